@@ -1,0 +1,1 @@
+"""Proves and infers types of a trace."""

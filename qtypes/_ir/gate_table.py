@@ -1,0 +1,149 @@
+"""The standard gates, under Qiskit's names and with its phases. Each is defined here only."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from math import pi
+from typing import NamedTuple
+
+from qtypes._ir.steps import Step, conjugated, h, inverse, phase, x
+
+
+class Definition(NamedTuple):
+    angles: int
+    qubits: int
+    steps: Callable[..., list[Step]]  # from the angles
+    # The standard gate that undoes this one, from the angles, as (name, *angles).
+    inverse: Callable[..., tuple[str | float, ...]] | None = None
+
+
+def _rz(theta: float, qubit: int = 0) -> list[Step]:
+    return phase(-theta / 2) + phase(theta, qubit)
+
+
+def _y_to_z(qubit: int) -> list[Step]:
+    return phase(-pi / 2, qubit) + h(qubit)
+
+
+def _ry(theta: float, qubit: int = 0) -> list[Step]:
+    return conjugated(_y_to_z(qubit), _rz(theta, qubit))
+
+
+def _rzz(theta: float) -> list[Step]:
+    return conjugated(x(0, 1), _rz(theta, 1))
+
+
+def _rxx(theta: float) -> list[Step]:
+    return conjugated(h(0) + h(1), _rzz(theta))
+
+
+def _ryy(theta: float) -> list[Step]:
+    return conjugated(_y_to_z(0) + _y_to_z(1), _rzz(theta))
+
+
+def _rzx(theta: float) -> list[Step]:
+    return conjugated(h(1), _rzz(theta))
+
+
+def _u(theta: float, phi: float, lam: float) -> list[Step]:
+    # At the poles only phi + lam or phi - lam matters, and it may be Clifford when neither is.
+    if theta == 0:
+        return phase(phi + lam, 0)
+    if theta == pi:
+        return phase(phi) + phase(lam - phi + pi, 0) + x(0)
+    if theta == pi / 2:
+        return phase(lam + pi, 0) + h(0) + phase(phi, 0)
+    return phase(lam, 0) + _ry(theta) + phase(phi, 0)
+
+
+def _swap() -> list[Step]:
+    return conjugated(x(1, 0), x(0, 1))
+
+
+def _rccx() -> list[Step]:
+    return x(0, 1, 2) + phase(pi, 0, 2) + phase(-pi / 2, 0, 1)
+
+
+def _rc3x() -> list[Step]:
+    return x(0, 1, 2, 3) + phase(pi, 0, 1, 3) + phase(pi / 2, 0, 1) + phase(-pi / 2, 0, 1, 2)
+
+
+def _fixed(qubits: int, steps: list[Step], undone_by: str | None) -> Definition:
+    return Definition(0, qubits, lambda: steps, (lambda: (undone_by,)) if undone_by else None)
+
+
+def _rotation(name: str, qubits: int, steps: Callable[[float], list[Step]]) -> Definition:
+    return Definition(1, qubits, steps, lambda theta: (name, -theta))
+
+
+DEFINITIONS: dict[str, Definition] = {
+    "id": _fixed(1, [], "id"),
+    "h": _fixed(1, h(0), "h"),
+    "x": _fixed(1, x(0), "x"),
+    "y": _fixed(1, conjugated(phase(-pi / 2, 0), x(0)), "y"),
+    "z": _fixed(1, phase(pi, 0), "z"),
+    "s": _fixed(1, phase(pi / 2, 0), "sdg"),
+    "sdg": _fixed(1, phase(-pi / 2, 0), "s"),
+    "t": _fixed(1, phase(pi / 4, 0), "tdg"),
+    "tdg": _fixed(1, phase(-pi / 4, 0), "t"),
+    "sx": _fixed(1, conjugated(h(0), phase(pi / 2, 0)), "sxdg"),
+    "sxdg": _fixed(1, conjugated(h(0), phase(-pi / 2, 0)), "sx"),
+    "swap": _fixed(2, _swap(), "swap"),
+    "iswap": _fixed(2, phase(pi / 2, 0) + phase(pi / 2, 1) + phase(pi, 0, 1) + _swap(), None),
+    "dcx": _fixed(2, x(0, 1) + x(1, 0), None),
+    "ecr": _fixed(2, _rzx(pi / 2) + x(0), "ecr"),
+    "rccx": _fixed(3, _rccx(), "rccx"),
+    "rcccx": _fixed(4, _rc3x(), None),
+    "global_phase": _rotation("global_phase", 0, phase),
+    "p": _rotation("p", 1, lambda theta: phase(theta, 0)),
+    "rx": _rotation("rx", 1, lambda theta: conjugated(h(0), _rz(theta))),
+    "ry": _rotation("ry", 1, _ry),
+    "rz": _rotation("rz", 1, _rz),
+    "rxx": _rotation("rxx", 2, _rxx),
+    "ryy": _rotation("ryy", 2, _ryy),
+    "rzz": _rotation("rzz", 2, _rzz),
+    "rzx": _rotation("rzx", 2, _rzx),
+    "r": Definition(
+        2,
+        1,
+        lambda theta, phi: conjugated(phase(-phi, 0) + h(0), _rz(theta)),
+        lambda theta, phi: ("r", -theta, phi),
+    ),
+    "u": Definition(
+        3,
+        1,
+        lambda theta, phi, lam: _u(theta, phi, lam)
+        if theta not in (-pi, -pi / 2)
+        else inverse(_u(-theta, -lam, -phi)),
+        lambda theta, phi, lam: ("u", -theta, -lam, -phi),
+    ),
+    "xx_plus_yy": Definition(
+        2,
+        2,
+        lambda theta, beta: conjugated(phase(beta, 0), _rxx(theta / 2) + _ryy(theta / 2)),
+        lambda theta, beta: ("xx_plus_yy", -theta, beta),
+    ),
+    "xx_minus_yy": Definition(
+        2,
+        2,
+        lambda theta, beta: conjugated(phase(-beta, 1), _rxx(theta / 2) + _ryy(-theta / 2)),
+        lambda theta, beta: ("xx_minus_yy", -theta, beta),
+    ),
+}
+
+# Other names: the gate that each is built on, and how many controls it adds.
+ALIASES: dict[str, tuple[str, int]] = {
+    "u1": ("p", 0),
+    "u3": ("u", 0),
+    "cu1": ("p", 1),
+    "cu3": ("u", 1),
+    **{
+        f"c{name}": (name, 1)
+        for name in ("x", "y", "z", "h", "s", "sdg", "sx", "swap", "p", "rx", "ry", "rz")
+    },
+    "ccx": ("x", 2),
+    "ccz": ("z", 2),
+    "c3x": ("x", 3),
+    "c3sx": ("sx", 3),
+    "c4x": ("x", 4),
+}

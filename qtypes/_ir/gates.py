@@ -1,0 +1,200 @@
+"""Gates: a standard, matrix or opaque gate on some targets, under any number of controls."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable, Sequence
+from functools import cache, cached_property
+from typing import Any, Literal
+
+from qtypes._ir import steps as elementary
+from qtypes._ir.errors import UsageError
+from qtypes._ir.gate_table import ALIASES, DEFINITIONS
+from qtypes._ir.steps import Matrix, Step
+
+# Loose enough for a matrix typed in with eight digits.
+_UNITARY_TOLERANCE = 1e-7
+
+
+class Gate:
+    """Immutable. Build one with `standard`, `from_steps`, `from_matrix` or `opaque`.
+
+    `name` and `angles` describe the gate on the targets, before `inverted` and `controls` apply.
+    Only where `origin` is "standard" is the name a key of the gate table.
+    """
+
+    def __init__(
+        self,
+        origin: Literal["standard", "steps", "matrix", "opaque"],
+        name: str,
+        targets: int,
+        angles: tuple[float, ...] = (),
+        body: Any = None,
+        controls: int = 0,
+        inverted: bool = False,
+    ) -> None:
+        self.origin = origin
+        self.name = name
+        self.targets = targets
+        self.angles = angles
+        self._body = body  # the steps, the matrix's bytes, or an opaque gate's specification
+        self.controls = controls
+        self.inverted = inverted
+        self.arity = controls + targets
+
+    @cached_property
+    def _key(self) -> Hashable:
+        what = self.origin, self.name, self.targets, self.angles, self._body
+        return what, self.controls, self.inverted
+
+    def __eq__(self, other: object) -> bool:
+        return self is other or (isinstance(other, Gate) and self._key == other._key)
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    def __repr__(self) -> str:
+        return f"Gate({self.label})"
+
+    @property
+    def label(self) -> str:
+        """For messages and drawings: `ccx`, `rz(0.3)`."""
+        prefix = "c" * self.controls if self.controls < 3 else f"c{self.controls}"
+        angles = f"({', '.join(f'{a:.4g}' for a in self.angles)})" if self.angles else ""
+        return f"{prefix}{self.name}{'_dg' if self.inverted else ''}{angles}"
+
+    @property
+    def is_opaque(self) -> bool:
+        """An opaque gate has no steps and no matrix. It may be any channel on its targets."""
+        return self.origin == "opaque"
+
+    @property
+    def specification(self) -> str | None:
+        """The type that an opaque gate is known to have on its targets."""
+        return self._body if self.is_opaque and not self.inverted else None
+
+    def controlled(self, count: int = 1) -> Gate:
+        return self._with(self.controls + count, self.inverted)
+
+    def uncontrolled(self) -> Gate:
+        return self._with(0, self.inverted)
+
+    def inverse(self) -> Gate:
+        rule = DEFINITIONS[self.name].inverse if self.origin == "standard" else None
+        if rule is None:
+            return self._with(self.controls, not self.inverted)
+        name, *angles = rule(*self.angles)
+        return standard(str(name), *map(float, angles)).controlled(self.controls)
+
+    def _with(self, controls: int, inverted: bool) -> Gate:
+        if (controls, inverted) == (self.controls, self.inverted):
+            return self
+        if self.origin == "standard" and not self.angles:
+            return _fixed(self.name, controls, inverted)
+        return Gate(
+            self.origin, self.name, self.targets, self.angles, self._body, controls, inverted
+        )
+
+    @cached_property
+    def steps(self) -> tuple[Step, ...]:
+        """The whole gate, controls included, on the qubits 0 to arity - 1."""
+        if self.controls:
+            targets = range(self.controls, self.arity)
+            shifted = [step.on(targets) for step in self.uncontrolled().steps]
+            return tuple(elementary.controlled(shifted, range(self.controls)))
+        if self.inverted:
+            return tuple(elementary.inverse(self.inverse().steps))
+        if self.origin == "standard":
+            return tuple(DEFINITIONS[self.name].steps(*self.angles))
+        if self.origin == "steps":
+            return tuple(self._body)
+        from qtypes._ir.synthesis import synthesize
+
+        return tuple(synthesize(self.target_matrix))
+
+    @cached_property
+    def target_matrix(self) -> Matrix:
+        """What happens to the targets, first most significant, where every control is 1."""
+        if self.is_opaque:
+            raise UsageError(f"`{self.name}` is opaque: what it does is not known")
+        if self.origin != "matrix":
+            return elementary.matrix_of(self.uncontrolled().steps, self.targets)
+        import numpy as np
+
+        matrix = np.frombuffer(self._body, dtype=np.complex128).reshape(2**self.targets, -1)
+        return matrix.conj().T if self.inverted else matrix
+
+    @cached_property
+    def is_clifford(self) -> bool:
+        """Whether every one of its steps is."""
+        if self.is_opaque:
+            return False
+        if self.origin == "matrix":
+            from qtypes._ir.synthesis import is_cheap
+
+            if not is_cheap(self.target_matrix):
+                return False
+        return all(step.is_clifford for step in self.steps)
+
+
+@cache
+def _fixed(name: str, controls: int, inverted: bool) -> Gate:
+    return Gate("standard", name, DEFINITIONS[name].qubits, (), None, controls, inverted)
+
+
+def standard(name: str, *angles: float) -> Gate:
+    """A gate of the table, by name or alias. Those without angles are shared, so `is` works."""
+    name, controls = ALIASES.get(name, (name, 0))
+    definition = DEFINITIONS[name]
+    if len(angles) != definition.angles:
+        raise UsageError(f"`{name}` takes {definition.angles} angles, not {len(angles)}")
+    if not angles:
+        return _fixed(name, controls, False)
+    if not all(map(math.isfinite, angles)):
+        raise UsageError(f"the angles of `{name}` must be finite, not {angles}")
+    return Gate("standard", name, definition.qubits, angles, None, controls)
+
+
+def from_steps(name: str, width: int, steps: Sequence[Step]) -> Gate:
+    return Gate("steps", name, width, (), tuple(steps))
+
+
+def opaque(
+    name: str, width: int, angles: tuple[float, ...] = (), specification: str | None = None
+) -> Gate:
+    return Gate("opaque", name, width, angles, specification)
+
+
+def from_matrix(matrix: object, name: str) -> Gate:
+    """A gate from a unitary whose first operand is the most significant."""
+    import numpy as np
+
+    try:
+        array = np.array(matrix, dtype=np.complex128)
+    except (TypeError, ValueError):
+        raise UsageError(
+            "a gate's matrix must be a square array of numbers",
+            help="write it as rows, such as [[0, 1], [1, 0]]",
+        ) from None
+    size = len(array) if array.ndim == 2 else 0
+    if size < 2 or array.shape != (size, size) or size & (size - 1):
+        raise UsageError(
+            f"a gate's matrix must be 2x2, 4x4, 8x8 and so on, but this has shape {array.shape}",
+            help="a gate on n qubits has 2**n rows and 2**n columns",
+        )
+    with np.errstate(all="ignore"):
+        error = np.abs(array.conj().T @ array - np.eye(size)).max()
+    if not error <= _UNITARY_TOLERANCE:
+        raise UsageError(
+            f"the matrix is not unitary: M†M differs from the identity by {error:.3g}",
+            help="give it orthonormal columns; a missing or rounded 1/sqrt(2) is a common cause",
+        )
+    if error > 1e-14:
+        left, _, right = np.linalg.svd(array)
+        array = left @ right
+    return Gate("matrix", name, size.bit_length() - 1, (), array.tobytes())
+
+
+ID, H, X, Y, Z, S, SDG = map(standard, ("id", "h", "x", "y", "z", "s", "sdg"))
+CX, CY, CZ, SWAP = map(standard, ("cx", "cy", "cz", "swap"))
+PAULI_GATES = {"X": X, "Y": Y, "Z": Z}

@@ -1,0 +1,117 @@
+"""The three elementary steps that every gate is made of, global phase included."""
+
+from __future__ import annotations
+
+import cmath
+import math
+from collections.abc import Iterable, Sequence
+from fractions import Fraction
+from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
+
+Matrix: TypeAlias = "NDArray[np.complex128]"
+
+# An angle this many float roundings from a multiple of pi/1024 is that multiple: `3 * pi / 4`
+# means what it says.
+_FLOAT_NOISE = 8 * 2.0**-53
+_EXACT_DENOMINATOR = 1024
+
+
+class Step(NamedTuple):
+    """One of:
+
+    - `h`: a Hadamard on its one qubit;
+    - `x`: flips the last qubit where all the others are 1;
+    - `phase`: multiplies by exp(i pi `angle`) where all its qubits are 1 (everywhere, with none).
+
+    The `frame` steps of a gate cancel among themselves, so a control can leave them alone.
+    """
+
+    kind: Literal["h", "x", "phase"]
+    qubits: tuple[int, ...]
+    angle: Fraction = Fraction(0)  # in [0, 2)
+    frame: bool = False
+
+    def on(self, qubits: Sequence[int]) -> Step:
+        return Step(self.kind, tuple([qubits[q] for q in self.qubits]), self.angle, self.frame)
+
+    @property
+    def is_clifford(self) -> bool:
+        if self.kind != "phase":
+            return len(self.qubits) <= 2
+        return not self.qubits or self.angle.denominator * len(self.qubits) <= 2
+
+
+def h(qubit: int) -> list[Step]:
+    return [Step("h", (qubit,))]
+
+
+def x(*qubits: int) -> list[Step]:
+    return [Step("x", qubits)]
+
+
+def phase(radians: float, *qubits: int) -> list[Step]:
+    angle = radians / math.pi
+    if abs(angle) > 64:
+        # Dividing a large angle by a rounded pi would lose its last digits.
+        angle = math.atan2(math.sin(radians), math.cos(radians)) / math.pi
+    nearest = round(angle * _EXACT_DENOMINATOR) / _EXACT_DENOMINATOR
+    if nearest and abs(angle - nearest) <= _FLOAT_NOISE * max(1.0, abs(angle)):
+        angle = nearest
+    exact = Fraction(angle) % 2
+    return [Step("phase", qubits, exact)] if exact else []
+
+
+def inverse(steps: Sequence[Step]) -> list[Step]:
+    return [step._replace(angle=-step.angle % 2) for step in reversed(steps)]
+
+
+def conjugated(frame: Sequence[Step], inner: Sequence[Step]) -> list[Step]:
+    """`frame`, then `inner`, then `frame` undone."""
+    marked = [step._replace(frame=True) for step in frame]
+    return [*marked, *inner, *inverse(marked)] if inner else []
+
+
+def controlled(steps: Iterable[Step], controls: Sequence[int]) -> list[Step]:
+    result: list[Step] = []
+    for step in steps:
+        if step.frame or not controls:
+            result.append(step)
+        elif step.kind == "h":
+            (target,) = step.qubits
+            to_x_axis = phase(math.pi / 2, target) + h(target) + phase(math.pi / 4, target)
+            result += conjugated(to_x_axis, x(*controls, target))
+        else:
+            result.append(step._replace(qubits=(*controls, *step.qubits)))
+    return result
+
+
+def matrix_of(steps: Iterable[Step], width: int) -> Matrix:
+    """The unitary of the steps, with qubit 0 the most significant."""
+    import numpy as np
+
+    matrix = np.eye(2**width, dtype=np.complex128)
+    tensor = matrix.reshape((2,) * width + (-1,))
+    for kind, qubits, angle, _ in steps:
+        where: list[int | slice] = [1 if q in qubits else slice(None) for q in range(width)]
+        high = tensor[tuple(where)]
+        if kind == "phase":
+            high *= unit(angle)
+            continue
+        where[qubits[-1]] = 0
+        low = tensor[tuple(where)]
+        if kind == "x":
+            low[...], high[...] = high.copy(), low.copy()
+        else:
+            low[...], high[...] = (low + high) * math.sqrt(0.5), (low - high) * math.sqrt(0.5)
+    return matrix
+
+
+def unit(angle: Fraction) -> complex:
+    """exp(i pi angle), exact at the quarter turns."""
+    if angle.denominator <= 2:
+        return (1 + 0j, 1j, -1 + 0j, -1j)[int(angle * 2) % 4]
+    return cmath.exp(1j * math.pi * float(angle))

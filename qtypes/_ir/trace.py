@@ -1,0 +1,203 @@
+"""The trace: a program as plain data. Front ends write one and everything else reads it.
+
+Qubits are numbered wires. A wire that is not an input starts in |0> at its `New`.
+
+Bits are numbered too. A bit is a parameter, or is 0 until a `Measure` or an `Assign` writes it.
+Only a loop writes a bit twice or runs a `New` twice. Front ends keep the value of each classical
+variable as a `BitExpr`, so they need `Assign` only to carry a value round a loop.
+
+Operations are never changed once built; like `Site`, they are unfrozen only for speed.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Literal, TypeAlias
+
+from qtypes._ir.bits import BitExpr
+from qtypes._ir.diagnostic import Diagnostic
+from qtypes._ir.gates import Gate
+from qtypes._ir.source import NOWHERE, Site
+
+
+@dataclass(frozen=True, slots=True)
+class Number:
+    """An ordinary integer that a type may name, such as a bound parameter."""
+
+    value: int
+
+
+# What a name in a type can stand for: a wire, a bit, an integer, or a register or tuple of them.
+Value: TypeAlias = "int | BitExpr | Number | tuple[Value, ...]"
+Scope: TypeAlias = "Mapping[str, Value]"
+
+
+@dataclass(slots=True)
+class Apply:
+    gate: Gate
+    qubits: tuple[int, ...]  # distinct, controls first
+    site: Site
+
+
+@dataclass(slots=True)
+class Measure:
+    """Measures the word `letters` (of X, Y, Z) on `qubits`; `bit` is 1 for the eigenvalue -1."""
+
+    qubits: tuple[int, ...]
+    letters: str
+    bit: int
+    site: Site
+
+
+@dataclass(slots=True)
+class Reset:
+    """Discards the qubit on a wire, without measuring it, and puts a fresh |0> there."""
+
+    qubit: int
+    site: Site
+
+
+@dataclass(slots=True)
+class New:
+    qubit: int
+    site: Site
+
+
+@dataclass(slots=True)
+class Discard:
+    """Puts a qubit out of reach. It stays part of the state, and may stay entangled."""
+
+    qubit: int
+    site: Site
+
+
+@dataclass(slots=True)
+class If:
+    """The condition is read once, on entry."""
+
+    condition: BitExpr
+    then: Sequence[Op]
+    otherwise: Sequence[Op]
+    site: Site
+
+
+@dataclass(slots=True)
+class While:
+    """Every wire that the body allocates, it also discards."""
+
+    condition: BitExpr
+    body: Sequence[Op]
+    site: Site
+
+
+@dataclass(slots=True)
+class Assign:
+    """Reads all of `values`, then writes all of `bits`."""
+
+    bits: tuple[int, ...]
+    values: tuple[BitExpr, ...]
+    site: Site
+
+
+@dataclass(slots=True)
+class Ensure:
+    """An obligation on the state at this point.
+
+    - `ensure`, `requires`: `state` holds, with `qubits` as its positions and `scope` as its names.
+    - `ancilla`: `qubits` are in |0>.
+    - `dropped`: `qubits`, together, are separable from the other live qubits.
+    """
+
+    kind: Literal["ensure", "requires", "ancilla", "dropped"]
+    qubits: tuple[int, ...]
+    site: Site
+    state: str = ""
+    scope: Scope = field(default_factory=dict)
+    callee: str = ""  # the called program that states it, or "" for the traced program itself
+
+
+@dataclass(slots=True)
+class Detector:
+    """An obligation that `parity` has the same value in every run from all |0>."""
+
+    parity: BitExpr
+    name: str  # such as "detector D3" or "observable L0"
+    site: Site
+
+
+Op: TypeAlias = Apply | Measure | Reset | New | Discard | If | While | Assign | Ensure | Detector
+
+
+@dataclass(eq=False)
+class Trace:
+    name: str
+    ops: Sequence[Op]
+    qubit_names: Sequence[str]  # by wire, as the user calls them: `b`, `q[3]`; locals may repeat
+    inputs: tuple[int, ...]
+    outputs: tuple[int, ...]
+    bit_names: Sequence[str] = ()  # by bit; "" where the user gave none
+    # Names that both sides of a type may use: qubit, register, `Bit` and integer parameters.
+    parameters: Scope = field(default_factory=dict)
+    # Names that only the output side may use, besides `out`: returned qubits and bits.
+    results: Scope = field(default_factory=dict)
+    returned: Value = ()  # `out`; its bits, in order, are the key of a run
+    types: tuple[str, ...] = ()
+    requires: str | None = None
+    # Traces, each on its own, the programs called that declare a type or a `requires`.
+    callees: Sequence[Callable[[], Trace]] = ()
+    # Calls that pass a program for a parameter with a specification.
+    arguments: Sequence[Argument] = ()
+    warnings: Sequence[Diagnostic] = ()
+    site: Site = NOWHERE  # the definition
+    return_site: Site | None = None
+
+    @property
+    def bit_inputs(self) -> list[int]:
+        """The bits that are parameters, in order."""
+        exprs = bits_in(tuple(self.parameters.values()))
+        return [term for expr in exprs for term in expr.terms if isinstance(term, int)]
+
+
+@dataclass(frozen=True)
+class Argument:
+    """An obligation that the program passed at `site` has the type that its parameter asks for."""
+
+    trace: Callable[[], Trace]
+    specification: str
+    parameter: str
+    site: Site
+
+
+def leaves(value: Value) -> Iterator[int | BitExpr | Number]:
+    if isinstance(value, tuple):
+        for item in value:
+            yield from leaves(item)
+    else:
+        yield value
+
+
+def wires_in(value: Value) -> list[int]:
+    return [leaf for leaf in leaves(value) if isinstance(leaf, int)]
+
+
+def bits_in(value: Value) -> list[BitExpr]:
+    return [leaf for leaf in leaves(value) if isinstance(leaf, BitExpr)]
+
+
+def walk(ops: Iterable[Op]) -> Iterator[Op]:
+    """Every operation, with each block before those inside it."""
+    for op in ops:
+        yield op
+        if isinstance(op, If):
+            yield from walk(op.then)
+            yield from walk(op.otherwise)
+        elif isinstance(op, While):
+            yield from walk(op.body)
+
+
+def qubits_of(op: Op) -> tuple[int, ...]:
+    """The wires that an operation names itself; a block names none."""
+    if isinstance(op, (Apply, Measure, Ensure)):
+        return op.qubits
+    return (op.qubit,) if isinstance(op, (Reset, New, Discard)) else ()
