@@ -10,87 +10,17 @@ no `Measure` writes and no `Condition` reads is a variable of the input, and tak
 
 from __future__ import annotations
 
-import math
-import time
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TypeAlias
 
 from qtypes._ir.bits import ONE, BitExpr
+from qtypes._ir.budget import Budget
+from qtypes._ir.formula import Atom, Formula, Start
 from qtypes._ir.pauli import Operator, Pauli
 from qtypes._ir.source import Site
 from qtypes._ir.steps import Matrix
 from qtypes._ir.trace import Apply, Measure, Reset
-
-
-@dataclass(frozen=True, slots=True)
-class Eigen:
-    """The state is an eigenvector of `operator`, with the eigenvalue (-1)^`sign`."""
-
-    operator: Operator
-    sign: BitExpr
-
-
-@dataclass(frozen=True, slots=True)
-class Read:
-    """The state is an eigenvector of `operator` with eigenvalue +1 or -1; `bit` names which."""
-
-    operator: Operator
-    bit: int
-
-
-@dataclass(frozen=True, slots=True)
-class Fact:
-    value: BitExpr
-
-
-@dataclass(frozen=True, slots=True)
-class Split:
-    """No factor of the state's finest product has wires from two of these disjoint groups."""
-
-    groups: tuple[tuple[int, ...], ...]
-
-
-Atom: TypeAlias = Read | Eigen | Fact | Split
-
-
-@dataclass(frozen=True)
-class Condition:
-    """Every atom holds. A `Read` comes before the atoms that use its bit."""
-
-    atoms: tuple[Atom, ...]
-
-
-@dataclass(frozen=True)
-class Not:
-    formula: Formula
-
-
-@dataclass(frozen=True)
-class Junction:
-    """All of `formulas` hold, or at least one. The sequence may build its items on demand."""
-
-    needs_all: bool
-    formulas: Sequence[Formula]
-
-
-Formula: TypeAlias = Condition | Not | Junction
-
-
-@dataclass(frozen=True)
-class Start:
-    """The inputs: every product of one state for each of `factors` that satisfies the rest.
-
-    `factors` is a partition of the input wires. Each of `eigens` lies within one factor; those
-    that are words commute and are independent. A factor with no eigens may be in any state.
-
-    A prover may ignore `excluded` to prove a claim, but a refutation's input must respect it.
-    """
-
-    factors: tuple[tuple[int, ...], ...]
-    eigens: tuple[Eigen, ...] = ()
-    admits: BitExpr = ONE  # which values of the variables occur; some do
-    excluded: tuple[Formula, ...] = ()  # each is false of the input
 
 
 @dataclass(eq=False)
@@ -161,29 +91,6 @@ class GaveUp:
 
     reason: str
     site: Site | None = None
-
-
-class OutOfTime(Exception):
-    """Raised by `Budget.tick`. Provers let it pass."""
-
-
-@dataclass
-class Budget:
-    deadline: float = math.inf  # on the clock of `time.monotonic`
-    on_progress: Callable[[str], None] | None = None
-    activity: str = field(default="", init=False)  # what a prover last said it was doing
-
-    @property
-    def remaining(self) -> float:
-        return self.deadline - time.monotonic()
-
-    def tick(self, activity: str = "") -> None:
-        """Call at least ten times a second."""
-        self.activity = activity or self.activity
-        if self.on_progress:
-            self.on_progress(self.activity)
-        if time.monotonic() > self.deadline:
-            raise OutOfTime
 
 
 # A refutation of one claim, or else the claims left open: all the others are proved.

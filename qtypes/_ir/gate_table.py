@@ -112,9 +112,9 @@ DEFINITIONS: dict[str, Definition] = {
     "u": Definition(
         3,
         1,
-        lambda theta, phi, lam: _u(theta, phi, lam)
-        if theta not in (-pi, -pi / 2)
-        else inverse(_u(-theta, -lam, -phi)),
+        lambda theta, phi, lam: (
+            _u(theta, phi, lam) if theta not in (-pi, -pi / 2) else inverse(_u(-theta, -lam, -phi))
+        ),
         lambda theta, phi, lam: ("u", -theta, -lam, -phi),
     ),
     "xx_plus_yy": Definition(

@@ -1,0 +1,1 @@
+"""Answers questions about a trace: sets goals for the engine and words its findings."""
