@@ -203,7 +203,7 @@ def substitute(
     values = {} if memo is None else memo
 
     def rebuild(part: BitExpr) -> BitExpr:
-        changes = []
+        changes: list[BitExpr] = []
         for term in part.terms:
             new = replacement(term) if isinstance(term, int) else values[term]
             if new is not None:
