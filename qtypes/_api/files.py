@@ -1,0 +1,118 @@
+"""Reading and writing circuits."""
+
+from __future__ import annotations
+
+import importlib
+import os
+import warnings
+from typing import Any, Literal
+
+from qtypes._api.subject import FORMAT_OF_SUFFIX, Format, read_text, template_of, trace_of
+from qtypes._dsl import Program
+from qtypes._dsl.loaded import from_template, from_trace
+from qtypes._formats.template import Template
+from qtypes._formats.text import decode, text_source
+from qtypes._ir.diagnostic import shorten, suggest
+from qtypes._ir.errors import LoadError, QtypesWarning, UsageError
+
+_TEXT_NAME = "<text>"
+
+
+def load(source: object) -> Program[..., Any]:
+    """The program in a `.qasm`, `.stim` or `.ql` file, or in a Qiskit, Cirq or Stim circuit.
+
+    Every qubit is a parameter, named as in its register. Classical registers start at 0 and are
+    returned in the order declared. Give a circuit's free parameters with `bind`.
+    """
+    if isinstance(source, Program):
+        return source
+    if hasattr(source, "read") and not isinstance(source, os.PathLike):
+        name = str(getattr(source, "name", _TEXT_NAME))
+        format = FORMAT_OF_SUFFIX.get(os.path.splitext(name)[1].lower())
+        return _program(_read(source.read(), name, format))
+    return _program(template_of(source))
+
+
+def loads(text: str | bytes, format: Format | None = None) -> Program[..., Any]:
+    """The program in OpenQASM, Stim or `.ql` text. Without `format`, the text decides.
+
+    >>> from qtypes import check
+    >>> flip = loads('include "stdgates.inc"; qubit q; x q;')
+    >>> check(flip, "Z -> -Z").status
+    'proved'
+    """
+    if not isinstance(text, (str, bytes)):
+        raise UsageError(
+            f"`loads` takes text, not {shorten(repr(text), 60)}",
+            help="read a file or a circuit object with `load`",
+        )
+    if isinstance(text, str) and "\n" not in text and text.endswith(tuple(FORMAT_OF_SUFFIX)):
+        raise LoadError(f"`{shorten(text)}` is a path, not a circuit", help="read it with `load`")
+    if format is not None:
+        _require_format(format, "read", tuple(FORMAT_OF_SUFFIX.values()))
+    return _program(_read(text, _TEXT_NAME, format))
+
+
+def dumps(f: object, format: Literal["qasm2", "qasm3", "stim"]) -> str:
+    """The program as text that other tools read. What the format can't say is a `LoadError`.
+
+    >>> print(dumps(loads("qubit[2] q; CX q[0], q[1];"), "stim"))  # doctest: +ELLIPSIS
+    CX 0 1...
+    """
+    _require_format(format, "write", ("qasm2", "qasm3", "stim"))
+    if format == "stim":
+        from qtypes._formats.stim import write_stim
+
+        return write_stim(trace_of(f))
+    from qtypes._formats.qasm import write_qasm
+
+    return write_qasm(trace_of(f), 2 if format == "qasm2" else 3)
+
+
+def to_qiskit(f: object) -> Any:
+    """The program as a `qiskit.QuantumCircuit`."""
+    _require_library("qiskit", "qiskit")
+    from qtypes._formats import qiskit
+
+    return qiskit.to_qiskit(trace_of(f))
+
+
+def to_cirq(f: object) -> Any:
+    """The program as a `cirq.Circuit`."""
+    _require_library("cirq", "cirq-core")
+    from qtypes._formats import cirq
+
+    return cirq.to_cirq(trace_of(f))
+
+
+def _read(text: str | bytes, name: str, format: Format | None) -> Template:
+    decoded = decode(text, name) if isinstance(text, bytes) else text
+    return read_text(text_source(decoded, name), format)
+
+
+def _program(template: Template) -> Program[..., Any]:
+    if template.free:
+        return from_template(template)
+    trace = template.build({})
+    for diagnostic in trace.warnings:
+        if diagnostic.severity == "warning":
+            warnings.warn(str(diagnostic), QtypesWarning, stacklevel=3)
+    return from_trace(trace)
+
+
+def _require_format(format: object, verb: str, known: tuple[str, ...]) -> None:
+    if format not in known:
+        raise UsageError(
+            f"cannot {verb} the format {format!r}: the formats are {', '.join(known)}",
+            help=suggest(str(format), known),
+        )
+
+
+def _require_library(module: str, distribution: str) -> None:
+    try:
+        importlib.import_module(module)
+    except ImportError as error:
+        raise LoadError(
+            f"this needs {module.capitalize()}, which cannot be imported: {error}",
+            help=f"install it with `pip install {distribution}`",
+        ) from None

@@ -1,0 +1,1 @@
+"""Other tools' circuits, read into traces and written from them."""
