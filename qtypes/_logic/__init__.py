@@ -1,0 +1,1 @@
+"""Deciding Boolean expressions."""

@@ -1,0 +1,68 @@
+"""Solving parity equations by elimination."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+from qtypes._ir.bits import ONE, ZERO, BitExpr, Product, all_of, bit, parity, substitute
+from qtypes._ir.budget import Budget
+
+
+def conjuncts(expr: BitExpr) -> Iterator[BitExpr]:
+    """The smallest expressions whose AND is `expr`."""
+    pending, seen = [expr], {expr}
+    while pending:
+        part = pending.pop()
+        term = next(iter(part.terms)) if len(part.terms) == 1 and not part.constant else None
+        if isinstance(term, Product):
+            pending.extend(term.factors - seen)
+            seen |= term.factors
+        else:
+            yield part
+
+
+class Equations:
+    """Solved parity equations: each bit in `solved` is a parity of bits that are not."""
+
+    def __init__(self) -> None:
+        self.solved: dict[int, BitExpr] = {}
+        self._users: defaultdict[int | Product, set[int]] = defaultdict(set)
+
+    def require(self, expr: BitExpr) -> bool:
+        """Add that the parity `expr` is 1. False if that contradicts the others."""
+        row = ~substitute(expr, self.solved.get)
+        if row.is_constant:
+            return row == ZERO
+        bits = (term for term in row.terms if isinstance(term, int))
+        pivot = min(bits, key=lambda term: (len(self._users[term]), -term))
+        value = row ^ bit(pivot)
+        users = self._users.pop(pivot)
+        for user in users:
+            self.solved[user] = parity((self.solved[user], row))
+        for term in value.terms:
+            self._users[term] ^= users | {pivot}
+        self.solved[pivot] = value
+        return True
+
+    def absorb(self, condition: BitExpr, budget: Budget) -> BitExpr:
+        """Solve the parities among the conjuncts of `condition`, and return what is left."""
+        while not condition.is_constant:
+            parts = list(conjuncts(condition))
+            rest = [part for part in parts if not part.is_parity]
+            if len(rest) == len(parts):
+                break
+            for part in parts:
+                budget.tick()
+                if part.is_parity and not self.require(part):
+                    return ZERO
+            condition = substitute(all_of(rest), self.solved.get) if rest else ONE
+        return condition
+
+    def complete(self, values: dict[int, bool]) -> dict[int, bool]:
+        """Extend values of the unsolved bits, where absent ones are 0, to the solved ones."""
+        ones = {number for number, value in values.items() if value}
+        return values | {
+            number: expr.constant ^ bool(len(expr.terms & ones) & 1)
+            for number, expr in self.solved.items()
+        }

@@ -1,0 +1,6 @@
+from collections.abc import Iterable
+
+class Cadical195:
+    cadical: object
+    def add_clause(self, clause: Iterable[int]) -> None: ...
+    def conf_budget(self, budget: int) -> None: ...

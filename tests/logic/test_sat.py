@@ -1,0 +1,115 @@
+import itertools
+import os
+import random
+import signal
+import threading
+import time
+
+import pytest
+
+from qtypes._ir.bits import ONE, ZERO, all_of, any_of, bit, equals, evaluate, parity
+from qtypes._ir.budget import Budget, OutOfTime
+from qtypes._logic import sat, solver
+from qtypes._logic.sat import Undecided, constants, first_satisfiable, satisfy
+
+
+def value(expr, model):
+    return evaluate(expr, model.__getitem__, True)
+
+
+def random_exprs(rng, width, count):
+    pool = [bit(n) for n in range(width)]
+    for _ in range(count):
+        parts = [~e if rng.random() < 0.4 else e for e in rng.choices(pool, k=rng.randint(2, 4))]
+        pool.append(rng.choice([all_of, all_of, any_of, parity])(parts))
+    return pool[width:]
+
+
+def add(xs, ys, majority):
+    carry, total = ZERO, []
+    for x, y in zip(xs, ys):
+        total.append(x ^ y ^ carry)
+        carry = majority(x, y, carry)
+    return total
+
+
+def by_xor(x, y, carry):
+    return carry ^ ((x ^ carry) & (y ^ carry))
+
+
+def by_or(x, y, carry):
+    return (x & y) | (carry & (x | y))
+
+
+def multiply(xs, ys):
+    total = [ZERO] * len(xs)
+    for shift, y in enumerate(ys):
+        total = add(total, [ZERO] * shift + [x & y for x in xs], by_or)
+    return total
+
+
+def hard_tautology():
+    xs, ys = [bit(n) for n in range(24)], [bit(24 + n) for n in range(24)]
+    return multiply(xs, ys)[-1] ^ multiply(ys, xs)[-1]
+
+
+@pytest.fixture(params=["table", "solver", "sweep"])
+def method(request, monkeypatch):
+    if request.param != "table":
+        monkeypatch.setattr(sat, "_TABLE_INPUTS", -1)
+        monkeypatch.setattr(sat.Samples, "where", lambda self, expr: 0)
+    if request.param == "sweep":
+        monkeypatch.setattr(solver, "_CONFLICTS_BEFORE_SWEEP", 0)
+
+
+def test_agrees_with_trying_every_input(method):
+    rng = random.Random(1)
+    inputs = [dict(enumerate(row)) for row in itertools.product([False, True], repeat=5)]
+    answers = set()
+    for _ in range(150):
+        *_, assuming, first, second = random_exprs(rng, 5, rng.randint(3, 14))
+        admitted = [row for row in inputs if value(assuming, row)]
+        found = first_satisfiable([first, second], assuming, Budget())
+        assert (found is not None) == any(value(first | second, row) for row in admitted)
+        answers.add(found is None)
+        if found:
+            assert value([first, second][found[0]], found[1]) and value(assuming, found[1])
+        if admitted:
+            seen = [{value(expr, row) for row in admitted} for expr in (first, second)]
+            expected = {index: each.pop() for index, each in enumerate(seen) if len(each) == 1}
+            assert constants([first, second], assuming, Budget()) == expected
+    assert answers == {True, False}
+
+
+def test_parities_need_no_solver(monkeypatch):
+    monkeypatch.setattr(sat, "Solver", None)
+    rng = random.Random(2)
+    rows = [parity(map(bit, rng.sample(range(200), 40))) for _ in range(150)]
+    system = all_of(rows)
+    assert value(system, satisfy(system, Budget()))
+    assert satisfy(all_of([*rows, parity(rows[:100])]), Budget()) is None
+    assert first_satisfiable([parity(rows[:50])], system, Budget()) is None
+
+
+def test_adders_agree_and_a_fault_on_one_input_is_found():
+    xs, ys = [bit(n) for n in range(64)], [bit(64 + n) for n in range(64)]
+    differences = [a ^ b for a, b in zip(add(xs, ys, by_xor), add(xs, ys, by_or))]
+    assert first_satisfiable(differences, ONE, Budget()) is None
+    differences[40] ^= equals(xs, 0xDEADBEEFCAFEF00D)
+    index, model = first_satisfiable(differences, ONE, Budget())
+    assert index == 40
+    assert sum(model[n] << n for n in range(64)) == 0xDEADBEEFCAFEF00D
+
+
+def test_a_hard_question_ends_at_the_deadline_or_the_conflict_limit():
+    with pytest.raises(OutOfTime):
+        satisfy(hard_tautology(), Budget(time.monotonic() + 0.3))
+    with pytest.raises(Undecided):
+        satisfy(hard_tautology(), Budget(), conflicts=100)
+
+
+def test_ctrl_c_interrupts_the_solver():
+    question = hard_tautology()
+    with pytest.raises(KeyboardInterrupt):
+        threading.Timer(0.4, os.kill, (os.getpid(), signal.SIGINT)).start()
+        satisfy(question, Budget(time.monotonic() + 20))
