@@ -1,0 +1,174 @@
+"""Reads expressions, with Python's precedence, and the places that are made of them."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+from qtypes._types.faults import fault
+from qtypes._types.scanner import Scanner
+from qtypes._types.syntax import (
+    PRECEDENCE,
+    Chain,
+    Expr,
+    Integer,
+    Length,
+    Name,
+    Place,
+    Rest,
+    Slice,
+    Subscript,
+    Unary,
+)
+
+_Item = TypeVar("_Item")
+
+_BINARY = re.compile(r"(?:and|or)(?!\w)|[=!<>]=|<<|>>|//|\*\*|<(?!->)|-(?!>)|[>|^&+*%/=∧∨≠≤≥⊕]")
+_UNARY = re.compile(r"not(?!\w)|-(?!>)|[+~¬]")
+_NUMBER = re.compile(r"[0-9][\w.]*")
+_SPELLINGS = {"∧": "and", "∨": "or", "¬": "not", "≠": "!=", "≤": "<=", "≥": ">=", "⊕": "^"}
+_NEAR_MISSES = {"/": "expressions are over integers: divide with `//`", "=": "compare with `==`"}
+_TRUTH_VALUES = {"True": 1, "False": 0}
+
+
+def group_by_precedence(
+    operands: Sequence[_Item],
+    operators: Sequence[str],
+    level_of: Callable[[str], int],
+    join: Callable[[list[_Item], list[str]], _Item],
+) -> _Item:
+    """Builds the tree of a flat run. Doing so afterwards keeps the parser's stack shallow."""
+    if not operators:
+        return operands[0]
+    loosest = min(map(level_of, operators))
+    cuts = [index for index, operator in enumerate(operators) if level_of(operator) == loosest]
+    parts = [
+        group_by_precedence(operands[low + 1 : high + 1], operators[low + 1 : high], level_of, join)
+        for low, high in zip([-1, *cuts], [*cuts, len(operators)])
+    ]
+    return join(parts, [operators[index] for index in cuts])
+
+
+def expression(scanner: Scanner, in_ket: bool = False, loosest: int = 0) -> Expr:
+    """In a ket, `>` ends the expression."""
+    operands = [_operand(scanner, in_ket, loosest)]
+    operators: list[str] = []
+    while found := scanner.peek(_BINARY):
+        operator = _SPELLINGS.get(found[0], found[0])
+        if operator in _NEAR_MISSES:
+            raise scanner.unexpected("an operator", _NEAR_MISSES[operator])
+        if (in_ket and found[0][0] == ">") or PRECEDENCE[operator] < loosest:
+            break
+        scanner.move_to(found.end())
+        operators.append(operator)
+        operands.append(_operand(scanner, in_ket, PRECEDENCE[operator]))
+    return group_by_precedence(operands, operators, PRECEDENCE.__getitem__, _chain)
+
+
+def _chain(operands: list[Expr], operators: list[str]) -> Expr:
+    span = operands[0].span.through(operands[-1].span)
+    return Chain(tuple(operands), tuple(operators), span=span)
+
+
+def _operand(scanner: Scanner, in_ket: bool, after: int) -> Expr:
+    start = scanner.position
+    found = scanner.peek(_UNARY)
+    if found is None:
+        return primary(scanner)
+    operator = _SPELLINGS.get(found[0], found[0])
+    level = PRECEDENCE["not" if operator == "not" else "~"]
+    if operator == "not" and after > level:
+        raise scanner.unexpected("a number or a name", "put `not ...` in parentheses")
+    scanner.move_to(found.end())
+    scanner.descend()
+    operand = expression(scanner, in_ket, level)
+    scanner.ascend()
+    return Unary(operator, operand, span=scanner.since(start))
+
+
+def primary(scanner: Scanner) -> Expr:
+    """A number, a name, `len(...)` or an expression in parentheses, with any subscripts."""
+    start = scanner.position
+    value: Expr
+    if scanner.take("("):
+        scanner.descend()
+        value = expression(scanner)
+        scanner.expect(")")
+        scanner.ascend()
+    elif scanner.peek(_NUMBER):
+        return _integer(scanner)
+    else:
+        name = scanner.name("a number or a name")
+        value = Name(name, span=scanner.since(start))
+        if name in _TRUTH_VALUES:
+            return Integer(_TRUTH_VALUES[name], span=value.span)
+        if name == "len" and scanner.sees("("):
+            value = Length(primary(scanner), span=scanner.since(start))
+    depth = 0
+    while scanner.take("["):
+        scanner.descend()
+        depth += 1
+        index = _index(scanner)
+        scanner.expect("]")
+        value = Subscript(value, index, span=scanner.since(start))
+    for _ in range(depth):
+        scanner.ascend()
+    return value
+
+
+def _integer(scanner: Scanner) -> Integer:
+    start = scanner.position
+    scanner.match(_NUMBER)
+    span = scanner.since(start)
+    try:
+        return Integer(int(span.text, 0), span=span)
+    except ValueError:
+        help = "expressions are over integers, written as in Python: 21, 0b101, 0xff"
+        if span.text.isdigit() and span.text[0] != "0":
+            help = "Python reads only so many decimal digits: write it in hexadecimal"
+        raise fault("this is not an integer", span, help=help) from None
+
+
+def _index(scanner: Scanner) -> Expr | Slice:
+    start = scanner.position
+    bounds = [None if scanner.sees(":") else expression(scanner)]
+    while len(bounds) < 3 and scanner.take(":"):
+        bounds.append(None if scanner.sees(":", "]", ",") else expression(scanner))
+    if len(bounds) == 1 and bounds[0] is not None:
+        return bounds[0]
+    return Slice(*bounds, span=scanner.since(start))
+
+
+def place(scanner: Scanner) -> Place | None:
+    """`[a, q[2:5], 3, ...]` or `@owner`, if one comes next."""
+    start = scanner.position
+    if scanner.sees("@"):
+        return single_place(scanner)
+    if not scanner.take("["):
+        return None
+    items: list[Expr | Slice | Rest] = []
+    while not items or (scanner.take(",") and not scanner.sees("]")):
+        if scanner.sees("]"):
+            raise scanner.unexpected("a qubit", "a place is like `[a, b]`, `[q[2:5]]` or `[0, 2]`")
+        items.append(_special_item(scanner) or _index(scanner))
+    if not scanner.take("]"):
+        raise scanner.unexpected("`,` or `]`")
+    return Place(tuple(items), span=scanner.since(start))
+
+
+def single_place(scanner: Scanner) -> Place:
+    """A place with no brackets round it: a side of `<->`, or an argument of `separable`."""
+    if scanner.sees("["):
+        return place(scanner) or Place(())
+    item = _special_item(scanner) or primary(scanner)
+    return Place((item,), span=item.span)
+
+
+def _special_item(scanner: Scanner) -> Name | Rest | None:
+    start = scanner.position
+    if scanner.take("...", "…"):
+        return Rest(span=scanner.since(start))
+    if scanner.take("@"):
+        return Name("@" + scanner.name("the name of a process"), span=scanner.since(start))
+    return None

@@ -1,0 +1,376 @@
+"""Reads a type, in ASCII or in the papers' spelling."""
+
+from __future__ import annotations
+
+import functools
+import math
+import re
+from dataclasses import dataclass, replace
+from typing import Any, Literal, cast
+
+from qtypes._ir.diagnostic import shorten, suggest
+from qtypes._ir.errors import TypeSyntaxError, UsageError
+from qtypes._ir.limits import SOURCE_BYTES
+from qtypes._ir.source import Site
+from qtypes._types import sums
+from qtypes._types.expression_parser import (
+    expression,
+    group_by_precedence,
+    place,
+    primary,
+    single_place,
+)
+from qtypes._types.faults import Reporting, fault
+from qtypes._types.scanner import KEYWORDS, NAME, Scanner
+from qtypes._types.syntax import (
+    CONNECTIVES,
+    EITHER,
+    MINUS,
+    PLUS,
+    Arrow,
+    Compound,
+    Integer,
+    Ket,
+    Leaf,
+    Name,
+    Negation,
+    Node,
+    Place,
+    Placed,
+    Quantifier,
+    Relation,
+    Sign,
+    Span,
+    State,
+    Top,
+    Truth,
+    TypeTree,
+    ValueKet,
+    Word,
+    places_of,
+)
+
+_ARROWS = ("->", "→", "⊸")
+_INFIX = re.compile(r"(?:implies|or|and)(?!\w)|=>|-(?!>)|\+(?!-)|[⟹⇒∨∧,×&∩⊗*·/]")
+_SPELLINGS = {
+    **dict.fromkeys(("=>", "⟹", "⇒"), "implies"),
+    **{"∨": "or", "∧": "and", "×": ",", "∩": "&", "·": "*"},
+}
+_LEVEL = {connective: level for level, connective in enumerate(CONNECTIVES)}
+_SUM, _TENSOR, _PRODUCT = range(_LEVEL["⊗"], _LEVEL["⊗"] + 3)
+_LEVEL |= {"+": _SUM, "-": _SUM, "⊗": _TENSOR, "*": _PRODUCT, "/": _PRODUCT}
+
+_PREFIX = re.compile(
+    r"(?P<negation>not(?!\w)|¬)|(?P<forall>forall(?!\w)|∀)|(?P<exists>exists(?!\w)|∃)"
+    r"|(?P<either>\+-(?!>)|±)|(?P<power>\(\s*-\s*1\s*\)\s*(?:\^|\*\*))|(?P<sign>\+|-(?!>))"
+)
+_LETTERS = re.compile(r"[IXYZ]+(?!\w)")
+_NUMBERED = re.compile(r"([IXYZ])([0-9]{1,18})(?!\w)")
+_REAL = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
+_CONSTANT = re.compile(r"(?:pi|π)(?!\w)")
+_FUNCTION = re.compile(r"(?:sqrt|cos|sin)(?=\s*\()|√")
+_QUBIT = re.compile(r"(?:qu?bit)(?!\w)")
+_KET = re.compile(r"\|\s*([01+-]+)\s*[>⟩]")
+_KET_CLOSED_EARLY = re.compile(r"[>=]|\w+\s*[>⟩]")
+_CALL = re.compile(r"(separable|basis)\s*\(")
+_RELATION = re.compile(r"<->|↔|==|!=|≠|=(?!>)")
+_RELATED = re.compile(rf"[@$]?\w+\s*(?:\[(?:[^][]|\[[^][]*\])*\]\s*)*(?:{_RELATION.pattern})")
+_RELATIONS = {"↔": "<->", "≠": "!=", "=": "=="}
+_IN = re.compile(r"in(?!\w)|∈")
+_SIGNED_WORD = r"(?:\(-1\)\^([a-z_]\w{0,40}) )?(-?)([IXYZ]+)"
+_FLOW = re.compile(rf"({_SIGNED_WORD}) -> ({_SIGNED_WORD})\s*(?=;|\Z)")
+
+_STATE_HELP = "a state is like `XZ`, `-Z[a]`, `|01>`, `|x + 1>[r]` or `[out == 1]`"
+
+
+@dataclass(frozen=True)
+class _Arrows(Node):
+    """Arrows in parentheses, which only `∩` and `;` can join."""
+
+    arrows: tuple[Arrow, ...]
+
+
+def parse_type(text: str, site: Site | None = None) -> TypeTree:
+    """`site` is where the program states the type, for errors."""
+    if not isinstance(text, str):
+        message = f"a type is written as a string, not as {type(text).__name__}"
+        raise UsageError(message, site, help='for example "Z, Z -> XX & ZZ"')
+    with Reporting(site):
+        SOURCE_BYTES.enforce(len(text))
+        return _parse(text)
+
+
+def parse_state(text: str, site: Site | None = None) -> State:
+    tree = parse_type(text, site)
+    if not tree.is_state:
+        start = min(text.find(arrow) for arrow in _ARROWS if arrow in text)
+        span = Span(text, start, start + 1 + (text[start] == "-"))
+        with Reporting(site):
+            raise fault("expected a state, found an arrow", span, help=_STATE_HELP)
+    return tree.arrows[0].after
+
+
+@functools.lru_cache(maxsize=256)
+def _parse(text: str) -> TypeTree:
+    scanner = Scanner(text)
+    if scanner.at_end:
+        raise scanner.unexpected("a type", 'a type is like "Z, Z -> XX & ZZ"')
+    parsed = _arrows(scanner)
+    if not scanner.at_end:
+        raise _stray(scanner, "`&`, `,`, `->` or the end of the type")
+    if isinstance(parsed, _Arrows):
+        return TypeTree(parsed.arrows)
+    return TypeTree((Arrow(None, _as_state(parsed)),), is_state=True)
+
+
+def _arrows(scanner: Scanner) -> Node:
+    """Arrows joined by `;`, or else whatever stands there alone."""
+    start = scanner.position
+    arrows: list[Arrow] = []
+    while True:
+        if flow := scanner.match(_FLOW):
+            arrows.append(Arrow(_flow_side(scanner, flow, 1), _flow_side(scanner, flow, 5)))
+        else:
+            first = None if scanner.sees(*_ARROWS) else _infix(scanner)
+            if first is None or scanner.sees(*_ARROWS):
+                scanner.take(*_ARROWS)
+                before = None if first is None else _as_state(first)
+                arrows.append(Arrow(before, _as_state(_infix(scanner))))
+            elif isinstance(first, _Arrows):
+                arrows += first.arrows
+            elif arrows or scanner.sees(";"):
+                raise _stray(scanner, "`->`", "`;` joins arrows; join states with `&` or `,`")
+            else:
+                return first
+        if scanner.sees(*_ARROWS):
+            raise scanner.unexpected("the end of the arrow", "join arrows with `;`")
+        if not scanner.take(";") or scanner.at_end:
+            return _Arrows(tuple(arrows), span=scanner.since(start))
+
+
+def _flow_side(scanner: Scanner, flow: re.Match[str], group: int) -> Word:
+    name, minus, letters = flow.group(group + 1, group + 2, group + 3)
+    sign = MINUS if minus else PLUS
+    if name:
+        span = Span(scanner.source, *flow.span(group + 1))
+        if name in KEYWORDS:
+            raise fault(f"expected a number or a name, found `{name}`", span)
+        sign = Sign(bool(minus), Name(name, span=span))
+    return Word(letters, sign, span=Span(scanner.source, *flow.span(group)))
+
+
+def _infix(scanner: Scanner, loosest: int = 0) -> Node:
+    operands = [_operand(scanner)]
+    operators: list[str] = []
+    while True:
+        if found := scanner.peek(_INFIX):
+            operator = _SPELLINGS.get(found[0], found[0])
+            if _LEVEL[operator] < loosest:
+                break
+            scanner.move_to(found.end())
+        elif isinstance(operands[-1], sums.Real) and _starts_word(scanner):
+            operator = "*"
+        else:
+            break
+        operators.append(operator)
+        operands.append(_operand(scanner))
+    return group_by_precedence(operands, operators, _LEVEL.__getitem__, _join)
+
+
+def _starts_word(scanner: Scanner) -> bool:
+    return bool(scanner.sees("(") or scanner.peek(_LETTERS) or scanner.peek(_NUMBERED))
+
+
+def _join(operands: list[Node], operators: list[str]) -> Node:
+    span = operands[0].span.through(operands[-1].span)
+    if _LEVEL[operators[0]] == _SUM:
+        return sums.add(operands, operators, span)
+    if _LEVEL[operators[0]] == _PRODUCT:
+        last = operands[-1]
+        if isinstance(last, _PlacedReal):
+            product = sums.multiply([*operands[:-1], last.number], operators, span)
+            return _put(_as_state(product), last.place, span)
+        return sums.multiply(operands, operators, span)
+    groups = [operand.arrows for operand in operands if isinstance(operand, _Arrows)]
+    if operators[0] == "&" and len(groups) == len(operands):
+        return _Arrows(tuple(arrow for group in groups for arrow in group), span=span)
+    parts = tuple(map(_as_state, operands))
+    if operators[0] == "⊗":
+        return sums.tensor(parts, span)
+    return Compound(cast(Any, operators[0]), parts, span=span)
+
+
+@dataclass(frozen=True)
+class _PlacedReal(Node):
+    """The end of `(X + Y)/sqrt(2)[a]`, where the place belongs to the whole quotient."""
+
+    number: sums.Real
+    place: Place
+
+
+def _operand(scanner: Scanner) -> Node:
+    start = scanner.position
+    if prefix := scanner.match(_PREFIX):
+        scanner.descend()
+        node = _prefixed(scanner, prefix, start)
+        scanner.ascend()
+        return node
+    if scanner.take("("):
+        scanner.descend()
+        node = _arrows(scanner)
+        if not scanner.take(")"):
+            raise _stray(scanner, "`)`")
+        scanner.ascend()
+        node = replace(node, span=scanner.since(start))
+    else:
+        node = _atom(scanner)
+    where = None if isinstance(node, (Truth, Relation)) else place(scanner)
+    if where is None:
+        return node
+    if isinstance(node, sums.Real):
+        return _PlacedReal(node, where, span=scanner.since(start))
+    return _put(_as_state(node), where, scanner.since(start))
+
+
+def _put(state: State, where: Place, span: Span) -> State:
+    if isinstance(state, Leaf) and not places_of(state):
+        return replace(state, place=where, span=span)
+    return Placed(state, where, span=span)
+
+
+def _prefixed(scanner: Scanner, prefix: re.Match[str], start: int) -> Node:
+    kind = prefix.lastgroup
+    if kind == "negation":
+        return Negation(_as_state(_infix(scanner, _LEVEL["not"])), span=scanner.since(start))
+    if kind in ("forall", "exists"):
+        return _quantified(scanner, "forall" if kind == "forall" else "exists", start)
+    if kind == "sign":
+        sign = MINUS if prefix[0] == "-" else PLUS
+        operand = _operand(scanner)
+    else:
+        sign = EITHER if kind == "either" else Sign(exponent=primary(scanner))
+        scanner.take("*", "·")
+        operand = _infix(scanner, _SUM)
+    return sums.signed(sign, operand, scanner.since(start))
+
+
+def _quantified(scanner: Scanner, kind: Literal["forall", "exists"], start: int) -> State:
+    names = [scanner.name("a name for the qubit")]
+    while scanner.take(","):
+        scanner.descend()
+        names.append(scanner.name("a name for the qubit"))
+    domain = single_place(scanner) if scanner.match(_IN) else None
+    if not scanner.take(":", ".", "·"):
+        raise scanner.unexpected("`:`", f"write `{kind} {names[0]}: ...`")
+    state = _as_state(_infix(scanner))
+    for _ in names[1:]:
+        scanner.ascend()
+    for name in reversed(names):
+        state = Quantifier(kind, name, state, domain, span=scanner.since(start))
+    return state
+
+
+def _atom(scanner: Scanner) -> Node:
+    start = scanner.position
+    if scanner.peek(_RELATED) or scanner.peek(_CALL) or scanner.sees("‖", "∥"):
+        return _relation(scanner)
+    if found := scanner.match(_LETTERS):
+        return Word(found[0], span=scanner.since(start))
+    if found := scanner.match(_NUMBERED):
+        span = scanner.since(start)
+        where = Place((Integer(int(found[2]), span=span),), span=span)
+        return Word(found[1], PLUS, where, numbered=True, span=span)
+    if found := scanner.match(_KET):
+        return Ket(found[1], span=scanner.since(start))
+    if scanner.take("|"):
+        value = expression(scanner, in_ket=True)
+        if not scanner.take(">", "⟩"):
+            raise scanner.unexpected("`>` to close the ket")
+        if scanner.peek(_KET_CLOSED_EARLY):
+            span = Span(scanner.source, scanner.last_end - 1, scanner.last_end)
+            help = "inside a ket, put `>` and `>>` in parentheses: `|(x >> 1)>`"
+            raise fault("this `>` closes the ket", span, help=help)
+        return ValueKet(value, span=scanner.since(start))
+    if scanner.take("["):
+        value = expression(scanner)
+        scanner.expect("]")
+        return Truth(value, span=scanner.since(start))
+    if scanner.take("?", "⊤"):
+        return Top(span=scanner.since(start))
+    if scanner.match(_QUBIT):
+        return Word("I", span=scanner.since(start))
+    return _number(scanner)
+
+
+def _number(scanner: Scanner) -> sums.Real:
+    start = scanner.position
+    if found := scanner.match(_REAL):
+        return sums.real(float(found[0]), scanner.since(start))
+    if scanner.match(_CONSTANT):
+        return sums.real(math.pi, scanner.since(start))
+    function = scanner.match(_FUNCTION)
+    if function is None:
+        raise scanner.unexpected("a state", _state_hint(scanner.next_token().text))
+    scanner.descend()
+    argument: Node
+    if scanner.take("("):
+        argument = _infix(scanner, _SUM)
+        scanner.expect(")")
+    else:
+        argument = _number(scanner)
+    scanner.ascend()
+    return sums.call(function[0], argument, scanner.since(start))
+
+
+def _relation(scanner: Scanner) -> Relation:
+    start = scanner.position
+    if scanner.take("‖", "∥"):
+        return Relation("basis", (single_place(scanner),), span=scanner.since(start))
+    call = scanner.match(_CALL)
+    places = [single_place(scanner)]
+    if call:
+        while scanner.take(","):
+            places.append(single_place(scanner))
+        if call[1] == "separable" and len(places) == 1:
+            raise scanner.unexpected("`,`", "from all the other qubits: `separable(a, ...)`")
+        scanner.expect(")")
+        kind = call[1]
+    else:
+        symbol = scanner.match(_RELATION)
+        if symbol is None:
+            raise scanner.unexpected("`<->`")
+        kind = _RELATIONS.get(symbol[0], symbol[0])
+        places.append(single_place(scanner))
+    return Relation(cast(Any, kind), tuple(places), span=scanner.since(start))
+
+
+def _as_state(node: Node) -> State:
+    if isinstance(node, State):
+        return node
+    if isinstance(node, _Arrows):
+        help = 'give a function argument its type with `Annotated[Program, "A -> B"]`'
+        raise fault("an arrow cannot stand inside a state", node.span, help=help)
+    help = "a basis state is a ket, like `|0>`; a coefficient needs its word, like `0.6*X`"
+    raise fault("expected a state, found a number", node.span, help=help)
+
+
+def _state_hint(token: str) -> str:
+    if re.fullmatch(r"(?:[IXYZ][0-9]+){2,}", token):
+        numbered = "*".join(re.findall(r"[IXYZ][0-9]+", token))
+        return f"did you mean `{shorten(numbered)}`?"
+    if re.fullmatch(r"[IXYZ_]+", token.upper()):
+        return f"did you mean `{shorten(token.upper().replace('_', 'I'))}`?"
+    if token.isupper():
+        return "the letters of a word are I, X, Y and Z"
+    known = ("qbit", "forall", "exists", "separable", "basis", "sqrt", "not")
+    return (token not in known and suggest(token, known)) or _STATE_HELP
+
+
+def _stray(scanner: Scanner, wanted: str, help: str = "") -> TypeSyntaxError:
+    if scanner.peek(_LETTERS) or scanner.peek(_NUMBERED):
+        help = "write one word as `XZ` or `X0*Z3`; join states with `,` or `&`"
+    elif found := scanner.peek(NAME):
+        help = suggest(found[0], ("implies", "and", "or")) or help
+    elif scanner.sees("|"):
+        help = "join kets with `,`, and alternatives with `or`"
+    return scanner.unexpected(wanted, help)

@@ -1,0 +1,268 @@
+"""The syntax tree of types. Nodes are immutable, and `==` compares spelling, not meaning."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple, TypeAlias
+
+
+class Span(NamedTuple):
+    """A stretch of the text of a type."""
+
+    source: str
+    start: int
+    end: int
+
+    @property
+    def text(self) -> str:
+        return self.source[self.start : self.end]
+
+    def through(self, last: Span) -> Span:
+        return Span(self.source, self.start, last.end)
+
+
+NO_SPAN = Span("", 0, 0)
+
+
+@dataclass(frozen=True)
+class Node:
+    span: Span = field(default=NO_SPAN, compare=False, repr=False, kw_only=True)
+
+
+@dataclass(frozen=True)
+class Integer(Node):
+    value: int
+
+
+@dataclass(frozen=True)
+class Name(Node):
+    name: str
+
+
+@dataclass(frozen=True)
+class Slice(Node):
+    start: Expr | None
+    stop: Expr | None
+    step: Expr | None = None
+
+
+@dataclass(frozen=True)
+class Subscript(Node):
+    value: Expr
+    index: Expr | Slice
+
+
+@dataclass(frozen=True)
+class Length(Node):
+    value: Expr
+
+
+@dataclass(frozen=True)
+class Unary(Node):
+    operator: str  # one of + - ~ not
+    operand: Expr
+
+
+@dataclass(frozen=True)
+class Chain(Node):
+    """Operands joined by operators of one precedence, so that a long sum is not a deep tree."""
+
+    operands: tuple[Expr, ...]
+    operators: tuple[str, ...]
+
+
+Expr: TypeAlias = Integer | Name | Subscript | Length | Unary | Chain
+
+COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
+_LEVELS = (
+    ("or",),
+    ("and",),
+    ("not",),
+    COMPARISONS,
+    ("|",),
+    ("^",),
+    ("&",),
+    ("<<", ">>"),
+    ("+", "-"),
+    ("*", "//", "%"),
+    ("~",),
+    ("**",),
+)
+PRECEDENCE = {operator: level for level, row in enumerate(_LEVELS) for operator in row}
+
+
+@dataclass(frozen=True)
+class Rest(Node):
+    """`...`: the qubits that this side mentions nowhere else."""
+
+
+@dataclass(frozen=True)
+class Place(Node):
+    """Qubits by name or by position. `Z@alice` has the one item `Name("@alice")`."""
+
+    items: tuple[Expr | Slice | Rest, ...]
+
+
+@dataclass(frozen=True)
+class Sign:
+    negative: bool = False
+    exponent: Expr | None = None  # of `(-1)^`
+    either: bool = False  # `+-`, which makes the other two moot
+
+
+PLUS = Sign()
+MINUS = Sign(negative=True)
+EITHER = Sign(either=True)
+
+
+@dataclass(frozen=True)
+class Word(Node):
+    letters: str
+    sign: Sign = PLUS
+    place: Place | None = None
+    numbered: bool = field(default=False, compare=False)  # spelt X0*Z3
+
+
+@dataclass(frozen=True)
+class Sum(Node):
+    """A real sum of unsigned words: all with places of their own, or all of one length."""
+
+    terms: tuple[tuple[float, Word], ...]
+    sign: Sign = PLUS
+    place: Place | None = None
+
+
+@dataclass(frozen=True)
+class Top(Node):
+    """`?`: any state of any number of qubits."""
+
+    place: Place | None = None
+
+
+@dataclass(frozen=True)
+class Ket(Node):
+    characters: str  # of 0 1 + -
+    place: Place | None = None
+
+
+@dataclass(frozen=True)
+class ValueKet(Node):
+    value: Expr
+    place: Place | None = None
+
+
+@dataclass(frozen=True)
+class Truth(Node):
+    """`[fact]`."""
+
+    value: Expr
+
+
+@dataclass(frozen=True)
+class Relation(Node):
+    """`a <-> b`, `separable(a, b)`, `basis(a)`, `p == q` or `p != q`."""
+
+    kind: Literal["<->", "separable", "basis", "==", "!="]
+    places: tuple[Place, ...]
+
+
+@dataclass(frozen=True)
+class Compound(Node):
+    """Two or more states under one connective. `implies` groups to the right.
+
+    `⊗` sets states side by side like `,`, and leaves them free to be entangled.
+    """
+
+    connective: Literal["⊗", "&", ",", "and", "or", "implies"]
+    parts: tuple[State, ...]
+
+
+@dataclass(frozen=True)
+class Placed(Node):
+    """`(state)[place]`: inside, positions count along the place."""
+
+    state: State
+    place: Place
+
+
+@dataclass(frozen=True)
+class Negation(Node):
+    state: State
+
+
+@dataclass(frozen=True)
+class Quantifier(Node):
+    kind: Literal["forall", "exists"]
+    name: str
+    state: State
+    domain: Place | None = None  # `forall q in data`; by default the live qubits
+
+
+Leaf: TypeAlias = Word | Sum | Top | Ket | ValueKet
+State: TypeAlias = Leaf | Truth | Relation | Compound | Placed | Negation | Quantifier
+
+CONNECTIVES = ("implies", "or", "and", "not", ",", "&", "⊗")  # loosest first
+
+
+@dataclass(frozen=True)
+class Arrow:
+    before: State | None  # None: the run from all |0>
+    after: State
+
+
+@dataclass(frozen=True)
+class TypeTree:
+    arrows: tuple[Arrow, ...]
+    is_state: bool = False  # written with no arrow: one Arrow, with nothing before it
+
+
+def children(state: State) -> tuple[State, ...]:
+    if isinstance(state, Compound):
+        return state.parts
+    return (state.state,) if isinstance(state, (Placed, Negation, Quantifier)) else ()
+
+
+def descendants(state: State) -> Iterator[State]:
+    """The state and all those inside it, in the order written."""
+    pending = [state]
+    while pending:
+        node = pending.pop()
+        yield node
+        pending += reversed(children(node))
+
+
+def names_in(*items: Expr | Slice | Rest | None) -> Iterator[Name]:
+    pending = list(reversed(items))
+    while pending:
+        item = pending.pop()
+        if isinstance(item, Name):
+            yield item
+        elif isinstance(item, Chain):
+            pending += reversed(item.operands)
+        elif isinstance(item, Subscript):
+            pending += (item.index, item.value)
+        elif isinstance(item, Slice):
+            pending += (item.step, item.stop, item.start)
+        elif isinstance(item, (Unary, Length)):
+            pending.append(item.operand if isinstance(item, Unary) else item.value)
+
+
+def expression_of(state: State) -> Expr | None:
+    """The expression in a ket, a sign or a fact."""
+    if isinstance(state, (Word, Sum)):
+        return state.sign.exponent
+    return state.value if isinstance(state, (ValueKet, Truth)) else None
+
+
+def places_of(state: State) -> tuple[Place, ...]:
+    """The places that a node holds itself."""
+    if isinstance(state, Relation):
+        return state.places
+    if isinstance(state, Quantifier):
+        return (state.domain,) if state.domain else ()
+    if isinstance(state, (Truth, Compound, Negation)):
+        return ()
+    if state.place is None and isinstance(state, Sum):
+        return tuple(word.place for _, word in state.terms if word.place)
+    return (state.place,) if state.place else ()
