@@ -6,7 +6,7 @@ from collections.abc import Callable
 from math import pi
 from typing import NamedTuple
 
-from qtypes._ir.steps import Step, conjugated, h, inverse, phase, x
+from qtypes._ir.steps import Step, conjugated, h, half_turns, phase, x
 
 
 class Definition(NamedTuple):
@@ -45,15 +45,25 @@ def _rzx(theta: float) -> list[Step]:
     return conjugated(h(1), _rzz(theta))
 
 
+def _exchange(theta: float, yy_sign: int, twist: list[Step]) -> list[Step]:
+    # After whole turns nothing is exchanged, and a twist would only hide that the gate is Clifford.
+    frame = twist if half_turns(theta) else []
+    return conjugated(frame, _rxx(theta / 2) + _ryy(yy_sign * theta / 2))
+
+
 def _u(theta: float, phi: float, lam: float) -> list[Step]:
+    quarters = half_turns(theta / 2) * 4
+    if quarters.denominator > 1:
+        return phase(lam, 0) + _ry(theta) + phase(phi, 0)
     # At the poles only phi + lam or phi - lam matters, and it may be Clifford when neither is.
-    if theta == 0:
-        return phase(phi + lam, 0)
-    if theta == pi:
-        return phase(phi) + phase(lam - phi + pi, 0) + x(0)
-    if theta == pi / 2:
-        return phase(lam + pi, 0) + h(0) + phase(phi, 0)
-    return phase(lam, 0) + _ry(theta) + phase(phi, 0)
+    sign = phase(pi) if quarters >= 4 else []
+    if quarters % 4 == 0:
+        return sign + phase(phi + lam, 0)
+    if quarters % 4 == 1:
+        return sign + phase(lam + pi, 0) + h(0) + phase(phi, 0)
+    if quarters % 4 == 2:
+        return sign + phase(phi) + phase(lam - phi + pi, 0) + x(0)
+    return ([] if sign else phase(pi)) + phase(lam, 0) + h(0) + phase(phi + pi, 0)
 
 
 def _swap() -> list[Step]:
@@ -106,27 +116,20 @@ DEFINITIONS: dict[str, Definition] = {
     "r": Definition(
         2,
         1,
-        lambda theta, phi: conjugated(phase(-phi, 0) + h(0), _rz(theta)),
+        lambda theta, phi: _u(theta, phi - pi / 2, pi / 2 - phi),
         lambda theta, phi: ("r", -theta, phi),
     ),
-    "u": Definition(
-        3,
-        1,
-        lambda theta, phi, lam: (
-            _u(theta, phi, lam) if theta not in (-pi, -pi / 2) else inverse(_u(-theta, -lam, -phi))
-        ),
-        lambda theta, phi, lam: ("u", -theta, -lam, -phi),
-    ),
+    "u": Definition(3, 1, _u, lambda theta, phi, lam: ("u", -theta, -lam, -phi)),
     "xx_plus_yy": Definition(
         2,
         2,
-        lambda theta, beta: conjugated(phase(beta, 0), _rxx(theta / 2) + _ryy(theta / 2)),
+        lambda theta, beta: _exchange(theta, 1, phase(beta, 0)),
         lambda theta, beta: ("xx_plus_yy", -theta, beta),
     ),
     "xx_minus_yy": Definition(
         2,
         2,
-        lambda theta, beta: conjugated(phase(-beta, 1), _rxx(theta / 2) + _ryy(-theta / 2)),
+        lambda theta, beta: _exchange(theta, -1, phase(-beta, 1)),
         lambda theta, beta: ("xx_minus_yy", -theta, beta),
     ),
 }

@@ -53,16 +53,22 @@ def x(*qubits: int) -> list[Step]:
     return [Step("x", qubits)]
 
 
-def phase(radians: float, *qubits: int) -> list[Step]:
+def half_turns(radians: float, noise: float = _FLOAT_NOISE) -> Fraction:
+    """The angle over pi, in [0, 2). Within `noise` of a multiple of pi/1024, it is rounded."""
     angle = radians / math.pi
     if abs(angle) > 64:
         # Dividing a large angle by a rounded pi would lose its last digits.
         angle = math.atan2(math.sin(radians), math.cos(radians)) / math.pi
     nearest = round(angle * _EXACT_DENOMINATOR) / _EXACT_DENOMINATOR
-    if nearest and abs(angle - nearest) <= _FLOAT_NOISE * max(1.0, abs(angle)):
+    # Tiny angles are kept: those of a wide Fourier transform must add up exactly.
+    if nearest and abs(angle - nearest) <= noise * max(1.0, abs(angle)):
         angle = nearest
-    exact = Fraction(angle) % 2
-    return [Step("phase", qubits, exact)] if exact else []
+    return Fraction(angle) % 2
+
+
+def phase(radians: float, *qubits: int) -> list[Step]:
+    angle = half_turns(radians)
+    return [Step("phase", qubits, angle)] if angle else []
 
 
 def inverse(steps: Sequence[Step]) -> list[Step]:
@@ -93,7 +99,13 @@ def matrix_of(steps: Iterable[Step], width: int) -> Matrix:
     """The unitary of the steps, with qubit 0 the most significant."""
     import numpy as np
 
-    matrix = np.eye(2**width, dtype=np.complex128)
+    return applied(steps, np.eye(2**width, dtype=np.complex128))
+
+
+def applied(steps: Iterable[Step], columns: Matrix) -> Matrix:
+    """What the steps make of each column."""
+    matrix = columns.copy()
+    width = len(matrix).bit_length() - 1
     tensor = matrix.reshape((2,) * width + (-1,))
     for kind, qubits, angle, _ in steps:
         where: list[int | slice] = [1 if q in qubits else slice(None) for q in range(width)]
