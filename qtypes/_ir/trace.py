@@ -18,6 +18,7 @@ from typing import Literal, TypeAlias
 from qtypes._ir.bits import BitExpr
 from qtypes._ir.diagnostic import Diagnostic
 from qtypes._ir.gates import Gate
+from qtypes._ir.pauli import IDENTITY, Pauli
 from qtypes._ir.source import NOWHERE, Site
 
 
@@ -124,6 +125,8 @@ class Detector:
     parity: BitExpr
     name: str  # such as "detector D3" or "observable L0"
     site: Site
+    word: Pauli = IDENTITY  # its value at this point is part of the parity
+    is_partial: bool = False  # a piece of the next whole detector of the same name
 
 
 Op: TypeAlias = Apply | Measure | Reset | New | Discard | If | While | Assign | Ensure | Detector
