@@ -1,0 +1,367 @@
+"""Parses OpenQASM 2 and 3, a statement at a time."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Sequence
+
+from qtypes._formats.qasm import syntax
+from qtypes._formats.qasm.expression_parser import KEYWORDS, TYPES, ExpressionParser, unsupported
+from qtypes._formats.qasm.syntax import Expression, Statement
+from qtypes._formats.qasm.tokens import Token, Tokens
+from qtypes._formats.text import text_of
+from qtypes._ir.diagnostic import suggest
+from qtypes._ir.errors import LoadError
+from qtypes._ir.source import Site, Source
+
+_PULSES = "qtypes knows gates, not pulses"
+_REFUSED = {
+    "defcal": _PULSES,
+    "defcalgrammar": _PULSES,
+    "cal": _PULSES,
+    "extern": "what the function does is not known",
+}
+_MODIFIERS = ("inv", "pow", "ctrl", "negctrl")
+_ASSIGNMENTS = frozenset(f"{op}=" for op in ("", *"+-*/%&|^", "**", "<<", ">>"))
+_COMMENT = re.compile(r"//[^\n]*|/\*.*?(?:\*/|\Z)", re.DOTALL)
+_ONLY_IN_3 = re.compile(
+    r"stdgates\.inc|[@$]|=\s*measure\b|\bgphase\b"
+    r"|(?:^|[;{}])[ \t]*(?:qubit|bit|bool|u?int|float|angle|const|input|let|def|for|while)[\s\[]",
+    re.MULTILINE,
+)
+_SIGN_OF_2 = re.compile(r"qelib1\.inc|\b(?:qreg|opaque)\b")
+
+
+class Parser(ExpressionParser):
+    def __init__(self, source: Source, default_version: int | None) -> None:
+        """Reads the version line. With none and no default, the rest of the text decides."""
+        tokens = Tokens(source)
+        self.is_empty = tokens.peek().kind == "end"
+        super().__init__(tokens, _version_line(tokens) or default_version or _guess(source))
+        self._by_keyword: dict[str, Callable[[Token], Statement]] = {
+            "include": self._include,
+            "qreg": self._register,
+            "creg": self._register,
+            "gate": self._gate,
+            "opaque": self._gate,
+            "measure": self._measure,
+            "reset": self._reset,
+            "barrier": self._idle,
+            "delay": self._idle,
+            "if": self._if,
+            "let": self._alias,
+            "def": self._subroutine,
+            "for": self._for,
+            "while": self._while,
+            "switch": self._switch,
+            "box": self._box,
+            "pragma": self._directive,
+            **dict.fromkeys(("inv", "ctrl", "negctrl"), self._modified),
+            **dict.fromkeys(("break", "continue", "return", "end"), self._jump),
+            **dict.fromkeys((*TYPES, "qubit", "const", "input", "output"), self._declaration),
+        }
+
+    def statement(self) -> Statement:
+        tokens = self.tokens
+        token = tokens.peek()
+        if token.text in self.keywords:
+            if token.text in _REFUSED:
+                raise unsupported(f"`{token.text}`", token.site, _REFUSED[token.text])
+            if token.text == "OPENQASM":
+                raise LoadError("the version line must come first, and only once", token.site)
+            if token.text in self._by_keyword:
+                return self._by_keyword[token.text](tokens.take())
+        elif token.kind == "name":
+            return self._named(tokens.take())
+        elif tokens.accept(";"):
+            return syntax.Block(token.site, ())
+        elif token.text == "{" and self.version == 3:
+            return syntax.Block(token.site, self._block())
+        elif tokens.accept("#"):
+            if not tokens.lines[tokens.row].startswith("pragma", token.site.end_column):
+                raise LoadError(
+                    "`#` starts no statement", token.site, help="comments start with `//`"
+                )
+            return self._directive(token)
+        elif self.version == 3 and tokens.accept("@"):
+            return self._directive(token)
+        raise tokens.unexpected("a statement")
+
+    def _finish(self, start: Site) -> Site:
+        site = self.tokens.span(start)
+        self.tokens.expect(";")
+        return site
+
+    def _block(self) -> list[Statement]:
+        self.tokens.expect("{")
+        return self.nested(self._statements)
+
+    def _statements(self) -> list[Statement]:
+        body = []
+        while not self.tokens.accept("}"):
+            if self.tokens.peek().kind == "end":
+                raise self.tokens.unexpected("`}`")
+            body.append(self.statement())
+        return body
+
+    def _body(self) -> list[Statement]:
+        if self.tokens.peek().text == "{":
+            return self._block()
+        body = [self.nested(self.statement)]
+        while isinstance(body[-1], syntax.Directive):  # it belongs to the statement after it
+            body.append(self.nested(self.statement))
+        return body
+
+    def _parenthesized(self) -> Expression:
+        self.tokens.expect("(")
+        inner = self.expression()
+        self.tokens.expect(")")
+        return inner
+
+    def _named(self, first: Token) -> Statement:
+        """A statement that starts with a name: a gate, an assignment or a call."""
+        name = syntax.Name(first.site, first.text)
+        following = self.tokens.peek().text
+        if self.version == 2:
+            try:
+                return self._gate_call(name, ())
+            except LoadError as error:
+                raise self._in_version_2(first, following) or error from None
+        if first.text == "pow" and following == "(":
+            return self._modified(first)
+        if first.text == "nop" and following not in ("[", "(", *_ASSIGNMENTS):
+            return self._idle(first)
+        if following == "[" or following in _ASSIGNMENTS:
+            return self._assignment(name)
+        try:
+            return self._gate_call(name, ())
+        except LoadError as error:
+            raise self._misspelt(first) or error from None
+
+    def _in_version_2(self, first: Token, following: str) -> LoadError | None:
+        if first.text in KEYWORDS[3] or following == "=" or self.tokens.peek().text == "@":
+            return LoadError(
+                f"this is OpenQASM 3, but the file is read as OpenQASM 2: {first} starts no statement",
+                first.site,
+                help="start the file with `OPENQASM 3.0;`",
+            )
+        return self._misspelt(first)
+
+    def _misspelt(self, first: Token) -> LoadError | None:
+        is_long = len(first.text) > 3 or first.text.lower() in self.keywords
+        near = suggest(first.text, self.keywords & {*self._by_keyword, "OPENQASM"}) * is_long
+        if near and first.text[0].lower() == near[len("did you mean `")].lower():
+            return LoadError(f"cannot read a statement that starts {first}", first.site, help=near)
+        return None
+
+    def _gate_call(self, name: syntax.Name, modifiers: Sequence[syntax.Modifier]) -> Statement:
+        called = self.tokens.accept("(")
+        arguments = self.enclosed(self.expression, ")") if called else []
+        if self.version == 3:
+            self.size()  # a duration
+        operands = self.separated(self.operand, ";")
+        if operands and self.tokens.peek().text != ";":
+            following = self.tokens.peek()
+            if following.kind == "name" and following.site.line == self.tokens.last.site.line:
+                raise self.tokens.unexpected("`,` or `;`")
+        site = self._finish(modifiers[0].site if modifiers else name.site)
+        if called and self.version == 3 and not (operands or modifiers or name.name == "gphase"):
+            return syntax.Assignment(site, None, syntax.Call(site, name.name, arguments))
+        return syntax.GateCall(site, name, arguments, operands, modifiers)
+
+    def _modified(self, keyword: Token) -> Statement:
+        modifiers = []
+        while True:
+            takes_argument = keyword.text == "pow" or (
+                keyword.text != "inv" and self.tokens.peek().text == "("
+            )
+            argument = self._parenthesized() if takes_argument else None
+            modifiers.append(syntax.Modifier(keyword.site, keyword.text, argument))
+            self.tokens.expect("@")
+            if self.tokens.peek().text not in _MODIFIERS:
+                return self._gate_call(self.name(), modifiers)
+            keyword = self.tokens.take()
+
+    def _assignment(self, name: syntax.Name) -> Statement:
+        target = self.indexed(name)
+        if self.tokens.peek().text not in _ASSIGNMENTS:
+            raise self._misspelt(Token("name", name.name, name.site)) or self.tokens.unexpected(
+                "`=`"
+            )
+        operator = self.tokens.take().text[:-1]
+        value = self.expression()
+        site = self._finish(name.site)
+        if operator:
+            value = syntax.Chain(site, target, [(operator, value)])
+        return syntax.Assignment(site, target, value)
+
+    def _include(self, keyword: Token) -> Statement:
+        if self.tokens.peek().kind != "string":
+            raise self.tokens.unexpected("a file name in quotes")
+        path = self.tokens.take().text[1:-1]
+        return syntax.Include(self._finish(keyword.site), path)
+
+    def _register(self, keyword: Token) -> Statement:
+        declaration = self._typed_name(keyword)
+        if self.version == 2 and declaration.type.size is None:
+            raise self.tokens.unexpected(
+                "`[`", f"write `{keyword.text} {declaration.name.name}[1];`"
+            )
+        self.tokens.expect(";")
+        return declaration
+
+    def _typed_name(self, first: Token, role: str = "") -> syntax.Declaration:
+        if first.text in ("qreg", "creg"):
+            name = self.name()
+            kind = "qubit" if first.text == "qreg" else "bit"
+            type = syntax.TypeName(first.site, kind, self.size())
+        else:
+            type = self.type_name(first)
+            name = self.name()
+            if self.tokens.peek().text == "[":
+                raise self.tokens.unexpected("`;`", f"write `{type.kind}[size] {name.name}`")
+        return syntax.Declaration(self.tokens.span(first.site), type, name, None, role)
+
+    def _declaration(self, keyword: Token) -> Statement:
+        role = keyword.text if keyword.text in ("const", "input", "output") else ""
+        declaration = self._typed_name(self.tokens.take() if role else keyword, role)
+        if declaration.type.kind == "qubit":
+            if role:
+                raise LoadError(f"a qubit cannot be `{role}`", keyword.site)
+        elif role == "const":
+            self.tokens.expect("=")
+            declaration.value = self.expression()
+        elif role != "input" and self.tokens.accept("="):
+            declaration.value = self.expression()
+        declaration.site = self._finish(keyword.site)
+        return declaration
+
+    def _alias(self, keyword: Token) -> Statement:
+        name = self.name()
+        self.tokens.expect("=")
+        value = self.expression()
+        return syntax.Alias(self._finish(keyword.site), name, value)
+
+    def _gate(self, keyword: Token) -> Statement:
+        name = self.name()
+        parameters = self.enclosed(self.name, ")") if self.tokens.accept("(") else []
+        is_opaque = keyword.text == "opaque"
+        qubits = self.separated(self.name, ";" if is_opaque else "{")
+        if not qubits:
+            raise self.tokens.unexpected("the name of a qubit")
+        site = self._finish(keyword.site) if is_opaque else self.tokens.span(keyword.site)
+        body = None if is_opaque else self._block()
+        return syntax.GateDefinition(site, name, parameters, qubits, body)
+
+    def _subroutine(self, keyword: Token) -> Statement:
+        name = self.name()
+        self.tokens.expect("(")
+        parameters = self.enclosed(self._parameter, ")")
+        returns = self.type_name(self.tokens.take()) if self.tokens.accept("->") else None
+        if returns and (returns.kind == "qubit" or returns.dimensions):
+            raise LoadError("a subroutine returns one classical value", returns.site)
+        site = self.tokens.span(keyword.site)
+        return syntax.Subroutine(site, name, parameters, returns, self._block())
+
+    def _parameter(self) -> syntax.Declaration:
+        first = self.tokens.take()
+        if first.text in ("readonly", "const", "mutable"):
+            role = "mutable" if first.text == "mutable" else "readonly"
+            return self._typed_name(self.tokens.take(), role)
+        return self._typed_name(first)
+
+    def _measure(self, keyword: Token) -> Statement:
+        qubits = self.operand()
+        if self.version == 2 and self.tokens.peek().text != "->":
+            raise self.tokens.unexpected("`->`", "say where the outcome goes: `measure q -> c;`")
+        target = self.operand() if self.tokens.accept("->") else None
+        site = self._finish(keyword.site)
+        return syntax.Assignment(site, target, syntax.Measurement(site, qubits))
+
+    def _reset(self, keyword: Token) -> Statement:
+        qubits = self.operand()
+        return syntax.Reset(self._finish(keyword.site), qubits)
+
+    def _idle(self, keyword: Token) -> Statement:
+        if keyword.text == "delay":
+            self.size()
+        operands = self.separated(self.operand, ";")
+        return syntax.Idle(self._finish(keyword.site), operands)
+
+    def _box(self, keyword: Token) -> Statement:
+        self.size()
+        return syntax.Block(keyword.site, self._block())
+
+    def _if(self, keyword: Token) -> Statement:
+        condition = self._parenthesized() if self.version == 3 else self._comparison()
+        site = self.tokens.span(keyword.site)
+        then = self._body()
+        otherwise = self._body() if self.version == 3 and self.tokens.accept("else") else []
+        return syntax.If(site, condition, then, otherwise)
+
+    def _comparison(self) -> Expression:
+        self.tokens.expect("(")
+        register = self.operand()
+        if not self.tokens.accept("=="):
+            raise self.tokens.unexpected("`==`", "a condition of OpenQASM 2 reads `if (c == 1)`")
+        value = self.integer()
+        site = self.tokens.span(register.site)
+        self.tokens.expect(")")
+        return syntax.Chain(site, register, [("==", value)])
+
+    def _switch(self, keyword: Token) -> Statement:
+        subject = self._parenthesized()
+        site = self.tokens.span(keyword.site)
+        self.tokens.expect("{")
+        cases = []
+        while self.tokens.accept("case"):
+            cases.append((self.separated(self.expression, "{"), self._block()))
+        default = self._block() if self.tokens.accept("default") else []
+        self.tokens.expect("}")
+        return syntax.Switch(site, subject, cases, default)
+
+    def _for(self, keyword: Token) -> Statement:
+        type = self.type_name(self.tokens.take()) if self.tokens.peek().text in TYPES else None
+        variable = self.name()
+        self.tokens.expect("in")
+        if self.tokens.accept("["):
+            values = self.selector()
+            if not (isinstance(values, syntax.Range) and values.start and values.stop):
+                raise LoadError("expected a range with both ends, such as `[0:3]`", values.site)
+            self.tokens.expect("]")
+        else:
+            values = self.expression()
+        return syntax.For(self.tokens.span(keyword.site), type, variable, values, self._body())
+
+    def _while(self, keyword: Token) -> Statement:
+        condition = self._parenthesized()
+        site = self.tokens.span(keyword.site)
+        return syntax.While(site, condition, self._body())
+
+    def _jump(self, keyword: Token) -> Statement:
+        has_value = keyword.text == "return" and self.tokens.peek().text != ";"
+        value = self.expression() if has_value else None
+        return syntax.Jump(self._finish(keyword.site), keyword.text, value)
+
+    def _directive(self, first: Token) -> Statement:
+        gap = " " if first.text == "pragma" else ""
+        return syntax.Directive(first.site, f"{first.text}{gap}{self.tokens.rest_of_line()}")
+
+
+def _version_line(tokens: Tokens) -> int | None:
+    if tokens.peek().text.upper() != "OPENQASM":
+        return None
+    tokens.take()
+    if tokens.peek().kind != "number":
+        raise tokens.unexpected("a version, 2.0 or 3.0")
+    version = tokens.take()
+    major = version.text.partition(".")[0]
+    if major not in ("2", "3"):
+        raise unsupported(f"OpenQASM {version.text}", version.site, "qtypes reads 2 and 3")
+    tokens.expect(";")
+    return int(major)
+
+
+def _guess(source: Source) -> int:
+    code = _COMMENT.sub(" ", text_of(source))
+    return 2 if _SIGN_OF_2.search(code) and not _ONLY_IN_3.search(code) else 3

@@ -1,0 +1,147 @@
+"""Splits OpenQASM into tokens, one at a time, so that whole lines can go by the fast path."""
+
+from __future__ import annotations
+
+import re
+from typing import NamedTuple
+
+from qtypes._ir.diagnostic import shorten
+from qtypes._ir.errors import LoadError
+from qtypes._ir.source import Site, Source
+
+_DIGITS = r"[0-9](?:_?[0-9])*"
+_DECIMAL = rf"(?:{_DIGITS}(?:\.(?:{_DIGITS})?)?|\.{_DIGITS})(?:[eE][-+]?{_DIGITS})?"
+_TOKEN = re.compile(
+    rf"""\s*(?:
+        (?P<name>[^\W\d]\w*)
+      | (?P<blank>//.*|$)
+      | (?P<comment>/\*)
+      | (?P<duration>{_DECIMAL}[ \t]*(?:dt|ns|us|µs|μs|ms|s)\b)
+      | (?P<number>0[xX][0-9a-fA-F_]+|0[bB][01_]+|0o[0-7_]+|{_DECIMAL})
+      | (?P<string>"[^"]*"|'[^']*')
+      | (?P<physical>\$[0-9]+)
+      | (?P<symbol>->|\+\+|&&|\|\||(?:\*\*|<<|>>|[-+*/%&|^<>=!])=?|[][(){{}};,:~@\#])
+      | (?P<stray>.)
+    )""",
+    re.VERBOSE,
+)
+_BLANK = re.compile(r"\s*(?://|$)")
+_MEANT = {
+    **dict.fromkeys("“”„", '"'),
+    **dict.fromkeys("‘’", "'"),
+    **dict.fromkeys("−–—", "-"),
+    "；": ";",
+    "，": ",",
+    "→": "->",
+    "×": "*",
+}
+
+
+class Token(NamedTuple):
+    kind: str  # a group of the pattern above, or "end"
+    text: str
+    site: Site
+
+    def __str__(self) -> str:
+        return "the end of the file" if self.kind == "end" else f"`{shorten(self.text, 40)}`"
+
+
+class Tokens:
+    def __init__(self, source: Source) -> None:
+        self.source = source
+        self.lines = source.lines()
+        self.row = 0  # of the next character to read, from 0
+        self._column = 0
+        self._ahead: Token | None = None
+        self.last = Token("end", "", Site(source, 1, 0, 1))  # the token most recently taken
+
+    def at_line_start(self) -> bool:
+        """Whether `row` is wholly unread, after passing over the blank end of the line before."""
+        if self._ahead is not None:
+            return False
+        if self._column and _BLANK.match(self.lines[self.row], self._column):
+            self._next_line()
+        return not self._column
+
+    def peek(self) -> Token:
+        token = self._ahead
+        if token is None:
+            token = self._ahead = self._scan()
+        return token
+
+    def take(self) -> Token:
+        token = self.last = self._ahead or self._scan()
+        self._ahead = None
+        return token
+
+    def accept(self, text: str) -> bool:
+        if self.peek().text != text:
+            return False
+        self.take()
+        return True
+
+    def expect(self, text: str) -> None:
+        if not self.accept(text):
+            raise self.unexpected(f"`{text}`")
+
+    def rest_of_line(self) -> str:
+        """Takes what follows the last token on its line."""
+        text = self.lines[self.row][self._column :]
+        self._next_line()
+        return text.strip()
+
+    def span(self, start: Site) -> Site:
+        """From `start` to the last token, or to the end of the line that `start` is on."""
+        end = self.last.site
+        stop = end.end_column if end.line == start.line else len(self.lines[start.line - 1])
+        return Site(self.source, start.line, start.column, stop)
+
+    def unexpected(self, wanted: str, help: str = "") -> LoadError:
+        found, last = self.peek(), self.last.site
+        site = found.site
+        # What is missing at the end of a line is the fault of that line, not of the next.
+        if found.kind == "end" or (site.line > last.line and wanted in ("`;`", "`)`", "`]`")):
+            site = Site(self.source, last.line, last.end_column, last.end_column)
+        if found.kind == "end" and wanted != "`;`":
+            help = "the file may have been cut off"
+        return LoadError(f"expected {wanted}, but found {found}", site, help=help)
+
+    def _next_line(self) -> None:
+        self.row += 1
+        self._column = 0
+
+    def _scan(self) -> Token:
+        while self.row < len(self.lines):
+            found = _TOKEN.match(self.lines[self.row], self._column)
+            assert found and found.lastgroup
+            kind = found.lastgroup
+            if kind == "blank":
+                self._next_line()
+                continue
+            start, self._column = found.span(kind)
+            token = Token(kind, found[kind], Site(self.source, self.row + 1, start, self._column))
+            if kind == "stray":
+                raise _stray(token)
+            if kind != "comment":
+                return token
+            self._skip_comment(token.site)
+        return Token("end", "", self.last.site)
+
+    def _skip_comment(self, opening: Site) -> None:
+        while self.row < len(self.lines):
+            end = self.lines[self.row].find("*/", self._column)
+            if end >= 0:
+                self._column = end + 2
+                return
+            self._next_line()
+        raise LoadError("this comment is never closed", opening, help="end it with `*/`")
+
+
+def _stray(token: Token) -> LoadError:
+    if token.text in "\"'":
+        return LoadError("this string is never closed", token.site)
+    meant = _MEANT.get(token.text)
+    shown = f"`{token.text}`" if token.text.isprintable() else f"U+{ord(token.text):04X}"
+    return LoadError(
+        f"{shown} has no meaning in OpenQASM", token.site, help=f"write `{meant}`" if meant else ""
+    )
