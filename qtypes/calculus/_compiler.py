@@ -1,0 +1,261 @@
+"""Gives a term its inputs, evaluates it, and reads its result back: a `Trace`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from numbers import Integral
+from typing import Any
+
+from qtypes._ir import trace as ir
+from qtypes._ir.bits import BitExpr, bit
+from qtypes._ir.diagnostic import shorten
+from qtypes._ir.errors import LimitError, LoadError, UsageError
+from qtypes._ir.source import Site
+from qtypes.calculus._inference import Inference, Shape
+from qtypes.calculus._machine import Machine
+from qtypes.calculus._recursion import STEPS, Deep, unwind
+from qtypes.calculus._syntax import (
+    Bang,
+    Binder,
+    Constant,
+    Lambda,
+    Node,
+    Pattern,
+    Script,
+    TuplePattern,
+    cell_fields,
+    numeral,
+    sequence,
+)
+from qtypes.calculus._values import Choice, Closure, Value, describe, holdings, settled
+
+
+class Unbound(Exception):
+    """The term has parameters under `!` that need values before it is a circuit."""
+
+    def __init__(self, names: tuple[str, ...]) -> None:
+        self.names = names
+
+
+class NotACircuit(LoadError):
+    """The term takes or gives something other than qubits and bits."""
+
+
+class Compiler:
+    def __init__(self, script: Script, values: Mapping[str, Any]) -> None:
+        self.script = script
+        self.values = values
+        self.machine = Machine(script.term.site)
+        self.inputs: list[int] = []
+        self.parameters: dict[str, ir.Value] = {}
+        self.demands: list[str] = []  # of the ⋄ patterns among the parameters
+        self.arguments = 0
+        try:
+            self.inference: Inference | None = Inference(script.term)
+        except LimitError:
+            self.inference = None
+        self.result = unwind(self._run())
+
+    def _run(self) -> Deep[Value]:
+        machine, inference = self.machine, self.inference
+        scope: dict[Binder, Value] = {each: self._qubit(each.name) for each in self.script.qubits}
+        self.parameters = {each.name: wire for each, wire in zip(scope, self.inputs)}
+        value = yield machine.evaluate(self.script.term, scope)
+        shape = inference.shape.root() if inference and not inference.error else None
+        while (value := (yield machine.force(value))) is not None:
+            node = value.node if isinstance(value, Closure) else None
+            if isinstance(node, Bang):
+                continue
+            while shape and shape.head == "!":
+                shape = shape.parts[0].root()
+            if not self._takes_argument(value, shape):
+                break
+            pattern = node.pattern if node else None
+            parameter = shape.parts[0].root() if shape else None
+            if node and self._needs_value(node.pattern):
+                argument: Value = self._bound(node)
+            else:
+                argument, groups = yield self._input(pattern, parameter, f"x{self.arguments}", True)
+                self._demand(groups)
+            self.arguments += 1
+            value = yield machine.apply(value, argument)
+            shape = shape.parts[1].root() if shape else None
+        result: Value = yield self._read(value)
+        return result
+
+    def _takes_argument(self, value: Value, shape: Shape | None) -> bool:
+        if isinstance(value, Choice):
+            return self._takes_argument(value.then, shape) and shape is not None
+        if isinstance(value, Closure):
+            return cell_fields(value.node) is None
+        return isinstance(value, Constant)
+
+    def _needs_value(self, pattern: Pattern) -> bool:
+        if not isinstance(pattern, Binder) or not pattern.duplicable:
+            return False
+        return not (self.inference and self.inference.is_bit(pattern))
+
+    def _bound(self, node: Lambda) -> Closure:
+        assert isinstance(node.pattern, Binder)
+        name, site = node.pattern.name, node.pattern.site
+        if name not in self.values:
+            names = list(self.values)
+            inner: Node = node
+            while isinstance(inner, Lambda) and cell_fields(inner) is None:
+                if isinstance(inner.pattern, Binder) and self._needs_value(inner.pattern):
+                    names.append(inner.pattern.name)
+                inner = inner.parts[0]
+            raise Unbound(tuple(dict.fromkeys(names)))
+        given = self.values[name]
+        if isinstance(given, Integral) and int(given) >= 0:
+            STEPS.enforce(int(given), site)
+            self.parameters[name] = ir.Number(int(given))
+            return Closure(Bang([numeral(int(given), site)], site), {})
+        if isinstance(given, (list, tuple)) and all(each in (0, 1) for each in given):
+            items = [Bang([Constant(bool(each), site)], site) for each in given]
+            return Closure(Bang([sequence(items, site)], site), {})
+        raise UsageError(
+            f"`{name}` takes a natural number or a list of bits, not {shorten(repr(given), 60)}", site
+        )
+
+    def _qubit(self, name: str) -> int:
+        self.inputs.append(self.machine.wire(name))
+        return self.inputs[-1]
+
+    def _input(
+        self, pattern: Pattern | None, shape: Shape | None, name: str, is_named: bool
+    ) -> Deep[tuple[Any, list[list[int]]]]:
+        """An argument, and the groups of its qubits' positions that must be separable."""
+        site = pattern.site if pattern else self.machine.site
+        if isinstance(pattern, Binder):
+            name, is_named = pattern.name, True
+        while shape and shape.head == "!" and shape.parts[0].root().head == "bit":
+            shape = shape.parts[0].root()
+        head = shape.head if shape else ""
+        if isinstance(pattern, Binder) and pattern.duplicable:
+            head = "!" if self._needs_value(pattern) else head or "bit"
+        elif isinstance(pattern, Binder) and self.inference and self.inference.is_bit(pattern):
+            head = head or "bit"
+        groups: list[list[int]] = []
+        value: Any
+        if isinstance(pattern, TuplePattern) or head in ("⊗", "1"):
+            patterns = pattern.items if isinstance(pattern, TuplePattern) else None
+            demanded = shape.demanded if shape else getattr(pattern, "separable", False)
+            items, first = [], len(self.inputs)
+            for index in range(len(shape.parts if shape else patterns or ())):
+                part = shape.parts[index].root() if shape else None
+                item, inner = yield self._input(
+                    patterns[index] if patterns else None, part, f"{name}[{index}]", False
+                )
+                items.append(item)
+                if demanded:
+                    groups += inner
+                else:
+                    self._demand(inner)
+            value = tuple(items)
+            if not demanded and len(self.inputs) > first:
+                groups = [list(range(first, len(self.inputs)))]
+        elif head == "bit":
+            value = bit(self.machine.bit(name))
+        elif head in ("qbit", ""):
+            groups, value = [[len(self.inputs)]], self._qubit(name)
+        else:
+            raise NotACircuit(
+                f"the term is not a circuit: `{name}` stands for a function or a term under `!`",
+                site,
+                help="apply the term to that argument first",
+            )
+        if is_named and not isinstance(pattern, TuplePattern):
+            self.parameters[name] = value
+        return value, groups
+
+    def _demand(self, groups: list[list[int]]) -> None:
+        if len(groups) > 1:
+            self.demands.append(product_of(groups))
+
+    def _read(self, value: Value) -> Deep[Value]:
+        """The result as qubits, bits and tuples; a list becomes a tuple."""
+        machine = self.machine
+        items: list[Value] = []
+        in_list = False
+        while True:
+            value = settled((yield machine.force(value)), machine.known)
+            if isinstance(value, Choice):
+                rest = yield machine.branch(value.condition, lambda _, v=value: self._read(v))
+                if holdings(rest, {})[1] is not None or (in_list and not isinstance(rest, tuple)):
+                    raise self._no_circuit("its shape depends on an outcome")
+                return (*items, *rest) if in_list else rest
+            if isinstance(value, Closure) and isinstance(value.node, Bang):
+                continue
+            fields = cell_fields(value.node) if isinstance(value, Closure) else None
+            if isinstance(value, Closure) and fields is not None:
+                if len(fields) == 1:
+                    raise self._no_circuit("it is a numeral")
+                if not fields:
+                    return tuple(items)
+                in_list = True
+                items.append((yield self._read((yield machine.evaluate(fields[0], value.captured)))))
+                value = yield machine.evaluate(fields[1], value.captured)
+            elif in_list or not isinstance(value, (int, BitExpr, tuple)):
+                where = "a list ends in" if in_list else "it holds"
+                raise self._no_circuit(f"{where} {describe(value)}")
+            elif isinstance(value, tuple):
+                for item in value:
+                    items.append((yield self._read(item)))
+                return tuple(items)
+            else:
+                return value
+
+    def _no_circuit(self, reason: str) -> NotACircuit:
+        return NotACircuit(
+            f"the term's result is not made of qubits and bits: {reason}",
+            self.script.term.site,
+            help="qtypes.calculus.parse(text).reduce() shows what it is",
+        )
+
+    def trace(self, name: str, declared: bool = True) -> ir.Trace:
+        """Unless `declared`, without the types and the `requires` that the file states."""
+        machine, script = self.machine, self.script
+        site: Site = script.term.site
+        leaves = tuple(flattened(self.result))
+        outputs = tuple(leaf for leaf in leaves if isinstance(leaf, int))
+        names = [each or f"r{wire}" for wire, each in enumerate(machine.qubit_names)]
+        inputs = set(self.inputs)
+        for index, leaf in enumerate(leaves):
+            if isinstance(leaf, int) and leaf not in inputs:
+                names[leaf] = f"out[{index}]" if isinstance(self.result, tuple) else "out"
+        left = set(range(len(names))) - machine.discarded - set(outputs)
+        demands = self.demands + ([script.requires] if declared and script.requires else [])
+        if len(demands) > 1:
+            demands = [f"({each})" for each in demands]
+        return ir.Trace(
+            name,
+            [*machine.allocations, *machine.ops, *(ir.Discard(w, site) for w in sorted(left))],
+            names,
+            tuple(self.inputs),
+            outputs,
+            machine.bit_names,
+            self.parameters,
+            returned=leaves if isinstance(self.result, tuple) else leaves[0],
+            types=script.types if declared else (),
+            requires=" and ".join(demands) or None,
+            site=site,
+            return_site=site,
+        )
+
+
+def flattened(value: Value) -> list[int | BitExpr]:
+    leaves: list[int | BitExpr] = []
+    pending = [value]
+    while pending:
+        value = pending.pop()
+        if isinstance(value, tuple):
+            pending += reversed(value)
+        elif isinstance(value, (int, BitExpr)):
+            leaves.append(value)
+    return leaves
+
+
+def product_of(groups: list[list[int]]) -> str:
+    """The state type that separates these groups of positions."""
+    return ", ".join(f"{'I' * len(group)}[{', '.join(map(str, group))}]" for group in groups)

@@ -1,0 +1,226 @@
+"""Finds the shape of a term's simple type by unification. Which tuples are `×` is decided later."""
+
+from __future__ import annotations
+
+import string
+from collections.abc import Iterator, Sequence
+
+from qtypes._ir.diagnostic import shorten
+from qtypes._ir.errors import QuantumTypeError
+from qtypes._ir.gates import Gate
+from qtypes._ir.source import Site
+from qtypes.calculus._recursion import STEPS, Deep, unwind
+from qtypes.calculus._simple_type import SimpleType, is_variable, made
+from qtypes.calculus._syntax import (
+    Application,
+    Bang,
+    Binder,
+    Conditional,
+    Constant,
+    Lambda,
+    Node,
+    Operator,
+    Pattern,
+    QuantumVariable,
+    Variable,
+)
+
+_PARTS_SHOWN = 40
+
+
+class Shape:
+    """A node of a union-find graph. Its head is "" while nothing is known of it."""
+
+    __slots__ = ("_parent", "demanded", "head", "parts", "site")
+
+    def __init__(self, head: str, parts: Sequence[Shape], site: Site) -> None:
+        self.head = head
+        self.parts = parts
+        self.site = site
+        self.demanded = False  # a tuple that meets a ⋄ pattern
+        self._parent: Shape | None = None
+
+    def root(self) -> Shape:
+        root = self
+        while root._parent is not None:
+            root = root._parent
+        while self._parent is not None:
+            self._parent, self = root, self._parent
+        return root
+
+    def join(self, other: Shape) -> None:
+        self._parent = other
+        other.demanded |= self.demanded
+
+
+class Inference:
+    """Goes on after a mismatch, so that even a term without a type learns which names are bits."""
+
+    def __init__(self, term: Node) -> None:
+        self.shapes: list[Shape] = []
+        self.uses: dict[Binder, list[Shape]] = {}  # one for each use of the definition it is in
+        self.error: QuantumTypeError | None = None
+        self._scope: dict[Binder, Shape] = {}
+        self._annotated: dict[str, Shape] = {}
+        self._limit = STEPS.value
+        self.shape = unwind(self._term(term))
+        self._find_cycle()
+
+    def is_bit(self, binder: Binder) -> bool:
+        shapes = [shape.root() for shape in self.uses.get(binder, ())]
+        return bool(shapes) and all(shape.head in ("bit", "1") for shape in shapes)
+
+    def _new(self, site: Site, head: str = "", *parts: Shape) -> Shape:
+        self.shapes.append(Shape(head, parts, site))
+        if len(self.shapes) > 8 * self._limit:
+            raise STEPS.error(self._limit + 1, site)
+        return self.shapes[-1]
+
+    def _tuple(self, site: Site, parts: Sequence[Shape]) -> Shape:
+        return self._new(site, "⊗" if parts else "1", *parts)
+
+    def _term(self, node: Node) -> Deep[Shape]:
+        site = node.site
+        if isinstance(node, QuantumVariable):
+            return self._new(site, "qbit")
+        if isinstance(node, Variable):
+            return self._scope[node.binder]
+        if isinstance(node, Constant):
+            return self._constant(node.value, site)
+        if isinstance(node, Lambda):
+            outer = {binder: self._scope.get(binder) for binder in node.binders}
+            parameter = yield self._pattern(node.pattern)
+            result = yield self._term(node.parts[0])
+            self._scope.update({binder: shape for binder, shape in outer.items() if shape})
+            return self._new(site, "⊸", parameter, result)
+        parts: list[Shape] = []
+        for part in node.parts:
+            parts.append((yield self._term(part)))
+        if isinstance(node, Application):
+            function = parts[0].root()
+            if function.head != "⊸":
+                function = self._new(site, "⊸", self._new(site), self._new(site))
+                self._unify(function, parts[0], site)
+            self._unify(function.parts[0], parts[1], node.parts[1].site)
+            return function.parts[1]
+        if isinstance(node, Conditional):
+            self._unify(self._new(site, "bit"), parts[0], node.parts[0].site)
+            self._unify(parts[1], parts[2], node.parts[2].site)
+            return parts[1]
+        return self._new(site, "!", *parts) if isinstance(node, Bang) else self._tuple(site, parts)
+
+    def _constant(self, value: bool | Operator, site: Site) -> Shape:
+        if isinstance(value, bool):
+            return self._new(site, "bit")
+        qubit, bit = self._new(site, "qbit"), self._new(site, "bit")
+        if isinstance(value, Gate):
+            # Two tuples, so that what is asked of the result is not asked of the operands.
+            sides = [self._tuple(site, [qubit] * value.arity) for _ in range(2)]
+            return self._new(site, "⊸", *(sides if value.arity > 1 else [qubit, qubit]))
+        if value == "new":
+            return self._new(site, "⊸", bit, qubit)
+        result = {"meas": [qubit, bit], "discard": []}.get(value)
+        return self._new(site, "⊸", qubit, bit if result is None else self._tuple(site, result))
+
+    def _pattern(self, pattern: Pattern) -> Deep[Shape]:
+        site = pattern.site
+        if isinstance(pattern, Binder):
+            shape: Shape = self._new(site)
+            if pattern.annotation:
+                shape = yield self._annotation(pattern.annotation, site)
+            self._scope[pattern] = shape
+            self.uses.setdefault(pattern, []).append(shape)
+            return self._new(site, "!", shape) if pattern.duplicable else shape
+        parts = []
+        for item in pattern.items:
+            parts.append((yield self._pattern(item)))
+        shape = self._tuple(site, parts)
+        shape.demanded = pattern.separable
+        return shape
+
+    def _annotation(self, written: SimpleType, site: Site) -> Deep[Shape]:
+        if is_variable(written):
+            return self._annotated.setdefault(written._head, self._new(site))
+        parts = []
+        for part in written._parts:
+            parts.append((yield self._annotation(part, site)))
+        return self._new(site, written._head, *parts)
+
+    def _unify(self, wanted: Shape, found: Shape, site: Site) -> None:
+        pending = [(wanted, found)]
+        while pending:
+            left, right = (shape.root() for shape in pending.pop())
+            if left is right:
+                continue
+            if not right.head or (right.head, left.head) in (("!", "bit"), ("!", "1")):
+                left, right = right, left
+            if not left.head:
+                left.join(right)
+            elif left.head == "!" and right.head in ("bit", "1"):
+                pending.append((left.parts[0], right))  # a bit is as good as a !bit
+                left.join(right)
+            elif left.head == right.head and len(left.parts) == len(right.parts):
+                pending += zip(left.parts, right.parts)
+                left.join(right)
+            elif self.error is None:
+                names: dict[Shape, str] = {}
+                texts = [shorten(str(written(each, names, _PARTS_SHOWN))) for each in (left, right)]
+                self.error = QuantumTypeError(
+                    f"the term has no simple type: `{texts[0]}` and `{texts[1]}` do not match",
+                    site,
+                )
+
+    def _find_cycle(self) -> None:
+        finished: dict[Shape, bool] = {}
+
+        def visit(shape: Shape) -> Deep[None]:
+            finished[shape] = False
+            for part in shape.parts:
+                if part.root() not in finished:
+                    yield visit(part.root())
+                elif not finished[part.root()] and self.error is None:
+                    self.error = QuantumTypeError(
+                        "the term has no simple type: a type here would contain itself",
+                        shape.site,
+                        help="recursion has none; such a term can still be reduced and checked",
+                    )
+            finished[shape] = True
+
+        for shape in self.shapes:
+            if shape.root() not in finished:
+                unwind(visit(shape.root()))
+
+
+def _variable_names() -> Iterator[str]:
+    yield from string.ascii_uppercase
+    yield from (f"T{number}" for number in range(1, STEPS.value))
+
+
+def written(shape: Shape, names: dict[Shape, str], most: int | None = None) -> SimpleType:
+    """A shape as a type, with `×` only where a pattern demands it; cut short after `most` parts."""
+    fresh = (name for name in _variable_names() if name not in taken)
+    taken = set(names.values())
+    limit = STEPS.value
+    count = 0
+
+    def write(shape: Shape) -> Deep[SimpleType]:
+        nonlocal count
+        count += 1
+        if most is not None and count > most:
+            return made("...")
+        if count > limit:
+            raise STEPS.error(count, shape.site)
+        if not shape.head:
+            if shape not in names:
+                names[shape] = next(fresh)
+            return made(names[shape])
+        parts: list[SimpleType] = []
+        for part in shape.parts:
+            parts.append((yield write(part.root())))
+        if shape.head == "bit":
+            return made("!", [made("bit")])
+        if shape.head == "!" and parts[0]._head == "!" and parts[0]._parts[0]._head == "bit":
+            return parts[0]
+        return made("×" if shape.demanded else shape.head, parts)
+
+    return unwind(write(shape.root()))

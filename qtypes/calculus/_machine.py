@@ -1,0 +1,325 @@
+"""Takes a term's classical steps, and records the quantum ones as operations of a trace.
+
+A linear variable is used exactly once, so evaluating its argument first reaches the same normal
+form as the paper's rules in any order. Outcomes stay symbolic: both branches of an `if` on one are
+evaluated, under an `If`, and their values merged.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from qtypes._ir import gates, limits
+from qtypes._ir.bits import ONE, BitExpr, bit, constant
+from qtypes._ir.diagnostic import plural
+from qtypes._ir.errors import LimitError, LoadError
+from qtypes._ir.gates import Gate
+from qtypes._ir.source import Site
+from qtypes._ir.trace import Apply, Discard, Ensure, If, Measure, New, Op
+from qtypes.calculus._printer import constant_name
+from qtypes.calculus._recursion import STEPS, Deep
+from qtypes.calculus._syntax import (
+    Application,
+    Bang,
+    Binder,
+    Conditional,
+    Constant,
+    Lambda,
+    Node,
+    Pattern,
+    TuplePattern,
+    Variable,
+)
+from qtypes.calculus._values import (
+    Choice,
+    Closure,
+    Value,
+    describe,
+    holdings,
+    merge,
+    settled,
+)
+
+Environment = dict[Binder, Value]
+
+
+def endless(steps: int, site: Site) -> LimitError:
+    error = STEPS.error(steps, site)._diagnostic
+    return LimitError(error.message, site, label="this term may never end", help=error.help)
+
+
+class Machine:
+    def __init__(self, site: Site) -> None:
+        self.allocations: list[Op] = []  # the standard order puts them before every gate
+        self.ops: list[Op] = []
+        self.qubit_names: list[str] = []
+        self.bit_names: list[str] = []
+        self.discarded: set[int] = set()
+        self.known: dict[BitExpr, bool] = {}  # the conditions of the branches that are open
+        self.site = site  # the latest application in the user's own text
+        self._steps = 0
+        self._step_limit = STEPS.value
+        self._qubit_limit = limits.QUBITS.value
+
+    def wire(self, name: str = "") -> int:
+        if len(self.qubit_names) >= self._qubit_limit:
+            raise limits.QUBITS.error(len(self.qubit_names) + 1, self.site)
+        self.qubit_names.append(name)
+        return len(self.qubit_names) - 1
+
+    def bit(self, name: str = "") -> int:
+        self.bit_names.append(name)
+        return len(self.bit_names) - 1
+
+    def evaluate(self, node: Node, scope: Environment) -> Deep[Value]:
+        while True:
+            if isinstance(node, Application):
+                function = self._immediate(node.parts[0], scope)
+                if function is None:
+                    function = yield self.evaluate(node.parts[0], scope)
+                argument = self._immediate(node.parts[1], scope)
+                if argument is None:
+                    argument = yield self.evaluate(node.parts[1], scope)
+                if node.site.source is self.site.source:
+                    self.site = node.site
+                if isinstance(function, Closure) and isinstance(function.node, Lambda):
+                    inner = self._bind(function, function.node.pattern, argument)
+                    if isinstance(inner, dict):
+                        node, scope = function.node.parts[0], inner
+                        continue
+                result: Value = yield self.apply(function, argument)
+            elif isinstance(node, Variable) and node.binder.duplicable:
+                result = yield self.force(scope[node.binder])
+            elif isinstance(node, Conditional):
+                result = yield self._conditional(node, scope)
+            elif (value := self._immediate(node, scope)) is not None:
+                result = value
+            else:
+                items = []
+                for part in node.parts:
+                    items.append((yield self.evaluate(part, scope)))
+                result = tuple(items)
+            return result
+
+    def _immediate(self, node: Node, scope: Environment) -> Value | None:
+        if isinstance(node, Variable):
+            return None if node.binder.duplicable else scope[node.binder]
+        if isinstance(node, (Lambda, Bang)):
+            inner = node.parts[0]
+            if isinstance(node, Bang) and isinstance(inner, Variable):
+                return scope[inner.binder]  # `!x` is what x stands for; no chain builds up
+            return Closure(node, {name: scope[name] for name in node.free})
+        if isinstance(node, Constant):
+            return constant(node.value) if isinstance(node.value, bool) else node
+        return None
+
+    def _count_step(self) -> None:
+        self._steps += 1
+        if self._steps > self._step_limit:
+            raise endless(self._steps, self.site)
+
+    def force(self, value: Value) -> Deep[Value]:
+        """What stands under a `!`, evaluated afresh."""
+        value = settled(value, self.known)
+        if isinstance(value, Choice):
+            value = yield self.branch(value.condition, lambda _, v=value: self.force(v))
+        elif isinstance(value, Closure) and isinstance(value.node, Bang):
+            self._count_step()
+            value = yield self.evaluate(value.node.parts[0], value.captured)
+        return value
+
+    def _as_bit(self, value: Value, user: str) -> Deep[BitExpr]:
+        while not isinstance(value, BitExpr):
+            forced = yield self.force(value)
+            if forced is value or isinstance(forced, Choice):
+                raise self._stuck(f"`{user}` takes a bit, but is given {describe(forced)}")
+            value = forced
+        return value
+
+    def _conditional(self, node: Conditional, scope: Environment) -> Deep[Value]:
+        value = yield self.evaluate(node.parts[0], scope)
+        if node.site.source is self.site.source:
+            self.site = node.site
+        condition = yield self._as_bit(value, "if")
+        result: Value = yield self.branch(
+            condition, lambda taken: self.evaluate(node.parts[1 if taken else 2], scope)
+        )
+        return result
+
+    def branch(self, condition: BitExpr, run: Callable[[bool], Deep[Value]]) -> Deep[Value]:
+        """Runs with the condition 1 and with it 0, unless it is known."""
+        if condition.is_constant or condition in self.known:
+            only: Value = yield run(self.known.get(condition, condition == ONE))
+            return only
+        site, outer = self.site, self.ops
+        if len(self.known) >= 2 * limits.NESTING.value:
+            error = limits.NESTING.error(len(self.known) // 2 + 1, site)._diagnostic
+            label = "recursion that ends only on an outcome has no circuit"
+            raise LimitError(error.message, site, label=label, help=error.help)
+        blocks: list[list[Op]] = []
+        values = []
+        for taken in (True, False):
+            self.known[condition], self.known[~condition] = taken, not taken
+            self.ops = []
+            values.append((yield run(taken)))
+            blocks.append(self.ops)
+        del self.known[condition], self.known[~condition]
+        self.ops = outer
+        merged, moves = merge(condition, *values)
+        blocks[1] += _swaps(moves, site)
+        if any(blocks):
+            self.ops.append(If(condition, blocks[0], blocks[1], site))
+        return merged
+
+    def apply(self, function: Value, argument: Value) -> Deep[Value]:
+        function = settled(function, self.known)
+        result: Value
+        if isinstance(function, Choice):
+            outcome: Value | Environment = function.condition
+        elif isinstance(function, Constant):
+            result = yield self._operate(function, argument)
+            return result
+        elif isinstance(function, Closure) and isinstance(function.node, Lambda):
+            outcome = self._bind(function, function.node.pattern, argument)
+            if isinstance(outcome, dict):
+                result = yield self.evaluate(function.node.parts[0], outcome)
+                return result
+        else:
+            raise self._stuck(f"{describe(function)} is applied as if it were a function")
+        assert isinstance(outcome, BitExpr)
+        result = yield self.branch(outcome, lambda _: self.apply(function, argument))
+        return result
+
+    def _bind(self, function: Closure, pattern: Pattern, value: Value) -> Environment | BitExpr:
+        """The function's scope, or a condition that must be known before the value can match."""
+        self._count_step()
+        scope = function.captured.copy()
+        demands: list[Op] = []
+        pending = [(pattern, value)]
+        while pending:
+            pattern, value = pending.pop()
+            if isinstance(pattern, Binder) and not pattern.duplicable:
+                scope[pattern] = value
+                if isinstance(value, int) and not self.qubit_names[value]:
+                    self.qubit_names[value] = pattern.name
+                continue
+            value = settled(value, self.known)
+            if isinstance(pattern, Binder):
+                self._check_duplicable(pattern, value)
+                scope[pattern] = value
+            elif isinstance(value, Choice):
+                return value.condition
+            elif not isinstance(value, tuple) or len(value) != len(pattern.items):
+                wanted = plural(len(pattern.items), "item")
+                raise self._stuck(f"a pattern of {wanted} is given {describe(value)}")
+            else:
+                pending += zip(pattern.items, value)
+                if pattern.separable:
+                    demand = self._separability(pattern, value)
+                    if isinstance(demand, BitExpr):
+                        return demand
+                    demands += demand
+        self.ops += demands
+        return scope
+
+    def _check_duplicable(self, binder: Binder, value: Value) -> None:
+        pending = [value]
+        seen: set[Choice] = set()
+        while pending:
+            value = settled(pending.pop(), self.known)
+            if isinstance(value, Choice):
+                pending += () if value in seen else (value.then, value.otherwise)
+                seen.add(value)
+            elif isinstance(value, BitExpr):
+                number = next(iter(value.terms)) if len(value.terms) == 1 else None
+                if isinstance(number, int) and not value.constant and not self.bit_names[number]:
+                    self.bit_names[number] = binder.name
+            elif value != () and not (isinstance(value, Closure) and isinstance(value.node, Bang)):
+                raise self._stuck(
+                    f"`!{binder.name}` takes a bit or a term under `!`, "
+                    f"but is given {describe(value)}",
+                    help="" if isinstance(value, int) else "put `!` before the argument",
+                )
+
+    def _separability(self, pattern: TuplePattern, value: tuple[Value, ...]) -> list[Op] | BitExpr:
+        groups = []
+        for item in value:
+            wires, condition = holdings(item, self.known)
+            if wires and condition is not None:
+                return condition
+            groups += [wires] * bool(wires)
+        if len(groups) < 2:
+            return []
+        place = pattern.site
+        caller = self.site if self.site.line != place.line else None
+        site = Site(place.source, place.line, place.column, place.end_column, caller)
+        state = ", ".join("I" * len(group) for group in groups)
+        every = tuple(wire for group in groups for wire in group)
+        return [Ensure("requires", every, site, state, callee="the ⋄ pattern")]
+
+    def _operate(self, operator: Constant, argument: Value) -> Deep[Value]:
+        action, site = operator.value, self.site
+        if operator.site.source is site.source:
+            site = self.site = operator.site
+        if action == "new":
+            return self._allocate((yield self._as_bit(argument, "new")), site)
+        argument = settled(argument, self.known)
+        arity = action.arity if isinstance(action, Gate) else 1
+        items = argument if isinstance(argument, tuple) and arity > 1 else (argument,)
+        items = tuple(settled(item, self.known) for item in items)
+        for item in items:
+            if isinstance(item, Choice):
+                result: Value = yield self.branch(
+                    item.condition, lambda _: self._operate(operator, argument)
+                )
+                return result
+        wires = tuple(item for item in items if isinstance(item, int))
+        if len(wires) != len(items) or len(wires) != arity:
+            wanted = f"a tuple of {arity} qubits" if arity > 1 else "a qubit"
+            odd = next((item for item in items if not isinstance(item, int)), argument)
+            given = describe(odd) + (" among them" if len(items) > 1 and odd is not argument else "")
+            raise self._stuck(f"`{constant_name(action)}` takes {wanted}, but is given {given}")
+        if isinstance(action, Gate):
+            self.ops.append(Apply(action, wires, site))
+            return wires if arity > 1 else wires[0]
+        outcome: Value = ()
+        if action != "discard":
+            number = self.bit()
+            self.ops.append(Measure(wires, "Z", number, site))
+            outcome = bit(number)
+        if action == "meas":
+            return wires[0], outcome
+        # Inside a branch the wire may live on in the other, so it is discarded at the end.
+        if not self.known:
+            self.ops.append(Discard(wires[0], site))
+            self.discarded.add(wires[0])
+        return outcome
+
+    def _allocate(self, value: BitExpr, site: Site) -> int:
+        wire = self.wire()
+        self.allocations.append(New(wire, site))
+        flip = Apply(gates.X, (wire,), site)
+        if value == ONE:
+            self.allocations.append(flip)
+        elif not value.is_constant:
+            self.ops.append(If(value, [flip], [], site))
+        return wire
+
+    def _stuck(self, problem: str, help: str = "") -> LoadError:
+        return LoadError(f"the term is stuck: {problem}", self.site, help=help)
+
+
+def _swaps(moves: dict[int, int], site: Site) -> list[Op]:
+    """Carries the qubit on each key's wire to its value's."""
+    place = {wire: wire for wire in moves}
+    occupant = dict(place)
+    swaps: list[Op] = []
+    for qubit, target in moves.items():
+        here = place[qubit]
+        if here != target:
+            swaps.append(Apply(gates.SWAP, (here, target), site))
+            displaced = occupant.pop(target, None)
+            occupant[target] = occupant.pop(here)
+            if displaced is not None:
+                occupant[here], place[displaced] = displaced, here
+    return swaps

@@ -1,0 +1,58 @@
+"""From the text of a `.ql` file to a circuit."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import cache
+from importlib import resources
+from pathlib import PurePath
+from typing import Any
+
+from qtypes._formats.template import Template
+from qtypes._ir.errors import LoadError
+from qtypes._ir.source import Source
+from qtypes._ir.trace import Trace
+from qtypes.calculus._compiler import Compiler, Unbound
+from qtypes.calculus._linearity import check_linearity
+from qtypes.calculus._parser import parse_script
+from qtypes.calculus._syntax import Node, Script
+
+
+@cache
+def prelude() -> dict[str, Node]:
+    text = resources.files(__package__).joinpath("prelude.ql").read_text(encoding="utf-8")
+    return parse_script(Source("<prelude>", text), {}, needs_term=False).definitions
+
+
+def read_script(source: Source) -> Script:
+    script = parse_script(source, prelude())
+    check_linearity(script)
+    return script
+
+
+def read_term(source: Source) -> Template:
+    return template_of(read_script(source))
+
+
+def name_of(script: Script) -> str:
+    source = script.term.site.source.name
+    return script.term.name or ("term" if source.startswith("<") else PurePath(source).stem)
+
+
+def template_of(script: Script) -> Template:
+    name = name_of(script)
+
+    def build(values: Mapping[str, Any]) -> Trace:
+        try:
+            return Compiler(script, values).trace(name)
+        except Unbound as unbound:
+            raise LoadError(
+                f"once bound, the term asks for `{unbound.names[-1]}` too",
+                script.term.site,
+                help="write its parameters together, as in `\\!n !m. ...`",
+            ) from None
+
+    try:
+        return Template.of(Compiler(script, {}).trace(name))
+    except Unbound as unbound:
+        return Template(name, unbound.names, build)

@@ -1,0 +1,81 @@
+"""Splits the text of a term or simple type into tokens, with the papers' symbols made ASCII."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from qtypes._ir.diagnostic import shorten
+from qtypes._ir.errors import LoadError
+from qtypes._ir.source import Site, Source
+
+_KEYWORDS = {"let", "in", "if", "then", "else", "def", "type", "requires", "qubits"}
+_SPELLINGS = {
+    **dict.fromkeys(("λ", "fun", "lambda"), "\\"),
+    **dict.fromkeys("⟨〈", "<"),
+    **dict.fromkeys("⟩〉", ">"),
+    **dict.fromkeys("⋄⬦◇◊", "|"),
+    "→": "->",
+    "⊸": "-o",
+    "⊗": "*",
+    "×": ",",
+    "−": "-",
+}
+_TOKEN = re.compile(
+    r"""(?P<skip>\s+|--.*|//.*|\#(?![0-9]).*)
+      | (?P<numeral>\#[0-9]+)
+      | (?P<number>[0-9]+(?:\.[0-9]+)?(?:[eE][-+]?[0-9]+)?)
+      | (?P<name>[^\W\dλ][^\Wλ]*['′°]*)
+      | (?P<string>"[^"]*")
+      | (?P<symbol>->|-o\b|[-\\λ.,;:=!|()\[\]<>*/⟨〈⟩〉⋄⬦◇◊→⊸⊗×−])
+      | (?P<stray>.)""",
+    re.VERBOSE,
+)
+
+
+class Token(NamedTuple):
+    kind: str  # name, number, numeral, string, end, or the keyword or symbol itself
+    text: str
+    site: Site
+
+
+def _scan(source: Source) -> Iterator[Token]:
+    end = Site(source, 1, 0, 1)
+    for number, line in enumerate(source.lines(), 1):
+        for match in _TOKEN.finditer(line):
+            kind, text = match.lastgroup or "", match.group()
+            if kind == "skip":
+                continue
+            site = Site(source, number, *match.span())
+            if kind == "stray":
+                problem = "this string does not end" if text == '"' else f"unexpected {text!r}"
+                raise LoadError(problem, site)
+            if kind == "symbol" or text in _SPELLINGS or text in _KEYWORDS:
+                kind = _SPELLINGS.get(text, text)
+            yield Token(kind, text, site)
+            end = Site(source, number, match.end(), match.end() + 1)
+    yield Token("end", "", end)
+
+
+class Tokens:
+    def __init__(self, source: Source) -> None:
+        self._rest = _scan(source)
+        self.next = next(self._rest)
+
+    def take(self) -> Token:
+        token = self.next
+        self.next = next(self._rest, token)
+        return token
+
+    def accept(self, *kinds: str) -> Token | None:
+        return self.take() if self.next.kind in kinds else None
+
+    def expect(self, kind: str, wanted: str = "") -> Token:
+        if self.next.kind != kind:
+            raise self.unexpected(wanted or f"`{kind}`")
+        return self.take()
+
+    def unexpected(self, wanted: str) -> LoadError:
+        found = f"`{shorten(self.next.text)}`" if self.next.text else "the end of the text"
+        return LoadError(f"expected {wanted}, but found {found}", self.next.site)
