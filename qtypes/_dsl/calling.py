@@ -1,0 +1,198 @@
+"""Runs a program's body inside a trace."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import replace
+from functools import cache
+from typing import Any
+
+from qtypes._dsl.definition import Definition
+from qtypes._dsl.handles import Bit, Bits, Qbit, describe
+from qtypes._dsl.naming import name_at_exit
+from qtypes._dsl.parameters import Parameter
+from qtypes._dsl.paths import Explorer
+from qtypes._dsl.recorder import Mark, Recorder
+from qtypes._dsl.sites import Exit
+from qtypes._dsl.structure import as_value, handles_within, leaves_of
+from qtypes._ir.errors import UsageError
+from qtypes._ir.source import Site
+from qtypes._ir.trace import Ensure, Trace, Value
+
+
+def call(
+    recorder: Recorder,
+    definition: Definition,
+    args: Sequence[Any],
+    kwargs: Mapping[str, Any],
+    site: Site,
+) -> Any:
+    values = definition.match(args, kwargs, site)
+    wires = admit(recorder, definition, values, site)
+    if definition.requires is not None:
+        scope = scope_of(definition, values)
+        recorder.emit(Ensure("requires", wires, site, definition.requires, scope, definition.name))
+    if definition.types or definition.requires is not None:
+        _note_callee(recorder, definition, values)
+    return run_body(recorder, definition, values, site)
+
+
+def admit(
+    recorder: Recorder, definition: Definition, values: dict[str, Any], site: Site
+) -> tuple[int, ...]:
+    """Checks the arguments, turns them into what the body expects, and gives their wires."""
+    qubits: list[object] = []
+    for parameter in definition.parameters:
+        name, role, value = parameter.name, parameter.role, values[parameter.name]
+        if role == "qubit":
+            qubits.append(value)
+        elif role == "qubits":
+            qubits += _register(definition, parameter, value, site)
+        elif role == "bit":
+            values[name] = _bit(recorder, value, site)
+        elif role == "bits":
+            listed = _register(definition, parameter, value, site)
+            values[name] = Bits(_bit(recorder, each, site) for each in listed)
+        elif role == "oracle":
+            from qtypes._dsl.oracles import specified
+
+            values[name] = specified(recorder, parameter, value, site)
+        elif isinstance(value, (Qbit, list, tuple)):
+            # An ordinary parameter is no way round the rule against cloning.
+            loose = [leaf for leaf in leaves_of(value) if isinstance(leaf, Qbit)]
+            if loose and definition.site.line:
+                recorder.wires([*qubits, *dict.fromkeys(loose)], site, _the_call(definition))
+    return recorder.wires(qubits, site, _the_call(definition))
+
+
+def _the_call(definition: Definition) -> str:
+    return f"the call to `{definition.name}`"
+
+
+def _register(definition: Definition, parameter: Parameter, value: Any, site: Site) -> Any:
+    name = parameter.name
+    if not isinstance(value, (list, tuple)):
+        raise UsageError(
+            f"`{name}` of `{definition.name}` needs a list of {parameter.role}, "
+            f"not {describe(value)}",
+            site,
+            help="pass a list, as in [a, b] or qs[:2]",
+        )
+    size = definition.sizes.get(name, len(value))
+    if size != len(value):
+        raise UsageError(
+            f"`{name}` of `{definition.name}` is bound to size {size}, but was given {len(value)}",
+            site,
+            help="a call needs no bind() for a register: it takes the size from the list",
+        )
+    return value
+
+
+def _bit(recorder: Recorder, value: object, site: Site) -> Bit:
+    expr = recorder.read(value, site)
+    return value if isinstance(value, Bit) else recorder.bit(expr, site)
+
+
+def scope_of(definition: Definition, values: Mapping[str, Any]) -> dict[str, Value]:
+    """The parameters that a type may name."""
+    scope: dict[str, Value] = {}
+    for parameter in definition.parameters:
+        value = values[parameter.name]
+        is_listed = isinstance(value, (list, tuple, dict))
+        if parameter.role != "value" or not is_listed:
+            named = as_value(value)
+            if named is not None:
+                scope[parameter.name] = named
+    return scope
+
+
+def run_body(
+    recorder: Recorder,
+    definition: Definition,
+    values: Mapping[str, Any],
+    site: Site,
+    on_exit: Callable[[Exit], None] | None = None,
+) -> Any:
+    args, kwargs = definition.spread(values)
+    lists = [value for value in values.values() if isinstance(value, list)]
+    originals = [list(each) for each in lists]
+    start = recorder.mark()
+
+    def one_path() -> tuple[Any, list[list[Any]]]:
+        # The body may change a list that it was given, so each path gets it as it came.
+        for each, original in zip(lists, originals):
+            each[:] = original
+        ending = recorder.locator.run(definition.function, args, kwargs)
+        if recorder.mark()[:2] != start[:2]:
+            name_at_exit(recorder, ending.variables(), start)
+        kept = _returned_qubits(recorder, definition, ending, site)
+        drop_locals(recorder, start, kept, f"was dropped when `{definition.name}` returned")
+        if on_exit:
+            on_exit(ending)
+        return ending.result, lists
+
+    result, merged = Explorer(recorder, site).run(one_path)
+    if merged is not lists:
+        for each, contents in zip(lists, merged):
+            each[:] = contents
+    return result
+
+
+def _returned_qubits(
+    recorder: Recorder, definition: Definition, ending: Exit, site: Site
+) -> set[Qbit]:
+    if ending.result is None:
+        return set()
+    site = ending.site or site
+    leaves = leaves_of(ending.result)
+    qubits = [leaf for leaf in leaves if isinstance(leaf, Qbit)]
+    recorder.wires(qubits, site, f"the result of `{definition.name}`")
+    for leaf in leaves:
+        if isinstance(leaf, Bit):
+            recorder.read(leaf, site)
+    held = handles_within(leaf for leaf in leaves if not isinstance(leaf, (Qbit, Bit)))
+    return {*qubits, *(handle for handle in held if isinstance(handle, Qbit))}
+
+
+def drop_locals(recorder: Recorder, since: Mark, kept: set[Qbit], fate: str) -> None:
+    made = recorder.qubits[since.wires :]
+    dropped = [qubit for qubit in made if qubit._owner is not None and qubit not in kept]
+    if dropped:
+        recorder.release("dropped", dropped, dropped[0]._born, fate)
+
+
+def _note_callee(recorder: Recorder, definition: Definition, values: Mapping[str, Any]) -> None:
+    """Lists the callee, once for each choice of sizes and ordinary values, to be checked alone."""
+    fixed: dict[str, Any] = {}
+    sizes: dict[str, int] = {}
+    for parameter in definition.parameters:
+        name, value = parameter.name, values[parameter.name]
+        if parameter.role in ("qubits", "bits"):
+            sizes[name] = len(value)
+        elif parameter.role == "value":
+            fixed[name] = list(value) if type(value) is list else value
+        elif parameter.role == "bit" and name in definition.fixed and value._expr.is_constant:
+            fixed[name] = int(value._expr.constant)
+    key = id(definition.function), tuple(sizes.values()), identity(list(fixed.values()))
+    if key in recorder.noted:
+        return
+    alone = recorder.noted[key] = replace(definition, fixed=fixed, sizes=sizes)
+    if not definition.types and any(True for _ in handles_within([definition.function, fixed])):
+        return  # it holds its caller's qubits, so its `requires` has a meaning only at the call
+    recorder.callees.append(traced_later(recorder, alone))
+
+
+def traced_later(recorder: Recorder, definition: Definition) -> Callable[[], Trace]:
+    from qtypes._dsl.tracing import trace
+
+    noted, locator = recorder.noted, recorder.locator
+    return cache(lambda: trace(definition, locator.fresh(definition.site), noted)[0])
+
+
+def identity(value: object) -> Hashable:
+    """Equal only for values that a body cannot tell apart. Whoever keeps it keeps the value."""
+    if type(value) in (int, float, complex, str, bool, range):
+        return type(value), value
+    if type(value) in (list, tuple):
+        return type(value), tuple(map(identity, value))  # type: ignore[call-overload]
+    return id(value)

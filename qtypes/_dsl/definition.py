@@ -1,0 +1,157 @@
+"""A program as data, and the matching of arguments to its parameters."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from numbers import Integral
+from typing import Any
+
+from qtypes._dsl.handles import Qbit, describe, here
+from qtypes._dsl.parameters import KEYWORDS, MISSING, POSITIONAL, VARIADIC, Parameter
+from qtypes._dsl.structure import leaves_of
+from qtypes._ir import limits
+from qtypes._ir.diagnostic import plural, suggest
+from qtypes._ir.errors import UsageError
+from qtypes._ir.source import NOWHERE, Site
+
+_KEYWORD_ONLY = inspect.Parameter.KEYWORD_ONLY
+
+
+@dataclass(frozen=True, eq=False)
+class Definition:
+    name: str
+    function: Callable[..., Any]
+    parameters: tuple[Parameter, ...]
+    site: Site = NOWHERE
+    types: tuple[str, ...] = ()
+    requires: str | None = None
+    fixed: Mapping[str, Any] = field(default_factory=dict)  # values that calls no longer pass
+    sizes: Mapping[str, int] = field(default_factory=dict)  # of registers, which calls still pass
+    any_grouping: bool = False  # qubits may come in any lists, as long as they are in order
+
+    @cached_property
+    def open(self) -> tuple[Parameter, ...]:
+        return tuple(each for each in self.parameters if each.name not in self.fixed)
+
+    @cached_property
+    def _all_positional(self) -> bool:
+        return all(each.style is POSITIONAL for each in self.parameters)
+
+    @cached_property
+    def signature(self) -> inspect.Signature:
+        """Of the open parameters."""
+        listed = [inspect.Parameter(p.name, p.style, default=p.default) for p in self.open]
+        return inspect.Signature(listed, __validate_parameters__=False)
+
+    @property
+    def unbound(self) -> list[Parameter]:
+        """The parameters that `bind` must fix before the program can be traced on its own."""
+        return [
+            each
+            for each in self.open
+            if (each.role in ("qubits", "bits") and each.name not in self.sizes)
+            or (
+                each.role == "value"
+                and each.default is MISSING
+                and each.style not in (VARIADIC, KEYWORDS)
+            )
+        ]
+
+    def bound(self, values: Mapping[str, Any]) -> Definition:
+        known = {each.name: each for each in self.parameters}
+        fixed, sizes = dict(self.fixed), dict(self.sizes)
+        extras = next((each.name for each in self.parameters if each.style is KEYWORDS), None)
+        for name, value in values.items():
+            if name not in known:
+                if extras is None:
+                    raise self._no_parameter(name)
+                fixed[extras] = {**fixed.get(extras, {}), name: value}
+            elif known[name].role in ("qubits", "bits") and not isinstance(value, (list, tuple)):
+                sizes[name] = self._size(name, value)
+            elif known[name].role == "qubit" and not isinstance(value, Qbit):
+                raise UsageError(
+                    f"`{name}` of `{self.name}` is a qubit, and cannot be {describe(value)}",
+                    here(),
+                    help=f"a parameter with no annotation is a Qbit: write `{name}: list[Qbit]` "
+                    f"for a register, or `{name}: {type(value).__name__}` for a plain value",
+                )
+            else:
+                fixed[name] = value
+        return replace(self, fixed=fixed, sizes=sizes)
+
+    def _no_parameter(self, name: str) -> UsageError:
+        known = [each.name for each in self.parameters]
+        return UsageError(
+            f"`{self.name}` has no parameter `{name}`",
+            here(),
+            help=suggest(name, known) or f"its parameters are: {', '.join(known) or 'none'}",
+        )
+
+    def _size(self, name: str, value: object) -> int:
+        if not isinstance(value, Integral) or isinstance(value, bool) or value < 0:
+            raise UsageError(
+                f"the register `{name}` needs a size, not {describe(value)}",
+                here(),
+                help=f"give a whole number, as in {self.name}.bind({name}=3)",
+            )
+        limits.QUBITS.enforce(int(value), here())
+        return int(value)
+
+    def match(self, args: Sequence[Any], kwargs: Mapping[str, Any], site: Site) -> dict[str, Any]:
+        """A value for every parameter."""
+        if self.any_grouping and not kwargs:
+            args = self._regrouped(args, site)
+        if not kwargs and self._all_positional and len(args) == len(self.open):
+            values = {each.name: value for each, value in zip(self.open, args)}
+        else:
+            try:
+                matched = self.signature.bind(*args, **kwargs)
+            except TypeError as error:
+                raise UsageError(
+                    f"`{self.name}` was called wrongly: {error}",
+                    site,
+                    help=f"it takes ({', '.join(each.name for each in self.open)})",
+                ) from None
+            matched.apply_defaults()
+            values = dict(matched.arguments)
+        values.update(self.fixed)
+        return values
+
+    def _regrouped(self, args: Sequence[Any], site: Site) -> list[Any]:
+        registers = [each for each in self.open if each.role in ("qubit", "qubits")]
+        others = len(self.open) - len(registers)  # these come last
+        qubits = leaves_of(args[: max(0, len(args) - others)])
+        width = sum(self.sizes.get(each.name, 1) for each in registers)
+        if len(qubits) != width:
+            raise UsageError(
+                f"`{self.name}` acts on {plural(width, 'qubit')}, but was given {len(qubits)}",
+                site,
+                help=f"it takes ({', '.join(each.name for each in self.open)})",
+            )
+        rest = iter(qubits)
+        grouped = [
+            next(rest) if p.role == "qubit" else [next(rest) for _ in range(self.sizes[p.name])]
+            for p in registers
+        ]
+        return [*grouped, *args[len(args) - others :]]
+
+    def spread(self, values: Mapping[str, Any]) -> tuple[list[Any], dict[str, Any]]:
+        """The arguments for `function`."""
+        if self._all_positional:
+            return [values[each.name] for each in self.parameters], {}
+        args: list[Any] = []
+        kwargs: dict[str, Any] = {}
+        for each in self.parameters:
+            value = values[each.name]
+            if each.style is VARIADIC:
+                args += value
+            elif each.style is KEYWORDS:
+                kwargs.update(value)
+            elif each.style is _KEYWORD_ONLY:
+                kwargs[each.name] = value
+            else:
+                args.append(value)
+        return args, kwargs

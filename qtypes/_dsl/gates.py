@@ -1,0 +1,200 @@
+"""The gates that programs call."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from qtypes._dsl.context import ACTIVE
+from qtypes._dsl.definition import Definition
+from qtypes._dsl.handles import Bit, Qbit, describe, here, recorder_for
+from qtypes._dsl.parameters import Parameter
+from qtypes._dsl.program import Program
+from qtypes._dsl.recorder import Recorder
+from qtypes._dsl.structure import leaves_of
+from qtypes._ir import gates
+from qtypes._ir.diagnostic import plural
+from qtypes._ir.errors import UsageError
+from qtypes._ir.gates import Gate
+from qtypes._ir.source import Site
+
+
+class GateProgram(Program[..., Any]):
+    """One gate. It acts in place and returns its operands."""
+
+    def __init__(
+        self,
+        name: str,
+        make: Callable[..., Gate],
+        qubits: Sequence[str],
+        angles: Sequence[str] = (),
+    ) -> None:
+        parameters = (
+            *(Parameter(each, "value") for each in angles),
+            *(Parameter(each, "qubit") for each in qubits),
+        )
+        super().__init__(Definition(name, self, parameters))
+        self._make, self._qubits, self._angles = make, tuple(qubits), tuple(angles)
+        self._gate = None if angles else make()
+        self._arity = len(qubits)
+        self._label = f"`{name}`"
+        self.__doc__ = f"The gate {name}({', '.join(p.name for p in parameters)})."
+
+    def __call__(self, /, *args: Any, **kwargs: Any) -> Any:
+        recorder = ACTIVE.get() or recorder_for(f"the gate {self._label}", *args)
+        site = recorder.here()
+        gate = self._gate
+        if gate is None or kwargs or len(args) != self._arity:
+            gate, args = self._split(args, kwargs, site)
+        if self._arity > 1:
+            recorder.apply(gate, args, site, self._label)
+            return args
+        if type(args[0]) is not Qbit and isinstance(args[0], (list, tuple)):
+            self._apply_to_each(recorder, gate, args[0], site)
+        else:
+            recorder.apply(gate, args, site, self._label)
+        return args[0]
+
+    def _apply_to_each(self, recorder: Recorder, gate: Gate, qubits: Any, site: Site) -> None:
+        recorder.wires(qubits, site, self._label)
+        for qubit in qubits:
+            recorder.apply(gate, (qubit,), site, self._label)
+
+    def _split(
+        self, args: tuple[Any, ...], kwargs: dict[str, Any], site: Site
+    ) -> tuple[Gate, tuple[Any, ...]]:
+        """The gate for the angles given, and the operands."""
+        count = len(self._angles)
+        if kwargs:
+            values = self._definition.match(args, kwargs, site)
+            args = tuple(self._definition.spread(values)[0])
+        if self._definition.any_grouping:
+            args = tuple(leaves_of(args))
+        if count and self.__name__.startswith("controlled("):
+            # Both "angles first" and "control first" are natural here.
+            args = tuple(sorted(args, key=lambda each: isinstance(each, Qbit)))
+        if len(args) != count + self._arity:
+            angles = f"{plural(count, 'angle')} and " if count else ""
+            raise UsageError(
+                f"{self._label} takes {angles}{plural(self._arity, 'qubit')}, "
+                f"but was given {plural(len(args), 'argument')}",
+                site,
+                help=f"write {self._usage}"
+                + (f", or {self._on_a_list} for several qubits" if self._arity == 1 else ""),
+            )
+        gate = self._gate or self._make(*[self._angle(each, site) for each in args[:count]])
+        return gate, args[count:]
+
+    @property
+    def _usage(self) -> str:
+        return f"{self.__name__}({', '.join((*self._angles, *self._qubits))})"
+
+    @property
+    def _on_a_list(self) -> str:
+        return f"{self.__name__}({', '.join((*self._angles, '[a, b]'))})"
+
+    def _angle(self, value: Any, site: Site) -> float:
+        advice = f"angles come first, in radians: {self._usage}"
+        if isinstance(value, Bit):
+            advice = "write `with when(bit):` round the gate, or use int(bit) in the angle"
+        elif not isinstance(value, (Qbit, str, bytes, complex)):
+            try:
+                angle = float(value)
+            except (TypeError, ValueError, OverflowError):
+                pass
+            else:
+                if math.isfinite(angle):
+                    return angle
+        raise UsageError(
+            f"{self._label} needs a finite real angle, not {describe(value)}", site, help=advice
+        )
+
+    def _changed(self, name: str, change: Callable[[Gate], Gate], controls: int) -> GateProgram:
+        qubits = (fresh_name("control", self._qubits),) * controls + self._qubits
+        changed = GateProgram(name, lambda *a: change(self._make(*a)), qubits, self._angles)
+        return changed._taking_lists() if self._definition.any_grouping else changed
+
+    def _taking_lists(self) -> GateProgram:
+        self._definition = replace(self._definition, any_grouping=self._arity > 1)
+        return self
+
+    def __repr__(self) -> str:
+        return f"<gate {self._usage}>"
+
+
+def fresh_name(wanted: str, taken: Sequence[str]) -> str:
+    names = (wanted, *(f"{wanted}{number}" for number in range(2, len(taken) + 3)))
+    return next(name for name in names if name not in taken)
+
+
+def gate(matrix: object, name: str | None = None) -> Program[..., Any]:
+    """A gate from any unitary matrix. Its first operand is the most significant.
+
+    >>> from qtypes import check, gate
+    >>> flip = gate([[0, 1], [1, 0]], "flip")
+    >>> check(flip, "|a> -> |~a>").status
+    'proved'
+    """
+    try:
+        made = gates.from_matrix(matrix, "unitary" if name is None else str(name))
+    except UsageError as error:
+        raise UsageError(replace(error._diagnostic, site=here())) from None
+    qubits = [f"q{index}" for index in range(made.targets)] if made.targets > 1 else ["q"]
+    return GateProgram(made.name, lambda: made, qubits)._taking_lists()
+
+
+def _standard(name: str, qubits: str = "q", angles: str = "", key: str = "") -> Any:
+    def make(*values: float) -> Gate:
+        return gates.standard(key or name.lower(), *values)
+
+    return GateProgram(name, make, qubits.split(), angles.split())
+
+
+def _mcx(controls: Sequence[Qbit], target: Qbit) -> tuple[Sequence[Qbit], Qbit]:
+    recorder = recorder_for("the gate `MCX`", controls, target)
+    recorder.apply(gates.X.controlled(len(controls)), (*controls, target), recorder.here(), "`MCX`")
+    return controls, target
+
+
+if TYPE_CHECKING:
+    _Operand = TypeVar("_Operand", bound=Qbit | Sequence[Qbit])
+
+    class _OneQubit(Program[[Qbit | Sequence[Qbit]], Any]):
+        def __call__(self, /, q: _Operand) -> _Operand: ...
+
+    class _Rotation(Program[[float, Qbit | Sequence[Qbit]], Any]):
+        def __call__(self, /, theta: float, q: _Operand) -> _Operand: ...
+
+    class _Euler(Program[[float, float, float, Qbit | Sequence[Qbit]], Any]):
+        def __call__(self, /, theta: float, phi: float, lam: float, q: _Operand) -> _Operand: ...
+
+    _TwoQubit = Program[[Qbit, Qbit], tuple[Qbit, Qbit]]
+    _ThreeQubit = Program[[Qbit, Qbit, Qbit], tuple[Qbit, Qbit, Qbit]]
+
+H: _OneQubit = _standard("H")
+X: _OneQubit = _standard("X")
+Y: _OneQubit = _standard("Y")
+Z: _OneQubit = _standard("Z")
+S: _OneQubit = _standard("S")
+Sdg: _OneQubit = _standard("Sdg")
+T: _OneQubit = _standard("T")
+Tdg: _OneQubit = _standard("Tdg")
+SX: _OneQubit = _standard("SX")
+RX: _Rotation = _standard("RX", angles="theta")
+RY: _Rotation = _standard("RY", angles="theta")
+RZ: _Rotation = _standard("RZ", angles="theta")
+P: _Rotation = _standard("P", angles="theta")
+U: _Euler = _standard("U", angles="theta phi lam")
+CNOT: _TwoQubit = _standard("CNOT", "control target", key="cx")
+CY: _TwoQubit = _standard("CY", "control target")
+CZ: _TwoQubit = _standard("CZ", "control target")
+CP: Program[[float, Qbit, Qbit], tuple[Qbit, Qbit]] = _standard("CP", "control target", "theta")
+SWAP: _TwoQubit = _standard("SWAP", "a b")
+CCX: _ThreeQubit = _standard("CCX", "control1 control2 target")
+CCZ: _ThreeQubit = _standard("CCZ", "control1 control2 target")
+CSWAP: _ThreeQubit = _standard("CSWAP", "control a b")
+MCX: Program[[Sequence[Qbit], Qbit], tuple[list[Qbit], Qbit]] = Program(
+    Definition("MCX", _mcx, (Parameter("controls", "qubits"), Parameter("target", "qubit")))
+)

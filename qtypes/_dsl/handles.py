@@ -1,0 +1,268 @@
+"""What a program's body holds: qubits, bits and lists of bits."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable
+from numbers import Integral
+from typing import TYPE_CHECKING, Any, NoReturn, SupportsIndex, overload
+
+from qtypes._dsl.context import ACTIVE
+from qtypes._dsl.sites import FrameLocator
+from qtypes._ir import bits
+from qtypes._ir.bits import BitExpr
+from qtypes._ir.diagnostic import locate, shorten
+from qtypes._ir.errors import OwnershipError, UsageError
+from qtypes._ir.source import Site
+
+if TYPE_CHECKING:
+    from qtypes._dsl.recorder import Recorder
+
+
+class Qbit:
+    """A handle on one qubit. Get one as a parameter, from `new` or from `ancilla`."""
+
+    __module__ = "qtypes"
+    __slots__ = ("_born", "_fate", "_name", "_owner", "_wire")
+
+    _wire: int
+    _name: str
+    _born: Site
+    _owner: Recorder | None  # None once the qubit is out of reach
+    _fate: tuple[str, Site] | None  # then, how ("was discarded") and where
+
+    def __init__(self) -> None:
+        raise UsageError("a Qbit cannot be built directly", here(), help="call new() in a program")
+
+    def __repr__(self) -> str:
+        return f"<Qbit {self._name or self._wire}>"
+
+    @property
+    def state(self) -> str:
+        """The type of this qubit here. With the mypy plugin, `reveal_type(q.state)` shows it."""
+        from qtypes._dsl.peeking import state_of
+
+        return state_of(self)
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> NoReturn:
+        raise OwnershipError(
+            f"{mention(self)} cannot be copied or pickled: that would clone it",
+            here(),
+            notes=(origin(self),),
+            help="to copy a list of qubits, write list(qs); to copy a basis value, use CNOT",
+            focus=self._name,
+            kind="clone",
+        )
+
+    def _refuse(self, role: str, help: str) -> NoReturn:
+        message = f"{mention(self)} is a qubit, not {role}"
+        raise UsageError(message, here(), help=help, focus=self._name)
+
+    # Hidden from type checkers, which then report these mistakes themselves.
+    if not TYPE_CHECKING:
+
+        def __bool__(self):
+            name = self._name or "q"
+            self._refuse("a bool", f"measure it first: `if measure({name}):`")
+
+        def _as_number(self, *_):
+            name = self._name or "q"
+            self._refuse("a number", f"measure it first: `measure({name})` gives a Bit")
+
+        __int__ = __index__ = __float__ = __complex__ = __neg__ = __invert__ = _as_number
+        __add__ = __radd__ = __sub__ = __rsub__ = __mul__ = __rmul__ = __truediv__ = _as_number
+        __xor__ = __rxor__ = __and__ = __rand__ = __or__ = __ror__ = _as_number
+        __lt__ = __le__ = __gt__ = __ge__ = _as_number
+
+        def __eq__(self, other):
+            return self._as_number() if isinstance(other, (Integral, Bit)) else self is other
+
+        __hash__ = object.__hash__
+
+        def __getitem__(self, index):
+            self._refuse("a list", "annotate a register as `list[Qbit]`; `new(n)` makes one")
+
+
+class Bit:
+    """A measurement outcome, or a function of several. Combine bits with `^ & | ~ == !=`."""
+
+    __module__ = "qtypes"
+    __slots__ = ("_born", "_expr", "_owner")
+
+    _expr: BitExpr
+    _born: Site
+    _owner: Recorder | None  # None once the path or the round that made it is over
+
+    def __init__(self) -> None:
+        raise UsageError(
+            "a Bit cannot be built directly", here(), help="measure a qubit, or use plain 0 or 1"
+        )
+
+    def __repr__(self) -> str:
+        return f"<Bit from {locate(self._born)}>"
+
+    def _combine(self, other: object, combine: Callable[[BitExpr, BitExpr], BitExpr]) -> Bit:
+        recorder = recorder_for("a Bit", self)
+        site = recorder.here()
+        return recorder.bit(combine(recorder.read(self, site), recorder.read(other, site)), site)
+
+    def __xor__(self, other: Bit | int) -> Bit:
+        return self._combine(other, operator.xor)
+
+    def __and__(self, other: Bit | int) -> Bit:
+        return self._combine(other, operator.and_)
+
+    def __or__(self, other: Bit | int) -> Bit:
+        return self._combine(other, operator.or_)
+
+    __rxor__ = __xor__
+    __rand__ = __and__
+    __ror__ = __or__
+
+    def __invert__(self) -> Bit:
+        return self ^ 1
+
+    def __eq__(self, other: object) -> Bit:  # type: ignore[override]
+        if isinstance(other, (Bit, Qbit)):
+            return self._combine(other, lambda a, b: ~(a ^ b))
+        if other in (0, 1):
+            return self ^ (not other)
+        return self & 0
+
+    def __ne__(self, other: object) -> Bit:  # type: ignore[override]
+        return ~(self == other)
+
+    def __bool__(self) -> bool:
+        recorder = recorder_for("a Bit", self)
+        site = recorder.here()
+        expr = recorder.read(self, site)
+        return expr.constant if expr.is_constant else recorder.decide(expr, site)
+
+    def __index__(self) -> int:
+        return 1 if self else 0
+
+    def __hash__(self) -> int:
+        # As a key, a bit is its value on this path: `{0: f, 1: g}[m]` works.
+        return int(self)
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> NoReturn:
+        raise OwnershipError(
+            "a Bit cannot be copied or pickled: it has a meaning only in its own trace",
+            here(),
+            notes=(f"it was made at {locate(self._born)}",),
+            help="assign it to another name, or return it from the program",
+            kind="clone",
+        )
+
+    if not TYPE_CHECKING:
+
+        def _as_number(self, *_):
+            raise UsageError(
+                "a Bit has no arithmetic",
+                here(),
+                help="combine bits with ^ & | ~, or write int(bit) to trace each value in turn",
+            )
+
+        __add__ = __radd__ = __sub__ = __rsub__ = __mul__ = __rmul__ = _as_number
+        __lshift__ = __rlshift__ = __rpow__ = __lt__ = __le__ = __gt__ = __ge__ = _as_number
+
+
+class Bits(list[Bit]):
+    """The outcomes of measuring a list. As a number, element 0 is the lowest bit."""
+
+    def __eq__(self, other: object) -> Bit:  # type: ignore[override]
+        recorder = recorder_for("a Bit", *self)
+        site = recorder.here()
+        mine = [recorder.read(each, site) for each in self]
+        if isinstance(other, Integral):
+            return recorder.bit(bits.equals(mine, int(other)), site)
+        if not isinstance(other, (list, tuple)) or len(other) != len(mine):
+            raise UsageError(
+                f"cannot compare a list of {len(mine)} bits with {describe(other)}",
+                site,
+                help="compare it with an integer (element 0 lowest) or a list of the same length",
+            )
+        alike = (~(a ^ recorder.read(b, site)) for a, b in zip(mine, other))
+        return recorder.bit(bits.all_of(alike), site)
+
+    def __ne__(self, other: object) -> Bit:  # type: ignore[override]
+        return ~(self == other)
+
+    def __bool__(self) -> NoReturn:
+        raise UsageError(
+            "a list of bits is neither true nor false",
+            here(),
+            help="compare it, as in `bits != 0` or `bits == 3`, or pick one bit",
+        )
+
+    def __int__(self) -> int:
+        return sum(int(each) << place for place, each in enumerate(self))
+
+    @overload
+    def __getitem__(self, index: SupportsIndex) -> Bit: ...
+    @overload
+    def __getitem__(self, index: slice) -> Bits: ...
+    def __getitem__(self, index: SupportsIndex | slice) -> Bit | Bits:
+        if isinstance(index, slice):
+            return Bits(super().__getitem__(index))
+        return super().__getitem__(index)
+
+    def __add__(self, other: list[Bit]) -> Bits:  # type: ignore[override]
+        return Bits([*self, *other])
+
+    def copy(self) -> Bits:
+        return Bits(self)
+
+
+def here() -> Site:
+    """The user's line, inside a trace or not."""
+    recorder = ACTIVE.get()
+    return recorder.here() if recorder else FrameLocator.outside()
+
+
+def recorder_for(what: str, *operands: Any) -> Recorder:
+    """The active recorder. Without one, the error blames a leftover handle if there is any."""
+    recorder = ACTIVE.get()
+    if recorder is not None:
+        return recorder
+    for operand in operands:
+        for each in operand if isinstance(operand, (list, tuple)) else (operand,):
+            if isinstance(each, (Qbit, Bit)):
+                raise foreign(each, here())
+    raise UsageError(
+        f"{what} was used outside a quantum program",
+        here(),
+        help="put it in a function marked @quantum, and pass that to check() or run()",
+    )
+
+
+def foreign(handle: Qbit | Bit, site: Site) -> OwnershipError:
+    is_qubit = isinstance(handle, Qbit)
+    return OwnershipError(
+        f"{mention(handle) if isinstance(handle, Qbit) else 'this Bit'} belongs to another trace",
+        site,
+        notes=(f"it was made at {locate(handle._born)}",),
+        help=f"a {'qubit' if is_qubit else 'bit'} lives only while the program that made it is "
+        "traced, in that thread: pass it as a parameter",
+        focus=handle._name if isinstance(handle, Qbit) else "",
+        kind="foreign",
+    )
+
+
+def mention(qubit: Qbit) -> str:
+    return f"`{qubit._name}`" if qubit._name else "this qubit"
+
+
+def origin(qubit: Qbit) -> str:
+    return f"{mention(qubit)} comes from {locate(qubit._born)}"
+
+
+def describe(value: object) -> str:
+    """A misplaced value, for a message: "the float 0.5"."""
+    if isinstance(value, Qbit):
+        return f"the qubit `{value._name}`" if value._name else "a qubit"
+    if isinstance(value, (int, float, complex, str)):
+        return f"the {type(value).__name__} {shorten(repr(value), 40)}"
+    if isinstance(value, (list, tuple)):
+        return f"a {'list' if isinstance(value, list) else 'tuple'} of {len(value)}"
+    return "None" if value is None else f"a {type(value).__name__}"

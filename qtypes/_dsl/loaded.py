@@ -1,0 +1,189 @@
+"""Circuits that were read from elsewhere, as programs."""
+
+from __future__ import annotations
+
+import inspect
+import keyword
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from qtypes._dsl.definition import Definition
+from qtypes._dsl.handles import Bit, Bits, here, recorder_for
+from qtypes._dsl.parameters import Parameter
+from qtypes._dsl.program import Program
+from qtypes._dsl.recorder import Recorder
+from qtypes._dsl.renumbering import Renumbering
+from qtypes._dsl.structure import leaves_of
+from qtypes._dsl.tracing import needs_binding
+from qtypes._ir.bits import BitExpr
+from qtypes._ir.source import Site
+from qtypes._ir.trace import Detector, If, Number, Op, Trace, Value, While, bits_in, walk, wires_in
+
+if TYPE_CHECKING:
+    from qtypes._formats.template import Template
+
+_Make = Callable[[Mapping[str, Any]], Program[..., Any]]
+
+
+def from_trace(trace: Trace) -> Program[..., Any]:
+    return _Loaded(trace)
+
+
+def from_template(template: Template) -> Program[..., Any]:
+    def make(values: Mapping[str, Any]) -> Program[..., Any]:
+        return from_trace(template.build(values))
+
+    return _Parametric(template.name, template.free, make, {}) if template.free else make({})
+
+
+class _Loaded(Program[..., Any]):
+    def __init__(self, trace: Trace) -> None:
+        super().__init__(_definition(trace))
+        self._loaded = trace
+
+    def _trace(self) -> Trace:
+        return self._loaded
+
+    def bind(self, /, **values: object) -> Program[..., Any]:
+        bound = self._definition.bound(values)
+        return Program(bound) if bound.fixed or bound.sizes != self._definition.sizes else self
+
+
+class _Parametric(Program[..., Any]):
+    """A circuit that cannot be built until each of its free parameters has a value."""
+
+    def __init__(
+        self, name: str, free: Sequence[str], make: _Make, values: Mapping[str, Any]
+    ) -> None:
+        style = inspect.Parameter.KEYWORD_ONLY
+        parameters = tuple(Parameter(each, "value", style) for each in free)
+        super().__init__(Definition(name, self, parameters, fixed=values))
+        self._free, self._make = free, make
+
+    def bind(self, /, **values: object) -> Program[..., Any]:
+        given = dict(self._definition.fixed)
+        others: dict[str, object] = {}
+        for name, value in values.items():
+            elements = [each for each in self._free if each.startswith(f"{name}[")]
+            if name in self._free:
+                given[name] = value
+            elif elements and hasattr(value, "__len__"):
+                listed: list[object] = list(value)  # type: ignore[call-overload]
+                given.update({f"{name}[{index}]": each for index, each in enumerate(listed)})
+            else:
+                others[name] = value
+        self._definition.bound(given)
+        if len(given) == len(self._free) and not others.keys() & given.keys():
+            return self._make(given).bind(**others)
+        self._definition.bound(others)
+        return _Parametric(self.__name__, self._free, self._make, given)
+
+    def __call__(self, /, *args: Any, **kwargs: Any) -> Any:
+        stems = {name.partition("[")[0] for name in self._free}.union(self._free)
+        program = self.bind(**{name: kwargs.pop(name) for name in stems.intersection(kwargs)})
+        if isinstance(program, _Parametric):
+            raise needs_binding(replace(program._definition, site=here()))
+        return program(*args, **kwargs)
+
+    def _transformed(self, change: Callable[[Definition], Definition]) -> Program[..., Any]:
+        def make(values: Mapping[str, Any]) -> Program[..., Any]:
+            return self._make(values)._transformed(change)
+
+        name = change(self._definition).name
+        return _Parametric(name, self._free, make, self._definition.fixed)
+
+
+def _definition(trace: Trace) -> Definition:
+    registers = {name: value for name, value in trace.parameters.items() if wires_in(value)}
+    fits = tuple(wires_in(tuple(registers.values()))) == trace.inputs
+    if not fits or not all(map(_can_name_a_parameter, registers)):
+        registers = {"q": trace.inputs} if trace.inputs else {}
+    inputs = set(trace.bit_inputs)
+    classical = {
+        name: value
+        for name, value in trace.parameters.items()
+        if any(expr.terms & inputs for expr in bits_in(value))
+    }
+    parameters = [
+        Parameter(n, "qubit" if type(v) is int else "qubits") for n, v in registers.items()
+    ]
+    parameters += [
+        Parameter(n, "bits" if type(v) is tuple else "bit") for n, v in classical.items()
+    ]
+    sizes = {n: len(leaves_of(v)) for n, v in (registers | classical).items() if type(v) is tuple}
+    formal = bits_in(tuple(classical.values()))
+
+    def body(*args: Any) -> Any:
+        recorder = recorder_for(f"`{trace.name}`", *args)
+        actual = leaves_of(args)
+        wires = {wire: qubit._wire for wire, qubit in zip(trace.inputs, actual)}
+        read = {
+            number: given._expr
+            for expr, given in zip(formal, actual[len(trace.inputs) :])
+            for number in expr.terms
+            if isinstance(number, int)
+        }
+        return _inline(recorder, trace, wires, read)
+
+    return Definition(trace.name, body, tuple(parameters), trace.site, (), None, {}, sizes, True)
+
+
+def _can_name_a_parameter(name: str) -> bool:
+    return name.isidentifier() and not keyword.iskeyword(name)
+
+
+def _inline(
+    recorder: Recorder, trace: Trace, wires: dict[int, int], read: Mapping[int, BitExpr]
+) -> Any:
+    site = recorder.here()
+    recorder.reserve(sum(1 for _ in walk(trace.ops)), site)
+    made = [wire for wire in range(len(trace.qubit_names)) if wire not in wires]
+    for wire, qubit in zip(made, recorder.allot_wires(len(made), site)):
+        wires[wire], qubit._name = qubit._wire, trace.qubit_names[wire]
+    written = {
+        number: recorder.allot_bit(site, name)
+        for number, name in enumerate(trace.bit_names)
+        if number not in read
+    }
+    moved: dict[int, Site] = {}
+
+    def called_from_here(old: Site) -> Site:
+        if id(old) not in moved:
+            caller = called_from_here(old.caller) if old.caller else site if site.line else None
+            moved[id(old)] = replace(old, caller=caller)
+        return moved[id(old)]
+
+    change = Renumbering(wires, written, read, called_from_here)
+    recorder.ops += change.ops(_without_detectors(trace.ops))
+    outputs = set(trace.outputs)
+    for wire in [wire for wire in wires if wire not in outputs]:
+        recorder.retire(recorder.qubits[wires[wire]], site, f"was discarded by `{trace.name}`")
+    listed = {*trace.inputs, *wires_in(trace.returned)}
+    unlisted = tuple(wire for wire in trace.outputs if wire not in listed)
+    returned = (trace.returned, *unlisted) if unlisted else trace.returned
+    return None if returned == () else _handles(recorder, change.value(returned), site)
+
+
+def _without_detectors(ops: Sequence[Op]) -> list[Op]:
+    """Detectors speak of the circuit's own run from all |0>, which a call is not."""
+    kept: list[Op] = []
+    for op in ops:
+        if isinstance(op, If):
+            op = replace(
+                op, then=_without_detectors(op.then), otherwise=_without_detectors(op.otherwise)
+            )
+        elif isinstance(op, While):
+            op = replace(op, body=_without_detectors(op.body))
+        if not isinstance(op, Detector):
+            kept.append(op)
+    return kept
+
+
+def _handles(recorder: Recorder, value: Value, site: Site) -> Any:
+    if isinstance(value, tuple):
+        items = [_handles(recorder, item, site) for item in value]
+        return Bits(items) if all(isinstance(item, Bit) for item in items) else tuple(items)
+    if isinstance(value, Number):
+        return value.value
+    return recorder.qubits[value] if isinstance(value, int) else recorder.bit(value, site)

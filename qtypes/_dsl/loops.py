@@ -1,0 +1,89 @@
+"""Loops that end on a measurement."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from qtypes._dsl.calling import drop_locals
+from qtypes._dsl.handles import Bit, describe, mention, recorder_for
+from qtypes._dsl.naming import name_at_exit
+from qtypes._dsl.paths import Explorer
+from qtypes._dsl.recorder import Recorder, is_plain_bit
+from qtypes._dsl.renumbering import written_bits
+from qtypes._ir import bits
+from qtypes._ir.bits import BitExpr
+from qtypes._ir.diagnostic import locate
+from qtypes._ir.errors import OwnershipError, UsageError
+from qtypes._ir.source import Site
+from qtypes._ir.trace import Assign, Measure, Op, While
+
+
+def repeat_until(body: Callable[[], Bit | int]) -> None:
+    """Runs `body()` again and again, until the Bit that it returns is 1.
+
+    The body is a function of no arguments that does the same in every round.
+
+    >>> from qtypes import H, Qbit, check, measure, quantum, repeat_until
+    >>> @quantum("I -> |1>")
+    ... def until_one(q: Qbit) -> None:
+    ...     repeat_until(lambda: measure(H(q)))
+    >>> check(until_one).status
+    'proved'
+    """
+    recorder = recorder_for("repeat_until()")
+    site = recorder.here()
+    if isinstance(body, Bit) or not callable(body):
+        raise UsageError(
+            f"repeat_until() needs a function, not {describe(body)}",
+            site,
+            help="pass the body without calling it: repeat_until(lambda: measure(H(q)))",
+        )
+    done = recorder.allot_bit(site)
+    start = recorder.mark()
+    # One round stands for all, so a second one must show that Python's state doesn't matter.
+    first = _round(recorder, body, site)
+    recorder.rewind(start, site)
+    ops, finished = _round(recorder, body, site)
+    if first != (ops, finished):
+        raise UsageError(
+            "the body of repeat_until() did something else in its second round",
+            next((new.site for old, new in zip(first[0], ops) if old != new), site),
+            help="it must not depend on Python counters or random numbers; "
+            "for a bounded number of rounds, use a `for` loop",
+        )
+    # A measurement that does not happen gives 0, not what it gave in the round before.
+    stale = tuple(sorted(written_bits(op for op in ops if not isinstance(op, Measure))))
+    clear: list[Op] = [Assign(stale, (bits.ZERO,) * len(stale), site)] if stale else []
+    rounds = [*clear, *ops, Assign((done,), (finished,), site)]
+    recorder.emit(While(~bits.bit(done), rounds, site))
+
+
+def _round(recorder: Recorder, body: Callable[[], Any], site: Site) -> tuple[list[Op], BitExpr]:
+    start = recorder.mark()
+
+    def one_path() -> Bit:
+        ending = recorder.locator.run(body, (), {})
+        if not isinstance(ending.result, Bit) and not is_plain_bit(ending.result):
+            raise UsageError(
+                f"the body of repeat_until() must return a Bit, not {describe(ending.result)}",
+                ending.site or site,
+                help="return the bit that is 1 when the loop is done, as in `measure(qs) == 0`",
+            )
+        name_at_exit(recorder, ending.variables(), start)
+        drop_locals(recorder, start, set(), "was dropped at the end of a round")
+        for qubit in recorder.retired[start.retired :]:
+            if qubit._wire < start.wires and qubit._fate:
+                raise OwnershipError(
+                    f"{mention(qubit)} is discarded in a loop, and the next round needs it",
+                    qubit._fate[1],
+                    notes=(f"the loop is at {locate(site)}",),
+                    help="use reset(), or make the qubit inside the body",
+                    focus=qubit._name,
+                    kind="discarded",
+                )
+        return recorder.bit(recorder.read(ending.result, site), site)
+
+    with recorder.aside() as ops:
+        finished = Explorer(recorder, site).run(one_path)
+    return ops, finished._expr

@@ -1,0 +1,244 @@
+"""Joins the two sides of a Python branch into one small `If`."""
+
+from __future__ import annotations
+
+from collections.abc import Container, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+from qtypes._dsl.handles import Qbit, describe, mention
+from qtypes._dsl.recorder import Mark, Outcome, is_plain_bit
+from qtypes._dsl.renumbering import Renumbering, written_bits
+from qtypes._ir import bits, gates
+from qtypes._ir.bits import BitExpr
+from qtypes._ir.diagnostic import locate
+from qtypes._ir.errors import OwnershipError, UsageError
+from qtypes._ir.source import Site
+from qtypes._ir.trace import Apply, Discard, If, New, Op
+
+
+@dataclass(frozen=True, eq=False)
+class Plain:
+    """An ordinary Python value in a result."""
+
+    value: Any
+
+
+Leaf: TypeAlias = int | BitExpr | Plain
+
+
+@dataclass
+class Arm:
+    """Everything from some point of a body to its end. Both sides number from the same point."""
+
+    ops: list[Op]
+    qubits: list[Qbit]  # those made since, in the order of their wires
+    outcomes: list[Outcome]
+    leaves: list[Leaf]  # of the result
+    shape: object
+    lost: dict[Qbit, tuple[str, Site]]  # the caller's qubits that went out of reach
+
+
+@dataclass(frozen=True)
+class Split:
+    condition: BitExpr
+    site: Site
+    mark: Mark
+
+
+def merge(split: Split, then: Arm, otherwise: Arm, first_local: int) -> Arm:
+    """Uses up both arms. Wires below `first_local` belong to the caller."""
+    _check_alike(split, then, otherwise)
+    _align(split, then, otherwise)
+    _move_results(split, then, otherwise, first_local)
+    head, yes, no, tail = _factor(then.ops, otherwise.ops)
+    only_yes, only_no = written_bits(yes), written_bits(no)
+    if only_yes or only_no:
+        shared = written_bits(head) | written_bits(tail)
+        only_yes, only_no = only_yes - shared, only_no - shared
+    if both := sorted(only_yes & only_no):
+        # No bit may have two measurements. The one that does not happen gives 0, so XOR joins them.
+        first = split.mark.bits + len(then.outcomes)
+        twins = {number: first + index for index, number in enumerate(both)}
+        then.outcomes += [then.outcomes[number - split.mark.bits] for number in both]
+        apart = Renumbering(written=twins)
+        no, otherwise.leaves = apart.ops(no), _renumbered(otherwise.leaves, apart)
+        joined = Renumbering(read={a: bits.bit(a) ^ bits.bit(b) for a, b in twins.items()})
+        tail = joined.ops(tail)
+        only_no = only_no.difference(both).union(twins.values())
+    then.leaves = [
+        _merge_leaves(split, a, b, only_yes, only_no) for a, b in zip(then.leaves, otherwise.leaves)
+    ]
+    then.ops = [*head, *_branch(split, yes, no), *tail]
+    return then
+
+
+def _check_alike(split: Split, then: Arm, otherwise: Arm) -> None:
+    for qubit, (_, site) in (*then.lost.items(), *otherwise.lost.items()):
+        if qubit not in then.lost or qubit not in otherwise.lost:
+            raise OwnershipError(
+                f"{mention(qubit)} is discarded on one path but not on another",
+                site,
+                notes=(f"the paths split at {locate(split.site)}",),
+                help="discard it on every path, or use reset() to put a fresh |0> in its place",
+                focus=qubit._name,
+                kind="discarded",
+            )
+    if then.shape != otherwise.shape:
+        raise _different(split, "results of different shapes")
+
+
+def _different(split: Split, what: str) -> UsageError:
+    return UsageError(
+        f"the paths that split here give {what}",
+        split.site,
+        help="every path must return the same qubits and plain values, and only its bits may "
+        "differ; a helper without @quantum may return anything",
+    )
+
+
+def _align(split: Split, then: Arm, otherwise: Arm) -> None:
+    """Renumbers `otherwise` so that what both arms make at one site has one number."""
+    first_wire, first_bit = split.mark.wires, split.mark.bits
+    results = [
+        (a - first_wire, b - first_wire)
+        for a, b in zip(then.leaves, otherwise.leaves)
+        if isinstance(a, int) and isinstance(b, int)
+    ]
+    # Qubits in the result pair up by their place in it; the others are all out of reach.
+    mine: list[Site | None] = [qubit._born for qubit in then.qubits]
+    theirs: list[Site | None] = [qubit._born for qubit in otherwise.qubits]
+    for sites, returned in zip((mine, theirs), zip(*results)):
+        for index in returned:
+            if index >= 0:
+                sites[index] = None
+    wires = _pair(mine, theirs, {b: a for a, b in results if a >= 0 and b >= 0})
+    outcomes = _pair([o.born for o in then.outcomes], [o.born for o in otherwise.outcomes], {})
+    then.qubits += [q for q, to in zip(otherwise.qubits, wires) if to >= len(mine)]
+    known = len(then.outcomes)
+    then.outcomes += [o for o, to in zip(otherwise.outcomes, outcomes) if to >= known]
+    change = Renumbering(_moved(wires, first_wire), _moved(outcomes, first_bit))
+    if change.wires or change.written:
+        otherwise.ops = change.ops(otherwise.ops)
+        otherwise.leaves = _renumbered(otherwise.leaves, change)
+
+
+def _pair(
+    mine: Sequence[Site | None], theirs: Sequence[Site | None], given: Mapping[int, int]
+) -> list[int]:
+    """For each of theirs, its partner among mine, last with last; or else a new place."""
+    by_site: dict[int, list[int]] = {}
+    for index, site in enumerate(mine):
+        if site is not None:
+            by_site.setdefault(id(site), []).append(index)
+    partners = dict(given)
+    for index in reversed(range(len(theirs))):
+        if candidates := by_site.get(id(theirs[index])):
+            partners[index] = candidates.pop()
+    places = iter(range(len(mine), len(mine) + len(theirs)))
+    return [partners[index] if index in partners else next(places) for index in range(len(theirs))]
+
+
+def _moved(places: Sequence[int], first: int) -> dict[int, int]:
+    return {first + old: first + new for old, new in enumerate(places) if old != new}
+
+
+def _renumbered(leaves: Sequence[Leaf], change: Renumbering) -> list[Leaf]:
+    return [
+        change.wires.get(leaf, leaf)
+        if isinstance(leaf, int)
+        else (change.expr(leaf) if isinstance(leaf, BitExpr) else leaf)
+        for leaf in leaves
+    ]
+
+
+def _move_results(split: Split, then: Arm, otherwise: Arm, first_local: int) -> None:
+    """Where the arms return different local qubits, each moves its own onto one new wire."""
+    site = split.site
+    for place, (a, b) in enumerate(zip(then.leaves, otherwise.leaves)):
+        if not isinstance(a, int) or not isinstance(b, int) or a == b:
+            continue
+        if min(a, b) < first_local:
+            raise OwnershipError(
+                "the paths that split here return different qubits of the caller",
+                site,
+                help="return the same one on every path, and SWAP them where they should differ",
+                kind="clone",
+            )
+        wire = split.mark.wires + len(then.qubits)
+        stand_in = object.__new__(Qbit)
+        stand_in._name, stand_in._born = "", site
+        then.qubits.append(stand_in)
+        for arm, old in ((then, a), (otherwise, b)):
+            arm.ops += [New(wire, site), Apply(gates.SWAP, (old, wire), site), Discard(old, site)]
+            arm.leaves[place] = wire
+
+
+def _factor(yes: list[Op], no: list[Op]) -> tuple[list[Op], list[Op], list[Op], list[Op]]:
+    """The common head, what is left of each, and the common tail."""
+    shorter = min(len(yes), len(no))
+    tail = next((i for i in range(shorter) if yes[-1 - i] != no[-1 - i]), shorter)
+    head = next((i for i in range(shorter - tail) if yes[i] != no[i]), shorter - tail)
+    end = len(yes) - tail
+    return yes[:head], yes[head:end], no[head : len(no) - tail], yes[end:]
+
+
+def _branch(split: Split, yes: list[Op], no: list[Op]) -> list[Op]:
+    if not yes and not no:
+        return []
+    if not yes:
+        return [If(~split.condition, no, [], split.site)]
+    (when_yes, body), (when_no, other_body) = _as_guarded(yes), _as_guarded(no)
+    if body == other_body:
+        # `if int(a) ^ int(b):` becomes one parity, which the provers need not split on.
+        return [If(_select(split.condition, when_yes, when_no), body, [], split.site)]
+    return [If(split.condition, yes, no, split.site)]
+
+
+def _as_guarded(ops: list[Op]) -> tuple[BitExpr, Sequence[Op]]:
+    if len(ops) == 1 and isinstance(ops[0], If) and not ops[0].otherwise:
+        return ops[0].condition, ops[0].then
+    return bits.ONE, ops
+
+
+def _select(condition: BitExpr, yes: BitExpr, no: BitExpr) -> BitExpr:
+    if yes.terms == condition.terms:
+        yes = bits.constant(yes == condition)
+    if no.terms == condition.terms:
+        no = bits.constant(no != condition)
+    return bits.select(condition, yes, no)
+
+
+def _merge_leaves(
+    split: Split, a: Leaf, b: Leaf, only_yes: Container[int], only_no: Container[int]
+) -> Leaf:
+    if isinstance(a, int) and isinstance(b, int):
+        return a
+    if isinstance(a, Plain) and isinstance(b, Plain) and _same(a.value, b.value):
+        return a
+    yes, no = _as_bit(a), _as_bit(b)
+    if yes is None or no is None:
+        raise _different(split, f"different results: {_describe(a)} and {_describe(b)}")
+    if yes == no:
+        return yes
+    # A bit that only one arm measures is 0 on the other, so it needs no condition.
+    own_yes = BitExpr(frozenset(t for t in yes.terms if isinstance(t, int) and t in only_yes))
+    own_no = BitExpr(frozenset(t for t in no.terms if isinstance(t, int) and t in only_no))
+    return own_yes ^ own_no ^ _select(split.condition, yes ^ own_yes, no ^ own_no)
+
+
+def _as_bit(leaf: Leaf) -> BitExpr | None:
+    if isinstance(leaf, Plain):
+        return bits.constant(leaf.value) if is_plain_bit(leaf.value) else None
+    return leaf if isinstance(leaf, BitExpr) else None
+
+
+def _same(a: Any, b: Any) -> bool:
+    equal = a is b or a == b
+    return bool(equal.all() if hasattr(equal, "all") else equal)
+
+
+def _describe(leaf: Leaf) -> str:
+    if isinstance(leaf, Plain):
+        return describe(leaf.value)
+    return "a qubit" if isinstance(leaf, int) else "a Bit"

@@ -1,0 +1,96 @@
+"""Parameters that take a program, and state the type that it must have."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+from qtypes._dsl.calling import identity, traced_later
+from qtypes._dsl.definition import Definition
+from qtypes._dsl.handles import Bit, Qbit, describe, recorder_for
+from qtypes._dsl.parameters import KEYWORDS, VARIADIC, Parameter
+from qtypes._dsl.program import Program
+from qtypes._dsl.recorder import Recorder
+from qtypes._dsl.structure import flatten, leaves_of, rebuild
+from qtypes._ir import gates
+from qtypes._ir.errors import UsageError
+from qtypes._ir.source import Site
+from qtypes._ir.trace import Argument
+
+_ANY_ARGUMENTS = (Parameter("args", "value", VARIADIC), Parameter("kwargs", "value", KEYWORDS))
+
+
+def unknown_oracle(parameter: Parameter, site: Site) -> Program[..., Any]:
+    """Stands for every program that has the specification."""
+    label = f"`{parameter.name}`"
+
+    def apply(*args: Any, **kwargs: Any) -> Any:
+        recorder = recorder_for(label, *args)
+        qubits = leaves_of((args, kwargs))
+        gate = gates.opaque(parameter.name, len(qubits), specification=parameter.specification)
+        recorder.apply(gate, qubits, recorder.here(), label)
+        return args[0] if len(args) == 1 else args
+
+    return _Specified(Definition(parameter.name, apply, _ANY_ARGUMENTS, site), parameter)
+
+
+class _Specified(Program[..., Any]):
+    def __init__(self, definition: Definition, parameter: Parameter) -> None:
+        super().__init__(definition)
+        self.specification = parameter.specification
+
+
+def specified(recorder: Recorder, parameter: Parameter, given: object, site: Site) -> object:
+    """What the body gets for `given`: it does the same, and records that it must have the type."""
+    if isinstance(given, _Specified) and given.specification == parameter.specification:
+        return given
+    if not callable(given):
+        raise UsageError(
+            f"`{parameter.name}` needs a program, not {describe(given)}",
+            site,
+            help=f"pass a gate or a @quantum function of the type {parameter.specification}",
+        )
+    function = given
+
+    def note(active: Recorder, subject: Definition, details: object) -> None:
+        key = id(function), id(site), parameter.name, identity(details)
+        if key not in active.noted:
+            active.noted[key] = function, site, details
+            traced = traced_later(active, subject)
+            active.arguments.append(Argument(traced, parameter.specification, parameter.name, site))
+
+    is_whole = isinstance(given, Program) and _is_whole(given._definition)
+    if isinstance(given, Program) and is_whole:
+        note(recorder, given._definition, None)
+
+    def apply(*args: Any, **kwargs: Any) -> Any:
+        active = recorder_for(f"`{parameter.name}`", *args)
+        if not is_whole or any(not isinstance(leaf, Qbit) for leaf in leaves_of((args, kwargs))):
+            note(active, *_as_called(function, (args, kwargs), site))
+        return function(*args, **kwargs)
+
+    return _Specified(Definition(parameter.name, apply, _ANY_ARGUMENTS, site), parameter)
+
+
+def _is_whole(definition: Definition) -> bool:
+    """Whether it can be traced before a call has shown its sizes."""
+    return not definition.unbound and all(p.style is not VARIADIC for p in definition.open)
+
+
+def _as_called(function: Any, arguments: Any, site: Site) -> tuple[Definition, object]:
+    """`function` on fresh qubits and bits, arranged like these; and what tells such calls apart."""
+    leaves: list[Any] = []
+    shape = flatten(arguments, leaves)
+    plain = [type(leaf) if isinstance(leaf, (Qbit, Bit)) else leaf for leaf in leaves]
+    model = rebuild(arguments, iter(plain))
+
+    def body(q: list[Qbit], c: list[Bit]) -> Any:
+        fresh = {id(Qbit): iter(q), id(Bit): iter(c)}
+        args, kwargs = rebuild(model, (next(fresh[id(x)]) if id(x) in fresh else x for x in plain))
+        return function(*args, **kwargs)
+
+    name = getattr(function, "__name__", "argument")
+    home = function._definition.site if isinstance(function, Program) else site
+    sizes = {"q": sum(x is Qbit for x in plain), "c": sum(x is Bit for x in plain)}
+    definition = Definition(name, body, (Parameter("q", "qubits"), Parameter("c", "bits")), home)
+    return replace(definition, sizes=sizes), [repr(shape), plain]

@@ -1,0 +1,250 @@
+"""Python's own branches on bits: the body runs once for each path, and the paths are merged."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+from qtypes._dsl.handles import Bit, Qbit
+from qtypes._dsl.merging import Arm, Leaf, Plain, Split, merge
+from qtypes._dsl.recorder import Mark, Outcome, Recorder
+from qtypes._dsl.structure import flatten, rebuild
+from qtypes._ir import bits, limits
+from qtypes._ir.bits import BitExpr
+from qtypes._ir.budget import Budget
+from qtypes._ir.diagnostic import locate
+from qtypes._ir.errors import LimitError, UsageError
+from qtypes._ir.source import Site
+from qtypes._ir.trace import Op
+
+_Result = TypeVar("_Result")
+
+
+@dataclass(eq=False)
+class _Stretch:
+    """A node of the tree of paths: what the body does up to its next split, or to its end."""
+
+    parent: _Stretch | None = None
+    taken: bool = True  # the side of the parent's split that leads here
+    ops: list[Op] = field(default_factory=list)
+    qubits: list[Qbit] = field(default_factory=list)
+    outcomes: list[Outcome] = field(default_factory=list)
+    implied: dict[BitExpr, bool] = field(default_factory=dict)  # conditions that cannot split
+    split: Split | None = None
+    sides: dict[bool, _Stretch] = field(default_factory=dict)
+    end: Arm | None = None
+
+
+class Explorer:
+    """Traces one call of a program, or one round of a loop."""
+
+    def __init__(self, recorder: Recorder, site: Site) -> None:
+        self._recorder = recorder
+        self._site = site
+        self._start = self._since = recorder.mark()
+        self._blocks = len(recorder.blocks)
+        self._root: _Stretch | None = None  # most bodies never split
+        self._stretch: _Stretch | None = None
+        self._replay: list[bool] = []  # the sides still to take, last first
+        self._pending: deque[_Stretch] = deque()
+        self._paths = 1
+        self._first_split: Mark | None = None
+        self._habits: dict[int, bool] = {}  # the side last taken at each site
+        self.assumed: list[BitExpr] = []
+        self.assumed_bits: set[int] = set()
+        self.outer_ops: list[Op] = []
+        self.failure: BaseException | None = None
+
+    def run(self, body: Callable[[], _Result]) -> _Result:
+        """Appends the operations of `body` to the recorder's, and gives its merged result."""
+        recorder = self._recorder
+        recorder.descend(self._site)
+        self.outer_ops, recorder.ops = recorder.ops, []
+        recorder.explorers.append(self)
+        try:
+            result = self._run_path(body)
+            return result if self._root is None else self._run_other_paths(body, result)
+        except BaseException as error:
+            if self._root is not None and len(recorder.explorers) > 1:
+                # A caller that catches this would carry on from one path as if from all.
+                recorder.explorers[-2].failure = error
+            raise
+        finally:
+            recorder.explorers.pop()
+            self.outer_ops += recorder.ops
+            recorder.ops = self.outer_ops
+
+    def _run_path(self, body: Callable[[], _Result]) -> _Result:
+        result = body()
+        if self.failure is not None:
+            raise self.failure
+        return result
+
+    def _run_other_paths(self, body: Callable[[], _Result], result: _Result) -> _Result:
+        self._finish_path(result)
+        # Shallow splits first: they show soonest that there are too many paths.
+        while self._pending:
+            self._restart(self._pending.popleft())
+            result = self._run_path(body)
+            self._finish_path(result)
+        return self._install(result)
+
+    def _restart(self, target: _Stretch) -> None:
+        self._recorder.rewind(self._start, self._site)
+        self._since, self._stretch, self._first_split = self._start, self._root, None
+        self.assumed, self.assumed_bits = [], set()
+        while target.parent is not None:
+            self._replay.append(target.taken)
+            split, target = target.parent.split, target.parent
+            if split and len(self._replay) > limits.NESTING.default:
+                limits.NESTING.enforce(len(self._replay), split.site)
+
+    def decide(self, condition: BitExpr, site: Site) -> bool:
+        stretch = self._stretch
+        if stretch is not None and condition in stretch.implied:
+            return stretch.implied[condition]
+        if not self._replay and (value := self._implied(condition)) is not None:
+            if stretch is not None:
+                stretch.implied[condition] = value
+            return value
+        if stretch is None:
+            stretch = self._root = _Stretch()
+        if self._replay and stretch.split and stretch.split.condition != condition:
+            # Before the first split, no stretch existed to remember what was implied.
+            if stretch is self._root and (value := self._implied(condition)) is not None:
+                return value
+            raise self._unrepeated(stretch, site)
+        side = (
+            self._retrace(stretch, site) if self._replay else self._fork(stretch, condition, site)
+        )
+        self._stretch, self._since = stretch.sides[side], self._recorder.mark()
+        self._first_split = self._first_split or self._since
+        self._habits[id(site)] = side
+        self.assumed.append(condition if side else ~condition)
+        self.assumed_bits |= bits.support(condition)
+        return side
+
+    def _implied(self, condition: BitExpr) -> bool | None:
+        """The condition's value, if the branches already taken leave it only one."""
+        explorers = [each for each in self._recorder.explorers if each.assumed]
+        if condition.is_parity and any(
+            all(number not in each.assumed_bits for each in explorers) for number in condition.terms
+        ):
+            return None
+        assumed = [fact for each in explorers for fact in each.assumed]
+        if condition in assumed or ~condition in assumed:
+            return condition in assumed
+        from qtypes._logic.sat import satisfy
+
+        for value, opposite in ((True, ~condition), (False, condition)):
+            if satisfy(bits.all_of([*assumed, opposite]), Budget()) is None:
+                return value
+        return None
+
+    def _fork(self, stretch: _Stretch, condition: BitExpr, site: Site) -> bool:
+        self._paths += 1
+        if self._paths > limits.PATHS.value:
+            raise _too_many_paths(self._paths, site)
+        self._fill(stretch)
+        stretch.split = Split(condition, site, self._recorder.mark())
+        stretch.sides = {side: _Stretch(stretch, side) for side in (True, False)}
+        # Keeping to one side takes an endless `while` to the limit in a single run.
+        side = self._habits.get(id(site), True)
+        self._pending.append(stretch.sides[not side])
+        return side
+
+    def _retrace(self, stretch: _Stretch, site: Site) -> bool:
+        ops = self._cut()
+        if ops != stretch.ops:
+            odd = next((new for old, new in zip(stretch.ops, ops) if old != new), None)
+            raise self._unrepeated(stretch, odd.site if odd else site)
+        return self._replay.pop()
+
+    def _unrepeated(self, stretch: _Stretch, site: Site) -> UsageError:
+        return UsageError(
+            "this program did not repeat itself when it was run again to trace another path",
+            site,
+            notes=(f"the paths split at {locate(stretch.split.site)}",) if stretch.split else (),
+            help="a body that branches on a Bit runs once for each path, so it must not depend on "
+            "random numbers, counters or iterators; or write `with when(bit):`, which runs once",
+        )
+
+    def _cut(self) -> list[Op]:
+        """Takes the operations since the last split. An open `when` is cut in two."""
+        recorder = self._recorder
+        blocks = [recorder.close_block() for _ in recorder.blocks[self._blocks :]]
+        ops, recorder.ops = recorder.ops, []
+        for block in reversed(blocks):
+            recorder.open_block(block.condition, block.site, block.first_wire)
+        return ops
+
+    def _fill(self, stretch: _Stretch) -> None:
+        stretch.ops = self._cut()
+        stretch.qubits = self._recorder.qubits[self._since.wires :]
+        stretch.outcomes = self._recorder.outcomes[self._since.bits :]
+
+    def _finish_path(self, result: object) -> None:
+        stretch = self._stretch
+        assert stretch is not None
+        if self._replay:
+            raise self._unrepeated(stretch, self._site)
+        self._fill(stretch)
+        values: list[Any] = []
+        shape = flatten(result, values)
+        retired = self._recorder.retired[self._start.retired :]
+        lost = {q: q._fate for q in retired if q._fate and q._wire < self._start.wires}
+        stretch.end = Arm([], [], [], [self._leaf(value) for value in values], shape, lost)
+
+    def _leaf(self, value: object) -> Leaf:
+        if isinstance(value, Qbit):
+            return value._wire if value._owner is self._recorder else Plain(value)
+        return self._recorder.read(value, self._site) if isinstance(value, Bit) else Plain(value)
+
+    def _merged(self, stretch: _Stretch) -> Arm:
+        if stretch.split is None:
+            assert stretch.end is not None
+            arm = stretch.end
+        else:
+            then, otherwise = self._merged(stretch.sides[True]), self._merged(stretch.sides[False])
+            arm = merge(stretch.split, then, otherwise, self._start.wires)
+        arm.ops[:0], arm.qubits[:0] = stretch.ops, stretch.qubits
+        arm.outcomes[:0] = stretch.outcomes
+        return arm
+
+    def _install(self, model: _Result) -> _Result:
+        """Leaves the recorder as if the merged operations had been traced."""
+        assert self._root is not None and self._first_split is not None
+        recorder, first = self._recorder, self._start.wires
+        arm = self._merged(self._root)
+        recorder.expire_bits(self._first_split)
+        for qubit in recorder.qubits[first:]:
+            if qubit._owner is not None:
+                qubit._owner, qubit._fate = None, ("was left behind on another path", self._site)
+        recorder.ops = arm.ops
+        recorder.qubits[first:] = arm.qubits
+        recorder.outcomes[self._start.bits :] = arm.outcomes
+        del recorder.retired[self._start.retired :]
+        recorder.retired += arm.lost
+        for wire in {leaf for leaf in arm.leaves if isinstance(leaf, int) and leaf >= first}:
+            old = recorder.qubits[wire]
+            recorder.qubits[wire] = recorder.qubit(wire, old._name, old._born)
+        merged: _Result = rebuild(model, map(self._handle, arm.leaves))
+        return merged
+
+    def _handle(self, leaf: Leaf) -> object:
+        if isinstance(leaf, int):
+            return self._recorder.qubits[leaf]
+        return leaf.value if isinstance(leaf, Plain) else self._recorder.bit(leaf, self._site)
+
+
+def _too_many_paths(count: int, site: Site) -> LimitError:
+    plain = limits.PATHS.error(count, site)._diagnostic
+    return LimitError(
+        plain.message,
+        site,
+        label="each Python branch on a Bit can double the paths",
+        help="write `with when(bit):` for a branch and repeat_until() for a loop, or move the "
+        f"branch into a @quantum function of its own; {plain.help}",
+    )

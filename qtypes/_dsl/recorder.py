@@ -1,0 +1,320 @@
+"""Writes operations down, and keeps track of which qubits are within reach."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from numbers import Integral
+from typing import TYPE_CHECKING, Literal, NamedTuple
+
+from qtypes._dsl.context import ACTIVE
+from qtypes._dsl.handles import Bit, Qbit, describe, foreign, mention, origin
+from qtypes._dsl.sites import Locator
+from qtypes._ir import bits, limits
+from qtypes._ir.bits import BitExpr
+from qtypes._ir.diagnostic import Diagnostic, locate
+from qtypes._ir.errors import OwnershipError, UsageError
+from qtypes._ir.gates import Gate
+from qtypes._ir.source import Site
+from qtypes._ir.trace import Apply, Argument, Discard, Ensure, If, Measure, New, Op, Trace
+
+if TYPE_CHECKING:
+    from qtypes._dsl.paths import Explorer
+
+# Python frames that one level of nested programs takes, with room for the user's helpers.
+_FRAMES_A_LEVEL = 12
+
+
+@dataclass(slots=True)
+class Outcome:
+    """What is known of one numbered bit."""
+
+    name: str
+    born: Site
+
+
+@dataclass(slots=True)
+class Block:
+    """An open `when`."""
+
+    condition: BitExpr
+    site: Site
+    outer: list[Op]
+    first_wire: int
+
+
+class Mark(NamedTuple):
+    """How far a recorder had got."""
+
+    wires: int
+    bits: int
+    bit_handles: int
+    retired: int
+
+
+class Recorder:
+    """Every use of a qubit goes through `wires`, and every Python branch through `decide`."""
+
+    def __init__(self, locator: Locator) -> None:
+        self.locator = locator
+        self.here = locator.here
+        self.ops: list[Op] = []  # the innermost list being written
+        self.qubits: list[Qbit] = []  # by wire
+        self.outcomes: list[Outcome] = []  # by bit
+        self.retired: list[Qbit] = []  # in the order that they went out of reach
+        self.blocks: list[Block] = []
+        self.explorers: list[Explorer] = []  # one for each program or loop under way
+        self.callees: list[Callable[[], Trace]] = []
+        self.arguments: list[Argument] = []
+        self.noted: dict[Hashable, object] = {}  # the callees and arguments already listed
+        self.warnings: list[Diagnostic] = []
+        self.header: Trace | None = None  # the traced program's parameters and types
+        self._bit_handles: list[Bit] = []
+        self._most_operations = self._room = limits.OPERATIONS.value
+        self._most_qubits = limits.QUBITS.value
+        self._most_nesting = limits.NESTING.value
+
+    @contextmanager
+    def active(self) -> Iterator[None]:
+        token = ACTIVE.set(self)
+        try:
+            yield
+        finally:
+            ACTIVE.reset(token)
+
+    # Checking what the user passed.
+
+    def wires(self, qubits: Sequence[object], site: Site, user: str) -> tuple[int, ...]:
+        """The wires of distinct, live qubits. `user` is what takes them, for messages."""
+        found: list[int] = []
+        for qubit in qubits:
+            if type(qubit) is not Qbit or qubit._owner is not self:
+                raise self._unusable(qubit, site, user)
+            found.append(qubit._wire)
+        count = len(found)
+        if count > 1 and (found[0] == found[1] if count == 2 else len(set(found)) < count):
+            raise self._cloned(found, site, user)
+        return tuple(found)
+
+    def _unusable(self, qubit: object, site: Site, user: str) -> Exception:
+        if not isinstance(qubit, Qbit):
+            return UsageError(
+                f"{user} needs a qubit here, not {describe(qubit)}", site, help=_advice(qubit)
+            )
+        if qubit._fate is None:
+            return foreign(qubit, site)
+        fate, where = qubit._fate
+        return OwnershipError(
+            f"{mention(qubit)} is used after it {fate}",
+            site,
+            label=f"{user} needs it here",
+            notes=(f"{mention(qubit)} {fate} at {locate(where)}",),
+            help="a qubit that is out of reach never comes back: new() gives a fresh one",
+            focus=qubit._name,
+            kind="discarded",
+        )
+
+    def _cloned(self, wires: Sequence[int], site: Site, user: str) -> OwnershipError:
+        ordered = sorted(wires)
+        qubit = self.qubits[next(a for a, b in zip(ordered, ordered[1:]) if a == b)]  # noqa: RUF007
+        return OwnershipError(
+            f"{mention(qubit)} appears twice in {user}: a qubit cannot be cloned",
+            site,
+            notes=(origin(qubit),),
+            help="use a different qubit for each place",
+            kind="clone",
+        )
+
+    def read(self, value: object, site: Site) -> BitExpr:
+        """The expression for a Bit, or for a plain 0 or 1."""
+        if isinstance(value, Bit):
+            if value._owner is self:
+                return value._expr
+            if value._owner is not None:
+                raise foreign(value, site)
+            raise OwnershipError(
+                "this Bit was made on another path, or in another round of a loop",
+                site,
+                notes=(f"it was made at {locate(value._born)}",),
+                help="a body may be traced more than once: return the bit instead of storing it",
+                kind="foreign",
+            )
+        if is_plain_bit(value):
+            return bits.constant(value)
+        advice = "use a Bit from measure(), or 0 or 1"
+        if isinstance(value, Qbit):
+            advice = f"measure it first: `measure({value._name or 'q'})`"
+        elif isinstance(value, list):
+            advice = "compare the list, as in `bits == 3`, or pick one bit"
+        raise UsageError(f"a Bit is needed here, not {describe(value)}", site, help=advice)
+
+    def decide(self, condition: BitExpr, site: Site) -> bool:
+        """The value of a condition that is not constant, on the path being traced."""
+        return self.explorers[-1].decide(condition, site)
+
+    # Making handles.
+
+    def qubit(self, wire: int, name: str, site: Site) -> Qbit:
+        handle = object.__new__(Qbit)
+        handle._wire, handle._name, handle._born = wire, name, site
+        handle._owner, handle._fate = self, None
+        return handle
+
+    def allot_wires(self, count: int, site: Site) -> list[Qbit]:
+        """Fresh wires, with no operation."""
+        first = len(self.qubits)
+        if first + count > self._most_qubits:
+            raise limits.QUBITS.error(first + count, site)
+        made = [self.qubit(wire, "", site) for wire in range(first, first + count)]
+        self.qubits += made
+        return made
+
+    def allot_bit(self, site: Site, name: str = "") -> int:
+        self.outcomes.append(Outcome(name, site))
+        return len(self.outcomes) - 1
+
+    def bit(self, expr: BitExpr, site: Site) -> Bit:
+        handle = object.__new__(Bit)
+        handle._expr, handle._born, handle._owner = expr, site, self
+        self._bit_handles.append(handle)
+        return handle
+
+    # Operations.
+
+    def reserve(self, count: int, site: Site) -> None:
+        self._room -= count
+        if self._room < 0:
+            raise limits.OPERATIONS.error(self._most_operations - self._room, site)
+
+    def emit(self, op: Op) -> None:
+        self.reserve(1, op.site)
+        self.ops.append(op)
+
+    def apply(self, gate: Gate, qubits: Sequence[object], site: Site, user: str) -> None:
+        self.ops.append(Apply(gate, self.wires(qubits, site, user), site))
+        self._room -= 1
+        if self._room < 0:
+            self.reserve(0, site)
+
+    def new(self, count: int, site: Site) -> list[Qbit]:
+        made = self.allot_wires(count, site)
+        self.reserve(count, site)
+        self.ops += [New(qubit._wire, site) for qubit in made]
+        return made
+
+    def measure(self, wires: tuple[int, ...], letters: str, site: Site) -> Bit:
+        number = self.allot_bit(site)
+        self.emit(Measure(wires, letters, number, site))
+        return self.bit(bits.bit(number), site)
+
+    def discard(self, qubits: Iterable[Qbit], site: Site, fate: str = "was discarded") -> None:
+        for qubit in qubits:
+            self.retire(qubit, site, fate)
+            self.emit(Discard(qubit._wire, site))
+
+    def retire(self, qubit: Qbit, site: Site, fate: str) -> None:
+        """Puts a handle out of reach, with no operation."""
+        if self.blocks and qubit._wire < self.blocks[-1].first_wire:
+            raise OwnershipError(
+                f"{mention(qubit)} is discarded only when a bit is 1",
+                site,
+                notes=(f"the condition is at {locate(self.blocks[-1].site)}",),
+                help="discard it after the `when` block, or use reset() inside it",
+                focus=qubit._name,
+                kind="discarded",
+            )
+        qubit._owner, qubit._fate = None, (fate, site)
+        self.retired.append(qubit)
+
+    def release(
+        self, kind: Literal["ancilla", "dropped"], qubits: Sequence[Qbit], site: Site, fate: str
+    ) -> None:
+        """Discards qubits that must first meet an obligation."""
+        if qubits:
+            self.emit(Ensure(kind, tuple(qubit._wire for qubit in qubits), site))
+            self.discard(qubits, site, fate)
+
+    # Nesting.
+
+    def descend(self, site: Site) -> None:
+        """Call before opening a block or a body."""
+        depth = len(self.blocks) + len(self.explorers)
+        if depth > self._most_nesting:
+            raise limits.NESTING.error(depth, site)
+        # Python's own limit would stop a recursive program well short of ours.
+        if depth > 32 and sys.getrecursionlimit() < (needed := 1000 + depth * _FRAMES_A_LEVEL):
+            sys.setrecursionlimit(needed)
+
+    @contextmanager
+    def aside(self) -> Iterator[list[Op]]:
+        """Collects operations in a list of their own, outside the trace."""
+        outer, self.ops = self.ops, []
+        try:
+            yield self.ops
+        finally:
+            self.ops = outer
+
+    def open_block(self, condition: BitExpr, site: Site, first_wire: int | None = None) -> None:
+        self.descend(site)
+        first = len(self.qubits) if first_wire is None else first_wire
+        self.blocks.append(Block(condition, site, self.ops, first))
+        self.ops = []
+
+    def close_block(self) -> Block:
+        block = self.blocks.pop()
+        body, self.ops = self.ops, block.outer
+        if block.condition.is_constant:
+            self.ops += body if block.condition.constant else _lifetimes(body)
+        elif body:
+            self.emit(If(block.condition, body, _lifetimes(body), block.site))
+        return block
+
+    # Going back, to trace another path.
+
+    def mark(self) -> Mark:
+        return Mark(len(self.qubits), len(self.outcomes), len(self._bit_handles), len(self.retired))
+
+    def expire_bits(self, mark: Mark) -> None:
+        for handle in self._bit_handles[mark.bit_handles :]:
+            handle._owner = None
+        del self._bit_handles[mark.bit_handles :]
+
+    def rewind(self, mark: Mark, site: Site) -> None:
+        """Forgets the handles made since `mark`, and revives the older ones."""
+        self.expire_bits(mark)
+        for qubit in self.retired[mark.retired :]:
+            if qubit._wire < mark.wires:
+                qubit._owner, qubit._fate = self, None
+        for qubit in self.qubits[mark.wires :]:
+            if qubit._owner is not None:
+                qubit._owner, qubit._fate = None, ("was left behind on another path", site)
+        del self.qubits[mark.wires :], self.outcomes[mark.bits :], self.retired[mark.retired :]
+
+
+def is_plain_bit(value: object) -> bool:
+    is_whole = isinstance(value, Integral) or type(value).__name__ in ("bool", "bool_")  # NumPy's
+    return is_whole and value in (0, 1)
+
+
+def _lifetimes(ops: Sequence[Op]) -> list[Op]:
+    """The allocations and discards that outlast `ops`: skipping them must leave the same wires."""
+    lasting: dict[int, Op] = {}
+    for op in ops:
+        for change in _lifetimes(op.otherwise) if isinstance(op, If) else (op,):
+            if isinstance(change, (New, Discard)) and lasting.pop(change.qubit, None) is None:
+                lasting[change.qubit] = change
+    return list(lasting.values())
+
+
+def _advice(value: object) -> str:
+    if isinstance(value, Bit):
+        return "a Bit is classical: write `with when(bit):` to make gates depend on it"
+    if isinstance(value, (list, tuple)):
+        return "pass one qubit, as in qs[0], or loop over the list; a register is `list[Qbit]`"
+    if isinstance(value, Integral):
+        return f"qubits are handles, not numbers: index a register, as in qs[{value}]"
+    if isinstance(value, float):
+        return "angles come first and qubits last, as in RZ(theta, q)"
+    return "a qubit comes from a `Qbit` parameter, from new() or from ancilla()"

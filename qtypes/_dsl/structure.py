@@ -1,0 +1,123 @@
+"""Finds the qubits and bits inside the values that programs take and return."""
+
+from __future__ import annotations
+
+import copy
+import dataclasses
+from collections.abc import Iterable, Iterator
+from functools import partial
+from types import FunctionType, MethodType, ModuleType
+from typing import Any
+
+from qtypes._dsl.handles import Bit, Bits, Qbit
+from qtypes._ir import limits
+from qtypes._ir.bits import constant
+from qtypes._ir.trace import Number, Value
+
+_ATOMS = (type(None), bool, int, float, complex, str, bytes, type, ModuleType, range)
+
+
+def children(value: object) -> dict[Any, Any] | list[Any] | tuple[Any, ...] | None:
+    """The parts of a list, tuple, dict or dataclass; None for anything else."""
+    if isinstance(value, (list, tuple, dict)):
+        return value
+    if dataclasses.is_dataclass(value) and not isinstance(value, type):
+        return {each.name: getattr(value, each.name) for each in dataclasses.fields(value)}
+    return None
+
+
+def flatten(value: object, leaves: list[Any], depth: int = 0) -> object:
+    """Appends the leaves of `value`, and gives its shape, which can be compared with `==`."""
+    parts = children(value)
+    if parts is None:
+        leaves.append(value)
+        return None
+    if depth > limits.NESTING.default:
+        limits.NESTING.enforce(depth)
+    if isinstance(parts, dict):
+        return {key: flatten(part, leaves, depth + 1) for key, part in parts.items()}
+    return [flatten(part, leaves, depth + 1) for part in parts]
+
+
+def leaves_of(value: object) -> list[Any]:
+    leaves: list[Any] = []
+    flatten(value, leaves)
+    return leaves
+
+
+def rebuild(model: Any, leaves: Iterator[Any]) -> Any:
+    """A value like `model`, with new leaves."""
+    parts = children(model)
+    if parts is None:
+        return next(leaves)
+    if isinstance(parts, dict):
+        rebuilt = {key: rebuild(part, leaves) for key, part in parts.items()}
+        if isinstance(model, dict):
+            return rebuilt
+        clone = copy.copy(model)
+        for name, part in rebuilt.items():
+            object.__setattr__(clone, name, part)
+        return clone
+    items = [rebuild(part, leaves) for part in parts]
+    if isinstance(model, tuple):
+        return getattr(model, "_make", tuple)(items)
+    still_bits = isinstance(model, Bits) and all(isinstance(item, Bit) for item in items)
+    return Bits(items) if still_bits else items
+
+
+def handles_within(values: Iterable[object]) -> Iterator[Qbit | Bit]:
+    """Each handle that the values hold, also in attributes and closures, once and in order."""
+    seen: dict[int, object] = {}
+    pending = list(values)[::-1]
+    while pending:
+        value = pending.pop()
+        if isinstance(value, _ATOMS) or id(value) in seen:
+            continue
+        seen[id(value)] = value
+        if isinstance(value, (Qbit, Bit)):
+            yield value
+        else:
+            pending += _contents(value)[::-1]
+
+
+def _contents(value: object) -> list[object]:
+    parts = children(value)
+    if parts is not None:
+        return list(parts.values() if isinstance(parts, dict) else parts)
+    if isinstance(value, FunctionType):
+        cells = [cell.cell_contents for cell in value.__closure__ or () if _is_filled(cell)]
+        return [*cells, value.__defaults__, value.__kwdefaults__]
+    if isinstance(value, MethodType):
+        return [value.__self__, value.__func__]
+    if isinstance(value, partial):
+        return [value.func, value.args, value.keywords]
+    if isinstance(value, (set, frozenset)):
+        return sorted((each for each in value if isinstance(each, Qbit)), key=lambda q: q._wire)
+    return list(getattr(value, "__dict__", {}).values())
+
+
+def _is_filled(cell: Any) -> bool:
+    try:
+        cell.cell_contents  # noqa: B018
+    except ValueError:
+        return False
+    return True
+
+
+def as_value(value: object, plain_bits: bool = False) -> Value | None:
+    """What a type can make of `value`, or None. With `plain_bits`, 0 and 1 count as bits."""
+    if isinstance(value, Qbit):
+        return value._wire
+    if isinstance(value, Bit):
+        return value._expr
+    if hasattr(type(value), "__index__") and not hasattr(value, "__len__"):
+        number = int(value)  # type: ignore[call-overload]
+        return constant(number) if plain_bits and number in (0, 1) else Number(number)
+    parts = children(value)
+    if parts is None:
+        return None
+    found = [
+        as_value(p, plain_bits) for p in (parts.values() if isinstance(parts, dict) else parts)
+    ]
+    known = tuple(each for each in found if each is not None)
+    return known if known or not found else None

@@ -1,0 +1,195 @@
+"""Traces a program on its own, with fresh inputs."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from dataclasses import replace
+from typing import Any
+
+from qtypes._dsl.calling import admit, run_body, scope_of
+from qtypes._dsl.definition import Definition
+from qtypes._dsl.handles import Bit, Bits, Qbit
+from qtypes._dsl.parameters import KEYWORDS, MISSING, Parameter
+from qtypes._dsl.recorder import Recorder
+from qtypes._dsl.sites import Exit, Locator
+from qtypes._dsl.structure import as_value, children, handles_within, leaves_of, rebuild
+from qtypes._ir import bits
+from qtypes._ir.errors import UsageError
+from qtypes._ir.trace import Trace, Value
+
+
+def trace(
+    definition: Definition, locator: Locator, noted: dict[Hashable, object] | None = None
+) -> tuple[Trace, Any]:
+    """The trace and the body's result. The callees in `noted` are not listed again."""
+    if definition.unbound:
+        raise needs_binding(definition)
+    recorder = Recorder(locator)
+    if noted is not None:
+        recorder.noted = noted
+    endings = _Endings(recorder)
+    with locator.session(), recorder.active():
+        values = {each.name: _input(recorder, definition, each) for each in definition.parameters}
+        inputs = admit(recorder, definition, values, definition.site)
+        header = Trace(
+            definition.name,
+            (),
+            (),
+            inputs,
+            inputs,
+            parameters=scope_of(definition, values),
+            types=definition.types,
+            requires=definition.requires,
+            site=definition.site,
+        )
+        recorder.header = header
+        result = run_body(recorder, definition, values, definition.site, endings.note)
+    return _finish(recorder, header, result, endings), result
+
+
+def needs_binding(definition: Definition) -> UsageError:
+    missing = definition.unbound
+    wanted = [f"{'a value' if p.role == 'value' else 'a size'} for `{p.name}`" for p in missing]
+    example = ", ".join(f"{p.name}={'...' if p.role == 'value' else 3}" for p in missing)
+    return UsageError(
+        f"`{definition.name}` needs {' and '.join(wanted)}",
+        definition.site if definition.site.line else None,
+        help=f"write {definition.name}.bind({example})",
+        kind="unbound",
+    )
+
+
+def _input(recorder: Recorder, definition: Definition, parameter: Parameter) -> Any:
+    name, role, site = parameter.name, parameter.role, definition.site
+    if name in definition.fixed:
+        value = definition.fixed[name]
+        return list(value) if type(value) is list else value
+    if role == "oracle":
+        from qtypes._dsl.oracles import unknown_oracle
+
+        return unknown_oracle(parameter, site)
+    if role == "value":
+        if parameter.default is not MISSING:
+            return parameter.default
+        return {} if parameter.style is KEYWORDS else ()
+    is_register = role in ("qubits", "bits")
+    size = definition.sizes[name] if is_register else 1
+    names = [f"{name}[{index}]" for index in range(size)] if is_register else [name]
+    if role in ("bit", "bits"):
+        made = Bits(recorder.bit(bits.bit(recorder.allot_bit(site, each)), site) for each in names)
+        return made if is_register else made[0]
+    qubits = recorder.allot_wires(size, site)
+    for qubit, each in zip(qubits, names):
+        qubit._name = each
+    return qubits if is_register else qubits[0]
+
+
+class _Endings:
+    """What the paths of the traced program agree on: which variables name its result."""
+
+    def __init__(self, recorder: Recorder) -> None:
+        self._recorder = recorder
+        self.last: Exit | None = None  # the path that ends furthest down
+        self.names: dict[str, Any] | None = None  # each variable, with places in the result
+
+    def note(self, ending: Exit) -> None:
+        if self.last is None or _line(ending) > _line(self.last):
+            self.last = ending
+        leaves = leaves_of(ending.result)
+        places = {id(leaf): i for i, leaf in enumerate(leaves) if isinstance(leaf, (Qbit, Bit))}
+        names = self._name(ending, places) if places else {}
+        if self.names is not None:
+            names = {name: at for name, at in names.items() if self.names.get(name) == at}
+        self.names = names
+
+    def _name(self, ending: Exit, places: Mapping[int, int]) -> dict[str, Any]:
+        names: dict[str, Any] = {}
+        claimed: set[int] = set()
+        listed = ending.returned_names()
+        fields = children(ending.result)
+        if hasattr(ending.result, "_asdict"):
+            fields = ending.result._asdict()
+        labels = fields if isinstance(fields, dict) else {}
+        for name, value in {**ending.variables(), **labels}.items():
+            found = _places(value, places)
+            if found is None or not isinstance(name, str):
+                continue
+            # A leftover loop variable must not take a name that the type may use for its own.
+            if name in listed or name in labels or isinstance(found, tuple) or found not in claimed:
+                names[name] = found
+                claimed.update(leaves_of(found))
+        return names
+
+
+def _line(ending: Exit) -> int:
+    return ending.site.line if ending.site else 0
+
+
+def _places(value: object, places: Mapping[int, int], depth: int = 0) -> Any:
+    if id(value) in places:
+        return places[id(value)]
+    if not isinstance(value, (list, tuple)) or len(value) == 0 or depth > 3:
+        return None
+    found = []
+    for item in value:
+        found.append(_places(item, places, depth + 1))
+        if found[-1] is None:
+            return None
+    return tuple(found)
+
+
+def _finish(recorder: Recorder, header: Trace, result: Any, endings: _Endings) -> Trace:
+    leaves = leaves_of(result)
+    held = [h for h in handles_within(leaves) if isinstance(h, Qbit) and h._owner is recorder]
+    kept = [wire for wire in header.inputs if recorder.qubits[wire]._owner is recorder]
+    returned = [qubit for qubit in held if qubit._wire >= len(header.inputs)]
+    for index, qubit in enumerate(returned):
+        qubit._name = qubit._name or ("out" if result is qubit else f"out[{index}]")
+    results: dict[str, Value] = {}
+    for name, places in (endings.names or {}).items():
+        named = as_value(rebuild(places, (leaves[at] for at in leaves_of(places))), plain_bits=True)
+        if named is not None and name not in header.parameters and name != "out":
+            results[name] = named
+    value = as_value(result, plain_bits=True)
+    finished = replace(
+        so_far(recorder, header),
+        ops=recorder.ops,
+        outputs=(*kept, *(qubit._wire for qubit in returned)),
+        results=results,
+        returned=() if value is None else value,
+        callees=recorder.callees,
+        arguments=recorder.arguments,
+        warnings=recorder.warnings,
+        return_site=endings.last.site if endings.last else None,
+    )
+    # Handles and recorder refer to each other, which would keep the operations past their trace.
+    recorder.ops = []
+    return finished
+
+
+def so_far(recorder: Recorder, header: Trace) -> Trace:
+    """The header, with the names of the wires and bits made until now."""
+    names = [qubit._name or f"new{wire}" for wire, qubit in enumerate(recorder.qubits)]
+    return replace(header, qubit_names=names, bit_names=[o.name for o in recorder.outcomes])
+
+
+def one_shot(traced: Trace, result: Any) -> Any:
+    """The result of one run, with an int for each Bit."""
+    from qtypes._backend import run_once
+
+    leaves = leaves_of(result)
+    is_bit = [isinstance(as_value(leaf, plain_bits=True), bits.BitExpr) for leaf in leaves]
+    if not any(is_bit) and any(isinstance(leaf, Qbit) for leaf in leaves):
+        raise UsageError(
+            f"`{traced.name}` returns only qubits, which cannot leave a quantum program",
+            traced.return_site,
+            help=f"return measure(...) instead, or use run({traced.name}) or "
+            f"statevector({traced.name})",
+        )
+    outcomes = iter(run_once(traced))
+
+    def concrete(leaf: object, counted: bool) -> object:
+        outcome = int(next(outcomes)) if counted else None
+        return outcome if isinstance(leaf, (Bit, Qbit)) else leaf
+
+    return rebuild(result, map(concrete, leaves, is_bit))

@@ -1,0 +1,162 @@
+"""`adjoint` and `controlled`."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any, Concatenate, ParamSpec, TypeVar
+
+from qtypes._dsl.calling import call
+from qtypes._dsl.definition import Definition
+from qtypes._dsl.gates import GateProgram, fresh_name
+from qtypes._dsl.handles import Qbit, describe, here, mention, recorder_for
+from qtypes._dsl.parameters import POSITIONAL, Parameter
+from qtypes._dsl.program import Program, quantum
+from qtypes._dsl.recorder import Recorder
+from qtypes._ir.diagnostic import locate
+from qtypes._ir.errors import OwnershipError, UsageError
+from qtypes._ir.gates import Gate
+from qtypes._ir.source import Site
+from qtypes._ir.trace import Apply, Discard, Ensure, If, Measure, New, Op, Reset, While, walk
+
+_P = ParamSpec("_P")
+_R = TypeVar("_R")
+
+_IRREVERSIBLE = {Measure: "measures a qubit", Reset: "resets a qubit", While: "has a loop"}
+
+
+def adjoint(f: Callable[_P, _R]) -> Program[_P, _R]:
+    """The inverse of a gate, or of a program that measures nothing.
+
+    >>> from qtypes import S, adjoint, check
+    >>> check(adjoint(S), "Y -> X").status
+    'proved'
+    """
+    program = as_program(f, "adjoint")
+    if isinstance(program, GateProgram):
+        return program._changed(f"adjoint({program.__name__})", Gate.inverse, 0)
+    return program._transformed(_adjoint)
+
+
+def controlled(f: Callable[_P, _R]) -> Program[Concatenate[Qbit, _P], Any]:
+    """A gate, or a program that measures nothing, under one more qubit, which comes first.
+
+    >>> from qtypes import X, check, controlled
+    >>> check(controlled(X), "|a>, |b> -> |a>, |a ^ b>").status
+    'proved'
+    """
+    program = as_program(f, "controlled")
+    if isinstance(program, GateProgram):
+        return program._changed(f"controlled({program.__name__})", Gate.controlled, 1)
+    return program._transformed(_controlled)
+
+
+def as_program(f: object, user: str) -> Program[..., Any]:
+    if isinstance(f, Program):
+        return f
+    if callable(f) and not isinstance(f, type):
+        return quantum(f)
+    if type(f).__module__.partition(".")[0] in ("qiskit", "cirq", "stim"):
+        from qtypes._api.files import load
+
+        return load(f)
+    raise UsageError(
+        f"{user}() needs a gate or a program, not {describe(f)}",
+        here(),
+        help=f"pass it without calling it: {user}(f)(q)",
+    )
+
+
+def _reversible_call(
+    inner: Definition, name: str, args: Sequence[Any], kwargs: dict[str, Any]
+) -> tuple[Recorder, list[Op], Any]:
+    """The operations of a call, kept out of the trace, and its result."""
+    recorder = recorder_for(f"`{name}`")
+    site, start = recorder.here(), recorder.mark()
+    with recorder.aside() as ops:
+        result = call(recorder, replace(inner, fixed={}, any_grouping=False), args, kwargs, site)
+    for op in walk(ops):
+        if type(op) in _IRREVERSIBLE:
+            raise _impossible(name, _IRREVERSIBLE[type(op)], op.site)
+    for qubit in recorder.retired[start.retired :]:
+        if qubit._wire < start.wires and qubit._fate:
+            raise _impossible(name, f"discards {mention(qubit)}", qubit._fate[1])
+    return recorder, ops, result
+
+
+def _impossible(name: str, reason: str, site: Site) -> UsageError:
+    return UsageError(
+        f"`{name}` does not exist, because the program {reason}",
+        site,
+        help="move that out of the program; for scratch qubits, use `with ancilla():`",
+    )
+
+
+def _adjoint(inner: Definition) -> Definition:
+    name = f"adjoint({inner.name})"
+
+    def body(*args: Any, **kwargs: Any) -> Any:
+        first = len(recorder_for(f"`{name}`").qubits)
+        recorder, ops, result = _reversible_call(inner, name, args, kwargs)
+        for qubit in recorder.qubits[first:]:
+            if qubit._fate is None:
+                raise _impossible(name, "returns a qubit that it makes", qubit._born)
+        recorder.ops += _inverted(ops)
+        return result
+
+    return replace(inner, name=name, function=body, types=(), requires=None)
+
+
+def _inverted(ops: Sequence[Op]) -> list[Op]:
+    """A local qubit starts in |0>, so run backward it must end there. Other claims are lost."""
+    result: list[Op] = []
+    for op in reversed(ops):
+        if isinstance(op, Apply):
+            result.append(Apply(op.gate.inverse(), op.qubits, op.site))
+        elif isinstance(op, If):
+            result.append(If(op.condition, _inverted(op.then), _inverted(op.otherwise), op.site))
+        elif isinstance(op, Discard):
+            result.append(New(op.qubit, op.site))
+        elif isinstance(op, New):
+            result += Ensure("ancilla", (op.qubit,), op.site), Discard(op.qubit, op.site)
+    return result
+
+
+def _controlled(inner: Definition) -> Definition:
+    name = f"controlled({inner.name})"
+
+    def body(control: Qbit, /, *args: Any, **kwargs: Any) -> Any:
+        recorder, ops, result = _reversible_call(inner, name, args, kwargs)
+        # Past the first gate, a stated type describes only the half where the control is 1.
+        leading = next((i for i, op in enumerate(ops) if isinstance(op, (Apply, If))), len(ops))
+        recorder.ops += ops[:leading] + _under(control, ops[leading:], recorder.here())
+        return result
+
+    only_positional = inspect.Parameter.POSITIONAL_ONLY
+    style = only_positional if any(p.style is only_positional for p in inner.open) else POSITIONAL
+    control = Parameter(fresh_name("control", [p.name for p in inner.parameters]), "qubit", style)
+    parameters = (control, *inner.parameters)
+    return replace(inner, name=name, function=body, parameters=parameters, types=(), requires=None)
+
+
+def _under(control: Qbit, ops: Sequence[Op], site: Site) -> list[Op]:
+    result: list[Op] = []
+    for op in ops:
+        if isinstance(op, Apply):
+            if control._wire in op.qubits:
+                raise OwnershipError(
+                    f"{mention(control)} controls a program that also acts on it",
+                    op.site,
+                    notes=(f"it is the control at {locate(site)}",),
+                    help="use a qubit that the program does not touch",
+                    focus=control._name,
+                    kind="clone",
+                )
+            result.append(Apply(op.gate.controlled(), (control._wire, *op.qubits), op.site))
+        elif isinstance(op, If):
+            then, otherwise = _under(control, op.then, site), _under(control, op.otherwise, site)
+            result.append(If(op.condition, then, otherwise, op.site))
+        elif not isinstance(op, Ensure) or op.kind in ("ancilla", "dropped"):
+            result.append(op)
+    return result
