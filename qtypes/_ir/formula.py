@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from qtypes._ir.bits import ONE, BitExpr
 from qtypes._ir.pauli import Operator
@@ -56,7 +57,10 @@ Atom: TypeAlias = Read | Eigen | Fact | Split
 
 @dataclass(frozen=True)
 class Condition:
-    """Every atom holds. A `Read` comes before the atoms that use its bit."""
+    """Every atom holds. A `Read` comes before the atoms that use its bit.
+
+    The bit means nothing outside the condition, and another condition may read it afresh.
+    """
 
     atoms: tuple[Atom, ...]
 
@@ -73,6 +77,64 @@ class Junction:
 
     needs_all: bool
     formulas: Sequence[Formula]
+
+
+class Instances(Sequence["Formula"]):
+    """A quantifier's body at each of its wires, built on demand."""
+
+    def __init__(self, wires: Sequence[int], instance: Callable[[int], Formula]) -> None:
+        self.wires = wires
+        self.instance = instance
+
+    def __len__(self) -> int:
+        return len(self.wires)
+
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, slice):
+            return Instances(self.wires[index], self.instance)
+        return self.instance(self.wires[index])
+
+
+@dataclass(frozen=True)
+class Quantified(Junction):
+    """`forall` or `exists`: a junction that need not be walked in full."""
+
+    formulas: Instances
+    named: frozenset[int]  # the wires that the body names, those of outer quantifiers included
+    inner_domains: tuple[frozenset[int], ...]  # what the quantifiers in the body range over
+    is_local: bool  # the body has only facts, splits and one-qubit words
+    letters: frozenset[str]  # those of its one-qubit words
+    uses_signs: bool  # the sign of such a word matters, and not only that it has one
+
+    @property
+    def wires(self) -> Sequence[int]:
+        return self.formulas.wires
+
+    def instance(self, wire: int) -> Formula:
+        return self.formulas.instance(wire)
+
+    def representatives(
+        self, parts: Iterable[Sequence[int]], kind_of: Callable[[int], Hashable]
+    ) -> Sequence[int]:
+        """Some of `wires`, whose instances stand for all in a state with that finest product.
+
+        Wires of equal kind must be alike to each of `letters`: both eigenstates of it or
+        neither, and if `uses_signs`, with the same sign.
+        """
+        if not self.is_local:
+            return self.wires
+        classes: dict[int, Hashable] = {}
+        for number, part in enumerate(parts):
+            kinds = [
+                (wire if wire in self.named else None, kind_of(wire))
+                + tuple(wire in domain for domain in self.inner_domains)
+                for wire in part
+            ]
+            # Parts that hold the same kinds can be swapped whole.
+            is_free = self.named.isdisjoint(part)
+            shape = frozenset(Counter(kinds).items()) if is_free else number
+            classes.update((wire, (shape, kind)) for wire, kind in zip(part, kinds))
+        return sorted({classes.get(wire, wire): wire for wire in reversed(self.wires)}.values())
 
 
 Formula: TypeAlias = Condition | Not | Junction

@@ -51,10 +51,10 @@ from qtypes._types.syntax import (
 )
 
 _ARROWS = ("->", "→", "⊸")
-_INFIX = re.compile(r"(?:implies|or|and)(?!\w)|=>|-(?!>)|\+(?!-)|[⟹⇒∨∧,×&∩⊗*·/]")
+_INFIX = re.compile(r"(?:implies|or|and)(?!\w)|=>|\(x\)|-(?!>)|\+(?!-)|[⟹⇒∨∧,×&∩⊗*·/]")
 _SPELLINGS = {
     **dict.fromkeys(("=>", "⟹", "⇒"), "implies"),
-    **{"∨": "or", "∧": "and", "×": ",", "∩": "&", "·": "*"},
+    "∨": "or", "∧": "and", "×": ",", "∩": "&", "·": "*", "(x)": "⊗",
 }
 _LEVEL = {connective: level for level, connective in enumerate(CONNECTIVES)}
 _SUM, _TENSOR, _PRODUCT = range(_LEVEL["⊗"], _LEVEL["⊗"] + 3)
@@ -74,7 +74,10 @@ _KET = re.compile(r"\|\s*([01+-]+)\s*[>⟩]")
 _KET_CLOSED_EARLY = re.compile(r"[>=]|\w+\s*[>⟩]")
 _CALL = re.compile(r"(separable|basis)\s*\(")
 _RELATION = re.compile(r"<->|↔|==|!=|≠|=(?!>)")
-_RELATED = re.compile(rf"[@$]?\w+\s*(?:\[(?:[^][]|\[[^][]*\])*\]\s*)*(?:{_RELATION.pattern})")
+_BRACKETS = r"\[(?:[^][]|\[[^][]*\])*\]\s*"
+_RELATED = re.compile(
+    rf"(?:[@$]?\w+\s*|\.\.\.\s*|{_BRACKETS})(?:{_BRACKETS})*(?:{_RELATION.pattern})"
+)
 _RELATIONS = {"↔": "<->", "≠": "!=", "=": "=="}
 _IN = re.compile(r"in(?!\w)|∈")
 _SIGNED_WORD = r"(?:\(-1\)\^([a-z_]\w{0,40}) )?(-?)([IXYZ]+)"

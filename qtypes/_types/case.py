@@ -1,0 +1,247 @@
+"""One conjunction of an input type: whether it holds a state, and the starts that it comes to."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+from qtypes._ir.bits import ONE, ZERO, BitExpr, all_of, bit, parity
+from qtypes._ir.budget import Budget
+from qtypes._ir.formula import Atom, Condition, Eigen, Fact, Origin, Read, Split, Start
+from qtypes._ir.pauli import Pauli, PauliSum, mask_of, ones
+from qtypes._types import eigenspaces
+from qtypes._types.cuts import Cuts
+from qtypes._types.faults import TooHard
+from qtypes._types.words import Stabilizers, pinned_parts
+
+
+class Empty(Exception):
+    """A conjunction holds no state."""
+
+    def __init__(self, reason: str, origin: Origin | None = None, help: str = "") -> None:
+        super().__init__(reason)
+        self.origin = origin
+        self.help = help
+
+
+def is_possible(condition: BitExpr, budget: Budget) -> bool:
+    if condition.is_parity:
+        return condition != ZERO
+    from qtypes._logic.sat import satisfy
+
+    return satisfy(condition, budget) is not None
+
+
+class _Eigens:
+    """Independent eigens, and what their dependent ones ask of the variables."""
+
+    def __init__(self, budget: Budget) -> None:
+        self.group = Stabilizers()
+        self.kept: list[Eigen] = []
+        self.conditions: list[BitExpr] = []
+        self._budget = budget
+
+    @property
+    def words(self) -> list[Pauli]:
+        return [eigen.operator for eigen in self.kept if isinstance(eigen.operator, Pauli)]
+
+    def require(self, condition: BitExpr, reason: str, origin: Origin | None) -> None:
+        if condition == ZERO:
+            raise Empty(reason, origin)
+        self.conditions.append(condition)
+
+    def add(self, eigen: Eigen, clash: str = "this anticommutes with another word") -> None:
+        self._budget.tick()
+        if isinstance(eigen.operator, Pauli):
+            if not self.group.commutes(eigen.operator):
+                raise Empty(clash, eigen.origin)
+            agrees = self.group.add(eigen.operator, eigen.sign)
+            if agrees is not None:
+                self.require(agrees, "the other words give this the opposite sign", eigen.origin)
+                return
+        self.kept.append(eigen)
+
+
+class Case:
+    """Sets of wires are masks. The constructor and `start` raise `Empty`."""
+
+    def __init__(
+        self,
+        atoms: Sequence[Atom],
+        excluded: Sequence[Condition],
+        wires: Sequence[int],
+        spare_bits: Sequence[int],
+        budget: Budget,
+    ) -> None:
+        self._excluded = excluded
+        self._spare_bits = spare_bits
+        self._budget = budget
+        self._eigens = _Eigens(budget)
+        splits = list(dict.fromkeys(atom for atom in atoms if isinstance(atom, Split)))
+        for atom in dict.fromkeys(atoms):
+            if isinstance(atom, Eigen):
+                self._eigens.add(atom)
+            elif isinstance(atom, Fact):
+                self._eigens.require(atom.value, "this is false", atom.origin)
+        words = self._eigens.group.reduced_words(budget) if splits else self._eigens.words
+        self._pinned = _pinned(words, self._eigens.kept)
+        self._loose = mask_of(wires) ^ sum(self._pinned)
+        self._cuts = Cuts(([mask_of(group) for group in each.groups] for each in splits), budget)
+        for split in splits:
+            if _is_torn(split, [part for part in self._pinned if part & (part - 1)]):
+                raise Empty("the words entangle qubits that this separates", split.origin)
+
+    def cuts(self) -> Iterator[list[int]]:
+        return self._cuts.all(self._loose)
+
+    def relaxed(self) -> Start:
+        """Holds the starts of all the cuts."""
+        try:
+            return self.start(self._cuts.forced(self._loose))
+        except TooHard:
+            everything = self._loose | sum(self._pinned)
+            words = [eigen for eigen in self._eigens.kept if isinstance(eigen.operator, Pauli)]
+            return Start((tuple(ones(everything)),), tuple(words), all_of(self._eigens.conditions))
+
+    def start(self, cut: Sequence[int]) -> Start:
+        factors = sorted([*self._pinned, *cut], key=lambda mask: (mask & -mask).bit_length())
+        eigens = self._within(factors)
+        conditions = [*self._eigens.conditions, *eigens.conditions]
+        for cluster in eigenspaces.clusters(eigens.kept):
+            conditions.append(eigenspaces.feasible(cluster, self._budget))
+            if conditions[-1] == ZERO:
+                raise _no_eigenspace(cluster)
+        if not is_possible(all_of(conditions), self._budget):
+            raise Empty("no values of the variables make all of it true")
+        excluded = []
+        if self._excluded:
+            generic = _GenericState(factors, eigens, self._budget)
+            for condition in self._excluded:
+                holds, is_settled = generic.judge(condition)
+                conditions.append(~holds)
+                excluded += [] if is_settled else [condition]
+            if not is_possible(all_of(conditions), self._budget):
+                raise Empty("what it denies follows from the rest")
+        wires = tuple(tuple(ones(mask)) for mask in factors)
+        return Start(wires, tuple(eigens.kept), all_of(conditions), tuple(excluded))
+
+    def _within(self, factors: Sequence[int]) -> _Eigens:
+        """A product is an eigenvector of a word just if each factor is one of its own piece."""
+        home = {wire: mask for mask in factors for wire in ones(mask)} if len(factors) > 1 else {}
+
+        def crosses(eigen: Eigen) -> bool:
+            support = eigen.operator.support
+            return bool(home) and support & home[support.bit_length() - 1] != support
+
+        crossing = [eigen for eigen in self._eigens.kept if crosses(eigen)]
+        if not crossing:
+            return self._eigens
+        eigens = _Eigens(self._budget)
+        for eigen in self._eigens.kept:
+            if not crosses(eigen):
+                eigens.add(eigen)
+        spare = iter(self._spare_bits)
+        clash = "no product of these factors has this with the other words"
+        for eigen in crossing:
+            word = eigen.operator
+            if isinstance(word, PauliSum):
+                raise TooHard("a sum in the input spans qubits that the input separates")
+            masks = dict.fromkeys(home[wire] for wire in ones(word.support))
+            pieces = [Pauli(word.x & mask, word.z & mask) for mask in masks]
+            pieces.sort(key=lambda piece: eigens.group.sign_of(piece) is None)
+            signs = []
+            for piece in pieces[:-1]:
+                sign = eigens.group.sign_of(piece)
+                if sign is None:
+                    sign = self._sign_of_piece(piece, spare)
+                    eigens.add(Eigen(piece, sign, eigen.origin), clash)
+                signs.append(sign)
+            eigens.add(Eigen(pieces[-1], parity((eigen.sign, *signs)), eigen.origin), clash)
+        return eigens
+
+    def _sign_of_piece(self, piece: Pauli, spare: Iterator[int]) -> BitExpr:
+        known = self._eigens.group.sign_of(piece)
+        # More independent words than wires cannot commute, so any sign will do for the last.
+        return bit(next(spare, 0)) if known is None else known
+
+
+def _pinned(words: Sequence[Pauli], eigens: Sequence[Eigen]) -> list[int]:
+    """Parts that hold one state, and which no wider sum touches."""
+    sums = [eigen.operator.support for eigen in eigens if isinstance(eigen.operator, PauliSum)]
+    wide = [mask for mask in sums if mask & (mask - 1)]
+    parts = pinned_parts(words)
+    covered = sum(parts)
+    parts += {mask for mask in sums if not mask & (mask - 1) and not mask & covered}
+    return [part for part in parts if not any(part & mask for mask in wide)]
+
+
+def _is_torn(split: Split, parts: Sequence[int]) -> bool:
+    groups = [mask_of(group) for group in split.groups] if parts else []
+    return any(sum(1 for group in groups if group & part) > 1 for part in parts)
+
+
+def _no_eigenspace(cluster: Sequence[Eigen]) -> Empty:
+    sums = [eigen for eigen in cluster if isinstance(eigen.operator, PauliSum)]
+    for eigen in sums:
+        wanted = -1 if eigen.sign == ONE else 1
+        nearest = min(eigenspaces.eigenvalues(eigen), key=lambda value: abs(value - wanted))
+        if abs(nearest - wanted) > eigenspaces.TOLERANCE:
+            help = f"its nearest eigenvalue is {nearest:.9g}; scale it, as in `(X + Y)/sqrt(2)`"
+            return Empty(f"this sum has no {wanted:+} eigenspace", eigen.origin, help)
+    return Empty("this sum has no eigenvector in common with the rest", sums[-1].origin)
+
+
+class _GenericState:
+    """A state of a start that has no property but those that all its states have.
+
+    The states that a condition holds of are a closed set, and finitely many smaller closed sets
+    cannot cover a product of subspaces. So an exclusion empties a start only if it holds here.
+    """
+
+    def __init__(self, factors: Sequence[int], eigens: _Eigens, budget: Budget) -> None:
+        self._eigens = eigens
+        self._budget = budget
+        self._pinned = _pinned(eigens.group.reduced_words(budget), eigens.kept)
+        self._fixed = sum(self._pinned)
+        parts = [*self._pinned, *(mask & ~self._fixed for mask in factors)]
+        self._home = {wire: mask for mask in parts for wire in ones(mask)}
+        self._summed = sum(
+            mask_of(wire for eigen in cluster for wire in ones(eigen.operator.support))
+            for cluster in eigenspaces.clusters(eigens.kept)
+        )
+
+    def judge(self, condition: Condition) -> tuple[BitExpr, bool]:
+        """Where the condition holds of this state, and whether all the states agree on that."""
+        self._budget.tick()
+        answers = [self._judge(atom) for atom in condition.atoms]
+        is_settled = all(settled for _, settled in answers) or (ZERO, True) in answers
+        return all_of(value for value, _ in answers), is_settled
+
+    def _judge(self, atom: Atom) -> tuple[BitExpr, bool]:
+        if isinstance(atom, Fact):
+            return atom.value, True
+        if isinstance(atom, Split):
+            parts = list({self._home[wire] for group in atom.groups for wire in group})
+            torn = [part for part in parts if _is_torn(atom, [part])]
+            if any(part & self._summed for part in torn):
+                raise TooHard("the input asks for entanglement of qubits that a sum constrains")
+            return (ZERO, any(part & self._fixed for part in torn)) if torn else (ONE, True)
+        operator = atom.operator
+        if isinstance(operator, PauliSum) or operator.support & self._summed:
+            signs = (ZERO, ONE) if isinstance(atom, Read) else (atom.sign,)
+            probes = [Eigen(operator, sign) for sign in signs]
+            return ~all_of(map(self._can_fail, probes)), False
+        sign = self._eigens.group.sign_of(operator)
+        if sign is None:
+            return ZERO, not self._eigens.group.commutes(operator)
+        return ONE if isinstance(atom, Read) else ~(sign ^ atom.sign), True
+
+    def _can_fail(self, probe: Eigen) -> BitExpr:
+        support = probe.operator.support
+        near = [
+            eigen
+            for cluster in eigenspaces.clusters([*self._eigens.kept, probe])
+            if any(eigen.operator.support & support for eigen in cluster)
+            for eigen in cluster
+            if eigen is not probe
+        ]
+        return eigenspaces.feasible(near, self._budget, probe)

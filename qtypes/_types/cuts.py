@@ -1,0 +1,72 @@
+"""The ways to cut wires into sides so that given groups of them are kept apart."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
+
+from qtypes._ir.budget import Budget
+from qtypes._ir.pauli import mask_of, ones
+
+
+class Cuts:
+    """Sets of wires are masks. Each of `splits` lists groups, no two of which may share a side."""
+
+    def __init__(self, splits: Iterable[Sequence[int]], budget: Budget) -> None:
+        self._splits = list(splits)
+        self._budget = budget
+        self._conflicts: dict[int, int] = {}
+        for groups in self._splits:
+            everything = sum(groups)
+            for group in groups:
+                others = everything ^ group
+                for wire in ones(group):
+                    self._conflicts[wire] = self._conflicts.get(wire, 0) | others
+
+    def forced(self, block: int) -> list[int]:
+        """The sides that every cut keeps apart: each wire of one conflicts with all of another."""
+        sides = []
+        while block:
+            side = frontier = block & -block
+            block ^= side
+            while frontier and block:
+                wire = frontier.bit_length() - 1
+                joined = block & ~self._conflicts.get(wire, 0)
+                side, block, frontier = side | joined, block ^ joined, frontier ^ 1 << wire | joined
+            sides.append(side)
+        return sides
+
+    def all(self, block: int) -> Iterator[list[int]]:
+        """Cuts of which every allowed one is a refinement. Some may come more than once."""
+        stack: list[tuple[list[int], list[int], Iterator[list[int]]]] = [([], [], iter([[block]]))]
+        while stack:
+            self._budget.tick()
+            done, waiting, choices = stack[-1]
+            choice = next(choices, None)
+            if choice is None:
+                stack.pop()
+                continue
+            done, waiting = list(done), list(waiting)
+            for side in (side for each in choice for side in self.forced(each)):
+                is_torn = any(self._conflicts.get(wire, 0) & side for wire in ones(side))
+                (waiting if is_torn else done).append(side)
+            if waiting:
+                stack.append((done, waiting[:-1], self._choices(waiting[-1])))
+            else:
+                yield done
+
+    def _choices(self, block: int) -> Iterator[list[int]]:
+        """Honours the widest split within the block, with its other wires on any side."""
+        within = ([group & block for group in groups if group & block] for groups in self._splits)
+        groups = max((each for each in within if len(each) > 1), key=lambda g: sum(g).bit_count())
+        free = list(ones(block ^ sum(groups)))
+        sides = range(len(groups))
+        # The lopsided cuts come first, since they break the most claims.
+        for side in sides if free else (0,):
+            yield [group | (mask_of(free) if i == side else 0) for i, group in enumerate(groups)]
+        for choice in itertools.product(sides, repeat=len(free)):
+            if len(set(choice)) > 1:
+                grown = list(groups)
+                for wire, side in zip(free, choice):
+                    grown[side] |= 1 << wire
+                yield grown

@@ -1,0 +1,140 @@
+"""Whether sums of words and the words beside them have an eigenvector in common."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any
+
+from qtypes._ir.bits import BitExpr, all_of, any_of
+from qtypes._ir.budget import Budget
+from qtypes._ir.formula import Eigen
+from qtypes._ir.pauli import IDENTITY, Operator, Pauli, PauliSum, ones
+from qtypes._types.faults import TooHard
+from qtypes._types.words import connected, pivot
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+TOLERANCE = 1e-8  # how far from 1 an eigenvalue may be
+_MAX_QUBITS = 10
+_MAX_SPACES = 256
+
+
+def terms_of(operator: Operator) -> tuple[tuple[float, Pauli], ...]:
+    return operator.terms if isinstance(operator, PauliSum) else ((1.0, operator),)
+
+
+def clusters(eigens: Sequence[Eigen]) -> Iterator[list[Eigen]]:
+    """The groups of overlapping operators that hold a sum."""
+    sums = [eigen.operator.support for eigen in eigens if isinstance(eigen.operator, PauliSum)]
+    for mask, _ in connected(eigen.operator.support for eigen in eigens) if sums else ():
+        if any(mask & each for each in sums):
+            yield [eigen for eigen in eigens if eigen.operator.support & mask]
+
+
+def feasible(eigens: Sequence[Eigen], budget: Budget, probe: Eigen | None = None) -> BitExpr:
+    """Where the signs leave a state; with a `probe`, one that is not the eigenvector it asks for.
+
+    The words among `eigens` commute and are independent.
+    """
+    import numpy as np
+
+    eigens, matrices = _matrices([*eigens, probe] if probe else eigens, probe)
+    spaces: list[tuple[list[BitExpr], NDArray[Any]]] = [([], np.eye(len(matrices[0])))]
+    for eigen, matrix in zip(eigens, matrices):
+        narrowed = []
+        for (conditions, basis), minus in itertools.product(spaces, (False, True)):
+            budget.tick()
+            condition = eigen.sign if minus else ~eigen.sign
+            if condition.is_constant and not condition.constant:
+                continue
+            _, sizes, rows = np.linalg.svd(matrix @ basis + (basis if minus else -basis))
+            inside = sizes <= TOLERANCE
+            if not inside.all() if eigen is probe else inside.any():
+                narrowed.append(([*conditions, condition], basis @ rows[inside].conj().T))
+        spaces = narrowed
+        if len(spaces) > _MAX_SPACES:
+            raise TooHard("the input's sums overlap words with too many variable signs")
+    return any_of(all_of(conditions) for conditions, _ in spaces)
+
+
+def eigenvalues(eigen: Eigen) -> list[float]:
+    import numpy as np
+
+    return [float(value) for value in np.linalg.eigvalsh(_matrices([eigen], None)[1][0])]
+
+
+def _matrices(eigens: Sequence[Eigen], probe: Eigen | None) -> tuple[list[Eigen], list[Any]]:
+    """The operators that matter, as matrices on as few qubits as keep their algebra."""
+    import numpy as np
+
+    eigens = _entwined(eigens, probe)
+    words = list(dict.fromkeys(word for e in eigens for _, word in terms_of(e.operator)))
+    count, images = min(_by_wire(words), _by_generator(words), key=lambda each: each[0])
+    if count > _MAX_QUBITS:
+        raise TooHard(f"the eigenspace of the input's sum needs a matrix on {count} qubits")
+    columns = np.arange(1 << count)
+    parities = np.array([column.bit_count() & 1 for column in range(1 << count)])
+    matrices = []
+    for eigen in eigens:
+        matrix = np.zeros((1 << count, 1 << count), complex)
+        for coefficient, word in terms_of(eigen.operator):
+            (x, z), power = images[word]
+            phase = coefficient * 1j ** ((power + (x & z).bit_count()) % 4)
+            matrix[columns ^ x, columns] += phase * (1 - 2 * parities[columns & z])
+        matrices.append(matrix)
+    return eigens, matrices
+
+
+def _entwined(eigens: Sequence[Eigen], probe: Eigen | None) -> list[Eigen]:
+    """Leaves out each word that commutes with all else and is no product of the others."""
+    is_kept = [eigen is probe or isinstance(eigen.operator, PauliSum) for eigen in eigens]
+    terms = [w for e, kept in zip(eigens, is_kept) if kept for _, w in terms_of(e.operator)]
+    plain = [e.operator for e, kept in zip(eigens, is_kept) if not kept]
+    words = [*terms, *(word for word in plain if isinstance(word, Pauli))]
+    related = 0
+    for index, recipe in enumerate(_recipes(words)):
+        related |= 0 if recipe == 1 << index else recipe | 1 << index
+    needed = {
+        word
+        for index, word in enumerate(words[len(terms) :], len(terms))
+        if related >> index & 1 or not all(map(word.commutes, terms))
+    }
+    return [eigen for eigen, kept in zip(eigens, is_kept) if kept or eigen.operator in needed]
+
+
+def _recipes(words: Sequence[Pauli]) -> Iterator[int]:
+    """For each word, the mask of the independent ones, up to itself, whose product it is."""
+    basis: dict[int, tuple[Pauli, int]] = {}
+    for index, word in enumerate(words):
+        recipe = 0
+        while (row := basis.get(pivot(word))) is not None:
+            word, recipe = Pauli(word.x ^ row[0].x, word.z ^ row[0].z), recipe ^ row[1]
+        if word != IDENTITY:
+            basis[pivot(word)] = word, recipe | 1 << index
+        yield recipe if word == IDENTITY else 1 << index
+
+
+def _by_wire(words: Sequence[Pauli]) -> tuple[int, dict[Pauli, tuple[Pauli, int]]]:
+    wires = sorted({wire for word in words for wire in ones(word.support)})
+    places = range(len(wires))
+    return len(wires), {word: (Pauli.of(map(word.letter, wires), places), 0) for word in words}
+
+
+def _by_generator(words: Sequence[Pauli]) -> tuple[int, dict[Pauli, tuple[Pauli, int]]]:
+    """One qubit for each independent word: X there, and Z on those it anticommutes with."""
+    generators: dict[int, Pauli] = {}
+    images: dict[Pauli, tuple[Pauli, int]] = {}
+    for index, (word, recipe) in enumerate(zip(words, _recipes(words))):
+        if recipe == 1 << index:
+            clashes = [not word.commutes(words[earlier]) for earlier in generators]
+            z = sum(clash << place for place, clash in enumerate(clashes))
+            generators[index] = Pauli(1 << len(generators), z)
+        product, image, power = IDENTITY, IDENTITY, 0
+        for factor in ones(recipe):
+            product, gained = product.times(words[factor])
+            image, image_gained = image.times(generators[factor])
+            power += image_gained - gained
+        images[word] = image, power
+    return len(generators), images

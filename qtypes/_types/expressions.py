@@ -1,0 +1,276 @@
+"""The value of an expression, as bits that depend on variables and outcomes."""
+
+from __future__ import annotations
+
+import dataclasses
+import operator
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from qtypes._ir.bits import ONE, ZERO, BitExpr, all_of, constant
+from qtypes._ir.budget import Budget
+from qtypes._ir.diagnostic import plural, shorten, suggest
+from qtypes._ir.errors import LimitError, TypeSyntaxError
+from qtypes._ir.trace import Number, Value, bits_in, leaves, wires_in
+from qtypes._types import integers
+from qtypes._types.faults import fault, site_of
+from qtypes._types.integers import Int, from_bits, from_int
+from qtypes._types.syntax import (
+    COMPARISONS,
+    Chain,
+    Expr,
+    Integer,
+    Length,
+    Name,
+    Slice,
+    Span,
+    Subscript,
+    Unary,
+)
+from qtypes._types.view import View
+
+_BITWISE = {"^": operator.xor, "&": operator.and_, "|": operator.or_}
+_KEEP_LOW_BITS = frozenset(("+", "-", "*", *_BITWISE))  # low bits depend only on low bits
+_EXACT = {
+    **_BITWISE,
+    "+": operator.add, "-": operator.sub, "*": operator.mul,
+    "//": operator.floordiv, "%": operator.mod,
+}
+
+
+class Hazard(NamedTuple):
+    """An operation that has no value where `when` is 1."""
+
+    when: BitExpr
+    message: str
+    span: Span
+
+
+def is_classical(value: Value) -> bool:
+    return any(not isinstance(leaf, int) for leaf in leaves(value))
+
+
+class Evaluator:
+    def __init__(self, view: View, variables: Mapping[str, Value], budget: Budget) -> None:
+        self._view = view
+        self._variables = variables
+        self._budget = budget
+        self._reached = ONE  # where `and` and `or` have not cut the evaluation short
+        self.hazards: list[Hazard] = []
+
+    def lookup(self, name: str) -> Value | None:
+        if name in self._variables:
+            return self._variables[name]
+        return next(filter(is_classical, self._view.meanings(name)), None)
+
+    def truth(self, expr: Expr) -> BitExpr:
+        return integers.is_nonzero(self.value(expr))
+
+    def low_bits(self, expr: Expr, count: int) -> tuple[BitExpr, ...]:
+        return self.value(expr, count).low(count)
+
+    def fixed(self, expr: Expr) -> int:
+        if isinstance(expr, Integer):
+            return expr.value
+        value = self.value(expr).fixed
+        if value is None:
+            raise fault("this must be a fixed number", expr.span, label="it depends on bits")
+        return value
+
+    def pick(self, items: Value, index: Expr | Slice, owner: str, noun: str) -> Value:
+        """A subscript, with no silent clipping of a slice. A lone item is a register of one."""
+        items = items if isinstance(items, tuple) else (items,)
+        size = len(items)
+        if isinstance(index, Slice):
+            bounds = (index.start, index.stop, index.step)
+            start, stop, step = (None if each is None else self.fixed(each) for each in bounds)
+            if step == 0:
+                raise fault("the step of a slice cannot be zero", index.span)
+            if all(each is None or -size <= each <= size for each in (start, stop)):
+                return items[start:stop:step]
+        elif -size <= (position := self.fixed(index)) < size:
+            return items[position]
+        message = f"`{shorten(index.span.text, 40)}` is out of range: {owner} {plural(size, noun)}"
+        raise fault(message, index.span, help="numbering starts at 0")
+
+    def value(self, expr: Expr, keep: int | None = None) -> Int:
+        """Exact, or with `keep`, right in that many low bits."""
+        try:
+            if isinstance(expr, Integer):
+                return from_int(expr.value)
+            if isinstance(expr, Chain):
+                return self._chain(expr, keep)
+            if isinstance(expr, Unary):
+                return self._unary(expr, keep)
+            if isinstance(expr, Length):
+                return from_int(self._length(expr.value))
+            return self._read(self._structure(expr), expr)
+        except LimitError as error:
+            if error._diagnostic.site:
+                raise
+            placed = dataclasses.replace(error._diagnostic, site=site_of(expr.span))
+            raise LimitError(placed) from None
+
+    def _structure(self, expr: Expr, of_qubits: bool = False) -> Value:
+        if isinstance(expr, Name):
+            found = self.lookup(expr.name)
+            if of_qubits:
+                found = next(filter(wires_in, self._view.meanings(expr.name)), found)
+                found = next(self._view.meanings(expr.name), None) if found is None else found
+            if found is None:
+                raise self._unknown(expr)
+            return found
+        if not isinstance(expr, Subscript):
+            raise fault("this is not a register", expr.span)
+        is_named = isinstance(expr.value, (Name, Subscript))
+        items = self._structure(expr.value, of_qubits) if is_named else None
+        if items is not None and not isinstance(items, Number):
+            if isinstance(expr.index, Slice) or self.value(expr.index).fixed is not None:
+                owner = f"`{shorten(expr.value.span.text, 40)}` has"
+                return self.pick(items, expr.index, owner, "qubit" if of_qubits else "bit")
+        elif isinstance(expr.index, Slice):
+            raise fault("only a register can be sliced", expr.span)
+        return self._binary(">>", self.value(expr.value), expr.index, None).low(1)[0]
+
+    def _length(self, expr: Expr) -> int:
+        items = self._structure(expr, of_qubits=True)
+        if isinstance(items, Number):
+            raise fault("`len` takes a register, and this is a number", expr.span)
+        return len(items) if isinstance(items, tuple) else 1
+
+    def _read(self, value: Value, expr: Expr) -> Int:
+        if isinstance(value, Number):
+            return from_int(value.value)
+        items = [leaf for leaf in leaves(value) if not isinstance(leaf, int)]
+        if not items and wires_in(value):
+            raise fault("this is a qubit, and an expression needs a bit or a number", expr.span)
+        if any(isinstance(item, Number) and item.value not in (0, 1) for item in items):
+            raise fault("this is a list of numbers", expr.span, help="pick one, as in `k[0]`")
+        return from_bits([constant(i.value) if isinstance(i, Number) else i for i in items])
+
+    def _unknown(self, expr: Name) -> TypeSyntaxError:
+        name = shorten(expr.name, 40)
+        if any(is_classical(scope.get(expr.name, ())) for scope in self._view.unborn):
+            return returned_in_input(expr)
+        if expr.name == "out" and self._view.results:
+            return fault("`out` names no bits: the program returns none", expr.span)
+        if any(map(wires_in, self._view.meanings(expr.name))):
+            help = f"to name the bit that it holds, write `|x>[{name}]` before the arrow"
+            return fault(f"`{name}` names a qubit, not a bit or a number", expr.span, help=help)
+        known = [*self._variables, *self._view.names]
+        help = suggest(expr.name, [each for each in known if self.lookup(each) is not None]) or (
+            "a variable must stand alone in a ket or a sign before the arrow; "
+            f"after it, `_{name.lstrip('_')}` in a ket or a sign stands for some value"
+        )
+        return fault(f"unknown name `{name}`", expr.span, help=help)
+
+    def _is_bit(self, expr: Expr) -> bool:
+        """Whether `~` means NOT on it."""
+        if isinstance(expr, (Name, Subscript)):
+            return len(bits_in(self._structure(expr))) == 1
+        if isinstance(expr, Unary):
+            return expr.operator == "not" or (expr.operator == "~" and self._is_bit(expr.operand))
+        if not isinstance(expr, Chain):
+            return False
+        if expr.operators[0] in COMPARISONS:
+            return True
+        others = [each for each in expr.operands if each not in (Integer(0), Integer(1))]
+        is_bitwise = expr.operators[0] in (*_BITWISE, "and", "or")
+        return is_bitwise and bool(others) and all(map(self._is_bit, others))
+
+    def _unary(self, expr: Unary, keep: int | None) -> Int:
+        if expr.operator == "not":
+            return from_bits([~self.truth(expr.operand)])
+        value = self.value(expr.operand, keep)
+        if expr.operator == "~":
+            is_bit = self._is_bit(expr.operand)
+            return from_bits([~value.low(1)[0]]) if is_bit else integers.invert(value)
+        return integers.subtract(Int(()), value, keep) if expr.operator == "-" else value
+
+    def _chain(self, expr: Chain, keep: int | None) -> Int:
+        first = expr.operators[0]
+        if first in ("and", "or"):
+            return self._short_circuit(expr)
+        if first in COMPARISONS:
+            return self._comparison(expr)
+        if first == "**":
+            value = self.value(expr.operands[-1])
+            for index in reversed(range(len(expr.operators))):
+                self._forbid(value.sign, "a negative power", expr.operands[index + 1])
+                base = self.value(expr.operands[index])
+                value = integers.power(base, value, None if index else keep, self._budget)
+            return value
+        if not all(each in _KEEP_LOW_BITS or each == "<<" for each in expr.operators):
+            keep = None
+        value = self.value(expr.operands[0], keep)
+        for symbol, operand in zip(expr.operators, expr.operands[1:]):
+            value = self._binary(symbol, value, operand, keep)
+        return value
+
+    def _binary(self, symbol: str, left: Int, operand: Expr, keep: int | None) -> Int:
+        self._budget.tick()
+        right = self.value(operand, keep if symbol in _KEEP_LOW_BITS else None)
+        if symbol in ("<<", ">>"):
+            self._forbid(right.sign, "a negative shift", operand)
+            if symbol == ">>":
+                return integers.shift_right(left, right, self._budget)
+            return integers.shift_left(left, right, keep, self._budget)
+        if symbol in ("//", "%"):
+            self._forbid(~integers.is_nonzero(right), "division by zero", operand)
+            if right.fixed == 0:
+                return right
+        if left.fixed is not None and right.fixed is not None:
+            return from_int(_EXACT[symbol](left.fixed, right.fixed))
+        if symbol in _BITWISE:
+            return integers.bitwise(_BITWISE[symbol], left, right)
+        if symbol == "*":
+            return integers.multiply(left, right, keep, self._budget)
+        if symbol in ("+", "-"):
+            return (integers.add if symbol == "+" else integers.subtract)(left, right, keep)
+        return integers.divide(left, right, self._budget)[symbol == "%"]
+
+    def _forbid(self, condition: BitExpr, message: str, expr: Expr) -> None:
+        when = self._reached & condition
+        if when == ONE:
+            raise fault(message, expr.span)
+        if when != ZERO:
+            self.hazards.append(Hazard(when, message, expr.span))
+
+    def _short_circuit(self, expr: Chain) -> Int:
+        outer = self._reached
+        value = self.value(expr.operands[0])
+        for operand in expr.operands[1:]:
+            truth = integers.is_nonzero(value)
+            goes_on = truth if expr.operators[0] == "and" else ~truth
+            self._reached = outer & goes_on
+            following = self.value(operand)
+            if all(len(each.bits) < 2 and each.sign == ZERO for each in (value, following)):
+                symbol = "&" if expr.operators[0] == "and" else "|"
+                value = integers.bitwise(_BITWISE[symbol], value, following)
+            else:
+                value = integers.choose(goes_on, following, value)
+        self._reached = outer
+        return value
+
+    def _comparison(self, expr: Chain) -> Int:
+        outer = self._reached
+        holds: list[BitExpr] = []
+        left = self.value(expr.operands[0])
+        for symbol, operand in zip(expr.operators, expr.operands[1:]):
+            right = self.value(operand)
+            if symbol in ("==", "!="):
+                test = integers.is_equal(left, right)
+            else:
+                test = integers.is_less(
+                    *((left, right) if symbol in ("<", ">=") else (right, left))
+                )
+            holds.append(~test if symbol in ("!=", "<=", ">=") else test)
+            self._reached &= holds[-1]
+            left = right
+        self._reached = outer
+        return from_bits([all_of(holds)])
+
+
+def returned_in_input(name: Name) -> TypeSyntaxError:
+    message = f"`{shorten(name.name, 40)}` is returned by the program, so an input cannot name it"
+    return fault(message, name.span, help="give the variable another name")

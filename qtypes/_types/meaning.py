@@ -1,0 +1,292 @@
+"""Turns a state that has been put on its wires into a formula."""
+
+from __future__ import annotations
+
+import dataclasses
+import itertools
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from qtypes._ir.bits import ONE, ZERO, BitExpr, all_of, any_of, support
+from qtypes._ir.formula import (
+    Atom,
+    Condition,
+    Fact,
+    Formula,
+    Instances,
+    Junction,
+    Not,
+    Origin,
+    Quantified,
+)
+from qtypes._ir.trace import Value, bits_in
+from qtypes._types.atoms import atoms_of, origin_of, pins, split, without_scalars
+from qtypes._types.expressions import Evaluator, Hazard
+from qtypes._types.faults import TooHard
+from qtypes._types.hidden import eliminate
+from qtypes._types.layout import Group, Item, Located, Wires, everything_in, has_rest, items_in
+from qtypes._types.syntax import Ket, Relation, Sum, ValueKet, Word, expression_of, names_in
+from qtypes._types.view import Variables, View
+
+_MAX_BITS_TRIED = 8
+_QUANTIFIERS = ("forall", "exists")
+TRUE = Condition(())
+
+
+def names_used(located: Located) -> set[str]:
+    return {name.name for item in items_in(located) for name in names_in(expression_of(item.node))}
+
+
+def classical_value(formula: Formula) -> BitExpr | None:
+    """The value of a formula that speaks only of bits."""
+    if isinstance(formula, Condition) and all(isinstance(atom, Fact) for atom in formula.atoms):
+        return all_of(atom.value for atom in formula.atoms if isinstance(atom, Fact))
+    return None
+
+
+def _fact(value: BitExpr, origin: Origin | None) -> Condition:
+    return TRUE if value == ONE else Condition((Fact(value, origin),))
+
+
+def negated(formula: Formula, origin: Origin | None) -> Formula:
+    if (value := classical_value(formula)) is not None:
+        return _fact(~value, origin)
+    return formula.formula if isinstance(formula, Not) else Not(formula, origin)
+
+
+def _any(formulas: Iterable[Formula], origin: Origin) -> Formula:
+    values = [(formula, classical_value(formula)) for formula in formulas]
+    known = any_of(value for _, value in values if value is not None)
+    others = [formula for formula, value in values if value is None]
+    if known == ONE or not others:
+        return _fact(known, origin)
+    if known != ZERO:
+        others.insert(0, _fact(known, origin))
+    return others[0] if len(others) == 1 else Junction(False, tuple(others))
+
+
+@dataclass
+class _Conjunction:
+    atoms: list[Atom] = field(default_factory=list)
+    others: list[tuple[Builder, Located]] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Builder:
+    view: View
+    variables: Variables
+    values: Mapping[str, Value]  # of the variables, and of the hidden names bound so far
+    hidden_widths: Mapping[str, int]
+    # The hidden names that each negation binds, since it holds all their uses.
+    negations: Mapping[Located, frozenset[str]]
+    hazards: list[Hazard] | None  # gathers those that no connective guards
+    bound: Wires = ()  # the wire of each enclosing quantifier, outermost first
+
+    def formula(self, located: Located, hidden: frozenset[str] = frozenset()) -> Formula:
+        """What holds for some value of the `hidden` names."""
+        hidden = hidden and hidden & names_used(located)
+        if isinstance(located, Item) or self._is_conjunction(located):
+            return self._conjunction(located, hidden)
+        if hidden and located.kind in ("not", "forall"):
+            return self._by_cases(located, hidden, hidden)
+        guarded = dataclasses.replace(self, hazards=None) if self.hazards is not None else self
+        if located.kind == "not":
+            inner = guarded.formula(located.parts[0], self.negations.get(located, frozenset()))
+            return negated(inner, origin_of(located.node))
+        if located.kind == "any":
+            parts = [guarded.formula(part, hidden) for part in located.parts]
+            return _any(parts, origin_of(located.node))
+        return guarded._quantified(located, hidden)
+
+    def _is_conjunction(self, group: Group) -> bool:
+        if group.kind != "forall":
+            return group.kind in ("all", "product")
+        # A lone `forall` over plain states is linear in size, and provers do best with it flat.
+        return not self.bound and all(
+            each.kind in ("all", "product") if isinstance(each, Group) else not _is_negative(each)
+            for each in everything_in(group.parts[0])
+        )
+
+    def _conjunction(self, located: Located, hidden: frozenset[str]) -> Formula:
+        values = {
+            name: self.variables.allot(name, self.hidden_widths[name]) for name in sorted(hidden)
+        }
+        found = _Conjunction()
+        self._with(values)._gather(located, found)
+        if hidden and found.others:
+            uses = _count_uses(located)
+            inside = [_count_uses(part) for _, part in found.others]
+            shared = frozenset(n for n in hidden if any(0 < each[n] < uses[n] for each in inside))
+            if shared:
+                return self._by_cases(located, hidden, shared)
+        # Reserved before scalars go, so that every instance of a quantifier needs as many.
+        spare = iter(self.variables.reserve(len(found.atoms) if hidden else 0))
+        atoms = without_scalars(found.atoms)
+        if hidden:
+            numbers = support(*bits_in(tuple(values.values())))
+            atoms = eliminate(atoms, numbers, spare.__next__, self.variables.budget)
+        others = [
+            builder._entangled(part) if isinstance(part, Item) else builder.formula(part, hidden)
+            for builder, part in found.others
+        ]
+        for other in others:
+            atoms += other.atoms if isinstance(other, Condition) else ()
+        others = [other for other in others if not isinstance(other, Condition)]
+        false = [atom for atom in atoms if isinstance(atom, Fact) and atom.value == ZERO]
+        if false:
+            return Condition((false[0],))
+        formulas = [Condition(tuple(atoms)), *others] if atoms or not others else others
+        return formulas[0] if len(formulas) == 1 else Junction(True, tuple(formulas))
+
+    def _with(self, values: Mapping[str, Value]) -> Builder:
+        return dataclasses.replace(self, values={**self.values, **values}) if values else self
+
+    def _by_cases(self, located: Located, hidden: frozenset[str], tried: frozenset[str]) -> Formula:
+        widths = {name: self.hidden_widths[name] for name in sorted(tried)}
+        if sum(widths.values()) > _MAX_BITS_TRIED:
+            raise TooHard(
+                f"{', '.join(widths)} would need 2^{sum(widths.values())} case splits, "
+                "being shared across `not`, `or` or a quantifier"
+            )
+        choices = [itertools.product((ZERO, ONE), repeat=width) for width in widths.values()]
+        guarded = dataclasses.replace(self, hazards=None)
+        cases = [
+            guarded._with(dict(zip(widths, choice))).formula(located, hidden - tried)
+            for choice in itertools.product(*choices)
+        ]
+        return _any(cases, origin_of(located.node))
+
+    def _gather(self, located: Located, found: _Conjunction) -> None:
+        if isinstance(located, Item) and not _is_negative(located):
+            found.atoms += self._atoms(located)
+        elif isinstance(located, Item) or not self._is_conjunction(located):
+            found.others.append((self, located))
+        elif located.kind == "forall":
+            for wire in self._wires(located.covers):
+                self.variables.budget.tick()
+                dataclasses.replace(self, bound=(wire,))._gather(located.parts[0], found)
+        else:
+            self._gather_parts(located, found)
+
+    def _gather_parts(self, group: Group, found: _Conjunction) -> None:
+        starts = []
+        for part in group.parts:
+            starts.append(len(found.atoms))
+            self._gather(part, found)
+        if group.kind == "product":
+            factors = [self._wires(part.covers) for part in group.parts]
+            if self.bound and (overlap := _facts(split(factors, origin_of(group.node)))):
+                found.atoms += overlap
+                return
+            ends = [*starts[1:], len(found.atoms)]
+            loose = [
+                wires
+                for wires, start, end in zip(factors, starts, ends)
+                if not pins(found.atoms[start:end], wires)
+            ]
+            found.atoms += split(loose, origin_of(group.node)) if len(loose) > 1 else ()
+
+    def _wires(self, wires: Wires) -> Wires:
+        if not self.bound:
+            return wires
+        return tuple(self.bound[~wire] if wire < 0 else wire for wire in wires)
+
+    def _atoms(self, item: Item) -> list[Atom]:
+        node = item.node
+        places = list(map(self._wires, item.places))
+        if self.bound and isinstance(node, Relation):
+            # In `separable(q, ...)`, the rest leaves out the qubit that `q` stands for.
+            own = self._wires(tuple(wire for wire in item.covers if wire < 0))
+            for index, place in enumerate(node.places):
+                if has_rest(place):
+                    places[index] = self._wires(
+                        tuple(w for w in item.places[index] if w not in own)
+                    )
+        evaluator = Evaluator(self.view, self.values, self.variables.budget)
+        atoms = atoms_of(node, places, evaluator, lambda: self.variables.reserve(1)[0])
+        if self.hazards is not None:
+            self.hazards.extend(evaluator.hazards)
+        return [Fact(~hazard.when, origin_of(node)) for hazard in evaluator.hazards] + atoms
+
+    def _entangled(self, item: Item) -> Formula:
+        return negated(Condition(tuple(self._atoms(item))), origin_of(item.node))
+
+    def _quantified(self, group: Group, hidden: frozenset[str]) -> Formula:
+        wires = self._wires(group.covers)
+        needs_all = group.kind == "forall"
+        if not wires:
+            return _fact(ONE if needs_all else ZERO, origin_of(group.node))
+        first_bit = self.variables.count
+
+        def build(wire: int, variables: Variables) -> Formula:
+            inner = dataclasses.replace(self, variables=variables, bound=(*self.bound, wire))
+            return inner.formula(group.parts[0], hidden)
+
+        def instance(wire: int) -> Formula:
+            return build(wire, Variables(first_bit, budget=self.variables.budget))
+
+        # This finds the errors, and reserves the bits that every instance will read.
+        build(wires[0], self.variables)
+        items = list(items_in(group))
+        outer = {w for item in items for w in item.covers if w >= -len(self.bound)}
+        inner_groups = list(everything_in(group))[1:]
+        domains = [
+            g.covers for g in inner_groups if isinstance(g, Group) and g.kind in _QUANTIFIERS
+        ]
+        letters = [_local_letters(item) for item in items]
+        return Quantified(
+            needs_all,
+            Instances(wires, instance),
+            named=frozenset(self._wires(tuple(outer))),
+            inner_domains=tuple(map(frozenset, domains)),
+            is_local=None not in letters and all(min(domain, default=0) >= 0 for domain in domains),
+            letters=frozenset("".join(each or "" for each in letters)) - {"I"},
+            uses_signs=any(map(_uses_sign, items)),
+        )
+
+
+def _facts(atoms: Sequence[Atom]) -> list[Atom]:
+    return [atom for atom in atoms if isinstance(atom, Fact)]
+
+
+def _is_negative(item: Item) -> bool:
+    return isinstance(item.node, Relation) and item.node.kind == "<->"
+
+
+def _local_letters(item: Item) -> str | None:
+    """The letters of the one-qubit words that the item stands for, if it has no other operator."""
+    node = item.node
+    if isinstance(node, Word):
+        return node.letters if len(node.letters.replace("I", "")) < 2 else None
+    if isinstance(node, Ket):
+        return node.characters.translate(str.maketrans("01+-", "ZZXX"))
+    if isinstance(node, Sum):
+        return None
+    is_basis = isinstance(node, ValueKet) or (isinstance(node, Relation) and node.kind == "basis")
+    return "Z" if is_basis else ""
+
+
+def _uses_sign(item: Item) -> bool:
+    if isinstance(item.node, Word):
+        return not item.node.sign.either and bool(item.node.letters.strip("I"))
+    return isinstance(item.node, (Ket, ValueKet, Sum))
+
+
+def binding_negations(
+    located: Located, hidden: Iterable[str]
+) -> tuple[frozenset[str], dict[Located, frozenset[str]]]:
+    """The names that the whole state binds, and those of each innermost negation."""
+    unbound = set(hidden)
+    negations: dict[Located, frozenset[str]] = {}
+    uses = _count_uses(located) if unbound else Counter()
+    for group in reversed(list(everything_in(located))) if unbound else ():
+        if isinstance(group, Group) and group.kind == "not":
+            inside = _count_uses(group)
+            negations[group] = frozenset(name for name in unbound if inside[name] == uses[name])
+            unbound -= negations[group]
+    return frozenset(unbound), negations
+
+
+def _count_uses(located: Located) -> Counter[str]:
+    return Counter(name for item in items_in(located) for name in names_used(item))

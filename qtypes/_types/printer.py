@@ -1,0 +1,229 @@
+"""Writes types as text that parses back to the same type."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+from qtypes._ir.pauli import Operator, Pauli
+from qtypes._types.syntax import (
+    CONNECTIVES,
+    PLUS,
+    PRECEDENCE,
+    Arrow,
+    Chain,
+    Compound,
+    Expr,
+    Integer,
+    Ket,
+    Length,
+    Name,
+    Negation,
+    Place,
+    Placed,
+    Quantifier,
+    Relation,
+    Rest,
+    Sign,
+    Slice,
+    State,
+    Subscript,
+    Sum,
+    Top,
+    Truth,
+    TypeTree,
+    Unary,
+    ValueKet,
+    Word,
+)
+
+_PRETTY = {
+    "->": "→", ",": "×", "&": "∩", "+-": "±", "?": "⊤", ">": "⟩", "-": "−", "<->": "↔",
+    "not": "¬", "and": "∧", "or": "∨", "implies": "⟹", "forall": "∀", "exists": "∃",
+}
+_TIGHTEST = len(PRECEDENCE)
+_LONGEST_DECIMAL = 2_000  # bits; Python refuses to print much longer numbers in decimal
+_ROUNDING = 1e-13
+
+
+def show(item: TypeTree | Arrow | State, pretty: bool = False) -> str:
+    if isinstance(item, TypeTree):
+        if item.is_state:
+            return show(item.arrows[0].after, pretty)
+        arrows = [show(arrow, pretty) for arrow in item.arrows]
+        if pretty and len(arrows) > 1:
+            return " ∩ ".join(f"({arrow})" for arrow in arrows)
+        return "; ".join(arrows)
+    if isinstance(item, Arrow):
+        before = "" if item.before is None else _state(item.before, pretty) + " "
+        return f"{before}{_symbol('->', pretty)} {_state(item.after, pretty)}"
+    return _state(item, pretty)
+
+
+def show_operator(operator: Operator, wires: Sequence[int]) -> str:
+    """A word or a sum, by position along `wires`."""
+    if isinstance(operator, Pauli):
+        return letters_of(operator, wires)
+    terms = sorted((letters_of(word, wires), value) for value, word in operator.terms)
+    return _sum([(value, text) for text, value in terms] or [(0.0, "I" * len(wires))])
+
+
+def letters_of(word: Pauli, wires: Sequence[int]) -> str:
+    if len(wires) < 16:
+        return "".join(map(word.letter, wires))
+    # Each binary digit read as a hexadecimal one has room for the other mask's beside it.
+    digits = f"{int(f'{word.x:b}', 16) | int(f'{word.z:b}', 16) << 1:x}"[::-1]
+    by_wire = digits.translate(str.maketrans("0123", "IXZY")).ljust(max(wires) + 1, "I")
+    return "".join(map(by_wire.__getitem__, wires))
+
+
+def _symbol(text: str, pretty: bool) -> str:
+    return _PRETTY.get(text, text) if pretty else text
+
+
+def _state(state: State, pretty: bool, loosest: int = 0) -> str:
+    """In parentheses if it binds looser than the connective numbered `loosest`."""
+    if isinstance(state, Compound):
+        level = CONNECTIVES.index(state.connective)
+        symbol = _symbol(state.connective, pretty)
+        parts = [_state(part, pretty, level + 1) for part in state.parts]
+        if state.connective == "⊗":
+            text = _side_by_side(state.parts, parts, pretty)
+        else:
+            text = (", " if symbol == "," else f" {symbol} ").join(parts)
+    elif isinstance(state, Negation):
+        level = CONNECTIVES.index("not")
+        inner = _state(state.state, pretty, len(CONNECTIVES))
+        is_infix = isinstance(state.state, Relation) and state.state.kind in ("<->", "==", "!=")
+        text = ("¬" if pretty else "not ") + (f"({inner})" if is_infix else inner)
+    elif isinstance(state, Quantifier):
+        level = 0
+        domain = f" in {_bare_place(state.domain)}" if state.domain else ""
+        head = _PRETTY[state.kind] if pretty else f"{state.kind} "
+        text = f"{head}{state.name}{domain}: {_state(state.state, pretty)}"
+    else:
+        return _atom(state, pretty)
+    return f"({text})" if level < loosest else text
+
+
+def _side_by_side(parts: Sequence[State], texts: Sequence[str], pretty: bool) -> str:
+    is_plain = [isinstance(part, (Ket, ValueKet, Compound)) for part in parts]
+    wrapped = [text if plain else f"({text})" for plain, text in zip(is_plain, texts)]
+    return (" ⊗ " if pretty else " (x) ").join(wrapped)
+
+
+def _atom(state: State, pretty: bool) -> str:
+    if isinstance(state, Truth):
+        return f"[{show_expression(state.value)}]"
+    if isinstance(state, Relation):
+        places = list(map(_bare_place, state.places))
+        if state.kind not in ("separable", "basis"):
+            return f" {_symbol(state.kind, pretty)} ".join(places)
+        if pretty and state.kind == "basis" and len(places) == 1:
+            return f"‖{places[0]}"
+        return f"{state.kind}({', '.join(places)})"
+    if isinstance(state, Placed):
+        return f"({_state(state.state, pretty)}){_place(state.place)}"
+    if isinstance(state, Top):
+        return _symbol("?", pretty) + _place(state.place)
+    if isinstance(state, Ket):
+        return f"|{state.characters}{_symbol('>', pretty)}{_place(state.place)}"
+    if isinstance(state, ValueKet):
+        text = show_expression(state.value, in_ket=True)
+        text = text if text.strip("01+-") else f"({text})"
+        return f"|{text}{_symbol('>', pretty)}{_place(state.place)}"
+    if isinstance(state, Word):
+        return _sign(state.sign, pretty) + _word(state, pretty)
+    assert isinstance(state, Sum)
+    text = _sum([(value, _word(word, pretty)) for value, word in state.terms])
+    if state.place or (state.sign != PLUS and not text.startswith("(")) or state.sign.negative:
+        text = f"({text}){_place(state.place)}"
+    return _sign(state.sign, pretty) + text
+
+
+def _sign(sign: Sign, pretty: bool) -> str:
+    if sign.either:
+        return _symbol("+-", pretty)
+    minus = _symbol("-", pretty)
+    text = minus * sign.negative
+    if sign.exponent is None:
+        return text
+    exponent = show_expression(sign.exponent)
+    return f"({minus}1)^{exponent if isinstance(sign.exponent, Name) else f'({exponent})'} {text}"
+
+
+def _word(word: Word, pretty: bool) -> str:
+    if word.numbered and word.place:
+        numbers = map(_item, word.place.items)
+        return "*".join(letter + number for letter, number in zip(word.letters, numbers))
+    if pretty and not word.place:
+        return "⊗".join(word.letters)
+    return word.letters + _place(word.place)
+
+
+def _sum(terms: Sequence[tuple[float, str]]) -> str:
+    """Draws out a common factor of 1/n or 1/sqrt(n) where every coefficient has it."""
+    size = abs(terms[0][0])
+    is_even = len(terms) > 1 and all(abs(abs(value) - size) < _ROUNDING for value, _ in terms)
+    square = round(size**-2) if is_even and 1e-3 < size < 1 else 0
+    is_even = square > 1 and abs(square**-0.5 - size) < _ROUNDING
+    text = ""
+    for value, word in terms:
+        factor = "" if is_even or abs(value) == 1 else f"{abs(value):.15g}*"
+        text += f" {'-' if value < 0 else '+'} {factor}{word}"
+    text = text[3:] if text[1] == "+" else "-" + text[3:]
+    if not is_even:
+        return text
+    root = math.isqrt(square)
+    return f"({text})/{root if root * root == square else f'sqrt({square})'}"
+
+
+def _is_owner(place: Place) -> bool:
+    item = place.items[0]
+    return len(place.items) == 1 and isinstance(item, Name) and item.name.startswith("@")
+
+
+def _place(place: Place | None) -> str:
+    if place is None:
+        return ""
+    text = ", ".join(map(_item, place.items))
+    return text if _is_owner(place) else f"[{text}]"
+
+
+def _bare_place(place: Place) -> str:
+    is_simple = len(place.items) == 1 and isinstance(
+        place.items[0], (Name, Subscript, Integer, Rest)
+    )
+    return _item(place.items[0]) if is_simple else _place(place)
+
+
+def _item(item: Expr | Slice | Rest) -> str:
+    if isinstance(item, Rest):
+        return "..."
+    if not isinstance(item, Slice):
+        return show_expression(item)
+    bounds = (item.start, item.stop) if item.step is None else (item.start, item.stop, item.step)
+    return ":".join("" if bound is None else show_expression(bound) for bound in bounds)
+
+
+def show_expression(expr: Expr, loosest: int = 0, in_ket: bool = False) -> str:
+    if isinstance(expr, Integer):
+        return str(expr.value) if expr.value.bit_length() < _LONGEST_DECIMAL else hex(expr.value)
+    if isinstance(expr, Name):
+        return expr.name
+    if isinstance(expr, Length):
+        return f"len({show_expression(expr.value)})"
+    if isinstance(expr, Subscript):
+        value = show_expression(expr.value, _TIGHTEST)
+        return f"{f'({value})' if isinstance(expr.value, Integer) else value}[{_item(expr.index)}]"
+    if isinstance(expr, Unary):
+        level = PRECEDENCE["not" if expr.operator == "not" else "~"]
+        symbol = "not " if expr.operator == "not" else expr.operator
+        text = symbol + show_expression(expr.operand, level, in_ket)
+        return f"({text})" if level < loosest else text
+    assert isinstance(expr, Chain)
+    level = PRECEDENCE[expr.operators[0]]
+    is_wrapped = level < loosest or (in_ket and any(each[0] == ">" for each in expr.operators))
+    operands = [show_expression(e, level + 1, in_ket and not is_wrapped) for e in expr.operands]
+    text = operands[0] + "".join(f" {o} {e}" for o, e in zip(expr.operators, operands[1:]))
+    return f"({text})" if is_wrapped else text

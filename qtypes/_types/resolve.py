@@ -1,0 +1,202 @@
+"""What a state means on a program's wires: as its inputs, or as a claim about a run."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+
+from qtypes._ir.bits import ZERO, BitExpr, all_of, support
+from qtypes._ir.budget import Budget
+from qtypes._ir.formula import Condition, Eigen, Fact, Formula, Junction, Origin, Start
+from qtypes._ir.pauli import Pauli
+from qtypes._ir.trace import bits_in
+from qtypes._types.atoms import Spanned, origin_of, sign_value
+from qtypes._types.case import Empty, is_possible
+from qtypes._types.expressions import Evaluator, Hazard, is_classical, returned_in_input
+from qtypes._types.faults import Reporting, TooHard, fault
+from qtypes._types.inputs import Inputs, SplitInputs
+from qtypes._types.layout import Located, items_in, locate
+from qtypes._types.meaning import Builder, binding_negations
+from qtypes._types.syntax import (
+    Chain,
+    Name,
+    Span,
+    State,
+    Truth,
+    ValueKet,
+    Word,
+    expression_of,
+    names_in,
+)
+from qtypes._types.view import Variables, View, input_view, output_view
+from qtypes._types.words import consecutive_word, word_on
+
+__all__ = [
+    "Inputs",
+    "TooHard",
+    "Variables",
+    "View",
+    "input_view",
+    "output_view",
+    "resolve_input",
+    "resolve_output",
+]
+
+
+def resolve_input(
+    state: State | None,
+    view: View,
+    variables: Variables,
+    budget: Budget,
+    also: Sequence[State] = (),
+) -> Inputs:
+    """The inputs in `state` and in each of `also`. None stands for all |0>."""
+    variables.budget = budget
+    if state is None and not also:
+        zeros = tuple(Eigen(Pauli(0, 1 << wire), ZERO) for wire in view.qubits)
+        return Inputs(Start(tuple((wire,) for wire in view.qubits), zeros))
+    with Reporting(view.site):
+        if not also and isinstance(state, Word) and _is_flow(state, view):
+            if isinstance(state.sign.exponent, Name):
+                _introduce([(state.sign.exponent, 1)], view, variables)
+            if eigen := _flow_eigen(state, view, variables):
+                return Inputs(Start((tuple(view.qubits),), (eigen,)))
+        states = [*([] if state is None else [state]), *also]
+        located = [locate(each, view, Evaluator(view, {}, budget)) for each in states]
+        _introduce([use for each in located for use in _standing_alone(each)], view, variables)
+        hazards: list[Hazard] = []
+        builder = Builder(view, variables, variables.scope, {}, {}, hazards)
+        formulas = [builder.formula(each) for each in located]
+        if state is None:
+            formulas.append(Condition(tuple(Eigen(Pauli(0, 1 << w), ZERO) for w in view.qubits)))
+        facts = [fact for formula in formulas for fact in _outer_facts(formula)]
+        _refuse_hazards(hazards, facts, budget)
+        try:
+            inputs = SplitInputs(Junction(True, formulas), view.qubits, variables)
+        except Empty as empty:
+            span = empty.origin.span if isinstance(empty.origin, Spanned) else states[0].span
+            message = f"the input type holds no state: {empty}"
+            help = empty.help or "any claim about no inputs would hold, and would mean nothing"
+            raise fault(message, span, help=help) from None
+        variables.assumed = inputs.relaxed.admits if facts else variables.assumed
+        return inputs
+
+
+def resolve_output(
+    state: State, view: View, variables: Variables, new_names_exist: bool = False
+) -> Formula:
+    """With `new_names_exist`, a new name that stands alone needs no `_` to mean some value."""
+    with Reporting(view.site):
+        evaluator = Evaluator(view, variables.scope, variables.budget)
+        if isinstance(state, Word) and _is_flow(state, view):
+            exponent = state.sign.exponent
+            is_known = not isinstance(exponent, Name) or evaluator.lookup(exponent.name) is not None
+            if is_known and (eigen := _flow_eigen(state, view, variables)):
+                return Condition((eigen,))
+        located = locate(state, view, evaluator)
+        widths = _hidden_widths(located, evaluator, new_names_exist)
+        hidden, negations = binding_negations(located, widths)
+        hazards: list[Hazard] = []
+        builder = Builder(view, variables, dict(variables.scope), widths, negations, hazards)
+        formula = builder.formula(located, hidden)
+        if hazards and not new_names_exist:
+            # Whether outcomes can make a divisor zero is for the provers: the claim is then false.
+            given = support(*bits_in((*variables.scope.values(), *view.scope.values())))
+            certain = [hazard for hazard in hazards if support(hazard.when) <= given]
+            _refuse_hazards(certain, [Fact(variables.assumed)], variables.budget)
+        return formula
+
+
+def _is_flow(word: Word, view: View) -> bool:
+    """Whether it is one word on all the qubits, which thousands of arrows at a time may be."""
+    is_simple = word.sign.exponent is None or isinstance(word.sign.exponent, Name)
+    fits = word.place is None and len(word.letters) == len(view.qubits)
+    return is_simple and fits and not word.sign.either
+
+
+def _flow_eigen(word: Word, view: View, variables: Variables) -> Eigen | None:
+    if view.first_wire is None:
+        operator = word_on(word.letters, view.qubits)
+    else:
+        operator = consecutive_word(word.letters, view.first_wire)
+    if not operator.support:
+        return None  # the general path makes a fact of it
+    exponent = word.sign.exponent
+    sign = variables.scope.get(exponent.name) if isinstance(exponent, Name) else None
+    if not isinstance(sign, BitExpr) or word.sign.negative:
+        sign = sign_value(word.sign, Evaluator(view, variables.scope, variables.budget))
+    return Eigen(operator, sign, origin_of(word))
+
+
+def _standing_alone(located: Located) -> list[tuple[Name, int]]:
+    """The names that are a whole ket or sign, each with the width that gives it."""
+    return [
+        (expr, len(item.covers) if isinstance(item.node, ValueKet) else 1)
+        for item in items_in(located)
+        if isinstance(expr := expression_of(item.node), Name) and not isinstance(item.node, Truth)
+    ]
+
+
+def _widest(uses: Iterable[tuple[Name, int]]) -> dict[str, int]:
+    widths: dict[str, int] = {}
+    for name, width in uses:
+        widths[name.name] = max(width, widths.get(name.name, 0))
+    return widths
+
+
+def _introduce(uses: Sequence[tuple[Name, int]], view: View, variables: Variables) -> None:
+    evaluator = Evaluator(view, variables.scope, variables.budget)
+    new = [(name, width) for name, width in uses if evaluator.lookup(name.name) is None]
+    for name, _ in new:
+        if any(is_classical(scope.get(name.name, ())) for scope in view.unborn):
+            raise returned_in_input(name)
+    for text, width in _widest(new).items():
+        variables.scope[text] = variables.allot(text, width)
+
+
+def _hidden_widths(located: Located, evaluator: Evaluator, any_name: bool) -> dict[str, int]:
+    def is_new(name: Name) -> bool:
+        return evaluator.lookup(name.name) is None
+
+    def is_hidden(name: Name) -> bool:
+        return name.name.startswith("_") and is_new(name)
+
+    alone = _standing_alone(located)
+    widths = _widest(use for use in alone if is_hidden(use[0]) or (any_name and is_new(use[0])))
+    in_kets: list[tuple[Name, int]] = []
+    in_facts: list[tuple[Name, int]] = []
+    for item in items_in(located):
+        expr = expression_of(item.node)
+        names = [name for name in names_in(expr) if name.name not in widths and is_hidden(name)]
+        if not isinstance(item.node, Truth):
+            width = len(item.covers) if isinstance(item.node, ValueKet) else 1
+            in_kets += [(name, width) for name in names]
+        elif names and isinstance(expr, Chain) and set(expr.operators) == {"=="}:
+            for side in expr.operands:
+                if not any(map(is_new, names_in(side))):
+                    width = max(1, len(evaluator.value(side).bits))
+                    in_facts += [(name, width) for name in names]
+    return _widest(in_facts) | _widest(in_kets) | widths
+
+
+def _outer_facts(formula: Formula) -> list[Fact]:
+    if isinstance(formula, Condition):
+        return [atom for atom in formula.atoms if isinstance(atom, Fact)]
+    if type(formula) is Junction and formula.needs_all:
+        return _outer_facts(formula.formulas[0])
+    return []
+
+
+def _refuse_hazards(hazards: Sequence[Hazard], facts: Sequence[Fact], budget: Budget) -> None:
+    for hazard in hazards:
+        # The fact that holds the operation says nothing where the operation has no value.
+        assumed = all_of(fact.value for fact in facts if not _encloses(fact.origin, hazard.span))
+        if is_possible(hazard.when & assumed, budget):
+            help = "rule those values out with a fact before the arrow, such as `[y > 0]`"
+            raise fault(f"{hazard.message}, for some values", hazard.span, help=help)
+
+
+def _encloses(origin: Origin | None, inner: Span) -> bool:
+    if not isinstance(origin, Spanned):
+        return False
+    source, start, end = origin.span
+    return source == inner.source and start <= inner.start < end

@@ -1,0 +1,123 @@
+"""Linear algebra on Pauli words whose signs are bit expressions."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+
+from qtypes._ir.bits import ZERO, BitExpr, constant
+from qtypes._ir.budget import Budget
+from qtypes._ir.pauli import IDENTITY, Pauli, ones
+
+_X_DIGITS = str.maketrans("IXYZ", "0110")
+_Z_DIGITS = str.maketrans("IXYZ", "0011")
+
+
+def consecutive_word(letters: str, first_wire: int) -> Pauli:
+    backward = letters[::-1] or "I"
+    x, z = int(backward.translate(_X_DIGITS), 2), int(backward.translate(_Z_DIGITS), 2)
+    return Pauli(x << first_wire, z << first_wire)
+
+
+def word_on(letters: str, wires: Sequence[int]) -> Pauli:
+    """The wires are distinct."""
+    if len(wires) < 16:
+        return Pauli.of(letters, wires)
+    first = min(wires)
+    spread = ["I"] * (max(wires) - first + 1)
+    for wire, letter in zip(wires, letters):
+        spread[wire - first] = letter
+    return consecutive_word("".join(spread), first)
+
+
+def pivot(word: Pauli) -> int:
+    """The word's leading bit: positive in `x`, or else negative in `z`; 0 for the identity."""
+    return word.x.bit_length() or -word.z.bit_length()
+
+
+def extend_basis(basis: dict[int, Pauli], word: Pauli) -> bool:
+    """Adds the word, signs aside, if it is independent of the basis."""
+    while (row := basis.get(pivot(word))) is not None:
+        word = Pauli(word.x ^ row.x, word.z ^ row.z)
+    if word != IDENTITY:
+        basis[pivot(word)] = word
+    return word != IDENTITY
+
+
+def connected(supports: Iterable[int]) -> list[tuple[int, int]]:
+    """The unions of overlapping masks, each with the number of masks in it."""
+    parent: dict[int, int] = {}
+    unions: dict[int, tuple[int, int]] = {}
+    seen = 0
+    for index, mask in enumerate(supports):
+        union, count, shared = mask, 1, mask & seen
+        while shared:
+            key = shared.bit_length() - 1
+            path = []
+            while key >= 0 or key not in unions:
+                path.append(key)
+                key = parent[key]
+            parent.update(dict.fromkeys((*path, key), ~index))
+            other, other_count = unions.pop(key)
+            union, count, shared = union | other, count + other_count, shared & ~other
+        parent.update(dict.fromkeys(ones(mask ^ (mask & seen)), ~index))
+        seen |= mask
+        unions[~index] = union, count
+    return list(unions.values())
+
+
+def pinned_parts(independent: Iterable[Pauli]) -> list[int]:
+    """The masks of the groups of wires on which commuting words leave one state."""
+    parts = connected(word.support for word in independent)
+    return [mask for mask, count in parts if count == mask.bit_count()]
+
+
+class Stabilizers:
+    """A group of commuting words, each with the sign that it has."""
+
+    def __init__(self) -> None:
+        self._rows: dict[int, tuple[Pauli, BitExpr]] = {}
+        self._all_x = self._all_z = 0
+
+    def commutes(self, word: Pauli) -> bool:
+        if not (word.x & self._all_z or word.z & self._all_x):
+            return True
+        return all(word.commutes(row) for row, _ in self._rows.values())
+
+    def _reduce(self, word: Pauli, sign: BitExpr) -> tuple[Pauli, BitExpr]:
+        while (row := self._rows.get(pivot(word))) is not None:
+            word, power = word.times(row[0])
+            sign = sign ^ row[1] ^ constant(power)
+        return word, sign
+
+    def sign_of(self, word: Pauli) -> BitExpr | None:
+        """None if the word is not in the group."""
+        rest, sign = self._reduce(word, ZERO)
+        return sign if rest == IDENTITY else None
+
+    def add(self, word: Pauli, sign: BitExpr) -> BitExpr | None:
+        """Takes a word that commutes. If it is in the group, gives where its sign agrees."""
+        rest, sign = self._reduce(word, sign)
+        if rest == IDENTITY:
+            return ~sign
+        self._rows[pivot(rest)] = rest, sign
+        self._all_x |= rest.x
+        self._all_z |= rest.z
+        return None
+
+    def reduced_words(self, budget: Budget) -> list[Pauli]:
+        """Generators in reduced echelon form, which overlap only where they must."""
+        done: dict[int, Pauli] = {}
+        x_pivots = z_pivots = 0
+        for key in sorted(self._rows, key=lambda key: (key > 0, abs(key))):
+            budget.tick()
+            x, z = self._rows[key][0]
+            for wire in ones(x & x_pivots):
+                x, z = x ^ done[wire + 1].x, z ^ done[wire + 1].z
+            for wire in ones(z & z_pivots):
+                z ^= done[-wire - 1].z
+            done[key] = Pauli(x, z)
+            if key > 0:
+                x_pivots |= 1 << (key - 1)
+            else:
+                z_pivots |= 1 << (-key - 1)
+        return list(done.values())
