@@ -1,0 +1,114 @@
+"""Where a trace's qubits and bits go in a format that has registers."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from qtypes._formats.names import Names
+from qtypes._ir import bits, gates
+from qtypes._ir.bits import ZERO, BitExpr
+from qtypes._ir.gates import Gate
+from qtypes._ir.source import Site
+from qtypes._ir.trace import Apply, Assign, Measure, Trace, bits_in, walk
+
+_ELEMENT = re.compile(r"(.+)\[(\d+)\]", re.ASCII)
+
+# The gates that turn Z into each letter, in time order.
+FROM_Z: dict[str, tuple[Gate, ...]] = {"X": (gates.H,), "Y": (gates.H, gates.S), "Z": ()}
+
+
+class Register(NamedTuple):
+    name: str
+    size: int
+    is_single: bool = False  # it stands for one qubit or bit that has no index
+
+
+class Place(NamedTuple):
+    register: str
+    offset: int
+
+
+@dataclass
+class BitLayout:
+    registers: list[Register]  # the returned bits in order, then one for all the others
+    places: dict[int, Place]  # of each bit that is measured or assigned
+    computed: list[tuple[Place, BitExpr]]  # returned bits that must be worked out at the end
+
+
+def wire_order(trace: Trace) -> list[int]:
+    """The inputs, then the local qubits."""
+    return list(dict.fromkeys([*trace.inputs, *range(len(trace.qubit_names))]))
+
+
+def qubit_registers(trace: Trace, names: Names) -> list[Register]:
+    """Registers that hold the qubits of `wire_order`, one after another."""
+    runs = registers_of([trace.qubit_names[wire] or "local" for wire in wire_order(trace)])
+    return [run._replace(name=names.fresh(run.name)) for run in runs]
+
+
+def registers_of(labels: Sequence[str]) -> list[Register]:
+    """Each run of labels such as `q[0]`, `q[1]` is a register, and any other label is its own."""
+    runs: list[Register] = []
+    for label in labels:
+        element = _ELEMENT.fullmatch(label)
+        if runs and not runs[-1].is_single and label == f"{runs[-1].name}[{runs[-1].size}]":
+            runs[-1] = Register(runs[-1].name, runs[-1].size + 1)
+        elif element and element[2] == "0":
+            runs.append(Register(element[1], 1))
+        else:
+            runs.append(Register(label, 1, is_single=True))
+    return runs
+
+
+def bit_layout(trace: Trace, names: Names) -> BitLayout:
+    """A returned bit that is just an outcome is measured straight into its place."""
+    written = dict.fromkeys(_written_bits(trace))
+    layout = BitLayout([], {}, [])
+    for name, values, is_single in _returned_registers(trace):
+        register = Register(names.fresh(name), len(values), is_single)
+        layout.registers.append(register)
+        for offset, value in enumerate(values):
+            bit = next(iter(value.terms), None)
+            if isinstance(bit, int) and bit in written and value == bits.bit(bit):
+                layout.places[bit] = Place(register.name, offset)
+                del written[bit]
+            elif value != ZERO:
+                layout.computed.append((Place(register.name, offset), value))
+    if written:
+        scratch = Register(names.fresh("outcomes"), len(written))
+        layout.registers.append(scratch)
+        layout.places |= {bit: Place(scratch.name, offset) for offset, bit in enumerate(written)}
+    return layout
+
+
+def _written_bits(trace: Trace) -> Iterator[int]:
+    for op in walk(trace.ops):
+        if isinstance(op, Measure):
+            yield op.bit
+        elif isinstance(op, Assign):
+            yield from op.bits
+
+
+def _returned_registers(trace: Trace) -> list[tuple[str, list[BitExpr], bool]]:
+    """By the program's own names if those cover the result, in order; otherwise as `out`."""
+    named = [
+        (name, values, isinstance(value, BitExpr))
+        for name, value in trace.results.items()
+        if (values := bits_in(value))
+    ]
+    returned = bits_in(trace.returned)
+    if [value for _, values, _ in named for value in values] == returned:
+        return named
+    return [("out", returned, isinstance(trace.returned, BitExpr))] if returned else []
+
+
+def around_word(qubits: Sequence[int], letters: str, site: Site) -> tuple[list[Apply], list[Apply]]:
+    """Gates that turn a Pauli word into Z on the last of its qubits, and gates that turn it back."""
+    *others, last = qubits
+    back = [Apply(gates.CX, (qubit, last), site) for qubit in others]
+    for qubit, letter in zip(qubits, letters):
+        back += [Apply(gate, (qubit,), site) for gate in FROM_Z[letter]]
+    return [Apply(op.gate.inverse(), op.qubits, site) for op in reversed(back)], back

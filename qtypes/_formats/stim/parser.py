@@ -1,0 +1,196 @@
+"""Stim's text as validated instructions and blocks."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from qtypes._formats.stim.instructions import ALIASES, KINDS, PAULIS, Kind
+from qtypes._ir.diagnostic import plural, shorten, suggest
+from qtypes._ir.errors import LoadError, OwnershipError
+from qtypes._ir.limits import NESTING, QUBITS
+from qtypes._ir.source import Site, Source
+
+_HEAD = re.compile(r"([A-Za-z]\w*)(?:\[[^\]]*\])?(?:\(([^)#]*)\))?", re.ASCII)
+_REPEAT = re.compile(r"\s+(\d{1,100})\s*\{", re.ASCII)
+_NUMBER = re.compile(r"\s*(?:[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?\s*)?", re.ASCII)
+_TARGET = re.compile(
+    r"(!?)([XYZxyz]?)(\d{1,100})|rec\[-(\d{1,100})\]|sweep\[(\d{1,100})\]|\*", re.ASCII
+)
+_TARGET_EXAMPLES = {"qubit": "5", "X": "X5", "*": "X5*Z6", "rec": "rec[-1]", "sweep": "sweep[0]"}
+_PROBABILITY_SLACK = 1e-7
+
+
+class Target(NamedTuple):
+    kind: str  # qubit, X, Y, Z, *, rec or sweep
+    number: int = 0  # for rec, how far back
+    inverted: bool = False
+
+
+@dataclass(slots=True)
+class Instruction:
+    name: str
+    kind: Kind
+    arguments: list[float]
+    targets: list[Target]
+    site: Site
+
+
+@dataclass(slots=True)
+class Block:
+    repeats: int
+    site: Site
+    body: list[Instruction | Block] = field(default_factory=list)
+
+
+def parse(source: Source) -> tuple[Block, int]:
+    """The circuit as a block that runs once, and its number of qubits."""
+    parser = _Parser(source)
+    for number, line in enumerate(source.lines(), 1):
+        parser.read_line(line, number)
+    if len(parser.open_blocks) > 1:
+        raise LoadError(
+            "this block is never closed", parser.open_blocks[-1].site, help="end it with `}`"
+        )
+    return parser.open_blocks[0], parser.width
+
+
+class _Parser:
+    def __init__(self, source: Source) -> None:
+        self.source = source
+        self.open_blocks = [Block(1, Site(source, 0))]
+        self.width = 0
+        # By instruction, the targets already seen to suit it.
+        self.valid_targets: dict[str, dict[str, Target]] = {}
+
+    def read_line(self, line: str, number: int) -> None:
+        """Stim lets a line go on after a brace."""
+        rest = line.lstrip()
+        while rest and rest[0] != "#":
+            column = len(line) - len(rest)
+            if rest[0] == "}":
+                if len(self.open_blocks) == 1:
+                    raise LoadError("this `}` closes no block", Site(self.source, number, column))
+                self.open_blocks.pop()
+                rest = rest[1:].lstrip()
+                continue
+            head = _HEAD.match(rest)
+            if head is None:
+                site = Site(self.source, number, column)
+                raise LoadError("expected a Stim instruction, such as `H 0`", site)
+            site = Site(self.source, number, column, column + head.end(1))
+            name, rest = head[1].upper(), rest[head.end() :]
+            if name != "REPEAT":
+                self.open_blocks[-1].body.append(self._instruction(name, head[2], rest, site))
+                return
+            rest = self._open_block(head[2], rest, site).lstrip()
+
+    def _open_block(self, arguments: str | None, rest: str, site: Site) -> str:
+        count = _REPEAT.match(rest)
+        if count is None or arguments is not None:
+            raise LoadError("`REPEAT` needs a count and a brace", site, help="write `REPEAT 10 {`")
+        if not int(count[1]):
+            raise LoadError("a block must be repeated at least once", site)
+        NESTING.enforce(len(self.open_blocks), site)
+        block = Block(int(count[1]), site)
+        self.open_blocks[-1].body.append(block)
+        self.open_blocks.append(block)
+        return rest[count.end() :]
+
+    def _instruction(self, name: str, arguments: str | None, rest: str, site: Site) -> Instruction:
+        kind = KINDS.get(ALIASES.get(name, name))
+        if kind is None:
+            raise LoadError(
+                f"Stim has no instruction `{shorten(name, 40)}`",
+                site,
+                help="Stim has Clifford gates only"
+                if name in ("T", "T_DAG", "CCX", "CCZ")
+                else suggest(name, [*KINDS, *ALIASES, "REPEAT"]),
+            )
+        if rest[:1] in ("(", "["):
+            raise LoadError(f"the `{rest[0]}` after `{name}` is never closed or is misplaced", site)
+        rest = rest.partition("#")[0]
+        if rest[:1].strip():
+            raise LoadError(f"expected a space after `{name}`, not `{rest[0]}`", site)
+        known = self.valid_targets.setdefault(name, {})
+        targets = [
+            known.get(word) or known.setdefault(word, self._target(word, name, kind, site))
+            for word in rest.replace("*", " * ").split()
+        ]
+        if kind.group == 2:
+            _check_pairs(name, targets, site)
+        return Instruction(name, kind, _arguments(name, kind, arguments, site), targets, site)
+
+    def _target(self, word: str, name: str, kind: Kind, site: Site) -> Target:
+        target = _read_target(word)
+        if (
+            target is None
+            or target.kind not in kind.targets
+            or (target.inverted and "!" not in kind.targets)
+        ):
+            examples = [f"`{text}`" for k, text in _TARGET_EXAMPLES.items() if k in kind.targets]
+            takes = f"targets such as {' or '.join(examples)}" if examples else "no targets"
+            raise LoadError(
+                f"`{shorten(word, 40)}` cannot be a target of `{name}`",
+                _at(word, site),
+                help=f"`{name}` takes {takes}",
+            )
+        if kind.effect == "pad":
+            if target.number > 1:
+                raise LoadError("`MPAD` takes the bits 0 and 1", _at(word, site))
+        elif target.number >= self.width and target.kind in ("qubit", *PAULIS):
+            self.width = target.number + 1
+            QUBITS.enforce(self.width, site)
+        return target
+
+
+def _read_target(word: str) -> Target | None:
+    match = _TARGET.fullmatch(word)
+    if match is None:
+        return None
+    inverted, letter, qubit, lookback, sweep = match.groups()
+    if qubit:
+        return Target(letter.upper() or "qubit", int(qubit), bool(inverted))
+    if lookback:
+        return Target("rec", int(lookback))
+    return Target("sweep", int(sweep)) if sweep else Target("*")
+
+
+def _at(word: str, site: Site) -> Site:
+    """Narrows an instruction's site to one of its targets."""
+    pattern = re.compile(rf"(?<![^\s*]){re.escape(word[:200])}(?![^\s*#])")
+    found = pattern.search(site.source.line(site.line), site.end_column or 0)
+    return Site(site.source, site.line, *found.span()) if found else site
+
+
+def _check_pairs(name: str, targets: list[Target], site: Site) -> None:
+    if len(targets) % 2:
+        raise LoadError(f"`{name}` acts on pairs, but has {plural(len(targets), 'target')}", site)
+    for first, second in zip(targets[::2], targets[1::2]):
+        if first.number == second.number and first.kind == second.kind == "qubit":
+            raise OwnershipError(
+                f"`q[{first.number}]` is given twice to one `{name}`",
+                _at(str(first.number), site),
+                help="the two qubits of a pair must differ",
+            )
+
+
+def _arguments(name: str, kind: Kind, text: str | None, site: Site) -> list[float]:
+    words = [] if text is None else text.split(",")
+    for word in words:
+        if not _NUMBER.fullmatch(word):
+            raise LoadError(f"`{shorten(word.strip(), 40)}` is not a number", site)
+    numbers = [float(word.strip() or 0) for word in words]
+    if len(numbers) not in kind.arguments:
+        most = plural(kind.arguments[-1], "argument")
+        takes = most if len(kind.arguments) == 1 else f"at most {most}"
+        raise LoadError(f"`{name}` takes {takes} in parentheses, not {len(numbers)}", site)
+    if kind.effect == "observable":
+        if not (numbers[0] >= 0 and numbers[0].is_integer()):
+            raise LoadError("an observable's index must be a whole number, from 0", site)
+    elif kind.effect not in ("detector", "none") and (
+        min(numbers, default=0) < 0 or sum(numbers) > 1 + _PROBABILITY_SLACK
+    ):
+        raise LoadError(f"`{name}` takes probabilities, which sum to at most 1", site)
+    return numbers

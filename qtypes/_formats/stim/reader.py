@@ -1,0 +1,253 @@
+"""A Stim circuit as a trace, with its blocks unrolled and its noise left out."""
+
+from __future__ import annotations
+
+import itertools
+import os
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import NamedTuple, TypeAlias
+
+from qtypes._formats.layout import FROM_Z, around_word
+from qtypes._formats.stim.parser import Block, Instruction, Target, parse
+from qtypes._ir import bits, gates
+from qtypes._ir.bits import ZERO, BitExpr
+from qtypes._ir.diagnostic import Diagnostic, plural
+from qtypes._ir.errors import LoadError
+from qtypes._ir.gates import Gate
+from qtypes._ir.limits import OPERATIONS
+from qtypes._ir.pauli import IDENTITY, Pauli
+from qtypes._ir.source import Site, Source
+from qtypes._ir.trace import Apply, Detector, If, Measure, Op, Reset, Trace
+
+# Adds an instruction's operations to the trace. A block is compiled once however often it runs.
+_Action: TypeAlias = Callable[[], object]
+
+
+class _Product(NamedTuple):
+    qubits: tuple[int, ...]
+    letters: str
+    negative: bool
+
+
+def observable_name(index: int) -> str:
+    return f"observable L{index}"
+
+
+def read_stim(source: Source) -> Trace:
+    circuit, width = parse(source)
+    _count_operations(circuit, OPERATIONS.value)
+    reader = _Reader()
+    reader.compile(circuit)()
+    for index, (parity, site) in sorted(reader.observables.items()):
+        reader.ops.append(Detector(parity, observable_name(index), site))
+    qubits, record = tuple(range(width)), tuple(reader.record)
+    return Trace(
+        os.path.splitext(os.path.basename(source.name))[0].strip("<>") or "circuit",
+        reader.ops,
+        [f"q[{qubit}]" for qubit in qubits],
+        inputs=qubits,
+        outputs=qubits,
+        bit_names=reader.bit_names,
+        parameters={"q": qubits},
+        results={"rec": record},
+        returned=record,
+        warnings=list(reader.notes()),
+        site=circuit.site,
+    )
+
+
+def _count_operations(block: Block, limit: int) -> int:
+    """About how many operations unrolling will build; too many is an error at the block."""
+    count = 0
+    for item in block.body:
+        if isinstance(item, Block):
+            count += _count_operations(item, limit)
+        elif item.kind.effect in ("noise", "none"):
+            count += 1
+        else:
+            count += max(1, len(item.targets) // item.kind.group)
+    count = max(1, count) * block.repeats
+    if count > limit:
+        raise OPERATIONS.error(count, block.site)
+    return count
+
+
+class _Reader:
+    def __init__(self) -> None:
+        self.ops: list[Op] = []
+        self.record: list[BitExpr] = []
+        self.bit_names: list[str] = []
+        self.observables: dict[int, tuple[BitExpr, Site]] = {}  # with the last line to add to it
+        self._detector_numbers = itertools.count()
+        self._noisy: list[Site] = []
+        self._swept: list[Site] = []
+
+    def notes(self) -> Iterator[Diagnostic]:
+        if self._noisy:
+            lines = plural(len(self._noisy), "line")
+            message = f"noise is left out ({lines}): verdicts are about the noiseless circuit"
+            yield Diagnostic("note", message, self._noisy[0])
+        if self._swept:
+            message = "sweep bits are taken to be 0, as in Stim when no table is given"
+            yield Diagnostic("warning", message, self._swept[0])
+
+    def compile(self, block: Block) -> _Action:
+        actions: list[_Action] = []
+        for item in block.body:
+            actions += [self.compile(item)] if isinstance(item, Block) else self._actions(item)
+
+        def run() -> None:
+            for _ in range(block.repeats if actions else 0):
+                for action in actions:
+                    action()
+
+        return run
+
+    def _emitting(self, ops: Sequence[Op]) -> _Action:
+        return partial(self.ops.extend, ops)
+
+    def _actions(self, instruction: Instruction) -> Iterator[_Action]:
+        kind, targets, site = instruction.kind, instruction.targets, instruction.site
+        if kind.effect == "detector":
+            yield partial(self._detect, [target.number for target in targets], site)
+        elif kind.effect == "observable":
+            yield partial(self._include, instruction)
+        elif kind.effect != "none" and any(instruction.arguments):
+            self._noisy.append(site)
+        if kind.effect == "gate" and kind.gate:
+            yield from self._gates(instruction, kind.gate)
+        elif kind.effect == "rotate" and kind.gate:
+            for product in _products(instruction):
+                yield self._emitting(_rotation(product, kind.gate, site))
+        elif kind.effect == "reset":
+            resets = [_reset(target.number, kind.letters, site) for target in targets]
+            yield self._emitting([op for ops in resets for op in ops])
+        elif kind.effect in ("measure", "measure_reset"):
+            resetting = kind.effect == "measure_reset"
+            measurements = [
+                (product, _reset(product.qubits[0], kind.letters, site) if resetting else [])
+                for product in _products(instruction)
+            ]
+            yield partial(self._measure, measurements, site)
+        elif kind.effect in ("pad", "herald"):
+            values = [bits.constant(kind.effect == "pad" and target.number) for target in targets]
+            yield partial(self.record.extend, values)
+
+    def _gates(self, instruction: Instruction, gate: Gate) -> Iterator[_Action]:
+        targets, site = instruction.targets, instruction.site
+        if all(target.kind == "qubit" for target in targets):
+            numbers = iter([target.number for target in targets])
+            yield self._emitting([Apply(gate, pair, site) for pair in zip(*[numbers] * gate.arity)])
+            return
+        for first, second in zip(targets[::2], targets[1::2]):
+            letters = instruction.kind.letters
+            if any(t.kind != "qubit" and at != "Z" for t, at in zip((first, second), letters)):
+                raise LoadError(f"a bit can only control `{instruction.name}`", site)
+            if first.kind == second.kind == "qubit":
+                yield self._emitting([Apply(gate, (first.number, second.number), site)])
+            elif "sweep" in (first.kind, second.kind):
+                self._swept.append(site)
+            elif second.kind == "qubit":
+                yield partial(self._feed_back, first.number, letters[1], second.number, site)
+            elif first.kind == "qubit":
+                yield partial(self._feed_back, second.number, letters[0], first.number, site)
+
+    def _measure(self, measurements: list[tuple[_Product, list[Op]]], site: Site) -> None:
+        ops, record, names = self.ops, self.record, self.bit_names
+        for (qubits, letters, negative), afterwards in measurements:
+            if not qubits:
+                record.append(bits.constant(negative))
+                continue
+            bit = len(names)
+            names.append(f"~rec[{len(record)}]" if negative else f"rec[{len(record)}]")
+            record.append(BitExpr(frozenset((bit,)), negative))
+            ops.append(Measure(qubits, letters, bit, site))
+            ops += afterwards
+
+    def _feed_back(self, lookback: int, letter: str, qubit: int, site: Site) -> None:
+        condition = self._parity([lookback], site)
+        correction = Apply(gates.PAULI_GATES[letter], (qubit,), site)
+        if condition != ZERO:
+            self.ops.append(
+                If(condition, [correction], [], site) if condition.terms else correction
+            )
+
+    def _detect(self, lookbacks: list[int], site: Site) -> None:
+        name = f"detector D{next(self._detector_numbers)}"
+        self.ops.append(Detector(self._parity(lookbacks, site), name, site))
+
+    def _include(self, instruction: Instruction) -> None:
+        index, site = int(instruction.arguments[0]), instruction.site
+        lookbacks = [target.number for target in instruction.targets if target.kind == "rec"]
+        so_far = self.observables.get(index, (ZERO, site))[0]
+        self.observables[index] = so_far ^ self._parity(lookbacks, site), site
+        word, _ = _multiplied([target for target in instruction.targets if target.kind != "rec"])
+        if word != IDENTITY:
+            self.ops.append(Detector(ZERO, observable_name(index), site, word, is_partial=True))
+
+    def _parity(self, lookbacks: list[int], site: Site) -> BitExpr:
+        record, total = self.record, ZERO
+        for lookback in lookbacks:
+            if not 0 < lookback <= len(record):
+                raise LoadError(
+                    f"`rec[-{lookback}]` is not in the record, which has "
+                    f"{plural(len(record), 'measurement')} so far",
+                    site,
+                    focus=f"rec[-{lookback}]",
+                )
+        if len(lookbacks) > 4:
+            return bits.parity([record[-lookback] for lookback in lookbacks])
+        for lookback in lookbacks:
+            total ^= record[-lookback]
+        return total
+
+
+def _products(instruction: Instruction) -> list[_Product]:
+    """The signed words that an instruction measures or rotates about."""
+    targets, letters = instruction.targets, instruction.kind.letters
+    if len(letters) == 1:
+        return [_Product((target.number,), letters, target.inverted) for target in targets]
+    if letters:
+        pairs = zip(targets[::2], targets[1::2])
+        return [_Product((a.number, b.number), letters, a.inverted != b.inverted) for a, b in pairs]
+    groups: list[list[Target]] = []
+    for before, target in itertools.pairwise([None, *targets, None]):
+        is_joined = before is not None and before.kind == "*"
+        if target is not None and target.kind != "*":
+            if not is_joined:
+                groups.append([])
+            groups[-1].append(target)
+        elif is_joined or (before is None and target is not None):
+            raise LoadError("a `*` must stand between two Pauli targets", instruction.site)
+    return [_hermitian(group, instruction.site) for group in groups]
+
+
+def _multiplied(factors: list[Target]) -> tuple[Pauli, int]:
+    """The word, and the power of i before it."""
+    word, power = IDENTITY, 0
+    for factor in factors:
+        word, gained = word.times(Pauli.of(factor.kind, (factor.number,)))
+        power += gained + 2 * factor.inverted
+    return word, power % 4
+
+
+def _hermitian(factors: list[Target], site: Site) -> _Product:
+    word, power = _multiplied(factors)
+    if power % 2:
+        raise LoadError("this product is not Hermitian", site, help="write `Y0` for `X0*Z0`")
+    letters = word.letters()
+    return _Product(tuple(q for q, _ in letters), "".join(at for _, at in letters), power == 2)
+
+
+def _reset(qubit: int, letter: str, site: Site) -> list[Op]:
+    return [Reset(qubit, site), *(Apply(gate, (qubit,), site) for gate in FROM_Z[letter])]
+
+
+def _rotation(product: _Product, gate: Gate, site: Site) -> list[Op]:
+    """`gate`, which turns about Z, turned about the product instead."""
+    if not product.qubits:
+        return []
+    gather, spread = around_word(product.qubits, product.letters, site)
+    turn = Apply(gate.inverse() if product.negative else gate, product.qubits[-1:], site)
+    return [*gather, turn, *spread]

@@ -1,0 +1,231 @@
+"""A trace as Stim text."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterable, Iterator
+from fractions import Fraction
+
+from qtypes._formats.layout import wire_order
+from qtypes._formats.stim.instructions import KINDS
+from qtypes._ir import bits, gates
+from qtypes._ir.bits import ONE, ZERO, BitExpr
+from qtypes._ir.budget import Budget
+from qtypes._ir.errors import LoadError
+from qtypes._ir.gates import Gate
+from qtypes._ir.source import Site
+from qtypes._ir.steps import Step, matrix_of
+from qtypes._ir.trace import (
+    Apply,
+    Assign,
+    Detector,
+    If,
+    Measure,
+    New,
+    Op,
+    Reset,
+    Trace,
+    While,
+    bits_in,
+    walk,
+)
+
+_GATE_NAMES = {kind.gate: name for name, kind in KINDS.items() if kind.effect == "gate"}
+_GATE_NAMES[gates.standard("iswap").inverse()] = "ISWAP_DAG"
+_MEASUREMENT_NAMES = {"X": "MX", "Y": "MY", "Z": "M", "XX": "MXX", "YY": "MYY", "ZZ": "MZZ"}
+_PHASE_NAMES = {Fraction(1, 2): "S", Fraction(1): "Z", Fraction(3, 2): "S_DAG"}
+_WIDEST_RESYNTHESIZED = 6
+_ELSEWHERE = 'write it as OpenQASM instead, with the format "qasm3"'
+
+
+def write_stim(trace: Trace) -> str:
+    """Inputs come first, then local qubits. A `Bit` parameter is a sweep bit."""
+    writer = _Writer(trace)
+    writer.write(trace.ops)
+    return writer.finish()
+
+
+class _Writer:
+    def __init__(self, trace: Trace) -> None:
+        self.trace = trace
+        self.qubit_of = {wire: str(index) for index, wire in enumerate(wire_order(trace))}
+        self.sweep_of = {bit: index for index, bit in enumerate(trace.bit_inputs)}
+        self.lines: list[tuple[str, list[str]]] = []
+        self.record: list[BitExpr] = []
+        self.entry_of: dict[int, int] = {}  # by bit, its place in the record
+        self.mentioned: set[int] = set()
+        # The conditional Paulis not yet written, by wire and letter.
+        self.corrections: dict[tuple[int, str], tuple[BitExpr, Site]] = {}
+        self.returned = bits_in(trace.returned)
+        measured = [op.bit for op in walk(trace.ops) if isinstance(op, Measure)]
+        # With inverted results and padding, the record can often be just what is returned.
+        in_order = [value.terms for value in self.returned if value.terms]
+        self.record_is_result = in_order == [{bit} for bit in measured]
+
+    def write(self, ops: Iterable[Op]) -> None:
+        for op in ops:
+            if isinstance(op, If):
+                if op.condition.terms:
+                    self._correct(op, ONE)
+                else:
+                    self.write(op.then if op.condition.constant else op.otherwise)
+                continue
+            self._write_corrections()
+            if isinstance(op, Apply):
+                for name, places in _instructions(op.gate, op.site):
+                    self._add(name, self._qubits(op.qubits[place] for place in places))
+            elif isinstance(op, Measure):
+                self._measure(op)
+            elif isinstance(op, (Reset, New)):
+                self._add("R", self._qubits([op.qubit]))
+            elif isinstance(op, Detector):
+                self._detect(op)
+            elif isinstance(op, (While, Assign)):
+                raise LoadError("Stim has no loops that test a bit", op.site, help=_ELSEWHERE)
+
+    def finish(self) -> str:
+        self._write_corrections()
+        self._pad()
+        if last := [wire for wire in [*self.qubit_of][-1:] if wire not in self.mentioned]:
+            self._add("I", self._qubits(last))  # Stim counts qubits by the highest that it sees
+        lines = [" ".join([name, *targets]) for name, targets in self.lines]
+        if self.returned and not self.record_is_result:
+            lines += self._result_comments()
+        return "\n".join(lines or ["TICK"]) + "\n"
+
+    def _add(self, name: str, targets: list[str]) -> None:
+        if self.lines and self.lines[-1][0] == name and name != "DETECTOR":
+            self.lines[-1][1].extend(targets)
+        else:
+            self.lines.append((name, targets))
+
+    def _qubits(self, wires: Iterable[int]) -> list[str]:
+        listed = list(wires)
+        self.mentioned.update(listed)
+        return [self.qubit_of[wire] for wire in listed]
+
+    def _pad(self) -> None:
+        while self.record_is_result and len(self.record) < len(self.returned):
+            value = self.returned[len(self.record)]
+            if value.terms:
+                return
+            self._add("MPAD", [str(int(value.constant))])
+            self.record.append(value)
+
+    def _measure(self, op: Measure) -> None:
+        self._pad()
+        value = self.returned[len(self.record)] if self.record_is_result else bits.bit(op.bit)
+        self.entry_of[op.bit] = len(self.record)
+        self.record.append(value)
+        targets = self._qubits(op.qubits)
+        if op.letters not in _MEASUREMENT_NAMES:
+            targets = ["*".join(letter + qubit for letter, qubit in zip(op.letters, targets))]
+        targets[0] = "!" * value.constant + targets[0]
+        self._add(_MEASUREMENT_NAMES.get(op.letters, "MPP"), targets)
+
+    def _controls(self, parity: BitExpr) -> tuple[list[str], bool]:
+        """The targets whose XOR is `parity`, and whether that XOR must be inverted."""
+        targets, inverted = [], parity.constant
+        for bit in sorted(bits.support(parity)):
+            if bit in self.sweep_of:
+                targets.append(f"sweep[{self.sweep_of[bit]}]")
+            elif bit in self.entry_of:
+                targets.append(f"rec[{self.entry_of[bit] - len(self.record)}]")
+                inverted ^= self.record[self.entry_of[bit]].constant
+        return targets, inverted
+
+    def _detect(self, op: Detector) -> None:
+        targets, _ = self._controls(op.parity)
+        targets += [letter + self._qubits([wire])[0] for wire, letter in op.word.letters()]
+        kind, _, label = op.name.partition(" ")
+        self._add("DETECTOR" if kind == "detector" else f"OBSERVABLE_INCLUDE({label[1:]})", targets)
+
+    def _correct(self, block: If, guard: BitExpr) -> None:
+        for condition, ops in ((block.condition, block.then), (~block.condition, block.otherwise)):
+            for op in ops:
+                if isinstance(op, If):
+                    self._correct(op, guard & condition)
+                elif isinstance(op, (Apply, Measure, Reset, While, Assign)):
+                    for key in _pauli_factors(op):
+                        so_far, _ = self.corrections.get(key, (ZERO, None))
+                        self.corrections[key] = so_far ^ (guard & condition), block.site
+
+    def _write_corrections(self) -> None:
+        for (wire, letter), (condition, site) in self.corrections.items():
+            controls, inverted = self._controls(_as_parity(condition, site))
+            (qubit,) = self._qubits([wire])
+            for control in controls:
+                self._add(f"C{letter}", [control, qubit])
+            if inverted:
+                self._add(letter, [qubit])
+        self.corrections.clear()
+
+    def _result_comments(self) -> Iterator[str]:
+        def name(bit: int) -> str:
+            if bit in self.sweep_of:
+                return f"sweep[{self.sweep_of[bit]}]"
+            return f"rec[{self.entry_of[bit]}]" if bit in self.entry_of else "0"
+
+        for index, value in enumerate(self.returned):
+            yield f"# returned bit {index} is {bits.show(value, name, 10_000) or 'too long to show'}"
+
+
+def _instructions(gate: Gate, site: Site) -> list[tuple[str, Iterable[int]]]:
+    """Stim's names, each with the places of its targets among the gate's operands."""
+    if gate in _GATE_NAMES:
+        return [(_GATE_NAMES[gate], range(gate.arity))]
+    return [(_step_name(step), step.qubits) for step in _clifford_steps(gate, site) if step.qubits]
+
+
+def _clifford_steps(gate: Gate, site: Site) -> Iterable[Step]:
+    if gate.is_clifford:
+        return gate.steps
+    if gate.origin == "steps" and gate.arity <= _WIDEST_RESYNTHESIZED:
+        whole = gates.from_matrix(matrix_of(gate.steps, gate.arity), gate.name)
+        if whole.is_clifford:
+            return whole.steps
+    what = "opaque" if gate.is_opaque else "not one"
+    raise LoadError(
+        f"Stim has Clifford gates only, and `{gate.label}` is {what}", site, help=_ELSEWHERE
+    )
+
+
+def _step_name(step: Step) -> str:
+    if step.kind == "phase":
+        return "CZ" if len(step.qubits) == 2 else _PHASE_NAMES[step.angle]
+    return "CX" if len(step.qubits) == 2 else step.kind.upper()
+
+
+def _pauli_factors(op: Op) -> list[tuple[int, str]]:
+    """The wires and letters of a gate that is a Pauli up to a phase."""
+    if isinstance(op, Apply) and op.gate.arity == 0:
+        return []
+    if isinstance(op, Apply) and op.gate.arity == 1 and op.gate.is_clifford:
+        matrix = matrix_of(op.gate.steps, 1)
+        for letter, pauli in (("", gates.ID), *gates.PAULI_GATES.items()):
+            if abs((pauli.target_matrix @ matrix).trace()) > 1.9:
+                return list(itertools.product(op.qubits, letter))
+    what = f"`{op.gate.label}`" if isinstance(op, Apply) else "this operation"
+    raise LoadError(
+        f"Stim can make only X, Y and Z conditional, not {what}", op.site, help=_ELSEWHERE
+    )
+
+
+def _as_parity(condition: BitExpr, site: Site) -> BitExpr:
+    """The cases of a correction often add up to a parity, though none of them is one."""
+    if condition.is_parity:
+        return condition
+    from qtypes._logic.sat import satisfy
+
+    at_zero = bits.evaluate(condition, lambda _: False, True)
+    flipping = [
+        bit
+        for bit in bits.support(condition)
+        if bits.evaluate(condition, bit.__eq__, True) != at_zero
+    ]
+    parity = BitExpr(frozenset(flipping), at_zero)
+    if satisfy(parity ^ condition, Budget()) is not None:
+        raise LoadError(
+            "Stim's conditions are XORs of bits, and this one is not", site, help=_ELSEWHERE
+        )
+    return parity
