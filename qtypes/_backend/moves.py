@@ -1,0 +1,81 @@
+"""Gates as the simulator holds them: a small matrix on some targets, under controls."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from qtypes._ir import gates
+from qtypes._ir.gates import Gate
+from qtypes._ir.steps import Matrix, Step, unit
+
+# An amplitude this small is what rounding leaves of zero.
+NOISE = 1e-14
+# A gate on more targets than this is cheaper as its steps than as its matrix.
+_MOST_TARGETS = 5
+
+
+class Action:
+    """A unitary. Bit i of a row or column number is target i."""
+
+    __slots__ = ("_columns", "is_diagonal", "is_permutation", "matrix")
+
+    def __init__(self, matrix: Matrix) -> None:
+        self.matrix = np.where(np.abs(matrix) < NOISE / 10, 0, matrix)
+        # Up to a phase on each column.
+        self.is_permutation = np.count_nonzero(self.matrix) == len(matrix)
+        self.is_diagonal = self.is_permutation and bool(self.matrix.diagonal().all())
+        self._columns: list[list[tuple[int, complex]]] = []
+
+    @property
+    def columns(self) -> list[list[tuple[int, complex]]]:
+        """The entries of each column that are not zero, with their rows."""
+        if not self._columns:
+            self._columns = [
+                [(row, entry) for row, entry in enumerate(column) if entry]
+                for column in self.matrix.T.tolist()
+            ]
+        return self._columns
+
+
+class Move(NamedTuple):
+    action: Action
+    targets: tuple[int, ...]
+    controls: tuple[int, ...] = ()
+
+    def on(self, qubits: Sequence[int]) -> Move:
+        targets = tuple([qubits[q] for q in self.targets])
+        return Move(self.action, targets, tuple([qubits[q] for q in self.controls]))
+
+
+@lru_cache(maxsize=4096)
+def phase_action(factor: complex) -> Action:
+    """Multiplies by `factor`, and has no targets."""
+    return Action(np.array([[factor]], dtype=np.complex128))
+
+
+H, X, Y, Z, SDG, SWAP = (
+    Action(gate.target_matrix)
+    for gate in (gates.H, gates.X, gates.Y, gates.Z, gates.SDG, gates.SWAP)
+)
+PAULIS = {"X": X, "Y": Y, "Z": Z}
+_SHARED = {gates.X: X, gates.SWAP: SWAP}
+
+
+@lru_cache(maxsize=4096)
+def moves_of(gate: Gate) -> tuple[Move, ...]:
+    """The gate on the qubits 0 to arity - 1."""
+    if gate.targets > _MOST_TARGETS and gate.origin != "matrix":
+        return tuple(map(_move_of_step, gate.steps))
+    action = _SHARED.get(gate.uncontrolled()) or Action(gate.target_matrix)
+    targets = tuple(reversed(range(gate.controls, gate.arity)))
+    return (Move(action, targets, tuple(range(gate.controls))),)
+
+
+def _move_of_step(step: Step) -> Move:
+    if step.kind == "phase":
+        return Move(phase_action(unit(step.angle)), (), step.qubits)
+    return Move(H if step.kind == "h" else X, step.qubits[-1:], step.qubits[:-1])
