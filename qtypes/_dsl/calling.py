@@ -14,7 +14,7 @@ from qtypes._dsl.parameters import Parameter
 from qtypes._dsl.paths import Explorer
 from qtypes._dsl.recorder import Mark, Recorder
 from qtypes._dsl.sites import Exit
-from qtypes._dsl.structure import as_value, handles_within, leaves_of
+from qtypes._dsl.structure import as_value, first_leaf, handles_within, leaves_of
 from qtypes._ir.errors import UsageError
 from qtypes._ir.source import Site
 from qtypes._ir.trace import Ensure, Trace, Value
@@ -42,6 +42,7 @@ def admit(
 ) -> tuple[int, ...]:
     """Checks the arguments, turns them into what the body expects, and gives their wires."""
     qubits: list[object] = []
+    loose: list[object] = []  # in ordinary parameters, which are no way round the rules
     for parameter in definition.parameters:
         name, role, value = parameter.name, parameter.role, values[parameter.name]
         if role == "qubit":
@@ -57,16 +58,9 @@ def admit(
             from qtypes._dsl.oracles import specified
 
             values[name] = specified(recorder, parameter, value, site)
-        elif isinstance(value, (Qbit, list, tuple)):
-            # An ordinary parameter is no way round the rule against cloning.
-            loose = [leaf for leaf in leaves_of(value) if isinstance(leaf, Qbit)]
-            if loose and definition.site.line:
-                recorder.wires([*qubits, *dict.fromkeys(loose)], site, _the_call(definition))
-    return recorder.wires(qubits, site, _the_call(definition))
-
-
-def _the_call(definition: Definition) -> str:
-    return f"the call to `{definition.name}`"
+        elif isinstance(first_leaf(value), Qbit):
+            loose += [leaf for leaf in leaves_of(value) if isinstance(leaf, Qbit)]
+    return recorder.wires(qubits + loose, site, f"the call to `{definition.name}`")[: len(qubits)]
 
 
 def _register(definition: Definition, parameter: Parameter, value: Any, site: Site) -> Any:
@@ -193,6 +187,6 @@ def identity(value: object) -> Hashable:
     """Equal only for values that a body cannot tell apart. Whoever keeps it keeps the value."""
     if type(value) in (int, float, complex, str, bool, range):
         return type(value), value
-    if type(value) in (list, tuple):
-        return type(value), tuple(map(identity, value))  # type: ignore[call-overload]
+    if isinstance(value, (list, tuple)):
+        return id(type(value)), *map(identity, value)
     return id(value)

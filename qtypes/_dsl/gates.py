@@ -111,7 +111,9 @@ class GateProgram(Program[..., Any]):
             f"{self._label} needs a finite real angle, not {describe(value)}", site, help=advice
         )
 
-    def _changed(self, name: str, change: Callable[[Gate], Gate], controls: int) -> GateProgram:
+    def _changed(
+        self, name: str, change: Callable[[Gate], Gate], controls: int
+    ) -> Program[Any, Any]:
         qubits = (fresh_name("control", self._qubits),) * controls + self._qubits
         changed = GateProgram(name, lambda *a: change(self._make(*a)), qubits, self._angles)
         return changed._taking_lists() if self._definition.any_grouping else changed

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from numbers import Integral
 from typing import TYPE_CHECKING, Any, NoReturn, SupportsIndex, overload
 
-from qtypes._dsl.context import ACTIVE
+from qtypes._dsl.context import ACTIVE, OUTSIDE
 from qtypes._dsl.sites import FrameLocator
 from qtypes._ir import bits
 from qtypes._ir.bits import BitExpr
@@ -39,10 +39,11 @@ class Qbit:
 
     @property
     def state(self) -> str:
-        """The type of this qubit here. With the mypy plugin, `reveal_type(q.state)` shows it."""
-        from qtypes._dsl.peeking import state_of
+        """With the mypy plugin, `reveal_type(q.state)` shows the qubit's type at that line.
 
-        return state_of(self)
+        At run time it is `?`, the type of every state; `explain` prints the real ones.
+        """
+        return "?"
 
     def __reduce_ex__(self, protocol: SupportsIndex) -> NoReturn:
         raise OwnershipError(
@@ -217,7 +218,7 @@ class Bits(list[Bit]):
 def here() -> Site:
     """The user's line, inside a trace or not."""
     recorder = ACTIVE.get()
-    return recorder.here() if recorder else FrameLocator.outside()
+    return recorder.here() if recorder else (OUTSIDE.get() or FrameLocator.outside)()
 
 
 def recorder_for(what: str, *operands: Any) -> Recorder:
@@ -261,8 +262,10 @@ def describe(value: object) -> str:
     """A misplaced value, for a message: "the float 0.5"."""
     if isinstance(value, Qbit):
         return f"the qubit `{value._name}`" if value._name else "a qubit"
+    if isinstance(value, Bit):
+        return "a Bit"
     if isinstance(value, (int, float, complex, str)):
         return f"the {type(value).__name__} {shorten(repr(value), 40)}"
     if isinstance(value, (list, tuple)):
         return f"a {'list' if isinstance(value, list) else 'tuple'} of {len(value)}"
-    return "None" if value is None else f"a {type(value).__name__}"
+    return "None" if value is None else f"a value of type {type(value).__name__}"

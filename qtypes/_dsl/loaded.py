@@ -86,7 +86,7 @@ class _Parametric(Program[..., Any]):
             raise needs_binding(replace(program._definition, site=here()))
         return program(*args, **kwargs)
 
-    def _transformed(self, change: Callable[[Definition], Definition]) -> Program[..., Any]:
+    def _transformed(self, change: Callable[[Definition], Definition]) -> Program[Any, Any]:
         def make(values: Mapping[str, Any]) -> Program[..., Any]:
             return self._make(values)._transformed(change)
 

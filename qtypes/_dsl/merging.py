@@ -234,7 +234,7 @@ def _as_bit(leaf: Leaf) -> BitExpr | None:
 
 
 def _same(a: Any, b: Any) -> bool:
-    equal = a is b or a == b
+    equal: Any = a is b or a == b
     return bool(equal.all() if hasattr(equal, "all") else equal)
 
 

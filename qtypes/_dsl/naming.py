@@ -7,6 +7,7 @@ from typing import Any
 
 from qtypes._dsl.handles import Bit, Qbit
 from qtypes._dsl.recorder import Mark, Outcome, Recorder
+from qtypes._dsl.structure import first_leaf
 
 _DEEPEST_LIST = 3
 
@@ -17,9 +18,8 @@ def labelled(name: str, value: object, depth: int = 0) -> Iterator[tuple[str, Qb
         yield name, value
     elif (
         isinstance(value, (list, tuple))
-        and len(value) > 0
         and depth < _DEEPEST_LIST
-        and isinstance(value[0], (Qbit, Bit, list, tuple))
+        and isinstance(first_leaf(value), (Qbit, Bit))
     ):
         for index, item in enumerate(value):
             yield from labelled(f"{name}[{index}]", item, depth + 1)

@@ -7,11 +7,13 @@ import builtins
 import collections.abc
 import inspect
 import typing
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal, NamedTuple, TypeAlias
 
 from qtypes._dsl.handles import Bit, Bits, Qbit
+from qtypes._ir.source import Site
 
 # An `oracle` is a program with a specification; a `value` is any ordinary one.
 Role: TypeAlias = Literal["qubit", "qubits", "bit", "bits", "oracle", "value"]
@@ -22,6 +24,7 @@ POSITIONAL = inspect.Parameter.POSITIONAL_OR_KEYWORD
 VARIADIC = inspect.Parameter.VAR_POSITIONAL
 KEYWORDS = inspect.Parameter.VAR_KEYWORD
 
+_LIST_OF: dict[Role, Role] = {"qubit": "qubits", "bit": "bits"}
 _SEQUENCES = (list, collections.abc.Sequence)
 # A name imported only for type checkers, or inside a function, still means what it says.
 _BY_SPELLING = {
@@ -41,6 +44,17 @@ class Parameter:
     style: inspect._ParameterKind = POSITIONAL
     default: Any = MISSING
     specification: str = ""
+
+
+class ReadFunction(ABC):
+    """A function that is read from source and interpreted, so that `inspect` can tell nothing."""
+
+    @abstractmethod
+    def outline(self) -> tuple[Site, tuple[Parameter, ...]]: ...
+
+    @abstractmethod
+    def captured(self) -> list[object]:
+        """The values that it closes over."""
 
 
 class _Subscripted(NamedTuple):
@@ -70,8 +84,7 @@ def parameter(
     elif default is MISSING and name not in ("self", "cls"):
         role = "qubit"
     if style in (VARIADIC, KEYWORDS):
-        plural: dict[Role, Role] = {"qubit": "qubits", "bit": "bits"}
-        role = plural.get(role, "value") if style is VARIADIC else "value"
+        role = _LIST_OF.get(role, "value") if style is VARIADIC else "value"
     return Parameter(name, role, style, default, specification)
 
 
@@ -102,7 +115,7 @@ def _role(annotation: object, lookup: Lookup, depth: int = 0) -> tuple[Role, str
         return ("oracle", "; ".join(types)) if types and _is_program(arguments[0]) else inner
     origin = typing.get_origin(origin) or origin
     if origin in _SEQUENCES or (origin is tuple and arguments[1:] == (...,)):
-        return {"qubit": ("qubits", ""), "bit": ("bits", "")}.get(inner[0], ("value", ""))  # type: ignore[return-value]
+        return _LIST_OF.get(inner[0], "value"), ""
     return "value", ""
 
 

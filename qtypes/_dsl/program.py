@@ -16,7 +16,7 @@ from qtypes._dsl.context import ACTIVE
 from qtypes._dsl.definition import Definition
 from qtypes._dsl.handles import Bit, Qbit, describe, foreign, here
 from qtypes._dsl.naming import name_at_birth
-from qtypes._dsl.parameters import is_type, parameters_of
+from qtypes._dsl.parameters import Parameter, ReadFunction, is_type, parameters_of
 from qtypes._dsl.sites import FrameLocator, code_of, source_of
 from qtypes._dsl.structure import leaves_of
 from qtypes._dsl.tracing import one_shot, trace
@@ -94,7 +94,7 @@ class Program(Generic[_P, _R, _Hint]):
     def _like(self, definition: Definition) -> Program[..., Any, str]:
         return _dressed(Program(definition), self)
 
-    def _transformed(self, change: Callable[[Definition], Definition]) -> Program[..., Any, str]:
+    def _transformed(self, change: Callable[[Definition], Definition]) -> Program[Any, Any]:
         return Program(change(self._definition))
 
     def _trace(self) -> Trace:
@@ -176,7 +176,7 @@ class Decorator:
     def __call__(self, function: Callable[_Q, _Result], /) -> Program[_Q, _Result, str]:
         return self._decorate(function, sys._getframe(1).f_locals)
 
-    def _decorate(self, function: Any, nearby: Mapping[str, Any]) -> Program[..., Any, str]:
+    def _decorate(self, function: Any, nearby: Mapping[str, Any]) -> Any:
         if isinstance(function, Program):
             inner = function._definition
             if self.requires is not None and inner.requires is not None:
@@ -186,12 +186,7 @@ class Decorator:
             types, requires = (*self.types, *inner.types), self.requires or inner.requires
             return function._like(replace(inner, types=types, requires=requires))
         _check_decorable(function)
-        code = code_of(function)
-        site = NOWHERE
-        if code is not None:
-            module = getattr(inspect.unwrap(function), "__globals__", None)
-            site = Site(source_of(code.co_filename, module), code.co_firstlineno)
-        parameters = parameters_of(function, nearby)
+        site, parameters = _outline(function, nearby)
         for parameter in parameters:
             if parameter.specification:
                 parsed_type(parameter.specification, site)
@@ -200,6 +195,17 @@ class Decorator:
         program = _dressed(Program(definition), function)
         program.__wrapped__ = function  # type: ignore[attr-defined]
         return program
+
+
+def _outline(function: Any, nearby: Mapping[str, Any]) -> tuple[Site, tuple[Parameter, ...]]:
+    if isinstance(function, ReadFunction):
+        return function.outline()
+    code = code_of(function)
+    site = NOWHERE
+    if code is not None:
+        module = getattr(inspect.unwrap(function), "__globals__", None)
+        site = Site(source_of(code.co_filename, module), code.co_firstlineno)
+    return site, parameters_of(function, nearby)
 
 
 def _check_decorable(function: object) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -14,7 +15,7 @@ from qtypes._dsl.handles import Bit, Qbit, describe, foreign, mention, origin
 from qtypes._dsl.sites import Locator
 from qtypes._ir import bits, limits
 from qtypes._ir.bits import BitExpr
-from qtypes._ir.diagnostic import Diagnostic, locate
+from qtypes._ir.diagnostic import locate
 from qtypes._ir.errors import OwnershipError, UsageError
 from qtypes._ir.gates import Gate
 from qtypes._ir.source import Site
@@ -69,8 +70,6 @@ class Recorder:
         self.callees: list[Callable[[], Trace]] = []
         self.arguments: list[Argument] = []
         self.noted: dict[Hashable, object] = {}  # the callees and arguments already listed
-        self.warnings: list[Diagnostic] = []
-        self.header: Trace | None = None  # the traced program's parameters and types
         self._bit_handles: list[Bit] = []
         self._most_operations = self._room = limits.OPERATIONS.value
         self._most_qubits = limits.QUBITS.value
@@ -88,13 +87,20 @@ class Recorder:
 
     def wires(self, qubits: Sequence[object], site: Site, user: str) -> tuple[int, ...]:
         """The wires of distinct, live qubits. `user` is what takes them, for messages."""
+        if len(qubits) == 1:  # nearly every gate takes one of these two short cuts
+            a = qubits[0]
+            if type(a) is Qbit and a._owner is self:
+                return (a._wire,)
+        elif len(qubits) == 2:
+            a, b = qubits
+            if type(a) is Qbit and type(b) is Qbit and a._owner is self is b._owner and a is not b:
+                return a._wire, b._wire
         found: list[int] = []
         for qubit in qubits:
             if type(qubit) is not Qbit or qubit._owner is not self:
                 raise self._unusable(qubit, site, user)
             found.append(qubit._wire)
-        count = len(found)
-        if count > 1 and (found[0] == found[1] if count == 2 else len(set(found)) < count):
+        if len(set(found)) < len(found):
             raise self._cloned(found, site, user)
         return tuple(found)
 
@@ -117,8 +123,7 @@ class Recorder:
         )
 
     def _cloned(self, wires: Sequence[int], site: Site, user: str) -> OwnershipError:
-        ordered = sorted(wires)
-        qubit = self.qubits[next(a for a, b in zip(ordered, ordered[1:]) if a == b)]  # noqa: RUF007
+        qubit = self.qubits[Counter(wires).most_common(1)[0][0]]
         return OwnershipError(
             f"{mention(qubit)} appears twice in {user}: a qubit cannot be cloned",
             site,
@@ -315,6 +320,8 @@ def _advice(value: object) -> str:
         return "pass one qubit, as in qs[0], or loop over the list; a register is `list[Qbit]`"
     if isinstance(value, Integral):
         return f"qubits are handles, not numbers: index a register, as in qs[{value}]"
+    if hasattr(value, "__enter__"):
+        return "an ancilla lives in a block: `with ancilla() as anc:`"
     if isinstance(value, float):
         return "angles come first and qubits last, as in RZ(theta, q)"
     return "a qubit comes from a `Qbit` parameter, from new() or from ancilla()"

@@ -10,11 +10,13 @@ from types import FunctionType, MethodType, ModuleType
 from typing import Any
 
 from qtypes._dsl.handles import Bit, Bits, Qbit
+from qtypes._dsl.parameters import ReadFunction
 from qtypes._ir import limits
 from qtypes._ir.bits import constant
 from qtypes._ir.trace import Number, Value
 
 _ATOMS = (type(None), bool, int, float, complex, str, bytes, type, ModuleType, range)
+_DEEPEST_GUESS = 3
 
 
 def children(value: object) -> dict[Any, Any] | list[Any] | tuple[Any, ...] | None:
@@ -43,6 +45,14 @@ def leaves_of(value: object) -> list[Any]:
     leaves: list[Any] = []
     flatten(value, leaves)
     return leaves
+
+
+def first_leaf(value: object) -> object:
+    """A quick guess at what a list holds, which spares a walk through long lists of data."""
+    for _ in range(_DEEPEST_GUESS):
+        if isinstance(value, (list, tuple)) and len(value) > 0:
+            value = value[0]
+    return value
 
 
 def rebuild(model: Any, leaves: Iterator[Any]) -> Any:
@@ -92,7 +102,10 @@ def _contents(value: object) -> list[object]:
     if isinstance(value, partial):
         return [value.func, value.args, value.keywords]
     if isinstance(value, (set, frozenset)):
-        return sorted((each for each in value if isinstance(each, Qbit)), key=lambda q: q._wire)
+        qubits = [each for each in value if isinstance(each, Qbit)]
+        return [*sorted(qubits, key=lambda qubit: qubit._wire)]
+    if isinstance(value, ReadFunction):
+        return value.captured()
     return list(getattr(value, "__dict__", {}).values())
 
 

@@ -27,7 +27,7 @@ def trace(
     recorder = Recorder(locator)
     if noted is not None:
         recorder.noted = noted
-    endings = _Endings(recorder)
+    endings = _Endings()
     with locator.session(), recorder.active():
         values = {each.name: _input(recorder, definition, each) for each in definition.parameters}
         inputs = admit(recorder, definition, values, definition.site)
@@ -42,7 +42,6 @@ def trace(
             requires=definition.requires,
             site=definition.site,
         )
-        recorder.header = header
         result = run_body(recorder, definition, values, definition.site, endings.note)
     return _finish(recorder, header, result, endings), result
 
@@ -87,8 +86,7 @@ def _input(recorder: Recorder, definition: Definition, parameter: Parameter) -> 
 class _Endings:
     """What the paths of the traced program agree on: which variables name its result."""
 
-    def __init__(self, recorder: Recorder) -> None:
-        self._recorder = recorder
+    def __init__(self) -> None:
         self.last: Exit | None = None  # the path that ends furthest down
         self.names: dict[str, Any] | None = None  # each variable, with places in the result
 
@@ -152,25 +150,20 @@ def _finish(recorder: Recorder, header: Trace, result: Any, endings: _Endings) -
             results[name] = named
     value = as_value(result, plain_bits=True)
     finished = replace(
-        so_far(recorder, header),
+        header,
+        qubit_names=[qubit._name or f"new{wire}" for wire, qubit in enumerate(recorder.qubits)],
+        bit_names=[outcome.name for outcome in recorder.outcomes],
         ops=recorder.ops,
         outputs=(*kept, *(qubit._wire for qubit in returned)),
         results=results,
         returned=() if value is None else value,
         callees=recorder.callees,
         arguments=recorder.arguments,
-        warnings=recorder.warnings,
         return_site=endings.last.site if endings.last else None,
     )
     # Handles and recorder refer to each other, which would keep the operations past their trace.
     recorder.ops = []
     return finished
-
-
-def so_far(recorder: Recorder, header: Trace) -> Trace:
-    """The header, with the names of the wires and bits made until now."""
-    names = [qubit._name or f"new{wire}" for wire, qubit in enumerate(recorder.qubits)]
-    return replace(header, qubit_names=names, bit_names=[o.name for o in recorder.outcomes])
 
 
 def one_shot(traced: Trace, result: Any) -> Any:
