@@ -44,7 +44,12 @@ class Block:
     """Gates wait in a queue until the state is needed, so that they can be fused."""
 
     def __init__(
-        self, lanes: Lanes, room: Room, wires: list[int], states: list[Vector], which: Indices | None
+        self,
+        lanes: Lanes,
+        room: Room,
+        wires: list[int],
+        states: list[Vector],
+        which: Indices | None,
     ) -> None:
         self.lanes = lanes
         self.room = room

@@ -90,17 +90,17 @@ def refuse_opaque_gates(trace: Trace) -> None:
             )
 
 
-def whole_code(ops: Iterable[Op]) -> list[Instruction]:
+def whole_code(ops: Iterable[Op], keep_discarded: bool = False) -> list[Instruction]:
     code: list[Instruction] = []
     for op in ops:
         if isinstance(op, (Apply, Measure, Reset, Assign)):
             code.append(op)
-        elif isinstance(op, Discard):
+        elif isinstance(op, Discard) and not keep_discarded:
             code.append(Reset(op.qubit, op.site))
         elif isinstance(op, If):
-            code += [Enter(op.condition, op.site), *whole_code(op.then)]
+            code += [Enter(op.condition, op.site), *whole_code(op.then, keep_discarded)]
             if op.otherwise:
-                code += [Otherwise(op.site), *whole_code(op.otherwise)]
+                code += [Otherwise(op.site), *whole_code(op.otherwise, keep_discarded)]
             code.append(Leave(op.site))
         elif isinstance(op, While):
             body = whole_code(op.body)
@@ -109,10 +109,10 @@ def whole_code(ops: Iterable[Op]) -> list[Instruction]:
     return code
 
 
-def code_for_key(trace: Trace, ops: Sequence[Op], measure_outputs: bool = True) -> Code:
+def code_for_key(trace: Trace, ops: Sequence[Op]) -> Code:
     """Code that finds the returned bits, or else measures the outputs."""
     key, final = bits_in(trace.returned), {}
-    if not key and measure_outputs:
+    if not key:
         final = {-1 - place: wire for place, wire in enumerate(trace.outputs)}
         key = [bits.bit(number) for number in final]
     pruner = _Pruner(bits.support(*key), final)

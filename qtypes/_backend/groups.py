@@ -127,7 +127,7 @@ class Groups:
                 blocks.append(self._block_of_bit(wire, value))
         blocks.sort(key=lambda block: -len(block.wires))
         first, others = blocks[0], blocks[1:]
-        added = [wire for block in others for wire in block.wires if wire >= 0] or wires
+        added = [*wires, *[wire for block in others for wire in block.wires if wire >= 0]]
         if others:
             first.room = min((block.room for block in blocks), key=lambda room: room.total)
             first.absorb(others)
@@ -220,7 +220,7 @@ class Groups:
             block.prune()
 
     def copy(self, lanes: Lanes) -> Groups:
-        """The same state on some of the lanes. Tidy first."""
+        """The same state on some of the lanes. Prune the blocks first."""
         other = copy.copy(self)
         copies = {block: block.copy(lanes) for block in self.blocks()}
         other.lanes, other.finished = lanes, set(self.finished)

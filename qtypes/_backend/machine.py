@@ -80,14 +80,16 @@ class Machine:
             if chosen is None:
                 yield machine
             elif machine.lanes.count:
-                waiting += (machine._part(~chosen), machine._part(chosen))
+                waiting += machine._fork(chosen)
 
     def key(self) -> list[BitExpr]:
         """Make the final measurements."""
         final, frames = self._code.final, self._frames
         outcomes = self.groups.read_out([wire for wire in final.values() if wire not in frames])
         for number, wire in final.items():
-            self.bits[number] = frames[wire].measure([wire], "Z") if wire in frames else outcomes[wire]
+            self.bits[number] = (
+                frames[wire].measure([wire], "Z") if wire in frames else outcomes[wire]
+            )
         return [self._evaluate(expr) for expr in self._code.key]
 
     def _evaluate(self, expr: BitExpr) -> BitExpr:
@@ -133,7 +135,9 @@ class Machine:
             if instruction.kind == "bit":
                 self.bits.pop(instruction.number, None)
             elif instruction.number not in self._frames:
-                retire = self.groups.drop if instruction.kind == "wire" else self.groups.finished.add
+                retire = (
+                    self.groups.drop if instruction.kind == "wire" else self.groups.finished.add
+                )
                 retire(instruction.number)
         elif isinstance(instruction, Enter):
             self._levels.append(_Level(condition, self._narrow(condition, instruction.condition)))
@@ -220,7 +224,9 @@ class Machine:
         wires: Sequence[int] = (op.qubit,) if isinstance(op, Reset) else op.qubits
         frame = self._frames.get(wires[0]) if wires else None
         if frame is not None:
-            if level.condition.terms and not (isinstance(op, Apply) and can_be_conditional(op.gate)):
+            if level.condition.terms and not (
+                isinstance(op, Apply) and can_be_conditional(op.gate)
+            ):
                 chosen = lanes.read(level.condition)
                 if chosen.any() and not chosen.all():
                     self._ledger.forks += 1
@@ -265,6 +271,13 @@ class Machine:
         used = {block.column for block in groups.blocks() if block.column is not None}
         lanes.keep_only(used | bits.support(*simplified.values()))
         self._tidy_sizes = lanes.count, len(lanes.columns)
+
+    def _fork(self, chosen: Column) -> list[Machine]:
+        side = self.lanes.store(chosen)
+        for block in self.groups.blocks():
+            block.prune()  # which may add lanes
+        chosen = self.lanes.columns[side]
+        return [self._part(~chosen), self._part(chosen)]
 
     def _part(self, chosen: Column) -> Machine:
         other = copy.copy(self)

@@ -1,0 +1,162 @@
+"""The four questions that a simulation answers."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from typing import TypeVar
+
+import numpy as np
+from numpy.random import Generator as Random
+
+from qtypes._backend.block import Overflow
+from qtypes._backend.code import Code, code_for_key, refuse_opaque_gates, whole_code
+from qtypes._backend.groups import Groups
+from qtypes._backend.initial import Initial
+from qtypes._backend.lanes import Histories, Lanes, Shots
+from qtypes._backend.machine import Ledger, Machine
+from qtypes._backend.plan import Plan, too_large
+from qtypes._backend.tally import Chances, Packed, counts_of, keys_of
+from qtypes._ir.diagnostic import plural
+from qtypes._ir.errors import UsageError
+from qtypes._ir.limits import DENSE_QUBITS, Limit
+from qtypes._ir.steps import Matrix
+from qtypes._ir.trace import Discard, Measure, Reset, Trace, While, walk
+
+SHOTS = Limit("shots", "QTYPES_MAX_SHOTS", 10**8)
+
+_Answer = TypeVar("_Answer")
+_UNITARY_ERROR = 1e-9
+
+
+def _machines(
+    trace: Trace,
+    code: Code,
+    initial: Initial,
+    lanes: Lanes,
+    plan: Plan,
+    tolerance: float = 0,
+    stays_pure: bool = False,
+) -> Iterator[Machine]:
+    rooms = plan.rooms
+    groups = Groups(lanes, lambda wire: rooms.get(wire, plan.spare_room), stays_pure)
+    for wires, array in initial.arrays:
+        groups.load(wires, array)
+    first_spare = 2 * len(trace.qubit_names)  # `unitary` pairs each wire with another
+    return Machine(code, groups, rooms, plan.framed, first_spare, Ledger(tolerance)).finish()
+
+
+def _planned(trace: Trace, initial: Initial) -> tuple[Code, Plan]:
+    refuse_opaque_gates(trace)
+    code = code_for_key(trace, [*initial.ops, *trace.ops])
+    return code, Plan(code.instructions, [wires for wires, _ in initial.arrays], may_frame=True)
+
+
+def _first_that_fits(plan: Plan, attempt: Callable[[], _Answer]) -> _Answer:
+    while True:
+        try:
+            return attempt()
+        except Overflow as overflow:
+            plan.recover(overflow)
+
+
+def sample(trace: Trace, initial: Initial, shots: int, random: Random) -> list[Packed]:
+    code, plan = _planned(trace, initial)
+
+    def attempt() -> tuple[list[Packed], bool]:
+        before, pieces, was_random = random.bit_generator.state, [], False
+        for machine in _machines(trace, code, initial, Shots(shots, random), plan):
+            was_random |= str(random.bit_generator.state) != str(before)
+            key, lanes = machine.key(), machine.lanes
+            assert isinstance(lanes, Shots)
+            pieces.append(Packed(lanes.packed(key), lanes.count))
+        return pieces, was_random
+
+    pieces, was_random = _first_that_fits(plan, attempt)
+    if was_random and not plan.is_settled:
+        # Other outcomes might have overflowed, so keeping these would favour the cheap ones.
+        plan.settle()
+        pieces, _ = _first_that_fits(plan, attempt)
+    return pieces
+
+
+def run_once(trace: Trace, seed: object = None) -> list[int]:
+    """The bits of the key of one shot."""
+    (key,) = counts_of(sample(trace, Initial(), 1, generator(seed)))
+    return [int(digit) for digit in key]
+
+
+def exact_distribution(trace: Trace, initial: Initial, tolerance: float) -> dict[str, float]:
+    """Half of the tolerance is for the late rounds of loops, and half for the rarest keys."""
+    code, plan = _planned(trace, initial)
+
+    def attempt() -> Chances:
+        chances = Chances()
+        for machine in _machines(trace, code, initial, Histories(), plan, tolerance / 2):
+            lanes = machine.lanes
+            assert isinstance(lanes, Histories)
+            key = [lanes.toss(value) for value in machine.key()]
+            rows = np.array([lanes.read(value) for value in key]).reshape(len(key), lanes.count)
+            chances.add(keys_of(rows), lanes.chances)
+        return chances
+
+    return _first_that_fits(plan, attempt).table(tolerance / 2)
+
+
+def _one_run(
+    trace: Trace, code: Code, initial: Initial, wires: list[int], random: Random
+) -> Matrix:
+    refuse_opaque_gates(trace)
+    DENSE_QUBITS.enforce(len(wires), trace.site if trace.site.line else None)
+    plan = Plan(code.instructions, [], may_frame=False)  # a frame would lose the global phase
+    try:
+        (machine,) = _machines(trace, code, initial, Shots(1, random), plan, 0, True)
+        return machine.groups.vector(wires)
+    except Overflow as overflow:
+        raise too_large(overflow) from None
+
+
+def final_state(trace: Trace, initial: Initial, random: Random) -> Matrix:
+    code = Code(whole_code([*initial.ops, *trace.ops]))
+    return _one_run(trace, code, initial, list(trace.outputs), random).reshape(-1)
+
+
+def whole_unitary(trace: Trace) -> Matrix:
+    """Runs the program on halves of Bell pairs, which leaves its matrix as their state."""
+    for op in walk(trace.ops):
+        if isinstance(op, (Measure, Reset, While)):
+            what = {Measure: "measures", Reset: "resets a qubit", While: "has a loop"}[type(op)]
+            raise UsageError(
+                f"`{trace.name}` {what}, so it has no unitary",
+                op.site,
+                help="use `statevector` for one run, or `distribution` for the outcomes",
+            )
+    width = len(trace.inputs)
+    if width != len(trace.outputs):
+        raise UsageError(
+            f"`{trace.name}` takes {plural(width, 'qubit')} and gives {len(trace.outputs)}, "
+            "so it has no unitary",
+            help="use `statevector` for the state that it makes of one input",
+        )
+    partners = [len(trace.qubit_names) + wire for wire in trace.inputs]
+    pair = np.array([1, 0, 0, 1], dtype=np.complex128) / math.sqrt(2)
+    initial = Initial([(wires, pair) for wires in zip(trace.inputs, partners)])
+    code = Code(whole_code(trace.ops, keep_discarded=True))
+    columns = _one_run(trace, code, initial, [*trace.outputs, *partners], generator(0))
+    largest = columns[:, np.argmax(np.linalg.norm(columns, axis=0))]
+    state = largest / np.linalg.norm(largest)
+    if np.linalg.norm(columns - np.outer(state, state.conj() @ columns)) > _UNITARY_ERROR:
+        raise UsageError(
+            f"`{trace.name}` has no unitary: the qubits that it discards depend on its input",
+            next((op.site for op in walk(trace.ops) if isinstance(op, Discard)), None),
+            help="uncompute them first; `check` finds an ancilla that is left dirty",
+        )
+    matrix: Matrix = state.reshape(1 << width, -1) * math.sqrt(1 << width)
+    return matrix
+
+
+def generator(seed: object) -> Random:
+    try:
+        return np.random.default_rng(seed)  # type: ignore[arg-type]
+    except (TypeError, ValueError):
+        raise UsageError(f"`seed` must be a whole number from 0 up, not {seed!r}") from None
