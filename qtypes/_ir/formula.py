@@ -126,8 +126,11 @@ class Quantified(Junction):
         classes: dict[int, Hashable] = {}
         for number, part in enumerate(parts):
             kinds = [
-                (wire if wire in self.named else None, kind_of(wire))
-                + tuple(wire in domain for domain in self.inner_domains)
+                (
+                    wire if wire in self.named else None,
+                    kind_of(wire),
+                    *(wire in domain for domain in self.inner_domains),
+                )
                 for wire in part
             ]
             # Parts that hold the same kinds can be swapped whole.

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
 
-from qtypes._ir.bits import ZERO, BitExpr, bit, constant
+from qtypes._ir.bits import ZERO, BitExpr, constant
 from qtypes._ir.diagnostic import plural, shorten
 from qtypes._ir.errors import TypeSyntaxError
 from qtypes._ir.formula import Atom, Eigen, Fact, Origin, Read, Split
@@ -124,10 +124,6 @@ def without_scalars(atoms: Iterable[Atom]) -> list[Atom]:
         if not (isinstance(atom, Fact) and atom.value == ~ZERO):
             kept.append(atom)
     return kept
-
-
-def as_eigen(read: Read, number: int) -> Eigen:
-    return Eigen(read.operator, bit(number), read.origin)
 
 
 def _ket_characters(ket: Ket, count: int) -> str:

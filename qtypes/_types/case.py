@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from qtypes._ir.bits import ONE, ZERO, BitExpr, all_of, bit, parity
 from qtypes._ir.budget import Budget
@@ -174,6 +174,15 @@ def _pinned(words: Sequence[Pauli], eigens: Sequence[Eigen]) -> list[int]:
     return [part for part in parts if not any(part & mask for mask in wide)]
 
 
+def finest_parts(
+    factors: Iterable[int], reduced_words: Sequence[Pauli], eigens: Sequence[Eigen]
+) -> tuple[list[int], list[int]]:
+    """The product that all states of a start share: the pinned parts, and each factor's rest."""
+    pinned = _pinned(reduced_words, eigens)
+    fixed = sum(pinned)
+    return pinned, [rest for mask in factors if (rest := mask ^ (mask & fixed))]
+
+
 def _is_torn(split: Split, parts: Sequence[int]) -> bool:
     groups = [mask_of(group) for group in split.groups] if parts else []
     return any(sum(1 for group in groups if group & part) > 1 for part in parts)
@@ -200,10 +209,9 @@ class _GenericState:
     def __init__(self, factors: Sequence[int], eigens: _Eigens, budget: Budget) -> None:
         self._eigens = eigens
         self._budget = budget
-        self._pinned = _pinned(eigens.group.reduced_words(budget), eigens.kept)
-        self._fixed = sum(self._pinned)
-        parts = [*self._pinned, *(mask & ~self._fixed for mask in factors)]
-        self._home = {wire: mask for mask in parts for wire in ones(mask)}
+        pinned, loose = finest_parts(factors, eigens.group.reduced_words(budget), eigens.kept)
+        self._fixed = sum(pinned)
+        self._home = {wire: mask for mask in (*pinned, *loose) for wire in ones(mask)}
         self._summed = sum(
             mask_of(wire for eigen in cluster for wire in ones(eigen.operator.support))
             for cluster in eigenspaces.clusters(eigens.kept)

@@ -33,8 +33,11 @@ _BITWISE = {"^": operator.xor, "&": operator.and_, "|": operator.or_}
 _KEEP_LOW_BITS = frozenset(("+", "-", "*", *_BITWISE))  # low bits depend only on low bits
 _EXACT = {
     **_BITWISE,
-    "+": operator.add, "-": operator.sub, "*": operator.mul,
-    "//": operator.floordiv, "%": operator.mod,
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "//": operator.floordiv,
+    "%": operator.mod,
 }
 
 

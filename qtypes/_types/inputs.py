@@ -7,11 +7,10 @@ import itertools
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
-from qtypes._ir.bits import ZERO
+from qtypes._ir.bits import ZERO, BitExpr, Product, bit, substitute
 from qtypes._ir.budget import Budget
 from qtypes._ir.formula import Atom, Condition, Eigen, Fact, Formula, Junction, Not, Read, Start
 from qtypes._ir.pauli import Operator
-from qtypes._types.atoms import as_eigen
 from qtypes._types.case import Case, Empty
 from qtypes._types.faults import TooHard
 from qtypes._types.meaning import classical_value
@@ -63,7 +62,7 @@ def _joined(branches: Sequence[_Branch]) -> _Branch:
 class _Normalizer:
     def __init__(self, variables: Variables) -> None:
         self._variables = variables
-        self._signs: dict[Operator, int] = {}
+        self._signs: dict[Operator, BitExpr] = {}
         self._instances = 0
 
     def branch(self, formula: Formula, holds: bool = True) -> _Branch:
@@ -79,19 +78,27 @@ class _Normalizer:
                 return _joined(parts)
             return _Branch() if _Branch() in parts else _Branch(choices=(tuple(parts),))
         if holds:
-            return _Branch(tuple(map(self._free, formula.atoms)))
+            return _Branch(tuple(self._freed(formula.atoms)))
         value = classical_value(formula)
         if value is None:
             return _Branch(excluded=(formula,))
         return _Branch(() if value == ZERO else (Fact(~value),))
 
-    def _free(self, atom: Atom) -> Atom:
+    def _freed(self, atoms: Sequence[Atom]) -> Iterator[Atom]:
         """`+-` ranges over both signs. An operator has one sign, so one bit serves all its uses."""
-        if not isinstance(atom, Read):
-            return atom
-        if atom.operator not in self._signs:
-            self._signs[atom.operator] = self._variables.reserve(1)[0]
-        return as_eigen(atom, self._signs[atom.operator])
+        read: dict[int, BitExpr] = {}
+        memo: dict[Product, BitExpr] = {}
+        for atom in atoms:
+            if isinstance(atom, Read):
+                if atom.operator not in self._signs:
+                    self._signs[atom.operator] = bit(self._variables.reserve(1)[0])
+                read[atom.bit] = self._signs[atom.operator]
+                atom = Eigen(atom.operator, read[atom.bit], atom.origin)
+            elif read and isinstance(atom, Eigen):
+                atom = Eigen(atom.operator, substitute(atom.sign, read.get, memo), atom.origin)
+            elif read and isinstance(atom, Fact):
+                atom = Fact(substitute(atom.value, read.get, memo), atom.origin)
+            yield atom
 
 
 class SplitInputs(Inputs):

@@ -13,7 +13,6 @@ from qtypes._ir.trace import Number, Value, wires_in
 from qtypes._types.expressions import Evaluator
 from qtypes._types.faults import fault
 from qtypes._types.syntax import (
-    COMPARISONS,
     Chain,
     Compound,
     Expr,
@@ -70,7 +69,7 @@ Located: TypeAlias = Item | Group
 
 
 class Width(NamedTuple):
-    count: int
+    qubits: int
     stretches: bool = False  # it holds a `?`, and so takes any more
 
 
@@ -86,13 +85,13 @@ def width_of(state: State) -> Width | None:
     if not widths:
         return None
     if isinstance(state, Compound) and state.connective in (",", "⊗"):
-        return Width(sum(w.count for w, _ in widths), any(w.stretches for w, _ in widths))
+        return Width(sum(w.qubits for w, _ in widths), any(w.stretches for w, _ in widths))
     common = next((w for w, _ in widths if not w.stretches), None) or max(w for w, _ in widths)
     for width, part in widths:
-        if width.count > common.count or (width.count < common.count and not width.stretches):
+        if width.qubits > common.qubits or (width.qubits < common.qubits and not width.stretches):
             raise fault(
-                f"this covers {plural(width.count, 'qubit')}, "
-                f"but what it is joined with covers {common.count:,}",
+                f"this covers {plural(width.qubits, 'qubit')}, "
+                f"but what it is joined with covers {common.qubits:,}",
                 part.span,
                 help="`&` joins states of the same qubits; `,` sets states side by side",
             )
@@ -124,7 +123,7 @@ def has_rest(place: Place) -> bool:
     return any(isinstance(item, Rest) for item in place.items)
 
 
-def locate(state: State, view: View, evaluator: Evaluator) -> Located:
+def locate_plain(state: State, view: View, evaluator: Evaluator) -> Located:
     side = _Side(view, evaluator, tuple(view.qubits), tuple(view.live), view.width_phrase, {})
     return side.whole(state)
 
@@ -146,11 +145,13 @@ class _Side:
         slot = self.positions if width else ()
         side = self
         if any(has_rest(place) for node in descendants(state) for place in places_of(node)):
-            slot = slot[: width.count] if width and not width.stretches else slot
+            slot = slot[: width.qubits] if width and not width.stretches else slot
             mentioned = {*slot, *self._mentions(state)}
             side = dataclasses.replace(self, rest=tuple(w for w in self.live if w not in mentioned))
-        if width and (width.count > len(slot) or (width.count < len(slot) and not width.stretches)):
-            raise self._wrong_width(state, width.count)
+        if width and (
+            width.qubits > len(slot) or (width.qubits < len(slot) and not width.stretches)
+        ):
+            raise self._wrong_width(state, width.qubits)
         return side._locate(state, slot)
 
     def _wrong_width(self, state: State, count: int) -> TypeSyntaxError:
@@ -202,7 +203,7 @@ class _Side:
     def _as_relation(self, fact: Truth) -> Truth | Relation:
         """`[p == q]` compares qubits if a quantifier binds either name."""
         test = fact.value
-        if not isinstance(test, Chain) or test.operators not in zip(COMPARISONS[:2]):
+        if not isinstance(test, Chain) or test.operators not in (("==",), ("!=",)):
             return fact
         if not any(isinstance(side, Name) and side.name in self.bound for side in test.operands):
             return fact
@@ -216,7 +217,7 @@ class _Side:
         if stretching:
             taken = {wire for part in placed.values() for wire in part.covers}
             slot = tuple(wire for wire in slot if wire not in taken)
-        slack = len(slot) - sum(width.count for width in widths if width)
+        slack = len(slot) - sum(width.qubits for width in widths if width)
         if stretching and slack < 0:
             raise self._wrong_width(state, len(self.positions) - slack)
         if stretching > 1 and slack not in (0, stretching):
@@ -225,7 +226,7 @@ class _Side:
         parts: list[Located] = []
         start = 0
         for index, (part, width) in enumerate(zip(state.parts, widths)):
-            count = width.count + (slack // stretching if width.stretches else 0) if width else 0
+            count = width.qubits + (slack // stretching if width.stretches else 0) if width else 0
             parts.append(placed.get(index) or self._locate(part, slot[start : start + count]))
             start += count
         _require_disjoint(parts)
@@ -274,8 +275,8 @@ class _Side:
         meanings = list(self.view.meanings(item.name))
         if not meanings or (item.name == "out" and meanings == [()]):
             raise self._unknown(item)
-        if len(meanings) == 1:
-            return meanings[0]
+        if len(meanings) == 1 or item.name.startswith("@"):
+            return meanings[-1]
         return max(meanings, key=lambda m: (bool(wires_in(m)), self._can_reach(wires_in(m))))
 
     def _unknown(self, item: Name) -> TypeSyntaxError:

@@ -54,7 +54,12 @@ _ARROWS = ("->", "→", "⊸")
 _INFIX = re.compile(r"(?:implies|or|and)(?!\w)|=>|\(x\)|-(?!>)|\+(?!-)|[⟹⇒∨∧,×&∩⊗*·/]")
 _SPELLINGS = {
     **dict.fromkeys(("=>", "⟹", "⇒"), "implies"),
-    "∨": "or", "∧": "and", "×": ",", "∩": "&", "·": "*", "(x)": "⊗",
+    "∨": "or",
+    "∧": "and",
+    "×": ",",
+    "∩": "&",
+    "·": "*",
+    "(x)": "⊗",
 }
 _LEVEL = {connective: level for level, connective in enumerate(CONNECTIVES)}
 _SUM, _TENSOR, _PRODUCT = range(_LEVEL["⊗"], _LEVEL["⊗"] + 3)

@@ -35,11 +35,24 @@ from qtypes._types.syntax import (
     Unary,
     ValueKet,
     Word,
+    owner_of,
 )
 
 _PRETTY = {
-    "->": "→", ",": "×", "&": "∩", "+-": "±", "?": "⊤", ">": "⟩", "-": "−", "<->": "↔",
-    "not": "¬", "and": "∧", "or": "∨", "implies": "⟹", "forall": "∀", "exists": "∃",
+    "->": "→",
+    ",": "×",
+    "&": "∩",
+    "+-": "±",
+    "?": "⊤",
+    ">": "⟩",
+    "-": "−",
+    "<->": "↔",
+    "not": "¬",
+    "and": "∧",
+    "or": "∨",
+    "implies": "⟹",
+    "forall": "∀",
+    "exists": "∃",
 }
 _TIGHTEST = len(PRECEDENCE)
 _LONGEST_DECIMAL = 2_000  # bits; Python refuses to print much longer numbers in decimal
@@ -178,16 +191,11 @@ def _sum(terms: Sequence[tuple[float, str]]) -> str:
     return f"({text})/{root if root * root == square else f'sqrt({square})'}"
 
 
-def _is_owner(place: Place) -> bool:
-    item = place.items[0]
-    return len(place.items) == 1 and isinstance(item, Name) and item.name.startswith("@")
-
-
 def _place(place: Place | None) -> str:
     if place is None:
         return ""
     text = ", ".join(map(_item, place.items))
-    return text if _is_owner(place) else f"[{text}]"
+    return text if owner_of(place) else f"[{text}]"
 
 
 def _bare_place(place: Place) -> str:

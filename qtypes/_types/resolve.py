@@ -14,8 +14,9 @@ from qtypes._types.case import Empty, is_possible
 from qtypes._types.expressions import Evaluator, Hazard, is_classical, returned_in_input
 from qtypes._types.faults import Reporting, TooHard, fault
 from qtypes._types.inputs import Inputs, SplitInputs
-from qtypes._types.layout import Located, items_in, locate
+from qtypes._types.layout import Located, items_in
 from qtypes._types.meaning import Builder, binding_negations
+from qtypes._types.owners import locate
 from qtypes._types.syntax import (
     Chain,
     Name,

@@ -232,13 +232,15 @@ def descendants(state: State) -> Iterator[State]:
         pending += reversed(children(node))
 
 
-def names_in(*items: Expr | Slice | Rest | None) -> Iterator[Name]:
-    pending = list(reversed(items))
+def subexpressions(expr: Expr | None) -> Iterator[Expr | Slice]:
+    """The expression and all those inside it, in the order written."""
+    pending: list[Expr | Slice | None] = [expr]
     while pending:
         item = pending.pop()
-        if isinstance(item, Name):
-            yield item
-        elif isinstance(item, Chain):
+        if item is None:
+            continue
+        yield item
+        if isinstance(item, Chain):
             pending += reversed(item.operands)
         elif isinstance(item, Subscript):
             pending += (item.index, item.value)
@@ -246,6 +248,16 @@ def names_in(*items: Expr | Slice | Rest | None) -> Iterator[Name]:
             pending += (item.step, item.stop, item.start)
         elif isinstance(item, (Unary, Length)):
             pending.append(item.operand if isinstance(item, Unary) else item.value)
+
+
+def names_in(expr: Expr | None) -> Iterator[Name]:
+    return (each for each in subexpressions(expr) if isinstance(each, Name))
+
+
+def owner_of(place: Place) -> Name | None:
+    """The owner, if the place is `@owner`."""
+    item = place.items[0] if len(place.items) == 1 else None
+    return item if isinstance(item, Name) and item.name.startswith("@") else None
 
 
 def expression_of(state: State) -> Expr | None:

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 
 from qtypes._ir.bits import ZERO, BitExpr, constant
 from qtypes._ir.budget import Budget
+from qtypes._ir.formula import Eigen
 from qtypes._ir.pauli import IDENTITY, Pauli, ones
 
 _X_DIGITS = str.maketrans("IXYZ", "0110")
@@ -121,3 +122,12 @@ class Stabilizers:
             else:
                 z_pivots |= 1 << (-key - 1)
         return list(done.values())
+
+
+def group_of(eigens: Iterable[Eigen]) -> Stabilizers:
+    """The group of the words among eigens that commute."""
+    group = Stabilizers()
+    for eigen in eigens:
+        if isinstance(eigen.operator, Pauli):
+            group.add(eigen.operator, eigen.sign)
+    return group

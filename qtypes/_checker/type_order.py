@@ -1,0 +1,248 @@
+"""Subtyping: whether every state, or every program, of one type has another."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import time
+from collections.abc import Iterator, Sequence
+
+from qtypes._checker.type_flows import Flow, choi_goal, choi_group, flows_of, implies_flows
+from qtypes._checker.type_shapes import Mismatch, bit_names, free_bits, register_sizes, shape_of
+from qtypes._engine.goal import Claim, Goal, Refutation
+from qtypes._engine.ladder import decide
+from qtypes._ir.bits import ONE, ZERO, BitExpr, all_of, substitute, support
+from qtypes._ir.budget import Budget, OutOfTime
+from qtypes._ir.errors import LimitError, TypeSyntaxError
+from qtypes._ir.formula import Condition, Fact, Formula, Junction, Start
+from qtypes._ir.pauli import Pauli
+from qtypes._ir.trace import Value
+from qtypes._types.case import Empty
+from qtypes._types.inputs import SplitInputs
+from qtypes._types.resolve import TooHard, Variables, View, resolve_input, resolve_output
+from qtypes._types.syntax import (
+    Arrow,
+    Name,
+    State,
+    Truth,
+    TypeTree,
+    descendants,
+    expression_of,
+)
+from qtypes._types.words import group_of
+
+_SECONDS = 60
+_Names = Sequence[Sequence[str] | None]
+
+
+def is_subtype(lower: TypeTree, upper: TypeTree, names: _Names) -> bool:
+    """`names` offers names for the qubits that come out. Raises LimitError rather than guess."""
+    budget = Budget(time.monotonic() + _SECONDS)
+    starts = [arrow.before for arrow in (*lower.arrows, *upper.arrows)]
+    try:
+        if len(starts) == 2 and starts == [None, None]:
+            return _state_implies(lower.arrows[0].after, upper.arrows[0].after, names, budget)
+        if lower.is_state != upper.is_state and any(starts):
+            return False
+        given = set(lower.arrows)
+        wanted = [arrow for arrow in upper.arrows if arrow not in given]
+        return not wanted or _Arrows(lower.arrows, wanted, names, budget).imply_wanted()
+    except Mismatch:
+        return False
+    except (TooHard, OutOfTime) as reason:
+        why = str(reason) or f"it took over {_SECONDS} s"
+        raise LimitError(f"cannot compare these types: {why}") from None
+
+
+def _state_implies(lower: State, upper: State, names: _Names, budget: Budget) -> bool:
+    if lower == upper:
+        return True
+    sizes = register_sizes([lower, upper])
+    variables = Variables(0)
+    shared = {name for name in bit_names(lower) | bit_names(upper) if not name.startswith("_")}
+    bits = free_bits([lower, upper], shared, sizes, variables)
+    view = shape_of([lower, upper], names, sizes).view(0, bits)
+    try:
+        premise = resolve_output(lower, view, variables)
+        claim = resolve_output(upper, view, variables)
+    except TypeSyntaxError:
+        if any(names):
+            return False  # one names a qubit that the other's program lacks
+        raise
+    return _entails(premise, claim, view, variables, budget)
+
+
+def _entails(
+    premise: Formula, claim: Formula, view: View, variables: Variables, budget: Budget
+) -> bool:
+    try:
+        inputs = SplitInputs(premise, view.qubits, variables)
+    except Empty:
+        return True
+    wires = max(view.qubits, default=-1) + 1
+
+    def goal(start: Start) -> Goal:
+        return Goal([Claim(claim)], start, wires, variables.count)
+
+    if inputs.count > 1 and decide(goal(inputs.relaxed), budget) == {}:
+        return True
+    return all(_holds(goal(start), budget) for start in inputs.cases)
+
+
+def _holds(goal: Goal, budget: Budget) -> bool:
+    answer = decide(goal, budget)
+    if answer and not isinstance(answer, Refutation):
+        raise TooHard(next(iter(answer.values())).reason)
+    return not answer
+
+
+def _introduced(arrow: Arrow) -> set[str]:
+    nodes = descendants(arrow.before) if arrow.before else ()
+    exprs = (expression_of(node) for node in nodes if not isinstance(node, Truth))
+    return {expr.name for expr in exprs if isinstance(expr, Name)}
+
+
+def _free_names(arrow: Arrow) -> set[str]:
+    used = bit_names(arrow.after) | (bit_names(arrow.before) if arrow.before else set())
+    return {name for name in used - _introduced(arrow) if not name.startswith("_")}
+
+
+@dataclasses.dataclass(frozen=True)
+class _Rule:
+    """One case of an arrow that the program is known to have."""
+
+    arrow: Arrow
+    start: Start
+    result: Formula
+    variables: Variables
+    own_bits: frozenset[int]
+
+
+class _Arrows:
+    """The inputs are the first wires, and the outputs come after room for a copy of them."""
+
+    def __init__(
+        self, given: Sequence[Arrow], wanted: Sequence[Arrow], names: _Names, budget: Budget
+    ) -> None:
+        arrows = [*given, *wanted]
+        befores = [arrow.before for arrow in arrows if arrow.before]
+        afters = [arrow.after for arrow in arrows]
+        sizes = register_sizes([*befores, *afters])
+        self._wanted, self._budget = wanted, budget
+        self._inputs = shape_of(befores, names, sizes)
+        self._outputs = shape_of(afters, names, sizes)
+        first = Variables(0)
+        free = set().union(*map(_free_names, arrows))
+        self._free = free_bits([*befores, *afters], free, sizes, first)
+        self._next_bit = first.count
+        self._views = functools.cache(self._make_views)
+        self._rules = [rule for arrow in given for rule in self._cases(arrow)]
+        self._flows, self._absorbed = flows_of(
+            [(rule.start, rule.result, rule.own_bits) for rule in self._rules]
+        )
+
+    def _make_views(self, names: frozenset[str]) -> tuple[View, View]:
+        bits: dict[str, Value] = {name: self._free[name] for name in names}
+        return self._inputs.view(0, bits), self._outputs.view(2 * len(self._inputs.names), bits)
+
+    def _cases(self, arrow: Arrow) -> Iterator[_Rule]:
+        before, after = self._views(frozenset(_free_names(arrow)))
+        variables = Variables(self._next_bit)
+        inputs = resolve_input(arrow.before, before, variables, self._budget)
+        own_bits = frozenset(range(self._next_bit, variables.count))
+        result = resolve_output(arrow.after, after, variables)
+        self._next_bit = variables.count
+        return (_Rule(arrow, start, result, variables, own_bits) for start in inputs.cases)
+
+    def imply_wanted(self) -> bool:
+        always = choi_group([flow for flow in self._flows if not flow.needs], self._width)
+        return all(
+            implies_flows(always, self._width, case.start, case.result) or self._derives(case)
+            for arrow in self._wanted
+            for case in self._cases(arrow)
+        )
+
+    @property
+    def _width(self) -> int:
+        return len(self._inputs.names)
+
+    def _derives(self, case: _Rule) -> bool:
+        """Tries what the arrows that apply say of the output, and then the flows as well."""
+        variables = Variables(self._next_bit, budget=self._budget)
+        known = [
+            found
+            for index, rule in enumerate(self._rules)
+            if index not in self._absorbed and (found := self._apply(rule, case.start, variables))
+        ]
+        parts: list[Formula] = [Condition((Fact(case.start.admits),))]
+        for when, result in known:
+            parts.append(result if when == ONE else Junction(False, (_fact(~when), result)))
+        view = self._views(frozenset())[1]
+        if _entails(Junction(True, parts), case.result, view, variables, self._budget):
+            return True
+        group = group_of(case.start.eigens)
+        flows: list[Flow] = [
+            flow
+            for flow in self._flows
+            if all(group.sign_of(word) == sign for word, sign in flow.needs)
+        ]
+        if not flows:
+            return False
+        goal = choi_goal(flows, known, case.start, case.result, view.qubits, variables)
+        return _holds(goal, self._budget)
+
+    def _apply(
+        self, rule: _Rule, start: Start, variables: Variables
+    ) -> tuple[BitExpr, Formula] | None:
+        """Where the inputs of `start` are among the rule's, and what then comes out."""
+        group = group_of(start.eigens)
+        sums = {e.operator: e.sign for e in start.eigens if not isinstance(e.operator, Pauli)}
+        signs = [
+            group.sign_of(e.operator) if isinstance(e.operator, Pauli) else sums.get(e.operator)
+            for e in rule.start.eigens
+        ]
+        values: dict[int, BitExpr] = {}
+        equations = []
+        for eigen, sign in zip(rule.start.eigens, signs):
+            if sign is None and isinstance(eigen.operator, Pauli):
+                return None
+            if sign is not None:
+                equations.append(eigen.sign ^ sign)
+                _solve(substitute(equations[-1], values.get), rule.own_bits, values)
+        values = dict.fromkeys(rule.own_bits, ZERO) | {
+            number: substitute(value, dict.fromkeys(rule.own_bits, ZERO).get)
+            for number, value in values.items()
+        }
+        when = substitute(all_of((rule.start.admits, *(~each for each in equations))), values.get)
+        if when == ZERO:
+            return None
+        before, after = self._views(frozenset(_free_names(rule.arrow)))
+        variables.scope = {
+            name: tuple(substitute(each, values.get) for each in _as_tuple(value))
+            for name, value in rule.variables.scope.items()
+        }
+        is_plain = None not in signs and not rule.start.excluded and len(rule.start.factors) < 2
+        if rule.arrow.before and not is_plain:
+            claim = Claim(resolve_output(rule.arrow.before, before, variables), when)
+            if decide(Goal([claim], start, self._width, variables.count), self._budget) != {}:
+                return None
+        return when, resolve_output(rule.arrow.after, after, variables)
+
+
+def _solve(zero: BitExpr, unknowns: frozenset[int], values: dict[int, BitExpr]) -> None:
+    """Makes `zero` vanish, if it holds one of the unknowns linearly."""
+    for number in sorted(term for term in zero.terms if isinstance(term, int) and term in unknowns):
+        value = BitExpr(zero.terms - {number}, zero.constant)
+        if number not in support(value):
+            for key, other in values.items():
+                values[key] = substitute(other, {number: value}.get)
+            values[number] = value
+            return
+
+
+def _as_tuple(value: BitExpr | tuple[BitExpr, ...]) -> tuple[BitExpr, ...]:
+    return value if isinstance(value, tuple) else (value,)
+
+
+def _fact(value: BitExpr) -> Condition:
+    return Condition((Fact(value),))

@@ -1,0 +1,189 @@
+"""The qubits and bits that types speak of, worked out from the types where there is no program."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+from qtypes._ir.limits import QUBITS
+from qtypes._ir.trace import Value
+from qtypes._types.layout import has_rest, letter_count, width_of
+from qtypes._types.syntax import (
+    Chain,
+    Expr,
+    Integer,
+    Ket,
+    Length,
+    Name,
+    Place,
+    Placed,
+    Quantifier,
+    Rest,
+    Slice,
+    State,
+    Subscript,
+    Sum,
+    Truth,
+    ValueKet,
+    Word,
+    children,
+    descendants,
+    expression_of,
+    places_of,
+    subexpressions,
+)
+from qtypes._types.view import Variables, View
+
+_ARITHMETIC = frozenset(("+", "-", "*", "//", "%", "<<", ">>", "**"))
+_REGISTER = 4  # qubits given to a register of unknown size that holds a computed number
+_ELEMENT = re.compile(r"(.+)\[(\d+)\]")
+
+
+class Mismatch(Exception):
+    """The types are of different widths."""
+
+
+@dataclass(frozen=True)
+class Shape:
+    names: Sequence[str]  # by position
+
+    def view(self, first_wire: int, bits: dict[str, Value]) -> View:
+        wires = tuple(range(first_wire, first_wire + len(self.names)))
+        registers: dict[str, dict[int, int]] = {}
+        scope: dict[str, Value] = {}
+        for name, wire in zip(self.names, wires):
+            if element := _ELEMENT.fullmatch(name):
+                registers.setdefault(element[1], {})[int(element[2])] = wire
+            else:
+                scope.setdefault(name, wire)
+        for name, elements in registers.items():
+            scope[name] = tuple(elements.get(index, ()) for index in range(max(elements) + 1))
+        return View(wires, scope, wires, results=(bits,))
+
+
+def shape_of(
+    states: Sequence[State], known: Iterable[Sequence[str] | None], sizes: dict[str, int]
+) -> Shape:
+    """`known` offers names for the positions; `sizes` is from `register_sizes`."""
+    widths = [width for state in states if (width := width_of(state))]
+    exact = {width.qubits for width in widths if not width.stretches}
+    least = max((width.qubits for width in widths), default=0)
+    if len(exact) > 1 or any(least > count for count in exact):
+        raise Mismatch
+    for names in known:
+        if names is not None and exact <= {len(names)} and least <= len(names):
+            return Shape(names)
+    items = [item for state in states for _, place in _places(state) for item in place.items]
+    numbered = max((_reach(item) for item in items if not _root(item)), default=0)
+    roots = dict.fromkeys(root for item in items if (root := _root(item)))
+    if exact and (roots or numbered > least):
+        raise Mismatch
+    QUBITS.enforce(numbered + sum(sizes[root] for root in roots))
+    names = [str(position) for position in range(max(least, numbered))]
+    for root in roots:
+        names += [f"{root}[{i}]" for i in range(sizes[root])] if sizes[root] > 1 else [root]
+    nodes = [node for state in states for node in descendants(state)]
+    is_open = any(isinstance(n, Quantifier) or any(map(has_rest, places_of(n))) for n in nodes)
+    # What is said of every qubit is also said of some that neither type names.
+    others = 0 if exact else 3 if is_open else int(not names)
+    return Shape([*names, *(str(len(names) + index) for index in range(others))])
+
+
+def _places(state: State, bound: frozenset[str] = frozenset()) -> Iterator[tuple[State, Place]]:
+    for place in places_of(state):
+        items = tuple(item for item in place.items if _root(item) not in bound)
+        yield state, Place(items)
+    bound = bound | {state.name} if isinstance(state, Quantifier) else bound
+    for part in () if isinstance(state, Placed) else children(state):
+        yield from _places(part, bound)
+
+
+def _root(item: Expr | Slice | Rest) -> str | None:
+    while isinstance(item, Subscript):
+        item = item.value
+    return item.name if isinstance(item, Name) else None
+
+
+def _reach(index: Expr | Slice | Rest) -> int:
+    """How long a register must be to have this subscript."""
+    if isinstance(index, Slice):
+        return max(_reach(index.start or Integer(0)), _reach(index.stop or Integer(0)) - 1)
+    return index.value + 1 if isinstance(index, Integer) else 0
+
+
+def register_sizes(states: Iterable[State]) -> dict[str, int]:
+    """A name is one qubit unless a subscript, a word or arithmetic says that it is more."""
+    sizes: dict[str, int] = {}
+    guesses: dict[str, int] = {}
+    for node, place in (each for state in states for each in _places(state)):
+        for item in place.items:
+            if (root := _root(item)) is None:
+                continue
+            size = _reach(item.index) if isinstance(item, Subscript) else 1
+            if isinstance(item, Name) and len(place.items) == 1:
+                if isinstance(node, (Word, Sum, Ket)):
+                    size = letter_count(node)
+                elif isinstance(node, Placed) and (width := width_of(node.state)):
+                    size = width.qubits
+                elif isinstance(node, ValueKet) and _is_arithmetic(node.value):
+                    guess = max(_REGISTER, _widest_number(node.value) + 1)
+                    guesses[root] = max(guess, guesses.get(root, 0))
+            sizes[root] = max(size, sizes.get(root, 1))
+    return {root: size if size > 1 else guesses.get(root, 1) for root, size in sizes.items()}
+
+
+def _is_arithmetic(expr: Expr) -> bool:
+    chains = (each for each in subexpressions(expr) if isinstance(each, Chain))
+    return _widest_number(expr) > 1 or any(_ARITHMETIC & set(each.operators) for each in chains)
+
+
+def _widest_number(expr: Expr) -> int:
+    parts = list(subexpressions(expr))
+    indices = {id(each.index) for each in parts if isinstance(each, Subscript)}
+    numbers = (each for each in parts if isinstance(each, Integer) and id(each) not in indices)
+    return max((number.value.bit_length() for number in numbers), default=0)
+
+
+def bit_names(state: State) -> set[str]:
+    exprs = filter(None, map(expression_of, descendants(state)))
+    parts = [each for expr in exprs for each in subexpressions(expr)]
+    measured = {id(each.value) for each in parts if isinstance(each, Length)}
+    return {each.name for each in parts if isinstance(each, Name) and id(each) not in measured}
+
+
+def free_bits(
+    states: Iterable[State], names: set[str], sizes: dict[str, int], variables: Variables
+) -> dict[str, Value]:
+    """Bits for the names that stand for returned bits and parameters, as wide as their uses."""
+    sure: dict[str, int] = {}
+    likely: dict[str, int] = {}
+    for node in (node for state in states for node in descendants(state)) if names else ():
+        expr = expression_of(node)
+        if expr is None:
+            continue
+        width = _widest_number(expr) + 1 if isinstance(node, Truth) else _span(node, sizes)
+        for each in subexpressions(expr):
+            if isinstance(each, Subscript) and isinstance(each.value, Name):
+                sure[each.value.name] = max(_reach(each.index), sure.get(each.value.name, 1))
+            elif isinstance(each, Name):
+                widths = likely if isinstance(node, Truth) else sure
+                widths[each.name] = max(width, widths.get(each.name, 1))
+    found = likely | sure
+    QUBITS.enforce(sum(found.get(name, 1) for name in names))
+    return {name: variables.allot(name, found.get(name, 1)) for name in sorted(names)}
+
+
+def _span(node: State, sizes: dict[str, int]) -> int:
+    if not isinstance(node, ValueKet) or node.place is None:
+        return 1
+    count = 0
+    for item in node.place.items:
+        index = item.index if isinstance(item, Subscript) else item
+        if isinstance(index, Slice):
+            start = index.start.value if isinstance(index.start, Integer) else 0
+            stop = index.stop.value if isinstance(index.stop, Integer) else None
+            count += max(1, (stop or sizes.get(_root(item) or "", 1)) - start)
+        else:
+            count += sizes.get(item.name, 1) if isinstance(item, Name) else 1
+    return count

@@ -1,0 +1,97 @@
+"""What a state type says about entanglement and basis states."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Sequence
+
+from qtypes._checker.type_shapes import Mismatch, bit_names, free_bits, register_sizes, shape_of
+from qtypes._ir.budget import Budget
+from qtypes._ir.diagnostic import suggest
+from qtypes._ir.errors import LimitError, UsageError
+from qtypes._ir.formula import Start
+from qtypes._ir.pauli import Pauli, mask_of, ones
+from qtypes._ir.trace import wires_in
+from qtypes._types.case import finest_parts
+from qtypes._types.resolve import TooHard, Variables, resolve_input
+from qtypes._types.syntax import State
+from qtypes._types.words import Stabilizers, connected, extend_basis, group_of
+
+_MAX_CASES = 64  # with more, what all the cases have in common stands for them
+
+
+@dataclasses.dataclass(frozen=True)
+class _Case:
+    group: Stabilizers
+    words: Sequence[Pauli]  # each within one part
+    parts: Sequence[int]
+
+
+class Structure:
+    def __init__(self, state: State, names: Sequence[str] | None) -> None:
+        sizes = register_sizes([state])
+        try:
+            shape = shape_of([state], [names], sizes)
+        except Mismatch:
+            message = "this type gives some qubits by position and others by name"
+            raise UsageError(message, help="name all of them, or none") from None
+        variables = Variables(0)
+        self.names = shape.names
+        self._view = shape.view(0, free_bits([state], bit_names(state), sizes, variables))
+        try:
+            inputs = resolve_input(state, self._view, variables, Budget())
+            starts = list(inputs.cases) if inputs.count <= _MAX_CASES else [inputs.relaxed]
+        except TooHard as reason:
+            raise LimitError(f"cannot work out the structure of this type: {reason}") from None
+        self._cases = list(map(_case, starts))
+
+    def parts(self) -> list[tuple[str, ...]]:
+        joined = connected(part for case in self._cases for part in case.parts)
+        groups = sorted(list(ones(mask)) for mask, _ in joined)
+        return [tuple(self.names[wire] for wire in group) for group in groups]
+
+    def basis(self) -> list[str]:
+        alone = (part for part in self._cases[0].parts if not part & (part - 1))
+        return [
+            self.names[part.bit_length() - 1]
+            for part in sorted(alone)
+            if all(case.group.sign_of(Pauli(0, part)) is not None for case in self._cases)
+        ]
+
+    def ebits(self, names: Sequence[str | int]) -> int:
+        side = mask_of(wire for name in names for wire in self._wires(name))
+        return max(
+            sum(_ebits(case.words, part & side, part & ~side) for part in case.parts)
+            for case in self._cases
+        )
+
+    def _wires(self, name: str | int) -> list[int]:
+        if isinstance(name, int) and 0 <= name < len(self.names):
+            return [name]
+        if name in self.names:
+            return [self.names.index(name)]
+        if isinstance(name, str) and name in self._view.scope:
+            return wires_in(self._view.scope[name])
+        help = suggest(str(name), self.names) or "give names as in `.parts`, or positions from 0"
+        raise UsageError(f"this type has no qubit {name!r}", help=help)
+
+
+def _case(start: Start) -> _Case:
+    group = group_of(start.eigens)
+    words = group.reduced_words(Budget())
+    pinned, loose = finest_parts(map(mask_of, start.factors), words, start.eigens)
+    return _Case(group, words, [*pinned, *loose])
+
+
+def _ebits(words: Sequence[Pauli], left: int, right: int) -> int:
+    """Each word that lies wholly on one side halves the room that this side has."""
+    if not left or not right:
+        return 0
+    inside = [word for word in words if word.support & (left | right)]
+
+    def room(side: int, other: int) -> int:
+        basis: dict[int, Pauli] = {}
+        local = sum(not extend_basis(basis, Pauli(x & other, z & other)) for x, z in inside)
+        return side.bit_count() - local
+
+    return min(room(left, right), room(right, left))
