@@ -59,10 +59,8 @@ class Equations:
             condition = substitute(all_of(rest), self.solved.get) if rest else ONE
         return condition
 
-    def complete(self, values: dict[int, bool]) -> dict[int, bool]:
-        """Extend values of the unsolved bits, where absent ones are 0, to the solved ones."""
-        ones = {number for number, value in values.items() if value}
-        return values | {
-            number: expr.constant ^ bool(len(expr.terms & ones) & 1)
-            for number, expr in self.solved.items()
-        }
+    def complete(self, ones: set[int]) -> set[int]:
+        """All the bits that are 1, given the unsolved ones that are."""
+        solved = self.solved.items()
+        implied = {b for b, expr in solved if expr.constant ^ len(expr.terms & ones) & 1}
+        return ones - self.solved.keys() | implied

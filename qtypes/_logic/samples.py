@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import random
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Sequence
 
 from qtypes._ir.bits import BitExpr, Product, evaluate, products_in
 from qtypes._ir.budget import Budget
@@ -37,23 +38,23 @@ def counting_lanes(place: int, width: int) -> int:
 
 
 class Samples:
-    """Inputs to some bits: all of them if `exhaustive`, or else a repeatable random choice."""
+    """A repeatable random choice of inputs, or with `every`, all the inputs to those bits."""
 
-    def __init__(self, bits: Iterable[int], exhaustive: bool, budget: Budget) -> None:
-        ordered = sorted(bits)
+    def __init__(self, budget: Budget, every: Sequence[int] | None = None) -> None:
         self._budget = budget
         self._memo: dict[Product, int] = {}
-        if exhaustive:
-            self._ones = (1 << (1 << len(ordered))) - 1
-            self._lanes = {b: counting_lanes(i, len(ordered)) for i, b in enumerate(ordered)}
-        else:
+        self._lanes: dict[int, int]
+        if every is None:
             generator = random.Random(0)
             self._ones = (1 << RANDOM_LANES) - 1
-            self._lanes = {b: random_lanes(generator) for b in ordered}
+            self._lanes = defaultdict(lambda: random_lanes(generator))
+        else:
+            self._ones = (1 << (1 << len(every))) - 1
+            self._lanes = {b: counting_lanes(place, len(every)) for place, b in enumerate(every)}
 
     def where(self, expr: BitExpr) -> int:
         """The lanes in which `expr` is 1."""
-        for product in products_in((expr,), self._memo)[::256]:
+        for product in products_in((expr,), self._memo)[255::256]:
             self._budget.tick()
             self._evaluate(BitExpr(frozenset((product,))))
         return self._evaluate(expr)
@@ -61,6 +62,7 @@ class Samples:
     def _evaluate(self, expr: BitExpr) -> int:
         return evaluate(expr, self._lanes.__getitem__, self._ones, self._memo)
 
-    def first(self, lanes: int) -> dict[int, bool]:
+    def first(self, lanes: int) -> set[int]:
+        """The bits that are 1 in the first of the lanes."""
         lowest = lanes & -lanes
-        return {number: bool(values & lowest) for number, values in self._lanes.items()}
+        return {number for number, values in self._lanes.items() if values & lowest}

@@ -3,21 +3,25 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
+from functools import cached_property
 
 from qtypes._ir.bits import ONE, ZERO, BitExpr, Product, products_in, substitute, support
 from qtypes._ir.budget import Budget
 from qtypes._logic.linear import Equations, conjuncts
+from qtypes._logic.polynomials import Polynomials
 from qtypes._logic.samples import Samples
 from qtypes._logic.solver import Solver
 
 Model = dict[int, bool]
 
-# A truth table is built while all its columns together have at most this many bits.
-_TABLE_BITS = 2**28
-_TABLE_INPUTS = 20
+_SMALL_TABLE_INPUTS = 12  # a truth table on so few is quicker than the solver
+_TABLE_INPUTS = 24
+_TABLE_BITS = 2**31  # in all the columns of a table
+_QUICK_CONFLICTS = 500
 # Every expression gets a short try before any gets a long one, so a hard one hides no easy one.
 _FIRST_ROUND_CONFLICTS = 20_000
+_MAX_POLYNOMIAL_FAILURES = 3
 
 
 class Undecided(Exception):
@@ -39,98 +43,127 @@ def first_satisfiable(
     expressions first, since each that is always 0 becomes a lemma for the rest. The values cover
     the bits of that expression and of `assuming`.
     """
-    asked = {index: expr for index, expr in enumerate(exprs) if expr != ZERO}
-    if not asked:
+    asked = list(exprs)
+    if all(expr == ZERO for expr in asked):
         return None
-    equations = Equations()
-    rest = equations.absorb(assuming, budget)
-    if rest == ZERO:
-        return None
-    memo: dict[Product, BitExpr] = {}
-    open_: dict[int, BitExpr] = {}
-    for index, expr in asked.items():
-        budget.tick()
-        reduced = substitute(expr, equations.solved.get, memo) if equations.solved else expr
-        if reduced != ZERO:
-            open_[index] = reduced
-            if rest == ONE and reduced.is_parity:
-                break
-    found = next(_solutions(open_, rest, budget, conflicts), None)
-    if found is None:
-        return None
-    index, values = found
-    values = equations.complete(values)
-    return index, {b: values.get(b, False) for b in sorted(support(asked[index], assuming))}
+    return Search(assuming, budget).first(asked, conflicts)
 
 
-def constants(
-    exprs: Sequence[BitExpr], assuming: BitExpr, budget: Budget, conflicts: float = math.inf
-) -> dict[int, bool]:
-    """By index, the expressions shown to have one value wherever `assuming`, which can be, is 1."""
-    equations = Equations()
-    rest = equations.absorb(assuming, budget)
-    memo: dict[Product, BitExpr] = {}
-    reduced = [substitute(expr, equations.solved.get, memo) for expr in exprs]
-    samples, exhaustive = _samples([*reduced, rest], budget)
-    admitted = samples.where(rest)
-    solver = None
-    values = {}
-    for index, expr in enumerate(reduced):
-        if expr.is_constant:
-            values[index] = expr.constant
-            continue
-        lanes = samples.where(expr) & admitted
-        for value in (False, True):
-            if lanes != admitted * value:
-                continue
-            if not exhaustive:
-                if solver is None:
-                    solver = Solver(budget)
-                    solver.assume(rest)
-                if solver.solve(~expr if value else expr, conflicts) is not False:
-                    continue
-            values[index] = value
-    return values
+class Search:
+    """Many questions under one assumption. What is learnt from each speeds up the next."""
 
+    def __init__(self, assuming: BitExpr, budget: Budget) -> None:
+        self._budget = budget
+        self._given = assuming
+        self._equations = Equations()
+        self._assuming = self._equations.absorb(assuming, budget)
+        self._reduced: dict[Product, BitExpr] = {}
+        self._polynomials = Polynomials(budget)
+        self._polynomial_failures = 0
+        self._is_small = True  # every question so far has had a small truth table
 
-def _samples(exprs: Sequence[BitExpr], budget: Budget) -> tuple[Samples, bool]:
-    bits = support(*exprs)
-    exhaustive = len(bits) <= _TABLE_INPUTS and (
-        len(products_in(exprs)) + len(exprs) + len(bits) << len(bits) <= _TABLE_BITS
-    )
-    return Samples(bits, exhaustive, budget), exhaustive
+    def first(
+        self, exprs: Iterable[BitExpr], conflicts: float = math.inf
+    ) -> tuple[int, Model] | None:
+        """As `first_satisfiable`."""
+        asked = list(exprs)
+        found = next(self._solutions(asked, conflicts), None)
+        if found is None:
+            return None
+        ones = self._equations.complete(found[1])
+        return found[0], {b: b in ones for b in sorted(support(asked[found[0]], self._given))}
 
+    def is_never(self, expr: BitExpr, conflicts: float) -> bool:
+        """Whether `expr` is shown to be always 0 within so many conflicts."""
+        try:
+            return next(self._solutions([expr], conflicts), None) is None
+        except Undecided:
+            return False
 
-def _solutions(
-    exprs: dict[int, BitExpr], assuming: BitExpr, budget: Budget, conflicts: float
-) -> Iterator[tuple[int, Model]]:
-    harder = {}
-    for index, expr in exprs.items():
-        if assuming == ONE and all(part.is_parity for part in conjuncts(expr)):
-            equations = Equations()
-            if equations.absorb(expr, budget) == ONE:
-                yield index, equations.complete({})
-        else:
-            harder[index] = expr
-    if not harder:
-        return
-    samples, exhaustive = _samples([*harder.values(), assuming], budget)
-    admitted = samples.where(assuming)
-    for index, expr in harder.items():
-        if lanes := samples.where(expr) & admitted:
-            yield index, samples.first(lanes)
-    if exhaustive:
-        return
-    solver = Solver(budget)
-    solver.assume(assuming)
-    allowed: float = _FIRST_ROUND_CONFLICTS
-    while harder:
-        for index, expr in list(harder.items()):
-            found = solver.solve(expr, min(allowed, conflicts))
-            if found:
-                yield index, solver.model()
-            if found is not None:
-                del harder[index]
-            elif allowed >= conflicts:
+    @cached_property
+    def _samples(self) -> Samples:
+        return Samples(self._budget)
+
+    @cached_property
+    def _admitted(self) -> int:
+        return self._samples.where(self._assuming)
+
+    @cached_property
+    def _solver(self) -> Solver:
+        solver = Solver(self._budget)
+        solver.assume(self._assuming)
+        return solver
+
+    def _solutions(self, exprs: list[BitExpr], conflicts: float) -> Iterator[tuple[int, set[int]]]:
+        """Indices, each with the unsolved bits that are 1."""
+        if self._assuming == ZERO:
+            return
+        harder = {}
+        for index, expr in enumerate(exprs):
+            self._budget.tick()
+            if self._equations.solved:
+                expr = substitute(expr, self._equations.solved.get, self._reduced)
+            if self._assuming == ONE and all(part.is_parity for part in conjuncts(expr)):
+                equations = Equations()
+                if equations.absorb(expr, self._budget) == ONE:
+                    yield index, equations.complete(set())
+            elif expr != ZERO:
+                harder[index] = expr
+        if harder and self._is_small:
+            table = self._table(list(harder.values()), _SMALL_TABLE_INPUTS)
+            self._is_small = table is not None
+            if table:
+                yield from self._tried(table, table.where(self._assuming), harder)
+                return
+        if harder:
+            yield from self._tried(self._samples, self._admitted, harder)
+            yield from self._solved(harder, conflicts)
+
+    def _table(self, exprs: list[BitExpr], inputs: int) -> Samples | None:
+        bits = sorted(support(*exprs, self._assuming))
+        columns = len(products_in((*exprs, self._assuming))) + len(bits)
+        fits = len(bits) <= inputs and columns << len(bits) <= _TABLE_BITS
+        return Samples(self._budget, bits) if fits else None
+
+    def _tried(
+        self, samples: Samples, admitted: int, exprs: dict[int, BitExpr]
+    ) -> Iterator[tuple[int, set[int]]]:
+        for index, expr in exprs.items():
+            if lanes := samples.where(expr) & admitted:
+                yield index, samples.first(lanes)
+
+    def _solved(
+        self, exprs: dict[int, BitExpr], conflicts: float
+    ) -> Iterator[tuple[int, set[int]]]:
+        harder = {}
+        for index, expr in exprs.items():
+            found = self._solver.solve(expr, min(conflicts, _QUICK_CONFLICTS))
+            if found is None and self._expands_to_zero(expr):
+                self._solver.assume(~expr)
+            elif found is None and (table := self._table([expr], _TABLE_INPUTS)):
+                yield from self._tried(table, table.where(self._assuming), {index: expr})
+            else:
+                if found is None and conflicts > _QUICK_CONFLICTS:
+                    found = self._solver.solve(expr, min(conflicts, _FIRST_ROUND_CONFLICTS))
+                if found:
+                    yield index, self._solver.model()
+                elif found is None:
+                    harder[index] = expr
+        allowed: float = _FIRST_ROUND_CONFLICTS
+        while harder:
+            if allowed >= conflicts:
                 raise Undecided
-        allowed *= 8
+            allowed = min(8 * allowed, conflicts)
+            for index, expr in list(harder.items()):
+                found = self._solver.solve(expr, allowed)
+                if found:
+                    yield index, self._solver.model()
+                if found is not None:
+                    del harder[index]
+
+    def _expands_to_zero(self, expr: BitExpr) -> bool:
+        if self._polynomial_failures >= _MAX_POLYNOMIAL_FAILURES:
+            return False
+        monomials = self._polynomials.of(expr)
+        self._polynomial_failures += monomials is None
+        return monomials == set()

@@ -49,10 +49,10 @@ class Solver:
             self._cadical.add_clause((-literal,))
         return found
 
-    def model(self) -> dict[int, bool]:
-        """The input that the last successful `solve` found."""
+    def model(self) -> set[int]:
+        """The bits that are 1 in the input that the last successful `solve` found."""
         true = self._true_variables()
-        return {term: v in true for term, v in self._variables.items() if isinstance(term, int)}
+        return {term for term, v in self._variables.items() if v in true and isinstance(term, int)}
 
     def _true_variables(self) -> set[int]:
         import pysolvers

@@ -10,7 +10,7 @@ import pytest
 from qtypes._ir.bits import ONE, ZERO, all_of, any_of, bit, equals, evaluate, parity
 from qtypes._ir.budget import Budget, OutOfTime
 from qtypes._logic import sat, solver
-from qtypes._logic.sat import Undecided, constants, first_satisfiable, satisfy
+from qtypes._logic.sat import Undecided, first_satisfiable, satisfy
 
 
 def value(expr, model):
@@ -53,12 +53,15 @@ def hard_tautology():
     return multiply(xs, ys)[-1] ^ multiply(ys, xs)[-1]
 
 
-@pytest.fixture(params=["table", "solver", "sweep"])
+@pytest.fixture(params=["table", "solver", "sweep", "polynomials"])
 def method(request, monkeypatch):
     if request.param != "table":
-        monkeypatch.setattr(sat, "_TABLE_INPUTS", -1)
-        monkeypatch.setattr(sat.Samples, "where", lambda self, expr: 0)
+        monkeypatch.setattr(sat, "_SMALL_TABLE_INPUTS", -1)
+        monkeypatch.setattr(sat.Search, "_admitted", 0)
+    if request.param in ("sweep", "polynomials"):
+        monkeypatch.setattr(sat, "_QUICK_CONFLICTS", 0)
     if request.param == "sweep":
+        monkeypatch.setattr(sat, "_TABLE_INPUTS", -1)
         monkeypatch.setattr(solver, "_CONFLICTS_BEFORE_SWEEP", 0)
 
 
@@ -74,10 +77,6 @@ def test_agrees_with_trying_every_input(method):
         answers.add(found is None)
         if found:
             assert value([first, second][found[0]], found[1]) and value(assuming, found[1])
-        if admitted:
-            seen = [{value(expr, row) for row in admitted} for expr in (first, second)]
-            expected = {index: each.pop() for index, each in enumerate(seen) if len(each) == 1}
-            assert constants([first, second], assuming, Budget()) == expected
     assert answers == {True, False}
 
 
@@ -99,6 +98,17 @@ def test_adders_agree_and_a_fault_on_one_input_is_found():
     index, model = first_satisfiable(differences, ONE, Budget())
     assert index == 40
     assert sum(model[n] << n for n in range(64)) == 0xDEADBEEFCAFEF00D
+
+
+def test_a_bilinear_identity_is_settled_by_expanding_it():
+    rng = random.Random(3)
+    xs, ys = [bit(n) for n in range(60)], [bit(60 + n) for n in range(60)]
+    rows = [rng.sample(range(60), 30) for _ in xs]
+    by_rows = parity(x & parity(ys[j] for j in row) for x, row in zip(xs, rows))
+    by_columns = parity(
+        y & parity(x for x, row in zip(xs, rows) if j in row) for j, y in enumerate(ys)
+    )
+    assert satisfy(by_rows ^ by_columns, Budget(), conflicts=1000) is None
 
 
 def test_a_hard_question_ends_at_the_deadline_or_the_conflict_limit():
