@@ -233,6 +233,12 @@ class Tableau:
             touched |= x | z
         self._merge(touched & self.lost)
 
+    def forget(self, wires: Iterable[int]) -> None:
+        """Loses the slots of these wires, which must be unnamed so far, or else all of them."""
+        for wire in wires:
+            self._xs[wire], self._zs[wire] = (1 << wire, 0, 0, 0), (0, 1 << wire, 0, 0)
+            self.lost |= 1 << wire
+
     def purify(self) -> dict[int, int]:
         """Puts each lost slot in a Bell pair with a new wire, and gives those wires by slot."""
         first = (self.lost & -self.lost).bit_length() - 1

@@ -1,0 +1,50 @@
+"""What a claim looks at, which decides how much of a program bears on it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from qtypes._engine.goal import Claim
+from qtypes._ir.bits import BitExpr
+from qtypes._ir.formula import Condition, Eigen, Fact, Formula, Not, Quantified, Read, Split
+from qtypes._ir.pauli import mask_of
+
+
+@dataclass
+class Footprint:
+    wires: int = 0  # a mask; -1 is every wire and every outcome
+    exprs: list[BitExpr] = field(default_factory=list)
+    # Only fixed signs and facts: nothing done to other qubits changes the chance that it holds.
+    is_linear: bool = True
+    # Reads too: measuring other qubits can make it true, but never false.
+    is_local: bool = True
+
+    def include(self, formula: Formula) -> None:
+        if isinstance(formula, Condition):
+            for atom in formula.atoms:
+                if isinstance(atom, Split):
+                    self.wires |= mask_of(wire for group in atom.groups for wire in group)
+                    self.is_linear = self.is_local = False
+                elif isinstance(atom, Fact):
+                    self.exprs.append(atom.value)
+                else:
+                    self.wires |= atom.operator.support
+                    self.exprs += [atom.sign] if isinstance(atom, Eigen) else []
+                    self.is_linear &= not isinstance(atom, Read)
+            return
+        if isinstance(formula, (Not, Quantified)) or not formula.needs_all:
+            self.is_linear = self.is_local = False
+        if isinstance(formula, Quantified):
+            self.wires = -1
+            return
+        for part in (formula.formula,) if isinstance(formula, Not) else formula.formulas:
+            self.include(part)
+
+
+def footprint_of(claims: Iterable[Claim]) -> Footprint:
+    footprint = Footprint()
+    for claim in claims:
+        footprint.include(claim.formula)
+        footprint.exprs.append(claim.guard)
+    return footprint

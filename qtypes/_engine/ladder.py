@@ -1,0 +1,173 @@
+"""Sends a goal up the provers, cheapest first, each on the smallest goal that will do."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import time
+from collections.abc import Collection, Iterator, Mapping
+from functools import partial
+from importlib import import_module
+
+from qtypes._engine import stabilizer
+from qtypes._engine.footprint import footprint_of
+from qtypes._engine.goal import Answer, Claim, GaveUp, Goal, GoalOp, Prover, Refutation
+from qtypes._engine.pieces import pieces_of
+from qtypes._engine.simplify import cancelled, rounded
+from qtypes._engine.slicing import entangling, light_cone, only, sliced, wires_used
+from qtypes._engine.widening import widened
+from qtypes._ir.budget import Budget, OutOfTime
+
+# Dense vectors settle a claim on this many wires whole, so it is not broken into pieces.
+_NARROW = 10
+_SECONDS_BEFORE_DENSE = 0.5
+_SLICE_FIRST_ABOVE = 4000  # wires; a tableau grows with their square
+_NEGLIGIBLE_ROUNDING = 1e-6
+
+_STABILIZERS, _PATH_SUMS, _PAULI_SUMS, _DENSE = "stabilizers", "path sums", "Pauli sums", "dense"
+_MODULES = {_PATH_SUMS: "path_sums", _PAULI_SUMS: "pauli_sums", _DENSE: "dense"}
+
+
+@dataclasses.dataclass(frozen=True)
+class Stuck(GaveUp):
+    """The first prover's reason, with that of each prover by name."""
+
+    reasons: Mapping[str, GaveUp] = dataclasses.field(default_factory=dict)
+
+
+_NO_TIME = GaveUp("its share of the time ran out")
+
+
+class _Refuted(Exception):
+    def __init__(self, refutation: Refutation) -> None:
+        self.refutation = refutation
+
+
+def decide(goal: Goal, budget: Budget) -> Answer:
+    """A refutation's witness has just the outcomes that bear on the claim: any others will do."""
+    try:
+        return _Climb(goal, budget).run()
+    except _Refuted as refuted:
+        return refuted.refutation
+
+
+class _Climb:
+    def __init__(self, goal: Goal, budget: Budget) -> None:
+        self._goal = goal
+        self._budget = budget
+        self._whole: dict[Claim, Claim] = {}  # by piece
+        self._reasons: dict[Claim, dict[str, GaveUp]] = {}
+
+    def run(self) -> dict[Claim, GaveUp]:
+        goal, budget = self._goal, self._budget
+        first = sliced(goal, budget) if goal.wires > _SLICE_FIRST_ABOVE else goal
+        claims = self._ask(_STABILIZERS, first)
+        if claims:
+            goal = self._in_pieces(cancelled(only(goal, claims), budget))
+            claims = goal.claims
+        if len(claims) > 1:
+            # Together they share one pass and its lemmas.
+            claims = self._ask(_STABILIZERS, sliced(goal, budget), roughly=True)
+            if len(claims) > 1:
+                together = sliced(only(goal, claims), budget)
+                claims = self._ask(_PATH_SUMS, together, roughly=True, seconds=budget.remaining / 2)
+        left_open: dict[Claim, GaveUp] = {}
+        for claim in claims:
+            whole = self._whole.get(claim, claim)
+            if not self._alone(cancelled(only(goal, [claim]), budget)):
+                reasons = self._reasons[claim]
+                reason = next(iter(reasons.values()))
+                left_open.setdefault(whole, Stuck(reason.reason, reason.site, reasons))
+        return left_open
+
+    def _in_pieces(self, goal: Goal) -> Goal:
+        """The pieces of a claim share its tolerance."""
+        if len(wires_used(goal)) <= _NARROW:
+            return goal
+        meeting = entangling(goal, self._budget)
+        ops: list[GoalOp] = []
+        most = 1
+        for op in goal.ops:
+            if not isinstance(op, Claim):
+                ops.append(op)
+                continue
+            pieces = [Claim(piece, op.guard) for piece in pieces_of(op.formula, meeting)]
+            self._whole.update(dict.fromkeys(pieces, op))
+            most = max(most, len(pieces))
+            ops += pieces
+        return dataclasses.replace(goal, ops=ops, atol=goal.atol / math.sqrt(most))
+
+    def _alone(self, goal: Goal) -> bool:
+        """Whether the goal's one claim is proved."""
+        exact = sliced(goal, self._budget)
+        if self._by_every_prover(exact, can_refute=True):
+            return True
+        footprint = footprint_of(goal.claims)
+        if not footprint.is_local or (footprint.is_linear and not goal.start.excluded):
+            return False
+        start = dataclasses.replace(goal.start, excluded=())
+        cone = light_cone(dataclasses.replace(goal, start=start), self._budget)
+        return wires_used(cone) < wires_used(exact) and self._by_every_prover(cone, False)
+
+    def _by_every_prover(self, goal: Goal, can_refute: bool) -> bool:
+        ask = partial(self._ask, goal=goal, can_refute=can_refute)
+        is_narrow = len(wires_used(goal)) <= _NARROW
+
+        def attempts() -> Iterator[Collection[Claim]]:
+            yield ask(_STABILIZERS, roughly=True)
+            seconds = _SECONDS_BEFORE_DENSE if is_narrow else self._budget.remaining * 0.7
+            yield ask(_PATH_SUMS, roughly=True, seconds=seconds)
+            for name in (_DENSE, _PAULI_SUMS) if is_narrow else (_PAULI_SUMS, _DENSE):
+                yield ask(name, seconds=self._budget.remaining * (1 if name == _DENSE else 0.5))
+            reasons = self._reasons[goal.claims[0]]
+            if "too many cases" in reasons[_STABILIZERS].reason:
+                yield ask(_STABILIZERS, roughly=True, cases=stabilizer.MANY_CASES)
+            for name in [name for name in reasons if reasons[name] is _NO_TIME]:
+                yield ask(name, roughly=name == _PATH_SUMS)
+
+        return not all(attempts())
+
+    def _ask(
+        self,
+        name: str,
+        goal: Goal,
+        roughly: bool = False,
+        seconds: float = math.inf,
+        can_refute: bool = True,
+        cases: int = stabilizer.FEW_CASES,
+    ) -> list[Claim]:
+        """Gives the claims that the prover leaves open, or raises its refutation."""
+        budget = self._budget
+        prover: Prover = partial(stabilizer.prove, max_cases=cases)
+        if name in _MODULES:
+            prover = import_module(f"qtypes._engine.{_MODULES[name]}").prove
+        asked, moved = rounded(goal, budget) if roughly else (goal, 0.0)
+        deadline = budget.deadline
+        budget.deadline = min(deadline, time.monotonic() + seconds)
+        answer: Answer
+        try:
+            budget.tick(name)
+            answer = prover(asked, budget)
+        except OutOfTime:
+            if time.monotonic() > deadline:
+                raise
+            answer = dict.fromkeys(goal.claims, _NO_TIME)
+        finally:
+            budget.deadline = deadline
+        if isinstance(answer, Refutation):
+            if can_refute and moved <= _NEGLIGIBLE_ROUNDING and self._is_firm(answer, goal, prover):
+                found = widened(answer, goal, self._goal, budget)
+                if found is not None:
+                    claim = self._whole.get(found.claim, found.claim)
+                    raise _Refuted(dataclasses.replace(found, claim=claim))
+            answer = dict.fromkeys(goal.claims, GaveUp("the claim is too close to call"))
+        for claim, reason in answer.items():
+            self._reasons.setdefault(claim, {})[name] = reason
+        return [claim for claim in goal.claims if claim in answer]
+
+    def _is_firm(self, refutation: Refutation, goal: Goal, prover: Prover) -> bool:
+        """Whether a piece that failed at its share of the tolerance fails at all of it."""
+        if goal.atol == self._goal.atol or self._goal.atol <= _NEGLIGIBLE_ROUNDING:
+            return True
+        again = dataclasses.replace(only(goal, [refutation.claim]), atol=self._goal.atol)
+        return isinstance(prover(again, self._budget), Refutation)

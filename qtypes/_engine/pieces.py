@@ -1,0 +1,52 @@
+"""Breaks a claim into smaller ones, each of which may need only a small part of the program."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+from qtypes._ir.bits import support
+from qtypes._ir.formula import Atom, Condition, Eigen, Fact, Formula, Junction, Read, Split
+from qtypes._ir.partition import Partition
+from qtypes._ir.pauli import Pauli
+
+
+def pieces_of(formula: Formula, meeting: Partition) -> Iterator[Formula]:
+    """All of them hold just when the formula does. `meeting` joins wires that may be entangled."""
+    if type(formula) is Junction and formula.needs_all:
+        for part in formula.formulas:
+            yield from pieces_of(part, meeting)
+    elif isinstance(formula, Condition):
+        words = [atom for atom in formula.atoms if not isinstance(atom, Split)]
+        yield from map(Condition, _sharing_reads(words))
+        pinned = {
+            atom.operator.support.bit_length() - 1
+            for atom in words
+            if not isinstance(atom, Fact)
+            and isinstance(atom.operator, Pauli)
+            and atom.operator.support.bit_count() == 1
+        }
+        for atom in formula.atoms:
+            if isinstance(atom, Split):
+                yield from (Condition((part,)) for part in _splits(atom, pinned, meeting))
+    else:
+        yield formula
+
+
+def _sharing_reads(atoms: Sequence[Read | Eigen | Fact]) -> list[tuple[Atom, ...]]:
+    reader = {atom.bit: index for index, atom in enumerate(atoms) if isinstance(atom, Read)}
+    sharing = Partition()
+    for index, atom in enumerate(atoms if reader else ()):
+        if not isinstance(atom, Read):
+            used = support(atom.value if isinstance(atom, Fact) else atom.sign)
+            sharing.join([index, *(reader[bit] for bit in used if bit in reader)])
+    return [tuple(atoms[i] for i in group) for group in sharing.groups(range(len(atoms)))]
+
+
+def _splits(split: Split, pinned: set[int], meeting: Partition) -> Iterator[Split]:
+    group_of = {w: n for n, group in enumerate(split.groups) for w in group if w not in pinned}
+    for wires in meeting.groups(group_of):
+        groups: dict[int, list[int]] = {}
+        for wire in wires:
+            groups.setdefault(group_of[wire], []).append(wire)
+        if len(groups) > 1:
+            yield Split(tuple(map(tuple, groups.values())), split.origin)

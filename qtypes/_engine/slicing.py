@@ -1,0 +1,119 @@
+"""Cuts a goal down to the part that bears on some of its claims."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Collection
+
+from qtypes._engine.footprint import footprint_of
+from qtypes._engine.goal import Claim, Goal, GoalOp, Guarded
+from qtypes._ir.bits import support
+from qtypes._ir.budget import Budget
+from qtypes._ir.formula import Start
+from qtypes._ir.partition import Partition
+from qtypes._ir.pauli import mask_of, ones
+from qtypes._ir.trace import Apply, Measure, Reset, qubits_of
+
+_OPS_PER_TICK = 10_000
+
+
+def unguarded(op: Apply | Measure | Reset | Guarded) -> Apply | Measure | Reset:
+    return op.op if isinstance(op, Guarded) else op
+
+
+def only(goal: Goal, claims: Collection[Claim]) -> Goal:
+    """Without the other claims, and without what comes after the last of these."""
+    wanted = set(claims)
+    ops = [op for op in goal.ops if not isinstance(op, Claim) or op in wanted]
+    while ops and not isinstance(ops[-1], Claim):
+        ops.pop()
+    return dataclasses.replace(goal, ops=ops)
+
+
+def wires_used(goal: Goal) -> set[int]:
+    wires = {wire for factor in goal.start.factors for wire in factor}
+    wires.update(ones(footprint_of(goal.claims).wires & (1 << goal.wires) - 1))
+    for op in goal.ops:
+        wires.update(() if isinstance(op, Claim) else qubits_of(unguarded(op)))
+    return wires
+
+
+def sliced(goal: Goal, budget: Budget) -> Goal:
+    """A smaller goal whose claims hold just when they hold in this one."""
+    footprint = footprint_of(goal.claims)
+    if footprint.wires < 0:
+        return goal
+    if footprint.is_linear and not goal.start.excluded:
+        return light_cone(goal, budget)
+    linked = entangling(goal, budget)
+    linked.join(wire for factor in goal.start.factors for wire in factor if goal.start.excluded)
+    for op in goal.ops:
+        if isinstance(op, Claim):
+            continue
+        action = unguarded(op)
+        bits = [action.bit] if isinstance(action, Measure) else []
+        bits += support(op.condition) if isinstance(op, Guarded) else ()
+        linked.join([*qubits_of(action)[:1], *(~bit for bit in bits)] if bits else ())
+    seeds = [*ones(footprint.wires), *(~bit for bit in support(*footprint.exprs))]
+    seeds += [factor[0] for factor in goal.start.factors if goal.start.excluded]
+    roots = set(map(linked.find, seeds))
+    kept = {wire for wire in range(goal.wires) if linked.find(wire) in roots}
+    ops = [
+        op
+        for op in goal.ops
+        if isinstance(op, Claim) or not kept.isdisjoint(qubits_of(unguarded(op))[:1])
+    ]
+    return dataclasses.replace(goal, ops=ops, start=restricted(goal.start, kept))
+
+
+def entangling(goal: Goal, budget: Budget) -> Partition:
+    """Joins the wires that start in one factor or meet in an operation."""
+    partition = Partition()
+    for factor in goal.start.factors:
+        partition.join(factor)
+    for index, op in enumerate(goal.ops):
+        if not index % _OPS_PER_TICK:
+            budget.tick()
+        if not isinstance(op, Claim):
+            partition.join(qubits_of(unguarded(op)))
+    return partition
+
+
+def light_cone(goal: Goal, budget: Budget) -> Goal:
+    """Exact for linear claims. For local ones, what is proved here holds in the whole goal."""
+    needed: set[int] = set()
+    bits: set[int] = set()
+    ops: list[GoalOp] = []
+    for index, op in enumerate(reversed(goal.ops)):
+        if not index % _OPS_PER_TICK:
+            budget.tick()
+        if isinstance(op, Claim):
+            footprint = footprint_of([op])
+            needed.update(ones(footprint.wires))
+            bits |= support(*footprint.exprs)
+            ops.append(op)
+            continue
+        action = unguarded(op)
+        wires = qubits_of(action)
+        if needed.isdisjoint(wires) and not (isinstance(action, Measure) and action.bit in bits):
+            continue
+        ops.append(op)
+        needed.update(wires)
+        if isinstance(op, Guarded):
+            bits |= support(op.condition)
+        elif isinstance(op, Reset):
+            needed.remove(op.qubit)
+    tied = Partition()
+    for eigen in goal.start.eigens:
+        tied.join(ones(eigen.operator.support))
+    roots = set(map(tied.find, needed))
+    kept = {wire for factor in goal.start.factors for wire in factor if tied.find(wire) in roots}
+    return dataclasses.replace(goal, ops=ops[::-1], start=restricted(goal.start, kept))
+
+
+def restricted(start: Start, wires: Collection[int]) -> Start:
+    """No eigen-operator may lie partly on the wires."""
+    mask = mask_of(wires)
+    factors = (tuple(wire for wire in factor if wire in wires) for factor in start.factors)
+    eigens = tuple(eigen for eigen in start.eigens if eigen.operator.support & mask)
+    return dataclasses.replace(start, factors=tuple(filter(None, factors)), eigens=eigens)

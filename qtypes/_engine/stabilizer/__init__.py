@@ -1,0 +1,49 @@
+"""The stabilizer prover: complete for Clifford programs, and sound for all."""
+
+from __future__ import annotations
+
+from qtypes._engine.goal import Answer, Claim, GaveUp, Goal, Refutation
+from qtypes._engine.stabilizer.case import Case, Resources
+from qtypes._engine.stabilizer.execution import execute
+from qtypes._engine.stabilizer.judge import possible_failure
+from qtypes._engine.stabilizer.witness import find_refutation
+from qtypes._ir.budget import Budget
+
+FEW_CASES = 64
+MANY_CASES = 4096
+
+# Each search for a counterexample runs the program again, and after a loss most come to nothing.
+_FAILED_SEARCHES = 3
+_OUT_OF_REACH = GaveUp("no stabilizer state shows whether the claim holds")
+
+
+def prove(goal: Goal, budget: Budget, max_cases: int = FEW_CASES) -> Answer:
+    """Tries first without case splits, which most conditions turn out not to need."""
+    resources = Resources(budget, goal.bits, splits=0)
+    answer = _prove(goal, set(goal.claims), resources)
+    if isinstance(answer, Refutation) or not answer or not resources.wanted_split or max_cases < 2:
+        return answer
+    return _prove(goal, set(answer), Resources(budget, goal.bits, splits=max_cases - 1))
+
+
+def _prove(goal: Goal, wanted: set[Claim], resources: Resources) -> Answer:
+    resources.budget.tick("stabilizers")
+    cases = [Case(goal, resources)]
+    left_open: dict[Claim, GaveUp] = {}
+    searches = _FAILED_SEARCHES
+    for claim in execute(goal.ops, cases):
+        if claim not in wanted:
+            continue
+        for case in cases:
+            if possible_failure(case, claim) is None:
+                continue
+            if searches > 0 or case.loss is None:
+                refutation = find_refutation(goal, claim, case, is_only=len(cases) == 1)
+                if refutation is not None:
+                    return refutation
+                searches -= 1
+            left_open.setdefault(claim, case.loss or _OUT_OF_REACH)
+        wanted.remove(claim)
+        if not wanted:
+            break
+    return left_open

@@ -1,0 +1,49 @@
+"""Joins cases that have come to differ only in their signs."""
+
+from __future__ import annotations
+
+from qtypes._engine.stabilizer.case import Case
+from qtypes._engine.stabilizer.structure import Words
+from qtypes._ir.bits import BitExpr, select
+from qtypes._ir.pauli import Pauli
+
+
+def merge(cases: list[Case]) -> list[Case]:
+    budget = cases[0].resources.budget
+    wires = sorted({wire for case in cases for wire in case.tableau.wires})
+    alike: dict[tuple[int, tuple[Pauli, ...]], dict[frozenset[BitExpr], Case]] = {}
+    lossy = [case for case in cases if case.tableau.lost]
+    for case in cases:
+        if case.tableau.lost:
+            continue
+        own = [wire for wire in wires if wire < case.tableau.spare]
+        words = tuple(Words([case.tableau], own, budget).reduced)
+        by_path = alike.setdefault((case.tableau.spare, words), {})
+        while (condition := _turning_point(case, by_path)) is not None:
+            _absorb(case, by_path.pop(case.path ^ {condition, ~condition}), condition, words)
+        by_path[case.path] = case
+    return lossy + [case for by_path in alike.values() for case in by_path.values()]
+
+
+def _turning_point(case: Case, others: dict[frozenset[BitExpr], Case]) -> BitExpr | None:
+    """The one condition on which the case's path differs from that of another."""
+    return next((each for each in case.path if case.path ^ {each, ~each} in others), None)
+
+
+def _absorb(case: Case, other: Case, condition: BitExpr, words: tuple[Pauli, ...]) -> None:
+    signs = []
+    for word in words:
+        ours, theirs = case.tableau.sign(word.letters()), other.tableau.sign(word.letters())
+        assert ours is not None and theirs is not None
+        signs.append(select(condition, ours, theirs))
+    case.tableau.forget(case.tableau.wires)
+    for word, sign in zip(words, signs):
+        case.resources.budget.tick()
+        case.tableau.measure(word.letters(), sign)
+    for number, value in case.values.items():
+        if value != other.values[number]:
+            case.values[number] = select(condition, value, other.values[number])
+    case.forget_resolved()
+    case.path -= {condition}
+    case.loss, case.is_real = case.loss or other.loss, case.is_real and other.is_real
+    case.resources.splits += 1

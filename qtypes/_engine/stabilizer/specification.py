@@ -1,0 +1,163 @@
+"""Opaque gates: any channel at all, or any that has a given type.
+
+A type speaks of pure inputs on the gate's own qubits, but each Kraus operator is linear. So what it
+says of a subspace holds of every state in it, entangled with other qubits or not, and what it says
+of each sign of a word holds of their superpositions.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+from qtypes._engine.stabilizer.case import Case
+from qtypes._engine.stabilizer.structure import possibly_entangled
+from qtypes._ir import gates
+from qtypes._ir.bits import ONE, ZERO, BitExpr, substitute, support
+from qtypes._ir.formula import Atom, Condition, Eigen, Formula, Junction, Read, Split, Start
+from qtypes._ir.pauli import Pauli
+from qtypes._ir.trace import Apply
+from qtypes._logic.sat import satisfy
+from qtypes._types.parser import parse_type
+from qtypes._types.resolve import TooHard, Variables, View, resolve_input, resolve_output
+
+_MAX_INPUT_CASES = 16
+
+
+def apply_opaque(op: Apply, controls: Sequence[int], condition: BitExpr, case: Case) -> None:
+    """`controls` are those that are not known; the others are part of `condition`."""
+    gate, tableau = op.gate, case.tableau
+    targets = op.qubits[gate.controls :]
+    happens = case.decide(condition) if gate.specification and not controls else None
+    if happens is False:
+        return
+    uses = [use for use in _uses(op, case) if use.applies] if happens else []
+    groups = next(filter(None, (use.separate_groups() for use in uses)), None)
+    for use in uses:
+        use.copy_signs()
+    known = "only by its type" if gate.specification else "only by its name"
+    reason = f"`{gate.name}` is opaque: it is known {known}"
+    for wire in targets if groups else ():
+        tableau.swap(wire, tableau.new_wire())
+    for group in groups or [targets]:
+        axes = [[(wire, "Z")] for wire in (*controls, *group)] + [[(wire, "X")] for wire in group]
+        case.lose(axes, reason, op.site)
+    for use in uses:
+        use.assume_output()
+    for use in reversed(uses):
+        use.drop_copies()
+
+
+def _uses(op: Apply, case: Case) -> Iterator[_Use]:
+    targets, resources = op.qubits[op.gate.controls :], case.resources
+    view = View(targets, {}, targets, op.site, width_phrase=f"{op.gate.name} is given")
+    copied: list[Pauli] = []
+    for arrow in parse_type(op.gate.specification or "", op.site).arrows:
+        variables = Variables(resources.next_bit)
+        try:
+            inputs = resolve_input(arrow.before, view, variables, resources.budget)
+            output = resolve_output(arrow.after, view, variables)
+            starts = list(inputs.cases) if inputs.count <= _MAX_INPUT_CASES else []
+        except TooHard:
+            continue
+        resources.next_bit = variables.count
+        for start in starts:
+            yield _Use(case, start, list(_atoms(output)), targets, copied)
+
+
+def _atoms(formula: Formula) -> Iterator[Atom]:
+    """Some of the atoms that the formula makes sure of."""
+    if isinstance(formula, Condition):
+        yield from formula.atoms
+    elif type(formula) is Junction and formula.needs_all:
+        for part in formula.formulas:
+            yield from _atoms(part)
+
+
+class _Use:
+    """One arrow of the type, matched against the state before the gate."""
+
+    def __init__(
+        self,
+        case: Case,
+        start: Start,
+        output: Sequence[Atom],
+        targets: Sequence[int],
+        copied: list[Pauli],
+    ) -> None:
+        self._case, self._start, self._output, self._targets = case, start, output, targets
+        self._values: dict[int, BitExpr] = {}
+        self._superposed: dict[int, tuple[Pauli, bool]] = {}  # by variable, the word that it signs
+        self._copies: dict[int, int] = {}  # by variable, the wire that holds it
+        self.applies = not start.excluded and self._match(copied)
+
+    def _match(self, copied: list[Pauli]) -> bool:
+        case, demands = self._case, [self._start.admits]
+        for eigen in self._start.eigens:
+            word = eigen.operator
+            if not isinstance(word, Pauli):
+                return False
+            sign = case.tableau.sign(word.letters())
+            variable = next(iter(eigen.sign.terms)) if len(eigen.sign.terms) == 1 else None
+            if not isinstance(variable, int) or variable in (*self._values, *self._superposed):
+                if sign is None:
+                    return False
+                demands.append(~(eigen.sign ^ sign))
+            elif sign is None:
+                self._superposed[variable] = word, eigen.sign.constant
+            else:
+                self._values[variable] = ~sign if eigen.sign.constant else sign
+        unknown = support(*demands, *(each.sign for each in self._start.eigens)) - set(self._values)
+        if unknown - set(self._superposed) or unknown & support(*demands):
+            return False
+        unmet = (case.assumption & ~substitute(each, self._values.get) for each in demands)
+        if any(satisfy(each, case.resources.budget) is not None for each in unmet):
+            return False
+        # Copying one word would disturb another that anticommutes with it.
+        words = [word for word, _ in self._superposed.values()]
+        if not all(word.commutes(other) for word in words for other in copied):
+            return False
+        copied += words
+        return True
+
+    def separate_groups(self) -> Sequence[Sequence[int]] | None:
+        """The output's factors, if the input's are entangled only with what is out of reach."""
+        splits = [atom.groups for atom in self._output if isinstance(atom, Split)]
+        if self._superposed or not splits:
+            return None
+        case, tableau = self._case, self._case.tableau
+        parts = possibly_entangled(tableau, case.references, case.resources.budget)
+        factor_of = {wire: factor for factor in self._start.factors for wire in factor}
+        owners = {parts.find(wire): factor_of[wire] for wire in self._targets}
+        if any(owners.get(parts.find(wire)) != factor_of.get(wire) for wire in case.reachable):
+            return None
+        return next((each for each in splits if sum(map(len, each)) == len(self._targets)), None)
+
+    def copy_signs(self) -> None:
+        tableau = self._case.tableau
+        for variable, (word, negative) in self._superposed.items():
+            wire = self._copies[variable] = tableau.new_wire()
+            tableau.prepare(wire, "X", ONE if negative else ZERO)
+            for target, letter in word.letters():
+                tableau.controlled_pauli(wire, target, letter)
+            tableau.apply(gates.H, (wire,))
+
+    def assume_output(self) -> None:
+        case, values = self._case, dict(self._values)
+        for atom in self._output:
+            if not isinstance(atom, (Eigen, Read)) or not isinstance(atom.operator, Pauli):
+                continue
+            letters = atom.operator.letters()
+            if isinstance(atom, Read):
+                if not self._copies:
+                    values[atom.bit] = case.measure(letters, case.resources.new_bit())
+                continue
+            copied = [variable for variable in self._copies if variable in atom.sign.terms]
+            sign = BitExpr(atom.sign.terms.difference(copied), atom.sign.constant)
+            if support(sign) <= values.keys():
+                letters += [(self._copies[variable], "Z") for variable in copied]
+                case.tableau.measure(letters, substitute(sign, values.get))
+
+    def drop_copies(self) -> None:
+        """The real state is the sum over the copies' values: their part along |+>."""
+        for wire in self._copies.values():
+            self._case.tableau.measure([(wire, "X")], ZERO)

@@ -1,0 +1,141 @@
+"""Linear algebra on a tableau: the words that hold on some wires, and which wires are entangled."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import combinations
+
+from qtypes._engine.tableau import Tableau
+from qtypes._ir.budget import Budget
+from qtypes._ir.partition import Partition
+from qtypes._ir.pauli import Pauli, ones
+
+
+class Span:
+    """Gaussian elimination on ints whose lowest `tag_width` bits only ride along."""
+
+    def __init__(self, tag_width: int) -> None:
+        self.tag_width = tag_width
+        self._basis: dict[int, int] = {}
+
+    def reduce(self, vector: int) -> int:
+        basis = self._basis
+        while (row := basis.get(vector.bit_length())) is not None:
+            vector ^= row
+        return vector
+
+    def add(self, vector: int) -> int | None:
+        """Gives the vector's tag, plus those of the earlier ones that cancel it, if some do."""
+        vector = self.reduce(vector)
+        if not vector >> self.tag_width:
+            return vector
+        self._basis[vector.bit_length()] = vector
+        return None
+
+    def residue(self, vector: int) -> int:
+        """The same for any two vectors that differ by a member of the span."""
+        kept = 0
+        while vector := self.reduce(vector):
+            top = 1 << vector.bit_length() - 1
+            kept |= top
+            vector ^= top
+        return kept
+
+
+class Words:
+    """Finds the words on some wires that have a known sign in each of several tableaux.
+
+    `reduced` generates them. Each has one letter that none of the others has, so that on a pure
+    state none of them crosses a cut across which the state is a product.
+    """
+
+    def __init__(self, tableaux: Sequence[Tableau], wires: Sequence[int], budget: Budget) -> None:
+        self._tableaux = tableaux
+        self._width = max(tableau.spare for tableau in tableaux)
+        self._span = Span(2 * self._width)
+        self._budget = budget
+        self.reduced = self.extend(wires)
+
+    def extend(self, wires: Sequence[int]) -> list[Pauli]:
+        """Takes in more wires, and gives the further generators."""
+        found = []
+        for letter in "XZ":
+            for wire in wires:
+                self._budget.tick()
+                tag = self._span.add(self._vector(wire, letter))
+                if tag is not None:
+                    found.append(self._word(tag))
+        return found
+
+    def completion(self, wire: int, letter: str) -> Pauli | None:
+        """A word with a known sign that is this letter times one on the wires taken in."""
+        rest = self._span.reduce(self._vector(wire, letter))
+        return None if rest >> 2 * self._width else self._word(rest)
+
+    def _vector(self, wire: int, letter: str) -> int:
+        vector = 0
+        for tableau in self._tableaux:
+            vector = (vector | tableau.syndrome([(wire, letter)])) << 2 * self._width
+        return vector | 1 << wire + self._width * (letter == "Z")
+
+    def _word(self, tag: int) -> Pauli:
+        return Pauli(tag & (1 << self._width) - 1, tag >> self._width)
+
+
+def possibly_entangled(
+    tableau: Tableau, references: Iterable[Sequence[int]], budget: Budget
+) -> Partition:
+    """The finest cut of the wires across which the state is a product, for every input.
+
+    An input is a projection of each group of `references` onto some state, so the group counts as
+    one party, as does each factor of the lost slots. With nothing lost, almost every input
+    entangles all that this joins (Popescu and Rohrlich, 1992; Gachechiladze and Gühne, 2017).
+    """
+    width, lost = tableau.spare, tableau.lost
+    partition = Partition()
+    for group in references:
+        partition.join(group)
+    for factor in tableau.factors:
+        partition.join(width + slot for slot in ones(factor))
+    for tag in _commuting_words(tableau, budget):
+        wires = (tag | tag >> width) & (1 << width) - 1
+        slots = (tag >> 2 * width | tag >> 3 * width) & lost
+        partition.join(ones(wires | slots << width))
+    return partition
+
+
+def _commuting_words(tableau: Tableau, budget: Budget) -> Iterator[int]:
+    """Reduced generators of the words that are not random, with their action on lost slots."""
+    width, lost = tableau.spare, tableau.lost
+    span = Span(4 * width if lost else 2 * width)
+    for wire in tableau.wires:
+        if tableau.axis(wire):
+            continue
+        budget.tick()
+        for letter, shift in (("X", 0), ("Z", width)):
+            x, z, _, _ = tableau.image([(wire, letter)])
+            action = (x & lost) << 2 * width | (z & lost) << 3 * width
+            tag = span.add((x & ~lost) << span.tag_width | action | 1 << wire + shift)
+            if tag is not None:
+                yield tag
+
+
+def surely_entangled(words: Sequence[Pauli], budget: Budget) -> Partition:
+    """Joins the wires that no eigenstate of these commuting words has on two sides of a cut.
+
+    Across a product each word splits into eigen-operators of the sides, which must commute. That
+    is a linear condition on the cut, one for each pair of words.
+    """
+    conditions = Span(0)
+    for count, (a, b) in enumerate(combinations(words, 2)):
+        if not count % 4096:
+            budget.tick()
+        conditions.add((a.x & b.z) ^ (a.z & b.x))
+    mentioned = 0
+    for word in words:
+        mentioned |= word.support
+    partition, first_with = Partition(), dict[int, int]()
+    for wire in ones(mentioned):
+        budget.tick()
+        partition.join((wire, first_with.setdefault(conditions.residue(1 << wire), wire)))
+    return partition
