@@ -10,7 +10,6 @@ from collections.abc import Callable, Iterable
 from typing import NamedTuple, TypeAlias
 
 from qtypes._formats.qasm.values import Either, Real, Word, decided
-
 from qtypes._ir import bits, trace
 from qtypes._ir.bits import ZERO, BitExpr
 from qtypes._ir.errors import LoadError

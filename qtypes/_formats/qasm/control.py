@@ -1,0 +1,224 @@
+"""Blocks, conditions, loops and jumps.
+
+What is known while reading is decided or unrolled here. What depends on measurements stays in the
+trace. A jump sets a flag, and the statements after it run only where no flag is set.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Sequence
+from functools import partial
+
+from qtypes._formats.qasm import operators, syntax, values
+from qtypes._formats.qasm.evaluator import Evaluator
+from qtypes._formats.qasm.machine import Content, Mark
+from qtypes._formats.qasm.symbols import Constant
+from qtypes._formats.qasm.values import Either, Undecided, Value, Word
+from qtypes._ir import bits
+from qtypes._ir.bits import ONE, ZERO, BitExpr
+from qtypes._ir.budget import Budget
+from qtypes._ir.errors import LoadError
+from qtypes._ir.limits import NESTING, PATHS, Limit
+from qtypes._ir.source import Site
+
+ROUNDS = Limit("rounds of `while` loops to unroll", "QTYPES_MAX_UNROLLED_ROUNDS", 50_000)
+
+
+class Control:
+    def __init__(self, evaluator: Evaluator, execute: Callable[[syntax.Statement], None]) -> None:
+        self._evaluator = evaluator
+        self._machine = machine = evaluator.machine
+        self._execute = execute
+        kinds = ("break", "continue", "return", "end")
+        self._flags = {kind: machine.cell(kind, ZERO) for kind in kinds}
+        self.may_have_jumped = False
+        self._depth = 0
+        self._most_depth = NESTING.value
+        self._rounds = 0
+        self._cases = 0  # into which the outermost statement that is being split has fallen
+
+    def stop(self, kind: str) -> None:
+        self.may_have_jumped = True
+        self._machine.write(self._flags[kind], ONE)
+
+    def unless_stopped(self, run: Callable[[], None], site: Site) -> None:
+        self._machine.branch(self._running(), partial(self._with_flags_clear, run), None, site)
+
+    def block(self, body: Sequence[syntax.Statement], site: Site) -> None:
+        with self._evaluator.scopes.block():
+            self._run_from(body, 0, site)
+
+    def subroutine(self, node: syntax.Subroutine) -> None:
+        self.block(node.body, node.site)
+        self._clear("return")
+
+    def if_(self, node: syntax.If) -> None:
+        condition = self._evaluator.condition(node.condition)
+        otherwise = partial(self.block, node.otherwise, node.site) if node.otherwise else None
+        self._machine.branch(
+            condition, partial(self.block, node.then, node.site), otherwise, node.site
+        )
+
+    def switch(self, node: syntax.Switch) -> None:
+        """The cases exclude one another, so they follow one another and need not nest."""
+        subject = self._evaluator.value(node.subject)
+        seen: set[int] = set()
+        arms = []
+        for labels, body in node.cases:
+            numbers: list[Value] = []
+            for label in labels:
+                number = self._evaluator.whole(label)
+                if number in seen:
+                    raise LoadError("this value has a case already", label.site)
+                seen.add(number)
+                numbers.append(number)
+            arms.append((values.truth(operators.binary("in", subject, numbers)), body))
+        arms.append((~bits.any_of(condition for condition, _ in arms), node.default))
+        for condition, body in arms:
+            run = partial(self._with_flags_clear, partial(self.block, body, node.site))
+            self._machine.branch(condition, run, None, node.site)
+
+    def for_(self, node: syntax.For) -> None:
+        evaluator, machine = self._evaluator, self._machine
+        items = evaluator.loop_values(node.values)
+        type = evaluator.type(node.type) if node.type else None
+
+        def round(item: Value) -> None:
+            spent = machine.spent
+            with evaluator.scopes.block():
+                symbol = evaluator.allocate(node.variable.name, type) if type else Constant(item)
+                if type:
+                    evaluator.store(symbol, item, node.variable)
+                evaluator.scopes.declare(node.variable, symbol)
+                self._round(node.body, node.site)
+            machine.spend(machine.spent == spent, node.site)  # an empty round takes time too
+
+        for item in items:
+            if self._running() == ZERO:
+                break
+            self.unless_stopped(partial(round, item), node.site)
+        self._clear("break")
+
+    def while_(self, node: syntax.While) -> None:
+        if not self._evaluator.has_effects(node.condition):
+            mark = self._machine.mark()
+            try:
+                self._loop(node)
+                return
+            except Undecided:
+                self._machine.roll_back(mark)
+        # As a statement of the body, the condition can measure and can be split into cases.
+        leave = syntax.If(node.site, node.condition, (), [syntax.Jump(node.site, "break")])
+        self._loop(syntax.While(node.site, syntax.BitString(node.site, "1"), [leave, *node.body]))
+
+    def split(
+        self,
+        bit: BitExpr,
+        mark: Mark,
+        statement: syntax.Statement,
+        run: Callable[[], None] | None = None,
+    ) -> None:
+        """Undoes a statement that needs the value of `bit`, and runs it once for each value."""
+        from qtypes._logic.sat import satisfy
+
+        machine, site = self._machine, statement.site
+        if max(bits.support(bit)) >= mark.bits or bit in machine.assumed:
+            raise LoadError(
+                "this statement needs a number that depends on what it measures or computes",
+                site,
+                help="store the value in a variable first, in a statement of its own",
+            )
+        machine.roll_back(mark)
+        self._cases = self._cases + 1 if machine.assumed else 2
+        PATHS.enforce(self._cases, site)
+
+        def case(value: BitExpr) -> None:
+            self._descend(site)
+            machine.assumed |= {bit: value, ~bit: ~value}
+            try:
+                run() if run else self._execute(statement)
+            finally:
+                self._depth -= 1
+                del machine.assumed[bit], machine.assumed[~bit]
+
+        # A value that the open conditions rule out may be no valid index, so it is never tried.
+        for value, opposite in ((ZERO, bit), (ONE, ~bit)):
+            if satisfy(bits.all_of([*machine.path, opposite]), Budget()) is None:
+                self._cases -= 1
+                case(value)
+                return
+        machine.branch(bit, partial(case, ONE), partial(case, ZERO), site)
+
+    def _loop(self, node: syntax.While) -> None:
+        machine = self._machine
+
+        def condition() -> BitExpr:
+            running = self._running()
+            return (
+                running if running == ZERO else running & self._evaluator.condition(node.condition)
+            )
+
+        def round() -> None:
+            self._rounds += 1
+            ROUNDS.enforce(self._rounds, node.site)
+            self._with_flags_clear(partial(self._round, node.body, node.site))
+
+        # Unroll while a counter moves. What is left depends on measurements, or never ends.
+        while condition() == ONE:
+            mark = machine.mark()
+            round()
+            changes = machine.changes(mark).items()
+            if not any(_is_known(old) and _is_known(cell.value) for cell, old in changes):
+                break
+        if condition() != ZERO:
+            machine.loop(condition, round, node.site)
+        self._clear("break")
+
+    def _round(self, body: Sequence[syntax.Statement], site: Site) -> None:
+        self.block(body, site)
+        self._clear("continue")
+
+    def _descend(self, site: Site) -> None:
+        if self._depth >= self._most_depth:
+            raise NESTING.error(self._depth + 1, site)
+        self._depth += 1
+
+    def _run_from(self, body: Sequence[syntax.Statement], start: int, site: Site) -> None:
+        self._descend(site)
+        try:
+            for done, statement in enumerate(itertools.islice(body, start, None), start + 1):
+                self._execute(statement)
+                if done < len(body) and self._running() != ONE:
+                    rest = partial(self._run_from, body, done, site)
+                    self.unless_stopped(rest, statement.site)
+                    return
+        finally:
+            self._depth -= 1
+
+    def _running(self) -> BitExpr:
+        if not self.may_have_jumped:
+            return ONE
+        flags = (flag.value for flag in self._flags.values())
+        return bits.all_of(~flag for flag in flags if isinstance(flag, BitExpr))
+
+    def _clear(self, kind: str) -> None:
+        if self._flags[kind].value is not ZERO:
+            self._machine.write(self._flags[kind], ZERO)
+
+    def _with_flags_clear(self, run: Callable[[], None]) -> None:
+        """For code that is reached only where no flag is set."""
+        if self.may_have_jumped:
+            for kind in self._flags:
+                self._clear(kind)
+        run()
+
+
+def _is_known(content: Content) -> bool:
+    if isinstance(content, BitExpr):
+        return content.is_constant
+    return (
+        content.pattern is not None
+        if isinstance(content, Word)
+        else not isinstance(content, Either)
+    )

@@ -1,0 +1,399 @@
+"""Evaluates expressions, and reads and writes the places that they name."""
+
+from __future__ import annotations
+
+import dataclasses
+import itertools
+from collections.abc import Callable, Sequence
+
+from qtypes._formats.qasm import operators, syntax, values
+from qtypes._formats.qasm.machine import Machine
+from qtypes._formats.qasm.symbols import (
+    Array,
+    BitsOf,
+    Constant,
+    Qubits,
+    Register,
+    Scopes,
+    Symbol,
+    Unavailable,
+    Variable,
+)
+from qtypes._formats.qasm.syntax import Expression
+from qtypes._formats.qasm.values import Either, Type, Value, Word
+from qtypes._ir.bits import ONE, ZERO, BitExpr
+from qtypes._ir.diagnostic import Diagnostic, plural, shorten
+from qtypes._ir.errors import LoadError, OwnershipError, QtypesError
+from qtypes._ir.limits import Limit
+from qtypes._ir.source import Site
+
+BITS = Limit("classical bits", "QTYPES_MAX_BITS", 1_000_000)
+_WIDEST_VARIABLE = 4096
+
+
+def placed(error: QtypesError, site: Site) -> QtypesError:
+    """The error, at `site` unless it has a place already."""
+    diagnostic = error._diagnostic
+    return error if diagnostic.site else type(error)(dataclasses.replace(diagnostic, site=site))
+
+
+def quoted(node: syntax.Node) -> str:
+    site = node.site
+    return f"`{shorten(site.source.line(site.line)[site.column : site.end_column], 60)}`"
+
+
+class Evaluator:
+    def __init__(
+        self, version: int, machine: Machine, call: Callable[[syntax.Call], Value | None]
+    ) -> None:
+        self.version = version
+        self.machine = machine
+        self.scopes = Scopes(version)
+        self.subroutines: dict[str, syntax.Subroutine] = {}
+        self.physical_qubit: Callable[[syntax.Name], Qubits] | None = None
+        self.warnings: dict[Site, Diagnostic] = {}
+        self._call = call
+
+    def warn(self, message: str, site: Site, help: str = "") -> None:
+        self.warnings.setdefault(site, Diagnostic("warning", message, site, help=help))
+
+    # Values.
+
+    def value(self, node: Expression, as_real: bool = False) -> Value:
+        """`as_real` says that a real number is wanted, so an integer division is likely a slip."""
+        if isinstance(node, syntax.Number):
+            return node.value
+        try:
+            value = self._value(node, as_real)
+        except QtypesError as error:
+            raise placed(error, node.site) from None
+        return self._settled(value) if self.machine.assumed else value
+
+    def real(self, node: Expression) -> float:
+        try:
+            return values.real(self.value(node, as_real=True))
+        except QtypesError as error:
+            raise placed(error, node.site) from None
+
+    def whole(self, node: Expression) -> int:
+        try:
+            return values.whole(self.value(node))
+        except QtypesError as error:
+            raise placed(error, node.site) from None
+
+    def condition(self, node: Expression) -> BitExpr:
+        return values.truth(self.value(node))
+
+    def has_effects(self, node: Expression) -> bool:
+        return any(
+            isinstance(part, syntax.Measurement)
+            or (isinstance(part, syntax.Call) and part.name in self.subroutines)
+            for part in syntax.parts(node)
+        )
+
+    def size(self, node: Expression) -> int:
+        size = self.whole(node)
+        if size < 0:
+            raise LoadError("a size cannot be negative", node.site)
+        return size
+
+    def type(self, node: syntax.TypeName) -> Type:
+        size = None if node.size is None else self.size(node.size)
+        if node.kind == "bit":
+            BITS.enforce(size or 1, node.site)
+        elif node.kind != "qubit" and size is not None and not 0 < size <= _WIDEST_VARIABLE:
+            raise LoadError(f"a `{node.kind}` has from 1 to {_WIDEST_VARIABLE:,} bits", node.site)
+        return Type(node.kind, size)
+
+    def loop_values(self, node: Expression) -> Sequence[Value]:
+        if isinstance(node, syntax.Range):
+            assert node.start and node.stop
+            start, stop, step = self.whole(node.start), self.whole(node.stop), self._step(node)
+            return range(start, stop + (1 if step > 0 else -1), step)
+        value = self.value(node)
+        if isinstance(value, Word) and value.kind == "bit":
+            return [values.flag(expr) for expr in value.bits]
+        if not isinstance(value, list):
+            raise LoadError("a loop runs over a range, a set, an array or bits", node.site)
+        return value
+
+    def _value(self, node: Expression, as_real: bool) -> Value:
+        if isinstance(node, (syntax.Name, syntax.Index)):
+            return self.read(self.place(node), node)
+        if isinstance(node, syntax.Chain):
+            return self._chain(node, as_real)
+        if isinstance(node, syntax.Unary):
+            return operators.unary(node.operator, self.value(node.operand, as_real))
+        if isinstance(node, syntax.BitString):
+            return Word("bit", len(node.digits), int(node.digits, 2))
+        if isinstance(node, syntax.Cast):
+            type = self.type(node.type)
+            if type.kind in ("duration", "stretch") or node.type.dimensions:
+                raise LoadError("nothing can be cast to this type")
+            return values.cast(self.value(node.operand, type.kind in ("float", "angle")), type)
+        if isinstance(node, syntax.Call):
+            return self._called(node)
+        if isinstance(node, syntax.Listing):
+            return [self.value(item, as_real) for item in node.items]
+        if isinstance(node, syntax.Measurement):
+            wires = self.qubits(node.qubits).wires
+            self.machine.spend(len(wires), node.site)
+            return Word.of_bits("bit", tuple(self.machine.measure(w, node.site) for w in wires))
+        raise LoadError(f"{quoted(node)} has no value that qtypes can compute")
+
+    def _called(self, node: syntax.Call) -> Value:
+        if node.name in operators.FUNCTIONS and node.name not in self.subroutines:
+            as_real = node.name in operators.REAL_FUNCTIONS
+            return operators.call(node.name, [self.value(each, as_real) for each in node.arguments])
+        value = self._call(node)
+        if value is None:
+            raise LoadError(f"`{node.name}` returns nothing")
+        return value
+
+    def _chain(self, node: syntax.Chain, as_real: bool) -> Value:
+        left = self.value(node.first, as_real)
+        for sign, operand in node.rest:
+            if sign in ("&&", "||"):
+                left = values.flag(self._logical(sign, values.truth(left), operand))
+            else:
+                right = self.value(operand, as_real)
+                if self.version == 2:
+                    left = left if sign == "==" else values.real(left)
+                elif sign in ("==", "!="):
+                    left, right = self._like(left, right, node), self._like(right, left, node)
+                elif as_real:
+                    self._warn_of_slip(sign, left, right, node.site)
+                left = operators.binary(sign, left, right)
+            left = self._settled(left) if self.machine.assumed else left
+        return left
+
+    def _logical(self, sign: str, left: BitExpr, operand: Expression) -> BitExpr:
+        undecided = left if sign == "&&" else ~left
+        if undecided == ZERO:
+            return left
+        if undecided == ONE or not self.has_effects(operand):
+            right = self.condition(operand)
+            return left & right if sign == "&&" else left | right
+        machine = self.machine
+        result = machine.cell("", left)
+        machine.branch(
+            undecided, lambda: machine.write(result, self.condition(operand)), None, operand.site
+        )
+        assert isinstance(result.value, BitExpr)
+        return result.value
+
+    def _like(self, value: Value, other: Value, node: syntax.Chain) -> Value:
+        """`int[2](c) == 3` is common, and is meant for the bits 11, though they spell -1."""
+        is_cast = any(isinstance(each, syntax.Cast) for each in (node.first, node.rest[0][1]))
+        if not (is_cast and isinstance(other, Word) and other.kind == "int"):
+            return value
+        if not isinstance(value, int) or value >> (other.width - 1) != 1:
+            return value
+        self.warn(
+            f"an `int[{other.width}]` is signed and is never {value}, so its bits are compared",
+            node.site,
+            help=f"cast to `uint[{other.width}]`, since other tools may find this always false",
+        )
+        return value - (1 << other.width)
+
+    def _warn_of_slip(self, sign: str, left: Value, right: Value, site: Site) -> None:
+        if sign not in ("/", "^") or not (values.is_integer(left) and values.is_integer(right)):
+            return
+        if any(isinstance(each, Word) and each.pattern is None for each in (left, right)):
+            return
+        a, b = values.whole(left), values.whole(right)
+        if max(abs(a), abs(b)) >> 64:
+            return
+        if sign == "^" and isinstance(left, int):
+            self.warn(f"`^` is XOR in OpenQASM 3: {a} ^ {b} is {a ^ b}", site, "a power is `**`")
+        elif sign == "/" and b and a % b:
+            self.warn(
+                f"integer division: {a} / {b} is {operators.binary(sign, a, b)} in OpenQASM 3",
+                site,
+                help=f"write `{a}.0 / {b}` for {a / b:.4g}"
+                if isinstance(left, int)
+                else "cast one side with `float(...)`",
+            )
+
+    def _settled(self, value: Value) -> Value:
+        assumed = self.machine.assumed
+        while isinstance(value, Either) and value.condition in assumed:
+            value = value.yes if assumed[value.condition] == ONE else value.no
+        if isinstance(value, Word) and value.pattern is None:
+            return Word.of_bits(value.kind, tuple(assumed.get(expr, expr) for expr in value.bits))
+        if isinstance(value, list):
+            return [self._settled(item) for item in value]
+        return value
+
+    # Places.
+
+    def qubits(self, node: Expression) -> Qubits:
+        place = self.place(node)
+        if not isinstance(place, Qubits):
+            raise LoadError(f"expected qubits, but {quoted(node)} is classical", node.site)
+        return place
+
+    def place(self, node: Expression) -> Symbol:
+        """What a name, or a part of one, refers to. Any other expression is a constant."""
+        if isinstance(node, syntax.Name):
+            if node.name[0] == "$" and self.physical_qubit:
+                return self.physical_qubit(node)
+            symbol = self.scopes.find(node)
+            if isinstance(symbol, Unavailable):
+                raise LoadError(f"`{node.name}` {symbol.reason}", node.site)
+            return symbol
+        if isinstance(node, syntax.Index):
+            return self._indexed(self.place(node.base), node.selectors, node)
+        if isinstance(node, syntax.Chain) and all(sign == "++" for sign, _ in node.rest):
+            return self._joined([node.first, *(part for _, part in node.rest)], node)
+        return Constant(self.value(node))
+
+    def _joined(self, nodes: Sequence[Expression], whole: Expression) -> Symbol:
+        places = [self.place(node) for node in nodes]
+        quantum = [place.wires for place in places if isinstance(place, Qubits)]
+        if len(quantum) == len(nodes):
+            wires = tuple(itertools.chain(*quantum))
+            if len(set(wires)) < len(wires):
+                raise OwnershipError("a register cannot be joined with part of itself", whole.site)
+            return Qubits(wires)
+        cells = [place.cells for place in places if isinstance(place, Register)]
+        if len(cells) < len(nodes):
+            raise LoadError("`++` joins registers that are all qubits or all bits", whole.site)
+        BITS.enforce(sum(map(len, cells)), whole.site)
+        return Register(tuple(itertools.chain(*cells)))
+
+    def _indexed(self, base: Symbol, selectors: Sequence[Expression], node: syntax.Index) -> Symbol:
+        if not selectors:
+            return base
+        selector, rest = selectors[0], selectors[1:]
+        if isinstance(base, Constant) and isinstance(base.value, list):
+            part = self._indexed(Array([Constant(item) for item in base.value]), selectors, node)
+            return Constant(self.read(part, node))
+        is_single = not isinstance(selector, (syntax.Range, syntax.Listing))
+        if isinstance(base, Array):
+            chosen = self._positions(selector, len(base.items), "element", node)
+            items = [self._indexed(base.items[place], rest, node) for place in chosen]
+            return items[0] if is_single else Array(items)
+        if rest or (isinstance(base, (Qubits, Register)) and base.is_single):
+            raise LoadError(f"{quoted(node.base)} has too many indices", node.site)
+        if isinstance(base, Qubits):
+            chosen = self._positions(selector, len(base.wires), "qubit", node)
+            return Qubits([base.wires[place] for place in chosen], is_single)
+        if isinstance(base, Register):
+            chosen = self._positions(selector, len(base.cells), "bit", node)
+            return Register([base.cells[place] for place in chosen], is_single)
+        word = self.read(base, node)
+        if isinstance(word, int):
+            word = values.resized(word, "int", values.MACHINE_WIDTH)
+        if not isinstance(word, Word):
+            raise LoadError(f"{quoted(node.base)} has no bits to index", node.site)
+        chosen = self._positions(selector, word.width, "bit", node)
+        if isinstance(base, Variable):
+            return BitsOf(base, chosen)
+        return Constant(Word.of_bits("bit", tuple(word.bits[place] for place in chosen)))
+
+    def _positions(
+        self, selector: Expression, length: int, noun: str, node: syntax.Index
+    ) -> Sequence[int]:
+        def position(index: Expression) -> int:
+            place = self.whole(index)
+            if not -length <= place < length:
+                shown = place if abs(place) < 10**18 else "this large"
+                raise LoadError(
+                    f"index {shown} is out of range: {quoted(node.base)} has {plural(length, noun)}",
+                    node.site,
+                    help="a range includes its end" * isinstance(selector, syntax.Range)
+                    or "indices start at 0" * (place == length),
+                )
+            return place % length
+
+        chosen: Sequence[int]
+        if isinstance(selector, syntax.Listing):
+            chosen = [position(item) for item in selector.items]
+        elif isinstance(selector, syntax.Range):
+            step = self._step(selector)
+            first, last = (0, length - 1) if step > 0 else (length - 1, 0)
+            start = position(selector.start) if selector.start else first
+            stop = position(selector.stop) if selector.stop else last
+            chosen = range(start, stop + (1 if step > 0 else -1), step)
+        else:
+            return (position(selector),)
+        if not chosen:
+            help = "a range is `[start:step:end]`, and includes its end"
+            raise LoadError(f"{quoted(node)} selects nothing", node.site, help=help)
+        return chosen
+
+    def _step(self, node: syntax.Range) -> int:
+        step = self.whole(node.step) if node.step else 1
+        if not step:
+            raise LoadError("the step of a range cannot be 0", node.site)
+        return step
+
+    def read(self, place: Symbol, node: Expression) -> Value:
+        if isinstance(place, Constant):
+            return place.value
+        if isinstance(place, Variable):
+            assert not isinstance(place.cell.value, BitExpr)
+            return place.cell.value
+        if isinstance(place, Register):
+            return Word.of_bits("bit", bits_in(place))
+        if isinstance(place, BitsOf):
+            bits = _word_in(place).bits
+            return Word.of_bits("bit", tuple(bits[position] for position in place.positions))
+        if isinstance(place, Array):
+            return [self.read(item, node) for item in place.items]
+        raise LoadError(
+            f"expected a classical value, but {quoted(node)} is quantum",
+            help="measure it into a bit first",
+        )
+
+    def store(self, place: Symbol, value: Value, node: syntax.Node) -> None:
+        """`node` names the place."""
+        machine = self.machine
+        if isinstance(place, Variable):
+            machine.write(place.cell, values.cast(value, place.type))
+        elif isinstance(place, Register):
+            for cell, expr in zip(place.cells, _as_bits(value, len(place.cells))):
+                machine.write(cell, expr)
+        elif isinstance(place, BitsOf):
+            word = _word_in(place)
+            new = dict(zip(place.positions, _as_bits(value, len(place.positions))))
+            bits = tuple(new.get(position, expr) for position, expr in enumerate(word.bits))
+            machine.write(place.variable.cell, Word.of_bits(word.kind, bits))
+        elif isinstance(place, Array):
+            if not isinstance(value, list) or len(value) != len(place.items):
+                raise LoadError(
+                    f"{quoted(node)} needs a list of {plural(len(place.items), 'value')}"
+                )
+            for item, item_value in zip(place.items, value):
+                self.store(item, item_value, node)
+        else:
+            what = "quantum" if isinstance(place, Qubits) else "a constant"
+            raise LoadError(f"{quoted(node)} is {what}, and cannot be assigned to", node.site)
+
+    def allocate(self, name: str, type: Type, dimensions: Sequence[int] = ()) -> Symbol:
+        """A classical variable that holds zero."""
+        machine = self.machine
+        if dimensions:
+            names = (f"{name}[{place}]" for place in range(dimensions[0]))
+            return Array([self.allocate(each, type, dimensions[1:]) for each in names])
+        if type.kind != "bit":
+            return Variable(type, machine.cell(name, values.cast(0, type)))
+        if type.size is None:
+            return Register([machine.cell(name, ZERO)], is_single=True)
+        return Register([machine.cell(f"{name}[{place}]", ZERO) for place in range(type.size)])
+
+
+def bits_in(register: Register) -> tuple[BitExpr, ...]:
+    return tuple([cell.value for cell in register.cells if isinstance(cell.value, BitExpr)])
+
+
+def _word_in(place: BitsOf) -> Word:
+    assert isinstance(place.variable.cell.value, Word)
+    return place.variable.cell.value
+
+
+def _as_bits(value: Value, width: int) -> tuple[BitExpr, ...]:
+    word = values.cast(value, Type("bit", width))
+    assert isinstance(word, Word)
+    return word.bits

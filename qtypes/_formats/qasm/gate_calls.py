@@ -1,0 +1,196 @@
+"""Gates: their definitions, their modifiers, and calls of them on whole registers."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+
+from qtypes._formats.qasm import actions, syntax, values
+from qtypes._formats.qasm.actions import Action, Part
+from qtypes._formats.qasm.evaluator import Evaluator, quoted
+from qtypes._formats.qasm.library import BUILT_IN, ELSEWHERE, IDLE, INCLUDES, LIBRARY, Signature
+from qtypes._formats.qasm.symbols import Constant, Qubits
+from qtypes._ir import gates
+from qtypes._ir.diagnostic import locate, plural, suggest
+from qtypes._ir.errors import LoadError, OwnershipError
+from qtypes._ir.limits import QUBITS
+from qtypes._ir.source import Site
+
+
+class Gates:
+    def __init__(
+        self,
+        evaluator: Evaluator,
+        qubit_names: Sequence[str],
+        run: Callable[[Sequence[syntax.Statement], Site], None],
+    ) -> None:
+        self.definitions: dict[str, syntax.GateDefinition] = {}
+        self.included: set[str] = set()
+        self._evaluator = evaluator
+        self._qubit_names = qubit_names
+        self._run = run
+        self._library = LIBRARY[evaluator.version]
+        self._in_use: dict[str, Signature] = {}
+        self._expansions: dict[tuple[str, tuple[float, ...]], Action] = {}
+        self._parts: list[Part] | None = None  # of the definition that is being expanded
+
+    def define(self, node: syntax.GateDefinition) -> None:
+        """A file's own gate takes the place of one that the library only offers."""
+        name, site = node.name.name, node.name.site
+        if name in self.definitions:
+            notes = (f"it was first defined at {locate(self.definitions[name].site)}",)
+            raise LoadError(f"the gate `{name}` is defined twice", site, notes=notes)
+        if name in BUILT_IN[self._evaluator.version]:
+            raise LoadError(f"the gate `{name}` is built in, and cannot be defined", site)
+        for include in self.included:
+            if name in INCLUDES[include]:
+                raise LoadError(f"the gate `{name}` is already defined in {include}", site)
+        if name in self._in_use:
+            raise LoadError(f"the gate `{name}` is used before its definition is complete", site)
+        self.definitions[name] = node
+        counts = len(node.parameters), len(node.qubits)
+        # Qiskit writes its delays as an opaque gate.
+        is_delay = node.body is None and name == "delay" and counts == (1, 1)
+        self._in_use[name] = (
+            IDLE if is_delay else Signature(*counts, lambda *angles: self._expand(node, angles))
+        )
+
+    def knows(self, name: str) -> bool:
+        return name in self._in_use or name in self._library
+
+    def signature(self, name: syntax.Name) -> Signature:
+        text = name.name
+        signature = self._in_use.get(text)
+        if signature is not None:
+            return signature
+        if text not in self._library:
+            raise LoadError(f"there is no gate `{text}`", name.site, help=self._help(text))
+        version = self._evaluator.version
+        if not self.included and text not in BUILT_IN[version]:
+            library = "qelib1.inc" if version == 2 else "stdgates.inc"
+            if self._in_use.keys() <= {*self.definitions, *BUILT_IN[version]}:
+                self._evaluator.warn(
+                    f"`{text}` is not defined, so the standard gate is used",
+                    name.site,
+                    help=f'add `include "{library}";`',
+                )
+        signature = self._in_use[text] = self._library[text]
+        return signature
+
+    def checked_signature(self, node: syntax.GateCall, controls: int | None) -> Signature:
+        """`controls` is None where the number that the modifiers add is not yet known."""
+        signature, name = self.signature(node.name), node.name.name
+        if len(node.arguments) != signature.angles:
+            wanted = plural(signature.angles, "parameter")
+            raise LoadError(f"`{name}` takes {wanted}, not {len(node.arguments)}", node.site)
+        if controls is None or (not signature.qubits and len(node.operands) >= controls):
+            return signature
+        if len(node.operands) != signature.qubits + controls:
+            wanted = plural(signature.qubits + controls, "qubit")
+            with_controls = f" with {plural(controls, 'control')}" if controls else ""
+            raise LoadError(
+                f"`{name}`{with_controls} takes {wanted}, not {len(node.operands)}", node.site
+            )
+        return signature
+
+    def call(self, node: syntax.GateCall) -> None:
+        evaluator = self._evaluator
+        wanted = self._control_values(node.modifiers) if node.modifiers else ()
+        signature = self.checked_signature(node, len(wanted))
+        operands = [evaluator.qubits(operand) for operand in node.operands]
+        rounds = broadcast_length(operands, node)
+        action = signature.action(*map(evaluator.real, node.arguments))
+        for modifier in reversed(node.modifiers):
+            if modifier.kind == "inv":
+                action = actions.inverse(action)
+            elif modifier.kind == "pow" and modifier.argument:
+                action = self._power(action, signature.qubits, modifier.argument)
+        if wanted:
+            action = actions.controlled(action, signature.qubits, wanted)
+        width = signature.qubits + len(wanted)  # `gphase` ignores any other operands
+        if self._parts is not None:
+            evaluator.machine.spend(1, node.site)
+            (wires,) = self.rows(operands, node)
+            self._parts.append(Part(action, wires[:width], node.site))
+            return
+        evaluator.machine.spend(actions.size_of(action) * rounds, node.site)
+        for wires in self.rows(operands, node):
+            actions.unroll(action, wires[:width], node.site, evaluator.machine.ops)
+
+    def rows(self, operands: Sequence[Qubits], node: syntax.GateCall) -> Iterator[tuple[int, ...]]:
+        """The wires of each gate that a call on registers stands for."""
+        for row in range(broadcast_length(operands, node)):
+            wires = tuple([each.wires[0 if each.is_single else row] for each in operands])
+            if len(set(wires)) < len(wires):
+                second = next(i for i, wire in enumerate(wires) if wire in wires[:i])
+                operand = node.operands[second]
+                name = f"`{self._qubit_names[wires[second]]}`" if self._parts is None else ""
+                raise cloned(name or quoted(operand), node.name.name, operand.site)
+            yield wires
+
+    def _power(self, action: Action, width: int, exponent: syntax.Expression) -> Action:
+        value = values.number(self._evaluator.value(exponent, as_real=True))
+        if values.real(value) % 1:
+            self._evaluator.machine.spend(actions.size_of(action) - 1, exponent.site)
+        return actions.power(action, width, value, exponent.site)
+
+    def _control_values(self, modifiers: Sequence[syntax.Modifier]) -> list[bool]:
+        wanted: list[bool] = []
+        for modifier in modifiers:
+            if modifier.kind in ("ctrl", "negctrl"):
+                count = self._evaluator.whole(modifier.argument) if modifier.argument else 1
+                if count < 1:
+                    raise LoadError(f"`{modifier.kind}` adds at least 1 control", modifier.site)
+                QUBITS.enforce(len(wanted) + count, modifier.site)
+                wanted += [modifier.kind == "ctrl"] * count
+        return wanted
+
+    def _expand(self, node: syntax.GateDefinition, angles: tuple[float, ...]) -> Action:
+        name = node.name.name
+        if node.body is None:
+            return gates.opaque(name, len(node.qubits), angles)
+        action = self._expansions.get((name, angles))
+        if action is not None:
+            return action
+        scopes, machine = self._evaluator.scopes, self._evaluator.machine
+        outer, spent = self._parts, machine.spent
+        self._parts = parts = []
+        try:
+            with scopes.body():
+                for parameter, angle in zip(node.parameters, angles):
+                    scopes.declare(parameter, Constant(angle))
+                for position, qubit in enumerate(node.qubits):
+                    scopes.declare(qubit, Qubits((position,), is_single=True))
+                self._run(node.body, node.site)
+        finally:
+            self._parts = outer
+        if outer is None:
+            machine.spent = spent  # the call pays for the whole size
+        action = self._expansions[name, angles] = actions.sequence(parts)
+        return action
+
+    def _help(self, name: str) -> str:
+        known = [*self._library, *self.definitions]
+        if name in self._evaluator.subroutines:
+            return f"it is a subroutine: call it as `{name}(...)`"
+        meant = ELSEWHERE.get(name.lower(), name.lower())
+        if meant in known:
+            return f"did you mean `{meant}`?"
+        return suggest(name, [*known, "measure", "reset", "barrier", "qreg", "creg"])
+
+
+def broadcast_length(operands: Sequence[Qubits], node: syntax.GateCall) -> int:
+    lengths = {len(operand.wires) for operand in operands if not operand.is_single}
+    if len(lengths) > 1:
+        sizes = " and ".join(map(str, sorted(lengths)))
+        raise LoadError(f"the registers of one gate must be of one size, not {sizes}", node.site)
+    return lengths.pop() if lengths else 1
+
+
+def cloned(qubit: str, callee: str, site: Site) -> OwnershipError:
+    return OwnershipError(
+        f"the qubit {qubit} is given to `{callee}` twice",
+        site,
+        label="used again here",
+        help="a qubit cannot be cloned: every operand must be a different qubit",
+        kind="ownership",
+    )

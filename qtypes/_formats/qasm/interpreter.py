@@ -1,0 +1,296 @@
+"""Runs statements, leaving their operations in a `Machine`."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from qtypes._formats.qasm import operators, syntax
+from qtypes._formats.qasm.control import Control
+from qtypes._formats.qasm.evaluator import BITS, Evaluator, placed, quoted
+from qtypes._formats.qasm.gate_calls import Gates, cloned
+from qtypes._formats.qasm.machine import Machine
+from qtypes._formats.qasm.symbols import (
+    Array,
+    Constant,
+    Qubits,
+    Register,
+    Symbol,
+    Unavailable,
+    Variable,
+)
+from qtypes._formats.qasm.values import Undecided, Value
+from qtypes._ir import trace
+from qtypes._ir.diagnostic import plural, shorten, suggest
+from qtypes._ir.errors import LoadError, QtypesError
+from qtypes._ir.limits import QUBITS
+from qtypes._ir.source import Site
+
+# Amazon Braket's pragmas that act on qubits.
+_ACTIVE_PRAGMAS = ("braket noise", "braket unitary")
+_TIME = Unavailable("is a length of time, which qtypes does not compute")
+
+
+class Unbound(Exception):
+    """An `input` has no value yet."""
+
+
+class Interpreter:
+    def __init__(self, version: int, inputs: Mapping[str, Value]) -> None:
+        self.machine = Machine()
+        self.evaluator = Evaluator(version, self.machine, self._call)
+        self.evaluator.physical_qubit = self._physical_qubit
+        self.qubit_names: list[str] = []
+        self.control = Control(self.evaluator, self.execute)
+        self.gates = Gates(self.evaluator, self.qubit_names, self.control.block)
+        self.declarations: list[tuple[syntax.Declaration, Symbol]] = []  # the global ones
+        self.physical_wires: list[int] = []
+        self._inputs = inputs
+        self._global_bits = 0
+        self._result: Symbol | None = None  # where the running subroutine's value goes
+        control = self.control
+        self._handlers: dict[type, Callable[[Any], None]] = {
+            syntax.GateCall: self.gates.call,
+            syntax.GateDefinition: self.gates.define,
+            syntax.Declaration: self._declare,
+            syntax.Assignment: self._assign,
+            syntax.Alias: self._alias,
+            syntax.Subroutine: self._define,
+            syntax.Reset: self._reset,
+            syntax.Idle: self._idle,
+            syntax.Directive: self._directive,
+            syntax.Jump: self._jump,
+            syntax.Block: lambda node: control.block(node.body, node.site),
+            syntax.If: control.if_,
+            syntax.Switch: control.switch,
+            syntax.For: control.for_,
+            syntax.While: control.while_,
+        }
+
+    def execute(self, statement: syntax.Statement) -> None:
+        mark = self.machine.mark()
+        try:
+            self._handlers[type(statement)](statement)
+        except QtypesError as error:
+            raise placed(error, statement.site) from None
+        except Undecided as undecided:
+            self.control.split(undecided.bit, mark, statement)
+
+    def _declare(self, node: syntax.Declaration) -> None:
+        symbol = self._new_symbol(node)
+        scopes = self.evaluator.scopes
+        scopes.declare(node.name, symbol)
+        if scopes.is_global:
+            self.declarations.append((node, symbol))
+
+    def _new_symbol(self, node: syntax.Declaration) -> Symbol:
+        evaluator, name = self.evaluator, node.name.name
+        if node.type.kind in ("duration", "stretch"):
+            return _TIME
+        try:
+            type = evaluator.type(node.type)
+            if None in node.type.dimensions:
+                raise LoadError("only a subroutine's parameter may leave its lengths open")
+            dimensions = [evaluator.size(each) for each in node.type.dimensions if each]
+        except Undecided:
+            raise LoadError("a size cannot depend on measurements", node.type.site) from None
+        if type.kind == "qubit":
+            size = type.size
+            QUBITS.enforce(len(self.qubit_names) + (1 if size is None else size), node.site)
+            names = [name] if size is None else [f"{name}[{place}]" for place in range(size)]
+            return Qubits(self._add_wires(names), is_single=size is None)
+        cells = math.prod(max(1, length) for length in dimensions)
+        cells *= (type.size or 1) if type.kind == "bit" else 1
+        BITS.enforce(self._global_bits + cells, node.site)
+        self._global_bits += cells * evaluator.scopes.is_global
+        symbol = evaluator.allocate(name, type, dimensions)
+        if node.role == "input":
+            if name not in self._inputs:
+                raise Unbound
+            evaluator.store(symbol, self._inputs[name], node.name)
+        elif node.value:
+            self._initialize(symbol, node, node.value)
+        if node.role not in ("const", "input"):
+            return symbol
+        return Constant(evaluator.read(symbol, node.name))
+
+    def _initialize(
+        self, symbol: Symbol, node: syntax.Declaration, value: syntax.Expression
+    ) -> None:
+        """Only the store is split into cases, since the name must be declared just once."""
+        mark = self.machine.mark()
+        try:
+            self._store(symbol, node.name, value)
+        except Undecided as undecided:
+            self.control.split(
+                undecided.bit, mark, node, lambda: self._initialize(symbol, node, value)
+            )
+
+    def _add_wires(self, names: Sequence[str]) -> range:
+        first = len(self.qubit_names)
+        self.qubit_names += names
+        return range(first, len(self.qubit_names))
+
+    def _physical_qubit(self, name: syntax.Name) -> Qubits:
+        """Using `$5` brings in `$0` to `$5`."""
+        number, known = int(name.name[1:40]), len(self.physical_wires)
+        if number >= known:
+            QUBITS.enforce(len(self.qubit_names) + number + 1 - known, name.site)
+            self.physical_wires += self._add_wires([f"${n}" for n in range(known, number + 1)])
+        return Qubits((self.physical_wires[number],), is_single=True)
+
+    def _alias(self, node: syntax.Alias) -> None:
+        try:
+            place = self.evaluator.place(node.value)
+        except Undecided:
+            raise LoadError("an alias cannot depend on measurements", node.value.site) from None
+        self.evaluator.scopes.declare(node.name, place)
+
+    def _assign(self, node: syntax.Assignment) -> None:
+        if node.target is not None:
+            self._store(self.evaluator.place(node.target), node.target, node.value)
+        elif isinstance(node.value, syntax.Call) and node.value.name not in operators.FUNCTIONS:
+            self._call(node.value)
+        else:
+            self.evaluator.value(node.value)
+
+    def _store(self, place: Symbol, target: syntax.Expression, source: syntax.Expression) -> None:
+        evaluator, machine = self.evaluator, self.machine
+        if not (isinstance(source, syntax.Measurement) and isinstance(place, Register)):
+            if not evaluator.scopes.is_global:
+                machine.spend(1, source.site)
+            evaluator.store(place, evaluator.value(source, _is_real(place)), target)
+            return
+        wires = evaluator.qubits(source.qubits).wires
+        if len(wires) != len(place.cells):
+            raise LoadError(
+                f"{quoted(source.qubits)} has {plural(len(wires), 'qubit')}, "
+                f"but {quoted(target)} has {plural(len(place.cells), 'bit')}",
+                source.site,
+            )
+        machine.spend(len(wires), source.site)
+        for wire, cell in zip(wires, place.cells):
+            machine.write(cell, machine.measure(wire, source.site, cell.name))
+
+    def _reset(self, node: syntax.Reset) -> None:
+        wires = self.evaluator.qubits(node.qubits).wires
+        self.machine.spend(len(wires), node.site)
+        self.machine.ops += [trace.Reset(wire, node.site) for wire in wires]
+
+    def _idle(self, node: syntax.Idle) -> None:
+        for operand in node.operands:
+            self.evaluator.qubits(operand)
+
+    def _directive(self, node: syntax.Directive) -> None:
+        text = shorten(node.text, 50)
+        if any(pragma in " ".join(node.text.split()) for pragma in _ACTIVE_PRAGMAS):
+            raise LoadError(f"`{text}` is not supported: it acts on qubits", node.site)
+        self.evaluator.warn(f"`{text}` is ignored", node.site)
+
+    def _define(self, node: syntax.Subroutine) -> None:
+        name = node.name.name
+        if name in self.evaluator.subroutines or name in self.gates.definitions:
+            raise LoadError(f"`{name}` is defined twice", node.name.site)
+        self.evaluator.subroutines[name] = node
+
+    def subroutine(self, node: syntax.Call) -> syntax.Subroutine:
+        subroutines = self.evaluator.subroutines
+        definition = subroutines.get(node.name)
+        if definition is None:
+            if self.gates.knows(node.name):
+                raise LoadError(f"the gate `{node.name}` needs qubits after its `)`", node.site)
+            help = suggest(node.name, [*subroutines, *operators.FUNCTIONS])
+            raise LoadError(f"there is no function `{node.name}`", node.site, help=help)
+        if len(node.arguments) != len(definition.parameters):
+            wanted = plural(len(definition.parameters), "argument")
+            raise LoadError(f"`{node.name}` takes {wanted}, not {len(node.arguments)}", node.site)
+        return definition
+
+    def _call(self, node: syntax.Call) -> Value | None:
+        evaluator, machine = self.evaluator, self.machine
+        definition = self.subroutine(node)
+        machine.spend(1, node.site)
+        passed = self._arguments(definition, node)
+        first_op, outer_result = len(machine.ops), self._result
+        with evaluator.scopes.body():
+            for parameter, argument, given in zip(definition.parameters, node.arguments, passed):
+                evaluator.scopes.declare(parameter.name, self._bound(parameter, argument, given))
+            returns = definition.returns
+            result = self._result = returns and evaluator.allocate("", evaluator.type(returns))
+            try:
+                self.control.subroutine(definition)
+            finally:
+                self._result = outer_result
+        _add_caller(machine.ops[first_op:], node.site)
+        return evaluator.read(result, node) if result else None
+
+    def _arguments(self, definition: syntax.Subroutine, node: syntax.Call) -> list[Symbol]:
+        evaluator = self.evaluator
+        passed: list[Symbol] = []
+        taken: set[int] = set()
+        for parameter, argument in zip(definition.parameters, node.arguments):
+            if parameter.type.kind == "qubit":
+                qubits = evaluator.qubits(argument)
+                for wire in qubits.wires:
+                    if wire in taken:
+                        raise cloned(f"`{self.qubit_names[wire]}`", node.name, argument.site)
+                    taken.add(wire)
+                passed.append(qubits)
+            elif parameter.role == "mutable":
+                passed.append(evaluator.place(argument))
+            elif parameter.type.kind in ("duration", "stretch"):
+                passed.append(_TIME)
+            else:
+                as_real = parameter.type.kind in ("float", "angle")
+                passed.append(Constant(evaluator.value(argument, as_real)))
+        return passed
+
+    def _bound(
+        self, parameter: syntax.Declaration, argument: syntax.Expression, given: Symbol
+    ) -> Symbol:
+        """Qubits and arrays are passed by reference, and all else by value."""
+        evaluator, name = self.evaluator, parameter.name.name
+        type = evaluator.type(parameter.type)
+        if isinstance(given, Qubits):
+            size = 1 if type.size is None else type.size
+            if type.kind != "qubit" or len(given.wires) != size:
+                raise LoadError(
+                    f"`{name}` takes {plural(size, type.kind)}, "
+                    f"but {quoted(argument)} has {plural(len(given.wires), 'qubit')}",
+                    argument.site,
+                )
+            return Qubits(given.wires, is_single=type.size is None)
+        if parameter.type.dimensions or not isinstance(given, Constant):
+            return given
+        symbol = evaluator.allocate(name, type)
+        evaluator.store(symbol, given.value, parameter.name)
+        return symbol
+
+    def _jump(self, node: syntax.Jump) -> None:
+        if node.value and self._result:
+            self._store(self._result, node.value, node.value)
+        self.control.stop(node.kind)
+
+
+def _is_real(place: Symbol) -> bool:
+    while isinstance(place, Array) and place.items:
+        place = place.items[0]
+    return isinstance(place, Variable) and place.type.kind in ("float", "angle")
+
+
+def _add_caller(ops: Sequence[trace.Op], caller: Site) -> None:
+    """Puts a call at the root of the sites of operations that were built just now."""
+    moved: dict[int, tuple[Site, Site]] = {}  # keeping the old site keeps its id its own
+
+    def rooted(site: Site) -> Site:
+        if id(site) not in moved:
+            above = rooted(site.caller) if site.caller else caller
+            moved[id(site)] = (
+                site,
+                Site(site.source, site.line, site.column, site.end_column, above),
+            )
+        return moved[id(site)][1]
+
+    for op in trace.walk(ops):
+        op.site = rooted(op.site)

@@ -1,0 +1,127 @@
+"""What a name can stand for, and the scopes that hold names."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from qtypes._formats.qasm import syntax
+from qtypes._formats.qasm.machine import Cell
+from qtypes._formats.qasm.operators import CONSTANTS
+from qtypes._formats.qasm.values import Type, Value
+from qtypes._ir.diagnostic import locate, suggest
+from qtypes._ir.errors import LoadError
+from qtypes._ir.source import Site
+
+
+@dataclass(slots=True)
+class Qubits:
+    wires: Sequence[int]
+    is_single: bool = False  # one qubit, as opposed to a register of one
+
+
+@dataclass(slots=True)
+class Register:
+    cells: Sequence[Cell]  # a bit in each
+    is_single: bool = False
+
+
+@dataclass(slots=True)
+class Variable:
+    type: Type
+    cell: Cell
+
+
+@dataclass(slots=True)
+class BitsOf:
+    """Some of the bits of an integer or angle."""
+
+    variable: Variable
+    positions: Sequence[int]
+
+
+@dataclass(slots=True)
+class Array:
+    items: Sequence[Symbol]
+
+
+@dataclass(slots=True)
+class Constant:
+    value: Value
+
+
+@dataclass(slots=True)
+class Unavailable:
+    reason: str  # follows the name in a message
+
+
+Symbol: TypeAlias = Qubits | Register | Variable | BitsOf | Array | Constant | Unavailable
+
+
+class Scopes:
+    def __init__(self, version: int) -> None:
+        self._built_in = {name: Constant(value) for name, value in CONSTANTS[version].items()}
+        self.globals: dict[str, Symbol] = {}
+        self._sites: dict[str, Site] = {}
+        self._locals: list[dict[str, Symbol]] = []
+        self._in_body = False  # of a gate or subroutine, which cannot see global variables
+
+    @property
+    def is_global(self) -> bool:
+        return not self._locals
+
+    def find(self, name: syntax.Name) -> Symbol:
+        text = name.name
+        for scope in reversed(self._locals):
+            if text in scope:
+                return scope[text]
+        symbol = self.globals.get(text) or self._built_in.get(text)
+        if symbol is None:
+            known = [n for scope in (*self._locals, self.globals, self._built_in) for n in scope]
+            raise LoadError(f"`{text}` is not declared", name.site, help=suggest(text, known))
+        if self._in_body and isinstance(symbol, (Register, Variable, BitsOf, Array)):
+            raise LoadError(
+                f"`{text}` is a global variable, which a gate or subroutine cannot see",
+                name.site,
+                help="pass it as an argument, or declare it `const`",
+            )
+        return symbol
+
+    def declare(self, name: syntax.Name, symbol: Symbol) -> None:
+        scope = self._locals[-1] if self._locals else self.globals
+        if name.name in scope:
+            first = self._sites[name.name] if self.is_global else None
+            notes = (f"it was first declared at {locate(first)}",) if first else ()
+            raise LoadError(f"`{name.name}` is declared twice", name.site, notes=notes)
+        if name.name == "pi":
+            raise LoadError("`pi` is built in, and cannot be declared", name.site)
+        scope[name.name] = symbol
+        if self.is_global:
+            self._sites[name.name] = name.site
+
+    def forget(self, name: str, reason: Unavailable) -> None:
+        """Takes the value from a classical name."""
+        for scope in (*reversed(self._locals), *([] if self._in_body else [self.globals])):
+            if name in scope:
+                if not isinstance(scope[name], Qubits):
+                    scope[name] = reason
+                return
+
+    @contextmanager
+    def block(self) -> Iterator[None]:
+        self._locals.append({})
+        try:
+            yield
+        finally:
+            self._locals.pop()
+
+    @contextmanager
+    def body(self) -> Iterator[None]:
+        outer = self._locals, self._in_body
+        self._locals, self._in_body = [{}], True
+        try:
+            yield
+        finally:
+            self._locals, self._in_body = outer

@@ -1,0 +1,172 @@
+"""OpenQASM's classical values, known or depending on measurements, and casts between them."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import NamedTuple, TypeAlias
+
+from qtypes._ir.bits import ONE, ZERO, BitExpr, any_of, constant
+from qtypes._ir.errors import LoadError
+from qtypes._types import integers
+
+MACHINE_WIDTH = 64  # of an `int` or `uint` with no size
+
+
+class Undecided(Exception):
+    """A number is needed, and it depends on `bit`. The statement is read again for each value."""
+
+    def __init__(self, bit: BitExpr) -> None:
+        self.bit = bit
+
+
+class Word:
+    """Bits, lowest first, to be read as a `bit` register, a `uint`, an `int` or an `angle`."""
+
+    __slots__ = ("_bits", "kind", "pattern", "width")
+
+    def __init__(
+        self, kind: str, width: int, pattern: int | None, bits: tuple[BitExpr, ...] | None = None
+    ) -> None:
+        self.kind = kind
+        self.width = width
+        self.pattern = pattern  # the bits as an unsigned number, if all are known
+        self._bits = bits
+
+    @staticmethod
+    def of_bits(kind: str, bits: tuple[BitExpr, ...]) -> Word:
+        return Word(kind, len(bits), integers.Int(bits).fixed, bits)
+
+    @staticmethod
+    def of_number(kind: str, width: int, number: int) -> Word:
+        return Word(kind, width, number & ((1 << width) - 1))
+
+    @property
+    def bits(self) -> tuple[BitExpr, ...]:
+        if self._bits is None:
+            self._bits = integers.from_int(self.pattern or 0).low(self.width)
+        return self._bits
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Word) or self.pattern != other.pattern:
+            return False
+        return self.pattern is not None or self.bits == other.bits
+
+
+@dataclass(frozen=True)
+class Either:
+    """A real number that a condition on measured bits chooses."""
+
+    condition: BitExpr
+    yes: Real
+    no: Real
+
+
+Real: TypeAlias = float | Either
+Value: TypeAlias = "int | float | Word | Either | list[Value]"
+
+
+class Type(NamedTuple):
+    kind: str
+    size: int | None = None
+
+
+def decided(expr: BitExpr) -> BitExpr:
+    """The same, where a constant is `ZERO` or `ONE` itself."""
+    return expr if expr.terms else constant(expr.constant)
+
+
+def flag(expr: BitExpr) -> Word:
+    return Word("bit", 1, None if expr.terms else int(expr.constant), (expr,))
+
+
+def number(value: Value) -> int | float:
+    if isinstance(value, (int, float)):
+        return value
+    if isinstance(value, Either):
+        raise Undecided(value.condition)
+    if isinstance(value, list):
+        raise LoadError("expected one value, but this is a list of them")
+    if value.pattern is None:
+        raise Undecided(next(expr for expr in value.bits if expr.terms))
+    if value.kind == "angle":
+        return math.tau * (value.pattern / (1 << value.width))
+    is_negative = value.kind == "int" and value.pattern >> (value.width - 1)
+    return value.pattern - (1 << value.width) if is_negative else value.pattern
+
+
+def real(value: Value) -> float:
+    try:
+        result = float(number(value))
+    except OverflowError:
+        result = math.inf
+    if not math.isfinite(result):
+        raise LoadError("this number is too large")
+    return result
+
+
+def whole(value: Value) -> int:
+    result = number(value)
+    if isinstance(result, float) and not result.is_integer():
+        raise LoadError(f"expected a whole number, but this is {result:g}")
+    return int(result)
+
+
+def truth(value: Value) -> BitExpr:
+    if isinstance(value, Word) and value.pattern is None:
+        return any_of(value.bits)
+    return ONE if number(value) else ZERO
+
+
+def is_integer(value: Value) -> bool:
+    return isinstance(value, int) or (isinstance(value, Word) and value.kind != "angle")
+
+
+def to_int(value: Value) -> integers.Int:
+    if not isinstance(value, Word):
+        return integers.from_int(whole(value))
+    return integers.from_bits(value.bits, value.bits[-1] if value.kind == "int" else ZERO)
+
+
+def from_int(value: integers.Int) -> int | Word:
+    fixed = value.fixed
+    if fixed is not None:
+        return fixed
+    return Word.of_bits("int", value.low(max(MACHINE_WIDTH, len(value.bits) + 1)))
+
+
+def resized(value: Value, kind: str, width: int) -> Word:
+    """An integer in `width` bits, wrapping round if it does not fit."""
+    if isinstance(value, Word) and value.pattern is None and value.kind != "angle":
+        return Word.of_bits(kind, to_int(value).low(width))
+    known = number(value)
+    return Word.of_number(kind, width, known if isinstance(known, int) else int(real(known)))
+
+
+def cast(value: Value, type: Type) -> Word | Real:
+    kind, size = type
+    if kind == "bool":
+        return flag(truth(value))
+    if kind == "float":
+        return value if isinstance(value, Either) else real(value)
+    if kind == "angle":
+        return real(value) % math.tau if size is None else _angle(value, size)
+    if kind != "bit":
+        return resized(value, kind, size or MACHINE_WIDTH)
+    width = 1 if size is None else size
+    if isinstance(value, Word) and value.kind in ("bit", "angle"):
+        if value.width != width:
+            raise LoadError(f"the widths differ: {value.width} bits cannot be stored in {width}")
+        return Word("bit", width, value.pattern, value.bits)
+    if not is_integer(value):
+        raise LoadError("a real number cannot be stored in bits")
+    if isinstance(value, int) and value.bit_length() > width:
+        raise LoadError(f"this number does not fit in `bit[{width}]`")
+    return resized(value, "bit", width)
+
+
+def _angle(value: Value, width: int) -> Word:
+    if isinstance(value, Word) and value.kind in ("bit", "angle") and value.width == width:
+        return Word("angle", width, value.pattern, value.bits)
+    return Word.of_number("angle", width, round(Fraction(real(value) / math.tau) * (1 << width)))
