@@ -106,7 +106,7 @@ def _returned_registers(trace: Trace) -> list[tuple[str, list[BitExpr], bool]]:
 
 
 def around_word(qubits: Sequence[int], letters: str, site: Site) -> tuple[list[Apply], list[Apply]]:
-    """Gates that turn a Pauli word into Z on the last of its qubits, and gates that turn it back."""
+    """Gates that turn a Pauli word into Z on its last qubit, and gates that turn it back."""
     *others, last = qubits
     back = [Apply(gates.CX, (qubit, last), site) for qubit in others]
     for qubit, letter in zip(qubits, letters):

@@ -14,6 +14,7 @@ from qtypes._ir.steps import Matrix, Step
 
 # Loose enough for a matrix typed in with eight digits.
 _UNITARY_TOLERANCE = 1e-7
+_NAMED_PHASES = {1.0: "z", 0.5: "s", -0.5: "sdg", 0.25: "t", -0.25: "tdg"}  # by angle over pi
 
 
 class Gate:
@@ -193,6 +194,22 @@ def from_matrix(matrix: object, name: str) -> Gate:
         left, _, right = np.linalg.svd(array)
         array = left @ right
     return Gate("matrix", name, size.bit_length() - 1, (), array.tobytes())
+
+
+def as_standard(gate: Gate) -> list[tuple[Gate, tuple[int, ...]]]:
+    """A gate's steps as standard gates, each with its places among the gate's operands."""
+    return [(_of_step(step), step.qubits) for step in gate.steps]
+
+
+def _of_step(step: Step) -> Gate:
+    if step.kind != "phase":
+        return standard(step.kind).controlled(len(step.qubits) - 1)
+    turns = step.angle - 2 if step.angle > 1 else step.angle
+    if not step.qubits:
+        return standard("global_phase", float(turns) * math.pi)
+    name = _NAMED_PHASES.get(float(turns)) if len(step.qubits) == 1 or turns == 1 else None
+    gate = standard(name) if name else standard("p", float(turns) * math.pi)
+    return gate.controlled(len(step.qubits) - 1)
 
 
 ID, H, X, Y, Z, S, SDG = map(standard, ("id", "h", "x", "y", "z", "s", "sdg"))

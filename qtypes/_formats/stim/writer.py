@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterable, Iterator
-from fractions import Fraction
 
 from qtypes._formats.layout import wire_order
 from qtypes._formats.stim.instructions import KINDS
@@ -14,7 +13,7 @@ from qtypes._ir.budget import Budget
 from qtypes._ir.errors import LoadError
 from qtypes._ir.gates import Gate
 from qtypes._ir.source import Site
-from qtypes._ir.steps import Step, matrix_of
+from qtypes._ir.steps import matrix_of
 from qtypes._ir.trace import (
     Apply,
     Assign,
@@ -33,7 +32,6 @@ from qtypes._ir.trace import (
 _GATE_NAMES = {kind.gate: name for name, kind in KINDS.items() if kind.effect == "gate"}
 _GATE_NAMES[gates.standard("iswap").inverse()] = "ISWAP_DAG"
 _MEASUREMENT_NAMES = {"X": "MX", "Y": "MY", "Z": "M", "XX": "MXX", "YY": "MYY", "ZZ": "MZZ"}
-_PHASE_NAMES = {Fraction(1, 2): "S", Fraction(1): "Z", Fraction(3, 2): "S_DAG"}
 _WIDEST_RESYNTHESIZED = 6
 _ELSEWHERE = 'write it as OpenQASM instead, with the format "qasm3"'
 
@@ -167,33 +165,23 @@ class _Writer:
             return f"rec[{self.entry_of[bit]}]" if bit in self.entry_of else "0"
 
         for index, value in enumerate(self.returned):
-            yield f"# returned bit {index} is {bits.show(value, name, 10_000) or 'too long to show'}"
+            formula = bits.show(value, name, max_length=10_000) or "too long to show"
+            yield f"# returned bit {index} is {formula}"
 
 
 def _instructions(gate: Gate, site: Site) -> list[tuple[str, Iterable[int]]]:
     """Stim's names, each with the places of its targets among the gate's operands."""
     if gate in _GATE_NAMES:
         return [(_GATE_NAMES[gate], range(gate.arity))]
-    return [(_step_name(step), step.qubits) for step in _clifford_steps(gate, site) if step.qubits]
-
-
-def _clifford_steps(gate: Gate, site: Site) -> Iterable[Step]:
-    if gate.is_clifford:
-        return gate.steps
-    if gate.origin == "steps" and gate.arity <= _WIDEST_RESYNTHESIZED:
+    whole = gate
+    if not gate.is_clifford and gate.origin == "steps" and gate.arity <= _WIDEST_RESYNTHESIZED:
         whole = gates.from_matrix(matrix_of(gate.steps, gate.arity), gate.name)
-        if whole.is_clifford:
-            return whole.steps
-    what = "opaque" if gate.is_opaque else "not one"
-    raise LoadError(
-        f"Stim has Clifford gates only, and `{gate.label}` is {what}", site, help=_ELSEWHERE
-    )
-
-
-def _step_name(step: Step) -> str:
-    if step.kind == "phase":
-        return "CZ" if len(step.qubits) == 2 else _PHASE_NAMES[step.angle]
-    return "CX" if len(step.qubits) == 2 else step.kind.upper()
+    if not whole.is_clifford:
+        what = "opaque" if gate.is_opaque else "not one"
+        raise LoadError(
+            f"Stim has Clifford gates only, and `{gate.label}` is {what}", site, help=_ELSEWHERE
+        )
+    return [(_GATE_NAMES[part], places) for part, places in gates.as_standard(whole) if places]
 
 
 def _pauli_factors(op: Op) -> list[tuple[int, str]]:

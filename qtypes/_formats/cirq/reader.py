@@ -1,0 +1,249 @@
+"""A Cirq circuit as a trace."""
+
+from __future__ import annotations
+
+import cmath
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import cirq
+
+from qtypes._formats.builder import (
+    WIDEST_MATRIX,
+    Builder,
+    Listing,
+    Sequenced,
+    bounded_depth,
+    global_phase,
+    located,
+    real_value,
+    too_wide,
+    under_controls,
+)
+from qtypes._formats.cirq import conditions
+from qtypes._formats.cirq.unitaries import standard_sequence
+from qtypes._formats.layout import registers_of
+from qtypes._formats.names import Names
+from qtypes._formats.template import Template
+from qtypes._ir import bits, gates
+from qtypes._ir.bits import BitExpr
+from qtypes._ir.diagnostic import shorten
+from qtypes._ir.errors import LoadError, QtypesError, UsageError
+from qtypes._ir.source import Site
+from qtypes._ir.trace import Discard, New, Reset, Trace, Value
+
+_NAME = "circuit"
+# Up to this width a gate's own matrix is better than its decomposition, which may drop a phase.
+_WIDEST_BY_MATRIX = 3
+
+
+def from_cirq(circuit: Any) -> Template:
+    """Takes a circuit, a moment, an operation or a gate. Later changes to it are not seen."""
+    if isinstance(circuit, cirq.Gate):
+        circuit = circuit.on(*cirq.LineQid.for_gate(circuit))
+    if isinstance(circuit, (cirq.Operation, cirq.Moment)):
+        circuit = cirq.Circuit(circuit)
+    if not isinstance(circuit, cirq.AbstractCircuit):
+        raise UsageError(f"expected a Cirq circuit, not a {type(circuit).__name__}")
+    frozen = circuit.freeze()
+    free = tuple(sorted(cirq.parameter_names(frozen)))
+
+    def build(values: Mapping[str, Any]) -> Trace:
+        given: dict[Any, Any] = {name: real_value(name, values[name]) for name in free}
+        return _Reader(cirq.resolve_parameters(frozen, given) if given else frozen).read()
+
+    return Template(_NAME, free, build)
+
+
+def _labels(qubits: Sequence[Any]) -> list[str]:
+    """`q[i]` for a line numbered from 0 without gaps; otherwise as Cirq prints them."""
+    on_line = (cirq.LineQubit, cirq.LineQid)
+    if all(isinstance(qubit, on_line) and qubit.x == i for i, qubit in enumerate(qubits)):
+        return [f"q[{index}]" for index in range(len(qubits))]
+    return [str(qubit).removesuffix(" (d=2)").replace("-", "m") for qubit in qubits]
+
+
+class _Reader:
+    def __init__(self, circuit: Any) -> None:
+        self.operations = list(circuit.all_operations())
+        self.site = Site(Listing("<cirq>", lambda: map(str, self.operations)), 0)
+        qubits = sorted(circuit.all_qubits())
+        self.wires = {qubit: wire for wire, qubit in enumerate(qubits)}
+        self.names = Names()
+        self.parameters: dict[str, Value] = {}
+        labels: list[str] = []
+        for wanted, size, is_single in registers_of(_labels(qubits)):
+            name, first = self.names.fresh(wanted), len(labels)
+            self.parameters[name] = first if is_single else tuple(range(first, first + size))
+            labels += [name] if is_single else [f"{name}[{offset}]" for offset in range(size)]
+        self.builder = Builder(labels, self.site)
+        self.sequences: dict[int, tuple[Any, Sequenced | None]] = {}  # by the gate's identity
+        # The builder's cells (key, place) hold the last outcomes of each key.
+        self.key_names: dict[str, str] = {}
+        self.history: dict[str, list[tuple[BitExpr, ...]]] = {}
+        self.looped_keys: set[str] = set()
+
+    def read(self) -> Trace:
+        with bounded_depth(self.site):
+            for line, operation in enumerate(self.operations, 1):
+                site = Site(self.site.source, line)
+                try:
+                    if any(qubit.dimension != 2 for qubit in operation.qubits):
+                        raise LoadError(f"qudits are not supported: `{_shown(operation)}`")
+                    self._operate(operation, (), site)
+                except QtypesError as error:
+                    raise located(error, site) from None
+        results: dict[str, Value] = {}
+        for key, uses in self.history.items():
+            outcomes = [outcome for use in uses for outcome in use]
+            latest = self._record(key, -1)
+            results[self.key_names[key]] = tuple(latest if key in self.looped_keys else outcomes)
+        trace = self.builder.finish(_NAME, self.parameters, results)
+        ancillas = range(len(trace.inputs), len(self.wires))
+        made, ended = ([kind(wire, self.site) for wire in ancillas] for kind in (New, Discard))
+        return replace(trace, ops=[*made, *trace.ops, *ended])
+
+    def _wire(self, qubit: Any) -> int:
+        """A qubit that the circuit lacks is an ancilla that a decomposition asked for."""
+        if qubit not in self.wires:
+            self.wires[qubit] = len(self.wires)
+            self.builder.qubit_names.append(self.names.fresh("ancilla"))
+        return self.wires[qubit]
+
+    def _run(self, operations: Iterable[Any], controls: tuple[int, ...], site: Site) -> None:
+        for operation in operations:
+            self._operate(operation, controls, site)
+
+    def _operate(self, operation: Any, controls: tuple[int, ...], site: Site) -> None:
+        operation = operation.untagged
+        gate, wires = operation.gate, [self._wire(qubit) for qubit in operation.qubits]
+        if isinstance(operation, cirq.ClassicallyControlledOperation):
+            tests = sorted(operation.classical_controls, key=str)
+            condition = bits.all_of(conditions.evaluate(test, self._record) for test in tests)
+            act = partial(self._operate, operation.without_classical_controls(), controls, site)
+            self.builder.branch(condition, act, None, site)
+        elif isinstance(operation, cirq.CircuitOperation):
+            self._subcircuit(operation, controls, site)
+        elif isinstance(operation, cirq.ControlledOperation):
+            self._controlled(
+                operation.control_values, operation.sub_operation, wires, controls, site
+            )
+        elif isinstance(gate, cirq.ControlledGate):
+            inner = gate.sub_gate.on(*operation.qubits[gate.num_controls() :])
+            self._controlled(gate.control_values, inner, wires, controls, site)
+        elif isinstance(gate, (cirq.MeasurementGate, cirq.PauliMeasurementGate)):
+            self._measure(gate, wires, site)
+        elif isinstance(gate, cirq.ResetChannel) and not controls:
+            self.builder.add(Reset(wires[0], site))
+        else:
+            sequence = self._known_sequence(gate)
+            if sequence is None and (parts := cirq.decompose_once(operation, None)) is not None:
+                self._run(parts, controls, site)
+                return
+            if sequence is None:
+                sequence = _by_matrix(operation)
+            if controls:
+                sequence = under_controls([1] * len(controls), sequence)
+            self.builder.apply(sequence, [*controls, *wires], site)
+
+    def _known_sequence(self, gate: Any) -> Sequenced | None:
+        """None where a decomposition should be tried first."""
+        if gate is not None and id(gate) not in self.sequences:
+            sequence = standard_sequence(gate)
+            has_matrix = hasattr(gate, "_unitary_") or hasattr(gate, "_apply_unitary_")
+            is_small = has_matrix and cirq.num_qubits(gate) <= _WIDEST_BY_MATRIX
+            if sequence is None and is_small and cirq.has_unitary(gate):
+                sequence = _by_matrix(gate)
+            self.sequences[id(gate)] = gate, sequence
+        return None if gate is None else self.sequences[id(gate)][1]
+
+    def _controlled(
+        self, values: Any, inner: Any, wires: list[int], controls: tuple[int, ...], site: Site
+    ) -> None:
+        for wanted in sorted(set(values.expand())):
+            flips: Sequenced = [(gates.X, (i,)) for i, value in enumerate(wanted) if not value]
+            self.builder.apply(flips, wires, site)
+            self._operate(inner, (*controls, *wires[: len(wanted)]), site)
+            self.builder.apply(flips, wires, site)
+
+    def _subcircuit(self, operation: Any, controls: tuple[int, ...], site: Site) -> None:
+        self.builder.expect(_unrolled_size(operation), site)
+        until = operation.repeat_until
+        once = operation.replace(repeat_until=None) if until else operation
+        body = once.mapped_circuit()
+        run = partial(self._run, list(body.all_operations()), controls, site)
+        run()
+        if not until:
+            return
+        known = frozenset(map(cirq.MeasurementKey.parse_serialized, self.history))
+        until = cirq.with_measurement_key_mapping(until, operation.measurement_key_map)
+        until = cirq.with_rescoped_keys(until, operation.parent_path, known)
+        keys = sorted(cirq.measurement_key_names(body))
+        self.looped_keys.update(keys)
+        carried = {
+            (key, place): f"{self.key_names[key]}[{place}]"
+            for key in keys
+            for place in range(len(self.history[key][-1]))
+        }
+        self.builder.loop(carried, lambda: ~conditions.evaluate(until, self._record), run, site)
+
+    def _measure(self, gate: Any, wires: list[int], site: Site) -> None:
+        if isinstance(gate, cirq.PauliMeasurementGate):
+            word = gate.observable()
+            letters = "".join("IXYZ"[index] for index in word.pauli_mask)
+            measured = [(wires, letters, word.coefficient != 1)]
+        elif gate.confusion_map:
+            raise LoadError("a measurement with a `confusion_map` is noise, which is not supported")
+        else:
+            measured = [([wire], "Z", flip) for wire, flip in zip(wires, gate.full_invert_mask())]
+        key = gate.key
+        if key not in self.history:
+            self.key_names[key], self.history[key] = self.names.fresh(key), []
+        first = 0 if key in self.looped_keys else len(measured) * len(self.history[key])
+        for place, (qubits, letters, flip) in enumerate(measured):
+            name = f"{'~' * bool(flip)}{self.key_names[key]}[{first + place}]"
+            outcome = self.builder.measure(qubits, letters, name, site)
+            self.builder[key, place] = outcome ^ bits.constant(flip)
+        self.history[key].append(tuple(self.builder[key, place] for place in range(len(measured))))
+
+    def _record(self, key: str, index: int) -> Sequence[BitExpr]:
+        uses = self.history.get(key, [])
+        if not -len(uses) <= index < len(uses):
+            raise LoadError(f"a condition reads the key `{shorten(key, 40)}` before it is measured")
+        if index == -1:
+            return [self.builder[key, place] for place in range(len(uses[-1]))]
+        if key in self.looped_keys:
+            raise LoadError(f"only the last outcome of `{key}` can be read, as a loop measures it")
+        return uses[index]
+
+
+def _shown(operation: Any) -> str:
+    return shorten(" ".join(str(operation).split()), 60)
+
+
+def _by_matrix(gate: Any) -> Sequenced:
+    width = cirq.num_qubits(gate)
+    if not cirq.has_unitary(gate):
+        if cirq.has_kraus(gate):
+            raise LoadError(
+                f"`{_shown(gate)}` is a noise channel, which is not supported",
+                help="check the circuit as it was before noise was added",
+            )
+        raise LoadError(f"`{_shown(gate)}` has neither a unitary nor a decomposition")
+    if width > WIDEST_MATRIX:
+        raise too_wide(_shown(gate), width)
+    matrix = cirq.unitary(gate)
+    if not width:
+        return global_phase(cmath.phase(matrix[0, 0]))
+    name = type(getattr(gate, "gate", None) or gate).__name__.strip("_").removesuffix("Gate")
+    return [(gates.from_matrix(matrix, name), tuple(range(width)))]
+
+
+def _unrolled_size(operation: Any) -> int:
+    operation = operation.without_classical_controls().untagged
+    if not isinstance(operation, cirq.CircuitOperation):
+        return 1
+    size = sum(map(_unrolled_size, operation.circuit.all_operations()))
+    return max(1, size) * abs(int(operation.repetitions))

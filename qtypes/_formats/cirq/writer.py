@@ -1,0 +1,168 @@
+"""A trace as a Cirq circuit."""
+
+from __future__ import annotations
+
+import cmath
+import math
+import warnings
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import cirq
+import sympy
+
+from qtypes._formats.cirq.unitaries import FAMILIES
+from qtypes._formats.conditions import Connectives, required_values
+from qtypes._formats.layout import Place, bit_layout, wire_order
+from qtypes._formats.names import Names
+from qtypes._ir import bits, gates
+from qtypes._ir.bits import ONE, BitExpr
+from qtypes._ir.errors import LoadError, QtypesWarning
+from qtypes._ir.gates import Gate
+from qtypes._ir.source import Site
+from qtypes._ir.trace import Apply, Assign, If, Measure, Op, Reset, Trace, While
+
+_ELSEWHERE = "convert it with `to_qiskit`, or write it as OpenQASM 3"
+_POWERS = {
+    (name, family.controls): (kind, exponent)
+    for kind, family in FAMILIES.items()
+    for exponent, name in reversed(family.named.items())
+}
+_ROTATIONS = {(family.rotation, family.controls): kind for kind, family in FAMILIES.items()}
+_ONE_QUBIT_ROTATIONS = {"rx": cirq.rx, "ry": cirq.ry, "rz": cirq.rz}
+
+
+def to_cirq(trace: Trace) -> Any:
+    """On line qubits: the inputs, then the local qubits."""
+    if trace.bit_inputs:
+        raise LoadError(
+            "a Cirq circuit cannot take `Bit` parameters", trace.site, help="`bind` them first"
+        )
+    writer = _Writer(trace)
+    operations = list(writer.operations(trace.ops, ONE))
+    used = {qubit for operation in operations for qubit in operation.qubits}
+    idle = [cirq.I(qubit) for qubit in writer.qubits.values() if qubit not in used]
+    if writer.layout.computed:
+        places = ", ".join(f"{name}[{offset}]" for (name, offset), _ in writer.layout.computed[:3])
+        message = f"Cirq cannot compute bits, so {places} must be worked out from the measurements"
+        warnings.warn(message, QtypesWarning, stacklevel=3)
+    return cirq.Circuit(idle, operations)
+
+
+class _Writer:
+    def __init__(self, trace: Trace) -> None:
+        order = wire_order(trace)
+        self.qubits = dict(zip(order, cirq.LineQubit.range(len(order))))
+        self.names = Names()
+        self.layout = bit_layout(trace, self.names)
+        self.sizes = {register.name: register.size for register in self.layout.registers}
+        self.symbols: dict[int, Any] = {}  # by bit, a key or one place in a key
+        self.gates: dict[Gate, Any] = {}
+        self.connectives = Connectives(self._is_set, sympy.sympify, sympy.Not, sympy.Xor, sympy.And)
+
+    def operations(self, ops: Sequence[Op], guard: BitExpr) -> Iterator[Any]:
+        position = 0
+        while position < len(ops):
+            op = ops[position]
+            position += 1
+            if isinstance(op, If):
+                yield from self.operations(op.then, guard & op.condition)
+                yield from self.operations(op.otherwise, guard & ~op.condition)
+            elif isinstance(op, (While, Assign)):
+                raise LoadError("this loop cannot be written for Cirq", op.site, help=_ELSEWHERE)
+            elif isinstance(op, Measure):
+                if guard != ONE:
+                    message = "Cirq cannot make a measurement conditional"
+                    raise LoadError(message, op.site, help=_ELSEWHERE)
+                group = self._whole_register(ops, position - 1) or [op]
+                position += len(group) - 1
+                yield self._measurement(group)
+            elif isinstance(op, Reset):
+                yield from self._guarded([cirq.reset(self.qubits[op.qubit])], guard, op.site)
+            elif isinstance(op, Apply):
+                yield from self._guarded(self._applied(op.gate, op.qubits, op.site), guard, op.site)
+
+    def _whole_register(self, ops: Sequence[Op], start: int) -> list[Measure] | None:
+        """The measurements from `start`, if they fill a register in order and can share a key."""
+        group: list[Measure] = []
+        qubits: set[int] = set()
+        register = ""
+        for op in map(ops.__getitem__, range(start, len(ops))):
+            if not isinstance(op, Measure) or op.letters != "Z" or op.qubits[0] in qubits:
+                break
+            register = register or self.layout.places[op.bit].register
+            if self.layout.places[op.bit] != Place(register, len(group)):
+                break
+            group.append(op)
+            qubits.update(op.qubits)
+        return group if len(group) == self.sizes.get(register) else None
+
+    def _measurement(self, group: list[Measure]) -> Any:
+        key, offset = self.layout.places[group[0].bit]
+        if len(group) != self.sizes[key]:
+            key = self.names.fresh(f"{key}_{offset}")
+        for place, op in enumerate(group):
+            self.symbols[op.bit] = sympy.IndexedBase(key)[place] if group[1:] else sympy.Symbol(key)
+        qubits = [self.qubits[wire] for op in group for wire in op.qubits]
+        if group[0].letters == "Z":
+            return cirq.measure(*qubits, key=key)
+        return cirq.PauliMeasurementGate(cirq.DensePauliString(group[0].letters), key).on(*qubits)
+
+    def _is_set(self, bit: int) -> Any:
+        return sympy.Eq(self.symbols[bit], 1) if bit in self.symbols else sympy.false
+
+    def _guarded(self, operations: list[Any], guard: BitExpr, site: Site) -> list[Any]:
+        # A bit that is not measured yet is 0.
+        guard = bits.substitute(guard, lambda bit: None if bit in self.symbols else bits.ZERO)
+        if guard.is_constant:
+            return operations if guard.constant else []
+        values = required_values(guard) or {}
+        keys = [self.symbols[bit] for bit, value in values.items() if value]
+        if values and len(keys) == len(values) and all(type(key) is sympy.Symbol for key in keys):
+            tests = [key.name for key in keys]
+        else:
+            tests = [self.connectives.translate(guard, site)]
+        return [each.with_classical_controls(*tests) for each in operations if each.qubits]
+
+    def _applied(self, gate: Gate, wires: Sequence[int], site: Site) -> list[Any]:
+        if gate.is_opaque:
+            raise LoadError(f"Cirq has no opaque gates, such as `{gate.name}`", site)
+        if gate not in self.gates:
+            self.gates[gate] = _cirq_gate(gate)
+        if self.gates[gate] is not None:
+            return [self.gates[gate].on(*(self.qubits[wire] for wire in wires))]
+        return [
+            operation
+            for part, places in gates.as_standard(gate)
+            for operation in self._applied(part, [wires[place] for place in places], site)
+        ]
+
+
+def _cirq_gate(gate: Gate) -> Any:
+    """None for a gate that is best written step by step."""
+    name, controls, angles = gate.name, gate.controls, gate.angles
+    if gate.origin == "matrix":
+        whole = cirq.MatrixGate(gate.target_matrix, name=name)
+        return cirq.ControlledGate(whole, num_controls=controls) if controls else whole
+    if gate.origin != "standard" or gate.inverted:
+        return None
+    if name == "global_phase":
+        if not controls:
+            return cirq.GlobalPhaseGate(cmath.exp(1j * angles[0]))
+        name, controls = "p", controls - 1
+    if (name, controls) == ("swap", 1):
+        return cirq.CSWAP
+    for own in (controls, 0):
+        if (name, own) in _POWERS:
+            kind, exponent = _POWERS[name, own]
+            base = kind() ** exponent
+        elif name == "p" and (name, own) in _ROTATIONS:
+            base = _ROTATIONS[name, own](exponent=angles[0] / math.pi)
+        elif name in _ONE_QUBIT_ROTATIONS and not own:
+            base = _ONE_QUBIT_ROTATIONS[name](angles[0])
+        elif (name, own) in _ROTATIONS and not own:
+            base = _ROTATIONS[name, own](exponent=angles[0] / math.pi, global_shift=-0.5)
+        else:
+            continue
+        return base if own == controls else cirq.ControlledGate(base, num_controls=controls)
+    return None

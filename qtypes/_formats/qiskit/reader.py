@@ -1,0 +1,375 @@
+"""A Qiskit circuit as a trace."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+from qiskit import circuit as qiskit
+from qiskit.circuit.classical import expr
+
+from qtypes._formats.builder import (
+    Builder,
+    Listing,
+    Sequenced,
+    bounded_depth,
+    global_phase,
+    located,
+    real_value,
+)
+from qtypes._formats.names import Names
+from qtypes._formats.qiskit import expressions
+from qtypes._formats.qiskit.unitaries import (
+    Unitaries,
+    angle,
+    is_idle,
+    standard_sequence,
+)
+from qtypes._formats.template import Template
+from qtypes._ir import bits
+from qtypes._ir.bits import ONE, ZERO, BitExpr
+from qtypes._ir.diagnostic import Diagnostic, shorten
+from qtypes._ir.errors import LoadError, QtypesError, UsageError
+from qtypes._ir.source import Site
+from qtypes._ir.trace import Reset, Trace
+from qtypes._types import integers
+
+# Cells that say whether the innermost loop was left, and whether its round was cut short.
+_BROKEN, _SKIPPING = "break", "continue"
+_NAMES_BY_DEFAULT = "circuit-"
+
+
+class _Frame(NamedTuple):
+    """What the qubits and bits of a block stand for."""
+
+    wires: Mapping[Any, int]
+    cells: Mapping[Any, int]
+
+
+def from_qiskit(circuit: Any) -> Template:
+    """Takes a circuit, or one gate or instruction. Later changes to it are not seen."""
+    if isinstance(circuit, qiskit.Operation):
+        operation = circuit
+        circuit = qiskit.QuantumCircuit(operation.num_qubits, operation.num_clbits)
+        circuit.name = operation.name
+        circuit.append(operation, circuit.qubits, circuit.clbits)
+    if not isinstance(circuit, qiskit.QuantumCircuit):
+        raise UsageError(f"expected a Qiskit circuit, not a {type(circuit).__name__}")
+    circuit = circuit.copy()
+    name = "circuit" if circuit.name.startswith(_NAMES_BY_DEFAULT) else circuit.name
+    angles = list(circuit.parameters)
+    if angles:
+        counters = set(_loop_counters(circuit))
+        angles = [parameter for parameter in angles if parameter not in counters]
+
+    def build(values: Mapping[str, Any]) -> Trace:
+        given = {each: real_value(each.name, values[each.name]) for each in angles}
+        return _Reader(_assigned(circuit, given)).read(name, values)
+
+    free = [each.name for each in (*angles, *circuit.iter_input_vars())]
+    return Template(name, tuple(free), build)
+
+
+def ancilla_names(circuit: Any) -> list[str]:
+    """The names, in the loaded circuit, of the qubits of its `AncillaRegister`s."""
+    labels = _labels(_groups(circuit)[0], circuit.num_qubits)
+    return [labels[circuit.find_bit(qubit).index] for qubit in circuit.ancillas]
+
+
+def _assigned(circuit: Any, values: Mapping[Any, float]) -> Any:
+    try:
+        return circuit.assign_parameters(values, strict=False) if values else circuit
+    except (ArithmeticError, qiskit.CircuitError) as error:
+        raise UsageError(f"Qiskit refuses these values of the parameters: {error}") from None
+
+
+def _loop_counters(circuit: Any) -> Iterator[Any]:
+    for instruction in circuit.data:
+        if instruction.is_control_flow():
+            if isinstance(instruction.operation, qiskit.ForLoopOp):
+                yield instruction.operation.params[1]
+            for block in instruction.operation.blocks:
+                yield from _loop_counters(block)
+
+
+def _groups(circuit: Any) -> list[dict[str, tuple[int, ...]]]:
+    """The quantum and the classical registers by name, with one more for any loose bits."""
+    names = Names()
+    registers = {each: names.fresh(each.name) for each in (*circuit.qregs, *circuit.cregs)}
+    groups = []
+    for members, declared, spare_name in (
+        (circuit.qubits, circuit.qregs, "q"),
+        (circuit.clbits, circuit.cregs, "c"),
+    ):
+        index = {member: place for place, member in enumerate(members)}
+        found = [(registers[each], tuple(index[member] for member in each)) for each in declared]
+        covered = {place for _, places in found for place in places}
+        if loose := tuple(place for place in index.values() if place not in covered):
+            before = sum(places[0] < loose[0] for _, places in found if places)
+            found.insert(before, (names.fresh(spare_name), loose))
+        groups.append({name: places for name, places in found if places})
+    return groups
+
+
+def _labels(groups: Mapping[str, Sequence[int]], count: int) -> list[str]:
+    labels = [""] * count
+    for name, places in groups.items():
+        for offset, place in enumerate(places):
+            labels[place] = labels[place] or f"{name}[{offset}]"
+    return labels
+
+
+class _Reader:
+    def __init__(self, circuit: Any) -> None:
+        self.circuit = circuit
+        self.quantum, self.classical = _groups(circuit)
+        self.qubit_labels = _labels(self.quantum, circuit.num_qubits)
+        self.cell_labels = _labels(self.classical, circuit.num_clbits)
+        self.top = _Frame(
+            {qubit: wire for wire, qubit in enumerate(circuit.qubits)},
+            {clbit: cell for cell, clbit in enumerate(circuit.clbits)},
+        )
+        self.site = Site(Listing("<qiskit>", self._listing), 0)
+        self.builder = Builder(self.qubit_labels, self.site)
+        self.unitaries = Unitaries()
+        self.fixed_gates: dict[str, Sequenced] = {}
+        self.may_skip = False
+        self.open_loops = 0
+
+    def read(self, name: str, values: Mapping[str, Any]) -> Trace:
+        builder, source = self.builder, self.site.source
+        for variable in self.circuit.iter_input_vars():
+            self._set_variable(variable, values[variable.name])
+        builder.apply(global_phase(angle(self.circuit.global_phase)), (), self.site)
+        with bounded_depth(self.site):
+            for line, instruction in enumerate(self.circuit.data, 1):
+                site = Site(source, line)
+                try:
+                    self._step(instruction, self.top, site)
+                except QtypesError as error:
+                    raise located(error, site) from None
+                if self.unitaries.approximated:
+                    message = (
+                        f"`{self.unitaries.approximated.pop()}` has terms that do not commute, "
+                        "and is taken to be the product formula that Qiskit would run"
+                    )
+                    builder.warnings.append(Diagnostic("warning", message, site))
+        results = {
+            register: tuple(builder[cell] for cell in cells)
+            for register, cells in self.classical.items()
+        }
+        return builder.finish(name, self.quantum, results)
+
+    def _listing(self) -> Iterator[str]:
+        for instruction in self.circuit.data:
+            shown = [p for p in instruction.params if isinstance(p, numbers.Real)][:4]
+            angles = f"({', '.join(f'{float(p):.4g}' for p in shown)})" if shown else ""
+            qubits = ", ".join(self.qubit_labels[self.top.wires[q]] for q in instruction.qubits)
+            clbits = ", ".join(self.cell_labels[self.top.cells[c]] for c in instruction.clbits)
+            joint = "with" if instruction.is_control_flow() else "->"
+            yield f"{instruction.name}{angles} {qubits} {joint * bool(clbits)} {clbits}"
+
+    def _step(self, instruction: Any, frame: _Frame, site: Site) -> None:
+        wires = [frame.wires[qubit] for qubit in instruction.qubits]
+        condition = getattr(instruction, "condition", None)  # Qiskit 1's `c_if`
+        if condition is None and instruction.is_standard_gate():
+            name, parameters = instruction.name, instruction.params
+            sequence = self.fixed_gates.get(name) or standard_sequence(name, parameters)
+            if not parameters:
+                self.fixed_gates[name] = sequence
+            self.builder.apply(sequence, wires, site)
+            return
+        cells = [frame.cells[clbit] for clbit in instruction.clbits]
+        act = partial(self._operate, instruction.operation, wires, cells, frame, site)
+        if condition is None or instruction.is_control_flow():
+            act()
+        else:
+            self.builder.branch(self._condition(condition, frame), act, None, site)
+
+    def _operate(
+        self, operation: Any, wires: list[int], cells: list[int], frame: _Frame, site: Site
+    ) -> None:
+        builder = self.builder
+        if isinstance(operation, qiskit.Measure):
+            builder[cells[0]] = builder.measure(wires, "Z", self.cell_labels[cells[0]], site)
+        elif isinstance(operation, qiskit.Reset):
+            builder.add(Reset(wires[0], site))
+        elif isinstance(operation, qiskit.Store):
+            self._store(operation.lvalue, self._value(operation.rvalue, frame), frame)
+        elif isinstance(operation, (qiskit.BreakLoopOp, qiskit.ContinueLoopOp)):
+            if not self.open_loops:
+                raise LoadError(f"`{operation.name}` is not in a loop")
+            self.may_skip = True
+            builder[_SKIPPING] = ONE
+            if isinstance(operation, qiskit.BreakLoopOp):
+                builder[_BROKEN] = ONE
+        elif isinstance(operation, qiskit.ControlFlowOp):
+            self._control_flow(operation, wires, cells, frame, site)
+        elif type(operation).__name__ == "PauliProductMeasurement":
+            self._measure_word(operation.pauli(), wires, cells[0], site)
+        elif _is_subroutine(operation):
+            self._block(operation.definition, wires, cells, site)
+        else:
+            builder.apply(self.unitaries.sequence(operation), wires, site)
+
+    def _measure_word(self, pauli: Any, wires: list[int], cell: int, site: Site) -> None:
+        label = pauli.to_label()
+        acting = {w: letter for w, letter in zip(wires, reversed(label)) if letter != "I"}
+        outcome = bits.constant(label.startswith("-"))
+        if acting:
+            letters = "".join(acting.values())
+            outcome ^= self.builder.measure(list(acting), letters, self.cell_labels[cell], site)
+        self.builder[cell] = outcome
+
+    def _block(self, block: Any, wires: list[int], cells: list[int], site: Site) -> None:
+        frame = _Frame(dict(zip(block.qubits, wires)), dict(zip(block.clbits, cells)))
+        self.builder.apply(global_phase(angle(block.global_phase)), (), site)
+        for instruction in block.data:
+            step = partial(self._step, instruction, frame, site)
+            if self.may_skip:
+                self._unless(_SKIPPING, step, site)
+            else:
+                step()
+
+    def _unless(self, flag: str, action: partial[None], site: Site) -> None:
+        def knowing_it_is_clear() -> None:
+            self.builder[flag] = ZERO
+            action()
+
+        self.builder.branch(~self.builder[flag], knowing_it_is_clear, None, site)
+
+    def _control_flow(
+        self, operation: Any, wires: list[int], cells: list[int], frame: _Frame, site: Site
+    ) -> None:
+        def running(block: Any) -> partial[None]:
+            return partial(self._block, block, wires, cells, site)
+
+        builder = self.builder
+        if isinstance(operation, qiskit.IfElseOp):
+            then, *otherwise = map(running, operation.blocks)
+            condition = self._condition(operation.condition, frame)
+            builder.branch(condition, then, otherwise[0] if otherwise else None, site)
+        elif isinstance(operation, qiskit.SwitchCaseOp):
+            target, matched = self._value(expr.lift(operation.target), frame), ZERO
+            for values, block in operation.cases_specifier():
+                # The cases exclude each other, so XOR serves for OR.
+                case = ~matched
+                if qiskit.CASE_DEFAULT not in values:
+                    case = bits.parity(bits.equals(target, int(value)) for value in values)
+                matched ^= case
+                builder.branch(case, running(block), None, site)
+        elif operation.name == "box":
+            running(operation.blocks[0])()
+        elif isinstance(operation, (qiskit.ForLoopOp, qiskit.WhileLoopOp)):
+            self.open_loops += 1
+            if isinstance(operation, qiskit.ForLoopOp):
+                for body in self._rounds(operation, site):
+                    self._unless(_BROKEN, partial(self._round, running(body)), site)
+            else:
+                self._while(operation, running(operation.blocks[0]), cells, frame, site)
+            self.open_loops -= 1
+            builder[_BROKEN] = ZERO
+        else:
+            raise LoadError(f"the control flow `{shorten(operation.name, 40)}` is not supported")
+
+    def _round(self, body: partial[None]) -> None:
+        body()
+        self.builder[_SKIPPING] = ZERO
+
+    def _rounds(self, loop: Any, site: Site) -> Iterator[Any]:
+        """The body of each round of a `for_loop`."""
+        indices, counter, body = loop.params
+        self.builder.expect(_unrolled_size(loop), site)
+        for index in indices:
+            if isinstance(counter, expr.Var):
+                self._set_variable(counter, index)
+            is_angle = isinstance(counter, qiskit.Parameter)
+            yield _assigned(body, {counter: index}) if is_angle else body
+
+    def _while(
+        self, loop: Any, body: partial[None], cells: list[int], frame: _Frame, site: Site
+    ) -> None:
+        carried: dict[Hashable, str] = {cell: self.cell_labels[cell] for cell in cells}
+        for variable in loop.blocks[0].iter_captured_vars():
+            carried |= dict.fromkeys(self._cells(variable, frame), variable.name)
+        if _can_break(loop.blocks[0]):
+            carried[_BROKEN] = _BROKEN
+
+        def condition() -> BitExpr:
+            return self._condition(loop.condition, frame) & ~self.builder[_BROKEN]
+
+        def one_round() -> None:
+            if _BROKEN in carried:
+                self.builder[_BROKEN] = ZERO
+            self._round(body)
+
+        self.builder.loop(carried, condition, one_round, site)
+
+    def _condition(self, condition: Any, frame: _Frame) -> BitExpr:
+        if isinstance(condition, tuple):
+            target, value = condition
+            return bits.equals(self._value(expr.lift(target), frame), int(value))
+        return self._value(condition, frame)[0]
+
+    def _value(self, node: Any, frame: _Frame) -> tuple[BitExpr, ...]:
+        return expressions.evaluate(
+            node, lambda variable: [self.builder[cell] for cell in self._cells(variable, frame)]
+        )
+
+    def _cells(self, variable: Any, frame: _Frame) -> list[Hashable]:
+        if variable.standalone:
+            return [(variable.var, place) for place in range(expressions.width_of(variable))]
+        clbits = [variable.var] if isinstance(variable.var, qiskit.Clbit) else list(variable.var)
+        if not all(clbit in frame.cells for clbit in clbits):
+            raise LoadError("a condition reads a bit that its block was not given")
+        return [frame.cells[clbit] for clbit in clbits]
+
+    def _store(self, place: Any, value: Sequence[BitExpr], frame: _Frame) -> None:
+        if isinstance(place, expr.Index):
+            old = self._value(place.target, frame)
+            choices = expressions.index_choices(self._value(place.index, frame), len(old))
+            new = [bits.select(chosen, value[0], kept) for chosen, kept in zip(choices, old)]
+            self._store(place.target, new, frame)
+            return
+        for cell, bit in zip(self._cells(place, frame), value):
+            self.builder[cell] = bit
+
+    def _set_variable(self, variable: Any, value: Any) -> None:
+        width = expressions.width_of(variable)
+        if not isinstance(value, numbers.Integral) or not 0 <= int(value) < 1 << width:
+            raise UsageError(
+                f"`{variable.name}` must be a whole number from 0 to {(1 << width) - 1}, "
+                f"not {shorten(repr(value), 40)}"
+            )
+        self._store(variable, integers.from_int(int(value)).low(width), self.top)
+
+
+def _is_subroutine(operation: Any) -> bool:
+    """Whether it is an instruction made of others, which may measure and reset."""
+    return (
+        isinstance(operation, qiskit.Instruction)
+        and not isinstance(operation, qiskit.Gate)
+        and not is_idle(operation)
+        and not type(operation).__module__.startswith("qiskit_aer")  # noise, or setting the state
+        and operation.definition is not None
+    )
+
+
+def _control_flow_in(block: Any) -> Iterable[Any]:
+    return (each.operation for each in block.data if each.is_control_flow())
+
+
+def _unrolled_size(operation: Any) -> int:
+    size = sum(
+        max(1, len(block.data)) + sum(map(_unrolled_size, _control_flow_in(block)))
+        for block in operation.blocks
+    )
+    return size * len(operation.params[0]) if isinstance(operation, qiskit.ForLoopOp) else size
+
+
+def _can_break(block: Any) -> bool:
+    return any(each.name == "break_loop" for each in block.data) or any(
+        _can_break(inner) for operation in _control_flow_in(block) for inner in operation.blocks
+    )

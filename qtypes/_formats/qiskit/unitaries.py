@@ -1,0 +1,181 @@
+"""Qiskit's unitary operations as sequences of our gates, global phase included."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+from qiskit import circuit as qiskit
+from qiskit.circuit import library
+from qiskit.quantum_info import Clifford, Operator, SparsePauliOp
+
+from qtypes._formats.builder import (
+    WIDEST_MATRIX,
+    Sequenced,
+    global_phase,
+    placed,
+    too_wide,
+    under_controls,
+)
+from qtypes._ir import gates
+from qtypes._ir.diagnostic import shorten
+from qtypes._ir.errors import LoadError
+from qtypes._ir.limits import OPERATIONS
+
+# Their definitions are found numerically, so the matrix is both exact and shorter.
+_BY_MATRIX = (library.UnitaryGate, library.HamiltonianGate)
+_WIDEST_DIAGONAL = 8
+_WIDEST_EVOLUTION = 10
+
+
+@cache
+def standard_classes() -> dict[str, Any]:
+    """By name, the class of each standard gate. A user's gate may have the same name."""
+    found = library.get_standard_gate_name_mapping().items()
+    return {name: gate.base_class for name, gate in found if isinstance(gate, qiskit.Gate)}
+
+
+def is_idle(operation: Any) -> bool:
+    """Barriers, delays and a simulator's snapshots leave the state alone."""
+    is_snapshot = type(operation).__module__.startswith("qiskit_aer.library.save_instructions")
+    return is_snapshot or isinstance(operation, (qiskit.Barrier, qiskit.Delay))
+
+
+def angle(value: Any) -> float:
+    try:
+        return float(value)
+    except (TypeError, RuntimeError):
+        raise LoadError(f"the angle `{shorten(str(value), 40)}` is not a real number") from None
+
+
+def standard_sequence(name: str, parameters: Sequence[Any]) -> Sequenced:
+    angles = [angle(parameter) for parameter in parameters]
+    if name == "cu":
+        return under_controls([1], standard_sequence("u", angles[:3]) + global_phase(angles[3]))
+    gate = (
+        gates.standard("u", math.pi / 2, *angles) if name == "u2" else gates.standard(name, *angles)
+    )
+    return [(gate, tuple(range(gate.arity)))]
+
+
+class Unitaries:
+    def __init__(self) -> None:
+        # By identity, with the operation itself so that its id is not used again.
+        self._known: dict[int, tuple[Any, Sequenced]] = {}
+        self.approximated: list[str] = []  # the names of gates taken as Qiskit approximates them
+
+    def sequence(self, operation: Any) -> Sequenced:
+        if id(operation) not in self._known:
+            self._known[id(operation)] = operation, self._translate(operation)
+        return self._known[id(operation)][1]
+
+    def _translate(self, operation: Any) -> Sequenced:
+        width = operation.num_qubits
+        if is_idle(operation):
+            return []
+        if isinstance(operation, qiskit.AnnotatedOperation):
+            return self._annotated(operation)
+        if isinstance(operation, Clifford):
+            return self._of_circuit(operation.to_circuit())
+        kind = getattr(operation, "base_class", None)
+        if kind is not None and standard_classes().get(operation.name) is kind:
+            return standard_sequence(operation.name, operation.params)
+        if isinstance(operation, qiskit.ControlledGate):
+            return self._controlled(operation)
+        if isinstance(operation, library.PermutationGate):
+            return _swaps(list(operation.pattern))
+        if isinstance(operation, library.PauliEvolutionGate) and not _commutes(operation.operator):
+            if width <= _WIDEST_EVOLUTION and _has_matrix(operation):
+                return _by_matrix(operation)
+            self.approximated.append(operation.name)
+        if isinstance(operation, library.DiagonalGate) and width <= _WIDEST_DIAGONAL:
+            return _from_matrix(np.diag(operation.params), operation.name)
+        if isinstance(operation, _BY_MATRIX):
+            return _by_matrix(operation)
+        if getattr(operation, "definition", None) is not None:
+            return self._of_circuit(operation.definition)
+        if not isinstance(operation, qiskit.Gate):
+            raise LoadError(f"the instruction `{shorten(operation.name, 40)}` is not supported")
+        if _has_matrix(operation):
+            return _by_matrix(operation)
+        angles = tuple(map(angle, operation.params))
+        return [(gates.opaque(operation.name, width, angles), tuple(range(width)))]
+
+    def _of_circuit(self, circuit: Any) -> Sequenced:
+        place = {qubit: index for index, qubit in enumerate(circuit.qubits)}
+        parts = [(self.sequence(each.operation), each.qubits) for each in circuit.data]
+        OPERATIONS.enforce(sum(len(part) for part, _ in parts))
+        sequence = global_phase(angle(circuit.global_phase))
+        for part, qubits in parts:
+            sequence += placed(part, [place[qubit] for qubit in qubits])
+        return sequence
+
+    def _controlled(self, operation: Any) -> Sequenced:
+        count, base = operation.num_ctrl_qubits, operation.base_gate
+        # Some have ancillas or several targets, and `cu` has a phase that its base gate lacks.
+        has_phase = isinstance(base, library.UGate) and len(operation.params) > 3
+        if has_phase or base.num_qubits + count != operation.num_qubits:
+            return self._of_circuit(operation.definition)
+        return under_controls(_state(operation.ctrl_state, count), self.sequence(base))
+
+    def _annotated(self, operation: Any) -> Sequenced:
+        sequence = self.sequence(operation.base_op)
+        for applied, modifier in enumerate(operation.modifiers, 1):
+            if isinstance(modifier, qiskit.ControlModifier):
+                values = _state(modifier.ctrl_state, modifier.num_ctrl_qubits)
+                sequence = under_controls(values, sequence)
+                continue
+            power = -1.0 if isinstance(modifier, qiskit.InverseModifier) else angle(modifier.power)
+            if not power.is_integer():
+                so_far = qiskit.AnnotatedOperation(operation.base_op, operation.modifiers[:applied])
+                sequence = _by_matrix(so_far)
+                continue
+            if power < 0:
+                sequence = [(gate.inverse(), qubits) for gate, qubits in reversed(sequence)]
+            OPERATIONS.enforce(len(sequence) * abs(int(power)))
+            sequence = sequence * abs(int(power))
+        return sequence
+
+
+def _state(ctrl_state: int, count: int) -> list[int]:
+    return [ctrl_state >> place & 1 for place in range(count)]
+
+
+def _commutes(hamiltonian: Any) -> bool:
+    """Whether the terms commute, so that a product formula is exact."""
+    parts = [
+        part if isinstance(part, SparsePauliOp) else SparsePauliOp.from_sparse_observable(part)
+        for part in (hamiltonian if isinstance(hamiltonian, list) else [hamiltonian])
+    ]
+    words = SparsePauliOp.sum(parts).paulis
+    return len(words.commutes_with_all(words)) == len(words)
+
+
+def _has_matrix(gate: Any) -> bool:
+    return hasattr(gate, "__array__") or type(gate).to_matrix is not qiskit.Gate.to_matrix
+
+
+def _by_matrix(operation: Any) -> Sequenced:
+    if operation.num_qubits > WIDEST_MATRIX:
+        raise too_wide(operation.name, operation.num_qubits)
+    return _from_matrix(Operator(operation).data, operation.name)
+
+
+def _from_matrix(matrix: Any, name: str) -> Sequenced:
+    gate = gates.from_matrix(matrix, name)
+    # Qiskit's first qubit is the least significant, and ours is the most.
+    return [(gate, tuple(reversed(range(gate.arity))))]
+
+
+def _swaps(pattern: list[int]) -> Sequenced:
+    """Brings the qubit at `pattern[k]` to the place k."""
+    held = list(range(len(pattern)))
+    sequence: Sequenced = []
+    for place, wanted in enumerate(pattern):
+        if (now := held.index(wanted, place)) != place:
+            held[place], held[now] = held[now], held[place]
+            sequence.append((gates.SWAP, (place, now)))
+    return sequence

@@ -1,0 +1,153 @@
+"""A trace as a Qiskit circuit."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from qiskit import circuit as qiskit
+from qiskit.circuit import library
+from qiskit.circuit.classical import expr, types
+
+from qtypes._formats.conditions import Connectives, required_values
+from qtypes._formats.layout import Place, around_word, bit_layout, qubit_registers, wire_order
+from qtypes._formats.names import Names
+from qtypes._formats.qiskit.unitaries import standard_classes
+from qtypes._ir import bits, gates
+from qtypes._ir.bits import BitExpr
+from qtypes._ir.errors import LoadError
+from qtypes._ir.gates import Gate
+from qtypes._ir.source import Site
+from qtypes._ir.trace import Apply, Assign, If, Measure, New, Op, Reset, Trace, While
+
+_MULTI_CONTROLLED = {"x": library.MCXGate, "p": library.MCPhaseGate}
+
+
+def to_qiskit(trace: Trace) -> Any:
+    """Inputs come first, then local qubits. A `Bit` parameter is an input variable."""
+    writer = _Writer(trace)
+    writer.write(trace.ops, in_loop=False)
+    for place, value in writer.layout.computed:
+        writer.circuit.store(writer.clbit(place), writer.expression(value, trace.site))
+    return writer.circuit
+
+
+class _Writer:
+    def __init__(self, trace: Trace) -> None:
+        # Qiskit's own exporters trip over registers that are named like gates.
+        self.names = Names(standard_classes())
+        quantum = [
+            qiskit.QuantumRegister(r.size, r.name) for r in qubit_registers(trace, self.names)
+        ]
+        self.layout = bit_layout(trace, self.names)
+        self.registers = {
+            each.name: qiskit.ClassicalRegister(each.size, each.name)
+            for each in self.layout.registers
+        }
+        self.circuit = qiskit.QuantumCircuit(*quantum, *self.registers.values(), name=trace.name)
+        self.qubits = dict(zip(wire_order(trace), self.circuit.qubits))
+        self.variables = {
+            bit: self.circuit.add_input(self.names.fresh(trace.bit_names[bit]), types.Bool())
+            for bit in trace.bit_inputs
+        }
+        self.operations: dict[Gate, Any] = {}
+        self.connectives = Connectives(
+            self._bit, expr.lift, expr.logic_not, expr.bit_xor, expr.logic_and
+        )
+
+    def clbit(self, place: Place) -> Any:
+        return self.registers[place.register][place.offset]
+
+    def expression(self, value: BitExpr, site: Site) -> Any:
+        return self.connectives.translate(value, site)
+
+    def write(self, ops: Iterable[Op], in_loop: bool) -> None:
+        circuit = self.circuit
+        for op in ops:
+            if isinstance(op, Apply):
+                self._apply(op.gate, op.qubits, op.site)
+            elif isinstance(op, Measure):
+                gather, spread = around_word(op.qubits, op.letters, op.site)
+                self.write(gather, in_loop)
+                circuit.measure(self.qubits[op.qubits[-1]], self.clbit(self.layout.places[op.bit]))
+                self.write(spread, in_loop)
+            elif isinstance(op, Reset) or (isinstance(op, New) and in_loop):
+                circuit.reset(self.qubits[op.qubit])
+            elif isinstance(op, If):
+                with circuit.if_test(self._condition(op.condition, op.site)) as otherwise:
+                    self.write(op.then, in_loop)
+                if op.otherwise:
+                    with otherwise:
+                        self.write(op.otherwise, in_loop)
+            elif isinstance(op, While):
+                with circuit.while_loop(self._condition(op.condition, op.site)):
+                    self.write(op.body, in_loop=True)
+            elif isinstance(op, Assign):
+                self._assign(op)
+
+    def _bit(self, bit: int) -> Any:
+        if bit in self.layout.places:
+            return expr.lift(self.clbit(self.layout.places[bit]))
+        return self.variables[bit] if bit in self.variables else expr.lift(False)
+
+    def _condition(self, condition: BitExpr, site: Site) -> Any:
+        """In the oldest form that can say it, since more devices take that."""
+        values = required_values(condition)
+        if values and values.keys() <= self.layout.places.keys():
+            wanted = {self.layout.places[bit]: value for bit, value in values.items()}
+            first = next(iter(wanted))
+            if len(wanted) == 1:
+                return self.clbit(first), wanted[first]
+            register = self.registers[first.register]
+            if wanted.keys() == {Place(first.register, offset) for offset in range(register.size)}:
+                return register, sum(value << place.offset for place, value in wanted.items())
+        return self.expression(condition, site)
+
+    def _assign(self, op: Assign) -> None:
+        values = [self.expression(value, op.site) for value in op.values]
+        if any(bits.support(value) & {*op.bits[:i]} for i, value in enumerate(op.values)):
+            values = [self.circuit.add_var(self.names.fresh("next"), value) for value in values]
+        for bit, value in zip(op.bits, values):
+            self.circuit.store(self.clbit(self.layout.places[bit]), value)
+
+    def _apply(self, gate: Gate, wires: Sequence[int], site: Site) -> None:
+        if gate.origin == "steps":
+            for part, places in gates.as_standard(gate):
+                self._apply(part, [wires[place] for place in places], site)
+        elif not wires:
+            self.circuit.global_phase += gate.angles[0]
+        else:
+            if gate not in self.operations:
+                self.operations[gate] = self._operation(gate, site)
+            if gate.origin == "matrix":
+                # Qiskit's first qubit is the least significant, and ours is the most.
+                wires = [*wires[: gate.controls], *wires[gate.controls :][::-1]]
+            qubits = [self.qubits[wire] for wire in wires]
+            self.circuit.append(self.operations[gate], qubits, copy=False)
+
+    def _operation(self, gate: Gate, site: Site) -> Any:
+        if gate.is_opaque:
+            if gate.controls or gate.inverted:
+                raise LoadError(f"Qiskit cannot control or invert the opaque `{gate.name}`", site)
+            name = Names(standard_classes()).fresh(gate.name)
+            return qiskit.Gate(name, gate.targets, list(gate.angles))
+        name, angles, controls = gate.name, gate.angles, gate.controls
+        if gate.origin == "matrix":
+            operation = library.UnitaryGate(gate.target_matrix, label=name)
+        else:
+            if name == "global_phase":
+                name, controls = "p", controls - 1
+            if name == "z" and controls > 2:
+                name, angles = "p", (math.pi,)
+            if (name, controls) == ("u", 1):
+                return library.CUGate(*angles, 0)
+            if named := standard_classes().get("c" * controls + name):
+                operation, controls = named(*angles), 0
+            elif name in _MULTI_CONTROLLED:
+                return _MULTI_CONTROLLED[name](*angles, controls)
+            else:
+                operation = standard_classes()[name](*angles)
+            if gate.inverted:
+                operation = operation.inverse()
+        return operation.control(controls, annotated=False) if controls else operation
