@@ -125,7 +125,8 @@ class Frame:
         def copy_to_spares() -> None:
             for wire, spare in zip(wires, spares):
                 inner, sign = self._isolate(self._z[wire])
-                groups.apply(moves.X, (spare,), inner)
+                if inner:
+                    groups.apply(moves.X, (spare,), inner)
                 groups.apply(moves.X, (spare,), (), sign)
 
         copy_to_spares()

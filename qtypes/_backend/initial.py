@@ -142,7 +142,7 @@ def _eigenvector(eigens: Sequence[Eigen], mask: int, trace: Trace) -> Matrix:
     wires = list(ones(mask))
     if len(wires) > _WIDEST_SUM:
         raise UsageError(
-            f"`init` has a sum that ties {len(wires)} qubits together, and {_WIDEST_SUM} is the most",
+            f"a sum in `init` ties {len(wires)} qubits together, and {_WIDEST_SUM} is the most",
             help="pass an array, or prepare the state with gates",
         )
     letters = {"I": gates.ID, **gates.PAULI_GATES}

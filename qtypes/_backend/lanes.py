@@ -209,7 +209,7 @@ class Histories(Lanes):
 
 
 def distinct_lanes(columns: Sequence[Column], count: int) -> tuple[Indices, Indices]:
-    """A lane for each distinct row of the columns, in order, and which of them each lane is like."""
+    """A lane for each distinct row of the columns, and which of them each lane is like."""
     keys, bound = np.zeros(count, dtype=np.int64), 1
     for column in columns:
         radix = int(column.max()) + 1

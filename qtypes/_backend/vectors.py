@@ -245,7 +245,7 @@ def _weight(array: Matrix) -> float:
 
 
 def _proportion(zero: Matrix, one: Matrix) -> tuple[complex, bool] | None:
-    """The ratio of the smaller array to the larger, and whether `one` is larger, if there is one."""
+    """The ratio of the smaller array to the larger, if any, and whether `one` is the larger."""
     weights = _weight(zero), _weight(one)
     flipped = weights[1] > weights[0]
     larger, smaller = (one, zero) if flipped else (zero, one)
