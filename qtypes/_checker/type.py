@@ -12,7 +12,7 @@ from qtypes._types.faults import Reporting
 from qtypes._types.layout import width_of
 from qtypes._types.parser import parse_type
 from qtypes._types.printer import show
-from qtypes._types.syntax import Arrow, Compound, Leaf, TypeTree, places_of
+from qtypes._types.syntax import Arrow, Compound, Leaf, State, TypeTree, places_of
 
 if TYPE_CHECKING:
     from qtypes._checker.type_structure import Structure
@@ -87,7 +87,7 @@ class Type:
                 message = "`&` joins two states or two arrow types, not one of each"
                 raise UsageError(message, help="to make the state an arrow, put `->` before it")
             return Type(TypeTree(first.arrows + second.arrows), names)
-        parts = []
+        parts: list[State] = []
         for state in (first.arrows[0].after, second.arrows[0].after):
             is_meet = isinstance(state, Compound) and state.connective == "&"
             parts += state.parts if isinstance(state, Compound) and is_meet else [state]

@@ -12,6 +12,7 @@ from qtypes._ir.bits import ONE, ZERO, BitExpr, all_of, any_of, support
 from qtypes._ir.formula import (
     Atom,
     Condition,
+    Eigen,
     Fact,
     Formula,
     Instances,
@@ -19,7 +20,9 @@ from qtypes._ir.formula import (
     Not,
     Origin,
     Quantified,
+    Split,
 )
+from qtypes._ir.pauli import Pauli
 from qtypes._ir.trace import Value, bits_in
 from qtypes._types.atoms import atoms_of, origin_of, pins, split, without_scalars
 from qtypes._types.expressions import Evaluator, Hazard
@@ -97,7 +100,8 @@ class Builder:
         if located.kind == "any":
             parts = [guarded.formula(part, hidden) for part in located.parts]
             return _any(parts, origin_of(located.node))
-        return guarded._quantified(located, hidden)
+        flat = None if hidden else guarded._all_pairs(located)
+        return flat or guarded._quantified(located, hidden)
 
     def _is_conjunction(self, group: Group) -> bool:
         if group.kind != "forall":
@@ -212,6 +216,29 @@ class Builder:
     def _entangled(self, item: Item) -> Formula:
         return negated(Condition(tuple(self._atoms(item))), origin_of(item.node))
 
+    def _all_pairs(self, group: Group) -> Condition | None:
+        """`forall p: forall q: ...` in linear size, where a ring of pairs implies all the pairs."""
+        inner, wires = group.parts[0], group.covers
+        if self.bound or len(wires) < 3 or not isinstance(inner, Group) or inner.covers != wires:
+            return None
+        body = inner.parts[0]
+        if {group.kind, inner.kind} != {"forall"} or any(
+            max(each.covers, default=-1) >= 0 for each in everything_in(body)
+        ):
+            return None
+        atoms: list[Atom] = []
+        for wire, following in zip(wires, (*wires[1:], wires[0])):
+            self.variables.budget.tick()
+            for pair in ((wire, wire), (wire, following)):
+                formula = dataclasses.replace(self, bound=pair).formula(body)
+                if not isinstance(formula, Condition) or not all(map(_chains, formula.atoms)):
+                    return None
+                atoms += formula.atoms
+        splits = [atom for atom in atoms if isinstance(atom, Split)]
+        atoms = [atom for atom in dict.fromkeys(atoms) if not isinstance(atom, Split)]
+        apart = [Split(tuple(zip(wires)), splits[0].origin)] if splits else []
+        return Condition((*atoms, *apart))
+
     def _quantified(self, group: Group, hidden: frozenset[str]) -> Formula:
         wires = self._wires(group.covers)
         needs_all = group.kind == "forall"
@@ -244,6 +271,15 @@ class Builder:
             letters=frozenset("".join(each or "" for each in letters)) - {"I"},
             uses_signs=any(map(_uses_sign, items)),
         )
+
+
+def _chains(atom: Atom) -> bool:
+    """Whether it passes from neighbours to all pairs, as ZZ does. A split can be widened."""
+    if isinstance(atom, (Fact, Split)) or atom.operator.support.bit_count() == 1:
+        return True
+    word = atom.operator
+    is_doubled = isinstance(word, Pauli) and len({letter for _, letter in word.letters()}) == 1
+    return is_doubled and isinstance(atom, Eigen) and atom.sign == ZERO
 
 
 def _facts(atoms: Sequence[Atom]) -> list[Atom]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterable, Sequence
 
 from qtypes._ir.bits import ZERO, BitExpr, all_of, support
@@ -14,7 +15,7 @@ from qtypes._types.case import Empty, is_possible
 from qtypes._types.expressions import Evaluator, Hazard, is_classical, returned_in_input
 from qtypes._types.faults import Reporting, TooHard, fault
 from qtypes._types.inputs import Inputs, SplitInputs
-from qtypes._types.layout import Located, items_in
+from qtypes._types.layout import Item, Located, items_in
 from qtypes._types.meaning import Builder, binding_negations
 from qtypes._types.owners import locate
 from qtypes._types.syntax import (
@@ -27,6 +28,7 @@ from qtypes._types.syntax import (
     Word,
     expression_of,
     names_in,
+    subexpressions,
 )
 from qtypes._types.view import Variables, View, input_view, output_view
 from qtypes._types.words import consecutive_word, word_on
@@ -94,7 +96,7 @@ def resolve_output(
             if is_known and (eigen := _flow_eigen(state, view, variables)):
                 return Condition((eigen,))
         located = locate(state, view, evaluator)
-        widths = _hidden_widths(located, evaluator, new_names_exist)
+        widths = _hidden_widths(located, view, variables, new_names_exist)
         hidden, negations = binding_negations(located, widths)
         hazards: list[Hazard] = []
         builder = Builder(view, variables, dict(variables.scope), widths, negations, hazards)
@@ -131,10 +133,14 @@ def _flow_eigen(word: Word, view: View, variables: Variables) -> Eigen | None:
 def _standing_alone(located: Located) -> list[tuple[Name, int]]:
     """The names that are a whole ket or sign, each with the width that gives it."""
     return [
-        (expr, len(item.covers) if isinstance(item.node, ValueKet) else 1)
+        (expr, _width_given(item))
         for item in items_in(located)
         if isinstance(expr := expression_of(item.node), Name) and not isinstance(item.node, Truth)
     ]
+
+
+def _width_given(item: Item) -> int:
+    return len(item.covers) if isinstance(item.node, ValueKet) else 1
 
 
 def _widest(uses: Iterable[tuple[Name, int]]) -> dict[str, int]:
@@ -154,7 +160,13 @@ def _introduce(uses: Sequence[tuple[Name, int]], view: View, variables: Variable
         variables.scope[text] = variables.allot(text, width)
 
 
-def _hidden_widths(located: Located, evaluator: Evaluator, any_name: bool) -> dict[str, int]:
+def _hidden_widths(
+    located: Located, view: View, variables: Variables, any_name: bool
+) -> dict[str, int]:
+    """A hidden name is as wide as the ket that it is, or is in, or as a value that it equals."""
+    values = dict(variables.scope)
+    evaluator = Evaluator(view, values, variables.budget)
+
     def is_new(name: Name) -> bool:
         return evaluator.lookup(name.name) is None
 
@@ -162,21 +174,24 @@ def _hidden_widths(located: Located, evaluator: Evaluator, any_name: bool) -> di
         return name.name.startswith("_") and is_new(name)
 
     alone = _standing_alone(located)
-    widths = _widest(use for use in alone if is_hidden(use[0]) or (any_name and is_new(use[0])))
-    in_kets: list[tuple[Name, int]] = []
-    in_facts: list[tuple[Name, int]] = []
-    for item in items_in(located):
-        expr = expression_of(item.node)
-        names = [name for name in names_in(expr) if name.name not in widths and is_hidden(name)]
-        if not isinstance(item.node, Truth):
-            width = len(item.covers) if isinstance(item.node, ValueKet) else 1
-            in_kets += [(name, width) for name in names]
-        elif names and isinstance(expr, Chain) and set(expr.operators) == {"=="}:
-            for side in expr.operands:
-                if not any(map(is_new, names_in(side))):
-                    width = max(1, len(evaluator.value(side).bits))
-                    in_facts += [(name, width) for name in names]
-    return _widest(in_facts) | _widest(in_kets) | widths
+    items = list(items_in(located))
+    widths = _widest(
+        (name, _width_given(item))
+        for item in items
+        if not isinstance(item.node, Truth)
+        for name in filter(is_hidden, names_in(expression_of(item.node)))
+    )
+    widths |= _widest(use for use in alone if is_hidden(use[0]) or (any_name and is_new(use[0])))
+    scratch = Variables(variables.count)
+    values.update((name, scratch.allot(name, width)) for name, width in widths.items())
+    equated: list[tuple[Name, int]] = []
+    for fact in (item.node.value for item in items if isinstance(item.node, Truth)):
+        for test in subexpressions(fact) if any(map(is_hidden, names_in(fact))) else ():
+            if isinstance(test, Chain) and set(test.operators) == {"=="}:
+                known = (side for side in test.operands if not any(map(is_new, names_in(side))))
+                sizes = [len(evaluator.value(side).bits) or 1 for side in known]
+                equated += itertools.product(filter(is_hidden, names_in(test)), sizes)
+    return _widest(equated) | widths
 
 
 def _outer_facts(formula: Formula) -> list[Fact]:
