@@ -83,7 +83,7 @@ def read_text(source: Source, format: Format | None) -> Template:
     if format == "ql":
         from qtypes.calculus._reader import read_term
 
-        return Template.of(read_term(source))
+        return read_term(source)
     from qtypes._formats.qasm import read_qasm
 
     return read_qasm(source, {"qasm2": 2, "qasm3": 3}.get(format))

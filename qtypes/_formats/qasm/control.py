@@ -32,18 +32,18 @@ class Control:
         self._execute = execute
         kinds = ("break", "continue", "return", "end")
         self._flags = {kind: machine.cell(kind, ZERO) for kind in kinds}
-        self.may_have_jumped = False
+        self._may_have_jumped = False
         self._depth = 0
         self._most_depth = NESTING.value
         self._rounds = 0
         self._cases = 0  # into which the outermost statement that is being split has fallen
 
     def stop(self, kind: str) -> None:
-        self.may_have_jumped = True
+        self._may_have_jumped = True
         self._machine.write(self._flags[kind], ONE)
 
     def unless_stopped(self, run: Callable[[], None], site: Site) -> None:
-        self._machine.branch(self._running(), partial(self._with_flags_clear, run), None, site)
+        self._machine.branch(self.running(), partial(self._with_flags_clear, run), None, site)
 
     def block(self, body: Sequence[syntax.Statement], site: Site) -> None:
         with self._evaluator.scopes.block():
@@ -95,7 +95,7 @@ class Control:
             machine.spend(machine.spent == spent, node.site)  # an empty round takes time too
 
         for item in items:
-            if self._running() == ZERO:
+            if self.running() == ZERO:
                 break
             self.unless_stopped(partial(round, item), node.site)
         self._clear("break")
@@ -154,7 +154,7 @@ class Control:
         machine = self._machine
 
         def condition() -> BitExpr:
-            running = self._running()
+            running = self.running()
             return (
                 running if running == ZERO else running & self._evaluator.condition(node.condition)
             )
@@ -189,15 +189,15 @@ class Control:
         try:
             for done, statement in enumerate(itertools.islice(body, start, None), start + 1):
                 self._execute(statement)
-                if done < len(body) and self._running() != ONE:
+                if done < len(body) and self.running() != ONE:
                     rest = partial(self._run_from, body, done, site)
                     self.unless_stopped(rest, statement.site)
                     return
         finally:
             self._depth -= 1
 
-    def _running(self) -> BitExpr:
-        if not self.may_have_jumped:
+    def running(self) -> BitExpr:
+        if not self._may_have_jumped:
             return ONE
         flags = (flag.value for flag in self._flags.values())
         return bits.all_of(~flag for flag in flags if isinstance(flag, BitExpr))
@@ -208,7 +208,7 @@ class Control:
 
     def _with_flags_clear(self, run: Callable[[], None]) -> None:
         """For code that is reached only where no flag is set."""
-        if self.may_have_jumped:
+        if self._may_have_jumped:
             for kind in self._flags:
                 self._clear(kind)
         run()

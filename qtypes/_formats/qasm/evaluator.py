@@ -336,7 +336,7 @@ class Evaluator:
             assert not isinstance(place.cell.value, BitExpr)
             return place.cell.value
         if isinstance(place, Register):
-            return Word.of_bits("bit", bits_in(place))
+            return Word.of_bits("bit", place.bits)
         if isinstance(place, BitsOf):
             bits = _word_in(place).bits
             return Word.of_bits("bit", tuple(bits[position] for position in place.positions))
@@ -382,10 +382,6 @@ class Evaluator:
         if type.size is None:
             return Register([machine.cell(name, ZERO)], is_single=True)
         return Register([machine.cell(f"{name}[{place}]", ZERO) for place in range(type.size)])
-
-
-def bits_in(register: Register) -> tuple[BitExpr, ...]:
-    return tuple([cell.value for cell in register.cells if isinstance(cell.value, BitExpr)])
 
 
 def _word_in(place: BitsOf) -> Word:

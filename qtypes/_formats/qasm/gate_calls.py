@@ -29,7 +29,7 @@ class Gates:
         self._qubit_names = qubit_names
         self._run = run
         self._library = LIBRARY[evaluator.version]
-        self._in_use: dict[str, Signature] = {}
+        self.in_use: dict[str, Signature] = {}
         self._expansions: dict[tuple[str, tuple[float, ...]], Action] = {}
         self._parts: list[Part] | None = None  # of the definition that is being expanded
 
@@ -44,22 +44,27 @@ class Gates:
         for include in self.included:
             if name in INCLUDES[include]:
                 raise LoadError(f"the gate `{name}` is already defined in {include}", site)
-        if name in self._in_use:
+        if name in self.in_use:
             raise LoadError(f"the gate `{name}` is used before its definition is complete", site)
         self.definitions[name] = node
         counts = len(node.parameters), len(node.qubits)
         # Qiskit writes its delays as an opaque gate.
         is_delay = node.body is None and name == "delay" and counts == (1, 1)
-        self._in_use[name] = (
+        self.in_use[name] = (
             IDLE if is_delay else Signature(*counts, lambda *angles: self._expand(node, angles))
         )
 
+    def is_rotation(self, name: str) -> bool:
+        """Whether it is a standard gate that takes its one angle as it stands."""
+        signature = self.in_use[name]
+        return signature.angles == 1 and signature is not IDLE and name not in self.definitions
+
     def knows(self, name: str) -> bool:
-        return name in self._in_use or name in self._library
+        return name in self.in_use or name in self._library
 
     def signature(self, name: syntax.Name) -> Signature:
         text = name.name
-        signature = self._in_use.get(text)
+        signature = self.in_use.get(text)
         if signature is not None:
             return signature
         if text not in self._library:
@@ -67,13 +72,13 @@ class Gates:
         version = self._evaluator.version
         if not self.included and text not in BUILT_IN[version]:
             library = "qelib1.inc" if version == 2 else "stdgates.inc"
-            if self._in_use.keys() <= {*self.definitions, *BUILT_IN[version]}:
+            if self.in_use.keys() <= {*self.definitions, *BUILT_IN[version]}:
                 self._evaluator.warn(
                     f"`{text}` is not defined, so the standard gate is used",
                     name.site,
                     help=f'add `include "{library}";`',
                 )
-        signature = self._in_use[text] = self._library[text]
+        signature = self.in_use[text] = self._library[text]
         return signature
 
     def checked_signature(self, node: syntax.GateCall, controls: int | None) -> Signature:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 from qtypes._formats.qasm import operators, syntax
 from qtypes._formats.qasm.control import Control
@@ -26,6 +26,8 @@ from qtypes._ir.diagnostic import plural, shorten, suggest
 from qtypes._ir.errors import LoadError, QtypesError
 from qtypes._ir.limits import QUBITS
 from qtypes._ir.source import Site
+
+_Result = TypeVar("_Result")
 
 # Amazon Braket's pragmas that act on qubits.
 _ACTIVE_PRAGMAS = ("braket noise", "braket unitary")
@@ -76,6 +78,14 @@ class Interpreter:
             raise placed(error, statement.site) from None
         except Undecided as undecided:
             self.control.split(undecided.bit, mark, statement)
+
+    @staticmethod
+    def placing(site: Site, run: Callable[..., _Result], *arguments: object) -> _Result:
+        """Runs a function whose errors may lack a place."""
+        try:
+            return run(*arguments)
+        except QtypesError as error:
+            raise placed(error, site) from None
 
     def _declare(self, node: syntax.Declaration) -> None:
         symbol = self._new_symbol(node)

@@ -141,7 +141,7 @@ class Parser(ExpressionParser):
     def _in_version_2(self, first: Token, following: str) -> LoadError | None:
         if first.text in KEYWORDS[3] or following == "=" or self.tokens.peek().text == "@":
             return LoadError(
-                f"this is OpenQASM 3, but the file is read as OpenQASM 2: {first} starts no statement",
+                f"this use of {first} is OpenQASM 3, but the file is read as OpenQASM 2",
                 first.site,
                 help="start the file with `OPENQASM 3.0;`",
             )

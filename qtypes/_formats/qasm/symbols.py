@@ -11,6 +11,7 @@ from qtypes._formats.qasm import syntax
 from qtypes._formats.qasm.machine import Cell
 from qtypes._formats.qasm.operators import CONSTANTS
 from qtypes._formats.qasm.values import Type, Value
+from qtypes._ir.bits import BitExpr
 from qtypes._ir.diagnostic import locate, suggest
 from qtypes._ir.errors import LoadError
 from qtypes._ir.source import Site
@@ -26,6 +27,10 @@ class Qubits:
 class Register:
     cells: Sequence[Cell]  # a bit in each
     is_single: bool = False
+
+    @property
+    def bits(self) -> tuple[BitExpr, ...]:
+        return tuple([cell.value for cell in self.cells if isinstance(cell.value, BitExpr)])
 
 
 @dataclass(slots=True)
