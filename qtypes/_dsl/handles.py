@@ -7,7 +7,7 @@ from collections.abc import Callable
 from numbers import Integral
 from typing import TYPE_CHECKING, Any, NoReturn, SupportsIndex, overload
 
-from qtypes._dsl.context import ACTIVE, OUTSIDE
+from qtypes._dsl.context import ACTIVE
 from qtypes._dsl.sites import FrameLocator
 from qtypes._ir import bits
 from qtypes._ir.bits import BitExpr
@@ -218,7 +218,7 @@ class Bits(list[Bit]):
 def here() -> Site:
     """The user's line, inside a trace or not."""
     recorder = ACTIVE.get()
-    return recorder.here() if recorder else (OUTSIDE.get() or FrameLocator.outside)()
+    return recorder.here() if recorder else FrameLocator.outside()
 
 
 def recorder_for(what: str, *operands: Any) -> Recorder:

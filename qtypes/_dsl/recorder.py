@@ -271,9 +271,9 @@ class Recorder:
         block = self.blocks.pop()
         body, self.ops = self.ops, block.outer
         if block.condition.is_constant:
-            self.ops += body if block.condition.constant else _lifetimes(body)
+            self.ops += body if block.condition.constant else lifetimes(body)
         elif body:
-            self.emit(If(block.condition, body, _lifetimes(body), block.site))
+            self.emit(If(block.condition, body, lifetimes(body), block.site))
         return block
 
     # Going back, to trace another path.
@@ -303,11 +303,11 @@ def is_plain_bit(value: object) -> bool:
     return is_whole and value in (0, 1)
 
 
-def _lifetimes(ops: Sequence[Op]) -> list[Op]:
+def lifetimes(ops: Sequence[Op]) -> list[Op]:
     """The allocations and discards that outlast `ops`: skipping them must leave the same wires."""
     lasting: dict[int, Op] = {}
     for op in ops:
-        for change in _lifetimes(op.otherwise) if isinstance(op, If) else (op,):
+        for change in lifetimes(op.otherwise) if isinstance(op, If) else (op,):
             if isinstance(change, (New, Discard)) and lasting.pop(change.qubit, None) is None:
                 lasting[change.qubit] = change
     return list(lasting.values())

@@ -39,10 +39,10 @@ class Writer:
 
         p, q = self.rng.sample(qubits, 2)
         kinds = ["gate", "pair", "measure"] + ["call"] * self.callee
-        if indent < 4 and self.branches < 4:
+        if indent < 4 and self.branches < 3:
             kinds += ["if", "if", "else", "when", "local", "loop"]
         kind, keep = self.rng.choice(kinds), "" if pure else self.rng.choice(["u = ", "v ^= "])
-        self.branches += kind in ("if", "else")
+        self.branches += kind in ("if", "else", "loop")
         if kind == "gate":
             add(f"{self.rng.choice('HXZ')}({p})")
         elif kind == "pair":

@@ -1,0 +1,239 @@
+"""Evaluates expressions. Every value comes from a literal, from the library or from these two."""
+
+from __future__ import annotations
+
+import ast
+import operator
+import re
+from abc import abstractmethod
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any
+
+from qtypes._dsl import Qbit
+from qtypes._ir.errors import QtypesError
+from qtypes.mypy_plugin import _library as library
+from qtypes.mypy_plugin._machine import Scope
+from qtypes.mypy_plugin._names import Resolver
+from qtypes.mypy_plugin._values import Module, Stopped, Unfollowed, Unknown
+
+OPERATORS: dict[type, Callable[..., Any]] = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: library.multiply,
+    ast.MatMult: operator.matmul,
+    ast.Div: operator.truediv,
+    ast.FloorDiv: operator.floordiv,
+    ast.Mod: library.remainder,
+    ast.Pow: library.power,
+    ast.LShift: library.shift_left,
+    ast.RShift: operator.rshift,
+    ast.BitAnd: operator.and_,
+    ast.BitOr: operator.or_,
+    ast.BitXor: operator.xor,
+    ast.Invert: operator.invert,
+    ast.USub: operator.neg,
+    ast.UAdd: operator.pos,
+    ast.Eq: operator.eq,
+    ast.NotEq: operator.ne,
+    ast.Lt: operator.lt,
+    ast.LtE: operator.le,
+    ast.Gt: operator.gt,
+    ast.GtE: operator.ge,
+    ast.Is: operator.is_,
+    ast.IsNot: operator.is_not,
+    ast.In: lambda item, items: item in items,
+    ast.NotIn: lambda item, items: item not in items,
+}
+
+_HUGE_FIELD = re.compile(r"\d{5}")
+
+
+class Evaluator(Resolver):
+    """`_on_X` evaluates a node of the class `ast.X`."""
+
+    @abstractmethod
+    def assign(self, target: ast.expr, value: Any, scope: Scope) -> None: ...
+
+    def evaluate(self, node: ast.expr, scope: Scope) -> Any:
+        return self.visit(node, scope)
+
+    def visit(self, node: ast.expr | ast.stmt, scope: Scope) -> Any:
+        handler = getattr(self, f"_on_{type(node).__name__}", None)
+        try:
+            if handler is None:
+                raise Unfollowed(f"`{type(node).__name__.lower()}` is not followed")
+            return handler(node, scope)
+        except Unfollowed as error:
+            error.site = error.site or self.site(node, scope)
+            raise
+        except QtypesError:
+            raise
+        except Exception as error:
+            raise Stopped.by(error, self.site(node, scope)) from None
+
+    def do(self, node: ast.expr | ast.stmt, scope: Scope, action: Any, *operands: Any) -> Any:
+        """Calls a real function, which may ask the recorder where it is."""
+        self.node, self.scope = node, scope
+        return library.within_bounds(action(*operands))
+
+    def truth(self, value: Any, node: ast.expr, scope: Scope) -> bool:
+        self.node, self.scope = node, scope
+        return bool(value)
+
+    def holds(self, node: ast.expr, scope: Scope) -> bool:
+        return self.truth(self.evaluate(node, scope), node, scope)
+
+    def iterate(self, node: ast.expr, scope: Scope) -> Iterator[Any]:
+        items = self.do(node, scope, iter, self.evaluate(node, scope))
+        return self._ticking(items, node, scope)
+
+    def _ticking(self, items: Iterator[Any], node: ast.expr, scope: Scope) -> Iterator[Any]:
+        for item in items:
+            self.tick()
+            yield item
+            self.node, self.scope = node, scope
+
+    def load(self, name: str, scope: Scope) -> Any:
+        holder = scope.holder(name)
+        if not isinstance(holder, Scope):
+            return self.resolve(name, holder)
+        value = holder.variables[name]
+        if type(value) is Unknown:
+            raise Unfollowed(value.reason)
+        return value
+
+    def peek(self, qubit: Qbit, node: ast.Attribute, scope: Scope) -> None:
+        """Called at each `q.state`."""
+
+    def _on_Name(self, node: ast.Name, scope: Scope) -> Any:
+        return self.load(node.id, scope)
+
+    def _on_Constant(self, node: ast.Constant, scope: Scope) -> Any:
+        return node.value
+
+    def _on_Attribute(self, node: ast.Attribute, scope: Scope) -> Any:
+        owner = self.evaluate(node.value, scope)
+        if isinstance(owner, Module):
+            return self.member(owner, node.attr)
+        if isinstance(owner, Qbit) and node.attr == "state":
+            self.peek(owner, node, scope)
+            return owner.state
+        return library.attribute(owner, node.attr)
+
+    def _on_Call(self, node: ast.Call, scope: Scope) -> Any:
+        assignment = self.assignment
+        function = self.evaluate(node.func, scope)
+        args = self._items(node.args, scope)
+        kwargs: dict[str, Any] = {}
+        for keyword in node.keywords:
+            value = self.evaluate(keyword.value, scope)
+            kwargs.update({keyword.arg: value} if keyword.arg else value)
+        self.node, self.scope, self.assignment = node, scope, assignment
+        return library.within_bounds(function(*args, **kwargs))
+
+    def _items(self, nodes: Iterable[ast.expr], scope: Scope) -> list[Any]:
+        items: list[Any] = []
+        for node in nodes:
+            if isinstance(node, ast.Starred):
+                items += self.iterate(node.value, scope)
+            else:
+                items.append(self.evaluate(node, scope))
+        return items
+
+    def _on_List(self, node: ast.List, scope: Scope) -> Any:
+        return self._items(node.elts, scope)
+
+    def _on_Tuple(self, node: ast.Tuple, scope: Scope) -> Any:
+        return tuple(self._items(node.elts, scope))
+
+    def _on_Set(self, node: ast.Set, scope: Scope) -> Any:
+        return self.do(node, scope, set, self._items(node.elts, scope))
+
+    def _on_Dict(self, node: ast.Dict, scope: Scope) -> Any:
+        pairs: list[Any] = []
+        for key, value in zip(node.keys, node.values):
+            if key is None:
+                pairs += dict(self.evaluate(value, scope)).items()
+            else:
+                pairs.append(self._items((key, value), scope))
+        return self.do(node, scope, dict, pairs)
+
+    def _on_Subscript(self, node: ast.Subscript, scope: Scope) -> Any:
+        return self.do(node, scope, operator.getitem, *self._items((node.value, node.slice), scope))
+
+    def _on_Slice(self, node: ast.Slice, scope: Scope) -> Any:
+        parts = node.lower, node.upper, node.step
+        return slice(*(part and self.evaluate(part, scope) for part in parts))
+
+    def _on_BinOp(self, node: ast.BinOp, scope: Scope) -> Any:
+        operands = self._items((node.left, node.right), scope)
+        return self.do(node, scope, OPERATORS[type(node.op)], *operands)
+
+    def _on_UnaryOp(self, node: ast.UnaryOp, scope: Scope) -> Any:
+        if isinstance(node.op, ast.Not):
+            return not self.holds(node.operand, scope)
+        return self.do(node, scope, OPERATORS[type(node.op)], self.evaluate(node.operand, scope))
+
+    def _on_BoolOp(self, node: ast.BoolOp, scope: Scope) -> Any:
+        for operand in node.values[:-1]:
+            value = self.evaluate(operand, scope)
+            if self.truth(value, operand, scope) == isinstance(node.op, ast.Or):
+                return value
+        return self.evaluate(node.values[-1], scope)
+
+    def _on_Compare(self, node: ast.Compare, scope: Scope) -> Any:
+        left, result = self.evaluate(node.left, scope), True
+        for comparison, operand in zip(node.ops, node.comparators):
+            if not self.truth(result, node, scope):
+                break
+            right = self.evaluate(operand, scope)
+            left, result = right, self.do(node, scope, OPERATORS[type(comparison)], left, right)
+        return result
+
+    def _on_IfExp(self, node: ast.IfExp, scope: Scope) -> Any:
+        return self.evaluate(node.body if self.holds(node.test, scope) else node.orelse, scope)
+
+    def _on_NamedExpr(self, node: ast.NamedExpr, scope: Scope) -> Any:
+        self.assignment = node.value, node.target
+        value = self.evaluate(node.value, scope)
+        self.assign(node.target, value, scope.function)
+        return value
+
+    def _on_JoinedStr(self, node: ast.JoinedStr, scope: Scope) -> Any:
+        return self.do(node, scope, "".join, self._items(node.values, scope))
+
+    def _on_FormattedValue(self, node: ast.FormattedValue, scope: Scope) -> Any:
+        value = self.evaluate(node.value, scope)
+        if node.conversion >= 0:
+            value = {"s": str, "r": repr, "a": ascii}[chr(node.conversion)](value)
+        layout = self.evaluate(node.format_spec, scope) if node.format_spec else ""
+        if _HUGE_FIELD.search(layout):
+            raise Unfollowed("a field is too wide to follow")
+        return format(value, layout)
+
+    def _comprehend(
+        self, clauses: Sequence[ast.comprehension], parts: Sequence[ast.expr], outer: Scope
+    ) -> Iterator[list[Any]]:
+        scope = Scope(outer, outer.file, outer.caller, is_comprehension=True)
+
+        def nested(depth: int, items: Iterator[Any]) -> Iterator[list[Any]]:
+            for item in items:
+                self.assign(clauses[depth].target, item, scope)
+                if not all(self.holds(test, scope) for test in clauses[depth].ifs):
+                    continue
+                if depth + 1 == len(clauses):
+                    yield self._items(parts, scope)
+                else:
+                    yield from nested(depth + 1, self.iterate(clauses[depth + 1].iter, scope))
+
+        return nested(0, self.iterate(clauses[0].iter, outer))
+
+    def _on_GeneratorExp(self, node: ast.GeneratorExp | ast.ListComp, scope: Scope) -> Any:
+        return (item for (item,) in self._comprehend(node.generators, [node.elt], scope))
+
+    def _on_ListComp(self, node: ast.ListComp, scope: Scope) -> Any:
+        return list(self._on_GeneratorExp(node, scope))
+
+    def _on_DictComp(self, node: ast.DictComp, scope: Scope) -> Any:
+        pairs = self._comprehend(node.generators, [node.key, node.value], scope)
+        return {key: value for key, value in pairs}  # noqa: C416

@@ -1,0 +1,150 @@
+"""Where mypy calls in. It supplies the paths of modules, and takes errors and hints."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, cast
+
+from mypy.nodes import Context, MypyFile, TempNode
+from mypy.options import Options
+from mypy.plugin import (
+    AttributeContext,
+    FunctionContext,
+    MethodContext,
+    Plugin,
+    ReportConfigContext,
+)
+from mypy.types import Instance, LiteralType, Type, UnionType, get_proper_type
+
+if TYPE_CHECKING:
+    from mypy.checker import TypeChecker
+
+    from qtypes.mypy_plugin._session import Finding, Session
+
+_PROGRAM = "qtypes._dsl.program.Program"
+
+
+class QtypesPlugin(Plugin):
+    def __init__(self, options: Options) -> None:
+        super().__init__(options)
+        self._sessions: dict[str, Session] = {}
+
+    def report_config_data(self, ctx: ReportConfigContext) -> Any:
+        """Cached verdicts hold only for the engine and the time limit that gave them."""
+        return [_engine_stamp(), os.environ.get("QTYPES_MYPY_TIMEOUT")]
+
+    def get_function_hook(self, fullname: str) -> Callable[[FunctionContext], Type] | None:
+        return self._decorated if fullname == "qtypes._dsl.program.quantum" else None
+
+    def get_method_hook(self, fullname: str) -> Callable[[MethodContext], Type] | None:
+        if fullname == "qtypes._dsl.program.Decorator.__call__":
+            return self._decorated
+        return self._bound if fullname == f"{_PROGRAM}.bind" else None
+
+    def get_attribute_hook(self, fullname: str) -> Callable[[AttributeContext], Type] | None:
+        return self._state if fullname == "qtypes._dsl.handles.Qbit.state" else None
+
+    def _decorated(self, ctx: FunctionContext | MethodContext) -> Type:
+        # mypy passes a decorated function as a TempNode; any other call makes no program of a def.
+        if not (ctx.args and ctx.args[0] and isinstance(ctx.args[0][0], TempNode)):
+            return ctx.default_return_type
+        return self._hinted(ctx, lambda session: session.decorated(ctx.context.line))
+
+    def _bound(self, ctx: MethodContext) -> Type:
+        return self._hinted(ctx, lambda session: session.bound(_span(ctx.context)))
+
+    def _hinted(
+        self, ctx: FunctionContext | MethodContext, ask: Callable[[Session], Finding | None]
+    ) -> Type:
+        program = get_proper_type(ctx.default_return_type)
+        if not isinstance(program, Instance) or program.type.fullname != _PROGRAM:
+            return ctx.default_return_type
+        hint = self._consult(ctx, ask)
+        if hint is None:
+            return program
+        # With `| str`, programs that differ only in their hints can still share a variable.
+        shown = UnionType([hint, ctx.api.named_generic_type("builtins.str", [])])
+        return program.copy_modified(args=[*program.args[:2], shown])
+
+    def _state(self, ctx: AttributeContext) -> Type:
+        hint = self._consult(ctx, lambda session: session.state(_span(ctx.context)))
+        return hint or ctx.default_attr_type
+
+    def _consult(
+        self,
+        ctx: FunctionContext | MethodContext | AttributeContext,
+        ask: Callable[[Session], Finding | None],
+    ) -> LiteralType | None:
+        """Reports what the session finds, and gives its hint."""
+        from qtypes.mypy_plugin._messages import CODES, report
+
+        checker = cast("TypeChecker", ctx.api)
+        text = ctx.api.named_generic_type("builtins.str", [])
+        try:
+            session = self._session(checker)
+            finding = ask(session)
+            if finding is None:
+                return None
+            _depend(checker, session)
+            for diagnostic in finding.diagnostics:
+                report(checker, diagnostic, finding.home, finding.trace)
+            hint, fingerprint = finding.hint, session.file.fingerprint
+        except Exception as error:  # in a hook, any exception would crash mypy
+            hint = fingerprint = f"unchecked: {getattr(error, 'reason', None) or repr(error)}"
+            checker.fail(hint, ctx.context, code=CODES["unchecked"])
+        # Unseen but compared: any edit to this file changes the type, so its users are rechecked.
+        stamped = text.copy_modified(last_known_value=LiteralType(fingerprint, text))
+        return LiteralType(hint, stamped)
+
+    def _session(self, checker: TypeChecker) -> Session:
+        from qtypes.mypy_plugin._session import Session
+
+        module = checker.tree.fullname
+        session = self._sessions.get(module)
+        if session is None or not session.is_current(checker.tree):
+            # mypy checks one module at a time, so no other session is worth its memory.
+            session = Session(_Finder(checker.modules, self.options), module, checker.tree)
+            self._sessions = {module: session}
+        return session
+
+
+def _span(context: Context) -> tuple[int, int, int | None]:
+    return context.line, context.column, context.end_column
+
+
+def _depend(checker: TypeChecker, session: Session) -> None:
+    """Makes mypy check this again when something that was read in another module changes."""
+    target = checker.tscope.current_target()
+    for module, name in session.workspace.names_read:
+        if module in checker.modules:
+            checker.tree.module_refs.add(module)
+            checker.tree.plugin_deps.setdefault(f"<{module}.{name}>", set()).add(target)
+
+
+class _Finder:
+    def __init__(self, modules: dict[str, MypyFile], options: Options) -> None:
+        self._modules = modules
+        self._shadows = {
+            os.path.realpath(real): shadow for real, shadow in options.shadow_file or ()
+        }
+
+    def paths(self, module: str) -> tuple[str, str] | None:
+        if module not in self._modules:
+            return None
+        path = self._modules[module].path
+        return path, self._shadows.get(os.path.realpath(path), path)
+
+    def exports(self, module: str, name: str) -> bool:
+        if module not in self._modules:
+            return True
+        symbol = self._modules[module].names.get(name)
+        return symbol is not None and symbol.module_public
+
+
+@cache
+def _engine_stamp() -> int:
+    sources = Path(__file__).parents[1].rglob("*.py")
+    return sum(status.st_mtime_ns + status.st_size for status in map(Path.stat, sources)) % 2**48

@@ -1,0 +1,143 @@
+"""The only real functions that the interpreter calls: qtypes' own, and a few harmless others."""
+
+from __future__ import annotations
+
+import functools
+import importlib
+import itertools
+from collections.abc import Callable, Iterator, Sized
+from typing import Any
+
+from qtypes import _dsl
+from qtypes._dsl.parameters import MISSING
+from qtypes.mypy_plugin._values import Stopped, Unfollowed
+
+# No value may grow past these, so that no single step can take long.
+LONGEST = 1_000_000
+WIDEST_INTEGER = 100_000
+
+_FUNCTIONS = "sqrt exp log sin cos tan"
+_ANNOTATIONS = "Annotated Any Callable List Sequence Tuple"
+_REAL = {
+    "builtins": "abs all any bin bool complex dict divmod enumerate filter float int isinstance "
+    "iter len list map max min next reversed round set slice sorted str sum tuple zip",
+    "math": f"pi tau e {_FUNCTIONS} log2 log10 asin acos atan atan2 ceil floor gcd isqrt pow "
+    "radians hypot fabs",
+    "cmath": f"pi tau e {_FUNCTIONS}",
+    "numpy": f"pi e {_FUNCTIONS} log2 arcsin arccos arctan arctan2 ceil floor array",
+    "operator": "xor and_ or_",
+    "functools": "reduce partial",
+    "collections.abc": "Callable Sequence",
+    "typing": _ANNOTATIONS,
+    "typing_extensions": _ANNOTATIONS,
+    "qtypes": " ".join([*_dsl.__all__, "parse"]),
+}
+_NAMES = {module: frozenset(names.split()) for module, names in _REAL.items()}
+
+_ATTRIBUTES: dict[type, str] = {
+    list: "append clear copy count extend index insert pop remove reverse sort",
+    tuple: "count index",
+    dict: "copy get items keys pop setdefault update values",
+    set: "add copy discard remove",
+    str: "count endswith join lower split startswith strip upper",
+    int: "bit_count bit_length",
+    complex: "conjugate imag real",
+    _dsl.Program: "bind",
+}
+
+
+def _range(*bounds: int) -> range:
+    made = range(*bounds)
+    if made[LONGEST:]:
+        raise Stopped("a range is too long to follow")
+    return made
+
+
+def _bounded(make: Callable[..., Iterator[Any]]) -> Callable[..., Iterator[Any]]:
+    def iterate(*args: Any, **kwargs: Any) -> Iterator[Any]:
+        if kwargs.get("repeat", 0) > WIDEST_INTEGER:
+            raise Stopped("a product is too long to follow")
+        budget = LONGEST
+        for item in make(*args, **kwargs):
+            budget -= len(item) if isinstance(item, tuple) else 1
+            if budget < 0:
+                raise Stopped("an iterator is too long to follow")
+            yield item
+
+    return iterate
+
+
+def power(base: Any, exponent: Any, modulus: Any = None) -> Any:
+    is_whole = isinstance(base, int) and isinstance(exponent, int)
+    if modulus is None and is_whole and (base.bit_length() - 1) * exponent > WIDEST_INTEGER:
+        raise Stopped("a power is too large to follow")
+    return pow(base, exponent, modulus)
+
+
+_STAND_INS: dict[str, dict[str, object]] = {
+    "builtins": {
+        "range": _range,
+        "pow": power,
+        "print": lambda *_, **__: None,
+        "reveal_type": lambda value: value,
+    },
+    "itertools": {
+        name: _bounded(getattr(itertools, name))
+        for name in ("chain", "combinations", "pairwise", "permutations", "product")
+    },
+    **{
+        module: {
+            "TYPE_CHECKING": False,
+            "cast": lambda _, value: value,
+            "reveal_type": lambda value: value,
+        }
+        for module in ("typing", "typing_extensions")
+    },
+}
+
+
+def covers(module: str) -> bool:
+    return module in _NAMES or module in _STAND_INS
+
+
+@functools.cache
+def member(module: str, name: str) -> object:
+    """MISSING for whatever is not on the list."""
+    if name in _NAMES.get(module, ()):
+        return getattr(importlib.import_module(module), name)
+    return _STAND_INS.get(module, {}).get(name, MISSING)
+
+
+def attribute(value: object, name: str) -> object:
+    for kind, names in _ATTRIBUTES.items():
+        if isinstance(value, kind) and name in names.split():
+            return getattr(value, name)
+    if type(value).__module__ == "numpy" and name in ("T", "conj"):
+        return getattr(value, name)
+    raise Unfollowed(f"the attribute `{name}` is not followed")
+
+
+def multiply(a: Any, b: Any) -> Any:
+    for items, times in ((a, b), (b, a)):
+        if isinstance(items, Sized) and isinstance(times, int) and len(items) * times > LONGEST:
+            raise Stopped("a list is too long to follow")
+    return a * b
+
+
+def shift_left(a: Any, b: Any) -> Any:
+    if isinstance(b, int) and b > WIDEST_INTEGER:
+        raise Stopped("a shift is too large to follow")
+    return a << b
+
+
+def remainder(a: Any, b: Any) -> Any:
+    if isinstance(a, (str, bytes)):
+        raise Unfollowed("formatting with % is not followed")
+    return a % b
+
+
+def within_bounds(value: Any) -> Any:
+    too_wide = type(value) is int and value.bit_length() > WIDEST_INTEGER
+    if too_wide or (isinstance(value, (list, tuple, str)) and len(value) > LONGEST):
+        raise Stopped("a value is too large to follow")
+    return value

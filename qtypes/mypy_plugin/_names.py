@@ -1,0 +1,177 @@
+"""Works out the names of modules and enclosing functions from their bindings, running neither."""
+
+from __future__ import annotations
+
+import ast
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from qtypes._dsl import quantum
+from qtypes._dsl.parameters import MISSING
+from qtypes._dsl.recorder import Recorder
+from qtypes._ir.errors import QtypesError
+from qtypes.mypy_plugin import _library as library
+from qtypes.mypy_plugin._machine import Machine, Scope
+from qtypes.mypy_plugin._values import Module, Unfollowed
+from qtypes.mypy_plugin._workspace import Binding, File, Namespace, Workspace
+
+
+class Resolver(Machine, ABC):
+    def __init__(self, workspace: Workspace, file: File, seconds: float) -> None:
+        super().__init__(file, seconds)
+        self._workspace = workspace
+        self._home = file
+        self._known: dict[tuple[Namespace, str], object] = {}
+
+    @abstractmethod
+    def execute(self, statement: ast.stmt, scope: Scope) -> object: ...
+
+    @abstractmethod
+    def evaluate(self, node: ast.expr, scope: Scope) -> Any: ...
+
+    @contextmanager
+    def outside_traces(self, namespace: Namespace) -> Iterator[Scope]:
+        """A scope for code that ran before any trace, and so must not touch a qubit."""
+        scope, scratch = Scope(namespace, namespace.file), Recorder(self)
+        with self.elsewhere(scope), scratch.active():
+            yield scope
+        if scratch.qubits or scratch.ops:
+            raise Unfollowed("it depends on a run of a program")
+
+    def resolve(self, name: str, namespace: Namespace) -> object:
+        key = namespace, name
+        if key not in self._known:
+            self._known[key] = MISSING
+            try:
+                self._known[key] = self._search(name, namespace)
+            finally:
+                if self._known[key] is MISSING:
+                    del self._known[key]
+        if self._known.get(key, MISSING) is MISSING:
+            raise Unfollowed(f"`{name}` is not followed")
+        return self._known[key]
+
+    def _search(self, name: str, namespace: Namespace) -> object:
+        found = self._own(name, namespace)
+        if found is not MISSING:
+            return found
+        if namespace.parent is not None:
+            return self.resolve(name, namespace.parent.enclosing)
+        return library.member("builtins", name)
+
+    def _own(self, name: str, namespace: Namespace) -> object:
+        file = namespace.file
+        bindings = namespace.bindings.get(name, [])
+        for star in reversed(namespace.bindings.get("*", [])):
+            if isinstance(star.statement, ast.ImportFrom) and all(
+                each.line < star.line for each in bindings
+            ):
+                module = file.absolute(star.statement)
+                self._workspace.names_read.add((module, name))
+                if self._workspace.finder.exports(module, name):
+                    return self.member(Module(module), name)
+        if not bindings:
+            return MISSING
+        if name in file.reassigned or len({_meaning(each, file) for each in bindings}) > 1:
+            raise Unfollowed(f"`{name}` is assigned more than once")
+        return self._value(name, bindings[0], namespace)
+
+    def _value(self, name: str, binding: Binding, namespace: Namespace) -> object:
+        statement, file = binding.statement, namespace.file
+        if binding.alias and isinstance(statement, (ast.Import, ast.ImportFrom)):
+            return self.imported(statement, binding.alias, file)
+        if not isinstance(statement, (ast.FunctionDef, ast.Assign, ast.AnnAssign)):
+            what = "a class, and is not followed" if statement else "not a constant"
+            raise Unfollowed(f"`{name}` is {what}")
+        if file is not self._home and not _is_final_literal(statement):
+            self._watch(name, file)
+        try:
+            with self.outside_traces(namespace) as scope:
+                self.execute(statement, scope)
+        except QtypesError:
+            raise Unfollowed(f"`{name}` has an error of its own") from None
+        value = scope.variables[name]
+        is_mutable = isinstance(value, (list, dict, set)) or hasattr(value, "flat")
+        if hasattr(value, "__next__") or (is_mutable and name in file.modified):
+            raise Unfollowed(f"`{name}` may be changed after it is assigned")
+        return value
+
+    def _watch(self, name: str, file: File) -> None:
+        """mypy notices an edit to another module only through the type of a program in it."""
+        for statement in file.top.node.body:
+            if isinstance(statement, ast.FunctionDef) and any(
+                self.is_quantum(each, file.top) for each in statement.decorator_list[:1]
+            ):
+                self._workspace.names_read.add((file.module, statement.name))
+                return
+        raise Unfollowed(
+            f"`{name}` is in `{file.module}`, which has no @quantum function, "
+            "and is not a literal declared Final"
+        )
+
+    def is_quantum(self, decorator: ast.expr, namespace: Namespace) -> bool:
+        name = decorator.func if isinstance(decorator, ast.Call) else decorator
+        return self.dotted(name, namespace) is quantum
+
+    def dotted(self, node: ast.expr, namespace: Namespace) -> object:
+        """The value of a dotted name, or MISSING."""
+        try:
+            if isinstance(node, ast.Name):
+                return self.resolve(node.id, namespace)
+            if isinstance(node, ast.Attribute):
+                owner = self.dotted(node.value, namespace)
+                return self.member(owner, node.attr) if isinstance(owner, Module) else MISSING
+        except Unfollowed:
+            pass
+        return MISSING
+
+    def imported(self, statement: ast.Import | ast.ImportFrom, alias: ast.alias, file: File) -> Any:
+        if isinstance(statement, ast.Import):
+            return Module(alias.name if alias.asname else alias.name.partition(".")[0])
+        module = file.absolute(statement)
+        if module == file.module:  # a package that imports one of its own modules
+            return Module(f"{module}.{alias.name}")
+        return self.member(Module(module), alias.name)
+
+    def member(self, module: Module, name: str) -> object:
+        found, dotted = MISSING, f"{module.name}.{name}"
+        if library.covers(module.name):
+            found = library.member(module.name, name)
+        elif library.covers(dotted):
+            found = Module(dotted)
+        else:
+            self._workspace.names_read.add((module.name, name))
+            is_submodule = self._workspace.finder.paths(dotted) is not None
+            paths = self._workspace.finder.paths(module.name)
+            if not is_submodule or (paths and paths[0].endswith(".py")):
+                found = self._exported(name, self._workspace.file(module.name).top)
+            if found is MISSING and is_submodule:
+                found = Module(dotted)
+        if found is MISSING:
+            raise Unfollowed(f"`{dotted}` is not followed")
+        return found
+
+    def _exported(self, name: str, top: Namespace) -> object:
+        if name in top.bindings:
+            return self.resolve(name, top)
+        return self._own(name, top)
+
+
+def _meaning(binding: Binding, file: File) -> object:
+    """Equal for bindings that must give one value, as `import a.b` and `import a.c` do."""
+    statement, alias = binding.statement, binding.alias
+    if alias and isinstance(statement, ast.ImportFrom):
+        return file.absolute(statement), alias.name
+    if alias:
+        return alias.name if alias.asname else alias.name.partition(".")[0]
+    return id(binding)
+
+
+def _is_final_literal(statement: ast.stmt) -> bool:
+    """mypy keeps the value of such a constant in its type."""
+    if not isinstance(statement, ast.AnnAssign) or not isinstance(statement.value, ast.Constant):
+        return False
+    is_kept = isinstance(statement.value.value, (int, float, str))
+    return is_kept and ast.unparse(statement.annotation).rpartition(".")[2] == "Final"

@@ -1,0 +1,213 @@
+"""The user's files as syntax trees, and where each name in them is bound."""
+
+from __future__ import annotations
+
+import ast
+import hashlib
+import os
+import tokenize
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol, TypeAlias
+
+from qtypes._ir.source import Source
+from qtypes.mypy_plugin._values import Unfollowed
+
+FunctionNode: TypeAlias = ast.FunctionDef | ast.AsyncFunctionDef
+
+_SCOPES = (ast.FunctionDef, ast.AsyncFunctionDef, ast.ClassDef)
+_COMPREHENSIONS = (ast.ListComp, ast.SetComp, ast.DictComp, ast.GeneratorExp)
+_READERS = ("copy", "count", "get", "index", "items", "keys", "values", "T", "conj")
+
+
+class Finder(Protocol):
+    """What the workspace needs to be told about modules."""
+
+    def paths(self, module: str) -> tuple[str, str] | None:
+        """The module's path, and the path to read: an editor may keep unsaved text elsewhere."""
+
+    def exports(self, module: str, name: str) -> bool:
+        """Whether `from module import *` may bind the name."""
+
+
+@dataclass(frozen=True)
+class Binding:
+    """One place that gives a name a value. Without a `statement`, the value is not followed."""
+
+    line: int
+    statement: ast.stmt | None = None
+    alias: ast.alias | None = None
+
+
+class File:
+    def __init__(self, module: str, path: str, readable: str) -> None:
+        self.module = module
+        self.is_package = os.path.basename(path) == "__init__.py"
+        self._readable = readable
+        self._stamp = _stamp(readable)
+        with tokenize.open(readable) as stream:
+            self.text = stream.read()
+        self.source = Source(path, self.text)
+        self.top = Namespace(self, ast.parse(self.text, path), None)
+
+    @property
+    def is_current(self) -> bool:
+        return _stamp(self._readable) == self._stamp
+
+    @cached_property
+    def fingerprint(self) -> str:
+        return hashlib.sha256(self.text.encode(errors="replace")).hexdigest()[:16]
+
+    @cached_property
+    def reassigned(self) -> set[str]:
+        """Names that some function declares `global` or `nonlocal`."""
+        if "global " not in self.text and "nonlocal " not in self.text:
+            return set()
+        nodes = ast.walk(self.top.node)
+        return {x for n in nodes if isinstance(n, (ast.Global, ast.Nonlocal)) for x in n.names}
+
+    @cached_property
+    def modified(self) -> set[str]:
+        return modified_names([self.top.node])
+
+    def absolute(self, statement: ast.ImportFrom) -> str:
+        if not statement.level:
+            return statement.module or ""
+        parts = self.module.split(".")
+        kept = parts[: len(parts) - statement.level + self.is_package]
+        return ".".join([*kept, *filter(None, [statement.module])])
+
+
+def _stamp(path: str) -> tuple[int, int] | None:
+    try:
+        status = os.stat(path)
+    except OSError:
+        return None
+    return status.st_mtime_ns, status.st_size
+
+
+class Namespace:
+    """A module, class or function that is not run: each name is worked out from its binding."""
+
+    def __init__(
+        self, file: File, node: ast.Module | ast.ClassDef | FunctionNode, parent: Namespace | None
+    ) -> None:
+        self.file = file
+        self.node = node
+        self.parent = parent
+
+    @property
+    def enclosing(self) -> Namespace:
+        """What the functions defined here see: a class hides its names from them."""
+        is_class = isinstance(self.node, ast.ClassDef)
+        return self.parent.enclosing if self.parent and is_class else self
+
+    @cached_property
+    def bindings(self) -> dict[str, list[Binding]]:
+        """Star imports are listed under `*`."""
+        found: dict[str, list[Binding]] = {}
+        if isinstance(self.node, (ast.FunctionDef, ast.AsyncFunctionDef)):
+            for argument in ast.walk(self.node.args):
+                if isinstance(argument, ast.arg):
+                    found[argument.arg] = [Binding(argument.lineno)]
+        for name, binding in bindings_in(self.node.body):
+            found.setdefault(name, []).append(binding)
+        return found
+
+    @cached_property
+    def _children(self) -> dict[int, Namespace]:
+        """The function or class that covers each line, decorators included."""
+        covering: dict[int, Namespace] = {}
+        for bindings in self.bindings.values():
+            for node in (binding.statement for binding in bindings):
+                if isinstance(node, _SCOPES):
+                    lines = range(first_line(node), (node.end_lineno or node.lineno) + 1)
+                    covering.update(dict.fromkeys(lines, Namespace(self.file, node, self)))
+        return covering
+
+    def around(self, line: int) -> list[Namespace]:
+        """This and all within it that cover the line, outermost first."""
+        child = self._children.get(line)
+        return [self, *child.around(line)] if child else [self]
+
+
+def first_line(node: FunctionNode | ast.ClassDef) -> int:
+    return node.decorator_list[0].lineno if node.decorator_list else node.lineno
+
+
+def bindings_in(nodes: Iterable[ast.AST]) -> Iterator[tuple[str, Binding]]:
+    """The names that the nodes bind in their own scope."""
+    for node in nodes:
+        if isinstance(node, _SCOPES):
+            yield node.name, Binding(node.lineno, node)
+        elif isinstance(node, (ast.Import, ast.ImportFrom)):
+            for alias in node.names:
+                name = alias.asname or alias.name.partition(".")[0]
+                yield name, Binding(node.lineno, node, alias)
+        elif isinstance(node, (ast.Assign, ast.AnnAssign)):
+            if node.value is not None:
+                targets = node.targets if isinstance(node, ast.Assign) else [node.target]
+                yield from ((name, Binding(node.lineno, node)) for name, _ in bindings_in(targets))
+                yield from bindings_in([node.value])
+        elif isinstance(node, ast.Name):
+            if not isinstance(node.ctx, ast.Load):
+                yield node.id, Binding(node.lineno)
+        elif isinstance(node, _COMPREHENSIONS):
+            inner = ast.walk(node)
+            yield from bindings_in(n.target for n in inner if isinstance(n, ast.NamedExpr))
+        elif not isinstance(node, ast.Lambda):
+            if isinstance(node, (ast.ExceptHandler, ast.MatchAs, ast.MatchStar)) and node.name:
+                yield node.name, Binding(node.lineno)
+            yield from bindings_in(ast.iter_child_nodes(node))
+
+
+def modified_names(nodes: Iterable[ast.AST], passed_too: bool = False) -> set[str]:
+    """The names whose contents the nodes plainly change; with `passed_too`, or hand to a call."""
+    changed: list[ast.expr] = []
+    for node in (inner for each in nodes for inner in ast.walk(each)):
+        if isinstance(node, ast.Attribute) and node.attr not in _READERS:
+            changed.append(node.value)
+        elif isinstance(node, ast.Subscript) and not isinstance(node.ctx, ast.Load):
+            changed.append(node)
+        elif isinstance(node, ast.AugAssign):
+            changed.append(node.target)
+        elif isinstance(node, ast.Call) and (passed_too or _may_modify(node.func)):
+            passed = [*node.args, *(each.value for each in node.keywords)]
+            changed += [each for each in passed if isinstance(each, ast.Name)]
+    names: set[str] = set()
+    for root in changed:
+        while isinstance(root, ast.Subscript):
+            root = root.value
+        if isinstance(root, ast.Name):
+            names.add(root.id)
+    return names
+
+
+def _may_modify(function: ast.expr) -> bool:
+    name = function.attr if isinstance(function, ast.Attribute) else getattr(function, "id", "")
+    return name in ("shuffle", "heapify", "heappush", "heappop", "insort", "fill_diagonal")
+
+
+class Workspace:
+    """The files that checking one module has read."""
+
+    def __init__(self, finder: Finder) -> None:
+        self.finder = finder
+        self._files: dict[str, File] = {}
+        self.names_read: set[tuple[str, str]] = set()  # (module, name) from other modules
+
+    @property
+    def is_current(self) -> bool:
+        return all(file.is_current for file in self._files.values())
+
+    def file(self, module: str) -> File:
+        if module not in self._files:
+            paths = self.finder.paths(module)
+            if paths is None or not paths[0].endswith(".py"):
+                raise Unfollowed(f"the module `{module}` is not followed")
+            try:
+                self._files[module] = File(module, *paths)
+            except (OSError, SyntaxError, ValueError):
+                raise Unfollowed(f"the source of `{module}` cannot be read") from None
+        return self._files[module]
