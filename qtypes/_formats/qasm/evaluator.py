@@ -298,9 +298,9 @@ class Evaluator:
         def position(index: Expression) -> int:
             place = self.whole(index)
             if not -length <= place < length:
-                shown = place if abs(place) < 10**18 else "this large"
+                shown = f"index {place}" if abs(place) < 10**18 else "the index"
                 raise LoadError(
-                    f"index {shown} is out of range: {quoted(node.base)} has {plural(length, noun)}",
+                    f"{shown} is out of range: {quoted(node.base)} has {plural(length, noun)}",
                     node.site,
                     help="a range includes its end" * isinstance(selector, syntax.Range)
                     or "indices start at 0" * (place == length),

@@ -158,7 +158,8 @@ class Gates:
             return action
         scopes, machine = self._evaluator.scopes, self._evaluator.machine
         outer, spent = self._parts, machine.spent
-        self._parts = parts = []
+        parts: list[Part] = []
+        self._parts = parts
         try:
             with scopes.body():
                 for parameter, angle in zip(node.parameters, angles):

@@ -227,7 +227,8 @@ class Interpreter:
             for parameter, argument, given in zip(definition.parameters, node.arguments, passed):
                 evaluator.scopes.declare(parameter.name, self._bound(parameter, argument, given))
             returns = definition.returns
-            result = self._result = returns and evaluator.allocate("", evaluator.type(returns))
+            result = evaluator.allocate("", evaluator.type(returns)) if returns else None
+            self._result = result
             try:
                 self.control.subroutine(definition)
             finally:

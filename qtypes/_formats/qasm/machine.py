@@ -158,14 +158,16 @@ class Machine:
 
     def _undo(self, mark: Mark) -> None:
         while len(self._writes) > mark.writes:
-            cell, cell.value = self._writes.pop()
+            cell, value = self._writes.pop()
+            cell.value = value
 
     def _aside(
         self, condition: BitExpr, run: Callable[[], None]
     ) -> tuple[list[trace.Op], dict[Cell, Content]]:
         """The operations of `run` and the values that it leaves, with the cells put back."""
         mark, outer = self.mark(), self.ops
-        self.ops = inner = []
+        inner: list[trace.Op] = []
+        self.ops = inner
         self.path.append(condition)
         try:
             run()

@@ -71,7 +71,7 @@ def _guarded(read: Callable[[], _Result], source: Source) -> _Result:
             raise LimitError(
                 "too many levels of nesting for Python's stack",
                 Site(source, 0),
-                help=f"flatten the file, or raise both sys.setrecursionlimit and {NESTING.variable}",
+                help=f"flatten it, or raise both sys.setrecursionlimit and {NESTING.variable}",
             ) from None
         finally:
             sys.setrecursionlimit(old_limit)

@@ -67,7 +67,7 @@ Symbol: TypeAlias = Qubits | Register | Variable | BitsOf | Array | Constant | U
 
 class Scopes:
     def __init__(self, version: int) -> None:
-        self._built_in = {name: Constant(value) for name, value in CONSTANTS[version].items()}
+        self._built_in: dict[str, Symbol] = {n: Constant(v) for n, v in CONSTANTS[version].items()}
         self.globals: dict[str, Symbol] = {}
         self._sites: dict[str, Site] = {}
         self._locals: list[dict[str, Symbol]] = []
