@@ -44,6 +44,8 @@ __all__ = [
     "resolve_output",
 ]
 
+_INHERITED_BITS = 64  # for a callee's variable that only a fact mentions
+
 
 def resolve_input(
     state: State | None,
@@ -85,9 +87,16 @@ def resolve_input(
 
 
 def resolve_output(
-    state: State, view: View, variables: Variables, new_names_exist: bool = False
+    state: State,
+    view: View,
+    variables: Variables,
+    new_names_exist: bool = False,
+    inherited: bool = False,
 ) -> Formula:
-    """With `new_names_exist`, a new name that stands alone needs no `_` to mean some value."""
+    """With `new_names_exist`, a new name that stands alone needs no `_` to mean some value.
+
+    If the state is `inherited` from a callee, whose own check finds any misspelling, none does.
+    """
     with Reporting(view.site):
         evaluator = Evaluator(view, variables.scope, variables.budget)
         if isinstance(state, Word) and _is_flow(state, view):
@@ -96,7 +105,7 @@ def resolve_output(
             if is_known and (eigen := _flow_eigen(state, view, variables)):
                 return Condition((eigen,))
         located = locate(state, view, evaluator)
-        widths = _hidden_widths(located, view, variables, new_names_exist)
+        widths = _hidden_widths(located, view, variables, new_names_exist, inherited)
         hidden, negations = binding_negations(located, widths)
         hazards: list[Hazard] = []
         builder = Builder(view, variables, dict(variables.scope), widths, negations, hazards)
@@ -161,7 +170,7 @@ def _introduce(uses: Sequence[tuple[Name, int]], view: View, variables: Variable
 
 
 def _hidden_widths(
-    located: Located, view: View, variables: Variables, any_name: bool
+    located: Located, view: View, variables: Variables, any_alone: bool, any_name: bool
 ) -> dict[str, int]:
     """A hidden name is as wide as the ket that it is, or is in, or as a value that it equals."""
     values = dict(variables.scope)
@@ -171,7 +180,7 @@ def _hidden_widths(
         return evaluator.lookup(name.name) is None
 
     def is_hidden(name: Name) -> bool:
-        return name.name.startswith("_") and is_new(name)
+        return (any_name or name.name.startswith("_")) and is_new(name)
 
     alone = _standing_alone(located)
     items = list(items_in(located))
@@ -181,7 +190,7 @@ def _hidden_widths(
         if not isinstance(item.node, Truth)
         for name in filter(is_hidden, names_in(expression_of(item.node)))
     )
-    widths |= _widest(use for use in alone if is_hidden(use[0]) or (any_name and is_new(use[0])))
+    widths |= _widest(use for use in alone if is_hidden(use[0]) or (any_alone and is_new(use[0])))
     scratch = Variables(variables.count)
     values.update((name, scratch.allot(name, width)) for name, width in widths.items())
     equated: list[tuple[Name, int]] = []
@@ -191,7 +200,9 @@ def _hidden_widths(
                 known = (side for side in test.operands if not any(map(is_new, names_in(side))))
                 sizes = [len(evaluator.value(side).bits) or 1 for side in known]
                 equated += itertools.product(filter(is_hidden, names_in(test)), sizes)
-    return _widest(equated) | widths
+    used = (name for item in items for name in names_in(expression_of(item.node)))
+    unsized = {name.name: _INHERITED_BITS for name in used if any_name and is_new(name)}
+    return unsized | _widest(equated) | widths
 
 
 def _outer_facts(formula: Formula) -> list[Fact]:

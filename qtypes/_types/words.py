@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from qtypes._ir.bits import ZERO, BitExpr, constant
 from qtypes._ir.budget import Budget
 from qtypes._ir.formula import Eigen
+from qtypes._ir.partition import Partition
 from qtypes._ir.pauli import IDENTITY, Pauli, ones
 
 _X_DIGITS = str.maketrans("IXYZ", "0110")
@@ -46,23 +47,19 @@ def extend_basis(basis: dict[int, Pauli], word: Pauli) -> bool:
 
 def connected(supports: Iterable[int]) -> list[tuple[int, int]]:
     """The unions of overlapping masks, each with the number of masks in it."""
-    parent: dict[int, int] = {}
+    sets = Partition()
     unions: dict[int, tuple[int, int]] = {}
     seen = 0
-    for index, mask in enumerate(supports):
-        union, count, shared = mask, 1, mask & seen
+    for mask in filter(None, supports):
+        shared = mask & seen
+        union, count, members = mask, 1, []
         while shared:
-            key = shared.bit_length() - 1
-            path = []
-            while key >= 0 or key not in unions:
-                path.append(key)
-                key = parent[key]
-            parent.update(dict.fromkeys((*path, key), ~index))
-            other, other_count = unions.pop(key)
+            members.append(sets.find(shared.bit_length() - 1))
+            other, other_count = unions.pop(members[-1])
             union, count, shared = union | other, count + other_count, shared & ~other
-        parent.update(dict.fromkeys(ones(mask ^ (mask & seen)), ~index))
+        sets.join([*members, *ones(mask ^ (mask & seen))])
         seen |= mask
-        unions[~index] = union, count
+        unions[sets.find(mask.bit_length() - 1)] = union, count
     return list(unions.values())
 
 

@@ -13,11 +13,12 @@ from qtypes._ir.trace import Number
 from qtypes._types.expressions import Evaluator
 from qtypes._types.parser import parse_state
 from qtypes._types.printer import show
+from qtypes._types.syntax import COMPARISONS
 from tests.types.reference import view
 
 ROUNDS = int(os.environ.get("QTYPES_TEST_ROUNDS", "1"))
 BITS = {"x": (bit(0), bit(1), bit(2)), "y": (bit(3), bit(4)), "s": bit(5), "t": bit(6)}
-BINARY = ["+", "-", "*", "//", "%", "^", "&", "|", "+", "-", "==", "!=", "<", "<=", ">", ">=", "and", "or"]
+BINARY = ["+", "-", "*", "//", "%", "^", "&", "|", "+", "-", "and", "or", *COMPARISONS]
 
 
 def random_expression(rng, depth):

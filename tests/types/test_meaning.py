@@ -8,9 +8,10 @@ import pytest
 
 from qtypes import TypeSyntaxError
 from qtypes._ir.bits import bit, support
-from qtypes._ir.formula import Condition, Junction, Not, Quantified, Split
+from qtypes._ir.formula import Condition, Junction, Not, Quantified, Read, Split
 from qtypes._ir.pauli import Pauli, PauliSum
-from qtypes._types.resolve import TooHard, Variables
+from qtypes._types.parser import parse_state
+from qtypes._types.resolve import TooHard, Variables, resolve_output
 from tests.oracle.formulas import is_true, sign_of
 from tests.oracle.inputs import is_admitted, sample_inputs
 from tests.types.reference import (
@@ -19,6 +20,7 @@ from tests.types.reference import (
     inputs,
     random_assertion,
     random_pair_assertion,
+    view,
     zoo,
 )
 
@@ -185,3 +187,11 @@ def test_a_thousand_qubits_have_few_representatives():
     assert formula.representatives(pairs, lambda wire: None) == [0]
     assert formula.instance(0).representatives(pairs, lambda wire: None) == [0, 1, 2]
     assert isinstance(claim("forall p: forall r: ZZ[p, r]", 100), Condition)
+
+
+def test_only_a_callee_may_leave_a_name_unexplained():
+    state = parse_state("|u ^ v>[a] & [w < 21]")
+    with pytest.raises(TypeSyntaxError, match="unknown name `u`"):
+        resolve_output(state, view(), Variables(0), new_names_exist=True)
+    formula = resolve_output(state, view(), Variables(0), new_names_exist=True, inherited=True)
+    assert [type(atom) for atom in formula.atoms] == [Read]

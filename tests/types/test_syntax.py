@@ -208,7 +208,7 @@ def test_an_error_points_into_the_line_that_holds_the_type():
     with pytest.raises(TypeSyntaxError) as caught:
         parse_type("Z, Z -> XX & ZQ", site)
     assert (caught.value.line, caught.value.column) == (2, 19)
-    with pytest.raises(TypeSyntaxError, match="called from bell.py:1"):
+    with pytest.raises(TypeSyntaxError, match=r"called from bell\.py:1"):
         parse_type("built elsewhere", site)
 
 
