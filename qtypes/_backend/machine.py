@@ -114,6 +114,8 @@ class Machine:
                     self._apply(instruction, self._levels[-1].condition)
                 else:
                     self._execute(instruction, self._levels[-1])
+            for block in self.groups.blocks() if lanes.count else ():
+                block.flush()
         except Overflow as overflow:
             overflow.site = instructions[self._next - 1].site
             raise
