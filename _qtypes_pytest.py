@@ -1,1 +1,162 @@
-"""The pytest plugin."""
+"""The pytest plugin. pytest loads it in every run, so it imports qtypes only after a test has."""
+
+from __future__ import annotations
+
+import os
+import re
+import sys
+from typing import TYPE_CHECKING, Any
+
+import pytest
+
+if TYPE_CHECKING:
+    from pathlib import Path
+
+    from qtypes import Program
+
+# Enough of a verdict's text to recognise the copy that pytest has cut short.
+_RECOGNISED_BY = 24
+
+
+def pytest_addoption(parser: pytest.Parser) -> None:
+    parser.getgroup("qtypes").addoption(
+        "--qtypes", action="store_true", help="check each @quantum function in the collected files"
+    )
+    parser.addini("qtypes_timeout", "seconds that --qtypes gives each program", default="60")
+
+
+def pytest_configure(config: pytest.Config) -> None:
+    config.addinivalue_line("markers", "qtypes: the check of a @quantum function, by --qtypes")
+    if config.getoption("qtypes"):
+        config.pluginmanager.register(_Collection(_timeout(config)), "qtypes-collection")
+
+
+def _timeout(config: pytest.Config) -> float:
+    text = config.getini("qtypes_timeout")
+    try:
+        if float(text) > 0:
+            return float(text)
+    except ValueError:
+        pass
+    raise pytest.UsageError(f"qtypes_timeout must be a positive number of seconds, not {text!r}")
+
+
+class _Collection:
+    def __init__(self, timeout: float) -> None:
+        self._timeout = timeout
+
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_pycollect_makeitem(
+        self, collector: pytest.Module | pytest.Class, name: str, obj: object
+    ) -> list[pytest.Item] | None:
+        """pytest offers every name of a test module or a test class here."""
+        if "qtypes._dsl" not in sys.modules:
+            return None
+        module = collector.module.__name__
+        members = {name: obj}
+        if isinstance(obj, type) and obj.__module__ == module:
+            if collector.istestclass(obj, name) or any(
+                base.__module__ == "unittest.case" for base in obj.__mro__
+            ):
+                return None
+            members = {f"{name}.{member}": value for member, value in vars(obj).items()}
+        items: list[pytest.Item] = [
+            ProgramCheck.from_parent(collector, name=label, program=program, timeout=self._timeout)
+            for label, value in members.items()
+            if (program := _own_program(value, module)) is not None
+        ]
+        return items or None
+
+
+def _own_program(value: Any, module: str) -> Program | None:
+    """`value`, if it is a @quantum function, bound or not, that is not merely imported."""
+    from qtypes import Program
+
+    if type(value) in (staticmethod, classmethod):
+        value = value.__func__
+    if not issubclass(type(value), Program) or not hasattr(value, "__wrapped__"):
+        return None
+    program: Program = value
+    home = sys.modules.get(program.__module__) if program.__module__ != module else None
+    is_imported = home is not None and any(each is program for each in vars(home).values())
+    return None if is_imported else program
+
+
+class ProgramCheck(pytest.Item):
+    """Passes only when `check` proves the program."""
+
+    def __init__(self, *, program: Program, timeout: float, **details: Any) -> None:
+        super().__init__(**details)
+        self._program = program
+        self._timeout = timeout
+        self.add_marker("qtypes")
+        for mark in getattr(program, "pytestmark", ()):
+            self.own_markers.append(mark)
+        if missing := [f"{each.name}=..." for each in program._definition.unbound]:
+            reason = f"needs {program.__name__}.bind({', '.join(missing)})"
+            self.add_marker(pytest.mark.skip(reason=reason))
+
+    def runtest(self) -> None:
+        from qtypes import QtypesError, check
+
+        try:
+            verdict = check(self._program, timeout=self._timeout)
+        except QtypesError as error:
+            text = str(error)
+        else:
+            if verdict:
+                return
+            text = str(verdict)
+        pytest.fail(text, pytrace=False)
+
+    def repr_failure(self, excinfo: pytest.ExceptionInfo[BaseException], style: Any = None) -> Any:
+        if not self.config.getoption("fulltrace") and (user := _users_frames(excinfo, True)):
+            excinfo.traceback = user
+        return super().repr_failure(excinfo, style)
+
+    def reportinfo(self) -> tuple[Path, int, str]:
+        site = self._program._definition.site
+        is_here = os.path.realpath(site.source.name) == os.path.realpath(self.path)
+        return self.path, site.line - 1 if is_here else 0, f"[qtypes] {self.name}"
+
+
+def _users_frames(excinfo: pytest.ExceptionInfo[BaseException], after_ours: bool = False) -> Any:
+    """The traceback without qtypes' frames; with `after_ours`, also without those before them."""
+    package = os.path.dirname(sys.modules["qtypes"].__file__ or "") + os.sep
+    traceback = excinfo.traceback
+    is_ours = [str(entry.path).startswith(package) for entry in traceback]
+    if after_ours:
+        traceback = traceback[is_ours.index(True) if any(is_ours) else 0 :]
+    return traceback.filter(lambda entry: not str(entry.path).startswith(package))
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_makereport(item: pytest.Item, call: pytest.CallInfo[None]) -> None:
+    """Shows a failure that is about a verdict as that verdict's diagnostic."""
+    excinfo, errors = call.excinfo, sys.modules.get("qtypes._ir.errors")
+    if excinfo is None or errors is None or not excinfo.traceback:
+        return
+    if isinstance(excinfo.value, AssertionError):
+        _spell_out_verdicts(excinfo)
+    is_explained = isinstance(excinfo.value, (AssertionError, errors.QtypesError))
+    if is_explained and not item.config.getoption("fulltrace"):
+        excinfo.traceback = _users_frames(excinfo) or excinfo.traceback
+
+
+def _spell_out_verdicts(excinfo: pytest.ExceptionInfo[BaseException]) -> None:
+    """pytest squeezes the value in `assert check(f)` onto one line, and cuts out its middle."""
+    module, entry = sys.modules.get("qtypes._checker.verdict"), excinfo.traceback[-1]
+    failed = {
+        name: value
+        for name, value in entry.locals.items()
+        if module is not None and type(value) is module.Verdict and not value
+    }
+    if not failed or not any(name.startswith("@py_") for name in entry.locals):
+        return
+    words = re.findall(r"\w+", str(entry.getsource() or "").rpartition("assert ")[2])
+    texts = [str(v) for name, v in failed.items() if name.startswith("@py_") or name in words]
+    if texts:
+        starts = tuple(text[:_RECOGNISED_BY] for text in texts)
+        lines = str(excinfo.value).splitlines()
+        kept = [line for line in lines if not any(start in line for start in starts)]
+        excinfo.value.args = ("\n".join([*dict.fromkeys(texts), *kept]),)

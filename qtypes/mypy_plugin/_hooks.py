@@ -19,6 +19,8 @@ from mypy.plugin import (
 )
 from mypy.types import Instance, LiteralType, Type, UnionType, get_proper_type
 
+from qtypes.mypy_plugin._messages import CODES, report
+
 if TYPE_CHECKING:
     from mypy.checker import TypeChecker
 
@@ -79,8 +81,6 @@ class QtypesPlugin(Plugin):
         ask: Callable[[Session], Finding | None],
     ) -> LiteralType | None:
         """Reports what the session finds, and gives its hint."""
-        from qtypes.mypy_plugin._messages import CODES, report
-
         checker = cast("TypeChecker", ctx.api)
         text = ctx.api.named_generic_type("builtins.str", [])
         try:
