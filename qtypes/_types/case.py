@@ -93,6 +93,9 @@ class Case:
     def cuts(self) -> Iterator[list[int]]:
         return self._cuts.all(self._loose)
 
+    def least_cuts(self) -> int:
+        return self._cuts.least_count(self._loose)
+
     def relaxed(self) -> Start:
         """Holds the starts of all the cuts."""
         try:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Iterable, Iterator, Sequence
 
 from qtypes._ir.budget import Budget
@@ -48,17 +49,29 @@ class Cuts:
                 continue
             done, waiting = list(done), list(waiting)
             for side in (side for each in choice for side in self.forced(each)):
-                is_torn = any(self._conflicts.get(wire, 0) & side for wire in ones(side))
-                (waiting if is_torn else done).append(side)
+                (waiting if self._is_torn(side) else done).append(side)
             if waiting:
                 stack.append((done, waiting[:-1], self._choices(waiting[-1])))
             else:
                 yield done
 
+    def least_count(self, block: int) -> int:
+        """At most the number of cuts that `all` gives, found without making them."""
+        widest = {side: self._widest(side) for side in self.forced(block) if self._is_torn(side)}
+        return math.prod(
+            len(each) ** (side ^ sum(each)).bit_count() for side, each in widest.items()
+        )
+
+    def _is_torn(self, side: int) -> bool:
+        return any(self._conflicts.get(wire, 0) & side for wire in ones(side))
+
+    def _widest(self, block: int) -> list[int]:
+        within = ([group & block for group in groups if group & block] for groups in self._splits)
+        return max((each for each in within if len(each) > 1), key=lambda g: sum(g).bit_count())
+
     def _choices(self, block: int) -> Iterator[list[int]]:
         """Honours the widest split within the block, with its other wires on any side."""
-        within = ([group & block for group in groups if group & block] for groups in self._splits)
-        groups = max((each for each in within if len(each) > 1), key=lambda g: sum(g).bit_count())
+        groups = self._widest(block)
         free = list(ones(block ^ sum(groups)))
         sides = range(len(groups))
         # The lopsided cuts come first, since they break the most claims.

@@ -125,6 +125,8 @@ class SplitInputs(Inputs):
 
     @functools.cached_property
     def count(self) -> int:
+        if self._common.least_cuts() > MAX_CASES:
+            return MAX_CASES + 1
         try:
             return sum(1 for _ in self._cuts())
         except TooHard:

@@ -80,8 +80,9 @@ _KET_CLOSED_EARLY = re.compile(r"[>=]|\w+\s*[>⟩]")
 _CALL = re.compile(r"(separable|basis)\s*\(")
 _RELATION = re.compile(r"<->|↔|==|!=|≠|=(?!>)")
 _BRACKETS = r"\[(?:[^][]|\[[^][]*\])*\]\s*"
+# The lookahead takes a long word whole, where `\w+` would give it back letter by letter.
 _RELATED = re.compile(
-    rf"(?:[@$]?\w+\s*|\.\.\.\s*|{_BRACKETS})(?:{_BRACKETS})*(?:{_RELATION.pattern})"
+    rf"(?:[@$]?(?=(\w+))\1\s*|\.\.\.\s*|{_BRACKETS})(?:{_BRACKETS})*(?:{_RELATION.pattern})"
 )
 _RELATIONS = {"↔": "<->", "≠": "!=", "=": "=="}
 _IN = re.compile(r"in(?!\w)|∈")

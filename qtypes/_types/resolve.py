@@ -57,14 +57,10 @@ def resolve_input(
     """The inputs in `state` and in each of `also`. None stands for all |0>."""
     variables.budget = budget
     if state is None and not also:
-        zeros = tuple(Eigen(Pauli(0, 1 << wire), ZERO) for wire in view.qubits)
-        return Inputs(Start(tuple((wire,) for wire in view.qubits), zeros))
+        return Inputs(Start(tuple(zip(view.qubits)), _zeros(view)))
     with Reporting(view.site):
-        if not also and isinstance(state, Word) and _is_flow(state, view):
-            if isinstance(state.sign.exponent, Name):
-                _introduce([(state.sign.exponent, 1)], view, variables)
-            if eigen := _flow_eigen(state, view, variables):
-                return Inputs(Start((tuple(view.qubits),), (eigen,)))
+        if not also and (eigen := _flow(state, view, variables, is_input=True)):
+            return Inputs(Start((tuple(view.qubits),), (eigen,)))
         states = [*([] if state is None else [state]), *also]
         located = [locate(each, view, Evaluator(view, {}, budget)) for each in states]
         _introduce([use for each in located for use in _standing_alone(each)], view, variables)
@@ -72,7 +68,7 @@ def resolve_input(
         builder = Builder(view, variables, variables.scope, {}, {}, hazards)
         formulas = [builder.formula(each) for each in located]
         if state is None:
-            formulas.append(Condition(tuple(Eigen(Pauli(0, 1 << w), ZERO) for w in view.qubits)))
+            formulas.append(Condition(_zeros(view)))
         facts = [fact for formula in formulas for fact in _outer_facts(formula)]
         _refuse_hazards(hazards, facts, budget)
         try:
@@ -98,13 +94,9 @@ def resolve_output(
     If the state is `inherited` from a callee, whose own check finds any misspelling, none does.
     """
     with Reporting(view.site):
-        evaluator = Evaluator(view, variables.scope, variables.budget)
-        if isinstance(state, Word) and _is_flow(state, view):
-            exponent = state.sign.exponent
-            is_known = not isinstance(exponent, Name) or evaluator.lookup(exponent.name) is not None
-            if is_known and (eigen := _flow_eigen(state, view, variables)):
-                return Condition((eigen,))
-        located = locate(state, view, evaluator)
+        if eigen := _flow(state, view, variables, is_input=False):
+            return Condition((eigen,))
+        located = locate(state, view, Evaluator(view, variables.scope, variables.budget))
         widths = _hidden_widths(located, view, variables, new_names_exist, inherited)
         hidden, negations = binding_negations(located, widths)
         hazards: list[Hazard] = []
@@ -118,25 +110,30 @@ def resolve_output(
         return formula
 
 
-def _is_flow(word: Word, view: View) -> bool:
-    """Whether it is one word on all the qubits, which thousands of arrows at a time may be."""
-    is_simple = word.sign.exponent is None or isinstance(word.sign.exponent, Name)
-    fits = word.place is None and len(word.letters) == len(view.qubits)
-    return is_simple and fits and not word.sign.either
+def _zeros(view: View) -> tuple[Eigen, ...]:
+    return tuple(Eigen(Pauli(0, 1 << wire), ZERO) for wire in view.qubits)
 
 
-def _flow_eigen(word: Word, view: View, variables: Variables) -> Eigen | None:
-    if view.first_wire is None:
-        operator = word_on(word.letters, view.qubits)
-    else:
-        operator = consecutive_word(word.letters, view.first_wire)
-    if not operator.support:
-        return None  # the general path makes a fact of it
-    exponent = word.sign.exponent
+def _flow(state: State | None, view: View, variables: Variables, is_input: bool) -> Eigen | None:
+    """A short cut for one word on all the qubits, which thousands of arrows at a time may be."""
+    if not isinstance(state, Word) or state.place or state.sign.either:
+        return None
+    if len(state.letters) != len(view.qubits) or not state.letters.strip("I"):
+        return None
+    exponent = state.sign.exponent
+    if is_input and isinstance(exponent, Name):
+        _introduce([(exponent, 1)], view, variables)
     sign = variables.scope.get(exponent.name) if isinstance(exponent, Name) else None
-    if not isinstance(sign, BitExpr) or word.sign.negative:
-        sign = sign_value(word.sign, Evaluator(view, variables.scope, variables.budget))
-    return Eigen(operator, sign, origin_of(word))
+    if not isinstance(sign, BitExpr) or state.sign.negative:
+        evaluator = Evaluator(view, variables.scope, variables.budget)
+        if any(evaluator.lookup(name.name) is None for name in names_in(exponent)):
+            return None
+        sign = sign_value(state.sign, evaluator)
+        if evaluator.hazards:
+            return None
+    if view.first_wire is None:
+        return Eigen(word_on(state.letters, view.qubits), sign, origin_of(state))
+    return Eigen(consecutive_word(state.letters, view.first_wire), sign, origin_of(state))
 
 
 def _standing_alone(located: Located) -> list[tuple[Name, int]]:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
 from qtypes._ir.bits import ZERO, BitExpr, constant
@@ -10,6 +12,7 @@ from qtypes._ir.formula import Eigen
 from qtypes._ir.partition import Partition
 from qtypes._ir.pauli import IDENTITY, Pauli, ones
 
+_SHORT = 15  # letters
 _X_DIGITS = str.maketrans("IXYZ", "0110")
 _Z_DIGITS = str.maketrans("IXYZ", "0011")
 
@@ -22,7 +25,7 @@ def consecutive_word(letters: str, first_wire: int) -> Pauli:
 
 def word_on(letters: str, wires: Sequence[int]) -> Pauli:
     """The wires are distinct."""
-    if len(wires) < 16:
+    if len(wires) <= _SHORT:
         return Pauli.of(letters, wires)
     first = min(wires)
     spread = ["I"] * (max(wires) - first + 1)
@@ -75,11 +78,17 @@ class Stabilizers:
     def __init__(self) -> None:
         self._rows: dict[int, tuple[Pauli, BitExpr]] = {}
         self._all_x = self._all_z = 0
+        # The words as they were added. A short one meets few others, and is found by its wires.
+        self._long: list[Pauli] = []
+        self._short: defaultdict[int, list[Pauli]] = defaultdict(list)
 
     def commutes(self, word: Pauli) -> bool:
         if not (word.x & self._all_z or word.z & self._all_x):
             return True
-        return all(word.commutes(row) for row, _ in self._rows.values())
+        others: Iterable[Pauli] = (row for row, _ in self._rows.values())
+        if word.support.bit_count() <= _SHORT:
+            others = itertools.chain(self._long, *(self._short[w] for w in ones(word.support)))
+        return all(map(word.commutes, others))
 
     def _reduce(self, word: Pauli, sign: BitExpr) -> tuple[Pauli, BitExpr]:
         while (row := self._rows.get(pivot(word))) is not None:
@@ -100,6 +109,11 @@ class Stabilizers:
         self._rows[pivot(rest)] = rest, sign
         self._all_x |= rest.x
         self._all_z |= rest.z
+        if word.support.bit_count() > _SHORT:
+            self._long.append(word)
+        else:
+            for wire in ones(word.support):
+                self._short[wire].append(word)
         return None
 
     def reduced_words(self, budget: Budget) -> list[Pauli]:
