@@ -1,0 +1,182 @@
+"""What is true at the end of every run of a small goal."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from qtypes._engine.dense.eigenspaces import eigenpart
+from qtypes._engine.dense.factors import finest_product
+from qtypes._engine.dense.problem import Problem
+from qtypes._engine.dense.runs import Runs, TooBig
+from qtypes._engine.dense.tensors import Flags, as_matrix, weights
+from qtypes._engine.dense.words import EXACT, eigenoperators, eigenwords, typical_vector
+from qtypes._engine.goal import Claim, Goal
+from qtypes._engine.stabilizer.structure import Span
+from qtypes._ir.bits import ONE, ZERO, BitExpr, bit, parity
+from qtypes._ir.budget import Budget
+from qtypes._ir.formula import Condition, Split
+from qtypes._ir.partition import Partition
+from qtypes._ir.pauli import IDENTITY, Operator, Pauli, PauliSum, ones
+
+_MOST_AMPLITUDES = 2**20
+_MOST_RUNS = 1024
+_FEW_AMPLITUDES = 2**16
+
+
+class Description(NamedTuple):
+    """Each eigen lies within one part. Its sign is a parity of bits, or None if it is not."""
+
+    parts: list[tuple[int, ...]]
+    eigens: list[tuple[Operator, BitExpr | None]]
+
+
+def describe(goal: Goal, wires: Sequence[int], budget: Budget) -> Description | None:
+    """For all inputs, the excluded ones too. None if the goal is too big. Claims are ignored."""
+    probe = Claim(Condition((Split(tuple((wire,) for wire in wires)),)))
+    ops = [*(op for op in goal.ops if not isinstance(op, Claim)), probe]
+    problem = Problem(replace(goal, ops=ops, start=replace(goal.start, excluded=())), budget)
+    try:
+        batches = _runs_at(problem, probe, _MOST_AMPLITUDES)
+        together = Partition()
+        for run in _singly(batches):
+            size = float(np.sqrt(weights(run.tensor)[0]))
+            for factor in finest_product(run.tensor[0], EXACT * size, budget)[0]:
+                together.join(run.parties[axis] for axis in factor if run.parties[axis] >= 0)
+        parts = together.groups(wires)
+        return Description(parts, [e for part in parts for e in _eigens(batches, part, budget)])
+    except TooBig:
+        return None
+
+
+def sign_in_every_run(problem: Problem, claim: Claim, word: Pauli) -> BitExpr | None:
+    try:
+        batches = _runs_at(problem, claim, _FEW_AMPLITUDES)
+    except TooBig:
+        return None
+    signs = _signs(batches, word, problem.budget)
+    return None if signs is None else _Parities(batches).fit(signs)
+
+
+def _runs_at(problem: Problem, claim: Claim, most_amplitudes: int) -> list[Runs]:
+    """Those that have a chance worth speaking of."""
+    simulation = problem.simulation(claim)
+    simulation.most_amplitudes = most_amplitudes
+    if problem.inputs.amplitudes << len(problem.variables) > most_amplitudes:
+        raise TooBig("there are too many inputs")
+    batches: list[Runs] = []
+    for cases in problem.all_cases():
+        for _, runs in simulation.walk(problem.inputs.runs(cases)):
+            occurs = weights(runs.tensor) > (problem.goal.atol / _MOST_RUNS) ** 2
+            if len(rows := np.flatnonzero(occurs & runs.value(claim.guard))):
+                batches.append(runs.take(rows))
+            if sum(map(len, batches)) > _MOST_RUNS:
+                raise TooBig("there are too many runs")
+    if not batches:
+        raise TooBig("no run gets there")
+    return batches
+
+
+def _singly(batches: Sequence[Runs]) -> Iterator[Runs]:
+    return (runs.take(slice(row, row + 1)) for runs in batches for row in range(len(runs)))
+
+
+def _signs(batches: Sequence[Runs], operator: Operator, budget: Budget) -> int | None:
+    """A bit for each run, if the operator has a sign in them all."""
+    found = []
+    for runs in batches:
+        budget.tick()
+        runs = runs.copy()
+        plus = eigenpart(runs, operator, np.zeros(len(runs), dtype=np.bool_), budget)
+        sizes = np.array([weights(plus), weights(runs.tensor - plus)])
+        if (sizes.min(axis=0) > EXACT**2 * sizes.max(axis=0)).any():
+            return None
+        found.append(sizes[1] > sizes[0])
+    return _packed(found)
+
+
+def _packed(flags: Sequence[Flags]) -> int:
+    return int.from_bytes(np.packbits(np.concatenate(flags)).tobytes(), "big")
+
+
+class _Parities:
+    """Writes a bit for each run as a parity of the runs' own bits, the earliest that will do."""
+
+    def __init__(self, batches: Sequence[Runs]) -> None:
+        self._exprs = [ONE, *map(bit, sorted({n for runs in batches for n in runs.bits}))]
+        self._span = Span(len(self._exprs))
+        for place, expr in enumerate(self._exprs):
+            column = _packed([runs.value(expr) for runs in batches])
+            self._span.add(column << len(self._exprs) | 1 << place)
+
+    def misfit(self, signs: int) -> int:
+        """Linear in the signs, and 0 just when they fit."""
+        return self._span.residue(signs << len(self._exprs)) >> len(self._exprs)
+
+    def fit(self, signs: int) -> BitExpr | None:
+        if self.misfit(signs):
+            return None
+        tag = self._span.reduce(signs << len(self._exprs))
+        return parity([ZERO, *(self._exprs[place] for place in ones(tag))])
+
+
+def _eigens(
+    batches: Sequence[Runs], wires: Sequence[int], budget: Budget
+) -> list[tuple[Operator, BitExpr | None]]:
+    words: list[Pauli] | None = None
+    parities = _Parities(batches)
+    for run in _singly(batches):
+        if words is not None and all(_signs([run], w, budget) is not None for w in words):
+            continue
+        axes = [axis - 1 for axis in run.axes(wires)]
+        vector = typical_vector(as_matrix(run.tensor[0], axes))
+        if words is None and len(wires) == 1:
+            ((operator, _),) = eigenoperators(vector, wires)
+            if isinstance(operator, PauliSum):
+                signs = _signs(batches, operator, budget)
+                return [] if signs is None else [(operator, parities.fit(signs))]
+        own = [word for word, _ in eigenwords(vector, wires)]
+        words = own if words is None else _common(words, own)
+        if not words:
+            return []
+        if all(_signs(batches, word, budget) is not None for word in words):
+            break
+    return _with_signs(batches, words or [], parities, budget)
+
+
+def _with_signs(
+    batches: Sequence[Runs], words: Sequence[Pauli], parities: _Parities, budget: Budget
+) -> list[tuple[Operator, BitExpr | None]]:
+    """Generators of the same group, as many as can be with a sign that is a parity."""
+    span = Span(len(words))
+    found: list[tuple[Operator, BitExpr | None]] = []
+    for place, word in enumerate(words):
+        signs = _signs(batches, word, budget)
+        if signs is None:
+            continue
+        tag = span.add(parities.misfit(signs) << len(words) | 1 << place)
+        if tag is None:
+            found.append((word, None))
+        elif (signs := _signs(batches, word := _product(words, tag), budget)) is not None:
+            found.append((word, parities.fit(signs)))
+    return found
+
+
+def _product(words: Sequence[Pauli], chosen: int) -> Pauli:
+    product = IDENTITY
+    for place in ones(chosen):
+        product, _ = product.times(words[place])
+    return product
+
+
+def _common(first: Sequence[Pauli], second: Sequence[Pauli]) -> list[Pauli]:
+    """Generators of the words that both groups have, but for sign."""
+    width = max(word.support.bit_length() for word in (*first, *second))
+    span = Span(len(first))
+    for word in second:
+        span.add((word.x << width | word.z) << len(first))
+    tags = (span.add((w.x << width | w.z) << len(first) | 1 << i) for i, w in enumerate(first))
+    return [_product(first, tag) for tag in tags if tag]

@@ -1,0 +1,62 @@
+"""Projecting runs onto an eigenspace of a word or a sum."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+
+import numpy as np
+
+from qtypes._engine.dense.runs import Runs, TooBig
+from qtypes._engine.dense.tensors import Flags, Tensor, by_row, multiply, operator_times
+from qtypes._engine.pauli_sums.algebra import EIGENVALUE_TOLERANCE, reflection_error
+from qtypes._ir.budget import Budget
+from qtypes._ir.pauli import Operator, Pauli, PauliSum, ones
+
+WIDEST_SPECTRUM = 10
+_CHEAP_SPECTRUM = 8
+
+
+def eigenpart(runs: Runs, operator: Operator, signs: Flags, budget: Budget) -> Tensor:
+    """The part of each run with the eigenvalue (-1)^sign. It may make more wires parties."""
+    if isinstance(operator, Pauli):
+        return runs.eigenpart(operator, signs)
+    wires = list(ones(operator.support))
+    axes = runs.axes(wires)
+    if len(wires) > _CHEAP_SPECTRUM and reflection_error(operator, budget) <= EIGENVALUE_TOLERANCE:
+        once = _times(operator, runs, runs.tensor, budget)
+        thrice = _times(operator, runs, _times(operator, runs, once, budget), budget)
+        # One Newton step takes eigenvalues that are nearly +1 and -1 the rest of the way.
+        image = (3 * once - thrice) / 2
+        return (runs.tensor + by_row(1 - 2 * signs.astype(np.int8), image) * image) / 2
+    if len(wires) > WIDEST_SPECTRUM:
+        raise TooBig(f"a sum on more than {WIDEST_SPECTRUM} qubits does not square to the identity")
+    part = np.empty_like(runs.tensor)
+    for negative, projector in enumerate(_projectors(operator)):
+        rows = signs == negative
+        if rows.any():
+            chosen = runs.tensor[rows]
+            multiply(projector, chosen, axes)
+            part[rows] = chosen
+    return part
+
+
+def _times(operator: PauliSum, runs: Runs, tensor: Tensor, budget: Budget) -> Tensor:
+    total = np.zeros_like(tensor)
+    for term in operator.terms:
+        budget.tick()
+        total += operator_times([term], runs.parties, tensor, first_axis=1)
+    return total
+
+
+@lru_cache(16)
+def _projectors(operator: PauliSum) -> list[Tensor]:
+    wires = list(ones(operator.support))
+    size = 1 << len(wires)
+    matrix = np.zeros((size, size), dtype=np.complex128)
+    index, column = np.arange(size), np.ones((*[2] * len(wires), 1), dtype=np.complex128)
+    for factor, word in operator.terms:
+        flip = sum((word.x >> wire & 1) << place for place, wire in enumerate(reversed(wires)))
+        matrix[index, index ^ flip] += operator_times([(factor, word)], wires, column).ravel()
+    values, vectors = np.linalg.eigh(matrix)
+    spans = [vectors[:, abs(values - value) <= EIGENVALUE_TOLERANCE] for value in (1, -1)]
+    return [span @ span.conj().T for span in spans]

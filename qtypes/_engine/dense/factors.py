@@ -1,0 +1,65 @@
+"""The finest product of a tensor, and how far tensors are from a product."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from qtypes._engine.dense.tensors import Blocks, Tensor, as_matrix, in_front, weight, weights
+from qtypes._ir.budget import Budget
+
+
+def finest_product(tensor: Tensor, tolerance: float, budget: Budget) -> tuple[Blocks, float]:
+    """The axes of each factor, and the least distance from a product that was held against one.
+
+    The axes come in one by one, with the rest held at the largest entry. A slice of a product is
+    a product, so each factor found so far either still splits off or joins the new axis.
+    """
+    peak = np.unravel_index(np.abs(tensor).argmax(), tensor.shape)
+    factors: Blocks = []
+    weakest = math.inf
+    for axis in range(tensor.ndim):
+        piece = np.ascontiguousarray(tensor[(..., *peak[axis + 1 :])])
+        apart, joined = [], [axis]
+        for factor in factors:
+            budget.tick()
+            distance = _distance_from_product(as_matrix(piece, factor))
+            if distance <= tolerance:
+                apart.append(factor)
+            else:
+                joined += factor
+                weakest = min(weakest, distance)
+        factors = [*apart, tuple(sorted(joined))]
+    return factors, weakest
+
+
+def _distance_from_product(matrix: Tensor) -> float:
+    left = matrix @ matrix[np.abs(matrix).argmax() // matrix.shape[1]].conj()
+    left /= math.sqrt(weight(left)) or 1.0
+    return math.sqrt(weight(matrix - left[:, None] * (left.conj() @ matrix)))
+
+
+def split_off(tensor: Tensor, axes: Sequence[int]) -> tuple[Tensor, Tensor, Tensor]:
+    """For each row: a unit vector on `axes`, its cofactor, and what their product leaves over."""
+    moved = in_front(tensor, (0, *axes))
+    rows = len(tensor)
+    matrices = moved.reshape(rows, math.prod(moved.shape[1 : len(axes) + 1]), -1)
+    heaviest = weights(matrices.reshape(-1, matrices.shape[2])).reshape(rows, -1).argmax(axis=1)
+    left = matrices @ matrices[np.arange(rows), heaviest].conj()[:, :, None]
+    left /= np.sqrt(weights(left)).clip(min=1e-300)[:, None, None]
+    right = left.conj().swapaxes(1, 2) @ matrices
+    order = [0, *axes, *(axis for axis in range(1, tensor.ndim) if axis not in axes)]
+    leftover = (matrices - left * right).reshape(moved.shape).transpose(np.argsort(order))
+    return left[:, :, 0], right.reshape(rows, *moved.shape[len(axes) + 1 :]), leftover
+
+
+def sides(factors: Blocks, groups: Iterable[Sequence[int]]) -> Blocks | None:
+    """For each group the axes of the factors that it meets, or None if two groups share one."""
+    found = [
+        tuple(axis for factor in factors if not set(factor).isdisjoint(group) for axis in factor)
+        for group in groups
+    ]
+    axes = [axis for side in found for axis in side]
+    return found if len(set(axes)) == len(axes) else None

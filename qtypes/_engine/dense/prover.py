@@ -1,0 +1,222 @@
+"""Bounding each claim's chance of failure for all inputs, and refuting it on a single one."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from qtypes._engine.dense.description import sign_in_every_run
+from qtypes._engine.dense.factors import split_off
+from qtypes._engine.dense.inputs import Cases
+from qtypes._engine.dense.judge import Chance, Judge
+from qtypes._engine.dense.negation import Search
+from qtypes._engine.dense.problem import Problem
+from qtypes._engine.dense.runs import Runs, TooBig
+from qtypes._engine.dense.simulation import Simulation
+from qtypes._engine.dense.tensors import Reals, Tensor, weight
+from qtypes._engine.dense.trials import trials
+from qtypes._engine.dense.witness import refutation
+from qtypes._engine.goal import Answer, Claim, GaveUp, Goal, Refutation
+from qtypes._ir.budget import Budget
+from qtypes._ir.formula import Eigen
+from qtypes._ir.pauli import Pauli
+
+_LARGEST_FORM = 512
+_SAMPLED_AMPLITUDES = 2**14
+_MOST_SAMPLES = 16
+_LIKELY_ENOUGH = 1e-3  # a simple counterexample may fail this much less often than the worst
+
+_TOO_CLOSE = GaveUp("the chance of failure is too close to `atol` squared, or to rounding error")
+_TOO_MANY_RESETS = GaveUp("too many entangled qubits are reset to keep each of them apart")
+_TOO_HARD = GaveUp("no input was found that breaks the negation, and no proof that there is none")
+
+
+def prove(goal: Goal, budget: Budget) -> Answer:
+    budget.tick("dense vectors")
+    try:
+        problem = Problem(goal, budget)
+    except TooBig as error:
+        return dict.fromkeys(goal.claims, GaveUp(error.reason))
+    simulation = problem.simulation()
+    try:
+        return _prove(problem, simulation)
+    except TooBig as error:
+        gave_up = GaveUp(error.reason, error.site)
+    left_open = dict.fromkeys(goal.claims, gave_up)
+    earlier = replace(goal, ops=goal.ops[: simulation.reached])
+    if earlier.claims:
+        answer = prove(earlier, budget)
+        if isinstance(answer, Refutation):
+            return answer
+        left_open = answer | dict.fromkeys(goal.claims[len(earlier.claims) :], gave_up)
+    return _sample(problem) or left_open
+
+
+def _prove(problem: Problem, simulation: Simulation) -> Answer:
+    left_open: dict[Claim, GaveUp] = {}
+    has_input = False
+    for cases in problem.all_cases():
+        has_input = True
+        if not cases.is_free and not (cases := _not_excluded(problem, cases, surely=False)).count:
+            continue
+        for claim, (_, high) in _survey(problem, simulation, cases).items():
+            doubt = np.sqrt(high) + np.sqrt(simulation.dropped) + problem.judge.rounding
+            for index in np.flatnonzero(doubt >= problem.goal.atol):
+                answer = _settle(problem, claim, cases.take([index]))
+                if isinstance(answer, Refutation):
+                    return answer
+                if answer is not None:
+                    left_open.setdefault(claim, answer)
+    if not has_input:
+        return dict.fromkeys(problem.goal.claims, GaveUp("the input type holds no state"))
+    return left_open
+
+
+def _failure(judge: Judge, claim: Claim, runs: Runs) -> Chance:
+    applies = runs.value(claim.guard)
+    low, high = judge.failure(runs, claim.formula)
+    return Chance(low * applies, high * applies[:, None, None])
+
+
+def _survey(problem: Problem, simulation: Simulation, cases: Cases) -> dict[Claim, Reals]:
+    """For each claim and case, the low and the high bound summed over all runs."""
+    totals = {claim: np.zeros((2, cases.count)) for claim in problem.goal.claims}
+    for claim, runs in simulation.walk(problem.inputs.runs(cases)):
+        if runs.value(claim.guard).any():
+            chance = _failure(problem.judge, claim, runs)
+            np.add.at(totals[claim][0], runs.cases, chance.low)
+            np.add.at(totals[claim][1], runs.cases, chance.traces)
+    return totals
+
+
+def _not_excluded(problem: Problem, cases: Cases, surely: bool) -> Cases:
+    """Of fixed inputs."""
+    for formula in problem.goal.start.excluded:
+        if cases.count:
+            chance = problem.judge.failure(problem.inputs.runs(cases), formula)
+            misses = chance.low if surely else chance.traces
+            cases = cases.take(np.flatnonzero(misses > _threshold(problem)))
+    return cases
+
+
+def _threshold(problem: Problem) -> float:
+    return max(problem.goal.atol, 10 * problem.judge.rounding) ** 2
+
+
+def _settle(problem: Problem, claim: Claim, case: Cases) -> Refutation | GaveUp | None:
+    """For one value of the variables, at which the quick bound was not enough."""
+    tried = trials(problem.inputs, case.bits) if case.is_free else case
+    found = _refute(problem, problem.simulation(claim), tried)
+    if found is not None:
+        return found
+    gave_up = None
+    for suspect in _examine(problem, claim, case):
+        if isinstance(suspect, GaveUp):
+            gave_up = gave_up or suspect
+            continue
+        found = _refute(problem, problem.simulation(claim), _input_at(problem, case, suspect))
+        if found is not None:
+            return found
+        gave_up = gave_up or _TOO_CLOSE
+    return gave_up
+
+
+def _examine(problem: Problem, claim: Claim, case: Cases) -> Iterator[Tensor | GaveUp]:
+    """The coordinates of inputs that seem to break the claim. With none, it is proved."""
+    source = problem.inputs.runs(case)
+    size, atol, excluded = source.free_dimension, problem.goal.atol, problem.goal.start.excluded
+    if size > _LARGEST_FORM:
+        yield GaveUp("the input has too many free qubits")
+        return
+    judge = replace(problem.judge, keeps_forms=True)
+    may_search = case.is_free and (claim in problem.negating or bool(excluded))
+    parts = [tuple(map(source.parties.index, part.wires)) for part in problem.inputs.parts]
+    total = np.zeros((size, size), dtype=np.complex128)
+    slack, is_merged = judge.rounding, False
+    simulation = problem.simulation(claim)
+    for _, runs in simulation.walk(problem.inputs.runs(case)):
+        is_merged |= runs.is_merged
+        if runs.free_dimension != size:
+            yield _TOO_MANY_RESETS
+            return
+        for row in np.flatnonzero(runs.value(claim.guard)):
+            run = runs.take(slice(row, row + 1))
+            chance = judge.failure(run, claim.formula)
+            # Over all runs, the squares of these shares add up to a quarter of `atol` squared.
+            share = atol * math.sqrt(weight(run.tensor) / size) / 2
+            if not may_search or chance.traces[0] <= max(share, atol / 1000) ** 2:
+                total += chance.high[0]
+                continue
+            slack = judge.rounding + atol / 2
+            outcome = Search(run, source, parts, claim.formula, excluded, judge, share).run()
+            if outcome.counterexample is not None:
+                yield outcome.counterexample
+            elif not outcome.is_complete:
+                yield _TOO_MANY_RESETS if is_merged else _TOO_HARD
+    values, vectors = np.linalg.eigh(total)
+    if math.sqrt(max(0, values[-1])) + math.sqrt(simulation.dropped[0]) + slack >= atol:
+        if is_merged:
+            yield _TOO_MANY_RESETS
+        yield vectors[:, -1]
+
+
+def _input_at(problem: Problem, case: Cases, coordinates: Tensor) -> Cases:
+    """The product input that is about nearest to these coordinates."""
+    rest = coordinates.reshape(1, -1)
+    vectors = []
+    for basis in case.bases:
+        own, rest, _ = split_off(rest.reshape(1, basis.shape[2], -1), [1])
+        vectors.append(own @ basis[0].T)
+    return problem.inputs.fixed(case.bits, vectors, 1)
+
+
+def _refute(problem: Problem, simulation: Simulation, cases: Cases) -> Refutation | None:
+    """On the first of these fixed inputs that breaks a claim."""
+    cases = _not_excluded(problem, cases, surely=True)
+    if not cases.count:
+        return None
+    if cases.count == 1 and len(problem.goal.claims) == 1:
+        return _refute_on(problem, problem.goal.claims[0], cases)
+    for claim, (low, _) in _survey(problem, simulation, cases).items():
+        enough = low >= max(_threshold(problem), _LIKELY_ENOUGH * low.max())
+        if enough.any() and (found := _refute_on(problem, claim, cases.take([enough.argmax()]))):
+            return found
+    return None
+
+
+def _refute_on(problem: Problem, claim: Claim, case: Cases) -> Refutation | None:
+    total, worst, chosen = 0.0, 0.0, None
+    for _, runs in problem.simulation(claim).walk(problem.inputs.runs(case)):
+        low = _failure(problem.judge, claim, runs).low
+        total += low.sum()
+        if low.max() > 2 * worst:
+            worst = low.max()
+            chosen = runs.take(np.flatnonzero(low >= worst / 2)[:1])
+        if total > max(_LIKELY_ENOUGH, _threshold(problem)):
+            break
+    if chosen is None or total < _threshold(problem):
+        return None
+    found = refutation(claim, problem.inputs, case, chosen, problem.judge)
+    if isinstance(found.broken, Eigen) and isinstance(found.broken.operator, Pauli):
+        word = found.broken.operator
+        if any(operator == word for operator, _ in found.instead):
+            return replace(found, sign=sign_in_every_run(problem, claim, word))
+    return found
+
+
+def _sample(problem: Problem) -> Refutation | None:
+    """Where all inputs at once are too many, single ones may still fit."""
+    inputs = problem.inputs
+    if not problem.variables and all(part.most_dimensions == 1 for part in inputs.parts):
+        return None
+    count = min(_MOST_SAMPLES, max(2, _SAMPLED_AMPLITUDES // inputs.amplitudes))
+    try:
+        for bits in problem.some_values(count):
+            if found := _refute(problem, problem.simulation(), trials(inputs, bits)):
+                return found
+    except TooBig:
+        pass
+    return None

@@ -1,0 +1,153 @@
+"""Carrying runs through a goal's operations."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from qtypes._engine.dense.factors import split_off
+from qtypes._engine.dense.gates import Fuser, actions, apply
+from qtypes._engine.dense.runs import HIDDEN, Runs, TooBig, most_qubits
+from qtypes._engine.dense.tensors import Flags, Reals, by_row, in_front, weights
+from qtypes._engine.goal import Claim, GoalOp, Guarded
+from qtypes._ir.budget import Budget
+from qtypes._ir.gates import SWAP
+from qtypes._ir.pauli import Pauli
+from qtypes._ir.trace import Apply, Measure, Reset
+
+BATCH = 2**18  # amplitudes; rows past this wait their turn
+_MOST_AMPLITUDES = 2**31  # over all runs
+_MERGE_FROM = 2**20
+_NEGLIGIBLE = 1e-26  # of a run's weight
+
+
+class Simulation:
+    """`keeps_hidden` asks that hidden qubits stay apart as long as they can, for `Split`."""
+
+    def __init__(self, ops: Sequence[GoalOp], budget: Budget, keeps_hidden: bool) -> None:
+        self._ops = ops
+        self._budget = budget
+        self._keeps_hidden = keeps_hidden
+        self._amplitudes = 0
+        self.most_amplitudes = _MOST_AMPLITUDES
+        self.dropped: Reals = np.zeros(0)  # for each case of the last walk, the weight left out
+        self.reached = 0  # the number of operations that came before one that was too big
+
+    def walk(self, start: Runs) -> Iterator[tuple[Claim, Runs]]:
+        """Each claim, with some of the runs that reach it; they are good until the next."""
+        self.dropped = np.zeros(len(start))
+        pending = [(0, start)]
+        while pending:
+            position, runs = pending.pop()
+            fuser = Fuser(runs)
+            while position < len(self._ops):
+                self._budget.tick()
+                op = self._ops[position]
+                if runs.row_size > self.most_amplitudes:
+                    raise TooBig("the state is too big")
+                is_plain = isinstance(op, Apply)
+                is_overfull = runs.tensor.size > BATCH and len(runs) > 1
+                if (is_overfull or not is_plain) and fuser.flush_one():
+                    continue
+                if is_overfull:
+                    half = len(runs) // 2
+                    pending.append((position, runs.take(slice(half, None))))
+                    runs = runs.take(slice(half))
+                    fuser = Fuser(runs)
+                    continue
+                self.reached = position
+                position += 1
+                if isinstance(op, Claim):
+                    yield op, runs
+                    continue
+                inner = op.op if isinstance(op, Guarded) else op
+                rows = runs.value(op.condition) if isinstance(op, Guarded) else None
+                try:
+                    if isinstance(inner, Apply):
+                        self._apply(inner, runs, rows, fuser)
+                    elif isinstance(inner, Reset):
+                        self._reset(inner, runs, rows)
+                    else:
+                        runs = self._measure(inner, runs, rows)
+                        fuser = Fuser(runs)
+                except TooBig as error:
+                    raise TooBig(error.reason, inner.site) from None
+            self._amplitudes += runs.tensor.size
+            if self._amplitudes > self.most_amplitudes:
+                self.reached = 0
+                raise TooBig("there are too many runs to simulate")
+
+    def _apply(self, op: Apply, runs: Runs, rows: Flags | None, fuser: Fuser) -> None:
+        if op.gate.is_opaque:
+            raise TooBig(f"`{op.gate.name}` is opaque")
+        for action in actions(op):
+            self._budget.tick()
+            if rows is None:
+                fuser.add(action)
+            else:
+                apply(runs, action, rows)
+
+    def _measure(self, op: Measure, runs: Runs, rows: Flags | None) -> Runs:
+        count = len(runs)
+        happens = np.ones(count, dtype=np.bool_) if rows is None else rows
+        is_diagonal = not op.letters.strip("Z")
+        if not happens.any() or (is_diagonal and set(op.qubits).isdisjoint(runs.parties)):
+            outcome = np.logical_xor.reduce([runs.basis_value(wire) for wire in op.qubits])
+            runs.bits[op.bit] = happens & outcome
+            return runs
+        settles = op.letters == "Z" and bool(happens.all())
+        if settles:
+            halves = in_front(runs.tensor, (0, *runs.axes(op.qubits)))
+            runs.parties.remove(op.qubits[0])
+        else:
+            minus = runs.eigenpart(Pauli.of(op.letters, op.qubits), happens)
+            minus *= by_row(happens, minus)
+            halves = np.stack((runs.tensor - minus, minus), axis=1)
+        children = halves.reshape(2 * count, *halves.shape[2:])
+        chances = weights(children)
+        occurs = chances > _NEGLIGIBLE * np.repeat(chances[::2] + chances[1::2], 2)
+        np.add.at(self.dropped, np.repeat(runs.cases, 2)[~occurs], chances[~occurs])
+        kept = np.flatnonzero(occurs)
+        runs = runs.take(kept // 2, children if occurs.all() else children[kept])
+        runs.bits[op.bit] = (kept % 2).astype(np.bool_)
+        if settles:
+            runs.settled[op.qubits[0]] = runs.bits[op.bit]
+        return runs
+
+    def _reset(self, op: Reset, runs: Runs, rows: Flags | None) -> None:
+        wire = op.qubit
+        if wire not in runs.parties:
+            stays = np.zeros(len(runs), dtype=np.bool_) if rows is None else ~rows
+            runs.settled[wire] = runs.basis_value(wire) & stays
+            return
+        if rows is not None and not rows.all():
+            if not rows.any():
+                return
+            spare = 1 + max([*runs.parties, *runs.settled])
+            (swap,) = actions(Apply(SWAP, (wire, spare), op.site))
+            apply(runs, swap, rows)
+            wire = spare
+        (axis,) = runs.axes([wire])
+        _, rest, leftover = split_off(runs.tensor, [axis])
+        lost = weights(leftover)
+        if (lost <= _NEGLIGIBLE * weights(rest)).all():
+            # Amplitudes add up here, since the parts left out need not be orthogonal.
+            lost = np.bincount(runs.cases, lost, len(self.dropped))
+            self.dropped = (np.sqrt(self.dropped) + np.sqrt(lost)) ** 2
+            runs.tensor = rest
+            del runs.parties[axis - 1]
+        else:
+            runs.parties[axis - 1] = HIDDEN
+            self._shrink(runs)
+
+    def _shrink(self, runs: Runs) -> None:
+        """Keeps any number of resets within reach, at some cost in what can be told."""
+        hidden = math.prod(runs.tensor.shape[axis] for axis in runs.axes_of(HIDDEN))
+        visible = runs.row_size // hidden
+        if hidden > 2 * visible and (runs.is_merged or not self._keeps_hidden):
+            runs.merge_hidden(with_references=False)
+        live = visible // runs.free_dimension
+        if runs.row_size >= min(_MERGE_FROM, 2 ** (most_qubits() - 2)) and runs.row_size > live**2:
+            runs.merge_hidden(with_references=True)

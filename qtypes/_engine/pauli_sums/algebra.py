@@ -1,0 +1,87 @@
+"""Complex sums of words, each word being X**x Z**z for two masks."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TypeAlias
+
+from qtypes._ir.budget import Budget
+from qtypes._ir.pauli import Operator, Pauli, PauliSum
+
+Terms: TypeAlias = dict[tuple[int, int], complex]
+
+EIGENVALUE_TOLERANCE = 1e-7  # a sum's eigenvalue this near to +1 or -1 counts as that
+
+_POWERS_OF_I = (1, 1j, -1, -1j)
+_MOST_PRODUCTS = 2**21
+
+
+class TooLong(Exception):
+    """Its text is a clause, as in `GaveUp`."""
+
+
+def terms_of(operator: Operator) -> Terms:
+    terms = operator.terms if isinstance(operator, PauliSum) else ((1.0, operator),)
+    return {(x, z): factor * _POWERS_OF_I[(x & z).bit_count() & 3] for factor, (x, z) in terms}
+
+
+def sum_of(terms: Terms) -> PauliSum:
+    """For a Hermitian sum."""
+    return PauliSum(
+        tuple(
+            ((factor * _POWERS_OF_I[-(x & z).bit_count() & 3]).real, Pauli(x, z))
+            for (x, z), factor in terms.items()
+        )
+    )
+
+
+def collected(items: Iterable[tuple[tuple[int, int], complex]]) -> Terms:
+    total: Terms = {}
+    for word, factor in items:
+        total[word] = total.get(word, 0) + factor
+    return total
+
+
+def plus(first: Terms, second: Terms, scale: float = 1) -> Terms:
+    """`first + scale * second`."""
+    total = dict(first)
+    for word, factor in second.items():
+        total[word] = total.get(word, 0) + scale * factor
+    return total
+
+
+def times(first: Terms, second: Terms, budget: Budget) -> Terms:
+    if len(first) * len(second) > _MOST_PRODUCTS:
+        raise TooLong("a product of sums has too many terms")
+    total: Terms = {}
+    for (x, z), factor in first.items():
+        budget.tick()
+        for (other_x, other_z), other in second.items():
+            word = x ^ other_x, z ^ other_z
+            product = -factor * other if (z & other_x).bit_count() & 1 else factor * other
+            total[word] = total.get(word, 0) + product
+    return total
+
+
+def size(terms: Terms) -> float:
+    """An upper bound on the operator's norm."""
+    return sum(map(abs, terms.values()))
+
+
+def reflection_error(operator: Operator, budget: Budget) -> float:
+    """A bound on how far any eigenvalue is from +1 or -1."""
+    terms = terms_of(operator)
+    if len(terms) ** 2 > _MOST_PRODUCTS:
+        return float("inf")
+    return size(plus(times(terms, terms, budget), {(0, 0): 1}, -1))
+
+
+def diagonal(values: list[complex], masks: list[int]) -> Terms:
+    """The sum of Z words that has `values[i]` where the bits of i are the values at `masks`."""
+    words = [0]
+    for mask in masks:
+        words += [word | mask for word in words]
+    for _ in masks:
+        low, high = values[::2], values[1::2]
+        values = [(a + sign * b) / 2 for sign in (1, -1) for a, b in zip(low, high)]
+    return {(0, word): value for word, value in zip(words, values) if value}

@@ -1,0 +1,160 @@
+"""What a sum comes to on a goal's inputs."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter, defaultdict
+
+from qtypes._engine.goal import Goal, Witness
+from qtypes._engine.pauli_sums.algebra import (
+    Terms,
+    collected,
+    plus,
+    reflection_error,
+    terms_of,
+    times,
+)
+from qtypes._engine.pauli_sums.propagation import Layout
+from qtypes._engine.stabilizer.structure import Span
+from qtypes._ir.bits import BitExpr, evaluate
+from qtypes._ir.budget import Budget
+from qtypes._ir.formula import Eigen
+from qtypes._ir.gates import standard
+from qtypes._ir.pauli import Pauli, PauliSum, mask_of, ones
+from qtypes._ir.source import NOWHERE
+from qtypes._ir.trace import Apply
+
+_Term = tuple[int, int, complex]
+
+
+class Stabilized:
+    """A sum on one qubit of its own is taken as Z, followed by the rotation in `preparation`."""
+
+    def __init__(self, goal: Goal, layout: Layout, budget: Budget) -> None:
+        self._goal, self._layout, self._budget = goal, layout, budget
+        self._inputs = mask_of(wire for factor in goal.start.factors for wire in factor)
+        self._fresh = (1 << goal.wires) - 1 & ~self._inputs
+        self._by_x: dict[int, _Term] = {}  # by the highest bit
+        self._by_z: dict[int, _Term] = {}
+        self._x_pivots = self._z_pivots = 0
+        self._words: list[tuple[Pauli, BitExpr]] = []
+        self._others: list[Eigen] = []
+        self.preparation: list[Apply] = []
+        users = Counter(w for eigen in goal.start.eigens for w in ones(eigen.operator.support))
+        for eigen in goal.start.eigens:
+            budget.tick()
+            operator = eigen.operator
+            is_alone = [users[wire] for wire in ones(operator.support)] == [1]
+            if isinstance(operator, PauliSum) and is_alone and eigen.sign.is_parity:
+                operator = self._as_rotated(operator)
+            if isinstance(operator, Pauli) and eigen.sign.is_parity:
+                self._add(operator, eigen.sign)
+            else:
+                self._others.append(eigen)
+
+    def _as_rotated(self, operator: PauliSum) -> Pauli | PauliSum:
+        wire = operator.support.bit_length() - 1
+        parts = {word.letter(wire): factor for factor, word in operator.terms}
+        if "I" in parts:
+            return operator
+        x, y, z = (parts.get(letter, 0.0) for letter in "XYZ")
+        gate = standard("u", math.atan2(math.hypot(x, y), z), math.atan2(y, x), 0.0)
+        self.preparation.append(Apply(gate, (wire,), NOWHERE))
+        return Pauli(0, 1 << wire)
+
+    def _add(self, word: Pauli, sign: BitExpr) -> None:
+        self._words.append((word, sign))
+        (((x, z), factor),) = times(terms_of(word), self._layout.sign(sign), self._budget).items()
+        x, z, factor = self._reduced(x, z, factor)
+        if x:
+            self._by_x[x.bit_length()] = x, z, factor
+            self._x_pivots |= 1 << x.bit_length() - 1
+        else:
+            self._by_z[(z & self._inputs).bit_length()] = x, z, factor
+            self._z_pivots |= 1 << (z & self._inputs).bit_length() - 1
+
+    def _reduced(self, x: int, z: int, factor: complex) -> _Term:
+        while x & self._x_pivots or z & self._z_pivots:
+            if x & self._x_pivots:
+                row = self._by_x[(x & self._x_pivots).bit_length()]
+            else:
+                row = self._by_z[(z & self._z_pivots).bit_length()]
+            factor *= -row[2] if (z & row[0]).bit_count() & 1 else row[2]
+            x, z = x ^ row[0], z ^ row[1]
+        return x, z & ~self._fresh, factor
+
+    def reduced(self, terms: Terms) -> Terms:
+        """A sum that does the same to every input, and is canonical if only words fix them."""
+        items = []
+        for (x, z), factor in terms.items():
+            self._budget.tick()
+            x, z, factor = self._reduced(x, z, factor)
+            items.append(((x, z), factor))
+        return collected(items)
+
+    def vanishing(self) -> list[tuple[Terms, float]]:
+        """More sums that send every input to zero, each with a bound on its error."""
+        found = []
+        for eigen in self._others:
+            signed = times(terms_of(eigen.operator), self._layout.sign(eigen.sign), self._budget)
+            error = reflection_error(eigen.operator, self._budget)
+            found.append((self.reduced(plus({(0, 0): 0.5}, signed, -0.5)), error))
+        return found
+
+    # A witness is the projection of a basis state, which a mask gives along with the variables.
+
+    def _diagonal(self, reduced: Terms) -> dict[int, float]:
+        """The terms that can have a mean other than zero in such a state."""
+        found = {}
+        for (x, z), factor in reduced.items():
+            self._budget.tick()
+            if not x and not any((z & row[0]).bit_count() & 1 for row in self._by_x.values()):
+                found[z] = factor.real
+        return found
+
+    def mean(self, reduced: Terms, state: int) -> float:
+        return sum(c * (-1) ** (z & state).bit_count() for z, c in self._diagonal(reduced).items())
+
+    def state_for(self, reduced: Terms) -> int:
+        """One in which the sum's mean is at least its mean over all inputs."""
+        by_last: defaultdict[int, list[tuple[int, float]]] = defaultdict(list)
+        for z, factor in self._diagonal(reduced).items():
+            by_last[z.bit_length()].append((z, factor))
+        state = 0
+        for last in sorted(by_last.keys() - {0}):
+            if (
+                sum(factor * (-1) ** (z & state).bit_count() for z, factor in by_last[last])
+                < -1e-12
+            ):
+                state |= 1 << last - 1
+        for last, (_, z, factor) in sorted(self._by_z.items()):
+            if factor.real * (-1) ** (z & state).bit_count() < 0:
+                state |= 1 << last - 1
+        return state
+
+    def witness(self, state: int) -> Witness | None:
+        """With no outcomes yet. None if the start may not admit it."""
+        bits = {number: bool(state & mask) for number, mask in self._layout.bits.items()}
+
+        def value(expr: BitExpr) -> bool:
+            return evaluate(expr, lambda number: bits.get(number, False), True)
+
+        if self._others or self._goal.start.excluded or not value(self._goal.start.admits):
+            return None
+        signs = {word: value(sign) for word, sign in self._words}
+        signs |= {Pauli(0, z): bool((z & state).bit_count() & 1) for z in self._completion()}
+        vectors = [
+            (op.qubits, op.gate.target_matrix[:, int(signs.pop(Pauli(0, 1 << op.qubits[0])))])
+            for op in self.preparation
+        ]
+        return Witness(bits, list(signs.items()), vectors)
+
+    def _completion(self) -> list[int]:
+        """Words of Z that, with those of the start, fix one state."""
+        columns: defaultdict[int, int] = defaultdict(int)
+        for index, (x, _, _) in enumerate(self._by_x.values()):
+            for wire in ones(x):
+                columns[wire] |= 1 << index
+        span, width = Span(self._goal.wires), self._goal.wires
+        wires = ones(self._inputs & ~self._z_pivots)
+        return [tag for wire in wires if (tag := span.add(columns[wire] << width | 1 << wire))]
