@@ -1,5 +1,16 @@
-"""OpenQASM 2 and 3, read by one parser and written by one writer."""
+"""OpenQASM 2 and 3."""
+
+from __future__ import annotations
 
 from qtypes._formats.qasm.reader import read_qasm
+from qtypes._ir.trace import Trace
 
-__all__ = ["read_qasm"]
+__all__ = ["read_qasm", "write_qasm"]
+
+
+def write_qasm(trace: Trace, version: int) -> str:
+    """Inputs come first, then local qubits; returned bits come first, then other outcomes."""
+    from qtypes._formats.qasm.writer_2 import write_version_2
+    from qtypes._formats.qasm.writer_3 import write_version_3
+
+    return write_version_2(trace) if version == 2 else write_version_3(trace)

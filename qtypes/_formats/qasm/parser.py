@@ -293,21 +293,28 @@ class Parser(ExpressionParser):
         return syntax.Block(keyword.site, self._block())
 
     def _if(self, keyword: Token) -> Statement:
-        condition = self._parenthesized() if self.version == 3 else self._comparison()
+        condition = self._parenthesized() if self.version == 3 else self._comparisons()
         site = self.tokens.span(keyword.site)
         then = self._body()
         otherwise = self._body() if self.version == 3 and self.tokens.accept("else") else []
         return syntax.If(site, condition, then, otherwise)
 
-    def _comparison(self) -> Expression:
+    def _comparisons(self) -> Expression:
+        """Cirq joins several with `&&`, even in version 2."""
         self.tokens.expect("(")
+        first, rest = self._comparison(), []
+        while self.tokens.accept("&&"):
+            rest.append(("&&", self._comparison()))
+        site = self.tokens.span(first.site)
+        self.tokens.expect(")")
+        return syntax.Chain(site, first, rest) if rest else first
+
+    def _comparison(self) -> Expression:
         register = self.operand()
         if not self.tokens.accept("=="):
             raise self.tokens.unexpected("`==`", "a condition of OpenQASM 2 reads `if (c == 1)`")
         value = self.integer()
-        site = self.tokens.span(register.site)
-        self.tokens.expect(")")
-        return syntax.Chain(site, register, [("==", value)])
+        return syntax.Chain(self.tokens.span(register.site), register, [("==", value)])
 
     def _switch(self, keyword: Token) -> Statement:
         subject = self._parenthesized()

@@ -1,0 +1,169 @@
+"""A trace as OpenQASM 2, whose only condition is that one whole register has one value."""
+
+from __future__ import annotations
+
+import bisect
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+from qtypes._formats.conditions import required_values
+from qtypes._formats.layout import Place, Register, bit_layout
+from qtypes._formats.qasm.spelling import Spelling, on_one_qubit, summands
+from qtypes._ir import bits, gates
+from qtypes._ir.bits import ONE, ZERO, BitExpr
+from qtypes._ir.errors import LoadError
+from qtypes._ir.source import Site
+from qtypes._ir.trace import Apply, Assign, If, Measure, Op, Reset, Trace, While
+
+# A statement is written once for each value of its register that meets its condition.
+_MOST_OPEN_BITS = 10
+_MOST_NEEDLESS_BITS = 2  # beyond this, the register is cut up
+
+
+class _Statement(NamedTuple):
+    guard: BitExpr
+    text: str  # of a measurement, without its target
+    site: Site
+    target: Place | None = None
+
+
+def write_version_2(trace: Trace) -> str:
+    if trace.bit_inputs:
+        raise LoadError(
+            f"OpenQASM 2 has no inputs, and `{trace.bit_names[trace.bit_inputs[0]]}` is a `Bit`",
+            trace.site,
+            help='give it a value with `bind`, or write "qasm3"',
+        )
+    return _Writer(trace).text()
+
+
+class _Writer:
+    def __init__(self, trace: Trace) -> None:
+        self._spelling = Spelling(trace, 2)
+        self._layout = layout = bit_layout(trace, self._spelling.names)
+        places = (Place(each.name, i) for each in layout.registers for i in range(each.size))
+        self._positions = {place: position for position, place in enumerate(places)}
+        self._statements = list(self._flatten(trace.ops, ONE))
+        for place, value in layout.computed:
+            self._statements += self._compute(place, value, trace.site)
+
+    def text(self) -> str:
+        spelling = self._spelling
+        starts = self._register_starts()
+        registers = self._registers(starts)
+        lines = ["OPENQASM 2.0;", 'include "qelib1.inc";']
+        for (_, angles, qubits), name in spelling.opaque_gates.items():
+            parameters = f"({', '.join(f'p{i}' for i in range(angles))})" if angles else ""
+            lines.append(f"opaque {name}{parameters} {', '.join(f'a{i}' for i in range(qubits))};")
+        lines += [spelling.declaration("qubit", register) for register in spelling.registers]
+        lines += [spelling.declaration("bit", register) for register in registers]
+        elements = list(spelling.elements(registers))
+        written: list[set[int]] = [set() for _ in registers]
+        for guard, text, site, target in self._statements:
+            if target:
+                text = f"{text} -> {elements[self._positions[target]]};"
+            if guard == ONE:
+                lines.append(text)
+            else:
+                index = bisect.bisect(starts, min(self._support(guard))) - 1
+                values = self._values(guard, written[index], starts[index], site)
+                lines += [f"if ({registers[index].name} == {value}) {text}" for value in values]
+            if target:
+                position = self._positions[target]
+                written[bisect.bisect(starts, position) - 1].add(position)
+        return "\n".join(lines) + "\n"
+
+    def _flatten(self, ops: Iterable[Op], guard: BitExpr) -> Iterator[_Statement]:
+        """No bit is written twice, so a block's condition can be tested again at each statement."""
+        qubit = self._spelling.qubit
+        for op in ops if guard != ZERO else ():
+            if isinstance(op, Apply):
+                yield from self._gate(op, guard)
+            elif isinstance(op, Measure) and op.letters != "Z":
+                yield from self._flatten(on_one_qubit(op), guard)
+            elif isinstance(op, Measure):
+                place = self._layout.places[op.bit]
+                yield _Statement(guard, f"measure {qubit(op.qubits[0])}", op.site, place)
+            elif isinstance(op, Reset):
+                yield _Statement(guard, f"reset {qubit(op.qubit)};", op.site)
+            elif isinstance(op, If):
+                condition = self._on_written_bits(op.condition)
+                yield from self._flatten(op.then, guard & condition)
+                yield from self._flatten(op.otherwise, guard & ~condition)
+            elif isinstance(op, (While, Assign)):
+                raise LoadError("OpenQASM 2 has no loops", op.site, help='write "qasm3"')
+
+    def _gate(self, op: Apply, guard: BitExpr) -> Iterator[_Statement]:
+        for call in self._spelling.calls(op):
+            if not call.wires:
+                continue  # a global phase, which version 2 cannot say and no run can show
+            guards = [guard]
+            if call.undoes_itself and len(guard.terms) > 1:
+                guards = summands(guard)
+            yield from (_Statement(each, self._spelling.text(call), op.site) for each in guards)
+
+    def _compute(self, place: Place, value: BitExpr, site: Site) -> list[_Statement]:
+        wire = self._spelling.helper()
+        helper, value = self._spelling.qubit(wire), self._on_written_bits(value)
+        flips = self._flatten([Apply(gates.X, (wire,), site)], value)
+        measure = _Statement(ONE, f"measure {helper}", site, place)
+        return [*flips, measure, _Statement(ONE, f"reset {helper};", site)]
+
+    def _on_written_bits(self, expr: BitExpr) -> BitExpr:
+        return bits.substitute(expr, lambda bit: None if bit in self._layout.places else ZERO)
+
+    def _support(self, guard: BitExpr) -> set[int]:
+        return {self._positions[self._layout.places[bit]] for bit in bits.support(guard)}
+
+    def _register_starts(self) -> list[int]:
+        """Keeps the program's registers where it can, but joins bits that one condition reads,
+        and cuts up a register that holds many which a condition does not read."""
+        sizes = [register.size for register in self._layout.registers]
+        own = [0, *itertools.accumulate(sizes)]
+        written: list[int] = [0] * len(sizes)
+        joined: set[int] = set()  # positions that must share a register with the one before
+        crowded: set[int] = set()
+        for guard, _, _, target in self._statements:
+            if read := self._support(guard):
+                joined.update(range(min(read) + 1, max(read) + 1))
+                touched = range(bisect.bisect(own, min(read)) - 1, bisect.bisect(own, max(read)))
+                if sum(written[index] for index in touched) - len(read) > _MOST_NEEDLESS_BITS:
+                    crowded.update(touched)
+            if target:
+                written[bisect.bisect(own, self._positions[target]) - 1] += 1
+        cuts = {position for index in crowded for position in range(own[index], own[index + 1])}
+        return sorted((cuts | set(own[:-1])) - joined)
+
+    def _registers(self, starts: Sequence[int]) -> list[Register]:
+        places = list(self._positions)
+        sizes = {register.name: register.size for register in self._layout.registers}
+        registers = []
+        for start, stop in zip(starts, [*starts[1:], len(places)]):
+            name, offset = places[start]
+            if offset or stop - start != sizes[name]:
+                name = self._spelling.names.fresh(f"{name}_{offset}")
+            registers.append(Register(name, stop - start))
+        return registers
+
+    def _values(self, guard: BitExpr, written: set[int], start: int, site: Site) -> list[int]:
+        """The values of the register that meet the guard. A bit not yet written is 0."""
+        position_of = {b: self._positions[self._layout.places[b]] for b in bits.support(guard)}
+        required = {position_of[b]: value for b, value in (required_values(guard) or {}).items()}
+        fixed = sum(required[position] << position - start for position in written & {*required})
+        free = sorted(written - required.keys())
+        if len(free) > _MOST_OPEN_BITS:
+            raise LoadError(
+                "OpenQASM 2 can only compare a whole register with a number, "
+                f"and this condition would need up to 2^{len(free)} such tests",
+                site,
+                help='write "qasm3"',
+            )
+        values = [fixed]
+        for position in free:
+            values += [value | 1 << position - start for value in values]
+
+        def holds(value: int) -> bool:
+            return bool(bits.evaluate(guard, lambda b: value >> position_of[b] - start & 1, 1))
+
+        return list(filter(holds, values))
