@@ -114,7 +114,8 @@ class Type:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Type):
             return NotImplemented
-        return self._given == other._given or (self <= other and other <= self)
+        with Reporting(None):
+            return self._given == other._given or (self <= other and other <= self)
 
     def __hash__(self) -> int:
         # Equal types share nothing that is cheap to find: `?`, `II` and `Z or not Z` are equal.

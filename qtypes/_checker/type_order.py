@@ -13,7 +13,7 @@ from qtypes._engine.goal import Claim, Goal, Refutation
 from qtypes._engine.ladder import decide
 from qtypes._ir.bits import ONE, ZERO, BitExpr, all_of, substitute, support
 from qtypes._ir.budget import Budget, OutOfTime
-from qtypes._ir.errors import LimitError, TypeSyntaxError
+from qtypes._ir.errors import LimitError
 from qtypes._ir.formula import Condition, Fact, Formula, Junction, Start
 from qtypes._ir.pauli import Pauli
 from qtypes._ir.trace import Value
@@ -62,13 +62,7 @@ def _state_implies(lower: State, upper: State, names: _Names, budget: Budget) ->
     shared = {name for name in bit_names(lower) | bit_names(upper) if not name.startswith("_")}
     bits = free_bits([lower, upper], shared, sizes, variables)
     view = shape_of([lower, upper], names, sizes).view(0, bits)
-    try:
-        premise = resolve_output(lower, view, variables)
-        claim = resolve_output(upper, view, variables)
-    except TypeSyntaxError:
-        if any(names):
-            return False  # one names a qubit that the other's program lacks
-        raise
+    premise, claim = (resolve_output(state, view, variables) for state in (lower, upper))
     return _entails(premise, claim, view, variables, budget)
 
 

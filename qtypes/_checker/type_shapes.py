@@ -71,12 +71,13 @@ def shape_of(
     least = max((width.qubits for width in widths), default=0)
     if len(exact) > 1 or any(least > count for count in exact):
         raise Mismatch
-    for names in known:
-        if names is not None and exact <= {len(names)} and least <= len(names):
-            return Shape(names)
     items = [item for state in states for _, place in _places(state) for item in place.items]
     numbered = max((_reach(item) for item in items if not _root(item)), default=0)
     roots = dict.fromkeys(root for item in items if (root := _root(item)))
+    for names in filter(None, known):
+        fits = exact <= {len(names)} and max(least, numbered) <= len(names)
+        if fits and roots.keys() <= Shape(names).view(0, {}).scope.keys():
+            return Shape(names)
     if exact and (roots or numbered > least):
         raise Mismatch
     QUBITS.enforce(numbered + sum(sizes[root] for root in roots))

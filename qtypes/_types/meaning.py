@@ -124,8 +124,9 @@ class Builder:
             shared = frozenset(n for n in hidden if any(0 < each[n] < uses[n] for each in inside))
             if shared:
                 return self._by_cases(located, hidden, shared)
-        # Reserved before scalars go, so that every instance of a quantifier needs as many.
-        spare = iter(self.variables.reserve(len(found.atoms) if hidden else 0))
+        # Counted before scalars go, so that every instance of a quantifier needs as many.
+        signs = sum(isinstance(atom, Eigen) for atom in found.atoms) if hidden else 0
+        spare = iter(self.variables.reserve(signs))
         atoms = without_scalars(found.atoms)
         if hidden:
             numbers = support(*bits_in(tuple(values.values())))
@@ -199,7 +200,7 @@ class Builder:
     def _atoms(self, item: Item) -> list[Atom]:
         node = item.node
         places = list(map(self._wires, item.places))
-        if self.bound and isinstance(node, Relation):
+        if self.bound and isinstance(node, Relation) and node.kind != "basis":
             # In `separable(q, ...)`, the rest leaves out the qubit that `q` stands for.
             own = self._wires(tuple(wire for wire in item.covers if wire < 0))
             for index, place in enumerate(node.places):

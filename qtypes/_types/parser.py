@@ -112,8 +112,7 @@ def parse_type(text: str, site: Site | None = None) -> TypeTree:
 def parse_state(text: str, site: Site | None = None) -> State:
     tree = parse_type(text, site)
     if not tree.is_state:
-        start = min(text.find(arrow) for arrow in _ARROWS if arrow in text)
-        span = Span(text, start, start + 1 + (text[start] == "-"))
+        span = Span(text, *next(re.finditer(r"(?<!<)[-−]>(?=\s|$)|[→⊸]|$", text)).span())
         with Reporting(site):
             raise fault("expected a state, found an arrow", span, help=_STATE_HELP)
     return tree.arrows[0].after

@@ -142,6 +142,27 @@ def test_a_clifford_type_has_the_supertypes_that_its_program_has():
     assert answers == {False, True}
 
 
+def test_what_true_arrows_imply_is_true():
+    words = [sign + a + b for sign in ("", "-") for a in "IXYZ" for b in "IXYZ" if a + b != "II"]
+    steps = ["H 0", "S 1", "CX 0 1", "CX 1 0", "M 0", "MX 1", "R 0", "X 1", "MZZ 0 1"]
+    derived = 0
+    for seed in range(6 * ROUNDS):
+        rng = random.Random(seed)
+        circuit = stim.Circuit("\n".join(["I 0 1", *rng.choices(steps, k=2)]))
+        program = loads(str(circuit), "stim")
+        pairs = [
+            (word, rng.choice((word, word, rng.choice(words)))) for word in rng.sample(words, 20)
+        ]
+        shapes = ("{} -> {}", "(-1)^s {} -> (-1)^s {}", "+-({}) -> +-({})", "{} -> I, I")
+        arrows = [shape.format(*pair) for pair in pairs for shape in rng.sample(shapes, 2)]
+        true = [arrow for arrow in arrows if check(program, arrow)]
+        given = parse("; ".join(["? -> ?", *true[::2]]))
+        implied = {arrow for arrow in arrows if given <= parse(arrow)}
+        assert implied <= set(true), str(circuit)
+        derived += len(implied - set(true[::2]))
+    assert derived
+
+
 @pytest.mark.parametrize(
     ("text", "parts", "basis"),
     [
