@@ -51,7 +51,7 @@ def lanes(expr: BitExpr, bits: dict[int, Flags], count: int) -> Flags:
     ones = np.ones(count, dtype=np.bool_)
     if expr.is_constant:
         return ones if expr.constant else ~ones
-    return evaluate(expr, lambda number: bits[number] if number in bits else ~ones, ones)
+    return evaluate(expr, lambda number: bits.get(number, ~ones), ones)
 
 
 @dataclass

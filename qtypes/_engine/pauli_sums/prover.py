@@ -20,7 +20,7 @@ from qtypes._engine.pauli_sums.propagation import Carried, Layout
 from qtypes._engine.pauli_sums.start import Stabilized
 from qtypes._ir.bits import ZERO, BitExpr, bit, parity, substitute
 from qtypes._ir.budget import Budget
-from qtypes._ir.formula import Atom, Condition, Eigen, Fact, Formula, Not, Quantified, Read, Split
+from qtypes._ir.formula import Atom, Condition, Fact, Formula, Not, Quantified, Read, Split
 from qtypes._ir.pauli import Operator, Pauli, PauliSum
 from qtypes._ir.source import Site
 from qtypes._ir.trace import Measure
