@@ -46,7 +46,23 @@ def to_cirq(trace: Trace) -> Any:
         places = ", ".join(f"{name}[{offset}]" for (name, offset), _ in writer.layout.computed[:3])
         message = f"Cirq cannot compute bits, so {places} must be worked out from the measurements"
         warnings.warn(message, QtypesWarning, stacklevel=3)
-    return cirq.Circuit(idle, operations)
+    return cirq.Circuit(map(cirq.Moment, _moments([*idle, *operations])))
+
+
+def _moments(operations: list[Any]) -> list[list[Any]]:
+    """As early as can be, but unlike Cirq's own packing it keeps the measurements in order."""
+    moments: list[list[Any]] = []
+    free_from: dict[Any, int] = {}  # by qubit or key
+    last_measured = 0
+    for operation in operations:
+        keys = cirq.measurement_key_objs(operation)
+        needs = (*operation.qubits, *cirq.control_keys(operation))
+        index = max([last_measured if keys else 0, *(free_from.get(each, 0) for each in needs)])
+        moments += [[] for _ in range(index + 1 - len(moments))]
+        moments[index].append(operation)
+        free_from |= dict.fromkeys((*operation.qubits, *keys), index + 1)
+        last_measured = index if keys else last_measured
+    return moments
 
 
 class _Writer:

@@ -25,6 +25,8 @@ from qtypes._formats.qiskit.unitaries import (
     Unitaries,
     angle,
     is_idle,
+    module_of,
+    standard_classes,
     standard_sequence,
 )
 from qtypes._formats.template import Template
@@ -174,8 +176,9 @@ class _Reader:
     def _step(self, instruction: Any, frame: _Frame, site: Site) -> None:
         wires = [frame.wires[qubit] for qubit in instruction.qubits]
         condition = getattr(instruction, "condition", None)  # Qiskit 1's `c_if`
-        if condition is None and instruction.is_standard_gate():
-            name, parameters = instruction.name, instruction.params
+        name = instruction.name
+        if condition is None and instruction.is_standard_gate() and name in standard_classes():
+            parameters = instruction.params
             sequence = self.fixed_gates.get(name) or standard_sequence(name, parameters)
             if not parameters:
                 self.fixed_gates[name] = sequence
@@ -352,7 +355,7 @@ def _is_subroutine(operation: Any) -> bool:
         isinstance(operation, qiskit.Instruction)
         and not isinstance(operation, qiskit.Gate)
         and not is_idle(operation)
-        and not type(operation).__module__.startswith("qiskit_aer")  # noise, or setting the state
+        and not module_of(operation).startswith("qiskit_aer")  # noise, or setting the state
         and operation.definition is not None
     )
 

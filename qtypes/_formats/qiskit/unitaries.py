@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cache
 from typing import Any
 
@@ -38,9 +39,13 @@ def standard_classes() -> dict[str, Any]:
     return {name: gate.base_class for name, gate in found if isinstance(gate, qiskit.Gate)}
 
 
+def module_of(operation: Any) -> str:
+    return type(operation).__module__ or ""  # the classes of singleton gates have none
+
+
 def is_idle(operation: Any) -> bool:
     """Barriers, delays and a simulator's snapshots leave the state alone."""
-    is_snapshot = type(operation).__module__.startswith("qiskit_aer.library.save_instructions")
+    is_snapshot = module_of(operation).startswith("qiskit_aer.library.save_instructions")
     return is_snapshot or isinstance(operation, (qiskit.Barrier, qiskit.Delay))
 
 
@@ -117,9 +122,13 @@ class Unitaries:
         count, base = operation.num_ctrl_qubits, operation.base_gate
         # Some have ancillas or several targets, and `cu` has a phase that its base gate lacks.
         has_phase = isinstance(base, library.UGate) and len(operation.params) > 3
-        if has_phase or base.num_qubits + count != operation.num_qubits:
-            return self._of_circuit(operation.definition)
-        return under_controls(_state(operation.ctrl_state, count), self.sequence(base))
+        if not has_phase and base.num_qubits + count == operation.num_qubits:
+            # Assigning parameters can miss the base gate's own definition.
+            with suppress(LoadError):
+                return under_controls(_state(operation.ctrl_state, count), self.sequence(base))
+        if operation.definition is None:
+            raise LoadError(f"the controlled gate `{operation.name}` has no definition")
+        return self._of_circuit(operation.definition)
 
     def _annotated(self, operation: Any) -> Sequenced:
         sequence = self.sequence(operation.base_op)

@@ -1,0 +1,1 @@
+from qiskit import circuit as circuit
