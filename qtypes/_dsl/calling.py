@@ -120,7 +120,8 @@ def run_body(
         if recorder.mark()[:2] != start[:2]:
             name_at_exit(recorder, ending.variables(), start)
         kept = _returned_qubits(recorder, definition, ending, site)
-        drop_locals(recorder, start, kept, f"was dropped when `{definition.name}` returned")
+        fate = f"was dropped when `{definition.name}` returned"
+        drop_locals(recorder, start, kept, (fate, ending.site or site))
         if on_exit:
             on_exit(ending)
         return ending.result, lists
@@ -148,11 +149,14 @@ def _returned_qubits(
     return {*qubits, *(handle for handle in held if isinstance(handle, Qbit))}
 
 
-def drop_locals(recorder: Recorder, since: Mark, kept: set[Qbit], fate: str) -> None:
+def drop_locals(recorder: Recorder, since: Mark, kept: set[Qbit], fate: tuple[str, Site]) -> None:
     made = recorder.qubits[since.wires :]
     dropped = [qubit for qubit in made if qubit._owner is not None and qubit not in kept]
     if dropped:
-        recorder.release("dropped", dropped, dropped[0]._born, fate)
+        # Each path may return from its own line, but all make the qubit at the same one.
+        recorder.release("dropped", dropped, dropped[0]._born, fate[0])
+        for qubit in dropped:
+            qubit._fate = fate
 
 
 def _note_callee(recorder: Recorder, definition: Definition, values: Mapping[str, Any]) -> None:

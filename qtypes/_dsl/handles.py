@@ -11,7 +11,7 @@ from qtypes._dsl.context import ACTIVE
 from qtypes._dsl.sites import FrameLocator
 from qtypes._ir import bits
 from qtypes._ir.bits import BitExpr
-from qtypes._ir.diagnostic import locate, shorten
+from qtypes._ir.diagnostic import locate, plural, shorten
 from qtypes._ir.errors import OwnershipError, UsageError
 from qtypes._ir.source import Site
 
@@ -179,7 +179,7 @@ class Bits(list[Bit]):
             return recorder.bit(bits.equals(mine, int(other)), site)
         if not isinstance(other, (list, tuple)) or len(other) != len(mine):
             raise UsageError(
-                f"cannot compare a list of {len(mine)} bits with {describe(other)}",
+                f"cannot compare a list of {plural(len(mine), 'bit')} with {describe(other)}",
                 site,
                 help="compare it with an integer (element 0 lowest) or a list of the same length",
             )

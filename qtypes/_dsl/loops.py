@@ -71,7 +71,7 @@ def _round(recorder: Recorder, body: Callable[[], Any], site: Site) -> tuple[lis
                 help="return the bit that is 1 when the loop is done, as in `measure(qs) == 0`",
             )
         name_at_exit(recorder, ending.variables(), start)
-        drop_locals(recorder, start, set(), "was dropped at the end of a round")
+        drop_locals(recorder, start, set(), ("was dropped after its round", ending.site or site))
         for qubit in recorder.retired[start.retired :]:
             if qubit._wire < start.wires and qubit._fate:
                 raise OwnershipError(

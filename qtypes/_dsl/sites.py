@@ -15,7 +15,14 @@ from typing import Any, Protocol
 from qtypes._dsl.bytecode import assigned_names, returned_names
 from qtypes._ir.source import NOWHERE, Site, Source
 
-_OUR_FILES = os.path.dirname(os.path.dirname(__file__)) + os.sep
+# Our own files, and those of Python's that may stand between the user's code and ours.
+_UNSEEN_FILES = (
+    os.path.dirname(os.path.dirname(__file__)) + os.sep,
+    *(
+        os.path.join(os.path.dirname(linecache.__file__), f"{name}.py")
+        for name in ("contextlib", "copy", "dataclasses", "functools", "pickle")
+    ),
+)
 _COMPREHENSIONS = ("<listcomp>", "<setcomp>", "<dictcomp>", "<genexpr>")
 _FRAMES_KEPT = 512
 
@@ -139,7 +146,7 @@ class FrameLocator:
 
     def _user_frames(self, frame: FrameType | None) -> Iterator[FrameType]:
         while frame is not None and frame is not self._root:
-            if not frame.f_code.co_filename.startswith(_OUR_FILES):
+            if not frame.f_code.co_filename.startswith(_UNSEEN_FILES):
                 yield frame
             frame = frame.f_back
 
