@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterable, Iterator
 from functools import cached_property
 
-from qtypes._ir.bits import ONE, ZERO, BitExpr, Product, products_in, substitute, support
+from qtypes._ir.bits import ONE, ZERO, BitExpr, Product, all_of, products_in, substitute, support
 from qtypes._ir.budget import Budget
 from qtypes._logic.linear import Equations, conjuncts
 from qtypes._logic.polynomials import Polynomials
@@ -14,6 +14,7 @@ from qtypes._logic.samples import Samples
 from qtypes._logic.solver import Solver
 
 Model = dict[int, bool]
+_Questions = list[tuple[int, BitExpr]]  # each with the index of the expression that it is part of
 
 _SMALL_TABLE_INPUTS = 12  # a truth table on so few is quicker than the solver
 _TABLE_INPUTS = 24
@@ -30,8 +31,11 @@ class Undecided(Exception):
 
 def satisfy(expr: BitExpr, budget: Budget, conflicts: float = math.inf) -> Model | None:
     """Values for the bits of `expr` that make it 1, or None if there are none."""
-    found = first_satisfiable((ONE,), expr, budget, conflicts)
-    return None if found is None else found[1]
+    parts = list(conjuncts(expr))
+    parities = all_of(part for part in parts if part.is_parity)
+    rest = all_of(part for part in parts if not part.is_parity)
+    found = first_satisfiable((rest,), parities, budget, conflicts)
+    return None if found is None else dict.fromkeys(sorted(support(expr)), False) | found[1]
 
 
 def first_satisfiable(
@@ -98,7 +102,7 @@ class Search:
         """Indices, each with the unsolved bits that are 1."""
         if self._assuming == ZERO:
             return
-        harder = {}
+        harder: _Questions = []
         for index, expr in enumerate(exprs):
             self._budget.tick()
             if self._equations.solved:
@@ -108,9 +112,9 @@ class Search:
                 if equations.absorb(expr, self._budget) == ONE:
                     yield index, equations.complete(set())
             elif expr != ZERO:
-                harder[index] = expr
+                harder += [(index, ~part) for part in sorted(conjuncts(~expr), key=_age)]
         if harder and self._is_small:
-            table = self._table(list(harder.values()), _SMALL_TABLE_INPUTS)
+            table = self._table([expr for _, expr in harder], _SMALL_TABLE_INPUTS)
             self._is_small = table is not None
             if table:
                 yield from self._tried(table, table.where(self._assuming), harder)
@@ -126,40 +130,39 @@ class Search:
         return Samples(self._budget, bits) if fits else None
 
     def _tried(
-        self, samples: Samples, admitted: int, exprs: dict[int, BitExpr]
+        self, samples: Samples, admitted: int, exprs: _Questions
     ) -> Iterator[tuple[int, set[int]]]:
-        for index, expr in exprs.items():
+        for index, expr in exprs:
             if lanes := samples.where(expr) & admitted:
                 yield index, samples.first(lanes)
 
-    def _solved(
-        self, exprs: dict[int, BitExpr], conflicts: float
-    ) -> Iterator[tuple[int, set[int]]]:
-        harder = {}
-        for index, expr in exprs.items():
+    def _solved(self, exprs: _Questions, conflicts: float) -> Iterator[tuple[int, set[int]]]:
+        harder = []
+        for index, expr in exprs:
             found = self._solver.solve(expr, min(conflicts, _QUICK_CONFLICTS))
             if found is None and self._expands_to_zero(expr):
                 self._solver.assume(~expr)
             elif found is None and (table := self._table([expr], _TABLE_INPUTS)):
-                yield from self._tried(table, table.where(self._assuming), {index: expr})
+                yield from self._tried(table, table.where(self._assuming), [(index, expr)])
             else:
                 if found is None and conflicts > _QUICK_CONFLICTS:
                     found = self._solver.solve(expr, min(conflicts, _FIRST_ROUND_CONFLICTS))
                 if found:
                     yield index, self._solver.model()
                 elif found is None:
-                    harder[index] = expr
+                    harder.append((index, expr))
         allowed: float = _FIRST_ROUND_CONFLICTS
         while harder:
             if allowed >= conflicts:
                 raise Undecided
             allowed = min(8 * allowed, conflicts)
-            for index, expr in list(harder.items()):
+            again, harder = harder, []
+            for index, expr in again:
                 found = self._solver.solve(expr, allowed)
                 if found:
                     yield index, self._solver.model()
-                if found is not None:
-                    del harder[index]
+                elif found is None:
+                    harder.append((index, expr))
 
     def _expands_to_zero(self, expr: BitExpr) -> bool:
         if self._polynomial_failures >= _MAX_POLYNOMIAL_FAILURES:
@@ -167,3 +170,8 @@ class Search:
         monomials = self._polynomials.of(expr)
         self._polynomial_failures += monomials is None
         return monomials == set()
+
+
+def _age(expr: BitExpr) -> int:
+    """Larger for expressions that were built later, which tend to rest on the earlier ones."""
+    return max((term.serial for term in expr.terms if isinstance(term, Product)), default=-1)

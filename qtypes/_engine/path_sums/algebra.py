@@ -1,0 +1,170 @@
+"""Boolean algebra that knows which quantum variables an expression mentions.
+
+A quantum variable is a bit that differs between the basis states of one run: a bit of a free
+input, or a path variable. They are numbered from 0, and sets of them are masks. All other bits
+(a type's variables, outcomes) are classical: they have one value in a run.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import reduce
+from operator import or_
+from typing import TypeAlias
+
+from qtypes._ir.bits import ONE, ZERO, BitExpr, Product, all_of, bit, parity, products_in
+from qtypes._ir.budget import Budget
+from qtypes._ir.pauli import mask_of
+
+Term: TypeAlias = int | Product
+Terms: TypeAlias = frozenset[Term]
+
+_WORK_BETWEEN_TICKS = 200
+
+
+class Exhausted(Exception):
+    """The rewriting has done all the work that it was allowed."""
+
+
+def expr_of(term: Term) -> BitExpr:
+    return BitExpr(frozenset((term,)))
+
+
+class _Masks(dict[Term, int]):
+    """The quantum variables in each term."""
+
+    def __init__(self, first_bit: int) -> None:
+        self._first_bit = first_bit
+
+    def __missing__(self, term: Term) -> int:
+        if isinstance(term, int):
+            self[term] = 1 << term - self._first_bit if term >= self._first_bit else 0
+        else:
+            for product in products_in((expr_of(term),), self):
+                inner = (self[each] for factor in product.factors for each in factor.terms)
+                self[product] = reduce(or_, inner)
+        return self[term]
+
+
+class Algebra:
+    def __init__(self, first_bit: int, budget: Budget, work: float) -> None:
+        self.first_bit = first_bit
+        self.budget = budget
+        self.work = work  # left, in terms rebuilt
+        self._until_tick = 0
+        self._masks = _Masks(first_bit)
+        self._planes: dict[frozenset[Terms], tuple[BitExpr, BitExpr, BitExpr]] = {}
+
+    def spend(self, work: int = 1) -> None:
+        self.work -= work
+        self._until_tick -= work
+        if self._until_tick < 0:
+            self._until_tick = _WORK_BETWEEN_TICKS
+            self.budget.tick()
+            if self.work < 0:
+                raise Exhausted
+
+    @contextmanager
+    def allowing(self, work: float) -> Iterator[None]:
+        """A separate allowance, for an attempt that may fail. A share of its cost is kept."""
+        before, self.work = self.work, work
+        try:
+            yield
+        finally:
+            self.work = before - (work - self.work) / 4
+
+    def variable(self, number: int) -> BitExpr:
+        return bit(self.first_bit + number)
+
+    def mask(self, terms: Terms) -> int:
+        return reduce(or_, map(self._masks.__getitem__, terms), 0)
+
+    def masks(self, terms: Terms) -> tuple[int, int]:
+        """The quantum variables that stand alone among the terms, and those inside products."""
+        alone = nested = 0
+        for term in terms:
+            if type(term) is int:
+                alone |= self._masks[term]
+            else:
+                nested |= self._masks[term]
+        return alone, nested
+
+    def linear(self, terms: Terms) -> int:
+        """The quantum variables that stand alone and nowhere else, so can be solved for."""
+        alone, nested = self.masks(terms)
+        return alone & ~nested
+
+    def conjoin(self, factors: Sequence[BitExpr]) -> BitExpr:
+        """Their AND. Those of any two of f, g and f ^ g, negated or not, share one product."""
+        if len(factors) != 2 or not (factors[0].terms and factors[1].terms):
+            return factors[0] if len(factors) == 1 else all_of(factors)
+        left, right = factors
+        if left.terms == right.terms:
+            return left if left.constant == right.constant else ZERO
+        plane = frozenset((left.terms, right.terms, left.terms ^ right.terms))
+        known = self._planes.get(plane)
+        if known is None:
+            known = self._planes[plane] = left, right, all_of(factors)
+            return known[2]
+        f, g, product = known
+        a, b, c = _coordinates(left, f, g)
+        p, q, r = _coordinates(right, f, g)
+        # (af + bg + c)(pf + qg + r), where aq + bp is 1 since the two are independent.
+        corrections = (a & p ^ a & r ^ c & p, f), (b & q ^ b & r ^ c & q, g), (c & r, ONE)
+        for is_needed, expr in corrections:
+            if is_needed:
+                product ^= expr
+        return product
+
+    def derivative(self, expr: BitExpr, number: int) -> BitExpr:
+        """Where flipping the variable flips `expr`."""
+        mask = 1 << number
+        parts = []
+        for term in expr.terms:
+            if not self._masks[term] & mask:
+                continue
+            if isinstance(term, int):
+                parts.append(ONE)
+                continue
+            moving = [factor for factor in term.factors if self.mask(factor.terms) & mask]
+            if len(moving) == 1 and self.linear(moving[0].terms) & mask:
+                parts.append(self.conjoin(list(term.factors - {moving[0]})))
+            else:
+                parts += [Substitution(self, {number: v})(expr_of(term)) for v in (ZERO, ONE)]
+        return parity(parts)
+
+
+def _coordinates(expr: BitExpr, f: BitExpr, g: BitExpr) -> tuple[bool, bool, bool]:
+    """The a, b and c for which `expr` is af + bg + c."""
+    a, b = expr.terms != g.terms, expr.terms != f.terms
+    return a, b, expr.constant ^ a & f.constant ^ b & g.constant
+
+
+class Substitution:
+    """Replaces quantum variables, all at once, and rebuilds only the products that hold them."""
+
+    def __init__(self, algebra: Algebra, values: Mapping[int, BitExpr]) -> None:
+        self.values = values
+        self.mask = mask_of(values)
+        self._algebra = algebra
+        self._new: dict[Term, BitExpr] = {algebra.first_bit + n: v for n, v in values.items()}
+
+    def __call__(self, expr: BitExpr) -> BitExpr:
+        for product in products_in((expr,), self):
+            self._algebra.spend(len(product.factors))
+            self._new[product] = self._algebra.conjoin([self._sum(f) for f in product.factors])
+        return self._sum(expr)
+
+    def __contains__(self, product: object) -> bool:
+        """Whether the product needs no more rebuilding."""
+        assert isinstance(product, Product)
+        return product in self._new or not self._algebra._masks[product] & self.mask
+
+    def _sum(self, expr: BitExpr) -> BitExpr:
+        changed = self._new.keys() & expr.terms
+        if not changed:
+            return expr
+        self._algebra.spend(1 + len(expr.terms) // 32)
+        kept = BitExpr(expr.terms - changed, expr.constant)
+        return parity((kept, *map(self._new.__getitem__, changed)))

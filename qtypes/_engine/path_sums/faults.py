@@ -1,0 +1,181 @@
+"""Searching the paths for a fault, and telling whether a real run has it."""
+
+from __future__ import annotations
+
+import random
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+
+from qtypes._engine.goal import GaveUp, Witness
+from qtypes._engine.path_sums.algebra import Exhausted, Substitution
+from qtypes._engine.path_sums.amplitudes import Instance, Outputs
+from qtypes._engine.path_sums.execution import Execution
+from qtypes._engine.path_sums.simplify import simplifications, surviving
+from qtypes._ir.bits import ONE, ZERO, BitExpr, Product, all_of, bit, constant, evaluate, support
+from qtypes._ir.diagnostic import plural
+from qtypes._ir.pauli import mask_of, ones
+from qtypes._logic.sat import Model, Undecided
+
+_ATTEMPTS = 8
+SEARCH_CONFLICTS = 200_000
+
+
+@dataclass
+class Fault:
+    """A real run in which a claim is false."""
+
+    witness: Witness
+    basis: Outputs  # the wires that are in a basis state in it, and their values
+    index: int = 0  # of the condition that it meets
+
+
+def stuck(execution: Execution) -> GaveUp:
+    if execution.saw_opaque:
+        return GaveUp("the claim depends on what an opaque gate does")
+    if not execution.can_refute:
+        return GaveUp("the input type is not one of words and kets alone")
+    count = execution.state.paths.bit_count()
+    return GaveUp(f"no rule sums out the {plural(count, 'path variable')} left")
+
+
+def find_never(
+    execution: Execution, conditions: Callable[[], list[BitExpr]]
+) -> Fault | GaveUp | None:
+    """Whether some run has a basis state that meets one of the conditions; None if none has.
+
+    They are functions of the wires, and are asked for afresh whenever the state is rewritten.
+    """
+    return _find(execution, conditions, _confirm_never, lambda alive: alive)
+
+
+def find_unsettled(
+    execution: Execution, value: Callable[[], tuple[BitExpr, BitExpr]]
+) -> Fault | GaveUp | None:
+    """Whether a value differs between the basis states of one run, given (guard, value)."""
+
+    def conditions() -> list[BitExpr]:
+        state, twin = execution.state, _twin(execution)
+        guard, result = value()
+        records = map(state.__getitem__, execution.records.values())
+        differs = all_of((guard, result, ~twin(result), *(~(r ^ twin(r)) for r in records)))
+        inputs = map(state.algebra.variable, ones(state.inputs))
+        # Basis inputs make the plainest counterexamples, so they are asked for first.
+        return [differs & all_of(~(x ^ twin(x)) for x in inputs), differs][not state.paths :]
+
+    def confirm(execution: Execution, _: BitExpr, model: Model) -> Fault | None:
+        state, first = execution.state, execution.algebra.first_bit
+        shift = (state.inputs | state.paths).bit_length()
+        differing = mask_of(
+            n
+            for n in ones(state.inputs)
+            if model.get(first + n, 0) != model.get(first + shift + n, 0)
+        )
+        superposed = [f & differing for f in execution.encoding.factors if f & differing]
+        records = execution.records.values()
+        run = {w: evaluate(state[w], lambda b: model.get(b, False), True) for w in records}
+        instance, probe = _probed(execution, value()[1], model, superposed)
+        outputs = instance.reaching(run | {probe: False}) and instance.reaching(run | {probe: True})
+        return fault_in(execution, instance, model, outputs, superposed) if outputs else None
+
+    return _find(execution, conditions, confirm, lambda alive: alive & _twin(execution)(alive))
+
+
+def _twin(execution: Execution) -> Substitution:
+    """Renames every quantum variable, so that two paths can be compared."""
+    state = execution.state
+    used = state.inputs | state.paths
+    variable = state.algebra.variable
+    return Substitution(state.algebra, {n: variable(used.bit_length() + n) for n in ones(used)})
+
+
+def _find(
+    execution: Execution,
+    conditions: Callable[[], list[BitExpr]],
+    confirm: Callable[[Execution, BitExpr, Model], Fault | None],
+    both_alive: Callable[[BitExpr], BitExpr],
+) -> Fault | GaveUp | None:
+    def real(asked: Sequence[BitExpr], found: tuple[int, Model] | None) -> Fault | None:
+        if found is None or not execution.can_refute:
+            return None
+        with suppress(Exhausted), execution.algebra.allowing(execution.effort // 8):
+            if fault := confirm(execution, asked[found[0]], found[1]):
+                fault.index = found[0]
+                return fault
+        return None
+
+    search = execution.search
+    asked = conditions()
+    with suppress(Undecided):
+        # Without interference the solver has the last word, so it may take all the time there is.
+        conflicts = SEARCH_CONFLICTS if execution.state.internal else float("inf")
+        found = search.first(asked, conflicts)
+        if found is None:
+            return None
+        if fault := real(asked, found):
+            return fault
+    for _ in simplifications(execution) if execution.state.paths else ():
+        alive = both_alive(surviving(execution.state, execution.effort))
+        asked = conditions()
+        with suppress(Undecided):
+            found = search.first([each & alive for each in asked], SEARCH_CONFLICTS)
+            if found is None:
+                return None
+            if fault := real(asked, found):
+                return fault
+    if execution.can_refute and execution.state.paths:
+        alive = both_alive(surviving(execution.state, execution.effort))
+        asked = conditions()
+        for hint in hints(execution, asked):
+            with suppress(Undecided):
+                hinted = [all_of((each, alive, hint)) for each in asked]
+                if fault := real(asked, search.first(hinted, SEARCH_CONFLICTS // 10)):
+                    return fault
+    return stuck(execution)
+
+
+def hints(execution: Execution, asked: Sequence[BitExpr]) -> Iterator[BitExpr]:
+    """Random values for more and more bits, which steer the search to other inputs."""
+    state, generator = execution.state, random.Random(0)
+    terms = [expr for expr, _, _ in state.phase.terms()]
+    paths = {state.algebra.first_bit + number for number in ones(state.paths)}
+    bits = sorted(support(*asked, *terms) - paths)
+    for attempt in range(_ATTEMPTS if bits else 0):
+        some = generator.sample(bits, 1 + (len(bits) - 1) * attempt // (_ATTEMPTS - 1))
+        yield all_of(bit(number) ^ constant(generator.random() < 0.4) for number in some)
+
+
+def _probed(
+    execution: Execution, expr: BitExpr, model: Model, superposed: Collection[int] = ()
+) -> tuple[Instance, int]:
+    """The instance, with one more wire that holds `expr`."""
+    probe = execution.hide(expr)
+    try:
+        return Instance(execution, model, superposed), probe
+    finally:
+        execution.state[probe] = ZERO
+
+
+def _confirm_never(execution: Execution, condition: BitExpr, model: Model) -> Fault | None:
+    instance, probe = _probed(execution, condition, model)
+    outputs = instance.reaching({probe: True})
+    return fault_in(execution, instance, model, outputs) if outputs else None
+
+
+def fault_in(
+    execution: Execution,
+    instance: Instance,
+    model: Mapping[int, bool],
+    outputs: Outputs,
+    superposed: Collection[int] = (),
+) -> Fault:
+    first = execution.algebra.first_bit
+    bits = {number: value for number, value in model.items() if number < first}
+    memo: dict[Product, bool] = {}
+    for outcome, value in execution.known.items():
+        bits[outcome] = evaluate(value, lambda number: model.get(number, False), True, memo)
+    bits |= {outcome: outputs[wire] for outcome, wire in execution.records.items()}
+    ones_in = mask_of(n for n in ones(execution.state.inputs) if model.get(first + n))
+    recorded = {instance.state[wire].terms for wire in execution.records.values()} | {ONE.terms}
+    basis = {w: outputs[w] for w, expr in instance.state.wires.items() if expr.terms in recorded}
+    return Fault(execution.encoding.witness(bits, ones_in, superposed), basis)
