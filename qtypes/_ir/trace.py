@@ -147,6 +147,7 @@ class Trace:
     returned: Value = ()  # `out`; its bits, in order, are the key of a run
     types: tuple[str, ...] = ()
     requires: str | None = None
+    ancillas: tuple[int, ...] = ()  # the inputs that the circuit itself marks as ancillas
     # Traces, each on its own, the programs called that declare a type or a `requires`.
     callees: Sequence[Callable[[], Trace]] = ()
     # Calls that pass a program for a parameter with a specification.

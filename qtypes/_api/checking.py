@@ -1,0 +1,114 @@
+"""`check` and `infer`."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from numbers import Real
+from typing import Any
+
+from qtypes._api.subject import trace_of
+from qtypes._checker.type import Type
+from qtypes._checker.verdict import Verdict
+from qtypes._ir.budget import Budget
+from qtypes._ir.diagnostic import shorten
+from qtypes._ir.errors import UsageError
+from qtypes._types.parser import parse_type
+from qtypes._types.syntax import State, TypeTree
+
+_QUIET_SECONDS = 1.5
+_SECONDS_BETWEEN_UPDATES = 0.2
+
+
+def check(
+    f: object, type: str | Type | Any = None, *, timeout: float | None = 60, atol: float = 1e-8
+) -> Verdict:
+    """Proves `type`, or else the program's declared types, its callees' and all obligations.
+
+    `f` is a program, a gate, a protocol, a circuit or a circuit's path. `type` may also be a
+    `stim.Flow`. With inexact angles, "proved" means that the chance of ending outside the type is
+    under `atol` squared. After `timeout` seconds the verdict is "unknown".
+    """
+    from qtypes._checker.check import check_trace
+
+    if not isinstance(atol, Real) or not 0 <= atol < 1:
+        raise UsageError(f"`atol` must be a number from 0 up to 1, not {atol!r}")
+    with budget_for(timeout) as budget:
+        if hasattr(f, "_check"):
+            verdict: Verdict = f._check(None if type is None else tree_of(type), budget, atol)
+            return verdict
+        trace = trace_of(f)
+        if type.__class__.__name__ == "Flow":
+            from qtypes._formats.stim import flow_claim
+
+            trace, type = flow_claim(type, trace)
+        return check_trace(trace, None if type is None else tree_of(type), budget, atol)
+
+
+def infer(f: object, state: str | Type | None = None, *, timeout: float | None = 60) -> Type:
+    """The program's arrow type, or the strongest type of its output for the input `state`.
+
+    What cannot be worked out, or not within `timeout` seconds, appears as `?`.
+    """
+    from qtypes._checker.infer import infer_trace
+
+    with budget_for(timeout) as budget:
+        return infer_trace(trace_of(f), None if state is None else state_of(state), budget)
+
+
+def tree_of(type: object) -> TypeTree:
+    if isinstance(type, Type):
+        return type._tree
+    if isinstance(type, str):
+        return parse_type(type)
+    raise UsageError(
+        f"a type must be a string or a `Type`, not {shorten(repr(type), 60)}",
+        help='for example, "Z, Z -> XX & ZZ"',
+    )
+
+
+def state_of(type: object) -> State:
+    tree = tree_of(type)
+    if not tree.is_state:
+        raise UsageError(
+            f"expected the type of a state, but {shorten(str(type), 60)} is an arrow",
+            help="give only the part before `->`",
+        )
+    return tree.arrows[0].after
+
+
+@contextmanager
+def budget_for(timeout: float | None) -> Iterator[Budget]:
+    """On a terminal, a long job says what it is doing."""
+    if timeout is not None and not (isinstance(timeout, Real) and timeout >= 0):
+        raise UsageError(f"`timeout` must be a number of seconds, or None, not {timeout!r}")
+    deadline = math.inf if timeout is None else time.monotonic() + timeout
+    progress = _Progress() if sys.stderr is not None and sys.stderr.isatty() else None
+    try:
+        yield Budget(deadline, progress)
+    finally:
+        if progress:
+            progress.clear()
+
+
+@dataclasses.dataclass
+class _Progress:
+    started: float = dataclasses.field(default_factory=time.monotonic)
+    next_update: float = _QUIET_SECONDS
+
+    def __call__(self, activity: str) -> None:
+        elapsed = time.monotonic() - self.started
+        if elapsed > self.next_update:
+            self.next_update = elapsed + _SECONDS_BETWEEN_UPDATES
+            self._write(f"qtypes: {shorten(activity, 60)} ({elapsed:.0f} s)")
+
+    def clear(self) -> None:
+        if self.next_update > _QUIET_SECONDS:
+            self._write("")
+
+    def _write(self, text: str) -> None:
+        print(f"\r{text}\x1b[K", end="", file=sys.stderr, flush=True)

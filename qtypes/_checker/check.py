@@ -1,0 +1,134 @@
+"""Works out what a program must satisfy, has each part decided, and gives one verdict."""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+from collections.abc import Iterator, Sequence
+
+from qtypes._checker.detectors import check_detectors
+from qtypes._checker.flatten import contains
+from qtypes._checker.flows import proved_together
+from qtypes._checker.job import ANY_STATE, Job, Problem, declared_arrows
+from qtypes._checker.refuted import refuted
+from qtypes._checker.unknown import out_of_time, stuck, too_hard
+from qtypes._checker.verdict import Verdict, combined
+from qtypes._engine.goal import Refutation
+from qtypes._ir.bits import ONE, BitExpr
+from qtypes._ir.budget import Budget, OutOfTime
+from qtypes._ir.diagnostic import Diagnostic, plural, shorten
+from qtypes._ir.trace import Argument, Detector, Ensure, Trace, While, walk
+from qtypes._types.parser import parse_state, parse_type
+from qtypes._types.printer import show
+from qtypes._types.resolve import TooHard
+from qtypes._types.syntax import Arrow, TypeTree
+
+_MANY_ARROWS = 4
+_ARROWS_SHOWN = 8
+_PROVED = Verdict("proved", ())
+
+
+def check_trace(
+    trace: Trace,
+    type: TypeTree | None,
+    budget: Budget,
+    atol: float = 1e-8,
+    assuming: BitExpr = ONE,
+) -> Verdict:
+    """With no `type`: the declared types, the obligations, and the same of the callees."""
+    verdicts = []
+    for verdict in _verdicts(trace, type, budget, atol, assuming):
+        verdicts.append(verdict)
+        if verdict.status == "refuted" or (not verdict and budget.remaining <= 0):
+            break
+    return combined([*verdicts, Verdict("proved", (), warnings=trace.warnings)])
+
+
+def check_job(trace: Trace, job: Job, budget: Budget, atol: float) -> Verdict:
+    """For a trace with no loops. A proof has no diagnostic of its own."""
+    try:
+        problem = Problem(trace, job, budget, atol)
+        goal, answer = problem.solve()
+    except OutOfTime:
+        return out_of_time(trace, job, budget)
+    except TooHard as reason:
+        return too_hard(trace, job, str(reason))
+    if isinstance(answer, Refutation):
+        return refuted(problem, goal, answer)
+    return stuck(problem, answer) if answer else _PROVED
+
+
+def _verdicts(
+    trace: Trace, type: TypeTree | None, budget: Budget, atol: float, assuming: BitExpr
+) -> Iterator[Verdict]:
+    arrows = declared_arrows(trace) if type is None else type.arrows
+    with_obligations = type is None and contains(trace, Ensure)
+    has_detectors = type is None and contains(trace, Detector)
+    if type is None:
+        for callee in trace.callees:
+            verdict = check_trace(callee(), None, budget, atol)
+            yield verdict if not verdict else _PROVED
+    for argument in trace.arguments if type is None else ():
+        yield _check_argument(argument, budget, atol)
+    for job in _jobs(trace, arrows, with_obligations, budget):
+        yield check_job(trace, dataclasses.replace(job, assuming=assuming), budget, atol)
+    if has_detectors:
+        yield check_detectors(trace, budget)
+    if arrows or not has_detectors:
+        yield Verdict("proved", [_proved(trace, arrows, with_obligations)])
+
+
+def _jobs(
+    trace: Trace, arrows: Sequence[Arrow], with_obligations: bool, budget: Budget
+) -> list[Job]:
+    jobs = []
+    if with_obligations and (trace.requires is not None or not arrows):
+        before = ANY_STATE if trace.requires is None else parse_state(trace.requires, trace.site)
+        jobs.append(Job(before, None, with_obligations=True))
+        with_obligations = False
+    elif trace.requires is not None:
+        # Nothing rests on it here, but a malformed one is an error.
+        jobs.append(Job(parse_state(trace.requires, trace.site), None))
+    settled = [False] * len(arrows)
+    if len(arrows) >= _MANY_ARROWS and not contains(trace, While):
+        with contextlib.suppress(OutOfTime):  # the next job will say so
+            settled = proved_together(trace, arrows, budget)
+    return jobs + [
+        Job(arrow.before, None if is_settled else arrow.after, with_obligations)
+        for arrow, is_settled in zip(arrows, settled)
+        if with_obligations or not is_settled
+    ]
+
+
+def _check_argument(argument: Argument, budget: Budget, atol: float) -> Verdict:
+    passed = argument.trace()
+    verdict = check_trace(passed, parse_type(argument.specification, argument.site), budget, atol)
+    if verdict:
+        return _PROVED
+    has = "does not have" if verdict.status == "refuted" else "may not have"
+    diagnostic = Diagnostic(
+        verdict.status,
+        f"{passed.name} {has} the type that `{argument.parameter}` asks for",
+        argument.site,
+        f"{argument.parameter} must be {shorten(argument.specification)}",
+        focus=passed.name,
+        kind="argument",
+    )
+    causes = [dataclasses.replace(each, kind="argument") for each in verdict._diagnostics]
+    return Verdict(verdict.status, [diagnostic, *causes], verdict.counterexample)
+
+
+def _proved(trace: Trace, arrows: Sequence[Arrow], with_obligations: bool) -> Diagnostic:
+    texts = [show(each if each.before else each.after) for each in arrows[:_ARROWS_SHOWN]]
+    text = shorten("; ".join(texts), 160)
+    if len(arrows) > _ARROWS_SHOWN:
+        text += f"; ... ({plural(len(arrows), 'arrow')} in all)"
+    count = sum(isinstance(op, Ensure) for op in walk(trace.ops)) if with_obligations else 0
+    obligations = f"its {plural(count, 'obligation')}"
+    if arrows:
+        message = f"{trace.name} : {text}" + (f", and {obligations}" if count else "")
+    elif count:
+        message = f"{trace.name} meets {obligations}"
+    else:
+        message = f"{trace.name} declares no type and has no obligations: there is nothing to break"
+    return Diagnostic("proved", message, trace.site, kind="type")

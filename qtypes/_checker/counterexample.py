@@ -1,0 +1,159 @@
+"""A prover's witness in the user's words."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from qtypes._checker.state_text import meet_text, state_text
+from qtypes._checker.wording import listed
+from qtypes._engine.goal import Witness
+from qtypes._ir.bits import BitExpr, evaluate
+from qtypes._ir.diagnostic import shorten
+from qtypes._ir.partition import Partition
+from qtypes._ir.pauli import Operator, Pauli, ones
+from qtypes._ir.trace import Trace, Value, bits_in, wires_in
+
+if TYPE_CHECKING:
+    from qtypes._ir.steps import Matrix
+
+_LONGEST_KET = 32
+_AMPLITUDES_SHOWN = 4
+_WIDEST_ARRAY = 24
+
+_Eigens = Sequence[tuple[Operator, bool]]
+
+
+def number_in(value: Value, bits: Mapping[int, bool]) -> int:
+    """What a bit, or a register of them, holds in the run."""
+    exprs: Iterable[BitExpr] = bits_in(value)
+    values = (evaluate(expr, lambda bit: int(bits.get(bit, 0)), 1) for expr in exprs)
+    return sum(each << place for place, each in enumerate(values))
+
+
+def input_phrases(trace: Trace, witness: Witness) -> list[str]:
+    """Such as `a = |0>`, `r = |01+>` and `(b, c) = XX & ZZ`."""
+    kets = dict.fromkeys(trace.inputs, "0")
+    others = []
+    for wires, eigens in _tied(witness.words):
+        ket = _ket_of(wires, eigens)
+        for wire in wires:
+            kets[wire] = ket
+        others += [] if ket else [_phrase(trace, wires, eigens)]
+    for wires, vector in witness.vectors:
+        kets.update(dict.fromkeys(wires, ""))
+        others.append(f"{_subject(trace, wires)} = {_amplitudes(vector, len(wires))}")
+    phrases = []
+    registers = {name: wires_in(value) for name, value in trace.parameters.items()}
+    for name, register in registers.items():
+        if name.isidentifier():
+            phrases += _register(trace, name, register, kets)
+    return [*phrases, *others]
+
+
+def state_phrases(trace: Trace, eigens: _Eigens) -> list[str]:
+    return [_phrase(trace, wires, own) for wires, own in _tied(eigens)]
+
+
+def as_init(trace: Trace, witness: Witness) -> Any:
+    """A state type if words fix the input, else an array; None if that would be too large."""
+    if not trace.inputs:
+        return None
+    covered = {wire for word, _ in witness.words for wire in ones(word.support)}
+    covered.update(wire for wires, _ in witness.vectors for wire in wires)
+    zeros = [(Pauli(0, 1 << wire), False) for wire in trace.inputs if wire not in covered]
+    words = [*witness.words, *zeros]
+    if witness.vectors:
+        is_small = len(trace.inputs) <= _WIDEST_ARRAY
+        return _array(trace.inputs, words, witness.vectors) if is_small else None
+    parts = _partition(words).groups(trace.inputs)
+    return state_text(trace.inputs, parts, [(word, str(int(sign))) for word, sign in words])
+
+
+def _register(trace: Trace, name: str, wires: Sequence[int], kets: dict[int, str]) -> Iterator[str]:
+    characters = [kets.get(wire, "") for wire in wires]
+    if all(characters) and len(wires) <= _LONGEST_KET:
+        yield from [f"{name} = |{''.join(characters)}>"] if wires else ()
+        return
+    alike: dict[str, list[str]] = {}
+    for wire, character in zip(wires, characters):
+        alike.setdefault(character, []).append(trace.qubit_names[wire])
+    commonest = max(alike, key=lambda character: len(alike[character]))
+    for character, names in alike.items():
+        if character and (character != commonest or len(names) < 3):
+            yield f"{listed(names)} = |{character}>"
+    if commonest and len(alike[commonest]) >= 3:
+        yield f"{'the rest of' if len(alike) > 1 else 'all of'} {name} = |{commonest}>"
+
+
+def _partition(eigens: _Eigens) -> Partition:
+    partition = Partition()
+    for operator, _ in eigens:
+        partition.join(ones(operator.support))
+    return partition
+
+
+def _tied(eigens: _Eigens) -> list[tuple[Sequence[int], _Eigens]]:
+    """The operators, in groups that share no wire."""
+    partition = _partition(eigens)
+    groups: dict[int, list[tuple[Operator, bool]]] = {}
+    for eigen in eigens:
+        groups.setdefault(partition.find(eigen[0].support.bit_length() - 1), []).append(eigen)
+    wires = sorted({wire for operator, _ in eigens for wire in ones(operator.support)})
+    return [(part, groups[partition.find(part[0])]) for part in partition.groups(wires)]
+
+
+def _ket_of(wires: Sequence[int], eigens: _Eigens) -> str:
+    operator, negative = eigens[0]
+    if len(wires) > 1 or not isinstance(operator, Pauli) or operator.x & operator.z:
+        return ""
+    return ("+-" if operator.x else "01")[negative]
+
+
+def _phrase(trace: Trace, wires: Sequence[int], eigens: _Eigens) -> str:
+    ket = _ket_of(wires, eigens)
+    signed = [(operator, str(int(negative))) for operator, negative in eigens[:_LONGEST_KET]]
+    return f"{_subject(trace, wires)} = {f'|{ket}>' if ket else shorten(meet_text(wires, signed))}"
+
+
+def _subject(trace: Trace, wires: Sequence[int]) -> str:
+    names = listed([trace.qubit_names[wire] for wire in wires])
+    return names if len(wires) == 1 else f"({names})"
+
+
+def _amplitudes(vector: Matrix, width: int) -> str:
+    import numpy as np
+
+    flat = vector.ravel()
+    present = np.flatnonzero(abs(flat) > 5e-4)
+    terms = []
+    for index in present[:_AMPLITUDES_SHOWN]:
+        value = complex(flat[index] * abs(flat[present[0]]) / flat[present[0]])
+        text = f"{value.real:.3g}" if abs(value.imag) < 5e-4 else f"({value:.3f})"
+        terms.append(f"{'' if text == '1' else text}|{index:0{width}b}>")
+    terms += ["..."] * (len(present) != len(terms) or not terms)
+    return " + ".join(terms).replace("+ -", "- ")
+
+
+def _array(
+    inputs: Sequence[int],
+    words: Sequence[tuple[Pauli, bool]],
+    vectors: Sequence[tuple[tuple[int, ...], Matrix]],
+) -> Matrix:
+    import numpy as np
+
+    from qtypes._engine.dense.tensors import operator_times
+
+    parts = [*vectors]
+    for wires, eigens in _tied(words):
+        # The words leave one state, and a random vector has some of it.
+        vector = np.exp(1j * np.random.default_rng(0).uniform(0, 6, (2,) * len(wires)))
+        for word, negative in eigens:
+            assert isinstance(word, Pauli)
+            vector = vector + operator_times([(-1 if negative else 1, word)], wires, vector)
+        parts.append((tuple(wires), vector / np.linalg.norm(vector)))
+    state = np.ones(1, dtype=np.complex128)
+    for _, vector in parts:
+        state = np.kron(state, vector.ravel())
+    order = [wire for wires, _ in parts for wire in wires]
+    return state.reshape((2,) * len(order)).transpose([order.index(w) for w in inputs]).ravel()

@@ -1,0 +1,130 @@
+"""A program's arrow type: what becomes of each generator of its input."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
+from typing import cast
+
+from qtypes._checker.flatten import flatten
+from qtypes._checker.signs import Signs
+from qtypes._checker.state_text import signed_text
+from qtypes._engine.columns import pushed_forward
+from qtypes._engine.goal import Goal
+from qtypes._engine.simplify import cancelled, rounded
+from qtypes._engine.stabilizer.structure import Words
+from qtypes._engine.stabilizer.summary import final_cases, sign_in, value_in
+from qtypes._ir.bits import ZERO
+from qtypes._ir.budget import Budget, OutOfTime
+from qtypes._ir.formula import Start
+from qtypes._ir.pauli import Operator, Pauli, mask_of, ones
+from qtypes._ir.trace import Apply, Trace
+from qtypes._types.printer import show_operator
+
+_POSITIONAL_WIDTH = 16
+_TERMS_SHOWN = 8
+
+
+def arrows_text(trace: Trace, budget: Budget, outcomes: Mapping[int, str] | None = None) -> str:
+    """With `outcomes`, signs use those names for them, as no type of the program could."""
+    goal = Goal(
+        flatten(trace), Start((trace.inputs,)), len(trace.qubit_names), len(trace.bit_names)
+    )
+    generators = [Pauli.of(letter, [wire]) for letter in "XZ" for wire in trace.inputs]
+    is_unitary = trace.outputs == trace.inputs == tuple(range(goal.wires))
+    is_unitary = is_unitary and set(map(type, goal.ops)) <= {Apply}
+    inputs = _Side(trace.inputs)
+    if is_unitary:
+        gates = cast("Sequence[Apply]", goal.ops)
+        images = pushed_forward(gates, [(word, ZERO) for word in generators], goal.wires, budget)
+        if None not in images:
+            return "; ".join(
+                f"{inputs.text(word)} -> {inputs.text(image[0], str(int(image[1].constant)))}"
+                for word, image in zip(generators, images)
+                if image
+            )
+    goal = rounded(cancelled(goal, budget), budget)[0]
+    arrows = _arrows(trace, goal, generators, outcomes or {}, budget)
+    return "; ".join(f"{inputs.text(word)} -> {after}" for word, after in arrows)
+
+
+def _arrows(
+    trace: Trace,
+    goal: Goal,
+    generators: Sequence[Pauli],
+    outcomes: Mapping[int, str],
+    budget: Budget,
+) -> Iterator[tuple[Pauli, str]]:
+    """Each input has a reference, and a word on those says what the same word on the inputs does."""
+    cases = final_cases(goal, budget)
+    (references,) = cases[0].references
+    reference_of = dict(zip(sorted(trace.inputs), references))
+    words = Words([case.tableau for case in cases], trace.outputs, budget)
+    signs = Signs(trace, outcomes, partial(value_in, cases))
+    outputs, on_outputs = _Side(trace.outputs), mask_of(trace.outputs)
+
+    def after(word: Pauli) -> str | None:
+        own, sign = Pauli(word.x & on_outputs, word.z & on_outputs), sign_in(cases, word)
+        # A Bell pair has -YY.
+        sign = ~sign if (word.x & word.z & ~on_outputs).bit_count() % 2 else sign
+        if not own.support:
+            return signs.fact_that_is_zero(sign)
+        return outputs.text(own, signs.texts([sign])[0])
+
+    is_lossy = any(case.loss for case in cases)
+    lost_x = lost_z = 0
+    for generator in generators:
+        ((wire, letter),) = generator.letters()
+        found = words.completion(reference_of[wire], letter)
+        if found is None:
+            lost_x, lost_z = lost_x | generator.x, lost_z | generator.z
+        text = after(found) if found else None
+        if text is None and is_lossy:
+            text = _as_sum(goal, generator, outputs, budget) or "?"
+        yield generator, text or outputs.anything
+    # A product of generators may survive where none of them does alone.
+    for word in words.extend(references):
+        before = Pauli.of(map(word.letter, reference_of.values()), reference_of)
+        if (before.x & lost_x or before.z & lost_z) and (text := after(word)):
+            yield before, text
+    always = [sign_in(cases, word) for word in words.reduced]
+    atoms = [outputs.text(word, sign) for word, sign in zip(words.reduced, signs.texts(always))]
+    if atoms or signs.facts():
+        yield Pauli(0, 0), " & ".join([*atoms, *signs.facts()])
+
+
+def _as_sum(goal: Goal, word: Pauli, outputs: _Side, budget: Budget) -> str | None:
+    from qtypes._engine.pauli_sums import image
+
+    try:
+        found = image(goal.ops, word, _TERMS_SHOWN, budget)
+    except OutOfTime:
+        return None
+    if found is None or found.support & ~mask_of(outputs.wires):
+        return None
+    if len(found.terms) == 1:
+        ((value, word),) = found.terms
+        return outputs.text(word, str(int(value < 0)))
+    return outputs.text(found)
+
+
+class _Side:
+    """The qubits on one side of the arrows. On many, a short word goes by numbers."""
+
+    def __init__(self, wires: Sequence[int]) -> None:
+        self.wires = wires
+        self._position = {wire: index for index, wire in enumerate(wires)}
+        self.anything = "I" * len(wires) if 0 < len(wires) <= _POSITIONAL_WIDTH else "?"
+
+    def text(self, operator: Operator, sign: str = "0") -> str:
+        weight = operator.support.bit_count()
+        if not weight:
+            return self.anything
+        if len(self.wires) <= max(_POSITIONAL_WIDTH, 5 * weight):
+            return signed_text(show_operator(operator, self.wires), sign)
+        own = sorted(ones(operator.support), key=self._position.__getitem__)
+        places = [self._position[wire] for wire in own]
+        letters = show_operator(operator, own)
+        if isinstance(operator, Pauli):
+            return signed_text("*".join(map("{}{}".format, letters, places)), sign)
+        return f"({letters}){places}"

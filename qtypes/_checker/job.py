@@ -1,0 +1,125 @@
+"""One input type of a loop-free program, with all that must hold from it."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from qtypes._checker.flatten import Flattener
+from qtypes._engine.goal import Answer, Claim, GaveUp, Goal, Refutation
+from qtypes._engine.ladder import decide
+from qtypes._ir.bits import ONE, ZERO, BitExpr
+from qtypes._ir.budget import Budget
+from qtypes._ir.formula import Condition, Eigen, Formula, Split, Start
+from qtypes._ir.pauli import Pauli
+from qtypes._ir.trace import Ensure, Trace
+from qtypes._types.parser import parse_state, parse_type
+from qtypes._types.printer import show
+from qtypes._types.resolve import (
+    Inputs,
+    Variables,
+    View,
+    input_view,
+    output_view,
+    resolve_input,
+    resolve_output,
+)
+from qtypes._types.syntax import Arrow, State, Top, descendants, expression_of, names_in
+
+ANY_STATE = Top()
+
+
+@dataclass(frozen=True)
+class Job:
+    before: State | None  # None is all |0>
+    after: State | None  # None asks nothing of the output
+    with_obligations: bool = False
+    assuming: BitExpr = ONE  # only the runs in which this is 1 count
+
+    def __str__(self) -> str:
+        if self.after is None:
+            return "|0...0>" if self.before is None else show(self.before)
+        return show(self.after if self.before is None else Arrow(self.before, self.after))
+
+
+class Problem:
+    """A job's types, resolved on the program's wires."""
+
+    def __init__(self, trace: Trace, job: Job, budget: Budget, atol: float) -> None:
+        self.trace, self.job, self.budget, self.atol = trace, job, budget, atol
+        self.variables = Variables(len(trace.bit_names), budget=budget)
+        self.inputs = inputs_of(trace, job.before, self.variables)
+        self.obligations: dict[Claim, Ensure] = {}
+        maker = self._claim_for if job.with_obligations else None
+        self.ops = Flattener(trace, maker).extend(trace.ops)
+        if job.after is not None:
+            formula = resolve_output(job.after, output_view(trace), self.variables)
+            self.ops.append(Claim(formula, job.assuming))
+
+    def goal(self, start: Start) -> Goal:
+        wires = len(self.trace.qubit_names)
+        return Goal(self.ops, start, wires, self.variables.count, self.atol)
+
+    def solve(self) -> tuple[Goal, Answer]:
+        """The answer for all the cases of the input, and the goal of the case that settled it."""
+        goal = self.goal(self.inputs.relaxed)
+        answer = decide(goal, self.budget)
+        if not answer or self.inputs.count == 1:
+            return goal, answer
+        left_open: dict[Claim, GaveUp] = {}
+        for start in self.inputs.cases:
+            goal = self.goal(start)
+            answer = decide(goal, self.budget)
+            if isinstance(answer, Refutation):
+                return goal, answer
+            left_open = answer | left_open
+        return goal, left_open
+
+    def _claim_for(self, op: Ensure, live: Sequence[int], guard: BitExpr) -> Claim:
+        claim = Claim(self._formula_of(op, live), guard & self.job.assuming)
+        self.obligations[claim] = op
+        return claim
+
+    def _formula_of(self, op: Ensure, live: Sequence[int]) -> Formula:
+        if op.kind == "ancilla":
+            return Condition(tuple(Eigen(Pauli(0, 1 << wire), ZERO) for wire in op.qubits))
+        if op.kind == "dropped":
+            dropped = set(op.qubits)
+            others = tuple(wire for wire in live if wire not in dropped)
+            return Condition((Split((op.qubits, others)),) if others else ())
+        state = parse_state(op.state, op.site)
+        phrase = "ensure is given" if op.kind == "ensure" else f"{op.callee} takes"
+        own = live if op.kind == "ensure" else op.qubits
+        view = View(op.qubits, op.scope, own, op.site, width_phrase=phrase)
+        if op.kind == "ensure" and not op.callee:
+            # A variable of another of the program's arrows stands here for some value.
+            is_variable = not _names([state]).isdisjoint(_names(_declared_inputs(self.trace)))
+            return resolve_output(state, view, self.variables, new_names_exist=is_variable)
+        # A callee knows nothing of its caller's variables.
+        theirs = dataclasses.replace(self.variables, scope={})
+        formula = resolve_output(
+            state, view, theirs, new_names_exist=True, inherited=bool(op.callee)
+        )
+        self.variables.count = theirs.count
+        return formula
+
+
+def inputs_of(trace: Trace, state: State | None, variables: Variables) -> Inputs:
+    if state is ANY_STATE:
+        return Inputs(Start((trace.inputs,) if trace.inputs else ()))
+    return resolve_input(state, input_view(trace), variables, variables.budget)
+
+
+def declared_arrows(trace: Trace) -> list[Arrow]:
+    return [arrow for text in trace.types for arrow in parse_type(text, trace.site).arrows]
+
+
+def _declared_inputs(trace: Trace) -> list[State]:
+    states = [arrow.before for arrow in declared_arrows(trace) if arrow.before is not None]
+    return [*states, parse_state(trace.requires, trace.site)] if trace.requires else states
+
+
+def _names(states: Iterable[State]) -> set[str]:
+    nodes = (node for state in states for node in descendants(state))
+    return {name.name for node in nodes for name in names_in(expression_of(node))}

@@ -1,0 +1,259 @@
+"""The verdict for a claim that a real run breaks: where, what came out, and the cure."""
+
+from __future__ import annotations
+
+import contextlib
+import time
+from collections.abc import Sequence
+
+from qtypes._checker.counterexample import as_init, input_phrases, number_in, state_phrases
+from qtypes._checker.cure import corrections
+from qtypes._checker.job import Problem
+from qtypes._checker.state_text import signed_text
+from qtypes._checker.verdict import Counterexample, Verdict
+from qtypes._checker.wording import BitNames, headline, line_of, listed
+from qtypes._engine.goal import Claim, Goal, Refutation
+from qtypes._engine.refining import held_in_run, held_on_basis_inputs
+from qtypes._engine.slicing import only, unguarded
+from qtypes._ir import bits
+from qtypes._ir.bits import ONE, BitExpr, support
+from qtypes._ir.budget import Budget, OutOfTime
+from qtypes._ir.diagnostic import Diagnostic, shorten
+from qtypes._ir.formula import Eigen, Fact, Not, Read, Split
+from qtypes._ir.pauli import Pauli, ones
+from qtypes._ir.source import Site
+from qtypes._ir.trace import Apply, Measure, Reset, bits_in, qubits_of
+from qtypes._types.printer import show_operator
+
+_SECONDS_FOR_DETAILS = 2.0
+_LONGEST_EXPRESSION = 60
+_OUTCOMES_SHOWN = 6
+_HELP = {
+    "ancilla": "undo what was computed into it before the block ends, or `reset` it",
+    "dropped": "uncompute it, return it, or `discard` it if the entanglement is meant",
+}
+
+
+def refuted(problem: Problem, goal: Goal, refutation: Refutation) -> Verdict:
+    return _Explanation(problem, goal, refutation).verdict()
+
+
+class _Explanation:
+    def __init__(self, problem: Problem, goal: Goal, refutation: Refutation) -> None:
+        self.problem, self.trace, self.refutation = problem, problem.trace, refutation
+        self.goal = only(goal, [refutation.claim])
+        self.actions = [unguarded(op) for op in self.goal.ops if not isinstance(op, Claim)]
+        self.obligation = problem.obligations.get(refutation.claim)
+        self.names = BitNames(self.trace, problem.variables.names)
+        self.bits = refutation.witness.bits
+        self.mentioned: set[int] = set()  # the bits that the message turns on
+        self.wires = self._wires_at_fault()
+        self.last = self._last_change()
+        self.site = self._site()
+        # The verdict is in: what follows only makes it clearer, and may be cut short.
+        deadline = min(time.monotonic() + _SECONDS_FOR_DETAILS, problem.budget.deadline + 0.5)
+        self.budget = Budget(deadline)
+
+    def verdict(self) -> Verdict:
+        label = self._label()
+        help = self._help()
+        counterexample = self._counterexample()
+        notes = [f"counterexample: {counterexample}"]
+        if self.last and self.last.site.line and self.last.site != self.site and self.obligation:
+            name = listed(self._names(set(self.wires) & set(qubits_of(self.last))))
+            source = shorten(self.last.site.source.line(self.last.site.line).strip(), 60)
+            where = f"{line_of(self.last.site, self.site)}{f': {source}' if source else ''}"
+            notes.append(f"{name} was last changed at {where}")
+        diagnostic = Diagnostic(
+            "refuted",
+            headline(self.trace, self.problem.job, self.obligation, is_refuted=True),
+            self.site,
+            label,
+            tuple(notes),
+            help,
+            focus=self._names(self.wires)[0] if len(self.wires) == 1 else "",
+            kind=self.obligation.kind if self.obligation else "type",
+        )
+        return Verdict("refuted", [diagnostic], counterexample)
+
+    def _names(self, wires: Sequence[int] | set[int]) -> list[str]:
+        return [self.trace.qubit_names[wire] for wire in sorted(wires)]
+
+    def _wires_at_fault(self) -> list[int]:
+        broken = self.refutation.broken
+        if isinstance(broken, (Eigen, Read)):
+            return list(ones(broken.operator.support))
+        if not isinstance(broken, Split):
+            return []
+        wires = {wire for group in broken.groups for wire in group}
+        tied = {wire for operator, _ in self.refutation.instead for wire in ones(operator.support)}
+        return sorted(wires & tied if len(wires & tied) > 1 else wires)
+
+    def _last_change(self) -> Apply | Measure | Reset | None:
+        """The last operation that could have changed what the broken atom says."""
+        broken, wires = self.refutation.broken, set(self.wires)
+        outcomes = support(broken.value) if isinstance(broken, Fact) else set()
+        is_diagonal = isinstance(broken, (Eigen, Read)) and (
+            isinstance(broken.operator, Pauli) and not broken.operator.x
+        )
+        for op in reversed(self.actions):
+            touched = qubits_of(op)
+            if isinstance(op, Apply) and is_diagonal:
+                touched = () if _keeps_basis_states(op) else touched[op.gate.controls :]
+            elif isinstance(op, Apply) and isinstance(broken, Split):
+                touched = touched if len(wires.intersection(touched)) > 0 < len(touched) - 1 else ()
+            elif isinstance(op, Measure) and is_diagonal and op.letters == "Z":
+                touched = ()
+            if not wires.isdisjoint(touched) or (isinstance(op, Measure) and op.bit in outcomes):
+                return op
+        return None
+
+    def _site(self) -> Site:
+        if self.obligation:
+            return self.obligation.site
+        if self.trace.return_site and not set(self.wires) & set(self.trace.inputs):
+            return self.trace.return_site
+        return self.last.site if self.last else self.trace.return_site or self.trace.site
+
+    def _show(self, expr: BitExpr) -> str | None:
+        if len(support(expr)) > _LONGEST_EXPRESSION:
+            return None
+        text = bits.show(expr, self.names, _LONGEST_EXPRESSION)
+        self.mentioned |= support(expr) if text else set()
+        return text
+
+    def _label(self) -> str:
+        broken = self.refutation.broken
+        subject = listed(self._names(self.wires), " and ")
+        if isinstance(broken, Split):
+            if len(self.wires) > 2 and not self.refutation.instead:
+                return f"{subject} are not separable as claimed"
+            return f"{subject} {'are' if self.obligation else 'come out'} entangled"
+        if isinstance(broken, (Eigen, Read)):
+            return self._eigen_label(broken, subject)
+        formula = self.refutation.claim.formula
+        origin = broken.origin if broken else formula.origin if isinstance(formula, Not) else None
+        if isinstance(broken, Fact):
+            self.mentioned |= support(broken.value)
+        return f"{shorten(origin.text, 60) if origin else 'the claim'} does not hold"
+
+    def _eigen_label(self, broken: Eigen | Read, subject: str) -> str:
+        is_one = len(self.wires) == 1
+        if self.obligation:
+            verb, negation = ("is", "is not") if is_one else ("are", "are not")
+        else:
+            verb = "comes out as" if is_one else "come out as"
+            negation = f"{'does' if is_one else 'do'} not come out as"
+        word = shorten(show_operator(broken.operator, self.wires), 40)
+        sign = self.refutation.sign
+        text = None if sign is None else self._show(sign)
+        if sign is not None and text is not None:
+            found = f"|{text}>" if word == "Z" else signed_text(word, text)
+            definitions = self.names.definitions(support(sign), self.site)[:3]
+            where = f", where {'; '.join(definitions)}" if definitions else ""
+            return f"{subject} {verb} {found}{where}"
+        if word == "Z" and (held := self._held_on_basis_inputs()):
+            return f"{subject} {verb} |{held}>"
+        if isinstance(broken, Read):
+            return f"{subject} {negation} +-{word}"
+        wanted = self._show(broken.sign)
+        if broken.origin and (wanted is None or len(broken.origin.register) > 1):
+            return f"{subject} {negation} {shorten(broken.origin.text, 60)} says"
+        return f"{subject} {negation} {f'|{wanted}>' if word == 'Z' else signed_text(word, wanted or '+-')}"
+
+    def _held_on_basis_inputs(self) -> str | None:
+        """What the wire holds, with each free input qubit's name for its value."""
+        with contextlib.suppress(OutOfTime):
+            value, wire_of = held_on_basis_inputs(self.goal, self.wires[0], self.budget)
+            wanted = self.refutation.broken
+            if value is None or not isinstance(wanted, Eigen) or value == wanted.sign:
+                return None
+            if len(support(value)) > _LONGEST_EXPRESSION:
+                return None
+            names = {bit: self.trace.qubit_names[wire] for bit, wire in wire_of.items()}
+            return bits.show(value, lambda n: names.get(n) or self.names(n), _LONGEST_EXPRESSION)
+        return None
+
+    def _help(self) -> str:
+        known = {*self.names.measurements, *self.trace.bit_inputs}
+        found = None
+        with contextlib.suppress(OutOfTime):
+            found = corrections(self.goal, self.refutation, known, self.budget)
+        steps = []
+        for (wire, letter), condition in (found or {}).items():
+            text = self._show(condition ^ bits.constant(condition.constant))
+            when = "" if condition == ONE else f" when {text} is {int(not condition.constant)}"
+            steps.append(text and f"{letter}({self.trace.qubit_names[wire]}){when}")
+        if steps and all(steps):
+            return f"apply {', and '.join(filter(None, steps))}"
+        if self.obligation:
+            return _HELP.get(self.obligation.kind, "")
+        if self.trace.requires:
+            return "`requires` does not narrow a type: say the same before the arrow"
+        return ""
+
+    def _counterexample(self) -> Counterexample:
+        trace, witness = self.trace, self.refutation.witness
+        parameters = {name: value for name, value in trace.parameters.items() if bits_in(value)}
+        scope = {**parameters, **self.problem.variables.scope}
+        variables = {name: number_in(value, self.bits) for name, value in scope.items()}
+        shown = [n for n, value in scope.items() if n in parameters or isinstance(value, tuple)]
+        numbers = [shorten(f"{name} = {variables[name]}", 60) for name in shown]
+        inputs = listed([*numbers, *input_phrases(trace, witness)]) or "|0...0>"
+        measured = [
+            op.bit for op in self.actions if isinstance(op, Measure) and op.bit in self.bits
+        ]
+        telling = [bit for bit in measured if bit in self.mentioned]
+        if not self.mentioned and self.refutation.sign is None:
+            telling = sorted(measured, key=lambda bit: not self.bits[bit])[:_OUTCOMES_SHOWN]
+        causes = [inputs] if trace.inputs or numbers else []
+        causes += [f"{self.names(bit)} = {int(self.bits[bit])}" for bit in sorted(telling)]
+        outcomes = {self.names(bit): int(self.bits[bit]) for bit in measured}
+        output = self._output()
+        verb = "give" if len(causes) > 1 or ", " in inputs else "gives"
+        text = f"{listed(causes, ' and ') or 'every run'} {verb} {output}"
+        init = as_init(trace, witness)
+        return Counterexample(inputs, outcomes, output, variables, init, text, witness)
+
+    def _output(self) -> str:
+        broken, chance = self.refutation.broken, self.refutation.chance
+        if isinstance(broken, Eigen) and (number := self._register_output(broken)):
+            return number
+        phrases = state_phrases(self.trace, self.refutation.instead)
+        if phrases:
+            return listed(phrases)
+        if isinstance(broken, Fact):
+            results = {**self.trace.results} or {"out": self.trace.returned}
+            known = self.bits.keys() | set(range(len(self.trace.bit_names), self.goal.bits))
+            values = [
+                shorten(f"{name} = {number_in(value, self.bits)}", 60)
+                for name, value in results.items()
+                if bits_in(value) and support(*bits_in(value)) <= known
+            ]
+            return listed(values) or "a run in which it is false"
+        if isinstance(broken, Split):
+            return "an entangled state"
+        if chance is not None and isinstance(broken, (Eigen, Read)):
+            return f"a state that is outside the type with chance {chance:.3g}"
+        return "a state in which it is false"
+
+    def _register_output(self, broken: Eigen) -> str | None:
+        origin = broken.origin
+        if origin is None or len(origin.register) < 2:
+            return None
+        with contextlib.suppress(OutOfTime):
+            values = held_in_run(self.goal, self.refutation.witness, origin.register, self.budget)
+            if values is not None:
+                found = sum(value << place for place, value in enumerate(values))
+                wanted = number_in(origin.value, self.bits)
+                first, last = self._names(origin.register[:1]), self._names(origin.register[-1:])
+                stem = first[0].partition("[")[0]
+                is_whole = self.trace.parameters.get(stem) == origin.register
+                name = stem if is_whole else f"{first[0]} to {last[0]}"
+                return f"{name} = {shorten(str(found), 50)}, not {shorten(str(wanted), 50)}"
+        return None
+
+
+def _keeps_basis_states(op: Apply) -> bool:
+    gate = op.gate
+    return gate.origin in ("standard", "steps") and all(s.kind == "phase" for s in gate.steps)

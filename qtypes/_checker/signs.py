@@ -1,0 +1,122 @@
+"""Says signs in the names that a type may use: variables, returned bits, and `_` names."""
+
+from __future__ import annotations
+
+import itertools
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
+
+from qtypes._checker.state_text import EITHER
+from qtypes._ir import bits
+from qtypes._ir.bits import ZERO, BitExpr, Product, bit, substitute, support
+from qtypes._ir.trace import Scope, Trace, Value
+
+_LONGEST_EXPRESSION = 80
+
+
+class Signs:
+    """`value` gives a bit of the program over the variables and the random outcomes.
+
+    An outcome has no name of its own in a type. It is solved for from a returned bit where it can
+    be, and otherwise from the first sign that it is in.
+    """
+
+    def __init__(
+        self, trace: Trace, variables: Mapping[int, str], value: Callable[[BitExpr], BitExpr]
+    ) -> None:
+        self._names = dict(variables)
+        self._names |= {min(support(expr)): name for name, _, expr in _named(trace.parameters)}
+        # The bit of a `+-` in the input has no name that the output could use.
+        self._names = {n: name for n, name in self._names.items() if not name.startswith("_s")}
+        self._taken = {*trace.parameters, *trace.results, *self._names.values()}
+        self._numbers = itertools.count(-1, -1)
+        self._solved: dict[int, BitExpr] = {}
+        self._fixed: list[tuple[str, str, BitExpr]] = []  # register, bit and value
+        self._widths: Counter[str] = Counter()
+        seen = set()
+        for name, register, expr in (*_named(trace.results), *_named({"out": trace.returned})):
+            if register == "out" and expr in seen:
+                continue
+            seen.add(expr)
+            self._widths[register] += 1
+            known = self._reduced(value(expr))
+            if not self._solve(known, name) and self._is_named(known):
+                self._fixed.append((register, name, known))
+
+    def texts(self, signs: Sequence[BitExpr]) -> list[str]:
+        """For the signs of one state, which share their `_` names."""
+        solved, first = dict(self._solved), next(self._numbers)
+        reduced = []
+        for sign in signs:
+            self._solve(self._reduced(sign), "")
+            reduced.append(self._reduced(sign))
+        uses = Counter(n for sign in reduced for n in support(sign) if n < first)
+        spare = (f"_m{count if count > 1 else ''}" for count in itertools.count(1))
+        for number in sorted(uses, reverse=True):
+            if uses[number] > 1:
+                self._names[number] = next(name for name in spare if name not in self._taken)
+            else:
+                del self._names[number]
+        self._solved = solved
+        return [self._text(sign) or EITHER for sign in reduced]
+
+    def facts(self) -> list[str]:
+        found = []
+        for register, group in itertools.groupby(self._fixed, lambda fixed: fixed[0]):
+            fixed = list(group)
+            is_whole = len(fixed) == self._widths[register] and fixed[0][1].count("[") == 1
+            if is_whole and 1 < len(fixed) <= 4096 and all(each[2].is_constant for each in fixed):
+                number = sum(each[2].constant << place for place, each in enumerate(fixed))
+                found.append(f"[{register} == {number}]")
+                continue
+            alike: dict[str, list[str]] = {}
+            for _, name, value in fixed:
+                alike.setdefault(self._text(value) or "", []).append(name)
+            found += [f"[{' == '.join([*names, text])}]" for text, names in alike.items() if text]
+        return found
+
+    def fact_that_is_zero(self, value: BitExpr) -> str | None:
+        value = self._reduced(value)
+        text = self._text(value ^ bits.constant(value.constant))
+        return f"[{text} == {int(value.constant)}]" if text and value != ZERO else None
+
+    def _text(self, value: BitExpr) -> str | None:
+        if not self._is_named(value):
+            return None
+        return bits.show(value, self._names.__getitem__, _LONGEST_EXPRESSION)
+
+    def _is_named(self, value: BitExpr) -> bool:
+        return support(value) <= self._names.keys()
+
+    def _reduced(self, value: BitExpr) -> BitExpr:
+        while not support(value).isdisjoint(self._solved):
+            value = substitute(value, self._solved.get)
+        return value
+
+    def _solve(self, value: BitExpr, name: str) -> bool:
+        """Gives the value a name, if that lets an unnamed outcome be written in terms of it."""
+        products = (term for term in value.terms if isinstance(term, Product))
+        nested = support(*(factor for product in products for factor in product.factors))
+        loose = [t for t in value.terms if isinstance(t, int) and t not in self._names]
+        outcome = max((number for number in loose if number not in nested), default=None)
+        if outcome is None:
+            return False
+        number = next(self._numbers)
+        self._names[number] = name
+        self._solved[outcome] = bit(number) ^ value ^ bit(outcome)
+        return True
+
+
+def _named(scope: Scope) -> Iterator[tuple[str, str, BitExpr]]:
+    """Each bit in the scope, with its own name and that of its register."""
+
+    def within(name: str, value: Value) -> Iterator[tuple[str, BitExpr]]:
+        if isinstance(value, BitExpr):
+            yield name, value
+        elif isinstance(value, tuple):
+            for index, item in enumerate(value):
+                yield from within(f"{name}[{index}]", item)
+
+    for register, value in scope.items():
+        if register.isidentifier():
+            yield from ((name, register, expr) for name, expr in within(register, value))

@@ -1,0 +1,84 @@
+"""The type of a program's qubits at chosen points inside it."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from qtypes._checker.flatten import Flattener
+from qtypes._checker.infer_arrows import arrows_text
+from qtypes._checker.job import ANY_STATE, inputs_of
+from qtypes._checker.state_text import EITHER, Signed, meet_text, state_text
+from qtypes._checker.wording import BitNames
+from qtypes._engine.goal import Goal
+from qtypes._engine.refining import refined
+from qtypes._engine.stabilizer import FEW_CASES
+from qtypes._engine.stabilizer.case import Case, Resources
+from qtypes._engine.stabilizer.execution import execute
+from qtypes._engine.stabilizer.summary import summarize
+from qtypes._ir import bits
+from qtypes._ir.budget import Budget
+from qtypes._ir.trace import Trace
+from qtypes._types.resolve import Variables
+from qtypes._types.syntax import State
+
+_LONGEST_EXPRESSION = 60
+# Beyond Clifford each point is worked out from the start, so only short programs get that.
+_MOST_WORK_TO_REFINE = 20_000
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    wires: tuple[int, ...]  # the live ones
+    text: str
+    parts: Sequence[tuple[int, ...]]
+    eigens: Sequence[Signed]
+    lost: frozenset[int]
+    bits: Mapping[int, str]  # the name that the text uses for each outcome
+
+    def of(self, wire: int) -> str:
+        """The type of the part that has this wire, by position in that part."""
+        part = next(part for part in self.parts if wire in part)
+        own = [eigen for eigen in self.eigens if eigen[0].support.bit_length() - 1 in part]
+        return "?" if not own and wire in self.lost else meet_text(part, own)
+
+
+def snapshots(
+    trace: Trace, state: State | None, after: Sequence[int], budget: Budget
+) -> list[Snapshot]:
+    """After each of these numbers of operations. With no `state`, the text is the arrow so far."""
+    variables = Variables(len(trace.bit_names), budget=budget)
+    start = inputs_of(trace, ANY_STATE if state is None else state, variables).relaxed
+    naming = BitNames(trace, variables.names)
+    outcomes = {number: naming(number) for number in naming.measurements}
+    names = {**{n: naming(n) for n in (*trace.bit_inputs, *variables.names)}, **outcomes}
+    flattener = Flattener(trace)
+    goal = Goal(flattener.ops, start, len(trace.qubit_names), variables.count)
+    cases = [Case(goal, Resources(budget, goal.bits, FEW_CASES - 1))]
+    taken: dict[int, Snapshot] = {}
+    done = 0
+    for count in sorted(set(after)):
+        resume = len(flattener.ops)
+        list(execute(flattener.extend(trace.ops[done:count]), cases, resume))
+        done, wires = count, tuple(flattener.live)
+        summary = summarize(cases, wires)
+        if len(after) * len(goal.ops) <= _MOST_WORK_TO_REFINE:
+            summary = refined(summary, goal, cases)
+        eigens = [(operator, _sign_text(sign, names)) for operator, sign in summary.eigens]
+        if state is None and trace.inputs:
+            so_far = dataclasses.replace(
+                trace, ops=trace.ops[:count], outputs=wires, results={}, returned=()
+            )
+            text = arrows_text(so_far, budget, outcomes)
+        else:
+            text = state_text(wires, summary.parts, eigens, summary.lost)
+        lost = frozenset(summary.lost)
+        taken[count] = Snapshot(wires, text, summary.parts, eigens, lost, outcomes)
+    return [taken[count] for count in after]
+
+
+def _sign_text(sign: bits.BitExpr, names: Mapping[int, str]) -> str:
+    if not bits.support(sign) <= names.keys():
+        return EITHER
+    return bits.show(sign, names.__getitem__, _LONGEST_EXPRESSION) or EITHER

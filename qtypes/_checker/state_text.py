@@ -1,0 +1,91 @@
+"""Writes a product of parts, each with its signed operators, as a state type."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Sequence
+from itertools import groupby
+
+from qtypes._ir.pauli import Operator, Pauli, mask_of, ones
+from qtypes._types.printer import show_operator
+
+EITHER = "+-"
+_POSITIONAL_WIDTH = 16
+_DENSE_PART = 8
+
+# A sign is "0", "1", EITHER, or the text of an expression.
+Signed = tuple[Operator, str]
+
+
+def state_text(
+    wires: Sequence[int],
+    parts: Sequence[Sequence[int]],
+    eigens: Iterable[Signed],
+    lost: Collection[int] = (),
+) -> str:
+    """By position where that is short and the parts are in order, and by number otherwise."""
+    part_of = {wire: number for number, part in enumerate(parts) for wire in part}
+    held: list[list[Signed]] = [[] for _ in parts]
+    for eigen in eigens:
+        held[part_of[eigen[0].support.bit_length() - 1]].append(eigen)
+    is_lost = [not own and part[0] in lost for part, own in zip(parts, held)]
+    if len(wires) <= _POSITIONAL_WIDTH and [w for part in parts for w in part] == list(wires):
+        # Two of `?` would leave open which qubits each covers.
+        return ", ".join(
+            "?" if gone and sum(is_lost) == 1 else meet_text(part, own)
+            for part, own, gone in zip(parts, held, is_lost)
+        )
+    position = {wire: index for index, wire in enumerate(wires)}
+    factors: dict[tuple[str, str] | int, list[int]] = {}  # pinned qubits that are alike go together
+    for number, (part, own) in enumerate(zip(parts, held)):
+        is_pinned = len(part) == len(own) == 1 and isinstance(own[0][0], Pauli)
+        key = (show_operator(own[0][0], part), own[0][1]) if is_pinned else number
+        factors.setdefault(key, []).extend(position[wire] for wire in part)
+    texts = []
+    for key, places in factors.items():
+        if isinstance(key, tuple):
+            texts.append(signed_text(*key, is_ket=len(places) == 1) + _place(places))
+        elif not held[key]:
+            texts.append(("?" if is_lost[key] else "I") + _place(places))
+        elif len(places) <= _DENSE_PART:
+            texts.append(f"({meet_text(parts[key], held[key])}){_place(places)}")
+        else:
+            texts.append(_sparse_meet(parts[key], held[key], position))
+    return ", ".join(texts)
+
+
+def meet_text(wires: Sequence[int], eigens: Sequence[Signed]) -> str:
+    atoms = [signed_text(show_operator(operator, wires), sign) for operator, sign in eigens]
+    return " & ".join(atoms) or "I" * len(wires)
+
+
+def signed_text(operator: str, sign: str, is_ket: bool = True) -> str:
+    if sign == "0":
+        return operator
+    if " " in operator and not operator.startswith("("):
+        operator = f"({operator})"
+    if sign in ("1", EITHER):
+        return ("-" if sign == "1" else EITHER) + operator
+    if operator == "Z" and is_ket:
+        return f"|{sign}>"
+    return f"(-1)^{sign if sign.isidentifier() else f'({sign})'} {operator}"
+
+
+def _sparse_meet(part: Sequence[int], eigens: Sequence[Signed], position: dict[int, int]) -> str:
+    atoms, unmentioned = [], mask_of(part)
+    for operator, sign in eigens:
+        own = sorted(ones(operator.support), key=position.__getitem__)
+        text = signed_text(show_operator(operator, own), sign, is_ket=False)
+        place = _place([position[wire] for wire in own])
+        atoms.append(text + place if isinstance(operator, Pauli) else f"({text}){place}")
+        unmentioned &= ~operator.support
+    if unmentioned:
+        atoms.append("I" + _place(sorted(position[wire] for wire in ones(unmentioned))))
+    return " & ".join(atoms)
+
+
+def _place(positions: Sequence[int]) -> str:
+    items: list[str] = []
+    for _, pairs in groupby(enumerate(positions), lambda pair: pair[1] - pair[0]):
+        run = [position for _, position in pairs]
+        items += [f"{run[0]}:{run[-1] + 1}"] if len(run) > 3 else map(str, run)
+    return f"[{', '.join(items)}]"

@@ -1,0 +1,57 @@
+"""The verdict for a claim that is out of reach: who gave up, where, and what to try."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+from qtypes._checker.job import Job, Problem
+from qtypes._checker.verdict import Verdict
+from qtypes._checker.wording import headline
+from qtypes._engine.goal import Claim, GaveUp
+from qtypes._engine.ladder import Stuck
+from qtypes._ir.budget import Budget
+from qtypes._ir.diagnostic import Diagnostic, locate, plural
+from qtypes._ir.trace import Trace
+
+_SMALLER = "check a smaller instance, fix more of the input, or claim less at a time"
+
+
+def stuck(problem: Problem, left_open: Mapping[Claim, GaveUp]) -> Verdict:
+    claim, first = next(iter(left_open.items()))
+    obligation = problem.obligations.get(claim)
+    own_site = obligation.site if obligation else problem.trace.site
+    site = first.site or own_site
+    notes = [f"the obligation is at {locate(own_site)}"] if obligation and site != own_site else []
+    for name, each in first.reasons.items() if isinstance(first, Stuck) else ():
+        if each.reason != first.reason:
+            place = f" ({locate(each.site)})" if each.site else ""
+            notes.append(f"{name} gave up: {each.reason}{place}")
+    if len(left_open) > 1:
+        notes.append(f"{plural(len(left_open) - 1, 'more claim')} left open")
+    is_opaque = "opaque" in first.reason
+    diagnostic = Diagnostic(
+        "unknown",
+        headline(problem.trace, problem.job, obligation, is_refuted=False),
+        site,
+        f"stabilizers lose precision here: {first.reason}" if first.site else first.reason,
+        tuple(notes),
+        "give the gate a definition, or a type that says more" if is_opaque else _SMALLER,
+        kind=obligation.kind if obligation else "type",
+    )
+    return Verdict("unknown", [diagnostic])
+
+
+def out_of_time(trace: Trace, job: Job, budget: Budget) -> Verdict:
+    doing = f", in {budget.activity}" if budget.activity else ""
+    return _unknown(trace, job, f"time ran out{doing}", f"give a longer `timeout`, or {_SMALLER}")
+
+
+def too_hard(trace: Trace, job: Job, reason: str) -> Verdict:
+    help = "mention every qubit in the input's product, or use fewer `or`s and quantifiers"
+    return _unknown(trace, job, reason, help)
+
+
+def _unknown(trace: Trace, job: Job, reason: str, help: str) -> Verdict:
+    message = headline(trace, job, None, is_refuted=False)
+    diagnostic = Diagnostic("unknown", message, trace.site, reason, help=help, kind="type")
+    return Verdict("unknown", [diagnostic])

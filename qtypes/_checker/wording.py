@@ -1,0 +1,77 @@
+"""How messages name a program's claims, qubits and bits."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterable, Mapping, Sequence
+
+from qtypes._checker.job import Job
+from qtypes._ir.diagnostic import locate, shorten
+from qtypes._ir.source import Site
+from qtypes._ir.trace import Ensure, Measure, Trace, walk
+
+_ITEMS_SHOWN = 6
+
+
+def headline(trace: Trace, job: Job, obligation: Ensure | None, is_refuted: bool) -> str:
+    if obligation is None:
+        if job.after is None:
+            return f"the obligations of {trace.name}"
+        return f"{trace.name} : {shorten(str(job), 160)}"
+    qubits = listed([trace.qubit_names[wire] for wire in obligation.qubits])
+    if obligation.kind == "ensure":
+        return f"{trace.name} ensures {shorten(obligation.state)}"
+    if obligation.kind == "requires":
+        return f"{obligation.callee} requires {shorten(obligation.state)}"
+    verb = "does" if is_refuted else "may"
+    if obligation.kind == "ancilla":
+        return f"{trace.name} {verb} not give its ancilla {qubits} back in |0>"
+    return f"{trace.name} {'drops' if is_refuted else 'may drop'} {qubits} while entangled"
+
+
+def listed(items: Sequence[str], last: str = ", ") -> str:
+    """`last` goes before the last item; a long list is cut short."""
+    if len(items) > _ITEMS_SHOWN:
+        hidden = len(items) - _ITEMS_SHOWN + 1
+        return f"{', '.join(items[: _ITEMS_SHOWN - 1])} and {hidden:,} more"
+    return last.join(filter(None, (", ".join(items[:-1]), *items[-1:])))
+
+
+def line_of(site: Site, near: Site | None) -> str:
+    """Only the line, if the file is the one that the reader is already in."""
+    is_near = near is not None and site.source.name == near.source.name
+    return f"line {site.line}" if is_near and site.line else locate(site)
+
+
+class BitNames:
+    """Gives each bit one name of its own: the user's, or else `m`, `m2`, as they are first met."""
+
+    def __init__(self, trace: Trace, variables: Mapping[int, str]) -> None:
+        self._trace = trace
+        self._given = {**dict(enumerate(trace.bit_names)), **variables}
+        self._reserved = {*self._given.values(), *trace.qubit_names}
+        self._names: dict[int, str] = {}
+        self._used: set[str] = set()
+        self.measurements = {op.bit: op for op in walk(trace.ops) if isinstance(op, Measure)}
+
+    def __call__(self, bit: int) -> str:
+        if bit not in self._names:
+            name = self._given.get(bit)
+            if not name or name in self._used:
+                stem = f"{name}_" if name else "m"
+                numbered = (f"{stem}{count}" for count in itertools.count(2))
+                options = numbered if name else itertools.chain(["m"], numbered)
+                name = next(n for n in options if n not in self._reserved and n not in self._used)
+            self._names[bit] = name
+            self._used.add(name)
+        return self._names[bit]
+
+    def definitions(self, bits: Iterable[int], near: Site | None) -> list[str]:
+        """For each outcome: `m is measure(msg), line 17`."""
+        found = []
+        for op in (self.measurements[bit] for bit in sorted(bits) if bit in self.measurements):
+            operands = listed([self._trace.qubit_names[wire] for wire in op.qubits])
+            basis = "" if op.letters == "Z" else f', pauli="{shorten(op.letters, 20)}"'
+            place = f", {line_of(op.site, near)}" if op.site.line else ""
+            found.append(f"{self(op.bit)} is measure({operands}{basis}){place}")
+        return found

@@ -1,0 +1,191 @@
+"""Adds to what stabilizers found about a state what the provers beyond Clifford can find."""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+import time
+from collections.abc import Sequence
+
+from qtypes._engine.goal import Claim, Goal, Witness
+from qtypes._engine.ladder import decide
+from qtypes._engine.slicing import entangling, light_cone, sliced
+from qtypes._engine.stabilizer.case import Case
+from qtypes._engine.stabilizer.summary import Summary, final_cases, value_in
+from qtypes._ir.bits import ZERO, BitExpr, bit, constant, evaluate
+from qtypes._ir.budget import Budget, OutOfTime
+from qtypes._ir.formula import Condition, Eigen, Formula, Split, Start
+from qtypes._ir.pauli import Operator, Pauli, mask_of, ones
+from qtypes._logic.sat import constants
+from qtypes._types.words import Stabilizers, extend_basis
+
+_CONFLICTS = 20_000
+_MOST_GUESSES = 64
+_SECONDS_TO_GUESS = 2.0
+
+
+def refined(summary: Summary, goal: Goal, cases: Sequence[Case]) -> Summary:
+    """`cases` are those at the end of the goal. When time runs out, this keeps what it has."""
+    refiner = _Refiner(summary, goal, cases)
+    with contextlib.suppress(OutOfTime):
+        if any(case.loss for case in cases):
+            refiner.pin_basis_states()
+            refiner.describe_small_parts()
+            refiner.guess_what_is_kept()
+        refiner.settle_constants()
+    return summary
+
+
+class _Refiner:
+    def __init__(self, summary: Summary, goal: Goal, cases: Sequence[Case]) -> None:
+        self._summary, self._goal, self._cases = summary, goal, cases
+        self._budget = cases[0].resources.budget
+
+    def pin_basis_states(self) -> None:
+        from qtypes._engine.path_sums import basis_values
+
+        summary = self._summary
+        wires = {wire for part in summary.parts for wire in part}
+        values = basis_values(self._goal, self._budget)
+        found = {w: value_in(self._cases, value) for w, value in values.items() if w in wires}
+        self._learn([(Pauli(0, 1 << wire), value) for wire, value in found.items()])
+        self._cut([(wire,) for wire in found])
+        summary.lost -= found.keys()
+
+    def describe_small_parts(self) -> None:
+        from qtypes._engine.dense import describe
+
+        summary = self._summary
+        meeting = entangling(self._goal, self._budget)
+        for wires in meeting.groups(wire for part in summary.parts for wire in part):
+            if summary.lost.isdisjoint(wires):
+                continue
+            piece = sliced(self._with(Condition((Split(tuple(zip(wires))),))), self._budget)
+            description = describe(piece, wires, self._budget)
+            if description is None:
+                continue
+            self._cut(description.parts)
+            known = dict(summary.eigens)
+            found = []
+            for operator, sign in description.eigens:
+                unknown = known.get(operator, self._cases[0].resources.new_bit())
+                found.append((operator, unknown if sign is None else value_in(self._cases, sign)))
+            self._learn(found)
+            summary.lost -= set(wires)
+
+    def guess_what_is_kept(self) -> None:
+        """Programs often give qubits back as they came, as an oracle does its target."""
+        summary, start = self._summary, self._goal.start
+        budget = Budget(min(self._budget.deadline, time.monotonic() + _SECONDS_TO_GUESS))
+
+        def holds(formula: Formula) -> bool:
+            with contextlib.suppress(OutOfTime):
+                return not decide(self._with(formula), budget)
+            return False
+
+        lost = mask_of(summary.lost)
+        for eigen in [e for e in start.eigens if not e.operator.support & ~lost][:_MOST_GUESSES]:
+            if isinstance(eigen.operator, Pauli) and holds(Condition((eigen,))):
+                self._learn([(eigen.operator, eigen.sign)])
+                if eigen.operator.support.bit_count() == 1:
+                    self._cut([tuple(ones(eigen.operator.support))])
+        for factor in [f for f in start.factors if summary.lost.issuperset(f)][:_MOST_GUESSES]:
+            rest = tuple(wire for part in summary.parts for wire in part if wire not in factor)
+            if factor not in summary.parts and holds(Condition((Split((factor, rest)),))):
+                self._cut([factor])
+
+    def settle_constants(self) -> None:
+        eigens = self._summary.eigens
+        hard = [index for index, (_, sign) in enumerate(eigens) if not sign.is_parity]
+        signs = [eigens[index][1] for index in hard]
+        admits = self._cases[0].admits
+        for place, value in (
+            constants(signs, admits, self._budget, _CONFLICTS).items() if hard else ()
+        ):
+            eigens[hard[place]] = eigens[hard[place]][0], constant(value)
+
+    def _with(self, formula: Formula) -> Goal:
+        return dataclasses.replace(self._goal, ops=[*self._goal.ops, Claim(formula)])
+
+    def _learn(self, eigens: Sequence[tuple[Operator, BitExpr]]) -> None:
+        """The new words come first, and the old ones stay where they add something."""
+        basis: dict[int, Pauli] = {}
+        self._summary.eigens = [
+            (operator, sign)
+            for operator, sign in (*eigens, *self._summary.eigens)
+            if not isinstance(operator, Pauli) or extend_basis(basis, operator)
+        ]
+        self._tidy()
+
+    def _cut(self, groups: Sequence[Sequence[int]]) -> None:
+        """Each group is separable from all the other wires."""
+        group_of = {wire: number for number, group in enumerate(groups) for wire in group}
+        parts: dict[tuple[int, int | None], list[int]] = {}
+        for number, part in enumerate(self._summary.parts):
+            for wire in part:
+                parts.setdefault((number, group_of.get(wire)), []).append(wire)
+        order = {wire: index for index, wire in enumerate(self._summary.wires)}
+        self._summary.parts = sorted(map(tuple, parts.values()), key=lambda part: order[part[0]])
+        self._tidy()
+
+    def _tidy(self) -> None:
+        """Keeps each word within one part, where a word that crosses parts can be split."""
+        summary = self._summary
+        mask_at = {wire: mask_of(part) for part in summary.parts for wire in part}
+
+        def crosses(operator: Operator) -> bool:
+            return bool(operator.support & ~mask_at[operator.support.bit_length() - 1])
+
+        if not any(crosses(operator) for operator, _ in summary.eigens):
+            return
+        group = Stabilizers()
+        for operator, sign in summary.eigens:
+            if isinstance(operator, Pauli):
+                group.add(operator, sign)
+        words = [(word, group.sign_of(word)) for word in group.reduced_words(self._budget)]
+        sums = [eigen for eigen in summary.eigens if not isinstance(eigen[0], Pauli)]
+        kept = [(word, sign) for word, sign in words if sign is not None]
+        summary.eigens = [eigen for eigen in (*kept, *sums) if not crosses(eigen[0])]
+
+
+def held_on_basis_inputs(
+    goal: Goal, wire: int, budget: Budget
+) -> tuple[BitExpr | None, dict[int, int]]:
+    """The basis state of a wire at the end, when each free input is in one; and whose bit is whose."""
+    fixed = {wire for eigen in goal.start.eigens for wire in ones(eigen.operator.support)}
+    free = [wire for factor in goal.start.factors for wire in factor if wire not in fixed]
+    wire_of = dict(enumerate(free, goal.bits))
+    eigens = (*goal.start.eigens, *(Eigen(Pauli(0, 1 << w), bit(n)) for n, w in wire_of.items()))
+    start = Start(goal.start.factors, eigens, goal.start.admits)
+    goal = dataclasses.replace(goal, start=start, bits=goal.bits + len(free))
+    return _basis_states(goal, [wire], budget).get(wire), wire_of
+
+
+def held_in_run(
+    goal: Goal, witness: Witness, wires: Sequence[int], budget: Budget
+) -> list[int] | None:
+    """The bits on some wires at the end of one run, if they are in a basis state."""
+    if witness.vectors:
+        return None
+    eigens = tuple(Eigen(word, constant(negative)) for word, negative in witness.words)
+    inputs = sorted({wire for eigen in eigens for wire in ones(eigen.operator.support)})
+    found = _basis_states(
+        dataclasses.replace(goal, start=Start((tuple(inputs),), eigens)), wires, budget
+    )
+    if not all(wire in found for wire in wires):
+        return None
+    return [evaluate(found[w], lambda number: int(witness.bits.get(number, 0)), 1) for w in wires]
+
+
+def _basis_states(goal: Goal, wires: Sequence[int], budget: Budget) -> dict[int, BitExpr]:
+    probe = Claim(Condition(tuple(Eigen(Pauli(0, 1 << wire), ZERO) for wire in wires)))
+    ops = [*(op for op in goal.ops if not isinstance(op, Claim)), probe]
+    cone = light_cone(dataclasses.replace(goal, ops=ops), budget)
+    cone = dataclasses.replace(cone, ops=cone.ops[:-1])
+    cases = final_cases(cone, budget)
+    signs = {wire: cases[0].tableau.sign([(wire, "Z")]) for wire in wires}
+    if len(cases) == 1 and None not in signs.values():
+        return {wire: sign for wire, sign in signs.items() if sign is not None}
+    from qtypes._engine.path_sums import basis_values
+
+    return basis_values(cone, budget)

@@ -1,0 +1,78 @@
+"""What all the cases agree on: the raw material of an inferred type."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from qtypes._engine.goal import Goal
+from qtypes._engine.stabilizer import FEW_CASES
+from qtypes._engine.stabilizer.case import Case, Resources
+from qtypes._engine.stabilizer.execution import execute
+from qtypes._engine.stabilizer.structure import Words, possibly_entangled
+from qtypes._ir.bits import BitExpr, all_of, parity
+from qtypes._ir.budget import Budget
+from qtypes._ir.partition import Partition
+from qtypes._ir.pauli import Operator, Pauli, ones
+
+
+@dataclass
+class Summary:
+    """True of every run. Signs are over the variables and the random outcomes."""
+
+    wires: Sequence[int]
+    parts: list[tuple[int, ...]]  # a partition of the wires, across which the state is a product
+    eigens: list[tuple[Operator, BitExpr]]  # each within one part
+    lost: set[int]  # the wires about which more may be true
+
+
+def final_cases(goal: Goal, budget: Budget) -> list[Case]:
+    for splits in (0, FEW_CASES - 1):
+        resources = Resources(budget, goal.bits, splits)
+        cases = [Case(goal, resources)]
+        list(execute(goal.ops, cases))
+        if not resources.wanted_split:
+            break
+    return cases
+
+
+def summarize(cases: Sequence[Case], wires: Sequence[int]) -> Summary:
+    budget = cases[0].resources.budget
+    together, lost = Partition(), set[int]()
+    for case in cases:
+        tableau = case.tableau
+        partition = possibly_entangled(tableau, case.references, budget)
+        for part in partition.groups(wires):
+            together.join(part)
+        roots = {partition.find(tableau.spare + slot) for slot in ones(tableau.lost)}
+        lost.update(wire for wire in wires if partition.find(wire) in roots)
+    words = _short(Words([case.tableau for case in cases], wires, budget).reduced)
+    eigens: list[tuple[Operator, BitExpr]] = [(word, sign_in(cases, word)) for word in words]
+    return Summary(wires, together.groups(wires), eigens, lost)
+
+
+def sign_in(cases: Sequence[Case], word: Pauli) -> BitExpr:
+    """The word must have a known sign in each case."""
+    cases[0].resources.budget.tick()
+    signs = [case.tableau.sign(word.letters()) for case in cases]
+    return _by_case(cases, [sign for sign in signs if sign is not None])
+
+
+def value_in(cases: Sequence[Case], expr: BitExpr) -> BitExpr:
+    return _by_case(cases, [case.resolve(expr) for case in cases])
+
+
+def _by_case(cases: Sequence[Case], values: Sequence[BitExpr]) -> BitExpr:
+    pairs = zip(cases, values, strict=True)
+    return values[0] ^ parity(all_of((*case.path, value ^ values[0])) for case, value in pairs)
+
+
+def _short(words: Sequence[Pauli]) -> list[Pauli]:
+    """Prefers a chain of neighbours, `ZZI & IZZ`, to a star, `ZZI & ZIZ`."""
+    shorter = list(words[:1])
+    for before, word in zip(words, words[1:]):
+        product = Pauli(before.x ^ word.x, before.z ^ word.z)
+        is_alike = bool(before.x) == bool(word.x) == bool(product.x)
+        is_better = is_alike and product.support.bit_count() <= word.support.bit_count()
+        shorter.append(product if is_better else word)
+    return shorter
