@@ -43,7 +43,7 @@ def input_phrases(trace: Trace, witness: Witness) -> list[str]:
     for wires, vector in witness.vectors:
         kets.update(dict.fromkeys(wires, ""))
         others.append(f"{_subject(trace, wires)} = {_amplitudes(vector, len(wires))}")
-    phrases = []
+    phrases: list[str] = []
     registers = {name: wires_in(value) for name, value in trace.parameters.items()}
     for name, register in registers.items():
         if name.isidentifier():
@@ -152,7 +152,7 @@ def _array(
             assert isinstance(word, Pauli)
             vector = vector + operator_times([(-1 if negative else 1, word)], wires, vector)
         parts.append((tuple(wires), vector / np.linalg.norm(vector)))
-    state = np.ones(1, dtype=np.complex128)
+    state: Any = np.ones(1, dtype=np.complex128)
     for _, vector in parts:
         state = np.kron(state, vector.ravel())
     order = [wire for wires, _ in parts for wire in wires]

@@ -55,7 +55,7 @@ def _arrows(
     outcomes: Mapping[int, str],
     budget: Budget,
 ) -> Iterator[tuple[Pauli, str]]:
-    """Each input has a reference, and a word on those says what the same word on the inputs does."""
+    """Each input has a reference, and a word on those stands for the same one on the inputs."""
     cases = final_cases(goal, budget)
     (references,) = cases[0].references
     reference_of = dict(zip(sorted(trace.inputs), references))
@@ -96,8 +96,11 @@ def _arrows(
 def _as_sum(goal: Goal, word: Pauli, outputs: _Side, budget: Budget) -> str | None:
     from qtypes._engine.pauli_sums import image
 
+    gates = [op for op in goal.ops if isinstance(op, Apply)]
+    if len(gates) < len(goal.ops):
+        return None
     try:
-        found = image(goal.ops, word, _TERMS_SHOWN, budget)
+        found = image(gates, word, _TERMS_SHOWN, budget)
     except OutOfTime:
         return None
     if found is None or found.support & ~mask_of(outputs.wires):

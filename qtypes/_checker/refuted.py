@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from qtypes._checker.counterexample import as_init, input_phrases, number_in, state_phrases
 from qtypes._checker.cure import corrections
 from qtypes._checker.job import Problem
-from qtypes._checker.state_text import signed_text
+from qtypes._checker.state_text import EITHER, signed_text
 from qtypes._checker.verdict import Counterexample, Verdict
 from qtypes._checker.wording import BitNames, headline, line_of, listed
 from qtypes._engine.goal import Claim, Goal, Refutation
@@ -148,10 +148,9 @@ class _Explanation:
         sign = self.refutation.sign
         text = None if sign is None else self._show(sign)
         if sign is not None and text is not None:
-            found = f"|{text}>" if word == "Z" else signed_text(word, text)
             definitions = self.names.definitions(support(sign), self.site)[:3]
             where = f", where {'; '.join(definitions)}" if definitions else ""
-            return f"{subject} {verb} {found}{where}"
+            return f"{subject} {verb} {_claimed(word, text)}{where}"
         if word == "Z" and (held := self._held_on_basis_inputs()):
             return f"{subject} {verb} |{held}>"
         if isinstance(broken, Read):
@@ -159,7 +158,7 @@ class _Explanation:
         wanted = self._show(broken.sign)
         if broken.origin and (wanted is None or len(broken.origin.register) > 1):
             return f"{subject} {negation} {shorten(broken.origin.text, 60)} says"
-        return f"{subject} {negation} {f'|{wanted}>' if word == 'Z' else signed_text(word, wanted or '+-')}"
+        return f"{subject} {negation} {_claimed(word, wanted or EITHER)}"
 
     def _held_on_basis_inputs(self) -> str | None:
         """What the wire holds, with each free input qubit's name for its value."""
@@ -252,6 +251,10 @@ class _Explanation:
                 name = stem if is_whole else f"{first[0]} to {last[0]}"
                 return f"{name} = {shorten(str(found), 50)}, not {shorten(str(wanted), 50)}"
         return None
+
+
+def _claimed(word: str, sign: str) -> str:
+    return f"|{sign}>" if word == "Z" and sign != EITHER else signed_text(word, sign)
 
 
 def _keeps_basis_states(op: Apply) -> bool:

@@ -16,10 +16,8 @@ from qtypes._ir.bits import ZERO, BitExpr, bit, constant, evaluate
 from qtypes._ir.budget import Budget, OutOfTime
 from qtypes._ir.formula import Condition, Eigen, Formula, Split, Start
 from qtypes._ir.pauli import Operator, Pauli, mask_of, ones
-from qtypes._logic.sat import constants
 from qtypes._types.words import Stabilizers, extend_basis
 
-_CONFLICTS = 20_000
 _MOST_GUESSES = 64
 _SECONDS_TO_GUESS = 2.0
 
@@ -28,11 +26,11 @@ def refined(summary: Summary, goal: Goal, cases: Sequence[Case]) -> Summary:
     """`cases` are those at the end of the goal. When time runs out, this keeps what it has."""
     refiner = _Refiner(summary, goal, cases)
     with contextlib.suppress(OutOfTime):
-        if any(case.loss for case in cases):
+        # A sign with products in it may be a constant in disguise.
+        if any(case.loss for case in cases) or not all(s.is_parity for _, s in summary.eigens):
             refiner.pin_basis_states()
             refiner.describe_small_parts()
             refiner.guess_what_is_kept()
-        refiner.settle_constants()
     return summary
 
 
@@ -94,16 +92,6 @@ class _Refiner:
             if factor not in summary.parts and holds(Condition((Split((factor, rest)),))):
                 self._cut([factor])
 
-    def settle_constants(self) -> None:
-        eigens = self._summary.eigens
-        hard = [index for index, (_, sign) in enumerate(eigens) if not sign.is_parity]
-        signs = [eigens[index][1] for index in hard]
-        admits = self._cases[0].admits
-        for place, value in (
-            constants(signs, admits, self._budget, _CONFLICTS).items() if hard else ()
-        ):
-            eigens[hard[place]] = eigens[hard[place]][0], constant(value)
-
     def _with(self, formula: Formula) -> Goal:
         return dataclasses.replace(self._goal, ops=[*self._goal.ops, Claim(formula)])
 
@@ -151,7 +139,7 @@ class _Refiner:
 def held_on_basis_inputs(
     goal: Goal, wire: int, budget: Budget
 ) -> tuple[BitExpr | None, dict[int, int]]:
-    """The basis state of a wire at the end, when each free input is in one; and whose bit is whose."""
+    """A wire's last value when each free input holds a bit, and the input that holds each bit."""
     fixed = {wire for eigen in goal.start.eigens for wire in ones(eigen.operator.support)}
     free = [wire for factor in goal.start.factors for wire in factor if wire not in fixed]
     wire_of = dict(enumerate(free, goal.bits))

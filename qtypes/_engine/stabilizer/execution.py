@@ -1,4 +1,4 @@
-"""Takes the cases through a program: exactly where it is Clifford, and losing a little where not."""
+"""Takes the cases through a program: exactly where it is Clifford, with a loss where not."""
 
 from __future__ import annotations
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 from qtypes._engine.goal import Goal
 from qtypes._engine.stabilizer import FEW_CASES
@@ -70,7 +71,7 @@ def _by_case(cases: Sequence[Case], values: Sequence[BitExpr]) -> BitExpr:
 def _short(words: Sequence[Pauli]) -> list[Pauli]:
     """Prefers a chain of neighbours, `ZZI & IZZ`, to a star, `ZZI & ZIZ`."""
     shorter = list(words[:1])
-    for before, word in zip(words, words[1:]):
+    for before, word in pairwise(words):
         product = Pauli(before.x ^ word.x, before.z ^ word.z)
         is_alike = bool(before.x) == bool(word.x) == bool(product.x)
         is_better = is_alike and product.support.bit_count() <= word.support.bit_count()
