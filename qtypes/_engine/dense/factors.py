@@ -17,11 +17,13 @@ def finest_product(tensor: Tensor, tolerance: float, budget: Budget) -> tuple[Bl
     The axes come in one by one, with the rest held at the largest entry. A slice of a product is
     a product, so each factor found so far either still splits off or joins the new axis.
     """
-    peak = np.unravel_index(np.abs(tensor).argmax(), tensor.shape)
+    flat = tensor.ravel()
+    peak = int(np.abs(flat).argmax())
     factors: Blocks = []
     weakest = math.inf
     for axis in range(tensor.ndim):
-        piece = np.ascontiguousarray(tensor[(..., *peak[axis + 1 :])])
+        piece = flat.reshape(*tensor.shape[: axis + 1], -1)
+        piece = np.ascontiguousarray(piece[..., peak % piece.shape[-1]])
         apart, joined = [], [axis]
         for factor in factors:
             budget.tick()

@@ -178,7 +178,8 @@ class Search:
             if math.prod(dimensions) * max(len(side.matrix), len(target.matrix)) > _LARGEST_FAMILY:
                 continue
             order = [axis for block in blocks for axis in block]
-            states = reduce(np.kron, spans).reshape(*(side.shape[axis] for axis in order), -1)
+            states = reduce(lambda a, b: np.kron(a, b).astype(np.complex128), spans)
+            states = states.reshape(*(side.shape[axis] for axis in order), -1)
             states = states.transpose(*np.argsort(order), -1).reshape(len(side.matrix), -1)
             if index != wanted:
                 inputs, _, rank, _ = np.linalg.lstsq(tensor.reshape(-1, size), states, rcond=1e-4)

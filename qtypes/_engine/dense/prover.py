@@ -65,7 +65,7 @@ def _prove(problem: Problem, simulation: Simulation) -> Answer:
         for claim, (_, high) in _survey(problem, simulation, cases).items():
             doubt = np.sqrt(high) + np.sqrt(simulation.dropped) + problem.judge.rounding
             for index in np.flatnonzero(doubt >= problem.goal.atol):
-                answer = _settle(problem, claim, cases.take([index]))
+                answer = _settle(problem, claim, cases.take([int(index)]))
                 if isinstance(answer, Refutation):
                     return answer
                 if answer is not None:
@@ -182,7 +182,7 @@ def _refute(problem: Problem, simulation: Simulation, cases: Cases) -> Refutatio
         return _refute_on(problem, problem.goal.claims[0], cases)
     for claim, (low, _) in _survey(problem, simulation, cases).items():
         enough = low >= max(_threshold(problem), _LIKELY_ENOUGH * low.max())
-        if enough.any() and (found := _refute_on(problem, claim, cases.take([enough.argmax()]))):
+        if enough.any() and (found := _refute_on(problem, claim, cases.take([int(enough.argmax())]))):
             return found
     return None
 

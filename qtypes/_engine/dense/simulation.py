@@ -134,8 +134,8 @@ class Simulation:
         lost = weights(leftover)
         if (lost <= _NEGLIGIBLE * weights(rest)).all():
             # Amplitudes add up here, since the parts left out need not be orthogonal.
-            lost = np.bincount(runs.cases, lost, len(self.dropped))
-            self.dropped = (np.sqrt(self.dropped) + np.sqrt(lost)) ** 2
+            by_case = np.bincount(runs.cases, lost, len(self.dropped))
+            self.dropped = (np.sqrt(self.dropped) + np.sqrt(by_case)) ** 2
             runs.tensor = rest
             del runs.parties[axis - 1]
         else:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import TypeAlias
+from typing import TypeAlias, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -65,7 +65,7 @@ def word_times(letters: Sequence[tuple[int, str]], tensor: Tensor) -> Tensor:
     image: Tensor = tensor[tuple(where)] * 1j ** (sum(letter == "Y" for _, letter in letters) % 4)
     for axis, letter in letters:
         if letter != "X":
-            image[(*[slice(None)] * axis, int(letter == "Z"))] *= -1
+            image.swapaxes(0, axis)[int(letter == "Z")] *= -1
     return image
 
 
@@ -84,7 +84,7 @@ def null_space(matrix: Tensor, tolerance: float) -> Tensor:
     """Orthonormal columns that the matrix shrinks to less than `tolerance`."""
     rows, columns = matrix.shape
     if rows > 2 * columns:
-        matrix = np.linalg.qr(matrix, mode="r")
+        matrix = narrowed(matrix.T).T
     _, sizes, right = np.linalg.svd(matrix, full_matrices=rows < columns)
     kernel: Tensor = right[np.count_nonzero(sizes > tolerance) :].conj().T
     return kernel
@@ -100,8 +100,7 @@ def narrowed(matrix: Tensor) -> Tensor:
     """Matrices with no more columns than rows, and the same product with their adjoints."""
     if matrix.shape[-1] <= matrix.shape[-2]:
         return matrix
-    factor: Tensor = np.linalg.qr(matrix.swapaxes(-1, -2), mode="r").swapaxes(-1, -2)
-    return factor
+    return cast("Tensor", np.linalg.qr(matrix.swapaxes(-1, -2), mode="r")).swapaxes(-1, -2)
 
 
 @lru_cache(64)

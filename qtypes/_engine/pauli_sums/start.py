@@ -127,8 +127,8 @@ class Stabilized:
                 < -1e-12
             ):
                 state |= 1 << last - 1
-        for last, (_, z, factor) in sorted(self._by_z.items()):
-            if factor.real * (-1) ** (z & state).bit_count() < 0:
+        for last, (_, z, sign) in sorted(self._by_z.items()):
+            if sign.real * (-1) ** (z & state).bit_count() < 0:
                 state |= 1 << last - 1
         return state
 
