@@ -118,7 +118,11 @@ class _Explanation:
     def _show(self, expr: BitExpr) -> str | None:
         if len(support(expr)) > _LONGEST_EXPRESSION:
             return None
-        text = bits.show(expr, self.names, _LONGEST_EXPRESSION)
+        # Terms are shown in the order of their numbers, and variables read best before outcomes.
+        shift = self.goal.bits
+        later = {n: bits.bit(n + shift) for n in support(expr) if n in self.names.measurements}
+        moved = bits.substitute(expr, later.get)
+        text = bits.show(moved, lambda number: self.names(number % shift), _LONGEST_EXPRESSION)
         self.mentioned |= support(expr) if text else set()
         return text
 
