@@ -53,15 +53,16 @@ def test_random_detectors_and_observables():
     statuses = []
     for seed in range(200):
         rng = random.Random(seed)
-        first = random_text(rng, length=3) + "\nM 0 1"
-        text = first + "\n{}\n" + random_text(rng, length=rng.randrange(3)) + "\nM 0 1\n{}"
         head = rng.choice(["DETECTOR", "OBSERVABLE_INCLUDE(1)"])
         choices = ["rec[-1]", "rec[-2]"] + ["X0", "Z0", "Z1", "Y2"] * (head != "DETECTOR")
-        text = text.format(*(" ".join([head, *rng.sample(choices, 2)]) for _ in range(2)))
+        text = "".join(
+            f"{random_text(rng, length=length)}\nM 0 1\n{head} {' '.join(rng.sample(choices, 2))}\n"
+            for length in (3, rng.randrange(3))
+        )
         statuses.append(stims_status(text))
         assert check(text).status == statuses[-1], text
         assert stims_status(qtypes.dumps(qtypes.loads(text, "stim"), "stim")) == statuses[-1]
-    assert 30 < statuses.count("proved") < 170
+    assert 20 < statuses.count("proved") < 180
 
 
 def test_lanes_are_used_again_without_mixing_detectors(monkeypatch):

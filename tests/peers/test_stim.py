@@ -1,4 +1,5 @@
 import random
+import re
 import subprocess
 import sys
 
@@ -18,6 +19,9 @@ from tests.peers.reference import (
 stim = pytest.importorskip("stim")
 
 from tests.peers.stim_circuits import DATA, UNITARY, random_flows, random_text  # noqa: E402
+
+# Stim 1.16 gives these gates wrong angles, or uses names that its export never declares.
+EXPORTED_WRONGLY = re.compile(r"^(C_|H_(N|XY)|SQRT_Y_DAG|[MS]PP.*Y)|rec")
 
 
 def read(text):
@@ -67,7 +71,9 @@ def test_random_circuit_keeps_its_flows_in_and_out(seed):
 
 @pytest.mark.parametrize("seed", range(10))
 def test_random_circuit_through_stims_openqasm(seed):
-    text = random_text(random.Random(seed), length=6) + "\nM 0 1"
+    circuit = stim.Circuit(random_text(random.Random(seed), length=12)).flattened()
+    lines = [line for line in str(circuit).split("\n") if not EXPORTED_WRONGLY.search(line)]
+    text = "\n".join([*lines, "M 0 1"])
     loaded = qtypes.loads(stim.Circuit(text).to_qasm(open_qasm_version=3))
     assert qtypes.distribution(loaded) == pytest.approx(distribution_of(trace_of(read(text))))
 
@@ -87,7 +93,7 @@ def test_flows_that_name_observables_and_records():
         ("x[a # tag] 0 # comment\n\tmz[b](0)\t0", "1"),
         ("REPEAT[tag] 3 { X 0\nM 0\n} M !0", "1010"),
         ("MPP X0*X0 X0 * Z0*X0*Z0 !z1*Z0", "011"),
-        ("X 0\nHERALDED_ERASE(0) 0\nHERALDED_PAULI_CHANNEL_1(0, 0, 0, 0) 0\nMPAD 1 0", "0010"),
+        ("X 0\nHERALDED_ERASE(0) 0\nHERALDED_PAULI_CHANNEL_1(0, 0, 0, 0) 1\nMPAD 1 0", "0010"),
         ("MPAD 1 0\nCX rec[-2] 0 rec[-1] 1 0 2\nCZ rec[-1] rec[-2]\nM 0 1 2", "10101"),
         ("QUBIT_COORDS(1, -2.5e1) 4\nSHIFT_COORDS(1,)\nTICK\nM 0", "0"),
     ],
