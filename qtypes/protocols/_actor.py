@@ -1,0 +1,303 @@
+"""One process's coroutine, and the recorder that its gates write to."""
+
+from __future__ import annotations
+
+import contextlib
+import inspect
+from collections.abc import Callable, Coroutine, Iterator, Sequence
+from dataclasses import dataclass, field
+from types import FrameType
+from typing import Any, NamedTuple
+
+from qtypes._dsl.calling import admit
+from qtypes._dsl.definition import Definition
+from qtypes._dsl.handles import Bit, Qbit, describe, mention
+from qtypes._dsl.naming import labelled
+from qtypes._dsl.recorder import Mark, Outcome, Recorder
+from qtypes._dsl.sites import FrameLocator, source_of
+from qtypes._ir import bits
+from qtypes._ir.bits import BitExpr
+from qtypes._ir.diagnostic import locate
+from qtypes._ir.errors import OwnershipError, UsageError
+from qtypes._ir.source import Site
+from qtypes._ir.trace import Op
+from qtypes.protocols._actions import Action, Chan, Choose, Parallel
+from qtypes.protocols._packing import Packer, Shelf, unpack
+from qtypes.protocols._process import Call, as_call
+from qtypes.protocols._requests import Packet, Reply, Request, Spawn, Talk
+
+# The places, among the handles that an actor has made, of its qubits, bits and channels.
+Serials = tuple[tuple[int, ...], tuple[int, ...], tuple[int, ...]]
+# Asked for the side to take at a branch on a bit, or at a choice between so many values.
+Guide = Callable[[BitExpr | Sequence[object], Site], int]
+
+
+class Launch(NamedTuple):
+    definition: Definition
+    values: dict[str, Any]
+    is_server: bool
+    site: Site
+
+
+@dataclass
+class Stage:
+    """What all the actors of one system share."""
+
+    locator: FrameLocator
+    lists: Recorder  # of the callees, arguments and warnings that any actor meets
+    shelf: Shelf = field(default_factory=Shelf)
+    packets: dict[object, Packet] = field(default_factory=dict)
+
+
+class Actor(Recorder):
+    """Between pauses it records as any program does; at each, its handles are renumbered."""
+
+    def __init__(self, stage: Stage, name: str) -> None:
+        super().__init__(stage.locator)
+        self.stage, self.name = stage, name
+        shared = stage.lists
+        self.callees, self.arguments = shared.callees, shared.arguments
+        self.noted, self.warnings = shared.noted, shared.warnings
+        self.made: list[Any] = []  # every handle, in order
+        self.serials: dict[int, int] = {}
+        self.channels: list[Chan[Any]] = []
+        self.unawaited: dict[int, Action[Any]] = {}
+        self.guide: Guide
+        self.coroutine: Coroutine[Any, Any, Any] | None = None
+        self.frame: FrameType | None = None
+        self.action: Action[Any] | None = None  # None once it has returned `result`
+        self.result: object = None
+        self.calls: list[Launch] = []  # that the action makes
+        self._watched: dict[str, tuple[object, bytes]] = {}
+
+    def _register(self, handle: object) -> None:
+        self.serials[id(handle)] = len(self.made)
+        self.made.append(handle)
+
+    def qubit(self, wire: int, name: str, site: Site) -> Qbit:
+        self._register(handle := super().qubit(wire, name, site))
+        return handle
+
+    def bit(self, expr: BitExpr, site: Site) -> Bit:
+        self._register(handle := super().bit(expr, site))
+        return handle
+
+    def adopt(self, channel: Chan[Any]) -> None:
+        self._register(channel)
+        self.channels.append(channel)
+
+    def decide(self, condition: BitExpr, site: Site) -> bool:
+        if self.explorers:
+            return super().decide(condition, site)
+        return bool(self.guide(condition, site))
+
+    def pick(self, values: Sequence[object], site: Site) -> int:
+        if self.explorers or self.blocks:
+            raise UsageError(
+                "either() cannot be used in a @quantum program, a loop body or a `when` block",
+                site,
+                help="choose in the process itself, beforehand",
+            )
+        return self.guide(values, site) if len(values) > 1 else 0
+
+    def cut(self) -> list[Op]:
+        """Takes the operations so far. An open `when` is cut in two."""
+        blocks = [self.close_block() for _ in range(len(self.blocks))]
+        ops, self.ops = self.ops, []
+        for block in blocks[::-1]:
+            self.open_block(block.condition, block.site, block.first_wire)
+        return ops
+
+    def _unusable(self, qubit: object, site: Site, user: str) -> Exception:
+        if not isinstance(qubit, Qbit):
+            return super()._unusable(qubit, site, user)
+        for variables in [*self.locator.variables(), *(each.f_locals for each in self.frames())]:
+            named = (name for key, value in variables.items() for name in _names(key, value, qubit))
+            if name := next(named, ""):
+                qubit._name = name
+                break
+        if isinstance(qubit._owner, Actor) and qubit._owner.stage is self.stage:
+            return OwnershipError(
+                f"`{self.name}` uses {mention(qubit)}, which belongs to `{qubit._owner.name}`",
+                site,
+                notes=(f"`{qubit._owner.name}` got it at {locate(qubit._born)}",),
+                help="a qubit changes hands only as an argument, a message or a result",
+                focus=qubit._name,
+                kind="ownership",
+            )
+        if qubit._fate and qubit._fate[0].startswith(("was sent", "was handed")):
+            fate, where = qubit._fate
+            return OwnershipError(
+                f"`{self.name}` uses {mention(qubit)} after it {fate}",
+                site,
+                label=f"{user} needs it here",
+                notes=(f"{mention(qubit)} {fate} at {locate(where)}",),
+                help="a qubit has one owner: to have it back, receive it or take it as a result",
+                focus=qubit._name,
+                kind="ownership",
+            )
+        return super()._unusable(qubit, site, user)
+
+    def let_go(self, serials: Serials, site: Site) -> None:
+        """Discards the qubits that are not among these handles: nothing can reach them."""
+        kept = {self.made[serial] for serial in serials[0]}
+        self.discard([q for q in self.qubits if q._owner is self and q not in kept], site)
+
+    def renumber(self, serials: Serials) -> None:
+        """Makes these handles the slots, and forgets the others."""
+        qubits, held, self.channels = ([self.made[each] for each in kind] for kind in serials)
+        self.expire_bits(Mark(0, 0, 0, 0))
+        for wire, qubit in enumerate(qubits):
+            qubit._wire = wire
+        for number, handle in enumerate(held):
+            handle._expr, handle._owner = bits.bit(number), self
+        self.qubits, self._bit_handles, self.retired, self.ops = qubits, held, [], []
+        self.outcomes = [Outcome("", handle._born) for handle in held]
+
+    def _receive(self, packet: Packet | None, site: Site) -> Any:
+        if packet is None:
+            return None
+        held = [self.bit(bits.bit(self.allot_bit(site)), site) for _ in range(packet.bits)]
+        channels = []
+        for carried, name in zip(packet.channel_types, packet.channel_names):
+            channels.append(Chan[carried](name or "?"))  # type: ignore[valid-type]
+            channels[-1]._name = name
+        qubits = self.allot_wires(packet.qubits, site)
+        return unpack(packet.data, self.stage.shelf, qubits, held, channels)
+
+    def resume(self, request: Request, reply: Reply, partner: str) -> None:
+        """Runs to the next pause. `partner` is the process that takes a message."""
+        with self.stage.locator.session(), self.active():
+            value = self._answer(request, reply, partner)
+            assert self.coroutine is not None
+            try:
+                awaited = self.coroutine.send(value)
+            except StopIteration as stop:
+                self.action, self.result = None, stop.value
+            except Exception as error:
+                if clearer := self._explained(error):
+                    raise clearer from error
+                raise
+            else:
+                if not isinstance(awaited, Action):
+                    what = "something" if awaited is None else describe(awaited)
+                    raise _foreign_await(what, self.paused_at())
+                self.action = awaited
+            self.calls = list(self._launches())
+        if self.blocks:
+            raise UsageError(
+                "a process cannot wait inside a `when` block",
+                self.paused_at(),
+                help="branch with `if`, or move the `await` out of the block",
+            )
+
+    def _launches(self) -> Iterator[Launch]:
+        action = self.action
+        if not isinstance(action, (Call, Parallel)):
+            return
+        for branch in action.branches if isinstance(action, Parallel) else (action,):
+            site = getattr(branch, "site", action.site)
+            definition, values, is_server = as_call(branch, site)
+            values = dict(values)
+            admit(self, definition, values, site)
+            yield Launch(definition, values, is_server, site)
+
+    def _answer(self, request: Request, reply: Reply, partner: str) -> object:
+        action = self.action
+        values = [self._receive(packet, request.site) for packet in reply.packets]
+        if isinstance(request, Talk):
+            offer = request.offers[reply.offer]
+            for slot in offer.parcel.qubits if offer.parcel else ():
+                self.retire(self.qubits[slot], offer.site, f"was sent to `{partner}`")
+        elif isinstance(request, Spawn):
+            for child in request.children:
+                for slot in child.parcel.qubits:
+                    self.retire(self.qubits[slot], child.site, f"was handed to `{child.name}`")
+        else:
+            self._start(*values[0])
+            return None
+        if isinstance(action, Parallel):
+            return tuple(values)
+        value = values[0] if values else None
+        return (reply.offer, value) if isinstance(action, Choose) else value
+
+    def _start(self, definition: Definition, values: dict[str, Any], shared: list[str]) -> None:
+        for name, value in values.items():
+            for label, handle in labelled(name, value):
+                if isinstance(handle, Qbit):
+                    handle._name = label
+        function = inspect.unwrap(definition.function)
+        watched = dict(zip(function.__code__.co_freevars, function.__closure__ or ()))
+        watched.update({name: values[name] for name in shared})
+        self._watched = {name: (value, self._look(value)) for name, value in watched.items()}
+        args, kwargs = definition.spread(values)
+        self.coroutine = coroutine = definition.function(*args, **kwargs)
+        self.frame = coroutine.cr_frame
+
+    def _look(self, value: object) -> bytes:
+        return Packer(self.stage.shelf, self, blind=True).pack(value)
+
+    def check_sharing(self, site: Site) -> None:
+        for name, (value, before) in self._watched.items():
+            if self._look(value) != before:
+                raise UsageError(
+                    f"`{self.name}` changes `{name}`, which it shares with the code around it",
+                    site,
+                    help="processes share nothing, and are run many times, so each must be "
+                    "repeatable: return the value, or send it on a channel",
+                    kind="repeat",
+                )
+
+    def _explained(self, error: Exception) -> UsageError | None:
+        if self.unawaited and isinstance(error, (TypeError, AttributeError)):
+            return list(self.unawaited.values())[-1].forgotten()
+        text = str(error)
+        is_await = type(error) is TypeError and ("'await' expr" in text or "be awaited" in text)
+        if not is_await and not (type(error) is RuntimeError and "event loop" in text):
+            return None
+        frames, trace = [], error.__traceback__
+        while trace is not None:
+            frames.append((trace.tb_frame, trace.tb_lineno))
+            trace = trace.tb_next
+        what = f"something ({text})" if is_await else "something of asyncio's"
+        return _foreign_await(what, _innermost(frames))
+
+    def frames(self) -> Iterator[FrameType]:
+        """Of the process and the helpers that it is inside, outermost first."""
+        paused: Any = self.coroutine
+        while frame := getattr(paused, "cr_frame", None):
+            yield frame
+            paused = paused.cr_await
+
+    def paused_at(self) -> Site:
+        frames = [*self.frames()] or [self.frame]
+        return _innermost([(frame, frame.f_lineno) for frame in frames if frame])
+
+    def close(self) -> None:
+        """Ends the coroutine here, so that its `finally` blocks never run under another actor."""
+        if self.coroutine is not None and getattr(self.coroutine, "cr_frame", None):
+            self.guide = lambda *_: 0
+            with self.active(), contextlib.suppress(Exception):
+                self.coroutine.close()
+        self.made.clear()
+        self.coroutine = self.frame = None
+
+
+def _names(variable: str, value: object, qubit: Qbit) -> Iterator[str]:
+    return (name for name, handle in labelled(variable, value) if handle is qubit and name != "_")
+
+
+def _innermost(frames: Sequence[tuple[FrameType, int]]) -> Site:
+    users = [each for each in frames if "asyncio" not in each[0].f_globals.get("__name__", "")]
+    frame, line = users[-1]
+    return Site(source_of(frame.f_code.co_filename, frame.f_globals), line)
+
+
+def _foreign_await(what: str, site: Site) -> UsageError:
+    return UsageError(
+        f"a process awaits {what} that is not part of a protocol",
+        site,
+        help="it may await send(), recv(), choose(), parallel(), a process, or an async helper; "
+        "gates and programs are called without `await`",
+        kind="await",
+    )

@@ -1,0 +1,312 @@
+"""Each process on its own, as an automaton that is built as far as it is asked for.
+
+A coroutine cannot be copied, so a second way on from a pause is reached by running it again.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from qtypes._dsl.calling import admit, scope_of
+from qtypes._dsl.definition import Definition
+from qtypes._dsl.handles import Qbit
+from qtypes._dsl.merging import Split
+from qtypes._dsl.recorder import Mark, Outcome, Recorder
+from qtypes._dsl.sites import FrameLocator
+from qtypes._dsl.tracing import _input, needs_binding
+from qtypes._ir import limits
+from qtypes._ir.bits import BitExpr
+from qtypes._ir.budget import Budget
+from qtypes._ir.diagnostic import shorten
+from qtypes._ir.errors import QtypesError
+from qtypes._ir.source import NOWHERE, Site
+from qtypes._ir.trace import Op, Trace
+from qtypes.protocols._actor import Actor, Serials, Stage
+from qtypes.protocols._pausing import Filling, Pause, packed
+from qtypes.protocols._process import as_root
+from qtypes.protocols._repeatable import generator_state, refuse_outside_sources, unrepeatable
+from qtypes.protocols._requests import Begin, Done, Packet, Parcel, Reply, Request
+
+
+@dataclass(eq=False)
+class Place:
+    """A state in which a process waits. All that differs between two in it is in their slots."""
+
+    name: str
+    request: Request
+    reached_by: Stretch | None = None  # the first stretch that ended here
+    actor: Actor | None = None  # paused here, until it is needed
+    ways_on: dict[Reply, Stretch] = field(default_factory=dict)
+
+    def after(self, reply: Reply, partner: str = "") -> Stretch:
+        stretch = self.ways_on.get(reply)
+        if stretch is None:
+            stretch = self.ways_on[reply] = Stretch(self, reply, partner)
+        return stretch
+
+
+class Pick(NamedTuple):
+    """A call of `either`."""
+
+    labels: tuple[str, ...]
+    site: Site
+
+
+class Arrival(NamedTuple):
+    place: Place
+    filling: Filling
+    serials: Serials
+    key: Hashable
+
+
+@dataclass(eq=False)
+class Stretch:
+    """What a process does up to its next branch, choice, pause or error.
+
+    Its wires and bits are the slots of `start`, then those of the reply, then new ones.
+    """
+
+    start: Place
+    reply: Reply
+    partner: str
+    parent: Stretch | None = None
+    side: int = 0  # of the parent's branch or choice
+    ops: list[Op] = field(default_factory=list)
+    qubits: list[Qbit] = field(default_factory=list)  # those that it makes
+    outcomes: list[Outcome] = field(default_factory=list)
+    channels: int = 0  # how many there are at its end
+    end: Split | Pick | Arrival | Exception | None = None  # None until it has been run
+    sides: list[Stretch] = field(default_factory=list)
+
+    def lineage(self) -> list[Stretch]:
+        """The stretches from the last pause to this one."""
+        line = [self]
+        while line[-1].parent is not None:
+            line.append(line[-1].parent)
+        return line[::-1]
+
+
+class Automata:
+    """Of all the processes of one system. Close it, to end the coroutines."""
+
+    def __init__(self, definition: Definition, budget: Budget) -> None:
+        definition = as_root(definition)
+        if definition.unbound:
+            raise needs_binding(definition)
+        self.budget = budget
+        locator = FrameLocator(definition.site)
+        self.stage = Stage(locator, Recorder(locator))
+        self.names = {definition.name}
+        self._places: dict[Hashable, Place] = {}
+        self._beginnings: dict[str, Place] = {}
+        self._paused: list[Place] = []
+        self._latest: dict[Stretch, Stretch] = {}  # for each start, a stretch far from it
+        self._origins: dict[Place, Stretch] = {}
+        self._inspected: set[object] = set()
+        site = definition.site
+        maker = Actor(self.stage, definition.name)
+        with locator.session(), maker.active():
+            values = {each.name: _input(maker, definition, each) for each in definition.parameters}
+            inputs = admit(maker, definition, values, site)
+            self.header = Trace(
+                definition.name,
+                (),
+                [qubit._name for qubit in maker.qubits],
+                inputs,
+                inputs,
+                [outcome.name for outcome in maker.outcomes],
+                scope_of(definition, values),
+                site=site,
+            )
+            packet, slots = packed(maker, (definition, values, []), site)
+        nothing = Parcel(packed(maker, None, site)[0], (), (), ())
+        self.nothing = Place("", Done(nothing, site))  # where a process that returned None is
+        self._inspect(definition)
+        self.first = self.beginning(definition.name, packet, site)
+        self.first_qubits = tuple(qubit._wire for qubit in slots.qubits)
+        self.first_bits = tuple(each._expr for each in slots.bits)
+
+    def beginning(self, name: str, packet: Packet, site: Site) -> Stretch:
+        if name not in self._beginnings:
+            self._beginnings[name] = Place(name, Begin(site))
+            self.names.add(name)
+        return self._beginnings[name].after(Reply(0, (packet,)))
+
+    def _inspect(self, definition: Definition) -> None:
+        if (code := definition.function.__code__) not in self._inspected:
+            self._inspected.add(code)
+            refuse_outside_sources(definition)
+
+    def explored(self, stretch: Stretch) -> Stretch:
+        """The stretch, once its operations and its end are known."""
+        if stretch.end is None:
+            self.budget.tick()
+            place = stretch.start
+            actor, place.actor = place.actor or self._replayed(place), None
+            arrival = _Walk(self, actor, stretch).run()
+            if arrival is None or arrival.place.actor is not actor:
+                actor.close()
+        return stretch
+
+    def _replayed(self, place: Place) -> Actor:
+        history = []
+        while place.reached_by is not None:
+            history.append(place.reached_by)
+            place = place.reached_by.start
+        actor = Actor(self.stage, place.name)
+        try:
+            for stretch in reversed(history):
+                self.budget.tick()
+                _Walk(self, actor, stretch).run()
+        except BaseException:
+            actor.close()
+            raise
+        return actor
+
+    def arrive(self, actor: Actor, pause: Pause, stretch: Stretch) -> Arrival:
+        request, key = pause.request()
+        for launch in actor.calls:
+            self._inspect(launch.definition)
+        origin = self._origins.get(stretch.start) or stretch.lineage()[0]
+        self._latest[origin] = stretch
+        place = self._places.get(key) if key else None
+        if place is None:
+            place = self._places[key] = Place(actor.name, request, stretch)
+            self._origins[place] = origin
+            if actor.action:
+                place.actor = actor
+                self._paused.append(place)
+        return Arrival(place, pause.filling, pause.serials, key)
+
+    def verify(self) -> None:
+        """Runs each process once more along a way that it went, which must come out the same."""
+        for stretch in self._latest.values():
+            actor = self._replayed(stretch.start)
+            try:
+                _Walk(self, actor, stretch).run(compares_states=True)
+            finally:
+                actor.close()
+
+    def close(self) -> None:
+        for place in self._paused:
+            if place.actor:
+                place.actor.close()
+                place.actor = None
+
+
+class _Walk:
+    """Takes an actor from one pause to the next, by way of `target`."""
+
+    def __init__(self, automata: Automata, actor: Actor, target: Stretch) -> None:
+        self.automata, self.actor = automata, actor
+        self.ahead = target.lineage()[::-1]
+        self.stretch = self.ahead.pop()
+        self.depth = 0
+        self.visits: dict[int, int] = {}
+        self.fault: QtypesError | None = None
+        packets = [packet for packet in target.reply.packets if packet]
+        self.since = Mark(
+            len(actor.qubits) + sum(packet.qubits for packet in packets),
+            len(actor.outcomes) + sum(packet.bits for packet in packets),
+            0,
+            0,
+        )
+
+    def run(self, compares_states: bool = False) -> Arrival | None:
+        actor, first = self.actor, self.stretch
+        actor.guide = self._branch
+        is_new = (self.ahead[0] if self.ahead else first).end is None
+        generator = generator_state() if is_new else None
+        try:
+            actor.resume(first.start.request, first.reply, first.partner)
+            if is_new and generator_state() != generator:
+                raise unrepeatable(actor.name, "it draws from `random`", actor.paused_at())
+            known = self.stretch.end
+            if known is not None:
+                return self._retraced(known, compares_states)
+            pause = Pause(actor)
+            actor.let_go(pause.serials, pause.site)
+            self._fill()
+            actor.renumber(pause.serials)
+            with actor.stage.locator.session(), actor.active():
+                arrival = self.stretch.end = self.automata.arrive(actor, pause, self.stretch)
+            return arrival
+        except Exception as error:
+            if self.fault is not None:
+                raise self.fault from None
+            if self.stretch.end is not None:
+                raise self._differs(actor.paused_at()) from error
+            # It counts only if a run gets here.
+            if not self.stretch.ops:
+                self._fill()
+            self.stretch.end = error
+            return None
+
+    def _retraced(self, known: object, compares_states: bool) -> Arrival:
+        actor = self.actor
+        site = actor.action.site if actor.action else actor.paused_at()
+        if not isinstance(known, Arrival) or site != known.place.request.site and actor.action:
+            raise self._differs(site)
+        shelved = len(actor.stage.shelf.items)
+        pause = Pause(actor) if compares_states and known.key else None
+        actor.let_go(known.serials, site)
+        self._compare(site)
+        actor.renumber(known.serials)
+        # A class or a gate that the process makes is a new object each time.
+        if pause and pause.request()[1] != known.key and shelved == len(actor.stage.shelf.items):
+            raise self._differs(site)
+        return known
+
+    def _fill(self) -> None:
+        actor, stretch = self.actor, self.stretch
+        stretch.ops = actor.cut()
+        stretch.qubits = actor.qubits[self.since.wires :]
+        stretch.outcomes = actor.outcomes[self.since.bits :]
+        stretch.channels = len(actor.channels)
+
+    def _compare(self, site: Site) -> None:
+        ops, known = self.actor.cut(), self.stretch.ops
+        if ops != known:
+            raise self._differs(next((a.site for a, b in zip(ops, known) if a != b), site))
+
+    def _differs(self, site: Site) -> QtypesError:
+        why = "run again with the same inputs, it did something else"
+        self.fault = self.fault or unrepeatable(self.actor.name, why, site)
+        return self.fault
+
+    def _branch(self, question: BitExpr | Sequence[object], site: Site) -> int:
+        stretch, actor = self.stretch, self.actor
+        is_bit = isinstance(question, BitExpr)
+        count = 2 if isinstance(question, BitExpr) else len(question)
+        self.depth += 1
+        if stretch.end is None:
+            if self.depth > limits.NESTING.default:
+                limits.PATHS.enforce(self.depth, site)
+            self._fill()
+            stretch.end = (
+                Split(question, site, actor.mark())
+                if isinstance(question, BitExpr)
+                else Pick(tuple(shorten(repr(value), 30) for value in question), site)
+            )
+            stretch.sides = [
+                Stretch(stretch.start, stretch.reply, stretch.partner, stretch, side)
+                for side in range(count)
+            ]
+            # Taking the sides in turn gets out of a `while` loop on a bit.
+            visits = self.visits[id(site)] = self.visits.get(id(site), -1) + 1
+            self.stretch = stretch.sides[visits % count]
+        else:
+            end = stretch.end
+            asked = end.condition if isinstance(end, Split) else None
+            if len(stretch.sides) != count or asked != (question if is_bit else None):
+                raise self._differs(site)
+            self._compare(site)
+            self.stretch = self.ahead.pop()
+        self.since = actor.mark()
+        return self.stretch.side
+
+
+# Where a process is once all that it waits for is servers: it has become one.
+SERVING = Place("", Begin(NOWHERE))

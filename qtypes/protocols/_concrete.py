@@ -1,0 +1,298 @@
+"""Runs with actual outcomes, their chances, and the states that they leave.
+
+A qubit's slot holds its `Vector` while it is not entangled, and otherwise a label of a group.
+"""
+
+from __future__ import annotations
+
+import random
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from qtypes._backend.initial import initial_of
+from qtypes._dsl.merging import Split
+from qtypes._ir import bits as boolean
+from qtypes._ir import gates
+from qtypes._ir.bits import BitExpr
+from qtypes._ir.source import Site
+from qtypes._ir.trace import Apply, Assign, Discard, If, Measure, New, Op, Reset, While
+from qtypes.protocols._automaton import Arrival, Automata, Stretch
+from qtypes.protocols._network import STATES, Network, Party, Run, Slots, Transfer
+from qtypes.protocols._register import MIRRORS, Group, Register, Vector
+
+# A loop within one process is followed until it goes on with less than this chance.
+_NEGLIGIBLE = 1e-18
+_LONG_LOOP = 64
+
+
+class Cost(NamedTuple):
+    """What a protocol uses, each in the run that uses most of it."""
+
+    __module__ = "qtypes.protocols"
+
+    qubits: float
+    """Qubits sent on channels."""
+    bits: float
+    """Classical bits sent on channels."""
+    ebits: float
+    """Entanglement set up between processes."""
+
+
+FREE = Cost(0, 0, 0)
+
+
+class World(NamedTuple):
+    groups: tuple[Group, ...] = ()
+    credit: float = 0  # ebits that were paid for and have come back to one process
+    chance: float = 1
+    cost: Cost = FREE
+
+
+@dataclass(slots=True)
+class _Branch:
+    chance: float
+    register: Register
+    wires: list[int | None]
+    bits: list[int | None]
+
+    def read(self, expr: BitExpr) -> int:
+        value = int(expr.constant)
+        for term in expr.terms:
+            if type(term) is not int:
+                return boolean.evaluate(expr, lambda number: self.bits[number] or 0, 1)
+            value ^= self.bits[term] or 0
+        return value
+
+    def labels(self, wires: Sequence[int]) -> list[Any]:
+        return [self.wires[wire] for wire in wires]
+
+
+class Concrete:
+    """With `generator` it samples one outcome. If `is_exact`, discarded qubits are kept whole."""
+
+    def __init__(
+        self, automata: Automata, generator: random.Random | None = None, is_exact: bool = False
+    ) -> None:
+        self.automata, self.generator, self.is_exact = automata, generator, is_exact
+        self.zero = Vector.zero()
+        self.cut_short: Site | None = None  # a loop whose last rounds were left out
+        self._known: dict[tuple[Stretch, Slots, Slots], list[tuple[float, Stretch, Slots, Slots]]]
+        self._known = {}
+        self._most = STATES.value
+
+    def starts(self, network: Network[World], init: object) -> Iterator[Run]:
+        header = self.automata.header
+        initial, branch = initial_of(init, header), self._blank()
+        for wires, array in initial.arrays:
+            for wire, label in zip(wires, branch.register.add(self.zero.like(array))):
+                branch.register.discard(branch.labels([wire])[0])
+                branch.wires[wire] = label
+        (branch,) = self._run(initial.ops, [branch])
+        return self._started(network, branch)
+
+    def starts_from_every_input(self, network: Network[World]) -> Iterator[Run]:
+        """Each input is entangled with a mirror, so equal states are equal for every input."""
+        count = len(self.automata.header.bit_names)
+        STATES.enforce(2**count)
+        for values in range(2**count):
+            branch = self._blank()
+            branch.bits = [values >> place & 1 for place in range(count)]
+            pair = self.zero.applied(gates.H, (0,)).times(self.zero).applied(gates.CX, (0, 1))
+            groups = [Group((wire, MIRRORS + wire), pair) for wire in range(len(branch.wires))]
+            branch.register = Register(self.zero, groups)
+            yield from self._started(network, branch)
+
+    def _blank(self) -> _Branch:
+        header, register = self.automata.header, Register(self.zero)
+        wires: list[int | None] = [register.add(self.zero)[0] for _ in header.inputs]
+        return _Branch(1, register, wires, [0] * len(header.bit_names))
+
+    def _started(self, network: Network[World], branch: _Branch) -> Iterator[Run]:
+        qubits, groups = _stored(branch.register, branch.wires)
+        return network.start(World(groups), qubits, list(map(branch.read, self.automata.first_bits)))
+
+    def execute(
+        self, world: World, stretch: Stretch, qubits: Slots, bits: Slots
+    ) -> Iterable[tuple[World, Stretch, Slots, Slots]]:
+        groups, credit, chance, cost = world
+        key = stretch, qubits, bits
+        known = self._known.get(key)
+        if known is not None:
+            return [
+                (world if p == 1 else World(groups, credit, chance * p, cost), last, held, values)
+                for p, last, held, values in known
+            ]
+        register = Register(self.zero, groups)
+        wires = [register.add(each)[0] if type(each) is Vector else each for each in qubits]
+        ways = []
+        is_local = self.generator is None and not any(type(each) is int for each in qubits)
+        known = []
+        for branch, last in self._through(stretch, _Branch(1, register, wires, list(bits))):
+            values = tuple(branch.bits)
+            if isinstance(last.end, Arrival):
+                branch.wires = branch.labels(last.end.filling.qubits)
+                values = tuple(map(branch.read, last.end.filling.bits))
+            held, after = _stored(branch.register, branch.wires)
+            is_local = is_local and not any(type(each) is int for each in held)
+            known.append((branch.chance, last, held, values))
+            ways.append((World(after, credit, chance * branch.chance, cost), last, held, values))
+        if is_local:
+            self._known[key] = known
+        return ways
+
+    def _through(self, first: Stretch, start: _Branch) -> Iterator[tuple[_Branch, Stretch]]:
+        pending = [(first, start, 0)]
+        while pending:
+            stretch, before, depth = pending.pop()
+            end = self.automata.explored(stretch).end
+            before.wires += [None] * len(stretch.qubits)
+            before.bits += [0] * len(stretch.outcomes)
+            for branch in self._run(stretch.ops, [before]):
+                if not isinstance(end, Split):
+                    yield branch, stretch
+                elif depth > _LONG_LOOP and branch.chance < _NEGLIGIBLE:
+                    self.cut_short = end.site
+                else:
+                    pending.append((stretch.sides[branch.read(end.condition)], branch, depth + 1))
+
+    def _run(self, ops: Sequence[Op], branches: list[_Branch]) -> list[_Branch]:
+        for op in ops if branches else ():
+            if isinstance(op, Measure):
+                self.automata.budget.tick()
+                branches = [each for branch in branches for each in self._measure(op, branch)]
+                if len(branches) > self._most:
+                    raise STATES.error(len(branches), op.site)
+            elif isinstance(op, If):
+                taken, skipped = _parted(branches, op.condition)
+                branches = self._run(op.then, taken) + self._run(op.otherwise, skipped)
+            elif isinstance(op, While):
+                branches = self._loop(op, branches)
+            else:
+                for branch in branches:
+                    self._perform(op, branch)
+        return branches
+
+    def _perform(self, op: Op, branch: _Branch) -> None:
+        register = branch.register
+        if isinstance(op, Apply):
+            register.apply(op.gate, branch.labels(op.qubits))
+        elif isinstance(op, Assign):
+            for number, value in zip(op.bits, list(map(branch.read, op.values))):
+                branch.bits[number] = value
+        elif isinstance(op, (New, Reset, Discard)):
+            if not isinstance(op, New):
+                register.discard(branch.labels([op.qubit])[0])
+            branch.wires[op.qubit] = None if isinstance(op, Discard) else register.add(self.zero)[0]
+
+    def _measure(self, op: Measure, branch: _Branch) -> Iterator[_Branch]:
+        outcomes = branch.register.measured(op.letters, branch.labels(op.qubits))
+        if self.generator:
+            outcome, _, register = outcomes[0 if self.generator.random() < outcomes[0][1] else -1]
+            outcomes = [(outcome, 1.0, register)]
+        for outcome, chance, register in outcomes:
+            bits = branch.bits.copy()
+            bits[op.bit] = outcome
+            yield _Branch(branch.chance * chance, register, branch.wires.copy(), bits)
+
+    def _loop(self, op: While, branches: list[_Branch]) -> list[_Branch]:
+        ended: list[_Branch] = []
+        for rounds in range(self._most):
+            branches, left = _parted(branches, op.condition)
+            ended += left
+            if branches and rounds > _LONG_LOOP and sum(b.chance for b in branches) < _NEGLIGIBLE:
+                self.cut_short, branches = op.site, []
+            if not branches:
+                return _merged(ended)
+            branches = _merged(self._run(op.body, branches))
+        raise STATES.error(self._most + 1, op.site)
+
+    def transfer(self, world: World, transfer: Transfer) -> World:
+        groups, credit, chance, (qubits, bits, ebits) = world
+        parcel = transfer.parcel
+        if transfer.offer:
+            qubits, bits = qubits + len(parcel.qubits), bits + transfer.offer.size
+        own = transfer.giver.qubits
+        moved = {own[slot] for slot in parcel.qubits if type(own[slot]) is int}
+        if moved:
+            # Entanglement between processes is half the sum of their entropies.
+            entropy = Register(self.zero, groups).entropy
+            giver, taker = ({q for q in held if type(q) is int} for held in (own, transfer.taker[1]))
+            gain = entropy(giver - moved) + entropy(taker | moved) - entropy(giver) - entropy(taker)
+            gain = round(gain / 2, 9)
+            if gain > 0:
+                ebits, credit = ebits + max(0, gain - credit), max(0, credit - gain)
+            elif transfer.kind == "return":
+                credit -= gain
+        elif not transfer.offer:
+            return world
+        return World(groups, credit, chance, Cost(qubits, bits, ebits))
+
+    def discard(self, world: World, qubits: Slots, site: Site) -> World:
+        register = Register(self.zero, world.groups)
+        for label in qubits:
+            if type(label) is int:
+                register.discard(label)
+        return world._replace(groups=tuple(dict.fromkeys(register.groups.values())))
+
+    def canonical(self, run: Run) -> tuple[tuple[Party, ...], tuple[Group, ...], float]:
+        """A run's state, with its qubits labelled in order, so that equal states look the same."""
+        if not run.world.groups:
+            return run.parties, (), 0
+        by_label = Register(self.zero, run.world.groups).groups
+        labels = {label: label for label in by_label if label >= MIRRORS}
+        count = 0
+
+        def relabelled(label: Any) -> Any:
+            nonlocal count
+            if type(label) is not int:
+                return label
+            if len(by_label[label].labels) == 1:
+                return by_label[label].vector
+            labels[label], count = count, count + 1
+            return labels[label]
+
+        parties = tuple(
+            Party(party.at, tuple(map(relabelled, party.qubits)), *party[2:])
+            for party in run.parties
+        )
+        groups = []
+        for old, vector in dict.fromkeys(by_label[label] for label in labels):
+            axes = sorted(range(len(old)), key=lambda axis: labels.get(old[axis], float("inf")))
+            kept = tuple(labels[old[axis]] for axis in axes if old[axis] in labels)
+            vector = vector.reordered(tuple(axes))
+            if len(old) >= 2 * len(kept) and not self.is_exact:
+                vector = vector.purified(len(kept))
+            groups.append(Group(kept + (-1,) * (vector.array.ndim - len(kept)), vector))
+        return parties, tuple(sorted(groups, key=lambda group: group.labels)), run.world.credit
+
+
+def _stored(register: Register, labels: Sequence[int | None]) -> tuple[Slots, tuple[Group, ...]]:
+    """The slots for some qubits, and the groups that are left once the lone ones are taken out."""
+    slots: list[object] = []
+    for label in labels:
+        is_alone = label is not None and len(register.groups[label].labels) == 1
+        slots.append(register.groups.pop(label).vector if is_alone else label)  # type: ignore[arg-type]
+    return tuple(slots), tuple(dict.fromkeys(register.groups.values()))
+
+
+def _parted(branches: list[_Branch], condition: BitExpr) -> tuple[list[_Branch], list[_Branch]]:
+    sides: tuple[list[_Branch], list[_Branch]] = [], []
+    for branch in branches:
+        sides[1 - branch.read(condition)].append(branch)
+    return sides
+
+
+def _merged(branches: list[_Branch]) -> list[_Branch]:
+    found: dict[object, _Branch] = {}
+    for branch in branches:
+        groups = branch.register.groups
+        names = {label: -2 - wire for wire, label in enumerate(branch.wires) if label is not None}
+        state = frozenset(
+            (tuple(names.get(label, label) for label in group.labels), group.vector)
+            for group in groups.values()
+        )
+        first = found.setdefault((tuple(branch.bits), state), branch)
+        if first is not branch:
+            first.chance += branch.chance
+    return list(found.values())

@@ -1,0 +1,263 @@
+"""Turns Python values, and paused coroutines, into bytes in which handles are numbered slots.
+
+Equal bytes mean equal values, which is how equal states are found. A value is also passed between
+processes this way, so that they share nothing. The bytes never leave this interpreter.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import gc
+import io
+import pickle
+import sys
+import typing
+import warnings
+from collections.abc import Callable, Hashable, Sequence
+from types import (
+    AsyncGeneratorType,
+    CellType,
+    CodeType,
+    CoroutineType,
+    FrameType,
+    FunctionType,
+    GeneratorType,
+    MethodType,
+    ModuleType,
+)
+from typing import Any
+
+from qtypes._dsl.definition import Definition
+from qtypes._dsl.handles import Bit, Bits, Qbit
+from qtypes._dsl.parameters import Parameter
+from qtypes._dsl.program import Program
+from qtypes._dsl.recorder import Recorder
+from qtypes._ir.source import Site
+from qtypes.protocols._actions import Action, Chan
+from qtypes.protocols._bytecode import listing
+from qtypes.protocols._process import Process
+
+_QUBIT, _BIT, _CHANNEL, _SHELVED, _KINDS = range(5)
+_PLAIN = {int, float, bool, type(None), tuple, bytes, complex, range}
+_MUTABLE = {list, dict, set}
+_FRAMED = {CoroutineType: "cr_frame", GeneratorType: "gi_frame", AsyncGeneratorType: "ag_frame"}
+_FIXED_LAYERS = ("qtypes._ir", "qtypes._formats", "qtypes._types", "typing")
+# Later versions may keep values on a frame's stack that the collector does not show.
+_STACKS_ARE_VISIBLE = sys.version_info < (3, 14)
+_AWAITING = Action.__await__.__code__
+
+
+class Shelf:
+    """Numbers the things that are packed by reference."""
+
+    def __init__(self) -> None:
+        self.items: list[Any] = []
+        self._numbers: dict[Hashable, int] = {}
+
+    def number(self, item: object, key: Hashable = None) -> int:
+        key = id(item) if key is None else key
+        number = self._numbers.get(key)
+        if number is None:
+            number = self._numbers[key] = len(self.items)
+            self.items.append(item)
+        return number
+
+    def by_equality(self, item: object) -> int:
+        try:
+            return self.number(item, (type(item), item))
+        except TypeError:
+            return self.number(item)
+
+
+class Packer(pickle.Pickler):
+    """Each `pack` goes on with the same slots. A `blind` one tells no qubit from another."""
+
+    def __init__(self, shelf: Shelf, owner: Recorder, blind: bool = False) -> None:
+        self._file = io.BytesIO()
+        super().__init__(self._file, pickle.HIGHEST_PROTOCOL)
+        self._shelf, self._owner, self._blind = shelf, owner, blind
+        self._slots: dict[int, int] = {}
+        self.qubits: list[Qbit] = []
+        self.bits: list[Bit] = []
+        self.channels: list[Chan[Any]] = []
+        self.held: set[int] = set()  # the ids of the lists, dicts, sets and actions met
+        self.frames: list[str] = []  # the paused functions met, which cannot be unpacked
+        self.is_exact = True  # whether the bytes tell everything
+
+    def pack(self, value: object) -> bytes:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", DeprecationWarning)  # of pickling itertools
+            self.dump(value)
+        return self._file.getvalue()
+
+    @property
+    def channel_types(self) -> tuple[int, ...]:
+        return tuple(self._shelf.by_equality(each._carries) for each in self.channels)
+
+    def slot(self, handle: Qbit | Bit | Chan[Any]) -> int:
+        return self._slots[id(handle)]
+
+    def _slotted(self, handle: object, handles: list[Any], kind: int) -> int:
+        slot = self._slots.setdefault(id(handle), len(handles))
+        if slot == len(handles):
+            handles.append(handle)
+        return slot * _KINDS + kind
+
+    def persistent_id(self, obj: Any) -> int | None:
+        kind = type(obj)
+        if kind in _PLAIN:
+            return None
+        if kind in _MUTABLE or isinstance(obj, Action):
+            self.held.add(id(obj))
+            return None
+        if kind is Qbit and self._blind:
+            return _QUBIT
+        if kind in (Qbit, Bit) or isinstance(obj, Chan):
+            if obj._owner is self._owner:
+                if kind is Qbit:
+                    return self._slotted(obj, self.qubits, _QUBIT)
+                if kind is Bit:
+                    return self._slotted(obj, self.bits, _BIT)
+                return self._slotted(obj, self.channels, _CHANNEL)
+            # Out of reach, so all that a process can do with it is fail.
+            number = self._shelf.number(obj, (obj._name, obj._fate) if kind is Qbit else None)
+        elif kind in (str, Site, Parameter):
+            number = self._shelf.by_equality(obj)
+        elif isinstance(obj, Recorder) or (kind is GeneratorType and obj.gi_code is _AWAITING):
+            number = self._shelf.number(None)
+        elif _is_fixed(obj):
+            number = self._shelf.number(obj)
+        elif kind is FunctionType and not (obj.__closure__ or _settings(obj)):
+            number = self._shelf.number(obj, (id(obj.__code__), id(obj.__globals__)))
+        else:
+            return None
+        return number * _KINDS + _SHELVED
+
+    def reducer_override(self, obj: Any) -> Any:
+        kind = type(obj)
+        if kind is FunctionType:
+            home = self._shelf.number(obj.__globals__)
+            shell = (obj.__code__, _Shelved(home), obj.__name__, obj.__closure__)
+            return _function, shell, _settings(obj) or None, None, None, _set_attributes
+        if kind is CellType:
+            return _cell, (), gc.get_referents(obj), None, None, _fill_cell
+        if kind is MethodType:
+            return MethodType, (obj.__func__, obj.__self__)
+        if kind is Definition:
+            fields = {each.name: getattr(obj, each.name) for each in dataclasses.fields(obj)}
+            return _blank, (Definition,), fields, None, None, _set_attributes
+        if kind is _Shelved:
+            return _from_shelf, (_TheShelf, obj.number)
+        if kind in _FRAMED:
+            self.frames.append(obj.__name__)
+            self.is_exact &= _STACKS_ARE_VISIBLE
+            return _blank, (object,), _contents(obj, getattr(obj, _FRAMED[kind]))
+        try:
+            reduced = obj.__reduce_ex__(4)
+        except Exception:
+            reduced = ""
+        if not isinstance(reduced, str):
+            return reduced
+        self.is_exact &= callable(obj)  # a built-in function, which is a constant
+        return _from_shelf, (_TheShelf, self._shelf.number(obj))
+
+
+@dataclasses.dataclass
+class _Shelved:
+    number: int
+
+
+class _TheShelf:
+    """Unpacks as the shelf's items."""
+
+
+def _from_shelf(items: Sequence[object], number: int) -> object:
+    return items[number]
+
+
+def _is_fixed(obj: Any) -> bool:
+    """Whether it is part of the program's text, which does not change."""
+    if isinstance(obj, (type, ModuleType, CodeType)) or typing.get_origin(obj) is not None:
+        return True
+    if isinstance(obj, (FunctionType, Program, Process)):
+        module = sys.modules.get(obj.__module__)
+        is_gate = isinstance(obj, Program) and type(obj) is not Program
+        return is_gate or getattr(module, getattr(obj, "__name__", ""), None) is obj
+    return str(type(obj).__module__).startswith(_FIXED_LAYERS)
+
+
+def _settings(function: FunctionType) -> dict[str, object]:
+    names = ("__defaults__", "__kwdefaults__", "__dict__")
+    return {name: getattr(function, name) for name in names if getattr(function, name)}
+
+
+def _function(code: CodeType, home: dict[str, Any], name: str, cells: Any) -> FunctionType:
+    return FunctionType(code, home, name, None, cells)
+
+
+def _blank(kind: type) -> object:
+    return object.__new__(kind)
+
+
+def _cell() -> CellType:
+    return CellType()
+
+
+def _fill_cell(cell: CellType, contents: list[object]) -> None:
+    for value in contents:
+        cell.cell_contents = value
+
+
+def _set_attributes(target: object, attributes: dict[str, object]) -> None:
+    for name, value in attributes.items():
+        object.__setattr__(target, name, value)
+
+
+def _contents(paused: object, frame: FrameType | None) -> list[object]:
+    """Where a coroutine or generator is, the variables that it may yet read, and its stack."""
+    if frame is None:
+        return []
+    code, variables = frame.f_code, frame.f_locals
+    held = gc.get_referents(paused if sys.version_info >= (3, 11) else frame)
+    scaffolding = {id(each) for each in (frame, variables, frame.f_globals, frame.f_builtins)}
+    stack = [each for each in held if id(each) not in scaffolding]
+    wanted = listing(code).may_read(frame.f_lasti)
+    live = []
+    for number, name in enumerate(code.co_varnames):
+        if name in variables and name not in code.co_cellvars:
+            value = variables[name]
+            place = next((i for i, each in enumerate(stack) if each is value), None)
+            if place is not None:
+                del stack[place]
+            if name in wanted:
+                live += (number, value)
+    own = next((each for each in stack if getattr(each, "__code__", None) is code), stack)
+    return [code, frame.f_lasti, live, [each for each in stack if each is not own]]
+
+
+class _Unpacker(pickle.Unpickler):
+    def __init__(self, data: bytes, look_up: Callable[[int], object]) -> None:
+        super().__init__(io.BytesIO(data))
+        self._look_up = look_up
+
+    def persistent_load(self, pid: Any) -> object:
+        return self._look_up(pid)
+
+
+def unpack(
+    data: bytes,
+    shelf: Shelf,
+    qubits: Sequence[object],
+    bits: Sequence[object],
+    channels: Sequence[object],
+) -> Any:
+    """The value, with these in its slots. A list of plain bits is a plain list."""
+    slots = qubits, bits, channels, shelf.items
+    is_plain = not any(isinstance(each, Bit) for each in bits)
+
+    def look_up(pid: int) -> object:
+        number, kind = divmod(pid, _KINDS)
+        item = slots[kind][number]
+        return shelf.items if item is _TheShelf else list if item is Bits and is_plain else item
+
+    return _Unpacker(data, look_up).load()

@@ -1,0 +1,212 @@
+"""Reads a paused actor: its state as bytes, and its request, checked for ownership and type."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from numbers import Integral
+from types import CoroutineType
+from typing import Any, NamedTuple
+
+from qtypes._dsl.bytecode import returned_names
+from qtypes._dsl.calling import admit
+from qtypes._dsl.definition import Definition
+from qtypes._dsl.handles import Bit, Qbit, mention
+from qtypes._dsl.naming import labelled
+from qtypes._dsl.renumbering import Renumbering
+from qtypes._dsl.sites import Exit
+from qtypes._dsl.structure import as_value, leaves_of, rebuild
+from qtypes._dsl.tracing import _Endings
+from qtypes._ir.bits import BitExpr
+from qtypes._ir.diagnostic import locate
+from qtypes._ir.errors import OwnershipError, UsageError
+from qtypes._ir.source import Site
+from qtypes.protocols._actions import Chan, Choose, Parallel, Receive, Send, check_fits
+from qtypes.protocols._actor import Actor, Serials
+from qtypes.protocols._bytecode import listing
+from qtypes.protocols._packing import Packer
+from qtypes.protocols._process import Call, as_call
+from qtypes.protocols._requests import Child, Done, Offer, Packet, Parcel, Request, Spawn, Talk
+
+_FLOAT_BITS = 64
+
+
+class Filling(NamedTuple):
+    """What goes into each slot, in the numbering from before the pause."""
+
+    qubits: tuple[int, ...]
+    bits: tuple[BitExpr, ...]
+    channels: tuple[int, ...]
+
+
+class Pause:
+    def __init__(self, actor: Actor) -> None:
+        self.actor = actor
+        self.state = state = Packer(actor.stage.shelf, actor)
+        action = actor.action
+        self.site = action.site if action else actor.paused_at()
+        self._name_handles()
+        actor.check_sharing(self.site)
+        self.data = state.pack(actor.coroutine if action else actor.result)
+        self.kept = len(state.qubits), len(state.bits), len(state.channels)
+        self.still_held = set(state.held)
+        if action:
+            self.data = state.pack(actor.calls if isinstance(action, (Call, Parallel)) else action)
+        for key, forgotten in actor.unawaited.items():
+            if action is None or key not in state.held:
+                raise forgotten.forgotten()
+        places = {id(channel): place for place, channel in enumerate(actor.channels)}
+        self.filling = Filling(
+            tuple(qubit._wire for qubit in state.qubits),
+            tuple(each._expr for each in state.bits),
+            tuple(places[id(channel)] for channel in state.channels),
+        )
+        qubits, bits, channels = (
+            tuple(actor.serials[id(handle)] for handle in handles)
+            for handles in (state.qubits, state.bits, state.channels)
+        )
+        self.serials: Serials = qubits, bits, channels
+
+    def request(self) -> tuple[Request, Hashable]:
+        """Once the actor is renumbered. Pauses with equal keys behave alike; None equals none."""
+        action = self.actor.action
+        key = self.actor.name, self.data, self.state.channel_types
+        if action is None:
+            done = self._done()
+            return done, (*key, *done.names.items())
+        request = self._spawn() if isinstance(action, (Call, Parallel)) else self._talk()
+        return request, key if self.state.is_exact else None
+
+    def _name_handles(self) -> None:
+        actor = self.actor
+        for frame in [*actor.frames()] or [actor.frame]:
+            for variable, value in frame.f_locals.items() if frame else ():
+                if isinstance(value, Chan) and value._owner is actor:
+                    value._name = value._name or variable
+                for name, handle in labelled(variable, value) if variable != "_" else ():
+                    if isinstance(handle, Qbit):
+                        handle._name = handle._name or name
+
+    def _parcel(self, value: object, site: Site) -> tuple[Parcel, list[Qbit]]:
+        packet, packer = packed(self.actor, value, site)
+        qubits, bits, channels = (
+            tuple(map(self.state.slot, handles))
+            for handles in (packer.qubits, packer.bits, packer.channels)
+        )
+        return Parcel(packet, qubits, bits, channels), packer.qubits
+
+    def _check_leaves(self, value: object, site: Site, user: str) -> list[Any]:
+        leaves = leaves_of(value)
+        self.actor.wires([leaf for leaf in leaves if isinstance(leaf, Qbit)], site, user)
+        for leaf in leaves:
+            if isinstance(leaf, Bit):
+                self.actor.read(leaf, site)
+        return leaves
+
+    def _talk(self) -> Talk:
+        actor, action = self.actor, self.actor.action
+        offers = []
+        for option in action.options if isinstance(action, Choose) else (action,):
+            assert isinstance(option, (Send, Receive))
+            channel, site = option.channel, option.site
+            if channel._owner is actor:
+                number = self.state.slot(channel)
+            elif channel._owner is None:
+                number = -1 - actor.stage.shelf.number(channel)
+            else:
+                raise UsageError(
+                    f"`{actor.name}` uses a channel of `{channel._owner.name}` that it was not given",
+                    site,
+                    help="pass the channel as an argument, or send it on another",
+                )
+            offer = Offer(number, channel._name, site)
+            if isinstance(option, Send):
+                leaves = self._check_leaves(option.value, site, "this message")
+                check_fits(option.value, channel, site)
+                parcel, qubits = self._parcel(option.value, site)
+                names = tuple(qubit._name for qubit in qubits)
+                offer = Offer(*offer[:3], parcel, sum(map(_size, leaves)), names)
+            offers.append(offer)
+        return Talk(tuple(offers), self.site)
+
+    def _spawn(self) -> Spawn:
+        actor = self.actor
+        takers: dict[Qbit, tuple[str, Site]] = {}
+        children = []
+        for definition, values, is_server, site in actor.calls:
+            shared = [
+                name
+                for name, value in values.items()
+                if id(value) in self.still_held
+                and not any(isinstance(leaf, Qbit) for leaf in leaves_of(value))
+            ]
+            parcel, qubits = self._parcel((definition, values, shared), site)
+            for qubit in qubits:
+                if qubit in takers:
+                    raise _two_owners(qubit, *takers[qubit], definition.name, site)
+                takers[qubit] = definition.name, site
+            children.append(Child(definition.name, parcel, is_server, site))
+        frames = list(actor.frames())
+        tail = None
+        if isinstance(actor.action, Call) and len(frames) == 1:
+            tail = listing(frames[0].f_code).tail(frames[0].f_lasti)
+        return Spawn(tuple(children), self.site, self.kept, tail)
+
+    def _done(self) -> Done:
+        actor, frame = self.actor, self.actor.frame
+        assert frame is not None
+        self._check_leaves(actor.result, self.site, f"the result of `{actor.name}`")
+        listed = returned_names(frame.f_code, frame.f_lasti)
+        endings = _Endings()
+        endings.note(Exit(actor.result, None, lambda: frame.f_locals, lambda: listed))
+        leaves = leaves_of(actor.result)
+        names = {
+            name: as_value(rebuild(places, (leaves[at] for at in leaves_of(places))))
+            for name, places in (endings.names or {}).items()
+        }
+        value = as_value(actor.result, plain_bits=True)
+        return Done(
+            self._parcel(actor.result, self.site)[0],
+            self.site,
+            () if value is None else value,
+            {name: each for name, each in names.items() if each is not None and name != "out"},
+        )
+
+
+def packed(actor: Actor, value: object, site: Site) -> tuple[Packet, Packer]:
+    stage = actor.stage
+    packer = Packer(stage.shelf, actor)
+    data = packer.pack(value)
+    if packer.frames:
+        raise UsageError(
+            f"the running generator or coroutine `{packer.frames[0]}` cannot pass between processes",
+            site,
+            help="pass a list instead; if it is a call of an async function, await it",
+        )
+    key = data, packer.channel_types
+    if key not in stage.packets:
+        types = tuple(channel._carries for channel in packer.channels)
+        names = tuple(channel._name for channel in packer.channels)
+        stage.packets[key] = Packet(data, len(packer.qubits), len(packer.bits), types, names)
+    return stage.packets[key], packer
+
+
+def _size(leaf: object) -> int:
+    """In classical bits."""
+    if isinstance(leaf, Integral):
+        return max(1, int(leaf).bit_length())
+    if isinstance(leaf, (str, bytes)):
+        return 8 * len(leaf.encode(errors="replace") if isinstance(leaf, str) else leaf)
+    return _FLOAT_BITS if isinstance(leaf, float) else int(isinstance(leaf, Bit))
+
+
+def _two_owners(qubit: Qbit, first: str, where: Site, second: str, site: Site) -> OwnershipError:
+    return OwnershipError(
+        f"{mention(qubit)} is given to both `{first}` and `{second}`, which run in parallel",
+        site,
+        label=f"`{second}` takes it here",
+        notes=(f"`{first}` takes it at {locate(where)}",),
+        help="a qubit has one owner: give it to one of them, and let that one send it on",
+        focus=qubit._name,
+        kind="ownership",
+    )
