@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from qtypes._dsl.calling import identity, traced_later
@@ -15,7 +17,7 @@ from qtypes._dsl.structure import flatten, leaves_of, rebuild
 from qtypes._ir import gates
 from qtypes._ir.errors import UsageError
 from qtypes._ir.source import Site
-from qtypes._ir.trace import Argument
+from qtypes._ir.trace import Argument, Trace, wires_in
 
 _ANY_ARGUMENTS = (Parameter("args", "value", VARIADIC), Parameter("kwargs", "value", KEYWORDS))
 
@@ -56,7 +58,7 @@ def specified(recorder: Recorder, parameter: Parameter, given: object, site: Sit
         key = id(function), id(site), parameter.name, identity(details)
         if key not in active.noted:
             active.noted[key] = function, site, details
-            traced = traced_later(active, subject)
+            traced = partial(_without_classical_names, traced_later(active, subject))
             active.arguments.append(Argument(traced, parameter.specification, parameter.name, site))
 
     is_whole = isinstance(given, Program) and _is_whole(given._definition)
@@ -70,6 +72,16 @@ def specified(recorder: Recorder, parameter: Parameter, given: object, site: Sit
         return function(*args, **kwargs)
 
     return _Specified(Definition(parameter.name, apply, _ANY_ARGUMENTS, site), parameter)
+
+
+def _without_classical_names(traced: Callable[[], Trace]) -> Trace:
+    """In a specification, `|a>` is a variable even if the argument has an integer called `a`."""
+    trace = traced()
+    parameters = {
+        name if wires_in(value) else f"{trace.name}.{name}": value
+        for name, value in trace.parameters.items()
+    }
+    return replace(trace, parameters=parameters, results={})
 
 
 def _is_whole(definition: Definition) -> bool:

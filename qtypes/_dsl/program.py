@@ -33,6 +33,7 @@ _Hint = TypeVar("_Hint", covariant=True, default=str)  # the mypy plugin shows t
 _Q = ParamSpec("_Q")
 _Result = TypeVar("_Result")
 
+_PREVIEW_SECONDS = 2
 _FUNCTION_ATTRIBUTES = ("__module__", "__name__", "__qualname__", "__doc__")
 
 
@@ -153,7 +154,7 @@ class Program(Generic[_P, _R, _Hint]):
         from qtypes._api.showing import draw
 
         try:
-            picture: str = draw(self)._repr_svg_()
+            picture = draw(self, timeout=_PREVIEW_SECONDS).svg
         except QtypesError:
             return None
         return f'<pre>{html.escape(repr(self))}</pre><div style="overflow-x: auto">{picture}</div>'
@@ -176,7 +177,7 @@ class Decorator:
     def __call__(self, function: Callable[_Q, _Result], /) -> Program[_Q, _Result, str]:
         return self._decorate(function, sys._getframe(1).f_locals)
 
-    def _decorate(self, function: Any, nearby: Mapping[str, Any]) -> Any:
+    def _decorate(self, function: Any, nearby: Mapping[str, Any]) -> Program[Any, Any]:
         if isinstance(function, Program):
             inner = function._definition
             if self.requires is not None and inner.requires is not None:

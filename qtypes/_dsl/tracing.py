@@ -27,7 +27,7 @@ def trace(
     recorder = Recorder(locator)
     if noted is not None:
         recorder.noted = noted
-    endings = _Endings()
+    endings = Endings()
     with locator.session(), recorder.active():
         values = {each.name: _input(recorder, definition, each) for each in definition.parameters}
         inputs = admit(recorder, definition, values, definition.site)
@@ -83,7 +83,7 @@ def _input(recorder: Recorder, definition: Definition, parameter: Parameter) -> 
     return qubits if is_register else qubits[0]
 
 
-class _Endings:
+class Endings:
     """What the paths of the traced program agree on: which variables name its result."""
 
     def __init__(self) -> None:
@@ -136,7 +136,7 @@ def _places(value: object, places: Mapping[int, int], depth: int = 0) -> Any:
     return tuple(found)
 
 
-def _finish(recorder: Recorder, header: Trace, result: Any, endings: _Endings) -> Trace:
+def _finish(recorder: Recorder, header: Trace, result: Any, endings: Endings) -> Trace:
     leaves = leaves_of(result)
     held = [h for h in handles_within(leaves) if isinstance(h, Qbit) and h._owner is recorder]
     kept = [wire for wire in header.inputs if recorder.qubits[wire]._owner is recorder]

@@ -135,11 +135,11 @@ def _verdict(traced: Trace) -> Analysis:
     inferred = _inferred(traced)
     if verdict:
         return Analysis("proved", f"{traced.name} : {inferred}", (), traced)
-    hint = f"{traced.name} : {inferred} ({verdict.status}: {verdict._diagnostics[0].message})"
-    diagnostics = verdict._diagnostics
-    if verdict.status == "unknown":
-        diagnostics = (replace(diagnostics[0], kind="unchecked"),)
-    return Analysis(verdict.status, hint, diagnostics, traced)
+    first, *causes = verdict._diagnostics
+    notes = (*first.notes, *(text for c in causes[:1] for text in (c.label, *c.notes) if text))
+    kind = first.kind if verdict.status == "refuted" else "unchecked"
+    hint = f"{traced.name} : {inferred} ({verdict.status}: {first.message})"
+    return Analysis(verdict.status, hint, [replace(first, notes=notes, kind=kind)], traced)
 
 
 def _inferred(traced: Trace) -> str:

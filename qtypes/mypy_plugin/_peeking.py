@@ -6,7 +6,7 @@ import ast
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from qtypes._checker.infer import snapshots
+from qtypes._checker.snapshots import snapshots
 from qtypes._dsl import Qbit
 from qtypes._dsl.handles import recorder_for
 from qtypes._dsl.recorder import lifetimes

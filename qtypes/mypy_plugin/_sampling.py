@@ -96,7 +96,7 @@ class Sampler(Interpreter):
             self._forget([node], scope)
             self._suppose(node.body, scope)
             return None
-        return self._loop(node, (self.assign(node.target, item, scope) for item in items), scope)
+        return self.loop(node, items, scope)
 
     def _suppose(self, statements: Sequence[ast.stmt], scope: Scope) -> _Fates:
         """Reads code that may not run, then undoes it. Gives the qubits that it would discard."""

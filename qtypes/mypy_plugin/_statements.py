@@ -150,17 +150,16 @@ class Interpreter(Evaluator):
         return self.block(node.body if self.holds(node.test, scope) else node.orelse, scope)
 
     def _on_For(self, node: ast.For, scope: Scope) -> Jump | None:
-        rounds = (self.assign(node.target, item, scope) for item in self.iterate(node.iter, scope))
-        return self._loop(node, rounds, scope)
+        return self.loop(node, self.iterate(node.iter, scope), scope)
 
     def _on_While(self, node: ast.While, scope: Scope) -> Jump | None:
-        return self._loop(node, iter(lambda: self.holds(node.test, scope), False), scope)
+        return self.loop(node, iter(lambda: self.holds(node.test, scope), False), scope)
 
-    def _loop(
-        self, node: ast.For | ast.While, rounds: Iterable[object], scope: Scope
-    ) -> Jump | None:
-        for _ in rounds:
+    def loop(self, node: ast.For | ast.While, items: Iterable[Any], scope: Scope) -> Jump | None:
+        for item in items:
             self.tick()
+            if isinstance(node, ast.For):
+                self.assign(node.target, item, scope)
             jump = self.block(node.body, scope)
             if jump and not isinstance(jump.statement, ast.Continue):
                 return jump if isinstance(jump.statement, ast.Return) else None
@@ -170,7 +169,7 @@ class Interpreter(Evaluator):
         with ExitStack() as blocks:
             for item in node.items:
                 manager, target = self.evaluate(item.context_expr, scope), item.optional_vars
-                self.assignment = target and (item.context_expr, target)
+                self.assignment = (item.context_expr, target) if target else None
                 entered = self.do(item.context_expr, scope, blocks.enter_context, manager)
                 if target is not None:
                     self.assign(target, entered, scope)

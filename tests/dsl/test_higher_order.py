@@ -39,6 +39,7 @@ from qtypes import (
     measure,
     new,
     quantum,
+    reset,
     unitary,
     when,
 )
@@ -186,6 +187,7 @@ def test_a_function_is_proved_once_for_every_argument_of_the_type():
         (lambda x, y: X(y), "proved"),
         (controlled(H), "refuted"),
         (SWAP, "refuted"),
+        (quantum(lambda x, y, a=0: reset(x)), "refuted"),
         (lambda x, y: X(x), "refuted"),
     ],
 )

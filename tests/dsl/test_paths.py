@@ -71,7 +71,7 @@ def test_calls_never_multiply_paths():
         (lambda a, b: int(a) + int(b) == 1, "a ^ b"),
         (lambda a, b: [1, 0][a], "a ^ 1"),
         (lambda a, b: {0: 0, 1: 1}[b], "b"),
-        (lambda a, b: a and (b or not b), "a"),
+        (lambda a, b: a and (b or ~b), "a"),
     ],
 )
 def test_parities_stay_parities(test, condition):
@@ -166,7 +166,7 @@ def test_a_loop_clears_the_bits_that_a_round_may_skip():
     @quantum
     def f(q, r):
         def body():
-            spare = new()
+            spare = new()  # noqa: F841
             return measure(q) and measure(r)
 
         repeat_until(body)

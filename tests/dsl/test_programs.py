@@ -102,7 +102,7 @@ def test_wires_and_bits_take_the_names_of_variables():
     @quantum
     def make():
         inner = new()
-        return inner
+        return H(inner)
 
     @quantum
     def f(q: list[Qbit]):
@@ -159,7 +159,7 @@ def test_results_may_be_named_tuples_dicts_and_dataclasses():
 
 
 def test_parameters_follow_their_annotations():
-    Register = list[Qbit]  # noqa: N806
+    Register = list[Qbit]
 
     @quantum
     def f(a, b: qtypes.Qbit, r: Register, s: Sequence[Qbit], c: Bit, cs: list[Bit], n=3, *t: Qbit):
@@ -294,7 +294,7 @@ def test_methods_and_decorated_functions():
             RZ(self.angle, q)
 
         @quantum
-        def twice(this, q):  # noqa: N805
+        def twice(this, q):
             this.turn(q)
             Code.turn(this, q)
 
@@ -303,7 +303,7 @@ def test_methods_and_decorated_functions():
         @logged
         def fresh():
             made = [new()]
-            return made
+            return made[0]
 
         @classmethod
         @quantum

@@ -158,7 +158,7 @@ def outcome(program):
         verdict = check(program)
     except QtypesError as error:
         return "error", [(error._diagnostic.kind, error.line)]
-    return verdict.status, [(d.kind, d.site.line) for d in verdict._diagnostics if not verdict]
+    return verdict.status, [(d.kind, d.site.line) for d in verdict._diagnostics[:1] if not verdict]
 
 
 def read_outcome(workspace, subject):

@@ -30,7 +30,7 @@ def bell(a: Qbit, b: Qbit) -> None:
     reveal_type(a.state)  # T: Literal['X']
     CNOT(a, b)
 
-reveal_type(bell)  # T: [a: qtypes._dsl.handles.Qbit, b: qtypes._dsl.handles.Qbit], None, Literal['bell : XI -> ZI; IX -> IX; ZI -> XX; IZ -> ZZ']
+reveal_type(bell)  # T: Literal['bell : XI -> ZI; IX -> IX; ZI -> XX; IZ -> ZZ']
 
 @quantum("Z -> $")  # E: qtypes-syntax $
 def malformed(q: Qbit) -> None: ...
