@@ -90,8 +90,10 @@ class Case:
             if _is_torn(split, [part for part in self._pinned if part & (part - 1)]):
                 raise Empty("the words entangle qubits that this separates", split.origin)
 
-    def cuts(self) -> Iterator[list[int]]:
-        return self._cuts.all(self._loose)
+    def cuts(self, bystanders: int, is_closed: bool) -> Iterator[list[int]]:
+        for eigen in self._eigens.kept if bystanders else ():
+            bystanders &= ~eigen.operator.support
+        return self._cuts.all(self._loose, 0 if self._excluded else bystanders, is_closed)
 
     def least_cuts(self) -> int:
         return self._cuts.least_count(self._loose)

@@ -37,8 +37,14 @@ class Cuts:
             sides.append(side)
         return sides
 
-    def all(self, block: int) -> Iterator[list[int]]:
-        """Cuts of which every allowed one is a refinement. Some may come more than once."""
+    def all(self, block: int, alike: int = 0, is_closed: bool = False) -> Iterator[list[int]]:
+        """Cuts of which every allowed one is a refinement. Some may come more than once.
+
+        Of the wires `alike`, only how many lie on each side matters. If `is_closed`, a side with
+        as many of them as it has other wires also stands for one with more, or fewer.
+        """
+        alike &= ~mask_of(self._conflicts)
+        is_closed &= len(self._splits) == 1
         stack: list[tuple[list[int], list[int], Iterator[list[int]]]] = [([], [], iter([[block]]))]
         while stack:
             self._budget.tick()
@@ -51,7 +57,7 @@ class Cuts:
             for side in (side for each in choice for side in self.forced(each)):
                 (waiting if self._is_torn(side) else done).append(side)
             if waiting:
-                stack.append((done, waiting[:-1], self._choices(waiting[-1])))
+                stack.append((done, waiting[:-1], self._choices(waiting[-1], alike, is_closed)))
             else:
                 yield done
 
@@ -69,17 +75,30 @@ class Cuts:
         within = ([group & block for group in groups if group & block] for groups in self._splits)
         return max((each for each in within if len(each) > 1), key=lambda g: sum(g).bit_count())
 
-    def _choices(self, block: int) -> Iterator[list[int]]:
+    def _choices(self, block: int, alike: int, is_closed: bool) -> Iterator[list[int]]:
         """Honours the widest split within the block, with its other wires on any side."""
         groups = self._widest(block)
-        free = list(ones(block ^ sum(groups)))
-        sides = range(len(groups))
-        # The lopsided cuts come first, since they break the most claims.
-        for side in sides if free else (0,):
-            yield [group | (mask_of(free) if i == side else 0) for i, group in enumerate(groups)]
-        for choice in itertools.product(sides, repeat=len(free)):
-            if len(set(choice)) > 1:
-                grown = list(groups)
-                for wire, side in zip(free, choice):
-                    grown[side] |= 1 << wire
-                yield grown
+        idle = list(ones(block & alike))
+        for sides in _placements(groups, list(ones(block & ~alike ^ sum(groups)))):
+            needed = [side.bit_count() for side in sides]
+            if is_closed and sum(needed) <= len(idle):
+                shares: Iterable[Sequence[int]] = [list(itertools.accumulate(needed[:-1]))]
+            else:
+                bounds = range(len(idle) + 1)
+                shares = itertools.combinations_with_replacement(bounds, len(sides) - 1)
+            for ends in shares:
+                stretches = itertools.pairwise((0, *ends, len(idle)))
+                yield [side | mask_of(idle[a:b]) for side, (a, b) in zip(sides, stretches)]
+
+
+def _placements(groups: Sequence[int], free: Sequence[int]) -> Iterator[list[int]]:
+    sides = range(len(groups))
+    # The lopsided cuts come first, since they break the most claims.
+    for side in sides if free else (0,):
+        yield [group | (mask_of(free) if i == side else 0) for i, group in enumerate(groups)]
+    for choice in itertools.product(sides, repeat=len(free)):
+        if len(set(choice)) > 1:
+            grown = list(groups)
+            for wire, side in zip(free, choice):
+                grown[side] |= 1 << wire
+            yield grown

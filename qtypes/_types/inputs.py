@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import itertools
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 from qtypes._ir.bits import ZERO, BitExpr, Product, bit, substitute
@@ -29,6 +29,14 @@ class Inputs:
     @property
     def cases(self) -> Iterable[Start]:
         """Their union is the type. After MAX_CASES of them, the iterator raises `TooHard`."""
+        return self.cases_for(0, False)
+
+    def cases_for(self, bystanders: int, is_closed: bool) -> Iterable[Start]:
+        """Fewer cases, which settle the same claims.
+
+        `bystanders` is the mask of the wires that no claim names and that meet only one-qubit
+        unitaries. `is_closed` says that no claim holds a `Not`.
+        """
         return (self._first,)
 
     @property
@@ -119,9 +127,10 @@ class SplitInputs(Inputs):
             raise self._reason
         super().__init__(first)
 
-    @property
-    def cases(self) -> Iterable[Start]:
-        return (self._first,) if self.count == 1 else _Again(self)
+    def cases_for(self, bystanders: int, is_closed: bool) -> Iterable[Start]:
+        if self.count == 1:
+            return (self._first,)
+        return _Again(functools.partial(self._starts, bystanders, is_closed))
 
     @functools.cached_property
     def count(self) -> int:
@@ -152,7 +161,9 @@ class SplitInputs(Inputs):
             else:
                 yield branch
 
-    def _cuts(self) -> Iterator[tuple[Case, list[int]]]:
+    def _cuts(
+        self, bystanders: int = 0, is_closed: bool = False
+    ) -> Iterator[tuple[Case, list[int]]]:
         tried = itertools.count(1)
 
         def spend() -> None:
@@ -166,14 +177,14 @@ class SplitInputs(Inputs):
                 spend()
                 continue
             seen: set[frozenset[int]] = set()
-            for cut in case.cuts():
+            for cut in case.cuts(bystanders, is_closed):
                 spend()
                 if frozenset(cut) not in seen:
                     seen.add(frozenset(cut))
                     yield case, cut
 
-    def _starts(self) -> Iterator[Start]:
-        for case, cut in self._cuts():
+    def _starts(self, bystanders: int = 0, is_closed: bool = False) -> Iterator[Start]:
+        for case, cut in self._cuts(bystanders, is_closed):
             try:
                 yield case.start(cut)
             except Empty as reason:
@@ -184,7 +195,7 @@ class SplitInputs(Inputs):
 class _Again:
     """Lazy, and yet able to be walked twice."""
 
-    inputs: SplitInputs
+    walk: Callable[[], Iterator[Start]]
 
     def __iter__(self) -> Iterator[Start]:
-        return self.inputs._starts()
+        return self.walk()

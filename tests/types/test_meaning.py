@@ -7,9 +7,14 @@ import random
 import pytest
 
 from qtypes import TypeSyntaxError
+from qtypes._engine.goal import Claim, Goal
+from qtypes._engine.ladder import decide
 from qtypes._ir.bits import bit, support
+from qtypes._ir.budget import Budget
 from qtypes._ir.formula import Condition, Junction, Not, Quantified, Read, Split
 from qtypes._ir.pauli import Pauli, PauliSum
+from qtypes._ir.source import NOWHERE
+from qtypes._ir.trace import Measure
 from qtypes._types.parser import parse_state
 from qtypes._types.resolve import TooHard, Variables, resolve_output
 from tests.oracle.formulas import is_true, sign_of
@@ -137,6 +142,34 @@ def test_cases_are_lazy_and_too_many_are_too_hard():
     assert next(iter(found.cases)).factors == ((0, *range(2, 60)), (1,))
     with pytest.raises(TooHard, match="case splits"):
         list(inputs("forall p: Z[p] or X[p]", 13).cases)
+
+
+def test_bystanders_need_few_cases_and_change_no_verdict():
+    wide = inputs("I[0], I[1]", 1000)
+    assert len(list(wide.cases_for(2**1000 - 8, is_closed=True))) == 2
+    verdicts = set()
+    for seed in range(12 * ROUNDS):
+        rng = random.Random(seed)
+        found = inputs(rng.choice(("I[0], I[1]", "(I[0], I[1]) & ZZ[1, 2]", "I[0], I[1], I[2]")), 9)
+        ops = random_ops(rng)
+        text = rng.choice(("I[0], I[1]", "I[0], I[2]", "I[0, 1], I[2]", "(I[0], I[1]) or basis(2)"))
+        goal = [*ops, Claim(claim(text, 9, Variables(20)))]
+        answers = [
+            all(decide(Goal(goal, start, 9, 30), Budget()) == {} for start in cases)
+            for cases in (found.cases, found.cases_for(2**9 - 8, is_closed=True))
+        ]
+        assert answers[0] == answers[1], seed
+        verdicts.add(answers[0])
+    assert verdicts == {False, True}
+
+
+def random_ops(rng):
+    """Measurements of words on the first three wires."""
+    places = (rng.sample(range(3), rng.choice((1, 1, 2))) for _ in range(rng.randrange(4)))
+    return [
+        Measure(tuple(wires), "".join(rng.choices("XZ", k=len(wires))), 10 + index, NOWHERE)
+        for index, wires in enumerate(places)
+    ]
 
 
 def test_a_dependent_word_constrains_the_variables():
