@@ -51,7 +51,8 @@ def template_of(subject: Any) -> Template:
     """Reads a path or a peer's circuit. The peer is told by its classes, without importing it."""
     if isinstance(subject, (str, os.PathLike)):
         return _read_file(os.fsdecode(subject))
-    classes = {(cls.__module__.partition(".")[0], cls.__name__) for cls in type(subject).__mro__}
+    # Qiskit's singleton classes have None for a module.
+    classes = {(str(c.__module__).partition(".")[0], c.__name__) for c in type(subject).__mro__}
     libraries = {library for library, _ in classes}
     if "qiskit" in libraries:
         from qtypes._formats.qiskit import from_qiskit

@@ -102,6 +102,7 @@ class Gates:
         wanted = self._control_values(node.modifiers) if node.modifiers else ()
         signature = self.checked_signature(node, len(wanted))
         operands = [evaluator.qubits(operand) for operand in node.operands]
+        del operands[signature.qubits + len(wanted) :]  # `gphase` may name qubits that it ignores
         rounds = broadcast_length(operands, node)
         action = signature.action(*map(evaluator.real, node.arguments))
         for modifier in reversed(node.modifiers):
@@ -111,15 +112,14 @@ class Gates:
                 action = self._power(action, signature.qubits, modifier.argument)
         if wanted:
             action = actions.controlled(action, signature.qubits, wanted)
-        width = signature.qubits + len(wanted)  # `gphase` ignores any other operands
         if self._parts is not None:
             evaluator.machine.spend(1, node.site)
             (wires,) = self.rows(operands, node)
-            self._parts.append(Part(action, wires[:width], node.site))
+            self._parts.append(Part(action, wires, node.site))
             return
         evaluator.machine.spend(actions.size_of(action) * rounds, node.site)
         for wires in self.rows(operands, node):
-            actions.unroll(action, wires[:width], node.site, evaluator.machine.ops)
+            actions.unroll(action, wires, node.site, evaluator.machine.ops)
 
     def rows(self, operands: Sequence[Qubits], node: syntax.GateCall) -> Iterator[tuple[int, ...]]:
         """The wires of each gate that a call on registers stands for."""

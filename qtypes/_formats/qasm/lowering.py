@@ -72,8 +72,6 @@ def _named(gate: Gate, wires: tuple[int, ...], version: int) -> list[Call] | Non
         name = "c" * controls + _NAME_IN_2.get(name, name)
         return [Call(name, angles, wires)] if name in _QELIB else None
     if name == "u":
-        if controls == 1:
-            return [Call("cu", (*angles, 0.0), wires)]
         # Loaders disagree about the phase of `U`, but not about these.
         turns = (("p", angles[2]), ("ry", angles[0]), ("p", angles[1]))
         return [_controlled(axis, (angle,), controls, wires) for axis, angle in turns if angle]

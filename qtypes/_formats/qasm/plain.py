@@ -76,7 +76,7 @@ class PlainLines:
                     if gate is None:
                         name, _, rest = head.partition("(")
                         like = rotation_of(name)
-                        if like is None or rest[-1:] != ")":
+                        if like is None or rest[-1:] != ")" or not rest.isascii():
                             break
                         angle = float(rest[:-1])
                         if not isfinite(angle):
@@ -147,7 +147,7 @@ class PlainLines:
             self._machine.ops += body
         elif condition != ZERO and body:
             at = Site(site.source, site.line, start, start + len(found[0].rstrip()))
-            self._machine.ops.append(If(condition, body, (), at))
+            self._machine.ops.append(If(condition, body, [], at))
 
     def _call(self, text: str, site: Site, ops: list[Op]) -> None:
         found = _CALL.fullmatch(text)
@@ -173,7 +173,7 @@ class PlainLines:
             angle = self._angles[text] if "p" in text else float(text)
         except (ValueError, ZeroDivisionError):
             raise KeyError from None
-        if not math.isfinite(angle):
+        if not (math.isfinite(angle) and text.isascii()):
             raise KeyError
         return angle
 

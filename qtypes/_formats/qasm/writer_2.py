@@ -14,11 +14,11 @@ from qtypes._ir import bits, gates
 from qtypes._ir.bits import ONE, ZERO, BitExpr
 from qtypes._ir.errors import LoadError
 from qtypes._ir.source import Site
-from qtypes._ir.trace import Apply, Assign, If, Measure, Op, Reset, Trace, While
+from qtypes._ir.trace import Apply, Assign, If, Measure, Op, Reset, Trace, While, bits_in
 
 # A statement is written once for each value of its register that meets its condition.
 _MOST_OPEN_BITS = 10
-_MOST_NEEDLESS_BITS = 2  # beyond this, the register is cut up
+_MOST_NEEDLESS_BITS = 2  # in a returned register; beyond this, it is cut up
 
 
 class _Statement(NamedTuple):
@@ -44,6 +44,7 @@ class _Writer:
         self._layout = layout = bit_layout(trace, self._spelling.names)
         places = (Place(each.name, i) for each in layout.registers for i in range(each.size))
         self._positions = {place: position for position, place in enumerate(places)}
+        self._returned_bits = len(bits_in(trace.returned))
         self._statements = list(self._flatten(trace.ops, ONE))
         for place, value in layout.computed:
             self._statements += self._compute(place, value, trace.site)
@@ -128,7 +129,8 @@ class _Writer:
             if read := self._support(guard):
                 joined.update(range(min(read) + 1, max(read) + 1))
                 touched = range(bisect.bisect(own, min(read)) - 1, bisect.bisect(own, max(read)))
-                if sum(written[index] for index in touched) - len(read) > _MOST_NEEDLESS_BITS:
+                needless = sum(written[index] for index in touched) - len(read)
+                if needless > (_MOST_NEEDLESS_BITS if min(read) < self._returned_bits else 0):
                     crowded.update(touched)
             if target:
                 written[bisect.bisect(own, self._positions[target]) - 1] += 1
