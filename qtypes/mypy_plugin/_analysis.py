@@ -96,7 +96,7 @@ def analyse(workspace: Workspace, subject: Subject) -> Analysis:
     sampler = Sampler(workspace, file, seconds_allowed())
     try:
         fault = plain_ownership_error(sampler, guarded(lambda: subject.definition(sampler)))
-    except Unfollowed:
+    except (Unfollowed, QtypesError):
         return unchecked
     return _failed(fault) if fault else unchecked
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import ast
 import operator
-import re
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
@@ -44,8 +43,6 @@ OPERATORS: dict[type, Callable[..., Any]] = {
     ast.In: lambda item, items: item in items,
     ast.NotIn: lambda item, items: item not in items,
 }
-
-_HUGE_FIELD = re.compile(r"\d{5}")
 
 
 class Evaluator(Resolver):
@@ -207,9 +204,7 @@ class Evaluator(Resolver):
         if node.conversion >= 0:
             value = {"s": str, "r": repr, "a": ascii}[chr(node.conversion)](value)
         layout = self.evaluate(node.format_spec, scope) if node.format_spec else ""
-        if _HUGE_FIELD.search(layout):
-            raise Unfollowed("a field is too wide to follow")
-        return format(value, layout)
+        return library.formatted(value, layout)
 
     def _comprehend(
         self, clauses: Sequence[ast.comprehension], parts: Sequence[ast.expr], outer: Scope

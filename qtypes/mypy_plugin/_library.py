@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import importlib
 import itertools
+import re
 from collections.abc import Callable, Iterator, Sized
 from typing import Any
 
@@ -39,7 +40,8 @@ _ATTRIBUTES: dict[type, str] = {
     tuple: "count index",
     dict: "copy get items keys pop setdefault update values",
     set: "add copy discard remove",
-    str: "count endswith join lower split startswith strip upper",
+    str: "count endswith find index join lower lstrip partition removeprefix removesuffix rstrip "
+    "split splitlines startswith strip upper",
     int: "bit_count bit_length",
     complex: "conjugate imag real",
     _dsl.Program: "bind",
@@ -78,6 +80,7 @@ _STAND_INS: dict[str, dict[str, object]] = {
     "builtins": {
         "range": _range,
         "pow": power,
+        "format": formatted,
         "print": lambda *_, **__: None,
         "reveal_type": lambda value: value,
     },
@@ -108,7 +111,25 @@ def member(module: str, name: str) -> object:
     return _STAND_INS.get(module, {}).get(name, MISSING)
 
 
+def _growing(method: Callable[..., str], text: str) -> Callable[..., str]:
+    def grow(*args: Any) -> str:
+        sizes = [each if isinstance(each, int) else len(text) * len(each) for each in args]
+        if max(sizes, default=0) > LONGEST:
+            raise Stopped("a string is too long to follow")
+        return method(*args)
+
+    return grow
+
+
+def formatted(value: object, layout: str = "") -> str:
+    if re.search(r"\d{5}", layout):
+        raise Stopped("a field is too wide to follow")
+    return format(value, layout)
+
+
 def attribute(value: object, name: str) -> object:
+    if isinstance(value, str) and name in ("ljust", "replace", "rjust", "zfill"):
+        return _growing(getattr(value, name), value)
     for kind, names in _ATTRIBUTES.items():
         if isinstance(value, kind) and name in names.split():
             return getattr(value, name)

@@ -54,7 +54,7 @@ class Sampler(Interpreter):
         try:
             return super().execute(statement, scope)
         except Unfollowed as error:
-            if isinstance(error, Stopped) or not self._depth or _may_jump(statement):
+            if isinstance(error, Stopped) or _is_constant_code() or _may_jump(statement):
                 raise
         for name in modified_names([statement], passed_too=True):
             holder = scope.holder(name)
@@ -69,6 +69,8 @@ class Sampler(Interpreter):
             self.store(name, _UNKNOWN, scope)
 
     def _on_If(self, node: ast.If, scope: Scope) -> Jump | None:
+        if _is_constant_code():
+            return super()._on_If(node, scope)
         try:
             side = node.body if self.holds(node.test, scope) else node.orelse
         except Stopped:
@@ -83,11 +85,16 @@ class Sampler(Interpreter):
             return None
         return self.block(side, scope)
 
-    def _on_While(self, node: ast.While, scope: Scope) -> None:
+    def _on_While(self, node: ast.While, scope: Scope) -> Jump | None:
+        if _is_constant_code():
+            return super()._on_While(node, scope)
         self._forget([node], scope)
         self._suppose(node.body, scope)
+        return None
 
     def _on_For(self, node: ast.For, scope: Scope) -> Jump | None:
+        if _is_constant_code():
+            return super()._on_For(node, scope)
         try:
             items = self.iterate(node.iter, scope)
         except Stopped:
@@ -120,6 +127,11 @@ class Sampler(Interpreter):
 
 class _OnBit(Unfollowed):
     pass
+
+
+def _is_constant_code() -> bool:
+    """Code outside all programs works out constants, and must be followed exactly."""
+    return not recorder_for("a statement").explorers
 
 
 def _may_jump(statement: ast.stmt) -> bool:
