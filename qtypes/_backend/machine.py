@@ -18,6 +18,7 @@ from qtypes._backend.lanes import Column, Histories, Lanes
 from qtypes._ir import bits
 from qtypes._ir.bits import ONE, ZERO, BitExpr
 from qtypes._ir.limits import Limit
+from qtypes._ir.source import NOWHERE
 from qtypes._ir.trace import Apply, Assign, Measure, Reset
 
 ROUNDS = Limit("rounds of one loop", "QTYPES_MAX_ROUNDS", 10_000)
@@ -63,6 +64,11 @@ class Machine:
         self._frames: dict[int, Frame] = {}
         for wires in framed:
             self._frames.update(dict.fromkeys(wires, Frame(groups, wires, first_spare)))
+        self._instructions = code.instructions + [
+            Measure((wire,), "Z", number, NOWHERE)
+            for number, wire in code.final.items()
+            if wire in self._frames
+        ]
         self._next = 0
         self._levels = [_Level(ONE, ONE)]
         self._tidy_sizes = (0, 0)  # of the lanes and the columns, when last tidied
@@ -83,13 +89,10 @@ class Machine:
                 waiting += machine._fork(chosen)
 
     def key(self) -> list[BitExpr]:
-        """Make the final measurements."""
-        final, frames = self._code.final, self._frames
-        outcomes = self.groups.read_out([wire for wire in final.values() if wire not in frames])
-        for number, wire in final.items():
-            self.bits[number] = (
-                frames[wire].measure([wire], "Z") if wire in frames else outcomes[wire]
-            )
+        """Make the last measurements, which are drawn from each block all at once."""
+        final = {n: wire for n, wire in self._code.final.items() if wire not in self._frames}
+        outcomes = self.groups.read_out(list(final.values()))
+        self.bits.update({number: outcomes[wire] for number, wire in final.items()})
         return [self._evaluate(expr) for expr in self._code.key]
 
     def _evaluate(self, expr: BitExpr) -> BitExpr:
@@ -101,7 +104,7 @@ class Machine:
 
     def _run(self) -> Column | None:
         """Run to the end, or to a point where some lanes must part from the others."""
-        instructions, lanes = self._code.instructions, self.lanes
+        instructions, lanes = self._instructions, self.lanes
         try:
             while self._next < len(instructions) and lanes.count:
                 instruction = instructions[self._next]
@@ -117,7 +120,8 @@ class Machine:
             for block in self.groups.blocks() if lanes.count else ():
                 block.flush()
         except Overflow as overflow:
-            overflow.site = instructions[self._next - 1].site
+            site = instructions[self._next - 1].site
+            overflow.site = site if site.line else None
             raise
         return None if lanes.count else np.zeros(0, dtype=bool)
 

@@ -67,8 +67,6 @@ def sample(trace: Trace, initial: Initial, shots: int, random: Random) -> list[P
         before, pieces, was_random = random.bit_generator.state, [], False
         for machine in _machines(trace, code, initial, Shots(shots, random), plan):
             was_random |= str(random.bit_generator.state) != str(before)
-            if not was_random:
-                plan.settle()
             key, lanes = machine.key(), machine.lanes
             assert isinstance(lanes, Shots)
             pieces.append(Packed(lanes.packed(key), lanes.count))

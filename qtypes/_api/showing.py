@@ -1,0 +1,112 @@
+"""Showing a program with its types."""
+
+from __future__ import annotations
+
+import numbers
+import os
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+from qtypes._api.checking import budget_for, state_of
+from qtypes._api.subject import trace_of
+from qtypes._ir.diagnostic import shorten
+from qtypes._ir.errors import UsageError
+from qtypes._report.as_svg import svg_of
+from qtypes._report.as_text import text_of
+from qtypes._report.derivation import derivation
+from qtypes._report.drawing import Drawing
+from qtypes._report.picture import picture_of
+
+if TYPE_CHECKING:
+    from qtypes._checker.type import Type
+
+_PIXELS_A_COLUMN = 10
+
+
+def explain(
+    f: object,
+    state: str | Type | None = None,
+    *,
+    lines: tuple[int, int] | None = None,
+    timeout: float | None = 60,
+) -> None:
+    """Print the source of a program, with the type after each line.
+
+    With no `state`, it follows the input of each declared arrow, or else any input. `lines` is the
+    first and last line to show.
+
+    >>> from qtypes import loads
+    >>> explain(loads("H 0\\nCX 0 1", "stim"), "Z, Z")  # doctest: +ELLIPSIS
+    <BLANKLINE>
+    """
+    print(explanation(f, state, lines=lines, timeout=timeout))
+
+
+def explanation(
+    f: object,
+    state: str | Type | None = None,
+    *,
+    lines: tuple[int, int] | None = None,
+    timeout: float | None = 60,
+) -> str:
+    start, span = None if state is None else state_of(state), _span(lines, "lines")
+    with budget_for(timeout) as budget:
+        return derivation(trace_of(f), start, span, budget)
+
+
+def draw(
+    f: object,
+    state: str | Type | None = None,
+    *,
+    path: str | os.PathLike[str] | None = None,
+    qubits: str | Iterable[str] | None = None,
+    window: tuple[int, int] | None = None,
+    width: int | None = None,
+    seed: int | None = None,
+    timeout: float | None = 60,
+) -> Drawing:
+    """The circuit with its types: a string, which a notebook shows as its `.svg`.
+
+    `path` names a `.svg` or `.txt` file to write. `qubits` names the qubits and registers to show,
+    and `window` is the first and last operation, from 1. The circuit folds at `width` characters.
+    A protocol is drawn as a chart of one run, which `seed` picks.
+    """
+    width = 100 if width is None else width
+    if not isinstance(width, numbers.Integral) or width < 1:
+        raise UsageError(f"`width` must be a number of characters, not {width!r}")
+    if hasattr(f, "_draw"):
+        drawing: Drawing = f._draw(None if state is None else str(state), seed)
+    else:
+        start, span = None if state is None else state_of(state), _span(window, "window")
+        with budget_for(timeout) as budget:
+            picture = picture_of(trace_of(f), start, _names(qubits), span, budget)
+        drawing = Drawing(text_of(picture, width), svg_of(picture, width * _PIXELS_A_COLUMN))
+    if path is not None:
+        drawing.save(path)
+    return drawing
+
+
+def _span(span: Any, name: str) -> tuple[int, int] | None:
+    if span is None:
+        return None
+    is_pair = isinstance(span, (tuple, list)) and len(span) == 2
+    if is_pair and all(isinstance(n, numbers.Integral) for n in span) and 1 <= span[0] <= span[1]:
+        return int(span[0]), int(span[1])
+    raise UsageError(
+        f"`{name}` must be a first and a last number, from 1, not {shorten(repr(span), 60)}",
+        help=f"for example, {name}=(10, 40)",
+    )
+
+
+def _names(qubits: object) -> list[str] | None:
+    if qubits is None:
+        return None
+    names = (
+        list(qubits) if isinstance(qubits, Iterable) and not isinstance(qubits, str) else [qubits]
+    )
+    if names and all(isinstance(name, str) for name in names):
+        return list(dict.fromkeys(names))
+    raise UsageError(
+        f"`qubits` must name qubits or registers, not {shorten(repr(qubits), 60)}",
+        help='for example, qubits=["anc", "q[3]"]',
+    )

@@ -1,0 +1,114 @@
+"""What each operation looks like in a circuit, whether as text or as SVG."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from math import pi
+from typing import Literal, NamedTuple
+
+from qtypes._ir import bits
+from qtypes._ir.bits import BitExpr
+from qtypes._ir.diagnostic import _printable
+from qtypes._ir.gates import Gate
+from qtypes._ir.trace import Apply, Discard, Ensure, If, Measure, New, Op, Reset, While
+
+_NAME_WIDTH = 24
+_CAPTION_WIDTH = 32
+_FINEST_ANGLE = 64
+
+Shape = Literal["box", "control", "target", "swap", "meter", "new", "discard", "claim"]
+
+
+class Glyph(NamedTuple):
+    wire: int
+    shape: Shape
+    text: str = ""
+
+
+@dataclass
+class Figure:
+    op: Op
+    glyphs: Sequence[Glyph]  # joined by a line
+    condition: str = ""
+    partners: str = ""  # its qubits that are not shown
+    is_failing: bool = False
+
+    @property
+    def caption(self) -> str:
+        return ", ".join(filter(None, (self.condition, self.partners)))
+
+
+def clipped(text: str, width: int) -> str:
+    text = " ".join(_printable(text).split())
+    return text if len(text) <= width else f"{text[: width - 1]}…"
+
+
+def figures_of(op: Op, name_of: Callable[[int], str], caption: str = "") -> Iterator[Figure]:
+    def under(word: str, condition: BitExpr) -> str:
+        is_negated = condition.constant and len(condition.terms) == 1 and condition.is_parity
+        text = bits.show(~condition if is_negated else condition, name_of, _CAPTION_WIDTH) or "…"
+        return f"{caption}{', ' if caption else ''}{word} {'~' * is_negated}{text}"
+
+    if isinstance(op, If):
+        for arm, condition in ((op.then, op.condition), (op.otherwise, ~op.condition)):
+            for inner in arm:
+                yield from figures_of(inner, name_of, under("if", condition))
+    elif isinstance(op, While):
+        for inner in op.body:
+            yield from figures_of(inner, name_of, under("while", op.condition))
+    elif glyphs := _glyphs(op, name_of):
+        yield Figure(op, glyphs, clipped(caption, _CAPTION_WIDTH))
+
+
+def _glyphs(op: Op, name_of: Callable[[int], str]) -> list[Glyph]:
+    if isinstance(op, Apply):
+        return _gate_glyphs(op.gate, op.qubits)
+    if isinstance(op, Measure):
+        texts = ["M" if op.letters == "Z" else f"M{letter.lower()}" for letter in op.letters]
+        texts[-1] += f"→{clipped(name_of(op.bit), _NAME_WIDTH)}"
+        return [Glyph(wire, "meter", text) for wire, text in zip(op.qubits, texts)]
+    if isinstance(op, Reset):
+        return [Glyph(op.qubit, "box", "|0>")]
+    if isinstance(op, New):
+        return [Glyph(op.qubit, "new", "|0>")]
+    if isinstance(op, Discard):
+        return [Glyph(op.qubit, "discard")]
+    if isinstance(op, Ensure):
+        text = {"ancilla": "|0>?", "dropped": "separable?"}.get(op.kind, op.kind)
+        return [Glyph(wire, "claim", text) for wire in op.qubits]
+    return []
+
+
+def _gate_glyphs(gate: Gate, wires: Sequence[int]) -> list[Glyph]:
+    glyphs = [Glyph(wire, "control") for wire in wires[: gate.controls]]
+    targets = wires[gate.controls :]
+    standard = gate.name if gate.origin == "standard" else ""
+    if standard == "swap":
+        return glyphs + [Glyph(wire, "swap") for wire in targets]
+    if gate.controls and standard in ("x", "z"):
+        return [*glyphs, Glyph(targets[0], "target" if standard == "x" else "control")]
+    label = _label(gate)
+    if not targets:
+        return glyphs[:-1] + [Glyph(glyph.wire, "box", label) for glyph in glyphs[-1:]]
+    if len(targets) == 1:
+        return [*glyphs, Glyph(targets[0], "box", label)]
+    return glyphs + [Glyph(wire, "box", f"{label}:{n}") for n, wire in enumerate(targets)]
+
+
+def _label(gate: Gate) -> str:
+    name, is_inverse = gate.name, gate.inverted
+    if gate.origin == "standard":
+        is_inverse ^= name.endswith("dg")
+        name = {"id": "I", "global_phase": "P"}.get(name, name.removesuffix("dg").upper())
+    angles = f"({','.join(map(_angle, gate.angles))})" if gate.angles else ""
+    return f"{clipped(name, _NAME_WIDTH)}{'†' * is_inverse}{angles}"
+
+
+def _angle(radians: float) -> str:
+    turns = Fraction(radians / pi).limit_denominator(_FINEST_ANGLE)
+    if not turns or abs(turns) > 8 or abs(turns * pi - radians) > 1e-12:
+        return f"{radians:.3g}"
+    times = {1: "", -1: "-"}.get(turns.numerator, str(turns.numerator))
+    return f"{times}π" + (f"/{turns.denominator}" if turns.denominator > 1 else "")
