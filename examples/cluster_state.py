@@ -1,5 +1,6 @@
 """A graph state, and a one-way computation that spends its entanglement."""
 
+from itertools import pairwise
 from math import pi
 
 from qtypes import (
@@ -56,7 +57,7 @@ def cut_rungs(top: list[Qbit], bottom: list[Qbit], count: int) -> None:
 def one_way(data: Qbit, angles: tuple[float, ...]) -> Qbit:
     """Applies RZ(angle) and then H for each angle, by measuring along a line of qubits."""
     line = [data, *H(new(len(angles)))]
-    for left, right in zip(line, line[1:]):
+    for left, right in pairwise(line):
         CZ(left, right)
     x = z = False  # the Pauli error that the outcomes so far have left
     for qubit, angle in zip(line, angles):

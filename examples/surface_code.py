@@ -3,9 +3,11 @@
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-from qtypes import CNOT, Bit, H, Qbit, check, discard, measure, new, quantum
+from qtypes import CNOT, Bit, H, Qbit, check, discard, ensure, measure, new, quantum
 
 # The corner that each kind of check touches at each of the four steps.
+Order = Mapping[str, tuple[str, ...]]
+
 GOOD_ORDER = {"X": ("NW", "NE", "SW", "SE"), "Z": ("NW", "SW", "NE", "SE")}
 # Here two neighbours reach their shared qubits in opposite orders, and so become entangled.
 BAD_ORDER = {"X": ("NW", "NE", "SW", "SE"), "Z": ("NW", "SW", "SE", "NE")}
@@ -36,37 +38,53 @@ def plaquettes(distance: int) -> Iterator[Plaquette]:
 
 
 @quantum
-def surface_round(
-    data: list[Qbit], distance: int, order: Mapping[str, tuple[str, ...]]
-) -> list[Bit]:
-    checks = list(plaquettes(distance))
-    probes = new(len(checks))
-    x_probes = [probe for probe, each in zip(probes, checks) if each.letter == "X"]
+def entangle(data: list[Qbit], probes: list[Qbit], distance: int, order: Order) -> None:
+    checks = list(zip(probes, plaquettes(distance)))
+    x_probes = [probe for probe, (letter, _) in checks if letter == "X"]
     H(x_probes)
     for step in range(4):
-        for probe, (letter, corners) in zip(probes, checks):
+        for probe, (letter, corners) in checks:
             if (index := corners.get(order[letter][step])) is not None:
                 CNOT(*((probe, data[index]) if letter == "X" else (data[index], probe)))
     H(x_probes)
+
+
+@quantum
+def surface_round(data: list[Qbit], distance: int, order: Order) -> list[Bit]:
+    probes = new(distance**2 - 1)
+    entangle(data, probes, distance, order)
     syndrome = measure(probes)
     discard(*probes)
     return syndrome
 
 
+def code_space(distance: int, signs: bool = False) -> str:
+    words = [each.word for each in plaquettes(distance)]
+    return " & ".join(f"(-1)^s{i} {word}" if signs else word for i, word in enumerate(words))
+
+
 def round_type(distance: int) -> str:
     """It reports each stabilizer's sign, keeps it, and keeps both logical operators."""
-    words = [each.word for each in plaquettes(distance)]
-    signed = " & ".join(f"(-1)^s{i} {word}" for i, word in enumerate(words))
-    read = " & ".join(f"[out[{i}] == s{i}]" for i in range(len(words)))
+    signed = code_space(distance, signs=True)
+    read = " & ".join(f"[out[{i}] == s{i}]" for i in range(distance**2 - 1))
     column = "*".join(f"X{i * distance}" for i in range(distance))
     row = "*".join(f"Z{i}" for i in range(distance))
-    return f"{signed} -> {read} & {signed}; (-1)^s {column} -> (-1)^s {column}; (-1)^s {row} -> (-1)^s {row}"
+    logical = "; ".join(f"(-1)^s {word} -> (-1)^s {word}" for word in (column, row))
+    return f"{signed} -> {read} & {signed}; {logical}"
+
+
+@quantum(requires=code_space(3))
+def quiet_round(data: list[Qbit], order: Order) -> None:
+    probes = new(8)
+    entangle(data, probes, 3, order)
+    ensure("|00000000>", *probes)
 
 
 if __name__ == "__main__":
     for distance in (3, 11):
         good = surface_round.bind(data=distance**2, distance=distance, order=GOOD_ORDER)
         assert check(good, round_type(distance))
-    verdict = check(surface_round.bind(data=9, distance=3, order=BAD_ORDER), round_type(3))
+    assert check(quiet_round.bind(data=9, order=GOOD_ORDER))
+    verdict = check(quiet_round.bind(data=9, order=BAD_ORDER))
     assert verdict.status == "refuted"
     print(verdict)

@@ -66,8 +66,10 @@ def check_detectors(trace: Trace, budget: Budget) -> Verdict:
             return _unknown(trace, f"they depend on {undecided.cause}", undecided.site, advice)
     if sweep.clashes:
         return _refuted(trace, sorted(sweep.clashes, key=lambda clash: clash.position))
-    kinds = (plural(count, kind) for kind, count in sorted(sweep.counts.items()))
-    message = f"{trace.name} : {' and '.join(kinds) or 'no detectors'}, each with a fixed parity"
+    observables = len(sweep.lane_of_observable)
+    counts = (sweep.count - observables, "detector"), (observables, "observable")
+    what = " and ".join(plural(count, kind) for count, kind in counts if count) or "no detectors"
+    message = f"{trace.name} : {what}, each with a fixed parity"
     return Verdict("proved", [Diagnostic("proved", message, trace.site, kind="detector")])
 
 
@@ -84,15 +86,14 @@ class _Sweep:
         self.awaited: dict[int, int] = {}  # by bit, the lanes that include it
         self.owners: dict[int, tuple[int, Detector]] = {}  # by lane, with its position
         self.free_lanes: list[int] = []
-        self.lane_of_pieces: dict[str, int] = {}
+        # Observables keep their lanes, since earlier pieces of them may yet turn up.
+        self.lane_of_observable: dict[str, int] = {}
+        self.count = 0
         self.random_lanes = 0
         self.clashes: list[_Clash] = []
-        self.counts: dict[str, int] = {}
 
     def run(self, budget: Budget) -> None:
         ops, xs, zs = self.trace.ops, self.xs, self.zs
-        pieces = (op for op in ops if type(op) is Detector and op.is_partial)
-        self.lane_of_pieces = {piece.name: 0 for piece in pieces}
         cx, hadamard = gates.CX, gates.H
         for end in range(len(ops), 0, -_OPS_PER_TICK):
             budget.tick("checking detectors")
@@ -112,7 +113,7 @@ class _Sweep:
                     self._undo_measurement(op)
                 elif type(op) is Detector:
                     self._start(op, position)
-                elif isinstance(op, (Reset, New)):
+                elif type(op) is Reset or type(op) is New:
                     self._prepare(op.qubit, op)
                 elif isinstance(op, (If, While, Assign)):
                     self._undo_block(op)
@@ -123,17 +124,16 @@ class _Sweep:
 
     def _start(self, detector: Detector, position: int) -> None:
         if detector.is_partial:
-            lane = self.lane_of_pieces[detector.name]
+            lane = self.lane_of_observable[detector.name]
         else:
             if not self.free_lanes:
                 self._find_free_lanes()
             number = self.free_lanes.pop()
             self.owners[number] = position, detector
             lane = 1 << number
-            kind = detector.name.partition(" ")[0]
-            self.counts[kind] = self.counts.get(kind, 0) + 1
-            if detector.name in self.lane_of_pieces:
-                self.lane_of_pieces[detector.name] = lane
+            self.count += 1
+            if detector.name.startswith("observable"):
+                self.lane_of_observable[detector.name] = lane
         self._include(detector.parity, lane, detector)
         if detector.word.x or detector.word.z:
             for wire, letter in detector.word.letters():
@@ -145,7 +145,7 @@ class _Sweep:
             for masks in (self.xs, self.zs):
                 masks[:] = [mask & keep for mask in masks]
             self.awaited.update({bit: mask & keep for bit, mask in self.awaited.items()})
-        held = reduce(or_, self.lane_of_pieces.values(), 0)
+        held = reduce(or_, self.lane_of_observable.values(), 0)
         self.random_lanes &= held
         busy = reduce(or_, (*self.xs, *self.zs, *self.awaited.values()), held)
         # Enough to pay for this search before the next one.

@@ -3,6 +3,7 @@
 from collections import Counter
 
 import numpy as np
+import pytest
 
 from qtypes._ir import bits
 from qtypes._ir.trace import Apply, Assign, If, Measure, Reset, While, bits_in
@@ -81,3 +82,20 @@ def assert_sampled_from(distribution, counts):
 
 def assert_equal_up_to_phase(first, second):
     assert abs(np.vdot(first, second)) > len(first) - 1e-7
+
+
+def sampled_by_aer(circuit, width):
+    """Counts of the first `width` bits, first bit leftmost."""
+    aer = pytest.importorskip("qiskit_aer")
+    simulator = aer.AerSimulator(max_parallel_threads=1, seed_simulator=1)
+    counts = Counter()
+    for key, count in simulator.run(circuit, shots=600).result().get_counts().items():
+        counts[key.replace(" ", "")[::-1][:width]] += count
+    return counts
+
+
+def marginal(distribution, width):
+    total = Counter()
+    for key, chance in distribution.items():
+        total[key[:width]] += chance
+    return dict(total)

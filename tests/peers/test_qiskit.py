@@ -1,5 +1,4 @@
 import random
-from collections import Counter
 
 import numpy as np
 import pytest
@@ -11,6 +10,8 @@ from tests.peers.reference import (
     assert_equal_up_to_phase,
     assert_sampled_from,
     distribution_of,
+    marginal,
+    sampled_by_aer,
     unitary_of,
 )
 
@@ -215,29 +216,12 @@ def add_random_block(rng, circuit, depth, in_loop=False):
             circuit.store(register[qubit], expr.bit_xor(register[0], register[1]))
 
 
-def sampled(circuit, width):
-    """Counts of the first `width` bits, first bit leftmost."""
-    aer = pytest.importorskip("qiskit_aer")
-    simulator = aer.AerSimulator(max_parallel_threads=1, seed_simulator=1)
-    counts = Counter()
-    for key, count in simulator.run(circuit, shots=600).result().get_counts().items():
-        counts[key.replace(" ", "")[::-1][:width]] += count
-    return counts
-
-
-def marginal(distribution, width):
-    total = Counter()
-    for key, chance in distribution.items():
-        total[key[:width]] += chance
-    return dict(total)
-
-
 def assert_keeps_distribution(circuit):
     width = circuit.num_clbits
     expected = distribution_of(trace_of(circuit))
-    assert_sampled_from(expected, sampled(circuit, width))
+    assert_sampled_from(expected, sampled_by_aer(circuit, width))
     written = qtypes.to_qiskit(circuit)
-    assert_sampled_from(expected, sampled(written, width))
+    assert_sampled_from(expected, sampled_by_aer(written, width))
     assert marginal(distribution_of(trace_of(written)), width) == pytest.approx(expected, abs=1e-6)
     return expected
 

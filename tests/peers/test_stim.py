@@ -2,6 +2,7 @@ import random
 import re
 import subprocess
 import sys
+from collections import Counter
 
 import pytest
 
@@ -50,10 +51,7 @@ def test_gate_keeps_its_unitary_and_its_name(gate):
 def test_random_circuit_keeps_its_record(seed):
     text = random_text(random.Random(seed), length=6) + "\nM 0 1"
     samples = stim.Circuit(text).compile_sampler(seed=0).sample(200).astype(int)
-    counts = {}
-    for row in samples:
-        key = "".join(map(str, row))
-        counts[key] = counts.get(key, 0) + 1
+    counts = Counter("".join(map(str, row)) for row in samples)
     assert_sampled_from(distribution_of(trace_of(read(text))), counts)
 
 
@@ -130,7 +128,7 @@ def test_sweep_bits_are_zero_with_a_warning():
         ("TICK 0", LoadError, "no targets"),
         ("X_ERROR(0.1 0", LoadError, "never closed"),
         ("X_ERROR(1.5) 0", LoadError, "probabilities"),
-        ("X_ERROR(p) 0", LoadError, "not a number"),
+        ("X_ERROR(p) 0", LoadError, "takes numbers"),
         ("DETECTOR rec[-2]", LoadError, "not in the record"),
         ("DETECTOR rec[-", LoadError, "cannot be a target"),
         ("OBSERVABLE_INCLUDE(0.5)", LoadError, "whole number"),

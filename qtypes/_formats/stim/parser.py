@@ -14,7 +14,7 @@ from qtypes._ir.source import Site, Source
 
 _HEAD = re.compile(r"([A-Za-z]\w*)(?:\[[^\]]*\])?(?:\(([^)#]*)\))?", re.ASCII)
 _REPEAT = re.compile(r"\s+(\d{1,100})\s*\{", re.ASCII)
-_NUMBER = re.compile(r"\s*(?:[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?\s*)?", re.ASCII)
+_NUMBER_CHARACTERS = re.compile(r"[-+.,eE\d\s]*", re.ASCII)
 _TARGET = re.compile(
     r"(!?)([XYZxyz]?)(\d{1,100})|rec\[-(\d{1,100})\]|sweep\[(\d{1,100})\]|\*", re.ASCII
 )
@@ -61,6 +61,7 @@ class _Parser:
         self.source = source
         self.open_blocks = [Block(1, Site(source, 0))]
         self.width = 0
+        self.targets: dict[str, Target | None] = {}
         # By instruction, the targets already seen to suit it.
         self.valid_targets: dict[str, dict[str, Target]] = {}
 
@@ -123,7 +124,7 @@ class _Parser:
         return Instruction(name, kind, _arguments(name, kind, arguments, site), targets, site)
 
     def _target(self, word: str, name: str, kind: Kind, site: Site) -> Target:
-        target = _read_target(word)
+        target = self.targets.get(word) or self.targets.setdefault(word, _read_target(word))
         if (
             target is None
             or target.kind not in kind.targets
@@ -177,11 +178,12 @@ def _check_pairs(name: str, targets: list[Target], site: Site) -> None:
 
 
 def _arguments(name: str, kind: Kind, text: str | None, site: Site) -> list[float]:
-    words = [] if text is None else text.split(",")
-    for word in words:
-        if not _NUMBER.fullmatch(word):
-            raise LoadError(f"`{shorten(word.strip(), 40)}` is not a number", site)
-    numbers = [float(word.strip() or 0) for word in words]
+    try:
+        if text is not None and not _NUMBER_CHARACTERS.fullmatch(text):
+            raise ValueError  # `float` alone would let `nan` through
+        numbers = [] if text is None else [float(word.strip() or 0) for word in text.split(",")]
+    except ValueError:
+        raise LoadError(f"`{name}` takes numbers, not `{shorten(str(text), 40)}`", site) from None
     if len(numbers) not in kind.arguments:
         most = plural(kind.arguments[-1], "argument")
         takes = most if len(kind.arguments) == 1 else f"at most {most}"

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import NamedTuple, TypeAlias
 
+from qtypes._formats.collector import collector_paused
 from qtypes._formats.layout import FROM_Z, around_word
 from qtypes._formats.stim.parser import Block, Instruction, Target, parse
 from qtypes._ir import bits, gates
@@ -38,7 +39,8 @@ def read_stim(source: Source) -> Trace:
     circuit, width = parse(source)
     _count_operations(circuit, OPERATIONS.value)
     reader = _Reader()
-    reader.compile(circuit)()
+    with collector_paused():
+        reader.compile(circuit)()
     for index, (parity, site) in sorted(reader.observables.items()):
         reader.ops.append(Detector(parity, observable_name(index), site))
     qubits, record = tuple(range(width)), tuple(reader.record)
@@ -187,7 +189,12 @@ class _Reader:
             self.ops.append(Detector(ZERO, observable_name(index), site, word, is_partial=True))
 
     def _parity(self, lookbacks: list[int], site: Site) -> BitExpr:
-        record, total = self.record, ZERO
+        record = self.record
+        if len(lookbacks) == 2:  # most detectors compare one round with the next
+            first, second = lookbacks
+            if 0 < first <= len(record) and 0 < second <= len(record):
+                a, b = record[-first], record[-second]
+                return BitExpr(a.terms ^ b.terms, a.constant != b.constant)
         for lookback in lookbacks:
             if not 0 < lookback <= len(record):
                 raise LoadError(
@@ -196,11 +203,7 @@ class _Reader:
                     site,
                     focus=f"rec[-{lookback}]",
                 )
-        if len(lookbacks) > 4:
-            return bits.parity([record[-lookback] for lookback in lookbacks])
-        for lookback in lookbacks:
-            total ^= record[-lookback]
-        return total
+        return bits.parity([record[-lookback] for lookback in lookbacks])
 
 
 def _products(instruction: Instruction) -> list[_Product]:
