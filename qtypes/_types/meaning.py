@@ -30,6 +30,7 @@ from qtypes._types.faults import TooHard
 from qtypes._types.hidden import eliminate
 from qtypes._types.layout import Group, Item, Located, Wires, everything_in, has_rest, items_in
 from qtypes._types.syntax import Ket, Relation, Sum, ValueKet, Word, expression_of, names_in
+from qtypes._types.tautologies import is_tautology
 from qtypes._types.view import Variables, View
 
 _MAX_BITS_TRIED = 8
@@ -263,7 +264,7 @@ class Builder:
             g.covers for g in inner_groups if isinstance(g, Group) and g.kind in _QUANTIFIERS
         ]
         letters = [_local_letters(item) for item in items]
-        return Quantified(
+        quantified = Quantified(
             needs_all,
             Instances(wires, instance),
             named=frozenset(self._wires(tuple(outer))),
@@ -272,6 +273,7 @@ class Builder:
             letters=frozenset("".join(each or "" for each in letters)) - {"I"},
             uses_signs=any(map(_uses_sign, items)),
         )
+        return TRUE if not self.bound and is_tautology(quantified) else quantified
 
 
 def _chains(atom: Atom) -> bool:

@@ -228,3 +228,19 @@ def test_only_a_callee_may_leave_a_name_unexplained():
         resolve_output(state, view(), Variables(0), new_names_exist=True)
     formula = resolve_output(state, view(), Variables(0), new_names_exist=True, inherited=True)
     assert [type(atom) for atom in formula.atoms] == [Read]
+
+
+@pytest.mark.parametrize(
+    ("text", "is_valid"),
+    [
+        ("forall p, r, s: p <-> r and r <-> s implies p <-> s", True),
+        ("forall p, r: basis(p) implies p == r or separable(p, r)", True),
+        ("forall p, r: X[p] and Z[r] implies p != r", True),
+        ("forall p, r: basis(p) implies separable(p, r)", False),
+        ("forall p, r, s: p == r or r == s or p == s", False),
+        ("forall p: exists r: not basis(p) or p != r and not basis(r) or basis(r)", False),
+        ("forall p: not (forall r: p == r) or basis(p) or not basis(p) and X[p]", False),
+    ],
+)
+def test_universal_laws_need_no_prover(text, is_valid):
+    assert (claim(text, 1000) == Condition(())) == is_valid
