@@ -6,6 +6,7 @@ import contextlib
 import dataclasses
 from collections.abc import Iterator, Sequence
 
+from qtypes._checker.arguments import breaking_arguments
 from qtypes._checker.detectors import check_detectors
 from qtypes._checker.flatten import contains
 from qtypes._checker.flows import proved_together
@@ -49,13 +50,14 @@ def check_job(trace: Trace, job: Job, budget: Budget, atol: float) -> Verdict:
     try:
         problem = Problem(trace, job, budget, atol)
         goal, answer = problem.solve()
+        if answer and not isinstance(answer, Refutation):
+            found = breaking_arguments(problem)
+            return refuted(*found) if found else stuck(problem, answer)
     except OutOfTime:
         return out_of_time(trace, job, budget)
     except TooHard as reason:
         return too_hard(trace, job, str(reason))
-    if isinstance(answer, Refutation):
-        return refuted(problem, goal, answer)
-    return stuck(problem, answer) if answer else _PROVED
+    return refuted(problem, goal, answer) if isinstance(answer, Refutation) else _PROVED
 
 
 def _verdicts(

@@ -11,7 +11,7 @@ from qtypes._engine.goal import Witness
 from qtypes._ir.bits import BitExpr, evaluate
 from qtypes._ir.diagnostic import shorten
 from qtypes._ir.partition import Partition
-from qtypes._ir.pauli import Operator, Pauli, ones
+from qtypes._ir.pauli import Operator, Pauli, PauliSum, ones
 from qtypes._ir.trace import Trace, Value, bits_in, wires_in
 
 if TYPE_CHECKING:
@@ -112,8 +112,15 @@ def _ket_of(wires: Sequence[int], eigens: _Eigens) -> str:
 
 def _phrase(trace: Trace, wires: Sequence[int], eigens: _Eigens) -> str:
     ket = _ket_of(wires, eigens)
-    signed = [(operator, str(int(negative))) for operator, negative in eigens[:_LONGEST_KET]]
+    signed = [(_rounded(each), str(int(negative))) for each, negative in eigens[:_LONGEST_KET]]
     return f"{_subject(trace, wires)} = {f'|{ket}>' if ket else shorten(meet_text(wires, signed))}"
+
+
+def _rounded(operator: Operator) -> Operator:
+    """Three digits for each coefficient, unless they are all alike, as in (X + Y)/sqrt(2)."""
+    if isinstance(operator, Pauli) or len({f"{abs(value):.9f}" for value, _ in operator.terms}) < 2:
+        return operator
+    return PauliSum(tuple((float(f"{value:.3g}"), word) for value, word in operator.terms))
 
 
 def _subject(trace: Trace, wires: Sequence[int]) -> str:

@@ -56,7 +56,8 @@ def _flipping_only(target: Pauli, words: list[Pauli]) -> Pauli | None:
     """One letter that flips the target, and as few of the independent other words as it can."""
     basis: dict[int, Pauli] = {}
     others = [word for word in (target, *words) if extend_basis(basis, word)][1:]
-    singles = [Pauli.of(letter, [wire]) for letter in "XZY" for wire in ones(target.support)]
+    wires = sorted(ones(target.support), reverse=True)
+    singles = [Pauli.of(letter, [wire]) for letter in "XZY" for wire in wires]
     flips = [single for single in singles if not single.commutes(target)]
     if len(others) * len(flips) > _MOST_WORDS**2:
         return None

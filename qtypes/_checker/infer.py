@@ -40,7 +40,7 @@ def _output_text(trace: Trace, state: State | None, budget: Budget) -> str:
         goal = rounded(cancelled(goal, budget), budget)[0]
         cases = final_cases(goal, budget)
     summary = refined(summarize(cases, trace.outputs), goal, cases)
-    signs = Signs(trace, variables.names, partial(value_in, cases))
+    signs = Signs(trace, variables.names, partial(value_in, cases), summary.zeros)
     texts = signs.texts([sign for _, sign in summary.eigens])
     eigens = [(operator, text) for (operator, _), text in zip(summary.eigens, texts)]
     qubits = state_text(trace.outputs, summary.parts, eigens, summary.lost)

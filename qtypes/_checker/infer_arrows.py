@@ -13,7 +13,7 @@ from qtypes._engine.columns import pushed_forward
 from qtypes._engine.goal import Goal
 from qtypes._engine.simplify import cancelled, rounded
 from qtypes._engine.stabilizer.structure import Words
-from qtypes._engine.stabilizer.summary import final_cases, sign_in, value_in
+from qtypes._engine.stabilizer.summary import final_cases, shortened, sign_in, value_in
 from qtypes._ir.bits import ZERO
 from qtypes._ir.budget import Budget, OutOfTime
 from qtypes._ir.formula import Start
@@ -63,7 +63,14 @@ def _arrows(
     signs = Signs(trace, outcomes, partial(value_in, cases))
     outputs, on_outputs = _Side(trace.outputs), mask_of(trace.outputs)
 
+    always = shortened(words.reduced)
+
+    def cost(word: Pauli) -> tuple[int, int]:
+        return len(sign_in(cases, word).terms), word.support.bit_count()
+
     def after(word: Pauli) -> str | None:
+        for other in always if len(always) <= _POSITIONAL_WIDTH else ():
+            word = min(word, word.times(other)[0], key=cost)
         own, sign = Pauli(word.x & on_outputs, word.z & on_outputs), sign_in(cases, word)
         # A Bell pair has -YY.
         sign = ~sign if (word.x & word.z & ~on_outputs).bit_count() % 2 else sign
@@ -87,8 +94,8 @@ def _arrows(
         before = Pauli.of(map(word.letter, reference_of.values()), reference_of)
         if (before.x & lost_x or before.z & lost_z) and (text := after(word)):
             yield before, text
-    always = [sign_in(cases, word) for word in words.reduced]
-    atoms = [outputs.text(word, sign) for word, sign in zip(words.reduced, signs.texts(always))]
+    texts = signs.texts([sign_in(cases, word) for word in always])
+    atoms = [outputs.text(word, sign) for word, sign in zip(always, texts)]
     if atoms or signs.facts():
         yield Pauli(0, 0), " & ".join([*atoms, *signs.facts()])
 
@@ -117,13 +124,13 @@ class _Side:
     def __init__(self, wires: Sequence[int]) -> None:
         self.wires = wires
         self._position = {wire: index for index, wire in enumerate(wires)}
-        self.anything = "I" * len(wires) if 0 < len(wires) <= _POSITIONAL_WIDTH else "?"
+        self.anything = "I" * len(wires) if 0 < len(wires) <= _POSITIONAL_WIDTH else "I[...]"
 
     def text(self, operator: Operator, sign: str = "0") -> str:
         weight = operator.support.bit_count()
         if not weight:
             return self.anything
-        if len(self.wires) <= max(_POSITIONAL_WIDTH, 5 * weight):
+        if len(self.wires) <= max(_POSITIONAL_WIDTH, 4 * weight):
             return signed_text(show_operator(operator, self.wires), sign)
         own = sorted(ones(operator.support), key=self._position.__getitem__)
         places = [self._position[wire] for wire in own]

@@ -7,13 +7,15 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from qtypes._checker.flatten import Flattener
+from qtypes._engine.footprint import footprint_of
 from qtypes._engine.goal import Answer, Claim, GaveUp, Goal, Refutation
 from qtypes._engine.ladder import decide
+from qtypes._engine.slicing import unguarded
 from qtypes._ir.bits import ONE, ZERO, BitExpr
 from qtypes._ir.budget import Budget
 from qtypes._ir.formula import Condition, Eigen, Formula, Split, Start
-from qtypes._ir.pauli import Pauli
-from qtypes._ir.trace import Ensure, Trace
+from qtypes._ir.pauli import Pauli, mask_of
+from qtypes._ir.trace import Apply, Ensure, Trace, qubits_of
 from qtypes._types.parser import parse_state, parse_type
 from qtypes._types.printer import show
 from qtypes._types.resolve import (
@@ -68,13 +70,25 @@ class Problem:
         if not answer or self.inputs.count == 1:
             return goal, answer
         left_open: dict[Claim, GaveUp] = {}
-        for start in self.inputs.cases:
+        footprint = footprint_of(goal.claims)
+        bystanders = mask_of(self.trace.inputs) & ~footprint.wires & ~self._interacting()
+        for start in self.inputs.cases_for(bystanders, not footprint.has_negation):
             goal = self.goal(start)
             answer = decide(goal, self.budget)
             if isinstance(answer, Refutation):
                 return goal, answer
             left_open = answer | left_open
         return goal, left_open
+
+    def _interacting(self) -> int:
+        """The mask of the wires that meet more than one-qubit unitaries."""
+        actions = (unguarded(op) for op in self.ops if not isinstance(op, Claim))
+        return mask_of(
+            wire
+            for op in actions
+            if not isinstance(op, Apply) or len(op.qubits) > 1 or op.gate.is_opaque
+            for wire in qubits_of(op)
+        )
 
     def _claim_for(self, op: Ensure, live: Sequence[int], guard: BitExpr) -> Claim:
         claim = Claim(self._formula_of(op, live), guard & self.job.assuming)
@@ -94,8 +108,9 @@ class Problem:
         view = View(op.qubits, op.scope, own, op.site, width_phrase=phrase)
         if op.kind == "ensure" and not op.callee:
             # A variable of another of the program's arrows stands here for some value.
-            is_variable = not _names([state]).isdisjoint(_names(_declared_inputs(self.trace)))
-            return resolve_output(state, view, self.variables, new_names_exist=is_variable)
+            foreign = _names([state]) & _names(_declared_inputs(self.trace))
+            exist = not foreign <= {*self.variables.scope, *op.scope}
+            return resolve_output(state, view, self.variables, exist, inherited=exist)
         # A callee knows nothing of its caller's variables.
         theirs = dataclasses.replace(self.variables, scope={})
         formula = resolve_output(

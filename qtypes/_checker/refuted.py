@@ -34,8 +34,9 @@ _HELP = {
 }
 
 
-def refuted(problem: Problem, goal: Goal, refutation: Refutation) -> Verdict:
-    return _Explanation(problem, goal, refutation).verdict()
+def refuted(problem: Problem, goal: Goal, refutation: Refutation, arguments: str = "") -> Verdict:
+    """`arguments` says which programs were passed to a higher-order one."""
+    return _Explanation(problem, goal, refutation).verdict(arguments)
 
 
 class _Explanation:
@@ -54,16 +55,19 @@ class _Explanation:
         deadline = min(time.monotonic() + _SECONDS_FOR_DETAILS, problem.budget.deadline + 0.5)
         self.budget = Budget(deadline)
 
-    def verdict(self) -> Verdict:
+    def verdict(self, arguments: str) -> Verdict:
         label = self._label()
-        help = self._help()
+        help = "ask for more in the parameter's type" if arguments else self._help()
         counterexample = self._counterexample()
         notes = [f"counterexample: {counterexample}"]
-        if self.last and self.last.site.line and self.last.site != self.site and self.obligation:
-            name = listed(self._names(set(self.wires) & set(qubits_of(self.last))))
-            source = shorten(self.last.site.source.line(self.last.site.line).strip(), 60)
-            where = f"{line_of(self.last.site, self.site)}{f': {source}' if source else ''}"
-            notes.append(f"{name} was last changed at {where}")
+        notes += [f"with {arguments}, which has the type asked for"] if arguments else []
+        last = self.last
+        if last and self.wires and last.site.line and last.site != self.site and self.obligation:
+            names = self._names(set(self.wires) & set(qubits_of(last)))
+            source = shorten(last.site.source.line(last.site.line).strip(), 60)
+            where = f"{line_of(last.site, self.site)}{f': {source}' if source else ''}"
+            verb = "was" if len(names) == 1 else "were"
+            notes.append(f"{listed(names, ' and ')} {verb} last changed at {where}")
         diagnostic = Diagnostic(
             "refuted",
             headline(self.trace, self.problem.job, self.obligation, is_refuted=True),
@@ -143,7 +147,9 @@ class _Explanation:
 
     def _eigen_label(self, broken: Eigen | Read, subject: str) -> str:
         is_one = len(self.wires) == 1
-        if self.obligation:
+        if self.obligation and self.obligation.kind == "ancilla":
+            verb, negation = "is left as", "is not back in"
+        elif self.obligation:
             verb, negation = ("is", "is not") if is_one else ("are", "are not")
         else:
             verb = "comes out as" if is_one else "come out as"

@@ -12,6 +12,7 @@ from qtypes._ir.bits import ZERO, BitExpr, Product, bit, substitute, support
 from qtypes._ir.trace import Scope, Trace, Value
 
 _LONGEST_EXPRESSION = 80
+_LONGEST_CHAIN = 6
 
 
 class Signs:
@@ -22,7 +23,11 @@ class Signs:
     """
 
     def __init__(
-        self, trace: Trace, variables: Mapping[int, str], value: Callable[[BitExpr], BitExpr]
+        self,
+        trace: Trace,
+        variables: Mapping[int, str],
+        value: Callable[[BitExpr], BitExpr],
+        zeros: Sequence[BitExpr] = (),
     ) -> None:
         self._names = dict(variables)
         self._names |= {min(support(expr)): name for name, _, expr in _named(trace.parameters)}
@@ -33,6 +38,9 @@ class Signs:
         self._solved: dict[int, BitExpr] = {}
         self._fixed: list[tuple[str, str, BitExpr]] = []  # register, bit and value
         self._widths: Counter[str] = Counter()
+        for zero in map(self._reduced, zeros):
+            if (outcome := self._loose_outcome(zero)) is not None:
+                self._solved[outcome] = zero ^ bit(outcome)
         seen = set()
         for name, register, expr in (*_named(trace.results), *_named({"out": trace.returned})):
             if register == "out" and expr in seen:
@@ -72,6 +80,10 @@ class Signs:
             alike: dict[str, list[str]] = {}
             for _, name, value in fixed:
                 alike.setdefault(self._text(value) or "", []).append(name)
+            width = self._widths[register]
+            if len(alike.get(f"{register}[0]", ())) == width - 1 >= _LONGEST_CHAIN:
+                found.append(f"[{register} == 0 or {register} == (1 << {width}) - 1]")
+                continue
             found += [f"[{' == '.join([*names, text])}]" for text, names in alike.items() if text]
         return found
 
@@ -95,16 +107,20 @@ class Signs:
 
     def _solve(self, value: BitExpr, name: str) -> bool:
         """Gives the value a name, if that lets an unnamed outcome be written in terms of it."""
-        products = (term for term in value.terms if isinstance(term, Product))
-        nested = support(*(factor for product in products for factor in product.factors))
-        loose = [t for t in value.terms if isinstance(t, int) and t not in self._names]
-        outcome = max((number for number in loose if number not in nested), default=None)
+        outcome = self._loose_outcome(value)
         if outcome is None:
             return False
         number = next(self._numbers)
         self._names[number] = name
         self._solved[outcome] = bit(number) ^ value ^ bit(outcome)
         return True
+
+    def _loose_outcome(self, value: BitExpr) -> int | None:
+        """The latest unnamed outcome that is only XORed in."""
+        products = (term for term in value.terms if isinstance(term, Product))
+        nested = support(*(factor for product in products for factor in product.factors))
+        loose = [t for t in value.terms if isinstance(t, int) and t not in self._names]
+        return max((number for number in loose if number not in nested), default=None)
 
 
 def _named(scope: Scope) -> Iterator[tuple[str, str, BitExpr]]:

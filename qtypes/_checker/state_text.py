@@ -14,6 +14,8 @@ _DENSE_PART = 8
 
 # A sign is "0", "1", EITHER, or the text of an expression.
 Signed = tuple[Operator, str]
+# The positions of each part, by number; pinned qubits that are alike go under one letter and sign.
+_Factors = dict[tuple[str, str] | int, list[int]]
 
 
 def state_text(
@@ -35,14 +37,16 @@ def state_text(
             for part, own, gone in zip(parts, held, is_lost)
         )
     position = {wire: index for index, wire in enumerate(wires)}
-    factors: dict[tuple[str, str] | int, list[int]] = {}  # pinned qubits that are alike go together
+    factors: _Factors = {}
     for number, (part, own) in enumerate(zip(parts, held)):
         is_pinned = len(part) == len(own) == 1 and isinstance(own[0][0], Pauli)
         key = (show_operator(own[0][0], part), own[0][1]) if is_pinned else number
         factors.setdefault(key, []).extend(position[wire] for wire in part)
     texts = []
-    for key, places in factors.items():
-        if isinstance(key, tuple):
+    for key, places in _with_registers(factors).items():
+        if isinstance(key, tuple) and not key[0]:
+            texts.append(f"|{key[1]}>{_place(places)}")
+        elif isinstance(key, tuple):
             texts.append(signed_text(*key, is_ket=len(places) == 1) + _place(places))
         elif not held[key]:
             texts.append(("?" if is_lost[key] else "I") + _place(places))
@@ -51,6 +55,19 @@ def state_text(
         else:
             texts.append(_sparse_meet(parts[key], held[key], position))
     return ", ".join(texts)
+
+
+def _with_registers(factors: _Factors) -> _Factors:
+    """Qubits that hold `x[0]`, `x[1]` and so on become one factor, with the key ("", "x")."""
+    joined: _Factors = {}
+    for key, places in factors.items():
+        name = key[1].partition("[")[0] if isinstance(key, tuple) else ""
+        is_next = key == ("Z", f"{name}[{len(joined.get(('', name), ()))}]") and len(places) == 1
+        if is_next and name.isidentifier() and ("Z", f"{name}[1]") in factors:
+            joined.setdefault(("", name), []).extend(places)
+        else:
+            joined[key] = places
+    return joined
 
 
 def meet_text(wires: Sequence[int], eigens: Sequence[Signed]) -> str:

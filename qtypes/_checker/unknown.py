@@ -21,19 +21,19 @@ def stuck(problem: Problem, left_open: Mapping[Claim, GaveUp]) -> Verdict:
     obligation = problem.obligations.get(claim)
     own_site = obligation.site if obligation else problem.trace.site
     site = first.site or own_site
+    is_opaque = "opaque" in first.reason
     notes = [f"the obligation is at {locate(own_site)}"] if obligation and site != own_site else []
-    for name, each in first.reasons.items() if isinstance(first, Stuck) else ():
+    for name, each in first.reasons.items() if isinstance(first, Stuck) and not is_opaque else ():
         if each.reason != first.reason:
             place = f" ({locate(each.site)})" if each.site else ""
             notes.append(f"{name} gave up: {each.reason}{place}")
     if len(left_open) > 1:
         notes.append(f"{plural(len(left_open) - 1, 'more claim')} left open")
-    is_opaque = "opaque" in first.reason
     diagnostic = Diagnostic(
         "unknown",
         headline(problem.trace, problem.job, obligation, is_refuted=False),
         site,
-        f"stabilizers lose precision here: {first.reason}" if first.site else first.reason,
+        first.reason if is_opaque or not first.site else f"stabilizers gave up: {first.reason}",
         tuple(notes),
         "give the gate a definition, or a type that says more" if is_opaque else _SMALLER,
         kind=obligation.kind if obligation else "type",

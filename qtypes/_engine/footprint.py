@@ -19,6 +19,7 @@ class Footprint:
     is_linear: bool = True
     # Reads too: measuring other qubits can make it true, but never false.
     is_local: bool = True
+    has_negation: bool = False  # or a quantifier, which may hide one
 
     def include(self, formula: Formula) -> None:
         if isinstance(formula, Condition):
@@ -35,6 +36,7 @@ class Footprint:
             return
         if isinstance(formula, (Not, Quantified)) or not formula.needs_all:
             self.is_linear = self.is_local = False
+        self.has_negation |= isinstance(formula, (Not, Quantified))
         if isinstance(formula, Quantified):
             self.wires = -1
             return

@@ -24,7 +24,12 @@ _SECONDS_BEFORE_DENSE = 0.5
 _SLICE_FIRST_ABOVE = 4000  # wires; a tableau grows with their square
 _NEGLIGIBLE_ROUNDING = 1e-6
 
-_STABILIZERS, _PATH_SUMS, _PAULI_SUMS, _DENSE = "stabilizers", "path sums", "Pauli sums", "dense"
+_STABILIZERS, _PATH_SUMS, _PAULI_SUMS, _DENSE = (
+    "stabilizers",
+    "path sums",
+    "Pauli sums",
+    "dense vectors",
+)
 _MODULES = {_PATH_SUMS: "path_sums", _PAULI_SUMS: "pauli_sums", _DENSE: "dense"}
 
 
@@ -155,6 +160,9 @@ class _Climb:
         finally:
             budget.deadline = deadline
         if isinstance(answer, Refutation):
+            if name == _PATH_SUMS and not answer.instead and len(wires_used(goal)) <= _NARROW:
+                # Dense vectors can say what came out instead.
+                self._ask(_DENSE, goal, seconds=_SECONDS_BEFORE_DENSE, can_refute=can_refute)
             if can_refute and moved <= _NEGLIGIBLE_ROUNDING and self._is_firm(answer, goal, prover):
                 found = widened(answer, goal, self._goal, budget)
                 if found is not None:

@@ -97,6 +97,8 @@ class _Refiner:
 
     def _learn(self, eigens: Sequence[tuple[Operator, BitExpr]]) -> None:
         """The new words come first, and the old ones stay where they add something."""
+        known = dict(self._summary.eigens)
+        self._summary.zeros += [sign ^ known[word] for word, sign in eigens if word in known]
         basis: dict[int, Pauli] = {}
         self._summary.eigens = [
             (operator, sign)

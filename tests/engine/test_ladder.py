@@ -54,7 +54,9 @@ def random_words(generator, wires, bits):
 def implies(before, ops, after, goal):
     word, sign = before
     everything = (tuple(range(goal.wires)),)
-    start = Start(everything, (Eigen(word, sign),)) if word.support else Start(everything, (), ~sign)
+    start = (
+        Start(everything, (Eigen(word, sign),)) if word.support else Start(everything, (), ~sign)
+    )
     atom = Eigen(*after) if after[0].support else Fact(~after[1])
     return start.admits == ZERO or holds(
         Goal([*ops, Claim(Condition((atom,)))], start, goal.wires, goal.bits)

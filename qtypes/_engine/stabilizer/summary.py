@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from itertools import pairwise
+from dataclasses import dataclass, field
+from itertools import pairwise, permutations
 
 from qtypes._engine.goal import Goal
 from qtypes._engine.stabilizer import FEW_CASES
@@ -16,6 +16,8 @@ from qtypes._ir.budget import Budget
 from qtypes._ir.partition import Partition
 from qtypes._ir.pauli import Operator, Pauli, ones
 
+_FEW_WORDS = 64
+
 
 @dataclass
 class Summary:
@@ -25,6 +27,7 @@ class Summary:
     parts: list[tuple[int, ...]]  # a partition of the wires, across which the state is a product
     eigens: list[tuple[Operator, BitExpr]]  # each within one part
     lost: set[int]  # the wires about which more may be true
+    zeros: list[BitExpr] = field(default_factory=list)  # outcomes that are not as free as they seem
 
 
 def final_cases(goal: Goal, budget: Budget) -> list[Case]:
@@ -47,7 +50,7 @@ def summarize(cases: Sequence[Case], wires: Sequence[int]) -> Summary:
             together.join(part)
         roots = {partition.find(tableau.spare + slot) for slot in ones(tableau.lost)}
         lost.update(wire for wire in wires if partition.find(wire) in roots)
-    words = _short(Words([case.tableau for case in cases], wires, budget).reduced)
+    words = shortened(Words([case.tableau for case in cases], wires, budget).reduced)
     eigens: list[tuple[Operator, BitExpr]] = [(word, sign_in(cases, word)) for word in words]
     return Summary(wires, together.groups(wires), eigens, lost)
 
@@ -68,7 +71,7 @@ def _by_case(cases: Sequence[Case], values: Sequence[BitExpr]) -> BitExpr:
     return values[0] ^ parity(all_of((*case.path, value ^ values[0])) for case, value in pairs)
 
 
-def _short(words: Sequence[Pauli]) -> list[Pauli]:
+def shortened(words: Sequence[Pauli]) -> list[Pauli]:
     """Prefers a chain of neighbours, `ZZI & IZZ`, to a star, `ZZI & ZIZ`."""
     shorter = list(words[:1])
     for before, word in pairwise(words):
@@ -76,4 +79,8 @@ def _short(words: Sequence[Pauli]) -> list[Pauli]:
         is_alike = bool(before.x) == bool(word.x) == bool(product.x)
         is_better = is_alike and product.support.bit_count() <= word.support.bit_count()
         shorter.append(product if is_better else word)
+    for one, other in permutations(range(len(shorter)), 2) if len(words) <= _FEW_WORDS else ():
+        product = shorter[one].times(shorter[other])[0]
+        if product.support.bit_count() < shorter[one].support.bit_count():
+            shorter[one] = product
     return shorter

@@ -43,7 +43,7 @@ def _candidates(case: Case, claim: Claim) -> Iterator[tuple[Case, list[_Choice]]
     if not case.references:
         yield case, []
         return
-    for letters in ("ZXY", "XYZ"):
+    for letters in ("ZX", "ZXY", "XYZ"):
         search = _InputSearch(case, claim)
         if search.settle(letters):
             yield search.case, search.choices

@@ -1,0 +1,79 @@
+"""Looks for a simple argument, of the right type, that breaks a higher-order program."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterator, Sequence
+from itertools import islice, permutations
+
+from qtypes._checker.job import Job, Problem
+from qtypes._engine.goal import Goal, Refutation
+from qtypes._ir import gates
+from qtypes._ir.gates import Gate
+from qtypes._ir.trace import Apply, If, Op, Trace, walk
+from qtypes._types.parser import parse_type
+from qtypes._types.resolve import TooHard
+
+_MOST_TRIED = 200
+_SIMPLE_GATES = ("x", "z", "h", "s", "cx", "cz", "swap", "ccx")
+
+_Body = Sequence[tuple[Gate, tuple[int, ...]]]
+
+
+def breaking_arguments(problem: Problem) -> tuple[Problem, Goal, Refutation, str] | None:
+    """The problem with its parameters filled in, its refutation, and what they were, in words."""
+    applied = (op.gate for op in walk(problem.trace.ops) if isinstance(op, Apply))
+    parameters = {gate.name: gate for gate in applied if gate.is_opaque and gate.specification}
+    try:
+        options = {name: list(_bodies(gate, problem)) for name, gate in parameters.items()}
+        if not all(options.values()):
+            return None
+        plainest = {name: bodies[0] for name, bodies in options.items()}
+        for name, body in ((name, body) for name, bodies in options.items() for body in bodies):
+            chosen = {**plainest, name: body}
+            trace = dataclasses.replace(problem.trace, ops=_filled(problem.trace.ops, chosen))
+            concrete = Problem(trace, problem.job, problem.budget, problem.atol)
+            goal, answer = concrete.solve()
+            if isinstance(answer, Refutation):
+                return concrete, goal, answer, " and ".join(map(_words, chosen, chosen.values()))
+    except TooHard:
+        pass
+    return None
+
+
+def _bodies(parameter: Gate, problem: Problem) -> Iterator[_Body]:
+    """Nothing, and each single gate, where that has the parameter's type."""
+    wires = tuple(range(parameter.targets))
+    singles = (
+        [(gate, operands)]
+        for gate in map(gates.standard, _SIMPLE_GATES)
+        for operands in islice(permutations(wires, gate.arity), _MOST_TRIED // len(_SIMPLE_GATES))
+    )
+    arrows = parse_type(parameter.specification or "").arrows
+    for body in ([], *singles):
+        ops = [Apply(gate, operands, problem.trace.site) for gate, operands in body]
+        trace = Trace(parameter.name, ops, list(map(str, wires)), wires, wires)
+        jobs = (Job(arrow.before, arrow.after) for arrow in arrows)
+        if not any(Problem(trace, job, problem.budget, problem.atol).solve()[1] for job in jobs):
+            yield body
+
+
+def _filled(ops: Sequence[Op], bodies: dict[str, _Body]) -> list[Op]:
+    filled: list[Op] = []
+    for op in ops:
+        if isinstance(op, If):
+            arms = _filled(op.then, bodies), _filled(op.otherwise, bodies)
+            filled.append(If(op.condition, *arms, op.site))
+        elif isinstance(op, Apply) and op.gate.is_opaque and op.gate.name in bodies:
+            controls, targets = op.qubits[: op.gate.controls], op.qubits[op.gate.controls :]
+            for gate, operands in bodies[op.gate.name]:
+                used = (gate.inverse() if op.gate.inverted else gate).controlled(len(controls))
+                filled.append(Apply(used, (*controls, *(targets[i] for i in operands)), op.site))
+        else:
+            filled.append(op)
+    return filled
+
+
+def _words(name: str, body: _Body) -> str:
+    actions = [f"`{gate.label}` on its qubit {', '.join(map(str, on))}" for gate, on in body]
+    return f"{name} = {actions[0] if actions else 'the identity'}"
