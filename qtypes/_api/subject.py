@@ -24,6 +24,7 @@ FORMAT_OF_SUFFIX: dict[str, Format] = {
     ".ql": "ql",
 }
 
+_CIRCUITS = {("qiskit", "QuantumCircuit"), ("cirq", "AbstractCircuit"), ("stim", "Circuit")}
 _QASM_START = re.compile(r"(?i:OPENQASM)|/[/*]|#?pragma\b|(?:include|[qc]reg|qubit|gate|bit)\b")
 _STIM_LINE = re.compile(
     r"[A-Za-z]\w*(?:\[[^\]]*\])?(?:\([^)]*\))?\s+(?:!?[XYZxyz]?\d|rec\[|sweep\[)[^;]*"
@@ -51,8 +52,7 @@ def template_of(subject: Any) -> Template:
     """Reads a path or a peer's circuit. The peer is told by its classes, without importing it."""
     if isinstance(subject, (str, os.PathLike)):
         return _read_file(os.fsdecode(subject))
-    # Qiskit's singleton classes have None for a module.
-    classes = {(str(c.__module__).partition(".")[0], c.__name__) for c in type(subject).__mro__}
+    classes = _classes_of(subject)
     libraries = {library for library, _ in classes}
     if "qiskit" in libraries:
         from qtypes._formats.qiskit import from_qiskit
@@ -73,6 +73,16 @@ def template_of(subject: Any) -> Template:
         else "pass a `@quantum` function, the path of a circuit file, "
         "or a Qiskit, Cirq or Stim circuit",
     )
+
+
+def is_circuit(value: object) -> bool:
+    """Whether it is a whole circuit of Qiskit, Cirq or Stim."""
+    return not _CIRCUITS.isdisjoint(_classes_of(value))
+
+
+def _classes_of(value: object) -> set[tuple[str, str]]:
+    # Qiskit's singleton classes have None for a module.
+    return {(str(cls.__module__).partition(".")[0], cls.__name__) for cls in type(value).__mro__}
 
 
 def read_text(source: Source, format: Format | None) -> Template:

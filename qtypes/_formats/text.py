@@ -39,7 +39,7 @@ def read_source(path: str | os.PathLike[str], *, may_be_empty: bool = False) -> 
 
 def text_source(text: str, name: str, *, may_be_empty: bool = False) -> Source:
     """Text as `read_source` would give it, had it come from a file."""
-    SOURCE_BYTES.enforce(len(text), _whole(name))
+    SOURCE_BYTES.enforce(len(text), whole_file(name))
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if not text.isascii():
@@ -49,11 +49,11 @@ def text_source(text: str, name: str, *, may_be_empty: bool = False) -> Source:
     if "\0" in text or len(_BINARY.findall(text, 0, _SAMPLE)) > 4:
         raise LoadError(
             "this is binary data, not text",
-            _whole(name),
+            whole_file(name),
             help="qtypes reads OpenQASM, Stim and .ql text; unpack or export the file first",
         )
     if not may_be_empty and (not text or text.isspace()):
-        raise LoadError("there is no circuit here: it is empty", _whole(name))
+        raise LoadError("there is no circuit here: it is empty", whole_file(name))
     return Source(name, text)
 
 
@@ -70,7 +70,7 @@ def decode(data: bytes, name: str) -> str:
         except UnicodeDecodeError as error:
             raise LoadError(
                 f"this {encoding.upper()} text is cut off or damaged at byte {error.start:,}",
-                _whole(name),
+                whole_file(name),
             ) from None
     data = data.removeprefix(codecs.BOM_UTF8)
     if data.isascii():
@@ -100,18 +100,18 @@ def _read_bytes(name: str) -> bytes:
         raise LoadError(f"{shorten(name)!a} is not a file name")
     try:
         with open(name, "rb") as file:
-            SOURCE_BYTES.enforce(os.fstat(file.fileno()).st_size, _whole(name))
+            SOURCE_BYTES.enforce(os.fstat(file.fileno()).st_size, whole_file(name))
             # A pipe has no size, so it is counted as it comes.
             data = bytearray()
             while chunk := file.read(_CHUNK):
                 data += chunk
-                SOURCE_BYTES.enforce(len(data), _whole(name))
+                SOURCE_BYTES.enforce(len(data), whole_file(name))
             return bytes(data)
     except FileNotFoundError:
-        raise LoadError("no such file", _whole(name), help=_near_file(name)) from None
+        raise LoadError("no such file", whole_file(name), help=_near_file(name)) from None
     except OSError as error:
         reason = "it is a folder" if os.path.isdir(name) else error.strerror or str(error)
-        raise LoadError(f"cannot read the file: {reason}", _whole(shorten(name))) from None
+        raise LoadError(f"cannot read the file: {reason}", whole_file(shorten(name))) from None
 
 
 def _near_file(name: str) -> str:
@@ -122,5 +122,6 @@ def _near_file(name: str) -> str:
         return ""
 
 
-def _whole(name: str) -> Site:
+def whole_file(name: str) -> Site:
+    """The place of a fault that has no line."""
     return Site(Source(name, ""), 0)

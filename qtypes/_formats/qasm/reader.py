@@ -53,6 +53,15 @@ def read_qasm(source: Source, version: int | None = None) -> Template:
     return Template(_name_of(source), free, build)
 
 
+def real_value(text: str) -> float:
+    """The value of an angle such as `pi/4`, written as in version 2."""
+    parser = Parser(Source("<value>", text), 2)
+    expression = parser.expression()
+    if parser.tokens.peek().kind != "end":
+        raise parser.tokens.unexpected("an operator")
+    return Interpreter(2, {}).evaluator.real(expression)
+
+
 def _guarded(read: Callable[[], _Result], source: Source) -> _Result:
     """Runs with room on the stack for the nesting limit, and without the cycle collector.
 

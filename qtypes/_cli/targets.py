@@ -1,0 +1,185 @@
+"""From the words on the command line to the programs that they name."""
+
+from __future__ import annotations
+
+import ast
+import os
+import re
+import sys
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from qtypes._api.subject import FORMAT_OF_SUFFIX, is_circuit, read_text, template_of
+from qtypes._cli import scripts
+from qtypes._dsl.definition import Definition
+from qtypes._dsl.loaded import from_template
+from qtypes._formats.text import decode, text_source, whole_file
+from qtypes._ir.diagnostic import Diagnostic, shorten, suggest
+from qtypes._ir.errors import LoadError, UsageError
+from qtypes._ir.limits import SOURCE_BYTES
+from qtypes._ir.source import Source
+
+STANDARD_INPUT = "-"
+_NOT_SEARCHED = ("__pycache__", "node_modules", "site-packages")
+# A script in a folder is run only if it looks as though it defines a program.
+_DEFINES_A_PROGRAM = re.compile(rb"^[ \t]*@(?:\w+\.)*(?:quantum|process)\b", re.MULTILINE)
+
+
+@dataclass
+class Target:
+    file: str
+    name: str
+    program: Any
+    is_circuit: bool = False
+
+    @property
+    def definition(self) -> Definition | None:
+        return getattr(self.program, "_definition", None)
+
+    @property
+    def warnings(self) -> Sequence[Diagnostic]:
+        """From reading a circuit."""
+        return self.program._trace().warnings if self.is_circuit else ()
+
+    @property
+    def needs(self) -> str:
+        """The options without which it cannot be traced."""
+        unbound = self.definition.unbound if self.definition else []
+        kinds = {each.name: "VALUE" if each.role == "value" else "SIZE" for each in unbound}
+        return shorten(" ".join(f"--bind {name}={kind}" for name, kind in kinds.items()))
+
+    def ready(self) -> Any:
+        if self.needs:
+            site = self.definition.site if self.definition else None
+            raise UsageError(
+                f"`{self.name}` has parameters with no value",
+                site if site and site.line else whole_file(self.file),
+                help=f"add {self.needs}",
+            )
+        return self.program
+
+
+class Bindings:
+    """The values of `--bind`. Each program takes those that it has a parameter for."""
+
+    def __init__(self, words: Sequence[str]) -> None:
+        self._values = dict(map(_binding, words))
+        self._offered: set[str] = set()
+
+    def applied(self, program: Any) -> Any:
+        definition = getattr(program, "_definition", None)
+        names = {each.name for each in definition.open} if definition else set()
+        names |= {name.partition("[")[0] for name in names}
+        self._offered |= names
+        values = {name: value for name, value in self._values.items() if name in names}
+        return program.bind(**values) if values else program
+
+    def require_all_used(self) -> None:
+        for name in self._values:
+            if name not in self._offered:
+                raise UsageError(
+                    f"--bind {name}: there is no parameter of that name",
+                    help=suggest(name, self._offered),
+                )
+
+
+def _binding(word: str) -> tuple[str, object]:
+    """A Python literal, arithmetic on `pi`, or else a string."""
+    from qtypes._formats.qasm.reader import real_value
+
+    name, equals, text = (part.strip() for part in word.partition("="))
+    if not (name and equals and text):
+        raise UsageError(f"--bind takes NAME=VALUE, not `{shorten(word)}`", help="such as qs=5")
+    try:
+        return name, ast.literal_eval(text)
+    except (ValueError, TypeError, SyntaxError, RecursionError):
+        pass
+    try:
+        return name, real_value(text)
+    except LoadError:
+        return name, text
+
+
+def is_a_file(word: str) -> bool:
+    """Whether a word is meant for a file, even a missing one, and not for a type."""
+    suffixes = (*FORMAT_OF_SUFFIX, ".py", "/")
+    path = word.partition("::")[0]
+    is_path = path.lower().endswith(suffixes) or re.fullmatch(r"[\w./-]+/[\w./-]+", path)
+    return bool(is_path) or word == STANDARD_INPUT or os.path.exists(path)
+
+
+def files_in(word: str) -> Iterator[str]:
+    """The word itself, or if it names a folder, the circuits and scripts under it."""
+    if not os.path.isdir(word):
+        yield word
+        return
+    for folder, subfolders, names in os.walk(word):
+        subfolders[:] = sorted(
+            name
+            for name in subfolders
+            if not (name.startswith(".") or name in _NOT_SEARCHED)
+            and not os.path.exists(os.path.join(folder, name, "pyvenv.cfg"))
+        )
+        for path in (Path(folder, name) for name in sorted(names) if not name.startswith(".")):
+            if path.suffix.lower() in FORMAT_OF_SUFFIX or _is_worth_running(path):
+                yield str(path)
+
+
+def _is_worth_running(path: Path) -> bool:
+    try:
+        text = path.read_bytes() if path.suffix.lower() == ".py" and path.is_file() else b""
+    except OSError:
+        return True  # so that the error is reported
+    return b"qtypes" in text and bool(_DEFINES_A_PROGRAM.search(text))
+
+
+def targets_of(word: str, bindings: Bindings) -> list[Target]:
+    file, _, name = (word, "", "") if os.path.exists(word) else word.partition("::")
+    if not file.lower().endswith(".py"):
+        if name:
+            raise UsageError(
+                f"`::{name}` names a program in a Python script only", whole_file(file)
+            )
+        template = read_text(_piped(), None) if file == STANDARD_INPUT else template_of(file)
+        return [Target(file, template.name, bindings.applied(from_template(template)), True)]
+    module = scripts.import_script(file)
+    found = {name: scripts.find(module, name, file)} if name else scripts.programs_in(module)
+    targets = []
+    for label, value in found.items():
+        program = value if hasattr(value, "_trace") else from_template(template_of(value))
+        targets.append(Target(file, label, bindings.applied(program), is_circuit(value)))
+    return targets
+
+
+def only_target(word: str, bindings: Bindings) -> Target:
+    """Of several programs: the one named `main`, or else the only one that takes no qubits."""
+    targets = targets_of(word, bindings)
+    if not targets:
+        raise no_programs(word)
+    ready = [target for target in targets if not target.needs]
+    main = [target for target in targets if target.name == "main"]
+    closed = [target for target in ready if target.definition and not target.definition.open]
+    for choice in (targets, main, ready, closed):
+        if len(choice) == 1:
+            choice[0].ready()
+            return choice[0]
+    raise UsageError(
+        f"there are several programs here: {shorten(', '.join(each.name for each in targets))}",
+        whole_file(word),
+        help=f"name one, as in {word}::{targets[-1].name}",
+    )
+
+
+def no_programs(word: str) -> UsageError:
+    if os.path.isdir(word):
+        help = "it is searched for .qasm, .stim and .ql files, and for scripts that use @quantum"
+    else:
+        help = "mark a function at the top level of the script with @quantum"
+    return UsageError("there is no program here", whole_file(word), help=help)
+
+
+def _piped() -> Source:
+    data = sys.stdin.buffer.read(SOURCE_BYTES.value + 1)
+    return text_source(decode(data, "<stdin>"), "<stdin>")
