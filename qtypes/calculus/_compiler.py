@@ -115,7 +115,8 @@ class Compiler:
             items = [Bang([Constant(bool(each), site)], site) for each in given]
             return Closure(Bang([sequence(items, site)], site), {})
         raise UsageError(
-            f"`{name}` takes a natural number or a list of bits, not {shorten(repr(given), 60)}", site
+            f"`{name}` takes a natural number or a list of bits, not {shorten(repr(given), 60)}",
+            site,
         )
 
     def _qubit(self, name: str) -> int:
@@ -194,7 +195,9 @@ class Compiler:
                 if not fields:
                     return tuple(items)
                 in_list = True
-                items.append((yield self._read((yield machine.evaluate(fields[0], value.captured)))))
+                items.append(
+                    (yield self._read((yield machine.evaluate(fields[0], value.captured))))
+                )
                 value = yield machine.evaluate(fields[1], value.captured)
             elif in_list or not isinstance(value, (int, BitExpr, tuple)):
                 where = "a list ends in" if in_list else "it holds"

@@ -277,7 +277,9 @@ class Machine:
         if len(wires) != len(items) or len(wires) != arity:
             wanted = f"a tuple of {arity} qubits" if arity > 1 else "a qubit"
             odd = next((item for item in items if not isinstance(item, int)), argument)
-            given = describe(odd) + (" among them" if len(items) > 1 and odd is not argument else "")
+            given = describe(odd) + (
+                " among them" if len(items) > 1 and odd is not argument else ""
+            )
             raise self._stuck(f"`{constant_name(action)}` takes {wanted}, but is given {given}")
         if isinstance(action, Gate):
             self.ops.append(Apply(action, wires, site))

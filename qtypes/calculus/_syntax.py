@@ -43,12 +43,13 @@ def subpatterns(pattern: Pattern) -> Iterator[Pattern]:
 
 
 class Node:
-    __slots__ = ("free", "name", "parts", "site")
+    __slots__ = ("free", "name", "parts", "ranks", "site")
 
     def __init__(self, parts: Sequence[Node], site: Site) -> None:
         self.parts = tuple(parts)
         self.site = site
         self.name = ""  # of the definition that this closed term is, for printing
+        self.ranks: int | None = None  # which rules apply in it, once that has been asked
         sets = [part.free for part in parts if part.free]
         self.free: frozenset[Binder] = sets[0] if len(sets) == 1 else _CLOSED.union(*sets)
 

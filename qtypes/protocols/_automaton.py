@@ -22,7 +22,7 @@ from qtypes._ir.budget import Budget
 from qtypes._ir.diagnostic import shorten
 from qtypes._ir.errors import QtypesError
 from qtypes._ir.source import NOWHERE, Site
-from qtypes._ir.trace import Op, Trace
+from qtypes._ir.trace import Ensure, Op, Trace, walk
 from qtypes.protocols._actor import Actor, Serials, Stage
 from qtypes.protocols._pausing import Filling, Pause, packed
 from qtypes.protocols._process import as_root
@@ -89,7 +89,7 @@ class Stretch:
 
 
 class Automata:
-    """Of all the processes of one system. Close it, to end the coroutines."""
+    """Of all the processes of one system. Leaving its `with` block ends their coroutines."""
 
     def __init__(self, definition: Definition, budget: Budget) -> None:
         definition = as_root(definition)
@@ -99,6 +99,7 @@ class Automata:
         locator = FrameLocator(definition.site)
         self.stage = Stage(locator, Recorder(locator))
         self.names = {definition.name}
+        self.has_obligations = False
         self._places: dict[Hashable, Place] = {}
         self._beginnings: dict[str, Place] = {}
         self._paused: list[Place] = []
@@ -189,7 +190,10 @@ class Automata:
             finally:
                 actor.close()
 
-    def close(self) -> None:
+    def __enter__(self) -> Automata:
+        return self
+
+    def __exit__(self, *_: object) -> None:
         for place in self._paused:
             if place.actor:
                 place.actor.close()
@@ -247,7 +251,7 @@ class _Walk:
     def _retraced(self, known: object, compares_states: bool) -> Arrival:
         actor = self.actor
         site = actor.action.site if actor.action else actor.paused_at()
-        if not isinstance(known, Arrival) or site != known.place.request.site and actor.action:
+        if not isinstance(known, Arrival) or (site != known.place.request.site and actor.action):
             raise self._differs(site)
         shelved = len(actor.stage.shelf.items)
         pause = Pause(actor) if compares_states and known.key else None
@@ -265,6 +269,7 @@ class _Walk:
         stretch.qubits = actor.qubits[self.since.wires :]
         stretch.outcomes = actor.outcomes[self.since.bits :]
         stretch.channels = len(actor.channels)
+        self.automata.has_obligations |= any(type(op) is Ensure for op in walk(stretch.ops))
 
     def _compare(self, site: Site) -> None:
         ops, known = self.actor.cut(), self.stretch.ops

@@ -138,7 +138,10 @@ class Listing:
             depth += dis.stack_effect(self.instructions[index].opcode, self.instructions[index].arg)
         index += self.instructions[index].opname == "PUSH_NULL"
         first, second = self.instructions[index : index + 2]
-        is_plain = first.opname in _OUTER_LOADS and second.opname not in ("LOAD_ATTR", "LOAD_METHOD")
+        is_plain = first.opname in _OUTER_LOADS and second.opname not in (
+            "LOAD_ATTR",
+            "LOAD_METHOD",
+        )
         return str(first.argval) if is_plain else ""
 
     def outer_references(self) -> Iterator[tuple[list[str], int]]:

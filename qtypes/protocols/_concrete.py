@@ -10,13 +10,15 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from qtypes._backend.initial import initial_of
+from qtypes._backend.initial import Initial, from_array, from_state
 from qtypes._dsl.merging import Split
+from qtypes._dsl.parameters import is_type
 from qtypes._ir import bits as boolean
 from qtypes._ir import gates
 from qtypes._ir.bits import BitExpr
-from qtypes._ir.source import Site
-from qtypes._ir.trace import Apply, Assign, Discard, If, Measure, New, Op, Reset, While
+from qtypes._ir.source import NOWHERE, Site
+from qtypes._ir.trace import Apply, Assign, Discard, If, Measure, New, Op, Reset, Trace, While
+from qtypes._types.parser import parse_state
 from qtypes.protocols._automaton import Arrival, Automata, Stretch
 from qtypes.protocols._network import STATES, Network, Party, Run, Slots, Transfer
 from qtypes.protocols._register import MIRRORS, Group, Register, Vector
@@ -28,8 +30,6 @@ _LONG_LOOP = 64
 
 class Cost(NamedTuple):
     """What a protocol uses, each in the run that uses most of it."""
-
-    __module__ = "qtypes.protocols"
 
     qubits: float
     """Qubits sent on channels."""
@@ -81,9 +81,8 @@ class Concrete:
         self._known = {}
         self._most = STATES.value
 
-    def starts(self, network: Network[World], init: object) -> Iterator[Run]:
-        header = self.automata.header
-        initial, branch = initial_of(init, header), self._blank()
+    def starts(self, network: Network[World], initial: Initial) -> Iterator[Run]:
+        branch = self._blank()
         for wires, array in initial.arrays:
             for wire, label in zip(wires, branch.register.add(self.zero.like(array))):
                 branch.register.discard(branch.labels([wire])[0])
@@ -110,7 +109,9 @@ class Concrete:
 
     def _started(self, network: Network[World], branch: _Branch) -> Iterator[Run]:
         qubits, groups = _stored(branch.register, branch.wires)
-        return network.start(World(groups), qubits, list(map(branch.read, self.automata.first_bits)))
+        return network.start(
+            World(groups), qubits, list(map(branch.read, self.automata.first_bits))
+        )
 
     def execute(
         self, world: World, stretch: Stretch, qubits: Slots, bits: Slots
@@ -217,7 +218,9 @@ class Concrete:
         if moved:
             # Entanglement between processes is half the sum of their entropies.
             entropy = Register(self.zero, groups).entropy
-            giver, taker = ({q for q in held if type(q) is int} for held in (own, transfer.taker[1]))
+            giver, taker = (
+                {q for q in held if type(q) is int} for held in (own, transfer.taker[1])
+            )
             gain = entropy(giver - moved) + entropy(taker | moved) - entropy(giver) - entropy(taker)
             gain = round(gain / 2, 9)
             if gain > 0:
@@ -234,6 +237,14 @@ class Concrete:
             if type(label) is int:
                 register.discard(label)
         return world._replace(groups=tuple(dict.fromkeys(register.groups.values())))
+
+    def read_out(self, world: World, qubits: Sequence[Any]) -> list[int]:
+        """Samples a measurement of some qubits."""
+        register = Register(self.zero, world.groups)
+        wires = [register.add(each)[0] if type(each) is Vector else each for each in qubits]
+        ops = [Measure((wire,), "Z", wire, NOWHERE) for wire in range(len(wires))]
+        (branch,) = self._run(ops, [_Branch(1, register, wires, [0] * len(wires))])
+        return [each or 0 for each in branch.bits]
 
     def canonical(self, run: Run) -> tuple[tuple[Party, ...], tuple[Group, ...], float]:
         """A run's state, with its qubits labelled in order, so that equal states look the same."""
@@ -265,6 +276,12 @@ class Concrete:
                 vector = vector.purified(len(kept))
             groups.append(Group(kept + (-1,) * (vector.array.ndim - len(kept)), vector))
         return parties, tuple(sorted(groups, key=lambda group: group.labels)), run.world.credit
+
+
+def initial_of(init: object, trace: Trace) -> Initial:
+    if init is None:
+        return Initial()
+    return from_state(parse_state(str(init)), trace) if is_type(init) else from_array(init, trace)
 
 
 def _stored(register: Register, labels: Sequence[int | None]) -> tuple[Slots, tuple[Group, ...]]:

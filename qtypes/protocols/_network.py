@@ -157,7 +157,9 @@ class Network(Generic[_World]):
         if isinstance(at, Stretch):
             assert isinstance(at.end, Pick)
             parties[move.party] = party._replace(at=at.sides[move.option], is_choosing=False)
-            return self._settle(parties, world, self._noted(log, Chosen(party, at.end, move.option)))
+            return self._settle(
+                parties, world, self._noted(log, Chosen(party, at.end, move.option))
+            )
         taker = parties[move.receiver]
         assert isinstance(at.request, Talk) and isinstance(taker.at, Place)
         offer = at.request.offers[move.option]
@@ -202,7 +204,9 @@ class Network(Generic[_World]):
                     if not isinstance(end.place.request, Talk):
                         after, noted = self._follow_up(changed, index, after, noted)
                 else:
-                    changed[index] = Party(last, qubits, bits, channels, *party[4:6], True, *party[7:])
+                    changed[index] = Party(
+                        last, qubits, bits, channels, *party[4:6], True, *party[7:]
+                    )
                 pending.append((changed, after, noted))
 
     def _follow_up(
@@ -254,7 +258,9 @@ class Network(Generic[_World]):
             if spawn.tail:
                 # Recursion at the end of a process takes no room, so that its states can repeat.
                 is_mute = parent.is_mute or spawn.tail == "nothing"
-                child = Party(start, (), (), (), parent.depth, parent.name, False, is_mute, parent[-1])
+                child = Party(
+                    start, (), (), (), parent.depth, parent.name, False, is_mute, parent[-1]
+                )
                 if not is_server or (index and not parent.depth):
                     parties[index] = _given(child, start, parent, parcel)
                     left = _without(parent.qubits, parcel.qubits)
@@ -293,7 +299,10 @@ class Network(Generic[_World]):
             if child and isinstance(done, Done):
                 if done.parcel.qubits or self.logs:
                     transfer = Transfer("return", child, parent, done.parcel, done.site)
-                    world, log = self.semantics.transfer(world, transfer), self._noted(log, transfer)
+                    world, log = (
+                        self.semantics.transfer(world, transfer),
+                        self._noted(log, transfer),
+                    )
                 parent = _given(parent, place, child, done.parcel)
         parties[index] = Party(place.after(Reply(0, tuple(packets))), *parent[1:])
         return world, log

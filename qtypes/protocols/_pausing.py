@@ -2,18 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
-from dataclasses import replace
+from collections.abc import Hashable
 from numbers import Integral
-from types import CoroutineType
 from typing import Any, NamedTuple
 
 from qtypes._dsl.bytecode import returned_names
-from qtypes._dsl.calling import admit
-from qtypes._dsl.definition import Definition
 from qtypes._dsl.handles import Bit, Qbit, mention
 from qtypes._dsl.naming import labelled
-from qtypes._dsl.renumbering import Renumbering
 from qtypes._dsl.sites import Exit
 from qtypes._dsl.structure import as_value, leaves_of, rebuild
 from qtypes._dsl.tracing import _Endings
@@ -25,7 +20,7 @@ from qtypes.protocols._actions import Chan, Choose, Parallel, Receive, Send, che
 from qtypes.protocols._actor import Actor, Serials
 from qtypes.protocols._bytecode import listing
 from qtypes.protocols._packing import Packer
-from qtypes.protocols._process import Call, as_call
+from qtypes.protocols._process import Call
 from qtypes.protocols._requests import Child, Done, Offer, Packet, Parcel, Request, Spawn, Talk
 
 _FLOAT_BITS = 64

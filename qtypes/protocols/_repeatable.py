@@ -38,7 +38,9 @@ def refuse_outside_sources(definition: Definition) -> None:
     for (first, *rest), line in listing(function.__code__).outer_references():
         value = outer_value(function, first)
         for attribute in rest:
-            value = getattr(value, attribute, None) if isinstance(value, (type, ModuleType)) else None
+            value = (
+                getattr(value, attribute, None) if isinstance(value, (type, ModuleType)) else None
+            )
         if not inspect.isroutine(value):
             continue
         owner = getattr(value, "__self__", None)

@@ -1,0 +1,127 @@
+"""`Term`, and the functions that read one."""
+
+from __future__ import annotations
+
+import os
+import random
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+
+from qtypes._formats.text import read_source, text_source
+from qtypes._ir.budget import Budget
+from qtypes._ir.diagnostic import shorten
+from qtypes._ir.errors import UsageError
+from qtypes._ir.trace import Trace
+from qtypes.calculus._printer import show
+from qtypes.calculus._reader import read_script, template_of
+from qtypes.calculus._rewriting import Configuration
+from qtypes.calculus._simple_type import SimpleType
+from qtypes.calculus._syntax import Script
+
+if TYPE_CHECKING:
+    from qtypes._dsl import Program
+
+_SECONDS_FOR_A_TYPE = 60
+
+
+class Step(NamedTuple):
+    rule: str
+    """The paper's name for it, such as `l.β` or `Uq`."""
+    term: Term
+    """What the term has become."""
+    probability: float
+    """Of the outcome that was drawn, if the step is a measurement; otherwise 1."""
+
+
+class Term:
+    """A well-formed λ-term. `==` ignores the names of variables.
+
+    `check`, `infer`, `run` and `draw` take a term as they take its `program`.
+    """
+
+    __module__ = "qtypes.calculus"
+
+    def __init__(self, script: Script) -> None:
+        if not isinstance(script, Script):
+            raise UsageError("a Term cannot be built directly", help="use parse() or load()")
+        self._script = script
+
+    @cached_property
+    def program(self) -> Program[..., Any]:
+        """The circuit that is left once the classical steps are taken."""
+        from qtypes._dsl.loaded import from_template, from_trace
+
+        template = template_of(self._script)
+        return from_template(template) if template.free else from_trace(template.build({}))
+
+    def _trace(self) -> Trace:
+        return self.program._trace()
+
+    @cached_property
+    def type(self) -> SimpleType:
+        """Its simple type, with `×` wherever the checker proves it.
+
+        Raises `QuantumTypeError` if it has none, or if a `⋄` pattern may get an entangled pair.
+        """
+        from qtypes.calculus._typing import type_of
+
+        return type_of(self._script, Budget(time.monotonic() + _SECONDS_FOR_A_TYPE))
+
+    def steps(
+        self, order: Literal["standard", "random"] = "standard", seed: int | None = None
+    ) -> Iterator[Step]:
+        """Its reduction, one step at a time. `seed` fixes a random order and the outcomes."""
+        if order not in ("standard", "random"):
+            raise UsageError(f"`order` is 'standard' or 'random', not {shorten(repr(order))}")
+        configuration = Configuration(self._script, random.Random(seed), order == "standard")
+        return (
+            Step(rule, self._become(configuration), chance)
+            for rule, chance in configuration.steps()
+        )
+
+    def _become(self, configuration: Configuration) -> Term:
+        term = configuration.term
+        qubits = sorted(term.free, key=lambda qubit: (len(qubit.name), qubit.name))
+        return Term(replace(self._script, term=term, qubits=tuple(qubits), types=(), requires=None))
+
+    def reduce(self, seed: int | None = None) -> Term:
+        """Its normal form. The qubits that it made appear as `r0`, `r1` and so on."""
+        configuration = Configuration(self._script, random.Random(seed), True)
+        for _ in configuration.steps():
+            pass
+        return self._become(configuration)
+
+    def __str__(self) -> str:
+        return show(self._script.term)
+
+    def pretty(self) -> str:
+        """The term in the papers' symbols."""
+        return show(self._script.term, pretty=True)
+
+    def __repr__(self) -> str:
+        return f"<Term {shorten(str(self))}>"
+
+    @cached_property
+    def _canonical(self) -> str:
+        return show(self._script.term, canonical=True)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Term) and self._canonical == other._canonical
+
+    def __hash__(self) -> int:
+        return hash(self._canonical)
+
+
+def parse(text: str) -> Term:
+    """Reads a term, after any definitions, and checks that it is well formed."""
+    if not isinstance(text, str):
+        raise UsageError(f"`parse` takes text, not {shorten(repr(text), 60)}", help="see load()")
+    return Term(read_script(text_source(text, "<text>")))
+
+
+def load(path: str | os.PathLike[str]) -> Term:
+    """The term in a `.ql` file."""
+    return Term(read_script(read_source(path)))

@@ -1,0 +1,236 @@
+"""Checks a system: each kind of run becomes a trace, for the same checker as any program.
+
+Runs are listed symbolically where they are few. Otherwise the states are explored with every input
+at once, and one run to each final state stands for all that reach it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+
+from qtypes._checker.check import check_trace
+from qtypes._checker.job import ANY_STATE
+from qtypes._checker.verdict import Counterexample, Verdict, combined
+from qtypes._dsl.definition import Definition
+from qtypes._ir import bits, limits
+from qtypes._ir.bits import BitExpr
+from qtypes._ir.budget import Budget, OutOfTime
+from qtypes._ir.diagnostic import Diagnostic, plural, shorten
+from qtypes._ir.errors import LimitError, OwnershipError, TypeSyntaxError
+from qtypes._ir.trace import Trace
+from qtypes._types.parser import parse_state
+from qtypes._types.printer import show
+from qtypes._types.syntax import Arrow, TypeTree, descendants, owner_of
+from qtypes.protocols._automaton import Automata
+from qtypes.protocols._concrete import Concrete
+from qtypes.protocols._graph import build
+from qtypes.protocols._network import Move, Run, moves_of
+from qtypes.protocols._story import Story
+from qtypes.protocols._symbolic import Tangled, list_runs, retraced, trace_of_run
+
+_STEPS_SHOWN = 40
+_PROVED = Verdict("proved", ())
+
+
+def check_system(
+    definition: Definition, type: TypeTree | None, budget: Budget, atol: float, reduces: bool = True
+) -> Verdict:
+    with Automata(definition, budget) as automata:
+        check = _Check(automata, type, atol, reduces)
+        try:
+            return check.verdict()
+        except OutOfTime:
+            return check.unknown(
+                f"time ran out while {budget.activity or 'following the system'}",
+                "pass a larger `timeout`, or check a smaller system",
+            )
+
+
+class _Check:
+    def __init__(
+        self, automata: Automata, type: TypeTree | None, atol: float, reduces: bool
+    ) -> None:
+        self.automata, self.type, self.atol, self.reduces = automata, type, atol, reduces
+        self.header, self.budget = automata.header, automata.budget
+        self.subject = self.header.name + (f" : {shorten(show(type), 160)}" if type else "")
+        self.may_go_on = False
+
+    def unknown(self, reason: str, help: str = "") -> Verdict:
+        diagnostic = Diagnostic("unknown", self.subject, self.header.site, reason, help=help)
+        return Verdict("unknown", [replace(diagnostic, kind="type")])
+
+    def verdict(self) -> Verdict:
+        runs: list[Run] = []
+        doubt = None
+        try:
+            list_runs(self.automata, runs, limits.PATHS.value, self.reduces)
+        except Tangled:
+            # A run that is already listed may refute it, and spare the longer search.
+            if (early := self._judge(runs[:_STEPS_SHOWN])).status == "refuted":
+                return early
+            try:
+                runs, doubt = self._representatives()
+            except LimitError as error:
+                doubt = self.unknown(error._diagnostic.message, error._diagnostic.help)
+        self.automata.verify()
+        verdict = combined([self._judge(runs), doubt if doubt is not None else _PROVED])
+        if not verdict:
+            return verdict
+        if self.type and not any(run.result for run in runs):
+            message = f"{self.subject}: no run of it ends"
+            return Verdict(
+                "refuted", [Diagnostic("refuted", message, self.header.site, kind="loop")]
+            )
+        claim = self.subject if self.type else f"{self.subject} meets its obligations"
+        scope = "in every run that ends" if self.may_go_on else "under every schedule"
+        proof = Diagnostic("proved", f"{claim}, {scope}, with no deadlock", self.header.site)
+        return Verdict("proved", [proof], warnings=self.automata.stage.lists.warnings)
+
+    def _representatives(self) -> tuple[list[Run], Verdict | None]:
+        """Runs that stand for all, and the reason why they may not."""
+        semantics = Concrete(self.automata, is_exact=True)
+        graph = build(semantics, semantics.starts_from_every_input, self.reduces)
+        self.may_go_on = any(map(graph.is_cyclic, graph.components))
+        edges = [graph.found_by[state] for state in graph.endings]
+        edges += graph.returns if self.automata.has_obligations and not self.type else []
+        limits.PATHS.enforce(len(edges), self.header.site)
+        runs = [retraced(self.automata, graph.logged(edge).events()) for edge in edges]
+        if semantics.cut_short:
+            return runs, self.unknown(
+                f"the loop at {semantics.cut_short} may go on for any number of rounds",
+                "give each round an `await`, so that equal states are found",
+            )
+        if self.type and any(map(owner_of, _parts(self.type))):
+            reason = "who holds what is not followed round cycles, nor through so many runs"
+            return runs, self.unknown(reason, "name the qubits instead of their owners")
+        return runs, None
+
+    def _judge(self, runs: Sequence[Run]) -> Verdict:
+        verdicts = [_PROVED]
+        for verdict in self._verdicts(runs):
+            self.budget.tick(f"checking {plural(len(runs), 'run')}")
+            if verdict.status == "refuted":
+                return verdict
+            verdicts += [] if verdict or len(verdicts) > 1 else [verdict]
+        return combined(verdicts)
+
+    def _verdicts(self, runs: Sequence[Run]) -> Iterator[Verdict]:
+        lists = self.automata.stage.lists
+        if self.type is None and (lists.callees or lists.arguments):
+            alone = replace(self.header, callees=lists.callees, arguments=lists.arguments)
+            yield check_trace(alone, None, self.budget, self.atol)
+        for run in sorted(runs, key=_urgency):
+            trace = trace_of_run(self.automata, run)
+            if run.failure:
+                yield self._failure(run, trace, run.failure)
+            elif not run.result and not moves_of(run.parties):
+                yield self._unless_unreachable(
+                    run, trace, lambda s: deadlock_diagnostic(s, "refuted")
+                )
+            if run.result or (self.type is None and self.automata.has_obligations):
+                yield self._claims(run, trace)
+
+    def _prove(self, run: Run, trace: Trace, type: TypeTree | None) -> Verdict:
+        return check_trace(trace, type, self.budget, self.atol, bits.all_of(run.world.assumed))
+
+    def _claims(self, run: Run, trace: Trace) -> Verdict:
+        try:
+            verdict = self._prove(run, trace, self.type)
+        except TypeSyntaxError as error:
+            # The type may misfit only what a run that cannot happen returns.
+            if error._diagnostic.kind != "holder":
+                return self._failure(run, trace, error)
+            fault = error._diagnostic
+            site = trace.return_site
+            held = Diagnostic("refuted", self.subject, site, fault.message, kind="type")
+            return self._unless_unreachable(
+                run, trace, lambda story: replace(held, notes=_steps(story))
+            )
+        if verdict.status != "refuted":
+            return verdict
+        first, *others = verdict._diagnostics
+        notes = (*first.notes, *_steps(self._story(run, verdict.counterexample)))
+        return Verdict("refuted", [replace(first, notes=notes), *others], verdict.counterexample)
+
+    def _story(self, run: Run, example: Counterexample | None) -> Story:
+        values = example._witness.bits if example and example._witness else {}
+
+        def read(expr: BitExpr) -> int:
+            return bits.evaluate(expr, lambda number: int(values.get(number, 0)), 1)
+
+        return Story(self.automata, run, read)
+
+    def _unreachable(self, run: Run, trace: Trace) -> Verdict:
+        """Whether no input of the type takes this run's branches."""
+        inputs = [arrow.before for arrow in self.type.arrows] if self.type else [ANY_STATE]
+        never = TypeTree(tuple(Arrow(before, parse_state("[0]")) for before in inputs), False)
+        try:
+            verdict = self._prove(run, replace(trace, outputs=(), results={}, returned=()), never)
+        except TypeSyntaxError as error:
+            if error._diagnostic.kind != "holder":
+                raise
+            return Verdict("refuted", ())
+        is_certain = verdict.status == "unknown" and not run.world.assumed
+        return Verdict("refuted", ()) if is_certain else verdict
+
+    def _unless_unreachable(
+        self, run: Run, trace: Trace, diagnose: Callable[[Story], Diagnostic]
+    ) -> Verdict:
+        verdict = self._unreachable(run, trace)
+        if verdict:
+            return verdict
+        example = verdict.counterexample
+        diagnostic = diagnose(self._story(run, example))
+        if verdict.status == "unknown":
+            note = "whether the outcomes that lead here can occur is not known"
+            notes = (*diagnostic.notes, note)
+            return Verdict("unknown", [replace(diagnostic, severity="unknown", notes=notes)])
+        example = example or Counterexample("", {}, "")
+        given = [example.input] * bool(self.header.inputs and example.input)
+        given += [f"{name} = {value}" for name, value in example.outcomes.items()]
+        text = f"{shorten(', '.join(given)) or 'this run'} gives {diagnostic.label}"
+        example = replace(example, output=diagnostic.label, _text=text)
+        notes = (*diagnostic.notes, *[f"counterexample: {shorten(', '.join(given))}"] * bool(given))
+        return Verdict("refuted", [replace(diagnostic, notes=notes)], example)
+
+    def _failure(self, run: Run, trace: Trace, error: Exception) -> Verdict:
+        if isinstance(error, OwnershipError):
+            raise error
+        verdict = self._unreachable(run, trace)
+        if verdict.status == "refuted":
+            raise error
+        return verdict or self.unknown(f"a run that may be possible raises {shorten(repr(error))}")
+
+
+def _parts(type: TypeTree) -> Iterator[object]:
+    for arrow in type.arrows:
+        for state in filter(None, (arrow.before, arrow.after)):
+            for node in descendants(state):
+                yield from getattr(getattr(node, "place", None), "items", ())
+
+
+def _urgency(run: Run) -> tuple[bool, bool, int]:
+    """Errors first, then deadlocks, and short runs before long ones."""
+    return not run.failure, bool(run.result), sum(isinstance(each, Move) for each in run.events())
+
+
+def _steps(story: Story) -> tuple[str, ...]:
+    steps = [f"  {n}. {each}" for n, each in enumerate(story.sentences("send", "pick"), 1)]
+    if len(steps) > _STEPS_SHOWN:
+        steps[_STEPS_SHOWN // 2 : -_STEPS_SHOWN // 2] = ["  ..."]
+    return ("the run:", *steps) if steps else ()
+
+
+def deadlock_diagnostic(story: Story, severity: str) -> Diagnostic:
+    waits = [line for line in story.lines if line.kind == "wait"]
+    return Diagnostic(
+        severity,
+        f"{story.names[0]} can deadlock",
+        waits[0].site if waits else None,
+        "a wait that never ends",
+        (*story.sentences("wait")[:_STEPS_SHOWN], *_steps(story)),
+        help="every send needs a receive; mark a process that may be left waiting "
+        "@process(server=True)",
+        kind="deadlock",
+    )

@@ -1,0 +1,185 @@
+"""Every state that a system can reach, with equal ones merged: a Markov decision process."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from functools import cached_property
+from typing import NamedTuple, TypeAlias
+
+from qtypes.protocols._concrete import FREE, Concrete, Cost, World
+from qtypes.protocols._network import STATES, Move, Network, Run, moves_of
+from qtypes.protocols._reduction import Unreducible, reduced, refuse_chatter
+
+# Where one step may lead: a state, its chance, and what the step costs then.
+Choice: TypeAlias = tuple[tuple[int, float, Cost], ...]
+Starts: TypeAlias = Callable[[Network[World]], Iterable[Run]]
+
+_STATES_A_TICK = 256
+
+
+class Edge(NamedTuple):
+    """One result of a step, by its place among the results. State 0 is before the start."""
+
+    source: int
+    move: Move | None
+    place: int
+
+
+class Graph:
+    def __init__(self, semantics: Concrete, starts: Starts, reduces: bool) -> None:
+        self.semantics, self.starts, self.reduces = semantics, starts, reduces
+        self.choices: list[tuple[Choice, ...]] = []
+        self.found_by: list[Edge] = [Edge(0, None, 0)]  # breadth first, so by a shortest run
+        self.endings: dict[int, Run] = {}  # the states that have returned, failed or got stuck
+        self.returns: list[Edge] = []  # to states already found; kept only for obligations
+        self._runs: list[Run | None] = [None]
+        self._numbers: dict[Hashable, int] = {}
+        self._costs: dict[Cost, Cost] = {}
+        self._plans: dict[Hashable, list[Move]] = {}
+        self._most = STATES.value
+        network = Network(semantics.automata, semantics, logs=False)
+        self.choices.append((self._choice(0, None, starts(network)),))
+        for number, run in enumerate(self._runs):
+            if run is None:
+                continue
+            self._runs[number] = None
+            moves = [] if run.failure else self._moves(run)
+            if not moves:
+                self.endings[number] = run
+            self.choices.append(
+                tuple([self._choice(number, move, network.step(run, move)) for move in moves])
+            )
+            if number % _STATES_A_TICK == 0:
+                semantics.automata.budget.tick(f"exploring: {len(self._runs):,} states")
+        self._numbers.clear()
+
+    def _moves(self, run: Run) -> list[Move]:
+        control = tuple([(party.at, party.channels, party.depth) for party in run.parties])
+        moves = self._plans.get(control)
+        if moves is None:
+            moves = moves_of(run.parties)
+            if self.reduces:
+                refuse_chatter(run.parties, moves)
+                moves = reduced(run.parties, moves, has_chances=True)
+            moves = self._plans[control] = [] if run.result else moves
+        return moves
+
+    def _choice(self, source: int, move: Move | None, runs: Iterable[Run]) -> Choice:
+        targets: dict[int, tuple[int, float, Cost]] = {}
+        semantics = self.semantics
+        for place, run in enumerate(runs):
+            if run.failure and not semantics.is_exact:
+                raise run.failure
+            key = run.failure or semantics.canonical(run)
+            number = self._numbers.setdefault(key, len(self._runs))
+            if number == len(self._runs):
+                if not isinstance(key, Exception):
+                    run_after = Run(key[0], World(key[1], key[2]))
+                self._runs.append(run if run.failure else run_after)
+                self.found_by.append(Edge(source, move, place))
+            elif semantics.is_exact:
+                self.returns.append(Edge(source, move, place))
+            if max(number, place) >= self._most:
+                raise STATES.error(max(number, place) + 1, semantics.automata.header.site)
+            if place % _STATES_A_TICK == _STATES_A_TICK - 1:
+                semantics.automata.budget.tick(f"exploring: {len(self._runs):,} states")
+            _, _, chance, cost = run.world
+            if number in targets:
+                _, earlier, other = targets[number]
+                chance, cost = (
+                    chance + earlier,
+                    cost if cost == other else Cost(*map(max, cost, other)),
+                )
+            targets[number] = number, chance, self._costs.setdefault(cost, cost)
+        return tuple(targets.values())
+
+    def successors(self, state: int) -> Iterator[int]:
+        return (target for choice in self.choices[state] for target, _, _ in choice)
+
+    @cached_property
+    def components(self) -> list[list[int]]:
+        """The strongly connected ones (by Tarjan's method), each after those that it leads to."""
+        components: list[list[int]] = []
+        count = len(self.choices)
+        low = [0] * count  # 0 before a state is met, and above any number once it is placed
+        waiting = [0]
+        low[0] = 1
+        stack = [(0, 1, self.successors(0))]
+        while stack:
+            state, order, rest = stack[-1]
+            for target in rest:
+                if not low[target]:
+                    waiting.append(target)
+                    low[target] = len(waiting)
+                    stack.append((target, len(waiting), self.successors(target)))
+                    break
+                low[state] = min(low[state], low[target])
+            else:
+                stack.pop()
+                if low[state] == order:
+                    components.append(waiting[order - 1 :])
+                    del waiting[order - 1 :]
+                    for member in components[-1]:
+                        low[member] = count + 1
+                else:
+                    low[stack[-1][0]] = min(low[stack[-1][0]], low[state])
+        return components
+
+    def is_cyclic(self, component: list[int]) -> bool:
+        return len(component) > 1 or component[0] in self.successors(component[0])
+
+    def has_trap(self) -> bool:
+        """Whether some states lead only to each other, for ever."""
+        for component in self.components:
+            if self.choices[component[0]] and self.is_cyclic(component):
+                inside = set(component)
+                if all(inside.issuperset(self.successors(state)) for state in component):
+                    return True
+        return False
+
+    def cost(self) -> Cost:
+        most = [FREE] * len(self.choices)
+        for component in self.components:
+            qubits = bits = ebits = 0.0
+            inside = set(component)
+            for state in component:
+                for choice in self.choices[state]:
+                    for target, _, cost in choice:
+                        if target in inside:
+                            cost = Cost(*(float("inf") if each else 0 for each in cost))
+                        later = most[target]
+                        qubits = max(qubits, cost[0] + later[0])
+                        bits, ebits = max(bits, cost[1] + later[1]), max(ebits, cost[2] + later[2])
+            total = Cost(qubits, bits, ebits)
+            for state in component:
+                most[state] = self._costs.setdefault(total, total)
+        rounded = (round(each, 6) for each in most[0])
+        return Cost(*(int(each) if float(each).is_integer() else each for each in rounded))
+
+    def logged(self, edge: Edge) -> Run:
+        """A shortest run that ends with this edge, with its log."""
+        path = [edge]
+        while path[-1].move is not None:
+            path.append(self.found_by[path[-1].source])
+        network = Network(self.semantics.automata, self.semantics, logs=True)
+        run = _item(self.starts(network), path.pop().place)
+        for _, move, place in reversed(path):
+            assert move is not None
+            run = _item(network.step(run, move), place)
+        return run
+
+
+def _item(runs: Iterable[Run], place: int) -> Run:
+    return next(run for index, run in enumerate(runs) if index == place)
+
+
+def build(semantics: Concrete, starts: Starts, reduces: bool = True) -> Graph:
+    if reduces:
+        try:
+            graph = Graph(semantics, starts, True)
+        except Unreducible:
+            return Graph(semantics, starts, False)
+        # Round and round a trap, the reduction may put another party's step off for ever.
+        if not graph.has_trap():
+            return graph
+    return Graph(semantics, starts, False)

@@ -1,0 +1,103 @@
+"""The least and the greatest chance of reaching some states, over all schedulers."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+
+from qtypes.protocols._graph import Choice, Graph
+
+_IMPROVEMENT = 1e-14
+
+
+def extreme(graph: Graph, goals: Collection[int], best: Callable[..., float]) -> float:
+    """`best` is `min` or `max`."""
+    values = [0.0] * len(graph.choices)
+    for component in graph.components:
+        state = component[0]
+        choices = graph.choices[state]
+        if not choices:
+            values[state] = float(state in goals)
+        elif graph.is_cyclic(component):
+            _solve(graph, component, values, best)
+        else:
+            values[state] = best([_expected(choice, values) for choice in choices])
+    return values[0]
+
+
+def _expected(choice: Choice, values: Sequence[float]) -> float:
+    return sum([chance * values[target] for target, chance, _ in choice])
+
+
+def _solve(
+    graph: Graph, component: list[int], values: list[float], best: Callable[..., float]
+) -> None:
+    """Improves a scheduler until it is the best, solving for its chances exactly each time."""
+    options = {state: graph.choices[state] for state in component}
+    if best is min:
+        # Where a scheduler can keep the chance at 0, as by going round for ever, it does.
+        options = {state: options[state] for state in _hopeful(options, values)}
+    policy = {state: choices[0] for state, choices in options.items()}
+    sign = 1 if best is max else -1
+    while True:
+        for state in policy:
+            values[state] = 0
+        hopeful = _hopeful({state: (choice,) for state, choice in policy.items()}, values)
+        _evaluate({state: policy[state] for state in hopeful}, values)
+        improved = False
+        for state, choices in options.items():
+            choice = max(choices, key=lambda each: sign * _expected(each, values))
+            gain = _expected(choice, values) - _expected(policy[state], values)
+            if sign * gain > _IMPROVEMENT:
+                policy[state], improved = choice, True
+        if not improved:
+            return
+
+
+def _hopeful(options: Mapping[int, Sequence[Choice]], values: Sequence[float]) -> list[int]:
+    """The states from which every choice may lead, in the end, to one of positive value."""
+    watchers: dict[int, list[tuple[int, int]]] = {}
+    for state, choices in options.items():
+        for index, choice in enumerate(choices):
+            for target, _, _ in choice:
+                watchers.setdefault(target, []).append((state, index))
+    unmet = {state: set(range(len(choices))) for state, choices in options.items()}
+    found = [target for target in watchers if values[target] > 0]
+    outside = len(found)
+    for target in found:
+        for state, index in watchers.get(target, ()):
+            if index in unmet[state]:
+                unmet[state].remove(index)
+                found += [] if unmet[state] else [state]
+    return found[outside:]
+
+
+def _evaluate(policy: Mapping[int, Choice], values: list[float]) -> None:
+    """Eliminates the states one by one. Nothing is subtracted, so rare exits stay accurate."""
+    rows: dict[int, dict[int, float]] = {}
+    sources: dict[int, set[int]] = {state: set() for state in policy}
+    won, lost = -1, -2
+    for state, choice in policy.items():
+        row = rows[state] = {won: 0.0, lost: 0.0}
+        for target, chance, _ in choice:
+            if target in policy:
+                row[target] = chance
+                sources[target].add(state)
+            else:
+                row[won] += chance * values[target]
+                row[lost] += chance * (1 - values[target])
+    order = sorted(policy, reverse=True)
+    for state in order:
+        row = rows[state]
+        row.pop(state, None)
+        total = sum(row.values())
+        for target in row:
+            row[target] /= total
+            sources.get(target, set()).discard(state)
+        for source in sources.pop(state) - {state}:
+            weight = rows[source].pop(state)
+            for target, chance in row.items():
+                rows[source][target] = rows[source].get(target, 0) + weight * chance
+                sources.get(target, set()).add(source)
+    for state in reversed(order):
+        row = rows[state]
+        values[state] = row[won] + sum(p * values[t] for t, p in row.items() if t >= 0)

@@ -1,0 +1,113 @@
+"""One run, told message by message."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from qtypes._ir.diagnostic import locate, shorten
+from qtypes._ir.source import Site
+from qtypes.protocols._automaton import Automata
+from qtypes.protocols._network import Chosen, Party, Run, Transfer, request_of
+from qtypes.protocols._packing import unpack
+from qtypes.protocols._requests import Parcel, Talk
+
+_VALUE_WIDTH = 48
+
+
+class Line(NamedTuple):
+    """`source` and `target` are lifelines, by number."""
+
+    kind: str  # start, send, return, pick, wait or note
+    source: int
+    target: int
+    text: str
+    site: Site
+
+
+@dataclass(frozen=True)
+class Word:
+    """Stands for a handle in a value that is shown."""
+
+    text: str
+
+    def __repr__(self) -> str:
+        return self.text
+
+
+def value_of(
+    automata: Automata, parcel: Parcel, bits: list[Any], names: tuple[str, ...] = ()
+) -> Any:
+    """What a parcel holds, with `bits` in it, and words for its qubits and channels."""
+    qubits = [Word(name or "<qubit>") for name in names or [""] * len(parcel.qubits)]
+    channels = [Word(name or "<channel>") for name in parcel.packet.channel_names]
+    return unpack(parcel.packet.data, automata.stage.shelf, qubits, bits, channels)
+
+
+class Story:
+    """`read` gives the value, in this run, of what a bit's slot holds."""
+
+    def __init__(self, automata: Automata, run: Run, read: Callable[[Any], object] = int) -> None:
+        self._automata, self._read = automata, read
+        self._numbers = {0: 0}
+        self.names = [automata.header.name]
+        self.lines = [line for event in run.events() for line in self._told(event)]
+        if not run.failure and (done := run.result):
+            text = self._shown(run.parties[0], done.parcel)
+            self.lines.append(Line("return", 0, 0, text, done.site))
+        elif not run.failure:
+            self.lines += self._waits(run)
+        for name in set(self.names):
+            alike = [number for number, each in enumerate(self.names) if each == name]
+            for count, number in enumerate(alike if len(alike) > 1 else (), 1):
+                self.names[number] = f"{name}#{count}"
+
+    def cut_short(self) -> None:
+        """The run goes on: those who seem to wait are not stuck."""
+        self.lines = [line for line in self.lines if line.kind != "wait"]
+        self.lines.append(Line("note", 0, 0, "... and so on", self._automata.header.site))
+
+    def _lifeline(self, party: Party) -> int:
+        if party.lifeline not in self._numbers:
+            self._numbers[party.lifeline] = len(self.names)
+            self.names.append(party.name)
+        return self._numbers[party.lifeline]
+
+    def _shown(self, party: Party, parcel: Parcel, names: tuple[str, ...] = ()) -> str:
+        bits = [self._read(party.bits[slot]) for slot in parcel.bits]
+        return shorten(repr(value_of(self._automata, parcel, bits, names)), _VALUE_WIDTH)
+
+    def _told(self, event: object) -> Iterator[Line]:
+        if isinstance(event, Chosen):
+            who = self._lifeline(event.party)
+            yield Line("pick", who, who, event.pick.labels[event.option], event.pick.site)
+        elif isinstance(event, Transfer):
+            kind, giver, taker, parcel, site, offer = event
+            text = "" if kind == "start" else self._shown(giver, parcel, offer[5] if offer else ())
+            if offer and offer.channel_name:
+                text = f"{text} on {offer.channel_name}"
+            yield Line(kind, self._lifeline(giver), self._lifeline(taker), text, site)
+
+    def _waits(self, run: Run) -> Iterator[Line]:
+        for party in run.parties:
+            request = request_of(party)
+            if isinstance(request, Talk):
+                options = (
+                    f"{'send' if offer.parcel else 'receive'} on {offer.channel_name or 'a channel'}"
+                    for offer in request.offers
+                )
+                who = self._lifeline(party)
+                yield Line("wait", who, who, shorten(" or ".join(options)), request.site)
+
+    def sentence(self, line: Line) -> str:
+        source, target = self.names[line.source], self.names[line.target]
+        told = {
+            "send": f"{source} -> {target}: {line.text}",
+            "pick": f"{source} chooses {line.text}",
+            "wait": f"{source} waits to {line.text}",
+        }
+        return f"{told[line.kind]}  ({locate(line.site)})"
+
+    def sentences(self, *kinds: str) -> list[str]:
+        return [self.sentence(line) for line in self.lines if line.kind in kinds]

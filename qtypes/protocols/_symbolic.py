@@ -1,0 +1,307 @@
+"""Runs whose bits are expressions over the outcomes. Each that ends is one `Trace`."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple, TypeAlias
+
+from qtypes._dsl.definition import Definition
+from qtypes._dsl.merging import Arm, Split, merge
+from qtypes._dsl.renumbering import Renumbering
+from qtypes._ir import bits as boolean
+from qtypes._ir import limits
+from qtypes._ir.bits import ZERO, BitExpr
+from qtypes._ir.budget import Budget
+from qtypes._ir.errors import LimitError
+from qtypes._ir.source import Site
+from qtypes._ir.trace import Discard, Op, Trace, Value
+from qtypes._logic.sat import satisfy
+from qtypes.protocols._automaton import Arrival, Automata, Stretch
+from qtypes.protocols._network import STATES, Event, Move, Network, Run, Slots, Transfer, moves_of
+from qtypes.protocols._pausing import Filling
+from qtypes.protocols._reduction import Unreducible, reduced, refuse_chatter
+
+# What came before, and then some operations with the names of the wires and bits that they add.
+_Record: TypeAlias = "tuple[_Record, Sequence[Op], Sequence[str], Sequence[str]] | None"
+_Holders: TypeAlias = Mapping[int, frozenset[str]]
+_NOBODY = frozenset[str]()
+
+
+class Tangled(Exception):
+    """The runs are too many to list, or go round in a cycle."""
+
+
+class World(NamedTuple):
+    record: _Record
+    wires: int
+    bits: int
+    assumed: tuple[BitExpr, ...]  # the branches taken
+    started_with: _Holders  # the processes that each input was first handed down to
+    moved: frozenset[int]  # the inputs that have since been sent or returned
+    returned_by: _Holders  # the processes that each qubit last came up through
+
+
+class Symbolic:
+    """With `script`, it takes just the branches that lead to those stretches, in turn."""
+
+    def __init__(self, automata: Automata, script: Iterator[Stretch] | None = None) -> None:
+        self.automata, self.script = automata, script
+        self._joined: dict[Stretch, Stretch | None] = {}
+        self._room = 0
+
+    def starts(self, network: Network[World]) -> Iterator[Run]:
+        header = self.automata.header
+        record = (None, (), header.qubit_names, header.bit_names)
+        world = World(record, len(header.inputs), len(header.bit_names), (), {}, frozenset(), {})
+        return network.start(world, header.inputs, self.automata.first_bits)
+
+    def execute(
+        self, world: World, stretch: Stretch, qubits: Slots, bits: Slots
+    ) -> Iterator[tuple[World, Stretch, Slots, Slots]]:
+        way = next(self.script).lineage() if self.script else []
+        pending = [(stretch, world, qubits, bits, 0)]
+        while pending:
+            stretch, world, qubits, bits, depth = pending.pop()
+            end = self.automata.explored(stretch).end
+            numbers = range(world.bits, world.bits + len(stretch.outcomes))
+            qubits += tuple(range(world.wires, world.wires + len(stretch.qubits)))
+            change = Renumbering(
+                dict(enumerate(qubits)),
+                dict(enumerate(numbers, len(bits))),
+                {slot: ZERO if expr is None else expr for slot, expr in enumerate(bits)},
+            )
+            bits += tuple(map(boolean.bit, numbers))
+            names = [each._name for each in stretch.qubits], [o.name for o in stretch.outcomes]
+            record = (world.record, change.ops(stretch.ops), *names)
+            world = World(record, world.wires + len(names[0]), numbers.stop, *world[3:])
+            if isinstance(end, Arrival):
+                held = tuple(qubits[wire] for wire in end.filling.qubits)
+                yield world, stretch, held, tuple(map(change.expr, end.filling.bits))
+            elif not isinstance(end, Split):
+                yield world, stretch, qubits, bits
+            else:
+                condition = change.expr(end.condition)
+                sides = [way[depth + 1].side] if way else self._possible(condition, world)
+                if depth > limits.NESTING.default and len(sides) > 1:
+                    raise Tangled
+                if len(sides) > 1 and (joined := self._merged(stretch)):
+                    pending.append((joined, world, qubits, bits, depth + 1))
+                    continue
+                for side in sides:
+                    taken = (*world.assumed, condition if side else ~condition)
+                    after = world._replace(assumed=taken) if len(sides) > 1 or way else world
+                    pending.append((stretch.sides[side], after, qubits, bits, depth + 1))
+
+    def _possible(self, condition: BitExpr, world: World) -> list[int]:
+        if condition.is_constant:
+            return [int(condition.constant)]
+        if condition.is_parity and not boolean.support(*world.assumed) >= condition.terms:
+            return [0, 1]
+        options = (boolean.all_of([*world.assumed, each]) for each in (~condition, condition))
+        budget = self.automata.budget
+        return [side for side, each in enumerate(options) if satisfy(each, budget) is not None]
+
+    def _merged(self, stretch: Stretch) -> Stretch | None:
+        self._room = limits.PATHS.value
+        return self._join(stretch, 0)
+
+    def _join(self, stretch: Stretch, depth: int) -> Stretch | None:
+        """All that follows a branch as one stretch, if every way ends in the same state."""
+        if stretch not in self._joined:
+            self._joined[stretch] = None
+            self._room -= 1
+            if self._room < 0 or depth > limits.NESTING.default:
+                raise Tangled
+            no = self._whole(stretch.sides[0], depth)
+            yes = no and self._whole(stretch.sides[1], depth)
+            assert isinstance(stretch.end, Split)
+            self._joined[stretch] = _either(stretch.end, yes, no) if yes and no else None
+        return self._joined[stretch]
+
+    def _whole(self, stretch: Stretch, depth: int) -> Stretch | None:
+        end = self.automata.explored(stretch).end
+        if isinstance(end, Arrival):
+            return stretch
+        rest = self._join(stretch, depth + 1) if isinstance(end, Split) else None
+        return rest and replace(
+            rest,
+            ops=stretch.ops + rest.ops,
+            qubits=stretch.qubits + rest.qubits,
+            outcomes=stretch.outcomes + rest.outcomes,
+        )
+
+    def transfer(self, world: World, transfer: Transfer) -> World:
+        wires = [transfer.giver.qubits[slot] for slot in transfer.parcel.qubits]
+        if not wires:
+            return world
+        started_with, returned_by = dict(world.started_with), dict(world.returned_by)
+        inputs = {wire for wire in wires if wire < len(self.automata.header.inputs)}
+        for wire in inputs - world.moved if transfer.kind == "start" else ():
+            started_with[wire] = started_with.get(wire, _NOBODY) | {transfer.taker.name}
+        for wire in wires:
+            earlier = returned_by.pop(wire, _NOBODY)
+            if transfer.kind == "return":
+                returned_by[wire] = earlier | {transfer.giver.name}
+        moved = world.moved if transfer.kind == "start" else world.moved | inputs
+        return World(*world[:4], started_with, moved, returned_by)
+
+    def discard(self, world: World, qubits: Slots, site: Site) -> World:
+        return world._replace(record=(world.record, [Discard(w, site) for w in qubits], (), ()))
+
+
+def _either(split: Split, yes: Stretch, no: Stretch) -> Stretch | None:
+    then, otherwise = yes.end, no.end
+    assert isinstance(then, Arrival) and isinstance(otherwise, Arrival)
+    pairs = zip(then.filling.qubits, otherwise.filling.qubits)
+    if (
+        then.place is not otherwise.place
+        or then.filling.channels != otherwise.filling.channels
+        or any(a != b and min(a, b) < split.mark.wires for a, b in pairs)
+    ):
+        return None
+    arms = (
+        Arm(
+            [*s.ops], [*s.qubits], [*s.outcomes], [*end.filling.qubits, *end.filling.bits], None, {}
+        )
+        for s, end in ((yes, then), (no, otherwise))
+    )
+    arm = merge(split, next(arms), next(arms), split.mark.wires)
+    filling = Filling(
+        tuple(leaf for leaf in arm.leaves if isinstance(leaf, int)),
+        tuple(leaf for leaf in arm.leaves if isinstance(leaf, BitExpr)),
+        then.filling.channels,
+    )
+    end = then._replace(filling=filling)
+    return replace(yes, ops=arm.ops, qubits=arm.qubits, outcomes=arm.outcomes, end=end)
+
+
+def list_runs(automata: Automata, found: list[Run], most: int, reduces: bool = True) -> None:
+    """Fills `found` with runs that have returned, failed or got stuck, which stand for all."""
+    try:
+        _search(automata, found, most, reduces)
+    except Unreducible:
+        found.clear()
+        _search(automata, found, most, False)
+
+
+def _search(automata: Automata, found: list[Run], most: int, reduces: bool) -> None:
+    semantics = Symbolic(automata)
+    network = Network(automata, semantics, logs=True)
+    stack = [semantics.starts(network)]
+    on_the_way: dict[Hashable, None] = {}
+    for steps in range(STATES.value):
+        run = next(stack[-1], None)
+        while run is None:
+            stack.pop()
+            if not stack:
+                return
+            on_the_way.popitem()
+            run = next(stack[-1], None)
+        automata.budget.tick(f"following the system: {len(found):,} runs, {steps:,} steps")
+        moves = [] if run.failure else moves_of(run.parties)
+        if reduces:
+            refuse_chatter(run.parties, moves)
+        if run.result or not moves:
+            if len(found) >= most:
+                raise Tangled
+            found.append(run)
+            continue
+        control = tuple([(party.at, party.channels) for party in run.parties])
+        if control in on_the_way:
+            raise Tangled
+        on_the_way[control] = None
+        chosen = reduced(run.parties, moves, has_chances=False) if reduces else moves
+        stack.append(_successors(network, run, chosen))
+    raise Tangled
+
+
+def _successors(network: Network[World], run: Run, moves: Sequence[Move]) -> Iterator[Run]:
+    for move in moves:
+        yield from network.step(run, move)
+
+
+def retraced(automata: Automata, events: Sequence[Event]) -> Run:
+    """The symbolic run that takes the steps and branches of a concrete one."""
+    semantics = Symbolic(automata, (each for each in events if isinstance(each, Stretch)))
+    network = Network(automata, semantics, logs=True)
+    (run,) = semantics.starts(network)
+    for event in events:
+        if isinstance(event, Move):
+            (run,) = network.step(run, event)
+    return run
+
+
+def trace_of_run(automata: Automata, run: Run) -> Trace:
+    """It is what happens where `run.world.assumed` holds. Unless it returns, it has no outputs."""
+    world: World = run.world
+    records = []
+    record = world.record
+    while record is not None:
+        records.append(record)
+        record = record[0]
+    ops, names, bit_names = (
+        [x for each in records[::-1] for x in each[i] or ()] for i in (1, 2, 3)
+    )
+    header, root, done = automata.header, run.parties[0], None if run.failure else run.result
+    held = [root.qubits[slot] for slot in done.parcel.qubits] if done else []
+    outputs = (
+        *sorted(w for w in held if w < len(header.inputs)),
+        *(w for w in held if w >= len(header.inputs)),
+    )
+    results: dict[str, Value] = {}
+    returned: Value = ()
+    if done:
+        change = Renumbering(dict(enumerate(root.qubits)), read=dict(enumerate(root.bits)))
+        returned = change.value(done.value)
+        results = {n: change.value(v) for n, v in done.names.items() if n not in header.parameters}
+        for name, value in {"out": returned, **results}.items():
+            for label, wire in _labelled(name, value):
+                if wire >= len(header.inputs):
+                    names[wire] = label
+        left = (wire for party in run.parties[1:] for wire in party.qubits if wire is not None)
+        ops += [Discard(wire, done.site) for wire in left]
+    return replace(
+        header,
+        ops=ops,
+        qubit_names=[name or f"new{wire}" for wire, name in enumerate(names)],
+        bit_names=bit_names,
+        outputs=outputs,
+        parameters={**header.parameters, **_owners(automata, header.inputs, world.started_with)},
+        results={**results, **_owners(automata, outputs, world.returned_by)},
+        returned=returned,
+        return_site=done.site if done else None,
+    )
+
+
+def _labelled(name: str, value: Value) -> Iterator[tuple[str, int]]:
+    if isinstance(value, int):
+        yield name, value
+    for index, item in enumerate(value) if isinstance(value, tuple) else ():
+        yield from _labelled(f"{name}[{index}]", item)
+
+
+def _owners(automata: Automata, wires: Sequence[int], holders: _Holders) -> dict[str, Value]:
+    owned: dict[str, list[int]] = {name: [] for name in automata.names}
+    for wire in wires:
+        for name in holders.get(wire) or (automata.header.name,):
+            owned[name].append(wire)
+    return {f"@{name}": tuple(each) for name, each in owned.items()}
+
+
+def sole_trace(automata: Automata) -> Trace | None:
+    """The system as one circuit, if all its runs are one."""
+    found: list[Run] = []
+    try:
+        list_runs(automata, found, 1)
+    except (Tangled, LimitError):
+        return None
+    if found[0].failure:
+        raise found[0].failure
+    automata.verify()
+    return trace_of_run(automata, found[0]) if found[0].result else None
+
+
+def only_trace(definition: Definition) -> Trace | None:
+    with Automata(definition, Budget()) as automata:
+        return sole_trace(automata)
