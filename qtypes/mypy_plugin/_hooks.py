@@ -20,6 +20,7 @@ from mypy.plugin import (
 from mypy.types import Instance, LiteralType, Type, UnionType, get_proper_type
 
 from qtypes.mypy_plugin._messages import CODES, report
+from qtypes.mypy_plugin._values import Unfollowed
 
 if TYPE_CHECKING:
     from mypy.checker import TypeChecker
@@ -93,8 +94,14 @@ class QtypesPlugin(Plugin):
                 report(checker, diagnostic, finding.home, finding.trace)
             hint, fingerprint = finding.hint, session.file.fingerprint
         except Exception as error:  # in a hook, any exception would crash mypy
-            hint = fingerprint = f"unchecked: {getattr(error, 'reason', None) or repr(error)}"
+            is_fault = not isinstance(error, Unfollowed)
+            reason = f"qtypes itself failed, with {error!r}" if is_fault else str(error)
+            hint = fingerprint = f"unchecked: {reason}"
             checker.fail(hint, ctx.context, code=CODES["unchecked"])
+            if is_fault:
+                checker.msg.note(hint, ctx.context)
+        if self.options.export_types:  # for hover, which pylsp-mypy cuts off at the first `->`
+            hint = hint.replace("->", "→")
         # Unseen but compared: any edit to this file changes the type, so its users are rechecked.
         stamped = text.copy_modified(last_known_value=LiteralType(fingerprint, text))
         return LiteralType(hint, stamped)

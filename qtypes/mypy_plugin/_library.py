@@ -76,6 +76,12 @@ def power(base: Any, exponent: Any, modulus: Any = None) -> Any:
     return pow(base, exponent, modulus)
 
 
+def formatted(value: object, layout: str = "") -> str:
+    if re.search(r"\d{5}", layout):
+        raise Stopped("a field is too wide to follow")
+    return format(value, layout)
+
+
 _STAND_INS: dict[str, dict[str, object]] = {
     "builtins": {
         "range": _range,
@@ -119,12 +125,6 @@ def _growing(method: Callable[..., str], text: str) -> Callable[..., str]:
         return method(*args)
 
     return grow
-
-
-def formatted(value: object, layout: str = "") -> str:
-    if re.search(r"\d{5}", layout):
-        raise Stopped("a field is too wide to follow")
-    return format(value, layout)
 
 
 def attribute(value: object, name: str) -> object:

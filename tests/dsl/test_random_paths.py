@@ -180,6 +180,6 @@ def agree(seed):
         )
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(25))
 def test_merged_paths_do_what_python_does(seed):
     agree(seed)

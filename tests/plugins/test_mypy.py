@@ -40,8 +40,7 @@ def too_wide(q: Qbit) -> None: ...
 
 @qt.quantum("Z -> X")
 def refuted(q: Qbit) -> Qbit:
-    X(q)
-    return q  # E: qtypes-refuted q
+    return X(q)  # E: qtypes-refuted q
 
 @quantum
 def clones(q: Qbit) -> None:
@@ -67,7 +66,7 @@ def dirty(q: Qbit) -> None:
 
 @quantum
 def drops(q: Qbit) -> None:
-    spare = new()  # E: qtypes-dropped spare
+    spare = new()  # E: qtypes-dropped new()
     CNOT(q, spare)
 
 @quantum
@@ -76,16 +75,15 @@ def keeps(oracle: Annotated[Program, "Z -> Z"], q: Qbit) -> None:
 
 @quantum
 def passes(q: Qbit) -> None:
-    keeps(H, q)  # E: qtypes-argument keeps(H, q)
+    keeps(H, q)  # E: qtypes-argument H
 
 @quantum
 def inherits(q: Qbit) -> None:
     broken(q)  # E: qtypes-refuted broken(q)
 
 @quantum("Z[qs] -> Z[qs]")
-def sized(qs: list[Qbit]) -> list[Qbit]:  # unchecked
-    X(qs[2:])
-    return qs  # E: qtypes-refuted return qs
+def sized(qs: list[Qbit]) -> None:
+    X(qs[2:])  # E: qtypes-refuted X(qs[2:])
 
 reveal_type(sized.bind(qs=1))  # T: Literal['sized : X -> X; Z -> Z']
 three = sized.bind(qs=3)
@@ -96,7 +94,7 @@ def silenced(q: Qbit) -> None:
 
 @quantum("Z -> X")
 def unfollowed(q: Qbit) -> None:
-    RZ(random.random(), q)  # unchecked
+    RZ(random.random(), q)
     reveal_type(q.state)  # T: unchecked: the module `random` is not followed
 
 reveal_type(unfollowed)  # T: unchecked: the module `random` is not followed
@@ -108,7 +106,7 @@ def collapses(q: Qbit, c: Bit) -> None:
     reveal_type(q.state)  # T: Literal['Z']
     with when(c):
         X(q)
-        reveal_type(q.state)  # T: Z']
+        reveal_type(q.state)  # T: Literal['|c>']
 
 class Code:
     @quantum
@@ -119,10 +117,9 @@ def test_nested() -> None:
     times = 2
 
     @quantum("Z -> -Z")
-    def nested(q: Qbit) -> Qbit:
+    def nested(q: Qbit) -> None:
         for _ in range(times):
-            X(q)
-        return q  # E: qtypes-refuted q
+            X(q)  # E: qtypes-refuted q
 
 # Programs that differ only in their hints share a variable.
 chosen = clones
@@ -176,7 +173,8 @@ def takes(oracle: Annotated[Program, "Z -> Z"], plain: Callable[[Qbit], Qbit], q
     Code().read([q], q)  # wrong
     return Code().read([q], measure(q))[0]
 
-proved: bool = bool(check(Code().read.bind(qs=2))) and bool(check(H, "X -> Z"))
+bound: Program = Code().read.bind(qs=2)
+proved: bool = bool(check(bound)) and bool(check(H, "X -> Z"))
 """
 
 
@@ -188,10 +186,19 @@ def cache(tmp_path_factory):
 class Project:
     def __init__(self, folder, cache):
         self.folder = folder
-        self.settings = f"[mypy]\nstrict = True\ncache_dir = {cache}\nfollow_imports = silent\n"
-        self.settings += f"mypy_path = {ROOT}\n"
-        self.write("mypy.ini", self.settings + "plugins = qtypes.mypy_plugin\n")
+        self.cache = cache
+        self.configure()
         self.environment = {**os.environ, "QTYPES_MYPY_TIMEOUT": "30"}
+
+    def configure(self, plugins="qtypes.mypy_plugin", daemon=False):
+        """A first run takes seconds, so all runs with the plugin share one cache."""
+        self.write(
+            "mypy.ini",
+            f"[mypy]\nstrict = True\nlocal_partial_types = True\nplugins = {plugins}\n"
+            f"cache_dir = {self.cache / str(bool(plugins))}\nmypy_path = {ROOT}\n"
+            f"cache_fine_grained = True\nuse_fine_grained_cache = {daemon}\n"
+            "[mypy-qtypes.*,library]\nignore_errors = True\n",
+        )
 
     def write(self, name, text):
         path = self.folder / name
@@ -254,7 +261,7 @@ def test_unchecked_programs_are_reported_on_request(project):
 
 def test_programs_keep_their_signatures_without_the_plugin(project):
     project.write("typed.py", TYPED)
-    project.write("mypy.ini", project.settings)
+    project.configure(plugins="")
     output = project.run("mypy", "typed.py")
     lines = {int(line) for line in re.findall(r"typed.py:(\d+): error", output)}
     assert lines == set(marked(TYPED, "# wrong")), output
@@ -317,7 +324,7 @@ def test_the_cache_notices_an_edit_to_a_callee_s_body(project):
 
 def test_the_daemon_notices_an_edit_to_a_callee_s_body(project):
     files = ["caller.py", "middle.py", "bottom.py", "sizes.py"]
-    project.write("mypy.ini", (project.folder / "mypy.ini").read_text().replace("silent", "normal"))
+    project.configure(daemon=True)
     try:
         follow_edits(
             project, lambda: project.run("mypy.dmypy", "run", "--timeout=280", "--", *files)
@@ -407,11 +414,12 @@ def test_a_language_server_shows_the_diagnostic_and_the_hover(project):
         client.tell("textDocument/didChange", changed)
         assert client.diagnostics() == []
 
+        project.configure(daemon=True)
         configure(live_mode=False, dmypy=True, hover=True)
         client.tell("textDocument/didSave", {"textDocument": document})
         assert [each["code"] for each in client.diagnostics()] == ["qtypes-clone"]
         place = {"textDocument": document, "position": {"line": 9, "character": 5}}
-        assert "ZI -> XX; IZ -> ZZ" in str(client.ask("textDocument/hover", place))
+        assert "ZI → XX; IZ → ZZ" in str(client.ask("textDocument/hover", place))
     finally:
         client.server.kill()
         client.server.wait()
