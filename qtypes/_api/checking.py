@@ -32,6 +32,10 @@ def check(
     `f` is a program, a gate, a protocol, a circuit or a circuit's path. `type` may also be a
     `stim.Flow`. With inexact angles, "proved" means that the chance of ending outside the type is
     under `atol` squared. After `timeout` seconds the verdict is "unknown".
+
+    >>> from qtypes import H
+    >>> check(H, "X -> Z").status, check(H, "Y -> Y").status
+    ('proved', 'refuted')
     """
     from qtypes._checker.check import check_trace
 
@@ -53,6 +57,10 @@ def infer(f: object, state: str | Type | None = None, *, timeout: float | None =
     """The program's arrow type, or the strongest type of its output for the input `state`.
 
     What cannot be worked out, or not within `timeout` seconds, appears as `?`.
+
+    >>> from qtypes import CNOT
+    >>> print(infer(CNOT, "X, Z"))
+    XX & ZZ
     """
     from qtypes._checker.infer import infer_trace
 
