@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from contextlib import suppress
 
-from qtypes._engine.goal import Answer, Claim, GaveUp, Goal, Guarded, Refutation
+from qtypes._engine.goal import Answer, Claim, GaveUp, Goal, Refutation
 from qtypes._engine.path_sums.algebra import Exhausted
 from qtypes._engine.path_sums.claims import Judge
 from qtypes._engine.path_sums.execution import Execution, Unsupported
 from qtypes._engine.path_sums.simplify import straighten
-from qtypes._ir.bits import ZERO, BitExpr
+from qtypes._engine.slicing import unguarded
+from qtypes._ir.bits import BitExpr
 from qtypes._ir.budget import Budget
 
 __all__ = ["basis_values", "prove"]
@@ -27,7 +28,7 @@ def prove(goal: Goal, budget: Budget) -> Answer:
             if not waiting:
                 break
             if not isinstance(op, Claim):
-                site = (op.op if isinstance(op, Guarded) else op).site
+                site = unguarded(op).site
                 execution.run(op)
                 continue
             finding = Judge(execution, op).judge(op.formula, op.guard)

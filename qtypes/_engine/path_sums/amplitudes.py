@@ -170,7 +170,7 @@ def _pieces(closed: PathSum) -> Iterator[tuple[PathSum, int]]:
     terms = list(closed.phase.terms())
     partition = Partition()
     obstacles: Counter[int] = Counter()
-    for expr, angle, mask in terms:
+    for _, angle, mask in terms:
         closed.algebra.spend(1 + mask.bit_count() // 8)
         partition.join(ones(mask))
         if angle % RIGHT or mask.bit_count() > 2:

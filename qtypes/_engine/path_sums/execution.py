@@ -11,6 +11,7 @@ from qtypes._engine.path_sums.algebra import Algebra, Term, expr_of
 from qtypes._engine.path_sums.angles import PI, Rounding, is_exact, units
 from qtypes._engine.path_sums.encoding import Encoding, turning_to_z
 from qtypes._engine.path_sums.state import PathSum
+from qtypes._engine.slicing import wires_used
 from qtypes._ir.bits import ONE, ZERO, BitExpr, Product, bit, parity, substitute
 from qtypes._ir.budget import Budget
 from qtypes._ir.gates import Gate
@@ -23,11 +24,10 @@ _Step = tuple[str, tuple[int, ...], int, bool]  # kind, qubits, angle, whether t
 # A phase on up to so many qubits is spread over their XORs, as its decompositions would be.
 _MAX_SPREAD_QUBITS = 3
 _MAX_MATRIX_QUBITS = 5
-# A wide goal has no dense prover to fall back on, so it is worth more work.
-_NARROW_WIRES = 14
-_NARROW_WORK = 40_000
-_WIDE_WORK = 2_000_000
-_WORK_PER_OP = 300
+# Dense vectors come next, so the work worth doing here doubles with each wire, within bounds.
+_LEAST_EFFORT = 4_000
+_MOST_EFFORT = 2_000_000
+_EFFORT_PER_OP = 60
 _GUARD_WIRE = -1
 
 
@@ -43,10 +43,10 @@ class Execution:
     """
 
     def __init__(self, goal: Goal, budget: Budget) -> None:
-        self.is_narrow = goal.wires <= _NARROW_WIRES
-        self.effort = _NARROW_WORK if self.is_narrow else _WIDE_WORK
-        work = self.effort + _WORK_PER_OP * (len(goal.ops) + goal.wires)
-        self.algebra = Algebra(goal.bits, budget, work)
+        width = len(wires_used(goal))
+        self.effort = min(_LEAST_EFFORT + (1 << width), _MOST_EFFORT)
+        self.effort += _EFFORT_PER_OP * (len(goal.ops) + width)
+        self.algebra = Algebra(goal.bits, budget, 4 * self.effort)
         self.state = PathSum(self.algebra)
         self.search = Search(goal.start.admits, budget)
         self.rounding = Rounding(goal.atol)

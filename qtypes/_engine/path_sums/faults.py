@@ -98,7 +98,7 @@ def _find(
     def real(asked: Sequence[BitExpr], found: tuple[int, Model] | None) -> Fault | None:
         if found is None or not execution.can_refute:
             return None
-        with suppress(Exhausted), execution.algebra.allowing(execution.effort // 8):
+        with suppress(Exhausted), execution.algebra.allowing(execution.effort // 2):
             if fault := confirm(execution, asked[found[0]], found[1]):
                 fault.index = found[0]
                 return fault

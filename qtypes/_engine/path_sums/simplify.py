@@ -39,7 +39,7 @@ def simplifications(execution: Execution) -> Iterator[None]:
     for stage in (_sum_out_more, _give_wires_variables):
         trial = execution.state.copy()
         try:
-            with execution.algebra.allowing(execution.effort // 4):
+            with execution.algebra.allowing(execution.effort):
                 stage(trial, execution.search)
         except Exhausted:
             return
@@ -101,7 +101,7 @@ def surviving(state: PathSum, effort: int) -> BitExpr:
     conditions = []
     free = state.internal
     try:
-        with state.algebra.allowing(effort // 8):
+        with state.algebra.allowing(effort // 2):
             while free:
                 number = free.bit_length() - 1
                 free ^= 1 << number

@@ -55,7 +55,7 @@ def _is_separable(execution: Execution, groups: Groups, by_solver: bool) -> bool
     if not (by_solver and _are_apart(held, blocks)):
         return False
     # Phase terms may join blocks and yet cancel. Cut off each group but one, growing it as needed.
-    with suppress(Exhausted), state.algebra.allowing(execution.effort // 4):
+    with suppress(Exhausted), state.algebra.allowing(execution.effort):
         for mask in sorted(held, key=int.bit_count)[:-1]:
             others = [other for other in held if other is not mask]
             while True:
