@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import sysconfig
 import traceback
 from typing import Any
 
@@ -15,9 +16,6 @@ EXIT_CODES = {"proved": 0, "refuted": 1, "error": 2, "unknown": 3}
 FAILURES = (Exception, SystemExit)  # a script may call `sys.exit`
 
 _PACKAGE = os.path.dirname(qtypes.__file__) + os.sep
-
-# The scripts that were loaded, so that their frames can be told from those of libraries.
-script_files: set[str] = set()
 
 
 class Failure:
@@ -44,7 +42,8 @@ class Failure:
         """An exception in a user's code keeps its traceback, without our frames."""
         frames = traceback.extract_tb(error.__traceback__)
         message = traceback.format_exception_only(error)[-1].strip()
-        own = [frame for frame in frames if frame.filename in script_files]
+        libraries = [sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")]
+        own = [each for each in frames if not each.filename.startswith((_PACKAGE, "<", *libraries))]
         if not own:
             help = "this is a fault in qtypes; please report it, with the input"
             self.diagnostic = Diagnostic("error", message, help=help)

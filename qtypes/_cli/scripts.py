@@ -11,7 +11,6 @@ from pathlib import Path
 from types import ModuleType
 
 from qtypes._api.subject import is_circuit
-from qtypes._cli.failures import script_files
 from qtypes._formats.text import read_source, whole_file
 from qtypes._ir.diagnostic import shorten, suggest
 from qtypes._ir.errors import UsageError
@@ -21,7 +20,6 @@ def import_script(name: str) -> ModuleType:
     """As `import` would, so code under `if __name__ == "__main__"` does not run."""
     read_source(name, may_be_empty=True)  # for its errors
     path = Path(os.path.abspath(name))
-    script_files.add(str(path))
     for module in list(sys.modules.values()):
         if isinstance(module, ModuleType) and vars(module).get("__file__") == str(path):
             return module

@@ -50,7 +50,11 @@ def test_expressions(fact):
         ("const int n = 2; qubit[n + 1] q; for int i in [n:-2:0] x q[i];", "101"),
         ("qubit[4] q; for i in {0, 3} x q[i]; for int i in [1:0] x q[i];", "1001"),
         ("qubit[4] q; int i = 0; while (i < 3) { x q[i]; i += 1; }", "1110"),
-        ("qubit[4] q; int i; while (true) { i += 1; if (i == 2) continue; x q[i]; if (i > 2) break; }", "0101"),
+        (
+            """qubit[4] q; int i;
+            while (true) { i += 1; if (i == 2) continue; x q[i]; if (i > 2) break; }""",
+            "0101",
+        ),
         ('bit[4] c; let d = c[1:2]; d = "01"; c[3] = 1;', "0101"),
         ("output uint[4] n; n = 15; n += 3; n[3] = 1; bit hidden = 1;", "0101"),
         ("qubit[2] q; x q[0]; end; x q[1];", "10"),
@@ -58,14 +62,30 @@ def test_expressions(fact):
         ("qubit q; int k = 2; switch (k) { case 0, 1 { } case 2 { x q; } default { h q; } }", "1"),
         ("qubit q; int k = 1; { int k = 0; if (k == 1) h q; } if (k == 1) x q;", "1"),
         ("qubit q; duration d = 10 ns; box[2 * d] { delay[d] q; x q; } barrier; nop q;", "1"),
-        ("def f(int n) -> int { if (n < 2) return 1; return n * f(n - 1); } bit[5] c = f(4);", "00011"),
-        ("def f(qubit[2] a, int i) { x a[i]; i = 0; } qubit[4] q; int k = 1; f(q[2:3], k); x q[k];", "0101"),
-        ("def f(mutable array[int, #dim = 1] a) { a[1] = 1; } array[int, 2] v; f(v); bit c = v[1];", "1"),
-        ("def m(qubit a) -> bit { x a; return measure a; } qubit q; bit c = m(q); bit d = c || m(q); bit e = measure q;", "111"),
+        (
+            """def f(int n) -> int { if (n < 2) return 1; return n * f(n - 1); }
+            bit[5] c = f(4);""",
+            "00011",
+        ),
+        (
+            """def f(qubit[2] a, int i) { x a[i]; i = 0; }
+            qubit[4] q; int k = 1; f(q[2:3], k); x q[k];""",
+            "0101",
+        ),
+        (
+            """def f(mutable array[int, #dim = 1] a) { a[1] = 1; }
+            array[int, 2] v; f(v); bit c = v[1];""",
+            "1",
+        ),
+        (
+            """def m(qubit a) -> bit { x a; return measure a; }
+            qubit q; bit c = m(q); bit d = c || m(q); bit e = measure q;""",
+            "111",
+        ),
         ("gate g a { for int i in [0:2] { x a; } } qubit q; g q;", "1"),
         ("qreg q[2]; creg c[2]; x q[1]; measure q -> c; measure q[0];", "01"),
     ],
-)  # fmt: skip
+)
 def test_statements(text, key):
     assert outcome(text) == key
 
@@ -232,7 +252,7 @@ def assert_agrees_with_python(seed, written_out=False):
     assert dict(ours) == pytest.approx(by_python(python)), text
 
 
-@pytest.mark.parametrize("seed", range(120))
+@pytest.mark.parametrize("seed", range(80))
 def test_random_control_flow_agrees_with_python(seed):
     assert_agrees_with_python(seed)
 

@@ -134,6 +134,9 @@ def doubling(call, definition):
     return "\n".join([definition.format(n=0, body="x a;"), *levels])
 
 
+DOUBLED = V2 + doubling("g{n} a;", "gate g{n} a {{ {body} }}")
+DOUBLED_ANGLES = V2 + doubling("g{n}(t*3+1) a; g{n}(t*5+sin(t)) a;", "gate g{n}(t) a {{ {body} }}")
+CHAINED = V2 + "gate g0 a { }" + "".join(f"gate g{n + 1} a {{ g{n} a; }}" for n in range(900))
 TOO_LARGE = [
     (V2 + "qreg r[10000000000];", "QUBITS"),
     (V2 + "qreg r[60000]; qreg s[60000];", "QUBITS"),
@@ -141,10 +144,10 @@ TOO_LARGE = [
     (V3 + "ctrl(10**12) @ x q[0];", "QUBITS"),
     (V2 + "creg d[10000000000];", "BITS"),
     (V3 + "array[int, 10**6, 10**6] a;", "BITS"),
-    (V2 + doubling("g{n} a;", "gate g{n} a {{ {body} }}") + "g40 q[0];", "OPERATIONS"),
-    (V2 + doubling("g{n} a;", "gate g{n} a {{ {body} }}") + "g24 q[0];\n" * 2, "OPERATIONS"),
-    (V2 + doubling("g{n} a;", "gate g{n} a {{ {body} }}").replace("x a;", "") + "g40 q;", "OPERATIONS"),
-    (V2 + doubling("g{n}(t*3+1) a; g{n}(t*5+sin(t)) a;", "gate g{n}(t) a {{ {body} }}") + "g40(1) q;", "OPERATIONS"),
+    (DOUBLED + "g40 q[0];", "OPERATIONS"),
+    (DOUBLED + "g24 q[0];\n" * 2, "OPERATIONS"),
+    (DOUBLED.replace("x a;", "") + "g40 q;", "OPERATIONS"),
+    (DOUBLED_ANGLES + "g40(1) q;", "OPERATIONS"),
     (V3 + doubling("f{n}(a);", "def f{n}(qubit a) {{ {body} }}") + "f40(q[0]);", "OPERATIONS"),
     (V3 + "def f(int n) { if (n == 0) return; f(n - 1); f(n - 1); } f(40);", "OPERATIONS"),
     (V2 + "qreg r[99000];\n" + "h r;\n" * 300, "OPERATIONS"),
@@ -156,8 +159,8 @@ TOO_LARGE = [
     (V3 + "rz(" + "-" * 5000 + "1) q[0];", "NESTING"),
     (V3 + "if (true) " * 5000 + "x q;", "NESTING"),
     (V3 + "def f(qubit a) { f(a); } f(q[0]);", "NESTING"),
-    (V2 + "gate g0 a { }" + "".join(f"gate g{n + 1} a {{ g{n} a; }}" for n in range(900)) + "g900 q;", "NESTING"),
-]  # fmt: skip
+    (CHAINED + "g900 q;", "NESTING"),
+]
 
 
 @pytest.mark.parametrize(("text", "limit"), TOO_LARGE, ids=range(len(TOO_LARGE)))

@@ -173,8 +173,8 @@ def test_keywords_are_renamed(format):
     @quantum
     def clash(gate: Qbit, x: Qbit, U: list[Qbit], pi: Qbit, θ: Qbit, _q: Qbit, x_1: Qbit):
         qt.X(x)
-        input = qt.measure([gate, x, x_1])
-        return input
+        input, end = qt.measure([gate, x]), qt.measure(x_1)
+        return input, end
 
     assert_keeps_distribution(clash.bind(U=2), format)
 
@@ -194,9 +194,7 @@ def test_what_a_version_cannot_say_is_refused():
     assert qasm2.loads(dumps(boxed, "qasm2")).data[0].name == "magic"
     with pytest.raises(LoadError, match="no opaque gates"):
         dumps(boxed, "qasm3")
-    wide = loads(
-        "qubit[21] q; bit[20] c = measure q[0:19]; if (c != 0) gphase(1); if (c != 0) U(1, 0, 0) q[20];"
-    )
+    wide = loads("qubit[21] q; bit[20] c = measure q[0:19]; if (c != 0) U(1, 0, 0) q[20];")
     with pytest.raises(LoadError, match="whole register"):
         dumps(wide, "qasm2")
 
