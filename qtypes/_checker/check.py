@@ -8,9 +8,10 @@ from collections.abc import Iterator, Sequence
 
 from qtypes._checker.arguments import breaking_arguments
 from qtypes._checker.detectors import check_detectors
-from qtypes._checker.flatten import contains
+from qtypes._checker.flatten import contains, has_loops
 from qtypes._checker.flows import proved_together
 from qtypes._checker.job import ANY_STATE, Job, Problem, declared_arrows
+from qtypes._checker.loops import Analysis
 from qtypes._checker.refuted import refuted
 from qtypes._checker.unknown import out_of_time, stuck, too_hard
 from qtypes._checker.verdict import Verdict, combined
@@ -46,8 +47,10 @@ def check_trace(
 
 
 def check_job(trace: Trace, job: Job, budget: Budget, atol: float) -> Verdict:
-    """For a trace with no loops. A proof has no diagnostic of its own."""
+    """A proof has no diagnostic of its own."""
     try:
+        if has_loops(trace):
+            return Analysis(trace, job, budget, atol).verdict()
         problem = Problem(trace, job, budget, atol)
         goal, answer = problem.solve()
         if answer and not isinstance(answer, Refutation):
@@ -84,7 +87,9 @@ def _jobs(
     trace: Trace, arrows: Sequence[Arrow], with_obligations: bool, budget: Budget
 ) -> list[Job]:
     jobs = []
-    if with_obligations and (trace.requires is not None or not arrows):
+    if (with_obligations and trace.requires is not None) or (
+        not arrows and (with_obligations or has_loops(trace))
+    ):
         before = ANY_STATE if trace.requires is None else parse_state(trace.requires, trace.site)
         jobs.append(Job(before, None, with_obligations=True))
         with_obligations = False
@@ -92,7 +97,7 @@ def _jobs(
         # Nothing rests on it here, but a malformed one is an error.
         jobs.append(Job(parse_state(trace.requires, trace.site), None))
     settled = [False] * len(arrows)
-    if len(arrows) >= _MANY_ARROWS and not contains(trace, While):
+    if len(arrows) >= _MANY_ARROWS and not has_loops(trace):
         with contextlib.suppress(OutOfTime):  # the next job will say so
             settled = proved_together(trace, arrows, budget)
     return jobs + [
@@ -133,4 +138,6 @@ def _proved(trace: Trace, arrows: Sequence[Arrow], with_obligations: bool) -> Di
         message = f"{trace.name} meets {obligations}"
     else:
         message = f"{trace.name} declares no type and has no obligations: there is nothing to break"
+    if contains(trace, While) and (arrows or count):
+        message += ", for every run that ends"
     return Diagnostic("proved", message, trace.site, kind="type")

@@ -40,6 +40,10 @@ def contains(trace: Trace, kind: type[Op]) -> bool:
     return any(type(op) is kind for op in walk(trace.ops))
 
 
+def has_loops(trace: Trace) -> bool:
+    return contains(trace, While) or contains(trace, Assign)
+
+
 class Flattener:
     def __init__(self, trace: Trace, claim_for: ClaimMaker | None = None) -> None:
         self.ops: list[GoalOp] = []

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from functools import partial
 
-from qtypes._checker.flatten import flatten
+from qtypes._checker.flatten import flatten, has_loops
 from qtypes._checker.infer_arrows import arrows_text
 from qtypes._checker.job import inputs_of
+from qtypes._checker.loops_infer import arrows_of, output_of
 from qtypes._checker.signs import Signs
 from qtypes._checker.state_text import state_text
 from qtypes._checker.type import Type
@@ -25,7 +26,10 @@ def infer_trace(trace: Trace, state: State | None, budget: Budget) -> Type:
     names = [trace.qubit_names[wire] for wire in trace.outputs]
     is_arrow = state is None and bool(trace.inputs)
     try:
-        text = arrows_text(trace, budget) if is_arrow else _output_text(trace, state, budget)
+        if has_loops(trace):
+            text = arrows_of(trace, budget) if is_arrow else output_of(trace, state, budget).text
+        else:
+            text = arrows_text(trace, budget) if is_arrow else _output_text(trace, state, budget)
     except (OutOfTime, TooHard):
         text = "? -> ?" if is_arrow else "?"
     return Type.from_text(text, None if is_arrow else names)

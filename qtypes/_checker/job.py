@@ -53,7 +53,7 @@ class Problem:
         self.variables = Variables(len(trace.bit_names), budget=budget)
         self.inputs = inputs_of(trace, job.before, self.variables)
         self.obligations: dict[Claim, Ensure] = {}
-        maker = self._claim_for if job.with_obligations else None
+        maker = self.claim_for if job.with_obligations else None
         self.ops = Flattener(trace, maker).extend(trace.ops)
         if job.after is not None:
             formula = resolve_output(job.after, output_view(trace), self.variables)
@@ -90,12 +90,12 @@ class Problem:
             for wire in qubits_of(op)
         )
 
-    def _claim_for(self, op: Ensure, live: Sequence[int], guard: BitExpr) -> Claim:
-        claim = Claim(self._formula_of(op, live), guard & self.job.assuming)
+    def claim_for(self, op: Ensure, live: Sequence[int], guard: BitExpr) -> Claim:
+        claim = Claim(self.formula_of(op, live), guard & self.job.assuming)
         self.obligations[claim] = op
         return claim
 
-    def _formula_of(self, op: Ensure, live: Sequence[int]) -> Formula:
+    def formula_of(self, op: Ensure, live: Sequence[int]) -> Formula:
         if op.kind == "ancilla":
             return Condition(tuple(Eigen(Pauli(0, 1 << wire), ZERO) for wire in op.qubits))
         if op.kind == "dropped":

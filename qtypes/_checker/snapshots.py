@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from qtypes._checker.flatten import Flattener
 from qtypes._checker.infer_arrows import arrows_text
 from qtypes._checker.job import ANY_STATE, inputs_of
+from qtypes._checker.loops_infer import after_operations
 from qtypes._checker.state_text import EITHER, Signed, meet_text, state_text
 from qtypes._checker.wording import BitNames
 from qtypes._engine.goal import Goal
@@ -19,7 +20,7 @@ from qtypes._engine.stabilizer.execution import execute
 from qtypes._engine.stabilizer.summary import summarize
 from qtypes._ir import bits
 from qtypes._ir.budget import Budget
-from qtypes._ir.trace import Trace
+from qtypes._ir.trace import Assign, Trace, While, walk
 from qtypes._types.resolve import Variables
 from qtypes._types.syntax import State
 
@@ -59,6 +60,9 @@ def snapshots(
     taken: dict[int, Snapshot] = {}
     done = 0
     for count in sorted(set(after)):
+        if any(isinstance(op, (While, Assign)) for op in walk(trace.ops[done:count])):
+            taken[count] = Snapshot(*after_operations(trace, state, count, budget), outcomes)
+            continue
         resume = len(flattener.ops)
         list(execute(flattener.extend(trace.ops[done:count]), cases, resume))
         done, wires = count, tuple(flattener.live)

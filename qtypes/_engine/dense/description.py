@@ -15,12 +15,13 @@ from qtypes._engine.dense.runs import Runs, TooBig
 from qtypes._engine.dense.tensors import Flags, as_matrix, weights
 from qtypes._engine.dense.words import EXACT, eigenoperators, eigenwords, typical_vector
 from qtypes._engine.goal import Claim, Goal
+from qtypes._engine.pauli_sums.groups import common_words, product_of
 from qtypes._engine.stabilizer.structure import Span
 from qtypes._ir.bits import ONE, ZERO, BitExpr, bit, parity
 from qtypes._ir.budget import Budget
 from qtypes._ir.formula import Condition, Split
 from qtypes._ir.partition import Partition
-from qtypes._ir.pauli import IDENTITY, Operator, Pauli, PauliSum, ones
+from qtypes._ir.pauli import Operator, Pauli, PauliSum, ones
 
 _MOST_AMPLITUDES = 2**20
 _MOST_RUNS = 1024
@@ -34,9 +35,14 @@ class Description(NamedTuple):
     eigens: list[tuple[Operator, BitExpr | None]]
 
 
-def describe(goal: Goal, wires: Sequence[int], budget: Budget) -> Description | None:
-    """For all inputs, the excluded ones too. None if the goal is too big. Claims are ignored."""
-    probe = Claim(Condition((Split(tuple((wire,) for wire in wires)),)))
+def describe(
+    goal: Goal, wires: Sequence[int], budget: Budget, guard: BitExpr = ONE
+) -> Description | None:
+    """Of the runs in which `guard` is 1, from all inputs, the excluded ones too.
+
+    None if the goal is too big. Its claims are ignored.
+    """
+    probe = Claim(Condition((Split(tuple((wire,) for wire in wires)),)), guard)
     ops = [*(op for op in goal.ops if not isinstance(op, Claim)), probe]
     problem = Problem(replace(goal, ops=ops, start=replace(goal.start, excluded=())), budget)
     try:
@@ -139,7 +145,7 @@ def _eigens(
                 signs = _signs(batches, operator, budget)
                 return [] if signs is None else [(operator, parities.fit(signs))]
         own = [word for word, _ in eigenwords(vector, wires)]
-        words = own if words is None else _common(words, own)
+        words = own if words is None else common_words(words, own)
         if not words:
             return []
         if all(_signs(batches, word, budget) is not None for word in words):
@@ -160,23 +166,6 @@ def _with_signs(
         tag = span.add(parities.misfit(signs) << len(words) | 1 << place)
         if tag is None:
             found.append((word, None))
-        elif (signs := _signs(batches, word := _product(words, tag), budget)) is not None:
+        elif (signs := _signs(batches, word := product_of(words, tag), budget)) is not None:
             found.append((word, parities.fit(signs)))
     return found
-
-
-def _product(words: Sequence[Pauli], chosen: int) -> Pauli:
-    product = IDENTITY
-    for place in ones(chosen):
-        product, _ = product.times(words[place])
-    return product
-
-
-def _common(first: Sequence[Pauli], second: Sequence[Pauli]) -> list[Pauli]:
-    """Generators of the words that both groups have, but for sign."""
-    width = max(word.support.bit_length() for word in (*first, *second))
-    span = Span(len(first))
-    for word in second:
-        span.add((word.x << width | word.z) << len(first))
-    tags = (span.add((w.x << width | w.z) << len(first) | 1 << i) for i, w in enumerate(first))
-    return [_product(first, tag) for tag in tags if tag]

@@ -182,7 +182,9 @@ def _refute(problem: Problem, simulation: Simulation, cases: Cases) -> Refutatio
         return _refute_on(problem, problem.goal.claims[0], cases)
     for claim, (low, _) in _survey(problem, simulation, cases).items():
         enough = low >= max(_threshold(problem), _LIKELY_ENOUGH * low.max())
-        if enough.any() and (found := _refute_on(problem, claim, cases.take([int(enough.argmax())]))):
+        if enough.any() and (
+            found := _refute_on(problem, claim, cases.take([int(enough.argmax())]))
+        ):
             return found
     return None
 

@@ -11,7 +11,7 @@ from qtypes._engine.dense.tensors import Tensor, generic, operator_times, weight
 from qtypes._engine.stabilizer.structure import Span
 from qtypes._ir.pauli import Operator, Pauli, PauliSum
 
-EXACT = 1e-11  # the distance from an eigenvector that rounding can account for
+EXACT = 1e-12  # the distance from an eigenvector that rounding can account for
 
 _WORK = 2**21  # amplitudes transformed in one search
 _SAMPLES = 16

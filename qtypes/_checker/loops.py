@@ -1,0 +1,187 @@
+"""Checks a job on a trace with loops: a proof is for the runs that end, and a refutation is one."""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+import time
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+
+from qtypes._checker.counterexample import as_init, input_phrases
+from qtypes._checker.job import Job
+from qtypes._checker.loops_claims import ClaimsAt, at_most, is_proof, never
+from qtypes._checker.loops_invariants import Induction, cuts_after_ensures
+from qtypes._checker.loops_paths import Loop, Shape, TooLong
+from qtypes._checker.loops_unrolling import Unrolled, rounds_that_suffice
+from qtypes._checker.verdict import Counterexample, Verdict
+from qtypes._checker.wording import headline, listed
+from qtypes._engine.goal import Refutation
+from qtypes._ir.budget import Budget
+from qtypes._ir.diagnostic import Diagnostic, plural
+from qtypes._ir.trace import Trace
+
+_PROVED = Verdict("proved", ())
+_FEW_ROUNDS = (1, 2)
+_MORE_ROUNDS = (3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024)
+_ROUNDS_TO_END = (1, 2, 4)
+_SECONDS_FOR_A_LOOK = 3.0
+_SECONDS_FOR_A_DEPTH = 10.0
+
+
+class Analysis:
+    def __init__(self, trace: Trace, job: Job, budget: Budget, atol: float) -> None:
+        self.shape = Shape(trace)
+        self._job, self._budget, self._atol = job, budget, atol
+        self._rounds: dict[bool, dict[Loop, int] | None] = {}
+        self._deepest = 0  # no run of up to this many rounds breaks a claim
+
+    def verdict(self) -> Verdict:
+        verdicts = itertools.chain(map(self._if_endless, self.shape.loops), self._attempts())
+        for verdict in verdicts:
+            if verdict is not None:
+                return verdict
+        return self._unknown()
+
+    def is_proved(self) -> bool:
+        """By the quicker means alone, and whether or not any run ends."""
+        return bool(self._by_induction(self.induction) or self._by_repetition())
+
+    def unrolled(self, rounds: int | Mapping[Loop, int]) -> Unrolled:
+        each = dict.fromkeys(self.shape.loops, rounds) if isinstance(rounds, int) else rounds
+        return Unrolled(self.shape, self._job, each, self._budget, self._atol)
+
+    @cached_property
+    def induction(self) -> Induction:
+        return self._induction({})
+
+    def _induction(self, places: dict[Loop, int]) -> Induction:
+        induction = Induction(self.shape, self._job, places, self._budget, self._atol)
+        with at_most(self._budget.remaining / 3, self._budget):
+            induction.solve(induction.claims.problem.inputs.relaxed)
+        return induction
+
+    def rounds_that_suffice(self, linear: bool) -> dict[Loop, int] | None:
+        if linear not in self._rounds:
+            self._rounds[linear], induction = None, self.induction
+            with contextlib.suppress(TooLong), at_most(_SECONDS_FOR_A_LOOK, self._budget):
+                self._rounds[linear] = rounds_that_suffice(
+                    self.shape, induction, linear, self._budget
+                )
+        return self._rounds[linear]
+
+    def _attempts(self) -> Iterator[Verdict | None]:
+        yield self._by_induction(self.induction)
+        if places := cuts_after_ensures(self.shape):
+            yield self._by_induction(self._induction(places))
+        for rounds in _FEW_ROUNDS:
+            yield self._by_unrolling(rounds, _SECONDS_FOR_A_LOOK)
+        yield self._by_repetition()
+        yield self._by_cases({})
+        if places:
+            yield self._by_cases(places)
+        for rounds in _MORE_ROUNDS:
+            started = time.monotonic()
+            yield self._by_unrolling(rounds, _SECONDS_FOR_A_DEPTH)
+            if self._deepest < rounds or time.monotonic() - started > _SECONDS_FOR_A_LOOK:
+                return
+
+    def _by_induction(self, induction: Induction) -> Verdict | None:
+        with at_most(self._budget.remaining / 2, self._budget):
+            if induction.is_sound and induction.proves_job():
+                return _PROVED
+        return None
+
+    def _by_cases(self, places: dict[Loop, int]) -> Verdict | None:
+        """With invariants of its own for each case of the input type."""
+        induction = Induction(self.shape, self._job, places, self._budget, self._atol)
+        inputs = induction.claims.problem.inputs
+        with at_most(self._budget.remaining / 2, self._budget):
+            for start in inputs.cases if inputs.count > 1 else ():
+                induction.solve(start)
+                if self._by_induction(induction) is None:
+                    return None
+            return _PROVED if inputs.count > 1 else None
+        return None
+
+    def _by_unrolling(self, rounds: int, seconds: float) -> Verdict | None:
+        """It is a proof if no run needs more rounds."""
+        with contextlib.suppress(TooLong), at_most(seconds, self._budget):
+            unrolled = self.unrolled(rounds)
+            goal, answer = unrolled.solve(unrolled.claims.of_job)
+            if isinstance(answer, Refutation):
+                return unrolled.verdict(goal, answer)
+            if not answer:
+                self._deepest = rounds
+                if is_proof(unrolled.solve(never("cut"), exactly=True)[1]):
+                    return _PROVED
+        return None
+
+    def _by_repetition(self) -> Verdict | None:
+        with contextlib.suppress(TooLong), at_most(self._budget.remaining / 2, self._budget):
+            rounds = self.rounds_that_suffice(self.induction.is_job_linear)
+            if rounds is None:
+                return None
+            unrolled = self.unrolled(rounds)
+            if is_proof(unrolled.solve(unrolled.claims.of_job, exactly=True)[1]):
+                return _PROVED
+            goal, answer = unrolled.solve(unrolled.claims.of_job)
+            if isinstance(answer, Refutation):
+                return unrolled.verdict(goal, answer)
+        return None
+
+    def _if_endless(self, loop: Loop) -> Verdict | None:
+        """Refutes a loop that some run enters and no run leaves."""
+        leaving = never("leave", loop)
+        if self._run_that_breaks(leaving) is not None or not self._is_always_true(leaving):
+            return None
+        entering = self._run_that_breaks(never("round", loop))
+        if entering is None:
+            return None
+        trace, witness = self.shape.trace, entering.witness
+        inputs = listed(input_phrases(trace, witness)) or "|0...0>"
+        text = f"{inputs} can reach it" if trace.inputs else "a run reaches it"
+        diagnostic = Diagnostic(
+            "refuted",
+            f"{trace.name} has a loop that never ends",
+            loop.op.site,
+            "no run that enters this loop leaves it",
+            (f"counterexample: {text}",),
+            "each round needs some chance of the outcome that ends the loop",
+            kind="loop",
+        )
+        init = as_init(trace, witness)
+        found = Counterexample(inputs, {}, "a run that never ends", {}, init, text, witness)
+        return Verdict("refuted", [diagnostic], found)
+
+    def _run_that_breaks(self, claims_at: ClaimsAt) -> Refutation | None:
+        with contextlib.suppress(TooLong), at_most(_SECONDS_FOR_A_LOOK, self._budget):
+            for rounds in _ROUNDS_TO_END:
+                _, answer = self.unrolled(rounds).solve(claims_at, exactly=True)
+                if isinstance(answer, Refutation):
+                    return answer
+        return None
+
+    def _is_always_true(self, claims_at: ClaimsAt) -> bool:
+        with contextlib.suppress(TooLong), at_most(self._budget.remaining / 2, self._budget):
+            if self.induction.is_sound and self.induction.proves(claims_at):
+                return True
+            if (rounds := self.rounds_that_suffice(linear=True)) is not None:
+                return is_proof(self.unrolled(rounds).solve(claims_at, exactly=True)[1])
+        return False
+
+    def _unknown(self) -> Verdict:
+        trace, loops = self.shape.trace, self.shape.loops
+        notes = [f"no run of up to {plural(self._deepest, 'round')} breaks it"] * (
+            self._deepest > 0
+        )
+        diagnostic = Diagnostic(
+            "unknown",
+            headline(trace, self._job, None, is_refuted=False),
+            loops[0].op.site if loops else trace.site,
+            "no invariant was found for this loop that proves it",
+            tuple(notes),
+            "say what holds in every round with `ensure` in the loop's body",
+            kind="loop",
+        )
+        return Verdict("unknown", [diagnostic])
