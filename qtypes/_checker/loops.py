@@ -64,7 +64,7 @@ class Analysis:
     def rounds_that_suffice(self, linear: bool) -> dict[Loop, int] | None:
         if linear not in self._rounds:
             self._rounds[linear], induction = None, self.induction
-            with contextlib.suppress(TooLong), at_most(_SECONDS_FOR_A_LOOK, self._budget):
+            with contextlib.suppress(TooLong), at_most(self._budget.remaining / 4, self._budget):
                 self._rounds[linear] = rounds_that_suffice(
                     self.shape, induction, linear, self._budget
                 )

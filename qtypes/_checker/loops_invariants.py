@@ -49,7 +49,7 @@ _MEAN_ROUNDS = 16
 
 def cuts_after_ensures(shape: Shape) -> dict[Loop, int]:
     """For each loop with an `ensure` in its body, the place after the first few in a row."""
-    cuts = {}
+    cuts: dict[Loop, int] = {}
     for loop in shape.loops:
         for index, op in enumerate(loop.body):
             if isinstance(op, Ensure) and op.kind == "ensure" and cuts.get(loop, index) == index:

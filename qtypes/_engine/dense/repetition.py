@@ -10,7 +10,7 @@ import numpy as np
 
 from qtypes._engine.dense.problem import Problem
 from qtypes._engine.dense.runs import HIDDEN, REFERENCE, Runs, TooBig
-from qtypes._engine.dense.tensors import Tensor, as_matrix, column_space, weight, weights
+from qtypes._engine.dense.tensors import Tensor, as_matrix, column_space, weight
 from qtypes._engine.dense.words import EXACT
 from qtypes._engine.goal import Claim, Goal
 from qtypes._ir.bits import BitExpr
@@ -27,6 +27,7 @@ def first_repeat(
 ) -> int | None:
     """The position of the first probe that no run reaches with a new linear map of its input.
 
+    Only the runs that reach a probe can reach the next.
     A map is old if, from the same values of the variables and with the same values of the probe's
     expressions, an earlier probe saw a multiple of it; with `linear`, if it is in their span.
     """
@@ -44,8 +45,9 @@ def first_repeat(
                 continue
             if runs.is_merged and (not linear or runs.is_free != (REFERENCE in runs.parties)):
                 raise TooBig("too many entangled qubits are reset")
+            runs.keep(np.flatnonzero(runs.value(claim.guard)))
             values = np.array([runs.cases, *map(runs.value, probes[claim])]).T
-            for row in np.flatnonzero(runs.value(claim.guard) & (weights(runs.tensor) > 0)):
+            for row in range(len(runs)):
                 budget.tick()
                 matrix = _as_columns(runs.take(slice(row, row + 1)), wires, linear)
                 maps[claim].append(((batch, len(matrix), *values[row]), matrix))

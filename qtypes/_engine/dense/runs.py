@@ -94,6 +94,11 @@ class Runs:
             cases=self.cases[rows],
         )
 
+    def keep(self, rows: Indices) -> None:
+        kept = self.take(rows)
+        self.tensor, self.cases = kept.tensor, kept.cases
+        self.settled, self.bits = kept.settled, kept.bits
+
     def value(self, expr: BitExpr) -> Flags:
         return lanes(expr, self.bits, len(self))
 

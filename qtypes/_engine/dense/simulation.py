@@ -42,7 +42,7 @@ class Simulation:
         while pending:
             position, runs = pending.pop()
             fuser = Fuser(runs)
-            while position < len(self._ops):
+            while position < len(self._ops) and len(runs):
                 self._budget.tick()
                 op = self._ops[position]
                 if runs.row_size > self.most_amplitudes:
