@@ -1,38 +1,42 @@
-"""Alice sends two bits to Bob by acting on her half of a Bell pair."""
+"""Superdense coding: two bits cross for the price of one qubit and one ebit."""
 
-from qtypes import CNOT, Bit, H, Qbit, X, Z, check, discard, measure, new, quantum, run, when
-
-
-@quantum("XX & ZZ -> (-1)^first XX & (-1)^second ZZ")
-def encode(first: Bit, second: Bit, alice: Qbit, bob: Qbit) -> None:
-    with when(first):
-        Z(alice)
-    with when(second):
-        X(alice)
+from qtypes import CNOT, Bit, H, Qbit, X, Z, check, measure, new, when
+from qtypes.protocols import Chan, explore, parallel, process
 
 
-@quantum("(-1)^s XX & (-1)^t ZZ -> [out[0] == s and out[1] == t]")
-def decode(alice: Qbit, bob: Qbit) -> tuple[Bit, Bit]:
-    CNOT(alice, bob)
-    H(alice)
-    bits = measure(alice), measure(bob)
-    discard(alice, bob)
-    return bits
+@process
+async def alice(x: Bit, z: Bit, half: Qbit, line: Chan[Qbit]) -> None:
+    with when(x):
+        X(half)
+    with when(z):
+        Z(half)
+    await line.send(half)
 
 
-@quantum("[out[0] == first and out[1] == second]")
-def superdense(first: Bit, second: Bit) -> tuple[Bit, Bit]:
-    alice, bob = new(2)
-    H(alice)
-    CNOT(alice, bob)
-    encode(first, second, alice, bob)
-    return decode(alice, bob)
+@process
+async def bob(half: Qbit, line: Chan[Qbit]) -> tuple[Qbit, Qbit]:
+    other, half = CNOT(await line.recv(), half)
+    return H(other), half
 
+
+@process
+async def coding(x: Bit, z: Bit, a: Qbit, b: Qbit) -> tuple[Qbit, Qbit]:
+    line = Chan[Qbit]()
+    _, pair = await parallel(alice(x, z, a, line), bob(b, line))
+    return pair
+
+
+@process
+async def superdense(x: Bit, z: Bit) -> tuple[Bit, Bit]:
+    first, second = await coding(x, z, *CNOT(H(new()), new()))
+    return measure(second), measure(first)
+
+
+# Each starts with one qubit, and Bob ends with both.
+MOVES_ONE_QUBIT = "XX[@alice, @bob] & ZZ[@alice, @bob] -> |z>@bob, |x>@bob"
 
 if __name__ == "__main__":
-    verdict = check(superdense)
-    assert verdict, verdict
-    print(verdict)
-    counts = run(superdense.bind(first=1, second=0), shots=100).counts
-    assert counts == {"10": 100}
-    print(counts)
+    assert check(coding, MOVES_ONE_QUBIT)
+    assert check(superdense, "[out[0] == x], [out[1] == z]")
+    assert explore(superdense).cost == (1, 0, 1)
+    print(explore(superdense).cost)

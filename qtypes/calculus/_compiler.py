@@ -182,7 +182,7 @@ class Compiler:
         while True:
             value = settled((yield machine.force(value)), machine.known)
             if isinstance(value, Choice):
-                rest = yield machine.branch(value.condition, lambda _, v=value: self._read(v))
+                rest = yield self._read_both(value)
                 if holdings(rest, {})[1] is not None or (in_list and not isinstance(rest, tuple)):
                     raise self._no_circuit("its shape depends on an outcome")
                 return (*items, *rest) if in_list else rest
@@ -208,6 +208,9 @@ class Compiler:
                 return tuple(items)
             else:
                 return value
+
+    def _read_both(self, choice: Choice) -> Deep[Value]:
+        return self.machine.branch(choice.condition, lambda _: self._read(choice))
 
     def _no_circuit(self, reason: str) -> NotACircuit:
         return NotACircuit(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import string
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 from qtypes._ir.diagnostic import shorten
 from qtypes._ir.errors import QuantumTypeError
@@ -191,15 +191,13 @@ class Inference:
                 unwind(visit(shape.root()))
 
 
-def _variable_names() -> Iterator[str]:
-    yield from string.ascii_uppercase
-    yield from (f"T{number}" for number in range(1, STEPS.value))
+def _variable_name(number: int) -> str:
+    turn, letter = divmod(number, len(string.ascii_uppercase))
+    return f"{string.ascii_uppercase[letter]}{turn or ''}"
 
 
 def written(shape: Shape, names: dict[Shape, str], most: int | None = None) -> SimpleType:
     """A shape as a type, with `×` only where a pattern demands it; cut short after `most` parts."""
-    fresh = (name for name in _variable_names() if name not in taken)
-    taken = set(names.values())
     limit = STEPS.value
     count = 0
 
@@ -212,7 +210,7 @@ def written(shape: Shape, names: dict[Shape, str], most: int | None = None) -> S
             raise STEPS.error(count, shape.site)
         if not shape.head:
             if shape not in names:
-                names[shape] = next(fresh)
+                names[shape] = _variable_name(len(names))
             return made(names[shape])
         parts: list[SimpleType] = []
         for part in shape.parts:

@@ -122,7 +122,8 @@ class Machine:
         """What stands under a `!`, evaluated afresh."""
         value = settled(value, self.known)
         if isinstance(value, Choice):
-            value = yield self.branch(value.condition, lambda _, v=value: self.force(v))
+            choice = value
+            value = yield self.branch(choice.condition, lambda _: self.force(choice))
         elif isinstance(value, Closure) and isinstance(value.node, Bang):
             self._count_step()
             value = yield self.evaluate(value.node.parts[0], value.captured)
@@ -173,21 +174,19 @@ class Machine:
 
     def apply(self, function: Value, argument: Value) -> Deep[Value]:
         function = settled(function, self.known)
-        result: Value
-        if isinstance(function, Choice):
-            outcome: Value | Environment = function.condition
-        elif isinstance(function, Constant):
-            result = yield self._operate(function, argument)
-            return result
+        if isinstance(function, Constant):
+            call = self._operate(function, argument)
+        elif isinstance(function, Choice):
+            call = self.branch(function.condition, lambda _: self.apply(function, argument))
         elif isinstance(function, Closure) and isinstance(function.node, Lambda):
-            outcome = self._bind(function, function.node.pattern, argument)
-            if isinstance(outcome, dict):
-                result = yield self.evaluate(function.node.parts[0], outcome)
-                return result
+            scope = self._bind(function, function.node.pattern, argument)
+            if isinstance(scope, dict):
+                call = self.evaluate(function.node.parts[0], scope)
+            else:
+                call = self.branch(scope, lambda _: self.apply(function, argument))
         else:
             raise self._stuck(f"{describe(function)} is applied as if it were a function")
-        assert isinstance(outcome, BitExpr)
-        result = yield self.branch(outcome, lambda _: self.apply(function, argument))
+        result: Value = yield call
         return result
 
     def _bind(self, function: Closure, pattern: Pattern, value: Value) -> Environment | BitExpr:

@@ -1,4 +1,4 @@
-"""Reduces a term one step at a time, by the paper's rules, in the standard order or a random one."""
+"""Reduces a term step by step, by the paper's rules, in the standard order or a random one."""
 
 from __future__ import annotations
 
@@ -67,7 +67,8 @@ class Configuration:
             yield rule, chance
 
     def _find(self, wanted: int) -> tuple[list[tuple[Node, int]], Node, str]:
-        path, node = [], self.term
+        path: list[tuple[Node, int]] = []
+        node = self.term
         while True:
             options: list[str | int] = [r for r in rules_at(node) if wanted >> RANKS[r] & 1]
             options += [i for i, part in enumerate(surface(node)) if _ranks(part) & wanted]

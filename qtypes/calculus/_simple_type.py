@@ -26,6 +26,7 @@ class SimpleType:
 
     _head: str  # an operator, `!`, a base type or a variable's name
     _parts: tuple[SimpleType, ...]
+    _is_classical: bool
 
     def __init__(self, text: str) -> None:
         try:
@@ -34,7 +35,7 @@ class SimpleType:
             tokens.expect("end", "the end of the type")
         except LoadError as error:
             raise TypeSyntaxError(error._diagnostic) from None
-        self._head, self._parts = parsed._head, parsed._parts
+        vars(self).update(vars(parsed))
 
     def __str__(self) -> str:
         return self._text(pretty=False)
@@ -58,7 +59,7 @@ class SimpleType:
         pending = [(self, other)]
         while pending:
             low, high = pending.pop()
-            if high._head == "!" and low._head != "!" and not _is_classical(low):
+            if high._head == "!" and low._head != "!" and not low._is_classical:
                 return False
             low, high = _stripped(low), _stripped(high)
             if len(low._parts) != len(high._parts):
@@ -95,6 +96,8 @@ class SimpleType:
 def made(head: str, parts: Sequence[SimpleType] = ()) -> SimpleType:
     made = SimpleType.__new__(SimpleType)
     made._head, made._parts = head, tuple(parts)
+    is_tuple = head in ("×", "⊗")
+    made._is_classical = all(p._is_classical for p in parts) if is_tuple else head in ("!", "bit", "1")
     return made
 
 
@@ -112,24 +115,13 @@ def subtypes(node: SimpleType) -> Iterator[SimpleType]:
 
 def is_product(node: SimpleType) -> bool:
     """Whether a tuple's parts are separable: `⊗` is `×` where only one part can hold qubits."""
-    return node._head == "×" or sum(not _is_classical(part) for part in node._parts) < 2
+    return node._head == "×" or sum(not part._is_classical for part in node._parts) < 2
 
 
 def _stripped(node: SimpleType) -> SimpleType:
     while node._head == "!":
         node = node._parts[0]
     return node
-
-
-def _is_classical(node: SimpleType) -> bool:
-    pending = [node]
-    while pending:
-        node = pending.pop()
-        if node._head in ("×", "⊗"):
-            pending += node._parts
-        elif node._head not in ("!", "bit", "1"):
-            return False
-    return True
 
 
 def read_type(tokens: Tokens, in_pattern: bool = False) -> Deep[SimpleType]:

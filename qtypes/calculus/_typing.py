@@ -38,7 +38,7 @@ def _refuse_inner_demands(term: Node) -> None:
         for pattern in subpatterns(node.pattern) if isinstance(node, Lambda) else ():
             if isinstance(pattern, TuplePattern) and pattern.separable:
                 raise QuantumTypeError(
-                    "whether this pattern gets a separable argument depends on a function not given",
+                    "whether this pattern's argument is separable depends on a function not given",
                     pattern.site,
                     help="apply the term to its functions first",
                 )
@@ -69,7 +69,7 @@ class _Refinement:
         parts = []
         for part, item in zip(found._parts, value):
             parts.append((yield self.data(part, item)))
-        return made("×" if self.is_separable(value) else "⊗", parts)
+        return made("×" if is_product(made("⊗", parts)) or self.is_separable(value) else "⊗", parts)
 
     def is_separable(self, items: tuple[Value, ...]) -> bool:
         groups = [

@@ -87,7 +87,7 @@ def merge(condition: BitExpr, then: Value, otherwise: Value) -> tuple[Value, dic
                 items.append((yield both(*pair)))
             return tuple(items)
         if isinstance(left, Closure) and isinstance(right, Closure) and left.node is right.node:
-            captured = {}
+            captured: dict[Binder, Value] = {}
             for name, held in left.captured.items():
                 other = right.captured[name]
                 if name.duplicable and held is not other:

@@ -29,4 +29,4 @@ def reverse list = iterlist list !(\rest item end. rest (cons item end)) !id [];
 def replicate !n !item = repeat !n !(cons item) [];
 
 -- The length of a list whose items are all under `!`.
-def length list = iterlist list !(\count !item. count !(\!m. succ !(succ !m)) !#1) !#0;
+def length list = iterlist list !(\count !item. count !(\!m. succ !(\!x !y. x !m)) !#1) !#0;

@@ -40,7 +40,7 @@ def _actor_for(what: str) -> Actor:
         raise UsageError(
             f"{what} was used outside a process",
             here(),
-            help="put it in an async function marked @process, and pass that to check() or explore()",
+            help="put it in an async function marked @process, and check() or explore() that",
         )
     return actor
 
@@ -69,9 +69,6 @@ class Action(Generic[_Result]):
             help="write `await` before it",
             kind="await",
         )
-
-    def __bool__(self) -> NoReturn:
-        raise self.forgotten()
 
 
 class Send(Action[None]):
@@ -105,8 +102,7 @@ class Chan(Generic[_T]):
 
     def __init__(self, name: str = "") -> None:
         self._owner = actor = current_actor()  # None for one made outside, which all may use
-        assigned = actor.locator.assigned_names() if actor else ""
-        self._name = name or (assigned if isinstance(assigned, str) else "")
+        self._given_name = self._name = name  # the second may come from a variable
         if actor:
             actor.adopt(self)
 

@@ -44,7 +44,7 @@ class Stage:
     """What all the actors of one system share."""
 
     locator: FrameLocator
-    lists: Recorder  # of the callees, arguments and warnings that any actor meets
+    lists: Recorder  # of the callees and arguments that any actor meets
     shelf: Shelf = field(default_factory=Shelf)
     packets: dict[object, Packet] = field(default_factory=dict)
 
@@ -57,7 +57,7 @@ class Actor(Recorder):
         self.stage, self.name = stage, name
         shared = stage.lists
         self.callees, self.arguments = shared.callees, shared.arguments
-        self.noted, self.warnings = shared.noted, shared.warnings
+        self.noted = shared.noted
         self.made: list[Any] = []  # every handle, in order
         self.serials: dict[int, int] = {}
         self.channels: list[Chan[Any]] = []
@@ -158,10 +158,7 @@ class Actor(Recorder):
         if packet is None:
             return None
         held = [self.bit(bits.bit(self.allot_bit(site)), site) for _ in range(packet.bits)]
-        channels = []
-        for carried, name in zip(packet.channel_types, packet.channel_names):
-            channels.append(Chan[carried](name or "?"))  # type: ignore[valid-type]
-            channels[-1]._name = name
+        channels = [Chan[kind](name) for kind, name in packet.channels]  # type: ignore[valid-type]
         qubits = self.allot_wires(packet.qubits, site)
         return unpack(packet.data, self.stage.shelf, qubits, held, channels)
 
@@ -264,14 +261,14 @@ class Actor(Recorder):
 
     def frames(self) -> Iterator[FrameType]:
         """Of the process and the helpers that it is inside, outermost first."""
-        paused: Any = self.coroutine
+        yield from [self.frame] if self.frame else ()
+        paused: Any = getattr(self.coroutine, "cr_await", None)
         while frame := getattr(paused, "cr_frame", None):
             yield frame
             paused = paused.cr_await
 
     def paused_at(self) -> Site:
-        frames = [*self.frames()] or [self.frame]
-        return _innermost([(frame, frame.f_lineno) for frame in frames if frame])
+        return _innermost([(frame, frame.f_lineno) for frame in self.frames()])
 
     def close(self) -> None:
         """Ends the coroutine here, so that its `finally` blocks never run under another actor."""

@@ -21,7 +21,7 @@ from qtypes._ir.errors import LimitError, OwnershipError, TypeSyntaxError
 from qtypes._ir.trace import Trace
 from qtypes._types.parser import parse_state
 from qtypes._types.printer import show
-from qtypes._types.syntax import Arrow, TypeTree, descendants, owner_of
+from qtypes._types.syntax import Arrow, TypeTree
 from qtypes.protocols._automaton import Automata
 from qtypes.protocols._concrete import Concrete
 from qtypes.protocols._graph import build
@@ -85,7 +85,7 @@ class _Check:
         claim = self.subject if self.type else f"{self.subject} meets its obligations"
         scope = "in every run that ends" if self.may_go_on else "under every schedule"
         proof = Diagnostic("proved", f"{claim}, {scope}, with no deadlock", self.header.site)
-        return Verdict("proved", [proof], warnings=self.automata.stage.lists.warnings)
+        return Verdict("proved", [proof])
 
     def _representatives(self) -> tuple[list[Run], Verdict | None]:
         """Runs that stand for all, and the reason why they may not."""
@@ -101,7 +101,7 @@ class _Check:
                 f"the loop at {semantics.cut_short} may go on for any number of rounds",
                 "give each round an `await`, so that equal states are found",
             )
-        if self.type and any(map(owner_of, _parts(self.type))):
+        if self.type and "@" in show(self.type):
             reason = "who holds what is not followed round cycles, nor through so many runs"
             return runs, self.unknown(reason, "name the qubits instead of their owners")
         return runs, None
@@ -195,19 +195,12 @@ class _Check:
         return Verdict("refuted", [replace(diagnostic, notes=notes)], example)
 
     def _failure(self, run: Run, trace: Trace, error: Exception) -> Verdict:
-        if isinstance(error, OwnershipError):
+        if isinstance(error, OwnershipError) or not run.world.assumed:
             raise error
         verdict = self._unreachable(run, trace)
         if verdict.status == "refuted":
             raise error
         return verdict or self.unknown(f"a run that may be possible raises {shorten(repr(error))}")
-
-
-def _parts(type: TypeTree) -> Iterator[object]:
-    for arrow in type.arrows:
-        for state in filter(None, (arrow.before, arrow.after)):
-            for node in descendants(state):
-                yield from getattr(getattr(node, "place", None), "items", ())
 
 
 def _urgency(run: Run) -> tuple[bool, bool, int]:

@@ -92,7 +92,7 @@ class Semantics(Protocol[_World]):
     def execute(
         self, world: _World, stretch: Stretch, qubits: Slots, bits: Slots
     ) -> Iterable[tuple[_World, Stretch, Slots, Slots]]:
-        """Each way through the branches: the last stretch, and the slots of a pause that it ends in.
+        """Each way through the branches: its last stretch, and the slots of the pause there.
 
         At a choice, the slots are all its wires and bits.
         """

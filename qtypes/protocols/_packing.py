@@ -92,7 +92,8 @@ class Packer(pickle.Pickler):
 
     @property
     def channel_types(self) -> tuple[int, ...]:
-        return tuple(self._shelf.by_equality(each._carries) for each in self.channels)
+        kinds = ((each._carries, each._given_name) for each in self.channels)
+        return tuple(map(self._shelf.by_equality, kinds))
 
     def slot(self, handle: Qbit | Bit | Chan[Any]) -> int:
         return self._slots[id(handle)]
@@ -222,7 +223,7 @@ def _contents(paused: object, frame: FrameType | None) -> list[object]:
     scaffolding = {id(each) for each in (frame, variables, frame.f_globals, frame.f_builtins)}
     stack = [each for each in held if id(each) not in scaffolding]
     wanted = listing(code).may_read(frame.f_lasti)
-    live = []
+    live: list[object] = []
     for number, name in enumerate(code.co_varnames):
         if name in variables and name not in code.co_cellvars:
             value = variables[name]

@@ -11,7 +11,7 @@ from qtypes._dsl.handles import Bit, Qbit, mention
 from qtypes._dsl.naming import labelled
 from qtypes._dsl.sites import Exit
 from qtypes._dsl.structure import as_value, leaves_of, rebuild
-from qtypes._dsl.tracing import _Endings
+from qtypes._dsl.tracing import Endings
 from qtypes._ir.bits import BitExpr
 from qtypes._ir.diagnostic import locate
 from qtypes._ir.errors import OwnershipError, UsageError
@@ -74,10 +74,12 @@ class Pause:
 
     def _name_handles(self) -> None:
         actor = self.actor
-        for frame in [*actor.frames()] or [actor.frame]:
-            for variable, value in frame.f_locals.items() if frame else ():
-                if isinstance(value, Chan) and value._owner is actor:
-                    value._name = value._name or variable
+        for frame in actor.frames():
+            for variable, value in frame.f_locals.items():
+                for index, item in enumerate(value if type(value) in (list, tuple) else [value]):
+                    if isinstance(item, Chan) and (item._owner is actor or not item._name):
+                        label = variable if item is value else f"{variable}[{index}]"
+                        item._name = item._given_name or label
                 for name, handle in labelled(variable, value) if variable != "_" else ():
                     if isinstance(handle, Qbit):
                         handle._name = handle._name or name
@@ -88,7 +90,8 @@ class Pause:
             tuple(map(self.state.slot, handles))
             for handles in (packer.qubits, packer.bits, packer.channels)
         )
-        return Parcel(packet, qubits, bits, channels), packer.qubits
+        names = (tuple(each._name for each in kind) for kind in (packer.qubits, packer.channels))
+        return Parcel(packet, qubits, bits, channels, *names), packer.qubits
 
     def _check_leaves(self, value: object, site: Site, user: str) -> list[Any]:
         leaves = leaves_of(value)
@@ -110,7 +113,7 @@ class Pause:
                 number = -1 - actor.stage.shelf.number(channel)
             else:
                 raise UsageError(
-                    f"`{actor.name}` uses a channel of `{channel._owner.name}` that it was not given",
+                    f"`{actor.name}` uses a channel of `{channel._owner.name}`'s",
                     site,
                     help="pass the channel as an argument, or send it on another",
                 )
@@ -118,9 +121,8 @@ class Pause:
             if isinstance(option, Send):
                 leaves = self._check_leaves(option.value, site, "this message")
                 check_fits(option.value, channel, site)
-                parcel, qubits = self._parcel(option.value, site)
-                names = tuple(qubit._name for qubit in qubits)
-                offer = Offer(*offer[:3], parcel, sum(map(_size, leaves)), names)
+                parcel, _ = self._parcel(option.value, site)
+                offer = offer._replace(parcel=parcel, size=sum(map(_size, leaves)))
             offers.append(offer)
         return Talk(tuple(offers), self.site)
 
@@ -152,7 +154,7 @@ class Pause:
         assert frame is not None
         self._check_leaves(actor.result, self.site, f"the result of `{actor.name}`")
         listed = returned_names(frame.f_code, frame.f_lasti)
-        endings = _Endings()
+        endings = Endings()
         endings.note(Exit(actor.result, None, lambda: frame.f_locals, lambda: listed))
         leaves = leaves_of(actor.result)
         names = {
@@ -174,15 +176,14 @@ def packed(actor: Actor, value: object, site: Site) -> tuple[Packet, Packer]:
     data = packer.pack(value)
     if packer.frames:
         raise UsageError(
-            f"the running generator or coroutine `{packer.frames[0]}` cannot pass between processes",
+            f"the generator or coroutine `{packer.frames[0]}` cannot pass between processes",
             site,
             help="pass a list instead; if it is a call of an async function, await it",
         )
     key = data, packer.channel_types
     if key not in stage.packets:
-        types = tuple(channel._carries for channel in packer.channels)
-        names = tuple(channel._name for channel in packer.channels)
-        stage.packets[key] = Packet(data, len(packer.qubits), len(packer.bits), types, names)
+        channels = tuple((each._carries, each._given_name) for each in packer.channels)
+        stage.packets[key] = Packet(data, len(packer.qubits), len(packer.bits), channels)
     return stage.packets[key], packer
 
 

@@ -12,13 +12,12 @@ from qtypes._ir.trace import Value
 
 @dataclass(eq=False, frozen=True)
 class Packet:
-    """A packed value. Equal ones are one object, with the names that the first had."""
+    """A packed value. Equal ones are one object."""
 
     data: bytes
     qubits: int
     bits: int
-    channel_types: tuple[object, ...]
-    channel_names: tuple[str, ...]
+    channels: tuple[tuple[object, str], ...]  # what each carries, and its name
 
 
 class Parcel(NamedTuple):
@@ -28,6 +27,8 @@ class Parcel(NamedTuple):
     qubits: tuple[int, ...]
     bits: tuple[int, ...]
     channels: tuple[int, ...]
+    qubit_names: tuple[str, ...] = ()
+    channel_names: tuple[str, ...] = ()
 
 
 class Offer(NamedTuple):
@@ -38,7 +39,6 @@ class Offer(NamedTuple):
     site: Site
     parcel: Parcel | None = None
     size: int = 0  # in classical bits
-    qubit_names: tuple[str, ...] = ()
 
 
 class Child(NamedTuple):

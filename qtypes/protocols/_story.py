@@ -36,12 +36,10 @@ class Word:
         return self.text
 
 
-def value_of(
-    automata: Automata, parcel: Parcel, bits: list[Any], names: tuple[str, ...] = ()
-) -> Any:
+def value_of(automata: Automata, parcel: Parcel, bits: list[Any]) -> Any:
     """What a parcel holds, with `bits` in it, and words for its qubits and channels."""
-    qubits = [Word(name or "<qubit>") for name in names or [""] * len(parcel.qubits)]
-    channels = [Word(name or "<channel>") for name in parcel.packet.channel_names]
+    qubits = [Word(name or "<qubit>") for name in parcel.qubit_names]
+    channels = [Word(name or "<channel>") for name in parcel.channel_names]
     return unpack(parcel.packet.data, automata.stage.shelf, qubits, bits, channels)
 
 
@@ -74,9 +72,9 @@ class Story:
             self.names.append(party.name)
         return self._numbers[party.lifeline]
 
-    def _shown(self, party: Party, parcel: Parcel, names: tuple[str, ...] = ()) -> str:
+    def _shown(self, party: Party, parcel: Parcel) -> str:
         bits = [self._read(party.bits[slot]) for slot in parcel.bits]
-        return shorten(repr(value_of(self._automata, parcel, bits, names)), _VALUE_WIDTH)
+        return shorten(repr(value_of(self._automata, parcel, bits)), _VALUE_WIDTH)
 
     def _told(self, event: object) -> Iterator[Line]:
         if isinstance(event, Chosen):
@@ -84,7 +82,7 @@ class Story:
             yield Line("pick", who, who, event.pick.labels[event.option], event.pick.site)
         elif isinstance(event, Transfer):
             kind, giver, taker, parcel, site, offer = event
-            text = "" if kind == "start" else self._shown(giver, parcel, offer[5] if offer else ())
+            text = "" if kind == "start" else self._shown(giver, parcel)
             if offer and offer.channel_name:
                 text = f"{text} on {offer.channel_name}"
             yield Line(kind, self._lifeline(giver), self._lifeline(taker), text, site)
@@ -94,8 +92,8 @@ class Story:
             request = request_of(party)
             if isinstance(request, Talk):
                 options = (
-                    f"{'send' if offer.parcel else 'receive'} on {offer.channel_name or 'a channel'}"
-                    for offer in request.offers
+                    f"{'send' if parcel else 'receive'} on {name or 'a channel'}"
+                    for _, name, _, parcel, *_ in request.offers
                 )
                 who = self._lifeline(party)
                 yield Line("wait", who, who, shorten(" or ".join(options)), request.site)

@@ -240,9 +240,9 @@ def trace_of_run(automata: Automata, run: Run) -> Trace:
     while record is not None:
         records.append(record)
         record = record[0]
-    ops, names, bit_names = (
-        [x for each in records[::-1] for x in each[i] or ()] for i in (1, 2, 3)
-    )
+    ops = [op for each in reversed(records) for op in each[1]]
+    names = [name for each in reversed(records) for name in each[2]]
+    bit_names = [name for each in reversed(records) for name in each[3]]
     header, root, done = automata.header, run.parties[0], None if run.failure else run.result
     held = [root.qubits[slot] for slot in done.parcel.qubits] if done else []
     outputs = (

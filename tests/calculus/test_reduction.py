@@ -1,0 +1,161 @@
+import random
+import re
+
+import numpy as np
+import pytest
+
+from qtypes import LimitError, LoadError, check, distribution, statevector
+from qtypes._ir.trace import New
+from qtypes.calculus import parse
+from qtypes.calculus._rewriting import Configuration
+from tests.calculus.random_terms import random_measuring_term, random_term
+
+PHASES = {"new": "n", "Uq": "q", "q.β": "q"}
+
+
+def normalised(term, seed, is_standard):
+    """The rules taken, the normal form, and the state of its qubits in their order there."""
+    configuration = Configuration(term._script, random.Random(seed), is_standard)
+    rules = [rule for rule, _ in configuration.steps()]
+    order = [part.binder for part in configuration.term.parts]
+    state = np.zeros((2,) * len(order), complex)
+    state.flat[0] = 1
+    for gate, qubits in configuration.applied:
+        matrix = np.eye(2**gate.arity, dtype=complex)
+        matrix[-2:, -2:] = gate.target_matrix
+        axes, count = [order.index(each) for each in qubits], gate.arity
+        state = np.tensordot(matrix.reshape((2,) * 2 * count), state, (range(count, 2 * count), axes))
+        state = np.moveaxis(state, range(count), axes)
+    return rules, term._become(configuration), state.reshape(-1)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_every_order_reaches_the_same_configuration(seed):
+    text, expected = random_term(seed)
+    term = parse(text)
+    rules, normal, state = normalised(term, 0, True)
+    assert re.fullmatch("c*n*q*", "".join(PHASES.get(rule, "c") for rule in rules))
+    assert np.allclose(state, expected)
+    assert np.allclose(statevector(term), expected)
+    for order in range(3):
+        others, reached, state = normalised(term, order, False)
+        assert reached == normal
+        assert np.allclose(state, expected)
+        # All complete reductions have the same length, commuting steps aside.
+        assert sum("cm" not in rule for rule in others) == sum("cm" not in rule for rule in rules)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_each_step_leaves_a_well_formed_term_that_prints_and_parses_back(seed):
+    for step in list(parse(random_term(seed)[0]).steps("random", seed))[::3]:
+        qubits = ", ".join(each.name for each in step.term._script.qubits)
+        for text in (str(step.term), step.term.pretty()):
+            assert parse(f"qubits {qubits}; {text}" if qubits else text) == step.term
+
+
+class Scripted:
+    """Gives each outcome in turn where the reducer draws one."""
+
+    def __init__(self, outcomes):
+        self.outcomes, self.used = outcomes, 0
+
+    def random(self):
+        self.used += 1
+        return 1.0 if self.outcomes[self.used - 1 : self.used] == (1,) else 0.0
+
+
+def chances_by_rewriting(term):
+    chances, pending = {}, [()]
+    while pending:
+        outcomes = pending.pop()
+        configuration = Configuration(term._script, Scripted(outcomes), True)
+        drawn = [chance for rule, chance in configuration.steps() if rule == "meas"]
+        key = "".join(str(int(part.value)) for part in configuration.term.parts)
+        chances[key] = chances.get(key, 0) + np.prod(drawn)
+        padded = outcomes + (0,) * len(drawn)
+        pending += [(*padded[:i], 1) for i in range(len(outcomes), len(drawn)) if drawn[i] < 1]
+    return chances
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_the_program_has_the_chances_that_the_rules_give(seed):
+    term = parse(random_measuring_term(seed))
+    assert distribution(term) == pytest.approx(chances_by_rewriting(term))
+
+
+def test_the_program_allocates_before_any_gate():
+    ops = parse("CNOT <H (new 0), H (new 0)>").program._trace().ops
+    assert [isinstance(op, New) for op in ops] == [True, True, False, False, False]
+
+
+def test_substitution_captures_no_variable():
+    twice = r"(\!f. \!y. f !(f !y)) !(\!a. \!b. <a, b>)"
+    assert parse(twice).reduce() == parse(r"\!y. \!b. <\!c. <y, c>, b>")
+    assert parse(str(parse(twice).reduce())) == parse(twice).reduce()
+
+
+def test_nothing_is_reduced_under_a_bang():
+    assert not list(parse(r"!((\x. x) (new 0))").steps())
+    assert check(parse(r"(\!x. <x, x>) !(new 1)"), "|11>")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [r"(\!x. x !x) !(\!x. x !x)", r"rec !(\!f. H f)", r"rec !(\!f q. f (H q)) (new 0)"],
+)
+@pytest.mark.parametrize("use", [lambda term: term.program, lambda term: term.reduce()])
+def test_a_term_that_never_ends_hits_the_limit(text, use, monkeypatch):
+    monkeypatch.setenv("QTYPES_MAX_STEPS", "3000")
+    with pytest.raises(LimitError, match=r"(?s)reduction steps.*QTYPES_MAX_STEPS"):
+        use(parse(text))
+
+
+def test_recursion_on_an_outcome_has_no_circuit_but_reduces():
+    term = parse(r"rec !(\!again. if measure (H (new 0)) then 1 else again)")
+    with pytest.raises(LimitError, match="ends only on an outcome"):
+        _ = term.program
+    assert term.reduce(seed=1) == parse("1")
+
+
+DEPTH = 1500
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "X (" * DEPTH + "new 0" + ")" * DEPTH,
+        "let q = new 0 in " + "let q = X q in " * DEPTH + "q",
+        "<<>, " * DEPTH + "new 0" + ">" * DEPTH,
+        f"repeat !#{DEPTH} !X (new 0)",
+        "if 1 then " * DEPTH + "new 0" + " else new 1" * DEPTH,
+    ],
+    ids=["applications", "lets", "tuples", "numeral", "conditionals"],
+)
+def test_deep_terms_use_no_stack(text):
+    term = parse(text)
+    assert check(term, "Z")
+    assert parse(str(term)) == term
+    assert next(term.steps()).term != term
+    assert "repeat" in text or "qbit" in str(term.type)
+
+
+@pytest.mark.parametrize(
+    ("text", "problem"),
+    [
+        ("H 0", "`H` takes a qubit, but is given a bit"),
+        ("CNOT (new 0)", "a tuple of 2 qubits"),
+        ("CNOT <new 0, 1>", "a bit among them"),
+        ("new (new 0)", "`new` takes a bit"),
+        ("if new 0 then 0 else 1", "`if` takes a bit"),
+        (r"(\!x. <x, x>) (new 0)", "`!x` takes a bit or a term under `!`, but is given a qubit"),
+        (r"(\<a, b>. <a, b>) (new 0)", "a pattern of 2 items"),
+        ("new 0 1", "a qubit is applied"),
+        ("succ !#1", "numeral"),
+        (r"\f. f (new 0)", "stands for a function"),
+        ("<H, new 0>", "it holds a function"),
+        ("if measure (H (new 0)) then [new 0] else []", "depends on an outcome"),
+    ],
+)
+def test_a_term_that_is_no_circuit_says_why(text, problem):
+    with pytest.raises(LoadError, match=re.escape(problem)):
+        _ = parse(text).program
