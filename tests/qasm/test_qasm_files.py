@@ -11,6 +11,7 @@ import pytest
 
 import qtypes
 from qtypes import LoadError, UsageError, check, distribution, dumps, load, loads
+from qtypes._formats.qasm.plain import PlainLines
 
 pytestmark = pytest.mark.filterwarnings("ignore::qtypes.QtypesWarning")
 
@@ -136,20 +137,23 @@ def test_the_collector_is_left_as_it_was():
     assert gc.isenabled()
 
 
-def test_the_fast_path_builds_what_the_parser_builds():
+def test_the_fast_path_builds_what_the_parser_builds(monkeypatch):
     lines = [
         "h q[0];", "  cx q[1], q[0]; // a, b", "ccx q[2],q[0],q[1];", "rz(-3*pi/4) q[1];",
         "rz(1e-3) q[1];", "crz(.25) q[0],q[2];", "rx(pi*-0.35) q[2];", "u3(1, 2.5,pi/3) q[0];",
         "u0(3) q[0];", "mine(0.5) q[2],q[1];", "measure q[1] -> c[1];", "reset q[1];",
         "barrier q[0],q[1];", "if(c==2) x q[0];", "if (c == 1) mine(2) q[0], q[1];", "h q;",
+        "u3(pi, 1/2, 0) q[1];", "u2(0,pi) q[1]; U(0,1,2) q[0];U(1,1,2) q[0]; rz(2*pi/3)q[0];",
+        "/* h q[0];", "h q[1];", "*/ h\tq[2]; // h q[1];", "cx q[0],", "q[1];", "rz(1e-3) q[1];",
     ] * 3  # fmt: skip
     head = "qreg q[3]; creg c[2]; gate mine(t) a, b { rz(t) b; cx a, b; }\n"
     for version in ("2.0", "3.0"):
         header = f'OPENQASM {version}; include "qelib1.inc"; {head}'
-        fast, parsed = (
-            loads(header + "".join(f"{line}\n".replace(";", end) for line in lines))._trace()
-            for end in (";", ";;")
-        )
+        text = header + "\n".join(lines)
+        fast = loads(text)._trace()
+        with monkeypatch.context() as patch:
+            patch.setattr(PlainLines, "run", lambda *_: None)
+            parsed = loads(text)._trace()
         assert repr(fast.ops) == repr(parsed.ops)
         assert [op.gate for op in fast.ops if hasattr(op, "gate")] == [
             op.gate for op in parsed.ops if hasattr(op, "gate")

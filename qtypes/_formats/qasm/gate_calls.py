@@ -50,14 +50,8 @@ class Gates:
         counts = len(node.parameters), len(node.qubits)
         # Qiskit writes its delays as an opaque gate.
         is_delay = node.body is None and name == "delay" and counts == (1, 1)
-        self.in_use[name] = (
-            IDLE if is_delay else Signature(*counts, lambda *angles: self._expand(node, angles))
-        )
-
-    def is_rotation(self, name: str) -> bool:
-        """Whether it is a standard gate that takes its one angle as it stands."""
-        signature = self.in_use[name]
-        return signature.angles == 1 and signature is not IDLE and name not in self.definitions
+        signature = Signature(*counts, lambda *angles: self._expand(node, angles))
+        self.in_use[name] = IDLE if is_delay else signature
 
     def knows(self, name: str) -> bool:
         return name in self.in_use or name in self._library

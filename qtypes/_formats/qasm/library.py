@@ -16,6 +16,7 @@ class Signature(NamedTuple):
     angles: int
     qubits: int
     action: Callable[..., Action]  # from the angles
+    is_standard: bool = False  # the action is one gate of the table, with just those angles
 
 
 # What each include file defines. Qiskit's copy of qelib1.inc has more, but its loader does not.
@@ -30,7 +31,8 @@ BUILT_IN = {2: frozenset(("U", "CX")), 3: frozenset(("U", "gphase"))}
 def _from_table(name: str) -> Signature:
     base, controls = ALIASES.get(name, (name, 0))
     definition = DEFINITIONS[base]
-    return Signature(definition.angles, definition.qubits + controls, partial(standard, name))
+    qubits = definition.qubits + controls
+    return Signature(definition.angles, qubits, partial(standard, name), is_standard=True)
 
 
 def _cu(theta: float, phi: float, lam: float, gamma: float) -> Action:

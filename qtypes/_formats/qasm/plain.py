@@ -1,4 +1,4 @@
-"""The fast path, for lines that hold one gate, measurement, reset or barrier on single qubits.
+"""The fast path, for a gate, measurement, reset or barrier on single qubits.
 
 Nearly every line of a large file is one of these. Whatever is not plainly right is left for the
 parser, so that a fault gets the same message wherever it stands.
@@ -20,16 +20,17 @@ from qtypes._formats.qasm.tokens import Tokens
 from qtypes._ir import bits
 from qtypes._ir.bits import ONE, ZERO
 from qtypes._ir.gates import Gate
-from qtypes._ir.source import Site, Source
+from qtypes._ir.source import Site
 from qtypes._ir.trace import Apply, If, Op, Reset
 
 _Found = TypeVar("_Found")
 
-_NUMBER = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
-# How Qiskit and Cirq write multiples of pi: `-3*pi/4`, `pi*-0.25`.
-_MULTIPLE = re.compile(rf" ?(-?)(?:({_NUMBER})\*)?pi(?:\*(-?{_NUMBER}))?(?:/({_NUMBER}))?")
+_PI = {"pi": math.pi, "-pi": -math.pi, " pi": math.pi, " -pi": -math.pi}
+_LONGEST_REPEATED = 16  # longer angles are seldom seen twice, so their gates are not kept
+# A statement with no comment or block in it, if any, and then the end of the line, if it comes.
+_STATEMENT = re.compile(r"\s*(?:((?:[^;{}/]|/(?![/*])){1,4000};)|(?=//|$))(\s*(?://.*)?$)?")
 _ELEMENT = re.compile(r"\s*(\$[0-9]{1,9}|\w+)(?:\[([0-9]{1,9})\])?")
-_CALL = re.compile(r"(\w+)(?:\(([^()]*)\) ?| )(.*)")
+_CALL = re.compile(r"(\w+)(?: ?\(([^()]*)\) ?|\s)(.*)")
 _MEASURE = re.compile(r"measure ([^ ]+) -> ([^ ]+);|([^ ]+) = measure ([^ ]+);")
 _CONDITION = re.compile(r"if ?\((\w+) ?== ?([0-9]{1,400})\) ?")
 
@@ -54,62 +55,68 @@ class PlainLines:
         self._last_wires = _Lazy(self._last_wire)  # by `q[3];`
         self._alone = _Lazy(lambda text: (self._last_wires[text],))
         self._cells = _Lazy(self._cell)
-        self._angles = _Lazy(_multiple_of_pi)
         self._gates: dict[str, Gate] = {}  # by the text before the operands: `rz(pi/4)`
-        self._rotations: dict[str, Gate] = {}  # a gate of one angle, by its name
+        self._models: dict[str, Gate] = {}  # by name, of gates that differ only in their angles
 
     def run(self, tokens: Tokens) -> None:
-        """Reads from the start of a line up to the first line that is not plain."""
-        machine, lines, source = self._machine, tokens.lines, tokens.source
-        append, gate_of, rotation_of = machine.ops.append, self._gates.get, self._rotations.get
+        """Reads up to the first statement that is not plain."""
+        while tokens.is_between_statements and tokens.row < len(tokens.lines):
+            if not tokens.column:
+                self._gate_lines(tokens)
+            if tokens.row == len(tokens.lines):
+                return
+            found = _STATEMENT.match(tokens.lines[tokens.row], tokens.column)
+            if found is None:
+                return
+            if found[1]:
+                site = Site(tokens.source, tokens.row + 1, found.start(1), found.end(1) - 1)
+                if not self._read(found[1], site):
+                    return
+            if found[2] is None:
+                tokens.column = found.end()
+            else:
+                tokens.next_line()
+
+    def _gate_lines(self, tokens: Tokens) -> None:
+        """The innermost loop: lines of one standard gate each, of a kind that was met before."""
+        machine, lines, source, row = self._machine, tokens.lines, tokens.source, tokens.row
+        append, gate_of, models = machine.ops.append, self._gates.get, self._models
         wires, last_wires, alone = self._wires, self._last_wires, self._alone
-        isfinite = math.isfinite
-        row = tokens.row
-        while row < len(lines):
-            # This inner loop reads a gate a line, so it stops short of the limit.
-            start, stop = row, min(len(lines), row + machine.limit - machine.spent)
-            try:
-                while row < stop:
-                    line = lines[row]
-                    head, _, operands = line.partition(" ")
-                    gate = gate_of(head)
-                    if gate is None:
-                        name, _, rest = head.partition("(")
-                        like = rotation_of(name)
-                        if like is None or rest[-1:] != ")" or not rest.isascii():
-                            break
-                        angle = float(rest[:-1])
-                        if not isfinite(angle):
-                            break
-                        gate = Gate(
-                            "standard", like.name, like.targets, (angle,), None, like.controls
-                        )
-                    if gate.arity == 1:
-                        qubits: tuple[int, ...] = alone[operands]
-                    elif gate.arity == 2:
-                        first, _, second = operands.partition(",")
-                        qubits = wires[first], last_wires[second]
-                        if qubits[0] == qubits[1]:
-                            break
-                    else:
-                        qubits = self._operands(operands, gate.arity)
-                    row += 1
-                    append(Apply(gate, qubits, Site(source, row, 0, len(line) - 1)))
-            except (KeyError, ValueError):
-                pass
-            machine.spent += row - start
-            if row == len(lines) or not self._read(lines[row], source, row + 1):
-                break
-            row += 1
+        stop = min(len(lines), row + machine.limit - machine.spent)
+        try:
+            while row < stop:
+                line = lines[row]
+                text = line.lstrip()
+                head, _, operands = text.partition(" ")
+                gate = gate_of(head)
+                if gate is None:
+                    name, _, rest = text.partition("(")
+                    model = models[name]
+                    arguments, _, operands = rest.partition(")")
+                    angles = _angles(arguments)
+                    if len(angles) != len(model.angles):
+                        break
+                    gate = Gate("standard", model.name, model.targets, angles, None, model.controls)
+                    if len(arguments) < _LONGEST_REPEATED and operands[:1] == " ":
+                        self._gates[f"{name}({arguments})"] = gate
+                if gate.arity == 1:
+                    qubits: tuple[int, ...] = alone[operands]
+                elif gate.arity == 2:
+                    first, _, second = operands.partition(",")
+                    qubits = wires[first], last_wires[second]
+                    if qubits[0] == qubits[1]:
+                        break
+                else:
+                    qubits = self._operands(operands, gate.arity)
+                row += 1
+                append(Apply(gate, qubits, Site(source, row, len(line) - len(text), len(line) - 1)))
+        except KeyError:
+            pass
+        machine.spent += row - tokens.row
         tokens.row = row
 
-    def _read(self, line: str, source: Source, number: int) -> bool:
-        """Any other plain line. Nothing has changed if the answer is no."""
-        text = line.partition("//")[0].strip()
-        if not text:
-            return True
-        start = line.index(text[0])
-        site = Site(source, number, start, start + len(text) - 1)
+    def _read(self, text: str, site: Site) -> bool:
+        """Any plain statement. Nothing has changed if the answer is no."""
         try:
             if text.startswith("barrier "):
                 self._operands(text[len("barrier ") :], text.count(",") + 1)
@@ -156,7 +163,7 @@ class PlainLines:
         name, arguments, operands = found.groups()
         # A gate's first use goes to the parser, which may have a warning for it.
         signature = self._interpreter.gates.in_use[name]
-        angles = [self._angle(each) for each in arguments.split(",")] if arguments else []
+        angles = _angles(arguments) if arguments else ()
         if len(angles) != signature.angles:
             raise KeyError
         wires = self._operands(operands, signature.qubits)
@@ -165,17 +172,8 @@ class PlainLines:
         actions.unroll(action, wires, site, ops)
         if isinstance(action, Gate):
             self._gates[text[: found.start(3)].rstrip()] = action
-            if self._interpreter.gates.is_rotation(name):
-                self._rotations[name] = action
-
-    def _angle(self, text: str) -> float:
-        try:
-            angle = self._angles[text] if "p" in text else float(text)
-        except (ValueError, ZeroDivisionError):
-            raise KeyError from None
-        if not (math.isfinite(angle) and text.isascii()):
-            raise KeyError
-        return angle
+            if signature.is_standard and angles:
+                self._models[name] = action
 
     def _operands(self, text: str, count: int) -> tuple[int, ...]:
         *others, last = text.split(",")
@@ -219,10 +217,29 @@ def _at(items: Sequence[_Found], index: int) -> _Found:
     return items[index]
 
 
-def _multiple_of_pi(text: str) -> float:
-    """Rounds at each step just as the evaluator does."""
-    found = _MULTIPLE.fullmatch(text)
-    if found is None:
+def _angles(text: str) -> tuple[float, ...]:
+    try:
+        if "," in text:
+            angles = tuple(map(_multiple_of_pi if "p" in text else float, text.split(",")))
+        else:
+            angles = (_multiple_of_pi(text) if "p" in text else float(text),)
+    except (ValueError, ZeroDivisionError):
+        raise KeyError from None
+    # `float` also takes `nan` and the digits of other scripts.
+    if not (math.isfinite(sum(angles)) and text.isascii()):
         raise KeyError
-    sign, before, after, divisor = found.groups()
-    return float(f"{sign}{before or 1}") * math.pi * float(after or 1) / float(divisor or 1)
+    return angles
+
+
+def _multiple_of_pi(text: str) -> float:
+    """As Qiskit and Cirq write them: `-3*pi/4`, `pi*-0.25`. It rounds as the evaluator does."""
+    product, slash, divisor = text.partition("/")
+    left, star, right = product.partition("*")
+    value = _PI.get(left) or float(left)
+    if star:
+        value *= _PI.get(right) or float(right)
+    if not slash:
+        return value
+    if "p" not in product or not math.isfinite(float(divisor)):
+        raise ValueError  # version 3 may mean an integer division
+    return value / float(divisor)

@@ -33,10 +33,11 @@ from qtypes._ir.trace import Trace
 _Result = TypeVar("_Result")
 
 INCLUDED_FILES = Limit("included files", "QTYPES_MAX_INCLUDES", 1000)
-# A file that unrolls to more than this is counted in full before any more of it is built.
+# A file that unrolls to this much more than its length accounts for is counted before it is built.
 _UNCOUNTED_OPERATIONS = 10_000
-_UNCOUNTED_A_LINE = 8
 _FRAMES_A_LEVEL = 40
+_MANY_OBJECTS = 50_000
+_FROZEN_BY_PYTHON = 1000  # more than this, and the application has frozen objects of its own
 
 
 def read_qasm(source: Source, version: int | None = None) -> Template:
@@ -86,7 +87,15 @@ def _guarded(read: Callable[[], _Result], source: Source) -> _Result:
             sys.setrecursionlimit(old_limit)
     finally:
         if was_collecting:
-            gc.enable()
+            _resume_collecting()
+
+
+def _resume_collecting() -> None:
+    """A large trace goes straight to the oldest generation, which saves two walks through it."""
+    if gc.get_count()[0] > _MANY_OBJECTS and gc.get_freeze_count() < _FROZEN_BY_PYTHON:
+        gc.freeze()
+        gc.unfreeze()
+    gc.enable()
 
 
 def _read(source: Source, version: int | None, inputs: Mapping[str, Value]) -> Trace:
@@ -95,12 +104,12 @@ def _read(source: Source, version: int | None, inputs: Mapping[str, Value]) -> T
         raise LoadError("there is no circuit here: it holds only comments", Site(source, 0))
     interpreter = Interpreter(parser.version, inputs)
     machine, control = interpreter.machine, interpreter.control
-    uncounted = _UNCOUNTED_OPERATIONS + _UNCOUNTED_A_LINE * len(source.lines())
+    uncounted = _UNCOUNTED_OPERATIONS + sum(map(len, source.lines())) // 2
     machine.alarm = uncounted, partial(_count, source, parser.version, inputs)
     plain, validator = PlainLines(interpreter), Validator(interpreter)
 
     def skim(each: Parser) -> None:
-        if each.tokens.at_line_start() and control.running() == ONE:
+        if control.running() == ONE:
             plain.run(each.tokens)
 
     for statement in _Files(interpreter.gates.included, skim).statements(parser):

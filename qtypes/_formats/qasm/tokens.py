@@ -25,7 +25,6 @@ _TOKEN = re.compile(
     )""",
     re.VERBOSE,
 )
-_BLANK = re.compile(r"\s*(?://|$)")
 _MEANT = {
     **dict.fromkeys("“”„", '"'),
     **dict.fromkeys("‘’", "'"),
@@ -51,17 +50,14 @@ class Tokens:
         self.source = source
         self.lines = source.lines()
         self.row = 0  # of the next character to read, from 0
-        self._column = 0
+        self.column = 0
         self._ahead: Token | None = None
         self.last = Token("end", "", Site(source, 1, 0, 1))  # the token most recently taken
 
-    def at_line_start(self) -> bool:
-        """Whether `row` is wholly unread, after passing over the blank end of the line before."""
-        if self._ahead is not None:
-            return False
-        if self._column and _BLANK.match(self.lines[self.row], self._column):
-            self._next_line()
-        return not self._column
+    @property
+    def is_between_statements(self) -> bool:
+        """Whether, a statement having ended, nothing after it has been looked at."""
+        return self._ahead is None
 
     def peek(self) -> Token:
         token = self._ahead
@@ -86,8 +82,8 @@ class Tokens:
 
     def rest_of_line(self) -> str:
         """Takes what follows the last token on its line."""
-        text = self.lines[self.row][self._column :]
-        self._next_line()
+        text = self.lines[self.row][self.column :]
+        self.next_line()
         return text.strip()
 
     def span(self, start: Site) -> Site:
@@ -106,20 +102,20 @@ class Tokens:
             help = "the file may have been cut off"
         return LoadError(f"expected {wanted}, but found {found}", site, help=help)
 
-    def _next_line(self) -> None:
+    def next_line(self) -> None:
         self.row += 1
-        self._column = 0
+        self.column = 0
 
     def _scan(self) -> Token:
         while self.row < len(self.lines):
-            found = _TOKEN.match(self.lines[self.row], self._column)
+            found = _TOKEN.match(self.lines[self.row], self.column)
             assert found and found.lastgroup
             kind = found.lastgroup
             if kind == "blank":
-                self._next_line()
+                self.next_line()
                 continue
-            start, self._column = found.span(kind)
-            token = Token(kind, found[kind], Site(self.source, self.row + 1, start, self._column))
+            start, self.column = found.span(kind)
+            token = Token(kind, found[kind], Site(self.source, self.row + 1, start, self.column))
             if kind == "stray":
                 raise _stray(token)
             if kind != "comment":
@@ -129,11 +125,11 @@ class Tokens:
 
     def _skip_comment(self, opening: Site) -> None:
         while self.row < len(self.lines):
-            end = self.lines[self.row].find("*/", self._column)
+            end = self.lines[self.row].find("*/", self.column)
             if end >= 0:
-                self._column = end + 2
+                self.column = end + 2
                 return
-            self._next_line()
+            self.next_line()
         raise LoadError("this comment is never closed", opening, help="end it with `*/`")
 
 
