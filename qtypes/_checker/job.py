@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 from qtypes._checker.flatten import Flattener
 from qtypes._engine.footprint import footprint_of
@@ -30,6 +31,7 @@ from qtypes._types.resolve import (
 from qtypes._types.syntax import Arrow, State, Top, descendants, expression_of, names_in
 
 ANY_STATE = Top()
+_FEW_CASES = 2
 
 
 @dataclass(frozen=True)
@@ -66,13 +68,15 @@ class Problem:
     def solve(self) -> tuple[Goal, Answer]:
         """The answer for all the cases of the input, and the goal of the case that settled it."""
         goal = self.goal(self.inputs.relaxed)
-        answer = decide(goal, self.budget)
-        if not answer or self.inputs.count == 1:
-            return goal, answer
-        left_open: dict[Claim, GaveUp] = {}
+        if self.inputs.count == 1:
+            return goal, decide(goal, self.budget)
         footprint = footprint_of(goal.claims)
         bystanders = mask_of(self.trace.inputs) & ~footprint.wires & ~self._interacting()
-        for start in self.inputs.cases_for(bystanders, not footprint.has_negation):
+        cases = self.inputs.cases_for(bystanders, not footprint.has_negation)
+        if _are_many(cases) and not decide(goal, self.budget):
+            return goal, {}
+        left_open: dict[Claim, GaveUp] = {}
+        for start in cases:
             goal = self.goal(start)
             answer = decide(goal, self.budget)
             if isinstance(answer, Refutation):
@@ -118,6 +122,14 @@ class Problem:
         )
         self.variables.count = theirs.count
         return formula
+
+
+def _are_many(cases: Iterable[Start]) -> bool:
+    """If so, it pays to try first on one input type that holds them all."""
+    try:
+        return any(True for _ in islice(cases, _FEW_CASES, None))
+    except TooHard:
+        return True
 
 
 def inputs_of(trace: Trace, state: State | None, variables: Variables) -> Inputs:

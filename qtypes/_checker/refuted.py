@@ -14,6 +14,7 @@ from qtypes._checker.verdict import Counterexample, Verdict
 from qtypes._checker.wording import BitNames, headline, line_of, listed
 from qtypes._engine.goal import Claim, Goal, Refutation
 from qtypes._engine.refining import held_in_run, held_on_basis_inputs
+from qtypes._engine.simplify import keeps_basis_states
 from qtypes._engine.slicing import only, unguarded
 from qtypes._ir import bits
 from qtypes._ir.bits import ONE, BitExpr, support
@@ -27,7 +28,7 @@ from qtypes._types.printer import show_operator
 
 _SECONDS_FOR_DETAILS = 2.0
 _LONGEST_EXPRESSION = 60
-_OUTCOMES_SHOWN = 6
+_OUTCOMES_SHOWN = 4
 _HELP = {
     "ancilla": "undo what was computed into it before the block ends, or `reset` it",
     "dropped": "uncompute it, return it, or `discard` it if the entanglement is meant",
@@ -103,7 +104,7 @@ class _Explanation:
         for op in reversed(self.actions):
             touched = qubits_of(op)
             if isinstance(op, Apply) and is_diagonal:
-                touched = () if _keeps_basis_states(op) else touched[op.gate.controls :]
+                touched = () if keeps_basis_states(op.gate) else touched[op.gate.controls :]
             elif isinstance(op, Apply) and isinstance(broken, Split):
                 touched = touched if len(wires.intersection(touched)) > 0 < len(touched) - 1 else ()
             elif isinstance(op, Measure) and is_diagonal and op.letters == "Z":
@@ -213,10 +214,13 @@ class _Explanation:
             op.bit for op in self.actions if isinstance(op, Measure) and op.bit in self.bits
         ]
         telling = [bit for bit in measured if bit in self.mentioned]
+        rest = []
         if not self.mentioned and self.refutation.sign is None:
-            telling = sorted(measured, key=lambda bit: not self.bits[bit])[:_OUTCOMES_SHOWN]
+            is_few = len(measured) <= _OUTCOMES_SHOWN
+            telling = [bit for bit in measured if is_few or self.bits[bit]]
+            rest = [] if is_few else [f"{'the other' if telling else 'all'} outcomes 0"]
         causes = [inputs] if trace.inputs or numbers else []
-        causes += [f"{self.names(bit)} = {int(self.bits[bit])}" for bit in sorted(telling)]
+        causes += [f"{self.names(bit)} = {int(self.bits[bit])}" for bit in sorted(telling)] + rest
         outcomes = {self.names(bit): int(self.bits[bit]) for bit in measured}
         output = self._output()
         verb = "give" if len(causes) > 1 or ", " in inputs else "gives"
@@ -244,7 +248,7 @@ class _Explanation:
             return "an entangled state"
         if chance is not None and isinstance(broken, (Eigen, Read)):
             return f"a state that is outside the type with chance {chance:.3g}"
-        return "a state in which it is false"
+        return "a state outside the type"
 
     def _register_output(self, broken: Eigen) -> str | None:
         origin = broken.origin
@@ -265,8 +269,3 @@ class _Explanation:
 
 def _claimed(word: str, sign: str) -> str:
     return f"|{sign}>" if word == "Z" and sign != EITHER else signed_text(word, sign)
-
-
-def _keeps_basis_states(op: Apply) -> bool:
-    gate = op.gate
-    return gate.origin in ("standard", "steps") and all(s.kind == "phase" for s in gate.steps)

@@ -8,18 +8,27 @@ import time
 from collections.abc import Collection, Iterator, Mapping
 from functools import partial
 from importlib import import_module
+from itertools import islice
 
 from qtypes._engine import stabilizer
 from qtypes._engine.footprint import footprint_of
 from qtypes._engine.goal import Answer, Claim, GaveUp, Goal, GoalOp, Prover, Refutation
 from qtypes._engine.pieces import pieces_of
-from qtypes._engine.simplify import cancelled, rounded
-from qtypes._engine.slicing import entangling, light_cone, only, sliced, wires_used
+from qtypes._engine.simplify import cancelled, peeled, rounded
+from qtypes._engine.slicing import (
+    entangling,
+    independent_goals,
+    light_cone,
+    only,
+    sliced,
+    wires_used,
+)
 from qtypes._engine.widening import widened
 from qtypes._ir.budget import Budget, OutOfTime
 
 # Dense vectors settle a claim on this many wires whole, so it is not broken into pieces.
 _NARROW = 10
+_MOST_PIECES = 50_000
 _SECONDS_BEFORE_DENSE = 0.5
 _SLICE_FIRST_ABOVE = 4000  # wires; a tableau grows with their square
 _NEGLIGIBLE_ROUNDING = 1e-6
@@ -51,7 +60,7 @@ class _Refuted(Exception):
 def decide(goal: Goal, budget: Budget) -> Answer:
     """A refutation's witness has just the outcomes that bear on the claim: any others will do."""
     try:
-        return _Climb(goal, budget).run()
+        return _Climb(goal, budget).run() if goal.claims else {}
     except _Refuted as refuted:
         return refuted.refutation
 
@@ -67,23 +76,35 @@ class _Climb:
         goal, budget = self._goal, self._budget
         first = sliced(goal, budget) if goal.wires > _SLICE_FIRST_ABOVE else goal
         claims = self._ask(_STABILIZERS, first)
-        if claims:
-            goal = self._in_pieces(cancelled(only(goal, claims), budget))
-            claims = goal.claims
-        if len(claims) > 1:
-            # Together they share one pass and its lemmas.
-            claims = self._ask(_STABILIZERS, sliced(goal, budget), roughly=True)
-            if len(claims) > 1:
-                together = sliced(only(goal, claims), budget)
-                claims = self._ask(_PATH_SUMS, together, roughly=True, seconds=budget.remaining / 2)
+        if not claims:
+            return {}
+        goal = cancelled(only(goal, claims), budget)
+        if len(claims) == 1 and self._is_proved_peeled(goal):
+            return {}
         left_open: dict[Claim, GaveUp] = {}
-        for claim in claims:
-            whole = self._whole.get(claim, claim)
-            if not self._alone(cancelled(only(goal, [claim]), budget)):
-                reasons = self._reasons[claim]
-                reason = next(iter(reasons.values()))
-                left_open.setdefault(whole, Stuck(reason.reason, reason.site, reasons))
+        for part in independent_goals(self._in_pieces(goal), budget):
+            for claim in self._together(part):
+                if not self._alone(cancelled(only(part, [claim]), budget)):
+                    reasons = self._reasons[claim]
+                    reason = next(iter(reasons.values()))
+                    stuck = Stuck(reason.reason, reason.site, reasons)
+                    left_open.setdefault(self._whole.get(claim, claim), stuck)
         return left_open
+
+    def _together(self, goal: Goal) -> list[Claim]:
+        """Several claims can share one pass, and its lemmas. Gives those left open."""
+        claims, budget = goal.claims, self._budget
+        if len(claims) > 1:
+            claims = self._ask(_STABILIZERS, sliced(goal, budget), roughly=True)
+        if len(claims) > 1 and len(wires_used(goal)) > _NARROW:
+            rest = sliced(only(goal, claims), budget)
+            claims = self._ask(_PATH_SUMS, rest, roughly=True, seconds=budget.remaining / 2)
+        return claims
+
+    def _is_proved_peeled(self, goal: Goal) -> bool:
+        """A refutation would tell of the wrong state, so that is left to the whole goal."""
+        bare = peeled(goal)
+        return bare is not goal and not self._ask(_STABILIZERS, bare, True, can_refute=False)
 
     def _in_pieces(self, goal: Goal) -> Goal:
         """The pieces of a claim share its tolerance."""
@@ -96,7 +117,11 @@ class _Climb:
             if not isinstance(op, Claim):
                 ops.append(op)
                 continue
-            pieces = [Claim(piece, op.guard) for piece in pieces_of(op.formula, meeting)]
+            pieces = []
+            for piece in islice(pieces_of(op.formula, meeting), _MOST_PIECES):
+                self._budget.tick()
+                pieces.append(Claim(piece, op.guard))
+            pieces = pieces if len(pieces) < _MOST_PIECES else [op]
             self._whole.update(dict.fromkeys(pieces, op))
             most = max(most, len(pieces))
             ops += pieces
@@ -105,6 +130,8 @@ class _Climb:
     def _alone(self, goal: Goal) -> bool:
         """Whether the goal's one claim is proved."""
         exact = sliced(goal, self._budget)
+        if self._is_proved_peeled(exact):
+            return True
         if self._by_every_prover(exact, can_refute=True):
             return True
         footprint = footprint_of(goal.claims)

@@ -3,16 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from itertools import islice
 
 from qtypes._ir.bits import support
-from qtypes._ir.formula import Atom, Condition, Eigen, Fact, Formula, Junction, Read, Split
+from qtypes._ir.formula import (
+    Atom,
+    Condition,
+    Eigen,
+    Fact,
+    Formula,
+    Junction,
+    Not,
+    Quantified,
+    Read,
+    Split,
+)
 from qtypes._ir.partition import Partition
 from qtypes._ir.pauli import Pauli
 
 
 def pieces_of(formula: Formula, meeting: Partition) -> Iterator[Formula]:
     """All of them hold just when the formula does. `meeting` joins wires that may be entangled."""
-    if type(formula) is Junction and formula.needs_all:
+    formula = _near_instances(formula, meeting) if isinstance(formula, Quantified) else formula
+    if isinstance(formula, Junction) and formula.needs_all:
         for part in formula.formulas:
             yield from pieces_of(part, meeting)
     elif isinstance(formula, Condition):
@@ -29,7 +42,30 @@ def pieces_of(formula: Formula, meeting: Partition) -> Iterator[Formula]:
             if isinstance(atom, Split):
                 yield from (Condition((part,)) for part in _splits(atom, pinned, meeting))
     else:
-        yield formula
+        yield _narrowed(formula, meeting)
+
+
+def _narrowed(formula: Formula, meeting: Partition) -> Formula:
+    """The same, without the splits that hold because their wires never meet."""
+    if isinstance(formula, Condition):
+        parts = (_splits(a, set(), meeting) if isinstance(a, Split) else [a] for a in formula.atoms)
+        return Condition(tuple(atom for part in parts for atom in part))
+    if isinstance(formula, Not):
+        return Not(_narrowed(formula.formula, meeting), formula.origin)
+    junction = _near_instances(formula, meeting) if isinstance(formula, Quantified) else formula
+    if isinstance(junction, Quantified):
+        return junction
+    return Junction(junction.needs_all, [_narrowed(part, meeting) for part in junction.formulas])
+
+
+def _near_instances(quantifier: Quantified, meeting: Partition) -> Junction:
+    """To a body of splits, all the wires that never meet those that it names are alike."""
+    if quantifier.letters or quantifier.inner_domains or not quantifier.is_local:
+        return quantifier
+    roots = set(map(meeting.find, quantifier.named))
+    near = [wire for wire in quantifier.wires if meeting.find(wire) in roots]
+    far = islice((wire for wire in quantifier.wires if meeting.find(wire) not in roots), 1)
+    return Junction(quantifier.needs_all, [quantifier.instance(wire) for wire in (*near, *far)])
 
 
 def _sharing_reads(atoms: Sequence[Read | Eigen | Fact]) -> list[tuple[Atom, ...]]:

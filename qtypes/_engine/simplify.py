@@ -65,6 +65,32 @@ def _are_inverse(first: Gate, second: Gate) -> bool:
     return has_steps and list(second.steps) == inverse(first.steps)
 
 
+def peeled(goal: Goal) -> Goal:
+    """Without the last one-qubit gates that cannot matter to the claim at the goal's end.
+
+    Such a gate changes no entanglement, and if it is diagonal, no word of Zs either.
+    """
+    footprint = footprint_of(goal.claims)
+    is_diagonal = footprint.letters <= {"Z"}
+    kept, blocked = [goal.ops[-1]], set[int]()
+    for op in reversed(goal.ops[:-1]):
+        assert not isinstance(op, Claim)
+        action = unguarded(op)
+        wires = qubits_of(action)
+        if isinstance(action, Apply) and len(wires) == 1 and wires[0] not in blocked:
+            is_unseen = not footprint.worded >> wires[0] & 1 and not action.gate.is_opaque
+            if is_unseen or (is_diagonal and keeps_basis_states(action.gate)):
+                continue
+        blocked.update(wires)
+        kept.append(op)
+    return goal if len(kept) == len(goal.ops) else dataclasses.replace(goal, ops=kept[::-1])
+
+
+def keeps_basis_states(gate: Gate) -> bool:
+    has_steps = gate.origin in ("standard", "steps")
+    return has_steps and all(step.kind == "phase" for step in gate.steps)
+
+
 def rounded(goal: Goal, budget: Budget) -> tuple[Goal, float]:
     """With angles that are nearly multiples of pi/4 made exact, and how far that moves a state.
 

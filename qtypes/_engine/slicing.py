@@ -40,30 +40,45 @@ def wires_used(goal: Goal) -> set[int]:
 
 def sliced(goal: Goal, budget: Budget) -> Goal:
     """A smaller goal whose claims hold just when they hold in this one."""
-    footprint = footprint_of(goal.claims)
-    if footprint.wires < 0:
-        return goal
-    if footprint.is_linear and not goal.start.excluded:
+    if footprint_of(goal.claims).is_linear and not goal.start.excluded:
         return light_cone(goal, budget)
-    linked = entangling(goal, budget)
-    linked.join(wire for factor in goal.start.factors for wire in factor if goal.start.excluded)
+    (whole,) = independent_goals(goal, budget, as_one=True)
+    return whole
+
+
+def independent_goals(goal: Goal, budget: Budget, as_one: bool = False) -> list[Goal]:
+    """The claims, in groups that share no qubit and no outcome, each with all that it meets."""
+    footprints = {claim: footprint_of([claim]) for claim in goal.claims}
+    if any(footprint.wires < 0 for footprint in footprints.values()):
+        return [goal]
+    # Wires stand for themselves, bits for their complements, and `shared` for all the claims.
+    linked, shared = entangling(goal, budget), goal.wires
+    if goal.start.excluded:
+        linked.join((shared, *(factor[0] for factor in goal.start.factors)))
+    anchors = []
     for op in goal.ops:
         if isinstance(op, Claim):
-            continue
-        action = unguarded(op)
-        bits = [action.bit] if isinstance(action, Measure) else []
-        bits += support(op.condition) if isinstance(op, Guarded) else ()
-        linked.join([*qubits_of(action)[:1], *(~bit for bit in bits)] if bits else ())
-    seeds = [*ones(footprint.wires), *(~bit for bit in support(*footprint.exprs))]
-    seeds += [factor[0] for factor in goal.start.factors if goal.start.excluded]
-    roots = set(map(linked.find, seeds))
-    kept = {wire for wire in range(goal.wires) if linked.find(wire) in roots}
-    ops = [
-        op
-        for op in goal.ops
-        if isinstance(op, Claim) or not kept.isdisjoint(qubits_of(unguarded(op))[:1])
+            items = [*ones(footprints[op].wires), *(~n for n in support(*footprints[op].exprs))]
+            items += [shared] if as_one or goal.start.excluded or not items else []
+        else:
+            action = unguarded(op)
+            items = [*qubits_of(action)[:1], *([~action.bit] if type(action) is Measure else ())]
+            if items and isinstance(op, Guarded):
+                items += (~number for number in support(op.condition))
+        if len(items) > 1:
+            linked.join(items)
+        anchors.append(items[0] if items else None)
+    groups: dict[int, list[GoalOp]] = {}
+    for op, anchor in zip(goal.ops, anchors):
+        if anchor is not None:
+            groups.setdefault(linked.find(anchor), []).append(op)
+    inputs = linked.groups(wire for factor in goal.start.factors for wire in factor)
+    inputs_at = {linked.find(wires[0]): set(wires) for wires in inputs}
+    return [
+        dataclasses.replace(goal, ops=ops, start=restricted(goal.start, inputs_at.get(root, ())))
+        for root, ops in groups.items()
+        if any(isinstance(op, Claim) for op in ops)
     ]
-    return dataclasses.replace(goal, ops=ops, start=restricted(goal.start, kept))
 
 
 def entangling(goal: Goal, budget: Budget) -> Partition:

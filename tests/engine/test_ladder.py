@@ -6,6 +6,8 @@ from collections import Counter
 
 import pytest
 
+from qtypes import loads
+from qtypes._checker.job import Job, Problem
 from qtypes._engine import ladder
 from qtypes._engine.columns import pulled_back, pushed_forward
 from qtypes._engine.goal import Claim, Goal, Guarded, Refutation
@@ -15,6 +17,7 @@ from qtypes._ir.budget import Budget
 from qtypes._ir.formula import Condition, Eigen, Fact, Start
 from qtypes._ir.pauli import Pauli
 from qtypes._ir.trace import Apply, Measure
+from qtypes._types.parser import parse_state
 from tests.oracle import KINDS, assert_sound, breaks, holds, random_goal
 
 
@@ -76,3 +79,37 @@ def test_words_carried_in_columns_agree_with_simulation():
         for before, after in zip(words[:5], pushed_forward(gates, words, goal.wires, Budget())):
             assert after is None or implies(before, gates, after, goal), (seed, before)
     assert carried > 500
+
+
+def random_assertion(generator, bound=()):
+    if len(bound) < 2 and (not bound or generator.random() < 0.7):
+        name = "pq"[len(bound)]
+        body = random_assertion(generator, (*bound, name))
+        return f"{generator.choice(['forall', 'exists'])} {name}: {body}"
+
+    def atom():
+        a, b = bound[-1], generator.choice([*bound[:-1], *bound[:-1], "r[0]", "r[3]"])
+        atoms = [f"{a} <-> {b}", f"separable({a}, {b})", f"{a} != {b}", f"basis({a})", f"Z[{b}]"]
+        return generator.choice(["", "not "]) + generator.choices(atoms, [3, 3, 3, 1, 1])[0]
+
+    return f"{atom()} {generator.choice(['and', 'or', 'implies'])} {atom()}"
+
+
+def random_circuit(generator):
+    lines = ['include "qelib1.inc"; qreg r[5]; creg c[1];']
+    for _ in range(generator.randint(3, 12)):
+        a, b = generator.sample(range(5), 2)
+        options = [f"h r[{a}];", f"t r[{a}];", f"ry(0.7) r[{a}];", f"cx r[{a}], r[{b}];"]
+        lines += generator.choices([*options, f"measure r[{a}] -> c[0];"], [4, 3, 1, 4, 1])
+    return loads("\n".join(lines))
+
+
+def test_quantifiers_in_pieces_agree_with_simulation(monkeypatch):
+    monkeypatch.setattr(ladder, "_NARROW", 0)
+    found = Counter()
+    for seed in range(150):
+        generator = random.Random(seed)
+        job = Job(None, parse_state(random_assertion(generator)))
+        problem = Problem(random_circuit(generator)._trace(), job, Budget(), 1e-8)
+        found[assert_sound(decide_with_all_outcomes, problem.goal(problem.inputs.relaxed))] += 1
+    assert found["unknown"] == 0 and min(found["proved"], found["refuted"]) > 30
