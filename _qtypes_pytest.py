@@ -110,8 +110,12 @@ class ProgramCheck(pytest.Item):
         pytest.fail(text, pytrace=False)
 
     def repr_failure(self, excinfo: pytest.ExceptionInfo[BaseException], style: Any = None) -> Any:
-        if not self.config.getoption("fulltrace") and (user := _users_frames(excinfo, True)):
-            excinfo.traceback = user
+        """An exception in the program's body is shown with the user's frames alone."""
+        entries = excinfo.traceback
+        start = next((index for index, entry in enumerate(entries) if _is_ours(entry)), 0)
+        users = entries[start:].filter(lambda entry: not _is_ours(entry))
+        if users and not self.config.getoption("fulltrace"):
+            excinfo.traceback = users
         return super().repr_failure(excinfo, style)
 
     def reportinfo(self) -> tuple[Path, int, str]:
@@ -120,14 +124,22 @@ class ProgramCheck(pytest.Item):
         return self.path, site.line - 1 if is_here else 0, f"[qtypes] {self.name}"
 
 
-def _users_frames(excinfo: pytest.ExceptionInfo[BaseException], after_ours: bool = False) -> Any:
-    """The traceback without qtypes' frames; with `after_ours`, also without those before them."""
-    package = os.path.dirname(sys.modules["qtypes"].__file__ or "") + os.sep
-    traceback = excinfo.traceback
-    is_ours = [str(entry.path).startswith(package) for entry in traceback]
-    if after_ours:
-        traceback = traceback[is_ours.index(True) if any(is_ours) else 0 :]
-    return traceback.filter(lambda entry: not str(entry.path).startswith(package))
+def _is_ours(entry: Any) -> bool:
+    return str(entry.path).startswith(
+        os.path.dirname(sys.modules["qtypes"].__file__ or "") + os.sep
+    )
+
+
+def _hide_our_frames(excinfo: pytest.ExceptionInfo[BaseException]) -> None:
+    # pytest reads both its own list and Python's chain.
+    links = [excinfo.tb]
+    while links[-1].tb_next is not None:
+        links.append(links[-1].tb_next)
+    kept = [link for link, entry in zip(links, excinfo.traceback) if not _is_ours(entry)]
+    if kept and len(kept) < len(links):
+        for link, following in zip(kept, [*kept[1:], None]):
+            link.tb_next = following
+        excinfo.traceback = excinfo.traceback.filter(lambda entry: not _is_ours(entry))
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -139,8 +151,12 @@ def pytest_runtest_makereport(item: pytest.Item, call: pytest.CallInfo[None]) ->
     if isinstance(excinfo.value, AssertionError):
         _spell_out_verdicts(excinfo)
     is_explained = isinstance(excinfo.value, (AssertionError, errors.QtypesError))
-    if is_explained and not item.config.getoption("fulltrace"):
-        excinfo.traceback = _users_frames(excinfo) or excinfo.traceback
+    if (
+        is_explained
+        and isinstance(item, pytest.Function)
+        and not item.config.getoption("fulltrace")
+    ):
+        _hide_our_frames(excinfo)
 
 
 def _spell_out_verdicts(excinfo: pytest.ExceptionInfo[BaseException]) -> None:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import replace
-from functools import cache
 from typing import Any
 
 from qtypes._dsl.definition import Definition
@@ -177,14 +176,24 @@ def _note_callee(recorder: Recorder, definition: Definition, values: Mapping[str
     alone = recorder.noted[key] = replace(definition, fixed=fixed, sizes=sizes)
     if not definition.types and any(True for _ in handles_within([definition.function, fixed])):
         return  # it holds its caller's qubits, so its `requires` has a meaning only at the call
-    recorder.callees.append(traced_later(recorder, alone))
+    recorder.callees.append(LaterTrace(recorder, alone))
 
 
-def traced_later(recorder: Recorder, definition: Definition) -> Callable[[], Trace]:
-    from qtypes._dsl.tracing import trace
+class LaterTrace:
+    """Traces a program on its own, when first called."""
 
-    noted, locator = recorder.noted, recorder.locator
-    return cache(lambda: trace(definition, locator.fresh(definition.site), noted)[0])
+    def __init__(self, recorder: Recorder, definition: Definition) -> None:
+        self.definition = definition
+        self._noted, self._locator = recorder.noted, recorder.locator
+        self._trace: Trace | None = None
+
+    def __call__(self) -> Trace:
+        from qtypes._dsl.tracing import trace
+
+        if self._trace is None:
+            locator = self._locator.fresh(self.definition.site)
+            self._trace = trace(self.definition, locator, self._noted)[0]
+        return self._trace
 
 
 def identity(value: object) -> Hashable:

@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from qtypes._dsl.calling import identity, traced_later
+from qtypes._dsl.calling import LaterTrace, identity
 from qtypes._dsl.definition import Definition
 from qtypes._dsl.handles import Bit, Qbit, describe, recorder_for
 from qtypes._dsl.parameters import KEYWORDS, VARIADIC, Parameter
@@ -58,7 +58,7 @@ def specified(recorder: Recorder, parameter: Parameter, given: object, site: Sit
         key = id(function), id(site), parameter.name, identity(details)
         if key not in active.noted:
             active.noted[key] = function, site, details
-            traced = partial(_without_classical_names, traced_later(active, subject))
+            traced = partial(_without_classical_names, LaterTrace(active, subject))
             active.arguments.append(Argument(traced, parameter.specification, parameter.name, site))
 
     is_whole = isinstance(given, Program) and _is_whole(given._definition)

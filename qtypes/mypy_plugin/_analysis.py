@@ -3,81 +3,45 @@
 from __future__ import annotations
 
 import ast
-import os
 import re
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias, TypeVar
 
 from qtypes._checker.check import check_trace
 from qtypes._checker.infer import infer_trace
+from qtypes._checker.verdict import Verdict, combined
 from qtypes._dsl import Program
+from qtypes._dsl.calling import LaterTrace
 from qtypes._dsl.definition import Definition
 from qtypes._dsl.tracing import trace
 from qtypes._ir.budget import Budget, OutOfTime
 from qtypes._ir.diagnostic import Diagnostic, shorten
 from qtypes._ir.errors import LimitError, QtypesError
-from qtypes._ir.source import Site
 from qtypes._ir.trace import Trace
-from qtypes.mypy_plugin._machine import Scope
+from qtypes.mypy_plugin._functions import Function
+from qtypes.mypy_plugin._memory import seconds_allowed
+from qtypes.mypy_plugin._reports import brief
 from qtypes.mypy_plugin._sampling import Sampler, plain_ownership_error
 from qtypes.mypy_plugin._statements import Interpreter
 from qtypes.mypy_plugin._values import Stopped, Unfollowed, Unknown
-from qtypes.mypy_plugin._workspace import Namespace, Workspace, first_line
+from qtypes.mypy_plugin._workspace import Subject, Workspace
 
 Status: TypeAlias = Literal["proved", "refuted", "unknown", "error", "unchecked"]
 
 _Result = TypeVar("_Result")
 
 HINT_WIDTH = 400
-_DEFAULT_SECONDS = 1.0
 _WIDEST_INFERRED = 200  # qubits: past this, no one could read the type
-
-
-@dataclass(frozen=True)
-class Subject:
-    """Source code that gives a program: a decorated def, or an expression."""
-
-    node: ast.FunctionDef | ast.expr
-    namespace: Namespace
-
-    @property
-    def site(self) -> Site:
-        node = self.node
-        line = first_line(node) if isinstance(node, ast.FunctionDef) else node.lineno
-        return Site(self.namespace.file.source, line)
-
-    def definition(self, interpreter: Interpreter) -> Definition:
-        with interpreter.outside_traces(self.namespace) as scope:
-            program = self._evaluate(interpreter, scope)
-        if not isinstance(program, Program):
-            raise Unfollowed("it is not a program")
-        return program._definition
-
-    def _evaluate(self, interpreter: Interpreter, scope: Scope) -> object:
-        if not isinstance(self.node, ast.FunctionDef):
-            return interpreter.evaluate(self.node, scope)
-        # What is stacked above @quantum, such as @staticmethod, gets the finished program.
-        listed = self.node.decorator_list
-        ours = (i for i, each in enumerate(listed) if interpreter.is_quantum(each, self.namespace))
-        return interpreter.decorated(self.node, listed[next(ours, 0) :], scope)
 
 
 @dataclass(frozen=True)
 class Analysis:
     status: Status
     hint: str
-    diagnostics: Sequence[Diagnostic] = ()
+    diagnostic: Diagnostic | None = None
     trace: Trace | None = None
-
-
-def seconds_allowed() -> float:
-    """For each of three steps: following a program, checking it, and inferring its type."""
-    try:
-        return float(os.environ.get("QTYPES_MYPY_TIMEOUT", _DEFAULT_SECONDS))
-    except ValueError:
-        return _DEFAULT_SECONDS
 
 
 def budget() -> Budget:
@@ -85,20 +49,33 @@ def budget() -> Budget:
 
 
 def analyse(workspace: Workspace, subject: Subject) -> Analysis:
-    file = subject.namespace.file
-    interpreter = Interpreter(workspace, file, seconds_allowed())
     try:
-        return _verdict(follow(interpreter, subject))
+        return _verdict(workspace, follow(Interpreter(workspace, seconds_allowed()), subject))
     except Unfollowed as error:
         unchecked = _unchecked(error, subject)
     except QtypesError as error:
         return _failed(error._diagnostic)
-    sampler = Sampler(workspace, file, seconds_allowed())
+    sampler = Sampler(workspace, seconds_allowed())
     try:
-        fault = plain_ownership_error(sampler, guarded(lambda: subject.definition(sampler)))
+        fault = guarded(lambda: plain_ownership_error(sampler, _definition(sampler, subject)))
     except (Unfollowed, QtypesError):
         return unchecked
     return _failed(fault) if fault else unchecked
+
+
+def _definition(interpreter: Interpreter, subject: Subject) -> Definition:
+    node, namespace = subject.node, subject.namespace
+    with interpreter.outside_traces(namespace) as scope:
+        if isinstance(node, ast.FunctionDef):
+            # What is stacked above @quantum, such as @staticmethod, gets the finished program.
+            listed = node.decorator_list
+            ours = (i for i, each in enumerate(listed) if interpreter.is_quantum(each, namespace))
+            program = interpreter.decorated(node, listed[next(ours, 0) :], scope)
+        else:
+            program = interpreter.evaluate(node, scope)
+    if not isinstance(program, Program):
+        raise Unfollowed("it is not a program")
+    return program._definition
 
 
 def guarded(job: Callable[[], _Result]) -> _Result:
@@ -114,7 +91,7 @@ def guarded(job: Callable[[], _Result]) -> _Result:
 
 
 def follow(interpreter: Interpreter, subject: Subject) -> Trace:
-    definition = guarded(lambda: subject.definition(interpreter))
+    definition = guarded(lambda: _definition(interpreter, subject))
     # A value that the body never reads, as `self` often is, cannot change the verdict.
     stated = " ".join((*definition.types, definition.requires or ""))
     named = set(re.findall(r"\w+", stated))
@@ -130,16 +107,53 @@ def follow(interpreter: Interpreter, subject: Subject) -> Trace:
     return guarded(lambda: trace(replace(definition, fixed=fixed), interpreter)[0])
 
 
-def _verdict(traced: Trace) -> Analysis:
-    verdict = guarded(lambda: check_trace(traced, None, budget()))
+def _check(workspace: Workspace, traced: Trace) -> Verdict:
+    """As `check_trace`, but a callee that many programs share is proved only once."""
+    limit = budget()
+    verdicts: list[Verdict] = []
+    for callee in traced.callees:
+        key = _identity(callee)
+        for question in workspace.proved.get(key, ()):
+            workspace.ask(*question)
+        if key in workspace.proved:
+            continue
+        with workspace.noting() as asked:
+            verdict = check_trace(callee(), None, limit)
+        if verdict.status == "refuted":
+            return verdict
+        if not verdict:
+            verdicts.append(verdict)
+        elif key is not None:
+            workspace.proved[key] = asked
+    return combined([*verdicts, check_trace(replace(traced, callees=()), None, limit)])
+
+
+def _identity(callee: object) -> object:
+    """Equal for callees that must have one trace; None where that is not plain."""
+    definition = callee.definition if isinstance(callee, LaterTrace) else None
+    if definition is None or not isinstance(definition.function, Function):
+        return None
+    takes_only_qubits = all(each.role in ("qubit", "qubits") for each in definition.parameters)
+    if not takes_only_qubits or not definition.function.is_global:
+        return None
+    return (
+        definition.function.node,
+        definition.types,
+        definition.requires,
+        *definition.sizes.items(),
+    )
+
+
+def _verdict(workspace: Workspace, traced: Trace) -> Analysis:
+    verdict = guarded(lambda: _check(workspace, traced))
     inferred = _inferred(traced)
     if verdict:
-        return Analysis("proved", f"{traced.name} : {inferred}", (), traced)
+        return Analysis("proved", f"{traced.name} : {inferred}")
     first, *causes = verdict._diagnostics
     notes = (*first.notes, *(text for c in causes[:1] for text in (c.label, *c.notes) if text))
     kind = first.kind if verdict.status == "refuted" else "unchecked"
     hint = f"{traced.name} : {inferred} ({verdict.status}: {first.message})"
-    return Analysis(verdict.status, hint, [replace(first, notes=notes, kind=kind)], traced)
+    return Analysis(verdict.status, hint, replace(first, notes=notes, kind=kind), traced)
 
 
 def _inferred(traced: Trace) -> str:
@@ -152,14 +166,14 @@ def _inferred(traced: Trace) -> str:
 
 
 def _failed(diagnostic: Diagnostic) -> Analysis:
-    return Analysis("error", f"error: {diagnostic.message}", (diagnostic,))
+    return Analysis("error", f"error: {diagnostic.message}", diagnostic)
 
 
 def why_unchecked(error: Unfollowed) -> str:
     site = error.site
     if site is None or not site.line:
         return f"unchecked: {error.reason}"
-    return f"unchecked: {error.reason} ({os.path.basename(site.source.name)}:{site.line})"
+    return f"unchecked: {error.reason} ({brief(site)})"
 
 
 def _unchecked(error: Unfollowed, subject: Subject) -> Analysis:
@@ -171,4 +185,4 @@ def _unchecked(error: Unfollowed, subject: Subject) -> Analysis:
         help="check() and `pytest --qtypes` run the code, and can check it",
         kind="unchecked",
     )
-    return Analysis("unchecked", why_unchecked(error), (diagnostic,))
+    return Analysis("unchecked", why_unchecked(error), diagnostic)

@@ -43,6 +43,11 @@ class Function(ReadFunction):
         return parent.enclosing if isinstance(parent, Namespace) and in_class else self._scope
 
     @property
+    def is_global(self) -> bool:
+        """Whether it closes over nothing but its module."""
+        return self._scope.parent is self.file.top and self._scope.called_from is None
+
+    @property
     def annotations(self) -> dict[str, str]:
         return {a.arg: ast.unparse(a.annotation) for a, _ in self._arguments if a.annotation}
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable
-from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
@@ -19,13 +18,14 @@ from mypy.plugin import (
 )
 from mypy.types import Instance, LiteralType, Type, UnionType, get_proper_type
 
-from qtypes.mypy_plugin._messages import CODES, report
+from qtypes.mypy_plugin._codes import CODES, USAGE
+from qtypes.mypy_plugin._memory import engine_stamp
+from qtypes.mypy_plugin._reports import Finding, Report
+from qtypes.mypy_plugin._session import Session
 from qtypes.mypy_plugin._values import Unfollowed
 
 if TYPE_CHECKING:
     from mypy.checker import TypeChecker
-
-    from qtypes.mypy_plugin._session import Finding, Session
 
 _PROGRAM = "qtypes._dsl.program.Program"
 
@@ -36,8 +36,8 @@ class QtypesPlugin(Plugin):
         self._sessions: dict[str, Session] = {}
 
     def report_config_data(self, ctx: ReportConfigContext) -> Any:
-        """Cached verdicts hold only for the engine and the time limit that gave them."""
-        return [_engine_stamp(), os.environ.get("QTYPES_MYPY_TIMEOUT")]
+        """Cached verdicts hold only for the engine and the limits that gave them."""
+        return engine_stamp()
 
     def get_function_hook(self, fullname: str) -> Callable[[FunctionContext], Type] | None:
         return self._decorated if fullname == "qtypes._dsl.program.quantum" else None
@@ -90,9 +90,9 @@ class QtypesPlugin(Plugin):
             if finding is None:
                 return None
             _depend(checker, session)
-            for diagnostic in finding.diagnostics:
-                report(checker, diagnostic, finding.home, finding.trace)
-            hint, fingerprint = finding.hint, session.file.fingerprint
+            for report in finding.reports:
+                _emit(checker, report)
+            hint, fingerprint = finding.hint, session.workspace.home.fingerprint
         except Exception as error:  # in a hook, any exception would crash mypy
             is_fault = not isinstance(error, Unfollowed)
             reason = f"qtypes itself failed, with {error!r}" if is_fault else str(error)
@@ -107,19 +107,28 @@ class QtypesPlugin(Plugin):
         return LiteralType(hint, stamped)
 
     def _session(self, checker: TypeChecker) -> Session:
-        from qtypes.mypy_plugin._session import Session
-
         module = checker.tree.fullname
         session = self._sessions.get(module)
         if session is None or not session.is_current(checker.tree):
             # mypy checks one module at a time, so no other session is worth its memory.
-            session = Session(_Finder(checker.modules, self.options), module, checker.tree)
+            options = self.options
+            has_cache = options.incremental and options.cache_dir != os.devnull
+            folder = Path(options.cache_dir, "qtypes") if has_cache else None
+            session = Session(_Finder(checker.modules, options), module, checker.tree, folder)
             self._sessions = {module: session}
         return session
 
 
 def _span(context: Context) -> tuple[int, int, int | None]:
     return context.line, context.column, context.end_column
+
+
+def _emit(checker: TypeChecker, report: Report) -> None:
+    context = Context(report.line, report.start)
+    context.end_line, context.end_column = report.line, report.end
+    error = checker.fail(report.message, context, code=CODES.get(report.kind, USAGE))
+    for note in report.notes:
+        checker.msg.note(note, context, parent_error=error)
 
 
 def _depend(checker: TypeChecker, session: Session) -> None:
@@ -149,9 +158,3 @@ class _Finder:
             return True
         symbol = self._modules[module].names.get(name)
         return symbol is not None and symbol.module_public
-
-
-@cache
-def _engine_stamp() -> int:
-    sources = Path(__file__).parents[1].rglob("*.py")
-    return sum(status.st_mtime_ns + status.st_size for status in map(Path.stat, sources)) % 2**48

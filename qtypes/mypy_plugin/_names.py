@@ -19,10 +19,9 @@ from qtypes.mypy_plugin._workspace import Binding, File, Namespace, Workspace
 
 
 class Resolver(Machine, ABC):
-    def __init__(self, workspace: Workspace, file: File, seconds: float) -> None:
-        super().__init__(file, seconds)
+    def __init__(self, workspace: Workspace, seconds: float) -> None:
+        super().__init__(workspace.home, seconds)
         self._workspace = workspace
-        self._home = file
         self._known: dict[tuple[Namespace, str], object] = {}
 
     @abstractmethod
@@ -63,14 +62,15 @@ class Resolver(Machine, ABC):
 
     def _own(self, name: str, namespace: Namespace) -> object:
         file = namespace.file
+        if namespace is self._workspace.home.top:
+            self._workspace.ask("name", name)
         bindings = namespace.bindings.get(name, [])
         for star in reversed(namespace.bindings.get("*", [])):
             if isinstance(star.statement, ast.ImportFrom) and all(
                 each.line < star.line for each in bindings
             ):
                 module = file.absolute(star.statement)
-                self._workspace.names_read.add((module, name))
-                if self._workspace.finder.exports(module, name):
+                if self._workspace.ask("exports", module, name):
                     return self.member(Module(module), name)
         if not bindings:
             return MISSING
@@ -85,7 +85,7 @@ class Resolver(Machine, ABC):
         if not isinstance(statement, (ast.FunctionDef, ast.Assign, ast.AnnAssign)):
             what = "a class, and is not followed" if statement else "not a constant"
             raise Unfollowed(f"`{name}` is {what}")
-        if file is not self._home and not _is_final_literal(statement):
+        if file is not self._workspace.home and not _is_final_literal(statement):
             self._watch(name, file)
         try:
             with self.outside_traces(namespace) as scope:
@@ -104,7 +104,7 @@ class Resolver(Machine, ABC):
             if isinstance(statement, ast.FunctionDef) and any(
                 self.is_quantum(each, file.top) for each in statement.decorator_list[:1]
             ):
-                self._workspace.names_read.add((file.module, statement.name))
+                self._workspace.ask("member", file.module, statement.name)
                 return
         raise Unfollowed(
             f"`{name}` is in `{file.module}`, which has no @quantum function, "
@@ -142,10 +142,8 @@ class Resolver(Machine, ABC):
         elif library.covers(dotted):
             found = Module(dotted)
         else:
-            self._workspace.names_read.add((module.name, name))
-            is_submodule = self._workspace.finder.paths(dotted) is not None
-            paths = self._workspace.finder.paths(module.name)
-            if not is_submodule or (paths and paths[0].endswith(".py")):
+            is_submodule = self._workspace.ask("member", module.name, name)
+            if not is_submodule or self._workspace.ask("source", module.name):
                 found = self._exported(name, self._workspace.file(module.name).top)
             if found is MISSING and is_submodule:
                 found = Module(dotted)

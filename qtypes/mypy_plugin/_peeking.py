@@ -16,18 +16,12 @@ from qtypes._ir.errors import QtypesError
 from qtypes._ir.trace import Ensure, If, Op, Trace, While
 from qtypes._types.parser import parse_state, parse_type
 from qtypes._types.syntax import State
-from qtypes.mypy_plugin._analysis import (
-    HINT_WIDTH,
-    Subject,
-    budget,
-    follow,
-    seconds_allowed,
-    why_unchecked,
-)
+from qtypes.mypy_plugin._analysis import HINT_WIDTH, budget, follow, why_unchecked
 from qtypes.mypy_plugin._machine import Scope
+from qtypes.mypy_plugin._memory import seconds_allowed
 from qtypes.mypy_plugin._statements import Interpreter
 from qtypes.mypy_plugin._values import Unfollowed
-from qtypes.mypy_plugin._workspace import Workspace
+from qtypes.mypy_plugin._workspace import Subject, Workspace
 
 _MARKER = "peek"  # in the place of a callee's name
 _VISITS_SHOWN = 8
@@ -45,7 +39,7 @@ class _Peeker(Interpreter):
 
 def state_at(workspace: Workspace, subject: Subject, node: ast.expr) -> str:
     """For each input that the program declares, the qubit's type at each visit to the line."""
-    peeker = _Peeker(workspace, subject.namespace.file, seconds_allowed())
+    peeker = _Peeker(workspace, seconds_allowed())
     peeker.wanted = node
     try:
         traced = follow(peeker, subject)

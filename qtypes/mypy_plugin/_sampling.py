@@ -22,7 +22,7 @@ from qtypes.mypy_plugin._functions import Function
 from qtypes.mypy_plugin._machine import Scope
 from qtypes.mypy_plugin._statements import Interpreter, Jump
 from qtypes.mypy_plugin._values import Stopped, Unfollowed, Unknown
-from qtypes.mypy_plugin._workspace import File, Workspace, bindings_in, modified_names
+from qtypes.mypy_plugin._workspace import Workspace, bindings_in, modified_names
 
 # A size, and values for the first integer parameters. No two differ by the same amount throughout.
 _SAMPLES = ((4, (3, 1, 2)), (7, (2, 5, 4)), (10, (6, 3, 7)))
@@ -35,8 +35,8 @@ _Fates = dict[Qbit, tuple[str, Site] | None]
 
 
 class Sampler(Interpreter):
-    def __init__(self, workspace: Workspace, file: File, seconds: float) -> None:
-        super().__init__(workspace, file, seconds)
+    def __init__(self, workspace: Workspace, seconds: float) -> None:
+        super().__init__(workspace, seconds)
         self._changed: dict[int, object] = {}  # collections whose contents are no longer known
 
     def load(self, name: str, scope: Scope) -> Any:

@@ -7,14 +7,16 @@ import hashlib
 import os
 import tokenize
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol, TypeAlias
 
-from qtypes._ir.source import Source
+from qtypes._ir.source import Site, Source
 from qtypes.mypy_plugin._values import Unfollowed
 
 FunctionNode: TypeAlias = ast.FunctionDef | ast.AsyncFunctionDef
+Question: TypeAlias = tuple[str, ...]  # see `Workspace.answer`
 
 _SCOPES = (ast.FunctionDef, ast.AsyncFunctionDef, ast.ClassDef)
 _COMPREHENSIONS = (ast.ListComp, ast.SetComp, ast.DictComp, ast.GeneratorExp)
@@ -57,7 +59,7 @@ class File:
 
     @cached_property
     def fingerprint(self) -> str:
-        return hashlib.sha256(self.text.encode(errors="replace")).hexdigest()[:16]
+        return digest(self.text)
 
     @cached_property
     def reassigned(self) -> set[str]:
@@ -71,12 +73,20 @@ class File:
     def modified(self) -> set[str]:
         return modified_names([self.top.node])
 
+    def text_of(self, statement: ast.stmt) -> list[str]:
+        start = first_line(statement) if isinstance(statement, _SCOPES) else statement.lineno
+        return self.source.lines()[start - 1 : statement.end_lineno]
+
     def absolute(self, statement: ast.ImportFrom) -> str:
         if not statement.level:
             return statement.module or ""
         parts = self.module.split(".")
         kept = parts[: len(parts) - statement.level + self.is_package]
         return ".".join([*kept, *filter(None, [statement.module])])
+
+
+def digest(*parts: object) -> str:
+    return hashlib.sha256(ascii(parts).encode()).hexdigest()[:32]
 
 
 def _stamp(path: str) -> tuple[int, int] | None:
@@ -189,22 +199,104 @@ def _may_modify(function: ast.expr) -> bool:
     return name in ("shuffle", "heapify", "heappush", "heappop", "insort", "fill_diagonal")
 
 
-class Workspace:
-    """The files that checking one module has read."""
+@dataclass(frozen=True)
+class Subject:
+    """Source code that gives a program: a decorated def, or an expression."""
 
-    def __init__(self, finder: Finder) -> None:
-        self.finder = finder
+    node: ast.FunctionDef | ast.expr
+    namespace: Namespace
+
+    @property
+    def site(self) -> Site:
+        node = self.node
+        line = first_line(node) if isinstance(node, ast.FunctionDef) else node.lineno
+        return Site(self.namespace.file.source, line)
+
+    @property
+    def wording(self) -> object:
+        """Equal for subjects that read the same, with all the functions around them."""
+        node, file = self.node, self.namespace.file
+        outermost = file.top.around(node.lineno)[:2][-1].node
+        if isinstance(outermost, ast.Module):
+            return ast.unparse(node)
+        place = node.lineno - outermost.lineno, node.col_offset, node.end_col_offset
+        return file.text_of(outermost), place
+
+
+class Workspace:
+    """The files that checking the module `home` has read."""
+
+    def __init__(self, finder: Finder, home: str) -> None:
+        self._finder = finder
         self._files: dict[str, File] = {}
+        self._asked: set[Question] = set()
+        self._wordings: dict[str, str] = {}
         self.names_read: set[tuple[str, str]] = set()  # (module, name) from other modules
+        self.proved: dict[object, set[Question]] = {}  # callees, and what each proof rests on
+        self.home = self._read(home)
 
     @property
     def is_current(self) -> bool:
         return all(file.is_current for file in self._files.values())
 
+    @contextmanager
+    def noting(self) -> Iterator[set[Question]]:
+        """Collects what is asked meanwhile."""
+        outer, self._asked = self._asked, set()
+        try:
+            yield self._asked
+        finally:
+            outer |= self._asked
+            self._asked = outer
+
+    def ask(self, *question: str) -> object:
+        self._asked.add(question)
+        return self.answer(question)
+
+    def answer(self, question: Question) -> object:
+        """All that the interpreter learns of the code around a program is asked here."""
+        match question:
+            case "name", name:
+                return self._wording(name)
+            case "line", name:
+                return [each.line for each in self.home.top.bindings.get(name, ())]
+            case "member", module, name:
+                self.names_read.add((module, name))
+                return self._finder.paths(f"{module}.{name}") is not None
+            case "exports", module, name:
+                self.names_read.add((module, name))
+                return self._finder.exports(module, name)
+            case "source", module:
+                return self._has_source(module)
+            case "text", module:
+                with suppress(Unfollowed):
+                    return self._read(module).fingerprint
+        return None
+
+    def _wording(self, name: str) -> str:
+        """Changes when the way that `home` binds a global name does."""
+        if name not in self._wordings:
+            file = self.home
+            own, stars = (file.top.bindings.get(each, []) for each in (name, "*"))
+            ordered = sorted(own + stars, key=lambda binding: binding.line)
+            texts = [each.statement and file.text_of(each.statement) for each in ordered]
+            is_assigned = any(isinstance(b.statement, (ast.Assign, ast.AnnAssign)) for b in own)
+            changes = name in file.reassigned, is_assigned and name in file.modified
+            self._wordings[name] = digest(texts, changes)
+        return self._wordings[name]
+
     def file(self, module: str) -> File:
+        self.ask("text", module)
+        return self._read(module)
+
+    def _has_source(self, module: str) -> bool:
+        paths = self._finder.paths(module)
+        return paths is not None and paths[0].endswith(".py")
+
+    def _read(self, module: str) -> File:
         if module not in self._files:
-            paths = self.finder.paths(module)
-            if paths is None or not paths[0].endswith(".py"):
+            paths = self._finder.paths(module)
+            if paths is None or not self._has_source(module):
                 raise Unfollowed(f"the module `{module}` is not followed")
             try:
                 self._files[module] = File(module, *paths)

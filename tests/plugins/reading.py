@@ -3,8 +3,7 @@
 import ast
 import importlib
 
-from qtypes.mypy_plugin._analysis import Subject
-from qtypes.mypy_plugin._workspace import Workspace
+from qtypes.mypy_plugin._workspace import Subject, Workspace
 
 HEADER = """\
 import functools, itertools, math, operator, random
@@ -27,14 +26,14 @@ class FolderFinder:
 
     def exports(self, module, name):
         if self.paths(module):
-            return name in Workspace(self).file(module).top.bindings
+            return name in Workspace(self, module).home.top.bindings
         real = importlib.import_module(module)
         return name in getattr(real, "__all__", vars(real))
 
 
 def subjects(folder, module):
     """The workspace, and each decorated function at the top of the module, by name."""
-    workspace = Workspace(FolderFinder(folder))
-    top = workspace.file(module).top
+    workspace = Workspace(FolderFinder(folder), module)
+    top = workspace.home.top
     nodes = [node for node in top.node.body if isinstance(node, ast.FunctionDef)]
     return workspace, {node.name: Subject(node, top) for node in nodes if node.decorator_list}

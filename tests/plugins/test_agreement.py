@@ -11,8 +11,9 @@ import pytest
 
 from qtypes import Program, QtypesError, check
 from qtypes._ir.source import Site
-from qtypes.mypy_plugin._analysis import Subject, analyse, follow
+from qtypes.mypy_plugin._analysis import analyse, follow
 from qtypes.mypy_plugin._statements import Interpreter
+from qtypes.mypy_plugin._workspace import Subject
 from tests.dsl.test_random_paths import program_text
 from tests.plugins.reading import HEADER, subjects
 
@@ -135,7 +136,7 @@ def compare_traces(folder, text):
     workspace, found = subjects(folder, "subject")
     whole = {name: each for name, each in found.items() if not ran[name]._definition.unbound}
     for name, subject in whole.items():
-        read = follow(Interpreter(workspace, subject.namespace.file, 60), subject)
+        read = follow(Interpreter(workspace, 60), subject)
         traced = ran[name]._trace()
         read.return_site = traced.return_site = None  # Python's own varies with its version
         assert plain(read) == plain(traced), name
@@ -165,7 +166,7 @@ def outcome(program):
 
 def read_outcome(workspace, subject):
     found = analyse(workspace, subject)
-    return found.status, [(each.kind, each.site.line) for each in found.diagnostics]
+    return found.status, [(each.kind, each.site.line) for each in [found.diagnostic] if each]
 
 
 def random_function(rng, index):
@@ -225,7 +226,7 @@ def test_the_examples_get_the_verdicts_of_check(patient, tmp_path, monkeypatch):
             continue
         workspace, found = subjects(EXAMPLES, path.stem)
         ran = runpy.run_path(str(path))
-        top = workspace.file(path.stem).top
+        top = workspace.home.top
         for node in ast.walk(top.node):
             text = ast.unparse(node) if isinstance(node, ast.Call) else ""
             if re.fullmatch(r"\w+\.bind\((\w+=\d\d?(, )?)+\)", text):

@@ -1,3 +1,5 @@
+import re
+
 import pytest
 
 PROGRAMS = """
@@ -59,19 +61,38 @@ def plus(qs: list[Qbit]):
 """
 
 
+CLAIMS = """
+from qtypes import check, testing
+from test_programs import clones, right, wrong
+
+def test_direct():
+    assert check(wrong)
+
+def test_named():
+    verdict = check(wrong)
+    assert verdict
+
+def test_with_a_message():
+    assert check(right) and check(wrong), "my own" + " words"
+
+def test_helper():
+    testing.assert_type(wrong, "Z -> X")
+
+def test_error():
+    assert check(clones)
+"""
+
+
 @pytest.fixture
-def project(pytester):
-    import qtypes
-
-    # pytester unloads the modules that an in-process run imports, and NumPy cannot load twice.
-    qtypes.check(qtypes.H, "Z -> Z")
-    qtypes.unitary(qtypes.H)
+def run(pytester, monkeypatch):
+    """In a new process: pytester would unload whatever an in-process run imported."""
+    monkeypatch.setenv("PYTEST_DISABLE_PLUGIN_AUTOLOAD", "1")
     pytester.makepyfile(test_programs=PROGRAMS, library=LIBRARY)
-    return pytester
+    return lambda *arguments: pytester.runpytest_subprocess("-p", "_qtypes_pytest", *arguments)
 
 
-def test_each_program_becomes_a_test(project):
-    result = project.runpytest("--qtypes", "-v", "-rs")
+def test_each_program_becomes_a_test(run):
+    result = run("--qtypes", "-v", "-rs")
     result.assert_outcomes(passed=4, failed=3, skipped=2, xfailed=1)
     for line in (
         "*::five PASSED*",
@@ -86,63 +107,43 @@ def test_each_program_becomes_a_test(project):
         result.stdout.no_fnmatch_line(hidden)
 
 
-def test_a_named_file_is_collected_and_the_marker_selects(project):
-    project.runpytest("--qtypes", "library.py").assert_outcomes(failed=1, skipped=1)
-    project.runpytest("--qtypes", "-m", "not qtypes").assert_outcomes(passed=1, deselected=9)
-    project.runpytest().assert_outcomes(passed=1)
+def test_a_named_file_is_collected_and_the_marker_selects(run):
+    result = run("--qtypes", "-m", "qtypes", "library.py", "test_programs.py::test_plain")
+    result.assert_outcomes(failed=1, skipped=1, deselected=1)
+    run().assert_outcomes(passed=1)
 
 
-def test_the_timeout_is_a_setting(project):
-    result = project.runpytest("--qtypes", "-o", "qtypes_timeout=soon")
+def test_the_timeout_is_a_setting(run):
+    result = run("--qtypes", "-o", "qtypes_timeout=soon")
     result.stderr.fnmatch_lines(["*qtypes_timeout must be a positive number*"])
 
 
-def test_it_works_under_xdist(project):
-    result = project.runpytest_subprocess("--qtypes", "-n", "2", "-p", "no:hypothesispytest")
+def test_it_works_under_xdist(run):
+    result = run("--qtypes", "-p", "xdist.plugin", "-n", "2")
     result.assert_outcomes(passed=4, failed=3, skipped=2, xfailed=1)
     result.stdout.fnmatch_lines(["*refuted: wrong : Z -> X"])
 
 
-def test_it_imports_nothing_when_unused(pytester):
+def test_it_loads_by_itself_and_imports_nothing_when_unused(pytester):
     pytester.makepyfile(
         "import sys\n"
-        "def test_nothing(): assert not {'qtypes', 'numpy'} & set(sys.modules)\n"
         "def test_failing(): assert 1 == 2\n"
-        "def test_still_nothing(): test_nothing()"
+        "def test_nothing(): assert not {'qtypes', 'numpy'} & set(sys.modules)"
     )
     result = pytester.runpytest_subprocess("--qtypes", "-p", "no:hypothesispytest")
-    result.assert_outcomes(passed=2, failed=1)
+    result.assert_outcomes(passed=1, failed=1)
 
 
-@pytest.mark.parametrize(
-    "statement",
-    [
-        "assert check(wrong)",
-        "verdict = check(wrong); assert verdict",
-        "assert check(right) and check(wrong), 'my own words'",
-        "testing.assert_type(wrong, 'Z -> X')",
-    ],
-)
-def test_a_failed_assertion_shows_the_whole_diagnostic_once(project, statement):
-    project.makepyfile(
-        test_claim="from qtypes import check, testing\nfrom test_programs import right, wrong\n"
-        f"def test_it():\n    {statement}"
-    )
-    result = project.runpytest("test_claim.py", "-rN")
-    result.assert_outcomes(failed=1)
-    result.stdout.fnmatch_lines(
-        ["E *refuted: wrong : Z -> X", "E * | *", "E *^*", "E *counterexample: *"], consecutive=True
-    )
-    assert result.stdout.str().count("refuted: wrong") == 1
-    assert ("E       my own words" in result.stdout.str()) == ("my own" in statement)
-    result.stdout.no_fnmatch_line("*qtypes/*.py*")
-
-
-def test_an_error_of_ours_shows_none_of_our_frames(project):
-    project.makepyfile(
-        test_claim="from qtypes import check\nfrom test_programs import clones\n"
-        "def test_it():\n    assert check(clones)"
-    )
-    result = project.runpytest("test_claim.py")
-    result.stdout.fnmatch_lines([">*CNOT(q, q)", "E *OwnershipError*appears twice*"])
-    result.stdout.no_fnmatch_line("*qtypes/_*")
+def test_a_failure_shows_the_whole_diagnostic_once_and_none_of_our_frames(run, pytester):
+    pytester.makepyfile(test_claims=CLAIMS)
+    result = run("test_claims.py", "-rN")
+    result.assert_outcomes(failed=5)
+    *verdicts, error = re.split(r"__+ test_\w+ __+", result.stdout.str())[1:]
+    for text in verdicts:
+        assert re.search(
+            r"E .*refuted: wrong : Z -> X\nE .* \| .*\nE .*\^.*\nE +counterexample", text
+        )
+        assert text.count("refuted: wrong") == 1
+    assert "my own words" in verdicts[2]
+    assert re.search(r"> +CNOT\(q, q\)\n(.*\n)?E .*OwnershipError", error)
+    assert not re.search(r"qtypes/.*\.py", result.stdout.str())

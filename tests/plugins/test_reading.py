@@ -56,7 +56,7 @@ def test_what_is_not_followed_is_neither_an_error_nor_harmless(
     found = analysed(tmp_path, body, before=before)
     assert found.status == "unchecked"
     assert reason in found.hint
-    assert [each.kind for each in found.diagnostics] == ["unchecked"]
+    assert found.diagnostic.kind == "unchecked"
     assert [path.name for path in tmp_path.iterdir()] == ["subject.py"]
 
 
@@ -93,7 +93,7 @@ CONSUME = "@quantum\ndef consume(q): discard(q)\n"
     ],
 )
 def test_plain_ownership_errors_are_found_at_any_size(tmp_path, body, kind, line):
-    (fault,) = analysed(tmp_path, body, REGISTERS, CONSUME, type="").diagnostics
+    fault = analysed(tmp_path, body, REGISTERS, CONSUME, type="").diagnostic
     assert (fault.kind, fault.site.line) == (kind, 11 + line)
 
 
