@@ -33,7 +33,11 @@ def call(
         recorder.emit(Ensure("requires", wires, site, definition.requires, scope, definition.name))
     if definition.types or definition.requires is not None:
         _note_callee(recorder, definition, values)
-    return run_body(recorder, definition, values, site)
+    caller, recorder.callee = recorder.callee, definition.name or "a program"
+    try:
+        return run_body(recorder, definition, values, site)
+    finally:
+        recorder.callee = caller
 
 
 def admit(

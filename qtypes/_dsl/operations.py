@@ -202,7 +202,8 @@ def ensure(state: str | Type, *qubits: Qbit | Sequence[Qbit]) -> None:
     site = recorder.here()
     text = parsed_state(state, site)
     wires = recorder.wires(leaves_of(qubits), site, "ensure()")
-    recorder.emit(Ensure("ensure", wires, site, text, _variables_named(recorder, text, site)))
+    scope = _variables_named(recorder, text, site)
+    recorder.emit(Ensure("ensure", wires, site, text, scope, recorder.callee))
 
 
 def _variables_named(recorder: Recorder, text: str, site: Site) -> dict[str, Value]:

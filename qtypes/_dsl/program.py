@@ -5,6 +5,7 @@ from __future__ import annotations
 import html
 import inspect
 import sys
+import time
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Concatenate, Generic, cast, overload
@@ -20,6 +21,7 @@ from qtypes._dsl.parameters import Parameter, ReadFunction, is_type, parameters_
 from qtypes._dsl.sites import FrameLocator, code_of, source_of
 from qtypes._dsl.structure import leaves_of
 from qtypes._dsl.tracing import one_shot, trace
+from qtypes._ir.budget import Budget
 from qtypes._ir.errors import QtypesError, UsageError
 from qtypes._ir.source import NOWHERE, Site
 from qtypes._ir.trace import Trace
@@ -34,6 +36,7 @@ _Q = ParamSpec("_Q")
 _Result = TypeVar("_Result")
 
 _PREVIEW_SECONDS = 2
+_PREVIEW_PIXELS = 1000
 _FUNCTION_ATTRIBUTES = ("__module__", "__name__", "__qualname__", "__doc__")
 
 
@@ -151,10 +154,12 @@ class Program(Generic[_P, _R, _Hint]):
 
     def _repr_html_(self) -> str | None:
         """In a notebook, the circuit with its types; the plain text if it cannot be traced."""
-        from qtypes._api.showing import draw
+        from qtypes._report.as_svg import svg_of
+        from qtypes._report.picture import picture_of
 
         try:
-            picture = draw(self, timeout=_PREVIEW_SECONDS).svg
+            budget = Budget(time.monotonic() + _PREVIEW_SECONDS)
+            picture = svg_of(picture_of(self._trace(), None, None, None, budget), _PREVIEW_PIXELS)
         except QtypesError:
             return None
         return f'<pre>{html.escape(repr(self))}</pre><div style="overflow-x: auto">{picture}</div>'

@@ -67,6 +67,7 @@ class Recorder:
         self.retired: list[Qbit] = []  # in the order that they went out of reach
         self.blocks: list[Block] = []
         self.explorers: list[Explorer] = []  # one for each program or loop under way
+        self.callee = ""  # the name of the innermost called program
         self.callees: list[Callable[[], Trace]] = []
         self.arguments: list[Argument] = []
         self.noted: dict[Hashable, object] = {}  # the callees and arguments already listed
@@ -98,13 +99,13 @@ class Recorder:
         found: list[int] = []
         for qubit in qubits:
             if type(qubit) is not Qbit or qubit._owner is not self:
-                raise self._unusable(qubit, site, user)
+                raise self.unusable(qubit, site, user)
             found.append(qubit._wire)
         if len(set(found)) < len(found):
             raise self._cloned(found, site, user)
         return tuple(found)
 
-    def _unusable(self, qubit: object, site: Site, user: str) -> Exception:
+    def unusable(self, qubit: object, site: Site, user: str) -> Exception:
         if not isinstance(qubit, Qbit):
             return UsageError(
                 f"{user} needs a qubit here, not {describe(qubit)}", site, help=_advice(qubit)

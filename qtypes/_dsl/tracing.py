@@ -29,7 +29,7 @@ def trace(
         recorder.noted = noted
     endings = Endings()
     with locator.session(), recorder.active():
-        values = {each.name: _input(recorder, definition, each) for each in definition.parameters}
+        values = {each.name: fresh_input(recorder, definition, each) for each in definition.parameters}
         inputs = admit(recorder, definition, values, definition.site)
         header = Trace(
             definition.name,
@@ -58,7 +58,7 @@ def needs_binding(definition: Definition) -> UsageError:
     )
 
 
-def _input(recorder: Recorder, definition: Definition, parameter: Parameter) -> Any:
+def fresh_input(recorder: Recorder, definition: Definition, parameter: Parameter) -> Any:
     name, role, site = parameter.name, parameter.role, definition.site
     if name in definition.fixed:
         value = definition.fixed[name]

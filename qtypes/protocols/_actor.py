@@ -108,9 +108,9 @@ class Actor(Recorder):
             self.open_block(block.condition, block.site, block.first_wire)
         return ops
 
-    def _unusable(self, qubit: object, site: Site, user: str) -> Exception:
+    def unusable(self, qubit: object, site: Site, user: str) -> Exception:
         if not isinstance(qubit, Qbit):
-            return super()._unusable(qubit, site, user)
+            return super().unusable(qubit, site, user)
         for variables in [*self.locator.variables(), *(each.f_locals for each in self.frames())]:
             named = (name for key, value in variables.items() for name in _names(key, value, qubit))
             if name := next(named, ""):
@@ -136,7 +136,7 @@ class Actor(Recorder):
                 focus=qubit._name,
                 kind="ownership",
             )
-        return super()._unusable(qubit, site, user)
+        return super().unusable(qubit, site, user)
 
     def let_go(self, serials: Serials, site: Site) -> None:
         """Discards the qubits that are not among these handles: nothing can reach them."""

@@ -15,7 +15,7 @@ from qtypes._dsl.handles import Qbit
 from qtypes._dsl.merging import Split
 from qtypes._dsl.recorder import Mark, Outcome, Recorder
 from qtypes._dsl.sites import FrameLocator
-from qtypes._dsl.tracing import _input, needs_binding
+from qtypes._dsl.tracing import fresh_input, needs_binding
 from qtypes._ir import limits
 from qtypes._ir.bits import BitExpr
 from qtypes._ir.budget import Budget
@@ -109,7 +109,7 @@ class Automata:
         site = definition.site
         maker = Actor(self.stage, definition.name)
         with locator.session(), maker.active():
-            values = {each.name: _input(maker, definition, each) for each in definition.parameters}
+            values = {each.name: fresh_input(maker, definition, each) for each in definition.parameters}
             inputs = admit(maker, definition, values, site)
             self.header = Trace(
                 definition.name,

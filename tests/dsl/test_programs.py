@@ -260,6 +260,24 @@ def test_obligations_are_recorded_where_they_arise():
     assert last.scope == {"m": bits.bit(0), "k": Number(3)}
 
 
+def test_an_ensure_knows_which_called_program_states_it():
+    def helper(q):
+        ensure("Z", q)
+
+    @quantum
+    def f(q):
+        quantum(helper)(q)
+        helper(q)
+
+    assert [op.callee for op in f._trace().ops] == ["helper", ""]
+
+
+def test_a_notebook_shows_the_circuit_or_else_the_signature():
+    assert "<svg" in bell._repr_html_()
+    assert "&lt;Program bell(a, b) : Z, Z -&gt; XX &amp; ZZ&gt;" in bell._repr_html_()
+    assert MCX._repr_html_() is None
+
+
 def test_each_callee_is_listed_once_for_each_size():
     @quantum("Z[qs] -> X[qs]")
     def plus(qs: list[Qbit]):
