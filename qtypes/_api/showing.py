@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import dataclasses
 import numbers
 import os
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
-from qtypes._api.checking import budget_for, state_of
+from qtypes._api.checking import tree_of
 from qtypes._api.subject import trace_of
 from qtypes._ir.diagnostic import shorten
 from qtypes._ir.errors import UsageError
+from qtypes._ir.progress import budget_for
 from qtypes._report.as_svg import svg_of
 from qtypes._report.as_text import text_of
 from qtypes._report.derivation import derivation
@@ -19,6 +21,8 @@ from qtypes._report.picture import picture_of
 
 if TYPE_CHECKING:
     from qtypes._checker.type import Type
+    from qtypes._ir.trace import Trace
+    from qtypes._types.syntax import State
 
 _PIXELS_A_COLUMN = 10
 
@@ -32,12 +36,16 @@ def explain(
 ) -> None:
     """Print the source of a program, with the type after each line.
 
-    With no `state`, it follows the input of each declared arrow, or else any input. `lines` is the
-    first and last line to show.
+    With no `state`, it follows the input of each declared arrow, or else any input, and ends with
+    the verdict unless that is "proved". An arrow as `state` stands in for the declared ones.
+    `lines` is the first and last line to show.
 
     >>> from qtypes import loads
-    >>> explain(loads("H 0\\nCX 0 1", "stim"), "Z, Z")  # doctest: +ELLIPSIS
-    <BLANKLINE>
+    >>> explain(loads("H 0\\nCX 0 1", "stim"), "Z, Z")
+    text, from Z, Z
+          | (input)  # q[0], q[1] : Z, Z
+        1 | H 0      # X, Z
+        2 | CX 0 1   # XX & ZZ
     """
     print(explanation(f, state, lines=lines, timeout=timeout))
 
@@ -49,9 +57,9 @@ def explanation(
     lines: tuple[int, int] | None = None,
     timeout: float | None = 60,
 ) -> str:
-    start, span = None if state is None else state_of(state), _span(lines, "lines")
+    span = _span(lines, "lines")
     with budget_for(timeout) as budget:
-        return derivation(trace_of(f), start, span, budget)
+        return derivation(*_subject(f, state), span, budget)
 
 
 def draw(
@@ -67,6 +75,7 @@ def draw(
 ) -> Drawing:
     """The circuit with its types: a string, which a notebook shows as its `.svg`.
 
+    `state` is as for `explain`, and what fails is marked.
     `path` names a `.svg` or `.txt` file to write. `qubits` names the qubits and registers to show,
     and `window` is the first and last operation, from 1. The circuit folds at `width` characters.
     A protocol is drawn as a chart of one run, which `seed` picks.
@@ -77,13 +86,24 @@ def draw(
     if hasattr(f, "_draw"):
         drawing: Drawing = f._draw(None if state is None else str(state), seed)
     else:
-        start, span = None if state is None else state_of(state), _span(window, "window")
+        span = _span(window, "window")
         with budget_for(timeout) as budget:
-            picture = picture_of(trace_of(f), start, _names(qubits), span, budget)
+            picture = picture_of(*_subject(f, state), _names(qubits), span, budget)
         drawing = Drawing(text_of(picture, width), svg_of(picture, width * _PIXELS_A_COLUMN))
     if path is not None:
         drawing.save(path)
     return drawing
+
+
+def _subject(f: object, state: str | Type | None) -> tuple[Trace, State | None]:
+    """An arrow stands in for the declared types."""
+    trace = trace_of(f)
+    if state is None:
+        return trace, None
+    tree = tree_of(state)
+    if tree.is_state:
+        return trace, tree.arrows[0].after
+    return dataclasses.replace(trace, types=(str(state),)), None
 
 
 def _span(span: Any, name: str) -> tuple[int, int] | None:

@@ -159,8 +159,8 @@ def _array(
             assert isinstance(word, Pauli)
             vector = vector + operator_times([(-1 if negative else 1, word)], wires, vector)
         parts.append((tuple(wires), vector / np.linalg.norm(vector)))
-    state: Any = np.ones(1, dtype=np.complex128)
+    state: Matrix = np.ones(1, dtype=np.complex128)
     for _, vector in parts:
-        state = np.kron(state, vector.ravel())
+        state = np.outer(state, vector).astype(np.complex128)
     order = [wire for wires, _ in parts for wire in wires]
     return state.reshape((2,) * len(order)).transpose([order.index(w) for w in inputs]).ravel()

@@ -43,7 +43,7 @@ def _output_text(trace: Trace, state: State | None, budget: Budget) -> str:
     if any(case.loss for case in cases):
         goal = rounded(cancelled(goal, budget), budget)[0]
         cases = final_cases(goal, budget)
-    summary = refined(summarize(cases, trace.outputs), goal, cases)
+    summary = refined(summarize(cases, trace.outputs), goal, cases, budget)
     signs = Signs(trace, variables.names, partial(value_in, cases), summary.zeros)
     texts = signs.texts([sign for _, sign in summary.eigens])
     eigens = [(operator, text) for (operator, _), text in zip(summary.eigens, texts)]

@@ -21,6 +21,7 @@ from qtypes._types.parser import parse_state, parse_type
 from qtypes._types.printer import show
 from qtypes._types.resolve import (
     Inputs,
+    TooHard,
     Variables,
     View,
     input_view,

@@ -29,8 +29,9 @@ class Signs:
         value: Callable[[BitExpr], BitExpr],
         zeros: Sequence[BitExpr] = (),
     ) -> None:
+        parameters = _named(trace.parameters)
         self._names = dict(variables)
-        self._names |= {min(support(expr)): name for name, _, expr in _named(trace.parameters)}
+        self._names |= {min(support(expr)): name for name, _, expr in parameters if expr.terms}
         # The bit of a `+-` in the input has no name that the output could use.
         self._names = {n: name for n, name in self._names.items() if not name.startswith("_s")}
         self._taken = {*trace.parameters, *trace.results, *self._names.values()}

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -25,8 +26,8 @@ from qtypes._types.resolve import Variables
 from qtypes._types.syntax import State
 
 _LONGEST_EXPRESSION = 60
-# Beyond Clifford each point is worked out from the start, so only short programs get that.
-_MOST_WORK_TO_REFINE = 20_000
+# Beyond Clifford each point is worked out from the start, so the later ones may go without.
+_SECONDS_TO_REFINE = 3.0
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,7 @@ def snapshots(
     goal = Goal(flattener.ops, start, len(trace.qubit_names), variables.count)
     cases = [Case(goal, Resources(budget, goal.bits, FEW_CASES - 1))]
     taken: dict[int, Snapshot] = {}
-    done = 0
+    done, refining = 0, Budget(min(budget.deadline, time.monotonic() + _SECONDS_TO_REFINE))
     for count in sorted(set(after)):
         if any(isinstance(op, (While, Assign)) for op in walk(trace.ops[done:count])):
             taken[count] = Snapshot(*after_operations(trace, state, count, budget), outcomes)
@@ -67,8 +68,7 @@ def snapshots(
         list(execute(flattener.extend(trace.ops[done:count]), cases, resume))
         done, wires = count, tuple(flattener.live)
         summary = summarize(cases, wires)
-        if len(after) * len(goal.ops) <= _MOST_WORK_TO_REFINE:
-            summary = refined(summary, goal, cases)
+        summary = refined(summary, goal, cases, refining)
         eigens = [(operator, _sign_text(sign, names)) for operator, sign in summary.eigens]
         if state is None and trace.inputs:
             so_far = dataclasses.replace(

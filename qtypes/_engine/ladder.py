@@ -21,10 +21,12 @@ from qtypes._engine.slicing import (
     light_cone,
     only,
     sliced,
+    unguarded,
     wires_used,
 )
 from qtypes._engine.widening import widened
 from qtypes._ir.budget import Budget, OutOfTime
+from qtypes._ir.trace import Apply
 
 # Dense vectors settle a claim on this many wires whole, so it is not broken into pieces.
 _NARROW = 10
@@ -76,6 +78,8 @@ class _Climb:
         goal, budget = self._goal, self._budget
         first = sliced(goal, budget) if goal.wires > _SLICE_FIRST_ABOVE else goal
         claims = self._ask(_STABILIZERS, first)
+        if claims and _is_clifford(first):
+            claims = self._ask(_STABILIZERS, only(first, claims), cases=stabilizer.FEW_CASES)
         if not claims:
             return {}
         goal = cancelled(only(goal, claims), budget)
@@ -104,7 +108,9 @@ class _Climb:
     def _is_proved_peeled(self, goal: Goal) -> bool:
         """A refutation would tell of the wrong state, so that is left to the whole goal."""
         bare = peeled(goal)
-        return bare is not goal and not self._ask(_STABILIZERS, bare, True, can_refute=False)
+        if bare is goal or footprint_of(goal.claims).is_linear:
+            return False
+        return not self._ask(_STABILIZERS, bare, roughly=True, can_refute=False)
 
     def _in_pieces(self, goal: Goal) -> Goal:
         """The pieces of a claim share its tolerance."""
@@ -144,18 +150,29 @@ class _Climb:
     def _by_every_prover(self, goal: Goal, can_refute: bool) -> bool:
         ask = partial(self._ask, goal=goal, can_refute=can_refute)
         is_narrow = len(wires_used(goal)) <= _NARROW
+        is_local = footprint_of(goal.claims).is_local
+
+        def thoroughly() -> Collection[Claim]:
+            seconds = _SECONDS_BEFORE_DENSE if is_narrow else self._budget.remaining / 3
+            return ask(_STABILIZERS, roughly=True, seconds=seconds, cases=stabilizer.FEW_CASES)
 
         def attempts() -> Iterator[Collection[Claim]]:
             yield ask(_STABILIZERS, roughly=True)
+            if not is_local:
+                yield thoroughly()
             seconds = _SECONDS_BEFORE_DENSE if is_narrow else self._budget.remaining * 0.7
             yield ask(_PATH_SUMS, roughly=True, seconds=seconds)
+            if is_local:
+                yield thoroughly()
             for name in (_DENSE, _PAULI_SUMS) if is_narrow else (_PAULI_SUMS, _DENSE):
                 yield ask(name, seconds=self._budget.remaining * (1 if name == _DENSE else 0.5))
             reasons = self._reasons[goal.claims[0]]
             if "too many cases" in reasons[_STABILIZERS].reason:
                 yield ask(_STABILIZERS, roughly=True, cases=stabilizer.MANY_CASES)
             for name in [name for name in reasons if reasons[name] is _NO_TIME]:
-                yield ask(name, roughly=name == _PATH_SUMS)
+                yield ask(
+                    name, roughly=name in (_STABILIZERS, _PATH_SUMS), cases=stabilizer.FEW_CASES
+                )
 
         return not all(attempts())
 
@@ -166,11 +183,14 @@ class _Climb:
         roughly: bool = False,
         seconds: float = math.inf,
         can_refute: bool = True,
-        cases: int = stabilizer.FEW_CASES,
+        cases: int = 0,
     ) -> list[Claim]:
-        """Gives the claims that the prover leaves open, or raises its refutation."""
+        """Gives the claims that the prover leaves open, or raises its refutation.
+
+        The stabilizers take only a glance, unless they are allowed some `cases`.
+        """
         budget = self._budget
-        prover: Prover = partial(stabilizer.prove, max_cases=cases)
+        prover: Prover = partial(stabilizer.prove, max_cases=cases) if cases else stabilizer.glance
         if name in _MODULES:
             prover = import_module(f"qtypes._engine.{_MODULES[name]}").prove
         asked, moved = rounded(goal, budget) if roughly else (goal, 0.0)
@@ -206,3 +226,8 @@ class _Climb:
             return True
         again = dataclasses.replace(only(goal, [refutation.claim]), atol=self._goal.atol)
         return isinstance(prover(again, self._budget), Refutation)
+
+
+def _is_clifford(goal: Goal) -> bool:
+    actions = (unguarded(op) for op in goal.ops if not isinstance(op, Claim))
+    return all(op.gate.is_clifford for op in actions if isinstance(op, Apply))

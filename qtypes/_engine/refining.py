@@ -22,11 +22,12 @@ _MOST_GUESSES = 64
 _SECONDS_TO_GUESS = 2.0
 
 
-def refined(summary: Summary, goal: Goal, cases: Sequence[Case]) -> Summary:
+def refined(summary: Summary, goal: Goal, cases: Sequence[Case], budget: Budget) -> Summary:
     """`cases` are those at the end of the goal. When time runs out, this keeps what it has."""
-    refiner = _Refiner(summary, goal, cases)
+    refiner = _Refiner(summary, goal, cases, budget)
     with contextlib.suppress(OutOfTime):
         # A sign with products in it may be a constant in disguise.
+        budget.tick()
         if any(case.loss for case in cases) or not all(s.is_parity for _, s in summary.eigens):
             refiner.pin_basis_states()
             refiner.describe_small_parts()
@@ -35,9 +36,9 @@ def refined(summary: Summary, goal: Goal, cases: Sequence[Case]) -> Summary:
 
 
 class _Refiner:
-    def __init__(self, summary: Summary, goal: Goal, cases: Sequence[Case]) -> None:
+    def __init__(self, summary: Summary, goal: Goal, cases: Sequence[Case], budget: Budget) -> None:
         self._summary, self._goal, self._cases = summary, goal, cases
-        self._budget = cases[0].resources.budget
+        self._budget = budget
 
     def pin_basis_states(self) -> None:
         from qtypes._engine.path_sums import basis_values

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import linecache
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -21,7 +20,8 @@ class Source:
     def lines(self) -> list[str]:
         if self._lines is None:
             text = "".join(linecache.getlines(self.name)) if self._text is None else self._text
-            self._lines = re.split(r"\r\n|\r|\n", text) if text else []
+            text = text.replace("\r\n", "\n").replace("\r", "\n")
+            self._lines = text.split("\n") if text else []
         return self._lines
 
     def line(self, number: int) -> str:

@@ -6,11 +6,11 @@ from collections.abc import Callable
 from functools import cached_property, partial
 from typing import Any
 
-from qtypes._api.checking import budget_for
 from qtypes._dsl.handles import describe
 from qtypes._ir.budget import OutOfTime
 from qtypes._ir.diagnostic import plural, shorten
 from qtypes._ir.errors import LimitError, UsageError
+from qtypes._ir.progress import budget_for
 from qtypes._report.drawing import Drawing
 from qtypes.protocols._automaton import Automata
 from qtypes.protocols._chart import chart

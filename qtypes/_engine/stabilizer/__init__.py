@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from qtypes._engine.goal import Answer, Claim, GaveUp, Goal, Refutation
-from qtypes._engine.stabilizer.case import Case, Resources
+from qtypes._engine.stabilizer.case import Case, Resources, TooLossy
 from qtypes._engine.stabilizer.execution import execute
 from qtypes._engine.stabilizer.judge import possible_failure
 from qtypes._engine.stabilizer.witness import find_refutation
@@ -14,6 +14,7 @@ MANY_CASES = 4096
 
 # Each search for a counterexample runs the program again, and after a loss most come to nothing.
 _FAILED_SEARCHES = 3
+_PATIENCE = 50_000
 _OUT_OF_REACH = GaveUp("no stabilizer state shows whether the claim holds")
 
 
@@ -26,24 +27,30 @@ def prove(goal: Goal, budget: Budget, max_cases: int = FEW_CASES) -> Answer:
     return _prove(goal, set(answer), Resources(budget, goal.bits, splits=max_cases - 1))
 
 
-def _prove(goal: Goal, wanted: set[Claim], resources: Resources) -> Answer:
+def glance(goal: Goal, budget: Budget) -> Answer:
+    """For a program beyond Clifford: one pass, which stops once it has lost much."""
+    resources = Resources(budget, goal.bits, splits=0, patience=_PATIENCE)
+    return _prove(goal, set(goal.claims), resources, searches=0)
+
+
+def _prove(
+    goal: Goal, wanted: set[Claim], resources: Resources, searches: int = _FAILED_SEARCHES
+) -> Answer:
     resources.budget.tick("stabilizers")
     cases = [Case(goal, resources)]
     left_open: dict[Claim, GaveUp] = {}
-    searches = _FAILED_SEARCHES
-    for claim in execute(goal.ops, cases):
-        if claim not in wanted:
-            continue
-        for case in cases:
-            if possible_failure(case, claim) is None:
-                continue
-            if searches > 0 or case.loss is None:
-                refutation = find_refutation(goal, claim, case, is_only=len(cases) == 1)
-                if refutation is not None:
-                    return refutation
-                searches -= 1
-            left_open.setdefault(claim, case.loss or _OUT_OF_REACH)
-        wanted.remove(claim)
-        if not wanted:
-            break
+    try:
+        for claim in filter(wanted.__contains__, execute(goal.ops, cases)):
+            for case in (each for each in cases if possible_failure(each, claim) is not None):
+                if searches > 0 or case.loss is None:
+                    refutation = find_refutation(goal, claim, case, is_only=len(cases) == 1)
+                    if refutation is not None:
+                        return refutation
+                    searches -= 1
+                left_open.setdefault(claim, case.loss or _OUT_OF_REACH)
+            wanted.remove(claim)
+            if not wanted:
+                break
+    except TooLossy as lossy:
+        left_open |= dict.fromkeys(filter(wanted.__contains__, goal.claims), lossy.first_loss)
     return left_open

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -22,6 +23,11 @@ class Undecided(Exception):
         self.condition = condition
 
 
+class TooLossy(Exception):
+    def __init__(self, first_loss: GaveUp) -> None:
+        self.first_loss = first_loss
+
+
 @dataclass
 class Resources:
     """What all the cases of one goal share."""
@@ -30,6 +36,7 @@ class Resources:
     next_bit: int
     splits: int  # how many more cases there may be
     wanted_split: bool = False
+    patience: float = math.inf  # how many more wires its losses may visit
 
     def new_bit(self) -> BitExpr:
         self.next_bit += 1
@@ -128,7 +135,11 @@ class Case:
 
     def lose(self, axes: Sequence[Letters], reason: str, site: Site) -> None:
         self.loss = self.loss or GaveUp(reason, site)
+        lost = self.tableau.lost
         self.tableau.lose(axes)
+        self.resources.patience -= 1 if lost == self.tableau.lost else self.tableau.spare
+        if self.resources.patience < 0:
+            raise TooLossy(self.loss)
 
     def measure(self, letters: Sequence[tuple[int, str]], outcome: BitExpr) -> BitExpr:
         tableau = self.tableau
