@@ -23,6 +23,8 @@ _ROW = 52
 _LINE = 19
 _BOX = 26
 _SMALL = 11
+_END_MARK = 18
+_OVERLAP = 0.8  # lines that only meet show a seam
 _FILLS = {"meter": "#eaeef2", "claim": "#fff8c5"}
 _FAILING_FILL = "#ffebe9"
 
@@ -38,7 +40,7 @@ def _figures_width(column: Column) -> float:
 
 def _column_width(column: Column) -> float:
     labels = [_length(strand.label, _SMALL) for strand in column.after.values()]
-    return _figures_width(column) + max([0, *labels]) + 12
+    return _figures_width(column) + max([0, *labels]) + 14
 
 
 def svg_of(picture: Picture, room: float) -> str:
@@ -47,7 +49,7 @@ def svg_of(picture: Picture, room: float) -> str:
     left = _MARGIN + max(map(_length, picture.names.values()), default=0) + 10
     widths = [_column_width(column) for column in picture.columns]
     top, right = _MARGIN + _LINE, _MARGIN + _length(picture.title)
-    for run in folded(widths, room - left - 2 * _MARGIN):
+    for run in folded(widths, room - left - _MARGIN - _END_MARK):
         touched = {g.wire for i in run for f in picture.columns[i].figures for g in f.glyphs}
         touched.update(*(picture.columns[index].after for index in run))
         wires = [wire for wire in picture.names if wire in touched]
@@ -62,8 +64,10 @@ def svg_of(picture: Picture, room: float) -> str:
         is_last = run.stop == len(widths)
         for wire in picture.failing_wires if is_last else picture.columns[run[-1]].after:
             mark, colour = ("✗", FAILURE) if is_last else ("»", FAINT)
-            canvas.text(x + 9, heights[wire], mark, colour, size=18 if is_last else FONT_SIZE)
-        top, right = top + _ROW * len(wires) + _LINE, max(right, x + 18)
+            canvas.text(
+                x + _END_MARK / 2, heights[wire], mark, colour, size=18 if is_last else FONT_SIZE
+            )
+        top, right = top + _ROW * len(wires) + _LINE, max(right, x + _END_MARK)
     footer = [(line, FAILURE) for line in picture.failure] + [(n, INK) for n in picture.notes]
     for line, colour in footer:
         for piece in textwrap.wrap(line, int(max(right, 0.8 * room) / _length(" ", _SMALL))):
@@ -76,7 +80,8 @@ def _draw_strand(canvas: Canvas, strand: Strand | None, start: float, end: float
     if strand is None or start == end:
         return
     is_alone = strand.group is None
-    canvas.line(start, y, end, y, FAINT if is_alone else _colour(strand), 1.2 if is_alone else 3.5)
+    colour, width = (FAINT, 1.2) if is_alone else (_colour(strand), 3.5)
+    canvas.line(start, y, end + _OVERLAP, y, colour, width)
 
 
 def _colour(strand: Strand) -> str:

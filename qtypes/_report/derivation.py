@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -18,7 +19,10 @@ from qtypes._types.printer import show
 from qtypes._types.syntax import State
 
 _INPUTS_SHOWN = 4
-_FIRST_STEPS, _LAST_STEPS = 250, 50
+_STEPS_SHOWN = 300
+# An arrow type is worked out afresh for each line, and a wide state is long to read.
+_ARROW_STEPS_SHOWN = 40
+_QUBIT_STEPS_SHOWN = 15_000
 _CONTEXT_LINES = 12
 _SOURCE_WIDTH = 72
 _TYPE_WIDTH = 240
@@ -52,12 +56,9 @@ def derivation(
         steps = [step for step in steps if step.last >= lines[0] and step.first <= lines[1]]
         if not steps:
             raise UsageError(f"`{trace.name}` does nothing in lines {lines[0]} to {lines[1]}")
-    hidden = max(0, len(steps) - _FIRST_STEPS - _LAST_STEPS)
-    del steps[_FIRST_STEPS : _FIRST_STEPS + hidden]
     inputs = declared_inputs(trace) if state is None else [state]
     sections = [
-        _section(trace, each, steps, hidden, lines is None, budget)
-        for each in inputs[:_INPUTS_SHOWN]
+        _section(trace, each, steps, lines is None, budget) for each in inputs[:_INPUTS_SHOWN]
     ]
     if inputs[_INPUTS_SHOWN:]:
         more = plural(len(inputs) - _INPUTS_SHOWN, "more declared input")
@@ -106,22 +107,23 @@ def _section(
     trace: Trace,
     state: State | None,
     steps: Sequence[_Step],
-    hidden: int,
     is_whole: bool,
     budget: Budget,
 ) -> str:
     start = "any input" if state is None else shorten(show(state), _SOURCE_WIDTH)
     heading = f"{locate(trace.site)}: {trace.name}" if trace.site.line else trace.name
     heading += f", from {start}" if trace.inputs else ""
-    try:
-        found = snapshots(trace, state, [0, *(step.done for step in steps)], budget)
-    except OutOfTime:
-        return f"{_printable(heading)}\n  out of time; pass a longer timeout, or fewer lines"
-    types = list(_named(found, trace))
-    rows = _opening(trace, steps, types[0]) if is_whole else []
+    most = _ARROW_STEPS_SHOWN if state is None and trace.inputs else _STEPS_SHOWN
+    most = min(most, max(10, _QUBIT_STEPS_SHOWN // (len(trace.qubit_names) or 1)))
+    hidden = max(0, len(steps) - most)
+    steps = [*steps[: most - 1], steps[-1]] if hidden else steps
+    stops = [0] * is_whole + [step.done for step in steps]
+    types = list(_named(_snapshots(trace, state, stops, bool(hidden), budget), trace))
+    types += ["(out of time)"] * (len(stops) - len(types))
+    rows = _opening(trace, steps, types.pop(0)) if is_whole else []
     shown = rows[-1].line if rows else None  # the furthest line so far
-    for index, (step, type) in enumerate(zip(steps, types[1:])):
-        if hidden and index == _FIRST_STEPS:
+    for index, (step, type) in enumerate(zip(steps, types)):
+        if hidden and index == most - 1:
             rows.append(_Row(None, f"... {plural(hidden, 'more step')}; pass lines=(first, last)"))
         if step.closes:
             gone = [trace.qubit_names[op.qubit] for op in step.ops if isinstance(op, Discard)]
@@ -139,6 +141,17 @@ def _section(
     if is_whole and end and shown is not None and 0 < end.line - shown <= _CONTEXT_LINES:
         rows += _source_rows(end.source, shown + 1, end.line)
     return "\n".join(map(_printable, [heading, *_table(rows)]))
+
+
+def _snapshots(
+    trace: Trace, state: State | None, stops: list[int], last_is_far: bool, budget: Budget
+) -> list[Snapshot]:
+    """As many as there is time for."""
+    found: list[Snapshot] = []
+    with contextlib.suppress(OutOfTime):
+        for some in (stops[:-1], stops[-1:]) if last_is_far else (stops,):
+            found += snapshots(trace, state, some, budget)
+    return found
 
 
 def _opening(trace: Trace, steps: Sequence[_Step], type: str) -> list[_Row]:

@@ -12,7 +12,7 @@ from qtypes._ir import bits
 from qtypes._ir.bits import BitExpr
 from qtypes._ir.diagnostic import _printable
 from qtypes._ir.gates import Gate
-from qtypes._ir.trace import Apply, Discard, Ensure, If, Measure, New, Op, Reset, While
+from qtypes._ir.trace import Apply, Assign, Discard, Ensure, If, Measure, New, Op, Reset, While
 
 _NAME_WIDTH = 24
 _CAPTION_WIDTH = 32
@@ -56,8 +56,12 @@ def figures_of(op: Op, name_of: Callable[[int], str], caption: str = "") -> Iter
             for inner in arm:
                 yield from figures_of(inner, name_of, under("if", condition))
     elif isinstance(op, While):
+        # The loop's own bits have no names, so show what each round puts in them.
+        assigns = [each for each in op.body if isinstance(each, Assign)]
+        carried = {n: value for each in assigns for n, value in zip(each.bits, each.values)}
+        again = under("while", bits.substitute(op.condition, carried.get))
         for inner in op.body:
-            yield from figures_of(inner, name_of, under("while", op.condition))
+            yield from figures_of(inner, name_of, again)
     elif glyphs := _glyphs(op, name_of):
         yield Figure(op, glyphs, clipped(caption, _CAPTION_WIDTH))
 

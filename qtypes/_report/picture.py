@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 import itertools
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from qtypes._checker.check import check_trace
+from qtypes._checker.job import ANY_STATE, declared_arrows
 from qtypes._checker.snapshots import Snapshot, snapshots
-from qtypes._checker.job import declared_arrows
 from qtypes._checker.wording import BitNames
+from qtypes._ir import bits
 from qtypes._ir.budget import Budget, OutOfTime
 from qtypes._ir.diagnostic import Diagnostic, locate, plural, shorten, suggest
 from qtypes._ir.errors import UsageError
-from qtypes._ir.trace import Discard, Ensure, New, Reset, Trace, qubits_of, walk
+from qtypes._ir.source import Site
+from qtypes._ir.trace import Detector, Discard, Ensure, Measure, New, Reset, Trace, qubits_of, walk
 from qtypes._report.figures import Figure, clipped, figures_of
 from qtypes._report.subject import declared_inputs, input_of, rounded, with_bits_named
 from qtypes._types.printer import show
@@ -73,7 +76,7 @@ def picture_of(
     notes = _left_out(trace, first, columns[-1].done or end, wires)
     stops = [column.done for column in columns if column.done is not None]
     try:
-        found = dict(zip(stops, snapshots(trace, state, stops, budget)))
+        found = dict(zip(stops, snapshots(trace, state or ANY_STATE, stops, budget)))
     except OutOfTime:
         found = {}
         notes.append("the types are left out: there was no time to find them")
@@ -102,7 +105,7 @@ def _failure(trace: Trace, budget: Budget) -> Diagnostic | None:
 def _failure_lines(failure: Diagnostic) -> list[str]:
     place = f"{locate(failure.site)}: " if failure.site and failure.site.line else ""
     help = failure.help and f"help: {failure.help}"
-    lines = (f"{place}refuted: {failure.message}", failure.label, help)
+    lines = (f"{place}refuted: {failure.message}", failure.label, *failure.notes, help)
     return [clipped(line, _NOTE_WIDTH) for line in lines if line]
 
 
@@ -119,20 +122,27 @@ def _failing_ops(trace: Trace, failure: Diagnostic | None) -> dict[int, int]:
     """By `id`, the operations at the place of the failure, each with its top-level number."""
     if failure is None or failure.site is None:
         return {}
-    site = failure.site
-    found = {
-        id(op): (op, number)
-        for number, block in enumerate(trace.ops)
-        for op in walk([block])
-        if op.site == site and not isinstance(op, (New, Discard)) and qubits_of(op)
-    }
+    numbered = [(number, op) for number, block in enumerate(trace.ops) for op in walk([block])]
+    # A callee that fails on its own has the same place, but not the same callers.
+    place = _place(failure.site)
+    found = [(number, op) for number, op in numbered if op.site == failure.site]
+    found = found or [(number, op) for number, op in numbered if _place(op.site) == place]
+    parities = [
+        op.parity
+        for _, op in found
+        if isinstance(op, Detector) and re.search(rf"{re.escape(op.name)}\b", failure.message)
+    ]
+    if read := bits.support(*parities):
+        return {id(op): n for n, op in numbered if isinstance(op, Measure) and op.bit in read}
+    found = [(n, op) for n, op in found if qubits_of(op) and not isinstance(op, (New, Discard))]
     # A line in a loop is many operations, so prefer those on the qubit that is named.
-    focused = {
-        key: number
-        for key, (op, number) in found.items()
-        if any(trace.qubit_names[wire] == failure.focus for wire in qubits_of(op))
-    }
-    return focused or {key: number for key, (_, number) in found.items()}
+    names = trace.qubit_names
+    focused = [(n, op) for n, op in found if failure.focus in (names[w] for w in qubits_of(op))]
+    return {id(op): number for number, op in focused or found}
+
+
+def _place(site: Site) -> tuple[str, int, int | None]:
+    return site.source.name, site.line, site.column
 
 
 def _window(trace: Trace, window: tuple[int, int] | None, failing: int | None) -> tuple[int, int]:

@@ -28,7 +28,26 @@ def rank(rows):
 
 def random_stim_circuit(stim, seed):
     random, circuit = np.random.default_rng(seed), stim.Circuit("M 0")
-    for name in random.choice("H S SQRT_X X CX CX CZ ISWAP M MX MR R RY MPP if".split(), 400):
+    for name in random.choice(
+        [
+            "H",
+            "S",
+            "SQRT_X",
+            "X",
+            "CX",
+            "CX",
+            "CZ",
+            "ISWAP",
+            "M",
+            "MX",
+            "MR",
+            "R",
+            "RY",
+            "MPP",
+            "if",
+        ],
+        400,
+    ):
         first, second = random.permutation(30)[:2]
         if name == "MPP":
             circuit += stim.Circuit(f"MPP X{first}*Y{second}")
