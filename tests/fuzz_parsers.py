@@ -23,7 +23,7 @@ os.environ.update(
     QTYPES_MAX_OPERATIONS="15000",
     QTYPES_MAX_PATHS="32",
     QTYPES_MAX_UNROLLED_ROUNDS="100",
-    QTYPES_MAX_REDUCTIONS="2000",
+    QTYPES_MAX_STEPS="2000",
 )
 
 SEEDS = {
@@ -37,14 +37,16 @@ SEEDS = {
     "qasm": [
         'OPENQASM 2.0;\ninclude "qelib1.inc";\nqreg q[3];\ncreg c[3];\nopaque box(t) a;\n'
         "gate g(t) a, b { rz(-t^2/ln(3)) a; cx a, b; }\nh q;\ng(pi/4) q[0], q[1];\nrz(0.5) q[1];\n"
-        "rz(3*pi/4) q[2];\nmeasure q[0] -> c[0];\nif(c==1) box(1e-3) q[2];\nbarrier q;\nreset q[0];",
+        "rz(3*pi/4) q[2];\nmeasure q[0] -> c[0];\nif(c==1) box(1e-3) q[2];\nreset q[0];",
         'include "stdgates.inc"; const int n = 3; qubit[n] q; bit[n] c = "101";\n'
-        "let a = q[0:1] ++ q[{2}]; ctrl @ inv @ pow(0.5) @ sx a[0], a[-1]; negctrl @ gphase(1) $0;\n"
+        "let a = q[0:1] ++ q[{2}]; ctrl @ inv @ pow(0.5) @ sx a[0], a[-1];\n"
+        "negctrl @ gphase(1) $0; barrier q;\n"
         "for uint i in [0:2:n - 1] { if (c[i] ^ c[0]) continue; else x q[i]; }",
         "qubit[2] q; bit[2] c; uint[3] k; angle[4] t = pi; float f;\n"
         "def m(qubit a, int j) -> bit { U(j, 0, 0) a; if (j > 1) return 0; return measure a; }\n"
         "while (k < 3 && !m(q[0], 1)) { k += 1; t <<= 1; c = measure q; if (c == 2) break; }\n"
-        "switch (k) { case 1, 2 { f = t / 2; } default { end; } } U(f, popcount(c), k % 3) q[k & 1];",
+        "switch (k) { case 1, 2 { f = t / 2; } default { end; } }\n"
+        "U(f, popcount(c), k % 3) q[k & 1];",
         "input float x; output bit[2] c; array[int[8], 2, 2] m = {{1, 2}, {3, 4}}; qubit q;\n"
         "def s(mutable array[int[8], #dim=2] a) { a[0, 1] *= sizeof(a, 1); }\ns(m);\n"
         "duration d = 1ns; box { delay[d] q; } c = rotl(bit[2](m[1][0][0:1]), 1);\n#pragma a\n@b c",

@@ -7,6 +7,7 @@ import re
 from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
+from qtypes._formats.peer import peer_template
 from qtypes._formats.template import Template
 from qtypes._formats.text import read_source
 from qtypes._ir.diagnostic import shorten
@@ -24,7 +25,6 @@ FORMAT_OF_SUFFIX: dict[str, Format] = {
     ".ql": "ql",
 }
 
-_CIRCUITS = {("qiskit", "QuantumCircuit"), ("cirq", "AbstractCircuit"), ("stim", "Circuit")}
 _QASM_START = re.compile(r"(?i:OPENQASM)|/[/*]|#?pragma\b|(?:include|[qc]reg|qubit|gate|bit)\b")
 _STIM_LINE = re.compile(
     r"[A-Za-z]\w*(?:\[[^\]]*\])?(?:\([^)]*\))?\s+(?:!?[XYZxyz]?\d|rec\[|sweep\[)[^;]*"
@@ -49,23 +49,11 @@ def trace_of(subject: object) -> Trace:
 
 
 def template_of(subject: Any) -> Template:
-    """Reads a path or a peer's circuit. The peer is told by its classes, without importing it."""
+    """Reads a path or a peer's circuit."""
     if isinstance(subject, (str, os.PathLike)):
         return _read_file(os.fsdecode(subject))
-    classes = _classes_of(subject)
-    libraries = {library for library, _ in classes}
-    if "qiskit" in libraries:
-        from qtypes._formats.qiskit import from_qiskit
-
-        return from_qiskit(subject)
-    if "cirq" in libraries:
-        from qtypes._formats.cirq import from_cirq
-
-        return from_cirq(subject)
-    if ("stim", "Circuit") in classes:
-        from qtypes._formats.stim import read_stim
-
-        return Template.of(read_stim(Source("<stim>", str(subject))))
+    if template := peer_template(subject):
+        return template
     raise UsageError(
         f"expected a program or a circuit, not {shorten(repr(subject), 60)}",
         help="decorate the function with `@quantum`"
@@ -73,16 +61,6 @@ def template_of(subject: Any) -> Template:
         else "pass a `@quantum` function, the path of a circuit file, "
         "or a Qiskit, Cirq or Stim circuit",
     )
-
-
-def is_circuit(value: object) -> bool:
-    """Whether it is a whole circuit of Qiskit, Cirq or Stim."""
-    return not _CIRCUITS.isdisjoint(_classes_of(value))
-
-
-def _classes_of(value: object) -> set[tuple[str, str]]:
-    # Qiskit's singleton classes have None for a module.
-    return {(str(cls.__module__).partition(".")[0], cls.__name__) for cls in type(value).__mro__}
 
 
 def read_text(source: Source, format: Format | None) -> Template:

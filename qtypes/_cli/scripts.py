@@ -10,7 +10,7 @@ from importlib.machinery import SourceFileLoader
 from pathlib import Path
 from types import ModuleType
 
-from qtypes._api.subject import is_circuit
+from qtypes._formats.peer import is_circuit
 from qtypes._formats.text import read_source, whole_file
 from qtypes._ir.diagnostic import shorten, suggest
 from qtypes._ir.errors import UsageError

@@ -11,10 +11,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from qtypes._api.subject import FORMAT_OF_SUFFIX, is_circuit, read_text, template_of
+from qtypes._api.subject import FORMAT_OF_SUFFIX, read_text, template_of
 from qtypes._cli import scripts
 from qtypes._dsl.definition import Definition
 from qtypes._dsl.loaded import from_template
+from qtypes._formats.peer import is_circuit
 from qtypes._formats.text import decode, text_source, whole_file
 from qtypes._ir.diagnostic import Diagnostic, shorten, suggest
 from qtypes._ir.errors import LoadError, UsageError

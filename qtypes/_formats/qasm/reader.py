@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import gc
 import numbers
 import os
 import sys
@@ -11,6 +10,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
+from qtypes._formats.collector import collector_paused
 from qtypes._formats.qasm import syntax
 from qtypes._formats.qasm.census import Census
 from qtypes._formats.qasm.interpreter import Interpreter, Unbound
@@ -36,8 +36,6 @@ INCLUDED_FILES = Limit("included files", "QTYPES_MAX_INCLUDES", 1000)
 # A file that unrolls to this much more than its length accounts for is counted before it is built.
 _UNCOUNTED_OPERATIONS = 10_000
 _FRAMES_A_LEVEL = 40
-_MANY_OBJECTS = 50_000
-_FROZEN_BY_PYTHON = 1000  # more than this, and the application has frozen objects of its own
 
 
 def read_qasm(source: Source, version: int | None = None) -> Template:
@@ -64,17 +62,13 @@ def real_value(text: str) -> float:
 
 
 def _guarded(read: Callable[[], _Result], source: Source) -> _Result:
-    """Runs with room on the stack for the nesting limit, and without the cycle collector.
-
-    The collector would walk the growing trace again and again, and find nothing.
-    """
-    was_collecting, old_limit = gc.isenabled(), sys.getrecursionlimit()
-    gc.disable()
-    try:
+    """A file that is too deep for Python's stack is read again, with room for the nesting limit."""
+    old_limit = sys.getrecursionlimit()
+    with collector_paused():
         try:
             return read()
         except RecursionError:
-            sys.setrecursionlimit(old_limit + min(NESTING.value, 200) * _FRAMES_A_LEVEL)
+            sys.setrecursionlimit(old_limit + NESTING.default * _FRAMES_A_LEVEL)
         try:
             return read()
         except RecursionError:
@@ -85,17 +79,6 @@ def _guarded(read: Callable[[], _Result], source: Source) -> _Result:
             ) from None
         finally:
             sys.setrecursionlimit(old_limit)
-    finally:
-        if was_collecting:
-            _resume_collecting()
-
-
-def _resume_collecting() -> None:
-    """A large trace goes straight to the oldest generation, which saves two walks through it."""
-    if gc.get_count()[0] > _MANY_OBJECTS and gc.get_freeze_count() < _FROZEN_BY_PYTHON:
-        gc.freeze()
-        gc.unfreeze()
-    gc.enable()
 
 
 def _read(source: Source, version: int | None, inputs: Mapping[str, Value]) -> Trace:
