@@ -18,9 +18,8 @@ WRONG_EVERY = 50
 _GATES = ("H({0})", "S({0})", "X({0})", "Z({0})", "CNOT({0}, {1})", "CZ({0}, {1})")
 
 
-def source() -> str:
-    """Different small programs, each of which calls a helper program and makes a Bell pair."""
-    rng = random.Random(0)
+def source(version: int = 0, edited: int = 0) -> str:
+    """Small programs that each call a helper. The first `edited` differ with the version."""
     lines = [
         "from qtypes import CNOT, CZ, H, Qbit, S, X, Z, measure, quantum",
         '@quantum("Z, Z -> XX & ZZ")',
@@ -28,6 +27,7 @@ def source() -> str:
         "    CNOT(H(a), b)",
     ]
     for index in range(PROGRAMS):
+        rng = random.Random(index + PROGRAMS * version * (index < edited))
         body = [rng.choice(_GATES).format(*rng.sample("cd", 2)) for _ in range(8)]
         body += ["if measure(c):", "    X(c)", "bell(a, b)"]
         body += ["Z(a)"] * (index % WRONG_EVERY == 0)
@@ -37,32 +37,34 @@ def source() -> str:
     return "\n".join(lines) + "\n"
 
 
-def _timed(folder: Path, plugin: bool, warm: bool) -> Measured[int]:
-    settings = folder / "mypy.ini"
-    settings.write_text("[mypy]\nstrict = True\n" + "plugins = qtypes.mypy_plugin\n" * plugin)
-    text, edits = source(), itertools.count(1)
+def _timed(folder: Path, plugin: bool, edited: int | None) -> Measured[int]:
+    """With no `edited`, each run starts with an empty cache."""
+    settings = "[mypy]\nstrict = True\n" + "plugins = qtypes.mypy_plugin\n" * plugin
+    (folder / "mypy.ini").write_text(settings)
+    versions = itertools.count(1)
 
     def job() -> int:
-        edit = next(edits)
-        (folder / "programs.py").write_text(text + "#" * edit)
-        cache = f"cache-{plugin}-{0 if warm else edit}"
+        version = next(versions)
+        (folder / "programs.py").write_text(source(version, edited or 0) + "#" * version)
+        cache = f"cache-{plugin}-{version if edited is None else 0}"
         command = [sys.executable, "-m", "mypy", "--cache-dir", cache, "programs.py"]
         done = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
         assert done.returncode == plugin, done.stdout + done.stderr
         return done.stdout.count("[qtypes-refuted]")
 
-    if warm:
+    if edited is not None:
         job()
     return measure(job)
 
 
 def rows() -> Iterator[Row]:
-    for warm, work in ((False, "first run"), (True, "after an edit")):
+    cases = {"first run": None, "one edited": 1, "all rewritten, with a warm cache": PROGRAMS}
+    for work, edited in cases.items():
         with tempfile.TemporaryDirectory() as folder:
-            ours, plain = _timed(Path(folder), True, warm), _timed(Path(folder), False, warm)
+            ours, plain = (_timed(Path(folder), plugin, edited) for plugin in (True, False))
         assert (ours.answer, plain.answer) == (PROGRAMS // WRONG_EVERY, 0)
         yield Row(
-            f"mypy on {PROGRAMS} small programs, {work}",
+            f"mypy on {PROGRAMS} small programs: {work}",
             ours,
             "mypy without the plugin",
             plain,
