@@ -42,7 +42,7 @@ def explain(
 
     >>> from qtypes import loads
     >>> explain(loads("H 0\\nCX 0 1", "stim"), "Z, Z")
-    text, from Z, Z
+    circuit, from Z, Z
           | (input)  # q[0], q[1] : Z, Z
         1 | H 0      # X, Z
         2 | CX 0 1   # XX & ZZ
@@ -125,7 +125,7 @@ def _names(qubits: object) -> list[str] | None:
         list(qubits) if isinstance(qubits, Iterable) and not isinstance(qubits, str) else [qubits]
     )
     if names and all(isinstance(name, str) for name in names):
-        return list(dict.fromkeys(names))
+        return list(dict.fromkeys(map(str, names)))
     raise UsageError(
         f"`qubits` must name qubits or registers, not {shorten(repr(qubits), 60)}",
         help='for example, qubits=["anc", "q[3]"]',

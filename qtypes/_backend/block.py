@@ -197,7 +197,8 @@ class Block:
         outcomes, tables = [], []
         for state in self.states:
             table = []
-            for outcome, half in enumerate(state.halves(position)):
+            pair: Sequence[Vector] = state.halves(position)
+            for outcome, half in enumerate(pair):
                 weight = half.weight()
                 if weight > (100 * NOISE) ** 2:
                     half.normalise()

@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -150,7 +151,7 @@ def _eigenvector(eigens: Sequence[Eigen], mask: int, trace: Trace) -> Matrix:
     for eigen in eigens:
         image = basis if eigen.sign.constant else -basis
         for coefficient, word in terms_of(eigen.operator):
-            factors = [letters[word.letter(wire)].target_matrix for wire in wires]
+            factors: list[Any] = [letters[word.letter(wire)].target_matrix for wire in wires]
             image = image + coefficient * (functools.reduce(np.kron, factors) @ basis)
         _, sizes, rows = np.linalg.svd(image, full_matrices=False)
         basis = basis @ rows[sizes <= _EIGENVALUE_TOLERANCE].conj().T

@@ -125,7 +125,8 @@ class Shots(Lanes):
         upper = totals[ends - 1]
         lower = np.concatenate(([0], upper[:-1]))
         points = lower[which] + self._random.random(self.count) * (upper - lower)[which]
-        return np.minimum(np.searchsorted(totals, points, side="right"), ends[which] - 1)
+        drawn: Indices = np.minimum(np.searchsorted(totals, points, side="right"), ends[which] - 1)
+        return drawn
 
     def packed(self, values: Sequence[BitExpr]) -> NDArray[np.uint8]:
         """A row for each value, with eight lanes to a byte."""
@@ -180,7 +181,8 @@ class Histories(Lanes):
         copies = sizes[which]
         total = int(copies.sum())
         OUTCOMES.enforce(total)
-        outcomes = np.repeat(np.cumsum(sizes)[which] - np.cumsum(copies), copies) + np.arange(total)
+        outcomes: Indices = np.repeat(np.cumsum(sizes)[which] - np.cumsum(copies), copies)
+        outcomes += np.arange(total)
         if total > self.count:
             self.select(np.repeat(np.arange(self.count), copies))
             self.chances *= np.concatenate([table / table.sum() for table in chances])[outcomes]

@@ -151,8 +151,7 @@ def whole_unitary(trace: Trace) -> Matrix:
             next((op.site for op in walk(trace.ops) if isinstance(op, Discard)), None),
             help="uncompute them first; `check` finds an ancilla that is left dirty",
         )
-    matrix: Matrix = state.reshape(1 << width, -1) * math.sqrt(1 << width)
-    return matrix
+    return np.asarray(state.reshape(1 << width, -1) * math.sqrt(1 << width), dtype=np.complex128)
 
 
 def generator(seed: object) -> Random:

@@ -231,7 +231,7 @@ class Dense:
     def fingerprint(self) -> Hashable:
         first = self.array[np.argmax(np.abs(self.array) > 1e-5)]
         turned = self.array * (10**_FINGERPRINT_DIGITS * abs(first) / first)
-        return np.rint(turned.view(np.float64)).astype(np.int64).tobytes()
+        return bytes(np.rint(turned.view(np.float64)).astype(np.int64))
 
 
 Vector: TypeAlias = Sparse | Dense

@@ -69,7 +69,7 @@ def _block(column: Column, before: Mapping[int, Strand], rows: Mapping[int, int]
             cells[place] = _mark(glyph, figure.is_failing)
         cells[max(places) + 1] = figure.caption
     middle = max((_width(cell) - 1) // 2 for cell in [*cells, " "])
-    width = max(middle - (_width(cell) - 1) // 2 + _width(cell) for cell in cells if cell or " ")
+    width = middle + max(_width(cell) - (_width(cell) - 1) // 2 for cell in [*cells, " "])
     label_width = max((_width(strand.label) for strand in column.after.values()), default=0)
     width, tail = width if column.figures else 0, label_width + 2 if label_width else 1
     wires, lines = list(rows), []

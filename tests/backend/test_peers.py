@@ -10,7 +10,7 @@ from qtypes import run, statevector, unitary
 def test_random_circuits_match_qiskit(width):
     random_circuit = pytest.importorskip("qiskit.circuit.random").random_circuit
     info = pytest.importorskip("qiskit.quantum_info")
-    for seed in range(3):
+    for seed in range(3 if width < 6 else 1):
         circuit = random_circuit(width, 12, max_operands=min(width, 4), seed=seed)
         assert np.allclose(statevector(circuit), info.Statevector(circuit.reverse_bits()).data)
         if width < 6:

@@ -1,8 +1,10 @@
 """Circuits far too wide for one vector, each within reach for a reason of its own."""
 
 import cmath
+import itertools
 import json
 import math
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -43,7 +45,7 @@ def assert_gives(program, expected, **options):
 
 def ghz(qs):
     H(qs[0])
-    for first, second in zip(qs, qs[1:]):
+    for first, second in itertools.pairwise(qs):
         CNOT(first, second)
 
 
@@ -172,7 +174,7 @@ def test_histories_merge_along_a_chain_of_teleportations():
 def layered(qs: list[Qbit], layers: int = 6) -> None:
     for layer in range(layers):
         RY(1.0 + layer, qs)
-        for first, second in zip(qs, qs[1:]):
+        for first, second in itertools.pairwise(qs):
             CNOT(first, second)
 
 
@@ -190,7 +192,6 @@ def test_too_much_entanglement_names_the_limit(simulate, monkeypatch):
 
 
 def test_the_limit_is_hit_before_the_memory_is_taken():
-    tracemalloc = pytest.importorskip("tracemalloc")
     tracemalloc.start()
     try:
         with pytest.raises(LimitError, match="29, and the limit is 28"):

@@ -1,5 +1,6 @@
 """The golden files quote this one by line."""
 
+import itertools
 import math
 
 from qtypes import (
@@ -68,7 +69,7 @@ def dirty(xs: list[Qbit], target: Qbit) -> None:
 def ghz(qs: list[Qbit]) -> None:
     H(qs[0])
     # Spread it along the line.
-    for first, second in zip(qs, qs[1:]):
+    for first, second in itertools.pairwise(qs):
         CNOT(first, second)
 
 
