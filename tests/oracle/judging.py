@@ -75,12 +75,14 @@ def assert_sound(prover, goal):
 
 
 def describe(goal):
-    return "\n  ".join([f"{goal.wires} wires, {goal.start}", *map(_describe_op, goal.ops)])
+    return "\n  ".join([f"{goal.wires} wires, {goal.start}", *map(describe_op, goal.ops)])
 
 
-def _describe_op(op):
+def describe_op(op):
+    if hasattr(op, "body"):
+        return f"repeat {'; '.join(map(describe_op, op.body))} until b{op.until}"
     if hasattr(op, "condition"):
-        return f"if {op.condition}: {_describe_op(op.op)}"
+        return f"if {op.condition}: {describe_op(op.op)}"
     if hasattr(op, "gate"):
         return f"{op.gate.label} {op.qubits}"
     return repr(op).split(", site=")[0]

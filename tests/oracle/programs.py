@@ -108,7 +108,11 @@ def random_start(rng, kind, wires, variables, inputs="any", sums=False, excluded
             eigens += [Eigen(word, sign()) for word in _stabilizers(rng, factor, count, letters)]
     admits = ONE
     if len(variables) > 1 and rng.random() < 0.15:
-        admits = ~(bit(variables[0]) & bit(variables[1])) if sums else ~bit(variables[0]) ^ bit(variables[1])
+        admits = (
+            ~(bit(variables[0]) & bit(variables[1]))
+            if sums
+            else ~bit(variables[0]) ^ bit(variables[1])
+        )
     ruled_out = []
     if excluded and factors and rng.random() < 0.3:
         factor = rng.choice(factors)
