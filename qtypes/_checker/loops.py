@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import itertools
 import time
 from collections.abc import Iterator, Mapping
 from functools import cached_property
@@ -14,7 +13,7 @@ from qtypes._checker.loops_claims import ClaimsAt, at_most, is_proof, never
 from qtypes._checker.loops_invariants import Induction, cuts_after_ensures
 from qtypes._checker.loops_paths import Loop, Shape, TooLong
 from qtypes._checker.loops_unrolling import Unrolled, rounds_that_suffice
-from qtypes._checker.verdict import Counterexample, Verdict
+from qtypes._checker.verdict import Counterexample, Verdict, combined
 from qtypes._checker.wording import headline, listed
 from qtypes._engine.goal import Refutation
 from qtypes._ir.budget import Budget
@@ -37,11 +36,18 @@ class Analysis:
         self._deepest = 0  # no run of up to this many rounds breaks a claim
 
     def verdict(self) -> Verdict:
-        verdicts = itertools.chain(map(self._if_endless, self.shape.loops), self._attempts())
-        for verdict in verdicts:
-            if verdict is not None:
-                return verdict
-        return self._unknown()
+        warnings = []
+        for loop in self.shape.loops:
+            if (trapped := self._run_that_is_trapped(loop)) is None:
+                continue
+            if self._is_always_true(never("skip", loop)):
+                return self._never_ends(loop, trapped)
+            message = "some runs never end"
+            label = "once this loop has to go round, it goes round for ever"
+            warnings.append(Diagnostic("warning", message, loop.op.site, label, kind="loop"))
+        found = next((each for each in self._attempts() if each is not None), None)
+        warned = Verdict("proved", (), warnings=warnings)
+        return combined([self._unknown() if found is None else found, warned])
 
     def is_proved(self) -> bool:
         """By the quicker means alone, and whether or not any run ends."""
@@ -130,14 +136,14 @@ class Analysis:
                 return unrolled.verdict(goal, answer)
         return None
 
-    def _if_endless(self, loop: Loop) -> Verdict | None:
-        """Refutes a loop that some run enters and no run leaves."""
+    def _run_that_is_trapped(self, loop: Loop) -> Refutation | None:
+        """A run that begins a round of the loop, if no such run ever leaves it."""
         leaving = never("leave", loop)
         if self._run_that_breaks(leaving) is not None or not self._is_always_true(leaving):
             return None
-        entering = self._run_that_breaks(never("round", loop))
-        if entering is None:
-            return None
+        return self._run_that_breaks(never("round", loop))
+
+    def _never_ends(self, loop: Loop, entering: Refutation) -> Verdict:
         trace, witness = self.shape.trace, entering.witness
         inputs = listed(input_phrases(trace, witness)) or "|0...0>"
         text = f"{inputs} can reach it" if trace.inputs else "a run reaches it"
@@ -145,7 +151,7 @@ class Analysis:
             "refuted",
             f"{trace.name} has a loop that never ends",
             loop.op.site,
-            "no run that enters this loop leaves it",
+            "no run that reaches this loop gets past it",
             (f"counterexample: {text}",),
             "each round needs some chance of the outcome that ends the loop",
             kind="loop",

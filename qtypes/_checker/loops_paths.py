@@ -97,12 +97,13 @@ class Point:
 
     - `ensure`: an obligation, with the values that its names have here;
     - `round`: a round of `loop` begins;
+    - `skip`: `loop` ends at once;
     - `leave`: `loop` ends, after at least one round;
     - `cut`: the path follows these runs of `loop` no further;
     - `end`: the program ends.
     """
 
-    kind: Literal["ensure", "round", "leave", "cut", "end"]
+    kind: Literal["ensure", "round", "skip", "leave", "cut", "end"]
     guard: BitExpr
     live: tuple[int, ...]
     loop: Loop | None = None
@@ -182,13 +183,13 @@ class Walker:
 
     def _mark(
         self,
-        kind: Literal["round", "leave", "cut", "end"],
+        kind: Literal["round", "skip", "leave", "cut", "end"],
         guard: BitExpr,
         loop: Loop | None = None,
     ) -> None:
         if (guard := guard & self._followed) != ZERO:
             values: dict[int, BitExpr] = {}
-            for layer in reversed(self._values.maps) if kind != "leave" else ():
+            for layer in reversed(self._values.maps) if kind not in ("skip", "leave") else ():
                 values.update(layer)
             self._path.append(Point(kind, guard, tuple(self._live), loop, values))
 
@@ -264,6 +265,7 @@ class Walker:
         entered: list[tuple[BitExpr, int]] = []
         live, rounds = dict(self._live), self._rounds.get(loop, 0)
         self._numbers.append(0)
+        self._mark("skip", guard & ~self._value(loop.op.condition), loop)
         while (guard := guard & (condition := self._value(loop.op.condition))) != ZERO:
             self._numbers[-1] += 1
             self._mark("round", guard, loop)

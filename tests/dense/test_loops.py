@@ -380,9 +380,12 @@ def test_loops_that_never_end():
         assert verdict.status == "refuted"
         assert "never ends" in str(verdict)
     assert check(stuck, "I -> -Z")
-    assert "never ends" in str(
-        check(qasm("qubit q; bit m; h q; m = measure q; while (m) { x q; }"))
-    )
+
+
+def test_a_loop_that_traps_only_some_runs_is_proved_with_a_warning():
+    verdict = check(qasm("qubit q; bit m; h q; m = measure q; while (m) { x q; }"), "Z -> Z")
+    assert verdict
+    assert "some runs never end" in str(verdict)
 
 
 def test_a_loop_that_no_run_enters():
