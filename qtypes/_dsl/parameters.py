@@ -9,7 +9,7 @@ import inspect
 import typing
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal, NamedTuple, TypeAlias
 
 from qtypes._dsl.handles import Bit, Bits, Qbit
@@ -42,7 +42,7 @@ class Parameter:
     name: str
     role: Role
     style: inspect._ParameterKind = POSITIONAL
-    default: Any = MISSING
+    default: Any = field(default_factory=lambda: MISSING)  # Python 3.10 refuses it as a default
     specification: str = ""
 
 
