@@ -32,6 +32,8 @@ from qtypes._ir.trace import Apply
 _NARROW = 10
 _MOST_PIECES = 50_000
 _SECONDS_BEFORE_DENSE = 0.5
+# Path sums cannot resume, and mostly give up by themselves, so they get nearly all the time.
+_SHARE = 0.85
 _SLICE_FIRST_ABOVE = 4000  # wires; a tableau grows with their square
 _NEGLIGIBLE_ROUNDING = 1e-6
 
@@ -102,7 +104,7 @@ class _Climb:
             claims = self._ask(_STABILIZERS, sliced(goal, budget), roughly=True)
         if len(claims) > 1 and len(wires_used(goal)) > _NARROW:
             rest = sliced(only(goal, claims), budget)
-            claims = self._ask(_PATH_SUMS, rest, roughly=True, seconds=budget.remaining / 2)
+            claims = self._ask(_PATH_SUMS, rest, roughly=True, seconds=budget.remaining * _SHARE)
         return claims
 
     def _is_proved_peeled(self, goal: Goal) -> bool:
@@ -160,7 +162,7 @@ class _Climb:
             yield ask(_STABILIZERS, roughly=True)
             if not is_local:
                 yield thoroughly()
-            seconds = _SECONDS_BEFORE_DENSE if is_narrow else self._budget.remaining * 0.7
+            seconds = _SECONDS_BEFORE_DENSE if is_narrow else self._budget.remaining * _SHARE
             yield ask(_PATH_SUMS, roughly=True, seconds=seconds)
             if is_local:
                 yield thoroughly()
