@@ -279,8 +279,8 @@ def _refuted(trace: Trace, clashes: list[_Clash]) -> Verdict:
         detector.site,
         "this parity is not fixed",
         tuple(notes),
-        "look between the two for a gate that is missing or out of order, "
-        "or a measurement that the parity should include",
+        "between the two, look for a missing or misplaced gate, "
+        "or an outcome left out of the parity",
         kind="detector",
     )
     outcomes = _Outcomes(trace, first.position)

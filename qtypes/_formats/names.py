@@ -4,6 +4,13 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable
+from pathlib import Path
+
+from qtypes._ir.source import Source
+
+
+def circuit_name(source: Source) -> str:
+    return "circuit" if source.name.startswith("<") else Path(source.name).stem
 
 
 class Names:
@@ -16,7 +23,7 @@ class Names:
 
     def fresh(self, wanted: str) -> str:
         stem = re.sub(r"\W+", "_", wanted.rstrip("])"), flags=re.ASCII * self._lower_ascii)
-        if not (stem[:1].islower() if self._lower_ascii else stem[:1].isalpha()):
+        if not (stem[:1].islower() if self._lower_ascii else stem[:1].isidentifier()):
             stem = f"r_{stem.lstrip('_')}"
         name = stem
         while name in self._taken:

@@ -146,7 +146,7 @@ def test_subcircuits():
         cirq.Circuit(call.repeat(3), call.with_qubits(c, a).repeat(-2), call.controlled_by(d))
     )
     with pytest.raises(LimitError):
-        qtypes.load(cirq.Circuit(call.repeat(10**12)))
+        qtypes.load(cirq.Circuit(call.replace(repetitions=10**12)))
 
 
 def test_a_decomposition_may_use_ancillas():

@@ -39,8 +39,6 @@ from qiskit.circuit.classical import expr, types
 from qiskit.circuit.random import random_circuit
 from qiskit.quantum_info import Operator, Pauli, SparsePauliOp, random_clifford, random_unitary
 
-from qtypes._formats.qiskit import ancilla_names
-
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore:spsolve|splu")
 
 
@@ -168,7 +166,7 @@ def test_names_of_registers_and_loose_bits():
     assert trace.parameters == {"q": (0,), "my_data": (1, 2), "work": (3, 4)}
     assert list(trace.results) == ["m", "c"]
     assert distribution_of(trace) == pytest.approx({"010": 1})
-    assert ancilla_names(circuit) == ["work[0]", "work[1]"]
+    assert trace.ancillas == (3, 4)
 
 
 def random_condition(rng, register):
@@ -356,3 +354,18 @@ def test_a_huge_loop_is_refused_before_it_is_unrolled():
         circuit.x(0)
     with pytest.raises(LimitError, match="QTYPES_MAX_OPERATIONS"):
         qtypes.load(circuit)
+
+
+def test_gates_nested_too_deeply_are_refused():
+    gate = library.XGate()
+    for _ in range(1000):
+        definition = QuantumCircuit(1)
+        definition.append(gate, [0], copy=False)
+        gate = Gate("wrapper", 1, [])
+        gate.definition = definition
+    with pytest.raises(LimitError, match="nested too deeply"):
+        qtypes.load(gate)
+
+
+def test_a_register_named_like_a_keyword_is_renamed():
+    assert trace_of(QuantumCircuit(QuantumRegister(1, "in"))).qubit_names == ["in_1[0]"]

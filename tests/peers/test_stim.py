@@ -154,6 +154,12 @@ def test_bad_input_is_refused_at_its_line(line, error, message):
     assert raised.value.line == 2
 
 
+def test_a_file_of_comments_is_refused_and_an_empty_circuit_is_not():
+    with pytest.raises(LoadError, match="only comments"):
+        read("# H 0")
+    assert not trace_of(stim.Circuit()).ops
+
+
 def test_files_load_without_stim(tmp_path):
     path = tmp_path / "bell.STIM"
     path.write_bytes("H 0\r\nCX 0 1\r\nM 0 1\r\nDETECTOR rec[-1] rec[-2]\r\n".encode("utf-16"))

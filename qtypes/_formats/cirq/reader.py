@@ -24,6 +24,7 @@ from qtypes._formats.builder import (
 )
 from qtypes._formats.cirq import conditions
 from qtypes._formats.cirq.unitaries import standard_sequence
+from qtypes._formats.collector import collector_paused
 from qtypes._formats.layout import registers_of
 from qtypes._formats.names import Names
 from qtypes._formats.template import Template
@@ -33,6 +34,7 @@ from qtypes._ir.diagnostic import shorten
 from qtypes._ir.errors import LoadError, QtypesError, UsageError
 from qtypes._ir.source import Site
 from qtypes._ir.trace import Discard, New, Reset, Trace, Value
+from qtypes._types.scanner import KEYWORDS
 
 _NAME = "circuit"
 # Up to this width a gate's own matrix is better than its decomposition, which may drop a phase.
@@ -68,10 +70,10 @@ def _labels(qubits: Sequence[Any]) -> list[str]:
 class _Reader:
     def __init__(self, circuit: Any) -> None:
         self.operations = list(circuit.all_operations())
-        self.site = Site(Listing("<cirq>", lambda: map(str, self.operations)), 0)
+        self.site = Site(Listing("<cirq>", partial(map, str, self.operations)), 0)
         qubits = sorted(circuit.all_qubits())
         self.wires = {qubit: wire for wire, qubit in enumerate(qubits)}
-        self.names = Names()
+        self.names = Names(KEYWORDS)
         self.parameters: dict[str, Value] = {}
         labels: list[str] = []
         for wanted, size, is_single in registers_of(_labels(qubits)):
@@ -86,7 +88,7 @@ class _Reader:
         self.looped_keys: set[str] = set()
 
     def read(self) -> Trace:
-        with bounded_depth(self.site):
+        with bounded_depth(self.site), collector_paused():
             for line, operation in enumerate(self.operations, 1):
                 site = Site(self.site.source, line)
                 try:

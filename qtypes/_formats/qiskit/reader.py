@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -19,6 +20,7 @@ from qtypes._formats.builder import (
     located,
     real_value,
 )
+from qtypes._formats.collector import collector_paused
 from qtypes._formats.names import Names
 from qtypes._formats.qiskit import expressions
 from qtypes._formats.qiskit.unitaries import (
@@ -34,9 +36,10 @@ from qtypes._ir import bits
 from qtypes._ir.bits import ONE, ZERO, BitExpr
 from qtypes._ir.diagnostic import Diagnostic, shorten
 from qtypes._ir.errors import LoadError, QtypesError, UsageError
-from qtypes._ir.source import Site
+from qtypes._ir.source import NOWHERE, Site
 from qtypes._ir.trace import Reset, Trace
 from qtypes._types import integers
+from qtypes._types.scanner import KEYWORDS
 
 # Cells that say whether the innermost loop was left, and whether its round was cut short.
 _BROKEN, _SKIPPING = "break", "continue"
@@ -59,7 +62,6 @@ def from_qiskit(circuit: Any) -> Template:
         circuit.append(operation, circuit.qubits, circuit.clbits)
     if not isinstance(circuit, qiskit.QuantumCircuit):
         raise UsageError(f"expected a Qiskit circuit, not a {type(circuit).__name__}")
-    circuit = circuit.copy()
     name = "circuit" if circuit.name.startswith(_NAMES_BY_DEFAULT) else circuit.name
     angles = list(circuit.parameters)
     if angles:
@@ -71,13 +73,11 @@ def from_qiskit(circuit: Any) -> Template:
         return _Reader(_assigned(circuit, given)).read(name, values)
 
     free = [each.name for each in (*angles, *circuit.iter_input_vars())]
+    if not free:
+        return Template.of(build({}))
+    with bounded_depth(NOWHERE):
+        circuit = circuit.copy()
     return Template(name, tuple(free), build)
-
-
-def ancilla_names(circuit: Any) -> list[str]:
-    """The names, in the loaded circuit, of the qubits of its `AncillaRegister`s."""
-    labels = _labels(_groups(circuit)[0], circuit.num_qubits)
-    return [labels[circuit.find_bit(qubit).index] for qubit in circuit.ancillas]
 
 
 def _assigned(circuit: Any, values: Mapping[Any, float]) -> Any:
@@ -98,7 +98,7 @@ def _loop_counters(circuit: Any) -> Iterator[Any]:
 
 def _groups(circuit: Any) -> list[dict[str, tuple[int, ...]]]:
     """The quantum and the classical registers by name, with one more for any loose bits."""
-    names = Names()
+    names = Names(KEYWORDS)
     registers = {each: names.fresh(each.name) for each in (*circuit.qregs, *circuit.cregs)}
     groups = []
     for members, declared, spare_name in (
@@ -126,6 +126,7 @@ def _labels(groups: Mapping[str, Sequence[int]], count: int) -> list[str]:
 class _Reader:
     def __init__(self, circuit: Any) -> None:
         self.circuit = circuit
+        self.instructions = list(circuit.data)
         self.quantum, self.classical = _groups(circuit)
         self.qubit_labels = _labels(self.quantum, circuit.num_qubits)
         self.cell_labels = _labels(self.classical, circuit.num_clbits)
@@ -145,8 +146,8 @@ class _Reader:
         for variable in self.circuit.iter_input_vars():
             self._set_variable(variable, values[variable.name])
         builder.apply(global_phase(angle(self.circuit.global_phase)), (), self.site)
-        with bounded_depth(self.site):
-            for line, instruction in enumerate(self.circuit.data, 1):
+        with bounded_depth(self.site), collector_paused():
+            for line, instruction in enumerate(self.instructions, 1):
                 site = Site(source, line)
                 try:
                     self._step(instruction, self.top, site)
@@ -162,10 +163,11 @@ class _Reader:
             register: tuple(builder[cell] for cell in cells)
             for register, cells in self.classical.items()
         }
-        return builder.finish(name, self.quantum, results)
+        ancillas = tuple(self.top.wires[qubit] for qubit in self.circuit.ancillas)
+        return replace(builder.finish(name, self.quantum, results), ancillas=ancillas)
 
     def _listing(self) -> Iterator[str]:
-        for instruction in self.circuit.data:
+        for instruction in self.instructions:
             shown = [p for p in instruction.params if isinstance(p, numbers.Real)][:4]
             angles = f"({', '.join(f'{float(p):.4g}' for p in shown)})" if shown else ""
             qubits = ", ".join(self.qubit_labels[self.top.wires[q]] for q in instruction.qubits)

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import itertools
-import os
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import NamedTuple, TypeAlias
 
 from qtypes._formats.collector import collector_paused
 from qtypes._formats.layout import FROM_Z, around_word
+from qtypes._formats.names import circuit_name
 from qtypes._formats.stim.parser import Block, Instruction, Target, parse
 from qtypes._ir import bits, gates
 from qtypes._ir.bits import ZERO, BitExpr
@@ -37,6 +37,8 @@ def observable_name(index: int) -> str:
 
 def read_stim(source: Source) -> Trace:
     circuit, width = parse(source)
+    if not circuit.body and any(source.lines()):
+        raise LoadError("there is no circuit here: it holds only comments", circuit.site)
     _count_operations(circuit, OPERATIONS.value)
     reader = _Reader()
     with collector_paused():
@@ -45,7 +47,7 @@ def read_stim(source: Source) -> Trace:
         reader.ops.append(Detector(parity, observable_name(index), site))
     qubits, record = tuple(range(width)), tuple(reader.record)
     return Trace(
-        os.path.splitext(os.path.basename(source.name))[0].strip("<>") or "circuit",
+        circuit_name(source),
         reader.ops,
         [f"q[{qubit}]" for qubit in qubits],
         inputs=qubits,
