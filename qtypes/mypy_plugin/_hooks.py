@@ -136,7 +136,7 @@ def _depend(checker: TypeChecker, session: Session) -> None:
     target = checker.tscope.current_target()
     for module, name in session.workspace.names_read:
         if module in checker.modules:
-            checker.tree.module_refs.add(module)
+            checker.module_refs.add(module)
             checker.tree.plugin_deps.setdefault(f"<{module}.{name}>", set()).add(target)
 
 
