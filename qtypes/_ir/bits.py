@@ -117,6 +117,7 @@ def parity(exprs: Iterable[BitExpr]) -> BitExpr:
 def all_of(exprs: Iterable[BitExpr]) -> BitExpr:
     factors: set[BitExpr] = set()
     kept: set[BitExpr] = set()
+    unmerged: set[BitExpr] = set()  # the factors of products that stay whole, and so imply them
     for expr in exprs:
         if not expr.terms:
             if not expr.constant:
@@ -128,10 +129,16 @@ def all_of(exprs: Iterable[BitExpr]) -> BitExpr:
             factors |= term.factors
         else:
             factors.add(expr)
+            if isinstance(term, Product) and len(term.factors) == _MAX_MERGED_FACTORS:
+                unmerged |= term.factors
     if len(kept) < 2:
         return kept.pop() if kept else ONE
-    if any(~expr in factors or ~expr in kept for expr in factors | kept):
+    every = factors | kept | unmerged
+    if len({expr.terms for expr in every}) < len(every):  # some factor is there negated too
         return ZERO
+    factors -= unmerged
+    if len(factors) == 1:
+        return factors.pop()
     return BitExpr(frozenset((_product(frozenset(factors)),)))
 
 

@@ -7,6 +7,7 @@ input, or a path variable. They are numbered from 0, and sets of them are masks.
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import reduce
@@ -19,8 +20,10 @@ from qtypes._ir.pauli import mask_of
 
 Term: TypeAlias = int | Product
 Terms: TypeAlias = frozenset[Term]
+_Plane: TypeAlias = tuple[BitExpr, BitExpr, BitExpr]  # f, g and their AND
 
 _WORK_BETWEEN_TICKS = 200
+_RECENT_PLANES = 16
 
 
 class Exhausted(Exception):
@@ -54,7 +57,10 @@ class Algebra:
         self.work = work  # left, in terms rebuilt
         self._until_tick = 0
         self._masks = _Masks(first_bit)
-        self._planes: dict[frozenset[Terms], tuple[BitExpr, BitExpr, BitExpr]] = {}
+        self._planes: dict[frozenset[Terms], _Plane] = {}
+        self.recent: deque[_Plane] = deque(maxlen=_RECENT_PLANES)
+        self.halves: dict[Terms, _Plane] = {}  # by f ^ g
+        self._sides: set[Terms] = set()
 
     def spend(self, work: int = 1) -> None:
         self.work -= work
@@ -102,11 +108,10 @@ class Algebra:
         left, right = factors
         if left.terms == right.terms:
             return left if left.constant == right.constant else ZERO
-        plane = frozenset((left.terms, right.terms, left.terms ^ right.terms))
-        known = self._planes.get(plane)
+        known = self._planes.get(frozenset((left.terms, right.terms, left.terms ^ right.terms)))
         if known is None:
-            known = self._planes[plane] = left, right, all_of(factors)
-            return known[2]
+            self.recent.append(self._new_plane(left, right))
+            return self.recent[-1][2]
         f, g, product = known
         a, b, c = _coordinates(left, f, g)
         p, q, r = _coordinates(right, f, g)
@@ -117,22 +122,57 @@ class Algebra:
                 product ^= expr
         return product
 
+    def _new_plane(self, left: BitExpr, right: BitExpr) -> _Plane:
+        plane = left, right, left & right
+        self._planes[frozenset((left.terms, right.terms, left.terms ^ right.terms))] = plane
+        return plane
+
+    def note_halves(self, expr: BitExpr) -> None:
+        """Remembers the recent products that are part of `expr`, as a Toffoli's would be."""
+        for left, right, both in self.recent:
+            sides, third = (left.terms, right.terms), left.terms ^ right.terms
+            # No half is itself halved, so that spreading a phase over halves ends at once.
+            is_apart = third not in self._sides and self.halves.keys().isdisjoint(sides)
+            if is_apart and both.terms <= expr.terms:
+                self.halves[third] = left, right, both
+                self._sides.update(sides)
+
     def derivative(self, expr: BitExpr, number: int) -> BitExpr:
         """Where flipping the variable flips `expr`."""
         mask = 1 << number
-        parts = []
-        for term in expr.terms:
-            if not self._masks[term] & mask:
-                continue
-            if isinstance(term, int):
-                parts.append(ONE)
-                continue
+        return parity(self._derivative(t, number) for t in expr.terms if self._masks[t] & mask)
+
+    def _derivative(self, term: Term, number: int) -> BitExpr:
+        """By the chain rule while the variable lies down one branch, and then by its two values."""
+        mask = 1 << number
+        steady: list[BitExpr] = []
+        while isinstance(term, Product):
+            self.spend()
             moving = [factor for factor in term.factors if self.mask(factor.terms) & mask]
-            if len(moving) == 1 and self.linear(moving[0].terms) & mask:
-                parts.append(self.conjoin(list(term.factors - {moving[0]})))
-            else:
-                parts += [Substitution(self, {number: v})(expr_of(term)) for v in (ZERO, ONE)]
-        return parity(parts)
+            inner = [each for factor in moving for each in factor.terms if self._masks[each] & mask]
+            if len(inner) > 1:
+                low, high = (Substitution(self, {number: v})(expr_of(term)) for v in (ZERO, ONE))
+                steady.append(low ^ high)
+                break
+            steady += term.factors - {moving[0]}
+            term = inner[0]
+        return self.conjoin(steady)
+
+    def plainest(self, expr: BitExpr) -> BitExpr:
+        """Negates the factors of products made since `recent` was cleared, where that is shorter.
+
+        Which of the four ANDs of a plane the arithmetic comes upon is an accident.
+        """
+        for index, (left, right, both) in enumerate(list(self.recent)):
+            if not both.terms or not both.terms <= expr.terms:
+                continue
+            choices = [(left, right, ZERO), (left, ~right, left), (~left, right, right)]
+            choices.append((~left, ~right, ~left ^ right))
+            f, g, change = min(choices, key=lambda each: len(expr.terms ^ each[2].terms))
+            if change != ZERO:
+                self.recent[index] = self._new_plane(f, g)
+                expr ^= both ^ change ^ self.recent[index][2]
+        return expr
 
 
 def _coordinates(expr: BitExpr, f: BitExpr, g: BitExpr) -> tuple[bool, bool, bool]:

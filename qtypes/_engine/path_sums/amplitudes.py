@@ -2,27 +2,31 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections import Counter
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from qtypes._engine.path_sums.algebra import Exhausted
-from qtypes._engine.path_sums.angles import RIGHT, phasor
+from qtypes._engine.path_sums.algebra import Algebra, Exhausted
+from qtypes._engine.path_sums.angles import phasor
 from qtypes._engine.path_sums.execution import Execution
+from qtypes._engine.path_sums.phase import PhaseTerm, is_clifford
 from qtypes._engine.path_sums.simplify import LEMMA_CONFLICTS, surviving
 from qtypes._engine.path_sums.state import PathSum
-from qtypes._ir.bits import BitExpr, Product, any_of, constant, evaluate, substitute
+from qtypes._ir.bits import ZERO, BitExpr, Product, any_of, constant, evaluate, substitute
 from qtypes._ir.partition import Partition
 from qtypes._ir.pauli import mask_of, ones
+from qtypes._logic.linear import conjuncts
 from qtypes._logic.solver import Solver
 
 Outputs = dict[int, bool]  # by wire
 
 _FLOAT_ERROR = 1e-14
-_MAX_DEPTH = 200
+_MAX_DEPTH = 120
+_WIDE_AND = 4
 _MAX_SCALE = 1500
-_OUTPUTS_TRIED = 8
+_OUTPUTS_TRIED = 3
 _ROOT_TWO = math.sqrt(2)
 
 
@@ -79,7 +83,7 @@ class Instance:
 
     def reaching(self, required: Mapping[int, bool]) -> Outputs | None:
         """An output of non-zero amplitude that agrees with `required`, if one is found."""
-        for _, outputs in zip(range(_OUTPUTS_TRIED), self.candidates(required)):
+        for outputs in itertools.islice(self.candidates(required), _OUTPUTS_TRIED):
             amplitude = self.amplitude(outputs)
             if amplitude.is_nonzero and abs(amplitude.value) > self.floor:
                 return outputs
@@ -116,12 +120,8 @@ class Instance:
             self._fix_only_path(closed, outputs)
         closed.scale = -internal.bit_count()
         for wire, expr in list(closed.wires.items()):
-            closed[wire] = constant(False)
-            # The sum over z of (-1)^(z d) is 2 if d is 0, and otherwise 0.
-            if (difference := expr ^ constant(outputs[wire])).terms or difference.constant:
-                closed.phase.add_row(closed.new_path(), difference)
-                closed.scale -= 2
-        return _total(closed, 0)
+            closed[wire] = expr ^ constant(outputs[wire])
+        return _where_zero(closed, 0)
 
     def _fix_only_path(self, closed: PathSum, outputs: Outputs) -> None:
         """A shortcut through deep logic: one value of the wires' variables may give the outputs."""
@@ -143,43 +143,79 @@ def values_in(state: PathSum, true_bits: Collection[int]) -> Outputs:
     return {w: evaluate(e, true_bits.__contains__, True, memo) for w, e in state.wires.items()}
 
 
-def _total(closed: PathSum, depth: int) -> Estimate:
-    """A sum without wires, times sqrt(2) to its `scale`: rewrite, and where stuck, split cases."""
-    power, closed.scale = closed.scale, 0
+def _where_zero(closed: PathSum, depth: int) -> Estimate:
+    """The sum over the paths on which every wire is 0, times sqrt(2) to its `scale`."""
+    while True:
+        parts = {~part for expr in closed.wires.values() for part in conjuncts(~expr)} - {ZERO}
+        values: dict[int, BitExpr] = {}
+        for part in parts:
+            values |= closed.solve(part, closed.paths) if len(part.terms) == 1 else {}
+        if not values:
+            break
+        closed.fix(values)
+    for wire in list(closed.wires):
+        closed[wire] = ZERO
+    for part in sorted(parts, key=lambda part: -closed.mask(part).bit_count()):
+        # The sum over z of (-1)^(z d) is 2 if d is 0, and otherwise 0.
+        closed.phase.add_row(closed.new_path(), part)
+        closed.scale -= 2
     closed.reduce_fully()
     if closed.vanishes:
         return Estimate(0, 0)
-    power += closed.scale + closed.paths.bit_count()
+    power = closed.scale + closed.paths.bit_count()
     if abs(power) > _MAX_SCALE or depth > _MAX_DEPTH:
         raise Exhausted
-    size = _ROOT_TWO**power
-    total = Estimate(size * phasor(closed.phase.constant), size * _FLOAT_ERROR)
-    for piece, number in _pieces(closed):
-        halves = []
-        for value in (False, True):
-            case = piece.copy()
-            case.scale = -piece.paths.bit_count()
-            case.fix({number: constant(value)})
-            halves.append(_total(case, depth + 1))
-        total = total.times(halves[0].plus(halves[1]))
+    total = _number(_ROOT_TWO**power * phasor(closed.phase.constant))
+    for numbers, terms in _pieces(closed):
+        total = total.times(_by_cases(closed.algebra, numbers, terms, depth + 1))
     return total
 
 
-def _pieces(closed: PathSum) -> Iterator[tuple[PathSum, int]]:
-    """The factors of a sum, each with the variable that most stands in the way of rewriting."""
+def _number(value: complex) -> Estimate:
+    return Estimate(value, abs(value) * _FLOAT_ERROR)
+
+
+def _pieces(closed: PathSum) -> Iterable[tuple[tuple[int, ...], list[PhaseTerm]]]:
+    """The variables and terms of each factor of the sum."""
     terms = list(closed.phase.terms())
     partition = Partition()
-    obstacles: Counter[int] = Counter()
-    for _, angle, mask in terms:
+    for _, _, mask in terms:
         closed.algebra.spend(1 + mask.bit_count() // 8)
         partition.join(ones(mask))
-        if angle % RIGHT or mask.bit_count() > 2:
-            obstacles.update(ones(mask))
-    pieces = {}
-    for numbers in partition.groups(ones(closed.paths)):
-        piece = PathSum(closed.algebra)
-        piece.paths = mask_of(numbers)
-        pieces[partition.find(numbers[0])] = piece, max(numbers, key=obstacles.__getitem__)
-    for expr, angle, mask in terms:
-        pieces[partition.find(mask.bit_length() - 1)][0].phase.add(expr, angle)
-    yield from pieces.values()
+    pieces: dict[int, tuple[tuple[int, ...], list[PhaseTerm]]] = {
+        partition.find(numbers[0]): (numbers, [])
+        for numbers in partition.groups(ones(closed.paths))
+    }
+    for term in terms:
+        pieces[partition.find(term[2].bit_length() - 1)][1].append(term)
+    return pieces.values()
+
+
+def _by_cases(
+    algebra: Algebra, numbers: Sequence[int], terms: list[PhaseTerm], depth: int
+) -> Estimate:
+    """A sum that no rule shrinks, over sqrt(2) for each variable."""
+
+    def case(kept: Iterable[PhaseTerm], zero: BitExpr) -> Estimate:
+        closed = PathSum(algebra)
+        closed.paths, closed.scale = mask_of(numbers), -len(numbers)
+        for expr, angle, _ in kept:
+            algebra.spend()
+            closed.phase.add(expr, angle)
+        closed[0] = zero
+        return _where_zero(closed, depth)
+
+    def width(term: PhaseTerm) -> int:
+        return sum(part.is_parity for part in conjuncts(term[0]))
+
+    widest = max(terms, key=width)
+    if width(widest) >= _WIDE_AND:
+        # exp(i a f) is 1 + (exp(i a) - 1) f, and a wide AND fixes many variables where it is 1.
+        rest = [term for term in terms if term is not widest]
+        rare = case(rest, ~widest[0]).times(_number(phasor(widest[1])).plus(_number(1), -1))
+        return case(rest, ZERO).plus(rare)
+    obstacles: Counter[int] = Counter()
+    for term in terms:
+        obstacles.update(() if is_clifford(term) else ones(term[2]))
+    variable = algebra.variable(max(numbers, key=obstacles.__getitem__))
+    return case(terms, variable).plus(case(terms, ~variable))

@@ -13,6 +13,7 @@ from qtypes._ir.bits import ONE, ZERO, BitExpr, parity
 # Fine enough to hold every float exactly, and to halve it a few times.
 PI = 1 << 1100
 RIGHT = PI // 2
+EIGHTH = PI // 4  # of a turn, as T makes
 TURN = 2 * PI
 
 # An angle with more significant bits than this is inexact: it is what a float made of a real.

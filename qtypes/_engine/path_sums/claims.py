@@ -9,6 +9,7 @@ from qtypes._engine.goal import Claim, GaveUp, Refutation
 from qtypes._engine.path_sums.encoding import turning_to_z
 from qtypes._engine.path_sums.execution import Execution
 from qtypes._engine.path_sums.faults import Fault, find_never, find_unsettled
+from qtypes._engine.path_sums.simplify import simplify_fully
 from qtypes._engine.path_sums.splits import find_entanglement
 from qtypes._ir.bits import ONE, ZERO, BitExpr, Product, all_of, any_of, substitute, support
 from qtypes._ir.formula import Atom, Condition, Eigen, Fact, Formula, Junction, Not, Read, Split
@@ -16,6 +17,9 @@ from qtypes._ir.pauli import Operator, Pauli, ones
 
 # None means that the formula is proved.
 Finding = Refutation | GaveUp | None
+
+# With so many atoms that need a change of basis, one rewriting beforehand saves one for each.
+_MANY_ATOMS = 4
 
 
 def _is_diagonal(atom: Atom) -> bool:
@@ -148,6 +152,8 @@ class Judge:
         worst: Finding = None
         reads = self._reads
         position = 0
+        if sum(not _is_diagonal(atom) for atom in atoms) >= _MANY_ATOMS:
+            simplify_fully(execution)
         while position < len(atoms) and not isinstance(worst, Refutation):
             atom, end = atoms[position], position + 1
             if _is_diagonal(atom):

@@ -6,9 +6,16 @@ import copy
 from collections.abc import Iterator
 
 from qtypes._engine.path_sums.algebra import Algebra, Substitution, Terms, expr_of
-from qtypes._engine.path_sums.angles import PI, RIGHT, TURN, AngleSum
+from qtypes._engine.path_sums.angles import EIGHTH, PI, RIGHT, TURN, AngleSum
 from qtypes._ir.bits import ONE, ZERO, BitExpr, Product, parity
 from qtypes._ir.pauli import ones
+
+PhaseTerm = tuple[BitExpr, int, int]  # an expression, its angle and its mask
+
+
+def is_clifford(term: PhaseTerm) -> bool:
+    expr, angle, mask = term
+    return not angle % RIGHT and mask.bit_count() <= (2 if angle == PI else 1)
 
 
 class Phase:
@@ -20,6 +27,7 @@ class Phase:
 
     def __init__(self, algebra: Algebra) -> None:
         self.constant = 0
+        self.untidy = 0  # variables that have been given odd multiples of pi/4
         self._algebra = algebra
         # Angles and masks, filed under the newest variable, which is the next to be summed out.
         self._angles: dict[int, dict[Terms, tuple[int, int]]] = {}
@@ -38,8 +46,7 @@ class Phase:
         angle = filed.get(expr.terms, (0, 0))[0]
         return -angle if expr.constant else angle
 
-    def terms(self) -> Iterator[tuple[BitExpr, int, int]]:
-        """Each expression, with its angle and its mask."""
+    def terms(self) -> Iterator[PhaseTerm]:
         for filed in self._angles.values():
             for terms, (angle, mask) in filed.items():
                 yield BitExpr(terms), angle, mask
@@ -67,15 +74,26 @@ class Phase:
         if terms in filed:
             angle += filed.pop(terms)[0]
         angle %= TURN
-        if angle % RIGHT or (angle and not self._spread(terms, angle)):
+        if angle % EIGHTH or (angle and not self._spread(terms, angle)):
             self._angles.setdefault(newest, filed)[terms] = angle, mask
         elif not filed and self._angles.get(newest) is filed:
             del self._angles[newest]
 
     def _spread(self, terms: Terms, angle: int) -> bool:
-        """Writes a Clifford angle in its normal form, unless it is in that form already."""
+        """Writes a multiple of pi/4 in its normal form, unless it is in that form already."""
         algebra = self._algebra
-        if len(terms) == 1:
+        if angle != PI and terms in algebra.halves and self._may_halve(terms):
+            # What a Toffoli leaves on its controls then meets what it puts on its target.
+            left, right, both = algebra.halves[terms]
+            if left.constant != right.constant:
+                self.add(ONE, angle)
+                angle = -angle
+            for expr, share in ((left, angle), (right, angle), (both, -2 * angle)):
+                self.add(expr, share)
+        elif angle % RIGHT:
+            self.untidy |= 1 << algebra.mask(terms).bit_length() - 1
+            return False
+        elif len(terms) == 1:
             (term,) = terms
             if angle != PI or isinstance(term, int) or len(term.factors) != 2:
                 return False
@@ -98,6 +116,12 @@ class Phase:
                 self.add(variable, angle)
                 self.add_row(number, rest)
         return True
+
+    def _may_halve(self, terms: Terms) -> bool:
+        """Halves may share variables that cancel in their XOR, and those may be gone."""
+        left, right, _ = self._algebra.halves[terms]
+        extra = self._algebra.mask(left.terms | right.terms) & ~self._algebra.mask(terms)
+        return not extra or any(self.angle_of(half) for half in (left, right))
 
     def add_row(self, number: int, expr: BitExpr) -> None:
         """Adds pi where the variable and `expr` are both 1."""
@@ -178,6 +202,9 @@ class Phase:
             flips.append(algebra.conjoin((algebra.variable(other), change)))
         total.add(parity(flips), PI)
         return total
+
+    def is_clifford_in(self, number: int) -> bool:
+        return not any(angle % RIGHT for _, angle, _ in self._mentioning(1 << number))
 
     def substitute(self, substitution: Substitution) -> int:
         """Gives the variables of all the terms that changed."""

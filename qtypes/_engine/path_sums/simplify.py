@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from functools import partial
 
-from qtypes._engine.path_sums.algebra import Exhausted
-from qtypes._engine.path_sums.angles import PI
+from qtypes._engine.path_sums.algebra import Exhausted, Substitution
+from qtypes._engine.path_sums.angles import PI, AngleSum
 from qtypes._engine.path_sums.execution import Execution
+from qtypes._engine.path_sums.phase import Phase, is_clifford
 from qtypes._engine.path_sums.state import PathSum
 from qtypes._ir.bits import (
     ONE,
@@ -27,6 +29,7 @@ from qtypes._logic.sat import Search
 
 LEMMA_CONFLICTS = 20_000
 _MAX_ROUNDS = 4
+_WORK_PER_TERM = 30
 
 
 def decided(search: Search, expr: BitExpr) -> BitExpr:
@@ -47,9 +50,17 @@ def simplifications(execution: Execution) -> Iterator[None]:
         yield
 
 
+def simplify_fully(execution: Execution) -> None:
+    state = execution.state
+    if any(state.algebra.masks(expr.terms)[1] & state.paths for expr in state.wires.values()):
+        list(simplifications(execution))
+
+
 def _sum_out_more(state: PathSum, search: Search) -> None:
     for _ in range(_MAX_ROUNDS):
         straighten(state, search)
+        drop_idle(state, search, [state.paths, state.only_nested])
+        _drop_idle_phases(state, search)
         before = state.paths
         state.reduce_fully(partial(decided, search))
         if state.paths == before:
@@ -71,6 +82,34 @@ def straighten(state: PathSum, search: Search) -> None:
         guess = parity((constant(values & 1), *(bit(bits[place]) for place in ones(flipping))))
         if search.is_never(expr ^ guess, LEMMA_CONFLICTS):
             state.replace(wire, guess)
+
+
+def drop_idle(state: PathSum, search: Search, suspects: Sequence[int]) -> None:
+    """Takes each set of variables out of the wires that mention it and don't depend on it."""
+    for mask in filter(None, suspects):
+        clear = Substitution(state.algebra, dict.fromkeys(ones(mask), ZERO))
+        for wire, expr in list(state.wires.items()):
+            state.algebra.spend()
+            if state.mask(expr) & mask and not state.algebra.linear(expr.terms) & mask:
+                without = clear(expr)
+                if search.is_never(expr ^ without, LEMMA_CONFLICTS):
+                    state.replace(wire, without)
+
+
+def _drop_idle_phases(state: PathSum, search: Search) -> None:
+    """Drops the phases beyond Clifford ones if they add up to 0, as they do round clean logic."""
+    terms = [term for term in state.phase.terms() if not is_clifford(term)]
+    total = AngleSum(state.algebra)
+    for expr, angle, _ in terms:
+        total.add(expr, angle)
+    with suppress(Exhausted), state.algebra.allowing(_WORK_PER_TERM * len(terms)):
+        if not terms or not search.is_never(any_of(total.differences(0)), LEMMA_CONFLICTS):
+            return
+        kept = [term for term in state.phase.terms() if is_clifford(term)]
+        phase = Phase(state.algebra)
+        for expr, angle, _ in kept:
+            phase.add(expr, angle)
+        state.phase = phase
 
 
 def _give_wires_variables(state: PathSum, search: Search) -> None:

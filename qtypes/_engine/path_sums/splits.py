@@ -13,7 +13,8 @@ from qtypes._engine.path_sums.amplitudes import Estimate, Instance, Outputs, val
 from qtypes._engine.path_sums.angles import AngleSum
 from qtypes._engine.path_sums.execution import Execution
 from qtypes._engine.path_sums.faults import Fault, fault_in, stuck
-from qtypes._engine.path_sums.simplify import LEMMA_CONFLICTS, simplifications
+from qtypes._engine.path_sums.phase import PhaseTerm
+from qtypes._engine.path_sums.simplify import LEMMA_CONFLICTS, drop_idle, simplifications
 from qtypes._engine.path_sums.state import PathSum
 from qtypes._ir.bits import ONE, ZERO, BitExpr, all_of, any_of, bit, constant, equals, evaluate
 from qtypes._ir.partition import Partition
@@ -24,6 +25,7 @@ Groups = Sequence[Sequence[int]]
 
 _CHAINS_TRIED = 12
 _MAX_CHAIN = 5
+_MAX_GROUPS_CLEANED = 4
 _MAX_BRANCHES = 64
 
 
@@ -34,6 +36,9 @@ def find_entanglement(
     if _is_separable(execution, groups, by_solver=False):
         return None
     for _ in simplifications(execution):
+        state = execution.state
+        plain = [_variables(state, [w for w in group if state[w].is_parity]) for group in groups]
+        drop_idle(state, execution.search, plain[:_MAX_GROUPS_CLEANED])
         if _is_separable(execution, groups, by_solver=True):
             return None
         if execution.can_refute and (fault := _entangling_run(execution, groups, guard())):
@@ -108,7 +113,7 @@ def _are_apart(held: list[int], blocks: list[int]) -> bool:
     return sum(map(len, touched)) == len(set().union(*touched))
 
 
-def _cancel(execution: Execution, terms: list[tuple[BitExpr, int, int]], side: int) -> bool:
+def _cancel(execution: Execution, terms: list[PhaseTerm], side: int) -> bool:
     """Whether the terms add up to a function of `side` plus a function of the other variables."""
     algebra, every = execution.algebra, 0
     for _, _, mask in terms:

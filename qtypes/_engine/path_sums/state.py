@@ -13,7 +13,7 @@ from functools import reduce
 from operator import or_
 
 from qtypes._engine.path_sums.algebra import Algebra, Substitution
-from qtypes._engine.path_sums.angles import PI, RIGHT, TURN
+from qtypes._engine.path_sums.angles import EIGHTH, PI, RIGHT, TURN
 from qtypes._engine.path_sums.phase import Phase
 from qtypes._ir.bits import ONE, ZERO, BitExpr, parity
 from qtypes._ir.pauli import ones
@@ -80,6 +80,7 @@ class PathSum:
         if leaving := self.mask(old) & self.paths:
             self._untried |= leaving
             self.reduce()
+        self._tidy()
 
     def substitute(self, values: Mapping[int, BitExpr]) -> None:
         substitution = Substitution(self.algebra, values)
@@ -115,6 +116,11 @@ class PathSum:
             or_, self._alone.values(), reduce(or_, self._nested.values(), 0)
         )
 
+    @property
+    def only_nested(self) -> int:
+        """The path variables that wires mention, but only inside products."""
+        return self.paths & ~self.internal & ~reduce(or_, self._alone.values(), 0)
+
     def _refresh(self) -> None:
         for wire in self._changed:
             masks = self.algebra.masks(self[wire].terms) if self.paths else (0, 0)
@@ -144,28 +150,50 @@ class PathSum:
                     break
         self._untried = 0
 
-    def _sum_out(self, number: int, decide: Decide | None) -> bool:
-        """Summing over a variable gives the factor 1 + exp(i d), where d is its derivative."""
+    def _tidy(self) -> None:
+        """Where a variable's T phases add up to a sign, puts the sign in their place.
+
+        So a Toffoli is recognised even if its last Hadamard has cancelled against a later one.
+        """
+        if not self.phase.untidy & self.paths:
+            return
+        self._refresh()
+        for number in ones(self.phase.untidy & self.paths & ~reduce(or_, self._nested.values(), 0)):
+            if not self.phase.is_clifford_in(number) and (found := self._slope(number, None)):
+                self._untried |= self.phase.substitute(Substitution(self.algebra, {number: ZERO}))
+                self.phase.add(self.algebra.variable(number), found[0])
+                self.phase.add_row(number, found[1])
+        self.phase.untidy = 0
+
+    def _slope(self, number: int, decide: Decide | None) -> tuple[int, BitExpr] | None:
+        """The phase's derivative, if it is 0 or pi/2, plus pi where some expression is 1."""
+        self.algebra.recent.clear()
         derivative = self.phase.derivative(number)
         angle, flip = 0, ZERO
         for place, digit in derivative.digits():
             if digit.terms and decide and not (place == PI and self.solve(digit, self.paths)):
                 digit = decide(digit)
             if place == PI:
-                flip = digit
+                flip = self.algebra.plainest(digit)
             elif digit.terms:
-                return False
+                return None
             else:
                 angle += place * digit.constant
         angle = (angle + derivative.constant) % TURN
-        if angle % RIGHT:
+        return None if angle % RIGHT else (angle % PI, ~flip if angle >= PI else flip)
+
+    def _sum_out(self, number: int, decide: Decide | None) -> bool:
+        """Summing over a variable gives the factor 1 + exp(i d), where d is its derivative."""
+        slope = self._slope(number, decide)
+        if slope is None:
             return False
-        flip = ~flip if angle >= PI else flip
-        if angle % PI:
+        angle, flip = slope
+        self.algebra.note_halves(flip)
+        if angle:
             # 1 + i (-1)^f is sqrt(2) exp(i pi/4) (-i)^f.
             self.fix({number: ZERO})
             self.phase.add(flip, -RIGHT)
-            self.phase.add(ONE, RIGHT // 2)
+            self.phase.add(ONE, EIGHTH)
             self._untried |= self.mask(flip)
             self.scale += 1
             return True
