@@ -1,4 +1,6 @@
-class Type: ...
+class Type:
+    kind: type[Type]
+
 class Bool(Type): ...
 
 class Uint(Type):
