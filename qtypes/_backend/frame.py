@@ -40,7 +40,10 @@ def can_be_conditional(gate: Gate) -> bool:
 
 
 class Frame:
-    def __init__(self, groups: Groups, wires: Sequence[int], first_spare: int) -> None:
+    def __init__(
+        self, groups: Groups, wires: Sequence[int], first_spare: int, is_clifford: bool
+    ) -> None:
+        self.is_clifford = is_clifford  # whether all the gates that it will meet are
         self._groups = groups
         self.wires = wires  # bit i of a word is the inner qubit on wires[i]
         self._first_spare = first_spare
@@ -49,6 +52,7 @@ class Frame:
         self._z: dict[int, Word] = {wire: (0, 1 << i, 0) for i, wire in enumerate(wires)}
         # The inner qubits that may not be plain bits.
         self._quantum = mask_of(i for i, wire in enumerate(wires) if groups.blocks([wire]))
+        self._stirred = self._quantum  # and those that may not be in |0>
 
     def copy(self, groups: Groups) -> Frame:
         other = copy.copy(self)
@@ -90,7 +94,7 @@ class Frame:
         if step.kind == "h":
             self._h(last)
         elif _is_pauli(step):
-            self._apply_word(xs[last] if step.kind == "x" else zs[last], condition)
+            self._flip(last, step.kind == "x", condition)
         elif not step.is_clifford:
             self._beyond_clifford(step, wires, condition)
         elif step.kind == "x":
@@ -101,6 +105,15 @@ class Frame:
         else:
             x, z, power = times(xs[last], zs[last])
             xs[last] = x, z, (power + (3 if step.angle < 1 else 1)) & 3
+
+    def _flip(self, wire: int, is_x: bool, condition: BitExpr) -> None:
+        """Apply X or Z."""
+        own, other = (self._x, self._z) if is_x else (self._z, self._x)
+        if condition.terms:
+            self._apply_word(own[wire], condition)
+        elif condition.constant:
+            x, z, power = other[wire]
+            other[wire] = x, z, power ^ 2
 
     def _beyond_clifford(self, step: Step, wires: list[int], condition: BitExpr) -> None:
         """Multiply by a phase where several commuting words are all -1."""
@@ -151,14 +164,29 @@ class Frame:
         inner, sign = self._isolate(word, measuring=True)
         return self._groups.measure(inner[0]) ^ sign if inner else sign
 
+    def read_out(self, wires: Sequence[int]) -> dict[int, BitExpr]:
+        """Measure wires at the end of a Clifford run, where the frame need not be kept up."""
+        tossed: dict[int, tuple[Word, BitExpr]] = {}  # by the highest bit of its x
+        outcomes = {}
+        for wire in wires:
+            word, sign = self._z[wire], ZERO
+            while earlier := tossed.get(word[0].bit_length()):
+                word, sign = times(word, earlier[0]), sign ^ earlier[1]
+            if word[0]:
+                outcomes[wire] = self._groups.lanes.coin()
+                tossed[word[0].bit_length()] = word, sign ^ outcomes[wire]
+            else:
+                outcomes[wire] = sign ^ self._sign(word[1], word[2])
+        return outcomes
+
     def reset(self, wire: int) -> None:
-        outcome = self.measure((wire,), "Z")
-        self._apply_word(self._x[wire], outcome)
+        self._flip(wire, True, self.measure((wire,), "Z"))
 
     def _apply_word(self, word: Word, condition: BitExpr, controls: Sequence[int] = ()) -> None:
         if not (condition.terms or condition.constant):
             return
         x, z, _ = word
+        self._stirred |= x
         groups, held, wires = self._groups, self._groups.held, self.wires
         for place in ones(x | z & self._quantum):
             wire = wires[place]
@@ -178,8 +206,12 @@ class Frame:
     def _sign(self, z: int, power: int) -> BitExpr:
         """The sign of i^power Z^z, on inner qubits that are bits."""
         total = ONE if power & 2 else ZERO
-        for place in ones(z):
-            total ^= self._groups.measure(self.wires[place])
+        for place in ones(z & self._stirred):
+            value = self._groups.measure(self.wires[place])
+            if value.terms or value.constant:
+                total ^= value
+            else:
+                self._stirred ^= 1 << place
         return total
 
     def _known(self, word: Word) -> BitExpr | None:
@@ -211,6 +243,7 @@ class Frame:
             else:
                 groups.apply(moves.H, (wire,))
                 self._quantum |= pivot
+            self._stirred |= pivot
             self._turn_all(pivot, letter, rest)
             word = _turned(word, pivot, letter, rest)
         return (wire,), self._sign(word[1] ^ pivot, word[2])

@@ -51,7 +51,7 @@ class Machine:
         code: Code,
         groups: Groups,
         rooms: Mapping[int, Room],
-        framed: Sequence[Sequence[int]],
+        framed: Sequence[tuple[Sequence[int], bool]],
         first_spare: int,
         ledger: Ledger,
     ) -> None:
@@ -62,13 +62,17 @@ class Machine:
         self._spare = first_spare
         self._ledger = ledger
         self._frames: dict[int, Frame] = {}
-        for wires in framed:
-            self._frames.update(dict.fromkeys(wires, Frame(groups, wires, first_spare)))
-        self._instructions = code.instructions + [
-            Measure((wire,), "Z", number, NOWHERE)
-            for number, wire in code.final.items()
-            if wire in self._frames
-        ]
+        for wires, is_clifford in framed:
+            self._frames.update(
+                dict.fromkeys(wires, Frame(groups, wires, first_spare, is_clifford))
+            )
+        self._instructions = list(code.instructions)
+        self._final: dict[int, int] = {}
+        for number, wire in code.final.items():
+            if wire in self._frames and not self._frames[wire].is_clifford:
+                self._instructions.append(Measure((wire,), "Z", number, NOWHERE))
+            else:
+                self._final[number] = wire
         self._next = 0
         self._levels = [_Level(ONE, ONE)]
         self._tidy_sizes = (0, 0)  # of the lanes and the columns, when last tidied
@@ -89,10 +93,14 @@ class Machine:
                 waiting += machine._fork(chosen)
 
     def key(self) -> list[BitExpr]:
-        """Make the last measurements, which are drawn from each block all at once."""
-        final = {n: wire for n, wire in self._code.final.items() if wire not in self._frames}
-        outcomes = self.groups.read_out(list(final.values()))
-        self.bits.update({number: outcomes[wire] for number, wire in final.items()})
+        """Make the last measurements, all at once in each block and in each frame."""
+        wires_by_holder: dict[Frame | Groups, list[int]] = {}
+        for wire in self._final.values():
+            wires_by_holder.setdefault(self._frames.get(wire, self.groups), []).append(wire)
+        outcomes: dict[int, BitExpr] = {}
+        for holder, wires in wires_by_holder.items():
+            outcomes |= holder.read_out(wires)
+        self.bits |= {number: outcomes[wire] for number, wire in self._final.items()}
         return [self._evaluate(expr) for expr in self._code.key]
 
     def _evaluate(self, expr: BitExpr) -> BitExpr:

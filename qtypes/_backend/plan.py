@@ -58,8 +58,9 @@ class Plan:
         return {wire: part.ways[0][1] for part in self._parts for wire in part.wires}
 
     @property
-    def framed(self) -> list[list[int]]:
-        return [part.wires for part in self._parts if part.ways[0][0]]
+    def framed(self) -> list[tuple[list[int], bool]]:
+        """The wires of each frame, and whether they meet only Clifford gates."""
+        return [(part.wires, part.is_clifford) for part in self._parts if part.ways[0][0]]
 
     @property
     def is_settled(self) -> bool:

@@ -66,6 +66,7 @@ def sample(trace: Trace, initial: Initial, shots: int, random: Random) -> list[P
     def attempt() -> tuple[list[Packed], bool]:
         before, pieces, was_random = random.bit_generator.state, [], False
         for machine in _machines(trace, code, initial, Shots(shots, random), plan):
+            # A generator's state may hold arrays, which `!=` does not compare.
             was_random |= str(random.bit_generator.state) != str(before)
             key, lanes = machine.key(), machine.lanes
             assert isinstance(lanes, Shots)
