@@ -29,7 +29,9 @@ def trace(
         recorder.noted = noted
     endings = Endings()
     with locator.session(), recorder.active():
-        values = {each.name: fresh_input(recorder, definition, each) for each in definition.parameters}
+        values = {
+            each.name: fresh_input(recorder, definition, each) for each in definition.parameters
+        }
         inputs = admit(recorder, definition, values, definition.site)
         header = Trace(
             definition.name,

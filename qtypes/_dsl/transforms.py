@@ -5,15 +5,17 @@ from __future__ import annotations
 import inspect
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any, Concatenate, ParamSpec, TypeVar
+from typing import Any, Concatenate, ParamSpec, TypeVar, overload
 
 from qtypes._dsl.calling import call
 from qtypes._dsl.definition import Definition
 from qtypes._dsl.gates import GateProgram, fresh_name
 from qtypes._dsl.handles import Qbit, describe, here, mention, recorder_for
+from qtypes._dsl.loaded import from_template
 from qtypes._dsl.parameters import POSITIONAL, Parameter
 from qtypes._dsl.program import Program, quantum
 from qtypes._dsl.recorder import Recorder
+from qtypes._formats.peer import peer_template
 from qtypes._ir.diagnostic import locate
 from qtypes._ir.errors import OwnershipError, UsageError
 from qtypes._ir.gates import Gate
@@ -26,7 +28,11 @@ _R = TypeVar("_R")
 _IRREVERSIBLE = {Measure: "measures a qubit", Reset: "resets a qubit", While: "has a loop"}
 
 
-def adjoint(f: Callable[_P, _R]) -> Program[_P, _R]:
+@overload
+def adjoint(f: Program[_P, _R]) -> Program[_P, _R]: ...
+@overload
+def adjoint(f: Callable[_P, _R]) -> Program[_P, _R]: ...
+def adjoint(f: object) -> Program[Any, Any]:
     """The inverse of a gate, or of a program that measures nothing.
 
     >>> from qtypes import S, adjoint, check
@@ -39,7 +45,11 @@ def adjoint(f: Callable[_P, _R]) -> Program[_P, _R]:
     return program._transformed(_adjoint)
 
 
-def controlled(f: Callable[_P, _R]) -> Program[Concatenate[Qbit, _P], Any]:
+@overload
+def controlled(f: Program[_P, Any]) -> Program[Concatenate[Qbit, _P], Any]: ...
+@overload
+def controlled(f: Callable[_P, Any]) -> Program[Concatenate[Qbit, _P], Any]: ...
+def controlled(f: object) -> Program[Any, Any]:
     """A gate, or a program that measures nothing, under one more qubit, which comes first.
 
     >>> from qtypes import X, check, controlled
@@ -55,12 +65,10 @@ def controlled(f: Callable[_P, _R]) -> Program[Concatenate[Qbit, _P], Any]:
 def as_program(f: object, user: str) -> Program[..., Any]:
     if isinstance(f, Program):
         return f
+    if template := peer_template(f):
+        return from_template(template)
     if callable(f) and not isinstance(f, type):
         return quantum(f)
-    if type(f).__module__.partition(".")[0] in ("qiskit", "cirq", "stim"):
-        from qtypes._api.files import load
-
-        return load(f)
     raise UsageError(
         f"{user}() needs a gate or a program, not {describe(f)}",
         here(),

@@ -21,7 +21,7 @@ from mypy.types import Instance, LiteralType, Type, UnionType, get_proper_type
 from qtypes.mypy_plugin._codes import CODES, USAGE
 from qtypes.mypy_plugin._memory import engine_stamp
 from qtypes.mypy_plugin._reports import Finding, Report
-from qtypes.mypy_plugin._session import Session
+from qtypes.mypy_plugin._session import Session, Span
 from qtypes.mypy_plugin._values import Unfollowed
 
 if TYPE_CHECKING:
@@ -119,8 +119,8 @@ class QtypesPlugin(Plugin):
         return session
 
 
-def _span(context: Context) -> tuple[int, int, int | None]:
-    return context.line, context.column, context.end_column
+def _span(context: Context) -> Span:
+    return context.line, context.column, context.end_line or context.line, context.end_column or 0
 
 
 def _emit(checker: TypeChecker, report: Report) -> None:

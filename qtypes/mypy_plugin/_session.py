@@ -6,20 +6,18 @@ The interpreter and the engine are imported only when some answer is not remembe
 from __future__ import annotations
 
 import ast
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
-from typing import TypeAlias, TypeVar
+from typing import TypeAlias
 
 from qtypes.mypy_plugin._memory import Memory, seconds_allowed
 from qtypes.mypy_plugin._reports import Finding, report_of
 from qtypes.mypy_plugin._values import Unfollowed
 from qtypes.mypy_plugin._workspace import Finder, Namespace, Subject, Workspace
 
-Span: TypeAlias = tuple[int, int, int | None]  # a line, a column, and the column where it ends
-
-_Node = TypeVar("_Node", bound=ast.expr)
+Span: TypeAlias = tuple[int, int, int, int]  # the line and column where it starts, and ends
 
 _OWN_SCOPES = (ast.Lambda, ast.ListComp, ast.SetComp, ast.DictComp, ast.GeneratorExp)
 
@@ -45,8 +43,10 @@ class Session:
     def bound(self, span: Span) -> Finding | None:
         """The program that a call to `bind` gives. One inside a program is checked with that."""
         around = self._top.around(span[0])
-        call = _find(around[-1], ast.Call, span, skip=_OWN_SCOPES)
-        if call is None or self._outermost_program(around):
+        call, has_own_names = _nearest(
+            around[-1], span, lambda node: isinstance(node, ast.Call) and _picks(node.func, "bind")
+        )
+        if call is None or has_own_names or self._outermost_program(around):
             return None
         subject = Subject(call, around[-1])
         return self._memory.recall(subject, lambda: self._analysed(subject))
@@ -55,7 +55,8 @@ class Session:
         from qtypes.mypy_plugin._peeking import state_at
 
         around = self._top.around(span[0])
-        subject, node = self._outermost_program(around), _find(around[-1], ast.Attribute, span)
+        subject = self._outermost_program(around)
+        node, _ = _nearest(around[-1], span, lambda node: _picks(node, "state"))
         if subject is None or node is None:
             return Finding("unchecked: not in a @quantum function")
         return Finding(state_at(self.workspace, subject, node))
@@ -88,17 +89,33 @@ class Session:
         return Finding(found.hint, reports)
 
 
-def _find(
-    namespace: Namespace, kind: type[_Node], span: Span, skip: tuple[type, ...] = ()
-) -> _Node | None:
-    line = span[0]
-    pending: list[ast.AST] = [
-        each for each in namespace.node.body if each.lineno <= line <= (each.end_lineno or line)
+def _nearest(
+    namespace: Namespace, span: Span, fits: Callable[[ast.expr], bool]
+) -> tuple[ast.expr | None, bool]:
+    """The expression at `span`, and whether a lambda or a comprehension surrounds it.
+
+    After text that is not ASCII, mypy's columns can be a little off.
+    """
+    line, column, end_line, end_column = span
+    found: list[tuple[int, ast.expr, bool]] = []
+    pending: list[tuple[ast.AST, bool]] = [
+        (each, False)
+        for each in namespace.node.body
+        if each.lineno <= line <= (each.end_lineno or 0)
     ]
     while pending:
-        node = pending.pop()
-        if isinstance(node, kind) and (node.lineno, node.col_offset, node.end_col_offset) == span:
-            return node
-        if not isinstance(node, skip):
-            pending += ast.iter_child_nodes(node)
-    return None
+        node, is_inside = pending.pop()
+        is_there = isinstance(node, ast.expr) and (node.lineno, node.end_lineno) == (line, end_line)
+        if isinstance(node, ast.expr) and is_there and fits(node):
+            text = namespace.file.source.line(line).encode()
+            start = len(text[: node.col_offset].decode(errors="ignore"))
+            length = (node.end_col_offset or 0) - node.col_offset
+            off = min(abs(start - column), abs(node.col_offset - column))
+            found.append((off + abs(length - (end_column - column)), node, is_inside))
+        is_inside = is_inside or isinstance(node, _OWN_SCOPES)
+        pending += [(child, is_inside) for child in ast.iter_child_nodes(node)]
+    return min(found, key=lambda each: each[0])[1:] if found else (None, False)
+
+
+def _picks(node: ast.expr, attribute: str) -> bool:
+    return isinstance(node, ast.Attribute) and node.attr == attribute

@@ -253,3 +253,8 @@ def test_a_circuit_with_free_parameters_is_bound_before_or_after_a_transform():
         turn._trace()
     with pytest.raises(UsageError, match="no parameter `v`"):
         turn.bind(v=1)
+
+
+def test_a_peer_s_circuit_is_inverted_without_loading_it():
+    stim = pytest.importorskip("stim")
+    assert listing(adjoint(stim.Circuit("H 0\nS 0"))) == "sdg q[0]; h q[0]"

@@ -108,6 +108,10 @@ def collapses(q: Qbit, c: Bit) -> None:
         X(q)
         reveal_type(q.state)  # T: Literal['|c>']
 
+@quantum("Z, Z -> X, Z")
+def greek(ψ: Qbit, φ: Qbit) -> None:
+    reveal_type((H(ψ).state, φ.state))  # T: tuple[Literal['X'], Literal['Z']]
+
 class Code:
     @quantum
     def method(self, q: Qbit) -> None:
@@ -165,7 +169,8 @@ class Code:
 @quantum
 def takes(oracle: Annotated[Program, "Z -> Z"], plain: Callable[[Qbit], Qbit], q: Qbit) -> Bit:
     oracle(plain(q))
-    takes(S, H, q)
+    takes(controlled(H), adjoint(S), q)
+    controlled(adjoint(RZ))(new(), 0.5, q)
     bell(q, measure(q))  # wrong
     H(measure(q))  # wrong
     bell(q)  # wrong
