@@ -13,7 +13,12 @@ async def random_bits(out: Chan[Bit]) -> None:
 
 @process
 async def alice(
-    committed: Bit, values: list[Bit], lies: bool, wire: Chan[Qbit], talk: Chan[Bit], proof: Chan[list[Bit]]
+    committed: Bit,
+    values: list[Bit],
+    lies: bool,
+    wire: Chan[Qbit],
+    talk: Chan[Bit],
+    proof: Chan[list[Bit]],
 ) -> None:
     for value in values:
         qubit = new()
@@ -74,7 +79,9 @@ async def commitment(x: Bit, xs: list[Bit], strategy: str = "honest") -> Bit:
 
 
 def odds(n: int, strategy: str) -> tuple[float, float]:
-    return explore(commitment(1, [k % 2 for k in range(n)], strategy)).probability(lambda passes: passes)
+    return explore(commitment(1, [k % 2 for k in range(n)], strategy)).probability(
+        lambda passes: passes
+    )
 
 
 if __name__ == "__main__":

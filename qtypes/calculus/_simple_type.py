@@ -97,7 +97,9 @@ def made(head: str, parts: Sequence[SimpleType] = ()) -> SimpleType:
     made = SimpleType.__new__(SimpleType)
     made._head, made._parts = head, tuple(parts)
     is_tuple = head in ("×", "⊗")
-    made._is_classical = all(p._is_classical for p in parts) if is_tuple else head in ("!", "bit", "1")
+    made._is_classical = (
+        all(p._is_classical for p in parts) if is_tuple else head in ("!", "bit", "1")
+    )
     return made
 
 

@@ -7,7 +7,7 @@ import sys
 import types
 import typing
 from collections.abc import Awaitable, Generator
-from typing import TYPE_CHECKING, Any, Generic, NoReturn, TypeVar, cast, overload
+from typing import TYPE_CHECKING, Any, Generic, TypeVar, cast, overload
 
 from qtypes._dsl.context import ACTIVE
 from qtypes._dsl.handles import Bit, Qbit, describe, here
@@ -129,13 +129,14 @@ def choose(*options: Awaitable[Any]) -> Awaitable[tuple[int, Any]]:
         raise UsageError("choose() needs at least one send or receive", here())
     checked = []
     for option in options:
+        if isinstance(option, Action):
+            option.claim()
         if not isinstance(option, (Send, Receive)):
             raise UsageError(
                 f"choose() takes sends and receives, not {describe(option)}",
                 here(),
                 help="write `await choose(a.recv(), b.send(v))`, with no `await` inside",
             )
-        option.claim()
         checked.append(option)
     return Choose(tuple(checked))
 

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import contextlib
 import inspect
+import re
+import sys
 from collections.abc import Callable, Coroutine, Iterator, Sequence
 from dataclasses import dataclass, field
 from types import FrameType
@@ -19,9 +21,11 @@ from qtypes._ir import bits
 from qtypes._ir.bits import BitExpr
 from qtypes._ir.diagnostic import locate
 from qtypes._ir.errors import OwnershipError, UsageError
+from qtypes._ir.gates import Gate
 from qtypes._ir.source import Site
-from qtypes._ir.trace import Op
+from qtypes._ir.trace import If, Op
 from qtypes.protocols._actions import Action, Chan, Choose, Parallel
+from qtypes.protocols._guards import guarded_gates
 from qtypes.protocols._packing import Packer, Shelf, unpack
 from qtypes.protocols._process import Call, as_call
 from qtypes.protocols._requests import Packet, Reply, Request, Spawn, Talk
@@ -68,6 +72,7 @@ class Actor(Recorder):
         self.action: Action[Any] | None = None  # None once it has returned `result`
         self.result: object = None
         self.calls: list[Launch] = []  # that the action makes
+        self._guards: list[tuple[BitExpr, Site]] = []  # one for each gate to come under an `if`
         self._watched: dict[str, tuple[object, bytes]] = {}
 
     def _register(self, handle: object) -> None:
@@ -89,7 +94,19 @@ class Actor(Recorder):
     def decide(self, condition: BitExpr, site: Site) -> bool:
         if self.explorers:
             return super().decide(condition, site)
+        # Two frames up, past `Bit.__bool__`, is the code that asks.
+        if guarded := guarded_gates(sys._getframe(2)):
+            side, count = guarded
+            self._guards = [(condition if side else ~condition, site)] * count
+            return side
         return bool(self.guide(condition, site))
+
+    def apply(self, gate: Gate, qubits: Sequence[object], site: Site, user: str) -> None:
+        guards, self._guards = self._guards, []
+        super().apply(gate, qubits, site, user)
+        if guards:
+            condition, where = guards.pop()
+            self.ops[-1], self._guards = If(condition, [self.ops[-1]], [], where), guards
 
     def pick(self, values: Sequence[object], site: Site) -> int:
         if self.explorers or self.blocks:
@@ -125,7 +142,7 @@ class Actor(Recorder):
                 focus=qubit._name,
                 kind="ownership",
             )
-        if qubit._fate and qubit._fate[0].startswith(("was sent", "was handed")):
+        if qubit._fate and qubit._fate[0].startswith(("was sent", "was handed", "was let go")):
             fate, where = qubit._fate
             return OwnershipError(
                 f"`{self.name}` uses {mention(qubit)} after it {fate}",
@@ -141,7 +158,8 @@ class Actor(Recorder):
     def let_go(self, serials: Serials, site: Site) -> None:
         """Discards the qubits that are not among these handles: nothing can reach them."""
         kept = {self.made[serial] for serial in serials[0]}
-        self.discard([q for q in self.qubits if q._owner is self and q not in kept], site)
+        lost = [qubit for qubit in self.qubits if qubit._owner is self and qubit not in kept]
+        self.discard(lost, site, f"was let go by `{self.name}`")
 
     def renumber(self, serials: Serials) -> None:
         """Makes these handles the slots, and forgets the others."""
@@ -246,9 +264,12 @@ class Actor(Recorder):
                 )
 
     def _explained(self, error: Exception) -> UsageError | None:
-        if self.unawaited and isinstance(error, (TypeError, AttributeError)):
-            return list(self.unawaited.values())[-1].forgotten()
         text = str(error)
+        for action in (
+            self.unawaited.values() if isinstance(error, (TypeError, AttributeError)) else ()
+        ):
+            if re.search(rf"\b{type(action).__name__}\b", text):
+                return action.forgotten()
         is_await = type(error) is TypeError and ("'await' expr" in text or "be awaited" in text)
         if not is_await and not (type(error) is RuntimeError and "event loop" in text):
             return None

@@ -109,7 +109,9 @@ class Automata:
         site = definition.site
         maker = Actor(self.stage, definition.name)
         with locator.session(), maker.active():
-            values = {each.name: fresh_input(maker, definition, each) for each in definition.parameters}
+            values = {
+                each.name: fresh_input(maker, definition, each) for each in definition.parameters
+            }
             inputs = admit(maker, definition, values, site)
             self.header = Trace(
                 definition.name,

@@ -34,10 +34,10 @@ _PROVED = Verdict("proved", ())
 
 
 def check_system(
-    definition: Definition, type: TypeTree | None, budget: Budget, atol: float, reduces: bool = True
+    definition: Definition, type: TypeTree | None, budget: Budget, atol: float
 ) -> Verdict:
     with Automata(definition, budget) as automata:
-        check = _Check(automata, type, atol, reduces)
+        check = _Check(automata, type, atol)
         try:
             return check.verdict()
         except OutOfTime:
@@ -48,10 +48,8 @@ def check_system(
 
 
 class _Check:
-    def __init__(
-        self, automata: Automata, type: TypeTree | None, atol: float, reduces: bool
-    ) -> None:
-        self.automata, self.type, self.atol, self.reduces = automata, type, atol, reduces
+    def __init__(self, automata: Automata, type: TypeTree | None, atol: float) -> None:
+        self.automata, self.type, self.atol = automata, type, atol
         self.header, self.budget = automata.header, automata.budget
         self.subject = self.header.name + (f" : {shorten(show(type), 160)}" if type else "")
         self.may_go_on = False
@@ -64,7 +62,7 @@ class _Check:
         runs: list[Run] = []
         doubt = None
         try:
-            list_runs(self.automata, runs, limits.PATHS.value, self.reduces)
+            list_runs(self.automata, runs, limits.PATHS.value)
         except Tangled:
             # A run that is already listed may refute it, and spare the longer search.
             if (early := self._judge(runs[:_STEPS_SHOWN])).status == "refuted":
@@ -90,7 +88,7 @@ class _Check:
     def _representatives(self) -> tuple[list[Run], Verdict | None]:
         """Runs that stand for all, and the reason why they may not."""
         semantics = Concrete(self.automata, is_exact=True)
-        graph = build(semantics, semantics.starts_from_every_input, self.reduces)
+        graph = build(semantics, semantics.starts_from_every_input)
         self.may_go_on = any(map(graph.is_cyclic, graph.components))
         edges = [graph.found_by[state] for state in graph.endings]
         edges += graph.returns if self.automata.has_obligations and not self.type else []

@@ -30,7 +30,7 @@ class Party(NamedTuple):
     channels: tuple[int, ...]  # 0 for a slot that no longer matters
     depth: int
     name: str
-    is_choosing: bool = False
+    is_choosing: bool = False  # also at a call that it takes as a step of its own
     is_mute: bool = False  # it took the place of a caller that drops its result
     lifeline: int = 0  # tells parties apart in a log
 
@@ -118,6 +118,8 @@ def moves_of(parties: Sequence[Party]) -> list[Move]:
         at = party.at
         if isinstance(at, Stretch):
             moves += [Move(index, option) for option in range(len(at.sides))]
+        elif party.is_choosing:
+            moves.append(Move(index, 0))
         elif isinstance(at.request, Talk):
             for option, offer in enumerate(at.request.offers):
                 if offer.parcel:
@@ -142,6 +144,7 @@ class Network(Generic[_World]):
     def __init__(self, automata: Automata, semantics: Semantics[_World], logs: bool) -> None:
         self.automata, self.semantics, self.logs = automata, semantics, logs
         self._lifelines = itertools.count(1) if logs else itertools.repeat(0)
+        self._channels = itertools.count(1)
 
     def start(self, world: _World, qubits: Sequence[Any], bits: Sequence[Any]) -> Iterator[Run]:
         automata = self.automata
@@ -160,6 +163,9 @@ class Network(Generic[_World]):
             return self._settle(
                 parties, world, self._noted(log, Chosen(party, at.end, move.option))
             )
+        if party.is_choosing:
+            parties[move.party] = party._replace(is_choosing=False)
+            return self._settle(parties, *self._follow_up(parties, move.party, world, log))
         taker = parties[move.receiver]
         assert isinstance(at.request, Talk) and isinstance(taker.at, Place)
         offer = at.request.offers[move.option]
@@ -177,10 +183,13 @@ class Network(Generic[_World]):
         return (log, event) if self.logs else None
 
     def _settle(self, parties: list[Party], world: _World, log: Log) -> Iterator[Run]:
-        """Runs every party that can go on by itself."""
-        pending = [(parties, world, log)]
+        """Runs every party that can go on by itself.
+
+        A call that comes up twice is left as a step, so that a loop of calls has states to repeat.
+        """
+        pending = [(parties, world, log, frozenset[Site]())]
         while pending:
-            parties, world, log = pending.pop()
+            parties, world, log, called = pending.pop()
             for index, party in enumerate(parties):  # noqa: B007
                 if type(party.at) is Stretch and not party.is_choosing:
                     break
@@ -194,20 +203,36 @@ class Network(Generic[_World]):
                 if isinstance(end, Exception):
                     yield Run(tuple(parties), after, noted, end)
                     continue
-                changed = parties.copy()
+                changed, calls = parties.copy(), called
                 channels = party.channels
                 if last.channels > len(channels):
-                    channels = _with_fresh_channels(changed, index, last.channels)
+                    channels = self._with_fresh_channels(changed, index, last.channels)
                 if isinstance(end, Arrival):
                     channels = _picked(channels, end.filling.channels)
                     changed[index] = Party(end.place, qubits, bits, channels, *party[4:])
-                    if not isinstance(end.place.request, Talk):
+                    request = end.place.request
+                    if type(request) is Spawn and request.site in called:
+                        changed[index] = changed[index]._replace(is_choosing=True)
+                    elif type(request) is not Talk:
+                        calls = called | {request.site} if type(request) is Spawn else called
                         after, noted = self._follow_up(changed, index, after, noted)
                 else:
                     changed[index] = Party(
                         last, qubits, bits, channels, *party[4:6], True, *party[7:]
                     )
-                pending.append((changed, after, noted))
+                pending.append((changed, after, noted, calls))
+
+    def _with_fresh_channels(self, parties: list[Party], index: int, count: int) -> tuple[int, ...]:
+        """Without a log, all channels are numbered afresh, so that states can repeat."""
+        fresh = self._channels
+        if not self.logs:
+            numbers = {0: 0}
+            for place, party in enumerate(parties):
+                channels = tuple(numbers.setdefault(each, len(numbers)) for each in party.channels)
+                parties[place] = party._replace(channels=channels)
+            fresh = itertools.count(len(numbers))
+        own = parties[index].channels
+        return (*own, *itertools.islice(fresh, count - len(own)))
 
     def _follow_up(
         self, parties: list[Party], index: int, world: _World, log: Log
@@ -316,14 +341,3 @@ def _given(taker: Party, at: Place | Stretch, giver: Party, parcel: Parcel) -> P
         taker.channels + _picked(giver.channels, parcel.channels),
         *taker[4:],
     )
-
-
-def _with_fresh_channels(parties: list[Party], index: int, count: int) -> tuple[int, ...]:
-    """Numbers the channels afresh, so that the numbers stay small, and adds some to a party's."""
-    numbers = {0: 0}
-    for place, party in enumerate(parties):
-        channels = tuple(numbers.setdefault(each, len(numbers)) for each in party.channels)
-        if channels != party.channels:
-            parties[place] = party._replace(channels=channels)
-    own = parties[index].channels
-    return (*own, *range(len(numbers), len(numbers) + count - len(own)))

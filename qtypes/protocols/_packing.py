@@ -222,6 +222,8 @@ def _contents(paused: object, frame: FrameType | None) -> list[object]:
     held = gc.get_referents(paused if sys.version_info >= (3, 11) else frame)
     scaffolding = {id(each) for each in (frame, variables, frame.f_globals, frame.f_builtins)}
     stack = [each for each in held if id(each) not in scaffolding]
+    while stack and stack[-1] is None:
+        stack.pop()  # it may stand for no exception being handled, and may not be there
     wanted = listing(code).may_read(frame.f_lasti)
     live: list[object] = []
     for number, name in enumerate(code.co_varnames):

@@ -7,18 +7,19 @@ to choose early could not wait to see an outcome.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from qtypes.protocols._automaton import SERVING
 from qtypes.protocols._network import Move, Party, channel_of, request_of
-from qtypes.protocols._requests import Done, Talk
+from qtypes.protocols._requests import Done, Offer, Talk
 
 
 class Unreducible(Exception):
-    """Two servers can talk. That need never happen before the end, so its place in a run counts."""
+    """The reduction may have lost a run, so the search must start again with less of it."""
 
 
 def refuse_chatter(parties: Sequence[Party], moves: Sequence[Move]) -> None:
+    """Two servers need never talk before the system returns, so it counts when they do."""
     first = next((i for i, party in enumerate(parties) if i and not party.depth), len(parties))
     if any(min(move.party, move.receiver) >= first for move in moves):
         raise Unreducible
@@ -27,22 +28,55 @@ def refuse_chatter(parties: Sequence[Party], moves: Sequence[Move]) -> None:
 def reduced(parties: Sequence[Party], moves: list[Move], has_chances: bool) -> list[Move]:
     if len(moves) < 2:
         return moves
+    groups = _groups(moves)
+    able = set[int]().union(*(group for group, _ in groups))
+    for group, own in sorted(groups, key=lambda each: len(each[1])):
+        if has_chances and len(own) > 1:
+            break
+        if len(groups) == 1 or _is_undisturbed(parties, group, able - group):
+            return own
+    return moves
+
+
+class Trust:
+    """A wager for one run: that two parties who met on a channel are the only ones to use it.
+
+    A third that could have got there first can still get there afterwards, and is then seen.
+    """
+
+    def __init__(self, meetings: Mapping[int, tuple[int, int]]) -> None:
+        self._meetings = meetings  # the two lifelines, by channel
+
+    def is_broken(self, parties: Sequence[Party]) -> bool:
+        return bool(self._meetings) and any(
+            party.lifeline not in self._meetings.get(channel_of(party, offer), (party.lifeline,))
+            for party in parties
+            for offer in _offers(party)
+        )
+
+    def extended(self, parties: Sequence[Party], moves: list[Move]) -> tuple[list[Move], Trust]:
+        """One message that has no rival now, if there is one; otherwise all the moves."""
+        for group, (move, *rivals) in _groups(moves) if len(moves) > 1 else ():
+            if not rivals and all(len(_offers(parties[index])) == 1 for index in group):
+                sender, receiver = parties[move.party], parties[move.receiver]
+                channel = channel_of(sender, _offers(sender)[0])
+                pair = self._meetings.get(channel, (sender.lifeline, receiver.lifeline))
+                return [move], Trust({**self._meetings, channel: pair})
+        return moves, self
+
+
+def _offers(party: Party) -> Sequence[Offer]:
+    request = request_of(party)
+    return request.offers if isinstance(request, Talk) else ()
+
+
+def _groups(moves: Sequence[Move]) -> list[tuple[set[int], list[Move]]]:
+    """The parties that possible steps tie together, with those steps."""
     involving: dict[int, list[Move]] = {}
     for move in moves:
         involving.setdefault(move.party, []).append(move)
         if move.receiver >= 0:
             involving.setdefault(move.receiver, []).append(move)
-    groups = _groups(involving)
-    for group, own in sorted(groups, key=lambda each: len(each[1])):
-        if has_chances and len(own) > 1:
-            break
-        if len(groups) == 1 or _is_undisturbed(parties, group, involving.keys() - group):
-            return own
-    return moves
-
-
-def _groups(involving: dict[int, list[Move]]) -> list[tuple[set[int], list[Move]]]:
-    """The parties that possible steps tie together, with those steps."""
     groups = []
     seen: set[int] = set()
     for seed in involving:
@@ -75,7 +109,7 @@ def _is_undisturbed(parties: Sequence[Party], group: set[int], able: set[int]) -
         elif party.depth:
             parents[index] = line[-2]
             busy[line[-2]] += 1
-        for offer in request.offers if isinstance(request, Talk) else ():
+        for offer in _offers(party):
             waiters.setdefault(channel_of(party, offer), []).append(index)
     reached += [channel for channel in waiters if channel < 0]
     moving = list(able)

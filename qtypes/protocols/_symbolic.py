@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple, TypeAlias
@@ -20,12 +21,13 @@ from qtypes._logic.sat import satisfy
 from qtypes.protocols._automaton import Arrival, Automata, Stretch
 from qtypes.protocols._network import STATES, Event, Move, Network, Run, Slots, Transfer, moves_of
 from qtypes.protocols._pausing import Filling
-from qtypes.protocols._reduction import Unreducible, reduced, refuse_chatter
+from qtypes.protocols._reduction import Trust, Unreducible, reduced, refuse_chatter
 
 # What came before, and then some operations with the names of the wires and bits that they add.
 _Record: TypeAlias = "tuple[_Record, Sequence[Op], Sequence[str], Sequence[str]] | None"
 _Holders: TypeAlias = Mapping[int, frozenset[str]]
 _NOBODY = frozenset[str]()
+_PLAIN, _REDUCING, _TRUSTING = range(3)
 
 
 class Tangled(Exception):
@@ -176,43 +178,45 @@ def _either(split: Split, yes: Stretch, no: Stretch) -> Stretch | None:
     return replace(yes, ops=arm.ops, qubits=arm.qubits, outcomes=arm.outcomes, end=end)
 
 
-def list_runs(automata: Automata, found: list[Run], most: int, reduces: bool = True) -> None:
+def list_runs(automata: Automata, found: list[Run], most: int) -> None:
     """Fills `found` with runs that have returned, failed or got stuck, which stand for all."""
-    try:
-        _search(automata, found, most, reduces)
-    except Unreducible:
+    for boldness in (_TRUSTING, _REDUCING, _PLAIN):
         found.clear()
-        _search(automata, found, most, False)
+        with contextlib.suppress(Unreducible):
+            return _search(automata, found, most, boldness)
+    return None
 
 
-def _search(automata: Automata, found: list[Run], most: int, reduces: bool) -> None:
+def _search(automata: Automata, found: list[Run], most: int, boldness: int) -> None:
     semantics = Symbolic(automata)
     network = Network(automata, semantics, logs=True)
-    stack = [semantics.starts(network)]
+    stack = [(semantics.starts(network), Trust({}))]
     on_the_way: dict[Hashable, None] = {}
     for steps in range(STATES.value):
-        run = next(stack[-1], None)
-        while run is None:
+        while (run := next(stack[-1][0], None)) is None:
             stack.pop()
             if not stack:
                 return
             on_the_way.popitem()
-            run = next(stack[-1], None)
         automata.budget.tick(f"following the system: {len(found):,} runs, {steps:,} steps")
-        moves = [] if run.failure else moves_of(run.parties)
-        if reduces:
+        moves, trust = [] if run.failure else moves_of(run.parties), stack[-1][1]
+        if trust.is_broken(run.parties):
+            raise Unreducible
+        if boldness >= _REDUCING:
             refuse_chatter(run.parties, moves)
+            moves = reduced(run.parties, moves, has_chances=False)
         if run.result or not moves:
             if len(found) >= most:
                 raise Tangled
             found.append(run)
             continue
-        control = tuple([(party.at, party.channels) for party in run.parties])
+        control = tuple([(party.at, party.is_choosing) for party in run.parties])
         if control in on_the_way:
             raise Tangled
         on_the_way[control] = None
-        chosen = reduced(run.parties, moves, has_chances=False) if reduces else moves
-        stack.append(_successors(network, run, chosen))
+        if boldness == _TRUSTING:
+            moves, trust = trust.extended(run.parties, moves)
+        stack.append((_successors(network, run, moves), trust))
     raise Tangled
 
 

@@ -23,7 +23,11 @@ def random_term(seed):
         if kind == 0:
             name = generator.choice(list(GATES))
             return name, GATES[name]
-        (f, a), (g, b), x = one_qubit_function(depth - 1), one_qubit_function(depth - 1), next(names)
+        (f, a), (g, b), x = (
+            one_qubit_function(depth - 1),
+            one_qubit_function(depth - 1),
+            next(names),
+        )
         return [
             (rf"(\{x}. {f} ({g} {x}))", a @ b),
             (rf"((\!h. \{x}. h (h {x})) !{f})", a @ a),

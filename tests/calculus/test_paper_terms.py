@@ -161,7 +161,9 @@ def test_a_diamond_behind_an_unknown_function_gets_no_type():
 def test_if_takes_its_first_branch_on_one():
     assert parse("if (1; X; Z)").reduce() == parse("X")
     assert parse("if (0; X; Z)").reduce() == parse("Z")
-    assert np.allclose(statevector(parse("let x = new 1 in if (1; H x; x)")), [0.5**0.5, -(0.5**0.5)])
+    assert np.allclose(
+        statevector(parse("let x = new 1 in if (1; H x; x)")), [0.5**0.5, -(0.5**0.5)]
+    )
 
 
 def test_the_chance_of_seven_ninths():

@@ -24,7 +24,9 @@ def normalised(term, seed, is_standard):
         matrix = np.eye(2**gate.arity, dtype=complex)
         matrix[-2:, -2:] = gate.target_matrix
         axes, count = [order.index(each) for each in qubits], gate.arity
-        state = np.tensordot(matrix.reshape((2,) * 2 * count), state, (range(count, 2 * count), axes))
+        state = np.tensordot(
+            matrix.reshape((2,) * 2 * count), state, (range(count, 2 * count), axes)
+        )
         state = np.moveaxis(state, range(count), axes)
     return rules, term._become(configuration), state.reshape(-1)
 

@@ -3,11 +3,11 @@ import pytest
 
 from qtypes import check, run
 from qtypes._ir.budget import Budget
+from qtypes._types.parser import parse_type
 from qtypes.protocols import explore
 from qtypes.protocols._automaton import Automata
 from qtypes.protocols._checking import _Check
 from qtypes.protocols._model import model_of
-from qtypes._types.parser import parse_type
 from tests.protocols.random_systems import built, plain_search, random_system
 
 CLAIM = "[out[0] == out[1]]"
@@ -34,7 +34,7 @@ def compare(seed):
     assert bool(check(system)) == (shortest == np.inf)
     # The way that systems with cycles are checked.
     with Automata(system._closed(), Budget()) as automata:
-        checker = _Check(automata, parse_type(CLAIM), 1e-8, True)
+        checker = _Check(automata, parse_type(CLAIM), 1e-8)
         assert bool(checker._judge(checker._representatives()[0])) == holds
     if shortest == np.inf:
         keys = {"".join(map(str, each)) for each in results}
@@ -82,4 +82,6 @@ def test_storm_agrees_on_bb84(tmp_path):
     from examples.bb84 import bb84
 
     text = explore(bb84(2, tapped=True)).to_prism(spoilt=lambda keys: keys[0] != keys[1])
-    assert storm_probabilities(text, "spoilt", tmp_path / "bb84.nm") == pytest.approx((15 / 64,) * 2)
+    assert storm_probabilities(text, "spoilt", tmp_path / "bb84.nm") == pytest.approx(
+        (15 / 64,) * 2
+    )
