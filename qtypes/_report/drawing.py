@@ -29,7 +29,7 @@ class Drawing(str):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the SVG to a `.svg` file, or the text to a `.txt` file."""
-        file = Path(path)
+        file = Path(path if isinstance(path, os.PathLike) else str(path))
         content = {".svg": self.svg, ".txt": f"{self}\n"}.get(file.suffix.lower())
         if content is None:
             raise UsageError(

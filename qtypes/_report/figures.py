@@ -15,7 +15,7 @@ from qtypes._ir.gates import Gate
 from qtypes._ir.trace import Apply, Assign, Discard, Ensure, If, Measure, New, Op, Reset, While
 
 _NAME_WIDTH = 24
-_CAPTION_WIDTH = 32
+_CONDITION_WIDTH = 160
 _FINEST_ANGLE = 64
 
 Shape = Literal["box", "control", "target", "swap", "meter", "new", "discard", "claim"]
@@ -47,9 +47,10 @@ def clipped(text: str, width: int) -> str:
 
 def figures_of(op: Op, name_of: Callable[[int], str], caption: str = "") -> Iterator[Figure]:
     def under(word: str, condition: BitExpr) -> str:
-        is_negated = condition.constant and len(condition.terms) == 1 and condition.is_parity
-        text = bits.show(~condition if is_negated else condition, name_of, _CAPTION_WIDTH) or "…"
-        return f"{caption}{', ' if caption else ''}{word} {'~' * is_negated}{text}"
+        text = bits.show(BitExpr(condition.terms), name_of, _CONDITION_WIDTH) or "…"
+        if condition.constant:
+            text = f"~({text})" if " " in text else f"~{text}"
+        return f"{caption}{', ' if caption else ''}{word} {text}"
 
     if isinstance(op, If):
         for arm, condition in ((op.then, op.condition), (op.otherwise, ~op.condition)):
@@ -63,7 +64,7 @@ def figures_of(op: Op, name_of: Callable[[int], str], caption: str = "") -> Iter
         for inner in op.body:
             yield from figures_of(inner, name_of, again)
     elif glyphs := _glyphs(op, name_of):
-        yield Figure(op, glyphs, clipped(caption, _CAPTION_WIDTH))
+        yield Figure(op, glyphs, clipped(caption, _CONDITION_WIDTH))
 
 
 def _glyphs(op: Op, name_of: Callable[[int], str]) -> list[Glyph]:

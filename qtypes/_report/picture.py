@@ -26,6 +26,7 @@ _OPS_SHOWN = 120
 _FIGURES_SHOWN = 2000
 _WIRES_SHOWN = 20
 _LABEL_WIDTH = 26
+_CAPTION_WIDTH = 14
 _NOTE_WIDTH = 200
 
 
@@ -83,7 +84,7 @@ def picture_of(
     if found:
         name_of = BitNames(trace, found[stops[0]].bits)
         columns = _columns(trace, first, end, wires, failing, name_of)
-    notes[:0] = _annotate(columns, found, _live_before(trace, first), wires)
+    notes[:0] = _annotate(columns, found, _live_before(trace, first), wires) + _abbreviate(columns)
     start = "any input" if state is None else shorten(show(state), 60)
     is_at_end = failure is not None and not failing and end == len(trace.ops)
     focus = failure.focus if failure and is_at_end else ""
@@ -272,6 +273,16 @@ def _annotate(
                     column.after[wire] = replace(strands[wire], label=label)
         written = texts
     return footnotes
+
+
+def _abbreviate(columns: Sequence[Column]) -> list[str]:
+    """Numbers the conditions that are too long to repeat under each gate, and gives their key."""
+    numbers: dict[str, int] = {}
+    for figure in (figure for column in columns for figure in column.figures):
+        if len(figure.condition) > _CAPTION_WIDTH:
+            number = numbers.setdefault(figure.condition, len(numbers) + 1)
+            figure.condition = f"{figure.condition.split()[0]} #{number}"
+    return [f"#{number}: {condition}" for condition, number in numbers.items()]
 
 
 def _joined(parts: Iterable[tuple[int, ...]], figures: Iterable[Figure]) -> list[tuple[int, ...]]:

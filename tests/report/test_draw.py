@@ -108,6 +108,13 @@ def test_a_window_of_operations_and_qubits(golden):
     assert draw(wide, qubits="qs") == draw(wide)
 
 
+def test_a_long_condition_is_written_once():
+    header = 'OPENQASM 2.0; include "qelib1.inc"; qreg q[3]; creg c[3];'
+    drawing = draw(loads(f"{header} h q; measure q -> c; if (c == 5) x q;"), "Z[...]")
+    assert drawing.count("if #1") == 3
+    assert drawing.endswith("#1: if c[0] & ~c[1] & c[2]")
+
+
 def test_users_text_stays_text():
     hostile = gate([[0, 1], [1, 0]], name='<script>"&\x1b\ud800')
 
@@ -145,6 +152,7 @@ def test_running_out_of_time_still_shows_the_gates():
         ({"qubits": [0]}, "must name qubits"),
         ({"width": 0}, "number of characters"),
         ({"path": "bell.png"}, "cannot tell what to write"),
+        ({"path": 3}, "cannot tell what to write"),
         ({"path": "no/such/folder/bell.svg"}, "cannot write"),
     ],
 )
