@@ -1,4 +1,4 @@
-"""A chain of repeaters entangles its two ends by swapping, though no qubit travels past one link."""
+"""A chain of repeaters entangles its ends by swapping, though no qubit travels past one link."""
 
 from qtypes import CNOT, Bit, H, Qbit, X, Z, check, measure, new
 from qtypes.protocols import Chan, explore, parallel, process

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import inspect
 import sys
 from collections.abc import Awaitable, Callable, Coroutine, Mapping
@@ -125,27 +124,39 @@ def never_returns(function: FunctionType, callers: frozenset[object] = frozenset
     return not listing(function.__code__).may_return(is_endless)
 
 
+class Decorator:
+    """What `process(server=...)` gives. The mypy plugin knows this class by its name."""
+
+    def __init__(self, server: bool | None) -> None:
+        self.server = server
+
+    def __call__(self, function: Callable[_P, Coroutine[Any, Any, _R]], /) -> Process[_P, _R]:
+        return self.decorate(function, sys._getframe(1).f_locals)
+
+    def decorate(self, function: object, nearby: Mapping[str, Any]) -> Process[Any, Any]:
+        if not inspect.iscoroutinefunction(function) or not hasattr(function, "__code__"):
+            raise UsageError(
+                f"@process needs an async function, not {describe(function)}",
+                here(),
+                help="write `async def`, and give a system's type to check(system, type)",
+            )
+        return Process(_definition(function, nearby), self.server)
+
+
 @overload
 def process(function: Callable[_P, Coroutine[Any, Any, _R]], /) -> Process[_P, _R]: ...
 @overload
-def process(
-    *, server: bool
-) -> Callable[[Callable[_P, Coroutine[Any, Any, _R]]], Process[_P, _R]]: ...
-def process(function: Any = None, /, *, server: bool | None = None) -> Any:
+def process(*, server: bool | None = None) -> Decorator: ...
+def process(function: object = None, /, *, server: bool | None = None) -> Any:
     """Makes an async function a `Process`.
 
     One whose code cannot return is a server: nothing waits for it to end, and it may be left
     waiting. `server=` says so, or denies it, where the code does not tell.
     """
-    if function is None:
-        return functools.partial(process, server=server)
-    if not inspect.iscoroutinefunction(function) or not hasattr(function, "__code__"):
-        raise UsageError(
-            f"@process needs an async function, not {describe(function)}",
-            here(),
-            help="write `async def`, and give a system's type to check(system, type)",
-        )
-    return Process(_definition(function, sys._getframe(1).f_locals), server)
+    decorator = Decorator(server)
+    return (
+        decorator if function is None else decorator.decorate(function, sys._getframe(1).f_locals)
+    )
 
 
 def _definition(function: Any, nearby: Mapping[str, Any]) -> Definition:

@@ -75,7 +75,8 @@ def random_measuring_term(seed):
     steps = [
         "let <a, b> = if m then {0} else {1} in",
         r"let <a, b> = (if m then \<a, b>. {0} else \<a, b>. {1}) <a, b> in",
-        r"let <f, a> = if m then <\x. CNOT <x, a>, b> else <\x. <b, X x>, a> in let <a, b> = f a in",
+        r"let <f, a> = if m then <\x. CNOT <x, a>, b> else <\x. <b, X x>, a> in"
+        " let <a, b> = f a in",
         "let <a, b> = pair (if m then [a, b] else reverse [a, b]) in",
         "let <a, b> = pair (if m then cons a (cons b []) else cons b (cons (X a) [])) in",
         "let <a, !m> = meas (H a) in",
@@ -86,7 +87,7 @@ def random_measuring_term(seed):
         for _ in range(generator.randint(1, 3))
     ]
     return (
-        r"def pair list = list !(\h t. t !(\k u first. let <> = u !id !<> in <first, k>) !id h) !id;"
+        r"def pair list = list !(\h t. t !(\k u a. let <> = u !id !<> in <a, k>) !id h) !id;"
         f"let !m = measure (H (new 0)) in let <a, b> = <new 1, RY(1) (new 0)> in {' '.join(lines)}"
         " <m, measure a, measure b>"
     )

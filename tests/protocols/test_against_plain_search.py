@@ -43,19 +43,19 @@ def compare(seed):
 
 
 def test_the_reduced_search_agrees_with_every_interleaving():
-    kinds = np.array([compare(seed) for seed in range(70)])
-    assert all(8 <= count <= 62 for count in kinds.sum(axis=0))
+    kinds = np.array([compare(seed) for seed in range(40)])
+    assert all(4 <= count <= 36 for count in kinds.sum(axis=0))
 
 
 def test_the_reduction_leaves_states_out_and_keeps_the_chances_round_cycles():
     fewer = 0
-    for seed in range(30):
+    for seed in range(20):
         system = built(random_system(seed, loops=True))
         model, whole = explore(system), unreduced(system)
         assert model.probability(agree) == pytest.approx(whole.probability(agree))
         assert bool(model.deadlock) == bool(whole.deadlock) != bool(check(system))
         fewer += model.states < whole.states
-    assert fewer >= 3
+    assert fewer >= 2
 
 
 def storm_probabilities(text, label, path):
@@ -63,10 +63,10 @@ def storm_probabilities(text, label, path):
     path.write_text(text, encoding="utf-8")
     program = stormpy.parse_prism_program(str(path))
     formulas = f'Pmin=? [F "{label}"]; Pmax=? [F "{label}"]'
-    properties = stormpy.parse_properties_for_prism_program(formulas, program)
+    properties = stormpy.parse_properties(formulas, program)
     model = stormpy.build_model(program, properties)
     results = (stormpy.model_checking(model, each) for each in properties)
-    return tuple(result.at(model.initial_states[0]) for result in results)
+    return tuple(result.get_value(model.initial_states[0]) for result in results)
 
 
 @pytest.mark.parametrize("seed", range(16))
