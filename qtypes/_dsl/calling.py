@@ -13,7 +13,7 @@ from qtypes._dsl.parameters import Parameter
 from qtypes._dsl.paths import Explorer
 from qtypes._dsl.recorder import Mark, Recorder
 from qtypes._dsl.sites import Exit
-from qtypes._dsl.structure import as_value, first_leaf, handles_within, leaves_of
+from qtypes._dsl.structure import as_value, captured, first_leaf, frozen, handles_within, leaves_of
 from qtypes._ir.errors import UsageError
 from qtypes._ir.source import Site
 from qtypes._ir.trace import Ensure, Trace, Value
@@ -174,11 +174,17 @@ def _note_callee(recorder: Recorder, definition: Definition, values: Mapping[str
             fixed[name] = list(value) if type(value) is list else value
         elif parameter.role == "bit" and name in definition.fixed and value._expr.is_constant:
             fixed[name] = int(value._expr.constant)
-    key = id(definition.function), tuple(sizes.values()), identity(list(fixed.values()))
+    function, stated = definition.function, (definition.types, definition.requires)
+    # It is traced later, when a loop variable that it closes over may have moved on.
+    around = [
+        identity(v) if isinstance(v, (int, float, str)) else id(v) for v in captured(function)
+    ]
+    key = id(function), stated, identity([*sizes.items(), *fixed.items()]), *around
     if key in recorder.noted:
         return
-    alone = recorder.noted[key] = replace(definition, fixed=fixed, sizes=sizes)
-    if not definition.types and any(True for _ in handles_within([definition.function, fixed])):
+    alone = replace(definition, function=frozen(function), fixed=fixed, sizes=sizes)
+    recorder.noted[key] = function, alone
+    if not definition.types and any(True for _ in handles_within([function, fixed])):
         return  # it holds its caller's qubits, so its `requires` has a meaning only at the call
     recorder.callees.append(LaterTrace(recorder, alone))
 

@@ -10,10 +10,12 @@ from typing import Any
 from qtypes._dsl.calling import LaterTrace, identity
 from qtypes._dsl.definition import Definition
 from qtypes._dsl.handles import Bit, Qbit, describe, recorder_for
+from qtypes._dsl.loaded import from_template
 from qtypes._dsl.parameters import KEYWORDS, VARIADIC, Parameter
 from qtypes._dsl.program import Program
 from qtypes._dsl.recorder import Recorder
 from qtypes._dsl.structure import flatten, leaves_of, rebuild
+from qtypes._formats.peer import peer_template
 from qtypes._ir import gates
 from qtypes._ir.errors import UsageError
 from qtypes._ir.source import Site
@@ -46,6 +48,8 @@ def specified(recorder: Recorder, parameter: Parameter, given: object, site: Sit
     """What the body gets for `given`: it does the same, and records that it must have the type."""
     if isinstance(given, _Specified) and given.specification == parameter.specification:
         return given
+    if template := peer_template(given):
+        given = from_template(template)
     if not callable(given):
         raise UsageError(
             f"`{parameter.name}` needs a program, not {describe(given)}",

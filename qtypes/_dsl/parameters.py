@@ -56,6 +56,10 @@ class ReadFunction(ABC):
     def captured(self) -> list[object]:
         """The values that it closes over."""
 
+    @abstractmethod
+    def frozen(self) -> ReadFunction:
+        """A copy that keeps those values, whatever happens to the variables."""
+
 
 class _Subscripted(NamedTuple):
     origin: object

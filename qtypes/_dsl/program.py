@@ -18,7 +18,7 @@ from qtypes._dsl.definition import Definition
 from qtypes._dsl.handles import Bit, Qbit, describe, foreign, here
 from qtypes._dsl.naming import name_at_birth
 from qtypes._dsl.parameters import Parameter, ReadFunction, is_type, parameters_of
-from qtypes._dsl.sites import FrameLocator, code_of, source_of
+from qtypes._dsl.sites import FrameLocator, code_of, current_source
 from qtypes._dsl.structure import leaves_of
 from qtypes._dsl.tracing import one_shot, trace
 from qtypes._ir.budget import Budget
@@ -143,6 +143,10 @@ class Program(Generic[_P, _R, _Hint]):
             kept = [each for name, each in full.parameters.items() if name in signature.parameters]
             return full.replace(parameters=kept)
 
+    def __reduce__(self) -> str:
+        """Like a function, it is pickled by name, and copying gives itself."""
+        return self.__qualname__
+
     def __repr__(self) -> str:
         definition = self._definition
         listed = ", ".join(
@@ -210,7 +214,7 @@ def _outline(function: Any, nearby: Mapping[str, Any]) -> tuple[Site, tuple[Para
     site = NOWHERE
     if code is not None:
         module = getattr(inspect.unwrap(function), "__globals__", None)
-        site = Site(source_of(code.co_filename, module), code.co_firstlineno)
+        site = Site(current_source(code.co_filename, module), code.co_firstlineno)
     return site, parameters_of(function, nearby)
 
 

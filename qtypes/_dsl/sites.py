@@ -8,7 +8,6 @@ import sys
 from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
-from functools import lru_cache
 from types import CodeType, FrameType
 from typing import Any, Protocol
 
@@ -25,6 +24,8 @@ _UNSEEN_FILES = (
 )
 _COMPREHENSIONS = ("<listcomp>", "<setcomp>", "<dictcomp>", "<genexpr>")
 _FRAMES_KEPT = 512
+
+_sources: dict[str, tuple[list[str], Source]] = {}  # each with the lines that it was made from
 
 
 @dataclass
@@ -97,7 +98,7 @@ class FrameLocator:
         frame = next(locator._user_frames(sys._getframe()), None)
         if frame is None:
             return NOWHERE
-        return Site(source_of(frame.f_code.co_filename, frame.f_globals), frame.f_lineno)
+        return Site(current_source(frame.f_code.co_filename, frame.f_globals), frame.f_lineno)
 
     def fresh(self, home: Site) -> FrameLocator:
         return FrameLocator(home)
@@ -236,9 +237,14 @@ def site_at(
 
 def source_of(filename: str, module_globals: dict[str, Any] | None = None) -> Source:
     """The file as it is now: a notebook's cell or a doctest may be gone when it is shown."""
-    return _source(filename, "".join(linecache.getlines(filename, module_globals)))
+    lines = linecache.getlines(filename, module_globals)
+    known = _sources.get(filename)
+    if known is None or known[0] is not lines:
+        known = _sources[filename] = lines, Source(filename, "".join(lines))
+    return known[1]
 
 
-@lru_cache(maxsize=64)
-def _source(filename: str, text: str) -> Source:
-    return Source(filename, text)
+def current_source(filename: str, module_globals: dict[str, Any] | None) -> Source:
+    """For code that has just been loaded, perhaps from a file that was edited since last read."""
+    linecache.checkcache(filename)
+    return source_of(filename, module_globals)

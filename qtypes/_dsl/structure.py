@@ -6,7 +6,7 @@ import copy
 import dataclasses
 from collections.abc import Iterable, Iterator
 from functools import partial
-from types import FunctionType, MethodType, ModuleType
+from types import CellType, FunctionType, MethodType, ModuleType
 from typing import Any
 
 from qtypes._dsl.handles import Bit, Bits, Qbit
@@ -94,9 +94,8 @@ def _contents(value: object) -> list[object]:
     parts = children(value)
     if parts is not None:
         return list(parts.values() if isinstance(parts, dict) else parts)
-    if isinstance(value, FunctionType):
-        cells = [cell.cell_contents for cell in value.__closure__ or () if _is_filled(cell)]
-        return [*cells, value.__defaults__, value.__kwdefaults__]
+    if isinstance(value, (FunctionType, ReadFunction)):
+        return captured(value)
     if isinstance(value, MethodType):
         return [value.__self__, value.__func__]
     if isinstance(value, partial):
@@ -104,9 +103,28 @@ def _contents(value: object) -> list[object]:
     if isinstance(value, (set, frozenset)):
         qubits = [each for each in value if isinstance(each, Qbit)]
         return [*sorted(qubits, key=lambda qubit: qubit._wire)]
-    if isinstance(value, ReadFunction):
-        return value.captured()
     return list(getattr(value, "__dict__", {}).values())
+
+
+def captured(function: object) -> list[object]:
+    """The values that a function closes over, and its defaults."""
+    if not isinstance(function, FunctionType):
+        return function.captured() if isinstance(function, ReadFunction) else []
+    cells = [cell.cell_contents for cell in function.__closure__ or () if _is_filled(cell)]
+    return [*cells, function.__defaults__, function.__kwdefaults__]
+
+
+def frozen(function: Any) -> Any:
+    """A copy that keeps the present values of the variables that it closes over."""
+    if isinstance(function, ReadFunction):
+        return function.frozen()
+    if not isinstance(function, FunctionType) or not function.__closure__:
+        return function
+    cells = tuple(CellType(c.cell_contents) if _is_filled(c) else c for c in function.__closure__)
+    twin = FunctionType(function.__code__, function.__globals__, None, function.__defaults__, cells)
+    twin.__kwdefaults__ = function.__kwdefaults__
+    twin.__dict__.update(function.__dict__)
+    return twin
 
 
 def _is_filled(cell: Any) -> bool:

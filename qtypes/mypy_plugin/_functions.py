@@ -91,12 +91,25 @@ class Function(ReadFunction):
         except Unfollowed:
             return MISSING
 
+    @cached_property
+    def _names(self) -> list[str]:
+        """Those that it may close over."""
+        names = {each.id for each in ast.walk(self.node) if isinstance(each, ast.Name)}
+        return sorted(names.difference(each.arg for each, _ in self._arguments))
+
+    def _outer_variables(self) -> dict[str, Any]:
+        holders = [(name, self._scope.holder(name)) for name in self._names]
+        return {name: h.variables[name] for name, h in holders if isinstance(h, Scope)}
+
     def captured(self) -> list[object]:
-        names = sorted({each.id for each in ast.walk(self.node) if isinstance(each, ast.Name)})
-        own = {each.arg for each, _ in self._arguments}
-        holders = [(name, self._scope.holder(name)) for name in names if name not in own]
-        held = [holder.variables[name] for name, holder in holders if isinstance(holder, Scope)]
-        return [*held, *self._defaults.values()]
+        held = {} if self.is_global else self._outer_variables()
+        return [*held.values(), *self._defaults.values()]
+
+    def frozen(self) -> Function:
+        if self.is_global:
+            return self
+        scope = Scope(self.closure, self.file, variables=self._outer_variables())
+        return Function(self._interpreter, self.node, scope, self._defaults)
 
 
 class _Members:

@@ -6,6 +6,7 @@ import copy
 import dataclasses
 import functools
 import inspect
+import runpy
 import threading
 import tracemalloc
 from collections.abc import Sequence
@@ -56,7 +57,7 @@ def test_decorating_traces_nothing_and_keeps_the_function_s_face():
     assert (bell.__name__, bell.__doc__) == ("bell", "Entangles.")
     assert list(inspect.signature(bell).parameters) == ["a", "b"]
     assert repr(bell) == "<Program bell(a, b) : Z, Z -> XX & ZZ>"
-    assert copy.copy(bell)._trace().types == ("Z, Z -> XX & ZZ",)
+    assert copy.deepcopy(bell) is bell
 
 
 def test_outputs_are_the_kept_parameters_then_the_returned_locals():
@@ -293,6 +294,30 @@ def test_each_callee_is_listed_once_for_each_size():
     callees = [each() for each in f.bind(q=3)._trace().callees]
     assert [len(each.inputs) for each in callees] == [3, 2, 1, 0]
     assert not any(each.callees for each in callees)
+
+
+def test_a_callee_is_checked_with_each_type_and_each_value_that_it_closed_over():
+    @quantum
+    def f(q):
+        @quantum("Z -> Z")
+        def turn(q):
+            RZ(angle, q)
+
+        for angle in (1, 2, 2):  # noqa: B007
+            turn(q)
+        quantum("X -> X")(turn)(q)
+
+    callees = [each() for each in f._trace().callees]
+    found = [(each.ops[0].gate.label, len(each.types)) for each in callees]
+    assert found == [("rz(1)", 1), ("rz(2)", 1), ("rz(2)", 2)]
+
+
+def test_a_file_that_is_edited_and_run_again_shows_its_new_lines(tmp_path):
+    path = tmp_path / "script.py"
+    for call in ("H(q)", "X(H(q))"):
+        path.write_text(f"from qtypes import H, X, quantum\n@quantum\ndef f(q): {call}\n")
+        site = runpy.run_path(str(path))["f"]._trace().ops[0].site
+        assert site.source.line(site.line) == f"def f(q): {call}"
 
 
 def test_methods_and_decorated_functions():

@@ -104,6 +104,8 @@ def closures(a):
         last = measure(turn(a))
         return last
 
+    for angle in (1, 2):
+        quantum("Z -> Z")(lambda q: RZ(angle, q))(a)
     inner(a)
     repeat_until(body)
     del spare

@@ -1,5 +1,6 @@
 """The plugin inside real mypy, its daemon and a language server."""
 
+import itertools
 import json
 import os
 import queue
@@ -12,6 +13,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[2]
+CLOCK = itertools.count(10**9, 10)  # mypy compares whole seconds, and these tests edit faster
 
 # Each `# E:` gives the error's code and the text that it underlines; each `# T:` a revealed type.
 FAULTS = """\
@@ -207,11 +209,8 @@ class Project:
 
     def write(self, name, text):
         path = self.folder / name
-        # mypy compares whole seconds, and these tests edit faster than that.
-        later = path.stat().st_mtime + 2 if path.exists() else None
         path.write_text(text, encoding="utf-8")
-        if later:
-            os.utime(path, (later, later))
+        os.utime(path, (next(CLOCK),) * 2)
 
     def run(self, tool, *arguments):
         done = subprocess.run(
