@@ -34,7 +34,7 @@ def test_blocks_run(page, tmp_path, monkeypatch):
             linecache.checkcache(str(path))
             exec(compile(code, str(path), "exec"), names)
             continue
-        test = doctest.DocTestParser().get_doctest(code, {}, page.name, str(page), line)
+        test = doctest.DocTestParser().get_doctest(code, {}, f"block{number}", str(page), line)
         test.globs, report = names, []
         result = doctest.DocTestRunner(optionflags=FLAGS).run(test, None, report.append, False)
         assert not result.failed, "".join(report)

@@ -57,8 +57,6 @@ def state_phrases(trace: Trace, eigens: _Eigens) -> list[str]:
 
 def as_init(trace: Trace, witness: Witness) -> Any:
     """A state type if words fix the input, else an array; None if that would be too large."""
-    if not trace.inputs:
-        return None
     covered = {wire for word, _ in witness.words for wire in ones(word.support)}
     covered.update(wire for wires, _ in witness.vectors for wire in wires)
     zeros = [(Pauli(0, 1 << wire), False) for wire in trace.inputs if wire not in covered]
@@ -67,7 +65,13 @@ def as_init(trace: Trace, witness: Witness) -> Any:
         is_small = len(trace.inputs) <= _WIDEST_ARRAY
         return _array(trace.inputs, words, witness.vectors) if is_small else None
     parts = _partition(words).groups(trace.inputs)
-    return state_text(trace.inputs, parts, [(word, str(int(sign))) for word, sign in words])
+    qubits = state_text(trace.inputs, parts, [(word, str(int(sign))) for word, sign in words])
+    facts = (
+        f"[{name} == {number}]"
+        for name, value in trace.parameters.items()
+        if name.isidentifier() and (number := number_in(value, witness.bits))
+    )
+    return " & ".join(filter(None, (qubits, *facts))) or None
 
 
 def _register(trace: Trace, name: str, wires: Sequence[int], kets: dict[int, str]) -> Iterator[str]:

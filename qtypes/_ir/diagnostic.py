@@ -46,19 +46,19 @@ class Diagnostic:
 
         accent = _COLOURS.get(self.severity, _OTHER_COLOUR)
         place = f"{locate(self.site)}: " if self.site else ""
-        lines = [f"{place}{paint(self.severity, accent)}: {_printable(self.message)}"]
+        lines = [f"{place}{paint(self.severity, accent)}: {printable(self.message)}"]
         text = self.site.source.line(self.site.line) if self.site else ""
         if self.site and text.strip() and self.severity != "proved":
-            text, start, end = _window(_printable(text), *self.columns())
+            text, start, end = _window(printable(text), *self.columns())
             gutter = f"{self.site.line:>5}"
-            caret = f"{'^' * max(1, end - start)} {_printable(self.label)}".rstrip()
+            caret = f"{'^' * max(1, end - start)} {printable(self.label)}".rstrip()
             lines.append(f"{gutter} | {text}")
             lines.append(f"{' ' * len(gutter)} | {' ' * start}{paint(caret, accent)}")
         elif self.label:
-            lines.append(f"  {_printable(self.label)}")
-        lines += [f"  {_printable(note)}" for note in (*self._call_notes(), *self.notes)]
+            lines.append(f"  {printable(self.label)}")
+        lines += [f"  {printable(note)}" for note in (*self._call_notes(), *self.notes)]
         if self.help:
-            lines.append(f"  {paint('help', '1;36')}: {_printable(self.help)}")
+            lines.append(f"  {paint('help', '1;36')}: {printable(self.help)}")
         return "\n".join(lines)
 
     def columns(self) -> tuple[int, int]:
@@ -88,9 +88,9 @@ class Diagnostic:
 def locate(site: Site) -> str:
     """`file:line`, with the file relative to the working directory if it lies below it."""
     try:
-        return _printable(str(site).removeprefix(os.getcwd() + os.sep))
+        return printable(str(site).removeprefix(os.getcwd() + os.sep))
     except OSError:
-        return _printable(str(site))
+        return printable(str(site))
 
 
 def suggest(name: str, known: Iterable[str]) -> str:
@@ -111,7 +111,7 @@ def plural(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def _printable(text: str) -> str:
+def printable(text: str) -> str:
     """Users' text must not drive the terminal. One space each keeps the columns true."""
     return _CONTROL_CHARACTERS.sub(" ", text)
 

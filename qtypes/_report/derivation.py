@@ -10,7 +10,7 @@ from qtypes._checker.check import check_trace
 from qtypes._checker.snapshots import Snapshot, snapshots
 from qtypes._checker.wording import listed
 from qtypes._ir.budget import Budget, OutOfTime
-from qtypes._ir.diagnostic import _printable, locate, plural, shorten
+from qtypes._ir.diagnostic import printable, locate, plural, shorten
 from qtypes._ir.errors import UsageError
 from qtypes._ir.source import Site, Source
 from qtypes._ir.trace import Apply, Assign, Detector, Discard, Ensure, Op, Trace, qubits_of, walk
@@ -140,7 +140,7 @@ def _section(
     end = trace.return_site
     if is_whole and end and shown is not None and 0 < end.line - shown <= _CONTEXT_LINES:
         rows += _source_rows(end.source, shown + 1, end.line)
-    return "\n".join(map(_printable, [heading, *_table(rows)]))
+    return "\n".join(map(printable, [heading, *_table(rows)]))
 
 
 def _snapshots(

@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple
 
 from qtypes._ir import bits
 from qtypes._ir.bits import BitExpr
-from qtypes._ir.diagnostic import _printable
+from qtypes._ir.diagnostic import printable
 from qtypes._ir.gates import Gate
 from qtypes._ir.trace import Apply, Assign, Discard, Ensure, If, Measure, New, Op, Reset, While
 
@@ -41,7 +41,7 @@ class Figure:
 
 
 def clipped(text: str, width: int) -> str:
-    text = " ".join(_printable(text).split())
+    text = " ".join(printable(text).split())
     return text if len(text) <= width else f"{text[: width - 1]}…"
 
 

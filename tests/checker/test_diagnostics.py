@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from qtypes import H, check, distribution, loads, statevector
+from qtypes import Bit, H, Qbit, X, check, distribution, loads, quantum, statevector
 from tests.checker import faulty
 
 PROGRAMS = {
@@ -55,3 +55,12 @@ def test_a_counterexample_can_be_replayed():
 def test_an_input_that_no_word_fixes_is_given_as_an_array():
     found = check(H, "0.6*X + 0.8*Z -> Z").counterexample
     assert abs(statevector(H, init=found.init)[1]) ** 2 == pytest.approx(0.2)
+
+
+def test_a_counterexample_sets_the_bit_parameters():
+    @quantum("Z -> Z")
+    def flip(error: Bit, q: Qbit) -> None:
+        if error:
+            X(q)
+
+    assert distribution(flip, init=check(flip).counterexample.init) == {"1": 1.0}

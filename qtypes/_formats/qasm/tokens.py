@@ -136,8 +136,11 @@ class Tokens:
 def _stray(token: Token) -> LoadError:
     if token.text in "\"'":
         return LoadError("this string is never closed", token.site)
-    meant = _MEANT.get(token.text)
+    if token.text in _MEANT:
+        help = f"write `{_MEANT[token.text]}`"
+    elif token.text == "\x1b":
+        help = "the file holds a terminal's colour codes; take them out"
+    else:
+        help = "" if token.text.isascii() else "if this was meant for a letter, save it as UTF-8"
     shown = f"`{token.text}`" if token.text.isprintable() else f"U+{ord(token.text):04X}"
-    return LoadError(
-        f"{shown} has no meaning in OpenQASM", token.site, help=f"write `{meant}`" if meant else ""
-    )
+    return LoadError(f"{shown} has no meaning in OpenQASM", token.site, help=help)
