@@ -25,6 +25,5 @@ CODES = {
     "argument": _code("argument", "A program is passed that lacks the type asked for"),
     "foreign": _OWNERSHIP,
     "ownership": _OWNERSHIP,
-    "channel": _code("channel", "A channel carries a value of the wrong type"),
     "unchecked": _code("unchecked", "A program was neither proved nor refuted", enabled=False),
 }

@@ -40,23 +40,33 @@ class QtypesPlugin(Plugin):
         return engine_stamp()
 
     def get_function_hook(self, fullname: str) -> Callable[[FunctionContext], Type] | None:
-        return self._decorated if fullname == "qtypes._dsl.program.quantum" else None
+        if fullname == "qtypes._dsl.program.quantum":
+            return self._decorated
+        return self._process if fullname == "qtypes.protocols._process.process" else None
 
     def get_method_hook(self, fullname: str) -> Callable[[MethodContext], Type] | None:
         if fullname == "qtypes._dsl.program.Decorator.__call__":
             return self._decorated
+        if fullname == "qtypes.protocols._process.Decorator.__call__":
+            return self._process
         return self._bound if fullname == f"{_PROGRAM}.bind" else None
 
     def get_attribute_hook(self, fullname: str) -> Callable[[AttributeContext], Type] | None:
         return self._state if fullname == "qtypes._dsl.handles.Qbit.state" else None
 
     def _decorated(self, ctx: FunctionContext | MethodContext) -> Type:
-        # mypy passes a decorated function as a TempNode; any other call makes no program of a def.
-        if not (ctx.args and ctx.args[0] and isinstance(ctx.args[0][0], TempNode)):
+        if not _is_decorating(ctx):
             return ctx.default_return_type
         return self._hinted(ctx, lambda session: session.decorated(ctx.context.line))
 
+    def _process(self, ctx: FunctionContext | MethodContext) -> Type:
+        if _is_decorating(ctx):
+            self._consult(ctx, lambda session: session.process(ctx.context.line))
+        return ctx.default_return_type
+
     def _bound(self, ctx: MethodContext) -> Type:
+        if cast("TypeChecker", ctx.api).tree.fullname.startswith("qtypes."):
+            return ctx.default_return_type
         return self._hinted(ctx, lambda session: session.bound(_span(ctx.context)))
 
     def _hinted(
@@ -117,6 +127,11 @@ class QtypesPlugin(Plugin):
             session = Session(_Finder(checker.modules, options), module, checker.tree, folder)
             self._sessions = {module: session}
         return session
+
+
+def _is_decorating(ctx: FunctionContext | MethodContext) -> bool:
+    """mypy passes a decorated def as a TempNode, and a written argument as itself."""
+    return bool(ctx.args and ctx.args[0] and isinstance(ctx.args[0][0], TempNode))
 
 
 def _span(context: Context) -> Span:

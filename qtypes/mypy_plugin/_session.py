@@ -40,6 +40,12 @@ class Session:
         subject = Subject(innermost.node, outer[-1])
         return self._memory.recall(subject, lambda: self._analysed(subject))
 
+    def process(self, line: int) -> Finding:
+        """The faults of ownership in the process whose decorator is on this line."""
+        from qtypes.mypy_plugin._ownership import process_at
+
+        return process_at(self.workspace, line)
+
     def bound(self, span: Span) -> Finding | None:
         """The program that a call to `bind` gives. One inside a program is checked with that."""
         around = self._top.around(span[0])

@@ -23,6 +23,7 @@ from typing import Annotated
 import qtypes as qt
 from qtypes import CNOT, RZ, Bit, H, Program, Qbit, X, Z
 from qtypes import ancilla, discard, ensure, measure, new, quantum, when
+from qtypes.protocols import Chan, process
 
 from library import broken, needs_zero
 
@@ -113,6 +114,11 @@ def collapses(q: Qbit, c: Bit) -> None:
 @quantum("Z, Z -> X, Z")
 def greek(ψ: Qbit, φ: Qbit) -> None:
     reveal_type((H(ψ).state, φ.state))  # T: tuple[Literal['X'], Literal['Z']]
+
+@process
+async def sender(q: Qbit, line: Chan[Qbit]) -> None:
+    await line.send(q)
+    H(q)  # E: qtypes-ownership q
 
 class Code:
     @quantum
