@@ -16,7 +16,7 @@ from qtypes._dsl.definition import Definition
 from qtypes._dsl.handles import Bit, Qbit, describe, mention
 from qtypes._dsl.naming import labelled
 from qtypes._dsl.recorder import Mark, Outcome, Recorder
-from qtypes._dsl.sites import FrameLocator, source_of
+from qtypes._dsl.sites import FrameLocator
 from qtypes._ir import bits
 from qtypes._ir.bits import BitExpr
 from qtypes._ir.diagnostic import locate
@@ -25,6 +25,7 @@ from qtypes._ir.gates import Gate
 from qtypes._ir.source import Site
 from qtypes._ir.trace import If, Op
 from qtypes.protocols._actions import Action, Chan, Choose, Parallel
+from qtypes.protocols._bytecode import listing
 from qtypes.protocols._guards import guarded_gates
 from qtypes.protocols._packing import Packer, Shelf, unpack
 from qtypes.protocols._process import Call, as_call
@@ -308,7 +309,7 @@ def _names(variable: str, value: object, qubit: Qbit) -> Iterator[str]:
 def _innermost(frames: Sequence[tuple[FrameType, int]]) -> Site:
     users = [each for each in frames if "asyncio" not in each[0].f_globals.get("__name__", "")]
     frame, line = users[-1]
-    return Site(source_of(frame.f_code.co_filename, frame.f_globals), line)
+    return listing(frame.f_code).site(line, frame.f_globals)
 
 
 def _foreign_await(what: str, site: Site) -> UsageError:

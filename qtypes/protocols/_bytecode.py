@@ -10,6 +10,9 @@ from functools import cached_property, lru_cache
 from types import CodeType, FunctionType
 from typing import Any, Literal
 
+from qtypes._dsl.sites import source_of
+from qtypes._ir.source import Site, Source
+
 _JUMPS = {*dis.hasjrel, *dis.hasjabs}
 _GOTOS = ("JUMP_FORWARD", "JUMP_ABSOLUTE", "JUMP_BACKWARD", "JUMP_BACKWARD_NO_INTERRUPT")
 _RETURNS = ("RETURN_VALUE", "RETURN_CONST")
@@ -24,6 +27,12 @@ class Listing:
         self.code = code
         self.instructions = list(dis.get_instructions(code))
         self._offsets = [each.offset for each in self.instructions]
+        self._source: Source | None = None
+
+    def site(self, line: int, module_globals: dict[str, Any]) -> Site:
+        """Equal each time that it is asked for, even if the code has no file."""
+        self._source = self._source or source_of(self.code.co_filename, module_globals)
+        return Site(self._source, line)
 
     def index(self, offset: int) -> int:
         return bisect.bisect_right(self._offsets, offset) - 1
@@ -159,8 +168,13 @@ class Listing:
             path = [each.argval] if each.opname in _OUTER_LOADS else []
 
 
-@lru_cache(maxsize=1024)
 def listing(code: CodeType) -> Listing:
+    # Code objects from different files may be equal.
+    return _listing(code, id(code))
+
+
+@lru_cache(maxsize=4096)
+def _listing(code: CodeType, _: int) -> Listing:
     return Listing(code)
 
 

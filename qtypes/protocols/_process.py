@@ -12,7 +12,6 @@ from typing import TYPE_CHECKING, Any, Generic, ParamSpec, TypeVar, overload
 from qtypes._dsl.definition import Definition
 from qtypes._dsl.handles import describe, here
 from qtypes._dsl.parameters import Parameter, parameters_of
-from qtypes._dsl.sites import source_of
 from qtypes._ir.budget import Budget
 from qtypes._ir.errors import UsageError
 from qtypes._ir.source import Site
@@ -162,7 +161,7 @@ def process(function: object = None, /, *, server: bool | None = None) -> Any:
 def _definition(function: Any, nearby: Mapping[str, Any]) -> Definition:
     inner = inspect.unwrap(function)
     code = inner.__code__
-    site = Site(source_of(code.co_filename, inner.__globals__), code.co_firstlineno)
+    site = listing(code).site(code.co_firstlineno, inner.__globals__)
     # Unlike a program's, an unannotated parameter may well be a channel or a number.
     parameters = tuple(
         replace(each, role="value") if each.name not in inner.__annotations__ else each
