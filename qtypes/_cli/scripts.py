@@ -13,13 +13,15 @@ from types import ModuleType
 from qtypes._formats.peer import is_circuit
 from qtypes._formats.text import read_source, whole_file
 from qtypes._ir.diagnostic import shorten, suggest
-from qtypes._ir.errors import UsageError
+from qtypes._ir.errors import LoadError, UsageError
 
 
 def import_script(name: str) -> ModuleType:
     """As `import` would, so code under `if __name__ == "__main__"` does not run."""
     read_source(name, may_be_empty=True)  # for its errors
     path = Path(os.path.abspath(name))
+    if b"\0" in path.read_bytes():
+        raise LoadError("Python cannot read UTF-16 text", whole_file(name), help="save it as UTF-8")
     for module in list(sys.modules.values()):
         if isinstance(module, ModuleType) and vars(module).get("__file__") == str(path):
             return module

@@ -150,6 +150,11 @@ def test_faults_of_a_script_show_none_of_our_frames(qtypes, write, text, expecte
     assert f"qtypes{os.sep}_" not in ran.err
 
 
+def test_a_script_in_utf_16(qtypes):
+    Path("s.py").write_text(SCRIPT, encoding="utf-16")
+    assert "save it as UTF-8" in qtypes("check", "s.py").err
+
+
 @pytest.mark.parametrize(
     "words",
     [
