@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from qtypes._checker.state_text import meet_text, state_text
-from qtypes._checker.wording import listed
+from qtypes._checker.wording import listed, qubit_list
 from qtypes._engine.goal import Witness
 from qtypes._ir.bits import BitExpr, evaluate
 from qtypes._ir.diagnostic import shorten
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 _LONGEST_KET = 32
 _AMPLITUDES_SHOWN = 4
+_WORDS_SHOWN = 5
 _WIDEST_ARRAY = 24
 
 _Eigens = Sequence[tuple[Operator, bool]]
@@ -116,7 +117,9 @@ def _ket_of(wires: Sequence[int], eigens: _Eigens) -> str:
 
 def _phrase(trace: Trace, wires: Sequence[int], eigens: _Eigens) -> str:
     ket = _ket_of(wires, eigens)
-    signed = [(_rounded(each), str(int(negative))) for each, negative in eigens[:_LONGEST_KET]]
+    if len(eigens) > _WORDS_SHOWN:
+        return f"{_subject(trace, wires)} = an entangled state"
+    signed = [(_rounded(each), str(int(negative))) for each, negative in eigens]
     return f"{_subject(trace, wires)} = {f'|{ket}>' if ket else shorten(meet_text(wires, signed))}"
 
 
@@ -128,8 +131,8 @@ def _rounded(operator: Operator) -> Operator:
 
 
 def _subject(trace: Trace, wires: Sequence[int]) -> str:
-    names = listed([trace.qubit_names[wire] for wire in wires])
-    return names if len(wires) == 1 else f"({names})"
+    names = qubit_list(trace, wires)
+    return f"({names})" if ", " in names else names
 
 
 def _amplitudes(vector: Matrix, width: int) -> str:

@@ -6,24 +6,22 @@ import contextlib
 import time
 from collections.abc import Sequence
 
+from qtypes._checker.blame import Blame
 from qtypes._checker.counterexample import as_init, input_phrases, number_in, state_phrases
 from qtypes._checker.cure import corrections
 from qtypes._checker.job import Problem
 from qtypes._checker.state_text import EITHER, signed_text
 from qtypes._checker.verdict import Counterexample, Verdict
-from qtypes._checker.wording import BitNames, headline, line_of, listed
+from qtypes._checker.wording import BitNames, headline, listed, qubit_list
 from qtypes._engine.goal import Claim, Goal, Refutation
 from qtypes._engine.refining import held_in_run, held_on_basis_inputs
-from qtypes._engine.simplify import keeps_basis_states
 from qtypes._engine.slicing import only, unguarded
 from qtypes._ir import bits
 from qtypes._ir.bits import ONE, BitExpr, support
 from qtypes._ir.budget import Budget, OutOfTime
 from qtypes._ir.diagnostic import Diagnostic, shorten
 from qtypes._ir.formula import Eigen, Fact, Not, Read, Split
-from qtypes._ir.pauli import Pauli, ones
-from qtypes._ir.source import Site
-from qtypes._ir.trace import Apply, Measure, Reset, bits_in, qubits_of
+from qtypes._ir.trace import Measure, bits_in
 from qtypes._types.printer import show_operator
 
 _SECONDS_FOR_DETAILS = 2.0
@@ -49,9 +47,8 @@ class _Explanation:
         self.names = BitNames(self.trace, problem.variables.names)
         self.bits = refutation.witness.bits
         self.mentioned: set[int] = set()  # the bits that the message turns on
-        self.wires = self._wires_at_fault()
-        self.last = self._last_change()
-        self.site = self._site()
+        self.blame = Blame(self.trace, self.goal, refutation, self.obligation)
+        self.wires, self.site = self.blame.wires, self.blame.site
         # The verdict is in: what follows only makes it clearer, and may be cut short.
         deadline = min(time.monotonic() + _SECONDS_FOR_DETAILS, problem.budget.deadline + 0.5)
         self.budget = Budget(deadline)
@@ -62,13 +59,7 @@ class _Explanation:
         counterexample = self._counterexample()
         notes = [f"counterexample: {counterexample}"]
         notes += [f"with {arguments}, which has the type asked for"] if arguments else []
-        last = self.last
-        if last and self.wires and last.site.line and last.site != self.site and self.obligation:
-            names = self._names(set(self.wires) & set(qubits_of(last)))
-            source = shorten(last.site.source.line(last.site.line).strip(), 60)
-            where = f"{line_of(last.site, self.site)}{f': {source}' if source else ''}"
-            verb = "was" if len(names) == 1 else "were"
-            notes.append(f"{listed(names, ' and ')} {verb} last changed at {where}")
+        notes += self.blame.notes(self.budget)
         diagnostic = Diagnostic(
             "refuted",
             headline(self.trace, self.problem.job, self.obligation, is_refuted=True),
@@ -81,44 +72,8 @@ class _Explanation:
         )
         return Verdict("refuted", [diagnostic], counterexample)
 
-    def _names(self, wires: Sequence[int] | set[int]) -> list[str]:
+    def _names(self, wires: Sequence[int]) -> list[str]:
         return [self.trace.qubit_names[wire] for wire in sorted(wires)]
-
-    def _wires_at_fault(self) -> list[int]:
-        broken = self.refutation.broken
-        if isinstance(broken, (Eigen, Read)):
-            return list(ones(broken.operator.support))
-        if not isinstance(broken, Split):
-            return []
-        wires = {wire for group in broken.groups for wire in group}
-        tied = {wire for operator, _ in self.refutation.instead for wire in ones(operator.support)}
-        return sorted(wires & tied if len(wires & tied) > 1 else wires)
-
-    def _last_change(self) -> Apply | Measure | Reset | None:
-        """The last operation that could have changed what the broken atom says."""
-        broken, wires = self.refutation.broken, set(self.wires)
-        outcomes = support(broken.value) if isinstance(broken, Fact) else set()
-        is_diagonal = isinstance(broken, (Eigen, Read)) and (
-            isinstance(broken.operator, Pauli) and not broken.operator.x
-        )
-        for op in reversed(self.actions):
-            touched = qubits_of(op)
-            if isinstance(op, Apply) and is_diagonal:
-                touched = () if keeps_basis_states(op.gate) else touched[op.gate.controls :]
-            elif isinstance(op, Apply) and isinstance(broken, Split):
-                touched = touched if len(wires.intersection(touched)) > 0 < len(touched) - 1 else ()
-            elif isinstance(op, Measure) and is_diagonal and op.letters == "Z":
-                touched = ()
-            if not wires.isdisjoint(touched) or (isinstance(op, Measure) and op.bit in outcomes):
-                return op
-        return None
-
-    def _site(self) -> Site:
-        if self.obligation:
-            return self.obligation.site
-        if self.trace.return_site and not set(self.wires) & set(self.trace.inputs):
-            return self.trace.return_site
-        return self.last.site if self.last else self.trace.return_site or self.trace.site
 
     def _show(self, expr: BitExpr) -> str | None:
         if len(support(expr)) > _LONGEST_EXPRESSION:
@@ -133,7 +88,7 @@ class _Explanation:
 
     def _label(self) -> str:
         broken = self.refutation.broken
-        subject = listed(self._names(self.wires), " and ")
+        subject = qubit_list(self.trace, self.wires, " and ")
         if isinstance(broken, Split):
             if len(self.wires) > 2 and not self.refutation.instead:
                 return f"{subject} are not separable as claimed"
@@ -166,6 +121,8 @@ class _Explanation:
             return f"{subject} {verb} |{held}>"
         if isinstance(broken, Read):
             return f"{subject} {negation} +-{word}"
+        if not is_one and broken.operator in dict(self.refutation.instead):
+            return f"{subject} can have the wrong sign of {word}"
         wanted = self._show(broken.sign)
         if broken.origin and (wanted is None or len(broken.origin.register) > 1):
             return f"{subject} {negation} {shorten(broken.origin.text, 60)} says"

@@ -18,7 +18,7 @@ def headline(trace: Trace, job: Job, obligation: Ensure | None, is_refuted: bool
         if job.after is None:
             return f"the obligations of {trace.name}"
         return f"{trace.name} : {shorten(str(job), 160)}"
-    qubits = listed([trace.qubit_names[wire] for wire in obligation.qubits])
+    qubits = qubit_list(trace, obligation.qubits)
     if obligation.kind == "ensure":
         return f"{trace.name} ensures {shorten(obligation.state)}"
     if obligation.kind == "requires":
@@ -35,6 +35,19 @@ def listed(items: Sequence[str], last: str = ", ") -> str:
         hidden = len(items) - _ITEMS_SHOWN + 1
         return f"{', '.join(items[: _ITEMS_SHOWN - 1])} and {hidden:,} more"
     return last.join(filter(None, (", ".join(items[:-1]), *items[-1:])))
+
+
+def qubit_list(trace: Trace, wires: Sequence[int], last: str = ", ") -> str:
+    """Their names, with a long stretch of one register as a slice: `a, q[0:9]`."""
+    names = []
+    for stem, group in itertools.groupby(wires, lambda w: trace.qubit_names[w].partition("[")[0]):
+        own, register = tuple(group), trace.parameters.get(stem)
+        first = register.index(own[0]) if isinstance(register, tuple) and own[0] in register else 0
+        if len(own) > 3 and isinstance(register, tuple) and register[first:][: len(own)] == own:
+            names.append(f"{stem}[{first}:{first + len(own)}]")
+        else:
+            names += [trace.qubit_names[wire] for wire in own]
+    return listed(names, last)
 
 
 def line_of(site: Site, near: Site | None) -> str:
@@ -70,7 +83,7 @@ class BitNames:
         """For each outcome: `m is measure(msg), line 17`."""
         found = []
         for op in (self.measurements[bit] for bit in sorted(bits) if bit in self.measurements):
-            operands = listed([self._trace.qubit_names[wire] for wire in op.qubits])
+            operands = qubit_list(self._trace, op.qubits)
             basis = "" if op.letters == "Z" else f', pauli="{shorten(op.letters, 20)}"'
             place = f", {line_of(op.site, near)}" if op.site.line else ""
             found.append(f"{self(op.bit)} is measure({operands}{basis}){place}")

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 
 from qtypes._engine.goal import GoalOp, Guarded
 from qtypes._ir import gates
-from qtypes._ir.bits import BitExpr, Product, support
+from qtypes._ir.bits import ZERO, BitExpr, Product, support
 from qtypes._ir.budget import Budget
 from qtypes._ir.pauli import Pauli, ones
 from qtypes._ir.steps import Step
@@ -45,12 +45,27 @@ def pushed_forward(
     return columns.words()
 
 
+def traced_back(ops: Sequence[GoalOp], word: Pauli, wires: int, budget: Budget) -> Pauli | GoalOp:
+    """What the word is at the start, signs aside, or else the operation that it cannot pass."""
+    columns = _Columns([(word, ZERO)], wires)
+    for count, op in enumerate(reversed(ops)):
+        if not count % 1000:
+            budget.tick()
+        if isinstance(op, Guarded) and isinstance(op.op, Apply) and op.op.gate in _LETTERS:
+            continue
+        columns.carry([op], backward=True)
+        if columns.failed:
+            return op
+    (found,) = columns.words()
+    return found[0] if found else word
+
+
 class _Columns:
     def __init__(self, words: Sequence[SignedWord], wires: int) -> None:
         self._count = len(words)
         self._xs = _transposed([word.x for word, _ in words], wires)
         self._zs = _transposed([word.z for word, _ in words], wires)
-        self._negative = self._failed = 0
+        self._negative = self.failed = 0
         self._terms: defaultdict[int | Product, int] = defaultdict(int)  # the signs that have each
         self._nested: defaultdict[int, list[Product]] = defaultdict(list)  # by bit inside them
         for row, (_, sign) in enumerate(words):
@@ -64,7 +79,7 @@ class _Columns:
         xs, zs = _transposed(self._xs, self._count), _transposed(self._zs, self._count)
         return [
             None
-            if self._failed >> row & 1
+            if self.failed >> row & 1
             else (Pauli(x, z), BitExpr(frozenset(terms[row]), bool(self._negative >> row & 1)))
             for row, (x, z) in enumerate(zip(xs, zs))
         ]
@@ -123,10 +138,10 @@ class _Columns:
 
     def _undo(self, op: GoalOp) -> None:
         if isinstance(op, Reset):
-            self._failed |= self._xs[op.qubit]
+            self.failed |= self._xs[op.qubit]
             self._xs[op.qubit] = self._zs[op.qubit] = 0
         elif isinstance(op, Measure):
-            self._failed |= self._anticommuting(op.qubits, op.letters)
+            self.failed |= self._anticommuting(op.qubits, op.letters)
             self._multiply(self._take(op.bit), op)
         elif isinstance(op, Guarded):
             action = op.op
@@ -135,16 +150,16 @@ class _Columns:
                 self._add_sign(rows, op.condition)
                 return
             self._give_up((action.qubit,) if isinstance(action, Reset) else action.qubits)
-            self._failed |= self._take(action.bit) if isinstance(action, Measure) else 0
+            self.failed |= self._take(action.bit) if isinstance(action, Measure) else 0
 
     def _give_up(self, wires: Sequence[int]) -> None:
         for wire in wires:
-            self._failed |= self._xs[wire] | self._zs[wire]
+            self.failed |= self._xs[wire] | self._zs[wire]
 
     def _take(self, outcome: int) -> int:
         """The rows whose signs have this outcome, which they now lose."""
         for product in self._nested.pop(outcome, ()):
-            self._failed |= self._terms[product]
+            self.failed |= self._terms[product]
         return self._terms.pop(outcome, 0)
 
     def _add_sign(self, rows: int, sign: BitExpr) -> None:

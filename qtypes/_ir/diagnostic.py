@@ -73,7 +73,7 @@ class Diagnostic:
             if found:
                 return found.span()
         if start is None:
-            start = len(text) - len(text.lstrip())
+            return len(text) - len(text.lstrip()), max(1, len(text.rstrip()))
         return start, max(start + 1, min(self.site.end_column or 0, len(text)))
 
     def _call_notes(self) -> list[str]:

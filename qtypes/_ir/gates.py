@@ -128,14 +128,16 @@ class Gate:
     @cached_property
     def is_clifford(self) -> bool:
         """Whether every one of its steps is."""
-        if self.is_opaque:
-            return False
-        if self.origin == "matrix":
-            from qtypes._ir.synthesis import is_cheap
+        return self.has_few_steps and all(step.is_clifford for step in self.steps)
 
-            if not is_cheap(self.target_matrix):
-                return False
-        return all(step.is_clifford for step in self.steps)
+    @cached_property
+    def has_few_steps(self) -> bool:
+        """Whether `steps` is quick to get and short, as it may not be for a wide matrix."""
+        if self.origin != "matrix":
+            return not self.is_opaque
+        from qtypes._ir.synthesis import is_cheap
+
+        return is_cheap(self.target_matrix)
 
 
 @cache

@@ -13,7 +13,6 @@ from qtypes._engine.stabilizer.specification import apply_opaque
 from qtypes._ir import gates
 from qtypes._ir.bits import ONE, ZERO, BitExpr, all_of
 from qtypes._ir.steps import Step
-from qtypes._ir.synthesis import is_cheap
 from qtypes._ir.trace import Apply, Measure, Reset
 
 _GATES_PER_TICK = 4096
@@ -108,7 +107,7 @@ def _apply(case: Case, op: Apply, condition: BitExpr) -> list[Case]:
     targets = wires[gate.controls :]
     if gate.is_opaque:
         return _by_cases([case], partial(apply_opaque, op, controls, condition))
-    if gate.origin == "matrix" and not is_cheap(gate.target_matrix):
+    if not gate.has_few_steps:
         axes = [[(wire, "Z")] for wire in (*controls, *targets)]
         case.lose(axes + [[(wire, "X")] for wire in targets], _not_clifford(op), op.site)
         return [case]
