@@ -15,7 +15,7 @@ from qtypes.calculus._rules import RANKS, contracted, rules_at, surface
 from qtypes.calculus._syntax import Binder, Constant, Node, QuantumVariable, Script, Tuple
 
 if TYPE_CHECKING:
-    from qtypes.protocols._register import Register
+    from qtypes._backend.comparable import Register
 
 _EVERY_RANK = sum({1 << rank for rank in RANKS.values()})
 # A step counts once more for each so many levels that it lies down, as it takes that much longer.
@@ -100,7 +100,7 @@ class Configuration:
     @cached_property
     def _register(self) -> Register:
         """Only a measurement needs the state, so only a term with one is ever simulated."""
-        from qtypes.protocols._register import Register, Vector
+        from qtypes._backend.comparable import Register, Vector
 
         return Register(Vector.zero())
 

@@ -10,6 +10,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from qtypes._backend.comparable import MIRRORS, Group, Register, Vector
 from qtypes._backend.initial import Initial, from_array, from_state
 from qtypes._dsl.merging import Split
 from qtypes._dsl.parameters import is_type
@@ -21,7 +22,6 @@ from qtypes._ir.trace import Apply, Assign, Discard, If, Measure, New, Op, Reset
 from qtypes._types.parser import parse_state
 from qtypes.protocols._automaton import Arrival, Automata, Stretch
 from qtypes.protocols._network import STATES, Network, Party, Run, Slots, Transfer
-from qtypes.protocols._register import MIRRORS, Group, Register, Vector
 
 # A loop within one process is followed until it goes on with less than this chance.
 _NEGLIGIBLE = 1e-18
