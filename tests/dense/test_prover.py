@@ -98,6 +98,11 @@ def test_negations_on_free_inputs(statements, type, holds):
     assert assert_sound(dense.prove, goal) == ("proved" if holds else "refuted")
 
 
+def test_two_pairs_are_not_entangled_through_their_other_halves():
+    statements = "ry(1) $0; cx $0, $2; ry(1) $1; cx $1, $3;"
+    assert status(dense.prove, goal_of(4, statements, "Z[...] -> separable(0, 1)")) == "proved"
+
+
 def test_eight_free_qubits_with_six_measurements():
     forward, back = mirrored(8, 1)
     statements = f"{forward} c[0:5] = measure q[0:5]; {back} {forward}"

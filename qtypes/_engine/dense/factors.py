@@ -7,7 +7,16 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from qtypes._engine.dense.tensors import Blocks, Tensor, as_matrix, in_front, weight, weights
+from qtypes._engine.dense.tensors import (
+    Blocks,
+    Reals,
+    Tensor,
+    as_matrix,
+    generic,
+    in_front,
+    weight,
+    weights,
+)
 from qtypes._ir.budget import Budget
 
 
@@ -55,6 +64,22 @@ def split_off(tensor: Tensor, axes: Sequence[int]) -> tuple[Tensor, Tensor, Tens
     order = [0, *axes, *(axis for axis in range(1, tensor.ndim) if axis not in axes)]
     leftover = (matrices - left * right).reshape(moved.shape).transpose(np.argsort(order))
     return left[:, :, 0], right.reshape(rows, *moved.shape[len(axes) + 1 :]), leftover
+
+
+def entanglement_seen(tensor: Tensor, first: int, second: int) -> Reals:
+    """For each row, a lower bound on its distance from any product that parts two qubit axes.
+
+    Projecting the other axes, each by itself, keeps a product a product and brings no two tensors
+    further apart.
+    """
+    moved = in_front(tensor, (0, first, second))
+    onto = np.ones(1, dtype=np.complex128)
+    for seed, size in enumerate(moved.shape[3:]):
+        onto = (onto[:, None] * generic(size, seed)).ravel()
+    pair = moved.reshape(len(tensor), 4, -1) @ onto
+    determinants = abs(pair[:, 0] * pair[:, 3] - pair[:, 1] * pair[:, 2])
+    bounds: Reals = determinants / np.sqrt(weights(pair)).clip(min=1e-300)
+    return bounds
 
 
 def sides(factors: Blocks, groups: Iterable[Sequence[int]]) -> Blocks | None:

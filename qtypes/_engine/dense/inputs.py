@@ -102,6 +102,7 @@ class Cases:
         return any(basis.shape[2] > 1 for basis in self.bases)
 
     def take(self, rows: Indices | Sequence[int]) -> Cases:
+        rows = np.asarray(rows, dtype=np.intp)
         bits = {number: values[rows] for number, values in self.bits.items()}
         return Cases(len(rows), bits, [basis[rows] for basis in self.bases])
 

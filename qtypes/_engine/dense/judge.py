@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qtypes._engine.dense.eigenspaces import eigenpart
-from qtypes._engine.dense.factors import finest_product, sides, split_off
+from qtypes._engine.dense.factors import entanglement_seen, finest_product, sides, split_off
 from qtypes._engine.dense.runs import Runs
 from qtypes._engine.dense.tensors import Blocks, Reals, Tensor, as_matrix, by_row, weight, weights
 from qtypes._ir.budget import Budget
@@ -138,7 +138,9 @@ class Judge:
             return self._nothing(runs)
         low, high = self._of(runs.tensor, runs)
         exact = 10 * self.rounding * math.sqrt(runs.free_dimension)
-        is_open = np.ones(len(runs), dtype=np.bool_)
+        seen = entanglement_seen(runs.tensor, groups[0][0] + 1, groups[1][0] + 1)
+        is_open = seen <= np.maximum(slack, exact)
+        low = np.where(is_open, low, seen**2)
         tried: list[Blocks] = []
         for row in range(len(runs)):
             if not is_open[row]:

@@ -36,6 +36,7 @@ from qtypes._ir.formula import Atom, Condition, Fact, Formula, Not, Read, Split
 _MOST_REGIONS = 2000
 _LARGEST_FAMILY = 2**20
 _NEWTON_STARTS = 8
+_MOST_WASTED = 2**14  # squared dimensions of the regions that nothing settles
 _CLEARLY = 1e-3  # Newton's method places a multiple root only this well
 _OUTPUT, _INPUT = 0, 1
 
@@ -103,12 +104,12 @@ class Search:
         output = self._sides[_OUTPUT]
         everything = np.eye(output.matrix.shape[1], dtype=np.complex128)
         pending = [iter([Region(everything, ([tuple(range(len(output.shape)))], self._parts))])]
-        is_complete = True
+        wasted = 0
         for _ in range(_MOST_REGIONS):
             while pending and (region := next(pending[-1], None)) is None:
                 pending.pop()
             if not pending or region is None:
-                return Outcome(None, is_complete)
+                return Outcome(None, not wasted)
             self._budget.tick()
             if self._is_dead(region.basis):
                 continue
@@ -123,7 +124,9 @@ class Search:
             if pieces is not None:
                 pending.append(iter([replace(region, basis=region.basis @ p) for p in pieces]))
             elif (point := self._counterexample(region, cuts, range(1, _NEWTON_STARTS))) is None:
-                is_complete = False
+                wasted += region.basis.shape[1] ** 2
+                if wasted > _MOST_WASTED:
+                    break
             else:
                 return Outcome(point, True)
         return Outcome(None, False)

@@ -28,6 +28,7 @@ _NOT_ZERO = 1e-3
 _LARGEST_PROJECTOR = 512
 _LARGEST_SQUARED = 24
 _NEWTON_STEPS = 60
+_PATIENCE = 8  # steps that bring it no nearer
 
 
 def compressed(cut: Tensor) -> Tensor:
@@ -147,6 +148,7 @@ def _common_eigenspaces(squares: Tensor) -> list[Tensor] | None:
 def find_solution(cuts: Sequence[Tensor], alive: Tensor, seed: int, budget: Budget) -> Tensor:
     """Newton's method from a random start, kept away from the kernel of `alive`. It may miss."""
     point = generic(alive.shape[1], seed)
+    least, since = math.inf, 0
     for _ in range(_NEWTON_STEPS):
         budget.tick()
         tangents = []
@@ -156,7 +158,8 @@ def find_solution(cuts: Sequence[Tensor], alive: Tensor, seed: int, budget: Budg
             tangents.append(normal.reshape(-1, len(point)))
         jacobian = np.concatenate(tangents)
         misses = jacobian @ point
-        if weight(misses) < 1e-29:
+        least, since = (weight(misses), 0) if weight(misses) < 0.8 * least else (least, since + 1)
+        if least < 1e-29 or since > _PATIENCE:
             break
         anchor = alive.conj().T @ (alive @ point)
         system = np.vstack((jacobian, anchor.conj()))

@@ -25,7 +25,9 @@ from qtypes._ir.formula import Eigen
 from qtypes._ir.pauli import Pauli
 
 _LARGEST_FORM = 512
+_WORTH_GOING_ON = 32  # free dimensions, once a proof is out of reach
 _SAMPLED_AMPLITUDES = 2**14
+_FEW_AMPLITUDES = 2**10
 _MOST_SAMPLES = 16
 _LIKELY_ENOUGH = 1e-3  # a simple counterexample may fail this much less often than the worst
 
@@ -109,9 +111,16 @@ def _threshold(problem: Problem) -> float:
 def _settle(problem: Problem, claim: Claim, case: Cases) -> Refutation | GaveUp | None:
     """For one value of the variables, at which the quick bound was not enough."""
     tried = trials(problem.inputs, case.bits) if case.is_free else case
-    found = _refute(problem, problem.simulation(claim), tried)
-    if found is not None:
-        return found
+    first = 0
+    while first < tried.count:
+        # A few at first, since the simplest usually do.
+        last = min(
+            tried.count, first + max(4 * first, 1, _FEW_AMPLITUDES // problem.inputs.amplitudes)
+        )
+        found = _refute(problem, problem.simulation(claim), tried.take(range(first, last)))
+        if found is not None:
+            return found
+        first = last
     gave_up = None
     for suspect in _examine(problem, claim, case):
         if isinstance(suspect, GaveUp):
@@ -156,6 +165,8 @@ def _examine(problem: Problem, claim: Claim, case: Cases) -> Iterator[Tensor | G
                 yield outcome.counterexample
             elif not outcome.is_complete:
                 yield _TOO_MANY_RESETS if is_merged else _TOO_HARD
+                if size > _WORTH_GOING_ON:
+                    return
     values, vectors = np.linalg.eigh(total)
     if math.sqrt(max(0, values[-1])) + math.sqrt(simulation.dropped[0]) + slack >= atol:
         if is_merged:
