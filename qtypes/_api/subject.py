@@ -40,10 +40,14 @@ def trace_of(subject: object) -> Trace:
         return trace
     template = template_of(subject)
     if template.free:
-        values = ", ".join(f"{name}=..." for name in template.free[:3])
+        # The elements of a vector are bound together, under its name.
+        stems = dict.fromkeys(name.partition("[")[0] for name in template.free)
+        values = ", ".join(
+            f"{stem}={'...' if stem in template.free else '[...]'}" for stem in stems
+        )
         raise UsageError(
             f"`{template.name}` needs values for {shorten(', '.join(template.free))}",
-            help=f"give them with `load(circuit).bind({values})`",
+            help=f"give them with `load(circuit).bind({shorten(values)})`",
         )
     return template.build({})
 

@@ -58,8 +58,8 @@ def parse_arguments(words: Sequence[str]) -> argparse.Namespace:
         _add_common_options(parser)
     # argparse takes any word with a space in it for a value.
     words = [f"{word} " if _SIGNED_TYPE.match(word) else word for word in words]
-    name = next((word for word in words if not word.startswith("-")), None)
-    if name is None:
+    name = next((word for word in words if not word.startswith("-")), "")
+    if not name:
         return top.parse_args(words)
     if name not in parsers:
         raise UsageError(

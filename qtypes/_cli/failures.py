@@ -7,7 +7,6 @@ import sysconfig
 import traceback
 from typing import Any
 
-import qtypes
 from qtypes._ir.diagnostic import Diagnostic
 from qtypes._ir.errors import OwnershipError, QtypesError, QuantumTypeError
 from qtypes._ir.source import Site, Source
@@ -15,7 +14,7 @@ from qtypes._ir.source import Site, Source
 EXIT_CODES = {"proved": 0, "refuted": 1, "error": 2, "unknown": 3}
 FAILURES = (Exception, SystemExit)  # a script may call `sys.exit`
 
-_PACKAGE = os.path.dirname(qtypes.__file__) + os.sep
+_PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 
 
 class Failure:

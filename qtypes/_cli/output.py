@@ -46,11 +46,21 @@ class Output:
             self.warnings([failure.diagnostic])
 
     def show_warning(
-        self, message: Warning | str, category: type[Warning], file: str, line: int, *_: object
+        self,
+        message: Warning | str,
+        category: type[Warning],
+        filename: str,
+        lineno: int,
+        file: TextIO | None = None,
+        line: str | None = None,
     ) -> None:
         """Takes the place of `warnings.showwarning`. Ours say where they are in their own text."""
         is_ours = issubclass(category, QtypesWarning)
-        text = f"{message}\n" if is_ours else warnings.formatwarning(message, category, file, line)
+        text = (
+            f"{message}\n"
+            if is_ours
+            else warnings.formatwarning(message, category, filename, lineno)
+        )
         self._errors.write(text)
 
     def shortened(self, lines: Sequence[str], most: int) -> list[str]:

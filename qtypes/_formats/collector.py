@@ -6,6 +6,9 @@ import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+_MANY_OBJECTS = 50_000
+_FROZEN_BY_PYTHON = 1000  # more than this, and the application has frozen objects of its own
+
 
 @contextmanager
 def collector_paused() -> Iterator[None]:
@@ -15,4 +18,8 @@ def collector_paused() -> Iterator[None]:
         yield
     finally:
         if was_collecting:
+            # A large trace goes straight to the oldest generation, saving two walks through it.
+            if gc.get_count()[0] > _MANY_OBJECTS and gc.get_freeze_count() < _FROZEN_BY_PYTHON:
+                gc.freeze()
+                gc.unfreeze()
             gc.enable()

@@ -118,6 +118,14 @@ def test_controlled_global_phase_is_a_phase_gate():
     np.testing.assert_allclose(ours, -np.diag([1, 1, np.exp(0.5j), 1]), atol=1e-12)
 
 
+def test_a_gate_on_no_qubits_as_qiskit_writes_it():
+    circuit = qiskit.QuantumCircuit(1)
+    circuit.append(qiskit.circuit.library.GlobalPhaseGate(0.3), [])
+    assert_same_up_to_phase(unitary(loads(qasm3.dumps(circuit))), np.eye(2))
+    ours = unitary(loads("gate g(t) { gphase(2 * t); } qubit q; g(0.1); ctrl @ g(0.2) q;"))
+    np.testing.assert_allclose(ours, np.diag(np.exp([0.2j, 0.6j])), atol=1e-12)
+
+
 @pytest.mark.parametrize("seed", range(12))
 @pytest.mark.parametrize("export", [qasm2.dumps, qasm3.dumps])
 def test_random_circuits_through_qiskit_exports(export, seed):

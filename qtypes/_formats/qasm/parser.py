@@ -38,6 +38,7 @@ class Parser(ExpressionParser):
         tokens = Tokens(source)
         self.is_empty = tokens.peek().kind == "end"
         super().__init__(tokens, _version_line(tokens) or default_version or _guess(source))
+        self._phases = {"gphase"}  # gates on no qubits, whose calls look like those of functions
         self._by_keyword: dict[str, Callable[[Token], Statement]] = {
             "include": self._include,
             "qreg": self._register,
@@ -165,7 +166,11 @@ class Parser(ExpressionParser):
             if following.kind == "name" and following.site.line == self.tokens.last.site.line:
                 raise self.tokens.unexpected("`,` or `;`")
         site = self._finish(modifiers[0].site if modifiers else name.site)
-        if called and self.version == 3 and not (operands or modifiers or name.name == "gphase"):
+        if (
+            called
+            and self.version == 3
+            and not (operands or modifiers or name.name in self._phases)
+        ):
             return syntax.Assignment(site, None, syntax.Call(site, name.name, arguments))
         return syntax.GateCall(site, name, arguments, operands, modifiers)
 
@@ -248,7 +253,9 @@ class Parser(ExpressionParser):
         is_opaque = keyword.text == "opaque"
         qubits = self.separated(self.name, ";" if is_opaque else "{")
         if not qubits:
-            raise self.tokens.unexpected("the name of a qubit")
+            if self.version == 2:
+                raise self.tokens.unexpected("the name of a qubit")
+            self._phases.add(name.name)
         site = self._finish(keyword.site) if is_opaque else self.tokens.span(keyword.site)
         body = None if is_opaque else self._block()
         return syntax.GateDefinition(site, name, parameters, qubits, body)

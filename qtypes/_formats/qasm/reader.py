@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from qtypes._formats.collector import collector_paused
+from qtypes._formats.names import circuit_name
 from qtypes._formats.qasm import syntax
 from qtypes._formats.qasm.census import Census
 from qtypes._formats.qasm.interpreter import Interpreter, Unbound
@@ -49,7 +50,7 @@ def read_qasm(source: Source, version: int | None = None) -> Template:
         inputs = {name: _input_value(name, given[name]) for name in free}
         return _guarded(partial(_read, source, version, inputs), source)
 
-    return Template(_name_of(source), free, build)
+    return Template(circuit_name(source), free, build)
 
 
 def real_value(text: str) -> float:
@@ -188,10 +189,6 @@ class _Files:
         return parser
 
 
-def _name_of(source: Source) -> str:
-    return "circuit" if source.name.startswith("<") else Path(source.name).stem
-
-
 def _finish(interpreter: Interpreter, source: Source) -> Trace:
     declarations, names = interpreter.declarations, interpreter.qubit_names
     has_outputs = any(node.role == "output" for node, _ in declarations)
@@ -218,7 +215,7 @@ def _finish(interpreter: Interpreter, source: Source) -> Trace:
             names[wire] = f"{register}[{place}]"
     wires, returned = tuple(range(len(names))), tuple(results.values())
     return Trace(
-        _name_of(source),
+        circuit_name(source),
         interpreter.machine.ops,
         names,
         inputs=wires,
