@@ -154,10 +154,20 @@ def _standard(name: str, qubits: str = "q", angles: str = "", key: str = "") -> 
     return GateProgram(name, make, qubits.split(), angles.split())
 
 
-def _mcx(controls: Sequence[Qbit], target: Qbit) -> tuple[Sequence[Qbit], Qbit]:
-    recorder = recorder_for("the gate `MCX`", controls, target)
-    recorder.apply(gates.X.controlled(len(controls)), (*controls, target), recorder.here(), "`MCX`")
-    return controls, target
+class _MultiControlledX(Program[Any, Any]):
+    def __init__(self) -> None:
+        parameters = Parameter("controls", "qubits"), Parameter("target", "qubit")
+        super().__init__(Definition("MCX", self, parameters))
+        self.__doc__ = "The gate MCX(controls, target)."
+
+    def __call__(self, /, *args: Any, **kwargs: Any) -> Any:
+        recorder = recorder_for("the gate `MCX`", *args)
+        if kwargs or len(args) != 2 or not isinstance(args[0], (list, tuple)):
+            return super().__call__(*args, **kwargs)  # sorts the arguments out, or says why not
+        controls, target = args
+        flip = gates.X.controlled(len(controls))
+        recorder.apply(flip, (*controls, target), recorder.here(), "`MCX`")
+        return args
 
 
 if TYPE_CHECKING:
@@ -172,6 +182,7 @@ if TYPE_CHECKING:
     class _Euler(Program[[float, float, float, Qbit | Sequence[Qbit]], Any]):
         def __call__(self, /, theta: float, phi: float, lam: float, q: _Operand) -> _Operand: ...
 
+    _ManyControls = Program[[Sequence[Qbit], Qbit], tuple[list[Qbit], Qbit]]
     _TwoQubit = Program[[Qbit, Qbit], tuple[Qbit, Qbit]]
     _ThreeQubit = Program[[Qbit, Qbit, Qbit], tuple[Qbit, Qbit, Qbit]]
 
@@ -197,6 +208,4 @@ SWAP: _TwoQubit = _standard("SWAP", "a b")
 CCX: _ThreeQubit = _standard("CCX", "control1 control2 target")
 CCZ: _ThreeQubit = _standard("CCZ", "control1 control2 target")
 CSWAP: _ThreeQubit = _standard("CSWAP", "control a b")
-MCX: Program[[Sequence[Qbit], Qbit], tuple[list[Qbit], Qbit]] = Program(
-    Definition("MCX", _mcx, (Parameter("controls", "qubits"), Parameter("target", "qubit")))
-)
+MCX: _ManyControls = _MultiControlledX()

@@ -13,6 +13,7 @@ from qtypes._dsl.parameters import KEYWORDS, MISSING, Parameter
 from qtypes._dsl.recorder import Recorder
 from qtypes._dsl.sites import Exit, Locator
 from qtypes._dsl.structure import as_value, children, handles_within, leaves_of, rebuild
+from qtypes._formats.collector import collector_paused
 from qtypes._ir import bits
 from qtypes._ir.errors import UsageError
 from qtypes._ir.trace import Trace, Value
@@ -28,7 +29,7 @@ def trace(
     if noted is not None:
         recorder.noted = noted
     endings = Endings()
-    with locator.session(), recorder.active():
+    with locator.session(), recorder.active(), collector_paused():
         values = {
             each.name: fresh_input(recorder, definition, each) for each in definition.parameters
         }

@@ -23,7 +23,7 @@ from qtypes._ir.trace import Trace
 from qtypes.mypy_plugin._functions import Function
 from qtypes.mypy_plugin._memory import seconds_allowed
 from qtypes.mypy_plugin._reports import brief
-from qtypes.mypy_plugin._sampling import Sampler, plain_ownership_error
+from qtypes.mypy_plugin._sampling import Sampler, plain_fault
 from qtypes.mypy_plugin._statements import Interpreter
 from qtypes.mypy_plugin._values import Stopped, Unfollowed, Unknown
 from qtypes.mypy_plugin._workspace import Subject, Workspace
@@ -57,7 +57,7 @@ def analyse(workspace: Workspace, subject: Subject) -> Analysis:
         return _failed(error._diagnostic)
     sampler = Sampler(workspace, seconds_allowed())
     try:
-        fault = guarded(lambda: plain_ownership_error(sampler, _definition(sampler, subject)))
+        fault = guarded(lambda: plain_fault(sampler, _definition(sampler, subject)))
     except (Unfollowed, QtypesError):
         return unchecked
     return _failed(fault) if fault else unchecked

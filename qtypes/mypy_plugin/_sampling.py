@@ -1,4 +1,4 @@
-"""Finds plain ownership errors in programs that cannot be followed in full.
+"""Finds plain faults, of ownership or in the text of a type, in programs that cannot be followed.
 
 The body is read for a few register sizes, passing over whatever is not known. Passing over a
 statement can hide a discard but never invent one, and only an error that every size has is kept.
@@ -16,7 +16,7 @@ from qtypes._dsl.definition import Definition
 from qtypes._dsl.handles import recorder_for
 from qtypes._dsl.tracing import trace
 from qtypes._ir.diagnostic import Diagnostic
-from qtypes._ir.errors import OwnershipError, QtypesError
+from qtypes._ir.errors import OwnershipError, QtypesError, TypeSyntaxError
 from qtypes._ir.source import Site
 from qtypes.mypy_plugin._functions import Function
 from qtypes.mypy_plugin._machine import Scope
@@ -140,14 +140,14 @@ def _may_jump(statement: ast.stmt) -> bool:
     return not is_function and any(isinstance(node, jumps) for node in ast.walk(statement))
 
 
-def plain_ownership_error(sampler: Sampler, definition: Definition) -> Diagnostic | None:
+def plain_fault(sampler: Sampler, definition: Definition) -> Diagnostic | None:
     has_sizes = any(each.role != "value" for each in definition.unbound)
     for samples in (_SAMPLES, _OTHER_SAMPLES) if has_sizes else (_SAMPLES,):
         errors: list[Diagnostic] = []
         for size, numbers in samples:
             try:
                 trace(_sampled(definition, size, numbers), sampler)
-            except OwnershipError as error:
+            except (OwnershipError, TypeSyntaxError) as error:
                 errors.append(error._diagnostic)
             except Unfollowed as error:
                 if not isinstance(error, Stopped):

@@ -269,6 +269,15 @@ def test_unchecked_programs_are_reported_on_request(project):
     assert "random.random" in text.splitlines()[int(line) - 2]
 
 
+def test_a_fault_of_ours_is_a_note_and_no_crash(project):
+    sabotage = "from qtypes.mypy_plugin._session import Session\nSession.decorated = None\n"
+    project.write("sabotaged.py", f"{sabotage}import mypy.__main__ as m\nm.console_entry()")
+    project.write("victim.py", LIBRARY)
+    output = project.run("sabotaged", "victim.py")
+    assert output.count("note: unchecked: qtypes itself failed, with TypeError") == 2
+    assert "Success" in output
+
+
 def test_programs_keep_their_signatures_without_the_plugin(project):
     project.write("typed.py", TYPED)
     project.configure(plugins="")

@@ -85,6 +85,7 @@ CONSUME = "@quantum\ndef consume(q): discard(q)\n"
         ("if flag: return; CNOT(a, a)", "clone", 2),
         ("if flag: CNOT(a, a)", "clone", 1),
         ("for _ in mystery(): CNOT(a, a)", "clone", 1),
+        ("H(qs); ensure('$', qs)", "syntax", 2),
         ("discard(*qs); H(qs[0])", "discarded", 2),
         ("for q in qs: consume(q); measure(qs)", "discarded", 2),
         ("for q in qs: discard(a)", "discarded", 1),
@@ -92,7 +93,7 @@ CONSUME = "@quantum\ndef consume(q): discard(q)\n"
         ("if flag: discard(a); else: consume(a); H(a)", "discarded", 3),
     ],
 )
-def test_plain_ownership_errors_are_found_at_any_size(tmp_path, body, kind, line):
+def test_plain_faults_are_found_at_any_size(tmp_path, body, kind, line):
     fault = analysed(tmp_path, body, REGISTERS, CONSUME, type="").diagnostic
     assert (fault.kind, fault.site.line) == (kind, 11 + line)
 
