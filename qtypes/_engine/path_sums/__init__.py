@@ -5,9 +5,9 @@ from __future__ import annotations
 from contextlib import suppress
 
 from qtypes._engine.goal import Answer, Claim, GaveUp, Goal, Refutation
-from qtypes._engine.path_sums.algebra import Exhausted
+from qtypes._engine.path_sums.algebra import Unsupported
 from qtypes._engine.path_sums.claims import Judge
-from qtypes._engine.path_sums.execution import Execution, Unsupported
+from qtypes._engine.path_sums.execution import Execution
 from qtypes._engine.path_sums.simplify import straighten
 from qtypes._engine.slicing import unguarded
 from qtypes._ir.bits import BitExpr
@@ -37,16 +37,15 @@ def prove(goal: Goal, budget: Budget) -> Answer:
             if finding is not None:
                 left_open[op] = finding
             waiting.pop(op, None)
-    except (Exhausted, Unsupported) as error:
-        reason = str(error) or "the sum over paths grew too large to rewrite"
-        left_open |= dict.fromkeys(waiting, GaveUp(reason, site))
+    except Unsupported as error:
+        left_open |= dict.fromkeys(waiting, GaveUp(str(error), site))
     return left_open
 
 
 def basis_values(goal: Goal, budget: Budget) -> dict[int, BitExpr]:
     """The wires that end in a basis state, each as a function of the variables and outcomes."""
     execution = Execution(goal, budget)
-    with suppress(Exhausted, Unsupported):
+    with suppress(Unsupported):
         execution.start()
         for op in goal.ops:
             if not isinstance(op, Claim):

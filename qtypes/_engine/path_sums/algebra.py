@@ -26,8 +26,15 @@ _WORK_BETWEEN_TICKS = 200
 _RECENT_PLANES = 16
 
 
-class Exhausted(Exception):
+class Unsupported(Exception):
+    """Its text is a clause for a `GaveUp`."""
+
+
+class Exhausted(Unsupported):
     """The rewriting has done all the work that it was allowed."""
+
+    def __str__(self) -> str:
+        return "the sum over paths grew too large to rewrite"
 
 
 def expr_of(term: Term) -> BitExpr:

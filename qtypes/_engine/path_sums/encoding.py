@@ -2,18 +2,24 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections import Counter
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 
+from qtypes._engine.columns import pushed_forward
 from qtypes._engine.goal import Witness
-from qtypes._engine.path_sums.angles import PI, RIGHT
+from qtypes._engine.path_sums.algebra import Unsupported
 from qtypes._engine.path_sums.state import PathSum
 from qtypes._ir import gates
-from qtypes._ir.bits import BitExpr, constant, evaluate, parity
+from qtypes._ir.bits import BitExpr, Product, constant, evaluate, parity
+from qtypes._ir.budget import Budget
 from qtypes._ir.formula import Start
 from qtypes._ir.pauli import Operator, Pauli, PauliSum, mask_of, ones
+from qtypes._ir.source import NOWHERE
+from qtypes._ir.trace import Apply
 
+Placed = tuple[gates.Gate, tuple[int, ...]]
 _Row = tuple[Pauli, BitExpr]
 _UNIT_TOLERANCE = 1e-12
 
@@ -45,8 +51,8 @@ class Encoding:
     def __init__(self, start: Start, state: PathSum) -> None:
         self._state = state
         self._words: list[_Row] = []
-        # Qubits on an axis start in a basis state; the caller applies the gate.
-        self.rotations: list[tuple[gates.Gate, int, BitExpr]] = []
+        self.basis: dict[int, BitExpr] = {}
+        self._rotations: list[tuple[gates.Gate, int, BitExpr]] = []
         self.is_exact = not start.excluded  # it holds only states that the type admits
         sums = [e.operator for e in start.eigens if isinstance(e.operator, PauliSum)]
         uses = Counter(w for e in start.eigens for w in ones(e.operator.support)) if sums else {}
@@ -54,15 +60,15 @@ class Encoding:
             if isinstance(eigen.operator, Pauli):
                 self._words.append((eigen.operator, eigen.sign))
             elif (rotation := rotation_to(eigen.operator)) and uses[rotation[1]] == 1:
-                self.rotations.append((*rotation, eigen.sign))
+                self._rotations.append((*rotation, eigen.sign))
             else:
                 self.is_exact = False
         self._spreading, diagonal = self._separate()
         self._solved = self._solve(diagonal)
-        taken = {*self._spreading, *self._solved, *(wire for _, wire, _ in self.rotations)}
+        taken = {*self._spreading, *self._solved, *(wire for _, wire, _ in self._rotations)}
         free = [[wire for wire in factor if wire not in taken] for factor in start.factors]
-        self.free_wires = {state.new_input(): wire for wires in free for wire in wires}
-        numbers = {wire: number for number, wire in self.free_wires.items()}
+        self._free = {state.new_input(): wire for wires in free for wire in wires}
+        numbers = {wire: number for number, wire in self._free.items()}
         self.factors = [mask_of(numbers[wire] for wire in wires) for wires in free if wires]
 
     def _separate(self) -> tuple[dict[int, _Row], list[_Row]]:
@@ -102,72 +108,67 @@ class Encoding:
             solved[pivot] = mask ^ 1 << pivot, sign
         return solved
 
-    def prepare(self) -> None:
-        state = self._state
-        for number, wire in self.free_wires.items():
-            state[wire] = state.algebra.variable(number)
+    def prepare(self, value: Callable[[BitExpr], BitExpr]) -> None:
+        """Puts the basis state on the wires; `circuit` then makes the input of it."""
+        basis = {w: self._state.algebra.variable(number) for number, w in self._free.items()}
         for wire, (mask, sign) in self._solved.items():
-            state[wire] = parity((sign, *(state[free] for free in ones(mask))))
-        for _, wire, sign in self.rotations:
-            state[wire] = sign
-        for word, sign in self._spreading.values():
-            # The projector is the sum over y of the word to the power y, and Y is iXZ.
-            number = state.new_path()
-            path = state.algebra.variable(number)
-            state.phase.add_row(number, parity((sign, *(state[w] for w in ones(word.z)))))
-            state.phase.add(path, (word.x & word.z).bit_count() * RIGHT % (2 * PI))
-            for wire in ones(word.x):
-                state[wire] ^= path
+            basis[wire] = parity((value(sign), *(basis[free] for free in ones(mask))))
+        basis |= {pivot: value(sign) for pivot, (_, sign) in self._spreading.items()}
+        basis |= {wire: value(sign) for _, wire, sign in self._rotations}
+        self.basis = basis
+        for wire, expr in basis.items():
+            self._state[wire] = expr
+
+    @property
+    def circuit(self) -> list[Placed]:
+        return [*self._clifford_gates(), *((gate, (wire,)) for gate, wire, _ in self._rotations)]
+
+    def _clifford_gates(self) -> Iterator[Placed]:
+        """Projecting on a word sums, over both values of its pivot, the word to that power."""
+        untouched = mask_of(self._spreading)
+        for pivot, (word, _) in self._spreading.items():
+            yield gates.H, (pivot,)
+            untouched ^= 1 << pivot
+            for wire, letter in word.letters():
+                if wire == pivot and letter == "Y":
+                    yield gates.S, (pivot,)
+                elif wire != pivot and not untouched >> wire & 1:
+                    yield gates.PAULI_GATES[letter].controlled(), (pivot, wire)
 
     def witness(
-        self, bits: Mapping[int, bool], ones_in: int, superposed: Collection[int] = ()
+        self, bits: Mapping[int, bool], true_bits: set[int], superposed: Collection[int] = ()
     ) -> Witness:
-        """The input whose variables spell `ones_in`, plus itself with each mask flipped."""
+        """The input where `true_bits` are 1, plus itself with each mask of variables flipped."""
+        algebra = self._state.algebra
 
-        def value(sign: BitExpr) -> bool:
-            return evaluate(sign, lambda number: bits.get(number, False), True)
+        def spelt(true: set[int]) -> int:
+            memo: dict[Product, bool] = {}
+            values = self.basis.items()
+            return mask_of(w for w, e in values if evaluate(e, true.__contains__, True, memo))
 
-        words = [(word, value(sign)) for word, sign in self._words]
-        words += self._logical_words(ones_in, superposed)
-        vectors = [
-            ((wire,), gate.target_matrix[:, int(value(sign))])
-            for gate, wire, sign in self.rotations
-        ]
-        return Witness(bits, words, vectors)
-
-    def _logical_words(
-        self, ones_in: int, superposed: Collection[int]
-    ) -> Iterator[tuple[Pauli, bool]]:
-        free = mask_of(self.free_wires.values())
-        reads = {wire: 1 << wire for wire in self.free_wires.values()}
-        for pivot, (word, _) in self._spreading.items():
-            for wire in ones(word.x & free):
-                reads[wire] |= 1 << pivot
-
-        def read(*numbers: int) -> tuple[Pauli, bool]:
-            z = sign = 0
-            for number in numbers:
-                z, sign = z ^ reads[self.free_wires[number]], sign ^ ones_in >> number & 1
-            return Pauli(0, z), bool(sign)
-
-        left = mask_of(self.free_wires)
+        start = spelt(true_bits)
+        vectors = [((w,), gate.target_matrix[:, start >> w & 1]) for gate, w, _ in self._rotations]
+        alone = mask_of(self.basis) & ~mask_of(wire for _, wire, _ in self._rotations)
+        words = []
         for mask in superposed:
-            left &= ~mask
-            first, *others = ones(mask)
-            yield self._logical_flip(mask_of(self.free_wires[n] for n in ones(mask))), False
-            yield from (read(first, other) for other in others)
-        yield from map(read, ones(left))
-
-    def _logical_flip(self, free: int) -> Pauli:
-        solved = self._solved.items()
-        x = free | mask_of(wire for wire, (mask, _) in solved if (mask & free).bit_count() & 1)
-        spreading = self._spreading.items()
-        return Pauli(x, mask_of(p for p, (word, _) in spreading if (word.z & x).bit_count() & 1))
+            flipped = start ^ spelt(true_bits ^ {algebra.first_bit + n for n in ones(mask)})
+            if flipped & ~alone:
+                raise Unsupported("the counterexample superposes a qubit's two signs on an axis")
+            alone &= ~flipped
+            words += [Pauli(flipped, 0)] if flipped else []
+            words += [Pauli(0, 1 << a | 1 << b) for a, b in itertools.pairwise(ones(flipped))]
+        words += [Pauli(0, 1 << wire) for wire in ones(alone)]
+        signed = [(word, constant((word.z & start).bit_count() & 1)) for word in words]
+        ops = [Apply(gate, wires, NOWHERE) for gate, wires in self._clifford_gates()]
+        if ops:
+            moved = pushed_forward(ops, signed, max(self.basis) + 1, Budget())
+            signed = [each for each in moved if each]
+        return Witness(bits, [(word, sign.constant) for word, sign in signed], vectors)
 
 
 def turning_to_z(
     operator: Operator,
-) -> tuple[list[tuple[gates.Gate, tuple[int, ...]]], list[int]] | None:
+) -> tuple[list[Placed], list[int]] | None:
     """Gates after which the operator is the product of Z on some wires, and those wires."""
     if isinstance(operator, PauliSum):
         rotation = rotation_to(operator)
@@ -175,7 +176,7 @@ def turning_to_z(
     if not operator.x:
         return [], list(ones(operator.z))
     pivot, *others = ones(operator.x)
-    turns: list[tuple[gates.Gate, tuple[int, ...]]] = []
+    turns: list[Placed] = []
     turns += [(gates.SDG, (wire,)) for wire in ones(operator.x & operator.z)]
     turns += [(gates.CX, (pivot, wire)) for wire in others]
     turns += [(gates.CZ, (pivot, wire)) for wire in ones(operator.z & ~operator.x)]

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 from qtypes._engine.goal import Goal, Guarded
-from qtypes._engine.path_sums.algebra import Algebra, Term, expr_of
+from qtypes._engine.path_sums.algebra import Algebra, Term, Unsupported, expr_of
 from qtypes._engine.path_sums.angles import PI, Rounding, is_exact, units
 from qtypes._engine.path_sums.encoding import Encoding, turning_to_z
 from qtypes._engine.path_sums.state import PathSum
@@ -29,10 +29,6 @@ _LEAST_EFFORT = 4_000
 _MOST_EFFORT = 2_000_000
 _EFFORT_PER_OP = 60
 _GUARD_WIRE = -1
-
-
-class Unsupported(Exception):
-    """Its text is a clause for a `GaveUp`."""
 
 
 class Execution:
@@ -60,9 +56,9 @@ class Execution:
         self.encoding = Encoding(goal.start, self.state)
 
     def start(self) -> None:
-        self.encoding.prepare()
-        for gate, wire, _ in self.encoding.rotations:
-            self.apply(gate, (wire,))
+        self.encoding.prepare(self.value)
+        for gate, wires in self.encoding.circuit:
+            self.apply(gate, wires)
 
     @property
     def can_refute(self) -> bool:

@@ -175,7 +175,7 @@ def fault_in(
     for outcome, value in execution.known.items():
         bits[outcome] = evaluate(value, lambda number: model.get(number, False), True, memo)
     bits |= {outcome: outputs[wire] for outcome, wire in execution.records.items()}
-    ones_in = mask_of(n for n in ones(execution.state.inputs) if model.get(first + n))
+    true_bits = {number for number, value in model.items() if value}
     recorded = {instance.state[wire].terms for wire in execution.records.values()} | {ONE.terms}
     basis = {w: outputs[w] for w, expr in instance.state.wires.items() if expr.terms in recorded}
-    return Fault(execution.encoding.witness(bits, ones_in, superposed), basis)
+    return Fault(execution.encoding.witness(bits, true_bits, superposed), basis)

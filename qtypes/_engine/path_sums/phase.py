@@ -14,7 +14,7 @@ PhaseTerm = tuple[BitExpr, int, int]  # an expression, its angle and its mask
 
 
 def is_clifford(term: PhaseTerm) -> bool:
-    expr, angle, mask = term
+    _, angle, mask = term
     return not angle % RIGHT and mask.bit_count() <= (2 if angle == PI else 1)
 
 

@@ -1,0 +1,42 @@
+"""`equivalent`."""
+
+from __future__ import annotations
+
+from numbers import Real
+
+from qtypes._api.checking import state_of
+from qtypes._api.subject import trace_of
+from qtypes._checker.type import Type
+from qtypes._checker.verdict import Verdict
+from qtypes._ir.errors import UsageError
+from qtypes._ir.progress import budget_for
+
+
+def equivalent(
+    f: object,
+    g: object,
+    given: str | Type | None = None,
+    *,
+    timeout: float | None = 60,
+    atol: float = 1e-8,
+) -> Verdict:
+    """Proves two programs equal as channels, on the span of the state type `given`.
+
+    Inputs, outputs and returned bits are matched by position, and `given` uses the names of `f`.
+    One global phase serves all inputs. Discarded qubits and other outcomes are traced out. With
+    inexact angles, "proved" means that no output differs by more than `atol` in trace distance.
+
+    >>> from qtypes import H, S, T, Qbit, quantum
+    >>> @quantum
+    ... def twice(q: Qbit) -> None:
+    ...     T(T(q))
+    >>> equivalent(twice, S).status, equivalent(twice, H).status
+    ('proved', 'refuted')
+    """
+    from qtypes._checker.equivalence import equivalent_traces
+
+    if not (isinstance(atol, Real) and 0 <= atol < 1):
+        raise UsageError(f"`atol` must be a number from 0 up to 1, not {atol!r}")
+    state = None if given is None else state_of(given)
+    with budget_for(timeout) as budget:
+        return equivalent_traces(trace_of(f), trace_of(g), state, budget, atol)

@@ -1,0 +1,122 @@
+"""Whether two programs are equal as channels."""
+
+from __future__ import annotations
+
+import dataclasses
+import time
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+
+from qtypes._checker.equivalence import blocks, clifford, dense, paths
+from qtypes._checker.equivalence.pair import Difference, Pair, pair_of
+from qtypes._checker.equivalence.report import Report
+from qtypes._checker.equivalence.trimming import without_common_beginning, without_common_end
+from qtypes._checker.flatten import has_loops
+from qtypes._checker.verdict import Verdict
+from qtypes._engine.goal import GaveUp
+from qtypes._ir.budget import Budget, OutOfTime
+from qtypes._ir.diagnostic import plural
+from qtypes._ir.errors import UsageError
+from qtypes._ir.trace import Trace
+from qtypes._types.resolve import TooHard
+from qtypes._types.syntax import State
+
+__all__ = ["equivalent_traces"]
+
+_Method = Callable[[Pair, Budget], Difference | GaveUp | None]
+_Reasons = dict[str, GaveUp]  # by method
+
+_NARROW = 8  # wires, on which dense vectors are quick
+_SECONDS_FOR_A_PLAIN_INPUT = 3.0
+
+
+def equivalent_traces(
+    f: Trace, g: Trace, given: State | None, budget: Budget, atol: float
+) -> Verdict:
+    _require_same_inputs(f, g)
+    report = Report(f, g, given)
+    if looping := next((trace for trace in (f, g) if has_loops(trace)), None):
+        return report.unknown({"": GaveUp(f"{looping.name} has a loop", looping.site)}, "loop")
+    try:
+        pair = pair_of(f, g, given, budget, atol)
+        if mismatch := report.mismatch(pair, budget):
+            return mismatch
+        found = _decided(pair, budget)
+    except OutOfTime:
+        return report.unknown(
+            {"": GaveUp(f"time ran out, in {budget.activity or 'reading'}")}, "time"
+        )
+    except TooHard as reason:
+        return report.unknown({"": GaveUp(str(reason))})
+    if isinstance(found, Difference):
+        return report.refuted(pair, found, budget)
+    return report.proved() if found is None else report.unknown(found)
+
+
+def _require_same_inputs(f: Trace, g: Trace) -> None:
+    for noun, own, other in (("qubit", f.inputs, g.inputs), ("bit", f.bit_inputs, g.bit_inputs)):
+        if len(own) != len(other):
+            raise UsageError(
+                f"{f.name} takes {plural(len(own), noun)}, but {g.name} takes {len(other):,}",
+                g.site if g.site.line else None,
+                help="equivalent programs take the same inputs; take ancillas from `ancilla()`",
+            )
+
+
+def _decided(whole: Pair, budget: Budget) -> Difference | _Reasons | None:
+    ending = without_common_end(whole, budget)
+    core, common = without_common_beginning(ending, budget)
+    found = _by_every_method(core, budget)
+    if opaque := whole.first.opaque or whole.second.opaque:
+        return found and {"": GaveUp(f"`{opaque.gate.label}` is opaque", opaque.site)}
+    if isinstance(found, Difference) and common:
+        # That input is for the middle of the programs. One for their beginning is of more use.
+        with suppress(OutOfTime):
+            soon = min(budget.deadline, time.monotonic() + _SECONDS_FOR_A_PLAIN_INPUT)
+            again = _by_every_method(ending, Budget(soon, budget.on_progress))
+            if isinstance(again, Difference):
+                return _told_of(again, ending, whole)
+        found = dataclasses.replace(found, before=common)
+    if isinstance(found, dict) and len(core.first.ops) < len(whole.first.ops):
+        # Trimming may have cut through a Toffoli that would otherwise be recognised.
+        again = _believed(paths.compare(whole, budget), whole)
+        return found if isinstance(again, GaveUp) else again
+    return _told_of(found, core, whole) if isinstance(found, Difference) else found
+
+
+def _told_of(found: Difference, trimmed: Pair, whole: Pair) -> Difference:
+    """An observable is of the trimmed programs' outputs, so it counts only if they are whole."""
+    is_whole = trimmed.first.outputs == whole.first.outputs and (
+        len(trimmed.first.ops) == len(whole.first.ops)
+    )
+    return found if is_whole else dataclasses.replace(found, observable=None)
+
+
+def _by_every_method(pair: Pair, budget: Budget) -> Difference | _Reasons | None:
+    if pair.first.opaque or pair.second.opaque:
+        return {"": GaveUp("a gate is opaque")}
+    reasons = {}
+    for name, method in _methods(pair):
+        found = method(pair, budget)
+        found = found if method is dense.compare else _believed(found, pair)
+        if not isinstance(found, GaveUp):
+            return found
+        reasons[name] = found
+    return reasons
+
+
+def _believed(found: Difference | GaveUp | None, pair: Pair) -> Difference | GaveUp | None:
+    if isinstance(found, Difference) and not pair.is_exact:
+        return GaveUp("they differ on an input that may lie outside the given type")
+    return found
+
+
+def _methods(pair: Pair) -> Iterator[tuple[str, _Method]]:
+    is_narrow = pair.width <= _NARROW
+    if is_narrow:
+        yield "dense vectors", dense.compare
+    yield "stabilizers", clifford.compare
+    yield "matching gates", blocks.compare
+    yield "path sums", paths.compare
+    if not is_narrow:
+        yield "dense vectors", dense.compare

@@ -1,0 +1,123 @@
+"""What each of two programs gives on an input that tells them apart."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from qtypes._checker.counterexample import _amplitudes, _array
+from qtypes._checker.equivalence.pair import Channel, Difference, Pair
+from qtypes._checker.equivalence.vectors import Outcome, Simulation, TooBig
+from qtypes._checker.wording import listed
+from qtypes._engine.dense.tensors import Tensor, weight, word_times
+from qtypes._engine.goal import Goal, Witness
+from qtypes._engine.path_sums import basis_values
+from qtypes._ir.bits import bit, constant, equals
+from qtypes._ir.budget import Budget
+from qtypes._ir.diagnostic import shorten
+from qtypes._ir.formula import Eigen, Start
+from qtypes._ir.pauli import Pauli, mask_of, ones
+from qtypes._ir.trace import Trace
+
+_WIDEST = 12
+_MOST_AMPLITUDES = 2**20
+_VISIBLE = 2e-3
+_KETS = {"Z": ("|0>", "|1>"), "X": ("|+>", "|->"), "Y": ("Y", "-Y")}
+
+Sides = tuple[str, str]  # a predicate for each program: `gives b = |1>`
+
+
+def contrast(f: Trace, pair: Pair, found: Difference, budget: Budget) -> Sides | None:
+    names = [f.qubit_names[wire] for wire in pair.first.outputs]
+    witness = found.witness
+    if pair.width <= _WIDEST:
+        vector = _array(pair.inputs, _words(pair, witness), witness.vectors)
+        with suppress(TooBig):
+            own, other = (
+                Simulation(channel, _MOST_AMPLITUDES, budget).run(pair.inputs, vector, witness.bits)
+                for channel in pair.channels
+            )
+            return next(_dense_contrasts(own, other, names), None)
+    if not witness.vectors:
+        own_bits, other_bits = (_basis_outputs(pair, each, found, budget) for each in pair.channels)
+        for name, a, b in zip(names, own_bits, other_bits):
+            if a is not None and b is not None and a != b:
+                return f"gives {name} = {_KETS['Z'][a]}", f"gives {name} = {_KETS['Z'][b]}"
+    if found.observable:
+        word, places = found.observable
+        parts = [f"{letter}[{names[place]}]" for place, letter in word.letters()]
+        parts += [f"returned bit {place}" for place in places]
+        return f"gives one value for the parity of {listed(parts, ' and ')}", "may give another"
+    return None
+
+
+def _words(pair: Pair, witness: Witness) -> list[tuple[Pauli, bool]]:
+    """The witness's words, and Z on each input that it leaves out."""
+    left = mask_of(pair.inputs) & ~mask_of(w for wires, _ in witness.vectors for w in wires)
+    for word, _ in witness.words:
+        left &= ~word.support
+    return [*witness.words, *((Pauli(0, 1 << wire), False) for wire in ones(left))]
+
+
+def _basis_outputs(
+    pair: Pair, channel: Channel, found: Difference, budget: Budget
+) -> list[bool | None]:
+    witness = found.witness
+    eigens = [Eigen(word, constant(sign)) for word, sign in _words(pair, witness)]
+    chosen = sum(witness.bits.get(b, False) << place for place, b in enumerate(pair.parameters))
+    start = Start((pair.inputs,), tuple(eigens), equals(list(map(bit, pair.parameters)), chosen))
+    values = basis_values(Goal(channel.ops, start, pair.wires, pair.bits, pair.atol), budget)
+    exprs = map(values.get, channel.outputs)
+    return [expr.constant if expr is not None and expr.is_constant else None for expr in exprs]
+
+
+def _dense_contrasts(own: Outcome, other: Outcome, names: Sequence[str]) -> Iterator[Sides]:
+    """From the plainest way to tell them apart."""
+    for key in sorted(own.keys() | other.keys()):
+        bits = "".join("01"[value] for value in key)
+        chances = [weight(side[key]) if key in side else 0.0 for side in (own, other)]
+        if abs(chances[0] - chances[1]) > _VISIBLE:
+            yield f"returns {bits} with chance {chances[0]:.3g}", f"with chance {chances[1]:.3g}"
+    for key in sorted(own.keys() & other.keys()):
+        when = f", on returning {''.join('01'[value] for value in key)}," if key else ""
+        states = [side[key] / weight(side[key]) ** 0.5 for side in (own, other)]
+        for first, second in _state_contrasts(states, names):
+            yield f"{when[2:]} gives {first}".strip(), f"gives {second}"
+
+
+def _state_contrasts(states: list[Tensor], names: Sequence[str]) -> Iterator[Sides]:
+    tensors = [state.reshape(*[2] * len(names), -1) for state in states]
+
+    def averages(letters: Sequence[tuple[int, str]]) -> list[float]:
+        return [float(np.vdot(each, word_times(letters, each)).real) for each in tensors]
+
+    singles = [[(place, letter)] for letter in "ZXY" for place in range(len(names))]
+    for letters in singles:
+        (place, letter), (a, b) = letters[0], averages(letters)
+        if a * b < _VISIBLE - 1:
+            yield (
+                f"{names[place]} = {_KETS[letter][a < 0]}",
+                f"{names[place]} = {_KETS[letter][b < 0]}",
+            )
+    vectors = [_pure(state) for state in states]
+    if names and vectors[0] is not None and vectors[1] is not None:
+        subject = names[0] if len(names) == 1 else f"({shorten(listed(names))})"
+        first, second = (_amplitudes(vectors[side], len(names)) for side in (0, 1))
+        if first != second:
+            yield f"{subject} = {first}", f"{subject} = {second}"
+    pairs = ([*a, *b] for a, b in itertools.combinations(singles, 2) if a[0][0] != b[0][0])
+    for letters in itertools.chain(singles, pairs):
+        a, b = averages(letters)
+        if abs(a - b) > _VISIBLE:
+            word = "".join(letter for _, letter in letters)
+            where = ", ".join(names[place] for place, _ in letters)
+            yield f"{word}[{where}] an average of {round(a, 3) + 0:g}", f"{round(b, 3) + 0:g}"
+
+
+def _pure(state: Tensor) -> Tensor | None:
+    left, sizes, _ = np.linalg.svd(state, full_matrices=False)
+    vector: Tensor = left[:, 0]
+    return vector if sizes[0] > 1 - _VISIBLE**2 else None

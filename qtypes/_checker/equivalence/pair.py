@@ -1,0 +1,169 @@
+"""Two programs on the same wires and bits, with the inputs on which they are compared."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from qtypes._checker.flatten import Action, flatten
+from qtypes._checker.job import ANY_STATE, inputs_of
+from qtypes._engine.goal import Guarded, Witness
+from qtypes._engine.slicing import unguarded
+from qtypes._ir.bits import ONE, BitExpr, Product, bit, constant, substitute, support
+from qtypes._ir.budget import Budget
+from qtypes._ir.formula import Eigen, Start
+from qtypes._ir.pauli import Pauli
+from qtypes._ir.trace import Apply, Measure, Reset, Trace, bits_in, qubits_of
+from qtypes._types.resolve import Variables
+from qtypes._types.syntax import State
+
+OPS_PER_TICK = 10_000
+
+
+@dataclass(frozen=True)
+class Channel:
+    ops: Sequence[Action]
+    outputs: tuple[int, ...]
+    returned: tuple[BitExpr, ...]
+
+    @property
+    def wires(self) -> set[int]:
+        return {wire for op in self.ops for wire in qubits_of(unguarded(op))}
+
+    @property
+    def is_reversible(self) -> bool:
+        return all(isinstance(unguarded(op), Apply) for op in self.ops)
+
+    @property
+    def opaque(self) -> Apply | None:
+        actions = map(unguarded, self.ops)
+        return next((op for op in actions if isinstance(op, Apply) and op.gate.is_opaque), None)
+
+    def renumbered(self, wires: Mapping[int, int], bits: Mapping[int, int]) -> Channel:
+        """Wires and bits that the mappings leave out keep their numbers."""
+        values = {old: bit(new) for old, new in bits.items()}
+        memo: dict[Product, BitExpr] = {}
+
+        def places(qubits: Iterable[int]) -> tuple[int, ...]:
+            return tuple([wires.get(wire, wire) for wire in qubits])
+
+        def moved(op: Apply | Measure | Reset) -> Apply | Measure | Reset:
+            if isinstance(op, Apply):
+                return Apply(op.gate, places(op.qubits), op.site)
+            if isinstance(op, Reset):
+                return Reset(wires.get(op.qubit, op.qubit), op.site)
+            return Measure(places(op.qubits), op.letters, bits.get(op.bit, op.bit), op.site)
+
+        ops = [
+            Guarded(substitute(op.condition, values.get, memo), moved(op.op))
+            if isinstance(op, Guarded)
+            else moved(op)
+            for op in self.ops
+        ]
+        returned = tuple(substitute(expr, values.get, memo) for expr in self.returned)
+        return Channel(ops, places(self.outputs), returned)
+
+
+@dataclass(frozen=True)
+class Pair:
+    """Wires and bits are numbered as in the first program. The inputs and parameters are shared."""
+
+    first: Channel
+    second: Channel
+    inputs: tuple[int, ...]
+    parameters: tuple[int, ...]  # the `Bit` parameters
+    start: Start  # its span holds that of the given type
+    cases: Iterable[Start]  # their span is that of the given type
+    is_exact: bool  # the span of `start` is no larger
+    wires: int
+    bits: int
+    atol: float
+
+    @property
+    def channels(self) -> tuple[Channel, Channel]:
+        return self.first, self.second
+
+    @property
+    def width(self) -> int:
+        return max(len(channel.wires.union(self.inputs)) for channel in self.channels)
+
+    def variables_of(self, start: Start) -> list[int]:
+        """The bits over which the span is taken."""
+        signs = (eigen.sign for eigen in start.eigens)
+        return sorted(support(start.admits, *signs) - set(self.parameters))
+
+    def swapped(self) -> Pair:
+        return dataclasses.replace(self, first=self.second, second=self.first)
+
+
+@dataclass(frozen=True)
+class Difference:
+    """An input on which the two programs differ."""
+
+    witness: Witness
+    # A word on the outputs, by position, with the returned bits whose parity is in its sign.
+    observable: tuple[Pauli, tuple[int, ...]] | None = None
+    before: Sequence[Apply] = field(default=())  # the input is what these turn into `witness`
+
+
+def pair_of(f: Trace, g: Trace, given: State | None, budget: Budget, atol: float) -> Pair:
+    variables = Variables(len(f.bit_names), budget=budget)
+    inputs = inputs_of(f, ANY_STATE if given is None else given, variables)
+    first, second = (Channel(flatten(t), t.outputs, tuple(bits_in(t.returned))) for t in (f, g))
+    own = [
+        [w for w in range(len(t.qubit_names)) if w not in ins]
+        for t in (f, g)
+        for ins in [set(t.inputs)]
+    ]
+    count = len(f.qubit_names)
+    wires = dict(
+        zip((*g.inputs, *own[1]), (*f.inputs, *own[0], *range(count, count + len(own[1]))))
+    )
+    bits = {number: variables.count + number for number in range(len(g.bit_names))}
+    bits |= zip(g.bit_inputs, f.bit_inputs)
+    relaxed, case = inputs.relaxed, next(iter(inputs.cases))
+    is_exact = (case.eigens, case.admits) == (relaxed.eigens, relaxed.admits)
+    start = _spanned(relaxed, set(f.bit_inputs), budget)
+    return Pair(
+        first,
+        second.renumbered(wires, bits),
+        f.inputs,
+        tuple(f.bit_inputs),
+        start,
+        (start,) if is_exact else inputs.cases,
+        is_exact and not case.excluded,
+        max(count, len(g.qubit_names)),
+        variables.count + len(g.bit_names),
+        atol,
+    )
+
+
+def _spanned(start: Start, parameters: set[int], budget: Budget) -> Start:
+    """A start with the same span. Over all values of some parities, only fixed signs remain."""
+    factors = (tuple(wire for factor in start.factors for wire in factor),)
+    whole = Start(factors if factors[0] else (), start.eigens, start.admits)
+    if support(start.admits) - parameters:
+        return whole
+    kept = []
+    varying: dict[int, tuple[Pauli, BitExpr]] = {}
+    for eigen in start.eigens:
+        budget.tick()
+        word, sign = eigen.operator, eigen.sign
+        if not support(sign) - parameters:
+            kept.append(eigen)
+            continue
+        if not (isinstance(word, Pauli) and sign.is_parity):
+            return whole
+        while (newest := max(support(sign) - parameters, default=-1)) in varying:
+            word, power = word.times(varying[newest][0])
+            sign ^= varying[newest][1] ^ constant(power)
+        if newest < 0:
+            kept.append(Eigen(word, sign))
+        else:
+            varying[newest] = word, sign
+    return dataclasses.replace(whole, eigens=tuple(kept))
+
+
+def condition_of(op: Action) -> BitExpr:
+    return op.condition if isinstance(op, Guarded) else ONE

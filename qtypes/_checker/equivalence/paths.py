@@ -1,0 +1,101 @@
+"""Comparing two programs by running one and undoing the other, as a sum over paths."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from qtypes._checker.equivalence.pair import Channel, Difference, Pair
+from qtypes._engine.goal import Claim, GaveUp, Goal
+from qtypes._engine.ladder import decide
+from qtypes._engine.path_sums import miter
+from qtypes._engine.slicing import unguarded
+from qtypes._ir.bits import ZERO
+from qtypes._ir.budget import Budget
+from qtypes._ir.formula import Condition, Eigen
+from qtypes._ir.pauli import Pauli
+from qtypes._ir.trace import Measure, Reset
+
+
+def compare(pair: Pair, budget: Budget) -> Difference | GaveUp | None:
+    reason = GaveUp("both measure or reset, and not in step with each other")
+    for oriented, shares_garbage in _plans(pair):
+        found = miter.compare(_miter(oriented, shares_garbage), budget)
+        if found is None:
+            return None
+        if isinstance(found, GaveUp):
+            reason = found
+        elif not shares_garbage and _is_isometry(oriented, budget):
+            return Difference(found)
+        else:
+            reason = GaveUp("they differ in what they measure or discard, which may not matter")
+    return reason
+
+
+def _garbage(pair: Pair, channel: Channel) -> list[int]:
+    return sorted(channel.wires.union(pair.inputs).difference(channel.outputs))
+
+
+def _count(channel: Channel, kind: type) -> int:
+    return sum(isinstance(unguarded(op), kind) for op in channel.ops)
+
+
+def _plans(pair: Pair) -> Iterator[tuple[Pair, bool]]:
+    """Which program to undo, as the second, and whether to match what the two leave behind."""
+    ways = [way for way in (pair, pair.swapped()) if way.second.is_reversible]
+    ways.sort(key=lambda way: (bool(_garbage(way, way.second)), len(way.second.ops)))
+    for way in ways:
+        yield way, False
+        if not _garbage(way, way.second):
+            return
+    first, second = ([_count(each, kind) for kind in (Measure, Reset)] for each in pair.channels)
+    if first == second:
+        yield pair, True
+
+
+def _miter(pair: Pair, shares_garbage: bool) -> miter.Miter:
+    """What the second program leaves behind is the first's, or else is taken to be |0>."""
+    first, second = pair.channels
+    own, garbage = _garbage(pair, first), _garbage(pair, second)
+    if not shares_garbage or len(own) != len(garbage):
+        own = list(range(pair.wires, pair.wires + len(garbage)))
+    wires = dict(zip((*second.outputs, *garbage), (*first.outputs, *own)))
+    undone = second.renumbered(wires, _matched_outcomes(first, second))
+    # Both sides' bits have been undone by the end, so only equal expressions are known to agree.
+    differences = [a ^ b for a, b in zip(first.returned, undone.returned)]
+    if not second.is_reversible:
+        differences = [ZERO if each == ZERO else ~ZERO for each in differences]
+    homes = {wire: wires[wire] for wire in pair.inputs}
+    return miter.Miter(
+        first.ops,
+        undone.ops,
+        pair.start,
+        homes,
+        [new for old, new in wires.items() if old not in homes],
+        pair.variables_of(pair.start),
+        differences,
+        pair.wires + len(garbage),
+        pair.bits,
+        pair.atol,
+    )
+
+
+def _matched_outcomes(first: Channel, second: Channel) -> dict[int, int]:
+    """The first's bit for each of the second's: by where they are returned, and else in order."""
+    own, other = (
+        dict.fromkeys(op.bit for op in map(unguarded, each.ops) if isinstance(op, Measure))
+        for each in (first, second)
+    )
+    matched = {}
+    for mine, theirs in zip(first.returned, second.returned):
+        for a, b in zip(mine.terms, theirs.terms) if len(mine.terms) == 1 else ():
+            if isinstance(a, int) and isinstance(b, int) and a in own and b in other:
+                matched[b] = a
+                del own[a], other[b]
+    return matched | dict(zip(other, own))
+
+
+def _is_isometry(pair: Pair, budget: Budget) -> bool:
+    """Whether the second program is shown to leave nothing behind but |0>s."""
+    atoms = tuple(Eigen(Pauli(0, 1 << wire), ZERO) for wire in _garbage(pair, pair.second))
+    goal = Goal([*pair.second.ops, Claim(Condition(atoms))], pair.start, pair.wires, pair.bits)
+    return not atoms or not decide(goal, budget)

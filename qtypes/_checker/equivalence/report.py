@@ -1,0 +1,134 @@
+"""The verdict on two programs, in the user's words."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+from qtypes._checker.counterexample import as_init, input_phrases, number_in
+from qtypes._checker.equivalence.contrast import contrast
+from qtypes._checker.equivalence.pair import Difference, Pair, condition_of
+from qtypes._checker.flatten import Action
+from qtypes._checker.verdict import Counterexample, Verdict
+from qtypes._checker.wording import listed
+from qtypes._engine.goal import Claim, GaveUp, Goal, Refutation, Witness
+from qtypes._engine.ladder import decide
+from qtypes._engine.slicing import unguarded
+from qtypes._ir.bits import ZERO
+from qtypes._ir.budget import Budget, OutOfTime
+from qtypes._ir.diagnostic import Diagnostic, locate, plural, shorten
+from qtypes._ir.formula import Condition, Fact
+from qtypes._ir.source import Site
+from qtypes._ir.trace import Apply, Trace, bits_in, qubits_of
+from qtypes._types.printer import show
+from qtypes._types.syntax import State
+
+_SECONDS_FOR_DETAILS = 2.0
+_HELP = {
+    "loop": "compare the loop's body, or prove the program's type with `check`",
+    "time": "give a longer `timeout`, or compare smaller instances",
+    "": "compare smaller instances or shorter stretches, or fix some inputs with `given`",
+}
+
+
+class Report:
+    def __init__(self, f: Trace, g: Trace, given: State | None) -> None:
+        self._f, self._g = f, g
+        self._names = f.name, g.name if g.name != f.name else f"the other {g.name}"
+        self._given = "" if given is None else f", given {shorten(show(given))}"
+
+    def _verdict(self, diagnostic: Diagnostic, example: Counterexample | None = None) -> Verdict:
+        status: Any = diagnostic.severity
+        return Verdict(status, [diagnostic], example, (*self._f.warnings, *self._g.warnings))
+
+    def _headline(self, verb: str) -> str:
+        return f"{self._names[0]} {verb} equivalent to {self._names[1]}{self._given}"
+
+    def proved(self) -> Verdict:
+        return self._verdict(Diagnostic("proved", self._headline("is"), self._f.site))
+
+    def unknown(self, reasons: Mapping[str, GaveUp], kind: str = "") -> Verdict:
+        only = reasons.get("")
+        notes = tuple(
+            f"{name} gave up: {each.reason}{f' ({locate(each.site)})' if each.site else ''}"
+            for name, each in reasons.items()
+            if name
+        )
+        site = only.site if only and only.site else self._f.site
+        label = only.reason if only else "no method settled it"
+        help = "give the gate a definition" if "opaque" in label else _HELP[kind]
+        return self._verdict(
+            Diagnostic("unknown", self._headline("may be"), site, label, notes, help)
+        )
+
+    def mismatch(self, pair: Pair, budget: Budget) -> Verdict | None:
+        """Programs that give different numbers of qubits or bits differ on every input."""
+        shapes = [(len(each.outputs), len(each.returned)) for each in pair.channels]
+        if shapes[0] == shapes[1]:
+            return None
+        own, other = (
+            f"{plural(qubits, 'qubit')} and {plural(bits, 'bit')}" for qubits, bits in shapes
+        )
+        never = Claim(Condition((Fact(ZERO),)))
+        any_run = decide(Goal([never], next(iter(pair.cases)), pair.wires, pair.bits), budget)
+        witness = any_run.witness if isinstance(any_run, Refutation) else Witness({})
+        help = "outputs are the parameters that are not discarded, then what is returned"
+        text = f"{self._names[0]} gives {own}, but {self._names[1]} gives {other}"
+        return self._refutation(Difference(witness), text, self._f.site, (), help)
+
+    def refuted(self, pair: Pair, found: Difference, budget: Budget) -> Verdict:
+        text = "their outputs differ"
+        if not found.before:
+            soon = min(time.monotonic() + _SECONDS_FOR_DETAILS, budget.deadline + 0.5)
+            with suppress(OutOfTime):
+                sides = contrast(self._f, pair, found, Budget(soon))
+                text = (
+                    f"{self._names[0]} {sides[0]}, but {self._names[1]} {sides[1]}"
+                    if sides
+                    else text
+                )
+        own, other = _parting(pair)
+        notes = ()
+        if own and other and other.line:
+            source = shorten(other.source.line(other.line).strip(), 60)
+            notes = (f"here they part: {self._names[1]} goes on at {locate(other)}: {source}",)
+        return self._refutation(found, text, own or other or self._f.site, notes)
+
+    def _refutation(
+        self, found: Difference, output: str, site: Site, notes: tuple[str, ...], help: str = ""
+    ) -> Verdict:
+        f, witness = self._f, found.witness
+        variables = {
+            name: number_in(value, witness.bits)
+            for name, value in f.parameters.items()
+            if bits_in(value)
+        }
+        phrases = [*input_phrases(f, witness), *(f"{k} = {v}" for k, v in variables.items())]
+        input = listed(phrases, " and ") or "no input"
+        if found.before:
+            input = f"the state that their {plural(len(found.before), 'common first gate')} turn into {input}"
+        init = None if found.before else as_init(f, witness)
+        text = f"on {input}, {output}"
+        example = Counterexample(input, {}, output, variables, init, text, witness)
+        notes = (f"counterexample: {text}", *notes)
+        diagnostic = Diagnostic("refuted", self._headline("is not"), site, "", notes, help)
+        return self._verdict(diagnostic, example)
+
+
+def _parting(pair: Pair) -> tuple[Site | None, Site | None]:
+    """Where each program first does something that the other does not, if they begin alike."""
+
+    def shape(op: Action) -> object:
+        action = unguarded(op)
+        what = action.gate if isinstance(action, Apply) else type(action)
+        return what, qubits_of(action), len(condition_of(op).terms)
+
+    own, other = pair.first.ops, pair.second.ops
+    alike = next((i for i, (a, b) in enumerate(zip(own, other)) if shape(a) != shape(b)), None)
+    alike = min(len(own), len(other)) if alike is None else alike
+    first, second = (
+        unguarded(ops[alike]).site if 0 < alike < len(ops) else None for ops in (own, other)
+    )
+    return first, second

@@ -1,0 +1,111 @@
+"""Taking away what two programs have in common at either end."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+
+from qtypes._checker.equivalence.pair import OPS_PER_TICK, Channel, Pair
+from qtypes._checker.flatten import Action
+from qtypes._engine.slicing import restricted, unguarded
+from qtypes._ir.budget import Budget
+from qtypes._ir.trace import Apply, qubits_of
+
+
+def without_common_end(pair: Pair, budget: Budget) -> Pair:
+    """The two differ on just the same inputs, unless a gate that is taken away is opaque."""
+    first, second = pair.channels
+    partners = dict(zip(first.outputs, second.outputs))
+    own, other, _ = _unmatched(first.ops[::-1], second.ops[::-1], partners, budget)
+    return _with_ops(pair, own[::-1], other[::-1])
+
+
+def without_common_beginning(pair: Pair, budget: Budget) -> tuple[Pair, list[Apply]]:
+    """Also gives the gates taken away, which act only on inputs that may be in any state."""
+    free = _free_inputs(pair)
+    own, other, common = _unmatched(pair.first.ops, pair.second.ops, dict(zip(free, free)), budget)
+    return _with_ops(pair, own, other), common
+
+
+def _free_inputs(pair: Pair) -> list[int]:
+    bound = 0
+    for eigen in pair.start.eigens:
+        bound |= eigen.operator.support
+    return [wire for wire in pair.inputs if not bound >> wire & 1] if pair.is_exact else []
+
+
+def _with_ops(pair: Pair, own: Sequence[Action], other: Sequence[Action]) -> Pair:
+    """Without the inputs that both programs now leave alone and give in the same place."""
+    first = dataclasses.replace(pair.first, ops=own)
+    second = dataclasses.replace(pair.second, ops=other)
+    in_place = {a for a, b in zip(first.outputs, second.outputs) if a == b}
+    idle = in_place.intersection(_free_inputs(pair)) - first.wires - second.wires
+    if not idle:
+        return dataclasses.replace(pair, first=first, second=second)
+    first, second = (
+        Channel(each.ops, tuple(w for w in each.outputs if w not in idle), each.returned)
+        for each in (first, second)
+    )
+    inputs = tuple(wire for wire in pair.inputs if wire not in idle)
+    start = restricted(pair.start, set(inputs))
+    return dataclasses.replace(
+        pair, first=first, second=second, inputs=inputs, start=start, cases=(start,)
+    )
+
+
+class Front:
+    """The operations of a program that nothing before them holds back."""
+
+    def __init__(self, ops: Sequence[Action], budget: Budget) -> None:
+        self.ops = ops
+        self._waiting: defaultdict[int, list[int]] = defaultdict(list)  # by wire, the next last
+        for index in reversed(range(len(ops))):
+            if not index % OPS_PER_TICK:
+                budget.tick()
+            for wire in qubits_of(unguarded(ops[index])):
+                self._waiting[wire].append(index)
+
+    def ready(self, wire: int) -> tuple[int, Apply] | None:
+        """The next operation on the wire, with its index, if it is a gate that can go now."""
+        waiting = self._waiting
+        if not waiting[wire]:
+            return None
+        index = waiting[wire][-1]
+        op = self.ops[index]
+        is_ready = isinstance(op, Apply) and all(waiting[w][-1] == index for w in op.qubits)
+        return (index, op) if is_ready and isinstance(op, Apply) else None
+
+    def take(self, op: Apply) -> None:
+        for wire in op.qubits:
+            self._waiting[wire].pop()
+
+    def rest(self) -> list[Action]:
+        """Without global phases, which are on no wire."""
+        indices = {index for waiting in self._waiting.values() for index in waiting}
+        return [self.ops[index] for index in sorted(indices)]
+
+
+def _unmatched(
+    own: Sequence[Action], other: Sequence[Action], partners: Mapping[int, int], budget: Budget
+) -> tuple[list[Action], list[Action], list[Apply]]:
+    """What is left of each when equal gates on partner wires are taken from both fronts."""
+    mine, theirs = Front(own, budget), Front(other, budget)
+    common = []
+    pending = list(partners)
+    while pending:
+        wire = pending.pop()
+        a, b = mine.ready(wire), theirs.ready(partners[wire])
+        if (
+            a
+            and b
+            and a[1].gate == b[1].gate
+            and tuple(map(partners.get, a[1].qubits)) == b[1].qubits
+        ):
+            mine.take(a[1])
+            theirs.take(b[1])
+            common.append(a[1])
+            pending += a[1].qubits
+            if not len(common) % OPS_PER_TICK:
+                budget.tick()
+    return mine.rest(), theirs.rest(), common

@@ -1,0 +1,211 @@
+"""Whether one program, and then another undone, leaves every input as it was."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import chain
+
+from qtypes._engine.goal import GaveUp, Goal, Guarded, Witness
+from qtypes._engine.path_sums.algebra import Exhausted, Substitution, Unsupported
+from qtypes._engine.path_sums.amplitudes import Instance
+from qtypes._engine.path_sums.angles import AngleSum, is_exact
+from qtypes._engine.path_sums.execution import Execution
+from qtypes._engine.path_sums.faults import (
+    SEARCH_CONFLICTS,
+    Fault,
+    fault_in,
+    find_never,
+    hints,
+    stuck,
+)
+from qtypes._engine.path_sums.simplify import drop_idle, simplifications
+from qtypes._ir.bits import ONE, ZERO, BitExpr, Product, all_of, evaluate
+from qtypes._ir.budget import Budget
+from qtypes._ir.formula import Start
+from qtypes._ir.pauli import Pauli, mask_of, ones
+from qtypes._ir.trace import Apply, Measure, Reset
+from qtypes._logic.sat import Model, Undecided
+
+Action = Apply | Measure | Reset | Guarded
+
+
+@dataclass(frozen=True)
+class Miter:
+    """`backward` is undone after `forward`.
+
+    If it measures or resets, it must do so as often as `forward`, and with the same bits. Both then
+    keep what they measure and reset on further wires, where they are compared like any other.
+    """
+
+    forward: Sequence[Action]
+    backward: Sequence[Action]
+    start: Start
+    homes: Mapping[int, int]  # for each input wire, where its qubit should end
+    zeros: Sequence[int]  # the wires that should end in |0>; all others may hold one fixed state
+    variables: Sequence[int]  # the bits whose values are superposed; the others are classical
+    must_be_zero: Sequence[BitExpr]  # over outcomes and classical bits
+    wires: int
+    bits: int
+    atol: float
+
+
+def compare(miter: Miter, budget: Budget) -> Witness | GaveUp | None:
+    """An input that is not left as it was; None if all are, with one phase for all."""
+    budget.tick("rewriting a sum over paths")
+    try:
+        return _Comparison(miter, budget).result()
+    except Unsupported as error:
+        return GaveUp(str(error))
+
+
+class _Comparison:
+    def __init__(self, miter: Miter, budget: Budget) -> None:
+        self._miter = miter
+        start = Start(miter.start.factors, miter.start.eigens, ONE, miter.start.excluded)
+        ops = [*miter.forward, *miter.backward]
+        self._execution = Execution(Goal(ops, start, miter.wires, miter.bits, miter.atol), budget)
+        self._zeros = list(miter.zeros)
+
+    def result(self) -> Witness | GaveUp | None:
+        miter, execution = self._miter, self._execution
+        self._run()
+        expected = {miter.homes[wire]: expr for wire, expr in execution.encoding.basis.items()}
+        expected |= dict.fromkeys(self._zeros, ZERO)
+        admitted = execution.value(miter.start.admits)
+
+        def wrong() -> list[BitExpr]:
+            memo: dict[Product, BitExpr] = {}
+            moved = (execution.state[wire] ^ expr for wire, expr in expected.items())
+            bits = (execution.value(expr, memo) for expr in miter.must_be_zero)
+            return [admitted & each for each in chain(moved, bits)]
+
+        found = find_never(execution, wrong)
+        if found is None:
+            # What is left is the state of the other wires, which must not depend on the input.
+            for wire in expected:
+                execution.state.replace(wire, ZERO)
+            for variable in miter.variables:
+                execution.forget(variable)
+            execution.state.reduce()
+            found = self._dependence(admitted)
+        return found.witness if isinstance(found, Fault) else found
+
+    def _run(self) -> None:
+        miter, execution = self._miter, self._execution
+        for variable in miter.variables:
+            execution.record(variable, execution.algebra.variable(execution.state.new_input()))
+        execution.start()
+        if all(isinstance(_parts(op)[1], Apply) for op in miter.backward):
+            for op in miter.forward:
+                execution.run(op)
+            kept = []
+        else:
+            kept = [
+                execution.hide(ZERO) for op in miter.forward if isinstance(_parts(op)[1], Reset)
+            ]
+            waiting = kept[::-1]
+            for op in miter.forward:
+                self._reversibly(op, waiting, is_undone=False)
+        waiting = list(kept)
+        for op in reversed(miter.backward):
+            self._reversibly(op, waiting, is_undone=True)
+        self._zeros += kept
+        for gate, wires in reversed(execution.encoding.circuit):
+            execution.apply(gate.inverse(), [miter.homes[wire] for wire in wires])
+
+    def _reversibly(self, action: Action, spare_wires: list[int], is_undone: bool) -> None:
+        execution, state = self._execution, self._execution.state
+        condition, op = _parts(action)
+        execution.algebra.spend()
+        if isinstance(op, Apply):
+            execution.apply(op.gate.inverse() if is_undone else op.gate, op.qubits, condition)
+        elif isinstance(op, Measure):
+            if op.bit not in execution.records:
+                execution.records[op.bit] = execution.hide(ZERO)
+                self._zeros.append(execution.records[op.bit])
+            with execution.turned(Pauli.of(op.letters, op.qubits)) as wires:
+                factors = execution.value(condition), execution.parity_of(wires)
+                state.flip(execution.records[op.bit], factors)
+        else:
+            spare = spare_wires.pop()
+            factors = execution.value(condition), state[spare] ^ state[op.qubit]
+            state.flip(spare, factors)
+            state.flip(op.qubit, factors)
+
+    def _dependence(self, admitted: BitExpr) -> Fault | GaveUp | None:
+        execution = self._execution
+        for _ in chain([None], simplifications(execution)):
+            drop_idle(execution.state, execution.search, [execution.state.inputs])
+            with suppress(Undecided, Exhausted), execution.algebra.allowing(execution.effort):
+                asked = self._differences(admitted)
+                conflicts = SEARCH_CONFLICTS if execution.state.paths else float("inf")
+                found = execution.search.first(asked, conflicts)
+                if found is None:
+                    return None
+                if fault := self._confirmed(found[1]):
+                    return fault
+        with suppress(Undecided, Exhausted), execution.algebra.allowing(execution.effort):
+            asked = self._differences(admitted)
+            for hint in hints(execution, asked):
+                found = execution.search.first([each & hint for each in asked], SEARCH_CONFLICTS)
+                if found and (fault := self._confirmed(found[1])):
+                    return fault
+        return stuck(execution)
+
+    def _other_input(self) -> Substitution:
+        """All 0 will do if every input is admitted; otherwise it has variables of its own."""
+        state = self._execution.state
+        spare = (state.inputs | state.paths).bit_length()
+        is_free = self._miter.start.admits == ONE
+        other = {
+            n: ZERO if is_free else state.algebra.variable(spare + n) for n in ones(state.inputs)
+        }
+        return Substitution(state.algebra, other)
+
+    def _differences(self, admitted: BitExpr) -> list[BitExpr]:
+        """Where one path has another phase, or other wires, on another input."""
+        execution, other = self._execution, self._other_input()
+        state = execution.state
+        phase = AngleSum(state.algebra)
+        for expr, angle, mask in state.phase.terms():
+            if mask & state.inputs:
+                if not state.paths and not is_exact(angle):
+                    angle = execution.rounding.rounded(angle, 0)
+                phase.add(expr, angle)
+                phase.add(other(expr), -angle)
+        differences = [expr ^ other(expr) for expr in state.wires.values()] + phase.differences(0)
+        return [all_of((admitted, other(admitted), each)) for each in differences]
+
+    def _confirmed(self, model: Model) -> Fault | None:
+        """Superposes the two inputs, and compares the amplitudes that they give one output."""
+        execution, state = self._execution, self._execution.state
+        if not execution.can_refute:
+            return None
+
+        def value(expr: BitExpr) -> bool:
+            return evaluate(expr, lambda number: model.get(number, False), True)
+
+        variable, others = state.algebra.variable, self._other_input().values
+        flipped = mask_of(n for n, other in others.items() if value(variable(n) ^ other))
+        if not flipped:
+            return None
+        which = execution.hide(variable(flipped.bit_length() - 1))
+        try:
+            instance = Instance(execution, model, [flipped])
+        finally:
+            state[which] = ZERO
+        for side in (False, True):
+            outputs = instance.reaching({which: side})
+            if outputs is not None:
+                gap = instance.amplitude(outputs).plus(
+                    instance.amplitude(outputs | {which: not side}), -1
+                )
+                if gap.is_nonzero and abs(gap.value) > instance.floor:
+                    return fault_in(execution, instance, model, outputs, [flipped])
+        return None
+
+
+def _parts(op: Action) -> tuple[BitExpr, Apply | Measure | Reset]:
+    return (op.condition, op.op) if isinstance(op, Guarded) else (ONE, op)
