@@ -218,12 +218,14 @@ def _variables_named(recorder: Recorder, text: str, site: Site) -> dict[str, Val
             if depth and not (qubits and name in placed):
                 continue
             wanted.remove(name)
-            if name in placed and isinstance(variables[name], Qbit):
+            # A register may have lost some of its qubits, but all must be of this path.
+            are_ours = all(recorder.qubits[q._wire : q._wire + 1] == [q] for q in qubits)
+            if name in placed and (isinstance(variables[name], Qbit) or not are_ours):
                 recorder.wires(qubits, site, "ensure()")
             for leaf in leaves:
                 if isinstance(leaf, Bit):
                     recorder.read(leaf, site)
             value = as_value(variables[name])
-            if value is not None and all(q._wire < len(recorder.qubits) for q in qubits):
+            if value is not None and are_ours:
                 scope[name] = value
     return scope

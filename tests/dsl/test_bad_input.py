@@ -252,3 +252,14 @@ def test_limits(monkeypatch):
     assert len(deep.bind(n=9)._trace().ops) == 10
     with pytest.raises(LimitError, match="QTYPES_MAX_OPERATIONS"):
         deep.bind(n=10)._trace()
+
+
+def test_an_ensure_cannot_name_a_register_of_another_trace():
+    @quantum
+    def f(q):
+        qs = [leftover(H)]
+        ensure("Z[qs]")
+        return len(qs)
+
+    with pytest.raises(OwnershipError, match="another trace"):
+        f._trace()
