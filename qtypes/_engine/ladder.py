@@ -30,6 +30,7 @@ from qtypes._ir.trace import Apply
 
 # Dense vectors settle a claim on this many wires whole, so it is not broken into pieces.
 _NARROW = 10
+_WORTH_CANCELLING = 0.3  # of the operations
 _MOST_PIECES = 50_000
 _SECONDS_BEFORE_DENSE = 0.5
 # Path sums cannot resume, and mostly give up by themselves, so they get nearly all the time.
@@ -84,18 +85,26 @@ class _Climb:
             claims = self._ask(_STABILIZERS, only(first, claims), cases=stabilizer.FEW_CASES)
         if not claims:
             return {}
-        goal = cancelled(only(goal, claims), budget)
+        goal = self._versions(only(goal, claims))[0]
         if len(claims) == 1 and self._is_proved_peeled(goal):
             return {}
         left_open: dict[Claim, GaveUp] = {}
         for part in independent_goals(self._in_pieces(goal), budget):
             for claim in self._together(part):
-                if not self._alone(cancelled(only(part, [claim]), budget)):
+                if not any(map(self._alone, self._versions(only(part, [claim])))):
                     reasons = self._reasons[claim]
                     reason = next(iter(reasons.values()))
                     stuck = Stuck(reason.reason, reason.site, reasons)
                     left_open.setdefault(self._whole.get(claim, claim), stuck)
         return left_open
+
+    def _versions(self, goal: Goal) -> list[Goal]:
+        """Cancelling a few gates runs neighbouring Toffolis together, so that is tried second."""
+        smaller = cancelled(goal, self._budget)
+        removed = len(goal.ops) - len(smaller.ops)
+        if not 0 < removed < len(goal.ops) * _WORTH_CANCELLING or len(wires_used(goal)) <= _NARROW:
+            return [smaller]
+        return [goal, smaller]
 
     def _together(self, goal: Goal) -> list[Claim]:
         """Several claims can share one pass, and its lemmas. Gives those left open."""

@@ -6,6 +6,7 @@ import dataclasses
 import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import partial
 
 from qtypes._checker.equivalence import blocks, clifford, dense, paths
 from qtypes._checker.equivalence.pair import Difference, Pair, pair_of
@@ -27,7 +28,8 @@ _Method = Callable[[Pair, Budget], Difference | GaveUp | None]
 _Reasons = dict[str, GaveUp]  # by method
 
 _NARROW = 8  # wires, on which dense vectors are quick
-_SECONDS_FOR_A_PLAIN_INPUT = 3.0
+_SMALL_BLOCK = 5
+_SECONDS_FOR_A_PLAIN_INPUT = 5.0
 
 
 def equivalent_traces(
@@ -113,10 +115,11 @@ def _believed(found: Difference | GaveUp | None, pair: Pair) -> Difference | Gav
 
 def _methods(pair: Pair) -> Iterator[tuple[str, _Method]]:
     is_narrow = pair.width <= _NARROW
+    yield "stabilizers", clifford.compare
+    yield "matching gates", partial(blocks.compare, widest=_SMALL_BLOCK)
     if is_narrow:
         yield "dense vectors", dense.compare
-    yield "stabilizers", clifford.compare
-    yield "matching gates", blocks.compare
     yield "path sums", paths.compare
     if not is_narrow:
         yield "dense vectors", dense.compare
+    yield "matching gates", blocks.compare

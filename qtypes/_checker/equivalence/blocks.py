@@ -32,7 +32,7 @@ class _Block:
     tensor: Tensor  # an axis for each wire's row, then one for each wire's column
 
 
-def compare(pair: Pair, budget: Budget) -> GaveUp | None:
+def compare(pair: Pair, budget: Budget, widest: int = _WIDEST_BLOCK) -> GaveUp | None:
     budget.tick("multiplying matching gates")
     first, second = map(_gates_and_readout, pair.channels)
     if (
@@ -42,7 +42,7 @@ def compare(pair: Pair, budget: Budget) -> GaveUp | None:
         or pair.first.outputs != pair.second.outputs
     ):
         return GaveUp("they are not both gates, and then the same measurements")
-    return _Product(first[0], second[0], pair.atol, budget).difference()
+    return _Product(first[0], second[0], pair.atol, budget).difference(widest)
 
 
 def _gates_and_readout(channel: Channel) -> tuple[list[Apply], object] | None:
@@ -77,7 +77,7 @@ class _Product:
     def _look(self, side: int, wires: set[int]) -> None:
         self._ready[side].update(filter(None, map(self._fronts[side].ready, wires)))
 
-    def difference(self) -> GaveUp | None:
+    def difference(self, widest: int) -> GaveUp | None:
         while any(self._ready):
             self._budget.tick()
             width, _, side, index = min(
@@ -86,7 +86,7 @@ class _Product:
                 for index, op in self._ready[side].items()
             )
             op = self._ready[side][index]
-            if width > _WIDEST_BLOCK:
+            if width > widest:
                 return GaveUp(f"their gates fall out of step at `{op.gate.label}`", op.site)
             block = self._merged(op)
             self._absorb(block)

@@ -108,7 +108,8 @@ class Report:
         phrases = [*input_phrases(f, witness), *(f"{k} = {v}" for k, v in variables.items())]
         input = listed(phrases, " and ") or "no input"
         if found.before:
-            input = f"the state that their {plural(len(found.before), 'common first gate')} turn into {input}"
+            common = plural(len(found.before), "common first gate")
+            input = f"the state that, after their {common}, is {input}"
         init = None if found.before else as_init(f, witness)
         text = f"on {input}, {output}"
         example = Counterexample(input, {}, output, variables, init, text, witness)

@@ -103,11 +103,8 @@ class Execution:
 
     def _steps_of(self, gate: Gate) -> list[_Step]:
         if id(gate) not in self._steps:
-            if gate.origin == "matrix" and gate.targets > _MAX_MATRIX_QUBITS:
-                from qtypes._ir.synthesis import is_cheap
-
-                if not is_cheap(gate.target_matrix):
-                    raise Unsupported(f"`{gate.label}` is too large a matrix")
+            if gate.targets > _MAX_MATRIX_QUBITS and not gate.has_few_steps:
+                raise Unsupported(f"`{gate.label}` is too large a matrix")
             steps = [(step.kind, step.qubits, units(step.angle)) for step in gate.steps]
             self._steps[id(gate)] = gate, [(*s, is_exact(s[2])) for s in steps if s[1]]
         return self._steps[id(gate)][1]
