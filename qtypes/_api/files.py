@@ -56,8 +56,11 @@ def loads(text: str | bytes, format: Format | None = None) -> Program[..., Any]:
 def dumps(f: object, format: Literal["qasm2", "qasm3", "stim"]) -> str:
     """The program as text that other tools read. What the format can't say is a `LoadError`.
 
-    >>> print(dumps(loads("qubit[2] q; CX q[0], q[1];"), "stim"))  # doctest: +ELLIPSIS
-    CX 0 1...
+    >>> print(dumps(loads("CX 0 1", "stim"), "qasm2"), end="")
+    OPENQASM 2.0;
+    include "qelib1.inc";
+    qreg q[2];
+    cx q[0], q[1];
     """
     _require_format(format, "write", ("qasm2", "qasm3", "stim"))
     if format == "stim":
