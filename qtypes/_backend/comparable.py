@@ -22,8 +22,8 @@ _R = TypeVar("_R")
 _DIGITS = 12  # amplitudes that agree this far are equal
 _IMPOSSIBLE = 1e-22  # an outcome's chance that is only rounding
 _WIDEST_REMEMBERED = 8
-# The labels of qubits outside the system, which mirror its inputs, start here.
-MIRRORS = 10**9
+# Labels from here up are the caller's own: `add` never gives one.
+FIXED = 10**9
 
 
 def _remembered(
@@ -136,7 +136,7 @@ class Register:
     def __init__(self, zero: Vector, groups: Iterable[Group] = ()) -> None:
         self.zero = zero
         self.groups = {label: group for group in groups for label in group.labels if label >= 0}
-        self._next = max((label for label in self.groups if label < MIRRORS), default=-1) + 1
+        self._next = max((label for label in self.groups if label < FIXED), default=-1) + 1
 
     def copy(self) -> Register:
         other = Register(self.zero)
@@ -188,6 +188,10 @@ class Register:
     def discard(self, label: int) -> None:
         labels, vector = self.groups.pop(label)
         self._store(tuple(-1 if each == label else each for each in labels), vector, ())
+
+    def reset(self, label: int) -> None:
+        self.discard(label)
+        self._store((label,), self.zero, ())
 
     def entropy(self, labels: Iterable[int]) -> float:
         """Of these qubits together, in ebits."""
