@@ -199,12 +199,12 @@ class Machine:
             pattern, value = pending.pop()
             if isinstance(pattern, Binder) and not pattern.duplicable:
                 scope[pattern] = value
-                if isinstance(value, int) and not self.qubit_names[value]:
-                    self.qubit_names[value] = pattern.name
+                self._name(value, pattern)
                 continue
             value = settled(value, self.known)
             if isinstance(pattern, Binder):
                 self._check_duplicable(pattern, value)
+                self._name(value, pattern)
                 scope[pattern] = value
             elif isinstance(value, Choice):
                 return value.condition
@@ -221,6 +221,17 @@ class Machine:
         self.ops += demands
         return scope
 
+    def _name(self, value: Value, binder: Binder) -> None:
+        """A wire or an outcome is called after the first of the user's variables to hold it."""
+        if binder.site.source is not self.site.source:
+            return
+        if isinstance(value, int):
+            self.qubit_names[value] = self.qubit_names[value] or binder.name
+        elif isinstance(value, BitExpr) and len(value.terms) == 1 and not value.constant:
+            for number in value.terms:
+                if isinstance(number, int):
+                    self.bit_names[number] = self.bit_names[number] or binder.name
+
     def _check_duplicable(self, binder: Binder, value: Value) -> None:
         pending = [value]
         seen: set[Choice] = set()
@@ -230,9 +241,7 @@ class Machine:
                 pending += () if value in seen else (value.then, value.otherwise)
                 seen.add(value)
             elif isinstance(value, BitExpr):
-                number = next(iter(value.terms)) if len(value.terms) == 1 else None
-                if isinstance(number, int) and not value.constant and not self.bit_names[number]:
-                    self.bit_names[number] = binder.name
+                continue
             elif value != () and not (isinstance(value, Closure) and isinstance(value.node, Bang)):
                 raise self._stuck(
                     f"`!{binder.name}` takes a bit or a term under `!`, "

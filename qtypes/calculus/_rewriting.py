@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import random
 from collections.abc import Iterator
 from functools import cached_property
@@ -45,6 +46,8 @@ class Configuration:
         self.term, self.generator, self.is_standard = script.term, generator, is_standard
         self.qubits = list(script.qubits)
         self.applied: list[tuple[Gate, tuple[Binder, ...]]] = []
+        taken = {qubit.name for qubit in script.qubits}
+        self._names = (name for name in map("r{}".format, itertools.count()) if name not in taken)
         self._simulated = 0
         self._labels: dict[Binder, int] = {}
 
@@ -83,7 +86,7 @@ class Configuration:
         assert isinstance(operator, Constant)
         action, site = operator.value, node.site
         if isinstance(argument, Constant):
-            self.qubits.append(qubit := Binder(f"r{len(self.qubits)}", site))
+            self.qubits.append(qubit := Binder(next(self._names), site))
             self.applied += [(gates.X, (qubit,))] if argument.value else []
             return QuantumVariable(qubit, site), 1
         operands = argument.parts or (argument,)

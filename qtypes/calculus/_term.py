@@ -37,7 +37,7 @@ class Step(NamedTuple):
 
 
 class Term:
-    """A well-formed λ-term. `==` ignores the names of variables.
+    """A well-formed λ-term. `==` ignores the names of variables and of qubits.
 
     `check`, `infer`, `run` and `draw` take a term as they take its `program`.
     """

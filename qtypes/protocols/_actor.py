@@ -28,7 +28,7 @@ from qtypes.protocols._actions import Action, Chan, Choose, Parallel
 from qtypes.protocols._bytecode import listing
 from qtypes.protocols._guards import guarded_gates
 from qtypes.protocols._packing import Packer, Shelf, unpack
-from qtypes.protocols._process import Call, as_call
+from qtypes.protocols._process import DEFINED_OUTSIDE, Call, as_call
 from qtypes.protocols._requests import Packet, Reply, Request, Spawn, Talk
 
 # The places, among the handles that an actor has made, of its qubits, bits and channels.
@@ -243,7 +243,8 @@ class Actor(Recorder):
                 if isinstance(handle, Qbit):
                     handle._name = label
         function = inspect.unwrap(definition.function)
-        watched = dict(zip(function.__code__.co_freevars, function.__closure__ or ()))
+        cells = () if definition.function in DEFINED_OUTSIDE else function.__closure__ or ()
+        watched = dict(zip(function.__code__.co_freevars, cells))
         watched.update({name: values[name] for name in shared})
         self._watched = {name: (value, self._look(value)) for name, value in watched.items()}
         args, kwargs = definition.spread(values)
@@ -256,7 +257,8 @@ class Actor(Recorder):
     def check_sharing(self, site: Site) -> None:
         for name, (value, before) in self._watched.items():
             if self._look(value) != before:
-                raise UsageError(
+                (packer := Packer(self.stage.shelf, self)).pack(value)
+                raise (OwnershipError if packer.qubits else UsageError)(
                     f"`{self.name}` changes `{name}`, which it shares with the code around it",
                     site,
                     help="processes share nothing, and are run many times, so each must be "

@@ -24,9 +24,10 @@ from qtypes._ir.errors import QtypesError
 from qtypes._ir.source import NOWHERE, Site
 from qtypes._ir.trace import Ensure, Op, Trace, walk
 from qtypes.protocols._actor import Actor, Serials, Stage
+from qtypes.protocols._packing import Packer
 from qtypes.protocols._pausing import Filling, Pause, packed
 from qtypes.protocols._process import as_root
-from qtypes.protocols._repeatable import generator_state, refuse_outside_sources, unrepeatable
+from qtypes.protocols._repeatable import Surroundings, generator_state, unrepeatable
 from qtypes.protocols._requests import Begin, Done, Packet, Parcel, Reply, Request
 
 
@@ -105,7 +106,7 @@ class Automata:
         self._paused: list[Place] = []
         self._latest: dict[Stretch, Stretch] = {}  # for each start, a stretch far from it
         self._origins: dict[Place, Stretch] = {}
-        self._inspected: set[object] = set()
+        self.surroundings = Surroundings(self._look)
         site = definition.site
         maker = Actor(self.stage, definition.name)
         with locator.session(), maker.active():
@@ -126,21 +127,19 @@ class Automata:
             packet, slots = packed(maker, (definition, values, []), site)
         nothing = Parcel(packed(maker, None, site)[0], (), (), ())
         self.nothing = Place("", Done(nothing, site))  # where a process that returned None is
-        self._inspect(definition)
+        self.surroundings.admit(definition)
         self.first = self.beginning(definition.name, packet, site)
         self.first_qubits = tuple(qubit._wire for qubit in slots.qubits)
         self.first_bits = tuple(each._expr for each in slots.bits)
+
+    def _look(self, value: object) -> bytes:
+        return Packer(self.stage.shelf, self.stage.lists, blind=True).pack(value)
 
     def beginning(self, name: str, packet: Packet, site: Site) -> Stretch:
         if name not in self._beginnings:
             self._beginnings[name] = Place(name, Begin(site))
             self.names.add(name)
         return self._beginnings[name].after(Reply(0, (packet,)))
-
-    def _inspect(self, definition: Definition) -> None:
-        if (code := definition.function.__code__) not in self._inspected:
-            self._inspected.add(code)
-            refuse_outside_sources(definition)
 
     def explored(self, stretch: Stretch) -> Stretch:
         """The stretch, once its operations and its end are known."""
@@ -170,8 +169,9 @@ class Automata:
 
     def arrive(self, actor: Actor, pause: Pause, stretch: Stretch) -> Arrival:
         request, key = pause.request()
+        self.surroundings.look_again()
         for launch in actor.calls:
-            self._inspect(launch.definition)
+            self.surroundings.admit(launch.definition)
         origin = self._origins.get(stretch.start) or stretch.lineage()[0]
         self._latest[origin] = stretch
         place = self._places.get(key) if key else None
@@ -186,11 +186,16 @@ class Automata:
     def verify(self) -> None:
         """Runs each process once more along a way that it went, which must come out the same."""
         for stretch in self._latest.values():
+            if self.surroundings.fault:
+                break
             actor = self._replayed(stretch.start)
             try:
                 _Walk(self, actor, stretch).run(compares_states=True)
             finally:
                 actor.close()
+            self.surroundings.look_again()
+        if self.surroundings.fault:
+            raise self.surroundings.fault
 
     def __enter__(self) -> Automata:
         return self

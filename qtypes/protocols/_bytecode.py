@@ -19,7 +19,8 @@ _RETURNS = ("RETURN_VALUE", "RETURN_CONST")
 _DEAD_ENDS = (*_GOTOS, *_RETURNS, "RAISE_VARARGS", "RERAISE")
 _IDLE = ("NOP", "EXTENDED_ARG", "END_SEND", "NOT_TAKEN")
 _OUTER_LOADS = ("LOAD_GLOBAL", "LOAD_DEREF")
-_INTROSPECTION = {"locals", "vars", "eval", "exec", "_getframe", "currentframe"}
+# These read variables by name; the text of an `ensure` may name any.
+_INTROSPECTION = {"ensure", "locals", "vars", "eval", "exec", "_getframe", "currentframe"}
 
 
 class Listing:

@@ -16,7 +16,7 @@ from qtypes._dsl.definition import Definition
 from qtypes._ir import bits, limits
 from qtypes._ir.bits import BitExpr
 from qtypes._ir.budget import Budget, OutOfTime
-from qtypes._ir.diagnostic import Diagnostic, plural, shorten
+from qtypes._ir.diagnostic import Diagnostic, locate, plural, shorten
 from qtypes._ir.errors import LimitError, OwnershipError, TypeSyntaxError
 from qtypes._ir.trace import Trace
 from qtypes._types.parser import parse_state
@@ -28,6 +28,7 @@ from qtypes.protocols._graph import build
 from qtypes.protocols._network import Move, Run, moves_of
 from qtypes.protocols._story import Story
 from qtypes.protocols._symbolic import Tangled, list_runs, retraced, trace_of_run
+from qtypes.protocols._timing import racing_obligation
 
 _STEPS_SHOWN = 40
 _PROVED = Verdict("proved", ())
@@ -71,6 +72,9 @@ class _Check:
                 runs, doubt = self._representatives()
             except LimitError as error:
                 doubt = self.unknown(error._diagnostic.message, error._diagnostic.help)
+        for run in runs:
+            if isinstance(run.failure, OwnershipError):
+                raise run.failure
         self.automata.verify()
         verdict = combined([self._judge(runs), doubt if doubt is not None else _PROVED])
         if not verdict:
@@ -128,6 +132,23 @@ class _Check:
                 )
             if run.result or (self.type is None and self.automata.has_obligations):
                 yield self._claims(run, trace)
+            if self.type is None and self.automata.has_obligations:
+                yield self._timing(run)
+
+    def _timing(self, run: Run) -> Verdict:
+        race = racing_obligation(run, self.header.inputs)
+        if race is None:
+            return _PROVED
+        obligation, rival = race
+        diagnostic = Diagnostic(
+            "unknown",
+            f"{self.subject} meets this obligation under one schedule, and may not under others",
+            obligation.site,
+            notes=(f"another process acts meanwhile on a linked qubit, at {locate(rival.site)}",),
+            help="order the two with a message, or state it with words of fixed sign",
+            kind=obligation.kind,
+        )
+        return Verdict("unknown", [diagnostic])
 
     def _prove(self, run: Run, trace: Trace, type: TypeTree | None) -> Verdict:
         return check_trace(trace, type, self.budget, self.atol, bits.all_of(run.world.assumed))

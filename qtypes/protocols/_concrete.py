@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from qtypes._backend.comparable import MIRRORS, Group, Register, Vector
+from qtypes._backend.comparable import FIXED, Group, Register, Vector
 from qtypes._backend.initial import Initial, from_array, from_state
 from qtypes._dsl.merging import Split
 from qtypes._dsl.parameters import is_type
@@ -45,6 +45,7 @@ FREE = Cost(0, 0, 0)
 class World(NamedTuple):
     groups: tuple[Group, ...] = ()
     credit: float = 0  # ebits that were paid for and have come back to one process
+    parameters: int = 0  # the values of the system's `Bit`s, which a type may name
     chance: float = 1
     cost: Cost = FREE
 
@@ -88,40 +89,50 @@ class Concrete:
                 branch.register.discard(branch.labels([wire])[0])
                 branch.wires[wire] = label
         (branch,) = self._run(initial.ops, [branch])
-        return self._started(network, branch)
+        return self._started(network, branch, 0)
 
     def starts_from_every_input(self, network: Network[World]) -> Iterator[Run]:
-        """Each input is entangled with a mirror, so equal states are equal for every input."""
+        """Each input is entangled with a mirror, so equal states are equal for every input.
+
+        Both keep their labels, since a type tells an input from any other qubit.
+        """
         count = len(self.automata.header.bit_names)
         STATES.enforce(2**count)
         for values in range(2**count):
             branch = self._blank()
             branch.bits = [values >> place & 1 for place in range(count)]
             pair = self.zero.applied(gates.H, (0,)).times(self.zero).applied(gates.CX, (0, 1))
-            groups = [Group((wire, MIRRORS + wire), pair) for wire in range(len(branch.wires))]
+            labels = range(FIXED, FIXED + 2 * len(branch.wires), 2)
+            branch.wires = list(labels)
+            groups = [Group((label, label + 1), pair) for label in labels]
             branch.register = Register(self.zero, groups)
-            yield from self._started(network, branch)
+            yield from self._started(network, branch, values)
 
     def _blank(self) -> _Branch:
         header, register = self.automata.header, Register(self.zero)
         wires: list[int | None] = [register.add(self.zero)[0] for _ in header.inputs]
         return _Branch(1, register, wires, [0] * len(header.bit_names))
 
-    def _started(self, network: Network[World], branch: _Branch) -> Iterator[Run]:
+    def _started(self, network: Network[World], branch: _Branch, given: int) -> Iterator[Run]:
         qubits, groups = _stored(branch.register, branch.wires)
         return network.start(
-            World(groups), qubits, list(map(branch.read, self.automata.first_bits))
+            World(groups, 0, given), qubits, list(map(branch.read, self.automata.first_bits))
         )
 
     def execute(
         self, world: World, stretch: Stretch, qubits: Slots, bits: Slots
     ) -> Iterable[tuple[World, Stretch, Slots, Slots]]:
-        groups, credit, chance, cost = world
+        groups, credit, given, chance, cost = world
         key = stretch, qubits, bits
         known = self._known.get(key)
         if known is not None:
             return [
-                (world if p == 1 else World(groups, credit, chance * p, cost), last, held, values)
+                (
+                    world if p == 1 else World(groups, credit, given, chance * p, cost),
+                    last,
+                    held,
+                    values,
+                )
                 for p, last, held, values in known
             ]
         register = Register(self.zero, groups)
@@ -137,7 +148,9 @@ class Concrete:
             held, after = _stored(branch.register, branch.wires)
             is_local = is_local and not any(type(each) is int for each in held)
             known.append((branch.chance, last, held, values))
-            ways.append((World(after, credit, chance * branch.chance, cost), last, held, values))
+            ways.append(
+                (World(after, credit, given, chance * branch.chance, cost), last, held, values)
+            )
         if is_local:
             self._known[key] = known
         return ways
@@ -181,8 +194,10 @@ class Concrete:
         elif isinstance(op, Assign):
             for number, value in zip(op.bits, list(map(branch.read, op.values))):
                 branch.bits[number] = value
-        elif isinstance(op, (New, Reset, Discard)):
-            if not isinstance(op, New):
+        elif isinstance(op, Reset):
+            register.reset(branch.labels([op.qubit])[0])
+        elif isinstance(op, (New, Discard)):
+            if isinstance(op, Discard):
                 register.discard(branch.labels([op.qubit])[0])
             branch.wires[op.qubit] = None if isinstance(op, Discard) else register.add(self.zero)[0]
 
@@ -209,7 +224,7 @@ class Concrete:
         raise STATES.error(self._most + 1, op.site)
 
     def transfer(self, world: World, transfer: Transfer) -> World:
-        groups, credit, chance, (qubits, bits, ebits) = world
+        groups, credit, given, chance, (qubits, bits, ebits) = world
         parcel = transfer.parcel
         if transfer.offer:
             qubits, bits = qubits + len(parcel.qubits), bits + transfer.offer.size
@@ -229,7 +244,7 @@ class Concrete:
                 credit -= gain
         elif not transfer.offer:
             return world
-        return World(groups, credit, chance, Cost(qubits, bits, ebits))
+        return World(groups, credit, given, chance, Cost(qubits, bits, ebits))
 
     def discard(self, world: World, qubits: Slots, site: Site) -> World:
         register = Register(self.zero, world.groups)
@@ -246,17 +261,17 @@ class Concrete:
         (branch,) = self._run(ops, [_Branch(1, register, wires, [0] * len(wires))])
         return [each or 0 for each in branch.bits]
 
-    def canonical(self, run: Run) -> tuple[tuple[Party, ...], tuple[Group, ...], float]:
+    def canonical(self, run: Run) -> tuple[tuple[Party, ...], tuple[Group, ...], float, int]:
         """A run's state, with its qubits labelled in order, so that equal states look the same."""
         if not run.world.groups:
-            return run.parties, (), 0
+            return run.parties, (), 0, run.world.parameters
         by_label = Register(self.zero, run.world.groups).groups
-        labels = {label: label for label in by_label if label >= MIRRORS}
+        labels = {label: label for label in by_label if label >= FIXED}
         count = 0
 
         def relabelled(label: Any) -> Any:
             nonlocal count
-            if type(label) is not int:
+            if type(label) is not int or label >= FIXED:
                 return label
             if len(by_label[label].labels) == 1:
                 return by_label[label].vector
@@ -275,7 +290,8 @@ class Concrete:
             if len(old) >= 2 * len(kept) and not self.is_exact:
                 vector = vector.purified(len(kept))
             groups.append(Group(kept + (-1,) * (vector.array.ndim - len(kept)), vector))
-        return parties, tuple(sorted(groups, key=lambda group: group.labels)), run.world.credit
+        groups.sort(key=lambda group: group.labels)
+        return parties, tuple(groups), run.world.credit, run.world.parameters
 
 
 def initial_of(init: object, trace: Trace) -> Initial:
@@ -288,7 +304,7 @@ def _stored(register: Register, labels: Sequence[int | None]) -> tuple[Slots, tu
     """The slots for some qubits, and the groups that are left once the lone ones are taken out."""
     slots: list[object] = []
     for label in labels:
-        is_alone = label is not None and len(register.groups[label].labels) == 1
+        is_alone = label is not None and label < FIXED and len(register.groups[label].labels) == 1
         slots.append(register.groups.pop(label).vector if is_alone else label)  # type: ignore[arg-type]
     return tuple(slots), tuple(dict.fromkeys(register.groups.values()))
 

@@ -15,6 +15,9 @@ Choice: TypeAlias = tuple[tuple[int, float, Cost], ...]
 Starts: TypeAlias = Callable[[Network[World]], Iterable[Run]]
 
 _STATES_A_TICK = 256
+# A large state counts as several, so that the limit bounds the memory.
+_PARTIES_A_STATE = 8
+_AMPLITUDES_A_STATE = 64
 
 
 class Edge(NamedTuple):
@@ -36,7 +39,7 @@ class Graph:
         self._numbers: dict[Hashable, int] = {}
         self._costs: dict[Cost, Cost] = {}
         self._plans: dict[Hashable, list[Move]] = {}
-        self._most = STATES.value
+        self._size, self._most = 0, STATES.value
         network = Network(semantics.automata, semantics, logs=False)
         self.choices.append((self._choice(0, None, starts(network)),))
         for number, run in enumerate(self._runs):
@@ -73,17 +76,15 @@ class Graph:
             key = run.failure or semantics.canonical(run)
             number = self._numbers.setdefault(key, len(self._runs))
             if number == len(self._runs):
-                if not isinstance(key, Exception):
-                    run_after = Run(key[0], World(key[1], key[2]))
-                self._runs.append(run if run.failure else run_after)
+                self._keep(run if isinstance(key, Exception) else Run(key[0], World(*key[1:])))
                 self.found_by.append(Edge(source, move, place))
             elif semantics.is_exact:
                 self.returns.append(Edge(source, move, place))
-            if max(number, place) >= self._most:
-                raise STATES.error(max(number, place) + 1, semantics.automata.header.site)
+            if place >= self._most:
+                raise STATES.error(place + 1, semantics.automata.header.site)
             if place % _STATES_A_TICK == _STATES_A_TICK - 1:
                 semantics.automata.budget.tick(f"exploring: {len(self._runs):,} states")
-            _, _, chance, cost = run.world
+            *_, chance, cost = run.world
             if number in targets:
                 _, earlier, other = targets[number]
                 chance, cost = (
@@ -92,6 +93,14 @@ class Graph:
                 )
             targets[number] = number, chance, self._costs.setdefault(cost, cost)
         return tuple(targets.values())
+
+    def _keep(self, run: Run) -> None:
+        self._runs.append(run)
+        self._size += 1 + len(run.parties) // _PARTIES_A_STATE
+        for group in run.world.groups if not run.failure else ():
+            self._size += group.vector.array.size // _AMPLITUDES_A_STATE
+        if self._size > self._most:
+            raise STATES.error(self._size, self.semantics.automata.header.site)
 
     def successors(self, state: int) -> Iterator[int]:
         return (target for choice in self.choices[state] for target, _, _ in choice)

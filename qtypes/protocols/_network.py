@@ -59,8 +59,16 @@ class Chosen(NamedTuple):
     option: int
 
 
-# A stretch is where a party stopped.
-Event: TypeAlias = Move | Transfer | Chosen | Stretch
+class Ran(NamedTuple):
+    """A party's local work, with the worlds around it."""
+
+    lifeline: int
+    last: Stretch
+    before: Any
+    after: Any
+
+
+Event: TypeAlias = Move | Transfer | Chosen | Ran
 Log: TypeAlias = "tuple[Log, Event] | None"
 
 
@@ -199,7 +207,8 @@ class Network(Generic[_World]):
             assert isinstance(party.at, Stretch)
             ways = self.semantics.execute(world, party.at, party.qubits, party.bits)
             for after, last, qubits, bits in ways:
-                end, noted = last.end, self._noted(log, last)
+                end = last.end
+                noted: Log = (log, Ran(party.lifeline, last, world, after)) if self.logs else None
                 if isinstance(end, Exception):
                     yield Run(tuple(parties), after, noted, end)
                     continue

@@ -29,19 +29,19 @@ from typing import Any
 
 from qtypes._dsl.definition import Definition
 from qtypes._dsl.handles import Bit, Bits, Qbit
-from qtypes._dsl.parameters import Parameter
+from qtypes._dsl.parameters import Parameter, is_type
 from qtypes._dsl.program import Program
 from qtypes._dsl.recorder import Recorder
 from qtypes._ir.source import Site
 from qtypes.protocols._actions import Action, Chan
 from qtypes.protocols._bytecode import listing
-from qtypes.protocols._process import Process
+from qtypes.protocols._process import DEFINED_OUTSIDE, Process
 
 _QUBIT, _BIT, _CHANNEL, _SHELVED, _KINDS = range(5)
 _PLAIN = {int, float, bool, type(None), tuple, bytes, complex, range}
 _MUTABLE = {list, dict, set}
 _FRAMED = {CoroutineType: "cr_frame", GeneratorType: "gi_frame", AsyncGeneratorType: "ag_frame"}
-_FIXED_LAYERS = ("qtypes._ir", "qtypes._formats", "qtypes._types", "typing")
+_FIXED_LAYERS = ("qtypes._ir", "qtypes._formats", "qtypes._types", "qtypes.calculus", "typing")
 # Later versions may keep values on a frame's stack that the collector does not show.
 _STACKS_ARE_VISIBLE = sys.version_info < (3, 14)
 _AWAITING = Action.__await__.__code__
@@ -183,8 +183,11 @@ def _is_fixed(obj: Any) -> bool:
     if isinstance(obj, (FunctionType, Program, Process)):
         module = sys.modules.get(obj.__module__)
         is_gate = isinstance(obj, Program) and type(obj) is not Program
-        return is_gate or getattr(module, getattr(obj, "__name__", ""), None) is obj
-    return str(type(obj).__module__).startswith(_FIXED_LAYERS)
+        if is_gate or (type(obj) is FunctionType and obj in DEFINED_OUTSIDE):
+            return True
+        return getattr(module, getattr(obj, "__name__", ""), None) is obj
+    is_parsed_type = not isinstance(obj, str) and is_type(obj)
+    return is_parsed_type or str(type(obj).__module__).startswith(_FIXED_LAYERS)
 
 
 def _settings(function: FunctionType) -> dict[str, object]:

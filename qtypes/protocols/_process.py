@@ -8,6 +8,7 @@ from collections.abc import Awaitable, Callable, Coroutine, Mapping
 from dataclasses import replace
 from types import CellType, CoroutineType, FunctionType
 from typing import TYPE_CHECKING, Any, Generic, ParamSpec, TypeVar, overload
+from weakref import WeakSet
 
 from qtypes._dsl.definition import Definition
 from qtypes._dsl.handles import describe, here
@@ -16,7 +17,7 @@ from qtypes._ir.budget import Budget
 from qtypes._ir.errors import UsageError
 from qtypes._ir.source import Site
 from qtypes._ir.trace import Trace
-from qtypes.protocols._actions import Action
+from qtypes.protocols._actions import Action, current_actor
 from qtypes.protocols._bytecode import listing, outer_value
 
 if TYPE_CHECKING:
@@ -26,6 +27,9 @@ if TYPE_CHECKING:
 
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
+
+# The functions of processes that no other process defined. What they capture is not part of a run.
+DEFINED_OUTSIDE: WeakSet[Callable[..., Any]] = WeakSet()
 
 
 class System:
@@ -139,6 +143,8 @@ class Decorator:
                 here(),
                 help="write `async def`, and give a system's type to check(system, type)",
             )
+        if current_actor() is None:
+            DEFINED_OUTSIDE.add(function)
         return Process(_definition(function, nearby), self.server)
 
 

@@ -5,12 +5,16 @@ from __future__ import annotations
 import inspect
 import random
 import sys
+from collections.abc import Callable, Hashable, Sequence
+from functools import partial
 from types import ModuleType
+from typing import Any
 
 from qtypes._dsl.definition import Definition
 from qtypes._ir.errors import UsageError
 from qtypes._ir.source import Site
 from qtypes.protocols._bytecode import listing, outer_value
+from qtypes.protocols._process import DEFINED_OUTSIDE
 
 _CLOCKS = ("time", "monotonic", "perf_counter", "process_time")
 _SOURCES = {
@@ -28,26 +32,61 @@ def unrepeatable(name: str, why: str, site: Site) -> UsageError:
         f"`{name}` is not repeatable: {why}",
         site,
         help="a process is run many times, to try every case: for a random bit measure a qubit, "
-        "and for a free choice use either()",
+        "for a free choice use either(), and to tell another process use a channel",
         kind="repeat",
     )
 
 
-def refuse_outside_sources(definition: Definition) -> None:
-    function = inspect.unwrap(definition.function)
-    for (first, *rest), line in listing(function.__code__).outer_references():
-        value = outer_value(function, first)
-        for attribute in rest:
-            value = (
-                getattr(value, attribute, None) if isinstance(value, (type, ModuleType)) else None
-            )
-        if not inspect.isroutine(value):
-            continue
-        owner = getattr(value, "__self__", None)
-        home = value.__module__ or getattr(owner, "__module__", "")
-        if value.__name__ in _SOURCES.get(home, ()) or _is_global_generator(owner):
-            site = Site(definition.site.source, line)
-            raise unrepeatable(definition.name, f"it calls `{'.'.join([first, *rest])}`", site)
+class Surroundings:
+    """Watches the variables outside the system that its processes read."""
+
+    def __init__(self, look: Callable[[object], bytes]) -> None:
+        self._look = look
+        self._seen: set[object] = set()
+        self._watched: dict[Hashable, tuple[Callable[[], object], bytes, UsageError]] = {}
+        self.fault: UsageError | None = None
+
+    def admit(self, definition: Definition) -> None:
+        function = inspect.unwrap(definition.function)
+        code, is_outer = function.__code__, definition.function in DEFINED_OUTSIDE
+        if (key := function if is_outer else id(code)) in self._seen:
+            return
+        self._seen.add(key)
+        for (name, *attributes), line in listing(code).outer_references():
+            site, value = Site(definition.site.source, line), outer_value(function, name)
+            if _is_outside_source(value, attributes):
+                why = f"it calls `{'.'.join([name, *attributes])}`"
+                raise unrepeatable(definition.name, why, site)
+            # A list that is only appended to is a log, and tells the process nothing.
+            if callable(value) or isinstance(value, ModuleType) or attributes == ["append"]:
+                continue
+            is_global = name not in code.co_freevars
+            variable = id(function.__globals__) if is_global else key, name
+            if (is_global or is_outer) and variable not in self._watched:
+                why = f"it reads `{name}`, which changes while the system runs"
+                fault = unrepeatable(definition.name, why, site)
+                self._watched[variable] = (
+                    partial(outer_value, function, name),
+                    self._look(value),
+                    fault,
+                )
+
+    def look_again(self) -> None:
+        """Only notes a fault: a qubit smuggled this way is better reported where it is used."""
+        changed = (
+            fault for read, before, fault in self._watched.values() if self._look(read()) != before
+        )
+        self.fault = self.fault or next(changed, None)
+
+
+def _is_outside_source(value: Any, attributes: Sequence[str]) -> bool:
+    for attribute in attributes:
+        value = getattr(value, attribute, None) if isinstance(value, (type, ModuleType)) else None
+    if not inspect.isroutine(value):
+        return False
+    owner = getattr(value, "__self__", None)
+    home = value.__module__ or getattr(owner, "__module__", "")
+    return value.__name__ in _SOURCES.get(home, ()) or _is_global_generator(owner)
 
 
 def _is_global_generator(owner: object) -> bool:

@@ -19,12 +19,22 @@ from qtypes._ir.source import Site
 from qtypes._ir.trace import Discard, Op, Trace, Value
 from qtypes._logic.sat import satisfy
 from qtypes.protocols._automaton import Arrival, Automata, Stretch
-from qtypes.protocols._network import STATES, Event, Move, Network, Run, Slots, Transfer, moves_of
+from qtypes.protocols._network import (
+    STATES,
+    Event,
+    Move,
+    Network,
+    Ran,
+    Run,
+    Slots,
+    Transfer,
+    moves_of,
+)
 from qtypes.protocols._pausing import Filling
 from qtypes.protocols._reduction import Trust, Unreducible, reduced, refuse_chatter
 
 # What came before, and then some operations with the names of the wires and bits that they add.
-_Record: TypeAlias = "tuple[_Record, Sequence[Op], Sequence[str], Sequence[str]] | None"
+_Record: TypeAlias = "tuple[_Record | None, Sequence[Op], Sequence[str], Sequence[str]]"
 _Holders: TypeAlias = Mapping[int, frozenset[str]]
 _NOBODY = frozenset[str]()
 _PLAIN, _REDUCING, _TRUSTING = range(3)
@@ -227,7 +237,7 @@ def _successors(network: Network[World], run: Run, moves: Sequence[Move]) -> Ite
 
 def retraced(automata: Automata, events: Sequence[Event]) -> Run:
     """The symbolic run that takes the steps and branches of a concrete one."""
-    semantics = Symbolic(automata, (each for each in events if isinstance(each, Stretch)))
+    semantics = Symbolic(automata, (each.last for each in events if isinstance(each, Ran)))
     network = Network(automata, semantics, logs=True)
     (run,) = semantics.starts(network)
     for event in events:
@@ -236,17 +246,25 @@ def retraced(automata: Automata, events: Sequence[Event]) -> Run:
     return run
 
 
+def _records(last: _Record | None, before: _Record | None) -> list[_Record]:
+    records = []
+    while last is not None and last is not before:
+        records.append(last)
+        last = last[0]
+    return records[::-1]
+
+
+def ops_since(before: World, after: World) -> list[Op]:
+    return [op for each in _records(after.record, before.record) for op in each[1]]
+
+
 def trace_of_run(automata: Automata, run: Run) -> Trace:
     """It is what happens where `run.world.assumed` holds. Unless it returns, it has no outputs."""
     world: World = run.world
-    records = []
-    record = world.record
-    while record is not None:
-        records.append(record)
-        record = record[0]
-    ops = [op for each in reversed(records) for op in each[1]]
-    names = [name for each in reversed(records) for name in each[2]]
-    bit_names = [name for each in reversed(records) for name in each[3]]
+    records = _records(world.record, None)
+    ops = [op for each in records for op in each[1]]
+    names = [name for each in records for name in each[2]]
+    bit_names = [name for each in records for name in each[3]]
     header, root, done = automata.header, run.parties[0], None if run.failure else run.result
     held = [root.qubits[slot] for slot in done.parcel.qubits] if done else []
     outputs = (

@@ -7,6 +7,7 @@ import pytest
 from qtypes import (
     CNOT,
     RY,
+    SWAP,
     Bit,
     H,
     LimitError,
@@ -342,6 +343,59 @@ def test_programs_and_obligations_work_in_a_process():
     assert check(system(True))
     assert check(system(False))._diagnostics[0].kind == "ancilla"
     assert "mislabelled" in str(check(system(True, mislabelled)))
+
+
+def test_round_a_cycle_the_parameters_keep_states_apart():
+    @process
+    async def forgetful(x: Bit):
+        if x:
+            await parallel((line := Chan[int]()).send(0), line.recv())
+        await until_heads_alone()
+        return 0
+
+    @process
+    async def shuffler(a: Qbit, b: Qbit):
+        if either(False, True):
+            b, a = SWAP(a, b)
+        await until_heads_alone()
+        return a, b
+
+    assert check(forgetful, "[out == 0]")
+    assert check(forgetful, "[out == x]").status == "refuted"
+    assert check(shuffler, "Z, X -> Z[out[0]], X[out[1]]")
+    assert check(shuffler, "Z, X -> Z, X").status == "refuted"
+
+
+@process
+async def until_heads_alone():
+    if coin():
+        await until_heads_alone()
+
+
+@pytest.mark.parametrize(
+    ("claim", "is_ordered", "status"),
+    [("+-Z[half]", False, "unknown"), ("+-Z[half]", True, "proved"), ("Z[own]", False, "proved")],
+)
+def test_an_obligation_must_not_rest_on_who_went_first(claim, is_ordered, status):
+    @process
+    async def claimer(half, line):
+        own = new()  # noqa: F841
+        if is_ordered:
+            await line.recv()
+        ensure(claim)
+
+    @process
+    async def measurer(half, line):
+        measure(half)
+        if is_ordered:
+            await line.send(0)
+
+    @process
+    async def system():
+        line, (a, b) = Chan[int](), CNOT(H(new()), new())
+        await parallel(measurer(a, line), claimer(b, line))
+
+    assert check(system).status == status
 
 
 def test_loops_within_one_process():

@@ -282,6 +282,40 @@ def test_a_mistake_is_named_at_its_line(body, message, use):
     assert caught.value.line >= body.__code__.co_firstlineno
 
 
+def test_a_list_outside_the_system_is_no_way_round_a_channel():
+    box, log = [], []
+
+    @process
+    async def writer(line, make):
+        log.append("ran")
+        box.append(value := make())
+        await line.send(0)
+        await line.send(0)
+        return value
+
+    @process
+    async def reader(line, use):
+        await line.recv()
+        use(box.pop())
+        await line.recv()
+
+    @process
+    async def system(make: object, use: object):
+        line = Chan[int]()
+        await parallel(writer(line, make), reader(line, use))
+
+    with pytest.raises(OwnershipError, match=r"`reader` uses .* belongs to `writer`"):
+        check(system(new, H))
+    with pytest.raises(UsageError, match="reads `box`, which changes"):
+        check(system(int, bool))
+
+    @process
+    async def logger():
+        log.append("ran")
+
+    assert check(logger)
+
+
 def test_misuse_outside_a_process():
     with pytest.raises(UsageError, match="outside a process"):
         either(0, 1)
