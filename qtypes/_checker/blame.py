@@ -13,7 +13,7 @@ from qtypes._ir.bits import support
 from qtypes._ir.budget import Budget, OutOfTime
 from qtypes._ir.diagnostic import shorten
 from qtypes._ir.formula import Eigen, Fact, Read, Split
-from qtypes._ir.pauli import Pauli, mask_of, ones
+from qtypes._ir.pauli import IDENTITY, Pauli, mask_of, ones
 from qtypes._ir.source import Site
 from qtypes._ir.trace import Apply, Ensure, Measure, Reset, Trace, qubits_of
 from qtypes._types.printer import show_operator
@@ -84,14 +84,20 @@ class Blame:
         if self._word is None or self._word in dict(self._refutation.instead):
             return None
         ops = self._goal.ops[:-1]
-        found = traced_back(ops, self._word, self._goal.wires, budget)
+        found, entries = traced_back(ops, self._word, self._goal.wires, budget)
         if isinstance(found, (Measure, Reset)):
             kind = "measurement" if isinstance(found, Measure) else "reset"
-            names = qubit_list(self._trace, found.qubits)
+            names = qubit_list(self._trace, qubits_of(found))
             return (
                 f"traced back, it clashes with the {kind} of {names} at {self._quoted(found.site)}"
             )
-        if not isinstance(found, Pauli) or any(isinstance(op, Measure) for op in ops):
+        if not isinstance(found, Pauli):
+            return None
+        strayed = [wire for wire in entries if not found.commutes(self._pinned(wire))]
+        if strayed:
+            name, site = self._trace.qubit_names[strayed[0]], entries[strayed[0]].site
+            return f"traced back, it clashes with the start of {name}, met at {self._quoted(site)}"
+        if any(isinstance(op, Measure) for op in ops):
             return None
         # The other qubits start in |0>, where Z holds.
         wires = list(ones(found.x | found.z & mask_of(self._trace.inputs)))
@@ -100,6 +106,13 @@ class Blame:
         needed = Pauli(found.x, found.z & mask_of(wires))
         word = f"{show_operator(needed, wires)}[{qubit_list(self._trace, wires)}]"
         return f"traced back, it needs +-{word} at the start"
+
+    def _pinned(self, wire: int) -> Pauli:
+        """The letter that the wire starts as an eigenstate of, or else the identity."""
+        if wire not in self._trace.inputs:
+            return Pauli(0, 1 << wire)
+        words = (eigen.operator for eigen in self._goal.start.eigens)
+        return next((w for w in words if isinstance(w, Pauli) and w.support == 1 << wire), IDENTITY)
 
     def _quoted(self, site: Site) -> str:
         source = shorten(site.source.line(site.line).strip(), 60)

@@ -45,19 +45,28 @@ def pushed_forward(
     return columns.words()
 
 
-def traced_back(ops: Sequence[GoalOp], word: Pauli, wires: int, budget: Budget) -> Pauli | GoalOp:
-    """What the word is at the start, signs aside, or else the operation that it cannot pass."""
+def traced_back(
+    ops: Sequence[GoalOp], word: Pauli, wires: int, budget: Budget
+) -> tuple[Pauli | GoalOp, dict[int, Apply]]:
+    """What the word is at the start, signs aside, or else the operation that it cannot pass.
+
+    With it comes the gate at which it last spread to each further wire.
+    """
     columns = _Columns([(word, ZERO)], wires)
+    entries: dict[int, Apply] = {}
     for count, op in enumerate(reversed(ops)):
         if not count % 1000:
             budget.tick()
         if isinstance(op, Guarded) and isinstance(op.op, Apply) and op.op.gate in _LETTERS:
             continue
+        idle = [w for w in op.qubits if not columns.acts_on(w)] if isinstance(op, Apply) else []
         columns.carry([op], backward=True)
         if columns.failed:
-            return op
+            return op, entries
+        if isinstance(op, Apply):
+            entries.update((wire, op) for wire in idle if columns.acts_on(wire))
     (found,) = columns.words()
-    return found[0] if found else word
+    return found[0] if found else word, entries
 
 
 class _Columns:
@@ -83,6 +92,10 @@ class _Columns:
             else (Pauli(x, z), BitExpr(frozenset(terms[row]), bool(self._negative >> row & 1)))
             for row, (x, z) in enumerate(zip(xs, zs))
         ]
+
+    def acts_on(self, wire: int) -> int:
+        """The mask of the words that do."""
+        return self._xs[wire] | self._zs[wire]
 
     def carry(self, ops: Sequence[GoalOp], backward: bool) -> None:
         xs, zs, negative = self._xs, self._zs, 0
@@ -154,7 +167,7 @@ class _Columns:
 
     def _give_up(self, wires: Sequence[int]) -> None:
         for wire in wires:
-            self.failed |= self._xs[wire] | self._zs[wire]
+            self.failed |= self.acts_on(wire)
 
     def _take(self, outcome: int) -> int:
         """The rows whose signs have this outcome, which they now lose."""
