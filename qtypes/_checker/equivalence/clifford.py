@@ -49,6 +49,8 @@ def compare(pair: Pair, budget: Budget) -> Difference | GaveUp | None:
         or not all(op.gate.is_clifford for op in actions if isinstance(op, Apply))
     ):
         return _NOT_MINE
+    if not pair.start.eigens and all(_is_unitary(pair, channel) for channel in pair.channels):
+        return _compare_unitaries(pair, budget)
     try:
         sides = [_Choi(pair, channel, budget) for channel in pair.channels]
     except _NotClifford:
@@ -65,6 +67,30 @@ def compare(pair: Pair, budget: Budget) -> Difference | GaveUp | None:
                 return _difference(pair, other.channel, flow, sign, budget)
         if count == len(pair.inputs) + len(own.channel.outputs) + len(own.returned):
             break  # the group is as large as any can be
+    return None
+
+
+def _is_unitary(pair: Pair, channel: Channel) -> bool:
+    is_plain = all(type(op) is Apply for op in channel.ops) and not channel.returned
+    return is_plain and channel.wires <= set(channel.outputs) == set(pair.inputs)
+
+
+def _compare_unitaries(pair: Pair, budget: Budget) -> Difference | GaveUp | None:
+    """A tableau holds what each output's X and Z pull back to, so nothing need be solved."""
+    own, other = Tableau(pair.wires), Tableau(pair.wires)
+    for tableau, channel in zip((own, other), pair.channels):
+        for start in range(0, len(channel.ops), OPS_PER_TICK):
+            budget.tick()
+            tableau.run(channel.ops, start, min(start + OPS_PER_TICK, len(channel.ops)))
+    for letter in "ZX":
+        for place, (mine, theirs) in enumerate(zip(pair.first.outputs, pair.second.outputs)):
+            x, z, power, _ = image = own.image([(mine, letter)])
+            if image != other.image([(theirs, letter)]):
+                before = Pauli.of(map(Pauli(x, z).letter, pair.inputs), range(len(pair.inputs)))
+                flow = _Flow(before, Pauli.of(letter, (place,)), 0)
+                # As a reference qubit would see it: each Y is iXZ, and is transposed.
+                sign = constant(power + (x & z).bit_count() & 2)
+                return _difference(pair, pair.second, flow, sign, budget)
     return None
 
 

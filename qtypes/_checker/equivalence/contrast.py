@@ -9,17 +9,13 @@ from contextlib import suppress
 import numpy as np
 
 from qtypes._checker.counterexample import _amplitudes, _array
-from qtypes._checker.equivalence.pair import Channel, Difference, Pair
+from qtypes._checker.equivalence.pair import Difference, Pair
+from qtypes._checker.equivalence.trials import disagreement, words_of
 from qtypes._checker.equivalence.vectors import Outcome, Simulation, TooBig
 from qtypes._checker.wording import listed
 from qtypes._engine.dense.tensors import Tensor, weight, word_times
-from qtypes._engine.goal import Goal, Witness
-from qtypes._engine.path_sums import basis_values
-from qtypes._ir.bits import bit, constant, equals
 from qtypes._ir.budget import Budget
 from qtypes._ir.diagnostic import shorten
-from qtypes._ir.formula import Eigen, Start
-from qtypes._ir.pauli import Pauli, mask_of, ones
 from qtypes._ir.trace import Trace
 
 _WIDEST = 12
@@ -30,48 +26,41 @@ _KETS = {"Z": ("|0>", "|1>"), "X": ("|+>", "|->"), "Y": ("Y", "-Y")}
 Sides = tuple[str, str]  # a predicate for each program: `gives b = |1>`
 
 
-def contrast(f: Trace, pair: Pair, found: Difference, budget: Budget) -> Sides | None:
+def contrast(
+    f: Trace, titles: tuple[str, str], pair: Pair, found: Difference, budget: Budget
+) -> str | None:
+    def told(sides: Sides) -> str:
+        return f"{titles[0]} {sides[0]}, but {titles[1]} {sides[1]}"
+
     names = [f.qubit_names[wire] for wire in pair.first.outputs]
     witness = found.witness
     if pair.width <= _WIDEST:
-        vector = _array(pair.inputs, _words(pair, witness), witness.vectors)
+        vector = _array(pair.inputs, words_of(pair, witness), witness.vectors)
         with suppress(TooBig):
             own, other = (
                 Simulation(channel, _MOST_AMPLITUDES, budget).run(pair.inputs, vector, witness.bits)
                 for channel in pair.channels
             )
-            return next(_dense_contrasts(own, other, names), None)
-    if not witness.vectors:
-        own_bits, other_bits = (_basis_outputs(pair, each, found, budget) for each in pair.channels)
-        for name, a, b in zip(names, own_bits, other_bits):
-            if a is not None and b is not None and a != b:
-                return f"gives {name} = {_KETS['Z'][a]}", f"gives {name} = {_KETS['Z'][b]}"
+            return next(map(told, _dense_contrasts(own, other, names)), None)
+    names += [f"bit {place}" for place in range(len(pair.first.returned))]
     if found.observable:
         word, places = found.observable
         parts = [f"{letter}[{names[place]}]" for place, letter in word.letters()]
-        parts += [f"returned bit {place}" for place in places]
-        return f"gives one value for the parity of {listed(parts, ' and ')}", "may give another"
+        parts += [names[len(pair.first.outputs) + place] for place in places]
+        seen = f"the parity of {listed(parts, ' and ')}" if parts[1:] else parts[0]
+        return f"measuring {seen} tells them apart"
+    if differing := disagreement(pair, witness, budget):
+        place, values = differing
+        texts = _KETS["Z"] if place < len(pair.first.outputs) else "01"
+        known = next(texts[value] for value in values if value is not None)
+        first, second = (
+            f"does not always give {names[place]} = {known}"
+            if value is None
+            else f"gives {names[place]} = {texts[value]}"
+            for value in values
+        )
+        return told((first, second))
     return None
-
-
-def _words(pair: Pair, witness: Witness) -> list[tuple[Pauli, bool]]:
-    """The witness's words, and Z on each input that it leaves out."""
-    left = mask_of(pair.inputs) & ~mask_of(w for wires, _ in witness.vectors for w in wires)
-    for word, _ in witness.words:
-        left &= ~word.support
-    return [*witness.words, *((Pauli(0, 1 << wire), False) for wire in ones(left))]
-
-
-def _basis_outputs(
-    pair: Pair, channel: Channel, found: Difference, budget: Budget
-) -> list[bool | None]:
-    witness = found.witness
-    eigens = [Eigen(word, constant(sign)) for word, sign in _words(pair, witness)]
-    chosen = sum(witness.bits.get(b, False) << place for place, b in enumerate(pair.parameters))
-    start = Start((pair.inputs,), tuple(eigens), equals(list(map(bit, pair.parameters)), chosen))
-    values = basis_values(Goal(channel.ops, start, pair.wires, pair.bits, pair.atol), budget)
-    exprs = map(values.get, channel.outputs)
-    return [expr.constant if expr is not None and expr.is_constant else None for expr in exprs]
 
 
 def _dense_contrasts(own: Outcome, other: Outcome, names: Sequence[str]) -> Iterator[Sides]:
@@ -114,7 +103,7 @@ def _state_contrasts(states: list[Tensor], names: Sequence[str]) -> Iterator[Sid
         if abs(a - b) > _VISIBLE:
             word = "".join(letter for _, letter in letters)
             where = ", ".join(names[place] for place, _ in letters)
-            yield f"{word}[{where}] an average of {round(a, 3) + 0:g}", f"{round(b, 3) + 0:g}"
+            yield f"an average of {round(a, 3) + 0:g} for {word}[{where}]", f"{round(b, 3) + 0:g}"
 
 
 def _pure(state: Tensor) -> Tensor | None:

@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
+import random
 from collections.abc import Iterator
 
 from qtypes._checker.equivalence.pair import Channel, Difference, Pair
-from qtypes._engine.goal import Claim, GaveUp, Goal
+from qtypes._checker.equivalence.trials import disagreement
+from qtypes._engine.goal import Claim, GaveUp, Goal, Witness
 from qtypes._engine.ladder import decide
 from qtypes._engine.path_sums import miter
 from qtypes._engine.slicing import unguarded
-from qtypes._ir.bits import ZERO
+from qtypes._ir.bits import ONE, ZERO, constant, support
 from qtypes._ir.budget import Budget
 from qtypes._ir.formula import Condition, Eigen
 from qtypes._ir.pauli import Pauli
 from qtypes._ir.trace import Measure, Reset
+
+_DENSITIES = (0, 0.5, 0.9)
 
 
 def compare(pair: Pair, budget: Budget) -> Difference | GaveUp | None:
@@ -24,11 +28,28 @@ def compare(pair: Pair, budget: Budget) -> Difference | GaveUp | None:
             return None
         if isinstance(found, GaveUp):
             reason = found
-        elif not shares_garbage and _is_isometry(oriented, budget):
+        elif (not shares_garbage and _is_isometry(oriented, budget)) or disagreement(
+            pair, found, budget
+        ):
             return Difference(found)
         else:
             reason = GaveUp("they differ in what they measure or discard, which may not matter")
+    for witness in _basis_inputs(pair):
+        if disagreement(pair, witness, budget):
+            return Difference(witness)
     return reason
+
+
+def _basis_inputs(pair: Pair) -> Iterator[Witness]:
+    """A few at random, if the inputs are free or fixed in basis states."""
+    fixed = {eigen.operator: eigen.sign for eigen in pair.start.eigens}
+    words = [Pauli(0, 1 << wire) for wire in pair.inputs]
+    if pair.start.admits != ONE or not fixed.keys() <= set(words) or support(*fixed.values()):
+        return
+    generator = random.Random(0)
+    for density in _DENSITIES:
+        signs = [fixed.get(word, constant(generator.random() < density)) for word in words]
+        yield Witness({}, [(word, sign.constant) for word, sign in zip(words, signs)])
 
 
 def _garbage(pair: Pair, channel: Channel) -> list[int]:

@@ -83,12 +83,7 @@ class Report:
         if not found.before:
             soon = min(time.monotonic() + _SECONDS_FOR_DETAILS, budget.deadline + 0.5)
             with suppress(OutOfTime):
-                sides = contrast(self._f, pair, found, Budget(soon))
-                text = (
-                    f"{self._names[0]} {sides[0]}, but {self._names[1]} {sides[1]}"
-                    if sides
-                    else text
-                )
+                text = contrast(self._f, self._names, pair, found, Budget(soon)) or text
         own, other = _parting(pair)
         notes = ()
         if own and other and other.line:

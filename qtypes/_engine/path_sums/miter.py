@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import bisect
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -144,13 +145,13 @@ class _Comparison:
                 found = execution.search.first(asked, conflicts)
                 if found is None:
                     return None
-                if fault := self._confirmed(found[1]):
+                if fault := self._confirmed(asked[found[0]], found[1]):
                     return fault
         with suppress(Undecided, Exhausted), execution.algebra.allowing(execution.effort):
             asked = self._differences(admitted)
             for hint in hints(execution, asked):
                 found = execution.search.first([each & hint for each in asked], SEARCH_CONFLICTS)
-                if found and (fault := self._confirmed(found[1])):
+                if found and (fault := self._confirmed(asked[found[0]], found[1])):
                     return fault
         return stuck(execution)
 
@@ -178,7 +179,22 @@ class _Comparison:
         differences = [expr ^ other(expr) for expr in state.wires.values()] + phase.differences(0)
         return [all_of((admitted, other(admitted), each)) for each in differences]
 
-    def _confirmed(self, model: Model) -> Fault | None:
+    def _one_bit_apart(self, model: Model, true: int, difference: BitExpr) -> tuple[Model, int]:
+        """On the way from all 0 to the model's input, some one bit brings the difference about."""
+        first = self._execution.algebra.first_bit
+        bits = [first + number for number in ones(true)]
+
+        def partly(count: int) -> Model:
+            return model | dict.fromkeys(bits[count:], False)
+
+        def differs(count: int) -> bool:
+            values = partly(count)
+            return evaluate(difference, lambda number: values.get(number, False), True)
+
+        count = max(1, bisect.bisect_left(range(len(bits)), True, key=differs))
+        return partly(count - 1), 1 << bits[count - 1] - first
+
+    def _confirmed(self, difference: BitExpr, model: Model) -> Fault | None:
         """Superposes the two inputs, and compares the amplitudes that they give one output."""
         execution, state = self._execution, self._execution.state
         if not execution.can_refute:
@@ -191,6 +207,8 @@ class _Comparison:
         flipped = mask_of(n for n, other in others.items() if value(variable(n) ^ other))
         if not flipped:
             return None
+        if self._miter.start.admits == ONE:
+            model, flipped = self._one_bit_apart(model, flipped, difference)
         which = execution.hide(variable(flipped.bit_length() - 1))
         try:
             instance = Instance(execution, model, [flipped])
