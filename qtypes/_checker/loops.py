@@ -23,7 +23,7 @@ from qtypes._ir.trace import Trace
 _PROVED = Verdict("proved", ())
 _FEW_ROUNDS = (1, 2)
 _MORE_ROUNDS = (3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024)
-_ROUNDS_TO_END = (1, 2, 4)
+_ROUNDS_TO_ENTER = (1, 2, 4)
 _SECONDS_FOR_A_LOOK = 3.0
 _SECONDS_FOR_A_DEPTH = 10.0
 
@@ -138,10 +138,11 @@ class Analysis:
 
     def _run_that_is_trapped(self, loop: Loop) -> Refutation | None:
         """A run that begins a round of the loop, if no such run ever leaves it."""
-        leaving = never("leave", loop)
-        if self._run_that_breaks(leaving) is not None or not self._is_always_true(leaving):
+        entering = never("round", loop)
+        if not self._is_always_true(never("leave", loop)) or self._is_inductive(entering):
             return None
-        return self._run_that_breaks(never("round", loop))
+        found = (self._run_that_breaks(entering, rounds) for rounds in _ROUNDS_TO_ENTER)
+        return next(filter(None, found), None)
 
     def _never_ends(self, loop: Loop, entering: Refutation) -> Verdict:
         trace, witness = self.shape.trace, entering.witness
@@ -160,20 +161,32 @@ class Analysis:
         found = Counterexample(inputs, {}, "a run that never ends", {}, init, text, witness)
         return Verdict("refuted", [diagnostic], found)
 
-    def _run_that_breaks(self, claims_at: ClaimsAt) -> Refutation | None:
-        with contextlib.suppress(TooLong), at_most(_SECONDS_FOR_A_LOOK, self._budget):
-            for rounds in _ROUNDS_TO_END:
-                _, answer = self.unrolled(rounds).solve(claims_at, exactly=True)
-                if isinstance(answer, Refutation):
-                    return answer
+    def _run_that_breaks(self, claims_at: ClaimsAt, rounds: int) -> Refutation | None:
+        seconds = min(_SECONDS_FOR_A_LOOK, self._budget.remaining / 8)
+        with contextlib.suppress(TooLong), at_most(seconds, self._budget):
+            _, answer = self.unrolled(rounds).solve(claims_at, exactly=True)
+            return answer if isinstance(answer, Refutation) else None
         return None
 
+    def _is_inductive(self, claims_at: ClaimsAt) -> bool:
+        induction = self.induction
+        with at_most(self._budget.remaining / 8, self._budget):
+            return induction.is_sound and induction.proves(claims_at)
+        return False
+
     def _is_always_true(self, claims_at: ClaimsAt) -> bool:
-        with contextlib.suppress(TooLong), at_most(self._budget.remaining / 2, self._budget):
-            if self.induction.is_sound and self.induction.proves(claims_at):
-                return True
-            if (rounds := self.rounds_that_suffice(linear=True)) is not None:
-                return is_proof(self.unrolled(rounds).solve(claims_at, exactly=True)[1])
+        """For claims that are mostly false, and then mostly at once."""
+        if self._run_that_breaks(claims_at, 1):
+            return False
+        if self._is_inductive(claims_at):
+            return True
+        if self._run_that_breaks(claims_at, 2):
+            return False
+        rounds = self.rounds_that_suffice(linear=True)
+        with contextlib.suppress(TooLong), at_most(self._budget.remaining / 8, self._budget):
+            return rounds is not None and is_proof(
+                self.unrolled(rounds).solve(claims_at, exactly=True)[1]
+            )
         return False
 
     def _unknown(self) -> Verdict:

@@ -221,10 +221,7 @@ class _Further:
         from qtypes._engine.dense import describe
         from qtypes._engine.path_sums import basis_values
 
-        if self._guard != ONE and self._holds(NEVER, budget):
-            self.is_reached = False
-            return
-        start = self._goal.start
+        start, is_seen = self._goal.start, self._guard == ONE
         for wires in entangling(self._goal, budget).groups(self._wires):
             if self.lost.isdisjoint(wires):
                 continue
@@ -233,6 +230,10 @@ class _Further:
                 self.eigens += description.eigens
                 self.cuts += description.parts
                 self.lost -= set(wires)
+                is_seen = True
+        if not is_seen and self._holds(NEVER, budget):
+            self.is_reached = False
+            return
         for wire, value in basis_values(self._goal, budget).items() if self.lost else ():
             if wire in self.lost:
                 self.eigens.append((Pauli(0, 1 << wire), value))

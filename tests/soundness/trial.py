@@ -76,7 +76,7 @@ def run_trial(seed):
         if not experiment.has_loop and rng.random() < 0.25:
             name = rng.choice(PROVERS)
             attempt(f"{name} alone", lambda t, f=formula, name=name: t.ask(name, f), text)
-    state = before if rng.random() < 0.7 else None
+    state = before if experiment.has_loop or rng.random() < 0.7 else None
     attempt("infer", lambda t: t.infer(state), f"from {state}")
     return counts, faults
 
@@ -110,7 +110,7 @@ class Trial:
 
     def check(self, formula, text):
         experiment = self.experiment
-        verdict = qtypes.check(self.program, text, timeout=2 if experiment.has_loop else _SECONDS)
+        verdict = qtypes.check(self.program, text, timeout=_SECONDS)
         if verdict.status == "proved":
             runs = [*experiment.runs, *(experiment.special_runs if has_negation(formula) else ())]
             if not all(is_true(formula, run.bits, run.state) for run in runs):
