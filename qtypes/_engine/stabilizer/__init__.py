@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import dataclasses
+
 from qtypes._engine.goal import Answer, Claim, GaveUp, Goal, Refutation
+from qtypes._engine.stabilizer.bonds import restated
 from qtypes._engine.stabilizer.case import Case, Resources, TooLossy
 from qtypes._engine.stabilizer.execution import execute
 from qtypes._engine.stabilizer.judge import possible_failure
@@ -36,6 +39,20 @@ def glance(goal: Goal, budget: Budget) -> Answer:
 def _prove(
     goal: Goal, wanted: set[Claim], resources: Resources, searches: int = _FAILED_SEARCHES
 ) -> Answer:
+    answer = _one_pass(goal, wanted, resources, searches)
+    if isinstance(answer, Refutation) or not answer or not goal.start.excluded:
+        return answer
+    twins = restated(goal, answer, resources.budget)
+    if not twins:
+        return answer
+    ops = [twins.get(op, op) if isinstance(op, Claim) else op for op in goal.ops]
+    again = _one_pass(dataclasses.replace(goal, ops=ops), set(twins.values()), resources, 0)
+    if isinstance(again, Refutation):
+        return answer  # it would speak of atoms that the user did not write
+    return {c: reason for c, reason in answer.items() if c not in twins or twins[c] in again}
+
+
+def _one_pass(goal: Goal, wanted: set[Claim], resources: Resources, searches: int) -> Answer:
     resources.budget.tick("stabilizers")
     cases = [Case(goal, resources)]
     left_open: dict[Claim, GaveUp] = {}
