@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import partial
 
 from qtypes._checker.flatten import flatten, has_loops
@@ -14,11 +15,16 @@ from qtypes._checker.type import Type
 from qtypes._engine.goal import Goal
 from qtypes._engine.refining import refined
 from qtypes._engine.simplify import cancelled, rounded
-from qtypes._engine.stabilizer.summary import final_cases, summarize, value_in
+from qtypes._engine.slicing import entangling
+from qtypes._engine.stabilizer.case import Case
+from qtypes._engine.stabilizer.summary import cases_of_each, final_cases, summarize, value_in
 from qtypes._ir.budget import Budget, OutOfTime
+from qtypes._ir.pauli import Pauli, ones
 from qtypes._ir.trace import Trace
-from qtypes._types.resolve import TooHard, Variables
+from qtypes._types.resolve import Inputs, TooHard, Variables
 from qtypes._types.syntax import State
+
+_FEW_INPUTS = 8
 
 
 def infer_trace(trace: Trace, state: State | None, budget: Budget) -> Type:
@@ -37,15 +43,38 @@ def infer_trace(trace: Trace, state: State | None, budget: Budget) -> Type:
 
 def _output_text(trace: Trace, state: State | None, budget: Budget) -> str:
     variables = Variables(len(trace.bit_names), budget=budget)
-    start = inputs_of(trace, state, variables).relaxed
-    goal = Goal(flatten(trace), start, len(trace.qubit_names), variables.count)
+    inputs = inputs_of(trace, state, variables)
+    goal = Goal(flatten(trace), inputs.relaxed, len(trace.qubit_names), variables.count)
     cases = final_cases(goal, budget)
     if any(case.loss for case in cases):
         goal = rounded(cancelled(goal, budget), budget)[0]
         cases = final_cases(goal, budget)
-    summary = refined(summarize(cases, trace.outputs), goal, cases, budget)
+    if exact := _exact_cases(goal, inputs, budget):
+        cases, summary = exact, summarize(exact, trace.outputs)
+    else:
+        summary = summarize(cases, trace.outputs)
+        summary.lost |= _met_by_sums(goal, trace.outputs, budget)
+        summary = refined(summary, goal, cases, budget)
     signs = Signs(trace, variables.names, partial(value_in, cases), summary.zeros)
     texts = signs.texts([sign for _, sign in summary.eigens])
     eigens = [(operator, text) for (operator, _), text in zip(summary.eigens, texts)]
     qubits = state_text(trace.outputs, summary.parts, eigens, summary.lost)
     return " & ".join(filter(None, (qubits, *signs.facts()))) or "?"
+
+
+def _exact_cases(goal: Goal, inputs: Inputs, budget: Budget) -> list[Case]:
+    """For an input with a few alternatives, the cases from each, if none of them loses anything."""
+    if not 1 < inputs.count <= _FEW_INPUTS:
+        return []
+    cases = cases_of_each(goal, list(inputs.cases), budget)
+    return [] if any(case.loss for case in cases) else cases
+
+
+def _met_by_sums(goal: Goal, wires: Sequence[int], budget: Budget) -> set[int]:
+    """Stabilizers leave the input's sums out, so more may be true of these wires."""
+    sums = [each.operator for each in goal.start.eigens if not isinstance(each.operator, Pauli)]
+    if not sums:
+        return set()
+    meeting = entangling(goal, budget)
+    roots = {meeting.find(wire) for each in sums for wire in ones(each.support)}
+    return {wire for wire in wires if meeting.find(wire) in roots}

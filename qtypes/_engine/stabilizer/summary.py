@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise, permutations
 
 from qtypes._engine.goal import Goal
@@ -11,8 +11,9 @@ from qtypes._engine.stabilizer import FEW_CASES
 from qtypes._engine.stabilizer.case import Case, Resources
 from qtypes._engine.stabilizer.execution import execute
 from qtypes._engine.stabilizer.structure import Words, possibly_entangled
-from qtypes._ir.bits import BitExpr, all_of, parity
+from qtypes._ir.bits import BitExpr, all_of, bit, parity
 from qtypes._ir.budget import Budget
+from qtypes._ir.formula import Start
 from qtypes._ir.partition import Partition
 from qtypes._ir.pauli import Operator, Pauli, ones
 
@@ -37,6 +38,18 @@ def final_cases(goal: Goal, budget: Budget) -> list[Case]:
         list(execute(goal.ops, cases))
         if not resources.wanted_split:
             break
+    return cases
+
+
+def cases_of_each(goal: Goal, starts: Sequence[Start], budget: Budget) -> list[Case]:
+    """The final cases from several inputs, told apart by new bits as if by outcomes."""
+    choices = [bit(goal.bits + number) for number in range(len(starts) - 1)]
+    cases = []
+    for number, start in enumerate(starts):
+        chosen = {*(~choice for choice in choices[:number]), *choices[number : number + 1]}
+        for case in final_cases(replace(goal, start=start, bits=goal.bits + len(choices)), budget):
+            case.path |= chosen
+            cases.append(case)
     return cases
 
 
