@@ -25,6 +25,7 @@ from qtypes._types.syntax import (
     Subscript,
     Sum,
     Truth,
+    Unary,
     ValueKet,
     Word,
     children,
@@ -37,6 +38,8 @@ from qtypes._types.view import Variables, View
 
 _ARITHMETIC = frozenset(("+", "-", "*", "//", "%", "<<", ">>", "**"))
 _REGISTER = 4  # qubits given to a register of unknown size that holds a computed number
+_SPARE = 2  # qubits between those counted from the start of a register and those from its end
+_FIRST = Integer(0)
 _ELEMENT = re.compile(r"(.+)\[(\d+)\]")
 
 
@@ -109,19 +112,38 @@ def _root(item: Expr | Slice | Rest) -> str | None:
 def _reach(index: Expr | Slice | Rest) -> int:
     """How long a register must be to have this subscript."""
     if isinstance(index, Slice):
-        return max(_reach(index.start or Integer(0)), _reach(index.stop or Integer(0)) - 1)
+        return max(_reach(index.start or _FIRST), _reach(index.stop or _FIRST) - 1)
     return index.value + 1 if isinstance(index, Integer) else 0
+
+
+def _reach_from_end(index: Expr | Slice | Rest) -> int:
+    if isinstance(index, Slice):
+        return max(_reach_from_end(end) for end in (index.start or _FIRST, index.stop or _FIRST))
+    return _reach(index.operand) - 1 if isinstance(index, Unary) else 0
+
+
+def _is_open(item: Expr | Slice | Rest) -> bool:
+    """Whether the qubits that this names depend on the length of the register."""
+    if not isinstance(item, Subscript):
+        return False
+    index = item.index
+    return _reach_from_end(index) > 0 or (isinstance(index, Slice) and index.stop is None)
 
 
 def register_sizes(states: Iterable[State]) -> dict[str, int]:
     """A name is one qubit unless a subscript, a word or arithmetic says that it is more."""
     sizes: dict[str, int] = {}
     guesses: dict[str, int] = {}
+    from_end: dict[str, int] = {}  # for each name that has a subscript
+    stated, open_ended = set[str](), set[str]()
     for node, place in (each for state in states for each in _places(state)):
         for item in place.items:
             if (root := _root(item)) is None:
                 continue
-            size = _reach(item.index) if isinstance(item, Subscript) else 1
+            size = 1
+            if isinstance(item, Subscript):
+                size = _reach(item.index)
+                from_end[root] = max(_reach_from_end(item.index), from_end.get(root, 0))
             if isinstance(item, Name) and len(place.items) == 1:
                 if isinstance(node, (Word, Sum, Ket)):
                     size = letter_count(node)
@@ -130,7 +152,14 @@ def register_sizes(states: Iterable[State]) -> dict[str, int]:
                 elif isinstance(node, ValueKet) and _is_arithmetic(node.value):
                     guess = max(_REGISTER, _widest_number(node.value) + 1)
                     guesses[root] = max(guess, guesses.get(root, 0))
+            if isinstance(item, Name) and size > 1:
+                stated.add(root)
+            elif isinstance(item, Name) or _is_open(item):
+                open_ended.add(root)
             sizes[root] = max(size, sizes.get(root, 1))
+    # `q[0]`, `q[-1]`, `q[1:]` and `q` must not meet just because the register is short.
+    for root in (from_end.keys() & open_ended) - stated:
+        sizes[root] += from_end[root] + _SPARE
     return {root: size if size > 1 else guesses.get(root, 1) for root, size in sizes.items()}
 
 
