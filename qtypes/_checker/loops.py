@@ -40,7 +40,7 @@ class Analysis:
         for loop in self.shape.loops:
             if (trapped := self._run_that_is_trapped(loop)) is None:
                 continue
-            if self._is_always_true(never("skip", loop)):
+            if self._is_never_passed(loop) or self._is_always_true(never("end")):
                 return self._never_ends(loop, trapped)
             message = "some runs never end"
             label = "once this loop has to go round, it goes round for ever"
@@ -143,6 +143,13 @@ class Analysis:
             return None
         found = (self._run_that_breaks(entering, rounds) for rounds in _ROUNDS_TO_ENTER)
         return next(filter(None, found), None)
+
+    def _is_never_passed(self, loop: Loop) -> bool:
+        """A front end may make several loops of one in the source, and then all must agree."""
+        copies = (each for each in self.shape.loops if each.op.site == loop.op.site)
+        return all(
+            self._is_always_true(never(kind, each)) for each in copies for kind in ("skip", "leave")
+        )
 
     def _never_ends(self, loop: Loop, entering: Refutation) -> Verdict:
         trace, witness = self.shape.trace, entering.witness

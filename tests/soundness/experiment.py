@@ -46,6 +46,11 @@ class Experiment:
         return any(isinstance(op, Repeat) for op in self.ops)
 
     @property
+    def is_nested(self):
+        loops = [op for op in self.ops if isinstance(op, Repeat)]
+        return any(isinstance(op, Repeat) for loop in loops for op in loop.body)
+
+    @property
     def variables(self):
         found = {term for eigen in self.start.eigens for term in eigen.sign.terms}
         return sorted(term for term in found if isinstance(term, int))

@@ -150,7 +150,8 @@ class Trial:
         rounds = [int(n) for name in found.outcomes for n in re.findall(r"(?<=[@.])\d+", name)]
         rounds = max(ROUNDS, *(count + 1 for count in rounds), 0)
         if "never ends" in str(verdict):
-            if experiment.runs:
+            # For Qiskit an inner loop is written twice, and the copy for later rounds may not end.
+            if experiment.runs and not (self.front_end.name == "qiskit" and experiment.is_nested):
                 raise Mismatch(f"a loop that ends is said not to\n{verdict}")
             return
         if rounds > _MOST_ROUNDS_REPLAYED:
