@@ -30,6 +30,8 @@ from qtypes._ir.trace import Apply
 
 # Dense vectors settle a claim on this many wires whole, so it is not broken into pieces.
 _NARROW = 10
+_TINY = 6
+_TINY_OPS = 400
 _WORTH_CANCELLING = 0.3  # of the operations
 _MOST_PIECES = 50_000
 _SECONDS_BEFORE_DENSE = 0.5
@@ -171,6 +173,8 @@ class _Climb:
             yield ask(_STABILIZERS, roughly=True)
             if not is_local:
                 yield thoroughly()
+            if _is_tiny(goal):
+                yield ask(_DENSE, seconds=_SECONDS_BEFORE_DENSE)
             seconds = _SECONDS_BEFORE_DENSE if is_narrow else self._budget.remaining * _SHARE
             yield ask(_PATH_SUMS, roughly=True, seconds=seconds)
             if is_local:
@@ -237,6 +241,18 @@ class _Climb:
             return True
         again = dataclasses.replace(only(goal, [refutation.claim]), atol=self._goal.atol)
         return isinstance(prover(again, self._budget), Refutation)
+
+
+def _is_tiny(goal: Goal) -> bool:
+    """Dense vectors settle such a goal sooner than path sums can give up on it."""
+    return len(wires_used(goal)) <= _TINY and len(goal.ops) <= _TINY_OPS and not _is_logic(goal)
+
+
+def _is_logic(goal: Goal) -> bool:
+    """Without free angles, path sums are quick, and can say what a wire holds in every run."""
+    actions = (unguarded(op) for op in goal.ops if not isinstance(op, Claim))
+    applied = [op.gate for op in actions if isinstance(op, Apply)]
+    return not any(gate.angles or gate.origin == "matrix" for gate in applied)
 
 
 def _is_clifford(goal: Goal) -> bool:

@@ -49,9 +49,11 @@ def contrast(
         parts += [names[len(pair.first.outputs) + place] for place in places]
         seen = f"the parity of {listed(parts, ' and ')}" if parts[1:] else parts[0]
         return f"measuring {seen} tells them apart"
-    if differing := disagreement(pair, witness, budget):
+    for axis in "ZX":
+        if not (differing := disagreement(pair, witness, budget, axis)):
+            continue
         place, values = differing
-        texts = _KETS["Z"] if place < len(pair.first.outputs) else "01"
+        texts = _KETS[axis] if place < len(pair.first.outputs) else "01"
         known = next(texts[value] for value in values if value is not None)
         first, second = (
             f"does not always give {names[place]} = {known}"

@@ -26,14 +26,17 @@ def words_of(pair: Pair, witness: Witness) -> list[tuple[Pauli, bool]]:
 
 
 class Trial:
-    """One program on one input made of words. Its places are its outputs, then its bits."""
+    """One program on one input made of words. Its places: its outputs along an axis, its bits."""
 
-    def __init__(self, pair: Pair, channel: Channel, witness: Witness, budget: Budget) -> None:
+    def __init__(
+        self, pair: Pair, channel: Channel, witness: Witness, axis: str, budget: Budget
+    ) -> None:
         eigens = tuple(Eigen(word, constant(sign)) for word, sign in words_of(pair, witness))
         chosen = all_of(bit(b) ^ constant(not witness.bits.get(b)) for b in pair.parameters)
         self._start = Start((pair.inputs,) if pair.inputs else (), eigens, chosen)
         copies = range(pair.wires, pair.wires + len(channel.returned))
-        self._ops = [*channel.ops]
+        turns = [Apply(gates.H, (wire,), NOWHERE) for wire in channel.outputs if axis == "X"]
+        self._ops = [*channel.ops, *turns]
         for wire, expr in zip(copies, channel.returned):
             self._ops.append(Guarded(expr, Apply(gates.X, (wire,), NOWHERE)))
         self._places = [*channel.outputs, *copies]
@@ -59,12 +62,12 @@ class Trial:
 
 
 def disagreement(
-    pair: Pair, witness: Witness, budget: Budget
+    pair: Pair, witness: Witness, budget: Budget, axis: str = "Z"
 ) -> tuple[int, list[bool | None]] | None:
     """A place where the two really differ, and its value in each, if it has just one."""
     if witness.vectors:
         return None
-    trials = [Trial(pair, channel, witness, budget) for channel in pair.channels]
+    trials = [Trial(pair, channel, witness, axis, budget) for channel in pair.channels]
     values = [trial.certain() for trial in trials]
     place = next((p for p, value in values[0].items() if values[1].get(p) == (not value)), None)
     for side in (0, 1):

@@ -1,0 +1,175 @@
+"""Families of circuits too wide for dense vectors, through `check`."""
+
+import dataclasses
+import math
+import random
+
+import pytest
+
+from benchmarks.beyond_clifford import in_clifford_t, typed_cases
+from qtypes import (
+    CCX,
+    CNOT,
+    MCX,
+    RX,
+    RY,
+    RZ,
+    H,
+    Qbit,
+    T,
+    adjoint,
+    ancilla,
+    check,
+    new,
+    quantum,
+    run,
+    statevector,
+)
+from qtypes._api.subject import trace_of
+from qtypes._dsl.loaded import from_trace
+from tests.logic.circuits import (
+    borrowing_mcx,
+    clifford_t,
+    fourier,
+    fourier_adder,
+    grover,
+    margolus,
+    measured_adder,
+    relative_phase,
+    ripple_adder,
+)
+
+ADDS = "|x>[a] & |y>[b] -> |x>[a] & |x + y>[b]"
+ADDS_WITH_CARRY = "|x>[a] & |y>[b] & Z[c] -> |x>[a] & |x + y>[b] & Z[c]"
+APART = "I[cs] & I[t], I[dirty] -> I[cs] & I[t], I[dirty]"
+UNIFORM = "X[a] & X[b] -> X[a] & X[b]"
+
+
+@pytest.mark.parametrize("toffoli", [CCX, clifford_t], ids=["ccx", "clifford_t"])
+@pytest.mark.parametrize(
+    ("type", "status"),
+    [
+        (ADDS_WITH_CARRY, "proved"),
+        (ADDS_WITH_CARRY.replace("x + y", "x + y + (x == 123456789)"), "refuted"),
+        ("Z[c] -> Z[c]", "proved"),
+        ("X[b] & Z[c] -> X[b]", "proved"),
+        ("X[a] & Z[c] -> X[a]", "refuted"),
+        ("|y>[b] & Z[c] -> +-Z[b[31]]", "refuted"),
+        ("I[a], I[b], Z[c] -> I[a], I[b]", "refuted"),
+    ],
+)
+def test_ripple_adder(toffoli, type, status):
+    assert check(ripple_adder(32, toffoli), type).status == status
+
+
+@pytest.mark.parametrize("toffoli", [clifford_t, relative_phase, margolus])
+def test_grover_ancillas(toffoli):
+    assert check(grover(16, 2, toffoli), "Z[work] -> Z[work]")
+    assert check(grover(16, 1, toffoli, skip=7), "Z[...] -> Z[work]").status == "refuted"
+
+
+def test_uncomputing_by_measurement_needs_its_phase_fixed():
+    assert check(measured_adder(24))
+    assert check(measured_adder(24), UNIFORM)
+    assert check(measured_adder(24, skip_fixup=11), ADDS)
+    assert check(measured_adder(24, skip_fixup=11), UNIFORM).status == "refuted"
+
+
+def test_adding_in_the_fourier_basis():
+    assert check(fourier_adder(24), ADDS)
+    assert check(fourier_adder(24, skip=(5, 9)), ADDS).status == "refuted"
+    assert check(fourier.bind(qs=40), "|x>[qs] -> I[qs[0:20]], I[qs[20:40]]")
+
+
+def test_borrowed_qubits():
+    assert check(borrowing_mcx(20), APART)
+    assert check(borrowing_mcx(20, restore=False), APART).status == "refuted"
+    assert check(borrowing_mcx(20, clifford_t), "(-1)^s X[dirty[5]] -> (-1)^s X[dirty[5]]")
+
+
+def test_a_fault_on_one_input_in_2_to_the_60_replays():
+    @quantum
+    def rare(qs: list[Qbit], flag: Qbit):
+        T(H(flag))
+        MCX(qs, flag)
+        H(adjoint(T)(flag))
+
+    verdict = check(rare.bind(qs=60), "Z[flag] -> Z[flag]")
+    counts = run(rare.bind(qs=60), init=verdict.counterexample.init, seed=1, check=False).counts
+    assert "1" * 61 in counts
+
+
+def test_garbage_that_is_dropped_is_entangled():
+    @quantum
+    def leak(qs: list[Qbit], undo: bool):
+        spare = new()
+        for _ in range(1 + undo):
+            MCX(qs, spare)
+
+    assert check(leak.bind(qs=40, undo=True))
+    assert check(leak.bind(qs=40, undo=False)).status == "refuted"
+
+
+@pytest.mark.parametrize(
+    ("left_over", "atol", "status"),
+    [(0, 1e-8, "proved"), (1e-10, 1e-8, "proved"), (1e-5, 1e-8, "refuted"), (1e-5, 1e-3, "proved")],
+)
+def test_float_angles_on_a_wide_circuit(left_over, atol, status):
+    @quantum
+    def turn(qs: list[Qbit]):
+        with ancilla() as work:
+            MCX(qs, work)
+            for angle in (0.1, 0.2, left_over - 0.3):
+                RX(angle, work)
+            MCX(qs, work)
+
+    assert check(turn.bind(qs=40), atol=atol).status == status
+
+
+def test_small_errors_add_up():
+    @quantum
+    def drift(qs: list[Qbit], rounds: int):
+        with ancilla() as work:
+            for _ in range(rounds):
+                MCX(qs, work)
+                RX(4e-4, work)
+                MCX(qs, work)
+
+    assert check(drift.bind(qs=30, rounds=1), atol=1e-3)
+    assert not check(drift.bind(qs=30, rounds=20), atol=1e-3)
+
+
+def test_a_program_and_its_adjoint_cancel():
+    @quantum
+    def layers(qs: list[Qbit]):
+        rng = random.Random(0)
+        for _ in range(200):
+            a, b = rng.sample(qs, 2)
+            CNOT(RY(rng.uniform(0, math.pi), a), RZ(rng.random(), b))
+
+    @quantum
+    def there_and_back(qs: list[Qbit]):
+        layers(qs)
+        adjoint(layers)(qs)
+
+    assert check(there_and_back.bind(qs=40), "I[qs[0]], I[qs[1:40]] -> I[qs[0]], I[qs[1:40]]")
+
+
+def test_public_circuits_in_clifford_t(shared):
+    for _, trace, type, holds in typed_cases(shared):
+        if len(trace.ops) < 600:
+            assert check(in_clifford_t(trace), type).status == ("proved" if holds else "refuted")
+
+
+def test_removing_a_gate_is_refuted_whenever_simulation_shows_it(shared):
+    whole = in_clifford_t(trace_of(shared / "circuits/feynman/rc_adder_6.qasm"))
+    rng = random.Random(0)
+    statuses = set()
+    for index in rng.sample(range(len(whole.ops)), 12):
+        cut = dataclasses.replace(whole, ops=[*whole.ops[:index], *whole.ops[index + 1 :]])
+        verdict = check(cut, "Z[2] -> Z[2]")
+        statuses.add(verdict.status)
+        start = verdict.counterexample.init if verdict.counterexample else "Z[2] & X[...]"
+        state = statevector(from_trace(cut), init=start).reshape(4, 2, -1)
+        assert (abs(state[:, 1]).max() > 1e-9) == (verdict.status == "refuted")
+    assert statuses == {"proved", "refuted"}
