@@ -1,3 +1,4 @@
+import itertools
 import math
 from pathlib import Path
 
@@ -267,7 +268,7 @@ def test_a_wide_clifford_loop():
             for q in qs:
                 reset(q)
             H(qs)
-            for a, b in zip(qs, qs[1:]):
+            for a, b in itertools.pairwise(qs):
                 with when(measure(a, b, pauli="ZZ")):
                     X(b)
             return coin()

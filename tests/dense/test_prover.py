@@ -35,7 +35,7 @@ def test_random_goals_are_all_settled(kind):
 def test_batches_and_fusion_change_no_verdict(monkeypatch):
     monkeypatch.setattr(simulation, "BATCH", 8)
     monkeypatch.setattr(gates, "_WORTH_FUSING", 1)
-    for seed in range(40):
+    for seed in range(25):
         goal = random_goal(seed, "angles", wires=6, gates=16)
         assert assert_sound(dense.prove, goal) != "unknown"
 

@@ -19,7 +19,10 @@ _QASM3_GATES = "h x y z s sdg t tdg sx rx ry rz p u swap"
 _QASM2_GATES = f"{_QASM3_GATES} sxdg rzz rxx rccx cx cy cz ch cp crz cry ccx cswap c3x"
 _STIM_GATES = {
     **{name: name.upper() for name in ("h", "x", "y", "z", "s", "cx", "cy", "cz", "swap", "iswap")},
-    **{"sdg": "S_DAG", "sx": "SQRT_X", "sxdg": "SQRT_X_DAG", "iswap_dg": "ISWAP_DAG"},
+    "sdg": "S_DAG",
+    "sx": "SQRT_X",
+    "sxdg": "SQRT_X_DAG",
+    "iswap_dg": "ISWAP_DAG",
 }
 
 

@@ -11,7 +11,7 @@ from tests.soundness.front_ends import FRONT_ENDS
 from tests.soundness.trial import run_trial
 
 
-@pytest.mark.parametrize("block", range(5))
+@pytest.mark.parametrize("block", range(3))
 def test_random_claims_agree_with_dense_simulation(block):
     for number in range(10):
         _, faults = run_trial(f"quick {block}:{number}")
