@@ -115,7 +115,7 @@ def run_body(
     originals = [list(each) for each in lists]
     start = recorder.mark()
 
-    def one_path() -> tuple[Any, list[list[Any]]]:
+    def one_path() -> Any:
         # The body may change a list that it was given, so each path gets it as it came.
         for each, original in zip(lists, originals):
             each[:] = original
@@ -127,13 +127,10 @@ def run_body(
         drop_locals(recorder, start, kept, (fate, ending.site or site))
         if on_exit:
             on_exit(ending)
-        return ending.result, lists
+        return ending.result
 
-    result, merged = Explorer(recorder, site).run(one_path)
-    if merged is not lists:
-        for each, contents in zip(lists, merged):
-            each[:] = contents
-    return result
+    roots = {f"{definition.name}()": definition.function, **values}
+    return Explorer(recorder, site, roots, has_caller=on_exit is None).run(one_path)
 
 
 def _returned_qubits(
@@ -175,13 +172,10 @@ def _note_callee(recorder: Recorder, definition: Definition, values: Mapping[str
         elif parameter.role == "bit" and name in definition.fixed and value._expr.is_constant:
             fixed[name] = int(value._expr.constant)
     function, stated = definition.function, (definition.types, definition.requires)
-    # It is traced later, when a loop variable that it closes over may have moved on.
-    around = [
-        identity(v) if isinstance(v, (int, float, str)) else id(v) for v in captured(function)
-    ]
-    key = id(function), stated, identity([*sizes.items(), *fixed.items()]), *around
+    key = closure_identity(function), stated, identity([*sizes.items(), *fixed.items()])
     if key in recorder.noted:
         return
+    # It is traced later, when a loop variable that it closes over may have moved on.
     alone = replace(definition, function=frozen(function), fixed=fixed, sizes=sizes)
     recorder.noted[key] = function, alone
     if not definition.types and any(True for _ in handles_within([function, fixed])):
@@ -202,8 +196,18 @@ class LaterTrace:
 
         if self._trace is None:
             locator = self._locator.fresh(self.definition.site)
-            self._trace = trace(self.definition, locator, self._noted)[0]
+            held = handles_within([self.definition.function, dict(self.definition.fixed)])
+            borrowed = [each for each in held if isinstance(each, Bit)]
+            self._trace = trace(self.definition, locator, self._noted, borrowed)[0]
         return self._trace
+
+
+def closure_identity(function: object) -> Hashable:
+    """Changes when a variable that the function closes over is given another value."""
+    around = (
+        identity(v) if isinstance(v, (int, float, str)) else id(v) for v in captured(function)
+    )
+    return id(function), *around
 
 
 def identity(value: object) -> Hashable:

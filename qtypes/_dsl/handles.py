@@ -196,6 +196,9 @@ class Bits(list[Bit]):
             help="compare it, as in `bits != 0` or `bits == 3`, or pick one bit",
         )
 
+    if not TYPE_CHECKING:
+        __lt__ = __le__ = __gt__ = __ge__ = Bit._as_number
+
     def __int__(self) -> int:
         return sum(int(each) << place for place, each in enumerate(self))
 

@@ -8,6 +8,7 @@ from typing import Any
 from qtypes._dsl.calling import drop_locals
 from qtypes._dsl.handles import Bit, describe, mention, recorder_for
 from qtypes._dsl.naming import name_at_exit
+from qtypes._dsl.outside import Snapshot, is_plain
 from qtypes._dsl.paths import Explorer
 from qtypes._dsl.recorder import Recorder, is_plain_bit
 from qtypes._dsl.renumbering import written_bits
@@ -44,7 +45,9 @@ def repeat_until(body: Callable[[], Bit | int]) -> None:
     # One round stands for all, so a second one must show that Python's state doesn't matter.
     first = _round(recorder, body, site)
     recorder.rewind(start, site)
+    between = Snapshot({"body()": body})
     ops, finished = _round(recorder, body, site)
+    _refuse_carried_values(between, site)
     if first != (ops, finished):
         raise UsageError(
             "the body of repeat_until() did something else in its second round",
@@ -57,6 +60,19 @@ def repeat_until(body: Callable[[], Bit | int]) -> None:
     clear: list[Op] = [Assign(stale, (bits.ZERO,) * len(stale), site)] if stale else []
     rounds = [*clear, *ops, Assign((done,), (finished,), site)]
     recorder.emit(While(~bits.bit(done), rounds, site))
+
+
+def _refuse_carried_values(between: Snapshot, site: Site) -> None:
+    for name, keys, after in between.changes():
+        holder, before = between.holders[name]
+        for key in keys:
+            if key in before and is_plain(before[key]) and is_plain(after.get(key)):
+                raise UsageError(
+                    f"`{holder.slot_name(key)}` changes in every round of repeat_until()",
+                    site,
+                    help="the number of rounds is not known while tracing, so Python cannot count "
+                    "them; for a bounded number, use a `for` loop",
+                )
 
 
 def _round(recorder: Recorder, body: Callable[[], Any], site: Site) -> tuple[list[Op], BitExpr]:
@@ -85,5 +101,5 @@ def _round(recorder: Recorder, body: Callable[[], Any], site: Site) -> tuple[lis
         return recorder.bit(recorder.read(ending.result, site), site)
 
     with recorder.aside() as ops:
-        finished = Explorer(recorder, site).run(one_path)
+        finished = Explorer(recorder, site, {"body()": body}).run(one_path)
     return ops, finished._expr

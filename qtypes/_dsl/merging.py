@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Container, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
-from qtypes._dsl.handles import Qbit, describe, mention
+from qtypes._dsl.handles import Bit, Qbit, describe, mention
 from qtypes._dsl.recorder import Mark, Outcome, is_plain_bit
 from qtypes._dsl.renumbering import Renumbering, written_bits
 from qtypes._ir import bits, gates
@@ -37,6 +37,8 @@ class Arm:
     leaves: list[Leaf]  # of the result
     shape: object
     lost: dict[Qbit, tuple[str, Site]]  # the caller's qubits that went out of reach
+    # The last leaves may come from outside state instead; these are the names of their places.
+    places: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -66,9 +68,14 @@ def merge(split: Split, then: Arm, otherwise: Arm, first_local: int) -> Arm:
         joined = Renumbering(read={a: bits.bit(a) ^ bits.bit(b) for a, b in twins.items()})
         tail = joined.ops(tail)
         only_no = only_no.difference(both).union(twins.values())
-    then.leaves = [
-        _merge_leaves(split, a, b, only_yes, only_no) for a, b in zip(then.leaves, otherwise.leaves)
-    ]
+    places = [""] * (len(then.leaves) - len(then.places)) + then.places
+    for index, (a, b) in enumerate(zip(then.leaves, otherwise.leaves)):
+        leaf = _merge_leaves(split, a, b, only_yes, only_no)
+        if leaf is None and places[index]:
+            raise left_different(split.site, places[index])
+        if leaf is None:
+            raise _different(split, f"different results: {_describe(a)} and {_describe(b)}")
+        then.leaves[index] = leaf
     then.ops = [*head, *_branch(split, yes, no), *tail]
     return then
 
@@ -94,6 +101,15 @@ def _different(split: Split, what: str) -> UsageError:
         split.site,
         help="every path must return the same qubits and plain values, and only its bits may "
         "differ; a helper without @quantum may return anything",
+    )
+
+
+def left_different(site: Site, name: str) -> UsageError:
+    return UsageError(
+        f"the paths that split here leave `{name}` with different values, and it outlives them",
+        site,
+        help="only bits, 0s and 1s may differ: store the Bit itself, or branch in a helper "
+        "without @quantum, whose caller splits with it",
     )
 
 
@@ -160,7 +176,7 @@ def _move_results(split: Split, then: Arm, otherwise: Arm, first_local: int) -> 
             continue
         if min(a, b) < first_local:
             raise OwnershipError(
-                "the paths that split here return different qubits of the caller",
+                "the paths that split here give back different qubits of the caller",
                 site,
                 help="return the same one on every path, and SWAP them where they should differ",
                 kind="clone",
@@ -211,14 +227,14 @@ def _select(condition: BitExpr, yes: BitExpr, no: BitExpr) -> BitExpr:
 
 def _merge_leaves(
     split: Split, a: Leaf, b: Leaf, only_yes: Container[int], only_no: Container[int]
-) -> Leaf:
+) -> Leaf | None:
     if isinstance(a, int) and isinstance(b, int):
         return a
     if isinstance(a, Plain) and isinstance(b, Plain) and _same(a.value, b.value):
         return a
     yes, no = _as_bit(a), _as_bit(b)
     if yes is None or no is None:
-        raise _different(split, f"different results: {_describe(a)} and {_describe(b)}")
+        return None
     if yes == no:
         return yes
     # A bit that only one arm measures is 0 on the other, so it needs no condition.
@@ -234,7 +250,9 @@ def _as_bit(leaf: Leaf) -> BitExpr | None:
 
 
 def _same(a: Any, b: Any) -> bool:
-    equal: Any = a is b or a == b
+    equal: Any = a is b or (
+        not isinstance(a, (Qbit, Bit)) and not isinstance(b, (Qbit, Bit)) and a == b
+    )
     return bool(equal.all() if hasattr(equal, "all") else equal)
 
 

@@ -7,14 +7,14 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from qtypes._dsl.calling import LaterTrace, identity
+from qtypes._dsl.calling import LaterTrace, closure_identity, identity
 from qtypes._dsl.definition import Definition
 from qtypes._dsl.handles import Bit, Qbit, describe, recorder_for
 from qtypes._dsl.loaded import from_template
 from qtypes._dsl.parameters import KEYWORDS, VARIADIC, Parameter
 from qtypes._dsl.program import Program
 from qtypes._dsl.recorder import Recorder
-from qtypes._dsl.structure import flatten, leaves_of, rebuild
+from qtypes._dsl.structure import flatten, frozen, leaves_of, rebuild
 from qtypes._formats.peer import peer_template
 from qtypes._ir import gates
 from qtypes._ir.errors import UsageError
@@ -57,25 +57,33 @@ def specified(recorder: Recorder, parameter: Parameter, given: object, site: Sit
             help=f"pass a gate or a @quantum function of the type {parameter.specification}",
         )
     function = given
+    body = given._definition.function if isinstance(given, Program) else given
 
     def note(active: Recorder, subject: Definition, details: object) -> None:
-        key = id(function), id(site), parameter.name, identity(details)
+        key = closure_identity(body), id(function), id(site), parameter.name, identity(details)
         if key not in active.noted:
-            active.noted[key] = function, site, details
+            active.noted[key] = function, site, details, subject
             traced = partial(_without_classical_names, LaterTrace(active, subject))
             active.arguments.append(Argument(traced, parameter.specification, parameter.name, site))
 
     is_whole = isinstance(given, Program) and _is_whole(given._definition)
     if isinstance(given, Program) and is_whole:
-        note(recorder, given._definition, None)
+        note(recorder, _frozen(given)._definition, None)
 
     def apply(*args: Any, **kwargs: Any) -> Any:
         active = recorder_for(f"`{parameter.name}`", *args)
         if not is_whole or any(not isinstance(leaf, Qbit) for leaf in leaves_of((args, kwargs))):
-            note(active, *_as_called(function, (args, kwargs), site))
+            note(active, *_as_called(_frozen(function), (args, kwargs), site))
         return function(*args, **kwargs)
 
     return _Specified(Definition(parameter.name, apply, _ANY_ARGUMENTS, site), parameter)
+
+
+def _frozen(given: Any) -> Any:
+    """It is traced later, when a loop variable that it closes over may have moved on."""
+    if type(given) is not Program:
+        return frozen(given)
+    return Program(replace(given._definition, function=frozen(given._definition.function)))
 
 
 def _without_classical_names(traced: Callable[[], Trace]) -> Trace:

@@ -57,6 +57,10 @@ class ReadFunction(ABC):
         """The values that it closes over."""
 
     @abstractmethod
+    def environments(self) -> list[dict[str, Any]]:
+        """The variables of the running functions around it."""
+
+    @abstractmethod
     def frozen(self) -> ReadFunction:
         """A copy that keeps those values, whatever happens to the variables."""
 

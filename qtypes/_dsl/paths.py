@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 from qtypes._dsl.handles import Bit, Qbit
-from qtypes._dsl.merging import Arm, Leaf, Plain, Split, merge
+from qtypes._dsl.isolation import Isolation
+from qtypes._dsl.merging import Arm, Leaf, Plain, Split, left_different, merge
+from qtypes._dsl.outside import Snapshot
 from qtypes._dsl.recorder import Mark, Outcome, Recorder
 from qtypes._dsl.structure import flatten, rebuild
 from qtypes._ir import bits, limits
@@ -38,10 +40,18 @@ class _Stretch:
 
 
 class Explorer:
-    """Traces one call of a program, or one round of a loop."""
+    """Traces one call of a program, or one round of a loop.
 
-    def __init__(self, recorder: Recorder, site: Site) -> None:
+    `roots` are the function, under its name and first, and its arguments.
+    """
+
+    def __init__(
+        self, recorder: Recorder, site: Site, roots: Mapping[str, object], has_caller: bool = True
+    ) -> None:
         self._recorder = recorder
+        self._roots, self._has_caller = roots, has_caller
+        self._isolation: Isolation | None = None
+        self._ends: list[Arm] = []  # in the order that the paths were traced
         self._site = site
         self._start = self._since = recorder.mark()
         self._blocks = len(recorder.blocks)
@@ -83,13 +93,25 @@ class Explorer:
         return result
 
     def _run_other_paths(self, body: Callable[[], _Result], result: _Result) -> _Result:
+        isolation = self._isolation
+        assert isolation is not None
         self._finish_path(result)
+        isolation.end_path()
         # Shallow splits first: they show soonest that there are too many paths.
         while self._pending:
+            isolation.undo_path()
             self._restart(self._pending.popleft())
             result = self._run_path(body)
             self._finish_path(result)
-        return self._install(result)
+            isolation.end_path()
+        return self._install(result, isolation)
+
+    def _within_callers_reach(self) -> Snapshot:
+        """All that they can read, other than by calling this function again."""
+        outer = (each._roots for each in self._recorder.explorers[:-1])
+        frames = [*outer, *self._recorder.locator.variables()]
+        roots = {f"{i}.{name}": v for i, frame in enumerate(frames) for name, v in frame.items()}
+        return Snapshot(roots, skip=next(iter(self._roots.values())))
 
     def _restart(self, target: _Stretch) -> None:
         self._recorder.rewind(self._start, self._site)
@@ -111,6 +133,7 @@ class Explorer:
             return value
         if stretch is None:
             stretch = self._root = _Stretch()
+            self._isolation = Isolation(self._roots, self._recorder.locator, self._leaf)
         if self._replay and stretch.split and stretch.split.condition != condition:
             # Before the first split, no stretch existed to remember what was implied.
             if stretch is self._root and (value := self._implied(condition)) is not None:
@@ -160,6 +183,8 @@ class Explorer:
         if ops != stretch.ops:
             odd = next((new for old, new in zip(stretch.ops, ops) if old != new), None)
             raise self._unrepeated(stretch, odd.site if odd else site)
+        if stretch is self._root and self._isolation and not self._isolation.rejoin():
+            raise self._unrepeated(stretch, site)
         return self._replay.pop()
 
     def _unrepeated(self, stretch: _Stretch, site: Site) -> UsageError:
@@ -196,11 +221,14 @@ class Explorer:
         retired = self._recorder.retired[self._start.retired :]
         lost = {q: q._fate for q in retired if q._fate and q._wire < self._start.wires}
         stretch.end = Arm([], [], [], [self._leaf(value) for value in values], shape, lost)
+        self._ends.append(stretch.end)
 
     def _leaf(self, value: object) -> Leaf:
         if isinstance(value, Qbit):
             return value._wire if value._owner is self._recorder else Plain(value)
-        return self._recorder.read(value, self._site) if isinstance(value, Bit) else Plain(value)
+        if isinstance(value, Bit):
+            return value._expr if value._owner is self._recorder else Plain(value)
+        return Plain(value)
 
     def _merged(self, stretch: _Stretch) -> Arm:
         if stretch.split is None:
@@ -213,9 +241,12 @@ class Explorer:
         arm.outcomes[:0] = stretch.outcomes
         return arm
 
-    def _install(self, model: _Result) -> _Result:
+    def _install(self, model: _Result, isolation: Isolation) -> _Result:
         """Leaves the recorder as if the merged operations had been traced."""
-        assert self._root is not None and self._first_split is not None
+        assert self._root and self._root.split and self._first_split
+        callers = self._within_callers_reach if self._has_caller else None
+        if name := isolation.add_to(self._ends, callers):
+            raise left_different(self._root.split.site, name)
         recorder, first = self._recorder, self._start.wires
         arm = self._merged(self._root)
         recorder.expire_bits(self._first_split)
@@ -230,7 +261,9 @@ class Explorer:
         for wire in {leaf for leaf in arm.leaves if isinstance(leaf, int) and leaf >= first}:
             old = recorder.qubits[wire]
             recorder.qubits[wire] = recorder.qubit(wire, old._name, old._born)
-        merged: _Result = rebuild(model, map(self._handle, arm.leaves))
+        handles = map(self._handle, arm.leaves)
+        merged: _Result = rebuild(model, handles)
+        isolation.install(handles)
         return merged
 
     def _handle(self, leaf: Leaf) -> object:

@@ -71,6 +71,7 @@ class Recorder:
         self.callees: list[Callable[[], Trace]] = []
         self.arguments: list[Argument] = []
         self.noted: dict[Hashable, object] = {}  # the callees and arguments already listed
+        self.borrowed: dict[int, BitExpr] = {}  # by id, for a caller's Bit that a callee holds
         self._bit_handles: list[Bit] = []
         self._most_operations = self._room = limits.OPERATIONS.value
         self._most_qubits = limits.QUBITS.value
@@ -138,6 +139,8 @@ class Recorder:
         if isinstance(value, Bit):
             if value._owner is self:
                 return value._expr
+            if id(value) in self.borrowed:
+                return self.borrowed[id(value)]
             if value._owner is not None:
                 raise foreign(value, site)
             raise OwnershipError(

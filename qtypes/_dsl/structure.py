@@ -17,6 +17,7 @@ from qtypes._ir.trace import Number, Value
 
 _ATOMS = (type(None), bool, int, float, complex, str, bytes, type, ModuleType, range)
 _DEEPEST_GUESS = 3
+_DEEPEST_CLOSURE = 2  # of plain functions, each closed over by the one before
 
 
 def children(value: object) -> dict[Any, Any] | list[Any] | tuple[Any, ...] | None:
@@ -114,13 +115,18 @@ def captured(function: object) -> list[object]:
     return [*cells, function.__defaults__, function.__kwdefaults__]
 
 
-def frozen(function: Any) -> Any:
+def frozen(function: Any, depth: int = 0) -> Any:
     """A copy that keeps the present values of the variables that it closes over."""
     if isinstance(function, ReadFunction):
         return function.frozen()
     if not isinstance(function, FunctionType) or not function.__closure__:
         return function
-    cells = tuple(CellType(c.cell_contents) if _is_filled(c) else c for c in function.__closure__)
+    if depth > _DEEPEST_CLOSURE:
+        return function
+    cells = tuple(
+        CellType(frozen(cell.cell_contents, depth + 1)) if _is_filled(cell) else cell
+        for cell in function.__closure__
+    )
     twin = FunctionType(function.__code__, function.__globals__, None, function.__defaults__, cells)
     twin.__kwdefaults__ = function.__kwdefaults__
     twin.__dict__.update(function.__dict__)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -20,9 +20,15 @@ from qtypes._ir.trace import Trace, Value
 
 
 def trace(
-    definition: Definition, locator: Locator, noted: dict[Hashable, object] | None = None
+    definition: Definition,
+    locator: Locator,
+    noted: dict[Hashable, object] | None = None,
+    borrowed: Sequence[Bit] = (),
 ) -> tuple[Trace, Any]:
-    """The trace and the body's result. The callees in `noted` are not listed again."""
+    """The trace and the body's result. The callees in `noted` are not listed again.
+
+    `borrowed` are the caller's bits that it closes over. Here they may have any value.
+    """
     if definition.unbound:
         raise needs_binding(definition)
     recorder = Recorder(locator)
@@ -40,13 +46,26 @@ def trace(
             (),
             inputs,
             inputs,
-            parameters=scope_of(definition, values),
+            parameters=scope_of(definition, values) | _borrow(recorder, borrowed),
             types=definition.types,
             requires=definition.requires,
             site=definition.site,
         )
         result = run_body(recorder, definition, values, definition.site, endings.note)
     return _finish(recorder, header, result, endings), result
+
+
+def _borrow(recorder: Recorder, borrowed: Sequence[Bit]) -> dict[str, Value]:
+    """Parameters, under names that no type can spell, in place of the outcomes behind the bits."""
+    inputs: dict[str, Value] = {}
+    fresh: dict[int, bits.BitExpr] = {}
+    for handle in borrowed:
+        name = f"the bit from line {handle._born.line}"
+        for number in sorted(bits.support(handle._expr) - fresh.keys()):
+            fresh[number] = bits.bit(recorder.allot_bit(handle._born, name))
+            inputs[name + "'" * len(inputs)] = fresh[number]
+        recorder.borrowed[id(handle)] = bits.substitute(handle._expr, fresh.get)
+    return inputs
 
 
 def needs_binding(definition: Definition) -> UsageError:

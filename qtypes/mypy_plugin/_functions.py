@@ -105,6 +105,10 @@ class Function(ReadFunction):
         held = {} if self.is_global else self._outer_variables()
         return [*held.values(), *self._defaults.values()]
 
+    def environments(self) -> list[dict[str, Any]]:
+        holders = (self._scope.holder(name) for name in (() if self.is_global else self._names))
+        return [holder.variables for holder in holders if isinstance(holder, Scope)]
+
     def frozen(self) -> Function:
         if self.is_global:
             return self

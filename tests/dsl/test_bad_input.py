@@ -139,6 +139,7 @@ USAGE = [
     lambda q: RZ(measure(q), q),
     lambda q: measure(q) + 1,
     lambda q: bool(measure([q])),
+    lambda q: measure([q]) > 1,
     lambda q: measure([q]) == "1",
     lambda q: measure(q, "X"),
     lambda q: measure(q, pauli="XX"),

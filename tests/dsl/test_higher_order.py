@@ -213,6 +213,29 @@ def test_an_argument_over_registers_is_checked_at_the_sizes_it_is_called_with():
     assert check(twice.bind(oracle=MCX, qs=2)).status == "refuted"
 
 
+@pytest.mark.parametrize("wrap", [quantum, lambda function: function])
+def test_an_argument_is_checked_with_the_values_that_it_closed_over(wrap):
+    @quantum
+    def caller(x, gates: tuple):
+        oracle = wrap(lambda a, b: each(a, b))
+        for each in gates:
+            if each is not None:
+                discard(evaluate(oracle, x))
+
+    assert check(caller.bind(gates=(CNOT, None)))
+    assert check(caller.bind(gates=(CNOT, SWAP, CNOT))).status == "refuted"
+
+
+@pytest.mark.parametrize(("place", "status"), [(1, "proved"), (0, "refuted")])
+def test_a_bit_that_an_argument_closes_over_may_have_either_value(place, status):
+    @quantum
+    def caller(x, z):
+        m = measure(z)
+        return evaluate(lambda a, b: X((a, b)[place]) if m else (a, b)[place], x)
+
+    assert check(caller).status == status
+
+
 def test_an_argument_may_not_reach_qubits_that_its_type_does_not_cover():
     @quantum
     def caller(x, other):

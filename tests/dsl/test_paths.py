@@ -274,7 +274,7 @@ def split_vanishes(q, splits=itertools.cycle([True, False])):  # noqa: B008
         (lambda q: (q,) if measure(q) else None, UsageError, "different shapes"),
         (lambda a, b: a if measure(a) else b, OwnershipError, "different qubits of the caller"),
         (lambda q: discard(q) if measure(q) else None, OwnershipError, "on one path but not"),
-        (stores_a_bit, OwnershipError, "another path"),
+        (stores_a_bit, UsageError, "leave `kept.0.` with different values"),
         (carries_a_bit_between_rounds, OwnershipError, "another round"),
         (counts_rounds, UsageError, "second round"),
         (lambda q: repeat_until(lambda: discard(q) or 1), OwnershipError, "discarded in a loop"),

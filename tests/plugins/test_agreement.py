@@ -116,6 +116,20 @@ def higher(oracle: Annotated[Program, "|a>, |b> -> |a>, |_c>"], x, y):
     oracle(x, y)
 
 @quantum
+def frames(q):
+    flip, frame = False, {"z": [0]}
+
+    @quantum
+    def note(q):
+        nonlocal flip
+        if measure(q):
+            flip, frame["z"][0] = not flip, 1
+
+    note(q)
+    with when(flip ^ frame["z"][0] & measure(q)):
+        X(q)
+
+@quantum
 def passes(x, y):
     higher(CNOT, x, y)
 """
@@ -147,7 +161,7 @@ def compare_traces(folder, text):
 
 def test_every_construct_is_read_as_python_runs_it(tmp_path):
     compared = compare_traces(tmp_path, HEADER + CONSTRUCTS)
-    assert compared == ["loops", "calls", "bits", "closures", "higher", "passes"]
+    assert compared == ["loops", "calls", "bits", "closures", "higher", "frames", "passes"]
 
 
 @pytest.mark.parametrize("seed", range(100, 106))
