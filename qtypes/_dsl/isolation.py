@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from itertools import islice
 from typing import Any, TypeAlias
 
@@ -15,6 +16,11 @@ _Slot: TypeAlias = tuple[str, Hashable]  # a holder's name, and a key
 _Frozen: TypeAlias = tuple[object, list[Leaf]]  # a value's shape and leaves
 
 _FRAMES_COMPARED = 3
+
+
+@dataclass(frozen=True)
+class _Held:
+    name: str
 
 
 class Isolation:
@@ -86,8 +92,11 @@ class Isolation:
             self._written[-1].update({(name, k): self._freeze(after.get(k, GONE)) for k in keys})
 
     def _freeze(self, value: object) -> _Frozen:
+        """A holder stays whole: others may refer to it, so no copy can take its place."""
         values: list[Any] = []
-        return flatten(value, values), [self._leaf(each) for each in values]
+        names = self._now.names
+        shape = flatten(value, values, names)
+        return shape, [self._leaf(_Held(names[id(v)]) if id(v) in names else v) for v in values]
 
     def add_to(self, ends: Sequence[Arm], callers: Callable[[], Snapshot] | None) -> str | None:
         """Puts what each path wrote beside its result, to be merged with it, unless no caller can
@@ -119,8 +128,10 @@ class Isolation:
     def install(self, leaves: Iterator[object]) -> None:
         """Takes the merged leaves, in the order that `add_to` gave them."""
         updates: dict[str, dict[Hashable, object]] = {}
+        holders = self._now.holders
+        values = (holders[each.name][0].target if type(each) is _Held else each for each in leaves)
         for (name, key), model in self._merged.items():
-            updates.setdefault(name, {})[key] = rebuild(model, leaves)
+            updates.setdefault(name, {})[key] = rebuild(model, values, self._now.names)
         for name, slots in updates.items():
-            holder = self._now.holders[name][0]
+            holder = holders[name][0]
             holder.write(holder.read() | slots)

@@ -9,7 +9,14 @@ from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from itertools import chain
-from types import CellType, CodeType, FunctionType, MethodType, SimpleNamespace
+from types import (
+    CellType,
+    CodeType,
+    FunctionType,
+    MemberDescriptorType,
+    MethodType,
+    SimpleNamespace,
+)
 from typing import Any
 
 from qtypes._dsl.handles import Bit, Qbit
@@ -93,7 +100,8 @@ class Holder:
 
 
 def _slots_of(kind: type) -> list[str]:
-    return [n for n, each in vars(kind).items() if type(each).__name__ == "member_descriptor"]
+    members = (n for n, each in vars(kind).items() if isinstance(each, MemberDescriptorType))
+    return [name for name in members if not name.endswith("__")]
 
 
 def _is_array(value: object) -> bool:
@@ -136,6 +144,7 @@ class Snapshot:
 
     def __init__(self, roots: Mapping[str, object], skip: object = None) -> None:
         self.holders: dict[str, tuple[Holder, dict[Any, Any]]] = {}
+        self.names: dict[int, str] = {}  # of the holders, by the id of what they hold
         self.seen: dict[int, object] = {id(skip): skip}
         self._packages = {_package(each) for each in roots.values() if callable(each)}
         self._pending = deque(roots.items())
@@ -187,6 +196,7 @@ class Snapshot:
         while name in self.holders:
             name += "'"
         self.holders[name] = holder, slots
+        self.names[id(holder.target)] = name
         kinds = set(map(type, slots.values()))
         if kinds == {tuple}:  # a long table of plain rows is passed over at once
             kinds = set(map(type, chain.from_iterable(slots.values())))

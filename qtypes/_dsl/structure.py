@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import dataclasses
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from functools import partial
 from types import CellType, FunctionType, MethodType, ModuleType
 from typing import Any
@@ -29,17 +29,20 @@ def children(value: object) -> dict[Any, Any] | list[Any] | tuple[Any, ...] | No
     return None
 
 
-def flatten(value: object, leaves: list[Any], depth: int = 0) -> object:
-    """Appends the leaves of `value`, and gives its shape, which can be compared with `==`."""
-    parts = children(value)
+def flatten(value: object, leaves: list[Any], whole: Container[int] = (), depth: int = 0) -> object:
+    """Appends the leaves of `value`, and gives its shape, which can be compared with `==`.
+
+    Whatever has its id in `whole` counts as a leaf.
+    """
+    parts = None if id(value) in whole else children(value)
     if parts is None:
         leaves.append(value)
         return None
     if depth > limits.NESTING.default:
         limits.NESTING.enforce(depth)
     if isinstance(parts, dict):
-        return {key: flatten(part, leaves, depth + 1) for key, part in parts.items()}
-    return [flatten(part, leaves, depth + 1) for part in parts]
+        return {key: flatten(part, leaves, whole, depth + 1) for key, part in parts.items()}
+    return [flatten(part, leaves, whole, depth + 1) for part in parts]
 
 
 def leaves_of(value: object) -> list[Any]:
@@ -56,20 +59,20 @@ def first_leaf(value: object) -> object:
     return value
 
 
-def rebuild(model: Any, leaves: Iterator[Any]) -> Any:
+def rebuild(model: Any, leaves: Iterator[Any], whole: Container[int] = ()) -> Any:
     """A value like `model`, with new leaves."""
-    parts = children(model)
+    parts = None if id(model) in whole else children(model)
     if parts is None:
         return next(leaves)
     if isinstance(parts, dict):
-        rebuilt = {key: rebuild(part, leaves) for key, part in parts.items()}
+        rebuilt = {key: rebuild(part, leaves, whole) for key, part in parts.items()}
         if isinstance(model, dict):
             return rebuilt
         clone = copy.copy(model)
         for name, part in rebuilt.items():
             object.__setattr__(clone, name, part)
         return clone
-    items = [rebuild(part, leaves) for part in parts]
+    items = [rebuild(part, leaves, whole) for part in parts]
     if isinstance(model, tuple):
         return getattr(model, "_make", tuple)(items)
     still_bits = isinstance(model, Bits) and all(isinstance(item, Bit) for item in items)
