@@ -43,8 +43,8 @@ from qtypes.calculus._values import (
 Environment = dict[Binder, Value]
 
 
-def endless(steps: int, site: Site) -> LimitError:
-    error = STEPS.error(steps, site)._diagnostic
+def endless(limit: limits.Limit, count: int, site: Site) -> LimitError:
+    error = limit.error(count, site)._diagnostic
     return LimitError(error.message, site, label="this term may never end", help=error.help)
 
 
@@ -116,7 +116,7 @@ class Machine:
     def _count_step(self) -> None:
         self._steps += 1
         if self._steps > self._step_limit:
-            raise endless(self._steps, self.site)
+            raise endless(STEPS, self._steps, self.site)
 
     def force(self, value: Value) -> Deep[Value]:
         """What stands under a `!`, evaluated afresh."""

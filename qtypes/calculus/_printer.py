@@ -51,6 +51,8 @@ class _Printer:
             for node in (() if canonical else nodes(term))
         }
         self.not_data: set[Node] = set()
+        for qubit in () if canonical else term.free:
+            self.holders[self.name_of(qubit)] = qubit
 
     def name_of(self, binder: Binder) -> str:
         if binder not in self.names:
@@ -117,8 +119,6 @@ class _Printer:
     def abstraction(self, node: Lambda) -> Deep[None]:
         names = {binder: self.names.get(binder) for binder in node.binders}
         holders: dict[str, Binder | None] = {}
-        for free in node.free - self.names.keys() if not self.canonical else ():
-            self.holders[self.name_of(free)] = free
         for binder in node.binders:
             name = "" if self.canonical else binder.name
             stem = name.rstrip("'′°")

@@ -5,8 +5,9 @@ from __future__ import annotations
 import itertools
 import random
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from qtypes._ir import gates
 from qtypes._ir.gates import Gate
@@ -18,16 +19,19 @@ from qtypes.calculus._syntax import Binder, Constant, Node, QuantumVariable, Scr
 if TYPE_CHECKING:
     from qtypes._backend.comparable import Register
 
-_EVERY_RANK = sum({1 << rank for rank in RANKS.values()})
-# A step counts once more for each so many levels that it lies down, as it takes that much longer.
-_WEIGHT = 4
+_NODES = replace(STEPS, counts="nodes rebuilt by reduction steps")
+_NODES_A_STEP = 4
+
+
+def _mask(rules: list[str]) -> int:
+    return sum({1 << RANKS[rule] for rule in rules}) if rules else 0
 
 
 def _ranks(node: Node) -> int:
     """A mask of the ranks of the rules that apply anywhere on the term's surface."""
 
     def find(node: Node) -> Deep[None]:
-        mask = sum({1 << RANKS[rule] for rule in rules_at(node)})
+        mask = _mask(rules_at(node))
         for part in surface(node):
             if part.ranks is None:
                 yield find(part)
@@ -39,11 +43,26 @@ def _ranks(node: Node) -> int:
     return node.ranks or 0
 
 
+class _Frame(NamedTuple):
+    """A node above the focus, as it was before the focus changed."""
+
+    node: Node
+    part: int
+    ranks: int  # of the redexes outside that part
+
+    def around(self, part: Node) -> Node:
+        parts = self.node.parts
+        return self.node.rebuilt((*parts[: self.part], part, *parts[self.part + 1 :]))
+
+
 class Configuration:
     """A term, and what has been done to its qubits. Declared qubits start in |0>."""
 
     def __init__(self, script: Script, generator: random.Random, is_standard: bool) -> None:
-        self.term, self.generator, self.is_standard = script.term, generator, is_standard
+        self.generator, self.is_standard = generator, is_standard
+        self._focus, self._site = script.term, script.term.site
+        self._path: list[_Frame] = []  # from the root, so that a deep step costs no more
+        self._work = 0
         self.qubits = list(script.qubits)
         self.applied: list[tuple[Gate, tuple[Binder, ...]]] = []
         taken = {qubit.name for qubit in script.qubits}
@@ -51,35 +70,59 @@ class Configuration:
         self._simulated = 0
         self._labels: dict[Binder, int] = {}
 
+    @property
+    def term(self) -> Node:
+        node = self._focus
+        for frame in reversed(self._path):
+            node = frame.around(node)
+        self._work += len(self._path)
+        return node
+
     def steps(self) -> Iterator[tuple[str, float]]:
         """Takes each step as it gives its rule and its chance."""
-        work, limit = 0, STEPS.value
-        while present := _ranks(self.term):
-            path, node, rule = self._find(present & -present if self.is_standard else _EVERY_RANK)
-            work += 1 + len(path) // _WEIGHT
-            if work > limit:
-                raise endless(work, node.site)
-            chance = 1.0
+        limit = _NODES.value
+        while wanted := self._ascend():
+            rule, chance = self._descend(wanted), 1.0
+            self._work += _NODES_A_STEP
+            if self._work > limit:
+                raise endless(_NODES, self._work, self._site)
             if rule in ("new", "Uq", "meas", "discard"):
-                node, chance = self._operate(node)
+                self._focus, chance = self._operate(self._focus)
             else:
-                node = contracted(node, rule)
-            for parent, index in reversed(path):
-                node = parent.rebuilt((*parent.parts[:index], node, *parent.parts[index + 1 :]))
-            self.term = node
+                self._focus = contracted(self._focus, rule)
             yield rule, chance
 
-    def _find(self, wanted: int) -> tuple[list[tuple[Node, int]], Node, str]:
-        path: list[tuple[Node, int]] = []
-        node = self.term
+    def _ascend(self) -> int:
+        """Widens the focus until it holds a redex that may go next, and gives the ranks that may."""
+        path, levels = self._path, 0
+        while path:
+            # A step can make a redex of its grandparent, and of a pattern above any tuples.
+            if self.is_standard and levels >= 2:
+                inside = _ranks(self._focus)
+                everywhere = inside | path[-1].ranks
+                if inside & everywhere & -everywhere:
+                    break
+            self._focus = path.pop().around(self._focus)
+            levels += not isinstance(self._focus, Tuple)
+            self._work += 1
+        present = _ranks(self._focus)
+        return present & -present if self.is_standard else present
+
+    def _descend(self, wanted: int) -> str:
+        path = self._path
         while True:
-            options: list[str | int] = [r for r in rules_at(node) if wanted >> RANKS[r] & 1]
-            options += [i for i, part in enumerate(surface(node)) if _ranks(part) & wanted]
+            node = self._focus
+            rules, parts = rules_at(node), surface(node)
+            options: list[str | int] = [rule for rule in rules if wanted >> RANKS[rule] & 1]
+            options += [index for index, part in enumerate(parts) if _ranks(part) & wanted]
             option = options[0] if self.is_standard else self.generator.choice(options)
             if isinstance(option, str):
-                return path, node, option
-            path.append((node, option))
-            node = node.parts[option]
+                return option
+            elsewhere = _mask(rules) | (path[-1].ranks if path else 0)
+            for index, part in enumerate(parts):
+                elsewhere |= 0 if index == option else _ranks(part)
+            path.append(_Frame(node, option, elsewhere))
+            self._focus = parts[option]
 
     def _operate(self, node: Node) -> tuple[Node, float]:
         operator, argument = node.parts

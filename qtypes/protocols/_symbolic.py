@@ -72,6 +72,7 @@ class Symbolic:
         self, world: World, stretch: Stretch, qubits: Slots, bits: Slots
     ) -> Iterator[tuple[World, Stretch, Slots, Slots]]:
         way = next(self.script).lineage() if self.script else []
+        way = way[way.index(stretch) :] if way else way  # it may go on from a choice
         pending = [(stretch, world, qubits, bits, 0)]
         while pending:
             stretch, world, qubits, bits, depth = pending.pop()

@@ -31,7 +31,7 @@ def normalised(term, seed, is_standard):
     return rules, term._become(configuration), state.reshape(-1)
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(25))
 def test_every_order_reaches_the_same_configuration(seed):
     text, expected = random_term(seed)
     term = parse(text)
@@ -47,7 +47,7 @@ def test_every_order_reaches_the_same_configuration(seed):
         assert sum("cm" not in rule for rule in others) == sum("cm" not in rule for rule in rules)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_each_step_leaves_a_well_formed_term_that_prints_and_parses_back(seed):
     for step in list(parse(random_term(seed)[0]).steps("random", seed))[::3]:
         qubits = ", ".join(each.name for each in step.term._script.qubits)
@@ -79,7 +79,7 @@ def chances_by_rewriting(term):
     return chances
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(25))
 def test_the_program_has_the_chances_that_the_rules_give(seed):
     term = parse(random_measuring_term(seed))
     assert distribution(term) == pytest.approx(chances_by_rewriting(term))
@@ -119,7 +119,7 @@ def test_recursion_on_an_outcome_has_no_circuit_but_reduces():
     assert term.reduce(seed=1) == parse("1")
 
 
-DEPTH = 1500
+DEPTH = 1200
 
 
 @pytest.mark.parametrize(

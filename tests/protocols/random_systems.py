@@ -37,10 +37,12 @@ def random_system(seed, loops=False):
         one, other = generator.sample(bodies, 2)
         kind, channel = generator.random(), generator.randrange(3)
         guarded = generator.random() < 0.08
-        if kind < 0.45:
+        if kind < 0.38:
             local = [("gate", generator.choice("HHXT")), ("coin",), ("measure",), ("pick",)]
             one.append((generator.random() < 0.3, *generator.choice(local)))
-        elif kind < 0.6:
+        elif kind < 0.52:
+            one += [(False, generator.choice(["coin", "pick"])), (True, "pick"), (True, "coin")]
+        elif kind < 0.64:
             one += [(False, "gate", "H"), (guarded, "give")]
             other += [(False, "take"), (False, "measure")]
         else:

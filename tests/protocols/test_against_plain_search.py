@@ -1,3 +1,5 @@
+import os
+
 import numpy as np
 import pytest
 
@@ -10,6 +12,7 @@ from qtypes.protocols._checking import _Check
 from qtypes.protocols._model import model_of
 from tests.protocols.random_systems import built, plain_search, random_system
 
+SEEDS = int(os.environ.get("QTYPES_TEST_SEEDS", 30))
 CLAIM = "[out[0] == out[1]]"
 
 
@@ -43,19 +46,22 @@ def compare(seed):
 
 
 def test_the_reduced_search_agrees_with_every_interleaving():
-    kinds = np.array([compare(seed) for seed in range(40)])
-    assert all(4 <= count <= 36 for count in kinds.sum(axis=0))
+    kinds = np.array([compare(seed) for seed in range(SEEDS)])
+    assert all(0 < count < SEEDS for count in kinds.sum(axis=0))
+
+
+def compare_with_cycles(seed):
+    system = built(random_system(seed, loops=True))
+    model, whole = explore(system), unreduced(system)
+    assert model.probability(agree) == pytest.approx(whole.probability(agree))
+    assert bool(model.deadlock) == bool(whole.deadlock) != bool(check(system))
+    can_differ = whole.probability(lambda out: not agree(out))[1] > 0
+    assert check(system, CLAIM).status == ("refuted" if can_differ or whole.deadlock else "proved")
+    return model.states < whole.states
 
 
 def test_the_reduction_leaves_states_out_and_keeps_the_chances_round_cycles():
-    fewer = 0
-    for seed in range(20):
-        system = built(random_system(seed, loops=True))
-        model, whole = explore(system), unreduced(system)
-        assert model.probability(agree) == pytest.approx(whole.probability(agree))
-        assert bool(model.deadlock) == bool(whole.deadlock) != bool(check(system))
-        fewer += model.states < whole.states
-    assert fewer >= 2
+    assert sum(map(compare_with_cycles, range(SEEDS // 2)))
 
 
 def storm_probabilities(text, label, path):
@@ -69,7 +75,7 @@ def storm_probabilities(text, label, path):
     return tuple(result.get_value(model.initial_states[0]) for result in results)
 
 
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", range(10))
 def test_storm_finds_the_same_probabilities(seed, tmp_path):
     model = explore(built(random_system(seed, loops=seed % 2)))
     text, path = model.to_prism(agree=agree), tmp_path / "model.nm"

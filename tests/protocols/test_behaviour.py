@@ -366,6 +366,16 @@ def test_round_a_cycle_the_parameters_keep_states_apart():
     assert check(shuffler, "Z, X -> Z, X").status == "refuted"
 
 
+def test_round_a_cycle_a_branch_that_follows_a_choice_is_retraced():
+    @process
+    async def system():
+        await until_heads_alone()
+        wrong = either(False, True) and not coin()
+        return int(wrong)
+
+    assert check(system, "[out == 0]").status == "refuted"
+
+
 @process
 async def until_heads_alone():
     if coin():

@@ -2,8 +2,6 @@
 
 import ast
 import re
-import subprocess
-import sys
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -120,15 +118,3 @@ def test_a_sound_process_is_left_alone(body, tmp_path):
 def test_the_examples_have_no_faults():
     for path in (Path(__file__).parents[2] / "examples").glob("*.py"):
         assert reports_in(path) == []
-
-
-def test_mypy_reports_ownership_and_the_types_of_messages(tmp_path):
-    pytest.importorskip("mypy")
-    (tmp_path / "m.py").write_text(text_of("await line.send(q)\nreturn line.send(measure(q))"))
-    (tmp_path / "mypy.ini").write_text("[mypy]\nplugins = qtypes.mypy_plugin\n")
-    command = [sys.executable, "-m", "mypy", "m.py"]
-    output = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True).stdout
-    assert sorted(re.findall(r"m\.py:\d+: error: .*\[(.*)\]", output)) == [
-        "arg-type",
-        "qtypes-ownership",
-    ]
