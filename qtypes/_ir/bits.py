@@ -157,7 +157,7 @@ def equals(bits: Sequence[BitExpr], value: int) -> BitExpr:
     return all_of(expr if value >> place & 1 else ~expr for place, expr in enumerate(bits))
 
 
-def products_in(exprs: Iterable[BitExpr], skip: Container[Product] = ()) -> list[Product]:
+def products_in(exprs: Iterable[BitExpr], skip: Container[Any] = ()) -> list[Product]:
     """The AND terms under `exprs`, each after those inside it, not looking inside `skip`."""
     found: set[Product] = set()
     pending = list(exprs)

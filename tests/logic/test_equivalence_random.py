@@ -37,6 +37,12 @@ def test_small_programs_are_always_settled():
     assert set(statuses(KINDS, 20)) == {"proved", "refuted"}
 
 
+def test_narrowing_keeps_the_answer(monkeypatch):
+    monkeypatch.setattr(equivalence, "_NARROW", 0)
+    monkeypatch.setattr(blocks, "_NARROWING_BLOCKS", (1, 2))
+    assert {"proved", "refuted"} <= set(statuses(["angles"], 60))
+
+
 @pytest.mark.parametrize(
     ("method", "kinds", "answers"),
     [
@@ -52,5 +58,4 @@ def test_one_method_on_untrimmed_programs(monkeypatch, method, kinds, answers):
     monkeypatch.setattr(equivalence, "without_common_end", lambda pair, budget: pair)
     monkeypatch.setattr(equivalence, "without_common_beginning", lambda pair, budget: (pair, []))
     seen = statuses(kinds, 80 // len(kinds))
-    print(seen)
     assert set(seen) == answers

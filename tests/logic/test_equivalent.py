@@ -32,6 +32,7 @@ from qtypes import (
     statevector,
     when,
 )
+from qtypes._checker import equivalence
 from tests.logic.circuits import (
     borrowing_mcx,
     clifford_t,
@@ -167,7 +168,8 @@ def layers(qs: list[Qbit], rewritten: bool = False, fault: float = 0):
         RY(rng.random(), b)
 
 
-def test_wide_circuits_with_free_angles():
+def test_wide_circuits_with_free_angles(monkeypatch):
+    monkeypatch.setattr(equivalence, "_SECONDS_FOR_A_PLAIN_INPUT", 0.2)
     original = layers.bind(qs=40)
     assert equivalent(original, layers.bind(qs=40, rewritten=True))
     assert equivalent(original, layers.bind(qs=40, fault=0.1)).status == "refuted"

@@ -18,7 +18,7 @@ from qtypes._engine.goal import GaveUp
 from qtypes._ir.budget import Budget, OutOfTime
 from qtypes._ir.diagnostic import plural
 from qtypes._ir.errors import UsageError
-from qtypes._ir.trace import Trace
+from qtypes._ir.trace import Apply, Trace
 from qtypes._types.resolve import TooHard
 from qtypes._types.syntax import State
 
@@ -29,7 +29,7 @@ _Reasons = dict[str, GaveUp]  # by method
 
 _NARROW = 8  # wires, on which dense vectors are quick
 _SMALL_BLOCK = 5
-_SECONDS_FOR_A_PLAIN_INPUT = 5.0
+_SECONDS_FOR_A_PLAIN_INPUT = 3.0
 
 
 def equivalent_traces(
@@ -41,7 +41,7 @@ def equivalent_traces(
         return report.unknown({"": GaveUp(f"{looping.name} has a loop", looping.site)}, "loop")
     try:
         pair = pair_of(f, g, given, budget, atol)
-        if mismatch := report.mismatch(pair, budget):
+        if (mismatch := report.mismatch(pair, budget)) is not None:
             return mismatch
         found = _decided(pair, budget)
     except OutOfTime:
@@ -68,6 +68,8 @@ def _require_same_inputs(f: Trace, g: Trace) -> None:
 def _decided(whole: Pair, budget: Budget) -> Difference | _Reasons | None:
     ending = without_common_end(whole, budget)
     core, common = without_common_beginning(ending, budget)
+    if core.width > _NARROW and _has_angles(core) and (smaller := blocks.narrowed(core, budget)):
+        core, common = smaller[0], common + smaller[1]
     found = _by_every_method(core, budget)
     if opaque := whole.first.opaque or whole.second.opaque:
         return found and {"": GaveUp(f"`{opaque.gate.label}` is opaque", opaque.site)}
@@ -81,15 +83,24 @@ def _decided(whole: Pair, budget: Budget) -> Difference | _Reasons | None:
         found = dataclasses.replace(found, before=common)
     if isinstance(found, dict) and len(core.first.ops) < len(whole.first.ops):
         # Trimming may have cut through a Toffoli that would otherwise be recognised.
-        again = _believed(paths.compare(whole, budget), whole)
-        return found if isinstance(again, GaveUp) else again
+        untrimmed = _believed(paths.compare(whole, budget), whole)
+        return found if isinstance(untrimmed, GaveUp) else untrimmed
     return _told_of(found, core, whole) if isinstance(found, Difference) else found
+
+
+def _has_angles(pair: Pair) -> bool:
+    """Rotations and matrices, at which path sums stick, and nothing opaque."""
+    gates = {op.gate for each in pair.channels for op in each.ops if isinstance(op, Apply)}
+    is_rotated = any(
+        not gate.is_clifford and (gate.angles or gate.origin == "matrix") for gate in gates
+    )
+    return is_rotated and not any(gate.is_opaque for gate in gates)
 
 
 def _told_of(found: Difference, trimmed: Pair, whole: Pair) -> Difference:
     """An observable is of the trimmed programs' outputs, so it counts only if they are whole."""
     is_whole = trimmed.first.outputs == whole.first.outputs and (
-        len(trimmed.first.ops) == len(whole.first.ops)
+        set(map(id, trimmed.first.ops)) >= set(map(id, whole.first.ops))
     )
     return found if is_whole else dataclasses.replace(found, observable=None)
 

@@ -6,24 +6,29 @@ stays a tensor product of small matrices, and at the end each of those must be t
 
 from __future__ import annotations
 
+import dataclasses
 import itertools
 from dataclasses import dataclass
 
 import numpy as np
 
 from qtypes._checker.equivalence.pair import Channel, Pair
-from qtypes._checker.equivalence.trimming import Front
+from qtypes._checker.equivalence.trimming import Front, with_ops
 from qtypes._checker.equivalence.vectors import act
 from qtypes._engine.dense.gates import actions
 from qtypes._engine.dense.tensors import Tensor, as_matrix
 from qtypes._engine.goal import GaveUp
 from qtypes._ir.bits import bit
 from qtypes._ir.budget import Budget
+from qtypes._ir.gates import from_matrix
+from qtypes._ir.source import NOWHERE
 from qtypes._ir.trace import Apply, Measure
 
 _WIDEST_BLOCK = 8
+_NARROWING_BLOCKS = (3, 6)  # from the beginning, and then from the end
 _SHARE_OF_TOLERANCE = 1e-2  # that splitting one block may use
 _NOISE = 1e-14
+_NEGLIGIBLE = 1e-11
 
 
 @dataclass(eq=False)
@@ -42,7 +47,42 @@ def compare(pair: Pair, budget: Budget, widest: int = _WIDEST_BLOCK) -> GaveUp |
         or pair.first.outputs != pair.second.outputs
     ):
         return GaveUp("they are not both gates, and then the same measurements")
-    return _Product(first[0], second[0], pair.atol, budget).difference(widest)
+    product = _Product(first[0], second[0], pair.atol, budget)
+    if stop := product.advance(widest):
+        return GaveUp(f"their gates fall out of step at `{stop.gate.label}`", stop.site)
+    if any(product.rest()) or product.error > product.allowance:
+        return GaveUp("their gates do not cancel")
+    return None
+
+
+def narrowed(pair: Pair, budget: Budget) -> tuple[Pair, list[Apply]] | None:
+    """Two unitaries, with all that cancels at either end gone, if that leaves few wires.
+
+    Also gives the gates of the second that went from the beginning.
+    """
+    own, other = ([op for op in each.ops if isinstance(op, Apply)] for each in pair.channels)
+    is_plain = all(map(pair.is_unitary, pair.channels)) and pair.is_exact and not pair.start.eigens
+    if not is_plain or pair.first.outputs != pair.second.outputs:
+        return None
+    budget.tick("multiplying matching gates")
+    forward = _Product(own, other, _NEGLIGIBLE, budget)
+    forward.advance(_NARROWING_BLOCKS[0])
+    middle = forward.rest()
+    backward = _Product(_undone(middle[0]), _undone(middle[1]), _NEGLIGIBLE, budget)
+    backward.advance(_NARROWING_BLOCKS[1])
+    first, second = map(_undone, backward.rest())
+    error = forward.error + backward.error
+    if len({wire for op in (*first, *second) for wire in op.qubits}) > _WIDEST_BLOCK:
+        return None
+    if 100 * error > pair.atol:
+        return None
+    left = set(map(id, middle[1]))
+    opening = [op for op in other if op.qubits and id(op) not in left]
+    return with_ops(dataclasses.replace(pair, atol=pair.atol - error), first, second), opening
+
+
+def _undone(ops: list[Apply]) -> list[Apply]:
+    return [Apply(op.gate.inverse(), op.qubits, op.site) for op in reversed(ops)]
 
 
 def _gates_and_readout(channel: Channel) -> tuple[list[Apply], object] | None:
@@ -66,8 +106,9 @@ class _Product:
     ) -> None:
         self._fronts = Front(first, budget), Front(second, budget)
         self._budget = budget
+        self.error = 0.0  # a bound on how far rounding has moved the product
         self._threshold = max(atol * _SHARE_OF_TOLERANCE, _NOISE)
-        self._allowance = max(atol, _NOISE * (len(first) + len(second)))
+        self.allowance = max(atol, _NOISE * (len(first) + len(second)))
         wires = {wire for op in (*first, *second) for wire in op.qubits}
         self._blocks = {wire: _Block([wire], np.eye(2, dtype=np.complex128)) for wire in wires}
         self._ready: list[dict[int, Apply]] = [{}, {}]
@@ -77,7 +118,8 @@ class _Product:
     def _look(self, side: int, wires: set[int]) -> None:
         self._ready[side].update(filter(None, map(self._fronts[side].ready, wires)))
 
-    def difference(self, widest: int) -> GaveUp | None:
+    def advance(self, widest: int) -> Apply | None:
+        """Multiplies in all the gates that it can. Gives one that would make a block too wide."""
         while any(self._ready):
             self._budget.tick()
             width, _, side, index = min(
@@ -87,15 +129,26 @@ class _Product:
             )
             op = self._ready[side][index]
             if width > widest:
-                return GaveUp(f"their gates fall out of step at `{op.gate.label}`", op.site)
+                return op
             block = self._merged(op)
             self._absorb(block)
             self._split(block)
-        for block in set(self._blocks.values()):
+        return None
+
+    def rest(self) -> tuple[list[Apply], list[Apply]]:
+        """The gates left of each circuit. Blocks that are not the identity join the first's."""
+        kept = []
+        for block in dict.fromkeys(self._blocks.values()):
             matrix = as_matrix(block.tensor, range(len(block.wires)))
             phase = np.exp(1j * np.angle(np.trace(matrix)))
-            self._allowance -= float(np.linalg.norm(matrix - phase * np.eye(len(matrix)), 2))
-        return None if self._allowance >= 0 else GaveUp("their gates do not cancel")
+            error = float(np.linalg.norm(matrix - phase * np.eye(len(matrix)), 2))
+            if self.error + error <= self.allowance:
+                self.error += error
+            else:
+                left, _, right = np.linalg.svd(matrix)
+                kept.append(Apply(from_matrix(left @ right, "block"), tuple(block.wires), NOWHERE))
+        own, other = ([op for op in f.rest() if isinstance(op, Apply)] for f in self._fronts)
+        return kept + own, other
 
     def _width(self, op: Apply) -> int:
         return sum(len(block.wires) for block in {self._blocks[wire] for wire in op.qubits})
@@ -105,7 +158,8 @@ class _Product:
         wires = [wire for block in blocks for wire in block.wires]
         matrix: Tensor = np.ones((1, 1), dtype=np.complex128)
         for block in blocks:
-            matrix = np.kron(matrix, as_matrix(block.tensor, range(len(block.wires))))
+            own = as_matrix(block.tensor, range(len(block.wires)))
+            matrix = np.kron(matrix, own).astype(np.complex128, copy=False)
         return self._put(wires, matrix)
 
     def _put(self, wires: list[int], entries: Tensor) -> _Block:
@@ -142,7 +196,7 @@ class _Product:
                 rest = part.conj() @ matrix / 2**size
                 error = float(np.linalg.norm(matrix - np.outer(part, rest)))
                 if error <= self._threshold:
-                    self._allowance -= error
+                    self.error += error
                     self._put([block.wires[place] for place in places], part)
                     others = [w for place, w in enumerate(block.wires) if place not in places]
                     self._split(self._put(others, rest))

@@ -49,7 +49,7 @@ def compare(pair: Pair, budget: Budget) -> Difference | GaveUp | None:
         or not all(op.gate.is_clifford for op in actions if isinstance(op, Apply))
     ):
         return _NOT_MINE
-    if not pair.start.eigens and all(_is_unitary(pair, channel) for channel in pair.channels):
+    if not pair.start.eigens and all(map(pair.is_unitary, pair.channels)):
         return _compare_unitaries(pair, budget)
     try:
         sides = [_Choi(pair, channel, budget) for channel in pair.channels]
@@ -68,11 +68,6 @@ def compare(pair: Pair, budget: Budget) -> Difference | GaveUp | None:
         if count == len(pair.inputs) + len(own.channel.outputs) + len(own.returned):
             break  # the group is as large as any can be
     return None
-
-
-def _is_unitary(pair: Pair, channel: Channel) -> bool:
-    is_plain = all(type(op) is Apply for op in channel.ops) and not channel.returned
-    return is_plain and channel.wires <= set(channel.outputs) == set(pair.inputs)
 
 
 def _compare_unitaries(pair: Pair, budget: Budget) -> Difference | GaveUp | None:

@@ -93,8 +93,8 @@ def _state_contrasts(states: list[Tensor], names: Sequence[str]) -> Iterator[Sid
                 f"{names[place]} = {_KETS[letter][a < 0]}",
                 f"{names[place]} = {_KETS[letter][b < 0]}",
             )
-    vectors = [_pure(state) for state in states]
-    if names and vectors[0] is not None and vectors[1] is not None:
+    vectors = [vector for vector in map(_pure, states) if vector is not None]
+    if names and len(vectors) == 2:
         subject = names[0] if len(names) == 1 else f"({shorten(listed(names))})"
         first, second = (_amplitudes(vectors[side], len(names)) for side in (0, 1))
         if first != second:

@@ -108,7 +108,7 @@ def _eigenspace(pair: Pair, start: Start, bits: Mapping[int, bool]) -> Tensor:
 def _product_of(kets: Sequence[tuple[str, bool]]) -> Tensor:
     vector: Tensor = np.ones(1, dtype=np.complex128)
     for ket in kets:
-        vector = np.kron(vector, _KETS[ket])
+        vector = np.kron(vector, _KETS[ket]).astype(np.complex128, copy=False)
     return vector
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from qtypes._checker.flatten import Action, flatten
 from qtypes._checker.job import ANY_STATE, inputs_of
@@ -88,6 +88,10 @@ class Pair:
     def width(self) -> int:
         return max(len(channel.wires.union(self.inputs)) for channel in self.channels)
 
+    def is_unitary(self, channel: Channel) -> bool:
+        is_plain = all(type(op) is Apply for op in channel.ops) and not channel.returned
+        return is_plain and channel.wires <= set(channel.outputs) == set(self.inputs)
+
     def variables_of(self, start: Start) -> list[int]:
         """The bits over which the span is taken."""
         signs = (eigen.sign for eigen in start.eigens)
@@ -104,7 +108,7 @@ class Difference:
     witness: Witness
     # A word on the outputs, by position, with the returned bits whose parity is in its sign.
     observable: tuple[Pauli, tuple[int, ...]] | None = None
-    before: Sequence[Apply] = field(default=())  # the input is what these turn into `witness`
+    before: Sequence[Apply] = ()  # the input is what these turn into `witness`
 
 
 def pair_of(f: Trace, g: Trace, given: State | None, budget: Budget, atol: float) -> Pair:

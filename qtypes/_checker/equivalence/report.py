@@ -85,7 +85,7 @@ class Report:
             with suppress(OutOfTime):
                 text = contrast(self._f, self._names, pair, found, Budget(soon)) or text
         own, other = _parting(pair)
-        notes = ()
+        notes: tuple[str, ...] = ()
         if own and other and other.line:
             source = shorten(other.source.line(other.line).strip(), 60)
             notes = (f"here they part: {self._names[1]} goes on at {locate(other)}: {source}",)
@@ -103,8 +103,8 @@ class Report:
         phrases = [*input_phrases(f, witness), *(f"{k} = {v}" for k, v in variables.items())]
         input = listed(phrases, " and ") or "no input"
         if found.before:
-            common = plural(len(found.before), "common first gate")
-            input = f"the state that, after their {common}, is {input}"
+            common = plural(len(found.before), "opening gate")
+            input = f"the state that, after {common} of {self._names[1]}, is {input}"
         init = None if found.before else as_init(f, witness)
         text = f"on {input}, {output}"
         example = Counterexample(input, {}, output, variables, init, text, witness)

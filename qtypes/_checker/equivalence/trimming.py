@@ -18,14 +18,14 @@ def without_common_end(pair: Pair, budget: Budget) -> Pair:
     first, second = pair.channels
     partners = dict(zip(first.outputs, second.outputs))
     own, other, _ = _unmatched(first.ops[::-1], second.ops[::-1], partners, budget)
-    return _with_ops(pair, own[::-1], other[::-1])
+    return with_ops(pair, own[::-1], other[::-1])
 
 
 def without_common_beginning(pair: Pair, budget: Budget) -> tuple[Pair, list[Apply]]:
     """Also gives the gates taken away, which act only on inputs that may be in any state."""
     free = _free_inputs(pair)
     own, other, common = _unmatched(pair.first.ops, pair.second.ops, dict(zip(free, free)), budget)
-    return _with_ops(pair, own, other), common
+    return with_ops(pair, own, other), common
 
 
 def _free_inputs(pair: Pair) -> list[int]:
@@ -35,7 +35,7 @@ def _free_inputs(pair: Pair) -> list[int]:
     return [wire for wire in pair.inputs if not bound >> wire & 1] if pair.is_exact else []
 
 
-def _with_ops(pair: Pair, own: Sequence[Action], other: Sequence[Action]) -> Pair:
+def with_ops(pair: Pair, own: Sequence[Action], other: Sequence[Action]) -> Pair:
     """Without the inputs that both programs now leave alone and give in the same place."""
     first = dataclasses.replace(pair.first, ops=own)
     second = dataclasses.replace(pair.second, ops=other)

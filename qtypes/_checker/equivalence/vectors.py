@@ -135,7 +135,7 @@ def gaps(own: Outcome, other: Outcome, budget: Budget) -> list[Tensor]:
     for key in own.keys() | other.keys():
         budget.tick()
         if key not in own or key not in other:
-            found.append(own.get(key, other.get(key)))
+            found.append(own[key] if key in own else other[key])
             continue
         basis, triangle = np.linalg.qr(np.hstack((own[key], other[key])))
         signs = np.repeat((1, -1), (own[key].shape[1], other[key].shape[1]))

@@ -140,7 +140,7 @@ class Algebra:
             sides, third = (left.terms, right.terms), left.terms ^ right.terms
             # No half is itself halved, so that spreading a phase over halves ends at once.
             is_apart = third not in self._sides and self.halves.keys().isdisjoint(sides)
-            if is_apart and both.terms <= expr.terms:
+            if is_apart and len(third) > 1 and both.terms <= expr.terms:
                 self.halves[third] = left, right, both
                 self._sides.update(sides)
 

@@ -57,8 +57,6 @@ class Instance:
     ) -> None:
         general, algebra = execution.state, execution.algebra
         self._effort = execution.effort
-        # Below this, a difference in an inexact program is one that `atol` forgives.
-        self.floor = 2 * execution.rounding.atol * execution.rounding.saw_inexact
         self.state = state = PathSum(algebra)
         state.inputs, state.paths = general.inputs, general.paths
         flips: dict[int, BitExpr] = {}
@@ -80,6 +78,11 @@ class Instance:
             algebra.spend()
             state.phase.add(substitute(expr, chosen, memo), angle)
         state.reduce_fully()
+        # An amplitude below this is one that `atol` forgives, or that rounding may have made.
+        rounding = execution.rounding
+        self.floor = 2 * rounding.atol * rounding.saw_inexact
+        if rounding.moved > _FLOAT_ERROR * 100:
+            self.floor += rounding.moved * _ROOT_TWO ** min(state.internal.bit_count(), _MAX_SCALE)
 
     def reaching(self, required: Mapping[int, bool]) -> Outputs | None:
         """An output of non-zero amplitude that agrees with `required`, if one is found."""

@@ -19,6 +19,7 @@ TURN = 2 * PI
 # An angle with more significant bits than this is inexact: it is what a float made of a real.
 _EXACT_BITS = 36
 _NOISE_BITS = 49
+_SHARE_OF_TOLERANCE = 0.95
 # Angles are rounded to multiples of these, from no farther than so many radians.
 _GRIDS = ((PI // 8, math.inf), (PI // 1024, 1e-8))
 
@@ -55,7 +56,7 @@ class Rounding:
 
     def __init__(self, atol: float) -> None:
         self.atol = atol
-        self.allowance = 0.95 * atol
+        self.moved = 0.0
         self.saw_inexact = False
 
     def rounded(self, angle: int, joins: int) -> int:
@@ -72,8 +73,8 @@ class Rounding:
             moves.append((tiny, math.inf))
         for move, reach in moves:
             cost = abs(radians(move))
-            if cost <= min(reach, self.allowance):
-                self.allowance -= cost
+            if cost <= min(reach, _SHARE_OF_TOLERANCE * self.atol - self.moved):
+                self.moved += cost
                 return angle + move
         return angle
 

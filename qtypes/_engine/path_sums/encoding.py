@@ -172,7 +172,9 @@ def turning_to_z(
     """Gates after which the operator is the product of Z on some wires, and those wires."""
     if isinstance(operator, PauliSum):
         rotation = rotation_to(operator)
-        return rotation and ([(rotation[0].inverse(), (rotation[1],))], [rotation[1]])
+        if rotation is None:
+            return None
+        return [(rotation[0].inverse(), (rotation[1],))], [rotation[1]]
     if not operator.x:
         return [], list(ones(operator.z))
     pivot, *others = ones(operator.x)

@@ -136,7 +136,8 @@ class Execution:
         """The angle that a phase on these factors would be added to."""
         if len(factors) > _MAX_SPREAD_QUBITS:
             return self.state.phase.angle_of(self.algebra.conjoin(factors))
-        return self.state.phase.angle_of(parity(factors)) * (-2) ** (len(factors) - 1)
+        angle = self.state.phase.angle_of(parity(factors)) << len(factors) - 1
+        return angle if len(factors) % 2 else -angle
 
     def _scramble(self, wires: Sequence[int]) -> None:
         """Any channel: the wires may hold anything, and nothing interferes across the gate."""
