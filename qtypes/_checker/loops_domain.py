@@ -11,7 +11,7 @@ from qtypes._checker.loops_paths import Path, Point, points
 from qtypes._engine.goal import Claim, Goal
 from qtypes._engine.ladder import decide
 from qtypes._engine.pauli_sums.groups import common_words
-from qtypes._engine.slicing import entangling, sliced
+from qtypes._engine.slicing import entangling, sliced, unguarded
 from qtypes._engine.stabilizer.case import Case
 from qtypes._engine.stabilizer.structure import Span
 from qtypes._engine.stabilizer.summary import final_cases, summarize
@@ -31,6 +31,7 @@ from qtypes._ir.budget import Budget
 from qtypes._ir.formula import Condition, Formula, Split, Start
 from qtypes._ir.partition import Partition
 from qtypes._ir.pauli import Operator, Pauli, PauliSum, mask_of, ones
+from qtypes._ir.trace import Measure
 from qtypes._logic.linear import Equations
 from qtypes._logic.sat import satisfy
 from qtypes._types.words import Stabilizers
@@ -87,16 +88,15 @@ def joined(first: Known, second: Known, new_bit: Callable[[], int], budget: Budg
 def _common_eigens(
     first: Sequence[Signed], second: Sequence[Signed], budget: Budget
 ) -> dict[Operator, tuple[BitExpr, BitExpr]]:
-    groups = Stabilizers(), Stabilizers()
-    for group, eigens in zip(groups, (first, second)):
+    groups, generators = (Stabilizers(), Stabilizers()), (list[Pauli](), list[Pauli]())
+    for group, words, eigens in zip(groups, generators, (first, second)):
         for operator, sign in eigens:
-            if isinstance(operator, Pauli):
-                group.add(operator, sign)
-    common = Stabilizers()
-    for word in common_words(*(group.reduced_words(budget) for group in groups)):
-        common.add(word, ZERO)
+            budget.tick()
+            if isinstance(operator, Pauli) and group.add(operator, sign) is None:
+                words.append(operator)
     found: dict[Operator, tuple[BitExpr, BitExpr]] = {}
-    for word in common.reduced_words(budget)[::-1]:
+    for word in common_words(*generators):
+        budget.tick()
         one, other = (group.sign_of(word) for group in groups)
         if one is not None and other is not None:
             found[word] = one, other
@@ -213,6 +213,9 @@ class _Further:
     def __init__(self, goal: Goal, guard: BitExpr, wires: Sequence[int], lost: set[int]) -> None:
         self._goal, self._guard, self._wires = goal, guard, wires
         self.lost = lost
+        # An outcome that stabilizers take to be free may have only one value.
+        actions = (unguarded(op) for op in goal.ops if not isinstance(op, Claim))
+        self._measured = {wire for op in actions if isinstance(op, Measure) for wire in op.qubits}
         self.is_reached = True
         self.eigens: list[tuple[Operator, BitExpr | None]] = []
         self.cuts: list[Sequence[int]] = []  # each is separable from the other wires
@@ -223,7 +226,7 @@ class _Further:
 
         start, is_seen = self._goal.start, self._guard == ONE
         for wires in entangling(self._goal, budget).groups(self._wires):
-            if self.lost.isdisjoint(wires):
+            if self.lost.isdisjoint(wires) and self._measured.isdisjoint(wires):
                 continue
             piece = sliced(self._with(Condition((Split(tuple(zip(wires))),))), budget)
             if description := describe(piece, wires, budget, self._guard):

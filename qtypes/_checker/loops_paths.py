@@ -7,9 +7,11 @@ where the path begins.
 from __future__ import annotations
 
 import dataclasses
+import itertools
 from collections import ChainMap
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal
 
 from qtypes._checker.flatten import Action
@@ -46,6 +48,19 @@ class Loop:
     # The blocks around it, outermost first, each with the position of what leads here.
     blocks: tuple[tuple[Block, int], ...]
     body: Block = field(default_factory=list)
+
+    @cached_property
+    def rounds_before(self) -> int:
+        """A front end may have put the first rounds before the loop, where their sites show it."""
+        block, index = self.blocks[-1]
+        earlier = itertools.takewhile(lambda op: not isinstance(op, Loop), reversed(block[:index]))
+        before, inside = (
+            [op.site for op in ops if isinstance(op, (Apply, Measure, Reset))]
+            for ops in (earlier, self.body)
+        )
+        if not inside or not inside[0].line:
+            return 0
+        return before.count(inside[0]) // inside.count(inside[0])
 
     @property
     def is_nested(self) -> bool:
@@ -264,7 +279,7 @@ class Walker:
     def _loop(self, loop: Loop, guard: BitExpr) -> None:
         entered: list[tuple[BitExpr, int]] = []
         live, rounds = dict(self._live), self._rounds.get(loop, 0)
-        self._numbers.append(0)
+        self._numbers.append(loop.rounds_before)
         self._mark("skip", guard & ~self._value(loop.op.condition), loop)
         while (guard := guard & (condition := self._value(loop.op.condition))) != ZERO:
             self._numbers[-1] += 1

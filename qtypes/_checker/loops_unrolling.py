@@ -78,7 +78,7 @@ class Unrolled:
         diagnostic, rounds = found._diagnostics[0], dict[Loop, int]()
         for point in points(self.path, "round"):
             if point.loop and not point.loop.is_nested and value(point.guard):
-                rounds[point.loop] = rounds.get(point.loop, 0) + 1
+                rounds[point.loop] = rounds.get(point.loop, point.loop.rounds_before) + 1
         notes = [
             f"the loop at {line_of(loop.op.site, diagnostic.site)} runs {plural(count, 'round')}"
             for loop, count in rounds.items()

@@ -201,6 +201,8 @@ def test_a_refutation_counts_the_rounds():
     verdict = check(flips, "Z -> Z")
     assert verdict.counterexample.outcomes == {"done@1": 0, "done@2": 1}
     assert "runs 2 rounds" in str(verdict)
+    text = "qubit q; qubit c; bit m; while (true) { h c; m = measure c; if (m) break; s q; }"
+    assert "runs 2 rounds" in str(check(qasm(text), "X, Z -> X[q]"))
 
 
 @pytest.mark.parametrize("width", [2, 5])
@@ -442,4 +444,6 @@ def test_the_openqasm_example(shared):
     with pytest.warns(QtypesWarning):
         as_written = loads(text)
     assert check(as_written, "[output_qubit == 0]").status == "refuted"
-    assert check(loads(text.replace("3 / 5", "3.0 / 5")), "[output_qubit == 0]")
+    mended = loads(text.replace("3 / 5", "3.0 / 5"))
+    assert check(mended, "[output_qubit == 0]")
+    assert "[output_qubit == 0]" in str(infer(mended, "Z[...]"))
