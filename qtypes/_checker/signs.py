@@ -10,6 +10,7 @@ from qtypes._checker.state_text import EITHER
 from qtypes._ir import bits
 from qtypes._ir.bits import ZERO, BitExpr, Product, bit, substitute, support
 from qtypes._ir.trace import Scope, Trace, Value
+from qtypes._types.scanner import KEYWORDS
 
 _LONGEST_EXPRESSION = 80
 _LONGEST_CHAIN = 6
@@ -135,5 +136,5 @@ def _named(scope: Scope) -> Iterator[tuple[str, str, BitExpr]]:
                 yield from within(f"{name}[{index}]", item)
 
     for register, value in scope.items():
-        if register.isidentifier():
+        if register.isidentifier() and register not in KEYWORDS:
             yield from ((name, register, expr) for name, expr in within(register, value))

@@ -79,3 +79,27 @@ def test_out_of_time_claims_nothing():
 def test_an_arrow_is_no_input():
     with pytest.raises(Usage, match="is an arrow"):
         infer(CNOT, "XI -> XX")
+
+
+def test_a_bit_whose_name_is_a_keyword_of_types_goes_by_its_place():
+    @quantum
+    def look(q: Qbit) -> Bit:
+        exists = measure(q)
+        return exists  # noqa: RET504
+
+    assert str(infer(look, "X")) == "|out>"
+
+
+def test_qubits_from_two_calls_have_different_names():
+    @quantum
+    def copy(q: Qbit) -> Qbit:
+        twin = new()
+        return CNOT(q, twin)[1]
+
+    @quantum
+    def copies(a: Qbit, b: Qbit) -> tuple[Qbit, Qbit]:
+        return copy(a), copy(b)
+
+    found = infer(copies, "X, Z")
+    assert found.parts == [("a", "out[0]"), ("b",), ("out[1]",)]
+    assert (found.ebits("out[0]"), found.ebits("out[1]")) == (1, 0)
