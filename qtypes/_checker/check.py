@@ -136,6 +136,8 @@ def _proved(trace: Trace, arrows: Sequence[Arrow], with_obligations: bool) -> Di
         message = f"{trace.name} : {text}" + (f", and {obligations}" if count else "")
     elif count:
         message = f"{trace.name} meets {obligations}"
+    elif trace.callees or trace.arguments:
+        message = f"{trace.name} declares no type, and the programs that it uses have theirs"
     else:
         message = f"{trace.name} declares no type and has no obligations: there is nothing to break"
     if contains(trace, While) and (arrows or count):

@@ -215,3 +215,8 @@ def test_an_assertion_with_nothing_to_check_is_an_error():
     for attempt in (assert_clean, assert_separable, lambda f: assert_clean(f, "0] or I[0")):
         with pytest.raises(UsageError):
             attempt(CNOT)
+
+
+def test_a_proof_of_only_the_callees_says_so():
+    flip = quantum("Z -> -Z")(lambda q: X(q))
+    assert "the programs that it uses have theirs" in str(check(quantum(lambda q: flip(q))))
