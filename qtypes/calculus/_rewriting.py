@@ -93,7 +93,7 @@ class Configuration:
             yield rule, chance
 
     def _ascend(self) -> int:
-        """Widens the focus until it holds a redex that may go next, and gives the ranks that may."""
+        """Widens the focus until it holds a redex that may go next, and gives their ranks."""
         path, levels = self._path, 0
         while path:
             # A step can make a redex of its grandparent, and of a pattern above any tuples.
