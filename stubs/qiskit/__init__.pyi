@@ -1,1 +1,2 @@
 from qiskit import circuit as circuit
+from qiskit import synthesis as synthesis

@@ -17,12 +17,13 @@ from tests.peers.reference import (
 
 pytest.importorskip("qiskit")
 
-from qiskit import qasm2, qasm3
+from qiskit import qasm2, qasm3, synthesis, transpile
 from qiskit.circuit import (
     AncillaRegister,
     AnnotatedOperation,
     ClassicalRegister,
     Clbit,
+    ControlledGate,
     ControlModifier,
     Gate,
     Instruction,
@@ -346,6 +347,68 @@ def test_a_wide_evolution_warns_of_its_product_formula():
     gate = library.PauliEvolutionGate(SparsePauliOp(["X" * 11, "Z" * 11]), 0.1)
     with pytest.warns(QtypesWarning, match="product formula"):
         qtypes.load(gate)
+
+
+@pytest.mark.parametrize(
+    ("words", "method", "has_note"),
+    [
+        (["ZZ", "XX"], None, False),
+        (["ZZ", "XI"], None, True),
+        (["ZZ", "XI"], synthesis.MatrixExponential(), False),
+        (["ZZ", "XX"], synthesis.QDrift(seed=1), True),
+    ],
+)
+def test_an_evolution_is_exact_and_says_if_qiskit_runs_something_else(words, method, has_note):
+    operator = SparsePauliOp(words)
+    gate = library.PauliEvolutionGate(operator, 0.4, synthesis=method)
+    verdict = qtypes.equivalent(gate, library.HamiltonianGate(operator.to_matrix(), 0.4))
+    assert verdict
+    assert ("would run an approximation" in str(verdict)) == has_note
+
+
+@pytest.mark.parametrize("kind", [ControlledGate, type("Mine", (ControlledGate,), {})])
+@pytest.mark.parametrize("name", ["mine", "ccx"])
+def test_a_controlled_gate_of_ones_own_is_its_definition(kind, name):
+    wrong = QuantumCircuit(3)
+    wrong.cx(0, 2)
+    gate = kind(name, 3, [], num_ctrl_qubits=2, definition=wrong, base_gate=library.XGate())
+    assert qtypes.equivalent(gate, wrong)
+    assert qtypes.equivalent(gate, library.CCXGate()).status == "refuted"
+
+
+def test_a_controlled_namesake_of_a_standard_gate_is_what_qiskit_runs():
+    namesake = QuantumCircuit(1, name="x")
+    namesake.h(0)
+    circuit = QuantumCircuit(2)
+    circuit.append(namesake.to_gate().control(1, annotated=False), [0, 1])
+    assert np.allclose(qtypes.unitary(circuit), matrix(circuit))
+
+
+@pytest.mark.parametrize("count", [1, 2, 5])
+def test_a_gate_from_control_is_not_decomposed(count):
+    inner = QuantumCircuit(1, name="inner")
+    inner.h(0)
+    gate = inner.to_gate().control(count, ctrl_state=0, annotated=False)
+    assert len(trace_of(gate).ops) == 2 * count + 1
+
+
+def test_a_layout_that_moves_qubits_is_noted():
+    circuit = QuantumCircuit(2)
+    circuit.h(0)
+    moved, kept = (
+        transpile(circuit, coupling_map=[[0, 1]], basis_gates=["u", "cx"], initial_layout=layout)
+        for layout in ([1, 0], [0, 1])
+    )
+    assert "start at [1, 0] and end at [1, 0]" in str(qtypes.equivalent(circuit, moved))
+    assert "moved" not in str(qtypes.equivalent(circuit, kept))
+
+
+def test_an_operator_stands_for_its_gate():
+    circuit = random_circuit(2, 3, seed=1)
+    assert qtypes.equivalent(circuit, Operator(circuit))
+    assert qtypes.check(Pauli("XI"), "Z, Z -> Z, -Z")
+    with pytest.raises(LoadError, match="not a gate"):
+        qtypes.load(Operator(np.ones((2, 2))))
 
 
 def test_a_huge_loop_is_refused_before_it_is_unrolled():

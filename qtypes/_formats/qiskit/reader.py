@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from qiskit import circuit as qiskit
 from qiskit.circuit.classical import expr
+from qiskit.exceptions import QiskitError
 
 from qtypes._formats.builder import (
     Builder,
@@ -44,6 +45,7 @@ from qtypes._types.scanner import KEYWORDS
 # Cells that say whether the innermost loop was left, and whether its round was cut short.
 _BROKEN, _SKIPPING = "break", "continue"
 _NAMES_BY_DEFAULT = "circuit-"
+_READ_AS_THEY_ARE = (qiskit.QuantumCircuit, qiskit.Operation)
 
 
 class _Frame(NamedTuple):
@@ -54,14 +56,16 @@ class _Frame(NamedTuple):
 
 
 def from_qiskit(circuit: Any) -> Template:
-    """Takes a circuit, or one gate or instruction. Later changes to it are not seen."""
+    """Takes a circuit, or one gate, instruction or operator. Later changes to it are not seen."""
+    if hasattr(circuit, "to_instruction") and not isinstance(circuit, _READ_AS_THEY_ARE):
+        circuit = _instruction_of(circuit)
     if isinstance(circuit, qiskit.Operation):
         operation = circuit
         circuit = qiskit.QuantumCircuit(operation.num_qubits, operation.num_clbits)
         circuit.name = operation.name
         circuit.append(operation, circuit.qubits, circuit.clbits)
     if not isinstance(circuit, qiskit.QuantumCircuit):
-        raise UsageError(f"expected a Qiskit circuit, not a {type(circuit).__name__}")
+        raise UsageError(f"expected a Qiskit circuit, not this `{type(circuit).__name__}`")
     name = "circuit" if circuit.name.startswith(_NAMES_BY_DEFAULT) else circuit.name
     angles = list(circuit.parameters)
     if angles:
@@ -78,6 +82,13 @@ def from_qiskit(circuit: Any) -> Template:
     with bounded_depth(NOWHERE):
         circuit = circuit.copy()
     return Template(name, tuple(free), build)
+
+
+def _instruction_of(operator: Any) -> Any:
+    try:
+        return operator.to_instruction()
+    except (QiskitError, ValueError) as error:
+        raise LoadError(f"this `{type(operator).__name__}` is not a gate: {error}") from None
 
 
 def _assigned(circuit: Any, values: Mapping[Any, float]) -> Any:
@@ -143,6 +154,7 @@ class _Reader:
 
     def read(self, name: str, values: Mapping[str, Any]) -> Trace:
         builder, source = self.builder, self.site.source
+        remarks: dict[Diagnostic, Site] = {}
         for variable in self.circuit.iter_input_vars():
             self._set_variable(variable, values[variable.name])
         builder.apply(global_phase(angle(self.circuit.global_phase)), (), self.site)
@@ -153,18 +165,31 @@ class _Reader:
                     self._step(instruction, self.top, site)
                 except QtypesError as error:
                     raise located(error, site) from None
-                if self.unitaries.approximated:
-                    message = (
-                        f"`{self.unitaries.approximated.pop()}` has terms that do not commute, "
-                        "and is taken to be the product formula that Qiskit would run"
-                    )
-                    builder.warnings.append(Diagnostic("warning", message, site))
+                while self.unitaries.remarks:
+                    remarks.setdefault(self.unitaries.remarks.pop(), site)
+        builder.warnings += [replace(remark, site=site) for remark, site in remarks.items()]
+        builder.warnings += self._layout_notes()
         results = {
             register: tuple(builder[cell] for cell in cells)
             for register, cells in self.classical.items()
         }
         ancillas = tuple(self.top.wires[qubit] for qubit in self.circuit.ancillas)
         return replace(builder.finish(name, self.quantum, results), ancillas=ancillas)
+
+    def _layout_notes(self) -> Iterator[Diagnostic]:
+        layout = self.circuit.layout
+        if layout is None:
+            return
+        start = layout.initial_index_layout(filter_ancillas=True)
+        end = layout.final_index_layout()
+        if not start == end == list(range(len(start))):
+            yield Diagnostic(
+                "note",
+                f"transpiling moved the qubits: the original's start at {shorten(str(start), 60)} "
+                f"and end at {shorten(str(end), 60)}",
+                self.site,
+                help="types and comparisons go by these new places, as `Operator(circuit)` does",
+            )
 
     def _listing(self) -> Iterator[str]:
         for instruction in self.instructions:

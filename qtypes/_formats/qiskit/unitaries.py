@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import cache
@@ -10,6 +11,7 @@ from typing import Any
 
 import numpy as np
 from qiskit import circuit as qiskit
+from qiskit import synthesis
 from qiskit.circuit import library
 from qiskit.quantum_info import Clifford, Operator, SparsePauliOp
 
@@ -22,7 +24,7 @@ from qtypes._formats.builder import (
     under_controls,
 )
 from qtypes._ir import gates
-from qtypes._ir.diagnostic import shorten
+from qtypes._ir.diagnostic import Diagnostic, shorten
 from qtypes._ir.errors import LoadError
 from qtypes._ir.limits import OPERATIONS
 
@@ -30,6 +32,14 @@ from qtypes._ir.limits import OPERATIONS
 _BY_MATRIX = (library.UnitaryGate, library.HamiltonianGate)
 _WIDEST_DIAGONAL = 8
 _WIDEST_EVOLUTION = 10
+_EXACT_EVOLUTION = Diagnostic(
+    "note",
+    "this evolution is taken to be exact, but Qiskit would run an approximation",
+    help="to check the product formula, `decompose` or `transpile` the circuit first",
+)
+_APPROXIMATE_EVOLUTION = Diagnostic(
+    "warning", "this evolution is taken to be the product formula that Qiskit would run"
+)
 
 
 @cache
@@ -70,7 +80,7 @@ class Unitaries:
     def __init__(self) -> None:
         # By identity, with the operation itself so that its id is not used again.
         self._known: dict[int, tuple[Any, Sequenced]] = {}
-        self.approximated: list[str] = []  # the names of gates taken as Qiskit approximates them
+        self.remarks: list[Diagnostic] = []  # for the reader to place and take away
 
     def sequence(self, operation: Any) -> Sequenced:
         if id(operation) not in self._known:
@@ -92,10 +102,11 @@ class Unitaries:
             return self._controlled(operation)
         if isinstance(operation, library.PermutationGate):
             return _swaps(list(operation.pattern))
-        if isinstance(operation, library.PauliEvolutionGate) and not _commutes(operation.operator):
+        if isinstance(operation, library.PauliEvolutionGate) and not _is_run_exactly(operation):
             if width <= _WIDEST_EVOLUTION and _has_matrix(operation):
+                self.remarks.append(_EXACT_EVOLUTION)
                 return _by_matrix(operation)
-            self.approximated.append(operation.name)
+            self.remarks.append(_APPROXIMATE_EVOLUTION)
         if isinstance(operation, library.DiagonalGate) and width <= _WIDEST_DIAGONAL:
             return _from_matrix(np.diag(operation.params), operation.name)
         if isinstance(operation, _BY_MATRIX):
@@ -120,9 +131,7 @@ class Unitaries:
 
     def _controlled(self, operation: Any) -> Sequenced:
         count, base = operation.num_ctrl_qubits, operation.base_gate
-        # Some have ancillas or several targets, and `cu` has a phase that its base gate lacks.
-        has_phase = isinstance(base, library.UGate) and len(operation.params) > 3
-        if not has_phase and base.num_qubits + count == operation.num_qubits:
+        if _is_its_base_under_controls(operation):
             # Assigning parameters can miss the base gate's own definition.
             with suppress(LoadError):
                 return under_controls(_state(operation.ctrl_state, count), self.sequence(base))
@@ -151,6 +160,32 @@ class Unitaries:
 
 def _state(ctrl_state: int, count: int) -> list[int]:
     return [ctrl_state >> place & 1 for place in range(count)]
+
+
+def _is_its_base_under_controls(gate: Any) -> bool:
+    """Whether its definition, which is much longer, is sure to say the same."""
+    base = gate.base_gate
+    # Some have ancillas or several targets, and `cu` has a phase that its base gate lacks.
+    has_phase = isinstance(base, library.UGate) and len(gate.params) > 3
+    if has_phase or base.num_qubits + gate.num_ctrl_qubits != gate.num_qubits:
+        return False
+    # Qiskit controls a gate by its name, even a user's gate that only shares a standard one's.
+    if standard_classes().get(base.name, base.base_class) is not base.base_class:
+        return False
+    if gate.base_class is not qiskit.ControlledGate:
+        return str(gate.base_class.__module__).startswith("qiskit.")
+    # Unless `control` made it, the definition is the user's, and may be the very thing to check.
+    name = re.sub(r"_o\d+$", "", gate.name)
+    is_named_by_control = re.fullmatch(rf"c(c|\d+)?{re.escape(base.name)}", name)
+    return bool(is_named_by_control) and name not in standard_classes()
+
+
+def _is_run_exactly(evolution: Any) -> bool:
+    method = evolution.synthesis
+    is_product = isinstance(method, (synthesis.LieTrotter, synthesis.SuzukiTrotter))
+    return (
+        _commutes(evolution.operator) if is_product else type(method) is synthesis.MatrixExponential
+    )
 
 
 def _commutes(hamiltonian: Any) -> bool:

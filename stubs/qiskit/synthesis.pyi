@@ -1,0 +1,5 @@
+from typing import Any
+
+LieTrotter: Any
+MatrixExponential: Any
+SuzukiTrotter: Any
