@@ -22,6 +22,8 @@ def peer_template(value: Any) -> Template | None:
         from qtypes._formats.cirq import from_cirq
 
         return from_cirq(value)
+    if ("stim", "Tableau") in classes:
+        return peer_template(value.to_circuit())
     if ("stim", "Circuit") in classes:
         from qtypes._formats.stim import read_stim
 

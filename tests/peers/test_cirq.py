@@ -253,3 +253,8 @@ def test_what_is_unsupported_is_refused(operation, message):
     with pytest.raises(LoadError, match=message) as error:
         qtypes.load(cirq.Circuit(cirq.H(a), operation))
     assert error.value.line == 2
+
+
+def test_state_preparation_replaces_any_state():
+    prepare = cirq.StatePreparationChannel(np.array([0, 1, 0, 1j]))
+    assert qtypes.check(prepare, "II -> Y, -Z")

@@ -174,3 +174,8 @@ def test_any_clifford_gate_is_written():
     program = qtypes.loads(text)
     written = read(qtypes.dumps(program, "stim"))
     assert_equal_up_to_phase(unitary_of(trace_of(written)), unitary_of(trace_of(program)))
+
+
+def test_a_tableau_stands_for_its_circuit():
+    circuit = stim.Circuit("H 0\nCY 0 1\nI 2")
+    assert qtypes.equivalent(circuit, circuit.to_tableau())

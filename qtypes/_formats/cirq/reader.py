@@ -9,6 +9,7 @@ from functools import partial
 from typing import Any
 
 import cirq
+import numpy as np
 
 from qtypes._formats.builder import (
     WIDEST_MATRIX,
@@ -139,6 +140,10 @@ class _Reader:
             self._measure(gate, wires, site)
         elif isinstance(gate, cirq.ResetChannel) and not controls:
             self.builder.add(Reset(wires[0], site))
+        elif isinstance(gate, cirq.StatePreparationChannel) and not controls:
+            for wire in wires:
+                self.builder.add(Reset(wire, site))
+            self.builder.apply(_preparation(gate), wires, site)
         else:
             sequence = self._known_sequence(gate)
             if sequence is None and (parts := cirq.decompose_once(operation, None)) is not None:
@@ -241,6 +246,15 @@ def _by_matrix(gate: Any) -> Sequenced:
         return global_phase(cmath.phase(matrix[0, 0]))
     name = type(getattr(gate, "gate", None) or gate).__name__.strip("_").removesuffix("Gate")
     return [(gates.from_matrix(matrix, name), tuple(range(width)))]
+
+
+def _preparation(gate: Any) -> Sequenced:
+    """A unitary that takes all |0> to the gate's state, up to a phase."""
+    width = cirq.num_qubits(gate)
+    if width > WIDEST_MATRIX:
+        raise too_wide(type(gate).__name__, width)
+    matrix, _ = np.linalg.qr(gate.state.reshape(-1, 1), mode="complete")
+    return [(gates.from_matrix(matrix, "prepare"), tuple(range(width)))]
 
 
 def _unrolled_size(operation: Any) -> int:
