@@ -30,6 +30,10 @@ def outcome(text):
         "uint[8](a) == 143 && int[8](a) == -113 && int(a) == 143 && bool(a) && int[8](a) < 0",
         "uint[2](7) == 3 && int(2.9) == 2 && int(-2.9) == -2 && bit[3](uint[3](5))[2]",
         'bit[4](t) == "1001" && (t << 2) == pi / 2 && bit[4](-t) == "0111" && t + t == pi / 4',
+        "angle[8](bit[8](39)) / angle[8](bit[8](13)) == 3 && t / angle[8](pi / 8) == 9",
+        "t == -7 * pi / 8 && t != pi && 2 * t == pi / 4 && t / 2 == pi / 2 && t - t == 0",
+        "(t & angle[8](pi)) == pi && t > angle[8](pi) && t * -1 == -t",
+        "(angle[64](bit[64](2 ** 62 + 1)) + angle[64](bit[64](2 ** 62 + 1)))[1]",
         "3 in {1, 3} && !(2 in {1, 3}) && (true || 1 / 0 == 1) && !false",
         "floor(2.5) == 2 && ceiling(2.5) == 3 && mod(7, 4) == 3 && log(euler) == 1 && τ == 2 * π",
         "m[1, 0] == 3 && m[0][1] == 2 && sizeof(m) == 2 && sizeof(m, 1) == 2 && m[-1, -1][2]",
@@ -110,6 +114,15 @@ def test_parities_stay_parities():
 def test_a_signed_cast_compared_with_its_bit_pattern_warns():
     with pytest.warns(QtypesWarning, match="signed and is never 3"):
         assert outcome('bit[2] c = "11"; bit ok = int[2](c) == 3;') == "111"
+
+
+@pytest.mark.parametrize("start", ["uint u;", "qubit q; bit m = measure q; uint u = m;"])
+def test_a_negative_number_beside_a_uint_warns_where_its_sign_matters(start):
+    with pytest.warns(QtypesWarning, match="is left negative"):
+        assert outcome(f"{start} output bit ok; ok = u - 1 < 0;") == "1"
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert outcome(f"{start} output bit ok; u = u - 1; ok = u > 5;") == "1"
 
 
 def test_integer_division_warns_only_where_a_real_number_is_wanted():

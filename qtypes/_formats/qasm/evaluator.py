@@ -29,6 +29,7 @@ from qtypes._ir.source import Site
 
 BITS = Limit("classical bits", "QTYPES_MAX_BITS", 1_000_000)
 _WIDEST_VARIABLE = 4096
+_READING_A_SIGN = frozenset((*operators.COMPARISONS, "/", "%", ">>"))
 
 
 def placed(error: QtypesError, site: Site) -> QtypesError:
@@ -53,6 +54,7 @@ class Evaluator:
         self.physical_qubit: Callable[[syntax.Name], Qubits] | None = None
         self.warnings: dict[Site, Diagnostic] = {}
         self._call = call
+        self._sign_mixtures = 0
 
     def warn(self, message: str, site: Site, help: str = "") -> None:
         self.warnings.setdefault(site, Diagnostic("warning", message, site, help=help))
@@ -151,6 +153,7 @@ class Evaluator:
         return value
 
     def _chain(self, node: syntax.Chain, as_real: bool) -> Value:
+        mixtures = self._sign_mixtures
         left = self.value(node.first, as_real)
         for sign, operand in node.rest:
             if sign in ("&&", "||"):
@@ -163,7 +166,15 @@ class Evaluator:
                     left, right = self._like(left, right, node), self._like(right, left, node)
                 elif as_real:
                     self._warn_of_slip(sign, left, right, node.site)
-                left = operators.binary(sign, left, right)
+                result = operators.binary(sign, left, right)
+                self._sign_mixtures += operators.mixes_signs(sign, left, right, result)
+                if sign in _READING_A_SIGN and self._sign_mixtures > mixtures:
+                    self.warn(
+                        "a number here may be negative beside a `uint`, and is left negative",
+                        node.site,
+                        help="cast to `int` or `uint`, since other tools may wrap it round as in C",
+                    )
+                left = result
             left = self._settled(left) if self.machine.assumed else left
         return left
 

@@ -23,7 +23,7 @@ from qtypes._formats.qasm.values import (
     truth,
     whole,
 )
-from qtypes._ir.bits import ZERO, any_of
+from qtypes._ir.bits import ZERO, BitExpr, any_of
 from qtypes._ir.budget import Budget
 from qtypes._ir.diagnostic import plural
 from qtypes._ir.errors import LoadError
@@ -71,7 +71,7 @@ def unary(sign: str, value: Value) -> Value:
     if sign == "+":
         return value
     if isinstance(value, Word) and value.kind == "angle":
-        return cast(-real(value), Type("angle", value.width))
+        return Word.of_number("angle", value.width, -_fraction(value, value.width))
     return -value if isinstance(value, (int, float)) else binary("-", 0, value)
 
 
@@ -88,10 +88,22 @@ def binary(sign: str, left: Value, right: Value) -> Value:
         return _bitwise(sign, left, right)
     if sign in ("<<", ">>"):
         return _shifted(sign, left, whole(right))
+    if (turned := _on_angles(sign, left, right)) is not None:
+        return turned
     result = _on_unknown_integers(sign, left, right)
     if result is None:
         result = _on_numbers(sign, number(left), number(right))
     return result if sign in COMPARISONS else _wrapped(sign, left, right, result)
+
+
+def mixes_signs(sign: str, left: Value, right: Value, result: Value) -> bool:
+    """Whether a negative number may meet a wide `uint`, where C would make it a huge one."""
+    words = (each for each in (left, right) if isinstance(each, Word))
+    if not any(word.kind == "uint" and word.width >= _PROMOTED_WIDTH for word in words):
+        return False
+    if sign == "-" and isinstance(result, Word) and result.kind == "int":
+        return True
+    return any(isinstance(each, int) and each < 0 for each in (left, right, result))
 
 
 def call(name: str, arguments: Sequence[Value]) -> Value:
@@ -149,12 +161,40 @@ def _bitwise(sign: str, left: Value, right: Value) -> Value:
     combine = _BITWISE[sign]
     if isinstance(left, Word) and isinstance(right, Word) and "int" not in (left.kind, right.kind):
         width = max(left.width, right.width)
-        pairs = zip(to_int(left).low(width), to_int(right).low(width))
+        pairs = zip(_widened(left, width), _widened(right, width))
         kind = left.kind if left.kind == right.kind else "uint"
         return Word.of_bits(kind, tuple(combine(a, b) for a, b in pairs))
     if _has_unknown_integer(left, right):
         return from_int(integers.bitwise(combine, to_int(left), to_int(right)))
     return int(combine(_integer(left, sign), _integer(right, sign)))
+
+
+def _widened(word: Word, width: int) -> tuple[BitExpr, ...]:
+    """An angle's bits are a fraction of a turn, so it grows at the low end."""
+    padding = (ZERO,) * (width - word.width)
+    return padding + word.bits if word.kind == "angle" else word.bits + padding
+
+
+def _fraction(angle: Word, width: int) -> int:
+    """In 2**-width of a turn."""
+    return whole(Word.of_bits("uint", _widened(angle, width)))
+
+
+def _on_angles(sign: str, left: Value, right: Value) -> Value | None:
+    """Exactly, on their bits. None where there is no angle, or it counts as a real number."""
+    angles = [each for each in (left, right) if isinstance(each, Word) and each.kind == "angle"]
+    if not angles:
+        return None
+    width = max(angle.width for angle in angles)
+    first, other = _fraction(angles[0], width), right if angles[0] is left else left
+    if len(angles) == 2 and (sign in ("+", "-", "/", "%") or sign in COMPARISONS):
+        result = _on_numbers(sign, first, _fraction(angles[1], width))
+        return Word.of_number("angle", width, whole(result)) if sign in ("+", "-", "%") else result
+    if sign in ("==", "!="):
+        return _on_angles(sign, angles[0], cast(other, Type("angle", width)))
+    if is_integer(other) and (sign == "*" or (sign == "/" and other is right)):
+        return Word.of_number("angle", width, whole(_on_numbers(sign, first, whole(other))))
+    return None
 
 
 def _shifted(sign: str, value: Value, count: int) -> Value:
@@ -242,13 +282,8 @@ def _wrapped(sign: str, left: Value, right: Value, result: Value) -> Value:
     """The result in the type that its operands share, where that type wraps round."""
     words = [each for each in (left, right) if isinstance(each, Word)]
     angles = [word for word in words if word.kind == "angle"]
-    if len(angles) == 2 and sign == "/":
-        return int(real(result))
     if angles and not (isinstance(left, float) or isinstance(right, float)):
-        width = max(word.width for word in angles)
-        if sign == "/" and angles[0] is left:
-            return Word.of_number("angle", width, (angles[0].pattern or 0) // whole(right))
-        return cast(result, Type("angle", width))
+        return cast(result, Type("angle", max(word.width for word in angles)))
     if len(words) == 2 and all(word.kind == "uint" for word in words):
         width = max(word.width for word in words)
         if width >= _PROMOTED_WIDTH:
