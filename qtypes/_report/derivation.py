@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -10,7 +11,7 @@ from qtypes._checker.check import check_trace
 from qtypes._checker.snapshots import Snapshot, snapshots
 from qtypes._checker.wording import listed
 from qtypes._ir.budget import Budget, OutOfTime
-from qtypes._ir.diagnostic import printable, locate, plural, shorten
+from qtypes._ir.diagnostic import locate, plural, printable, shorten
 from qtypes._ir.errors import UsageError
 from qtypes._ir.source import Site, Source
 from qtypes._ir.trace import Apply, Assign, Detector, Discard, Ensure, Op, Trace, qubits_of, walk
@@ -26,6 +27,7 @@ _QUBIT_STEPS_SHOWN = 15_000
 _CONTEXT_LINES = 12
 _SOURCE_WIDTH = 72
 _TYPE_WIDTH = 240
+_SAYS_NOTHING = re.compile(r".*-> (?:I+|I\[\.\.\.\])")
 
 
 @dataclass
@@ -178,7 +180,7 @@ def _source_rows(source: Source, first: int, last: int) -> list[_Row]:
 def _named(found: Sequence[Snapshot], trace: Trace) -> Iterator[str]:
     """Each type, after the names of its qubits wherever those change."""
     for before, snapshot in zip([None, *found], found):
-        text = snapshot.text
+        text = _informative(snapshot.text)
         is_renamed = before is None or before.wires != snapshot.wires
         if before and not is_renamed and snapshot is not found[-1] and len(text) > _SOURCE_WIDTH:
             text = _changes(before.text, text)
@@ -187,12 +189,19 @@ def _named(found: Sequence[Snapshot], trace: Trace) -> Iterator[str]:
         yield f"{names} : {text}" if names and is_renamed else text
 
 
+def _informative(text: str) -> str:
+    """Without the arrows that end in any state, such as those of a qubit that was reset."""
+    kept = [arrow for arrow in text.split("; ") if not _SAYS_NOTHING.fullmatch(arrow)]
+    return "; ".join(kept) or text
+
+
 def _changes(before: str, after: str) -> str:
     """Of many arrows, only those that are new."""
     if "; " not in after:
         return after
     old = set(before.split("; "))
-    return "; ".join([*(arrow for arrow in after.split("; ") if arrow not in old), "..."])
+    new = [arrow for arrow in after.split("; ") if arrow not in old]
+    return "; ".join([*new, "..."]) if new else "(nothing new)"
 
 
 def _describe(ops: Sequence[Op], trace: Trace) -> str:

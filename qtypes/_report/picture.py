@@ -252,7 +252,7 @@ def _annotate(
     wires: Sequence[int],
 ) -> list[str]:
     """Fills in the strands, and gives footnotes for the types that are too long to fit."""
-    footnotes: list[str] = []
+    footnotes: dict[str, int] = {}
     parts: list[tuple[int, ...]] = [(wire,) for wire in live]
     strands: dict[int, Strand] = {}
     written: dict[tuple[int, ...], str] = {}
@@ -272,7 +272,7 @@ def _annotate(
                 for wire, label in zip(own, _labels(text, len(own), footnotes)):
                     column.after[wire] = replace(strands[wire], label=label)
         written = texts
-    return footnotes
+    return [f"[{number}] {clipped(text, _NOTE_WIDTH)}" for text, number in footnotes.items()]
 
 
 def _abbreviate(columns: Sequence[Column]) -> list[str]:
@@ -315,7 +315,7 @@ def _coloured(
     return {wire: Strand(groups.get(part)) for part in parts for wire in part if wire in wires}
 
 
-def _labels(text: str, rows: int, footnotes: list[str]) -> list[str]:
+def _labels(text: str, rows: int, footnotes: dict[str, int]) -> list[str]:
     """The type's generators, one a wire, or else the number of a footnote."""
     atoms, depth, start = [], 0, 0
     for place, character in enumerate(text):
@@ -326,8 +326,7 @@ def _labels(text: str, rows: int, footnotes: list[str]) -> list[str]:
     atoms.append(text[start:].strip())
     if len(atoms) <= rows and max(map(len, atoms)) <= _LABEL_WIDTH:
         return [clipped(atom, _LABEL_WIDTH) for atom in atoms]
-    footnotes.append(f"[{len(footnotes) + 1}] {clipped(text, _NOTE_WIDTH)}")
-    return [f"[{len(footnotes)}]"]
+    return [f"[{footnotes.setdefault(text, len(footnotes) + 1)}]"]
 
 
 def folded(widths: Sequence[float], room: float) -> list[range]:

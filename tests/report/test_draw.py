@@ -166,3 +166,15 @@ def test_any_program_can_be_drawn():
     for subject in (*subjects, H, quantum(lambda: None), quantum(lambda q: None)):
         drawing = draw(subject, width=40, timeout=1)
         assert elements(drawing, "title")[0].text == drawing.splitlines()[0]
+
+
+def test_a_long_type_has_one_footnote_however_often_it_comes():
+    text = str(draw(loads("qubit[2] q; U(0.3, 0.2, 0.1) q;"), "Z, Z"))
+    assert text.count("[1] 0.2896") == 1
+    assert "[2]" not in text
+
+
+def test_a_layer_of_stim_resets_or_measurements_is_drawn_as_a_layer():
+    text = str(draw(loads("RX 0 1 2\nMR 0 1 2", "stim")))
+    rows = [row for row in text.splitlines() if row.startswith("q[")]
+    assert len({(row.index("[H]"), row.index("[M")) for row in rows}) == 1

@@ -86,3 +86,8 @@ def test_bad_input():
         explain(programs.bell, lines=(900, 901))
     with pytest.raises(UsageError, match="a first and a last"):
         explain(programs.bell, lines=3)
+
+
+def test_arrows_that_say_nothing_are_left_out():
+    text = explanation(loads("R 0 1\nH 0", "stim"))
+    assert text.splitlines()[-1].endswith("# II -> XI & IZ")

@@ -125,15 +125,14 @@ class _Reader:
             for product in _products(instruction):
                 yield self._emitting(_rotation(product, kind.gate, site))
         elif kind.effect == "reset":
-            resets = [_reset(target.number, kind.letters, site) for target in targets]
-            yield self._emitting([op for ops in resets for op in ops])
-        elif kind.effect in ("measure", "measure_reset"):
-            resetting = kind.effect == "measure_reset"
-            measurements = [
-                (product, _reset(product.qubits[0], kind.letters, site) if resetting else [])
-                for product in _products(instruction)
-            ]
-            yield partial(self._measure, measurements, site)
+            for layer in _layers(_products(instruction)):
+                yield self._emitting(_resets(layer, kind.letters, site))
+        elif kind.effect == "measure_reset":
+            for layer in _layers(_products(instruction)):
+                yield partial(self._measure, layer, site)
+                yield self._emitting(_resets(layer, kind.letters, site))
+        elif kind.effect == "measure":
+            yield partial(self._measure, _products(instruction), site)
         elif kind.effect in ("pad", "herald"):
             values = [bits.constant(kind.effect == "pad" and target.number) for target in targets]
             yield partial(self.record.extend, values)
@@ -157,9 +156,9 @@ class _Reader:
             elif first.kind == "qubit":
                 yield partial(self._feed_back, second.number, letters[0], first.number, site)
 
-    def _measure(self, measurements: list[tuple[_Product, list[Op]]], site: Site) -> None:
+    def _measure(self, products: list[_Product], site: Site) -> None:
         ops, record, names = self.ops, self.record, self.bit_names
-        for (qubits, letters, negative), afterwards in measurements:
+        for qubits, letters, negative in products:
             if not qubits:
                 record.append(bits.constant(negative))
                 continue
@@ -167,7 +166,6 @@ class _Reader:
             names.append(f"~rec[{len(record)}]" if negative else f"rec[{len(record)}]")
             record.append(BitExpr(frozenset((bit,)), negative))
             ops.append(Measure(qubits, letters, bit, site))
-            ops += afterwards
 
     def _feed_back(self, lookback: int, letter: str, qubit: int, site: Site) -> None:
         condition = self._parity([lookback], site)
@@ -245,8 +243,15 @@ def _hermitian(factors: list[Target], site: Site) -> _Product:
     return _Product(tuple(q for q, _ in letters), "".join(at for _, at in letters), power == 2)
 
 
-def _reset(qubit: int, letter: str, site: Site) -> list[Op]:
-    return [Reset(qubit, site), *(Apply(gate, (qubit,), site) for gate in FROM_Z[letter])]
+def _layers(products: list[_Product]) -> list[list[_Product]]:
+    """All at once, which draws as one column, unless a qubit comes twice."""
+    is_disjoint = len({product.qubits for product in products}) == len(products)
+    return [products] if is_disjoint else [[product] for product in products]
+
+
+def _resets(layer: list[_Product], letter: str, site: Site) -> list[Op]:
+    turns = [Apply(gate, product.qubits, site) for gate in FROM_Z[letter] for product in layer]
+    return [*(Reset(product.qubits[0], site) for product in layer), *turns]
 
 
 def _rotation(product: _Product, gate: Gate, site: Site) -> list[Op]:
