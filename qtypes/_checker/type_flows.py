@@ -1,104 +1,18 @@
-"""The operator identities that arrows force on a program, and what follows from them.
-
-A run applies some operator K to the input. A flow from P to Q says K P = ±Q K, and flows multiply.
-"""
+"""What follows from the flows of a program, found on the state that its operator K makes."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
 
 from qtypes._engine.goal import Claim, Goal, GoalOp
-from qtypes._ir.bits import ZERO, BitExpr, all_of, bit, constant, support
-from qtypes._ir.formula import Condition, Eigen, Formula, Read, Start
+from qtypes._ir.bits import ZERO, BitExpr, all_of, bit, constant
+from qtypes._ir.formula import Condition, Eigen, Formula, Start
 from qtypes._ir.pauli import IDENTITY, Pauli
 from qtypes._ir.source import NOWHERE
 from qtypes._ir.trace import Measure
+from qtypes._types.flows import Flow, signed_words, words_of
 from qtypes._types.resolve import Variables
 from qtypes._types.words import Stabilizers
-
-
-class Flow(NamedTuple):
-    before: Pauli
-    after: Pauli
-    sign: BitExpr
-    needs: tuple[tuple[Pauli, BitExpr], ...] = ()  # it holds of inputs that have these words
-
-
-def flows_of(rules: Sequence[tuple[Start, Formula, frozenset[int]]]) -> tuple[list[Flow], set[int]]:
-    """Takes each arrow with its variables. Also gives the arrows that the flows say all of."""
-    flows: list[Flow] = []
-    absorbed: set[int] = set()
-    halves: list[tuple[int, Flow, bool]] = []  # known for one eigenspace of `before` only
-    for index, (start, result, own_bits) in enumerate(rules):
-        inputs, outputs = _words(start.eigens), _words_of(result)
-        if len(inputs) < len(start.eigens) or not start.admits.is_constant or start.excluded:
-            continue
-        is_whole = isinstance(result, Condition) and len(outputs) == len(result.atoms) == 1
-        if len(inputs) == 1 and inputs[0][1].is_constant:
-            (before, sign), minus = inputs[0], inputs[0][1].constant
-            halves += [
-                (index if is_whole else -1, Flow(before, after, sign ^ after_sign), minus)
-                for after, after_sign in outputs
-                if support(after_sign).isdisjoint(own_bits)
-            ]
-            continue
-        found = list(_signed_flows(inputs, outputs, own_bits))
-        flows += found
-        if is_whole and found and not found[0].needs:
-            absorbed.add(index)
-    sides = {(flow, minus) for _, flow, minus in halves}
-    partners = [flow for _, flow, _ in halves] + [flow for flow in flows if not flow.needs]
-    for index, flow, minus in halves:
-        # Eigenspaces of anticommuting words meet at 45 degrees, and a program keeps inner
-        # products. If their images do too, it has no freedom left on the other eigenspaces.
-        if (flow, not minus) in sides or any(_both_anticommute(flow, p) for p in partners):
-            flows.append(flow)
-            absorbed.add(index)
-    return flows, absorbed
-
-
-def _both_anticommute(first: Flow, second: Flow) -> bool:
-    return not first.before.commutes(second.before) and not first.after.commutes(second.after)
-
-
-def _words(atoms: Sequence[object]) -> list[tuple[Pauli, BitExpr]]:
-    return [
-        (a.operator, a.sign)
-        for a in atoms
-        if isinstance(a, Eigen) and isinstance(a.operator, Pauli)
-    ]
-
-
-def _words_of(formula: Formula) -> list[tuple[Pauli, BitExpr]]:
-    """The words that a condition gives signs to, leaving out those that hang on a `Read`."""
-    if not isinstance(formula, Condition):
-        return []
-    read = {atom.bit for atom in formula.atoms if isinstance(atom, Read)}
-    return [(word, sign) for word, sign in _words(formula.atoms) if read.isdisjoint(support(sign))]
-
-
-def _signed_flows(
-    inputs: Sequence[tuple[Pauli, BitExpr]],
-    outputs: Sequence[tuple[Pauli, BitExpr]],
-    own_bits: frozenset[int],
-) -> Iterator[Flow]:
-    """Where each variable is the sign of one input word, a parity of them names their product."""
-    needs = tuple((word, sign) for word, sign in inputs if sign.is_constant)
-    varying = [(word, sign) for word, sign in inputs if not sign.is_constant]
-    by_bit = {
-        next(iter(sign.terms)): (word, sign) for word, sign in varying if len(sign.terms) == 1
-    }
-    if len(by_bit) < len(varying) or not own_bits.issuperset(by_bit):
-        return
-    for after, sign in outputs:
-        before = IDENTITY
-        for term in sign.terms & by_bit.keys():
-            word, own_sign = by_bit[term]
-            before, power = before.times(word)
-            sign = sign ^ own_sign ^ constant(power)
-        if own_bits.isdisjoint(support(sign)):
-            yield Flow(before, after, sign, needs)
 
 
 def _choi_word(before: Pauli, after: Pauli, width: int) -> tuple[Pauli, BitExpr]:
@@ -126,7 +40,7 @@ def choi_group(flows: Sequence[Flow], width: int) -> Stabilizers:
 
 def implies_flows(group: Stabilizers, width: int, start: Start, result: Formula) -> bool:
     """A quick yes for an arrow from one word to one word."""
-    inputs, outputs = _words(start.eigens), _words_of(result)
+    inputs, outputs = signed_words(start.eigens), words_of(result)
     if not (
         isinstance(result, Condition) and len(result.atoms) == len(outputs) == len(inputs) == 1
     ):
@@ -162,7 +76,7 @@ def choi_goal(
         select(Pauli(pair, 0), ZERO)
         select(Pauli(0, pair), ZERO)
     for when, result in known:
-        for word, sign in _words_of(result) if when.is_constant else ():
+        for word, sign in words_of(result) if when.is_constant else ():
             select(word, sign)
     eigens = (*start.eigens, *_choi_eigens(flows, width, Stabilizers()))
     factors = (*start.factors, (*range(width, 2 * width), *outputs))

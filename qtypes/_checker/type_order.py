@@ -7,7 +7,7 @@ import functools
 import time
 from collections.abc import Iterator, Sequence
 
-from qtypes._checker.type_flows import Flow, choi_goal, choi_group, flows_of, implies_flows
+from qtypes._checker.type_flows import choi_goal, choi_group, implies_flows
 from qtypes._checker.type_shapes import Mismatch, bit_names, free_bits, register_sizes, shape_of
 from qtypes._engine.goal import Claim, Goal, Refutation
 from qtypes._engine.ladder import decide
@@ -18,6 +18,7 @@ from qtypes._ir.formula import Condition, Fact, Formula, Junction, Start
 from qtypes._ir.pauli import Pauli
 from qtypes._ir.trace import Value
 from qtypes._types.case import Empty
+from qtypes._types.flows import Flow, flows_of
 from qtypes._types.inputs import SplitInputs
 from qtypes._types.resolve import TooHard, Variables, View, resolve_input, resolve_output
 from qtypes._types.syntax import (

@@ -55,6 +55,8 @@ ARGUMENTS = {
     "(-1)^s XI -> (-1)^s IX; (-1)^s ZI -> (-1)^s IZ": [SWAP, lambda a, b: reset(SWAP(a, b)[0])],
     "I, I -> I, I": [SWAP, leak_both, lambda a, b: (measure(CZ(a, b)[0]), T(H(b)))],
     "I, Z -> I, +-X": [lambda a, b: H(b), lambda a, b: (measure(CNOT(a, b)[1]), H(b))],
+    "XI -> XX; IX -> IX; ZI -> ZI; IZ -> ZZ": [CNOT],
+    "XI -> -YI; ZI -> XI": [lambda a, b: H(S(a)), lambda a, b: (H(S(a)), reset(b))],
     "ZZ -> -ZZ": [lambda a, b: X(a), lambda a, b: (reset(a), reset(b), X(b))],
 }
 INPUTS = ["Z, Z, Z", "X, Z, -Z", "|u>, |v>, X", "I, I, Z", "II, Z", "I, I, I", "XX & ZZ, |u>"]
@@ -112,3 +114,12 @@ def test_a_product_is_kept_through_two_calls():
 
     assert check(twice)
     assert check(twice, "II -> I, I").status == "refuted"
+
+
+@pytest.mark.parametrize("before", ["Y", "-X", "(-1)^s Z", "(-1)^s Y"])
+def test_an_inferred_type_serves_as_a_specification(before):
+    def body(f, q: Qbit) -> None:
+        f(q)
+
+    body.__annotations__["f"] = Annotated[Program, str(infer(S))]
+    assert infer(quantum(body), before) == infer(S, before)

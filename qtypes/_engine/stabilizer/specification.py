@@ -10,17 +10,20 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 
 from qtypes._engine.stabilizer.case import Case
-from qtypes._engine.stabilizer.structure import possibly_entangled
+from qtypes._engine.stabilizer.structure import Span, possibly_entangled
 from qtypes._ir import gates
-from qtypes._ir.bits import ONE, ZERO, BitExpr, substitute, support
+from qtypes._ir.bits import ONE, ZERO, BitExpr, constant, substitute, support
 from qtypes._ir.formula import Atom, Condition, Eigen, Formula, Junction, Read, Split, Start
-from qtypes._ir.pauli import Pauli
+from qtypes._ir.pauli import IDENTITY, Pauli, ones
 from qtypes._ir.trace import Apply
 from qtypes._logic.sat import satisfy
+from qtypes._types.flows import flows_of
 from qtypes._types.parser import parse_type
 from qtypes._types.resolve import TooHard, Variables, View, resolve_input, resolve_output
 
 _MAX_INPUT_CASES = 16
+
+_Rule = tuple[Start, Formula, frozenset[int]]  # one case of an arrow, with its variables
 
 
 def apply_opaque(op: Apply, controls: Sequence[int], condition: BitExpr, case: Case) -> None:
@@ -30,7 +33,11 @@ def apply_opaque(op: Apply, controls: Sequence[int], condition: BitExpr, case: C
     happens = case.decide(condition) if gate.specification and not controls else None
     if happens is False:
         return
-    uses = [use for use in _uses(op, case) if use.applies] if happens else []
+    rules = _rules(op, case) if happens else []
+    copied: list[Pauli] = []
+    tried = (_Use(case, start, list(_atoms(out)), targets, copied) for start, out, _ in rules)
+    uses = [use for use in tried if use.applies]
+    implied = list(_implied_words(rules, case))
     groups = next(filter(None, (use.separate_groups() for use in uses)), None)
     for use in uses:
         use.copy_signs()
@@ -45,12 +52,14 @@ def apply_opaque(op: Apply, controls: Sequence[int], condition: BitExpr, case: C
         use.assume_output()
     for use in reversed(uses):
         use.drop_copies()
+    for word, sign in implied:
+        tableau.measure(word.letters(), sign)
 
 
-def _uses(op: Apply, case: Case) -> Iterator[_Use]:
+def _rules(op: Apply, case: Case) -> list[_Rule]:
     targets, resources = op.qubits[op.gate.controls :], case.resources
     view = View(targets, {}, targets, op.site, width_phrase=f"{op.gate.name} is given")
-    copied: list[Pauli] = []
+    rules: list[_Rule] = []
     for arrow in parse_type(op.gate.specification or "", op.site).arrows:
         variables = Variables(resources.next_bit)
         try:
@@ -59,9 +68,28 @@ def _uses(op: Apply, case: Case) -> Iterator[_Use]:
             starts = list(inputs.cases) if inputs.count <= _MAX_INPUT_CASES else []
         except TooHard:
             continue
+        own_bits = frozenset(range(resources.next_bit, variables.count))
         resources.next_bit = variables.count
-        for start in starts:
-            yield _Use(case, start, list(_atoms(output)), targets, copied)
+        rules += [(start, output, own_bits) for start in starts]
+    return rules
+
+
+def _implied_words(rules: Sequence[_Rule], case: Case) -> Iterator[tuple[Pauli, BitExpr]]:
+    """What the known words become, by products of flows: `X -> Z; Z -> X` takes `-Y` to `Y`."""
+    flows = [flow for flow in flows_of(rules)[0] if not flow.needs and flow.sign.is_constant]
+    span = Span(len(flows))
+    for number, flow in enumerate(flows):
+        chosen = span.add(case.tableau.syndrome(flow.before.letters()) << len(flows) | 1 << number)
+        if chosen is None:
+            continue
+        before, after, sign, power = IDENTITY, IDENTITY, ZERO, 0
+        for factor in map(flows.__getitem__, ones(chosen)):
+            before, before_power = before.times(factor.before)
+            after, after_power = after.times(factor.after)
+            sign, power = sign ^ factor.sign, power + after_power - before_power
+        known = case.tableau.sign(before.letters())
+        if known is not None and after.support and not power % 2:
+            yield after, known ^ sign ^ constant(power % 4)
 
 
 def _atoms(formula: Formula) -> Iterator[Atom]:

@@ -1,0 +1,98 @@
+"""The operator identities that arrows force on a program.
+
+A run applies some operator K to the input. A flow from P to Q says K P = ±Q K, and flows multiply.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from qtypes._ir.bits import BitExpr, constant, support
+from qtypes._ir.formula import Condition, Eigen, Formula, Read, Start
+from qtypes._ir.pauli import IDENTITY, Pauli
+
+
+class Flow(NamedTuple):
+    before: Pauli
+    after: Pauli
+    sign: BitExpr
+    needs: tuple[tuple[Pauli, BitExpr], ...] = ()  # it holds of inputs that have these words
+
+
+def flows_of(rules: Sequence[tuple[Start, Formula, frozenset[int]]]) -> tuple[list[Flow], set[int]]:
+    """Takes each arrow with its variables. Also gives the arrows that the flows say all of."""
+    flows: list[Flow] = []
+    absorbed: set[int] = set()
+    halves: list[tuple[int, Flow, bool]] = []  # known for one eigenspace of `before` only
+    for index, (start, result, own_bits) in enumerate(rules):
+        inputs, outputs = signed_words(start.eigens), words_of(result)
+        if len(inputs) < len(start.eigens) or not start.admits.is_constant or start.excluded:
+            continue
+        is_whole = isinstance(result, Condition) and len(outputs) == len(result.atoms) == 1
+        if len(inputs) == 1 and inputs[0][1].is_constant:
+            (before, sign), minus = inputs[0], inputs[0][1].constant
+            halves += [
+                (index if is_whole else -1, Flow(before, after, sign ^ after_sign), minus)
+                for after, after_sign in outputs
+                if support(after_sign).isdisjoint(own_bits)
+            ]
+            continue
+        found = list(_signed_flows(inputs, outputs, own_bits))
+        flows += found
+        if is_whole and found and not found[0].needs:
+            absorbed.add(index)
+    sides = {(flow, minus) for _, flow, minus in halves}
+    partners = [flow for _, flow, _ in halves] + [flow for flow in flows if not flow.needs]
+    for index, flow, minus in halves:
+        # Eigenspaces of anticommuting words meet at 45 degrees, and a program keeps inner
+        # products. If their images do too, it has no freedom left on the other eigenspaces.
+        if (flow, not minus) in sides or any(_both_anticommute(flow, p) for p in partners):
+            flows.append(flow)
+            absorbed.add(index)
+    return flows, absorbed
+
+
+def _both_anticommute(first: Flow, second: Flow) -> bool:
+    return not first.before.commutes(second.before) and not first.after.commutes(second.after)
+
+
+def signed_words(atoms: Sequence[object]) -> list[tuple[Pauli, BitExpr]]:
+    return [
+        (a.operator, a.sign)
+        for a in atoms
+        if isinstance(a, Eigen) and isinstance(a.operator, Pauli)
+    ]
+
+
+def words_of(formula: Formula) -> list[tuple[Pauli, BitExpr]]:
+    """The words that a condition gives signs to, leaving out those that hang on a `Read`."""
+    if not isinstance(formula, Condition):
+        return []
+    read = {atom.bit for atom in formula.atoms if isinstance(atom, Read)}
+    return [
+        (word, sign) for word, sign in signed_words(formula.atoms) if read.isdisjoint(support(sign))
+    ]
+
+
+def _signed_flows(
+    inputs: Sequence[tuple[Pauli, BitExpr]],
+    outputs: Sequence[tuple[Pauli, BitExpr]],
+    own_bits: frozenset[int],
+) -> Iterator[Flow]:
+    """Where each variable is the sign of one input word, a parity of them names their product."""
+    needs = tuple((word, sign) for word, sign in inputs if sign.is_constant)
+    varying = [(word, sign) for word, sign in inputs if not sign.is_constant]
+    by_bit = {
+        next(iter(sign.terms)): (word, sign) for word, sign in varying if len(sign.terms) == 1
+    }
+    if len(by_bit) < len(varying) or not own_bits.issuperset(by_bit):
+        return
+    for after, sign in outputs:
+        before = IDENTITY
+        for term in sign.terms & by_bit.keys():
+            word, own_sign = by_bit[term]
+            before, power = before.times(word)
+            sign = sign ^ own_sign ^ constant(power)
+        if own_bits.isdisjoint(support(sign)):
+            yield Flow(before, after, sign, needs)
