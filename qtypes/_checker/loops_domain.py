@@ -161,7 +161,7 @@ class Observer:
         if lost or any(case.loss for case in cases):
             self.has_lost_precision = True
             with at_most(_SECONDS_TO_GUESS, self._budget):
-                further.look(self._budget)
+                further.look(cases, self._budget)
         known = None
         for case, summary in zip(cases, summaries) if further.is_reached else ():
             eigens = summary.eigens + [
@@ -220,7 +220,7 @@ class _Further:
         self.eigens: list[tuple[Operator, BitExpr | None]] = []
         self.cuts: list[Sequence[int]] = []  # each is separable from the other wires
 
-    def look(self, budget: Budget) -> None:
+    def look(self, cases: Sequence[Case], budget: Budget) -> None:
         from qtypes._engine.dense import describe
         from qtypes._engine.path_sums import basis_values
 
@@ -245,11 +245,17 @@ class _Further:
         lost, live = mask_of(self.lost), mask_of(self._wires)
         for eigen in start.eigens:
             own = eigen.operator.support
-            if own & lost and not own & ~live and self._holds(Condition((eigen,)), budget):
+            if not own & lost or own & ~live or _has_a_sign(cases, eigen.operator):
+                continue
+            if self._holds(Condition((eigen,)), budget):
                 self.eigens.append((eigen.operator, eigen.sign))
         for factor in start.factors:
             rest = tuple(wire for wire in self._wires if wire not in factor)
-            if mask_of(factor) & lost and self._holds(Condition((Split((factor, rest)),)), budget):
+            if (
+                rest
+                and mask_of(factor) & lost
+                and self._holds(Condition((Split((factor, rest)),)), budget)
+            ):
                 self.cuts.append(factor)
 
     def _with(self, formula: Formula) -> Goal:
@@ -257,6 +263,12 @@ class _Further:
 
     def _holds(self, formula: Formula, budget: Budget) -> bool:
         return is_proof(decide(self._with(formula), budget))
+
+
+def _has_a_sign(cases: Sequence[Case], operator: Operator) -> bool:
+    return isinstance(operator, Pauli) and all(
+        case.tableau.sign(operator.letters()) is not None for case in cases
+    )
 
 
 def _refined(

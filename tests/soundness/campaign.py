@@ -5,6 +5,7 @@ python -m tests.soundness.campaign --trial 0:417
 """
 
 import argparse
+import contextlib
 import itertools
 import multiprocessing
 import os
@@ -48,7 +49,7 @@ def main():
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     seeds = (f"{options.seed}:{number}" for number in itertools.count())
     counts, shown, started = Counter(), Counter(), time.monotonic()
-    with multiprocessing.Pool(options.jobs) as pool:
+    with multiprocessing.Pool(options.jobs) as pool, contextlib.suppress(KeyboardInterrupt):
         while counts.total() < (1 if options.trial else options.claims):
             wanted = min(
                 50 * options.jobs, 1 + (options.claims - counts.total()) // _CLAIMS_AT_ONCE
