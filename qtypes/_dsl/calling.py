@@ -9,11 +9,12 @@ from typing import Any
 from qtypes._dsl.definition import Definition
 from qtypes._dsl.handles import Bit, Bits, Qbit, describe
 from qtypes._dsl.naming import name_at_exit
+from qtypes._dsl.outside import Snapshot
 from qtypes._dsl.parameters import Parameter
 from qtypes._dsl.paths import Explorer
 from qtypes._dsl.recorder import Mark, Recorder
 from qtypes._dsl.sites import Exit
-from qtypes._dsl.structure import as_value, captured, first_leaf, frozen, handles_within, leaves_of
+from qtypes._dsl.structure import as_value, first_leaf, handles_within, leaves_of
 from qtypes._ir.errors import UsageError
 from qtypes._ir.source import Site
 from qtypes._ir.trace import Ensure, Trace, Value
@@ -171,43 +172,50 @@ def _note_callee(recorder: Recorder, definition: Definition, values: Mapping[str
             fixed[name] = list(value) if type(value) is list else value
         elif parameter.role == "bit" and name in definition.fixed and value._expr.is_constant:
             fixed[name] = int(value._expr.constant)
-    function, stated = definition.function, (definition.types, definition.requires)
-    key = closure_identity(function), stated, identity([*sizes.items(), *fixed.items()])
-    if key in recorder.noted:
+    stated = definition.types, definition.requires
+    key = id(definition.function), stated, identity([*sizes.items(), *fixed.items()])
+    if is_noted(recorder, key):
         return
-    # It is traced later, when a loop variable that it closes over may have moved on.
-    alone = replace(definition, function=frozen(function), fixed=fixed, sizes=sizes)
-    recorder.noted[key] = function, alone
-    if not definition.types and any(True for _ in handles_within([function, fixed])):
-        return  # it holds its caller's qubits, so its `requires` has a meaning only at the call
-    recorder.callees.append(LaterTrace(recorder, alone))
+    later = recorder.noted[key] = LaterTrace(
+        recorder, replace(definition, fixed=fixed, sizes=sizes)
+    )
+    # If it holds its caller's qubits, its `requires` has a meaning only at the call.
+    if definition.types or not any(isinstance(each, Qbit) for each in later.held()):
+        recorder.callees.append(later)
+
+
+def is_noted(recorder: Recorder, key: Hashable) -> bool:
+    """Whether it is listed already, and would be traced just the same now."""
+    later = recorder.noted.get(key)
+    if not isinstance(later, LaterTrace):
+        return False
+    return not recorder.is_first_trace or not any(later.outside.changes())
 
 
 class LaterTrace:
-    """Traces a program on its own, when first called."""
+    """Traces a program on its own when first called, with the state that it could see at its call.
+
+    By then a loop variable that it closes over may have moved on, or a dict have changed.
+    """
 
     def __init__(self, recorder: Recorder, definition: Definition) -> None:
         self.definition = definition
+        self.outside = Snapshot({f"{definition.name}()": definition.function, **definition.fixed})
         self._noted, self._locator = recorder.noted, recorder.locator
         self._trace: Trace | None = None
+
+    def held(self) -> list[Qbit | Bit]:
+        return list(handles_within([self.definition.function, dict(self.definition.fixed)]))
 
     def __call__(self) -> Trace:
         from qtypes._dsl.tracing import trace
 
         if self._trace is None:
             locator = self._locator.fresh(self.definition.site)
-            held = handles_within([self.definition.function, dict(self.definition.fixed)])
-            borrowed = [each for each in held if isinstance(each, Bit)]
-            self._trace = trace(self.definition, locator, self._noted, borrowed)[0]
+            with self.outside.brought_back():
+                borrowed = [each for each in self.held() if isinstance(each, Bit)]
+                self._trace = trace(self.definition, locator, self._noted, borrowed)[0]
         return self._trace
-
-
-def closure_identity(function: object) -> Hashable:
-    """Changes when a variable that the function closes over is given another value."""
-    around = (
-        identity(v) if isinstance(v, (int, float, str)) else id(v) for v in captured(function)
-    )
-    return id(function), *around
 
 
 def identity(value: object) -> Hashable:

@@ -173,7 +173,7 @@ class _MultiControlledX(Program[Any, Any]):
 if TYPE_CHECKING:
     _Operand = TypeVar("_Operand", bound=Qbit | Sequence[Qbit])
 
-    class _OneQubit(Program[[Qbit | Sequence[Qbit]], Any]):
+    class OneQubitGate(Program[[Qbit | Sequence[Qbit]], Any]):
         def __call__(self, /, q: _Operand) -> _Operand: ...
 
     class _Rotation(Program[[float, Qbit | Sequence[Qbit]], Any]):
@@ -186,15 +186,15 @@ if TYPE_CHECKING:
     _TwoQubit = Program[[Qbit, Qbit], tuple[Qbit, Qbit]]
     _ThreeQubit = Program[[Qbit, Qbit, Qbit], tuple[Qbit, Qbit, Qbit]]
 
-H: _OneQubit = _standard("H")
-X: _OneQubit = _standard("X")
-Y: _OneQubit = _standard("Y")
-Z: _OneQubit = _standard("Z")
-S: _OneQubit = _standard("S")
-Sdg: _OneQubit = _standard("Sdg")
-T: _OneQubit = _standard("T")
-Tdg: _OneQubit = _standard("Tdg")
-SX: _OneQubit = _standard("SX")
+H: OneQubitGate = _standard("H")
+X: OneQubitGate = _standard("X")
+Y: OneQubitGate = _standard("Y")
+Z: OneQubitGate = _standard("Z")
+S: OneQubitGate = _standard("S")
+Sdg: OneQubitGate = _standard("Sdg")
+T: OneQubitGate = _standard("T")
+Tdg: OneQubitGate = _standard("Tdg")
+SX: OneQubitGate = _standard("SX")
 RX: _Rotation = _standard("RX", angles="theta")
 RY: _Rotation = _standard("RY", angles="theta")
 RZ: _Rotation = _standard("RZ", angles="theta")

@@ -7,14 +7,14 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from qtypes._dsl.calling import LaterTrace, closure_identity, identity
+from qtypes._dsl.calling import LaterTrace, identity, is_noted
 from qtypes._dsl.definition import Definition
 from qtypes._dsl.handles import Bit, Qbit, describe, recorder_for
 from qtypes._dsl.loaded import from_template
 from qtypes._dsl.parameters import KEYWORDS, VARIADIC, Parameter
 from qtypes._dsl.program import Program
 from qtypes._dsl.recorder import Recorder
-from qtypes._dsl.structure import flatten, frozen, leaves_of, rebuild
+from qtypes._dsl.structure import flatten, leaves_of, rebuild
 from qtypes._formats.peer import peer_template
 from qtypes._ir import gates
 from qtypes._ir.errors import UsageError
@@ -26,21 +26,33 @@ _ANY_ARGUMENTS = (Parameter("args", "value", VARIADIC), Parameter("kwargs", "val
 
 def unknown_oracle(parameter: Parameter, site: Site) -> Program[..., Any]:
     """Stands for every program that has the specification."""
-    label = f"`{parameter.name}`"
 
-    def apply(*args: Any, **kwargs: Any) -> Any:
-        recorder = recorder_for(label, *args)
-        qubits = leaves_of((args, kwargs))
+    def apply(recorder: Recorder, args: tuple[Any, ...]) -> None:
+        qubits = leaves_of(args)
         gate = gates.opaque(parameter.name, len(qubits), specification=parameter.specification)
-        recorder.apply(gate, qubits, recorder.here(), label)
-        return args[0] if len(args) == 1 else args
+        recorder.apply(gate, qubits, recorder.here(), f"`{parameter.name}`")
 
-    return _Specified(Definition(parameter.name, apply, _ANY_ARGUMENTS, site), parameter)
+    return _Specified(parameter, apply, site)
 
 
 class _Specified(Program[..., Any]):
-    def __init__(self, definition: Definition, parameter: Parameter) -> None:
-        super().__init__(definition)
+    """Known or not, it takes its operands by position and returns them: its type says no more."""
+
+    def __init__(
+        self, parameter: Parameter, apply: Callable[[Recorder, tuple[Any, ...]], None], site: Site
+    ) -> None:
+        def body(*args: Any, **kwargs: Any) -> Any:
+            recorder = recorder_for(f"`{parameter.name}`", *args)
+            if kwargs:
+                raise UsageError(
+                    f"`{parameter.name}` takes no keywords: its type covers qubits by position",
+                    recorder.here(),
+                    help=f"write {parameter.name}({', '.join(kwargs)})",
+                )
+            apply(recorder, args)
+            return args[0] if len(args) == 1 else args
+
+        super().__init__(Definition(parameter.name, body, _ANY_ARGUMENTS, site))
         self.specification = parameter.specification
 
 
@@ -57,33 +69,31 @@ def specified(recorder: Recorder, parameter: Parameter, given: object, site: Sit
             help=f"pass a gate or a @quantum function of the type {parameter.specification}",
         )
     function = given
-    body = given._definition.function if isinstance(given, Program) else given
 
     def note(active: Recorder, subject: Definition, details: object) -> None:
-        key = closure_identity(body), id(function), id(site), parameter.name, identity(details)
-        if key not in active.noted:
-            active.noted[key] = function, site, details, subject
-            traced = partial(_without_classical_names, LaterTrace(active, subject))
+        what = id(subject if details is None else function)
+        key = what, id(site), parameter.name, identity(details)
+        if not is_noted(active, key):
+            later = active.noted[key] = LaterTrace(active, subject)
+            traced = partial(_without_classical_names, later)
             active.arguments.append(Argument(traced, parameter.specification, parameter.name, site))
 
     is_whole = isinstance(given, Program) and _is_whole(given._definition)
     if isinstance(given, Program) and is_whole:
-        note(recorder, _frozen(given)._definition, None)
+        note(recorder, given._definition, None)
 
-    def apply(*args: Any, **kwargs: Any) -> Any:
-        active = recorder_for(f"`{parameter.name}`", *args)
-        if not is_whole or any(not isinstance(leaf, Qbit) for leaf in leaves_of((args, kwargs))):
-            note(active, *_as_called(_frozen(function), (args, kwargs), site))
-        return function(*args, **kwargs)
+    def apply(active: Recorder, args: tuple[Any, ...]) -> None:
+        if is_whole and isinstance(function, Program) and _is_all_qubits(args):
+            note(active, function._definition, None)  # again, if what it closes over has changed
+        else:
+            note(active, *_as_called(function, args, site))
+        function(*args)
 
-    return _Specified(Definition(parameter.name, apply, _ANY_ARGUMENTS, site), parameter)
+    return _Specified(parameter, apply, site)
 
 
-def _frozen(given: Any) -> Any:
-    """It is traced later, when a loop variable that it closes over may have moved on."""
-    if type(given) is not Program:
-        return frozen(given)
-    return Program(replace(given._definition, function=frozen(given._definition.function)))
+def _is_all_qubits(args: object) -> bool:
+    return all(isinstance(leaf, Qbit) for leaf in leaves_of(args))
 
 
 def _without_classical_names(traced: Callable[[], Trace]) -> Trace:
@@ -110,8 +120,8 @@ def _as_called(function: Any, arguments: Any, site: Site) -> tuple[Definition, o
 
     def body(q: list[Qbit], c: list[Bit]) -> Any:
         fresh = {id(Qbit): iter(q), id(Bit): iter(c)}
-        args, kwargs = rebuild(model, (next(fresh[id(x)]) if id(x) in fresh else x for x in plain))
-        return function(*args, **kwargs)
+        args = rebuild(model, (next(fresh[id(x)]) if id(x) in fresh else x for x in plain))
+        return function(*args)
 
     name = getattr(function, "__name__", "argument")
     home = function._definition.site if isinstance(function, Program) else site

@@ -6,6 +6,7 @@ import operator
 import sys
 from collections import deque
 from collections.abc import Hashable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from itertools import chain
@@ -35,7 +36,7 @@ class Holder:
 
     name: str
     target: Any
-    keys: tuple[str, ...] | None = None  # of a module, only the names that the code mentions
+    keys: tuple[str, ...] | None = None  # of a scope, only the names that the code mentions
 
     @property
     def is_list(self) -> bool:
@@ -146,7 +147,7 @@ class Snapshot:
         self.holders: dict[str, tuple[Holder, dict[Any, Any]]] = {}
         self.names: dict[int, str] = {}  # of the holders, by the id of what they hold
         self.seen: dict[int, object] = {id(skip): skip}
-        self._packages = {_package(each) for each in roots.values() if callable(each)}
+        self._packages = {_package(each) for each in roots.values() if type(each) is FunctionType}
         self._pending = deque(roots.items())
         while self._pending:
             self._visit(*self._pending.popleft())
@@ -162,7 +163,8 @@ class Snapshot:
         elif isinstance(value, FunctionType):
             self._visit_function(name, value)
         elif isinstance(value, ReadFunction):
-            self._pending += (("variables", each) for each in value.environments())
+            for variable, variables in value.environments():
+                self._hold(Holder(variable, variables, (variable,)))
         elif isinstance(value, MethodType):
             self._pending += ("self", value.__self__), (name, value.__func__)
         elif isinstance(value, partial):
@@ -204,6 +206,19 @@ class Snapshot:
             self.seen.update(zip(map(id, slots.values()), slots.values()))
         else:
             self._pending += ((holder.slot_name(key), value) for key, value in slots.items())
+
+    @contextmanager
+    def brought_back(self) -> Iterator[None]:
+        """Everything is as it was when this was taken, until the block ends."""
+        changed = {name: after for name, _, after in self.changes()}
+        for name in changed:
+            holder, before = self.holders[name]
+            holder.write(before)
+        try:
+            yield
+        finally:
+            for name, after in changed.items():
+                self.holders[name][0].write(after)
 
     def changes(self) -> Iterator[tuple[str, list[Hashable], dict[Any, Any]]]:
         """Each holder that is no longer as it was: its name, the keys that differ, its slots."""

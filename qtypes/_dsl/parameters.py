@@ -57,12 +57,8 @@ class ReadFunction(ABC):
         """The values that it closes over."""
 
     @abstractmethod
-    def environments(self) -> list[dict[str, Any]]:
-        """The variables of the running functions around it."""
-
-    @abstractmethod
-    def frozen(self) -> ReadFunction:
-        """A copy that keeps those values, whatever happens to the variables."""
+    def environments(self) -> list[tuple[str, dict[str, Any]]]:
+        """Each name that it closes over, with the variables of the function that has it."""
 
 
 class _Subscripted(NamedTuple):

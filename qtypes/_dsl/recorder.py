@@ -15,7 +15,7 @@ from qtypes._dsl.handles import Bit, Qbit, describe, foreign, mention, origin
 from qtypes._dsl.sites import Locator
 from qtypes._ir import bits, limits
 from qtypes._ir.bits import BitExpr
-from qtypes._ir.diagnostic import locate
+from qtypes._ir.diagnostic import Diagnostic, locate
 from qtypes._ir.errors import OwnershipError, UsageError
 from qtypes._ir.gates import Gate
 from qtypes._ir.source import Site
@@ -71,6 +71,8 @@ class Recorder:
         self.callees: list[Callable[[], Trace]] = []
         self.arguments: list[Argument] = []
         self.noted: dict[Hashable, object] = {}  # the callees and arguments already listed
+        self.is_first_trace = True  # rather than that of a callee or an argument, on its own
+        self.warnings: dict[int, Diagnostic] = {}  # by the id of their site
         self.borrowed: dict[int, BitExpr] = {}  # by id, for a caller's Bit that a callee holds
         self._bit_handles: list[Bit] = []
         self._most_operations = self._room = limits.OPERATIONS.value

@@ -6,7 +6,7 @@ import copy
 import dataclasses
 from collections.abc import Container, Iterable, Iterator
 from functools import partial
-from types import CellType, FunctionType, MethodType, ModuleType
+from types import FunctionType, MethodType, ModuleType
 from typing import Any
 
 from qtypes._dsl.handles import Bit, Bits, Qbit
@@ -17,7 +17,6 @@ from qtypes._ir.trace import Number, Value
 
 _ATOMS = (type(None), bool, int, float, complex, str, bytes, type, ModuleType, range)
 _DEEPEST_GUESS = 3
-_DEEPEST_CLOSURE = 2  # of plain functions, each closed over by the one before
 
 
 def children(value: object) -> dict[Any, Any] | list[Any] | tuple[Any, ...] | None:
@@ -99,7 +98,7 @@ def _contents(value: object) -> list[object]:
     if parts is not None:
         return list(parts.values() if isinstance(parts, dict) else parts)
     if isinstance(value, (FunctionType, ReadFunction)):
-        return captured(value)
+        return _captured(value)
     if isinstance(value, MethodType):
         return [value.__self__, value.__func__]
     if isinstance(value, partial):
@@ -110,30 +109,12 @@ def _contents(value: object) -> list[object]:
     return list(getattr(value, "__dict__", {}).values())
 
 
-def captured(function: object) -> list[object]:
+def _captured(function: object) -> list[object]:
     """The values that a function closes over, and its defaults."""
     if not isinstance(function, FunctionType):
         return function.captured() if isinstance(function, ReadFunction) else []
     cells = [cell.cell_contents for cell in function.__closure__ or () if _is_filled(cell)]
     return [*cells, function.__defaults__, function.__kwdefaults__]
-
-
-def frozen(function: Any, depth: int = 0) -> Any:
-    """A copy that keeps the present values of the variables that it closes over."""
-    if isinstance(function, ReadFunction):
-        return function.frozen()
-    if not isinstance(function, FunctionType) or not function.__closure__:
-        return function
-    if depth > _DEEPEST_CLOSURE:
-        return function
-    cells = tuple(
-        CellType(frozen(cell.cell_contents, depth + 1)) if _is_filled(cell) else cell
-        for cell in function.__closure__
-    )
-    twin = FunctionType(function.__code__, function.__globals__, None, function.__defaults__, cells)
-    twin.__kwdefaults__ = function.__kwdefaults__
-    twin.__dict__.update(function.__dict__)
-    return twin
 
 
 def _is_filled(cell: Any) -> bool:

@@ -33,7 +33,7 @@ def trace(
         raise needs_binding(definition)
     recorder = Recorder(locator)
     if noted is not None:
-        recorder.noted = noted
+        recorder.noted, recorder.is_first_trace = noted, False
     endings = Endings()
     with locator.session(), recorder.active(), collector_paused():
         values = {
@@ -181,6 +181,7 @@ def _finish(recorder: Recorder, header: Trace, result: Any, endings: Endings) ->
         returned=() if value is None else value,
         callees=recorder.callees,
         arguments=recorder.arguments,
+        warnings=list(recorder.warnings.values()),
         return_site=endings.last.site if endings.last else None,
     )
     # Handles and recorder refer to each other, which would keep the operations past their trace.

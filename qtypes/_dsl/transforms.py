@@ -5,7 +5,7 @@ from __future__ import annotations
 import inspect
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any, Concatenate, ParamSpec, TypeVar, overload
+from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, TypeVar, overload
 
 from qtypes._dsl.calling import call
 from qtypes._dsl.definition import Definition
@@ -16,11 +16,14 @@ from qtypes._dsl.parameters import POSITIONAL, Parameter
 from qtypes._dsl.program import Program, quantum
 from qtypes._dsl.recorder import Recorder
 from qtypes._formats.peer import peer_template
-from qtypes._ir.diagnostic import locate
+from qtypes._ir.diagnostic import Diagnostic, locate
 from qtypes._ir.errors import OwnershipError, UsageError
 from qtypes._ir.gates import Gate
 from qtypes._ir.source import Site
 from qtypes._ir.trace import Apply, Discard, Ensure, If, Measure, New, Op, Reset, While, walk
+
+if TYPE_CHECKING:
+    from qtypes._dsl.gates import OneQubitGate
 
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
@@ -45,6 +48,8 @@ def adjoint(f: object) -> Program[Any, Any]:
     return program._transformed(_adjoint)
 
 
+@overload
+def controlled(f: OneQubitGate) -> Program[[Qbit, Qbit], tuple[Qbit, Qbit]]: ...
 @overload
 def controlled(f: Program[_P, Any]) -> Program[Concatenate[Qbit, _P], Any]: ...
 @overload
@@ -93,6 +98,14 @@ def _reversible_call(
     return recorder, ops, result
 
 
+def _warn_of_lost_claims(recorder: Recorder, ops: Sequence[Op], name: str) -> None:
+    for op in walk(ops):
+        if isinstance(op, Ensure) and op.kind == "ensure":
+            message = f"this `ensure` is not checked in `{name}`"
+            advice = "check the program itself"
+            recorder.warnings[id(op.site)] = Diagnostic("warning", message, op.site, help=advice)
+
+
 def _impossible(name: str, reason: str, site: Site) -> UsageError:
     return UsageError(
         f"`{name}` does not exist, because the program {reason}",
@@ -110,6 +123,7 @@ def _adjoint(inner: Definition) -> Definition:
         for qubit in recorder.qubits[first:]:
             if qubit._fate is None:
                 raise _impossible(name, "returns a qubit that it makes", qubit._born)
+        _warn_of_lost_claims(recorder, ops, name)
         recorder.ops += _inverted(ops)
         return result
 
@@ -138,6 +152,7 @@ def _controlled(inner: Definition) -> Definition:
         recorder, ops, result = _reversible_call(inner, name, args, kwargs)
         # Past the first gate, a stated type describes only the half where the control is 1.
         leading = next((i for i, op in enumerate(ops) if isinstance(op, (Apply, If))), len(ops))
+        _warn_of_lost_claims(recorder, ops[leading:], name)
         recorder.ops += ops[:leading] + _under(control, ops[leading:], recorder.here())
         return result
 

@@ -94,26 +94,18 @@ class Function(ReadFunction):
     @cached_property
     def _names(self) -> list[str]:
         """Those that it may close over."""
+        if self.is_global:
+            return []
         names = {each.id for each in ast.walk(self.node) if isinstance(each, ast.Name)}
         return sorted(names.difference(each.arg for each, _ in self._arguments))
 
-    def _outer_variables(self) -> dict[str, Any]:
+    def environments(self) -> list[tuple[str, dict[str, Any]]]:
         holders = [(name, self._scope.holder(name)) for name in self._names]
-        return {name: h.variables[name] for name, h in holders if isinstance(h, Scope)}
+        return [(name, each.variables) for name, each in holders if isinstance(each, Scope)]
 
     def captured(self) -> list[object]:
-        held = {} if self.is_global else self._outer_variables()
-        return [*held.values(), *self._defaults.values()]
-
-    def environments(self) -> list[dict[str, Any]]:
-        holders = (self._scope.holder(name) for name in (() if self.is_global else self._names))
-        return [holder.variables for holder in holders if isinstance(holder, Scope)]
-
-    def frozen(self) -> Function:
-        if self.is_global:
-            return self
-        scope = Scope(self.closure, self.file, variables=self._outer_variables())
-        return Function(self._interpreter, self.node, scope, self._defaults)
+        held = [variables[name] for name, variables in self.environments()]
+        return [*held, *self._defaults.values()]
 
 
 class _Members:

@@ -122,6 +122,7 @@ def test_a_stated_type_is_not_claimed_of_a_controlled_or_inverted_run():
 
     assert listing(controlled(plus)) == "requires q; ch control q"
     assert listing(adjoint(plus)) == "h q"
+    assert "warning: this `ensure` is not checked in `adjoint(plus)`" in str(check(adjoint(plus)))
 
 
 def test_a_returned_closure_keeps_its_qubit_until_it_discards_it():
@@ -234,6 +235,36 @@ def test_a_bit_that_an_argument_closes_over_may_have_either_value(place, status)
         return evaluate(lambda a, b: X((a, b)[place]) if m else (a, b)[place], x)
 
     assert check(caller).status == status
+
+
+def test_an_oracle_is_called_by_position_and_returns_its_operands():
+    @quantum
+    def f(oracle: Classical, x, y, by_name: bool = False):
+        assert (oracle(a=x, b=y) if by_name else oracle(x, y)) == (x, y)
+
+    for program in (f, f.bind(oracle=quantum(lambda a, b: (b, a)))):
+        assert check(program)
+        with pytest.raises(UsageError, match="takes no keywords"):
+            check(program.bind(by_name=True))
+
+
+@pytest.mark.parametrize("make", [dict.fromkeys, np.array, list])
+def test_a_callee_is_checked_with_its_arguments_as_they_were(make):
+    @quantum("Z -> Z")
+    def flip(q: Qbit, flags: object):
+        if flags[0]:
+            X(q)
+
+    @quantum
+    def f(q, values: tuple):
+        flags = make([0])
+        for value in values:
+            flags[0] = value
+            flip(q, flags)
+        flags[0] = 1 - values[-1]
+
+    assert check(f.bind(values=(0, 0)))
+    assert check(f.bind(values=(0, 1))).status == "refuted"
 
 
 def test_an_argument_may_not_reach_qubits_that_its_type_does_not_cover():
