@@ -50,6 +50,9 @@ def flows_of(rules: Sequence[tuple[Start, Formula, frozenset[int]]]) -> tuple[li
         if (flow, not minus) in sides or any(_both_anticommute(flow, p) for p in partners):
             flows.append(flow)
             absorbed.add(index)
+        # Both eigenspaces come out in one, and so does all that they span.
+        if not minus and (flow._replace(sign=~flow.sign), True) in sides:
+            flows.append(flow._replace(before=IDENTITY))
     return flows, absorbed
 
 
