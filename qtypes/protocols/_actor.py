@@ -7,7 +7,7 @@ import inspect
 import re
 import sys
 from collections.abc import Callable, Coroutine, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from types import FrameType
 from typing import Any, NamedTuple
 
@@ -35,6 +35,8 @@ from qtypes.protocols._requests import Packet, Reply, Request, Spawn, Talk
 Serials = tuple[tuple[int, ...], tuple[int, ...], tuple[int, ...]]
 # Asked for the side to take at a branch on a bit, or at a choice between so many values.
 Guide = Callable[[BitExpr | Sequence[object], Site], int]
+
+_CHANGES_OF_OWNER = ("was sent", "was handed", "was let go")
 
 
 class Launch(NamedTuple):
@@ -143,18 +145,14 @@ class Actor(Recorder):
                 focus=qubit._name,
                 kind="ownership",
             )
-        if qubit._fate and qubit._fate[0].startswith(("was sent", "was handed", "was let go")):
-            fate, where = qubit._fate
-            return OwnershipError(
-                f"`{self.name}` uses {mention(qubit)} after it {fate}",
-                site,
-                label=f"{user} needs it here",
-                notes=(f"{mention(qubit)} {fate} at {locate(where)}",),
-                help="a qubit has one owner: to have it back, receive it or take it as a result",
-                focus=qubit._name,
-                kind="ownership",
-            )
-        return super().unusable(qubit, site, user)
+        error = super().unusable(qubit, site, user)
+        fate = qubit._fate[0] if qubit._fate else ""
+        if isinstance(error, OwnershipError) and fate.startswith(_CHANGES_OF_OWNER):
+            message = f"`{self.name}` uses {mention(qubit)} after it {fate}"
+            cure = "a qubit has one owner: to have it back, receive it or take it as a result"
+            diagnostic = replace(error._diagnostic, message=message, help=cure, kind="ownership")
+            return OwnershipError(diagnostic)
+        return error
 
     def let_go(self, serials: Serials, site: Site) -> None:
         """Discards the qubits that are not among these handles: nothing can reach them."""
