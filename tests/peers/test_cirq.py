@@ -258,3 +258,32 @@ def test_what_is_unsupported_is_refused(operation, message):
 def test_state_preparation_replaces_any_state():
     prepare = cirq.StatePreparationChannel(np.array([0, 1, 0, 1j]))
     assert qtypes.check(prepare, "II -> Y, -Z")
+
+
+def test_a_control_shows_the_phase_that_a_decomposition_drops():
+    class Flips(cirq.Gate):
+        def _num_qubits_(self):
+            return 4
+
+        def _unitary_(self):
+            return 1j * np.eye(16)[::-1]
+
+        def _decompose_(self, qubits):
+            return cirq.X.on_each(qubits)
+
+    control, *targets = cirq.LineQubit.range(5)
+    circuit = cirq.Circuit(Flips().on(*targets).controlled_by(control))
+    assert np.allclose(qtypes.unitary(circuit), circuit.unitary())
+
+
+def test_a_value_that_cirq_refuses_is_a_clear_error():
+    body = cirq.FrozenCircuit(cirq.X(cirq.LineQubit(0)))
+    program = qtypes.load(cirq.CircuitOperation(body, repetitions=sympy.Symbol("n")))
+    assert qtypes.check(program.bind(n=3), "Z -> -Z")
+    with pytest.raises(qtypes.UsageError, match="Cirq refuses these values"):
+        qtypes.infer(program.bind(n=2.5))
+
+
+def test_a_scaled_pauli_string_is_not_called_noise():
+    with pytest.raises(qtypes.LoadError, match="unitary"):
+        qtypes.load(2 * cirq.X(cirq.LineQubit(0)))

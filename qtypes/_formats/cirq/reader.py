@@ -55,7 +55,12 @@ def from_cirq(circuit: Any) -> Template:
 
     def build(values: Mapping[str, Any]) -> Trace:
         given: dict[Any, Any] = {name: real_value(name, values[name]) for name in free}
-        return _Reader(cirq.resolve_parameters(frozen, given) if given else frozen).read()
+        try:
+            resolved = cirq.resolve_parameters(frozen, given) if given else frozen
+        except (ArithmeticError, TypeError, ValueError) as error:
+            reason = " ".join(str(error).split())
+            raise UsageError(f"Cirq refuses these values of the symbols: {reason}") from None
+        return _Reader(resolved).read()
 
     return Template(_NAME, free, build)
 
@@ -146,6 +151,8 @@ class _Reader:
             self.builder.apply(_preparation(gate), wires, site)
         else:
             sequence = self._known_sequence(gate)
+            if sequence is None and controls and _has_own_phase(gate or operation):
+                sequence = _by_matrix(operation)
             if sequence is None and (parts := cirq.decompose_once(operation, None)) is not None:
                 self._run(parts, controls, site)
                 return
@@ -159,8 +166,7 @@ class _Reader:
         """None where a decomposition should be tried first."""
         if gate is not None and id(gate) not in self.sequences:
             sequence = standard_sequence(gate)
-            has_matrix = hasattr(gate, "_unitary_") or hasattr(gate, "_apply_unitary_")
-            is_small = has_matrix and cirq.num_qubits(gate) <= _WIDEST_BY_MATRIX
+            is_small = _has_matrix(gate) and cirq.num_qubits(gate) <= _WIDEST_BY_MATRIX
             if sequence is None and is_small and cirq.has_unitary(gate):
                 sequence = _by_matrix(gate)
             self.sequences[id(gate)] = gate, sequence
@@ -230,10 +236,21 @@ def _shown(operation: Any) -> str:
     return shorten(" ".join(str(operation).split()), 60)
 
 
+def _has_own_phase(gate: Any) -> bool:
+    """A user's decomposition need match the matrix only up to a phase, which a control shows."""
+    is_users = not type(gate).__module__.startswith("cirq.")
+    is_narrow = cirq.num_qubits(gate) <= WIDEST_MATRIX
+    return is_users and is_narrow and _has_matrix(gate) and bool(cirq.has_unitary(gate))
+
+
+def _has_matrix(gate: Any) -> bool:
+    return hasattr(gate, "_unitary_") or hasattr(gate, "_apply_unitary_")
+
+
 def _by_matrix(gate: Any) -> Sequenced:
     width = cirq.num_qubits(gate)
     if not cirq.has_unitary(gate):
-        if cirq.has_kraus(gate):
+        if cirq.has_kraus(gate) and not isinstance(gate, cirq.PauliString):
             raise LoadError(
                 f"`{_shown(gate)}` is a noise channel, which is not supported",
                 help="check the circuit as it was before noise was added",
