@@ -149,7 +149,8 @@ def targets_of(word: str, bindings: Bindings) -> list[Target]:
     found = {name: scripts.find(module, name, file)} if name else scripts.programs_in(module)
     targets = []
     for label, value in found.items():
-        program = value if hasattr(value, "_trace") else from_template(template_of(value))
+        is_ours = hasattr(value, "_trace")
+        program = value if is_ours else from_template(template_of(value).named(label))
         targets.append(Target(file, label, bindings.applied(program), is_circuit(value)))
     return targets
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from qtypes._ir.trace import Trace
@@ -14,6 +14,9 @@ class Template:
     name: str
     free: tuple[str, ...]
     build: Callable[[Mapping[str, Any]], Trace]  # from a value for each free name
+
+    def named(self, name: str) -> Template:
+        return Template(name, self.free, lambda values: replace(self.build(values), name=name))
 
     @staticmethod
     def of(trace: Trace) -> Template:

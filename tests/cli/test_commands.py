@@ -131,6 +131,12 @@ def test_a_peers_circuit_in_a_script(qtypes, write):
     assert qtypes("check", "s.py", "-Z").code == 0
 
 
+def test_a_peers_circuits_go_by_their_names_in_the_script(qtypes, write):
+    pytest.importorskip("stim")
+    write("s.py", "import stim\nflip = stim.Circuit('X 0')\nidle = stim.Circuit('I 0')")
+    assert "refuted: idle : -Z" in qtypes("check", "s.py::idle", "-Z").out
+
+
 @pytest.mark.parametrize(
     ("text", "expected"),
     [

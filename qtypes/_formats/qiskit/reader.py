@@ -44,7 +44,7 @@ from qtypes._types.scanner import KEYWORDS
 
 # Cells that say whether the innermost loop was left, and whether its round was cut short.
 _BROKEN, _SKIPPING = "break", "continue"
-_NAMES_BY_DEFAULT = "circuit-"
+_NAMES_BY_DEFAULT = ("circuit-", "Clifford: ")
 _READ_AS_THEY_ARE = (qiskit.QuantumCircuit, qiskit.Operation)
 
 
@@ -66,6 +66,7 @@ def from_qiskit(circuit: Any) -> Template:
         circuit.append(operation, circuit.qubits, circuit.clbits)
     if not isinstance(circuit, qiskit.QuantumCircuit):
         raise UsageError(f"expected a Qiskit circuit, not this `{type(circuit).__name__}`")
+    # A `Clifford` gives its circuit its whole table for a name.
     name = "circuit" if circuit.name.startswith(_NAMES_BY_DEFAULT) else circuit.name
     angles = list(circuit.parameters)
     if angles:
