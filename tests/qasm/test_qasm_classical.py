@@ -125,6 +125,12 @@ def test_a_negative_number_beside_a_uint_warns_where_its_sign_matters(start):
         assert outcome(f"{start} output bit ok; u = u - 1; ok = u > 5;") == "1"
 
 
+def test_a_register_measured_under_its_own_condition_warns_in_version_2():
+    text = 'include "qelib1.inc";\nqreg q[2];\ncreg c[2];\nx q;\nif(c==0) measure q -> c;\n'
+    with pytest.warns(QtypesWarning, match="tested once"):
+        assert distribution(loads(text)) == {"11": 1}
+
+
 def test_integer_division_warns_only_where_a_real_number_is_wanted():
     with pytest.warns(QtypesWarning, match=r"<text>:3: warning: integer division: 1 / 2 is 0"):
         loads(V3 + "qubit q; rx(1/2*pi) q;")

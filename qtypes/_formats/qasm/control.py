@@ -55,6 +55,12 @@ class Control:
 
     def if_(self, node: syntax.If) -> None:
         condition = self._evaluator.condition(node.condition)
+        if self._evaluator.version == 2 and _measures_what_it_tests(node):
+            self._evaluator.warn(
+                "the condition is tested once, before the register that it reads is measured",
+                node.site,
+                help="Qiskit tests it again for each bit, so measure into another register",
+            )
         otherwise = partial(self.block, node.otherwise, node.site) if node.otherwise else None
         self._machine.branch(
             condition, partial(self.block, node.then, node.site), otherwise, node.site
@@ -222,3 +228,10 @@ def _is_known(content: Content) -> bool:
         if isinstance(content, Word)
         else not isinstance(content, Either)
     )
+
+
+def _measures_what_it_tests(node: syntax.If) -> bool:
+    """As in `if (c == 0) measure q -> c;`."""
+    tested = {part.name for part in syntax.parts(node.condition) if isinstance(part, syntax.Name)}
+    targets = (each.target for each in node.then if isinstance(each, syntax.Assignment))
+    return any(isinstance(target, syntax.Name) and target.name in tested for target in targets)
