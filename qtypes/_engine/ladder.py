@@ -76,6 +76,7 @@ class _Climb:
     def __init__(self, goal: Goal, budget: Budget) -> None:
         self._goal = goal
         self._budget = budget
+        self._longest = 0.0, ""  # the seconds and name of the prover most to blame for a timeout
         self._whole: dict[Claim, Claim] = {}  # by piece
         self._reasons: dict[Claim, dict[str, GaveUp]] = {}
 
@@ -209,14 +210,16 @@ class _Climb:
         if name in _MODULES:
             prover = import_module(f"qtypes._engine.{_MODULES[name]}").prove
         asked, moved = rounded(goal, budget) if roughly else (goal, 0.0)
-        deadline = budget.deadline
-        budget.deadline = min(deadline, time.monotonic() + seconds)
+        deadline, started = budget.deadline, time.monotonic()
+        budget.deadline = min(deadline, started + seconds)
         answer: Answer
         try:
             budget.tick(name)
             answer = prover(asked, budget)
         except OutOfTime:
+            self._longest = max(self._longest, (time.monotonic() - started, name))
             if time.monotonic() > deadline:
+                budget.activity = self._longest[1]
                 raise
             answer = dict.fromkeys(goal.claims, _NO_TIME)
         finally:

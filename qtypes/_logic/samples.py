@@ -16,7 +16,7 @@ _BIASES = (-6, -4, -2, 1, 1, 1, 1, 2, 4, 7)
 RANDOM_LANES = _GROUP * len(_BIASES)
 
 
-def random_lanes(generator: random.Random) -> int:
+def _random_lanes(generator: random.Random) -> int:
     """One bit's values in `RANDOM_LANES` inputs. The first input is all 0 and the last all 1."""
     lanes = 0
     for place, bias in enumerate(_BIASES):
@@ -28,7 +28,7 @@ def random_lanes(generator: random.Random) -> int:
     return lanes & ~1 | 1 << RANDOM_LANES - 1
 
 
-def counting_lanes(place: int, width: int) -> int:
+def _counting_lanes(place: int, width: int) -> int:
     """Bit `place` of each number below 2**`width`."""
     half = 1 << place
     lanes = (1 << half) - 1 << half
@@ -40,17 +40,20 @@ def counting_lanes(place: int, width: int) -> int:
 class Samples:
     """A repeatable random choice of inputs, or with `every`, all the inputs to those bits."""
 
-    def __init__(self, budget: Budget, every: Sequence[int] | None = None) -> None:
+    def __init__(
+        self, budget: Budget, every: Sequence[int] | None = None, batches: int = 1
+    ) -> None:
         self._budget = budget
         self._memo: dict[Product, int] = {}
         self._lanes: dict[int, int]
         if every is None:
             generator = random.Random(0)
-            self._ones = (1 << RANDOM_LANES) - 1
-            self._lanes = defaultdict(lambda: random_lanes(generator))
+            starts = range(0, batches * RANDOM_LANES, RANDOM_LANES)
+            self._ones = (1 << starts.stop) - 1
+            self._lanes = defaultdict(lambda: sum(_random_lanes(generator) << n for n in starts))
         else:
             self._ones = (1 << (1 << len(every))) - 1
-            self._lanes = {b: counting_lanes(place, len(every)) for place, b in enumerate(every)}
+            self._lanes = {b: _counting_lanes(place, len(every)) for place, b in enumerate(every)}
 
     def where(self, expr: BitExpr) -> int:
         """The lanes in which `expr` is 1."""

@@ -12,6 +12,7 @@ from qtypes._logic.linear import Equations, conjuncts
 from qtypes._logic.polynomials import Polynomials
 from qtypes._logic.samples import Samples
 from qtypes._logic.solver import Solver
+from qtypes._logic.sweeping import swept
 
 Model = dict[int, bool]
 _Questions = list[tuple[int, BitExpr]]  # each with the index of the expression that it is part of
@@ -137,10 +138,17 @@ class Search:
                 yield index, samples.first(lanes)
 
     def _solved(self, exprs: _Questions, conflicts: float) -> Iterator[tuple[int, set[int]]]:
-        harder = []
-        for index, expr in exprs:
+        harder, waiting, is_swept = [], exprs[::-1], False
+        while waiting:
+            index, expr = waiting.pop()
             found = self._solver.solve(expr, min(conflicts, _QUICK_CONFLICTS))
-            if found is None and self._expands_to_zero(expr):
+            if found is None and not is_swept and conflicts >= _FIRST_ROUND_CONFLICTS:
+                indices, rest = zip(*waiting, (index, expr))
+                waiting, is_swept = (
+                    list(zip(indices, swept(rest, self._solver, self._budget))),
+                    True,
+                )
+            elif found is None and self._expands_to_zero(expr):
                 self._solver.assume(~expr)
             elif found is None and (table := self._table([expr], _TABLE_INPUTS)):
                 yield from self._tried(table, table.where(self._assuming), [(index, expr)])

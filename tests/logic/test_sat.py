@@ -9,7 +9,7 @@ import pytest
 
 from qtypes._ir.bits import ONE, ZERO, all_of, any_of, bit, equals, evaluate, parity
 from qtypes._ir.budget import Budget, OutOfTime
-from qtypes._logic import sat, solver
+from qtypes._logic import sat
 from qtypes._logic.sat import Undecided, first_satisfiable, satisfy
 
 
@@ -41,10 +41,10 @@ def by_or(x, y, carry):
     return (x & y) | (carry & (x | y))
 
 
-def multiply(xs, ys):
+def multiply(xs, ys, majority=by_or):
     total = [ZERO] * len(xs)
     for shift, y in enumerate(ys):
-        total = add(total, [ZERO] * shift + [x & y for x in xs], by_or)
+        total = add(total, [ZERO] * shift + [x & y for x in xs], majority)
     return total
 
 
@@ -62,7 +62,6 @@ def method(request, monkeypatch):
         monkeypatch.setattr(sat, "_QUICK_CONFLICTS", 0)
     if request.param == "sweep":
         monkeypatch.setattr(sat, "_TABLE_INPUTS", -1)
-        monkeypatch.setattr(solver, "_CONFLICTS_BEFORE_SWEEP", 0)
 
 
 def test_agrees_with_trying_every_input(method):
@@ -109,6 +108,12 @@ def test_a_bilinear_identity_is_settled_by_expanding_it():
         y & parity(x for x, row in zip(xs, rows) if j in row) for j, y in enumerate(ys)
     )
     assert satisfy(by_rows ^ by_columns, Budget(), conflicts=1000) is None
+
+
+def test_multipliers_with_the_same_rows_are_swept_together():
+    xs, ys = [bit(n) for n in range(16)], [bit(16 + n) for n in range(16)]
+    differences = [a ^ b for a, b in zip(multiply(xs, ys), multiply(xs, ys, by_xor))]
+    assert first_satisfiable(differences, ONE, Budget(), conflicts=20_000) is None
 
 
 def test_a_hard_question_ends_at_the_deadline_or_the_conflict_limit():

@@ -7,23 +7,21 @@ input, or a path variable. They are numbered from 0, and sets of them are masks.
 
 from __future__ import annotations
 
-from collections import deque
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import reduce
 from operator import or_
 from typing import TypeAlias
 
-from qtypes._ir.bits import ONE, ZERO, BitExpr, Product, all_of, bit, parity, products_in
+from qtypes._ir.bits import ONE, ZERO, BitExpr, Product, bit, parity, products_in
 from qtypes._ir.budget import Budget
 from qtypes._ir.pauli import mask_of
+from qtypes._logic.planes import Plane, Planes
 
 Term: TypeAlias = int | Product
 Terms: TypeAlias = frozenset[Term]
-_Plane: TypeAlias = tuple[BitExpr, BitExpr, BitExpr]  # f, g and their AND
 
 _WORK_BETWEEN_TICKS = 200
-_RECENT_PLANES = 16
 
 
 class Unsupported(Exception):
@@ -57,16 +55,15 @@ class _Masks(dict[Term, int]):
         return self[term]
 
 
-class Algebra:
+class Algebra(Planes):
     def __init__(self, first_bit: int, budget: Budget, work: float) -> None:
+        super().__init__()
         self.first_bit = first_bit
         self.budget = budget
         self.work = work  # left, in terms rebuilt
         self._until_tick = 0
         self._masks = _Masks(first_bit)
-        self._planes: dict[frozenset[Terms], _Plane] = {}
-        self.recent: deque[_Plane] = deque(maxlen=_RECENT_PLANES)
-        self.halves: dict[Terms, _Plane] = {}  # by f ^ g
+        self.halves: dict[Terms, Plane] = {}  # by f ^ g
         self._sides: set[Terms] = set()
 
     def spend(self, work: int = 1) -> None:
@@ -108,32 +105,6 @@ class Algebra:
         alone, nested = self.masks(terms)
         return alone & ~nested
 
-    def conjoin(self, factors: Sequence[BitExpr]) -> BitExpr:
-        """Their AND. Those of any two of f, g and f ^ g, negated or not, share one product."""
-        if len(factors) != 2 or not (factors[0].terms and factors[1].terms):
-            return factors[0] if len(factors) == 1 else all_of(factors)
-        left, right = factors
-        if left.terms == right.terms:
-            return left if left.constant == right.constant else ZERO
-        known = self._planes.get(frozenset((left.terms, right.terms, left.terms ^ right.terms)))
-        if known is None:
-            self.recent.append(self._new_plane(left, right))
-            return self.recent[-1][2]
-        f, g, product = known
-        a, b, c = _coordinates(left, f, g)
-        p, q, r = _coordinates(right, f, g)
-        # (af + bg + c)(pf + qg + r), where aq + bp is 1 since the two are independent.
-        corrections = (a & p ^ a & r ^ c & p, f), (b & q ^ b & r ^ c & q, g), (c & r, ONE)
-        for is_needed, expr in corrections:
-            if is_needed:
-                product ^= expr
-        return product
-
-    def _new_plane(self, left: BitExpr, right: BitExpr) -> _Plane:
-        plane = left, right, left & right
-        self._planes[frozenset((left.terms, right.terms, left.terms ^ right.terms))] = plane
-        return plane
-
     def note_halves(self, expr: BitExpr) -> None:
         """Remembers the recent products that are part of `expr`, as a Toffoli's would be."""
         for left, right, both in self.recent:
@@ -164,28 +135,6 @@ class Algebra:
             steady += term.factors - {moving[0]}
             term = inner[0]
         return self.conjoin(steady)
-
-    def plainest(self, expr: BitExpr) -> BitExpr:
-        """Negates the factors of products made since `recent` was cleared, where that is shorter.
-
-        Which of the four ANDs of a plane the arithmetic comes upon is an accident.
-        """
-        for index, (left, right, both) in enumerate(list(self.recent)):
-            if not both.terms or not both.terms <= expr.terms:
-                continue
-            choices = [(left, right, ZERO), (left, ~right, left), (~left, right, right)]
-            choices.append((~left, ~right, ~left ^ right))
-            f, g, change = min(choices, key=lambda each: len(expr.terms ^ each[2].terms))
-            if change != ZERO:
-                self.recent[index] = self._new_plane(f, g)
-                expr ^= both ^ change ^ self.recent[index][2]
-        return expr
-
-
-def _coordinates(expr: BitExpr, f: BitExpr, g: BitExpr) -> tuple[bool, bool, bool]:
-    """The a, b and c for which `expr` is af + bg + c."""
-    a, b = expr.terms != g.terms, expr.terms != f.terms
-    return a, b, expr.constant ^ a & f.constant ^ b & g.constant
 
 
 class Substitution:

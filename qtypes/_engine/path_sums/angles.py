@@ -18,10 +18,12 @@ TURN = 2 * PI
 
 # An angle with more significant bits than this is inexact: it is what a float made of a real.
 _EXACT_BITS = 36
-_NOISE_BITS = 49
+_NOISE = 4e-15
+_FINE_GRID = PI >> 10
+_FINEST_GRID = PI >> 44
 _SHARE_OF_TOLERANCE = 0.95
 # Angles are rounded to multiples of these, from no farther than so many radians.
-_GRIDS = ((PI // 8, math.inf), (PI // 1024, 1e-8))
+_GRIDS = ((PI // 8, math.inf), (_FINE_GRID, 1e-8))
 
 
 def units(half_turns: Fraction) -> int:
@@ -62,15 +64,14 @@ class Rounding:
     def rounded(self, angle: int, joins: int) -> int:
         """A gate's inexact angle, moved if that makes it exact, alone or added to `joins`."""
         self.saw_inexact = True
-        length = abs(signed(angle)).bit_length()
-        tiny = _offset(angle, 1 << max(0, length - _EXACT_BITS))
-        moves = [
-            (_offset(total, grid), reach)
-            for total in (angle, angle + joins)
-            for grid, reach in _GRIDS
-        ]
-        if abs(tiny).bit_length() <= length - _NOISE_BITS:
-            moves.append((tiny, math.inf))
+        size = abs(signed(angle))
+        few_bits = 1 << max(0, size.bit_length() - _EXACT_BITS)
+        totals = angle, angle + joins
+        # First what float noise explains, so that the fine angles of a Fourier transform survive.
+        moves = [(_offset(total, _FINE_GRID), _NOISE) for total in totals]
+        moves.append((_offset(angle, few_bits), abs(radians(size)) * _NOISE))
+        moves.append((_offset(angle, _FINEST_GRID), _NOISE))
+        moves += [(_offset(total, grid), reach) for total in totals for grid, reach in _GRIDS]
         for move, reach in moves:
             cost = abs(radians(move))
             if cost <= min(reach, _SHARE_OF_TOLERANCE * self.atol - self.moved):
