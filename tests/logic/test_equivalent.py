@@ -86,6 +86,8 @@ def test_one_global_phase_serves_all_inputs():
     assert equivalent(Z, idle, "|1>")
     assert equivalent(Z, idle, "|s>").status == "refuted"
     assert equivalent(Z, idle, "+-Z").status == "refuted"
+    assert equivalent(Z, idle, "|s> and not Z")
+    assert equivalent(Z, idle, "not Z").status == "refuted"
 
 
 def test_returned_bits_count_and_others_are_traced_out():

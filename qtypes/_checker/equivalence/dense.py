@@ -11,8 +11,9 @@ import numpy as np
 from qtypes._checker.equivalence.pair import Difference, Pair
 from qtypes._checker.equivalence.vectors import Outcome, Simulation, TooBig, distance, gaps
 from qtypes._engine.dense.tensors import Tensor, column_space, generic, null_space, operator_times
-from qtypes._engine.goal import GaveUp, Witness
-from qtypes._ir.bits import BitExpr, evaluate
+from qtypes._engine.goal import Claim, GaveUp, Goal, Refutation, Witness
+from qtypes._engine.ladder import decide
+from qtypes._ir.bits import BitExpr, all_of, bit, constant, evaluate
 from qtypes._ir.budget import Budget
 from qtypes._ir.formula import Start
 from qtypes._ir.pauli import Pauli
@@ -20,7 +21,7 @@ from qtypes._ir.pauli import Pauli
 _MOST_AMPLITUDES = 2**24
 _AMPLITUDES_FOR_ALL_INPUTS = 2**20
 _MOST_INPUTS = 20
-_MOST_CONSTRAINED_INPUTS = 10
+_MOST_MATRIX_QUBITS = 10
 _MOST_BITS = 12
 _GENERIC_INPUTS = 4
 _PLAIN_INPUTS = 24
@@ -73,6 +74,8 @@ def _span(pair: Pair, parameters: dict[int, bool], budget: Budget) -> Tensor | N
             budget.tick()
             if not _value(start.admits, parameters | variables):
                 continue
+            if _is_excluded(pair, start, parameters | variables, budget):
+                continue
             if not start.eigens:
                 return None
             space = _eigenspace(pair, start, parameters | variables)
@@ -81,12 +84,25 @@ def _span(pair: Pair, parameters: dict[int, bool], budget: Budget) -> Tensor | N
     return columns
 
 
+def _is_excluded(pair: Pair, start: Start, bits: Mapping[int, bool], budget: Budget) -> bool:
+    """Whether nothing is left of a case. If anything is, it spans as much as the whole."""
+    chosen = all_of(bit(number) ^ constant(not value) for number, value in bits.items())
+    whole = Start(start.factors, start.eigens, chosen)
+    for formula in start.excluded:
+        answer = decide(Goal([Claim(formula)], whole, pair.wires, pair.bits), budget)
+        if not answer:
+            return True
+        if not isinstance(answer, Refutation):
+            raise TooBig
+    return False
+
+
 def _eigenspace(pair: Pair, start: Start, bits: Mapping[int, bool]) -> Tensor:
     """Columns that span the states of one case."""
     count = len(pair.inputs)
     words = [eigen for eigen in start.eigens if isinstance(eigen.operator, Pauli)]
     dimension = 2 ** (count - len(words))
-    if dimension << count > 4**_MOST_CONSTRAINED_INPUTS:
+    if dimension << count > 4**_MOST_MATRIX_QUBITS:
         raise TooBig
     # Projected on the words, a few more generic vectors than the dimension span their space.
     space = generic((dimension + 4) << count).reshape(*[2] * count, -1)
@@ -144,18 +160,19 @@ class _Comparison:
             if worst > self._tolerance:
                 return self._plainest(vector, worst)
         # Channels that differ anywhere differ on generic inputs, if less by up to the dimension.
-        is_negligible = worst <= max(self._tolerance / self._dimension, self._noise)
+        floor = self._noise if self._pair.width <= _MOST_MATRIX_QUBITS else 0
+        is_negligible = worst <= max(self._tolerance / self._dimension, floor)
         try:
             limit = _AMPLITUDES_FOR_ALL_INPUTS if is_negligible else _MOST_AMPLITUDES
             return self._on_all_inputs(trials, limit)
         except TooBig:
-            if is_negligible and self._pair.width <= _MOST_CONSTRAINED_INPUTS:
+            if is_negligible:
                 return None
             raise
 
     def _on_all_inputs(self, trials: list[Tensor], limit: int) -> Difference | GaveUp | None:
         """The Choi matrices' absolute difference, traced over the outputs, bounds every input's."""
-        if self._dimension << len(self._pair.inputs) > limit:
+        if self._dimension << len(self._pair.inputs) > min(limit, 4**_MOST_MATRIX_QUBITS):
             raise TooBig
         everything = self._inside(np.eye(self._dimension, dtype=np.complex128))
         parts = gaps(*self._outcomes(everything, limit), self._budget)

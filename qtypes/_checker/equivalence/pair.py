@@ -8,7 +8,8 @@ from dataclasses import dataclass
 
 from qtypes._checker.flatten import Action, flatten
 from qtypes._checker.job import ANY_STATE, inputs_of
-from qtypes._engine.goal import Guarded, Witness
+from qtypes._engine.footprint import footprint_of
+from qtypes._engine.goal import Claim, Guarded, Witness
 from qtypes._engine.slicing import unguarded
 from qtypes._ir.bits import ONE, BitExpr, Product, bit, constant, substitute, support
 from qtypes._ir.budget import Budget
@@ -95,7 +96,8 @@ class Pair:
     def variables_of(self, start: Start) -> list[int]:
         """The bits over which the span is taken."""
         signs = (eigen.sign for eigen in start.eigens)
-        return sorted(support(start.admits, *signs) - set(self.parameters))
+        excluded = footprint_of([Claim(formula) for formula in start.excluded]).exprs
+        return sorted(support(start.admits, *signs, *excluded) - set(self.parameters))
 
     def swapped(self) -> Pair:
         return dataclasses.replace(self, first=self.second, second=self.first)
@@ -127,7 +129,7 @@ def pair_of(f: Trace, g: Trace, given: State | None, budget: Budget, atol: float
     bits = {number: variables.count + number for number in range(len(g.bit_names))}
     bits |= zip(g.bit_inputs, f.bit_inputs)
     relaxed, case = inputs.relaxed, next(iter(inputs.cases))
-    is_exact = (case.eigens, case.admits) == (relaxed.eigens, relaxed.admits)
+    is_exact = (case.eigens, case.admits) == (relaxed.eigens, relaxed.admits) and not case.excluded
     start = _spanned(relaxed, set(f.bit_inputs), budget)
     return Pair(
         first,
@@ -136,7 +138,7 @@ def pair_of(f: Trace, g: Trace, given: State | None, budget: Budget, atol: float
         tuple(f.bit_inputs),
         start,
         (start,) if is_exact else inputs.cases,
-        is_exact and not case.excluded,
+        is_exact,
         max(count, len(g.qubit_names)),
         variables.count + len(g.bit_names),
         atol,
