@@ -171,3 +171,10 @@ def test_broadcasting_and_nested_definitions():
         gate nothing() x {{ }}
         h a; cx a, b; cz a[0], b; outer(0.7) a, b[1]; swap a, b; nothing() a;"""
     np.testing.assert_allclose(unitary(loads(text)), matrix(qasm2.loads(text)), atol=1e-12)
+
+
+def test_qiskits_delays_of_several_lengths_do_nothing():
+    circuit = qiskit.QuantumCircuit(1)
+    for length in (10, 20, 30):
+        circuit.delay(length, 0)
+    assert np.allclose(unitary(loads(qasm2.dumps(circuit))), np.eye(2))

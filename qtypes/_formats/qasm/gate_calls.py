@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 
 from qtypes._formats.qasm import actions, syntax, values
@@ -48,8 +49,8 @@ class Gates:
             raise LoadError(f"the gate `{name}` is used before its definition is complete", site)
         self.definitions[name] = node
         counts = len(node.parameters), len(node.qubits)
-        # Qiskit writes its delays as an opaque gate.
-        is_delay = node.body is None and name == "delay" and counts == (1, 1)
+        # Qiskit writes its delays as opaque gates, numbered after the first.
+        is_delay = node.body is None and counts == (1, 1) and re.fullmatch(r"delay(_\d+)?", name)
         signature = Signature(*counts, lambda *angles: self._expand(node, angles))
         self.in_use[name] = IDLE if is_delay else signature
 
