@@ -166,7 +166,9 @@ def _wires(
         return [wire for name in qubits for wire in _wires_named(name, trace, present)]
     urgent = [wire for op in ops if id(op) in failing for wire in qubits_of(op)]
     active = [wire for op in ops if not isinstance(op, New) for wire in qubits_of(op)]
-    chosen = set(list(dict.fromkeys([*urgent, *active, *present]))[:_WIRES_SHOWN])
+    # A few busy qubits of a large device are not padded out with idle ones.
+    idle = present if len(present) <= _WIRES_SHOWN or not active else []
+    chosen = set(list(dict.fromkeys([*urgent, *active, *idle]))[:_WIRES_SHOWN])
     return [wire for wire in present if wire in chosen]
 
 

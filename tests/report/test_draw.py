@@ -178,3 +178,11 @@ def test_a_layer_of_stim_resets_or_measurements_is_drawn_as_a_layer():
     text = str(draw(loads("RX 0 1 2\nMR 0 1 2", "stim")))
     rows = [row for row in text.splitlines() if row.startswith("q[")]
     assert len({(row.index("[H]"), row.index("[M")) for row in rows}) == 1
+
+
+def test_the_idle_qubits_of_a_large_device_are_left_out():
+    text = str(draw(loads("CX 101 67", "stim")))
+    assert [row.split()[0] for row in text.splitlines() if row.startswith("q[")] == [
+        "q[67]",
+        "q[101]",
+    ]
