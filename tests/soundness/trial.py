@@ -35,6 +35,7 @@ _CLAIMS = 6
 _PLAIN = ("eigen", "eigen", "read", "fact", "split", "sum")
 _MOST_ROUNDS_REPLAYED = 8
 _SECONDS = 20
+_SECONDS_FOR_LOOPS = 5  # where "unknown" is no fault
 
 
 @dataclass
@@ -110,7 +111,8 @@ class Trial:
 
     def check(self, formula, text):
         experiment = self.experiment
-        verdict = qtypes.check(self.program, text, timeout=_SECONDS)
+        seconds = _SECONDS_FOR_LOOPS if experiment.has_loop else _SECONDS
+        verdict = qtypes.check(self.program, text, timeout=seconds)
         if verdict.status == "proved":
             runs = [*experiment.runs, *(experiment.special_runs if has_negation(formula) else ())]
             if not all(is_true(formula, run.bits, run.state) for run in runs):
