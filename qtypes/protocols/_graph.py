@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import gc
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
+from qtypes._formats.collector import collector_paused
 from qtypes.protocols._concrete import FREE, Concrete, Cost, World
 from qtypes.protocols._network import STATES, Move, Network, Run, moves_of
 from qtypes.protocols._reduction import Unreducible, reduced, refuse_chatter
@@ -35,6 +37,7 @@ class Graph:
         self.found_by: list[Edge] = [Edge(0, None, 0)]  # breadth first, so by a shortest run
         self.endings: dict[int, Run] = {}  # the states that have returned, failed or got stuck
         self.returns: list[Edge] = []  # to states already found; kept only for obligations
+        self._looping: set[int] = set()  # the states with a step back to themselves
         self._runs: list[Run | None] = [None]
         self._numbers: dict[Hashable, int] = {}
         self._costs: dict[Cost, Cost] = {}
@@ -53,6 +56,7 @@ class Graph:
                 tuple([self._choice(number, move, network.step(run, move)) for move in moves])
             )
             if number % _STATES_A_TICK == 0:
+                gc.collect(0)  # coroutines leave cycles; the states, which stay, are walked once
                 semantics.automata.budget.tick(f"exploring: {len(self._runs):,} states")
         self._numbers.clear()
 
@@ -92,6 +96,8 @@ class Graph:
                     cost if cost == other else Cost(*map(max, cost, other)),
                 )
             targets[number] = number, chance, self._costs.setdefault(cost, cost)
+        if source in targets:
+            self._looping.add(source)
         return tuple(targets.values())
 
     def _keep(self, run: Run) -> None:
@@ -135,7 +141,7 @@ class Graph:
         return components
 
     def is_cyclic(self, component: list[int]) -> bool:
-        return len(component) > 1 or component[0] in self.successors(component[0])
+        return len(component) > 1 or component[0] in self._looping
 
     def has_trap(self) -> bool:
         """Whether some states lead only to each other, for ever."""
@@ -182,6 +188,7 @@ def _item(runs: Iterable[Run], place: int) -> Run:
     return next(run for index, run in enumerate(runs) if index == place)
 
 
+@collector_paused()
 def build(semantics: Concrete, starts: Starts, reduces: bool = True) -> Graph:
     if reduces:
         try:

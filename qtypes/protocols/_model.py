@@ -7,6 +7,7 @@ from functools import cached_property, partial
 from typing import Any
 
 from qtypes._dsl.handles import describe
+from qtypes._formats.collector import collector_paused
 from qtypes._ir.budget import OutOfTime
 from qtypes._ir.diagnostic import plural, shorten
 from qtypes._ir.errors import LimitError, UsageError
@@ -93,6 +94,7 @@ class Model:
             )
         return {state for value, states in self._results if predicate(value()) for state in states}
 
+    @collector_paused()
     def probability(self, predicate: Callable[[Any], object]) -> tuple[float, float]:
         """The least and the greatest chance that the system returns a value that satisfies it.
 
