@@ -7,7 +7,7 @@ from collections.abc import Collection
 
 from qtypes._engine.footprint import footprint_of
 from qtypes._engine.goal import Claim, Goal, GoalOp, Guarded
-from qtypes._ir.bits import support
+from qtypes._ir.bits import BitExpr, Product, products_in
 from qtypes._ir.budget import Budget
 from qtypes._ir.formula import Start
 from qtypes._ir.partition import Partition
@@ -15,6 +15,24 @@ from qtypes._ir.pauli import mask_of, ones
 from qtypes._ir.trace import Apply, Measure, Reset, qubits_of
 
 _OPS_PER_TICK = 10_000
+
+
+class _Supports:
+    """Like `support`, for a caller that unites each answer's bits, and in linear time overall.
+
+    One bit of an earlier answer stands for all those of a product that was part of it.
+    """
+
+    def __init__(self) -> None:
+        self._stand_ins: dict[Product, int] = {}
+
+    def __call__(self, *exprs: BitExpr) -> set[int]:
+        new = products_in(exprs, self._stand_ins)
+        parts = (*exprs, *(factor for product in new for factor in product.factors))
+        terms = {term for part in parts for term in part.terms}.difference(new)
+        bits = {term if isinstance(term, int) else self._stand_ins[term] for term in terms}
+        self._stand_ins.update(dict.fromkeys(new, min(bits, default=0)))
+        return bits
 
 
 def unguarded(op: Apply | Measure | Reset | Guarded) -> Apply | Measure | Reset:
@@ -55,16 +73,16 @@ def independent_goals(goal: Goal, budget: Budget, as_one: bool = False) -> list[
     linked, shared = entangling(goal, budget), goal.wires
     if goal.start.excluded:
         linked.join((shared, *(factor[0] for factor in goal.start.factors)))
-    anchors = []
+    anchors, bits_of = [], _Supports()
     for op in goal.ops:
         if isinstance(op, Claim):
-            items = [*ones(footprints[op].wires), *(~n for n in support(*footprints[op].exprs))]
+            items = [*ones(footprints[op].wires), *(~n for n in bits_of(*footprints[op].exprs))]
             items += [shared] if as_one or goal.start.excluded or not items else []
         else:
             action = unguarded(op)
             items = [*qubits_of(action)[:1], *([~action.bit] if type(action) is Measure else ())]
             if items and isinstance(op, Guarded):
-                items += (~number for number in support(op.condition))
+                items += (~number for number in bits_of(op.condition))
         if len(items) > 1:
             linked.join(items)
         anchors.append(items[0] if items else None)
@@ -98,6 +116,7 @@ def light_cone(goal: Goal, budget: Budget) -> Goal:
     """Exact for linear claims. For local ones, what is proved here holds in the whole goal."""
     needed: set[int] = set()
     bits: set[int] = set()
+    bits_of = _Supports()
     ops: list[GoalOp] = []
     for index, op in enumerate(reversed(goal.ops)):
         if not index % _OPS_PER_TICK:
@@ -105,7 +124,7 @@ def light_cone(goal: Goal, budget: Budget) -> Goal:
         if isinstance(op, Claim):
             footprint = footprint_of([op])
             needed.update(ones(footprint.wires))
-            bits |= support(*footprint.exprs)
+            bits |= bits_of(*footprint.exprs)
             ops.append(op)
             continue
         action = unguarded(op)
@@ -115,7 +134,7 @@ def light_cone(goal: Goal, budget: Budget) -> Goal:
         ops.append(op)
         needed.update(wires)
         if isinstance(op, Guarded):
-            bits |= support(op.condition)
+            bits |= bits_of(op.condition)
         elif isinstance(op, Reset):
             needed.remove(op.qubit)
     tied = Partition()

@@ -106,7 +106,7 @@ class Report:
             common = plural(len(found.before), "opening gate")
             input = f"the state that, after {common} of {self._names[1]}, is {input}"
         init = None if found.before else as_init(f, witness)
-        text = f"on {input}, {output}"
+        text = f"on {input}, {output}" if phrases else output
         example = Counterexample(input, {}, output, variables, init, text, witness)
         notes = (f"counterexample: {text}", *notes)
         diagnostic = Diagnostic("refuted", self._headline("is not"), site, "", notes, help)

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from contextlib import suppress
+from itertools import groupby
 
 from qtypes._engine.goal import Answer, Claim, GaveUp, Goal, Refutation
 from qtypes._engine.path_sums.algebra import Unsupported
-from qtypes._engine.path_sums.claims import Judge
+from qtypes._engine.path_sums.claims import Judge, prepare_for
 from qtypes._engine.path_sums.execution import Execution
 from qtypes._engine.path_sums.simplify import straighten
 from qtypes._engine.slicing import unguarded
@@ -24,19 +25,22 @@ def prove(goal: Goal, budget: Budget) -> Answer:
     site = None
     try:
         execution.start()
-        for op in goal.ops:
+        for _, stretch in groupby(goal.ops, key=type):
             if not waiting:
                 break
-            if not isinstance(op, Claim):
-                site = unguarded(op).site
-                execution.run(op)
-                continue
-            finding = Judge(execution, op).judge(op.formula, op.guard)
-            if isinstance(finding, Refutation):
-                return finding
-            if finding is not None:
-                left_open[op] = finding
-            waiting.pop(op, None)
+            ops = list(stretch)
+            prepare_for([op for op in ops if isinstance(op, Claim)], execution)
+            for op in ops:
+                if not isinstance(op, Claim):
+                    site = unguarded(op).site
+                    execution.run(op)
+                    continue
+                finding = Judge(execution, op).judge(op.formula, op.guard)
+                if isinstance(finding, Refutation):
+                    return finding
+                if finding is not None:
+                    left_open[op] = finding
+                waiting.pop(op, None)
     except Unsupported as error:
         left_open |= dict.fromkeys(waiting, GaveUp(str(error), site))
     return left_open

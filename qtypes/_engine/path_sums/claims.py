@@ -18,14 +18,20 @@ from qtypes._ir.pauli import Operator, Pauli, ones
 # None means that the formula is proved.
 Finding = Refutation | GaveUp | None
 
-# With so many atoms that need a change of basis, one rewriting beforehand saves one for each.
-_MANY_ATOMS = 4
+_MANY_ATOMS = 4  # that need a change of basis
 
 
 def _is_diagonal(atom: Atom) -> bool:
     return isinstance(atom, Fact) or (
         isinstance(atom, Eigen) and isinstance(atom.operator, Pauli) and not atom.operator.x
     )
+
+
+def prepare_for(claims: Sequence[Claim], execution: Execution) -> None:
+    """Rewrites the state once for claims that stand together, if each would otherwise do so."""
+    conditions = (claim.formula for claim in claims if isinstance(claim.formula, Condition))
+    if sum(not _is_diagonal(atom) for each in conditions for atom in each.atoms) >= _MANY_ATOMS:
+        simplify_fully(execution)
 
 
 class Judge:
@@ -152,8 +158,6 @@ class Judge:
         worst: Finding = None
         reads = self._reads
         position = 0
-        if sum(not _is_diagonal(atom) for atom in atoms) >= _MANY_ATOMS:
-            simplify_fully(execution)
         while position < len(atoms) and not isinstance(worst, Refutation):
             atom, end = atoms[position], position + 1
             if _is_diagonal(atom):
