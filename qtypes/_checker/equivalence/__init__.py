@@ -35,8 +35,8 @@ _SECONDS_FOR_A_PLAIN_INPUT = 3.0
 def equivalent_traces(
     f: Trace, g: Trace, given: State | None, budget: Budget, atol: float
 ) -> Verdict:
-    _require_same_inputs(f, g)
     report = Report(f, g, given)
+    report.require_same_inputs()
     if looping := next((trace for trace in (f, g) if has_loops(trace)), None):
         return report.unknown({"": GaveUp(f"{looping.name} has a loop", looping.site)}, "loop")
     try:
@@ -53,16 +53,6 @@ def equivalent_traces(
     if isinstance(found, Difference):
         return report.refuted(pair, found, budget)
     return report.proved() if found is None else report.unknown(found)
-
-
-def _require_same_inputs(f: Trace, g: Trace) -> None:
-    for noun, own, other in (("qubit", f.inputs, g.inputs), ("bit", f.bit_inputs, g.bit_inputs)):
-        if len(own) != len(other):
-            raise UsageError(
-                f"{f.name} takes {plural(len(own), noun)}, but {g.name} takes {len(other):,}",
-                g.site if g.site.line else None,
-                help="equivalent programs take the same inputs; take ancillas from `ancilla()`",
-            )
 
 
 def _decided(whole: Pair, budget: Budget) -> Difference | _Reasons | None:

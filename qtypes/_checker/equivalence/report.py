@@ -19,6 +19,7 @@ from qtypes._engine.slicing import unguarded
 from qtypes._ir.bits import ZERO
 from qtypes._ir.budget import Budget, OutOfTime
 from qtypes._ir.diagnostic import Diagnostic, locate, plural, shorten
+from qtypes._ir.errors import UsageError
 from qtypes._ir.formula import Condition, Fact
 from qtypes._ir.source import Site
 from qtypes._ir.trace import Apply, Trace, bits_in, qubits_of
@@ -45,6 +46,23 @@ class Report:
 
     def _headline(self, verb: str) -> str:
         return f"{self._names[0]} {verb} equivalent to {self._names[1]}{self._given}"
+
+    def require_same_inputs(self) -> None:
+        f, g = self._f, self._g
+        for noun, own, other in (
+            ("qubit", f.inputs, g.inputs),
+            ("bit", f.bit_inputs, g.bit_inputs),
+        ):
+            if len(own) != len(other):
+                notes = tuple(each.message for each in (*f.warnings, *g.warnings))
+                first, second = self._names
+                raise UsageError(
+                    f"{first} takes {plural(len(own), noun)}, but {second} takes {len(other):,}",
+                    g.site if g.site.line else None,
+                    notes=notes,
+                    help="inputs are matched by position: pad the narrower one, and fix the extra "
+                    'qubits with `given`, as in "Z[anc]"',
+                )
 
     def proved(self) -> Verdict:
         return self._verdict(Diagnostic("proved", self._headline("is"), self._f.site))
