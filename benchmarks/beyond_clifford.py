@@ -13,7 +13,7 @@ from functools import partial
 from pathlib import Path
 
 from benchmarks.harness import Measured, Row, measure
-from qtypes import CCX, CNOT, LoadError, Qbit, check, dumps, equivalent, quantum
+from qtypes import CCX, CNOT, OwnershipError, Qbit, check, dumps, equivalent, quantum
 from qtypes._api.subject import trace_of
 from qtypes._ir import gates
 from qtypes._ir.trace import Apply, Op, Trace
@@ -101,7 +101,7 @@ def _equivalence_rows() -> Iterator[Row]:
     for path in sorted((SHARED / "circuits/feynman").glob("*.qasm")):
         try:
             original = trace_of(path)
-        except LoadError:
+        except OwnershipError:
             continue  # one file applies a gate to the same qubit twice
         whole = in_clifford_t(original)
         ops = list(whole.ops)

@@ -16,8 +16,6 @@ from qtypes._checker.flatten import has_loops
 from qtypes._checker.verdict import Verdict
 from qtypes._engine.goal import GaveUp
 from qtypes._ir.budget import Budget, OutOfTime
-from qtypes._ir.diagnostic import plural
-from qtypes._ir.errors import UsageError
 from qtypes._ir.trace import Apply, Trace
 from qtypes._types.resolve import TooHard
 from qtypes._types.syntax import State
