@@ -30,8 +30,7 @@ def check(
     """
     from qtypes._checker.check import check_trace
 
-    if not isinstance(atol, Real) or not 0 <= atol < 1:
-        raise UsageError(f"`atol` must be a number from 0 up to 1, not {atol!r}")
+    require_tolerance(atol)
     with budget_for(timeout) as budget:
         if hasattr(f, "_check"):
             verdict: Verdict = f._check(None if type is None else tree_of(type), budget, atol)
@@ -57,6 +56,11 @@ def infer(f: object, state: str | Type | None = None, *, timeout: float | None =
 
     with budget_for(timeout) as budget:
         return infer_trace(trace_of(f), None if state is None else state_of(state), budget)
+
+
+def require_tolerance(atol: float) -> None:
+    if not isinstance(atol, Real) or not 0 <= atol < 1:
+        raise UsageError(f"`atol` must be a number from 0 up to 1, not {atol!r}")
 
 
 def tree_of(type: object) -> TypeTree:

@@ -2,13 +2,10 @@
 
 from __future__ import annotations
 
-from numbers import Real
-
-from qtypes._api.checking import state_of
+from qtypes._api.checking import require_tolerance, state_of
 from qtypes._api.subject import trace_of
 from qtypes._checker.type import Type
 from qtypes._checker.verdict import Verdict
-from qtypes._ir.errors import UsageError
 from qtypes._ir.progress import budget_for
 
 
@@ -35,8 +32,7 @@ def equivalent(
     """
     from qtypes._checker.equivalence import equivalent_traces
 
-    if not (isinstance(atol, Real) and 0 <= atol < 1):
-        raise UsageError(f"`atol` must be a number from 0 up to 1, not {atol!r}")
+    require_tolerance(atol)
     state = None if given is None else state_of(given)
     with budget_for(timeout) as budget:
         return equivalent_traces(trace_of(f), trace_of(g), state, budget, atol)

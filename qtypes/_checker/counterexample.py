@@ -43,7 +43,7 @@ def input_phrases(trace: Trace, witness: Witness) -> list[str]:
         others += [] if ket else [_phrase(trace, wires, eigens)]
     for wires, vector in witness.vectors:
         kets.update(dict.fromkeys(wires, ""))
-        others.append(f"{_subject(trace, wires)} = {_amplitudes(vector, len(wires))}")
+        others.append(f"{_subject(trace, wires)} = {amplitudes_text(vector, len(wires))}")
     phrases: list[str] = []
     registers = {name: wires_in(value) for name, value in trace.parameters.items()}
     for name, register in registers.items():
@@ -64,7 +64,7 @@ def as_init(trace: Trace, witness: Witness) -> Any:
     words = [*witness.words, *zeros]
     if witness.vectors:
         is_small = len(trace.inputs) <= _WIDEST_ARRAY
-        return _array(trace.inputs, words, witness.vectors) if is_small else None
+        return product_vector(trace.inputs, words, witness.vectors) if is_small else None
     parts = _partition(words).groups(trace.inputs)
     qubits = state_text(trace.inputs, parts, [(word, str(int(sign))) for word, sign in words])
     facts = (
@@ -135,7 +135,7 @@ def _subject(trace: Trace, wires: Sequence[int]) -> str:
     return f"({names})" if ", " in names else names
 
 
-def _amplitudes(vector: Matrix, width: int) -> str:
+def amplitudes_text(vector: Matrix, width: int) -> str:
     import numpy as np
 
     flat = vector.ravel()
@@ -149,7 +149,7 @@ def _amplitudes(vector: Matrix, width: int) -> str:
     return " + ".join(terms).replace("+ -", "- ")
 
 
-def _array(
+def product_vector(
     inputs: Sequence[int],
     words: Sequence[tuple[Pauli, bool]],
     vectors: Sequence[tuple[tuple[int, ...], Matrix]],

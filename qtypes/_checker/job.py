@@ -12,11 +12,12 @@ from qtypes._engine.footprint import footprint_of
 from qtypes._engine.goal import Answer, Claim, GaveUp, Goal, Refutation
 from qtypes._engine.ladder import decide
 from qtypes._engine.slicing import unguarded
-from qtypes._ir.bits import ONE, ZERO, BitExpr
+from qtypes._ir.bits import ZERO, BitExpr
 from qtypes._ir.budget import Budget
+from qtypes._ir.errors import TypeSyntaxError
 from qtypes._ir.formula import Condition, Eigen, Formula, Split, Start
 from qtypes._ir.pauli import Pauli, mask_of
-from qtypes._ir.trace import Apply, Ensure, Trace, qubits_of
+from qtypes._ir.trace import Apply, Ensure, Trace, qubits_of, wires_in
 from qtypes._types.parser import parse_state, parse_type
 from qtypes._types.printer import show
 from qtypes._types.resolve import (
@@ -40,7 +41,6 @@ class Job:
     before: State | None  # None is all |0>
     after: State | None  # None asks nothing of the output
     with_obligations: bool = False
-    assuming: BitExpr = ONE  # only the runs in which this is 1 count
 
     def __str__(self) -> str:
         if self.after is None:
@@ -60,7 +60,7 @@ class Problem:
         self.ops = Flattener(trace, maker).extend(trace.ops)
         if job.after is not None:
             formula = resolve_output(job.after, output_view(trace), self.variables)
-            self.ops.append(Claim(formula, job.assuming))
+            self.ops.append(Claim(formula))
 
     def goal(self, start: Start) -> Goal:
         wires = len(self.trace.qubit_names)
@@ -96,7 +96,7 @@ class Problem:
         )
 
     def claim_for(self, op: Ensure, live: Sequence[int], guard: BitExpr) -> Claim:
-        claim = Claim(self.formula_of(op, live), guard & self.job.assuming)
+        claim = Claim(self.formula_of(op, live), guard)
         self.obligations[claim] = op
         return claim
 
@@ -112,6 +112,10 @@ class Problem:
         own = live if op.kind == "ensure" else op.qubits
         view = View(op.qubits, op.scope, own, op.site, width_phrase=phrase)
         if op.kind == "ensure" and not op.callee:
+            for name in sorted(_names([state]) & self.variables.scope.keys() & op.scope.keys()):
+                if not wires_in(op.scope[name]):
+                    message = f"`{name}` is both a variable of the input type and one of Python's"
+                    raise TypeSyntaxError(message, op.site, help="rename one", kind="syntax")
             # A variable of another of the program's arrows stands here for some value.
             foreign = _names([state]) & _names(_declared_inputs(self.trace))
             exist = not foreign <= {*self.variables.scope, *op.scope}

@@ -220,3 +220,14 @@ def test_an_assertion_with_nothing_to_check_is_an_error():
 def test_a_proof_of_only_the_callees_says_so():
     flip = quantum("Z -> -Z")(lambda q: X(q))
     assert "the programs that it uses have theirs" in str(check(quantum(lambda q: flip(q))))
+
+
+def test_a_name_in_ensure_may_not_be_both_a_variable_and_a_local():
+    @quantum("|x> -> I")
+    def shadows(q):
+        x = 0
+        ensure("|x>", q)
+        return x
+
+    with pytest.raises(TypeSyntaxError, match="both"):
+        check(shadows)

@@ -8,7 +8,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from qtypes._checker.counterexample import _amplitudes, _array
+from qtypes._checker.counterexample import amplitudes_text, product_vector
 from qtypes._checker.equivalence.pair import Difference, Pair
 from qtypes._checker.equivalence.trials import disagreement, words_of
 from qtypes._checker.equivalence.vectors import Outcome, Simulation, TooBig
@@ -35,7 +35,7 @@ def contrast(
     names = [f.qubit_names[wire] for wire in pair.first.outputs]
     witness = found.witness
     if pair.width <= _WIDEST:
-        vector = _array(pair.inputs, words_of(pair, witness), witness.vectors)
+        vector = product_vector(pair.inputs, words_of(pair, witness), witness.vectors)
         with suppress(TooBig):
             own, other = (
                 Simulation(channel, _MOST_AMPLITUDES, budget).run(pair.inputs, vector, witness.bits)
@@ -96,7 +96,7 @@ def _state_contrasts(states: list[Tensor], names: Sequence[str]) -> Iterator[Sid
     vectors = [vector for vector in map(_pure, states) if vector is not None]
     if names and len(vectors) == 2:
         subject = names[0] if len(names) == 1 else f"({shorten(listed(names))})"
-        first, second = (_amplitudes(vectors[side], len(names)) for side in (0, 1))
+        first, second = (amplitudes_text(vectors[side], len(names)) for side in (0, 1))
         if first != second:
             yield f"{subject} = {first}", f"{subject} = {second}"
     pairs = ([*a, *b] for a, b in itertools.combinations(singles, 2) if a[0][0] != b[0][0])
