@@ -16,6 +16,7 @@ from qtypes._checker.refuted import refuted
 from qtypes._checker.unknown import out_of_time, stuck, too_hard
 from qtypes._checker.verdict import Verdict, combined
 from qtypes._engine.goal import Refutation
+from qtypes._ir.bits import ONE, BitExpr
 from qtypes._ir.budget import Budget, OutOfTime
 from qtypes._ir.diagnostic import Diagnostic, plural, shorten
 from qtypes._ir.trace import Argument, Detector, Ensure, Trace, While, walk
@@ -29,10 +30,12 @@ _ARROWS_SHOWN = 8
 _PROVED = Verdict("proved", ())
 
 
-def check_trace(trace: Trace, type: TypeTree | None, budget: Budget, atol: float = 1e-8) -> Verdict:
+def check_trace(
+    trace: Trace, type: TypeTree | None, budget: Budget, atol: float = 1e-8, assuming: BitExpr = ONE
+) -> Verdict:
     """With no `type`: the declared types, the obligations, and the same of the callees."""
     verdicts = []
-    for verdict in _verdicts(trace, type, budget, atol):
+    for verdict in _verdicts(trace, type, budget, atol, assuming):
         verdicts.append(verdict)
         if verdict.status == "refuted" or (not verdict and budget.remaining <= 0):
             break
@@ -57,7 +60,7 @@ def check_job(trace: Trace, job: Job, budget: Budget, atol: float) -> Verdict:
 
 
 def _verdicts(
-    trace: Trace, type: TypeTree | None, budget: Budget, atol: float
+    trace: Trace, type: TypeTree | None, budget: Budget, atol: float, assuming: BitExpr
 ) -> Iterator[Verdict]:
     arrows = declared_arrows(trace) if type is None else type.arrows
     with_obligations = type is None and contains(trace, Ensure)
@@ -69,7 +72,7 @@ def _verdicts(
     for argument in trace.arguments if type is None else ():
         yield _check_argument(argument, budget, atol)
     for job in _jobs(trace, arrows, with_obligations, budget):
-        yield check_job(trace, job, budget, atol)
+        yield check_job(trace, dataclasses.replace(job, assuming=assuming), budget, atol)
     if has_detectors:
         yield check_detectors(trace, budget)
     if arrows or not has_detectors:

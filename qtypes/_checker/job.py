@@ -12,7 +12,7 @@ from qtypes._engine.footprint import footprint_of
 from qtypes._engine.goal import Answer, Claim, GaveUp, Goal, Refutation
 from qtypes._engine.ladder import decide
 from qtypes._engine.slicing import unguarded
-from qtypes._ir.bits import ZERO, BitExpr
+from qtypes._ir.bits import ONE, ZERO, BitExpr
 from qtypes._ir.budget import Budget
 from qtypes._ir.errors import TypeSyntaxError
 from qtypes._ir.formula import Condition, Eigen, Formula, Split, Start
@@ -41,6 +41,7 @@ class Job:
     before: State | None  # None is all |0>
     after: State | None  # None asks nothing of the output
     with_obligations: bool = False
+    assuming: BitExpr = ONE  # only the runs in which this is 1 count
 
     def __str__(self) -> str:
         if self.after is None:
@@ -60,7 +61,7 @@ class Problem:
         self.ops = Flattener(trace, maker).extend(trace.ops)
         if job.after is not None:
             formula = resolve_output(job.after, output_view(trace), self.variables)
-            self.ops.append(Claim(formula))
+            self.ops.append(Claim(formula, job.assuming))
 
     def goal(self, start: Start) -> Goal:
         wires = len(self.trace.qubit_names)
@@ -96,7 +97,7 @@ class Problem:
         )
 
     def claim_for(self, op: Ensure, live: Sequence[int], guard: BitExpr) -> Claim:
-        claim = Claim(self.formula_of(op, live), guard)
+        claim = Claim(self.formula_of(op, live), guard & self.job.assuming)
         self.obligations[claim] = op
         return claim
 

@@ -11,7 +11,7 @@ from qtypes._checker.job import Job, Problem
 from qtypes._checker.loops_paths import Loop, Path, Point, Walker, with_values
 from qtypes._engine.goal import Answer, Claim, Goal, GoalOp, Refutation
 from qtypes._engine.slicing import unguarded
-from qtypes._ir.bits import ZERO, BitExpr, support
+from qtypes._ir.bits import ONE, ZERO, BitExpr, support
 from qtypes._ir.budget import Budget, OutOfTime
 from qtypes._ir.formula import Condition, Fact, Start
 from qtypes._ir.trace import Trace, bits_in
@@ -33,10 +33,11 @@ class Claims:
         self.job = job
         trace = dataclasses.replace(walker.shape.trace, ops=(), bit_names=list(walker.bit_names))
         self.problem = Problem(trace, Job(job.before, None), budget, atol)
+        self.problem.job = dataclasses.replace(job, assuming=ONE)
         # The bits that never change, and those that the output's type may name.
         self.fixed = [*trace.bit_inputs, *range(len(trace.bit_names), self.problem.variables.count)]
         named = bits_in((*trace.results.values(), trace.returned))
-        self.results = support(*named) & walker.mutable
+        self.results = support(*named, job.assuming) & walker.mutable
 
     def goal(self, start: Start, ops: Sequence[GoalOp], atol: float) -> Goal:
         return dataclasses.replace(self.problem.goal(start), ops=ops, atol=atol)
@@ -54,7 +55,7 @@ class Claims:
             return []
         view = output_view(self.trace_at(point.values))
         formula = resolve_output(self.job.after, view, self.problem.variables)
-        return [Claim(formula, point.guard)]
+        return [Claim(formula, point.guard & point.value(self.job.assuming))]
 
     def trace_at(self, values: Mapping[int, BitExpr], path: Path | None = None) -> Trace:
         """With the results that it has where the bits have these values."""
