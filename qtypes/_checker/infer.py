@@ -8,7 +8,7 @@ from functools import partial
 from qtypes._checker.flatten import flatten, has_loops
 from qtypes._checker.infer_arrows import arrows_text
 from qtypes._checker.job import inputs_of
-from qtypes._checker.loops_infer import arrows_of, output_of
+from qtypes._checker.loops.infer import arrows_of, output_of
 from qtypes._checker.signs import Signs
 from qtypes._checker.state_text import state_text
 from qtypes._checker.type import Type

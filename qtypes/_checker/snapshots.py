@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from qtypes._checker.flatten import Flattener
 from qtypes._checker.infer_arrows import arrows_text
 from qtypes._checker.job import ANY_STATE, inputs_of
-from qtypes._checker.loops_infer import after_operations
+from qtypes._checker.loops.infer import after_operations
 from qtypes._checker.state_text import EITHER, Signed, meet_text, state_text
 from qtypes._checker.wording import BitNames
 from qtypes._engine.goal import Goal

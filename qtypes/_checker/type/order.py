@@ -7,8 +7,8 @@ import functools
 import time
 from collections.abc import Iterator, Sequence
 
-from qtypes._checker.type_flows import choi_goal, choi_group, implies_flows
-from qtypes._checker.type_shapes import Mismatch, bit_names, free_bits, register_sizes, shape_of
+from qtypes._checker.type.flows import choi_goal, choi_group, implies_flows
+from qtypes._checker.type.shapes import Mismatch, bit_names, free_bits, register_sizes, shape_of
 from qtypes._engine.goal import Claim, Goal, Refutation
 from qtypes._engine.ladder import decide
 from qtypes._ir.bits import ONE, ZERO, BitExpr, all_of, substitute, support

@@ -9,10 +9,10 @@ from functools import cached_property
 
 from qtypes._checker.counterexample import as_init, input_phrases
 from qtypes._checker.job import Job
-from qtypes._checker.loops_claims import ClaimsAt, at_most, is_proof, never
-from qtypes._checker.loops_invariants import Induction, cuts_after_ensures
-from qtypes._checker.loops_paths import Loop, Shape, TooLong
-from qtypes._checker.loops_unrolling import Unrolled, rounds_that_suffice
+from qtypes._checker.loops.claims import ClaimsAt, at_most, is_proof, never
+from qtypes._checker.loops.invariants import Induction, cuts_after_ensures
+from qtypes._checker.loops.paths import Loop, Shape, TooLong
+from qtypes._checker.loops.unrolling import Unrolled, rounds_that_suffice
 from qtypes._checker.verdict import Counterexample, Verdict, combined
 from qtypes._checker.wording import headline, listed
 from qtypes._engine.goal import Refutation

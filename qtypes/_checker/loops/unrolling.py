@@ -6,10 +6,10 @@ import dataclasses
 from collections.abc import Iterator, Mapping
 
 from qtypes._checker.job import Job
-from qtypes._checker.loops_claims import NEVER, Claims, ClaimsAt, ops_of
-from qtypes._checker.loops_domain import Known, Observer
-from qtypes._checker.loops_invariants import Induction
-from qtypes._checker.loops_paths import Loop, Point, Shape, Walker, points
+from qtypes._checker.loops.claims import NEVER, Claims, ClaimsAt, ops_of
+from qtypes._checker.loops.domain import Known, Observer
+from qtypes._checker.loops.invariants import Induction
+from qtypes._checker.loops.paths import Loop, Point, Shape, Walker, points
 from qtypes._checker.refuted import refuted
 from qtypes._checker.verdict import Verdict
 from qtypes._checker.wording import line_of

@@ -17,9 +17,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from qtypes._checker.job import Job
-from qtypes._checker.loops_claims import Claims, ClaimsAt, is_proof, never, ops_of
-from qtypes._checker.loops_domain import Known, Observer, Signed, parts_around
-from qtypes._checker.loops_paths import Loop, Path, Point, Shape, Walker, points, with_values
+from qtypes._checker.loops.claims import Claims, ClaimsAt, is_proof, never, ops_of
+from qtypes._checker.loops.domain import Known, Observer, Signed, parts_around
+from qtypes._checker.loops.paths import Loop, Path, Point, Shape, Walker, points, with_values
 from qtypes._engine.footprint import footprint_of
 from qtypes._engine.goal import Claim, Guarded
 from qtypes._engine.ladder import decide

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
 from qtypes._checker.job import Job, Problem
-from qtypes._checker.loops_paths import Loop, Path, Point, Walker, with_values
+from qtypes._checker.loops.paths import Loop, Path, Point, Walker, with_values
 from qtypes._engine.goal import Answer, Claim, Goal, GoalOp, Refutation
 from qtypes._engine.slicing import unguarded
 from qtypes._ir.bits import ONE, ZERO, BitExpr, support

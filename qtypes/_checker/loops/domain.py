@@ -6,8 +6,8 @@ import dataclasses
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
-from qtypes._checker.loops_claims import NEVER, Claims, at_most, is_proof, no_claims, ops_of
-from qtypes._checker.loops_paths import Path, Point, points
+from qtypes._checker.loops.claims import NEVER, Claims, at_most, is_proof, no_claims, ops_of
+from qtypes._checker.loops.paths import Path, Point, points
 from qtypes._engine.goal import Claim, Goal
 from qtypes._engine.ladder import decide
 from qtypes._engine.pauli_sums.groups import common_words

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 from qtypes._checker.job import ANY_STATE, Job
 from qtypes._checker.loops import Analysis
-from qtypes._checker.loops_claims import at_most
-from qtypes._checker.loops_domain import Known, parts_around
-from qtypes._checker.loops_paths import TooLong
+from qtypes._checker.loops.claims import at_most
+from qtypes._checker.loops.domain import Known, parts_around
+from qtypes._checker.loops.paths import TooLong
 from qtypes._checker.signs import Signs
 from qtypes._checker.state_text import Signed, state_text
 from qtypes._ir.bits import BitExpr, bit, substitute

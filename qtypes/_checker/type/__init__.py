@@ -15,7 +15,7 @@ from qtypes._types.printer import show
 from qtypes._types.syntax import Arrow, Compound, Leaf, State, TypeTree, places_of
 
 if TYPE_CHECKING:
-    from qtypes._checker.type_structure import Structure
+    from qtypes._checker.type.structure import Structure
 
 
 class Type:
@@ -101,7 +101,7 @@ class Type:
     def __le__(self, other: Type) -> bool:
         if not isinstance(other, Type):
             return NotImplemented
-        from qtypes._checker.type_order import is_subtype
+        from qtypes._checker.type.order import is_subtype
 
         with Reporting(None):
             return is_subtype(self._tree, other._tree, (self._names, other._names))
@@ -123,7 +123,7 @@ class Type:
 
     @functools.cached_property
     def _structure(self) -> Structure:
-        from qtypes._checker.type_structure import Structure
+        from qtypes._checker.type.structure import Structure
 
         first, *others = self._tree.arrows
         if first.before or others:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Sequence
 
-from qtypes._checker.type_shapes import Mismatch, bit_names, free_bits, register_sizes, shape_of
+from qtypes._checker.type.shapes import Mismatch, bit_names, free_bits, register_sizes, shape_of
 from qtypes._ir.budget import Budget
 from qtypes._ir.diagnostic import suggest
 from qtypes._ir.errors import LimitError, UsageError
