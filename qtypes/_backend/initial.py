@@ -15,17 +15,15 @@ from qtypes._ir.diagnostic import plural, shorten
 from qtypes._ir.errors import UsageError
 from qtypes._ir.formula import Eigen, Start
 from qtypes._ir.gates import Gate
-from qtypes._ir.pauli import Pauli, mask_of, ones
+from qtypes._ir.pauli import EIGENVALUE_TOLERANCE, Pauli, mask_of, ones, summands
 from qtypes._ir.steps import Matrix
 from qtypes._ir.trace import Apply, Assign, Op, Trace
 from qtypes._logic.sat import satisfy
-from qtypes._types.eigenspaces import terms_of
 from qtypes._types.resolve import TooHard, Variables, input_view, resolve_input
 from qtypes._types.syntax import State
 from qtypes._types.words import Stabilizers, connected
 
 _NORM_TOLERANCE = 1e-6
-_EIGENVALUE_TOLERANCE = 1e-7
 _WIDEST_SUM = 10
 
 
@@ -150,11 +148,11 @@ def _eigenvector(eigens: Sequence[Eigen], mask: int, trace: Trace) -> Matrix:
     basis = np.eye(2 ** len(wires), dtype=np.complex128)
     for eigen in eigens:
         image = basis if eigen.sign.constant else -basis
-        for coefficient, word in terms_of(eigen.operator):
+        for coefficient, word in summands(eigen.operator):
             factors: list[Any] = [letters[word.letter(wire)].target_matrix for wire in wires]
             image = image + coefficient * (functools.reduce(np.kron, factors) @ basis)
         _, sizes, rows = np.linalg.svd(image, full_matrices=False)
-        basis = basis @ rows[sizes <= _EIGENVALUE_TOLERANCE].conj().T
+        basis = basis @ rows[sizes <= EIGENVALUE_TOLERANCE].conj().T
     _refuse_open(0 if basis.shape[1] == 1 else mask, trace)
     first = basis[np.argmax(np.abs(basis) > _NORM_TOLERANCE), 0]
     vector: Matrix = basis[:, 0] * abs(first) / first

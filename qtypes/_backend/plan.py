@@ -8,7 +8,7 @@ and then with more.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from qtypes._backend.block import Overflow, Room
@@ -16,6 +16,7 @@ from qtypes._backend.code import Enter, Instruction, Leave
 from qtypes._backend.frame import can_be_conditional
 from qtypes._ir.errors import LimitError
 from qtypes._ir.limits import DENSE_QUBITS
+from qtypes._ir.partition import Partition
 from qtypes._ir.trace import Apply, Measure, Reset
 
 # So few qubits are quick as a plain vector, whatever is done to them.
@@ -111,13 +112,8 @@ def _parts(code: Sequence[Instruction], loaded: Sequence[Sequence[int]]) -> list
     ]
 
 
-def _connected(links: Iterable[Sequence[int]]) -> list[list[int]]:
-    part_of: dict[int, list[int]] = {}
+def _connected(links: Collection[Sequence[int]]) -> list[list[int]]:
+    linked = Partition()
     for link in links:
-        parts = {id(part): part for part in [part_of.setdefault(w, [w]) for w in link]}
-        largest = max(parts.values(), key=len, default=[])
-        for part in parts.values():
-            if part is not largest:
-                largest += part
-                part_of.update(dict.fromkeys(part, largest))
-    return sorted(map(sorted, {id(part): part for part in part_of.values()}.values()))
+        linked.join(link)
+    return list(map(list, linked.groups(sorted(set().union(*links)))))

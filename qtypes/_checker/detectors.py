@@ -36,7 +36,6 @@ from qtypes._ir.trace import (
 _OPS_PER_TICK = 20_000
 _SPARE_LANES = 256
 _OTHERS_NAMED = 5
-_LETTERS = {gate: letter for letter, gate in gates.PAULI_GATES.items()}
 
 
 class _Clash(NamedTuple):
@@ -221,9 +220,9 @@ class _Sweep:
         # Only the Paulis by which the branches differ can make a sign random.
         flipped = 0
         for op in (*block.then, *block.otherwise):
-            if not isinstance(op, Apply) or op.gate not in _LETTERS:
+            if not isinstance(op, Apply) or op.gate not in gates.PAULI_LETTERS:
                 raise _Undecided("a conditional operation that is not a Pauli gate", op.site)
-            flipped ^= self._anticommuting(op.qubits, _LETTERS[op.gate])
+            flipped ^= self._anticommuting(op.qubits, gates.PAULI_LETTERS[op.gate])
         self._include(block.condition, flipped, block)
 
     def _clash(self, lanes: int, obstacle: Measure | Reset | New | None, wire: int) -> None:

@@ -11,13 +11,12 @@ from qtypes._dsl.naming import name_at_exit
 from qtypes._dsl.outside import Snapshot, is_plain
 from qtypes._dsl.paths import Explorer
 from qtypes._dsl.recorder import Recorder, is_plain_bit
-from qtypes._dsl.renumbering import written_bits
 from qtypes._ir import bits
 from qtypes._ir.bits import BitExpr
 from qtypes._ir.diagnostic import locate
 from qtypes._ir.errors import OwnershipError, UsageError
 from qtypes._ir.source import Site
-from qtypes._ir.trace import Assign, Measure, Op, While
+from qtypes._ir.trace import Assign, Measure, Op, While, written_bits
 
 
 def repeat_until(body: Callable[[], Bit | int]) -> None:
@@ -56,7 +55,7 @@ def repeat_until(body: Callable[[], Bit | int]) -> None:
             "for a bounded number of rounds, use a `for` loop",
         )
     # A measurement that does not happen gives 0, not what it gave in the round before.
-    stale = tuple(sorted(written_bits(op for op in ops if not isinstance(op, Measure))))
+    stale = tuple(sorted(set(written_bits(op for op in ops if not isinstance(op, Measure)))))
     clear: list[Op] = [Assign(stale, (bits.ZERO,) * len(stale), site)] if stale else []
     rounds = [*clear, *ops, Assign((done,), (finished,), site)]
     recorder.emit(While(~bits.bit(done), rounds, site))

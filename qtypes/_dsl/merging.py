@@ -8,13 +8,13 @@ from typing import Any, TypeAlias
 
 from qtypes._dsl.handles import Bit, Qbit, describe, mention
 from qtypes._dsl.recorder import Mark, Outcome, is_plain_bit
-from qtypes._dsl.renumbering import Renumbering, written_bits
+from qtypes._dsl.renumbering import Renumbering
 from qtypes._ir import bits, gates
 from qtypes._ir.bits import BitExpr
 from qtypes._ir.diagnostic import locate
 from qtypes._ir.errors import OwnershipError, UsageError
 from qtypes._ir.source import Site
-from qtypes._ir.trace import Apply, Discard, If, New, Op
+from qtypes._ir.trace import Apply, Discard, If, New, Op, written_bits
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,9 +54,9 @@ def merge(split: Split, then: Arm, otherwise: Arm, first_local: int) -> Arm:
     _align(split, then, otherwise)
     _move_results(split, then, otherwise, first_local)
     head, yes, no, tail = _factor(then.ops, otherwise.ops)
-    only_yes, only_no = written_bits(yes), written_bits(no)
+    only_yes, only_no = set(written_bits(yes)), set(written_bits(no))
     if only_yes or only_no:
-        shared = written_bits(head) | written_bits(tail)
+        shared = {*written_bits(head), *written_bits(tail)}
         only_yes, only_no = only_yes - shared, only_no - shared
     if both := sorted(only_yes & only_no):
         # No bit may have two measurements. The one that does not happen gives 0, so XOR joins them.

@@ -18,7 +18,6 @@ from qtypes._ir.trace import (
     Op,
     Value,
     While,
-    walk,
 )
 
 
@@ -70,13 +69,3 @@ class Renumbering:
         if isinstance(op, Detector):
             return Detector(self.expr(op.parity), op.name, site)
         return type(op)(self.wires.get(op.qubit, op.qubit), site)
-
-
-def written_bits(ops: Iterable[Op]) -> set[int]:
-    written: set[int] = set()
-    for op in walk(ops):
-        if isinstance(op, Measure):
-            written.add(op.bit)
-        elif isinstance(op, Assign):
-            written.update(op.bits)
-    return written

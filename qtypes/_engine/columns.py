@@ -18,7 +18,6 @@ from qtypes._ir.steps import Step
 from qtypes._ir.trace import Apply, Measure, Reset
 
 _OPS_PER_TICK = 20_000
-_LETTERS = {gate: letter for letter, gate in gates.PAULI_GATES.items()}
 
 SignedWord = tuple[Pauli, BitExpr]
 
@@ -57,7 +56,11 @@ def traced_back(
     for count, op in enumerate(reversed(ops)):
         if not count % 1000:
             budget.tick()
-        if isinstance(op, Guarded) and isinstance(op.op, Apply) and op.op.gate in _LETTERS:
+        if (
+            isinstance(op, Guarded)
+            and isinstance(op.op, Apply)
+            and op.op.gate in gates.PAULI_LETTERS
+        ):
             continue
         idle = [w for w in op.qubits if not columns.acts_on(w)] if isinstance(op, Apply) else []
         columns.carry([op], backward=True)
@@ -158,8 +161,8 @@ class _Columns:
             self._multiply(self._take(op.bit), op)
         elif isinstance(op, Guarded):
             action = op.op
-            if isinstance(action, Apply) and action.gate in _LETTERS:
-                rows = self._anticommuting(action.qubits, _LETTERS[action.gate])
+            if isinstance(action, Apply) and action.gate in gates.PAULI_LETTERS:
+                rows = self._anticommuting(action.qubits, gates.PAULI_LETTERS[action.gate])
                 self._add_sign(rows, op.condition)
                 return
             self._give_up((action.qubit,) if isinstance(action, Reset) else action.qubits)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ from qtypes._ir import bits, gates
 from qtypes._ir.bits import ZERO, BitExpr
 from qtypes._ir.gates import Gate
 from qtypes._ir.source import Site
-from qtypes._ir.trace import Apply, Assign, Measure, Trace, bits_in, walk
+from qtypes._ir.trace import Apply, Trace, bits_in, written_bits
 
 _ELEMENT = re.compile(r"(.+)\[(\d+)\]", re.ASCII)
 
@@ -65,7 +65,7 @@ def registers_of(labels: Sequence[str]) -> list[Register]:
 
 def bit_layout(trace: Trace, names: Names) -> BitLayout:
     """A returned bit that is just an outcome is measured straight into its place."""
-    written = dict.fromkeys(_written_bits(trace))
+    written = dict.fromkeys(written_bits(trace.ops))
     layout = BitLayout([], {}, [])
     for name, values, is_single in _returned_registers(trace):
         register = Register(names.fresh(name), len(values), is_single)
@@ -82,14 +82,6 @@ def bit_layout(trace: Trace, names: Names) -> BitLayout:
         layout.registers.append(scratch)
         layout.places |= {bit: Place(scratch.name, offset) for offset, bit in enumerate(written)}
     return layout
-
-
-def _written_bits(trace: Trace) -> Iterator[int]:
-    for op in walk(trace.ops):
-        if isinstance(op, Measure):
-            yield op.bit
-        elif isinstance(op, Assign):
-            yield from op.bits
 
 
 def _returned_registers(trace: Trace) -> list[tuple[str, list[BitExpr], bool]]:

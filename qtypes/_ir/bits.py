@@ -9,7 +9,7 @@ from __future__ import annotations
 import itertools
 import threading
 import weakref
-from collections.abc import Callable, Container, Iterable, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 from typing import Any, TypeVar
 
 _Lanes = TypeVar("_Lanes", bound=Any)
@@ -155,6 +155,19 @@ def equals(bits: Sequence[BitExpr], value: int) -> BitExpr:
     if value < 0 or value >> len(bits):
         return ZERO
     return all_of(expr if value >> place & 1 else ~expr for place, expr in enumerate(bits))
+
+
+def conjuncts(expr: BitExpr) -> Iterator[BitExpr]:
+    """The smallest expressions whose AND is `expr`."""
+    pending, seen = [expr], {expr}
+    while pending:
+        part = pending.pop()
+        term = next(iter(part.terms)) if len(part.terms) == 1 and not part.constant else None
+        if isinstance(term, Product):
+            pending.extend(term.factors - seen)
+            seen |= term.factors
+        else:
+            yield part
 
 
 def products_in(exprs: Iterable[BitExpr], skip: Container[Any] = ()) -> list[Product]:

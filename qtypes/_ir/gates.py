@@ -217,3 +217,4 @@ def _of_step(step: Step) -> Gate:
 ID, H, X, Y, Z, S, SDG = map(standard, ("id", "h", "x", "y", "z", "s", "sdg"))
 CX, CY, CZ, SWAP = map(standard, ("cx", "cy", "cz", "swap"))
 PAULI_GATES = {"X": X, "Y": Y, "Z": Z}
+PAULI_LETTERS = {gate: letter for letter, gate in PAULI_GATES.items()}

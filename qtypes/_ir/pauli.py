@@ -86,3 +86,9 @@ class PauliSum(NamedTuple):
 
 
 Operator = Pauli | PauliSum
+
+EIGENVALUE_TOLERANCE = 1e-7  # a sum's eigenvalue this near to +1 or -1 counts as that
+
+
+def summands(operator: Operator) -> tuple[tuple[float, Pauli], ...]:
+    return operator.terms if isinstance(operator, PauliSum) else ((1.0, operator),)

@@ -205,3 +205,12 @@ def qubits_of(op: Op) -> tuple[int, ...]:
     if isinstance(op, (Apply, Measure, Ensure)):
         return op.qubits
     return (op.qubit,) if isinstance(op, (Reset, New, Discard)) else ()
+
+
+def written_bits(ops: Iterable[Op]) -> Iterator[int]:
+    """The bits that the operations measure or assign, in order, once for each write."""
+    for op in walk(ops):
+        if isinstance(op, Measure):
+            yield op.bit
+        elif isinstance(op, Assign):
+            yield from op.bits

@@ -3,23 +3,9 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator
 
-from qtypes._ir.bits import ONE, ZERO, BitExpr, Product, all_of, bit, parity, substitute
+from qtypes._ir.bits import ONE, ZERO, BitExpr, Product, all_of, bit, conjuncts, parity, substitute
 from qtypes._ir.budget import Budget
-
-
-def conjuncts(expr: BitExpr) -> Iterator[BitExpr]:
-    """The smallest expressions whose AND is `expr`."""
-    pending, seen = [expr], {expr}
-    while pending:
-        part = pending.pop()
-        term = next(iter(part.terms)) if len(part.terms) == 1 and not part.constant else None
-        if isinstance(term, Product):
-            pending.extend(term.factors - seen)
-            seen |= term.factors
-        else:
-            yield part
 
 
 class Equations:

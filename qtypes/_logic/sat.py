@@ -6,9 +6,19 @@ import math
 from collections.abc import Iterable, Iterator
 from functools import cached_property
 
-from qtypes._ir.bits import ONE, ZERO, BitExpr, Product, all_of, products_in, substitute, support
+from qtypes._ir.bits import (
+    ONE,
+    ZERO,
+    BitExpr,
+    Product,
+    all_of,
+    conjuncts,
+    products_in,
+    substitute,
+    support,
+)
 from qtypes._ir.budget import Budget
-from qtypes._logic.linear import Equations, conjuncts
+from qtypes._logic.linear import Equations
 from qtypes._logic.polynomials import Polynomials
 from qtypes._logic.samples import Samples
 from qtypes._logic.solver import Solver

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from qtypes._ir.bits import BitExpr, all_of, any_of
 from qtypes._ir.budget import Budget
 from qtypes._ir.formula import Eigen
-from qtypes._ir.pauli import IDENTITY, Operator, Pauli, PauliSum, ones
+from qtypes._ir.pauli import IDENTITY, Pauli, PauliSum, ones, summands
 from qtypes._types.faults import TooHard
 from qtypes._types.words import connected, pivot
 
@@ -19,10 +19,6 @@ if TYPE_CHECKING:
 TOLERANCE = 1e-8  # how far from 1 an eigenvalue may be
 _MAX_QUBITS = 10
 _MAX_SPACES = 256
-
-
-def terms_of(operator: Operator) -> tuple[tuple[float, Pauli], ...]:
-    return operator.terms if isinstance(operator, PauliSum) else ((1.0, operator),)
 
 
 def clusters(eigens: Sequence[Eigen]) -> Iterator[list[Eigen]]:
@@ -70,7 +66,7 @@ def _matrices(eigens: Sequence[Eigen], probe: Eigen | None) -> tuple[list[Eigen]
     import numpy as np
 
     eigens = _entwined(eigens, probe)
-    words = list(dict.fromkeys(word for e in eigens for _, word in terms_of(e.operator)))
+    words = list(dict.fromkeys(word for e in eigens for _, word in summands(e.operator)))
     count, images = min(_by_wire(words), _by_generator(words), key=lambda each: each[0])
     if count > _MAX_QUBITS:
         raise TooHard(f"the eigenspace of the input's sum needs a matrix on {count} qubits")
@@ -79,7 +75,7 @@ def _matrices(eigens: Sequence[Eigen], probe: Eigen | None) -> tuple[list[Eigen]
     matrices = []
     for eigen in eigens:
         matrix = np.zeros((1 << count, 1 << count), complex)
-        for coefficient, word in terms_of(eigen.operator):
+        for coefficient, word in summands(eigen.operator):
             (x, z), power = images[word]
             phase = coefficient * 1j ** ((power + (x & z).bit_count()) % 4)
             matrix[columns ^ x, columns] += phase * (1 - 2 * parities[columns & z])
@@ -90,7 +86,7 @@ def _matrices(eigens: Sequence[Eigen], probe: Eigen | None) -> tuple[list[Eigen]
 def _entwined(eigens: Sequence[Eigen], probe: Eigen | None) -> list[Eigen]:
     """Leaves out each word that commutes with all else and is no product of the others."""
     is_kept = [eigen is probe or isinstance(eigen.operator, PauliSum) for eigen in eigens]
-    terms = [w for e, kept in zip(eigens, is_kept) if kept for _, w in terms_of(e.operator)]
+    terms = [w for e, kept in zip(eigens, is_kept) if kept for _, w in summands(e.operator)]
     plain = [e.operator for e, kept in zip(eigens, is_kept) if not kept]
     words = [*terms, *(word for word in plain if isinstance(word, Pauli))]
     related = 0

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 
 from qtypes._ir.bits import (
     ONE,
@@ -11,6 +11,7 @@ from qtypes._ir.bits import (
     Product,
     all_of,
     bit,
+    conjuncts,
     products_in,
     substitute,
     support,
@@ -49,7 +50,7 @@ def eliminate(
             reads.append(Read(atom.operator, number, atom.origin))
             equations.append(~(atom.sign ^ bit(number)))
         elif isinstance(atom, Fact) and not tainted.isdisjoint(atom.value.terms):
-            equations += _conjuncts(atom.value)
+            equations += conjuncts(atom.value)
         else:
             kept.append(atom)
             continue
@@ -67,17 +68,6 @@ def _tainted(atoms: Sequence[Atom], hidden: set[int]) -> set[int | Product]:
         if any(not tainted.isdisjoint(factor.terms) for factor in product.factors):
             tainted.add(product)
     return tainted
-
-
-def _conjuncts(expr: BitExpr) -> Iterator[BitExpr]:
-    pending = [expr]
-    while pending:
-        expr = pending.pop()
-        term = next(iter(expr.terms)) if len(expr.terms) == 1 and not expr.constant else None
-        if isinstance(term, Product):
-            pending += term.factors
-        else:
-            yield expr
 
 
 def _exists(equations: list[BitExpr], hidden: set[int], budget: Budget) -> BitExpr:

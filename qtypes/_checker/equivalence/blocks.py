@@ -14,9 +14,8 @@ import numpy as np
 
 from qtypes._checker.equivalence.pair import Channel, Pair
 from qtypes._checker.equivalence.trimming import Front, with_ops
-from qtypes._checker.equivalence.vectors import act
 from qtypes._engine.dense.gates import actions
-from qtypes._engine.dense.tensors import Tensor, as_matrix
+from qtypes._engine.dense.tensors import Tensor, act, as_matrix
 from qtypes._engine.goal import GaveUp
 from qtypes._ir.bits import bit
 from qtypes._ir.budget import Budget

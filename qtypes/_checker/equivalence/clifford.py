@@ -24,7 +24,6 @@ from qtypes._ir.trace import Apply, Measure
 from qtypes._logic.sat import Search
 from qtypes._types.words import Stabilizers
 
-_LETTERS = {gate: letter for letter, gate in gates.PAULI_GATES.items()}
 _NOT_MINE = GaveUp("they are not Clifford programs with Pauli corrections on parities")
 
 
@@ -116,8 +115,8 @@ class _Choi:
                 continue
             op, condition = unguarded(ops[index]), self._value(condition_of(ops[index]))
             index += 1
-            if isinstance(op, Apply) and op.gate in _LETTERS:
-                tableau.flip(op.qubits[0], _LETTERS[op.gate], condition)
+            if isinstance(op, Apply) and op.gate in gates.PAULI_LETTERS:
+                tableau.flip(op.qubits[0], gates.PAULI_LETTERS[op.gate], condition)
             elif not condition.is_constant:
                 raise _NotClifford
             elif isinstance(op, Measure):

@@ -12,9 +12,8 @@ from qtypes._checker.flatten import Action
 from qtypes._engine.dense.gates import actions
 from qtypes._engine.dense.tensors import (
     Tensor,
+    act,
     as_matrix,
-    in_front,
-    multiply,
     narrowed,
     weight,
     word_times,
@@ -33,11 +32,6 @@ _OVERHEAD_OF_A_BRANCH = 2**10  # in amplitudes
 
 class TooBig(Exception):
     pass
-
-
-def act(matrix: Tensor, tensor: Tensor, axes: Sequence[int], controls: int) -> None:
-    """Applies a matrix in place, where the first few of the axes are 1."""
-    multiply(matrix, in_front(tensor, axes)[(1,) * controls], range(len(axes) - controls))
 
 
 class Simulation:

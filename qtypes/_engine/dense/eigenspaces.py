@@ -8,9 +8,9 @@ import numpy as np
 
 from qtypes._engine.dense.runs import Runs, TooBig
 from qtypes._engine.dense.tensors import Flags, Tensor, by_row, multiply, operator_times
-from qtypes._engine.pauli_sums.algebra import EIGENVALUE_TOLERANCE, reflection_error
+from qtypes._engine.pauli_sums.algebra import reflection_error
 from qtypes._ir.budget import Budget
-from qtypes._ir.pauli import Operator, Pauli, PauliSum, ones
+from qtypes._ir.pauli import EIGENVALUE_TOLERANCE, Operator, Pauli, PauliSum, ones
 
 WIDEST_SPECTRUM = 10
 _CHEAP_SPECTRUM = 8

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qtypes._engine.dense.runs import Runs
-from qtypes._engine.dense.tensors import Flags, Tensor, in_front, multiply
+from qtypes._engine.dense.tensors import Flags, Tensor, act, in_front
 from qtypes._ir import gates
 from qtypes._ir.steps import unit
 from qtypes._ir.trace import Apply
@@ -61,10 +61,10 @@ def apply(runs: Runs, action: Action, rows: Flags | None = None) -> None:
             return
     axes = runs.axes(controls + targets)
     if rows is None or rows.all():
-        _act(matrix, runs.tensor, axes, len(controls))
+        act(matrix, runs.tensor, axes, len(controls))
     else:
         chosen = runs.tensor[rows]
-        _act(matrix, chosen, axes, len(controls))
+        act(matrix, chosen, axes, len(controls))
         runs.tensor[rows] = chosen
 
 
@@ -79,10 +79,6 @@ def _permute(
     index = moved if rows is None else np.where(rows, moved, index)
     for place, wire in enumerate(reversed(targets)):
         runs.settled[wire] = (index >> place & 1).astype(np.bool_)
-
-
-def _act(matrix: Tensor, tensor: Tensor, axes: Sequence[int], controls: int) -> None:
-    multiply(matrix, in_front(tensor, axes)[(1,) * controls], range(len(axes) - controls))
 
 
 class Fuser:
@@ -130,7 +126,7 @@ class Fuser:
         matrix = np.eye(2 ** len(wires), dtype=np.complex128)
         for action in group:
             axes = [wires.index(wire) for wire in action.wires]
-            _act(action.matrix, matrix.reshape(*[2] * len(wires), -1), axes, len(action.controls))
+            act(action.matrix, matrix.reshape(*[2] * len(wires), -1), axes, len(action.controls))
         # Leaving the wires in front saves a pass.
         moved = in_front(runs.tensor, (0, *runs.axes(wires)))
         runs.tensor = (matrix @ moved.reshape(len(runs), len(matrix), -1)).reshape(moved.shape)

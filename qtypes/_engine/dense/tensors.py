@@ -56,6 +56,11 @@ def multiply(matrix: Tensor, tensor: Tensor, axes: Sequence[int]) -> None:
         moved[...] = (matrix @ moved.reshape(len(matrix), -1)).reshape(moved.shape)
 
 
+def act(matrix: Tensor, tensor: Tensor, axes: Sequence[int], controls: int) -> None:
+    """Applies a matrix in place, where the first few of the axes are 1."""
+    multiply(matrix, in_front(tensor, axes)[(1,) * controls], range(len(axes) - controls))
+
+
 def word_times(letters: Sequence[tuple[int, str]], tensor: Tensor) -> Tensor:
     """A new tensor, from the axis of each letter."""
     where = [slice(None)] * tensor.ndim

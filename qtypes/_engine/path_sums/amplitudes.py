@@ -14,10 +14,18 @@ from qtypes._engine.path_sums.execution import Execution
 from qtypes._engine.path_sums.phase import PhaseTerm, is_clifford
 from qtypes._engine.path_sums.simplify import LEMMA_CONFLICTS, surviving
 from qtypes._engine.path_sums.state import PathSum
-from qtypes._ir.bits import ZERO, BitExpr, Product, any_of, constant, evaluate, substitute
+from qtypes._ir.bits import (
+    ZERO,
+    BitExpr,
+    Product,
+    any_of,
+    conjuncts,
+    constant,
+    evaluate,
+    substitute,
+)
 from qtypes._ir.partition import Partition
 from qtypes._ir.pauli import mask_of, ones
-from qtypes._logic.linear import conjuncts
 from qtypes._logic.solver import Solver
 
 Outputs = dict[int, bool]  # by wire

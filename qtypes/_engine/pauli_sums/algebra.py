@@ -6,11 +6,10 @@ from collections.abc import Iterable
 from typing import TypeAlias
 
 from qtypes._ir.budget import Budget
-from qtypes._ir.pauli import Operator, Pauli, PauliSum
+from qtypes._ir.pauli import Operator, Pauli, PauliSum, summands
 
 Terms: TypeAlias = dict[tuple[int, int], complex]
 
-EIGENVALUE_TOLERANCE = 1e-7  # a sum's eigenvalue this near to +1 or -1 counts as that
 
 _POWERS_OF_I = (1, 1j, -1, -1j)
 _MOST_PRODUCTS = 2**21
@@ -21,7 +20,7 @@ class TooLong(Exception):
 
 
 def terms_of(operator: Operator) -> Terms:
-    terms = operator.terms if isinstance(operator, PauliSum) else ((1.0, operator),)
+    terms = summands(operator)
     return {(x, z): factor * _POWERS_OF_I[(x & z).bit_count() & 3] for factor, (x, z) in terms}
 
 

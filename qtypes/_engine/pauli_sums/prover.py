@@ -7,7 +7,6 @@ import math
 
 from qtypes._engine.goal import Answer, Claim, GaveUp, Goal, Guarded, Refutation
 from qtypes._engine.pauli_sums.algebra import (
-    EIGENVALUE_TOLERANCE,
     Terms,
     TooLong,
     plus,
@@ -21,7 +20,7 @@ from qtypes._engine.pauli_sums.start import Stabilized
 from qtypes._ir.bits import ZERO, BitExpr, bit, parity, substitute
 from qtypes._ir.budget import Budget
 from qtypes._ir.formula import Atom, Condition, Fact, Formula, Not, Quantified, Read, Split
-from qtypes._ir.pauli import Operator, Pauli, PauliSum
+from qtypes._ir.pauli import EIGENVALUE_TOLERANCE, Operator, Pauli, PauliSum
 from qtypes._ir.source import Site
 from qtypes._ir.trace import Measure
 

@@ -185,7 +185,7 @@ class _Writer:
 
 
 def _is_pauli(op: Op) -> bool:
-    return isinstance(op, Apply) and op.gate in gates.PAULI_GATES.values()
+    return isinstance(op, Apply) and op.gate in gates.PAULI_LETTERS
 
 
 def _statement(head: str, body: Sequence[str], otherwise: Sequence[str] = ()) -> list[str]:
