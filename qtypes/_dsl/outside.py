@@ -16,6 +16,7 @@ from types import (
     FunctionType,
     MemberDescriptorType,
     MethodType,
+    ModuleType,
     SimpleNamespace,
 )
 from typing import Any
@@ -28,6 +29,7 @@ GONE: Any = type("Gone", (), {"__repr__": lambda _: "nothing"})()  # in a slot t
 _PLAIN = frozenset((type(None), bool, int, float, complex, str, bytes, range, frozenset))
 _INERT = _PLAIN | {Qbit, Bit}
 _LARGEST_ARRAY = 100_000
+_MADE_AT_RUN_TIME = 1 << 9  # among a class's flags
 
 
 @dataclass(slots=True)
@@ -59,6 +61,8 @@ class Holder:
             return {None: frozenset(target)}
         if isinstance(target, bytearray) or _is_array(target):
             return {None: bytes(memoryview(target))}
+        if isinstance(target, type):  # names such as `__x__` and `_x_` are Python's own
+            return {k: v for k, v in vars(target).items() if not k[:1] == k[-1:] == "_"}
         slots = (name for kind in type(target).__mro__ for name in _slots_of(kind))
         return {**getattr(target, "__dict__", {}), **{n: getattr(target, n, GONE) for n in slots}}
 
@@ -86,11 +90,13 @@ class Holder:
         elif _is_array(target):
             target.flat = sys.modules["numpy"].frombuffer(present[None], target.dtype)
         else:
-            for key, value in self.read().items():
-                if key not in present and value is not GONE:
-                    object.__delattr__(target, key)
-            for key, value in present.items():
-                object.__setattr__(target, key, value)
+            base: Any = type if isinstance(target, type) else object
+            now = self.read()
+            for key in changed_keys(now, present):
+                if key in present:
+                    base.__setattr__(target, key, present[key])
+                else:
+                    base.__delattr__(target, key)
 
     def slot_name(self, key: object) -> str:
         if self.keys is not None:
@@ -167,16 +173,25 @@ class Snapshot:
                 self._hold(Holder(variable, variables, (variable,)))
         elif isinstance(value, MethodType):
             self._pending += ("self", value.__self__), (name, value.__func__)
+        elif isinstance(value, (staticmethod, classmethod)):
+            self._pending.append((name, value.__func__))
+        elif isinstance(value, property):
+            self._pending += (name, value.fget), (name, value.fset)
+        elif isinstance(value, type):
+            self._visit_class(value)
         elif isinstance(value, partial):
             self._pending += (name, value.func), (name, value.args), (name, value.keywords)
         elif type(value).__module__ == "qtypes" and hasattr(value, "_definition"):
             self._pending += (name, value._definition.function), *value._definition.fixed.items()
         elif isinstance(value, SimpleNamespace) or self._is_users(type(value)):
             self._hold(Holder(name, value))
-            members = (vars(kind) for kind in type(value).__mro__ if self._is_users(kind))
-            self._pending += (
-                item for each in members for item in each.items() if callable(item[1])
-            )
+            self._pending.append((name, type(value)))
+
+    def _visit_class(self, kind: type) -> None:
+        if self._is_users(kind):
+            self._hold(Holder(kind.__name__, kind))
+            self._pending += (item for item in vars(kind).items() if callable(item[1]))
+            self._pending += ((base.__name__, base) for base in kind.__bases__)
 
     def _visit_function(self, name: str, function: FunctionType) -> None:
         # Our own wrappers, such as an adjoint, lead to the user's function.
@@ -187,10 +202,27 @@ class Snapshot:
             code = function.__code__
             self._pending += zip(code.co_freevars, function.__closure__ or ())
             self._pending += (name, function.__defaults__), (name, function.__kwdefaults__)
-            self._hold(Holder(f"globals of {name}", function.__globals__, _global_names(code)))
+            self._hold(Holder(name.removesuffix("()"), function))
+            names = _global_names(code)
+            self._hold(Holder(f"globals of {name}", function.__globals__, names))
+            self._visit_modules(function, names)
+
+    def _visit_modules(self, function: FunctionType, names: tuple[str, ...]) -> None:
+        """Holds what the function may reach as `module.name`, wherever it imports the module."""
+        cells = (Holder("", cell).read().get(None) for cell in function.__closure__ or ())
+        reached = [*cells, *map(function.__globals__.get, names), *map(sys.modules.get, names)]
+        held = {id(function.__globals__)}
+        for module in reached:
+            if type(module) is ModuleType and id(vars(module)) not in held:
+                held.add(id(vars(module)))
+                if self._is_users(module):
+                    self._hold(Holder(f"globals of {module.__name__}", vars(module), names))
+                    reached += map(vars(module).get, names)
 
     def _is_users(self, thing: Any) -> bool:
         package = _package(thing)
+        if package == "builtins" and isinstance(thing, type):  # as `exec` leaves a class
+            return bool(thing.__flags__ & _MADE_AT_RUN_TIME)
         return package != "qtypes" and (package in self._packages or not _is_installed(package))
 
     def _hold(self, holder: Holder) -> None:
@@ -235,7 +267,8 @@ def _global_names(code: CodeType) -> tuple[str, ...]:
 
 
 def _package(thing: object) -> str:
-    return str(getattr(thing, "__module__", "")).partition(".")[0]
+    attribute = "__name__" if type(thing) is ModuleType else "__module__"
+    return str(getattr(thing, attribute, "")).partition(".")[0]
 
 
 def _is_installed(package: str) -> bool:

@@ -1,9 +1,10 @@
 """What one path writes to state that outlives it must reach neither another path nor the caller."""
 
 import dataclasses
+import enum
 import random
 from collections import deque
-from types import SimpleNamespace
+from types import ModuleType, SimpleNamespace
 
 import numpy as np
 import pytest
@@ -68,6 +69,42 @@ def closure():
     return toggle, lambda: x
 
 
+def shared_by_class():
+    class Base:
+        x = 0
+
+        @classmethod
+        def toggle(cls):
+            cls.x ^= 1
+
+    return type("Derived", (Base,), {})
+
+
+def instance_from_exec():
+    names = {}
+    exec("class Cell:\n def __init__(self): self.x = 0", names)
+    return names["Cell"]()
+
+
+def function_with_attribute():
+    def counted():
+        pass
+
+    counted.x = 0
+    return counted
+
+
+settings = ModuleType("settings")
+
+
+def toggle_setting(_):
+    settings.x ^= 1
+
+
+def reset_setting():
+    settings.x = 0
+
+
 # How to make a frame, flip it and read it.
 MERGED = {
     "dict": (lambda: {0: 0}, toggle_item, lambda f: f[0]),
@@ -78,6 +115,12 @@ MERGED = {
     "method": (Frame, Frame.toggle, lambda f: f.x),
     "closure": (closure, lambda f: f[0](), lambda f: f[1]()),
     "global": (reset_global, toggle_global, lambda _: FLIP),
+    "class": (lambda: type("Shared", (), {"x": 0}), toggle_attribute, lambda f: f.x),
+    "own class": (lambda: shared_by_class().__base__(), lambda f: f.toggle(), lambda f: f.x),
+    "base": (shared_by_class, lambda f: f.__base__.toggle(), lambda f: f.x),
+    "exec": (instance_from_exec, toggle_attribute, lambda f: f.x),
+    "function": (function_with_attribute, toggle_attribute, lambda f: f.x),
+    "module": (reset_setting, toggle_setting, lambda _: settings.x),
 }
 REFUSED = {
     "set": (set, lambda f: f.symmetric_difference_update({0}), len),
@@ -128,6 +171,17 @@ def test_each_path_starts_from_the_same_frame(kind, flips_first):
             X(q)
 
     assert listing(f) == "measure q; if b0 {x q}"
+
+
+def test_what_python_caches_in_a_class_is_no_change():
+    Axis = enum.Flag("Axis", "x z")
+
+    @quantum
+    def inner(q):
+        if measure(q) and Axis.x in Axis.x | Axis.z:
+            X(q)
+
+    assert listing(quantum(lambda q: inner(q))) == "measure q; if b0 {x q}"
 
 
 def test_a_value_read_from_a_change_made_twice_is_an_error():
