@@ -8,6 +8,7 @@ from numbers import Integral
 from typing import TYPE_CHECKING, Any, Generic, TypeVar, overload
 
 from qtypes._dsl.handles import Bit, Bits, Qbit, describe, recorder_for
+from qtypes._dsl.jumps import refuse_jumps
 from qtypes._dsl.naming import name_at_birth
 from qtypes._dsl.program import parsed_state
 from qtypes._dsl.recorder import Recorder
@@ -138,8 +139,10 @@ class _When:
     def __enter__(self) -> None:
         self._recorder.open_block(self._recorder.read(self._bit, self._site), self._site)
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, failure: object, *_: object) -> None:
         self._recorder.close_block()
+        if failure is None:
+            refuse_jumps(self._site)
 
     def __bool__(self) -> bool:
         raise UsageError("when() is no condition", self._site, help="write `with when(bit):`")
