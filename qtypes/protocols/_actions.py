@@ -194,9 +194,15 @@ def check_fits(value: object, channel: Chan[Any], site: Site) -> None:
         raise UsageError(
             f"{name} carries {spelled(channel._carries)}, but is sent {_type_text(value)}",
             site,
-            help="measure it first" if (type(value), channel._carries) == (Qbit, Bit) else "",
+            help=_cure(value, channel._carries),
             kind="channel",
         )
+
+
+def _cure(value: object, wanted: object) -> str:
+    if isinstance(value, Bit) and wanted in (int, bool):
+        return f"make it a Chan[Bit], or send {spelled(wanted)}(bit), which traces each value"
+    return "measure it first" if isinstance(value, Qbit) and wanted is Bit else ""
 
 
 def _fits(value: object, wanted: Any) -> bool:

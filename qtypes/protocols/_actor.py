@@ -235,7 +235,9 @@ class Actor(Recorder):
         value = values[0] if values else None
         return (reply.offer, value) if isinstance(action, Choose) else value
 
-    def _start(self, definition: Definition, values: dict[str, Any], shared: list[str]) -> None:
+    def _start(
+        self, definition: Definition, values: dict[str, Any], shared: dict[str, Any]
+    ) -> None:
         for name, value in values.items():
             for label, handle in labelled(name, value):
                 if isinstance(handle, Qbit):
@@ -243,7 +245,7 @@ class Actor(Recorder):
         function = inspect.unwrap(definition.function)
         cells = () if definition.function in DEFINED_OUTSIDE else function.__closure__ or ()
         watched = dict(zip(function.__code__.co_freevars, cells))
-        watched.update({name: values[name] for name in shared})
+        watched.update(shared)
         self._watched = {name: (value, self._look(value)) for name, value in watched.items()}
         args, kwargs = definition.spread(values)
         self.coroutine = coroutine = definition.function(*args, **kwargs)

@@ -124,7 +124,7 @@ class Automata:
                 scope_of(definition, values),
                 site=site,
             )
-            packet, slots = packed(maker, (definition, values, []), site)
+            packet, slots = packed(maker, (definition, values, {}), site)
         nothing = Parcel(packed(maker, None, site)[0], (), (), ())
         self.nothing = Place("", Done(nothing, site))  # where a process that returned None is
         self.surroundings.admit(definition)

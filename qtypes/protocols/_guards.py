@@ -64,6 +64,9 @@ def _gates_between(code: Listing, frame: FrameType, index: int, end: int) -> int
             gate, *operands = stack
             if not isinstance(gate, GateProgram) or {*map(type, operands)} - {Qbit, float, int}:
                 return 0
+            # A qubit that is gone is an error only in the runs that take this side.
+            if any(type(each) is Qbit and each._fate for each in operands):
+                return 0
             stack, count = [operands[0] if len(operands) == 1 else object()], count + 1
         elif name == "POP_TOP" or (name == "STORE_FAST" and variables[operand] is stack[-1]):
             stack.pop()

@@ -70,7 +70,11 @@ class Shelf:
 
 
 class Packer(pickle.Pickler):
-    """Each `pack` goes on with the same slots. A `blind` one tells no qubit from another."""
+    """Each `pack` goes on with the same slots.
+
+    A `blind` one is for noticing changes. It tells no qubit from another, and knows a bit or a
+    channel by identity, which outlasts its slot.
+    """
 
     def __init__(self, shelf: Shelf, owner: Recorder, blind: bool = False) -> None:
         self._file = io.BytesIO()
@@ -80,7 +84,7 @@ class Packer(pickle.Pickler):
         self.qubits: list[Qbit] = []
         self.bits: list[Bit] = []
         self.channels: list[Chan[Any]] = []
-        self.held: set[int] = set()  # the ids of the lists, dicts, sets and actions met
+        self.held: set[int] = set()  # the ids of the containers and instances met
         self.frames: list[str] = []  # the paused functions met, which cannot be unpacked
         self.is_exact = True  # whether the bytes tell everything
 
@@ -111,8 +115,8 @@ class Packer(pickle.Pickler):
         if kind in _MUTABLE or isinstance(obj, Action):
             self.held.add(id(obj))
             return None
-        if kind is Qbit and self._blind:
-            return _QUBIT
+        if self._blind and (kind in (Qbit, Bit) or isinstance(obj, Chan)):
+            return _QUBIT if kind is Qbit else id(obj)
         if kind in (Qbit, Bit) or isinstance(obj, Chan):
             if obj._owner is self._owner:
                 if kind is Qbit:
@@ -153,6 +157,7 @@ class Packer(pickle.Pickler):
             self.frames.append(obj.__name__)
             self.is_exact &= _STACKS_ARE_VISIBLE
             return _blank, (object,), _contents(obj, getattr(obj, _FRAMED[kind]))
+        self.held.add(id(obj))
         try:
             reduced = obj.__reduce_ex__(4)
         except Exception:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from numbers import Integral
 from typing import Any, NamedTuple
 
 from qtypes._dsl.bytecode import returned_names
@@ -19,11 +18,10 @@ from qtypes._ir.source import Site
 from qtypes.protocols._actions import Chan, Choose, Parallel, Receive, Send, check_fits
 from qtypes.protocols._actor import Actor, Serials
 from qtypes.protocols._bytecode import listing
+from qtypes.protocols._contents import parts_of, shared_parts, size_of
 from qtypes.protocols._packing import Packer
 from qtypes.protocols._process import Call
 from qtypes.protocols._requests import Child, Done, Offer, Packet, Parcel, Request, Spawn, Talk
-
-_FLOAT_BITS = 64
 
 
 class Filling(NamedTuple):
@@ -94,7 +92,7 @@ class Pause:
         return Parcel(packet, qubits, bits, channels, *names), packer.qubits
 
     def _check_leaves(self, value: object, site: Site, user: str) -> list[Any]:
-        leaves = leaves_of(value)
+        leaves = list(parts_of(value))
         self.actor.wires([leaf for leaf in leaves if isinstance(leaf, Qbit)], site, user)
         for leaf in leaves:
             if isinstance(leaf, Bit):
@@ -122,7 +120,7 @@ class Pause:
                 leaves = self._check_leaves(option.value, site, "this message")
                 check_fits(option.value, channel, site)
                 parcel, _ = self._parcel(option.value, site)
-                offer = offer._replace(parcel=parcel, size=sum(map(_size, leaves)))
+                offer = offer._replace(parcel=parcel, size=sum(map(size_of, leaves)))
             offers.append(offer)
         return Talk(tuple(offers), self.site)
 
@@ -131,12 +129,11 @@ class Pause:
         takers: dict[Qbit, tuple[str, Site]] = {}
         children = []
         for definition, values, is_server, site in actor.calls:
-            shared = [
-                name
+            shared = {
+                name: parts
                 for name, value in values.items()
-                if id(value) in self.still_held
-                and not any(isinstance(leaf, Qbit) for leaf in leaves_of(value))
-            ]
+                if (parts := shared_parts(value, self.still_held))
+            }
             parcel, qubits = self._parcel((definition, values, shared), site)
             for qubit in qubits:
                 if qubit in takers:
@@ -185,15 +182,6 @@ def packed(actor: Actor, value: object, site: Site) -> tuple[Packet, Packer]:
         channels = tuple((each._carries, each._given_name) for each in packer.channels)
         stage.packets[key] = Packet(data, len(packer.qubits), len(packer.bits), channels)
     return stage.packets[key], packer
-
-
-def _size(leaf: object) -> int:
-    """In classical bits."""
-    if isinstance(leaf, Integral):
-        return max(1, int(leaf).bit_length())
-    if isinstance(leaf, (str, bytes)):
-        return 8 * len(leaf.encode(errors="replace") if isinstance(leaf, str) else leaf)
-    return _FLOAT_BITS if isinstance(leaf, float) else int(isinstance(leaf, Bit))
 
 
 def _two_owners(qubit: Qbit, first: str, where: Site, second: str, site: Site) -> OwnershipError:

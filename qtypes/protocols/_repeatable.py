@@ -7,7 +7,7 @@ import random
 import sys
 from collections.abc import Callable, Hashable, Sequence
 from functools import partial
-from types import ModuleType
+from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 from qtypes._dsl.definition import Definition
@@ -43,6 +43,7 @@ class Surroundings:
     def __init__(self, look: Callable[[object], bytes]) -> None:
         self._look = look
         self._seen: set[object] = set()
+        self._helpers: set[CodeType] = set()
         self._watched: dict[Hashable, tuple[Callable[[], object], bytes, UsageError]] = {}
         self.fault: UsageError | None = None
 
@@ -52,24 +53,43 @@ class Surroundings:
         if (key := function if is_outer else id(code)) in self._seen:
             return
         self._seen.add(key)
+        self._refuse_sources(definition.name, function)
         for (name, *attributes), line in listing(code).outer_references():
-            site, value = Site(definition.site.source, line), outer_value(function, name)
-            if _is_outside_source(value, attributes):
-                why = f"it calls `{'.'.join([name, *attributes])}`"
-                raise unrepeatable(definition.name, why, site)
+            read: Callable[[], object] = partial(outer_value, function, name)
+            is_global = name not in code.co_freevars
+            if isinstance(value := read(), type) and attributes:
+                read = partial(inspect.getattr_static, value, attributes[0], None)
+                name, value = f"{name}.{attributes.pop(0)}", read()
             # A list that is only appended to is a log, and tells the process nothing.
             if callable(value) or isinstance(value, ModuleType) or attributes == ["append"]:
                 continue
-            is_global = name not in code.co_freevars
             variable = id(function.__globals__) if is_global else key, name
             if (is_global or is_outer) and variable not in self._watched:
                 why = f"it reads `{name}`, which changes while the system runs"
-                fault = unrepeatable(definition.name, why, site)
-                self._watched[variable] = (
-                    partial(outer_value, function, name),
-                    self._look(value),
-                    fault,
-                )
+                fault = unrepeatable(definition.name, why, Site(definition.site.source, line))
+                self._watched[variable] = read, self._look(value), fault
+
+    def _refuse_sources(self, process: str, function: FunctionType) -> None:
+        """Also in its comprehensions, and in the helpers from its module that it names."""
+        home = function.__globals__
+        pending: list[tuple[FunctionType, CodeType, Site | None]]
+        pending = [(function, function.__code__, None)]
+        while pending:
+            function, code, call = pending.pop()
+            pending += [(function, c, call) for c in code.co_consts if isinstance(c, CodeType)]
+            for (name, *attributes), line in listing(code).outer_references():
+                is_outer = name in function.__code__.co_freevars
+                if name in code.co_cellvars or (name in code.co_freevars and not is_outer):
+                    continue
+                value, site = outer_value(function, name), call or listing(code).site(line, home)
+                if _is_outside_source(value, attributes):
+                    why = f"it calls `{'.'.join([name, *attributes])}`"
+                    why += f", in `{function.__name__}`" if call else ""
+                    raise unrepeatable(process, why, site)
+                is_helper = isinstance(value, FunctionType) and value.__globals__ is home
+                if is_helper and value.__code__ not in self._helpers:
+                    self._helpers.add(value.__code__)
+                    pending.append((value, value.__code__, site))
 
     def look_again(self) -> None:
         """Only notes a fault: a qubit smuggled this way is better reported where it is used."""

@@ -12,7 +12,7 @@ from qtypes._dsl.definition import Definition
 from qtypes._ir.bits import evaluate
 from qtypes._ir.budget import Budget
 from qtypes._ir.errors import LimitError, QuantumTypeError
-from qtypes._ir.trace import bits_in
+from qtypes._ir.trace import Number, leaves
 from qtypes._report.drawing import Drawing
 from qtypes.protocols._automaton import Automata
 from qtypes.protocols._chart import chart
@@ -55,7 +55,11 @@ class _Sampler:
         done, root = run.result, run.parties[0]
         if done is None:
             raise QuantumTypeError(deadlock_diagnostic(Story(automata, run), "error"))
-        values = [evaluate(expr, root.bits.__getitem__, 1) for expr in bits_in(done.value)]
+        values = [
+            leaf.value if isinstance(leaf, Number) else evaluate(leaf, root.bits.__getitem__, 1)
+            for leaf in leaves(done.value)
+            if not isinstance(leaf, int)
+        ]
         held = [root.qubits[slot] for slot in done.parcel.qubits]
         return "".join(map(str, values or self.semantics.read_out(run.world, held)))
 
@@ -63,7 +67,8 @@ class _Sampler:
 def sample(definition: Definition, shots: int, seed: object, init: object) -> dict[str, int]:
     with Automata(definition, Budget()) as automata:
         initial = initial_of(init, automata.header)
-        if trace := sole_trace(automata):
+        trace = sole_trace(automata)
+        if trace and not any(isinstance(leaf, Number) for leaf in leaves(trace.returned)):
             return dict(counts_of(simulate.sample(trace, initial, shots, simulate.generator(seed))))
         sampler = _Sampler(automata, initial, seed)
         counts = Counter(sampler.key() for _ in range(shots))

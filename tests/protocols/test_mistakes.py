@@ -1,4 +1,5 @@
 import asyncio
+import functools
 import itertools
 import random
 import time
@@ -150,8 +151,7 @@ def test_a_message_must_fit_its_channel(carries, make, fits):
             check(system)
 
 
-def draw_one():
-    return random.random()
+draw_one = functools.partial(random.random)  # seen only by running it
 
 
 def read_clock():
