@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, TypeAlias
 
+from qtypes._formats.branches import merged_bit
 from qtypes._ir import bits, gates
 from qtypes._ir.bits import ZERO, BitExpr
 from qtypes._ir.diagnostic import Diagnostic, shorten
@@ -100,11 +101,7 @@ class Builder:
             self.add(If(condition, then_ops, other_ops, site))
         for cell in if_so | if_not:
             yes, no = if_so.get(cell, self[cell]), if_not.get(cell, self[cell])
-            own_yes, own_no = (
-                self._written_since(first_bit, yes),
-                self._written_since(first_bit, no),
-            )
-            self[cell] = own_yes ^ own_no ^ bits.select(condition, yes ^ own_yes, no ^ own_no)
+            self[cell] = merged_bit(condition, yes, no, first_bit, self._open_loops > 0)
 
     def loop(
         self,
@@ -166,12 +163,6 @@ class Builder:
         self._cells.update(self._overwritten)
         self.ops, self._overwritten = outer
         return result
-
-    def _written_since(self, first_bit: int, value: BitExpr) -> BitExpr:
-        """The terms that need no condition, because they are 0 unless their branch is taken."""
-        if self._open_loops:
-            return ZERO
-        return BitExpr(frozenset(t for t in value.terms if isinstance(t, int) and t >= first_bit))
 
 
 def under_controls(values: Sequence[int], sequence: Sequenced) -> Sequenced:

@@ -9,9 +9,10 @@ import itertools
 from collections.abc import Callable, Iterable
 from typing import NamedTuple, TypeAlias
 
+from qtypes._formats.branches import merged_bit
 from qtypes._formats.qasm.values import Either, Real, Word, decided
 from qtypes._ir import bits, trace
-from qtypes._ir.bits import ZERO, BitExpr
+from qtypes._ir.bits import BitExpr
 from qtypes._ir.errors import LoadError
 from qtypes._ir.limits import OPERATIONS
 from qtypes._ir.source import Site
@@ -189,17 +190,7 @@ class Machine:
         return yes if yes == no else Either(condition, yes, no)
 
     def _selected(self, condition: BitExpr, yes: BitExpr, no: BitExpr, first_bit: int) -> BitExpr:
-        # A bit measured in one branch is 0 in the other, so it needs no AND with the condition.
-        # That keeps parities parities. In a loop it may still hold an earlier round's outcome.
-        own = ZERO
-        if not self._open_loops:
-            yes_own, no_own = _newer(yes, first_bit), _newer(no, first_bit)
-            yes, no, own = yes ^ yes_own, no ^ no_own, yes_own ^ no_own
-        return decided(own ^ bits.select(condition, yes, no))
-
-
-def _newer(expr: BitExpr, first_bit: int) -> BitExpr:
-    return BitExpr(frozenset(t for t in expr.terms if isinstance(t, int) and t >= first_bit))
+        return decided(merged_bit(condition, yes, no, first_bit, self._open_loops > 0))
 
 
 def _bits_of(content: Content) -> tuple[BitExpr, ...]:
