@@ -120,7 +120,7 @@ class Chan(Generic[_T]):
         return Receive(self)
 
     def __repr__(self) -> str:
-        return f"<Chan[{spelled(self._carries)}] {self._name}".rstrip() + ">"
+        return f"<Chan[{_spelled(self._carries)}] {self._name}".rstrip() + ">"
 
 
 def choose(*options: Awaitable[Any]) -> Awaitable[tuple[int, Any]]:
@@ -192,7 +192,7 @@ def check_fits(value: object, channel: Chan[Any], site: Site) -> None:
     if not _fits(value, channel._carries):
         name = f"`{channel._name}`" if channel._name else "this channel"
         raise UsageError(
-            f"{name} carries {spelled(channel._carries)}, but is sent {_type_text(value)}",
+            f"{name} carries {_spelled(channel._carries)}, but is sent {_type_text(value)}",
             site,
             help=_cure(value, channel._carries),
             kind="channel",
@@ -201,7 +201,7 @@ def check_fits(value: object, channel: Chan[Any], site: Site) -> None:
 
 def _cure(value: object, wanted: object) -> str:
     if isinstance(value, Bit) and wanted in (int, bool):
-        return f"make it a Chan[Bit], or send {spelled(wanted)}(bit), which traces each value"
+        return f"make it a Chan[Bit], or send {_spelled(wanted)}(bit), which traces each value"
     return "measure it first" if isinstance(value, Qbit) and wanted is Bit else ""
 
 
@@ -228,7 +228,7 @@ def _fits(value: object, wanted: Any) -> bool:
     if not isinstance(value, dict if typing.is_typeddict(kind) else kind):
         return False
     if isinstance(value, Chan) and arguments:
-        return Any in (value._carries, arguments[0]) or spelled(value._carries) == spelled(
+        return Any in (value._carries, arguments[0]) or _spelled(value._carries) == _spelled(
             arguments[0]
         )
     if isinstance(value, tuple) and kind is tuple and arguments and arguments[-1] is not ...:
@@ -240,12 +240,12 @@ def _fits(value: object, wanted: Any) -> bool:
     return True
 
 
-def spelled(annotation: Any) -> str:
+def _spelled(annotation: Any) -> str:
     origin, arguments = typing.get_origin(annotation), typing.get_args(annotation)
     if origin in (typing.Union, types.UnionType):
-        return " | ".join(map(spelled, arguments))
+        return " | ".join(map(_spelled, arguments))
     if origin is not None:
-        return f"{spelled(origin)}[{', '.join(map(spelled, arguments))}]"
+        return f"{_spelled(origin)}[{', '.join(map(_spelled, arguments))}]"
     if annotation is ... or annotation is type(None):
         return "..." if annotation is ... else "None"
     return str(getattr(annotation, "__name__", getattr(annotation, "__forward_arg__", annotation)))
@@ -253,9 +253,9 @@ def spelled(annotation: Any) -> str:
 
 def _type_text(value: object) -> str:
     if isinstance(value, Chan):
-        return f"Chan[{spelled(value._carries)}]"
+        return f"Chan[{_spelled(value._carries)}]"
     if isinstance(value, (tuple, list)) and 0 < len(value) <= 8:
         kind = "tuple" if isinstance(value, tuple) else "list"
         items = [_type_text(item) for item in value]
         return f"{kind}[{', '.join(items if kind == 'tuple' else dict.fromkeys(items))}]"
-    return spelled(type(value))
+    return _spelled(type(value))

@@ -34,7 +34,7 @@ from qtypes.protocols._requests import Packet, Reply, Request, Spawn, Talk
 # The places, among the handles that an actor has made, of its qubits, bits and channels.
 Serials = tuple[tuple[int, ...], tuple[int, ...], tuple[int, ...]]
 # Asked for the side to take at a branch on a bit, or at a choice between so many values.
-Guide = Callable[[BitExpr | Sequence[object], Site], int]
+_Guide = Callable[[BitExpr | Sequence[object], Site], int]
 
 _CHANGES_OF_OWNER = ("was sent", "was handed", "was let go")
 
@@ -69,7 +69,7 @@ class Actor(Recorder):
         self.serials: dict[int, int] = {}
         self.channels: list[Chan[Any]] = []
         self.unawaited: dict[int, Action[Any]] = {}
-        self.guide: Guide
+        self.guide: _Guide
         self.coroutine: Coroutine[Any, Any, Any] | None = None
         self.frame: FrameType | None = None
         self.action: Action[Any] | None = None  # None once it has returned `result`

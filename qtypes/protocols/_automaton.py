@@ -20,7 +20,7 @@ from qtypes._ir import limits
 from qtypes._ir.bits import BitExpr
 from qtypes._ir.budget import Budget
 from qtypes._ir.diagnostic import shorten
-from qtypes._ir.errors import QtypesError
+from qtypes._ir.errors import LimitError, QtypesError
 from qtypes._ir.source import NOWHERE, Site
 from qtypes._ir.trace import Ensure, Op, Trace, walk
 from qtypes.protocols._actor import Actor, Serials, Stage
@@ -87,6 +87,15 @@ class Stretch:
         while line[-1].parent is not None:
             line.append(line[-1].parent)
         return line[::-1]
+
+
+def unmerged_loop(site: Site, limit: limits.Limit) -> LimitError:
+    return LimitError(
+        "too many ways through a loop that has no `await`, where equal states are not found",
+        site,
+        help="make the round a process that ends with `return await` of itself; "
+        f"if the loop is bounded, raise {limit.variable}",
+    )
 
 
 class Automata:

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from itertools import chain
 
 from qtypes._checker.check import check_trace
 from qtypes._checker.job import ANY_STATE
@@ -94,10 +95,10 @@ class _Check:
         semantics = Concrete(self.automata, is_exact=True)
         graph = build(semantics, semantics.starts_from_every_input)
         self.may_go_on = any(map(graph.is_cyclic, graph.components))
-        edges = [graph.found_by[state] for state in graph.endings]
-        edges += graph.returns if self.automata.has_obligations and not self.type else []
-        limits.PATHS.enforce(len(edges), self.header.site)
-        runs = [retraced(self.automata, graph.logged(edge).events()) for edge in edges]
+        edges = graph.returns if self.automata.has_obligations and not self.type else []
+        limits.PATHS.enforce(len(graph.endings) + len(edges), self.header.site)
+        logged = chain(map(graph.logged_ending, graph.endings), map(graph.logged, edges))
+        runs = [retraced(self.automata, run) for run in logged]
         if semantics.cut_short:
             return runs, self.unknown(
                 f"the loop at {semantics.cut_short} may go on for any number of rounds",
@@ -126,7 +127,7 @@ class _Check:
             trace = trace_of_run(self.automata, run)
             if run.failure:
                 yield self._failure(run, trace, run.failure)
-            elif not run.result and not moves_of(run.parties):
+            elif run.is_stalled or (not run.result and not moves_of(run.parties)):
                 yield self._unless_unreachable(
                     run, trace, lambda s: deadlock_diagnostic(s, "refuted")
                 )
@@ -236,13 +237,18 @@ def _steps(story: Story) -> tuple[str, ...]:
 
 def deadlock_diagnostic(story: Story, severity: str) -> Diagnostic:
     waits = [line for line in story.lines if line.kind == "wait"]
+    cure = (
+        "all that is left is servers, and none can move: give them a client that returns"
+        if story.has_only_servers
+        else "every send needs a receive; mark a process that may be left waiting "
+        "@process(server=True)"
+    )
     return Diagnostic(
         severity,
         f"{story.names[0]} can deadlock",
         waits[0].site if waits else None,
         "a wait that never ends",
         (*story.sentences("wait")[:_STEPS_SHOWN], *_steps(story)),
-        help="every send needs a receive; mark a process that may be left waiting "
-        "@process(server=True)",
+        help=cure,
         kind="deadlock",
     )

@@ -15,12 +15,12 @@ from qtypes._backend.initial import Initial, from_array, from_state
 from qtypes._dsl.merging import Split
 from qtypes._dsl.parameters import is_type
 from qtypes._ir import bits as boolean
-from qtypes._ir import gates
+from qtypes._ir import gates, limits
 from qtypes._ir.bits import BitExpr
 from qtypes._ir.source import NOWHERE, Site
 from qtypes._ir.trace import Apply, Assign, Discard, If, Measure, New, Op, Reset, Trace, While
 from qtypes._types.parser import parse_state
-from qtypes.protocols._automaton import Arrival, Automata, Stretch
+from qtypes.protocols._automaton import Arrival, Automata, Stretch, unmerged_loop
 from qtypes.protocols._network import STATES, Network, Party, Run, Slots, Transfer
 
 # A loop within one process is followed until it goes on with less than this chance.
@@ -156,7 +156,7 @@ class Concrete:
         return ways
 
     def _through(self, first: Stretch, start: _Branch) -> Iterator[tuple[_Branch, Stretch]]:
-        pending = [(first, start, 0)]
+        pending, cuts = [(first, start, 0)], 0
         while pending:
             stretch, before, depth = pending.pop()
             end = self.automata.explored(stretch).end
@@ -166,7 +166,9 @@ class Concrete:
                 if not isinstance(end, Split):
                     yield branch, stretch
                 elif depth > _LONG_LOOP and branch.chance < _NEGLIGIBLE:
-                    self.cut_short = end.site
+                    self.cut_short, cuts = end.site, cuts + 1
+                    if cuts > limits.PATHS.value:
+                        raise unmerged_loop(end.site, limits.PATHS)
                 else:
                     pending.append((stretch.sides[branch.read(end.condition)], branch, depth + 1))
 

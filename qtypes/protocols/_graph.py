@@ -9,8 +9,18 @@ from typing import NamedTuple, TypeAlias
 
 from qtypes._formats.collector import collector_paused
 from qtypes.protocols._concrete import FREE, Concrete, Cost, World
-from qtypes.protocols._network import STATES, Move, Network, Run, moves_of
+from qtypes.protocols._network import (
+    STATES,
+    Move,
+    Network,
+    Run,
+    first_server,
+    moves_of,
+    refuse_endless_choices,
+    request_of,
+)
 from qtypes.protocols._reduction import Unreducible, reduced, refuse_chatter
+from qtypes.protocols._requests import Talk
 
 # Where one step may lead: a state, its chance, and what the step costs then.
 Choice: TypeAlias = tuple[tuple[int, float, Cost], ...]
@@ -43,6 +53,7 @@ class Graph:
         self._costs: dict[Cost, Cost] = {}
         self._plans: dict[Hashable, list[Move]] = {}
         self._size, self._most = 0, STATES.value
+        idle: dict[int, Run] = {}
         network = Network(semantics.automata, semantics, logs=False)
         self.choices.append((self._choice(0, None, starts(network)),))
         for number, run in enumerate(self._runs):
@@ -52,6 +63,8 @@ class Graph:
             moves = [] if run.failure else self._moves(run)
             if not moves:
                 self.endings[number] = run
+            elif not reduces and _only_servers_move(run, moves):
+                idle[number] = run
             self.choices.append(
                 tuple([self._choice(number, move, network.step(run, move)) for move in moves])
             )
@@ -59,11 +72,15 @@ class Graph:
                 gc.collect(0)  # coroutines leave cycles; the states, which stay, are walked once
                 semantics.automata.budget.tick(f"exploring: {len(self._runs):,} states")
         self._numbers.clear()
+        for trap in self.traps() if idle else ():
+            if all(state in idle for state in trap):
+                self.endings[min(trap)] = idle[min(trap)]._replace(is_stalled=True)
 
     def _moves(self, run: Run) -> list[Move]:
         control = tuple([(party.at, party.channels, party.depth) for party in run.parties])
         moves = self._plans.get(control)
         if moves is None:
+            refuse_endless_choices(run.parties)
             moves = moves_of(run.parties)
             if self.reduces:
                 refuse_chatter(run.parties, moves)
@@ -143,14 +160,13 @@ class Graph:
     def is_cyclic(self, component: list[int]) -> bool:
         return len(component) > 1 or component[0] in self._looping
 
-    def has_trap(self) -> bool:
-        """Whether some states lead only to each other, for ever."""
+    def traps(self) -> Iterator[list[int]]:
+        """The sets of states that lead only to each other, for ever."""
         for component in self.components:
             if self.choices[component[0]] and self.is_cyclic(component):
                 inside = set(component)
                 if all(inside.issuperset(self.successors(state)) for state in component):
-                    return True
-        return False
+                    yield component
 
     def cost(self) -> Cost:
         most = [FREE] * len(self.choices)
@@ -171,6 +187,9 @@ class Graph:
         rounded = (round(each, 6) for each in most[0])
         return Cost(*(int(each) if float(each).is_integer() else each for each in rounded))
 
+    def logged_ending(self, state: int) -> Run:
+        return self.logged(self.found_by[state])._replace(is_stalled=self.endings[state].is_stalled)
+
     def logged(self, edge: Edge) -> Run:
         """A shortest run that ends with this edge, with its log."""
         path = [edge]
@@ -182,6 +201,14 @@ class Graph:
             assert move is not None
             run = _item(network.step(run, move), place)
         return run
+
+
+def _only_servers_move(run: Run, moves: list[Move]) -> bool:
+    """And someone else waits."""
+    first = first_server(run.parties)
+    if any(move.party < first or 0 <= move.receiver < first for move in moves):
+        return False
+    return any(isinstance(request_of(party), Talk) for party in run.parties[:first])
 
 
 def _item(runs: Iterable[Run], place: int) -> Run:
@@ -196,6 +223,6 @@ def build(semantics: Concrete, starts: Starts, reduces: bool = True) -> Graph:
         except Unreducible:
             return Graph(semantics, starts, False)
         # Round and round a trap, the reduction may put another party's step off for ever.
-        if not graph.has_trap():
+        if not any(graph.traps()):
             return graph
     return Graph(semantics, starts, False)

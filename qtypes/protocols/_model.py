@@ -64,11 +64,11 @@ class Model:
         self.states: int = len(graph.choices)
         """How many states there are, once equal ones are merged and orders that differ in
         nothing are left out."""
-        stuck = next((state for state, run in graph.endings.items() if not run.result), None)
+        stuck = min((state for state, run in graph.endings.items() if not run.result), default=None)
         self.deadlock: Deadlock | None = None
         """A shortest run that ends in deadlock, if there is one."""
         if stuck is not None:
-            self.deadlock = Deadlock(Story(automata, graph.logged(graph.found_by[stuck])))
+            self.deadlock = Deadlock(Story(automata, graph.logged_ending(stuck)))
 
     @cached_property
     def cost(self) -> Cost:

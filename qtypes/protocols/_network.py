@@ -10,9 +10,18 @@ import itertools
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, Generic, Literal, NamedTuple, Protocol, TypeAlias, TypeVar
 
+from qtypes._ir import limits
 from qtypes._ir.limits import Limit
 from qtypes._ir.source import Site
-from qtypes.protocols._automaton import SERVING, Arrival, Automata, Pick, Place, Stretch
+from qtypes.protocols._automaton import (
+    SERVING,
+    Arrival,
+    Automata,
+    Pick,
+    Place,
+    Stretch,
+    unmerged_loop,
+)
 from qtypes.protocols._requests import Done, Offer, Parcel, Reply, Spawn, Talk
 
 STATES = Limit("states of a system", "QTYPES_MAX_STATES", 1_000_000)
@@ -77,6 +86,7 @@ class Run(NamedTuple):
     world: Any
     log: Log = None
     failure: Exception | None = None  # that a process raised
+    is_stalled: bool = False  # servers go on for ever, and no one else will move again
 
     @property
     def result(self) -> Done | None:
@@ -114,6 +124,10 @@ def request_of(party: Party) -> object:
     return party.at.request if isinstance(party.at, Place) else None
 
 
+def first_server(parties: Sequence[Party]) -> int:
+    return next((i for i, party in enumerate(parties) if i and not party.depth), len(parties))
+
+
 def channel_of(party: Party, offer: Offer) -> int:
     return offer.channel if offer.channel < 0 else party.channels[offer.channel]
 
@@ -137,6 +151,15 @@ def moves_of(parties: Sequence[Party]) -> list[Move]:
     for channel, index, option in sends:
         moves += [Move(index, option, *r) for r in receives.get(channel, ()) if r[0] != index]
     return moves
+
+
+def refuse_endless_choices(parties: Sequence[Party]) -> None:
+    for party in parties:
+        at = party.at
+        if isinstance(at, Stretch) and isinstance(at.end, Pick):
+            choices = sum(isinstance(each.end, Pick) for each in at.lineage())
+            if choices > limits.NESTING.value:
+                raise unmerged_loop(at.end.site, limits.NESTING)
 
 
 def _picked(slots: Slots, places: Sequence[int]) -> Slots:

@@ -107,14 +107,14 @@ class Process(System, Generic[_P, _R]):
     def _is_server(self, callers: frozenset[object]) -> bool:
         if self._server is not None:
             return self._server
-        return never_returns(inspect.unwrap(self._definition.function), callers)
+        return _never_returns(inspect.unwrap(self._definition.function), callers)
 
     def __repr__(self) -> str:
         listed = ", ".join(each.name for each in self._definition.open)
         return f"<Process {self._definition.name}({listed})>"
 
 
-def never_returns(function: FunctionType, callers: frozenset[object] = frozenset()) -> bool:
+def _never_returns(function: FunctionType, callers: frozenset[object] = frozenset()) -> bool:
     if function.__code__ in callers:
         return True
 
@@ -122,7 +122,7 @@ def never_returns(function: FunctionType, callers: frozenset[object] = frozenset
         callee, within = outer_value(function, name), callers | {function.__code__}
         if isinstance(callee, Process):
             return callee._is_server(within)
-        return inspect.iscoroutinefunction(callee) and never_returns(callee, within)
+        return inspect.iscoroutinefunction(callee) and _never_returns(callee, within)
 
     return not listing(function.__code__).may_return(is_endless)
 
@@ -205,4 +205,4 @@ def as_call(branch: object, site: Site) -> tuple[Definition, dict[str, Any], boo
     cells = [CellType(values.pop(n)) if n in values else CellType() for n in code.co_freevars]
     function = FunctionType(code, branch.cr_frame.f_globals, code.co_name, None, tuple(cells))
     branch.close()  # the process runs a copy
-    return _definition(function, {}), values, never_returns(function)
+    return _definition(function, {}), values, _never_returns(function)

@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 
 from qtypes.protocols._automaton import SERVING
-from qtypes.protocols._network import Move, Party, channel_of, request_of
+from qtypes.protocols._network import Move, Party, channel_of, first_server, request_of
 from qtypes.protocols._requests import Done, Offer, Talk
 
 
@@ -20,7 +20,7 @@ class Unreducible(Exception):
 
 def refuse_chatter(parties: Sequence[Party], moves: Sequence[Move]) -> None:
     """Two servers need never talk before the system returns, so it counts when they do."""
-    first = next((i for i, party in enumerate(parties) if i and not party.depth), len(parties))
+    first = first_server(parties)
     if any(min(move.party, move.receiver) >= first for move in moves):
         raise Unreducible
 

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 from qtypes._ir.diagnostic import locate, shorten
 from qtypes._ir.source import Site
-from qtypes.protocols._automaton import Automata
-from qtypes.protocols._network import Chosen, Party, Run, Transfer, request_of
+from qtypes.protocols._automaton import SERVING, Automata
+from qtypes.protocols._network import Chosen, Party, Run, Transfer, first_server, request_of
 from qtypes.protocols._packing import unpack
 from qtypes.protocols._requests import Parcel, Talk
 
@@ -50,6 +50,7 @@ class Story:
         self._automata, self._read = automata, read
         self._numbers = {0: 0}
         self.names = [automata.header.name]
+        self.has_only_servers = run.parties[0].at is SERVING
         self.lines = [line for event in run.events() for line in self._told(event)]
         if not run.failure and (done := run.result):
             text = self._shown(run.parties[0], done.parcel)
@@ -88,7 +89,7 @@ class Story:
             yield Line(kind, self._lifeline(giver), self._lifeline(taker), text, site)
 
     def _waits(self, run: Run) -> Iterator[Line]:
-        for party in run.parties:
+        for party in run.parties[: first_server(run.parties)] if run.is_stalled else run.parties:
             request = request_of(party)
             if isinstance(request, Talk):
                 options = (

@@ -21,7 +21,6 @@ from qtypes._logic.sat import satisfy
 from qtypes.protocols._automaton import Arrival, Automata, Stretch
 from qtypes.protocols._network import (
     STATES,
-    Event,
     Move,
     Network,
     Ran,
@@ -29,6 +28,7 @@ from qtypes.protocols._network import (
     Slots,
     Transfer,
     moves_of,
+    refuse_endless_choices,
 )
 from qtypes.protocols._pausing import Filling
 from qtypes.protocols._reduction import Trust, Unreducible, reduced, refuse_chatter
@@ -211,6 +211,10 @@ def _search(automata: Automata, found: list[Run], most: int, boldness: int) -> N
             on_the_way.popitem()
         automata.budget.tick(f"following the system: {len(found):,} runs, {steps:,} steps")
         moves, trust = [] if run.failure else moves_of(run.parties), stack[-1][1]
+        try:
+            refuse_endless_choices(run.parties)
+        except LimitError:
+            raise Tangled from None
         if trust.is_broken(run.parties):
             raise Unreducible
         if boldness >= _REDUCING:
@@ -236,15 +240,16 @@ def _successors(network: Network[World], run: Run, moves: Sequence[Move]) -> Ite
         yield from network.step(run, move)
 
 
-def retraced(automata: Automata, events: Sequence[Event]) -> Run:
+def retraced(automata: Automata, concrete: Run) -> Run:
     """The symbolic run that takes the steps and branches of a concrete one."""
+    events = concrete.events()
     semantics = Symbolic(automata, (each.last for each in events if isinstance(each, Ran)))
     network = Network(automata, semantics, logs=True)
     (run,) = semantics.starts(network)
     for event in events:
         if isinstance(event, Move):
             (run,) = network.step(run, event)
-    return run
+    return run._replace(is_stalled=concrete.is_stalled)
 
 
 def _records(last: _Record | None, before: _Record | None) -> list[_Record]:

@@ -6,6 +6,7 @@ from qtypes import (
     RY,
     SWAP,
     Bit,
+    LimitError,
     Qbit,
     T,
     check,
@@ -15,7 +16,7 @@ from qtypes import (
     new,
 )
 from qtypes.protocols import Chan, either, explore, parallel, process
-from tests.protocols.parties import coin, coins, sender
+from tests.protocols.parties import coin, coins, receiver, sender
 
 
 @process
@@ -125,6 +126,58 @@ def test_round_a_cycle_a_branch_that_follows_a_choice_is_retraced():
         return int(wrong)
 
     assert check(system, "[out == 0]").status == "refuted"
+
+
+@pytest.mark.parametrize("answers", [False, True])
+def test_busy_servers_do_not_hide_a_deadlock(answers):
+    @process
+    async def sink(tosses, line):
+        while True:
+            if await tosses.recv() and answers:
+                await line.send(1)
+
+    @process
+    async def system():
+        tosses, line = Chan[Bit](), Chan[int]()
+        await parallel(coins(tosses), sink(tosses, line), receiver(line))
+
+    deadlock, verdict = explore(system).deadlock, check(system)
+    assert (deadlock is None, bool(verdict)) == (answers, answers)
+    if not answers:
+        (waiting,) = deadlock.waiting
+        assert waiting.startswith("receiver waits to receive") and waiting in str(verdict)
+
+
+def test_stuck_servers_are_not_told_to_be_servers():
+    @process
+    async def system():
+        await parallel(coins(Chan[Bit]()), coins(Chan[Bit]()))
+
+    assert "give them a client" in str(check(system))
+
+
+def test_a_loop_with_no_await_meets_a_limit_that_gives_the_cure(monkeypatch):
+    monkeypatch.setenv("QTYPES_MAX_PATHS", "300")
+
+    @process
+    async def dithers():
+        while either(True, False):
+            pass
+
+    @process
+    async def unbiased(recurs: bool):
+        while True:
+            a, b = (measure(RY(1.0, new())) for _ in range(2))
+            if a != b:
+                return a
+            if recurs:
+                return await unbiased(recurs)
+
+    assert check(dithers).status == "unknown"
+    for system in (dithers, unbiased(False)):
+        with pytest.raises(LimitError, match="return await"):
+            explore(system)
+    assert explore(unbiased(True)).probability(bool) == (0.5, 0.5)
 
 
 @process
