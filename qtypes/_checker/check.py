@@ -42,7 +42,7 @@ def check_trace(
     return combined([*verdicts, Verdict("proved", (), warnings=trace.warnings)])
 
 
-def check_job(trace: Trace, job: Job, budget: Budget, atol: float) -> Verdict:
+def _check_job(trace: Trace, job: Job, budget: Budget, atol: float) -> Verdict:
     """A proof has no diagnostic of its own."""
     try:
         if has_loops(trace):
@@ -72,7 +72,7 @@ def _verdicts(
     for argument in trace.arguments if type is None else ():
         yield _check_argument(argument, budget, atol)
     for job in _jobs(trace, arrows, with_obligations, budget):
-        yield check_job(trace, dataclasses.replace(job, assuming=assuming), budget, atol)
+        yield _check_job(trace, dataclasses.replace(job, assuming=assuming), budget, atol)
     if has_detectors:
         yield check_detectors(trace, budget)
     if arrows or not has_detectors:

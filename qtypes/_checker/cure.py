@@ -20,18 +20,18 @@ from qtypes._types.words import extend_basis
 _MOST_CORRECTIONS = 4
 _MOST_WORDS = 200
 
-Corrections = dict[tuple[int, str], BitExpr]  # when to apply each letter to each wire
+_Corrections = dict[tuple[int, str], BitExpr]  # when to apply each letter to each wire
 
 
 def corrections(
     goal: Goal, refutation: Refutation, known: Collection[int], budget: Budget
-) -> Corrections | None:
+) -> _Corrections | None:
     """Gates, on conditions over the `known` bits, with which the claim is proved."""
     claim = refutation.claim
     atoms = claim.formula.atoms if isinstance(claim.formula, Condition) else ()
     words = [a.operator for a in atoms if isinstance(a, Eigen) and isinstance(a.operator, Pauli)]
     goal = only(goal, [claim])
-    found: Corrections = {}
+    found: _Corrections = {}
     while len(found) < _MOST_CORRECTIONS:
         broken = refutation.broken
         if not isinstance(broken, Eigen) or refutation.sign is None or broken.operator not in words:

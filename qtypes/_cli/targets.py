@@ -22,7 +22,7 @@ from qtypes._ir.errors import LoadError, UsageError
 from qtypes._ir.limits import SOURCE_BYTES
 from qtypes._ir.source import Source
 
-STANDARD_INPUT = "-"
+_STANDARD_INPUT = "-"
 _NOT_SEARCHED = ("__pycache__", "node_modules", "site-packages")
 # A script in a folder is run only if it looks as though it defines a program.
 _DEFINES_A_PROGRAM = re.compile(rb"^[ \t]*@(?:\w+\.)*(?:quantum|process)\b", re.MULTILINE)
@@ -108,7 +108,7 @@ def is_a_file(word: str) -> bool:
     suffixes = (*FORMAT_OF_SUFFIX, ".py", "/")
     path = word.partition("::")[0]
     is_path = path.lower().endswith(suffixes) or re.fullmatch(r"[\w./-]+/[\w./-]+", path)
-    return bool(is_path) or word == STANDARD_INPUT or os.path.exists(path)
+    return bool(is_path) or word == _STANDARD_INPUT or os.path.exists(path)
 
 
 def files_in(word: str) -> Iterator[str]:
@@ -143,7 +143,7 @@ def targets_of(word: str, bindings: Bindings) -> list[Target]:
             raise UsageError(
                 f"`::{name}` names a program in a Python script only", whole_file(file)
             )
-        template = read_text(_piped(), None) if file == STANDARD_INPUT else template_of(file)
+        template = read_text(_piped(), None) if file == _STANDARD_INPUT else template_of(file)
         return [Target(file, template.name, bindings.applied(from_template(template)), True)]
     module = scripts.import_script(file)
     found = {name: scripts.find(module, name, file)} if name else scripts.programs_in(module)

@@ -34,10 +34,10 @@ def name_at_birth(recorder: Recorder, made: Qbit | Bit | Sequence[Qbit | Bit]) -
         pairs = zip(names, made) if isinstance(made, Sequence) else ()
     for name, handle in pairs:
         if name != "_":
-            give_name(recorder, handle, name)
+            _give_name(recorder, handle, name)
 
 
-def give_name(recorder: Recorder, handle: Qbit | Bit, name: str) -> None:
+def _give_name(recorder: Recorder, handle: Qbit | Bit, name: str) -> None:
     if isinstance(handle, Qbit):
         handle._name = name
     elif outcome := _outcome(recorder, handle, 0):

@@ -199,7 +199,7 @@ class Decorator:
         site, parameters = _outline(function, nearby)
         for parameter in parameters:
             if parameter.specification:
-                parsed_type(parameter.specification, site)
+                _parsed_type(parameter.specification, site)
         name = getattr(function, "__name__", type(function).__name__)
         definition = Definition(name, function, parameters, site, self.types, self.requires)
         program = _dressed(Program(definition), function)
@@ -237,7 +237,7 @@ def _check_decorable(function: object) -> None:
         )
 
 
-def type_text(type: object, site: Site) -> str:
+def _type_text(type: object, site: Site) -> str:
     if not is_type(type):
         raise UsageError(
             f"a type is a string or a Type, not {describe(type)}",
@@ -247,11 +247,11 @@ def type_text(type: object, site: Site) -> str:
     return str(type)
 
 
-def parsed_type(type: object, site: Site) -> str:
+def _parsed_type(type: object, site: Site) -> str:
     """The text of a type, once it is known to be well formed."""
     from qtypes._types.parser import parse_type
 
-    text = type_text(type, site)
+    text = _type_text(type, site)
     parse_type(text, site)
     return text
 
@@ -259,7 +259,7 @@ def parsed_type(type: object, site: Site) -> str:
 def parsed_state(state: object, site: Site) -> str:
     from qtypes._types.parser import parse_state
 
-    text = type_text(state, site)
+    text = _type_text(state, site)
     parse_state(text, site)
     return text
 
@@ -284,5 +284,5 @@ def quantum(*types: Any, requires: str | Type | None = None) -> Any:
     if bare and requires is None:
         return Decorator((), None)._decorate(types[0], sys._getframe(1).f_locals)
     site = here()
-    texts = tuple(parsed_type(each, site) for each in types)
+    texts = tuple(_parsed_type(each, site) for each in types)
     return Decorator(texts, None if requires is None else parsed_state(requires, site))

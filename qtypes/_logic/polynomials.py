@@ -5,7 +5,7 @@ from __future__ import annotations
 from qtypes._ir.bits import BitExpr, Product, products_in
 from qtypes._ir.budget import Budget
 
-Monomial = frozenset[int]
+_Monomial = frozenset[int]
 
 _MAX_MULTIPLICATIONS = 300_000  # of monomials, for one expression
 _MAX_KEPT_MONOMIALS = 1_000_000
@@ -14,10 +14,10 @@ _MAX_KEPT_MONOMIALS = 1_000_000
 class Polynomials:
     def __init__(self, budget: Budget) -> None:
         self._budget = budget
-        self._known: dict[Product, set[Monomial]] = {}
+        self._known: dict[Product, set[_Monomial]] = {}
         self._kept = 0
 
-    def of(self, expr: BitExpr) -> set[Monomial] | None:
+    def of(self, expr: BitExpr) -> set[_Monomial] | None:
         """The monomials whose XOR is `expr`, or None if they are too many."""
         if self._kept > _MAX_KEPT_MONOMIALS:
             self._known, self._kept = {}, 0
@@ -37,8 +37,8 @@ class Polynomials:
             self._kept += len(total)
         return self._sum(expr)
 
-    def _sum(self, expr: BitExpr) -> set[Monomial]:
-        total: set[Monomial] = {Monomial()} if expr.constant else set()
+    def _sum(self, expr: BitExpr) -> set[_Monomial]:
+        total: set[_Monomial] = {_Monomial()} if expr.constant else set()
         for term in expr.terms:
-            total ^= {Monomial((term,))} if isinstance(term, int) else self._known[term]
+            total ^= {_Monomial((term,))} if isinstance(term, int) else self._known[term]
         return total

@@ -28,7 +28,7 @@ from qtypes._types.syntax import (
 )
 from qtypes._types.words import extend_basis, word_on
 
-ROUNDING = 1e-12  # what the arithmetic on coefficients may have lost
+_ROUNDING = 1e-12  # what the arithmetic on coefficients may have lost
 _KET_LETTERS = {"0": "Z", "1": "Z", "+": "X", "-": "X"}
 
 
@@ -168,8 +168,8 @@ def _summed(
         if power % 2:
             return PauliSum(()), False  # such as X times Z, which has no real eigenvalue
         total[word] = total.get(word, 0.0) + (-coefficient if power else coefficient)
-    kept = tuple((value, word) for word, value in total.items() if abs(value) > ROUNDING)
-    if len(kept) == 1 and abs(abs(kept[0][0]) - 1) <= ROUNDING:
+    kept = tuple((value, word) for word, value in total.items() if abs(value) > _ROUNDING)
+    if len(kept) == 1 and abs(abs(kept[0][0]) - 1) <= _ROUNDING:
         return kept[0][1], kept[0][0] < 0
     return PauliSum(kept), False
 

@@ -16,7 +16,7 @@ from qtypes._types.faults import TooHard
 from qtypes._types.meaning import classical_value
 from qtypes._types.view import Variables
 
-MAX_CASES = 4096
+_MAX_CASES = 4096
 _MAX_INSTANCES = 20_000
 
 
@@ -134,12 +134,12 @@ class SplitInputs(Inputs):
 
     @functools.cached_property
     def count(self) -> int:
-        if self._common.least_cuts() > MAX_CASES:
-            return MAX_CASES + 1
+        if self._common.least_cuts() > _MAX_CASES:
+            return _MAX_CASES + 1
         try:
             return sum(1 for _ in self._cuts())
         except TooHard:
-            return MAX_CASES + 1
+            return _MAX_CASES + 1
 
     @functools.cached_property
     def relaxed(self) -> Start:
@@ -167,8 +167,8 @@ class SplitInputs(Inputs):
         tried = itertools.count(1)
 
         def spend() -> None:
-            if next(tried) > MAX_CASES:
-                raise TooHard(f"the input needs more than {MAX_CASES:,} case splits")
+            if next(tried) > _MAX_CASES:
+                raise TooHard(f"the input needs more than {_MAX_CASES:,} case splits")
 
         for branch in self._branches():
             try:

@@ -12,8 +12,8 @@ from qtypes._ir.bits import ONE, ZERO, BitExpr, all_of, any_of, constant, select
 from qtypes._ir.budget import Budget
 from qtypes._ir.limits import Limit
 
-INTEGER_BITS = Limit("bits in one integer of a type", "QTYPES_MAX_INTEGER_BITS", 2**17)
-ARITHMETIC = Limit("one-bit steps in one operation of a type", "QTYPES_MAX_ARITHMETIC", 2**18)
+_INTEGER_BITS = Limit("bits in one integer of a type", "QTYPES_MAX_INTEGER_BITS", 2**17)
+_ARITHMETIC = Limit("one-bit steps in one operation of a type", "QTYPES_MAX_ARITHMETIC", 2**18)
 
 
 class Int(NamedTuple):
@@ -43,7 +43,7 @@ def from_bits(bits: Sequence[BitExpr], sign: BitExpr = ZERO) -> Int:
 
 def from_int(value: int) -> Int:
     length = value.bit_length()
-    INTEGER_BITS.enforce(length)
+    _INTEGER_BITS.enforce(length)
     digits = bin(value % (1 << length))[:1:-1].ljust(length, "0")[:length]
     return from_bits([constant(digit == "1") for digit in digits], constant(value < 0))
 
@@ -107,7 +107,7 @@ def multiply(left: Int, right: Int, keep: int | None, budget: Budget) -> Int:
     if right.fixed is not None:
         left, right = right, left
     rows = [(place, each) for place, each in enumerate(left.bits[:keep]) if each != ZERO]
-    ARITHMETIC.enforce(len(rows) * len(right.bits[:keep]))
+    _ARITHMETIC.enforce(len(rows) * len(right.bits[:keep]))
 
     def row(place: int, factor: BitExpr) -> Int:
         bits = right.bits if keep is None else right.bits[: max(0, keep - place)]
@@ -133,7 +133,7 @@ def divide(left: Int, right: Int, budget: Budget) -> tuple[Int, Int]:
     # For n < 0, n // d is ~(~n // d), and n % d is d + ~(~n % d).
     flip = Int((), dividend.sign)
     magnitude = bitwise(BitExpr.__xor__, dividend, flip).bits
-    ARITHMETIC.enforce(len(magnitude) * len(divisor))
+    _ARITHMETIC.enforce(len(magnitude) * len(divisor))
     digits = []
     rest = Int(())
     for each in reversed(magnitude):
@@ -151,10 +151,10 @@ def divide(left: Int, right: Int, budget: Budget) -> tuple[Int, Int]:
 def shift_left(value: Int, count: Int, keep: int | None, budget: Budget) -> Int:
     """`count` is not negative."""
     if (fixed := count.fixed) is not None:
-        INTEGER_BITS.enforce(len(value.bits) + max(0, fixed))
+        _INTEGER_BITS.enforce(len(value.bits) + max(0, fixed))
         return from_bits((ZERO,) * fixed + value.bits, value.sign)
     stages = count.bits if keep is None else count.bits[: keep.bit_length()]
-    INTEGER_BITS.enforce(len(value.bits) + (1 << len(stages)))
+    _INTEGER_BITS.enforce(len(value.bits) + (1 << len(stages)))
     for place, each in enumerate(stages):
         budget.tick()
         moved = Int(((ZERO,) * (1 << place) + value.bits)[:keep], value.sign)
@@ -179,10 +179,10 @@ def power(base: Int, exponent: Int, keep: int | None, budget: Budget) -> Int:
     if fixed_base == 2:
         return shift_left(from_int(1), exponent, keep, budget)
     if fixed_base is not None and fixed_exponent is not None:
-        INTEGER_BITS.enforce((abs(fixed_base) >> 1).bit_length() * fixed_exponent)
+        _INTEGER_BITS.enforce((abs(fixed_base) >> 1).bit_length() * fixed_exponent)
         return from_int(fixed_base ** max(0, fixed_exponent))
     if keep is None:
-        INTEGER_BITS.enforce(len(base.bits) << len(exponent.bits))
+        _INTEGER_BITS.enforce(len(base.bits) << len(exponent.bits))
     result = from_int(1)
     for each in reversed(exponent.bits):
         result = multiply(result, result, keep, budget)

@@ -38,7 +38,7 @@ _QUANTIFIERS = ("forall", "exists")
 TRUE = Condition(())
 
 
-def names_used(located: Located) -> set[str]:
+def _names_used(located: Located) -> set[str]:
     return {name.name for item in items_in(located) for name in names_in(expression_of(item.node))}
 
 
@@ -89,7 +89,7 @@ class Builder:
 
     def formula(self, located: Located, hidden: frozenset[str] = frozenset()) -> Formula:
         """What holds for some value of the `hidden` names."""
-        hidden = hidden and hidden & names_used(located)
+        hidden = hidden and hidden & _names_used(located)
         if isinstance(located, Item) or self._is_conjunction(located):
             return self._conjunction(located, hidden)
         if hidden and located.kind in ("not", "forall"):
@@ -328,4 +328,4 @@ def binding_negations(
 
 
 def _count_uses(located: Located) -> Counter[str]:
-    return Counter(name for item in items_in(located) for name in names_used(item))
+    return Counter(name for item in items_in(located) for name in _names_used(item))

@@ -76,12 +76,12 @@ def show(item: TypeTree | Arrow | State, pretty: bool = False) -> str:
 def show_operator(operator: Operator, wires: Sequence[int]) -> str:
     """A word or a sum, by position along `wires`."""
     if isinstance(operator, Pauli):
-        return letters_of(operator, wires)
-    terms = sorted((letters_of(word, wires), value) for value, word in operator.terms)
+        return _letters_of(operator, wires)
+    terms = sorted((_letters_of(word, wires), value) for value, word in operator.terms)
     return _sum([(value, text) for text, value in terms] or [(0.0, "I" * len(wires))])
 
 
-def letters_of(word: Pauli, wires: Sequence[int]) -> str:
+def _letters_of(word: Pauli, wires: Sequence[int]) -> str:
     if len(wires) < 16:
         return "".join(map(word.letter, wires))
     # Each binary digit read as a hexadecimal one has room for the other mask's beside it.
@@ -127,7 +127,7 @@ def _side_by_side(parts: Sequence[State], texts: Sequence[str], pretty: bool) ->
 
 def _atom(state: State, pretty: bool) -> str:
     if isinstance(state, Truth):
-        return f"[{show_expression(state.value)}]"
+        return f"[{_show_expression(state.value)}]"
     if isinstance(state, Relation):
         places = list(map(_bare_place, state.places))
         if state.kind not in ("separable", "basis"):
@@ -142,7 +142,7 @@ def _atom(state: State, pretty: bool) -> str:
     if isinstance(state, Ket):
         return f"|{state.characters}{_symbol('>', pretty)}{_place(state.place)}"
     if isinstance(state, ValueKet):
-        text = show_expression(state.value, in_ket=True)
+        text = _show_expression(state.value, in_ket=True)
         text = text if text.strip("01+-") else f"({text})"
         return f"|{text}{_symbol('>', pretty)}{_place(state.place)}"
     if isinstance(state, Word):
@@ -161,7 +161,7 @@ def _sign(sign: Sign, pretty: bool) -> str:
     text = minus * sign.negative
     if sign.exponent is None:
         return text
-    exponent = show_expression(sign.exponent)
+    exponent = _show_expression(sign.exponent)
     return f"({minus}1)^{exponent if isinstance(sign.exponent, Name) else f'({exponent})'} {text}"
 
 
@@ -209,29 +209,29 @@ def _item(item: Expr | Slice | Rest) -> str:
     if isinstance(item, Rest):
         return "..."
     if not isinstance(item, Slice):
-        return show_expression(item)
+        return _show_expression(item)
     bounds = (item.start, item.stop) if item.step is None else (item.start, item.stop, item.step)
-    return ":".join("" if bound is None else show_expression(bound) for bound in bounds)
+    return ":".join("" if bound is None else _show_expression(bound) for bound in bounds)
 
 
-def show_expression(expr: Expr, loosest: int = 0, in_ket: bool = False) -> str:
+def _show_expression(expr: Expr, loosest: int = 0, in_ket: bool = False) -> str:
     if isinstance(expr, Integer):
         return str(expr.value) if expr.value.bit_length() < _LONGEST_DECIMAL else hex(expr.value)
     if isinstance(expr, Name):
         return expr.name
     if isinstance(expr, Length):
-        return f"len({show_expression(expr.value)})"
+        return f"len({_show_expression(expr.value)})"
     if isinstance(expr, Subscript):
-        value = show_expression(expr.value, _TIGHTEST)
+        value = _show_expression(expr.value, _TIGHTEST)
         return f"{f'({value})' if isinstance(expr.value, Integer) else value}[{_item(expr.index)}]"
     if isinstance(expr, Unary):
         level = PRECEDENCE["not" if expr.operator == "not" else "~"]
         symbol = "not " if expr.operator == "not" else expr.operator
-        text = symbol + show_expression(expr.operand, level, in_ket)
+        text = symbol + _show_expression(expr.operand, level, in_ket)
         return f"({text})" if level < loosest else text
     assert isinstance(expr, Chain)
     level = PRECEDENCE[expr.operators[0]]
     is_wrapped = level < loosest or (in_ket and any(each[0] == ">" for each in expr.operators))
-    operands = [show_expression(e, level + 1, in_ket and not is_wrapped) for e in expr.operands]
+    operands = [_show_expression(e, level + 1, in_ket and not is_wrapped) for e in expr.operands]
     text = operands[0] + "".join(f" {o} {e}" for o, e in zip(expr.operators, operands[1:]))
     return f"({text})" if is_wrapped else text

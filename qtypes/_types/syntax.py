@@ -22,12 +22,12 @@ class Span(NamedTuple):
         return Span(self.source, self.start, last.end)
 
 
-NO_SPAN = Span("", 0, 0)
+_NO_SPAN = Span("", 0, 0)
 
 
 @dataclass(frozen=True)
 class Node:
-    span: Span = field(default=NO_SPAN, compare=False, repr=False, kw_only=True)
+    span: Span = field(default=_NO_SPAN, compare=False, repr=False, kw_only=True)
 
 
 @dataclass(frozen=True)

@@ -40,7 +40,7 @@ from qtypes.calculus._values import (
     settled,
 )
 
-Environment = dict[Binder, Value]
+_Environment = dict[Binder, Value]
 
 
 def endless(limit: limits.Limit, count: int, site: Site) -> LimitError:
@@ -71,7 +71,7 @@ class Machine:
         self.bit_names.append(name)
         return len(self.bit_names) - 1
 
-    def evaluate(self, node: Node, scope: Environment) -> Deep[Value]:
+    def evaluate(self, node: Node, scope: _Environment) -> Deep[Value]:
         while True:
             if isinstance(node, Application):
                 function = self._immediate(node.parts[0], scope)
@@ -101,7 +101,7 @@ class Machine:
                 result = tuple(items)
             return result
 
-    def _immediate(self, node: Node, scope: Environment) -> Value | None:
+    def _immediate(self, node: Node, scope: _Environment) -> Value | None:
         if isinstance(node, Variable):
             return None if node.binder.duplicable else scope[node.binder]
         if isinstance(node, (Lambda, Bang)):
@@ -137,7 +137,7 @@ class Machine:
             value = forced
         return value
 
-    def _conditional(self, node: Conditional, scope: Environment) -> Deep[Value]:
+    def _conditional(self, node: Conditional, scope: _Environment) -> Deep[Value]:
         value = yield self.evaluate(node.parts[0], scope)
         if node.site.source is self.site.source:
             self.site = node.site
@@ -189,7 +189,7 @@ class Machine:
         result: Value = yield call
         return result
 
-    def _bind(self, function: Closure, pattern: Pattern, value: Value) -> Environment | BitExpr:
+    def _bind(self, function: Closure, pattern: Pattern, value: Value) -> _Environment | BitExpr:
         """The function's scope, or a condition that must be known before the value can match."""
         self._count_step()
         scope = function.captured.copy()

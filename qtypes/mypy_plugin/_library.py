@@ -14,8 +14,8 @@ from qtypes._dsl.parameters import MISSING
 from qtypes.mypy_plugin._values import Stopped, Unfollowed
 
 # No value may grow past these, so that no single step can take long.
-LONGEST = 1_000_000
-WIDEST_INTEGER = 100_000
+_LONGEST = 1_000_000
+_WIDEST_INTEGER = 100_000
 
 _FUNCTIONS = "sqrt exp log sin cos tan"
 _ANNOTATIONS = "Annotated Any Callable List Sequence Tuple"
@@ -50,16 +50,16 @@ _ATTRIBUTES: dict[type, str] = {
 
 def _range(*bounds: int) -> range:
     made = range(*bounds)
-    if made[LONGEST:]:
+    if made[_LONGEST:]:
         raise Stopped("a range is too long to follow")
     return made
 
 
 def _bounded(make: Callable[..., Iterator[Any]]) -> Callable[..., Iterator[Any]]:
     def iterate(*args: Any, **kwargs: Any) -> Iterator[Any]:
-        if kwargs.get("repeat", 0) > WIDEST_INTEGER:
+        if kwargs.get("repeat", 0) > _WIDEST_INTEGER:
             raise Stopped("a product is too long to follow")
-        budget = LONGEST
+        budget = _LONGEST
         for item in make(*args, **kwargs):
             budget -= len(item) if isinstance(item, tuple) else 1
             if budget < 0:
@@ -71,7 +71,7 @@ def _bounded(make: Callable[..., Iterator[Any]]) -> Callable[..., Iterator[Any]]
 
 def power(base: Any, exponent: Any, modulus: Any = None) -> Any:
     is_whole = isinstance(base, int) and isinstance(exponent, int)
-    if modulus is None and is_whole and (base.bit_length() - 1) * exponent > WIDEST_INTEGER:
+    if modulus is None and is_whole and (base.bit_length() - 1) * exponent > _WIDEST_INTEGER:
         raise Stopped("a power is too large to follow")
     return pow(base, exponent, modulus)
 
@@ -120,7 +120,7 @@ def member(module: str, name: str) -> object:
 def _growing(method: Callable[..., str], text: str) -> Callable[..., str]:
     def grow(*args: Any) -> str:
         sizes = [each if isinstance(each, int) else len(text) * len(each) for each in args]
-        if max(sizes, default=0) > LONGEST:
+        if max(sizes, default=0) > _LONGEST:
             raise Stopped("a string is too long to follow")
         return method(*args)
 
@@ -140,13 +140,13 @@ def attribute(value: object, name: str) -> object:
 
 def multiply(a: Any, b: Any) -> Any:
     for items, times in ((a, b), (b, a)):
-        if isinstance(items, Sized) and isinstance(times, int) and len(items) * times > LONGEST:
+        if isinstance(items, Sized) and isinstance(times, int) and len(items) * times > _LONGEST:
             raise Stopped("a list is too long to follow")
     return a * b
 
 
 def shift_left(a: Any, b: Any) -> Any:
-    if isinstance(b, int) and b > WIDEST_INTEGER:
+    if isinstance(b, int) and b > _WIDEST_INTEGER:
         raise Stopped("a shift is too large to follow")
     return a << b
 
@@ -158,7 +158,7 @@ def remainder(a: Any, b: Any) -> Any:
 
 
 def within_bounds(value: Any) -> Any:
-    too_wide = type(value) is int and value.bit_length() > WIDEST_INTEGER
-    if too_wide or (isinstance(value, (list, tuple, str)) and len(value) > LONGEST):
+    too_wide = type(value) is int and value.bit_length() > _WIDEST_INTEGER
+    if too_wide or (isinstance(value, (list, tuple, str)) and len(value) > _LONGEST):
         raise Stopped("a value is too large to follow")
     return value

@@ -23,13 +23,13 @@ _MOST_AMPLITUDES = 2**20
 _VISIBLE = 2e-3
 _KETS = {"Z": ("|0>", "|1>"), "X": ("|+>", "|->"), "Y": ("Y", "-Y")}
 
-Sides = tuple[str, str]  # a predicate for each program: `gives b = |1>`
+_Sides = tuple[str, str]  # a predicate for each program: `gives b = |1>`
 
 
 def contrast(
     f: Trace, titles: tuple[str, str], pair: Pair, found: Difference, budget: Budget
 ) -> str | None:
-    def told(sides: Sides) -> str:
+    def told(sides: _Sides) -> str:
         return f"{titles[0]} {sides[0]}, but {titles[1]} {sides[1]}"
 
     names = [f.qubit_names[wire] for wire in pair.first.outputs]
@@ -65,7 +65,7 @@ def contrast(
     return None
 
 
-def _dense_contrasts(own: Outcome, other: Outcome, names: Sequence[str]) -> Iterator[Sides]:
+def _dense_contrasts(own: Outcome, other: Outcome, names: Sequence[str]) -> Iterator[_Sides]:
     """From the plainest way to tell them apart."""
     for key in sorted(own.keys() | other.keys()):
         bits = "".join("01"[value] for value in key)
@@ -79,7 +79,7 @@ def _dense_contrasts(own: Outcome, other: Outcome, names: Sequence[str]) -> Iter
             yield f"{when[2:]} gives {first}".strip(), f"gives {second}"
 
 
-def _state_contrasts(states: list[Tensor], names: Sequence[str]) -> Iterator[Sides]:
+def _state_contrasts(states: list[Tensor], names: Sequence[str]) -> Iterator[_Sides]:
     tensors = [state.reshape(*[2] * len(names), -1) for state in states]
 
     def averages(letters: Sequence[tuple[int, str]]) -> list[float]:

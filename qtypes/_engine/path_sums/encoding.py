@@ -24,7 +24,7 @@ _Row = tuple[Pauli, BitExpr]
 _UNIT_TOLERANCE = 1e-12
 
 
-def rotation_to(operator: PauliSum) -> tuple[gates.Gate, int] | None:
+def _rotation_to(operator: PauliSum) -> tuple[gates.Gate, int] | None:
     """If the sum is an axis of one qubit: a gate that takes Z to it, and the wire."""
     if operator.support.bit_count() != 1:
         return None
@@ -59,7 +59,7 @@ class Encoding:
         for eigen in start.eigens:
             if isinstance(eigen.operator, Pauli):
                 self._words.append((eigen.operator, eigen.sign))
-            elif (rotation := rotation_to(eigen.operator)) and uses[rotation[1]] == 1:
+            elif (rotation := _rotation_to(eigen.operator)) and uses[rotation[1]] == 1:
                 self._rotations.append((*rotation, eigen.sign))
             else:
                 self.is_exact = False
@@ -171,7 +171,7 @@ def turning_to_z(
 ) -> tuple[list[Placed], list[int]] | None:
     """Gates after which the operator is the product of Z on some wires, and those wires."""
     if isinstance(operator, PauliSum):
-        rotation = rotation_to(operator)
+        rotation = _rotation_to(operator)
         if rotation is None:
             return None
         return [(rotation[0].inverse(), (rotation[1],))], [rotation[1]]

@@ -19,7 +19,7 @@ from qtypes._ir.bits import ONE, ZERO, BitExpr, parity
 from qtypes._ir.pauli import ones
 
 # Gives the one value that an expression has, or the expression itself if it cannot tell.
-Decide = Callable[[BitExpr], BitExpr]
+_Decide = Callable[[BitExpr], BitExpr]
 
 
 class PathSum:
@@ -132,11 +132,11 @@ class PathSum:
         self._changed.clear()
         self.algebra.spend((len(self._alone) + len(self._nested)) // 256)
 
-    def reduce_fully(self, decide: Decide | None = None) -> None:
+    def reduce_fully(self, decide: _Decide | None = None) -> None:
         self._untried = self.paths
         self.reduce(decide)
 
-    def reduce(self, decide: Decide | None = None) -> None:
+    def reduce(self, decide: _Decide | None = None) -> None:
         """Sums out the internal variables that it can, newest first."""
         while self._untried & self.paths:
             candidates = self._untried & self.internal
@@ -165,7 +165,7 @@ class PathSum:
                 self.phase.add_row(number, found[1])
         self.phase.untidy = 0
 
-    def _slope(self, number: int, decide: Decide | None) -> tuple[int, BitExpr] | None:
+    def _slope(self, number: int, decide: _Decide | None) -> tuple[int, BitExpr] | None:
         """The phase's derivative, if it is 0 or pi/2, plus pi where some expression is 1."""
         self.algebra.recent.clear()
         derivative = self.phase.derivative(number)
@@ -182,7 +182,7 @@ class PathSum:
         angle = (angle + derivative.constant) % TURN
         return None if angle % RIGHT else (angle % PI, ~flip if angle >= PI else flip)
 
-    def _sum_out(self, number: int, decide: Decide | None) -> bool:
+    def _sum_out(self, number: int, decide: _Decide | None) -> bool:
         """Summing over a variable gives the factor 1 + exp(i d), where d is its derivative."""
         slope = self._slope(number, decide)
         if slope is None:

@@ -29,7 +29,7 @@ from qtypes._ir.source import Site
 from qtypes._ir.steps import Step, inverse, unit
 from qtypes._ir.trace import Apply, Measure, Reset, qubits_of
 
-MOST_TERMS = 4096
+_MOST_TERMS = 4096
 
 _MOST_WORK = 3_000_000  # terms times steps
 _WIDEST_DIAGONAL = 10
@@ -75,7 +75,7 @@ class Layout:
 class Carried:
     """A sum, and a bound on the norm of what dropping terms and rounding have cost it."""
 
-    def __init__(self, terms: Terms, budget: Budget, most_terms: int = MOST_TERMS) -> None:
+    def __init__(self, terms: Terms, budget: Budget, most_terms: int = _MOST_TERMS) -> None:
         self.terms = terms
         self.error = 0.0
         self.site: Site | None = None  # of the last operation that changed it

@@ -98,7 +98,7 @@ class Gates:
         signature = self.checked_signature(node, len(wanted))
         operands = [evaluator.qubits(operand) for operand in node.operands]
         del operands[signature.qubits + len(wanted) :]  # `gphase` may name qubits that it ignores
-        rounds = broadcast_length(operands, node)
+        rounds = _broadcast_length(operands, node)
         action = signature.action(*map(evaluator.real, node.arguments))
         for modifier in reversed(node.modifiers):
             if modifier.kind == "inv":
@@ -118,7 +118,7 @@ class Gates:
 
     def rows(self, operands: Sequence[Qubits], node: syntax.GateCall) -> Iterator[tuple[int, ...]]:
         """The wires of each gate that a call on registers stands for."""
-        for row in range(broadcast_length(operands, node)):
+        for row in range(_broadcast_length(operands, node)):
             wires = tuple([each.wires[0 if each.is_single else row] for each in operands])
             if len(set(wires)) < len(wires):
                 second = next(i for i, wire in enumerate(wires) if wire in wires[:i])
@@ -179,7 +179,7 @@ class Gates:
         return suggest(name, [*known, "measure", "reset", "barrier", "qreg", "creg"])
 
 
-def broadcast_length(operands: Sequence[Qubits], node: syntax.GateCall) -> int:
+def _broadcast_length(operands: Sequence[Qubits], node: syntax.GateCall) -> int:
     lengths = {len(operand.wires) for operand in operands if not operand.is_single}
     if len(lengths) > 1:
         sizes = " and ".join(map(str, sorted(lengths)))

@@ -33,7 +33,7 @@ from qtypes._ir.trace import Trace
 
 _Result = TypeVar("_Result")
 
-INCLUDED_FILES = Limit("included files", "QTYPES_MAX_INCLUDES", 1000)
+_INCLUDED_FILES = Limit("included files", "QTYPES_MAX_INCLUDES", 1000)
 # A file that unrolls to this much more than its length accounts for is counted before it is built.
 _UNCOUNTED_OPERATIONS = 10_000
 _FRAMES_A_LEVEL = 40
@@ -179,7 +179,7 @@ class _Files:
             raise LoadError(f"the includes form a cycle: {shorten(names)}", node.site)
         self._count += 1
         NESTING.enforce(len(self._open), node.site)
-        INCLUDED_FILES.enforce(self._count, node.site)
+        _INCLUDED_FILES.enforce(self._count, node.site)
         parser = Parser(read_source(path, may_be_empty=True), version)
         if parser.version != version:
             raise LoadError(

@@ -12,7 +12,7 @@ Effect: TypeAlias = Literal[
     "observable", "none",
 ]  # fmt: skip
 
-ANY_NUMBER = range(256)
+_ANY_NUMBER = range(256)
 PAULIS = ("X", "Y", "Z")
 
 
@@ -100,13 +100,13 @@ KINDS: dict[str, Kind] = {
     "DEPOLARIZE2": Kind("noise", _exactly(1), group=2),
     "PAULI_CHANNEL_1": Kind("noise", _exactly(3)),
     "PAULI_CHANNEL_2": Kind("noise", _exactly(15), group=2),
-    "I_ERROR": Kind("noise", ANY_NUMBER),
-    "II_ERROR": Kind("noise", ANY_NUMBER, group=2),
+    "I_ERROR": Kind("noise", _ANY_NUMBER),
+    "II_ERROR": Kind("noise", _ANY_NUMBER, group=2),
     "E": Kind("noise", _exactly(1), _PRODUCTS),
     "ELSE_CORRELATED_ERROR": Kind("noise", _exactly(1), _PRODUCTS),
-    "DETECTOR": Kind("detector", ANY_NUMBER, ("rec",)),
+    "DETECTOR": Kind("detector", _ANY_NUMBER, ("rec",)),
     "OBSERVABLE_INCLUDE": Kind("observable", _exactly(1), ("rec", *PAULIS, "!")),
-    "QUBIT_COORDS": Kind("none", ANY_NUMBER),
-    "SHIFT_COORDS": Kind("none", ANY_NUMBER, ()),
+    "QUBIT_COORDS": Kind("none", _ANY_NUMBER),
+    "SHIFT_COORDS": Kind("none", _ANY_NUMBER, ()),
     "TICK": Kind("none", targets=()),
 }
