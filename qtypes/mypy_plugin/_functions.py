@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING, Any
 from qtypes._dsl.parameters import KEYWORDS, MISSING, POSITIONAL, VARIADIC, Parameter, ReadFunction
 from qtypes._dsl.parameters import parameter as read_parameter
 from qtypes._ir.source import Site
+from qtypes.mypy_plugin._changes import modified_names
 from qtypes.mypy_plugin._machine import Scope
-from qtypes.mypy_plugin._values import Module, Unfollowed
+from qtypes.mypy_plugin._values import Module, Unfollowed, is_mutable
 from qtypes.mypy_plugin._workspace import Namespace, first_line
 
 if TYPE_CHECKING:
@@ -102,6 +103,18 @@ class Function(ReadFunction):
     def environments(self) -> list[tuple[str, dict[str, Any]]]:
         holders = [(name, self._scope.holder(name)) for name in self._names]
         return [(name, each.variables) for name, each in holders if isinstance(each, Scope)]
+
+    def keeps_state(self) -> bool:
+        """Whether the code around it changes one of its defaults, or a variable that it shares."""
+        shared = {name: variables[name] for name, variables in self.environments()}
+        kept = [name for name, value in {**shared, **self._defaults}.items() if is_mutable(value)]
+        if not shared and not kept:
+            return False
+        around = self.file.top.around(self.node.lineno)[:2][1:]
+        code = around[0].node if around else self.node
+        declared = (each.names for each in ast.walk(code) if isinstance(each, ast.Nonlocal))
+        is_assigned = any(name in shared for names in declared for name in names)
+        return is_assigned or not modified_names([code]).isdisjoint(kept)
 
     def captured(self) -> list[object]:
         held = [variables[name] for name, variables in self.environments()]

@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 import ast
+import builtins
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from qtypes._dsl import quantum
+from qtypes._dsl import Program, quantum
 from qtypes._dsl.parameters import MISSING
 from qtypes._dsl.recorder import Recorder
 from qtypes._ir.errors import QtypesError
 from qtypes.mypy_plugin import _library as library
+from qtypes.mypy_plugin._functions import Function
 from qtypes.mypy_plugin._machine import Machine, Scope
-from qtypes.mypy_plugin._values import Module, Unfollowed
+from qtypes.mypy_plugin._values import Module, Unfollowed, is_mutable
 from qtypes.mypy_plugin._workspace import Binding, File, Namespace, Workspace
 
 
@@ -65,23 +67,39 @@ class Resolver(Machine, ABC):
         if namespace is self._workspace.home.top:
             self._workspace.ask("name", name)
         bindings = namespace.bindings.get(name, [])
-        for star in reversed(namespace.bindings.get("*", [])):
-            if isinstance(star.statement, ast.ImportFrom) and all(
-                each.line < star.line for each in bindings
-            ):
-                module = file.absolute(star.statement)
-                if self._workspace.ask("exports", module, name):
-                    return self.member(Module(module), name)
-        if not bindings:
-            return MISSING
-        if name in file.reassigned or len({_meaning(each, file) for each in bindings}) > 1:
+        if bindings and (name in file.reassigned or len({_meaning(b, file) for b in bindings}) > 1):
             raise Unfollowed(f"`{name}` is assigned more than once")
-        return self._value(name, bindings[0], namespace)
+        if file is not self._workspace.home and self._workspace.ask("patches", name):
+            raise Unfollowed(f"`{name}` may be assigned from outside its module")
+        stars = [star for star in namespace.bindings.get("*", []) if self._brings(star, name, file)]
+        rivals = sorted([*bindings[-1:], *stars], key=lambda each: -each.line)
+        if not rivals:
+            return MISSING
+        value = self._value(name, rivals[0], namespace)
+        is_builtin = hasattr(builtins, name)
+        if namespace is file.top and (len(rivals) > 1 or is_builtin):
+            if file is self._workspace.home:
+                self._workspace.ask("settled", name)
+            # Until one binding is sure to have replaced those before it, all must agree.
+            for rival in rivals:
+                other = value if rival is rivals[0] else self._value(name, rival, namespace)
+                if other is not value and not (isinstance(value, Module) and other == value):
+                    raise Unfollowed(f"`{name}` is assigned more than once")
+                if file.is_settled(name, rival):
+                    return value
+            if is_builtin:
+                raise Unfollowed(f"`{name}` may still be the built-in one")
+        return value
+
+    def _brings(self, star: Binding, name: str, file: File) -> bool:
+        assert isinstance(star.statement, ast.ImportFrom)
+        return bool(self._workspace.ask("exports", file.absolute(star.statement), name))
 
     def _value(self, name: str, binding: Binding, namespace: Namespace) -> object:
         statement, file = binding.statement, namespace.file
         if binding.alias and isinstance(statement, (ast.Import, ast.ImportFrom)):
-            return self.imported(statement, binding.alias, file)
+            alias = ast.alias(name) if binding.alias.name == "*" else binding.alias
+            return self._unchanged(name, self.imported(statement, alias, file), file)
         if not isinstance(statement, (ast.FunctionDef, ast.Assign, ast.AnnAssign)):
             what = "a class, and is not followed" if statement else "not a constant"
             raise Unfollowed(f"`{name}` is {what}")
@@ -92,9 +110,18 @@ class Resolver(Machine, ABC):
                 self.execute(statement, scope)
         except QtypesError:
             raise Unfollowed(f"`{name}` has an error of its own") from None
-        value = scope.variables[name]
-        is_mutable = isinstance(value, (list, dict, set)) or hasattr(value, "flat")
-        if hasattr(value, "__next__") or (is_mutable and name in file.modified):
+        return self._unchanged(name, scope.variables[name], file)
+
+    def _unchanged(self, name: str, value: object, file: File) -> object:
+        """The value that a binding gives, if other code cannot have changed it since."""
+        parts = list(_parts(value))
+        mutable = [each for each in parts if is_mutable(each)]
+        is_changed = any(hasattr(each, "__next__") or _keeps_state(each) for each in parts)
+        if mutable and not is_changed:
+            is_nested = any(each is not value for each in mutable)
+            in_home = self._workspace.ask("changes", name, "nested" if is_nested else "flat")
+            is_changed = bool(in_home) or file.may_change(name, is_nested)
+        if is_changed:
             raise Unfollowed(f"`{name}` may be changed after it is assigned")
         return value
 
@@ -155,6 +182,23 @@ class Resolver(Machine, ABC):
         if name in top.bindings:
             return self.resolve(name, top)
         return self._own(name, top)
+
+
+def _parts(value: object) -> Iterator[object]:
+    """The value, and all that it contains."""
+    parts, seen = [value], set()
+    for part in parts:
+        if id(part) not in seen:
+            seen.add(id(part))
+            yield part
+            if isinstance(part, (list, tuple, dict)):
+                parts += part.values() if isinstance(part, dict) else part
+
+
+def _keeps_state(value: object) -> bool:
+    """Whether a call may leave something behind for the next, in a closure or a default."""
+    function = value._definition.function if isinstance(value, Program) else value
+    return isinstance(function, Function) and function.keeps_state()
 
 
 def _meaning(binding: Binding, file: File) -> object:

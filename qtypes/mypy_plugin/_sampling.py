@@ -7,22 +7,25 @@ statement can hide a discard but never invent one, and only an error that every 
 from __future__ import annotations
 
 import ast
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
 from qtypes._dsl import Bit, Qbit
 from qtypes._dsl.definition import Definition
 from qtypes._dsl.handles import recorder_for
+from qtypes._dsl.jumps import jumps_out_of
+from qtypes._dsl.outside import Holder, Snapshot
 from qtypes._dsl.tracing import trace
 from qtypes._ir.diagnostic import Diagnostic
 from qtypes._ir.errors import OwnershipError, QtypesError, TypeSyntaxError
 from qtypes._ir.source import Site
+from qtypes.mypy_plugin._changes import modified_names, uses_in
 from qtypes.mypy_plugin._functions import Function
 from qtypes.mypy_plugin._machine import Scope
 from qtypes.mypy_plugin._statements import Interpreter, Jump
 from qtypes.mypy_plugin._values import Stopped, Unfollowed, Unknown
-from qtypes.mypy_plugin._workspace import Workspace, bindings_in, modified_names
+from qtypes.mypy_plugin._workspace import Workspace, bindings_in
 
 # A size, and values for the first integer parameters. No two differ by the same amount throughout.
 _SAMPLES = ((4, (3, 1, 2)), (7, (2, 5, 4)), (10, (6, 3, 7)))
@@ -38,11 +41,32 @@ class Sampler(Interpreter):
     def __init__(self, workspace: Workspace, seconds: float) -> None:
         super().__init__(workspace, seconds)
         self._changed: dict[int, object] = {}  # collections whose contents are no longer known
+        self._half_lost: _Fates = {}  # discarded on one side of a branch on a bit
+        self._is_in_doubt = False  # whether an unknown condition may keep this code from running
+        self._may_have_returned = False
+        self._failed: dict[ast.stmt, OwnershipError] = {}  # while in doubt
+        self._passed: set[ast.stmt] = set()
 
-    def load(self, name: str, scope: Scope) -> Any:
-        value = super().load(name, scope)
+    def read(self, definition: Definition) -> None:
+        """An unknown condition may skip just the visits that fail, so under one all must fail."""
+        self._half_lost, self._failed, self._passed = {}, {}, set()
+        self._may_have_returned = False
+        try:
+            trace(definition, self)
+        except Unfollowed:
+            self._raise_sure_failure()
+            raise
+        self._raise_sure_failure()
+
+    def _raise_sure_failure(self) -> None:
+        for statement, error in self._failed.items():
+            if statement not in self._passed:
+                raise error
+
+    def evaluate(self, node: ast.expr, scope: Scope) -> Any:
+        value = super().evaluate(node, scope)
         if id(value) in self._changed:
-            raise Unfollowed(f"`{name}` may have changed")
+            raise Unfollowed("it may have changed")
         return value
 
     def truth(self, value: Any, node: ast.expr, scope: Scope) -> bool:
@@ -52,17 +76,41 @@ class Sampler(Interpreter):
 
     def execute(self, statement: ast.stmt, scope: Scope) -> Jump | None:
         try:
-            return super().execute(statement, scope)
+            jump = super().execute(statement, scope)
+        except OwnershipError as error:
+            if not (self._is_in_doubt or self._may_have_returned) or _is_constant_code():
+                raise
+            self._failed.setdefault(statement, error)
+            if _may_jump(statement):
+                raise Unfollowed("where it goes on is not known") from None
         except Unfollowed as error:
+            self._passed.add(statement)
             if isinstance(error, Stopped) or _is_constant_code() or _may_jump(statement):
                 raise
-        for name in modified_names([statement], passed_too=True):
-            holder = scope.holder(name)
-            value = holder.variables[name] if isinstance(holder, Scope) else None
-            if isinstance(value, (list, dict, set)):
-                self._changed[id(value)] = value
-        self._forget([statement], scope)
+        else:
+            self._passed.add(statement)
+            return jump
+        self._pass_over([statement], scope)
         return None
+
+    def _pass_over(self, nodes: Sequence[ast.AST], scope: Scope) -> None:
+        """Forgets all that the code could change."""
+        uses = uses_in(inner for node in nodes for inner in ast.walk(node))
+        exposed = uses.lent | modified_names(nodes)
+        for name, value in _visible(scope).items():
+            if name in exposed or name in uses.opened:
+                for holder, _ in Snapshot({name: value}).holders.values():
+                    if holder.keys is not None:
+                        self._lose(holder, scope.file.reassigned.intersection(holder.keys))
+                    elif holder.target is not value or name in exposed:
+                        self._lose(holder, ())
+        self._forget(nodes, scope)
+
+    def _lose(self, holder: Holder, keys: Iterable[object]) -> None:
+        if holder.keys is None:
+            self._changed[id(holder.target)] = holder.target
+        else:
+            holder.target.update(dict.fromkeys(keys, _UNKNOWN))
 
     def _forget(self, nodes: Sequence[ast.AST], scope: Scope) -> None:
         for name, _ in bindings_in(nodes):
@@ -76,20 +124,28 @@ class Sampler(Interpreter):
         except Stopped:
             raise
         except Unfollowed as error:
-            yes, no = self._suppose(node.body, scope), self._suppose(node.orelse, scope)
             # Both sides of a branch on a bit are traced; of any other, perhaps only one.
+            is_on_bit = isinstance(error, _OnBit)
+            if not is_on_bit:
+                self._pass_over([node.test], scope)
+            yes, no = (self._suppose(arm, scope, is_on_bit) for arm in (node.body, node.orelse))
             for qubit, fate in (yes | no).items():
-                if isinstance(error, _OnBit) or (qubit in yes and qubit in no):
+                if qubit in yes and qubit in no:
                     qubit._owner, qubit._fate = None, fate
+                    self._half_lost.pop(qubit, None)
+                elif is_on_bit:
+                    qubit._owner, qubit._fate = None, fate
+                    self._half_lost[qubit] = fate
             self._forget([node], scope)
+            if not is_on_bit:
+                self._allow_for_jumps(node)
             return None
         return self.block(side, scope)
 
     def _on_While(self, node: ast.While, scope: Scope) -> Jump | None:
         if _is_constant_code():
             return super()._on_While(node, scope)
-        self._forget([node], scope)
-        self._suppose(node.body, scope)
+        self._suppose_loop(node, node.test, scope)
         return None
 
     def _on_For(self, node: ast.For, scope: Scope) -> Jump | None:
@@ -100,29 +156,66 @@ class Sampler(Interpreter):
         except Stopped:
             raise
         except Unfollowed:
-            self._forget([node], scope)
-            self._suppose(node.body, scope)
+            self._suppose_loop(node, node.iter, scope)
             return None
-        return self.loop(node, items, scope)
+        try:
+            return self.loop(node, items, scope)
+        except Unfollowed:  # what has failed so far might pass in a later round
+            self._passed.update(self._failed)
+            raise
 
-    def _suppose(self, statements: Sequence[ast.stmt], scope: Scope) -> _Fates:
-        """Reads code that may not run, then undoes it. Gives the qubits that it would discard."""
+    def _suppose_loop(self, node: ast.For | ast.While, header: ast.expr, scope: Scope) -> None:
+        self._pass_over([header], scope)
+        self._forget([node], scope)
+        self._suppose(node.body, scope)
+        self._pass_over(node.orelse, scope)
+        self._forget([node], scope)
+        self._allow_for_jumps(node)
+
+    def _allow_for_jumps(self, node: ast.stmt) -> None:
+        """Only past a return from the program itself is the state the same whenever it goes on."""
+        for jump in jumps_out_of([node]):
+            if self._depth > 1 or not isinstance(jump, ast.Return):
+                raise Unfollowed("where it goes on is not known")
+            self._may_have_returned = True
+
+    def _suppose(
+        self, statements: Sequence[ast.stmt], scope: Scope, is_run: bool = False
+    ) -> _Fates:
+        """Reads code that may not run, then undoes it. Gives the qubits that it would discard.
+
+        `is_run` if some path surely runs it.
+        """
         recorder = recorder_for("a branch")
         start, variables = recorder.mark(), dict(scope.variables)
-        lists = [(each, list(each)) for each in variables.values() if isinstance(each, list)]
+        before = Snapshot(_visible(scope))
+        revived, was_in_doubt = dict(self._half_lost), self._is_in_doubt
+        for qubit in revived:  # this may be the other side of that branch
+            qubit._owner, qubit._fate = recorder, None
+        self._is_in_doubt |= not is_run
         try:
             goes_on = self.block(statements, scope) is None
         except Unfollowed:
             goes_on = False
+            self._pass_over(statements, scope)
+        finally:
+            self._is_in_doubt = was_in_doubt
         lost = {qubit: qubit._fate for qubit in recorder.retired[start.retired :]}
         for qubit in lost:
             qubit._owner, qubit._fate = recorder, None
+        for qubit, fate in revived.items():
+            qubit._owner, qubit._fate = None, fate
         del recorder.retired[start.retired :]
+        changes = list(before.changes())
         scope.variables.update(variables)
-        for each, before in lists:
-            if list(map(id, each)) != list(map(id, before)):
-                self._changed[id(each)] = each
+        for name, keys, _ in changes:
+            self._lose(before.holders[name][0], keys)
         return lost if goes_on else {}
+
+
+def _visible(scope: Scope) -> dict[str, Any]:
+    outer = _visible(scope.parent) if isinstance(scope.parent, Scope) else {}
+    return outer | scope.variables
 
 
 class _OnBit(Unfollowed):
@@ -135,9 +228,7 @@ def _is_constant_code() -> bool:
 
 
 def _may_jump(statement: ast.stmt) -> bool:
-    jumps = (ast.Return, ast.Break, ast.Continue)
-    is_function = isinstance(statement, ast.FunctionDef)
-    return not is_function and any(isinstance(node, jumps) for node in ast.walk(statement))
+    return any(jumps_out_of([statement]))
 
 
 def plain_fault(sampler: Sampler, definition: Definition) -> Diagnostic | None:
@@ -146,7 +237,7 @@ def plain_fault(sampler: Sampler, definition: Definition) -> Diagnostic | None:
         errors: list[Diagnostic] = []
         for size, numbers in samples:
             try:
-                trace(_sampled(definition, size, numbers), sampler)
+                sampler.read(_sampled(definition, size, numbers))
             except (OwnershipError, TypeSyntaxError) as error:
                 errors.append(error._diagnostic)
             except Unfollowed as error:

@@ -35,3 +35,7 @@ class Unknown:
 @dataclass(frozen=True, slots=True)
 class Module:
     name: str
+
+
+def is_mutable(value: object) -> bool:
+    return isinstance(value, (list, dict, set)) or type(value).__name__ == "ndarray"

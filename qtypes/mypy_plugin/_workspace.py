@@ -13,6 +13,7 @@ from functools import cached_property
 from typing import Protocol, TypeAlias
 
 from qtypes._ir.source import Site, Source
+from qtypes.mypy_plugin._changes import Uses, modified_names, run_on_import, uses_in
 from qtypes.mypy_plugin._values import Unfollowed
 
 FunctionNode: TypeAlias = ast.FunctionDef | ast.AsyncFunctionDef
@@ -20,7 +21,6 @@ Question: TypeAlias = tuple[str, ...]  # see `Workspace.answer`
 
 _SCOPES = (ast.FunctionDef, ast.AsyncFunctionDef, ast.ClassDef)
 _COMPREHENSIONS = (ast.ListComp, ast.SetComp, ast.DictComp, ast.GeneratorExp)
-_READERS = ("copy", "count", "get", "index", "items", "keys", "values", "T", "conj")
 
 
 class Finder(Protocol):
@@ -72,6 +72,38 @@ class File:
     @cached_property
     def modified(self) -> set[str]:
         return modified_names([self.top.node])
+
+    @cached_property
+    def _run_on_import(self) -> list[tuple[int, ast.AST]]:
+        assert isinstance(self.top.node, ast.Module)
+        return list(run_on_import(self.top.node))
+
+    @cached_property
+    def uses(self) -> Uses:
+        """What importing the file does with each name."""
+        return uses_in(node for _, node in self._run_on_import)
+
+    @cached_property
+    def first_read(self) -> dict[str, int]:
+        """The first line at which importing the file may read each name."""
+        nodes = reversed(self._run_on_import)
+        return {n.id: at for at, n in nodes if type(n) is ast.Name and type(n.ctx) is ast.Load}
+
+    @cached_property
+    def patched(self) -> set[str]:
+        """The attributes that importing the file assigns, perhaps in another module."""
+        attributes = (node for _, node in self._run_on_import if isinstance(node, ast.Attribute))
+        stored = (each for each in attributes if not isinstance(each.ctx, ast.Load))
+        return {each.attr for each in stored if getattr(each.value, "id", "") != "self"}
+
+    def may_change(self, name: str, is_nested: bool) -> bool:
+        """For a value that can be changed in place; `is_nested` if its items can too."""
+        return name in self.modified or name in (self.uses.opened if is_nested else self.uses.lent)
+
+    def is_settled(self, name: str, binding: Binding) -> bool:
+        """Whether the binding is surely made, and before the name is first read."""
+        is_sure = any(binding.statement is each for each in self.top.node.body)
+        return is_sure and binding.line < self.first_read.get(name, binding.line + 1)
 
     def text_of(self, statement: ast.stmt) -> list[str]:
         start = first_line(statement) if isinstance(statement, _SCOPES) else statement.lineno
@@ -169,34 +201,9 @@ def bindings_in(nodes: Iterable[ast.AST]) -> Iterator[tuple[str, Binding]]:
         elif not isinstance(node, ast.Lambda):
             if isinstance(node, (ast.ExceptHandler, ast.MatchAs, ast.MatchStar)) and node.name:
                 yield node.name, Binding(node.lineno)
+            if isinstance(node, ast.MatchMapping) and node.rest:
+                yield node.rest, Binding(node.lineno)
             yield from bindings_in(ast.iter_child_nodes(node))
-
-
-def modified_names(nodes: Iterable[ast.AST], passed_too: bool = False) -> set[str]:
-    """The names whose contents the nodes plainly change; with `passed_too`, or hand to a call."""
-    changed: list[ast.expr] = []
-    for node in (inner for each in nodes for inner in ast.walk(each)):
-        if isinstance(node, ast.Attribute) and node.attr not in _READERS:
-            changed.append(node.value)
-        elif isinstance(node, ast.Subscript) and not isinstance(node.ctx, ast.Load):
-            changed.append(node)
-        elif isinstance(node, ast.AugAssign):
-            changed.append(node.target)
-        elif isinstance(node, ast.Call) and (passed_too or _may_modify(node.func)):
-            passed = [*node.args, *(each.value for each in node.keywords)]
-            changed += [each for each in passed if isinstance(each, ast.Name)]
-    names: set[str] = set()
-    for root in changed:
-        while isinstance(root, ast.Subscript):
-            root = root.value
-        if isinstance(root, ast.Name):
-            names.add(root.id)
-    return names
-
-
-def _may_modify(function: ast.expr) -> bool:
-    name = function.attr if isinstance(function, ast.Attribute) else getattr(function, "id", "")
-    return name in ("shuffle", "heapify", "heappush", "heappop", "insort", "fill_diagonal")
 
 
 @dataclass(frozen=True)
@@ -258,6 +265,14 @@ class Workspace:
         match question:
             case "name", name:
                 return self._wording(name)
+            case "changes", name, depth:
+                return self.home.may_change(name, depth == "nested")
+            case "patches", name:
+                return name in self.home.patched
+            case "settled", name:
+                bindings = self.home.top.bindings
+                listed = *bindings.get(name, ()), *bindings.get("*", ())
+                return [self.home.is_settled(name, each) for each in listed]
             case "line", name:
                 return [each.line for each in self.home.top.bindings.get(name, ())]
             case "member", module, name:
@@ -280,9 +295,7 @@ class Workspace:
             own, stars = (file.top.bindings.get(each, []) for each in (name, "*"))
             ordered = sorted(own + stars, key=lambda binding: binding.line)
             texts = [each.statement and file.text_of(each.statement) for each in ordered]
-            is_assigned = any(isinstance(b.statement, (ast.Assign, ast.AnnAssign)) for b in own)
-            changes = name in file.reassigned, is_assigned and name in file.modified
-            self._wordings[name] = digest(texts, changes)
+            self._wordings[name] = digest(texts, name in file.reassigned)
         return self._wordings[name]
 
     def file(self, module: str) -> File:

@@ -16,6 +16,17 @@ def analysed(folder, body, parameters="q: Qbit", before="", type='"Z -> Z"'):
     return analyse(workspace, found["f"])
 
 
+COUNTER = """
+def counter(n):
+    def count():
+        nonlocal n
+        return (n := n + 1)
+    return count
+count = counter(-1)
+count()
+"""
+
+
 @pytest.mark.parametrize(
     ("before", "body", "reason"),
     [
@@ -32,6 +43,17 @@ def analysed(folder, body, parameters="q: Qbit", before="", type='"Z -> Z"'):
         ("N = 0\ndef g():\n global N\n N = 1", "[Z, X][N](q)", "`N` is assigned more than once"),
         ("G = [Z]\nG[0] = X", "G[0](q)", "`G` may be changed"),
         ("G = [Z, X]\nrandom.shuffle(G)", "G[0](q)", "`G` may be changed"),
+        ("G = [Z]\ndef add(l): l.append(X)\nadd(G)", "G[-1](q)", "`G` may be changed"),
+        ("G = [Z]\ndef setup(): extend(G)\nsetup()", "G[-1](q)", "`G` may be changed"),
+        ("G = [Z]\nK = G\nK[0] = X", "G[0](q)", "`G` may be changed"),
+        ("G = ([Z],)\nG[0].append(X)", "G[0][-1](q)", "`G` may be changed"),
+        ("G = [[Z]]\nfor row in G: row[0] = X", "G[0][0](q)", "`G` may be changed"),
+        ("G = (iter([Z, X]),)", "next(G[0])(q)", "`G` may be changed"),
+        ("def g(l=[Z, X]): return l.pop(0)\ng()", "g()(q)", "`g` may be changed"),
+        (COUNTER, "[Z, X][count()](q)", "`count` may be changed"),
+        ("if random.random(): Z = X", "Z(q)", "`Z` is assigned more than once"),
+        ("old = Z\ndef Z(q): X(q)", "old(q)", "`Z` is assigned more than once"),
+        ("if random.random(): abs = X", "abs(q)", "`abs` may still be the built-in"),
         ("G = iter([Z, X])", "next(G)(q)", "`G` may be changed"),
         ("for G in (Z, X): pass", "G(q)", "`G` is not a constant"),
         ("class G: pass", "G()", "`G` is a class"),
@@ -60,6 +82,20 @@ def test_what_is_not_followed_is_neither_an_error_nor_harmless(
     assert [path.name for path in tmp_path.iterdir()] == ["subject.py"]
 
 
+@pytest.mark.parametrize(
+    ("before", "body"),
+    [
+        ("G = [Z]\nprint(G, len(G), [each for each in G])", "G[0](q)"),
+        ("M = [[1, 0], [0, -1]]\nG = gate(M)", "G(q)"),
+        ("G = [Z]\ndef run_all(gs, q): gs[0](q)", "run_all(G, q)"),
+        ("def X(q): Z(q)\nold = X", "old(q)"),
+        ("if random.random(): from qtypes import Z", "Z(q)"),
+    ],
+)
+def test_a_global_that_nothing_can_have_changed_is_followed(tmp_path, before, body):
+    assert analysed(tmp_path, body, before=before).status == "proved"
+
+
 def test_a_value_that_is_never_read_needs_no_binding(tmp_path):
     assert analysed(tmp_path, "X(q)", "self, q: Qbit, n: int").status == "refuted"
     assert analysed(tmp_path, "X(q)", "q: Qbit, n: int", type='"|n> -> Z"').status == "unchecked"
@@ -84,6 +120,7 @@ CONSUME = "@quantum\ndef consume(q): discard(q)\n"
         ("RZ(mystery(), a); log(a); CNOT(a, a)", "clone", 3),
         ("if flag: return; CNOT(a, a)", "clone", 2),
         ("if flag: CNOT(a, a)", "clone", 1),
+        ("for q in qs:;  if mystery(q): continue; CNOT(a, a)", "clone", 3),
         ("for _ in mystery(): CNOT(a, a)", "clone", 1),
         ("H(qs); ensure('$', qs)", "syntax", 2),
         ("discard(*qs); H(qs[0])", "discarded", 2),
@@ -114,6 +151,16 @@ def test_plain_faults_are_found_at_any_size(tmp_path, body, kind, line):
         "b = a; if flag: b = qs[0]; CNOT(a, b)",
         "if measure(a): return discard(a); H(a); discard(a)",
         "discard(qs[0]); if flag: qs.reverse(); H(qs[0])",
+        "for q in qs:;  for r in qs:;   if edge(q, r): CZ(q, r)",
+        "for q in qs:;  if mystery(q): continue;  CZ(qs[0], q)",
+        "for q in qs:;  if mystery(q): break;  discard(q); H(qs[-1])",
+        "for q in qs[::-1]:;  if mystery(q): return;  CZ(qs[0], q)",
+        "for q in qs:;  if edge(q): CZ(qs[0], q);  if mystery(q): continue",
+        "def pick():;  if flag: return qs[0];  return a; CZ(a, pick())",
+        "d = {0: qs[0]}; if flag: d[0] = a; CZ(a, d[0])",
+        "rows = [[a], qs]; mystery(rows[0]); CZ(a, rows[0][0])",
+        "b = a; def move():;  nonlocal b;  b = new(); mystery(move); CZ(a, b)",
+        "b, m = new(), measure(a); if m: discard(b); if ~m: discard(b)",
         "b = a; while mystery(): b = new(); CNOT(a, b)",
     ],
 )
@@ -149,6 +196,11 @@ def package(tmp_path):
 )
 def test_programs_are_followed_however_they_are_imported(package, statement, name):
     assert analysed(package, f"{name}(q)", before=statement, type='"Z -> -Z"').status == "proved"
+
+
+def test_a_constant_that_is_set_from_outside_its_module_is_not_followed(package):
+    found = analysed(package, "pkg.exported(q)", before="import pkg\npkg.sizes.ONE = 2")
+    assert "assigned from outside its module" in found.hint
 
 
 def test_a_value_whose_edits_mypy_would_miss_is_not_followed(package):
