@@ -22,6 +22,7 @@ from qtypes import (
     ancilla,
     controlled,
     discard,
+    distribution,
     equivalent,
     loads,
     measure,
@@ -143,6 +144,54 @@ def test_different_adders_agree():
     assert equivalent(adder, fourier_adder(16))
     assert equivalent(adder, measured_adder(16, skip_fixup=9)).status == "refuted"
     assert equivalent(adder, fourier_adder(16, skip=(4, 4))).status == "refuted"
+
+
+@quantum
+def ands(qs: list[Qbit], every: int, skip: int = -1):
+    work = new(len(qs) - 1)
+    chain = list(zip([qs[0], *work], qs[1:], work))
+    for step in chain:
+        CCX(*step)
+    T(work[-1])
+    for index, (a, b, both) in reversed(list(enumerate(chain))):
+        if index % every:
+            CCX(a, b, both)
+        else:
+            with when(measure(H(both)) & (index != skip)):
+                CNOT(a, H(b))
+                H(b)
+    discard(*work)
+
+
+def test_wide_programs_that_uncompute_by_different_measurements():
+    always = ands.bind(qs=24, every=1)
+    assert equivalent(always, ands.bind(qs=24, every=2))
+    for every in (1, 2):
+        faulty = ands.bind(qs=24, every=every, skip=20)
+        assert equivalent(always, faulty).status == "refuted"
+        assert equivalent(faulty, always).status == "refuted"
+
+
+def test_what_is_done_to_a_qubit_before_it_is_discarded_does_not_count():
+    @quantum
+    def leaks(qs: list[Qbit], looks: bool):
+        spare = new()
+        MCX(qs, spare)
+        if looks:
+            measure(T(H(spare)))
+        discard(spare)
+
+    assert equivalent(leaks.bind(qs=30, looks=False), leaks.bind(qs=30, looks=True))
+
+
+def test_a_wide_difference_within_one_side_of_an_or():
+    @quantum
+    def flips(qs: list[Qbit]):
+        MCX(qs[1:], qs[0])
+
+    verdict = equivalent(flips.bind(qs=30), nothing.bind(qs=30), given="Z[qs] or -Z[qs]")
+    assert verdict.status == "refuted"
+    assert distribution(flips.bind(qs=30), verdict.counterexample.init) == {"0" + "1" * 29: 1}
 
 
 def test_wide_logic_with_a_rare_phase():

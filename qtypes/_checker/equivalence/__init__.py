@@ -7,11 +7,16 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
+from itertools import islice
 
 from qtypes._checker.equivalence import blocks, clifford, dense, paths
 from qtypes._checker.equivalence.pair import Difference, Pair, pair_of
 from qtypes._checker.equivalence.report import Report
-from qtypes._checker.equivalence.trimming import without_common_beginning, without_common_end
+from qtypes._checker.equivalence.trimming import (
+    without_common_beginning,
+    without_common_end,
+    without_unseen,
+)
 from qtypes._checker.flatten import has_loops
 from qtypes._checker.verdict import Verdict
 from qtypes._engine.goal import GaveUp
@@ -27,6 +32,7 @@ _Reasons = dict[str, GaveUp]  # by method
 
 _NARROW = 8  # wires, on which dense vectors are quick
 _SMALL_BLOCK = 5
+_MOST_CASES = 16
 _SECONDS_FOR_A_PLAIN_INPUT = 3.0
 
 
@@ -42,6 +48,12 @@ def equivalent_traces(
         if (mismatch := report.mismatch(pair, budget)) is not None:
             return mismatch
         found = _decided(pair, budget)
+        if isinstance(found, dict):
+            found = _decided_as_seen(pair, found, budget)
+        if isinstance(found, dict) and not pair.is_exact:
+            cases = islice(pair.each_case(budget), _MOST_CASES)
+            each = (_decided(case, budget) for case in cases)
+            found = next((one for one in each if isinstance(one, Difference)), found)
     except OutOfTime:
         return report.unknown(
             {"": GaveUp(f"time ran out, in {budget.activity or 'reading'}")}, "time"
@@ -74,6 +86,19 @@ def _decided(whole: Pair, budget: Budget) -> Difference | _Reasons | None:
         untrimmed = _believed(paths.compare(whole, budget), whole)
         return found if isinstance(untrimmed, GaveUp) else untrimmed
     return _told_of(found, core, whole) if isinstance(found, Difference) else found
+
+
+def _decided_as_seen(
+    whole: Pair, reasons: _Reasons, budget: Budget
+) -> Difference | _Reasons | None:
+    """This comes second, since it also drops the gates that make an ancilla clean."""
+    seen = without_unseen(whole, budget)
+    if [len(each.ops) for each in seen.channels] == [len(each.ops) for each in whole.channels]:
+        return reasons
+    found = _decided(seen, budget)
+    if isinstance(found, Difference):
+        return _told_of(found, seen, whole)
+    return found and reasons
 
 
 def _has_angles(pair: Pair) -> bool:

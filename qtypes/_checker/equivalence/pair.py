@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from qtypes._checker.flatten import Action, flatten
@@ -98,6 +98,13 @@ class Pair:
         signs = (eigen.sign for eigen in start.eigens)
         excluded = footprint_of([Claim(formula) for formula in start.excluded]).exprs
         return sorted(support(start.admits, *signs, *excluded) - set(self.parameters))
+
+    def each_case(self, budget: Budget) -> Iterator[Pair]:
+        """On the span of one case at a time. They may agree on each, and not on the whole."""
+        for case in self.cases:
+            if not case.excluded:
+                start = _spanned(case, set(self.parameters), budget)
+                yield dataclasses.replace(self, start=start, cases=(start,), is_exact=True)
 
     def swapped(self) -> Pair:
         return dataclasses.replace(self, first=self.second, second=self.first)

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import dataclasses
+import itertools
 import random
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from qtypes._checker.equivalence.pair import Channel, Difference, Pair
 from qtypes._checker.equivalence.trials import disagreement
@@ -37,6 +39,12 @@ def compare(pair: Pair, budget: Budget) -> Difference | GaveUp | None:
     for witness in _basis_inputs(pair):
         if disagreement(pair, witness, budget):
             return Difference(witness)
+    for way in (pair, pair.swapped()) if pair.first.returned == pair.second.returned else ():
+        if _has_fixed_garbage(way, budget):
+            found = miter.compare(_borrowing_miter(way), budget)
+            if not isinstance(found, GaveUp):
+                return None if found is None else Difference(found)
+            reason = found
     return reason
 
 
@@ -85,27 +93,59 @@ def _miter(pair: Pair, shares_garbage: bool) -> miter.Miter:
     differences = [a ^ b for a, b in zip(first.returned, undone.returned)]
     if not second.is_reversible:
         differences = [ZERO if each == ZERO else ~ZERO for each in differences]
+    plain = dataclasses.replace(_undoing(pair, undone, wires), must_be_zero=differences)
+    if second.is_reversible:
+        return plain
+    return dataclasses.replace(plain, forward=(), mirrored=first.ops)
+
+
+def _borrowing_miter(pair: Pair) -> miter.Miter:
+    """The second program is undone with what it leaves behind in a run of its own, from |0>s."""
+    first, second = pair.channels
+    fresh = itertools.count(pair.wires)
+    garbage = dict(zip(_garbage(pair, second), fresh))
+    bits = dict(zip(_outcomes(second), itertools.count(pair.bits)))
+    lender = second.renumbered(garbage | dict(zip(second.outputs, fresh)), bits)
+    wires = garbage | dict(zip(second.outputs, first.outputs))
+    plain = _undoing(pair, second.renumbered(wires, bits), wires)
+    return dataclasses.replace(
+        plain, mirrored=lender.ops, wires=next(fresh), bits=pair.bits + len(bits)
+    )
+
+
+def _has_fixed_garbage(pair: Pair, budget: Budget) -> bool:
+    """Whether the second program is shown to leave one state behind, whatever its input."""
+    alone = dataclasses.replace(pair, first=pair.second)
+    return bool(_garbage(pair, pair.second) or not pair.second.is_reversible) and (
+        miter.compare(_borrowing_miter(alone), budget) is None
+    )
+
+
+def _undoing(pair: Pair, undone: Channel, wires: Mapping[int, int]) -> miter.Miter:
+    """The first program, and then the second undone, once `wires` has made it `undone`."""
     homes = {wire: wires[wire] for wire in pair.inputs}
     return miter.Miter(
-        first.ops,
+        pair.first.ops,
+        (),
         undone.ops,
         pair.start,
         homes,
         [new for old, new in wires.items() if old not in homes],
         pair.variables_of(pair.start),
-        differences,
-        pair.wires + len(garbage),
+        (),
+        pair.wires + len(_garbage(pair, pair.second)),
         pair.bits,
         pair.atol,
     )
 
 
+def _outcomes(channel: Channel) -> list[int]:
+    return [op.bit for op in map(unguarded, channel.ops) if isinstance(op, Measure)]
+
+
 def _matched_outcomes(first: Channel, second: Channel) -> dict[int, int]:
     """The first's bit for each of the second's: by where they are returned, and else in order."""
-    own, other = (
-        dict.fromkeys(op.bit for op in map(unguarded, each.ops) if isinstance(op, Measure))
-        for each in (first, second)
-    )
+    own, other = (dict.fromkeys(_outcomes(each)) for each in (first, second))
     matched = {}
     for mine, theirs in zip(first.returned, second.returned):
         for a, b in zip(mine.terms, theirs.terms) if len(mine.terms) == 1 else ():

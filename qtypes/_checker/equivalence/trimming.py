@@ -8,8 +8,12 @@ from collections.abc import Mapping, Sequence
 
 from qtypes._checker.equivalence.pair import OPS_PER_TICK, Channel, Pair
 from qtypes._checker.flatten import Action
-from qtypes._engine.slicing import restricted, unguarded
+from qtypes._engine.goal import Claim, Goal
+from qtypes._engine.slicing import light_cone, restricted, unguarded
+from qtypes._ir.bits import ZERO
 from qtypes._ir.budget import Budget
+from qtypes._ir.formula import Condition, Eigen, Fact
+from qtypes._ir.pauli import Pauli
 from qtypes._ir.trace import Apply, qubits_of
 
 
@@ -26,6 +30,18 @@ def without_common_beginning(pair: Pair, budget: Budget) -> tuple[Pair, list[App
     free = _free_inputs(pair)
     own, other, common = _unmatched(pair.first.ops, pair.second.ops, dict(zip(free, free)), budget)
     return with_ops(pair, own, other), common
+
+
+def without_unseen(pair: Pair, budget: Budget) -> Pair:
+    """Without what is done to qubits that are on their way to being traced out."""
+
+    def seen(channel: Channel) -> list[Action]:
+        outputs = (Eigen(Pauli(0, 1 << wire), ZERO) for wire in channel.outputs)
+        probe = Claim(Condition((*outputs, *map(Fact, channel.returned))))
+        cone = light_cone(Goal([*channel.ops, probe], pair.start, pair.wires, pair.bits), budget)
+        return [op for op in cone.ops if not isinstance(op, Claim)]
+
+    return with_ops(pair, seen(pair.first), seen(pair.second))
 
 
 def _free_inputs(pair: Pair) -> list[int]:

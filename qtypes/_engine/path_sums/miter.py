@@ -34,13 +34,14 @@ Action = Apply | Measure | Reset | Guarded
 
 @dataclass(frozen=True)
 class Miter:
-    """`backward` is undone after `forward`.
+    """`backward` is undone after `forward` and `mirrored`.
 
-    If it measures or resets, it must do so as often as `forward`, and with the same bits. Both then
-    keep what they measure and reset on further wires, where they are compared like any other.
+    It must measure and reset as often as `mirrored`, and with the same bits. Both keep what they
+    measure and reset on further wires, where they are compared like any other.
     """
 
     forward: Sequence[Action]
+    mirrored: Sequence[Action]
     backward: Sequence[Action]
     start: Start
     homes: Mapping[int, int]  # for each input wire, where its qubit should end
@@ -65,7 +66,7 @@ class _Comparison:
     def __init__(self, miter: Miter, budget: Budget) -> None:
         self._miter = miter
         start = Start(miter.start.factors, miter.start.eigens, ONE, miter.start.excluded)
-        ops = [*miter.forward, *miter.backward]
+        ops = [*miter.forward, *miter.mirrored, *miter.backward]
         self._execution = Execution(Goal(ops, start, miter.wires, miter.bits, miter.atol), budget)
         self._zeros = list(miter.zeros)
 
@@ -98,17 +99,12 @@ class _Comparison:
         for variable in miter.variables:
             execution.record(variable, execution.algebra.variable(execution.state.new_input()))
         execution.start()
-        if all(isinstance(_parts(op)[1], Apply) for op in miter.backward):
-            for op in miter.forward:
-                execution.run(op)
-            kept = []
-        else:
-            kept = [
-                execution.hide(ZERO) for op in miter.forward if isinstance(_parts(op)[1], Reset)
-            ]
-            waiting = kept[::-1]
-            for op in miter.forward:
-                self._reversibly(op, waiting, is_undone=False)
+        for op in miter.forward:
+            execution.run(op)
+        kept = [execution.hide(ZERO) for op in miter.mirrored if isinstance(_parts(op)[1], Reset)]
+        waiting = kept[::-1]
+        for op in miter.mirrored:
+            self._reversibly(op, waiting, is_undone=False)
         waiting = list(kept)
         for op in reversed(miter.backward):
             self._reversibly(op, waiting, is_undone=True)
