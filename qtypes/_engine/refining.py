@@ -83,11 +83,16 @@ class _Refiner:
             return False
 
         lost = mask_of(summary.lost)
-        for eigen in [e for e in start.eigens if not e.operator.support & ~lost][:_MOST_GUESSES]:
-            if isinstance(eigen.operator, Pauli) and holds(Condition((eigen,))):
-                self._learn([(eigen.operator, eigen.sign)])
-                if eigen.operator.support.bit_count() == 1:
-                    self._cut([tuple(ones(eigen.operator.support))])
+        words = [e for e in start.eigens if isinstance(e.operator, Pauli)]
+        words = [eigen for eigen in words if not eigen.operator.support & ~lost]
+        # One proof of them all takes little longer than that of one.
+        kept = words
+        if len(words) < 2 or not holds(Condition(tuple(words))):
+            kept = [eigen for eigen in words[:_MOST_GUESSES] if holds(Condition((eigen,)))]
+        if kept:
+            self._learn([(eigen.operator, eigen.sign) for eigen in kept])
+            supports = (eigen.operator.support for eigen in kept)
+            self._cut([tuple(ones(each)) for each in supports if each.bit_count() == 1])
         for factor in [f for f in start.factors if summary.lost.issuperset(f)][:_MOST_GUESSES]:
             rest = tuple(wire for part in summary.parts for wire in part if wire not in factor)
             if factor not in summary.parts and holds(Condition((Split((factor, rest)),))):

@@ -20,6 +20,9 @@ from qtypes import (
     adjoint,
     ancilla,
     check,
+    discard,
+    infer,
+    measure,
     new,
     quantum,
     run,
@@ -173,3 +176,21 @@ def test_removing_a_gate_is_refuted_whenever_simulation_shows_it(shared):
         state = statevector(from_trace(cut), init=start).reshape(4, 2, -1)
         assert (abs(state[:, 1]).max() > 1e-9) == (verdict.status == "refuted")
     assert statuses == {"proved", "refuted"}
+
+
+def test_an_outcome_that_tells_of_one_input_in_very_many():
+    @quantum
+    def peeks(qs: list[Qbit]):
+        spare = new()
+        MCX(qs, spare)
+        m = measure(spare)
+        discard(spare)
+        return m
+
+    verdict = check(peeks.bind(qs=61), "X[0] -> X[0] or [m == 1]")
+    assert verdict.status == "refuted"
+    assert verdict.counterexample.outcomes == {"m": 0}
+
+
+def test_infer_finds_that_all_of_a_wide_register_is_kept():
+    assert str(infer(measured_adder(40), "X[a] & X[b]")) == "X[0:80]"

@@ -12,12 +12,24 @@ from qtypes._engine.path_sums.algebra import Exhausted, Substitution
 from qtypes._engine.path_sums.amplitudes import Instance, Outputs
 from qtypes._engine.path_sums.execution import Execution
 from qtypes._engine.path_sums.simplify import simplifications, surviving
-from qtypes._ir.bits import ONE, ZERO, BitExpr, Product, all_of, bit, constant, evaluate, support
+from qtypes._ir.bits import (
+    ONE,
+    ZERO,
+    BitExpr,
+    Product,
+    all_of,
+    bit,
+    constant,
+    evaluate,
+    products_in,
+    support,
+)
 from qtypes._ir.diagnostic import plural
 from qtypes._ir.pauli import mask_of, ones
 from qtypes._logic.sat import Model, Undecided
 
 _ATTEMPTS = 8
+_RARE_AND = 4  # factors
 SEARCH_CONFLICTS = 200_000
 
 
@@ -36,6 +48,8 @@ def stuck(execution: Execution) -> GaveUp:
     if not execution.can_refute:
         return GaveUp("the input type is not one of words and kets alone")
     count = execution.state.paths.bit_count()
+    if not count:
+        return GaveUp("the differences in phase that were found are too small to call")
     return GaveUp(f"no rule sums out the {plural(count, 'path variable')} left")
 
 
@@ -135,11 +149,18 @@ def _find(
 
 
 def hints(execution: Execution, asked: Sequence[BitExpr]) -> Iterator[BitExpr]:
-    """Random values for more and more bits, which steer the search to other inputs."""
+    """Steers the search to other inputs.
+
+    First come the rare ones that set off a wide AND, and then random values for more and more bits.
+    """
     state, generator = execution.state, random.Random(0)
     terms = [expr for expr, _, _ in state.phase.terms()]
     paths = {state.algebra.first_bit + number for number in ones(state.paths)}
     bits = sorted(support(*asked, *terms) - paths)
+    products = products_in((*asked, *terms, *state.wires.values()))
+    wide = [product for product in products if len(product.factors) >= _RARE_AND]
+    for product in sorted(wide, key=lambda product: -len(product.factors))[:_ATTEMPTS]:
+        yield all_of(factor for factor in product.factors if paths.isdisjoint(support(factor)))
     for attempt in range(_ATTEMPTS if bits else 0):
         some = generator.sample(bits, 1 + (len(bits) - 1) * attempt // (_ATTEMPTS - 1))
         yield all_of(bit(number) ^ constant(generator.random() < 0.4) for number in some)
