@@ -1,3 +1,4 @@
+import contextlib
 import itertools
 import math
 from pathlib import Path
@@ -36,6 +37,8 @@ from qtypes import (
     reset,
     when,
 )
+from qtypes._checker import loops
+from qtypes._checker.loops import domain
 
 
 def coin():
@@ -447,3 +450,21 @@ def test_the_openqasm_example(shared):
     mended = loads(text.replace("3 / 5", "3.0 / 5"))
     assert check(mended, "[output_qubit == 0]")
     assert "[output_qubit == 0]" in str(infer(mended, "Z[...]"))
+
+
+def test_stabilizers_alone_give_an_invariant_when_the_rest_takes_too_long(monkeypatch):
+    def too_long(self, cases, budget):
+        looks.append(self)
+        budget.deadline = 0
+        budget.tick()
+
+    @quantum
+    def wasteful(q: Qbit, r: Qbit):
+        repeat_until(lambda: measure(H(T(CCX(q, r, T(H(new())))[0]))))
+
+    looks = []
+    monkeypatch.setattr(domain, "at_most", lambda seconds, budget: contextlib.nullcontext())
+    monkeypatch.setattr(domain._Further, "look", too_long)
+    monkeypatch.setattr(loops.Analysis, "_by_repetition", lambda self: None)
+    assert check(wasteful, "X, I -> -Z, I", timeout=5)
+    assert looks

@@ -63,8 +63,14 @@ class Analysis:
 
     def _induction(self, places: dict[Loop, int]) -> Induction:
         induction = Induction(self.shape, self._job, places, self._budget, self._atol)
-        with at_most(self._budget.remaining / 3, self._budget):
-            induction.solve(induction.claims.problem.inputs.relaxed)
+        # What stabilizers alone find is weaker, but may be proved where the rest takes too long.
+        for looks_further in (True, False):
+            induction.observer.looks_further = looks_further
+            with at_most(self._budget.remaining / 3, self._budget):
+                induction.solve(induction.claims.problem.inputs.relaxed)
+            if induction.is_sound:
+                break
+        induction.observer.looks_further = True
         return induction
 
     def rounds_that_suffice(self, linear: bool) -> dict[Loop, int] | None:

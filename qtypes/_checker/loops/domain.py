@@ -131,6 +131,7 @@ class Observer:
         self._fixed = claims.fixed
         self._budget = claims.problem.budget
         self.has_lost_precision = False
+        self.looks_further = True  # than stabilizers do
 
     def joined(self, first: Known | None, second: Known | None) -> Known | None:
         if first is None or second is None:
@@ -160,8 +161,9 @@ class Observer:
         further = _Further(goal, guard, wires, lost)
         if lost or any(case.loss for case in cases):
             self.has_lost_precision = True
-            with at_most(_SECONDS_TO_GUESS, self._budget):
-                further.look(cases, self._budget)
+            if self.looks_further:
+                with at_most(_SECONDS_TO_GUESS, self._budget):
+                    further.look(cases, self._budget)
         known = None
         for case, summary in zip(cases, summaries) if further.is_reached else ():
             eigens = summary.eigens + [
