@@ -11,13 +11,10 @@ from typing import TYPE_CHECKING, Any
 from qtypes._api import checking
 from qtypes._api.subject import trace_of
 from qtypes._backend import simulate
-from qtypes._backend.initial import Initial, from_array, from_state
+from qtypes._backend.initial import initial_of
 from qtypes._backend.tally import counts_of
-from qtypes._checker.type import Type
 from qtypes._ir.diagnostic import plural
 from qtypes._ir.errors import QtypesWarning, QuantumTypeError, UsageError
-from qtypes._ir.trace import Trace
-from qtypes._types.parser import parse_state
 
 if TYPE_CHECKING:
     import numpy as np
@@ -85,7 +82,7 @@ def run(
         counts: dict[str, int] = f._run(shots, seed, init)
         return Result(shots, counts.copy)
     trace = trace_of(f)
-    initial, random = _initial(init, trace), simulate.generator(seed)
+    initial, random = initial_of(init, trace), simulate.generator(seed)
     if check:
         _check_first(trace)
     pieces = simulate.sample(trace, initial, shots, random)
@@ -105,7 +102,7 @@ def distribution(f: object, init: object = None, *, tolerance: float = 1e-12) ->
     if not isinstance(tolerance, numbers.Real) or not 0 <= tolerance < 1:
         raise UsageError(f"`tolerance` must be a number from 0 up to 1, not {tolerance!r}")
     trace = trace_of(f)
-    return simulate.exact_distribution(trace, _initial(init, trace), float(tolerance))
+    return simulate.exact_distribution(trace, initial_of(init, trace), float(tolerance))
 
 
 def statevector(
@@ -121,7 +118,7 @@ def statevector(
     array([0., 0., 0., 1.])
     """
     trace = trace_of(f)
-    return simulate.final_state(trace, _initial(init, trace), simulate.generator(seed))
+    return simulate.final_state(trace, initial_of(init, trace), simulate.generator(seed))
 
 
 def unitary(f: object) -> NDArray[np.complex128]:
@@ -141,11 +138,3 @@ def _check_first(subject: object) -> None:
         raise QuantumTypeError(verdict._diagnostics[0])
     if verdict.status == "unknown":
         warnings.warn(str(verdict), QtypesWarning, stacklevel=3)
-
-
-def _initial(init: object, trace: Trace) -> Initial:
-    if init is None:
-        return Initial()
-    if isinstance(init, (str, Type)):
-        return from_state(parse_state(str(init)), trace)
-    return from_array(init, trace)

@@ -19,6 +19,8 @@ from qtypes._ir.pauli import EIGENVALUE_TOLERANCE, Pauli, mask_of, ones, summand
 from qtypes._ir.steps import Matrix
 from qtypes._ir.trace import Apply, Assign, Op, Trace
 from qtypes._logic.sat import satisfy
+from qtypes._types.parser import parse_state
+from qtypes._types.recognition import is_type
 from qtypes._types.resolve import TooHard, Variables, input_view, resolve_input
 from qtypes._types.syntax import State
 from qtypes._types.words import Stabilizers, connected
@@ -35,7 +37,13 @@ class Initial:
     ops: list[Op] = field(default_factory=list)
 
 
-def from_array(init: object, trace: Trace) -> Initial:
+def initial_of(init: object, trace: Trace) -> Initial:
+    if init is None:
+        return Initial()
+    return _from_state(parse_state(str(init)), trace) if is_type(init) else _from_array(init, trace)
+
+
+def _from_array(init: object, trace: Trace) -> Initial:
     width = len(trace.inputs)
     try:
         array = np.array(init, dtype=np.complex128)
@@ -60,7 +68,7 @@ def from_array(init: object, trace: Trace) -> Initial:
     return Initial([(trace.inputs, array.reshape(-1) / norm)] if width else [])
 
 
-def from_state(state: State, trace: Trace) -> Initial:
+def _from_state(state: State, trace: Trace) -> Initial:
     budget, variables = Budget(), Variables(len(trace.bit_names))
     try:
         start = resolve_input(state, input_view(trace), variables, budget).relaxed

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import partial
 
 from qtypes._checker.flatten import flatten, has_loops
@@ -20,7 +20,7 @@ from qtypes._engine.stabilizer.case import Case
 from qtypes._engine.stabilizer.summary import cases_of_each, final_cases, summarize, value_in
 from qtypes._ir.budget import Budget, OutOfTime
 from qtypes._ir.pauli import Pauli, ones
-from qtypes._ir.trace import Trace, Value
+from qtypes._ir.trace import Trace, named_leaves
 from qtypes._types.resolve import Inputs, TooHard, Variables
 from qtypes._types.syntax import State
 
@@ -45,16 +45,9 @@ def _output_names(trace: Trace) -> list[str]:
     names = {wire: trace.qubit_names[wire] for wire in trace.outputs}
     if len(set(names.values())) < len(names):
         inputs = set(trace.inputs)
-        names |= {wire: name for name, wire in _places("out", trace.returned) if wire not in inputs}
+        places = named_leaves("out", trace.returned, int)
+        names |= {wire: name for name, wire in places if wire not in inputs}
     return list(names.values())
-
-
-def _places(name: str, value: Value) -> Iterator[tuple[str, int]]:
-    if isinstance(value, int):
-        yield name, value
-    elif isinstance(value, tuple):
-        for index, item in enumerate(value):
-            yield from _places(f"{name}[{index}]", item)
 
 
 def _output_text(trace: Trace, state: State | None, budget: Budget) -> str:

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from qtypes._checker.state_text import EITHER
 from qtypes._ir import bits
 from qtypes._ir.bits import ZERO, BitExpr, Product, bit, substitute, support
-from qtypes._ir.trace import Scope, Trace, Value
+from qtypes._ir.trace import Scope, Trace, named_leaves
 from qtypes._types.scanner import KEYWORDS
 
 _LONGEST_EXPRESSION = 80
@@ -127,14 +127,7 @@ class Signs:
 
 def _named(scope: Scope) -> Iterator[tuple[str, str, BitExpr]]:
     """Each bit in the scope, with its own name and that of its register."""
-
-    def within(name: str, value: Value) -> Iterator[tuple[str, BitExpr]]:
-        if isinstance(value, BitExpr):
-            yield name, value
-        elif isinstance(value, tuple):
-            for index, item in enumerate(value):
-                yield from within(f"{name}[{index}]", item)
-
     for register, value in scope.items():
         if register.isidentifier() and register not in KEYWORDS:
-            yield from ((name, register, expr) for name, expr in within(register, value))
+            for name, expr in named_leaves(register, value, BitExpr):
+                yield name, register, expr

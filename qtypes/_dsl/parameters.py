@@ -14,6 +14,7 @@ from typing import Annotated, Any, Literal, NamedTuple, TypeAlias
 
 from qtypes._dsl.handles import Bit, Bits, Qbit
 from qtypes._ir.source import Site
+from qtypes._types.recognition import is_type
 
 # An `oracle` is a program with a specification; a `value` is any ordinary one.
 Role: TypeAlias = Literal["qubit", "qubits", "bit", "bits", "oracle", "value"]
@@ -121,12 +122,6 @@ def _role(annotation: object, lookup: Lookup, depth: int = 0) -> tuple[Role, str
     if origin in _SEQUENCES or (origin is tuple and arguments[1:] == (...,)):
         return _LIST_OF.get(inner[0], "value"), ""
     return "value", ""
-
-
-def is_type(value: object) -> bool:
-    """A type as text or as a `Type`, without loading the checker to ask."""
-    kind = type(value)
-    return isinstance(value, str) or (kind.__name__, kind.__module__[:6]) == ("Type", "qtypes")
 
 
 def _is_program(annotation: object) -> bool:

@@ -17,7 +17,7 @@ from qtypes._dsl.context import ACTIVE
 from qtypes._dsl.definition import Definition
 from qtypes._dsl.handles import Bit, Qbit, describe, foreign, here
 from qtypes._dsl.naming import name_at_birth
-from qtypes._dsl.parameters import Parameter, ReadFunction, is_type, parameters_of
+from qtypes._dsl.parameters import Parameter, ReadFunction, parameters_of
 from qtypes._dsl.sites import FrameLocator, code_of, current_source
 from qtypes._dsl.structure import leaves_of
 from qtypes._dsl.tracing import one_shot, trace
@@ -25,6 +25,7 @@ from qtypes._ir.budget import Budget
 from qtypes._ir.errors import QtypesError, UsageError
 from qtypes._ir.source import NOWHERE, Site
 from qtypes._ir.trace import Trace
+from qtypes._types.recognition import is_type
 
 if TYPE_CHECKING:
     from qtypes._checker.type import Type

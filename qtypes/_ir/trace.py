@@ -13,13 +13,15 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Literal, TypeAlias
+from typing import Literal, TypeAlias, TypeVar
 
 from qtypes._ir.bits import BitExpr
 from qtypes._ir.diagnostic import Diagnostic
 from qtypes._ir.gates import Gate
 from qtypes._ir.pauli import IDENTITY, Pauli
 from qtypes._ir.source import NOWHERE, Site
+
+_Leaf = TypeVar("_Leaf")
 
 
 @dataclass(frozen=True, slots=True)
@@ -181,6 +183,15 @@ def leaves(value: Value) -> Iterator[int | BitExpr | Number]:
         yield value
 
 
+def named_leaves(name: str, value: Value, kind: type[_Leaf]) -> Iterator[tuple[str, _Leaf]]:
+    """The leaves of one kind, each with the expression that picks it: `out[1][0]`."""
+    if isinstance(value, kind):
+        yield name, value
+    elif isinstance(value, tuple):
+        for index, item in enumerate(value):
+            yield from named_leaves(f"{name}[{index}]", item, kind)
+
+
 def wires_in(value: Value) -> list[int]:
     return [leaf for leaf in leaves(value) if isinstance(leaf, int)]
 
@@ -214,3 +225,14 @@ def written_bits(ops: Iterable[Op]) -> Iterator[int]:
             yield op.bit
         elif isinstance(op, Assign):
             yield from op.bits
+
+
+def live_after(trace: Trace, count: int) -> list[int]:
+    """The wires in reach after that many top-level operations, oldest first."""
+    live = dict.fromkeys(trace.inputs)
+    for op in walk(trace.ops[:count]):
+        if isinstance(op, New):
+            live[op.qubit] = None
+        elif isinstance(op, Discard):
+            live.pop(op.qubit, None)
+    return list(live)

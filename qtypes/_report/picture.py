@@ -16,7 +16,18 @@ from qtypes._ir.budget import Budget, OutOfTime
 from qtypes._ir.diagnostic import Diagnostic, locate, plural, shorten, suggest
 from qtypes._ir.errors import UsageError
 from qtypes._ir.source import Site
-from qtypes._ir.trace import Detector, Discard, Ensure, Measure, New, Reset, Trace, qubits_of, walk
+from qtypes._ir.trace import (
+    Detector,
+    Discard,
+    Ensure,
+    Measure,
+    New,
+    Reset,
+    Trace,
+    live_after,
+    qubits_of,
+    walk,
+)
 from qtypes._report.figures import Figure, clipped, figures_of
 from qtypes._report.subject import declared_inputs, input_of, rounded, with_bits_named
 from qtypes._types.printer import show
@@ -84,7 +95,7 @@ def picture_of(
     if found:
         name_of = BitNames(trace, found[stops[0]].bits)
         columns = _columns(trace, first, end, wires, failing, name_of)
-    notes[:0] = _annotate(columns, found, _live_before(trace, first), wires) + _abbreviate(columns)
+    notes[:0] = _annotate(columns, found, live_after(trace, first), wires) + _abbreviate(columns)
     start = "any input" if state is None else shorten(show(state), 60)
     is_at_end = failure is not None and not failing and end == len(trace.ops)
     focus = failure.focus if failure and is_at_end else ""
@@ -161,7 +172,7 @@ def _wires(
 ) -> list[int]:
     ops = list(walk(trace.ops[first:end]))
     used = [wire for op in ops for wire in qubits_of(op)]
-    present = list(dict.fromkeys([*_live_before(trace, first), *used]))
+    present = list(dict.fromkeys([*live_after(trace, first), *used]))
     if qubits is not None:
         return [wire for name in qubits for wire in _wires_named(name, trace, present)]
     urgent = [wire for op in ops if id(op) in failing for wire in qubits_of(op)]
@@ -181,16 +192,6 @@ def _wires_named(name: str, trace: Trace, present: Sequence[int]) -> list[int]:
             help=suggest(name, [names[wire] for wire in present]),
         )
     return wires
-
-
-def _live_before(trace: Trace, first: int) -> list[int]:
-    live = dict.fromkeys(trace.inputs)
-    for op in walk(trace.ops[:first]):
-        if isinstance(op, New):
-            live[op.qubit] = None
-        elif isinstance(op, Discard):
-            live.pop(op.qubit, None)
-    return list(live)
 
 
 def _columns(

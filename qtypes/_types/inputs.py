@@ -28,7 +28,7 @@ class Inputs:
 
     @property
     def cases(self) -> Iterable[Start]:
-        """Their union is the type. After MAX_CASES of them, the iterator raises `TooHard`."""
+        """Their union is the type. After _MAX_CASES of them, the iterator raises `TooHard`."""
         return self.cases_for(0, False)
 
     def cases_for(self, bystanders: int, is_closed: bool) -> Iterable[Start]:
@@ -41,7 +41,7 @@ class Inputs:
 
     @property
     def count(self) -> int:
-        """At least the number of cases, or MAX_CASES + 1 if that is more."""
+        """At least the number of cases, or _MAX_CASES + 1 if that is more."""
         return 1
 
     @property

@@ -11,15 +11,13 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from qtypes._backend.comparable import FIXED, Group, Register, Vector
-from qtypes._backend.initial import Initial, from_array, from_state
+from qtypes._backend.initial import Initial
 from qtypes._dsl.merging import Split
-from qtypes._dsl.parameters import is_type
 from qtypes._ir import bits as boolean
 from qtypes._ir import gates, limits
 from qtypes._ir.bits import BitExpr
 from qtypes._ir.source import NOWHERE, Site
-from qtypes._ir.trace import Apply, Assign, Discard, If, Measure, New, Op, Reset, Trace, While
-from qtypes._types.parser import parse_state
+from qtypes._ir.trace import Apply, Assign, Discard, If, Measure, New, Op, Reset, While
 from qtypes.protocols._automaton import Arrival, Automata, Stretch, unmerged_loop
 from qtypes.protocols._network import STATES, Network, Party, Run, Slots, Transfer
 
@@ -294,12 +292,6 @@ class Concrete:
             groups.append(Group(kept + (-1,) * (vector.array.ndim - len(kept)), vector))
         groups.sort(key=lambda group: group.labels)
         return parties, tuple(groups), run.world.credit, run.world.parameters
-
-
-def initial_of(init: object, trace: Trace) -> Initial:
-    if init is None:
-        return Initial()
-    return from_state(parse_state(str(init)), trace) if is_type(init) else from_array(init, trace)
 
 
 def _stored(register: Register, labels: Sequence[int | None]) -> tuple[Slots, tuple[Group, ...]]:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from functools import cached_property, partial
 from typing import Any
 
+from qtypes._backend.initial import initial_of
 from qtypes._dsl.handles import describe
 from qtypes._formats.collector import collector_paused
 from qtypes._ir.budget import OutOfTime
@@ -15,7 +16,7 @@ from qtypes._ir.progress import budget_for
 from qtypes._report.drawing import Drawing
 from qtypes.protocols._automaton import Automata
 from qtypes.protocols._chart import chart
-from qtypes.protocols._concrete import Concrete, Cost, initial_of
+from qtypes.protocols._concrete import Concrete, Cost
 from qtypes.protocols._graph import Graph, build
 from qtypes.protocols._probability import extreme
 from qtypes.protocols._process import System

@@ -29,10 +29,11 @@ from typing import Any
 
 from qtypes._dsl.definition import Definition
 from qtypes._dsl.handles import Bit, Bits, Qbit
-from qtypes._dsl.parameters import Parameter, is_type
+from qtypes._dsl.parameters import Parameter
 from qtypes._dsl.program import Program
 from qtypes._dsl.recorder import Recorder
 from qtypes._ir.source import Site
+from qtypes._types.recognition import is_type
 from qtypes.protocols._actions import Action, Chan
 from qtypes.protocols._bytecode import listing
 from qtypes.protocols._process import DEFINED_OUTSIDE, Process

@@ -6,7 +6,7 @@ import random
 from collections import Counter
 
 from qtypes._backend import simulate
-from qtypes._backend.initial import Initial
+from qtypes._backend.initial import Initial, initial_of
 from qtypes._backend.tally import counts_of
 from qtypes._dsl.definition import Definition
 from qtypes._ir.bits import evaluate
@@ -17,7 +17,7 @@ from qtypes._report.drawing import Drawing
 from qtypes.protocols._automaton import Automata
 from qtypes.protocols._chart import chart
 from qtypes.protocols._checking import deadlock_diagnostic
-from qtypes.protocols._concrete import Concrete, initial_of
+from qtypes.protocols._concrete import Concrete
 from qtypes.protocols._network import STATES, Network, Run, moves_of
 from qtypes.protocols._story import Story
 from qtypes.protocols._symbolic import sole_trace

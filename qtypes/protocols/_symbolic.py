@@ -16,7 +16,7 @@ from qtypes._ir.bits import ZERO, BitExpr
 from qtypes._ir.budget import Budget
 from qtypes._ir.errors import LimitError
 from qtypes._ir.source import Site
-from qtypes._ir.trace import Discard, Op, Trace, Value
+from qtypes._ir.trace import Discard, Op, Trace, Value, named_leaves
 from qtypes._logic.sat import satisfy
 from qtypes.protocols._automaton import Arrival, Automata, Stretch
 from qtypes.protocols._network import (
@@ -284,7 +284,7 @@ def trace_of_run(automata: Automata, run: Run) -> Trace:
         returned = change.value(done.value)
         results = {n: change.value(v) for n, v in done.names.items() if n not in header.parameters}
         for name, value in {"out": returned, **results}.items():
-            for label, wire in _labelled(name, value):
+            for label, wire in named_leaves(name, value, int):
                 if wire >= len(header.inputs):
                     names[wire] = label
         left = (wire for party in run.parties[1:] for wire in party.qubits if wire is not None)
@@ -300,13 +300,6 @@ def trace_of_run(automata: Automata, run: Run) -> Trace:
         returned=returned,
         return_site=done.site if done else None,
     )
-
-
-def _labelled(name: str, value: Value) -> Iterator[tuple[str, int]]:
-    if isinstance(value, int):
-        yield name, value
-    for index, item in enumerate(value) if isinstance(value, tuple) else ():
-        yield from _labelled(f"{name}[{index}]", item)
 
 
 def _owners(automata: Automata, wires: Sequence[int], holders: _Holders) -> dict[str, Value]:

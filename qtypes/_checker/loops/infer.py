@@ -16,7 +16,7 @@ from qtypes._checker.signs import Signs
 from qtypes._checker.state_text import Signed, state_text
 from qtypes._ir.bits import BitExpr, bit, substitute
 from qtypes._ir.budget import Budget, OutOfTime
-from qtypes._ir.trace import Discard, New, Trace, walk
+from qtypes._ir.trace import Trace, live_after
 from qtypes._types.parser import parse_state
 from qtypes._types.resolve import Variables
 from qtypes._types.syntax import State
@@ -65,12 +65,7 @@ def after_operations(
     trace: Trace, state: State | None, count: int, budget: Budget
 ) -> tuple[tuple[int, ...], str, list[tuple[int, ...]], list[Signed], frozenset[int]]:
     """The live wires, and their type. With no `state`, the text is the arrow so far."""
-    live = dict.fromkeys(trace.inputs)
-    for op in walk(trace.ops[:count]):
-        if isinstance(op, New):
-            live[op.qubit] = None
-        elif isinstance(op, Discard):
-            live.pop(op.qubit, None)
+    live = live_after(trace, count)
     so_far = dataclasses.replace(
         trace, ops=trace.ops[:count], outputs=tuple(live), results={}, returned=()
     )

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterator
 from typing import Any
 
 from qtypes._formats.stim.reader import observable_name
@@ -13,7 +12,7 @@ from qtypes._ir.diagnostic import plural
 from qtypes._ir.errors import TypeSyntaxError
 from qtypes._ir.limits import QUBITS
 from qtypes._ir.pauli import Pauli
-from qtypes._ir.trace import Detector, Trace, Value
+from qtypes._ir.trace import Detector, Trace, named_leaves
 
 _SIGN = "s"
 
@@ -22,7 +21,7 @@ def flow_claim(flow: Any, trace: Trace) -> tuple[Trace, str]:
     """The trace, with idle qubits if the flow is wider, and the type that says it has the flow."""
     before, after = flow.input_copy(), flow.output_copy()
     start, end = _word(before), _word(after)
-    record = list(_named_bits(trace.returned, "rec" if "rec" in trace.results else "out"))
+    record = list(named_leaves("rec" if "rec" in trace.results else "out", trace.returned, BitExpr))
     is_negative = before.sign != after.sign
     included: set[int] = set()
     for index in flow.measurements_copy():
@@ -62,14 +61,6 @@ def _word(pauli_string: Any) -> Pauli:
 
 def _product(word: Pauli) -> str:
     return "*".join(f"{letter}{position}" for position, letter in word.letters())
-
-
-def _named_bits(value: Value, name: str) -> Iterator[tuple[str, BitExpr]]:
-    if isinstance(value, BitExpr):
-        yield name, value
-    elif isinstance(value, tuple):
-        for index, item in enumerate(value):
-            yield from _named_bits(item, f"{name}[{index}]")
 
 
 def _observable(index: int, trace: Trace) -> BitExpr:
