@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import json
 import random
+import resource
 import subprocess
 import sys
 import tempfile
@@ -70,7 +71,12 @@ def _adder(a: list[Qbit], b: list[Qbit], c: Qbit) -> None:
 def rows() -> Iterator[Row]:
     adder = trace_of(_adder.bind(a=1024, b=1024))
     for form, trace in (("Toffolis", adder), ("Clifford+T", in_clifford_t(adder))):
-        ours = measure(partial(check, trace), memory=True)
+        # The solver's memory is not Python's, so this takes the peak of the whole process.
+        ours = measure(partial(check, trace))
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+        ours = dataclasses.replace(
+            ours, peak_bytes=peak * (1 if sys.platform == "darwin" else 1024)
+        )
         assert ours.answer.status == "proved"
         met = ours.seconds < 10 and (ours.peak_bytes or 0) < 2**30
         work = f"1,024-bit ripple adder against x + y, in {form}"
