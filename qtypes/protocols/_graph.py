@@ -15,6 +15,7 @@ from qtypes.protocols._network import (
     Network,
     Run,
     first_server,
+    has_returned,
     moves_of,
     refuse_endless_choices,
     request_of,
@@ -65,9 +66,10 @@ class Graph:
                 self.endings[number] = run
             elif not reduces and _only_servers_move(run, moves):
                 idle[number] = run
-            self.choices.append(
-                tuple([self._choice(number, move, network.step(run, move)) for move in moves])
-            )
+            choices = [self._choice(number, move, network.step(run, move)) for move in moves]
+            if has_returned(run.parties):  # what servers do now is no part of the cost
+                choices = [tuple((to, p, FREE) for to, p, _ in choice) for choice in choices]
+            self.choices.append(tuple(choices))
             if number % _STATES_A_TICK == 0:
                 gc.collect(0)  # coroutines leave cycles; the states, which stay, are walked once
                 semantics.automata.budget.tick(f"exploring: {len(self._runs):,} states")
@@ -85,7 +87,7 @@ class Graph:
             if self.reduces:
                 refuse_chatter(run.parties, moves)
                 moves = reduced(run.parties, moves, has_chances=True)
-            moves = self._plans[control] = [] if run.result else moves
+            self._plans[control] = moves
         return moves
 
     def _choice(self, source: int, move: Move | None, runs: Iterable[Run]) -> Choice:

@@ -53,6 +53,9 @@ class Move(NamedTuple):
     receiver_option: int = -1
 
 
+_HALT = Move(0, -1)
+
+
 class Transfer(NamedTuple):
     kind: Literal["start", "send", "return"]
     giver: Party
@@ -94,7 +97,7 @@ class Run(NamedTuple):
         at = self.parties[0].at
         if not isinstance(at, Place) or not isinstance(at.request, Done):
             return None
-        return None if any(party.is_choosing for party in self.parties) else at.request
+        return None if moves_of(self.parties) else at.request
 
     def events(self) -> list[Event]:
         events, log = [], self.log
@@ -150,7 +153,14 @@ def moves_of(parties: Sequence[Party]) -> list[Move]:
                     receives.setdefault(channel_of(party, offer), []).append((index, option))
     for channel, index, option in sends:
         moves += [Move(index, option, *r) for r in receives.get(channel, ()) if r[0] != index]
+    # The system may be slow to return, and its servers may talk meanwhile.
+    if has_returned(parties) and any(move.receiver >= 0 for move in moves):
+        moves.append(_HALT)
     return moves
+
+
+def has_returned(parties: Sequence[Party]) -> bool:
+    return type(request_of(parties[0])) is Done
 
 
 def refuse_endless_choices(parties: Sequence[Party]) -> None:
@@ -194,6 +204,9 @@ class Network(Generic[_World]):
             return self._settle(
                 parties, world, self._noted(log, Chosen(party, at.end, move.option))
             )
+        if move == _HALT:
+            held = tuple(q for server in parties[1:] for q in server.qubits if q is not None)
+            return self._settle([party], self.semantics.discard(world, held, at.request.site), log)
         if party.is_choosing:
             parties[move.party] = party._replace(is_choosing=False)
             return self._settle(parties, *self._follow_up(parties, move.party, world, log))
@@ -292,7 +305,9 @@ class Network(Generic[_World]):
                 end += 1
             children = parties[index + 1 : end]
             del parties[index + 1 : end]
-            if any(child.at is not SERVING for child in children):
+            spawn = request_of(parties[index])
+            assert isinstance(spawn, Spawn)
+            if spawn.goes_on or any(child.at is not SERVING for child in children):
                 return self._join(parties, index, children, world, log)
             parties[index] = parties[index]._replace(at=SERVING)
 
@@ -335,7 +350,7 @@ class Network(Generic[_World]):
             channels=parent.channels[:channels] + (0,) * (len(parent.channels) - channels),
         )
         parties[index + 1 : index + 1] = awaited
-        if not spawn.children:
+        if not spawn.children or (spawn.goes_on and not awaited):
             return self._join(parties, index, [], world, log)
         if not awaited:
             parties[index] = parent._replace(at=SERVING)

@@ -141,10 +141,10 @@ class Pause:
                 takers[qubit] = definition.name, site
             children.append(Child(definition.name, parcel, is_server, site))
         frames = list(actor.frames())
-        tail = None
-        if isinstance(actor.action, Call) and len(frames) == 1:
-            tail = listing(frames[0].f_code).tail(frames[0].f_lasti)
-        return Spawn(tuple(children), self.site, self.kept, tail)
+        tails = [listing(frame.f_code).tail(frame.f_lasti) for frame in frames]
+        is_call = isinstance(actor.action, Call)
+        tail = tails[0] if is_call and len(frames) == 1 else None
+        return Spawn(tuple(children), self.site, self.kept, tail, not is_call and not all(tails))
 
     def _done(self) -> Done:
         actor, frame = self.actor, self.actor.frame

@@ -60,6 +60,7 @@ class Spawn:
     site: Site
     kept: tuple[int, int, int]  # how many slots of each kind matter once the children have theirs
     tail: Literal["result", "nothing"] | None  # what it returns as soon as its one child does
+    goes_on: bool  # a `parallel` with code after it, which runs even if it starts only servers
 
 
 @dataclass(frozen=True)

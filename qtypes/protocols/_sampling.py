@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import random
 from collections import Counter
+from collections.abc import Sequence
 
 from qtypes._backend import simulate
 from qtypes._backend.initial import Initial, initial_of
@@ -20,7 +21,7 @@ from qtypes.protocols._checking import deadlock_diagnostic
 from qtypes.protocols._concrete import Concrete
 from qtypes.protocols._network import STATES, Network, Run, moves_of
 from qtypes.protocols._story import Story
-from qtypes.protocols._symbolic import sole_trace
+from qtypes.protocols._symbolic import retraced, sole_trace
 
 _STEPS_DRAWN = 500
 
@@ -60,8 +61,15 @@ class _Sampler:
             for leaf in leaves(done.value)
             if not isinstance(leaf, int)
         ]
-        held = [root.qubits[slot] for slot in done.parcel.qubits]
-        return "".join(map(str, values or self.semantics.read_out(run.world, held)))
+        return "".join(map(str, values or self._measured(run, done.parcel.qubits)))
+
+    def _measured(self, run: Run, slots: Sequence[int]) -> list[int]:
+        """The outputs: the parameters first, in order, then the other qubits."""
+        automata = self.network.automata
+        if (inputs := len(automata.header.inputs)) and len(slots) > 1:
+            wires = retraced(automata, run).parties[0].qubits
+            slots = sorted(slots, key=lambda slot: min(wires[slot], inputs))
+        return self.semantics.read_out(run.world, [run.parties[0].qubits[slot] for slot in slots])
 
 
 def sample(definition: Definition, shots: int, seed: object, init: object) -> dict[str, int]:

@@ -158,3 +158,13 @@ def test_a_run_counts_every_returned_int():
 
     assert run(system(most=3), shots=40, seed=1).counts.keys() == {"21", "31"}
     assert run(system(most=2), shots=4).counts == {"21": 4}
+
+
+@pytest.mark.parametrize("choices", [1, 2])
+def test_a_run_measures_the_parameters_first(choices):
+    @process
+    async def system(a: Qbit, b: Qbit):
+        either(*range(choices))
+        return X(new()), new(), b, a
+
+    assert run(system, shots=4, init="|10>").counts == {"1010": 4}
