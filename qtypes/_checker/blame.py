@@ -6,9 +6,8 @@ import contextlib
 
 from qtypes._checker.wording import line_of, qubit_list
 from qtypes._engine.columns import traced_back
-from qtypes._engine.goal import Claim, Goal, Refutation
+from qtypes._engine.goal import Claim, Goal, Refutation, unguarded
 from qtypes._engine.simplify import keeps_basis_states
-from qtypes._engine.slicing import unguarded
 from qtypes._ir.bits import support
 from qtypes._ir.budget import Budget, OutOfTime
 from qtypes._ir.diagnostic import shorten

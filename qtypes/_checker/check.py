@@ -14,7 +14,7 @@ from qtypes._checker.job import ANY_STATE, Job, Problem, declared_arrows
 from qtypes._checker.loops import Analysis
 from qtypes._checker.refuted import refuted
 from qtypes._checker.unknown import out_of_time, stuck, too_hard
-from qtypes._checker.verdict import Verdict, combined
+from qtypes._checker.verdict import PROVED, Verdict, combined
 from qtypes._engine.goal import Refutation
 from qtypes._ir.bits import ONE, BitExpr
 from qtypes._ir.budget import Budget, OutOfTime
@@ -27,7 +27,6 @@ from qtypes._types.syntax import Arrow, TypeTree
 
 _MANY_ARROWS = 4
 _ARROWS_SHOWN = 8
-_PROVED = Verdict("proved", ())
 
 
 def check_trace(
@@ -56,7 +55,7 @@ def _check_job(trace: Trace, job: Job, budget: Budget, atol: float) -> Verdict:
         return out_of_time(trace, job, budget)
     except TooHard as reason:
         return too_hard(trace, job, str(reason))
-    return refuted(problem, goal, answer) if isinstance(answer, Refutation) else _PROVED
+    return refuted(problem, goal, answer) if isinstance(answer, Refutation) else PROVED
 
 
 def _verdicts(
@@ -68,7 +67,7 @@ def _verdicts(
     if type is None:
         for callee in trace.callees:
             verdict = check_trace(callee(), None, budget, atol)
-            yield verdict if not verdict else _PROVED
+            yield verdict if not verdict else PROVED
     for argument in trace.arguments if type is None else ():
         yield _check_argument(argument, budget, atol)
     for job in _jobs(trace, arrows, with_obligations, budget):
@@ -107,7 +106,7 @@ def _check_argument(argument: Argument, budget: Budget, atol: float) -> Verdict:
     passed = argument.trace()
     verdict = check_trace(passed, parse_type(argument.specification, argument.site), budget, atol)
     if verdict:
-        return _PROVED
+        return PROVED
     has = "does not have" if verdict.status == "refuted" else "may not have"
     diagnostic = Diagnostic(
         verdict.status,

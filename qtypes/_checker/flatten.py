@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from typing import TypeAlias, cast
 
-from qtypes._engine.goal import Claim, GoalOp, Guarded
+from qtypes._engine.goal import Action, Claim, GoalOp, Guarded
 from qtypes._ir.bits import ONE, BitExpr
 from qtypes._ir.trace import (
     Apply,
@@ -22,7 +22,6 @@ from qtypes._ir.trace import (
     walk,
 )
 
-Action: TypeAlias = Apply | Measure | Reset | Guarded
 # Gives the claim for an obligation, from the live wires and the condition for reaching it.
 ClaimMaker: TypeAlias = Callable[[Ensure, Sequence[int], BitExpr], Claim | None]
 

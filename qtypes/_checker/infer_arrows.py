@@ -8,7 +8,7 @@ from typing import cast
 
 from qtypes._checker.flatten import flatten
 from qtypes._checker.signs import Signs
-from qtypes._checker.state_text import signed_text
+from qtypes._checker.state_text import POSITIONAL_WIDTH, signed_text
 from qtypes._engine.columns import pushed_forward
 from qtypes._engine.goal import Goal
 from qtypes._engine.simplify import cancelled, rounded
@@ -21,7 +21,6 @@ from qtypes._ir.pauli import Operator, Pauli, mask_of, ones
 from qtypes._ir.trace import Apply, Trace
 from qtypes._types.printer import show_operator
 
-_POSITIONAL_WIDTH = 16
 _TERMS_SHOWN = 8
 
 
@@ -69,7 +68,7 @@ def _arrows(
         return len(sign_in(cases, word).terms), word.support.bit_count()
 
     def after(word: Pauli) -> str | None:
-        for other in always if len(always) <= _POSITIONAL_WIDTH else ():
+        for other in always if len(always) <= POSITIONAL_WIDTH else ():
             word = min(word, word.times(other)[0], key=cost)
         own, sign = Pauli(word.x & on_outputs, word.z & on_outputs), sign_in(cases, word)
         # A Bell pair has -YY.
@@ -124,13 +123,13 @@ class _Side:
     def __init__(self, wires: Sequence[int]) -> None:
         self.wires = wires
         self._position = {wire: index for index, wire in enumerate(wires)}
-        self.anything = "I" * len(wires) if 0 < len(wires) <= _POSITIONAL_WIDTH else "I[...]"
+        self.anything = "I" * len(wires) if 0 < len(wires) <= POSITIONAL_WIDTH else "I[...]"
 
     def text(self, operator: Operator, sign: str = "0") -> str:
         weight = operator.support.bit_count()
         if not weight:
             return self.anything
-        if len(self.wires) <= max(_POSITIONAL_WIDTH, 4 * weight):
+        if len(self.wires) <= max(POSITIONAL_WIDTH, 4 * weight):
             return signed_text(show_operator(operator, self.wires), sign)
         own = sorted(ones(operator.support), key=self._position.__getitem__)
         places = [self._position[wire] for wire in own]

@@ -9,9 +9,8 @@ from itertools import islice
 
 from qtypes._checker.flatten import Flattener
 from qtypes._engine.footprint import footprint_of
-from qtypes._engine.goal import Answer, Claim, GaveUp, Goal, Refutation
+from qtypes._engine.goal import Answer, Claim, GaveUp, Goal, Refutation, unguarded
 from qtypes._engine.ladder import decide
-from qtypes._engine.slicing import unguarded
 from qtypes._ir.bits import ONE, ZERO, BitExpr
 from qtypes._ir.budget import Budget
 from qtypes._ir.errors import TypeSyntaxError

@@ -13,9 +13,9 @@ from qtypes._checker.job import Problem
 from qtypes._checker.state_text import EITHER, signed_text
 from qtypes._checker.verdict import Counterexample, Verdict
 from qtypes._checker.wording import BitNames, headline, listed, qubit_list
-from qtypes._engine.goal import Claim, Goal, Refutation
+from qtypes._engine.goal import Claim, Goal, Refutation, unguarded
 from qtypes._engine.refining import held_in_run, held_on_basis_inputs
-from qtypes._engine.slicing import only, unguarded
+from qtypes._engine.slicing import only
 from qtypes._ir import bits
 from qtypes._ir.bits import ONE, BitExpr, support
 from qtypes._ir.budget import Budget, OutOfTime

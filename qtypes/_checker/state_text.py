@@ -9,7 +9,7 @@ from qtypes._ir.pauli import Operator, Pauli, mask_of, ones
 from qtypes._types.printer import show_operator
 
 EITHER = "+-"
-_POSITIONAL_WIDTH = 16
+POSITIONAL_WIDTH = 16
 _DENSE_PART = 8
 
 # A sign is "0", "1", EITHER, or the text of an expression.
@@ -30,7 +30,7 @@ def state_text(
     for eigen in eigens:
         held[part_of[eigen[0].support.bit_length() - 1]].append(eigen)
     is_lost = [not own and part[0] in lost for part, own in zip(parts, held)]
-    if len(wires) <= _POSITIONAL_WIDTH and [w for part in parts for w in part] == list(wires):
+    if len(wires) <= POSITIONAL_WIDTH and [w for part in parts for w in part] == list(wires):
         # Two of `?` would leave open which qubits each covers.
         return ", ".join(
             "?" if gone and sum(is_lost) == 1 else meet_text(part, own)

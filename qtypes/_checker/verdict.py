@@ -71,6 +71,9 @@ class Verdict:
         return f'<pre style="{style}">{html.escape(str(self))}</pre>'
 
 
+PROVED = Verdict("proved", ())  # of one part of a check, with nothing to say
+
+
 def combined(verdicts: Iterable[Verdict]) -> Verdict:
     """The worst of one or more verdicts, with the diagnostics of all that are as bad."""
     listed = list(verdicts)

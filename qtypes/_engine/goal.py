@@ -39,7 +39,16 @@ class Guarded:
     op: Apply | Measure | Reset
 
 
-GoalOp: TypeAlias = Apply | Measure | Reset | Guarded | Claim
+Action: TypeAlias = Apply | Measure | Reset | Guarded
+GoalOp: TypeAlias = Action | Claim
+
+
+def unguarded(op: Action) -> Apply | Measure | Reset:
+    return op.op if isinstance(op, Guarded) else op
+
+
+def condition_of(op: Action) -> BitExpr:
+    return op.condition if isinstance(op, Guarded) else ONE
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from itertools import islice
 
 from qtypes._engine import stabilizer
 from qtypes._engine.footprint import footprint_of
-from qtypes._engine.goal import Answer, Claim, GaveUp, Goal, GoalOp, Prover, Refutation
+from qtypes._engine.goal import Answer, Claim, GaveUp, Goal, GoalOp, Prover, Refutation, unguarded
 from qtypes._engine.pieces import pieces_of
 from qtypes._engine.simplify import cancelled, peeled, rounded
 from qtypes._engine.slicing import (
@@ -21,7 +21,6 @@ from qtypes._engine.slicing import (
     light_cone,
     only,
     sliced,
-    unguarded,
     wires_used,
 )
 from qtypes._engine.widening import widened

@@ -8,8 +8,7 @@ from collections import defaultdict
 from functools import lru_cache
 
 from qtypes._engine.footprint import footprint_of
-from qtypes._engine.goal import Claim, Goal, GoalOp, Guarded
-from qtypes._engine.slicing import unguarded
+from qtypes._engine.goal import Claim, Goal, GoalOp, Guarded, unguarded
 from qtypes._ir import gates
 from qtypes._ir.budget import Budget
 from qtypes._ir.gates import Gate

@@ -6,13 +6,13 @@ import dataclasses
 from collections.abc import Collection
 
 from qtypes._engine.footprint import footprint_of
-from qtypes._engine.goal import Claim, Goal, GoalOp, Guarded
+from qtypes._engine.goal import Claim, Goal, GoalOp, Guarded, unguarded
 from qtypes._ir.bits import BitExpr, Product, products_in
 from qtypes._ir.budget import Budget
 from qtypes._ir.formula import Start
 from qtypes._ir.partition import Partition
 from qtypes._ir.pauli import mask_of, ones
-from qtypes._ir.trace import Apply, Measure, Reset, qubits_of
+from qtypes._ir.trace import Measure, Reset, qubits_of
 
 _OPS_PER_TICK = 10_000
 
@@ -33,10 +33,6 @@ class _Supports:
         bits = {term if isinstance(term, int) else self._stand_ins[term] for term in terms}
         self._stand_ins.update(dict.fromkeys(new, min(bits, default=0)))
         return bits
-
-
-def unguarded(op: Apply | Measure | Reset | Guarded) -> Apply | Measure | Reset:
-    return op.op if isinstance(op, Guarded) else op
 
 
 def only(goal: Goal, claims: Collection[Claim]) -> Goal:

@@ -7,8 +7,8 @@ from collections.abc import Iterator, Mapping
 
 from qtypes._engine import stabilizer
 from qtypes._engine.footprint import footprint_of
-from qtypes._engine.goal import Claim, Goal, Refutation, Witness
-from qtypes._engine.slicing import restricted, unguarded
+from qtypes._engine.goal import Claim, Goal, Refutation, Witness, unguarded
+from qtypes._engine.slicing import restricted
 from qtypes._ir.bits import ZERO, constant, substitute
 from qtypes._ir.budget import Budget
 from qtypes._ir.formula import Condition, Fact, Start

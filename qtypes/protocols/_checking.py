@@ -12,7 +12,7 @@ from itertools import chain
 
 from qtypes._checker.check import check_trace
 from qtypes._checker.job import ANY_STATE
-from qtypes._checker.verdict import Counterexample, Verdict, combined
+from qtypes._checker.verdict import PROVED, Counterexample, Verdict, combined
 from qtypes._dsl.definition import Definition
 from qtypes._ir import bits, limits
 from qtypes._ir.bits import BitExpr
@@ -32,7 +32,6 @@ from qtypes.protocols._symbolic import Tangled, list_runs, retraced, trace_of_ru
 from qtypes.protocols._timing import racing_obligation
 
 _STEPS_SHOWN = 40
-_PROVED = Verdict("proved", ())
 
 
 def check_system(
@@ -77,7 +76,7 @@ class _Check:
             if isinstance(run.failure, OwnershipError):
                 raise run.failure
         self.automata.verify()
-        verdict = combined([self._judge(runs), doubt if doubt is not None else _PROVED])
+        verdict = combined([self._judge(runs), doubt if doubt is not None else PROVED])
         if not verdict:
             return verdict
         if self.type and not any(run.result for run in runs):
@@ -110,7 +109,7 @@ class _Check:
         return runs, None
 
     def _judge(self, runs: Sequence[Run]) -> Verdict:
-        verdicts = [_PROVED]
+        verdicts = [PROVED]
         for verdict in self._verdicts(runs):
             self.budget.tick(f"checking {plural(len(runs), 'run')}")
             if verdict.status == "refuted":
@@ -139,7 +138,7 @@ class _Check:
     def _timing(self, run: Run) -> Verdict:
         race = racing_obligation(run, self.header.inputs)
         if race is None:
-            return _PROVED
+            return PROVED
         obligation, rival = race
         diagnostic = Diagnostic(
             "unknown",

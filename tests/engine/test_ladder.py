@@ -10,8 +10,7 @@ from qtypes import loads
 from qtypes._checker.job import Job, Problem
 from qtypes._engine import ladder
 from qtypes._engine.columns import pulled_back, pushed_forward
-from qtypes._engine.goal import Claim, Goal, Guarded, Refutation
-from qtypes._engine.slicing import unguarded
+from qtypes._engine.goal import Claim, Goal, Guarded, Refutation, unguarded
 from qtypes._ir.bits import ZERO, bit, parity
 from qtypes._ir.budget import Budget
 from qtypes._ir.formula import Condition, Eigen, Fact, Start

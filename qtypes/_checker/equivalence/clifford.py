@@ -9,10 +9,9 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from qtypes._checker.equivalence.pair import OPS_PER_TICK, Channel, Difference, Pair, condition_of
-from qtypes._engine.goal import Claim, GaveUp, Goal, Refutation, Witness
+from qtypes._checker.equivalence.pair import OPS_PER_TICK, Channel, Difference, Pair
+from qtypes._engine.goal import Claim, GaveUp, Goal, Refutation, Witness, condition_of, unguarded
 from qtypes._engine.ladder import decide
-from qtypes._engine.slicing import unguarded
 from qtypes._engine.stabilizer.structure import Span
 from qtypes._engine.tableau import Tableau
 from qtypes._ir import gates

@@ -6,12 +6,11 @@ import dataclasses
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
-from qtypes._checker.flatten import Action, flatten
+from qtypes._checker.flatten import flatten
 from qtypes._checker.job import ANY_STATE, inputs_of
 from qtypes._engine.footprint import footprint_of
-from qtypes._engine.goal import Claim, Guarded, Witness
-from qtypes._engine.slicing import unguarded
-from qtypes._ir.bits import ONE, BitExpr, Product, bit, constant, substitute, support
+from qtypes._engine.goal import Action, Claim, Guarded, Witness, unguarded
+from qtypes._ir.bits import BitExpr, Product, bit, constant, substitute, support
 from qtypes._ir.budget import Budget
 from qtypes._ir.formula import Eigen, Start
 from qtypes._ir.pauli import Pauli
@@ -176,7 +175,3 @@ def _spanned(start: Start, parameters: set[int], budget: Budget) -> Start:
         else:
             varying[newest] = word, sign
     return dataclasses.replace(whole, eigens=tuple(kept))
-
-
-def condition_of(op: Action) -> BitExpr:
-    return op.condition if isinstance(op, Guarded) else ONE

@@ -9,10 +9,9 @@ from collections.abc import Iterator, Mapping
 
 from qtypes._checker.equivalence.pair import Channel, Difference, Pair
 from qtypes._checker.equivalence.trials import disagreement
-from qtypes._engine.goal import Claim, GaveUp, Goal, Witness
+from qtypes._engine.goal import Claim, GaveUp, Goal, Witness, unguarded
 from qtypes._engine.ladder import decide
 from qtypes._engine.path_sums import miter
-from qtypes._engine.slicing import unguarded
 from qtypes._ir.bits import ONE, ZERO, constant, support
 from qtypes._ir.budget import Budget
 from qtypes._ir.formula import Condition, Eigen

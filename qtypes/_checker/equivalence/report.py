@@ -9,13 +9,20 @@ from typing import Any
 
 from qtypes._checker.counterexample import as_init, input_phrases, number_in
 from qtypes._checker.equivalence.contrast import contrast
-from qtypes._checker.equivalence.pair import Difference, Pair, condition_of
-from qtypes._checker.flatten import Action
+from qtypes._checker.equivalence.pair import Difference, Pair
 from qtypes._checker.verdict import Counterexample, Verdict
 from qtypes._checker.wording import listed
-from qtypes._engine.goal import Claim, GaveUp, Goal, Refutation, Witness
+from qtypes._engine.goal import (
+    Action,
+    Claim,
+    GaveUp,
+    Goal,
+    Refutation,
+    Witness,
+    condition_of,
+    unguarded,
+)
 from qtypes._engine.ladder import decide
-from qtypes._engine.slicing import unguarded
 from qtypes._ir.bits import ZERO
 from qtypes._ir.budget import Budget, OutOfTime
 from qtypes._ir.diagnostic import Diagnostic, locate, plural, shorten

@@ -7,9 +7,8 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
 from qtypes._checker.equivalence.pair import OPS_PER_TICK, Channel, Pair
-from qtypes._checker.flatten import Action
-from qtypes._engine.goal import Claim, Goal
-from qtypes._engine.slicing import light_cone, restricted, unguarded
+from qtypes._engine.goal import Action, Claim, Goal, unguarded
+from qtypes._engine.slicing import light_cone, restricted
 from qtypes._ir.bits import ZERO
 from qtypes._ir.budget import Budget
 from qtypes._ir.formula import Condition, Eigen, Fact

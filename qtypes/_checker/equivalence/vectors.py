@@ -7,8 +7,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from qtypes._checker.equivalence.pair import Channel, condition_of
-from qtypes._checker.flatten import Action
+from qtypes._checker.equivalence.pair import Channel
 from qtypes._engine.dense.gates import actions
 from qtypes._engine.dense.tensors import (
     Tensor,
@@ -18,7 +17,7 @@ from qtypes._engine.dense.tensors import (
     weight,
     word_times,
 )
-from qtypes._engine.slicing import unguarded
+from qtypes._engine.goal import Action, condition_of, unguarded
 from qtypes._ir.bits import BitExpr, evaluate, support
 from qtypes._ir.budget import Budget
 from qtypes._ir.trace import Apply, Measure, qubits_of

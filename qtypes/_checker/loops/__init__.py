@@ -13,14 +13,13 @@ from qtypes._checker.loops.claims import ClaimsAt, at_most, is_proof, never
 from qtypes._checker.loops.invariants import Induction, cuts_after_ensures
 from qtypes._checker.loops.paths import Loop, Shape, TooLong
 from qtypes._checker.loops.unrolling import Unrolled, rounds_that_suffice
-from qtypes._checker.verdict import Counterexample, Verdict, combined
+from qtypes._checker.verdict import PROVED, Counterexample, Verdict, combined
 from qtypes._checker.wording import headline, listed
 from qtypes._engine.goal import Refutation
 from qtypes._ir.budget import Budget
 from qtypes._ir.diagnostic import Diagnostic, plural
 from qtypes._ir.trace import Trace
 
-_PROVED = Verdict("proved", ())
 _FEW_ROUNDS = (1, 2)
 _MORE_ROUNDS = (3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024)
 _ROUNDS_TO_ENTER = (1, 2, 4)
@@ -101,7 +100,7 @@ class Analysis:
     def _by_induction(self, induction: Induction) -> Verdict | None:
         with at_most(self._budget.remaining / 2, self._budget):
             if induction.is_sound and induction.proves_job():
-                return _PROVED
+                return PROVED
         return None
 
     def _by_cases(self, places: dict[Loop, int]) -> Verdict | None:
@@ -113,7 +112,7 @@ class Analysis:
                 induction.solve(start)
                 if self._by_induction(induction) is None:
                     return None
-            return _PROVED if inputs.count > 1 else None
+            return PROVED if inputs.count > 1 else None
         return None
 
     def _by_unrolling(self, rounds: int, seconds: float) -> Verdict | None:
@@ -126,7 +125,7 @@ class Analysis:
             if not answer:
                 self._deepest = rounds
                 if is_proof(unrolled.solve(never("cut"), exactly=True)[1]):
-                    return _PROVED
+                    return PROVED
         return None
 
     def _by_repetition(self) -> Verdict | None:
@@ -136,7 +135,7 @@ class Analysis:
                 return None
             unrolled = self.unrolled(rounds)
             if is_proof(unrolled.solve(unrolled.claims.of_job, exactly=True)[1]):
-                return _PROVED
+                return PROVED
             goal, answer = unrolled.solve(unrolled.claims.of_job)
             if isinstance(answer, Refutation):
                 return unrolled.verdict(goal, answer)

@@ -9,8 +9,7 @@ from contextlib import contextmanager
 
 from qtypes._checker.job import Job, Problem
 from qtypes._checker.loops.paths import Loop, Path, Point, Walker, with_values
-from qtypes._engine.goal import Answer, Claim, Goal, GoalOp, Refutation
-from qtypes._engine.slicing import unguarded
+from qtypes._engine.goal import Answer, Claim, Goal, GoalOp, Refutation, unguarded
 from qtypes._ir.bits import ONE, ZERO, BitExpr, support
 from qtypes._ir.budget import Budget, OutOfTime
 from qtypes._ir.formula import Condition, Fact, Start

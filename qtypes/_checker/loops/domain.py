@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 from qtypes._checker.loops.claims import NEVER, Claims, at_most, is_proof, no_claims, ops_of
 from qtypes._checker.loops.paths import Path, Point, points
-from qtypes._engine.goal import Claim, Goal
+from qtypes._engine.goal import Claim, Goal, unguarded
 from qtypes._engine.ladder import decide
 from qtypes._engine.pauli_sums.groups import common_words
-from qtypes._engine.slicing import entangling, sliced, unguarded
+from qtypes._engine.slicing import entangling, sliced
 from qtypes._engine.stabilizer.case import Case
 from qtypes._engine.stabilizer.structure import Span
 from qtypes._engine.stabilizer.summary import final_cases, summarize

@@ -13,7 +13,7 @@ from qtypes._checker.loops.claims import at_most
 from qtypes._checker.loops.domain import Known, parts_around
 from qtypes._checker.loops.paths import TooLong
 from qtypes._checker.signs import Signs
-from qtypes._checker.state_text import Signed, state_text
+from qtypes._checker.state_text import POSITIONAL_WIDTH, Signed, state_text
 from qtypes._ir.bits import BitExpr, bit, substitute
 from qtypes._ir.budget import Budget, OutOfTime
 from qtypes._ir.trace import Trace, live_after
@@ -22,7 +22,6 @@ from qtypes._types.resolve import Variables
 from qtypes._types.syntax import State
 
 _ATOL = 1e-8
-_POSITIONAL_WIDTH = 16
 _ROUNDS_TO_GUESS_FROM = 3
 
 
@@ -52,7 +51,7 @@ def arrows_of(trace: Trace, budget: Budget) -> str:
     for letter in "XZ":
         for index in range(width):
             before, after = f"{letter}{index}", "?"
-            if width <= _POSITIONAL_WIDTH:
+            if width <= POSITIONAL_WIDTH:
                 before = "I" * index + letter + "I" * (width - 1 - index)
             with contextlib.suppress(OutOfTime):
                 budget.tick()

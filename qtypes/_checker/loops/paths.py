@@ -14,8 +14,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
 
-from qtypes._checker.flatten import Action
-from qtypes._engine.goal import Guarded
+from qtypes._engine.goal import Action, Guarded
 from qtypes._ir.bits import ONE, ZERO, BitExpr, bit, select, substitute
 from qtypes._ir.budget import Budget
 from qtypes._ir.trace import (

@@ -20,7 +20,7 @@ from qtypes._ir.budget import Budget
 from qtypes._ir.diagnostic import plural
 from qtypes._ir.formula import Eigen, Start
 from qtypes._ir.pauli import mask_of
-from qtypes._ir.trace import Assign, If, Measure, While, qubits_of, walk
+from qtypes._ir.trace import If, Measure, While, qubits_of, walk, written_bits
 
 _ROUNDS_TO_REPEAT = (2, 6, 20, 70)
 _WIDEST_LOOP = 12
@@ -126,8 +126,7 @@ def _repeats(
         yield 0
     if len(wires) > _WIDEST_LOOP:
         return
-    written = {op.bit for op in ops if isinstance(op, Measure)}
-    written.update(*(op.bits for op in ops if isinstance(op, Assign)))
+    written = set(written_bits([loop.op]))
     read = support(*(op.condition for op in ops if isinstance(op, (If, While))))
     carried = sorted(cut.bits & written)
     for most in _ROUNDS_TO_REPEAT:

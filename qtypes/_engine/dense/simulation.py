@@ -11,7 +11,7 @@ from qtypes._engine.dense.factors import split_off
 from qtypes._engine.dense.gates import Fuser, actions, apply
 from qtypes._engine.dense.runs import HIDDEN, Runs, TooBig, most_qubits
 from qtypes._engine.dense.tensors import Flags, Reals, by_row, in_front, weights
-from qtypes._engine.goal import Claim, GoalOp, Guarded
+from qtypes._engine.goal import Claim, GoalOp, Guarded, unguarded
 from qtypes._ir.budget import Budget
 from qtypes._ir.gates import SWAP
 from qtypes._ir.pauli import Pauli
@@ -62,7 +62,7 @@ class Simulation:
                 if isinstance(op, Claim):
                     yield op, runs
                     continue
-                inner = op.op if isinstance(op, Guarded) else op
+                inner = unguarded(op)
                 rows = runs.value(op.condition) if isinstance(op, Guarded) else None
                 try:
                     if isinstance(inner, Apply):

@@ -5,12 +5,11 @@ from __future__ import annotations
 from contextlib import suppress
 from itertools import groupby
 
-from qtypes._engine.goal import Answer, Claim, GaveUp, Goal, Refutation
+from qtypes._engine.goal import Answer, Claim, GaveUp, Goal, Refutation, unguarded
 from qtypes._engine.path_sums.algebra import Unsupported
 from qtypes._engine.path_sums.claims import Judge, prepare_for
 from qtypes._engine.path_sums.execution import Execution
 from qtypes._engine.path_sums.simplify import straighten
-from qtypes._engine.slicing import unguarded
 from qtypes._ir.bits import BitExpr
 from qtypes._ir.budget import Budget
 

@@ -8,7 +8,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain
 
-from qtypes._engine.goal import GaveUp, Goal, Guarded, Witness
+from qtypes._engine.goal import Action, GaveUp, Goal, Witness, condition_of, unguarded
 from qtypes._engine.path_sums.algebra import Exhausted, Substitution, Unsupported
 from qtypes._engine.path_sums.amplitudes import Instance
 from qtypes._engine.path_sums.angles import AngleSum, is_exact
@@ -28,8 +28,6 @@ from qtypes._ir.formula import Start
 from qtypes._ir.pauli import Pauli, mask_of, ones
 from qtypes._ir.trace import Apply, Measure, Reset
 from qtypes._logic.sat import Model, Undecided
-
-Action = Apply | Measure | Reset | Guarded
 
 
 @dataclass(frozen=True)
@@ -101,7 +99,7 @@ class _Comparison:
         execution.start()
         for op in miter.forward:
             execution.run(op)
-        kept = [execution.hide(ZERO) for op in miter.mirrored if isinstance(_parts(op)[1], Reset)]
+        kept = [execution.hide(ZERO) for op in miter.mirrored if isinstance(unguarded(op), Reset)]
         waiting = kept[::-1]
         for op in miter.mirrored:
             self._reversibly(op, waiting, is_undone=False)
@@ -114,7 +112,7 @@ class _Comparison:
 
     def _reversibly(self, action: Action, spare_wires: list[int], is_undone: bool) -> None:
         execution, state = self._execution, self._execution.state
-        condition, op = _parts(action)
+        condition, op = condition_of(action), unguarded(action)
         execution.algebra.spend()
         if isinstance(op, Apply):
             execution.apply(op.gate.inverse() if is_undone else op.gate, op.qubits, condition)
@@ -219,7 +217,3 @@ class _Comparison:
                 if gap.is_nonzero and abs(gap.value) > instance.floor:
                     return fault_in(execution, instance, model, outputs, [flipped])
         return None
-
-
-def _parts(op: Action) -> tuple[BitExpr, Apply | Measure | Reset]:
-    return (op.condition, op.op) if isinstance(op, Guarded) else (ONE, op)

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterator
 
-from qtypes._engine.goal import Claim, Goal, Guarded
-from qtypes._engine.slicing import unguarded
+from qtypes._engine.goal import Claim, Goal, Guarded, unguarded
 from qtypes._ir import gates
 from qtypes._ir.bits import ZERO
 from qtypes._ir.budget import Budget

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
 from functools import partial
 
-from qtypes._engine.goal import Claim, GoalOp, Guarded
+from qtypes._engine.goal import Action, Claim, GoalOp, Guarded
 from qtypes._engine.stabilizer.case import Case, Undecided
 from qtypes._engine.stabilizer.merging import merge
 from qtypes._engine.stabilizer.specification import apply_opaque
@@ -43,7 +43,7 @@ def execute(
             merge_above = max(_MERGE_ABOVE, 2 * len(cases) - 1)
 
 
-def _advance(case: Case, op: Apply | Measure | Reset | Guarded) -> list[Case]:
+def _advance(case: Case, op: Action) -> list[Case]:
     condition = ONE
     if isinstance(op, Guarded):
         condition, op = case.simplified(case.resolve(op.condition)), op.op
