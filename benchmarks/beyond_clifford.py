@@ -5,7 +5,6 @@ from __future__ import annotations
 import dataclasses
 import json
 import random
-import resource
 import subprocess
 import sys
 import tempfile
@@ -13,7 +12,7 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
-from benchmarks.harness import Measured, Row, measure
+from benchmarks.harness import Measured, Row, measure, resident_peak
 from qtypes import CCX, CNOT, OwnershipError, Qbit, check, dumps, equivalent, quantum
 from qtypes._api.subject import trace_of
 from qtypes._ir import gates
@@ -72,11 +71,7 @@ def rows() -> Iterator[Row]:
     adder = trace_of(_adder.bind(a=1024, b=1024))
     for form, trace in (("Toffolis", adder), ("Clifford+T", in_clifford_t(adder))):
         # The solver's memory is not Python's, so this takes the peak of the whole process.
-        ours = measure(partial(check, trace))
-        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-        ours = dataclasses.replace(
-            ours, peak_bytes=peak * (1 if sys.platform == "darwin" else 1024)
-        )
+        ours = dataclasses.replace(measure(partial(check, trace)), peak_bytes=resident_peak())
         assert ours.answer.status == "proved"
         met = ours.seconds < 10 and (ours.peak_bytes or 0) < 2**30
         work = f"1,024-bit ripple adder against x + y, in {form}"

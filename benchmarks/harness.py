@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import gc
+import resource
+import sys
 import time
 import tracemalloc
 from collections.abc import Callable
@@ -49,3 +51,9 @@ def measure(
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
     return Measured(answer, min(times), peak)
+
+
+def resident_peak() -> int:
+    """The most bytes that this process has held, those of compiled libraries included."""
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return peak if sys.platform == "darwin" else 1024 * peak
