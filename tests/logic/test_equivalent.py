@@ -184,6 +184,22 @@ def test_what_is_done_to_a_qubit_before_it_is_discarded_does_not_count():
     assert equivalent(leaks.bind(qs=30, looks=False), leaks.bind(qs=30, looks=True))
 
 
+@pytest.mark.parametrize("rounds", [40, 130])
+def test_a_narrow_difference_in_one_run_of_very_many(rounds):
+    @quantum
+    def seldom(qs: list[Qbit]):
+        coin, lucky = new(2)
+        X(lucky)
+        for _ in range(rounds):
+            with when(measure(H(coin))):
+                reset(lucky)
+            reset(coin)
+        CNOT(lucky, qs[0])
+        discard(coin, lucky)
+
+    assert equivalent(seldom.bind(qs=1), nothing.bind(qs=1)).status == "refuted"
+
+
 def test_a_wide_difference_within_one_side_of_an_or():
     @quantum
     def flips(qs: list[Qbit]):

@@ -10,7 +10,7 @@ from functools import partial
 from itertools import islice
 
 from qtypes._checker.equivalence import blocks, clifford, dense, paths
-from qtypes._checker.equivalence.pair import Difference, Pair, pair_of
+from qtypes._checker.equivalence.pair import Channel, Difference, Pair, pair_of
 from qtypes._checker.equivalence.report import Report
 from qtypes._checker.equivalence.trimming import (
     without_common_beginning,
@@ -19,7 +19,7 @@ from qtypes._checker.equivalence.trimming import (
 )
 from qtypes._checker.flatten import has_loops
 from qtypes._checker.verdict import Verdict
-from qtypes._engine.goal import GaveUp
+from qtypes._engine.goal import GaveUp, unguarded
 from qtypes._ir.budget import Budget, OutOfTime
 from qtypes._ir.trace import Apply, Trace
 from qtypes._types.resolve import TooHard
@@ -33,6 +33,8 @@ _Reasons = dict[str, GaveUp]  # by method
 _NARROW = 8  # wires, on which dense vectors are quick
 _SMALL_BLOCK = 5
 _MOST_CASES = 16
+_FEW_BRANCHINGS = 6  # measurements and resets
+_SECONDS_BEFORE_DENSE = 5.0
 _SECONDS_FOR_A_PLAIN_INPUT = 3.0
 
 
@@ -137,10 +139,24 @@ def _believed(found: Difference | GaveUp | None, pair: Pair) -> Difference | Gav
     return found
 
 
+def _seldom_branches(channel: Channel) -> bool:
+    return sum(not isinstance(unguarded(op), Apply) for op in channel.ops) <= _FEW_BRANCHINGS
+
+
+def _by_paths_briefly(pair: Pair, budget: Budget) -> Difference | GaveUp | None:
+    with suppress(OutOfTime):
+        soon = time.monotonic() + min(_SECONDS_BEFORE_DENSE, budget.remaining / 2)
+        return paths.compare(pair, Budget(soon, budget.on_progress))
+    return GaveUp("its share of the time ran out")
+
+
 def _methods(pair: Pair) -> Iterator[tuple[str, _Method]]:
     is_narrow = pair.width <= _NARROW
     yield "stabilizers", clifford.compare
     yield "matching gates", partial(blocks.compare, widest=_SMALL_BLOCK)
+    if is_narrow and not all(map(_seldom_branches, pair.channels)):
+        # Path sums see a difference in one run of very many, which is below a float's precision.
+        yield "path sums", _by_paths_briefly
     if is_narrow:
         yield "dense vectors", dense.compare
     yield "path sums", paths.compare
