@@ -37,7 +37,7 @@ def infer_trace(trace: Trace, state: State | None, budget: Budget) -> Type:
             text = arrows_text(trace, budget) if is_arrow else _output_text(trace, state, budget)
     except (OutOfTime, TooHard):
         text = "? -> ?" if is_arrow else "?"
-    return Type.from_text(text, None if is_arrow else _output_names(trace))
+    return Type(text, None if is_arrow else _output_names(trace))
 
 
 def _output_names(trace: Trace) -> list[str]:

@@ -1,1 +1,1 @@
-"""Deciding Boolean expressions."""
+"""Deciding Boolean expressions, and linear algebra over GF(2)."""

@@ -10,8 +10,9 @@ from qtypes._ir.bits import BitExpr, all_of, any_of
 from qtypes._ir.budget import Budget
 from qtypes._ir.formula import Eigen
 from qtypes._ir.pauli import IDENTITY, Pauli, PauliSum, ones, summands
+from qtypes._logic.span import Span
 from qtypes._types.faults import TooHard
-from qtypes._types.words import connected, pivot
+from qtypes._types.words import connected
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -102,14 +103,11 @@ def _entwined(eigens: Sequence[Eigen], probe: Eigen | None) -> list[Eigen]:
 
 def _recipes(words: Sequence[Pauli]) -> Iterator[int]:
     """For each word, the mask of the independent ones, up to itself, whose product it is."""
-    basis: dict[int, tuple[Pauli, int]] = {}
+    width = max((word.support.bit_length() for word in words), default=0)
+    span = Span(len(words))
     for index, word in enumerate(words):
-        recipe = 0
-        while (row := basis.get(pivot(word))) is not None:
-            word, recipe = Pauli(word.x ^ row[0].x, word.z ^ row[0].z), recipe ^ row[1]
-        if word != IDENTITY:
-            basis[pivot(word)] = word, recipe | 1 << index
-        yield recipe if word == IDENTITY else 1 << index
+        tag = span.add((word.x << width | word.z) << len(words) | 1 << index)
+        yield (tag or 0) ^ 1 << index
 
 
 def _by_wire(words: Sequence[Pauli]) -> tuple[int, dict[Pauli, tuple[Pauli, int]]]:

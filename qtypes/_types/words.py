@@ -34,17 +34,17 @@ def word_on(letters: str, wires: Sequence[int]) -> Pauli:
     return consecutive_word("".join(spread), first)
 
 
-def pivot(word: Pauli) -> int:
+def _pivot(word: Pauli) -> int:
     """The word's leading bit: positive in `x`, or else negative in `z`; 0 for the identity."""
     return word.x.bit_length() or -word.z.bit_length()
 
 
 def extend_basis(basis: dict[int, Pauli], word: Pauli) -> bool:
     """Adds the word, signs aside, if it is independent of the basis."""
-    while (row := basis.get(pivot(word))) is not None:
+    while (row := basis.get(_pivot(word))) is not None:
         word = Pauli(word.x ^ row.x, word.z ^ row.z)
     if word != IDENTITY:
-        basis[pivot(word)] = word
+        basis[_pivot(word)] = word
     return word != IDENTITY
 
 
@@ -91,7 +91,7 @@ class Stabilizers:
         return all(map(word.commutes, others))
 
     def _reduce(self, word: Pauli, sign: BitExpr) -> tuple[Pauli, BitExpr]:
-        while (row := self._rows.get(pivot(word))) is not None:
+        while (row := self._rows.get(_pivot(word))) is not None:
             word, power = word.times(row[0])
             sign = sign ^ row[1] ^ constant(power)
         return word, sign
@@ -106,7 +106,7 @@ class Stabilizers:
         rest, sign = self._reduce(word, sign)
         if rest == IDENTITY:
             return ~sign
-        self._rows[pivot(rest)] = rest, sign
+        self._rows[_pivot(rest)] = rest, sign
         self._all_x |= rest.x
         self._all_z |= rest.z
         if word.support.bit_count() > _SHORT:

@@ -126,7 +126,7 @@ def test_no_vector_tells_a_subtype_from_its_supertype():
     answers = set()
     for seed in range(60 * ROUNDS):
         lower, upper = (random_assertion(2 * seed + side, depth=1) for side in (0, 1))
-        types = [Type.from_text(each.text, "abc") for each in (lower, upper)]
+        types = [Type(each.text, "abc") for each in (lower, upper)]
         try:
             answer = types[0] <= types[1]
         except LimitError:

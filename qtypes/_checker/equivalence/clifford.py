@@ -12,7 +12,6 @@ from typing import NamedTuple
 from qtypes._checker.equivalence.pair import OPS_PER_TICK, Channel, Difference, Pair
 from qtypes._engine.goal import Claim, GaveUp, Goal, Refutation, Witness, condition_of, unguarded
 from qtypes._engine.ladder import decide
-from qtypes._engine.stabilizer.structure import Span
 from qtypes._engine.tableau import Tableau
 from qtypes._ir import gates
 from qtypes._ir.bits import ONE, ZERO, BitExpr, Product, bit, constant, parity, substitute, support
@@ -21,6 +20,7 @@ from qtypes._ir.formula import Condition, Eigen, Fact, Start
 from qtypes._ir.pauli import IDENTITY, Pauli, ones
 from qtypes._ir.trace import Apply, Measure
 from qtypes._logic.sat import Search
+from qtypes._logic.span import Span
 from qtypes._types.words import Stabilizers
 
 _NOT_MINE = GaveUp("they are not Clifford programs with Pauli corrections on parities")

@@ -13,7 +13,6 @@ from qtypes._engine.ladder import decide
 from qtypes._engine.pauli_sums.groups import common_words
 from qtypes._engine.slicing import entangling, sliced
 from qtypes._engine.stabilizer.case import Case
-from qtypes._engine.stabilizer.structure import Span
 from qtypes._engine.stabilizer.summary import final_cases, summarize
 from qtypes._ir.bits import (
     ONE,
@@ -34,6 +33,7 @@ from qtypes._ir.pauli import Operator, Pauli, PauliSum, mask_of, ones
 from qtypes._ir.trace import Measure
 from qtypes._logic.linear import Equations
 from qtypes._logic.sat import satisfy
+from qtypes._logic.span import Span
 from qtypes._types.words import Stabilizers
 
 _SECONDS_TO_GUESS = 3.0

@@ -37,10 +37,6 @@ class Type:
         self._given = tree
         self._names = None if names is None else tuple(names)
 
-    @classmethod
-    def from_text(cls, text: str, names: Sequence[str] | None = None) -> Type:
-        return cls(text, names)
-
     @functools.cached_property
     def _tree(self) -> TypeTree:
         """Parsed late, so that a huge inferred type costs nothing until it is asked about."""

@@ -16,12 +16,12 @@ from qtypes._engine.dense.tensors import Flags, as_matrix, weights
 from qtypes._engine.dense.words import EXACT, eigenoperators, eigenwords, typical_vector
 from qtypes._engine.goal import Claim, Goal
 from qtypes._engine.pauli_sums.groups import common_words, product_of
-from qtypes._engine.stabilizer.structure import Span
 from qtypes._ir.bits import ONE, ZERO, BitExpr, bit, parity
 from qtypes._ir.budget import Budget
 from qtypes._ir.formula import Condition, Split
 from qtypes._ir.partition import Partition
 from qtypes._ir.pauli import Operator, Pauli, PauliSum, ones
+from qtypes._logic.span import Span
 
 _MOST_AMPLITUDES = 2**20
 _MOST_RUNS = 1024

@@ -18,11 +18,11 @@ from qtypes._engine.dense.tensors import (
     operator_times,
     weights,
 )
-from qtypes._engine.stabilizer.structure import Span
 from qtypes._ir.bits import BitExpr
 from qtypes._ir.formula import Eigen, Start
 from qtypes._ir.partition import Partition
 from qtypes._ir.pauli import EIGENVALUE_TOLERANCE, Pauli, PauliSum, ones
+from qtypes._logic.span import Span
 
 
 @dataclass

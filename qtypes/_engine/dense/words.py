@@ -8,8 +8,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from qtypes._engine.dense.tensors import Tensor, generic, operator_times, weight
-from qtypes._engine.stabilizer.structure import Span
 from qtypes._ir.pauli import Operator, Pauli, PauliSum
+from qtypes._logic.span import Span
 
 EXACT = 1e-12  # the distance from an eigenvector that rounding can account for
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from qtypes._engine.stabilizer.structure import Span
 from qtypes._ir.pauli import Pauli, ones
+from qtypes._logic.span import Span
 
 
 def product_of(words: Sequence[Pauli], chosen: int) -> Pauli:

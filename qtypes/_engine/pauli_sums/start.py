@@ -15,7 +15,6 @@ from qtypes._engine.pauli_sums.algebra import (
     times,
 )
 from qtypes._engine.pauli_sums.propagation import Layout
-from qtypes._engine.stabilizer.structure import Span
 from qtypes._ir.bits import BitExpr, evaluate
 from qtypes._ir.budget import Budget
 from qtypes._ir.formula import Eigen
@@ -23,6 +22,7 @@ from qtypes._ir.gates import standard
 from qtypes._ir.pauli import Pauli, PauliSum, mask_of, ones
 from qtypes._ir.source import NOWHERE
 from qtypes._ir.trace import Apply
+from qtypes._logic.span import Span
 
 _Term = tuple[int, int, complex]
 

@@ -10,13 +10,14 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 
 from qtypes._engine.stabilizer.case import Case
-from qtypes._engine.stabilizer.structure import Span, possibly_entangled
+from qtypes._engine.stabilizer.structure import possibly_entangled
 from qtypes._ir import gates
 from qtypes._ir.bits import ONE, ZERO, BitExpr, constant, substitute, support
 from qtypes._ir.formula import Atom, Condition, Eigen, Formula, Junction, Read, Split, Start
 from qtypes._ir.pauli import IDENTITY, Pauli, ones
 from qtypes._ir.trace import Apply
 from qtypes._logic.sat import satisfy
+from qtypes._logic.span import Span
 from qtypes._types.flows import flows_of
 from qtypes._types.parser import parse_type
 from qtypes._types.resolve import TooHard, Variables, View, resolve_input, resolve_output
