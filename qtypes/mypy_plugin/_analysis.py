@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import ast
-import re
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -24,7 +23,7 @@ from qtypes.mypy_plugin._functions import Function
 from qtypes.mypy_plugin._memory import seconds_allowed
 from qtypes.mypy_plugin._reports import brief
 from qtypes.mypy_plugin._sampling import Sampler, plain_fault
-from qtypes.mypy_plugin._statements import Interpreter
+from qtypes.mypy_plugin._statements import Interpreter, require_stated
 from qtypes.mypy_plugin._values import Stopped, Unfollowed, Unknown
 from qtypes.mypy_plugin._workspace import Subject, Workspace
 
@@ -93,18 +92,14 @@ def guarded(job: Callable[[], _Result]) -> _Result:
 def follow(interpreter: Interpreter, subject: Subject) -> Trace:
     definition = guarded(lambda: _definition(interpreter, subject))
     # A value that the body never reads, as `self` often is, cannot change the verdict.
-    stated = " ".join((*definition.types, definition.requires or ""))
-    named = set(re.findall(r"\w+", stated))
     fixed = dict(definition.fixed)
     for each in definition.unbound:
         if each.role != "value":
             raise Unfollowed(f"the size of `{each.name}` is not known until bind() gives it")
         fixed[each.name] = Unknown(f"`{each.name}` has no value until bind() gives it one")
-    for each in definition.parameters:
-        value = fixed.get(each.name, each.default)
-        if isinstance(value, Unknown) and each.name in named:
-            raise Unfollowed(value.reason)
-    return guarded(lambda: trace(replace(definition, fixed=fixed), interpreter)[0])
+    bound = replace(definition, fixed=fixed)
+    require_stated(bound)
+    return guarded(lambda: trace(bound, interpreter)[0])
 
 
 def _check(workspace: Workspace, traced: Trace) -> Verdict:

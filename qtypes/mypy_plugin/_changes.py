@@ -6,7 +6,7 @@ import ast
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
-_READERS = ("copy", "count", "get", "index", "items", "keys", "values", "T", "conj")
+READERS = ("copy", "count", "get", "index", "items", "keys", "values", "T", "conj")
 # These never change their arguments; the second kind hands out the items.
 _INSPECTORS = "allclose array bind check distribution gate kron len print run statevector"
 _ITERATORS = "all any dict enumerate join list max min product reversed set sorted sum tuple zip"
@@ -53,7 +53,7 @@ def _only_opens(node: ast.AST, child: ast.expr) -> bool:
     if isinstance(node, ast.Call):
         return child is node.func or _last_name(node.func) in _ITERATORS.split()
     if isinstance(node, ast.Attribute):
-        return node.attr in _READERS
+        return node.attr in READERS
     if isinstance(node, ast.Assign):
         return all(isinstance(target, (ast.Tuple, ast.List)) for target in node.targets)
     return isinstance(node, (ast.Subscript, ast.For, ast.comprehension, ast.BinOp, ast.Starred))
@@ -63,7 +63,7 @@ def modified_names(nodes: Iterable[ast.AST]) -> set[str]:
     """The names whose contents the nodes plainly change."""
     changed: list[ast.expr] = []
     for node in (inner for each in nodes for inner in ast.walk(each)):
-        if isinstance(node, ast.Attribute) and node.attr not in _READERS:
+        if isinstance(node, ast.Attribute) and node.attr not in READERS:
             changed.append(node.value)
         elif isinstance(node, ast.Subscript) and not isinstance(node.ctx, ast.Load):
             changed.append(node)

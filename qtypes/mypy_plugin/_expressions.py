@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import ast
 import operator
+import re
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
-from qtypes._dsl import Qbit
+from qtypes._dsl import Qbit, ensure
+from qtypes._dsl.structure import first_leaf
 from qtypes._ir.errors import QtypesError
 from qtypes.mypy_plugin import _library as library
+from qtypes.mypy_plugin._changes import READERS
 from qtypes.mypy_plugin._machine import Scope
 from qtypes.mypy_plugin._names import Resolver
 from qtypes.mypy_plugin._values import Module, Stopped, Unfollowed, Unknown
@@ -115,7 +118,8 @@ class Evaluator(Resolver):
         if isinstance(owner, Qbit) and node.attr == "state":
             self.peek(owner, node, scope)
             return owner.state
-        return library.attribute(owner, node.attr)
+        readable = owner if node.attr in READERS else self.changeable(owner)
+        return library.attribute(readable, node.attr)
 
     def _on_Call(self, node: ast.Call, scope: Scope) -> Any:
         assignment = self.assignment
@@ -125,8 +129,24 @@ class Evaluator(Resolver):
         for keyword in node.keywords:
             value = self.evaluate(keyword.value, scope)
             kwargs.update({keyword.arg: value} if keyword.arg else value)
+        if function is ensure:
+            self._require_known(str(args[0] if args else kwargs.get("state")), scope)
         self.node, self.scope, self.assignment = node, scope, assignment
         return library.within_bounds(function(*args, **kwargs))
+
+    def _require_known(self, state: str, scope: Scope) -> None:
+        """A variable that `ensure` could not see would pass for a name of the type's own."""
+        for name in re.findall(r"\w+", state):
+            holder = scope.holder(name)
+            if isinstance(holder, Scope):
+                value = self.load(name, scope)
+                is_outer = holder.function is not scope.function and not isinstance(
+                    first_leaf(value), Qbit
+                )
+            else:
+                is_outer = holder.parent is not None and name in holder.bindings
+            if is_outer:
+                raise Unfollowed(f"`ensure` names `{name}`, which is in an enclosing function")
 
     def _items(self, nodes: Iterable[ast.expr], scope: Scope) -> list[Any]:
         items: list[Any] = []

@@ -13,7 +13,7 @@ from qtypes._dsl.parameters import parameter as read_parameter
 from qtypes._ir.source import Site
 from qtypes.mypy_plugin._changes import modified_names
 from qtypes.mypy_plugin._machine import Scope
-from qtypes.mypy_plugin._values import Module, Unfollowed, is_mutable
+from qtypes.mypy_plugin._values import Module, Undetermined, Unfollowed, is_mutable
 from qtypes.mypy_plugin._workspace import Namespace, first_line
 
 if TYPE_CHECKING:
@@ -47,6 +47,13 @@ class Function(ReadFunction):
     def is_global(self) -> bool:
         """Whether it closes over nothing but its module."""
         return self._scope.parent is self.file.top and self._scope.called_from is None
+
+    @cached_property
+    def is_generator(self) -> bool:
+        """A `yield` that is never reached still keeps a call from running the body."""
+        return self.file.may_yield and any(
+            isinstance(each, (ast.Yield, ast.YieldFrom)) for each in ast.walk(self.node)
+        )
 
     @property
     def annotations(self) -> dict[str, str]:
@@ -89,6 +96,8 @@ class Function(ReadFunction):
     def _look_up(self, name: str) -> object:
         try:
             return _Members.of(self._interpreter.load(name, self._scope), self._interpreter)
+        except Undetermined:
+            raise
         except Unfollowed:
             return MISSING
 
@@ -135,6 +144,8 @@ class _Members:
     def __getattr__(self, name: str) -> object:
         try:
             return self.of(self.__interpreter.member(self.__module, name), self.__interpreter)
+        except Undetermined:
+            raise
         except Unfollowed:
             raise AttributeError(name) from None
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ast
 import builtins
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -16,8 +17,12 @@ from qtypes._ir.errors import QtypesError
 from qtypes.mypy_plugin import _library as library
 from qtypes.mypy_plugin._functions import Function
 from qtypes.mypy_plugin._machine import Machine, Scope
-from qtypes.mypy_plugin._values import Module, Unfollowed, is_mutable
+from qtypes.mypy_plugin._values import Module, Undetermined, Unfollowed, is_mutable
 from qtypes.mypy_plugin._workspace import Binding, File, Namespace, Workspace
+
+_PLAIN_TYPE = re.compile(
+    r"((list|List|Sequence|tuple|Tuple)\[)*(\w+\.)?(Qbit|Bit|bool|int|float|str)((, \.\.\.)?\])*"
+)
 
 
 class Resolver(Machine, ABC):
@@ -25,6 +30,7 @@ class Resolver(Machine, ABC):
         super().__init__(workspace.home, seconds)
         self._workspace = workspace
         self._known: dict[tuple[Namespace, str], object] = {}
+        self._constants: dict[int, str] = {}  # the name of each collection in `_known`, by id
 
     @abstractmethod
     def execute(self, statement: ast.stmt, scope: Scope) -> object: ...
@@ -68,7 +74,7 @@ class Resolver(Machine, ABC):
             self._workspace.ask("name", name)
         bindings = namespace.bindings.get(name, [])
         if bindings and (name in file.reassigned or len({_meaning(b, file) for b in bindings}) > 1):
-            raise Unfollowed(f"`{name}` is assigned more than once")
+            raise Undetermined(f"`{name}` is assigned more than once")
         if file is not self._workspace.home and self._workspace.ask("patches", name):
             raise Unfollowed(f"`{name}` may be assigned from outside its module")
         stars = [star for star in namespace.bindings.get("*", []) if self._brings(star, name, file)]
@@ -84,7 +90,7 @@ class Resolver(Machine, ABC):
             for rival in rivals:
                 other = value if rival is rivals[0] else self._value(name, rival, namespace)
                 if other is not value and not (isinstance(value, Module) and other == value):
-                    raise Unfollowed(f"`{name}` is assigned more than once")
+                    raise Undetermined(f"`{name}` is assigned more than once")
                 if file.is_settled(name, rival):
                     return value
             if is_builtin:
@@ -103,7 +109,7 @@ class Resolver(Machine, ABC):
         if not isinstance(statement, (ast.FunctionDef, ast.Assign, ast.AnnAssign)):
             what = "a class, and is not followed" if statement else "not a constant"
             raise Unfollowed(f"`{name}` is {what}")
-        if file is not self._workspace.home and not _is_final_literal(statement):
+        if file is not self._workspace.home and not _is_in_interface(statement):
             self._watch(name, file)
         try:
             with self.outside_traces(namespace) as scope:
@@ -123,6 +129,13 @@ class Resolver(Machine, ABC):
             is_changed = bool(in_home) or file.may_change(name, is_nested)
         if is_changed:
             raise Unfollowed(f"`{name}` may be changed after it is assigned")
+        self._constants.update(dict.fromkeys(map(id, mutable), name))
+        return value
+
+    def changeable(self, value: Any) -> Any:
+        """For what is about to be changed. A change to a global would outlast its path."""
+        if id(value) in self._constants:
+            raise Unfollowed(f"changing `{self._constants[id(value)]}` is not followed")
         return value
 
     def _watch(self, name: str, file: File) -> None:
@@ -133,7 +146,7 @@ class Resolver(Machine, ABC):
             ):
                 self._workspace.ask("member", file.module, statement.name)
                 return
-        raise Unfollowed(
+        raise Undetermined(
             f"`{name}` is in `{file.module}`, which has no @quantum function, "
             "and is not a literal declared Final"
         )
@@ -211,8 +224,14 @@ def _meaning(binding: Binding, file: File) -> object:
     return id(binding)
 
 
-def _is_final_literal(statement: ast.stmt) -> bool:
-    """mypy keeps the value of such a constant in its type."""
+def _is_in_interface(statement: ast.stmt) -> bool:
+    """Whether mypy keeps the value: that of a plain type alias, or of a literal declared Final."""
+    if isinstance(statement, (ast.Assign, ast.AnnAssign)) and statement.value is not None:
+        is_alias = isinstance(statement, ast.Assign) or "TypeAlias" in ast.unparse(
+            statement.annotation
+        )
+        if is_alias and _PLAIN_TYPE.fullmatch(ast.unparse(statement.value)):
+            return True
     if not isinstance(statement, ast.AnnAssign) or not isinstance(statement.value, ast.Constant):
         return False
     is_kept = isinstance(statement.value.value, (int, float, str))

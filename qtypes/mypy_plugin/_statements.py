@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import ast
 import operator
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from typing import Any, NamedTuple
 
+from qtypes._dsl import Program
+from qtypes._dsl.definition import Definition
 from qtypes._dsl.sites import Exit
 from qtypes.mypy_plugin._expressions import OPERATORS, Evaluator
 from qtypes.mypy_plugin._functions import Function, default_nodes
@@ -48,6 +51,8 @@ class Interpreter(Evaluator):
         self.tick()
         if self._depth > _DEEPEST_CALLS:
             raise Stopped("its calls nest too deeply to follow")
+        if function.is_generator:
+            raise Unfollowed("`yield` is not followed")
         caller = self.here() if self.node else None
         variables = function.variables(args, kwargs)
         scope = Scope(function.closure, function.file, caller, self.scope, variables)
@@ -72,7 +77,7 @@ class Interpreter(Evaluator):
             self.store(target.id, value, scope)
         elif isinstance(target, ast.Subscript):
             owner, index = self._items((target.value, target.slice), scope)
-            self.do(target, scope, operator.setitem, owner, index, value)
+            self.do(target, scope, operator.setitem, self.changeable(owner), index, value)
         elif isinstance(target, (ast.Tuple, ast.List)):
             self._unpack(target.elts, self.do(target, scope, list, value), scope)
         else:
@@ -118,12 +123,12 @@ class Interpreter(Evaluator):
             return
         owner, index = self._items((target.value, target.slice), scope)
         value = self._updated(node, self.do(target, scope, operator.getitem, owner, index), scope)
-        self.do(target, scope, operator.setitem, owner, index, value)
+        self.do(target, scope, operator.setitem, self.changeable(owner), index, value)
 
     def _updated(self, node: ast.AugAssign, old: Any, scope: Scope) -> Any:
         operand = self.evaluate(node.value, scope)
         if isinstance(old, list) and isinstance(node.op, ast.Add):
-            return self.do(node, scope, operator.iadd, old, operand)
+            return self.do(node, scope, operator.iadd, self.changeable(old), operand)
         if isinstance(old, (list, dict, set)) or hasattr(old, "flat"):
             raise Unfollowed("changing a collection with this operator is not followed")
         return self.do(node, scope, OPERATORS[type(node.op)], old, operand)
@@ -131,8 +136,8 @@ class Interpreter(Evaluator):
     def _on_Delete(self, node: ast.Delete, scope: Scope) -> None:
         for target in node.targets:
             if isinstance(target, ast.Subscript):
-                operands = self._items((target.value, target.slice), scope)
-                self.do(target, scope, operator.delitem, *operands)
+                owner, index = self._items((target.value, target.slice), scope)
+                self.do(target, scope, operator.delitem, self.changeable(owner), index)
             elif isinstance(target, ast.Name):
                 self.store(target.id, Unknown(f"`{target.id}` was deleted"), scope)
             else:
@@ -218,7 +223,18 @@ class Interpreter(Evaluator):
         value = self._on_Lambda(node, scope)
         for expression, decorator in reversed(list(zip(decorators, evaluated))):
             value = self.do(expression, scope, decorator, value)
+        if isinstance(value, Program):
+            require_stated(value._definition)
         return value
+
+
+def require_stated(definition: Definition) -> None:
+    """A parameter that a program's types name must be known, even if the body never reads it."""
+    named = set(re.findall(r"\w+", " ".join((*definition.types, definition.requires or ""))))
+    for each in definition.parameters:
+        value = definition.fixed.get(each.name, each.default)
+        if isinstance(value, Unknown) and each.name in named:
+            raise Unfollowed(value.reason)
 
 
 def _listed(last: ast.expr | ast.stmt) -> set[str]:

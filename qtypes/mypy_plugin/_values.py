@@ -25,6 +25,10 @@ class Stopped(Unfollowed):
         return Stopped(f"it raises {type(error).__name__}: {shorten(str(error), 60)}", site)
 
 
+class Undetermined(Unfollowed):
+    """A name of the user's that might stand for anything, even for `Qbit`."""
+
+
 @dataclass(frozen=True, slots=True)
 class Unknown:
     """A variable's value that is not known. Reading the variable gives up, so none ever flows."""

@@ -70,6 +70,10 @@ class File:
         return {x for n in nodes if isinstance(n, (ast.Global, ast.Nonlocal)) for x in n.names}
 
     @cached_property
+    def may_yield(self) -> bool:
+        return "yield" in self.text
+
+    @cached_property
     def modified(self) -> set[str]:
         return modified_names([self.top.node])
 
@@ -98,7 +102,18 @@ class File:
 
     def may_change(self, name: str, is_nested: bool) -> bool:
         """For a value that can be changed in place; `is_nested` if its items can too."""
-        return name in self.modified or name in (self.uses.opened if is_nested else self.uses.lent)
+        names = {name, *self._renamed.get(name, ())}
+        exposed = self.uses.opened if is_nested else self.uses.lent
+        return not (names.isdisjoint(self.modified) and names.isdisjoint(exposed))
+
+    @cached_property
+    def _renamed(self) -> dict[str, list[str]]:
+        """What each name is imported as."""
+        found: dict[str, list[str]] = {}
+        for _, node in self._run_on_import:
+            if isinstance(node, ast.alias) and node.asname:
+                found.setdefault(node.name, []).append(node.asname)
+        return found
 
     def is_settled(self, name: str, binding: Binding) -> bool:
         """Whether the binding is surely made, and before the name is first read."""

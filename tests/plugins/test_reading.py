@@ -54,6 +54,12 @@ count()
         ("if random.random(): Z = X", "Z(q)", "`Z` is assigned more than once"),
         ("old = Z\ndef Z(q): X(q)", "old(q)", "`Z` is assigned more than once"),
         ("if random.random(): abs = X", "abs(q)", "`abs` may still be the built-in"),
+        ("G = [Z]\ndef flip(l): l[0] = X", "measure(q) and flip(G); G[0](q)", "changing `G`"),
+        ("def g(q):\n X(q)\n if False: yield", "g(q)", "`yield` is not followed"),
+        ("@quantum(requires='|k>')\ndef g(q, k=mystery()): pass", "g(q)", "`mystery`"),
+        ("", "from os import EX_OK as k; ensure('|k>[q]')", "the module `os`"),
+        ("", "k = 0; (lambda: k or ensure('|k>[q]'))()", "in an enclosing function"),
+        ("Q = int\nQ = Qbit\n@quantum\ndef g(q: Q): pass", "g(q)", "`Q` is assigned more"),
         ("G = iter([Z, X])", "next(G)(q)", "`G` may be changed"),
         ("for G in (Z, X): pass", "G(q)", "`G` is not a constant"),
         ("class G: pass", "G()", "`G` is a class"),
@@ -175,6 +181,7 @@ def package(tmp_path):
         "pkg/gates.py": "from qtypes import *\nfrom .sizes import ONE\n"
         "def helper(q): X(q)\n@quantum\ndef flip(q):\n for _ in range(ONE): helper(q)",
         "pkg/sizes.py": "from typing import Final\nONE: Final = 1\nLOOSE = 1",
+        "pkg/aliases.py": "from qtypes import Qbit\nData = Qbit",
     }
     (tmp_path / "pkg").mkdir()
     for name, text in files.items():
@@ -201,6 +208,11 @@ def test_programs_are_followed_however_they_are_imported(package, statement, nam
 def test_a_constant_that_is_set_from_outside_its_module_is_not_followed(package):
     found = analysed(package, "pkg.exported(q)", before="import pkg\npkg.sizes.ONE = 2")
     assert "assigned from outside its module" in found.hint
+
+
+def test_an_alias_from_another_module_still_means_a_qubit(package):
+    found = analysed(package, "X(q)", "q: Data", "from pkg.aliases import Data")
+    assert found.status == "refuted"
 
 
 def test_a_value_whose_edits_mypy_would_miss_is_not_followed(package):
