@@ -121,7 +121,8 @@ class _Side:
     """The qubits on one side of the arrows. On many, a short word goes by numbers."""
 
     def __init__(self, wires: Sequence[int]) -> None:
-        self.wires = wires
+        in_order = range(len(wires))
+        self.wires = in_order if list(wires) == list(in_order) else wires  # prints faster
         self._position = {wire: index for index, wire in enumerate(wires)}
         self.anything = "I" * len(wires) if 0 < len(wires) <= POSITIONAL_WIDTH else "I[...]"
 

@@ -86,8 +86,10 @@ def _letters_of(word: Pauli, wires: Sequence[int]) -> str:
         return "".join(map(word.letter, wires))
     # Each binary digit read as a hexadecimal one has room for the other mask's beside it.
     digits = f"{int(f'{word.x:b}', 16) | int(f'{word.z:b}', 16) << 1:x}"[::-1]
-    by_wire = digits.translate(str.maketrans("0123", "IXZY")).ljust(max(wires) + 1, "I")
-    return "".join(map(by_wire.__getitem__, wires))
+    by_wire = digits.translate(str.maketrans("0123", "IXZY"))
+    if isinstance(wires, range) and wires.step == 1:
+        return by_wire.ljust(wires.stop, "I")[wires.start : wires.stop]
+    return "".join(map(by_wire.ljust(max(wires) + 1, "I").__getitem__, wires))
 
 
 def _symbol(text: str, pretty: bool) -> str:
