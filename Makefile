@@ -2,6 +2,9 @@
 PYTHON ?= python3
 CLAIMS ?= 200000
 
+# Libraries are installed uncompiled, which is quick, so each must be compiled once when first used.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test lint bench fuzz
 
 demo: .venvs/plain/ready
