@@ -67,10 +67,15 @@ class _Explanation:
             label,
             tuple(notes),
             help,
-            focus=self._names(self.wires)[0] if len(self.wires) == 1 else "",
+            focus=self._focus(),
             kind=self.obligation.kind if self.obligation else "type",
         )
         return Verdict("refuted", [diagnostic], counterexample)
+
+    def _focus(self) -> str:
+        obligation = self.obligation
+        wires = obligation.qubits if obligation and obligation.kind == "dropped" else self.wires
+        return self.trace.qubit_names[wires[0]] if len(wires) == 1 else ""
 
     def _names(self, wires: Sequence[int]) -> list[str]:
         return [self.trace.qubit_names[wire] for wire in sorted(wires)]

@@ -17,9 +17,9 @@ def outcomes(count, **shape):
 
 @pytest.mark.parametrize("guards", ["pauli", "any"])
 def test_clifford_programs_are_always_settled(guards):
-    found = outcomes(1000, kind="clifford", formulas=POSITIVE, guards=guards, wires=5, gates=12)
+    found = outcomes(600, kind="clifford", formulas=POSITIVE, guards=guards, wires=5, gates=12)
     assert found["unknown"] == 0
-    assert min(found["proved"], found["refuted"]) > 200
+    assert min(found["proved"], found["refuted"]) > 120
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -69,7 +69,7 @@ def dirty(q: Qbit) -> None:
 
 @quantum
 def drops(q: Qbit) -> None:
-    spare = new()  # E: qtypes-dropped new()
+    spare = new()  # E: qtypes-dropped spare
     CNOT(q, spare)
 
 @quantum
