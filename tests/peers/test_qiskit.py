@@ -376,6 +376,15 @@ def test_a_controlled_gate_of_ones_own_is_its_definition(kind, name):
     assert qtypes.equivalent(gate, library.CCXGate()).status == "refuted"
 
 
+def test_a_definition_put_in_after_control_counts():
+    inner, wrong = QuantumCircuit(1), QuantumCircuit(3)
+    inner.x(0)
+    wrong.cx(0, 2)
+    gate = inner.to_gate().control(2, annotated=False)
+    gate.definition = wrong
+    assert qtypes.equivalent(gate, wrong)
+
+
 def test_a_controlled_namesake_of_a_standard_gate_is_what_qiskit_runs():
     namesake = QuantumCircuit(1, name="x")
     namesake.h(0)

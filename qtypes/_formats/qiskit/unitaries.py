@@ -177,7 +177,9 @@ def _is_its_base_under_controls(gate: Any) -> bool:
     # Unless `control` made it, the definition is the user's, and may be the very thing to check.
     name = re.sub(r"_o\d+$", "", gate.name)
     is_named_by_control = re.fullmatch(rf"c(c|\d+)?{re.escape(base.name)}", name)
-    return bool(is_named_by_control) and name not in standard_classes()
+    # The public `definition` wraps open controls in a circuit of another name.
+    is_its_own = getattr(getattr(gate, "_definition", None), "name", "").startswith("c_")
+    return bool(is_named_by_control) and is_its_own and name not in standard_classes()
 
 
 def _is_run_exactly(evolution: Any) -> bool:
