@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from qtypes._checker.arguments import breaking_arguments
 from qtypes._checker.detectors import check_detectors
 from qtypes._checker.flatten import contains, has_loops
-from qtypes._checker.flows import proved_together
+from qtypes._checker.flows import pays_off, proved_together
 from qtypes._checker.job import ANY_STATE, Job, Problem, declared_arrows
 from qtypes._checker.loops import Analysis
 from qtypes._checker.refuted import refuted
@@ -25,7 +25,6 @@ from qtypes._types.printer import show
 from qtypes._types.resolve import TooHard
 from qtypes._types.syntax import Arrow, TypeTree
 
-_MANY_ARROWS = 4
 _ARROWS_SHOWN = 8
 
 
@@ -92,7 +91,7 @@ def _jobs(
         # Nothing rests on it here, but a malformed one is an error.
         jobs.append(Job(parse_state(trace.requires, trace.site), None))
     settled = [False] * len(arrows)
-    if len(arrows) >= _MANY_ARROWS and not has_loops(trace):
+    if arrows and pays_off(trace, arrows) and not has_loops(trace):
         with contextlib.suppress(OutOfTime):  # the next job will say so
             settled = proved_together(trace, arrows, budget)
     return jobs + [

@@ -9,7 +9,7 @@ from qtypes._engine.columns import SignedWord, pulled_back
 from qtypes._ir.budget import Budget
 from qtypes._ir.formula import Condition, Eigen, Fact, Formula, Start
 from qtypes._ir.pauli import IDENTITY, Pauli, mask_of
-from qtypes._ir.trace import Trace
+from qtypes._ir.trace import Apply, Trace, walk
 from qtypes._types.resolve import (
     TooHard,
     Variables,
@@ -20,6 +20,17 @@ from qtypes._types.resolve import (
 )
 from qtypes._types.syntax import Arrow
 from qtypes._types.words import Stabilizers
+
+_MANY_ARROWS = 4
+_MANY_OPERATIONS = 500
+
+
+def pays_off(trace: Trace, arrows: Sequence[Arrow]) -> bool:
+    """This pass is linear in the program, where a tableau is not, but it reads each type again."""
+    if len(arrows) >= _MANY_ARROWS:
+        return True
+    gates = (op.gate for op in walk(trace.ops) if isinstance(op, Apply))
+    return len(trace.ops) > _MANY_OPERATIONS and all(gate.is_clifford for gate in gates)
 
 
 def proved_together(trace: Trace, arrows: Sequence[Arrow], budget: Budget) -> list[bool]:
