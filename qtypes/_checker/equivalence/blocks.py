@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import dataclasses
 import itertools
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,6 +28,7 @@ _WIDEST_BLOCK = 8
 _NARROWING_BLOCKS = (3, 6)  # from the beginning, and then from the end
 _SHARE_OF_TOLERANCE = 1e-2  # that splitting one block may use
 _NOISE = 1e-14
+_ROUNDING = 1e-12
 _NEGLIGIBLE = 1e-11
 
 
@@ -46,7 +48,7 @@ def compare(pair: Pair, budget: Budget, widest: int = _WIDEST_BLOCK) -> GaveUp |
         or pair.first.outputs != pair.second.outputs
     ):
         return GaveUp("they are not both gates, and then the same measurements")
-    product = _Product(first[0], second[0], pair.atol, budget)
+    product = _Product(first[0], second[0], pair.atol, budget, pair.has_exact_gates)
     if stop := product.advance(widest):
         return GaveUp(f"their gates fall out of step at `{stop.gate.label}`", stop.site)
     if any(product.rest()) or product.error > product.allowance:
@@ -64,10 +66,10 @@ def narrowed(pair: Pair, budget: Budget) -> tuple[Pair, list[Apply]] | None:
     if not is_plain or pair.first.outputs != pair.second.outputs:
         return None
     budget.tick("multiplying matching gates")
-    forward = _Product(own, other, _NEGLIGIBLE, budget)
+    forward = _Product(own, other, _NEGLIGIBLE, budget, False)
     forward.advance(_NARROWING_BLOCKS[0])
     middle = forward.rest()
-    backward = _Product(_undone(middle[0]), _undone(middle[1]), _NEGLIGIBLE, budget)
+    backward = _Product(_undone(middle[0]), _undone(middle[1]), _NEGLIGIBLE, budget, False)
     backward.advance(_NARROWING_BLOCKS[1])
     first, second = map(_undone, backward.rest())
     error = forward.error + backward.error
@@ -101,12 +103,13 @@ def _gates_and_readout(channel: Channel) -> tuple[list[Apply], object] | None:
 
 class _Product:
     def __init__(
-        self, first: list[Apply], second: list[Apply], atol: float, budget: Budget
+        self, first: list[Apply], second: list[Apply], atol: float, budget: Budget, is_exact: bool
     ) -> None:
         self._fronts = Front(first, budget), Front(second, budget)
         self._budget = budget
         self.error = 0.0  # a bound on how far rounding has moved the product
-        self._threshold = max(atol * _SHARE_OF_TOLERANCE, _NOISE)
+        self._largest_error = _ROUNDING if is_exact else math.inf  # in one block
+        self._threshold = min(max(atol * _SHARE_OF_TOLERANCE, _NOISE), self._largest_error)
         self.allowance = max(atol, _NOISE * (len(first) + len(second)))
         wires = {wire for op in (*first, *second) for wire in op.qubits}
         self._blocks = {wire: _Block([wire], np.eye(2, dtype=np.complex128)) for wire in wires}
@@ -141,7 +144,7 @@ class _Product:
             matrix = as_matrix(block.tensor, range(len(block.wires)))
             phase = np.exp(1j * np.angle(np.trace(matrix)))
             error = float(np.linalg.norm(matrix - phase * np.eye(len(matrix)), 2))
-            if self.error + error <= self.allowance:
+            if error <= min(self.allowance - self.error, self._largest_error):
                 self.error += error
             else:
                 left, _, right = np.linalg.svd(matrix)

@@ -9,17 +9,18 @@ from contextlib import suppress
 import numpy as np
 
 from qtypes._checker.counterexample import amplitudes_text, product_vector
+from qtypes._checker.equivalence.matrices import TooBig
 from qtypes._checker.equivalence.pair import Difference, Pair
 from qtypes._checker.equivalence.trials import disagreement, words_of
-from qtypes._checker.equivalence.vectors import Outcome, Simulation, TooBig
+from qtypes._checker.equivalence.vectors import Branch, Outcome, simulations
 from qtypes._checker.wording import listed
 from qtypes._engine.dense.tensors import Tensor, weight, word_times
+from qtypes._engine.dense.words import typical_vector
 from qtypes._ir.budget import Budget
 from qtypes._ir.diagnostic import shorten
 from qtypes._ir.trace import Trace
 
 _WIDEST = 12
-_MOST_AMPLITUDES = 2**20
 _VISIBLE = 2e-3
 _KETS = {"Z": ("|0>", "|1>"), "X": ("|+>", "|->"), "Y": ("Y", "-Y")}
 
@@ -37,11 +38,10 @@ def contrast(
     if pair.width <= _WIDEST:
         vector = product_vector(pair.inputs, words_of(pair, witness), witness.vectors)
         with suppress(TooBig):
-            own, other = (
-                Simulation(channel, _MOST_AMPLITUDES, budget).run(pair.inputs, vector, witness.bits)
-                for channel in pair.channels
-            )
-            return next(map(told, _dense_contrasts(own, other, names)), None)
+            start = Branch.of(pair.inputs, vector, witness.bits)
+            both = simulations(pair.channels, pair.inputs, budget, settles=False)
+            own, other = (each.run(start) for each in both)
+            return next(map(told, _dense_contrasts(own, other, names, budget)), None)
     names += [f"bit {place}" for place in range(len(pair.first.returned))]
     if found.observable:
         word, places = found.observable
@@ -65,7 +65,9 @@ def contrast(
     return None
 
 
-def _dense_contrasts(own: Outcome, other: Outcome, names: Sequence[str]) -> Iterator[_Sides]:
+def _dense_contrasts(
+    own: Outcome, other: Outcome, names: Sequence[str], budget: Budget
+) -> Iterator[_Sides]:
     """From the plainest way to tell them apart."""
     for key in sorted(own.keys() | other.keys()):
         bits = "".join("01"[value] for value in key)
@@ -74,15 +76,18 @@ def _dense_contrasts(own: Outcome, other: Outcome, names: Sequence[str]) -> Iter
             yield f"returns {bits} with chance {chances[0]:.3g}", f"with chance {chances[1]:.3g}"
     for key in sorted(own.keys() & other.keys()):
         when = f", on returning {''.join('01'[value] for value in key)}," if key else ""
-        states = [side[key] / weight(side[key]) ** 0.5 for side in (own, other)]
-        for first, second in _state_contrasts(states, names):
+        states = [side[key][:, 0] / weight(side[key]) ** 0.5 for side in (own, other)]
+        for first, second in _state_contrasts(states, names, budget):
             yield f"{when[2:]} gives {first}".strip(), f"gives {second}"
 
 
-def _state_contrasts(states: list[Tensor], names: Sequence[str]) -> Iterator[_Sides]:
+def _state_contrasts(
+    states: list[Tensor], names: Sequence[str], budget: Budget
+) -> Iterator[_Sides]:
     tensors = [state.reshape(*[2] * len(names), -1) for state in states]
 
     def averages(letters: Sequence[tuple[int, str]]) -> list[float]:
+        budget.tick()
         return [float(np.vdot(each, word_times(letters, each)).real) for each in tensors]
 
     singles = [[(place, letter)] for letter in "ZXY" for place in range(len(names))]
@@ -109,6 +114,5 @@ def _state_contrasts(states: list[Tensor], names: Sequence[str]) -> Iterator[_Si
 
 
 def _pure(state: Tensor) -> Tensor | None:
-    left, sizes, _ = np.linalg.svd(state, full_matrices=False)
-    vector: Tensor = left[:, 0]
-    return vector if sizes[0] > 1 - _VISIBLE**2 else None
+    vector = typical_vector(state)
+    return vector if weight(vector.conj() @ state) > 1 - _VISIBLE**2 else None

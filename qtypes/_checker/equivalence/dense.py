@@ -1,32 +1,39 @@
-"""Comparing small programs on dense vectors."""
+"""Comparing small programs on dense vectors. A few inputs may refute; a proof covers them all."""
 
 from __future__ import annotations
 
 import itertools
+import math
 import random
-from collections.abc import Iterator, Mapping, Sequence
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 
 import numpy as np
 
+from qtypes._checker.equivalence import lockstep
+from qtypes._checker.equivalence.distances import Tally, at_least, choi_distance, shortfall
+from qtypes._checker.equivalence.matrices import LARGEST_FACTORED, TooBig
 from qtypes._checker.equivalence.pair import Difference, Pair
-from qtypes._checker.equivalence.vectors import Outcome, Simulation, TooBig, distance, gaps
-from qtypes._engine.dense.tensors import Tensor, column_space, generic, null_space, operator_times
-from qtypes._engine.goal import Claim, GaveUp, Goal, Refutation, Witness
-from qtypes._engine.ladder import decide
-from qtypes._ir.bits import BitExpr, all_of, bit, constant, evaluate
+from qtypes._checker.equivalence.spans import Span
+from qtypes._checker.equivalence.vectors import Branch, Choices, Outcome, is_gate, simulations
+from qtypes._engine.dense.tensors import Tensor
+from qtypes._engine.goal import Action, GaveUp, Guarded, Witness
+from qtypes._ir.bits import support
 from qtypes._ir.budget import Budget
-from qtypes._ir.formula import Start
 from qtypes._ir.pauli import Pauli
 
-_MOST_AMPLITUDES = 2**24
-_AMPLITUDES_FOR_ALL_INPUTS = 2**20
 _MOST_INPUTS = 20
-_MOST_MATRIX_QUBITS = 10
-_MOST_BITS = 12
-_GENERIC_INPUTS = 4
+_MOST_PARAMETERS = 12
+_MOST_WORK = 2**30  # amplitudes, over all the inputs
+_BLOCK = 2**20  # amplitudes
+_MOST_IN_LOCKSTEP = 2**20
+_FEW_EVENTS = 2  # measurements and resets; with more, keeping in step is quicker
+_SAMPLES = (2, 16, 128)  # how many inputs are tried to meet every Kraus operator
 _PLAIN_INPUTS = 24
-_NOISE = 1e-13
-_SPAN_TOLERANCE = 1e-7
+_SECONDS_FOR_A_PLAIN_INPUT = 2.0
+_NOISE = 1e-12
+_NOISE_OF_A_GATE = 1e-15
 _HALF = 0.5**0.5
 _KETS = {
     ("Z", False): (1, 0),
@@ -35,90 +42,175 @@ _KETS = {
     ("Y", False): (_HALF, 1j * _HALF),
 }
 _TOO_BIG = GaveUp("they are too large for dense vectors")
+_TOO_MANY = GaveUp("they agree on a random input, but there are too many inputs to cover them all")
+_TOO_SLOW = GaveUp("they agree on a random input, but covering all inputs needs a longer `timeout`")
+_TOO_CLOSE = GaveUp("they are too close to call")
 
 
 def compare(pair: Pair, budget: Budget) -> Difference | GaveUp | None:
-    budget.tick("comparing dense vectors")
-    if len(pair.inputs) > _MOST_INPUTS:
-        return _TOO_BIG
     try:
-        for bits in _assignments(pair.parameters):
-            span = _span(pair, bits, budget)
-            if span is None or span.size:
-                found = _Comparison(pair, bits, span, budget).difference()
-                if found is not None:
+        comparison = _Comparison(pair, budget)
+        for check in (comparison.on_a_sample, comparison.on_all_inputs):
+            for bits, span in comparison.spans():
+                if (found := check(bits, span)) is not None:
                     return found
     except TooBig:
         return _TOO_BIG
     return None
 
 
-def _assignments(numbers: Sequence[int]) -> Iterator[dict[int, bool]]:
-    if len(numbers) > _MOST_BITS:
-        raise TooBig
-    return (
-        dict(zip(numbers, row)) for row in itertools.product((False, True), repeat=len(numbers))
-    )
+def refute(pair: Pair, budget: Budget) -> Difference | GaveUp:
+    """Only the quick part of `compare`."""
+    with suppress(TooBig):
+        comparison = _Comparison(pair, budget)
+        for bits, span in comparison.spans():
+            if found := comparison.on_a_sample(bits, span):
+                return found
+    return _TOO_BIG
 
 
-def _value(expr: BitExpr, bits: Mapping[int, bool]) -> bool:
-    return evaluate(expr, lambda number: bits.get(number, False), True)
-
-
-def _span(pair: Pair, parameters: dict[int, bool], budget: Budget) -> Tensor | None:
-    """Orthonormal columns; None stands for every state."""
-    size = 2 ** len(pair.inputs)
-    columns: Tensor = np.zeros((size, 0), dtype=np.complex128)
-    for start in pair.cases:
-        for variables in _assignments(pair.variables_of(start)):
-            budget.tick()
-            if not _value(start.admits, parameters | variables):
-                continue
-            if _is_excluded(pair, start, parameters | variables, budget):
-                continue
-            if not start.eigens:
-                return None
-            space = _eigenspace(pair, start, parameters | variables)
-            space = space - columns @ (columns.conj().T @ space)
-            columns = np.hstack((columns, column_space(space, _SPAN_TOLERANCE)))
-    return columns
-
-
-def _is_excluded(pair: Pair, start: Start, bits: Mapping[int, bool], budget: Budget) -> bool:
-    """Whether nothing is left of a case. If anything is, it spans as much as the whole."""
-    chosen = all_of(bit(number) ^ constant(not value) for number, value in bits.items())
-    whole = Start(start.factors, start.eigens, chosen)
-    for formula in start.excluded:
-        answer = decide(Goal([Claim(formula)], whole, pair.wires, pair.bits), budget)
-        if not answer:
-            return True
-        if not isinstance(answer, Refutation):
+class _Comparison:
+    def __init__(self, pair: Pair, budget: Budget) -> None:
+        budget.tick("comparing dense vectors")
+        if len(pair.inputs) > _MOST_INPUTS:
             raise TooBig
-    return False
+        self._pair, self._budget = pair, budget
+        self._simulations = simulations(pair.channels, pair.inputs, budget)
+        self._noise = _NOISE + _NOISE_OF_A_GATE * sum(len(each.ops) for each in pair.channels)
+        self._forgiven = max(pair.forgiven, self._noise)
 
+    def spans(self) -> Iterator[tuple[dict[int, bool], Span]]:
+        """For each value of the parameters that anything reads."""
+        pair = self._pair
+        ops: list[Action] = [op for each in pair.channels for op in each.ops]
+        read = support(
+            *(op.condition for op in ops if isinstance(op, Guarded)),
+            *(expr for each in pair.channels for expr in each.returned),
+        )
+        typed = support(*(e for s in pair.cases for e in (s.admits, *(a.sign for a in s.eigens))))
+        numbers = [number for number in pair.parameters if number in read | typed]
+        if len(numbers) > _MOST_PARAMETERS:
+            raise TooBig
+        span = None
+        for values in itertools.product((False, True), repeat=len(numbers)):
+            bits = dict(zip(numbers, values))
+            if span is None or typed.intersection(numbers):
+                span = Span(pair, bits, self._budget)
+            if span.dimension:
+                yield bits, span
 
-def _eigenspace(pair: Pair, start: Start, bits: Mapping[int, bool]) -> Tensor:
-    """Columns that span the states of one case."""
-    count = len(pair.inputs)
-    words = [eigen for eigen in start.eigens if isinstance(eigen.operator, Pauli)]
-    dimension = 2 ** (count - len(words))
-    if dimension << count > 4**_MOST_MATRIX_QUBITS:
-        raise TooBig
-    # Projected on the words, a few more generic vectors than the dimension span their space.
-    space = generic((dimension + 4) << count).reshape(*[2] * count, -1)
-    for eigen in words:
-        assert isinstance(eigen.operator, Pauli)
-        sign = -1.0 if _value(eigen.sign, bits) else 1.0
-        space = space + operator_times([(sign, eigen.operator)], pair.inputs, space)
-    space = np.linalg.svd(space.reshape(2**count, -1), full_matrices=False)[0][:, :dimension]
-    for eigen in start.eigens:
-        if not isinstance(eigen.operator, Pauli) and space.size:
-            image = operator_times(
-                eigen.operator.terms, pair.inputs, space.reshape(*[2] * count, -1)
-            )
-            sign = -1.0 if _value(eigen.sign, bits) else 1.0
-            space = space @ null_space(image.reshape(space.shape) - sign * space, _SPAN_TOLERANCE)
-    return space
+    def _outcomes(
+        self, bits: dict[int, bool], columns: Tensor, choices: Sequence[Choices] = ()
+    ) -> tuple[Outcome, Outcome]:
+        start = Branch.of(self._pair.inputs, columns, bits)
+        own, other = (s.run(start, c) for s, c in itertools.zip_longest(self._simulations, choices))
+        return own, other
+
+    def _gap(self, bits: dict[int, bool], vector: Tensor) -> float:
+        """At most the trace distance on one input."""
+        outcomes = self._outcomes(bits, vector)
+        return at_least(*outcomes, self._budget) - shortfall(1, *outcomes)
+
+    def on_a_sample(self, bits: dict[int, bool], span: Span) -> Difference | None:
+        return self._shown_by(bits, span, [span.generic(1)[:, 0]], self._forgiven)
+
+    def on_all_inputs(self, bits: dict[int, bool], span: Span) -> Difference | GaveUp | None:
+        pair, size = self._pair, span.dimension << len(self._pair.inputs)
+        # The bounds add up the rounding of all the columns.
+        tolerance = max(pair.atol, self._noise * math.sqrt(span.dimension))
+        events = min(sum(not is_gate(op) for op in each.ops) for each in pair.channels)
+        if events > _FEW_EVENTS and size <= _MOST_IN_LOCKSTEP:
+            start = Branch.of(pair.inputs, span.block(0, span.dimension), bits)
+            enough = max(self._forgiven, self._noise * span.dimension)
+            with suppress(TooBig):
+                if lockstep.bound(pair, start, tolerance, self._budget) <= min(enough, tolerance):
+                    return None
+        found = self._bound(bits, span, tolerance) if size <= _MOST_WORK else _TOO_MANY
+        bound, worst = (math.inf, None) if isinstance(found, GaveUp) else found
+        if bound <= self._forgiven:
+            return None
+        trials = [span.generic(1, seed)[:, 0] for seed in range(worst is None)]
+        trials += [] if worst is None else [worst, _unit(worst + span.generic(1)[:, 0])]
+        least = self._forgiven if bound <= tolerance else self._noise
+        if difference := self._shown_by(bits, span, trials, least):
+            return difference
+        return None if bound <= tolerance else found if isinstance(found, GaveUp) else _TOO_CLOSE
+
+    def _bound(
+        self, bits: dict[int, bool], span: Span, tolerance: float
+    ) -> tuple[float, Tensor | None] | GaveUp:
+        """On the trace distance for every input, with an input that may come near it."""
+        if span.dimension <= LARGEST_FACTORED and span.dimension << self._pair.width <= _BLOCK:
+            with suppress(TooBig):
+                return self._at_once(bits, span)
+        with suppress(TooBig):
+            return self._by_blocks(bits, span, tolerance)
+        return _TOO_MANY
+
+    def _at_once(self, bits: dict[int, bool], span: Span) -> tuple[float, Tensor | None]:
+        columns = span.block(0, span.dimension)
+        outcomes = self._outcomes(bits, columns)
+        try:
+            tally = Tally(*outcomes, self._budget)
+        except TooBig:
+            lost = shortfall(span.dimension, *outcomes)
+            return choi_distance(*outcomes, self._budget) + lost, None
+        tally.add(columns, *outcomes)
+        return tally.bound, tally.worst and tally.worst[1]
+
+    def _by_blocks(
+        self, bits: dict[int, bool], span: Span, tolerance: float
+    ) -> tuple[float, Tensor | None] | GaveUp:
+        """A few inputs say which Kraus operators to keep and how to pair them. All are checked."""
+        for count in _SAMPLES:
+            if count << len(self._pair.inputs) > 4 * _BLOCK:
+                raise TooBig
+            choices: tuple[Choices, Choices] = [], []
+            outcomes = self._outcomes(bits, span.generic(count), choices)
+            if shortfall(1, *self._outcomes(bits, span.generic(1, 1), choices)) < self._noise:
+                break
+        tally = Tally(*outcomes, self._budget)
+        room = max(sum(each.size for each in outcome.values()) for outcome in outcomes) // count
+        step = min(max(1, _BLOCK // max(room, 1 << len(self._pair.inputs))), LARGEST_FACTORED)
+        began = time.process_time()
+        for start in range(0, span.dimension, step):
+            pace = (time.process_time() - began) / max(start, 1)
+            if start > step and pace * (span.dimension - start) > 1.5 * self._budget.remaining:
+                return _TOO_SLOW
+            columns = span.block(start, start + step)
+            tally.add(columns, *self._outcomes(bits, columns, choices))
+            if tally.bound > tolerance:
+                break
+        return tally.bound, tally.worst and tally.worst[1]
+
+    def _shown_by(
+        self, bits: dict[int, bool], span: Span, vectors: Sequence[Tensor], least: float
+    ) -> Difference | None:
+        for vector in vectors:
+            began = time.monotonic()
+            if (gap := self._gap(bits, vector)) > least:
+                # Each further input costs as much as this one did.
+                spare = min(_SECONDS_FOR_A_PLAIN_INPUT, self._budget.remaining / 4)
+                tries = int(min(_PLAIN_INPUTS, spare / max(time.monotonic() - began, 1e-9)))
+                return self._plainest(bits, span, vector, max(gap / 4, self._noise), tries)
+        return None
+
+    def _plainest(
+        self, bits: dict[int, bool], span: Span, vector: Tensor, least: float, tries: int
+    ) -> Difference:
+        """Prefers a product of kets that shows a fair part of the difference."""
+        inputs = self._pair.inputs
+        for kets in itertools.islice(_plain_inputs(len(inputs)), tries):
+            plain = _product_of(kets)
+            inside = span.projected(plain)
+            if np.linalg.norm(inside) < 0.1 or self._gap(bits, _unit(inside)) < least:
+                continue
+            if np.linalg.norm(inside - plain) < _NOISE:
+                words = [(Pauli.of(axis, (w,)), sign) for w, (axis, sign) in zip(inputs, kets)]
+                return Difference(Witness(bits, words))
+            vector = _unit(inside)
+            break
+        return Difference(Witness(bits, vectors=[(inputs, vector)]))
 
 
 def _product_of(kets: Sequence[tuple[str, bool]]) -> Tensor:
@@ -126,82 +218,6 @@ def _product_of(kets: Sequence[tuple[str, bool]]) -> Tensor:
     for ket in kets:
         vector = np.kron(vector, _KETS[ket]).astype(np.complex128, copy=False)
     return vector
-
-
-class _Comparison:
-    """For one value of the parameters."""
-
-    def __init__(
-        self, pair: Pair, bits: dict[int, bool], span: Tensor | None, budget: Budget
-    ) -> None:
-        self._pair, self._bits, self._span, self._budget = pair, bits, span, budget
-        self._dimension = 2 ** len(pair.inputs) if span is None else span.shape[1]
-        self._noise = _NOISE + 1e-16 * sum(len(channel.ops) for channel in pair.channels)
-        self._tolerance = max(pair.atol, self._noise)
-
-    def _outcomes(self, columns: Tensor, limit: int = _MOST_AMPLITUDES) -> tuple[Outcome, Outcome]:
-        first, second = (
-            Simulation(channel, limit, self._budget).run(self._pair.inputs, columns, self._bits)
-            for channel in self._pair.channels
-        )
-        return first, second
-
-    def _distance(self, vector: Tensor) -> float:
-        return distance(*self._outcomes(vector), self._budget)
-
-    def _inside(self, coordinates: Tensor) -> Tensor:
-        return coordinates if self._span is None else self._span @ coordinates
-
-    def difference(self) -> Difference | GaveUp | None:
-        trials = [self._inside(generic(self._dimension, seed)) for seed in range(_GENERIC_INPUTS)]
-        worst = 0.0
-        for vector in trials:
-            worst = max(worst, self._distance(vector))
-            if worst > self._tolerance:
-                return self._plainest(vector, worst)
-        # Channels that differ anywhere differ on generic inputs, if less by up to the dimension.
-        floor = self._noise if self._pair.width <= _MOST_MATRIX_QUBITS else 0
-        is_negligible = worst <= max(self._tolerance / self._dimension, floor)
-        try:
-            limit = _AMPLITUDES_FOR_ALL_INPUTS if is_negligible else _MOST_AMPLITUDES
-            return self._on_all_inputs(trials, limit)
-        except TooBig:
-            if is_negligible:
-                return None
-            raise
-
-    def _on_all_inputs(self, trials: list[Tensor], limit: int) -> Difference | GaveUp | None:
-        """The Choi matrices' absolute difference, traced over the outputs, bounds every input's."""
-        if self._dimension << len(self._pair.inputs) > min(limit, 4**_MOST_MATRIX_QUBITS):
-            raise TooBig
-        everything = self._inside(np.eye(self._dimension, dtype=np.complex128))
-        parts = gaps(*self._outcomes(everything, limit), self._budget)
-        rows = [part.reshape(-1, self._dimension, part.shape[1]).swapaxes(0, 1) for part in parts]
-        root = np.hstack([each.reshape(self._dimension, -1) for each in rows])
-        values, vectors = np.linalg.eigh(root @ root.conj().T)
-        if values[-1] / 2 <= max(self._pair.atol, self._noise * self._dimension):
-            return None
-        worst = self._inside(vectors[:, -1].conj())
-        candidates = [worst, *(_unit(worst + trial) for trial in trials), *trials]
-        gap, index = max((self._distance(vector), i) for i, vector in enumerate(candidates))
-        if gap > 10 * self._noise:
-            return self._plainest(candidates[index], gap)
-        return GaveUp("they are too close to call")
-
-    def _plainest(self, vector: Tensor, gap: float) -> Difference:
-        """Prefers a product of kets that shows a fair part of the difference."""
-        inputs = self._pair.inputs
-        for kets in itertools.islice(_plain_inputs(len(inputs)), _PLAIN_INPUTS):
-            plain = _product_of(kets)
-            inside = plain if self._span is None else self._span @ (self._span.conj().T @ plain)
-            if np.linalg.norm(inside) < 0.1 or self._distance(_unit(inside)) < gap / 4:
-                continue
-            if np.allclose(inside, plain):
-                words = [(Pauli.of(axis, (w,)), sign) for w, (axis, sign) in zip(inputs, kets)]
-                return Difference(Witness(self._bits, words))
-            vector = _unit(inside)
-            break
-        return Difference(Witness(self._bits, vectors=[(inputs, vector)]))
 
 
 def _unit(vector: Tensor) -> Tensor:

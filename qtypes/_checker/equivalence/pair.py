@@ -5,11 +5,12 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 from qtypes._checker.flatten import flatten
 from qtypes._checker.job import ANY_STATE, inputs_of
-from qtypes._engine.footprint import footprint_of
-from qtypes._engine.goal import Action, Claim, Guarded, Witness, unguarded
+from qtypes._engine.goal import Action, Guarded, Witness, unguarded
+from qtypes._engine.path_sums.angles import is_exact, units
 from qtypes._ir.bits import BitExpr, Product, bit, constant, substitute, support
 from qtypes._ir.budget import Budget
 from qtypes._ir.formula import Eigen, Start
@@ -18,7 +19,16 @@ from qtypes._ir.trace import Apply, Measure, Reset, Trace, bits_in, qubits_of
 from qtypes._types.resolve import Variables
 from qtypes._types.syntax import State
 
+_Item = TypeVar("_Item")
+
 OPS_PER_TICK = 10_000
+
+
+def ticking(items: Iterable[_Item], budget: Budget, every: int = OPS_PER_TICK) -> Iterator[_Item]:
+    for index, item in enumerate(items):
+        if not index % every:
+            budget.tick()
+        yield item
 
 
 @dataclass(frozen=True)
@@ -39,6 +49,9 @@ class Channel:
     def opaque(self) -> Apply | None:
         actions = map(unguarded, self.ops)
         return next((op for op in actions if isinstance(op, Apply) and op.gate.is_opaque), None)
+
+    def with_ops(self, ops: Sequence[Action]) -> Channel:
+        return Channel(ops, self.outputs, self.returned)
 
     def renumbered(self, wires: Mapping[int, int], bits: Mapping[int, int]) -> Channel:
         """Wires and bits that the mappings leave out keep their numbers."""
@@ -79,6 +92,12 @@ class Pair:
     wires: int
     bits: int
     atol: float
+    has_exact_gates: bool
+
+    @property
+    def forgiven(self) -> float:
+        """A difference that is seen, and is more than rounding, counts if it is over this."""
+        return 0 if self.has_exact_gates else self.atol
 
     @property
     def channels(self) -> tuple[Channel, Channel]:
@@ -95,15 +114,13 @@ class Pair:
     def variables_of(self, start: Start) -> list[int]:
         """The bits over which the span is taken."""
         signs = (eigen.sign for eigen in start.eigens)
-        excluded = footprint_of([Claim(formula) for formula in start.excluded]).exprs
-        return sorted(support(start.admits, *signs, *excluded) - set(self.parameters))
+        return sorted(support(start.admits, *signs) - set(self.parameters))
 
     def each_case(self, budget: Budget) -> Iterator[Pair]:
         """On the span of one case at a time. They may agree on each, and not on the whole."""
         for case in self.cases:
-            if not case.excluded:
-                start = _spanned(case, set(self.parameters), budget)
-                yield dataclasses.replace(self, start=start, cases=(start,), is_exact=True)
+            start = _spanned(case, set(self.parameters), budget)
+            yield dataclasses.replace(self, start=start, cases=(start,), is_exact=True)
 
     def swapped(self) -> Pair:
         return dataclasses.replace(self, first=self.second, second=self.first)
@@ -135,7 +152,7 @@ def pair_of(f: Trace, g: Trace, given: State | None, budget: Budget, atol: float
     bits = {number: variables.count + number for number in range(len(g.bit_names))}
     bits |= zip(g.bit_inputs, f.bit_inputs)
     relaxed, case = inputs.relaxed, next(iter(inputs.cases))
-    is_exact = (case.eigens, case.admits) == (relaxed.eigens, relaxed.admits) and not case.excluded
+    is_whole = (case.eigens, case.admits) == (relaxed.eigens, relaxed.admits)
     start = _spanned(relaxed, set(f.bit_inputs), budget)
     return Pair(
         first,
@@ -143,16 +160,29 @@ def pair_of(f: Trace, g: Trace, given: State | None, budget: Budget, atol: float
         f.inputs,
         tuple(f.bit_inputs),
         start,
-        (start,) if is_exact else inputs.cases,
-        is_exact,
+        (start,) if is_whole else inputs.cases,
+        is_whole,
         max(count, len(g.qubit_names)),
         variables.count + len(g.bit_names),
         atol,
+        all(_has_exact_gates(each, budget) for each in (first, second)),
+    )
+
+
+def _has_exact_gates(channel: Channel, budget: Budget) -> bool:
+    actions = map(unguarded, ticking(channel.ops, budget))
+    return all(
+        gate.origin in ("standard", "steps")
+        and all(is_exact(units(step.angle)) for step in gate.uncontrolled().steps)
+        for gate in ticking({op.gate for op in actions if isinstance(op, Apply)}, budget, 100)
     )
 
 
 def _spanned(start: Start, parameters: set[int], budget: Budget) -> Start:
-    """A start with the same span. Over all values of some parities, only fixed signs remain."""
+    """A start with the same span. Over all values of some parities, only fixed signs remain.
+
+    Where a start admits any state at all, what it excludes is too thin to change the span.
+    """
     factors = (tuple(wire for factor in start.factors for wire in factor),)
     whole = Start(factors if factors[0] else (), start.eigens, start.admits)
     if support(start.admits) - parameters:
