@@ -54,7 +54,7 @@ def test_narrowing_keeps_the_answer(monkeypatch):
     ids=["dense", "clifford", "paths", "blocks"],
 )
 def test_one_method_on_untrimmed_programs(monkeypatch, method, kinds, answers):
-    monkeypatch.setattr(equivalence, "_methods", lambda pair: [("alone", method.compare)])
+    monkeypatch.setattr(equivalence, "_methods", lambda pair: [("alone", method.compare, None)])
     monkeypatch.setattr(equivalence, "without_common_end", lambda pair, budget: pair)
     monkeypatch.setattr(equivalence, "without_common_beginning", lambda pair, budget: (pair, []))
     seen = statuses(kinds, 80 // len(kinds))

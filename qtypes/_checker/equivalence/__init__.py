@@ -10,7 +10,7 @@ from functools import partial
 from itertools import islice
 
 from qtypes._checker.equivalence import blocks, clifford, dense, paths
-from qtypes._checker.equivalence.pair import Channel, Difference, Pair, pair_of
+from qtypes._checker.equivalence.pair import Difference, Pair, pair_of
 from qtypes._checker.equivalence.report import Report
 from qtypes._checker.equivalence.trimming import (
     without_common_beginning,
@@ -19,7 +19,7 @@ from qtypes._checker.equivalence.trimming import (
 )
 from qtypes._checker.flatten import has_loops
 from qtypes._checker.verdict import Verdict
-from qtypes._engine.goal import GaveUp, unguarded
+from qtypes._engine.goal import GaveUp
 from qtypes._ir.budget import Budget, OutOfTime
 from qtypes._ir.trace import Apply, Trace
 from qtypes._types.resolve import TooHard
@@ -34,7 +34,7 @@ _NARROW = 8  # wires, on which dense vectors are quick
 _SMALL_BLOCK = 5
 _MOST_CASES = 16
 _FEW_BRANCHINGS = 6  # measurements and resets
-_SECONDS_BEFORE_DENSE = 5.0
+_SECONDS_BEFORE_DENSE = 3.0
 _SECONDS_FOR_A_PLAIN_INPUT = 3.0
 
 
@@ -123,14 +123,25 @@ def _told_of(found: Difference, trimmed: Pair, whole: Pair) -> Difference:
 def _by_every_method(pair: Pair, budget: Budget) -> Difference | _Reasons | None:
     if pair.first.opaque or pair.second.opaque:
         return {"": GaveUp("a gate is opaque")}
-    reasons = {}
-    for name, method in _methods(pair):
-        found = method(pair, budget)
-        found = found if method is dense.compare else _believed(found, pair)
+    reasons, spent = {}, set()
+    for name, method, seconds in _methods(pair):
+        if method in spent:
+            continue
+        try:
+            found = method(pair, budget if seconds is None else _share(budget, seconds))
+        except OutOfTime:
+            budget.tick()
+            continue
+        found = found if method in (dense.compare, dense.refute) else _believed(found, pair)
         if not isinstance(found, GaveUp):
             return found
         reasons[name] = found
+        spent.add(method)
     return reasons
+
+
+def _share(budget: Budget, seconds: float) -> Budget:
+    return Budget(time.monotonic() + min(seconds, budget.remaining / 4), budget.on_progress)
 
 
 def _believed(found: Difference | GaveUp | None, pair: Pair) -> Difference | GaveUp | None:
@@ -139,27 +150,17 @@ def _believed(found: Difference | GaveUp | None, pair: Pair) -> Difference | Gav
     return found
 
 
-def _seldom_branches(channel: Channel) -> bool:
-    return sum(not isinstance(unguarded(op), Apply) for op in channel.ops) <= _FEW_BRANCHINGS
-
-
-def _by_paths_briefly(pair: Pair, budget: Budget) -> Difference | GaveUp | None:
-    with suppress(OutOfTime):
-        soon = time.monotonic() + min(_SECONDS_BEFORE_DENSE, budget.remaining / 2)
-        return paths.compare(pair, Budget(soon, budget.on_progress))
-    return GaveUp("its share of the time ran out")
-
-
-def _methods(pair: Pair) -> Iterator[tuple[str, _Method]]:
-    is_narrow = pair.width <= _NARROW
-    yield "stabilizers", clifford.compare
-    yield "matching gates", partial(blocks.compare, widest=_SMALL_BLOCK)
-    if is_narrow and not all(map(_seldom_branches, pair.channels)):
+def _methods(pair: Pair) -> Iterator[tuple[str, _Method, float | None]]:
+    """Each with the seconds that it gets, if it comes again later."""
+    yield "stabilizers", clifford.compare, None
+    yield "matching gates", partial(blocks.compare, widest=_SMALL_BLOCK), None
+    if pair.width > _NARROW:
+        yield "path sums", paths.compare, _SECONDS_BEFORE_DENSE if dense.may_fit(pair) else None
+        yield "dense vectors", dense.refute, None
+        yield "matching gates", blocks.compare, _SECONDS_BEFORE_DENSE
+    elif pair.has_exact_gates and max(each.branchings for each in pair.channels) > _FEW_BRANCHINGS:
         # Path sums see a difference in one run of very many, which is below a float's precision.
-        yield "path sums", _by_paths_briefly
-    if is_narrow:
-        yield "dense vectors", dense.compare
-    yield "path sums", paths.compare
-    if not is_narrow:
-        yield "dense vectors", dense.compare
-    yield "matching gates", blocks.compare
+        yield "path sums", paths.compare, _SECONDS_BEFORE_DENSE
+    yield "dense vectors", dense.compare, None
+    yield "matching gates", blocks.compare, None
+    yield "path sums", paths.compare, None

@@ -16,7 +16,7 @@ from qtypes._checker.equivalence.distances import Tally, at_least, choi_distance
 from qtypes._checker.equivalence.matrices import LARGEST_FACTORED, TooBig
 from qtypes._checker.equivalence.pair import Difference, Pair
 from qtypes._checker.equivalence.spans import Span
-from qtypes._checker.equivalence.vectors import Branch, Choices, Outcome, is_gate, simulations
+from qtypes._checker.equivalence.vectors import Branch, Choices, Outcome, simulations
 from qtypes._engine.dense.tensors import Tensor
 from qtypes._engine.goal import Action, GaveUp, Guarded, Witness
 from qtypes._ir.bits import support
@@ -47,6 +47,10 @@ _TOO_SLOW = GaveUp("they agree on a random input, but covering all inputs needs 
 _TOO_CLOSE = GaveUp("they are too close to call")
 
 
+def may_fit(pair: Pair) -> bool:
+    return len(pair.inputs) <= _MOST_INPUTS
+
+
 def compare(pair: Pair, budget: Budget) -> Difference | GaveUp | None:
     try:
         comparison = _Comparison(pair, budget)
@@ -72,7 +76,7 @@ def refute(pair: Pair, budget: Budget) -> Difference | GaveUp:
 class _Comparison:
     def __init__(self, pair: Pair, budget: Budget) -> None:
         budget.tick("comparing dense vectors")
-        if len(pair.inputs) > _MOST_INPUTS:
+        if not may_fit(pair):
             raise TooBig
         self._pair, self._budget = pair, budget
         self._simulations = simulations(pair.channels, pair.inputs, budget)
@@ -118,7 +122,7 @@ class _Comparison:
         pair, size = self._pair, span.dimension << len(self._pair.inputs)
         # The bounds add up the rounding of all the columns.
         tolerance = max(pair.atol, self._noise * math.sqrt(span.dimension))
-        events = min(sum(not is_gate(op) for op in each.ops) for each in pair.channels)
+        events = min(each.branchings for each in pair.channels)
         if events > _FEW_EVENTS and size <= _MOST_IN_LOCKSTEP:
             start = Branch.of(pair.inputs, span.block(0, span.dimension), bits)
             enough = max(self._forgiven, self._noise * span.dimension)

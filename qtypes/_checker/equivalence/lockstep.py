@@ -40,6 +40,7 @@ from qtypes._ir.trace import Measure, Reset, qubits_of
 _Twins: TypeAlias = tuple[Branch, Branch]
 
 _LOOKAHEADS = (1, 3, 16)  # how many measurements and resets ahead a partner is sought
+_NARROW = 9  # wires
 _MOST_PAIRS = 2**10
 _ALIKE = 1e-7  # of the weight; beyond this, two things are not tried as equal
 _CLEAR = 1e-4  # the least overlap that gives a phase precisely
@@ -48,7 +49,9 @@ _CLEAR = 1e-4  # the least overlap that gives a phase precisely
 def bound(pair: Pair, start: Branch, tolerance: float, budget: Budget) -> float:
     """On the trace distance, for all the columns of `start` together. It stops past `tolerance`."""
     walk = _Walk(pair, start, budget)
-    while walk.error <= tolerance and any(map(walk.step, _LOOKAHEADS)):
+    # Looking far finds better partners, but wakes the ancillas of later steps.
+    lookaheads = _LOOKAHEADS if pair.width > _NARROW else _LOOKAHEADS[-1:]
+    while walk.error <= tolerance and any(map(walk.step, lookaheads)):
         pass
     channels = [each.with_ops(ops) for each, ops in zip(pair.channels, walk.rest)]
     # A wire that has been measured may be live in one pair and not in another.
@@ -83,6 +86,9 @@ class _Walk:
         self._budget = budget
         self._returned = [support(*each.returned) for each in pair.channels]
         self.rest = [with_discards(each, pair.inputs, budget) for each in pair.channels]
+        self._ranks = [
+            dict(zip(sorted(each.outcomes), itertools.count())) for each in pair.channels
+        ]
         self.pairs: list[_Twins] = [(start, start)]
         self.error = 0.0  # a bound on what has been left out
 
@@ -92,7 +98,7 @@ class _Walk:
         probes = [
             (_probe(own), _probe(other)) for own, other in ticking(self.pairs, self._budget, 1)
         ]
-        for ops in itertools.product((None, *events[0]), (None, *events[1])):
+        for ops in sorted(itertools.product(*([None, *each] for each in events)), key=self._unlike):
             plans = (_plan(twins, ops) for twins in ticking(probes, self._budget, 1))
             found = list(filter(None, itertools.takewhile(bool, plans)))
             if any(ops) and len(found) == len(probes):
@@ -102,6 +108,18 @@ class _Walk:
                 self._regroup([new for a, b in zip(self.pairs, found) for new in self._parts(a, b)])
                 return True
         return False
+
+    def _unlike(self, ops: tuple[Action | None, Action | None]) -> tuple[bool, ...]:
+        """Any two fair coins have the same weights, so the likeliest partners are tried first."""
+        if ops[0] is None or ops[1] is None:
+            return ()
+        own, other = (
+            (op.letters, op.qubits, self._ranks[side][op.bit])
+            if isinstance(op, Measure)
+            else ("", qubits_of(op), -1)
+            for side, op in enumerate((unguarded(ops[0]), unguarded(ops[1])))
+        )
+        return tuple(a != b for a, b in zip(own, other))
 
     def _advance(self, side: int, lookahead: int) -> list[Action]:
         """Runs the gates that wait for none of the next few events. Gives those that can go."""
@@ -187,9 +205,9 @@ class _Plan(NamedTuple):
 
 
 def _probe(branch: Branch) -> Branch:
-    """On one input in general position."""
-    vector = branch.tensor[..., 0] @ generic(branch.tensor.shape[1])
-    return Branch(branch.place, vector[:, None, None] / math.sqrt(weight(vector) + IMPOSSIBLE**2))
+    """On two inputs in general position."""
+    columns = branch.tensor[..., 0] @ generic(2 * branch.tensor.shape[1]).reshape(-1, 2)
+    return Branch(branch.place, columns[..., None] / math.sqrt(weight(columns) + IMPOSSIBLE**2))
 
 
 def _plan(probes: _Twins, ops: tuple[Action | None, Action | None]) -> _Plan | None:
@@ -217,7 +235,7 @@ def _splits(probe: Branch, op: Action | None) -> Iterator[tuple[_Split, dict[int
 
 def _phase_between(old: _Twins, new: _Twins) -> complex | None:
     """The phase for the new pair's second half with which both programs see one overlap."""
-    own, other = (_probe(b).tensor.ravel().conj() @ a.tensor[..., 0] for a, b in zip(old, new))
+    own, other = (_probe(b).tensor[..., 0].conj().T @ a.tensor[..., 0] for a, b in zip(old, new))
     size = weight(own)
     if size < _CLEAR**2 * weight(old[0].tensor) / len(old[0].tensor):
         return None

@@ -42,8 +42,17 @@ class Channel:
         return {wire for op in self.ops for wire in qubits_of(unguarded(op))}
 
     @property
+    def outcomes(self) -> list[int]:
+        return [op.bit for op in map(unguarded, self.ops) if isinstance(op, Measure)]
+
+    @property
+    def branchings(self) -> int:
+        """The number of measurements and resets."""
+        return sum(not isinstance(unguarded(op), Apply) for op in self.ops)
+
+    @property
     def is_reversible(self) -> bool:
-        return all(isinstance(unguarded(op), Apply) for op in self.ops)
+        return not self.branchings
 
     @property
     def opaque(self) -> Apply | None:

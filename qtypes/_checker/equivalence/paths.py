@@ -103,7 +103,7 @@ def _borrowing_miter(pair: Pair) -> miter.Miter:
     first, second = pair.channels
     fresh = itertools.count(pair.wires)
     garbage = dict(zip(_garbage(pair, second), fresh))
-    bits = dict(zip(_outcomes(second), itertools.count(pair.bits)))
+    bits = dict(zip(second.outcomes, itertools.count(pair.bits)))
     lender = second.renumbered(garbage | dict(zip(second.outputs, fresh)), bits)
     wires = garbage | dict(zip(second.outputs, first.outputs))
     plain = _undoing(pair, second.renumbered(wires, bits), wires)
@@ -138,13 +138,9 @@ def _undoing(pair: Pair, undone: Channel, wires: Mapping[int, int]) -> miter.Mit
     )
 
 
-def _outcomes(channel: Channel) -> list[int]:
-    return [op.bit for op in map(unguarded, channel.ops) if isinstance(op, Measure)]
-
-
 def _matched_outcomes(first: Channel, second: Channel) -> dict[int, int]:
     """The first's bit for each of the second's: by where they are returned, and else in order."""
-    own, other = (dict.fromkeys(_outcomes(each)) for each in (first, second))
+    own, other = (dict.fromkeys(each.outcomes) for each in (first, second))
     matched = {}
     for mine, theirs in zip(first.returned, second.returned):
         for a, b in zip(mine.terms, theirs.terms) if len(mine.terms) == 1 else ():
