@@ -1,5 +1,7 @@
 """Goals from OpenQASM statements and types, to put to one prover alone."""
 
+import random
+
 from qtypes import loads
 from qtypes._api.subject import trace_of
 from qtypes._checker.job import Job, Problem
@@ -22,3 +24,13 @@ def goal_of(width, statements, type, atol=1e-8):
 def status(prover, goal):
     answer = prover(goal, Budget())
     return "refuted" if isinstance(answer, Refutation) else "unknown" if answer else "proved"
+
+
+def scrambling(wires, rounds, seed=0):
+    """Statements that entangle the wires in no special way."""
+    rng = random.Random(seed)
+    ring = list(zip(wires, [*wires[1:], wires[0]]))
+    return " ".join(
+        f"U({rng.uniform(1, 2)}, {rng.uniform(0, 6)}, {rng.uniform(0, 6)}) ${a}; cx ${a}, ${b};"
+        for a, b in ring * rounds
+    )

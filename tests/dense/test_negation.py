@@ -3,15 +3,21 @@
 import random
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from qtypes._engine import dense
+from qtypes._engine.dense import certificates, endings, simulation
 from qtypes._engine.goal import Claim, Goal
-from qtypes._ir.formula import Junction, Not, Start
+from qtypes._ir.bits import ZERO
+from qtypes._ir.budget import Budget
+from qtypes._ir.formula import Condition, Eigen, Junction, Not, Split, Start
 from qtypes._ir.gates import from_matrix
+from qtypes._ir.pauli import Pauli
 from qtypes._ir.source import NOWHERE
 from qtypes._ir.trace import Apply
-from tests.oracle import KINDS, assert_sound
+from tests.dense.goals import goal_of, scrambling, status
+from tests.oracle import KINDS, assert_sound, holds, random_goal
 from tests.oracle.claims import Observer
 from tests.oracle.inputs import sample_inputs
 from tests.oracle.matrices import random_unitary, wires_of
@@ -19,14 +25,14 @@ from tests.oracle.programs import random_ops, random_start
 from tests.oracle.simulation import simulate
 
 
-def planted_goal(seed, wires=4):
+def planted_goal(seed, wires=4, resets=None):
     """`not A`, or `A implies B`, where A was seen in one run from one simple input."""
     rng = random.Random(seed)
     kind, width = rng.choice(KINDS), rng.randint(2, wires)
     start = random_start(rng, kind, width, [])
     start = Start(start.factors, tuple(e for e in start.eigens if rng.random() < 0.4))
     measurements = rng.choice((0, 0, 1, 2))
-    resets = rng.choice((0, 0, 0, 1))
+    resets = resets or rng.choice((0, 0, 0, 1))
     ops = random_ops(rng, kind, width, [], rng.randint(1, 8), measurements, resets, "any")
     special = rng.choice(list(sample_inputs(start, width, [], special=True)))
     run = rng.choice(simulate(ops, [special]))
@@ -56,3 +62,88 @@ def test_the_verdict_does_not_rest_on_simple_inputs(block):
         verdict = assert_sound(dense.prove, goal)
         assert verdict != "unknown", seed
         assert assert_sound(dense.prove, disguised(goal, seed)) == verdict, seed
+
+
+def random_product(sizes, seed):
+    vector = np.ones(1)
+    for index, size in enumerate(sizes):
+        vector = np.kron(vector, random_unitary(size, 10 * seed + index)[:, 0])
+    return vector
+
+
+def unitary_between(source, target, seed):
+    """It takes one vector to the other, and is otherwise random."""
+    first, second = (
+        np.linalg.qr(np.column_stack((vector, random_unitary(len(vector), seed + i)[:, 1:])))[0]
+        for i, vector in enumerate((source, target))
+    )
+    return second @ first.conj().T
+
+
+def one_gate(matrix, factors, formula):
+    wires = tuple(range(len(matrix).bit_length() - 1))
+    ops = [Apply(from_matrix(matrix, "u"), wires, NOWHERE), Claim(formula)]
+    return Goal(ops, Start(factors), len(wires), 0)
+
+
+@pytest.mark.parametrize(
+    ("factors", "output"),
+    [
+        (((0,), (1,), (2,), (3,)), (2, 8)),
+        (((0,), (1,), (2,), (3,)), (4, 4)),
+        (((0, 1), (2,), (3,)), (8, 2)),
+    ],
+)
+def test_a_gate_that_entangles_every_product_and_one_that_spares_just_one(factors, output):
+    width = factors[-1][-1] + 1
+    entangled = Not(Condition((Split(((0,), (width - 1,))),)))
+    generic = one_gate(random_unitary(2**width, 1), factors, entangled)
+    assert assert_sound(dense.prove, generic) == "proved"
+    spared = random_product([2 ** len(factor) for factor in factors], 2)
+    planted = unitary_between(spared, random_product(output, 3), 4)
+    assert assert_sound(dense.prove, one_gate(planted, factors, entangled)) == "refuted"
+
+
+def test_a_subspace_that_holds_no_product_and_one_that_holds_just_one():
+    factors = tuple(zip(range(6)))
+    not_zeros = Not(Condition(tuple(Eigen(Pauli(0, 1 << wire), ZERO) for wire in range(2))))
+    generic = one_gate(random_unitary(64, 1), factors, not_zeros)
+    assert assert_sound(dense.prove, generic) == "proved"
+    planted = unitary_between(random_product([2] * 6, 2), np.eye(64)[5], 3)
+    assert assert_sound(dense.prove, one_gate(planted, factors, not_zeros)) == "refuted"
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_no_certificate_claims_more_than_the_distance_from_a_product(seed):
+    rng = random.Random(seed)
+    sizes = rng.choice([(2, 2, 2), (4, 2), (3, 2, 2), (6,)])
+    source, target = random_product(sizes, seed), random_product((4, 8), seed + 50)
+    distance = rng.choice((0, 1e-6, 1e-3))
+    target = target + distance * random_unitary(32, seed)[:, 0]
+    matrix = unitary_between(np.pad(source, (0, 32 - len(source))), target, seed)[:, : len(source)]
+    first, second = rng.choice([((0,), (4,)), ((0, 1), (2, 3, 4)), ((1,), (2, 3))])
+    parting = certificates.Parting(matrix.reshape(*[2] * 5, -1), first, second)
+    certifier = certificates.Certifier(distance, Budget())
+    system = certificates.System(sizes, [parting])
+    form = next(certifier.forms(system, may_raise=True))
+    assert not certifier.rules_out(system, form)
+    assert abs(np.vdot(form.least_product(Budget()), source)) > 0.9
+
+
+def test_what_an_ending_proves_holds_of_the_whole(monkeypatch):
+    monkeypatch.setattr(simulation, "MERGE_FROM", 2**7)
+    goals = [planted_goal(seed, wires=3, resets=4) for seed in range(60)]
+    goals += [random_goal(seed, "angles", wires=3, gates=14, resets=6) for seed in range(120)]
+    found = [(goal, each) for goal in goals for each in endings.endings(goal, goal.claims[0])]
+    monkeypatch.undo()
+    proved = [goal for goal, ending in found if status(dense.prove, ending) == "proved"]
+    assert 5 < len(proved) < len(found) - 5
+    for goal in proved:
+        assert holds(goal)
+        assert status(dense.prove, goal) == "proved"
+
+
+def test_a_negation_after_many_entangled_resets(monkeypatch):
+    monkeypatch.setattr(simulation, "MERGE_FROM", 2**12)
+    statements = " ".join(f"reset ${n % 3}; {scrambling(range(3), 2, n)}" for n in range(30))
+    assert status(dense.prove, goal_of(3, statements, "? -> 0 <-> 1 and not Z[2]")) == "proved"

@@ -13,7 +13,7 @@ from qtypes._ir.gates import H, opaque
 from qtypes._ir.pauli import Pauli
 from qtypes._ir.source import NOWHERE
 from qtypes._ir.trace import Apply
-from tests.dense.goals import goal_of, status
+from tests.dense.goals import goal_of, scrambling, status
 from tests.oracle import KINDS, assert_sound, holds, random_goal
 
 
@@ -41,7 +41,8 @@ def test_batches_and_fusion_change_no_verdict(monkeypatch):
 
 
 def test_merging_hidden_qubits_is_sound(monkeypatch):
-    monkeypatch.setattr(simulation, "_MERGE_FROM", 1)
+    monkeypatch.setattr(simulation, "MERGE_FROM", 1)
+    monkeypatch.setattr(simulation, "BATCH", 1)
     goals = (random_goal(seed, "angles", wires=2, gates=16, resets=5) for seed in range(60))
     assert {"proved", "refuted"} <= {assert_sound(dense.prove, goal) for goal in goals}
 
@@ -115,6 +116,19 @@ def test_any_number_of_entangled_resets():
     assert status(dense.prove, goal_of(3, statements, "|s>[0] -> |s>[0]")) == "proved"
     assert status(dense.prove, goal_of(3, statements, "Z, II -> I[0], I[1]")) == "proved"
     assert status(dense.prove, goal_of(3, statements, "X[0] -> X[0]")) == "refuted"
+
+
+def test_two_halves_stay_apart_through_many_entangled_resets(monkeypatch):
+    monkeypatch.setattr(simulation, "MERGE_FROM", 2**12)
+    monkeypatch.setattr(simulation, "BATCH", 2**10)
+    rounds = " ".join(
+        f"{scrambling((0, 1), 2, n)} {scrambling((2, 3), 2, n)} reset $1; reset $3;"
+        "cp(0.3) $0, $2; rz(0.2) $0; cp(-0.3) $0, $2;"
+        for n in range(12)
+    )
+    apart = "II, II -> II, II"
+    assert status(dense.prove, goal_of(4, rounds, apart)) == "proved"
+    assert status(dense.prove, goal_of(4, rounds + "cp(0.01) $0, $2;", apart)) == "refuted"
 
 
 def test_a_fixed_input_on_many_qubits():

@@ -7,20 +7,21 @@ goes on to the smaller regions in which that condition is true.
 
 from __future__ import annotations
 
-import itertools
 import math
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import cache, reduce
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
 from qtypes._engine.dense import products
+from qtypes._engine.dense.certificates import Certifier, Parting
 from qtypes._engine.dense.eigenspaces import eigenpart
 from qtypes._engine.dense.factors import finest_product, sides
 from qtypes._engine.dense.judge import Judge, party_groups
-from qtypes._engine.dense.runs import REFERENCE, Runs, TooBig
+from qtypes._engine.dense.regions import INPUT, OUTPUT, Literal, Region, Side, cuts_of
+from qtypes._engine.dense.runs import Runs
 from qtypes._engine.dense.tensors import (
     Blocks,
     Flags,
@@ -38,39 +39,6 @@ _LARGEST_FAMILY = 2**20
 _NEWTON_STARTS = 8
 _MOST_WASTED = 2**14  # squared dimensions of the regions that nothing settles
 _CLEARLY = 1e-3  # Newton's method places a multiple root only this well
-_OUTPUT, _INPUT = 0, 1
-
-_Literal: TypeAlias = tuple[int, Condition]  # of the output or of the input
-
-
-class Side:
-    """The output or the input of one run, as a matrix on the input's coordinates."""
-
-    def __init__(self, runs: Runs) -> None:
-        self.runs = runs
-        self.parties = [party for party in runs.parties if party != REFERENCE]
-        self.shape = runs.tensor.shape[1 : 1 + len(self.parties)]
-        matrix = runs.tensor.reshape(math.prod(self.shape), -1)
-        self.norm = float(np.linalg.norm(matrix, 2))
-        self.matrix: Tensor = matrix / self.norm
-
-    def tensor(self, basis: Tensor) -> Tensor:
-        return (self.matrix @ basis).reshape(*self.shape, -1)
-
-    def as_runs(self, columns: Tensor, dimensions: Sequence[int]) -> Runs:
-        runs = self.runs.copy()
-        runs.tensor = columns.reshape(1, *self.shape, *dimensions)
-        runs.parties = self.parties + [REFERENCE] * len(dimensions)
-        return runs
-
-
-@dataclass(frozen=True)
-class Region:
-    """The inputs in a subspace for which each side is a product over its blocks of axes."""
-
-    basis: Tensor
-    blocks: tuple[Blocks, ...]
-    assumed: frozenset[_Literal] = frozenset()
 
 
 class Outcome(NamedTuple):
@@ -93,15 +61,16 @@ class Search:
     ) -> None:
         self._sides = Side(output), Side(source)
         self._parts = parts
-        self._options = [(_OUTPUT, formula), *((_INPUT, each) for each in excluded)]
-        norm = self._sides[_OUTPUT].norm
+        self._options = [(OUTPUT, formula), *((INPUT, each) for each in excluded)]
+        norm = self._sides[OUTPUT].norm
         self._judge = replace(judge, rounding=judge.rounding / norm, keeps_forms=False)
         self._margin = judge.atol + self._judge.rounding
         self._tolerance = tolerance / norm
         self._budget = judge.budget
+        self._certifier = Certifier(self._margin, judge.budget)
 
     def run(self) -> Outcome:
-        output = self._sides[_OUTPUT]
+        output = self._sides[OUTPUT]
         everything = np.eye(output.matrix.shape[1], dtype=np.complex128)
         pending = [iter([Region(everything, ([tuple(range(len(output.shape)))], self._parts))])]
         wasted = 0
@@ -117,30 +86,46 @@ class Search:
             if relied_on is not None:
                 pending += [self._where_true(region, each) for each in dict.fromkeys(relied_on)]
                 continue
-            cuts = self._cuts(region)
-            if (point := self._counterexample(region, cuts, range(1))) is not None:
+            cuts = region.cuts(self._sides)
+            starts = (generic(region.basis.shape[1], seed) for seed in range(_NEWTON_STARTS))
+            if (point := self._counterexample(region, cuts, [next(starts)])) is not None:
                 return Outcome(point, True)
-            pieces = products.smaller_subspaces(cuts, self._budget) if cuts else None
-            if pieces is not None:
+            if cuts and (pieces := products.smaller_subspaces(cuts, self._budget)) is not None:
                 pending.append(iter([replace(region, basis=region.basis @ p) for p in pieces]))
-            elif (point := self._counterexample(region, cuts, range(1, _NEWTON_STARTS))) is None:
+                continue
+            outcome = self._by_certificates(region, cuts)
+            point = outcome.counterexample
+            if not outcome.is_complete:
+                point = self._counterexample(region, cuts, starts)
                 wasted += region.basis.shape[1] ** 2
-                if wasted > _MOST_WASTED:
-                    break
-            else:
+            if point is not None:
                 return Outcome(point, True)
+            if wasted > _MOST_WASTED:
+                break
+        return Outcome(None, False)
+
+    def _by_certificates(self, region: Region, cuts: list[Tensor]) -> Outcome:
+        """A form that fails to rule a region out points to where its inputs are."""
+        for system, unknowns in region.systems(self._sides, self._parts) if cuts else ():
+            for form in self._certifier.forms(system, may_raise=True):
+                if self._certifier.rules_out(system, form):
+                    return Outcome(None, True)
+                near = form.least_product(self._budget)
+                start = np.linalg.pinv(unknowns @ region.basis, 1e-9).astype(np.complex128) @ near
+                if (point := self._counterexample(region, cuts, [start])) is not None:
+                    return Outcome(point, True)
         return Outcome(None, False)
 
     def _is_dead(self, basis: Tensor) -> bool:
         """Whether no input in the subspace gives this run."""
-        return weight(self._sides[_OUTPUT].matrix @ basis) <= self._tolerance**2
+        return weight(self._sides[OUTPUT].matrix @ basis) <= self._tolerance**2
 
     # What holds throughout a region
 
-    def _relies_on(self, is_true: Callable[[_Literal], bool]) -> list[_Literal] | None:
+    def _relies_on(self, is_true: Callable[[Literal], bool]) -> list[Literal] | None:
         """The conditions whose falsity makes the claim true or the input excluded, if any do."""
 
-        def reasons(side: int, formula: Formula, negated: bool) -> list[_Literal] | None:
+        def reasons(side: int, formula: Formula, negated: bool) -> list[Literal] | None:
             if isinstance(formula, Not):
                 return reasons(side, formula.formula, not negated)
             if isinstance(formula, Condition):
@@ -152,11 +137,11 @@ class Search:
 
         return _fewest(reasons(side, formula, False) for side, formula in self._options)
 
-    def _knowledge(self, region: Region) -> Callable[[_Literal], bool]:
+    def _knowledge(self, region: Region) -> Callable[[Literal], bool]:
         families = cache(lambda side: list(self._families(region, side)))
 
         @cache
-        def is_true(literal: _Literal) -> bool:
+        def is_true(literal: Literal) -> bool:
             side, condition = literal
             return literal in region.assumed or any(
                 self._holds(family, condition, self._tolerance) for family in families(side)
@@ -193,38 +178,32 @@ class Search:
 
     # Smaller regions
 
-    def _where_true(self, region: Region, literal: _Literal) -> Iterator[Region]:
+    def _where_true(self, region: Region, literal: Literal) -> Iterator[Region]:
         side, condition = literal
         atoms = sorted(condition.atoms, key=lambda atom: isinstance(atom, Split))
         region = replace(region, assumed=region.assumed | {literal})
-        pending = [(0, region, self._sides[side].runs.bits)]
+        pending = [iter([(region, self._sides[side].runs.bits)])]
         while pending:
             self._budget.tick()
-            done, region, bits = pending.pop()
-            if done == len(atoms):
-                yield region
-            elif not self._is_dead(region.basis):
-                found = self._restrict(region, side, atoms[done], bits)
-                pending += [(done + 1, *each) for each in found]
+            if (found := next(pending[-1], None)) is None:
+                pending.pop()
+            elif len(pending) > len(atoms):
+                yield found[0]
+            elif not self._is_dead(found[0].basis):
+                pending.append(
+                    iter(self._restrict(found[0], side, atoms[len(pending) - 1], found[1]))
+                )
 
     def _restrict(
         self, region: Region, index: int, atom: Atom, bits: dict[int, Flags]
-    ) -> list[tuple[Region, dict[int, Flags]]]:
+    ) -> Iterable[tuple[Region, dict[int, Flags]]]:
         side = self._sides[index]
         runs = side.as_runs(side.matrix @ region.basis, [region.basis.shape[1]])
         runs.bits = bits
         if isinstance(atom, Fact):
             return [(region, bits)] if runs.value(atom.value)[0] else []
         if isinstance(atom, Split):
-            return [
-                (
-                    replace(
-                        region, blocks=(*region.blocks[:index], cut, *region.blocks[index + 1 :])
-                    ),
-                    bits,
-                )
-                for cut in self._refinements(runs, region.blocks[index], party_groups(runs, atom))
-            ]
+            return ((each, bits) for each in self._where_split(region, index, atom))
         if isinstance(atom, Read):
             choices = [np.array([negative]) for negative in (True, False)]
         else:
@@ -237,9 +216,26 @@ class Search:
             found.append((smaller, {**bits, atom.bit: signs} if isinstance(atom, Read) else bits))
         return found
 
-    def _refinements(self, runs: Runs, blocks: Blocks, groups: Blocks) -> list[Blocks]:
+    def _where_split(self, region: Region, index: int, atom: Split) -> Iterator[Region]:
+        side = self._sides[index]
+        runs = side.as_runs(side.matrix @ region.basis, [region.basis.shape[1]])
+        groups = party_groups(runs, atom)
+        if len(groups) > 1 and not runs.is_merged:
+            parting = Parting(runs.tensor[0], groups[0], sum(groups[1:], ()))
+            if pieces := products.by_squares([parting], self._budget):
+                for piece in pieces:
+                    smaller = replace(region, basis=region.basis @ piece)
+                    if not self._is_dead(smaller.basis):
+                        yield from self._where_split(smaller, index, atom)
+                return
+        for cut in self._refinements(runs, region, index, groups):
+            yield replace(region, blocks=(*region.blocks[:index], cut, *region.blocks[index + 1 :]))
+
+    def _refinements(
+        self, runs: Runs, region: Region, index: int, groups: Blocks
+    ) -> Iterable[Blocks]:
         """The ways to cut the blocks further so that none meets two groups."""
-        tensor = runs.tensor[0]
+        tensor, blocks = runs.tensor[0], region.blocks[index]
         if len(groups) < 2:
             return [blocks]
         for group in groups:
@@ -253,43 +249,41 @@ class Search:
         if sides(fixed, groups) is None:
             return []
         settled = [piece for b in blocks for f in fixed if (piece := tuple(a for a in b if a in f))]
-        choices = [
-            _cuts_of(piece, groups)
-            for block in blocks
-            if (piece := tuple(axis for axis in block if axis in varying))
-        ]
-        if math.prod(map(len, choices)) > _MOST_REGIONS:
-            raise TooBig("there are too many cuts to try")
-        return [[*settled, *itertools.chain(*choice)] for choice in itertools.product(*choices)]
+
+        def is_hopeless(first: tuple[int, ...], second: tuple[int, ...]) -> bool:
+            parting = self._sides[index].parting(first, second)
+            return any(
+                self._certifier.rules_out(system, form)
+                for system, _ in region.systems(self._sides, self._parts, index, parting)
+                for form in self._certifier.forms(system, may_raise=False)
+            )
+
+        def cuts(rest: Blocks) -> Iterator[Blocks]:
+            if not rest:
+                yield settled
+                return
+            for cut in cuts_of(rest[0], groups, is_hopeless):
+                yield from ([*others, *cut] for others in cuts(rest[1:]))
+
+        return cuts([piece for b in blocks if (piece := tuple(a for a in b if a in varying))])
 
     # Inputs that break the claim
 
-    def _cuts(self, region: Region) -> list[Tensor]:
-        cuts = []
-        for side, blocks in zip(self._sides, region.blocks):
-            tensor = side.tensor(region.basis)
-            for block in blocks[: len(blocks) - (len(blocks) <= 2)]:
-                matrix = as_matrix(tensor, block)
-                cut = products.compressed(matrix.reshape(len(matrix), -1, tensor.shape[-1]))
-                if min(cut.shape[:2]) > 1:
-                    cuts.append(cut)
-        return cuts
-
-    def _counterexample(self, region: Region, cuts: list[Tensor], seeds: range) -> Tensor | None:
-        alive = self._sides[_OUTPUT].matrix @ region.basis
-        for seed in seeds:
-            if cuts:
-                point = region.basis @ products.find_solution(cuts, alive, seed, self._budget)
-            else:
-                point = region.basis @ generic(region.basis.shape[1], seed)
-            size = math.sqrt(weight(self._sides[_OUTPUT].matrix @ point))
+    def _counterexample(
+        self, region: Region, cuts: list[Tensor], starts: Iterable[Tensor]
+    ) -> Tensor | None:
+        alive = self._sides[OUTPUT].matrix @ region.basis
+        for start in starts:
+            point = products.find_solution(cuts, alive, start, self._budget) if cuts else start
+            point = region.basis @ point
+            size = math.sqrt(weight(self._sides[OUTPUT].matrix @ point))
             if size <= (_CLEARLY if cuts else self._margin):
                 continue
             states = [side.as_runs(side.matrix @ point, []) for side in self._sides]
-            states[_OUTPUT].tensor /= size
-            parts = Split(tuple(tuple(states[_INPUT].parties[a] for a in p) for p in self._parts))
+            states[OUTPUT].tensor /= size
+            parts = Split(tuple(tuple(states[INPUT].parties[a] for a in p) for p in self._parts))
             tolerances = [self._margin, _CLEARLY] if cuts else [self._margin]
-            if self._holds(states[_INPUT], Condition((parts,)), self._margin) and all(
+            if self._holds(states[INPUT], Condition((parts,)), self._margin) and all(
                 self._is_broken(states, tolerance) for tolerance in tolerances
             ):
                 return point
@@ -299,22 +293,8 @@ class Search:
         return self._relies_on(lambda it: self._holds(states[it[0]], it[1], tolerance)) is None
 
 
-def _cuts_of(block: tuple[int, ...], groups: Blocks) -> list[Blocks]:
-    """Each way to share out a block's axes among the groups that it meets."""
-    met = [piece for group in groups if (piece := tuple(a for a in group if a in block))]
-    if len(met) < 2:
-        return [[block]]
-    loose = [axis for axis in block if not any(axis in piece for piece in met)]
-    if len(met) ** len(loose) > _MOST_REGIONS:
-        raise TooBig("there are too many cuts to try")
-    return [
-        [(*piece, *(a for a, o in zip(loose, owners) if o == own)) for own, piece in enumerate(met)]
-        for owners in itertools.product(range(len(met)), repeat=len(loose))
-    ]
-
-
-def _all(options: Iterator[list[_Literal] | None]) -> list[_Literal] | None:
-    together: list[_Literal] = []
+def _all(options: Iterator[list[Literal] | None]) -> list[Literal] | None:
+    together: list[Literal] = []
     for option in options:
         if option is None:
             return None
@@ -322,7 +302,7 @@ def _all(options: Iterator[list[_Literal] | None]) -> list[_Literal] | None:
     return together
 
 
-def _fewest(options: Iterator[list[_Literal] | None]) -> list[_Literal] | None:
+def _fewest(options: Iterator[list[Literal] | None]) -> list[Literal] | None:
     best = None
     for option in options:
         if option is not None and (best is None or len(option) < len(best)):

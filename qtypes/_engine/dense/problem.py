@@ -32,6 +32,7 @@ class Problem:
         self.goal = goal
         self.budget = budget
         self.negating: set[Claim] = set()
+        self.by_ending: dict[Claim, bool] = {}  # whether the goal's last operations prove a claim
         self._has_split = keeps_hidden
         self._exprs: list[BitExpr] = [goal.start.admits, *(e.sign for e in goal.start.eigens)]
         self._written: set[int] = set()

@@ -11,6 +11,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from qtypes._engine.dense.certificates import Parting, System
 from qtypes._engine.dense.tensors import (
     Tensor,
     as_matrix,
@@ -26,7 +27,8 @@ _ZERO = 1e-9
 _NOT_ZERO = 1e-3
 
 _LARGEST_PROJECTOR = 512
-_LARGEST_SQUARED = 24
+_LARGEST_SQUARED = 32
+_LARGEST_DIAGONALISED = 24
 _NEWTON_STEPS = 60
 _PATIENCE = 8  # steps that bring it no nearer
 
@@ -60,7 +62,7 @@ def smaller_subspaces(cuts: Sequence[Tensor], budget: Budget) -> list[Tensor] | 
             return pieces
     for together in [*([cut] for cut in cuts), *[cuts] * (len(cuts) > 1)]:
         budget.tick()
-        if (pieces := _by_squares(together, budget)) is not None:
+        if pieces := by_squares([Parting(cut, (0,), (1,)) for cut in together], budget):
             return pieces
     return None
 
@@ -82,45 +84,29 @@ def _by_either_side(cut: Tensor) -> list[Tensor] | None:
     ]
 
 
-def _by_squares(cuts: Sequence[Tensor], budget: Budget) -> list[Tensor] | None:
+def by_squares(partings: Sequence[Parting], budget: Budget) -> list[Tensor] | None:
     """Rank one is a linear condition on v⊗v, so each solution's square lies in a null space."""
-    stacked = np.concatenate([cut.reshape(-1, cut.shape[2]) for cut in cuts])
-    kernel = null_space(stacked, _ZERO)
+    stacked = np.concatenate([each.tensor.reshape(-1, each.tensor.shape[-1]) for each in partings])
     seen = column_space(stacked.conj().T, _ZERO)
-    if seen.shape[1] > _LARGEST_SQUARED:
+    size = seen.shape[1]
+    if not 0 < size <= _LARGEST_SQUARED:
         return None
-    squares = _squares([cut @ seen for cut in cuts], budget)
+    kernel = null_space(seen.conj().T, _ZERO)
+    within = [each._replace(tensor=each.tensor @ seen) for each in partings]
+    squares = System((size,), within).squares(budget)
     if not squares.size:
         return [kernel]
+    budget.tick()
     span = column_space(as_matrix(squares, [0]), _ZERO)
-    pieces = [span] if span.shape[1] < len(span) else _common_eigenspaces(squares)
+    pieces = [span] if span.shape[1] < size else _common_eigenspaces(squares)
     return pieces and [np.hstack((seen @ piece, kernel)) for piece in pieces]
-
-
-def _squares(cuts: Sequence[Tensor], budget: Budget) -> Tensor:
-    """Symmetric matrices, along the last axis, that span the square of every solution."""
-    size = cuts[0].shape[2]
-    form = np.zeros((size,) * 4, dtype=np.complex128)
-    for cut in cuts:
-        budget.tick()
-        cut = cut if cut.shape[0] <= cut.shape[1] else cut.swapaxes(0, 1)
-        reduced = np.tensordot(cut.conj(), cut, ([1], [1]))
-        overlaps = reduced.trace(axis1=0, axis2=2)
-        form += np.multiply.outer(overlaps, overlaps).transpose(0, 2, 1, 3)
-        form -= np.tensordot(reduced, reduced, ([0, 2], [2, 0])).transpose(0, 2, 1, 3)
-    first, second = np.triu_indices(size)
-    pairs = np.zeros((size, size, len(first)), dtype=np.complex128)
-    scales = np.where(first == second, 1, math.sqrt(0.5))
-    pairs[first, second, range(len(first))] = pairs[second, first, range(len(first))] = scales
-    flat = pairs.reshape(size * size, -1)
-    values, vectors = np.linalg.eigh(flat.T @ form.reshape(size * size, -1) @ flat)
-    squares: Tensor = pairs @ vectors[:, values < _NOT_ZERO**2]
-    return squares
 
 
 def _common_eigenspaces(squares: Tensor) -> list[Tensor] | None:
     """If X S is symmetric for S = v vᵀ, then v is an eigenvector of X."""
     size, _, count = squares.shape
+    if size > _LARGEST_DIAGONALISED:
+        return None
     identity = np.eye(size)
     equations = []
     for seed in range(4):
@@ -145,9 +131,8 @@ def _common_eigenspaces(squares: Tensor) -> list[Tensor] | None:
     return pieces
 
 
-def find_solution(cuts: Sequence[Tensor], alive: Tensor, seed: int, budget: Budget) -> Tensor:
-    """Newton's method from a random start, kept away from the kernel of `alive`. It may miss."""
-    point = generic(alive.shape[1], seed)
+def find_solution(cuts: Sequence[Tensor], alive: Tensor, point: Tensor, budget: Budget) -> Tensor:
+    """Newton's method from `point`, kept away from the kernel of `alive`. It may miss."""
     least, since = math.inf, 0
     for _ in range(_NEWTON_STEPS):
         budget.tick()

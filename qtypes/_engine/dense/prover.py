@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from qtypes._engine.dense.description import sign_in_every_run
+from qtypes._engine.dense.endings import endings
 from qtypes._engine.dense.factors import split_off
 from qtypes._engine.dense.inputs import Cases
 from qtypes._engine.dense.judge import Chance, Judge
@@ -67,7 +68,7 @@ def _prove(problem: Problem, simulation: Simulation) -> Answer:
         for claim, (_, high) in _survey(problem, simulation, cases).items():
             doubt = np.sqrt(high) + np.sqrt(simulation.dropped) + problem.judge.rounding
             for index in np.flatnonzero(doubt >= problem.goal.atol):
-                answer = _settle(problem, claim, cases.take([int(index)]))
+                answer = _settle(problem, claim, cases.take([int(index)]), simulation.has_merged)
                 if isinstance(answer, Refutation):
                     return answer
                 if answer is not None:
@@ -108,7 +109,9 @@ def _threshold(problem: Problem) -> float:
     return max(problem.goal.atol, 10 * problem.judge.rounding) ** 2
 
 
-def _settle(problem: Problem, claim: Claim, case: Cases) -> Refutation | GaveUp | None:
+def _settle(
+    problem: Problem, claim: Claim, case: Cases, is_merged: bool
+) -> Refutation | GaveUp | None:
     """For one value of the variables, at which the quick bound was not enough."""
     tried = trials(problem.inputs, case.bits) if case.is_free else case
     first = 0
@@ -120,6 +123,8 @@ def _settle(problem: Problem, claim: Claim, case: Cases) -> Refutation | GaveUp 
         found = _refute(problem, problem.simulation(claim), tried.take(range(first, last)))
         if found is not None:
             return found
+        if not first and is_merged and _is_proved_by_its_ending(problem, claim):
+            return None
         first = last
     gave_up = None
     for suspect in _examine(problem, claim, case):
@@ -131,6 +136,13 @@ def _settle(problem: Problem, claim: Claim, case: Cases) -> Refutation | GaveUp 
             return found
         gave_up = gave_up or _TOO_CLOSE
     return gave_up
+
+
+def _is_proved_by_its_ending(problem: Problem, claim: Claim) -> bool:
+    if claim in problem.negating and claim not in problem.by_ending:
+        answers = (prove(ending, problem.budget) for ending in endings(problem.goal, claim))
+        problem.by_ending[claim] = not all(answers)
+    return problem.by_ending.get(claim, False)
 
 
 def _examine(problem: Problem, claim: Claim, case: Cases) -> Iterator[Tensor | GaveUp]:

@@ -7,10 +7,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from qtypes._engine.dense.factors import split_off
+from qtypes._engine.dense.factors import finest_product, split_off
 from qtypes._engine.dense.gates import Fuser, actions, apply
-from qtypes._engine.dense.runs import HIDDEN, Runs, TooBig, most_qubits
-from qtypes._engine.dense.tensors import Flags, Reals, by_row, in_front, weights
+from qtypes._engine.dense.runs import HIDDEN, REFERENCE, Runs, TooBig, most_qubits
+from qtypes._engine.dense.tensors import Blocks, Flags, Reals, by_row, in_front, weight, weights
 from qtypes._engine.goal import Claim, GoalOp, Guarded, unguarded
 from qtypes._ir.budget import Budget
 from qtypes._ir.gates import SWAP
@@ -19,7 +19,7 @@ from qtypes._ir.trace import Apply, Measure, Reset
 
 BATCH = 2**18  # amplitudes; rows past this wait their turn
 _MOST_AMPLITUDES = 2**31  # over all runs
-_MERGE_FROM = 2**20
+MERGE_FROM = 2**20
 _NEGLIGIBLE = 1e-26  # of a run's weight
 
 
@@ -33,6 +33,7 @@ class Simulation:
         self._amplitudes = 0
         self.most_amplitudes = _MOST_AMPLITUDES
         self.dropped: Reals = np.zeros(0)  # for each case of the last walk, the weight left out
+        self.has_merged = False  # whether inputs have been mixed up with hidden qubits
         self.reached = 0  # the number of operations that came before one that was too big
 
     def walk(self, start: Runs) -> Iterator[tuple[Claim, Runs]]:
@@ -133,9 +134,7 @@ class Simulation:
         _, rest, leftover = split_off(runs.tensor, [axis])
         lost = weights(leftover)
         if (lost <= _NEGLIGIBLE * weights(rest)).all():
-            # Amplitudes add up here, since the parts left out need not be orthogonal.
-            by_case = np.bincount(runs.cases, lost, len(self.dropped))
-            self.dropped = (np.sqrt(self.dropped) + np.sqrt(by_case)) ** 2
+            self._drop(runs, lost)
             runs.tensor = rest
             del runs.parties[axis - 1]
         else:
@@ -147,7 +146,36 @@ class Simulation:
         hidden = math.prod(runs.tensor.shape[axis] for axis in runs.axes_of(HIDDEN))
         visible = runs.row_size // hidden
         if hidden > 2 * visible and (runs.is_merged or not self._keeps_hidden):
-            runs.merge_hidden(with_references=False)
+            self._merge(runs, with_references=False)
         live = visible // runs.free_dimension
-        if runs.row_size >= min(_MERGE_FROM, 2 ** (most_qubits() - 2)) and runs.row_size > live**2:
-            runs.merge_hidden(with_references=True)
+        if runs.row_size >= min(MERGE_FROM, 2 ** (most_qubits() - 2)) and runs.row_size > live**2:
+            self.has_merged = True
+            self._merge(runs, with_references=True)
+
+    def _merge(self, runs: Runs, with_references: bool) -> None:
+        """Hidden qubits in different factors of the state stay apart, if that can matter."""
+        factors: Blocks = []
+        size = math.sqrt(weight(runs.tensor))
+        if self._keeps_hidden and len(runs) == 1:
+            factors, _ = finest_product(runs.tensor[0], size * _NEGLIGIBLE**0.5, self._budget)
+        if len(factors) < 2:
+            runs.merge_hidden(with_references)
+            return
+        product, parties = np.full(1, size, dtype=np.complex128), []
+        for factor in factors:
+            self._budget.tick()
+            axes = [axis + 1 for axis in factor]
+            vector, _, leftover = split_off(runs.tensor, axes)
+            self._drop(runs, weights(leftover))
+            part = runs.take(slice(1), vector.reshape(1, *(runs.tensor.shape[a] for a in axes)))
+            part.parties = [runs.parties[axis] for axis in factor]
+            if HIDDEN in part.parties or REFERENCE in part.parties:
+                part.merge_hidden(with_references)
+            product = np.multiply.outer(product, part.tensor[0])
+            parties += part.parties
+        runs.tensor, runs.parties, runs.is_merged = product, parties, True
+
+    def _drop(self, runs: Runs, lost: Reals) -> None:
+        """Amplitudes add up here, since the parts left out need not be orthogonal."""
+        by_case = np.bincount(runs.cases, lost, len(self.dropped))
+        self.dropped = (np.sqrt(self.dropped) + np.sqrt(by_case)) ** 2

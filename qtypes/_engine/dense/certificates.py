@@ -1,0 +1,174 @@
+"""Proofs that no input gives a state that is a product across given cuts.
+
+Take two orthogonal covectors on each side, and one on each qubit whose side is left open. They
+turn a product into a 2 by 2 matrix of determinant zero, and that is a quadric in the input.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from qtypes._engine.dense.forms import Form, as_symmetric, monomials, products
+from qtypes._engine.dense.tensors import Tensor, in_front, weights
+from qtypes._ir.budget import Budget
+
+_FEW_MONOMIALS = 300
+_MOST_MONOMIALS = 2300  # past this, one factorisation takes too long for the deadline to be kept
+_MOST_FAILURES = 8
+_SURPLUS = 1.05  # of equations over monomials, without which a form is hardly ever definite
+_SAMPLED_SURPLUS = 1.25
+_ATTEMPTS = 3
+_ROWS_AT_ONCE = 256
+_AMPLITUDES_AT_ONCE = 2**17
+_NOISE = 1e-7  # rows are not scaled up by more than this, lest rounding error become an equation
+_NEARLY_SOLVED = 1e-5  # of a typical square; a smaller gap would blur the null space
+_INNER_QUBITS = 6  # of those left open; the rest have one covector for a whole batch of rows
+
+
+class Parting(NamedTuple):
+    """Asks for a product across some cut that has the two sets of axes on different sides."""
+
+    tensor: Tensor  # a contraction, with a last axis for the input; the open axes are qubits
+    first: tuple[int, ...]
+    second: tuple[int, ...]
+
+    @property
+    def open_axes(self) -> list[int]:
+        return [a for a in range(self.tensor.ndim - 1) if a not in self.first + self.second]
+
+    @property
+    def sizes(self) -> list[int]:
+        return [math.prod(self.tensor.shape[a] for a in side) for side in (self.first, self.second)]
+
+    @property
+    def quadrics(self) -> int:
+        pairs = math.prod(math.comb(size, 2) for size in self.sizes)
+        return int(pairs * 3 ** len(self.open_axes))
+
+
+@dataclass(frozen=True)
+class System:
+    """Its solutions are the products of one vector of each of `dimensions` that lie in `basis`'s
+    span, and meet all of `partings`."""
+
+    dimensions: tuple[int, ...]
+    partings: Sequence[Parting]
+    basis: Tensor | None = None
+
+    @property
+    def _missing(self) -> int:
+        return 0 if self.basis is None else len(self.basis) - self.basis.shape[1]
+
+    def squares(self, budget: Budget) -> Tensor:
+        """For one vector: symmetric matrices, along the last axis, that span each solution's."""
+        (size,) = self.dimensions
+        values, vectors = np.linalg.eigh(self.form(budget).matrix)
+        typical = max(values[-1], *(1 / parting.tensor.size for parting in self.partings))
+        return as_symmetric(vectors[:, values < _NEARLY_SOLVED * typical], size)
+
+    def promising(self, most: int, may_raise: bool) -> Iterator[tuple[int, ...]]:
+        """Ever higher degrees, at which there are more equations than monomials."""
+        sizes, attempts = self.dimensions, 0
+        degrees = [2 if self.partings else 1] * len(sizes)
+        quadrics = sum(parting.quadrics for parting in self.partings)
+        while monomials(sizes, degrees) <= most and attempts < _ATTEMPTS and max(sizes) > 1:
+            equations = self._missing * monomials(sizes, [d - 1 for d in degrees])
+            equations += quadrics and quadrics * monomials(sizes, [d - 2 for d in degrees])
+            if equations >= _SURPLUS * monomials(sizes, degrees):
+                attempts += 1
+                yield tuple(degrees)
+            if not may_raise:
+                return
+            degrees[min(range(len(sizes)), key=lambda i: (degrees[i] * sizes[i], i))] += 1
+
+    def form(self, budget: Budget) -> Form:
+        """At a unit input, it is at most the sum of the squared distances from each condition."""
+        count, outside = len(self.dimensions), None
+        if self.basis is not None and self._missing:
+            projector = np.eye(len(self.basis)) - self.basis @ self.basis.conj().T
+            outside = Form(projector, self.dimensions, (1,) * count, len(projector))
+            if not self.partings:
+                return outside
+        size = monomials(self.dimensions, [2] * count)
+        (real, mixed), terms = np.zeros((2, size, size)), 0
+        for seed, parting in enumerate(self.partings):
+            wanted = math.ceil(_SAMPLED_SURPLUS * min(size, parting.quadrics)) + 8
+            for rows in _determinants(parting, self.dimensions, wanted, seed):
+                budget.tick()
+                # In real parts, the symmetry saves half the work.
+                parts = np.concatenate((rows.real, rows.imag)) / math.sqrt(wanted)
+                real += parts.T @ parts
+                mixed += parts[: len(rows)].T @ parts[len(rows) :]
+            terms += 2 * wanted
+        total = real + 1j * (mixed - mixed.T)
+        if outside is not None:
+            # Scaled down to the rest, whose least eigenvalue would be lost in its rounding error.
+            matrix = _raised_to(outside, (2,) * count, budget).matrix
+            total += matrix * min(1.0, total.trace().real / size or 1.0)
+        return Form(total, self.dimensions, (2,) * count, terms + size)
+
+
+class Certifier:
+    """Tries large forms only for as long as few of them have failed."""
+
+    def __init__(self, margin: float, budget: Budget) -> None:
+        self._margin = margin
+        self._budget = budget
+        self._failures = 0.0  # counted in forms of the largest size
+
+    def forms(self, system: System, may_raise: bool) -> Iterator[Form]:
+        form = None
+        most = _MOST_MONOMIALS if self._failures < _MOST_FAILURES else _FEW_MONOMIALS
+        for degrees in system.promising(most, may_raise):
+            form = _raised_to(form or system.form(self._budget), degrees, self._budget)
+            yield form
+
+    def rules_out(self, system: System, form: Form) -> bool:
+        """Whether every input misses one of the conditions by more than the margin."""
+        self._budget.tick()
+        if form.exceeds(self._margin**2 * (len(system.partings) + 1)):
+            return True
+        self._failures += (len(form.matrix) / _MOST_MONOMIALS) ** 2
+        return False
+
+
+def _raised_to(form: Form, degrees: Sequence[int], budget: Budget) -> Form:
+    for factor, degree in enumerate(degrees):
+        while form.degrees[factor] < degree:
+            form = form.raised(factor, budget)
+    return form
+
+
+def _determinants(
+    parting: Parting, dimensions: Sequence[int], count: int, seed: int
+) -> Iterator[Tensor]:
+    """Rows of quadrics, each of which is at most the state's distance from a product."""
+    rng = np.random.default_rng(seed)
+
+    def covectors(rows: int, size: int, number: int) -> Tensor:
+        drawn = rng.normal(size=(rows, size, 2 * number)).view(np.complex128)
+        return cast("Tensor", np.linalg.qr(drawn)[0]).swapaxes(1, 2)
+
+    inner, outer = parting.open_axes[:_INNER_QUBITS], parting.open_axes[_INNER_QUBITS:]
+    moved = in_front(parting.tensor, (*outer, *inner, *parting.first, *parting.second))
+    moved, size = np.ascontiguousarray(moved), moved.shape[-1]
+    shapes = [*[(2, 1)] * len(inner), *((side, 2) for side in parting.sizes)]
+    step = min(_ROWS_AT_ONCE, max(1, _AMPLITUDES_AT_ONCE // math.prod(s for s, _ in shapes)))
+    for done in range(0, count, step):
+        rows, tensor = min(step, count - done), moved
+        for bra in covectors(len(outer), 2, 1):
+            tensor = bra @ tensor.reshape(2, -1)
+        bras: Tensor = np.ones((rows, 1, 1), dtype=np.complex128)
+        for side, number in shapes:
+            bras = bras[:, :, None, :, None] * covectors(rows, side, number)[:, None, :, None, :]
+            bras = bras.reshape(rows, -1, bras.shape[3] * bras.shape[4])
+        entries = (bras.reshape(4 * rows, -1) @ tensor.reshape(-1, size)).reshape(rows, 4, size)
+        # A determinant is the larger singular value times the smaller, which bounds the distance.
+        larger = np.sqrt(weights(entries)).clip(min=_NOISE)[:, None]
+        a, b, c, d = entries.swapaxes(0, 1)
+        yield products(a / larger, d, dimensions) - products(b / larger, c, dimensions)
