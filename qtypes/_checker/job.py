@@ -14,7 +14,7 @@ from qtypes._engine.ladder import decide
 from qtypes._ir.bits import ONE, ZERO, BitExpr
 from qtypes._ir.budget import Budget
 from qtypes._ir.errors import TypeSyntaxError
-from qtypes._ir.formula import Condition, Eigen, Formula, Split, Start
+from qtypes._ir.formula import Condition, Eigen, Fact, Formula, Split, Start
 from qtypes._ir.pauli import Pauli, mask_of
 from qtypes._ir.trace import Apply, Ensure, Trace, qubits_of, wires_in
 from qtypes._types.parser import parse_state, parse_type
@@ -140,7 +140,17 @@ def _are_many(cases: Iterable[Start]) -> bool:
 def inputs_of(trace: Trace, state: State | None, variables: Variables) -> Inputs:
     if state is ANY_STATE:
         return Inputs(Start((trace.inputs,) if trace.inputs else ()))
-    return resolve_input(state, input_view(trace), variables, variables.budget)
+
+    def holds_state(start: Start) -> bool:
+        """Any input refutes a claim that is plainly false."""
+        never = Claim(Condition((Fact(ZERO),)))
+        answer = decide(Goal([never], start, len(trace.qubit_names), variables.count), budget)
+        if answer and not isinstance(answer, Refutation):
+            raise TooHard("no state of the input type was found, and no proof that there is none")
+        return bool(answer)
+
+    budget = variables.budget
+    return resolve_input(state, input_view(trace), variables, budget, holds_state=holds_state)
 
 
 def declared_arrows(trace: Trace) -> list[Arrow]:

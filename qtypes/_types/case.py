@@ -6,12 +6,23 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from qtypes._ir.bits import ONE, ZERO, BitExpr, all_of, bit, parity
 from qtypes._ir.budget import Budget
-from qtypes._ir.formula import Atom, Condition, Eigen, Fact, Origin, Read, Split, Start
+from qtypes._ir.formula import (
+    Atom,
+    Condition,
+    Eigen,
+    Fact,
+    Formula,
+    Not,
+    Origin,
+    Read,
+    Split,
+    Start,
+)
 from qtypes._ir.pauli import Pauli, PauliSum, mask_of, ones
 from qtypes._types import eigenspaces
 from qtypes._types.cuts import Cuts
 from qtypes._types.faults import TooHard
-from qtypes._types.words import Stabilizers, pinned_parts
+from qtypes._types.words import Stabilizers, connected, pinned_parts
 
 
 class Empty(Exception):
@@ -101,14 +112,16 @@ class Case:
     def relaxed(self) -> Start:
         """Holds the starts of all the cuts."""
         try:
-            return self.start(self._cuts.forced(self._loose))
+            return self.start(self._cuts.forced(self._loose))[0]
         except TooHard:
             everything = self._loose | sum(self._pinned)
             words = [eigen for eigen in self._eigens.kept if isinstance(eigen.operator, Pauli)]
             return Start((tuple(ones(everything)),), tuple(words), all_of(self._eigens.conditions))
 
-    def start(self, cut: Sequence[int]) -> Start:
-        factors = sorted([*self._pinned, *cut], key=lambda mask: (mask & -mask).bit_length())
+    def start(self, cut: Sequence[int]) -> tuple[Start, bool]:
+        """The start, and whether it surely holds a state; under a sum, only a prover can tell."""
+        joined, splits = self._joined_by_sums(cut)
+        factors = sorted([*self._pinned, *joined], key=lambda mask: (mask & -mask).bit_length())
         eigens = self._within(factors)
         conditions = [*self._eigens.conditions, *eigens.conditions]
         for cluster in eigenspaces.clusters(eigens.kept):
@@ -117,17 +130,30 @@ class Case:
                 raise _no_eigenspace(cluster)
         if not is_possible(all_of(conditions), self._budget):
             raise Empty("no values of the variables make all of it true")
-        excluded = []
+        excluded: list[Formula] = [Not(Condition((split,))) for split in splits]
+        is_sure = not splits
         if self._excluded:
             generic = _GenericState(factors, eigens, self._budget)
             for condition in self._excluded:
                 holds, is_settled = generic.judge(condition)
                 conditions.append(~holds)
                 excluded += [] if is_settled else [condition]
+            is_sure &= generic.is_exact
             if not is_possible(all_of(conditions), self._budget):
                 raise Empty("what it denies follows from the rest")
         wires = tuple(tuple(ones(mask)) for mask in factors)
-        return Start(wires, tuple(eigens.kept), all_of(conditions), tuple(excluded))
+        return Start(wires, tuple(eigens.kept), all_of(conditions), tuple(excluded)), is_sure
+
+    def _joined_by_sums(self, cut: Sequence[int]) -> tuple[list[int], list[Split]]:
+        """The sides that a sum spans become one factor, with a condition that keeps them apart."""
+        operators = (eigen.operator for eigen in self._eigens.kept)
+        sums = [each.support for each in operators if isinstance(each, PauliSum)]
+        spanning = [mask for mask in sums if sum(1 for side in cut if side & mask) > 1]
+        if not spanning:
+            return list(cut), []
+        joined = [mask for mask, _ in connected([*cut, *spanning])]
+        sides = ([tuple(ones(side)) for side in cut if side & mask] for mask in joined)
+        return joined, [Split(tuple(groups)) for groups in sides if len(groups) > 1]
 
     def _within(self, factors: Sequence[int]) -> _Eigens:
         """A product is an eigenvector of a word just if each factor is one of its own piece."""
@@ -148,8 +174,7 @@ class Case:
         clash = "no product of these factors has this with the other words"
         for eigen in crossing:
             word = eigen.operator
-            if isinstance(word, PauliSum):
-                raise TooHard("a sum in the input spans qubits that the input separates")
+            assert isinstance(word, Pauli)
             masks = dict.fromkeys(home[wire] for wire in ones(word.support))
             pieces = [Pauli(word.x & mask, word.z & mask) for mask in masks]
             pieces.sort(key=lambda piece: eigens.group.sign_of(piece) is None)
@@ -214,6 +239,7 @@ class _GenericState:
     def __init__(self, factors: Sequence[int], eigens: _Eigens, budget: Budget) -> None:
         self._eigens = eigens
         self._budget = budget
+        self.is_exact = True  # until asked about entanglement that a sum may rule out
         pinned, loose = finest_parts(factors, eigens.group.reduced_words(budget), eigens.kept)
         self._fixed = sum(pinned)
         self._home = {wire: mask for mask in (*pinned, *loose) for wire in ones(mask)}
@@ -235,8 +261,7 @@ class _GenericState:
         if isinstance(atom, Split):
             parts = list({self._home[wire] for group in atom.groups for wire in group})
             torn = [part for part in parts if _is_torn(atom, [part])]
-            if any(part & self._summed for part in torn):
-                raise TooHard("the input asks for entanglement of qubits that a sum constrains")
+            self.is_exact &= not any(part & self._summed for part in torn)
             return (ZERO, any(part & self._fixed for part in torn)) if torn else (ONE, True)
         operator = atom.operator
         if isinstance(operator, PauliSum) or operator.support & self._summed:

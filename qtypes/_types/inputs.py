@@ -110,9 +110,20 @@ class _Normalizer:
 
 
 class SplitInputs(Inputs):
-    """Raises `Empty` if the formula holds no state."""
+    """Raises `Empty` if the formula holds no state.
 
-    def __init__(self, formula: Formula, wires: Sequence[int], variables: Variables) -> None:
+    Where a sum meets a cut or an entanglement, that takes `holds_state`. A caller that gives it
+    must expect excluded negations, and cases that are empty.
+    """
+
+    def __init__(
+        self,
+        formula: Formula,
+        wires: Sequence[int],
+        variables: Variables,
+        holds_state: Callable[[Start], bool] | None = None,
+    ) -> None:
+        self._holds_state = holds_state
         self._root = _Normalizer(variables).branch(formula)
         self._wires = wires
         self._budget: Budget = variables.budget
@@ -184,9 +195,16 @@ class SplitInputs(Inputs):
                     yield case, cut
 
     def _starts(self, bystanders: int = 0, is_closed: bool = False) -> Iterator[Start]:
+        has_state = False
         for case, cut in self._cuts(bystanders, is_closed):
             try:
-                yield case.start(cut)
+                start, is_sure = case.start(cut)
+                if not is_sure and self._holds_state is None:
+                    raise TooHard("the input separates or entangles qubits that a sum constrains")
+                if not (is_sure or has_state or (self._holds_state and self._holds_state(start))):
+                    raise Empty("no eigenvector of its sum is entangled and separable as it asks")
+                has_state = True
+                yield start
             except Empty as reason:
                 self._reason = self._reason if self._root.choices else reason
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 from qtypes._ir.bits import ZERO, BitExpr, all_of, support
 from qtypes._ir.budget import Budget
@@ -53,6 +53,7 @@ def resolve_input(
     variables: Variables,
     budget: Budget,
     also: Sequence[State] = (),
+    holds_state: Callable[[Start], bool] | None = None,
 ) -> Inputs:
     """The inputs in `state` and in each of `also`. None stands for all |0>."""
     variables.budget = budget
@@ -72,7 +73,7 @@ def resolve_input(
         facts = [fact for formula in formulas for fact in _outer_facts(formula)]
         _refuse_hazards(hazards, facts, budget)
         try:
-            inputs = SplitInputs(Junction(True, formulas), view.qubits, variables)
+            inputs = SplitInputs(Junction(True, formulas), view.qubits, variables, holds_state)
         except Empty as empty:
             span = empty.origin.span if isinstance(empty.origin, Spanned) else states[0].span
             message = f"the input type holds no state: {empty}"

@@ -1,8 +1,21 @@
-"""`a <-> b` before the arrow, on more qubits than dense vectors can take."""
+"""`a <-> b` before the arrow: on more qubits than dense vectors can take, and beside a sum."""
 
 import pytest
 
-from qtypes import CNOT, SWAP, H, Qbit, T, check, measure, quantum, reset, when
+from qtypes import (
+    CNOT,
+    SWAP,
+    H,
+    Qbit,
+    T,
+    TypeSyntaxError,
+    check,
+    loads,
+    measure,
+    quantum,
+    reset,
+    when,
+)
 
 
 def wide(body):
@@ -47,3 +60,36 @@ def test_one_qubit_gates_and_swaps_keep_an_entanglement(body, claim):
 )
 def test_nothing_else_is_taken_to_keep_it(body, claim):
     assert not check(wide(body), claim, timeout=5)
+
+
+TILTED = "((XX + ZI)/sqrt(2))[0, 1]"
+SYMMETRIC = "((II + XX + YY + ZZ)/2)[0, 1]"
+
+
+def idle(width):
+    return loads(f"OPENQASM 2.0; qreg q[{width}];")
+
+
+@pytest.mark.parametrize("width", [2, 4])
+@pytest.mark.parametrize(
+    ("claim", "status"),
+    [
+        (f"{TILTED} and separable(0, 1) -> +-X[1]", "proved"),
+        (f"{TILTED} and separable(0, 1) -> X[1]", "refuted"),
+        (f"{TILTED} and 0 <-> 1 -> not +-X[1]", "proved"),
+        (f"{TILTED} and 0 <-> 1 -> XX[0, 1]", "refuted"),
+        (f"{SYMMETRIC} and separable(0, 1) -> Z[0] implies Z[1]", "proved"),
+        (f"{SYMMETRIC} and separable(0, 1) -> Z[0] implies X[1]", "refuted"),
+        (f"-{SYMMETRIC} and 0 <-> 1 -> -ZZ[0, 1]", "proved"),
+    ],
+)
+def test_a_sum_on_qubits_that_the_input_separates_or_entangles(width, claim, status):
+    assert check(idle(width), claim).status == status
+
+
+@pytest.mark.parametrize(
+    "state", [f"-{SYMMETRIC} and separable(0, 1)", "((ZI + IZ)/2)[0, 1] and 0 <-> 1"]
+)
+def test_a_sum_can_leave_no_state_that_is_separable_or_none_that_is_entangled(state):
+    with pytest.raises(TypeSyntaxError, match="holds no state"):
+        check(idle(3), f"{state} -> Z[0]")

@@ -5,9 +5,9 @@ from functools import cached_property
 
 from qtypes._engine.goal import Guarded
 from qtypes._ir.bits import ONE, ZERO, bit, constant
-from qtypes._ir.formula import Eigen, Split, Start
+from qtypes._ir.formula import Eigen, Start
 from qtypes._ir.gates import CX
-from qtypes._ir.pauli import Pauli, PauliSum
+from qtypes._ir.pauli import Pauli
 from qtypes._ir.source import NOWHERE
 from qtypes._ir.trace import Apply, Measure, Reset
 from tests.oracle import KINDS
@@ -174,10 +174,7 @@ def _random_start(rng, kind, wires):
         admits = ~(bit(named[0]) & random_bit_expr(rng, named[1:]))
     assert value(admits, {})
     eigens += [Eigen(Pauli(0, 1 << wire), ZERO) for wire in zeros]
-    # An input that asks for entanglement under a sum is documented to give "unknown".
-    has_sums = any(isinstance(eigen.operator, PauliSum) for eigen in eigens)
-    excluded = [e for e in start.excluded if not (has_sums and isinstance(e.atoms[0], Split))]
-    return Start((*start.factors, *zip(zeros)), tuple(eigens), admits, tuple(excluded))
+    return Start((*start.factors, *zip(zeros)), tuple(eigens), admits, start.excluded)
 
 
 def has_reset(experiment):
