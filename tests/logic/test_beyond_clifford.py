@@ -71,6 +71,22 @@ def test_grover_ancillas(toffoli):
     assert check(grover(16, 1, toffoli, skip=7), "Z[...] -> Z[work]").status == "refuted"
 
 
+@pytest.mark.parametrize("toffoli", [CCX, clifford_t], ids=["ccx", "clifford_t"])
+def test_a_dirty_ancilla_many_rounds_from_the_end(toffoli):
+    assert check(grover(24, 4, toffoli, skip=7), "Z[work] -> Z[work]").status == "refuted"
+
+
+@pytest.mark.parametrize("basis", [["u", "cx"], ["rz", "sx", "x", "cz"], ["rz", "sx", "x", "ecr"]])
+def test_a_transpiled_circuit(basis):
+    qiskit = pytest.importorskip("qiskit")
+    circuit = qiskit.QuantumCircuit(31)
+    for step in (*range(14), *range(12, -1, -1)):
+        circuit.rcccx(step + 16 if step else 16, step, step + 1, step + 17)
+    circuit = qiskit.transpile(circuit, basis_gates=basis, seed_transpiler=0)
+    assert check(circuit, "Z[q[17:31]] -> Z[q[17:30]]")
+    assert check(circuit, "Z[q[17:31]] -> Z[q[30]]").status == "refuted"
+
+
 def test_uncomputing_by_measurement_needs_its_phase_fixed():
     assert check(measured_adder(24))
     assert check(measured_adder(24), UNIFORM)

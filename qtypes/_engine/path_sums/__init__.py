@@ -10,36 +10,62 @@ from qtypes._engine.path_sums.algebra import Unsupported
 from qtypes._engine.path_sums.claims import Judge, prepare_for
 from qtypes._engine.path_sums.execution import Execution
 from qtypes._engine.path_sums.simplify import straighten
+from qtypes._engine.path_sums.turns import Settled, Turns
 from qtypes._ir.bits import BitExpr
 from qtypes._ir.budget import Budget
+from qtypes._logic.pacing import paced
 
 __all__ = ["basis_values", "prove"]
+
+_NARROW = 10  # wires, on which dense vectors do better than trials
+_FEW_PATHS = 3  # as in the midst of Toffolis that the rules see through
 
 
 def prove(goal: Goal, budget: Budget) -> Answer:
     budget.tick("rewriting a sum over paths")
+    rewriting = Budget(budget.deadline, budget.tick)
+    execution, turns = Execution(goal, rewriting), Turns(goal, budget)
+    if execution.width <= _NARROW:
+        return _by_rewriting(goal, execution)
+
+    def poll(_: str) -> None:
+        budget.tick()
+        if execution.state.paths.bit_count() > _FEW_PATHS:
+            turns.take()
+
+    rewriting.on_progress = poll
+    try:
+        answer = _by_rewriting(goal, execution)
+        if answer and not isinstance(answer, Refutation):
+            turns.take_last()
+    except Settled as settled:
+        return settled.answer
+    return answer
+
+
+def _by_rewriting(goal: Goal, execution: Execution) -> Answer:
+    budget = execution.algebra.budget
     waiting = dict.fromkeys(goal.claims)
     left_open: dict[Claim, GaveUp] = {}
-    execution = Execution(goal, budget)
     site = None
     try:
         execution.start()
-        for _, stretch in groupby(goal.ops, key=type):
+        for _, stretch in groupby(paced(goal.ops, budget), key=lambda op: type(op) is Claim):
             if not waiting:
                 break
             ops = list(stretch)
-            prepare_for([op for op in ops if isinstance(op, Claim)], execution)
-            for op in ops:
-                if not isinstance(op, Claim):
-                    site = unguarded(op).site
-                    execution.run(op)
-                    continue
-                finding = Judge(execution, op).judge(op.formula, op.guard)
+            for action in execution.prepared(op for op in ops if not isinstance(op, Claim)):
+                site = unguarded(action).site
+                execution.run(action)
+            claims = [op for op in ops if isinstance(op, Claim)]
+            prepare_for(claims, execution)
+            for claim in claims:
+                finding = Judge(execution, claim).judge(claim.formula, claim.guard)
                 if isinstance(finding, Refutation):
                     return finding
                 if finding is not None:
-                    left_open[op] = finding
-                waiting.pop(op, None)
+                    left_open[claim] = finding
+                waiting.pop(claim, None)
     except Unsupported as error:
         left_open |= dict.fromkeys(waiting, GaveUp(str(error), site))
     return left_open
@@ -50,9 +76,8 @@ def basis_values(goal: Goal, budget: Budget) -> dict[int, BitExpr]:
     execution = Execution(goal, budget)
     with suppress(Unsupported):
         execution.start()
-        for op in goal.ops:
-            if not isinstance(op, Claim):
-                execution.run(op)
+        for action in execution.prepared(op for op in goal.ops if not isinstance(op, Claim)):
+            execution.run(action)
         execution.state.reduce_fully()
         straighten(execution.state, execution.search)
         values = {wire: execution.settled(execution.state[wire]) for wire in range(goal.wires)}

@@ -74,10 +74,16 @@ class Rounding:
         moves += [(_offset(total, grid), reach) for total in totals for grid, reach in _GRIDS]
         for move, reach in moves:
             cost = abs(radians(move))
-            if cost <= min(reach, _SHARE_OF_TOLERANCE * self.atol - self.moved):
-                self.moved += cost
+            if cost <= reach and self.affords(cost):
                 return angle + move
         return angle
+
+    def affords(self, distance: float) -> bool:
+        """Counts a move of the state by that distance, if the tolerance has room for it."""
+        self.saw_inexact = True
+        has_room = distance <= _SHARE_OF_TOLERANCE * self.atol - self.moved
+        self.moved += distance * has_room
+        return has_room
 
 
 class AngleSum:

@@ -6,17 +6,18 @@ import itertools
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
-from qtypes._engine.goal import Goal, Guarded
+from qtypes._engine.goal import Action, Goal, Guarded
 from qtypes._engine.path_sums.algebra import Algebra, Term, Unsupported, expr_of
 from qtypes._engine.path_sums.angles import PI, Rounding, is_exact, units
 from qtypes._engine.path_sums.encoding import Encoding, turning_to_z
+from qtypes._engine.path_sums.euler import unmerged
 from qtypes._engine.path_sums.state import PathSum
 from qtypes._engine.slicing import wires_used
 from qtypes._ir.bits import ONE, ZERO, BitExpr, Product, bit, parity, substitute
 from qtypes._ir.budget import Budget
 from qtypes._ir.gates import Gate
 from qtypes._ir.pauli import Operator, Pauli
-from qtypes._ir.trace import Apply, Measure, Reset
+from qtypes._ir.trace import Apply, Measure
 from qtypes._logic.sat import Search
 
 _Step = tuple[str, tuple[int, ...], int, bool]  # kind, qubits, angle, whether that is exact
@@ -39,7 +40,7 @@ class Execution:
     """
 
     def __init__(self, goal: Goal, budget: Budget) -> None:
-        width = len(wires_used(goal))
+        self.width = width = len(wires_used(goal))
         self.effort = min(_LEAST_EFFORT + (1 << width), _MOST_EFFORT)
         self.effort += _EFFORT_PER_OP * (len(goal.ops) + width)
         self.algebra = Algebra(goal.bits, budget, 4 * self.effort)
@@ -64,7 +65,11 @@ class Execution:
     def can_refute(self) -> bool:
         return self.encoding.is_exact and not self.saw_opaque
 
-    def run(self, op: Apply | Measure | Reset | Guarded) -> None:
+    def prepared(self, ops: Iterable[Action]) -> Iterator[Action]:
+        """The operations, spelt so that the rules see the most in them."""
+        return unmerged(list(ops), self.rounding, self.algebra.budget)
+
+    def run(self, op: Action) -> None:
         condition = ONE
         if isinstance(op, Guarded):
             condition, op = op.condition, op.op

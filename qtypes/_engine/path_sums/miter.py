@@ -97,14 +97,14 @@ class _Comparison:
         for variable in miter.variables:
             execution.record(variable, execution.algebra.variable(execution.state.new_input()))
         execution.start()
-        for op in miter.forward:
+        for op in execution.prepared(miter.forward):
             execution.run(op)
         kept = [execution.hide(ZERO) for op in miter.mirrored if isinstance(unguarded(op), Reset)]
         waiting = kept[::-1]
-        for op in miter.mirrored:
+        for op in execution.prepared(miter.mirrored):
             self._reversibly(op, waiting, is_undone=False)
         waiting = list(kept)
-        for op in reversed(miter.backward):
+        for op in reversed(list(execution.prepared(miter.backward))):
             self._reversibly(op, waiting, is_undone=True)
         self._zeros += kept
         for gate, wires in reversed(execution.encoding.circuit):

@@ -1,0 +1,166 @@
+"""Undoes a compiler's merging of one-qubit gates, whose Euler angles hide the exact ones.
+
+H T H T H comes out of a transpiler with the angles pi/3 and arctan(sqrt 2), which no rule cancels.
+"""
+
+from __future__ import annotations
+
+import bisect
+import cmath
+import itertools
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from fractions import Fraction
+from functools import cache, lru_cache
+
+from qtypes._engine.goal import Action, unguarded
+from qtypes._engine.path_sums.angles import Rounding, is_exact, units
+from qtypes._ir.budget import Budget
+from qtypes._ir.gates import Gate, from_steps
+from qtypes._ir.steps import Step, h, inverse, x
+from qtypes._ir.trace import Apply, qubits_of
+from qtypes._logic.pacing import paced
+
+# The first column of a unitary of determinant 1, which stands for it up to a sign.
+_Turn = tuple[complex, complex]
+
+_NOISE = 1e-11
+_FLOAT_ERROR = 1e-15  # of one step
+_LONGEST_RUN = 16
+_HIDDEN_GRID = 16  # the angles between Hadamards that are looked for are multiples of pi over this
+_FINE_GRID = 1 << 20
+
+
+def _phase(half_turns: Fraction) -> list[Step]:
+    return [Step("phase", (0,), half_turns % 2)] if half_turns % 2 else []
+
+
+# What takes each of the axes Z, X and Y to Z.
+_FRAMES: list[list[Step]] = [[], h(0), _phase(Fraction(-1, 2)) + h(0)]
+
+
+def unmerged(ops: Sequence[Action], rounding: Rounding, budget: Budget) -> Iterator[Action]:
+    """The same up to a global phase, and to a distance that is counted in `rounding`."""
+    runs: dict[int, list[Gate]] = {}  # by position: the gates in a row on that op's wire
+    latest: dict[int, list[Gate]] = {}  # by wire
+    for index, op in enumerate(paced(ops, budget)):
+        if isinstance(op, Apply) and len(op.qubits) == 1 and op.gate.has_few_steps:
+            runs[index] = latest.setdefault(op.qubits[0], [])
+            runs[index].append(op.gate)
+        else:
+            for wire in qubits_of(unguarded(op)):
+                latest.pop(wire, None)
+    is_replaced: dict[int, bool] = {}  # by the run's id
+    for index, op in enumerate(ops):
+        run = runs.get(index)
+        if run and isinstance(op, Apply) and id(run) not in is_replaced:
+            found = _plainer(tuple(run)) if len(run) <= _LONGEST_RUN else None
+            is_replaced[id(run)] = False
+            if found and rounding.affords(found[1]):
+                is_replaced[id(run)] = True
+                yield Apply(found[0], op.qubits, op.site)
+        if not (run and is_replaced[id(run)]):
+            yield op
+
+
+@lru_cache(maxsize=4096)
+def _plainer(run: tuple[Gate, ...]) -> tuple[Gate, float] | None:
+    """One gate for the run, if it has fewer inexact angles, and its distance from the run."""
+    steps = [step for gate in run for step in gate.steps if step.qubits]
+    inexact = _cost(steps)[0]
+    if inexact < 2:
+        return None
+    best = min(_spellings(steps), key=_cost, default=steps)
+    if _cost(best)[0] >= inexact:
+        return None
+    (a, b), (c, d) = _turn_of(steps), _turn_of(best)
+    distance = min(math.hypot(abs(a - sign * c), abs(b - sign * d)) for sign in (1, -1))
+    return from_steps(run[0].name, 1, best), distance + _FLOAT_ERROR * (len(steps) + len(best))
+
+
+def _cost(steps: Sequence[Step]) -> tuple[int, int, int]:
+    return (
+        sum(not is_exact(units(step.angle)) for step in steps),
+        sum(not step.is_clifford for step in steps),
+        sum(step.kind == "h" for step in steps),
+    )
+
+
+def _spellings(steps: list[Step]) -> Iterator[list[Step]]:
+    """As an exact core between two turns about axes. Those may cancel against the next run's."""
+    for first, last in itertools.product(_FRAMES, repeat=2):
+        a, b = turn = _turn_of(inverse(first) + steps + last)
+        for core in _cores(_tilt(turn)):
+            c, d = _turn_of(core)
+            total = 2 * cmath.phase(c * a.conjugate())
+            gap = 2 * cmath.phase(b * d.conjugate())
+            if min(abs(c), abs(d)) < _NOISE:
+                before, after = 0.0, (total if abs(d) < _NOISE else gap)
+            else:
+                before, after = (total - gap) / 2, (total + gap) / 2
+            turned = _phase(_snapped(before)) + core + _phase(_snapped(after))
+            yield first + turned + inverse(last)
+
+
+def _snapped(radians: float) -> Fraction:
+    """In half turns. Dividing floats could leave a small angle so few digits as to look exact."""
+    nearest = Fraction(round(radians / math.pi * _FINE_GRID), _FINE_GRID)
+    is_near = abs(nearest * math.pi - radians) < _NOISE
+    return nearest if is_near else Fraction(radians) / Fraction(math.pi)
+
+
+def _cores(tilt: float) -> Iterator[list[Step]]:
+    """Exact steps that move the Z axis by that angle."""
+    angle = _snapped(tilt)
+    if angle.denominator <= _FINE_GRID:
+        yield {0.0: [], 0.5: h(0), 1.0: x(0)}.get(float(angle), _between_hadamards([angle]))
+    if angle.denominator > 1:
+        table = _hidden_cores()
+        start, end = (bisect.bisect(table, (tilt + side * _NOISE,)) for side in (-1, 1))
+        for _, angles in table[start:end]:
+            yield _between_hadamards(Fraction(each, _HIDDEN_GRID) for each in angles)
+
+
+@cache
+def _hidden_cores() -> list[tuple[float, tuple[int, ...]]]:
+    """Two or three angles between Hadamards, in order of tilt.
+
+    A half turn more is a Pauli, which can be moved to the end. So only the last angle needs one.
+    """
+    half = [n for n in range(1, _HIDDEN_GRID) if 2 * n != _HIDDEN_GRID]
+    whole = half + [n + _HIDDEN_GRID for n in half]
+    table = []
+    for angles in (*itertools.product(half, whole), *itertools.product(half, half, whole)):
+        turn = _hadamard((1, 0))
+        for each in angles:
+            turn = _hadamard(_about_z(turn, each * math.pi / _HIDDEN_GRID))
+        table.append((_tilt(turn), angles))
+    return sorted(table)
+
+
+def _between_hadamards(angles: Iterable[Fraction]) -> list[Step]:
+    return h(0) + [step for angle in angles for step in _phase(angle) + h(0)]
+
+
+def _tilt(turn: _Turn) -> float:
+    return 2 * math.atan2(abs(turn[1]), abs(turn[0]))
+
+
+def _turn_of(steps: Iterable[Step]) -> _Turn:
+    turn: _Turn = 1, 0
+    for step in steps:
+        if step.kind == "phase":
+            turn = _about_z(turn, math.pi * step.angle)
+        else:
+            turn = _hadamard(turn) if step.kind == "h" else (1j * turn[1], 1j * turn[0])
+    return turn
+
+
+def _hadamard(turn: _Turn) -> _Turn:
+    scale = 1j * math.sqrt(0.5)
+    return (turn[0] + turn[1]) * scale, (turn[0] - turn[1]) * scale
+
+
+def _about_z(turn: _Turn, radians: float) -> _Turn:
+    half = cmath.exp(0.5j * radians)
+    return turn[0] / half, turn[1] * half
