@@ -12,14 +12,16 @@ from qtypes._engine.ladder import decide
 from qtypes._engine.slicing import entangling, light_cone, sliced
 from qtypes._engine.stabilizer.case import Case
 from qtypes._engine.stabilizer.summary import Summary, final_cases, value_in
-from qtypes._ir.bits import ZERO, BitExpr, bit, constant, evaluate
+from qtypes._ir.bits import ZERO, BitExpr, Product, bit, constant, evaluate, products_in
 from qtypes._ir.budget import Budget, OutOfTime
 from qtypes._ir.formula import Condition, Eigen, Formula, Split, Start
 from qtypes._ir.pauli import Operator, Pauli, mask_of, ones
+from qtypes._logic.pacing import paced
 from qtypes._types.words import Stabilizers, extend_basis
 
 _MOST_GUESSES = 64
 _SECONDS_TO_GUESS = 2.0
+_DEEPEST_SIGN = 40  # levels of ANDs, which is more than is ever printed
 
 
 def refined(summary: Summary, goal: Goal, cases: Sequence[Case], budget: Budget) -> Summary:
@@ -32,6 +34,7 @@ def refined(summary: Summary, goal: Goal, cases: Sequence[Case], budget: Budget)
             refiner.pin_basis_states()
             refiner.describe_small_parts()
             refiner.guess_what_is_kept()
+    refiner.forget_deep_signs()
     return summary
 
 
@@ -46,7 +49,8 @@ class _Refiner:
         summary = self._summary
         wires = {wire for part in summary.parts for wire in part}
         values = basis_values(self._goal, self._budget)
-        found = {w: value_in(self._cases, value) for w, value in values.items() if w in wires}
+        held = paced(values.items(), self._budget, 1)
+        found = {wire: value_in(self._cases, value) for wire, value in held if wire in wires}
         self._learn([(Pauli(0, 1 << wire), value) for wire, value in found.items()])
         self._cut([(wire,) for wire in found])
         summary.lost -= found.keys()
@@ -97,6 +101,22 @@ class _Refiner:
             rest = tuple(wire for part in summary.parts for wire in part if wire not in factor)
             if factor not in summary.parts and holds(Condition((Split((factor, rest)),))):
                 self._cut([factor])
+
+    def forget_deep_signs(self) -> None:
+        """Walking each sign of a carry chain, only to print `+-`, would take quadratic time."""
+        summary = self._summary
+        depths: dict[int | Product, int] = {}
+
+        def depth(expr: BitExpr) -> int:
+            return max(map(depths.__getitem__, depths.keys() & expr.terms), default=0)
+
+        for product in products_in((*(sign for _, sign in summary.eigens), *summary.zeros)):
+            depths[product] = 1 + max(map(depth, product.factors))
+        summary.zeros = [zero for zero in summary.zeros if depth(zero) <= _DEEPEST_SIGN]
+        summary.eigens = [
+            (operator, self._cases[0].resources.new_bit() if depth(sign) > _DEEPEST_SIGN else sign)
+            for operator, sign in summary.eigens
+        ]
 
     def _with(self, formula: Formula) -> Goal:
         return dataclasses.replace(self._goal, ops=[*self._goal.ops, Claim(formula)])
@@ -170,7 +190,8 @@ def held_in_run(
     )
     if not all(wire in found for wire in wires):
         return None
-    return [evaluate(found[w], lambda number: int(witness.bits.get(number, 0)), 1) for w in wires]
+    memo: dict[Product, int] = {}
+    return [evaluate(found[w], lambda n: int(witness.bits.get(n, 0)), 1, memo) for w in wires]
 
 
 def _basis_states(goal: Goal, wires: Sequence[int], budget: Budget) -> dict[int, BitExpr]:
@@ -179,7 +200,7 @@ def _basis_states(goal: Goal, wires: Sequence[int], budget: Budget) -> dict[int,
     cone = light_cone(dataclasses.replace(goal, ops=ops), budget)
     cone = dataclasses.replace(cone, ops=cone.ops[:-1])
     cases = final_cases(cone, budget)
-    signs = {wire: cases[0].tableau.sign([(wire, "Z")]) for wire in wires}
+    signs = {wire: cases[0].tableau.sign([(wire, "Z")]) for wire in paced(wires, budget, 10)}
     if len(cases) == 1 and None not in signs.values():
         return {wire: sign for wire, sign in signs.items() if sign is not None}
     from qtypes._engine.path_sums import basis_values

@@ -15,8 +15,9 @@ from qtypes._ir.gates import Gate
 from qtypes._ir.pauli import ones
 from qtypes._ir.steps import inverse
 from qtypes._ir.trace import Apply, qubits_of
+from qtypes._logic.pacing import paced
 
-_OPS_PER_TICK = 5_000
+_PEELING_DEPTH = 150_000  # operations, few enough to walk without polling the deadline
 _ROUND_TO = math.pi / 4
 _MAX_ROUNDING = 1e-2
 _HALF_ANGLE_GATES = frozenset(("rx", "ry", "rz", "rxx", "ryy", "rzz", "rzx"))
@@ -26,9 +27,7 @@ def cancelled(goal: Goal, budget: Budget) -> Goal:
     """Without the gates that the next gate on their wires undoes, so `f; adjoint(f)` vanishes."""
     ops: list[GoalOp | None] = []
     latest: defaultdict[int, list[int]] = defaultdict(list)  # by wire, the positions of its ops
-    for count, op in enumerate(goal.ops):
-        if not count % _OPS_PER_TICK:
-            budget.tick()
+    for op in paced(goal.ops, budget):
         if not isinstance(op, Claim):
             wires = qubits_of(unguarded(op))
         elif (footprint := footprint_of([op])).is_local:
@@ -71,8 +70,9 @@ def peeled(goal: Goal) -> Goal:
     """
     footprint = footprint_of(goal.claims)
     is_diagonal = footprint.letters <= {"Z"}
+    first = max(0, len(goal.ops) - _PEELING_DEPTH)
     kept, blocked = [goal.ops[-1]], set[int]()
-    for op in reversed(goal.ops[:-1]):
+    for op in reversed(goal.ops[first:-1]):
         assert not isinstance(op, Claim)
         action = unguarded(op)
         wires = qubits_of(action)
@@ -82,7 +82,9 @@ def peeled(goal: Goal) -> Goal:
                 continue
         blocked.update(wires)
         kept.append(op)
-    return goal if len(kept) == len(goal.ops) else dataclasses.replace(goal, ops=kept[::-1])
+    if first + len(kept) == len(goal.ops):
+        return goal
+    return dataclasses.replace(goal, ops=[*goal.ops[:first], *reversed(kept)])
 
 
 def keeps_basis_states(gate: Gate) -> bool:
@@ -97,9 +99,7 @@ def rounded(goal: Goal, budget: Budget) -> tuple[Goal, float]:
     """
     allowed = min(goal.atol / 2, _MAX_ROUNDING)
     ops, total = list(goal.ops), 0.0
-    for index, op in enumerate(ops):
-        if not index % _OPS_PER_TICK:
-            budget.tick()
+    for index, op in enumerate(paced(goal.ops, budget)):
         action = op.op if isinstance(op, Guarded) else op
         if isinstance(action, Apply) and action.gate.angles and action.gate.origin == "standard":
             gate, error = _rounded_gate(action.gate, allowed)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Collection
+from itertools import chain
 
 from qtypes._engine.footprint import footprint_of
 from qtypes._engine.goal import Claim, Goal, GoalOp, Guarded, unguarded
@@ -12,9 +13,8 @@ from qtypes._ir.budget import Budget
 from qtypes._ir.formula import Start
 from qtypes._ir.partition import Partition
 from qtypes._ir.pauli import mask_of, ones
-from qtypes._ir.trace import Measure, Reset, qubits_of
-
-_OPS_PER_TICK = 10_000
+from qtypes._ir.trace import Apply, Measure, Reset, qubits_of
+from qtypes._logic.pacing import paced
 
 
 class _Supports:
@@ -46,10 +46,15 @@ def only(goal: Goal, claims: Collection[Claim]) -> Goal:
 
 def wires_used(goal: Goal) -> set[int]:
     wires = {wire for factor in goal.start.factors for wire in factor}
-    wires.update(ones(footprint_of(goal.claims).wires & (1 << goal.wires) - 1))
-    for op in goal.ops:
-        wires.update(() if isinstance(op, Claim) else qubits_of(unguarded(op)))
-    return wires
+    # This has no budget to poll, so the gates, which may be millions, take a quick way.
+    wires.update(chain.from_iterable([op.qubits for op in goal.ops if type(op) is Apply]))
+    claims = []
+    for op in [op for op in goal.ops if type(op) is not Apply]:
+        if isinstance(op, Claim):
+            claims.append(op)
+        else:
+            wires.update(qubits_of(unguarded(op)))
+    return wires.union(ones(footprint_of(claims).wires & (1 << goal.wires) - 1))
 
 
 def sliced(goal: Goal, budget: Budget) -> Goal:
@@ -62,7 +67,7 @@ def sliced(goal: Goal, budget: Budget) -> Goal:
 
 def independent_goals(goal: Goal, budget: Budget, as_one: bool = False) -> list[Goal]:
     """The claims, in groups that share no qubit and no outcome, each with all that it meets."""
-    footprints = {claim: footprint_of([claim]) for claim in goal.claims}
+    footprints = {claim: footprint_of([claim]) for claim in paced(goal.claims, budget)}
     if any(footprint.wires < 0 for footprint in footprints.values()):
         return [goal]
     # Wires stand for themselves, bits for their complements, and `shared` for all the claims.
@@ -70,7 +75,7 @@ def independent_goals(goal: Goal, budget: Budget, as_one: bool = False) -> list[
     if goal.start.excluded:
         linked.join((shared, *(factor[0] for factor in goal.start.factors)))
     anchors, bits_of = [], _Supports()
-    for op in goal.ops:
+    for op in paced(goal.ops, budget):
         if isinstance(op, Claim):
             items = [*ones(footprints[op].wires), *(~n for n in bits_of(*footprints[op].exprs))]
             items += [shared] if as_one or goal.start.excluded or not items else []
@@ -83,14 +88,14 @@ def independent_goals(goal: Goal, budget: Budget, as_one: bool = False) -> list[
             linked.join(items)
         anchors.append(items[0] if items else None)
     groups: dict[int, list[GoalOp]] = {}
-    for op, anchor in zip(goal.ops, anchors):
+    for op, anchor in paced(zip(goal.ops, anchors), budget):
         if anchor is not None:
             groups.setdefault(linked.find(anchor), []).append(op)
     inputs = linked.groups(wire for factor in goal.start.factors for wire in factor)
     inputs_at = {linked.find(wires[0]): set(wires) for wires in inputs}
     return [
         dataclasses.replace(goal, ops=ops, start=restricted(goal.start, inputs_at.get(root, ())))
-        for root, ops in groups.items()
+        for root, ops in paced(groups.items(), budget, 10)
         if any(isinstance(op, Claim) for op in ops)
     ]
 
@@ -100,9 +105,7 @@ def entangling(goal: Goal, budget: Budget) -> Partition:
     partition = Partition()
     for factor in goal.start.factors:
         partition.join(factor)
-    for index, op in enumerate(goal.ops):
-        if not index % _OPS_PER_TICK:
-            budget.tick()
+    for op in paced(goal.ops, budget):
         if not isinstance(op, Claim):
             partition.join(qubits_of(unguarded(op)))
     return partition
@@ -114,9 +117,7 @@ def light_cone(goal: Goal, budget: Budget) -> Goal:
     bits: set[int] = set()
     bits_of = _Supports()
     ops: list[GoalOp] = []
-    for index, op in enumerate(reversed(goal.ops)):
-        if not index % _OPS_PER_TICK:
-            budget.tick()
+    for op in paced(reversed(goal.ops), budget):
         if isinstance(op, Claim):
             footprint = footprint_of([op])
             needed.update(ones(footprint.wires))

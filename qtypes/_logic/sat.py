@@ -136,14 +136,17 @@ class Search:
 
     def _table(self, exprs: list[BitExpr], inputs: int) -> Samples | None:
         bits = sorted(support(*exprs, self._assuming))
+        self._budget.tick()
+        if len(bits) > inputs:
+            return None
         columns = len(products_in((*exprs, self._assuming))) + len(bits)
-        fits = len(bits) <= inputs and columns << len(bits) <= _TABLE_BITS
-        return Samples(self._budget, bits) if fits else None
+        return Samples(self._budget, bits) if columns << len(bits) <= _TABLE_BITS else None
 
     def _tried(
         self, samples: Samples, admitted: int, exprs: _Questions
     ) -> Iterator[tuple[int, set[int]]]:
         for index, expr in exprs:
+            self._budget.tick()
             if lanes := samples.where(expr) & admitted:
                 yield index, samples.first(lanes)
 

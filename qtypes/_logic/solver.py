@@ -7,7 +7,7 @@ import time
 from collections.abc import Iterable
 
 from qtypes._ir.bits import BitExpr, Product, products_in
-from qtypes._ir.budget import Budget
+from qtypes._ir.budget import Budget, OutOfTime
 
 _TRUE = 1
 _SLICE_SECONDS = 0.1
@@ -50,7 +50,10 @@ class Solver:
         import pysolvers
 
         while conflicts > 0:
-            self._budget.tick()
+            try:
+                self._budget.tick()
+            except OutOfTime:
+                raise OutOfTime("the SAT solver") from None
             allowed = int(min(self._slice, conflicts))
             self._cadical.conf_budget(allowed)
             started = time.monotonic()
