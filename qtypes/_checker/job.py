@@ -11,6 +11,7 @@ from qtypes._checker.flatten import Flattener
 from qtypes._engine.footprint import footprint_of
 from qtypes._engine.goal import Answer, Claim, GaveUp, Goal, Refutation, unguarded
 from qtypes._engine.ladder import decide
+from qtypes._engine.starts import decide_each
 from qtypes._ir.bits import ONE, ZERO, BitExpr
 from qtypes._ir.budget import Budget
 from qtypes._ir.errors import TypeSyntaxError
@@ -77,11 +78,9 @@ class Problem:
         if _are_many(cases) and not decide(goal, self.budget):
             return goal, {}
         left_open: dict[Claim, GaveUp] = {}
-        for start in cases:
-            goal = self.goal(start)
-            answer = decide(goal, self.budget)
+        for case, answer in decide_each(goal, cases, self.budget):
             if isinstance(answer, Refutation):
-                return goal, answer
+                return case, answer
             left_open = answer | left_open
         return goal, left_open
 

@@ -28,7 +28,7 @@ from qtypes._ir.budget import Budget, OutOfTime
 from qtypes._ir.trace import Apply
 
 # Dense vectors settle a claim on this many wires whole, so it is not broken into pieces.
-_NARROW = 10
+NARROW = 10
 _TINY = 6
 _TINY_OPS = 400
 _WORTH_CANCELLING = 0.3  # of the operations
@@ -104,7 +104,7 @@ class _Climb:
         """Cancelling a few gates runs neighbouring Toffolis together, so that is tried second."""
         smaller = cancelled(goal, self._budget)
         removed = len(goal.ops) - len(smaller.ops)
-        if not 0 < removed < len(goal.ops) * _WORTH_CANCELLING or len(wires_used(goal)) <= _NARROW:
+        if not 0 < removed < len(goal.ops) * _WORTH_CANCELLING or len(wires_used(goal)) <= NARROW:
             return [smaller]
         return [goal, smaller]
 
@@ -113,7 +113,7 @@ class _Climb:
         claims, budget = goal.claims, self._budget
         if len(claims) > 1:
             claims = self._ask(_STABILIZERS, sliced(goal, budget), roughly=True)
-        if len(claims) > 1 and len(wires_used(goal)) > _NARROW:
+        if len(claims) > 1 and len(wires_used(goal)) > NARROW:
             rest = sliced(only(goal, claims), budget)
             claims = self._ask(_PATH_SUMS, rest, roughly=True, seconds=budget.remaining * _SHARE)
         return claims
@@ -127,7 +127,7 @@ class _Climb:
 
     def _in_pieces(self, goal: Goal) -> Goal:
         """The pieces of a claim share its tolerance."""
-        if len(wires_used(goal)) <= _NARROW:
+        if len(wires_used(goal)) <= NARROW:
             return goal
         meeting = entangling(goal, self._budget)
         ops: list[GoalOp] = []
@@ -162,7 +162,7 @@ class _Climb:
 
     def _by_every_prover(self, goal: Goal, can_refute: bool) -> bool:
         ask = partial(self._ask, goal=goal, can_refute=can_refute)
-        is_narrow = len(wires_used(goal)) <= _NARROW
+        is_narrow = len(wires_used(goal)) <= NARROW
         is_local = footprint_of(goal.claims).is_local
 
         def thoroughly() -> Collection[Claim]:
@@ -224,7 +224,7 @@ class _Climb:
         finally:
             budget.deadline = deadline
         if isinstance(answer, Refutation):
-            if name == _PATH_SUMS and not answer.instead and len(wires_used(goal)) <= _NARROW:
+            if name == _PATH_SUMS and not answer.instead and len(wires_used(goal)) <= NARROW:
                 # Dense vectors can say what came out instead.
                 self._ask(_DENSE, goal, seconds=_SECONDS_BEFORE_DENSE, can_refute=can_refute)
             if can_refute and moved <= _NEGLIGIBLE_ROUNDING and self._is_firm(answer, goal, prover):

@@ -4,7 +4,7 @@ import random
 import pytest
 
 from qtypes._engine import dense
-from qtypes._engine.dense import gates, simulation
+from qtypes._engine.dense import compiling, gates, simulation
 from qtypes._engine.goal import Claim, Goal, Refutation
 from qtypes._ir.bits import ZERO, bit
 from qtypes._ir.budget import Budget, OutOfTime
@@ -198,3 +198,11 @@ def test_a_description_is_true_and_its_product_is_the_finest(kind):
         signed = [Eigen(operator, sign) for operator, sign in eigens if sign is not None]
         assert is_true(*signed, Split(tuple(parts)))
         assert not any(is_true(Split((part[:1], part[1:]))) for part in parts if part[1:])
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_multiplying_gates_out_changes_no_verdict(kind, monkeypatch):
+    monkeypatch.setattr(compiling, "_LONG", 2)
+    goals = [random_goal(seed, kind, gates=14, claims=2) for seed in range(30)]
+    assert sum(len(dense.compiled(g, Budget()).ops) < len(g.ops) for g in goals) > 15
+    assert {assert_sound(dense.prove, goal) for goal in goals} == {"proved", "refuted"}

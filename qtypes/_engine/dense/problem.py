@@ -24,7 +24,7 @@ _MOST_VARIABLES = 20
 _MOST_FORMULAS = 50_000
 _VALUES_AT_ONCE = 4096
 _MOST_START_AMPLITUDES = 2**28
-_ROUNDING_PER_OPERATION = 2.0**-52
+ROUNDING_PER_OPERATION = 2.0**-52
 
 
 class Problem:
@@ -56,7 +56,7 @@ class Problem:
         # An idle wire only makes the others mixed, and a mixture can satisfy a negation.
         needs_all_wires = self.negating or goal.start.excluded
         self.inputs = Inputs(goal.start, None if needs_all_wires else self._wires)
-        self.judge = Judge(goal.atol, _ROUNDING_PER_OPERATION * (len(goal.ops) + 32), budget)
+        self.judge = Judge(goal.atol, ROUNDING_PER_OPERATION * (len(goal.ops) + 32), budget)
 
     def _read(self, formula: Formula, negated: bool = False) -> bool:
         """Notes what the formula mentions, and says whether it negates a condition."""

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
+from qtypes._engine.dense.compiling import compiled
 from qtypes._engine.dense.description import sign_in_every_run
 from qtypes._engine.dense.endings import endings
 from qtypes._engine.dense.factors import split_off
@@ -39,6 +40,7 @@ _TOO_HARD = GaveUp("no input was found that breaks the negation, and no proof th
 
 def prove(goal: Goal, budget: Budget) -> Answer:
     budget.tick("dense vectors")
+    goal = compiled(goal, budget)
     try:
         problem = Problem(goal, budget)
     except TooBig as error:
@@ -61,11 +63,15 @@ def prove(goal: Goal, budget: Budget) -> Answer:
 def _prove(problem: Problem, simulation: Simulation) -> Answer:
     left_open: dict[Claim, GaveUp] = {}
     has_input = False
+
+    def are_all_in_doubt(bounds: Reals) -> bool:
+        return bool((np.sqrt(bounds[1]) >= problem.goal.atol).all())
+
     for cases in problem.all_cases():
         has_input = True
         if not cases.is_free and not (cases := _not_excluded(problem, cases, surely=False)).count:
             continue
-        for claim, (_, high) in _survey(problem, simulation, cases).items():
+        for claim, (_, high) in _survey(problem, simulation, cases, are_all_in_doubt).items():
             doubt = np.sqrt(high) + np.sqrt(simulation.dropped) + problem.judge.rounding
             for index in np.flatnonzero(doubt >= problem.goal.atol):
                 answer = _settle(problem, claim, cases.take([int(index)]), simulation.has_merged)
@@ -84,14 +90,21 @@ def _failure(judge: Judge, claim: Claim, runs: Runs) -> Chance:
     return Chance(low * applies, high * applies[:, None, None])
 
 
-def _survey(problem: Problem, simulation: Simulation, cases: Cases) -> dict[Claim, Reals]:
-    """For each claim and case, the low and the high bound summed over all runs."""
+def _survey(
+    problem: Problem, simulation: Simulation, cases: Cases, is_enough: Callable[[Reals], bool]
+) -> dict[Claim, Reals]:
+    """For each claim and case, the low and the high bound summed over all runs.
+
+    It stops short once they are enough for every claim.
+    """
     totals = {claim: np.zeros((2, cases.count)) for claim in problem.goal.claims}
     for claim, runs in simulation.walk(problem.inputs.runs(cases)):
         if runs.value(claim.guard).any():
             chance = _failure(problem.judge, claim, runs)
             np.add.at(totals[claim][0], runs.cases, chance.low)
             np.add.at(totals[claim][1], runs.cases, chance.traces)
+            if all(map(is_enough, totals.values())):
+                break
     return totals
 
 
@@ -203,7 +216,9 @@ def _refute(problem: Problem, simulation: Simulation, cases: Cases) -> Refutatio
         return None
     if cases.count == 1 and len(problem.goal.claims) == 1:
         return _refute_on(problem, problem.goal.claims[0], cases)
-    for claim, (low, _) in _survey(problem, simulation, cases).items():
+    plenty = max(_LIKELY_ENOUGH, _threshold(problem))
+    totals = _survey(problem, simulation, cases, lambda bounds: bool(bounds[0, 0] > plenty))
+    for claim, (low, _) in totals.items():
         enough = low >= max(_threshold(problem), _LIKELY_ENOUGH * low.max())
         if enough.any() and (
             found := _refute_on(problem, claim, cases.take([int(enough.argmax())]))
