@@ -36,10 +36,10 @@ def decide_with_all_outcomes(goal, budget):
     return answer
 
 
-@pytest.mark.parametrize("narrow", [0, ladder._NARROW])
+@pytest.mark.parametrize("narrow", [0, ladder.NARROW])
 @pytest.mark.parametrize("kind", KINDS)
 def test_small_goals_are_settled_rightly(kind, narrow, monkeypatch):
-    monkeypatch.setattr(ladder, "_NARROW", narrow)
+    monkeypatch.setattr(ladder, "NARROW", narrow)
     goals = (random_goal(seed, kind, wires=5, guards="any", claims=2) for seed in range(100))
     found = Counter(assert_sound(decide_with_all_outcomes, goal) for goal in goals)
     assert min(found["proved"], found["refuted"]) > 10
@@ -104,7 +104,7 @@ def random_circuit(generator):
 
 
 def test_quantifiers_in_pieces_agree_with_simulation(monkeypatch):
-    monkeypatch.setattr(ladder, "_NARROW", 0)
+    monkeypatch.setattr(ladder, "NARROW", 0)
     found = Counter()
     for seed in range(150):
         generator = random.Random(seed)

@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from qtypes._engine.dense.matrices import product
 from qtypes._engine.dense.gates import actions
+from qtypes._engine.dense.matrices import product
 from qtypes._engine.dense.tensors import Tensor, act, in_front
 from qtypes._engine.goal import Action, condition_of, unguarded
 from qtypes._ir.bits import ONE, BitExpr, evaluate
