@@ -5,11 +5,11 @@ import random
 
 import numpy as np
 
-from qtypes._engine.goal import Guarded
+from qtypes._engine.goal import Guarded, condition_of, unguarded
 from qtypes._ir import gates
-from qtypes._ir.bits import bit
+from qtypes._ir.bits import bit, support
 from qtypes._ir.source import NOWHERE
-from qtypes._ir.trace import Apply, If, Measure, Trace
+from qtypes._ir.trace import Apply, If, Measure, Reset, Trace, While, qubits_of
 from tests.oracle.programs import random_ops
 from tests.oracle.simulation import Run, simulate, value
 
@@ -34,10 +34,7 @@ class Circuit:
     returned: tuple
 
     def trace(self):
-        ops = [
-            If(op.condition, [op.op], [], NOWHERE) if isinstance(op, Guarded) else op
-            for op in self.ops
-        ]
+        ops = _in_blocks(self.ops)
         inputs, names = tuple(range(self.inputs)), [f"q{wire}" for wire in range(self.wires)]
         scope = {names[wire]: wire for wire in inputs}
         return Trace("f", ops, names, inputs, self.outputs, [""] * 8, scope, {}, self.returned)
@@ -56,6 +53,26 @@ class Circuit:
             key = tuple(value(expr, run.bits) for expr in self.returned)
             found[key] = found.get(key, 0) + run.chance * matrix @ matrix.conj().T
         return found
+
+
+def _in_blocks(ops):
+    return [
+        If(op.condition, [op.op], [], NOWHERE)
+        if isinstance(op, Guarded)
+        else While(op.condition, _in_blocks(op.body), NOWHERE)
+        if isinstance(op, While)
+        else op
+        for op in ops
+    ]
+
+
+def superoperators(circuit):
+    """By returned value, the matrix that acts on flattened density matrices."""
+    size, out = 2**circuit.inputs, 2 ** len(circuit.outputs)
+    return {
+        key: size * each.reshape(out, size, out, size).swapaxes(1, 2).reshape(out**2, -1)
+        for key, each in circuit.densities(np.eye(size)).items()
+    }
 
 
 def differ(f, g, columns):
@@ -79,6 +96,23 @@ def _spelt_out(op):
         )
         for step in op.gate.steps
     ]
+
+
+def rewritten(rng, ops):
+    """The same channel: with gates that a reset or a measurement hides, and in another order."""
+    other = []
+    for op in ops:
+        if isinstance(op, Reset) or (isinstance(op, Measure) and op.letters == "Z"):
+            hidden = gates.standard("rx" if isinstance(op, Reset) else "rz", rng.random())
+            other.append(Apply(hidden, qubits_of(op), NOWHERE))
+        is_small = isinstance(op, Apply) and op.gate.origin != "matrix"
+        other += _spelt_out(op) if is_small and rng.random() < 0.3 else [op]
+    for index in (rng.randrange(len(other) - 1) for _ in range(5 * len(other))):
+        first, second = unguarded(other[index]), other[index + 1]
+        is_read = isinstance(first, Measure) and first.bit in support(condition_of(second))
+        if not is_read and set(qubits_of(first)).isdisjoint(qubits_of(unguarded(second))):
+            other[index : index + 2] = second, other[index]
+    return other
 
 
 def random_pair(seed, kind):

@@ -275,8 +275,8 @@ def test_what_is_out_of_reach_is_unknown():
     header = 'OPENQASM 2.0; include "qelib1.inc"; opaque box a; qreg q[1]; box q[0];'
     assert equivalent(loads(header + "s q[0];"), loads(header + "t q[0]; t q[0];"))
     assert "opaque" in str(equivalent(loads(header), X))
-    looping = on_one(lambda q: repeat_until(lambda: measure(H(q))))
-    assert "has a loop" in str(equivalent(looping, X))
+    endless = on_one(lambda q: repeat_until(lambda: measure(q)))
+    assert "may not end" in str(equivalent(endless, X))
     assert equivalent(measured_adder(16), fourier_adder(16), timeout=0).status == "unknown"
 
 

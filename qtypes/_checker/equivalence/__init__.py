@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
 from itertools import islice
 
-from qtypes._checker.equivalence import blocks, clifford, dense, paths
-from qtypes._checker.equivalence.pair import Difference, Pair, pair_of
+from qtypes._checker.equivalence import blocks, clifford, dense, loops, paths
+from qtypes._checker.equivalence.pair import OUTSIDE, Difference, Pair, pair_of, ticking
 from qtypes._checker.equivalence.report import Report
 from qtypes._checker.equivalence.trimming import (
     without_common_beginning,
@@ -18,11 +19,12 @@ from qtypes._checker.equivalence.trimming import (
     without_unseen,
 )
 from qtypes._checker.flatten import has_loops
+from qtypes._checker.job import ANY_STATE, inputs_of
 from qtypes._checker.verdict import Verdict
 from qtypes._engine.goal import GaveUp
 from qtypes._ir.budget import Budget, OutOfTime
 from qtypes._ir.trace import Apply, Trace
-from qtypes._types.resolve import TooHard
+from qtypes._types.resolve import TooHard, Variables
 from qtypes._types.syntax import State
 
 __all__ = ["equivalent_traces"]
@@ -32,6 +34,7 @@ _Reasons = dict[str, GaveUp]  # by method
 
 _NARROW = 8  # wires, on which dense vectors are quick
 _SMALL_BLOCK = 5
+_STALLED = 0.9  # the share of unfinished runs that the next unrolling leaves unfinished
 _MOST_CASES = 16
 _FEW_BRANCHINGS = 6  # measurements and resets
 _SECONDS_BEFORE_DENSE = 3.0
@@ -43,35 +46,62 @@ def equivalent_traces(
 ) -> Verdict:
     report = Report(f, g, given)
     report.require_same_inputs()
-    if looping := next((trace for trace in (f, g) if has_loops(trace)), None):
-        return report.unknown({"": GaveUp(f"{looping.name} has a loop", looping.site)}, "loop")
     try:
-        pair = pair_of(f, g, given, budget, atol)
-        if (mismatch := report.mismatch(pair, budget)) is not None:
-            return mismatch
-        found = _decided(pair, budget)
-        if isinstance(found, dict):
-            found = _decided_as_seen(pair, found, budget)
-        if isinstance(found, dict) and not pair.is_exact:
-            cases = islice(pair.each_case(budget), _MOST_CASES)
-            each = (_decided(case, budget) for case in cases)
-            found = next((one for one in each if isinstance(one, Difference)), found)
+        if has_loops(f) or has_loops(g):
+            return _verdict_with_loops(f, g, given, report, budget, atol)
+        return _verdict(pair_of(f, g, given, budget, atol), report, budget)
     except OutOfTime:
         return report.unknown(
             {"": GaveUp(f"time ran out, in {budget.activity or 'reading'}")}, "time"
         )
     except TooHard as reason:
         return report.unknown({"": GaveUp(str(reason))})
+
+
+def _verdict_with_loops(
+    f: Trace, g: Trace, given: State | None, report: Report, budget: Budget, atol: float
+) -> Verdict:
+    if loops.are_identical(f, g, budget):
+        inputs_of(f, given or ANY_STATE, Variables(len(f.bit_names), budget=budget))  # may raise
+        return report.proved()
+    reason, chance = "they are too long to unroll", math.inf
+    for rounds, pair in loops.unrollings(f, g, given, budget, atol):
+        try:
+            return _verdict(pair, report, budget)
+        except dense.Unfinished as cut:
+            reason = f"a loop may not end: some runs are still in it after {rounds:,} rounds"
+            if cut.chance > _STALLED * chance:
+                break
+            chance = cut.chance
+    return report.unknown({"": GaveUp(reason)}, "loop")
+
+
+def _verdict(pair: Pair, report: Report, budget: Budget) -> Verdict:
+    if (mismatch := report.mismatch(pair.without_flags(), budget)) is not None:
+        return mismatch
+    found = _settled(pair, budget)
     if isinstance(found, Difference):
-        return report.refuted(pair, found, budget)
-    return report.proved() if found is None else report.unknown(found)
+        return report.refuted(pair.without_flags(), found, budget)
+    return report.proved() if found is None else report.unknown(found, "loop" if pair.flags else "")
+
+
+def _settled(pair: Pair, budget: Budget) -> Difference | _Reasons | None:
+    found = _decided(pair, budget)
+    if not isinstance(found, dict):
+        return found
+    found = _decided_as_seen(pair, found, budget)
+    if isinstance(found, dict) and not pair.is_exact:
+        each = (_decided(case, budget) for case in islice(pair.each_case(budget), _MOST_CASES))
+        return next((one for one in each if isinstance(one, Difference)), found)
+    return found
 
 
 def _decided(whole: Pair, budget: Budget) -> Difference | _Reasons | None:
     ending = without_common_end(whole, budget)
     core, common = without_common_beginning(ending, budget)
-    if core.width > _NARROW and _has_angles(core) and (smaller := blocks.narrowed(core, budget)):
-        core, common = smaller[0], common + smaller[1]
+    if core.width > _NARROW and _has_angles(core):
+        smaller = blocks.narrowed(core, budget, False) or blocks.narrowed(core, budget, True)
+        core, common = (smaller[0], common + smaller[1]) if smaller else (core, common)
     found = _by_every_method(core, budget)
     if opaque := whole.first.opaque or whole.second.opaque:
         return found and {"": GaveUp(f"`{opaque.gate.label}` is opaque", opaque.site)}
@@ -83,7 +113,7 @@ def _decided(whole: Pair, budget: Budget) -> Difference | _Reasons | None:
             if isinstance(again, Difference):
                 return _told_of(again, ending, whole)
         found = dataclasses.replace(found, before=common)
-    if isinstance(found, dict) and len(core.first.ops) < len(whole.first.ops):
+    if isinstance(found, dict) and len(core.first.ops) < len(whole.first.ops) and not whole.flags:
         # Trimming may have cut through a Toffoli that would otherwise be recognised.
         untrimmed = _believed(paths.compare(whole, budget), whole)
         return found if isinstance(untrimmed, GaveUp) else untrimmed
@@ -105,17 +135,18 @@ def _decided_as_seen(
 
 def _has_angles(pair: Pair) -> bool:
     """Rotations and matrices, at which path sums stick, and nothing opaque."""
-    gates = {op.gate for each in pair.channels for op in each.ops if isinstance(op, Apply)}
+    gates = {op.gate for each in pair.channels for op in each if isinstance(op, Apply)}
     is_rotated = any(
-        not gate.is_clifford and (gate.angles or gate.origin == "matrix") for gate in gates
+        not gate.is_clifford and (gate.angles or gate.origin == "matrix")
+        for gate in ticking(gates, pair.first.budget, 100)
     )
-    return is_rotated and not any(gate.is_opaque for gate in gates)
+    return is_rotated and not any(each.opaque for each in pair.channels)
 
 
 def _told_of(found: Difference, trimmed: Pair, whole: Pair) -> Difference:
     """An observable is of the trimmed programs' outputs, so it counts only if they are whole."""
     is_whole = trimmed.first.outputs == whole.first.outputs and (
-        set(map(id, trimmed.first.ops)) >= set(map(id, whole.first.ops))
+        set(map(id, trimmed.first)) >= set(map(id, whole.first))
     )
     return found if is_whole else dataclasses.replace(found, observable=None)
 
@@ -146,12 +177,15 @@ def _share(budget: Budget, seconds: float) -> Budget:
 
 def _believed(found: Difference | GaveUp | None, pair: Pair) -> Difference | GaveUp | None:
     if isinstance(found, Difference) and not pair.is_exact:
-        return GaveUp("they differ on an input that may lie outside the given type")
+        return OUTSIDE
     return found
 
 
 def _methods(pair: Pair) -> Iterator[tuple[str, _Method, float | None]]:
     """Each with the seconds that it gets, if it comes again later."""
+    if pair.flags:  # the others would take a run that was cut short for a difference
+        yield "dense vectors", dense.compare, None
+        return
     yield "stabilizers", clifford.compare, None
     yield "matching gates", partial(blocks.compare, widest=_SMALL_BLOCK), None
     if pair.width > _NARROW:

@@ -40,7 +40,7 @@ class _NotClifford(Exception):
 
 def compare(pair: Pair, budget: Budget) -> Difference | GaveUp | None:
     budget.tick("comparing flows")
-    actions = (unguarded(op) for channel in pair.channels for op in channel.ops)
+    actions = (unguarded(op) for channel in pair.channels for op in channel)
     if (
         pair.variables_of(pair.start)
         or not all(isinstance(eigen.operator, Pauli) for eigen in pair.start.eigens)

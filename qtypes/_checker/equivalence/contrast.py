@@ -9,11 +9,11 @@ from contextlib import suppress
 import numpy as np
 
 from qtypes._checker.counterexample import amplitudes_text, product_vector
-from qtypes._checker.equivalence.matrices import TooBig
 from qtypes._checker.equivalence.pair import Difference, Pair
 from qtypes._checker.equivalence.trials import disagreement, words_of
 from qtypes._checker.equivalence.vectors import Branch, Outcome, simulations
 from qtypes._checker.wording import listed
+from qtypes._engine.dense.matrices import TooBig
 from qtypes._engine.dense.tensors import Tensor, weight, word_times
 from qtypes._engine.dense.words import typical_vector
 from qtypes._ir.budget import Budget

@@ -13,11 +13,11 @@ import numpy as np
 
 from qtypes._checker.equivalence import lockstep
 from qtypes._checker.equivalence.distances import Tally, at_least, choi_distance, shortfall
-from qtypes._checker.equivalence.matrices import LARGEST_FACTORED, TooBig
-from qtypes._checker.equivalence.pair import Difference, Pair
+from qtypes._checker.equivalence.pair import OUTSIDE, Difference, Pair
 from qtypes._checker.equivalence.spans import Span
 from qtypes._checker.equivalence.vectors import Branch, Choices, Outcome, simulations
-from qtypes._engine.dense.tensors import Tensor
+from qtypes._engine.dense.matrices import LARGEST_FACTORED, TooBig
+from qtypes._engine.dense.tensors import Tensor, weight
 from qtypes._engine.goal import Action, GaveUp, Guarded, Witness
 from qtypes._ir.bits import support
 from qtypes._ir.budget import Budget
@@ -47,6 +47,13 @@ _TOO_SLOW = GaveUp("they agree on a random input, but covering all inputs needs 
 _TOO_CLOSE = GaveUp("they are too close to call")
 
 
+class Unfinished(Exception):
+    """The runs in which a loop was cut short weigh more than rounding."""
+
+    def __init__(self, chance: float) -> None:
+        self.chance = chance
+
+
 def may_fit(pair: Pair) -> bool:
     return len(pair.inputs) <= _MOST_INPUTS
 
@@ -57,7 +64,7 @@ def compare(pair: Pair, budget: Budget) -> Difference | GaveUp | None:
         for check in (comparison.on_a_sample, comparison.on_all_inputs):
             for bits, span in comparison.spans():
                 if (found := check(bits, span)) is not None:
-                    return found
+                    return found if span.is_exact else OUTSIDE
     except TooBig:
         return _TOO_BIG
     return None
@@ -68,7 +75,7 @@ def refute(pair: Pair, budget: Budget) -> Difference | GaveUp:
     with suppress(TooBig):
         comparison = _Comparison(pair, budget)
         for bits, span in comparison.spans():
-            if found := comparison.on_a_sample(bits, span):
+            if span.is_exact and (found := comparison.on_a_sample(bits, span)):
                 return found
     return _TOO_BIG
 
@@ -86,7 +93,7 @@ class _Comparison:
     def spans(self) -> Iterator[tuple[dict[int, bool], Span]]:
         """For each value of the parameters that anything reads."""
         pair = self._pair
-        ops: list[Action] = [op for each in pair.channels for op in each.ops]
+        ops: list[Action] = [op for each in pair.channels for op in each]
         read = support(
             *(op.condition for op in ops if isinstance(op, Guarded)),
             *(expr for each in pair.channels for expr in each.returned),
@@ -113,7 +120,16 @@ class _Comparison:
     def _gap(self, bits: dict[int, bool], vector: Tensor) -> float:
         """At most the trace distance on one input."""
         outcomes = self._outcomes(bits, vector)
-        return at_least(*outcomes, self._budget) - shortfall(1, *outcomes)
+        count, flags = len(self._pair.first.returned), slice(-self._pair.flags, None)
+        cut = sum(
+            weight(each)
+            for outcome in outcomes
+            for key, each in outcome.items()
+            if self._pair.flags and any(key[:count][flags])
+        )
+        if cut > _NOISE / 100:
+            raise Unfinished(cut)
+        return at_least(*outcomes, self._budget) - shortfall(1, *outcomes) - cut
 
     def on_a_sample(self, bits: dict[int, bool], span: Span) -> Difference | None:
         return self._shown_by(bits, span, [span.generic(1)[:, 0]], self._forgiven)
@@ -123,7 +139,7 @@ class _Comparison:
         # The bounds add up the rounding of all the columns.
         tolerance = max(pair.atol, self._noise * math.sqrt(span.dimension))
         events = min(each.branchings for each in pair.channels)
-        if events > _FEW_EVENTS and size <= _MOST_IN_LOCKSTEP:
+        if events > _FEW_EVENTS and size <= _MOST_IN_LOCKSTEP and not pair.flags:
             start = Branch.of(pair.inputs, span.block(0, span.dimension), bits)
             enough = max(self._forgiven, self._noise * span.dimension)
             with suppress(TooBig):

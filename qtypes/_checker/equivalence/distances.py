@@ -12,8 +12,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from qtypes._checker.equivalence.matrices import LARGEST_FACTORED, TooBig, overlaps, product
 from qtypes._checker.equivalence.vectors import Outcome
+from qtypes._engine.dense.matrices import LARGEST_FACTORED, TooBig, overlaps, product
 from qtypes._engine.dense.tensors import Reals, Tensor, as_matrix, generic, weight
 from qtypes._ir.budget import Budget
 

@@ -18,8 +18,6 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from qtypes._checker.equivalence.distances import choi_distance, shortfall
-from qtypes._checker.equivalence.fusion import Stretch
-from qtypes._checker.equivalence.matrices import LARGEST_FACTORED, TooBig, product
 from qtypes._checker.equivalence.pair import Pair, ticking
 from qtypes._checker.equivalence.vectors import (
     IMPOSSIBLE,
@@ -31,6 +29,8 @@ from qtypes._checker.equivalence.vectors import (
     settled_outputs,
     with_discards,
 )
+from qtypes._engine.dense.fusion import Stretch
+from qtypes._engine.dense.matrices import LARGEST_FACTORED, TooBig, product
 from qtypes._engine.dense.tensors import Tensor, generic, weight
 from qtypes._engine.goal import Action, Guarded, unguarded
 from qtypes._ir.bits import support
@@ -55,7 +55,7 @@ def bound(pair: Pair, start: Branch, tolerance: float, budget: Budget) -> float:
         pass
     channels = [each.with_ops(ops) for each, ops in zip(pair.channels, walk.rest)]
     # A wire that has been measured may be live in one pair and not in another.
-    settled = settled_outputs(channels, budget)
+    settled = settled_outputs(channels)
     simulations = [Simulation(each, settled, budget) for each in channels]
     total = walk.error
     for twins in walk.pairs:
@@ -109,7 +109,7 @@ class _Walk:
                 return True
         return False
 
-    def _unlike(self, ops: tuple[Action | None, Action | None]) -> tuple[bool, ...]:
+    def _unlike(self, ops: Sequence[Action | None]) -> tuple[bool, ...]:
         """Any two fair coins have the same weights, so the likeliest partners are tried first."""
         if ops[0] is None or ops[1] is None:
             return ()
@@ -210,7 +210,7 @@ def _probe(branch: Branch) -> Branch:
     return Branch(branch.place, columns[..., None] / math.sqrt(weight(columns) + IMPOSSIBLE**2))
 
 
-def _plan(probes: _Twins, ops: tuple[Action | None, Action | None]) -> _Plan | None:
+def _plan(probes: _Twins, ops: Sequence[Action | None]) -> _Plan | None:
     """A way to split both into parts of the same weights."""
     own, other = (list(_splits(probe, op)) for probe, op in zip(probes, ops))
     for (first, mine), (second, theirs) in itertools.product(own, other):

@@ -5,15 +5,16 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TypeVar
 
 from qtypes._checker.flatten import flatten
 from qtypes._checker.job import ANY_STATE, inputs_of
-from qtypes._engine.goal import Action, Guarded, Witness, unguarded
+from qtypes._engine.goal import Action, GaveUp, Guarded, Witness, unguarded
 from qtypes._engine.path_sums.angles import is_exact, units
 from qtypes._ir.bits import BitExpr, Product, bit, constant, substitute, support
 from qtypes._ir.budget import Budget
-from qtypes._ir.formula import Eigen, Start
+from qtypes._ir.formula import Condition, Eigen, Split, Start
 from qtypes._ir.pauli import Pauli
 from qtypes._ir.trace import Apply, Measure, Reset, Trace, bits_in, qubits_of
 from qtypes._types.resolve import Variables
@@ -21,7 +22,8 @@ from qtypes._types.syntax import State
 
 _Item = TypeVar("_Item")
 
-OPS_PER_TICK = 10_000
+OPS_PER_TICK = 2_000
+OUTSIDE = GaveUp("they differ on an input that may lie outside the given type")
 
 
 def ticking(items: Iterable[_Item], budget: Budget, every: int = OPS_PER_TICK) -> Iterator[_Item]:
@@ -36,31 +38,36 @@ class Channel:
     ops: Sequence[Action]
     outputs: tuple[int, ...]
     returned: tuple[BitExpr, ...]
+    budget: Budget
 
-    @property
+    def __iter__(self) -> Iterator[Action]:
+        """The operations, of which there may be too many to walk without a look at the clock."""
+        return ticking(self.ops, self.budget)
+
+    @cached_property
     def wires(self) -> set[int]:
-        return {wire for op in self.ops for wire in qubits_of(unguarded(op))}
+        return {wire for op in self for wire in qubits_of(unguarded(op))}
 
     @property
     def outcomes(self) -> list[int]:
-        return [op.bit for op in map(unguarded, self.ops) if isinstance(op, Measure)]
+        return [op.bit for op in map(unguarded, self) if isinstance(op, Measure)]
 
-    @property
+    @cached_property
     def branchings(self) -> int:
         """The number of measurements and resets."""
-        return sum(not isinstance(unguarded(op), Apply) for op in self.ops)
+        return sum(not isinstance(unguarded(op), Apply) for op in self)
 
     @property
     def is_reversible(self) -> bool:
         return not self.branchings
 
-    @property
+    @cached_property
     def opaque(self) -> Apply | None:
-        actions = map(unguarded, self.ops)
+        actions = map(unguarded, self)
         return next((op for op in actions if isinstance(op, Apply) and op.gate.is_opaque), None)
 
     def with_ops(self, ops: Sequence[Action]) -> Channel:
-        return Channel(ops, self.outputs, self.returned)
+        return dataclasses.replace(self, ops=ops)
 
     def renumbered(self, wires: Mapping[int, int], bits: Mapping[int, int]) -> Channel:
         """Wires and bits that the mappings leave out keep their numbers."""
@@ -81,10 +88,10 @@ class Channel:
             Guarded(substitute(op.condition, values.get, memo), moved(op.op))
             if isinstance(op, Guarded)
             else moved(op)
-            for op in self.ops
+            for op in self
         ]
         returned = tuple(substitute(expr, values.get, memo) for expr in self.returned)
-        return Channel(ops, places(self.outputs), returned)
+        return Channel(ops, places(self.outputs), returned, self.budget)
 
 
 @dataclass(frozen=True)
@@ -102,6 +109,7 @@ class Pair:
     bits: int
     atol: float
     has_exact_gates: bool
+    flags: int = 0  # so many of the returned bits, the last, say that a loop was cut short
 
     @property
     def forgiven(self) -> float:
@@ -117,7 +125,7 @@ class Pair:
         return max(len(channel.wires.union(self.inputs)) for channel in self.channels)
 
     def is_unitary(self, channel: Channel) -> bool:
-        is_plain = all(type(op) is Apply for op in channel.ops) and not channel.returned
+        is_plain = all(type(op) is Apply for op in channel) and not channel.returned
         return is_plain and channel.wires <= set(channel.outputs) == set(self.inputs)
 
     def variables_of(self, start: Start) -> list[int]:
@@ -128,8 +136,16 @@ class Pair:
     def each_case(self, budget: Budget) -> Iterator[Pair]:
         """On the span of one case at a time. They may agree on each, and not on the whole."""
         for case in self.cases:
-            start = _spanned(case, set(self.parameters), budget)
-            yield dataclasses.replace(self, start=start, cases=(start,), is_exact=True)
+            if spans_its_eigenspace(case):
+                start = _spanned(case, set(self.parameters), budget)
+                yield dataclasses.replace(self, start=start, cases=(start,), is_exact=True)
+
+    def without_flags(self) -> Pair:
+        first, second = (
+            dataclasses.replace(each, returned=each.returned[: -self.flags]) if self.flags else each
+            for each in self.channels
+        )
+        return dataclasses.replace(self, first=first, second=second, flags=0)
 
     def swapped(self) -> Pair:
         return dataclasses.replace(self, first=self.second, second=self.first)
@@ -148,7 +164,9 @@ class Difference:
 def pair_of(f: Trace, g: Trace, given: State | None, budget: Budget, atol: float) -> Pair:
     variables = Variables(len(f.bit_names), budget=budget)
     inputs = inputs_of(f, ANY_STATE if given is None else given, variables)
-    first, second = (Channel(flatten(t), t.outputs, tuple(bits_in(t.returned))) for t in (f, g))
+    first, second = (
+        Channel(flatten(t), t.outputs, tuple(bits_in(t.returned)), budget) for t in (f, g)
+    )
     own = [
         [w for w in range(len(t.qubit_names)) if w not in ins]
         for t in (f, g)
@@ -162,6 +180,7 @@ def pair_of(f: Trace, g: Trace, given: State | None, budget: Budget, atol: float
     bits |= zip(g.bit_inputs, f.bit_inputs)
     relaxed, case = inputs.relaxed, next(iter(inputs.cases))
     is_whole = (case.eigens, case.admits) == (relaxed.eigens, relaxed.admits)
+    is_whole &= spans_its_eigenspace(case)
     start = _spanned(relaxed, set(f.bit_inputs), budget)
     return Pair(
         first,
@@ -179,7 +198,7 @@ def pair_of(f: Trace, g: Trace, given: State | None, budget: Budget, atol: float
 
 
 def _has_exact_gates(channel: Channel, budget: Budget) -> bool:
-    actions = map(unguarded, ticking(channel.ops, budget))
+    actions = map(unguarded, channel)
     return all(
         gate.origin in ("standard", "steps")
         and all(is_exact(units(step.angle)) for step in gate.uncontrolled().steps)
@@ -187,11 +206,17 @@ def _has_exact_gates(channel: Channel, budget: Budget) -> bool:
     )
 
 
-def _spanned(start: Start, parameters: set[int], budget: Budget) -> Start:
-    """A start with the same span. Over all values of some parities, only fixed signs remain.
+def spans_its_eigenspace(case: Start) -> bool:
+    """What a case excludes is too thin to matter, unless a sum meets a claim about products."""
+    has_sums = not all(isinstance(eigen.operator, Pauli) for eigen in case.eigens)
+    return not has_sums or not any(
+        not isinstance(each, Condition) or any(isinstance(atom, Split) for atom in each.atoms)
+        for each in case.excluded
+    )
 
-    Where a start admits any state at all, what it excludes is too thin to change the span.
-    """
+
+def _spanned(start: Start, parameters: set[int], budget: Budget) -> Start:
+    """A start with the same eigenspaces. Over all values of parities, only fixed signs remain."""
     factors = (tuple(wire for factor in start.factors for wire in factor),)
     whole = Start(factors if factors[0] else (), start.eigens, start.admits)
     if support(start.admits) - parameters:

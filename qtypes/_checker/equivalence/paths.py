@@ -64,7 +64,7 @@ def _garbage(pair: Pair, channel: Channel) -> list[int]:
 
 
 def _count(channel: Channel, kind: type) -> int:
-    return sum(isinstance(unguarded(op), kind) for op in channel.ops)
+    return sum(isinstance(unguarded(op), kind) for op in channel)
 
 
 def _plans(pair: Pair) -> Iterator[tuple[Pair, bool]]:

@@ -5,8 +5,9 @@ from __future__ import annotations
 import dataclasses
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from itertools import chain, compress
 
-from qtypes._checker.equivalence.pair import OPS_PER_TICK, Channel, Pair
+from qtypes._checker.equivalence.pair import OPS_PER_TICK, Channel, Pair, ticking
 from qtypes._engine.goal import Action, Claim, Goal, unguarded
 from qtypes._engine.slicing import light_cone, restricted
 from qtypes._ir.bits import ZERO
@@ -52,14 +53,13 @@ def _free_inputs(pair: Pair) -> list[int]:
 
 def with_ops(pair: Pair, own: Sequence[Action], other: Sequence[Action]) -> Pair:
     """Without the inputs that both programs now leave alone and give in the same place."""
-    first = dataclasses.replace(pair.first, ops=own)
-    second = dataclasses.replace(pair.second, ops=other)
+    first, second = pair.first.with_ops(own), pair.second.with_ops(other)
     in_place = {a for a, b in zip(first.outputs, second.outputs) if a == b}
     idle = in_place.intersection(_free_inputs(pair)) - first.wires - second.wires
     if not idle:
         return dataclasses.replace(pair, first=first, second=second)
     first, second = (
-        Channel(each.ops, tuple(w for w in each.outputs if w not in idle), each.returned)
+        dataclasses.replace(each, outputs=tuple(w for w in each.outputs if w not in idle))
         for each in (first, second)
     )
     inputs = tuple(wire for wire in pair.inputs if wire not in idle)
@@ -73,11 +73,9 @@ class Front:
     """The operations of a program that nothing before them holds back."""
 
     def __init__(self, ops: Sequence[Action], budget: Budget) -> None:
-        self.ops = ops
+        self.ops, self._budget = ops, budget
         self._waiting: defaultdict[int, list[int]] = defaultdict(list)  # by wire, the next last
-        for index in reversed(range(len(ops))):
-            if not index % OPS_PER_TICK:
-                budget.tick()
+        for index in ticking(reversed(range(len(ops))), budget):
             for wire in qubits_of(unguarded(ops[index])):
                 self._waiting[wire].append(index)
 
@@ -97,8 +95,10 @@ class Front:
 
     def rest(self) -> list[Action]:
         """Without global phases, which are on no wire."""
-        indices = {index for waiting in self._waiting.values() for index in waiting}
-        return [self.ops[index] for index in sorted(indices)]
+        is_left = bytearray(len(self.ops))
+        for index in ticking(chain.from_iterable(self._waiting.values()), self._budget):
+            is_left[index] = True
+        return list(compress(self.ops, is_left))
 
 
 def _unmatched(

@@ -8,15 +8,15 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from qtypes._checker.equivalence.fusion import Stretch, is_true
-from qtypes._checker.equivalence.matrices import (
+from qtypes._checker.equivalence.pair import Channel, ticking
+from qtypes._engine.dense.fusion import Stretch, is_true
+from qtypes._engine.dense.matrices import (
     LARGEST_FACTORED,
     TooBig,
     fewer_columns,
     product,
     row_space,
 )
-from qtypes._checker.equivalence.pair import Channel, ticking
 from qtypes._engine.dense.tensors import Tensor, weight, word_times
 from qtypes._engine.goal import Action, Guarded, condition_of, unguarded
 from qtypes._ir.bits import support
@@ -102,23 +102,31 @@ def is_gate(op: Action) -> bool:
 
 
 def with_discards(channel: Channel, inputs: Iterable[int], budget: Budget) -> list[Action]:
-    """Each wire that is no output is reset after its last operation. Global phases are gone."""
+    """Each wire that is no output is reset after its last operation.
+
+    Global phases are gone, and so are the gates on one wire just before it is reset.
+    """
     ops: list[Action] = []
-    needed = set(channel.outputs)
+    needed, kept = set(channel.outputs), set(channel.outputs)
     for op in ticking(reversed(channel.ops), budget):
         wires = qubits_of(unguarded(op))
-        if not isinstance(op, Reset):
+        if is_gate(op) and len(wires) < 2 and kept.isdisjoint(wires):
+            continue
+        if isinstance(op, Reset):
+            kept.discard(op.qubit)
+        else:
             ops += [Reset(wire, NOWHERE) for wire in wires if wire not in needed]
-        ops += [op] if wires else []
+            kept.update(wires)
+        ops.append(op)
         needed.update(wires)
     return [Reset(wire, NOWHERE) for wire in inputs if wire not in needed] + ops[::-1]
 
 
-def settled_outputs(channels: Iterable[Channel], budget: Budget) -> set[int]:
+def settled_outputs(channels: Iterable[Channel]) -> set[int]:
     """The places of the outputs that all of the programs end by measuring or resetting."""
     found = []
     for channel in channels:
-        last = {w: op for op in ticking(channel.ops, budget) for w in qubits_of(unguarded(op))}
+        last = {w: op for op in channel for w in qubits_of(unguarded(op))}
         ends = enumerate(map(last.get, channel.outputs))
         found.append({place for place, op in ends if _settles(op)})
     return set.intersection(*found)
@@ -147,7 +155,7 @@ class Simulation:
         self._outputs = [wire for wire in channel.outputs if wire not in self._settled]
         self._steps: list[Stretch | Action] = []
         self._last_read: dict[int, int] = {}
-        for are_gates, group in itertools.groupby(ticking(channel.ops, budget), is_gate):
+        for are_gates, group in itertools.groupby(channel, is_gate):
             for ops in [list(group)] if are_gates else ([op] for op in group):
                 read = support(*(op.condition for op in ops if isinstance(op, Guarded)))
                 self._last_read.update(dict.fromkeys(read, len(self._steps)))
@@ -229,5 +237,5 @@ def simulations(
     channels: Sequence[Channel], inputs: Sequence[int], budget: Budget, settles: bool = True
 ) -> list[Simulation]:
     whole = [each.with_ops(with_discards(each, inputs, budget)) for each in channels]
-    settled = settled_outputs(whole, budget) if settles else ()
+    settled = settled_outputs(whole) if settles else ()
     return [Simulation(each, settled, budget) for each in whole]
