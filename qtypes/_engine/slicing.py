@@ -16,6 +16,8 @@ from qtypes._ir.pauli import mask_of, ones
 from qtypes._ir.trace import Apply, Measure, Reset, qubits_of
 from qtypes._logic.pacing import paced
 
+_SHORT_TAIL = 0.25  # of the operations
+
 
 class _Supports:
     """Like `support`, for a caller that unites each answer's bits, and in linear time overall.
@@ -60,7 +62,7 @@ def wires_used(goal: Goal) -> set[int]:
 def sliced(goal: Goal, budget: Budget) -> Goal:
     """A smaller goal whose claims hold just when they hold in this one."""
     if footprint_of(goal.claims).is_linear and not goal.start.excluded:
-        return light_cone(goal, budget)
+        return light_cone(goal, budget, keeps_tail=len(goal.claims) > 1)
     (whole,) = independent_goals(goal, budget, as_one=True)
     return whole
 
@@ -111,12 +113,16 @@ def entangling(goal: Goal, budget: Budget) -> Partition:
     return partition
 
 
-def light_cone(goal: Goal, budget: Budget) -> Goal:
-    """Exact for linear claims. For local ones, what is proved here holds in the whole goal."""
+def light_cone(goal: Goal, budget: Budget, keeps_tail: bool = False) -> Goal:
+    """Exact for linear claims. For local ones, what is proved here holds in the whole goal.
+
+    A cone cuts compiled Toffolis in half, so a short tail of gates beyond it can ease a proof.
+    """
     needed: set[int] = set()
     bits: set[int] = set()
     bits_of = _Supports()
     ops: list[GoalOp] = []
+    tail: set[int] = set()  # positions in `ops`
     for op in paced(reversed(goal.ops), budget):
         if isinstance(op, Claim):
             footprint = footprint_of([op])
@@ -127,6 +133,9 @@ def light_cone(goal: Goal, budget: Budget) -> Goal:
         action = unguarded(op)
         wires = qubits_of(action)
         if needed.isdisjoint(wires) and not (isinstance(action, Measure) and action.bit in bits):
+            if keeps_tail and type(op) is Apply and op.gate.origin == "standard":
+                tail.add(len(ops))
+                ops.append(op)
             continue
         ops.append(op)
         needed.update(wires)
@@ -139,7 +148,13 @@ def light_cone(goal: Goal, budget: Budget) -> Goal:
         tied.join(ones(eigen.operator.support))
     roots = set(map(tied.find, needed))
     kept = {wire for factor in goal.start.factors for wire in factor if tied.find(wire) in roots}
-    return dataclasses.replace(goal, ops=ops[::-1], start=restricted(goal.start, kept))
+    longer = dataclasses.replace(goal, ops=ops[::-1], start=restricted(goal.start, kept))
+    if not tail:
+        return longer
+    inside = [op for index, op in enumerate(paced(ops, budget)) if index not in tail]
+    cone = dataclasses.replace(longer, ops=inside[::-1])
+    is_short = len(tail) < len(ops) * _SHORT_TAIL and wires_used(longer) == wires_used(cone)
+    return longer if is_short else cone
 
 
 def restricted(start: Start, wires: Collection[int]) -> Start:

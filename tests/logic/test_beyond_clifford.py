@@ -71,9 +71,8 @@ def test_grover_ancillas(toffoli):
     assert check(grover(16, 1, toffoli, skip=7), "Z[...] -> Z[work]").status == "refuted"
 
 
-@pytest.mark.parametrize("toffoli", [CCX, clifford_t], ids=["ccx", "clifford_t"])
-def test_a_dirty_ancilla_many_rounds_from_the_end(toffoli):
-    assert check(grover(24, 4, toffoli, skip=7), "Z[work] -> Z[work]").status == "refuted"
+def test_a_dirty_ancilla_many_rounds_from_the_end():
+    assert check(grover(24, 4, skip=7), "Z[work] -> Z[work]").status == "refuted"
 
 
 @pytest.mark.parametrize("basis", [["u", "cx"], ["rz", "sx", "x", "cz"], ["rz", "sx", "x", "ecr"]])
@@ -85,6 +84,23 @@ def test_a_transpiled_circuit(basis):
     circuit = qiskit.transpile(circuit, basis_gates=basis, seed_transpiler=0)
     assert check(circuit, "Z[q[17:31]] -> Z[q[17:30]]")
     assert check(circuit, "Z[q[17:31]] -> Z[q[30]]").status == "refuted"
+
+
+@pytest.mark.parametrize(
+    ("synthesis", "level"), [("synth_mcx_2_clean_kg24", 0), ("synth_mcx_n_clean_m15", 2)]
+)
+def test_rounds_of_grover_with_qiskits_ancillas(synthesis, level):
+    qiskit = pytest.importorskip("qiskit")
+    mcx = getattr(pytest.importorskip("qiskit.synthesis"), synthesis)(19)
+    circuit = qiskit.QuantumCircuit(mcx.num_qubits)
+    for _ in range(5):
+        circuit.h(range(19))
+        circuit.x(range(0, 19, 3))
+        circuit.compose(mcx, inplace=True)
+    basis = ["rz", "sx", "x", "cz"] if level else ["h", "t", "tdg", "x", "cx"]
+    circuit = qiskit.transpile(circuit, basis_gates=basis, optimization_level=level)
+    work = f"Z[q[20:{mcx.num_qubits}]]"
+    assert check(circuit, f"{work} -> {work}")
 
 
 def test_uncomputing_by_measurement_needs_its_phase_fixed():

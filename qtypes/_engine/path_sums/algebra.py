@@ -22,6 +22,7 @@ Term: TypeAlias = int | Product
 Terms: TypeAlias = frozenset[Term]
 
 _WORK_BETWEEN_TICKS = 200
+_FIXINGS_KEPT = 64
 
 
 class Unsupported(Exception):
@@ -65,6 +66,7 @@ class Algebra(Planes):
         self._masks = _Masks(first_bit)
         self.halves: dict[Terms, Plane] = {}  # by f ^ g
         self._sides: set[Terms] = set()
+        self._fixings: dict[int, list[Substitution]] = {}
 
     def spend(self, work: int = 1) -> None:
         self.work -= work
@@ -115,6 +117,14 @@ class Algebra(Planes):
                 self.halves[third] = left, right, both
                 self._sides.update(sides)
 
+    def fixings(self, number: int) -> list[Substitution]:
+        """The variable set to 0 and to 1. They are kept, with all that they have rebuilt."""
+        if number not in self._fixings:
+            if len(self._fixings) >= _FIXINGS_KEPT:
+                del self._fixings[next(iter(self._fixings))]
+            self._fixings[number] = [Substitution(self, {number: value}) for value in (ZERO, ONE)]
+        return self._fixings[number]
+
     def derivative(self, expr: BitExpr, number: int) -> BitExpr:
         """Where flipping the variable flips `expr`."""
         mask = 1 << number
@@ -129,7 +139,7 @@ class Algebra(Planes):
             moving = [factor for factor in term.factors if self.mask(factor.terms) & mask]
             inner = [each for factor in moving for each in factor.terms if self._masks[each] & mask]
             if len(inner) > 1:
-                low, high = (Substitution(self, {number: v})(expr_of(term)) for v in (ZERO, ONE))
+                low, high = (fixing(expr_of(term)) for fixing in self.fixings(number))
                 steady.append(low ^ high)
                 break
             steady += term.factors - {moving[0]}

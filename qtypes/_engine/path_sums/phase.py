@@ -12,6 +12,8 @@ from qtypes._ir.pauli import ones
 
 PhaseTerm = tuple[BitExpr, int, int]  # an expression, its angle and its mask
 
+_FEW_TERMS = 10
+
 
 def is_clifford(term: PhaseTerm) -> bool:
     _, angle, mask = term
@@ -182,7 +184,7 @@ class Phase:
         """The phase where the variable is 1, less that where it is 0."""
         algebra, mask = self._algebra, 1 << number
         variable = algebra.variable(number)
-        low, high = (Substitution(algebra, {number: value}) for value in (ZERO, ONE))
+        low, high = algebra.fixings(number)
         total = AngleSum(algebra)
         flips = [high(self._rows.get(number, ZERO))]
         for terms, angle, _ in self._mentioning(mask):
@@ -205,6 +207,12 @@ class Phase:
 
     def is_clifford_in(self, number: int) -> bool:
         return not any(angle % RIGHT for _, angle, _ in self._mentioning(1 << number))
+
+    def is_tangled_in(self, number: int) -> bool:
+        """Whether the variable controls so much logic that its derivative would be large."""
+        held = self._mentioning(1 << number)
+        nested = (self._algebra.masks(terms)[1] >> number & 1 for terms, _, _ in held)
+        return len(held) > _FEW_TERMS and sum(nested) > _FEW_TERMS
 
     def substitute(self, substitution: Substitution) -> int:
         """Gives the variables of all the terms that changed."""

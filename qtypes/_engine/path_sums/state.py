@@ -79,7 +79,7 @@ class PathSum:
         self._untried &= ~(1 << number)
         if leaving := self.mask(old) & self.paths:
             self._untried |= leaving
-            self.reduce()
+            self.reduce(is_hasty=True)
         self._tidy()
 
     def substitute(self, values: Mapping[int, BitExpr]) -> None:
@@ -136,8 +136,8 @@ class PathSum:
         self._untried = self.paths
         self.reduce(decide)
 
-    def reduce(self, decide: _Decide | None = None) -> None:
-        """Sums out the internal variables that it can, newest first."""
+    def reduce(self, decide: _Decide | None = None, is_hasty: bool = False) -> None:
+        """Sums out the internal variables that it can, newest first; in haste, the easy ones."""
         while self._untried & self.paths:
             candidates = self._untried & self.internal
             if not candidates and not self._expose():
@@ -146,6 +146,8 @@ class PathSum:
                 number = candidates.bit_length() - 1
                 candidates ^= 1 << number
                 self._untried &= ~(1 << number)
+                if is_hasty and self.phase.is_tangled_in(number):
+                    continue
                 if self._sum_out(number, decide):
                     break
         self._untried = 0
@@ -159,7 +161,9 @@ class PathSum:
             return
         self._refresh()
         for number in ones(self.phase.untidy & self.paths & ~reduce(or_, self._nested.values(), 0)):
-            if not self.phase.is_clifford_in(number) and (found := self._slope(number, None)):
+            if self.phase.is_clifford_in(number) or self.phase.is_tangled_in(number):
+                continue
+            if found := self._slope(number, None):
                 self._untried |= self.phase.substitute(Substitution(self.algebra, {number: ZERO}))
                 self.phase.add(self.algebra.variable(number), found[0])
                 self.phase.add_row(number, found[1])

@@ -10,6 +10,7 @@ from qtypes._engine.goal import Answer, Goal
 from qtypes._ir.budget import Budget
 
 _HEAD_START = 0.3  # seconds of rewriting, in which most goals are settled
+_SHARE = 0.3
 _LAST_TURN = 2  # times as long as all that went before
 
 
@@ -27,8 +28,8 @@ class Turns:
         self._used = 0.0
 
     def take(self) -> None:
-        """Lets the trials catch up with the rewriting."""
-        self._run(time.monotonic() - self._started - _HEAD_START - 2 * self._used)
+        """Lets the trials catch up with their share."""
+        self._run(_SHARE * (time.monotonic() - self._started - _HEAD_START) - self._used)
 
     def take_last(self) -> None:
         seconds = _LAST_TURN * (time.monotonic() - self._started + _HEAD_START)
