@@ -30,8 +30,8 @@ from qtypes._checker.equivalence.vectors import (
     with_discards,
 )
 from qtypes._engine.dense.fusion import Stretch
-from qtypes._engine.dense.matrices import LARGEST_FACTORED, TooBig, product
-from qtypes._engine.dense.tensors import Tensor, generic, weight
+from qtypes._engine.dense.matrices import LARGEST_FACTORED, TooBig, product, row_space
+from qtypes._engine.dense.tensors import Tensor, generic, weight, weights
 from qtypes._engine.goal import Action, Guarded, unguarded
 from qtypes._ir.bits import support
 from qtypes._ir.budget import Budget
@@ -43,6 +43,7 @@ _LOOKAHEADS = (1, 3, 16)  # how many measurements and resets ahead a partner is 
 _NARROW = 9  # wires
 _MOST_PAIRS = 2**10
 _ALIKE = 1e-7  # of the weight; beyond this, two things are not tried as equal
+_NEGLIGIBLE = 1e-10
 _CLEAR = 1e-4  # the least overlap that gives a phase precisely
 
 
@@ -68,7 +69,7 @@ def bound(pair: Pair, start: Branch, tolerance: float, budget: Budget) -> float:
 
 
 class _Split(NamedTuple):
-    """How to split a branch: by what, if anything, and how to mix the two parts."""
+    """How to split a branch: by what, if anything, and an isometry that mixes the parts."""
 
     op: Action | None
     mixing: Tensor | None = None
@@ -76,8 +77,8 @@ class _Split(NamedTuple):
     def of(self, branch: Branch) -> list[Branch]:
         parts = [branch] if self.op is None else branch.split(self.op)
         if self.mixing is not None:
-            (place, zero), (_, one) = parts
-            parts = [Branch(place, a * zero + b * one) for a, b in self.mixing]
+            mixed = np.tensordot(self.mixing, [part.tensor for part in parts], 1)
+            parts = [Branch(parts[0].place, tensor) for tensor in mixed]
         return parts
 
 
@@ -93,13 +94,14 @@ class _Walk:
         self.error = 0.0  # a bound on what has been left out
 
     def step(self, lookahead: int) -> bool:
-        """Takes a measurement or reset from each, or from one if its outcome is fixed."""
+        """Takes a measurement or reset from each, or from one if the input has no say in it."""
         events = [self._advance(side, lookahead) for side in (0, 1)]
         probes = [
             (_probe(own), _probe(other)) for own, other in ticking(self.pairs, self._budget, 1)
         ]
-        for ops in sorted(itertools.product(*([None, *each] for each in events)), key=self._unlike):
-            plans = (_plan(twins, ops) for twins in ticking(probes, self._budget, 1))
+        choices = sorted(itertools.product(*([None, *each] for each in events)), key=self._unlike)
+        for tosses, ops in itertools.product((False, True), choices):
+            plans = (_plan(twins, ops, tosses) for twins in ticking(probes, self._budget, 1))
             found = list(filter(None, itertools.takewhile(bool, plans)))
             if any(ops) and len(found) == len(probes):
                 for side, op in enumerate(ops):
@@ -174,7 +176,14 @@ class _Walk:
                     break
             else:
                 group.append(self._narrowed(own, other))
-        self.pairs = [twins for group in alike.values() for twins in group]
+        # Pairs that stay apart in one place are orthogonal, so each needs fewer inputs than it has.
+        self.pairs = [
+            self._restricted(twins, row_space(twins[0].tensor[..., 0], self._budget))
+            if group[1:]
+            else twins
+            for group in alike.values()
+            for twins in group
+        ]
         size = sum(each.tensor.size for twins in self.pairs for each in twins)
         if len(self.pairs) > _MOST_PAIRS or size > MOST_AMPLITUDES:
             raise TooBig
@@ -182,19 +191,25 @@ class _Walk:
     def _narrowed(self, own: Branch, other: Branch) -> _Twins:
         """On only the inputs that the side with fewer outputs does not send to 0."""
         self._budget.tick()
-        matrices = own.tensor[..., 0], other.tensor[..., 0]
-        shorter = min(matrices, key=len)
+        shorter = min(own.tensor, other.tensor, key=len)[..., 0]
         if shorter.shape[1] <= len(shorter):
             return own, other
         if len(shorter) > LARGEST_FACTORED:
             raise TooBig
-        basis = np.linalg.qr(shorter.conj().T)[0]
+        return self._restricted((own, other), np.linalg.qr(shorter.conj().T)[0])
+
+    def _restricted(self, twins: _Twins, basis: Tensor | None) -> _Twins:
+        """To the inputs that some orthonormal columns span, if next to nothing is lost."""
+        if basis is None:
+            return twins
+        own, other = twins
+        matrices = own.tensor[..., 0], other.tensor[..., 0]
         kept = [product(each, basis, self._budget) for each in matrices]
         lost = [
             weight(a - product(b, basis.conj().T, self._budget)) for a, b in zip(matrices, kept)
         ]
-        if sum(lost) > _ALIKE**2 * weight(shorter):
-            return own, other
+        if sum(lost) > _NEGLIGIBLE**2 * weight(own.tensor):
+            return twins
         self.error += sum(math.sqrt(each * weight(a)) for each, a in zip(lost, matrices))
         return Branch(own.place, kept[0][..., None]), Branch(other.place, kept[1][..., None])
 
@@ -210,13 +225,23 @@ def _probe(branch: Branch) -> Branch:
     return Branch(branch.place, columns[..., None] / math.sqrt(weight(columns) + IMPOSSIBLE**2))
 
 
-def _plan(probes: _Twins, ops: Sequence[Action | None]) -> _Plan | None:
-    """A way to split both into parts of the same weights."""
+def _plan(probes: _Twins, ops: Sequence[Action | None], tosses: bool) -> _Plan | None:
+    """A way to split both into parts of the same weights.
+
+    With `tosses`, a coin in one may be matched by a coin in the other that has no effect.
+    """
     own, other = (list(_splits(probe, op)) for probe, op in zip(probes, ops))
     for (first, mine), (second, theirs) in itertools.product(own, other):
         for order in itertools.permutations(theirs) if len(mine) == len(theirs) else ():
             if all(abs(mine[a] - theirs[b]) < _ALIKE for a, b in zip(mine, order)):
                 return _Plan((first, second), list(zip(mine, order)))
+    for side in (0, 1) if tosses else ():
+        parts = _Split(ops[side]).of(probes[side])
+        chances = np.array([weights(part.tensor.swapaxes(0, 1)) for part in parts])
+        if ops[1 - side] is None and parts[1:] and abs(np.linalg.det(chances)) < _ALIKE**2:
+            amplitudes = np.sqrt(chances.sum(axis=1, keepdims=True) / chances.sum())
+            splits = _Split(ops[side]), _Split(None, amplitudes.astype(np.complex128))
+            return _Plan((splits[side], splits[1 - side]), [(0, 0), (1, 1)])
     return None
 
 
@@ -228,8 +253,8 @@ def _splits(probe: Branch, op: Action | None) -> Iterator[tuple[_Split, dict[int
         ways.append(_Split(op, np.linalg.eigh(halves @ halves.conj().T)[1].conj().T))
     found = []
     for way in ways:
-        weights = enumerate(weight(part.tensor) for part in way.of(probe))
-        found.append((way, {index: each for index, each in weights if each > _ALIKE**3}))
+        sizes = enumerate(weight(part.tensor) for part in way.of(probe))
+        found.append((way, {index: each for index, each in sizes if each > _ALIKE**2}))
     yield from sorted(found, key=lambda each: len(each[1]))
 
 

@@ -19,7 +19,7 @@ from qtypes._engine.dense.matrices import (
 )
 from qtypes._engine.dense.tensors import Tensor, weight, word_times
 from qtypes._engine.goal import Action, Guarded, condition_of, unguarded
-from qtypes._ir.bits import support
+from qtypes._ir.bits import ONE, ZERO, BitExpr, support
 from qtypes._ir.budget import Budget
 from qtypes._ir.source import NOWHERE
 from qtypes._ir.trace import Apply, Measure, Reset, qubits_of
@@ -107,19 +107,17 @@ def with_discards(channel: Channel, inputs: Iterable[int], budget: Budget) -> li
     Global phases are gone, and so are the gates on one wire just before it is reset.
     """
     ops: list[Action] = []
-    needed, kept = set(channel.outputs), set(channel.outputs)
+    resets: dict[int, BitExpr] = dict.fromkeys(channel.outputs, ZERO)  # where one comes next
     for op in ticking(reversed(channel.ops), budget):
-        wires = qubits_of(unguarded(op))
-        if is_gate(op) and len(wires) < 2 and kept.isdisjoint(wires):
+        wires, condition = qubits_of(unguarded(op)), condition_of(op)
+        is_lost = all(resets.get(wire, ONE) in (ONE, condition) for wire in wires)
+        if is_gate(op) and len(wires) < 2 and is_lost:
             continue
-        if isinstance(op, Reset):
-            kept.discard(op.qubit)
-        else:
-            ops += [Reset(wire, NOWHERE) for wire in wires if wire not in needed]
-            kept.update(wires)
+        if not isinstance(op, Reset):
+            ops += [Reset(wire, NOWHERE) for wire in wires if wire not in resets]
         ops.append(op)
-        needed.update(wires)
-    return [Reset(wire, NOWHERE) for wire in inputs if wire not in needed] + ops[::-1]
+        resets.update(dict.fromkeys(wires, condition if isinstance(unguarded(op), Reset) else ZERO))
+    return [Reset(wire, NOWHERE) for wire in inputs if wire not in resets] + ops[::-1]
 
 
 def settled_outputs(channels: Iterable[Channel]) -> set[int]:
