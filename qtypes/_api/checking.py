@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from functools import partial
 from numbers import Real
 from typing import Any
 
 from qtypes._api.subject import trace_of
 from qtypes._checker.type import Type
 from qtypes._checker.verdict import Verdict
+from qtypes._ir.budget import OutOfTime
+from qtypes._ir.deadlines import read_within
 from qtypes._ir.diagnostic import shorten
 from qtypes._ir.errors import UsageError
 from qtypes._ir.progress import budget_for
@@ -29,13 +32,17 @@ def check(
     ('proved', 'refuted')
     """
     from qtypes._checker.check import check_trace
+    from qtypes._checker.unknown import unread
 
     require_tolerance(atol)
     with budget_for(timeout) as budget:
         if hasattr(f, "_check"):
             verdict: Verdict = f._check(None if type is None else tree_of(type), budget, atol)
             return verdict
-        trace = trace_of(f)
+        try:
+            trace = read_within(budget, partial(trace_of, f))
+        except OutOfTime:
+            return unread()
         if type.__class__.__name__ == "Flow":
             from qtypes._formats.stim import flow_claim
 
@@ -55,7 +62,11 @@ def infer(f: object, state: str | Type | None = None, *, timeout: float | None =
     from qtypes._checker.infer import infer_trace
 
     with budget_for(timeout) as budget:
-        return infer_trace(trace_of(f), None if state is None else state_of(state), budget)
+        try:
+            trace = read_within(budget, partial(trace_of, f))
+        except OutOfTime:
+            return Type("? -> ?" if state is None else "?", None)
+        return infer_trace(trace, None if state is None else state_of(state), budget)
 
 
 def require_tolerance(atol: float) -> None:

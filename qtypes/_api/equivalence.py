@@ -6,6 +6,8 @@ from qtypes._api.checking import require_tolerance, state_of
 from qtypes._api.subject import trace_of
 from qtypes._checker.type import Type
 from qtypes._checker.verdict import Verdict
+from qtypes._ir.budget import OutOfTime
+from qtypes._ir.deadlines import read_within
 from qtypes._ir.progress import budget_for
 
 
@@ -31,8 +33,13 @@ def equivalent(
     ('proved', 'refuted')
     """
     from qtypes._checker.equivalence import equivalent_traces
+    from qtypes._checker.unknown import unread
 
     require_tolerance(atol)
     state = None if given is None else state_of(given)
     with budget_for(timeout) as budget:
-        return equivalent_traces(trace_of(f), trace_of(g), state, budget, atol)
+        try:
+            first, second = read_within(budget, lambda: (trace_of(f), trace_of(g)))
+        except OutOfTime:
+            return unread()
+        return equivalent_traces(first, second, state, budget, atol)

@@ -13,11 +13,12 @@ from qtypes._checker.flows import pays_off, proved_together
 from qtypes._checker.job import ANY_STATE, Job, Problem, declared_arrows
 from qtypes._checker.loops import Analysis
 from qtypes._checker.refuted import refuted
-from qtypes._checker.unknown import out_of_time, stuck, too_hard
+from qtypes._checker.unknown import out_of_time, stuck, too_hard, unread
 from qtypes._checker.verdict import PROVED, Verdict, combined
 from qtypes._engine.goal import Refutation
 from qtypes._ir.bits import ONE, BitExpr
 from qtypes._ir.budget import Budget, OutOfTime
+from qtypes._ir.deadlines import lent, read_within
 from qtypes._ir.diagnostic import Diagnostic, plural, shorten
 from qtypes._ir.trace import Argument, Detector, Ensure, Trace, While, walk
 from qtypes._types.parser import parse_state, parse_type
@@ -33,10 +34,13 @@ def check_trace(
 ) -> Verdict:
     """With no `type`: the declared types, the obligations, and the same of the callees."""
     verdicts = []
-    for verdict in _verdicts(trace, type, budget, atol, assuming):
-        verdicts.append(verdict)
-        if verdict.status == "refuted" or (not verdict and budget.remaining <= 0):
-            break
+    try:
+        for verdict in _verdicts(trace, type, budget, atol, assuming):
+            verdicts.append(verdict)
+            if verdict.status == "refuted" or (not verdict and budget.remaining <= 0):
+                break
+    except OutOfTime:
+        verdicts.append(unread())
     return combined([*verdicts, Verdict("proved", (), warnings=trace.warnings)])
 
 
@@ -45,8 +49,9 @@ def _check_job(trace: Trace, job: Job, budget: Budget, atol: float) -> Verdict:
     try:
         if has_loops(trace):
             return Analysis(trace, job, budget, atol).verdict()
-        problem = Problem(trace, job, budget, atol)
-        goal, answer = problem.solve()
+        with lent(budget):
+            problem = Problem(trace, job, budget, atol)
+            goal, answer = problem.solve()
         if answer and not isinstance(answer, Refutation):
             found = breaking_arguments(problem)
             return refuted(*found) if found else stuck(problem, answer)
@@ -65,7 +70,7 @@ def _verdicts(
     has_detectors = type is None and contains(trace, Detector)
     if type is None:
         for callee in trace.callees:
-            verdict = check_trace(callee(), None, budget, atol)
+            verdict = check_trace(read_within(budget, callee), None, budget, atol)
             yield verdict if not verdict else PROVED
     for argument in trace.arguments if type is None else ():
         yield _check_argument(argument, budget, atol)
@@ -102,7 +107,7 @@ def _jobs(
 
 
 def _check_argument(argument: Argument, budget: Budget, atol: float) -> Verdict:
-    passed = argument.trace()
+    passed = read_within(budget, argument.trace)
     verdict = check_trace(passed, parse_type(argument.specification, argument.site), budget, atol)
     if verdict:
         return PROVED

@@ -19,6 +19,7 @@ from qtypes._engine.slicing import entangling
 from qtypes._engine.stabilizer.case import Case
 from qtypes._engine.stabilizer.summary import cases_of_each, final_cases, summarize, value_in
 from qtypes._ir.budget import Budget, OutOfTime
+from qtypes._ir.deadlines import lent
 from qtypes._ir.pauli import Pauli, ones
 from qtypes._ir.trace import Trace, named_leaves
 from qtypes._types.resolve import Inputs, TooHard, Variables
@@ -52,7 +53,8 @@ def _output_names(trace: Trace) -> list[str]:
 
 def _output_text(trace: Trace, state: State | None, budget: Budget) -> str:
     variables = Variables(len(trace.bit_names), budget=budget)
-    inputs = inputs_of(trace, state, variables)
+    with lent(budget):
+        inputs = inputs_of(trace, state, variables)
     goal = Goal(flatten(trace), inputs.relaxed, len(trace.qubit_names), variables.count)
     cases = final_cases(goal, budget)
     if any(case.loss for case in cases):

@@ -46,6 +46,12 @@ def out_of_time(trace: Trace, job: Job, budget: Budget) -> Verdict:
     return _unknown(trace, job, f"time ran out{doing}", f"give a longer `timeout`, or {_SMALLER}")
 
 
+def unread() -> Verdict:
+    message = "time ran out while a program was being traced or loaded"
+    help = "give a longer `timeout`, or check a smaller instance"
+    return Verdict("unknown", [Diagnostic("unknown", message, help=help, kind="type")])
+
+
 def too_hard(trace: Trace, job: Job, reason: str) -> Verdict:
     help = "mention every qubit in the input's product, or use fewer `or`s and quantifiers"
     return _unknown(trace, job, reason, help)

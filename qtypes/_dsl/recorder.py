@@ -15,6 +15,7 @@ from qtypes._dsl.handles import Bit, Qbit, describe, foreign, mention, origin
 from qtypes._dsl.sites import Locator
 from qtypes._ir import bits, limits
 from qtypes._ir.bits import BitExpr
+from qtypes._ir.deadlines import keep_time
 from qtypes._ir.diagnostic import Diagnostic, locate
 from qtypes._ir.errors import OwnershipError, UsageError
 from qtypes._ir.gates import Gate
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
 
 # Python frames that one level of nested programs takes, with room for the user's helpers.
 _FRAMES_A_LEVEL = 12
+_OPERATIONS_PER_TICK = 1024
 
 
 @dataclass(slots=True)
@@ -75,7 +77,7 @@ class Recorder:
         self.warnings: dict[int, Diagnostic] = {}  # by the id of their site
         self.borrowed: dict[int, BitExpr] = {}  # by id, for a caller's Bit that a callee holds
         self._bit_handles: list[Bit] = []
-        self._most_operations = self._room = limits.OPERATIONS.value
+        self._most_operations = self._room = self._next_pause = limits.OPERATIONS.value
         self._most_qubits = limits.QUBITS.value
         self._most_nesting = limits.NESTING.value
 
@@ -196,8 +198,11 @@ class Recorder:
 
     def reserve(self, count: int, site: Site) -> None:
         self._room -= count
-        if self._room < 0:
-            raise limits.OPERATIONS.error(self._most_operations - self._room, site)
+        if self._room < self._next_pause:
+            if self._room < 0:
+                raise limits.OPERATIONS.error(self._most_operations - self._room, site)
+            self._next_pause = max(0, self._room - _OPERATIONS_PER_TICK)
+            keep_time()
 
     def emit(self, op: Op) -> None:
         self.reserve(1, op.site)
@@ -206,7 +211,7 @@ class Recorder:
     def apply(self, gate: Gate, qubits: Sequence[object], site: Site, user: str) -> None:
         self.ops.append(Apply(gate, self.wires(qubits, site, user), site))
         self._room -= 1
-        if self._room < 0:
+        if self._room < self._next_pause:
             self.reserve(0, site)
 
     def new(self, count: int, site: Site) -> list[Qbit]:

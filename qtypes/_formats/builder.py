@@ -11,6 +11,7 @@ from typing import Any, TypeAlias
 from qtypes._formats.branches import merged_bit
 from qtypes._ir import bits, gates
 from qtypes._ir.bits import ZERO, BitExpr
+from qtypes._ir.deadlines import keep_time
 from qtypes._ir.diagnostic import Diagnostic, shorten
 from qtypes._ir.errors import LimitError, LoadError, QtypesError, UsageError
 from qtypes._ir.gates import Gate
@@ -65,6 +66,7 @@ class Builder:
 
     def expect(self, count: int, site: Site) -> None:
         """Refuses work that would take more operations than are left, before it is begun."""
+        keep_time()
         if self._count + count > self._limit:
             raise OPERATIONS.error(self._count + count, site)
 

@@ -28,6 +28,10 @@ class Eigen:
     sign: BitExpr
     origin: Origin | None = field(default=None, compare=False)
 
+    def __hash__(self) -> int:
+        # The powers of two have only 61 hashes among them.
+        return hash((self.operator, self.operator.support.bit_length(), self.sign))
+
 
 @dataclass(frozen=True, slots=True)
 class Read:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Sequence
 
 from qtypes._ir.bits import ZERO, BitExpr, constant
+from qtypes._ir.deadlines import keep_time
 from qtypes._ir.diagnostic import plural, shorten
 from qtypes._ir.errors import TypeSyntaxError
 from qtypes._ir.formula import Atom, Eigen, Fact, Origin, Read, Split
@@ -159,6 +160,7 @@ def _operators(node: Word | Sum, places: Sequence[Wires]) -> list[tuple[Operator
 def _summed(
     terms: Sequence[tuple[float, Word]], places: Sequence[Wires], whole: State | None = None
 ) -> tuple[Operator, bool]:
+    keep_time()
     total: dict[Pauli, float] = {}
     for (coefficient, term), wires in zip(terms, places):
         if len(term.letters) != len(wires):

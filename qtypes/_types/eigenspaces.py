@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from qtypes._ir.bits import BitExpr, all_of, any_of
 from qtypes._ir.budget import Budget
+from qtypes._ir.deadlines import on_a_thread
 from qtypes._ir.formula import Eigen
 from qtypes._ir.pauli import IDENTITY, Pauli, PauliSum, ones, summands
 from qtypes._logic.span import Span
@@ -20,6 +22,7 @@ if TYPE_CHECKING:
 TOLERANCE = 1e-8  # how far from 1 an eigenvalue may be
 _MAX_QUBITS = 10
 _MAX_SPACES = 256
+_QUICK_SIZE = 256
 
 
 def clusters(eigens: Sequence[Eigen]) -> Iterator[list[Eigen]]:
@@ -35,9 +38,16 @@ def feasible(eigens: Sequence[Eigen], budget: Budget, probe: Eigen | None = None
 
     The words among `eigens` commute and are independent.
     """
+    eigens, matrices = _matrices([*eigens, probe] if probe else eigens, probe)
+    work = partial(_feasible, eigens, matrices, probe)
+    return work(budget) if len(matrices[0]) <= _QUICK_SIZE else on_a_thread(budget, work)
+
+
+def _feasible(
+    eigens: Sequence[Eigen], matrices: Sequence[Any], probe: Eigen | None, budget: Budget
+) -> BitExpr:
     import numpy as np
 
-    eigens, matrices = _matrices([*eigens, probe] if probe else eigens, probe)
     spaces: list[tuple[list[BitExpr], NDArray[Any]]] = [([], np.eye(len(matrices[0])))]
     for eigen, matrix in zip(eigens, matrices):
         narrowed = []

@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from qtypes._ir.bits import ZERO, BitExpr, Product, bit, substitute
 from qtypes._ir.budget import Budget
 from qtypes._ir.formula import Atom, Condition, Eigen, Fact, Formula, Junction, Not, Read, Start
-from qtypes._ir.pauli import Operator
 from qtypes._types.case import Case, Empty
 from qtypes._types.faults import TooHard
 from qtypes._types.meaning import classical_value
@@ -70,7 +69,7 @@ def _joined(branches: Sequence[_Branch]) -> _Branch:
 class _Normalizer:
     def __init__(self, variables: Variables) -> None:
         self._variables = variables
-        self._signs: dict[Operator, BitExpr] = {}
+        self._signs: dict[Eigen, BitExpr] = {}
         self._instances = 0
 
     def branch(self, formula: Formula, holds: bool = True) -> _Branch:
@@ -97,10 +96,12 @@ class _Normalizer:
         read: dict[int, BitExpr] = {}
         memo: dict[Product, BitExpr] = {}
         for atom in atoms:
+            self._variables.budget.tick()
             if isinstance(atom, Read):
-                if atom.operator not in self._signs:
-                    self._signs[atom.operator] = bit(self._variables.reserve(1)[0])
-                read[atom.bit] = self._signs[atom.operator]
+                positive = Eigen(atom.operator, ZERO)
+                if positive not in self._signs:
+                    self._signs[positive] = bit(self._variables.reserve(1)[0])
+                read[atom.bit] = self._signs[positive]
                 atom = Eigen(atom.operator, read[atom.bit], atom.origin)
             elif read and isinstance(atom, Eigen):
                 atom = Eigen(atom.operator, substitute(atom.sign, read.get, memo), atom.origin)

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 
 from qtypes._ir.bits import ZERO, BitExpr, constant
 from qtypes._ir.budget import Budget
+from qtypes._ir.deadlines import keep_time
 from qtypes._ir.formula import Eigen
 from qtypes._ir.partition import Partition
 from qtypes._ir.pauli import IDENTITY, Pauli, ones
@@ -54,6 +55,7 @@ def connected(supports: Iterable[int]) -> list[tuple[int, int]]:
     unions: dict[int, tuple[int, int]] = {}
     seen = 0
     for mask in filter(None, supports):
+        keep_time()
         shared = mask & seen
         union, count, members = mask, 1, []
         while shared:

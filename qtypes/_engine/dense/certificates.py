@@ -18,7 +18,7 @@ from qtypes._engine.dense.tensors import Tensor, in_front, weights
 from qtypes._ir.budget import Budget
 
 _FEW_MONOMIALS = 300
-_MOST_MONOMIALS = 2300  # past this, one factorisation takes too long for the deadline to be kept
+_MOST_MONOMIALS = 2300  # such a form takes a second or two
 _MOST_FAILURES = 8
 _SURPLUS = 1.05  # of equations over monomials, without which a form is hardly ever definite
 _SAMPLED_SURPLUS = 1.25

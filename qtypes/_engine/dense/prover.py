@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -23,6 +24,7 @@ from qtypes._engine.dense.trials import trials
 from qtypes._engine.dense.witness import refutation
 from qtypes._engine.goal import Answer, Claim, GaveUp, Goal, Refutation
 from qtypes._ir.budget import Budget
+from qtypes._ir.deadlines import on_a_thread
 from qtypes._ir.formula import Eigen
 from qtypes._ir.pauli import Pauli
 
@@ -40,6 +42,10 @@ _TOO_HARD = GaveUp("no input was found that breaks the negation, and no proof th
 
 def prove(goal: Goal, budget: Budget) -> Answer:
     budget.tick("dense vectors")
+    return on_a_thread(budget, partial(_answer, goal))
+
+
+def _answer(goal: Goal, budget: Budget) -> Answer:
     goal = compiled(goal, budget)
     try:
         problem = Problem(goal, budget)
@@ -53,7 +59,7 @@ def prove(goal: Goal, budget: Budget) -> Answer:
     left_open = dict.fromkeys(goal.claims, gave_up)
     earlier = replace(goal, ops=goal.ops[: simulation.reached])
     if earlier.claims:
-        answer = prove(earlier, budget)
+        answer = _answer(earlier, budget)
         if isinstance(answer, Refutation):
             return answer
         left_open = answer | dict.fromkeys(goal.claims[len(earlier.claims) :], gave_up)
@@ -153,7 +159,7 @@ def _settle(
 
 def _is_proved_by_its_ending(problem: Problem, claim: Claim) -> bool:
     if claim in problem.negating and claim not in problem.by_ending:
-        answers = (prove(ending, problem.budget) for ending in endings(problem.goal, claim))
+        answers = (_answer(ending, problem.budget) for ending in endings(problem.goal, claim))
         problem.by_ending[claim] = not all(answers)
     return problem.by_ending.get(claim, False)
 

@@ -25,7 +25,7 @@ from qtypes._ir.source import Site
 HIDDEN = -1  # a qubit that is out of reach
 REFERENCE = -2  # the coordinates of one free factor of the input
 
-# Past this, one gate takes too long for the deadline to be kept.
+# Past this, a run and its working copies take gigabytes, and each gate seconds.
 _MOST_QUBITS = 24
 
 

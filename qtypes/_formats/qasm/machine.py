@@ -13,6 +13,7 @@ from qtypes._formats.branches import merged_bit
 from qtypes._formats.qasm.values import Either, Real, Word, decided
 from qtypes._ir import bits, trace
 from qtypes._ir.bits import BitExpr
+from qtypes._ir.deadlines import keep_time
 from qtypes._ir.errors import LoadError
 from qtypes._ir.limits import OPERATIONS
 from qtypes._ir.source import Site
@@ -52,6 +53,7 @@ class Machine:
         self._open_loops = 0
 
     def spend(self, count: int, site: Site) -> None:
+        keep_time()
         self.spent += count
         if self.spent > self.limit:
             raise OPERATIONS.error(self.spent, site)

@@ -19,6 +19,7 @@ from qtypes._formats.qasm.symbols import Qubits, Register
 from qtypes._formats.qasm.tokens import Tokens
 from qtypes._ir import bits
 from qtypes._ir.bits import ONE, ZERO
+from qtypes._ir.deadlines import keep_time
 from qtypes._ir.gates import Gate
 from qtypes._ir.source import Site
 from qtypes._ir.trace import Apply, If, Op, Reset
@@ -27,6 +28,8 @@ _Found = TypeVar("_Found")
 
 _PI = {"pi": math.pi, "-pi": -math.pi, " pi": math.pi, " -pi": -math.pi}
 _LONGEST_REPEATED = 16  # longer angles are seldom seen twice, so their gates are not kept
+_LINES_PER_TICK = 20_000
+
 # A statement with no comment or block in it, if any, and then the end of the line, if it comes.
 _STATEMENT = re.compile(r"\s*(?:((?:[^;{}/]|/(?![/*])){1,4000};)|(?=//|$))(\s*(?://.*)?$)?")
 _ELEMENT = re.compile(r"\s*(\$[0-9]{1,9}|\w+)(?:\[([0-9]{1,9})\])?")
@@ -82,7 +85,8 @@ class PlainLines:
         machine, lines, source, row = self._machine, tokens.lines, tokens.source, tokens.row
         append, gate_of, models = machine.ops.append, self._gates.get, self._models
         wires, last_wires, alone = self._wires, self._last_wires, self._alone
-        stop = min(len(lines), row + machine.limit - machine.spent)
+        stop = min(len(lines), row + min(_LINES_PER_TICK, machine.limit - machine.spent))
+        keep_time()
         try:
             while row < stop:
                 line = lines[row]

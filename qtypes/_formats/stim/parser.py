@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from qtypes._formats.stim.instructions import ALIASES, KINDS, PAULIS, Kind
+from qtypes._ir.deadlines import keep_time
 from qtypes._ir.diagnostic import plural, shorten, suggest
 from qtypes._ir.errors import LoadError, OwnershipError
 from qtypes._ir.limits import NESTING, QUBITS
@@ -48,6 +49,7 @@ def parse(source: Source) -> tuple[Block, int]:
     """The circuit as a block that runs once, and its number of qubits."""
     parser = _Parser(source)
     for number, line in enumerate(source.lines(), 1):
+        keep_time()
         parser.read_line(line, number)
     if len(parser.open_blocks) > 1:
         raise LoadError(

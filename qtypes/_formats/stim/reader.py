@@ -13,6 +13,7 @@ from qtypes._formats.names import circuit_name
 from qtypes._formats.stim.parser import Block, Instruction, Target, parse
 from qtypes._ir import bits, gates
 from qtypes._ir.bits import ZERO, BitExpr
+from qtypes._ir.deadlines import keep_time
 from qtypes._ir.diagnostic import Diagnostic, plural
 from qtypes._ir.errors import LoadError
 from qtypes._ir.gates import Gate
@@ -99,10 +100,12 @@ class _Reader:
     def compile(self, block: Block) -> _Action:
         actions: list[_Action] = []
         for item in block.body:
+            keep_time()
             actions += [self.compile(item)] if isinstance(item, Block) else self._actions(item)
 
         def run() -> None:
             for _ in range(block.repeats if actions else 0):
+                keep_time()
                 for action in actions:
                     action()
 
