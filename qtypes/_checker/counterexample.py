@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from qtypes._checker.state_text import meet_text, state_text
 from qtypes._checker.wording import listed, qubit_list
 from qtypes._engine.goal import Witness
-from qtypes._ir.bits import BitExpr, evaluate
+from qtypes._ir.bits import BitExpr, Product, evaluate
 from qtypes._ir.diagnostic import shorten
 from qtypes._ir.partition import Partition
 from qtypes._ir.pauli import Operator, Pauli, PauliSum, ones
@@ -28,7 +28,8 @@ _Eigens = Sequence[tuple[Operator, bool]]
 def number_in(value: Value, bits: Mapping[int, bool]) -> int:
     """What a bit, or a register of them, holds in the run."""
     exprs: Iterable[BitExpr] = bits_in(value)
-    values = (evaluate(expr, lambda bit: int(bits.get(bit, 0)), 1) for expr in exprs)
+    memo: dict[Product, int] = {}
+    values = (evaluate(expr, lambda bit: int(bits.get(bit, 0)), 1, memo) for expr in exprs)
     return sum(each << place for place, each in enumerate(values))
 
 

@@ -13,8 +13,9 @@ from qtypes._checker.signs import Signs
 from qtypes._checker.state_text import state_text
 from qtypes._checker.type import Type
 from qtypes._engine.goal import Goal
+from qtypes._engine.ladder import versions
 from qtypes._engine.refining import refined
-from qtypes._engine.simplify import cancelled, rounded
+from qtypes._engine.simplify import rounded
 from qtypes._engine.slicing import entangling
 from qtypes._engine.stabilizer.case import Case
 from qtypes._engine.stabilizer.summary import cases_of_each, final_cases, summarize, value_in
@@ -58,8 +59,8 @@ def _output_text(trace: Trace, state: State | None, budget: Budget) -> str:
     goal = Goal(flatten(trace), inputs.relaxed, len(trace.qubit_names), variables.count)
     cases = final_cases(goal, budget)
     if any(case.loss for case in cases):
-        goal = rounded(cancelled(goal, budget), budget)[0]
-        cases = final_cases(goal, budget)
+        tried = [rounded(each, budget)[0] for each in versions(goal, budget)]
+        goal, cases = tried[0], final_cases(tried[-1], budget)
     if exact := _exact_cases(goal, inputs, budget):
         cases, summary = exact, summarize(exact, trace.outputs)
     else:

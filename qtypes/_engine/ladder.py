@@ -71,6 +71,15 @@ def decide(goal: Goal, budget: Budget) -> Answer:
         return refuted.refutation
 
 
+def versions(goal: Goal, budget: Budget) -> list[Goal]:
+    """Cancelling a few gates runs neighbouring Toffolis together, so that is tried second."""
+    smaller = cancelled(goal, budget)
+    removed = len(goal.ops) - len(smaller.ops)
+    if not 0 < removed < len(goal.ops) * _WORTH_CANCELLING or len(wires_used(goal)) <= NARROW:
+        return [smaller]
+    return [goal, smaller]
+
+
 class _Climb:
     def __init__(self, goal: Goal, budget: Budget) -> None:
         self._goal = goal
@@ -87,26 +96,18 @@ class _Climb:
             claims = self._ask(_STABILIZERS, only(first, claims), cases=stabilizer.FEW_CASES)
         if not claims:
             return {}
-        goal = self._versions(only(goal, claims))[0]
+        goal = versions(only(goal, claims), budget)[0]
         if len(claims) == 1 and self._is_proved_peeled(goal):
             return {}
         left_open: dict[Claim, GaveUp] = {}
         for part in independent_goals(self._in_pieces(goal), budget):
             for claim in self._together(part):
-                if not any(map(self._alone, self._versions(only(part, [claim])))):
+                if not any(map(self._alone, versions(only(part, [claim]), budget))):
                     reasons = self._reasons[claim]
                     reason = next(iter(reasons.values()))
                     stuck = Stuck(reason.reason, reason.site, reasons)
                     left_open.setdefault(self._whole.get(claim, claim), stuck)
         return left_open
-
-    def _versions(self, goal: Goal) -> list[Goal]:
-        """Cancelling a few gates runs neighbouring Toffolis together, so that is tried second."""
-        smaller = cancelled(goal, self._budget)
-        removed = len(goal.ops) - len(smaller.ops)
-        if not 0 < removed < len(goal.ops) * _WORTH_CANCELLING or len(wires_used(goal)) <= NARROW:
-            return [smaller]
-        return [goal, smaller]
 
     def _together(self, goal: Goal) -> list[Claim]:
         """Several claims can share one pass, and its lemmas. Gives those left open."""
@@ -215,8 +216,8 @@ class _Climb:
         try:
             budget.tick(name)
             answer = prover(asked, budget)
-        except OutOfTime:
-            self._longest = max(self._longest, (time.monotonic() - started, name))
+        except OutOfTime as error:
+            self._longest = max(self._longest, (time.monotonic() - started, str(error) or name))
             if time.monotonic() > deadline:
                 budget.activity = self._longest[1]
                 raise
