@@ -22,6 +22,7 @@ from qtypes._ir.budget import Budget, OutOfTime
 from qtypes._ir.diagnostic import Diagnostic, shorten
 from qtypes._ir.formula import Eigen, Fact, Not, Read, Split
 from qtypes._ir.trace import Measure, bits_in
+from qtypes._logic.spelling import shortest
 from qtypes._types.printer import show_operator
 
 _SECONDS_FOR_DETAILS = 2.0
@@ -83,6 +84,8 @@ class _Explanation:
     def _show(self, expr: BitExpr) -> str | None:
         if len(support(expr)) > _LONGEST_EXPRESSION:
             return None
+        with contextlib.suppress(OutOfTime):
+            expr = shortest(expr, self.budget)
         # Terms are shown in the order of their numbers, and variables read best before outcomes.
         shift = self.goal.bits
         later = {n: bits.bit(n + shift) for n in support(expr) if n in self.names.measurements}
@@ -143,6 +146,7 @@ class _Explanation:
             if len(support(value)) > _LONGEST_EXPRESSION:
                 return None
             names = {bit: self.trace.qubit_names[wire] for bit, wire in wire_of.items()}
+            value = shortest(value, self.budget)
             return bits.show(value, lambda n: names.get(n) or self.names(n), _LONGEST_EXPRESSION)
         return None
 

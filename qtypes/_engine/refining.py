@@ -17,6 +17,7 @@ from qtypes._ir.budget import Budget, OutOfTime
 from qtypes._ir.formula import Condition, Eigen, Formula, Split, Start
 from qtypes._ir.pauli import Operator, Pauli, mask_of, ones
 from qtypes._logic.pacing import paced
+from qtypes._logic.spelling import shortest
 from qtypes._types.words import Stabilizers, extend_basis
 
 _MOST_GUESSES = 64
@@ -35,6 +36,8 @@ def refined(summary: Summary, goal: Goal, cases: Sequence[Case], budget: Budget)
             refiner.describe_small_parts()
             refiner.guess_what_is_kept()
     refiner.forget_deep_signs()
+    with contextlib.suppress(OutOfTime):
+        summary.eigens = [(word, shortest(sign, budget)) for word, sign in summary.eigens]
     return summary
 
 

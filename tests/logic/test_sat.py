@@ -11,6 +11,7 @@ from qtypes._ir.bits import ONE, ZERO, all_of, any_of, bit, equals, evaluate, pa
 from qtypes._ir.budget import Budget, OutOfTime
 from qtypes._logic import sat
 from qtypes._logic.sat import Undecided, first_satisfiable, satisfy
+from qtypes._logic.spelling import shortest
 
 
 def value(expr, model):
@@ -128,3 +129,11 @@ def test_ctrl_c_interrupts_the_solver():
     with pytest.raises(KeyboardInterrupt):
         threading.Timer(0.4, os.kill, (os.getpid(), signal.SIGINT)).start()
         satisfy(question, Budget(time.monotonic() + 20))
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_shortest_spelling_is_the_same_function(seed):
+    for expr in random_exprs(random.Random(seed), 5, 30):
+        spelt = shortest(expr, Budget())
+        for model in itertools.product((False, True), repeat=5):
+            assert value(spelt, model) == value(expr, model)
