@@ -6,6 +6,7 @@ import dataclasses
 import math
 import time
 from collections.abc import Collection, Iterator, Mapping
+from contextlib import suppress
 from functools import partial
 from importlib import import_module
 from itertools import islice
@@ -25,7 +26,8 @@ from qtypes._engine.slicing import (
 )
 from qtypes._engine.widening import widened
 from qtypes._ir.budget import Budget, OutOfTime
-from qtypes._ir.trace import Apply
+from qtypes._ir.formula import Condition, Eigen, Fact
+from qtypes._ir.trace import Apply, Measure
 
 # Dense vectors settle a claim on this many wires whole, so it is not broken into pieces.
 NARROW = 10
@@ -34,6 +36,7 @@ _TINY_OPS = 400
 _WORTH_CANCELLING = 0.3  # of the operations
 _MOST_PIECES = 50_000
 _SECONDS_BEFORE_DENSE = 0.5
+_SECONDS_FOR_OUTCOMES = 5.0
 # Path sums cannot resume, and mostly give up by themselves, so they get nearly all the time.
 _SHARE = 0.85
 _SLICE_FIRST_ABOVE = 4000  # wires; a tableau grows with their square
@@ -65,10 +68,42 @@ class _Refuted(Exception):
 
 def decide(goal: Goal, budget: Budget) -> Answer:
     """A refutation's witness has just the outcomes that bear on the claim: any others will do."""
+    started = time.monotonic()
     try:
         return _Climb(goal, budget).run() if goal.claims else {}
     except _Refuted as refuted:
-        return refuted.refutation
+        found = refuted.refutation
+    now = time.monotonic()
+    deadline = min(budget.deadline, now + _SECONDS_FOR_OUTCOMES + 2 * (now - started))
+    with suppress(OutOfTime):
+        return _with_outcomes(found, goal, Budget(deadline, budget.on_progress))
+    return found
+
+
+def _with_outcomes(found: Refutation, goal: Goal, budget: Budget) -> Refutation:
+    """A light cone leaves out measurements of its qubits' partners, whose outcomes may matter."""
+    atom = found.broken
+    is_sure = isinstance(atom, Eigen) and atom.operator in dict(found.instead)
+    if is_sure or found.sign is not None or isinstance(atom, Fact):
+        return found
+    goal = only(goal, [found.claim])
+    if _outcomes(goal) <= found.witness.bits.keys():
+        return found
+    if atom and footprint_of([found.claim]).is_linear:
+        claim = Claim(Condition((atom,)), found.claim.guard)
+        goal = dataclasses.replace(goal, ops=[*goal.ops[:-1], claim])
+    (component,) = independent_goals(goal, budget, as_one=True)
+    try:
+        if not _outcomes(component) <= found.witness.bits.keys():
+            _Climb(goal, budget).by_every_prover(component, can_refute=True)
+    except _Refuted as refuted:
+        return dataclasses.replace(refuted.refutation, claim=found.claim)
+    return found
+
+
+def _outcomes(goal: Goal) -> set[int]:
+    actions = (unguarded(op) for op in goal.ops if not isinstance(op, (Apply, Claim)))
+    return {action.bit for action in actions if isinstance(action, Measure)}
 
 
 def versions(goal: Goal, budget: Budget) -> list[Goal]:
@@ -152,16 +187,16 @@ class _Climb:
         exact = sliced(goal, self._budget)
         if self._is_proved_peeled(exact):
             return True
-        if self._by_every_prover(exact, can_refute=True):
+        if self.by_every_prover(exact, can_refute=True):
             return True
         footprint = footprint_of(goal.claims)
         if not footprint.is_local or (footprint.is_linear and not goal.start.excluded):
             return False
         start = dataclasses.replace(goal.start, excluded=())
         cone = light_cone(dataclasses.replace(goal, start=start), self._budget)
-        return wires_used(cone) < wires_used(exact) and self._by_every_prover(cone, False)
+        return wires_used(cone) < wires_used(exact) and self.by_every_prover(cone, False)
 
-    def _by_every_prover(self, goal: Goal, can_refute: bool) -> bool:
+    def by_every_prover(self, goal: Goal, can_refute: bool) -> bool:
         ask = partial(self._ask, goal=goal, can_refute=can_refute)
         is_narrow = len(wires_used(goal)) <= NARROW
         is_local = footprint_of(goal.claims).is_local

@@ -17,6 +17,7 @@ from qtypes import (
     H,
     Qbit,
     T,
+    X,
     adjoint,
     ancilla,
     check,
@@ -226,3 +227,37 @@ def test_an_outcome_that_tells_of_one_input_in_very_many():
 
 def test_infer_finds_that_all_of_a_wide_register_is_kept():
     assert str(infer(measured_adder(40), "X[a] & X[b]")) == "X[0:80]"
+
+
+@pytest.mark.parametrize("width", [1, 30])
+@pytest.mark.parametrize("spoilt", [0, 1])
+def test_a_counterexample_has_the_outcomes_of_a_qubits_partners(width, spoilt):
+    @quantum
+    def copies(coin: Qbit, qs: list[Qbit]):
+        RY(1.0, coin)
+        for control, target in zip([coin, *qs], qs):
+            CNOT(control, target)
+        return measure(coin)
+
+    verdict = check(copies.bind(qs=width), f"Z[...] -> |{1 - spoilt}>[qs[{width - 1}]]")
+    assert list(verdict.counterexample.outcomes.values()) == [spoilt]
+
+
+@pytest.mark.parametrize("toffoli", [clifford_t, relative_phase, margolus])
+def test_compiled_logic_is_shown_as_its_source_would_be(toffoli):
+    @quantum
+    def dirty(qs: list[Qbit]):
+        with ancilla(2) as work:
+            for step in ((qs[0], qs[1], work[0]), (work[0], qs[2], work[1])):
+                X(step[0])
+                toffoli(*step)
+                X(step[0])
+                CNOT(*step[1:])
+            CCX(qs[0], qs[1], work[0])
+
+    assert "work[1] is left as |qs[0] & qs[1] & qs[2]>" in str(check(dirty.bind(qs=3)))
+
+
+def test_infer_writes_a_carry_plainly():
+    held = infer(ripple_adder(2, clifford_t), "|x>[a] & |y>[b] & Z[c]")
+    assert "|x[1] ^ y[1] ^ x[0] & y[0]>" in str(held)
