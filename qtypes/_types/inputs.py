@@ -4,19 +4,19 @@ from __future__ import annotations
 
 import functools
 import itertools
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 
-from qtypes._ir.bits import ZERO, BitExpr, Product, bit, substitute
 from qtypes._ir.budget import Budget
-from qtypes._ir.formula import Atom, Condition, Eigen, Fact, Formula, Junction, Not, Read, Start
+from qtypes._ir.formula import Eigen, Fact, Formula, Split, Start
+from qtypes._ir.pauli import ones
+from qtypes._types.branches import Branch, Normalizer
 from qtypes._types.case import Case, Empty
 from qtypes._types.faults import TooHard
-from qtypes._types.meaning import classical_value
 from qtypes._types.view import Variables
 
 _MAX_CASES = 4096
-_MAX_INSTANCES = 20_000
+_NARROW = 8  # wires; on so few, all the cases are worth going through
 
 
 class Inputs:
@@ -27,7 +27,7 @@ class Inputs:
 
     @property
     def cases(self) -> Iterable[Start]:
-        """Their union is the type. After _MAX_CASES of them, the iterator raises `TooHard`."""
+        """Their union is the type. The iterator raises `TooHard` if they are too many."""
         return self.cases_for(0, False)
 
     def cases_for(self, bystanders: int, is_closed: bool) -> Iterable[Start]:
@@ -49,67 +49,6 @@ class Inputs:
         return self._first
 
 
-@dataclass(frozen=True)
-class _Branch:
-    """A conjunction in which no negation stands round more than a condition."""
-
-    atoms: tuple[Atom, ...] = ()
-    excluded: tuple[Condition, ...] = ()
-    choices: tuple[tuple[_Branch, ...], ...] = ()  # one of each must hold
-
-
-def _joined(branches: Sequence[_Branch]) -> _Branch:
-    return _Branch(
-        tuple(atom for branch in branches for atom in branch.atoms),
-        tuple(each for branch in branches for each in branch.excluded),
-        tuple(each for branch in branches for each in branch.choices),
-    )
-
-
-class _Normalizer:
-    def __init__(self, variables: Variables) -> None:
-        self._variables = variables
-        self._signs: dict[Eigen, BitExpr] = {}
-        self._instances = 0
-
-    def branch(self, formula: Formula, holds: bool = True) -> _Branch:
-        if isinstance(formula, Not):
-            return self.branch(formula.formula, not holds)
-        if isinstance(formula, Junction):
-            self._instances += len(formula.formulas)
-            if self._instances > _MAX_INSTANCES:
-                raise TooHard(f"the input's quantifiers have over {_MAX_INSTANCES:,} instances")
-            self._variables.budget.tick()
-            parts = [self.branch(each, holds) for each in formula.formulas]
-            if formula.needs_all == holds:
-                return _joined(parts)
-            return _Branch() if _Branch() in parts else _Branch(choices=(tuple(parts),))
-        if holds:
-            return _Branch(tuple(self._freed(formula.atoms)))
-        value = classical_value(formula)
-        if value is None:
-            return _Branch(excluded=(formula,))
-        return _Branch(() if value == ZERO else (Fact(~value),))
-
-    def _freed(self, atoms: Sequence[Atom]) -> Iterator[Atom]:
-        """`+-` ranges over both signs. An operator has one sign, so one bit serves all its uses."""
-        read: dict[int, BitExpr] = {}
-        memo: dict[Product, BitExpr] = {}
-        for atom in atoms:
-            self._variables.budget.tick()
-            if isinstance(atom, Read):
-                positive = Eigen(atom.operator, ZERO)
-                if positive not in self._signs:
-                    self._signs[positive] = bit(self._variables.reserve(1)[0])
-                read[atom.bit] = self._signs[positive]
-                atom = Eigen(atom.operator, read[atom.bit], atom.origin)
-            elif read and isinstance(atom, Eigen):
-                atom = Eigen(atom.operator, substitute(atom.sign, read.get, memo), atom.origin)
-            elif read and isinstance(atom, Fact):
-                atom = Fact(substitute(atom.value, read.get, memo), atom.origin)
-            yield atom
-
-
 class SplitInputs(Inputs):
     """Raises `Empty` if the formula holds no state.
 
@@ -125,7 +64,8 @@ class SplitInputs(Inputs):
         holds_state: Callable[[Start], bool] | None = None,
     ) -> None:
         self._holds_state = holds_state
-        self._root = _Normalizer(variables).branch(formula)
+        self._is_narrow = len(wires) <= _NARROW
+        self._root = Normalizer(variables, self._is_narrow).branch(formula)
         self._wires = wires
         self._budget: Budget = variables.budget
         has_splits = self._root.choices or not all(
@@ -149,7 +89,7 @@ class SplitInputs(Inputs):
         if self._common.least_cuts() > _MAX_CASES:
             return _MAX_CASES + 1
         try:
-            return sum(1 for _ in self._cuts())
+            return sum(1 for _ in itertools.islice(self._cuts(), _MAX_CASES + 1))
         except TooHard:
             return _MAX_CASES + 1
 
@@ -157,29 +97,51 @@ class SplitInputs(Inputs):
     def relaxed(self) -> Start:
         return self._first if self.count == 1 else self._common.relaxed()
 
-    def _case(self, branch: _Branch) -> Case:
+    def _case(self, branch: Branch) -> Case:
         return Case(branch.atoms, branch.excluded, self._wires, self._spare_bits, self._budget)
 
-    def _branches(self) -> Iterator[_Branch]:
+    def _branches(self) -> Iterator[Branch]:
         stack = [iter([self._root])]
+        seen: set[Hashable] = set()
         while stack:
             self._budget.tick()
             branch = next(stack[-1], None)
             if branch is None:
                 stack.pop()
-            elif branch.choices:
-                rest = _Branch(branch.atoms, branch.excluded, branch.choices[1:])
-                stack.append(map(_joined, zip(itertools.repeat(rest), branch.choices[0])))
-            else:
+            elif not branch.choices:
                 yield branch
+            else:
+                stack.append(self._pruned(branch, seen) if self._is_narrow else branch.chosen())
+
+    def _pruned(self, branch: Branch, seen: set[Hashable]) -> Iterator[Branch]:
+        """The next steps, less those that are empty, that change nothing, or that came before."""
+        try:
+            case = self._case(branch)
+            factors = case.relaxed().factors
+        except Empty:
+            return
+        choices = (c for c in branch.choices if not any(b.follows_from(branch, factors) for b in c))
+        branch = replace(branch, choices=tuple(choices))
+        cuts = list(dict.fromkeys(map(frozenset, case.cuts(0, False))))
+        if len(cuts) > 1 and Branch(choices=branch.choices).has_splits:
+            # A whole cut settles many of the choices that are left.
+            for cut in cuts:
+                split = Split(tuple(tuple(ones(side)) for side in sorted(cut)))
+                yield replace(branch, atoms=(*branch.atoms, split))
+            return
+        key = branch.besides_splits, frozenset(cuts), tuple(map(id, branch.choices))
+        if key not in seen:
+            seen.add(key)
+            yield from branch.chosen() if branch.choices else [branch]
 
     def _cuts(
         self, bystanders: int = 0, is_closed: bool = False
     ) -> Iterator[tuple[Case, list[int]]]:
         tried = itertools.count(1)
+        seen: dict[Hashable, set[frozenset[int]]] = {}
 
         def spend() -> None:
-            if next(tried) > _MAX_CASES:
+            if next(tried) > _MAX_CASES and not self._is_narrow:
                 raise TooHard(f"the input needs more than {_MAX_CASES:,} case splits")
 
         for branch in self._branches():
@@ -188,11 +150,11 @@ class SplitInputs(Inputs):
             except Empty:
                 spend()
                 continue
-            seen: set[frozenset[int]] = set()
+            cuts = seen.setdefault(branch.besides_splits, set())
             for cut in case.cuts(bystanders, is_closed):
                 spend()
-                if frozenset(cut) not in seen:
-                    seen.add(frozenset(cut))
+                if frozenset(cut) not in cuts:
+                    cuts.add(frozenset(cut))
                     yield case, cut
 
     def _starts(self, bystanders: int = 0, is_closed: bool = False) -> Iterator[Start]:

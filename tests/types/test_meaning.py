@@ -20,6 +20,7 @@ from qtypes._types.resolve import TooHard, Variables, resolve_output
 from tests.oracle.formulas import is_true, sign_of
 from tests.oracle.inputs import is_admitted, sample_inputs
 from tests.types.reference import (
+    Sample,
     Vector,
     claim,
     inputs,
@@ -134,6 +135,40 @@ def test_the_cases_of_an_input_are_its_states_and_none_is_empty():
 )
 def test_cases_are_few(text, width, factors):
     assert [start.factors for start in inputs(text, width).cases] == factors
+
+
+def test_pruning_the_choices_of_an_input_loses_no_state_and_adds_none():
+    for seed in range(25 * ROUNDS):
+        samples = [random_pair_assertion(3 * seed + each) for each in range(2)]
+        samples.append(random_assertion(seed, depth=1))
+        text = "({}) and ({}) or ({})".format(*(sample.text for sample in samples))
+        whole = Sample(text, lambda v, at, s=samples: holds_as_joined(s, v))
+        try:
+            cases = list(inputs(text, variables=Variables(1)).cases)
+        except TypeSyntaxError:
+            assert not any(whole.holds(vector, {}) for vector in zoo()), text
+            continue
+        except TooHard:
+            continue
+        for vector, truth in some_vectors(seed, whole, [{}]):
+            assert any(admits(start, 0, vector) for start in cases) == truth, text
+
+
+def holds_as_joined(samples, vector):
+    first, second, third = (sample.holds(vector, {}) for sample in samples)
+    return (first and second) or third
+
+
+@pytest.mark.parametrize(
+    ("text", "count"),
+    [
+        ("forall p: exists r: separable(p, r)", 2**7 - 1),
+        ("forall p: exists r: p != r and p <-> r", 1),
+        ("(forall p: X[p] or Y[p] or Z[p]) and not X[0] and not Y[0] and Z[q[1:]]", 1),
+    ],
+)
+def test_quantifiers_on_eight_qubits_give_each_case_once(text, count):
+    assert len(list(inputs(text, 8).cases)) == count
 
 
 def test_cases_are_lazy_and_too_many_are_too_hard():
