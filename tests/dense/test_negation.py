@@ -1,5 +1,6 @@
 """Negations on free inputs, which can fail at isolated inputs."""
 
+import os
 import random
 from dataclasses import replace
 
@@ -11,18 +12,21 @@ from qtypes._engine.dense import certificates, endings, simulation
 from qtypes._engine.goal import Claim, Goal
 from qtypes._ir.bits import ZERO
 from qtypes._ir.budget import Budget
-from qtypes._ir.formula import Condition, Eigen, Junction, Not, Split, Start
+from qtypes._ir.formula import Condition, Eigen, Junction, Not, Read, Split, Start
 from qtypes._ir.gates import from_matrix
 from qtypes._ir.pauli import Pauli
 from qtypes._ir.source import NOWHERE
-from qtypes._ir.trace import Apply
+from qtypes._ir.trace import Apply, Reset
 from tests.dense.goals import goal_of, scrambling, status
 from tests.oracle import KINDS, assert_sound, holds, random_goal
 from tests.oracle.claims import Observer
+from tests.oracle.formulas import is_true
 from tests.oracle.inputs import sample_inputs
 from tests.oracle.matrices import random_unitary, wires_of
 from tests.oracle.programs import random_ops, random_start
-from tests.oracle.simulation import simulate
+from tests.oracle.simulation import product_state, simulate
+
+ROUNDS = int(os.environ.get("QTYPES_TEST_ROUNDS", "1"))
 
 
 def planted_goal(seed, wires=4, resets=None):
@@ -104,6 +108,57 @@ def test_a_gate_that_entangles_every_product_and_one_that_spares_just_one(factor
     assert assert_sound(dense.prove, one_gate(planted, factors, entangled)) == "refuted"
 
 
+def random_partition(rng, wires, most):
+    sides = [rng.randrange(rng.randint(2, most)) for _ in wires]
+    return [tuple(w for w, own in zip(wires, sides) if own == side) for side in sorted(set(sides))]
+
+
+def random_logic(rng, wires, depth):
+    """Of splits and basis states, with the long junctions that quantifiers give."""
+    if depth:
+        parts = [random_logic(rng, wires, depth - 1) for _ in range(rng.choice((1, 2, 3, 5)))]
+        formula = Junction(rng.random() < 0.5, parts)
+        return Not(formula) if rng.random() < 0.2 else formula
+    a, b, c = rng.sample(wires, 3)
+    splits = [((a,), (b,))] * 5 + [((a, c), (b,)), ((a,), (b,), (c,))]
+    atom = Split(rng.choice(splits)) if rng.random() < 0.85 else Read(Pauli(0, 1 << a), 0)
+    return Not(Condition((atom,))) if rng.random() < 0.75 else Condition((atom,))
+
+
+def needle_goal(seed, widths=(4, 5)):
+    """A random gate, but for one input whose output breaks a claim that most others meet."""
+    rng = random.Random(seed)
+    wires = range(rng.choice(widths))
+    inputs, hidden = wires[: -rng.choice((1, 1, 2))], rng.choice((0, 0, 1))
+    factors = random_partition(rng, inputs, len(inputs))
+
+    def state(parts, salt, pins=0.0):
+        vectors = [random_unitary(2 ** len(p), 50 * seed + salt + p[0])[:, 0] for p in parts]
+        vectors = [np.eye(2)[1] if len(v) == 2 and rng.random() < pins else v for v in vectors]
+        return product_state(len(wires), zip(parts, vectors))
+
+    named = wires[: len(wires) - hidden]
+    source, typical = state(factors, 0), state([tuple(wires)], 10)
+    while True:
+        target = state(random_partition(rng, wires, 3), 20, pins=0.4)
+        formula = random_logic(rng, named, rng.choice((1, 2, 2)))
+        if is_true(formula, {}, typical) and not is_true(formula, {}, target):
+            break
+    excluded = random_logic(rng, wires, 1)
+    is_excluding = rng.random() < 0.3 and not is_true(excluded, {}, source)
+    matrix = unitary_between(source.ravel(), target.ravel(), seed)
+    ops = [Apply(from_matrix(matrix, "u"), tuple(wires), NOWHERE)]
+    ops += [Reset(wire, NOWHERE) for wire in wires if wire not in named]
+    start = Start(tuple(factors), excluded=(excluded,) * is_excluding)
+    return Goal([*ops, Claim(formula)], start, len(wires), 1)
+
+
+@pytest.mark.parametrize("block", range(2 * ROUNDS))
+def test_the_one_input_that_breaks_an_assertion_is_found(block):
+    for seed in range(40 * block, 40 * block + 40):
+        assert assert_sound(dense.prove, needle_goal(seed)) == "refuted", seed
+
+
 def test_a_subspace_that_holds_no_product_and_one_that_holds_just_one():
     factors = tuple(zip(range(6)))
     not_zeros = Not(Condition(tuple(Eigen(Pauli(0, 1 << wire), ZERO) for wire in range(2))))
@@ -128,6 +183,8 @@ def test_no_certificate_claims_more_than_the_distance_from_a_product(seed):
     form = next(certifier.forms(system, may_raise=True))
     assert not certifier.rules_out(system, form)
     assert abs(np.vdot(form.least_product(Budget()), source)) > 0.9
+    pencil = certificates.Pencil((parting.sizes[0], *sizes), [parting])
+    assert not certifier.rules_out(pencil, pencil.form(Budget()))
 
 
 def test_what_an_ending_proves_holds_of_the_whole(monkeypatch):

@@ -14,15 +14,17 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from qtypes._engine.dense.forms import Form, as_symmetric, monomials, products
-from qtypes._engine.dense.tensors import Tensor, in_front, weights
+from qtypes._engine.dense.tensors import Tensor, generic, in_front, weight, weights
 from qtypes._ir.budget import Budget
 
-_FEW_MONOMIALS = 300
-_MOST_MONOMIALS = 2300  # such a form takes a second or two
+FEW_MONOMIALS = 600
+_MANY_MONOMIALS = 2300  # such a form takes a second or two, and the time grows with the cube
+_SECONDS_FOR_MANY = 15
+_MOST_MONOMIALS = 6600  # eight separate qubits; it takes 3 GB
 _MOST_FAILURES = 8
 _SURPLUS = 1.05  # of equations over monomials, without which a form is hardly ever definite
 _SAMPLED_SURPLUS = 1.25
-_ATTEMPTS = 3
+_ATTEMPTS = 6
 _ROWS_AT_ONCE = 256
 _AMPLITUDES_AT_ONCE = 2**17
 _NOISE = 1e-7  # rows are not scaled up by more than this, lest rounding error become an equation
@@ -64,20 +66,33 @@ class System:
     def _missing(self) -> int:
         return 0 if self.basis is None else len(self.basis) - self.basis.shape[1]
 
+    @property
+    def _equations(self) -> tuple[int, int]:
+        """How many are of degree one in each vector, and how many of degree two."""
+        return self._missing, sum(parting.quadrics for parting in self.partings)
+
+    @property
+    def least_monomials(self) -> int:
+        degrees = next(self.promising(_MOST_MONOMIALS, may_raise=True), None)
+        return _MOST_MONOMIALS + 1 if degrees is None else monomials(self.dimensions, degrees)
+
     def squares(self, budget: Budget) -> Tensor:
         """For one vector: symmetric matrices, along the last axis, that span each solution's."""
         (size,) = self.dimensions
-        values, vectors = np.linalg.eigh(self.form(budget).matrix)
-        typical = max(values[-1], *(1 / parting.tensor.size for parting in self.partings))
+        form, least = self.form(budget), max(1 / parting.tensor.size for parting in self.partings)
+        if form.exceeds(_NEARLY_SOLVED * max(math.sqrt(weight(form.matrix)), least)):
+            return np.zeros((size, size, 0), dtype=np.complex128)
+        values, vectors = np.linalg.eigh(form.matrix)
+        typical = max(values[-1], least)
         return as_symmetric(vectors[:, values < _NEARLY_SOLVED * typical], size)
 
     def promising(self, most: int, may_raise: bool) -> Iterator[tuple[int, ...]]:
         """Ever higher degrees, at which there are more equations than monomials."""
         sizes, attempts = self.dimensions, 0
-        degrees = [2 if self.partings else 1] * len(sizes)
-        quadrics = sum(parting.quadrics for parting in self.partings)
+        linear, quadrics = self._equations
+        degrees = [2 if quadrics else 1] * len(sizes)
         while monomials(sizes, degrees) <= most and attempts < _ATTEMPTS and max(sizes) > 1:
-            equations = self._missing * monomials(sizes, [d - 1 for d in degrees])
+            equations = linear * monomials(sizes, [d - 1 for d in degrees])
             equations += quadrics and quadrics * monomials(sizes, [d - 2 for d in degrees])
             if equations >= _SURPLUS * monomials(sizes, degrees):
                 attempts += 1
@@ -96,8 +111,9 @@ class System:
                 return outside
         size = monomials(self.dimensions, [2] * count)
         (real, mixed), terms = np.zeros((2, size, size)), 0
+        most = size / max(1, len(self.partings) / 2)
         for seed, parting in enumerate(self.partings):
-            wanted = math.ceil(_SAMPLED_SURPLUS * min(size, parting.quadrics)) + 8
+            wanted = math.ceil(_SAMPLED_SURPLUS * min(most, parting.quadrics)) + 8
             for rows in _determinants(parting, self.dimensions, wanted, seed):
                 budget.tick()
                 # In real parts, the symmetry saves half the work.
@@ -113,17 +129,47 @@ class System:
         return Form(total, self.dimensions, (2,) * count, terms + size)
 
 
+class Pencil(System):
+    """For one parting, whose first side's state is one more unknown, ahead of the others.
+
+    That makes the equations bilinear: the state is symmetric under a swap with that unknown.
+    """
+
+    @property
+    def _equations(self) -> tuple[int, int]:
+        first, second = self.partings[0].sizes
+        return first * self._missing + math.comb(first, 2) * second, 0
+
+    def form(self, budget: Budget) -> Form:
+        budget.tick()
+        (parting,) = self.partings
+        tensor = in_front(parting.tensor, (*parting.open_axes, *parting.second, *parting.first))
+        for axis in parting.open_axes:
+            tensor = np.tensordot(generic(len(tensor), axis), tensor, 1)
+        (first, second), size = parting.sizes, tensor.shape[-1]
+        matrix = tensor.reshape(second, first * size)
+        gram = (matrix.conj().T @ matrix).reshape(first, size, first, size)
+        norms = gram.trace(axis1=0, axis2=2)
+        if self.basis is not None and self._missing:
+            outside = np.eye(size) - self.basis @ self.basis.conj().T
+            norms += outside * norms.trace().real / size
+        total = np.kron(np.eye(first), norms) - gram.swapaxes(0, 2).reshape(first * size, -1)
+        return Form(total, self.dimensions, (1,) * len(self.dimensions), 4 * (second + size))
+
+
 class Certifier:
     """Tries large forms only for as long as few of them have failed."""
 
     def __init__(self, margin: float, budget: Budget) -> None:
         self._margin = margin
         self._budget = budget
+        leisure = max(1.0, budget.remaining / _SECONDS_FOR_MANY)
+        self._most = int(min(_MOST_MONOMIALS, _MANY_MONOMIALS * leisure ** (1 / 3)))
         self._failures = 0.0  # counted in forms of the largest size
 
     def forms(self, system: System, may_raise: bool) -> Iterator[Form]:
         form = None
-        most = _MOST_MONOMIALS if self._failures < _MOST_FAILURES else _FEW_MONOMIALS
+        most = self._most if self._failures < _MOST_FAILURES else FEW_MONOMIALS
         for degrees in system.promising(most, may_raise):
             form = _raised_to(form or system.form(self._budget), degrees, self._budget)
             yield form
@@ -131,9 +177,9 @@ class Certifier:
     def rules_out(self, system: System, form: Form) -> bool:
         """Whether every input misses one of the conditions by more than the margin."""
         self._budget.tick()
-        if form.exceeds(self._margin**2 * (len(system.partings) + 1)):
+        if form.exceeds(self._margin**2 * (len(system.partings) + len(system.dimensions))):
             return True
-        self._failures += (len(form.matrix) / _MOST_MONOMIALS) ** 2
+        self._failures += (len(form.matrix) / self._most) ** 2
         return False
 
 

@@ -60,6 +60,10 @@ class Judge:
         self._products.clear()
         return self._by_atom(runs, condition, np.full(len(runs), slack))
 
+    def holds(self, run: Runs, condition: Condition, tolerance: float) -> bool:
+        chances = self.by_atom(run, condition, tolerance)
+        return bool(sum(chance.traces[0] for chance in chances) <= tolerance**2)
+
     def _failure(self, runs: Runs, formula: Formula, negated: bool) -> Chance:
         if isinstance(formula, Not):
             return self._failure(runs, formula.formula, not negated)

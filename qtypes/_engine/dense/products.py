@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 
@@ -27,9 +28,11 @@ _ZERO = 1e-9
 _NOT_ZERO = 1e-3
 
 _LARGEST_PROJECTOR = 512
-_LARGEST_SQUARED = 32
+LARGEST_SQUARED = 32
 _LARGEST_DIAGONALISED = 24
 _NEWTON_STEPS = 60
+_NEAR = 1e-11
+_DAMPING = 1e-2
 _PATIENCE = 8  # steps that bring it no nearer
 
 
@@ -46,6 +49,8 @@ def has_no_product(cut: Tensor) -> bool:
     if rows * columns > _LARGEST_PROJECTOR:
         return False
     image = column_space(cut.reshape(rows * columns, -1), _ZERO)
+    if image.shape[1] > (rows - 1) * (columns - 1):
+        return False
     projector = (image @ image.conj().T).reshape(rows, columns, rows, columns)
     transposed = projector.transpose(2, 1, 0, 3).reshape(rows * columns, -1)
     return bool(np.linalg.eigvalsh(transposed)[-1] < 1 - 1e-6)
@@ -89,7 +94,7 @@ def by_squares(partings: Sequence[Parting], budget: Budget) -> list[Tensor] | No
     stacked = np.concatenate([each.tensor.reshape(-1, each.tensor.shape[-1]) for each in partings])
     seen = column_space(stacked.conj().T, _ZERO)
     size = seen.shape[1]
-    if not 0 < size <= _LARGEST_SQUARED:
+    if not 0 < size <= LARGEST_SQUARED:
         return None
     kernel = null_space(seen.conj().T, _ZERO)
     within = [each._replace(tensor=each.tensor @ seen) for each in partings]
@@ -148,6 +153,15 @@ def find_solution(cuts: Sequence[Tensor], alive: Tensor, point: Tensor, budget: 
             break
         anchor = alive.conj().T @ (alive @ point)
         system = np.vstack((jacobian, anchor.conj()))
-        point = point - np.linalg.lstsq(system, np.append(misses, 0), rcond=1e-9)[0]
+        point = point - _least_squares(system, np.append(misses, 0))
         point /= math.sqrt(weight(point)) or 1.0
     return point
+
+
+def _least_squares(matrix: Tensor, target: Tensor) -> Tensor:
+    """Far from a solution, a damped step does as well as an exact one, and is far quicker."""
+    if (miss := weight(target)) < _NEAR:
+        return cast("Tensor", np.linalg.lstsq(matrix, target, rcond=1e-9)[0])
+    normal = matrix.conj().T @ matrix
+    normal.flat[:: len(normal) + 1] += miss * _DAMPING
+    return cast("Tensor", np.linalg.solve(normal, matrix.conj().T @ target))

@@ -33,6 +33,7 @@ _WORTH_GOING_ON = 32  # free dimensions, once a proof is out of reach
 _SAMPLED_AMPLITUDES = 2**14
 _FEW_AMPLITUDES = 2**10
 _MOST_SAMPLES = 16
+_ROOM_FOR_ONE_CASE = 4
 _LIKELY_ENOUGH = 1e-3  # a simple counterexample may fail this much less often than the worst
 
 _TOO_CLOSE = GaveUp("the chance of failure is too close to `atol` squared, or to rounding error")
@@ -177,6 +178,7 @@ def _examine(problem: Problem, claim: Claim, case: Cases) -> Iterator[Tensor | G
     total = np.zeros((size, size), dtype=np.complex128)
     slack, is_merged = judge.rounding, False
     simulation = problem.simulation(claim)
+    simulation.merges_from *= _ROOM_FOR_ONE_CASE
     for _, runs in simulation.walk(problem.inputs.runs(case)):
         is_merged |= runs.is_merged
         if runs.free_dimension != size:
@@ -184,11 +186,11 @@ def _examine(problem: Problem, claim: Claim, case: Cases) -> Iterator[Tensor | G
             return
         for row in np.flatnonzero(runs.value(claim.guard)):
             run = runs.take(slice(row, row + 1))
-            chance = judge.failure(run, claim.formula)
             # Over all runs, the squares of these shares add up to a quarter of `atol` squared.
             share = atol * math.sqrt(weight(run.tensor) / size) / 2
-            if not may_search or chance.traces[0] <= max(share, atol / 1000) ** 2:
-                total += chance.high[0]
+            small = max(share, atol / 1000) ** 2
+            if not may_search or problem.judge.failure(run, claim.formula).traces[0] <= small:
+                total += judge.failure(run, claim.formula).high[0]
                 continue
             slack = judge.rounding + atol / 2
             outcome = Search(run, source, parts, claim.formula, excluded, judge, share).run()

@@ -4,36 +4,34 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from typing import TypeAlias
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from qtypes._engine.dense import products
-from qtypes._engine.dense.certificates import Parting, System
-from qtypes._engine.dense.forms import monomials
+from qtypes._engine.dense.certificates import Parting
+from qtypes._engine.dense.factors import sides as sides_of
+from qtypes._engine.dense.judge import party_groups
+from qtypes._engine.dense.needs import INPUT, OUTPUT, Literal, Way
 from qtypes._engine.dense.runs import REFERENCE, Runs
-from qtypes._engine.dense.tensors import Blocks, Tensor, as_matrix, column_space
-from qtypes._engine.dense.words import EXACT
-from qtypes._ir.formula import Condition
-
-OUTPUT, INPUT = 0, 1
-Literal: TypeAlias = tuple[int, Condition]  # of the output or of the input
+from qtypes._engine.dense.tensors import Blocks, Reals, Tensor, as_matrix
+from qtypes._ir.formula import Split
 
 
 class Side:
     """The output or the input of one run, as a matrix on the input's coordinates."""
 
-    def __init__(self, runs: Runs) -> None:
+    def __init__(self, runs: Runs, rounding: float) -> None:
         self.runs = runs
         self.parties = [party for party in runs.parties if party != REFERENCE]
         self.shape = runs.tensor.shape[1 : 1 + len(self.parties)]
         matrix = runs.tensor.reshape(math.prod(self.shape), -1)
-        self.norm = float(np.linalg.norm(matrix, 2))
+        gram = (
+            matrix.conj().T @ matrix if len(matrix) > matrix.shape[1] else matrix @ matrix.conj().T
+        )
+        self.norm = math.sqrt(np.linalg.eigvalsh(gram)[-1])
         self.matrix: Tensor = matrix / self.norm
-
-    def tensor(self, basis: Tensor) -> Tensor:
-        return (self.matrix @ basis).reshape(*self.shape, -1)
+        self.noise = rounding / self.norm
 
     def parting(self, first: tuple[int, ...], second: tuple[int, ...]) -> Parting:
         return Parting(self.matrix.reshape(*self.shape, -1), first, second)
@@ -45,65 +43,98 @@ class Side:
         return runs
 
 
+class Space:
+    """A subspace of the input's coordinates. Many regions share one, and what it works out."""
+
+    def __init__(self, sides: Sequence[Side], parts: Blocks, basis: Tensor) -> None:
+        self.sides = sides
+        self.parts = parts  # the input is a product over these axes
+        self.basis = basis
+        self.size = basis.shape[1]
+        self._columns: dict[int, Tensor] = {}
+        self._singular: dict[int, tuple[Tensor, Reals, Tensor]] = {}
+
+    def columns(self, index: int) -> Tensor:
+        """One side's states at the vectors of the basis."""
+        if index not in self._columns:
+            self._columns[index] = self.sides[index].matrix @ self.basis
+        return self._columns[index]
+
+    def tensor(self, index: int) -> Tensor:
+        return self.columns(index).reshape(*self.sides[index].shape, -1)
+
+    def as_runs(self, index: int) -> Runs:
+        return self.sides[index].as_runs(self.columns(index), [self.size])
+
+    def singular(self, index: int) -> tuple[Tensor, Reals, Tensor]:
+        if index not in self._singular:
+            self._singular[index] = np.linalg.svd(self.columns(index), full_matrices=False)
+        return self._singular[index]
+
+    def image(self, index: int) -> Tensor:
+        left, sizes, _ = self.singular(index)
+        return left[:, : np.count_nonzero(sizes > self.sides[index].noise)]
+
+
 @dataclass(frozen=True)
 class Region:
     """The inputs in a subspace for which each side is a product over its blocks of axes."""
 
-    basis: Tensor
+    space: Space
     blocks: tuple[Blocks, ...]
     assumed: frozenset[Literal] = frozenset()
+    searched: tuple[Way, ...] = ()  # where one of these holds, another region has been seen to
 
-    def _parted(self, index: int) -> Blocks:
+    def within(self, columns: Tensor) -> Region:
+        space = self.space
+        if columns.shape[1] == space.size:
+            return self
+        return replace(self, space=Space(space.sides, space.parts, space.basis @ columns))
+
+    def implies(self, literal: Literal) -> bool:
+        """By the blocks alone."""
+        index, condition = literal
+        runs = self.space.sides[index].runs
+        return all(
+            isinstance(atom, Split)
+            and sides_of(self.blocks[index], party_groups(runs, atom)) is not None
+            for atom in condition.atoms
+        )
+
+    def has_searched(self, index: int, groups: Blocks) -> bool:
+        """Whether that is so of all inputs for which one side keeps these axes apart."""
+        runs, axes = self.space.sides[index].runs, set().union(*groups)
+        return any(
+            all(
+                side == index
+                and isinstance(atom, Split)
+                and all(map(axes.issuperset, apart := party_groups(runs, atom)))
+                and sides_of(groups, apart) is not None
+                for side, condition in way
+                for atom in condition.atoms
+            )
+            for way in self.searched
+        )
+
+    def parted(self, index: int) -> Blocks:
         """Of two blocks, one stands for both."""
         blocks = self.blocks[index]
         return blocks if len(blocks) > 2 else blocks[:-1]
 
-    def cuts(self, sides: Sequence[Side]) -> list[Tensor]:
+    def cuts(self) -> list[Tensor]:
         """As `products` takes them."""
         cuts = []
-        for index, side in enumerate(sides):
-            tensor = side.tensor(self.basis)
-            for block in self._parted(index):
-                matrix = as_matrix(tensor, block)
-                cut = products.compressed(matrix.reshape(len(matrix), -1, tensor.shape[-1]))
+        for index in (OUTPUT, INPUT):
+            for block in self.parted(index):
+                matrix = as_matrix(self.space.tensor(index), block)
+                cut = products.compressed(matrix.reshape(len(matrix), -1, self.space.size))
                 if min(cut.shape[:2]) > 1:
                     cuts.append(cut)
         return cuts
 
-    def systems(
-        self, sides: Sequence[Side], parts: Blocks, index: int = OUTPUT, *more: Parting
-    ) -> list[tuple[System, Tensor]]:
-        """Equations that the inputs which give the run meet, with `more` on one side.
-
-        The smaller system is first. Each has the matrix that takes an input to its unknowns.
-        """
-        partings = [
-            [
-                side.parting(block, tuple(a for a in range(len(side.shape)) if a not in block))
-                for block in self._parted(own)
-                if own == OUTPUT or block not in parts
-            ]
-            for own, side in enumerate(sides)
-        ]
-        partings[index] += more
-        found = []
-        if partings[index]:
-            side = sides[index]
-            image = column_space(side.matrix @ self.basis, EXACT)
-            within = [p._replace(tensor=image.reshape(*side.shape, -1)) for p in partings[index]]
-            found.append((System((image.shape[1],), within), image.conj().T @ side.matrix))
-        source = sides[INPUT].runs
-        sizes = tuple(source.tensor.shape[axis] for axis in source.axes_of(REFERENCE))
-        if len(sizes) > 1 or partings[1 - index]:
-            system = System(sizes, [*partings[OUTPUT], *partings[INPUT]], self.basis)
-            found.append((system, np.eye(len(self.basis), dtype=np.complex128)))
-        return sorted(found, key=lambda it: monomials(it[0].dimensions, [2] * len(sizes)))
-
 
 def cuts_of(
-    block: tuple[int, ...],
-    groups: Blocks,
-    is_hopeless: Callable[[tuple[int, ...], tuple[int, ...]], bool],
+    block: tuple[int, ...], groups: Blocks, is_hopeless: Callable[[Blocks], bool]
 ) -> Iterator[Blocks]:
     """Each way to share out a block's axes among the groups that it meets."""
     met = [piece for group in groups if (piece := tuple(a for a in group if a in block))]
@@ -114,9 +145,11 @@ def cuts_of(
     while pending:
         cut = pending.pop()
         loose = [axis for axis in block if not any(axis in piece for piece in cut)]
+        if is_hopeless(cut):
+            continue
         if not loose:
             yield cut
-        elif not is_hopeless(cut[0], sum(cut[1:], ())):
-            pending += [
-                [(*piece, loose[0]) if piece is grown else piece for piece in cut] for grown in cut
-            ]
+            continue
+        pending += [
+            [(*piece, loose[0]) if piece is grown else piece for piece in cut] for grown in cut
+        ]

@@ -32,6 +32,7 @@ class Simulation:
         self._keeps_hidden = keeps_hidden
         self._amplitudes = 0
         self.most_amplitudes = _MOST_AMPLITUDES
+        self.merges_from = MERGE_FROM  # amplitudes in one run
         self.dropped: Reals = np.zeros(0)  # for each case of the last walk, the weight left out
         self.has_merged = False  # whether inputs have been mixed up with hidden qubits
         self.reached = 0  # the number of operations that came before one that was too big
@@ -148,7 +149,8 @@ class Simulation:
         if hidden > 2 * visible and (runs.is_merged or not self._keeps_hidden):
             self._merge(runs, with_references=False)
         live = visible // runs.free_dimension
-        if runs.row_size >= min(MERGE_FROM, 2 ** (most_qubits() - 2)) and runs.row_size > live**2:
+        limit = min(self.merges_from, 2 ** (most_qubits() - 2))
+        if runs.row_size >= limit and runs.row_size > live**2:
             self.has_merged = True
             self._merge(runs, with_references=True)
 

@@ -1,0 +1,129 @@
+"""The smaller regions, within a region, in which some more conditions hold."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from qtypes._engine.dense import products
+from qtypes._engine.dense.certificates import FEW_MONOMIALS, Certifier, Parting
+from qtypes._engine.dense.eigenspaces import eigenpart
+from qtypes._engine.dense.factors import finest_product, sides
+from qtypes._engine.dense.judge import party_groups
+from qtypes._engine.dense.needs import OUTPUT, Way, atoms_of
+from qtypes._engine.dense.regions import Region, cuts_of
+from qtypes._engine.dense.runs import Runs
+from qtypes._engine.dense.systems import systems_of
+from qtypes._engine.dense.tensors import Blocks, Flags, as_matrix, null_space, weight
+from qtypes._ir.budget import Budget
+from qtypes._ir.formula import Atom, Fact, Read, Split
+
+
+@dataclass(frozen=True)
+class Narrowing:
+    certifier: Certifier
+    margin: float  # how nearly a condition holds in the regions that it is said to
+    negligible: float  # an amplitude
+    budget: Budget
+
+    def is_dead(self, region: Region) -> bool:
+        """Whether none of its inputs gives the run."""
+        return weight(region.space.columns(OUTPUT)) <= self.negligible**2
+
+    def where_true(self, region: Region, way: Way) -> Iterator[Region]:
+        atoms = atoms_of(way)
+        region = replace(region, assumed=region.assumed.union(way))
+        pending = [iter([(region, region.space.sides[OUTPUT].runs.bits)])]
+        while pending:
+            self.budget.tick()
+            if (found := next(pending[-1], None)) is None:
+                pending.pop()
+            elif self.is_dead(found[0]):
+                continue
+            elif len(pending) > len(atoms):
+                yield found[0]
+            else:
+                pending.append(iter(self._restrict(*found, *atoms[len(pending) - 1])))
+
+    def _restrict(
+        self, region: Region, bits: dict[int, Flags], index: int, atom: Atom
+    ) -> Iterable[tuple[Region, dict[int, Flags]]]:
+        if isinstance(atom, Split):
+            return ((each, bits) for each in self._where_split(region, index, atom))
+        runs = region.space.as_runs(index)
+        runs.bits = bits
+        if isinstance(atom, Fact):
+            return [(region, bits)] if runs.value(atom.value)[0] else []
+        if isinstance(atom, Read):
+            choices = [np.array([negative]) for negative in (True, False)]
+        else:
+            choices = [runs.value(atom.sign)]
+        found = []
+        for signs in choices:
+            kept = eigenpart(runs, atom.operator, signs, self.budget)
+            misses = (runs.tensor - kept).reshape(-1, region.space.size)
+            smaller = region.within(null_space(misses, self.margin))
+            found.append((smaller, {**bits, atom.bit: signs} if isinstance(atom, Read) else bits))
+        return found
+
+    def _where_split(self, region: Region, index: int, atom: Split) -> Iterator[Region]:
+        runs = region.space.as_runs(index)
+        groups = party_groups(runs, atom)
+        if sides(region.blocks[index], groups) is not None:
+            yield region
+            return
+        if region.has_searched(index, groups):
+            return
+        if not runs.is_merged and region.space.image(index).shape[1] <= products.LARGEST_SQUARED:
+            parting = Parting(runs.tensor[0], groups[0], sum(groups[1:], ()))
+            if pieces := products.by_squares([parting], self.budget):
+                for smaller in map(region.within, pieces):
+                    if not self.is_dead(smaller):
+                        yield from self._where_split(smaller, index, atom)
+                return
+        for cut in self._refinements(runs, region, index, groups):
+            yield replace(region, blocks=(*region.blocks[:index], cut, *region.blocks[index + 1 :]))
+
+    def _refinements(
+        self, runs: Runs, region: Region, index: int, groups: Blocks
+    ) -> Iterable[Blocks]:
+        """The ways to cut the blocks further so that none meets two groups."""
+        tensor, blocks = runs.tensor[0], region.blocks[index]
+        is_full = region.space.image(index).shape[1] == tensor[..., 0].size
+        for group in () if is_full else groups:
+            others = tuple(axis for other in groups if other != group for axis in other)
+            cut = as_matrix(tensor, group + others).reshape(2 ** len(group), 2 ** len(others), -1)
+            if products.has_no_product(products.compressed(cut)):
+                return []
+        if runs.is_merged:
+            return [blocks]
+        *fixed, varying = finest_product(tensor, self.margin, self.budget)[0]
+        if sides(fixed, groups) is None:
+            return []
+        settled = [piece for b in blocks for f in fixed if (piece := tuple(a for a in b if a in f))]
+
+        def is_hopeless(block: tuple[int, ...], cut: Blocks) -> bool:
+            if region.has_searched(index, cut):
+                return True
+            elsewhere = tuple(axis for axis in range(tensor.ndim - 1) if axis not in block)
+            parting = region.space.sides[index].parting(cut[0], sum(cut[1:], elsewhere))
+            # A whole cut has no others below it, and its region will be tried in earnest.
+            is_whole = sum(map(len, cut)) == len(block)
+            return any(
+                self.certifier.rules_out(system, form)
+                for system, _ in systems_of(region, index, parting)
+                if not is_whole or system.least_monomials <= FEW_MONOMIALS
+                for form in self.certifier.forms(system, may_raise=False)
+            )
+
+        def cuts(rest: Blocks) -> Iterator[Blocks]:
+            if not rest:
+                yield settled
+                return
+            for cut in cuts_of(rest[0], groups, partial(is_hopeless, rest[0])):
+                yield from ([*others, *cut] for others in cuts(rest[1:]))
+
+        return cuts([piece for b in blocks if (piece := tuple(a for a in b if a in varying))])
