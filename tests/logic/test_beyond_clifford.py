@@ -76,13 +76,13 @@ def test_a_dirty_ancilla_many_rounds_from_the_end():
     assert check(grover(24, 4, skip=7), "Z[work] -> Z[work]").status == "refuted"
 
 
-@pytest.mark.parametrize("basis", [["u", "cx"], ["rz", "sx", "x", "cz"], ["rz", "sx", "x", "ecr"]])
+@pytest.mark.parametrize("basis", ["u cx", "rz sx x cz", "rz sx x ecr", "rx ry rz rxx"])
 def test_a_transpiled_circuit(basis):
     qiskit = pytest.importorskip("qiskit")
     circuit = qiskit.QuantumCircuit(31)
     for step in (*range(14), *range(12, -1, -1)):
         circuit.rcccx(step + 16 if step else 16, step, step + 1, step + 17)
-    circuit = qiskit.transpile(circuit, basis_gates=basis, seed_transpiler=0)
+    circuit = qiskit.transpile(circuit, basis_gates=basis.split(), seed_transpiler=0)
     assert check(circuit, "Z[q[17:31]] -> Z[q[17:30]]")
     assert check(circuit, "Z[q[17:31]] -> Z[q[30]]").status == "refuted"
 

@@ -9,9 +9,10 @@ import bisect
 import cmath
 import itertools
 import math
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
-from functools import cache, lru_cache
+from functools import cache, cached_property, lru_cache, partial
 
 from qtypes._engine.goal import Action, unguarded
 from qtypes._engine.path_sums.angles import Rounding, is_exact, units
@@ -51,39 +52,63 @@ def unmerged(ops: Sequence[Action], rounding: Rounding, budget: Budget) -> Itera
             for wire in qubits_of(unguarded(op)):
                 latest.pop(wire, None)
     is_replaced: dict[int, bool] = {}  # by the run's id
+    loose: defaultdict[int, float] = defaultdict(float)  # by wire, an angle yet to be cancelled
     for index, op in enumerate(ops):
         run = runs.get(index)
         if run and isinstance(op, Apply) and id(run) not in is_replaced:
-            found = _plainer(tuple(run)) if len(run) <= _LONGEST_RUN else None
             is_replaced[id(run)] = False
-            if found and rounding.affords(found[1]):
-                is_replaced[id(run)] = True
-                yield Apply(found[0], op.qubits, op.site)
+            if len(run) <= _LONGEST_RUN and (choices := _choices(tuple(run))):
+                (wire,) = op.qubits
+                best = min(choices, key=partial(_Spelling.cost, loose=loose[wire]))
+                if best.inexact:
+                    is_spent = best.cost(loose[wire])[0] < 0
+                    loose[wire] = 0 if is_spent else best.inexact[-1]
+                if best.steps is not best.merged and rounding.affords(best.distance):
+                    is_replaced[id(run)] = True
+                    yield Apply(best.gate, op.qubits, op.site)
         if not (run and is_replaced[id(run)]):
             yield op
 
 
+class _Spelling:
+    """Steps that do what the `merged` ones do."""
+
+    def __init__(self, name: str, steps: list[Step], merged: list[Step]) -> None:
+        self._name, self.steps, self.merged = name, steps, merged
+        self.inexact = [float(step.angle) for step in steps if not is_exact(units(step.angle))]
+        self._size = sum(not s.is_clifford for s in steps), sum(s.kind == "h" for s in steps)
+
+    def cancels(self, loose: float) -> bool:
+        sums = (first + loose for first in self.inexact[:1])
+        return any(abs(math.remainder(each, 1 / _HIDDEN_GRID)) < _NOISE for each in sums)
+
+    def cost(self, loose: float) -> tuple[int, ...]:
+        """Several cores have one tilt. The true one leaves a turn that cancels the one before."""
+        count, cancels = len(self.inexact), self.cancels(loose)
+        left = count - 2 * (cancels or self.cancels(-loose))  # an X between them negates one
+        return left, count, not cancels, self.steps is not self.merged, *self._size
+
+    @cached_property
+    def gate(self) -> Gate:
+        return from_steps(self._name, 1, self.steps)
+
+    @cached_property
+    def distance(self) -> float:
+        (a, b), (c, d) = _turn_of(self.merged), _turn_of(self.steps)
+        distance = min(math.hypot(abs(a - sign * c), abs(b - sign * d)) for sign in (1, -1))
+        return distance + _FLOAT_ERROR * (len(self.merged) + len(self.steps))
+
+
 @lru_cache(maxsize=4096)
-def _plainer(run: tuple[Gate, ...]) -> tuple[Gate, float] | None:
-    """One gate for the run, if it has fewer inexact angles, and its distance from the run."""
+def _choices(run: tuple[Gate, ...]) -> list[_Spelling]:
+    """The run as it stands and any that may be better; nothing if it is exact already."""
     steps = [step for gate in run for step in gate.steps if step.qubits]
-    inexact = _cost(steps)[0]
-    if inexact < 2:
-        return None
-    best = min(_spellings(steps), key=_cost, default=steps)
-    if _cost(best)[0] >= inexact:
-        return None
-    (a, b), (c, d) = _turn_of(steps), _turn_of(best)
-    distance = min(math.hypot(abs(a - sign * c), abs(b - sign * d)) for sign in (1, -1))
-    return from_steps(run[0].name, 1, best), distance + _FLOAT_ERROR * (len(steps) + len(best))
-
-
-def _cost(steps: Sequence[Step]) -> tuple[int, int, int]:
-    return (
-        sum(not is_exact(units(step.angle)) for step in steps),
-        sum(not step.is_clifford for step in steps),
-        sum(step.kind == "h" for step in steps),
-    )
+    own = _Spelling(run[0].name, steps, steps)
+    if len(own.inexact) < 2:
+        return [own] * len(own.inexact)
+    found = [own, *(_Spelling(run[0].name, each, steps) for each in _spellings(steps))]
+    fewest = min(len(each.inexact) for each in found)
+    return [each for each in found if len(each.inexact) <= fewest + 1]
 
 
 def _spellings(steps: list[Step]) -> Iterator[list[Step]]:
