@@ -8,9 +8,9 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from qtypes import CNOT, CP, SWAP, H, Qbit, equivalent, gate, quantum
+from qtypes import CNOT, CP, RY, SWAP, Bit, H, Qbit, Z, equivalent, gate, quantum, reset, when
 from qtypes._checker import equivalence
-from qtypes._checker.equivalence import blocks, dense, distances, lockstep
+from qtypes._checker.equivalence import blocks, dense, distances, lockstep, vectors
 from qtypes._checker.equivalence.pair import pair_of
 from qtypes._checker.equivalence.vectors import Branch
 from qtypes._engine.dense.tensors import generic
@@ -137,6 +137,83 @@ def test_the_span_of_what_is_given(given, status):
         SWAP(a, b)
 
     assert equivalent(crosses, nothing.bind(qs=2), given).status == status
+
+
+@pytest.mark.parametrize(
+    ("rest", "status"),
+    [
+        ("+-Z[0]", "proved"),
+        ("|s>[1]", "proved"),
+        ("+-ZZ[0, 1]", "refuted"),
+        ("+-Z[2]", "refuted"),
+        ("separable(0, 1)", "refuted"),
+    ],
+)
+def test_a_sum_and_a_word_of_either_sign_or_a_cut(rest, status):
+    @quantum
+    def signs(qs: list[Qbit]):
+        Z(qs[:2])
+
+    given = f"((II + XX + YY + ZZ)/2)[0, 1] and {rest}"
+    assert equivalent(signs.bind(qs=3), nothing.bind(qs=3), given).status == status
+
+
+@pytest.mark.parametrize(
+    ("given", "status"),
+    [
+        ("Z[0] or -Z[0] or X[0] or Y[0]", "refuted"),
+        ("|000> or |001> or |100> or |010>", "unknown"),  # they differ only on the last
+        ("|000> or |001> or |100> or |11+>", "unknown"),  # and here only on other inputs
+    ],
+)
+def test_more_cases_than_can_be_listed(monkeypatch, given, status):
+    monkeypatch.setattr(equivalence.pair, "_MOST_LISTED", 2)
+    monkeypatch.setattr(equivalence, "_MOST_CASES", 0)
+
+    @quantum
+    def flips(qs: list[Qbit]):
+        CNOT(qs[1], qs[2])
+
+    assert equivalent(flips.bind(qs=3), nothing.bind(qs=3), given).status == status
+
+
+def test_more_parameters_than_can_be_covered(monkeypatch, only_dense):
+    monkeypatch.setattr(dense, "_MOST_PARAMETERS", 1)
+
+    @quantum
+    def turns(q: Qbit, a: Bit, b: Bit, angle: float):
+        with when(a & b):
+            RY(angle, q)
+
+    assert equivalent(turns.bind(angle=0.1), turns.bind(angle=0.2)).status == "refuted"
+    assert equivalent(turns.bind(angle=0.1), turns.bind(angle=0.1)).status == "unknown"
+
+
+def test_gates_before_joint_resets_are_dropped_ahead_of_path_sums(monkeypatch):
+    monkeypatch.setattr(equivalence.paths, "compare", None)
+    monkeypatch.setattr(vectors, "_MOST_IN_A_BRANCH", 2**10)
+
+    @quantum
+    def noisy(qs: list[Qbit], stirs: bool):
+        for step in range(4):
+            for index, q in enumerate(qs):
+                CNOT(RY(0.3 + step + index, q), qs[index - 1])
+            if stirs:
+                CNOT(RY(0.4, CNOT(qs[0], qs[2])[0]), qs[2])
+            reset(qs[0])
+            reset(qs[2])
+
+    assert equivalent(noisy.bind(qs=4, stirs=True), noisy.bind(qs=4, stirs=False))
+
+
+def test_a_slight_difference_has_its_size():
+    @quantum
+    def nudges(q: Qbit):
+        RY(2e-7, q)
+
+    text = str(equivalent(nudges, nothing.bind(qs=1)))
+    assert "5e-08 or more" in text
+    assert "`atol`" in text
 
 
 def routed_pair(seed):

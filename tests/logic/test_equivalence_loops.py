@@ -8,6 +8,7 @@ import pytest
 
 from qtypes import (
     CCX,
+    RY,
     H,
     Qbit,
     S,
@@ -65,6 +66,22 @@ def test_repeat_until_success_is_its_gate(width):
     assert equivalent(loop, once)
     assert equivalent(once, loop)
     assert equivalent(loop.bind(undoes=False), once).counterexample.init is not None
+
+
+@pytest.mark.parametrize(("angle", "told"), [(1, "gives q = |1>"), (0.05, "in trace distance")])
+def test_the_runs_that_have_ended_may_be_enough_to_refute(angle, told):
+    def attempt():
+        done = measure(RY(angle, coin := new()))
+        discard(coin)
+        return done
+
+    @quantum
+    def waits(q: Qbit):
+        repeat_until(attempt)
+        X(q)
+
+    assert told in str(equivalent(waits, Z).counterexample)
+    assert equivalent(waits, X).status == ("proved" if angle == 1 else "unknown")
 
 
 def test_identical_programs_need_not_end():

@@ -276,7 +276,8 @@ def test_what_is_out_of_reach_is_unknown():
     assert equivalent(loads(header + "s q[0];"), loads(header + "t q[0]; t q[0];"))
     assert "opaque" in str(equivalent(loads(header), X))
     endless = on_one(lambda q: repeat_until(lambda: measure(q)))
-    assert "may not end" in str(equivalent(endless, X))
+    assert "may not end" in str(equivalent(endless, on_one(lambda q: (reset(q), X(q))[1])))
+    assert equivalent(endless, X).counterexample.input == "q = |1>"
     assert equivalent(measured_adder(16), fourier_adder(16), timeout=0).status == "unknown"
 
 

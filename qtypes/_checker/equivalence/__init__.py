@@ -47,9 +47,12 @@ def equivalent_traces(
     report = Report(f, g, given)
     report.require_same_inputs()
     try:
+        if (mismatch := report.mismatch(budget)) is not None:
+            return mismatch
         if has_loops(f) or has_loops(g):
             return _verdict_with_loops(f, g, given, report, budget, atol)
-        return _verdict(pair_of(f, g, given, budget, atol), report, budget)
+        pair = pair_of(f, g, given, budget, atol)
+        return _verdict(pair, _settled(pair, budget), report, budget)
     except OutOfTime:
         return report.unknown(
             {"": GaveUp(f"time ran out, in {budget.activity or 'reading'}")}, "time"
@@ -64,25 +67,35 @@ def _verdict_with_loops(
     if loops.are_identical(f, g, budget):
         inputs_of(f, given or ANY_STATE, Variables(len(f.bit_names), budget=budget))  # may raise
         return report.proved()
-    reason, chance = "they are too long to unroll", math.inf
-    for rounds, pair in loops.unrollings(f, g, given, budget, atol):
-        try:
-            return _verdict(pair, report, budget)
-        except dense.Unfinished as cut:
-            reason = f"a loop may not end: some runs are still in it after {rounds:,} rounds"
-            if cut.chance > _STALLED * chance:
+    verdict, before = report.unknown({"": GaveUp("they are too long to unroll")}, "loop"), math.inf
+    try:
+        for rounds, pair in loops.unrollings(f, g, given, budget, atol):
+            try:
+                found = _settled(pair, budget)
+            except dense.Unfinished as cut:
+                reason = f"a loop may not end: some runs are still in it after {rounds:,} rounds"
+                verdict, chance = report.unknown({"": GaveUp(reason)}, "loop"), cut.chance
+            else:
+                verdict = _verdict(pair, found, report, budget)
+                # More rounds would let the refutation say what comes out.
+                chance = found.cut_short if isinstance(found, Difference) else 0
+            if not 0 < chance <= _STALLED * before:
                 break
-            chance = cut.chance
-    return report.unknown({"": GaveUp(reason)}, "loop")
+            before = chance
+    except OutOfTime:
+        if verdict.status != "refuted":
+            raise
+    return verdict
 
 
-def _verdict(pair: Pair, report: Report, budget: Budget) -> Verdict:
-    if (mismatch := report.mismatch(pair.without_flags(), budget)) is not None:
-        return mismatch
-    found = _settled(pair, budget)
+def _verdict(
+    pair: Pair, found: Difference | _Reasons | None, report: Report, budget: Budget
+) -> Verdict:
     if isinstance(found, Difference):
         return report.refuted(pair.without_flags(), found, budget)
-    return report.proved() if found is None else report.unknown(found, "loop" if pair.flags else "")
+    if found is None:
+        return report.proved(is_unrolled=bool(pair.flags))
+    return report.unknown(found, "loop" if pair.flags else "")
 
 
 def _settled(pair: Pair, budget: Budget) -> Difference | _Reasons | None:
@@ -120,12 +133,24 @@ def _decided(whole: Pair, budget: Budget) -> Difference | _Reasons | None:
     return _told_of(found, core, whole) if isinstance(found, Difference) else found
 
 
+def _as_seen(whole: Pair, budget: Budget) -> Pair | None:
+    """This comes second, since it also drops the gates that make an ancilla clean."""
+    seen = without_unseen(whole, budget)
+    is_same = all(len(a.ops) == len(b.ops) for a, b in zip(seen.channels, whole.channels))
+    return None if is_same else seen
+
+
+def _densely(whole: Pair, budget: Budget) -> Difference | GaveUp | None:
+    """Both ways at once, since path sums may leave no time for the second."""
+    found = dense.compare(whole, budget)
+    seen = _as_seen(whole, budget) if isinstance(found, GaveUp) else None
+    return found if seen is None else dense.compare(seen, budget)
+
+
 def _decided_as_seen(
     whole: Pair, reasons: _Reasons, budget: Budget
 ) -> Difference | _Reasons | None:
-    """This comes second, since it also drops the gates that make an ancilla clean."""
-    seen = without_unseen(whole, budget)
-    if [len(each.ops) for each in seen.channels] == [len(each.ops) for each in whole.channels]:
+    if (seen := _as_seen(whole, budget)) is None:
         return reasons
     found = _decided(seen, budget)
     if isinstance(found, Difference):
@@ -163,7 +188,9 @@ def _by_every_method(pair: Pair, budget: Budget) -> Difference | _Reasons | None
         except OutOfTime:
             budget.tick()
             continue
-        found = found if method in (dense.compare, dense.refute) else _believed(found, pair)
+        found = (
+            found if method in (dense.compare, dense.refute, _densely) else _believed(found, pair)
+        )
         if not isinstance(found, GaveUp):
             return found
         reasons[name] = found
@@ -195,6 +222,6 @@ def _methods(pair: Pair) -> Iterator[tuple[str, _Method, float | None]]:
     elif pair.has_exact_gates and max(each.branchings for each in pair.channels) > _FEW_BRANCHINGS:
         # Path sums see a difference in one run of very many, which is below a float's precision.
         yield "path sums", paths.compare, _SECONDS_BEFORE_DENSE
-    yield "dense vectors", dense.compare, None
+    yield "dense vectors", _densely, None
     yield "matching gates", blocks.compare, None
     yield "path sums", paths.compare, None

@@ -34,6 +34,7 @@ _PLAIN_INPUTS = 24
 _SECONDS_FOR_A_PLAIN_INPUT = 2.0
 _NOISE = 1e-12
 _NOISE_OF_A_GATE = 1e-15
+_UNSEEN = 1e-4  # a chance that leaves the figures in a message as they are
 _HALF = 0.5**0.5
 _KETS = {
     ("Z", False): (1, 0),
@@ -75,8 +76,8 @@ def refute(pair: Pair, budget: Budget) -> Difference | GaveUp:
     with suppress(TooBig):
         comparison = _Comparison(pair, budget)
         for bits, span in comparison.spans():
-            if span.is_exact and (found := comparison.on_a_sample(bits, span)):
-                return found
+            if found := comparison.on_a_sample(bits, span):
+                return found if span.is_exact else OUTSIDE
     return _TOO_BIG
 
 
@@ -98,12 +99,11 @@ class _Comparison:
             *(op.condition for op in ops if isinstance(op, Guarded)),
             *(expr for each in pair.channels for expr in each.returned),
         )
-        typed = support(*(e for s in pair.cases for e in (s.admits, *(a.sign for a in s.eigens))))
+        starts = (pair.start, *pair.listed_cases[0])
+        typed = support(*(e for s in starts for e in (s.admits, *(a.sign for a in s.eigens))))
         numbers = [number for number in pair.parameters if number in read | typed]
-        if len(numbers) > _MOST_PARAMETERS:
-            raise TooBig
         span = None
-        for values in itertools.product((False, True), repeat=len(numbers)):
+        for values in _settings(len(numbers)):
             bits = dict(zip(numbers, values))
             if span is None or typed.intersection(numbers):
                 span = Span(pair, bits, self._budget)
@@ -117,8 +117,8 @@ class _Comparison:
         own, other = (s.run(start, c) for s, c in itertools.zip_longest(self._simulations, choices))
         return own, other
 
-    def _gap(self, bits: dict[int, bool], vector: Tensor) -> float:
-        """At most the trace distance on one input."""
+    def _gap(self, bits: dict[int, bool], vector: Tensor) -> tuple[float, float]:
+        """At most the trace distance on one input, and the chance of a run that is cut short."""
         outcomes = self._outcomes(bits, vector)
         count, flags = len(self._pair.first.returned), slice(-self._pair.flags, None)
         cut = sum(
@@ -127,9 +127,7 @@ class _Comparison:
             for key, each in outcome.items()
             if self._pair.flags and any(key[:count][flags])
         )
-        if cut > _NOISE / 100:
-            raise Unfinished(cut)
-        return at_least(*outcomes, self._budget) - shortfall(1, *outcomes) - cut
+        return at_least(*outcomes, self._budget) - shortfall(1, *outcomes) - cut, cut
 
     def on_a_sample(self, bits: dict[int, bool], span: Span) -> Difference | None:
         return self._shown_by(bits, span, [span.generic(1)[:, 0]], self._forgiven)
@@ -208,29 +206,49 @@ class _Comparison:
     ) -> Difference | None:
         for vector in vectors:
             began = time.monotonic()
-            if (gap := self._gap(bits, vector)) > least:
+            gap, cut = self._gap(bits, vector)
+            if gap > least:
                 # Each further input costs as much as this one did.
                 spare = min(_SECONDS_FOR_A_PLAIN_INPUT, self._budget.remaining / 4)
                 tries = int(min(_PLAIN_INPUTS, spare / max(time.monotonic() - began, 1e-9)))
-                return self._plainest(bits, span, vector, max(gap / 4, self._noise), tries)
+                return self._plainest(bits, span, vector, (gap, cut), tries)
+            if cut > _NOISE / 100:
+                raise Unfinished(cut)
         return None
 
     def _plainest(
-        self, bits: dict[int, bool], span: Span, vector: Tensor, least: float, tries: int
+        self,
+        bits: dict[int, bool],
+        span: Span,
+        vector: Tensor,
+        seen: tuple[float, float],
+        tries: int,
     ) -> Difference:
         """Prefers a product of kets that shows a fair part of the difference."""
-        inputs = self._pair.inputs
+        inputs, least = self._pair.inputs, max(seen[0] / 4, self._noise)
+        witness = Witness(bits, vectors=[(inputs, vector)])
         for kets in itertools.islice(_plain_inputs(len(inputs)), tries):
             plain = _product_of(kets)
             inside = span.projected(plain)
-            if np.linalg.norm(inside) < 0.1 or self._gap(bits, _unit(inside)) < least:
+            if np.linalg.norm(inside) < 0.1 or (new := self._gap(bits, _unit(inside)))[0] < least:
                 continue
+            witness, seen = Witness(bits, vectors=[(inputs, _unit(inside))]), new
             if np.linalg.norm(inside - plain) < _NOISE:
                 words = [(Pauli.of(axis, (w,)), sign) for w, (axis, sign) in zip(inputs, kets)]
-                return Difference(Witness(bits, words))
-            vector = _unit(inside)
+                witness = Witness(bits, words)
             break
-        return Difference(Witness(bits, vectors=[(inputs, vector)]))
+        return Difference(witness, distance=seen[0], cut_short=seen[1] * (seen[1] > _UNSEEN))
+
+
+def _settings(count: int) -> Iterator[Sequence[bool]]:
+    """Of so many bits. If there are too many, a few still may refute."""
+    if count <= _MOST_PARAMETERS:
+        yield from itertools.product((False, True), repeat=count)
+        return
+    generator = random.Random(0)
+    for density in np.linspace(0, 1, _PLAIN_INPUTS):
+        yield [generator.random() < float(density) for _ in range(count)]
+    raise TooBig
 
 
 def _product_of(kets: Sequence[tuple[str, bool]]) -> Tensor:

@@ -6,6 +6,7 @@ import dataclasses
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import islice
 from typing import TypeVar
 
 from qtypes._checker.flatten import flatten
@@ -17,12 +18,13 @@ from qtypes._ir.budget import Budget
 from qtypes._ir.formula import Condition, Eigen, Split, Start
 from qtypes._ir.pauli import Pauli
 from qtypes._ir.trace import Apply, Measure, Reset, Trace, bits_in, qubits_of
-from qtypes._types.resolve import Variables
+from qtypes._types.resolve import TooHard, Variables
 from qtypes._types.syntax import State
 
 _Item = TypeVar("_Item")
 
 OPS_PER_TICK = 2_000
+_MOST_LISTED = 2**13  # cases
 OUTSIDE = GaveUp("they differ on an input that may lie outside the given type")
 
 
@@ -124,6 +126,16 @@ class Pair:
     def width(self) -> int:
         return max(len(channel.wires.union(self.inputs)) for channel in self.channels)
 
+    @cached_property
+    def listed_cases(self) -> tuple[tuple[Start, ...], bool]:
+        """As many as can be listed, and whether that is all."""
+        cases: list[Start] = []
+        try:
+            cases += islice(self.cases, _MOST_LISTED + 1)
+        except TooHard:
+            return tuple(cases), False
+        return tuple(cases), len(cases) <= _MOST_LISTED
+
     def is_unitary(self, channel: Channel) -> bool:
         is_plain = all(type(op) is Apply for op in channel) and not channel.returned
         return is_plain and channel.wires <= set(channel.outputs) == set(self.inputs)
@@ -159,6 +171,8 @@ class Difference:
     # A word on the outputs, by position, with the returned bits whose parity is in its sign.
     observable: tuple[Pauli, tuple[int, ...]] | None = None
     before: Sequence[Apply] = ()  # the input is what these turn into `witness`
+    distance: float = 0  # the trace distance is at least this
+    cut_short: float = 0  # the chance of being still in a loop, if it would show in a message
 
 
 def pair_of(f: Trace, g: Trace, given: State | None, budget: Budget, atol: float) -> Pair:
@@ -222,6 +236,7 @@ def _spanned(start: Start, parameters: set[int], budget: Budget) -> Start:
     if support(start.admits) - parameters:
         return whole
     kept = []
+    sums = [e.operator.support for e in start.eigens if not isinstance(e.operator, Pauli)]
     varying: dict[int, tuple[Pauli, BitExpr]] = {}
     for eigen in start.eigens:
         budget.tick()
@@ -229,7 +244,8 @@ def _spanned(start: Start, parameters: set[int], budget: Budget) -> Start:
         if not support(sign) - parameters:
             kept.append(eigen)
             continue
-        if not (isinstance(word, Pauli) and sign.is_parity):
+        # A sum's eigenspace may be more than its parts in the eigenspaces of a word that it meets.
+        if not (isinstance(word, Pauli) and sign.is_parity) or any(m & word.support for m in sums):
             return whole
         while (newest := max(support(sign) - parameters, default=-1)) in varying:
             word, power = word.times(varying[newest][0])

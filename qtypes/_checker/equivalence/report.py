@@ -10,6 +10,7 @@ from typing import Any
 from qtypes._checker.counterexample import as_init, input_phrases, number_in
 from qtypes._checker.equivalence.contrast import contrast
 from qtypes._checker.equivalence.pair import Difference, Pair
+from qtypes._checker.job import ANY_STATE, inputs_of
 from qtypes._checker.verdict import Counterexample, Verdict
 from qtypes._checker.wording import listed
 from qtypes._engine.goal import (
@@ -31,9 +32,11 @@ from qtypes._ir.formula import Condition, Fact
 from qtypes._ir.source import Site
 from qtypes._ir.trace import Apply, Trace, bits_in, qubits_of
 from qtypes._types.printer import show
+from qtypes._types.resolve import Variables
 from qtypes._types.syntax import State
 
 _SECONDS_FOR_DETAILS = 2.0
+_SLIGHT = 1e-5
 _HELP = {
     "loop": "compare the loop's body, or prove the program's type with `check`",
     "time": "give a longer `timeout`, or compare smaller instances",
@@ -45,6 +48,7 @@ class Report:
     def __init__(self, f: Trace, g: Trace, given: State | None) -> None:
         self._f, self._g = f, g
         self._names = f.name, g.name if g.name != f.name else f"the other {g.name}"
+        self._state = ANY_STATE if given is None else given
         self._given = "" if given is None else f", given {shorten(show(given))}"
 
     def _verdict(self, diagnostic: Diagnostic, example: Counterexample | None = None) -> Verdict:
@@ -71,8 +75,10 @@ class Report:
                     'qubits with `given`, as in "Z[anc]"',
                 )
 
-    def proved(self) -> Verdict:
-        return self._verdict(Diagnostic("proved", self._headline("is"), self._f.site))
+    def proved(self, is_unrolled: bool = False) -> Verdict:
+        notes = ("loops were followed until the runs that go on had next to no chance",)
+        headline = self._headline("is")
+        return self._verdict(Diagnostic("proved", headline, self._f.site, "", notes * is_unrolled))
 
     def unknown(self, reasons: Mapping[str, GaveUp], kind: str = "") -> Verdict:
         only = reasons.get("")
@@ -88,16 +94,19 @@ class Report:
             Diagnostic("unknown", self._headline("may be"), site, label, notes, help)
         )
 
-    def mismatch(self, pair: Pair, budget: Budget) -> Verdict | None:
+    def mismatch(self, budget: Budget) -> Verdict | None:
         """Programs that give different numbers of qubits or bits differ on every input."""
-        shapes = [(len(each.outputs), len(each.returned)) for each in pair.channels]
+        f = self._f
+        shapes = [(len(each.outputs), len(bits_in(each.returned))) for each in (f, self._g)]
         if shapes[0] == shapes[1]:
             return None
         own, other = (
             f"{plural(qubits, 'qubit')} and {plural(bits, 'bit')}" for qubits, bits in shapes
         )
         never = Claim(Condition((Fact(ZERO),)))
-        any_run = decide(Goal([never], next(iter(pair.cases)), pair.wires, pair.bits), budget)
+        variables = Variables(len(f.bit_names), budget=budget)
+        case = next(iter(inputs_of(f, self._state, variables).cases))
+        any_run = decide(Goal([never], case, len(f.qubit_names), variables.count), budget)
         witness = any_run.witness if isinstance(any_run, Refutation) else Witness({})
         help = "outputs are the parameters that are not discarded, then what is returned"
         text = f"{self._names[0]} gives {own}, but {self._names[1]} gives {other}"
@@ -105,7 +114,9 @@ class Report:
 
     def refuted(self, pair: Pair, found: Difference, budget: Budget) -> Verdict:
         text = "their outputs differ"
-        if not found.before:
+        if found.distance:
+            text += f" by about {found.distance:.1g} or more in trace distance"
+        if not (found.before or found.cut_short):
             soon = min(time.monotonic() + _SECONDS_FOR_DETAILS, budget.deadline + 0.5)
             with suppress(OutOfTime):
                 text = contrast(self._f, self._names, pair, found, Budget(soon)) or text
@@ -114,7 +125,9 @@ class Report:
         if own and other and other.line:
             source = shorten(other.source.line(other.line).strip(), 60)
             notes = (f"here they part: {self._names[1]} goes on at {locate(other)}: {source}",)
-        return self._refutation(found, text, own or other or self._f.site, notes)
+        is_slight = 0 < found.distance < _SLIGHT and not pair.has_exact_gates
+        help = "if the angles were rounded, give a larger `atol`" if is_slight else ""
+        return self._refutation(found, text, own or other or self._f.site, notes, help)
 
     def _refutation(
         self, found: Difference, output: str, site: Site, notes: tuple[str, ...], help: str = ""

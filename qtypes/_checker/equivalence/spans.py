@@ -4,26 +4,32 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cached_property
+from itertools import filterfalse
 
 import numpy as np
 
 from qtypes._checker.counterexample import product_vector
 from qtypes._checker.equivalence.pair import Pair, spans_its_eigenspace
 from qtypes._checker.equivalence.trials import words_of
-from qtypes._engine.dense import runs
+from qtypes._engine.dense import prove, runs
 from qtypes._engine.dense.inputs import Part
 from qtypes._engine.dense.matrices import LARGEST_FACTORED, TooBig, overlaps, product
 from qtypes._engine.dense.tensors import Tensor, column_space, generic, in_front, weight
 from qtypes._engine.goal import Claim, Goal, Refutation
 from qtypes._engine.ladder import decide
-from qtypes._ir.bits import ONE, ZERO, BitExpr, all_of, bit, constant
+from qtypes._ir.bits import ZERO, BitExpr, all_of, bit, constant
 from qtypes._ir.budget import Budget
 from qtypes._ir.formula import Atom, Condition, Eigen, Fact, Not, Start
+from qtypes._ir.gates import from_matrix
 from qtypes._ir.pauli import Pauli, ones
+from qtypes._ir.source import NOWHERE
+from qtypes._ir.trace import Apply
 from qtypes._logic.sat import satisfy
 
 _MOST_AMPLITUDES = 2**22
 _MOST_DECOMPOSED = LARGEST_FACTORED**2
+_WIDEST_SEARCHED = 8  # wires
 _TOLERANCE = 1e-7
 _CLEARLY_NEW = 1e-2
 
@@ -33,12 +39,13 @@ class Span:
 
     def __init__(self, pair: Pair, bits: Mapping[int, bool], budget: Budget) -> None:
         self._pair, self._inputs, self._budget = pair, pair.inputs, budget
-        self.is_exact = True  # or else it may be larger than the type's
-        cases = list(pair.cases)
+        self._chosen = all_of(bit(number) ^ constant(not value) for number, value in bits.items())
+        listed, is_all = pair.listed_cases
+        cases = listed if is_all else (pair.start, *listed)
         named = {w for case in cases for eigen in case.eigens for w in ones(eigen.operator.support)}
         self._order = sorted(pair.inputs, key=lambda wire: wire not in named)
         self._named = tuple(self._order[: len(named)])
-        self._basis = _joint_basis(self._eigenspaces(cases, bits), 2 ** len(named), budget)
+        self._basis = _joint_basis(self._eigenspaces(cases), 2 ** len(named), budget)
         self.dimension = self._basis.shape[1] << len(pair.inputs) - len(named)
 
     def block(self, start: int, stop: int) -> Tensor:
@@ -63,8 +70,8 @@ class Span:
         moved = in_front(columns.reshape(*[2] * len(old), -1), [old.index(wire) for wire in new])
         return moved.reshape(2 ** len(old), -1)
 
-    def _eigenspaces(self, cases: Sequence[Start], bits: Mapping[int, bool]) -> Iterator[Tensor]:
-        chosen = all_of(bit(number) ^ constant(not value) for number, value in bits.items())
+    def _eigenspaces(self, cases: Iterable[Start], surely: bool = False) -> Iterator[Tensor]:
+        """Those that hold a state of the type; or with `surely`, that such states span."""
         seen = set()
         for case in cases:
             part = Part(self._named, case.eigens)
@@ -73,7 +80,7 @@ class Span:
                 raise TooBig
             operators = tuple(eigen.operator for eigen in case.eigens)
             exprs = [eigen.sign for eigen in case.eigens]
-            for signs, admits in _values(exprs, case.admits & chosen, self._budget):
+            for signs, admits in _values(exprs, case.admits & self._chosen, self._budget):
                 if (operators, signs) in seen:
                     continue
                 try:
@@ -81,36 +88,49 @@ class Span:
                 except runs.TooBig:
                     raise TooBig from None
                 if not spans_its_eigenspace(case):
-                    rank = self._rank_reached(dataclasses.replace(case, admits=admits), space)
-                    if rank is None:
+                    answer = decide(self._goal([], Fact(ZERO), case, admits), self._budget)
+                    # If any state is entangled, nearly all are. That is not so of products.
+                    has_cut = any(isinstance(each, Not) for each in case.excluded)
+                    if not answer or (surely and (has_cut or not isinstance(answer, Refutation))):
                         continue
-                    self.is_exact &= rank == space.shape[1]
                 seen.add((operators, signs))
                 yield space
 
-    def _rank_reached(self, case: Start, space: Tensor) -> int | None:
-        """How much of its eigenspace a case's states are seen to span; None if it has none."""
-        words = (Pauli.of(letter, (wire,)) for letter in "ZXY" for wire in self._named)
-        atoms: list[Atom] = [
-            Fact(ZERO),
-            *(Eigen(word, sign) for word in words for sign in (ZERO, ONE)),
-        ]
-        found: Tensor = np.zeros((space.shape[1], 0), dtype=np.complex128)
-        for atom in atoms:
-            goal = Goal([Claim(Condition((atom,)))], case, self._pair.wires, self._pair.bits)
-            answer = decide(goal, self._budget)
-            if not answer and atom is atoms[0]:
-                return None
-            if isinstance(answer, Refutation):
-                if not any(isinstance(each, Not) for each in case.excluded):
-                    return int(space.shape[1])  # if any state is entangled, nearly all are
-                witness = answer.witness
-                state = product_vector(self._order, words_of(self._pair, witness), witness.vectors)
-                inside = overlaps(space, state.reshape(len(space), -1), self._budget)
-                found = column_space(np.hstack((found, inside)), _CLEARLY_NEW)
-                if found.shape[1] == len(found):
+    @cached_property
+    def is_exact(self) -> bool:
+        """Whether the type's states are seen to span all of it. If not, it may be larger."""
+        cases, is_all = self._pair.listed_cases
+        doubtful = list(filterfalse(spans_its_eigenspace, cases))
+        if is_all and not doubtful:
+            return True
+        found = _joint_basis(self._eigenspaces(cases, surely=True), len(self._basis), self._budget)
+        for case in doubtful if len(self._named) <= _WIDEST_SEARCHED else ():
+            while found.shape[1] < self._basis.shape[1]:
+                more = column_space(np.hstack((found, self._outside(found, case))), _CLEARLY_NEW)
+                if more.shape == found.shape:
                     break
-        return int(found.shape[1])
+                found = more
+        return bool(found.shape == self._basis.shape)
+
+    def _outside(self, found: Tensor, case: Start) -> Tensor:
+        """Columns from a state of the case, if one is found that those given do not span."""
+        admits, spare = case.admits & self._chosen, self._pair.wires
+        if satisfy(admits, self._budget) is None:
+            return found[:, :0]
+        inside = found @ found.conj().T
+        outside = np.eye(len(found)) - inside
+        marks = from_matrix(np.block([[inside, outside], [outside, inside]]), "outside")
+        ops = [Apply(marks, (spare, *self._named), NOWHERE)]
+        goal = self._goal(ops, Eigen(Pauli(0, 1 << spare), ZERO), case, admits)
+        if not isinstance(answer := prove(goal, self._budget), Refutation):
+            return found[:, :0]
+        witness = answer.witness
+        state = product_vector(self._order, words_of(self._pair, witness), witness.vectors)
+        return state.reshape(len(found), -1)
+
+    def _goal(self, ops: Sequence[Apply], atom: Atom, case: Start, admits: BitExpr) -> Goal:
+        start = dataclasses.replace(case, admits=admits)
+        return Goal([*ops, Claim(Condition((atom,)))], start, self._pair.wires + 1, self._pair.bits)
 
 
 def _joint_basis(spaces: Iterable[Tensor], size: int, budget: Budget) -> Tensor:
