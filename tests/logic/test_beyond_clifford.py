@@ -261,3 +261,21 @@ def test_compiled_logic_is_shown_as_its_source_would_be(toffoli):
 def test_infer_writes_a_carry_plainly():
     held = infer(ripple_adder(2, clifford_t), "|x>[a] & |y>[b] & Z[c]")
     assert "|x[1] ^ y[1] ^ x[0] & y[0]>" in str(held)
+
+
+def test_a_small_turn_on_one_input_in_2_to_the_60():
+    @quantum
+    def rare(qs: list[Qbit], work: list[Qbit], flag: Qbit):
+        chain = list(zip([qs[0], *work], qs[1:-1], work))
+        X(qs[::3])
+        for step in chain:
+            relative_phase(*step)
+        for angle in (0.003, -0.003):
+            for half in (angle, -angle):
+                CNOT(work[-1], RY(half, flag))
+            clifford_t(qs[-1], work[-1], flag)
+        for step in reversed(chain):
+            relative_phase(*step)
+
+    verdict = check(rare.bind(qs=60, work=58), "|x>[qs] & Z[...] -> Z[flag]")
+    assert verdict.counterexample.variables["x"] == sum(1 << n for n in range(60) if n % 3)

@@ -63,8 +63,8 @@ def by_trials(goal, budget):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_trials(kind):
-    count = 100 * ROUNDS
-    goals = (random_goal(seed, kind, formulas=("eigen",), claims=2) for seed in range(count))
+    count, formulas = 100 * ROUNDS, ("eigen", "eigen", "read")
+    goals = (random_goal(seed, kind, formulas=formulas, claims=2) for seed in range(count))
     seen = Counter(assert_sound(by_trials, goal) for goal in goals)
     assert seen["proved"] and seen["refuted"]
 

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
+import itertools
 import random
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
 from qtypes._engine.goal import GaveUp, Witness
-from qtypes._engine.path_sums.algebra import Exhausted, Substitution
+from qtypes._engine.path_sums.algebra import Exhausted, Substitution, expr_of
 from qtypes._engine.path_sums.amplitudes import Instance, Outputs
 from qtypes._engine.path_sums.execution import Execution
-from qtypes._engine.path_sums.simplify import simplifications, surviving
+from qtypes._engine.path_sums.simplify import LEMMA_CONFLICTS, simplifications, surviving
 from qtypes._ir.bits import (
     ONE,
     ZERO,
@@ -26,10 +27,11 @@ from qtypes._ir.bits import (
 )
 from qtypes._ir.diagnostic import plural
 from qtypes._ir.pauli import mask_of, ones
+from qtypes._logic.samples import Samples
 from qtypes._logic.sat import Model, Undecided
 
 _ATTEMPTS = 8
-_RARE_AND = 4  # factors
+_RARE_ANDS = 64
 SEARCH_CONFLICTS = 200_000
 
 
@@ -151,16 +153,20 @@ def _find(
 def hints(execution: Execution, asked: Sequence[BitExpr]) -> Iterator[BitExpr]:
     """Steers the search to other inputs.
 
-    First come the rare ones that set off a wide AND, and then random values for more and more bits.
+    First come those that set off the rarest ANDs, and then random values for more and more bits.
     """
     state, generator = execution.state, random.Random(0)
     terms = [expr for expr, _, _ in state.phase.terms()]
     paths = {state.algebra.first_bit + number for number in ones(state.paths)}
     bits = sorted(support(*asked, *terms) - paths)
     products = products_in((*asked, *terms, *state.wires.values()))
-    wide = [product for product in products if len(product.factors) >= _RARE_AND]
-    for product in sorted(wide, key=lambda product: -len(product.factors))[:_ATTEMPTS]:
-        yield all_of(factor for factor in product.factors if paths.isdisjoint(support(factor)))
+    samples = Samples(state.algebra.budget)
+    times_true = {product: samples.where(expr_of(product)).bit_count() for product in products}
+    # Of those that no sample sets off, the newest rest on the others.
+    rarest = sorted(products, key=lambda each: (times_true[each], -each.serial))[:_RARE_ANDS]
+    ands = (all_of(f for f in each.factors if paths.isdisjoint(support(f))) for each in rarest)
+    possible = (each for each in ands if not execution.search.is_never(each, LEMMA_CONFLICTS))
+    yield from itertools.islice(possible, _ATTEMPTS)
     for attempt in range(_ATTEMPTS if bits else 0):
         some = generator.sample(bits, 1 + (len(bits) - 1) * attempt // (_ATTEMPTS - 1))
         yield all_of(bit(number) ^ constant(generator.random() < 0.4) for number in some)

@@ -22,7 +22,7 @@ from qtypes._engine.slicing import wires_used
 from qtypes._ir import gates
 from qtypes._ir.bits import BitExpr, all_of, bit, constant, evaluate, support
 from qtypes._ir.budget import Budget
-from qtypes._ir.formula import Condition, Eigen, Formula, Junction
+from qtypes._ir.formula import Condition, Eigen, Formula, Junction, Read
 from qtypes._ir.trace import Apply, Measure
 from qtypes._logic.pacing import paced
 from qtypes._logic.sat import Undecided, satisfy
@@ -80,9 +80,14 @@ class Trials:
                 self._run(chain, [(action.gate, action.qubits)] * is_one(condition_of(op)))
                 continue
             outside = []
-            for atom in _eigens(op.formula) if is_one(op.guard) else ():
+            for atom in _words(op.formula) if is_one(op.guard) else ():
                 turned, place = self._turned(chain, atom)
-                other = not is_one(atom.sign)
+                if isinstance(atom, Eigen):
+                    other = not is_one(atom.sign)
+                elif atom.bit in self._bits:
+                    raise Unsupported
+                else:
+                    other = turned.amplitude(place, True) < turned.amplitude(place, False)
                 size = turned.amplitude(place, other)
                 if size > goal.atol + 2 * turned.error:
                     values = {n: n in true_bits for n in self._bits if n < goal.bits}
@@ -96,7 +101,7 @@ class Trials:
             is_proof &= math.hypot(*outside) < goal.atol / 2
         yield {} if is_proof else None
 
-    def _turned(self, chain: Chain, atom: Eigen) -> tuple[Chain, int]:
+    def _turned(self, chain: Chain, atom: Eigen | Read) -> tuple[Chain, int]:
         """A copy of the state, in which the qubit at one place holds the atom's sign."""
         turning = turning_to_z(atom.operator)
         if turning is None or not turning[1]:
@@ -122,12 +127,15 @@ def _admitted(admits: BitExpr, wanted: dict[int, bool], budget: Budget) -> set[i
     return {number for number, value in (wanted | model).items() if value}
 
 
-def _eigens(formula: Formula) -> Iterator[Eigen]:
+def _words(formula: Formula) -> Iterator[Eigen | Read]:
     """The formula is the meet of these."""
-    if isinstance(formula, Condition) and all(isinstance(atom, Eigen) for atom in formula.atoms):
-        yield from (atom for atom in formula.atoms if isinstance(atom, Eigen))
+    if isinstance(formula, Condition):
+        for atom in formula.atoms:
+            if not isinstance(atom, (Eigen, Read)):
+                raise Unsupported
+            yield atom
     elif type(formula) is Junction and formula.needs_all:
         for part in formula.formulas:
-            yield from _eigens(part)
+            yield from _words(part)
     else:
         raise Unsupported
