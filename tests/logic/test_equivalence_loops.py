@@ -1,5 +1,6 @@
 """Programs with loops, against their runs of many rounds."""
 
+import itertools
 import random
 from collections import Counter
 
@@ -25,7 +26,8 @@ from qtypes import (
     repeat_until,
     when,
 )
-from qtypes._engine.goal import Guarded
+from qtypes._checker.equivalence import dense, loops
+from qtypes._engine.goal import GaveUp, Guarded
 from qtypes._ir.bits import bit
 from qtypes._ir.gates import standard
 from qtypes._ir.source import NOWHERE
@@ -135,3 +137,38 @@ def test_random_loops():
         assert verdict.status == ("refuted" if differs else "proved"), seed
         seen[verdict.status] += 1
     assert len(seen) == 2
+
+
+def coin_then(angle, on_success, on_failure):
+    return [
+        Apply(standard("ry", angle), (2,), NOWHERE),
+        Measure((2,), "Z", 0, NOWHERE),
+        Reset(2, NOWHERE),
+        *(Guarded(bit(0), op) for op in on_success),
+        *(Guarded(~bit(0), op) for op in on_failure),
+    ]
+
+
+def test_random_loops_that_end_at_different_rates(monkeypatch):
+    monkeypatch.setattr(loops, "_ROUNDS", (1, 3))
+    seen = Counter()
+    for seed in range(40):
+        rng = random.Random(seed)
+        ops, extra = (random_ops(rng, "angles", 2, [], count, 0, 0, None) for count in (3, 1))
+        changes = rng.choice([(ops, []), (ops + extra, []), (ops, extra)])
+        f, g = (coin_then(rng.uniform(0.3, 3), *each) for each in ((ops, []), changes))
+        status = equivalent(looping(f), looping(g)).status
+        differs = abs(summed(f) - summed(g)).max() > 1e-9
+        assert status in ("refuted" if differs else "proved", "unknown"), seed
+        seen[status, differs] += 1
+    assert min(seen["refuted", True], seen["unknown", False]) > 3
+
+
+def test_a_refutation_outlasts_an_unrolling_that_is_too_large(monkeypatch):
+    compare, calls = dense.compare, itertools.count()
+    monkeypatch.setattr(
+        dense, "compare", lambda *args: GaveUp("too large") if next(calls) else compare(*args)
+    )
+    f, g = (coin_then(0.8, [Apply(standard(name), (0,), NOWHERE)], []) for name in "xz")
+    assert equivalent(looping(f), looping(g)).status == "refuted"
+    assert next(calls) > 1

@@ -74,15 +74,17 @@ def _verdict_with_loops(
                 found = _settled(pair, budget)
             except dense.Unfinished as cut:
                 reason = f"a loop may not end: some runs are still in it after {rounds:,} rounds"
-                verdict, chance = report.unknown({"": GaveUp(reason)}, "loop"), cut.chance
+                latest, chance = report.unknown({"": GaveUp(reason)}, "loop"), cut.chance
             else:
-                verdict = _verdict(pair, found, report, budget)
+                latest = _verdict(pair, found, report, budget)
                 # More rounds would let the refutation say what comes out.
                 chance = found.cut_short if isinstance(found, Difference) else 0
+            if verdict.status == "unknown" or latest.status == "refuted":
+                verdict = latest
             if not 0 < chance <= _STALLED * before:
                 break
             before = chance
-    except OutOfTime:
+    except (OutOfTime, TooHard):
         if verdict.status != "refuted":
             raise
     return verdict
