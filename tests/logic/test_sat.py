@@ -1,5 +1,4 @@
 import itertools
-import os
 import random
 import signal
 import threading
@@ -124,11 +123,27 @@ def test_a_hard_question_ends_at_the_deadline_or_the_conflict_limit():
         satisfy(hard_tautology(), Budget(), conflicts=100)
 
 
-def test_ctrl_c_interrupts_the_solver():
+def solve_through_ctrl_c(handler, seconds):
     question = hard_tautology()
+    timer = threading.Timer(0.2, signal.raise_signal, (signal.SIGINT,))
+    inherited = signal.signal(signal.SIGINT, handler)  # a background job has it ignored
+    try:
+        timer.start()
+        satisfy(question, Budget(time.monotonic() + seconds))
+    finally:
+        timer.cancel()
+        timer.join()
+        signal.signal(signal.SIGINT, inherited)
+
+
+def test_ctrl_c_interrupts_the_solver():
     with pytest.raises(KeyboardInterrupt):
-        threading.Timer(0.4, os.kill, (os.getpid(), signal.SIGINT)).start()
-        satisfy(question, Budget(time.monotonic() + 20))
+        solve_through_ctrl_c(signal.default_int_handler, 20)
+
+
+def test_ctrl_c_that_is_ignored_stays_ignored():
+    with pytest.raises(OutOfTime):
+        solve_through_ctrl_c(signal.SIG_IGN, 0.5)
 
 
 @pytest.mark.parametrize("seed", range(10))
