@@ -12,7 +12,9 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal, NamedTuple, TypeAlias
 
-from qtypes._dsl.handles import Bit, Bits, Qbit
+from qtypes._dsl.handles import Bit, Bits, Qbit, here
+from qtypes._ir.cpython import signature_of
+from qtypes._ir.errors import UsageError
 from qtypes._ir.source import Site
 from qtypes._types.recognition import is_type
 
@@ -45,6 +47,7 @@ class Parameter:
     style: inspect._ParameterKind = POSITIONAL
     default: Any = field(default_factory=lambda: MISSING)  # Python 3.10 refuses it as a default
     specification: str = ""
+    is_unread: bool = False  # it is a program, whose type is an expression that must be run
 
 
 class ReadFunction(ABC):
@@ -74,8 +77,17 @@ def parameters_of(function: Callable[..., Any], nearby: Mapping[str, Any]) -> tu
     def lookup(name: str) -> object:
         return nearby.get(name, module.get(name, getattr(builtins, name, MISSING)))
 
-    listed = inspect.signature(function).parameters.values()
-    return tuple(parameter(p.name, p.kind, p.annotation, p.default, lookup) for p in listed)
+    listed = signature_of(function).parameters.values()
+    parameters = tuple(parameter(p.name, p.kind, p.annotation, p.default, lookup) for p in listed)
+    for each in parameters:
+        if each.is_unread:
+            raise UsageError(
+                f"the type in the annotation of `{each.name}` cannot be read",
+                here(),
+                notes=("Python keeps this annotation as text, and qtypes does not run it",),
+                help="write the type as one string, or as a variable that is already defined",
+            )
+    return parameters
 
 
 def parameter(
@@ -83,17 +95,17 @@ def parameter(
 ) -> Parameter:
     """The annotation is an object, a string or a syntax tree. Nothing in it is run."""
     role: Role = "value"
-    specification = ""
+    specification: str | None = ""
     if annotation is not MISSING:
         role, specification = _role(annotation, lookup)
     elif default is MISSING and name not in ("self", "cls"):
         role = "qubit"
     if style in (VARIADIC, KEYWORDS):
         role = _LIST_OF.get(role, "value") if style is VARIADIC else "value"
-    return Parameter(name, role, style, default, specification)
+    return Parameter(name, role, style, default, specification or "", specification is None)
 
 
-def _role(annotation: object, lookup: Lookup, depth: int = 0) -> tuple[Role, str]:
+def _role(annotation: object, lookup: Lookup, depth: int = 0) -> tuple[Role, str | None]:
     if depth > 8:
         return "value", ""
     if isinstance(annotation, typing.ForwardRef):
@@ -117,7 +129,11 @@ def _role(annotation: object, lookup: Lookup, depth: int = 0) -> tuple[Role, str
     inner = _role(arguments[0], lookup, depth + 1)
     if origin is Annotated:
         types = [str(each) for each in arguments[1:] if is_type(each)]
-        return ("oracle", "; ".join(types)) if types and _is_program(arguments[0]) else inner
+        if not _is_program(arguments[0]):
+            return inner
+        if any(each is MISSING or isinstance(each, typing.ForwardRef) for each in arguments[1:]):
+            return "value", None
+        return ("oracle", "; ".join(types)) if types else inner
     origin = typing.get_origin(origin) or origin
     if origin in _SEQUENCES or (origin is tuple and arguments[1:] == (...,)):
         return _LIST_OF.get(inner[0], "value"), ""
@@ -135,8 +151,18 @@ def _is_program(annotation: object) -> bool:
 
 
 def _meaning(node: ast.expr, lookup: Lookup) -> object:
+    """MISSING if that cannot be told without running it."""
     if isinstance(node, ast.Constant):
         return node.value
+    if isinstance(node, ast.JoinedStr):
+        parts = [_meaning(each, lookup) for each in node.values]
+        return "".join(map(str, parts)) if {*map(type, parts)} <= {str, int} else MISSING
+    if isinstance(node, ast.FormattedValue) and node.conversion < 0 and not node.format_spec:
+        return _meaning(node.value, lookup)
+    if isinstance(node, ast.Call) and isinstance(made := _meaning(node.func, lookup), type):
+        if made.__name__ == "Type" and len(node.args) == 1:
+            return _meaning(node.args[0], lookup)
+        return MISSING if made in (MISSING, str) else None  # some other library's note
     if isinstance(node, ast.Subscript):
         items = node.slice.elts if isinstance(node.slice, ast.Tuple) else [node.slice]
         arguments = tuple(_meaning(item, lookup) for item in items)
@@ -146,7 +172,7 @@ def _meaning(node: ast.expr, lookup: Lookup) -> object:
     elif isinstance(node, ast.Attribute):
         name, found = node.attr, getattr(_meaning(node.value, lookup), node.attr, MISSING)
     else:
-        return None
+        return MISSING
     if found is not MISSING:
         return found
-    return name if name in ("Program", "Callable") else _BY_SPELLING.get(name)
+    return name if name in ("Program", "Callable") else _BY_SPELLING.get(name, MISSING)

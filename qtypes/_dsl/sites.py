@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from types import CodeType, FrameType
 from typing import Any, Protocol
 
-from qtypes._dsl.bytecode import assigned_names, returned_names
+from qtypes._ir.cpython import COMPREHENSIONS, assigned_names, positions, returned_names
 from qtypes._ir.source import NOWHERE, Site, Source
 
 # Our own files, and those of Python's that may stand between the user's code and ours.
@@ -22,7 +22,6 @@ _UNSEEN_FILES = (
         for name in ("contextlib", "copy", "dataclasses", "functools", "pickle")
     ),
 )
-_COMPREHENSIONS = ("<listcomp>", "<setcomp>", "<dictcomp>", "<genexpr>")
 _FRAMES_KEPT = 512
 
 _sources: dict[str, tuple[list[str], Source]] = {}  # each with the lines that it was made from
@@ -66,7 +65,7 @@ class _Code:
 
     code: CodeType
     source: Source
-    positions: Sequence[tuple[int | None, ...]]
+    positions: Mapping[int, tuple[int | None, ...]]
     assigned: dict[int, str | tuple[str, ...]] = field(default_factory=dict)
 
 
@@ -136,7 +135,7 @@ class FrameLocator:
             code = frame.f_code
             if code is self._awaited and self._body is None:
                 self._body = frame
-            caller = site.caller if site and code.co_name in _COMPREHENSIONS else site
+            caller = site.caller if site and code.co_name in COMPREHENSIONS else site
             key = id(code), id(caller)
             call = self._calls.get(key)
             if call is None:
@@ -155,9 +154,8 @@ class FrameLocator:
         code = frame.f_code
         known = self._codes.get(id(code))
         if known is None:
-            positions = list(code.co_positions()) if sys.version_info >= (3, 11) else []
             source = source_of(code.co_filename, frame.f_globals)
-            known = self._codes[id(code)] = _Code(code, source, positions)
+            known = self._codes[id(code)] = _Code(code, source, positions(code))
         return known
 
     def _site(self, call: _Call, frame: FrameType) -> Site:
@@ -165,7 +163,7 @@ class FrameLocator:
         site = call.sites.get(offset)
         if site is None:
             code = call.code
-            line, last, start, end = code.positions[offset // 2] if code.positions else [None] * 4
+            line, last, start, end = code.positions.get(offset, (None,) * 4)
             line = line or frame.f_lineno or code.code.co_firstlineno
             site = call.sites[offset] = site_at(code.source, line, last, start, end, call.caller)
         return site
@@ -183,7 +181,7 @@ class FrameLocator:
         frames = self._user_frames(sys._getframe(1))
         for frame in frames:
             variables = dict(frame.f_locals)
-            while frame.f_code.co_name in _COMPREHENSIONS and (outer := next(frames, None)):
+            while frame.f_code.co_name in COMPREHENSIONS and (outer := next(frames, None)):
                 frame, variables = outer, {**outer.f_locals, **variables}
             yield variables
 

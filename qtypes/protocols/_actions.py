@@ -14,7 +14,7 @@ from qtypes._dsl.handles import Bit, Qbit, describe, here
 from qtypes._dsl.recorder import is_plain_bit
 from qtypes._ir.errors import UsageError
 from qtypes._ir.source import Site
-from qtypes.protocols._bytecode import listing
+from qtypes.protocols._flow import flow
 
 if TYPE_CHECKING:
     from qtypes.protocols._actor import Actor
@@ -181,7 +181,7 @@ def either(*values: _T) -> _T:
         raise UsageError("either() needs at least one value", site)
     value = values[actor.pick(values, site)]
     caller = sys._getframe(1)
-    return cast(_T, _ready(value)) if listing(caller.f_code).is_awaited(caller.f_lasti) else value
+    return cast(_T, _ready(value)) if flow(caller.f_code).is_awaited(caller.f_lasti) else value
 
 
 async def _ready(value: object) -> object:

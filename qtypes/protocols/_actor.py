@@ -25,7 +25,7 @@ from qtypes._ir.gates import Gate
 from qtypes._ir.source import Site
 from qtypes._ir.trace import If, Op
 from qtypes.protocols._actions import Action, Chan, Choose, Parallel
-from qtypes.protocols._bytecode import listing
+from qtypes.protocols._flow import flow
 from qtypes.protocols._guards import guarded_gates
 from qtypes.protocols._packing import Packer, Shelf, unpack
 from qtypes.protocols._process import DEFINED_OUTSIDE, Call, as_call
@@ -54,6 +54,14 @@ class Stage:
     lists: Recorder  # of the callees and arguments that any actor meets
     shelf: Shelf = field(default_factory=Shelf)
     packets: dict[object, Packet] = field(default_factory=dict)
+    hindrances: dict[type, str] = field(default_factory=dict)  # why a search may not end
+
+    def look(self, name: str, value: object, site: Site) -> bytes:
+        """Bytes that change when the variable's value does."""
+        packer = Packer(self.shelf, self.lists, blind=True)
+        data = packer.pack(value)
+        packer.refuse_hidden_iterators(f"`{name}`, which a process shares, holds", site)
+        return data
 
 
 class Actor(Recorder):
@@ -246,17 +254,15 @@ class Actor(Recorder):
         cells = () if definition.function in DEFINED_OUTSIDE else function.__closure__ or ()
         watched = dict(zip(function.__code__.co_freevars, cells))
         watched.update(shared)
-        self._watched = {name: (value, self._look(value)) for name, value in watched.items()}
+        for name, value in watched.items():
+            self._watched[name] = value, self.stage.look(name, value, definition.site)
         args, kwargs = definition.spread(values)
         self.coroutine = coroutine = definition.function(*args, **kwargs)
         self.frame = coroutine.cr_frame
 
-    def _look(self, value: object) -> bytes:
-        return Packer(self.stage.shelf, self, blind=True).pack(value)
-
     def check_sharing(self, site: Site) -> None:
         for name, (value, before) in self._watched.items():
-            if self._look(value) != before:
+            if self.stage.look(name, value, site) != before:
                 (packer := Packer(self.stage.shelf, self)).pack(value)
                 raise (OwnershipError if packer.qubits else UsageError)(
                     f"`{self.name}` changes `{name}`, which it shares with the code around it",
@@ -311,7 +317,7 @@ def _names(variable: str, value: object, qubit: Qbit) -> Iterator[str]:
 def _innermost(frames: Sequence[tuple[FrameType, int]]) -> Site:
     users = [each for each in frames if "asyncio" not in each[0].f_globals.get("__name__", "")]
     frame, line = users[-1]
-    return listing(frame.f_code).site(line, frame.f_globals)
+    return flow(frame.f_code).site(line, frame.f_globals)
 
 
 def _foreign_await(what: str, site: Site) -> UsageError:

@@ -24,7 +24,6 @@ from qtypes._ir.errors import LimitError, QtypesError
 from qtypes._ir.source import NOWHERE, Site
 from qtypes._ir.trace import Ensure, Op, Trace, walk
 from qtypes.protocols._actor import Actor, Serials, Stage
-from qtypes.protocols._packing import Packer
 from qtypes.protocols._pausing import Filling, Pause, packed
 from qtypes.protocols._process import as_root
 from qtypes.protocols._repeatable import Surroundings, generator_state, unrepeatable
@@ -115,7 +114,7 @@ class Automata:
         self._paused: list[Place] = []
         self._latest: dict[Stretch, Stretch] = {}  # for each start, a stretch far from it
         self._origins: dict[Place, Stretch] = {}
-        self.surroundings = Surroundings(self._look)
+        self.surroundings = Surroundings(self.stage.look)
         site = definition.site
         maker = Actor(self.stage, definition.name)
         with locator.session(), maker.active():
@@ -140,9 +139,6 @@ class Automata:
         self.first = self.beginning(definition.name, packet, site)
         self.first_qubits = tuple(qubit._wire for qubit in slots.qubits)
         self.first_bits = tuple(each._expr for each in slots.bits)
-
-    def _look(self, value: object) -> bytes:
-        return Packer(self.stage.shelf, self.stage.lists, blind=True).pack(value)
 
     def beginning(self, name: str, packet: Packet, site: Site) -> Stretch:
         if name not in self._beginnings:

@@ -56,7 +56,8 @@ class _Check:
         self.may_go_on = False
 
     def unknown(self, reason: str, help: str = "") -> Verdict:
-        diagnostic = Diagnostic("unknown", self.subject, self.header.site, reason, help=help)
+        notes = tuple(self.automata.stage.hindrances.values())
+        diagnostic = Diagnostic("unknown", self.subject, self.header.site, reason, notes, help)
         return Verdict("unknown", [replace(diagnostic, kind="type")])
 
     def verdict(self) -> Verdict:

@@ -10,22 +10,17 @@ from typing import Any
 
 from qtypes._dsl.gates import GateProgram
 from qtypes._dsl.handles import Qbit
-from qtypes.protocols._bytecode import Listing, listing
-
-_LOADS = ("LOAD_FAST", "LOAD_FAST_CHECK", "LOAD_FAST_LOAD_FAST", "LOAD_DEREF")
+from qtypes.protocols._flow import Flow, flow
 
 
 def guarded_gates(frame: FrameType) -> tuple[bool, int] | None:
     """If the frame is testing the condition of such an `if`: its gates' side, and their number."""
-    code = listing(frame.f_code)
-    index = code.index(frame.f_lasti)
-    if code.instructions[index].opname == "TO_BOOL":
-        index = code.settled(index + 1)
-    jump = code.instructions[index]
-    if not jump.opname.startswith("POP_JUMP") or not jump.opname.endswith(("TRUE", "FALSE")):
+    code = flow(frame.f_code)
+    index = code.listing.index(frame.f_lasti)
+    kind, target = code.listing.instructions[index].kind, code.listing.target(index)
+    if kind not in ("if_true", "if_false") or target is None:
         return None
-    jumps_on = jump.opname.endswith("TRUE")
-    starts = {jumps_on: code.index(jump.argval), not jumps_on: index + 1}
+    starts = {kind == "if_true": target, kind == "if_false": index + 1}
     for side in (True, False):
         try:
             count = _gates_between(code, frame, starts[side], code.settled(starts[not side]))
@@ -36,31 +31,26 @@ def guarded_gates(frame: FrameType) -> tuple[bool, int] | None:
     return None
 
 
-def _gates_between(code: Listing, frame: FrameType, index: int, end: int) -> int:
+def _gates_between(code: Flow, frame: FrameType, index: int, end: int) -> int:
     """Reads the statements as Python would run them. Gives 0 if one is not a call of a gate."""
     variables = frame.f_locals
     stack: list[Any] = []
     count = 0
-    for _ in code.instructions:
+    for _ in code.listing.instructions:
         index = code.settled(index)
         if not stack and (index == end or (code.returns_none(index) and code.returns_none(end))):
             return count
-        instruction = code.instructions[index]
-        name, operand = instruction.opname, instruction.argval
+        kind, operand = code.listing.instructions[index][:2]
         index += 1
-        if name in _LOADS:
-            stack += [
-                variables[each] for each in (operand if type(operand) is tuple else [operand])
-            ]
-        elif name in ("LOAD_GLOBAL", "LOAD_CONST"):
-            stack.append(frame.f_globals[operand] if name == "LOAD_GLOBAL" else operand)
-        elif name in ("LOAD_ATTR", "LOAD_METHOD") and type(stack[-1]) is ModuleType:
+        if kind in ("local", "cell"):
+            stack.append(variables[operand])
+        elif kind in ("global", "constant"):
+            stack.append(frame.f_globals[operand] if kind == "global" else operand)
+        elif kind == "attribute" and type(stack[-1]) is ModuleType:
             stack.append(getattr(stack.pop(), operand, None))
-        elif (
-            name == "BINARY_SUBSCR" and type(stack[-1]) is int and type(stack[-2]) in (list, tuple)
-        ):
+        elif kind == "item" and type(stack[-1]) is int and type(stack[-2]) in (list, tuple):
             stack[-2:] = [stack[-2][stack[-1]]]
-        elif name in ("CALL", "CALL_FUNCTION", "CALL_METHOD") and len(stack) == operand + 1 > 1:
+        elif kind == "call" and operand and len(stack) == operand + 1:
             gate, *operands = stack
             if not isinstance(gate, GateProgram) or {*map(type, operands)} - {Qbit, float, int}:
                 return 0
@@ -68,8 +58,8 @@ def _gates_between(code: Listing, frame: FrameType, index: int, end: int) -> int
             if any(type(each) is Qbit and each._fate for each in operands):
                 return 0
             stack, count = [operands[0] if len(operands) == 1 else object()], count + 1
-        elif name == "POP_TOP" or (name == "STORE_FAST" and variables[operand] is stack[-1]):
+        elif kind == "pop" or (kind == "store" and variables[operand] is stack[-1]):
             stack.pop()
-        elif name not in ("PRECALL", "PUSH_NULL"):
+        elif kind != "null":
             return 0
     return 0

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -168,8 +169,12 @@ def explore(system: object, init: object = None, *, timeout: float | None = None
             raise LimitError(
                 f"time ran out while {budget.activity or 'exploring'}",
                 automata.header.site,
+                notes=tuple(automata.stage.hindrances.values()),
                 help="pass a larger `timeout`, or explore a smaller system",
             ) from None
+        except LimitError as error:
+            notes = (*error._diagnostic.notes, *automata.stage.hindrances.values())
+            raise LimitError(replace(error._diagnostic, notes=notes)) from None
 
 
 def model_of(automata: Automata, init: object = None, reduces: bool = True) -> Model:

@@ -7,24 +7,14 @@ processes this way, so that they share nothing. The bytes never leave this inter
 from __future__ import annotations
 
 import dataclasses
-import gc
 import io
 import pickle
 import sys
 import typing
 import warnings
-from collections.abc import Callable, Hashable, Sequence
-from types import (
-    AsyncGeneratorType,
-    CellType,
-    CodeType,
-    CoroutineType,
-    FrameType,
-    FunctionType,
-    GeneratorType,
-    MethodType,
-    ModuleType,
-)
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from contextlib import contextmanager
+from types import CellType, CodeType, FrameType, FunctionType, GeneratorType, MethodType, ModuleType
 from typing import Any
 
 from qtypes._dsl.definition import Definition
@@ -32,19 +22,18 @@ from qtypes._dsl.handles import Bit, Bits, Qbit
 from qtypes._dsl.parameters import Parameter
 from qtypes._dsl.program import Program
 from qtypes._dsl.recorder import Recorder
+from qtypes._ir.cpython import PAUSABLE, paused_values, reduced_itertool
+from qtypes._ir.errors import UsageError
 from qtypes._ir.source import Site
 from qtypes._types.recognition import is_type
 from qtypes.protocols._actions import Action, Chan
-from qtypes.protocols._bytecode import listing
+from qtypes.protocols._flow import flow
 from qtypes.protocols._process import DEFINED_OUTSIDE, Process
 
 _QUBIT, _BIT, _CHANNEL, _SHELVED, _KINDS = range(5)
 _PLAIN = {int, float, bool, type(None), tuple, bytes, complex, range}
 _MUTABLE = {list, dict, set}
-_FRAMED = {CoroutineType: "cr_frame", GeneratorType: "gi_frame", AsyncGeneratorType: "ag_frame"}
 _FIXED_LAYERS = ("qtypes._ir", "qtypes._formats", "qtypes._types", "qtypes.calculus", "typing")
-# Later versions may keep values on a frame's stack that the collector does not show.
-_STACKS_ARE_VISIBLE = sys.version_info < (3, 14)
 _AWAITING = Action.__await__.__code__
 
 
@@ -87,13 +76,23 @@ class Packer(pickle.Pickler):
         self.channels: list[Chan[Any]] = []
         self.held: set[int] = set()  # the ids of the containers and instances met
         self.frames: list[str] = []  # the paused functions met, which cannot be unpacked
-        self.is_exact = True  # whether the bytes tell everything
+        self.hidden: list[object] = []  # what was met whose state the bytes do not tell
 
     def pack(self, value: object) -> bytes:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", DeprecationWarning)  # of pickling itertools
+        with _quietly():
             self.dump(value)
         return self._file.getvalue()
+
+    def refuse_hidden_iterators(self, use: str, site: Site) -> None:
+        """Every run would use up the same one, unseen. A file may be a log."""
+        for each in self.hidden:
+            if isinstance(each, Iterator) and not hasattr(each, "write"):
+                raise UsageError(
+                    f"{use} {described(each)}, an iterator that Python cannot copy",
+                    site,
+                    help="use a list instead, or make the iterator in the process that uses it",
+                    kind="repeat",
+                )
 
     @property
     def channel_types(self) -> tuple[int, ...]:
@@ -146,7 +145,7 @@ class Packer(pickle.Pickler):
             shell = (obj.__code__, _Shelved(home), obj.__name__, obj.__closure__)
             return _function, shell, _settings(obj) or None, None, None, _set_attributes
         if kind is CellType:
-            return _cell, (), gc.get_referents(obj), None, None, _fill_cell
+            return _cell, (), _cell_contents(obj), None, None, _fill_cell
         if kind is MethodType:
             return MethodType, (obj.__func__, obj.__self__)
         if kind is Definition:
@@ -154,19 +153,31 @@ class Packer(pickle.Pickler):
             return _blank, (Definition,), fields, None, None, _set_attributes
         if kind is _Shelved:
             return _from_shelf, (_TheShelf, obj.number)
-        if kind in _FRAMED:
+        if kind in PAUSABLE:
             self.frames.append(obj.__name__)
-            self.is_exact &= _STACKS_ARE_VISIBLE
-            return _blank, (object,), _contents(obj, getattr(obj, _FRAMED[kind]))
+            return _blank, (object,), _contents(obj, getattr(obj, PAUSABLE[kind]))
         self.held.add(id(obj))
         try:
             reduced = obj.__reduce_ex__(4)
         except Exception:
-            reduced = ""
+            reduced = reduced_itertool(obj) or ""
         if not isinstance(reduced, str):
             return reduced
-        self.is_exact &= callable(obj)  # a built-in function, which is a constant
+        if not callable(obj):  # a built-in function is a constant
+            self.hidden.append(obj)
         return _from_shelf, (_TheShelf, self._shelf.number(obj))
+
+
+@contextmanager
+def _quietly() -> Iterator[None]:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DeprecationWarning)  # of pickling itertools
+        yield
+
+
+def described(hidden: object) -> str:
+    kind = type(hidden)
+    return f"an object of type `{kind.__module__}.{kind.__name__}`".replace("`builtins.", "`")
 
 
 @dataclasses.dataclass
@@ -213,6 +224,13 @@ def _cell() -> CellType:
     return CellType()
 
 
+def _cell_contents(cell: CellType) -> list[object]:
+    try:
+        return [cell.cell_contents]
+    except ValueError:
+        return []
+
+
 def _fill_cell(cell: CellType, contents: list[object]) -> None:
     for value in contents:
         cell.cell_contents = value
@@ -227,24 +245,10 @@ def _contents(paused: object, frame: FrameType | None) -> list[object]:
     """Where a coroutine or generator is, the variables that it may yet read, and its stack."""
     if frame is None:
         return []
-    code, variables = frame.f_code, frame.f_locals
-    held = gc.get_referents(paused if sys.version_info >= (3, 11) else frame)
-    scaffolding = {id(each) for each in (frame, variables, frame.f_globals, frame.f_builtins)}
-    stack = [each for each in held if id(each) not in scaffolding]
-    while stack and stack[-1] is None:
-        stack.pop()  # it may stand for no exception being handled, and may not be there
-    wanted = listing(code).may_read(frame.f_lasti)
-    live: list[object] = []
-    for number, name in enumerate(code.co_varnames):
-        if name in variables and name not in code.co_cellvars:
-            value = variables[name]
-            place = next((i for i, each in enumerate(stack) if each is value), None)
-            if place is not None:
-                del stack[place]
-            if name in wanted:
-                live += (number, value)
-    own = next((each for each in stack if getattr(each, "__code__", None) is code), stack)
-    return [code, frame.f_lasti, live, [each for each in stack if each is not own]]
+    code, (variables, rest) = frame.f_code, paused_values(paused, frame)
+    wanted = flow(code).may_read(frame.f_lasti)
+    live = [each for pair in variables.items() if pair[0] in wanted for each in pair]
+    return [code, frame.f_lasti, live, rest]
 
 
 class _Unpacker(pickle.Unpickler):
@@ -272,4 +276,5 @@ def unpack(
         item = slots[kind][number]
         return shelf.items if item is _TheShelf else list if item is Bits and is_plain else item
 
-    return _Unpacker(data, look_up).load()
+    with _quietly():
+        return _Unpacker(data, look_up).load()

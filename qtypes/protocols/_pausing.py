@@ -5,21 +5,21 @@ from __future__ import annotations
 from collections.abc import Hashable
 from typing import Any, NamedTuple
 
-from qtypes._dsl.bytecode import returned_names
 from qtypes._dsl.handles import Bit, Qbit, mention
 from qtypes._dsl.naming import labelled
 from qtypes._dsl.sites import Exit
 from qtypes._dsl.structure import as_value, leaves_of, rebuild
 from qtypes._dsl.tracing import Endings
 from qtypes._ir.bits import BitExpr
+from qtypes._ir.cpython import returned_names
 from qtypes._ir.diagnostic import locate
 from qtypes._ir.errors import OwnershipError, UsageError
 from qtypes._ir.source import Site
 from qtypes.protocols._actions import Chan, Choose, Parallel, Receive, Send, check_fits
 from qtypes.protocols._actor import Actor, Serials
-from qtypes.protocols._bytecode import listing
 from qtypes.protocols._contents import parts_of, shared_parts, size_of
-from qtypes.protocols._packing import Packer
+from qtypes.protocols._flow import flow
+from qtypes.protocols._packing import Packer, described
 from qtypes.protocols._process import Call
 from qtypes.protocols._requests import Child, Done, Offer, Packet, Parcel, Request, Spawn, Talk
 
@@ -68,7 +68,13 @@ class Pause:
             done = self._done()
             return done, (*key, *done.names.items())
         request = self._spawn() if isinstance(action, (Call, Parallel)) else self._talk()
-        return request, key if self.state.is_exact else None
+        for each in self.state.hidden:
+            self.actor.stage.hindrances.setdefault(
+                type(each),
+                f"states of `{self.actor.name}` are never merged at {locate(self.site)}: "
+                f"it holds {described(each)}, whose state Python does not show",
+            )
+        return request, None if self.state.hidden else key
 
     def _name_handles(self) -> None:
         actor = self.actor
@@ -141,7 +147,7 @@ class Pause:
                 takers[qubit] = definition.name, site
             children.append(Child(definition.name, parcel, is_server, site))
         frames = list(actor.frames())
-        tails = [listing(frame.f_code).tail(frame.f_lasti) for frame in frames]
+        tails = [flow(frame.f_code).tail(frame.f_lasti) for frame in frames]
         is_call = isinstance(actor.action, Call)
         tail = tails[0] if is_call and len(frames) == 1 else None
         return Spawn(tuple(children), self.site, self.kept, tail, not is_call and not all(tails))
@@ -177,6 +183,7 @@ def packed(actor: Actor, value: object, site: Site) -> tuple[Packet, Packer]:
             site,
             help="pass a list instead; if it is a call of an async function, await it",
         )
+    packer.refuse_hidden_iterators("a process is handed", site)
     key = data, packer.channel_types
     if key not in stage.packets:
         channels = tuple((each._carries, each._given_name) for each in packer.channels)

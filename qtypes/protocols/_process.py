@@ -14,11 +14,12 @@ from qtypes._dsl.definition import Definition
 from qtypes._dsl.handles import describe, here
 from qtypes._dsl.parameters import Parameter, parameters_of
 from qtypes._ir.budget import Budget
+from qtypes._ir.cpython import require_known, signature_of
 from qtypes._ir.errors import UsageError
 from qtypes._ir.source import Site
 from qtypes._ir.trace import Trace
 from qtypes.protocols._actions import Action, current_actor
-from qtypes.protocols._bytecode import listing, outer_value
+from qtypes.protocols._flow import flow, outer_value
 
 if TYPE_CHECKING:
     from qtypes._checker.verdict import Verdict
@@ -88,7 +89,8 @@ class Process(System, Generic[_P, _R]):
             setattr(self, name, getattr(definition.function, name))
 
     def __call__(self, /, *args: _P.args, **kwargs: _P.kwargs) -> Awaitable[_R]:
-        values = self._definition.match(args, kwargs, here())
+        require_known(site := here())
+        values = self._definition.match(args, kwargs, site)
         return Call(self._definition, values, self._is_server(frozenset()))
 
     def bind(self, /, **values: object) -> Process[..., _R]:
@@ -102,6 +104,7 @@ class Process(System, Generic[_P, _R]):
         return self.bind(self=instance)
 
     def _closed(self) -> Definition:
+        require_known(self._definition.site)
         return self._definition
 
     def _is_server(self, callers: frozenset[object]) -> bool:
@@ -124,7 +127,7 @@ def _never_returns(function: FunctionType, callers: frozenset[object] = frozense
             return callee._is_server(within)
         return inspect.iscoroutinefunction(callee) and _never_returns(callee, within)
 
-    return not listing(function.__code__).may_return(is_endless)
+    return not flow(function.__code__).may_return(is_endless)
 
 
 class Decorator:
@@ -167,18 +170,24 @@ def process(function: object = None, /, *, server: bool | None = None) -> Any:
 def _definition(function: Any, nearby: Mapping[str, Any]) -> Definition:
     inner = inspect.unwrap(function)
     code = inner.__code__
-    site = listing(code).site(code.co_firstlineno, inner.__globals__)
+    site = flow(code).site(code.co_firstlineno, inner.__globals__)
+    annotated = _annotated(function)
     # Unlike a program's, an unannotated parameter may well be a channel or a number.
     parameters = tuple(
-        replace(each, role="value") if each.name not in inner.__annotations__ else each
+        replace(each, role="value") if each.name not in annotated else each
         for each in parameters_of(function, nearby)
     )
     return Definition(function.__name__, function, parameters, site)
 
 
+def _annotated(function: Callable[..., Any]) -> set[str]:
+    listed = signature_of(function).parameters.values()
+    return {each.name for each in listed if each.annotation is not each.empty}
+
+
 def as_root(definition: Definition) -> Definition:
     """The outermost process has inputs, so its open, unannotated parameters are qubits."""
-    annotated = inspect.unwrap(definition.function).__annotations__
+    annotated = _annotated(definition.function)
 
     def is_qubit(each: Parameter) -> bool:
         return each in definition.unbound and each.name not in annotated

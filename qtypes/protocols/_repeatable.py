@@ -13,7 +13,7 @@ from typing import Any
 from qtypes._dsl.definition import Definition
 from qtypes._ir.errors import UsageError
 from qtypes._ir.source import Site
-from qtypes.protocols._bytecode import listing, outer_value
+from qtypes.protocols._flow import flow, outer_value
 from qtypes.protocols._process import DEFINED_OUTSIDE
 
 _CLOCKS = ("time", "monotonic", "perf_counter", "process_time")
@@ -40,11 +40,11 @@ def unrepeatable(name: str, why: str, site: Site) -> UsageError:
 class Surroundings:
     """Watches the variables outside the system that its processes read."""
 
-    def __init__(self, look: Callable[[object], bytes]) -> None:
+    def __init__(self, look: Callable[[str, object, Site], bytes]) -> None:
         self._look = look
         self._seen: set[object] = set()
         self._helpers: set[CodeType] = set()
-        self._watched: dict[Hashable, tuple[Callable[[], object], bytes, UsageError]] = {}
+        self._watched: dict[Hashable, tuple[Callable[[], bytes], bytes, UsageError]] = {}
         self.fault: UsageError | None = None
 
     def admit(self, definition: Definition) -> None:
@@ -54,7 +54,7 @@ class Surroundings:
             return
         self._seen.add(key)
         self._refuse_sources(definition.name, function)
-        for (name, *attributes), line in listing(code).outer_references():
+        for (name, *attributes), line in flow(code).outer_references():
             read: Callable[[], object] = partial(outer_value, function, name)
             is_global = name not in code.co_freevars
             if isinstance(value := read(), type) and attributes:
@@ -66,8 +66,12 @@ class Surroundings:
             variable = id(function.__globals__) if is_global else key, name
             if (is_global or is_outer) and variable not in self._watched:
                 why = f"it reads `{name}`, which changes while the system runs"
-                fault = unrepeatable(definition.name, why, Site(definition.site.source, line))
-                self._watched[variable] = read, self._look(value), fault
+                site = Site(definition.site.source, line)
+                look = partial(self._look_at, name, read, site)
+                self._watched[variable] = look, look(), unrepeatable(definition.name, why, site)
+
+    def _look_at(self, name: str, read: Callable[[], object], site: Site) -> bytes:
+        return self._look(name, read(), site)
 
     def _refuse_sources(self, process: str, function: FunctionType) -> None:
         """Also in its comprehensions, and in the helpers from its module that it names."""
@@ -77,11 +81,11 @@ class Surroundings:
         while pending:
             function, code, call = pending.pop()
             pending += [(function, c, call) for c in code.co_consts if isinstance(c, CodeType)]
-            for (name, *attributes), line in listing(code).outer_references():
+            for (name, *attributes), line in flow(code).outer_references():
                 is_outer = name in function.__code__.co_freevars
                 if name in code.co_cellvars or (name in code.co_freevars and not is_outer):
                     continue
-                value, site = outer_value(function, name), call or listing(code).site(line, home)
+                value, site = outer_value(function, name), call or flow(code).site(line, home)
                 if _is_outside_source(value, attributes):
                     why = f"it calls `{'.'.join([name, *attributes])}`"
                     why += f", in `{function.__name__}`" if call else ""
@@ -93,9 +97,7 @@ class Surroundings:
 
     def look_again(self) -> None:
         """Only notes a fault: a qubit smuggled this way is better reported where it is used."""
-        changed = (
-            fault for read, before, fault in self._watched.values() if self._look(read()) != before
-        )
+        changed = (fault for look, before, fault in self._watched.values() if look() != before)
         self.fault = self.fault or next(changed, None)
 
 
@@ -105,8 +107,8 @@ def _is_outside_source(value: Any, attributes: Sequence[str]) -> bool:
     if not inspect.isroutine(value):
         return False
     owner = getattr(value, "__self__", None)
-    home = value.__module__ or getattr(owner, "__module__", "")
-    return value.__name__ in _SOURCES.get(home, ()) or _is_global_generator(owner)
+    home = getattr(value, "__module__", "") or getattr(owner, "__module__", "")
+    return getattr(value, "__name__", "") in _SOURCES.get(home, ()) or _is_global_generator(owner)
 
 
 def _is_global_generator(owner: object) -> bool:
