@@ -3,20 +3,25 @@
 from __future__ import annotations
 
 import operator
+import re
+import sys
 from collections.abc import Callable
-from numbers import Integral
+from numbers import Integral, Number
 from typing import TYPE_CHECKING, Any, NoReturn, SupportsIndex, overload
 
 from qtypes._dsl.context import ACTIVE
 from qtypes._dsl.sites import FrameLocator
+from qtypes._dsl.text import users_site
 from qtypes._ir import bits
 from qtypes._ir.bits import BitExpr
-from qtypes._ir.diagnostic import locate, plural, shorten
+from qtypes._ir.diagnostic import Diagnostic, locate, plural, shorten
 from qtypes._ir.errors import OwnershipError, UsageError
 from qtypes._ir.source import Site
 
 if TYPE_CHECKING:
     from qtypes._dsl.recorder import Recorder
+
+_NUMBER_TYPES = re.compile(r"\b(int|bool|integer|Integral|Real|Number)\b")
 
 
 class Qbit:
@@ -76,7 +81,7 @@ class Qbit:
         __lt__ = __le__ = __gt__ = __ge__ = _as_number
 
         def __eq__(self, other):
-            return self._as_number() if isinstance(other, (Integral, Bit)) else self is other
+            return self._as_number() if isinstance(other, (Number, Bit)) else self is other
 
         __hash__ = object.__hash__
 
@@ -100,7 +105,13 @@ class Bit:
         )
 
     def __repr__(self) -> str:
-        return f"<Bit from {locate(self._born)}>"
+        # A list shows its items with `repr`, so this too must be as an int's.
+        return format(self)
+
+    def __format__(self, layout: str) -> str:
+        recorder = ACTIVE.get()
+        digit = recorder.digit(self, users_site(recorder.here())) if recorder else None
+        return f"<Bit from {locate(self._born)}>" if digit is None else format(digit, layout)
 
     def _combine(self, other: object, combine: Callable[[BitExpr, BitExpr], BitExpr]) -> Bit:
         recorder = recorder_for("a Bit", self)
@@ -126,9 +137,13 @@ class Bit:
     def __eq__(self, other: object) -> Bit:  # type: ignore[override]
         if isinstance(other, (Bit, Qbit)):
             return self._combine(other, lambda a, b: ~(a ^ b))
-        if other in (0, 1):
-            return self ^ (not other)
-        return self & 0
+        if isinstance(other, (str, bytes)):
+            _warn(f"a Bit never equals {describe(other)}", "compare with 0 or 1, or write str(bit)")
+            return self & 0
+        if getattr(other, "ndim", 0):  # an array, which compares item by item
+            return int(self) == other  # type: ignore[return-value]
+        is_zero, is_one = (bits.constant(bool(value == other)) for value in (0, 1))
+        return self._combine(0, lambda mine, _: bits.select(mine, is_one, is_zero))
 
     def __ne__(self, other: object) -> Bit:  # type: ignore[override]
         return ~(self == other)
@@ -166,6 +181,21 @@ class Bit:
 
         __add__ = __radd__ = __sub__ = __rsub__ = __mul__ = __rmul__ = _as_number
         __lshift__ = __rlshift__ = __rpow__ = __lt__ = __le__ = __gt__ = __ge__ = _as_number
+        __rshift__ = __rrshift__ = __pow__ = __mod__ = __rmod__ = __neg__ = __abs__ = _as_number
+        __truediv__ = __rtruediv__ = __floordiv__ = __rfloordiv__ = _as_number
+
+        @property
+        def __class__(self):
+            # `isinstance` and `match` look here before they say no, and don't tell what they seek.
+            asker = sys._getframe(1)
+            if asker.f_globals.get("__name__") == "abc":
+                asker = asker.f_back
+            is_users = asker and asker.f_globals.get("__name__", "").partition(".")[0] != "qtypes"
+            if is_users and ACTIVE.get():
+                site = users_site(here())
+                if _NUMBER_TYPES.search(site.source.line(site.line)):
+                    _warn("a Bit is no instance of int or bool", "test for Bit, or use int(bit)")
+            return Bit
 
 
 class Bits(list[Bit]):
@@ -222,6 +252,11 @@ def here() -> Site:
     """The user's line, inside a trace or not."""
     recorder = ACTIVE.get()
     return recorder.here() if recorder else FrameLocator.outside()
+
+
+def _warn(message: str, help: str) -> None:
+    if recorder := ACTIVE.get():
+        recorder.warn(Diagnostic("warning", message, users_site(recorder.here()), help=help))
 
 
 def recorder_for(what: str, *operands: Any) -> Recorder:

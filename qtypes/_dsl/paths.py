@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from typing import Any, NoReturn, TypeVar
 
 from qtypes._dsl.handles import Bit, Qbit
 from qtypes._dsl.isolation import Isolation
@@ -13,11 +13,12 @@ from qtypes._dsl.merging import Arm, Leaf, Plain, Split, left_different, merge
 from qtypes._dsl.outside import Snapshot
 from qtypes._dsl.recorder import Mark, Outcome, Recorder
 from qtypes._dsl.structure import flatten, rebuild
+from qtypes._dsl.text import StartAgain, busiest, seems_to_print
 from qtypes._ir import bits, limits
 from qtypes._ir.bits import BitExpr
 from qtypes._ir.budget import Budget
 from qtypes._ir.diagnostic import locate
-from qtypes._ir.errors import LimitError, UsageError
+from qtypes._ir.errors import LimitError, QtypesError, UsageError
 from qtypes._ir.source import Site
 from qtypes._ir.trace import Op
 
@@ -35,6 +36,7 @@ class _Stretch:
     outcomes: list[Outcome] = field(default_factory=list)
     implied: dict[BitExpr, bool] = field(default_factory=dict)  # conditions that cannot split
     split: Split | None = None
+    is_text: bool = False  # whether only `str` or the like asked for the split
     sides: dict[bool, _Stretch] = field(default_factory=dict)
     end: Arm | None = None
 
@@ -62,6 +64,10 @@ class Explorer:
         self._paths = 1
         self._first_split: Mark | None = None
         self._habits: dict[int, bool] = {}  # the side last taken at each site
+        self._text_on_path: Counter[Site] = Counter()  # the splits that text has made
+        self._text: Counter[Site] = Counter()  # the most of them on any path
+        self._may_inline = bool(recorder.explorers) and recorder.aside_at != len(recorder.explorers)
+        self._is_in_body = False
         self.assumed: list[BitExpr] = []
         self.assumed_bits: set[int] = set()
         self.outer_ops: list[Op] = []
@@ -70,6 +76,27 @@ class Explorer:
     def run(self, body: Callable[[], _Result]) -> _Result:
         """Appends the operations of `body` to the recorder's, and gives its merged result."""
         recorder = self._recorder
+        if recorder.explorers:
+            is_inlined = self._may_inline and self._site in recorder.text.inlined
+            return body() if is_inlined else self._explore(body)
+        before, length, room = Snapshot(self._roots), len(recorder.ops), recorder.room
+        while True:
+            try:
+                return Explorer(recorder, self._site, self._roots, self._has_caller)._explore(body)
+            except StartAgain:
+                pass
+            except LimitError as error:
+                if not recorder.text.describe(recorder.text.tried, error._diagnostic.message):
+                    raise
+            del recorder.ops[length:]
+            recorder.rewind(self._start, self._site)
+            recorder.refund(room)
+            for name, _, _ in list(before.changes()):
+                holder, slots = before.holders[name]
+                holder.write(slots)
+
+    def _explore(self, body: Callable[[], _Result]) -> _Result:
+        recorder = self._recorder
         recorder.descend(self._site)
         self.outer_ops, recorder.ops = recorder.ops, []
         recorder.explorers.append(self)
@@ -77,6 +104,8 @@ class Explorer:
             result = self._run_path(body)
             return result if self._root is None else self._run_other_paths(body, result)
         except BaseException as error:
+            if isinstance(error, QtypesError) and not self._is_in_body:
+                self._blame_text(error)
             if self._root is not None and len(recorder.explorers) > 1:
                 # A caller that catches this would carry on from one path as if from all.
                 recorder.explorers[-2].failure = error
@@ -87,10 +116,32 @@ class Explorer:
             recorder.ops = self.outer_ops
 
     def _run_path(self, body: Callable[[], _Result]) -> _Result:
+        self._is_in_body = True
         result = body()
         if self.failure is not None:
             raise self.failure
+        self._is_in_body = False
         return result
+
+    def _blame_text(self, error: QtypesError) -> None:
+        """The paths cannot be traced or merged. If text made some, tries again without that."""
+        if not self._text:
+            return
+        text, reason = self._recorder.text, error._diagnostic.message
+        printing = [site for site in self._text if seems_to_print(site)]
+        if isinstance(error, LimitError):
+            # In this order, a short key stays exact beside a long log.
+            text.describe(printing or busiest(self._text), reason)
+        elif self._may_inline:
+            text.inlined.add(self._site)
+        elif not text.describe(printing, reason):
+            return  # the text may be read, so the error stands
+        self._start_again()
+
+    def _start_again(self) -> NoReturn:
+        # Kept, in case the body catches everything.
+        self._recorder.explorers[0].failure = signal = StartAgain()
+        raise signal
 
     def _run_other_paths(self, body: Callable[[], _Result], result: _Result) -> _Result:
         isolation = self._isolation
@@ -104,7 +155,10 @@ class Explorer:
             result = self._run_path(body)
             self._finish_path(result)
             isolation.end_path()
-        return self._install(result, isolation)
+        merged = self._install(result, isolation)
+        if self._text and self._recorder.text.describe_idle():
+            self._start_again()
+        return merged
 
     def _within_callers_reach(self) -> Snapshot:
         """All that they can read, other than by calling this function again."""
@@ -116,14 +170,22 @@ class Explorer:
     def _restart(self, target: _Stretch) -> None:
         self._recorder.rewind(self._start, self._site)
         self._since, self._stretch, self._first_split = self._start, self._root, None
-        self.assumed, self.assumed_bits = [], set()
+        self.assumed, self.assumed_bits, self._text_on_path = [], set(), Counter()
         while target.parent is not None:
             self._replay.append(target.taken)
             split, target = target.parent.split, target.parent
             if split and len(self._replay) > limits.NESTING.default:
                 limits.NESTING.enforce(len(self._replay), split.site)
 
-    def decide(self, condition: BitExpr, site: Site) -> bool:
+    def decide(self, condition: BitExpr, site: Site, is_text: bool = False) -> bool:
+        try:
+            return self._decide(condition, site, is_text)
+        except QtypesError as error:
+            self._blame_text(error)
+            self.failure = error  # `logging`, for one, would catch it and carry on
+            raise
+
+    def _decide(self, condition: BitExpr, site: Site, is_text: bool) -> bool:
         stretch = self._stretch
         if stretch is not None and condition in stretch.implied:
             return stretch.implied[condition]
@@ -139,6 +201,10 @@ class Explorer:
             if stretch is self._root and (value := self._implied(condition)) is not None:
                 return value
             raise self._unrepeated(stretch, site)
+        if is_text:
+            stretch.is_text, self._recorder.text.tried[site] = True, None
+            self._text_on_path[site] += 1
+            self._text[site] = max(self._text[site], self._text_on_path[site])
         side = (
             self._retrace(stretch, site) if self._replay else self._fork(stretch, condition, site)
         )
@@ -236,7 +302,11 @@ class Explorer:
             arm = stretch.end
         else:
             then, otherwise = self._merged(stretch.sides[True]), self._merged(stretch.sides[False])
+            one_side = (list(then.ops), list(then.leaves)) if stretch.is_text else None
             arm = merge(stretch.split, then, otherwise, self._start.wires)
+            if one_side:
+                is_idle = one_side == (arm.ops, arm.leaves)
+                self._recorder.text.note_merge(stretch.split.site, is_idle)
         arm.ops[:0], arm.qubits[:0] = stretch.ops, stretch.qubits
         arm.outcomes[:0] = stretch.outcomes
         return arm

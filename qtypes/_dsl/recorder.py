@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 from qtypes._dsl.context import ACTIVE
 from qtypes._dsl.handles import Bit, Qbit, describe, foreign, mention, origin
 from qtypes._dsl.sites import Locator
+from qtypes._dsl.text import TextSplits
 from qtypes._ir import bits, limits
 from qtypes._ir.bits import BitExpr
 from qtypes._ir.deadlines import keep_time
@@ -28,6 +29,8 @@ if TYPE_CHECKING:
 # Python frames that one level of nested programs takes, with room for the user's helpers.
 _FRAMES_A_LEVEL = 12
 _OPERATIONS_PER_TICK = 1024
+# A process cannot start again, so it turns only so many bits into text between two pauses.
+_TEXT_BETWEEN_PAUSES = 8
 
 
 @dataclass(slots=True)
@@ -76,6 +79,9 @@ class Recorder:
         self.is_first_trace = True  # rather than that of a callee or an argument, on its own
         self.warnings: dict[int, Diagnostic] = {}  # by the id of their site
         self.borrowed: dict[int, BitExpr] = {}  # by id, for a caller's Bit that a callee holds
+        self.text = TextSplits(self.warn)
+        self.text_since_pause: set[BitExpr] = set()  # of a process
+        self.aside_at = -1  # the number of explorers at the innermost `aside`
         self._bit_handles: list[Bit] = []
         self._most_operations = self._room = self._next_pause = limits.OPERATIONS.value
         self._most_qubits = limits.QUBITS.value
@@ -167,6 +173,28 @@ class Recorder:
         """The value of a condition that is not constant, on the path being traced."""
         return self.explorers[-1].decide(condition, site)
 
+    def digit(self, bit: Bit, site: Site) -> int | None:
+        """A bit's value on this path, for text. None, with a warning, if it is to be described."""
+        try:
+            expr = self.read(bit, site)
+        except OwnershipError as error:
+            self.text.describe([site], error._diagnostic.message)
+            return None
+        if expr.is_constant:
+            return int(expr.constant)
+        if self.explorers:
+            is_described = site in self.text.described
+            return None if is_described else int(self.explorers[-1].decide(expr, site, True))
+        if expr in self.text_since_pause or len(self.text_since_pause) < _TEXT_BETWEEN_PAUSES:
+            self.text_since_pause.add(expr)
+            return int(self.decide(expr, site))
+        reason = f"a process may turn {_TEXT_BETWEEN_PAUSES} bits into text between two `await`s"
+        self.text.describe([site], reason)
+        return None
+
+    def warn(self, warning: Diagnostic) -> None:
+        self.warnings.setdefault(id(warning.site), warning)
+
     # Making handles.
 
     def qubit(self, wire: int, name: str, site: Site) -> Qbit:
@@ -203,6 +231,14 @@ class Recorder:
                 raise limits.OPERATIONS.error(self._most_operations - self._room, site)
             self._next_pause = max(0, self._room - _OPERATIONS_PER_TICK)
             keep_time()
+
+    @property
+    def room(self) -> int:
+        """How many more operations may be traced."""
+        return self._room
+
+    def refund(self, room: int) -> None:
+        self._room = self._next_pause = room
 
     def emit(self, op: Op) -> None:
         self.reserve(1, op.site)
@@ -266,11 +302,12 @@ class Recorder:
     @contextmanager
     def aside(self) -> Iterator[list[Op]]:
         """Collects operations in a list of their own, outside the trace."""
-        outer, self.ops = self.ops, []
+        outer = self.ops, self.aside_at
+        self.ops, self.aside_at = [], len(self.explorers)
         try:
             yield self.ops
         finally:
-            self.ops = outer
+            self.ops, self.aside_at = outer
 
     def open_block(self, condition: BitExpr, site: Site, first_wire: int | None = None) -> None:
         self.descend(site)

@@ -1,0 +1,95 @@
+"""A bit as text is "0" or "1", which splits the path. Most text is only printed, so where those
+splits cannot be traced they give way: the trace starts again, with descriptions and a warning.
+"""
+
+from __future__ import annotations
+
+import os
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable
+
+from qtypes._ir import limits
+from qtypes._ir.diagnostic import Diagnostic, locate
+from qtypes._ir.source import Site
+
+_OUTPUT = re.compile(
+    r"\b(p?print|log|log(ger|ging)?\.\w+|debug|info|warning|write)\(", re.IGNORECASE
+)
+_OTHER_LINES_SHOWN = 5
+_PYTHONS_FILES = ("<frozen ", os.path.dirname(os.__file__) + os.sep)
+
+
+class StartAgain(BaseException):
+    """No Exception, which `logging` would catch while it formats a bit."""
+
+
+class TextSplits:
+    """What one trace has learnt of the places that turn bits into text."""
+
+    def __init__(self, warn: Callable[[Diagnostic], None]) -> None:
+        self._warn = warn
+        self.tried: dict[Site, None] = {}  # the places that have split a path, in order
+        self.described: set[Site] = set()  # those that no longer do
+        self.inlined: set[Site] = set()  # calls that split their caller, since text outlives them
+        self._idle: Counter[Site] = Counter()  # splits whose sides did the same
+        self._heeded: set[Site] = set()
+
+    def describe(self, sites: Iterable[Site], reason: str) -> bool:
+        """Stops the splits at these places. False if none of them still splits."""
+        fresh = [site for site in sites if site not in self.described]
+        if not fresh:
+            return False
+        self.described.update(fresh)
+        self.inlined.clear()
+        others = list(dict.fromkeys(map(locate, fresh)))[1:]
+        notes = [f"so it is at {line}" for line in others[:_OTHER_LINES_SHOWN]]
+        if len(others) > len(notes):
+            notes.append(f"and at {len(others) - len(notes)} more lines")
+        self._warn(
+            Diagnostic(
+                "warning",
+                'as text, a Bit here is a description, not "0" or "1"',
+                fresh[0],
+                notes=(*notes, f"tracing each value in turn failed: {reason}"),
+                help="that does no harm if the text is only printed; if the program reads it, the "
+                "verdict is of a program that reads the description, so use the bits themselves",
+            )
+        )
+        return True
+
+    def note_merge(self, site: Site, is_idle: bool) -> None:
+        if is_idle:
+            self._idle[site] += 1
+        else:
+            self._heeded.add(site)
+
+    def describe_idle(self) -> bool:
+        """Text that has never changed anything shares one limit, over all calls."""
+        settled = self._heeded | self.described
+        idle = [site for site in self._idle if site not in settled]
+        paths = sum(self._idle[site] for site in idle)
+        if paths <= limits.PATHS.value:
+            return False
+        return self.describe(idle, limits.PATHS.error(paths)._diagnostic.message)
+
+
+def users_site(site: Site) -> Site:
+    """The line that called `logging`, `abc` or the like, rather than one inside it."""
+    for each in (site, *site.callers()):
+        if not each.source.name.startswith(_PYTHONS_FILES) and "-packages" not in each.source.name:
+            return each
+    return site
+
+
+def seems_to_print(site: Site) -> bool:
+    """Whether its statement calls `print`, a logger or the like."""
+    first = site.line
+    while site.source.line(first - 1).rstrip().endswith(("(", ",", '"')):
+        first -= 1
+    return any(_OUTPUT.search(site.source.line(line)) for line in range(first, site.line + 1))
+
+
+def busiest(splits: Counter[Site]) -> list[Site]:
+    most = max(splits.values())
+    return [site for site, count in splits.items() if count == most]
