@@ -39,6 +39,10 @@ class Listing(Source):
             self._lines = [" ".join(line.split()) for line in self._make_lines()]
         return self._lines
 
+    def __reduce__(self) -> tuple[type[Source], tuple[str, str]]:
+        """Pickles as its text, leaving behind the circuit object and its reader."""
+        return Source, (self.name, "\n".join(self.lines()))
+
 
 class Builder:
     """A cell is one classical bit, under any key. It holds 0 until it is written."""

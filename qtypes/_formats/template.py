@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from qtypes._ir.trace import Trace
@@ -13,12 +14,21 @@ from qtypes._ir.trace import Trace
 class Template:
     name: str
     free: tuple[str, ...]
-    build: Callable[[Mapping[str, Any]], Trace]  # from a value for each free name
+    # From a value for each free name. It is no closure, so that programs pickle.
+    build: Callable[[Mapping[str, Any]], Trace]
 
     def named(self, name: str) -> Template:
-        return Template(name, self.free, lambda values: replace(self.build(values), name=name))
+        return Template(name, self.free, partial(_renamed, self, name))
 
     @staticmethod
     def of(trace: Trace) -> Template:
         """The template of a circuit that needs no values."""
-        return Template(trace.name, (), lambda _: trace)
+        return Template(trace.name, (), partial(_fixed, trace))
+
+
+def _renamed(template: Template, name: str, values: Mapping[str, Any]) -> Trace:
+    return replace(template.build(values), name=name)
+
+
+def _fixed(trace: Trace, _: Mapping[str, Any]) -> Trace:
+    return trace

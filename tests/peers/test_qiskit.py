@@ -441,3 +441,69 @@ def test_gates_nested_too_deeply_are_refused():
 
 def test_a_register_named_like_a_keyword_is_renamed():
     assert trace_of(QuantumCircuit(QuantumRegister(1, "in"))).qubit_names == ["in_1[0]"]
+
+
+class PhasedFlip(Gate):
+    """Its matrix is iX, and its definition is whatever it is given."""
+
+    def __init__(self, defined_as):
+        super().__init__("phased_flip", 1, [])
+        self.definition = QuantumCircuit(1)
+        self.definition.append(defined_as, [0])
+
+    def __array__(self, dtype=None, copy=None):
+        return np.array([[0, 1j], [1j, 0]])
+
+
+def alone(operation):
+    circuit = QuantumCircuit(operation.num_qubits)
+    circuit.append(operation, circuit.qubits)
+    return circuit
+
+
+@pytest.mark.parametrize("word", ["I", "-II", "XI", None])
+@pytest.mark.parametrize(
+    "changed",
+    [
+        lambda gate: gate,
+        lambda gate: gate.control(1, annotated=False),
+        lambda gate: AnnotatedOperation(gate, [InverseModifier(), ControlModifier(2, 1)]),
+        lambda gate: alone(gate).to_gate().control(1, annotated=True),
+        lambda gate: alone(gate).to_gate().control(1, annotated=False),
+    ],
+)
+def test_a_phase_that_a_definition_drops_is_as_in_qiskit(word, changed):
+    if word and not hasattr(library, "PauliProductRotationGate"):
+        pytest.skip("this Qiskit has no such gate")
+    gate = (
+        library.PauliProductRotationGate(Pauli(word), 0.7) if word else PhasedFlip(library.XGate())
+    )
+    circuit = alone(changed(gate))
+    assert np.allclose(qtypes.unitary(circuit), Operator(circuit).reverse_qargs().data)
+
+
+def test_a_matrix_that_is_not_the_definition_warns():
+    with pytest.warns(QtypesWarning, match="matrix differs from its definition"):
+        assert qtypes.check(qtypes.load(alone(PhasedFlip(library.HGate()))), "Z -> X")
+
+
+@pytest.mark.parametrize(
+    ("text", "claim"),
+    [("x $0;", "Z -> -Z"), ("bit c; x $2; c = measure $2; if (c) x $1;", "|000> -> |011>")],
+)
+def test_physical_qubits_from_qiskits_own_loader(text, claim):
+    pytest.importorskip("qiskit_qasm3_import")
+    circuit = qasm3.loads(f'OPENQASM 3.0; include "stdgates.inc"; {text}')
+    assert qtypes.check(qtypes.load(circuit), claim)
+
+
+def test_a_gate_that_qiskit_cannot_build_is_an_error_at_its_place():
+    class Faulty(Gate):
+        def _define(self):
+            QuantumCircuit(1).cx(0, 1)
+
+    circuit = QuantumCircuit(1)
+    circuit.h(0)
+    circuit.append(Faulty("faulty", 1, []), [0])
+    with pytest.raises(LoadError, match=r"<qiskit>:2: error: .* cannot be read: CircuitError"):
+        qtypes.load(circuit)

@@ -52,17 +52,17 @@ def from_cirq(circuit: Any) -> Template:
         raise UsageError(f"expected a Cirq circuit, not a {type(circuit).__name__}")
     frozen = circuit.freeze()
     free = tuple(sorted(cirq.parameter_names(frozen)))
+    return Template(_NAME, free, partial(_build, frozen))
 
-    def build(values: Mapping[str, Any]) -> Trace:
-        given: dict[Any, Any] = {name: real_value(name, values[name]) for name in free}
-        try:
-            resolved = cirq.resolve_parameters(frozen, given) if given else frozen
-        except (ArithmeticError, TypeError, ValueError) as error:
-            reason = " ".join(str(error).split())
-            raise UsageError(f"Cirq refuses these values of the symbols: {reason}") from None
-        return _Reader(resolved).read()
 
-    return Template(_NAME, free, build)
+def _build(circuit: Any, values: Mapping[str, Any]) -> Trace:
+    given: dict[Any, Any] = {name: real_value(name, value) for name, value in values.items()}
+    try:
+        resolved = cirq.resolve_parameters(circuit, given) if given else circuit
+    except (ArithmeticError, TypeError, ValueError) as error:
+        reason = " ".join(str(error).split())
+        raise UsageError(f"Cirq refuses these values of the symbols: {reason}") from None
+    return _Reader(resolved).read()
 
 
 def _labels(qubits: Sequence[Any]) -> list[str]:

@@ -45,12 +45,12 @@ def read_qasm(source: Source, version: int | None = None) -> Template:
         return Template.of(_guarded(partial(_read, source, version, {}), source))
     except Unbound:
         free = _guarded(partial(_input_names, source, version), source)
+    return Template(circuit_name(source), free, partial(_build, source, version))
 
-    def build(given: Mapping[str, Any]) -> Trace:
-        inputs = {name: _input_value(name, given[name]) for name in free}
-        return _guarded(partial(_read, source, version, inputs), source)
 
-    return Template(circuit_name(source), free, build)
+def _build(source: Source, version: int | None, given: Mapping[str, Any]) -> Trace:
+    inputs = {name: _input_value(name, value) for name, value in given.items()}
+    return _guarded(partial(_read, source, version, inputs), source)
 
 
 def real_value(text: str) -> float:

@@ -46,6 +46,16 @@ from qtypes._types.scanner import KEYWORDS
 _BROKEN, _SKIPPING = "break", "continue"
 _NAMES_BY_DEFAULT = ("circuit-", "Clifford: ")
 _READ_AS_THEY_ARE = (qiskit.QuantumCircuit, qiskit.Operation)
+# Qiskit builds definitions and matrices on demand, so it finds a faulty gate only as we read it.
+_FAULTS_OF_QISKIT = (
+    QiskitError,
+    ArithmeticError,
+    AttributeError,
+    LookupError,
+    NotImplementedError,
+    TypeError,
+    ValueError,
+)
 
 
 class _Frame(NamedTuple):
@@ -72,17 +82,17 @@ def from_qiskit(circuit: Any) -> Template:
     if angles:
         counters = set(_loop_counters(circuit))
         angles = [parameter for parameter in angles if parameter not in counters]
-
-    def build(values: Mapping[str, Any]) -> Trace:
-        given = {each: real_value(each.name, values[each.name]) for each in angles}
-        return _Reader(_assigned(circuit, given)).read(name, values)
-
     free = [each.name for each in (*angles, *circuit.iter_input_vars())]
     if not free:
-        return Template.of(build({}))
+        return Template.of(_build(circuit, name, angles, {}))
     with bounded_depth(NOWHERE):
         circuit = circuit.copy()
-    return Template(name, tuple(free), build)
+    return Template(name, tuple(free), partial(_build, circuit, name, angles))
+
+
+def _build(circuit: Any, name: str, angles: Sequence[Any], values: Mapping[str, Any]) -> Trace:
+    given = {each: real_value(each.name, values[each.name]) for each in angles}
+    return _Reader(_assigned(circuit, given)).read(name, values)
 
 
 def _instruction_of(operator: Any) -> Any:
@@ -166,6 +176,9 @@ class _Reader:
                     self._step(instruction, self.top, site)
                 except QtypesError as error:
                     raise located(error, site) from None
+                except _FAULTS_OF_QISKIT as error:
+                    reason = shorten(" ".join(f"{type(error).__name__}: {error}".split()), 200)
+                    raise LoadError(f"this instruction cannot be read: {reason}", site) from error
                 while self.unitaries.remarks:
                     remarks.setdefault(self.unitaries.remarks.pop(), site)
         builder.warnings += [replace(remark, site=site) for remark, site in remarks.items()]
@@ -181,8 +194,14 @@ class _Reader:
         layout = self.circuit.layout
         if layout is None:
             return
-        start = layout.initial_index_layout(filter_ancillas=True)
-        end = layout.final_index_layout()
+        try:
+            start = layout.initial_index_layout(filter_ancillas=True)
+            end = layout.final_index_layout()
+        except (AttributeError, LookupError, TypeError):
+            # Only the transpiler fills in the whole layout. Qiskit's OpenQASM loader does not.
+            start = layout.initial_index_layout()
+            moves = layout.routing_permutation() if layout.final_layout else None
+            end = [moves[place] for place in start] if moves else start
         if not start == end == list(range(len(start))):
             yield Diagnostic(
                 "note",

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
+import cmath
 import math
 import re
 from collections.abc import Sequence
-from contextlib import suppress
 from functools import cache
 from typing import Any
 
@@ -13,6 +13,7 @@ import numpy as np
 from qiskit import circuit as qiskit
 from qiskit import synthesis
 from qiskit.circuit import library
+from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Clifford, Operator, SparsePauliOp
 
 from qtypes._formats.builder import (
@@ -32,6 +33,8 @@ from qtypes._ir.limits import OPERATIONS
 _BY_MATRIX = (library.UnitaryGate, library.HamiltonianGate)
 _WIDEST_DIAGONAL = 8
 _WIDEST_EVOLUTION = 10
+_WIDEST_COMPARED = 8
+_ROUNDING = 1e-12
 _EXACT_EVOLUTION = Diagnostic(
     "note",
     "this evolution is taken to be exact, but Qiskit would run an approximation",
@@ -39,6 +42,12 @@ _EXACT_EVOLUTION = Diagnostic(
 )
 _APPROXIMATE_EVOLUTION = Diagnostic(
     "warning", "this evolution is taken to be the product formula that Qiskit would run"
+)
+_OTHER_MATRIX = Diagnostic(
+    "warning", "a gate's matrix differs from its definition, and the definition is what is read"
+)
+_UNCOMPARED_MATRIX = Diagnostic(
+    "note", "a gate is read by its definition, and is too wide to compare with its matrix"
 )
 
 
@@ -79,13 +88,16 @@ def standard_sequence(name: str, parameters: Sequence[Any]) -> Sequenced:
 class Unitaries:
     def __init__(self) -> None:
         # By identity, with the operation itself so that its id is not used again.
-        self._known: dict[int, tuple[Any, Sequenced]] = {}
+        self._known: dict[tuple[int, bool], tuple[Any, Sequenced]] = {}
+        # In the base of a `ControlledGate`, which Qiskit builds from definitions alone.
+        self._is_unrolled = False
         self.remarks: list[Diagnostic] = []  # for the reader to place and take away
 
     def sequence(self, operation: Any) -> Sequenced:
-        if id(operation) not in self._known:
-            self._known[id(operation)] = operation, self._translate(operation)
-        return self._known[id(operation)][1]
+        key = id(operation), self._is_unrolled
+        if key not in self._known:
+            self._known[key] = operation, self._translate(operation)
+        return self._known[key][1]
 
     def _translate(self, operation: Any) -> Sequenced:
         width = operation.num_qubits
@@ -112,13 +124,36 @@ class Unitaries:
         if isinstance(operation, _BY_MATRIX):
             return _by_matrix(operation)
         if getattr(operation, "definition", None) is not None:
-            return self._of_circuit(operation.definition)
+            return self._of_circuit(operation.definition) + self._lost_phase(operation)
         if not isinstance(operation, qiskit.Gate):
             raise LoadError(f"the instruction `{shorten(operation.name, 40)}` is not supported")
         if _has_matrix(operation):
             return _by_matrix(operation)
         angles = tuple(map(angle, operation.params))
         return [(gates.opaque(operation.name, width, angles), tuple(range(width)))]
+
+    def _lost_phase(self, gate: Any) -> Sequenced:
+        """The global phase that a gate's matrix has and its definition lacks."""
+        if self._is_unrolled or not isinstance(gate, qiskit.Gate) or not _has_matrix(gate):
+            return []
+        if module_of(gate).startswith("qiskit."):
+            if type(gate).__name__ != "PauliProductRotationGate":
+                return []
+            is_identity = not (gate.pauli().x.any() or gate.pauli().z.any())
+            lost = -angle(gate.params[0]) / 2 - angle(gate.definition.global_phase)
+            return global_phase(lost) if is_identity else []
+        if gate.num_qubits > _WIDEST_COMPARED:
+            self.remarks.append(_UNCOMPARED_MATRIX)
+            return []
+        try:
+            matrix, defined = Operator(gate).data, Operator(gate.definition).data
+        except QiskitError:  # as where the definition has an opaque gate
+            return []
+        lost = cmath.phase(np.vdot(defined, matrix))
+        if not np.allclose(defined * cmath.exp(1j * lost), matrix):
+            self.remarks.append(_OTHER_MATRIX)
+            return []
+        return global_phase(lost if abs(lost) > _ROUNDING else 0)
 
     def _of_circuit(self, circuit: Any) -> Sequenced:
         place = {qubit: index for index, qubit in enumerate(circuit.qubits)}
@@ -132,9 +167,13 @@ class Unitaries:
     def _controlled(self, operation: Any) -> Sequenced:
         count, base = operation.num_ctrl_qubits, operation.base_gate
         if _is_its_base_under_controls(operation):
-            # Assigning parameters can miss the base gate's own definition.
-            with suppress(LoadError):
+            outer, self._is_unrolled = self._is_unrolled, True
+            try:
                 return under_controls(_state(operation.ctrl_state, count), self.sequence(base))
+            except LoadError:
+                pass  # Assigning parameters can miss the base gate's own definition.
+            finally:
+                self._is_unrolled = outer
         if operation.definition is None:
             raise LoadError(f"the controlled gate `{operation.name}` has no definition")
         return self._of_circuit(operation.definition)
