@@ -2,20 +2,27 @@
 
 from __future__ import annotations
 
+import warnings
+from collections.abc import Callable
 from functools import partial
 from numbers import Real
-from typing import Any
+from typing import Any, TypeVar
 
 from qtypes._api.subject import trace_of
 from qtypes._checker.type import Type
 from qtypes._checker.verdict import Verdict
+from qtypes._formats.text import whole_file
 from qtypes._ir.budget import OutOfTime
-from qtypes._ir.deadlines import read_within
-from qtypes._ir.diagnostic import shorten
-from qtypes._ir.errors import UsageError
+from qtypes._ir.deadlines import read_within, watched
+from qtypes._ir.diagnostic import Diagnostic, shorten
+from qtypes._ir.errors import LimitError, QtypesWarning, UsageError
 from qtypes._ir.progress import budget_for
 from qtypes._types.parser import parse_type
 from qtypes._types.syntax import State, TypeTree
+
+_Result = TypeVar("_Result")
+# So that `timeout=0` still draws the gates of a small program.
+_LEAST_SECONDS_TO_READ = 1
 
 
 def check(
@@ -36,13 +43,14 @@ def check(
 
     require_tolerance(atol)
     with budget_for(timeout) as budget:
-        if hasattr(f, "_check"):
-            verdict: Verdict = f._check(None if type is None else tree_of(type), budget, atol)
-            return verdict
         try:
+            if hasattr(f, "_check"):
+                tree = None if type is None else tree_of(type)
+                verdict: Verdict = watched(budget, partial(f._check, tree, budget, atol))
+                return verdict
             trace = read_within(budget, partial(trace_of, f))
-        except OutOfTime:
-            return unread()
+        except OutOfTime as error:
+            return unread(error)
         if type.__class__.__name__ == "Flow":
             from qtypes._formats.stim import flow_claim
 
@@ -53,20 +61,46 @@ def check(
 def infer(f: object, state: str | Type | None = None, *, timeout: float | None = 60) -> Type:
     """The program's arrow type, or the strongest type of its output for the input `state`.
 
-    What cannot be worked out, or not within `timeout` seconds, appears as `?`.
+    What cannot be worked out appears as `?`. After `timeout` seconds it gives what it has, with a
+    `QtypesWarning`.
 
     >>> from qtypes import CNOT
     >>> print(infer(CNOT, "X, Z"))
     XX & ZZ
     """
-    from qtypes._checker.infer import infer_trace
+    type, lateness = inference(f, state, timeout)
+    if lateness:
+        warnings.warn(str(lateness), QtypesWarning, stacklevel=2)
+    return type
+
+
+def inference(
+    f: object, state: str | Type | None, timeout: float | None
+) -> tuple[Type, Diagnostic | None]:
+    """The type, and if time ran out, a diagnostic that says so."""
+    from qtypes._checker.infer import infer_in_time
+    from qtypes._checker.unknown import unfinished_type, unread
 
     with budget_for(timeout) as budget:
         try:
             trace = read_within(budget, partial(trace_of, f))
-        except OutOfTime:
-            return Type("? -> ?" if state is None else "?", None)
-        return infer_trace(trace, None if state is None else state_of(state), budget)
+        except OutOfTime as error:
+            return Type("? -> ?" if state is None else "?", None), unread(error)._diagnostics[0]
+        type, is_late = infer_in_time(trace, None if state is None else state_of(state), budget)
+        return type, unfinished_type(trace) if is_late else None
+
+
+def read_or_raise(timeout: float | None, read: Callable[[], _Result], file: str = "") -> _Result:
+    """For callers that have no verdict to give: running out of time is a `LimitError`."""
+    from qtypes._checker.unknown import unread
+
+    with budget_for(timeout) as budget:
+        budget.deadline += max(0, _LEAST_SECONDS_TO_READ - budget.remaining)
+        try:
+            return read_within(budget, read)
+        except OutOfTime as error:
+            error.site = error.site or (whole_file(file) if file else None)
+            raise LimitError(unread(error)._diagnostics[0]) from None
 
 
 def require_tolerance(atol: float) -> None:

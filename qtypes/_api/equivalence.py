@@ -40,6 +40,6 @@ def equivalent(
     with budget_for(timeout) as budget:
         try:
             first, second = read_within(budget, lambda: (trace_of(f), trace_of(g)))
-        except OutOfTime:
-            return unread()
+        except OutOfTime as error:
+            return unread(error)
         return equivalent_traces(first, second, state, budget, atol)

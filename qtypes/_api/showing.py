@@ -6,9 +6,10 @@ import dataclasses
 import numbers
 import os
 from collections.abc import Iterable
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from qtypes._api.checking import tree_of
+from qtypes._api.checking import read_or_raise, tree_of
 from qtypes._api.subject import trace_of
 from qtypes._ir.diagnostic import shorten
 from qtypes._ir.errors import UsageError
@@ -17,6 +18,7 @@ from qtypes._report.as_svg import svg_of
 from qtypes._report.as_text import text_of
 from qtypes._report.derivation import derivation
 from qtypes._report.drawing import Drawing
+from qtypes._report.encoding import can_print, in_ascii
 from qtypes._report.picture import picture_of
 
 if TYPE_CHECKING:
@@ -47,7 +49,8 @@ def explain(
         1 | H 0      # X, Z
         2 | CX 0 1   # XX & ZZ
     """
-    print(explanation(f, state, lines=lines, timeout=timeout))
+    text = explanation(f, state, lines=lines, timeout=timeout)
+    print(text if can_print(text) else in_ascii(text))
 
 
 def explanation(
@@ -59,7 +62,7 @@ def explanation(
 ) -> str:
     span = _span(lines, "lines")
     with budget_for(timeout) as budget:
-        return derivation(*_subject(f, state), span, budget)
+        return derivation(*_subject(f, state, timeout), span, budget)
 
 
 def draw(
@@ -84,20 +87,24 @@ def draw(
     if not isinstance(width, numbers.Integral) or width < 1:
         raise UsageError(f"`width` must be a number of characters, not {width!r}")
     if hasattr(f, "_draw"):
-        drawing: Drawing = f._draw(None if state is None else str(state), seed)
+        chart = partial(f._draw, None if state is None else str(state), seed)
+        drawing: Drawing = read_or_raise(timeout, chart)
     else:
         span = _span(window, "window")
         with budget_for(timeout) as budget:
-            picture = picture_of(*_subject(f, state), _names(qubits), span, budget)
-        drawing = Drawing(text_of(picture, width), svg_of(picture, width * _PIXELS_A_COLUMN))
+            picture = picture_of(*_subject(f, state, timeout), _names(qubits), span, budget)
+        svg = svg_of(picture, width * _PIXELS_A_COLUMN)
+        drawing = Drawing(text_of(picture, width), svg, text_of(picture, width, in_ascii))
     if path is not None:
         drawing.save(path)
     return drawing
 
 
-def _subject(f: object, state: str | Type | None) -> tuple[Trace, State | None]:
+def _subject(
+    f: object, state: str | Type | None, timeout: float | None
+) -> tuple[Trace, State | None]:
     """An arrow stands in for the declared types."""
-    trace = trace_of(f)
+    trace = read_or_raise(timeout, partial(trace_of, f))
     if state is None:
         return trace, None
     tree = tree_of(state)

@@ -42,6 +42,15 @@ def infer_trace(trace: Trace, state: State | None, budget: Budget) -> Type:
     return Type(text, None if is_arrow else _output_names(trace))
 
 
+def infer_in_time(trace: Trace, state: State | None, budget: Budget) -> tuple[Type, bool]:
+    """The type, and whether more time might have given a stronger one."""
+    half = budget.remaining / 2
+    type = infer_trace(trace, state, budget)
+    # A guess about a loop is dropped once it has had half of the time that is left.
+    has_dropped_a_guess = budget.remaining < half and "?" in str(type) and has_loops(trace)
+    return type, budget.remaining <= 0 or has_dropped_a_guess
+
+
 def _output_names(trace: Trace) -> list[str]:
     """Locals of different calls may share a name. Then they go by their places in the result."""
     names = {wire: trace.qubit_names[wire] for wire in trace.outputs}

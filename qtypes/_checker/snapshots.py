@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -21,6 +20,7 @@ from qtypes._engine.stabilizer.execution import execute
 from qtypes._engine.stabilizer.summary import summarize
 from qtypes._ir import bits
 from qtypes._ir.budget import Budget
+from qtypes._ir.deadlines import lent
 from qtypes._ir.trace import Assign, Trace, While, walk
 from qtypes._types.resolve import Variables
 from qtypes._types.syntax import State
@@ -51,7 +51,8 @@ def snapshots(
 ) -> list[Snapshot]:
     """After each of these numbers of operations. With no `state`, the text is the arrow so far."""
     variables = Variables(len(trace.bit_names), budget=budget)
-    start = inputs_of(trace, ANY_STATE if state is None else state, variables).relaxed
+    with lent(budget):
+        start = inputs_of(trace, ANY_STATE if state is None else state, variables).relaxed
     naming = BitNames(trace, variables.names)
     outcomes = {number: naming(number) for number in naming.measurements}
     names = {**{n: naming(n) for n in (*trace.bit_inputs, *variables.names)}, **outcomes}
@@ -59,7 +60,7 @@ def snapshots(
     goal = Goal(flattener.ops, start, len(trace.qubit_names), variables.count)
     cases = [Case(goal, Resources(budget, goal.bits, FEW_CASES - 1))]
     taken: dict[int, Snapshot] = {}
-    done, refining = 0, Budget(min(budget.deadline, time.monotonic() + _SECONDS_TO_REFINE))
+    done, refining = 0, budget.at_most(_SECONDS_TO_REFINE)
     for count in sorted(set(after)):
         if any(isinstance(op, (While, Assign)) for op in walk(trace.ops[done:count])):
             taken[count] = Snapshot(*after_operations(trace, state, count, budget), outcomes)

@@ -9,7 +9,7 @@ from qtypes._checker.verdict import Verdict
 from qtypes._checker.wording import headline
 from qtypes._engine.goal import Claim, GaveUp
 from qtypes._engine.ladder import Stuck
-from qtypes._ir.budget import Budget
+from qtypes._ir.budget import Budget, OutOfTime
 from qtypes._ir.diagnostic import Diagnostic, locate, plural
 from qtypes._ir.trace import Trace
 
@@ -46,10 +46,19 @@ def out_of_time(trace: Trace, job: Job, budget: Budget) -> Verdict:
     return _unknown(trace, job, f"time ran out{doing}", f"give a longer `timeout`, or {_SMALLER}")
 
 
-def unread() -> Verdict:
+def unread(error: OutOfTime | None = None) -> Verdict:
     message = "time ran out while a program was being traced or loaded"
+    site = error.site if error else None
+    label = "it had got this far" if site and site.line else ""
     help = "give a longer `timeout`, or check a smaller instance"
-    return Verdict("unknown", [Diagnostic("unknown", message, help=help, kind="type")])
+    return Verdict("unknown", [Diagnostic("unknown", message, site, label, help=help, kind="type")])
+
+
+def unfinished_type(trace: Trace) -> Diagnostic:
+    message = f"time ran out while the type of {trace.name} was being inferred"
+    help = "give a longer `timeout`, or fix more of the input"
+    note = "the type holds, but may say less than can be proved"
+    return Diagnostic("unknown", message, trace.site, notes=(note,), help=help, kind="type")
 
 
 def too_hard(trace: Trace, job: Job, reason: str) -> Verdict:

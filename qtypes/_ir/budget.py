@@ -7,9 +7,13 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+from qtypes._ir.source import Site
+
 
 class OutOfTime(Exception):
     """Raised by `Budget.tick`. Provers let it pass."""
+
+    site: Site | None = None  # how far a program had been traced or read
 
 
 @dataclass
@@ -21,6 +25,9 @@ class Budget:
     @property
     def remaining(self) -> float:
         return self.deadline - time.monotonic()
+
+    def at_most(self, seconds: float) -> Budget:
+        return Budget(min(self.deadline, time.monotonic() + seconds))
 
     def tick(self, activity: str = "") -> None:
         """Call at least ten times a second."""

@@ -4,15 +4,20 @@ from __future__ import annotations
 
 import math
 import time
+import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import TypeVar
 
 from qtypes._ir.budget import Budget, OutOfTime
+from qtypes._ir.origins import origin_of_code
+from qtypes._ir.source import Site, Source
+from qtypes._ir.watchdog import interrupted_after
 
 _Result = TypeVar("_Result")
 _GRACE = 0.2  # seconds
+_FRAMES_KEPT = 100
 
 _lent: ContextVar[tuple[Budget, float] | None] = ContextVar("budget", default=None)
 
@@ -27,23 +32,43 @@ def lent(budget: Budget) -> Iterator[None]:
         _lent.reset(token)
 
 
-def keep_time() -> None:
+def keep_time(site: Site | None = None) -> None:
     if (found := _lent.get()) is not None:
         budget, deadline = found
         if budget.on_progress:
             budget.on_progress(budget.activity)
         if time.monotonic() > deadline:
-            raise OutOfTime
+            error = OutOfTime()
+            error.site = site
+            raise error
 
 
 def read_within(budget: Budget, read: Callable[[], _Result]) -> _Result:
     """Traces or loads a program, or raises `OutOfTime`."""
     budget.activity = "reading"
     with lent(budget):
-        result = read()
+        result = watched(budget, read)
         keep_time()  # the user's code may have caught it, and gone on with gates missing
     budget.activity = ""
     return result
+
+
+def watched(budget: Budget, work: Callable[[], _Result]) -> _Result:
+    """For work that runs the user's Python. Its `OutOfTime` has the line that was reached."""
+    try:
+        return interrupted_after(max(0, budget.remaining) + _GRACE, work)
+    except OutOfTime as error:
+        error.site = error.site or _line_reached(error)
+        raise
+
+
+def _line_reached(error: OutOfTime) -> Site | None:
+    site = None
+    for frame, line in list(traceback.walk_tb(error.__traceback__))[-_FRAMES_KEPT:]:
+        code = frame.f_code
+        if origin_of_code(frame) == "user":
+            site = Site(Source(code.co_filename), line or code.co_firstlineno, caller=site)
+    return site
 
 
 def on_a_thread(budget: Budget, work: Callable[[Budget], _Result]) -> _Result:

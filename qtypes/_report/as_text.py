@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 from qtypes._report.figures import Glyph
 from qtypes._report.picture import Column, Picture, Strand, folded
@@ -14,11 +14,14 @@ _MARKS = {"control": "●", "target": "⊕", "swap": "╳", "discard": "┤"}
 _FAILING = "✗"
 
 
-def text_of(picture: Picture, width: int) -> str:
-    rows = picture.rows
-    margin = max(map(_width, picture.names.values()), default=0) + 1
+def text_of(picture: Picture, width: int, spell: Callable[[str], str] = str) -> str:
+    """`spell` may respell the symbols, even at another width."""
+    rows, names = picture.rows, list(map(spell, picture.names.values()))
+    margin = max(map(_width, names), default=0) + 1
     befores = [{}, *(column.after for column in picture.columns)]
-    blocks = [_block(column, before, rows) for column, before in zip(picture.columns, befores)]
+    blocks = [
+        _block(column, before, rows, spell) for column, before in zip(picture.columns, befores)
+    ]
     ends = [""] * len(blocks[0])
     for wire in picture.failing_wires:
         ends[2 * rows[wire] + 1] = f" {_FAILING}"
@@ -29,12 +32,12 @@ def text_of(picture: Picture, width: int) -> str:
         lines.append("")
         for index, line in enumerate(strip):
             is_wire = index % 2 and line.strip()
-            name = list(picture.names.values())[index // 2] if is_wire else ""
+            name = names[index // 2] if is_wire else ""
             end = ends[index] if is_last else "»" if is_wire and line[-1] != " " else ""
             lines += [f"{_padded(name, margin)}{line}{end}".rstrip()] if line.strip() else []
     footer = [f"{_FAILING} {line}" for line in picture.failure[:1]]
     footer += [f"  {line}" for line in picture.failure[1:]] + picture.notes
-    return "\n".join([*lines, "", *footer] if footer else lines).rstrip()
+    return spell("\n".join([*lines, "", *footer] if footer else lines).rstrip())
 
 
 def _width(text: str) -> int:
@@ -58,7 +61,12 @@ def _mark(glyph: Glyph, is_failing: bool) -> str:
     return f"{_FAILING}{mark}{_FAILING}" if is_failing else mark
 
 
-def _block(column: Column, before: Mapping[int, Strand], rows: Mapping[int, int]) -> list[str]:
+def _block(
+    column: Column,
+    before: Mapping[int, Strand],
+    rows: Mapping[int, int],
+    spell: Callable[[str], str],
+) -> list[str]:
     """The figures, then the types after them. Line 2r + 1 is the wire of row r."""
     cells = [""] * (2 * len(rows) + 1)
     for figure in column.figures:
@@ -66,11 +74,12 @@ def _block(column: Column, before: Mapping[int, Strand], rows: Mapping[int, int]
         for place in range(min(places), max(places)):
             cells[place] = "│" if place % 2 == 0 else "┼"
         for place, glyph in zip(places, figure.glyphs):
-            cells[place] = _mark(glyph, figure.is_failing)
-        cells[max(places) + 1] = figure.caption
+            cells[place] = spell(_mark(glyph, figure.is_failing))
+        cells[max(places) + 1] = spell(figure.caption)
     middle = max((_width(cell) - 1) // 2 for cell in [*cells, " "])
     width = middle + max(_width(cell) - (_width(cell) - 1) // 2 for cell in [*cells, " "])
-    label_width = max((_width(strand.label) for strand in column.after.values()), default=0)
+    labels = {wire: spell(strand.label) for wire, strand in column.after.items()}
+    label_width = max(map(_width, labels.values()), default=0)
     width, tail = width if column.figures else 0, label_width + 2 if label_width else 1
     wires, lines = list(rows), []
     for index, cell in enumerate(cells):
@@ -81,7 +90,7 @@ def _block(column: Column, before: Mapping[int, Strand], rows: Mapping[int, int]
             cell = "│" if cell == "┼" and left == " " else cell
             label = right
         elif wire in column.after:
-            label = f" {column.after[wire].label}"[:tail]
+            label = f" {labels[wire]}"[:tail]
         head = left * (middle - (_width(cell) - 1) // 2) + cell if cell else left * middle
         lines.append(_padded(head, width, right) + _padded(label, tail, right))
     return lines

@@ -6,20 +6,31 @@ import os
 from pathlib import Path
 
 from qtypes._ir.errors import UsageError
+from qtypes._report.encoding import can_print, in_ascii
 
 
 class Drawing(str):
-    """The picture as text. A notebook shows `svg` instead."""
+    """The picture as text, in ASCII if `print` could not write it otherwise.
+
+    A notebook shows `svg` instead.
+    """
 
     svg: str
+    _unicode: str
+    _ascii: str
 
-    def __new__(cls, text: str, svg: str) -> Drawing:
-        drawing = super().__new__(cls, text)
-        drawing.svg = svg
+    def __new__(cls, text: str, svg: str, ascii: str = "") -> Drawing:
+        ascii = ascii or in_ascii(text)
+        drawing = super().__new__(cls, text if can_print(text) else ascii)
+        drawing.svg, drawing._unicode, drawing._ascii = svg, text, ascii
         return drawing
 
-    def __reduce__(self) -> tuple[type[Drawing], tuple[str, str]]:
-        return Drawing, (str(self), self.svg)
+    def __reduce__(self) -> tuple[type[Drawing], tuple[str, str, str]]:
+        return Drawing, (self._unicode, self.svg, self._ascii)
+
+    def __str__(self) -> str:
+        """The output may have been redirected since it was drawn."""
+        return super().__str__() if can_print(self) else self._ascii
 
     def __repr__(self) -> str:
         return str(self)
@@ -30,7 +41,7 @@ class Drawing(str):
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the SVG to a `.svg` file, or the text to a `.txt` file."""
         file = Path(path if isinstance(path, os.PathLike) else str(path))
-        content = {".svg": self.svg, ".txt": f"{self}\n"}.get(file.suffix.lower())
+        content = {".svg": self.svg, ".txt": f"{self._unicode}\n"}.get(file.suffix.lower())
         if content is None:
             raise UsageError(
                 f"cannot tell what to write to `{file}`",
