@@ -12,21 +12,19 @@ import pytest
 if TYPE_CHECKING:
     from pathlib import Path
 
-    from qtypes import Program
-
 # Enough of a verdict's text to recognise the copy that pytest has cut short.
 _RECOGNISED_BY = 24
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
     parser.getgroup("qtypes").addoption(
-        "--qtypes", action="store_true", help="check each @quantum function in the collected files"
+        "--qtypes", action="store_true", help="check each quantum program in the collected files"
     )
     parser.addini("qtypes_timeout", "seconds that --qtypes gives each program", default="60")
 
 
 def pytest_configure(config: pytest.Config) -> None:
-    config.addinivalue_line("markers", "qtypes: the check of a @quantum function, by --qtypes")
+    config.addinivalue_line("markers", "qtypes: the check of a quantum program, by --qtypes")
     if config.getoption("qtypes"):
         config.pluginmanager.register(_Collection(_timeout(config)), "qtypes-collection")
 
@@ -52,62 +50,50 @@ class _Collection:
         """pytest offers every name of a test module or a test class here."""
         if "qtypes._dsl" not in sys.modules:
             return None
-        module = collector.module.__name__
-        members = {name: obj}
-        if isinstance(obj, type) and obj.__module__ == module:
-            if collector.istestclass(obj, name) or any(
-                base.__module__ == "unittest.case" for base in obj.__mro__
-            ):
-                return None
-            members = {f"{name}.{member}": value for member, value in vars(obj).items()}
+        from qtypes._api.members import members_of
+
+        # pytest goes into a test class by itself, and offers its names in turn.
+        if isinstance(obj, type) and (
+            collector.istestclass(obj, name)
+            or any(base.__module__ == "unittest.case" for base in obj.__mro__)
+        ):
+            return None
         items: list[pytest.Item] = [
             ProgramCheck.from_parent(collector, name=label, program=program, timeout=self._timeout)
-            for label, value in members.items()
-            if (program := _own_program(value, module)) is not None
+            for label, program in members_of(collector.module, {name: obj}).items()
         ]
         return items or None
-
-
-def _own_program(value: Any, module: str) -> Program | None:
-    """`value`, if it is a @quantum function, bound or not, that is not merely imported."""
-    from qtypes import Program
-
-    if type(value) in (staticmethod, classmethod):
-        value = value.__func__
-    if not issubclass(type(value), Program) or not hasattr(value, "__wrapped__"):
-        return None
-    program: Program = value
-    home = sys.modules.get(program.__module__) if program.__module__ != module else None
-    is_imported = home is not None and any(each is program for each in vars(home).values())
-    return None if is_imported else program
 
 
 class ProgramCheck(pytest.Item):
     """Passes only when `check` proves the program."""
 
-    def __init__(self, *, program: Program, timeout: float, **details: Any) -> None:
+    def __init__(self, *, program: Any, timeout: float, **details: Any) -> None:
         super().__init__(**details)
         self._program = program
         self._timeout = timeout
         self.add_marker("qtypes")
         for mark in getattr(program, "pytestmark", ()):
             self.own_markers.append(mark)
-        if missing := [f"{each.name}=..." for each in program._definition.unbound]:
+        self._definition = getattr(program, "_definition", None)
+        unbound = self._definition.unbound if self._definition else ()
+        if missing := [f"{each.name}=..." for each in unbound]:
             reason = f"needs {program.__name__}.bind({', '.join(missing)})"
             self.add_marker(pytest.mark.skip(reason=reason))
 
     def runtest(self) -> None:
         from qtypes import QtypesError, check
+        from qtypes._cli.namesakes import namesake_imported_by
 
         try:
             verdict = check(self._program, timeout=self._timeout)
         except QtypesError as error:
             text = str(error)
         else:
-            if verdict:
-                return
-            text = str(verdict)
-        pytest.fail(text, pytrace=False)
+            text = "" if verdict else str(verdict)
+        # Only now, since a program may import as it is traced.
+        if failure := namesake_imported_by(self.path) or text:
+            pytest.fail(str(failure), pytrace=False)
 
     def repr_failure(self, excinfo: pytest.ExceptionInfo[BaseException], style: Any = None) -> Any:
         """An exception in the program's body is shown with the user's frames alone."""
@@ -119,9 +105,9 @@ class ProgramCheck(pytest.Item):
         return super().repr_failure(excinfo, style)
 
     def reportinfo(self) -> tuple[Path, int, str]:
-        site = self._program._definition.site
-        is_here = os.path.realpath(site.source.name) == os.path.realpath(self.path)
-        return self.path, site.line - 1 if is_here else 0, f"[qtypes] {self.name}"
+        site = self._definition and self._definition.site
+        is_here = site and os.path.realpath(site.source.name) == os.path.realpath(self.path)
+        return self.path, site.line - 1 if site and is_here else 0, f"[qtypes] {self.name}"
 
 
 def _is_ours(entry: Any) -> bool:

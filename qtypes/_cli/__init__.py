@@ -10,7 +10,7 @@ import warnings
 from collections.abc import Sequence
 
 from qtypes._cli.arguments import parse_arguments
-from qtypes._cli.failures import FAILURES, Failure
+from qtypes._cli.failures import Failure
 from qtypes._cli.output import Output
 from qtypes._ir.errors import QtypesWarning
 
@@ -52,9 +52,7 @@ def _run(words: list[str]) -> int:
             warnings.simplefilter("default", QtypesWarning)
             warnings.showwarning = output.show_warning
             return COMMANDS[options.command](options, output)
-    except BrokenPipeError:
-        raise
-    except FAILURES as error:
+    except BaseException as error:
         failure = Failure(error)
         output.failure(failure)
         output.json(failure.as_json())

@@ -2,30 +2,30 @@
 
 from __future__ import annotations
 
-import os
-import sysconfig
 import traceback
 from typing import Any
 
 from qtypes._ir.diagnostic import Diagnostic
 from qtypes._ir.errors import OwnershipError, QtypesError, QuantumTypeError
+from qtypes._ir.origins import origin_of
 from qtypes._ir.source import Site, Source
 
 EXIT_CODES = {"proved": 0, "refuted": 1, "error": 2, "unknown": 3}
-FAILURES = (Exception, SystemExit)  # a script may call `sys.exit`
-
-_PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 
 
 class Failure:
     def __init__(self, error: BaseException) -> None:
+        """Takes whatever a script may raise, such as `SystemExit`, but lets the user stop us."""
+        if isinstance(error, (KeyboardInterrupt, BrokenPipeError)):
+            raise error
         self.name = type(error).__name__
         is_refutation = isinstance(error, (OwnershipError, QuantumTypeError))
         self.status = "refuted" if is_refutation else "error"
-        self.exit_code = EXIT_CODES[self.status]
         self.traceback = ""
         if isinstance(error, QtypesError):
             self.diagnostic = error._diagnostic
+            if self.diagnostic.severity == "unknown":
+                self.status = "unknown"
         elif isinstance(error, MemoryError):
             self.diagnostic = Diagnostic("error", "there is not enough memory for this job")
         elif isinstance(error, SyntaxError) and error.filename:
@@ -33,6 +33,7 @@ class Failure:
             self.diagnostic = Diagnostic("error", f"{self.name}: {error.msg}", site)
         else:
             self._explain(error)
+        self.exit_code = EXIT_CODES[self.status]
 
     def as_json(self) -> dict[str, Any]:
         return {"status": self.status, "error": {"name": self.name, **as_json(self.diagnostic)}}
@@ -41,8 +42,8 @@ class Failure:
         """An exception in a user's code keeps its traceback, without our frames."""
         frames = traceback.extract_tb(error.__traceback__)
         message = traceback.format_exception_only(error)[-1].strip()
-        libraries = [sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")]
-        own = [each for each in frames if not each.filename.startswith((_PACKAGE, "<", *libraries))]
+        in_files = [each for each in frames if not each.filename.startswith("<")]
+        own = [each for each in in_files if origin_of(each.filename) == "user"]
         if not own:
             help = "this is a fault in qtypes; please report it, with the input"
             self.diagnostic = Diagnostic("error", message, help=help)
@@ -50,7 +51,8 @@ class Failure:
             frames = traceback.StackSummary.from_list(
                 frame
                 for frame in frames[frames.index(own[0]) :]
-                if not frame.filename.startswith((_PACKAGE, "<frozen "))
+                if origin_of(frame.filename) != "qtypes"
+                and not frame.filename.startswith("<frozen ")
             )
             site = Site(Source(own[-1].filename), own[-1].lineno or 0)
             guard = 'put what the script itself does under `if __name__ == "__main__":`'

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TextIO
 
 from qtypes._cli.failures import Failure
-from qtypes._ir.diagnostic import Diagnostic
+from qtypes._ir.diagnostic import Diagnostic, printable
 from qtypes._ir.errors import QtypesWarning
 
 LINE_WIDTH = 100
@@ -40,9 +40,14 @@ class Output:
         for diagnostic in diagnostics:
             print(diagnostic.render(self._is_coloured(self._errors)), file=self._errors)
 
+    def note(self, text: str) -> None:
+        print(printable(text), file=self._errors)
+
     def failure(self, failure: Failure) -> None:
         self._errors.write(failure.traceback)
-        if not self.as_json:
+        if failure.status == "unknown":
+            self.diagnostics([failure.diagnostic])
+        elif not self.as_json:
             self.warnings([failure.diagnostic])
 
     def show_warning(

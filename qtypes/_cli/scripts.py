@@ -6,11 +6,14 @@ import importlib
 import importlib.util
 import os
 import sys
+from collections.abc import Iterator, Mapping
 from importlib.machinery import SourceFileLoader
 from pathlib import Path
 from types import ModuleType
 
-from qtypes._formats.peer import is_circuit
+from qtypes._api.members import circuits_of, members_of
+from qtypes._cli.surroundings import root_of
+from qtypes._cli.survey import Survey
 from qtypes._formats.text import read_source, whole_file
 from qtypes._ir.diagnostic import shorten, suggest
 from qtypes._ir.errors import LoadError, UsageError
@@ -22,21 +25,11 @@ def import_script(name: str) -> ModuleType:
     path = Path(os.path.abspath(name))
     if b"\0" in path.read_bytes():
         raise LoadError("Python cannot read UTF-16 text", whole_file(name), help="save it as UTF-8")
-    for module in list(sys.modules.values()):
-        if isinstance(module, ModuleType) and vars(module).get("__file__") == str(path):
-            return module
-    root, parts = path.parent, [path.stem]
-    while (root / "__init__.py").is_file() and root.name.isidentifier():
-        root, parts = root.parent, [root.name, *parts]
-    outer_arguments = sys.argv
-    sys.argv = [name]
-    sys.path.insert(0, str(root))
-    try:
-        if len(parts) > 1 and "." not in path.stem and _is_found_under(parts[0], root):
-            return importlib.import_module(".".join(parts).removesuffix(".__init__"))
-        return _import_alone(path)
-    finally:
-        sys.argv = outer_arguments
+    root = root_of(path)
+    parts = path.relative_to(root).with_suffix("").parts
+    if len(parts) > 1 and "." not in path.stem and _is_found_under(parts[0], root):
+        return importlib.import_module(".".join(parts).removesuffix(".__init__"))
+    return _import_alone(path)
 
 
 def _is_found_under(package: str, root: Path) -> bool:
@@ -63,24 +56,33 @@ def _import_alone(path: Path) -> ModuleType:
 
 def programs_in(module: ModuleType) -> dict[str, object]:
     """Those that it defines, binds or loads; failing that, other tools' circuits."""
-    members = dict(vars(module))
-    for name, value in vars(module).items():
-        if isinstance(value, type) and value.__module__ == module.__name__:
-            members |= {f"{name}.{each}": getattr(value, each, None) for each in vars(value)}
-    programs: dict[int, tuple[str, object]] = {}
-    for name, value in members.items():
-        if hasattr(type(value), "_trace") and not _is_imported(value, module):
-            programs.setdefault(id(value), (name, value))
-    return dict(programs.values()) or {n: v for n, v in members.items() if is_circuit(v)}
+    return members_of(module) or circuits_of(module)
 
 
-def _is_imported(program: object, module: ModuleType) -> bool:
-    home = program.__module__
-    source = sys.modules.get("qtypes._dsl" if home.partition(".")[0] == "qtypes" else home)
-    return source not in (None, module) and any(each is program for each in vars(source).values())
+def out_of_reach(
+    file: str, module: ModuleType, programs: Mapping[str, object]
+) -> Iterator[tuple[str, str]]:
+    """The name of each thing that looks like a program but is not among these, and why not."""
+    definitions = [getattr(each, "_definition", None) for each in programs.values()]
+    sites = [each.site for each in definitions if each]
+    lines = {site.line for site in sites if site.source.name == module.__file__}
+    functions = sorted(Survey().outline(file).decorated, key=lambda each: each.lineno)
+    last = {each.name: each for each in functions}
+    covered = 0  # a function inside a program is checked with it
+    for each in functions:
+        is_named = each.name in programs and last[each.name] is each and not each.col_offset
+        if is_named or lines.intersection(range(each.decorator_list[0].lineno, each.lineno + 1)):
+            covered = max(covered, each.end_lineno or 0)
+        elif each.lineno > covered:
+            yield each.name, f"at line {each.lineno} has no name once the script is imported"
+    for name, circuit in circuits_of(module).items():
+        if programs.get(name) is not circuit:
+            yield name, f"is another tool's circuit: add `::{name}` to check it"
 
 
 def find(module: ModuleType, dotted: str, file: str) -> object:
+    if dotted in (programs := members_of(module)):
+        return programs[dotted]
     found: object = module
     for name in dotted.replace("::", ".").split("."):
         if not hasattr(found, name):

@@ -6,13 +6,16 @@ import ast
 import os
 import re
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
-from pathlib import Path
+from functools import partial
 from typing import Any
 
-from qtypes._api.subject import FORMAT_OF_SUFFIX, read_text, template_of
+from qtypes._api.checking import read_or_raise
+from qtypes._api.subject import FORMAT_OF_SUFFIX, read_text, template_of, trace_of
 from qtypes._cli import scripts
+from qtypes._cli.surroundings import Surroundings
 from qtypes._dsl.definition import Definition
 from qtypes._dsl.loaded import from_template
 from qtypes._formats.peer import is_circuit
@@ -21,11 +24,9 @@ from qtypes._ir.diagnostic import Diagnostic, shorten, suggest
 from qtypes._ir.errors import LoadError, UsageError
 from qtypes._ir.limits import SOURCE_BYTES
 from qtypes._ir.source import Source
+from qtypes._ir.trace import Trace
 
 _STANDARD_INPUT = "-"
-_NOT_SEARCHED = ("__pycache__", "node_modules", "site-packages")
-# A script in a folder is run only if it looks as though it defines a program.
-_DEFINES_A_PROGRAM = re.compile(rb"^[ \t]*@(?:\w+\.)*(?:quantum|process)\b", re.MULTILINE)
 
 
 @dataclass
@@ -34,6 +35,12 @@ class Target:
     name: str
     program: Any
     is_circuit: bool = False
+    surroundings: Callable[[], AbstractContextManager[None]] = nullcontext  # in which to run it
+
+    def _trace(self) -> Trace:
+        """So that it can stand for its program, beside one of another script."""
+        with self.surroundings():
+            return trace_of(self.program)
 
     @property
     def definition(self) -> Definition | None:
@@ -111,67 +118,61 @@ def is_a_file(word: str) -> bool:
     return bool(is_path) or word == _STANDARD_INPUT or os.path.exists(path)
 
 
-def files_in(word: str) -> Iterator[str]:
-    """The word itself, or if it names a folder, the circuits and scripts under it."""
-    if not os.path.isdir(word):
-        yield word
-        return
-    for folder, subfolders, names in os.walk(word):
-        subfolders[:] = sorted(
-            name
-            for name in subfolders
-            if not (name.startswith(".") or name in _NOT_SEARCHED)
-            and not os.path.exists(os.path.join(folder, name, "pyvenv.cfg"))
+@dataclass
+class Contents:
+    """What one word names."""
+
+    word: str
+    targets: list[Target]
+    out_of_reach: Sequence[tuple[str, str]] = ()  # each name, and why it is no target
+
+    def only_target(self) -> Target:
+        """Of several programs: the one named `main`, or else the only one that takes no qubits."""
+        if not self.targets:
+            raise no_programs(self.word)
+        targets = [target for target in self.targets if "[" not in target.name] or self.targets
+        ready = [target for target in targets if not target.needs]
+        main = [target for target in targets if target.name == "main"]
+        closed = [target for target in ready if target.definition and not target.definition.open]
+        for choice in (targets, main, ready, closed):
+            if len(choice) == 1:
+                choice[0].ready()
+                return choice[0]
+        raise UsageError(
+            f"there are several programs here: {shorten(', '.join(each.name for each in targets))}",
+            whole_file(self.word),
+            help=f"name one, as in {self.word}::{targets[-1].name}",
         )
-        for path in (Path(folder, name) for name in sorted(names) if not name.startswith(".")):
-            if path.suffix.lower() in FORMAT_OF_SUFFIX or _is_worth_running(path):
-                yield str(path)
 
 
-def _is_worth_running(path: Path) -> bool:
-    try:
-        text = path.read_bytes() if path.suffix.lower() == ".py" and path.is_file() else b""
-    except OSError:
-        return True  # so that the error is reported
-    return b"qtypes" in text and bool(_DEFINES_A_PROGRAM.search(text))
-
-
-def targets_of(word: str, bindings: Bindings) -> list[Target]:
+def contents_of(word: str, bindings: Bindings, timeout: float | None) -> Contents:
     file, _, name = (word, "", "") if os.path.exists(word) else word.partition("::")
     if not file.lower().endswith(".py"):
         if name:
             raise UsageError(
                 f"`::{name}` names a program in a Python script only", whole_file(file)
             )
-        template = read_text(_piped(), None) if file == _STANDARD_INPUT else template_of(file)
-        return [Target(file, template.name, bindings.applied(from_template(template)), True)]
-    module = scripts.import_script(file)
-    found = {name: scripts.find(module, name, file)} if name else scripts.programs_in(module)
-    targets = []
-    for label, value in found.items():
-        is_ours = hasattr(value, "_trace")
-        program = value if is_ours else from_template(template_of(value).named(label))
-        targets.append(Target(file, label, bindings.applied(program), is_circuit(value)))
-    return targets
+        return Contents(word, [read_or_raise(timeout, partial(_circuit, file, bindings), file)])
+    path, surroundings = os.path.abspath(file), Surroundings(file)
+
+    def read() -> Contents:
+        module = scripts.import_script(file)
+        found = {name: scripts.find(module, name, file)} if name else scripts.programs_in(module)
+        targets = []
+        for label, value in found.items():
+            is_ours = hasattr(value, "_trace")
+            program = value if is_ours else from_template(template_of(value).named(label))
+            program = bindings.applied(program)
+            targets.append(Target(file, label, program, is_circuit(value), surroundings.entered))
+        return Contents(word, targets, [] if name else [*scripts.out_of_reach(path, module, found)])
+
+    with surroundings.entered():
+        return read_or_raise(timeout, read, file)
 
 
-def only_target(word: str, bindings: Bindings) -> Target:
-    """Of several programs: the one named `main`, or else the only one that takes no qubits."""
-    targets = targets_of(word, bindings)
-    if not targets:
-        raise no_programs(word)
-    ready = [target for target in targets if not target.needs]
-    main = [target for target in targets if target.name == "main"]
-    closed = [target for target in ready if target.definition and not target.definition.open]
-    for choice in (targets, main, ready, closed):
-        if len(choice) == 1:
-            choice[0].ready()
-            return choice[0]
-    raise UsageError(
-        f"there are several programs here: {shorten(', '.join(each.name for each in targets))}",
-        whole_file(word),
-        help=f"name one, as in {word}::{targets[-1].name}",
-    )
+def _circuit(file: str, bindings: Bindings) -> Target:
+    template = read_text(_piped(), None) if file == _STANDARD_INPUT else template_of(file)
+    return Target(file, template.name, bindings.applied(from_template(template)), True)
 
 
 def no_programs(word: str) -> UsageError:

@@ -10,19 +10,13 @@ from typing import Any
 
 from qtypes._api.checking import check, tree_of
 from qtypes._checker.verdict import Verdict
-from qtypes._cli.failures import EXIT_CODES, FAILURES, Failure, as_json
+from qtypes._cli.failures import EXIT_CODES, Failure, as_json
+from qtypes._cli.folders import files_under
 from qtypes._cli.output import Output
-from qtypes._cli.targets import (
-    Bindings,
-    Target,
-    files_in,
-    is_a_file,
-    no_programs,
-    only_target,
-    targets_of,
-)
+from qtypes._cli.targets import Bindings, Target, contents_of, is_a_file, no_programs
 from qtypes._ir.diagnostic import plural
 
+_FILES_NAMED = 8
 _WORST_FIRST = ("error", "refuted", "unknown", "proved", "skipped")
 _Result = dict[str, Any]
 
@@ -36,16 +30,21 @@ def check_command(options: Namespace, output: Output) -> int:
     run = _Run(options, output, type)
     results = [result for word in dict.fromkeys(words) for result in run.results_of(word)]
     counts = Counter(result["status"] for result in results)
-    if not counts["error"]:
+    if run.passed_over:
+        output.note(_passed_over_line(run.passed_over, output.is_full))
+    if run.has_read_all and not counts["error"]:
         run.bindings.require_all_used()
     if counts["skipped"] == len(results):
-        run.skipped[0].ready()
+        for target in run.unbound:
+            target.ready()
+        raise no_programs(words[0])
     worst = min(results, key=lambda result: _WORST_FIRST.index(result["status"]))
     summary = {status: counts[status] for status in _WORST_FIRST[::-1]}
     if len(results) > 1 or any(map(os.path.isdir, words)):
         files = plural(len({result["file"] for result in results}), "file")
         output.text(f"\n{_summary_line(counts)} in {files}")
-    output.json({**worst, "summary": summary, "results": results})
+    passed_over = {"passed_over": run.passed_over} if run.passed_over else {}
+    output.json({**worst, "summary": summary, "results": results, **passed_over})
     return EXIT_CODES[worst["status"]]
 
 
@@ -53,11 +52,10 @@ def equiv_command(options: Namespace, output: Output) -> int:
     from qtypes._api.equivalence import equivalent
 
     bindings = Bindings(options.bind)
-    first, second = (only_target(word, bindings) for word in (options.file, options.other))
+    words = options.file, options.other
+    first, second = (contents_of(word, bindings, options.timeout).only_target() for word in words)
     bindings.require_all_used()
-    verdict = equivalent(
-        first.program, second.program, options.given, timeout=options.timeout, atol=options.atol
-    )
+    verdict = equivalent(first, second, options.given, timeout=options.timeout, atol=options.atol)
     output.json(_shown(verdict, output))
     return EXIT_CODES[verdict.status]
 
@@ -65,40 +63,55 @@ def equiv_command(options: Namespace, output: Output) -> int:
 class _Run:
     def __init__(self, options: Namespace, output: Output, type: str | None) -> None:
         self.bindings = Bindings(options.bind)
-        self.skipped: list[Target] = []
+        self.unbound: list[Target] = []
+        self.passed_over: list[str] = []
+        self.has_read_all = True
         self._options = options
         self._output = output
         self._type = type
 
     def results_of(self, word: str) -> list[_Result]:
-        results = [result for file in files_in(word) for result in self._check_file(file, word)]
+        files, others = files_under(word) if os.path.isdir(word) else ([word], [])
+        self.passed_over += others
+        results = [result for file in files for result in self._check_file(file, word)]
         return results or [self._failed(no_programs(word), word, None)]
 
     def _check_file(self, file: str, word: str) -> Iterator[_Result]:
+        timeout, atol = self._options.timeout, self._options.atol
         try:
-            if self._type is None:
-                targets = targets_of(file, self.bindings)
-            else:
-                targets = [only_target(file, self.bindings)]
-        except FAILURES as error:
+            contents = contents_of(file, self.bindings, timeout)
+            targets = contents.targets
+            if self._type is not None and targets:
+                targets = [contents.only_target()]
+        except BaseException as error:
+            self.has_read_all = False
             yield self._failed(error, file, None)
             return
         for target in targets:
-            place = {"file": target.file, "name": target.name}
             # What was asked for by name must be checked. The rest may be helpers or parties.
             if target.needs and (len(targets) > 1 or file != word):
-                self.skipped.append(target)
-                message = f"{target.file}: skipped: {target.name} needs {target.needs}"
-                self._output.text(message)
-                yield {"status": "skipped", **place, "message": message}
+                self.unbound.append(target)
+                yield self._skipped(target.file, target.name, f"needs {target.needs}")
                 continue
             try:
-                timeout, atol = self._options.timeout, self._options.atol
-                verdict = check(target.ready(), self._type, timeout=timeout, atol=atol)
-            except FAILURES as error:
+                with target.surroundings():
+                    verdict = check(target.ready(), self._type, timeout=timeout, atol=atol)
+            except BaseException as error:
                 yield self._failed(error, target.file, target.name)
             else:
+                place = {"file": target.file, "name": target.name}
                 yield {"status": verdict.status, **place, **_shown(verdict, self._output)}
+        if file == word and not targets:
+            return
+        if self._type is None or not targets:
+            yield from (self._skipped(file, *each) for each in contents.out_of_reach)
+        if not (targets or contents.out_of_reach):
+            self.passed_over.append(file)
+
+    def _skipped(self, file: str, name: str, reason: str) -> _Result:
+        message = f"{file}: skipped: {name} {reason}"
+        self._output.text(message)
+        return {"status": "skipped", "file": file, "name": name, "message": message}
 
     def _failed(self, error: BaseException, file: str, name: str | None) -> _Result:
         failure = Failure(error)
@@ -124,6 +137,13 @@ def _shown(verdict: Verdict, output: Output) -> _Result:
             "output": example.output,
         },
     }
+
+
+def _passed_over_line(files: list[str], is_full: bool) -> str:
+    names = sorted(files, key=lambda name: not name.endswith((".py", ".ipynb")))
+    if len(names) > _FILES_NAMED and not is_full:
+        names[_FILES_NAMED:] = ["... (--full names them all)"]
+    return f"note: no program was seen in {plural(len(files), 'other file')}: {', '.join(names)}"
 
 
 def _summary_line(counts: Counter[str]) -> str:

@@ -1,5 +1,4 @@
 import json
-import sys
 from typing import NamedTuple
 
 import pytest
@@ -19,17 +18,13 @@ class Ran(NamedTuple):
 
 @pytest.fixture
 def qtypes(tmp_path, monkeypatch, capsys):
-    """Runs the command in a folder of its own, and forgets the scripts that it imports."""
+    """Runs the command in a folder of its own."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sys, "path", list(sys.path))
     for variable in ("NO_COLOR", "FORCE_COLOR"):
         monkeypatch.delenv(variable, raising=False)
 
     def run(*words):
         code = main([str(word) for word in words])
-        for name, module in list(sys.modules.items()):
-            if str(getattr(module, "__dict__", {}).get("__file__")).startswith(str(tmp_path)):
-                del sys.modules[name]
         return Ran(code, *capsys.readouterr())
 
     return run

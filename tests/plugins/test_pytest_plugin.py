@@ -147,3 +147,40 @@ def test_a_failure_shows_the_whole_diagnostic_once_and_none_of_our_frames(run, p
     assert "my own words" in verdicts[2]
     assert re.search(r"> +CNOT\(q, q\)\n(.*\n)?E .*OwnershipError", error)
     assert not re.search(r"qtypes/.*\.py", result.stdout.str())
+
+
+OTHER_KINDS = """
+import functools
+from library import plus
+from qtypes import *
+from qtypes.protocols import Chan, process
+
+sizes = [plus.bind(qs=n) for n in (1, 2)]
+memory = loads("RX 0\\nM 0\\nDETECTOR rec[-1]")
+
+@functools.cache
+@quantum("Z -> X")
+def wrapped(q: Qbit):
+    X(q)
+
+@process
+async def waits():
+    await Chan[int]().recv()
+"""
+
+
+def test_other_kinds_of_program_become_tests(run, pytester):
+    pytester.makepyfile(test_kinds=OTHER_KINDS)
+    result = run("--qtypes", "-v", "test_kinds.py")
+    result.assert_outcomes(passed=2, failed=3)
+    result.stdout.fnmatch_lines(["*::sizes?1? PASSED*", "*waits can deadlock*"])
+
+
+def test_another_folders_helper_proves_nothing(run, pytester):
+    script = "from qtypes import *\nimport helpers\nf = quantum('Z -> X')(lambda q: helpers.go(q))"
+    for folder, gate in (("a", "H"), ("b", "X")):
+        helper = f"from qtypes import {gate} as go"
+        pytester.makepyfile(**{f"{folder}/test_{folder}": script, f"{folder}/helpers": helper})
+    result = run("--qtypes", "a", "b")
+    result.assert_outcomes(passed=1, failed=1)
+    result.stdout.fnmatch_lines(["*test_b.py:2: error: `helpers` here is *"])

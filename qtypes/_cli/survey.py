@@ -1,0 +1,176 @@
+"""Tells from a script's text, without running it, where it may make programs."""
+
+from __future__ import annotations
+
+import ast
+import os
+import sys
+import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from qtypes._cli.surroundings import root_of
+from qtypes._ir.origins import origin_of
+
+_DECORATORS = ("quantum", "process")
+_MAKERS = (
+    *(f"qtypes.{name}" for name in ("quantum", "load", "loads", "gate", "adjoint", "controlled")),
+    *("qtypes.protocols.process", "qtypes.calculus.parse", "qtypes.calculus.load"),
+)
+# These take a program, and what they give is none.
+_CONSUMERS = ("check", "infer", "equivalent", "run", "distribution", "statevector", "unitary")
+_ADDING = (".append", ".extend", ".update")
+_Function = ast.FunctionDef | ast.AsyncFunctionDef
+_Assignment = ast.Assign | ast.AnnAssign | ast.AugAssign
+
+
+@dataclass
+class Outline:
+    names: set[str] = field(default_factory=set)  # dotted ones that may be or make programs
+    decorated: list[_Function] = field(default_factory=list)  # by one of those, at any depth
+    makes_programs: bool = False
+
+
+class Survey:
+    """Follows imports as far as the files that they name. `nearby` are the other scripts."""
+
+    def __init__(self, nearby: Sequence[Path] = ()) -> None:
+        self._outlines: dict[tuple[Path, Path], Outline] = {}
+        self._nearby: dict[str, list[Path]] = {}
+        for path in nearby:
+            home = path.parent if path.stem == "__init__" else path
+            self._nearby.setdefault(home.stem, []).append(home.absolute().parent)
+
+    def outline(self, script: str | Path) -> Outline:
+        return self._outline(Path(os.path.abspath(script)), root_of(script))
+
+    def _outline(self, path: Path, root: Path) -> Outline:
+        if (path, root) in self._outlines:
+            return self._outlines[path, root]
+        outline = self._outlines[path, root] = Outline()
+        text = b"qtypes"  # so that a script that cannot be read is tried, and its error reported
+        try:
+            text = path.read_bytes()
+            if origin_of(str(path)) == "library" and b"qtypes" not in text:
+                return outline
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                tree = ast.parse(text)
+        except (OSError, SyntaxError, ValueError, RecursionError, MemoryError):
+            text = text.replace(b"\0", b"")  # as in UTF-16
+            outline.makes_programs = b"qtypes" in text or b"@quantum" in text
+            return outline
+        nodes = list(ast.walk(tree))
+        for node in nodes:
+            if isinstance(node, (ast.Import, ast.ImportFrom)):
+                outline.names.update(self._imported(node, path, root))
+        _follow_names(tree, outline)
+
+        def is_maker(name: str) -> bool:
+            is_ours = name.rpartition(".")[2] in _DECORATORS and b"qtypes" in text
+            return is_ours or _is_among(name, outline.names)
+
+        for node in nodes:
+            if isinstance(node, _Function) and any(
+                map(is_maker, map(_dotted, node.decorator_list))
+            ):
+                outline.decorated.append(node)
+                outline.makes_programs = True
+        return outline
+
+    def _imported(self, node: ast.Import | ast.ImportFrom, path: Path, root: Path) -> Iterator[str]:
+        for alias in node.names:
+            own = alias.asname or alias.name
+            if isinstance(node, ast.Import):
+                top = alias.name.partition(".")[0]
+                for module, prefix in {top: top, alias.name: own}.items():
+                    yield from (f"{prefix}.{name}" for name in self._names_in(module, root) or ())
+                continue
+            module = node.module or ""
+            base = path.parents[min(node.level, len(path.parents)) - 1] if node.level else None
+            names = self._names_in(module, root, base)
+            for name in {"quantum"} if names is None else names:
+                if own == "*":
+                    yield name
+                elif name.partition(".")[0] == alias.name:
+                    yield own + name.removeprefix(alias.name)
+            submodule = self._names_in(f"{module}.{alias.name}".lstrip("."), root, base)
+            yield from (f"{own}.{name}" for name in submodule or ())
+
+    def _names_in(self, module: str, root: Path, base: Path | None = None) -> set[str] | None:
+        """None if it cannot be found. `base` is where a relative import starts."""
+        parts = module.split(".")
+        if base is None and parts[0] == "qtypes":
+            prefix = f"{module}."
+            return {name.removeprefix(prefix) for name in _MAKERS if name.startswith(prefix)}
+        # A script may add to its path, and then any file of that name may be meant.
+        for folders in [[base]] if base else ([root], [*sys.path, *self._nearby.get(parts[0], ())]):
+            homes = [Path(folder, *parts).absolute() for folder in folders]
+            files = [file for home in homes for file in (home / "__init__.py", Path(f"{home}.py"))]
+            if found := list(filter(os.path.isfile, files)):
+                return set().union(*(self._outline(file, root).names for file in found))
+        return None
+
+
+def _follow_names(tree: ast.Module, outline: Outline) -> None:
+    """Adds each name of the script that is defined by way of one that is there already."""
+    statements = list(_run_on_import(tree))
+    count = -1
+    while count < len(outline.names):
+        count = len(outline.names)
+        for node in statements:
+            if isinstance(node, (_Function, ast.ClassDef)) and _mentions(node, outline.names):
+                outline.names.add(node.name)
+            elif isinstance(node, _Assignment) and node.value:
+                if _mentions(node.value, outline.names):
+                    targets = node.targets if isinstance(node, ast.Assign) else [node.target]
+                    bound = (each for target in targets for each in ast.walk(target))
+                    outline.names.update(each.id for each in bound if isinstance(each, ast.Name))
+                    outline.makes_programs |= _has_call(node.value)
+            elif isinstance(node, ast.Expr) and _dotted(node.value).endswith(_ADDING):
+                outline.makes_programs |= _mentions(node.value, outline.names)
+
+
+def _run_on_import(node: ast.AST) -> Iterator[ast.stmt]:
+    for child in ast.iter_child_nodes(node):
+        if isinstance(child, ast.If) and ast.unparse(child.test) == "__name__ == '__main__'":
+            continue
+        if isinstance(child, ast.stmt):
+            yield child
+        if not isinstance(child, (_Function, ast.expr)):
+            yield from _run_on_import(child)
+
+
+def _mentions(node: ast.AST, names: set[str]) -> bool:
+    if isinstance(node, ast.Call) and _dotted(node).rpartition(".")[2] in _CONSUMERS:
+        return False
+    pending = [node]
+    while pending:
+        each = pending.pop()
+        if isinstance(each, (ast.Name, ast.Attribute)) and _is_among(_dotted(each), names):
+            return True
+        pending += ast.iter_child_nodes(each)
+    return False
+
+
+def _has_call(node: ast.AST) -> bool:
+    return any(isinstance(each, ast.Call) for each in ast.walk(node))
+
+
+def _is_among(name: str, names: set[str]) -> bool:
+    """Whether it is one of them, or an attribute of one."""
+    while name and name not in names:
+        name = name.rpartition(".")[0]
+    return bool(name)
+
+
+def _dotted(node: ast.AST) -> str:
+    """`a.b` for `a.b`, `a.b(c)` or `a.b[c]`."""
+    if isinstance(node, ast.Call):
+        return _dotted(node.func)
+    if isinstance(node, ast.Subscript):
+        return _dotted(node.value)
+    if isinstance(node, ast.Attribute):
+        return f"{_dotted(node.value)}.{node.attr}"
+    return node.id if isinstance(node, ast.Name) else ""
