@@ -1,6 +1,21 @@
 import pytest
 
-from qtypes import CCX, CNOT, Bit, Qbit, T, X, check, infer, loads, measure, new, quantum, when
+from qtypes import (
+    CCX,
+    CNOT,
+    Bit,
+    Qbit,
+    QtypesWarning,
+    T,
+    X,
+    check,
+    infer,
+    loads,
+    measure,
+    new,
+    quantum,
+    when,
+)
 from qtypes import UsageError as Usage
 
 GHZ = "h q[0]; cx q[0], q[1]; cx q[1], q[2];"
@@ -73,7 +88,8 @@ def test_a_wide_measured_ghz_state_is_one_short_line():
 
 
 def test_out_of_time_claims_nothing():
-    assert str(infer(circuit(GHZ), "Z[...]", timeout=0)) == "?"
+    with pytest.warns(QtypesWarning, match="time ran out"):
+        assert str(infer(circuit(GHZ), "Z[...]", timeout=0)) == "?"
 
 
 def test_an_arrow_is_no_input():

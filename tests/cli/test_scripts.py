@@ -77,10 +77,10 @@ def test_a_script_does_not_inherit_what_another_did(qtypes, write):
 
 
 def test_a_helper_named_like_a_library_that_another_script_used(qtypes, write):
-    write("a/main.py", main("import colorsys; prepare = H"))
-    write("b/main.py", main("from colorsys import prepare"))
-    write("b/colorsys.py", WRONG)
-    write("c/main.py", main("from colorsys import rgb_to_hsv; prepare = H"))
+    write("a/main.py", main("import tabnanny; prepare = H"))
+    write("b/main.py", main("from tabnanny import prepare"))
+    write("b/tabnanny.py", WRONG)
+    write("c/main.py", main("from tabnanny import NannyNag; prepare = H"))
     assert "2 proved, 1 refuted" in qtypes("check", ".").out
 
 
