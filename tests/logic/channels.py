@@ -1,6 +1,7 @@
 """Random pairs of programs, and their channels by plain simulation."""
 
 import dataclasses
+import math
 import random
 
 import numpy as np
@@ -75,6 +76,13 @@ def superoperators(circuit):
     }
 
 
+def summed(body):
+    """The channel of a loop that stops when its body returns 1, as a geometric series."""
+    parts = superoperators(body)
+    again = parts.get((False,), 0 * parts[(True,)])
+    return parts[(True,)] @ np.linalg.inv(np.eye(len(again)) - again)
+
+
 def differ(f, g, columns):
     own, other = f.densities(columns), g.densities(columns)
     return any(np.abs(own.get(key, 0) - other.get(key, 0)).max() > 1e-9 for key in own | other)
@@ -96,6 +104,16 @@ def _spelt_out(op):
         )
         for step in op.gate.steps
     ]
+
+
+def in_named_gates(op):
+    """The gate as Hadamards, controlled flips and controlled phases, less its global phase."""
+    found = []
+    for step in (step.on(op.qubits) for step in op.gate.steps if step.qubits):
+        core = ("p", math.pi * step.angle) if step.kind == "phase" else (step.kind,)
+        gate = gates.standard(*core).controlled(len(step.qubits) - 1)
+        found.append(Apply(gate, step.qubits, NOWHERE))
+    return found
 
 
 def rewritten(rng, ops):

@@ -32,7 +32,7 @@ from qtypes._ir.bits import bit
 from qtypes._ir.gates import standard
 from qtypes._ir.source import NOWHERE
 from qtypes._ir.trace import Apply, Assign, Measure, Reset, While
-from tests.logic.channels import Circuit, rewritten, superoperators
+from tests.logic.channels import Circuit, rewritten, summed
 from tests.oracle.programs import random_ops
 
 V3 = gate(np.diag([1 + 2j, 1 - 2j]) / 5**0.5)
@@ -110,10 +110,8 @@ def looping(body):
     return Circuit(ops, 3, 2, (0, 1), ()).trace()
 
 
-def summed(body):
-    """The loop's channel, as a geometric series."""
-    parts = superoperators(Circuit(body, 3, 2, (0, 1), (bit(0),)))
-    return parts[(True,)] @ np.linalg.inv(np.eye(16) - parts[(False,)])
+def channel(body):
+    return summed(Circuit(body, 3, 2, (0, 1), (bit(0),)))
 
 
 def test_random_loops():
@@ -133,7 +131,7 @@ def test_random_loops():
         if seed % 3 == 0:
             other.append(Guarded(~bit(0), Apply(standard("z"), (0,), NOWHERE)))
         verdict = equivalent(looping(body), looping(other))
-        differs = abs(summed(body) - summed(other)).max() > 1e-9
+        differs = abs(channel(body) - channel(other)).max() > 1e-9
         assert verdict.status == ("refuted" if differs else "proved"), seed
         seen[verdict.status] += 1
     assert len(seen) == 2
@@ -158,7 +156,7 @@ def test_random_loops_that_end_at_different_rates(monkeypatch):
         changes = rng.choice([(ops, []), (ops + extra, []), (ops, extra)])
         f, g = (coin_then(rng.uniform(0.3, 3), *each) for each in ((ops, []), changes))
         status = equivalent(looping(f), looping(g)).status
-        differs = abs(summed(f) - summed(g)).max() > 1e-9
+        differs = abs(channel(f) - channel(g)).max() > 1e-9
         assert status in ("refuted" if differs else "proved", "unknown"), seed
         seen[status, differs] += 1
     assert min(seen["refuted", True], seen["unknown", False]) > 3
