@@ -7,8 +7,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from qtypes import check, loads
 from qtypes._engine import dense
 from qtypes._engine.dense import certificates, endings, simulation
+from qtypes._engine.dense.factors import finest_product
 from qtypes._engine.goal import Claim, Goal
 from qtypes._ir.bits import ZERO
 from qtypes._ir.budget import Budget
@@ -18,6 +20,7 @@ from qtypes._ir.pauli import Pauli
 from qtypes._ir.source import NOWHERE
 from qtypes._ir.trace import Apply, Reset
 from tests.dense.goals import goal_of, scrambling, status
+from tests.dense.planted import root_goal, turn
 from tests.oracle import KINDS, assert_sound, holds, random_goal
 from tests.oracle.claims import Observer
 from tests.oracle.formulas import is_true
@@ -157,6 +160,51 @@ def needle_goal(seed, widths=(4, 5)):
 def test_the_one_input_that_breaks_an_assertion_is_found(block):
     for seed in range(40 * block, 40 * block + 40):
         assert assert_sound(dense.prove, needle_goal(seed)) == "refuted", seed
+
+
+@pytest.mark.parametrize("angle", [1e-2, 1e-3, 3e-4, 1e-4, 1e-5, 1e-6, 1e-7])
+def test_entanglement_is_not_proved_past_a_small_rotation(angle):
+    # RY(-0.7)|0>, |0>, |0> comes out as exactly |000>.
+    circuit = loads(
+        'OPENQASM 3; include "stdgates.inc"; qubit[3] q; ry(0.7) q[0]; cry(1.0) q[0], q[1];'
+        f"cx q[1], q[0]; cx q[1], q[2]; cx q[0], q[2]; cry({angle}) q[2], q[0];"
+    )
+    assert check(circuit, "I, Z, Z -> q[0] <-> q[1]").status == "refuted"
+
+
+def test_a_root_beside_small_angles_and_rare_outcomes_is_never_proved_away():
+    close_calls = [140, 144, 229, 252, 303, 382, 555, 723, 900, 990, 1098, 1218, 2121, 2131]
+    found = {s: status(dense.prove, root_goal(s)) for s in (*close_calls, *range(60 * ROUNDS))}
+    assert not [seed for seed in found if found[seed] == "proved"]
+    assert [*found.values()].count("refuted") > 0.7 * len(found)
+
+
+def test_small_angles_and_rare_outcomes_leave_true_negations_provable():
+    found = [status(dense.prove, root_goal(seed, planted=False)) for seed in range(60)]
+    assert found.count("proved") >= 15
+    assert found.count("unknown") <= 3
+
+
+def twin_roots(gap):
+    """From x|0> + y|1>, the state x(|00> + gap²|11>) + y(|01> + |10>): a product at y = ±gap x."""
+    columns = np.array([[1, 0, 0, gap**2], [0, 1, 1, 0], [-(gap**2), 0, 0, 1], [0, 1, -1, 0]]).T
+    matrix = (columns / np.linalg.norm(columns, axis=0))[:, [0, 2, 1, 3]]
+    zeros = Condition(tuple(Eigen(Pauli(0, 1 << wire), ZERO) for wire in range(2)))
+    entangled_or_zeros = Junction(False, [Not(Condition((Split(((0,), (1,))),))), zeros])
+    goal = one_gate(matrix @ np.kron(turn(0.7), np.eye(2)), ((0,), (1,)), entangled_or_zeros)
+    return replace(goal, start=Start(((0,),)))
+
+
+def test_two_close_roots_are_not_taken_for_the_point_between_them():
+    assert status(dense.prove, twin_roots(0)) == "proved"
+    for gap in (1e-2, 4e-4, 1e-4, 3e-5, 1e-5, 3e-6, 1e-6, 5e-7):
+        assert status(dense.prove, twin_roots(gap)) != "proved", gap
+
+
+def test_a_bond_at_the_tolerance_is_not_blamed_on_a_bystander():
+    weak = np.array([[1, 0], [0, 1.2e-8]])
+    state = np.multiply.outer(weak, np.array([1, 1]) / np.sqrt(2)).astype(complex)
+    assert finest_product(state, 1e-8, Budget())[0] == [(0, 1), (2,)]
 
 
 def test_a_subspace_that_holds_no_product_and_one_that_holds_just_one():

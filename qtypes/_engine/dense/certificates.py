@@ -29,6 +29,7 @@ _ROWS_AT_ONCE = 256
 _AMPLITUDES_AT_ONCE = 2**17
 _NOISE = 1e-7  # rows are not scaled up by more than this, lest rounding error become an equation
 _NEARLY_SOLVED = 1e-5  # of a typical square; a smaller gap would blur the null space
+_ROUNDING = 2.0**-50  # of a form's largest eigenvalue
 _INNER_QUBITS = 6  # of those left open; the rest have one covector for a whole batch of rows
 
 
@@ -61,6 +62,7 @@ class System:
     dimensions: tuple[int, ...]
     partings: Sequence[Parting]
     basis: Tensor | None = None
+    noise: float = 0.0  # how far a solution may seem to miss each condition
 
     @property
     def _missing(self) -> int:
@@ -76,15 +78,21 @@ class System:
         degrees = next(self.promising(_MOST_MONOMIALS, may_raise=True), None)
         return _MOST_MONOMIALS + 1 if degrees is None else monomials(self.dimensions, degrees)
 
-    def squares(self, budget: Budget) -> Tensor:
-        """For one vector: symmetric matrices, along the last axis, that span each solution's."""
+    def squares(self, budget: Budget) -> tuple[Tensor, float]:
+        """For one vector: symmetric matrices, along the last axis, that span each solution's.
+
+        They span those of near misses too. With them comes how far a solution's may be from them.
+        """
         (size,) = self.dimensions
         form, least = self.form(budget), max(1 / parting.tensor.size for parting in self.partings)
-        if form.exceeds(_NEARLY_SOLVED * max(math.sqrt(weight(form.matrix)), least)):
-            return np.zeros((size, size, 0), dtype=np.complex128)
+        noise = self.noise * math.sqrt(len(self.partings))
+        if form.exceeds(gap := _NEARLY_SOLVED * max(math.sqrt(weight(form.matrix)), least)):
+            return np.zeros((size, size, 0), dtype=np.complex128), noise / math.sqrt(gap)
         values, vectors = np.linalg.eigh(form.matrix)
-        typical = max(values[-1], least)
-        return as_symmetric(vectors[:, values < _NEARLY_SOLVED * typical], size)
+        is_kept = values < _NEARLY_SOLVED * max(values[-1], least)
+        gap = values[~is_kept].min(initial=math.inf)
+        blur = noise / math.sqrt(gap) + _ROUNDING * values[-1] / gap
+        return as_symmetric(vectors[:, is_kept], size), blur
 
     def promising(self, most: int, may_raise: bool) -> Iterator[tuple[int, ...]]:
         """Ever higher degrees, at which there are more equations than monomials."""
@@ -177,7 +185,8 @@ class Certifier:
     def rules_out(self, system: System, form: Form) -> bool:
         """Whether every input misses one of the conditions by more than the margin."""
         self._budget.tick()
-        if form.exceeds(self._margin**2 * (len(system.partings) + len(system.dimensions))):
+        margin = self._margin + system.noise
+        if form.exceeds(margin**2 * (len(system.partings) + len(system.dimensions))):
             return True
         self._failures += (len(form.matrix) / self._most) ** 2
         return False

@@ -24,20 +24,22 @@ def finest_product(tensor: Tensor, tolerance: float, budget: Budget) -> tuple[Bl
     """The axes of each factor, and the least distance from a product that was held against one.
 
     The axes come in one by one, with the rest held at the largest entry. A slice of a product is
-    a product, so each factor found so far either still splits off or joins the new axis.
+    a product, so each factor found so far either still splits off or joins the new axis. A slice
+    has its share of the tolerance, lest a weak bond that it missed be blamed on a later axis.
     """
     flat = tensor.ravel()
     peak = int(np.abs(flat).argmax())
     factors: Blocks = []
-    weakest = math.inf
+    weakest, whole = math.inf, weight(flat) or 1.0
     for axis in range(tensor.ndim):
         piece = flat.reshape(*tensor.shape[: axis + 1], -1)
         piece = np.ascontiguousarray(piece[..., peak % piece.shape[-1]])
         apart, joined = [], [axis]
+        share = tolerance * math.sqrt(weight(piece) / whole)
         for factor in factors:
             budget.tick()
             distance = _distance_from_product(as_matrix(piece, factor))
-            if distance <= tolerance:
+            if distance <= share:
                 apart.append(factor)
             else:
                 joined += factor

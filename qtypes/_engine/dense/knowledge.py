@@ -17,6 +17,7 @@ from qtypes._ir.formula import Condition
 
 _LARGEST_FAMILY = 2**20
 _WELL_CONDITIONED = 1e-4
+_LEFT_OUT = 1e-13  # of the largest state; a change of side magnifies it by the condition number
 
 
 class Knowledge:
@@ -58,7 +59,8 @@ def _families(region: Region, wanted: int) -> Iterator[Runs]:
     for index, (side, blocks) in enumerate(zip(space.sides, region.blocks)):
         if len(blocks) < 2:
             continue
-        spans = [column_space(as_matrix(space.tensor(index), block), 1e-12) for block in blocks]
+        least = _LEFT_OUT * space.singular(index)[1][0]
+        spans = [column_space(as_matrix(space.tensor(index), block), least) for block in blocks]
         dimensions = [span.shape[1] for span in spans if span.shape[1] > 1]
         if math.prod(dimensions) * max(len(side.matrix), len(target.matrix)) > _LARGEST_FAMILY:
             continue

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
@@ -11,13 +12,14 @@ import numpy as np
 from qtypes._engine.dense import products
 from qtypes._engine.dense.certificates import FEW_MONOMIALS, Certifier, Parting
 from qtypes._engine.dense.eigenspaces import eigenpart
-from qtypes._engine.dense.factors import finest_product, sides
+from qtypes._engine.dense.factors import finest_product, sides, split_off
 from qtypes._engine.dense.judge import party_groups
 from qtypes._engine.dense.needs import OUTPUT, Way, atoms_of
+from qtypes._engine.dense.precision import Precision, nearly_null
 from qtypes._engine.dense.regions import Region, cuts_of
 from qtypes._engine.dense.runs import Runs
 from qtypes._engine.dense.systems import systems_of
-from qtypes._engine.dense.tensors import Blocks, Flags, as_matrix, null_space, weight
+from qtypes._engine.dense.tensors import Blocks, Flags, Tensor, as_matrix, weight
 from qtypes._ir.budget import Budget
 from qtypes._ir.formula import Atom, Fact, Read, Split
 
@@ -26,12 +28,7 @@ from qtypes._ir.formula import Atom, Fact, Read, Split
 class Narrowing:
     certifier: Certifier
     margin: float  # how nearly a condition holds in the regions that it is said to
-    negligible: float  # an amplitude
     budget: Budget
-
-    def is_dead(self, region: Region) -> bool:
-        """Whether none of its inputs gives the run."""
-        return weight(region.space.columns(OUTPUT)) <= self.negligible**2
 
     def where_true(self, region: Region, way: Way) -> Iterator[Region]:
         atoms = atoms_of(way)
@@ -41,7 +38,7 @@ class Narrowing:
             self.budget.tick()
             if (found := next(pending[-1], None)) is None:
                 pending.pop()
-            elif self.is_dead(found[0]):
+            elif found[0].space.is_dead:
                 continue
             elif len(pending) > len(atoms):
                 yield found[0]
@@ -65,7 +62,7 @@ class Narrowing:
         for signs in choices:
             kept = eigenpart(runs, atom.operator, signs, self.budget)
             misses = (runs.tensor - kept).reshape(-1, region.space.size)
-            smaller = region.within(null_space(misses, self.margin))
+            smaller = region.within(nearly_null(misses, region.space.precision.noise, self.margin))
             found.append((smaller, {**bits, atom.bit: signs} if isinstance(atom, Read) else bits))
         return found
 
@@ -79,29 +76,43 @@ class Narrowing:
             return
         if not runs.is_merged and region.space.image(index).shape[1] <= products.LARGEST_SQUARED:
             parting = Parting(runs.tensor[0], groups[0], sum(groups[1:], ()))
-            if pieces := products.by_squares([parting], self.budget):
+            if pieces := products.by_squares([parting], region.space.precision.noise, self.budget):
                 for smaller in map(region.within, pieces):
-                    if not self.is_dead(smaller):
+                    if not smaller.space.is_dead:
                         yield from self._where_split(smaller, index, atom)
                 return
         for cut in self._refinements(runs, region, index, groups):
             yield replace(region, blocks=(*region.blocks[:index], cut, *region.blocks[index + 1 :]))
 
+    def _fixed_factors(self, tensor: Tensor, precision: Precision) -> tuple[Blocks, Blocks]:
+        """Axes that are entangled at every input, and those of them that are surely a factor."""
+        entangled, fixed = [], []
+        for factor in finest_product(tensor, self.margin, self.budget)[0][:-1]:
+            vector, _, leftover = split_off(tensor[None], [axis + 1 for axis in factor])
+            varies = math.sqrt(weight(leftover))
+            doubt = precision.doubt + varies / precision.amplitude
+            own = vector.reshape([tensor.shape[axis] for axis in factor])
+            parts = finest_product(own, doubt, self.budget)[0]
+            entangled += [tuple(factor[axis] for axis in part) for part in parts]
+            fixed += [factor] if len(parts) == 1 and varies <= precision.noise else []
+        return entangled, fixed
+
     def _refinements(
         self, runs: Runs, region: Region, index: int, groups: Blocks
     ) -> Iterable[Blocks]:
         """The ways to cut the blocks further so that none meets two groups."""
-        tensor, blocks = runs.tensor[0], region.blocks[index]
+        tensor, blocks, precision = runs.tensor[0], region.blocks[index], region.space.precision
         is_full = region.space.image(index).shape[1] == tensor[..., 0].size
         for group in () if is_full else groups:
             others = tuple(axis for other in groups if other != group for axis in other)
             cut = as_matrix(tensor, group + others).reshape(2 ** len(group), 2 ** len(others), -1)
-            if products.has_no_product(products.compressed(cut)):
+            if products.has_no_product(products.compressed(cut, precision.noise), precision):
                 return []
         if runs.is_merged:
             return [blocks]
-        *fixed, varying = finest_product(tensor, self.margin, self.budget)[0]
-        if sides(fixed, groups) is None:
+        entangled, fixed = self._fixed_factors(tensor, precision)
+        varying = set(range(tensor.ndim)).difference(*fixed)
+        if sides(entangled, groups) is None:
             return []
         settled = [piece for b in blocks for f in fixed if (piece := tuple(a for a in b if a in f))]
 

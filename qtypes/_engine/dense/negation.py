@@ -20,6 +20,7 @@ from qtypes._engine.dense.judge import Judge
 from qtypes._engine.dense.knowledge import Knowledge
 from qtypes._engine.dense.narrowing import Narrowing
 from qtypes._engine.dense.needs import INPUT, OUTPUT, Literal, Way, ways_to_break
+from qtypes._engine.dense.precision import Subspace
 from qtypes._engine.dense.regions import Region, Side, Space
 from qtypes._engine.dense.runs import REFERENCE, Runs
 from qtypes._engine.dense.systems import systems_of
@@ -37,7 +38,10 @@ class Outcome(NamedTuple):
 
 
 class Search:
-    """For one run. `tolerance` is how nearly a condition must hold to count as true."""
+    """For one run. `tolerance` is how nearly a condition must hold to count as true.
+
+    It passes over inputs that give the run with no more than a `negligible` amplitude.
+    """
 
     def __init__(
         self,
@@ -48,8 +52,9 @@ class Search:
         excluded: Sequence[Formula],
         judge: Judge,
         tolerance: float,
+        negligible: float,
     ) -> None:
-        self._sides = Side(output, judge.rounding), Side(source, judge.rounding)
+        self._sides = Side(output, judge.rounding, negligible), Side(source, judge.rounding)
         self._parts = parts
         self._options = [(OUTPUT, formula), *((INPUT, each) for each in excluded)]
         norm = self._sides[OUTPUT].norm
@@ -58,15 +63,17 @@ class Search:
         self._tolerance = tolerance / norm
         self._budget = judge.budget
         self._certifier = Certifier(self._margin, judge.budget)
-        self._narrowing = Narrowing(self._certifier, self._margin, self._tolerance, judge.budget)
+        self._narrowing = Narrowing(self._certifier, self._margin, judge.budget)
 
     def run(self) -> Outcome:
         output = self._sides[OUTPUT]
-        space = Space(self._sides, self._parts, np.eye(output.matrix.shape[1], dtype=np.complex128))
+        basis = np.eye(output.matrix.shape[1], dtype=np.complex128)
+        space = Space(self._sides, self._parts, basis, 0.0)
         whole = Region(space, ([tuple(range(len(output.shape)))], self._parts))
         if len(self._options) == 1 and len(self._sides[INPUT].runs.axes_of(REFERENCE)) == 1:
             # Nothing turns on the part of an input that the run sends to zero.
-            whole = whole.within(space.singular(OUTPUT)[2][: space.image(OUTPUT).shape[1]].conj().T)
+            rows = space.singular(OUTPUT)[2][: space.image(OUTPUT).shape[1]]
+            whole = whole.within(Subspace(rows.conj().T, 0.0))
         pending = [iter([whole])]
         wasted = 0
         while pending and wasted <= _MOST_WASTED:
@@ -74,10 +81,12 @@ class Search:
             if (region := next(pending[-1], None)) is None:
                 pending.pop()
                 continue
-            if self._narrowing.is_dead(region):
+            if region.space.is_dead:
                 continue
             is_true = Knowledge(region, self._judge, self._tolerance).is_true
-            if any(all(map(is_true, way)) for way in region.searched):
+            # A search of where a way holds need not have met the inputs where it nearly does.
+            is_exact = Knowledge(region, self._judge, output.noise).is_true
+            if any(all(map(is_true, way)) and all(map(is_exact, way)) for way in region.searched):
                 continue
             if (ways := ways_to_break(self._options, is_true)) is not None:
                 pending.append(self._each_way(region, ways))
@@ -86,13 +95,19 @@ class Search:
             starts = (generic(region.space.size, seed) for seed in range(_NEWTON_STARTS))
             if (point := self._counterexample(region, cuts, [next(starts)])) is not None:
                 return Outcome(point, True)
-            if cuts and (pieces := products.smaller_subspaces(cuts, self._budget)) is not None:
+            pieces = products.smaller_subspaces(cuts, region.space.precision, self._budget)
+            if pieces is not None:
                 pending.append(map(region.within, pieces))
                 continue
             outcome = self._by_certificates(region, cuts)
             point = outcome.counterexample
             if not outcome.is_complete:
                 point = self._counterexample(region, cuts, starts)
+                if point is None and region.space.blur > self._margin:
+                    # The input may lie just outside the subspace.
+                    wider = replace(region, space=space)
+                    near = region.space.basis @ generic(region.space.size)
+                    point = self._counterexample(wider, wider.cuts(), [near])
                 wasted += region.space.size**2
             if point is not None:
                 return Outcome(point, True)

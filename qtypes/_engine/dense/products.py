@@ -13,6 +13,7 @@ from typing import cast
 import numpy as np
 
 from qtypes._engine.dense.certificates import Parting, System
+from qtypes._engine.dense.precision import MOST_BLUR, Precision, Subspace, nearly_null
 from qtypes._engine.dense.tensors import (
     Tensor,
     as_matrix,
@@ -23,9 +24,11 @@ from qtypes._engine.dense.tensors import (
 )
 from qtypes._ir.budget import Budget
 
-# A singular value between these two is neither surely zero nor surely not, and decides nothing.
-_ZERO = 1e-9
-_NOT_ZERO = 1e-3
+# Solutions move by the root of a change to where they cross or coincide, so they count as doing
+# so only if the change could be rounding.
+_EXACT = 1e-13
+_CLEARLY_ENTANGLED = 1e-3  # rounding blurs the square of a distance
+_FAINT = 1e-9  # an amplitude or a distance that it pays to count as noise
 
 _LARGEST_PROJECTOR = 512
 LARGEST_SQUARED = 32
@@ -36,78 +39,88 @@ _DAMPING = 1e-2
 _PATIENCE = 8  # steps that bring it no nearer
 
 
-def compressed(cut: Tensor) -> Tensor:
+def compressed(cut: Tensor, noise: float) -> Tensor:
     """The same cut, with each side in a basis of the states that occur there."""
-    left, right = (column_space(as_matrix(cut, [side]), _ZERO).conj().T for side in (0, 1))
+    left, right = (column_space(as_matrix(cut, [side]), noise).conj().T for side in (0, 1))
     smaller: Tensor = right @ np.tensordot(left, cut, 1)
     return smaller
 
 
-def has_no_product(cut: Tensor) -> bool:
+def has_no_product(cut: Tensor, precision: Precision) -> bool:
     """A product in the image would give its projector's partial transpose the eigenvalue 1."""
     rows, columns, _ = cut.shape
-    if rows * columns > _LARGEST_PROJECTOR:
+    if not 0 < rows * columns <= _LARGEST_PROJECTOR:
         return False
-    image = column_space(cut.reshape(rows * columns, -1), _ZERO)
+    faint = max(precision.noise, min(_FAINT, precision.amplitude / 100))
+    image = column_space(cut.reshape(rows * columns, -1), faint)
     if image.shape[1] > (rows - 1) * (columns - 1):
         return False
     projector = (image @ image.conj().T).reshape(rows, columns, rows, columns)
     transposed = projector.transpose(2, 1, 0, 3).reshape(rows * columns, -1)
-    return bool(np.linalg.eigvalsh(transposed)[-1] < 1 - 1e-6)
+    distance = max(_CLEARLY_ENTANGLED, precision.doubt + faint / precision.amplitude)
+    return bool(np.linalg.eigvalsh(transposed)[-1] < 1 - distance**2)
 
 
-def smaller_subspaces(cuts: Sequence[Tensor], budget: Budget) -> list[Tensor] | None:
-    """Proper subspaces, as orthonormal columns, that together hold every solution."""
+def smaller_subspaces(
+    cuts: Sequence[Tensor], precision: Precision, budget: Budget
+) -> list[Subspace] | None:
+    """Proper subspaces that together hold every solution that matters."""
     for cut in cuts:
         budget.tick()
-        if has_no_product(cut):
-            return [null_space(cut.reshape(-1, cut.shape[2]), _ZERO)]
+        if has_no_product(cut, precision):
+            return []
     for cut in cuts:
-        if pieces := _by_either_side(cut):
+        if pieces := _by_either_side(cut, precision):
             return pieces
     for together in [*([cut] for cut in cuts), *[cuts] * (len(cuts) > 1)]:
         budget.tick()
-        if pieces := by_squares([Parting(cut, (0,), (1,)) for cut in together], budget):
+        partings = [Parting(cut, (0,), (1,)) for cut in together]
+        if pieces := by_squares(partings, precision.noise, budget):
             return pieces
     return None
 
 
-def _by_either_side(cut: Tensor) -> list[Tensor] | None:
+def _by_either_side(cut: Tensor, precision: Precision) -> list[Subspace] | None:
     """Where the image is all that is orthogonal to A⊗B, one side is orthogonal to A or to B."""
     rows, columns, size = cut.shape
     if rows * columns > _LARGEST_PROJECTOR:
         return None
-    missing = null_space(cut.reshape(-1, size).conj().T, _ZERO).reshape(rows, columns, -1)
+    missing = null_space(cut.reshape(-1, size).conj().T, precision.noise).reshape(rows, columns, -1)
     if not missing.size:
         return None
-    spans = [column_space(as_matrix(missing, [side]), _ZERO) for side in (0, 1)]
+    spans = [column_space(as_matrix(missing, [side]), _EXACT) for side in (0, 1)]
     if spans[0].shape[1] * spans[1].shape[1] != missing.shape[2]:
         return None
-    return [
-        null_space((span.conj().T @ as_matrix(cut, [side])).reshape(-1, size), _ZERO)
+    pieces = [
+        nearly_null((span.conj().T @ as_matrix(cut, [side])).reshape(-1, size), precision.doubt)
         for side, span in enumerate(spans)
     ]
+    return pieces if all(piece.is_proper for piece in pieces) else None
 
 
-def by_squares(partings: Sequence[Parting], budget: Budget) -> list[Tensor] | None:
+def by_squares(partings: Sequence[Parting], noise: float, budget: Budget) -> list[Subspace] | None:
     """Rank one is a linear condition on v⊗v, so each solution's square lies in a null space."""
     stacked = np.concatenate([each.tensor.reshape(-1, each.tensor.shape[-1]) for each in partings])
-    seen = column_space(stacked.conj().T, _ZERO)
+    seen = column_space(stacked.conj().T, noise)
     size = seen.shape[1]
     if not 0 < size <= LARGEST_SQUARED:
         return None
-    kernel = null_space(seen.conj().T, _ZERO)
+    kernel = null_space(seen.conj().T, 0.5)
     within = [each._replace(tensor=each.tensor @ seen) for each in partings]
-    squares = System((size,), within).squares(budget)
+    squares, blur = System((size,), within, noise=noise).squares(budget)
+    if not squares.size and not kernel.size and blur < 1:
+        return [Subspace(kernel, 0.0)]
+    if blur > MOST_BLUR:
+        return None
     if not squares.size:
-        return [kernel]
+        return [Subspace(kernel, blur)]
     budget.tick()
-    span = column_space(as_matrix(squares, [0]), _ZERO)
-    pieces = [span] if span.shape[1] < size else _common_eigenspaces(squares)
-    return pieces and [np.hstack((seen @ piece, kernel)) for piece in pieces]
+    span = Subspace(column_space(as_matrix(squares, [0]), blur + _EXACT), 2 * blur)
+    pieces = [span] if span.is_proper else _common_eigenspaces(squares, blur)
+    return pieces and [Subspace(np.hstack((seen @ own, kernel)), far) for own, far in pieces]
 
 
-def _common_eigenspaces(squares: Tensor) -> list[Tensor] | None:
+def _common_eigenspaces(squares: Tensor, blur: float) -> list[Subspace] | None:
     """If X S is symmetric for S = v vᵀ, then v is an eigenvector of X."""
     size, _, count = squares.shape
     if size > _LARGEST_DIAGONALISED:
@@ -117,22 +130,39 @@ def _common_eigenspaces(squares: Tensor) -> list[Tensor] | None:
     for seed in range(4):
         products = np.einsum("ik,lj->ijkl", identity, squares @ generic(count, seed))
         equations.append((products - products.swapaxes(0, 1)).reshape(size * size, -1))
-    found = null_space(np.concatenate([*equations, identity.reshape(1, -1)]), _ZERO)
+    found = null_space(np.concatenate([*equations, identity.reshape(1, -1)]), blur + _EXACT)
     if not found.size:
         return None
     matrix = (found @ generic(found.shape[1])).reshape(size, size)
     products = np.tensordot(matrix, squares, 1)
-    if weight(products - products.swapaxes(0, 1)) > _ZERO**2:
-        return None
+    return _eigenspaces(matrix, blur + math.sqrt(weight(products - products.swapaxes(0, 1))))
+
+
+def _eigenspaces(matrix: Tensor, noise: float) -> list[Subspace] | None:
+    """For the unit vectors that are eigenvectors but for `noise`."""
+
+    def shifted(value: complex) -> Tensor:
+        return matrix - value * np.eye(len(matrix))
+
+    def miss(value: complex) -> float:
+        return float(np.linalg.svd(shifted(value), compute_uv=False)[-1])
+
     values, pieces = np.linalg.eigvals(matrix), []
-    while len(values):
-        is_near = abs(values - values[0]) < _NOT_ZERO
-        shifted = matrix - values[is_near].mean() * identity
-        piece = null_space(shifted, _ZERO)
-        if not 0 < piece.shape[1] == null_space(shifted, _NOT_ZERO / 100).shape[1]:
+    is_left = np.ones(len(values), dtype=np.bool_)
+    while is_left.any():
+        # A circle that the noise can take no eigenvalue across.
+        centre, radius = values[is_left][0], 2 * max(noise, _EXACT / 100)
+        distances = abs(values - centre)
+        while miss(centre + radius) <= noise or (abs(distances - radius) < radius / 2).any():
+            radius *= 2
+        is_inside = distances < radius
+        mean = values[is_inside].mean()
+        piece = nearly_null(shifted(mean), noise + radius)
+        coincide = distances[is_inside].max() <= _FAINT or miss(mean) <= _EXACT
+        if not coincide or not piece.is_proper:
             return None
         pieces.append(piece)
-        values = values[~is_near]
+        is_left &= ~is_inside
     return pieces
 
 

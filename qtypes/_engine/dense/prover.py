@@ -176,7 +176,7 @@ def _examine(problem: Problem, claim: Claim, case: Cases) -> Iterator[Tensor | G
     may_search = case.is_free and (claim in problem.negating or bool(excluded))
     parts = [tuple(map(source.parties.index, part.wires)) for part in problem.inputs.parts]
     total = np.zeros((size, size), dtype=np.complex128)
-    slack, is_merged = judge.rounding, False
+    passed_over, is_merged = 0.0, False  # the chance that the searches leave out
     simulation = problem.simulation(claim)
     simulation.merges_from *= _ROOM_FOR_ONE_CASE
     for _, runs in simulation.walk(problem.inputs.runs(case)):
@@ -188,12 +188,12 @@ def _examine(problem: Problem, claim: Claim, case: Cases) -> Iterator[Tensor | G
             run = runs.take(slice(row, row + 1))
             # Over all runs, the squares of these shares add up to a quarter of `atol` squared.
             share = atol * math.sqrt(weight(run.tensor) / size) / 2
-            small = max(share, atol / 1000) ** 2
-            if not may_search or problem.judge.failure(run, claim.formula).traces[0] <= small:
+            small = max(share, atol / 1000)
+            if not may_search or problem.judge.failure(run, claim.formula).traces[0] <= small**2:
                 total += judge.failure(run, claim.formula).high[0]
                 continue
-            slack = judge.rounding + atol / 2
-            outcome = Search(run, source, parts, claim.formula, excluded, judge, share).run()
+            passed_over += small**2
+            outcome = Search(run, source, parts, claim.formula, excluded, judge, share, small).run()
             if outcome.counterexample is not None:
                 yield outcome.counterexample
             elif not outcome.is_complete:
@@ -201,6 +201,7 @@ def _examine(problem: Problem, claim: Claim, case: Cases) -> Iterator[Tensor | G
                 if size > _WORTH_GOING_ON:
                     return
     values, vectors = np.linalg.eigh(total)
+    slack = judge.rounding + math.sqrt(passed_over)
     if math.sqrt(max(0, values[-1])) + math.sqrt(simulation.dropped[0]) + slack >= atol:
         if is_merged:
             yield _TOO_MANY_RESETS

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -13,15 +14,16 @@ from qtypes._engine.dense.certificates import Parting
 from qtypes._engine.dense.factors import sides as sides_of
 from qtypes._engine.dense.judge import party_groups
 from qtypes._engine.dense.needs import INPUT, OUTPUT, Literal, Way
+from qtypes._engine.dense.precision import Precision, Subspace
 from qtypes._engine.dense.runs import REFERENCE, Runs
-from qtypes._engine.dense.tensors import Blocks, Reals, Tensor, as_matrix
+from qtypes._engine.dense.tensors import Blocks, Reals, Tensor, as_matrix, weight
 from qtypes._ir.formula import Split
 
 
 class Side:
     """The output or the input of one run, as a matrix on the input's coordinates."""
 
-    def __init__(self, runs: Runs, rounding: float) -> None:
+    def __init__(self, runs: Runs, rounding: float, negligible: float = 0.0) -> None:
         self.runs = runs
         self.parties = [party for party in runs.parties if party != REFERENCE]
         self.shape = runs.tensor.shape[1 : 1 + len(self.parties)]
@@ -32,6 +34,7 @@ class Side:
         self.norm = math.sqrt(np.linalg.eigvalsh(gram)[-1])
         self.matrix: Tensor = matrix / self.norm
         self.noise = rounding / self.norm
+        self.negligible = negligible / self.norm  # an amplitude
 
     def parting(self, first: tuple[int, ...], second: tuple[int, ...]) -> Parting:
         return Parting(self.matrix.reshape(*self.shape, -1), first, second)
@@ -46,13 +49,27 @@ class Side:
 class Space:
     """A subspace of the input's coordinates. Many regions share one, and what it works out."""
 
-    def __init__(self, sides: Sequence[Side], parts: Blocks, basis: Tensor) -> None:
+    def __init__(self, sides: Sequence[Side], parts: Blocks, basis: Tensor, blur: float) -> None:
         self.sides = sides
         self.parts = parts  # the input is a product over these axes
         self.basis = basis
+        self.blur = blur  # the inputs that it stands for are at most this far from it
         self.size = basis.shape[1]
         self._columns: dict[int, Tensor] = {}
         self._singular: dict[int, tuple[Tensor, Reals, Tensor]] = {}
+
+    @cached_property
+    def precision(self) -> Precision:
+        """That of the output, since the input's is no worse."""
+        side, sizes = self.sides[OUTPUT], self.singular(OUTPUT)[1]
+        least = sizes[sizes > side.noise].min(initial=sizes[0])
+        return Precision(side.noise + self.blur, max(least, side.negligible))
+
+    @property
+    def is_dead(self) -> bool:
+        """Whether none of its inputs gives the run."""
+        amplitude = math.sqrt(weight(self.columns(OUTPUT))) + self.blur
+        return not self.size or amplitude <= self.sides[OUTPUT].negligible
 
     def columns(self, index: int) -> Tensor:
         """One side's states at the vectors of the basis."""
@@ -85,11 +102,12 @@ class Region:
     assumed: frozenset[Literal] = frozenset()
     searched: tuple[Way, ...] = ()  # where one of these holds, another region has been seen to
 
-    def within(self, columns: Tensor) -> Region:
-        space = self.space
-        if columns.shape[1] == space.size:
+    def within(self, subspace: Subspace) -> Region:
+        if not subspace.is_proper:
             return self
-        return replace(self, space=Space(space.sides, space.parts, space.basis @ columns))
+        space = self.space
+        basis, blur = space.basis @ subspace.columns, space.blur + subspace.blur
+        return replace(self, space=Space(space.sides, space.parts, basis, blur))
 
     def implies(self, literal: Literal) -> bool:
         """By the blocks alone."""
@@ -127,7 +145,8 @@ class Region:
         for index in (OUTPUT, INPUT):
             for block in self.parted(index):
                 matrix = as_matrix(self.space.tensor(index), block)
-                cut = products.compressed(matrix.reshape(len(matrix), -1, self.space.size))
+                cut = matrix.reshape(len(matrix), -1, self.space.size)
+                cut = products.compressed(cut, self.space.precision.noise)
                 if min(cut.shape[:2]) > 1:
                     cuts.append(cut)
         return cuts

@@ -40,14 +40,16 @@ def systems_of(region: Region, index: int = OUTPUT, more: Parting | None = None)
     if partings[index]:
         image, (_, sizes, right) = space.image(index), space.singular(index)
         tensor, rank = image.reshape(*space.sides[index].shape, -1), image.shape[1]
-        system = System((rank,), [each._replace(tensor=tensor) for each in partings[index]])
+        own = [each._replace(tensor=tensor) for each in partings[index]]
+        system = System((rank,), own, noise=space.precision.doubt)
         found += [
             (each, sizes[:rank, None] * right[:rank]) for each in _with_a_pencil(system, more)
         ]
     source = space.sides[INPUT].runs
     factors = tuple(source.tensor.shape[axis] for axis in source.axes_of(REFERENCE))
     if len(factors) > 1 or partings[1 - index]:
-        system = System(factors, [*partings[1 - index], *partings[index]], space.basis)
+        both = [*partings[1 - index], *partings[index]]
+        system = System(factors, both, space.basis, space.precision.noise)
         found += [(each, space.basis) for each in _with_a_pencil(system, more)]
     if not more and len(region.blocks[OUTPUT]) > 2:
         found.append(_by_blocks(space, region.blocks[OUTPUT]))
@@ -61,7 +63,8 @@ def _with_a_pencil(system: System, more: Parting | None) -> Iterator[System]:
         for first, second in ((parting.first, parting.second), (parting.second, parting.first)):
             for count in range(1, min(len(first), _WIDEST_PENCIL) + 1):
                 own = Parting(parting.tensor, first[:count], second)
-                pencils.append(Pencil((own.sizes[0], *system.dimensions), [own], system.basis))
+                dimensions = (own.sizes[0], *system.dimensions)
+                pencils.append(Pencil(dimensions, [own], system.basis, system.noise))
     yield from sorted(pencils, key=lambda each: each.least_monomials)[:1]
 
 
@@ -75,4 +78,6 @@ def _by_blocks(space: Space, blocks: Sequence[tuple[int, ...]]) -> Posed:
         tensor = np.moveaxis(np.tensordot(span.conj().T, tensor, (1, axis)), 0, axis)
     unknowns = tensor.reshape(-1, space.size)
     dimensions = tuple(size for size in tensor.shape[:-1] if size > 1) or (1,)
-    return System(dimensions, [], column_space(unknowns, side.noise)), unknowns
+    return System(
+        dimensions, [], column_space(unknowns, side.noise), space.precision.doubt
+    ), unknowns
