@@ -118,8 +118,10 @@ def test_a_signed_cast_compared_with_its_bit_pattern_warns():
 
 @pytest.mark.parametrize("start", ["uint u;", "qubit q; bit m = measure q; uint u = m;"])
 def test_a_negative_number_beside_a_uint_warns_where_its_sign_matters(start):
+    with pytest.warns(QtypesWarning, match="wraps round as in C"):
+        assert outcome(f"{start} output bit ok; ok = u - 1 < 0;") == "0"
     with pytest.warns(QtypesWarning, match="is left negative"):
-        assert outcome(f"{start} output bit ok; ok = u - 1 < 0;") == "1"
+        assert outcome(f"{start} output bit ok; float f = u - 1; ok = f == -1;") == "1"
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         assert outcome(f"{start} output bit ok; u = u - 1; ok = u > 5;") == "1"

@@ -13,6 +13,7 @@ from functools import partial
 from qtypes._formats.qasm import operators, syntax, values
 from qtypes._formats.qasm.evaluator import Evaluator
 from qtypes._formats.qasm.machine import Content, Mark
+from qtypes._formats.qasm.promotion import wrapped
 from qtypes._formats.qasm.symbols import Constant
 from qtypes._formats.qasm.values import Either, Undecided, Value, Word
 from qtypes._ir import bits
@@ -69,6 +70,8 @@ class Control:
     def switch(self, node: syntax.Switch) -> None:
         """The cases exclude one another, so they follow one another and need not nest."""
         subject = self._evaluator.value(node.subject)
+        if not values.is_integer(subject):
+            raise LoadError("a `switch` chooses by an integer", node.subject.site)
         seen: set[int] = set()
         arms = []
         for labels, body in node.cases:
@@ -79,7 +82,13 @@ class Control:
                     raise LoadError("this value has a case already", label.site)
                 seen.add(number)
                 numbers.append(number)
-            arms.append((values.truth(operators.binary("in", subject, numbers)), body))
+                if _cannot_be(subject, number):
+                    self._evaluator.warn(
+                        f"this case is never taken: an `int` of that width is never {number}",
+                        label.site,
+                        help="cast to `uint`",
+                    )
+            arms.append((values.truth(wrapped(operators.binary("in", subject, numbers))), body))
         arms.append((~bits.any_of(condition for condition, _ in arms), node.default))
         for condition, body in arms:
             run = partial(self._with_flags_clear, partial(self.block, body, node.site))
@@ -218,6 +227,11 @@ class Control:
             for kind in self._flags:
                 self._clear(kind)
         run()
+
+
+def _cannot_be(subject: Value, label: int) -> bool:
+    """As in `switch (int[2](c)) { case 3 ...`, where the bits 11 spell -1."""
+    return isinstance(subject, Word) and subject.kind == "int" and label >> subject.width - 1 > 0
 
 
 def _is_known(content: Content) -> bool:

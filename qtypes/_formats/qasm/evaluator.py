@@ -6,8 +6,10 @@ import dataclasses
 import itertools
 from collections.abc import Callable, Sequence
 
-from qtypes._formats.qasm import operators, syntax, values
+from qtypes._formats.qasm import angles, doubts, operators, syntax, values
 from qtypes._formats.qasm.machine import Machine
+from qtypes._formats.qasm.promotion import PROMOTED_WIDTH, Operand, Term, exact, wrapped
+from qtypes._formats.qasm.qiskit_rules import qiskit_reading
 from qtypes._formats.qasm.symbols import (
     Array,
     BitsOf,
@@ -20,16 +22,17 @@ from qtypes._formats.qasm.symbols import (
     Variable,
 )
 from qtypes._formats.qasm.syntax import Expression
-from qtypes._formats.qasm.values import Either, Type, Value, Word
-from qtypes._ir.bits import ONE, ZERO, BitExpr
+from qtypes._formats.qasm.values import WIDEST_VARIABLE, Either, Type, Value, Word
+from qtypes._ir.bits import ONE, ZERO, BitExpr, all_of
+from qtypes._ir.budget import Budget
 from qtypes._ir.diagnostic import Diagnostic, plural, shorten
 from qtypes._ir.errors import LoadError, OwnershipError, QtypesError
 from qtypes._ir.limits import Limit
 from qtypes._ir.source import Site
+from qtypes._types import integers
 
 BITS = Limit("classical bits", "QTYPES_MAX_BITS", 1_000_000)
-_WIDEST_VARIABLE = 4096
-_READING_A_SIGN = frozenset((*operators.COMPARISONS, "/", "%", ">>"))
+_CONFLICTS = 200  # spent on showing that a warning is needless
 
 
 def placed(error: QtypesError, site: Site) -> QtypesError:
@@ -54,22 +57,78 @@ class Evaluator:
         self.physical_qubit: Callable[[syntax.Name], Qubits] | None = None
         self.warnings: dict[Site, Diagnostic] = {}
         self._call = call
-        self._sign_mixtures = 0
 
     def warn(self, message: str, site: Site, help: str = "") -> None:
         self.warnings.setdefault(site, Diagnostic("warning", message, site, help=help))
 
+    def _doubt(self, doubt: doubts.Doubt | None, site: Site) -> None:
+        if doubt:
+            self.warn(doubt[0], site, doubt[1])
+
     # Values.
 
-    def value(self, node: Expression, as_real: bool = False) -> Value:
+    def value(self, node: Expression, as_real: bool = False, into: Type | None = None) -> Value:
         """`as_real` says that a real number is wanted, so an integer division is likely a slip."""
+        operand = self._operand(node, as_real)
+        if not isinstance(operand, Term):
+            return operand
+        if into:
+            self._doubt(doubts.of_widening(operand, into), node.site)
+        return self._number(operand, node.site) if as_real else wrapped(operand)
+
+    def value_for(self, node: Expression, type: Type | None) -> Value:
+        """To be stored in a `bool`, in bits or in a `uint`, or, with no type, to be a number.
+
+        Qiskit writes such expressions, and may mean something else by them than C does.
+        """
+        if self.version == 2 or not (
+            theirs := qiskit_reading(node, type, self.value, self._settled)
+        ):
+            return self.value(node, into=type)
+        try:
+            ours = values.cast(self.value(node, into=type), type) if type else self.value(node)
+        except LoadError:
+            if not theirs.is_only_one:
+                raise
+            self._doubt(doubts.WRAPS_AS_IN_QISKIT, node.site)
+            return theirs.value
+        if node.site not in self.warnings and self._may_differ(ours, theirs.value):
+            doubt = doubts.WRAPS_AS_IN_QISKIT if theirs.is_only_one else doubts.WIDENS_AS_IN_C
+            self._doubt(doubt, node.site)
+        return theirs.value if theirs.is_only_one else ours
+
+    def _is_narrow_to_qiskit(self, node: Expression) -> bool:
+        if isinstance(node, (syntax.Number, syntax.Name)):
+            return False
+        theirs = qiskit_reading(node, None, self.value, self._settled)
+        if theirs is None or not isinstance(theirs.value, Word):
+            return False
+        return theirs.is_only_one or theirs.value.width < PROMOTED_WIDTH
+
+    def _may_differ(self, first: Value, second: Value) -> bool:
+        differ = ~integers.is_equal(values.to_int(first), values.to_int(second))
+        if differ.is_constant:
+            return differ == ONE
+        from qtypes._logic.sat import Search
+
+        return not Search(all_of(self.machine.path), Budget()).is_never(differ, _CONFLICTS)
+
+    def _operand(self, node: Expression, as_real: bool = False) -> Operand:
         if isinstance(node, syntax.Number):
             return node.value
         try:
-            value = self._value(node, as_real)
+            operand = self._value(node, as_real)
         except QtypesError as error:
             raise placed(error, node.site) from None
-        return self._settled(value) if self.machine.assumed else value
+        return self._settled_operand(operand) if self.machine.assumed else operand
+
+    def _number(self, operand: Operand, site: Site) -> Value:
+        """As a real number, an index or a count, where nobody means 2**64 - 1 by `-u`."""
+        is_unsigned = isinstance(operand, Term) and operand.type.kind == "uint"
+        if is_unsigned and (number := values.number(exact(operand))) < 0:
+            self._doubt(doubts.STAYS_NEGATIVE, site)
+            return number
+        return wrapped(operand)
 
     def real(self, node: Expression) -> float:
         try:
@@ -79,12 +138,12 @@ class Evaluator:
 
     def whole(self, node: Expression) -> int:
         try:
-            return values.whole(self.value(node))
+            return values.whole(self._number(self._operand(node), node.site))
         except QtypesError as error:
             raise placed(error, node.site) from None
 
     def condition(self, node: Expression) -> BitExpr:
-        return values.truth(self.value(node))
+        return values.truth(self.value_for(node, Type("bool")))
 
     def has_effects(self, node: Expression) -> bool:
         return any(
@@ -103,8 +162,8 @@ class Evaluator:
         size = None if node.size is None else self.size(node.size)
         if node.kind == "bit":
             BITS.enforce(size or 1, node.site)
-        elif node.kind != "qubit" and size is not None and not 0 < size <= _WIDEST_VARIABLE:
-            raise LoadError(f"a `{node.kind}` has from 1 to {_WIDEST_VARIABLE:,} bits", node.site)
+        elif node.kind != "qubit" and size is not None and not 0 < size <= WIDEST_VARIABLE:
+            raise LoadError(f"a `{node.kind}` has from 1 to {WIDEST_VARIABLE:,} bits", node.site)
         return Type(node.kind, size)
 
     def loop_values(self, node: Expression) -> Sequence[Value]:
@@ -113,38 +172,47 @@ class Evaluator:
             start, stop, step = self.whole(node.start), self.whole(node.stop), self._step(node)
             return range(start, stop + (1 if step > 0 else -1), step)
         value = self.value(node)
-        if isinstance(value, Word) and value.kind == "bit":
+        if isinstance(value, Word) and value.kind in ("bit", "bool"):
             return [values.flag(expr) for expr in value.bits]
         if not isinstance(value, list):
             raise LoadError("a loop runs over a range, a set, an array or bits", node.site)
         return value
 
-    def _value(self, node: Expression, as_real: bool) -> Value:
+    def _value(self, node: Expression, as_real: bool) -> Operand:
         if isinstance(node, (syntax.Name, syntax.Index)):
             return self.read(self.place(node), node)
         if isinstance(node, syntax.Chain):
             return self._chain(node, as_real)
         if isinstance(node, syntax.Unary):
-            return operators.unary(node.operator, self.value(node.operand, as_real))
+            return operators.unary(node.operator, self._operand(node.operand, as_real))
         if isinstance(node, syntax.BitString):
-            return Word("bit", len(node.digits), int(node.digits, 2))
+            return Word(node.kind, len(node.digits), int(node.digits, 2))
         if isinstance(node, syntax.Cast):
             type = self.type(node.type)
             if type.kind in ("duration", "stretch") or node.type.dimensions:
                 raise LoadError("nothing can be cast to this type")
-            return values.cast(self.value(node.operand, type.kind in ("float", "angle")), type)
+            if type == Type("float", 64) and self._is_narrow_to_qiskit(node.operand):
+                value = self.value_for(node.operand, None)
+            else:
+                value = self.value(node.operand, type.kind in ("float", "angle"), type)
+            self._doubt(doubts.of_cast(value, type), node.site)
+            return values.cast(value, type)
         if isinstance(node, syntax.Call):
             return self._called(node)
         if isinstance(node, syntax.Listing):
             return [self.value(item, as_real) for item in node.items]
         if isinstance(node, syntax.Measurement):
-            wires = self.qubits(node.qubits).wires
-            self.machine.spend(len(wires), node.site)
-            return Word.of_bits("bit", tuple(self.machine.measure(w, node.site) for w in wires))
+            qubits = self.qubits(node.qubits)
+            self.machine.spend(len(qubits.wires), node.site)
+            outcomes = [self.machine.measure(wire, node.site) for wire in qubits.wires]
+            return _word(outcomes, qubits.is_single)
         raise LoadError(f"{quoted(node)} has no value that qtypes can compute")
 
-    def _called(self, node: syntax.Call) -> Value:
+    def _called(self, node: syntax.Call) -> Operand:
         if node.name in operators.FUNCTIONS and node.name not in self.subroutines:
+            if (sign := operators.OPERATOR_FUNCTIONS.get(node.name)) and len(node.arguments) == 2:
+                first, second = node.arguments
+                return self._chain(syntax.Chain(node.site, first, [(sign, second)]), False)
             as_real = node.name in operators.REAL_FUNCTIONS
             return operators.call(node.name, [self.value(each, as_real) for each in node.arguments])
         value = self._call(node)
@@ -152,48 +220,54 @@ class Evaluator:
             raise LoadError(f"`{node.name}` returns nothing")
         return value
 
-    def _chain(self, node: syntax.Chain, as_real: bool) -> Value:
-        mixtures = self._sign_mixtures
-        left = self.value(node.first, as_real)
+    def _chain(self, node: syntax.Chain, as_real: bool) -> Operand:
+        left = self._operand(node.first, as_real)
         for sign, operand in node.rest:
             if sign in ("&&", "||"):
-                left = values.flag(self._logical(sign, values.truth(left), operand))
+                left = values.flag(self._logical(sign, values.truth(wrapped(left)), operand))
+            elif self.version == 2:
+                left = left if sign == "==" else values.real(wrapped(left))
+                left = operators.binary(sign, left, self._operand(operand, as_real))
             else:
-                right = self.value(operand, as_real)
-                if self.version == 2:
-                    left = left if sign == "==" else values.real(left)
-                elif sign in ("==", "!="):
-                    left, right = self._like(left, right, node), self._like(right, left, node)
-                elif as_real:
-                    self._warn_of_slip(sign, left, right, node.site)
-                result = operators.binary(sign, left, right)
-                self._sign_mixtures += operators.mixes_signs(sign, left, right, result)
-                if sign in _READING_A_SIGN and self._sign_mixtures > mixtures:
-                    self.warn(
-                        "a number here may be negative beside a `uint`, and is left negative",
-                        node.site,
-                        help="cast to `int` or `uint`, since other tools may wrap it round as in C",
-                    )
-                left = result
-            left = self._settled(left) if self.machine.assumed else left
+                left = self._applied(sign, left, self._operand(operand, as_real), node, as_real)
+            left = self._settled_operand(left) if self.machine.assumed else left
         return left
+
+    def _applied(
+        self, sign: str, left: Operand, right: Operand, node: syntax.Chain, as_real: bool
+    ) -> Operand:
+        site = node.site
+        if sign != "in" and not (
+            values.is_integer(exact(left)) and values.is_integer(exact(right))
+        ):
+            left, right = (x if angles.type_of(x) else self._number(x, site) for x in (left, right))
+        elif sign in ("**", "<<", ">>"):
+            right = self._number(right, site)
+        elif sign in ("==", "!="):
+            left, right = self._like(left, right, node), self._like(right, left, node)
+        if as_real:
+            self._doubt(doubts.of_real(sign, left, right, node), site)
+        self._doubt(doubts.of_operator(sign, left, right), site)
+        return operators.binary(sign, left, right)
 
     def _logical(self, sign: str, left: BitExpr, operand: Expression) -> BitExpr:
         undecided = left if sign == "&&" else ~left
         if undecided == ZERO:
             return left
         if undecided == ONE or not self.has_effects(operand):
-            right = self.condition(operand)
+            right = values.truth(self.value(operand))
             return left & right if sign == "&&" else left | right
         machine = self.machine
         result = machine.cell("", left)
-        machine.branch(
-            undecided, lambda: machine.write(result, self.condition(operand)), None, operand.site
-        )
+
+        def evaluate() -> None:
+            machine.write(result, values.truth(self.value(operand)))
+
+        machine.branch(undecided, evaluate, None, operand.site)
         assert isinstance(result.value, BitExpr)
         return result.value
 
-    def _like(self, value: Value, other: Value, node: syntax.Chain) -> Value:
+    def _like(self, value: Operand, other: Operand, node: syntax.Chain) -> Operand:
         """`int[2](c) == 3` is common, and is meant for the bits 11, though they spell -1."""
         is_cast = any(isinstance(each, syntax.Cast) for each in (node.first, node.rest[0][1]))
         if not (is_cast and isinstance(other, Word) and other.kind == "int"):
@@ -207,27 +281,16 @@ class Evaluator:
         )
         return value - (1 << other.width)
 
-    def _warn_of_slip(self, sign: str, left: Value, right: Value, site: Site) -> None:
-        if sign not in ("/", "^") or not (values.is_integer(left) and values.is_integer(right)):
-            return
-        if any(isinstance(each, Word) and each.pattern is None for each in (left, right)):
-            return
-        a, b = values.whole(left), values.whole(right)
-        if max(abs(a), abs(b)) >> 64:
-            return
-        if sign == "^" and isinstance(left, int):
-            self.warn(f"`^` is XOR in OpenQASM 3: {a} ^ {b} is {a ^ b}", site, "a power is `**`")
-        elif sign == "/" and b and a % b:
-            self.warn(
-                f"integer division: {a} / {b} is {operators.binary(sign, a, b)} in OpenQASM 3",
-                site,
-                help=f"write `{a}.0 / {b}` for {a / b:.4g}"
-                if isinstance(left, int)
-                else "cast one side with `float(...)`",
-            )
+    def _settled_operand(self, operand: Operand) -> Operand:
+        if not isinstance(operand, Term):
+            return self._settled(operand)
+        settled = self._settled(operand.exact)
+        return Term(settled, operand.type) if isinstance(settled, Word) else operand
 
     def _settled(self, value: Value) -> Value:
         assumed = self.machine.assumed
+        if not assumed:
+            return value
         while isinstance(value, Either) and value.condition in assumed:
             value = value.yes if assumed[value.condition] == ONE else value.no
         if isinstance(value, Word) and value.pattern is None:
@@ -300,14 +363,17 @@ class Evaluator:
             raise LoadError(f"{quoted(node.base)} has no bits to index", node.site)
         chosen = self._positions(selector, word.width, "bit", node)
         if isinstance(base, Variable):
-            return BitsOf(base, chosen)
-        return Constant(Word.of_bits("bit", tuple(word.bits[place] for place in chosen)))
+            return BitsOf(base, chosen, is_single)
+        return Constant(_word([word.bits[place] for place in chosen], is_single))
 
     def _positions(
         self, selector: Expression, length: int, noun: str, node: syntax.Index
     ) -> Sequence[int]:
         def position(index: Expression) -> int:
-            place = self.whole(index)
+            if noun == "bit" and self._is_narrow_to_qiskit(index):
+                place = values.whole(self.value_for(index, None))
+            else:
+                place = self.whole(index)
             if not -length <= place < length:
                 shown = f"index {place}" if abs(place) < 10**18 else "the index"
                 raise LoadError(
@@ -347,10 +413,10 @@ class Evaluator:
             assert not isinstance(place.cell.value, BitExpr)
             return place.cell.value
         if isinstance(place, Register):
-            return Word.of_bits("bit", place.bits)
+            return _word(place.bits, place.is_single)
         if isinstance(place, BitsOf):
             bits = _word_in(place).bits
-            return Word.of_bits("bit", tuple(bits[position] for position in place.positions))
+            return _word([bits[position] for position in place.positions], place.is_single)
         if isinstance(place, Array):
             return [self.read(item, node) for item in place.items]
         raise LoadError(
@@ -362,6 +428,7 @@ class Evaluator:
         """`node` names the place."""
         machine = self.machine
         if isinstance(place, Variable):
+            self._doubt(doubts.of_cast(value, place.type), node.site)
             machine.write(place.cell, values.cast(value, place.type))
         elif isinstance(place, Register):
             for cell, expr in zip(place.cells, _as_bits(value, len(place.cells))):
@@ -393,6 +460,10 @@ class Evaluator:
         if type.size is None:
             return Register([machine.cell(name, ZERO)], is_single=True)
         return Register([machine.cell(f"{name}[{place}]", ZERO) for place in range(type.size)])
+
+
+def _word(bits: Sequence[BitExpr], is_single: bool) -> Word:
+    return Word.of_bits("bool" if is_single else "bit", tuple(bits))
 
 
 def _word_in(place: BitsOf) -> Word:

@@ -206,7 +206,7 @@ class ExpressionParser:
                 raise LoadError("a string of bits holds only 0s and 1s", token.site)
             return syntax.BitString(tokens.take().site, digits)
         if tokens.accept("true") or tokens.accept("false"):
-            return syntax.BitString(token.site, "1" if token.text == "true" else "0")
+            return syntax.BitString(token.site, "1" if token.text == "true" else "0", "bool")
         if tokens.accept("{"):
             items = self.enclosed(self.expression, "}")
             return syntax.Listing(tokens.span(token.site), items)

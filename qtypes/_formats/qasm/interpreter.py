@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeVar
 
@@ -10,17 +11,21 @@ from qtypes._formats.qasm import operators, syntax
 from qtypes._formats.qasm.control import Control
 from qtypes._formats.qasm.evaluator import BITS, Evaluator, placed, quoted
 from qtypes._formats.qasm.gate_calls import Gates, cloned
+from qtypes._formats.qasm.inputs import input_value
 from qtypes._formats.qasm.machine import Machine
 from qtypes._formats.qasm.symbols import (
     Array,
+    BitsOf,
     Constant,
+    Input,
     Qubits,
     Register,
     Symbol,
     Unavailable,
     Variable,
+    cells_of,
 )
-from qtypes._formats.qasm.values import Undecided, Value
+from qtypes._formats.qasm.values import Type, Undecided, Value, Word, cast
 from qtypes._ir import trace
 from qtypes._ir.diagnostic import plural, shorten, suggest
 from qtypes._ir.errors import LoadError, QtypesError
@@ -31,6 +36,8 @@ _Result = TypeVar("_Result")
 
 # Amazon Braket's pragmas that act on qubits.
 _ACTIVE_PRAGMAS = ("braket noise", "braket unitary")
+# Qiskit stores the subject of each `switch` in an `int` of this name.
+_SWITCHED = re.compile(r"switch_dummy(_\d+)?")
 _TIME = Unavailable("is a length of time, which qtypes does not compute")
 
 
@@ -39,7 +46,7 @@ class Unbound(Exception):
 
 
 class Interpreter:
-    def __init__(self, version: int, inputs: Mapping[str, Value]) -> None:
+    def __init__(self, version: int, inputs: Mapping[str, Any]) -> None:
         self.machine = Machine()
         self.evaluator = Evaluator(version, self.machine, self._call)
         self.evaluator.physical_qubit = self._physical_qubit
@@ -118,12 +125,25 @@ class Interpreter:
         if node.role == "input":
             if name not in self._inputs:
                 raise Unbound
-            evaluator.store(symbol, self._inputs[name], node.name)
+            given = input_value(name, self._inputs[name], type, len(dimensions))
+            evaluator.store(symbol, given, node.name)
+            for cell in cells_of(symbol):
+                cell.is_written = False
+            bound = Constant(evaluator.read(symbol, node.name))
+            evaluator.scopes.inputs[name] = Input(symbol, bound)
         elif node.value:
             self._initialize(symbol, node, node.value)
-        if node.role not in ("const", "input"):
-            return symbol
-        return Constant(evaluator.read(symbol, node.name))
+        return Constant(evaluator.read(symbol, node.name)) if node.role == "const" else symbol
+
+    def check_inputs(self) -> None:
+        """For when the whole file has been read."""
+        for name, each in self.evaluator.scopes.inputs.items():
+            if each.seen_at and any(cell.is_written for cell in cells_of(each.variable)):
+                raise LoadError(
+                    f"the input `{name}` is assigned to, so a gate or subroutine cannot see it",
+                    each.seen_at,
+                    help="pass it as an argument",
+                )
 
     def _initialize(
         self, symbol: Symbol, node: syntax.Declaration, value: syntax.Expression
@@ -158,7 +178,11 @@ class Interpreter:
         self.evaluator.scopes.declare(node.name, place)
 
     def _assign(self, node: syntax.Assignment) -> None:
-        if node.target is not None:
+        target, evaluator = node.target, self.evaluator
+        if isinstance(target, syntax.Name) and evaluator.scopes.find(target) is _TIME:
+            if evaluator.has_effects(node.value):
+                raise LoadError("a length of time cannot come from a measurement or a subroutine")
+        elif node.target is not None:
             self._store(self.evaluator.place(node.target), node.target, node.value)
         elif isinstance(node.value, syntax.Call) and node.value.name not in operators.FUNCTIONS:
             self._call(node.value)
@@ -170,7 +194,13 @@ class Interpreter:
         if not (isinstance(source, syntax.Measurement) and isinstance(place, Register)):
             if not evaluator.scopes.is_global:
                 machine.spend(1, source.site)
-            evaluator.store(place, evaluator.value(source, _is_real(place)), target)
+            type = _unsigned_type(place)
+            if type or (isinstance(target, syntax.Name) and _SWITCHED.fullmatch(target.name)):
+                value = evaluator.value_for(source, type)
+            else:
+                into = place.type if isinstance(place, Variable) else None
+                value = evaluator.value(source, _is_real(place), into)
+            evaluator.store(place, value, target)
             return
         wires = evaluator.qubits(source.qubits).wires
         if len(wires) != len(place.cells):
@@ -272,6 +302,11 @@ class Interpreter:
                     argument.site,
                 )
             return Qubits(given.wires, is_single=type.size is None)
+        if parameter.type.dimensions:
+            lengths = [evaluator.size(each) if each else None for each in parameter.type.dimensions]
+            if not _is_array_of(evaluator.read(given, argument), type, lengths):
+                message = f"{quoted(argument)} is not of the type of `{name}`, and keeps its own"
+                evaluator.warn(message, argument.site)
         if parameter.type.dimensions or not isinstance(given, Constant):
             return given
         symbol = evaluator.allocate(name, type)
@@ -282,6 +317,29 @@ class Interpreter:
         if node.value and self._result:
             self._store(self._result, node.value, node.value)
         self.control.stop(node.kind)
+
+
+def _is_array_of(value: Value, type: Type, lengths: Sequence[int | None]) -> bool:
+    if isinstance(value, list):
+        fits = bool(lengths) and lengths[0] in (None, len(value))
+        return fits and all(_is_array_of(item, type, lengths[1:]) for item in value[:1])
+    model = cast(0, type)
+    if isinstance(value, Word) and isinstance(model, Word):
+        return not lengths and (value.kind, value.width) == (model.kind, model.width)
+    return not (lengths or isinstance(value, Word) or isinstance(model, Word))
+
+
+def _unsigned_type(place: Symbol) -> Type | None:
+    """Of a place that Qiskit could store in."""
+    if isinstance(place, Register):
+        return Type("bit", None if place.is_single else len(place.cells))
+    if isinstance(place, BitsOf) and place.is_single:
+        return Type("bit")
+    if isinstance(place, Variable) and place.type.kind == "bool":
+        return Type("bool")
+    if isinstance(place, Variable) and place.type.kind == "uint" and place.type.size:
+        return place.type
+    return None
 
 
 def _is_real(place: Symbol) -> bool:

@@ -22,12 +22,13 @@ Content: TypeAlias = "BitExpr | Word | Real"
 
 
 class Cell:
-    __slots__ = ("name", "serial", "value")
+    __slots__ = ("is_written", "name", "serial", "value")
 
     def __init__(self, name: str, value: Content, serial: int) -> None:
         self.name = name
         self.value = value
         self.serial = serial
+        self.is_written = False  # ever, even by a write that was undone
 
 
 class Mark(NamedTuple):
@@ -67,7 +68,7 @@ class Machine:
 
     def write(self, cell: Cell, value: Content) -> None:
         self._writes.append((cell, cell.value))
-        cell.value = value
+        cell.value, cell.is_written = value, True
 
     def forget_writes(self) -> None:
         """For between top-level statements, where nothing will be undone."""

@@ -8,23 +8,44 @@ import operator
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from qtypes._formats.qasm import angles
+from qtypes._formats.qasm.numerals import (
+    ARITHMETIC,
+    COMPARISONS,
+    has_unknown_integer,
+    on_numbers,
+    on_unknown_integers,
+    require_fit,
+)
+from qtypes._formats.qasm.promotion import (
+    PROMOTED_WIDTH,
+    Operand,
+    Term,
+    common_type,
+    converted,
+    exact,
+    promoted,
+    signed_type,
+    wrapped,
+)
 from qtypes._formats.qasm.values import (
+    Either,
+    Single,
     Type,
+    Undecided,
     Value,
     Word,
-    cast,
     flag,
     from_int,
     is_integer,
     number,
     real,
-    resized,
     to_int,
     truth,
     whole,
+    widened,
 )
-from qtypes._ir.bits import ZERO, BitExpr, any_of
-from qtypes._ir.budget import Budget
+from qtypes._ir.bits import ZERO, any_of
 from qtypes._ir.diagnostic import plural
 from qtypes._ir.errors import LoadError
 from qtypes._types import integers
@@ -44,69 +65,91 @@ REAL_FUNCTIONS: dict[str, Callable[[float], float]] = {
     "ceiling": math.ceil,
 }
 _ARGUMENT_COUNTS = {"mod": 2, "pow": 2, "rotl": 2, "rotr": 2, "popcount": 1}
+OPERATOR_FUNCTIONS = {"mod": "%", "pow": "**"}
 FUNCTIONS = frozenset((*REAL_FUNCTIONS, *_ARGUMENT_COUNTS, "sizeof"))
 
-_Operator = Callable[[Any, Any], Any]
-_ARITHMETIC: dict[str, _Operator] = {"+": operator.add, "-": operator.sub, "*": operator.mul}
-_BITWISE: dict[str, _Operator] = {"&": operator.and_, "|": operator.or_, "^": operator.xor}
-COMPARISONS: dict[str, _Operator] = {
-    "==": operator.eq,
-    "!=": operator.ne,
-    "<": operator.lt,
-    "<=": operator.le,
-    ">": operator.gt,
-    ">=": operator.ge,
+_BITWISE: dict[str, Callable[[Any, Any], Any]] = {
+    "&": operator.and_,
+    "|": operator.or_,
+    "^": operator.xor,
 }
-_WIDEST_INTEGER = 2**16
-_PROMOTED_WIDTH = 32  # C computes in `int` when both operands are narrower
+READING_A_SIGN = frozenset((*COMPARISONS, "/", "%", ">>"))
 
 
-def unary(sign: str, value: Value) -> Value:
+def unary(sign: str, operand: Operand) -> Operand:
+    if sign == "+":
+        return operand
+    if sign == "-":
+        if type(operand) in (int, float):
+            return -number(wrapped(operand))
+        return (
+            binary("*", operand, -1) if not is_integer(exact(operand)) else binary("-", 0, operand)
+        )
+    value = wrapped(operand)
     if sign == "!":
         return flag(~truth(value))
-    if sign == "~":
-        if isinstance(value, Word):
-            return Word.of_bits(value.kind, tuple(~expr for expr in value.bits))
+    if not isinstance(value, Word):
         return ~_integer(value, sign)
-    if sign == "+":
-        return value
-    if isinstance(value, Word) and value.kind == "angle":
-        return Word.of_number("angle", value.width, -_fraction(value, value.width))
-    return -value if isinstance(value, (int, float)) else binary("-", 0, value)
+    inverted = Word.of_bits(value.kind, tuple(~expr for expr in value.bits))
+    return Term(inverted, operand.type) if isinstance(operand, Term) else inverted
 
 
-def binary(sign: str, left: Value, right: Value) -> Value:
-    if isinstance(left, float) and isinstance(right, (int, float)) and sign in _ARITHMETIC:
-        return _on_numbers(sign, left, right)
+def binary(sign: str, left: Operand, right: Operand) -> Operand:
+    if type(left) is float and type(right) in (int, float) and sign in ARITHMETIC:
+        return on_numbers(sign, left, number(wrapped(right)))
     if sign == "in":
         if not isinstance(right, list):
             raise LoadError("`in` takes a set, such as `{0, 3}`")
-        return flag(any_of(truth(binary("==", left, item)) for item in right))
+        return flag(any_of(truth(wrapped(binary("==", left, item))) for item in right))
     if sign == "++":
-        return _concatenated(left, right)
+        return _concatenated(wrapped(left), wrapped(right))
+    for each in (left, right):
+        if isinstance(each, Either):
+            raise Undecided(each.condition)
     if sign in _BITWISE:
         return _bitwise(sign, left, right)
     if sign in ("<<", ">>"):
-        return _shifted(sign, left, whole(right))
-    if (turned := _on_angles(sign, left, right)) is not None:
-        return turned
-    result = _on_unknown_integers(sign, left, right)
+        shifted = _shifted(sign, left, whole(wrapped(right)))
+        is_literal = isinstance(left, int) and isinstance(right, int)
+        return exact(shifted) if is_literal else shifted
+    if angles.type_of(left) or angles.type_of(right):
+        return angles.binary(sign, left, right)
+    if is_integer(exact(left)) and is_integer(exact(right)):
+        return _on_integers(sign, left, right)
+    result = on_numbers(sign, real(wrapped(left)), real(wrapped(right)))
+    is_single = isinstance(left, Single) or isinstance(right, Single)
+    return Single(result) if is_single and isinstance(result, float) else result
+
+
+def _on_integers(sign: str, left: Operand, right: Operand) -> Operand:
+    if isinstance(left, int) and isinstance(right, int):
+        return on_numbers(sign, left, right)
+    if sign == "**":
+        return _grown(on_numbers(sign, whole(wrapped(left)), whole(wrapped(right))), left)
+    type = common_type(left, right)
+    if sign in READING_A_SIGN:
+        a, b = converted(left, type), converted(right, type)
+    else:
+        # A sum or a product is the same whether its operands wrap now or it wraps later.
+        a, b = (exact(x) if promoted(x) == type else wrapped(x) for x in (left, right))
+    result = on_unknown_integers(sign, a, b)
     if result is None:
-        result = _on_numbers(sign, number(left), number(right))
-    return result if sign in COMPARISONS else _wrapped(sign, left, right, result)
+        result = on_numbers(sign, number(a), number(b))
+    assert isinstance(result, (int, Word))
+    return result if sign in COMPARISONS else Term(result, type)
 
 
-def mixes_signs(sign: str, left: Value, right: Value, result: Value) -> bool:
-    """Whether a negative number may meet a wide `uint`, where C would make it a huge one."""
-    words = (each for each in (left, right) if isinstance(each, Word))
-    if not any(word.kind == "uint" and word.width >= _PROMOTED_WIDTH for word in words):
-        return False
-    if sign == "-" and isinstance(result, Word) and result.kind == "int":
-        return True
-    return any(isinstance(each, int) and each < 0 for each in (left, right, result))
+def _grown(result: Value, base: Operand) -> Operand:
+    """A power or a shift has the type of its base, or a wider one where that is signed."""
+    if not isinstance(result, (int, Word)):
+        return result
+    type = promoted(base)
+    if type.kind == "int":
+        type = max(type, signed_type(result))
+    return Term(result, type)
 
 
-def call(name: str, arguments: Sequence[Value]) -> Value:
+def call(name: str, arguments: Sequence[Value]) -> Operand:
     if name == "sizeof":
         return _length(arguments)
     expected = _ARGUMENT_COUNTS.get(name, 1)
@@ -118,12 +161,15 @@ def call(name: str, arguments: Sequence[Value]) -> Value:
             return float(REAL_FUNCTIONS[name](real(first)))
         except (ValueError, OverflowError):
             raise LoadError(f"`{name}` has no real value at {real(first):g}") from None
-    if name in ("mod", "pow"):
-        return binary("%" if name == "mod" else "**", first, arguments[1])
     if name == "popcount":
+        if not isinstance(first, Word) and _integer(first, name) < 0:
+            raise LoadError(
+                "a negative number has no width to count in", help="cast it to `uint[n]`"
+            )
         bits = first.bits if isinstance(first, Word) else to_int(first).bits
         ones = (integers.Int((expr,)) for expr in bits)
-        return from_int(functools.reduce(integers.add, ones, integers.Int(())))
+        count = functools.reduce(integers.add, ones, integers.Int(()))
+        return Term(from_int(count), Type("int", PROMOTED_WIDTH))
     if not isinstance(first, Word) or not first.width:
         raise LoadError(f"`{name}` takes a value with a width, such as a `bit[8]`")
     cut = whole(arguments[1]) * (1 if name == "rotr" else -1) % first.width
@@ -152,140 +198,68 @@ def _concatenated(left: Value, right: Value) -> Value:
     if isinstance(left, list) and isinstance(right, list):
         return left + right
     if isinstance(left, Word) and isinstance(right, Word):
-        _require_fit(left.width + right.width)
+        require_fit(left.width + right.width)
         return Word.of_bits("bit", left.bits + right.bits)
     raise LoadError("`++` joins two registers or two arrays")
 
 
-def _bitwise(sign: str, left: Value, right: Value) -> Value:
+def _bitwise(sign: str, left: Operand, right: Operand) -> Operand:
     combine = _BITWISE[sign]
+    left, right = _as_mask(sign, left, right), _as_mask(sign, right, left)
     if isinstance(left, Word) and isinstance(right, Word) and "int" not in (left.kind, right.kind):
+        if (left.kind == "angle") != (right.kind == "angle") and left.width != right.width:
+            raise LoadError(f"`{sign}` joins an angle only to as many bits as it has")
         width = max(left.width, right.width)
-        pairs = zip(_widened(left, width), _widened(right, width))
+        pairs = zip(widened(left, width), widened(right, width))
         kind = left.kind if left.kind == right.kind else "uint"
+        if {left.kind, right.kind} == {"bit", "bool"} and width == 1:
+            kind = "bool"
         return Word.of_bits(kind, tuple(combine(a, b) for a, b in pairs))
-    if _has_unknown_integer(left, right):
-        return from_int(integers.bitwise(combine, to_int(left), to_int(right)))
-    return int(combine(_integer(left, sign), _integer(right, sign)))
+    a, b = wrapped(left), wrapped(right)
+    result: int | Word
+    if has_unknown_integer(a, b):
+        result = from_int(integers.bitwise(combine, to_int(a), to_int(b)))
+    else:
+        result = int(combine(_integer(a, sign), _integer(b, sign)))
+    if isinstance(left, int) and isinstance(right, int):
+        return result
+    type = common_type(left, right)
+    return converted(result, type) if type.kind == "uint" else Term(result, type)
 
 
-def _widened(word: Word, width: int) -> tuple[BitExpr, ...]:
-    """An angle's bits are a fraction of a turn, so it grows at the low end."""
-    padding = (ZERO,) * (width - word.width)
-    return padding + word.bits if word.kind == "angle" else word.bits + padding
+def _as_mask(sign: str, operand: Operand, other: Operand) -> Operand:
+    """A literal takes the type of the unsigned bits beside it, if the result is sure to fit."""
+    if not (isinstance(operand, int) and isinstance(other, Word)):
+        return operand
+    is_negative_mask = sign == "&" and operand < 0
+    fits = is_negative_mask or 0 <= operand < 1 << other.width
+    if fits and other.kind in ("bool", "bit", "uint"):
+        return Word.of_number(other.kind, other.width, operand)
+    return operand
 
 
-def _fraction(angle: Word, width: int) -> int:
-    """In 2**-width of a turn."""
-    return whole(Word.of_bits("uint", _widened(angle, width)))
-
-
-def _on_angles(sign: str, left: Value, right: Value) -> Value | None:
-    """Exactly, on their bits. None where there is no angle, or it counts as a real number."""
-    angles = [each for each in (left, right) if isinstance(each, Word) and each.kind == "angle"]
-    if not angles:
-        return None
-    width = max(angle.width for angle in angles)
-    first, other = _fraction(angles[0], width), right if angles[0] is left else left
-    if len(angles) == 2 and (sign in ("+", "-", "/", "%") or sign in COMPARISONS):
-        result = _on_numbers(sign, first, _fraction(angles[1], width))
-        return Word.of_number("angle", width, whole(result)) if sign in ("+", "-", "%") else result
-    if sign in ("==", "!="):
-        return _on_angles(sign, angles[0], cast(other, Type("angle", width)))
-    if is_integer(other) and (sign == "*" or (sign == "/" and other is right)):
-        return Word.of_number("angle", width, whole(_on_numbers(sign, first, whole(other))))
-    return None
-
-
-def _shifted(sign: str, value: Value, count: int) -> Value:
+def _shifted(sign: str, operand: Operand, count: int) -> Operand:
     if count < 0:
         raise LoadError("a shift cannot be by a negative number")
-    if not isinstance(value, Word):
-        known = _integer(value, sign)
-        if sign == ">>":
-            return known >> count
-        _require_fit(known.bit_length() + count)
-        return known << count
-    count = min(count, value.width)
-    if sign == "<<":
-        return Word.of_bits(value.kind, ((ZERO,) * count + value.bits)[: value.width])
-    fill = value.bits[-1] if value.kind == "int" else ZERO
-    return Word.of_bits(value.kind, value.bits[count:] + (fill,) * count)
+    value = wrapped(operand)
+    if isinstance(value, Word) and _keeps_its_width(operand):
+        count = min(count, value.width)
+        if sign == "<<":
+            return Word.of_bits(value.kind, ((ZERO,) * count + value.bits)[: value.width])
+        fill = value.bits[-1] if value.kind == "int" else ZERO
+        return Word.of_bits(value.kind, value.bits[count:] + (fill,) * count)
+    if isinstance(value, Word) and value.pattern is None:
+        bits, top = to_int(value)
+        require_fit(len(bits) + count * (sign == "<<"))
+        moved = (ZERO,) * count + bits if sign == "<<" else bits[count:]
+        return _grown(from_int(integers.Int(moved, top)), operand)
+    known = _integer(value, sign)
+    require_fit(known.bit_length() + count * (sign == "<<"))
+    return _grown(known << count if sign == "<<" else known >> count, operand)
 
 
-def _has_unknown_integer(left: Value, right: Value) -> bool:
-    is_unknown = (isinstance(each, Word) and each.pattern is None for each in (left, right))
-    return any(is_unknown) and is_integer(left) and is_integer(right)
-
-
-def _on_unknown_integers(sign: str, left: Value, right: Value) -> Value | None:
-    """As a circuit on the measured bits, or None where each value must be taken in turn."""
-    if not _has_unknown_integer(left, right):
-        return None
-    a, b = to_int(left), to_int(right)
-    if sign in ("==", "!="):
-        equal = integers.is_equal(a, b)
-        return flag(equal if sign == "==" else ~equal)
-    if sign in COMPARISONS:
-        less = integers.is_less(a, b) if sign in ("<", ">=") else integers.is_less(b, a)
-        return flag(less if sign in ("<", ">") else ~less)
-    if sign in ("+", "-"):
-        return from_int(integers.add(a, b) if sign == "+" else integers.subtract(a, b))
-    if sign == "*":
-        return from_int(integers.multiply(a, b, None, Budget()))
-    if sign in ("/", "%") and (b.fixed or 0) > 0:
-        # C rounds toward zero, so divide the magnitude and put the sign back.
-        def signed(value: integers.Int) -> integers.Int:
-            return integers.choose(a.sign, integers.subtract(integers.Int(()), value), value)
-
-        magnitude = integers.from_bits(signed(a).bits)
-        return from_int(signed(integers.divide(magnitude, b, Budget())[sign == "%"]))
-    return None
-
-
-def _on_numbers(sign: str, left: int | float, right: int | float) -> Value:
-    if sign in COMPARISONS:
-        return Word("bit", 1, int(COMPARISONS[sign](left, right)))
-    try:
-        if isinstance(left, int) and isinstance(right, int) and (sign != "**" or right >= 0):
-            return _on_integers(sign, left, right)
-        if sign in _ARITHMETIC:
-            return float(_ARITHMETIC[sign](left, right))
-        if sign == "**":
-            return math.pow(left, right)
-        return left / right if sign == "/" else math.fmod(left, right)
-    except OverflowError:
-        raise LoadError("this number is too large") from None
-    except (ZeroDivisionError, ValueError):
-        is_root = sign == "**" and left
-        raise LoadError("this power has no real value" if is_root else "division by zero") from None
-
-
-def _on_integers(sign: str, left: int, right: int) -> int:
-    if sign == "**":
-        _require_fit((abs(left).bit_length() - 1) * right)
-        return int(left**right)
-    if sign in _ARITHMETIC:
-        result: int = _ARITHMETIC[sign](left, right)
-        _require_fit(result.bit_length())
-        return result
-    quotient = abs(left) // abs(right) * (-1 if (left < 0) != (right < 0) else 1)
-    return quotient if sign == "/" else left - quotient * right
-
-
-def _require_fit(width: int) -> None:
-    if width > _WIDEST_INTEGER:
-        raise LoadError(f"this number is too large: it has more than {_WIDEST_INTEGER:,} bits")
-
-
-def _wrapped(sign: str, left: Value, right: Value, result: Value) -> Value:
-    """The result in the type that its operands share, where that type wraps round."""
-    words = [each for each in (left, right) if isinstance(each, Word)]
-    angles = [word for word in words if word.kind == "angle"]
-    if angles and not (isinstance(left, float) or isinstance(right, float)):
-        return cast(result, Type("angle", max(word.width for word in angles)))
-    if len(words) == 2 and all(word.kind == "uint" for word in words):
-        width = max(word.width for word in words)
-        if width >= _PROMOTED_WIDTH:
-            return resized(result, "uint", width)
-    return result
+def _keeps_its_width(operand: Operand) -> bool:
+    """In a shift. C promotes the rest: a `bool`, a lone `bit` and a narrow `int`."""
+    if not isinstance(operand, Word):
+        return promoted(operand).kind == "uint"
+    return operand.width >= PROMOTED_WIDTH or operand.kind not in ("bool", "int")

@@ -143,7 +143,7 @@ class PlainLines:
             raise KeyError
         wire, cell = self._wires[found[1] or found[4]], self._cells[found[2] or found[3]]
         self._machine.spend(1, site)
-        cell.value = self._machine.measure(wire, site, cell.name)
+        cell.value, cell.is_written = self._machine.measure(wire, site, cell.name), True
 
     def _conditional(self, found: re.Match[str], text: str, site: Site) -> None:
         register = self._globals[found[1]]

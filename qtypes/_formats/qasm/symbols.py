@@ -45,6 +45,7 @@ class BitsOf:
 
     variable: Variable
     positions: Sequence[int]
+    is_single: bool
 
 
 @dataclass(slots=True)
@@ -65,10 +66,28 @@ class Unavailable:
 Symbol: TypeAlias = Qubits | Register | Variable | BitsOf | Array | Constant | Unavailable
 
 
+@dataclass(slots=True)
+class Input:
+    """A variable, which gates and subroutines see as a constant so long as it never changes."""
+
+    variable: Symbol
+    bound: Constant
+    seen_at: Site | None = None  # in a body
+
+
+def cells_of(symbol: Symbol) -> list[Cell]:
+    if isinstance(symbol, Array):
+        return [cell for item in symbol.items for cell in cells_of(item)]
+    if isinstance(symbol, Register):
+        return [*symbol.cells]
+    return [symbol.cell] if isinstance(symbol, Variable) else []
+
+
 class Scopes:
     def __init__(self, version: int) -> None:
         self._built_in: dict[str, Symbol] = {n: Constant(v) for n, v in CONSTANTS[version].items()}
         self.globals: dict[str, Symbol] = {}
+        self.inputs: dict[str, Input] = {}
         self._sites: dict[str, Site] = {}
         self._locals: list[dict[str, Symbol]] = []
         self._in_body = False  # of a gate or subroutine, which cannot see global variables
@@ -86,6 +105,9 @@ class Scopes:
         if symbol is None:
             known = [n for scope in (*self._locals, self.globals, self._built_in) for n in scope]
             raise LoadError(f"`{text}` is not declared", name.site, help=suggest(text, known))
+        if self._in_body and text in self.inputs:
+            self.inputs[text].seen_at = name.site
+            return self.inputs[text].bound
         if self._in_body and isinstance(symbol, (Register, Variable, BitsOf, Array)):
             raise LoadError(
                 f"`{text}` is a global variable, which a gate or subroutine cannot see",

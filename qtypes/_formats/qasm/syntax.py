@@ -30,6 +30,7 @@ class Number(Node):
 @dataclass(slots=True)
 class BitString(Node):
     digits: str  # highest first
+    kind: str = "bit"  # "bool" for `true` and `false`
 
 
 @dataclass(slots=True)

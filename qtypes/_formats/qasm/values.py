@@ -12,6 +12,7 @@ from qtypes._ir.errors import LoadError
 from qtypes._types import integers
 
 MACHINE_WIDTH = 64  # of an `int` or `uint` with no size
+WIDEST_VARIABLE = 4096
 
 
 class Undecided(Exception):
@@ -22,7 +23,10 @@ class Undecided(Exception):
 
 
 class Word:
-    """Bits, lowest first, to be read as a `bit` register, a `uint`, an `int` or an `angle`."""
+    """Bits, lowest first, to be read as a `bit` register, a `uint`, an `int` or an `angle`.
+
+    A lone `bit` is of the kind "bool": unlike a `bit[1]`, it has no width to keep.
+    """
 
     __slots__ = ("_bits", "kind", "pattern", "width")
 
@@ -54,6 +58,14 @@ class Word:
         return self.pattern is not None or self.bits == other.bits
 
 
+class Turn(float):
+    """An `angle` with no size, in radians from 0 up to 2π."""
+
+
+class Single(float):
+    """A double that stands for a narrower `float`, which would have been rounded."""
+
+
 @dataclass(frozen=True)
 class Either:
     """A real number that a condition on measured bits chooses."""
@@ -78,7 +90,7 @@ def decided(expr: BitExpr) -> BitExpr:
 
 
 def flag(expr: BitExpr) -> Word:
-    return Word("bit", 1, None if expr.terms else int(expr.constant), (expr,))
+    return Word("bool", 1, None if expr.terms else int(expr.constant), (expr,))
 
 
 def number(value: Value) -> int | float:
@@ -123,6 +135,16 @@ def is_integer(value: Value) -> bool:
     return isinstance(value, int) or (isinstance(value, Word) and value.kind != "angle")
 
 
+def is_angle(value: object) -> bool:
+    return isinstance(value, Turn) or (isinstance(value, Word) and value.kind == "angle")
+
+
+def widened(word: Word, width: int) -> tuple[BitExpr, ...]:
+    """An angle's bits are a fraction of a turn, so it grows at the low end."""
+    padding = (ZERO,) * (width - word.width)
+    return padding + word.bits if word.kind == "angle" else word.bits + padding
+
+
 def to_int(value: Value) -> integers.Int:
     if not isinstance(value, Word):
         return integers.from_int(whole(value))
@@ -148,25 +170,49 @@ def cast(value: Value, type: Type) -> Word | Real:
     kind, size = type
     if kind == "bool":
         return flag(truth(value))
+    if isinstance(value, Either) and kind == "float":
+        yes, no = cast(value.yes, type), cast(value.no, type)
+        assert not (isinstance(yes, Word) or isinstance(no, Word))
+        return Either(value.condition, yes, no)
+    if isinstance(value, Either):
+        raise Undecided(value.condition)
     if kind == "float":
-        return value if isinstance(value, Either) else real(value)
+        return Single(real(value)) if size and size < 64 else real(value)
     if kind == "angle":
-        return real(value) % math.tau if size is None else _angle(value, size)
+        return _angle(value, size)
     if kind != "bit":
+        if is_angle(value):
+            raise LoadError(
+                "an angle cannot be cast to an integer",
+                help="cast it to `bit[n]` first for its bits, or to `float` for its radians",
+            )
         return resized(value, kind, size or MACHINE_WIDTH)
-    width = 1 if size is None else size
-    if isinstance(value, Word) and value.kind in ("bit", "angle"):
+    kind, width = ("bool", 1) if size is None else (kind, size)
+    if isinstance(value, Word) and value.kind not in ("int", "uint"):
         if value.width != width:
             raise LoadError(f"the widths differ: {value.width} bits cannot be stored in {width}")
-        return Word("bit", width, value.pattern, value.bits)
+        return Word(kind, width, value.pattern, value.bits)
     if not is_integer(value):
         raise LoadError("a real number cannot be stored in bits")
     if isinstance(value, int) and value.bit_length() > width:
         raise LoadError(f"this number does not fit in `bit[{width}]`")
-    return resized(value, "bit", width)
+    return resized(value, kind, width)
 
 
-def _angle(value: Value, width: int) -> Word:
-    if isinstance(value, Word) and value.kind in ("bit", "angle") and value.width == width:
-        return Word("angle", width, value.pattern, value.bits)
-    return Word.of_number("angle", width, round(Fraction(real(value) / math.tau) * (1 << width)))
+def _angle(value: Value, width: int | None) -> Word | Turn:
+    if isinstance(value, Word) and value.kind in ("bit", "bool"):
+        if value.width != width:
+            raise LoadError(
+                f"these bits can be cast only to an `angle[{value.width}]`",
+                help="for a number of radians, cast them to `uint` and then to `float`",
+            )
+        return Word("angle", value.width, value.pattern, value.bits)
+    if width is None:
+        return Turn(real(value) % math.tau % math.tau)  # the first can round up to a whole turn
+    if isinstance(value, Word) and value.kind == "angle":
+        if value.width <= width:
+            return Word.of_bits("angle", widened(value, width))
+        turns = Fraction(whole(Word.of_bits("uint", value.bits)), 1 << value.width)
+    else:
+        turns = Fraction(real(value) / math.tau)
+    return Word.of_number("angle", width, round(turns * (1 << width)))
