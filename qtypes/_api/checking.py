@@ -85,9 +85,13 @@ def inference(
         try:
             trace = read_within(budget, partial(trace_of, f))
         except OutOfTime as error:
-            return Type("? -> ?" if state is None else "?", None), unread(error)._diagnostics[0]
+            return unknown_type(state), unread(error)._diagnostics[0]
         type, is_late = infer_in_time(trace, None if state is None else state_of(state), budget)
         return type, unfinished_type(trace) if is_late else None
+
+
+def unknown_type(state: object) -> Type:
+    return Type("? -> ?" if state is None else "?", None)
 
 
 def read_or_raise(timeout: float | None, read: Callable[[], _Result], file: str = "") -> _Result:

@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
+import os
 import shutil
 from argparse import Namespace
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from qtypes._api.checking import inference
+from qtypes._api.checking import inference, unknown_type
+from qtypes._checker.type import Type
 from qtypes._cli.failures import EXIT_CODES, as_json
 from qtypes._cli.output import LINE_WIDTH, Output
 from qtypes._cli.tables import outcome_lines, type_lines
-from qtypes._cli.targets import Bindings, Contents, contents_of
+from qtypes._cli.targets import Bindings, Contents, Target, contents_of
 from qtypes._cli.verdicts import check_command, equiv_command
+from qtypes._ir.diagnostic import Diagnostic
+from qtypes._ir.errors import LimitError
 
 _MOST_LINES_OF_A_TYPE = 30
 
@@ -36,37 +40,60 @@ def _program(options: Namespace, output: Output) -> Iterator[Any]:
 
 def _infer(options: Namespace, output: Output) -> int:
     """With no state, a script gets the type of each of its programs."""
-    contents = _contents(options)
-    targets = [target for target in contents.targets if not target.needs]
-    if options.state is not None or len(targets) < 2:
-        targets = [contents.only_target()]
-    if options.state is None:
-        unbound = [(each.name, f"needs {each.needs}") for each in contents.targets if each.needs]
-        for name, reason in (*unbound, *contents.out_of_reach):
-            output.note(f"{options.file}: skipped: {name} {reason}")
-    results = []
-    for target in targets:
-        output.warnings(target.warnings)
-        type, lateness = inference(target, options.state, options.timeout)
-        text = type.pretty() if options.pretty else str(type)
-        lines = output.shortened(type_lines(text), _MOST_LINES_OF_A_TYPE)
-        if len(targets) == 1:
-            output.text("\n".join(lines))
-        else:
-            output.text(
-                f"{target.name} :" + (" " if len(lines) == 1 else "\n  ") + "\n  ".join(lines)
-            )
-        result: dict[str, Any] = {"file": target.file, "name": target.name, "type": text}
-        if options.state is not None and output.as_json:
-            result |= {"parts": type.parts, "basis": type.basis}
-        diagnostics = [lateness] if lateness else []
-        output.warnings(diagnostics)
-        status = "unknown" if lateness else "inferred"
-        results.append(result | {"status": status, "diagnostics": [*map(as_json, diagnostics)]})
+    try:
+        targets = _targets_to_infer(options, output)
+    except LimitError as error:
+        if error._diagnostic.severity != "unknown":
+            raise
+        unloaded = unknown_type(options.state), error._diagnostic
+        results = [_shown_type(None, *unloaded, options, output)]
+    else:
+        results = []
+        for target in targets:
+            output.warnings(target.warnings)
+            inferred = inference(target, options.state, options.timeout)
+            results.append(_shown_type(target.name, *inferred, options, output, len(targets) > 1))
     late = [result for result in results if result["status"] == "unknown"]
     overall = {key: (late or results)[0][key] for key in ("status", "diagnostics")}
     output.json({**results[0], **overall, "results": results})
     return EXIT_CODES["unknown"] if late else 0
+
+
+def _targets_to_infer(options: Namespace, output: Output) -> list[Target]:
+    contents = _contents(options)
+    if options.state is not None:
+        return [contents.only_target()]
+    ready = [target for target in contents.targets if not target.needs]
+    targets = ready if len(ready) > 1 else [contents.only_target()]
+    unbound = [(each.name, f"needs {each.needs}") for each in contents.targets if each.needs]
+    for name, reason in (*unbound, *contents.out_of_reach):
+        output.note(f"{options.file}: skipped: {name} {reason}")
+    return targets
+
+
+def _shown_type(
+    name: str | None,
+    type: Type,
+    lateness: Diagnostic | None,
+    options: Namespace,
+    output: Output,
+    is_named: bool = False,
+) -> dict[str, Any]:
+    """Prints the type if the output is text, and gives its JSON form."""
+    text = type.pretty() if options.pretty else str(type)
+    lines = output.shortened(type_lines(text), _MOST_LINES_OF_A_TYPE)
+    if is_named:
+        output.text(f"{name} :" + (" " if len(lines) == 1 else "\n  ") + "\n  ".join(lines))
+    else:
+        output.text("\n".join(lines))
+    diagnostics = [lateness] if lateness else []
+    output.warnings(diagnostics)
+    file = options.file if os.path.exists(options.file) else options.file.partition("::")[0]
+    result: dict[str, Any] = {"file": file, "name": name, "type": text}
+    if options.state is not None and output.as_json:
+        result |= {"parts": type.parts, "basis": type.basis}
+    status = "unknown" if lateness else "inferred"
+    return result | {"status": status, "diagnostics": list(map(as_json, diagnostics))}
 
 
 def _run(options: Namespace, output: Output) -> int:

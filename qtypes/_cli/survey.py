@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import ast
+import functools
 import os
 import sys
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -37,6 +38,7 @@ class Survey:
 
     def __init__(self, nearby: Sequence[Path] = ()) -> None:
         self._outlines: dict[tuple[Path, Path], Outline] = {}
+        self._names_in = functools.cache(self._find_names)
         self._nearby: dict[str, list[Path]] = {}
         for path in nearby:
             home = path.parent if path.stem == "__init__" else path
@@ -61,7 +63,7 @@ class Survey:
             text = text.replace(b"\0", b"")  # as in UTF-16
             outline.makes_programs = b"qtypes" in text or b"@quantum" in text
             return outline
-        nodes = list(ast.walk(tree))
+        nodes = list(_statements(tree))
         for node in nodes:
             if isinstance(node, (ast.Import, ast.ImportFrom)):
                 outline.names.update(self._imported(node, path, root))
@@ -98,7 +100,7 @@ class Survey:
             submodule = self._names_in(f"{module}.{alias.name}".lstrip("."), root, base)
             yield from (f"{own}.{name}" for name in submodule or ())
 
-    def _names_in(self, module: str, root: Path, base: Path | None = None) -> set[str] | None:
+    def _find_names(self, module: str, root: Path, base: Path | None = None) -> set[str] | None:
         """None if it cannot be found. `base` is where a relative import starts."""
         parts = module.split(".")
         if base is None and parts[0] == "qtypes":
@@ -115,13 +117,14 @@ class Survey:
 
 def _follow_names(tree: ast.Module, outline: Outline) -> None:
     """Adds each name of the script that is defined by way of one that is there already."""
-    statements = list(_run_on_import(tree))
-    count = -1
+    statements = list(_statements(tree, _runs_on_import))
+    count = 0
     while count < len(outline.names):
         count = len(outline.names)
         for node in statements:
-            if isinstance(node, (_Function, ast.ClassDef)) and _mentions(node, outline.names):
-                outline.names.add(node.name)
+            if isinstance(node, (_Function, ast.ClassDef)):
+                if node.name not in outline.names and _mentions(node, outline.names):
+                    outline.names.add(node.name)
             elif isinstance(node, _Assignment) and node.value:
                 if _mentions(node.value, outline.names):
                     targets = node.targets if isinstance(node, ast.Assign) else [node.target]
@@ -132,26 +135,26 @@ def _follow_names(tree: ast.Module, outline: Outline) -> None:
                 outline.makes_programs |= _mentions(node.value, outline.names)
 
 
-def _run_on_import(node: ast.AST) -> Iterator[ast.stmt]:
+def _statements(
+    node: ast.AST, is_entered: Callable[[ast.AST], bool] = lambda _: True
+) -> Iterator[ast.AST]:
     for child in ast.iter_child_nodes(node):
-        if isinstance(child, ast.If) and ast.unparse(child.test) == "__name__ == '__main__'":
-            continue
-        if isinstance(child, ast.stmt):
+        if not isinstance(child, ast.expr):
             yield child
-        if not isinstance(child, (_Function, ast.expr)):
-            yield from _run_on_import(child)
+            yield from _statements(child, is_entered) if is_entered(child) else ()
+
+
+def _runs_on_import(block: ast.AST) -> bool:
+    if isinstance(block, ast.If):
+        return bool(block.orelse) or ast.unparse(block.test) != "__name__ == '__main__'"
+    return not isinstance(block, _Function)
 
 
 def _mentions(node: ast.AST, names: set[str]) -> bool:
     if isinstance(node, ast.Call) and _dotted(node).rpartition(".")[2] in _CONSUMERS:
         return False
-    pending = [node]
-    while pending:
-        each = pending.pop()
-        if isinstance(each, (ast.Name, ast.Attribute)) and _is_among(_dotted(each), names):
-            return True
-        pending += ast.iter_child_nodes(each)
-    return False
+    uses = (each for each in ast.walk(node) if isinstance(each, (ast.Name, ast.Attribute)))
+    return any(_is_among(_dotted(each), names) for each in uses)
 
 
 def _has_call(node: ast.AST) -> bool:

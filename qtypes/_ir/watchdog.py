@@ -64,13 +64,13 @@ def interrupted_after(seconds: float, work: Callable[[], _Result]) -> _Result:
                 _thread.start_new_thread(watchdog.watch, (max(0, seconds),))
             result = work()
         finally:
-            watchdog.leash.release()
-            watchdog.wait_for_last_interruption()
+            watchdog.stop()
     except (Exception, _Interruption) as error:
         if not watchdog.interruptions:
             raise
         raise OutOfTime().with_traceback(error.__traceback__) from None
     finally:
+        watchdog.stop()  # the first call may itself have been interrupted
         if borrows_signal:
             _replace_handler(_do_nothing, signal.SIG_DFL)
         # Python drops a hook in which an exception is raised.
@@ -86,23 +86,28 @@ def interrupted_after(seconds: float, work: Callable[[], _Result]) -> _Result:
 class _Watchdog:
     def __init__(self, base: FrameType) -> None:
         self.interruptions = 0
-        self.leash = _thread.allocate_lock()  # held for as long as the work lasts
-        self.leash.acquire()
+        self._is_stopped = False
+        self._leash = _thread.allocate_lock()  # held for as long as the work lasts
+        self._leash.acquire()
         self._interrupting = _thread.allocate_lock()
         self._thread, self._base = _thread.get_ident(), id(base)
 
     def watch(self, seconds: float) -> None:
         """Interrupts again and again, since the work may catch even this."""
         looks = 0
-        while not self.leash.acquire(timeout=seconds):
+        while not self._leash.acquire(timeout=seconds):
             seconds, looks = _SECONDS_BETWEEN_LOOKS, looks + 1
             origin_of("")  # its first call reads the disk, and the stack would move on meanwhile
             with self._interrupting:
-                if looks > self._looks_to_spare() and self.leash.locked():
+                if looks > self._looks_to_spare() and not self._is_stopped:
                     self._interrupt()
                     looks = 0
 
-    def wait_for_last_interruption(self) -> None:
+    def stop(self) -> None:
+        """No interruption comes once this has returned."""
+        self._is_stopped = True
+        if self._leash.locked():
+            self._leash.release()
         with self._interrupting:
             _do_nothing()
 

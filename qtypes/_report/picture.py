@@ -78,7 +78,8 @@ def picture_of(
     budget: Budget,
 ) -> Picture:
     trace = with_bits_named(trace)
-    failure = _failure(trace, budget)
+    verdict = check_trace(trace, None, budget.at_most(budget.remaining / 2))
+    failure = verdict._diagnostics[0] if verdict.status == "refuted" else None
     if state is None:
         state = _input_to_follow(trace, failure, budget)
     failing = _failing_ops(trace, failure)
@@ -86,6 +87,8 @@ def picture_of(
     wires = _wires(trace, qubits, first, end, failing)
     columns = _columns(trace, first, end, wires, failing, BitNames(trace, {}))
     notes = _left_out(trace, first, columns[-1].done or end, wires)
+    if verdict.status == "unknown":
+        notes.append("no failure is marked, but the verdict of `check` was unknown")
     stops = [column.done for column in columns if column.done is not None]
     try:
         found = dict(zip(stops, snapshots(trace, state or ANY_STATE, stops, budget)))
@@ -107,11 +110,6 @@ def picture_of(
         _failure_lines(failure) if failure else [],
         notes,
     )
-
-
-def _failure(trace: Trace, budget: Budget) -> Diagnostic | None:
-    verdict = check_trace(trace, None, Budget(budget.deadline - budget.remaining / 2))
-    return verdict._diagnostics[0] if verdict.status == "refuted" else None
 
 
 def _failure_lines(failure: Diagnostic) -> list[str]:

@@ -23,9 +23,9 @@ def test_a_loop_with_no_gates_times_out(qtypes, write, words):
 def test_a_script_that_never_finishes_loading(qtypes, write, words):
     write("forever.py", "\nwhile True: pass")
     ran = qtypes(words[0], write("s.py", "import forever"), *words[1:], "--timeout", 0)
-    assert (ran.code, ran.err) == (3, "")
-    assert "forever.py:2: unknown: time ran out" in ran.out
-    assert "called from s.py:1" in ran.out
+    assert ran.code == 3
+    assert "forever.py:2: unknown: time ran out" in ran.out + ran.err
+    assert "called from s.py:1" in ran.out + ran.err
 
 
 def test_the_next_file_is_checked_after_a_slow_one(qtypes, write):
@@ -47,3 +47,5 @@ def test_infer_says_that_time_ran_out(qtypes, write):
     done = qtypes("infer", "c.stim", "Z", "--json").json
     assert (late["status"], done["status"], done["diagnostics"]) == ("unknown", "inferred", [])
     assert late.keys() == done.keys() >= {"file", "name", "type", "parts", "basis", "results"}
+    unloaded = qtypes("infer", write("s.py", "while True: pass"), "Z", "--timeout", 0, "--json")
+    assert (unloaded.json.keys(), unloaded.json["type"]) == (done.keys(), "?")
