@@ -29,8 +29,8 @@ if TYPE_CHECKING:
 # Python frames that one level of nested programs takes, with room for the user's helpers.
 _FRAMES_A_LEVEL = 12
 _OPERATIONS_PER_TICK = 1024
-# A process cannot start again, so it turns only so many bits into text between two pauses.
-_TEXT_BETWEEN_PAUSES = 8
+# A process cannot start again, so it has only so many bits as text at a time.
+_TEXT_IN_A_PROCESS = 8
 
 
 @dataclass(slots=True)
@@ -81,6 +81,7 @@ class Recorder:
         self.borrowed: dict[int, BitExpr] = {}  # by id, for a caller's Bit that a callee holds
         self.text = TextSplits(self.warn)
         self.text_since_pause: set[BitExpr] = set()  # of a process
+        self.text_piled_up = 0  # and how many bits from before that it still holds as text
         self.aside_at = -1  # the number of explorers at the innermost `aside`
         self._bit_handles: list[Bit] = []
         self._most_operations = self._room = self._next_pause = limits.OPERATIONS.value
@@ -185,11 +186,11 @@ class Recorder:
         if self.explorers:
             is_described = site in self.text.described
             return None if is_described else int(self.explorers[-1].decide(expr, site, True))
-        if expr in self.text_since_pause or len(self.text_since_pause) < _TEXT_BETWEEN_PAUSES:
+        spent = self.text_piled_up + len(self.text_since_pause)
+        if expr in self.text_since_pause or spent < _TEXT_IN_A_PROCESS:
             self.text_since_pause.add(expr)
             return int(self.decide(expr, site))
-        reason = f"a process may turn {_TEXT_BETWEEN_PAUSES} bits into text between two `await`s"
-        self.text.describe([site], reason)
+        self.text.describe([site], f"a process has {_TEXT_IN_A_PROCESS} bits as text at most")
         return None
 
     def warn(self, warning: Diagnostic) -> None:
