@@ -1,6 +1,7 @@
 """One random program that leans on Python: the tracer is held against running it as it is.
 
-qtypes may refuse such a program with one of its errors, which is counted apart. It may not differ.
+qtypes may never differ. It may refuse a program whose calls or rounds change state that outlives
+them, and such errors are counted apart.
 """
 
 import itertools
@@ -24,7 +25,7 @@ _ROUNDS = LONGEST_MEMORY + 3
 _SECONDS = 10
 _WORDS = ["".join(word) for word in itertools.product("IXYZ", repeat=3)][1:]
 _SIGNS = {"0": (), "out[0]": (0,), "out[1]": (1,), "out[0] ^ out[1]": (0, 1)}
-_GLOBAL = re.compile(r"^[st]\d = ", re.MULTILINE)
+_GLOBAL = re.compile(r"^[st]\d = |put_global", re.MULTILINE)
 _MEASURED = """
 @quantum
 def measured(a, b, c, k):
@@ -36,7 +37,7 @@ def run_trial(seed):
     """The number of each status, and the faults."""
     rng = random.Random(seed)
     writer = Writer(rng)
-    trial = Trial(writer.program(), "".join(rng.choices("01", k=3)) + "0")
+    trial = Trial(writer.program(), "".join(rng.choices("01", k=3)) + "0", writer.may_be_refused)
     tests = [lambda t, claim=claim: t.check(*claim) for claim in trial.claims(rng)]
     tests += [Trial.compare_chances] + [Trial.check_callees] * writer.has_types
     source = "Python, with loops" if writer.has_loop else "Python"
@@ -50,8 +51,8 @@ def run_trial(seed):
 
 
 class Trial:
-    def __init__(self, text, digits):
-        self.text, self.digits = text, digits
+    def __init__(self, text, digits, may_be_refused):
+        self.text, self.digits, self.may_be_refused = text, digits, may_be_refused
         self._names = None
 
     @cached_property
@@ -71,8 +72,8 @@ class Trial:
     def attempt(self, test):
         try:
             return test(self), None
-        except qtypes.QtypesError:
-            return "error", None
+        except qtypes.QtypesError as error:
+            return ("error", None) if self.may_be_refused else ("fault", error)
         except Exception as error:
             return "fault", error
 
@@ -131,6 +132,8 @@ def _judged(verdict, is_true, claim):
 
 
 def _kind(error):
+    if isinstance(error, qtypes.QtypesError):
+        return f"refused: {error._diagnostic.message}"
     return str(error).partition("\n")[0] if isinstance(error, Mismatch) else type(error).__name__
 
 
@@ -140,7 +143,7 @@ def _minimised(trial, test, error):
     for first in reversed(range(len(lines))):
         depths = [len(line) - len(line.lstrip()) for line in lines[first:]] + [0]
         last = first + next(n for n, depth in enumerate(depths) if n and depth <= depths[0])
-        smaller = Trial("".join(lines[:first] + lines[last:]), trial.digits)
+        smaller = Trial("".join(lines[:first] + lines[last:]), trial.digits, trial.may_be_refused)
         try:
             runs = smaller.endings and smaller.endings[0].result
         except Exception:  # it needed that statement
@@ -148,6 +151,6 @@ def _minimised(trial, test, error):
         _, other = smaller.attempt(test) if runs else (None, None)
         if other and _kind(other) == _kind(error):
             lines, error = smaller.text.splitlines(True), other
-    is_ours = isinstance(error, Mismatch)
+    is_ours = isinstance(error, (Mismatch, qtypes.QtypesError))
     message = str(error) if is_ours else "".join(traceback.format_exception(error, limit=-5))
     return "".join(lines) + message

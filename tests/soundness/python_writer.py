@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 PRELUDE = """\
-import array, collections, contextlib, functools, heapq, io, itertools, queue, types
+import array, collections, functools, heapq, itertools, queue, random, types
 import numpy as np
 class Box:
     def __init__(self):
@@ -36,6 +36,12 @@ def accessors():
         nonlocal cells
         cells = (*cells[:place], value, *cells[place + 1 :])
     return put, lambda place: cells[place]
+SHARED = (0, 0)
+def put_global(place, value):
+    global SHARED
+    SHARED = (*SHARED[:place], value, *SHARED[place + 1 :])
+def with_default():
+    return lambda cells=[0, 0]: cells
 def methods(target):
     return target.__setitem__, target.__getitem__
 def filled(target):
@@ -75,8 +81,8 @@ STORES = [
     Store("collections.Counter()"),
     Store("collections.deque([0, 1])", "{s}.rotate(int({v}))"),
     Store("collections.OrderedDict({0: 0, 1: 0})", "{s}.move_to_end(int({v}))", "list({s})[{i}]"),
-    Store("{0: 0, 1: 0}", "{s}[int({v})] = {s}.pop(int({v}))", "list({s})[{i}]"),
-    Store("filled(queue.Queue())", "{s}.get(); {s}.put({v})", "{s}.queue[0]"),
+    Store("{0: 0, 1: 0}", "key = int({v}); {s}[key] = {s}.pop(key)", "list({s})[{i}]"),
+    Store("filled(queue.Queue())", "{s}.put({v}); {s}.get()", "{s}.queue[0]"),
     Store("queue.SimpleQueue()", "{s}.put({v})", "{s}.qsize() % 2"),
     Store("[0]", "{s}.append({v})", "{s}[-1]"),
     Store("[]", "heapq.heappush({s}, int({v}))", "len({s}) % 2"),
@@ -93,6 +99,9 @@ STORES = [
     Store("{Box(): 0}", "next(iter({s})).x{i} = {v}", "next(iter({s})).x{i}"),
     Store("{0: [0, 0]}.values()", "next(iter({s}))[{i}] = {v}", "next(iter({s}))[{i}]"),
     Store("accessors()", *_CALLED),
+    Store("put_global, lambda place: SHARED[place]", *_CALLED),
+    Store("with_default()", "{s}()[{i}] = {v}", "{s}()[{i}]"),
+    Store("lambda: None", "{s}.x{i} = {v}", "getattr({s}, 'x{i}', 0)"),
     Store("methods([0, 0])", *_CALLED),
     Store("methods({0: 0, 1: 0})", *_CALLED),
     Store("[functools.partial(each) for each in methods([0, 0])]", *_CALLED),
@@ -112,6 +121,9 @@ STREAMS = [
     "(each for each in {})",
     "produce({})",
     "Countdown({})",
+    "iter(Countdown({}).__next__, 9)",
+    "iter(functools.partial(random.Random(str({})).randrange, 4), 3)",
+    "itertools.tee({})[0]",
     "itertools.chain({}, [1])",
     "itertools.islice(itertools.cycle({}), 4)",
     "itertools.islice(itertools.count(len({})), 3)",
@@ -130,7 +142,9 @@ class Writer:
     def __init__(self, rng):
         self.rng, self.coins, self.made = rng, 0, 0
         self.has_loop = self.has_types = False
-        self.may_loop = rng.random() < 0.3
+        self.may_loop, self.may_type = rng.random() < 0.3, rng.random() < 0.4
+        self.may_be_refused = False  # once paths or rounds may leave state that cannot be merged
+        self.is_in_main = False
         self.stores = {f"s{i}": rng.choice(STORES) for i in range(rng.choice([0, 1, 1, 2]))}
         self.streams = {f"t{i}": self.stream() for i in range(rng.choice([0, 0, 1]))}
         homes = ["global", "argument", "argument", "closure"]
@@ -138,6 +152,7 @@ class Writer:
         self.homes |= {name: rng.choice([*homes, "bound"]) for name in self.streams}
         self.passed = [name for name, home in self.homes.items() if home in ("argument", "bound")]
         self.callees, self.typed = [], []
+        self.may_be_refused |= any(self.homes[name] in ("global", "bound") for name in self.streams)
 
     def stream(self):
         items = [self.rng.randrange(3) for _ in range(self.rng.randint(2, 3))]
@@ -147,6 +162,7 @@ class Writer:
         rng, callees = self.rng, []
         for number in range(rng.randint(0, 2)):
             callees += self.callee(f"f{number}")
+        self.is_in_main = True
         body = [line for _ in range(rng.randint(1, 3)) for line in self.statement(2)]
         body += [f"{rng.choice(_BITS)} = {self.call(name)}" for name in self.callees[-1:]]
         for name, store in self.stores.items():
@@ -200,7 +216,7 @@ class Writer:
         return [line for _ in range(self.rng.randint(1, 2)) for line in self.statement(depth)]
 
     def statement(self, depth):
-        kinds = [self.gate, self.text, self.typed_call][: 3 if self.rng.random() < 0.3 else 2]
+        kinds = [self.gate, self.text] + [self.typed_call] * self.may_type
         kinds += [self.write] * 4 * bool(self.stores) + [self.consume] * 3 * bool(self.streams)
         kinds += [lambda: [self.call(self.rng.choice(self.callees))]] * bool(self.callees)
         if depth:
@@ -213,11 +229,13 @@ class Writer:
         return [f"{name}({', '.join(self.rng.sample(DATA, 1 + name.startswith('C')))})"]
 
     def write(self):
+        self.may_be_refused |= not self.is_in_main
         name = self.rng.choice(list(self.stores))
         value = self.rng.choice(["1", "1", "0", f"{self.read()} ^ 1", self.rng.choice(_BITS)])
         return [self.stores[name].write.format(s=name, i=self.rng.randrange(2), v=value)]
 
     def consume(self):
+        self.may_be_refused |= not self.is_in_main
         name = self.rng.choice(list(self.streams))
         if self.rng.random() < 0.5:
             return [f"X(qs[next({name}, 0) % 3])"]
@@ -233,6 +251,8 @@ class Writer:
                 "str(list(map(int, pair[:1])) + pair[1:])[1::3]",
             ]
         )
+        if self.rng.random() < 0.1 and not self.may_type:
+            return ["print([measure(k) for _ in range(150)])"]  # too many for a path each
         if self.rng.random() < 0.2:
             return [f"print({first}, [{second}])"]
         table = ", ".join(
@@ -272,8 +292,7 @@ class Writer:
         plain = [], [], "measure(H(k))"
         before, inside, done = rng.choice(
             [
-                plain,
-                plain,
+                *[plain] * 5,
                 ([], self.statement(0), "measure(H(k))"),
                 ([], ["print(m := measure(H(k)))"], "str(m) == '1'"),
                 (["ms = []"], ["ms.append(measure(H(k)))"], f"ms[-1] | (len(ms) >= {limit})"),
@@ -285,6 +304,7 @@ class Writer:
                 (["ms = [0]"], ["ms[0] = measure(H(k))"], "ms[0]"),
             ]
         )
+        self.may_be_refused |= bool(before or inside) and "str(m)" not in done
         after = ["X(ps[0])"] if "ps" in "".join(before) else []
         body = _indented([*self.gate(), *inside, f"return {done}"])
         return [*before, "def body():", *body, "repeat_until(body)", *after]
