@@ -66,6 +66,7 @@ class Explorer:
         self._habits: dict[int, bool] = {}  # the side last taken at each site
         self._text_on_path: Counter[Site] = Counter()  # the splits that text has made
         self._text: Counter[Site] = Counter()  # the most of them on any path
+        self._printed = 0  # how many on this path seem to be only for printing
         self._may_inline = bool(recorder.explorers) and recorder.aside_at != len(recorder.explorers)
         self._is_in_body = False
         self.assumed: list[BitExpr] = []
@@ -128,13 +129,13 @@ class Explorer:
         if not self._text:
             return
         text, reason = self._recorder.text, error._diagnostic.message
-        printing = [site for site in self._text if seems_to_print(site)]
         if isinstance(error, LimitError):
             # In this order, a short key stays exact beside a long log.
-            text.describe(printing or busiest(self._text), reason)
+            if not text.describe_printing(self._text, reason):
+                text.describe(busiest(self._text), reason)
         elif self._may_inline:
             text.inlined.add(self._site)
-        elif not text.describe(printing, reason):
+        elif not text.describe_printing(self._text, reason):
             return  # the text may be read, so the error stands
         self._start_again()
 
@@ -170,7 +171,8 @@ class Explorer:
     def _restart(self, target: _Stretch) -> None:
         self._recorder.rewind(self._start, self._site)
         self._since, self._stretch, self._first_split = self._start, self._root, None
-        self.assumed, self.assumed_bits, self._text_on_path = [], set(), Counter()
+        self.assumed, self.assumed_bits = [], set()
+        self._text_on_path, self._printed = Counter(), 0
         while target.parent is not None:
             self._replay.append(target.taken)
             split, target = target.parent.split, target.parent
@@ -202,9 +204,7 @@ class Explorer:
                 return value
             raise self._unrepeated(stretch, site)
         if is_text:
-            stretch.is_text, self._recorder.text.tried[site] = True, None
-            self._text_on_path[site] += 1
-            self._text[site] = max(self._text[site], self._text_on_path[site])
+            self._count_text(stretch, site)
         side = (
             self._retrace(stretch, site) if self._replay else self._fork(stretch, condition, site)
         )
@@ -214,6 +214,15 @@ class Explorer:
         self.assumed.append(condition if side else ~condition)
         self.assumed_bits |= bits.support(condition)
         return side
+
+    def _count_text(self, stretch: _Stretch, site: Site) -> None:
+        stretch.is_text, self._recorder.text.tried[site] = True, None
+        self._text_on_path[site] += 1
+        self._text[site] = max(self._text[site], self._text_on_path[site])
+        # Printing goes on alike on both sides, so one path foretells how many there will be.
+        if seems_to_print(site):
+            self._printed += 1
+            limits.PATHS.enforce(2**self._printed, site)
 
     def _implied(self, condition: BitExpr) -> bool | None:
         """The condition's value, if the branches already taken leave it only one."""

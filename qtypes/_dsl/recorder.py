@@ -184,7 +184,7 @@ class Recorder:
         if expr.is_constant:
             return int(expr.constant)
         if self.explorers:
-            is_described = site in self.text.described
+            is_described = self.text.is_described(site)
             return None if is_described else int(self.explorers[-1].decide(expr, site, True))
         spent = self.text_piled_up + len(self.text_since_pause)
         if expr in self.text_since_pause or spent < _TEXT_IN_A_PROCESS:

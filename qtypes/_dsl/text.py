@@ -30,19 +30,40 @@ class TextSplits:
     def __init__(self, warn: Callable[[Diagnostic], None]) -> None:
         self._warn = warn
         self.tried: dict[Site, None] = {}  # the places that have split a path, in order
-        self.described: set[Site] = set()  # those that no longer do
+        self._described: set[Site] = set()  # those that no longer do
+        self._why_not_printed = ""  # once one line that prints has given way, they all do
+        self._warned: set[str] = set()
         self.inlined: set[Site] = set()  # calls that split their caller, since text outlives them
         self._idle: Counter[Site] = Counter()  # splits whose sides did the same
         self._heeded: set[Site] = set()
 
     def describe(self, sites: Iterable[Site], reason: str) -> bool:
         """Stops the splits at these places. False if none of them still splits."""
-        fresh = [site for site in sites if site not in self.described]
-        if not fresh:
+        fresh = [site for site in sites if site not in self._described]
+        if fresh:
+            self.inlined.clear()
+            self._add(fresh, reason)
+        return bool(fresh)
+
+    def describe_printing(self, sites: Iterable[Site], reason: str) -> bool:
+        """The same for those that seem to print, and for any such that are met later."""
+        if not self.describe(filter(seems_to_print, sites), reason):
             return False
-        self.described.update(fresh)
-        self.inlined.clear()
-        others = list(dict.fromkeys(map(locate, fresh)))[1:]
+        self._why_not_printed = reason
+        return True
+
+    def is_described(self, site: Site) -> bool:
+        if self._why_not_printed and site not in self._described and seems_to_print(site):
+            self._add([site], self._why_not_printed)
+        return site in self._described
+
+    def _add(self, sites: list[Site], reason: str) -> None:
+        self._described.update(sites)
+        lines = {locate(site): site for site in sites if locate(site) not in self._warned}
+        if not lines:
+            return
+        self._warned.update(lines)
+        first, *others = lines
         notes = [f"so it is at {line}" for line in others[:_OTHER_LINES_SHOWN]]
         if len(others) > len(notes):
             notes.append(f"and at {len(others) - len(notes)} more lines")
@@ -50,13 +71,12 @@ class TextSplits:
             Diagnostic(
                 "warning",
                 'as text, a Bit here is a description, not "0" or "1"',
-                fresh[0],
+                lines[first],
                 notes=(*notes, f"tracing each value in turn failed: {reason}"),
                 help="that does no harm if the text is only printed; if the program reads it, the "
                 "verdict is of a program that reads the description, so use the bits themselves",
             )
         )
-        return True
 
     def note_merge(self, site: Site, is_idle: bool) -> None:
         if is_idle:
@@ -66,7 +86,7 @@ class TextSplits:
 
     def describe_idle(self) -> bool:
         """Text that has never changed anything shares one limit, over all calls."""
-        settled = self._heeded | self.described
+        settled = self._heeded | self._described
         idle = [site for site in self._idle if site not in settled]
         paths = sum(self._idle[site] for site in idle)
         if paths <= limits.PATHS.value:

@@ -152,6 +152,17 @@ def test_a_long_log_is_described_and_a_short_key_beside_it_is_not(show):
     assert verdict and str(verdict).count(DESCRIBED) == 1
 
 
+def test_a_long_log_is_not_printed_again_and_again(capsys):
+    @quantum
+    def f(q):
+        for _ in range(200):
+            print(measure(q))
+        print([measure(q) for _ in range(12)])
+
+    assert len(f._trace().warnings) == 2
+    assert len(capsys.readouterr().out.splitlines()) < 220
+
+
 def test_text_falls_back_only_past_the_limit(monkeypatch):
     @quantum
     def ladder(q):

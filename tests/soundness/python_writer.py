@@ -252,7 +252,7 @@ class Writer:
             ]
         )
         if self.rng.random() < 0.1 and not self.may_type:
-            return ["print([measure(k) for _ in range(150)])"]  # too many for a path each
+            return ["print([measure(k) for _ in range(20)])"]  # too many for a path each
         if self.rng.random() < 0.2:
             return [f"print({first}, [{second}])"]
         table = ", ".join(
