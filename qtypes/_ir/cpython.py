@@ -270,12 +270,19 @@ def reduced_itertool(iterator: Any) -> tuple[Callable[..., Any], tuple[Any, ...]
         return kind, (held[0],) if left < 0 else (held[0], left)
     if kind is itertools.chain:
         return _chain, tuple(held)
-    if kind is itertools.cycle:
+    if kind is itertools.cycle and _cycles_drop_their_source():
         *source, saved = held
         if source:
             return _cycle, (saved, *source)
         return kind, (list(itertools.islice(iterator, len(saved))),)  # a whole turn changes nothing
     return None
+
+
+def _cycles_drop_their_source() -> bool:
+    """Only that tells a later turn from the first, and a build without the GIL keeps it."""
+    cycle = itertools.cycle(source := iter("a"))
+    next(cycle), next(cycle)
+    return all(each is not source for each in gc.get_referents(cycle))
 
 
 def _chain(later: Any = (), current: Any = ()) -> Iterator[Any]:

@@ -45,9 +45,7 @@ async def pending_variable():
 async def place_in_a_list():
     for _ in [0, 0]:
         await pause()
-        if either(0, 1):
-            return 1
-    return 0
+    return either(0, 1)
 
 
 async def place_in_a_comprehension():
