@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
+import time
 from collections.abc import Iterator, Sequence
 
+from qtypes._checker import vacuity
 from qtypes._checker.arguments import breaking_arguments
 from qtypes._checker.detectors import check_detectors
 from qtypes._checker.flatten import contains, has_loops
@@ -21,7 +23,8 @@ from qtypes._ir.budget import Budget, OutOfTime
 from qtypes._ir.deadlines import lent, read_within
 from qtypes._ir.diagnostic import Diagnostic, plural, shorten
 from qtypes._ir.trace import Argument, Detector, Ensure, Trace, While, walk
-from qtypes._types.parser import parse_state, parse_type
+from qtypes._types.implications import refuse_fat_arrows
+from qtypes._types.parser import parse_arrows, parse_state
 from qtypes._types.printer import show
 from qtypes._types.resolve import TooHard
 from qtypes._types.syntax import Arrow, TypeTree
@@ -65,21 +68,37 @@ def _check_job(trace: Trace, job: Job, budget: Budget, atol: float) -> Verdict:
 def _verdicts(
     trace: Trace, type: TypeTree | None, budget: Budget, atol: float, assuming: BitExpr
 ) -> Iterator[Verdict]:
+    if type is not None:
+        refuse_fat_arrows(type, None)
     arrows = declared_arrows(trace) if type is None else type.arrows
     with_obligations = type is None and contains(trace, Ensure)
     has_detectors = type is None and contains(trace, Detector)
     if type is None:
         for callee in trace.callees:
             verdict = check_trace(read_within(budget, callee), None, budget, atol)
-            yield verdict if not verdict else PROVED
+            yield verdict if not verdict else _quiet(verdict)
     for argument in trace.arguments if type is None else ():
         yield _check_argument(argument, budget, atol)
-    for job in _jobs(trace, arrows, with_obligations, budget):
-        yield _check_job(trace, dataclasses.replace(job, assuming=assuming), budget, atol)
+    started, is_proved = time.monotonic(), True
+    jobs = _jobs(trace, arrows, with_obligations, budget)
+    jobs = [dataclasses.replace(job, assuming=assuming) for job in jobs]
+    for job in jobs:
+        yield (verdict := _check_job(trace, job, budget, atol))
+        is_proved &= bool(verdict)
     if has_detectors:
         yield check_detectors(trace, budget)
+    if is_proved:
+        seconds = time.monotonic() - started
+        warnings = vacuity.vacuous_implications(trace, jobs, seconds, budget, atol)
+        yield Verdict("proved", (), warnings=warnings)
     if arrows or not has_detectors:
         yield Verdict("proved", [_proved(trace, arrows, with_obligations)])
+
+
+def _quiet(proof: Verdict) -> Verdict:
+    """Of the proof for another program, only what it left unsaid is worth telling."""
+    warnings = [each for each in proof._warnings if each.kind == vacuity.KIND]
+    return Verdict("proved", (), warnings=warnings)
 
 
 def _jobs(
@@ -108,9 +127,10 @@ def _jobs(
 
 def _check_argument(argument: Argument, budget: Budget, atol: float) -> Verdict:
     passed = read_within(budget, argument.trace)
-    verdict = check_trace(passed, parse_type(argument.specification, argument.site), budget, atol)
+    type = TypeTree(parse_arrows(argument.specification, argument.site))
+    verdict = check_trace(passed, type, budget, atol)
     if verdict:
-        return PROVED
+        return _quiet(verdict)
     has = "does not have" if verdict.status == "refuted" else "may not have"
     diagnostic = Diagnostic(
         verdict.status,

@@ -37,14 +37,14 @@ def input_phrases(trace: Trace, witness: Witness) -> list[str]:
     """Such as `a = |0>`, `r = |01+>` and `(b, c) = XX & ZZ`."""
     kets = dict.fromkeys(trace.inputs, "0")
     others = []
-    for wires, eigens in _tied(witness.words):
+    for wires, eigens in tied(witness.words):
         ket = _ket_of(wires, eigens)
         for wire in wires:
             kets[wire] = ket
         others += [] if ket else [_phrase(trace, wires, eigens)]
     for wires, vector in witness.vectors:
         kets.update(dict.fromkeys(wires, ""))
-        others.append(f"{_subject(trace, wires)} = {amplitudes_text(vector, len(wires))}")
+        others.append(f"{subject_of(trace, wires)} = {amplitudes_text(vector, len(wires))}")
     phrases: list[str] = []
     registers = {name: wires_in(value) for name, value in trace.parameters.items()}
     for name, register in registers.items():
@@ -54,7 +54,7 @@ def input_phrases(trace: Trace, witness: Witness) -> list[str]:
 
 
 def state_phrases(trace: Trace, eigens: _Eigens) -> list[str]:
-    return [_phrase(trace, wires, own) for wires, own in _tied(eigens)]
+    return [_phrase(trace, wires, own) for wires, own in tied(eigens)]
 
 
 def as_init(trace: Trace, witness: Witness) -> Any:
@@ -99,7 +99,7 @@ def _partition(eigens: _Eigens) -> Partition:
     return partition
 
 
-def _tied(eigens: _Eigens) -> list[tuple[Sequence[int], _Eigens]]:
+def tied(eigens: _Eigens) -> list[tuple[Sequence[int], _Eigens]]:
     """The operators, in groups that share no wire."""
     partition = _partition(eigens)
     groups: dict[int, list[tuple[Operator, bool]]] = {}
@@ -119,9 +119,11 @@ def _ket_of(wires: Sequence[int], eigens: _Eigens) -> str:
 def _phrase(trace: Trace, wires: Sequence[int], eigens: _Eigens) -> str:
     ket = _ket_of(wires, eigens)
     if len(eigens) > _WORDS_SHOWN:
-        return f"{_subject(trace, wires)} = an entangled state"
+        return f"{subject_of(trace, wires)} = an entangled state"
     signed = [(_rounded(each), str(int(negative))) for each, negative in eigens]
-    return f"{_subject(trace, wires)} = {f'|{ket}>' if ket else shorten(meet_text(wires, signed))}"
+    return (
+        f"{subject_of(trace, wires)} = {f'|{ket}>' if ket else shorten(meet_text(wires, signed))}"
+    )
 
 
 def _rounded(operator: Operator) -> Operator:
@@ -131,7 +133,7 @@ def _rounded(operator: Operator) -> Operator:
     return PauliSum(tuple((float(f"{value:.3g}"), word) for value, word in operator.terms))
 
 
-def _subject(trace: Trace, wires: Sequence[int]) -> str:
+def subject_of(trace: Trace, wires: Sequence[int]) -> str:
     names = qubit_list(trace, wires)
     return f"({names})" if ", " in names else names
 
@@ -160,7 +162,7 @@ def product_vector(
     from qtypes._engine.dense.tensors import operator_times
 
     parts = [*vectors]
-    for wires, eigens in _tied(words):
+    for wires, eigens in tied(words):
         # The words leave one state, and a random vector has some of it.
         vector = np.exp(1j * np.random.default_rng(0).uniform(0, 6, (2,) * len(wires)))
         for word, negative in eigens:

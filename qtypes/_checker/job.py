@@ -6,6 +6,7 @@ import dataclasses
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import islice
+from typing import NamedTuple
 
 from qtypes._checker.flatten import Flattener
 from qtypes._engine.footprint import footprint_of
@@ -18,7 +19,8 @@ from qtypes._ir.errors import TypeSyntaxError
 from qtypes._ir.formula import Condition, Eigen, Fact, Formula, Split, Start
 from qtypes._ir.pauli import Pauli, mask_of
 from qtypes._ir.trace import Apply, Ensure, Trace, qubits_of, wires_in
-from qtypes._types.parser import parse_state, parse_type
+from qtypes._types.implications import denial
+from qtypes._types.parser import parse_arrows, parse_state
 from qtypes._types.printer import show
 from qtypes._types.resolve import (
     Inputs,
@@ -36,12 +38,20 @@ ANY_STATE = Top()
 _FEW_CASES = 2
 
 
+class Denied(NamedTuple):
+    """A premise in the `ensure` at one place."""
+
+    premise: State
+    place: str
+
+
 @dataclass(frozen=True)
 class Job:
     before: State | None  # None is all |0>
     after: State | None  # None asks nothing of the output
     with_obligations: bool = False
     assuming: BitExpr = ONE  # only the runs in which this is 1 count
+    denied: Denied | None = None  # the one obligation is then that it never holds
 
     def __str__(self) -> str:
         if self.after is None:
@@ -100,6 +110,9 @@ class Problem:
         return claim
 
     def formula_of(self, op: Ensure, live: Sequence[int]) -> Formula:
+        denied = self.job.denied
+        if denied and (op.kind != "ensure" or str(op.site) != denied.place):
+            return Condition(())
         if op.kind == "ancilla":
             return Condition(tuple(Eigen(Pauli(0, 1 << wire), ZERO) for wire in op.qubits))
         if op.kind == "dropped":
@@ -107,6 +120,7 @@ class Problem:
             others = tuple(wire for wire in live if wire not in dropped)
             return Condition((Split((op.qubits, others)),) if others else ())
         state = parse_state(op.state, op.site)
+        state = denial(state, denied.premise) if denied else state
         phrase = "ensure is given" if op.kind == "ensure" else f"{op.callee} takes"
         own = live if op.kind == "ensure" else op.qubits
         view = View(op.qubits, op.scope, own, op.site, width_phrase=phrase)
@@ -153,7 +167,7 @@ def inputs_of(trace: Trace, state: State | None, variables: Variables) -> Inputs
 
 
 def declared_arrows(trace: Trace) -> list[Arrow]:
-    return [arrow for text in trace.types for arrow in parse_type(text, trace.site).arrows]
+    return [arrow for text in trace.types for arrow in parse_arrows(text, trace.site)]
 
 
 def _declared_inputs(trace: Trace) -> list[State]:

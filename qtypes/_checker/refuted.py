@@ -3,12 +3,19 @@
 from __future__ import annotations
 
 import contextlib
+import dataclasses
 import time
-from collections.abc import Sequence
 
 from qtypes._checker.blame import Blame
-from qtypes._checker.counterexample import as_init, input_phrases, number_in, state_phrases
+from qtypes._checker.counterexample import (
+    as_init,
+    input_phrases,
+    number_in,
+    state_phrases,
+    subject_of,
+)
 from qtypes._checker.cure import corrections
+from qtypes._checker.evidence import evidence
 from qtypes._checker.job import Problem
 from qtypes._checker.state_text import EITHER, signed_text
 from qtypes._checker.verdict import Counterexample, Verdict
@@ -36,6 +43,7 @@ _HELP = {
 
 def refuted(problem: Problem, goal: Goal, refutation: Refutation, arguments: str = "") -> Verdict:
     """`arguments` says which programs were passed to a higher-order one."""
+    refutation = dataclasses.replace(refutation, instead=evidence(refutation))
     return _Explanation(problem, goal, refutation).verdict(arguments)
 
 
@@ -77,9 +85,6 @@ class _Explanation:
         obligation = self.obligation
         wires = obligation.qubits if obligation and obligation.kind == "dropped" else self.wires
         return self.trace.qubit_names[wires[0]] if len(wires) == 1 else ""
-
-    def _names(self, wires: Sequence[int]) -> list[str]:
-        return [self.trace.qubit_names[wire] for wire in sorted(wires)]
 
     def _show(self, expr: BitExpr) -> str | None:
         if len(support(expr)) > _LONGEST_EXPRESSION:
@@ -217,20 +222,25 @@ class _Explanation:
         return "a state outside the type"
 
     def _register_output(self, broken: Eigen) -> str | None:
-        origin = broken.origin
+        origin, given = broken.origin, bits_in(tuple(self.problem.variables.scope.values()))
         if origin is None or len(origin.register) < 2:
+            return None
+        # The witness has no value for a hidden name.
+        if not support(*origin.value) <= {*self.bits, *self.trace.bit_inputs, *support(*given)}:
             return None
         with contextlib.suppress(OutOfTime):
             values = held_in_run(self.goal, self.refutation.witness, origin.register, self.budget)
             if values is not None:
                 found = sum(value << place for place, value in enumerate(values))
                 wanted = number_in(origin.value, self.bits)
-                first, last = self._names(origin.register[:1]), self._names(origin.register[-1:])
-                stem = first[0].partition("[")[0]
-                is_whole = self.trace.parameters.get(stem) == origin.register
-                name = stem if is_whole else f"{first[0]} to {last[0]}"
+                name = self._register_name(origin.register)
                 return f"{name} = {shorten(str(found), 50)}, not {shorten(str(wanted), 50)}"
         return None
+
+    def _register_name(self, wires: tuple[int, ...]) -> str:
+        stem = self.trace.qubit_names[wires[0]].partition("[")[0]
+        is_whole = self.trace.parameters.get(stem) == wires
+        return stem if is_whole else subject_of(self.trace, wires)
 
 
 def _claimed(word: str, sign: str) -> str:

@@ -26,6 +26,12 @@ def site_of(span: Span) -> Site | None:
     return Site(Source(_TYPE_SOURCE, span.source), line, column, column + span.end - span.start)
 
 
+def site_in(span: Span, program: Site | None) -> Site | None:
+    """In the program's own line, if the type is written there."""
+    own = site_of(span)
+    return _within(own, program) if own and program and program.line else own
+
+
 def fault(message: str, span: Span, *, label: str = "", help: str = "") -> TypeSyntaxError:
     return TypeSyntaxError(message, site_of(span), label=label, help=help, kind="syntax")
 

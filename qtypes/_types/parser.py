@@ -21,6 +21,7 @@ from qtypes._types.expression_parser import (
     single_place,
 )
 from qtypes._types.faults import Reporting, fault
+from qtypes._types.implications import refuse_fat_arrows
 from qtypes._types.scanner import KEYWORDS, NAME, Scanner
 from qtypes._types.syntax import (
     CONNECTIVES,
@@ -107,6 +108,13 @@ def parse_type(text: str, site: Site | None = None) -> TypeTree:
     with Reporting(site):
         SOURCE_BYTES.enforce(len(text))
         return _parse(text)
+
+
+def parse_arrows(text: str, site: Site | None = None) -> tuple[Arrow, ...]:
+    """Of a text that is a program's whole type."""
+    tree = parse_type(text, site)
+    refuse_fat_arrows(tree, site)
+    return tree.arrows
 
 
 def parse_state(text: str, site: Site | None = None) -> State:

@@ -49,6 +49,11 @@ class Speller:
                 return "separable({}, {})".format(*map(list, splits[0].groups))
         return " & ".join(map(self._atom, atoms))
 
+    def register(self, formula):
+        """For words of one Z each: one integer ket on all their wires."""
+        terms = (f"{2**place} * {self._expr(a.sign)}" for place, a in enumerate(formula.atoms))
+        return f"|({' + '.join(terms)})>{[wires_of(a.operator)[0] for a in formula.atoms]}"
+
     def _is_inside(self, atom, split):
         return isinstance(atom, (Eigen, Read)) and any(
             set(wires_of(atom.operator)) <= set(group) for group in split.groups

@@ -3,6 +3,7 @@ import random
 import pytest
 
 import qtypes
+from qtypes._checker import refuted
 from qtypes._checker.verdict import Verdict
 from qtypes._ir.formula import Start
 from tests.oracle.programs import random_ops
@@ -22,6 +23,12 @@ def test_a_checker_that_proves_everything_is_caught(monkeypatch):
     monkeypatch.setattr(qtypes, "check", lambda *_, **__: Verdict("proved", ()))
     faults = [fault for seed in range(3) for fault in run_trial(seed)[1]]
     assert any("proved a false claim" in fault.what for fault in faults)
+
+
+def test_a_counterexample_that_cites_every_qubit_it_knows_is_caught(monkeypatch):
+    monkeypatch.setattr(refuted, "evidence", lambda refutation: refutation.instead)
+    faults = (fault for seed in range(200) for fault in run_trial(seed)[1])
+    assert any("cites what is right" in fault.what for fault in faults)
 
 
 @pytest.mark.parametrize("front_end", FRONT_ENDS, ids=lambda each: each.name)

@@ -11,14 +11,19 @@ from importlib import import_module
 import numpy as np
 
 import qtypes
+from qtypes._api.subject import trace_of
 from qtypes._engine.goal import Claim, Goal
+from qtypes._ir.bits import bit, constant
+from qtypes._ir.formula import Condition, Eigen
+from qtypes._ir.pauli import Pauli
 from qtypes._ir.trace import Measure
 from tests.oracle import FORMULAS, assert_sound
 from tests.oracle.claims import Observer
-from tests.oracle.formulas import has_negation, is_true
+from tests.oracle.formulas import has_negation, is_true, sign_of
 from tests.oracle.inputs import is_admitted
 from tests.oracle.judging import describe_op
 from tests.oracle.simulation import TOLERANCE, Run
+from tests.soundness.citations import Citations
 from tests.soundness.experiment import (
     FIRST_READ,
     FIRST_UNNAMED,
@@ -93,9 +98,22 @@ def _claims(rng, experiment, speller):
         if draw < 0.06 and not experiment.padding:
             text, formula = quantified(rng, experiment.outputs)
             yield formula, text
+        elif draw > 0.88 and len(experiment.outputs) > 1:
+            formula = _register(rng, experiment, bits)
+            yield formula, speller.register(formula)
         else:
             formula = observer.formula(FORMULAS if draw < 0.35 else _PLAIN)
             yield formula, speller.formula(formula)
+
+
+def _register(rng, experiment, bits):
+    """Basis states of several wires, most of them right in one run."""
+    state, atoms = rng.choice(experiment.runs).state, []
+    for wire in rng.sample(experiment.outputs, rng.randint(2, len(experiment.outputs))):
+        word = Pauli(0, 1 << wire)
+        seen = constant(bool(sign_of(word, state)) ^ (rng.random() < 0.2))
+        atoms.append(Eigen(word, bit(rng.choice(bits)) if bits and rng.random() < 0.2 else seen))
+    return Condition(tuple(atoms))
 
 
 class Trial:
@@ -169,6 +187,9 @@ class Trial:
         ]
         if not breaking:
             raise Mismatch(f"a counterexample does not break its claim\n{verdict}")
+        cited = Citations(verdict, trace_of(self.program))
+        if not any(cited.are_wrong(formula, run) for run in breaking):
+            raise Mismatch(f"a counterexample cites what is right, or is not so\n{verdict}")
         if not experiment.has_loop:
             self._replay_on_backend(found.init, runs, breaking)
 

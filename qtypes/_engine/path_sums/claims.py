@@ -198,10 +198,9 @@ class Judge:
             return found
         atom = atoms[found.index]
         wires = wires_of(atom)
-        around = dict.fromkeys((*wires, *(atom.origin.register if atom.origin else ())))
         instead = [
             (Pauli(0, 1 << wire), found.basis.get(wire, False))
-            for wire in around
+            for wire in wires
             if wire in found.basis or wire not in execution.state.wires
         ]
         sign = self._sign(wires) if isinstance(atom, Eigen) else None

@@ -19,7 +19,7 @@ from qtypes._ir.trace import Apply
 from qtypes._logic.sat import satisfy
 from qtypes._logic.span import Span
 from qtypes._types.flows import flows_of
-from qtypes._types.parser import parse_type
+from qtypes._types.parser import parse_arrows
 from qtypes._types.resolve import TooHard, Variables, View, resolve_input, resolve_output
 
 _MAX_INPUT_CASES = 16
@@ -61,7 +61,7 @@ def _rules(op: Apply, case: Case) -> list[_Rule]:
     targets, resources = op.qubits[op.gate.controls :], case.resources
     view = View(targets, {}, targets, op.site, width_phrase=f"{op.gate.name} is given")
     rules: list[_Rule] = []
-    for arrow in parse_type(op.gate.specification or "", op.site).arrows:
+    for arrow in parse_arrows(op.gate.specification or "", op.site):
         variables = Variables(resources.next_bit)
         try:
             inputs = resolve_input(arrow.before, view, variables, resources.budget)

@@ -1,0 +1,96 @@
+"""Warns of implications that are true only because their premise never is."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from qtypes._checker.flatten import has_loops
+from qtypes._checker.job import Denied, Job, Problem
+from qtypes._checker.loops import Analysis
+from qtypes._checker.loops.claims import at_most, is_proof
+from qtypes._ir.budget import Budget, OutOfTime
+from qtypes._ir.deadlines import lent
+from qtypes._ir.diagnostic import Diagnostic, shorten
+from qtypes._ir.errors import LimitError
+from qtypes._ir.source import Site
+from qtypes._ir.trace import Ensure, Trace, walk
+from qtypes._types.faults import site_in
+from qtypes._types.implications import denial, premises, refuse_fat_arrows, shares_hidden_names
+from qtypes._types.parser import parse_state, parse_type
+from qtypes._types.resolve import TooHard
+from qtypes._types.syntax import State
+
+KIND = "vacuous"
+_SECONDS = 2.0  # beyond as long as the check itself took
+_FROM_ZEROS = "the type speaks only of the run from all |0>; for other inputs, write `A -> B`"
+
+
+class _Suspect(NamedTuple):
+    """The premise never holds if the trace meets all the jobs."""
+
+    premise: State
+    site: Site | None
+    trace: Trace
+    jobs: Sequence[Job]
+    is_from_zeros: bool = False  # it is in a type with no input
+
+
+def vacuous_implications(
+    trace: Trace, jobs: Sequence[Job], seconds: float, budget: Budget, atol: float
+) -> list[Diagnostic]:
+    """For jobs that were proved in that many `seconds`."""
+    warnings = []
+    allowed = min(_SECONDS + seconds, budget.remaining / 2)
+    with contextlib.suppress(OutOfTime), at_most(allowed, budget):
+        for premise, site, program, denials, is_from_zeros in _suspects(trace, jobs):
+            if not all(_is_proved(program, job, budget, atol) for job in denials):
+                continue
+            if is_from_zeros:
+                # The papers' symbol is a fair way to assert something, unless it asserts nothing.
+                refuse_fat_arrows(parse_type(premise.span.source), site, ("⟹",))
+            warning = Diagnostic(
+                "warning",
+                f"the premise `{shorten(premise.span.text, 60)}` never holds",
+                site_in(premise.span, site),
+                "so the implication says nothing",
+                help=_FROM_ZEROS if is_from_zeros and trace.inputs else "",
+                kind=KIND,
+            )
+            warnings.append(warning)
+    return warnings
+
+
+def _suspects(trace: Trace, jobs: Sequence[Job]) -> Iterator[_Suspect]:
+    idle = replace(trace, ops=(), outputs=trace.inputs, results={}, returned=())
+    for job in jobs:
+        for premise, denied in _denials(job.after):
+            denying = replace(job, after=denied, with_obligations=False)
+            yield _Suspect(premise, trace.site, trace, [denying], job.before is None)
+        for premise, denied in _denials(job.before):
+            yield _Suspect(premise, trace.site, idle, [Job(job.before, denied)])
+    obliged = [job for job in jobs if job.with_obligations]
+    ensures = (op for op in walk(trace.ops if obliged else ()) if isinstance(op, Ensure))
+    by_place = {(op.state, str(op.site)): op for op in ensures if op.kind == "ensure"}
+    for (text, place), op in by_place.items():
+        for premise, _ in _denials(parse_state(text, op.site), any_name=bool(op.callee)):
+            denials = [replace(job, after=None, denied=Denied(premise, place)) for job in obliged]
+            yield _Suspect(premise, op.site, trace, denials)
+
+
+def _denials(state: State | None, any_name: bool = False) -> Iterator[tuple[State, State]]:
+    if state is not None:
+        for premise in premises(state):
+            if not shares_hidden_names(state, premise, any_name):
+                yield premise, denial(state, premise)
+
+
+def _is_proved(trace: Trace, job: Job, budget: Budget, atol: float) -> bool:
+    with contextlib.suppress(TooHard, LimitError):
+        if has_loops(trace):
+            return Analysis(trace, job, budget, atol).is_proved()
+        with lent(budget):
+            return is_proof(Problem(trace, job, budget, atol).solve()[1])
+    return False
