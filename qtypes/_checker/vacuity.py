@@ -77,7 +77,7 @@ def _suspects(trace: Trace, jobs: Sequence[Job]) -> Iterator[_Suspect]:
     for (text, place), op in by_place.items():
         for premise, _ in _denials(parse_state(text, op.site), any_name=bool(op.callee)):
             denials = [replace(job, after=None, denied=Denied(premise, place)) for job in obliged]
-            yield _Suspect(premise, op.site, trace, denials)
+            yield _Suspect(premise, replace(op.site, caller=None), trace, denials)
 
 
 def _denials(state: State | None, any_name: bool = False) -> Iterator[tuple[State, State]]:
