@@ -11,6 +11,7 @@ from qtypes._checker.flatten import has_loops
 from qtypes._checker.job import Denied, Job, Problem
 from qtypes._checker.loops import Analysis
 from qtypes._checker.loops.claims import at_most, is_proof
+from qtypes._ir.bits import ONE
 from qtypes._ir.budget import Budget, OutOfTime
 from qtypes._ir.deadlines import lent
 from qtypes._ir.diagnostic import Diagnostic, shorten
@@ -35,7 +36,7 @@ class _Suspect(NamedTuple):
     site: Site | None
     trace: Trace
     jobs: Sequence[Job]
-    is_from_zeros: bool = False  # it is in a type with no input
+    is_from_zeros: bool = False  # it is in a type with no input, and all the runs count
 
 
 def vacuous_implications(
@@ -68,7 +69,8 @@ def _suspects(trace: Trace, jobs: Sequence[Job]) -> Iterator[_Suspect]:
     for job in jobs:
         for premise, denied in _denials(job.after):
             denying = replace(job, after=denied, with_obligations=False)
-            yield _Suspect(premise, trace.site, trace, [denying], job.before is None)
+            is_from_zeros = job.before is None and job.assuming == ONE
+            yield _Suspect(premise, trace.site, trace, [denying], is_from_zeros)
         for premise, denied in _denials(job.before):
             yield _Suspect(premise, trace.site, idle, [Job(job.before, denied)])
     obliged = [job for job in jobs if job.with_obligations]
