@@ -507,3 +507,13 @@ def test_a_gate_that_qiskit_cannot_build_is_an_error_at_its_place():
     circuit.append(Faulty("faulty", 1, []), [0])
     with pytest.raises(LoadError, match=r"<qiskit>:2: error: .* cannot be read: CircuitError"):
         qtypes.load(circuit)
+
+
+def test_a_circuit_with_no_name_and_a_store_with_no_circuit():
+    circuit = alone(library.XGate())
+    circuit.name = None
+    assert qtypes.check(circuit, "Z -> -Z")
+    circuit.add_bits([Clbit()])
+    circuit.store(circuit.clbits[0], True)
+    with pytest.raises(LoadError, match="`Store` cannot be read"):
+        qtypes.load(circuit.data[-1].operation)

@@ -67,6 +67,20 @@ class _Frame(NamedTuple):
 
 def from_qiskit(circuit: Any) -> Template:
     """Takes a circuit, or one gate, instruction or operator. Later changes to it are not seen."""
+    try:
+        return _template(circuit)
+    except QtypesError:
+        raise
+    except _FAULTS_OF_QISKIT as error:
+        raise _unreadable(f"`{type(circuit).__name__}`", error, None) from error
+
+
+def _unreadable(what: str, error: Exception, site: Site | None) -> LoadError:
+    reason = shorten(" ".join(f"{type(error).__name__}: {error}".split()), 200)
+    return LoadError(f"this {what} cannot be read: {reason}", site)
+
+
+def _template(circuit: Any) -> Template:
     if hasattr(circuit, "to_instruction") and not isinstance(circuit, _READ_AS_THEY_ARE):
         circuit = _instruction_of(circuit)
     if isinstance(circuit, qiskit.Operation):
@@ -77,7 +91,8 @@ def from_qiskit(circuit: Any) -> Template:
     if not isinstance(circuit, qiskit.QuantumCircuit):
         raise UsageError(f"expected a Qiskit circuit, not this `{type(circuit).__name__}`")
     # A `Clifford` gives its circuit its whole table for a name.
-    name = "circuit" if circuit.name.startswith(_NAMES_BY_DEFAULT) else circuit.name
+    is_named = isinstance(circuit.name, str) and not circuit.name.startswith(_NAMES_BY_DEFAULT)
+    name = circuit.name if is_named else "circuit"
     angles = list(circuit.parameters)
     if angles:
         counters = set(_loop_counters(circuit))
@@ -177,8 +192,7 @@ class _Reader:
                 except QtypesError as error:
                     raise located(error, site) from None
                 except _FAULTS_OF_QISKIT as error:
-                    reason = shorten(" ".join(f"{type(error).__name__}: {error}".split()), 200)
-                    raise LoadError(f"this instruction cannot be read: {reason}", site) from error
+                    raise _unreadable("instruction", error, site) from error
                 while self.unitaries.remarks:
                     remarks.setdefault(self.unitaries.remarks.pop(), site)
         builder.warnings += [replace(remark, site=site) for remark, site in remarks.items()]
