@@ -8,6 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias, TypeVar
 
+import qtypes.mypy_plugin._library as library
 from qtypes._checker.check import check_trace
 from qtypes._checker.infer import infer_trace
 from qtypes._checker.verdict import Verdict, combined
@@ -19,6 +20,7 @@ from qtypes._ir.budget import Budget, OutOfTime
 from qtypes._ir.diagnostic import Diagnostic, shorten
 from qtypes._ir.errors import LimitError, QtypesError
 from qtypes._ir.trace import Trace
+from qtypes.mypy_plugin._constants import require_stateless
 from qtypes.mypy_plugin._functions import Function
 from qtypes.mypy_plugin._memory import seconds_allowed
 from qtypes.mypy_plugin._reports import brief
@@ -48,12 +50,26 @@ def budget() -> Budget:
 
 
 def analyse(workspace: Workspace, subject: Subject) -> Analysis:
+    """Of the program that the name ends up with, as `check` would get it."""
+    inner = _analyse(workspace, subject, is_whole=False)
+    if not _decorators(Interpreter(workspace, seconds_allowed()), subject)[0]:
+        return inner
+    whole = _analyse(workspace, subject, is_whole=True)
+    if whole.status == "unchecked" and inner.status in ("refuted", "error"):
+        return replace(inner, hint=whole.hint)
+    return whole
+
+
+def _analyse(workspace: Workspace, subject: Subject, is_whole: bool) -> Analysis:
     try:
-        return _verdict(workspace, follow(Interpreter(workspace, seconds_allowed()), subject))
+        interpreter = Interpreter(workspace, seconds_allowed())
+        return _verdict(workspace, follow(interpreter, subject, is_whole))
     except Unfollowed as error:
         unchecked = _unchecked(error, subject)
     except QtypesError as error:
         return _failed(error._diagnostic)
+    if is_whole:
+        return unchecked
     sampler = Sampler(workspace, seconds_allowed())
     try:
         fault = guarded(lambda: plain_fault(sampler, _definition(sampler, subject)))
@@ -62,18 +78,39 @@ def analyse(workspace: Workspace, subject: Subject) -> Analysis:
     return _failed(fault) if fault else unchecked
 
 
-def _definition(interpreter: Interpreter, subject: Subject) -> Definition:
-    node, namespace = subject.node, subject.namespace
-    with interpreter.outside_traces(namespace) as scope:
+def _decorators(
+    interpreter: Interpreter, subject: Subject
+) -> tuple[list[ast.expr], list[ast.expr]]:
+    """Those above @quantum that may put another program in its place, and those from it down."""
+    listed, namespace = getattr(subject.node, "decorator_list", []), subject.namespace
+    ours = next((i for i, each in enumerate(listed) if interpreter.is_quantum(each, namespace)), 0)
+    above = [each for each in listed[:ours] if not _is_neutral(interpreter.dotted(each, namespace))]
+    return above, listed[ours:]
+
+
+def _is_neutral(decorator: object) -> bool:
+    if isinstance(decorator, Function):
+        return decorator.gives_its_argument
+    return decorator is library.method_decorator
+
+
+def _definition(interpreter: Interpreter, subject: Subject, is_whole: bool = False) -> Definition:
+    node = subject.node
+    with interpreter.outside_traces(subject.namespace) as scope:
         if isinstance(node, ast.FunctionDef):
-            # What is stacked above @quantum, such as @staticmethod, gets the finished program.
-            listed = node.decorator_list
-            ours = (i for i, each in enumerate(listed) if interpreter.is_quantum(each, namespace))
-            program = interpreter.decorated(node, listed[next(ours, 0) :], scope)
+            above, below = _decorators(interpreter, subject)
+            program = interpreter.decorated(node, above + below if is_whole else below, scope)
         else:
             program = interpreter.evaluate(node, scope)
     if not isinstance(program, Program):
-        raise Unfollowed("it is not a program")
+        raise Unfollowed(
+            "a decorator makes it something other than a program"
+            if is_whole
+            else "it is not a program"
+        )
+    # An earlier run may have left something behind.
+    if isinstance(node, ast.FunctionDef) and interpreter.workspace.ask("mentioned", node.name):
+        require_stateless(interpreter.workspace, program, node.name)
     return program._definition
 
 
@@ -89,8 +126,8 @@ def guarded(job: Callable[[], _Result]) -> _Result:
         raise Stopped.by(error) from None
 
 
-def follow(interpreter: Interpreter, subject: Subject) -> Trace:
-    definition = guarded(lambda: _definition(interpreter, subject))
+def follow(interpreter: Interpreter, subject: Subject, is_whole: bool = False) -> Trace:
+    definition = guarded(lambda: _definition(interpreter, subject, is_whole))
     # A value that the body never reads, as `self` often is, cannot change the verdict.
     fixed = dict(definition.fixed)
     for each in definition.unbound:

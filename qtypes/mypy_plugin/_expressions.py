@@ -7,16 +7,19 @@ import operator
 import re
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
+import qtypes.mypy_plugin._library as library
 from qtypes._dsl import Qbit, ensure
 from qtypes._dsl.structure import first_leaf
 from qtypes._ir.errors import QtypesError
-from qtypes.mypy_plugin import _library as library
-from qtypes.mypy_plugin._changes import READERS
+from qtypes.mypy_plugin._generators import Generator
 from qtypes.mypy_plugin._machine import Scope
 from qtypes.mypy_plugin._names import Resolver
-from qtypes.mypy_plugin._values import Module, Stopped, Unfollowed, Unknown
+from qtypes.mypy_plugin._values import Module, Stopped, Undetermined, Unfollowed, Unknown
+from qtypes.mypy_plugin._workspace import Namespace
+
+_Comprehension: TypeAlias = ast.GeneratorExp | ast.ListComp | ast.SetComp | ast.DictComp
 
 OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Add: operator.add,
@@ -41,11 +44,12 @@ OPERATORS: dict[type, Callable[..., Any]] = {
     ast.LtE: operator.le,
     ast.Gt: operator.gt,
     ast.GtE: operator.ge,
-    ast.Is: operator.is_,
-    ast.IsNot: operator.is_not,
+    ast.Is: library.is_identical,
+    ast.IsNot: lambda a, b: not library.is_identical(a, b),
     ast.In: lambda item, items: item in items,
     ast.NotIn: lambda item, items: item not in items,
 }
+_READERS = ("copy", "count", "get", "index", "items", "keys", "values", "T", "conj")
 
 
 class Evaluator(Resolver):
@@ -97,15 +101,26 @@ class Evaluator(Resolver):
         holder = scope.holder(name)
         if not isinstance(holder, Scope):
             return self.resolve(name, holder)
+        self.require_assigned(name, holder)
         value = holder.variables[name]
         if type(value) is Unknown:
             raise Unfollowed(value.reason)
         return value
 
+    def require_assigned(self, name: str, holder: Scope) -> None:
+        if name not in holder.variables:
+            raise Unfollowed(f"`{name}` is read before it is assigned")
+
     def peek(self, qubit: Qbit, node: ast.Attribute, scope: Scope) -> None:
         """Called at each `q.state`."""
 
     def _on_Name(self, node: ast.Name, scope: Scope) -> Any:
+        holder = scope.function.parent if scope.function.node is None else None
+        if isinstance(holder, Namespace) and not isinstance(scope.holder(node.id), Scope):
+            # This runs where it stands: a class would read the name outside it, a function fail.
+            bindings = holder.bindings.get(node.id, ()) if holder.parent else ()
+            if bindings and all(each.line > node.lineno for each in bindings):
+                raise Undetermined(f"`{node.id}` is read before it is assigned")
         return self.load(node.id, scope)
 
     def _on_Constant(self, node: ast.Constant, scope: Scope) -> Any:
@@ -118,17 +133,21 @@ class Evaluator(Resolver):
         if isinstance(owner, Qbit) and node.attr == "state":
             self.peek(owner, node, scope)
             return owner.state
-        readable = owner if node.attr in READERS else self.changeable(owner)
+        readable = owner if node.attr in _READERS else self.changeable(owner)
         return library.attribute(readable, node.attr)
 
     def _on_Call(self, node: ast.Call, scope: Scope) -> Any:
         assignment = self.assignment
         function = self.evaluate(node.func, scope)
-        args = self._items(node.args, scope)
+        # Python unpacks a lone starred argument only after it has evaluated the keywords.
+        star = node.args[0] if len(node.args) == 1 and type(node.args[0]) is ast.Starred else None
+        args = self._items([star.value] if star else node.args, scope)
         kwargs: dict[str, Any] = {}
         for keyword in node.keywords:
             value = self.evaluate(keyword.value, scope)
-            kwargs.update({keyword.arg: value} if keyword.arg else value)
+            kwargs = dict(**kwargs, **({keyword.arg: value} if keyword.arg else value))
+        if star:
+            args = list(self._ticking(self.do(star.value, scope, iter, *args), star.value, scope))
         if function is ensure:
             self._require_known(str(args[0] if args else kwargs.get("state")), scope)
         self.node, self.scope, self.assignment = node, scope, assignment
@@ -138,6 +157,8 @@ class Evaluator(Resolver):
         """A variable that `ensure` could not see would pass for a name of the type's own."""
         for name in re.findall(r"\w+", state):
             holder = scope.holder(name)
+            if isinstance(holder, Scope) and name not in holder.variables:
+                continue
             if isinstance(holder, Scope):
                 value = self.load(name, scope)
                 is_outer = holder.function is not scope.function and not isinstance(
@@ -164,13 +185,21 @@ class Evaluator(Resolver):
         return tuple(self._items(node.elts, scope))
 
     def _on_Set(self, node: ast.Set, scope: Scope) -> Any:
-        return self.do(node, scope, set, self._items(node.elts, scope))
+        items = self._items(node.elts, scope)
+        made = self.do(node, scope, set, items)
+        # Python builds a set of constants in its own way, which shows if their hashes collide.
+        is_tested = isinstance(scope.file.tree.parents[node], ast.Compare)
+        if not is_tested and all(type(each) in (int, float) for each in items):
+            orders = set(reversed(items)), set(frozenset(items)), set(list(made))  # noqa: C414
+            if any(list(each) != list(made) for each in orders):
+                raise Unfollowed("the order of this set's items depends on the version of Python")
+        return made
 
     def _on_Dict(self, node: ast.Dict, scope: Scope) -> Any:
         pairs: list[Any] = []
         for key, value in zip(node.keys, node.values):
             if key is None:
-                pairs += dict(self.evaluate(value, scope)).items()
+                pairs += {**self.evaluate(value, scope)}.items()
             else:
                 pairs.append(self._items((key, value), scope))
         return self.do(node, scope, dict, pairs)
@@ -227,9 +256,11 @@ class Evaluator(Resolver):
         return library.formatted(value, layout)
 
     def _comprehend(
-        self, clauses: Sequence[ast.comprehension], parts: Sequence[ast.expr], outer: Scope
+        self, node: _Comprehension, parts: Sequence[ast.expr], outer: Scope
     ) -> Iterator[list[Any]]:
-        scope = Scope(outer, outer.file, outer.caller, is_comprehension=True)
+        scope, clauses = Scope(outer, outer.file, outer.caller, node=node), node.generators
+        if any(each.is_async for each in clauses):
+            raise Unfollowed("`async for` is not followed")
 
         def nested(depth: int, items: Iterator[Any]) -> Iterator[list[Any]]:
             for item in items:
@@ -243,12 +274,15 @@ class Evaluator(Resolver):
 
         return nested(0, self.iterate(clauses[0].iter, outer))
 
-    def _on_GeneratorExp(self, node: ast.GeneratorExp | ast.ListComp, scope: Scope) -> Any:
-        return (item for (item,) in self._comprehend(node.generators, [node.elt], scope))
+    def _on_GeneratorExp(self, node: ast.GeneratorExp, scope: Scope) -> Any:
+        return Generator(item for (item,) in self._comprehend(node, [node.elt], scope))
 
     def _on_ListComp(self, node: ast.ListComp, scope: Scope) -> Any:
-        return list(self._on_GeneratorExp(node, scope))
+        return [item for (item,) in self._comprehend(node, [node.elt], scope)]
+
+    def _on_SetComp(self, node: ast.SetComp, scope: Scope) -> Any:
+        return {item for (item,) in self._comprehend(node, [node.elt], scope)}
 
     def _on_DictComp(self, node: ast.DictComp, scope: Scope) -> Any:
-        pairs = self._comprehend(node.generators, [node.key, node.value], scope)
+        pairs = self._comprehend(node, [node.key, node.value], scope)
         return {key: value for key, value in pairs}  # noqa: C416

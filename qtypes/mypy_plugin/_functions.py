@@ -6,24 +6,36 @@ import ast
 import inspect
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 from qtypes._dsl.parameters import KEYWORDS, MISSING, POSITIONAL, VARIADIC, Parameter, ReadFunction
 from qtypes._dsl.parameters import parameter as read_parameter
+from qtypes._dsl.sites import Exit
 from qtypes._ir.source import Site
-from qtypes.mypy_plugin._changes import modified_names
 from qtypes.mypy_plugin._machine import Scope
-from qtypes.mypy_plugin._values import Module, Undetermined, Unfollowed, is_mutable
-from qtypes.mypy_plugin._workspace import Namespace, first_line
+from qtypes.mypy_plugin._syntax import first_line
+from qtypes.mypy_plugin._values import Module, OnlyForTyping, Opaque, Undetermined, Unfollowed
+from qtypes.mypy_plugin._workspace import Namespace
 
-if TYPE_CHECKING:
-    from qtypes.mypy_plugin._statements import Interpreter
+_PLAIN_ANNOTATIONS = (type(None), ast.Name, ast.Attribute, ast.Subscript, ast.Constant, ast.BinOp)
+
+
+class Reader(Protocol):
+    """What a function needs of the interpreter."""
+
+    def run(self, function: Function, args: Sequence[Any], kwargs: Mapping[str, Any]) -> Exit: ...
+
+    def load(self, name: str, scope: Scope) -> Any: ...
+
+    def member(self, module: Module, name: str) -> object: ...
+
+    def annotations_see(self, name: str, function: Function) -> bool: ...
 
 
 class Function(ReadFunction):
     def __init__(
         self,
-        interpreter: Interpreter,
+        interpreter: Reader,
         node: ast.FunctionDef | ast.Lambda,
         scope: Scope,
         defaults: Mapping[str, Any],
@@ -32,21 +44,21 @@ class Function(ReadFunction):
         self.file = scope.file
         self.__name__ = getattr(node, "name", "<lambda>")
         self._interpreter = interpreter
-        self._defaults = defaults
-        self._scope = scope
+        self.defaults = defaults
+        self.scope = scope
         self._arguments = list(_arguments(node.args))
         self._is_simple = all(style is POSITIONAL for _, style in self._arguments)
 
     @property
     def closure(self) -> Scope | Namespace:
-        parent = self._scope.parent
+        parent = self.scope.parent
         in_class = isinstance(parent, Namespace) and isinstance(parent.node, ast.ClassDef)
-        return parent.enclosing if isinstance(parent, Namespace) and in_class else self._scope
+        return parent.enclosing if isinstance(parent, Namespace) and in_class else self.scope
 
     @property
     def is_global(self) -> bool:
         """Whether it closes over nothing but its module."""
-        return self._scope.parent is self.file.top and self._scope.called_from is None
+        return self.scope.parent is self.file.top and self.scope.called_from is None
 
     @cached_property
     def is_generator(self) -> bool:
@@ -54,6 +66,18 @@ class Function(ReadFunction):
         return self.file.may_yield and any(
             isinstance(each, (ast.Yield, ast.YieldFrom)) for each in ast.walk(self.node)
         )
+
+    @property
+    def gives_its_argument(self) -> bool:
+        """As a decorator does that only registers a function."""
+        node, tree = self.node, self.file.tree
+        if not isinstance(node, ast.FunctionDef) or not self._arguments or self.is_generator:
+            return False
+        name = self._arguments[0][0].arg
+        returns = [n for n in ast.walk(node) if type(n) is ast.Return and tree.scope_of(n) is node]
+        is_kept = len(tree.bindings(node)[name]) == 1 and name not in tree.reassigned
+        is_given = all(getattr(each.value, "id", "") == name for each in returns)
+        return is_kept and is_given and node.body[-1] in returns
 
     @property
     def annotations(self) -> dict[str, str]:
@@ -66,7 +90,7 @@ class Function(ReadFunction):
     def _signature(self) -> inspect.Signature:
         return inspect.Signature(
             [
-                inspect.Parameter(each.arg, style, default=self._defaults.get(each.arg, MISSING))
+                inspect.Parameter(each.arg, style, default=self.defaults.get(each.arg, MISSING))
                 for each, style in self._arguments
             ]
         )
@@ -81,25 +105,24 @@ class Function(ReadFunction):
     def outline(self) -> tuple[Site, tuple[Parameter, ...]]:
         node = self.node
         line = first_line(node) if isinstance(node, ast.FunctionDef) else node.lineno
-        parameters = tuple(
-            read_parameter(
-                each.arg,
-                style,
-                each.annotation or MISSING,
-                self._defaults.get(each.arg, MISSING),
-                self._look_up,
-            )
-            for each, style in self._arguments
-        )
-        return Site(self.file.source, line), parameters
+        return Site(self.file.source, line), tuple(self._parameter(*a) for a in self._arguments)
 
-    def _look_up(self, name: str) -> object:
-        try:
-            return _Members.of(self._interpreter.load(name, self._scope), self._interpreter)
-        except Undetermined:
-            raise
-        except Unfollowed:
-            return MISSING
+    def _parameter(self, argument: ast.arg, style: inspect._ParameterKind) -> Parameter:
+        name, annotation = argument.arg, argument.annotation or MISSING
+        default = self.defaults.get(name, MISSING)
+        if not isinstance(argument.annotation, _PLAIN_ANNOTATIONS):
+            raise Undetermined(f"the annotation of `{name}` is computed")
+        names = _Names(self._interpreter, self)
+        meant = read_parameter(name, style, annotation, default, names.look_up)
+        names.hides_absent = True
+        if names.absent:
+            seen = read_parameter(name, style, annotation, default, names.look_up)
+            if (seen.role, seen.specification) != (meant.role, meant.specification):
+                raise Undetermined(
+                    f"the annotation of `{name}` needs `{names.absent[0]}`, "
+                    f"which may be missing when `{self.__name__}` is defined"
+                )
+        return meant
 
     @cached_property
     def _names(self) -> list[str]:
@@ -110,44 +133,58 @@ class Function(ReadFunction):
         return sorted(names.difference(each.arg for each, _ in self._arguments))
 
     def environments(self) -> list[tuple[str, dict[str, Any]]]:
-        holders = [(name, self._scope.holder(name)) for name in self._names]
-        return [(name, each.variables) for name, each in holders if isinstance(each, Scope)]
+        return [(name, holder.variables) for name, holder in self._holders()]
 
-    def keeps_state(self) -> bool:
-        """Whether the code around it changes one of its defaults, or a variable that it shares."""
-        shared = {name: variables[name] for name, variables in self.environments()}
-        kept = [name for name, value in {**shared, **self._defaults}.items() if is_mutable(value)]
-        if not shared and not kept:
-            return False
-        around = self.file.top.around(self.node.lineno)[:2][1:]
-        code = around[0].node if around else self.node
-        declared = (each.names for each in ast.walk(code) if isinstance(each, ast.Nonlocal))
-        is_assigned = any(name in shared for names in declared for name in names)
-        return is_assigned or not modified_names([code]).isdisjoint(kept)
+    def _holders(self) -> list[tuple[str, Scope]]:
+        holders = [(name, self.scope.holder(name)) for name in self._names]
+        return [(name, each) for name, each in holders if isinstance(each, Scope)]
+
+    def kept(self) -> Iterator[tuple[ast.AST | None, str, object]]:
+        """What lasts from call to call: each default and shared variable, with its scope."""
+        yield from ((self.node, name, value) for name, value in self.defaults.items())
+        for name, holder in self._holders():
+            yield holder.node, name, holder.variables.get(name)
 
     def captured(self) -> list[object]:
-        held = [variables[name] for name, variables in self.environments()]
-        return [*held, *self._defaults.values()]
+        return [value for _, _, value in self.kept()]
+
+
+class _Names:
+    """Looks up the names in a function's annotations, and notes those missing at run time."""
+
+    def __init__(self, interpreter: Reader, function: Function) -> None:
+        self._interpreter, self._function = interpreter, function
+        self.absent: list[str] = []
+        self.hides_absent = False
+
+    def look_up(self, name: str, module: Module | None = None) -> object:
+        interpreter, function = self._interpreter, self._function
+        try:
+            if module is None:
+                value = interpreter.load(name, function.scope)
+            else:
+                value = interpreter.member(module, name)
+            is_absent = module is None and not interpreter.annotations_see(name, function)
+        except OnlyForTyping as error:
+            value, is_absent = error.value, True
+        except Undetermined:
+            raise
+        except Unfollowed as error:
+            return object if isinstance(error, Opaque) else MISSING
+        self.absent += [name] * is_absent
+        if is_absent and self.hides_absent:
+            return MISSING
+        return _Members(value, self) if isinstance(value, Module) else value
 
 
 class _Members:
     """Lets an annotation such as `qtypes.Qbit` be read with `getattr`."""
 
-    def __init__(self, module: Module, interpreter: Interpreter) -> None:
-        self.__module = module
-        self.__interpreter = interpreter
-
-    @staticmethod
-    def of(value: object, interpreter: Interpreter) -> object:
-        return _Members(value, interpreter) if isinstance(value, Module) else value
+    def __init__(self, module: Module, names: _Names) -> None:
+        self.__module, self.__names = module, names
 
     def __getattr__(self, name: str) -> object:
-        try:
-            return self.of(self.__interpreter.member(self.__module, name), self.__interpreter)
-        except Undetermined:
-            raise
-        except Unfollowed:
-            raise AttributeError(name) from None
+        return self.__names.look_up(name, self.__module)
 
 
 def _arguments(listed: ast.arguments) -> Iterator[tuple[ast.arg, inspect._ParameterKind]]:
@@ -158,10 +195,3 @@ def _arguments(listed: ast.arguments) -> Iterator[tuple[ast.arg, inspect._Parame
     yield from ((each, inspect.Parameter.KEYWORD_ONLY) for each in listed.kwonlyargs)
     if listed.kwarg:
         yield listed.kwarg, KEYWORDS
-
-
-def default_nodes(listed: ast.arguments) -> Iterator[tuple[str, ast.expr]]:
-    positional = [*listed.posonlyargs, *listed.args]
-    with_defaults = positional[len(positional) - len(listed.defaults) :]
-    pairs = zip([*with_defaults, *listed.kwonlyargs], [*listed.defaults, *listed.kw_defaults])
-    return ((each.arg, default) for each, default in pairs if default is not None)

@@ -5,12 +5,16 @@ from __future__ import annotations
 import functools
 import importlib
 import itertools
+import math
+import operator
 import re
 from collections.abc import Callable, Iterator, Sized
 from typing import Any
 
 from qtypes import _dsl
-from qtypes._dsl.parameters import MISSING
+from qtypes._dsl.outside import is_plain
+from qtypes._dsl.parameters import MISSING, ReadFunction
+from qtypes.mypy_plugin._generators import Generator, repeat_until
 from qtypes.mypy_plugin._values import Stopped, Unfollowed
 
 # No value may grow past these, so that no single step can take long.
@@ -21,7 +25,7 @@ _FUNCTIONS = "sqrt exp log sin cos tan"
 _ANNOTATIONS = "Annotated Any Callable List Sequence Tuple"
 _REAL = {
     "builtins": "abs all any bin bool complex dict divmod enumerate filter float int isinstance "
-    "iter len list map max min next reversed round set slice sorted str sum tuple zip",
+    "len list map max min next reversed round set slice sorted str sum tuple zip",
     "math": f"pi tau e {_FUNCTIONS} log2 log10 asin acos atan atan2 ceil floor gcd isqrt pow "
     "radians hypot fabs",
     "cmath": f"pi tau e {_FUNCTIONS}",
@@ -55,18 +59,58 @@ def _range(*bounds: int) -> range:
     return made
 
 
-def _bounded(make: Callable[..., Iterator[Any]]) -> Callable[..., Iterator[Any]]:
-    def iterate(*args: Any, **kwargs: Any) -> Iterator[Any]:
-        if kwargs.get("repeat", 0) > _WIDEST_INTEGER:
-            raise Stopped("a product is too long to follow")
-        budget = _LONGEST
-        for item in make(*args, **kwargs):
-            budget -= len(item) if isinstance(item, tuple) else 1
-            if budget < 0:
-                raise Stopped("an iterator is too long to follow")
-            yield item
+def _bounded(items: Iterator[Any], length: int) -> Iterator[Any]:
+    """Python's own iterator wherever it is short enough, so that the tracer treats it alike."""
+    return items if length <= _LONGEST else Generator(_cut_short(items))
 
-    return iterate
+
+def _cut_short(items: Iterator[Any]) -> Iterator[Any]:
+    budget = _LONGEST
+    for item in items:
+        budget -= len(item) if isinstance(item, tuple) else 1
+        if budget < 0:
+            raise Stopped("an iterator is too long to follow")
+        yield item
+
+
+def _chain(*iterables: Any) -> Iterator[Any]:
+    return _bounded(itertools.chain(*iterables), sum(map(operator.length_hint, iterables)))
+
+
+def _combinations(iterable: Any, r: int) -> Iterator[Any]:
+    pool, r = tuple(iterable), operator.index(r)
+    return _bounded(itertools.combinations(pool, r), r * math.comb(len(pool), min(r, _LONGEST)))
+
+
+def _permutations(iterable: Any, r: int | None = None) -> Iterator[Any]:
+    pool = tuple(iterable)
+    width = len(pool) if r is None else min(r, len(pool))
+    count = math.perm(len(pool), min(width, _LONGEST.bit_length()))
+    return _bounded(itertools.permutations(pool, r), width * count)
+
+
+def _product(*iterables: Any, repeat: int = 1) -> Iterator[Any]:
+    pools, repeat = [tuple(each) for each in iterables], operator.index(repeat)
+    if repeat > _WIDEST_INTEGER:
+        raise Stopped("a product is too long to follow")
+    count = math.prod(map(len, pools)) ** min(repeat, _LONGEST.bit_length())
+    return _bounded(itertools.product(*pools, repeat=repeat), len(pools) * repeat * count)
+
+
+def _iter(source: Any, *sentinel: Any) -> Any:
+    if sentinel and not isinstance(source, ReadFunction):  # whose calls keep the time
+        return _bounded(iter(source, *sentinel), _LONGEST + 1)
+    return iter(source, *sentinel)
+
+
+def is_identical(a: object, b: object) -> bool:
+    if a is not b and type(a) is type(b) and is_plain(a) and a == b:
+        raise Unfollowed("whether equal values are one object is up to Python")
+    return a is b
+
+
+def method_decorator(function: object) -> None:
+    raise Unfollowed("`staticmethod` and `classmethod` are followed only above @quantum")
 
 
 def power(base: Any, exponent: Any, modulus: Any = None) -> Any:
@@ -85,19 +129,28 @@ def formatted(value: object, layout: str = "") -> str:
 _STAND_INS: dict[str, dict[str, object]] = {
     "builtins": {
         "range": _range,
+        "iter": _iter,
+        "staticmethod": method_decorator,
+        "classmethod": method_decorator,
         "pow": power,
         "format": formatted,
         "print": lambda *_, **__: None,
         "reveal_type": lambda value: value,
     },
     "itertools": {
-        name: _bounded(getattr(itertools, name))
-        for name in ("chain", "combinations", "pairwise", "permutations", "product")
+        "chain": _chain,
+        "combinations": _combinations,
+        "pairwise": itertools.pairwise,
+        "permutations": _permutations,
+        "product": _product,
     },
+    "qtypes": {"repeat_until": repeat_until},
     **{
         module: {
             "TYPE_CHECKING": False,
             "cast": lambda _, value: value,
+            "final": lambda value: value,
+            "override": lambda value: value,
             "reveal_type": lambda value: value,
         }
         for module in ("typing", "typing_extensions")
@@ -112,7 +165,7 @@ def covers(module: str) -> bool:
 @functools.cache
 def member(module: str, name: str) -> object:
     """MISSING for whatever is not on the list."""
-    if name in _NAMES.get(module, ()):
+    if name in _NAMES.get(module, ()) and name not in _STAND_INS.get(module, ()):
         return getattr(importlib.import_module(module), name)
     return _STAND_INS.get(module, {}).get(name, MISSING)
 

@@ -11,6 +11,7 @@ from typing import Any
 
 from qtypes._dsl.sites import Exit, site_at
 from qtypes._ir.source import Site
+from qtypes.mypy_plugin._syntax import COMPREHENSIONS
 from qtypes.mypy_plugin._values import Stopped
 from qtypes.mypy_plugin._workspace import File, Namespace
 
@@ -24,13 +25,20 @@ class Scope:
     caller: Site | None = None
     called_from: Scope | None = None
     variables: dict[str, Any] = field(default_factory=dict)
-    nonlocals: Sequence[str] = ()
-    is_comprehension: bool = False
+    node: ast.AST | None = None  # None for a statement of a namespace, which is run on its own
+
+    @property
+    def is_comprehension(self) -> bool:
+        return isinstance(self.node, COMPREHENSIONS)
+
+    def owns(self, name: str) -> bool:
+        """A variable hides those further out even before it has a value."""
+        return name in (self.file.tree.bindings(self.node) if self.node else self.variables)
 
     def holder(self, name: str) -> Scope | Namespace:
         """The nearest scope that has the name, or else the first that is not running."""
         scope: Scope | Namespace = self
-        while isinstance(scope, Scope) and name not in scope.variables:
+        while isinstance(scope, Scope) and not scope.owns(name):
             scope = scope.parent
         return scope
 

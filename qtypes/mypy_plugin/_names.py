@@ -10,15 +10,17 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from qtypes._dsl import Program, quantum
+import qtypes.mypy_plugin._library as library
+from qtypes._dsl import Bit, Qbit, quantum
 from qtypes._dsl.parameters import MISSING
 from qtypes._dsl.recorder import Recorder
 from qtypes._ir.errors import QtypesError
-from qtypes.mypy_plugin import _library as library
+from qtypes.mypy_plugin._constants import is_mutable, parts_of, require_stateless, require_unchanged
 from qtypes.mypy_plugin._functions import Function
 from qtypes.mypy_plugin._machine import Machine, Scope
-from qtypes.mypy_plugin._values import Module, Undetermined, Unfollowed, is_mutable
-from qtypes.mypy_plugin._workspace import Binding, File, Namespace, Workspace
+from qtypes.mypy_plugin._syntax import Binding
+from qtypes.mypy_plugin._values import Module, OnlyForTyping, Opaque, Undetermined, Unfollowed
+from qtypes.mypy_plugin._workspace import File, Namespace, Workspace
 
 _PLAIN_TYPE = re.compile(
     r"((list|List|Sequence|tuple|Tuple)\[)*(\w+\.)?(Qbit|Bit|bool|int|float|str)((, \.\.\.)?\])*"
@@ -28,7 +30,7 @@ _PLAIN_TYPE = re.compile(
 class Resolver(Machine, ABC):
     def __init__(self, workspace: Workspace, seconds: float) -> None:
         super().__init__(workspace.home, seconds)
-        self._workspace = workspace
+        self.workspace = workspace
         self._known: dict[tuple[Namespace, str], object] = {}
         self._constants: dict[int, str] = {}  # the name of each collection in `_known`, by id
 
@@ -66,26 +68,49 @@ class Resolver(Machine, ABC):
             return found
         if namespace.parent is not None:
             return self.resolve(name, namespace.parent.enclosing)
-        return library.member("builtins", name)
+        return self._library("builtins", name)
 
     def _own(self, name: str, namespace: Namespace) -> object:
         file = namespace.file
-        if namespace is self._workspace.home.top:
-            self._workspace.ask("name", name)
+        if namespace is self.workspace.home.top:
+            self.workspace.ask("name", name)
         bindings = namespace.bindings.get(name, [])
-        if bindings and (name in file.reassigned or len({_meaning(b, file) for b in bindings}) > 1):
+        if bindings and (
+            name in file.tree.reassigned or len({_meaning(b, file) for b in bindings}) > 1
+        ):
             raise Undetermined(f"`{name}` is assigned more than once")
-        if file is not self._workspace.home and self._workspace.ask("patches", name):
-            raise Unfollowed(f"`{name}` may be assigned from outside its module")
+        if namespace is file.top:
+            self._require_unassigned(file.module, name)
         stars = [star for star in namespace.bindings.get("*", []) if self._brings(star, name, file)]
         rivals = sorted([*bindings[-1:], *stars], key=lambda each: -each.line)
         if not rivals:
             return MISSING
+        value = self._agreed(name, rivals, namespace)
+        statements = [each.statement for each in (*bindings, *stars)]
+        if all(each and file.tree.is_only_for_typing(each) for each in statements):
+            raise OnlyForTyping(name, value)
+        return value
+
+    def _require_unassigned(self, module: str, name: str) -> None:
+        if place := self.workspace.change(module, "", name):
+            raise Undetermined(
+                f"`{name}` may be assigned from outside its module, or by its name as text, "
+                f"at {place}"
+            )
+
+    def _library(self, module: str, name: str) -> object:
+        if module != "qtypes" and self.workspace.ask("source", module):
+            raise Unfollowed(f"a file of the project may hide the library `{module}`")
+        self._require_unassigned(module, name)
+        return library.member(module, name)
+
+    def _agreed(self, name: str, rivals: list[Binding], namespace: Namespace) -> object:
+        file = namespace.file
         value = self._value(name, rivals[0], namespace)
         is_builtin = hasattr(builtins, name)
         if namespace is file.top and (len(rivals) > 1 or is_builtin):
-            if file is self._workspace.home:
-                self._workspace.ask("settled", name)
+            if file is self.workspace.home:
+                self.workspace.ask("settled", name)
             # Until one binding is sure to have replaced those before it, all must agree.
             for rival in rivals:
                 other = value if rival is rivals[0] else self._value(name, rival, namespace)
@@ -99,43 +124,62 @@ class Resolver(Machine, ABC):
 
     def _brings(self, star: Binding, name: str, file: File) -> bool:
         assert isinstance(star.statement, ast.ImportFrom)
-        return bool(self._workspace.ask("exports", file.absolute(star.statement), name))
+        return bool(self.workspace.ask("exports", file.tree.absolute(star.statement), name))
 
     def _value(self, name: str, binding: Binding, namespace: Namespace) -> object:
         statement, file = binding.statement, namespace.file
         if binding.alias and isinstance(statement, (ast.Import, ast.ImportFrom)):
             alias = ast.alias(name) if binding.alias.name == "*" else binding.alias
-            return self._unchanged(name, self.imported(statement, alias, file), file)
-        if not isinstance(statement, (ast.FunctionDef, ast.Assign, ast.AnnAssign)):
-            what = "a class, and is not followed" if statement else "not a constant"
-            raise Unfollowed(f"`{name}` is {what}")
-        if file is not self._workspace.home and not _is_in_interface(statement):
+            return self.imported(statement, alias, file)
+        if isinstance(statement, ast.ClassDef):
+            raise Opaque(f"`{name}` is a class, and is not followed")
+        if statement is None:
+            raise Undetermined(f"`{name}` is not a constant")
+        if file is not self.workspace.home and not _is_in_interface(statement):
             self._watch(name, file)
         try:
             with self.outside_traces(namespace) as scope:
                 self.execute(statement, scope)
         except QtypesError:
             raise Unfollowed(f"`{name}` has an error of its own") from None
-        return self._unchanged(name, scope.variables[name], file)
+        except Unfollowed as error:
+            if isinstance(error, OnlyForTyping) or self._may_be_a_handle_type(statement, namespace):
+                raise Undetermined(error.reason, error.site) from None
+            raise
+        return self._unchanged(name, scope.variables, namespace)
 
-    def _unchanged(self, name: str, value: object, file: File) -> object:
-        """The value that a binding gives, if other code cannot have changed it since."""
-        parts = list(_parts(value))
-        mutable = [each for each in parts if is_mutable(each)]
-        is_changed = any(hasattr(each, "__next__") or _keeps_state(each) for each in parts)
-        if mutable and not is_changed:
-            is_nested = any(each is not value for each in mutable)
-            in_home = self._workspace.ask("changes", name, "nested" if is_nested else "flat")
-            is_changed = bool(in_home) or file.may_change(name, is_nested)
-        if is_changed:
-            raise Unfollowed(f"`{name}` may be changed after it is assigned")
-        self._constants.update(dict.fromkeys(map(id, mutable), name))
+    def _may_be_a_handle_type(self, statement: ast.stmt, namespace: Namespace) -> bool:
+        """Whether an annotation that is this name could stand for qubits or bits."""
+        nodes = ast.walk(getattr(statement, "value", ast.Pass()))
+        names = (each for each in nodes if isinstance(each, (ast.Name, ast.Attribute)))
+        found = (self.dotted(each, namespace) for each in names)
+        return any(each is Qbit or each is Bit for each in found)
+
+    def _unchanged(self, name: str, variables: dict[str, Any], namespace: Namespace) -> object:
+        """The value that a statement gives, if other code cannot have changed it since."""
+        value = variables[name]
+        require_stateless(self.workspace, value, name)
+        shared = {id(each) for each in parts_of(value) if is_mutable(each)}
+        for other, held in variables.items() if shared else ():
+            if not shared.isdisjoint(map(id, parts_of(held))):
+                require_unchanged(self.workspace, namespace.file, namespace.node, other, held, name)
+        own = (each for each in parts_of(value, with_functions=False) if is_mutable(each))
+        self._constants.update(dict.fromkeys(map(id, own), name))
         return value
+
+    def annotations_see(self, name: str, function: Function) -> bool:
+        tree = function.file.tree
+        if function.file is self.workspace.home:
+            self.workspace.ask("annotates", name, tree.qualified_name(function.node))
+        return tree.annotations_see(name, function.node)
 
     def changeable(self, value: Any) -> Any:
         """For what is about to be changed. A change to a global would outlast its path."""
-        if id(value) in self._constants:
-            raise Unfollowed(f"changing `{self._constants[id(value)]}` is not followed")
+        for each in (
+            (value, value.base) if is_mutable(value) and hasattr(value, "base") else [value]
+        ):
+            if id(each) in self._constants:
+                raise Unfollowed(f"changing `{self._constants[id(each)]}` is not followed")
         return value
 
     def _watch(self, name: str, file: File) -> None:
@@ -144,7 +188,7 @@ class Resolver(Machine, ABC):
             if isinstance(statement, ast.FunctionDef) and any(
                 self.is_quantum(each, file.top) for each in statement.decorator_list[:1]
             ):
-                self._workspace.ask("member", file.module, statement.name)
+                self.workspace.ask("member", file.module, statement.name)
                 return
         raise Undetermined(
             f"`{name}` is in `{file.module}`, which has no @quantum function, "
@@ -170,7 +214,7 @@ class Resolver(Machine, ABC):
     def imported(self, statement: ast.Import | ast.ImportFrom, alias: ast.alias, file: File) -> Any:
         if isinstance(statement, ast.Import):
             return Module(alias.name if alias.asname else alias.name.partition(".")[0])
-        module = file.absolute(statement)
+        module = file.tree.absolute(statement)
         if module == file.module:  # a package that imports one of its own modules
             return Module(f"{module}.{alias.name}")
         return self.member(Module(module), alias.name)
@@ -178,13 +222,13 @@ class Resolver(Machine, ABC):
     def member(self, module: Module, name: str) -> object:
         found, dotted = MISSING, f"{module.name}.{name}"
         if library.covers(module.name):
-            found = library.member(module.name, name)
+            found = self._library(module.name, name)
         elif library.covers(dotted):
             found = Module(dotted)
         else:
-            is_submodule = self._workspace.ask("member", module.name, name)
-            if not is_submodule or self._workspace.ask("source", module.name):
-                found = self._exported(name, self._workspace.file(module.name).top)
+            is_submodule = self.workspace.ask("member", module.name, name)
+            if not is_submodule or self.workspace.ask("source", module.name):
+                found = self._exported(name, self.workspace.file(module.name).top)
             if found is MISSING and is_submodule:
                 found = Module(dotted)
         if found is MISSING:
@@ -197,28 +241,11 @@ class Resolver(Machine, ABC):
         return self._own(name, top)
 
 
-def _parts(value: object) -> Iterator[object]:
-    """The value, and all that it contains."""
-    parts, seen = [value], set()
-    for part in parts:
-        if id(part) not in seen:
-            seen.add(id(part))
-            yield part
-            if isinstance(part, (list, tuple, dict)):
-                parts += part.values() if isinstance(part, dict) else part
-
-
-def _keeps_state(value: object) -> bool:
-    """Whether a call may leave something behind for the next, in a closure or a default."""
-    function = value._definition.function if isinstance(value, Program) else value
-    return isinstance(function, Function) and function.keeps_state()
-
-
 def _meaning(binding: Binding, file: File) -> object:
     """Equal for bindings that must give one value, as `import a.b` and `import a.c` do."""
     statement, alias = binding.statement, binding.alias
     if alias and isinstance(statement, ast.ImportFrom):
-        return file.absolute(statement), alias.name
+        return file.tree.absolute(statement), alias.name
     if alias:
         return alias.name if alias.asname else alias.name.partition(".")[0]
     return id(binding)

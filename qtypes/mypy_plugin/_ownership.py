@@ -16,11 +16,11 @@ from qtypes._dsl.sites import site_at
 from qtypes._ir.diagnostic import Diagnostic
 from qtypes._ir.source import Site
 from qtypes.mypy_plugin._reports import Finding, report_of
+from qtypes.mypy_plugin._syntax import FUNCTIONS
 from qtypes.mypy_plugin._values import Unfollowed
 from qtypes.mypy_plugin._workspace import Namespace, Workspace
 
 _GATES = "H X Y Z S Sdg T Tdg SX RX RY RZ P U CNOT CY CZ CP SWAP CCX CCZ CSWAP".split()  # noqa: SIM905
-_FUNCTIONS = (ast.FunctionDef, ast.AsyncFunctionDef)
 _LONGEST_CHAIN_OF_IMPORTS = 8
 
 
@@ -108,15 +108,17 @@ class _Names:
             return None
         for binding in reversed(bindings):
             statement, alias = binding.statement, binding.alias
-            if isinstance(statement, _FUNCTIONS):
+            if isinstance(statement, FUNCTIONS):
                 return _Function(statement, Namespace(scope.file, statement, scope))
             if isinstance(statement, ast.Assign) and isinstance(statement.value, ast.Subscript):
                 return self.value_of_type(statement.value, scope)
             if isinstance(statement, ast.Import) and alias and alias.name.startswith("qtypes"):
                 return alias.name.rpartition(".")[2] if alias.asname else "qtypes"
             if isinstance(statement, ast.ImportFrom):
-                module = scope.file.absolute(statement)
+                module = scope.file.tree.absolute(statement)
                 original = alias.name if alias and alias.name != "*" else name
+                if name not in scope.bindings and not self.workspace.ask("exports", module, name):
+                    continue
                 if module.partition(".")[0] == "qtypes":
                     return original
                 if self.workspace.ask("source", module):
@@ -185,7 +187,7 @@ class _Walk(_Names):
                 self.evaluate(item.context_expr)
                 self.assign(item.optional_vars, None)
             return self.block(node.body)
-        elif isinstance(node, _FUNCTIONS):
+        elif isinstance(node, FUNCTIONS):
             self.state.variables.pop(node.name, None)
         else:
             self.forget(node)

@@ -8,9 +8,11 @@ from __future__ import annotations
 
 import ast
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
+import qtypes.mypy_plugin._library as library
 from qtypes._dsl import Bit, Qbit
 from qtypes._dsl.definition import Definition
 from qtypes._dsl.handles import recorder_for
@@ -20,12 +22,13 @@ from qtypes._dsl.tracing import trace
 from qtypes._ir.diagnostic import Diagnostic
 from qtypes._ir.errors import OwnershipError, QtypesError, TypeSyntaxError
 from qtypes._ir.source import Site
-from qtypes.mypy_plugin._changes import modified_names, uses_in
+from qtypes.mypy_plugin._constants import parts_of
 from qtypes.mypy_plugin._functions import Function
 from qtypes.mypy_plugin._machine import Scope
 from qtypes.mypy_plugin._statements import Interpreter, Jump
+from qtypes.mypy_plugin._syntax import bindings_in
 from qtypes.mypy_plugin._values import Stopped, Unfollowed, Unknown
-from qtypes.mypy_plugin._workspace import Workspace, bindings_in
+from qtypes.mypy_plugin._workspace import Workspace
 
 # A size, and values for the first integer parameters. No two differ by the same amount throughout.
 _SAMPLES = ((4, (3, 1, 2)), (7, (2, 5, 4)), (10, (6, 3, 7)))
@@ -33,6 +36,11 @@ _SAMPLES = ((4, (3, 1, 2)), (7, (2, 5, 4)), (10, (6, 3, 7)))
 _OTHER_SAMPLES = tuple((size, ()) for size in (1, 2, 3, 5, 6, 8, 9))
 
 _UNKNOWN = Unknown("it is not known")
+
+_INSPECTORS = ("len", "print")
+_ITERATORS = "all any dict enumerate list max min reversed set sorted sum tuple zip".split()  # noqa: SIM905
+_TESTS = (ast.Compare, ast.FormattedValue, ast.UnaryOp, ast.If, ast.Assert)
+_OPENINGS = (ast.Subscript, ast.For, ast.comprehension, ast.BinOp, ast.Starred, ast.Call)
 
 _Fates = dict[Qbit, tuple[str, Site] | None]
 
@@ -95,16 +103,40 @@ class Sampler(Interpreter):
 
     def _pass_over(self, nodes: Sequence[ast.AST], scope: Scope) -> None:
         """Forgets all that the code could change."""
-        uses = uses_in(inner for node in nodes for inner in ast.walk(node))
-        exposed = uses.lent | modified_names(nodes)
+        uses = [each for node in nodes for each in ast.walk(node) if isinstance(each, ast.Name)]
+        reaches = [(use.id, self._reach(use, scope)) for use in uses]
+        exposed = {name for name, reach in reaches if reach == "value"}
+        opened = {name for name, reach in reaches if reach == "items"}
         for name, value in _visible(scope).items():
-            if name in exposed or name in uses.opened:
+            if name in exposed or name in opened:
                 for holder, _ in Snapshot({name: value}).holders.values():
                     if holder.keys is not None:
-                        self._lose(holder, scope.file.reassigned.intersection(holder.keys))
+                        self._lose(holder, scope.file.tree.reassigned.intersection(holder.keys))
                     elif holder.target is not value or name in exposed:
                         self._lose(holder, ())
         self._forget(nodes, scope)
+
+    def _reach(self, use: ast.Name, scope: Scope) -> str:
+        """What this mention may change: the "value", only its "items", or nothing."""
+        parent = scope.file.tree.parents[use]
+        if isinstance(parent, ast.Call) and use is not parent.func:
+            called = self._builtin(parent.func, scope)
+            return "" if called in _INSPECTORS else "items" if called in _ITERATORS else "value"
+        if isinstance(parent, _TESTS) or (
+            type(use.ctx) is ast.Store and type(parent) is not ast.AugAssign
+        ):
+            return ""
+        is_read = not isinstance(getattr(parent, "ctx", None), (ast.Store, ast.Del))
+        is_unpacked = type(parent) is ast.Assign and {*map(type, parent.targets)} == {ast.Tuple}
+        is_opened = is_unpacked or isinstance(parent, _OPENINGS)
+        return "items" if is_read and is_opened else "value"
+
+    def _builtin(self, function: ast.expr, scope: Scope) -> str:
+        if isinstance(function, ast.Name):
+            with suppress(Unfollowed):
+                if self.load(function.id, scope) is library.member("builtins", function.id):
+                    return function.id
+        return ""
 
     def _lose(self, holder: Holder, keys: Iterable[object]) -> None:
         if holder.keys is None:
@@ -113,6 +145,9 @@ class Sampler(Interpreter):
             holder.target.update(dict.fromkeys(keys, _UNKNOWN))
 
     def _forget(self, nodes: Sequence[ast.AST], scope: Scope) -> None:
+        for part in parts_of(list(_visible(scope).values())):
+            if hasattr(part, "__next__"):  # it may have moved on, or its list have changed
+                self._changed[id(part)] = part
         for name, _ in bindings_in(nodes):
             self.store(name, _UNKNOWN, scope)
 
@@ -206,6 +241,7 @@ class Sampler(Interpreter):
         for qubit, fate in revived.items():
             qubit._owner, qubit._fate = None, fate
         del recorder.retired[start.retired :]
+        self._forget([], scope)
         changes = list(before.changes())
         scope.variables.update(variables)
         for name, keys, _ in changes:

@@ -14,12 +14,13 @@ from typing import TypeAlias
 
 from qtypes.mypy_plugin._memory import Memory, seconds_allowed
 from qtypes.mypy_plugin._reports import Finding, report_of
+from qtypes.mypy_plugin._syntax import COMPREHENSIONS
 from qtypes.mypy_plugin._values import Unfollowed
 from qtypes.mypy_plugin._workspace import Finder, Namespace, Subject, Workspace
 
 Span: TypeAlias = tuple[int, int, int, int]  # the line and column where it starts, and ends
 
-_OWN_SCOPES = (ast.Lambda, ast.ListComp, ast.SetComp, ast.DictComp, ast.GeneratorExp)
+_OWN_SCOPES = (ast.Lambda, *COMPREHENSIONS)
 
 
 class Session:

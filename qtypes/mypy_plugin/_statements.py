@@ -9,12 +9,15 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from typing import Any, NamedTuple
 
+from typing_extensions import TypeAliasType
+
 from qtypes._dsl import Program
 from qtypes._dsl.definition import Definition
 from qtypes._dsl.sites import Exit
 from qtypes.mypy_plugin._expressions import OPERATORS, Evaluator
-from qtypes.mypy_plugin._functions import Function, default_nodes
+from qtypes.mypy_plugin._functions import Function
 from qtypes.mypy_plugin._machine import Scope
+from qtypes.mypy_plugin._syntax import bound_name, default_nodes
 from qtypes.mypy_plugin._values import Stopped, Unfollowed, Unknown
 from qtypes.mypy_plugin._workspace import Namespace
 
@@ -55,7 +58,7 @@ class Interpreter(Evaluator):
             raise Unfollowed("`yield` is not followed")
         caller = self.here() if self.node else None
         variables = function.variables(args, kwargs)
-        scope = Scope(function.closure, function.file, caller, self.scope, variables)
+        scope = Scope(function.closure, function.file, caller, self.scope, variables, function.node)
         before = self.scope, self.node, self.assignment
         self._depth += 1
         try:
@@ -84,8 +87,8 @@ class Interpreter(Evaluator):
             raise Unfollowed("assigning to an attribute is not followed")
 
     def store(self, name: str, value: Any, scope: Scope) -> None:
-        holder = scope.holder(name) if name in scope.nonlocals else scope
-        if isinstance(holder, Namespace):
+        holder = scope.holder(name) if scope.node else scope
+        if isinstance(holder, Namespace) or (holder is not scope and not holder.node):
             raise Unfollowed(f"assigning to `{name}`, outside the program, is not followed")
         holder.variables[name] = value
 
@@ -102,8 +105,10 @@ class Interpreter(Evaluator):
     def _on_Expr(self, node: ast.Expr, scope: Scope) -> None:
         self.evaluate(node.value, scope)
 
-    def _on_Pass(self, node: ast.Pass, scope: Scope) -> None:
+    def _on_Pass(self, node: ast.Pass | ast.Nonlocal, scope: Scope) -> None:
         pass
+
+    _on_Nonlocal = _on_Pass
 
     def _on_Assign(self, node: ast.Assign, scope: Scope) -> None:
         self.assignment = node.value, node.targets[0]
@@ -139,6 +144,8 @@ class Interpreter(Evaluator):
                 owner, index = self._items((target.value, target.slice), scope)
                 self.do(target, scope, operator.delitem, self.changeable(owner), index)
             elif isinstance(target, ast.Name):
+                if isinstance(holder := scope.holder(target.id), Scope):
+                    self.require_assigned(target.id, holder)
                 self.store(target.id, Unknown(f"`{target.id}` was deleted"), scope)
             else:
                 raise Unfollowed("this `del` is not followed")
@@ -187,13 +194,16 @@ class Interpreter(Evaluator):
     def _on_Raise(self, node: ast.Raise, scope: Scope) -> None:
         raise Stopped("it raises an exception")
 
-    def _on_Nonlocal(self, node: ast.Nonlocal, scope: Scope) -> None:
-        scope.nonlocals = (*scope.nonlocals, *node.names)
+    def _on_TypeAlias(self, node: Any, scope: Scope) -> None:
+        if node.type_params:
+            raise Unfollowed("a generic `type` statement is not followed")
+        alias = TypeAliasType(node.name.id, self.evaluate(node.value, scope))  # type: ignore[misc]
+        self.assign(node.name, alias, scope)
 
     def _on_Import(self, node: ast.Import | ast.ImportFrom, scope: Scope) -> None:
         for alias in node.names:
             value = self._or_unknown(self.imported, node, alias, scope.file)
-            self.store(alias.asname or alias.name.partition(".")[0], value, scope)
+            self.store(bound_name(alias), value, scope)
 
     _on_ImportFrom = _on_Import
 
@@ -206,7 +216,7 @@ class Interpreter(Evaluator):
 
     def _on_Lambda(self, node: ast.Lambda | ast.FunctionDef, scope: Scope) -> Function:
         # Inside a trace, a default that cannot be followed might have touched a qubit.
-        is_static = isinstance(scope.parent, Namespace)
+        is_static = scope.node is None
         defaults = {
             name: self._or_unknown(self.evaluate, default, scope)
             if is_static

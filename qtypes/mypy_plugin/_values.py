@@ -29,6 +29,18 @@ class Undetermined(Unfollowed):
     """A name of the user's that might stand for anything, even for `Qbit`."""
 
 
+class OnlyForTyping(Unfollowed):
+    """A name that is bound under `if TYPE_CHECKING:`, and so is missing when the code runs."""
+
+    def __init__(self, name: str, value: object) -> None:
+        super().__init__(f"`{name}` exists only for type checkers")
+        self.value = value
+
+
+class Opaque(Unfollowed):
+    """A class of the user's, which is no qubit whatever it is called."""
+
+
 @dataclass(frozen=True, slots=True)
 class Unknown:
     """A variable's value that is not known. Reading the variable gives up, so none ever flows."""
@@ -39,7 +51,3 @@ class Unknown:
 @dataclass(frozen=True, slots=True)
 class Module:
     name: str
-
-
-def is_mutable(value: object) -> bool:
-    return isinstance(value, (list, dict, set)) or type(value).__name__ == "ndarray"

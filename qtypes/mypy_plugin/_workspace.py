@@ -13,14 +13,22 @@ from functools import cached_property
 from typing import Protocol, TypeAlias
 
 from qtypes._ir.source import Site, Source
-from qtypes.mypy_plugin._changes import Uses, modified_names, run_on_import, uses_in
+from qtypes.mypy_plugin._callees import Callees
+from qtypes.mypy_plugin._changes import Changed, Flow
+from qtypes.mypy_plugin._sharing import Share
+from qtypes.mypy_plugin._syntax import (
+    DEFINITIONS,
+    FUNCTIONS,
+    Binding,
+    FunctionNode,
+    Tree,
+    first_line,
+    heading,
+    parsed,
+)
 from qtypes.mypy_plugin._values import Unfollowed
 
-FunctionNode: TypeAlias = ast.FunctionDef | ast.AsyncFunctionDef
 Question: TypeAlias = tuple[str, ...]  # see `Workspace.answer`
-
-_SCOPES = (ast.FunctionDef, ast.AsyncFunctionDef, ast.ClassDef)
-_COMPREHENSIONS = (ast.ListComp, ast.SetComp, ast.DictComp, ast.GeneratorExp)
 
 
 class Finder(Protocol):
@@ -33,25 +41,16 @@ class Finder(Protocol):
         """Whether `from module import *` may bind the name."""
 
 
-@dataclass(frozen=True)
-class Binding:
-    """One place that gives a name a value. Without a `statement`, the value is not followed."""
-
-    line: int
-    statement: ast.stmt | None = None
-    alias: ast.alias | None = None
-
-
 class File:
     def __init__(self, module: str, path: str, readable: str) -> None:
         self.module = module
-        self.is_package = os.path.basename(path) == "__init__.py"
         self._readable = readable
         self._stamp = _stamp(readable)
         with tokenize.open(readable) as stream:
             self.text = stream.read()
         self.source = Source(path, self.text)
-        self.top = Namespace(self, ast.parse(self.text, path), None)
+        self.tree = parsed(module, os.path.basename(path) == "__init__.py", self.text)
+        self.top = Namespace(self, self.tree.root, None)
 
     @property
     def is_current(self) -> bool:
@@ -62,58 +61,34 @@ class File:
         return digest(self.text)
 
     @cached_property
-    def reassigned(self) -> set[str]:
-        """Names that some function declares `global` or `nonlocal`."""
-        if "global " not in self.text and "nonlocal " not in self.text:
-            return set()
-        nodes = ast.walk(self.top.node)
-        return {x for n in nodes if isinstance(n, (ast.Global, ast.Nonlocal)) for x in n.names}
-
-    @cached_property
     def may_yield(self) -> bool:
         return "yield" in self.text
 
     @cached_property
-    def modified(self) -> set[str]:
-        return modified_names([self.top.node])
-
-    @cached_property
-    def _run_on_import(self) -> list[tuple[int, ast.AST]]:
-        assert isinstance(self.top.node, ast.Module)
-        return list(run_on_import(self.top.node))
-
-    @cached_property
-    def uses(self) -> Uses:
-        """What importing the file does with each name."""
-        return uses_in(node for _, node in self._run_on_import)
-
-    @cached_property
     def first_read(self) -> dict[str, int]:
-        """The first line at which importing the file may read each name."""
-        nodes = reversed(self._run_on_import)
-        return {n.id: at for at, n in nodes if type(n) is ast.Name and type(n.ctx) is ast.Load}
+        """The first line at which importing the file may read each name.
 
-    @cached_property
-    def patched(self) -> set[str]:
-        """The attributes that importing the file assigns, perhaps in another module."""
-        attributes = (node for _, node in self._run_on_import if isinstance(node, ast.Attribute))
-        stored = (each for each in attributes if not isinstance(each.ctx, ast.Load))
-        return {each.attr for each in stored if getattr(each.value, "id", "") != "self"}
-
-    def may_change(self, name: str, is_nested: bool) -> bool:
-        """For a value that can be changed in place; `is_nested` if its items can too."""
-        names = {name, *self._renamed.get(name, ())}
-        exposed = self.uses.opened if is_nested else self.uses.lent
-        return not (names.isdisjoint(self.modified) and names.isdisjoint(exposed))
-
-    @cached_property
-    def _renamed(self) -> dict[str, list[str]]:
-        """What each name is imported as."""
-        found: dict[str, list[str]] = {}
-        for _, node in self._run_on_import:
-            if isinstance(node, ast.alias) and node.asname:
-                found.setdefault(node.name, []).append(node.asname)
-        return found
+        A class or a function is taken to run once it is mentioned, and a program never.
+        """
+        callees = Callees({}, lambda module, name: module == "qtypes")
+        lines: dict[str, int] = {}
+        waiting: dict[str, list[ast.stmt]] = {}
+        for statement in self.tree.root.body:
+            pending: list[ast.AST] = [statement]
+            while pending:
+                node = pending.pop()
+                if isinstance(node, ast.FunctionDef):
+                    pending += heading(node)
+                    if not callees.is_program(self.tree, node):
+                        scope = self.tree.scope_of(node)
+                        name = scope.name if isinstance(scope, ast.ClassDef) else node.name
+                        waiting.setdefault(name, []).extend(node.body)
+                elif isinstance(node, ast.Name) and isinstance(node.ctx, ast.Load):
+                    lines.setdefault(node.id, statement.lineno)
+                    pending += waiting.pop(node.id, ())
+                else:
+                    pending += ast.iter_child_nodes(node)
+        return lines
 
     def is_settled(self, name: str, binding: Binding) -> bool:
         """Whether the binding is surely made, and before the name is first read."""
@@ -121,15 +96,8 @@ class File:
         return is_sure and binding.line < self.first_read.get(name, binding.line + 1)
 
     def text_of(self, statement: ast.stmt) -> list[str]:
-        start = first_line(statement) if isinstance(statement, _SCOPES) else statement.lineno
+        start = first_line(statement) if isinstance(statement, DEFINITIONS) else statement.lineno
         return self.source.lines()[start - 1 : statement.end_lineno]
-
-    def absolute(self, statement: ast.ImportFrom) -> str:
-        if not statement.level:
-            return statement.module or ""
-        parts = self.module.split(".")
-        kept = parts[: len(parts) - statement.level + self.is_package]
-        return ".".join([*kept, *filter(None, [statement.module])])
 
 
 def digest(*parts: object) -> str:
@@ -160,17 +128,9 @@ class Namespace:
         is_class = isinstance(self.node, ast.ClassDef)
         return self.parent.enclosing if self.parent and is_class else self
 
-    @cached_property
+    @property
     def bindings(self) -> dict[str, list[Binding]]:
-        """Star imports are listed under `*`."""
-        found: dict[str, list[Binding]] = {}
-        if isinstance(self.node, (ast.FunctionDef, ast.AsyncFunctionDef)):
-            for argument in ast.walk(self.node.args):
-                if isinstance(argument, ast.arg):
-                    found[argument.arg] = [Binding(argument.lineno)]
-        for name, binding in bindings_in(self.node.body):
-            found.setdefault(name, []).append(binding)
-        return found
+        return self.file.tree.bindings(self.node)
 
     @cached_property
     def _children(self) -> dict[int, Namespace]:
@@ -178,7 +138,7 @@ class Namespace:
         covering: dict[int, Namespace] = {}
         for bindings in self.bindings.values():
             for node in (binding.statement for binding in bindings):
-                if isinstance(node, _SCOPES):
+                if isinstance(node, DEFINITIONS):
                     lines = range(first_line(node), (node.end_lineno or node.lineno) + 1)
                     covering.update(dict.fromkeys(lines, Namespace(self.file, node, self)))
         return covering
@@ -187,38 +147,6 @@ class Namespace:
         """This and all within it that cover the line, outermost first."""
         child = self._children.get(line)
         return [self, *child.around(line)] if child else [self]
-
-
-def first_line(node: FunctionNode | ast.ClassDef) -> int:
-    return node.decorator_list[0].lineno if node.decorator_list else node.lineno
-
-
-def bindings_in(nodes: Iterable[ast.AST]) -> Iterator[tuple[str, Binding]]:
-    """The names that the nodes bind in their own scope."""
-    for node in nodes:
-        if isinstance(node, _SCOPES):
-            yield node.name, Binding(node.lineno, node)
-        elif isinstance(node, (ast.Import, ast.ImportFrom)):
-            for alias in node.names:
-                name = alias.asname or alias.name.partition(".")[0]
-                yield name, Binding(node.lineno, node, alias)
-        elif isinstance(node, (ast.Assign, ast.AnnAssign)):
-            if node.value is not None:
-                targets = node.targets if isinstance(node, ast.Assign) else [node.target]
-                yield from ((name, Binding(node.lineno, node)) for name, _ in bindings_in(targets))
-                yield from bindings_in([node.value])
-        elif isinstance(node, ast.Name):
-            if not isinstance(node.ctx, ast.Load):
-                yield node.id, Binding(node.lineno)
-        elif isinstance(node, _COMPREHENSIONS):
-            inner = ast.walk(node)
-            yield from bindings_in(n.target for n in inner if isinstance(n, ast.NamedExpr))
-        elif not isinstance(node, ast.Lambda):
-            if isinstance(node, (ast.ExceptHandler, ast.MatchAs, ast.MatchStar)) and node.name:
-                yield node.name, Binding(node.lineno)
-            if isinstance(node, ast.MatchMapping) and node.rest:
-                yield node.rest, Binding(node.lineno)
-            yield from bindings_in(ast.iter_child_nodes(node))
 
 
 @dataclass(frozen=True)
@@ -253,6 +181,7 @@ class Workspace:
         self._files: dict[str, File] = {}
         self._asked: set[Question] = set()
         self._wordings: dict[str, str] = {}
+        self._changes: dict[Question, str] = {}
         self.names_read: set[tuple[str, str]] = set()  # (module, name) from other modules
         self.proved: dict[object, set[Question]] = {}  # callees, and what each proof rests on
         self.home = self._read(home)
@@ -280,10 +209,18 @@ class Workspace:
         match question:
             case "name", name:
                 return self._wording(name)
-            case "changes", name, depth:
-                return self.home.may_change(name, depth == "nested")
-            case "patches", name:
-                return name in self.home.patched
+            case "changes", module, scope, name, *shares:
+                if question not in self._changes:
+                    self._changes[question] = self._change(module, scope, name, shares)
+                return self._changes[question]
+            case "mentioned", name:
+                return name in self.home.tree.names or name in self.home.tree.attributes
+            case "annotates", name, function:
+                tree = self.home.tree
+                named = (
+                    each for each in tree.scopes_named(function) if isinstance(each, FUNCTIONS)
+                )
+                return [tree.annotations_see(name, each) for each in named]
             case "settled", name:
                 bindings = self.home.top.bindings
                 listed = *bindings.get(name, ()), *bindings.get("*", ())
@@ -310,8 +247,54 @@ class Workspace:
             own, stars = (file.top.bindings.get(each, []) for each in (name, "*"))
             ordered = sorted(own + stars, key=lambda binding: binding.line)
             texts = [each.statement and file.text_of(each.statement) for each in ordered]
-            self._wordings[name] = digest(texts, name in file.reassigned)
+            unrun = [b.statement and file.tree.is_only_for_typing(b.statement) for b in ordered]
+            self._wordings[name] = digest(texts, unrun, name in file.tree.reassigned)
         return self._wordings[name]
+
+    def change(self, module: str, scope: str, name: str, shares: Iterable[Share] = ()) -> str:
+        """A place where the variable may be assigned from afar, or these parts of it changed."""
+        texts = sorted(" ".join((str(each.dimensions), *each.path)) for each in shares)
+        return str(self.ask("changes", module, scope, name, *texts))
+
+    def _change(self, module: str, scope: str, name: str, texts: Iterable[str]) -> str:
+        shares = [Share(tuple(path), int(count)) for count, *path in map(str.split, texts)]
+        callees = self._callees
+        if module not in callees.trees and self._is_installed(module):
+            with suppress(Unfollowed):
+                trees = {**callees.trees, module: self._read(module).tree}
+                callees = Callees(trees, self._finder.exports)
+        try:
+            Flow(callees, self._is_watched).search(module, scope, name, shares)
+        except Changed as place:
+            path = self._files[place.module].source.name
+            return os.path.basename(path) + (f":{place.line}" if place.line else "")
+        return ""
+
+    @cached_property
+    def _callees(self) -> Callees:
+        """Over `home` and all of the user's modules that importing it brings in."""
+        trees, wanted = {self.home.module: self.home.tree}, [self.home.tree]
+        for tree in wanted:
+            for module in sorted(tree.modules_imported - trees.keys()):
+                if module.partition(".")[0] != "qtypes" and not self._is_installed(module):
+                    with suppress(Unfollowed):
+                        trees[module] = self._read(module).tree
+                        wanted.append(trees[module])
+        return Callees(trees, self._finder.exports)
+
+    def _is_installed(self, module: str) -> bool:
+        paths = self._finder.paths(module)
+        return paths is not None and "-packages" in paths[0]
+
+    def _is_watched(self, tree: Tree) -> bool:
+        """mypy notices an edit to another module only through the type of a program in it."""
+        if tree is self.home.tree:
+            return True
+        for node in tree.root.body:
+            if isinstance(node, ast.FunctionDef) and self._callees.is_program(tree, node):
+                self.names_read.add((tree.module, node.name))
+                return True
+        return False
 
     def file(self, module: str) -> File:
         self.ask("text", module)

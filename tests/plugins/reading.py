@@ -2,7 +2,12 @@
 
 import ast
 import importlib
+import sys
+import warnings
+from unittest import mock
 
+from qtypes import QtypesError, check
+from qtypes.mypy_plugin._analysis import analyse
 from qtypes.mypy_plugin._workspace import Subject, Workspace
 
 HEADER = """\
@@ -37,3 +42,42 @@ def subjects(folder, module):
     top = workspace.home.top
     nodes = [node for node in top.node.body if isinstance(node, ast.FunctionDef)]
     return workspace, {node.name: Subject(node, top) for node in nodes if node.decorator_list}
+
+
+def outcome(program):
+    try:
+        verdict = check(program)
+    except QtypesError as error:
+        return "error", [(error._diagnostic.kind, error.line)]
+    return verdict.status, [(d.kind, d.site.line) for d in verdict._diagnostics[:1] if not verdict]
+
+
+def read_outcome(workspace, subject):
+    found = analyse(workspace, subject)
+    return found.status, [(each.kind, each.site.line) for each in [found.diagnostic] if each]
+
+
+def verdicts(folder, text, **modules):
+    """Of the program `f`: the status that `check` gives once it is imported, and the analysis."""
+    modules["subject"] = text
+    for name, source in modules.items():
+        future = "from __future__ import annotations\n"
+        body = HEADER + source.replace(future, "")
+        (folder / f"{name}.py").write_text(future * (future in source) + body)
+    importlib.invalidate_caches()
+    with (
+        mock.patch.multiple(sys, path=[str(folder), *sys.path], dont_write_bytecode=True),
+        warnings.catch_warnings(),
+    ):
+        warnings.simplefilter("ignore")
+        try:
+            program = importlib.import_module("subject").f
+            try:
+                ran = outcome(program)[0]
+            except Exception as error:
+                ran = type(error).__name__
+        finally:
+            for name in modules:
+                sys.modules.pop(name, None)
+    workspace, found = subjects(folder, "subject")
+    return ran, analyse(workspace, found["f"])

@@ -5,17 +5,19 @@ import dataclasses
 import random
 import re
 import runpy
+from collections import Counter
 from pathlib import Path
 
 import pytest
 
-from qtypes import Program, QtypesError, check
+from qtypes import Program
 from qtypes._ir.source import Site
-from qtypes.mypy_plugin._analysis import analyse, follow
+from qtypes.mypy_plugin._analysis import follow
 from qtypes.mypy_plugin._statements import Interpreter
 from qtypes.mypy_plugin._workspace import Subject
 from tests.dsl.test_random_paths import program_text
-from tests.plugins.reading import HEADER, subjects
+from tests.plugins import random_python
+from tests.plugins.reading import HEADER, outcome, read_outcome, subjects, verdicts
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
@@ -172,19 +174,6 @@ def test_random_branches_are_read_as_python_runs_them(tmp_path, seed):
     ]
 
 
-def outcome(program):
-    try:
-        verdict = check(program)
-    except QtypesError as error:
-        return "error", [(error._diagnostic.kind, error.line)]
-    return verdict.status, [(d.kind, d.site.line) for d in verdict._diagnostics[:1] if not verdict]
-
-
-def read_outcome(workspace, subject):
-    found = analyse(workspace, subject)
-    return found.status, [(each.kind, each.site.line) for each in [found.diagnostic] if each]
-
-
 def random_function(rng, index):
     def pick():
         return rng.choice(["a", "b", "qs[0]", "qs[-1]", "qs[1]"] * 4 + ["a"])
@@ -232,6 +221,19 @@ def test_random_programs_get_the_verdicts_of_check(tmp_path, patient):
     assert {status for status, _ in outcomes} == {"proved", "refuted", "error"}
     kinds = {kind for _, faults in outcomes for kind, _ in faults}
     assert kinds >= {"type", "clone", "discarded", "ensure", "requires", "ancilla", "dropped"}
+
+
+@pytest.mark.parametrize("write", [random_python.shared_global, random_python.iterators])
+def test_random_python_gets_the_verdict_of_check_or_none(tmp_path, patient, write):
+    pairs = Counter()
+    for seed in range(100):
+        text = write(random.Random(seed))
+        ran, read = verdicts(tmp_path, text)
+        assert read.status in (ran, "unchecked"), text
+        pairs[ran, read.status] += 1
+    for status in ("proved", "refuted"):
+        assert pairs[status, status] + pairs[status, "unchecked"] > pairs.total() // 10
+    assert pairs["proved", "proved"] > pairs["proved", "unchecked"]
 
 
 def test_the_examples_get_the_verdicts_of_check(patient, tmp_path, monkeypatch):

@@ -1,0 +1,301 @@
+"""One module's syntax tree, with Python's rules of scope: where each name is bound and used."""
+
+from __future__ import annotations
+
+import ast
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from itertools import accumulate
+from typing import TypeAlias
+
+FunctionNode: TypeAlias = ast.FunctionDef | ast.AsyncFunctionDef
+ImportNode: TypeAlias = ast.Import | ast.ImportFrom
+
+FUNCTIONS = (ast.FunctionDef, ast.AsyncFunctionDef)
+DEFINITIONS = (*FUNCTIONS, ast.ClassDef)
+COMPREHENSIONS = (ast.ListComp, ast.SetComp, ast.DictComp, ast.GeneratorExp)
+
+_ASSIGNMENTS = ("Assign", "AnnAssign", "TypeAlias")  # by name, as the last is new in Python 3.12
+_MODULES_KEPT = 256
+
+
+@dataclass(frozen=True)
+class Binding:
+    """One place that gives a name a value. Without a `statement`, the value is not followed."""
+
+    line: int
+    statement: ast.stmt | None = None
+    alias: ast.alias | None = None
+
+
+class Tree:
+    def __init__(self, module: str, is_package: bool, text: str) -> None:
+        self.module = module
+        self.root = ast.parse(text)
+        self._is_package = is_package
+        self._bindings: dict[ast.AST, dict[str, list[Binding]]] = {}
+        self.parents: dict[ast.AST, ast.AST] = {}
+        self.names: dict[str, list[ast.Name]] = defaultdict(list)
+        self.attributes: dict[str, list[ast.Attribute]] = defaultdict(list)
+        self.imports: list[ImportNode] = []
+        self.functions: list[FunctionNode | ast.Lambda] = []
+        self.strings: dict[str, ast.Constant] = {}
+        self._comprehensions: list[ast.expr] = []
+        self._annotated: list[ast.Name] = []  # with no value, as in `x: int`
+        self._declarations: list[ast.Global | ast.Nonlocal] = []
+        self._index()
+
+    def _index(self) -> None:
+        nodes: list[ast.AST] = [self.root]
+        for node in nodes:
+            if isinstance(node, ast.Name):
+                self.names[node.id].append(node)
+                continue
+            if isinstance(node, ast.Attribute):
+                self.attributes[node.attr].append(node)
+            elif isinstance(node, ast.Constant) and isinstance(node.value, str):
+                self.strings[node.value] = node
+            elif isinstance(node, (ast.Import, ast.ImportFrom)):
+                self.imports.append(node)
+            elif isinstance(node, (*FUNCTIONS, ast.Lambda)):
+                self.functions.append(node)
+            elif isinstance(node, COMPREHENSIONS):
+                self._comprehensions.append(node)
+            elif isinstance(node, (ast.Global, ast.Nonlocal)):
+                self._declarations.append(node)
+            elif isinstance(node, ast.AnnAssign) and not node.value:
+                self._annotated += [node.target] if isinstance(node.target, ast.Name) else []
+            for child in ast.iter_child_nodes(node):
+                self.parents[child] = node
+                nodes.append(child)
+
+    @cached_property
+    def reassigned(self) -> set[str]:
+        """Names that some function declares `global` or `nonlocal`."""
+        return {name for each in self._declarations for name in each.names}
+
+    def declared(self, scope: ast.AST, kind: type[ast.Global | ast.Nonlocal]) -> set[str]:
+        own = (d for d in self._declarations if type(d) is kind and self.scope_of(d) is scope)
+        return {name for each in own for name in each.names}
+
+    def absolute(self, statement: ast.ImportFrom) -> str:
+        if not statement.level:
+            return statement.module or ""
+        parts = self.module.split(".")
+        kept = parts[: len(parts) - statement.level + self._is_package]
+        return ".".join([*kept, *filter(None, [statement.module])])
+
+    def imported(self, statement: ImportNode, alias: ast.alias) -> str:
+        """The dotted name of what the import binds."""
+        if isinstance(statement, ast.ImportFrom):
+            return f"{self.absolute(statement)}.{alias.name}"
+        return alias.name if alias.asname else bound_name(alias)
+
+    @cached_property
+    def modules_imported(self) -> set[str]:
+        """With their packages, and with each `a.b` of a `from a import b`."""
+        dotted = [self.module]
+        for statement in self.imports:
+            package = f"{self.absolute(statement)}." if type(statement) is ast.ImportFrom else ""
+            dotted += (package + alias.name for alias in statement.names)
+        return {name for each in dotted for name in accumulate(each.split("."), "{}.{}".format)}
+
+    def ancestors(self, node: ast.AST) -> Iterator[tuple[ast.AST, ast.AST]]:
+        """Each node around this one, innermost first, with its child that leads here."""
+        while node is not self.root:
+            yield self.parents[node], node
+            node = self.parents[node]
+
+    def scope_of(self, node: ast.AST) -> ast.AST:
+        """The module, class, function or comprehension in which the node is evaluated."""
+        first_clause = None  # its iterable is evaluated outside the comprehension
+        for parent, child in self.ancestors(node):
+            if isinstance(parent, ast.comprehension) and child is parent.iter:
+                first_clause = parent
+            elif isinstance(parent, COMPREHENSIONS):
+                if parent.generators[0] is not first_clause:
+                    return parent
+            elif isinstance(parent, ast.Lambda):
+                if child is parent.body:
+                    return parent
+            elif isinstance(parent, DEFINITIONS) and isinstance(child, ast.stmt):
+                return parent
+        return self.root
+
+    def bindings(self, scope: ast.AST) -> dict[str, list[Binding]]:
+        """Star imports are listed under `*`."""
+        if scope not in self._bindings:
+            found = self._bindings[scope] = {}
+            for name, binding in _bound_by(scope):
+                found.setdefault(name, []).append(binding)
+            if isinstance(scope, FUNCTIONS):
+                for each in (each for each in self._annotated if self.scope_of(each) is scope):
+                    found.setdefault(each.id, [Binding(each.lineno)])
+            if scope is not self.root:
+                for name in self.declared(scope, ast.Global) | self.declared(scope, ast.Nonlocal):
+                    found.pop(name, None)
+        return self._bindings[scope]
+
+    def owner(self, name: str, scope: ast.AST) -> ast.AST:
+        """The function, comprehension or module whose variable the name is. Classes are skipped."""
+        while isinstance(scope, ast.ClassDef) or name not in self.bindings(scope):
+            if scope is self.root or name in self.declared(scope, ast.Global):
+                return self.root
+            scope = self.scope_of(scope)
+        return scope
+
+    def uses(self, name: str, scope: ast.AST) -> Iterator[ast.Name]:
+        """Every mention of one variable."""
+        first, last = getattr(scope, "lineno", 0), getattr(scope, "end_lineno", None)
+        for each in self.names.get(name, ()):
+            is_near = last is None or first <= each.lineno <= last
+            if is_near and self.owner(name, self.scope_of(each)) is scope:
+                yield each
+
+    def scopes_named(self, qualified_name: str) -> list[ast.AST]:
+        return self._scopes_by_name.get(qualified_name, [])
+
+    @cached_property
+    def _scopes_by_name(self) -> dict[str, list[ast.AST]]:
+        found: dict[str, list[ast.AST]] = {"": [self.root]}
+        for each in (*self.functions, *self._comprehensions):
+            found.setdefault(self.qualified_name(each), []).append(each)
+        return found
+
+    def qualified_name(self, scope: ast.AST) -> str:
+        if scope is self.root:
+            return ""
+        return f"{self.qualified_name(self.scope_of(scope))}.{getattr(scope, 'name', '')}"
+
+    def is_only_for_typing(self, node: ast.AST) -> bool:
+        """Whether it is under `if TYPE_CHECKING:`, and so never runs."""
+        return any(
+            isinstance(parent, ast.If)
+            and last_name(parent.test) == "TYPE_CHECKING"
+            and child in parent.body
+            for parent, child in self.ancestors(node)
+        )
+
+    def annotations_see(self, name: str, function: FunctionNode | ast.Lambda) -> bool:
+        """Whether the name has its value by the time that the function is defined, and is in reach.
+
+        An annotation kept as text sees only the module, and the scope of the definition itself.
+        """
+        scope = self.scope_of(function)
+        owner = scope if name in self.bindings(scope) else self.owner(name, scope)
+        annotations = (each.annotation for each in parameters_in(function.args) if each.annotation)
+        texts = (n.value for a in annotations for n in ast.walk(a) if isinstance(n, ast.Constant))
+        is_text = self._defers_annotations or any(name in str(each) for each in texts)
+        if is_text and owner is not scope and owner is not self.root:
+            return False
+        around = (each for each, _ in self.ancestors(function) if isinstance(each, FUNCTIONS))
+        is_later = next(around, owner) is not owner  # it waits for a call
+        bindings = self.bindings(owner).get(name) or self.bindings(owner).get("*")
+        return not bindings or any(
+            each.statement is None
+            or self._precedes(each.statement, function)
+            or (is_later and self.parents[each.statement] is owner)
+            or (not is_text and (is_later or each.line < function.lineno))
+            for each in bindings
+        )
+
+    @cached_property
+    def _defers_annotations(self) -> bool:
+        imported = (self.imported(each, alias) for each in self.imports for alias in each.names)
+        return "__future__.annotations" in imported
+
+    def _precedes(self, statement: ast.stmt, node: ast.AST) -> bool:
+        """Whether the statement has surely run by the time that the node does."""
+        block = self.parents[statement]
+        while isinstance(block, (ast.With, ast.Try)) and not self._is_within(node, block):
+            statement, block = block, self.parents[block]
+        later = next((child for parent, child in self.ancestors(node) if parent is block), None)
+        lists = (each for _, each in ast.iter_fields(block) if isinstance(each, list))
+        is_beside = any(statement in each and later in each for each in lists)
+        return is_beside and _start(statement) < _start(later)
+
+    def _is_within(self, node: ast.AST, block: ast.AST) -> bool:
+        return any(parent is block for parent, _ in self.ancestors(node))
+
+
+@lru_cache(maxsize=_MODULES_KEPT)
+def parsed(module: str, is_package: bool, text: str) -> Tree:
+    """A module is read again for each one that imports it."""
+    return Tree(module, is_package, text)
+
+
+def _start(node: ast.AST | None) -> tuple[int, int]:
+    return getattr(node, "lineno", 0), getattr(node, "col_offset", 0)
+
+
+def last_name(node: ast.AST) -> str:
+    return node.attr if isinstance(node, ast.Attribute) else getattr(node, "id", "")
+
+
+def bound_name(alias: ast.alias) -> str:
+    return alias.asname or alias.name.partition(".")[0]
+
+
+def first_line(node: FunctionNode | ast.ClassDef) -> int:
+    return node.decorator_list[0].lineno if node.decorator_list else node.lineno
+
+
+def parameters_in(listed: ast.arguments) -> list[ast.arg]:
+    every = *listed.posonlyargs, *listed.args, listed.vararg, *listed.kwonlyargs, listed.kwarg
+    return [each for each in every if each is not None]
+
+
+def default_nodes(listed: ast.arguments) -> Iterator[tuple[str, ast.expr]]:
+    positional = [*listed.posonlyargs, *listed.args]
+    with_defaults = positional[len(positional) - len(listed.defaults) :]
+    pairs = zip([*with_defaults, *listed.kwonlyargs], [*listed.defaults, *listed.kw_defaults])
+    return ((each.arg, default) for each, default in pairs if default is not None)
+
+
+def heading(node: FunctionNode | ast.ClassDef | ast.Lambda) -> list[ast.AST]:
+    """What runs where the definition stands: decorators, defaults, annotations and bases."""
+    body = node.body if isinstance(node, ast.Lambda) else None
+    children = ast.iter_child_nodes(node)
+    return [each for each in children if each is not body and not isinstance(each, ast.stmt)]
+
+
+def _bound_by(scope: ast.AST) -> Iterator[tuple[str, Binding]]:
+    if isinstance(scope, COMPREHENSIONS):
+        yield from bindings_in(each.target for each in scope.generators)
+        return
+    if isinstance(scope, (*FUNCTIONS, ast.Lambda)):
+        yield from ((each.arg, Binding(each.lineno)) for each in parameters_in(scope.args))
+    yield from ((each.name, Binding(each.lineno)) for each in getattr(scope, "type_params", ()))
+    assert isinstance(scope, (ast.Module, ast.Lambda, *DEFINITIONS))
+    yield from bindings_in([scope.body] if isinstance(scope, ast.Lambda) else scope.body)
+
+
+def bindings_in(nodes: Iterable[ast.AST]) -> Iterator[tuple[str, Binding]]:
+    """The names that the nodes bind in their own scope."""
+    for node in nodes:
+        if isinstance(node, ast.Name):
+            if not isinstance(node.ctx, ast.Load):
+                yield node.id, Binding(node.lineno)
+        elif isinstance(node, (*DEFINITIONS, ast.Lambda)):
+            yield from bindings_in(heading(node))
+            if not isinstance(node, ast.Lambda):
+                yield node.name, Binding(node.lineno, node)
+        elif isinstance(node, (ast.Import, ast.ImportFrom)):
+            yield from ((bound_name(each), Binding(node.lineno, node, each)) for each in node.names)
+        elif isinstance(node, ast.AnnAssign) and node.value is None:
+            yield from bindings_in([node.annotation])
+        elif isinstance(node, ast.stmt) and type(node).__name__ in _ASSIGNMENTS:
+            for child in ast.iter_child_nodes(node):
+                is_target = isinstance(getattr(child, "ctx", None), ast.Store)
+                for name, binding in bindings_in([child]):
+                    yield name, Binding(node.lineno, node) if is_target else binding
+        elif isinstance(node, ast.comprehension):  # only a walrus binds outside it
+            yield from bindings_in([node.iter, *node.ifs])
+        else:
+            if isinstance(node, (ast.ExceptHandler, ast.MatchAs, ast.MatchStar)) and node.name:
+                yield node.name, Binding(node.lineno)
+            if isinstance(node, ast.MatchMapping) and node.rest:
+                yield node.rest, Binding(node.lineno)
+            yield from bindings_in(ast.iter_child_nodes(node))
