@@ -94,9 +94,7 @@ class Flow:
         if not share.matters or not self._is_new(scope, name, share):
             return
         for use in tree.uses(name, scope):
-            if isinstance(use.ctx, ast.Load):
-                self._give(tree, use, [share])
-            elif isinstance(tree.parents[use], ast.AugAssign):
+            if isinstance(use.ctx, ast.Load) or isinstance(tree.parents[use], ast.AugAssign):
                 self._give(tree, use, [share])
         if scope is tree.root:
             self._export(tree.module, share.within(f".{name}"))
@@ -319,7 +317,7 @@ class Flow:
                 self._give(tree, parent, [share.rest])
         elif share.global_name and name == "__dict__":
             self._give(tree, parent, [share])
-        elif share.global_name and not hasattr(dict, name) and name != "__setattr__":
+        elif share.global_name and not _may_reach(tree, parent, share.global_name):
             return
         elif is_read and (shares := share.attribute(name)) is not None:
             self._give(tree, parent, shares)
@@ -382,7 +380,7 @@ class Flow:
                     self._enter(function, slot, share)
 
     def _to_stranger(self, tree: Tree, call: ast.Call, callee: str) -> None:
-        if callee.startswith(sharing.CHANGING_MODULES):
+        if callee.endswith(sharing.CHANGERS):
             raise Changed(tree, call)
         self._lose(tree, call, with_programs=True)
 
@@ -497,6 +495,14 @@ def _may_spell(text: ast.expr, name: str) -> bool:
         parts = (glob.escape(str(p.value)) if type(p) is ast.Constant else "*" for p in text.values)
         return fnmatchcase(name, "".join(parts))
     return True
+
+
+def _may_reach(tree: Tree, attribute: ast.Attribute, name: str) -> bool:
+    """Whether an attribute of a module, or of its `globals()`, is a method that gets at a name."""
+    call = tree.parents[attribute]
+    if attribute.attr == "get" and isinstance(call, ast.Call):
+        return any(_may_spell(key, name) for key in call.args[:1])
+    return hasattr(dict, attribute.attr) and callable(getattr(dict, attribute.attr))
 
 
 def _may_write(tree: Tree, method: ast.Attribute, share: Share) -> bool:

@@ -251,9 +251,10 @@ class Evaluator(Resolver):
     def _on_FormattedValue(self, node: ast.FormattedValue, scope: Scope) -> Any:
         value = self.evaluate(node.value, scope)
         if node.conversion >= 0:
-            value = {"s": str, "r": repr, "a": ascii}[chr(node.conversion)](value)
+            convert = {"s": str, "r": repr, "a": ascii}[chr(node.conversion)]
+            value = self.do(node, scope, convert, value)
         layout = self.evaluate(node.format_spec, scope) if node.format_spec else ""
-        return library.formatted(value, layout)
+        return self.do(node, scope, library.formatted, value, layout)
 
     def _comprehend(
         self, node: _Comprehension, parts: Sequence[ast.expr], outer: Scope

@@ -114,6 +114,8 @@ class Function(ReadFunction):
             raise Undetermined(f"the annotation of `{name}` is computed")
         names = _Names(self._interpreter, self)
         meant = read_parameter(name, style, annotation, default, names.look_up)
+        if meant.is_unread:
+            raise Undetermined(f"the type in the annotation of `{name}` is not followed")
         names.hides_absent = True
         if names.absent:
             seen = read_parameter(name, style, annotation, default, names.look_up)

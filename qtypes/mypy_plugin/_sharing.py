@@ -89,17 +89,17 @@ _REARRANGERS = ("add", "append", "clear", "extend", "insert", "remove", "reverse
 INSPECTORS = _functions(
     builtins="abs all any bool complex dir float format hasattr id int isinstance len print range "
     "repr round str type",
-    numpy="allclose array_equal isclose kron",
+    numpy="allclose array_equal isclose kron linalg.det linalg.eigh linalg.inv linalg.norm",
     copy="deepcopy",
     json="dumps",
 )
 INSPECTING_MODULES = (
     *("qtypes.", "math.", "cmath.", "logging.", "builtins.str."),
-    *("numpy.linalg.", "numpy.testing.", "matplotlib."),
+    *("numpy.testing.", "matplotlib."),
 )
 # A later argument of these may be where the result goes.
 INSPECTORS_OF_FIRST = _functions(
-    numpy="abs arccos arcsin arctan ceil copy cos exp floor log log2 max mean min round sin sqrt "
+    numpy="abs arccos arcsin arctan ceil copy cos exp floor log log2 max mean min sin sqrt "
     "sum tan trace"
 )
 INSPECTORS_OF_TWO = _functions(numpy="arctan2 dot matmul outer")
@@ -115,5 +115,5 @@ PICKERS = _functions(builtins="max min next", random="choice")
 IDENTITIES = _functions(
     builtins="reveal_type vars", typing="cast reveal_type", typing_extensions="cast reveal_type"
 )
-# Their functions are often there to change an argument.
-CHANGING_MODULES = ("bisect.", "heapq.", "numpy.", "operator.", "random.")
+# These are there to change an argument, so they count even in a function that nothing calls.
+CHANGERS = ("shuffle", "heapify", "heappush", "heappop", "insort", "fill_diagonal")

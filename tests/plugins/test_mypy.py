@@ -269,6 +269,34 @@ def test_unchecked_programs_are_reported_on_request(project):
     assert "random.random" in text.splitlines()[int(line) - 2]
 
 
+CHANGED = """\
+# mypy: enable-error-code="qtypes-unchecked"
+import numpy as np
+from qtypes import RX, Qbit, quantum
+
+ANGLES = np.array([[0.0]])
+KEPT = np.array([[0.0]])
+for row, other in zip(ANGLES, KEPT):
+    row[0] = np.pi + other[0]
+
+@quantum("Z -> Z")
+def changed(q: Qbit) -> None:
+    RX(ANGLES[0][0], q)  # here
+
+@quantum("Z -> Z")
+def kept(q: Qbit) -> None:
+    RX(KEPT[0][0], q)
+"""
+
+
+def test_an_array_that_is_changed_through_a_row_is_not_trusted(project):
+    project.write("changed.py", CHANGED)
+    output = project.run("mypy", "changed.py")
+    ((line, message),) = re.findall(r"changed.py:(\d+): error: (.*)\[qtypes-", output)
+    assert [int(line)] == list(marked(CHANGED, "# here"))
+    assert "`ANGLES` may be changed at changed.py:8" in message
+
+
 def test_a_fault_of_ours_is_a_note_and_no_crash(project):
     sabotage = "from qtypes.mypy_plugin._session import Session\nSession.decorated = None\n"
     project.write("sabotaged.py", f"{sabotage}import mypy.__main__ as m\nm.console_entry()")

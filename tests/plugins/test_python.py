@@ -118,7 +118,9 @@ def test_a_library_that_is_patched_or_hidden_is_not_trusted(tmp_path):
         ("G = [[pi]]", "for i, row in enumerate(G):;  i += 1;  RX(row[i - 1], q)"),
         ("G = [[pi]]", "rows = []; rows.append(G[0]); rows.reverse(); RX(rows[0][0], q)"),
         ("G = [pi]\ndef g(q, x=()): RX(x[0], q)", "adjoint(g)(q, G); [g][0](q, G); g(q, G)"),
-        ("G = [pi]\ndef unused(plot): plot(G)", "RX(G[0], q)"),
+        ("G = [pi]\ndef unused(plot): plot(G, np.diag(G))", "RX(G[0], q)"),
+        ("G = [pi]\nrandom.seed(globals().get('SEED'))", "RX(G[0], q)"),
+        ("G = [lambda: row[0] for row in [[pi]]]", "RX(G[0](), q)"),
         ("G = [pi]\ndef other():\n G = []\n G.append(1)", "RX(G[0], q)"),
         ("G = pi\nglobals()['other'] = 1\nglobals()[f'gate_{1}'] = 1", "RX(G, q)"),
         ("G = [pi]\nprint([name for name in globals()], 'G' in globals())", "RX(G[0], q)"),
@@ -130,6 +132,10 @@ def test_a_library_that_is_patched_or_hidden_is_not_trusted(tmp_path):
         ("", "next(itertools.product([X, Z], repeat=60))[0](q)"),
         ("def g(*gs, last): return gs[-1]", "gs = [X, Z]; g(*gs, last=gs.pop())(q)"),
         ("@quantum\ndef g(q, gs=()):\n for each in gs: each(q)", "g(q, (x for x in [X]))"),
+        ("", "{'0': X, '1': Z}[str(measure(q))](q)"),
+        ("", "{'00': X}.get(f'{measure(q)}{measure(q)!s}', Z)(q)"),
+        ("", "if ''.join(str(m) for m in measure([q])) == '0': X(q)"),
+        ("", "for _ in range(40): print(f'{measure(H(new()))}'); X(q)"),
         ("", "g = Z; def h():;  if False: nonlocal g;  g = X; h(); g(q)"),
         ("", "def h():;  nonlocal g;  g = X; h(); g(q); g = Z"),
     ],
@@ -201,6 +207,8 @@ TYPING = "from typing import TYPE_CHECKING\nif TYPE_CHECKING:"
         ("if random.random() > 1: Q = Qbit", "'Q'", ""),
         ("Q = random.choice([Qbit])", "Q", ""),
         ("for Q in [Qbit]: pass", "Q", ""),
+        ("", "random.choice([Qbit])", ""),
+        ("", "Annotated[Program, random.choice(['Z -> Z'])] = Z", ""),
     ],
 )
 def test_an_annotation_that_may_mean_something_else_at_run_time(
@@ -208,7 +216,7 @@ def test_an_annotation_that_may_mean_something_else_at_run_time(
 ):
     read = verdicts(tmp_path, before + program("Z(q)", f"q: {annotation}") + after)[1]
     assert read.status == "unchecked"
-    assert "Q" in read.hint or "random" in read.hint
+    assert any(cause in read.hint for cause in ("`Q`", "`random`", "annotation of `q`"))
 
 
 @pytest.mark.parametrize(

@@ -168,6 +168,9 @@ def test_plain_faults_are_found_at_any_size(tmp_path, body, kind, line):
         "b = a; def move():;  nonlocal b;  b = new(); mystery(move); CZ(a, b)",
         "b, m = new(), measure(a); if m: discard(b); if ~m: discard(b)",
         "b = a; while mystery(): b = new(); CNOT(a, b)",
+        "discard(qs[0]); run(qs); H(qs[0])",
+        "it = iter(qs); mystery(it); CZ(qs[0], next(it))",
+        "it = iter(qs); if flag: next(it); else: CZ(qs[1], next(it))",
     ],
 )
 def test_what_is_right_for_some_arguments_is_no_error(tmp_path, body):
