@@ -7,7 +7,6 @@ Unlike a trace function this costs nothing meanwhile, and unlike an alarm it wor
 from __future__ import annotations
 
 import _thread
-import ctypes
 import signal
 import sys
 from collections.abc import Callable
@@ -17,6 +16,13 @@ from typing import TypeVar
 
 from qtypes._ir.budget import OutOfTime
 from qtypes._ir.origins import origin_of, origin_of_code
+
+try:
+    from ctypes import c_ulong, py_object, pythonapi
+
+    _CAN_INTERRUPT = True
+except ImportError:  # not CPython, or one built without ctypes
+    _CAN_INTERRUPT = False
 
 _Result = TypeVar("_Result")
 
@@ -53,7 +59,7 @@ def _raise_at_a_line(frame: FrameType, event: str, argument: object) -> None:
 
 def interrupted_after(seconds: float, work: Callable[[], _Result]) -> _Result:
     """The result of `work`, or `OutOfTime` with the traceback of where it had got to."""
-    if seconds >= _thread.TIMEOUT_MAX or not hasattr(ctypes, "pythonapi"):
+    if seconds >= _thread.TIMEOUT_MAX or not _CAN_INTERRUPT:
         return work()
     watchdog = _Watchdog(sys._getframe())
     tracer, profiler = sys.gettrace(), sys.getprofile()
@@ -127,8 +133,7 @@ class _Watchdog:
     def _interrupt(self) -> None:
         self.interruptions += 1
         kind = _Interruption if self.interruptions <= _POLITE_INTERRUPTIONS else _Insistence
-        thread, exception = ctypes.c_ulong(self._thread), ctypes.py_object(kind)
-        ctypes.pythonapi.PyThreadState_SetAsyncExc(thread, exception)
+        pythonapi.PyThreadState_SetAsyncExc(c_ulong(self._thread), py_object(kind))
         if _WAKING_SIGNAL and signal.getsignal(_WAKING_SIGNAL) is _do_nothing:
             signal.pthread_kill(self._thread, _WAKING_SIGNAL)
 

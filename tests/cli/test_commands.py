@@ -268,7 +268,8 @@ def test_standard_input_and_a_terminal_without_unicode():
 @pytest.mark.skipif(os.name != "posix", reason="needs signals")
 def test_a_closed_pipe_and_an_interrupt_are_quiet(tmp_path):
     script = tmp_path / "slow.py"
-    script.write_text("import time\nprint('ready', flush=True)\ntime.sleep(60)")
+    # Python misses a signal that comes just before a sleep, until that sleep ends.
+    script.write_text("import time\nprint('ready', flush=True)\nwhile True: time.sleep(0.05)")
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
     with subprocess.Popen(
         [*COMMAND, "check", script],
