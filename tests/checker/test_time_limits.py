@@ -236,6 +236,9 @@ def test_an_outer_limit_holds_around_an_inner_one():
         interrupted_after(0.01, lambda: check(spinning, timeout=3600))
 
 
+# Before Python 3.12 a thread that has yet to start goes by its maker's id, so at this pace an
+# earlier watchdog may take an interruption.
+@pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")
 def test_no_interruption_arrives_after_the_work_is_done():
     def work(seconds):
         time.sleep(seconds)
