@@ -20,6 +20,7 @@ from qtypes.mypy_plugin._syntax import (
 # Each gives a function that calls its first argument.
 WRAPPERS = ("qtypes.adjoint", "qtypes.controlled", "qtypes.quantum", "functools.partial")
 
+_FINDERS = ("eval", "exec", "getattr", "globals", "vars")  # of a function that nothing mentions
 _LONGEST_CHAIN = 12
 
 
@@ -121,6 +122,17 @@ class Callees:
             if is_passed or (node.decorator_list and not self.is_program(tree, node)):
                 yield Defined(tree, node, True)
 
+    @cached_property
+    def operators(self) -> list[Defined]:
+        """The user's special methods, which an operand may be passed to."""
+        return [
+            Defined(tree, node)
+            for tree in self.trees.values()
+            for node in tree.functions
+            if isinstance(node, FUNCTIONS) and node.name.startswith("__")
+            if node.name not in ("__init__", "__new__", "__call__")
+        ]
+
     def may_run(self, tree: Tree, node: ast.AST, with_programs: bool) -> bool:
         """Whether it may run before a program is traced or, `with_programs`, while one is."""
         running = self._running_with_programs if with_programs else self._running
@@ -164,7 +176,8 @@ class Callees:
             while pending:
                 each = pending.pop()
                 name = each.name if isinstance(each, ast.alias) and each.asname else last_name(each)
-                scopes += waiting.pop(name, ())
+                for woken in [*waiting] if name in _FINDERS else [name]:
+                    scopes += waiting.pop(woken, ())
                 if isinstance(each, DEFINITIONS) and each.decorator_list:
                     is_class = isinstance(each, ast.ClassDef)
                     scopes += waiting.pop(each.name, ()) if is_class or each in named else ()

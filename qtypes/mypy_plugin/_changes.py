@@ -31,7 +31,8 @@ _INSPECTING = (
     *(ast.Expr, ast.If, ast.While, ast.Assert, ast.Compare, ast.UnaryOp, ast.FormattedValue),
     *(ast.Slice, ast.arg),
 )
-_INSIDES = ("__closure__", "__code__", "__defaults__", "__kwdefaults__", "keywords")
+_FUNCTION_PARTS = ("__code__", "__defaults__", "__kwdefaults__")
+_INSIDES = (*_FUNCTION_PARTS, "__closure__", "args", "keywords")  # the last two of a `partial`
 _SCALARS = ("Qbit", "Bit", "list[Qbit]", "bool", "int", "float", "str")
 
 
@@ -59,6 +60,10 @@ class Flow:
             for inside in (each for key in _INSIDES for each in tree.attributes.get(key, ())):
                 if last_name(inside.value) == name:
                     raise Changed(tree, inside)
+            for key in _FUNCTION_PARTS if tree.scopes_named(f"{scope}.{name}") else ():
+                stores = (n for n in tree.attributes.get(key, ()) if type(n.ctx) is not ast.Load)
+                if store := next(stores, tree.strings.get(key)):
+                    raise Changed(tree, store)
             owners = tree.scopes_named(scope)
             if shares and not owners:  # a class's variable, which any instance may change
                 raise Changed(tree, tree.root)
@@ -69,6 +74,9 @@ class Flow:
             parent = tree.parents[node]
             if len(share.path) > _LONGEST_PATH:
                 raise Changed(tree, node)
+            if isinstance(parent, (ast.BinOp, ast.Compare, ast.Subscript)):
+                for method in self._callees.operators:
+                    self._enter(method, 1, share)
             if handler := getattr(self, f"_in_{type(parent).__name__}", None):
                 handler(tree, parent, node, share)
             elif not isinstance(parent, _INSPECTING):
@@ -112,8 +120,7 @@ class Flow:
 
     def _mentions(self, tree: Tree, *dotted: str) -> Iterator[ast.expr]:
         for each in dotted:
-            name = each.rpartition(".")[2]
-            for node in (*tree.names.get(name, ()), *tree.attributes.get(name, ())):
+            for node in tree.spellings(each.rpartition(".")[2]):
                 if each in self._callees.of(tree, node):
                     yield node
 
@@ -147,7 +154,7 @@ class Flow:
         if text and "patch" in ast.unparse(getattr(tree.parents[text], "func", text)):
             self._lose(tree, text)
         if module in self._callees.trees:
-            for attribute in ("__globals__", "f_globals"):
+            for attribute in ("__globals__", "f_globals", "f_locals"):
                 yield from tree.attributes.get(attribute, ())
         if module == "builtins":
             yield from tree.names.get("__builtins__", ())
@@ -157,22 +164,30 @@ class Flow:
                 if not call.args and tree.scope_of(call) is tree.root:
                     yield call
             for call in self._calls(tree, "builtins.exec", "builtins.eval"):
-                code = call.args[0] if len(call.args) == 1 else None  # else it has its own globals
+                has_own_globals = any(type(each) is not ast.Constant for each in call.args[1:2])
+                code = call.args[0] if call.args and not has_own_globals else None
                 if code and (not isinstance(code, ast.Constant) or name in str(code.value)):
                     self._lose(tree, call, with_programs=True)
-        lookups: list[tuple[ast.AST, ast.expr | None]] = [
-            (call, call.args[0] if call.args else None)
-            for call in self._calls(tree, "importlib.import_module", "builtins.__import__")
+        yield from self._lookups(tree, module)
+
+    def _lookups(self, tree: Tree, module: str) -> Iterator[ast.AST]:
+        """The expressions that may find the module by its name."""
+        finders = "importlib.import_module", "builtins.__import__", "inspect.getmodule"
+        keyed: list[tuple[ast.AST, list[ast.expr]]] = [
+            (call, call.args[:1]) for call in self._calls(tree, *finders)
         ]
         for table in self._mentions(tree, "sys.modules"):
             use = tree.parents[table]
+            outer = tree.parents[use]
             if isinstance(use, ast.Subscript):
-                lookups.append((use, use.slice))
-            elif isinstance(use, ast.Attribute) and use.attr == "get":
-                lookups.append((tree.parents[use], None))
-        for node, key in lookups:
-            is_own = key is not None and last_name(key) == "__name__"
-            if tree.module == module if is_own else key is None or _may_spell(key, module):
+                keyed.append((use, [use.slice]))
+            elif last_name(use) in ("get", "pop") and isinstance(outer, ast.Call):
+                keyed.append((outer, outer.args[:1]))
+            elif last_name(use) in ("values", "items") and module in self._callees.trees:
+                self._lose(tree, use)
+        for node, keys in keyed:
+            is_own = [*map(last_name, keys)] == ["__name__"]
+            if tree.module == module if is_own else all(_may_spell(key, module) for key in keys):
                 yield node
 
     def _store(self, tree: Tree, node: ast.AST, name: str, share: Share) -> None:
@@ -376,6 +391,9 @@ class Flow:
                 for each in (share.within(ITEM), share.within(VALUE), *share.copied()):
                     self._assign(tree, call.func.value, each)
             if self._is_new(tree, slot, share):
+                for changer in (each for name in sharing.CHANGERS for each in tree.spellings(name)):
+                    if getattr(tree.parents[changer], "func", None) is not changer:
+                        self._lose(tree, call, with_programs=True)
                 for function in self._callees.used_as_values(tree):
                     self._enter(function, slot, share)
 
@@ -385,6 +403,9 @@ class Flow:
         self._lose(tree, call, with_programs=True)
 
     def _enter(self, function: Defined, slot: int | str | None, share: Share) -> None:
+        if isinstance(function.node, FUNCTIONS):  # another may have been put in its place
+            watched = Share((WATCHED + function.node.name,), sharing.CONSTANT)
+            self._export(function.tree.module, watched)
         listed = function.node.args
         every = parameters_in(listed)
         if isinstance(slot, str):

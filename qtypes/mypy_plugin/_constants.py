@@ -70,6 +70,12 @@ def is_mutable(value: object) -> bool:
     return isinstance(value, (list, dict, set)) or type(value).__name__ == "ndarray"
 
 
+def storage_of(value: object) -> int:
+    """Equal for a collection and its views."""
+    base = getattr(value, "base", None) if is_mutable(value) else None
+    return id(value if base is None else base)
+
+
 def parts_of(value: object, with_functions: bool = True) -> Iterator[object]:
     """The value and all that it contains; `with_functions`, also what those hold on to."""
     parts, seen = [value], set()

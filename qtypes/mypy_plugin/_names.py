@@ -15,7 +15,13 @@ from qtypes._dsl import Bit, Qbit, quantum
 from qtypes._dsl.parameters import MISSING
 from qtypes._dsl.recorder import Recorder
 from qtypes._ir.errors import QtypesError
-from qtypes.mypy_plugin._constants import is_mutable, parts_of, require_stateless, require_unchanged
+from qtypes.mypy_plugin._constants import (
+    is_mutable,
+    parts_of,
+    require_stateless,
+    require_unchanged,
+    storage_of,
+)
 from qtypes.mypy_plugin._functions import Function
 from qtypes.mypy_plugin._machine import Machine, Scope
 from qtypes.mypy_plugin._syntax import Binding
@@ -159,12 +165,12 @@ class Resolver(Machine, ABC):
         """The value that a statement gives, if other code cannot have changed it since."""
         value = variables[name]
         require_stateless(self.workspace, value, name)
-        shared = {id(each) for each in parts_of(value) if is_mutable(each)}
+        shared = {storage_of(each) for each in parts_of(value) if is_mutable(each)}
         for other, held in variables.items() if shared else ():
-            if not shared.isdisjoint(map(id, parts_of(held))):
+            if not shared.isdisjoint(map(storage_of, parts_of(held))):
                 require_unchanged(self.workspace, namespace.file, namespace.node, other, held, name)
         own = (each for each in parts_of(value, with_functions=False) if is_mutable(each))
-        self._constants.update(dict.fromkeys(map(id, own), name))
+        self._constants.update(dict.fromkeys(map(storage_of, own), name))
         return value
 
     def annotations_see(self, name: str, function: Function) -> bool:
@@ -175,11 +181,8 @@ class Resolver(Machine, ABC):
 
     def changeable(self, value: Any) -> Any:
         """For what is about to be changed. A change to a global would outlast its path."""
-        for each in (
-            (value, value.base) if is_mutable(value) and hasattr(value, "base") else [value]
-        ):
-            if id(each) in self._constants:
-                raise Unfollowed(f"changing `{self._constants[id(each)]}` is not followed")
+        if name := self._constants.get(storage_of(value)):
+            raise Unfollowed(f"changing `{name}` is not followed")
         return value
 
     def _watch(self, name: str, file: File) -> None:

@@ -116,4 +116,4 @@ IDENTITIES = _functions(
     builtins="reveal_type vars", typing="cast reveal_type", typing_extensions="cast reveal_type"
 )
 # These are there to change an argument, so they count even in a function that nothing calls.
-CHANGERS = ("shuffle", "heapify", "heappush", "heappop", "insort", "fill_diagonal")
+CHANGERS = ("setitem", "shuffle", "heapify", "heappush", "heappop", "insort", "fill_diagonal")

@@ -154,6 +154,19 @@ class Tree:
             if is_near and self.owner(name, self.scope_of(each)) is scope:
                 yield each
 
+    def spellings(self, name: str) -> list[ast.expr]:
+        """The names and attributes that may stand for something imported by this name."""
+        names = (name, *self._renamed.get(name, ()))
+        mentions = (node for each in names for node in self.names.get(each, ()))
+        return [*mentions, *self.attributes.get(name, ())]
+
+    @cached_property
+    def _renamed(self) -> dict[str, set[str]]:
+        found: dict[str, set[str]] = {}
+        for alias in (alias for each in self.imports for alias in each.names if alias.asname):
+            found.setdefault(alias.name, set()).add(bound_name(alias))
+        return found
+
     def scopes_named(self, qualified_name: str) -> list[ast.AST]:
         return self._scopes_by_name.get(qualified_name, [])
 
@@ -170,13 +183,16 @@ class Tree:
         return f"{self.qualified_name(self.scope_of(scope))}.{getattr(scope, 'name', '')}"
 
     def is_only_for_typing(self, node: ast.AST) -> bool:
-        """Whether it is under `if TYPE_CHECKING:`, and so never runs."""
-        return any(
-            isinstance(parent, ast.If)
-            and last_name(parent.test) == "TYPE_CHECKING"
-            and child in parent.body
-            for parent, child in self.ancestors(node)
-        )
+        """Whether it is under `if TYPE_CHECKING:` or `if False:`, and so never runs."""
+        for parent, child in self.ancestors(node):
+            if isinstance(parent, ast.If):
+                test, arm = parent.test, parent.body
+                if isinstance(test, ast.UnaryOp) and isinstance(test.op, ast.Not):
+                    test, arm = test.operand, parent.orelse
+                is_false = isinstance(test, ast.Constant) and not test.value
+                if child in arm and (is_false or test in self.spellings("TYPE_CHECKING")):
+                    return True
+        return False
 
     def annotations_see(self, name: str, function: FunctionNode | ast.Lambda) -> bool:
         """Whether the name has its value by the time that the function is defined, and is in reach.
