@@ -5,10 +5,11 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from qtypes._checker import vacuity
 from qtypes._checker.arguments import breaking_arguments
+from qtypes._checker.controlled import separated
 from qtypes._checker.detectors import check_detectors
 from qtypes._checker.flatten import contains, has_loops
 from qtypes._checker.flows import pays_off, proved_together
@@ -37,8 +38,9 @@ def check_trace(
 ) -> Verdict:
     """With no `type`: the declared types, the obligations, and the same of the callees."""
     verdicts = []
+    trace, probes = separated(trace) if type is None else (trace, ())
     try:
-        for verdict in _verdicts(trace, type, budget, atol, assuming):
+        for verdict in _verdicts(trace, probes, type, budget, atol, assuming):
             verdicts.append(verdict)
             if verdict.status == "refuted" or (not verdict and budget.remaining <= 0):
                 break
@@ -66,7 +68,12 @@ def _check_job(trace: Trace, job: Job, budget: Budget, atol: float) -> Verdict:
 
 
 def _verdicts(
-    trace: Trace, type: TypeTree | None, budget: Budget, atol: float, assuming: BitExpr
+    trace: Trace,
+    probes: Iterable[Trace],
+    type: TypeTree | None,
+    budget: Budget,
+    atol: float,
+    assuming: BitExpr,
 ) -> Iterator[Verdict]:
     if type is not None:
         refuse_fat_arrows(type, None)
@@ -85,6 +92,12 @@ def _verdicts(
     for job in jobs:
         yield (verdict := _check_job(trace, job, budget, atol))
         is_proved &= bool(verdict)
+    count = _obligations(trace) if with_obligations else 0
+    for probe in probes:
+        count += _obligations(probe)
+        for job in _jobs(probe, arrows, True, budget):
+            if job.with_obligations:
+                yield _check_job(probe, Job(job.before, None, True, assuming), budget, atol)
     if has_detectors:
         yield check_detectors(trace, budget)
     if is_proved:
@@ -92,7 +105,7 @@ def _verdicts(
         warnings = vacuity.vacuous_implications(trace, jobs, seconds, budget, atol)
         yield Verdict("proved", (), warnings=warnings)
     if arrows or not has_detectors:
-        yield Verdict("proved", [_proved(trace, arrows, with_obligations)])
+        yield Verdict("proved", [_proved(trace, arrows, count)])
 
 
 def _quiet(proof: Verdict) -> Verdict:
@@ -144,12 +157,15 @@ def _check_argument(argument: Argument, budget: Budget, atol: float) -> Verdict:
     return Verdict(verdict.status, [diagnostic, *causes], verdict.counterexample)
 
 
-def _proved(trace: Trace, arrows: Sequence[Arrow], with_obligations: bool) -> Diagnostic:
+def _obligations(trace: Trace) -> int:
+    return sum(isinstance(op, Ensure) for op in walk(trace.ops))
+
+
+def _proved(trace: Trace, arrows: Sequence[Arrow], count: int) -> Diagnostic:
     texts = [show(each if each.before else each.after) for each in arrows[:_ARROWS_SHOWN]]
     text = shorten("; ".join(texts), 160)
     if len(arrows) > _ARROWS_SHOWN:
         text += f"; ... ({plural(len(arrows), 'arrow')} in all)"
-    count = sum(isinstance(op, Ensure) for op in walk(trace.ops)) if with_obligations else 0
     obligations = f"its {plural(count, 'obligation')}"
     if arrows:
         message = f"{trace.name} : {text}" + (f", and {obligations}" if count else "")

@@ -144,7 +144,8 @@ def gate(matrix: object, name: str | None = None) -> Program[..., Any]:
     except UsageError as error:
         raise UsageError(replace(error._diagnostic, site=here())) from None
     qubits = [f"q{index}" for index in range(made.targets)] if made.targets > 1 else ["q"]
-    return GateProgram(made.name, lambda: made, qubits)._taking_lists()
+    program = GateProgram(made.name, lambda: made, qubits)._taking_lists()
+    return program._pickled_as(gate, made.target_matrix, made.name)
 
 
 def _standard(name: str, qubits: str = "q", angles: str = "", key: str = "") -> Any:

@@ -6,6 +6,7 @@ import inspect
 import keyword
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from qtypes._dsl.definition import Definition
@@ -16,14 +17,25 @@ from qtypes._dsl.recorder import Recorder
 from qtypes._dsl.renumbering import Renumbering
 from qtypes._dsl.structure import leaves_of
 from qtypes._dsl.tracing import needs_binding
-from qtypes._ir.bits import BitExpr
+from qtypes._ir.bits import BitExpr, products_in
 from qtypes._ir.source import Site
-from qtypes._ir.trace import Detector, If, Number, Op, Trace, Value, While, bits_in, walk, wires_in
+from qtypes._ir.trace import (
+    Detector,
+    Number,
+    Trace,
+    Value,
+    bits_in,
+    expressions_of,
+    rewritten,
+    walk,
+    wires_in,
+)
 
 if TYPE_CHECKING:
     from qtypes._formats.template import Template
 
 _Make = Callable[[Mapping[str, Any]], Program[..., Any]]
+_Change = Callable[[Definition], Definition]
 
 
 def from_trace(trace: Trace) -> Program[..., Any]:
@@ -31,10 +43,20 @@ def from_trace(trace: Trace) -> Program[..., Any]:
 
 
 def from_template(template: Template) -> Program[..., Any]:
-    def make(values: Mapping[str, Any]) -> Program[..., Any]:
-        return from_trace(template.build(values))
-
+    make = partial(_built, template)
     return _Parametric(template.name, template.free, make, {}) if template.free else make({})
+
+
+def _built(template: Template, values: Mapping[str, Any]) -> Program[..., Any]:
+    return from_trace(template.build(values))
+
+
+def _changed(make: _Make, change: _Change, values: Mapping[str, Any]) -> Program[..., Any]:
+    return make(values)._transformed(change)
+
+
+def _unpickled(_products: object, trace: Trace) -> Program[..., Any]:
+    return from_trace(trace)
 
 
 class _Loaded(Program[..., Any]):
@@ -47,7 +69,16 @@ class _Loaded(Program[..., Any]):
 
     def bind(self, /, **values: object) -> Program[..., Any]:
         bound = self._definition.bound(values)
-        return Program(bound) if bound.fixed or bound.sizes != self._definition.sizes else self
+        if not bound.fixed and bound.sizes == self._definition.sizes:
+            return self
+        return Program(bound)._pickled_as(self.bind, **values)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """The AND terms go first, inside out, or `pickle` would recurse as deep as they are."""
+        trace = self._loaded
+        read = [expr for op in walk(trace.ops) for expr in expressions_of(op)]
+        results = bits_in((trace.returned, *trace.results.values()))
+        return _unpickled, (products_in([*read, *results]), trace)
 
 
 class _Parametric(Program[..., Any]):
@@ -60,6 +91,7 @@ class _Parametric(Program[..., Any]):
         parameters = tuple(Parameter(each, "value", style) for each in free)
         super().__init__(Definition(name, self, parameters, fixed=values))
         self._free, self._make = free, make
+        self._pickled_as(_Parametric, name, free, make, values)
 
     def bind(self, /, **values: object) -> Program[..., Any]:
         given = dict(self._definition.fixed)
@@ -75,7 +107,7 @@ class _Parametric(Program[..., Any]):
                 others[name] = value
         self._definition.bound(given)
         if len(given) == len(self._free) and not others.keys() & given.keys():
-            return self._make(given).bind(**others)
+            return self._make(given).bind(**others)._pickled_as(self.bind, **values)
         self._definition.bound(others)
         return _Parametric(self.__name__, self._free, self._make, given)
 
@@ -86,11 +118,8 @@ class _Parametric(Program[..., Any]):
             raise needs_binding(replace(program._definition, site=here()))
         return program(*args, **kwargs)
 
-    def _transformed(self, change: Callable[[Definition], Definition]) -> Program[Any, Any]:
-        def make(values: Mapping[str, Any]) -> Program[..., Any]:
-            return self._make(values)._transformed(change)
-
-        name = change(self._definition).name
+    def _transformed(self, change: _Change) -> Program[Any, Any]:
+        name, make = change(self._definition).name, partial(_changed, self._make, change)
         return _Parametric(name, self._free, make, self._definition.fixed)
 
 
@@ -155,7 +184,9 @@ def _inline(
         return moved[id(old)]
 
     change = Renumbering(wires, written, read, called_from_here)
-    recorder.ops += change.ops(_without_detectors(trace.ops))
+    # Detectors speak of the circuit's own run from all |0>, which a call is not.
+    kept = rewritten(trace.ops, lambda op: () if isinstance(op, Detector) else (op,))
+    recorder.ops += change.ops(kept)
     outputs = set(trace.outputs)
     for wire in [wire for wire in wires if wire not in outputs]:
         recorder.retire(recorder.qubits[wires[wire]], site, f"was discarded by `{trace.name}`")
@@ -163,21 +194,6 @@ def _inline(
     unlisted = tuple(wire for wire in trace.outputs if wire not in listed)
     returned = (trace.returned, *unlisted) if unlisted else trace.returned
     return None if returned == () else _handles(recorder, change.value(returned), site)
-
-
-def _without_detectors(ops: Sequence[Op]) -> list[Op]:
-    """Detectors speak of the circuit's own run from all |0>, which a call is not."""
-    kept: list[Op] = []
-    for op in ops:
-        if isinstance(op, If):
-            op = replace(
-                op, then=_without_detectors(op.then), otherwise=_without_detectors(op.otherwise)
-            )
-        elif isinstance(op, While):
-            op = replace(op, body=_without_detectors(op.body))
-        if not isinstance(op, Detector):
-            kept.append(op)
-    return kept
 
 
 def _handles(recorder: Recorder, value: Value, site: Site) -> Any:

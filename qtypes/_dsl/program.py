@@ -8,9 +8,10 @@ import sys
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, Concatenate, Generic, cast, overload
 
-from typing_extensions import ParamSpec, TypeVar
+from typing_extensions import ParamSpec, Self, TypeVar
 
 from qtypes._dsl.calling import call
 from qtypes._dsl.context import ACTIVE
@@ -51,6 +52,7 @@ class Program(Generic[_P, _R, _Hint]):
     __module__ = "qtypes"
     __name__: str
     __qualname__: str
+    _remake: Callable[[], object] | None = None
 
     def __init__(self, definition: Definition) -> None:
         if not isinstance(definition, Definition):
@@ -94,7 +96,7 @@ class Program(Generic[_P, _R, _Hint]):
         >>> check(plus.bind(qs=500)).status
         'proved'
         """
-        return self._like(self._definition.bound(values))
+        return self._like(self._definition.bound(values))._pickled_as(self.bind, **values)
 
     def _like(self, definition: Definition) -> Program[..., Any, str]:
         return _dressed(Program(definition), self)
@@ -121,7 +123,8 @@ class Program(Generic[_P, _R, _Hint]):
         first, *rest = definition.parameters
         parameters = (replace(first, role="value"), *rest)
         fixed = {**definition.fixed, first.name: instance}
-        return self._like(replace(definition, parameters=parameters, fixed=fixed))
+        method = self._like(replace(definition, parameters=parameters, fixed=fixed))
+        return method._pickled_as(self.__get__, instance)
 
     def _is_method_of(self, instance: object) -> bool:
         """A program that a class merely holds, as in `encode = bell`, is no method."""
@@ -144,9 +147,22 @@ class Program(Generic[_P, _R, _Hint]):
             kept = [each for name, each in full.parameters.items() if name in signature.parameters]
             return full.replace(parameters=kept)
 
-    def __reduce__(self) -> str:
-        """Like a function, it is pickled by name, and copying gives itself."""
-        return self.__qualname__
+    def _pickled_as(self, make: Callable[..., object], /, *args: object, **kwargs: object) -> Self:
+        self._remake = partial(make, *args, **kwargs)
+        return self
+
+    def __reduce__(self) -> str | tuple[Any, ...]:
+        """By name, like a function, if it has one of its own; or else as the call that made it."""
+        named: object = sys.modules.get(self.__module__)
+        for name in self.__qualname__.split("."):
+            named = getattr(named, name, None)
+        return self.__qualname__ if named is self or self._remake is None else (self._remake, ())
+
+    def __copy__(self) -> Self:
+        return self
+
+    def __deepcopy__(self, memo: object) -> Self:
+        return self
 
     def __repr__(self) -> str:
         definition = self._definition
@@ -195,7 +211,8 @@ class Decorator:
                     f"`{inner.name}` already has a `requires`", here(), help="join them with `and`"
                 )
             types, requires = (*self.types, *inner.types), self.requires or inner.requires
-            return function._like(replace(inner, types=types, requires=requires))
+            typed = function._like(replace(inner, types=types, requires=requires))
+            return typed._pickled_as(self, function)
         _check_decorable(function)
         site, parameters = _outline(function, nearby)
         for parameter in parameters:
@@ -205,7 +222,7 @@ class Decorator:
         definition = Definition(name, function, parameters, site, self.types, self.requires)
         program = _dressed(Program(definition), function)
         program.__wrapped__ = function  # type: ignore[attr-defined]
-        return program
+        return program._pickled_as(self, function)
 
 
 def _outline(function: Any, nearby: Mapping[str, Any]) -> tuple[Site, tuple[Parameter, ...]]:

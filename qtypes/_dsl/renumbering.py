@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from qtypes._ir import bits
 from qtypes._ir.bits import BitExpr, Product
+from qtypes._ir.pauli import Pauli, mask_of, ones
 from qtypes._ir.source import Site
 from qtypes._ir.trace import (
     Apply,
@@ -49,6 +50,10 @@ class Renumbering:
     def ops(self, ops: Iterable[Op]) -> list[Op]:
         return [self._op(op) for op in ops]
 
+    def _pauli(self, pauli: Pauli) -> Pauli:
+        x, z = (mask_of(self.wires.get(w, w) for w in ones(mask)) for mask in (pauli.x, pauli.z))
+        return Pauli(x, z)
+
     def _op(self, op: Op) -> Op:
         site = self.site(op.site)
         if isinstance(op, (Apply, Measure, Ensure)):
@@ -58,7 +63,8 @@ class Renumbering:
             if isinstance(op, Measure):
                 return Measure(qubits, op.letters, self.written.get(op.bit, op.bit), site)
             scope = {name: self.value(value) for name, value in op.scope.items()}
-            return Ensure(op.kind, qubits, site, op.state, scope, op.callee)
+            controls = tuple([self.wires.get(wire, wire) for wire in op.controls])
+            return replace(op, qubits=qubits, site=site, scope=scope, controls=controls)
         if isinstance(op, If):
             return If(self.expr(op.condition), self.ops(op.then), self.ops(op.otherwise), site)
         if isinstance(op, While):
@@ -67,5 +73,5 @@ class Renumbering:
             targets = tuple(self.written.get(number, number) for number in op.bits)
             return Assign(targets, tuple(map(self.expr, op.values)), site)
         if isinstance(op, Detector):
-            return Detector(self.expr(op.parity), op.name, site)
+            return replace(op, parity=self.expr(op.parity), site=site, word=self._pauli(op.word))
         return type(op)(self.wires.get(op.qubit, op.qubit), site)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import inspect
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, TypeVar, overload
+from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, TypeGuard, TypeVar, overload
 
 from qtypes._dsl.calling import call
 from qtypes._dsl.definition import Definition
@@ -44,8 +44,10 @@ def adjoint(f: object) -> Program[Any, Any]:
     """
     program = as_program(f, "adjoint")
     if isinstance(program, GateProgram):
-        return program._changed(f"adjoint({program.__name__})", Gate.inverse, 0)
-    return program._transformed(_adjoint)
+        made = program._changed(f"adjoint({program.__name__})", Gate.inverse, 0)
+    else:
+        made = program._transformed(_adjoint)
+    return made._pickled_as(adjoint, f)
 
 
 @overload
@@ -63,8 +65,10 @@ def controlled(f: object) -> Program[Any, Any]:
     """
     program = as_program(f, "controlled")
     if isinstance(program, GateProgram):
-        return program._changed(f"controlled({program.__name__})", Gate.controlled, 1)
-    return program._transformed(_controlled)
+        made = program._changed(f"controlled({program.__name__})", Gate.controlled, 1)
+    else:
+        made = program._transformed(_controlled)
+    return made._pickled_as(controlled, f)
 
 
 def as_program(f: object, user: str) -> Program[..., Any]:
@@ -98,12 +102,17 @@ def _reversible_call(
     return recorder, ops, result
 
 
+def _is_stated(op: Op) -> TypeGuard[Ensure]:
+    return isinstance(op, Ensure) and op.kind in ("ensure", "requires")
+
+
 def _warn_of_lost_claims(recorder: Recorder, ops: Sequence[Op], name: str) -> None:
-    for op in walk(ops):
-        if isinstance(op, Ensure) and op.kind == "ensure":
-            message = f"this `ensure` is not checked in `{name}`"
-            advice = "check the program itself"
-            recorder.warnings[id(op.site)] = Diagnostic("warning", message, op.site, help=advice)
+    """An inverse is rightly used on states that the program never gives, as in a reflection."""
+    for op in filter(_is_stated, walk(ops)):
+        claim = "this `ensure`" if op.kind == "ensure" else f"what `{op.callee}` requires"
+        message = f"{claim} is not checked in `{name}`"
+        advice = "check the program itself"
+        recorder.warnings[id(op.site)] = Diagnostic("warning", message, op.site, help=advice)
 
 
 def _impossible(name: str, reason: str, site: Site) -> UsageError:
@@ -152,7 +161,6 @@ def _controlled(inner: Definition) -> Definition:
         recorder, ops, result = _reversible_call(inner, name, args, kwargs)
         # Past the first gate, a stated type describes only the half where the control is 1.
         leading = next((i for i, op in enumerate(ops) if isinstance(op, (Apply, If))), len(ops))
-        _warn_of_lost_claims(recorder, ops[leading:], name)
         recorder.ops += ops[:leading] + _under(control, ops[leading:], recorder.here())
         return result
 
@@ -180,6 +188,8 @@ def _under(control: Qbit, ops: Sequence[Op], site: Site) -> list[Op]:
         elif isinstance(op, If):
             then, otherwise = _under(control, op.then, site), _under(control, op.otherwise, site)
             result.append(If(op.condition, then, otherwise, op.site))
-        elif not isinstance(op, Ensure) or op.kind in ("ancilla", "dropped"):
+        elif _is_stated(op):
+            result.append(replace(op, controls=(control._wire, *op.controls)))
+        else:
             result.append(op)
     return result

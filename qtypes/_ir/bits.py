@@ -66,6 +66,12 @@ class BitExpr:
     def __hash__(self) -> int:
         return hash(self.terms) ^ self.constant
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """`ZERO` and `ONE` stay shared."""
+        return (
+            (BitExpr, (self.terms, self.constant)) if self.terms else (constant, (self.constant,))
+        )
+
     def __bool__(self) -> bool:
         raise TypeError("a BitExpr has no truth value: compare it with ZERO or ONE")
 

@@ -54,6 +54,13 @@ class Gate:
     def __hash__(self) -> int:
         return hash(self._key)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Standard gates without angles stay shared."""
+        if self.origin == "standard" and not self.angles:
+            return _fixed, (self.name, self.controls, self.inverted)
+        what = self.origin, self.name, self.targets, self.angles, self._body
+        return Gate, (*what, self.controls, self.inverted)
+
     def __repr__(self) -> str:
         return f"Gate({self.label})"
 

@@ -12,7 +12,7 @@ Operations are never changed once built; like `Site`, they are unfrozen only for
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal, TypeAlias, TypeVar
 
 from qtypes._ir.bits import BitExpr
@@ -110,6 +110,8 @@ class Ensure:
     - `ensure`, `requires`: `state` holds, with `qubits` as its positions and `scope` as its names.
     - `ancilla`: `qubits` are in |0>.
     - `dropped`: `qubits`, together, are separable from the other live qubits.
+
+    With `controls`, it is about just the part of the state in which they are all 1.
     """
 
     kind: Literal["ensure", "requires", "ancilla", "dropped"]
@@ -118,6 +120,7 @@ class Ensure:
     state: str = ""
     scope: Scope = field(default_factory=dict)
     callee: str = ""  # the called program that states it, or "" for the traced program itself
+    controls: tuple[int, ...] = ()
 
 
 @dataclass(slots=True)
@@ -209,6 +212,31 @@ def walk(ops: Iterable[Op]) -> Iterator[Op]:
             yield from walk(op.otherwise)
         elif isinstance(op, While):
             yield from walk(op.body)
+
+
+def rewritten(ops: Iterable[Op], change: Callable[[Op], Iterable[Op]]) -> list[Op]:
+    """The same blocks, with what `change` gives in place of each operation that is not one."""
+    result: list[Op] = []
+    for op in ops:
+        if isinstance(op, If):
+            then, otherwise = rewritten(op.then, change), rewritten(op.otherwise, change)
+            result.append(replace(op, then=then, otherwise=otherwise))
+        elif isinstance(op, While):
+            result.append(replace(op, body=rewritten(op.body, change)))
+        else:
+            result += change(op)
+    return result
+
+
+def expressions_of(op: Op) -> Sequence[BitExpr]:
+    """The bit expressions that an operation reads itself."""
+    if isinstance(op, (If, While)):
+        return (op.condition,)
+    if isinstance(op, Ensure):
+        return bits_in(tuple(op.scope.values()))
+    if isinstance(op, Detector):
+        return (op.parity,)
+    return op.values if isinstance(op, Assign) else ()
 
 
 def qubits_of(op: Op) -> tuple[int, ...]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from functools import cache
+from functools import cache, partial
 from importlib import resources
 from pathlib import PurePath
 from typing import Any
@@ -41,18 +41,18 @@ def name_of(script: Script) -> str:
 
 def template_of(script: Script) -> Template:
     name = name_of(script)
-
-    def build(values: Mapping[str, Any]) -> Trace:
-        try:
-            return Compiler(script, values).trace(name)
-        except Unbound as unbound:
-            raise LoadError(
-                f"once bound, the term asks for `{unbound.names[-1]}` too",
-                script.term.site,
-                help="write its parameters together, as in `\\!n !m. ...`",
-            ) from None
-
     try:
         return Template.of(Compiler(script, {}).trace(name))
     except Unbound as unbound:
-        return Template(name, unbound.names, build)
+        return Template(name, unbound.names, partial(_built, script))
+
+
+def _built(script: Script, values: Mapping[str, Any]) -> Trace:
+    try:
+        return Compiler(script, values).trace(name_of(script))
+    except Unbound as unbound:
+        raise LoadError(
+            f"once bound, the term asks for `{unbound.names[-1]}` too",
+            script.term.site,
+            help="write its parameters together, as in `\\!n !m. ...`",
+        ) from None

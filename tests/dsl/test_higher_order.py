@@ -115,14 +115,15 @@ def test_an_adjoint_must_clean_what_the_program_allocated():
     assert check(scratch(False)).status == "refuted"
 
 
-def test_a_stated_type_is_not_claimed_of_a_controlled_or_inverted_run():
+def test_a_stated_type_stays_under_a_control_and_is_named_in_an_inverse():
     @quantum(requires="Z")
     def plus(q):
         ensure("X", H(q))
 
-    assert listing(controlled(plus)) == "requires q; ch control q"
+    assert listing(controlled(plus)) == "requires q; ch control q; ensure q"
     assert listing(adjoint(plus)) == "h q"
     assert "warning: this `ensure` is not checked in `adjoint(plus)`" in str(check(adjoint(plus)))
+    assert "what `plus` requires is not checked in `adjoint(plus)`" in str(check(adjoint(plus)))
 
 
 def test_a_returned_closure_keeps_its_qubit_until_it_discards_it():
