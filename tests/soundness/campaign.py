@@ -1,6 +1,9 @@
 """Checks random claims against dense simulation, through every front end and each prover alone.
 
-python -m tests.soundness.campaign --claims 200000 [--seed S] [--jobs J]
+Some trials are of other families: Python that keeps state, OpenQASM's arithmetic, and pairs of
+programs for `equivalent`.
+
+python -m tests.soundness.campaign --claims 200000 [--seed S] [--jobs J] [--only FAMILY]
 python -m tests.soundness.campaign --trial 0:417
 """
 
@@ -12,19 +15,24 @@ import os
 import sys
 import time
 from collections import Counter
+from importlib import import_module
 
-_STATUSES = ("proved", "refuted", "unknown", "fault")
+_STATUSES = ("proved", "refuted", "unknown", "error", "fault")
+# Each is a module with a `run_trial`. A trial's number picks one.
+_FAMILIES = (*["trial"] * 7, "python_programs", "qasm_arithmetic", "equivalence")
 _TRIALS_AT_ONCE = 20
 _CLAIMS_AT_ONCE = 9 * _TRIALS_AT_ONCE
 _FAULTS_SHOWN = 3  # of each kind
 
 
-def _run_trials(seeds):
-    from tests.soundness.trial import run_trial
+def _family(seed):
+    return _FAMILIES[int(seed.rpartition(":")[2]) % len(_FAMILIES)]
 
+
+def _run_trials(seeds):
     counts, faults = Counter(), []
     for seed in seeds:
-        own_counts, own_faults = run_trial(seed)
+        own_counts, own_faults = import_module(f"tests.soundness.{_family(seed)}").run_trial(seed)
         counts += own_counts
         faults += [(fault.what, str(fault)) for fault in own_faults]
     return counts, faults
@@ -35,7 +43,7 @@ def _table(counts):
     rows = [("", *_STATUSES)]
     rows += [(source, *(f"{counts[source, s]:,}" for s in _STATUSES)) for source in sources]
     rows.append(("all", *(f"{sum(counts[each, s] for each in sources):,}" for s in _STATUSES)))
-    return "\n".join(f"{row[0]:20}" + "".join(f"{cell:>10}" for cell in row[1:]) for row in rows)
+    return "\n".join(f"{row[0]:32}" + "".join(f"{cell:>10}" for cell in row[1:]) for row in rows)
 
 
 def main():
@@ -43,11 +51,13 @@ def main():
     parser.add_argument("--claims", type=int, default=2000, help="at least how many to check")
     parser.add_argument("--seed", default="0")
     parser.add_argument("--jobs", type=int, default=1)
+    parser.add_argument("--only", choices=sorted(set(_FAMILIES)))
     parser.add_argument("--trial", help="repeat just the trial that a fault names")
     options = parser.parse_args()
     # The matrices are tiny, so threads only get in each other's way.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     seeds = (f"{options.seed}:{number}" for number in itertools.count())
+    seeds = (seed for seed in seeds if options.only in (None, _family(seed)))
     counts, shown, started = Counter(), Counter(), time.monotonic()
     with multiprocessing.Pool(options.jobs) as pool, contextlib.suppress(KeyboardInterrupt):
         while counts.total() < (1 if options.trial else options.claims):
