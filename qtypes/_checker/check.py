@@ -44,8 +44,8 @@ def check_trace(
             verdicts.append(verdict)
             if verdict.status == "refuted" or (not verdict and budget.remaining <= 0):
                 break
-    except OutOfTime:
-        verdicts.append(unread())
+    except OutOfTime as error:
+        verdicts.append(unread(error))
     return combined([*verdicts, Verdict("proved", (), warnings=trace.warnings)])
 
 
@@ -83,9 +83,9 @@ def _verdicts(
     if type is None:
         for callee in trace.callees:
             verdict = check_trace(read_within(budget, callee), None, budget, atol)
-            yield verdict if not verdict else _quiet(verdict)
+            yield verdict if not verdict else _quiet(verdict, trace)
     for argument in trace.arguments if type is None else ():
-        yield _check_argument(argument, budget, atol)
+        yield _check_argument(argument, trace, budget, atol)
     started, is_proved = time.monotonic(), True
     jobs = _jobs(trace, arrows, with_obligations, budget)
     jobs = [dataclasses.replace(job, assuming=assuming) for job in jobs]
@@ -108,10 +108,11 @@ def _verdicts(
         yield Verdict("proved", [_proved(trace, arrows, count)])
 
 
-def _quiet(proof: Verdict) -> Verdict:
-    """Of the proof for another program, only what it left unsaid is worth telling."""
-    warnings = [each for each in proof._warnings if each.kind == vacuity.KIND]
-    return Verdict("proved", (), warnings=warnings)
+def _quiet(proof: Verdict, caller: Trace) -> Verdict:
+    """Of a callee's proof, only the warnings that its caller lacks are worth telling."""
+    said = {(each.message, str(each.site)) for each in caller.warnings}
+    own = [each for each in proof._warnings if (each.message, str(each.site)) not in said]
+    return Verdict("proved", (), warnings=own)
 
 
 def _jobs(
@@ -138,12 +139,12 @@ def _jobs(
     ]
 
 
-def _check_argument(argument: Argument, budget: Budget, atol: float) -> Verdict:
+def _check_argument(argument: Argument, trace: Trace, budget: Budget, atol: float) -> Verdict:
     passed = read_within(budget, argument.trace)
     type = TypeTree(parse_arrows(argument.specification, argument.site))
     verdict = check_trace(passed, type, budget, atol)
     if verdict:
-        return _quiet(verdict)
+        return _quiet(verdict, trace)
     has = "does not have" if verdict.status == "refuted" else "may not have"
     diagnostic = Diagnostic(
         verdict.status,

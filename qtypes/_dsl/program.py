@@ -23,6 +23,7 @@ from qtypes._dsl.sites import FrameLocator, code_of, current_source
 from qtypes._dsl.structure import leaves_of
 from qtypes._dsl.tracing import one_shot, trace
 from qtypes._ir.budget import Budget
+from qtypes._ir.cpython import signature_of
 from qtypes._ir.errors import QtypesError, UsageError
 from qtypes._ir.source import NOWHERE, Site
 from qtypes._ir.trace import Trace
@@ -143,7 +144,7 @@ class Program(Generic[_P, _R, _Hint]):
             signature = self._definition.signature
             if not hasattr(self, "__wrapped__"):
                 return signature
-            full = inspect.signature(self.__wrapped__)
+            full = signature_of(self.__wrapped__)
             kept = [each for name, each in full.parameters.items() if name in signature.parameters]
             return full.replace(parameters=kept)
 

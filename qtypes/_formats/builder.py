@@ -70,7 +70,7 @@ class Builder:
 
     def expect(self, count: int, site: Site) -> None:
         """Refuses work that would take more operations than are left, before it is begun."""
-        keep_time()
+        keep_time(site)
         if self._count + count > self._limit:
             raise OPERATIONS.error(self._count + count, site)
 

@@ -25,6 +25,7 @@ from qtypes._ir.gates import Gate
 from qtypes._ir.source import Site
 from qtypes._ir.trace import If, Op
 from qtypes.protocols._actions import Action, Chan, Choose, Parallel
+from qtypes.protocols._contents import parts_of
 from qtypes.protocols._flow import flow
 from qtypes.protocols._guards import guarded_gates
 from qtypes.protocols._packing import Packer, Shelf, unpack
@@ -72,7 +73,7 @@ class Actor(Recorder):
         self.stage, self.name = stage, name
         shared = stage.lists
         self.callees, self.arguments = shared.callees, shared.arguments
-        self.noted = shared.noted
+        self.noted, self.warnings = shared.noted, shared.warnings
         self.made: list[Any] = []  # every handle, in order
         self.serials: dict[int, int] = {}
         self.channels: list[Chan[Any]] = []
@@ -84,6 +85,7 @@ class Actor(Recorder):
         self.result: object = None
         self.calls: list[Launch] = []  # that the action makes
         self._guards: list[tuple[BitExpr, Site]] = []  # one for each gate to come under an `if`
+        self._text_held = 0  # characters, at the last pause
         self._watched: dict[str, tuple[object, bytes]] = {}
 
     def _register(self, handle: object) -> None:
@@ -189,6 +191,7 @@ class Actor(Recorder):
 
     def resume(self, request: Request, reply: Reply, partner: str) -> None:
         """Runs to the next pause. `partner` is the process that takes a message."""
+        self._renew_text()
         with self.stage.locator.session(), self.active():
             value = self._answer(request, reply, partner)
             assert self.coroutine is not None
@@ -212,6 +215,16 @@ class Actor(Recorder):
                 self.paused_at(),
                 help="branch with `if`, or move the `await` out of the block",
             )
+
+    def _renew_text(self) -> None:
+        """Text that piles up keeps runs apart for good, so it counts on past a pause."""
+        if not self.text_since_pause:
+            return
+        held = parts_of([list(frame.f_locals.values()) for frame in self.frames()])
+        length = sum(len(each) for each in held if isinstance(each, str))
+        spent = self.text_piled_up + len(self.text_since_pause)
+        self.text_piled_up = spent if length > self._text_held else 0
+        self.text_since_pause, self._text_held = set(), length
 
     def _launches(self) -> Iterator[Launch]:
         action = self.action

@@ -6,6 +6,7 @@ A coroutine cannot be copied, so a second way on from a pause is reached by runn
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
+from contextvars import Context
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -305,7 +306,7 @@ class _Walk:
             stretch.end = (
                 Split(question, site, actor.mark())
                 if isinstance(question, BitExpr)
-                else Pick(tuple(shorten(repr(value), 30) for value in question), site)
+                else Pick(tuple(map(_label, question)), site)
             )
             stretch.sides = [
                 Stretch(stretch.start, stretch.reply, stretch.partner, stretch, side)
@@ -323,6 +324,11 @@ class _Walk:
             self.stretch = self.ahead.pop()
         self.since = actor.mark()
         return self.stretch.side
+
+
+def _label(value: object) -> str:
+    # In an empty context no trace is active, so showing a Bit splits nothing.
+    return shorten(Context().run(repr, value), 30)
 
 
 # Where a process is once all that it waits for is servers: it has become one.

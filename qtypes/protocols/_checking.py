@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from itertools import chain
 
+from qtypes._checker import vacuity
 from qtypes._checker.check import check_trace
 from qtypes._checker.job import ANY_STATE
 from qtypes._checker.verdict import PROVED, Counterexample, Verdict, combined
@@ -40,7 +41,9 @@ def check_system(
     with Automata(definition, budget) as automata:
         check = _Check(automata, type, atol)
         try:
-            return check.verdict()
+            verdict = check.verdict()
+            warnings = list(automata.stage.lists.warnings.values())
+            return combined([verdict, Verdict("proved", (), warnings=warnings)])
         except OutOfTime:
             return check.unknown(
                 f"time ran out while {budget.activity or 'following the system'}",
@@ -54,6 +57,7 @@ class _Check:
         self.header, self.budget = automata.header, automata.budget
         self.subject = self.header.name + (f" : {shorten(show(type), 160)}" if type else "")
         self.may_go_on = False
+        self.vacuous: list[Diagnostic] | None = None  # the warnings that every run so far has had
 
     def unknown(self, reason: str, help: str = "") -> Verdict:
         notes = tuple(self.automata.stage.hindrances.values())
@@ -88,7 +92,7 @@ class _Check:
         claim = self.subject if self.type else f"{self.subject} meets its obligations"
         scope = "in every run that ends" if self.may_go_on else "under every schedule"
         proof = Diagnostic("proved", f"{claim}, {scope}, with no deadlock", self.header.site)
-        return Verdict("proved", [proof])
+        return Verdict("proved", [proof], warnings=self.vacuous or ())
 
     def _representatives(self) -> tuple[list[Run], Verdict | None]:
         """Runs that stand for all, and the reason why they may not."""
@@ -167,6 +171,8 @@ class _Check:
             return self._unless_unreachable(
                 run, trace, lambda story: replace(held, notes=_steps(story))
             )
+        shared = verdict._warnings if self.vacuous is None else self.vacuous
+        self.vacuous = [w for w in verdict._warnings if w.kind == vacuity.KIND and w in shared]
         if verdict.status != "refuted":
             return verdict
         first, *others = verdict._diagnostics

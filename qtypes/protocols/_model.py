@@ -11,6 +11,7 @@ from qtypes._backend.initial import initial_of
 from qtypes._dsl.handles import describe
 from qtypes._formats.collector import collector_paused
 from qtypes._ir.budget import OutOfTime
+from qtypes._ir.deadlines import watched
 from qtypes._ir.diagnostic import plural, shorten
 from qtypes._ir.errors import LimitError, UsageError
 from qtypes._ir.progress import budget_for
@@ -164,7 +165,7 @@ def explore(system: object, init: object = None, *, timeout: float | None = None
         )
     with budget_for(timeout) as budget, Automata(system._closed(), budget) as automata:
         try:
-            return model_of(automata, init)
+            return watched(budget, lambda: model_of(automata, init))
         except OutOfTime:
             raise LimitError(
                 f"time ran out while {budget.activity or 'exploring'}",

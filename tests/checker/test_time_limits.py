@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import re
 import signal
 import sys
 import threading
@@ -29,7 +30,7 @@ from qtypes import (
 from qtypes._ir.budget import Budget, OutOfTime
 from qtypes._ir.deadlines import on_a_thread
 from qtypes._ir.watchdog import interrupted_after
-from qtypes.protocols import process
+from qtypes.protocols import explore, process
 
 
 @pytest.fixture
@@ -73,7 +74,8 @@ def test_a_program_that_catches_the_interruption_is_not_judged_on_part_of_its_ga
 )
 def test_loading_is_cut_short(tmp_path, name, text):
     (tmp_path / name).write_text(text)
-    assert "being traced or loaded" in str(check(tmp_path / name, timeout=3))
+    verdict = check(tmp_path / name, timeout=3)
+    assert re.search(rf"{name}:\d: unknown: .* being traced or loaded", str(verdict))
 
 
 def test_a_call_that_outlasts_the_deadline_is_left_behind_and_then_stops():
@@ -169,6 +171,8 @@ def test_a_process_that_never_awaits_is_stopped():
     assert is_in_spin(check(stuck, timeout=0.1))
     with pytest.raises(LimitError, match="time ran out"):
         draw(stuck, timeout=0.1)
+    with pytest.raises(LimitError, match="time ran out"):
+        explore(stuck, timeout=0.1)
 
 
 @pytest.mark.parametrize(

@@ -54,7 +54,7 @@ class Machine:
         self._open_loops = 0
 
     def spend(self, count: int, site: Site) -> None:
-        keep_time()
+        keep_time(site)
         self.spent += count
         if self.spent > self.limit:
             raise OPERATIONS.error(self.spent, site)

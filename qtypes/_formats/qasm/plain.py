@@ -86,7 +86,7 @@ class PlainLines:
         append, gate_of, models = machine.ops.append, self._gates.get, self._models
         wires, last_wires, alone = self._wires, self._last_wires, self._alone
         stop = min(len(lines), row + min(_LINES_PER_TICK, machine.limit - machine.spent))
-        keep_time()
+        keep_time(Site(source, row + 1))
         try:
             while row < stop:
                 line = lines[row]

@@ -49,7 +49,7 @@ def parse(source: Source) -> tuple[Block, int]:
     """The circuit as a block that runs once, and its number of qubits."""
     parser = _Parser(source)
     for number, line in enumerate(source.lines(), 1):
-        keep_time()
+        keep_time(Site(source, number))
         parser.read_line(line, number)
     if len(parser.open_blocks) > 1:
         raise LoadError(

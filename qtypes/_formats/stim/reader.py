@@ -100,12 +100,12 @@ class _Reader:
     def compile(self, block: Block) -> _Action:
         actions: list[_Action] = []
         for item in block.body:
-            keep_time()
+            keep_time(item.site)
             actions += [self.compile(item)] if isinstance(item, Block) else self._actions(item)
 
         def run() -> None:
             for _ in range(block.repeats if actions else 0):
-                keep_time()
+                keep_time(block.site)
                 for action in actions:
                     action()
 
