@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter, deque
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, NoReturn, TypeVar
 
 from qtypes._dsl.handles import Bit, Qbit
@@ -12,11 +13,12 @@ from qtypes._dsl.isolation import Isolation
 from qtypes._dsl.merging import Arm, Leaf, Plain, Split, left_different, merge
 from qtypes._dsl.outside import Snapshot
 from qtypes._dsl.recorder import Mark, Outcome, Recorder
-from qtypes._dsl.structure import flatten, rebuild
+from qtypes._dsl.results import attributes_within, refilled
+from qtypes._dsl.structure import flatten, leaves_of, rebuild
 from qtypes._dsl.text import StartAgain, busiest, seems_to_print
 from qtypes._ir import bits, limits
 from qtypes._ir.bits import BitExpr
-from qtypes._ir.budget import Budget
+from qtypes._ir.budget import Budget, OutOfTime
 from qtypes._ir.diagnostic import locate
 from qtypes._ir.errors import LimitError, QtypesError, UsageError
 from qtypes._ir.source import Site
@@ -107,6 +109,8 @@ class Explorer:
         except BaseException as error:
             if isinstance(error, QtypesError) and not self._is_in_body:
                 self._blame_text(error)
+            elif isinstance(error, Exception) and not isinstance(error, (LimitError, OutOfTime)):
+                self._inline_for_text()  # the caller may be waiting to catch it
             if self._root is not None and len(recorder.explorers) > 1:
                 # A caller that catches this would carry on from one path as if from all.
                 recorder.explorers[-2].failure = error
@@ -133,11 +137,16 @@ class Explorer:
             # In this order, a short key stays exact beside a long log.
             if not text.describe_printing(self._text, reason):
                 text.describe(busiest(self._text), reason)
-        elif self._may_inline:
-            text.inlined.add(self._site)
-        elif not text.describe_printing(self._text, reason):
-            return  # the text may be read, so the error stands
+        else:
+            self._inline_for_text()
+            if not text.describe_printing(self._text, reason):
+                return  # the text may be read, so the error stands
         self._start_again()
+
+    def _inline_for_text(self) -> None:
+        if self._text and self._may_inline:
+            self._recorder.text.inlined.add(self._site)
+            self._start_again()
 
     def _start_again(self) -> NoReturn:
         # Kept, in case the body catches everything.
@@ -161,10 +170,10 @@ class Explorer:
             self._start_again()
         return merged
 
-    def _within_callers_reach(self) -> Snapshot:
+    def _within_callers_reach(self, result: object) -> Snapshot:
         """All that they can read, other than by calling this function again."""
         outer = (each._roots for each in self._recorder.explorers[:-1])
-        frames = [*outer, *self._recorder.locator.variables()]
+        frames = [{"result": result}, *outer, *self._recorder.locator.variables()]
         roots = {f"{i}.{name}": v for i, frame in enumerate(frames) for name, v in frame.items()}
         return Snapshot(roots, skip=next(iter(self._roots.values())))
 
@@ -292,7 +301,8 @@ class Explorer:
             raise self._unrepeated(stretch, self._site)
         self._fill(stretch)
         values: list[Any] = []
-        shape = flatten(result, values)
+        attributes = attributes_within(result) if self._has_caller else []
+        shape = flatten(result, values), flatten(attributes, values)
         retired = self._recorder.retired[self._start.retired :]
         lost = {q: q._fate for q in retired if q._fate and q._wire < self._start.wires}
         stretch.end = Arm([], [], [], [self._leaf(value) for value in values], shape, lost)
@@ -323,7 +333,9 @@ class Explorer:
     def _install(self, model: _Result, isolation: Isolation) -> _Result:
         """Leaves the recorder as if the merged operations had been traced."""
         assert self._root and self._root.split and self._first_split
-        callers = self._within_callers_reach if self._has_caller else None
+        callers = partial(self._within_callers_reach, model) if self._has_caller else None
+        if callers is None:  # a returned list may also be a log, which is about to show every run
+            model = rebuild(model, iter(leaves_of(model)))
         if name := isolation.add_to(self._ends, callers):
             raise left_different(self._root.split.site, name)
         recorder, first = self._recorder, self._start.wires
@@ -340,9 +352,17 @@ class Explorer:
         for wire in {leaf for leaf in arm.leaves if isinstance(leaf, int) and leaf >= first}:
             old = recorder.qubits[wire]
             recorder.qubits[wire] = recorder.qubit(wire, old._name, old._born)
-        handles = map(self._handle, arm.leaves)
-        merged: _Result = rebuild(model, handles)
-        isolation.install(handles)
+        handles, attributes = list(map(self._handle, arm.leaves)), attributes_within(model)
+        # First, since the result may be a list of the caller's.
+        isolation.install(iter(handles[len(leaves_of((model, attributes))) :]))
+        leaves = iter(handles)
+        merged: _Result = refilled(model, leaves, {})
+        if refilled(attributes, leaves, {}) is not attributes:
+            raise UsageError(
+                "the paths that split here give a list or a dict with different attributes",
+                self._root.split.site,
+                help="return what differs as an item, or in a dataclass",
+            )
         return merged
 
     def _handle(self, leaf: Leaf) -> object:

@@ -216,6 +216,22 @@ def test_text_that_outlives_a_callee_splits_its_caller():
     assert verdict and "warning" not in str(verdict)
 
 
+def test_a_caller_may_catch_what_a_callee_raises_after_printing():
+    @quantum
+    def fails(q):
+        print(measure(q))
+        raise KeyError
+
+    @quantum
+    def f(q):
+        try:
+            fails(q)
+        except KeyError:
+            X(q)
+
+    assert listing(f) == "measure q; x q"
+
+
 def test_printing_in_a_loop_and_under_adjoint():
     @quantum
     def show(q: Qbit, m: Bit):

@@ -1,5 +1,6 @@
 """Python's own branches on bits, and loops."""
 
+import collections
 import itertools
 
 import pytest
@@ -151,6 +152,45 @@ def test_each_path_gets_a_list_as_it_came_and_the_caller_sees_the_changes():
     assert f._trace().returned == (bits.bit(0), bits.bit(1))
 
 
+class Tagged(list):
+    tag = 0
+
+
+def test_a_merged_result_keeps_its_identity_and_its_class():
+    @quantum
+    def inner(q: Qbit, frame: list):
+        frame[0] = int(measure(q))
+        own, tagged = [measure(q)], Tagged([measure(q)])
+        tagged.tag = 7
+        return frame, own, own, tagged, collections.Counter(ones=measure(q))
+
+    @quantum
+    def f(q):
+        frame = [0]
+        same, own, again, tagged, counts = inner(q, frame)
+        assert same is frame and own is again
+        assert (tagged.tag, counts["twos"]) == (7, 0)
+        return frame[0], own[0], tagged[0], counts["ones"]
+
+    assert f._trace().returned == tuple(map(bits.bit, range(4)))
+
+
+def test_a_list_that_is_filled_and_returned_holds_one_run():
+    @quantum
+    def inner(q: Qbit, found: list):
+        found.append(int(measure(q)))
+        return found
+
+    assert quantum(lambda q: inner(q, []))._trace().returned == (bits.bit(0),)
+    assert inner.bind(found=[])._trace().returned == (bits.bit(0),)
+
+
+def test_merging_leaves_the_tables_that_paths_return_as_they_were():
+    tables = [[0, 1], [1, 0]]
+    assert quantum(lambda: tables[measure(new())])._trace().returned[0] == bits.bit(0)
+    assert [type(each) for table in tables for each in table] == [int] * 4
+
+
 def test_a_qubit_made_under_when_exists_either_way():
     @quantum
     def f(c: Bit):
@@ -233,6 +273,12 @@ def swallows_an_error_on_one_path(q):
         X(q)
 
 
+def tags_differ(q):
+    tagged = Tagged()
+    tagged.tag = int(measure(q))
+    return tagged
+
+
 def endless(q):
     while not measure(H(q)):
         pass
@@ -274,6 +320,7 @@ def split_vanishes(q, splits=itertools.cycle([True, False])):  # noqa: B008
         (lambda q: (q,) if measure(q) else None, UsageError, "different shapes"),
         (lambda a, b: a if measure(a) else b, OwnershipError, "different qubits of the caller"),
         (lambda q: discard(q) if measure(q) else None, OwnershipError, "on one path but not"),
+        (lambda q: quantum(tags_differ)(q), UsageError, "different attributes"),
         (stores_a_bit, UsageError, "leave `kept.0.` with different values"),
         (carries_a_bit_between_rounds, OwnershipError, "another round"),
         (counts_rounds, UsageError, "second round"),

@@ -4,6 +4,8 @@ qtypes may never differ. It may refuse a program whose calls or rounds change st
 them, and such errors are counted apart.
 """
 
+import contextlib
+import io
 import itertools
 import linecache
 import random
@@ -65,13 +67,14 @@ class Trial:
             text, filename = PRELUDE + self.text + _MEASURED, "generated.py"
             linecache.cache[filename] = len(text), None, text.splitlines(True), filename
             self._names = {name: getattr(qtypes, name) for name in qtypes.__all__}
-            self._names.update(__name__="generated", print=lambda *values: str(values))
+            self._names.update(__name__="generated")
             exec(compile(text, filename, "exec"), self._names)
         return self._names[name]
 
     def attempt(self, test):
         try:
-            return test(self), None
+            with contextlib.redirect_stdout(io.StringIO()):
+                return test(self), None
         except qtypes.QtypesError as error:
             return ("error", None) if self.may_be_refused else ("fault", error)
         except Exception as error:
