@@ -82,13 +82,11 @@ class Trial:
 
     def share(self, word, sign, flip):
         """Of the endings, those in which the word has this sign."""
-        held = 0
-        for result, state, _ in self.endings:
-            wanted = (-1) ** int(flip + sum(result[place] for place in _SIGNS[sign]))
-            held += np.allclose(
-                apply_letters(word, range(3), state), wanted * state, atol=TOLERANCE
-            )
-        return held / len(self.endings)
+        results, states, _ = zip(*self.endings)
+        signs = (-1) ** (flip + np.array(results, dtype=int)[:, list(_SIGNS[sign])].sum(axis=1))
+        stack = np.stack(states, axis=-1)
+        misses = abs(apply_letters(word, range(3), stack) - signs * stack)
+        return np.mean(misses.max(axis=(0, 1, 2, 3)) < TOLERANCE)
 
     def claims(self, rng):
         """The truest that it finds, and those that fail in the fewest runs."""
@@ -105,7 +103,7 @@ class Trial:
     def check(self, word, sign, flip):
         claim = f"|{self.digits}> -> ((-1)^({sign} ^ {flip}) {word})[a, b, c]"
         verdict = qtypes.check(self.load("main"), claim, timeout=_SECONDS)
-        return _judged(verdict, self.share(word, sign, flip) == 1, claim)
+        return _judged(verdict, bool(self.share(word, sign, flip) == 1), claim)
 
     def check_callees(self):
         verdict = qtypes.check(self.load("main"), timeout=_SECONDS)

@@ -40,6 +40,11 @@ SHARED = (0, 0)
 def put_global(place, value):
     global SHARED
     SHARED = (*SHARED[:place], value, *SHARED[place + 1 :])
+@quantum
+def same(k, value=None):
+    if measure(k):
+        Z(k)
+    return value
 def with_default():
     return lambda cells=[0, 0]: cells
 def methods(target):
@@ -100,6 +105,7 @@ STORES = [
     Store("{0: [0, 0]}.values()", "next(iter({s}))[{i}] = {v}", "next(iter({s}))[{i}]"),
     Store("accessors()", *_CALLED),
     Store("put_global, lambda place: SHARED[place]", *_CALLED),
+    Store("Box()", "same(k, {s}.cells)[{i}] = {v}", "{s}.cells[{i}]"),
     Store("with_default()", "{s}()[{i}] = {v}", "{s}()[{i}]"),
     Store("lambda: None", "{s}.x{i} = {v}", "getattr({s}, 'x{i}', 0)"),
     Store("methods([0, 0])", *_CALLED),
@@ -133,7 +139,7 @@ STREAMS = [
 DATA = ("a", "b", "c")
 LONGEST_MEMORY = 3  # the rounds after which a loop's Python state changes nothing more
 _BITS = ("r0", "r1")
-_MOST_COINS = 5
+_MOST_COINS = 2  # after which a function tosses no more: each doubles the oracle's runs
 
 
 class Writer:
@@ -152,6 +158,7 @@ class Writer:
         self.homes |= {name: rng.choice([*homes, "bound"]) for name in self.streams}
         self.passed = [name for name, home in self.homes.items() if home in ("argument", "bound")]
         self.callees, self.typed = [], []
+        self.tosses = {}  # of each callee
         self.may_be_refused |= any(self.homes[name] in ("global", "bound") for name in self.streams)
 
     def stream(self):
@@ -193,9 +200,11 @@ class Writer:
         head += [f"def {name}(a, b, c, k, r0: Bit, r1: Bit{values}):"]
         result = rng.choice(["r0", "r0 ^ r1", "int(r1)", self.read()])
         self.callees.append(name)
+        self.tosses[name], self.coins = self.coins, 0
         return head + _indented(["qs = [a, b, c]", *body, f"return {result}"])
 
     def call(self, name):
+        self.coins += self.tosses[name]
         data = self.rng.sample(DATA, 3)
         return f"{name}({', '.join([*data, 'k', *self.rng.sample(_BITS, 2), *self.passed])})"
 
@@ -218,7 +227,8 @@ class Writer:
     def statement(self, depth):
         kinds = [self.gate, self.text] + [self.typed_call] * self.may_type
         kinds += [self.write] * 4 * bool(self.stores) + [self.consume] * 3 * bool(self.streams)
-        kinds += [lambda: [self.call(self.rng.choice(self.callees))]] * bool(self.callees)
+        if self.callees and self.coins < _MOST_COINS:
+            kinds += [lambda: [self.call(self.rng.choice(self.callees))]]
         if depth:
             kinds += [lambda: self.branch(depth)] * 3 + [lambda: self.when(depth)]
             kinds += [self.loop] * 4 * (self.may_loop and not self.has_loop)
@@ -274,7 +284,7 @@ class Writer:
         """Its type is true of the items that it gets, or of none, or is left to chance."""
         self.has_types, self.made = True, self.made + 1
         stream, name = self.stream(), f"g{self.made}"
-        names = {}
+        names = {"quantum": lambda function: function}
         exec(PRELUDE, names)
         items = [item % 3 for item in eval(stream, names)]
         items = self.rng.choice([items, items, items, [], [self.rng.randrange(3)]])
@@ -287,7 +297,7 @@ class Writer:
         return [f"{name}(qs, {stream})"]
 
     def loop(self):
-        self.has_loop, rng = True, self.rng
+        self.has_loop, self.coins, rng = True, self.coins + _MOST_COINS, self.rng
         limit = rng.randint(2, LONGEST_MEMORY)
         plain = [], [], "measure(H(k))"
         before, inside, done = rng.choice(
