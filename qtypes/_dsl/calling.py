@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
 from qtypes._dsl.definition import Definition
 from qtypes._dsl.handles import Bit, Bits, Qbit, describe
+from qtypes._dsl.holders import cannot_go_back
 from qtypes._dsl.naming import name_at_exit
 from qtypes._dsl.outside import Snapshot
 from qtypes._dsl.parameters import Parameter
 from qtypes._dsl.paths import Explorer
 from qtypes._dsl.recorder import Mark, Recorder
+from qtypes._dsl.replay import Position
 from qtypes._dsl.sites import Exit
 from qtypes._dsl.structure import as_value, first_leaf, handles_within, leaves_of
+from qtypes._dsl.watching import Watch
 from qtypes._ir.errors import UsageError
 from qtypes._ir.source import Site
 from qtypes._ir.trace import Ensure, Trace, Value
@@ -27,17 +31,19 @@ def call(
     kwargs: Mapping[str, Any],
     site: Site,
 ) -> Any:
-    values = definition.match(args, kwargs, site)
-    wires = admit(recorder, definition, values, site)
-    if definition.requires is not None:
-        scope = scope_of(definition, values)
-        recorder.emit(Ensure("requires", wires, site, definition.requires, scope, definition.name))
-    if definition.types or definition.requires is not None:
-        _note_callee(recorder, definition, values)
-    caller, recorder.callee = recorder.callee, definition.name or "a program"
+    watch = watch_for(recorder, definition, definition.match(args, kwargs, site))
+    caller = recorder.callee
     try:
-        return run_body(recorder, definition, values, site)
+        wires = admit(recorder, definition, watch, site)
+        if (required := definition.requires) is not None:
+            scope = scope_of(definition, watch)
+            recorder.emit(Ensure("requires", wires, site, required, scope, definition.name))
+        if definition.types or required is not None:
+            _note_callee(recorder, definition, watch)
+        recorder.callee = definition.name or "a program"
+        return run_body(recorder, definition, watch, site)
     finally:
+        watch.stop()
         recorder.callee = caller
 
 
@@ -61,6 +67,8 @@ def admit(
         elif role == "oracle":
             from qtypes._dsl.oracles import specified
 
+            if isinstance(values, Watch):  # the argument will be traced again
+                values.start()
             values[name] = specified(recorder, parameter, value, site)
         elif isinstance(first_leaf(value), Qbit):
             loose += [leaf for leaf in leaves_of(value) if isinstance(leaf, Qbit)]
@@ -104,15 +112,21 @@ def scope_of(definition: Definition, values: Mapping[str, Any]) -> dict[str, Val
     return scope
 
 
+def watch_for(recorder: Recorder, definition: Definition, values: Mapping[str, Any]) -> Watch:
+    roots = {f"{definition.name}()": definition.function, **values}
+    return Watch(recorder, roots, (definition.name, definition.site.line))
+
+
 def run_body(
     recorder: Recorder,
     definition: Definition,
-    values: Mapping[str, Any],
+    watch: Watch,
     site: Site,
     on_exit: Callable[[Exit], None] | None = None,
 ) -> Any:
-    args, kwargs = definition.spread(values)
-    lists = [value for value in values.values() if isinstance(value, list)]
+    watch.start_if_it_may_split()
+    args, kwargs = definition.spread(watch)
+    lists = [value for value in watch.values() if isinstance(value, list)]
     originals = [list(each) for each in lists]
     start = recorder.mark()
 
@@ -130,8 +144,10 @@ def run_body(
             on_exit(ending)
         return ending.result
 
-    roots = {f"{definition.name}()": definition.function, **values}
-    return Explorer(recorder, site, roots, has_caller=on_exit is None).run(one_path)
+    result = Explorer(recorder, site, watch, has_caller=on_exit is None).run(one_path)
+    if watch.entry is not None and on_exit is None:
+        watch.refuse_uneven_iterators()
+    return result
 
 
 def _returned_qubits(
@@ -160,8 +176,26 @@ def drop_locals(recorder: Recorder, since: Mark, kept: set[Qbit], fate: tuple[st
             qubit._fate = fate
 
 
-def _note_callee(recorder: Recorder, definition: Definition, values: Mapping[str, Any]) -> None:
+def _note_callee(recorder: Recorder, definition: Definition, watch: Watch) -> None:
     """Lists the callee, once for each choice of sizes and ordinary values, to be checked alone."""
+    fixed, sizes = _fixed_by_call(definition, watch)
+    stated = definition.types, definition.requires
+    key = id(definition.function), stated, identity([*sizes.items(), *fixed.items()])
+    if is_noted(recorder, key):
+        return
+    watch.start()  # from here on, its iterators can go back
+    fixed, _ = _fixed_by_call(definition, watch)
+    later = recorder.noted[key] = LaterTrace(
+        recorder, replace(definition, fixed=fixed, sizes=sizes)
+    )
+    # If it holds its caller's qubits, its `requires` has a meaning only at the call.
+    if definition.types or not any(isinstance(each, Qbit) for each in later.held()):
+        recorder.callees.append(later)
+
+
+def _fixed_by_call(
+    definition: Definition, values: Mapping[str, Any]
+) -> tuple[dict[str, Any], dict[str, int]]:
     fixed: dict[str, Any] = {}
     sizes: dict[str, int] = {}
     for parameter in definition.parameters:
@@ -172,16 +206,7 @@ def _note_callee(recorder: Recorder, definition: Definition, values: Mapping[str
             fixed[name] = list(value) if type(value) is list else value
         elif parameter.role == "bit" and name in definition.fixed and value._expr.is_constant:
             fixed[name] = int(value._expr.constant)
-    stated = definition.types, definition.requires
-    key = id(definition.function), stated, identity([*sizes.items(), *fixed.items()])
-    if is_noted(recorder, key):
-        return
-    later = recorder.noted[key] = LaterTrace(
-        recorder, replace(definition, fixed=fixed, sizes=sizes)
-    )
-    # If it holds its caller's qubits, its `requires` has a meaning only at the call.
-    if definition.types or not any(isinstance(each, Qbit) for each in later.held()):
-        recorder.callees.append(later)
+    return fixed, sizes
 
 
 def is_noted(recorder: Recorder, key: Hashable) -> bool:
@@ -202,6 +227,7 @@ class LaterTrace:
         self.definition = definition
         self.outside = Snapshot({f"{definition.name}()": definition.function, **definition.fixed})
         self._noted, self._locator = recorder.noted, recorder.locator
+        self._site = recorder.here()
         self._trace: Trace | None = None
 
     def held(self) -> list[Qbit | Bit]:
@@ -212,10 +238,33 @@ class LaterTrace:
 
         if self._trace is None:
             locator = self._locator.fresh(self.definition.site)
-            with self.outside.brought_back():
+            with self._brought_back():
                 borrowed = [each for each in self.held() if isinstance(each, Bit)]
                 self._trace = trace(self.definition, locator, self._noted, borrowed)[0]
         return self._trace
+
+    @contextmanager
+    def _brought_back(self) -> Iterator[None]:
+        """Everything is as it was at the call, until the block ends."""
+        holders = self.outside.holders
+        changed = [(*holders[name], after) for name, _, after in self.outside.changes()]
+        for holder, _, _ in changed:
+            if not holder.can_write:
+                raise cannot_go_back(holder.name, self._site)
+        replays = [each.target for each in self.outside.objects() if isinstance(each, Position)]
+        for holder, before, _ in changed:
+            holder.write(before)
+        for replay in replays:
+            replay._is_late = True
+        try:
+            yield
+        finally:
+            for replay in replays:
+                replay._is_late = False
+            # What this extra run changes must not show in the next check.
+            self.outside.restore()
+            for holder, _, after in changed:
+                holder.write(after)
 
 
 def identity(value: object) -> Hashable:

@@ -11,6 +11,7 @@ from typing import Any
 
 from qtypes._dsl.handles import Qbit, describe, here
 from qtypes._dsl.parameters import KEYWORDS, MISSING, POSITIONAL, VARIADIC, Parameter
+from qtypes._dsl.replay import Replay, is_replayable
 from qtypes._dsl.structure import leaves_of
 from qtypes._ir import limits
 from qtypes._ir.diagnostic import plural, suggest
@@ -18,6 +19,10 @@ from qtypes._ir.errors import UsageError
 from qtypes._ir.source import NOWHERE, Site
 
 _KEYWORD_ONLY = inspect.Parameter.KEYWORD_ONLY
+
+
+def _kept(name: str, value: Any) -> object:
+    return Replay(value, name, is_bound=True) if is_replayable(value) else value
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +73,7 @@ class Definition:
             if name not in known:
                 if extras is None:
                     raise self._no_parameter(name)
-                fixed[extras] = {**fixed.get(extras, {}), name: value}
+                fixed[extras] = {**fixed.get(extras, {}), name: _kept(name, value)}
             elif known[name].role in ("qubits", "bits") and not isinstance(value, (list, tuple)):
                 sizes[name] = self._size(name, value)
             elif known[name].role == "qubit" and not isinstance(value, Qbit):
@@ -79,7 +84,7 @@ class Definition:
                     f"for a register, or `{name}: {type(value).__name__}` for a plain value",
                 )
             else:
-                fixed[name] = value
+                fixed[name] = _kept(name, value)
         return replace(self, fixed=fixed, sizes=sizes)
 
     def _no_parameter(self, name: str) -> UsageError:

@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any, TypeAlias
 
+from qtypes._dsl.holders import GONE, Slots, cannot_go_back
 from qtypes._dsl.merging import Arm, Leaf
-from qtypes._dsl.outside import GONE, Holder, Snapshot, changed_keys, is_plain, is_same
+from qtypes._dsl.outside import Snapshot, changed_keys, is_plain, is_same
+from qtypes._dsl.replay import Position
 from qtypes._dsl.sites import Locator
 from qtypes._dsl.structure import flatten, rebuild
+from qtypes._dsl.text import StartAgain
+from qtypes._dsl.watching import Calls, Watch
+from qtypes._ir.errors import UsageError
 
 _Slot: TypeAlias = tuple[str, Hashable]  # a holder's name, and a key
 _Frozen: TypeAlias = tuple[object, list[Leaf]]  # a value's shape and leaves
@@ -24,72 +29,98 @@ class _Held:
 
 
 class Isolation:
-    """Nothing is looked at until the first split, so a body that never splits pays nothing."""
+    """Made at a call's first split. Every run starts from the state that the call began with."""
 
     def __init__(
         self, roots: Mapping[str, object], locator: Locator, leaf: Callable[[object], Leaf]
     ) -> None:
-        self._roots, self._locator, self._leaf = roots, locator, leaf
-        self._first = self._now = Snapshot(roots)  # at the first split: of the first run, of this
+        assert isinstance(roots, Watch)
+        self._calls = Calls.of(roots.recorder)
+        self._calls.splits[roots.function] = True
+        if roots.entry is None:
+            roots.recorder.explorers[0].failure = signal = StartAgain()
+            raise signal
+        self._watch, self._entry, self._locator, self._leaf = roots, roots.entry, locator, leaf
+        self._site = locator.here()
+        self._first = self._now = self._look()  # at the first split: of the first run, of this
         self._variables = self._plain_variables()
         self._written: list[dict[_Slot, _Frozen]] = []  # by each path
-        self._last: dict[str, dict[Any, Any]] = {}  # the holders that the last path changed
-        self._added: dict[str, list[object]] = {}  # to each list, by the runs that were undone
+        self._paths: list[dict[str, Slots]] = []  # the holders that each path changed
+        self._added: dict[int, list[object]] = {}  # to each sequence, by the runs that were undone
         self._rewritten: set[str] = set()  # holders that did more than grow
         self._merged: dict[_Slot, object] = {}
+
+    def _look(self) -> Snapshot:
+        now = Snapshot(self._watch)
+        # The caller may still hold what the body has let go of.
+        now.include((holder.name, holder.target) for holder in self._entry.objects())
+        return now
 
     def _plain_variables(self) -> list[dict[str, Any]]:
         frames = islice(self._locator.variables(), _FRAMES_COMPARED)
         return [{name: value for name, value in f.items() if is_plain(value)} for f in frames]
 
     def undo_path(self) -> None:
-        for name, after in self._last.items():
-            holder, before = self._now.holders[name]
-            if holder.is_list:
-                self._added.setdefault(name, []).extend(list(after.values())[len(before) :])
+        for name, keys, after in list(self._entry.changes()):
+            holder, before = self._entry.holders[name]
+            if not holder.can_write:
+                raise cannot_go_back(holder.name, self._site)
+            if holder.is_sequence and not any(key in before for key in keys):
+                self._added.setdefault(id(holder.target), []).extend(after[key] for key in keys)
             holder.write(before)
 
     def rejoin(self) -> bool:
-        """At a rerun's first split, takes back the changes that it has made for the second time.
+        """At a rerun's first split, puts back what it took from a clock or the like.
 
-        False if the body has read one of them into a variable.
+        False if the body has read that into a variable.
         """
-        self._now = Snapshot(self._roots)
-        is_repeated = False
+        self._now = self._look()
+        is_repeated = True
         for name, (holder, slots) in self._now.holders.items():
-            if name in self._first.holders:
-                wanted = self._once(name, holder, slots)
-                if changed_keys(slots, wanted):
-                    holder.write(wanted)
-                    is_repeated = True
-        if not is_repeated:
-            return True
-        self._now = Snapshot(self._roots)
-        pairs = zip(self._variables, self._plain_variables())
+            first = self._first.holders[name][1] if name in self._first.holders else slots
+            odd = [k for k in changed_keys(first, slots) if k in first and k in slots]
+            odd = [k for k in odd if is_plain(first[k]) and is_plain(slots[k])]
+            if odd and holder.can_write:
+                slots.update({key: first[key] for key in odd})
+                holder.write(slots)
+                is_repeated = False
+        pairs = zip(self._variables, () if is_repeated else self._plain_variables())
         return all(is_same(old[name], new.get(name)) for old, new in pairs for name in old)
 
-    def _once(self, name: str, holder: Holder, slots: dict[Any, Any]) -> dict[Any, Any]:
-        first = self._first.holders[name][1]
-        if holder.is_list and len(slots) > len(first):
-            items, kept = list(slots.values()), max(0, 2 * len(first) - len(slots))
-            self._added.setdefault(name, []).extend(items[kept : len(first)])
-            slots = dict(enumerate(items[:kept] + items[len(first) :]))
-
-        def is_of_this_run(value: object) -> bool:
-            return value is not GONE and not is_plain(value) and id(value) not in self._first.seen
-
-        fresh = {key: value for key, value in slots.items() if is_of_this_run(value)}
-        return {key: fresh.get(key, value) for key, value in first.items()}
-
     def end_path(self) -> None:
+        self._refuse_shared_sources()
+        if name := self._watch.caches.leak():
+            raise UsageError(
+                f"the cache of `{name}` would carry what one path did into the next",
+                self._site,
+                help="a cached function must only compute its result, and nothing may change that "
+                "result: keep such state in a dict",
+            )
         self._written.append({})
-        self._last = {}
+        self._paths.append({})
         for name, keys, after in self._now.changes():
             holder, before = self._now.holders[name]
-            self._last[name] = after
-            if not holder.is_list or any(key in before for key in keys):
+            self._paths[-1][name] = after
+            if not holder.is_sequence or any(key in before for key in keys):
                 self._rewritten.add(name)
-            self._written[-1].update({(name, k): self._freeze(after.get(k, GONE)) for k in keys})
+            if not holder.is_iterator:
+                frozen = {(name, key): self._freeze(after.get(key, GONE)) for key in keys}
+                self._written[-1].update(frozen)
+
+    def _refuse_shared_sources(self) -> None:
+        """An iterator's items are the same on every path only if no path has a say in them."""
+        replays = self._watch.replays
+        for replay, reach in replays:
+            others = [self._now, *(each for _, each in replays if each is not reach)]
+            for name, _, _ in reach.changes() if replay._is_used else ():
+                holder = reach.holders[name][0]
+                if any(id(holder.target) in each.names for each in others):
+                    raise UsageError(
+                        f"the iterator `{replay._name}` draws on something that changes while "
+                        "the paths that split here are traced",
+                        self._site,
+                        help="turn the iterator into a list before the call",
+                    )
 
     def _freeze(self, value: object) -> _Frozen:
         """A holder stays whole: others may refer to it, so no copy can take its place."""
@@ -102,19 +133,22 @@ class Isolation:
         """Puts what each path wrote beside its result, to be merged with it, unless no caller can
         read it. Gives the name of something that the paths leave in different shapes, if any.
         """
-        slots = {slot: None for written in self._written for slot in written}
-        seen = callers().seen if callers and (slots or self._added) else {}
-        for name, items in self._added.items():
-            holder = self._now.holders[name][0] if name in self._now.holders else None
-            if holder and id(holder.target) not in seen and name not in self._rewritten:
-                holder.target.extend(items)  # a log of the user's shows every run
-        for name, key in slots if callers else ():
+        is_changed = any(self._paths) or self._added or self._watch.replays
+        seen = callers().seen if callers and is_changed else {}
+        logs = self._complete_logs(seen)
+        if callers is None:
+            return None
+        changed = {name: None for path in self._paths for name in path if name not in logs}
+        for name in changed:
             if name not in self._now.holders:
                 return name
+            if not self._agree_on_the_whole(name):
+                return self._now.holders[name][0].name
+        if iterator := self._watch.changed_through_an_iterator():
+            return iterator
+        slots = {slot: None for written in self._written for slot in written if slot[0] in changed}
+        for name, key in slots:
             holder, before = self._now.holders[name]
-            is_private = name in self._roots or name not in self._rewritten
-            if holder.is_list and is_private and id(holder.target) not in seen:
-                continue
             untouched = self._freeze(before.get(key, GONE))
             frozen = [written.get((name, key), untouched) for written in self._written]
             if any(shape != frozen[0][0] for shape, _ in frozen):
@@ -122,8 +156,35 @@ class Isolation:
             for end, (_, leaves) in zip(ends, frozen):
                 end.leaves += leaves
                 end.places += [holder.slot_name(key)] * len(leaves)
-            self._merged[name, key] = self._last.get(name, before).get(key, GONE)
+            self._merged[name, key] = self._paths[-1].get(name, before).get(key, GONE)
         return None
+
+    def _complete_logs(self, seen: Container[int]) -> set[str]:
+        """A log that no caller holds shows every run. Gives the names of what needs no merging."""
+        private = set()
+        for name, (holder, _) in self._now.holders.items():
+            key = id(holder.target)
+            if not holder.is_sequence or key in seen:
+                continue
+            if name in self._watch or name not in self._rewritten:
+                private.add(name)
+            has_grown = key in self._added or name in self._paths[-1]
+            if has_grown and name not in self._rewritten:
+                items = [*holder.read().values(), *self._added.get(key, ())]
+                holder.write(dict(enumerate(items)))
+                before = self._entry.holders.get(self._entry.names.get(key, ""), (None, {}))[1]
+                self._calls.logs[key] = holder, len(before), self._site
+        return private
+
+    def _agree_on_the_whole(self, name: str) -> bool:
+        """In what no slot shows: the order of keys, and how far an iterator has got."""
+        holder, before = self._now.holders[name]
+        first, *rest = (path.get(name, before) for path in self._paths)
+        if isinstance(holder, Position) and any(each != first for each in rest):
+            holder.target._move(self._site)
+        if holder.is_ordered and all(each.keys() == first.keys() for each in rest):
+            return all(list(each) == list(first) for each in rest)
+        return holder.can_write
 
     def install(self, leaves: Iterator[object]) -> None:
         """Takes the merged leaves, in the order that `add_to` gave them."""

@@ -7,10 +7,13 @@ from typing import Any
 
 from qtypes._dsl.calling import drop_locals
 from qtypes._dsl.handles import Bit, describe, mention, recorder_for
+from qtypes._dsl.likeness import first_difference
 from qtypes._dsl.naming import name_at_exit
-from qtypes._dsl.outside import Snapshot, is_plain
+from qtypes._dsl.outside import Snapshot
 from qtypes._dsl.paths import Explorer
 from qtypes._dsl.recorder import Recorder, is_plain_bit
+from qtypes._dsl.usage import is_only_written
+from qtypes._dsl.watching import Watch, within_reach
 from qtypes._ir import bits
 from qtypes._ir.bits import BitExpr
 from qtypes._ir.diagnostic import locate
@@ -46,7 +49,7 @@ def repeat_until(body: Callable[[], Bit | int]) -> None:
     recorder.rewind(start, site)
     between = Snapshot({"body()": body})
     ops, finished = _round(recorder, body, site)
-    _refuse_carried_values(between, site)
+    _refuse_carried_values(recorder, between, site)
     if first != (ops, finished):
         raise UsageError(
             "the body of repeat_until() did something else in its second round",
@@ -61,17 +64,23 @@ def repeat_until(body: Callable[[], Bit | int]) -> None:
     recorder.emit(While(~bits.bit(done), rounds, site))
 
 
-def _refuse_carried_values(between: Snapshot, site: Site) -> None:
-    for name, keys, after in between.changes():
+def _refuse_carried_values(recorder: Recorder, between: Snapshot, site: Site) -> None:
+    """If the second round ends in the state that it began with, so does every later one."""
+    logs: set[str] = set()
+    for name, keys, _ in between.changes():
         holder, before = between.holders[name]
-        for key in keys:
-            if key in before and is_plain(before[key]) and is_plain(after.get(key)):
-                raise UsageError(
-                    f"`{holder.slot_name(key)}` changes in every round of repeat_until()",
-                    site,
-                    help="the number of rounds is not known while tracing, so Python cannot count "
-                    "them; for a bounded number, use a `for` loop",
-                )
+        if holder.is_sequence and not any(key in before for key in keys):
+            everything = within_reach(recorder, between.roots)
+            if is_only_written(holder.target, everything):
+                logs.add(name)
+    if carried := first_difference(between, Snapshot(between.roots), logs):
+        raise UsageError(
+            f"`{carried}` changes in every round of repeat_until()",
+            site,
+            notes=("the second round did not leave it as the first did",),
+            help="the number of rounds is not known while tracing, so Python cannot count "
+            "them; for a bounded number, use a `for` loop",
+        )
 
 
 def _round(recorder: Recorder, body: Callable[[], Any], site: Site) -> tuple[list[Op], BitExpr]:
@@ -99,6 +108,12 @@ def _round(recorder: Recorder, body: Callable[[], Any], site: Site) -> tuple[lis
                 )
         return recorder.bit(recorder.read(ending.result, site), site)
 
-    with recorder.aside() as ops:
-        finished = Explorer(recorder, site, {"body()": body}).run(one_path)
+    watch = Watch(recorder, {"body()": body})
+    watch.start()
+    try:
+        with recorder.aside() as ops:
+            finished = Explorer(recorder, site, watch).run(one_path)
+        watch.refuse_uneven_iterators()
+    finally:
+        watch.stop()
     return ops, finished._expr

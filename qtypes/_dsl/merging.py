@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
 from qtypes._dsl.handles import Bit, Qbit, describe, mention
+from qtypes._dsl.likeness import is_equal
 from qtypes._dsl.recorder import Mark, Outcome, is_plain_bit
 from qtypes._dsl.renumbering import Renumbering
 from qtypes._ir import bits, gates
@@ -250,10 +251,8 @@ def _as_bit(leaf: Leaf) -> BitExpr | None:
 
 
 def _same(a: Any, b: Any) -> bool:
-    equal: Any = a is b or (
-        not isinstance(a, (Qbit, Bit)) and not isinstance(b, (Qbit, Bit)) and a == b
-    )
-    return bool(equal.all() if hasattr(equal, "all") else equal)
+    has_handle = isinstance(a, (Qbit, Bit)) or isinstance(b, (Qbit, Bit))
+    return a is b or (not has_handle and is_equal(a, b))
 
 
 def _describe(leaf: Leaf) -> str:

@@ -2,131 +2,87 @@
 
 from __future__ import annotations
 
+import gc
+import io
 import operator
 import sys
-from collections import deque
-from collections.abc import Hashable, Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import dataclass
-from functools import lru_cache, partial
+import weakref
+from collections import defaultdict, deque
+from collections.abc import (
+    Hashable,
+    Iterable,
+    Iterator,
+    Mapping,
+    MappingView,
+    MutableMapping,
+    MutableSequence,
+    MutableSet,
+)
+from contextlib import suppress
+from contextvars import ContextVar
+from functools import cached_property, lru_cache, partial, partialmethod
 from itertools import chain
+from pathlib import Path
 from types import (
-    CellType,
+    BuiltinMethodType,
     CodeType,
     FunctionType,
-    MemberDescriptorType,
+    GeneratorType,
+    MappingProxyType,
     MethodType,
+    MethodWrapperType,
     ModuleType,
-    SimpleNamespace,
 )
 from typing import Any
 
 from qtypes._dsl.handles import Bit, Qbit
+from qtypes._dsl.holders import (
+    GONE,
+    Attributes,
+    Cell,
+    Progress,
+    Slots,
+    Variables,
+    Whole,
+    contents,
+    parts_of,
+)
+from qtypes._dsl.holders import Holder as Holder
 from qtypes._dsl.parameters import ReadFunction
+from qtypes._ir.cpython import IS_KNOWN
 
-GONE: Any = type("Gone", (), {"__repr__": lambda _: "nothing"})()  # in a slot that is not there
-
-_PLAIN = frozenset((type(None), bool, int, float, complex, str, bytes, range, frozenset))
-_INERT = _PLAIN | {Qbit, Bit}
-_LARGEST_ARRAY = 100_000
+_PLAIN = frozenset((type(None), bool, int, float, complex, str, bytes, range))
+_INERT = _PLAIN | {Qbit, Bit, type(GONE)}
 _MADE_AT_RUN_TIME = 1 << 9  # among a class's flags
+CACHED: type[Any] = type(lru_cache(len))
+
+# These never change themselves, but what they refer to may.
+_VIEWS = (
+    *(MappingView, MappingProxyType, operator.methodcaller),
+    *(partial, partialmethod, property, cached_property, staticmethod, classmethod),
+)
+# A library's objects of these kinds keep what the user puts in them in their attributes.
+_CONTAINERS = (MutableMapping, MutableSequence, MutableSet)
+_CONTAINER_NAMES = frozenset(("SimpleNamespace", "Namespace", "Queue", "_local", "UserString"))
 
 
-@dataclass(slots=True)
-class Holder:
-    """One thing that can be changed in place, seen as slots with keys."""
+class Watched:
+    """An object of ours that stands in for one of the user's."""
 
-    name: str
-    target: Any
-    keys: tuple[str, ...] | None = None  # of a scope, only the names that the code mentions
-
-    @property
-    def is_list(self) -> bool:
-        return isinstance(self.target, (list, deque))
-
-    def read(self) -> dict[Any, Any]:
-        target = self.target
-        if self.is_list:
-            return dict(enumerate(target))
-        if isinstance(target, dict):
-            return (
-                dict(target) if self.keys is None else {k: target.get(k, GONE) for k in self.keys}
-            )
-        if isinstance(target, CellType):
-            try:
-                return {None: target.cell_contents}
-            except ValueError:
-                return {}
-        if isinstance(target, set):
-            return {None: frozenset(target)}
-        if isinstance(target, bytearray) or _is_array(target):
-            return {None: bytes(memoryview(target))}
-        if isinstance(target, type):  # names such as `__x__` and `_x_` are Python's own
-            return {k: v for k, v in vars(target).items() if not k[:1] == k[-1:] == "_"}
-        slots = (name for kind in type(target).__mro__ for name in _slots_of(kind))
-        return {**getattr(target, "__dict__", {}), **{n: getattr(target, n, GONE) for n in slots}}
-
-    def write(self, slots: Mapping[Any, Any]) -> None:
-        target = self.target
-        present = {key: value for key, value in slots.items() if value is not GONE}
-        if self.is_list:
-            target.clear()
-            target.extend(present[index] for index in sorted(present))
-        elif isinstance(target, dict):
-            for key in [key for key in self.read() if key not in present]:
-                target.pop(key, None)
-            for key, value in present.items():
-                target[key] = value
-        elif isinstance(target, CellType):
-            if present:
-                target.cell_contents = present[None]
-            elif self.read():
-                del target.cell_contents
-        elif isinstance(target, set):
-            target.clear()
-            target.update(present[None])
-        elif isinstance(target, bytearray):
-            target[:] = present[None]
-        elif _is_array(target):
-            target.flat = sys.modules["numpy"].frombuffer(present[None], target.dtype)
-        else:
-            base: Any = type if isinstance(target, type) else object
-            now = self.read()
-            for key in changed_keys(now, present):
-                if key in present:
-                    base.__setattr__(target, key, present[key])
-                else:
-                    base.__delattr__(target, key)
-
-    def slot_name(self, key: object) -> str:
-        if self.keys is not None:
-            return str(key)
-        if self.is_list or isinstance(self.target, dict):
-            return f"{self.name}[{key!r}]"
-        return self.name if key is None else f"{self.name}.{key}"
-
-
-def _slots_of(kind: type) -> list[str]:
-    members = (n for n, each in vars(kind).items() if isinstance(each, MemberDescriptorType))
-    return [name for name in members if not name.endswith("__")]
-
-
-def _is_array(value: object) -> bool:
-    array: Any = value
-    if type(value).__name__ != "ndarray":
-        return False
-    return array.dtype.kind in "biufc" and array.size <= _LARGEST_ARRAY and array.flags.writeable
+    def _holder(self, name: str) -> Holder:
+        raise NotImplementedError
 
 
 def is_plain(value: object) -> bool:
     """Whether it can never change, so that equal values are as good as the same one."""
     if type(value) is tuple:
         return all(map(is_plain, value))
-    return type(value) in _PLAIN or isinstance(value, (int, float)) or _is_numpy_scalar(value)
+    return type(value) in _PLAIN or isinstance(value, (int, float, frozenset)) or _is_number(value)
 
 
-def _is_numpy_scalar(value: object) -> bool:
-    return "numpy" in sys.modules and isinstance(value, sys.modules["numpy"].generic)
+def _is_number(value: object) -> bool:
+    numpy = sys.modules.get("numpy")
+    return numpy is not None and isinstance(value, numpy.generic) and value.dtype.kind != "V"
 
 
 def is_same(a: object, b: object) -> bool:
@@ -146,131 +102,249 @@ def changed_keys(before: Mapping[Any, Any], after: Mapping[Any, Any]) -> list[Ha
 class Snapshot:
     """Every holder that the roots lead to, by a name that is the same in each run, with its slots.
 
-    Objects of other libraries are left alone: their insides are not ours to put back.
+    Other than containers, arrays, iterators and random generators, the objects of libraries are
+    left alone: their insides are not ours to put back.
     """
 
     def __init__(self, roots: Mapping[str, object], skip: object = None) -> None:
-        self.holders: dict[str, tuple[Holder, dict[Any, Any]]] = {}
+        self.roots = roots
+        self.holders: dict[str, tuple[Holder, Slots]] = {}
         self.names: dict[int, str] = {}  # of the holders, by the id of what they hold
         self.seen: dict[int, object] = {id(skip): skip}
+        self.pinned: set[int] = set()  # what is also held where nothing can take its place
+        self.codes: list[CodeType] = []  # the user's
+        self.caches: list[Any] = []  # the user's functions under `lru_cache`
+        self._modules: dict[ModuleType, set[str]] = {}  # the user's, with the names held so far
         self._packages = {_package(each) for each in roots.values() if type(each) is FunctionType}
-        self._pending = deque(roots.items())
+        self._pending: deque[tuple[str, object]] = deque()
+        self.include(roots.items())
+
+    def include(self, roots: Iterable[tuple[str, object]]) -> None:
+        self._pending += roots
         while self._pending:
-            self._visit(*self._pending.popleft())
+            while self._pending:
+                name, value = self._pending.popleft()
+                if type(value) not in _PLAIN and id(value) not in self.seen:
+                    self.seen[id(value)] = value
+                    self._visit(name, value)
+            self._hold_modules()
 
     def _visit(self, name: str, value: Any) -> None:
-        if type(value) in _PLAIN or id(value) in self.seen:
+        kind = type(value)
+        if kind in _INERT:
             return
-        self.seen[id(value)] = value
-        if isinstance(value, (list, dict, set, deque, bytearray, CellType)) or _is_array(value):
-            self._hold(Holder(name, value))
-        elif isinstance(value, tuple):
-            self._pending += ((f"{name}[{index}]", item) for index, item in enumerate(value))
-        elif isinstance(value, FunctionType):
+        if kind is FunctionType:
             self._visit_function(name, value)
+        elif issubclass(kind, type):
+            self._visit_class(value)
+        elif issubclass(kind, ModuleType):
+            if self._is_users(value):
+                self._modules[value] = set()
+        elif _package(kind) == "qtypes" and not issubclass(kind, list):
+            self._visit_ours(name, value)
+        else:
+            self._visit_object(name, value)
+
+    def _visit_ours(self, name: str, value: Any) -> None:
+        if issubclass(type(value), Watched):
+            self._hold(value._holder(name))
         elif isinstance(value, ReadFunction):
             for variable, variables in value.environments():
-                self._hold(Holder(variable, variables, (variable,)))
-        elif isinstance(value, MethodType):
-            self._pending += ("self", value.__self__), (name, value.__func__)
-        elif isinstance(value, (staticmethod, classmethod)):
-            self._pending.append((name, value.__func__))
-        elif isinstance(value, property):
-            self._pending += (name, value.fget), (name, value.fset)
-        elif isinstance(value, type):
-            self._visit_class(value)
-        elif isinstance(value, partial):
-            self._pending += (name, value.func), (name, value.args), (name, value.keywords)
-        elif type(value).__module__ == "qtypes" and hasattr(value, "_definition"):
-            self._pending += (name, value._definition.function), *value._definition.fixed.items()
-        elif isinstance(value, SimpleNamespace) or self._is_users(type(value)):
-            self._hold(Holder(name, value))
-            self._pending.append((name, type(value)))
+                self._hold(Variables(variable, variables, (variable,)))
+        else:  # a program, or its definition
+            fields = getattr(value, "__dict__", {})
+            fields = vars(fields["_definition"]) if "_definition" in fields else fields
+            if "fixed" in fields:
+                self._pending.append((name, fields["function"]))
+                self._hold(Variables(name, fields["fixed"], fields["fixed"]))
+
+    def _visit_object(self, name: str, value: Any) -> None:
+        kind = type(value)
+        holders = contents(name, value)
+        is_users = self._is_users(kind)
+        if is_users or _is_container(kind) or (holders and kind.__dictoffset__ != 0):
+            holders.append(Attributes(name, value))
+        if is_users:
+            self._pending.append((name, kind))
+        if not holders and _is_opaque_iterator(value):
+            holders.append(Progress(name, value))
+        if kind is CACHED and IS_KNOWN and self._is_users(value):
+            # A cache may grow, but what it has handed out is the user's.
+            self.caches.append(value)
+            results = ((f"{name}()", result) for _, result in cached(value))
+            self._pin([(name, value.__wrapped__), *results])
+        if kind is ContextVar:
+            holders.append(Whole(name, value, lambda each: each.get(None), ContextVar.set))
+        for holder in holders:
+            self._hold(holder)
+        if kind is GeneratorType and (frame := value.gi_frame):
+            if self._is_users_package(frame.f_globals.get("__name__", "").partition(".")[0]):
+                self._visit_code(name, frame.f_code, frame.f_globals)
+        elif not issubclass(kind, (tuple, set, frozenset)):
+            self._pin(referents(name, value))
+        elif not are_inert(items := list(_base_of(kind).__iter__(value))):
+            self._pin((f"{name}[{index}]", item) for index, item in enumerate(items))
+        else:
+            self.seen.update(zip(map(id, items), items))
 
     def _visit_class(self, kind: type) -> None:
         if self._is_users(kind):
-            self._hold(Holder(kind.__name__, kind))
+            self._hold(Attributes(kind.__name__, kind))
             self._pending += (item for item in vars(kind).items() if callable(item[1]))
-            self._pending += ((base.__name__, base) for base in kind.__bases__)
+            self._pending += ((base.__name__, base) for base in (*kind.__bases__, type(kind)))
 
     def _visit_function(self, name: str, function: FunctionType) -> None:
+        code, cells = function.__code__, function.__closure__ or ()
         # Our own wrappers, such as an adjoint, lead to the user's function.
         if _package(function) == "qtypes":
-            cells = (Holder(name, cell).read().get(None) for cell in function.__closure__ or ())
-            self._pending += ((name, getattr(each, "function", each)) for each in cells)
+            self._pin(item for cell in cells for item in Cell(name, cell).read().items())
         elif self._is_users(function):
-            code = function.__code__
-            self._pending += zip(code.co_freevars, function.__closure__ or ())
-            self._pending += (name, function.__defaults__), (name, function.__kwdefaults__)
-            self._hold(Holder(name.removesuffix("()"), function))
-            names = _global_names(code)
-            self._hold(Holder(f"globals of {name}", function.__globals__, names))
-            self._visit_modules(function, names)
+            self._pending += zip(code.co_freevars, cells)
+            self._pin(referents(name, function))
+            self._hold(Attributes(name.removesuffix("()"), function))
+            self._visit_code(name, code, function.__globals__)
 
-    def _visit_modules(self, function: FunctionType, names: tuple[str, ...]) -> None:
-        """Holds what the function may reach as `module.name`, wherever it imports the module."""
-        cells = (Holder("", cell).read().get(None) for cell in function.__closure__ or ())
-        reached = [*cells, *map(function.__globals__.get, names), *map(sys.modules.get, names)]
-        held = {id(function.__globals__)}
-        for module in reached:
-            if type(module) is ModuleType and id(vars(module)) not in held:
-                held.add(id(vars(module)))
-                if self._is_users(module):
-                    self._hold(Holder(f"globals of {module.__name__}", vars(module), names))
-                    reached += map(vars(module).get, names)
+    def _visit_code(self, name: str, code: CodeType, variables: dict[str, Any]) -> None:
+        self.codes.append(code)
+        names = _global_names(code)
+        self._hold(Variables(f"globals of {name}", variables, names))
+        # It may import a module itself.
+        self._pending += ((each, sys.modules[each]) for each in names if each in sys.modules)
+
+    def _hold_modules(self) -> None:
+        """Holds what any of the code may reach as `module.name`."""
+        for module, held in self._modules.items():
+            names = {name for code in self.codes for name in _global_names(code)} - held
+            if names:
+                held |= names
+                self._hold(Variables(f"globals of {module.__name__}", vars(module), sorted(names)))
 
     def _is_users(self, thing: Any) -> bool:
         package = _package(thing)
         if package == "builtins" and isinstance(thing, type):  # as `exec` leaves a class
             return bool(thing.__flags__ & _MADE_AT_RUN_TIME)
+        return self._is_users_package(package)
+
+    def _is_users_package(self, package: str) -> bool:
         return package != "qtypes" and (package in self._packages or not _is_installed(package))
+
+    def _pin(self, parts: Iterable[tuple[str, object]]) -> None:
+        for part in parts:
+            self.pinned.add(id(part[1]))
+            self._pending.append(part)
 
     def _hold(self, holder: Holder) -> None:
         name, slots = holder.name, holder.read()
-        while name in self.holders:
-            name += "'"
+        if name in self.holders:
+            name = f"{name} {len(self.holders)}"
         self.holders[name] = holder, slots
-        self.names[id(holder.target)] = name
-        kinds = set(map(type, slots.values()))
-        if kinds == {tuple}:  # a long table of plain rows is passed over at once
-            kinds = set(map(type, chain.from_iterable(slots.values())))
-        if kinds <= _INERT:
+        self.names.setdefault(id(holder.target), name)
+        if holder.is_ordered and not are_inert(slots):
+            self._pin((f"list({holder.name})[{index}]", key) for index, key in enumerate(slots))
+        if are_inert(slots.values()):
             self.seen.update(zip(map(id, slots.values()), slots.values()))
-        else:
+        elif holder.can_write:
             self._pending += ((holder.slot_name(key), value) for key, value in slots.items())
+        else:
+            self._pin((holder.name, value) for value in slots.values())
 
-    @contextmanager
-    def brought_back(self) -> Iterator[None]:
-        """Everything is as it was when this was taken, until the block ends."""
-        changed = {name: after for name, _, after in self.changes()}
-        for name in changed:
+    def objects(self) -> Iterator[Holder]:
+        """The holders other than scopes."""
+        return (holder for holder, _ in self.holders.values() if holder.keys is None)
+
+    def restore(self) -> None:
+        for name in [name for name, _, _ in self.changes()]:
             holder, before = self.holders[name]
             holder.write(before)
-        try:
-            yield
-        finally:
-            for name, after in changed.items():
-                self.holders[name][0].write(after)
 
-    def changes(self) -> Iterator[tuple[str, list[Hashable], dict[Any, Any]]]:
+    def changes(self) -> Iterator[tuple[str, list[Hashable], Slots]]:
         """Each holder that is no longer as it was: its name, the keys that differ, its slots."""
         for name, (holder, before) in self.holders.items():
             after = holder.read()
-            if keys := changed_keys(before, after):
+            keys = changed_keys(before, after)
+            if keys or (holder.is_ordered and list(before) != list(after)):
                 yield name, keys, after
+
+
+def are_inert(values: Iterable[Any]) -> bool:
+    kinds = set(map(type, values))
+    if kinds == {tuple}:  # a long table of plain rows is passed over at once
+        kinds = set(map(type, chain.from_iterable(values)))
+    return kinds <= _INERT
+
+
+def _base_of(kind: type) -> Any:
+    return next(base for base in (tuple, set, frozenset) if issubclass(kind, base))
+
+
+def _is_container(kind: type) -> bool:
+    is_collection = kind.__dictoffset__ != 0 and issubclass(kind, _CONTAINERS)
+    return is_collection or any(base.__name__ in _CONTAINER_NAMES for base in kind.__mro__)
+
+
+def _is_opaque_iterator(value: Any) -> bool:
+    if issubclass(type(value), io.IOBase):  # one that is written to is a log
+        return not value.closed and not value.writable()
+    return hasattr(type(value), "__next__") or type(value).__name__ == "SRE_Scanner"
+
+
+def referents(name: str, value: Any) -> list[tuple[str, object]]:
+    """What can be changed through a view, a method, a wrapper or a default argument."""
+    kind = type(value)
+    if kind is FunctionType:
+        positional = reversed(value.__code__.co_varnames[: value.__code__.co_argcount])
+        defaults = zip(positional, reversed(value.__defaults__ or ()))
+        return [*defaults, *(value.__kwdefaults__ or {}).items()]
+    if kind is MethodType:
+        return [("self", value.__self__), (name, value.__func__)]
+    if issubclass(kind, (BuiltinMethodType, MethodWrapperType)):
+        return [(f"{name}.__self__", value.__self__)]
+    if issubclass(kind, weakref.ref):
+        return [(f"{name}()", value())]
+    if issubclass(kind, defaultdict):
+        return [(name, value.default_factory)]
+    if kind is memoryview:
+        with suppress(ValueError):  # once it is released
+            return [(name, value.obj)]
+    if issubclass(kind, _VIEWS):
+        return [(name, part) for part in parts_of(value)]
+    return [(f"{name}.base", value.base)] if kind.__name__ in ("void", "flatiter") else []
+
+
+def cached(function: Any) -> list[tuple[object, object]]:
+    """The keys and the results that `lru_cache` or `cache` has kept."""
+    _, *parts = gc.get_referents(function)
+    info = function.cache_info()
+    if info.maxsize is None:
+        return list(parts[0].items())
+    links = parts[: 3 * info.currsize]  # for each, a key, a result and the type of the link
+    return list(zip(links[::3], links[1::3]))
 
 
 @lru_cache(maxsize=1024)
 def _global_names(code: CodeType) -> tuple[str, ...]:
+    names = code.co_names
+    if not {"globals", "vars", "getattr", "setattr"}.isdisjoint(names):
+        names += tuple(each for each in code.co_consts if isinstance(each, str))
     inner = (_global_names(each) for each in code.co_consts if isinstance(each, CodeType))
-    return tuple(dict.fromkeys(chain(code.co_names, *inner)))
+    return tuple(dict.fromkeys(chain(names, *inner)))
 
 
 def _package(thing: object) -> str:
-    attribute = "__name__" if type(thing) is ModuleType else "__module__"
+    attribute = "__name__" if isinstance(thing, ModuleType) else "__module__"
     return str(getattr(thing, attribute, "")).partition(".")[0]
 
 
 def _is_installed(package: str) -> bool:
     path = getattr(sys.modules.get(package), "__file__", None) or ""
-    return package in sys.stdlib_module_names or "-packages" in path
+    return package in sys.stdlib_module_names or "-packages" in path or _has_record(path)
+
+
+@lru_cache(maxsize=1024)
+def _has_record(path: str) -> bool:
+    """Whether pip put the package there, as with `--target`."""
+    folder = Path(path).parent
+    records = folder.parent.glob("*.dist-info/RECORD") if path.endswith("__init__.py") else ()
+    return any(
+        f"\n{folder.name}/__init__.py," in "\n" + each.read_text("utf-8") for each in records
+    )

@@ -10,7 +10,9 @@ from types import FunctionType, MethodType, ModuleType
 from typing import Any
 
 from qtypes._dsl.handles import Bit, Bits, Qbit
+from qtypes._dsl.holders import parts_of
 from qtypes._dsl.parameters import ReadFunction
+from qtypes._dsl.replay import Replay
 from qtypes._ir import limits
 from qtypes._ir.bits import constant
 from qtypes._ir.trace import Number, Value
@@ -40,7 +42,8 @@ def flatten(value: object, leaves: list[Any], whole: Container[int] = (), depth:
     if depth > limits.NESTING.default:
         limits.NESTING.enforce(depth)
     if isinstance(parts, dict):
-        return {key: flatten(part, leaves, whole, depth + 1) for key, part in parts.items()}
+        kind = dict if isinstance(value, dict) else type(value).__qualname__
+        return kind, [(key, flatten(p, leaves, whole, depth + 1)) for key, p in parts.items()]
     return [flatten(part, leaves, whole, depth + 1) for part in parts]
 
 
@@ -97,6 +100,8 @@ def _contents(value: object) -> list[object]:
     parts = children(value)
     if parts is not None:
         return list(parts.values() if isinstance(parts, dict) else parts)
+    if type(value) is Replay:
+        return [[step.item for step in value._steps], value._source]
     if isinstance(value, (FunctionType, ReadFunction)):
         return _captured(value)
     if isinstance(value, MethodType):
@@ -106,6 +111,8 @@ def _contents(value: object) -> list[object]:
     if isinstance(value, (set, frozenset)):
         qubits = [each for each in value if isinstance(each, Qbit)]
         return [*sorted(qubits, key=lambda qubit: qubit._wire)]
+    if isinstance(value, Iterator) and not hasattr(value, "__dict__"):
+        return parts_of(value)
     return list(getattr(value, "__dict__", {}).values())
 
 

@@ -6,7 +6,7 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from qtypes._dsl.calling import admit, run_body, scope_of
+from qtypes._dsl.calling import admit, run_body, scope_of, watch_for
 from qtypes._dsl.definition import Definition
 from qtypes._dsl.handles import Bit, Bits, Qbit
 from qtypes._dsl.parameters import KEYWORDS, MISSING, Parameter
@@ -51,7 +51,11 @@ def trace(
             requires=definition.requires,
             site=definition.site,
         )
-        result = run_body(recorder, definition, values, definition.site, endings.note)
+        watch = watch_for(recorder, definition, values)
+        try:
+            result = run_body(recorder, definition, watch, definition.site, endings.note)
+        finally:
+            watch.stop(ends_trace=True)
     return _finish(recorder, header, result, endings), result
 
 

@@ -1,0 +1,184 @@
+"""Python's iterators cannot go back, so one that can stands in for each while it is traced."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from types import MethodType
+from typing import Any
+
+from qtypes._dsl.context import ACTIVE
+from qtypes._dsl.handles import here
+from qtypes._dsl.holders import Holder, Whole
+from qtypes._dsl.outside import Snapshot, Watched, are_inert
+from qtypes._ir.errors import UsageError
+from qtypes._ir.source import Site
+
+_ACTS = "applies gates or reads bits as it goes"
+_HOMES = ("builtins", "itertools", "collections", "_collections", "array")
+
+
+def is_replayable(value: object) -> bool:
+    kind = type(value)
+    is_in_c = hasattr(kind, "__next__") and not kind.__dictoffset__
+    return is_in_c and kind.__module__ in _HOMES
+
+
+@contextmanager
+def uses_of_the_tracer() -> Iterator[list[None]]:
+    """Gives a list that is not empty once the block has applied a gate or looked at a Bit."""
+    uses: list[None] = []
+    recorder = ACTIVE.get()
+    if recorder is None:
+        yield uses
+        return
+    locate = recorder.here  # every operation asks where it is
+
+    def noting() -> Site:
+        uses.append(None)
+        return locate()
+
+    recorder.here = noting
+    try:
+        yield uses
+    finally:
+        recorder.here = locate
+
+
+@dataclass(slots=True)
+class _Step:
+    item: object = None
+    flaw: str = "failed"  # why the step cannot be replayed, if so
+    contents: Snapshot | None = None
+
+
+class Position(Whole):
+    """The number of items given; or the site of a split whose paths took different numbers."""
+
+    is_iterator = True
+
+    def __init__(self, name: str, replay: Replay) -> None:
+        super().__init__(name, replay, lambda each: each._position, Replay._move)
+
+
+class Replay(Watched):
+    """Gives the items of `source`, taking each only when it is asked for, and keeps them."""
+
+    def __init__(self, source: Iterator[Any], name: str, is_bound: bool = False) -> None:
+        self._source, self._name = source, name
+        self._is_bound = is_bound  # then each trace starts from its first item
+        self._steps: list[_Step] = []
+        self._end: _Step | None = None  # the step that found no more items
+        self._position: int | Site = 0
+        self._given_back: Snapshot | None = None  # the source, when its owner got it back
+        self._is_late = False  # whether the call that it stood in for is being traced again
+
+    def _holder(self, name: str) -> Holder:
+        return Position(name, self)
+
+    def _move(self, position: int | Site) -> None:
+        self._position = position
+
+    def _reach(self) -> Snapshot:
+        return Snapshot({self._name: self._source})
+
+    @property
+    def _is_used(self) -> bool:
+        return bool(self._steps or self._end)
+
+    def __iter__(self) -> Replay:
+        return self
+
+    def __next__(self) -> Any:
+        position = self._place()
+        if position < len(self._steps):
+            item = self._replayed(self._steps[position])
+            self._position = position + 1
+            return item
+        if self._end is None:
+            return self._take(self._source.__next__)
+        self._replayed(self._end)
+        raise StopIteration
+
+    def _place(self) -> int:
+        if isinstance(self._position, Site):
+            raise taken_unevenly(self._position, self._name)
+        return self._position
+
+    def _replayed(self, step: _Step) -> object:
+        if step.flaw:
+            raise self._refusal(step.flaw)
+        if step.contents and any(step.contents.changes()):
+            raise self._refusal("gave an item that was changed afterward")
+        return step.item
+
+    def _take(self, advance: Callable[[], Any], flaw: str = "") -> Any:
+        if self._is_late and self._given_back and any(self._given_back.changes()):
+            raise self._refusal("has moved on since the call")
+        self._given_back, step = None, _Step()
+        self._steps.append(step)
+        self._position = len(self._steps)
+        with uses_of_the_tracer() as uses:
+            try:
+                step.item = advance()
+            except StopIteration:
+                self._end = self._steps.pop()
+                self._position = len(self._steps)
+                step.flaw = _ACTS if uses else flaw
+                raise
+        step.flaw = _ACTS if uses else flaw
+        if not are_inert([step.item]):
+            step.contents = Snapshot({"item": step.item})
+        return step.item
+
+    def _refusal(self, reason: str) -> UsageError:
+        return UsageError(
+            f"the iterator `{self._name}` {reason}, so it cannot give its items a second time",
+            here(),
+            help="a body runs once for each path, and once more if it has a type to be checked: "
+            "turn the iterator into a list before the call",
+        )
+
+    # To the user's code, it is the source.
+
+    @property  # type: ignore[misc]
+    def __class__(self) -> type:
+        return type(self._source)
+
+    def __repr__(self) -> str:
+        return repr(self._source)
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        found = getattr(self._source, name)
+        return MethodType(partial(Replay._drive, method=found), self) if callable(found) else found
+
+    def _drive(self, *args: object, method: Callable[..., Any]) -> Any:
+        """A generator's `send`, `throw` or `close`."""
+        flaw = f"is driven with {method.__name__}()"
+        if self._place() < len(self._steps):
+            raise self._refusal(flaw)
+        return self._take(partial(method, *args), flaw)
+
+    def __reduce_ex__(self, protocol: object) -> tuple[Any, ...]:
+        kept = [self._replayed(step) for step in self._steps[self._place() :]]
+        return _resumed, (kept, copy.copy(self._source), self._name, self._is_bound)
+
+
+def _resumed(kept: list[object], source: Iterator[Any], name: str, is_bound: bool) -> Replay:
+    replay = Replay(source, name, is_bound)
+    replay._steps = [_Step(item, "") for item in kept]
+    return replay
+
+
+def taken_unevenly(site: Site, name: str) -> UsageError:
+    return UsageError(
+        f"the paths that split here take different numbers of items from `{name}`, "
+        "and it outlives them",
+        site,
+        help="pass a list, or give the call an iterator of its own",
+    )
