@@ -16,6 +16,7 @@ from qtypes._dsl.recorder import Mark, Outcome, Recorder
 from qtypes._dsl.results import attributes_within, refilled
 from qtypes._dsl.structure import flatten, leaves_of, rebuild
 from qtypes._dsl.text import StartAgain, busiest, seems_to_print
+from qtypes._dsl.watching import Watch
 from qtypes._ir import bits, limits
 from qtypes._ir.bits import BitExpr
 from qtypes._ir.budget import Budget, OutOfTime
@@ -82,7 +83,7 @@ class Explorer:
         if recorder.explorers:
             is_inlined = self._may_inline and self._site in recorder.text.inlined
             return body() if is_inlined else self._explore(body)
-        before, length, room = Snapshot(self._roots), len(recorder.ops), recorder.room
+        length, room = len(recorder.ops), recorder.room
         while True:
             try:
                 return Explorer(recorder, self._site, self._roots, self._has_caller)._explore(body)
@@ -94,9 +95,18 @@ class Explorer:
             del recorder.ops[length:]
             recorder.rewind(self._start, self._site)
             recorder.refund(room)
-            for name, _, _ in list(before.changes()):
-                holder, slots = before.holders[name]
-                holder.write(slots)
+            self._restore_entry()
+
+    def _restore_entry(self) -> None:
+        watch = self._roots
+        assert isinstance(watch, Watch) and watch.entry is not None
+        if name := watch.caches.leak():
+            raise UsageError(
+                f"the cache of `{name}` would carry what one run of this program did into the next",
+                self._site,
+                help="nothing may change a cached result: keep such state in a dict",
+            )
+        watch.entry.restore()
 
     def _explore(self, body: Callable[[], _Result]) -> _Result:
         recorder = self._recorder
