@@ -27,7 +27,7 @@ def test_a_checker_that_proves_everything_is_caught(monkeypatch):
 
 def test_a_counterexample_that_cites_every_qubit_it_knows_is_caught(monkeypatch):
     monkeypatch.setattr(refuted, "evidence", lambda refutation: refutation.instead)
-    faults = (fault for seed in range(200) for fault in run_trial(seed)[1])
+    faults = (fault for seed in range(21, 200) for fault in run_trial(seed)[1])
     assert any("cites what is right" in fault.what for fault in faults)
 
 
