@@ -4,11 +4,19 @@ from __future__ import annotations
 
 import inspect
 import sys
+from collections import UserDict, UserList, deque
 from collections.abc import Callable, Iterator, Mapping
-from types import ModuleType, SimpleNamespace
+from contextlib import suppress
+from functools import partial
+from types import MappingProxyType, MemberDescriptorType, ModuleType, SimpleNamespace
 from typing import Any
 
 from qtypes._formats.peer import is_circuit
+from qtypes._ir.origins import origin_of
+
+_MAPPINGS = (dict, MappingProxyType)
+_COLLECTIONS = (*_MAPPINGS, list, tuple, set, frozenset, deque)
+_HOLDERS = (SimpleNamespace, UserDict, UserList)
 
 
 def members_of(module: ModuleType, names: Mapping[str, object] | None = None) -> dict[str, object]:
@@ -37,6 +45,8 @@ def _search(
         if not is_wanted(value):
             pending += _inside(name, value, module)
         elif not _is_imported(value, module):
+            while name in found:  # two keys may print alike
+                name += "'"
             found[name] = value
     return found
 
@@ -53,17 +63,34 @@ def _inside(name: str, value: Any, module: ModuleType) -> Iterator[tuple[str, ob
     if issubclass(kind, type):
         if value.__module__ == module.__name__:
             yield from ((f"{name}.{key}", each) for key, each in vars(value).items())
-    elif issubclass(kind, (list, tuple, dict)):
-        for key, each in value.items() if issubclass(kind, dict) else enumerate(value):
+    elif issubclass(kind, _COLLECTIONS):
+        for key, each in value.items() if issubclass(kind, _MAPPINGS) else enumerate(value):
             if type(each) not in (int, float, complex, str):
                 yield f"{name}[{key!r}]", each
     elif kind in (staticmethod, classmethod):
         yield name, value.__func__
+    elif kind is partial:
+        yield f"{name}.func", value.func
     elif callable(value):  # perhaps a decorator's wrapper
         yield name, inspect.getattr_static(value, "__wrapped__", None)
-    if kind is SimpleNamespace or kind.__module__ == module.__name__:
-        attributes = getattr(value, "__dict__", {})
-        yield from ((f"{name}.{key}", each) for key, each in attributes.items())
+    if issubclass(kind, _HOLDERS) or kind.__module__ == module.__name__ or _is_users(kind):
+        yield from ((f"{name}.{key}", each) for key, each in _attributes(value))
+
+
+def _is_users(kind: type) -> bool:
+    file = getattr(sys.modules.get(kind.__module__), "__file__", None)
+    return isinstance(file, str) and origin_of(file) == "user"
+
+
+def _attributes(value: object) -> Iterator[tuple[str, object]]:
+    """Those that it stores. No property is run."""
+    with suppress(AttributeError):
+        yield from object.__getattribute__(value, "__dict__").items()
+    for kind in type(value).__mro__:
+        for key, slot in vars(kind).items() if "__slots__" in vars(kind) else ():
+            if type(slot) is MemberDescriptorType:
+                with suppress(AttributeError):  # an empty slot
+                    yield key, slot.__get__(value)
 
 
 def _is_imported(program: object, module: ModuleType) -> bool:

@@ -6,7 +6,7 @@ import os
 import pkgutil
 import sys
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib.machinery import EXTENSION_SUFFIXES
 from pathlib import Path
 from types import ModuleType
@@ -16,6 +16,8 @@ from qtypes._ir.origins import origin_of
 _LOADED_BEFORE_ANY_SCRIPT = frozenset(sys.modules)
 # Our readers keep hold of these, even where they are run from a checkout.
 _PEERS = ("cirq", "qiskit", "stim")
+# A script may wrap a standard stream, and the wrapper would close it if it were collected.
+_STREAMS_OF_SCRIPTS: list[object] = []
 
 
 def root_of(script: str | Path) -> Path:
@@ -43,6 +45,7 @@ class Surroundings:
         outer = dict(sys.modules)
         hidden = {name: sys.modules.pop(name) for name in outer if _package(name) in shadowed}
         sys.modules.update(self._modules)
+        streams = sys.stdout, sys.stderr
         self._swap_settings()
         try:
             yield
@@ -54,6 +57,8 @@ class Surroundings:
             }
             sys.modules.update(hidden)
             self._swap_settings()
+            _STREAMS_OF_SCRIPTS.extend({sys.stdout, sys.stderr}.difference(streams))
+            sys.stdout, sys.stderr = streams
 
     def _shadowed(self) -> set[str]:
         """What another script has left loaded, under a name that means something else here."""
@@ -66,7 +71,10 @@ class Surroundings:
 
     def _swap_settings(self) -> None:
         path, arguments, folder, variables = self._settings
-        self._settings = sys.path, sys.argv, os.getcwd(), dict(os.environ)
+        current = folder
+        with suppress(FileNotFoundError):  # a script may have worked in a temporary folder
+            current = os.getcwd()
+        self._settings = sys.path, sys.argv, current, dict(os.environ)
         sys.path, sys.argv = path, arguments
         os.chdir(folder)
         for name in os.environ.keys() - variables.keys():

@@ -21,7 +21,7 @@ _MAKERS = (
 )
 # These take a program, and what they give is none.
 _CONSUMERS = ("check", "infer", "equivalent", "run", "distribution", "statevector", "unitary")
-_ADDING = (".append", ".extend", ".update")
+_ADDING = (".add", ".append", ".extend", ".insert", ".setdefault", ".update")
 _Function = ast.FunctionDef | ast.AsyncFunctionDef
 _Assignment = ast.Assign | ast.AnnAssign | ast.AugAssign
 
@@ -151,10 +151,14 @@ def _runs_on_import(block: ast.AST) -> bool:
 
 
 def _mentions(node: ast.AST, names: set[str]) -> bool:
-    if isinstance(node, ast.Call) and _dotted(node).rpartition(".")[2] in _CONSUMERS:
-        return False
-    uses = (each for each in ast.walk(node) if isinstance(each, (ast.Name, ast.Attribute)))
-    return any(_is_among(_dotted(each), names) for each in uses)
+    pending = [node]
+    for each in pending:
+        name = _dotted(each)
+        if not (isinstance(each, ast.Call) and name.rpartition(".")[2] in _CONSUMERS):
+            if _is_among(name, names):
+                return True
+            pending += ast.iter_child_nodes(each)
+    return False
 
 
 def _has_call(node: ast.AST) -> bool:

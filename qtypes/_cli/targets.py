@@ -36,6 +36,7 @@ class Target:
     program: Any
     is_circuit: bool = False
     surroundings: Callable[[], AbstractContextManager[None]] = nullcontext  # in which to run it
+    is_held: bool = False  # by a collection or an instance
 
     def _trace(self) -> Trace:
         """So that it can stand for its program, beside one of another script."""
@@ -130,7 +131,7 @@ class Contents:
         """Of several programs: the one named `main`, or else the only one that takes no qubits."""
         if not self.targets:
             raise no_programs(self.word)
-        targets = [target for target in self.targets if "[" not in target.name] or self.targets
+        targets = [target for target in self.targets if not target.is_held] or self.targets
         ready = [target for target in targets if not target.needs]
         main = [target for target in targets if target.name == "main"]
         closed = [target for target in ready if target.definition and not target.definition.open]
@@ -163,7 +164,10 @@ def contents_of(word: str, bindings: Bindings, timeout: float | None) -> Content
             is_ours = hasattr(value, "_trace")
             program = value if is_ours else from_template(template_of(value).named(label))
             program = bindings.applied(program)
-            targets.append(Target(file, label, program, is_circuit(value), surroundings.entered))
+            is_held = scripts.is_held(module, label)
+            targets.append(
+                Target(file, label, program, is_circuit(value), surroundings.entered, is_held)
+            )
         return Contents(word, targets, [] if name else [*scripts.out_of_reach(path, module, found)])
 
     with surroundings.entered():

@@ -1,6 +1,7 @@
 """Scripts stay apart, and no program in a script or a folder is passed over in silence."""
 
 import os
+import subprocess
 import sys
 from pathlib import Path
 
@@ -209,3 +210,60 @@ def test_a_peers_circuit_beside_a_program_is_named(qtypes, write):
     pytest.importorskip("stim")
     write("s.py", main("import stim; prepare = H; memory = stim.Circuit('H 0')"))
     assert statuses(qtypes("check", "s.py", "--json")) == [("f", "proved"), ("memory", "skipped")]
+
+
+HOLDERS = """
+import collections, dataclasses, functools, types
+from qtypes import *
+from cases import Case
+
+right = quantum("Z -> Z")(lambda q: Z(q))
+make = lambda gate=X: quantum("Z -> Z")(lambda q: gate(q))
+
+@dataclasses.dataclass(slots=True, eq=False)
+class Slotted:
+    program: object = dataclasses.field(default=None, repr=False)
+"""
+
+
+@pytest.mark.parametrize(
+    "holder",
+    [
+        "{make()}",
+        "collections.deque([make()])",
+        "collections.UserDict(a=make())",
+        "types.MappingProxyType({'a': make()})",
+        "functools.partial(make())",
+        "Slotted(make())",
+        "Case(make())",
+        "{Slotted(): make(), Slotted(): make(Z)}",
+    ],
+)
+def test_a_held_program_is_checked_but_is_not_the_default(qtypes, write, holder):
+    write("cases.py", "class Case:\n    def __init__(self, f): self.f = f")
+    write("s.py", f"{HOLDERS}\nheld = {holder}")
+    assert qtypes("check", "s.py", "--json").json["summary"]["refuted"] == 1
+    assert qtypes("infer", "s.py", "Z").out == "Z\n"
+
+
+@pytest.mark.skipif(os.name == "nt", reason="the working folder cannot be removed")
+def test_a_script_may_remove_its_working_folder(qtypes, write):
+    write("a.py", f"import os\nos.mkdir('t'); os.chdir('t'); os.rmdir('../t')\n{main(RIGHT)}")
+    write("b.py", main(RIGHT))
+    assert statuses(qtypes("check", "a.py", "b.py", "--json")) == [("f", "proved")] * 2
+
+
+def test_a_script_may_wrap_standard_output(write, tmp_path):
+    wrap = "import io, sys; sys.stdout = io.TextIOWrapper(sys.stdout.buffer, 'utf-8')"
+    script = tmp_path / write("a.py", f"{wrap}\n{main(RIGHT)}")
+    ran = subprocess.run([sys.executable, "-m", "qtypes", "check", script], capture_output=True)
+    assert (ran.returncode, ran.stderr) == (0, b"")
+    assert b"proved" in ran.stdout
+
+
+def test_a_folder_runs_no_script_that_only_uses_programs(qtypes, write):
+    write("a.py", main(RIGHT))
+    write("b.py", f"import qtypes\nfrom a import f\n{TRAP}text = str(qtypes.infer(f))")
+    write("c.py", f"from qtypes import *\n{BODY}d = {{}}\nd.setdefault(1, quantum('Z -> Z')(f))")
+    assert statuses(qtypes("check", ".", "--json")) == [("f", "proved"), ("d[1]", "refuted")]
+    assert not os.path.exists("ran")

@@ -184,3 +184,24 @@ def test_another_folders_helper_proves_nothing(run, pytester):
     result = run("--qtypes", "a", "b")
     result.assert_outcomes(passed=1, failed=1)
     result.stdout.fnmatch_lines(["*test_b.py:2: error: `helpers` here is *"])
+
+
+@pytest.mark.parametrize(
+    ("helper", "imports"),
+    [
+        ("tools/helpers", "from tools import helpers"),
+        ("tools/helpers", "import tools.helpers as helpers"),
+        ("lib/helpers", "sys.path.insert(0, os.path.dirname(__file__) + '/lib'); import helpers"),
+    ],
+)
+def test_another_folders_helper_further_off_proves_nothing(run, pytester, helper, imports):
+    script = (
+        f"import os, sys\nfrom qtypes import *\n{imports}\n"
+        "f = quantum('Z -> X')(lambda q: helpers.go(q))"
+    )
+    for folder, gate in (("a", "H"), ("b", "X")):
+        text = f"from qtypes import {gate} as go"
+        pytester.makepyfile(**{f"{folder}/test_{folder}": script, f"{folder}/{helper}": text})
+    result = run("--qtypes", "a", "b")
+    result.assert_outcomes(passed=1, failed=1)
+    result.stdout.fnmatch_lines(["*test_b.py:3: error: `*helpers` here is *"])
