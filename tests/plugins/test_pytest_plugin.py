@@ -176,25 +176,16 @@ def test_other_kinds_of_program_become_tests(run, pytester):
     result.stdout.fnmatch_lines(["*::sizes?1? PASSED*", "*waits can deadlock*"])
 
 
-def test_another_folders_helper_proves_nothing(run, pytester):
-    script = "from qtypes import *\nimport helpers\nf = quantum('Z -> X')(lambda q: helpers.go(q))"
-    for folder, gate in (("a", "H"), ("b", "X")):
-        helper = f"from qtypes import {gate} as go"
-        pytester.makepyfile(**{f"{folder}/test_{folder}": script, f"{folder}/helpers": helper})
-    result = run("--qtypes", "a", "b")
-    result.assert_outcomes(passed=1, failed=1)
-    result.stdout.fnmatch_lines(["*test_b.py:2: error: `helpers` here is *"])
-
-
 @pytest.mark.parametrize(
     ("helper", "imports"),
     [
+        ("helpers", "import helpers"),
         ("tools/helpers", "from tools import helpers"),
         ("tools/helpers", "import tools.helpers as helpers"),
         ("lib/helpers", "sys.path.insert(0, os.path.dirname(__file__) + '/lib'); import helpers"),
     ],
 )
-def test_another_folders_helper_further_off_proves_nothing(run, pytester, helper, imports):
+def test_another_folders_helper_proves_nothing(run, pytester, helper, imports):
     script = (
         f"import os, sys\nfrom qtypes import *\n{imports}\n"
         "f = quantum('Z -> X')(lambda q: helpers.go(q))"
