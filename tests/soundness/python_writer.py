@@ -149,7 +149,6 @@ class Writer:
         self.rng, self.coins, self.made = rng, 0, 0
         self.has_loop = self.has_types = False
         self.may_loop, self.may_type = rng.random() < 0.3, rng.random() < 0.4
-        self.may_be_refused = False  # once paths or rounds may leave state that cannot be merged
         self.is_in_main = False
         self.stores = {f"s{i}": rng.choice(STORES) for i in range(rng.choice([0, 1, 1, 2]))}
         self.streams = {f"t{i}": self.stream() for i in range(rng.choice([0, 0, 1]))}
@@ -159,7 +158,8 @@ class Writer:
         self.passed = [name for name, home in self.homes.items() if home in ("argument", "bound")]
         self.callees, self.typed = [], []
         self.tosses = {}  # of each callee
-        self.may_be_refused |= any(self.homes[name] in ("global", "bound") for name in self.streams)
+        # True once the paths of a call, or a loop's rounds, may change state that outlives them.
+        self.may_be_refused = not {"global", "bound"}.isdisjoint(self.homes.values())
 
     def stream(self):
         items = [self.rng.randrange(3) for _ in range(self.rng.randint(2, 3))]
