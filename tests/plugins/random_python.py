@@ -109,6 +109,7 @@ map(lambda x: x + k, xs); itertools.chain(xs, xs); map(sum, zip(xs, xs)); map(su
 map(sum, itertools.combinations(xs, 2)); map(sum, itertools.permutations(xs, 1))
 map(sum, itertools.product(xs, repeat=2)); map(sum, itertools.pairwise(xs))
 map(sum, itertools.product(iter(xs), xs)); iter(xs.pop, 1); [x for x in xs]
+(xs.pop() for _ in range(2)); (x for x in xs for _ in "ab"); (1 for _ in range(3))
 """
 USES = [
     "xs.append(1)",
@@ -128,6 +129,13 @@ USES = [
     "branch(q, it)",
     "adjoint(turn)(q, it)",
     "if coin(): turn(q, it)",
+    "quantum(lambda: coin() and turn(q, it))()",
+    "quantum(lambda: [turn(q, it) if coin() else turn(q, it)])()",
+    "quantum(lambda both=(it,): [turn(q, both[0]) if coin() else turn(q, both[0])])()",
+    "branch(q, map(abs, it))",
+    "quantum(lambda it=it: coin() and turn(q, it))()",
+    "uneven(q, it)",
+    "log = []\nnote(log)\nnote(log)",
     "repeat_until(lambda: (turn(q, it), coin())[1])",
 ]
 CALLEES = """
@@ -138,6 +146,12 @@ def coin(): return measure(H(new()))
 def turn(q: Qbit, it=None): RX(pi * sum(it), q)
 @quantum("Z -> Z")
 def typed(q: Qbit, it=None): RX(pi * sum(it), q)
+@quantum
+def uneven(q: Qbit, it=None):
+    if coin(): turn(q, it)
+@quantum
+def note(log: list):
+    if coin(): log.append(1)
 @quantum
 def branch(q: Qbit, it=None):
     if coin(): turn(q, it)
@@ -150,6 +164,7 @@ def iterators(rng):
     source = rng.choice(SOURCES.strip().replace("\n", "; ").split("; "))
     numbers = [rng.randrange(1, 4) for _ in range(3)]
     lines = [f"xs, k = {[1, *numbers]}, 0", f"it = {source}"]
-    lines += [*rng.choices(USES, k=rng.randrange(4)), "RX(pi * (k + sum(it)), q)"]
+    lines += rng.choices(USES, k=rng.randrange(4))
+    lines.append(rng.choice(["RX(pi * (k + sum(it)), q)"] * 3 + ["RX(pi * k, q)"]))
     body = textwrap.indent("\n".join(lines), "    ")
     return f'{CALLEES}@quantum("Z -> Z")\ndef f(q: Qbit):\n{body}\n'
