@@ -38,6 +38,7 @@ _Result = TypeVar("_Result")
 _ACTIVE_PRAGMAS = ("braket noise", "braket unitary")
 # Qiskit stores the subject of each `switch` in an `int` of this name.
 _SWITCHED = re.compile(r"switch_dummy(_\d+)?")
+_TIMES = ("duration", "stretch")
 _TIME = Unavailable("is a length of time, which qtypes does not compute")
 
 
@@ -103,7 +104,8 @@ class Interpreter:
 
     def _new_symbol(self, node: syntax.Declaration) -> Symbol:
         evaluator, name = self.evaluator, node.name.name
-        if node.type.kind in ("duration", "stretch"):
+        if node.type.kind in _TIMES:
+            self._pass_time(node.value)
             return _TIME
         try:
             type = evaluator.type(node.type)
@@ -178,16 +180,45 @@ class Interpreter:
         self.evaluator.scopes.declare(node.name, place)
 
     def _assign(self, node: syntax.Assignment) -> None:
-        target, evaluator = node.target, self.evaluator
+        target, value, evaluator = node.target, node.value, self.evaluator
         if isinstance(target, syntax.Name) and evaluator.scopes.find(target) is _TIME:
-            if evaluator.has_effects(node.value):
-                raise LoadError("a length of time cannot come from a measurement or a subroutine")
-        elif node.target is not None:
-            self._store(self.evaluator.place(node.target), node.target, node.value)
-        elif isinstance(node.value, syntax.Call) and node.value.name not in operators.FUNCTIONS:
-            self._call(node.value)
+            self._pass_time(value)
+        elif isinstance(value, syntax.Chain) and value.first is target:
+            self._update(value)
+        elif target is not None:
+            self._store(evaluator.place(target), target, value)
+        elif isinstance(value, syntax.Call) and value.name not in operators.FUNCTIONS:
+            self._call(value)
         else:
-            self.evaluator.value(node.value)
+            evaluator.value(value)
+
+    def _update(self, change: syntax.Chain) -> None:
+        """In `a[f(q)] += 1` the target is both read and written, but `f` runs once."""
+        target, evaluator = change.first, self.evaluator
+        place = evaluator.place(target)
+        if not evaluator.has_effects(target):
+            self._store(place, target, change)
+            return
+        alias = syntax.Name(target.site, "the target")
+        with evaluator.scopes.block():
+            evaluator.scopes.declare(alias, place)
+            self._store(place, target, syntax.Chain(change.site, alias, change.rest))
+
+    def _pass_time(self, node: syntax.Expression | None) -> None:
+        """A length of time is not computed, but the subroutines that it calls do run."""
+        if node is None or not self.evaluator.has_effects(node):
+            return
+        if isinstance(node, syntax.Call) and node.name in self.evaluator.subroutines:
+            self._call(node)
+        elif isinstance(node, syntax.Chain) and all(sign in "+-*/" for sign, _ in node.rest):
+            for operand in (node.first, *(operand for _, operand in node.rest)):
+                self._pass_time(operand)
+        else:
+            raise LoadError(
+                "a length of time cannot come from a measurement or a subroutine in this way",
+                node.site,
+                help="store the value in a variable first, in a statement of its own",
+            )
 
     def _store(self, place: Symbol, target: syntax.Expression, source: syntax.Expression) -> None:
         evaluator, machine = self.evaluator, self.machine
@@ -219,6 +250,10 @@ class Interpreter:
         self.machine.ops += [trace.Reset(wire, node.site) for wire in wires]
 
     def _idle(self, node: syntax.Idle) -> None:
+        if node.keyword in self.gates.definitions:
+            message = f"`{node.keyword}` is both a statement of OpenQASM 3 and a gate of this file"
+            raise LoadError(message, help="rename the gate")
+        self._pass_time(node.duration)
         for operand in node.operands:
             self.evaluator.qubits(operand)
 
@@ -257,7 +292,9 @@ class Interpreter:
             for parameter, argument, given in zip(definition.parameters, node.arguments, passed):
                 evaluator.scopes.declare(parameter.name, self._bound(parameter, argument, given))
             returns = definition.returns
-            result = evaluator.allocate("", evaluator.type(returns)) if returns else None
+            result = None
+            if returns and returns.kind not in _TIMES:
+                result = evaluator.allocate("", evaluator.type(returns))
             self._result = result
             try:
                 self.control.subroutine(definition)
@@ -280,7 +317,8 @@ class Interpreter:
                 passed.append(qubits)
             elif parameter.role == "mutable":
                 passed.append(evaluator.place(argument))
-            elif parameter.type.kind in ("duration", "stretch"):
+            elif parameter.type.kind in _TIMES:
+                self._pass_time(argument)
                 passed.append(_TIME)
             else:
                 as_real = parameter.type.kind in ("float", "angle")
@@ -316,6 +354,8 @@ class Interpreter:
     def _jump(self, node: syntax.Jump) -> None:
         if node.value and self._result:
             self._store(self._result, node.value, node.value)
+        else:
+            self._pass_time(node.value)
         self.control.stop(node.kind)
 
 

@@ -158,8 +158,7 @@ class Parser(ExpressionParser):
     def _gate_call(self, name: syntax.Name, modifiers: Sequence[syntax.Modifier]) -> Statement:
         called = self.tokens.accept("(")
         arguments = self.enclosed(self.expression, ")") if called else []
-        if self.version == 3:
-            self.size()  # a duration
+        timing = self._timing() if self.version == 3 else []
         operands = self.separated(self.operand, ";")
         if operands and self.tokens.peek().text != ";":
             following = self.tokens.peek()
@@ -169,10 +168,16 @@ class Parser(ExpressionParser):
         if (
             called
             and self.version == 3
-            and not (operands or modifiers or name.name in self._phases)
+            and not (operands or modifiers or timing or name.name in self._phases)
         ):
             return syntax.Assignment(site, None, syntax.Call(site, name.name, arguments))
-        return syntax.GateCall(site, name, arguments, operands, modifiers)
+        call = syntax.GateCall(site, name, arguments, operands, modifiers)
+        return syntax.Block(site, [*timing, call]) if timing else call
+
+    def _timing(self) -> list[Statement]:
+        """`[duration]`, if it comes next. It is kept since working it out may call a subroutine."""
+        duration = self.size()
+        return [syntax.Idle(duration.site, "delay", (), duration)] if duration else []
 
     def _modified(self, keyword: Token) -> Statement:
         modifiers = []
@@ -290,14 +295,12 @@ class Parser(ExpressionParser):
         return syntax.Reset(self._finish(keyword.site), qubits)
 
     def _idle(self, keyword: Token) -> Statement:
-        if keyword.text == "delay":
-            self.size()
+        duration = self.size() if keyword.text == "delay" else None
         operands = self.separated(self.operand, ";")
-        return syntax.Idle(self._finish(keyword.site), operands)
+        return syntax.Idle(self._finish(keyword.site), keyword.text, operands, duration)
 
     def _box(self, keyword: Token) -> Statement:
-        self.size()
-        return syntax.Block(keyword.site, self._block())
+        return syntax.Block(keyword.site, [*self._timing(), *self._block()])
 
     def _if(self, keyword: Token) -> Statement:
         condition = self._parenthesized() if self.version == 3 else self._comparisons()

@@ -166,9 +166,11 @@ class Reset(Node):
 
 @dataclass(slots=True)
 class Idle(Node):
-    """`barrier`, `delay` or `nop`."""
+    """`barrier`, `delay`, `nop`, or the length of time of a box or a gate."""
 
+    keyword: str
     operands: Sequence[Expression]
+    duration: Expression | None = None
 
 
 @dataclass(slots=True)

@@ -79,8 +79,11 @@ class Validator:
             self._gate_call(node)
         elif isinstance(node, syntax.Assignment):
             self._expressions([node.target, node.value])
-        elif isinstance(node, (syntax.Reset, syntax.Idle)):
-            self._expressions([node.qubits] if isinstance(node, syntax.Reset) else node.operands)
+        elif isinstance(node, syntax.Reset):
+            self._expressions([node.qubits])
+        elif isinstance(node, syntax.Idle):
+            self._expressions(node.operands)
+            self._keep_gate_pure(node.duration)
         else:
             self._control(node)
 
@@ -152,12 +155,10 @@ class Validator:
             seen.add(operand.name)
 
     def _expressions(self, nodes: Iterable[Expression | None]) -> None:
-        in_gate = isinstance(self._owner, syntax.GateDefinition)
         for node in nodes:
             if node is None:
                 continue
-            if in_gate and self._evaluator.has_effects(node):
-                raise LoadError("a gate cannot measure or call a subroutine", node.site)
+            self._keep_gate_pure(node)
             for part in syntax.parts(node):
                 if isinstance(part, syntax.Name) and part.name[0] != "$":
                     self._scopes.find(part)
@@ -165,6 +166,11 @@ class Validator:
                     self._interpreter.subroutine(part)
                 elif isinstance(part, syntax.Index) and self._is_fixed(part):
                     self._evaluator.place(part)
+
+    def _keep_gate_pure(self, node: Expression | None) -> None:
+        in_gate = isinstance(self._owner, syntax.GateDefinition)
+        if node and in_gate and self._evaluator.has_effects(node):
+            raise LoadError("a gate cannot measure or call a subroutine", node.site)
 
     def _is_fixed(self, node: Expression) -> bool:
         """Whether it is a global register, or one element of it given by a plain number."""
