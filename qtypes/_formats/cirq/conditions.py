@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 import cirq
 import sympy
 
+from qtypes._formats.subclasses import refuse_overrides
 from qtypes._ir import bits
 from qtypes._ir.bits import BitExpr
 from qtypes._ir.budget import Budget
@@ -39,6 +40,7 @@ _CONNECTIVES: dict[str, Callable[[list[BitExpr]], BitExpr]] = {
 
 
 def evaluate(condition: Any, records: Records) -> BitExpr:
+    refuse_overrides(condition, "cirq", ["resolve"])
     if isinstance(condition, cirq.SympyCondition):
         return integers.is_nonzero(_integer(condition.expr, records))
     if isinstance(condition, cirq.KeyCondition):

@@ -28,10 +28,11 @@ from qtypes._formats.cirq.unitaries import standard_sequence
 from qtypes._formats.collector import collector_paused
 from qtypes._formats.layout import registers_of
 from qtypes._formats.names import Names
+from qtypes._formats.subclasses import refuse_overrides
 from qtypes._formats.template import Template
 from qtypes._ir import bits, gates
 from qtypes._ir.bits import BitExpr
-from qtypes._ir.diagnostic import shorten
+from qtypes._ir.diagnostic import Diagnostic, shorten
 from qtypes._ir.errors import LoadError, QtypesError, UsageError
 from qtypes._ir.source import Site
 from qtypes._ir.trace import Discard, New, Reset, Trace, Value
@@ -40,6 +41,23 @@ from qtypes._types.scanner import KEYWORDS
 _NAME = "circuit"
 # Up to this width a gate's own matrix is better than its decomposition, which may drop a phase.
 _WIDEST_BY_MATRIX = 3
+_WIDEST_COMPARED = 8
+_OTHER_MATRIX = "a gate's decomposition differs from its matrix, and the matrix is what is read"
+_UNCOMPARED_MATRIX = (
+    "a gate is read by its decomposition, and is too wide to compare with its matrix"
+)
+# These are known by their classes, and are not asked what they do.
+_READ_BY_CLASS = (
+    cirq.ClassicallyControlledOperation,
+    cirq.CircuitOperation,
+    cirq.ControlledOperation,
+    cirq.ControlledGate,
+    cirq.MeasurementGate,
+    cirq.PauliMeasurementGate,
+    cirq.ResetChannel,
+    cirq.StatePreparationChannel,
+)
+_MEANING = ("_act_on_", "_apply_unitary_", "_unitary_", "_apply_channel_", "_kraus_")
 
 
 def from_cirq(circuit: Any) -> Template:
@@ -88,6 +106,7 @@ class _Reader:
             labels += [name] if is_single else [f"{name}[{offset}]" for offset in range(size)]
         self.builder = Builder(labels, self.site)
         self.sequences: dict[int, tuple[Any, Sequenced | None]] = {}  # by the gate's identity
+        self.compared: dict[int, tuple[Any, bool]] = {}  # likewise
         # The builder's cells (key, place) hold the last outcomes of each key.
         self.key_names: dict[str, str] = {}
         self.history: dict[str, list[tuple[BitExpr, ...]]] = {}
@@ -127,6 +146,10 @@ class _Reader:
     def _operate(self, operation: Any, controls: tuple[int, ...], site: Site) -> None:
         operation = operation.untagged
         gate, wires = operation.gate, [self._wire(qubit) for qubit in operation.qubits]
+        subject = operation if gate is None else gate
+        for each in (operation, gate):
+            if isinstance(each, _READ_BY_CLASS):
+                refuse_overrides(each, "cirq", _MEANING)
         if isinstance(operation, cirq.ClassicallyControlledOperation):
             tests = sorted(operation.classical_controls, key=str)
             condition = bits.all_of(conditions.evaluate(test, self._record) for test in tests)
@@ -151,9 +174,10 @@ class _Reader:
             self.builder.apply(_preparation(gate), wires, site)
         else:
             sequence = self._known_sequence(gate)
-            if sequence is None and controls and _has_own_phase(gate or operation):
+            if sequence is None and controls and _has_own_phase(subject):
                 sequence = _by_matrix(operation)
-            if sequence is None and (parts := cirq.decompose_once(operation, None)) is not None:
+            parts = cirq.decompose_once(operation, None) if sequence is None else None
+            if parts is not None and self._is_faithful(subject, operation, parts, site):
                 self._run(parts, controls, site)
                 return
             if sequence is None:
@@ -171,6 +195,26 @@ class _Reader:
                 sequence = _by_matrix(gate)
             self.sequences[id(gate)] = gate, sequence
         return None if gate is None else self.sequences[id(gate)][1]
+
+    def _is_faithful(self, gate: Any, operation: Any, parts: Sequence[Any], site: Site) -> bool:
+        """Whether the parts make the gate's matrix, which simulators go by, up to a phase."""
+        if id(gate) not in self.compared:
+            agrees = True
+            if _is_users(gate) and _has_matrix(gate) and cirq.has_unitary(gate):
+                circuit = cirq.Circuit(parts)
+                ancillas = sorted(circuit.all_qubits() - {*operation.qubits})
+                order = [*ancillas, *operation.qubits]
+                if len(order) > _WIDEST_COMPARED:
+                    self.builder.warnings.append(Diagnostic("note", _UNCOMPARED_MATRIX, site))
+                elif cirq.has_unitary(circuit):
+                    matrix = cirq.unitary(gate)
+                    whole = circuit.unitary(order, order)
+                    block = whole[: len(matrix), : len(matrix)]  # where the ancillas are 0
+                    agrees = cirq.allclose_up_to_global_phase(block, matrix)
+            if not agrees:
+                self.builder.warnings.append(Diagnostic("warning", _OTHER_MATRIX, site))
+            self.compared[id(gate)] = gate, agrees
+        return self.compared[id(gate)][1]
 
     def _controlled(
         self, values: Any, inner: Any, wires: list[int], controls: tuple[int, ...], site: Site
@@ -236,11 +280,14 @@ def _shown(operation: Any) -> str:
     return shorten(" ".join(str(operation).split()), 60)
 
 
+def _is_users(gate: Any) -> bool:
+    return not type(gate).__module__.startswith("cirq.")
+
+
 def _has_own_phase(gate: Any) -> bool:
     """A user's decomposition need match the matrix only up to a phase, which a control shows."""
-    is_users = not type(gate).__module__.startswith("cirq.")
     is_narrow = cirq.num_qubits(gate) <= WIDEST_MATRIX
-    return is_users and is_narrow and _has_matrix(gate) and bool(cirq.has_unitary(gate))
+    return _is_users(gate) and is_narrow and _has_matrix(gate) and bool(cirq.has_unitary(gate))
 
 
 def _has_matrix(gate: Any) -> bool:

@@ -13,7 +13,7 @@ import sympy
 
 from qtypes._formats.cirq.unitaries import FAMILIES
 from qtypes._formats.conditions import Connectives, required_values
-from qtypes._formats.layout import Place, bit_layout, wire_order
+from qtypes._formats.layout import BitLayout, Place, bit_layout, wire_order
 from qtypes._formats.names import Names
 from qtypes._ir import bits, gates
 from qtypes._ir.bits import ONE, BitExpr
@@ -42,11 +42,25 @@ def to_cirq(trace: Trace) -> Any:
     operations = list(writer.operations(trace.ops, ONE))
     used = {qubit for operation in operations for qubit in operation.qubits}
     idle = [cirq.I(qubit) for qubit in writer.qubits.values() if qubit not in used]
-    if writer.layout.computed:
-        places = ", ".join(f"{name}[{offset}]" for (name, offset), _ in writer.layout.computed[:3])
-        message = f"Cirq cannot compute bits, so {places} must be worked out from the measurements"
+    for message in _missing_bits(writer.layout):
         warnings.warn(message, QtypesWarning, stacklevel=3)
     return cirq.Circuit(map(cirq.Moment, _moments([*idle, *operations])))
+
+
+def _missing_bits(layout: BitLayout) -> Iterator[str]:
+    """Cirq's results hold outcomes alone."""
+
+    def listed(places: Sequence[Place]) -> str:
+        names = ", ".join(f"{name}[{offset}]" for name, offset in places[:3])
+        return f"{names} and {len(places) - 3:,} more" if places[3:] else names
+
+    if computed := [place for place, _ in layout.computed]:
+        names = listed(computed)
+        yield f"Cirq cannot compute bits, so {names} must be worked out from the measurements"
+    filled = {*computed, *layout.places.values()}
+    every = (Place(name, offset) for name, size, _ in layout.registers for offset in range(size))
+    if unmeasured := [place for place in every if place not in filled]:
+        yield f"Cirq has no key for a bit that stays 0, so its results lack {listed(unmeasured)}"
 
 
 def _moments(operations: list[Any]) -> list[list[Any]]:

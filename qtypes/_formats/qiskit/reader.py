@@ -27,10 +27,12 @@ from qtypes._formats.qiskit import expressions
 from qtypes._formats.qiskit.unitaries import (
     Unitaries,
     angle,
+    has_users_matrix,
     is_idle,
     module_of,
     standard_classes,
     standard_sequence,
+    subclassed_names,
 )
 from qtypes._formats.template import Template
 from qtypes._ir import bits
@@ -97,7 +99,7 @@ def _template(circuit: Any) -> Template:
     if angles:
         counters = set(_loop_counters(circuit))
         angles = [parameter for parameter in angles if parameter not in counters]
-    free = [each.name for each in (*angles, *circuit.iter_input_vars())]
+    free = [each.name for each in (*angles, *_given_variables(circuit))]
     if not free:
         return Template.of(_build(circuit, name, angles, {}))
     with bounded_depth(NOWHERE):
@@ -108,6 +110,11 @@ def _template(circuit: Any) -> Template:
 def _build(circuit: Any, name: str, angles: Sequence[Any], values: Mapping[str, Any]) -> Trace:
     given = {each: real_value(each.name, values[each.name]) for each in angles}
     return _Reader(_assigned(circuit, given)).read(name, values)
+
+
+def _given_variables(circuit: Any) -> list[Any]:
+    """A block that is loaded by itself takes what it captures as inputs."""
+    return [*circuit.iter_input_vars(), *circuit.iter_captured_vars()]
 
 
 def _instruction_of(operator: Any) -> Any:
@@ -174,14 +181,16 @@ class _Reader:
         self.site = Site(Listing("<qiskit>", self._listing), 0)
         self.builder = Builder(self.qubit_labels, self.site)
         self.unitaries = Unitaries()
+        self.plain_names = standard_classes().keys() - subclassed_names()
         self.fixed_gates: dict[str, Sequenced] = {}
+        self.initialized: set[Any] = set()  # the variables that something has been stored in
         self.may_skip = False
         self.open_loops = 0
 
     def read(self, name: str, values: Mapping[str, Any]) -> Trace:
         builder, source = self.builder, self.site.source
         remarks: dict[Diagnostic, Site] = {}
-        for variable in self.circuit.iter_input_vars():
+        for variable in _given_variables(self.circuit):
             self._set_variable(variable, values[variable.name])
         builder.apply(global_phase(angle(self.circuit.global_phase)), (), self.site)
         with bounded_depth(self.site), collector_paused():
@@ -238,7 +247,7 @@ class _Reader:
         wires = [frame.wires[qubit] for qubit in instruction.qubits]
         condition = getattr(instruction, "condition", None)  # Qiskit 1's `c_if`
         name = instruction.name
-        if condition is None and instruction.is_standard_gate() and name in standard_classes():
+        if condition is None and instruction.is_standard_gate() and name in self.plain_names:
             parameters = instruction.params
             sequence = self.fixed_gates.get(name) or standard_sequence(name, parameters)
             if not parameters:
@@ -256,7 +265,9 @@ class _Reader:
         self, operation: Any, wires: list[int], cells: list[int], frame: _Frame, site: Site
     ) -> None:
         builder = self.builder
-        if isinstance(operation, qiskit.Measure):
+        if isinstance(operation, (qiskit.Measure, qiskit.Reset)) and _is_subroutine(operation):
+            self._block(operation.definition, wires, cells, site)  # a subclass with its own meaning
+        elif isinstance(operation, qiskit.Measure):
             builder[cells[0]] = builder.measure(wires, "Z", self.cell_labels[cells[0]], site)
         elif isinstance(operation, qiskit.Reset):
             builder.add(Reset(wires[0], site))
@@ -325,6 +336,8 @@ class _Reader:
                 matched ^= case
                 builder.branch(case, running(block), None, site)
         elif operation.name == "box":
+            for annotation in getattr(operation, "annotations", ()):
+                self._warn(f"the box's annotation `{type(annotation).__name__}` is ignored")
             running(operation.blocks[0])()
         elif isinstance(operation, (qiskit.ForLoopOp, qiskit.WhileLoopOp)):
             self.open_loops += 1
@@ -378,9 +391,15 @@ class _Reader:
         return self._value(condition, frame)[0]
 
     def _value(self, node: Any, frame: _Frame) -> tuple[BitExpr, ...]:
-        return expressions.evaluate(
-            node, lambda variable: [self.builder[cell] for cell in self._cells(variable, frame)]
-        )
+        def read(variable: Any) -> list[BitExpr]:
+            if variable.standalone and variable not in self.initialized:
+                self._warn(f"`{variable.name}` is read before it has a value, and is taken to be 0")
+            return [self.builder[cell] for cell in self._cells(variable, frame)]
+
+        return expressions.evaluate(node, read)
+
+    def _warn(self, message: str) -> None:
+        self.unitaries.remarks.append(Diagnostic("warning", message))
 
     def _cells(self, variable: Any, frame: _Frame) -> list[Hashable]:
         if variable.standalone:
@@ -397,6 +416,7 @@ class _Reader:
             new = [bits.select(chosen, value[0], kept) for chosen, kept in zip(choices, old)]
             self._store(place.target, new, frame)
             return
+        self.initialized.add(place)
         for cell, bit in zip(self._cells(place, frame), value):
             self.builder[cell] = bit
 
@@ -416,6 +436,7 @@ def _is_subroutine(operation: Any) -> bool:
         isinstance(operation, qiskit.Instruction)
         and not isinstance(operation, qiskit.Gate)
         and not is_idle(operation)
+        and not has_users_matrix(operation)
         and not module_of(operation).startswith("qiskit_aer")  # noise, or setting the state
         and operation.definition is not None
     )

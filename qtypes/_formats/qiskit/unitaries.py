@@ -24,6 +24,7 @@ from qtypes._formats.builder import (
     too_wide,
     under_controls,
 )
+from qtypes._formats.subclasses import is_from, overridden
 from qtypes._ir import gates
 from qtypes._ir.diagnostic import Diagnostic, shorten
 from qtypes._ir.errors import LoadError
@@ -46,6 +47,11 @@ _APPROXIMATE_EVOLUTION = Diagnostic(
 _OTHER_MATRIX = Diagnostic(
     "warning", "a gate's matrix differs from its definition, and the definition is what is read"
 )
+_REDEFINED_STANDARD = Diagnostic(
+    "warning",
+    "a subclass of a standard gate is read by its definition, which Qiskit may ignore",
+    help="subclass `Gate` instead",
+)
 _UNCOMPARED_MATRIX = Diagnostic(
     "note", "a gate is read by its definition, and is too wide to compare with its matrix"
 )
@@ -58,6 +64,15 @@ def standard_classes() -> dict[str, Any]:
     return {name: gate.base_class for name, gate in found if isinstance(gate, qiskit.Gate)}
 
 
+def subclassed_names() -> set[str]:
+    """The standard gates that a user has subclassed. A circuit calls such a gate standard too."""
+
+    def has_users(cls: type[Any]) -> bool:
+        return any(not is_from(each, "qiskit") or has_users(each) for each in cls.__subclasses__())
+
+    return {name for name, cls in standard_classes().items() if has_users(cls)}
+
+
 def module_of(operation: Any) -> str:
     return type(operation).__module__ or ""  # the classes of singleton gates have none
 
@@ -66,6 +81,10 @@ def is_idle(operation: Any) -> bool:
     """Barriers, delays and a simulator's snapshots leave the state alone."""
     is_snapshot = module_of(operation).startswith("qiskit_aer.library.save_instructions")
     return is_snapshot or isinstance(operation, (qiskit.Barrier, qiskit.Delay))
+
+
+def has_users_matrix(operation: Any) -> bool:
+    return overridden(operation, "qiskit", ("__array__", "to_matrix")) is not None
 
 
 def angle(value: Any) -> float:
@@ -101,6 +120,11 @@ class Unitaries:
 
     def _translate(self, operation: Any) -> Sequenced:
         width = operation.num_qubits
+        if has_users_matrix(operation):
+            if getattr(operation, "_standard_gate", None) is not None:
+                self.remarks.append(_REDEFINED_STANDARD)
+            if not isinstance(operation, qiskit.ControlledGate):
+                return self._as_defined(operation)
         if is_idle(operation):
             return []
         if isinstance(operation, qiskit.AnnotatedOperation):
@@ -123,6 +147,11 @@ class Unitaries:
             return _from_matrix(np.diag(operation.params), operation.name)
         if isinstance(operation, _BY_MATRIX):
             return _by_matrix(operation)
+        return self._as_defined(operation)
+
+    def _as_defined(self, operation: Any) -> Sequenced:
+        """By what it says of itself, whatever its class."""
+        width = operation.num_qubits
         if getattr(operation, "definition", None) is not None:
             return self._of_circuit(operation.definition) + self._lost_phase(operation)
         if not isinstance(operation, qiskit.Gate):
@@ -134,7 +163,7 @@ class Unitaries:
 
     def _lost_phase(self, gate: Any) -> Sequenced:
         """The global phase that a gate's matrix has and its definition lacks."""
-        if self._is_unrolled or not isinstance(gate, qiskit.Gate) or not _has_matrix(gate):
+        if self._is_unrolled or not _has_matrix(gate):
             return []
         if module_of(gate).startswith("qiskit."):
             if type(gate).__name__ != "PauliProductRotationGate":
@@ -176,7 +205,8 @@ class Unitaries:
                 self._is_unrolled = outer
         if operation.definition is None:
             raise LoadError(f"the controlled gate `{operation.name}` has no definition")
-        return self._of_circuit(operation.definition)
+        sequence = self._of_circuit(operation.definition)
+        return sequence + self._lost_phase(operation) if has_users_matrix(operation) else sequence
 
     def _annotated(self, operation: Any) -> Sequenced:
         sequence = self.sequence(operation.base_op)
@@ -240,7 +270,8 @@ def _commutes(hamiltonian: Any) -> bool:
 
 
 def _has_matrix(gate: Any) -> bool:
-    return hasattr(gate, "__array__") or type(gate).to_matrix is not qiskit.Gate.to_matrix
+    method = getattr(type(gate), "to_matrix", qiskit.Gate.to_matrix)
+    return hasattr(gate, "__array__") or method is not qiskit.Gate.to_matrix
 
 
 def _by_matrix(operation: Any) -> Sequenced:

@@ -1,0 +1,27 @@
+"""A user's subclass of another library's class may no longer mean what that class does."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from qtypes._ir.errors import LoadError
+
+
+def is_from(cls: type, library: str) -> bool:
+    # Qiskit's singleton classes have None for a module.
+    return (cls.__module__ or library).partition(".")[0] == library
+
+
+def overridden(value: object, library: str, methods: Sequence[str]) -> str | None:
+    """The first of the methods that a class from outside the library defines."""
+    for cls in type(value).__mro__:
+        if not is_from(cls, library):
+            for method in methods:
+                if method in vars(cls):
+                    return method
+    return None
+
+
+def refuse_overrides(value: object, library: str, methods: Sequence[str]) -> None:
+    if method := overridden(value, library, methods):
+        raise LoadError(f"`{type(value).__name__}` is not supported: it overrides `{method}`")
