@@ -11,7 +11,7 @@ from typing import Any
 
 from qtypes._dsl.handles import Qbit, describe, here
 from qtypes._dsl.parameters import KEYWORDS, MISSING, POSITIONAL, VARIADIC, Parameter
-from qtypes._dsl.replay import Replay, is_replayable
+from qtypes._dsl.replay import Replay, is_replayable, lists_iterators
 from qtypes._dsl.structure import leaves_of
 from qtypes._ir import limits
 from qtypes._ir.diagnostic import plural, suggest
@@ -22,6 +22,11 @@ _KEYWORD_ONLY = inspect.Parameter.KEYWORD_ONLY
 
 
 def _kept(name: str, value: Any) -> object:
+    """A bound iterator must give the same items to every check."""
+    if lists_iterators(value):
+        if type(value) is dict:
+            return {key: _kept(f"{name}[{key!r}]", item) for key, item in value.items()}
+        return type(value)(_kept(f"{name}[{index}]", item) for index, item in enumerate(value))
     return Replay(value, name, is_bound=True) if is_replayable(value) else value
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Container, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from io import IOBase
 from itertools import islice
 from typing import Any, TypeAlias
 
@@ -14,7 +15,8 @@ from qtypes._dsl.replay import Position
 from qtypes._dsl.sites import Locator
 from qtypes._dsl.structure import flatten, rebuild
 from qtypes._dsl.text import StartAgain
-from qtypes._dsl.watching import Calls, Watch
+from qtypes._dsl.usage import is_only_written
+from qtypes._dsl.watching import Calls, Watch, within_reach
 from qtypes._ir.errors import UsageError
 
 _Slot: TypeAlias = tuple[str, Hashable]  # a holder's name, and a key
@@ -164,7 +166,7 @@ class Isolation:
         private = set()
         for name, (holder, _) in self._now.holders.items():
             key = id(holder.target)
-            if not holder.is_sequence or key in seen:
+            if not holder.is_sequence or (key in seen and not self._is_unread_stream(name)):
                 continue
             if name in self._watch or name not in self._rewritten:
                 private.add(name)
@@ -175,6 +177,12 @@ class Isolation:
                 before = self._entry.holders.get(self._entry.names.get(key, ""), (None, {}))[1]
                 self._calls.logs[key] = holder, len(before), self._site
         return private
+
+    def _is_unread_stream(self, name: str) -> bool:
+        stream, watch = self._now.holders[name][0].target, self._watch
+        if not isinstance(stream, IOBase) or name in self._rewritten:
+            return False
+        return is_only_written(stream, within_reach(watch.recorder, watch))
 
     def _agree_on_the_whole(self, name: str) -> bool:
         """In what no slot shows: the order of keys, and how far an iterator has got."""

@@ -206,7 +206,7 @@ class Snapshot:
 
     def _visit_code(self, name: str, code: CodeType, variables: dict[str, Any]) -> None:
         self.codes.append(code)
-        names = _global_names(code)
+        names = global_names(code)
         self._hold(Variables(f"globals of {name}", variables, names))
         # It may import a module itself.
         self._pending += ((each, sys.modules[each]) for each in names if each in sys.modules)
@@ -214,7 +214,7 @@ class Snapshot:
     def _hold_modules(self) -> None:
         """Holds what any of the code may reach as `module.name`."""
         for module, held in self._modules.items():
-            names = {name for code in self.codes for name in _global_names(code)} - held
+            names = {name for code in self.codes for name in global_names(code)} - held
             if names:
                 held |= names
                 self._hold(Variables(f"globals of {module.__name__}", vars(module), sorted(names)))
@@ -322,11 +322,11 @@ def cached(function: Any) -> list[tuple[object, object]]:
 
 
 @lru_cache(maxsize=1024)
-def _global_names(code: CodeType) -> tuple[str, ...]:
+def global_names(code: CodeType) -> tuple[str, ...]:
     names = code.co_names
     if not {"globals", "vars", "getattr", "setattr"}.isdisjoint(names):
         names += tuple(each for each in code.co_consts if isinstance(each, str))
-    inner = (_global_names(each) for each in code.co_consts if isinstance(each, CodeType))
+    inner = (global_names(each) for each in code.co_consts if isinstance(each, CodeType))
     return tuple(dict.fromkeys(chain(names, *inner)))
 
 

@@ -22,9 +22,20 @@ _HOMES = ("builtins", "itertools", "collections", "_collections", "array")
 
 
 def is_replayable(value: object) -> bool:
-    kind = type(value)
+    return _is_replayable_type(type(value))
+
+
+def _is_replayable_type(kind: type) -> bool:
     is_in_c = hasattr(kind, "__next__") and not kind.__dictoffset__
     return is_in_c and kind.__module__ in _HOMES
+
+
+def lists_iterators(value: Any) -> bool:
+    """Whether it is a plain list, tuple or dict with an iterator among its items."""
+    if type(value) not in (list, tuple, dict):
+        return False
+    items = value.values() if type(value) is dict else value
+    return any(map(_is_replayable_type, set(map(type, items))))
 
 
 @contextmanager

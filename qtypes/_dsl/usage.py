@@ -2,21 +2,25 @@
 
 from __future__ import annotations
 
+import io
 import sys
 from collections.abc import Container
 from itertools import pairwise
 from types import CodeType, FrameType
 
 from qtypes._dsl.holders import Attributes, Cell, Variables
-from qtypes._dsl.outside import Snapshot
+from qtypes._dsl.outside import Snapshot, global_names
 from qtypes._ir.cpython import IS_KNOWN, listing
 
 _WRITERS = ("append", "extend", "write", "put")
+_READERS = frozenset(("getvalue", "getbuffer", "seek", "tell", "getattr"))
 _SEES_EVERY_VARIABLE = frozenset(("locals", "globals", "vars", "eval", "exec", "getattr"))
 
 
 def is_only_written(log: object, snapshot: Snapshot) -> bool:
     """Whether all that the snapshot's code does with it is `log.append(...)`, or the like."""
+    if isinstance(log, io.IOBase):  # it is often passed on, as to `print`
+        return _READERS.isdisjoint(name for code in snapshot.codes for name in global_names(code))
     names = {name.rpartition(".")[2] for name, value in snapshot.roots.items() if value is log}
     for holder, slots in snapshot.holders.values():
         keys = [key for key, value in slots.items() if value is log]

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Container, Hashable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, cast
+from typing import Any
 
 from qtypes._dsl.caches import Caches
 from qtypes._dsl.holders import Entries, Holder
 from qtypes._dsl.merging import left_different
 from qtypes._dsl.outside import Snapshot
 from qtypes._dsl.recorder import Recorder
-from qtypes._dsl.replay import Position, Replay, is_replayable, taken_unevenly
+from qtypes._dsl.replay import Position, Replay, is_replayable, lists_iterators, taken_unevenly
 from qtypes._dsl.usage import is_only_written, spent_iterators
 from qtypes._ir.source import Site
 
@@ -30,7 +30,10 @@ class Calls:
 
     @staticmethod
     def of(recorder: Recorder) -> Calls:
-        return cast("Calls", recorder.noted.get(Calls) or recorder.noted.setdefault(Calls, Calls()))
+        calls = recorder.noted.get(Calls)  # kept with the callees, whose own traces share it
+        if not isinstance(calls, Calls):
+            calls = recorder.noted[Calls] = Calls()
+        return calls
 
 
 class Watch(dict[str, Any]):
@@ -53,6 +56,9 @@ class Watch(dict[str, Any]):
     def start(self) -> None:
         if self.entry is not None:
             return
+        # As a list, a tuple of arguments can take stand-ins.
+        tuples = {name: v for name, v in self.items() if type(v) is tuple and lists_iterators(v)}
+        self.update({name: list(items) for name, items in tuples.items()})
         entry = Snapshot(self)
         targets = ((holder.name, holder.target) for holder, _ in entry.holders.values())
         self._made = {
@@ -61,8 +67,9 @@ class Watch(dict[str, Any]):
             if is_replayable(target) and id(target) not in entry.pinned
         }
         self._places = [Entries("", self), *(holder for holder, _ in entry.holders.values())]
-        if self._made:
+        if self._made or tuples:
             self._places = [holder for holder in self._places if _substitute(holder, self._made)]
+            self.update({name: tuple(self[name]) for name in tuples})
             entry = Snapshot(self)
         self.entry, self.caches = entry, Caches(entry)
         # Each iterator, with all that its items come from.

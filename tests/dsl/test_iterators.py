@@ -93,6 +93,21 @@ def test_every_path_gets_the_items_of_what_it_closes_over(make, wrap):
 
 
 @each_kind
+def test_iterators_among_any_number_of_arguments(make):
+    @quantum
+    def each(qs: list[Qbit], m: Bit, *groups: object):
+        gate = Z if m else X
+        for index in itertools.chain(*groups):
+            gate(qs[index])
+
+    @quantum
+    def f(a, b, m: Bit):
+        each([a, b], m, [], make())
+
+    assert listing(f) == BOTH
+
+
+@each_kind
 def test_a_call_may_split_after_one_that_did_not(make):
     @quantum
     def f(a, b, m: Bit):
@@ -315,6 +330,13 @@ def test_a_callee_s_own_check_cannot_take_items_that_the_caller_has_taken():
 
     with pytest.raises(UsageError, match="`indices` has moved on since the call"):
         check(f)
+
+
+@pytest.mark.parametrize("wrap", [lambda it: [it], lambda it: (it,), lambda it: {0: it}])
+def test_iterators_in_a_bound_list_last_for_every_check(wrap):
+    whole = quantum(lambda a, b, held=None: flip([a, b], held[0]))
+    bound = whole.bind(held=wrap(reversed([1, 0])))
+    assert [check(bound, "|00> -> |11>").status for _ in range(2)] == ["proved"] * 2
 
 
 @each_kind

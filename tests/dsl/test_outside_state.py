@@ -505,6 +505,23 @@ def test_a_cache_cannot_carry_an_effect(size, use):
         quantum(lambda q: (bool(measure(q)), use(once, q))[0])._trace()
 
 
+def test_a_stream_that_is_only_printed_to_is_a_log():
+    stream = io.StringIO()
+
+    @quantum
+    def inner(q):
+        if measure(q):
+            print("one", file=stream)
+
+    @quantum
+    def f(q):
+        inner(inner(q) or q)
+        repeat_until(lambda: print("round", file=stream) or measure(H(q)))
+
+    f._trace()
+    assert stream.getvalue().split() == ["one", "one", "round", "round"]
+
+
 def test_a_log_that_the_next_call_reads_is_an_error():
     seen = []
 
