@@ -2,7 +2,7 @@
 
 import pytest
 
-from qtypes import LoadError, distribution, loads
+from qtypes import LoadError, QtypesWarning, distribution, loads
 
 HEAD = """OPENQASM 3.0;
 include "stdgates.inc";
@@ -44,3 +44,8 @@ def test_a_call_runs_once(statement):
 def test_what_cannot_run_is_refused(statement, message):
     with pytest.raises(LoadError, match=message):
         loads(HEAD + statement)
+
+
+def test_a_missing_return_is_named():
+    with pytest.warns(QtypesWarning, match="`read` ends with no `return`"):
+        loads(HEAD + "def read(qubit a) -> bit { bit m = measure a; } c = read(q);")

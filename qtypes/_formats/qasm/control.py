@@ -52,6 +52,8 @@ class Control:
 
     def subroutine(self, node: syntax.Subroutine) -> None:
         self.block(node.body, node.site)
+        if node.returns and self.running() == ONE:
+            self._evaluator.warn(f"`{node.name.name}` ends with no `return`, so gives 0", node.site)
         self._clear("return")
 
     def if_(self, node: syntax.If) -> None:
