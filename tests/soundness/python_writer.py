@@ -78,7 +78,7 @@ STORES = [
     Store("np.zeros(2, dtype=[('x', int)])", "{s}['x'][{i}] = {v}", "{s}['x'][{i}]"),
     Store("np.array(['0', '0'])", "{s}[{i}] = str({v})", "int({s}[{i}])"),
     Store("np.array([Box(), Box()])", "{s}[{i}].x0 = {v}", "{s}[{i}].x0"),
-    Store("['0', '0']", "{s}[{i}] = f'{{{v}}}'", "int({s}[{i}])"),
+    Store("['0', '0']", "{s}[{i}] = format({v})", "int({s}[{i}])"),
     Store("collections.UserDict({0: 0, 1: 0})"),
     Store("collections.UserList([0, 0])"),
     Store("collections.ChainMap({}, {0: 0, 1: 0})"),
