@@ -41,6 +41,7 @@ class Definition:
     fixed: Mapping[str, Any] = field(default_factory=dict)  # values that calls no longer pass
     sizes: Mapping[str, int] = field(default_factory=dict)  # of registers, which calls still pass
     any_grouping: bool = False  # qubits may come in any lists, as long as they are in order
+    iterators: tuple[object, ...] = ()  # given to `bind`: every trace leaves them as they were
 
     @cached_property
     def open(self) -> tuple[Parameter, ...]:
@@ -90,7 +91,8 @@ class Definition:
                 )
             else:
                 fixed[name] = _kept(name, value)
-        return replace(self, fixed=fixed, sizes=sizes)
+        own = [v for v in values.values() if hasattr(type(v), "__next__") and not is_replayable(v)]
+        return replace(self, fixed=fixed, sizes=sizes, iterators=(*self.iterators, *own))
 
     def _no_parameter(self, name: str) -> UsageError:
         known = [each.name for each in self.parameters]

@@ -114,6 +114,7 @@ class Snapshot:
         self.pinned: set[int] = set()  # what is also held where nothing can take its place
         self.codes: list[CodeType] = []  # the user's
         self.caches: list[Any] = []  # the user's functions under `lru_cache`
+        self.bound_iterators: list[object] = []  # of the programs, other than built-in ones
         self._modules: dict[ModuleType, set[str]] = {}  # the user's, with the names held so far
         self._packages = {_package(each) for each in roots.values() if type(each) is FunctionType}
         self._pending: deque[tuple[str, object]] = deque()
@@ -155,6 +156,7 @@ class Snapshot:
             fields = getattr(value, "__dict__", {})
             fields = vars(fields["_definition"]) if "_definition" in fields else fields
             if "fixed" in fields:
+                self.bound_iterators += fields.get("iterators", ())
                 self._pending.append((name, fields["function"]))
                 self._hold(Variables(name, fields["fixed"], fields["fixed"]))
 
@@ -252,10 +254,11 @@ class Snapshot:
         """The holders other than scopes."""
         return (holder for holder, _ in self.holders.values() if holder.keys is None)
 
-    def restore(self) -> None:
+    def restore(self, where_possible: bool = False) -> None:
         for name in [name for name, _, _ in self.changes()]:
             holder, before = self.holders[name]
-            holder.write(before)
+            if holder.can_write or not where_possible:
+                holder.write(before)
 
     def changes(self) -> Iterator[tuple[str, list[Hashable], Slots]]:
         """Each holder that is no longer as it was: its name, the keys that differ, its slots."""

@@ -22,6 +22,19 @@ def generated():
         yield seen[-1]
 
 
+class Counting:
+    given = 0
+
+    def __iter__(self):
+        return self
+
+    def __next__(self):
+        self.given += 1
+        if self.given > 2:
+            raise StopIteration
+        return self.given - 1
+
+
 # Each gives 0 and then 1.
 ITERATORS = {
     "list": lambda: iter([0, 1]),
@@ -339,7 +352,7 @@ def test_iterators_in_a_bound_list_last_for_every_check(wrap):
     assert [check(bound, "|00> -> |11>").status for _ in range(2)] == ["proved"] * 2
 
 
-@each_kind
+@pytest.mark.parametrize("make", [*ITERATORS.values(), Counting], ids=[*ITERATORS, "class"])
 def test_a_bound_iterator_is_the_same_in_every_check(make):
     bound = flip.bind(qs=2, indices=make())
     caller = quantum(lambda a, b: adjoint(bound)([a, b]))
