@@ -19,7 +19,7 @@ class Caches:
         for function, known in self._known:
             old = {id(key) for key, _ in known}
             new = [(key, result) for key, result in cached(function) if id(key) not in old]
-            known += new
+            # Every time: a later path may change what an earlier one cached.
             if not all(_is_harmless(function, key, result) for key, result in new):
                 return str(getattr(function, "__name__", CACHED.__name__))
         return None

@@ -150,7 +150,10 @@ class Snapshot:
         if issubclass(type(value), Watched):
             self._hold(value._holder(name))
         elif isinstance(value, ReadFunction):
-            for variable, variables in value.environments():
+            environments = value.environments()
+            shared = {id(variables.get(variable)) for variable, variables in environments}
+            self._pin((name, default) for default in value.captured() if id(default) not in shared)
+            for variable, variables in environments:
                 self._hold(Variables(variable, variables, (variable,)))
         else:  # a program, or its definition
             fields = getattr(value, "__dict__", {})

@@ -505,6 +505,20 @@ def test_a_cache_cannot_carry_an_effect(size, use):
         quantum(lambda q: (bool(measure(q)), use(once, q))[0])._trace()
 
 
+def test_a_later_path_may_not_change_what_an_earlier_one_cached():
+    frame = functools.cache(lambda: [0])
+
+    @quantum
+    def f(a, b):
+        first = bool(measure(a))
+        if not measure(b) and first:
+            frame()[0] = 1
+        return frame()[0]
+
+    with pytest.raises(UsageError, match="the cache of"):
+        f._trace()
+
+
 def test_a_stream_that_is_only_printed_to_is_a_log():
     stream = io.StringIO()
 
