@@ -52,6 +52,7 @@ class _Parser:
     def __init__(self, source: Source, known: Mapping[str, Node]) -> None:
         self.tokens = Tokens(source)
         self.known = known
+        self.used: set[str] = set()  # the definitions mentioned so far
         self.definitions: dict[str, Node] = {}
         self.qubits: dict[str, Binder] = {}
         self.scopes: dict[str, list[Binder]] = {}
@@ -84,7 +85,9 @@ class _Parser:
             term = unwind(self.term())
             tokens.accept(";")
         tokens.expect("end", "the end of the term")
-        return Script(term, self.definitions, tuple(self.qubits.values()), tuple(types), requires)
+        ignores_main = self.definitions.get("main", term) is not term and "main" not in self.used
+        qubits = tuple(self.qubits.values())
+        return Script(term, self.definitions, qubits, tuple(types), requires, ignores_main)
 
     def definition(self) -> None:
         name = self.tokens.expect("name", "a name")
@@ -237,6 +240,7 @@ class _Parser:
         if name in self.qubits:
             return QuantumVariable(self.qubits[name], site)
         if definition := self.definitions.get(name) or self.known.get(name):
+            self.used.add(name)
             return _mentioned(definition, site)
         for primitive in _PRIMITIVES:
             if name == primitive:

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cache, partial
 from importlib import resources
 from pathlib import PurePath
 from typing import Any
 
 from qtypes._formats.template import Template
+from qtypes._ir.diagnostic import Diagnostic
 from qtypes._ir.errors import LoadError
 from qtypes._ir.source import Source
 from qtypes._ir.trace import Trace
@@ -42,14 +44,23 @@ def name_of(script: Script) -> str:
 def template_of(script: Script) -> Template:
     name = name_of(script)
     try:
-        return Template.of(Compiler(script, {}).trace(name))
+        return Template.of(_compiled(script, {}))
     except Unbound as unbound:
         return Template(name, unbound.names, partial(_built, script))
 
 
+def _compiled(script: Script, values: Mapping[str, Any]) -> Trace:
+    trace = Compiler(script, values).trace(name_of(script))
+    if not script.ignores_main:
+        return trace
+    message = "this term is the program, and `main` is not used"
+    unused = Diagnostic("warning", message, script.term.site, help="remove one of the two")
+    return replace(trace, warnings=[*trace.warnings, unused])
+
+
 def _built(script: Script, values: Mapping[str, Any]) -> Trace:
     try:
-        return Compiler(script, values).trace(name_of(script))
+        return _compiled(script, values)
     except Unbound as unbound:
         raise LoadError(
             f"once bound, the term asks for `{unbound.names[-1]}` too",

@@ -125,6 +125,7 @@ class Script:
     qubits: tuple[Binder, ...]
     types: tuple[str, ...]
     requires: str | None
+    ignores_main: bool = False  # it defines `main`, but its term is another
 
 
 def nodes(*terms: Node) -> Iterator[Node]:
