@@ -91,7 +91,8 @@ def _shown_type(
     file = options.file if os.path.exists(options.file) else options.file.partition("::")[0]
     result: dict[str, Any] = {"file": file, "name": name, "type": text}
     if options.state is not None and output.as_json:
-        result |= {"parts": type.parts, "basis": type.basis}
+        # A program that did not load has no name, and its qubits are not known.
+        result |= {"parts": [] if name is None else type.parts, "basis": type.basis}
     status = "unknown" if lateness else "inferred"
     return result | {"status": status, "diagnostics": list(map(as_json, diagnostics))}
 

@@ -49,3 +49,4 @@ def test_infer_says_that_time_ran_out(qtypes, write):
     assert late.keys() == done.keys() >= {"file", "name", "type", "parts", "basis", "results"}
     unloaded = qtypes("infer", write("s.py", "while True: pass"), "Z", "--timeout", 0, "--json")
     assert (unloaded.json.keys(), unloaded.json["type"]) == (done.keys(), "?")
+    assert unloaded.json["parts"] == unloaded.json["basis"] == []
