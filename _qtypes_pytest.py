@@ -62,7 +62,21 @@ class _Collection:
             ProgramCheck.from_parent(collector, name=label, program=program, timeout=self._timeout)
             for label, program in members_of(collector.module, {name: obj}).items()
         ]
+        for item in items:
+            # Such a list may hold programs that are wrong on purpose, for `parametrize`.
+            if _is_held(item.name, obj):
+                reason = f"{item.name} is held in a container: give it a name to have it checked"
+                item.add_marker(pytest.mark.skip(reason=reason))
         return items or None
+
+
+def _is_held(label: str, owner: object) -> bool:
+    """Whether the way from `owner` to the program leads through anything but classes."""
+    for attribute in label.split(".")[1:]:
+        if not isinstance(owner, type):
+            return True
+        owner = vars(owner).get(attribute)
+    return "[" in label
 
 
 class ProgramCheck(pytest.Item):

@@ -172,8 +172,26 @@ async def waits():
 def test_other_kinds_of_program_become_tests(run, pytester):
     pytester.makepyfile(test_kinds=OTHER_KINDS)
     result = run("--qtypes", "-v", "test_kinds.py")
-    result.assert_outcomes(passed=2, failed=3)
-    result.stdout.fnmatch_lines(["*::sizes?1? PASSED*", "*waits can deadlock*"])
+    result.assert_outcomes(skipped=2, failed=3)
+    result.stdout.fnmatch_lines(["*::sizes?1? SKIPPED*", "*waits can deadlock*"])
+
+
+def test_programs_held_for_parametrize_are_skipped_by_name(run, pytester):
+    pytester.makepyfile(
+        test_held="""
+        import pytest, types
+        from qtypes import *
+        WRONG = [quantum("Z -> X")(lambda q: X(q))]
+        box = types.SimpleNamespace(f=quantum("Z -> X")(lambda q: Z(q)))
+
+        @pytest.mark.parametrize("program", WRONG)
+        def test_refuted(program):
+            assert not check(program)
+        """
+    )
+    result = run("--qtypes", "-rs", "test_held.py")
+    result.assert_outcomes(passed=1, skipped=2)
+    result.stdout.fnmatch_lines(["*WRONG?0? is held in a container*", "*box.f is held*"])
 
 
 @pytest.mark.parametrize(
