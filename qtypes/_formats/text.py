@@ -31,6 +31,16 @@ _INVISIBLE = {
 }
 
 
+class LoneReturns(Source):
+    """Text in which the lines numbered in `lone` ended with a carriage return alone."""
+
+    __slots__ = ("lone",)
+
+    def __init__(self, name: str, text: str, lone: set[int]) -> None:
+        super().__init__(name, text)
+        self.lone = lone
+
+
 def read_source(path: str | os.PathLike[str], *, may_be_empty: bool = False) -> Source:
     """The text of a file, with `\\n` ending each line."""
     name = os.fspath(path)
@@ -40,8 +50,7 @@ def read_source(path: str | os.PathLike[str], *, may_be_empty: bool = False) -> 
 def text_source(text: str, name: str, *, may_be_empty: bool = False) -> Source:
     """Text as `read_source` would give it, had it come from a file."""
     SOURCE_BYTES.enforce(len(text), whole_file(name))
-    if "\r" in text:
-        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n")
     if not text.isascii():
         for character, meant in _INVISIBLE.items():
             text = text.replace(character, meant)
@@ -54,6 +63,9 @@ def text_source(text: str, name: str, *, may_be_empty: bool = False) -> Source:
         )
     if not may_be_empty and (not text or text.isspace()):
         raise LoadError("there is no circuit here: it is empty", whole_file(name))
+    if "\r" in text:
+        ends = enumerate(re.findall("[\r\n]", text), 1)
+        return LoneReturns(name, text, {number for number, end in ends if end == "\r"})
     return Source(name, text)
 
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from qtypes._formats.stim.instructions import ALIASES, KINDS, PAULIS, Kind
+from qtypes._formats.text import LoneReturns
 from qtypes._ir.deadlines import keep_time
 from qtypes._ir.diagnostic import plural, shorten, suggest
 from qtypes._ir.errors import LoadError, OwnershipError
@@ -47,6 +48,8 @@ class Block:
 
 def parse(source: Source) -> tuple[Block, int]:
     """The circuit as a block that runs once, and its number of qubits."""
+    if isinstance(source, LoneReturns):
+        _refuse_hidden_instructions(source)
     parser = _Parser(source)
     for number, line in enumerate(source.lines(), 1):
         keep_time(Site(source, number))
@@ -56,6 +59,19 @@ def parse(source: Source) -> tuple[Block, int]:
             "this block is never closed", parser.open_blocks[-1].site, help="end it with `}`"
         )
     return parser.open_blocks[0], parser.width
+
+
+def _refuse_hidden_instructions(source: LoneReturns) -> None:
+    in_comment = False
+    for number, line in enumerate(source.lines(), 1):
+        if in_comment and line.partition("#")[0].strip():
+            raise LoadError(
+                "to Stim this is part of the comment above, which a lone carriage return "
+                "does not end",
+                Site(source, number),
+                help="save the file with LF or CRLF line ends",
+            )
+        in_comment = number in source.lone and (in_comment or "#" in line)
 
 
 class _Parser:
