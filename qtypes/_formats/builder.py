@@ -52,6 +52,7 @@ class Builder:
         self.qubit_names = list(qubit_names)
         self.ops: list[Op] = []
         self.warnings: list[Diagnostic] = []
+        self.path: list[BitExpr] = []  # the conditions of the open branches
         self._site = site
         self._inputs = tuple(range(len(qubit_names)))
         self._bit_names: list[str] = []
@@ -101,8 +102,11 @@ class Builder:
                 taken()
             return
         first_bit = len(self._bit_names)
+        self.path.append(condition)
         then_ops, if_so = self._block(then)
+        self.path[-1] = ~condition
         other_ops, if_not = self._block(otherwise) if otherwise else ([], {})
+        self.path.pop()
         if then_ops or other_ops:
             self.add(If(condition, then_ops, other_ops, site))
         for cell in if_so | if_not:

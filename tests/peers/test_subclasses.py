@@ -82,6 +82,22 @@ def test_qiskit_variables_with_no_value():
         load(unset)
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_qiskit_variable_stored_on_some_paths():
+    flag, circuit = expr.Var.new("flag", types.Bool()), QuantumCircuit(1, 1)
+    circuit.add_uninitialized_var(flag)
+    circuit.measure(0, 0)
+    with circuit.if_test((0, 1)):
+        circuit.store(flag, True)
+    with circuit.if_test((0, 1)), circuit.if_test(flag):
+        circuit.x(0)
+    assert check(load(circuit), "-Z -> Z")
+    with circuit.if_test(flag):
+        circuit.x(0)
+    with pytest.warns(QtypesWarning, match="`flag` may be read before it has a value"):
+        load(circuit)
+
+
 def test_an_annotation_of_a_qiskit_box_is_named():
     class Noisy(Annotation):
         namespace = "noisy"

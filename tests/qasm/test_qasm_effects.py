@@ -38,6 +38,12 @@ def test_a_call_runs_once(statement):
         ("duration d = measure q;", "length of time"),
         ("array[duration, 1] d = {slow_flip(q)};", "length of time"),
         ("gate g a { delay[slow_flip(a)] a; }", "a gate cannot measure or call"),
+        ("duration[flip(q)] d;", "has no size"),
+        ("def f(stretch[2] d) { }", "has no size"),
+        ("delay[missing] q;", "`missing`"),
+        ("box[missing(q)] { }", "`missing`"),
+        ("duration d = 2 * missing;", "`missing`"),
+        ("if (false) { delay[missing] q; }", "`missing`"),
         ("gate nop a { x a; } if (true) { nop q; }", "`nop` is both"),
     ],
 )
@@ -49,3 +55,24 @@ def test_what_cannot_run_is_refused(statement, message):
 def test_a_missing_return_is_named():
     with pytest.warns(QtypesWarning, match="`read` ends with no `return`"):
         loads(HEAD + "def read(qubit a) -> bit { bit m = measure a; } c = read(q);")
+
+
+def test_a_return_that_some_outcomes_miss_is_named():
+    with pytest.warns(QtypesWarning, match="`read` may end with no `return`"):
+        loads(
+            HEAD + "def read(qubit a) -> bit { bit m = measure a; if (m) return m; } c = read(q);"
+        )
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "body",
+    [
+        "bit m = measure a; if (m) return m; else return m;",
+        "bit m = measure a; if (m) return m; if (!m) return m;",
+        "while (true) { h a; bit m = measure a; if (!m) return m; }",
+    ],
+)
+def test_a_return_on_every_path_is_enough(body):
+    program = loads(f"{HEAD}def read(qubit a) -> bit {{ {body} }} c = read(q);")
+    assert distribution(program) == pytest.approx({"0": 1})

@@ -10,6 +10,7 @@ import itertools
 from collections.abc import Callable, Sequence
 from functools import partial
 
+from qtypes._formats.paths import may_hold
 from qtypes._formats.qasm import operators, syntax, values
 from qtypes._formats.qasm.evaluator import Evaluator
 from qtypes._formats.qasm.machine import Content, Mark
@@ -37,6 +38,7 @@ class Control:
         self._depth = 0
         self._most_depth = NESTING.value
         self._rounds = 0
+        self._endless: set[Site] = set()  # the loops that only `return` or `end` can leave
         self._cases = 0  # into which the outermost statement that is being split has fallen
 
     def stop(self, kind: str) -> None:
@@ -52,8 +54,12 @@ class Control:
 
     def subroutine(self, node: syntax.Subroutine) -> None:
         self.block(node.body, node.site)
-        if node.returns and self.running() == ONE:
-            self._evaluator.warn(f"`{node.name.name}` ends with no `return`, so gives 0", node.site)
+        is_endless = any(statement.site in self._endless for statement in node.body)
+        running = ZERO if is_endless else self.running()
+        if node.returns and may_hold(running, self._machine.path):
+            ends = "ends" if running == ONE else "may end"
+            message = f"`{node.name.name}` {ends} with no `return`, and then gives 0"
+            self._evaluator.warn(message, node.site)
         self._clear("return")
 
     def if_(self, node: syntax.If) -> None:
@@ -169,6 +175,7 @@ class Control:
 
     def _loop(self, node: syntax.While) -> None:
         machine = self._machine
+        self._endless.discard(node.site)
 
         def condition() -> BitExpr:
             running = self.running()
@@ -190,6 +197,8 @@ class Control:
                 break
         if condition() != ZERO:
             machine.loop(condition, round, node.site)
+            if self._flags["break"].value == ZERO and condition() == self.running():
+                self._endless.add(node.site)
         self._clear("break")
 
     def _round(self, body: Sequence[syntax.Statement], site: Site) -> None:

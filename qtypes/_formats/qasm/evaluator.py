@@ -6,6 +6,7 @@ import dataclasses
 import itertools
 from collections.abc import Callable, Sequence
 
+from qtypes._formats.paths import may_hold
 from qtypes._formats.qasm import angles, doubts, operators, syntax, values
 from qtypes._formats.qasm.machine import Machine
 from qtypes._formats.qasm.promotion import PROMOTED_WIDTH, Operand, Term, exact, wrapped
@@ -23,8 +24,7 @@ from qtypes._formats.qasm.symbols import (
 )
 from qtypes._formats.qasm.syntax import Expression
 from qtypes._formats.qasm.values import WIDEST_VARIABLE, Either, Type, Value, Word
-from qtypes._ir.bits import ONE, ZERO, BitExpr, all_of
-from qtypes._ir.budget import Budget
+from qtypes._ir.bits import ONE, ZERO, BitExpr
 from qtypes._ir.diagnostic import Diagnostic, plural, shorten
 from qtypes._ir.errors import LoadError, OwnershipError, QtypesError
 from qtypes._ir.limits import Limit
@@ -32,7 +32,6 @@ from qtypes._ir.source import Site
 from qtypes._types import integers
 
 BITS = Limit("classical bits", "QTYPES_MAX_BITS", 1_000_000)
-_CONFLICTS = 200  # spent on showing that a warning is needless
 
 
 def placed(error: QtypesError, site: Site) -> QtypesError:
@@ -107,11 +106,7 @@ class Evaluator:
 
     def _may_differ(self, first: Value, second: Value) -> bool:
         differ = ~integers.is_equal(values.to_int(first), values.to_int(second))
-        if differ.is_constant:
-            return differ == ONE
-        from qtypes._logic.sat import Search
-
-        return not Search(all_of(self.machine.path), Budget()).is_never(differ, _CONFLICTS)
+        return may_hold(differ, self.machine.path)
 
     def _operand(self, node: Expression, as_real: bool = False) -> Operand:
         if isinstance(node, syntax.Number):

@@ -128,6 +128,8 @@ class ExpressionParser:
             raise unsupported("`complex`", keyword.site, "gates take only real numbers")
         if keyword.text not in TYPES and keyword.text != "qubit":
             raise LoadError(f"expected a type, but found {keyword}", keyword.site)
+        if keyword.text in ("duration", "stretch") and self.tokens.peek().text == "[":
+            raise LoadError(f"a `{keyword.text}` has no size", self.tokens.peek().site)
         if keyword.text != "array":
             return syntax.TypeName(keyword.site, keyword.text, self.size())
         self.tokens.expect("[")

@@ -206,7 +206,14 @@ class Interpreter:
 
     def _pass_time(self, node: syntax.Expression | None) -> None:
         """A length of time is not computed, but the subroutines that it calls do run."""
-        if node is None or not self.evaluator.has_effects(node):
+        if node is None:
+            return
+        for part in syntax.parts(node):
+            if isinstance(part, syntax.Name) and part.name[0] != "$":
+                self.evaluator.scopes.find(part)
+            elif isinstance(part, syntax.Call) and part.name not in operators.FUNCTIONS:
+                self.subroutine(part)
+        if not self.evaluator.has_effects(node):
             return
         if isinstance(node, syntax.Call) and node.name in self.evaluator.subroutines:
             self._call(node)

@@ -82,8 +82,7 @@ class Validator:
         elif isinstance(node, syntax.Reset):
             self._expressions([node.qubits])
         elif isinstance(node, syntax.Idle):
-            self._expressions(node.operands)
-            self._keep_gate_pure(node.duration)
+            self._expressions([*node.operands, node.duration])
         else:
             self._control(node)
 

@@ -23,6 +23,7 @@ from qtypes._formats.builder import (
 )
 from qtypes._formats.collector import collector_paused
 from qtypes._formats.names import Names
+from qtypes._formats.paths import may_hold
 from qtypes._formats.qiskit import expressions
 from qtypes._formats.qiskit.unitaries import (
     Unitaries,
@@ -46,6 +47,7 @@ from qtypes._types.scanner import KEYWORDS
 
 # Cells that say whether the innermost loop was left, and whether its round was cut short.
 _BROKEN, _SKIPPING = "break", "continue"
+_STORED = "stored"  # with a variable, the cell that says whether it has a value
 _NAMES_BY_DEFAULT = ("circuit-", "Clifford: ")
 _READ_AS_THEY_ARE = (qiskit.QuantumCircuit, qiskit.Operation)
 # Qiskit builds definitions and matrices on demand, so it finds a faulty gate only as we read it.
@@ -183,7 +185,6 @@ class _Reader:
         self.unitaries = Unitaries()
         self.plain_names = standard_classes().keys() - subclassed_names()
         self.fixed_gates: dict[str, Sequenced] = {}
-        self.initialized: set[Any] = set()  # the variables that something has been stored in
         self.may_skip = False
         self.open_loops = 0
 
@@ -392,8 +393,10 @@ class _Reader:
 
     def _value(self, node: Any, frame: _Frame) -> tuple[BitExpr, ...]:
         def read(variable: Any) -> list[BitExpr]:
-            if variable.standalone and variable not in self.initialized:
-                self._warn(f"`{variable.name}` is read before it has a value, and is taken to be 0")
+            unset = ~self.builder[variable.var, _STORED] if variable.standalone else ZERO
+            if may_hold(unset, self.builder.path):
+                read = f"`{variable.name}` {'is' if unset == ONE else 'may be'} read"
+                self._warn(f"{read} before it has a value, and is taken to be 0")
             return [self.builder[cell] for cell in self._cells(variable, frame)]
 
         return expressions.evaluate(node, read)
@@ -416,7 +419,8 @@ class _Reader:
             new = [bits.select(chosen, value[0], kept) for chosen, kept in zip(choices, old)]
             self._store(place.target, new, frame)
             return
-        self.initialized.add(place)
+        if place.standalone:
+            self.builder[place.var, _STORED] = ONE
         for cell, bit in zip(self._cells(place, frame), value):
             self.builder[cell] = bit
 

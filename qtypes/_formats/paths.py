@@ -1,0 +1,19 @@
+"""Whether what a reader would warn of can happen."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+from qtypes._ir.bits import ONE, BitExpr, all_of
+from qtypes._ir.budget import Budget
+
+_CONFLICTS = 200  # spent on showing that a warning is needless
+
+
+def may_hold(condition: BitExpr, path: Iterable[BitExpr]) -> bool:
+    """`path` has the conditions of the open branches. In doubt, it may."""
+    if condition.is_constant:
+        return condition == ONE
+    from qtypes._logic.sat import Search
+
+    return not Search(all_of(path), Budget()).is_never(condition, _CONFLICTS)
