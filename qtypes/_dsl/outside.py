@@ -113,6 +113,7 @@ class Snapshot:
         self.seen: dict[int, object] = {id(skip): skip}
         self.pinned: set[int] = set()  # what is also held where nothing can take its place
         self.codes: list[CodeType] = []  # the user's
+        self.read_functions: list[ReadFunction] = []  # which have no code
         self.caches: list[Any] = []  # the user's functions under `lru_cache`
         self.bound_iterators: list[object] = []  # of the programs, other than built-in ones
         self._modules: dict[ModuleType, set[str]] = {}  # the user's, with the names held so far
@@ -150,6 +151,7 @@ class Snapshot:
         if issubclass(type(value), Watched):
             self._hold(value._holder(name))
         elif isinstance(value, ReadFunction):
+            self.read_functions.append(value)
             environments = value.environments()
             shared = {id(variables.get(variable)) for variable, variables in environments}
             self._pin((name, default) for default in value.captured() if id(default) not in shared)

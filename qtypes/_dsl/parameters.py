@@ -8,7 +8,7 @@ import collections.abc
 import inspect
 import typing
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal, NamedTuple, TypeAlias
 
@@ -63,6 +63,10 @@ class ReadFunction(ABC):
     @abstractmethod
     def environments(self) -> list[tuple[str, dict[str, Any]]]:
         """Each name that it closes over, with the variables of the function that has it."""
+
+    @abstractmethod
+    def only_calls(self, methods: Container[str], names: Container[str]) -> bool:
+        """Whether all that it does with these variables is to call these methods of theirs."""
 
 
 class _Subscripted(NamedTuple):

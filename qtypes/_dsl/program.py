@@ -97,7 +97,10 @@ class Program(Generic[_P, _R, _Hint]):
         >>> check(plus.bind(qs=500)).status
         'proved'
         """
-        return self._like(self._definition.bound(values))._pickled_as(self.bind, **values)
+        bound = self._definition.bound(values)
+        # A check uses up an iterator that was given, but not the stand-in that is kept for it.
+        kept = {name: bound.fixed.get(name, value) for name, value in values.items()}
+        return self._like(bound)._pickled_as(self.bind, **kept)
 
     def _like(self, definition: Definition) -> Program[..., Any, str]:
         return _dressed(Program(definition), self)

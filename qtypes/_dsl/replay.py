@@ -192,4 +192,5 @@ def taken_unevenly(site: Site, name: str) -> UsageError:
         "and it outlives them",
         site,
         help="pass a list, or give the call an iterator of its own",
+        kind="uneven",
     )

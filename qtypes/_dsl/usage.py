@@ -27,6 +27,8 @@ def is_only_written(log: object, snapshot: Snapshot) -> bool:
         if keys and not isinstance(holder, (Attributes, Cell, Variables)):
             return False
         names.update(keys)
+    if not all(each.only_calls(_WRITERS, names) for each in snapshot.read_functions):
+        return False
     is_named = IS_KNOWN and id(log) not in snapshot.pinned
     return is_named and all(_only_writes(code, names) for code in snapshot.codes)
 

@@ -120,7 +120,12 @@ def guarded(job: Callable[[], _Result]) -> _Result:
         return job()
     except LimitError as error:
         raise Unfollowed(error._diagnostic.message, error._diagnostic.site) from None
-    except (Unfollowed, QtypesError):
+    except QtypesError as error:
+        # Only bytecode shows that the iterator is never read again, which makes this harmless.
+        if error._diagnostic.kind == "uneven":
+            raise Unfollowed(error._diagnostic.message, error._diagnostic.site) from None
+        raise
+    except Unfollowed:
         raise
     except Exception as error:
         raise Stopped.by(error) from None

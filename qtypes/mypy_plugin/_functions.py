@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import ast
 import inspect
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any, Protocol
 
@@ -146,6 +146,15 @@ class Function(ReadFunction):
         yield from ((self.node, name, value) for name, value in self.defaults.items())
         for name, holder in self._holders():
             yield holder.node, name, holder.variables.get(name)
+
+    def only_calls(self, methods: Container[str], names: Container[str]) -> bool:
+        parents = self.file.tree.parents
+        return all(
+            getattr(parents[each], "attr", "") in methods
+            for each in ast.walk(self.node)
+            if isinstance(each, ast.Name) and each.id in names
+            if isinstance(each.ctx, ast.Load) or isinstance(parents[each], ast.AugAssign)
+        )
 
     def captured(self) -> list[object]:
         return [value for _, _, value in self.kept()]

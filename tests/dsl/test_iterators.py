@@ -4,6 +4,7 @@ import array
 import collections
 import copy
 import itertools
+import pickle
 import re
 import types
 from typing import Annotated
@@ -330,6 +331,12 @@ def test_a_typed_closure_and_an_oracle_are_checked_on_their_items(make):
         ask(quantum(lambda a, b: flip([a, b], second)), a, b)
 
     assert check(f)
+
+
+def test_a_bound_iterator_is_pickled_whole_after_a_check():
+    bound = flip.bind(qs=2, indices=reversed([1, 0]))
+    assert check(bound)
+    assert check(pickle.loads(pickle.dumps(bound)))
 
 
 def test_a_callee_s_own_check_cannot_take_items_that_the_caller_has_taken():

@@ -5,6 +5,7 @@ import sys
 import pytest
 
 from qtypes.mypy_plugin._analysis import analyse
+from tests.plugins.random_python import CALLEES
 from tests.plugins.reading import subjects, verdicts
 
 TEXT = "from __future__ import annotations\n"
@@ -247,3 +248,17 @@ def test_an_annotation_that_may_mean_something_else_at_run_time(
 def test_an_annotation_that_is_sure(tmp_path, before, parameters):
     ran, read = verdicts(tmp_path, before + program("X(q)", parameters))
     assert (ran, read.status) == ("refuted", "refuted"), read.hint
+
+
+@pytest.mark.parametrize(
+    ("body", "statuses"),
+    [
+        ("repeat_until(lambda: log.append(1) or coin())", ("proved", "proved")),
+        ("repeat_until(lambda: log.append(1) or coin()); RX(pi * len(log), q)", ("error", "error")),
+        ("repeat_until(lambda: log.append(1) or len(log) > 2 or coin())", ("error", "error")),
+        ("it = iter([2]); uneven(q, it)", ("proved", "unchecked")),
+    ],
+)
+def test_state_that_is_harmless_only_if_it_is_never_read(tmp_path, body, statuses):
+    ran, read = verdicts(tmp_path, CALLEES + program(f"log = []; {body}"))
+    assert (ran, read.status) == statuses
