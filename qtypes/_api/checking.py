@@ -99,7 +99,7 @@ def read_or_raise(timeout: float | None, read: Callable[[], _Result], file: str 
     from qtypes._checker.unknown import unread
 
     with budget_for(timeout) as budget:
-        budget.deadline += max(0, _LEAST_SECONDS_TO_READ - budget.remaining)
+        budget.timeout = max(budget.timeout, _LEAST_SECONDS_TO_READ)
         try:
             return read_within(budget, read)
         except OutOfTime as error:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
-import time
 from collections.abc import Iterable, Iterator, Sequence
 
 from qtypes._checker import vacuity
@@ -42,7 +41,7 @@ def check_trace(
     try:
         for verdict in _verdicts(trace, probes, type, budget, atol, assuming):
             verdicts.append(verdict)
-            if verdict.status == "refuted" or (not verdict and budget.remaining <= 0):
+            if verdict.status == "refuted" or (not verdict and budget.is_spent):
                 break
     except OutOfTime as error:
         verdicts.append(unread(error))
@@ -86,7 +85,7 @@ def _verdicts(
             yield verdict if not verdict else _quiet(verdict, trace)
     for argument in trace.arguments if type is None else ():
         yield _check_argument(argument, trace, budget, atol)
-    started, is_proved = time.monotonic(), True
+    before, is_proved = budget.spent, True
     jobs = _jobs(trace, arrows, with_obligations, budget)
     jobs = [dataclasses.replace(job, assuming=assuming) for job in jobs]
     for job in jobs:
@@ -101,8 +100,7 @@ def _verdicts(
     if has_detectors:
         yield check_detectors(trace, budget)
     if is_proved:
-        seconds = time.monotonic() - started
-        warnings = vacuity.vacuous_implications(trace, jobs, seconds, budget, atol)
+        warnings = vacuity.vacuous_implications(trace, jobs, budget.spent - before, budget, atol)
         yield Verdict("proved", (), warnings=warnings)
     if arrows or not has_detectors:
         yield Verdict("proved", [_proved(trace, arrows, count)])

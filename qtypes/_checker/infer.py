@@ -44,11 +44,11 @@ def infer_trace(trace: Trace, state: State | None, budget: Budget) -> Type:
 
 def infer_in_time(trace: Trace, state: State | None, budget: Budget) -> tuple[Type, bool]:
     """The type, and whether more time might have given a stronger one."""
-    half = budget.remaining / 2
+    half = budget.work_left / 2
     type = infer_trace(trace, state, budget)
-    # A guess about a loop is dropped once it has had half of the time that is left.
-    has_dropped_a_guess = budget.remaining < half and "?" in str(type) and has_loops(trace)
-    return type, budget.remaining <= 0 or has_dropped_a_guess
+    # A guess about a loop is dropped once it has had half of the work that is left.
+    has_dropped_a_guess = budget.work_left < half and "?" in str(type) and has_loops(trace)
+    return type, budget.is_spent or has_dropped_a_guess
 
 
 def _output_names(trace: Trace) -> list[str]:

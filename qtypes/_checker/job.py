@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 from qtypes._checker.flatten import Flattener
 from qtypes._engine.footprint import footprint_of
-from qtypes._engine.goal import Answer, Claim, GaveUp, Goal, Refutation, unguarded
+from qtypes._engine.goal import Answer, Claim, Goal, Refutation, unguarded
 from qtypes._engine.ladder import decide
+from qtypes._engine.reasons import GaveUp
 from qtypes._engine.starts import decide_each
 from qtypes._ir.bits import ONE, ZERO, BitExpr
 from qtypes._ir.budget import Budget

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
-import time
 
 from qtypes._checker.blame import Blame
 from qtypes._checker.counterexample import (
@@ -25,14 +24,13 @@ from qtypes._engine.refining import held_in_run, held_on_basis_inputs
 from qtypes._engine.slicing import only
 from qtypes._ir import bits
 from qtypes._ir.bits import ONE, BitExpr, support
-from qtypes._ir.budget import Budget, OutOfTime
+from qtypes._ir.budget import OutOfTime
 from qtypes._ir.diagnostic import Diagnostic, shorten
 from qtypes._ir.formula import Eigen, Fact, Not, Read, Split
 from qtypes._ir.trace import Measure, bits_in
 from qtypes._logic.spelling import shortest
 from qtypes._types.printer import show_operator
 
-_SECONDS_FOR_DETAILS = 2.0
 _LONGEST_EXPRESSION = 60
 _OUTCOMES_SHOWN = 4
 _HELP = {
@@ -59,8 +57,7 @@ class _Explanation:
         self.blame = Blame(self.trace, self.goal, refutation, self.obligation)
         self.wires, self.site = self.blame.wires, self.blame.site
         # The verdict is in: what follows only makes it clearer, and may be cut short.
-        deadline = min(time.monotonic() + _SECONDS_FOR_DETAILS, problem.budget.deadline + 0.5)
-        self.budget = Budget(deadline)
+        self.budget = problem.budget.for_details()
 
     def verdict(self, arguments: str) -> Verdict:
         label = self._label()

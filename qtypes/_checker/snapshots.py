@@ -14,12 +14,12 @@ from qtypes._checker.state_text import EITHER, Signed, meet_text, state_text
 from qtypes._checker.wording import BitNames
 from qtypes._engine.goal import Goal
 from qtypes._engine.refining import refined
-from qtypes._engine.stabilizer import FEW_CASES
 from qtypes._engine.stabilizer.case import Case, Resources
 from qtypes._engine.stabilizer.execution import execute
 from qtypes._engine.stabilizer.summary import summarize
+from qtypes._engine.tuning import FEW_CASES
 from qtypes._ir import bits
-from qtypes._ir.budget import Budget
+from qtypes._ir.budget import WORK_PER_SECOND, Budget
 from qtypes._ir.deadlines import lent
 from qtypes._ir.trace import Assign, Trace, While, walk
 from qtypes._types.resolve import Variables
@@ -27,7 +27,7 @@ from qtypes._types.syntax import State
 
 _LONGEST_EXPRESSION = 60
 # Beyond Clifford each point is worked out from the start, so the later ones may go without.
-_SECONDS_TO_REFINE = 3.0
+_WORK_TO_REFINE = 3 * WORK_PER_SECOND
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ def snapshots(
     goal = Goal(flattener.ops, start, len(trace.qubit_names), variables.count)
     cases = [Case(goal, Resources(budget, goal.bits, FEW_CASES - 1))]
     taken: dict[int, Snapshot] = {}
-    done, refining = 0, budget.at_most(_SECONDS_TO_REFINE)
+    done, allowance = 0, float(_WORK_TO_REFINE)
     for count in sorted(set(after)):
         if any(isinstance(op, (While, Assign)) for op in walk(trace.ops[done:count])):
             taken[count] = Snapshot(*after_operations(trace, state, count, budget), outcomes)
@@ -69,7 +69,10 @@ def snapshots(
         list(execute(flattener.extend(trace.ops[done:count]), cases, resume))
         done, wires = count, tuple(flattener.live)
         summary = summarize(cases, wires)
-        summary = refined(summary, goal, cases, refining)
+        before = budget.spent
+        with budget.share(allowance):
+            summary = refined(summary, goal, cases, budget)
+        allowance -= budget.spent - before
         eigens = [(operator, _sign_text(sign, names)) for operator, sign in summary.eigens]
         if state is None and trace.inputs:
             so_far = dataclasses.replace(

@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 from qtypes._checker.job import Job, Problem
+from qtypes._checker.reasons import clause
 from qtypes._checker.verdict import Verdict
 from qtypes._checker.wording import headline
-from qtypes._engine.goal import Claim, GaveUp
-from qtypes._engine.ladder import Stuck
+from qtypes._engine.goal import Claim
+from qtypes._engine.reasons import GaveUp, Reason, Stuck
 from qtypes._ir.budget import Budget, OutOfTime
 from qtypes._ir.diagnostic import Diagnostic, locate, plural
 from qtypes._ir.trace import Trace
@@ -20,20 +21,20 @@ def stuck(problem: Problem, left_open: Mapping[Claim, GaveUp]) -> Verdict:
     claim, first = next(iter(left_open.items()))
     obligation = problem.obligations.get(claim)
     own_site = obligation.site if obligation else problem.trace.site
-    site = first.site or own_site
-    is_opaque = "opaque" in first.reason
+    site, reason = first.site or own_site, clause(first)
+    is_opaque = first.reason in (Reason.KNOWN_BY_NAME, Reason.KNOWN_BY_TYPE)
     notes = [f"the obligation is at {locate(own_site)}"] if obligation and site != own_site else []
-    for name, each in first.reasons.items() if isinstance(first, Stuck) and not is_opaque else ():
-        if each.reason != first.reason:
+    for name, each in first.by_method.items() if isinstance(first, Stuck) and not is_opaque else ():
+        if clause(each) != reason:
             place = f" ({locate(each.site)})" if each.site else ""
-            notes.append(f"{name} gave up: {each.reason}{place}")
+            notes.append(f"{name} gave up: {clause(each)}{place}")
     if len(left_open) > 1:
         notes.append(f"{plural(len(left_open) - 1, 'more claim')} left open")
     diagnostic = Diagnostic(
         "unknown",
         headline(problem.trace, problem.job, obligation, is_refuted=False),
         site,
-        first.reason if is_opaque or not first.site else f"stabilizers gave up: {first.reason}",
+        reason if is_opaque or not first.site else f"stabilizers gave up: {reason}",
         tuple(notes),
         "give the gate a definition, or a type that says more" if is_opaque else _SMALLER,
         kind=obligation.kind if obligation else "type",

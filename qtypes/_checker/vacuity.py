@@ -10,9 +10,9 @@ from typing import NamedTuple
 from qtypes._checker.flatten import has_loops
 from qtypes._checker.job import Denied, Job, Problem
 from qtypes._checker.loops import Analysis
-from qtypes._checker.loops.claims import at_most, is_proof
+from qtypes._checker.loops.claims import is_proof
 from qtypes._ir.bits import ONE
-from qtypes._ir.budget import Budget, OutOfTime
+from qtypes._ir.budget import WORK_PER_SECOND, Budget, OutOfTime
 from qtypes._ir.deadlines import lent
 from qtypes._ir.diagnostic import Diagnostic, shorten
 from qtypes._ir.errors import LimitError
@@ -25,7 +25,7 @@ from qtypes._types.resolve import TooHard
 from qtypes._types.syntax import State
 
 KIND = "vacuous"
-_SECONDS = 2.0  # beyond as long as the check itself took
+_WORK = 2 * WORK_PER_SECOND  # beyond as much as the check itself took
 _FROM_ZEROS = "the type speaks only of the run from all |0>; for other inputs, write `A -> B`"
 
 
@@ -40,12 +40,12 @@ class _Suspect(NamedTuple):
 
 
 def vacuous_implications(
-    trace: Trace, jobs: Sequence[Job], seconds: float, budget: Budget, atol: float
+    trace: Trace, jobs: Sequence[Job], work: float, budget: Budget, atol: float
 ) -> list[Diagnostic]:
-    """For jobs that were proved in that many `seconds`."""
+    """For jobs that were proved with that much `work`."""
     warnings = []
-    allowed = min(_SECONDS + seconds, budget.remaining / 2)
-    with contextlib.suppress(OutOfTime), at_most(allowed, budget):
+    allowed = min(_WORK + work, budget.work_left / 2)
+    with contextlib.suppress(OutOfTime), budget.share(allowed):
         for premise, site, program, denials, is_from_zeros in _suspects(trace, jobs):
             if not all(_is_proved(program, job, budget, atol) for job in denials):
                 continue

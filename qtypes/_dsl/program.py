@@ -5,7 +5,6 @@ from __future__ import annotations
 import html
 import inspect
 import sys
-import time
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
@@ -183,7 +182,7 @@ class Program(Generic[_P, _R, _Hint]):
         from qtypes._report.picture import picture_of
 
         try:
-            budget = Budget(time.monotonic() + _PREVIEW_SECONDS)
+            budget = Budget(_PREVIEW_SECONDS)
             picture = svg_of(picture_of(self._trace(), None, None, None, budget), _PREVIEW_PIXELS)
         except QtypesError:
             return None

@@ -14,11 +14,11 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
+from qtypes._engine.reasons import GaveUp
 from qtypes._ir.bits import ONE, BitExpr
 from qtypes._ir.budget import Budget
 from qtypes._ir.formula import Atom, Formula, Start
 from qtypes._ir.pauli import Operator, Pauli
-from qtypes._ir.source import Site
 from qtypes._ir.steps import Matrix
 from qtypes._ir.trace import Apply, Measure, Reset
 
@@ -92,14 +92,6 @@ class Refutation:
     # Signed operators that hold in the witness's run, on or around the broken atom's wires.
     instead: Sequence[tuple[Operator, bool]] = ()
     chance: float | None = None  # that measuring the broken atom in that run finds it false
-
-
-@dataclass(frozen=True)
-class GaveUp:
-    """Why a prover left a claim open, as a clause: "more than 4,096 terms at `t`"."""
-
-    reason: str
-    site: Site | None = None
 
 
 # A refutation of one claim, or else the claims left open: all the others are proved.

@@ -1,20 +1,26 @@
-"""Sends a goal up the provers, cheapest first, each on the smallest goal that will do."""
+"""Decides a goal: the provers are tried cheapest first, each on the smallest goal that will do.
+
+The tables at the end are the portfolios: for the goal as it comes, for the claims that share a part
+of the program, and for one claim on a narrow or a wide part.
+"""
 
 from __future__ import annotations
 
 import dataclasses
 import math
-import time
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
 from importlib import import_module
 from itertools import islice
+from typing import NamedTuple, TypeAlias
 
-from qtypes._engine import stabilizer
+from qtypes._engine import stabilizer, tuning
 from qtypes._engine.footprint import footprint_of
-from qtypes._engine.goal import Answer, Claim, GaveUp, Goal, GoalOp, Prover, Refutation, unguarded
+from qtypes._engine.goal import Answer, Claim, Goal, GoalOp, Prover, Refutation, unguarded
 from qtypes._engine.pieces import pieces_of
+from qtypes._engine.reasons import GaveUp, Reason, Stuck
+from qtypes._engine.scheduler import Method, schedule
 from qtypes._engine.simplify import cancelled, peeled, rounded
 from qtypes._engine.slicing import (
     entangling,
@@ -24,41 +30,25 @@ from qtypes._engine.slicing import (
     sliced,
     wires_used,
 )
+from qtypes._engine.tuning import A_THIRD, BRIEFLY, HALF, NEARLY_ALL
 from qtypes._engine.widening import widened
 from qtypes._ir.budget import Budget, OutOfTime
 from qtypes._ir.formula import Condition, Eigen, Fact
 from qtypes._ir.trace import Apply, Measure
 
-# Dense vectors settle a claim on this many wires whole, so it is not broken into pieces.
-NARROW = 10
-_TINY = 6
-_TINY_OPS = 400
-_WORTH_CANCELLING = 0.3  # of the operations
-_MOST_PIECES = 50_000
-_SECONDS_BEFORE_DENSE = 0.5
-_SECONDS_FOR_OUTCOMES = 5.0
-# Path sums cannot resume, and mostly give up by themselves, so they get nearly all the time.
-_SHARE = 0.85
-_SLICE_FIRST_ABOVE = 4000  # wires; a tableau grows with their square
 _NEGLIGIBLE_ROUNDING = 1e-6
 
-_STABILIZERS, _PATH_SUMS, _PAULI_SUMS, _DENSE = (
-    "stabilizers",
-    "path sums",
-    "Pauli sums",
-    "dense vectors",
-)
-_MODULES = {_PATH_SUMS: "path_sums", _PAULI_SUMS: "pauli_sums", _DENSE: "dense"}
+
+class _Suspect(NamedTuple):
+    """A prover's refutation of a cut-down goal, which may not carry over to the whole."""
+
+    refutation: Refutation
+    goal: Goal
+    prover: Prover
+    rounding: float  # how far the gates were moved before it was found
 
 
-@dataclasses.dataclass(frozen=True)
-class Stuck(GaveUp):
-    """The first prover's reason, with that of each prover by name."""
-
-    reasons: Mapping[str, GaveUp] = dataclasses.field(default_factory=dict)
-
-
-_NO_TIME = GaveUp("its share of the time ran out")
+_Portfolio: TypeAlias = "Sequence[Method[_Task, _Suspect | None]]"
 
 
 class _Refuted(Exception):
@@ -68,16 +58,104 @@ class _Refuted(Exception):
 
 def decide(goal: Goal, budget: Budget) -> Answer:
     """A refutation's witness has just the outcomes that bear on the claim: any others will do."""
-    started = time.monotonic()
+    before = budget.spent
     try:
-        return _Climb(goal, budget).run() if goal.claims else {}
+        return _open_claims(goal, budget) if goal.claims else {}
     except _Refuted as refuted:
         found = refuted.refutation
-    now = time.monotonic()
-    deadline = min(budget.deadline, now + _SECONDS_FOR_OUTCOMES + 2 * (now - started))
-    with suppress(OutOfTime):
-        return _with_outcomes(found, goal, Budget(deadline, budget.on_progress))
+    with suppress(OutOfTime), budget.share(tuning.WORK_FOR_OUTCOMES + 2 * (budget.spent - before)):
+        found = _with_outcomes(found, goal, budget)
     return found
+
+
+def _open_claims(whole: Goal, budget: Budget) -> dict[Claim, GaveUp]:
+    first = sliced(whole, budget) if whole.wires > tuning.SLICE_FIRST_ABOVE else whole
+    task = _Task(first, whole, budget)
+    if not task.run(_AS_IT_COMES):
+        return {}
+    goal = versions(only(whole, task.open), budget)[0]
+    if len(task.open) == 1 and _is_proved_peeled(goal, whole, budget):
+        return {}
+    goal, claim_of = _in_pieces(goal, budget)
+    left_open: dict[Claim, GaveUp] = {}
+    try:
+        for part in independent_goals(goal, budget):
+            claims = part.claims
+            if len(claims) > 1:
+                task = _Task(sliced(part, budget), whole, budget)
+                claims = task.open if task.run(_TOGETHER) else []
+            for claim in claims:
+                if stuck := _alone(only(part, [claim]), whole, budget):
+                    left_open.setdefault(claim_of.get(claim, claim), stuck)
+    except _Refuted as refuted:
+        found = refuted.refutation
+        refuted.refutation = dataclasses.replace(
+            found, claim=claim_of.get(found.claim, found.claim)
+        )
+        raise
+    return left_open
+
+
+def versions(goal: Goal, budget: Budget) -> list[Goal]:
+    """Cancelling a few gates runs neighbouring Toffolis together, so that is tried second."""
+    smaller = cancelled(goal, budget)
+    removed = len(goal.ops) - len(smaller.ops)
+    if not 0 < removed < len(goal.ops) * tuning.WORTH_CANCELLING or is_narrow(goal):
+        return [smaller]
+    return [goal, smaller]
+
+
+def is_narrow(goal: Goal) -> bool:
+    return len(wires_used(goal)) <= tuning.NARROW
+
+
+def _in_pieces(goal: Goal, budget: Budget) -> tuple[Goal, dict[Claim, Claim]]:
+    """With the claim that each piece comes from. The pieces of a claim share its tolerance."""
+    if is_narrow(goal):
+        return goal, {}
+    meeting = entangling(goal, budget)
+    ops: list[GoalOp] = []
+    claim_of: dict[Claim, Claim] = {}
+    most = 1
+    for op in goal.ops:
+        if not isinstance(op, Claim):
+            ops.append(op)
+            continue
+        pieces = []
+        for piece in islice(pieces_of(op.formula, meeting), tuning.MOST_PIECES):
+            budget.tick()
+            pieces.append(Claim(piece, op.guard))
+        pieces = pieces if len(pieces) < tuning.MOST_PIECES else [op]
+        claim_of.update(dict.fromkeys(pieces, op))
+        most = max(most, len(pieces))
+        ops += pieces
+    return dataclasses.replace(goal, ops=ops, atol=goal.atol / math.sqrt(most)), claim_of
+
+
+def _alone(part: Goal, whole: Goal, budget: Budget) -> Stuck | None:
+    """None if the part's one claim is proved."""
+    footprint, stuck = footprint_of(part.claims), None
+    for goal in versions(part, budget):
+        exact = sliced(goal, budget)
+        if _is_proved_peeled(exact, whole, budget):
+            return None
+        if not (stuck := _Task(exact, whole, budget).run_every_prover()):
+            return None
+        if footprint.is_local and (goal.start.excluded or not footprint.is_linear):
+            start = dataclasses.replace(goal.start, excluded=())
+            cone = light_cone(dataclasses.replace(goal, start=start), budget)
+            task = _Task(cone, whole, budget, can_refute=False)
+            if wires_used(cone) < wires_used(exact) and not task.run_every_prover():
+                return None
+    return stuck
+
+
+def _is_proved_peeled(goal: Goal, whole: Goal, budget: Budget) -> bool:
+    """A refutation would tell of the wrong state, so that is left to the goal as it stands."""
+    bare = peeled(goal)
+    if bare is goal or footprint_of(goal.claims).is_linear:
+        return False
+    return not _Task(bare, whole, budget, can_refute=False).run([_ONE_PASS])
 
 
 def _with_outcomes(found: Refutation, goal: Goal, budget: Budget) -> Refutation:
@@ -95,7 +173,7 @@ def _with_outcomes(found: Refutation, goal: Goal, budget: Budget) -> Refutation:
     (component,) = independent_goals(goal, budget, as_one=True)
     try:
         if not _outcomes(component) <= found.witness.bits.keys():
-            _Climb(goal, budget).by_every_prover(component, can_refute=True)
+            _Task(component, goal, budget).run_every_prover()
     except _Refuted as refuted:
         return dataclasses.replace(refuted.refutation, claim=found.claim)
     return found
@@ -106,193 +184,133 @@ def _outcomes(goal: Goal) -> set[int]:
     return {action.bit for action in actions if isinstance(action, Measure)}
 
 
-def versions(goal: Goal, budget: Budget) -> list[Goal]:
-    """Cancelling a few gates runs neighbouring Toffolis together, so that is tried second."""
-    smaller = cancelled(goal, budget)
-    removed = len(goal.ops) - len(smaller.ops)
-    if not 0 < removed < len(goal.ops) * _WORTH_CANCELLING or len(wires_used(goal)) <= NARROW:
-        return [smaller]
-    return [goal, smaller]
+class _Task:
+    """A goal that was cut from `whole`, with its claims that no prover has proved yet."""
 
+    def __init__(self, goal: Goal, whole: Goal, budget: Budget, can_refute: bool = True) -> None:
+        self.goal, self.open = goal, goal.claims
+        self._whole, self._budget, self._can_refute = whole, budget, can_refute
 
-class _Climb:
-    def __init__(self, goal: Goal, budget: Budget) -> None:
-        self._goal = goal
-        self._budget = budget
-        self._longest = 0.0, ""  # the seconds and name of the prover most to blame for a timeout
-        self._whole: dict[Claim, Claim] = {}  # by piece
-        self._reasons: dict[Claim, dict[str, GaveUp]] = {}
+    def run(self, portfolio: _Portfolio) -> Stuck | None:
+        """None if every claim is proved. A refutation is raised."""
+        found = schedule(portfolio, self, self._budget, self._confirm)
+        return found if isinstance(found, Stuck) else None
 
-    def run(self) -> dict[Claim, GaveUp]:
-        goal, budget = self._goal, self._budget
-        first = sliced(goal, budget) if goal.wires > _SLICE_FIRST_ABOVE else goal
-        claims = self._ask(_STABILIZERS, first)
-        if claims and _is_clifford(first):
-            claims = self._ask(_STABILIZERS, only(first, claims), cases=stabilizer.FEW_CASES)
-        if not claims:
-            return {}
-        goal = versions(only(goal, claims), budget)[0]
-        if len(claims) == 1 and self._is_proved_peeled(goal):
-            return {}
-        left_open: dict[Claim, GaveUp] = {}
-        for part in independent_goals(self._in_pieces(goal), budget):
-            for claim in self._together(part):
-                if not any(map(self._alone, versions(only(part, [claim]), budget))):
-                    reasons = self._reasons[claim]
-                    reason = next(iter(reasons.values()))
-                    stuck = Stuck(reason.reason, reason.site, reasons)
-                    left_open.setdefault(self._whole.get(claim, claim), stuck)
-        return left_open
+    def run_every_prover(self) -> Stuck | None:
+        return self.run(_NARROW if is_narrow(self.goal) else _WIDE)
 
-    def _together(self, goal: Goal) -> list[Claim]:
-        """Several claims can share one pass, and its lemmas. Gives those left open."""
-        claims, budget = goal.claims, self._budget
-        if len(claims) > 1:
-            claims = self._ask(_STABILIZERS, sliced(goal, budget), roughly=True)
-        if len(claims) > 1 and len(wires_used(goal)) > NARROW:
-            rest = sliced(only(goal, claims), budget)
-            claims = self._ask(_PATH_SUMS, rest, roughly=True, seconds=budget.remaining * _SHARE)
-        return claims
-
-    def _is_proved_peeled(self, goal: Goal) -> bool:
-        """A refutation would tell of the wrong state, so that is left to the whole goal."""
-        bare = peeled(goal)
-        if bare is goal or footprint_of(goal.claims).is_linear:
-            return False
-        return not self._ask(_STABILIZERS, bare, roughly=True, can_refute=False)
-
-    def _in_pieces(self, goal: Goal) -> Goal:
-        """The pieces of a claim share its tolerance."""
-        if len(wires_used(goal)) <= NARROW:
-            return goal
-        meeting = entangling(goal, self._budget)
-        ops: list[GoalOp] = []
-        most = 1
-        for op in goal.ops:
-            if not isinstance(op, Claim):
-                ops.append(op)
-                continue
-            pieces = []
-            for piece in islice(pieces_of(op.formula, meeting), _MOST_PIECES):
-                self._budget.tick()
-                pieces.append(Claim(piece, op.guard))
-            pieces = pieces if len(pieces) < _MOST_PIECES else [op]
-            self._whole.update(dict.fromkeys(pieces, op))
-            most = max(most, len(pieces))
-            ops += pieces
-        return dataclasses.replace(goal, ops=ops, atol=goal.atol / math.sqrt(most))
-
-    def _alone(self, goal: Goal) -> bool:
-        """Whether the goal's one claim is proved."""
-        exact = sliced(goal, self._budget)
-        if self._is_proved_peeled(exact):
-            return True
-        if self.by_every_prover(exact, can_refute=True):
-            return True
-        footprint = footprint_of(goal.claims)
-        if not footprint.is_local or (footprint.is_linear and not goal.start.excluded):
-            return False
-        start = dataclasses.replace(goal.start, excluded=())
-        cone = light_cone(dataclasses.replace(goal, start=start), self._budget)
-        return wires_used(cone) < wires_used(exact) and self.by_every_prover(cone, False)
-
-    def by_every_prover(self, goal: Goal, can_refute: bool) -> bool:
-        ask = partial(self._ask, goal=goal, can_refute=can_refute)
-        is_narrow = len(wires_used(goal)) <= NARROW
-        is_local = footprint_of(goal.claims).is_local
-
-        def thoroughly() -> Collection[Claim]:
-            seconds = _SECONDS_BEFORE_DENSE if is_narrow else self._budget.remaining / 3
-            return ask(_STABILIZERS, roughly=True, seconds=seconds, cases=stabilizer.FEW_CASES)
-
-        def attempts() -> Iterator[Collection[Claim]]:
-            yield ask(_STABILIZERS, roughly=True)
-            if not is_local:
-                yield thoroughly()
-            if _is_tiny(goal):
-                yield ask(_DENSE, seconds=_SECONDS_BEFORE_DENSE)
-            seconds = _SECONDS_BEFORE_DENSE if is_narrow else self._budget.remaining * _SHARE
-            yield ask(_PATH_SUMS, roughly=True, seconds=seconds)
-            if is_local:
-                yield thoroughly()
-            for name in (_DENSE, _PAULI_SUMS) if is_narrow else (_PAULI_SUMS, _DENSE):
-                yield ask(name, seconds=self._budget.remaining * (1 if name == _DENSE else 0.5))
-            reasons = self._reasons[goal.claims[0]]
-            if "too many cases" in reasons[_STABILIZERS].reason:
-                yield ask(_STABILIZERS, roughly=True, cases=stabilizer.MANY_CASES)
-            for name in [name for name in reasons if reasons[name] is _NO_TIME]:
-                yield ask(
-                    name, roughly=name in (_STABILIZERS, _PATH_SUMS), cases=stabilizer.FEW_CASES
-                )
-
-        return not all(attempts())
-
-    def _ask(
-        self,
-        name: str,
-        goal: Goal,
-        roughly: bool = False,
-        seconds: float = math.inf,
-        can_refute: bool = True,
-        cases: int = 0,
-    ) -> list[Claim]:
-        """Gives the claims that the prover leaves open, or raises its refutation.
-
-        The stabilizers take only a glance, unless they are allowed some `cases`.
-        """
-        budget = self._budget
-        prover: Prover = partial(stabilizer.prove, max_cases=cases) if cases else stabilizer.glance
-        if name in _MODULES:
-            prover = import_module(f"qtypes._engine.{_MODULES[name]}").prove
-        asked, moved = rounded(goal, budget) if roughly else (goal, 0.0)
-        deadline, started = budget.deadline, time.monotonic()
-        budget.deadline = min(deadline, started + seconds)
-        answer: Answer
-        try:
-            budget.tick(name)
-            answer = prover(asked, budget)
-        except OutOfTime as error:
-            self._longest = max(self._longest, (time.monotonic() - started, str(error) or name))
-            if time.monotonic() > deadline:
-                budget.activity = self._longest[1]
-                raise
-            answer = dict.fromkeys(goal.claims, _NO_TIME)
-        finally:
-            budget.deadline = deadline
+    def ask(
+        self, budget: Budget, prover: Prover, rounds: bool = True, slices: bool = False
+    ) -> _Suspect | GaveUp | None:
+        """With `rounds`, angles that are nearly exact are made so first."""
+        goal = sliced(self.goal, budget) if slices else self.goal
+        asked, rounding = rounded(goal, budget) if rounds else (goal, 0.0)
+        answer = prover(asked, budget)
         if isinstance(answer, Refutation):
-            if name == _PATH_SUMS and not answer.instead and len(wires_used(goal)) <= NARROW:
-                # Dense vectors can say what came out instead.
-                self._ask(_DENSE, goal, seconds=_SECONDS_BEFORE_DENSE, can_refute=can_refute)
-            if can_refute and moved <= _NEGLIGIBLE_ROUNDING and self._is_firm(answer, goal, prover):
-                found = widened(answer, goal, self._goal, budget)
-                if found is not None:
-                    claim = self._whole.get(found.claim, found.claim)
-                    raise _Refuted(dataclasses.replace(found, claim=claim))
-            answer = dict.fromkeys(goal.claims, GaveUp("the claim is too close to call"))
-        for claim, reason in answer.items():
-            self._reasons.setdefault(claim, {})[name] = reason
-        return [claim for claim in goal.claims if claim in answer]
+            return _Suspect(answer, goal, prover, rounding)
+        if 0 < len(answer) < len(self.open):
+            self.open = [claim for claim in self.open if claim in answer]
+            self.goal = only(self.goal, self.open)
+        return next(iter(answer.values()), None)
 
-    def _is_firm(self, refutation: Refutation, goal: Goal, prover: Prover) -> bool:
+    def _confirm(self, suspect: _Suspect | None) -> GaveUp | None:
+        if suspect is None:
+            return None
+        found, goal, prover, rounding = suspect
+        if not self._can_refute:
+            return GaveUp(Reason.TOO_CLOSE)
+        if prover is _path_sums and not found.instead and is_narrow(goal):
+            # Dense vectors can say what came out instead.
+            _Task(goal, self._whole, self._budget).run([Method(_DENSE, _by_dense, share=BRIEFLY)])
+        is_real = rounding <= _NEGLIGIBLE_ROUNDING and self._is_firm(suspect)
+        if is_real and (lifted := widened(found, goal, self._whole, self._budget)):
+            raise _Refuted(lifted)
+        return GaveUp(Reason.TOO_CLOSE)
+
+    def _is_firm(self, suspect: _Suspect) -> bool:
         """Whether a piece that failed at its share of the tolerance fails at all of it."""
-        if goal.atol == self._goal.atol or self._goal.atol <= _NEGLIGIBLE_ROUNDING:
+        atol = self._whole.atol
+        if suspect.goal.atol == atol or atol <= _NEGLIGIBLE_ROUNDING:
             return True
-        again = dataclasses.replace(only(goal, [refutation.claim]), atol=self._goal.atol)
-        return isinstance(prover(again, self._budget), Refutation)
+        again = dataclasses.replace(only(suspect.goal, [suspect.refutation.claim]), atol=atol)
+        return isinstance(suspect.prover(again, self._budget), Refutation)
+
+    def _gates(self) -> list[Apply]:
+        actions = (unguarded(op) for op in self.goal.ops if not isinstance(op, Claim))
+        return [op for op in actions if isinstance(op, Apply)]
+
+    def is_clifford(self) -> bool:
+        return all(op.gate.is_clifford for op in self._gates())
+
+    def is_tiny(self) -> bool:
+        """Without free angles path sums go first, as they say what a wire holds in every run."""
+        goal = self.goal
+        is_small = len(wires_used(goal)) <= tuning.TINY and len(goal.ops) <= tuning.TINY_OPERATIONS
+        return is_small and any(
+            op.gate.angles or op.gate.origin == "matrix" for op in self._gates()
+        )
+
+    def is_local(self) -> bool:
+        return footprint_of(self.open).is_local
+
+    def is_nonlocal(self) -> bool:
+        return not self.is_local()
+
+    def is_wide_and_shared(self) -> bool:
+        return len(self.open) > 1 and not is_narrow(self.goal)
 
 
-def _is_tiny(goal: Goal) -> bool:
-    """Dense vectors settle such a goal sooner than path sums can give up on it."""
-    return len(wires_used(goal)) <= _TINY and len(goal.ops) <= _TINY_OPS and not _is_logic(goal)
+def _loaded_on_use(package: str) -> Prover:
+    return lambda goal, budget: import_module(f"qtypes._engine.{package}").prove(goal, budget)
 
 
-def _is_logic(goal: Goal) -> bool:
-    """Without free angles, path sums are quick, and can say what a wire holds in every run."""
-    actions = (unguarded(op) for op in goal.ops if not isinstance(op, Claim))
-    applied = [op.gate for op in actions if isinstance(op, Apply)]
-    return not any(gate.angles or gate.origin == "matrix" for gate in applied)
+_path_sums = _loaded_on_use("path_sums")
+_few_cases = partial(stabilizer.prove, max_cases=tuning.FEW_CASES)
+_many_cases = partial(stabilizer.prove, max_cases=tuning.MANY_CASES)
 
+_by_one_pass = partial(_Task.ask, prover=stabilizer.glance)
+_by_few_cases = partial(_Task.ask, prover=_few_cases)
+_by_many_cases = partial(_Task.ask, prover=_many_cases)
+_by_path_sums = partial(_Task.ask, prover=_path_sums)
+_by_pauli_sums = partial(_Task.ask, prover=_loaded_on_use("pauli_sums"), rounds=False)
+_by_dense = partial(_Task.ask, prover=_loaded_on_use("dense"), rounds=False)
 
-def _is_clifford(goal: Goal) -> bool:
-    actions = (unguarded(op) for op in goal.ops if not isinstance(op, Claim))
-    return all(op.gate.is_clifford for op in actions if isinstance(op, Apply))
+_STABILIZERS = "stabilizers"
+_PATH_SUMS = "path sums"
+_PAULI_SUMS = "Pauli sums"
+_DENSE = "dense vectors"
+
+_ONE_PASS = Method(_STABILIZERS, _by_one_pass)
+_AS_IT_COMES: _Portfolio = (
+    Method(_STABILIZERS, partial(_by_one_pass, rounds=False)),
+    Method(_STABILIZERS, partial(_by_few_cases, rounds=False), _Task.is_clifford),
+)
+_TOGETHER: _Portfolio = (  # claims share one pass, and its lemmas
+    _ONE_PASS,
+    Method(_PATH_SUMS, partial(_by_path_sums, slices=True), _Task.is_wide_and_shared, NEARLY_ALL),
+)
+_LAST_RESORTS: _Portfolio = (
+    Method(_STABILIZERS, _by_many_cases, after=Reason.TOO_MANY_CASES),
+    Method(_STABILIZERS, _by_few_cases, after=Reason.SHARE_SPENT),
+    Method(_PATH_SUMS, _by_path_sums, after=Reason.SHARE_SPENT),
+    Method(_PAULI_SUMS, _by_pauli_sums, after=Reason.SHARE_SPENT),
+)
+_NARROW: _Portfolio = (
+    _ONE_PASS,
+    Method(_STABILIZERS, _by_few_cases, _Task.is_nonlocal, BRIEFLY),
+    Method(_DENSE, _by_dense, _Task.is_tiny, BRIEFLY),
+    Method(_PATH_SUMS, _by_path_sums, share=BRIEFLY),
+    Method(_STABILIZERS, _by_few_cases, _Task.is_local, BRIEFLY),
+    Method(_DENSE, _by_dense),
+    Method(_PAULI_SUMS, _by_pauli_sums, share=HALF),
+    *_LAST_RESORTS,
+)
+_WIDE: _Portfolio = (
+    _ONE_PASS,
+    Method(_STABILIZERS, _by_few_cases, _Task.is_nonlocal, A_THIRD),
+    Method(_PATH_SUMS, _by_path_sums, share=NEARLY_ALL),
+    Method(_STABILIZERS, _by_few_cases, _Task.is_local, A_THIRD),
+    Method(_PAULI_SUMS, _by_pauli_sums, share=HALF),
+    Method(_DENSE, _by_dense),
+    *_LAST_RESORTS,
+)

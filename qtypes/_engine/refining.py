@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
-import time
 from collections.abc import Sequence
 
 from qtypes._engine.goal import Claim, Goal, Witness
@@ -12,16 +11,15 @@ from qtypes._engine.ladder import decide
 from qtypes._engine.slicing import entangling, light_cone, sliced
 from qtypes._engine.stabilizer.case import Case
 from qtypes._engine.stabilizer.summary import Summary, final_cases, value_in
+from qtypes._engine.tuning import WORK_TO_GUESS
 from qtypes._ir.bits import ZERO, BitExpr, Product, bit, constant, evaluate, products_in
 from qtypes._ir.budget import Budget, OutOfTime
 from qtypes._ir.formula import Condition, Eigen, Formula, Split, Start
 from qtypes._ir.pauli import Operator, Pauli, mask_of, ones
-from qtypes._logic.pacing import paced
 from qtypes._logic.spelling import shortest
 from qtypes._types.words import Stabilizers, extend_basis
 
 _MOST_GUESSES = 64
-_SECONDS_TO_GUESS = 2.0
 _DEEPEST_SIGN = 40  # levels of ANDs, which is more than is ever printed
 
 
@@ -34,7 +32,8 @@ def refined(summary: Summary, goal: Goal, cases: Sequence[Case], budget: Budget)
         if any(case.loss for case in cases) or not all(s.is_parity for _, s in summary.eigens):
             refiner.pin_basis_states()
             refiner.describe_small_parts()
-            refiner.guess_what_is_kept()
+            with budget.share(WORK_TO_GUESS):
+                refiner.guess_what_is_kept()
     refiner.forget_deep_signs()
     with contextlib.suppress(OutOfTime):
         summary.eigens = [(word, shortest(sign, budget)) for word, sign in summary.eigens]
@@ -52,7 +51,7 @@ class _Refiner:
         summary = self._summary
         wires = {wire for part in summary.parts for wire in part}
         values = basis_values(self._goal, self._budget)
-        held = paced(values.items(), self._budget, 1)
+        held = self._budget.paced(values.items(), 2000)
         found = {wire: value_in(self._cases, value) for wire, value in held if wire in wires}
         self._learn([(Pauli(0, 1 << wire), value) for wire, value in found.items()])
         self._cut([(wire,) for wire in found])
@@ -82,11 +81,10 @@ class _Refiner:
     def guess_what_is_kept(self) -> None:
         """Programs often give qubits back as they came, as an oracle does its target."""
         summary, start = self._summary, self._goal.start
-        budget = Budget(min(self._budget.deadline, time.monotonic() + _SECONDS_TO_GUESS))
 
         def holds(formula: Formula) -> bool:
             with contextlib.suppress(OutOfTime):
-                return not decide(self._with(formula), budget)
+                return not decide(self._with(formula), self._budget)
             return False
 
         lost = mask_of(summary.lost)
@@ -203,7 +201,7 @@ def _basis_states(goal: Goal, wires: Sequence[int], budget: Budget) -> dict[int,
     cone = light_cone(dataclasses.replace(goal, ops=ops), budget)
     cone = dataclasses.replace(cone, ops=cone.ops[:-1])
     cases = final_cases(cone, budget)
-    signs = {wire: cases[0].tableau.sign([(wire, "Z")]) for wire in paced(wires, budget, 10)}
+    signs = {wire: cases[0].tableau.sign([(wire, "Z")]) for wire in budget.paced(wires, 200)}
     if len(cases) == 1 and None not in signs.values():
         return {wire: sign for wire, sign in signs.items() if sign is not None}
     from qtypes._engine.path_sums import basis_values

@@ -15,7 +15,6 @@ from qtypes._ir.gates import Gate
 from qtypes._ir.pauli import ones
 from qtypes._ir.steps import inverse
 from qtypes._ir.trace import Apply, qubits_of
-from qtypes._logic.pacing import paced
 
 _PEELING_DEPTH = 150_000  # operations, few enough to walk without polling the deadline
 _ROUND_TO = math.pi / 4
@@ -27,7 +26,7 @@ def cancelled(goal: Goal, budget: Budget) -> Goal:
     """Without the gates that the next gate on their wires undoes, so `f; adjoint(f)` vanishes."""
     ops: list[GoalOp | None] = []
     latest: defaultdict[int, list[int]] = defaultdict(list)  # by wire, the positions of its ops
-    for op in paced(goal.ops, budget):
+    for op in budget.paced(goal.ops):
         if not isinstance(op, Claim):
             wires = qubits_of(unguarded(op))
         elif (footprint := footprint_of([op])).is_local:
@@ -99,7 +98,7 @@ def rounded(goal: Goal, budget: Budget) -> tuple[Goal, float]:
     """
     allowed = min(goal.atol / 2, _MAX_ROUNDING)
     ops, total = list(goal.ops), 0.0
-    for index, op in enumerate(paced(goal.ops, budget)):
+    for index, op in enumerate(budget.paced(goal.ops)):
         action = op.op if isinstance(op, Guarded) else op
         if isinstance(action, Apply) and action.gate.angles and action.gate.origin == "standard":
             gate, error = _rounded_gate(action.gate, allowed)

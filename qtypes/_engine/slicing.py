@@ -14,7 +14,6 @@ from qtypes._ir.formula import Start
 from qtypes._ir.partition import Partition
 from qtypes._ir.pauli import mask_of, ones
 from qtypes._ir.trace import Apply, Measure, Reset, qubits_of
-from qtypes._logic.pacing import paced
 
 _SHORT_TAIL = 0.25  # of the operations
 
@@ -69,7 +68,7 @@ def sliced(goal: Goal, budget: Budget) -> Goal:
 
 def independent_goals(goal: Goal, budget: Budget, as_one: bool = False) -> list[Goal]:
     """The claims, in groups that share no qubit and no outcome, each with all that it meets."""
-    footprints = {claim: footprint_of([claim]) for claim in paced(goal.claims, budget)}
+    footprints = {claim: footprint_of([claim]) for claim in budget.paced(goal.claims)}
     if any(footprint.wires < 0 for footprint in footprints.values()):
         return [goal]
     # Wires stand for themselves, bits for their complements, and `shared` for all the claims.
@@ -77,7 +76,7 @@ def independent_goals(goal: Goal, budget: Budget, as_one: bool = False) -> list[
     if goal.start.excluded:
         linked.join((shared, *(factor[0] for factor in goal.start.factors)))
     anchors, bits_of = [], _Supports()
-    for op in paced(goal.ops, budget):
+    for op in budget.paced(goal.ops):
         if isinstance(op, Claim):
             items = [*ones(footprints[op].wires), *(~n for n in bits_of(*footprints[op].exprs))]
             items += [shared] if as_one or goal.start.excluded or not items else []
@@ -90,14 +89,14 @@ def independent_goals(goal: Goal, budget: Budget, as_one: bool = False) -> list[
             linked.join(items)
         anchors.append(items[0] if items else None)
     groups: dict[int, list[GoalOp]] = {}
-    for op, anchor in paced(zip(goal.ops, anchors), budget):
+    for op, anchor in budget.paced(zip(goal.ops, anchors)):
         if anchor is not None:
             groups.setdefault(linked.find(anchor), []).append(op)
     inputs = linked.groups(wire for factor in goal.start.factors for wire in factor)
     inputs_at = {linked.find(wires[0]): set(wires) for wires in inputs}
     return [
         dataclasses.replace(goal, ops=ops, start=restricted(goal.start, inputs_at.get(root, ())))
-        for root, ops in paced(groups.items(), budget, 10)
+        for root, ops in budget.paced(groups.items(), 200)
         if any(isinstance(op, Claim) for op in ops)
     ]
 
@@ -107,7 +106,7 @@ def entangling(goal: Goal, budget: Budget) -> Partition:
     partition = Partition()
     for factor in goal.start.factors:
         partition.join(factor)
-    for op in paced(goal.ops, budget):
+    for op in budget.paced(goal.ops):
         if not isinstance(op, Claim):
             partition.join(qubits_of(unguarded(op)))
     return partition
@@ -123,7 +122,7 @@ def light_cone(goal: Goal, budget: Budget, keeps_tail: bool = False) -> Goal:
     bits_of = _Supports()
     ops: list[GoalOp] = []
     tail: set[int] = set()  # positions in `ops`
-    for op in paced(reversed(goal.ops), budget):
+    for op in budget.paced(reversed(goal.ops)):
         if isinstance(op, Claim):
             footprint = footprint_of([op])
             needed.update(ones(footprint.wires))
@@ -151,7 +150,7 @@ def light_cone(goal: Goal, budget: Budget, keeps_tail: bool = False) -> Goal:
     longer = dataclasses.replace(goal, ops=ops[::-1], start=restricted(goal.start, kept))
     if not tail:
         return longer
-    inside = [op for index, op in enumerate(paced(ops, budget)) if index not in tail]
+    inside = [op for index, op in enumerate(budget.paced(ops)) if index not in tail]
     cone = dataclasses.replace(longer, ops=inside[::-1])
     is_short = len(tail) < len(ops) * _SHORT_TAIL and wires_used(longer) == wires_used(cone)
     return longer if is_short else cone

@@ -2,44 +2,40 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from qtypes._engine.goal import Answer, Goal
-from qtypes._engine.ladder import NARROW, decide
+from qtypes._engine.ladder import decide, is_narrow
 from qtypes._engine.simplify import cancelled
-from qtypes._engine.slicing import wires_used
-from qtypes._ir.budget import Budget, OutOfTime
+from qtypes._engine.tuning import WORK_OF_A_SLOW_START
+from qtypes._ir.budget import Budget
 from qtypes._ir.formula import Start
-
-_SLOW = 0.05  # seconds for one start
 
 
 def decide_each(
     goal: Goal, starts: Iterable[Start], budget: Budget
 ) -> Iterator[tuple[Goal, Answer]]:
-    """Where the ladder is slow and the goal narrow, dense vectors get as long as it took, first.
+    """Where a start is slow and the goal narrow, dense vectors first get as much work as it took.
 
-    They multiply the gates out once for all the starts. What they do not prove climbs the ladder,
-    so no message depends on the clock.
+    They multiply the gates out once for all the starts. What they do not prove goes through the
+    portfolio, so that the messages are the same.
     """
     prepared, allowance = None, 0.0
     for count, start in enumerate(starts):
         case = replace(goal, start=start)
-        if allowance > _SLOW and len(wires_used(case)) <= NARROW:
+        if allowance > WORK_OF_A_SLOW_START and is_narrow(case):
             from qtypes._engine import dense
 
             prepared = replace(prepared or cancelled(goal, budget), start=start)
             prepared = dense.compiled(prepared, budget, count)
-            soon = min(budget.deadline, time.monotonic() + allowance)
-            try:
-                if not dense.prove(prepared, Budget(soon, budget.on_progress)):
-                    yield case, {}
-                    continue
-            except OutOfTime:
-                budget.tick("dense vectors")
-        started = time.monotonic()
+            is_proved = False
+            with budget.share(allowance):
+                is_proved = not dense.prove(prepared, budget)
+            if is_proved:
+                yield case, {}
+                continue
+        before = budget.spent
         answer = decide(case, budget)
-        allowance = time.monotonic() - started
+        allowance = budget.spent - before
         yield case, answer

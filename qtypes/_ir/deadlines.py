@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-import time
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -19,13 +17,13 @@ _Result = TypeVar("_Result")
 _GRACE = 0.2  # seconds
 _FRAMES_KEPT = 100
 
-_lent: ContextVar[tuple[Budget, float] | None] = ContextVar("budget", default=None)
+_lent: ContextVar[Budget | None] = ContextVar("budget", default=None)
 
 
 @contextmanager
 def lent(budget: Budget) -> Iterator[None]:
     """Within this, `keep_time` raises `OutOfTime` soon after the budget's deadline."""
-    token = _lent.set((budget, budget.deadline + _GRACE))
+    token = _lent.set(budget)
     try:
         yield
     finally:
@@ -33,14 +31,17 @@ def lent(budget: Budget) -> Iterator[None]:
 
 
 def keep_time(site: Site | None = None) -> None:
-    if (found := _lent.get()) is not None:
-        budget, deadline = found
-        if budget.on_progress:
-            budget.on_progress(budget.activity)
-        if time.monotonic() > deadline:
-            error = OutOfTime()
-            error.site = site
-            raise error
+    if (budget := _lent.get()) is not None:
+        _look_at_the_clock(budget, site)
+
+
+def _look_at_the_clock(budget: Budget, site: Site | None = None) -> None:
+    if budget.on_tick:
+        budget.on_tick(budget)
+    if budget.elapsed > budget.timeout + _GRACE:
+        error = OutOfTime()
+        error.site = site
+        raise error
 
 
 def read_within(budget: Budget, read: Callable[[], _Result]) -> _Result:
@@ -56,7 +57,7 @@ def read_within(budget: Budget, read: Callable[[], _Result]) -> _Result:
 def watched(budget: Budget, work: Callable[[], _Result]) -> _Result:
     """For work that runs the user's Python. Its `OutOfTime` has the line that was reached."""
     try:
-        return interrupted_after(max(0, budget.remaining) + _GRACE, work)
+        return interrupted_after(max(0, budget.timeout - budget.elapsed) + _GRACE, work)
     except OutOfTime as error:
         error.site = error.site or _line_reached(error)
         raise
@@ -75,18 +76,15 @@ def on_a_thread(budget: Budget, work: Callable[[Budget], _Result]) -> _Result:
     """For long calls into NumPy. One that outlasts the deadline is left to finish unseen."""
     from concurrent.futures import ThreadPoolExecutor, wait
 
-    own, pool = Budget(budget.deadline), ThreadPoolExecutor(1)
-    try:
-        future = pool.submit(work, own)
-    except RuntimeError:  # some platforms have no threads
-        return work(budget)
-    try:
-        while not wait([future], _GRACE / 2).done:
-            if budget.on_progress:
-                budget.on_progress(budget.activity)
-            if time.monotonic() > budget.deadline + _GRACE:
-                raise OutOfTime
-        return future.result()
-    finally:
-        own.deadline = -math.inf
-        pool.shutdown(wait=False)
+    pool = ThreadPoolExecutor(1)
+    with budget.for_a_thread() as own:
+        try:
+            future = pool.submit(work, own)
+        except RuntimeError:  # some platforms have no threads
+            return work(own)
+        try:
+            while not wait([future], _GRACE / 2).done:
+                _look_at_the_clock(budget)
+            return future.result()
+        finally:
+            pool.shutdown(wait=False)

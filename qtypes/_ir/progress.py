@@ -5,7 +5,6 @@ from __future__ import annotations
 import dataclasses
 import math
 import sys
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from numbers import Real
@@ -22,10 +21,9 @@ _SECONDS_BETWEEN_UPDATES = 0.2
 def budget_for(timeout: float | None) -> Iterator[Budget]:
     if timeout is not None and not (isinstance(timeout, Real) and timeout >= 0):
         raise UsageError(f"`timeout` must be a number of seconds, or None, not {timeout!r}")
-    deadline = math.inf if timeout is None else time.monotonic() + timeout
     progress = _Progress() if sys.stderr is not None and sys.stderr.isatty() else None
     try:
-        yield Budget(deadline, progress)
+        yield Budget(math.inf if timeout is None else timeout, progress)
     finally:
         if progress:
             progress.clear()
@@ -33,14 +31,13 @@ def budget_for(timeout: float | None) -> Iterator[Budget]:
 
 @dataclasses.dataclass
 class _Progress:
-    started: float = dataclasses.field(default_factory=time.monotonic)
     next_update: float = _QUIET_SECONDS
 
-    def __call__(self, activity: str) -> None:
-        elapsed = time.monotonic() - self.started
+    def __call__(self, budget: Budget) -> None:
+        elapsed = budget.elapsed
         if elapsed > self.next_update:
             self.next_update = elapsed + _SECONDS_BETWEEN_UPDATES
-            self._write(f"qtypes: {shorten(activity, 60)} ({elapsed:.0f} s)")
+            self._write(f"qtypes: {shorten(budget.activity, 60)} ({elapsed:.0f} s)")
 
     def clear(self) -> None:
         if self.next_update > _QUIET_SECONDS:

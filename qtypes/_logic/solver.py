@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import math
-import time
 from collections.abc import Iterable
 
 from qtypes._ir.bits import BitExpr, Product, products_in
-from qtypes._ir.budget import Budget, OutOfTime
+from qtypes._ir.budget import WORK_PER_SECOND, Budget, OutOfTime
 
 _TRUE = 1
-_SLICE_SECONDS = 0.1
+_WORK_OF_A_SLICE = 0.1 * WORK_PER_SECOND
+_WORK_OF_A_PROPAGATION = 0.2
 _FIRST_SLICE = 200  # conflicts
 
 
@@ -52,19 +52,25 @@ class Solver:
         while conflicts > 0:
             try:
                 self._budget.tick()
-            except OutOfTime:
-                raise OutOfTime("the SAT solver") from None
+            except OutOfTime as error:
+                error.args = ("the SAT solver",)
+                raise
             allowed = int(min(self._slice, conflicts))
             self._cadical.conf_budget(allowed)
-            started = time.monotonic()
+            before = self._propagations()
             # PySAT's own method would take over Ctrl-C and jump out of the solver, corrupting it.
             status = pysolvers.cadical195_solve_lim(self._cadical.cadical, [literal], 0)
+            work = _WORK_OF_A_PROPAGATION * (self._propagations() - before)
+            self._budget.spent += work
             if status:
                 return status > 0
             conflicts -= allowed
-            fitting = allowed * _SLICE_SECONDS / max(time.monotonic() - started, 1e-6)
+            fitting = allowed * _WORK_OF_A_SLICE / max(work, 1)
             self._slice = max(_FIRST_SLICE // 4, int(min(fitting, 2 * self._slice)))
         return None
+
+    def _propagations(self) -> int:
+        return self._cadical.accum_stats()["propagations"]
 
     def _literal(self, expr: BitExpr) -> int:
         for product in products_in((expr,), self._variables):

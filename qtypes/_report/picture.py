@@ -78,7 +78,8 @@ def picture_of(
     budget: Budget,
 ) -> Picture:
     trace = with_bits_named(trace)
-    verdict = check_trace(trace, None, budget.at_most(budget.remaining / 2))
+    with budget.share(budget.work_left / 2):
+        verdict = check_trace(trace, None, budget)
     failure = verdict._diagnostics[0] if verdict.status == "refuted" else None
     if state is None:
         state = _input_to_follow(trace, failure, budget)

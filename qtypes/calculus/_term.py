@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 import random
-import time
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
@@ -68,7 +67,7 @@ class Term:
         """
         from qtypes.calculus._typing import type_of
 
-        return type_of(self._script, Budget(time.monotonic() + _SECONDS_FOR_A_TYPE))
+        return type_of(self._script, Budget(_SECONDS_FOR_A_TYPE))
 
     def steps(
         self, order: Literal["standard", "random"] = "standard", seed: int | None = None

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import ast
-import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias, TypeVar
@@ -46,7 +45,7 @@ class Analysis:
 
 
 def budget() -> Budget:
-    return Budget(time.monotonic() + seconds_allowed())
+    return Budget(seconds_allowed())
 
 
 def analyse(workspace: Workspace, subject: Subject) -> Analysis:

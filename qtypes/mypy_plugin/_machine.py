@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import ast
-import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
 from qtypes._dsl.sites import Exit, site_at
+from qtypes._ir.budget import Budget
 from qtypes._ir.source import Site
 from qtypes.mypy_plugin._syntax import COMPREHENSIONS
 from qtypes.mypy_plugin._values import Stopped
@@ -55,11 +55,11 @@ class Machine:
         self.scope = Scope(file.top, file)
         self.node: ast.expr | ast.stmt | None = None  # what is being done, within `scope`
         self.assignment: tuple[ast.expr, ast.expr] | None = None  # a value, and its target
-        self._deadline = time.monotonic() + seconds
+        self._budget = Budget(seconds)
         self._sites: dict[tuple[int, int], Site] = {}
 
     def tick(self) -> None:
-        if time.monotonic() > self._deadline:
+        if self._budget.is_spent:
             raise Stopped("it takes too long to follow")
 
     def site(self, node: ast.expr | ast.stmt, scope: Scope) -> Site:

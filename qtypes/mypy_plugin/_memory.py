@@ -9,12 +9,12 @@ from __future__ import annotations
 import contextlib
 import json
 import os
-import time
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from typing import Any
 
+from qtypes._ir.budget import Budget
 from qtypes.mypy_plugin._reports import Finding, Report
 from qtypes.mypy_plugin._workspace import Subject, Workspace, digest
 
@@ -69,11 +69,10 @@ class Memory:
                 workspace.answer(tuple(question)) == answer for question, answer in answers
             ):
                 return Finding(hint, [Report(*each) for each in reports])
-        started, worked = time.monotonic(), time.process_time()
+        budget = Budget(seconds_allowed())
         with workspace.noting() as asked:
             finding = work_out()
-        elapsed, worked = time.monotonic() - started, time.process_time() - worked
-        if elapsed > seconds_allowed() and worked < elapsed / 2:
+        if budget.is_starved:
             return finding  # it may have run out of time only because the machine was busy
         # Messages give line numbers, so they hold only while nothing moves.
         has_lines = bool(finding.reports) or finding.hint.startswith("unchecked")

@@ -90,7 +90,7 @@ def test_a_call_that_outlasts_the_deadline_is_left_behind_and_then_stops():
 
     try:
         with pytest.raises(OutOfTime):
-            on_a_thread(Budget(deadline=0), work)
+            on_a_thread(Budget(0), work)
     finally:
         release.set()
     assert stopped.wait(60)

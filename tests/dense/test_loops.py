@@ -1,4 +1,3 @@
-import contextlib
 import itertools
 import math
 from pathlib import Path
@@ -455,7 +454,7 @@ def test_the_openqasm_example(shared):
 def test_stabilizers_alone_give_an_invariant_when_the_rest_takes_too_long(monkeypatch):
     def too_long(self, cases, budget):
         looks.append(self)
-        budget.deadline = 0
+        budget.tick(work=budget.work_left + 1)
         budget.tick()
 
     @quantum
@@ -463,7 +462,7 @@ def test_stabilizers_alone_give_an_invariant_when_the_rest_takes_too_long(monkey
         repeat_until(lambda: measure(H(T(CCX(q, r, T(H(new())))[0]))))
 
     looks = []
-    monkeypatch.setattr(domain, "at_most", lambda seconds, budget: contextlib.nullcontext())
+    monkeypatch.setattr(domain, "_WORK_TO_GUESS", float("inf"))
     monkeypatch.setattr(domain._Further, "look", too_long)
     monkeypatch.setattr(loops.Analysis, "_by_repetition", lambda self: None)
     assert check(wasteful, "X, I -> -Z, I", timeout=5)

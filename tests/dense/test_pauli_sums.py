@@ -4,6 +4,7 @@ import random
 import numpy as np
 import pytest
 
+from qtypes._checker.reasons import clause
 from qtypes._engine import pauli_sums
 from qtypes._ir.budget import Budget
 from qtypes._ir.pauli import PauliSum
@@ -85,5 +86,5 @@ def test_what_is_dropped_is_counted():
 def test_it_gives_up_at_the_gate_where_the_sum_grows_too_long():
     layer = "h q; t q;" + " ".join(f"cx ${w}, ${(w + 1) % 20};" for w in range(20))
     (reason,) = pauli_sums.prove(goal_of(20, layer * 12, "Z[...] -> Z0"), Budget()).values()
-    assert "4,096 terms" in reason.reason
+    assert "4,096 terms" in clause(reason)
     assert reason.site.line == 2

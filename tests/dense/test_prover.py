@@ -3,6 +3,7 @@ import random
 
 import pytest
 
+from qtypes._checker.reasons import clause
 from qtypes._engine import dense
 from qtypes._engine.dense import compiling, gates, simulation
 from qtypes._engine.goal import Claim, Goal, Refutation
@@ -172,10 +173,10 @@ def test_a_refutation_gives_the_sign_that_came_out():
 def test_the_dense_limit_and_the_deadline(monkeypatch):
     goal = goal_of(6, "h q; t q;", "Z[...] -> Z0")
     with pytest.raises(OutOfTime):
-        dense.prove(goal, Budget(deadline=0))
+        dense.prove(goal, Budget(0))
     monkeypatch.setenv("QTYPES_MAX_DENSE_QUBITS", "5")
     (reason,) = dense.prove(goal, Budget()).values()
-    assert "more than 5 qubits" in reason.reason
+    assert "more than 5 qubits" in clause(reason)
 
 
 def test_claims_before_an_opaque_gate_are_settled():

@@ -8,7 +8,7 @@ import pytest
 
 from qtypes import loads
 from qtypes._checker.job import Job, Problem
-from qtypes._engine import ladder
+from qtypes._engine import ladder, tuning
 from qtypes._engine.columns import pulled_back, pushed_forward
 from qtypes._engine.goal import Claim, Goal, Guarded, Refutation, unguarded
 from qtypes._ir.bits import ZERO, bit, parity
@@ -36,10 +36,10 @@ def decide_with_all_outcomes(goal, budget):
     return answer
 
 
-@pytest.mark.parametrize("narrow", [0, ladder.NARROW])
+@pytest.mark.parametrize("narrow", [0, tuning.NARROW])
 @pytest.mark.parametrize("kind", KINDS)
 def test_small_goals_are_settled_rightly(kind, narrow, monkeypatch):
-    monkeypatch.setattr(ladder, "NARROW", narrow)
+    monkeypatch.setattr(tuning, "NARROW", narrow)
     goals = (random_goal(seed, kind, wires=5, guards="any", claims=2) for seed in range(100))
     found = Counter(assert_sound(decide_with_all_outcomes, goal) for goal in goals)
     assert min(found["proved"], found["refuted"]) > 10
@@ -104,7 +104,7 @@ def random_circuit(generator):
 
 
 def test_quantifiers_in_pieces_agree_with_simulation(monkeypatch):
-    monkeypatch.setattr(ladder, "NARROW", 0)
+    monkeypatch.setattr(tuning, "NARROW", 0)
     found = Counter()
     for seed in range(150):
         generator = random.Random(seed)

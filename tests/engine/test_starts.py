@@ -25,7 +25,7 @@ def test_the_verdict_and_its_words_do_not_depend_on_speed(statements, type, stat
     circuit = loads(f'OPENQASM 2.0; include "qelib1.inc"; qreg q[5]; {statements}')
     verdicts = []
     for slow in (0, float("inf")):
-        monkeypatch.setattr(starts, "_SLOW", slow)
+        monkeypatch.setattr(starts, "WORK_OF_A_SLOW_START", slow)
         verdicts.append(check(circuit, type))
     assert verdicts[0].status == status
     assert str(verdicts[0]) == str(verdicts[1])

@@ -11,8 +11,7 @@ class Terminal(io.StringIO):
 def ticked(stream, monkeypatch, seconds):
     monkeypatch.setattr("sys.stderr", stream)
     with progress.budget_for(60) as budget:
-        if budget.on_progress:
-            budget.on_progress.started -= seconds
+        budget._started -= seconds
         budget.tick("path sums")
     return stream.getvalue()
 

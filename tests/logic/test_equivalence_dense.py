@@ -14,7 +14,7 @@ from qtypes._checker.equivalence import blocks, dense, distances, lockstep, vect
 from qtypes._checker.equivalence.pair import pair_of
 from qtypes._checker.equivalence.vectors import Branch
 from qtypes._engine.dense.tensors import generic
-from qtypes._engine.goal import GaveUp
+from qtypes._engine.reasons import GaveUp
 from qtypes._ir.bits import bit
 from qtypes._ir.budget import Budget
 from qtypes._ir.gates import standard

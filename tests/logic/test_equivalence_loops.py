@@ -27,7 +27,8 @@ from qtypes import (
     when,
 )
 from qtypes._checker.equivalence import dense, loops
-from qtypes._engine.goal import GaveUp, Guarded
+from qtypes._engine.goal import Guarded
+from qtypes._engine.reasons import GaveUp, Reason
 from qtypes._ir.bits import bit
 from qtypes._ir.gates import standard
 from qtypes._ir.source import NOWHERE
@@ -165,7 +166,9 @@ def test_random_loops_that_end_at_different_rates(monkeypatch):
 def test_a_refutation_outlasts_an_unrolling_that_is_too_large(monkeypatch):
     compare, calls = dense.compare, itertools.count()
     monkeypatch.setattr(
-        dense, "compare", lambda *args: GaveUp("too large") if next(calls) else compare(*args)
+        dense,
+        "compare",
+        lambda *args: GaveUp(Reason.PAIR_TOO_BIG) if next(calls) else compare(*args),
     )
     f, g = (coin_then(0.8, [Apply(standard(name), (0,), NOWHERE)], []) for name in "xz")
     assert equivalent(looping(f), looping(g)).status == "refuted"

@@ -11,11 +11,12 @@ import pytest
 
 from qtypes import CCX, CNOT, H, Qbit, T, X, Z, adjoint, quantum
 from qtypes._api.subject import trace_of
-from qtypes._engine.goal import Claim, GaveUp, Goal
+from qtypes._engine.goal import Claim, Goal
 from qtypes._engine.path_sums import basis_values, prove
 from qtypes._engine.path_sums.angles import Rounding
 from qtypes._engine.path_sums.euler import unmerged
 from qtypes._engine.path_sums.trials import Trials
+from qtypes._engine.reasons import GaveUp, Reason
 from qtypes._ir.bits import ZERO
 from qtypes._ir.budget import Budget
 from qtypes._ir.formula import Condition, Eigen, Read, Split, Start
@@ -58,7 +59,7 @@ def test_basis_values_hold(kind):
 
 def by_trials(goal, budget):
     answers = (answer for answer in Trials(goal, budget).answers() if answer is not None)
-    return next(answers, dict.fromkeys(goal.claims, GaveUp("")))
+    return next(answers, dict.fromkeys(goal.claims, GaveUp(Reason.TOO_CLOSE)))
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -2,7 +2,6 @@ import itertools
 import random
 import signal
 import threading
-import time
 
 import pytest
 
@@ -118,7 +117,7 @@ def test_multipliers_with_the_same_rows_are_swept_together():
 
 def test_a_hard_question_ends_at_the_deadline_or_the_conflict_limit():
     with pytest.raises(OutOfTime):
-        satisfy(hard_tautology(), Budget(time.monotonic() + 0.3))
+        satisfy(hard_tautology(), Budget(0.3))
     with pytest.raises(Undecided):
         satisfy(hard_tautology(), Budget(), conflicts=100)
 
@@ -129,7 +128,7 @@ def solve_through_ctrl_c(handler, seconds):
     inherited = signal.signal(signal.SIGINT, handler)  # a background job has it ignored
     try:
         timer.start()
-        satisfy(question, Budget(time.monotonic() + seconds))
+        satisfy(question, Budget(seconds))
     finally:
         timer.cancel()
         timer.join()

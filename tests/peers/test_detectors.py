@@ -102,4 +102,4 @@ def test_a_gate_that_is_not_clifford_is_never_guessed_at(wire, status):
 
 def test_running_out_of_time_is_unknown():
     trace = trace_of(qtypes.loads("M 0\nDETECTOR rec[-1]", "stim"))
-    assert check_detectors(trace, Budget(deadline=0)).status == "unknown"
+    assert check_detectors(trace, Budget(0)).status == "unknown"

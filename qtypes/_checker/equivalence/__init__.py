@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import dataclasses
 import math
-import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
@@ -21,8 +20,8 @@ from qtypes._checker.equivalence.trimming import (
 from qtypes._checker.flatten import has_loops
 from qtypes._checker.job import ANY_STATE, inputs_of
 from qtypes._checker.verdict import Verdict
-from qtypes._engine.goal import GaveUp
-from qtypes._ir.budget import Budget, OutOfTime
+from qtypes._engine.reasons import GaveUp, Reason
+from qtypes._ir.budget import WORK_PER_SECOND, Budget, OutOfTime
 from qtypes._ir.trace import Apply, Trace
 from qtypes._types.resolve import TooHard, Variables
 from qtypes._types.syntax import State
@@ -54,11 +53,9 @@ def equivalent_traces(
         pair = pair_of(f, g, given, budget, atol)
         return _verdict(pair, _settled(pair, budget), report, budget)
     except OutOfTime:
-        return report.unknown(
-            {"": GaveUp(f"time ran out, in {budget.activity or 'reading'}")}, "time"
-        )
+        return report.unknown({"": GaveUp(Reason.TIMED_OUT, budget.activity or "reading")}, "time")
     except TooHard as reason:
-        return report.unknown({"": GaveUp(str(reason))})
+        return report.unknown({"": GaveUp(Reason.GIVEN_TOO_HARD, str(reason))})
 
 
 def _verdict_with_loops(
@@ -67,14 +64,14 @@ def _verdict_with_loops(
     if loops.are_identical(f, g, budget):
         inputs_of(f, given or ANY_STATE, Variables(len(f.bit_names), budget=budget))  # may raise
         return report.proved()
-    verdict, before = report.unknown({"": GaveUp("they are too long to unroll")}, "loop"), math.inf
+    verdict, before = report.unknown({"": GaveUp(Reason.TOO_LONG_TO_UNROLL)}, "loop"), math.inf
     try:
         for rounds, pair in loops.unrollings(f, g, given, budget, atol):
             try:
                 found = _settled(pair, budget)
             except dense.Unfinished as cut:
-                reason = f"a loop may not end: some runs are still in it after {rounds:,} rounds"
-                latest, chance = report.unknown({"": GaveUp(reason)}, "loop"), cut.chance
+                reason = GaveUp(Reason.MAY_NOT_END, rounds)
+                latest, chance = report.unknown({"": reason}, "loop"), cut.chance
             else:
                 latest = _verdict(pair, found, report, budget)
                 # More rounds would let the refutation say what comes out.
@@ -119,12 +116,11 @@ def _decided(whole: Pair, budget: Budget) -> Difference | _Reasons | None:
         core, common = (smaller[0], common + smaller[1]) if smaller else (core, common)
     found = _by_every_method(core, budget)
     if opaque := whole.first.opaque or whole.second.opaque:
-        return found and {"": GaveUp(f"`{opaque.gate.label}` is opaque", opaque.site)}
+        return found and {"": GaveUp(Reason.OPAQUE, opaque.gate.label, opaque.site)}
     if isinstance(found, Difference) and common:
         # That input is for the middle of the programs. One for their beginning is of more use.
-        with suppress(OutOfTime):
-            soon = min(budget.deadline, time.monotonic() + _SECONDS_FOR_A_PLAIN_INPUT)
-            again = _by_every_method(ending, Budget(soon, budget.on_progress))
+        with suppress(OutOfTime), budget.share(_SECONDS_FOR_A_PLAIN_INPUT * WORK_PER_SECOND):
+            again = _by_every_method(ending, budget)
             if isinstance(again, Difference):
                 return _told_of(again, ending, whole)
         found = dataclasses.replace(found, before=common)
@@ -179,17 +175,20 @@ def _told_of(found: Difference, trimmed: Pair, whole: Pair) -> Difference:
 
 
 def _by_every_method(pair: Pair, budget: Budget) -> Difference | _Reasons | None:
-    if pair.first.opaque or pair.second.opaque:
-        return {"": GaveUp("a gate is opaque")}
+    if opaque := pair.first.opaque or pair.second.opaque:
+        return {"": GaveUp(Reason.OPAQUE, opaque.gate.label)}
     reasons, spent = {}, set()
     for name, method, seconds in _methods(pair):
         if method in spent:
             continue
-        try:
-            found = method(pair, budget if seconds is None else _share(budget, seconds))
-        except OutOfTime:
-            budget.tick()
+        results = []
+        with budget.share(
+            min(seconds * WORK_PER_SECOND, budget.work_left / 4) if seconds else math.inf
+        ):
+            results.append(method(pair, budget))
+        if not results:
             continue
+        found = results[0]
         found = (
             found if method in (dense.compare, dense.refute, _densely) else _believed(found, pair)
         )
@@ -198,10 +197,6 @@ def _by_every_method(pair: Pair, budget: Budget) -> Difference | _Reasons | None
         reasons[name] = found
         spent.add(method)
     return reasons
-
-
-def _share(budget: Budget, seconds: float) -> Budget:
-    return Budget(time.monotonic() + min(seconds, budget.remaining / 4), budget.on_progress)
 
 
 def _believed(found: Difference | GaveUp | None, pair: Pair) -> Difference | GaveUp | None:

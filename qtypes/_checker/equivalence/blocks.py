@@ -19,7 +19,7 @@ from qtypes._checker.equivalence.pair import Channel, Pair, ticking
 from qtypes._checker.equivalence.trimming import Front, with_ops
 from qtypes._engine.dense.gates import actions
 from qtypes._engine.dense.tensors import Tensor, act, as_matrix, generic
-from qtypes._engine.goal import GaveUp
+from qtypes._engine.reasons import GaveUp, Reason
 from qtypes._ir.bits import bit
 from qtypes._ir.budget import Budget
 from qtypes._ir.gates import SWAP, from_matrix
@@ -61,13 +61,13 @@ def compare(pair: Pair, budget: Budget, widest: int = _WIDEST_BLOCK) -> GaveUp |
     budget.tick("multiplying matching gates")
     first, second = map(_gates_and_roles, pair.channels)
     if not first or not second or first[2] != second[2]:
-        return GaveUp("they are not both gates, and then measurements")
+        return GaveUp(Reason.NOT_MEASURED_LAST)
     for follows in (False, True):
         product = _Product(first[0], second[0], pair.atol, budget, pair.has_exact_gates)
         if not (stop := product.advance(widest, follows)):
             is_unseen = product.is_unseen(first[1], second[1])
-            return None if is_unseen else GaveUp("their gates do not cancel")
-        reason = GaveUp(f"their gates fall out of step at `{stop.gate.label}`", stop.site)
+            return None if is_unseen else GaveUp(Reason.GATES_DO_NOT_CANCEL)
+        reason = GaveUp(Reason.GATES_OUT_OF_STEP, stop.gate.label, stop.site)
     return reason
 
 

@@ -10,8 +10,9 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from qtypes._checker.equivalence.pair import OPS_PER_TICK, Channel, Difference, Pair
-from qtypes._engine.goal import Claim, GaveUp, Goal, Refutation, Witness, condition_of, unguarded
+from qtypes._engine.goal import Claim, Goal, Refutation, Witness, condition_of, unguarded
 from qtypes._engine.ladder import decide
+from qtypes._engine.reasons import GaveUp, Reason
 from qtypes._engine.tableau import Tableau
 from qtypes._ir import gates
 from qtypes._ir.bits import ONE, ZERO, BitExpr, Product, bit, constant, parity, substitute, support
@@ -23,7 +24,7 @@ from qtypes._logic.sat import Search
 from qtypes._logic.span import Span
 from qtypes._types.words import Stabilizers
 
-_NOT_MINE = GaveUp("they are not Clifford programs with Pauli corrections on parities")
+_NOT_MINE = GaveUp(Reason.NOT_CLIFFORD_PROGRAMS)
 
 
 class _Flow(NamedTuple):
@@ -203,7 +204,7 @@ def _difference(
     start = Start(pair.start.factors, eigens, pair.start.admits)
     answer = decide(Goal([*lacking.ops, claim], start, pair.wires, pair.bits + 1), budget)
     if not isinstance(answer, Refutation):
-        return GaveUp("their flows differ, but no input was found that shows it")
+        return GaveUp(Reason.FLOWS_DIFFER)
     found = answer.witness
     bits = {number: found.bits.get(number, False) for number in pair.parameters}
     witness = Witness(bits, found.words, found.vectors)

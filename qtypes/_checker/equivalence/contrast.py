@@ -13,9 +13,9 @@ from qtypes._checker.equivalence.pair import Difference, Pair
 from qtypes._checker.equivalence.trials import disagreement, words_of
 from qtypes._checker.equivalence.vectors import Branch, Outcome, simulations
 from qtypes._checker.wording import listed
-from qtypes._engine.dense.matrices import TooBig
 from qtypes._engine.dense.tensors import Tensor, weight, word_times
 from qtypes._engine.dense.words import typical_vector
+from qtypes._engine.reasons import OutOfReach
 from qtypes._ir.budget import Budget
 from qtypes._ir.diagnostic import shorten
 from qtypes._ir.trace import Trace
@@ -37,7 +37,7 @@ def contrast(
     witness = found.witness
     if pair.width <= _WIDEST:
         vector = product_vector(pair.inputs, words_of(pair, witness), witness.vectors)
-        with suppress(TooBig):
+        with suppress(OutOfReach):
             start = Branch.of(pair.inputs, vector, witness.bits)
             both = simulations(pair.channels, pair.inputs, budget, settles=False)
             own, other = (each.run(start) for each in both)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import itertools
 import math
 import random
-import time
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
@@ -16,11 +15,12 @@ from qtypes._checker.equivalence.distances import Tally, at_least, choi_distance
 from qtypes._checker.equivalence.pair import OUTSIDE, Difference, Pair
 from qtypes._checker.equivalence.spans import Span
 from qtypes._checker.equivalence.vectors import Branch, Choices, Outcome, simulations
-from qtypes._engine.dense.matrices import LARGEST_FACTORED, TooBig
+from qtypes._engine.dense.matrices import LARGEST_FACTORED
 from qtypes._engine.dense.tensors import Tensor, weight
-from qtypes._engine.goal import Action, GaveUp, Guarded, Witness
+from qtypes._engine.goal import Action, Guarded, Witness
+from qtypes._engine.reasons import GaveUp, OutOfReach, Reason
 from qtypes._ir.bits import support
-from qtypes._ir.budget import Budget
+from qtypes._ir.budget import WORK_PER_SECOND, Budget
 from qtypes._ir.pauli import Pauli
 
 _MOST_INPUTS = 20
@@ -42,10 +42,10 @@ _KETS = {
     ("X", False): (_HALF, _HALF),
     ("Y", False): (_HALF, 1j * _HALF),
 }
-_TOO_BIG = GaveUp("they are too large for dense vectors")
-_TOO_MANY = GaveUp("they agree on a random input, but there are too many inputs to cover them all")
-_TOO_SLOW = GaveUp("they agree on a random input, but covering all inputs needs a longer `timeout`")
-_TOO_CLOSE = GaveUp("they are too close to call")
+_TOO_BIG = GaveUp(Reason.PAIR_TOO_BIG)
+_TOO_MANY = GaveUp(Reason.TOO_MANY_INPUTS)
+_TOO_SLOW = GaveUp(Reason.INPUTS_TOO_SLOW)
+_TOO_CLOSE = GaveUp(Reason.PAIR_TOO_CLOSE)
 
 
 class Unfinished(Exception):
@@ -66,14 +66,14 @@ def compare(pair: Pair, budget: Budget) -> Difference | GaveUp | None:
             for bits, span in comparison.spans():
                 if (found := check(bits, span)) is not None:
                     return found if span.is_exact else OUTSIDE
-    except TooBig:
+    except OutOfReach:
         return _TOO_BIG
     return None
 
 
 def refute(pair: Pair, budget: Budget) -> Difference | GaveUp:
     """Only the quick part of `compare`."""
-    with suppress(TooBig):
+    with suppress(OutOfReach):
         comparison = _Comparison(pair, budget)
         for bits, span in comparison.spans():
             if found := comparison.on_a_sample(bits, span):
@@ -85,7 +85,7 @@ class _Comparison:
     def __init__(self, pair: Pair, budget: Budget) -> None:
         budget.tick("comparing dense vectors")
         if not may_fit(pair):
-            raise TooBig
+            raise OutOfReach(Reason.PAIR_TOO_BIG)
         self._pair, self._budget = pair, budget
         self._simulations = simulations(pair.channels, pair.inputs, budget)
         self._noise = _NOISE + _NOISE_OF_A_GATE * sum(len(each.ops) for each in pair.channels)
@@ -140,7 +140,7 @@ class _Comparison:
         if events > _FEW_EVENTS and size <= _MOST_IN_LOCKSTEP and not pair.flags:
             start = Branch.of(pair.inputs, span.block(0, span.dimension), bits)
             enough = max(self._forgiven, self._noise * span.dimension)
-            with suppress(TooBig):
+            with suppress(OutOfReach):
                 if lockstep.bound(pair, start, tolerance, self._budget) <= min(enough, tolerance):
                     return None
         found = self._bound(bits, span, tolerance) if size <= _MOST_WORK else _TOO_MANY
@@ -159,9 +159,9 @@ class _Comparison:
     ) -> tuple[float, Tensor | None] | GaveUp:
         """On the trace distance for every input, with an input that may come near it."""
         if span.dimension <= LARGEST_FACTORED and span.dimension << self._pair.width <= _BLOCK:
-            with suppress(TooBig):
+            with suppress(OutOfReach):
                 return self._at_once(bits, span)
-        with suppress(TooBig):
+        with suppress(OutOfReach):
             return self._by_blocks(bits, span, tolerance)
         return _TOO_MANY
 
@@ -170,7 +170,7 @@ class _Comparison:
         outcomes = self._outcomes(bits, columns)
         try:
             tally = Tally(*outcomes, self._budget)
-        except TooBig:
+        except OutOfReach:
             lost = shortfall(span.dimension, *outcomes)
             return choi_distance(*outcomes, self._budget) + lost, None
         tally.add(columns, *outcomes)
@@ -182,7 +182,7 @@ class _Comparison:
         """A few inputs say which Kraus operators to keep and how to pair them. All are checked."""
         for count in _SAMPLES:
             if count << len(self._pair.inputs) > 4 * _BLOCK:
-                raise TooBig
+                raise OutOfReach(Reason.PAIR_TOO_BIG)
             choices: tuple[Choices, Choices] = [], []
             outcomes = self._outcomes(bits, span.generic(count), choices)
             if shortfall(1, *self._outcomes(bits, span.generic(1, 1), choices)) < self._noise:
@@ -190,10 +190,10 @@ class _Comparison:
         tally = Tally(*outcomes, self._budget)
         room = max(sum(each.size for each in outcome.values()) for outcome in outcomes) // count
         step = min(max(1, _BLOCK // max(room, 1 << len(self._pair.inputs))), LARGEST_FACTORED)
-        began = time.process_time()
+        began = self._budget.spent
         for start in range(0, span.dimension, step):
-            pace = (time.process_time() - began) / max(start, 1)
-            if start > step and pace * (span.dimension - start) > 1.5 * self._budget.remaining:
+            pace = (self._budget.spent - began) / max(start, 1)
+            if start > step and pace * (span.dimension - start) > 1.5 * self._budget.work_left:
                 return _TOO_SLOW
             columns = span.block(start, start + step)
             tally.add(columns, *self._outcomes(bits, columns, choices))
@@ -205,12 +205,14 @@ class _Comparison:
         self, bits: dict[int, bool], span: Span, vectors: Sequence[Tensor], least: float
     ) -> Difference | None:
         for vector in vectors:
-            began = time.monotonic()
+            began = self._budget.spent
             gap, cut = self._gap(bits, vector)
             if gap > least:
                 # Each further input costs as much as this one did.
-                spare = min(_SECONDS_FOR_A_PLAIN_INPUT, self._budget.remaining / 4)
-                tries = int(min(_PLAIN_INPUTS, spare / max(time.monotonic() - began, 1e-9)))
+                spare = min(
+                    _SECONDS_FOR_A_PLAIN_INPUT * WORK_PER_SECOND, self._budget.work_left / 4
+                )
+                tries = int(min(_PLAIN_INPUTS, spare / max(self._budget.spent - began, 1)))
                 return self._plainest(bits, span, vector, (gap, cut), tries)
             if cut > _NOISE / 100:
                 raise Unfinished(cut)
@@ -248,7 +250,7 @@ def _settings(count: int) -> Iterator[Sequence[bool]]:
     generator = random.Random(0)
     for density in np.linspace(0, 1, _PLAIN_INPUTS):
         yield [generator.random() < float(density) for _ in range(count)]
-    raise TooBig
+    raise OutOfReach(Reason.PAIR_TOO_BIG)
 
 
 def _product_of(kets: Sequence[tuple[str, bool]]) -> Tensor:

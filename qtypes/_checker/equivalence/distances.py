@@ -13,8 +13,9 @@ from typing import TypeAlias
 import numpy as np
 
 from qtypes._checker.equivalence.vectors import Outcome
-from qtypes._engine.dense.matrices import LARGEST_FACTORED, TooBig, overlaps, product
+from qtypes._engine.dense.matrices import LARGEST_FACTORED, overlaps, product
 from qtypes._engine.dense.tensors import Reals, Tensor, as_matrix, generic, weight
+from qtypes._engine.reasons import OutOfReach, Reason
 from qtypes._ir.budget import Budget
 
 _Key: TypeAlias = tuple[bool, ...]
@@ -72,7 +73,7 @@ def choi_distance(own: Outcome, other: Outcome, budget: Budget) -> float:
 def _choi_weight(first: Tensor, second: Tensor, budget: Budget) -> float:
     """At least the squared Frobenius norm of the Choi matrices' difference, from half of it."""
     if len(first) > _LARGEST_CHOI:
-        raise TooBig
+        raise OutOfReach(Reason.PAIR_TOO_BIG)
     total = 0.0
     for start in range(0, len(first), _ROWS_AT_ONCE):
         stop = start + _ROWS_AT_ONCE
@@ -84,7 +85,7 @@ def _choi_weight(first: Tensor, second: Tensor, budget: Budget) -> float:
 def _mixing(first: Tensor, second: Tensor, budget: Budget) -> tuple[Tensor, Tensor]:
     """A unitary for each side's columns, after which they are as near as can be, pair by pair."""
     if max(first.shape[1], second.shape[1]) > LARGEST_FACTORED:
-        raise TooBig
+        raise OutOfReach(Reason.PAIR_TOO_BIG)
     gram = overlaps(first, second, budget)
     budget.tick()
     left, _, right = np.linalg.svd(gram)

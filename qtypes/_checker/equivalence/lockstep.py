@@ -30,9 +30,10 @@ from qtypes._checker.equivalence.vectors import (
     with_discards,
 )
 from qtypes._engine.dense.fusion import Stretch
-from qtypes._engine.dense.matrices import LARGEST_FACTORED, TooBig, product, row_space
+from qtypes._engine.dense.matrices import LARGEST_FACTORED, product, row_space
 from qtypes._engine.dense.tensors import Tensor, generic, weight, weights
 from qtypes._engine.goal import Action, Guarded, unguarded
+from qtypes._engine.reasons import OutOfReach, Reason
 from qtypes._ir.bits import support
 from qtypes._ir.budget import Budget
 from qtypes._ir.trace import Measure, Reset, qubits_of
@@ -186,7 +187,7 @@ class _Walk:
         ]
         size = sum(each.tensor.size for twins in self.pairs for each in twins)
         if len(self.pairs) > _MOST_PAIRS or size > MOST_AMPLITUDES:
-            raise TooBig
+            raise OutOfReach(Reason.PAIR_TOO_BIG)
 
     def _narrowed(self, own: Branch, other: Branch) -> _Twins:
         """On only the inputs that the side with fewer outputs does not send to 0."""
@@ -195,7 +196,7 @@ class _Walk:
         if shorter.shape[1] <= len(shorter):
             return own, other
         if len(shorter) > LARGEST_FACTORED:
-            raise TooBig
+            raise OutOfReach(Reason.PAIR_TOO_BIG)
         return self._restricted((own, other), np.linalg.qr(shorter.conj().T)[0])
 
     def _restricted(self, twins: _Twins, basis: Tensor | None) -> _Twins:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from qtypes._checker.equivalence.pair import Pair, pair_of, ticking
 from qtypes._checker.loops.paths import with_values
-from qtypes._engine.dense.matrices import TooBig
+from qtypes._engine.reasons import OutOfReach, Reason
 from qtypes._ir.bits import ONE, ZERO, BitExpr, bit, select, substitute, support
 from qtypes._ir.budget import Budget
 from qtypes._ir.gates import X
@@ -65,7 +65,7 @@ def unrollings(
             first, second = (
                 _Unroller(trace, rounds, budget).flagged(side) for side, trace in enumerate((f, g))
             )
-        except TooBig:
+        except OutOfReach:
             return
         yield rounds, dataclasses.replace(pair_of(first, second, given, budget, atol), flags=2)
 
@@ -129,7 +129,7 @@ class _Unroller:
 
     def _run(self, ops: Sequence[Op], guard: BitExpr, in_loop: bool) -> None:
         if len(self._steps) > _MOST_OPERATIONS:
-            raise TooBig
+            raise OutOfReach(Reason.PAIR_TOO_BIG)
         for op in ticking(ops, self._budget, 1000) if guard != ZERO else ():
             if isinstance(op, (Apply, Reset)):
                 self._steps.append((guard, op))

@@ -11,8 +11,9 @@ from typing import TypeVar
 
 from qtypes._checker.flatten import flatten
 from qtypes._checker.job import ANY_STATE, inputs_of
-from qtypes._engine.goal import Action, GaveUp, Guarded, Witness, unguarded
+from qtypes._engine.goal import Action, Guarded, Witness, unguarded
 from qtypes._engine.path_sums.angles import is_exact, units
+from qtypes._engine.reasons import GaveUp, Reason
 from qtypes._ir.bits import BitExpr, Product, bit, constant, substitute, support
 from qtypes._ir.budget import Budget
 from qtypes._ir.formula import Condition, Eigen, Split, Start
@@ -25,7 +26,7 @@ _Item = TypeVar("_Item")
 
 OPS_PER_TICK = 2_000
 _MOST_LISTED = 2**13  # cases
-OUTSIDE = GaveUp("they differ on an input that may lie outside the given type")
+OUTSIDE = GaveUp(Reason.OUTSIDE_GIVEN)
 
 
 def ticking(items: Iterable[_Item], budget: Budget, every: int = OPS_PER_TICK) -> Iterator[_Item]:

@@ -9,9 +9,10 @@ from collections.abc import Iterator, Mapping
 
 from qtypes._checker.equivalence.pair import Channel, Difference, Pair
 from qtypes._checker.equivalence.trials import disagreement
-from qtypes._engine.goal import Claim, GaveUp, Goal, Witness, unguarded
+from qtypes._engine.goal import Claim, Goal, Witness, unguarded
 from qtypes._engine.ladder import decide
 from qtypes._engine.path_sums import miter
+from qtypes._engine.reasons import GaveUp, Reason
 from qtypes._ir.bits import ONE, ZERO, constant, support
 from qtypes._ir.budget import Budget
 from qtypes._ir.formula import Condition, Eigen
@@ -22,7 +23,7 @@ _DENSITIES = (0, 0.5, 0.9)
 
 
 def compare(pair: Pair, budget: Budget) -> Difference | GaveUp | None:
-    reason = GaveUp("both measure or reset, and not in step with each other")
+    reason = GaveUp(Reason.MEASURED_OUT_OF_STEP)
     for oriented, shares_garbage in _plans(pair):
         found = miter.compare(_miter(oriented, shares_garbage), budget)
         if found is None:
@@ -34,7 +35,7 @@ def compare(pair: Pair, budget: Budget) -> Difference | GaveUp | None:
         ):
             return Difference(found)
         else:
-            reason = GaveUp("they differ in what they measure or discard, which may not matter")
+            reason = GaveUp(Reason.DIFFER_UNSEEN)
     for witness in _basis_inputs(pair):
         if disagreement(pair, witness, budget):
             return Difference(witness)

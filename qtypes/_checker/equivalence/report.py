@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
@@ -11,19 +10,12 @@ from qtypes._checker.counterexample import as_init, input_phrases, number_in
 from qtypes._checker.equivalence.contrast import contrast
 from qtypes._checker.equivalence.pair import Difference, Pair
 from qtypes._checker.job import ANY_STATE, inputs_of
+from qtypes._checker.reasons import clause
 from qtypes._checker.verdict import Counterexample, Verdict
 from qtypes._checker.wording import listed
-from qtypes._engine.goal import (
-    Action,
-    Claim,
-    GaveUp,
-    Goal,
-    Refutation,
-    Witness,
-    condition_of,
-    unguarded,
-)
+from qtypes._engine.goal import Action, Claim, Goal, Refutation, Witness, condition_of, unguarded
 from qtypes._engine.ladder import decide
+from qtypes._engine.reasons import GaveUp
 from qtypes._ir.bits import ZERO
 from qtypes._ir.budget import Budget, OutOfTime
 from qtypes._ir.diagnostic import Diagnostic, locate, plural, shorten
@@ -35,7 +27,6 @@ from qtypes._types.printer import show
 from qtypes._types.resolve import Variables
 from qtypes._types.syntax import State
 
-_SECONDS_FOR_DETAILS = 2.0
 _SLIGHT = 1e-5
 _HELP = {
     "loop": "compare the loop's body, or prove the program's type with `check`",
@@ -83,12 +74,12 @@ class Report:
     def unknown(self, reasons: Mapping[str, GaveUp], kind: str = "") -> Verdict:
         only = reasons.get("")
         notes = tuple(
-            f"{name} gave up: {each.reason}{f' ({locate(each.site)})' if each.site else ''}"
+            f"{name} gave up: {clause(each)}{f' ({locate(each.site)})' if each.site else ''}"
             for name, each in reasons.items()
             if name
         )
         site = only.site if only and only.site else self._f.site
-        label = only.reason if only else "no method settled it"
+        label = clause(only) if only else "no method settled it"
         help = "give the gate a definition" if "opaque" in label else _HELP[kind]
         return self._verdict(
             Diagnostic("unknown", self._headline("may be"), site, label, notes, help)
@@ -117,9 +108,8 @@ class Report:
         if found.distance:
             text += f" by about {found.distance:.1g} or more in trace distance"
         if not (found.before or found.cut_short):
-            soon = min(time.monotonic() + _SECONDS_FOR_DETAILS, budget.deadline + 0.5)
             with suppress(OutOfTime):
-                text = contrast(self._f, self._names, pair, found, Budget(soon)) or text
+                text = contrast(self._f, self._names, pair, found, budget.for_details()) or text
         own, other = _parting(pair)
         notes: tuple[str, ...] = ()
         if own and other and other.line:

@@ -12,12 +12,13 @@ import numpy as np
 from qtypes._checker.counterexample import product_vector
 from qtypes._checker.equivalence.pair import Pair, spans_its_eigenspace
 from qtypes._checker.equivalence.trials import words_of
-from qtypes._engine.dense import prove, runs
+from qtypes._engine.dense import prove
 from qtypes._engine.dense.inputs import Part
-from qtypes._engine.dense.matrices import LARGEST_FACTORED, TooBig, overlaps, product
+from qtypes._engine.dense.matrices import LARGEST_FACTORED, overlaps, product
 from qtypes._engine.dense.tensors import Tensor, column_space, generic, in_front, weight
 from qtypes._engine.goal import Claim, Goal, Refutation
 from qtypes._engine.ladder import decide
+from qtypes._engine.reasons import OutOfReach, Reason
 from qtypes._ir.bits import ZERO, BitExpr, all_of, bit, constant
 from qtypes._ir.budget import Budget
 from qtypes._ir.formula import Atom, Condition, Eigen, Fact, Not, Start
@@ -77,7 +78,7 @@ class Span:
             part = Part(self._named, case.eigens)
             most = _MOST_DECOMPOSED if part.has_sums else _MOST_AMPLITUDES
             if part.most_dimensions << len(self._named) > most:
-                raise TooBig
+                raise OutOfReach(Reason.PAIR_TOO_BIG)
             operators = tuple(eigen.operator for eigen in case.eigens)
             exprs = [eigen.sign for eigen in case.eigens]
             for signs, admits in _values(exprs, case.admits & self._chosen, self._budget):
@@ -85,8 +86,8 @@ class Span:
                     continue
                 try:
                     space = part.basis(signs)
-                except runs.TooBig:
-                    raise TooBig from None
+                except OutOfReach:
+                    raise OutOfReach(Reason.PAIR_TOO_BIG) from None
                 if not spans_its_eigenspace(case):
                     answer = decide(self._goal([], Fact(ZERO), case, admits), self._budget)
                     # If any state is entangled, nearly all are. That is not so of products.
@@ -137,13 +138,13 @@ def _joint_basis(spaces: Iterable[Tensor], size: int, budget: Budget) -> Tensor:
     basis: Tensor = np.zeros((size, 0), dtype=np.complex128)
     for space in spaces:
         if (basis.shape[1] + space.shape[1]) * size > _MOST_AMPLITUDES:
-            raise TooBig
+            raise OutOfReach(Reason.PAIR_TOO_BIG)
         if weight(shared := overlaps(basis, space, budget)) > 0:
             space = space - product(basis, shared, budget)
             if weight(space) < _TOLERANCE**2:
                 continue
             if space.size > _MOST_DECOMPOSED:
-                raise TooBig
+                raise OutOfReach(Reason.PAIR_TOO_BIG)
             space = column_space(space, _TOLERANCE)
             # Scaling up a small remainder scales up what rounding left of the basis in it.
             space = space - product(basis, overlaps(basis, space, budget), budget)

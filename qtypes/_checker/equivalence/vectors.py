@@ -10,15 +10,10 @@ import numpy as np
 
 from qtypes._checker.equivalence.pair import Channel, ticking
 from qtypes._engine.dense.fusion import Stretch, is_true
-from qtypes._engine.dense.matrices import (
-    LARGEST_FACTORED,
-    TooBig,
-    fewer_columns,
-    product,
-    row_space,
-)
+from qtypes._engine.dense.matrices import LARGEST_FACTORED, fewer_columns, product, row_space
 from qtypes._engine.dense.tensors import Tensor, weight, word_times
 from qtypes._engine.goal import Action, Guarded, condition_of, unguarded
+from qtypes._engine.reasons import OutOfReach, Reason
 from qtypes._ir.bits import ONE, ZERO, BitExpr, support
 from qtypes._ir.budget import Budget
 from qtypes._ir.source import NOWHERE
@@ -56,7 +51,7 @@ class Branch(NamedTuple):
         if tuple(wires) == live:
             return self
         if tensor.size << len(wires) - len(live) > _MOST_IN_A_BRANCH:
-            raise TooBig
+            raise OutOfReach(Reason.PAIR_TOO_BIG)
         grown = np.zeros((2 ** len(wires), *tensor.shape[1:]), dtype=np.complex128)
         where = tuple(slice(None) if wire in live else int(wire in ones) for wire in wires)
         axes = [live.index(wire) for wire in wires if wire in live]
@@ -191,7 +186,7 @@ class Simulation:
             self._budget.tick()
             total += max(branch.tensor.size, _OVERHEAD_OF_A_BRANCH)
             if total > MOST_AMPLITUDES:
-                raise TooBig
+                raise OutOfReach(Reason.PAIR_TOO_BIG)
             yield branch
 
     def _merged(
@@ -207,7 +202,7 @@ class Simulation:
             self._budget.tick()
             parts = alike.pop(place)
             if sum(part.size for part in parts) > _MOST_IN_A_BRANCH:
-                raise TooBig
+                raise OutOfReach(Reason.PAIR_TOO_BIG)
             tensor = np.concatenate(parts, axis=2) if parts[1:] else parts[0]
             matrix = tensor.reshape(-1, tensor.shape[2])
             if not is_following:

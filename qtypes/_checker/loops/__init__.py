@@ -3,28 +3,27 @@
 from __future__ import annotations
 
 import contextlib
-import time
 from collections.abc import Iterator, Mapping
 from functools import cached_property
 
 from qtypes._checker.counterexample import as_init, input_phrases
 from qtypes._checker.job import Job
-from qtypes._checker.loops.claims import ClaimsAt, at_most, is_proof, never
+from qtypes._checker.loops.claims import ClaimsAt, is_proof, never
 from qtypes._checker.loops.invariants import Induction, cuts_after_ensures
 from qtypes._checker.loops.paths import Loop, Shape, TooLong
 from qtypes._checker.loops.unrolling import Unrolled, rounds_that_suffice
 from qtypes._checker.verdict import PROVED, Counterexample, Verdict, combined
 from qtypes._checker.wording import headline, listed
 from qtypes._engine.goal import Refutation
-from qtypes._ir.budget import Budget
+from qtypes._ir.budget import WORK_PER_SECOND, Budget
 from qtypes._ir.diagnostic import Diagnostic, plural
 from qtypes._ir.trace import Trace
 
 _FEW_ROUNDS = (1, 2)
 _MORE_ROUNDS = (3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024)
 _ROUNDS_TO_ENTER = (1, 2, 4)
-_SECONDS_FOR_A_LOOK = 3.0
-_SECONDS_FOR_A_DEPTH = 10.0
+_WORK_FOR_A_LOOK = 3 * WORK_PER_SECOND
+_WORK_FOR_A_DEPTH = 10 * WORK_PER_SECOND
 
 
 class Analysis:
@@ -65,7 +64,7 @@ class Analysis:
         # What stabilizers alone find is weaker, but may be proved where the rest takes too long.
         for looks_further in (True, False):
             induction.observer.looks_further = looks_further
-            with at_most(self._budget.remaining / 3, self._budget):
+            with self._budget.share(self._budget.work_left / 3):
                 induction.solve(induction.claims.problem.inputs.relaxed)
             if induction.is_sound:
                 break
@@ -75,7 +74,7 @@ class Analysis:
     def rounds_that_suffice(self, linear: bool) -> dict[Loop, int] | None:
         if linear not in self._rounds:
             self._rounds[linear], induction = None, self.induction
-            with contextlib.suppress(TooLong), at_most(self._budget.remaining / 4, self._budget):
+            with contextlib.suppress(TooLong), self._budget.share(self._budget.work_left / 4):
                 self._rounds[linear] = rounds_that_suffice(
                     self.shape, induction, linear, self._budget
                 )
@@ -86,19 +85,19 @@ class Analysis:
         if places := cuts_after_ensures(self.shape):
             yield self._by_induction(self._induction(places))
         for rounds in _FEW_ROUNDS:
-            yield self._by_unrolling(rounds, _SECONDS_FOR_A_LOOK)
+            yield self._by_unrolling(rounds, _WORK_FOR_A_LOOK)
         yield self._by_repetition()
         yield self._by_cases({})
         if places:
             yield self._by_cases(places)
         for rounds in _MORE_ROUNDS:
-            started = time.monotonic()
-            yield self._by_unrolling(rounds, _SECONDS_FOR_A_DEPTH)
-            if self._deepest < rounds or time.monotonic() - started > _SECONDS_FOR_A_LOOK:
+            before = self._budget.spent
+            yield self._by_unrolling(rounds, _WORK_FOR_A_DEPTH)
+            if self._deepest < rounds or self._budget.spent - before > _WORK_FOR_A_LOOK:
                 return
 
     def _by_induction(self, induction: Induction) -> Verdict | None:
-        with at_most(self._budget.remaining / 2, self._budget):
+        with self._budget.share(self._budget.work_left / 2):
             if induction.is_sound and induction.proves_job():
                 return PROVED
         return None
@@ -107,7 +106,7 @@ class Analysis:
         """With invariants of its own for each case of the input type."""
         induction = Induction(self.shape, self._job, places, self._budget, self._atol)
         inputs = induction.claims.problem.inputs
-        with at_most(self._budget.remaining / 2, self._budget):
+        with self._budget.share(self._budget.work_left / 2):
             for start in inputs.cases if inputs.count > 1 else ():
                 induction.solve(start)
                 if self._by_induction(induction) is None:
@@ -115,9 +114,9 @@ class Analysis:
             return PROVED if inputs.count > 1 else None
         return None
 
-    def _by_unrolling(self, rounds: int, seconds: float) -> Verdict | None:
+    def _by_unrolling(self, rounds: int, work: float) -> Verdict | None:
         """It is a proof if no run needs more rounds."""
-        with contextlib.suppress(TooLong), at_most(seconds, self._budget):
+        with contextlib.suppress(TooLong), self._budget.share(work):
             unrolled = self.unrolled(rounds)
             goal, answer = unrolled.solve(unrolled.claims.of_job)
             if isinstance(answer, Refutation):
@@ -129,7 +128,7 @@ class Analysis:
         return None
 
     def _by_repetition(self) -> Verdict | None:
-        with contextlib.suppress(TooLong), at_most(self._budget.remaining / 2, self._budget):
+        with contextlib.suppress(TooLong), self._budget.share(self._budget.work_left / 2):
             rounds = self.rounds_that_suffice(self.induction.is_job_linear)
             if rounds is None:
                 return None
@@ -174,15 +173,15 @@ class Analysis:
         return Verdict("refuted", [diagnostic], found)
 
     def _run_that_breaks(self, claims_at: ClaimsAt, rounds: int) -> Refutation | None:
-        seconds = min(_SECONDS_FOR_A_LOOK, self._budget.remaining / 8)
-        with contextlib.suppress(TooLong), at_most(seconds, self._budget):
+        work = min(_WORK_FOR_A_LOOK, self._budget.work_left / 8)
+        with contextlib.suppress(TooLong), self._budget.share(work):
             _, answer = self.unrolled(rounds).solve(claims_at, exactly=True)
             return answer if isinstance(answer, Refutation) else None
         return None
 
     def _is_inductive(self, claims_at: ClaimsAt) -> bool:
         induction = self.induction
-        with at_most(self._budget.remaining / 8, self._budget):
+        with self._budget.share(self._budget.work_left / 8):
             return induction.is_sound and induction.proves(claims_at)
         return False
 
@@ -195,7 +194,7 @@ class Analysis:
         if self._run_that_breaks(claims_at, 2):
             return False
         rounds = self.rounds_that_suffice(linear=True)
-        with contextlib.suppress(TooLong), at_most(self._budget.remaining / 8, self._budget):
+        with contextlib.suppress(TooLong), self._budget.share(self._budget.work_left / 8):
             return rounds is not None and is_proof(
                 self.unrolled(rounds).solve(claims_at, exactly=True)[1]
             )

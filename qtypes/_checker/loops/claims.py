@@ -3,15 +3,13 @@
 from __future__ import annotations
 
 import dataclasses
-import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
 
 from qtypes._checker.job import Job, Problem
 from qtypes._checker.loops.paths import Loop, Path, Point, Walker, with_values
 from qtypes._engine.goal import Answer, Claim, Goal, GoalOp, Refutation, unguarded
 from qtypes._ir.bits import ONE, ZERO, BitExpr, support
-from qtypes._ir.budget import Budget, OutOfTime
+from qtypes._ir.budget import Budget
 from qtypes._ir.formula import Condition, Fact, Start
 from qtypes._ir.trace import Trace, bits_in
 from qtypes._types.resolve import output_view, resolve_output
@@ -92,17 +90,3 @@ def no_claims(point: Point) -> list[Claim]:
 
 def is_proof(answer: Answer) -> bool:
     return not isinstance(answer, Refutation) and not answer
-
-
-@contextmanager
-def at_most(seconds: float, budget: Budget) -> Iterator[None]:
-    """Leaves the block quietly when its own time is up, but not when the whole budget's is."""
-    deadline = budget.deadline
-    budget.deadline = min(deadline, time.monotonic() + seconds)
-    try:
-        yield
-    except OutOfTime:
-        if time.monotonic() > deadline:
-            raise
-    finally:
-        budget.deadline = deadline

@@ -6,7 +6,7 @@ import dataclasses
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
-from qtypes._checker.loops.claims import NEVER, Claims, at_most, is_proof, no_claims, ops_of
+from qtypes._checker.loops.claims import NEVER, Claims, is_proof, no_claims, ops_of
 from qtypes._checker.loops.paths import Path, Point, points
 from qtypes._engine.goal import Claim, Goal, unguarded
 from qtypes._engine.ladder import decide
@@ -26,7 +26,7 @@ from qtypes._ir.bits import (
     substitute,
     support,
 )
-from qtypes._ir.budget import Budget
+from qtypes._ir.budget import WORK_PER_SECOND, Budget
 from qtypes._ir.formula import Condition, Formula, Split, Start
 from qtypes._ir.partition import Partition
 from qtypes._ir.pauli import Operator, Pauli, PauliSum, mask_of, ones
@@ -36,7 +36,7 @@ from qtypes._logic.sat import satisfy
 from qtypes._logic.span import Span
 from qtypes._types.words import Stabilizers
 
-_SECONDS_TO_GUESS = 3.0
+_WORK_TO_GUESS = 3 * WORK_PER_SECOND
 _SAME_SUM = 1e-12
 
 Signed = tuple[Operator, BitExpr]
@@ -162,7 +162,7 @@ class Observer:
         if lost or any(case.loss for case in cases):
             self.has_lost_precision = True
             if self.looks_further:
-                with at_most(_SECONDS_TO_GUESS, self._budget):
+                with self._budget.share(_WORK_TO_GUESS):
                     further.look(cases, self._budget)
         known = None
         for case, summary in zip(cases, summaries) if further.is_reached else ():

@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 from qtypes._checker.job import ANY_STATE, Job
 from qtypes._checker.loops import Analysis
-from qtypes._checker.loops.claims import at_most
 from qtypes._checker.loops.domain import Known, parts_around
 from qtypes._checker.loops.paths import TooLong
 from qtypes._checker.signs import Signs
@@ -39,7 +38,7 @@ def output_of(trace: Trace, state: State | None, budget: Budget, whole: bool = F
             dataclasses.replace(known, parts=[trace.outputs]) if whole and known.parts else known
         )
         inferred = _written(trace, known, variables)
-        with at_most(budget.remaining / 2, budget):
+        with budget.share(budget.work_left / 2):
             job = Job(state, parse_state(inferred.text))
             if Analysis(trace, job, budget, _ATOL).is_proved():
                 return inferred
@@ -81,7 +80,7 @@ def _guesses(
     by_induction = induction.at_the_end()
     guesses = [(by_induction, induction.claims.problem.variables)]
     if by_induction is None or induction.observer.has_lost_precision:
-        with contextlib.suppress(TooLong), at_most(budget.remaining / 4, budget):
+        with contextlib.suppress(TooLong), budget.share(budget.work_left / 4):
             rounds = analysis.rounds_that_suffice(linear=False)
             unrolled = analysis.unrolled(rounds or _ROUNDS_TO_GUESS_FROM)
             guesses.append((unrolled.at_the_end(), unrolled.claims.problem.variables))

@@ -14,6 +14,7 @@ from qtypes._checker.refuted import refuted
 from qtypes._checker.verdict import Verdict
 from qtypes._checker.wording import line_of
 from qtypes._engine.goal import Answer, Claim, Goal, Guarded, Refutation
+from qtypes._engine.reasons import OutOfReach
 from qtypes._engine.slicing import only
 from qtypes._ir.bits import BitExpr, bit, evaluate, support
 from qtypes._ir.budget import Budget
@@ -117,7 +118,6 @@ def _repeats(
     budget: Budget,
 ) -> Iterator[int]:
     from qtypes._engine.dense.repetition import first_repeat
-    from qtypes._engine.dense.runs import TooBig
 
     cut, ops = induction.cuts[loop], list(walk([loop.op]))
     touched = {wire for op in ops for wire in qubits_of(op)}
@@ -152,7 +152,7 @@ def _repeats(
         goal = Goal(ops_of(path, probe_at), start, len(shape.trace.qubit_names), count)
         try:
             found = first_repeat(goal, probes, linear, budget)
-        except TooBig:
+        except OutOfReach:
             return
         if found is not None or len(probes) <= most:
             yield len(probes) if found is None else found

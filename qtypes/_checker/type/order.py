@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-import time
 from collections.abc import Iterator, Sequence
 
+from qtypes._checker.reasons import clause
 from qtypes._checker.type.flows import choi_goal, choi_group, implies_flows
 from qtypes._checker.type.shapes import Mismatch, bit_names, free_bits, register_sizes, shape_of
 from qtypes._engine.goal import Claim, Goal, Refutation
@@ -38,7 +38,7 @@ _Names = Sequence[Sequence[str] | None]
 
 def is_subtype(lower: TypeTree, upper: TypeTree, names: _Names) -> bool:
     """`names` offers names for the qubits that come out. Raises LimitError rather than guess."""
-    budget = Budget(time.monotonic() + _SECONDS)
+    budget = Budget(_SECONDS)
     starts = [arrow.before for arrow in (*lower.arrows, *upper.arrows)]
     try:
         if len(starts) == 2 and starts == [None, None]:
@@ -87,7 +87,7 @@ def _entails(
 def _holds(goal: Goal, budget: Budget) -> bool:
     answer = decide(goal, budget)
     if answer and not isinstance(answer, Refutation):
-        raise TooHard(next(iter(answer.values())).reason)
+        raise TooHard(clause(next(iter(answer.values()))))
     return not answer
 
 

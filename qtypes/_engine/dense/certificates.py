@@ -15,11 +15,11 @@ import numpy as np
 
 from qtypes._engine.dense.forms import Form, as_symmetric, monomials, products
 from qtypes._engine.dense.tensors import Tensor, generic, in_front, weight, weights
-from qtypes._ir.budget import Budget
+from qtypes._ir.budget import WORK_PER_SECOND, Budget
 
 FEW_MONOMIALS = 600
 _MANY_MONOMIALS = 2300  # such a form takes a second or two, and the time grows with the cube
-_SECONDS_FOR_MANY = 15
+_WORK_FOR_MANY = 15 * WORK_PER_SECOND
 _MOST_MONOMIALS = 6600  # eight separate qubits; it takes 3 GB
 _MOST_FAILURES = 8
 _SURPLUS = 1.05  # of equations over monomials, without which a form is hardly ever definite
@@ -171,7 +171,7 @@ class Certifier:
     def __init__(self, margin: float, budget: Budget) -> None:
         self._margin = margin
         self._budget = budget
-        leisure = max(1.0, budget.remaining / _SECONDS_FOR_MANY)
+        leisure = max(1.0, budget.work_left / _WORK_FOR_MANY)
         self._most = int(min(_MOST_MONOMIALS, _MANY_MONOMIALS * leisure ** (1 / 3)))
         self._failures = 0.0  # counted in forms of the largest size
 

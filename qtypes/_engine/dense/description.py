@@ -11,11 +11,12 @@ import numpy as np
 from qtypes._engine.dense.eigenspaces import eigenpart
 from qtypes._engine.dense.factors import finest_product
 from qtypes._engine.dense.problem import Problem
-from qtypes._engine.dense.runs import Runs, TooBig
+from qtypes._engine.dense.runs import Runs
 from qtypes._engine.dense.tensors import Flags, as_matrix, weights
 from qtypes._engine.dense.words import EXACT, eigenoperators, eigenwords, typical_vector
 from qtypes._engine.goal import Claim, Goal
 from qtypes._engine.pauli_sums.groups import common_words, product_of
+from qtypes._engine.reasons import OutOfReach, Reason
 from qtypes._ir.bits import ONE, ZERO, BitExpr, bit, parity
 from qtypes._ir.budget import Budget
 from qtypes._ir.formula import Condition, Split
@@ -54,14 +55,14 @@ def describe(
                 together.join(run.parties[axis] for axis in factor if run.parties[axis] >= 0)
         parts = together.groups(wires)
         return Description(parts, [e for part in parts for e in _eigens(batches, part, budget)])
-    except TooBig:
+    except OutOfReach:
         return None
 
 
 def sign_in_every_run(problem: Problem, claim: Claim, word: Pauli) -> BitExpr | None:
     try:
         batches = _runs_at(problem, claim, _FEW_AMPLITUDES)
-    except TooBig:
+    except OutOfReach:
         return None
     signs = _signs(batches, word, problem.budget)
     return None if signs is None else _Parities(batches).fit(signs)
@@ -72,7 +73,7 @@ def _runs_at(problem: Problem, claim: Claim, most_amplitudes: int) -> list[Runs]
     simulation = problem.simulation(claim)
     simulation.most_amplitudes = most_amplitudes
     if problem.inputs.amplitudes << len(problem.variables) > most_amplitudes:
-        raise TooBig("there are too many inputs")
+        raise OutOfReach(Reason.TOO_MANY_FREE_QUBITS)
     batches: list[Runs] = []
     for cases in problem.all_cases():
         for _, runs in simulation.walk(problem.inputs.runs(cases)):
@@ -80,9 +81,9 @@ def _runs_at(problem: Problem, claim: Claim, most_amplitudes: int) -> list[Runs]
             if len(rows := np.flatnonzero(occurs & runs.value(claim.guard))):
                 batches.append(runs.take(rows))
             if sum(map(len, batches)) > _MOST_RUNS:
-                raise TooBig("there are too many runs")
+                raise OutOfReach(Reason.TOO_MANY_RUNS)
     if not batches:
-        raise TooBig("no run gets there")
+        raise OutOfReach(Reason.NO_INPUT)
     return batches
 
 

@@ -6,9 +6,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from qtypes._engine.dense.runs import Runs, TooBig
+from qtypes._engine.dense.runs import Runs
 from qtypes._engine.dense.tensors import Flags, Tensor, by_row, multiply, operator_times
 from qtypes._engine.pauli_sums.algebra import reflection_error
+from qtypes._engine.reasons import OutOfReach, Reason
 from qtypes._ir.budget import Budget
 from qtypes._ir.pauli import EIGENVALUE_TOLERANCE, Operator, Pauli, PauliSum, ones
 
@@ -29,7 +30,7 @@ def eigenpart(runs: Runs, operator: Operator, signs: Flags, budget: Budget) -> T
         image = (3 * once - thrice) / 2
         return (runs.tensor + by_row(1 - 2 * signs.astype(np.int8), image) * image) / 2
     if len(wires) > WIDEST_SPECTRUM:
-        raise TooBig(f"a sum on more than {WIDEST_SPECTRUM} qubits does not square to the identity")
+        raise OutOfReach(Reason.SPECTRUM_TOO_WIDE, WIDEST_SPECTRUM)
     part = np.empty_like(runs.tensor)
     for negative, projector in enumerate(_projectors(operator)):
         rows = signs == negative

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from qtypes._engine.dense.eigenspaces import WIDEST_SPECTRUM
-from qtypes._engine.dense.runs import REFERENCE, Runs, TooBig, lanes, need_room
+from qtypes._engine.dense.runs import REFERENCE, Runs, lanes, need_room
 from qtypes._engine.dense.tensors import (
     Flags,
     Indices,
@@ -18,6 +18,7 @@ from qtypes._engine.dense.tensors import (
     operator_times,
     weights,
 )
+from qtypes._engine.reasons import OutOfReach, Reason
 from qtypes._ir.bits import BitExpr
 from qtypes._ir.formula import Eigen, Start
 from qtypes._ir.partition import Partition
@@ -82,7 +83,7 @@ class Part:
         for eigen, negative in zip(self.eigens, signs):
             if isinstance(eigen.operator, PauliSum) and basis.size:
                 if basis.shape[1] > 2**WIDEST_SPECTRUM:
-                    raise TooBig("a sum in the input type is on too many qubits")
+                    raise OutOfReach(Reason.INPUT_SUM_TOO_WIDE)
                 misses = self._times(eigen.operator.terms, basis) - (-1) ** negative * basis
                 basis = basis @ null_space(misses, EIGENVALUE_TOLERANCE)
         return basis

@@ -13,10 +13,6 @@ _WORK_PER_TICK = 2**28  # multiplications
 _RANK_TOLERANCE = 1e-14  # of the largest squared singular value
 
 
-class TooBig(Exception):
-    pass
-
-
 def product(left: Tensor, right: Tensor, budget: Budget) -> Tensor:
     budget.tick()
     (rows, inner), columns = left.shape, right.shape[1]

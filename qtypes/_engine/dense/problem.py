@@ -9,10 +9,11 @@ import numpy as np
 
 from qtypes._engine.dense.inputs import Cases, Inputs
 from qtypes._engine.dense.judge import Judge
-from qtypes._engine.dense.runs import TooBig, lanes
+from qtypes._engine.dense.runs import lanes
 from qtypes._engine.dense.simulation import BATCH, Simulation
 from qtypes._engine.dense.tensors import Flags
 from qtypes._engine.goal import Claim, Goal, Guarded
+from qtypes._engine.reasons import OutOfReach, Reason
 from qtypes._ir.bits import ONE, BitExpr, support
 from qtypes._ir.budget import Budget
 from qtypes._ir.formula import Condition, Eigen, Fact, Formula, Not, Read, Split
@@ -63,7 +64,7 @@ class Problem:
         self.budget.tick()
         self._formulas += 1
         if self._formulas > _MOST_FORMULAS:
-            raise TooBig("the claim has too many parts")
+            raise OutOfReach(Reason.TOO_MANY_PARTS)
         if isinstance(formula, Not):
             return self._read(formula.formula, not negated)
         if not isinstance(formula, Condition):
@@ -96,7 +97,7 @@ class Problem:
         if len(self.variables) > _MOST_VARIABLES or (
             total > 1 and total * self.inputs.amplitudes > _MOST_START_AMPLITUDES
         ):
-            raise TooBig(f"{len(self.variables)} variable bits have too many values to simulate")
+            raise OutOfReach(Reason.TOO_MANY_VARIABLES, len(self.variables))
         for first in range(0, total, _VALUES_AT_ONCE):
             index = np.arange(first, min(total, first + _VALUES_AT_ONCE))
             bits = {number: index >> place & 1 == 1 for place, number in enumerate(self.variables)}

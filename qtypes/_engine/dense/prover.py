@@ -17,12 +17,13 @@ from qtypes._engine.dense.inputs import Cases
 from qtypes._engine.dense.judge import Chance, Judge
 from qtypes._engine.dense.negation import Search
 from qtypes._engine.dense.problem import Problem
-from qtypes._engine.dense.runs import Runs, TooBig
+from qtypes._engine.dense.runs import Runs
 from qtypes._engine.dense.simulation import Simulation
 from qtypes._engine.dense.tensors import Reals, Tensor, weight
 from qtypes._engine.dense.trials import trials
 from qtypes._engine.dense.witness import refutation
-from qtypes._engine.goal import Answer, Claim, GaveUp, Goal, Refutation
+from qtypes._engine.goal import Answer, Claim, Goal, Refutation
+from qtypes._engine.reasons import GaveUp, OutOfReach, Reason
 from qtypes._ir.budget import Budget
 from qtypes._ir.deadlines import on_a_thread
 from qtypes._ir.formula import Eigen
@@ -36,9 +37,9 @@ _MOST_SAMPLES = 16
 _ROOM_FOR_ONE_CASE = 4
 _LIKELY_ENOUGH = 1e-3  # a simple counterexample may fail this much less often than the worst
 
-_TOO_CLOSE = GaveUp("the chance of failure is too close to `atol` squared, or to rounding error")
-_TOO_MANY_RESETS = GaveUp("too many entangled qubits are reset to keep each of them apart")
-_TOO_HARD = GaveUp("no input was found that breaks the negation, and no proof that there is none")
+_TOO_CLOSE = GaveUp(Reason.CHANCE_TOO_CLOSE)
+_TOO_MANY_RESETS = GaveUp(Reason.TOO_MANY_RESETS)
+_TOO_HARD = GaveUp(Reason.NEGATION_UNSETTLED)
 
 
 def prove(goal: Goal, budget: Budget) -> Answer:
@@ -50,13 +51,13 @@ def _answer(goal: Goal, budget: Budget) -> Answer:
     goal = compiled(goal, budget)
     try:
         problem = Problem(goal, budget)
-    except TooBig as error:
-        return dict.fromkeys(goal.claims, GaveUp(error.reason))
+    except OutOfReach as error:
+        return dict.fromkeys(goal.claims, error.why)
     simulation = problem.simulation()
     try:
         return _prove(problem, simulation)
-    except TooBig as error:
-        gave_up = GaveUp(error.reason, error.site)
+    except OutOfReach as error:
+        gave_up = error.why
     left_open = dict.fromkeys(goal.claims, gave_up)
     earlier = replace(goal, ops=goal.ops[: simulation.reached])
     if earlier.claims:
@@ -87,7 +88,7 @@ def _prove(problem: Problem, simulation: Simulation) -> Answer:
                 if answer is not None:
                     left_open.setdefault(claim, answer)
     if not has_input:
-        return dict.fromkeys(problem.goal.claims, GaveUp("the input type holds no state"))
+        return dict.fromkeys(problem.goal.claims, GaveUp(Reason.NO_INPUT))
     return left_open
 
 
@@ -170,7 +171,7 @@ def _examine(problem: Problem, claim: Claim, case: Cases) -> Iterator[Tensor | G
     source = problem.inputs.runs(case)
     size, atol, excluded = source.free_dimension, problem.goal.atol, problem.goal.start.excluded
     if size > _LARGEST_FORM:
-        yield GaveUp("the input has too many free qubits")
+        yield GaveUp(Reason.TOO_MANY_FREE_QUBITS)
         return
     judge = replace(problem.judge, keeps_forms=True)
     may_search = case.is_free and (claim in problem.negating or bool(excluded))
@@ -266,6 +267,6 @@ def _sample(problem: Problem) -> Refutation | None:
         for bits in problem.some_values(count):
             if found := _refute(problem, problem.simulation(), trials(inputs, bits)):
                 return found
-    except TooBig:
+    except OutOfReach:
         pass
     return None

@@ -9,10 +9,11 @@ from collections.abc import Hashable, Mapping, Sequence
 import numpy as np
 
 from qtypes._engine.dense.problem import Problem
-from qtypes._engine.dense.runs import HIDDEN, REFERENCE, Runs, TooBig
+from qtypes._engine.dense.runs import HIDDEN, REFERENCE, Runs
 from qtypes._engine.dense.tensors import Tensor, as_matrix, column_space, weight
 from qtypes._engine.dense.words import EXACT
 from qtypes._engine.goal import Claim, Goal
+from qtypes._engine.reasons import OutOfReach, Reason
 from qtypes._ir.bits import BitExpr
 from qtypes._ir.budget import Budget
 from qtypes._ir.formula import Condition, Fact
@@ -44,7 +45,7 @@ def first_repeat(
             if claim is every:
                 continue
             if runs.is_merged and (not linear or runs.is_free != (REFERENCE in runs.parties)):
-                raise TooBig("too many entangled qubits are reset")
+                raise OutOfReach(Reason.TOO_MANY_RESETS)
             runs.keep(np.flatnonzero(runs.value(claim.guard)))
             values = np.array([runs.cases, *map(runs.value, probes[claim])]).T
             for row in range(len(runs)):
@@ -52,7 +53,7 @@ def first_repeat(
                 matrix = _as_columns(runs.take(slice(row, row + 1)), wires, linear)
                 maps[claim].append(((batch, len(matrix), *values[row]), matrix))
             if sum(map(len, maps.values())) > _MOST_RUNS:
-                raise TooBig("there are too many runs")
+                raise OutOfReach(Reason.TOO_MANY_RUNS)
     seen: dict[Hashable, Tensor] = {}
     for position, found in enumerate(maps.values()):
         is_new = [_add(seen, key, matrix, linear, budget) for key, matrix in found]
@@ -79,7 +80,7 @@ def _add(
         rest = matrix - old @ overlaps
         new = column_space(rest, EXACT)
         if new.size and new.shape != column_space(rest, _CLEARLY_NEW).shape:
-            raise TooBig("a round changes the state too little to tell how")
+            raise OutOfReach(Reason.CHANCE_TOO_CLOSE)
         new = np.linalg.qr(new - old @ (old.conj().T @ new))[0].astype(np.complex128)
     else:
         nearest = [int(abs(overlaps).argmax())] if old.size else []

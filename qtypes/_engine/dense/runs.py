@@ -17,10 +17,10 @@ from qtypes._engine.dense.tensors import (
     narrowed,
     word_times,
 )
+from qtypes._engine.reasons import OutOfReach, Reason
 from qtypes._ir.bits import BitExpr, evaluate
 from qtypes._ir.limits import DENSE_QUBITS
 from qtypes._ir.pauli import Pauli
-from qtypes._ir.source import Site
 
 HIDDEN = -1  # a qubit that is out of reach
 REFERENCE = -2  # the coordinates of one free factor of the input
@@ -29,21 +29,13 @@ REFERENCE = -2  # the coordinates of one free factor of the input
 _MOST_QUBITS = 24
 
 
-class TooBig(Exception):
-    """The reason is a clause, as in `GaveUp`."""
-
-    def __init__(self, reason: str, site: Site | None = None) -> None:
-        self.reason = reason
-        self.site = site
-
-
 def most_qubits() -> int:
     return min(_MOST_QUBITS, DENSE_QUBITS.value)
 
 
 def need_room(amplitudes: int) -> None:
     if amplitudes > 2 ** most_qubits():
-        raise TooBig(f"a dense vector would need more than {most_qubits()} qubits")
+        raise OutOfReach(Reason.TOO_MANY_QUBITS, most_qubits())
 
 
 def lanes(expr: BitExpr, bits: dict[int, Flags], count: int) -> Flags:

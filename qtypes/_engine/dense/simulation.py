@@ -9,9 +9,10 @@ import numpy as np
 
 from qtypes._engine.dense.factors import finest_product, split_off
 from qtypes._engine.dense.gates import Fuser, actions, apply
-from qtypes._engine.dense.runs import HIDDEN, REFERENCE, Runs, TooBig, most_qubits
+from qtypes._engine.dense.runs import HIDDEN, REFERENCE, Runs, most_qubits
 from qtypes._engine.dense.tensors import Blocks, Flags, Reals, by_row, in_front, weight, weights
 from qtypes._engine.goal import Claim, GoalOp, Guarded, unguarded
+from qtypes._engine.reasons import OutOfReach, Reason
 from qtypes._ir.budget import Budget
 from qtypes._ir.gates import SWAP
 from qtypes._ir.pauli import Pauli
@@ -48,7 +49,7 @@ class Simulation:
                 self._budget.tick()
                 op = self._ops[position]
                 if runs.row_size > self.most_amplitudes:
-                    raise TooBig("the state is too big")
+                    raise OutOfReach(Reason.STATE_TOO_BIG)
                 is_plain = isinstance(op, Apply)
                 is_overfull = runs.tensor.size > BATCH and len(runs) > 1
                 if (is_overfull or not is_plain) and fuser.flush_one():
@@ -74,16 +75,16 @@ class Simulation:
                     else:
                         runs = self._measure(inner, runs, rows)
                         fuser = Fuser(runs)
-                except TooBig as error:
-                    raise TooBig(error.reason, inner.site) from None
+                except OutOfReach as error:
+                    raise OutOfReach(error.why.reason, error.why.subject, inner.site) from None
             self._amplitudes += runs.tensor.size
             if self._amplitudes > self.most_amplitudes:
                 self.reached = 0
-                raise TooBig("there are too many runs to simulate")
+                raise OutOfReach(Reason.TOO_MANY_RUNS)
 
     def _apply(self, op: Apply, runs: Runs, rows: Flags | None, fuser: Fuser) -> None:
         if op.gate.is_opaque:
-            raise TooBig(f"`{op.gate.name}` is opaque")
+            raise OutOfReach(Reason.OPAQUE, op.gate.name)
         for action in actions(op):
             self._budget.tick()
             if rows is None:

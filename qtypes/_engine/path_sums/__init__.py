@@ -3,39 +3,32 @@
 from __future__ import annotations
 
 from contextlib import suppress
+from dataclasses import replace
 from itertools import groupby
 
-from qtypes._engine.goal import Answer, Claim, GaveUp, Goal, Refutation, unguarded
-from qtypes._engine.path_sums.algebra import Unsupported
+from qtypes._engine.goal import Answer, Claim, Goal, Refutation, unguarded
 from qtypes._engine.path_sums.claims import Judge, prepare_for
 from qtypes._engine.path_sums.execution import Execution
 from qtypes._engine.path_sums.simplify import straighten
 from qtypes._engine.path_sums.turns import Settled, Turns
+from qtypes._engine.reasons import GaveUp, OutOfReach
+from qtypes._engine.tuning import NARROW
 from qtypes._ir.bits import BitExpr
 from qtypes._ir.budget import Budget
-from qtypes._logic.pacing import paced
 
 __all__ = ["basis_values", "prove"]
 
-_NARROW = 10  # wires, on which dense vectors do better than trials
 _FEW_PATHS = 3  # as in the midst of Toffolis that the rules see through
 
 
 def prove(goal: Goal, budget: Budget) -> Answer:
     budget.tick("rewriting a sum over paths")
-    rewriting = Budget(budget.deadline, budget.tick)
-    execution, turns = Execution(goal, rewriting), Turns(goal, budget)
-    if execution.width <= _NARROW:
+    execution, turns = Execution(goal, budget), Turns(goal, budget)
+    if execution.width <= NARROW:  # dense vectors do better than trials
         return _by_rewriting(goal, execution)
-
-    def poll(_: str) -> None:
-        budget.tick()
-        if execution.state.paths.bit_count() > _FEW_PATHS:
-            turns.take()
-
-    rewriting.on_progress = poll
     try:
-        answer = _by_rewriting(goal, execution)
+        with turns.taken_while(lambda: execution.state.paths.bit_count() > _FEW_PATHS):
+            answer = _by_rewriting(goal, execution)
         if answer and not isinstance(answer, Refutation):
             turns.take_last()
     except Settled as settled:
@@ -50,7 +43,7 @@ def _by_rewriting(goal: Goal, execution: Execution) -> Answer:
     site = None
     try:
         execution.start()
-        for _, stretch in groupby(paced(goal.ops, budget), key=lambda op: type(op) is Claim):
+        for _, stretch in groupby(budget.paced(goal.ops), key=lambda op: type(op) is Claim):
             if not waiting:
                 break
             ops = list(stretch)
@@ -66,15 +59,15 @@ def _by_rewriting(goal: Goal, execution: Execution) -> Answer:
                 if finding is not None:
                     left_open[claim] = finding
                 waiting.pop(claim, None)
-    except Unsupported as error:
-        left_open |= dict.fromkeys(waiting, GaveUp(str(error), site))
+    except OutOfReach as error:
+        left_open |= dict.fromkeys(waiting, replace(error.why, site=site))
     return left_open
 
 
 def basis_values(goal: Goal, budget: Budget) -> dict[int, BitExpr]:
     """The wires that end in a basis state, each as a function of the variables and outcomes."""
     execution = Execution(goal, budget)
-    with suppress(Unsupported):
+    with suppress(OutOfReach):
         execution.start()
         for action in execution.prepared(op for op in goal.ops if not isinstance(op, Claim)):
             execution.run(action)

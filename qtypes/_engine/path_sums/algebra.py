@@ -13,6 +13,7 @@ from functools import reduce
 from operator import or_
 from typing import TypeAlias
 
+from qtypes._engine.reasons import OutOfReach, Reason
 from qtypes._ir.bits import ONE, ZERO, BitExpr, Product, bit, parity, products_in
 from qtypes._ir.budget import Budget
 from qtypes._ir.pauli import mask_of
@@ -25,15 +26,11 @@ _WORK_BETWEEN_TICKS = 200
 _FIXINGS_KEPT = 64
 
 
-class Unsupported(Exception):
-    """Its text is a clause for a `GaveUp`."""
-
-
-class Exhausted(Unsupported):
+class Exhausted(OutOfReach):
     """The rewriting has done all the work that it was allowed."""
 
-    def __str__(self) -> str:
-        return "the sum over paths grew too large to rewrite"
+    def __init__(self) -> None:
+        super().__init__(Reason.PATH_SUM_TOO_LARGE)
 
 
 def expr_of(term: Term) -> BitExpr:

@@ -5,12 +5,13 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Iterable, Sequence
 
-from qtypes._engine.goal import Claim, GaveUp, Refutation
+from qtypes._engine.goal import Claim, Refutation
 from qtypes._engine.path_sums.encoding import turning_to_z
 from qtypes._engine.path_sums.execution import Execution
 from qtypes._engine.path_sums.faults import Fault, find_never, find_unsettled
 from qtypes._engine.path_sums.simplify import simplify_fully
 from qtypes._engine.path_sums.splits import find_entanglement
+from qtypes._engine.reasons import GaveUp, Reason
 from qtypes._ir.bits import ONE, ZERO, BitExpr, Product, all_of, any_of, substitute, support
 from qtypes._ir.formula import Atom, Condition, Eigen, Fact, Formula, Junction, Not, Read, Split
 from qtypes._ir.pauli import Operator, Pauli, ones
@@ -77,7 +78,7 @@ class Judge:
             return self._unreachable(guard)
         if any(self.judge(formula, guard) is None for formula in rest):
             return None
-        return GaveUp("no one side of an `or` holds in every run")
+        return GaveUp(Reason.NO_SURE_DISJUNCT)
 
     def _negation(self, formula: Formula, guard: BitExpr) -> Finding:
         if isinstance(formula, Not):
@@ -96,7 +97,7 @@ class Judge:
                         return None
         if self.judge(formula, guard) is None:
             return self._unreachable(guard)
-        return GaveUp("a negated claim holds of some basis states and not of others")
+        return GaveUp(Reason.MIXED_NEGATION)
 
     def _unreachable(self, guard: BitExpr) -> Finding:
         return self._unexplained(self._condition((Fact(ZERO),), guard))
@@ -236,7 +237,7 @@ class Judge:
             )
         assert not isinstance(atom, Fact)
         if turning_to_z(atom.operator) is None:
-            return GaveUp("a sum of words on several qubits has no one basis")
+            return GaveUp(Reason.SUM_ON_SEVERAL_QUBITS)
         sign = None
         instead: list[tuple[Operator, bool]] = []
         with execution.turned(atom.operator) as wires:

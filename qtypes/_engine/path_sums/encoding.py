@@ -9,8 +9,8 @@ from collections.abc import Callable, Collection, Iterator, Mapping
 
 from qtypes._engine.columns import pushed_forward
 from qtypes._engine.goal import Witness
-from qtypes._engine.path_sums.algebra import Unsupported
 from qtypes._engine.path_sums.state import PathSum
+from qtypes._engine.reasons import OutOfReach, Reason
 from qtypes._ir import gates
 from qtypes._ir.bits import BitExpr, Product, constant, evaluate, parity
 from qtypes._ir.budget import Budget
@@ -153,7 +153,7 @@ class Encoding:
         for mask in superposed:
             flipped = start ^ spelt(true_bits ^ {algebra.first_bit + n for n in ones(mask)})
             if flipped & ~alone:
-                raise Unsupported("the counterexample superposes a qubit's two signs on an axis")
+                raise OutOfReach(Reason.SUPERPOSED_SIGNS)
             alone &= ~flipped
             words += [Pauli(flipped, 0)] if flipped else []
             words += [Pauli(0, 1 << a | 1 << b) for a, b in itertools.pairwise(ones(flipped))]

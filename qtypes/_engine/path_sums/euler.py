@@ -20,7 +20,6 @@ from qtypes._ir.budget import Budget
 from qtypes._ir.gates import Gate, from_steps
 from qtypes._ir.steps import Step, h, inverse, x
 from qtypes._ir.trace import Apply, qubits_of
-from qtypes._logic.pacing import paced
 
 # The first column of a unitary of determinant 1, which stands for it up to a sign.
 _Turn = tuple[complex, complex]
@@ -44,7 +43,7 @@ def unmerged(ops: Sequence[Action], rounding: Rounding, budget: Budget) -> Itera
     """The same up to a global phase, and to a distance that is counted in `rounding`."""
     runs: dict[int, list[Gate]] = {}  # by position: the gates in a row on that op's wire
     latest: dict[int, list[Gate]] = {}  # by wire
-    for index, op in enumerate(paced(ops, budget)):
+    for index, op in enumerate(budget.paced(ops)):
         if isinstance(op, Apply) and len(op.qubits) == 1 and op.gate.has_few_steps:
             runs[index] = latest.setdefault(op.qubits[0], [])
             runs[index].append(op.gate)

@@ -7,11 +7,12 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 from qtypes._engine.goal import Action, Goal, Guarded
-from qtypes._engine.path_sums.algebra import Algebra, Term, Unsupported, expr_of
+from qtypes._engine.path_sums.algebra import Algebra, Term, expr_of
 from qtypes._engine.path_sums.angles import PI, Rounding, is_exact, units
 from qtypes._engine.path_sums.encoding import Encoding, turning_to_z
 from qtypes._engine.path_sums.euler import unmerged
 from qtypes._engine.path_sums.state import PathSum
+from qtypes._engine.reasons import OutOfReach, Reason
 from qtypes._engine.slicing import wires_used
 from qtypes._ir.bits import ONE, ZERO, BitExpr, Product, bit, parity, substitute
 from qtypes._ir.budget import Budget
@@ -109,7 +110,7 @@ class Execution:
     def _steps_of(self, gate: Gate) -> list[_Step]:
         if id(gate) not in self._steps:
             if gate.targets > _MAX_MATRIX_QUBITS and not gate.has_few_steps:
-                raise Unsupported(f"`{gate.label}` is too large a matrix")
+                raise OutOfReach(Reason.MATRIX_TOO_LARGE, gate.label)
             steps = [(step.kind, step.qubits, units(step.angle)) for step in gate.steps]
             self._steps[id(gate)] = gate, [(*s, is_exact(s[2])) for s in steps if s[1]]
         return self._steps[id(gate)][1]
@@ -184,7 +185,7 @@ class Execution:
         """For the while, the operator's sign is the parity of these wires."""
         turning = turning_to_z(operator)
         if turning is None:
-            raise Unsupported("a sum on several qubits is not a word")
+            raise OutOfReach(Reason.SUM_ON_SEVERAL_QUBITS)
         for gate, wires in turning[0]:
             self.apply(gate, wires)
         yield turning[1]

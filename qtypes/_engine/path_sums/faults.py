@@ -8,11 +8,12 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
-from qtypes._engine.goal import GaveUp, Witness
+from qtypes._engine.goal import Witness
 from qtypes._engine.path_sums.algebra import Exhausted, Substitution, expr_of
 from qtypes._engine.path_sums.amplitudes import Instance, Outputs
 from qtypes._engine.path_sums.execution import Execution
 from qtypes._engine.path_sums.simplify import LEMMA_CONFLICTS, simplifications, surviving
+from qtypes._engine.reasons import GaveUp, Reason
 from qtypes._ir.bits import (
     ONE,
     ZERO,
@@ -25,7 +26,6 @@ from qtypes._ir.bits import (
     products_in,
     support,
 )
-from qtypes._ir.diagnostic import plural
 from qtypes._ir.pauli import mask_of, ones
 from qtypes._logic.samples import Samples
 from qtypes._logic.sat import Model, Undecided
@@ -46,13 +46,13 @@ class Fault:
 
 def stuck(execution: Execution) -> GaveUp:
     if execution.saw_opaque:
-        return GaveUp("the claim depends on what an opaque gate does")
+        return GaveUp(Reason.DEPENDS_ON_OPAQUE)
     if not execution.can_refute:
-        return GaveUp("the input type is not one of words and kets alone")
+        return GaveUp(Reason.NOT_A_STABILIZER_INPUT)
     count = execution.state.paths.bit_count()
     if not count:
-        return GaveUp("the differences in phase that were found are too small to call")
-    return GaveUp(f"no rule sums out the {plural(count, 'path variable')} left")
+        return GaveUp(Reason.PHASES_TOO_CLOSE)
+    return GaveUp(Reason.PATH_VARIABLES_LEFT, count)
 
 
 def find_never(

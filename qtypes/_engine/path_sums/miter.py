@@ -8,8 +8,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain
 
-from qtypes._engine.goal import Action, GaveUp, Goal, Witness, condition_of, unguarded
-from qtypes._engine.path_sums.algebra import Exhausted, Substitution, Unsupported
+from qtypes._engine.goal import Action, Goal, Witness, condition_of, unguarded
+from qtypes._engine.path_sums.algebra import Exhausted, Substitution
 from qtypes._engine.path_sums.amplitudes import Instance
 from qtypes._engine.path_sums.angles import AngleSum, is_exact
 from qtypes._engine.path_sums.execution import Execution
@@ -22,6 +22,7 @@ from qtypes._engine.path_sums.faults import (
     stuck,
 )
 from qtypes._engine.path_sums.simplify import drop_idle, simplifications
+from qtypes._engine.reasons import GaveUp, OutOfReach
 from qtypes._ir.bits import ONE, ZERO, BitExpr, Product, all_of, evaluate
 from qtypes._ir.budget import Budget
 from qtypes._ir.formula import Start
@@ -56,8 +57,8 @@ def compare(miter: Miter, budget: Budget) -> Witness | GaveUp | None:
     budget.tick("rewriting a sum over paths")
     try:
         return _Comparison(miter, budget).result()
-    except Unsupported as error:
-        return GaveUp(str(error))
+    except OutOfReach as error:
+        return error.why
 
 
 class _Comparison:

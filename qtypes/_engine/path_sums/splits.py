@@ -7,7 +7,6 @@ import random
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 
-from qtypes._engine.goal import GaveUp
 from qtypes._engine.path_sums.algebra import Exhausted, Substitution
 from qtypes._engine.path_sums.amplitudes import Estimate, Instance, Outputs, values_in
 from qtypes._engine.path_sums.angles import AngleSum
@@ -16,6 +15,7 @@ from qtypes._engine.path_sums.faults import Fault, fault_in, stuck
 from qtypes._engine.path_sums.phase import PhaseTerm
 from qtypes._engine.path_sums.simplify import LEMMA_CONFLICTS, drop_idle, simplifications
 from qtypes._engine.path_sums.state import PathSum
+from qtypes._engine.reasons import GaveUp
 from qtypes._ir.bits import ONE, ZERO, BitExpr, all_of, any_of, bit, constant, equals, evaluate
 from qtypes._ir.partition import Partition
 from qtypes._ir.pauli import mask_of, ones

@@ -13,18 +13,18 @@ from functools import partial
 
 from qtypes._engine.footprint import footprint_of
 from qtypes._engine.goal import Answer, Claim, Goal, Guarded, Refutation, condition_of, unguarded
-from qtypes._engine.path_sums.algebra import Algebra, Unsupported
+from qtypes._engine.path_sums.algebra import Algebra
 from qtypes._engine.path_sums.chain import Chain
 from qtypes._engine.path_sums.encoding import Encoding, Placed, turning_to_z
 from qtypes._engine.path_sums.simplify import LEMMA_CONFLICTS
 from qtypes._engine.path_sums.state import PathSum
+from qtypes._engine.reasons import OutOfReach, Reason
 from qtypes._engine.slicing import wires_used
 from qtypes._ir import gates
 from qtypes._ir.bits import BitExpr, all_of, bit, constant, evaluate, support
 from qtypes._ir.budget import Budget
 from qtypes._ir.formula import Condition, Eigen, Formula, Junction, Read
 from qtypes._ir.trace import Apply, Measure
-from qtypes._logic.pacing import paced
 from qtypes._logic.sat import Undecided, satisfy
 
 _DENSITIES = (0.5, 0.9, 0.5, 0.1, 1.0, 0.0, 0.5, 0.5)  # of ones, in each input
@@ -39,18 +39,18 @@ class Trials:
         self._encoding.prepare(lambda expr: expr)
         guards = (op.condition for op in goal.ops if isinstance(op, Guarded))
         exprs = (*self._encoding.basis.values(), *footprint_of(goal.claims).exprs, *guards)
-        actions = (unguarded(op) for op in paced(goal.ops, budget) if not isinstance(op, Claim))
+        actions = (unguarded(op) for op in budget.paced(goal.ops) if not isinstance(op, Claim))
         outcomes = {action.bit for action in actions if isinstance(action, Measure)}
         self._bits = sorted(support(*exprs, goal.start.admits) - outcomes)
         # Wires that meet in a gate lie near each other, which keeps the chain thin.
-        joint = (op.qubits for op in paced(goal.ops, budget) if isinstance(op, Apply))
+        joint = (op.qubits for op in budget.paced(goal.ops) if isinstance(op, Apply))
         order = dict.fromkeys(wire for wires in joint if len(wires) > 1 for wire in wires)
         order |= dict.fromkeys(wires_used(goal))
         self._places = {wire: place for place, wire in enumerate(order)}
 
     def answers(self) -> Iterator[Answer | None]:
         """None after each step that settles nothing, so that the caller can take turns."""
-        with suppress(Unsupported, Undecided):
+        with suppress(OutOfReach, Undecided):
             for true_bits in self._inputs() if self._encoding.is_exact else ():
                 yield from self._trial(true_bits)
 
@@ -76,7 +76,7 @@ class Trials:
             if not isinstance(op, Claim):
                 action = unguarded(op)
                 if not (isinstance(action, Apply) and action.gate.has_few_steps):
-                    raise Unsupported
+                    raise OutOfReach(Reason.STATE_TOO_BIG)
                 self._run(chain, [(action.gate, action.qubits)] * is_one(condition_of(op)))
                 continue
             outside = []
@@ -85,7 +85,7 @@ class Trials:
                 if isinstance(atom, Eigen):
                     other = not is_one(atom.sign)
                 elif atom.bit in self._bits:
-                    raise Unsupported
+                    raise OutOfReach(Reason.STATE_TOO_BIG)
                 else:
                     other = turned.amplitude(place, True) < turned.amplitude(place, False)
                 size = turned.amplitude(place, other)
@@ -105,7 +105,7 @@ class Trials:
         """A copy of the state, in which the qubit at one place holds the atom's sign."""
         turning = turning_to_z(atom.operator)
         if turning is None or not turning[1]:
-            raise Unsupported
+            raise OutOfReach(Reason.STATE_TOO_BIG)
         turned, (last, *others) = chain.copy(), turning[1]
         self._run(turned, [*turning[0], *((gates.CX, (wire, last)) for wire in others)])
         return turned, self._places[last]
@@ -132,10 +132,10 @@ def _words(formula: Formula) -> Iterator[Eigen | Read]:
     if isinstance(formula, Condition):
         for atom in formula.atoms:
             if not isinstance(atom, (Eigen, Read)):
-                raise Unsupported
+                raise OutOfReach(Reason.STATE_TOO_BIG)
             yield atom
     elif type(formula) is Junction and formula.needs_all:
         for part in formula.formulas:
             yield from _words(part)
     else:
-        raise Unsupported
+        raise OutOfReach(Reason.STATE_TOO_BIG)

@@ -1,17 +1,17 @@
-"""Shares the time between rewriting and trials, since there is no telling which will succeed."""
+"""Shares the work between rewriting and trials, since there is no telling which will succeed."""
 
 from __future__ import annotations
 
-import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cached_property
 
 from qtypes._engine.goal import Answer, Goal
-from qtypes._ir.budget import Budget
+from qtypes._ir.budget import WORK_PER_SECOND, Budget
 
-_HEAD_START = 0.3  # seconds of rewriting, in which most goals are settled
+_HEAD_START = 0.3 * WORK_PER_SECOND  # of rewriting, in which most goals are settled
 _SHARE = 0.3
-_LAST_TURN = 2  # times as long as all that went before
+_LAST_TURN = 2  # times as much as all that went before
 
 
 class Settled(Exception):
@@ -24,16 +24,32 @@ class Turns:
 
     def __init__(self, goal: Goal, budget: Budget) -> None:
         self._goal, self._budget = goal, budget
-        self._started = time.monotonic()
+        self._started = budget.spent
         self._used = 0.0
 
-    def take(self) -> None:
-        """Lets the trials catch up with their share."""
-        self._run(_SHARE * (time.monotonic() - self._started - _HEAD_START) - self._used)
+    @contextmanager
+    def taken_while(self, is_worthwhile: Callable[[], bool]) -> Iterator[None]:
+        """At each tick in the block, the trials catch up with their share."""
+        report = self._budget.on_tick
+
+        def catch_up(budget: Budget) -> None:
+            if report:
+                report(budget)
+            owed = _SHARE * (budget.spent - self._started - _HEAD_START) - self._used
+            if owed > 0 and is_worthwhile():
+                budget.on_tick = report
+                self._run(owed)
+                budget.on_tick = catch_up
+
+        self._budget.on_tick = catch_up
+        try:
+            yield
+        finally:
+            self._budget.on_tick = report
 
     def take_last(self) -> None:
-        seconds = _LAST_TURN * (time.monotonic() - self._started + _HEAD_START)
-        self._run(min(seconds, self._budget.remaining / 2))
+        work = _LAST_TURN * (self._budget.spent - self._started + _HEAD_START)
+        self._run(min(work, self._budget.work_left / 2))
 
     @cached_property
     def _answers(self) -> Iterator[Answer | None]:
@@ -41,11 +57,11 @@ class Turns:
 
         return Trials(self._goal, self._budget).answers()
 
-    def _run(self, seconds: float) -> None:
-        started = time.monotonic()
-        for answer in self._answers if seconds > 0 else ():
+    def _run(self, work: float) -> None:
+        started = self._budget.spent
+        for answer in self._answers if work > 0 else ():
             if answer is not None:
                 raise Settled(answer)
-            if time.monotonic() - started > seconds:
+            if self._budget.spent - started > work:
                 break
-        self._used += time.monotonic() - started
+        self._used += self._budget.spent - started

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import TypeAlias
 
+from qtypes._engine.reasons import OutOfReach, Reason
 from qtypes._ir.budget import Budget
 from qtypes._ir.pauli import Operator, Pauli, PauliSum, summands
 
@@ -13,10 +14,6 @@ Terms: TypeAlias = dict[tuple[int, int], complex]
 
 _POWERS_OF_I = (1, 1j, -1, -1j)
 _MOST_PRODUCTS = 2**21
-
-
-class TooLong(Exception):
-    """Its text is a clause, as in `GaveUp`."""
 
 
 def terms_of(operator: Operator) -> Terms:
@@ -51,7 +48,7 @@ def plus(first: Terms, second: Terms, scale: float = 1) -> Terms:
 
 def times(first: Terms, second: Terms, budget: Budget) -> Terms:
     if len(first) * len(second) > _MOST_PRODUCTS:
-        raise TooLong("a product of sums has too many terms")
+        raise OutOfReach(Reason.PRODUCT_TOO_LONG)
     total: Terms = {}
     for (x, z), factor in first.items():
         budget.tick()

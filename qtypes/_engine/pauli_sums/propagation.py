@@ -13,7 +13,6 @@ from functools import lru_cache
 from qtypes._engine.goal import Claim, GoalOp, Guarded
 from qtypes._engine.pauli_sums.algebra import (
     Terms,
-    TooLong,
     collected,
     diagonal,
     plus,
@@ -22,6 +21,7 @@ from qtypes._engine.pauli_sums.algebra import (
     terms_of,
     times,
 )
+from qtypes._engine.reasons import OutOfReach, Reason
 from qtypes._ir.bits import BitExpr, evaluate, support
 from qtypes._ir.budget import Budget
 from qtypes._ir.pauli import Pauli, PauliSum, mask_of
@@ -62,7 +62,7 @@ class Layout:
         if expr.is_parity:
             return {(0, sum(masks)): -1 if expr.constant else 1}
         if len(numbers) > _WIDEST_DIAGONAL:
-            raise TooLong(f"a condition on {len(numbers)} bits is not a parity")
+            raise OutOfReach(Reason.NOT_A_PARITY, len(numbers))
         rows = range(1 << len(numbers))
         lanes = {n: mask_of(row for row in rows if row >> i & 1) for i, n in enumerate(numbers)}
         table = evaluate(expr, lanes.__getitem__, (1 << len(rows)) - 1)
@@ -124,7 +124,7 @@ class Carried:
             return
         if op.gate.is_opaque:
             if self._support() & wires:
-                raise TooLong(f"`{op.gate.name}` is opaque")
+                raise OutOfReach(Reason.OPAQUE, op.gate.name)
             return
         self._reach |= wires
         for step in op.gate.steps[::-1] if backward else inverse(op.gate.steps)[::-1]:
@@ -136,7 +136,7 @@ class Carried:
         if len(self.terms) > 16:
             self._budget.tick()
         if self._work > _MOST_WORK:
-            raise TooLong("the sum stays long for too many gates")
+            raise OutOfReach(Reason.SUM_STAYS_LONG)
         items, first, last = self.terms.items(), masks[0], masks[-1]
         if step.kind == "h":
             self.terms = {
@@ -205,15 +205,15 @@ class Carried:
         self.terms = {word: factor for word, factor in self.terms.items() if abs(factor) > least}
         self._reach = self._support() | self._reach
 
-    def _too_many(self) -> TooLong:
-        return TooLong(f"the sum has more than {self._most_terms:,} terms")
+    def _too_many(self) -> OutOfReach:
+        return OutOfReach(Reason.TOO_MANY_TERMS, self._most_terms)
 
 
 @lru_cache(1024)
 def _phase_factor(angle: Fraction, masks: tuple[int, ...], flips: int) -> list[tuple[int, complex]]:
     """The diagonal F for which D† X D = X F, where X makes these flips and D is the phase."""
     if len(masks) > _WIDEST_DIAGONAL:
-        raise TooLong(f"a gate has {len(masks) - 1} controls")
+        raise OutOfReach(Reason.TOO_MANY_CONTROLS, len(masks) - 1)
     values = [1 + 0j] * (1 << len(masks))
     values[-1] = unit(angle)
     values[sum(1 << i for i, mask in enumerate(masks) if not mask & flips)] = values[-1].conjugate()
@@ -230,7 +230,7 @@ def image(ops: Sequence[Apply], word: Pauli, max_terms: int, budget: Budget) -> 
             carried.conjugate(op, backward=False)
             if carried.error > 1e-10:
                 return None
-    except TooLong:
+    except OutOfReach:
         return None
     if len(carried.terms) > max_terms:
         return None

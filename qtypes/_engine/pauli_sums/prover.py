@@ -4,19 +4,13 @@ from __future__ import annotations
 
 import dataclasses
 import math
+from dataclasses import replace
 
-from qtypes._engine.goal import Answer, Claim, GaveUp, Goal, Guarded, Refutation
-from qtypes._engine.pauli_sums.algebra import (
-    Terms,
-    TooLong,
-    plus,
-    reflection_error,
-    size,
-    terms_of,
-    times,
-)
+from qtypes._engine.goal import Answer, Claim, Goal, Guarded, Refutation
+from qtypes._engine.pauli_sums.algebra import Terms, plus, reflection_error, size, terms_of, times
 from qtypes._engine.pauli_sums.propagation import Carried, Layout
 from qtypes._engine.pauli_sums.start import Stabilized
+from qtypes._engine.reasons import GaveUp, OutOfReach, Reason
 from qtypes._ir.bits import ZERO, BitExpr, bit, parity, substitute
 from qtypes._ir.budget import Budget
 from qtypes._ir.formula import Atom, Condition, Fact, Formula, Not, Quantified, Read, Split
@@ -27,8 +21,6 @@ from qtypes._ir.trace import Measure
 _MOST_OUTCOMES = 8  # that a counterexample can have
 _MOST_INSTANCES = 64
 _SURELY = 1e-9  # a chance that rounding cannot account for
-
-_NOT_MINE = "a sum of words does not show whether the claim holds"
 
 
 class _Refuted(Exception):
@@ -47,9 +39,9 @@ def prove(goal: Goal, budget: Budget) -> Answer:
         proof = _Proof(goal, position, claim, layout, start, budget)
         try:
             if not proof.chance(claim.formula, may_refute=True) < goal.atol**2:
-                left_open[claim] = GaveUp(_NOT_MINE)
-        except TooLong as reason:
-            left_open[claim] = GaveUp(str(reason), proof.site)
+                left_open[claim] = GaveUp(Reason.NO_PAULI_SUM_WITNESS)
+        except OutOfReach as error:
+            left_open[claim] = replace(error.why, site=proof.site)
         except _Refuted as refuted:
             return refuted.refutation
     return left_open
@@ -116,7 +108,7 @@ class _Proof:
         budget, layout = self._budget, self._layout
         inexact = reflection_error(operator, budget)
         if inexact > EIGENVALUE_TOLERANCE:
-            raise TooLong("the sum in the type does not square to the identity")
+            raise OutOfReach(Reason.NOT_AN_INVOLUTION)
         failure = plus({(0, 0): 0.5}, times(layout.sign(sign), terms_of(operator), budget), -0.5)
         failure = times(layout.projector(self._claim.guard), failure, budget)
         residue, error = self._at_start(failure)

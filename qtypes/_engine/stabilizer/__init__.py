@@ -4,21 +4,20 @@ from __future__ import annotations
 
 import dataclasses
 
-from qtypes._engine.goal import Answer, Claim, GaveUp, Goal, Refutation
+from qtypes._engine.goal import Answer, Claim, Goal, Refutation
+from qtypes._engine.reasons import GaveUp, Reason
 from qtypes._engine.stabilizer.bonds import restated
 from qtypes._engine.stabilizer.case import Case, Resources, TooLossy
 from qtypes._engine.stabilizer.execution import execute
 from qtypes._engine.stabilizer.judge import possible_failure
 from qtypes._engine.stabilizer.witness import find_refutation
+from qtypes._engine.tuning import FEW_CASES
 from qtypes._ir.budget import Budget
-
-FEW_CASES = 64
-MANY_CASES = 4096
 
 # Each search for a counterexample runs the program again, and after a loss most come to nothing.
 _FAILED_SEARCHES = 3
 _PATIENCE = 50_000
-_OUT_OF_REACH = GaveUp("no stabilizer state shows whether the claim holds")
+_OUT_OF_REACH = GaveUp(Reason.NO_STABILIZER_WITNESS)
 
 
 def prove(goal: Goal, budget: Budget, max_cases: int = FEW_CASES) -> Answer:

@@ -7,12 +7,12 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
-from qtypes._engine.goal import GaveUp, Goal
+from qtypes._engine.goal import Goal
+from qtypes._engine.reasons import GaveUp, Reason
 from qtypes._engine.tableau import Letters, Tableau
 from qtypes._ir.bits import ONE, ZERO, BitExpr, Product, all_of, bit, constant, substitute
 from qtypes._ir.budget import Budget
 from qtypes._ir.pauli import Pauli
-from qtypes._ir.source import Site
 from qtypes._logic.sat import satisfy
 
 
@@ -71,7 +71,7 @@ class Case:
         words = []
         for eigen in goal.start.eigens:
             if not isinstance(eigen.operator, Pauli):
-                self.loss = GaveUp("the input type has a sum")
+                self.loss = GaveUp(Reason.SUM_IN_INPUT)
                 continue
             letters = eigen.operator.letters()
             if len(letters) == 1:
@@ -133,8 +133,8 @@ class Case:
         self.path, other.path = self.path | {condition}, self.path | {~condition}
         return [self, other]
 
-    def lose(self, axes: Sequence[Letters], reason: str, site: Site) -> None:
-        self.loss = self.loss or GaveUp(reason, site)
+    def lose(self, axes: Sequence[Letters], why: GaveUp) -> None:
+        self.loss = self.loss or why
         lost = self.tableau.lost
         self.tableau.lose(axes)
         self.resources.patience -= 1 if lost == self.tableau.lost else self.tableau.spare

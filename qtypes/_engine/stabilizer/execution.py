@@ -7,6 +7,7 @@ from fractions import Fraction
 from functools import partial
 
 from qtypes._engine.goal import Action, Claim, GoalOp, Guarded
+from qtypes._engine.reasons import GaveUp, Reason
 from qtypes._engine.stabilizer.case import Case, Undecided
 from qtypes._engine.stabilizer.merging import merge
 from qtypes._engine.stabilizer.specification import apply_opaque
@@ -74,7 +75,7 @@ def _measure(op: Measure, condition: BitExpr, case: Case) -> None:
         return
     happens = case.decide(condition)
     if happens is None:
-        case.lose([letters], "too many cases at a conditional measurement", op.site)
+        case.lose([letters], GaveUp(Reason.TOO_MANY_CASES, "measurement", op.site))
         case.values[op.bit], case.is_real = condition & case.free(op.bit), False
     else:
         case.values[op.bit] = case.measure(letters, case.free(op.bit)) if happens else ZERO
@@ -88,7 +89,7 @@ def _reset(op: Reset, condition: BitExpr, case: Case) -> None:
     happens = case.decide(condition)
     if happens is None:
         axes = [[(op.qubit, letter)] for letter in "ZX"]
-        case.lose(axes, "too many cases at a conditional reset", op.site)
+        case.lose(axes, GaveUp(Reason.TOO_MANY_CASES, "reset", op.site))
     elif happens:
         case.tableau.reset(op.qubit)
 
@@ -109,7 +110,7 @@ def _apply(case: Case, op: Apply, condition: BitExpr) -> list[Case]:
         return _by_cases([case], partial(apply_opaque, op, controls, condition))
     if not gate.has_few_steps:
         axes = [[(wire, "Z")] for wire in (*controls, *targets)]
-        case.lose(axes + [[(wire, "X")] for wire in targets], _not_clifford(op), op.site)
+        case.lose(axes + [[(wire, "X")] for wire in targets], _not_clifford(op))
         return [case]
     if len(controls) < gate.controls:
         gate, wires = gate.uncontrolled().controlled(len(controls)), (*controls, *targets)
@@ -125,7 +126,7 @@ def _step(op: Apply, step: Step, condition: BitExpr, case: Case) -> None:
         happens = case.decide(condition)
         if happens is None:
             axes = [[(step.qubits[0], letter)] for letter in "ZX"]
-            case.lose(axes, _too_many_cases(op), op.site)
+            case.lose(axes, _too_many_cases(op))
         elif happens:
             case.tableau.step(step, step.qubits)
         return
@@ -166,16 +167,16 @@ def _phase(
     happens = case.decide(condition) if is_clifford else None
     if happens is None:
         reason = _too_many_cases(op) if is_clifford else _not_clifford(op)
-        case.lose([[each] for each in letters], reason, op.site)
+        case.lose([[each] for each in letters], reason)
     elif happens and len(letters) == 2:
         tableau.controlled_pauli(letters[0][0], wire, letter)
     elif happens:
         tableau.apply(gates.S if angle < 1 else gates.SDG, (wire,))
 
 
-def _not_clifford(op: Apply) -> str:
-    return f"`{op.gate.label}` is not a Clifford gate"
+def _not_clifford(op: Apply) -> GaveUp:
+    return GaveUp(Reason.NOT_CLIFFORD, op.gate.label, op.site)
 
 
-def _too_many_cases(op: Apply) -> str:
-    return f"too many cases at a conditional `{op.gate.label}`"
+def _too_many_cases(op: Apply) -> GaveUp:
+    return GaveUp(Reason.TOO_MANY_CASES, f"`{op.gate.label}`", op.site)

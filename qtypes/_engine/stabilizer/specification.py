@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
+from qtypes._engine.reasons import GaveUp, Reason
 from qtypes._engine.stabilizer.case import Case
 from qtypes._engine.stabilizer.structure import possibly_entangled
 from qtypes._ir import gates
@@ -42,13 +43,12 @@ def apply_opaque(op: Apply, controls: Sequence[int], condition: BitExpr, case: C
     groups = next(filter(None, (use.separate_groups() for use in uses)), None)
     for use in uses:
         use.copy_signs()
-    known = "only by its type" if gate.specification else "only by its name"
-    reason = f"`{gate.name}` is opaque: it is known {known}"
+    reason = Reason.KNOWN_BY_TYPE if gate.specification else Reason.KNOWN_BY_NAME
     for wire in targets if groups else ():
         tableau.swap(wire, tableau.new_wire())
     for group in groups or [targets]:
         axes = [[(wire, "Z")] for wire in (*controls, *group)] + [[(wire, "X")] for wire in group]
-        case.lose(axes, reason, op.site)
+        case.lose(axes, GaveUp(reason, gate.name, op.site))
     for use in uses:
         use.assume_output()
     for use in reversed(uses):

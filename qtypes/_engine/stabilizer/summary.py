@@ -7,10 +7,10 @@ from dataclasses import dataclass, field, replace
 from itertools import pairwise, permutations
 
 from qtypes._engine.goal import Goal
-from qtypes._engine.stabilizer import FEW_CASES
 from qtypes._engine.stabilizer.case import Case, Resources
 from qtypes._engine.stabilizer.execution import execute
 from qtypes._engine.stabilizer.structure import Words, possibly_entangled
+from qtypes._engine.tuning import FEW_CASES
 from qtypes._ir.bits import BitExpr, all_of, bit, parity
 from qtypes._ir.budget import Budget
 from qtypes._ir.formula import Start

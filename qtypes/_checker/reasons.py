@@ -1,0 +1,80 @@
+"""The engine's reasons for giving up, each as a clause."""
+
+from __future__ import annotations
+
+from qtypes._engine.reasons import GaveUp, Reason
+from qtypes._ir.diagnostic import plural
+
+_CLAUSES = {
+    Reason.SHARE_SPENT: "its share of the work ran out",
+    Reason.TOO_CLOSE: "the claim is too close to call",
+    Reason.OPAQUE: "`{}` is opaque",
+    Reason.NOT_CLIFFORD: "`{}` is not a Clifford gate",
+    Reason.TOO_MANY_CASES: "too many cases at a conditional {}",
+    Reason.KNOWN_BY_NAME: "`{}` is opaque: it is known only by its name",
+    Reason.KNOWN_BY_TYPE: "`{}` is opaque: it is known only by its type",
+    Reason.SUM_IN_INPUT: "the input type has a sum",
+    Reason.NO_STABILIZER_WITNESS: "no stabilizer state shows whether the claim holds",
+    Reason.DEPENDS_ON_OPAQUE: "the claim depends on what an opaque gate does",
+    Reason.NOT_A_STABILIZER_INPUT: "the input type is not one of Pauli strings and kets alone",
+    Reason.PHASES_TOO_CLOSE: "the differences in phase that were found are too small to call",
+    Reason.PATH_VARIABLES_LEFT: "no rule sums out the {} left",
+    Reason.PATH_SUM_TOO_LARGE: "the sum over paths grew too large to rewrite",
+    Reason.MATRIX_TOO_LARGE: "`{}` is too large a matrix",
+    Reason.SUM_ON_SEVERAL_QUBITS: "a sum of Pauli strings on several qubits has no one basis",
+    Reason.NO_SURE_DISJUNCT: "no one side of an `or` holds in every run",
+    Reason.MIXED_NEGATION: "a negated claim holds of some basis states and not of others",
+    Reason.SUPERPOSED_SIGNS: "the counterexample superposes a qubit's two signs on an axis",
+    Reason.NOT_A_PARITY: "a condition on {} bits is not a parity",
+    Reason.SUM_STAYS_LONG: "the sum stays long for too many gates",
+    Reason.TOO_MANY_TERMS: "the sum has more than {:,} terms",
+    Reason.PRODUCT_TOO_LONG: "a product of sums has too many terms",
+    Reason.TOO_MANY_CONTROLS: "a gate has {} controls",
+    Reason.NOT_AN_INVOLUTION: "the sum in the type does not square to the identity",
+    Reason.NO_PAULI_SUM_WITNESS: "a sum of Pauli strings does not show whether the claim holds",
+    Reason.TOO_MANY_QUBITS: "a dense vector would need more than {} qubits",
+    Reason.STATE_TOO_BIG: "the state is too big",
+    Reason.TOO_MANY_RUNS: "there are too many runs to simulate",
+    Reason.TOO_MANY_FREE_QUBITS: "the input has too many free qubits",
+    Reason.TOO_MANY_VARIABLES: "{} variable bits have too many values to simulate",
+    Reason.TOO_MANY_PARTS: "the claim has too many parts",
+    Reason.TOO_MANY_RESETS: "too many entangled qubits are reset to keep each of them apart",
+    Reason.INPUT_SUM_TOO_WIDE: "a sum in the input type is on too many qubits",
+    Reason.SPECTRUM_TOO_WIDE: "a sum on more than {} qubits does not square to the identity",
+    Reason.CHANCE_TOO_CLOSE: (
+        "the chance of failure is too close to `atol` squared, or to rounding error"
+    ),
+    Reason.NEGATION_UNSETTLED: (
+        "no input was found that breaks the negation, and no proof that there is none"
+    ),
+    Reason.NO_INPUT: "the input type holds no state",
+    Reason.NOT_CLIFFORD_PROGRAMS: (
+        "they are not Clifford programs with Pauli corrections on parities"
+    ),
+    Reason.FLOWS_DIFFER: "their flows differ, but no input was found that shows it",
+    Reason.MEASURED_OUT_OF_STEP: "both measure or reset, and not in step with each other",
+    Reason.DIFFER_UNSEEN: "they differ in what they measure or discard, which may not matter",
+    Reason.NOT_MEASURED_LAST: "they are not both gates, and then measurements",
+    Reason.GATES_DO_NOT_CANCEL: "their gates do not cancel",
+    Reason.GATES_OUT_OF_STEP: "their gates fall out of step at `{}`",
+    Reason.PAIR_TOO_BIG: "they are too large for dense vectors",
+    Reason.TOO_MANY_INPUTS: (
+        "they agree on a random input, but there are too many inputs to cover them all"
+    ),
+    Reason.INPUTS_TOO_SLOW: (
+        "they agree on a random input, but covering all inputs needs a longer `timeout`"
+    ),
+    Reason.PAIR_TOO_CLOSE: "they are too close to call",
+    Reason.OUTSIDE_GIVEN: "they differ on an input that may lie outside the given type",
+    Reason.TOO_LONG_TO_UNROLL: "they are too long to unroll",
+    Reason.MAY_NOT_END: "a loop may not end: some runs are still in it after {:,} rounds",
+    Reason.TIMED_OUT: "time ran out, in {}",
+    Reason.GIVEN_TOO_HARD: "{}",
+}
+
+
+def clause(why: GaveUp) -> str:
+    subject = why.subject
+    if why.reason is Reason.PATH_VARIABLES_LEFT:
+        subject = plural(int(subject), "path variable")
+    return _CLAUSES[why.reason].format(subject)
