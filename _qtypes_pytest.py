@@ -145,7 +145,7 @@ def _hide_our_frames(excinfo: pytest.ExceptionInfo[BaseException]) -> None:
 @pytest.hookimpl(tryfirst=True)
 def pytest_runtest_makereport(item: pytest.Item, call: pytest.CallInfo[None]) -> None:
     """Shows a failure that is about a verdict as that verdict's diagnostic."""
-    excinfo, errors = call.excinfo, sys.modules.get("qtypes._ir.errors")
+    excinfo, errors = call.excinfo, sys.modules.get("qtypes._support.errors")
     if excinfo is None or errors is None or not excinfo.traceback:
         return
     if isinstance(excinfo.value, AssertionError):

@@ -79,7 +79,7 @@ if TYPE_CHECKING:
         reset,
         when,
     )
-    from qtypes._ir.errors import (
+    from qtypes._support.errors import (
         LimitError,
         LoadError,
         OwnershipError,

@@ -9,10 +9,10 @@ from qtypes._api.checking import check, state_of
 from qtypes._api.subject import trace_of
 from qtypes._checker.type import Type
 from qtypes._checker.verdict import Verdict
-from qtypes._ir.errors import UsageError
 from qtypes._ir.trace import Ensure, walk
+from qtypes._support.errors import UsageError
 from qtypes._types.printer import show
-from qtypes._types.syntax import Word
+from qtypes._types.syntax import PauliString
 
 __all__ = ["assert_clean", "assert_equivalent", "assert_separable", "assert_type"]
 
@@ -82,7 +82,7 @@ def _place(names: Sequence[str | int]) -> str:
     """Each name must be one place, so that none can add to the type that is checked."""
     for name in names:
         state = state_of(f"Z[{name}]") if isinstance(name, (str, int)) else None
-        if not isinstance(state, Word):
+        if not isinstance(state, PauliString):
             raise UsageError(
                 f"expected the name or position of a qubit or a register, not {name!r}",
                 help='pass each as an argument of its own: "anc", "q[3]", 0',

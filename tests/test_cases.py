@@ -10,7 +10,7 @@ from qtypes._api.subject import trace_of
 from qtypes._checker.job import Job, Problem
 from qtypes._engine import stabilizer
 from qtypes._engine.goal import Refutation
-from qtypes._ir.budget import Budget
+from qtypes._support.budget import Budget
 from qtypes._types.parser import parse_type
 
 pytestmark = pytest.mark.filterwarnings("ignore::qtypes.QtypesWarning")
@@ -39,7 +39,7 @@ def test_case(case):
 def by_stabilizers(case):
     trace, statuses = trace_of(loads(case["qasm"])), set()
     for arrow in parse_type(case["type"]).arrows:
-        problem = Problem(trace, Job(arrow.before, arrow.after), Budget(), 1e-8)
+        problem = Problem(trace, Job(arrow.precondition, arrow.postcondition), Budget(), 1e-8)
         for start in problem.inputs.cases:
             answer = stabilizer.prove(problem.goal(start), Budget())
             is_refuted = isinstance(answer, Refutation)

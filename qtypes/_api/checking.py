@@ -10,13 +10,13 @@ from typing import Any, TypeVar
 
 from qtypes._api.subject import trace_of
 from qtypes._checker.type import Type
-from qtypes._checker.verdict import Verdict
+from qtypes._checker.verdict import Verdict, diagnostics_of
 from qtypes._formats.text import whole_file
-from qtypes._ir.budget import OutOfTime
-from qtypes._ir.deadlines import read_within, watched
-from qtypes._ir.diagnostic import Diagnostic, shorten
-from qtypes._ir.errors import LimitError, QtypesWarning, UsageError
-from qtypes._ir.progress import budget_for
+from qtypes._support.budget import OutOfTime
+from qtypes._support.deadlines import read_within, watched
+from qtypes._support.diagnostic import Diagnostic, shorten
+from qtypes._support.errors import LimitError, QtypesWarning, UsageError
+from qtypes._support.progress import budget_for
 from qtypes._types.parser import parse_type
 from qtypes._types.syntax import State, TypeTree
 
@@ -85,7 +85,7 @@ def inference(
         try:
             trace = read_within(budget, partial(trace_of, f))
         except OutOfTime as error:
-            return unknown_type(state), unread(error)._diagnostics[0]
+            return unknown_type(state), diagnostics_of(unread(error))[0]
         type, is_late = infer_in_time(trace, None if state is None else state_of(state), budget)
         return type, unfinished_type(trace) if is_late else None
 
@@ -104,7 +104,7 @@ def read_or_raise(timeout: float | None, read: Callable[[], _Result], file: str 
             return read_within(budget, read)
         except OutOfTime as error:
             error.site = error.site or (whole_file(file) if file else None)
-            raise LimitError(unread(error)._diagnostics[0]) from None
+            raise LimitError(diagnostics_of(unread(error))[0]) from None
 
 
 def require_tolerance(atol: float) -> None:
@@ -130,4 +130,4 @@ def state_of(type: object) -> State:
             f"expected the type of a state, but {shorten(str(type), 60)} is an arrow",
             help="give only the part before `->`",
         )
-    return tree.arrows[0].after
+    return tree.arrows[0].postcondition

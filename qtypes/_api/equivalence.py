@@ -6,9 +6,9 @@ from qtypes._api.checking import require_tolerance, state_of
 from qtypes._api.subject import trace_of
 from qtypes._checker.type import Type
 from qtypes._checker.verdict import Verdict
-from qtypes._ir.budget import OutOfTime
-from qtypes._ir.deadlines import read_within
-from qtypes._ir.progress import budget_for
+from qtypes._support.budget import OutOfTime
+from qtypes._support.deadlines import read_within
+from qtypes._support.progress import budget_for
 
 
 def equivalent(
@@ -32,8 +32,8 @@ def equivalent(
     >>> equivalent(twice, S).status, equivalent(twice, H).status
     ('proved', 'refuted')
     """
-    from qtypes._checker.equivalence import equivalent_traces
     from qtypes._checker.unknown import unread
+    from qtypes._engine.equivalence import equivalent_traces
 
     require_tolerance(atol)
     state = None if given is None else state_of(given)

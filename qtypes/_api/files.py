@@ -12,8 +12,8 @@ from qtypes._dsl import Program
 from qtypes._dsl.loaded import from_template, from_trace
 from qtypes._formats.template import Template
 from qtypes._formats.text import decode, text_source
-from qtypes._ir.diagnostic import shorten, suggest
-from qtypes._ir.errors import LoadError, QtypesWarning, UsageError
+from qtypes._support.diagnostic import shorten, suggest
+from qtypes._support.errors import LoadError, QtypesWarning, UsageError
 
 _TEXT_NAME = "<text>"
 

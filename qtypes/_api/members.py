@@ -12,7 +12,7 @@ from types import MappingProxyType, MemberDescriptorType, ModuleType, SimpleName
 from typing import Any
 
 from qtypes._formats.peer import is_circuit
-from qtypes._ir.origins import origin_of
+from qtypes._support.origins import origin_of
 
 _MAPPINGS = (dict, MappingProxyType)
 _COLLECTIONS = (*_MAPPINGS, list, tuple, set, frozenset, deque)

@@ -13,8 +13,9 @@ from qtypes._api.subject import trace_of
 from qtypes._backend import simulate
 from qtypes._backend.initial import initial_of
 from qtypes._backend.tally import counts_of
-from qtypes._ir.diagnostic import plural
-from qtypes._ir.errors import QtypesWarning, QuantumTypeError, UsageError
+from qtypes._checker.verdict import diagnostics_of
+from qtypes._support.diagnostic import plural
+from qtypes._support.errors import QtypesWarning, QuantumTypeError, UsageError
 
 if TYPE_CHECKING:
     import numpy as np
@@ -135,6 +136,6 @@ def unitary(f: object) -> NDArray[np.complex128]:
 def _check_first(subject: object) -> None:
     verdict = checking.check(subject)
     if verdict.status == "refuted":
-        raise QuantumTypeError(verdict._diagnostics[0])
+        raise QuantumTypeError(diagnostics_of(verdict)[0])
     if verdict.status == "unknown":
         warnings.warn(str(verdict), QtypesWarning, stacklevel=3)

@@ -11,15 +11,15 @@ from typing import TYPE_CHECKING, Any
 
 from qtypes._api.checking import read_or_raise, tree_of
 from qtypes._api.subject import trace_of
-from qtypes._ir.diagnostic import shorten
-from qtypes._ir.errors import UsageError
-from qtypes._ir.progress import budget_for
 from qtypes._report.as_svg import svg_of
 from qtypes._report.as_text import text_of
 from qtypes._report.derivation import derivation
 from qtypes._report.drawing import Drawing
 from qtypes._report.encoding import can_print, in_ascii
 from qtypes._report.picture import picture_of
+from qtypes._support.diagnostic import shorten
+from qtypes._support.errors import UsageError
+from qtypes._support.progress import budget_for
 
 if TYPE_CHECKING:
     from qtypes._checker.type import Type
@@ -109,7 +109,7 @@ def _subject(
         return trace, None
     tree = tree_of(state)
     if tree.is_state:
-        return trace, tree.arrows[0].after
+        return trace, tree.arrows[0].postcondition
     return dataclasses.replace(trace, types=(str(state),)), None
 
 

@@ -10,10 +10,10 @@ from typing import Any, Literal, TypeAlias
 from qtypes._formats.peer import peer_template
 from qtypes._formats.template import Template
 from qtypes._formats.text import read_source
-from qtypes._ir.diagnostic import shorten
-from qtypes._ir.errors import UsageError
-from qtypes._ir.source import Source
 from qtypes._ir.trace import Trace
+from qtypes._support.diagnostic import shorten
+from qtypes._support.errors import UsageError
+from qtypes._support.source import Source
 
 Format: TypeAlias = Literal["qasm", "qasm2", "qasm3", "stim", "ql"]
 

@@ -13,8 +13,8 @@ from qtypes._backend import kernel, vectors
 from qtypes._backend.lanes import Histories, Indices, Lanes, distinct_lanes
 from qtypes._backend.moves import NOISE, Move
 from qtypes._backend.vectors import Dense, Sparse, Vector
-from qtypes._ir.bits import ONE, BitExpr
-from qtypes._ir.source import Site
+from qtypes._math.bits import ONE, BitExpr
+from qtypes._support.source import Site
 
 _LARGEST_COMPARED = 2**14
 # Fusing a gate takes as long as applying it to a vector of this size.

@@ -6,10 +6,6 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
-from qtypes._ir import bits
-from qtypes._ir.bits import BitExpr
-from qtypes._ir.errors import UsageError
-from qtypes._ir.source import Site
 from qtypes._ir.trace import (
     Apply,
     Assign,
@@ -24,6 +20,10 @@ from qtypes._ir.trace import (
     qubits_of,
     walk,
 )
+from qtypes._math import bits
+from qtypes._math.bits import BitExpr
+from qtypes._support.errors import UsageError
+from qtypes._support.source import Site
 
 
 @dataclass(slots=True)

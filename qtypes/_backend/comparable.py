@@ -12,9 +12,10 @@ from typing import Any, Concatenate, NamedTuple, ParamSpec, TypeVar
 
 import numpy as np
 
-from qtypes._ir import gates, limits
+from qtypes._ir import gates
 from qtypes._ir.gates import Gate
 from qtypes._ir.steps import Matrix
+from qtypes._support import limits
 
 _P = ParamSpec("_P")
 _R = TypeVar("_R")

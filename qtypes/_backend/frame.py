@@ -15,16 +15,16 @@ from typing import TypeAlias
 from qtypes._backend import moves
 from qtypes._backend.groups import Groups
 from qtypes._ir import gates
-from qtypes._ir.bits import ONE, ZERO, BitExpr
 from qtypes._ir.gates import Gate
-from qtypes._ir.pauli import Pauli, mask_of, ones
 from qtypes._ir.steps import Step, unit
+from qtypes._math.bits import ONE, ZERO, BitExpr
+from qtypes._math.pauli import Pauli, mask_of, ones
 
 # (x, z, k) is i^k X^x Z^z.
-Word: TypeAlias = tuple[int, int, int]
+Image: TypeAlias = tuple[int, int, int]
 
 
-def times(left: Word, right: Word) -> Word:
+def times(left: Image, right: Image) -> Image:
     swaps = (left[1] & right[0]).bit_count()
     return left[0] ^ right[0], left[1] ^ right[1], (left[2] + right[2] + 2 * swaps) & 3
 
@@ -48,8 +48,8 @@ class Frame:
         self.wires = wires  # bit i of a word is the inner qubit on wires[i]
         self._first_spare = first_spare
         # What X and Z on each real wire are on the inner state.
-        self._x: dict[int, Word] = {wire: (1 << i, 0, 0) for i, wire in enumerate(wires)}
-        self._z: dict[int, Word] = {wire: (0, 1 << i, 0) for i, wire in enumerate(wires)}
+        self._x: dict[int, Image] = {wire: (1 << i, 0, 0) for i, wire in enumerate(wires)}
+        self._z: dict[int, Image] = {wire: (0, 1 << i, 0) for i, wire in enumerate(wires)}
         # The inner qubits that may not be plain bits.
         self._quantum = mask_of(i for i, wire in enumerate(wires) if groups.blocks([wire]))
         self._stirred = self._quantum  # and those that may not be in |0>
@@ -110,7 +110,7 @@ class Frame:
         """Apply X or Z."""
         own, other = (self._x, self._z) if is_x else (self._z, self._x)
         if condition.terms:
-            self._apply_word(own[wire], condition)
+            self._apply_pauli(own[wire], condition)
         elif condition.constant:
             x, z, power = other[wire]
             other[wire] = x, z, power ^ 2
@@ -125,7 +125,7 @@ class Frame:
         known = [value for value in values.values() if value is not None]
         condition = self._groups.lanes.all_of([condition, *known]) if unknown else ZERO
         if factor == -1 and len(unknown) == 1:
-            self._apply_word(self._z[unknown[0]], condition)
+            self._apply_pauli(self._z[unknown[0]], condition)
         elif condition != ZERO:
             self._phase(factor, unknown, condition)
         if step.kind == "x":
@@ -155,37 +155,37 @@ class Frame:
             groups.measure(spare)
 
     def measure(self, wires: Sequence[int], letters: str) -> BitExpr:
-        word = (0, 0, letters.count("Y"))
+        pauli = (0, 0, letters.count("Y"))
         for wire, letter in zip(wires, letters):
             if letter != "Z":
-                word = times(word, self._x[wire])
+                pauli = times(pauli, self._x[wire])
             if letter != "X":
-                word = times(word, self._z[wire])
-        inner, sign = self._isolate(word, measuring=True)
+                pauli = times(pauli, self._z[wire])
+        inner, sign = self._isolate(pauli, measuring=True)
         return self._groups.measure(inner[0]) ^ sign if inner else sign
 
     def read_out(self, wires: Sequence[int]) -> dict[int, BitExpr]:
         """Measure wires at the end of a Clifford run, where the frame need not be kept up."""
-        tossed: dict[int, tuple[Word, BitExpr]] = {}  # by the highest bit of its x
+        tossed: dict[int, tuple[Image, BitExpr]] = {}  # by the highest bit of its x
         outcomes = {}
         for wire in wires:
-            word, sign = self._z[wire], ZERO
-            while earlier := tossed.get(word[0].bit_length()):
-                word, sign = times(word, earlier[0]), sign ^ earlier[1]
-            if word[0]:
+            pauli, sign = self._z[wire], ZERO
+            while earlier := tossed.get(pauli[0].bit_length()):
+                pauli, sign = times(pauli, earlier[0]), sign ^ earlier[1]
+            if pauli[0]:
                 outcomes[wire] = self._groups.lanes.coin()
-                tossed[word[0].bit_length()] = word, sign ^ outcomes[wire]
+                tossed[pauli[0].bit_length()] = pauli, sign ^ outcomes[wire]
             else:
-                outcomes[wire] = sign ^ self._sign(word[1], word[2])
+                outcomes[wire] = sign ^ self._sign(pauli[1], pauli[2])
         return outcomes
 
     def reset(self, wire: int) -> None:
         self._flip(wire, True, self.measure((wire,), "Z"))
 
-    def _apply_word(self, word: Word, condition: BitExpr, controls: Sequence[int] = ()) -> None:
+    def _apply_pauli(self, pauli: Image, condition: BitExpr, controls: Sequence[int] = ()) -> None:
         if not (condition.terms or condition.constant):
             return
-        x, z, _ = word
+        x, z, _ = pauli
         self._stirred |= x
         groups, held, wires = self._groups, self._groups.held, self.wires
         for place in ones(x | z & self._quantum):
@@ -214,16 +214,16 @@ class Frame:
                 self._stirred ^= 1 << place
         return total
 
-    def _known(self, word: Word) -> BitExpr | None:
-        x, z, power = word
+    def _known(self, pauli: Image) -> BitExpr | None:
+        x, z, power = pauli
         return None if x or (z & self._quantum and self._quantum_among(z)) else self._sign(z, power)
 
-    def _isolate(self, word: Word, measuring: bool = False) -> tuple[tuple[int, ...], BitExpr]:
+    def _isolate(self, pauli: Image, measuring: bool = False) -> tuple[tuple[int, ...], BitExpr]:
         """Change the frame so that a word is Z on one inner wire, or on none, times a sign."""
-        known = self._known(word)
+        known = self._known(pauli)
         if known is not None:
             return (), known
-        groups, (x, z, _) = self._groups, word
+        groups, (x, z, _) = self._groups, pauli
         quantum = self._quantum_among(x | z)
         flipped_bits = x & ~quantum
         place = (flipped_bits or quantum).bit_length() - 1
@@ -235,9 +235,9 @@ class Frame:
             if letter != "X":
                 groups.apply(moves.H if letter == "Z" else moves.SDG, (wire,))
             if flipped_bits:
-                self._apply_word(rest, groups.measure(wire))
+                self._apply_pauli(rest, groups.measure(wire))
             else:
-                self._apply_word(rest, ONE, (wire,))
+                self._apply_pauli(rest, ONE, (wire,))
             if flipped_bits and measuring:
                 groups.held[wire] = groups.lanes.coin()
             else:
@@ -245,10 +245,10 @@ class Frame:
                 self._quantum |= pivot
             self._stirred |= pivot
             self._turn_all(pivot, letter, rest)
-            word = _turned(word, pivot, letter, rest)
-        return (wire,), self._sign(word[1] ^ pivot, word[2])
+            pauli = _turned(pauli, pivot, letter, rest)
+        return (wire,), self._sign(pauli[1] ^ pivot, pauli[2])
 
-    def _turn_all(self, pivot: int, letter: str, rest: Word) -> None:
+    def _turn_all(self, pivot: int, letter: str, rest: Image) -> None:
         seen_by_x, seen_by_z = pivot | rest[1], pivot | rest[0]
         for table in (self._x, self._z):
             changed: Iterable[int] = [
@@ -258,11 +258,11 @@ class Frame:
                 table[wire] = _turned(table[wire], pivot, letter, rest)
 
 
-def _turned(word: Word, pivot: int, letter: str, rest: Word) -> Word:
+def _turned(pauli: Image, pivot: int, letter: str, rest: Image) -> Image:
     """Conjugate by: a gate that takes `letter` on the pivot to X, `rest` under it, then H."""
     if letter == "Z":
-        word = _hadamard(word, pivot)
-    x, z, power = word
+        pauli = _hadamard(pauli, pivot)
+    x, z, power = pauli
     if letter == "Y" and x & pivot:
         z, power = z ^ pivot, power + 3
     if ((x & rest[1]) ^ (z & rest[0])).bit_count() & 1:
@@ -270,8 +270,8 @@ def _turned(word: Word, pivot: int, letter: str, rest: Word) -> Word:
     return _hadamard(times(rest, (x, z, power)) if x & pivot else (x, z, power), pivot)
 
 
-def _hadamard(word: Word, pivot: int) -> Word:
-    x, z, power = word
+def _hadamard(pauli: Image, pivot: int) -> Image:
+    x, z, power = pauli
     if (x ^ z) & pivot:
         return x ^ pivot, z ^ pivot, power & 3
     return x, z, (power + 2 if x & pivot else power) & 3

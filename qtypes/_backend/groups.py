@@ -13,8 +13,8 @@ from qtypes._backend.block import Block, Room
 from qtypes._backend.lanes import Lanes, Shots
 from qtypes._backend.moves import Action, Move
 from qtypes._backend.vectors import Dense, Sparse, Vector
-from qtypes._ir.bits import ONE, ZERO, BitExpr
 from qtypes._ir.steps import Matrix
+from qtypes._math.bits import ONE, ZERO, BitExpr
 
 # A block with more amplitudes than this gives up the qubits that no gate will touch again.
 _ROOMY = 2**16

@@ -9,21 +9,22 @@ from typing import Any
 
 import numpy as np
 
-from qtypes._ir import bits, gates
-from qtypes._ir.budget import Budget
-from qtypes._ir.diagnostic import plural, shorten
-from qtypes._ir.errors import UsageError
-from qtypes._ir.formula import Eigen, Start
+from qtypes._ir import gates
+from qtypes._ir.formula import Eigen, Precondition
 from qtypes._ir.gates import Gate
-from qtypes._ir.pauli import EIGENVALUE_TOLERANCE, Pauli, mask_of, ones, summands
 from qtypes._ir.steps import Matrix
 from qtypes._ir.trace import Apply, Assign, Op, Trace
-from qtypes._logic.sat import satisfy
+from qtypes._math import bits
+from qtypes._math.pauli import EIGENVALUE_TOLERANCE, Pauli, mask_of, ones, summands
+from qtypes._math.pauli_groups import Stabilizers, connected
+from qtypes._math.sat import satisfy
+from qtypes._support.budget import Budget
+from qtypes._support.diagnostic import plural, shorten
+from qtypes._support.errors import UsageError
 from qtypes._types.parser import parse_state
 from qtypes._types.recognition import is_type
 from qtypes._types.resolve import TooHard, Variables, input_view, resolve_input
 from qtypes._types.syntax import State
-from qtypes._types.words import Stabilizers, connected
 
 _NORM_TOLERANCE = 1e-6
 _WIDEST_SUM = 10
@@ -86,10 +87,10 @@ def _from_state(state: State, trace: Trace) -> Initial:
         mask = mask_at[eigen.operator.support.bit_length() - 1]
         parts.setdefault(mask, []).append(Eigen(eigen.operator, bits.constant(sign)))
     for mask, eigens in parts.items():
-        words = [(e.operator, e.sign) for e in eigens if isinstance(e.operator, Pauli)]
-        if len(words) == mask.bit_count():
-            initial.ops += [Apply(*each, trace.site) for each in _preparation(words, budget)]
-        elif len(words) == len(eigens):
+        paulis = [(e.operator, e.sign) for e in eigens if isinstance(e.operator, Pauli)]
+        if len(paulis) == mask.bit_count():
+            initial.ops += [Apply(*each, trace.site) for each in _preparation(paulis, budget)]
+        elif len(paulis) == len(eigens):
             _refuse_open(mask, trace)
         else:
             initial.arrays.append((list(ones(mask)), _eigenvector(eigens, mask, trace)))
@@ -106,7 +107,7 @@ def _refuse_open(mask: int, trace: Trace) -> None:
         )
 
 
-def _only_values(start: Start, trace: Trace, budget: Budget) -> dict[int, bool]:
+def _only_values(start: Precondition, trace: Trace, budget: Budget) -> dict[int, bool]:
     """Values of the variables, which must decide every sign. A `Bit` parameter left open is 0."""
     admits = start.admits
     for number in trace.bit_inputs:
@@ -122,23 +123,25 @@ def _only_values(start: Start, trace: Trace, budget: Budget) -> dict[int, bool]:
 
 
 def _preparation(
-    words: Sequence[tuple[Pauli, bits.BitExpr]], budget: Budget
+    paulis: Sequence[tuple[Pauli, bits.BitExpr]], budget: Budget
 ) -> Iterator[tuple[Gate, tuple[int, ...]]]:
     """Gates that make a stabilizer state: a basis state in it, then 1 + word for each X pivot."""
     group = Stabilizers()
-    for word, sign in words:
-        group.add(word, sign)
-    rows = {word: group.sign_of(word) == bits.ONE for word in group.reduced_words(budget)}
-    basis = mask_of(word.z.bit_length() - 1 for word, minus in rows.items() if minus and not word.x)
-    pivots = {word.x.bit_length() - 1: word for word in rows if word.x}
-    for pivot, word in pivots.items():
-        basis ^= word.x if basis >> pivot & 1 else 0
+    for pauli, sign in paulis:
+        group.add(pauli, sign)
+    rows = {pauli: group.sign_of(pauli) == bits.ONE for pauli in group.reduced_paulis(budget)}
+    basis = mask_of(
+        pauli.z.bit_length() - 1 for pauli, minus in rows.items() if minus and not pauli.x
+    )
+    pivots = {pauli.x.bit_length() - 1: pauli for pauli in rows if pauli.x}
+    for pivot, pauli in pivots.items():
+        basis ^= pauli.x if basis >> pivot & 1 else 0
     yield from ((gates.X, (wire,)) for wire in ones(basis))
-    for pivot, word in pivots.items():
+    for pivot, pauli in pivots.items():
         yield gates.H, (pivot,)
-        if rows[word]:
+        if rows[pauli]:
             yield gates.Z, (pivot,)
-        for wire, letter in word.letters():
+        for wire, letter in pauli.letters():
             if wire != pivot:
                 yield gates.PAULI_GATES[letter].controlled(), (pivot, wire)
             elif letter == "Y":
@@ -156,8 +159,8 @@ def _eigenvector(eigens: Sequence[Eigen], mask: int, trace: Trace) -> Matrix:
     basis = np.eye(2 ** len(wires), dtype=np.complex128)
     for eigen in eigens:
         image = basis if eigen.sign.constant else -basis
-        for coefficient, word in summands(eigen.operator):
-            factors: list[Any] = [letters[word.letter(wire)].target_matrix for wire in wires]
+        for coefficient, pauli in summands(eigen.operator):
+            factors: list[Any] = [letters[pauli.letter(wire)].target_matrix for wire in wires]
             image = image + coefficient * (functools.reduce(np.kron, factors) @ basis)
         _, sizes, rows = np.linalg.svd(image, full_matrices=False)
         basis = basis @ rows[sizes <= EIGENVALUE_TOLERANCE].conj().T

@@ -16,9 +16,9 @@ import numpy as np
 from numpy.typing import NDArray
 from typing_extensions import Self
 
-from qtypes._ir import bits
-from qtypes._ir.bits import ONE, ZERO, BitExpr
-from qtypes._ir.limits import Limit
+from qtypes._math import bits
+from qtypes._math.bits import ONE, ZERO, BitExpr
+from qtypes._support.limits import Limit
 
 OUTCOMES = Limit("outcomes in an exact distribution", "QTYPES_MAX_OUTCOMES", 2**22)
 
@@ -130,16 +130,16 @@ class Shots(Lanes):
 
     def packed(self, values: Sequence[BitExpr]) -> NDArray[np.uint8]:
         """A row for each value, with eight lanes to a byte."""
-        words = -(-self.count // 64)
+        paulis = -(-self.count // 64)
         distinct = dict.fromkeys(values)
         rows: dict[Any, NDArray[np.uint64]] = {}
         for number in sorted(bits.support(*distinct)):
             if number in self.columns:
-                padded = np.resize(np.packbits(self.columns[number]), 8 * words)
+                padded = np.resize(np.packbits(self.columns[number]), 8 * paulis)
                 rows[number] = padded.view(np.uint64)
             else:
-                rows[number] = self._random.integers(2**64, size=words, dtype=np.uint64)
-        result = np.zeros((len(values), words), dtype=np.uint64)
+                rows[number] = self._random.integers(2**64, size=paulis, dtype=np.uint64)
+        result = np.zeros((len(values), paulis), dtype=np.uint64)
         made: dict[BitExpr, NDArray[np.uint64]] = {}
         for value, row in zip(values, result):
             if value in made:

@@ -15,11 +15,11 @@ from qtypes._backend.code import Back, Code, Enter, Instruction, Leave, Otherwis
 from qtypes._backend.frame import Frame, can_be_conditional
 from qtypes._backend.groups import Groups
 from qtypes._backend.lanes import Column, Histories, Lanes
-from qtypes._ir import bits
-from qtypes._ir.bits import ONE, ZERO, BitExpr
-from qtypes._ir.limits import Limit
-from qtypes._ir.source import NOWHERE
 from qtypes._ir.trace import Apply, Assign, Measure, Reset
+from qtypes._math import bits
+from qtypes._math.bits import ONE, ZERO, BitExpr
+from qtypes._support.limits import Limit
+from qtypes._support.source import NOWHERE
 
 ROUNDS = Limit("rounds of one loop", "QTYPES_MAX_ROUNDS", 10_000)
 

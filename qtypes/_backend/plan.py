@@ -14,10 +14,10 @@ from dataclasses import dataclass
 from qtypes._backend.block import Overflow, Room
 from qtypes._backend.code import Enter, Instruction, Leave
 from qtypes._backend.frame import can_be_conditional
-from qtypes._ir.errors import LimitError
-from qtypes._ir.limits import DENSE_QUBITS
-from qtypes._ir.partition import Partition
 from qtypes._ir.trace import Apply, Measure, Reset
+from qtypes._math.partition import Partition
+from qtypes._support.errors import LimitError
+from qtypes._support.limits import DENSE_QUBITS
 
 # So few qubits are quick as a plain vector, whatever is done to them.
 _NARROW = 12

@@ -17,11 +17,11 @@ from qtypes._backend.lanes import Histories, Lanes, Shots
 from qtypes._backend.machine import Ledger, Machine
 from qtypes._backend.plan import Plan, too_large
 from qtypes._backend.tally import Chances, Packed, counts_of, keys_of
-from qtypes._ir.diagnostic import plural
-from qtypes._ir.errors import UsageError
-from qtypes._ir.limits import DENSE_QUBITS, Limit
 from qtypes._ir.steps import Matrix
 from qtypes._ir.trace import Discard, Measure, Reset, Trace, While, walk
+from qtypes._support.diagnostic import plural
+from qtypes._support.errors import UsageError
+from qtypes._support.limits import DENSE_QUBITS, Limit
 
 SHOTS = Limit("shots", "QTYPES_MAX_SHOTS", 10**8)
 

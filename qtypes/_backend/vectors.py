@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 
 from qtypes._backend import kernel
 from qtypes._backend.moves import NOISE, Move, X
-from qtypes._ir.pauli import mask_of
 from qtypes._ir.steps import Matrix
+from qtypes._math.pauli import mask_of
 
 # A term of a sparse vector takes about as long as this many amplitudes of a dense one.
 _TERM_COST = 64

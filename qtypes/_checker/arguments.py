@@ -35,7 +35,7 @@ def breaking_arguments(problem: Problem) -> tuple[Problem, Goal, Refutation, str
             concrete = Problem(trace, problem.job, problem.budget, problem.atol)
             goal, answer = concrete.solve()
             if isinstance(answer, Refutation):
-                return concrete, goal, answer, " and ".join(map(_words, chosen, chosen.values()))
+                return concrete, goal, answer, " and ".join(map(_paulis, chosen, chosen.values()))
     except TooHard:
         pass
     return None
@@ -53,7 +53,7 @@ def _bodies(parameter: Gate, problem: Problem) -> Iterator[_Body]:
     for body in ([], *singles):
         ops = [Apply(gate, operands, problem.trace.site) for gate, operands in body]
         trace = Trace(parameter.name, ops, list(map(str, wires)), wires, wires)
-        jobs = (Job(arrow.before, arrow.after) for arrow in arrows)
+        jobs = (Job(arrow.precondition, arrow.postcondition) for arrow in arrows)
         if not any(Problem(trace, job, problem.budget, problem.atol).solve()[1] for job in jobs):
             yield body
 
@@ -74,6 +74,6 @@ def _filled(ops: Sequence[Op], bodies: dict[str, _Body]) -> list[Op]:
     return filled
 
 
-def _words(name: str, body: _Body) -> str:
+def _paulis(name: str, body: _Body) -> str:
     actions = [f"`{gate.label}` on its qubit {', '.join(map(str, on))}" for gate, on in body]
     return f"{name} = {actions[0] if actions else 'the identity'}"

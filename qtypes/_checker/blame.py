@@ -8,13 +8,13 @@ from qtypes._checker.wording import line_of, qubit_list
 from qtypes._engine.columns import traced_back
 from qtypes._engine.goal import Claim, Goal, Refutation, unguarded
 from qtypes._engine.simplify import keeps_basis_states
-from qtypes._ir.bits import support
-from qtypes._ir.budget import Budget, OutOfTime
-from qtypes._ir.diagnostic import shorten
 from qtypes._ir.formula import Eigen, Fact, Read, Split
-from qtypes._ir.pauli import IDENTITY, Pauli, mask_of, ones
-from qtypes._ir.source import Site
 from qtypes._ir.trace import Apply, Ensure, Measure, Reset, Trace, qubits_of
+from qtypes._math.bits import support
+from qtypes._math.pauli import IDENTITY, Pauli, mask_of, ones
+from qtypes._support.budget import Budget, OutOfTime
+from qtypes._support.diagnostic import shorten
+from qtypes._support.source import Site
 from qtypes._types.printer import show_operator
 
 _LETTERS_SHOWN = 12
@@ -30,7 +30,7 @@ class Blame:
         self._obligation = obligation
         broken = refutation.broken
         operator = broken.operator if isinstance(broken, (Eigen, Read)) else None
-        self._word = operator if isinstance(operator, Pauli) else None
+        self._pauli = operator if isinstance(operator, Pauli) else None
         self.wires = list(ones(operator.support)) if operator else self._entangled()
         self._last = self._last_change()
         self.site = self._site()
@@ -57,7 +57,7 @@ class Blame:
         """The last operation that could have changed what the broken atom says."""
         broken, wires = self._refutation.broken, set(self.wires)
         outcomes = support(broken.value) if isinstance(broken, Fact) else set()
-        is_diagonal = self._word is not None and not self._word.x
+        is_diagonal = self._pauli is not None and not self._pauli.x
         for op in (unguarded(op) for op in reversed(self._goal.ops) if not isinstance(op, Claim)):
             touched = qubits_of(op)
             if isinstance(op, Apply) and is_diagonal:
@@ -80,10 +80,10 @@ class Blame:
 
     def _cause(self, budget: Budget) -> str | None:
         """For a word with no sign at all: what it runs into, when traced back."""
-        if self._word is None or self._word in dict(self._refutation.instead):
+        if self._pauli is None or self._pauli in dict(self._refutation.instead):
             return None
         ops = self._goal.ops[:-1]
-        found, entries = traced_back(ops, self._word, self._goal.wires, budget)
+        found, entries = traced_back(ops, self._pauli, self._goal.wires, budget)
         if isinstance(found, (Measure, Reset)):
             kind = "measurement" if isinstance(found, Measure) else "reset"
             names = qubit_list(self._trace, qubits_of(found))
@@ -100,18 +100,20 @@ class Blame:
             return None
         # The other qubits start in |0>, where Z holds.
         wires = list(ones(found.x | found.z & mask_of(self._trace.inputs)))
-        if found == self._word or not 0 < len(wires) <= _LETTERS_SHOWN:
+        if found == self._pauli or not 0 < len(wires) <= _LETTERS_SHOWN:
             return None
         needed = Pauli(found.x, found.z & mask_of(wires))
-        word = f"{show_operator(needed, wires)}[{qubit_list(self._trace, wires)}]"
-        return f"traced back, it needs +-{word} at the start"
+        pauli = f"{show_operator(needed, wires)}[{qubit_list(self._trace, wires)}]"
+        return f"traced back, it needs +-{pauli} at the start"
 
     def _pinned(self, wire: int) -> Pauli:
         """The letter that the wire starts as an eigenstate of, or else the identity."""
         if wire not in self._trace.inputs:
             return Pauli(0, 1 << wire)
-        words = (eigen.operator for eigen in self._goal.start.eigens)
-        return next((w for w in words if isinstance(w, Pauli) and w.support == 1 << wire), IDENTITY)
+        paulis = (eigen.operator for eigen in self._goal.precondition.eigens)
+        return next(
+            (w for w in paulis if isinstance(w, Pauli) and w.support == 1 << wire), IDENTITY
+        )
 
     def _quoted(self, site: Site) -> str:
         source = shorten(site.source.line(site.line).strip(), 60)

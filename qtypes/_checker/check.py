@@ -10,19 +10,19 @@ from qtypes._checker import vacuity
 from qtypes._checker.arguments import breaking_arguments
 from qtypes._checker.controlled import separated
 from qtypes._checker.detectors import check_detectors
-from qtypes._checker.flatten import contains, has_loops
 from qtypes._checker.flows import pays_off, proved_together
 from qtypes._checker.job import ANY_STATE, Job, Problem, declared_arrows
-from qtypes._checker.loops import Analysis
 from qtypes._checker.refuted import refuted
 from qtypes._checker.unknown import out_of_time, stuck, too_hard, unread
-from qtypes._checker.verdict import PROVED, Verdict, combined
+from qtypes._checker.verdict import PROVED, Verdict, combined, diagnostics_of, warnings_of
+from qtypes._engine.flatten import contains, has_loops
 from qtypes._engine.goal import Refutation
-from qtypes._ir.bits import ONE, BitExpr
-from qtypes._ir.budget import Budget, OutOfTime
-from qtypes._ir.deadlines import lent, read_within
-from qtypes._ir.diagnostic import Diagnostic, plural, shorten
+from qtypes._engine.loops import Analysis
 from qtypes._ir.trace import Argument, Detector, Ensure, Trace, While, walk
+from qtypes._math.bits import ONE, BitExpr
+from qtypes._support.budget import Budget, OutOfTime
+from qtypes._support.deadlines import lent, read_within
+from qtypes._support.diagnostic import Diagnostic, plural, shorten
 from qtypes._types.implications import refuse_fat_arrows
 from qtypes._types.parser import parse_arrows, parse_state
 from qtypes._types.printer import show
@@ -96,7 +96,7 @@ def _verdicts(
         count += _obligations(probe)
         for job in _jobs(probe, arrows, True, budget):
             if job.with_obligations:
-                yield _check_job(probe, Job(job.before, None, True, assuming), budget, atol)
+                yield _check_job(probe, Job(job.precondition, None, True, assuming), budget, atol)
     if has_detectors:
         yield check_detectors(trace, budget)
     if is_proved:
@@ -109,7 +109,7 @@ def _verdicts(
 def _quiet(proof: Verdict, caller: Trace) -> Verdict:
     """Of a callee's proof, only the warnings that its caller lacks are worth telling."""
     said = {(each.message, str(each.site)) for each in caller.warnings}
-    own = [each for each in proof._warnings if (each.message, str(each.site)) not in said]
+    own = [each for each in warnings_of(proof) if (each.message, str(each.site)) not in said]
     return Verdict("proved", (), warnings=own)
 
 
@@ -131,7 +131,7 @@ def _jobs(
         with contextlib.suppress(OutOfTime):  # the next job will say so
             settled = proved_together(trace, arrows, budget)
     return jobs + [
-        Job(arrow.before, None if is_settled else arrow.after, with_obligations)
+        Job(arrow.precondition, None if is_settled else arrow.postcondition, with_obligations)
         for arrow, is_settled in zip(arrows, settled)
         if with_obligations or not is_settled
     ]
@@ -152,7 +152,7 @@ def _check_argument(argument: Argument, trace: Trace, budget: Budget, atol: floa
         focus=passed.name,
         kind="argument",
     )
-    causes = [dataclasses.replace(each, kind="argument") for each in verdict._diagnostics]
+    causes = [dataclasses.replace(each, kind="argument") for each in diagnostics_of(verdict)]
     return Verdict(verdict.status, [diagnostic, *causes], verdict.counterexample)
 
 
@@ -161,7 +161,9 @@ def _obligations(trace: Trace) -> int:
 
 
 def _proved(trace: Trace, arrows: Sequence[Arrow], count: int) -> Diagnostic:
-    texts = [show(each if each.before else each.after) for each in arrows[:_ARROWS_SHOWN]]
+    texts = [
+        show(each if each.precondition else each.postcondition) for each in arrows[:_ARROWS_SHOWN]
+    ]
     text = shorten("; ".join(texts), 160)
     if len(arrows) > _ARROWS_SHOWN:
         text += f"; ... ({plural(len(arrows), 'arrow')} in all)"

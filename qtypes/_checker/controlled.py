@@ -10,9 +10,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import TypeGuard
 
-from qtypes._checker.flatten import contains
-from qtypes._ir import bits
-from qtypes._ir.diagnostic import Diagnostic
+from qtypes._engine.flatten import contains
 from qtypes._ir.trace import (
     Apply,
     Ensure,
@@ -25,6 +23,8 @@ from qtypes._ir.trace import (
     rewritten,
     walk,
 )
+from qtypes._math import bits
+from qtypes._support.diagnostic import Diagnostic
 
 
 def separated(trace: Trace) -> tuple[Trace, Iterable[Trace]]:

@@ -8,18 +8,18 @@ from typing import TYPE_CHECKING, Any
 from qtypes._checker.state_text import meet_text, state_text
 from qtypes._checker.wording import listed, qubit_list
 from qtypes._engine.goal import Witness
-from qtypes._ir.bits import BitExpr, Product, evaluate
-from qtypes._ir.diagnostic import shorten
-from qtypes._ir.partition import Partition
-from qtypes._ir.pauli import Operator, Pauli, PauliSum, ones
 from qtypes._ir.trace import Trace, Value, bits_in, wires_in
+from qtypes._math.bits import BitExpr, Product, evaluate
+from qtypes._math.partition import Partition
+from qtypes._math.pauli import Operator, Pauli, PauliSum, ones
+from qtypes._support.diagnostic import shorten
 
 if TYPE_CHECKING:
     from qtypes._ir.steps import Matrix
 
 _LONGEST_KET = 32
 _AMPLITUDES_SHOWN = 4
-_WORDS_SHOWN = 5
+_PAULIS_SHOWN = 5
 _WIDEST_ARRAY = 24
 
 _Eigens = Sequence[tuple[Operator, bool]]
@@ -37,7 +37,7 @@ def input_phrases(trace: Trace, witness: Witness) -> list[str]:
     """Such as `a = |0>`, `r = |01+>` and `(b, c) = XX & ZZ`."""
     kets = dict.fromkeys(trace.inputs, "0")
     others = []
-    for wires, eigens in tied(witness.words):
+    for wires, eigens in tied(witness.paulis):
         ket = _ket_of(wires, eigens)
         for wire in wires:
             kets[wire] = ket
@@ -59,15 +59,15 @@ def state_phrases(trace: Trace, eigens: _Eigens) -> list[str]:
 
 def as_init(trace: Trace, witness: Witness) -> Any:
     """A state type if words fix the input, else an array; None if that would be too large."""
-    covered = {wire for word, _ in witness.words for wire in ones(word.support)}
+    covered = {wire for pauli, _ in witness.paulis for wire in ones(pauli.support)}
     covered.update(wire for wires, _ in witness.vectors for wire in wires)
     zeros = [(Pauli(0, 1 << wire), False) for wire in trace.inputs if wire not in covered]
-    words = [*witness.words, *zeros]
+    paulis = [*witness.paulis, *zeros]
     if witness.vectors:
         is_small = len(trace.inputs) <= _WIDEST_ARRAY
-        return product_vector(trace.inputs, words, witness.vectors) if is_small else None
-    parts = _partition(words).groups(trace.inputs)
-    qubits = state_text(trace.inputs, parts, [(word, str(int(sign))) for word, sign in words])
+        return product_vector(trace.inputs, paulis, witness.vectors) if is_small else None
+    parts = _partition(paulis).groups(trace.inputs)
+    qubits = state_text(trace.inputs, parts, [(pauli, str(int(sign))) for pauli, sign in paulis])
     facts = (
         f"[{name} == {number}]"
         for name, value in trace.parameters.items()
@@ -118,7 +118,7 @@ def _ket_of(wires: Sequence[int], eigens: _Eigens) -> str:
 
 def _phrase(trace: Trace, wires: Sequence[int], eigens: _Eigens) -> str:
     ket = _ket_of(wires, eigens)
-    if len(eigens) > _WORDS_SHOWN:
+    if len(eigens) > _PAULIS_SHOWN:
         return f"{subject_of(trace, wires)} = an entangled state"
     signed = [(_rounded(each), str(int(negative))) for each, negative in eigens]
     return (
@@ -130,7 +130,7 @@ def _rounded(operator: Operator) -> Operator:
     """Three digits for each coefficient, unless they are all alike, as in (X + Y)/sqrt(2)."""
     if isinstance(operator, Pauli) or len({f"{abs(value):.9f}" for value, _ in operator.terms}) < 2:
         return operator
-    return PauliSum(tuple((float(f"{value:.3g}"), word) for value, word in operator.terms))
+    return PauliSum(tuple((float(f"{value:.3g}"), pauli) for value, pauli in operator.terms))
 
 
 def subject_of(trace: Trace, wires: Sequence[int]) -> str:
@@ -154,7 +154,7 @@ def amplitudes_text(vector: Matrix, width: int) -> str:
 
 def product_vector(
     inputs: Sequence[int],
-    words: Sequence[tuple[Pauli, bool]],
+    paulis: Sequence[tuple[Pauli, bool]],
     vectors: Sequence[tuple[tuple[int, ...], Matrix]],
 ) -> Matrix:
     import numpy as np
@@ -162,12 +162,12 @@ def product_vector(
     from qtypes._engine.dense.tensors import operator_times
 
     parts = [*vectors]
-    for wires, eigens in tied(words):
+    for wires, eigens in tied(paulis):
         # The words leave one state, and a random vector has some of it.
         vector = np.exp(1j * np.random.default_rng(0).uniform(0, 6, (2,) * len(wires)))
-        for word, negative in eigens:
-            assert isinstance(word, Pauli)
-            vector = vector + operator_times([(-1 if negative else 1, word)], wires, vector)
+        for pauli, negative in eigens:
+            assert isinstance(pauli, Pauli)
+            vector = vector + operator_times([(-1 if negative else 1, pauli)], wires, vector)
         parts.append((tuple(wires), vector / np.linalg.norm(vector)))
     state: Matrix = np.ones(1, dtype=np.complex128)
     for _, vector in parts:

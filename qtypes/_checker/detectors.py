@@ -14,11 +14,7 @@ from operator import or_
 from typing import NamedTuple
 
 from qtypes._checker.verdict import Counterexample, Verdict
-from qtypes._ir import bits, gates
-from qtypes._ir.budget import Budget, OutOfTime
-from qtypes._ir.diagnostic import Diagnostic, locate, plural, shorten
-from qtypes._ir.pauli import ones
-from qtypes._ir.source import Site
+from qtypes._ir import gates
 from qtypes._ir.trace import (
     Apply,
     Assign,
@@ -32,6 +28,11 @@ from qtypes._ir.trace import (
     While,
     walk,
 )
+from qtypes._math import bits
+from qtypes._math.pauli import ones
+from qtypes._support.budget import Budget, OutOfTime
+from qtypes._support.diagnostic import Diagnostic, locate, plural, shorten
+from qtypes._support.source import Site
 
 _OPS_PER_TICK = 20_000
 _SPARE_LANES = 256
@@ -134,8 +135,8 @@ class _Sweep:
             if detector.name.startswith("observable"):
                 self.lane_of_observable[detector.name] = lane
         self._include(detector.parity, lane, detector)
-        if detector.word.x or detector.word.z:
-            for wire, letter in detector.word.letters():
+        if detector.pauli.x or detector.pauli.z:
+            for wire, letter in detector.pauli.letters():
                 self._multiply(wire, letter, lane)
 
     def _find_free_lanes(self) -> None:

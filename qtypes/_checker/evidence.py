@@ -6,10 +6,10 @@ from collections.abc import Sequence
 
 from qtypes._checker.counterexample import tied
 from qtypes._engine.goal import Refutation
-from qtypes._ir.bits import ZERO
 from qtypes._ir.formula import Eigen, Read, Split
-from qtypes._ir.pauli import Operator, Pauli, mask_of
-from qtypes._types.words import Stabilizers
+from qtypes._math.bits import ZERO
+from qtypes._math.pauli import Operator, Pauli, mask_of
+from qtypes._math.pauli_groups import Stabilizers
 
 
 def evidence(refutation: Refutation) -> list[tuple[Operator, bool]]:
@@ -37,7 +37,7 @@ def _decide(eigens: Sequence[tuple[Operator, bool]], operator: Operator) -> bool
     if operator in dict(eigens) or not isinstance(operator, Pauli):
         return operator in dict(eigens)
     group = Stabilizers()
-    for word, _ in eigens:
-        if isinstance(word, Pauli):
-            group.add(word, ZERO)
+    for pauli, _ in eigens:
+        if isinstance(pauli, Pauli):
+            group.add(pauli, ZERO)
     return not group.commutes(operator) or group.sign_of(operator) is not None

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from qtypes._checker.flatten import flatten
-from qtypes._engine.columns import SignedWord, pulled_back
-from qtypes._ir.budget import Budget
-from qtypes._ir.formula import Condition, Eigen, Fact, Formula, Start
-from qtypes._ir.pauli import IDENTITY, Pauli, mask_of
+from qtypes._engine.columns import SignedPauli, pulled_back
+from qtypes._engine.flatten import flatten
+from qtypes._ir.formula import Condition, Eigen, Fact, Formula, Precondition
 from qtypes._ir.trace import Apply, Trace, walk
+from qtypes._math.pauli import IDENTITY, Pauli, mask_of
+from qtypes._math.pauli_groups import Stabilizers
+from qtypes._support.budget import Budget
 from qtypes._types.resolve import (
     TooHard,
     Variables,
@@ -19,7 +20,6 @@ from qtypes._types.resolve import (
     resolve_output,
 )
 from qtypes._types.syntax import Arrow
-from qtypes._types.words import Stabilizers
 
 _MANY_ARROWS = 4
 _MANY_OPERATIONS = 500
@@ -36,19 +36,19 @@ def pays_off(trace: Trace, arrows: Sequence[Arrow]) -> bool:
 def proved_together(trace: Trace, arrows: Sequence[Arrow], budget: Budget) -> list[bool]:
     """Which of the arrows this shows to hold. It says nothing about the others."""
     before, after = input_view(trace), output_view(trace)
-    words: list[SignedWord] = []
-    demands: list[tuple[Start, range] | None] = []
+    paulis: list[SignedPauli] = []
+    demands: list[tuple[Precondition, range] | None] = []
     for arrow in arrows:
         budget.tick("reading the arrows")
         variables = Variables(len(trace.bit_names))
         try:
-            start = resolve_input(arrow.before, before, variables, budget).relaxed
-            own = _words_of(resolve_output(arrow.after, after, variables))
+            start = resolve_input(arrow.precondition, before, variables, budget).relaxed
+            own = _paulis_of(resolve_output(arrow.postcondition, after, variables))
         except TooHard:
             own = None
-        demands.append(None if own is None else (start, range(len(words), len(words) + len(own))))
-        words += own or ()
-    needed = pulled_back(flatten(trace), words, len(trace.qubit_names), budget) if words else []
+        demands.append(None if own is None else (start, range(len(paulis), len(paulis) + len(own))))
+        paulis += own or ()
+    needed = pulled_back(flatten(trace), paulis, len(trace.qubit_names), budget) if paulis else []
     inputs = mask_of(trace.inputs)
     return [
         demand is not None and _ensures(demand[0], [needed[row] for row in demand[1]], inputs)
@@ -56,21 +56,21 @@ def proved_together(trace: Trace, arrows: Sequence[Arrow], budget: Budget) -> li
     ]
 
 
-def _words_of(formula: Formula) -> list[SignedWord] | None:
+def _paulis_of(formula: Formula) -> list[SignedPauli] | None:
     if not isinstance(formula, Condition):
         return None
-    words = []
+    paulis = []
     for atom in formula.atoms:
         if isinstance(atom, Fact):
-            words.append((IDENTITY, ~atom.value))
+            paulis.append((IDENTITY, ~atom.value))
         elif isinstance(atom, Eigen) and isinstance(atom.operator, Pauli):
-            words.append((atom.operator, atom.sign))
+            paulis.append((atom.operator, atom.sign))
         else:
             return None
-    return words
+    return paulis
 
 
-def _ensures(start: Start, needed: Sequence[SignedWord | None], inputs: int) -> bool:
+def _ensures(start: Precondition, needed: Sequence[SignedPauli | None], inputs: int) -> bool:
     given = Stabilizers()
     for eigen in start.eigens:
         if isinstance(eigen.operator, Pauli):

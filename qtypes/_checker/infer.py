@@ -5,24 +5,24 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import partial
 
-from qtypes._checker.flatten import flatten, has_loops
 from qtypes._checker.infer_arrows import arrows_text
 from qtypes._checker.job import inputs_of
-from qtypes._checker.loops.infer import arrows_of, output_of
 from qtypes._checker.signs import Signs
 from qtypes._checker.state_text import state_text
 from qtypes._checker.type import Type
+from qtypes._engine.flatten import flatten, has_loops
 from qtypes._engine.goal import Goal
-from qtypes._engine.ladder import versions
+from qtypes._engine.loops.infer import arrows_of, output_of
+from qtypes._engine.portfolio import versions
 from qtypes._engine.refining import refined
 from qtypes._engine.simplify import rounded
 from qtypes._engine.slicing import entangling
 from qtypes._engine.stabilizer.case import Case
 from qtypes._engine.stabilizer.summary import cases_of_each, final_cases, summarize, value_in
-from qtypes._ir.budget import Budget, OutOfTime
-from qtypes._ir.deadlines import lent
-from qtypes._ir.pauli import Pauli, ones
 from qtypes._ir.trace import Trace, named_leaves
+from qtypes._math.pauli import Pauli, ones
+from qtypes._support.budget import Budget, OutOfTime
+from qtypes._support.deadlines import lent
 from qtypes._types.resolve import Inputs, TooHard, Variables
 from qtypes._types.syntax import State
 
@@ -93,7 +93,9 @@ def _exact_cases(goal: Goal, inputs: Inputs, budget: Budget) -> list[Case]:
 
 def _met_by_sums(goal: Goal, wires: Sequence[int], budget: Budget) -> set[int]:
     """Stabilizers leave the input's sums out, so more may be true of these wires."""
-    sums = [each.operator for each in goal.start.eigens if not isinstance(each.operator, Pauli)]
+    sums = [
+        each.operator for each in goal.precondition.eigens if not isinstance(each.operator, Pauli)
+    ]
     if not sums:
         return set()
     meeting = entangling(goal, budget)

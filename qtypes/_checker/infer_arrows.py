@@ -6,19 +6,19 @@ from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from typing import cast
 
-from qtypes._checker.flatten import flatten
 from qtypes._checker.signs import Signs
 from qtypes._checker.state_text import POSITIONAL_WIDTH, signed_text
 from qtypes._engine.columns import pushed_forward
+from qtypes._engine.flatten import flatten
 from qtypes._engine.goal import Goal
 from qtypes._engine.simplify import cancelled, rounded
 from qtypes._engine.stabilizer.structure import Words
 from qtypes._engine.stabilizer.summary import final_cases, shortened, sign_in, value_in
-from qtypes._ir.bits import ZERO
-from qtypes._ir.budget import Budget, OutOfTime
-from qtypes._ir.formula import Start
-from qtypes._ir.pauli import Operator, Pauli, mask_of, ones
+from qtypes._ir.formula import Precondition
 from qtypes._ir.trace import Apply, Trace
+from qtypes._math.bits import ZERO
+from qtypes._math.pauli import Operator, Pauli, mask_of, ones
+from qtypes._support.budget import Budget, OutOfTime
 from qtypes._types.printer import show_operator
 
 _TERMS_SHOWN = 8
@@ -27,7 +27,7 @@ _TERMS_SHOWN = 8
 def arrows_text(trace: Trace, budget: Budget, outcomes: Mapping[int, str] | None = None) -> str:
     """With `outcomes`, signs use those names for them, as no type of the program could."""
     goal = Goal(
-        flatten(trace), Start((trace.inputs,)), len(trace.qubit_names), len(trace.bit_names)
+        flatten(trace), Precondition((trace.inputs,)), len(trace.qubit_names), len(trace.bit_names)
     )
     generators = [Pauli.of(letter, [wire]) for letter in "XZ" for wire in trace.inputs]
     is_unitary = trace.outputs == trace.inputs == tuple(range(goal.wires))
@@ -35,16 +35,16 @@ def arrows_text(trace: Trace, budget: Budget, outcomes: Mapping[int, str] | None
     inputs = _Side(trace.inputs)
     if is_unitary:
         gates = cast("Sequence[Apply]", goal.ops)
-        images = pushed_forward(gates, [(word, ZERO) for word in generators], goal.wires, budget)
+        images = pushed_forward(gates, [(pauli, ZERO) for pauli in generators], goal.wires, budget)
         if None not in images:
             return "; ".join(
-                f"{inputs.text(word)} -> {inputs.text(image[0], str(int(image[1].constant)))}"
-                for word, image in zip(generators, images)
+                f"{inputs.text(pauli)} -> {inputs.text(image[0], str(int(image[1].constant)))}"
+                for pauli, image in zip(generators, images)
                 if image
             )
     goal = rounded(cancelled(goal, budget), budget)[0]
     arrows = _arrows(trace, goal, generators, outcomes or {}, budget)
-    return "; ".join(f"{inputs.text(word)} -> {after}" for word, after in arrows)
+    return "; ".join(f"{inputs.text(pauli)} -> {after}" for pauli, after in arrows)
 
 
 def _arrows(
@@ -58,21 +58,21 @@ def _arrows(
     cases = final_cases(goal, budget)
     (references,) = cases[0].references
     reference_of = dict(zip(sorted(trace.inputs), references))
-    words = Words([case.tableau for case in cases], trace.outputs, budget)
+    paulis = Words([case.tableau for case in cases], trace.outputs, budget)
     signs = Signs(trace, outcomes, partial(value_in, cases))
     outputs, on_outputs = _Side(trace.outputs), mask_of(trace.outputs)
 
-    always = shortened(words.reduced)
+    always = shortened(paulis.reduced)
 
-    def cost(word: Pauli) -> tuple[int, int]:
-        return len(sign_in(cases, word).terms), word.support.bit_count()
+    def cost(pauli: Pauli) -> tuple[int, int]:
+        return len(sign_in(cases, pauli).terms), pauli.support.bit_count()
 
-    def after(word: Pauli) -> str | None:
+    def after(pauli: Pauli) -> str | None:
         for other in always if len(always) <= POSITIONAL_WIDTH else ():
-            word = min(word, word.times(other)[0], key=cost)
-        own, sign = Pauli(word.x & on_outputs, word.z & on_outputs), sign_in(cases, word)
+            pauli = min(pauli, pauli.times(other)[0], key=cost)
+        own, sign = Pauli(pauli.x & on_outputs, pauli.z & on_outputs), sign_in(cases, pauli)
         # A Bell pair has -YY.
-        sign = ~sign if (word.x & word.z & ~on_outputs).bit_count() % 2 else sign
+        sign = ~sign if (pauli.x & pauli.z & ~on_outputs).bit_count() % 2 else sign
         if not own.support:
             return signs.fact_that_is_zero(sign)
         return outputs.text(own, signs.texts([sign])[0])
@@ -81,7 +81,7 @@ def _arrows(
     lost_x = lost_z = 0
     for generator in generators:
         ((wire, letter),) = generator.letters()
-        found = words.completion(reference_of[wire], letter)
+        found = paulis.completion(reference_of[wire], letter)
         if found is None:
             lost_x, lost_z = lost_x | generator.x, lost_z | generator.z
         text = after(found) if found else None
@@ -89,31 +89,31 @@ def _arrows(
             text = _as_sum(goal, generator, outputs, budget) or "?"
         yield generator, text or outputs.anything
     # A product of generators may survive where none of them does alone.
-    for word in words.extend(references):
-        before = Pauli.of(map(word.letter, reference_of.values()), reference_of)
-        if (before.x & lost_x or before.z & lost_z) and (text := after(word)):
+    for pauli in paulis.extend(references):
+        before = Pauli.of(map(pauli.letter, reference_of.values()), reference_of)
+        if (before.x & lost_x or before.z & lost_z) and (text := after(pauli)):
             yield before, text
-    texts = signs.texts([sign_in(cases, word) for word in always])
-    atoms = [outputs.text(word, sign) for word, sign in zip(always, texts)]
+    texts = signs.texts([sign_in(cases, pauli) for pauli in always])
+    atoms = [outputs.text(pauli, sign) for pauli, sign in zip(always, texts)]
     if atoms or signs.facts():
         yield Pauli(0, 0), " & ".join([*atoms, *signs.facts()])
 
 
-def _as_sum(goal: Goal, word: Pauli, outputs: _Side, budget: Budget) -> str | None:
+def _as_sum(goal: Goal, pauli: Pauli, outputs: _Side, budget: Budget) -> str | None:
     from qtypes._engine.pauli_sums import image
 
     gates = [op for op in goal.ops if isinstance(op, Apply)]
     if len(gates) < len(goal.ops):
         return None
     try:
-        found = image(gates, word, _TERMS_SHOWN, budget)
+        found = image(gates, pauli, _TERMS_SHOWN, budget)
     except OutOfTime:
         return None
     if found is None or found.support & ~mask_of(outputs.wires):
         return None
     if len(found.terms) == 1:
-        ((value, word),) = found.terms
-        return outputs.text(word, str(int(value < 0)))
+        ((value, pauli),) = found.terms
+        return outputs.text(pauli, str(int(value < 0)))
     return outputs.text(found)
 
 

@@ -8,18 +8,18 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import NamedTuple
 
-from qtypes._checker.flatten import Flattener
+from qtypes._engine.flatten import Flattener
 from qtypes._engine.footprint import footprint_of
 from qtypes._engine.goal import Answer, Claim, Goal, Refutation, unguarded
-from qtypes._engine.ladder import decide
+from qtypes._engine.portfolio import decide
 from qtypes._engine.reasons import GaveUp
 from qtypes._engine.starts import decide_each
-from qtypes._ir.bits import ONE, ZERO, BitExpr
-from qtypes._ir.budget import Budget
-from qtypes._ir.errors import TypeSyntaxError
-from qtypes._ir.formula import Condition, Eigen, Fact, Formula, Split, Start
-from qtypes._ir.pauli import Pauli, mask_of
+from qtypes._ir.formula import Condition, Eigen, Fact, Formula, Precondition, Split
 from qtypes._ir.trace import Apply, Ensure, Trace, qubits_of, wires_in
+from qtypes._math.bits import ONE, ZERO, BitExpr
+from qtypes._math.pauli import Pauli, mask_of
+from qtypes._support.budget import Budget
+from qtypes._support.errors import TypeSyntaxError
 from qtypes._types.implications import denial
 from qtypes._types.parser import parse_arrows, parse_state
 from qtypes._types.printer import show
@@ -48,16 +48,20 @@ class Denied(NamedTuple):
 
 @dataclass(frozen=True)
 class Job:
-    before: State | None  # None is all |0>
-    after: State | None  # None asks nothing of the output
+    precondition: State | None  # None is all |0>
+    postcondition: State | None  # None asks nothing of the output
     with_obligations: bool = False
     assuming: BitExpr = ONE  # only the runs in which this is 1 count
     denied: Denied | None = None  # the one obligation is then that it never holds
 
     def __str__(self) -> str:
-        if self.after is None:
-            return "|0...0>" if self.before is None else show(self.before)
-        return show(self.after if self.before is None else Arrow(self.before, self.after))
+        if self.postcondition is None:
+            return "|0...0>" if self.precondition is None else show(self.precondition)
+        return show(
+            self.postcondition
+            if self.precondition is None
+            else Arrow(self.precondition, self.postcondition)
+        )
 
 
 class Problem:
@@ -66,15 +70,15 @@ class Problem:
     def __init__(self, trace: Trace, job: Job, budget: Budget, atol: float) -> None:
         self.trace, self.job, self.budget, self.atol = trace, job, budget, atol
         self.variables = Variables(len(trace.bit_names), budget=budget)
-        self.inputs = inputs_of(trace, job.before, self.variables)
+        self.inputs = inputs_of(trace, job.precondition, self.variables)
         self.obligations: dict[Claim, Ensure] = {}
         maker = self.claim_for if job.with_obligations else None
         self.ops = Flattener(trace, maker).extend(trace.ops)
-        if job.after is not None:
-            formula = resolve_output(job.after, output_view(trace), self.variables)
+        if job.postcondition is not None:
+            formula = resolve_output(job.postcondition, output_view(trace), self.variables)
             self.ops.append(Claim(formula, job.assuming))
 
-    def goal(self, start: Start) -> Goal:
+    def goal(self, start: Precondition) -> Goal:
         wires = len(self.trace.qubit_names)
         return Goal(self.ops, start, wires, self.variables.count, self.atol)
 
@@ -143,7 +147,7 @@ class Problem:
         return formula
 
 
-def _are_many(cases: Iterable[Start]) -> bool:
+def _are_many(cases: Iterable[Precondition]) -> bool:
     """If so, it pays to try first on one input type that holds them all."""
     try:
         return any(True for _ in islice(cases, _FEW_CASES, None))
@@ -153,9 +157,9 @@ def _are_many(cases: Iterable[Start]) -> bool:
 
 def inputs_of(trace: Trace, state: State | None, variables: Variables) -> Inputs:
     if state is ANY_STATE:
-        return Inputs(Start((trace.inputs,) if trace.inputs else ()))
+        return Inputs(Precondition((trace.inputs,) if trace.inputs else ()))
 
-    def holds_state(start: Start) -> bool:
+    def holds_state(start: Precondition) -> bool:
         """Any input refutes a claim that is plainly false."""
         never = Claim(Condition((Fact(ZERO),)))
         answer = decide(Goal([never], start, len(trace.qubit_names), variables.count), budget)
@@ -172,7 +176,9 @@ def declared_arrows(trace: Trace) -> list[Arrow]:
 
 
 def _declared_inputs(trace: Trace) -> list[State]:
-    states = [arrow.before for arrow in declared_arrows(trace) if arrow.before is not None]
+    states = [
+        arrow.precondition for arrow in declared_arrows(trace) if arrow.precondition is not None
+    ]
     return [*states, parse_state(trace.requires, trace.site)] if trace.requires else states
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from qtypes._engine.reasons import GaveUp, Reason
-from qtypes._ir.diagnostic import plural
+from qtypes._support.diagnostic import plural
 
 _CLAUSES = {
     Reason.SHARE_SPENT: "its share of the work ran out",

@@ -13,22 +13,22 @@ from qtypes._checker.counterexample import (
     state_phrases,
     subject_of,
 )
-from qtypes._checker.cure import corrections
 from qtypes._checker.evidence import evidence
 from qtypes._checker.job import Problem
 from qtypes._checker.state_text import EITHER, signed_text
+from qtypes._checker.suggested_fix import corrections
 from qtypes._checker.verdict import Counterexample, Verdict
 from qtypes._checker.wording import BitNames, headline, listed, qubit_list
 from qtypes._engine.goal import Claim, Goal, Refutation, unguarded
 from qtypes._engine.refining import held_in_run, held_on_basis_inputs
 from qtypes._engine.slicing import only
-from qtypes._ir import bits
-from qtypes._ir.bits import ONE, BitExpr, support
-from qtypes._ir.budget import OutOfTime
-from qtypes._ir.diagnostic import Diagnostic, shorten
 from qtypes._ir.formula import Eigen, Fact, Not, Read, Split
 from qtypes._ir.trace import Measure, bits_in
-from qtypes._logic.spelling import shortest
+from qtypes._math import bits
+from qtypes._math.bits import ONE, BitExpr, support
+from qtypes._math.spelling import shortest
+from qtypes._support.budget import OutOfTime
+from qtypes._support.diagnostic import Diagnostic, shorten
 from qtypes._types.printer import show_operator
 
 _LONGEST_EXPRESSION = 60
@@ -120,23 +120,23 @@ class _Explanation:
         else:
             verb = "comes out as" if is_one else "come out as"
             negation = f"{'does' if is_one else 'do'} not come out as"
-        word = shorten(show_operator(broken.operator, self.wires), 40)
+        pauli = shorten(show_operator(broken.operator, self.wires), 40)
         sign = self.refutation.sign
         text = None if sign is None else self._show(sign)
         if sign is not None and text is not None:
             definitions = self.names.definitions(support(sign), self.site)[:3]
             where = f", where {'; '.join(definitions)}" if definitions else ""
-            return f"{subject} {verb} {_claimed(word, text)}{where}"
-        if word == "Z" and (held := self._held_on_basis_inputs()):
+            return f"{subject} {verb} {_claimed(pauli, text)}{where}"
+        if pauli == "Z" and (held := self._held_on_basis_inputs()):
             return f"{subject} {verb} |{held}>"
         if isinstance(broken, Read):
-            return f"{subject} {negation} +-{word}"
+            return f"{subject} {negation} +-{pauli}"
         if not is_one and broken.operator in dict(self.refutation.instead):
-            return f"{subject} can have the wrong sign of {word}"
+            return f"{subject} can have the wrong sign of {pauli}"
         wanted = self._show(broken.sign)
         if broken.origin and (wanted is None or len(broken.origin.register) > 1):
             return f"{subject} {negation} {shorten(broken.origin.text, 60)} says"
-        return f"{subject} {negation} {_claimed(word, wanted or EITHER)}"
+        return f"{subject} {negation} {_claimed(pauli, wanted or EITHER)}"
 
     def _held_on_basis_inputs(self) -> str | None:
         """What the wire holds, with each free input qubit's name for its value."""
@@ -240,5 +240,5 @@ class _Explanation:
         return stem if is_whole else subject_of(self.trace, wires)
 
 
-def _claimed(word: str, sign: str) -> str:
-    return f"|{sign}>" if word == "Z" and sign != EITHER else signed_text(word, sign)
+def _claimed(pauli: str, sign: str) -> str:
+    return f"|{sign}>" if pauli == "Z" and sign != EITHER else signed_text(pauli, sign)

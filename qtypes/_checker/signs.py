@@ -7,9 +7,9 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
 from qtypes._checker.state_text import EITHER
-from qtypes._ir import bits
-from qtypes._ir.bits import ZERO, BitExpr, Product, bit, substitute, support
 from qtypes._ir.trace import Scope, Trace, named_leaves
+from qtypes._math import bits
+from qtypes._math.bits import ZERO, BitExpr, Product, bit, substitute, support
 from qtypes._types.scanner import KEYWORDS
 
 _LONGEST_EXPRESSION = 80

@@ -6,22 +6,22 @@ import dataclasses
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from qtypes._checker.flatten import Flattener
 from qtypes._checker.infer_arrows import arrows_text
 from qtypes._checker.job import ANY_STATE, inputs_of
-from qtypes._checker.loops.infer import after_operations
 from qtypes._checker.state_text import EITHER, Signed, meet_text, state_text
 from qtypes._checker.wording import BitNames
+from qtypes._engine.flatten import Flattener
 from qtypes._engine.goal import Goal
+from qtypes._engine.loops.infer import after_operations
 from qtypes._engine.refining import refined
 from qtypes._engine.stabilizer.case import Case, Resources
 from qtypes._engine.stabilizer.execution import execute
 from qtypes._engine.stabilizer.summary import summarize
 from qtypes._engine.tuning import FEW_CASES
-from qtypes._ir import bits
-from qtypes._ir.budget import WORK_PER_SECOND, Budget
-from qtypes._ir.deadlines import lent
 from qtypes._ir.trace import Assign, Trace, While, walk
+from qtypes._math import bits
+from qtypes._support.budget import WORK_PER_SECOND, Budget
+from qtypes._support.deadlines import lent
 from qtypes._types.resolve import Variables
 from qtypes._types.syntax import State
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable, Sequence
 from itertools import groupby
 
-from qtypes._ir.pauli import Operator, Pauli, mask_of, ones
+from qtypes._math.pauli import Operator, Pauli, mask_of, ones
 from qtypes._types.printer import show_operator
 
 EITHER = "+-"

@@ -10,9 +10,9 @@ from qtypes._checker.verdict import Verdict
 from qtypes._checker.wording import headline
 from qtypes._engine.goal import Claim
 from qtypes._engine.reasons import GaveUp, Reason, Stuck
-from qtypes._ir.budget import Budget, OutOfTime
-from qtypes._ir.diagnostic import Diagnostic, locate, plural
 from qtypes._ir.trace import Trace
+from qtypes._support.budget import Budget, OutOfTime
+from qtypes._support.diagnostic import Diagnostic, locate, plural
 
 _SMALLER = "check a smaller instance, fix more of the input, or claim less at a time"
 

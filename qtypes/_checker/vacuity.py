@@ -7,17 +7,17 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from qtypes._checker.flatten import has_loops
 from qtypes._checker.job import Denied, Job, Problem
-from qtypes._checker.loops import Analysis
-from qtypes._checker.loops.claims import is_proof
-from qtypes._ir.bits import ONE
-from qtypes._ir.budget import WORK_PER_SECOND, Budget, OutOfTime
-from qtypes._ir.deadlines import lent
-from qtypes._ir.diagnostic import Diagnostic, shorten
-from qtypes._ir.errors import LimitError
-from qtypes._ir.source import Site
+from qtypes._engine.flatten import has_loops
+from qtypes._engine.loops import Analysis
+from qtypes._engine.loops.claims import is_proof
 from qtypes._ir.trace import Ensure, Trace, walk
+from qtypes._math.bits import ONE
+from qtypes._support.budget import WORK_PER_SECOND, Budget, OutOfTime
+from qtypes._support.deadlines import lent
+from qtypes._support.diagnostic import Diagnostic, shorten
+from qtypes._support.errors import LimitError
+from qtypes._support.source import Site
 from qtypes._types.faults import site_in
 from qtypes._types.implications import denial, premises, refuse_fat_arrows, shares_hidden_names
 from qtypes._types.parser import parse_state, parse_type
@@ -67,18 +67,20 @@ def vacuous_implications(
 def _suspects(trace: Trace, jobs: Sequence[Job]) -> Iterator[_Suspect]:
     idle = replace(trace, ops=(), outputs=trace.inputs, results={}, returned=())
     for job in jobs:
-        for premise, denied in _denials(job.after):
-            denying = replace(job, after=denied, with_obligations=False)
-            is_from_zeros = job.before is None and job.assuming == ONE
+        for premise, denied in _denials(job.postcondition):
+            denying = replace(job, postcondition=denied, with_obligations=False)
+            is_from_zeros = job.precondition is None and job.assuming == ONE
             yield _Suspect(premise, trace.site, trace, [denying], is_from_zeros)
-        for premise, denied in _denials(job.before):
-            yield _Suspect(premise, trace.site, idle, [Job(job.before, denied)])
+        for premise, denied in _denials(job.precondition):
+            yield _Suspect(premise, trace.site, idle, [Job(job.precondition, denied)])
     obliged = [job for job in jobs if job.with_obligations]
     ensures = (op for op in walk(trace.ops if obliged else ()) if isinstance(op, Ensure))
     by_place = {(op.state, str(op.site)): op for op in ensures if op.kind == "ensure"}
     for (text, place), op in by_place.items():
         for premise, _ in _denials(parse_state(text, op.site), any_name=bool(op.callee)):
-            denials = [replace(job, after=None, denied=Denied(premise, place)) for job in obliged]
+            denials = [
+                replace(job, postcondition=None, denied=Denied(premise, place)) for job in obliged
+            ]
             yield _Suspect(premise, replace(op.site, caller=None), trace, denials)
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, TypeAlias
 
 from qtypes._engine.goal import Witness
-from qtypes._ir.diagnostic import Diagnostic
+from qtypes._support.diagnostic import Diagnostic
 
 Status: TypeAlias = Literal["proved", "refuted", "unknown"]
 
@@ -57,18 +57,27 @@ class Verdict:
         return self.status == "proved"
 
     def __str__(self) -> str:
-        return self._render(colour=False)
+        return "\n".join(map(str, (*self._diagnostics, *self._warnings)))
 
     def __repr__(self) -> str:
         return str(self)
-
-    def _render(self, colour: bool) -> str:
-        return "\n".join(each.render(colour) for each in (*self._diagnostics, *self._warnings))
 
     def _repr_html_(self) -> str:
         colour = {"proved": "#1a7f37", "refuted": "#cf222e", "unknown": "#bf8700"}[self.status]
         style = f"border-left: 4px solid {colour}; padding-left: 0.8em"
         return f'<pre style="{style}">{html.escape(str(self))}</pre>'
+
+
+def diagnostics_of(verdict: Verdict) -> tuple[Diagnostic, ...]:
+    return verdict._diagnostics
+
+
+def warnings_of(verdict: Verdict) -> tuple[Diagnostic, ...]:
+    return verdict._warnings
+
+
+def witness_of(counterexample: Counterexample) -> Witness | None:
+    return counterexample._witness
 
 
 PROVED = Verdict("proved", ())  # of one part of a check, with nothing to say

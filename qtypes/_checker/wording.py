@@ -6,16 +6,16 @@ import itertools
 from collections.abc import Iterable, Mapping, Sequence
 
 from qtypes._checker.job import Job
-from qtypes._ir.diagnostic import locate, shorten
-from qtypes._ir.source import Site
 from qtypes._ir.trace import Ensure, Measure, Trace, walk
+from qtypes._support.diagnostic import locate, shorten
+from qtypes._support.source import Site
 
 _ITEMS_SHOWN = 6
 
 
 def headline(trace: Trace, job: Job, obligation: Ensure | None, is_refuted: bool) -> str:
     if obligation is None:
-        if job.after is None:
+        if job.postcondition is None:
             return f"the obligations of {trace.name}"
         return f"{trace.name} : {shorten(str(job), 160)}"
     qubits = qubit_list(trace, obligation.qubits)

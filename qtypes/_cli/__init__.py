@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from qtypes._cli.arguments import parse_arguments
 from qtypes._cli.failures import Failure
 from qtypes._cli.output import Output
-from qtypes._ir.errors import QtypesWarning
+from qtypes._support.errors import QtypesWarning
 
 # What a shell reports for a command that these signals ended.
 _INTERRUPTED = 130

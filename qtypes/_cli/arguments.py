@@ -8,8 +8,8 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from qtypes import __version__
-from qtypes._ir.diagnostic import suggest
-from qtypes._ir.errors import UsageError
+from qtypes._support.diagnostic import suggest
+from qtypes._support.errors import UsageError
 
 _EPILOG = """\
 FILE is a circuit (.qasm, .stim or .ql), a Python script, or script.py::name.

@@ -16,8 +16,8 @@ from qtypes._cli.output import LINE_WIDTH, Output
 from qtypes._cli.tables import outcome_lines, type_lines
 from qtypes._cli.targets import Bindings, Contents, Target, contents_of
 from qtypes._cli.verdicts import check_command, equiv_command
-from qtypes._ir.diagnostic import Diagnostic
-from qtypes._ir.errors import LimitError
+from qtypes._support.diagnostic import Diagnostic
+from qtypes._support.errors import LimitError, diagnostic_of
 
 _MOST_LINES_OF_A_TYPE = 30
 
@@ -43,9 +43,9 @@ def _infer(options: Namespace, output: Output) -> int:
     try:
         targets = _targets_to_infer(options, output)
     except LimitError as error:
-        if error._diagnostic.severity != "unknown":
+        if diagnostic_of(error).severity != "unknown":
             raise
-        unloaded = unknown_type(options.state), error._diagnostic
+        unloaded = unknown_type(options.state), diagnostic_of(error)
         results = [_shown_type(None, *unloaded, options, output)]
     else:
         results = []

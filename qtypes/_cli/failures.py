@@ -5,10 +5,10 @@ from __future__ import annotations
 import traceback
 from typing import Any
 
-from qtypes._ir.diagnostic import Diagnostic
-from qtypes._ir.errors import OwnershipError, QtypesError, QuantumTypeError
-from qtypes._ir.origins import origin_of
-from qtypes._ir.source import Site, Source
+from qtypes._support.diagnostic import Diagnostic
+from qtypes._support.errors import OwnershipError, QtypesError, QuantumTypeError, diagnostic_of
+from qtypes._support.origins import origin_of
+from qtypes._support.source import Site, Source
 
 EXIT_CODES = {"proved": 0, "refuted": 1, "error": 2, "unknown": 3}
 
@@ -23,7 +23,7 @@ class Failure:
         self.status = "refuted" if is_refutation else "error"
         self.traceback = ""
         if isinstance(error, QtypesError):
-            self.diagnostic = error._diagnostic
+            self.diagnostic = diagnostic_of(error)
             if self.diagnostic.severity == "unknown":
                 self.status = "unknown"
         elif isinstance(error, MemoryError):

@@ -8,9 +8,9 @@ import os
 import sys
 from pathlib import Path
 
-from qtypes._ir.diagnostic import Diagnostic
-from qtypes._ir.origins import origin_of
-from qtypes._ir.source import Site, Source
+from qtypes._support.diagnostic import Diagnostic
+from qtypes._support.origins import origin_of
+from qtypes._support.source import Site, Source
 
 
 def namesake_imported_by(script: Path) -> Diagnostic | None:

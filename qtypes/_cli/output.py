@@ -10,8 +10,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TextIO
 
 from qtypes._cli.failures import Failure
-from qtypes._ir.diagnostic import Diagnostic, printable
-from qtypes._ir.errors import QtypesWarning
+from qtypes._support.diagnostic import Diagnostic, printable
+from qtypes._support.errors import QtypesWarning
 
 LINE_WIDTH = 100
 

@@ -15,8 +15,8 @@ from qtypes._api.members import circuits_of, members_of
 from qtypes._cli.surroundings import root_of
 from qtypes._cli.survey import Survey
 from qtypes._formats.text import read_source, whole_file
-from qtypes._ir.diagnostic import shorten, suggest
-from qtypes._ir.errors import LoadError, UsageError
+from qtypes._support.diagnostic import shorten, suggest
+from qtypes._support.errors import LoadError, UsageError
 
 
 def import_script(name: str) -> ModuleType:

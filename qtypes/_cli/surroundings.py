@@ -11,7 +11,7 @@ from importlib.machinery import EXTENSION_SUFFIXES
 from pathlib import Path
 from types import ModuleType
 
-from qtypes._ir.origins import origin_of
+from qtypes._support.origins import origin_of
 
 _LOADED_BEFORE_ANY_SCRIPT = frozenset(sys.modules)
 # Our readers keep hold of these, even where they are run from a checkout.

@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from qtypes._cli.surroundings import root_of
-from qtypes._ir.origins import origin_of
+from qtypes._support.origins import origin_of
 
 _DECORATORS = ("quantum", "process")
 _MAKERS = (

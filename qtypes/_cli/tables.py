@@ -8,8 +8,8 @@ from collections.abc import Iterator, Mapping
 
 from qtypes._cli.output import LINE_WIDTH
 from qtypes._formats.layout import registers_of
-from qtypes._ir.diagnostic import plural, shorten
 from qtypes._ir.trace import Trace, bits_in
+from qtypes._support.diagnostic import plural, shorten
 
 _NARROW_KEY = 40
 _MOST_NARROW_ROWS = 32

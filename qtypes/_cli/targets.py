@@ -20,11 +20,11 @@ from qtypes._dsl.definition import Definition
 from qtypes._dsl.loaded import from_template
 from qtypes._formats.peer import is_circuit
 from qtypes._formats.text import decode, text_source, whole_file
-from qtypes._ir.diagnostic import Diagnostic, shorten, suggest
-from qtypes._ir.errors import LoadError, UsageError
-from qtypes._ir.limits import SOURCE_BYTES
-from qtypes._ir.source import Source
 from qtypes._ir.trace import Trace
+from qtypes._support.diagnostic import Diagnostic, shorten, suggest
+from qtypes._support.errors import LoadError, UsageError
+from qtypes._support.limits import SOURCE_BYTES
+from qtypes._support.source import Source
 
 _STANDARD_INPUT = "-"
 

@@ -9,12 +9,12 @@ from collections.abc import Iterator
 from typing import Any
 
 from qtypes._api.checking import check, tree_of
-from qtypes._checker.verdict import Verdict
+from qtypes._checker.verdict import Verdict, diagnostics_of, warnings_of
 from qtypes._cli.failures import EXIT_CODES, Failure, as_json
 from qtypes._cli.folders import files_under
 from qtypes._cli.output import Output
 from qtypes._cli.targets import Bindings, Target, contents_of, is_a_file, no_programs
-from qtypes._ir.diagnostic import plural
+from qtypes._support.diagnostic import plural
 
 _FILES_NAMED = 8
 _WORST_FIRST = ("error", "refuted", "unknown", "proved", "skipped")
@@ -122,7 +122,7 @@ class _Run:
 
 def _shown(verdict: Verdict, output: Output) -> _Result:
     """Prints the verdict if the output is text, and gives its JSON form."""
-    diagnostics = (*verdict._diagnostics, *verdict._warnings)
+    diagnostics = (*diagnostics_of(verdict), *warnings_of(verdict))
     output.diagnostics(diagnostics)
     example = verdict.counterexample
     return {

@@ -19,9 +19,9 @@ from qtypes._dsl.replay import Position
 from qtypes._dsl.sites import Exit
 from qtypes._dsl.structure import as_value, first_leaf, handles_within, leaves_of
 from qtypes._dsl.watching import Watch
-from qtypes._ir.errors import UsageError
-from qtypes._ir.source import Site
 from qtypes._ir.trace import Ensure, Trace, Value
+from qtypes._support.errors import UsageError
+from qtypes._support.source import Site
 
 
 def call(

@@ -13,10 +13,10 @@ from qtypes._dsl.handles import Qbit, describe, here
 from qtypes._dsl.parameters import KEYWORDS, MISSING, POSITIONAL, VARIADIC, Parameter
 from qtypes._dsl.replay import Replay, is_replayable, lists_iterators
 from qtypes._dsl.structure import leaves_of
-from qtypes._ir import limits
-from qtypes._ir.diagnostic import plural, suggest
-from qtypes._ir.errors import UsageError
-from qtypes._ir.source import NOWHERE, Site
+from qtypes._support import limits
+from qtypes._support.diagnostic import plural, suggest
+from qtypes._support.errors import UsageError
+from qtypes._support.source import NOWHERE, Site
 
 _KEYWORD_ONLY = inspect.Parameter.KEYWORD_ONLY
 

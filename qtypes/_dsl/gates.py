@@ -15,10 +15,10 @@ from qtypes._dsl.program import Program
 from qtypes._dsl.recorder import Recorder
 from qtypes._dsl.structure import leaves_of
 from qtypes._ir import gates
-from qtypes._ir.diagnostic import plural
-from qtypes._ir.errors import UsageError
 from qtypes._ir.gates import Gate
-from qtypes._ir.source import Site
+from qtypes._support.diagnostic import plural
+from qtypes._support.errors import UsageError, diagnostic_of
+from qtypes._support.source import Site
 
 
 class GateProgram(Program[..., Any]):
@@ -142,7 +142,7 @@ def gate(matrix: object, name: str | None = None) -> Program[..., Any]:
     try:
         made = gates.from_matrix(matrix, "unitary" if name is None else str(name))
     except UsageError as error:
-        raise UsageError(replace(error._diagnostic, site=here())) from None
+        raise UsageError(replace(diagnostic_of(error), site=here())) from None
     qubits = [f"q{index}" for index in range(made.targets)] if made.targets > 1 else ["q"]
     program = GateProgram(made.name, lambda: made, qubits)._taking_lists()
     return program._pickled_as(gate, made.target_matrix, made.name)

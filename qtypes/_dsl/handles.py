@@ -12,11 +12,11 @@ from typing import TYPE_CHECKING, Any, NoReturn, SupportsIndex, overload
 from qtypes._dsl.context import ACTIVE
 from qtypes._dsl.sites import FrameLocator
 from qtypes._dsl.text import users_site
-from qtypes._ir import bits
-from qtypes._ir.bits import BitExpr
-from qtypes._ir.diagnostic import Diagnostic, locate, plural, shorten
-from qtypes._ir.errors import OwnershipError, UsageError
-from qtypes._ir.source import Site
+from qtypes._math import bits
+from qtypes._math.bits import BitExpr
+from qtypes._support.diagnostic import Diagnostic, locate, plural, shorten
+from qtypes._support.errors import OwnershipError, UsageError
+from qtypes._support.source import Site
 
 if TYPE_CHECKING:
     from qtypes._dsl.recorder import Recorder

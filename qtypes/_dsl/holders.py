@@ -17,9 +17,9 @@ from types import CellType, CodeType, FrameType, GeneratorType, MemberDescriptor
 from typing import Any, TypeAlias
 
 from qtypes._dsl.handles import Qbit, here
-from qtypes._ir.cpython import IS_KNOWN
-from qtypes._ir.errors import UsageError
-from qtypes._ir.source import Site
+from qtypes._support.cpython import IS_KNOWN
+from qtypes._support.errors import UsageError
+from qtypes._support.source import Site
 
 Slots: TypeAlias = dict[Any, Any]
 

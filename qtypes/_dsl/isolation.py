@@ -17,7 +17,7 @@ from qtypes._dsl.structure import flatten, rebuild
 from qtypes._dsl.text import StartAgain
 from qtypes._dsl.usage import is_only_written
 from qtypes._dsl.watching import Calls, Watch, within_reach
-from qtypes._ir.errors import UsageError
+from qtypes._support.errors import UsageError
 
 _Slot: TypeAlias = tuple[str, Hashable]  # a holder's name, and a key
 _Frozen: TypeAlias = tuple[object, list[Leaf]]  # a value's shape and leaves

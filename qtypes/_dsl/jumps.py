@@ -9,8 +9,8 @@ from functools import lru_cache
 from typing import TypeAlias
 
 from qtypes._dsl.sites import site_at
-from qtypes._ir.errors import UsageError
-from qtypes._ir.source import Site, Source
+from qtypes._support.errors import UsageError
+from qtypes._support.source import Site, Source
 
 _Jump: TypeAlias = ast.Return | ast.Break | ast.Continue
 

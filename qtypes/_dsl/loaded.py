@@ -14,11 +14,9 @@ from qtypes._dsl.handles import Bit, Bits, here, recorder_for
 from qtypes._dsl.parameters import Parameter
 from qtypes._dsl.program import Program
 from qtypes._dsl.recorder import Recorder
-from qtypes._dsl.renumbering import Renumbering
 from qtypes._dsl.structure import leaves_of
 from qtypes._dsl.tracing import needs_binding
-from qtypes._ir.bits import BitExpr, products_in
-from qtypes._ir.source import Site
+from qtypes._ir.renumbering import Renumbering
 from qtypes._ir.trace import (
     Detector,
     Number,
@@ -30,6 +28,8 @@ from qtypes._ir.trace import (
     walk,
     wires_in,
 )
+from qtypes._math.bits import BitExpr, products_in
+from qtypes._support.source import Site
 
 if TYPE_CHECKING:
     from qtypes._formats.template import Template

@@ -14,12 +14,12 @@ from qtypes._dsl.paths import Explorer
 from qtypes._dsl.recorder import Recorder, is_plain_bit
 from qtypes._dsl.usage import is_only_written
 from qtypes._dsl.watching import Watch, within_reach
-from qtypes._ir import bits
-from qtypes._ir.bits import BitExpr
-from qtypes._ir.diagnostic import locate
-from qtypes._ir.errors import OwnershipError, UsageError
-from qtypes._ir.source import Site
 from qtypes._ir.trace import Assign, Measure, Op, While, written_bits
+from qtypes._math import bits
+from qtypes._math.bits import BitExpr
+from qtypes._support.diagnostic import locate
+from qtypes._support.errors import OwnershipError, UsageError
+from qtypes._support.source import Site
 
 
 def repeat_until(body: Callable[[], Bit | int]) -> None:

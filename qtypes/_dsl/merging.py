@@ -9,13 +9,14 @@ from typing import Any, TypeAlias
 from qtypes._dsl.handles import Bit, Qbit, describe, mention
 from qtypes._dsl.likeness import is_equal
 from qtypes._dsl.recorder import Mark, Outcome, is_plain_bit
-from qtypes._dsl.renumbering import Renumbering
-from qtypes._ir import bits, gates
-from qtypes._ir.bits import BitExpr
-from qtypes._ir.diagnostic import locate
-from qtypes._ir.errors import OwnershipError, UsageError
-from qtypes._ir.source import Site
+from qtypes._ir import gates
+from qtypes._ir.renumbering import Renumbering
 from qtypes._ir.trace import Apply, Discard, If, New, Op, written_bits
+from qtypes._math import bits
+from qtypes._math.bits import BitExpr
+from qtypes._support.diagnostic import locate
+from qtypes._support.errors import OwnershipError, UsageError
+from qtypes._support.source import Site
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,11 +13,11 @@ from qtypes._dsl.naming import name_at_birth
 from qtypes._dsl.program import parsed_state
 from qtypes._dsl.recorder import Recorder
 from qtypes._dsl.structure import as_value, leaves_of
-from qtypes._ir import bits
-from qtypes._ir.diagnostic import plural
-from qtypes._ir.errors import UsageError
-from qtypes._ir.source import Site
 from qtypes._ir.trace import Ensure, Reset, Value
+from qtypes._math import bits
+from qtypes._support.diagnostic import plural
+from qtypes._support.errors import UsageError
+from qtypes._support.source import Site
 
 if TYPE_CHECKING:
     from qtypes._checker.type import Type

@@ -17,9 +17,9 @@ from qtypes._dsl.recorder import Recorder
 from qtypes._dsl.structure import flatten, leaves_of, rebuild
 from qtypes._formats.peer import peer_template
 from qtypes._ir import gates
-from qtypes._ir.errors import UsageError
-from qtypes._ir.source import Site
 from qtypes._ir.trace import Argument, Trace, wires_in
+from qtypes._support.errors import UsageError
+from qtypes._support.source import Site
 
 _ANY_ARGUMENTS = (Parameter("args", "value", VARIADIC), Parameter("kwargs", "value", KEYWORDS))
 

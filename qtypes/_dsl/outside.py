@@ -49,7 +49,7 @@ from qtypes._dsl.holders import (
 )
 from qtypes._dsl.holders import Holder as Holder
 from qtypes._dsl.parameters import ReadFunction
-from qtypes._ir.cpython import IS_KNOWN
+from qtypes._support.cpython import IS_KNOWN
 
 _PLAIN = frozenset((type(None), bool, int, float, complex, str, bytes, range))
 _INERT = _PLAIN | {Qbit, Bit, type(GONE)}

@@ -13,9 +13,9 @@ from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal, NamedTuple, TypeAlias
 
 from qtypes._dsl.handles import Bit, Bits, Qbit, here
-from qtypes._ir.cpython import signature_of
-from qtypes._ir.errors import UsageError
-from qtypes._ir.source import Site
+from qtypes._support.cpython import signature_of
+from qtypes._support.errors import UsageError
+from qtypes._support.source import Site
 from qtypes._types.recognition import is_type
 
 # An `oracle` is a program with a specification; a `value` is any ordinary one.

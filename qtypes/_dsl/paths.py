@@ -17,13 +17,14 @@ from qtypes._dsl.results import attributes_within, refilled
 from qtypes._dsl.structure import flatten, leaves_of, rebuild
 from qtypes._dsl.text import StartAgain, busiest, seems_to_print
 from qtypes._dsl.watching import Watch
-from qtypes._ir import bits, limits
-from qtypes._ir.bits import BitExpr
-from qtypes._ir.budget import Budget, OutOfTime
-from qtypes._ir.diagnostic import locate
-from qtypes._ir.errors import LimitError, QtypesError, UsageError
-from qtypes._ir.source import Site
 from qtypes._ir.trace import Op
+from qtypes._math import bits
+from qtypes._math.bits import BitExpr
+from qtypes._support import limits
+from qtypes._support.budget import Budget, OutOfTime
+from qtypes._support.diagnostic import locate
+from qtypes._support.errors import LimitError, QtypesError, UsageError, diagnostic_of
+from qtypes._support.source import Site
 
 _Result = TypeVar("_Result")
 
@@ -90,7 +91,7 @@ class Explorer:
             except StartAgain:
                 pass
             except LimitError as error:
-                if not recorder.text.describe(recorder.text.tried, error._diagnostic.message):
+                if not recorder.text.describe(recorder.text.tried, diagnostic_of(error).message):
                     raise
             del recorder.ops[length:]
             recorder.rewind(self._start, self._site)
@@ -142,7 +143,7 @@ class Explorer:
         """The paths cannot be traced or merged. If text made some, tries again without that."""
         if not self._text:
             return
-        text, reason = self._recorder.text, error._diagnostic.message
+        text, reason = self._recorder.text, diagnostic_of(error).message
         if isinstance(error, LimitError):
             # In this order, a short key stays exact beside a long log.
             if not text.describe_printing(self._text, reason):
@@ -253,7 +254,7 @@ class Explorer:
         assumed = [fact for each in explorers for fact in each.assumed]
         if condition in assumed or ~condition in assumed:
             return condition in assumed
-        from qtypes._logic.sat import satisfy
+        from qtypes._math.sat import satisfy
 
         for value, opposite in ((True, ~condition), (False, condition)):
             if satisfy(bits.all_of([*assumed, opposite]), Budget()) is None:
@@ -382,7 +383,7 @@ class Explorer:
 
 
 def _too_many_paths(count: int, site: Site) -> LimitError:
-    plain = limits.PATHS.error(count, site)._diagnostic
+    plain = diagnostic_of(limits.PATHS.error(count, site))
     return LimitError(
         plain.message,
         site,

@@ -21,11 +21,11 @@ from qtypes._dsl.parameters import Parameter, ReadFunction, parameters_of
 from qtypes._dsl.sites import FrameLocator, code_of, current_source
 from qtypes._dsl.structure import leaves_of
 from qtypes._dsl.tracing import one_shot, trace
-from qtypes._ir.budget import Budget
-from qtypes._ir.cpython import signature_of
-from qtypes._ir.errors import QtypesError, UsageError
-from qtypes._ir.source import NOWHERE, Site
 from qtypes._ir.trace import Trace
+from qtypes._support.budget import Budget
+from qtypes._support.cpython import signature_of
+from qtypes._support.errors import QtypesError, UsageError
+from qtypes._support.source import NOWHERE, Site
 from qtypes._types.recognition import is_type
 
 if TYPE_CHECKING:

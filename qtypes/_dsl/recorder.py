@@ -14,14 +14,15 @@ from qtypes._dsl.context import ACTIVE
 from qtypes._dsl.handles import Bit, Qbit, describe, foreign, mention, origin
 from qtypes._dsl.sites import Locator
 from qtypes._dsl.text import TextSplits
-from qtypes._ir import bits, limits
-from qtypes._ir.bits import BitExpr
-from qtypes._ir.deadlines import keep_time
-from qtypes._ir.diagnostic import Diagnostic, locate
-from qtypes._ir.errors import OwnershipError, UsageError
 from qtypes._ir.gates import Gate
-from qtypes._ir.source import Site
 from qtypes._ir.trace import Apply, Argument, Discard, Ensure, If, Measure, New, Op, Trace
+from qtypes._math import bits
+from qtypes._math.bits import BitExpr
+from qtypes._support import limits
+from qtypes._support.deadlines import keep_time
+from qtypes._support.diagnostic import Diagnostic, locate
+from qtypes._support.errors import OwnershipError, UsageError, diagnostic_of
+from qtypes._support.source import Site
 
 if TYPE_CHECKING:
     from qtypes._dsl.paths import Explorer
@@ -179,7 +180,7 @@ class Recorder:
         try:
             expr = self.read(bit, site)
         except OwnershipError as error:
-            self.text.describe([site], error._diagnostic.message)
+            self.text.describe([site], diagnostic_of(error).message)
             return None
         if expr.is_constant:
             return int(expr.constant)

@@ -14,8 +14,8 @@ from qtypes._dsl.context import ACTIVE
 from qtypes._dsl.handles import here
 from qtypes._dsl.holders import Holder, Whole
 from qtypes._dsl.outside import Snapshot, Watched, are_inert
-from qtypes._ir.errors import UsageError
-from qtypes._ir.source import Site
+from qtypes._support.errors import UsageError
+from qtypes._support.source import Site
 
 _ACTS = "applies gates or reads bits as it goes"
 _HOMES = ("builtins", "itertools", "collections", "_collections", "array")

@@ -11,8 +11,8 @@ from dataclasses import dataclass, field
 from types import CodeType, FrameType
 from typing import Any, Protocol
 
-from qtypes._ir.cpython import COMPREHENSIONS, assigned_names, positions, returned_names
-from qtypes._ir.source import NOWHERE, Site, Source
+from qtypes._support.cpython import COMPREHENSIONS, assigned_names, positions, returned_names
+from qtypes._support.source import NOWHERE, Site, Source
 
 # Our own files, and those of Python's that may stand between the user's code and ours.
 _UNSEEN_FILES = (

@@ -13,9 +13,9 @@ from qtypes._dsl.handles import Bit, Bits, Qbit
 from qtypes._dsl.holders import parts_of
 from qtypes._dsl.parameters import ReadFunction
 from qtypes._dsl.replay import Replay
-from qtypes._ir import limits
-from qtypes._ir.bits import constant
 from qtypes._ir.trace import Number, Value
+from qtypes._math.bits import constant
+from qtypes._support import limits
 
 _ATOMS = (type(None), bool, int, float, complex, str, bytes, type, ModuleType, range)
 _DEEPEST_GUESS = 3

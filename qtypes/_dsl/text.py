@@ -9,9 +9,10 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterable
 
-from qtypes._ir import limits
-from qtypes._ir.diagnostic import Diagnostic, locate
-from qtypes._ir.source import Site
+from qtypes._support import limits
+from qtypes._support.diagnostic import Diagnostic, locate
+from qtypes._support.errors import diagnostic_of
+from qtypes._support.source import Site
 
 _OUTPUT = re.compile(
     r"\b(p?print|log|log(ger|ging)?\.\w+|debug|info|warning|write)\(", re.IGNORECASE
@@ -91,7 +92,7 @@ class TextSplits:
         paths = sum(self._idle[site] for site in idle)
         if paths <= limits.PATHS.value:
             return False
-        return self.describe(idle, limits.PATHS.error(paths)._diagnostic.message)
+        return self.describe(idle, diagnostic_of(limits.PATHS.error(paths)).message)
 
 
 def users_site(site: Site) -> Site:

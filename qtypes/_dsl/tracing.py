@@ -14,10 +14,10 @@ from qtypes._dsl.parameters import KEYWORDS, MISSING, Parameter
 from qtypes._dsl.recorder import Recorder
 from qtypes._dsl.sites import Exit, Locator
 from qtypes._dsl.structure import as_value, children, handles_within, leaves_of, rebuild
-from qtypes._formats.collector import collector_paused
-from qtypes._ir import bits
-from qtypes._ir.errors import UsageError
 from qtypes._ir.trace import Trace, Value
+from qtypes._math import bits
+from qtypes._support.collector import collector_paused
+from qtypes._support.errors import UsageError
 
 
 def trace(

@@ -16,11 +16,11 @@ from qtypes._dsl.parameters import POSITIONAL, Parameter
 from qtypes._dsl.program import Program, quantum
 from qtypes._dsl.recorder import Recorder
 from qtypes._formats.peer import peer_template
-from qtypes._ir.diagnostic import Diagnostic, locate
-from qtypes._ir.errors import OwnershipError, UsageError
 from qtypes._ir.gates import Gate
-from qtypes._ir.source import Site
 from qtypes._ir.trace import Apply, Discard, Ensure, If, Measure, New, Op, Reset, While, walk
+from qtypes._support.diagnostic import Diagnostic, locate
+from qtypes._support.errors import OwnershipError, UsageError
+from qtypes._support.source import Site
 
 if TYPE_CHECKING:
     from qtypes._dsl.gates import OneQubitGate

@@ -10,7 +10,7 @@ from types import CodeType, FrameType
 
 from qtypes._dsl.holders import Attributes, Cell, Variables
 from qtypes._dsl.outside import Snapshot, global_names
-from qtypes._ir.cpython import IS_KNOWN, listing
+from qtypes._support.cpython import IS_KNOWN, listing
 
 _WRITERS = ("append", "extend", "write", "put")
 _READERS = frozenset(("getvalue", "getbuffer", "seek", "tell", "getattr"))

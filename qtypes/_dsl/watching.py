@@ -13,7 +13,7 @@ from qtypes._dsl.outside import Snapshot
 from qtypes._dsl.recorder import Recorder
 from qtypes._dsl.replay import Position, Replay, is_replayable, lists_iterators, taken_unevenly
 from qtypes._dsl.usage import is_only_written, spent_iterators
-from qtypes._ir.source import Site
+from qtypes._support.source import Site
 
 
 @dataclass

@@ -11,47 +11,47 @@ from collections.abc import Sequence
 
 from qtypes._engine.goal import GoalOp, Guarded
 from qtypes._ir import gates
-from qtypes._ir.bits import ZERO, BitExpr, Product, support
-from qtypes._ir.budget import Budget
-from qtypes._ir.pauli import Pauli, ones
 from qtypes._ir.steps import Step
 from qtypes._ir.trace import Apply, Measure, Reset
+from qtypes._math.bits import ZERO, BitExpr, Product, support
+from qtypes._math.pauli import Pauli, ones
+from qtypes._support.budget import Budget
 
 _OPS_PER_TICK = 20_000
 
-SignedWord = tuple[Pauli, BitExpr]
+SignedPauli = tuple[Pauli, BitExpr]
 
 
 def pulled_back(
-    ops: Sequence[GoalOp], words: Sequence[SignedWord], wires: int, budget: Budget
-) -> list[SignedWord | None]:
+    ops: Sequence[GoalOp], paulis: Sequence[SignedPauli], wires: int, budget: Budget
+) -> list[SignedPauli | None]:
     """For each word, one that ensures it if it holds at the start; None where none was found."""
-    columns = _Columns(words, wires)
+    columns = _Columns(paulis, wires)
     for end in range(len(ops), 0, -_OPS_PER_TICK):
         budget.tick()
         columns.carry(ops[max(0, end - _OPS_PER_TICK) : end][::-1], backward=True)
-    return columns.words()
+    return columns.paulis()
 
 
 def pushed_forward(
-    ops: Sequence[Apply], words: Sequence[SignedWord], wires: int, budget: Budget
-) -> list[SignedWord | None]:
+    ops: Sequence[Apply], paulis: Sequence[SignedPauli], wires: int, budget: Budget
+) -> list[SignedPauli | None]:
     """What each word becomes; None if it meets a gate that is not Clifford."""
-    columns = _Columns(words, wires)
+    columns = _Columns(paulis, wires)
     for start in range(0, len(ops), _OPS_PER_TICK):
         budget.tick()
         columns.carry(ops[start : start + _OPS_PER_TICK], backward=False)
-    return columns.words()
+    return columns.paulis()
 
 
 def traced_back(
-    ops: Sequence[GoalOp], word: Pauli, wires: int, budget: Budget
+    ops: Sequence[GoalOp], pauli: Pauli, wires: int, budget: Budget
 ) -> tuple[Pauli | GoalOp, dict[int, Apply]]:
     """What the word is at the start, signs aside, or else the operation that it cannot pass.
 
     With it comes the gate at which it last spread to each further wire.
     """
-    columns = _Columns([(word, ZERO)], wires)
+    columns = _Columns([(pauli, ZERO)], wires)
     entries: dict[int, Apply] = {}
     for count, op in enumerate(reversed(ops)):
         if not count % 1000:
@@ -68,22 +68,22 @@ def traced_back(
             return op, entries
         if isinstance(op, Apply):
             entries.update((wire, op) for wire in idle if columns.acts_on(wire))
-    (found,) = columns.words()
-    return found[0] if found else word, entries
+    (found,) = columns.paulis()
+    return found[0] if found else pauli, entries
 
 
 class _Columns:
-    def __init__(self, words: Sequence[SignedWord], wires: int) -> None:
-        self._count = len(words)
-        self._xs = _transposed([word.x for word, _ in words], wires)
-        self._zs = _transposed([word.z for word, _ in words], wires)
+    def __init__(self, paulis: Sequence[SignedPauli], wires: int) -> None:
+        self._count = len(paulis)
+        self._xs = _transposed([pauli.x for pauli, _ in paulis], wires)
+        self._zs = _transposed([pauli.z for pauli, _ in paulis], wires)
         self._negative = self.failed = 0
         self._terms: defaultdict[int | Product, int] = defaultdict(int)  # the signs that have each
         self._nested: defaultdict[int, list[Product]] = defaultdict(list)  # by bit inside them
-        for row, (_, sign) in enumerate(words):
+        for row, (_, sign) in enumerate(paulis):
             self._add_sign(1 << row, sign)
 
-    def words(self) -> list[SignedWord | None]:
+    def paulis(self) -> list[SignedPauli | None]:
         terms: list[list[int | Product]] = [[] for _ in range(self._count)]
         for term, rows in self._terms.items():
             for row in ones(rows):

@@ -6,9 +6,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from qtypes._engine.goal import Claim
-from qtypes._ir.bits import BitExpr
 from qtypes._ir.formula import Condition, Eigen, Fact, Formula, Not, Quantified, Read, Split
-from qtypes._ir.pauli import Pauli, mask_of
+from qtypes._math.bits import BitExpr
+from qtypes._math.pauli import Pauli, mask_of
 
 
 @dataclass
@@ -20,7 +20,7 @@ class Footprint:
     # Reads too: measuring other qubits can make it true, but never false.
     is_local: bool = True
     letters: set[str] = field(default_factory=set)  # just Z, if its words are all diagonal
-    worded: int = 0  # the mask of the wires that its words are on
+    pauli_wires: int = 0  # the mask of the wires that its words are on
     has_negation: bool = False  # or a quantifier, which may hide one
 
     def include(self, formula: Formula) -> None:
@@ -33,7 +33,7 @@ class Footprint:
                     self.exprs.append(atom.value)
                 else:
                     self.wires |= atom.operator.support
-                    self.worded |= atom.operator.support
+                    self.pauli_wires |= atom.operator.support
                     is_diagonal = isinstance(atom.operator, Pauli) and not atom.operator.x
                     self.letters.add("Z" if is_diagonal else "X")
                     self.exprs += [atom.sign] if isinstance(atom, Eigen) else []
@@ -44,7 +44,7 @@ class Footprint:
         self.has_negation |= isinstance(formula, (Not, Quantified))
         if isinstance(formula, Quantified):
             self.wires = -1
-            self.worded |= -1 if formula.letters or not formula.is_local else 0
+            self.pauli_wires |= -1 if formula.letters or not formula.is_local else 0
             self.letters |= formula.letters if formula.is_local else {"X"}
             return
         for part in (formula.formula,) if isinstance(formula, Not) else formula.formulas:

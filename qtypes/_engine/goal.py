@@ -15,12 +15,12 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 from qtypes._engine.reasons import GaveUp
-from qtypes._ir.bits import ONE, BitExpr
-from qtypes._ir.budget import Budget
-from qtypes._ir.formula import Atom, Formula, Start
-from qtypes._ir.pauli import Operator, Pauli
+from qtypes._ir.formula import Atom, Formula, Precondition
 from qtypes._ir.steps import Matrix
 from qtypes._ir.trace import Apply, Measure, Reset
+from qtypes._math.bits import ONE, BitExpr
+from qtypes._math.pauli import Operator, Pauli
+from qtypes._support.budget import Budget
 
 
 @dataclass(eq=False)
@@ -60,7 +60,7 @@ class Goal:
     """
 
     ops: Sequence[GoalOp]
-    start: Start
+    precondition: Precondition
     wires: int  # every wire is below this
     bits: int  # and every bit below this, so a prover numbers its own from here
     atol: float = 1e-8
@@ -76,7 +76,7 @@ class Witness:
 
     bits: Mapping[int, bool]  # the variables, and the outcomes up to the claim; absent ones are 0
     # Independent signed words (True for -1) that fix one state of the wires that they cover.
-    words: Sequence[tuple[Pauli, bool]] = ()
+    paulis: Sequence[tuple[Pauli, bool]] = ()
     vectors: Sequence[tuple[tuple[int, ...], Matrix]] = ()  # first wire most significant
 
 

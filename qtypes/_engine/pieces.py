@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from itertools import islice
 
-from qtypes._ir.bits import support
 from qtypes._ir.formula import (
     Atom,
     Condition,
@@ -18,8 +17,9 @@ from qtypes._ir.formula import (
     Read,
     Split,
 )
-from qtypes._ir.partition import Partition
-from qtypes._ir.pauli import Pauli
+from qtypes._math.bits import support
+from qtypes._math.partition import Partition
+from qtypes._math.pauli import Pauli
 
 
 def pieces_of(formula: Formula, meeting: Partition) -> Iterator[Formula]:
@@ -29,11 +29,11 @@ def pieces_of(formula: Formula, meeting: Partition) -> Iterator[Formula]:
         for part in formula.formulas:
             yield from pieces_of(part, meeting)
     elif isinstance(formula, Condition):
-        words = [atom for atom in formula.atoms if not isinstance(atom, Split)]
-        yield from map(Condition, _sharing_reads(words))
+        paulis = [atom for atom in formula.atoms if not isinstance(atom, Split)]
+        yield from map(Condition, _sharing_reads(paulis))
         pinned = {
             atom.operator.support.bit_length() - 1
-            for atom in words
+            for atom in paulis
             if not isinstance(atom, Fact)
             and isinstance(atom.operator, Pauli)
             and atom.operator.support.bit_count() == 1

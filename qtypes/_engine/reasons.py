@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import Enum, auto
 
-from qtypes._ir.source import Site
+from qtypes._support.source import Site
 
 
 class Reason(Enum):

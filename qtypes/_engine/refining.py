@@ -7,17 +7,17 @@ import dataclasses
 from collections.abc import Sequence
 
 from qtypes._engine.goal import Claim, Goal, Witness
-from qtypes._engine.ladder import decide
+from qtypes._engine.portfolio import decide
 from qtypes._engine.slicing import entangling, light_cone, sliced
 from qtypes._engine.stabilizer.case import Case
 from qtypes._engine.stabilizer.summary import Summary, final_cases, value_in
 from qtypes._engine.tuning import WORK_TO_GUESS
-from qtypes._ir.bits import ZERO, BitExpr, Product, bit, constant, evaluate, products_in
-from qtypes._ir.budget import Budget, OutOfTime
-from qtypes._ir.formula import Condition, Eigen, Formula, Split, Start
-from qtypes._ir.pauli import Operator, Pauli, mask_of, ones
-from qtypes._logic.spelling import shortest
-from qtypes._types.words import Stabilizers, extend_basis
+from qtypes._ir.formula import Condition, Eigen, Formula, Precondition, Split
+from qtypes._math.bits import ZERO, BitExpr, Product, bit, constant, evaluate, products_in
+from qtypes._math.pauli import Operator, Pauli, mask_of, ones
+from qtypes._math.pauli_groups import Stabilizers, extend_basis
+from qtypes._math.spelling import shortest
+from qtypes._support.budget import Budget, OutOfTime
 
 _MOST_GUESSES = 64
 _DEEPEST_SIGN = 40  # levels of ANDs, which is more than is ever printed
@@ -36,7 +36,7 @@ def refined(summary: Summary, goal: Goal, cases: Sequence[Case], budget: Budget)
                 refiner.guess_what_is_kept()
     refiner.forget_deep_signs()
     with contextlib.suppress(OutOfTime):
-        summary.eigens = [(word, shortest(sign, budget)) for word, sign in summary.eigens]
+        summary.eigens = [(pauli, shortest(sign, budget)) for pauli, sign in summary.eigens]
     return summary
 
 
@@ -80,7 +80,7 @@ class _Refiner:
 
     def guess_what_is_kept(self) -> None:
         """Programs often give qubits back as they came, as an oracle does its target."""
-        summary, start = self._summary, self._goal.start
+        summary, start = self._summary, self._goal.precondition
 
         def holds(formula: Formula) -> bool:
             with contextlib.suppress(OutOfTime):
@@ -88,12 +88,12 @@ class _Refiner:
             return False
 
         lost = mask_of(summary.lost)
-        words = [e for e in start.eigens if isinstance(e.operator, Pauli)]
-        words = [eigen for eigen in words if not eigen.operator.support & ~lost]
+        paulis = [e for e in start.eigens if isinstance(e.operator, Pauli)]
+        paulis = [eigen for eigen in paulis if not eigen.operator.support & ~lost]
         # One proof of them all takes little longer than that of one.
-        kept = words
-        if len(words) < 2 or not holds(Condition(tuple(words))):
-            kept = [eigen for eigen in words[:_MOST_GUESSES] if holds(Condition((eigen,)))]
+        kept = paulis
+        if len(paulis) < 2 or not holds(Condition(tuple(paulis))):
+            kept = [eigen for eigen in paulis[:_MOST_GUESSES] if holds(Condition((eigen,)))]
         if kept:
             self._learn([(eigen.operator, eigen.sign) for eigen in kept])
             supports = (eigen.operator.support for eigen in kept)
@@ -125,7 +125,7 @@ class _Refiner:
     def _learn(self, eigens: Sequence[tuple[Operator, BitExpr]]) -> None:
         """The new words come first, and the old ones stay where they add something."""
         known = dict(self._summary.eigens)
-        self._summary.zeros += [sign ^ known[word] for word, sign in eigens if word in known]
+        self._summary.zeros += [sign ^ known[pauli] for pauli, sign in eigens if pauli in known]
         basis: dict[int, Pauli] = {}
         self._summary.eigens = [
             (operator, sign)
@@ -159,9 +159,9 @@ class _Refiner:
         for operator, sign in summary.eigens:
             if isinstance(operator, Pauli):
                 group.add(operator, sign)
-        words = [(word, group.sign_of(word)) for word in group.reduced_words(self._budget)]
+        paulis = [(pauli, group.sign_of(pauli)) for pauli in group.reduced_paulis(self._budget)]
         sums = [eigen for eigen in summary.eigens if not isinstance(eigen[0], Pauli)]
-        kept = [(word, sign) for word, sign in words if sign is not None]
+        kept = [(pauli, sign) for pauli, sign in paulis if sign is not None]
         summary.eigens = [eigen for eigen in (*kept, *sums) if not crosses(eigen[0])]
 
 
@@ -169,12 +169,15 @@ def held_on_basis_inputs(
     goal: Goal, wire: int, budget: Budget
 ) -> tuple[BitExpr | None, dict[int, int]]:
     """A wire's last value when each free input holds a bit, and the input that holds each bit."""
-    fixed = {wire for eigen in goal.start.eigens for wire in ones(eigen.operator.support)}
-    free = [wire for factor in goal.start.factors for wire in factor if wire not in fixed]
+    fixed = {wire for eigen in goal.precondition.eigens for wire in ones(eigen.operator.support)}
+    free = [wire for factor in goal.precondition.factors for wire in factor if wire not in fixed]
     wire_of = dict(enumerate(free, goal.bits))
-    eigens = (*goal.start.eigens, *(Eigen(Pauli(0, 1 << w), bit(n)) for n, w in wire_of.items()))
-    start = Start(goal.start.factors, eigens, goal.start.admits)
-    goal = dataclasses.replace(goal, start=start, bits=goal.bits + len(free))
+    eigens = (
+        *goal.precondition.eigens,
+        *(Eigen(Pauli(0, 1 << w), bit(n)) for n, w in wire_of.items()),
+    )
+    start = Precondition(goal.precondition.factors, eigens, goal.precondition.admits)
+    goal = dataclasses.replace(goal, precondition=start, bits=goal.bits + len(free))
     return _basis_states(goal, [wire], budget).get(wire), wire_of
 
 
@@ -184,10 +187,12 @@ def held_in_run(
     """The bits on some wires at the end of one run, if they are in a basis state."""
     if witness.vectors:
         return None
-    eigens = tuple(Eigen(word, constant(negative)) for word, negative in witness.words)
+    eigens = tuple(Eigen(pauli, constant(negative)) for pauli, negative in witness.paulis)
     inputs = sorted({wire for eigen in eigens for wire in ones(eigen.operator.support)})
     found = _basis_states(
-        dataclasses.replace(goal, start=Start((tuple(inputs),), eigens)), wires, budget
+        dataclasses.replace(goal, precondition=Precondition((tuple(inputs),), eigens)),
+        wires,
+        budget,
     )
     if not all(wire in found for wire in wires):
         return None

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Generic, NamedTuple, TypeVar
 
 from qtypes._engine.reasons import GaveUp, Reason, Stuck
-from qtypes._ir.budget import Budget, OutOfTime
+from qtypes._support.budget import Budget, OutOfTime
 
 _Task = TypeVar("_Task")
 _Result = TypeVar("_Result")

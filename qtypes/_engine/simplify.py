@@ -10,11 +10,11 @@ from functools import lru_cache
 from qtypes._engine.footprint import footprint_of
 from qtypes._engine.goal import Claim, Goal, GoalOp, Guarded, unguarded
 from qtypes._ir import gates
-from qtypes._ir.budget import Budget
 from qtypes._ir.gates import Gate
-from qtypes._ir.pauli import ones
 from qtypes._ir.steps import inverse
 from qtypes._ir.trace import Apply, qubits_of
+from qtypes._math.pauli import ones
+from qtypes._support.budget import Budget
 
 _PEELING_DEPTH = 150_000  # operations, few enough to walk without polling the deadline
 _ROUND_TO = math.pi / 4
@@ -76,7 +76,7 @@ def peeled(goal: Goal) -> Goal:
         action = unguarded(op)
         wires = qubits_of(action)
         if isinstance(action, Apply) and len(wires) == 1 and wires[0] not in blocked:
-            is_unseen = not footprint.worded >> wires[0] & 1 and not action.gate.is_opaque
+            is_unseen = not footprint.pauli_wires >> wires[0] & 1 and not action.gate.is_opaque
             if is_unseen or (is_diagonal and keeps_basis_states(action.gate)):
                 continue
         blocked.update(wires)

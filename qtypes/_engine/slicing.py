@@ -8,12 +8,12 @@ from itertools import chain
 
 from qtypes._engine.footprint import footprint_of
 from qtypes._engine.goal import Claim, Goal, GoalOp, Guarded, unguarded
-from qtypes._ir.bits import BitExpr, Product, products_in
-from qtypes._ir.budget import Budget
-from qtypes._ir.formula import Start
-from qtypes._ir.partition import Partition
-from qtypes._ir.pauli import mask_of, ones
+from qtypes._ir.formula import Precondition
 from qtypes._ir.trace import Apply, Measure, Reset, qubits_of
+from qtypes._math.bits import BitExpr, Product, products_in
+from qtypes._math.partition import Partition
+from qtypes._math.pauli import mask_of, ones
+from qtypes._support.budget import Budget
 
 _SHORT_TAIL = 0.25  # of the operations
 
@@ -46,7 +46,7 @@ def only(goal: Goal, claims: Collection[Claim]) -> Goal:
 
 
 def wires_used(goal: Goal) -> set[int]:
-    wires = {wire for factor in goal.start.factors for wire in factor}
+    wires = {wire for factor in goal.precondition.factors for wire in factor}
     # This has no budget to poll, so the gates, which may be millions, take a quick way.
     wires.update(chain.from_iterable([op.qubits for op in goal.ops if type(op) is Apply]))
     claims = []
@@ -60,7 +60,7 @@ def wires_used(goal: Goal) -> set[int]:
 
 def sliced(goal: Goal, budget: Budget) -> Goal:
     """A smaller goal whose claims hold just when they hold in this one."""
-    if footprint_of(goal.claims).is_linear and not goal.start.excluded:
+    if footprint_of(goal.claims).is_linear and not goal.precondition.excluded:
         return light_cone(goal, budget, keeps_tail=len(goal.claims) > 1)
     (whole,) = independent_goals(goal, budget, as_one=True)
     return whole
@@ -73,13 +73,13 @@ def independent_goals(goal: Goal, budget: Budget, as_one: bool = False) -> list[
         return [goal]
     # Wires stand for themselves, bits for their complements, and `shared` for all the claims.
     linked, shared = entangling(goal, budget), goal.wires
-    if goal.start.excluded:
-        linked.join((shared, *(factor[0] for factor in goal.start.factors)))
+    if goal.precondition.excluded:
+        linked.join((shared, *(factor[0] for factor in goal.precondition.factors)))
     anchors, bits_of = [], _Supports()
     for op in budget.paced(goal.ops):
         if isinstance(op, Claim):
             items = [*ones(footprints[op].wires), *(~n for n in bits_of(*footprints[op].exprs))]
-            items += [shared] if as_one or goal.start.excluded or not items else []
+            items += [shared] if as_one or goal.precondition.excluded or not items else []
         else:
             action = unguarded(op)
             items = [*qubits_of(action)[:1], *([~action.bit] if type(action) is Measure else ())]
@@ -92,10 +92,12 @@ def independent_goals(goal: Goal, budget: Budget, as_one: bool = False) -> list[
     for op, anchor in budget.paced(zip(goal.ops, anchors)):
         if anchor is not None:
             groups.setdefault(linked.find(anchor), []).append(op)
-    inputs = linked.groups(wire for factor in goal.start.factors for wire in factor)
+    inputs = linked.groups(wire for factor in goal.precondition.factors for wire in factor)
     inputs_at = {linked.find(wires[0]): set(wires) for wires in inputs}
     return [
-        dataclasses.replace(goal, ops=ops, start=restricted(goal.start, inputs_at.get(root, ())))
+        dataclasses.replace(
+            goal, ops=ops, precondition=restricted(goal.precondition, inputs_at.get(root, ()))
+        )
         for root, ops in budget.paced(groups.items(), 200)
         if any(isinstance(op, Claim) for op in ops)
     ]
@@ -104,7 +106,7 @@ def independent_goals(goal: Goal, budget: Budget, as_one: bool = False) -> list[
 def entangling(goal: Goal, budget: Budget) -> Partition:
     """Joins the wires that start in one factor or meet in an operation."""
     partition = Partition()
-    for factor in goal.start.factors:
+    for factor in goal.precondition.factors:
         partition.join(factor)
     for op in budget.paced(goal.ops):
         if not isinstance(op, Claim):
@@ -143,11 +145,15 @@ def light_cone(goal: Goal, budget: Budget, keeps_tail: bool = False) -> Goal:
         elif isinstance(op, Reset):
             needed.remove(op.qubit)
     tied = Partition()
-    for eigen in goal.start.eigens:
+    for eigen in goal.precondition.eigens:
         tied.join(ones(eigen.operator.support))
     roots = set(map(tied.find, needed))
-    kept = {wire for factor in goal.start.factors for wire in factor if tied.find(wire) in roots}
-    longer = dataclasses.replace(goal, ops=ops[::-1], start=restricted(goal.start, kept))
+    kept = {
+        wire for factor in goal.precondition.factors for wire in factor if tied.find(wire) in roots
+    }
+    longer = dataclasses.replace(
+        goal, ops=ops[::-1], precondition=restricted(goal.precondition, kept)
+    )
     if not tail:
         return longer
     inside = [op for index, op in enumerate(budget.paced(ops)) if index not in tail]
@@ -156,7 +162,7 @@ def light_cone(goal: Goal, budget: Budget, keeps_tail: bool = False) -> Goal:
     return longer if is_short else cone
 
 
-def restricted(start: Start, wires: Collection[int]) -> Start:
+def restricted(start: Precondition, wires: Collection[int]) -> Precondition:
     """No eigen-operator may lie partly on the wires."""
     mask = mask_of(wires)
     factors = (tuple(wire for wire in factor if wire in wires) for factor in start.factors)

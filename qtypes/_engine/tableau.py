@@ -13,11 +13,11 @@ from collections.abc import Iterable, Sequence
 from typing import TypeAlias
 
 from qtypes._ir import gates
-from qtypes._ir.bits import ONE, BitExpr, Product
 from qtypes._ir.gates import Gate
-from qtypes._ir.pauli import ones
 from qtypes._ir.steps import Step
 from qtypes._ir.trace import Apply
+from qtypes._math.bits import ONE, BitExpr, Product
+from qtypes._math.pauli import ones
 
 # (x, z, k, s) is i**k * X**x * Z**z on the slots, negated by each term that the mask s picks.
 Image: TypeAlias = tuple[int, int, int, int]
@@ -280,13 +280,13 @@ class Tableau:
         """Conjugates by a word controlled on a slot in |0>, which leaves the state as it is."""
         if not x | z:
             return
-        word: Image = x, z, (x & z).bit_count() & 3, 0
+        pauli: Image = x, z, (x & z).bit_count() & 3, 0
         for images in (self._xs, self._zs):
             for wire, image in images.items():
                 if ((image[0] & z) ^ (image[1] & x)).bit_count() & 1:
                     image = images[wire] = image[0], image[1] ^ slot, image[2], image[3]
                 if image[0] & slot:
-                    images[wire] = _times(word, image)
+                    images[wire] = _times(pauli, image)
 
     def _scalar(self, sign: BitExpr) -> Image:
         mask = 0

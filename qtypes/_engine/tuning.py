@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from qtypes._engine.scheduler import Share
-from qtypes._ir.budget import WORK_PER_SECOND
+from qtypes._support.budget import WORK_PER_SECOND
 
 # Widths, in wires.
 TINY = 6  # dense vectors answer sooner than path sums can give up

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from qtypes._ir.bits import BitExpr, select
+from qtypes._math.bits import BitExpr, select
 
 
 def merged_bit(

@@ -9,15 +9,16 @@ from dataclasses import replace
 from typing import Any, TypeAlias
 
 from qtypes._formats.branches import merged_bit
-from qtypes._ir import bits, gates
-from qtypes._ir.bits import ZERO, BitExpr
-from qtypes._ir.deadlines import keep_time
-from qtypes._ir.diagnostic import Diagnostic, shorten
-from qtypes._ir.errors import LimitError, LoadError, QtypesError, UsageError
+from qtypes._ir import gates
 from qtypes._ir.gates import Gate
-from qtypes._ir.limits import OPERATIONS, QUBITS
-from qtypes._ir.source import Site, Source
 from qtypes._ir.trace import Apply, Assign, If, Measure, Op, Scope, Trace, Value, While
+from qtypes._math import bits
+from qtypes._math.bits import ZERO, BitExpr
+from qtypes._support.deadlines import keep_time
+from qtypes._support.diagnostic import Diagnostic, shorten
+from qtypes._support.errors import LimitError, LoadError, QtypesError, UsageError, diagnostic_of
+from qtypes._support.limits import OPERATIONS, QUBITS
+from qtypes._support.source import Site, Source
 
 # Gates in time order, each with its qubits.
 Sequenced: TypeAlias = list[tuple[Gate, tuple[int, ...]]]
@@ -215,7 +216,7 @@ def too_wide(name: str, width: int) -> LoadError:
 def located(error: QtypesError, site: Site) -> QtypesError:
     """The error that an instruction raised, at that instruction."""
     kind = LoadError if isinstance(error, UsageError) else type(error)
-    return kind(replace(error._diagnostic, site=site))
+    return kind(replace(diagnostic_of(error), site=site))
 
 
 @contextmanager

@@ -6,10 +6,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
-from qtypes._ir import bits
-from qtypes._ir.bits import BitExpr, Product
-from qtypes._ir.errors import LoadError
-from qtypes._ir.source import Site
+from qtypes._math import bits
+from qtypes._math.bits import BitExpr, Product
+from qtypes._support.errors import LoadError
+from qtypes._support.source import Site
 
 _Node = TypeVar("_Node")
 

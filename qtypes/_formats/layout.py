@@ -8,11 +8,12 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from qtypes._formats.names import Names
-from qtypes._ir import bits, gates
-from qtypes._ir.bits import ZERO, BitExpr
+from qtypes._ir import gates
 from qtypes._ir.gates import Gate
-from qtypes._ir.source import Site
 from qtypes._ir.trace import Apply, Trace, bits_in, written_bits
+from qtypes._math import bits
+from qtypes._math.bits import ZERO, BitExpr
+from qtypes._support.source import Site
 
 _ELEMENT = re.compile(r"(.+)\[(\d+)\]", re.ASCII)
 

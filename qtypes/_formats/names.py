@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
-from qtypes._ir.source import Source
+from qtypes._support.source import Source
 
 
 def circuit_name(source: Source) -> str:

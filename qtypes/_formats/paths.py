@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from qtypes._ir.bits import ONE, BitExpr, all_of
-from qtypes._ir.budget import Budget
+from qtypes._math.bits import ONE, BitExpr, all_of
+from qtypes._support.budget import Budget
 
 _CONFLICTS = 200  # spent on showing that a warning is needless
 
@@ -14,6 +14,6 @@ def may_hold(condition: BitExpr, path: Iterable[BitExpr]) -> bool:
     """`path` has the conditions of the open branches. In doubt, it may."""
     if condition.is_constant:
         return condition == ONE
-    from qtypes._logic.sat import Search
+    from qtypes._math.sat import Search
 
     return not Search(all_of(path), Budget()).is_never(condition, _CONFLICTS)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from qtypes._formats.template import Template
-from qtypes._ir.source import Source
+from qtypes._support.source import Source
 
 _CIRCUITS = {("qiskit", "QuantumCircuit"), ("cirq", "AbstractCircuit"), ("stim", "Circuit")}
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from qtypes._ir.errors import LoadError
+from qtypes._support.errors import LoadError
 
 
 def is_from(cls: type, library: str) -> bool:

@@ -7,10 +7,10 @@ import os
 import re
 from pathlib import Path
 
-from qtypes._ir.diagnostic import shorten, suggest
-from qtypes._ir.errors import LoadError
-from qtypes._ir.limits import SOURCE_BYTES
-from qtypes._ir.source import Site, Source
+from qtypes._support.diagnostic import shorten, suggest
+from qtypes._support.errors import LoadError
+from qtypes._support.limits import SOURCE_BYTES
+from qtypes._support.source import Site, Source
 
 # UTF-32 comes first because its little-endian mark starts with UTF-16's.
 _MARKS = (

@@ -1,1 +1,1 @@
-"""What every layer shares: the trace, the gate table, bits, source places and errors."""
+"""The trace and the gates: what front ends write, and everything else reads."""

@@ -7,8 +7,8 @@ from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
-from qtypes._ir.bits import ONE, BitExpr
-from qtypes._ir.pauli import Operator
+from qtypes._math.bits import ONE, BitExpr
+from qtypes._math.pauli import Operator
 
 
 @dataclass(frozen=True, slots=True)
@@ -148,7 +148,7 @@ Formula: TypeAlias = Condition | Not | Junction
 
 
 @dataclass(frozen=True)
-class Start:
+class Precondition:
     """The inputs: every product of one state for each of `factors` that satisfies the rest.
 
     `factors` is a partition of the input wires. Each of `eigens` lies within one factor; those

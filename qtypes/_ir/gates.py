@@ -8,9 +8,9 @@ from functools import cache, cached_property
 from typing import Any, Literal
 
 from qtypes._ir import steps as elementary
-from qtypes._ir.errors import UsageError
 from qtypes._ir.gate_table import ALIASES, DEFINITIONS
 from qtypes._ir.steps import Matrix, Step
+from qtypes._support.errors import UsageError
 
 # Loose enough for a matrix typed in with eight digits.
 _UNITARY_TOLERANCE = 1e-7

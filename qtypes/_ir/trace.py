@@ -15,11 +15,11 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal, TypeAlias, TypeVar
 
-from qtypes._ir.bits import BitExpr
-from qtypes._ir.diagnostic import Diagnostic
 from qtypes._ir.gates import Gate
-from qtypes._ir.pauli import IDENTITY, Pauli
-from qtypes._ir.source import NOWHERE, Site
+from qtypes._math.bits import BitExpr
+from qtypes._math.pauli import IDENTITY, Pauli
+from qtypes._support.diagnostic import Diagnostic
+from qtypes._support.source import NOWHERE, Site
 
 _Leaf = TypeVar("_Leaf")
 
@@ -130,7 +130,7 @@ class Detector:
     parity: BitExpr
     name: str  # such as "detector D3" or "observable L0"
     site: Site
-    word: Pauli = IDENTITY  # its value at this point is part of the parity
+    pauli: Pauli = IDENTITY  # its value at this point is part of the parity
     is_partial: bool = False  # a piece of the next whole detector of the same name
 
 

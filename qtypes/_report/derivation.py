@@ -10,12 +10,12 @@ from dataclasses import dataclass
 from qtypes._checker.check import check_trace
 from qtypes._checker.snapshots import Snapshot, snapshots
 from qtypes._checker.wording import listed
-from qtypes._ir.budget import Budget, OutOfTime
-from qtypes._ir.diagnostic import locate, plural, printable, shorten
-from qtypes._ir.errors import UsageError
-from qtypes._ir.source import Site, Source
 from qtypes._ir.trace import Apply, Assign, Detector, Discard, Ensure, Op, Trace, qubits_of, walk
 from qtypes._report.subject import declared_inputs, rounded, with_bits_named
+from qtypes._support.budget import Budget, OutOfTime
+from qtypes._support.diagnostic import locate, plural, printable, shorten
+from qtypes._support.errors import UsageError
+from qtypes._support.source import Site, Source
 from qtypes._types.printer import show
 from qtypes._types.syntax import State
 
@@ -206,11 +206,11 @@ def _changes(before: str, after: str) -> str:
 
 def _describe(ops: Sequence[Op], trace: Trace) -> str:
     """For operations that have no source text."""
-    words = []
+    paulis = []
     for op in ops[:_CONTEXT_LINES]:
         name = op.gate.label if isinstance(op, Apply) else type(op).__name__.lower()
-        words.append(f"{name} {listed([trace.qubit_names[w] for w in qubits_of(op)])}".strip())
-    return "; ".join(words)
+        paulis.append(f"{name} {listed([trace.qubit_names[w] for w in qubits_of(op)])}".strip())
+    return "; ".join(paulis)
 
 
 def _table(rows: Sequence[_Row]) -> Iterator[str]:

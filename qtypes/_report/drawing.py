@@ -5,8 +5,8 @@ from __future__ import annotations
 import os
 from pathlib import Path
 
-from qtypes._ir.errors import UsageError
 from qtypes._report.encoding import can_print, in_ascii
+from qtypes._support.errors import UsageError
 
 
 class Drawing(str):

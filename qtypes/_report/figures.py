@@ -8,11 +8,11 @@ from fractions import Fraction
 from math import pi
 from typing import Literal, NamedTuple
 
-from qtypes._ir import bits
-from qtypes._ir.bits import BitExpr
-from qtypes._ir.diagnostic import printable
 from qtypes._ir.gates import Gate
 from qtypes._ir.trace import Apply, Assign, Discard, Ensure, If, Measure, New, Op, Reset, While
+from qtypes._math import bits
+from qtypes._math.bits import BitExpr
+from qtypes._support.diagnostic import printable
 
 _NAME_WIDTH = 24
 _CONDITION_WIDTH = 160
@@ -46,11 +46,11 @@ def clipped(text: str, width: int) -> str:
 
 
 def figures_of(op: Op, name_of: Callable[[int], str], caption: str = "") -> Iterator[Figure]:
-    def under(word: str, condition: BitExpr) -> str:
+    def under(pauli: str, condition: BitExpr) -> str:
         text = bits.show(BitExpr(condition.terms), name_of, _CONDITION_WIDTH) or "…"
         if condition.constant:
             text = f"~({text})" if " " in text else f"~{text}"
-        return f"{caption}{', ' if caption else ''}{word} {text}"
+        return f"{caption}{', ' if caption else ''}{pauli} {text}"
 
     if isinstance(op, If):
         for arm, condition in ((op.then, op.condition), (op.otherwise, ~op.condition)):

@@ -10,12 +10,8 @@ from dataclasses import dataclass, field, replace
 from qtypes._checker.check import check_trace
 from qtypes._checker.job import ANY_STATE, declared_arrows
 from qtypes._checker.snapshots import Snapshot, snapshots
+from qtypes._checker.verdict import diagnostics_of
 from qtypes._checker.wording import BitNames
-from qtypes._ir import bits
-from qtypes._ir.budget import Budget, OutOfTime
-from qtypes._ir.diagnostic import Diagnostic, locate, plural, shorten, suggest
-from qtypes._ir.errors import UsageError
-from qtypes._ir.source import Site
 from qtypes._ir.trace import (
     Detector,
     Discard,
@@ -28,8 +24,13 @@ from qtypes._ir.trace import (
     qubits_of,
     walk,
 )
+from qtypes._math import bits
 from qtypes._report.figures import Figure, clipped, figures_of
 from qtypes._report.subject import declared_inputs, input_of, rounded, with_bits_named
+from qtypes._support.budget import Budget, OutOfTime
+from qtypes._support.diagnostic import Diagnostic, locate, plural, shorten, suggest
+from qtypes._support.errors import UsageError
+from qtypes._support.source import Site
 from qtypes._types.printer import show
 from qtypes._types.syntax import State, TypeTree
 
@@ -80,7 +81,7 @@ def picture_of(
     trace = with_bits_named(trace)
     with budget.share(budget.work_left / 2):
         verdict = check_trace(trace, None, budget)
-    failure = verdict._diagnostics[0] if verdict.status == "refuted" else None
+    failure = diagnostics_of(verdict)[0] if verdict.status == "refuted" else None
     if state is None:
         state = _input_to_follow(trace, failure, budget)
     failing = _failing_ops(trace, failure)

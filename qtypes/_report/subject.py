@@ -27,7 +27,9 @@ def with_bits_named(trace: Trace) -> Trace:
 
 
 def input_of(arrow: Arrow, trace: Trace) -> State | None:
-    return parse_state("Z[...]") if arrow.before is None and trace.inputs else arrow.before
+    return (
+        parse_state("Z[...]") if arrow.precondition is None and trace.inputs else arrow.precondition
+    )
 
 
 def declared_inputs(trace: Trace) -> list[State | None]:

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
 
-from qtypes._ir.bits import ZERO, BitExpr, constant
-from qtypes._ir.deadlines import keep_time
-from qtypes._ir.diagnostic import plural, shorten
-from qtypes._ir.errors import TypeSyntaxError
 from qtypes._ir.formula import Atom, Eigen, Fact, Origin, Read, Split
-from qtypes._ir.pauli import IDENTITY, Operator, Pauli, PauliSum, mask_of
+from qtypes._math.bits import ZERO, BitExpr, constant
+from qtypes._math.pauli import IDENTITY, Operator, Pauli, PauliSum, mask_of
+from qtypes._math.pauli_groups import extend_basis, pauli_on
+from qtypes._support.deadlines import keep_time
+from qtypes._support.diagnostic import plural, shorten
+from qtypes._support.errors import TypeSyntaxError
 from qtypes._types.expressions import Evaluator
 from qtypes._types.faults import fault
 from qtypes._types.layout import Wires, letter_count
@@ -17,6 +18,7 @@ from qtypes._types.printer import show
 from qtypes._types.syntax import (
     Ket,
     Leaf,
+    PauliString,
     Relation,
     Sign,
     Span,
@@ -25,9 +27,7 @@ from qtypes._types.syntax import (
     Top,
     Truth,
     ValueKet,
-    Word,
 )
-from qtypes._types.words import extend_basis, word_on
 
 _ROUNDING = 1e-12  # what the arithmetic on coefficients may have lost
 _KET_LETTERS = {"0": "Z", "1": "Z", "+": "X", "-": "X"}
@@ -147,7 +147,7 @@ def _misfit(node: State, noun: str, written: int, count: int, help: str) -> Type
     return fault(message, node.span, help=help)
 
 
-def _operators(node: Word | Sum, places: Sequence[Wires]) -> list[tuple[Operator, bool]]:
+def _operators(node: PauliString | Sum, places: Sequence[Wires]) -> list[tuple[Operator, bool]]:
     """Each with whether its sign is flipped."""
     terms = node.terms if isinstance(node, Sum) else ((1.0, node),)
     if isinstance(node, Sum) and node.terms[0][1].place:
@@ -158,7 +158,7 @@ def _operators(node: Word | Sum, places: Sequence[Wires]) -> list[tuple[Operator
 
 
 def _summed(
-    terms: Sequence[tuple[float, Word]], places: Sequence[Wires], whole: State | None = None
+    terms: Sequence[tuple[float, PauliString]], places: Sequence[Wires], whole: State | None = None
 ) -> tuple[Operator, bool]:
     keep_time()
     total: dict[Pauli, float] = {}
@@ -166,11 +166,11 @@ def _summed(
         if len(term.letters) != len(wires):
             help = "a word needs one letter for each qubit"
             raise _misfit(whole or term, "letter", len(term.letters), len(wires), help)
-        word, power = _multiplied(term.letters, wires)
+        pauli, power = _multiplied(term.letters, wires)
         if power % 2:
             return PauliSum(()), False  # such as X times Z, which has no real eigenvalue
-        total[word] = total.get(word, 0.0) + (-coefficient if power else coefficient)
-    kept = tuple((value, word) for word, value in total.items() if abs(value) > _ROUNDING)
+        total[pauli] = total.get(pauli, 0.0) + (-coefficient if power else coefficient)
+    kept = tuple((value, pauli) for pauli, value in total.items() if abs(value) > _ROUNDING)
     if len(kept) == 1 and abs(abs(kept[0][0]) - 1) <= _ROUNDING:
         return kept[0][1], kept[0][0] < 0
     return PauliSum(kept), False
@@ -178,9 +178,9 @@ def _summed(
 
 def _multiplied(letters: str, wires: Wires) -> tuple[Pauli, int]:
     if len(set(wires)) == len(wires):
-        return word_on(letters, wires), 0
-    word, power = IDENTITY, 0
+        return pauli_on(letters, wires), 0
+    pauli, power = IDENTITY, 0
     for letter, wire in zip(letters, wires):
-        word, step = word.times(Pauli.of(letter, (wire,)))
+        pauli, step = pauli.times(Pauli.of(letter, (wire,)))
         power += step
-    return word, power % 4
+    return pauli, power % 4

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from qtypes._ir.bits import ZERO, BitExpr, Product, bit, substitute
 from qtypes._ir.formula import Atom, Condition, Eigen, Fact, Formula, Junction, Not, Read, Split
+from qtypes._math.bits import ZERO, BitExpr, Product, bit, substitute
 from qtypes._types.faults import TooHard
 from qtypes._types.meaning import classical_value
 from qtypes._types.view import Variables

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 
-from qtypes._ir.bits import ONE, ZERO, BitExpr, all_of, bit, parity
-from qtypes._ir.budget import Budget
 from qtypes._ir.formula import (
     Atom,
     Condition,
@@ -14,15 +12,17 @@ from qtypes._ir.formula import (
     Formula,
     Not,
     Origin,
+    Precondition,
     Read,
     Split,
-    Start,
 )
-from qtypes._ir.pauli import Pauli, PauliSum, mask_of, ones
+from qtypes._math.bits import ONE, ZERO, BitExpr, all_of, bit, parity
+from qtypes._math.pauli import Pauli, PauliSum, mask_of, ones
+from qtypes._math.pauli_groups import Stabilizers, connected, pinned_parts
+from qtypes._support.budget import Budget
 from qtypes._types import eigenspaces
-from qtypes._types.cuts import Cuts
+from qtypes._types.bipartitions import Cuts
 from qtypes._types.faults import TooHard
-from qtypes._types.words import Stabilizers, connected, pinned_parts
 
 
 class Empty(Exception):
@@ -37,7 +37,7 @@ class Empty(Exception):
 def is_possible(condition: BitExpr, budget: Budget) -> bool:
     if condition.is_parity:
         return condition != ZERO
-    from qtypes._logic.sat import satisfy
+    from qtypes._math.sat import satisfy
 
     return satisfy(condition, budget) is not None
 
@@ -52,7 +52,7 @@ class _Eigens:
         self._budget = budget
 
     @property
-    def words(self) -> list[Pauli]:
+    def paulis(self) -> list[Pauli]:
         return [eigen.operator for eigen in self.kept if isinstance(eigen.operator, Pauli)]
 
     def require(self, condition: BitExpr, reason: str, origin: Origin | None) -> None:
@@ -93,8 +93,8 @@ class Case:
                 self._eigens.add(atom)
             elif isinstance(atom, Fact):
                 self._eigens.require(atom.value, "this is false", atom.origin)
-        words = self._eigens.group.reduced_words(budget) if splits else self._eigens.words
-        self._pinned = _pinned(words, self._eigens.kept)
+        paulis = self._eigens.group.reduced_paulis(budget) if splits else self._eigens.paulis
+        self._pinned = _pinned(paulis, self._eigens.kept)
         self._loose = mask_of(wires) ^ sum(self._pinned)
         self._cuts = Cuts(([mask_of(group) for group in each.groups] for each in splits), budget)
         for split in splits:
@@ -109,16 +109,18 @@ class Case:
     def least_cuts(self) -> int:
         return self._cuts.least_count(self._loose)
 
-    def relaxed(self) -> Start:
+    def relaxed(self) -> Precondition:
         """Holds the starts of all the cuts."""
         try:
             return self.start(self._cuts.forced(self._loose))[0]
         except TooHard:
             everything = self._loose | sum(self._pinned)
-            words = [eigen for eigen in self._eigens.kept if isinstance(eigen.operator, Pauli)]
-            return Start((tuple(ones(everything)),), tuple(words), all_of(self._eigens.conditions))
+            paulis = [eigen for eigen in self._eigens.kept if isinstance(eigen.operator, Pauli)]
+            return Precondition(
+                (tuple(ones(everything)),), tuple(paulis), all_of(self._eigens.conditions)
+            )
 
-    def start(self, cut: Sequence[int]) -> tuple[Start, bool]:
+    def start(self, cut: Sequence[int]) -> tuple[Precondition, bool]:
         """The start, and whether it surely holds a state; under a sum, only a prover can tell."""
         joined, splits = self._joined_by_sums(cut)
         factors = sorted([*self._pinned, *joined], key=lambda mask: (mask & -mask).bit_length())
@@ -142,7 +144,7 @@ class Case:
             if not is_possible(all_of(conditions), self._budget):
                 raise Empty("what it denies follows from the rest")
         wires = tuple(tuple(ones(mask)) for mask in factors)
-        return Start(wires, tuple(eigens.kept), all_of(conditions), tuple(excluded)), is_sure
+        return Precondition(wires, tuple(eigens.kept), all_of(conditions), tuple(excluded)), is_sure
 
     def _joined_by_sums(self, cut: Sequence[int]) -> tuple[list[int], list[Split]]:
         """The sides that a sum spans become one factor, with a condition that keeps them apart."""
@@ -173,10 +175,10 @@ class Case:
         spare = iter(self._spare_bits)
         clash = "no product of these factors has this with the other words"
         for eigen in crossing:
-            word = eigen.operator
-            assert isinstance(word, Pauli)
-            masks = dict.fromkeys(home[wire] for wire in ones(word.support))
-            pieces = [Pauli(word.x & mask, word.z & mask) for mask in masks]
+            pauli = eigen.operator
+            assert isinstance(pauli, Pauli)
+            masks = dict.fromkeys(home[wire] for wire in ones(pauli.support))
+            pieces = [Pauli(pauli.x & mask, pauli.z & mask) for mask in masks]
             pieces.sort(key=lambda piece: eigens.group.sign_of(piece) is None)
             signs = []
             for piece in pieces[:-1]:
@@ -194,21 +196,21 @@ class Case:
         return bit(next(spare, 0)) if known is None else known
 
 
-def _pinned(words: Sequence[Pauli], eigens: Sequence[Eigen]) -> list[int]:
+def _pinned(paulis: Sequence[Pauli], eigens: Sequence[Eigen]) -> list[int]:
     """Parts that hold one state, and which no wider sum touches."""
     sums = [eigen.operator.support for eigen in eigens if isinstance(eigen.operator, PauliSum)]
     wide = [mask for mask in sums if mask & (mask - 1)]
-    parts = pinned_parts(words)
+    parts = pinned_parts(paulis)
     covered = sum(parts)
     parts += {mask for mask in sums if not mask & (mask - 1) and not mask & covered}
     return [part for part in parts if not any(part & mask for mask in wide)]
 
 
 def finest_parts(
-    factors: Iterable[int], reduced_words: Sequence[Pauli], eigens: Sequence[Eigen]
+    factors: Iterable[int], reduced_paulis: Sequence[Pauli], eigens: Sequence[Eigen]
 ) -> tuple[list[int], list[int]]:
     """The product that all states of a start share: the pinned parts, and each factor's rest."""
-    pinned = _pinned(reduced_words, eigens)
+    pinned = _pinned(reduced_paulis, eigens)
     fixed = sum(pinned)
     return pinned, [rest for mask in factors if (rest := mask ^ (mask & fixed))]
 
@@ -240,7 +242,7 @@ class _GenericState:
         self._eigens = eigens
         self._budget = budget
         self.is_exact = True  # until asked about entanglement that a sum may rule out
-        pinned, loose = finest_parts(factors, eigens.group.reduced_words(budget), eigens.kept)
+        pinned, loose = finest_parts(factors, eigens.group.reduced_paulis(budget), eigens.kept)
         self._fixed = sum(pinned)
         self._home = {wire: mask for mask in (*pinned, *loose) for wire in ones(mask)}
         self._summed = sum(

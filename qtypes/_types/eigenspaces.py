@@ -7,14 +7,14 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from qtypes._ir.bits import BitExpr, all_of, any_of
-from qtypes._ir.budget import Budget
-from qtypes._ir.deadlines import on_a_thread
 from qtypes._ir.formula import Eigen
-from qtypes._ir.pauli import IDENTITY, Pauli, PauliSum, ones, summands
-from qtypes._logic.span import Span
+from qtypes._math.bits import BitExpr, all_of, any_of
+from qtypes._math.pauli import IDENTITY, Pauli, PauliSum, ones, summands
+from qtypes._math.pauli_groups import connected
+from qtypes._math.span import Span
+from qtypes._support.budget import Budget
+from qtypes._support.deadlines import on_a_thread
 from qtypes._types.faults import TooHard
-from qtypes._types.words import connected
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -77,8 +77,8 @@ def _matrices(eigens: Sequence[Eigen], probe: Eigen | None) -> tuple[list[Eigen]
     import numpy as np
 
     eigens = _entwined(eigens, probe)
-    words = list(dict.fromkeys(word for e in eigens for _, word in summands(e.operator)))
-    count, images = min(_by_wire(words), _by_generator(words), key=lambda each: each[0])
+    paulis = list(dict.fromkeys(pauli for e in eigens for _, pauli in summands(e.operator)))
+    count, images = min(_by_wire(paulis), _by_generator(paulis), key=lambda each: each[0])
     if count > _MAX_QUBITS:
         raise TooHard(f"the eigenspace of the input's sum needs a matrix on {count} qubits")
     columns = np.arange(1 << count)
@@ -86,8 +86,8 @@ def _matrices(eigens: Sequence[Eigen], probe: Eigen | None) -> tuple[list[Eigen]
     matrices = []
     for eigen in eigens:
         matrix = np.zeros((1 << count, 1 << count), complex)
-        for coefficient, word in summands(eigen.operator):
-            (x, z), power = images[word]
+        for coefficient, pauli in summands(eigen.operator):
+            (x, z), power = images[pauli]
             phase = coefficient * 1j ** ((power + (x & z).bit_count()) % 4)
             matrix[columns ^ x, columns] += phase * (1 - 2 * parities[columns & z])
         matrices.append(matrix)
@@ -99,46 +99,46 @@ def _entwined(eigens: Sequence[Eigen], probe: Eigen | None) -> list[Eigen]:
     is_kept = [eigen is probe or isinstance(eigen.operator, PauliSum) for eigen in eigens]
     terms = [w for e, kept in zip(eigens, is_kept) if kept for _, w in summands(e.operator)]
     plain = [e.operator for e, kept in zip(eigens, is_kept) if not kept]
-    words = [*terms, *(word for word in plain if isinstance(word, Pauli))]
+    paulis = [*terms, *(pauli for pauli in plain if isinstance(pauli, Pauli))]
     related = 0
-    for index, recipe in enumerate(_recipes(words)):
+    for index, recipe in enumerate(_recipes(paulis)):
         related |= 0 if recipe == 1 << index else recipe | 1 << index
     needed = {
-        word
-        for index, word in enumerate(words[len(terms) :], len(terms))
-        if related >> index & 1 or not all(map(word.commutes, terms))
+        pauli
+        for index, pauli in enumerate(paulis[len(terms) :], len(terms))
+        if related >> index & 1 or not all(map(pauli.commutes, terms))
     }
     return [eigen for eigen, kept in zip(eigens, is_kept) if kept or eigen.operator in needed]
 
 
-def _recipes(words: Sequence[Pauli]) -> Iterator[int]:
+def _recipes(paulis: Sequence[Pauli]) -> Iterator[int]:
     """For each word, the mask of the independent ones, up to itself, whose product it is."""
-    width = max((word.support.bit_length() for word in words), default=0)
-    span = Span(len(words))
-    for index, word in enumerate(words):
-        tag = span.add((word.x << width | word.z) << len(words) | 1 << index)
+    width = max((pauli.support.bit_length() for pauli in paulis), default=0)
+    span = Span(len(paulis))
+    for index, pauli in enumerate(paulis):
+        tag = span.add((pauli.x << width | pauli.z) << len(paulis) | 1 << index)
         yield (tag or 0) ^ 1 << index
 
 
-def _by_wire(words: Sequence[Pauli]) -> tuple[int, dict[Pauli, tuple[Pauli, int]]]:
-    wires = sorted({wire for word in words for wire in ones(word.support)})
+def _by_wire(paulis: Sequence[Pauli]) -> tuple[int, dict[Pauli, tuple[Pauli, int]]]:
+    wires = sorted({wire for pauli in paulis for wire in ones(pauli.support)})
     places = range(len(wires))
-    return len(wires), {word: (Pauli.of(map(word.letter, wires), places), 0) for word in words}
+    return len(wires), {pauli: (Pauli.of(map(pauli.letter, wires), places), 0) for pauli in paulis}
 
 
-def _by_generator(words: Sequence[Pauli]) -> tuple[int, dict[Pauli, tuple[Pauli, int]]]:
+def _by_generator(paulis: Sequence[Pauli]) -> tuple[int, dict[Pauli, tuple[Pauli, int]]]:
     """One qubit for each independent word: X there, and Z on those it anticommutes with."""
     generators: dict[int, Pauli] = {}
     images: dict[Pauli, tuple[Pauli, int]] = {}
-    for index, (word, recipe) in enumerate(zip(words, _recipes(words))):
+    for index, (pauli, recipe) in enumerate(zip(paulis, _recipes(paulis))):
         if recipe == 1 << index:
-            clashes = [not word.commutes(words[earlier]) for earlier in generators]
+            clashes = [not pauli.commutes(paulis[earlier]) for earlier in generators]
             z = sum(clash << place for place, clash in enumerate(clashes))
             generators[index] = Pauli(1 << len(generators), z)
         product, image, power = IDENTITY, IDENTITY, 0
         for factor in ones(recipe):
-            product, gained = product.times(words[factor])
+            product, gained = product.times(paulis[factor])
             image, image_gained = image.times(generators[factor])
             power += image_gained - gained
-        images[word] = image, power
+        images[pauli] = image, power
     return len(generators), images

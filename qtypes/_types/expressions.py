@@ -7,11 +7,11 @@ import operator
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from qtypes._ir.bits import ONE, ZERO, BitExpr, all_of, constant
-from qtypes._ir.budget import Budget
-from qtypes._ir.diagnostic import plural, shorten, suggest
-from qtypes._ir.errors import LimitError, TypeSyntaxError
 from qtypes._ir.trace import Number, Value, bits_in, leaves, wires_in
+from qtypes._math.bits import ONE, ZERO, BitExpr, all_of, constant
+from qtypes._support.budget import Budget
+from qtypes._support.diagnostic import plural, shorten, suggest
+from qtypes._support.errors import LimitError, TypeSyntaxError, diagnostic_of
 from qtypes._types import integers
 from qtypes._types.faults import fault, site_of
 from qtypes._types.integers import Int, from_bits, from_int
@@ -109,9 +109,9 @@ class Evaluator:
                 return from_int(self._length(expr.value))
             return self._read(self._structure(expr), expr)
         except LimitError as error:
-            if error._diagnostic.site:
+            if diagnostic_of(error).site:
                 raise
-            placed = dataclasses.replace(error._diagnostic, site=site_of(expr.span))
+            placed = dataclasses.replace(diagnostic_of(error), site=site_of(expr.span))
             raise LimitError(placed) from None
 
     def _structure(self, expr: Expr, of_qubits: bool = False) -> Value:

@@ -5,9 +5,9 @@ from __future__ import annotations
 import dataclasses
 from types import TracebackType
 
-from qtypes._ir.errors import LimitError, QtypesError, TypeSyntaxError
-from qtypes._ir.limits import NESTING
-from qtypes._ir.source import Site, Source
+from qtypes._support.errors import LimitError, QtypesError, TypeSyntaxError, diagnostic_of, restate
+from qtypes._support.limits import NESTING
+from qtypes._support.source import Site, Source
 from qtypes._types.syntax import Span
 
 _TYPE_SOURCE = "<type>"
@@ -55,11 +55,10 @@ class Reporting:
                 help=f"flatten it, or raise both sys.setrecursionlimit and {NESTING.variable}",
             ) from None
         if isinstance(error, QtypesError) and self._site:
-            inner = error._diagnostic.site
+            inner = diagnostic_of(error).site
             if inner is None or (inner.source.name == _TYPE_SOURCE and inner.caller is None):
                 site = _within(inner, self._site) if inner else self._site
-                error._diagnostic = dataclasses.replace(error._diagnostic, site=site)
-                error.args = (error._diagnostic,)
+                restate(error, dataclasses.replace(diagnostic_of(error), site=site))
 
 
 def _within(inner: Site, outer: Site) -> Site:

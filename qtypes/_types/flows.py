@@ -8,9 +8,9 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from qtypes._ir.bits import BitExpr, constant, support
-from qtypes._ir.formula import Condition, Eigen, Formula, Read, Start
-from qtypes._ir.pauli import IDENTITY, Pauli
+from qtypes._ir.formula import Condition, Eigen, Formula, Precondition, Read
+from qtypes._math.bits import BitExpr, constant, support
+from qtypes._math.pauli import IDENTITY, Pauli
 
 
 class Flow(NamedTuple):
@@ -20,13 +20,15 @@ class Flow(NamedTuple):
     needs: tuple[tuple[Pauli, BitExpr], ...] = ()  # it holds of inputs that have these words
 
 
-def flows_of(rules: Sequence[tuple[Start, Formula, frozenset[int]]]) -> tuple[list[Flow], set[int]]:
+def flows_of(
+    rules: Sequence[tuple[Precondition, Formula, frozenset[int]]],
+) -> tuple[list[Flow], set[int]]:
     """Takes each arrow with its variables. Also gives the arrows that the flows say all of."""
     flows: list[Flow] = []
     absorbed: set[int] = set()
     halves: list[tuple[int, Flow, bool]] = []  # known for one eigenspace of `before` only
     for index, (start, result, own_bits) in enumerate(rules):
-        inputs, outputs = signed_words(start.eigens), words_of(result)
+        inputs, outputs = signed_paulis(start.eigens), paulis_of(result)
         if len(inputs) < len(start.eigens) or not start.admits.is_constant or start.excluded:
             continue
         is_whole = isinstance(result, Condition) and len(outputs) == len(result.atoms) == 1
@@ -60,7 +62,7 @@ def _both_anticommute(first: Flow, second: Flow) -> bool:
     return not first.before.commutes(second.before) and not first.after.commutes(second.after)
 
 
-def signed_words(atoms: Sequence[object]) -> list[tuple[Pauli, BitExpr]]:
+def signed_paulis(atoms: Sequence[object]) -> list[tuple[Pauli, BitExpr]]:
     return [
         (a.operator, a.sign)
         for a in atoms
@@ -68,13 +70,15 @@ def signed_words(atoms: Sequence[object]) -> list[tuple[Pauli, BitExpr]]:
     ]
 
 
-def words_of(formula: Formula) -> list[tuple[Pauli, BitExpr]]:
+def paulis_of(formula: Formula) -> list[tuple[Pauli, BitExpr]]:
     """The words that a condition gives signs to, leaving out those that hang on a `Read`."""
     if not isinstance(formula, Condition):
         return []
     read = {atom.bit for atom in formula.atoms if isinstance(atom, Read)}
     return [
-        (word, sign) for word, sign in signed_words(formula.atoms) if read.isdisjoint(support(sign))
+        (pauli, sign)
+        for pauli, sign in signed_paulis(formula.atoms)
+        if read.isdisjoint(support(sign))
     ]
 
 
@@ -84,18 +88,18 @@ def _signed_flows(
     own_bits: frozenset[int],
 ) -> Iterator[Flow]:
     """Where each variable is the sign of one input word, a parity of them names their product."""
-    needs = tuple((word, sign) for word, sign in inputs if sign.is_constant)
-    varying = [(word, sign) for word, sign in inputs if not sign.is_constant]
+    needs = tuple((pauli, sign) for pauli, sign in inputs if sign.is_constant)
+    varying = [(pauli, sign) for pauli, sign in inputs if not sign.is_constant]
     by_bit = {
-        next(iter(sign.terms)): (word, sign) for word, sign in varying if len(sign.terms) == 1
+        next(iter(sign.terms)): (pauli, sign) for pauli, sign in varying if len(sign.terms) == 1
     }
     if len(by_bit) < len(varying) or not own_bits.issuperset(by_bit):
         return
     for after, sign in outputs:
         before = IDENTITY
         for term in sign.terms & by_bit.keys():
-            word, own_sign = by_bit[term]
-            before, power = before.times(word)
+            pauli, own_sign = by_bit[term]
+            before, power = before.times(pauli)
             sign = sign ^ own_sign ^ constant(power)
         if own_bits.isdisjoint(support(sign)):
             yield Flow(before, after, sign, needs)

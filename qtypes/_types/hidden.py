@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 
-from qtypes._ir.bits import (
+from qtypes._ir.formula import Atom, Eigen, Fact, Origin, Read
+from qtypes._math.bits import (
     ONE,
     ZERO,
     BitExpr,
@@ -16,8 +17,7 @@ from qtypes._ir.bits import (
     substitute,
     support,
 )
-from qtypes._ir.budget import Budget
-from qtypes._ir.formula import Atom, Eigen, Fact, Origin, Read
+from qtypes._support.budget import Budget
 from qtypes._types.faults import TooHard
 
 _MAX_TERMS = 20_000

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import replace
 
-from qtypes._ir.source import Site
+from qtypes._support.source import Site
 from qtypes._types.faults import Reporting, fault
 from qtypes._types.syntax import (
     Compound,
@@ -33,7 +33,7 @@ def refuse_fat_arrows(
     tree: TypeTree, site: Site | None, symbols: tuple[str, ...] = ("=>", "⇒")
 ) -> None:
     """As a program's whole type, `A => B` between states of qubits is a slip for `A -> B`."""
-    pending = [tree.arrows[0].after] if tree.is_state else []
+    pending = [tree.arrows[0].postcondition] if tree.is_state else []
     while pending:
         state = pending.pop()
         if isinstance(state, Compound) and state.connective == "&":

@@ -7,9 +7,9 @@ import itertools
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from qtypes._ir.budget import Budget
-from qtypes._ir.formula import Eigen, Fact, Formula, Split, Start
-from qtypes._ir.pauli import ones
+from qtypes._ir.formula import Eigen, Fact, Formula, Precondition, Split
+from qtypes._math.pauli import ones
+from qtypes._support.budget import Budget
 from qtypes._types.branches import Branch, Normalizer
 from qtypes._types.case import Case, Empty
 from qtypes._types.faults import TooHard
@@ -22,15 +22,15 @@ _NARROW = 8  # wires; on so few, all the cases are worth going through
 class Inputs:
     """The states of an input type. This base class holds one case."""
 
-    def __init__(self, first: Start) -> None:
+    def __init__(self, first: Precondition) -> None:
         self._first = first
 
     @property
-    def cases(self) -> Iterable[Start]:
+    def cases(self) -> Iterable[Precondition]:
         """Their union is the type. The iterator raises `TooHard` if they are too many."""
         return self.cases_for(0, False)
 
-    def cases_for(self, bystanders: int, is_closed: bool) -> Iterable[Start]:
+    def cases_for(self, bystanders: int, is_closed: bool) -> Iterable[Precondition]:
         """Fewer cases, which settle the same claims.
 
         `bystanders` is the mask of the wires that no claim names and that meet only one-qubit
@@ -44,7 +44,7 @@ class Inputs:
         return 1
 
     @property
-    def relaxed(self) -> Start:
+    def relaxed(self) -> Precondition:
         """One start that holds all the cases."""
         return self._first
 
@@ -61,7 +61,7 @@ class SplitInputs(Inputs):
         formula: Formula,
         wires: Sequence[int],
         variables: Variables,
-        holds_state: Callable[[Start], bool] | None = None,
+        holds_state: Callable[[Precondition], bool] | None = None,
     ) -> None:
         self._holds_state = holds_state
         self._is_narrow = len(wires) <= _NARROW
@@ -79,7 +79,7 @@ class SplitInputs(Inputs):
             raise self._reason
         super().__init__(first)
 
-    def cases_for(self, bystanders: int, is_closed: bool) -> Iterable[Start]:
+    def cases_for(self, bystanders: int, is_closed: bool) -> Iterable[Precondition]:
         if self.count == 1:
             return (self._first,)
         return _Again(functools.partial(self._starts, bystanders, is_closed))
@@ -94,7 +94,7 @@ class SplitInputs(Inputs):
             return _MAX_CASES + 1
 
     @functools.cached_property
-    def relaxed(self) -> Start:
+    def relaxed(self) -> Precondition:
         return self._first if self.count == 1 else self._common.relaxed()
 
     def _case(self, branch: Branch) -> Case:
@@ -157,7 +157,7 @@ class SplitInputs(Inputs):
                     cuts.add(frozenset(cut))
                     yield case, cut
 
-    def _starts(self, bystanders: int = 0, is_closed: bool = False) -> Iterator[Start]:
+    def _starts(self, bystanders: int = 0, is_closed: bool = False) -> Iterator[Precondition]:
         has_state = False
         for case, cut in self._cuts(bystanders, is_closed):
             try:
@@ -176,7 +176,7 @@ class SplitInputs(Inputs):
 class _Again:
     """Lazy, and yet able to be walked twice."""
 
-    walk: Callable[[], Iterator[Start]]
+    walk: Callable[[], Iterator[Precondition]]
 
-    def __iter__(self) -> Iterator[Start]:
+    def __iter__(self) -> Iterator[Precondition]:
         return self.walk()

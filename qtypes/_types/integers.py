@@ -8,9 +8,9 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from qtypes._ir.bits import ONE, ZERO, BitExpr, all_of, any_of, constant, select
-from qtypes._ir.budget import Budget
-from qtypes._ir.limits import Limit
+from qtypes._math.bits import ONE, ZERO, BitExpr, all_of, any_of, constant, select
+from qtypes._support.budget import Budget
+from qtypes._support.limits import Limit
 
 _INTEGER_BITS = Limit("bits in one integer of a type", "QTYPES_MAX_INTEGER_BITS", 2**17)
 _ARITHMETIC = Limit("one-bit steps in one operation of a type", "QTYPES_MAX_ARITHMETIC", 2**18)

@@ -7,9 +7,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, TypeAlias
 
-from qtypes._ir.diagnostic import plural, shorten, suggest
-from qtypes._ir.errors import TypeSyntaxError
 from qtypes._ir.trace import Number, Value, wires_in
+from qtypes._support.diagnostic import plural, shorten, suggest
+from qtypes._support.errors import TypeSyntaxError
 from qtypes._types.expressions import Evaluator
 from qtypes._types.faults import fault
 from qtypes._types.syntax import (
@@ -20,6 +20,7 @@ from qtypes._types.syntax import (
     Leaf,
     Name,
     Negation,
+    PauliString,
     Place,
     Placed,
     Quantifier,
@@ -32,7 +33,6 @@ from qtypes._types.syntax import (
     Top,
     Truth,
     ValueKet,
-    Word,
     children,
     descendants,
     places_of,
@@ -98,12 +98,12 @@ def width_of(state: State) -> Width | None:
     return common
 
 
-def letter_count(leaf: Word | Sum | Ket | ValueKet) -> int:
+def letter_count(leaf: PauliString | Sum | Ket | ValueKet) -> int:
     if isinstance(leaf, Sum):
         return len(leaf.terms[0][1].letters)
     if isinstance(leaf, Ket):
         return len(leaf.characters)
-    return len(leaf.letters) if isinstance(leaf, Word) else 1
+    return len(leaf.letters) if isinstance(leaf, PauliString) else 1
 
 
 def items_in(located: Located) -> Iterator[Item]:

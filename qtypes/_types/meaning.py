@@ -8,7 +8,6 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from qtypes._ir.bits import ONE, ZERO, BitExpr, all_of, any_of, support
 from qtypes._ir.formula import (
     Atom,
     Condition,
@@ -22,14 +21,15 @@ from qtypes._ir.formula import (
     Quantified,
     Split,
 )
-from qtypes._ir.pauli import Pauli
 from qtypes._ir.trace import Value, bits_in
+from qtypes._math.bits import ONE, ZERO, BitExpr, all_of, any_of, support
+from qtypes._math.pauli import Pauli
 from qtypes._types.atoms import atoms_of, origin_of, pins, split, without_scalars
 from qtypes._types.expressions import Evaluator, Hazard
 from qtypes._types.faults import TooHard
 from qtypes._types.hidden import eliminate
 from qtypes._types.layout import Group, Item, Located, Wires, everything_in, has_rest, items_in
-from qtypes._types.syntax import Ket, Relation, Sum, ValueKet, Word, expression_of, names_in
+from qtypes._types.syntax import Ket, PauliString, Relation, Sum, ValueKet, expression_of, names_in
 from qtypes._types.tautologies import is_tautology
 from qtypes._types.view import Variables, View
 
@@ -280,8 +280,8 @@ def _chains(atom: Atom) -> bool:
     """Whether it passes from neighbours to all pairs, as ZZ does. A split can be widened."""
     if isinstance(atom, (Fact, Split)) or atom.operator.support.bit_count() == 1:
         return True
-    word = atom.operator
-    is_doubled = isinstance(word, Pauli) and len({letter for _, letter in word.letters()}) == 1
+    pauli = atom.operator
+    is_doubled = isinstance(pauli, Pauli) and len({letter for _, letter in pauli.letters()}) == 1
     return is_doubled and isinstance(atom, Eigen) and atom.sign == ZERO
 
 
@@ -296,7 +296,7 @@ def _is_negative(item: Item) -> bool:
 def _local_letters(item: Item) -> str | None:
     """The letters of the one-qubit words that the item stands for, if it has no other operator."""
     node = item.node
-    if isinstance(node, Word):
+    if isinstance(node, PauliString):
         return node.letters if len(node.letters.replace("I", "")) < 2 else None
     if isinstance(node, Ket):
         return node.characters.translate(str.maketrans("01+-", "ZZXX"))
@@ -307,7 +307,7 @@ def _local_letters(item: Item) -> str | None:
 
 
 def _uses_sign(item: Item) -> bool:
-    if isinstance(item.node, Word):
+    if isinstance(item.node, PauliString):
         return not item.node.sign.either and bool(item.node.letters.strip("I"))
     return isinstance(item.node, (Ket, ValueKet, Sum))
 

@@ -10,9 +10,9 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
 
-from qtypes._ir.diagnostic import plural
-from qtypes._ir.errors import TypeSyntaxError
 from qtypes._ir.trace import wires_in
+from qtypes._support.diagnostic import plural
+from qtypes._support.errors import TypeSyntaxError
 from qtypes._types.expressions import Evaluator
 from qtypes._types.faults import site_of
 from qtypes._types.layout import Located, everything_in, locate_plain, width_of

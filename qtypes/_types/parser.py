@@ -8,10 +8,10 @@ import re
 from dataclasses import dataclass, replace
 from typing import Any, Literal, cast
 
-from qtypes._ir.diagnostic import shorten, suggest
-from qtypes._ir.errors import TypeSyntaxError, UsageError
-from qtypes._ir.limits import SOURCE_BYTES
-from qtypes._ir.source import Site
+from qtypes._support.diagnostic import shorten, suggest
+from qtypes._support.errors import TypeSyntaxError, UsageError
+from qtypes._support.limits import SOURCE_BYTES
+from qtypes._support.source import Site
 from qtypes._types import sums
 from qtypes._types.expression_parser import (
     expression,
@@ -36,6 +36,7 @@ from qtypes._types.syntax import (
     Name,
     Negation,
     Node,
+    PauliString,
     Place,
     Placed,
     Quantifier,
@@ -47,7 +48,6 @@ from qtypes._types.syntax import (
     Truth,
     TypeTree,
     ValueKet,
-    Word,
     places_of,
 )
 
@@ -87,8 +87,8 @@ _RELATED = re.compile(
 )
 _RELATIONS = {"↔": "<->", "≠": "!=", "=": "=="}
 _IN = re.compile(r"in(?!\w)|∈")
-_SIGNED_WORD = r"(?:\(-1\)\^([a-z_]\w{0,40}) )?(-?)([IXYZ]+)"
-_FLOW = re.compile(rf"({_SIGNED_WORD}) -> ({_SIGNED_WORD})\s*(?=;|\Z)")
+_SIGNED_PAULI = r"(?:\(-1\)\^([a-z_]\w{0,40}) )?(-?)([IXYZ]+)"
+_FLOW = re.compile(rf"({_SIGNED_PAULI}) -> ({_SIGNED_PAULI})\s*(?=;|\Z)")
 
 _STATE_HELP = "a state is like `XZ`, `-Z[a]`, `|01>`, `|x + 1>[r]` or `[out == 1]`"
 
@@ -123,7 +123,7 @@ def parse_state(text: str, site: Site | None = None) -> State:
         span = Span(text, *next(re.finditer(r"(?<!<)[-−]>(?=\s|$)|[→⊸]|$", text)).span())
         with Reporting(site):
             raise fault("expected a state, found an arrow", span, help=_STATE_HELP)
-    return tree.arrows[0].after
+    return tree.arrows[0].postcondition
 
 
 @functools.lru_cache(maxsize=256)
@@ -164,7 +164,7 @@ def _arrows(scanner: Scanner) -> Node:
             return _Arrows(tuple(arrows), span=scanner.since(start))
 
 
-def _flow_side(scanner: Scanner, flow: re.Match[str], group: int) -> Word:
+def _flow_side(scanner: Scanner, flow: re.Match[str], group: int) -> PauliString:
     name, minus, letters = flow.group(group + 1, group + 2, group + 3)
     sign = MINUS if minus else PLUS
     if name:
@@ -172,7 +172,7 @@ def _flow_side(scanner: Scanner, flow: re.Match[str], group: int) -> Word:
         if name in KEYWORDS:
             raise fault(f"expected a number or a name, found `{name}`", span)
         sign = Sign(bool(minus), Name(name, span=span))
-    return Word(letters, sign, span=Span(scanner.source, *flow.span(group)))
+    return PauliString(letters, sign, span=Span(scanner.source, *flow.span(group)))
 
 
 def _infix(scanner: Scanner, loosest: int = 0) -> Node:
@@ -184,7 +184,7 @@ def _infix(scanner: Scanner, loosest: int = 0) -> Node:
             if _LEVEL[operator] < loosest:
                 break
             scanner.move_to(found.end())
-        elif isinstance(operands[-1], sums.Real) and _starts_word(scanner):
+        elif isinstance(operands[-1], sums.Real) and _starts_pauli(scanner):
             operator = "*"
         else:
             break
@@ -193,7 +193,7 @@ def _infix(scanner: Scanner, loosest: int = 0) -> Node:
     return group_by_precedence(operands, operators, _LEVEL.__getitem__, _join)
 
 
-def _starts_word(scanner: Scanner) -> bool:
+def _starts_pauli(scanner: Scanner) -> bool:
     return bool(scanner.sees("(") or scanner.peek(_LETTERS) or scanner.peek(_NUMBERED))
 
 
@@ -291,11 +291,11 @@ def _atom(scanner: Scanner) -> Node:
     if scanner.peek(_RELATED) or scanner.peek(_CALL) or scanner.sees("‖", "∥"):
         return _relation(scanner)
     if found := scanner.match(_LETTERS):
-        return Word(found[0], span=scanner.since(start))
+        return PauliString(found[0], span=scanner.since(start))
     if found := scanner.match(_NUMBERED):
         span = scanner.since(start)
         where = Place((Integer(int(found[2]), span=span),), span=span)
-        return Word(found[1], PLUS, where, numbered=True, span=span)
+        return PauliString(found[1], PLUS, where, numbered=True, span=span)
     if found := scanner.match(_KET):
         return Ket(found[1], span=scanner.since(start))
     if scanner.take("|"):
@@ -314,7 +314,7 @@ def _atom(scanner: Scanner) -> Node:
     if scanner.take("?", "⊤"):
         return Top(span=scanner.since(start))
     if scanner.match(_QUBIT):
-        return Word("I", span=scanner.since(start))
+        return PauliString("I", span=scanner.since(start))
     return _number(scanner)
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from qtypes._ir.pauli import Operator, Pauli
+from qtypes._math.pauli import Operator, Pauli
 from qtypes._types.syntax import (
     CONNECTIVES,
     PLUS,
@@ -19,6 +19,7 @@ from qtypes._types.syntax import (
     Length,
     Name,
     Negation,
+    PauliString,
     Place,
     Placed,
     Quantifier,
@@ -34,7 +35,6 @@ from qtypes._types.syntax import (
     TypeTree,
     Unary,
     ValueKet,
-    Word,
     owner_of,
 )
 
@@ -62,14 +62,14 @@ _ROUNDING = 1e-13
 def show(item: TypeTree | Arrow | State, pretty: bool = False) -> str:
     if isinstance(item, TypeTree):
         if item.is_state:
-            return show(item.arrows[0].after, pretty)
+            return show(item.arrows[0].postcondition, pretty)
         arrows = [show(arrow, pretty) for arrow in item.arrows]
         if pretty and len(arrows) > 1:
             return " ∩ ".join(f"({arrow})" for arrow in arrows)
         return "; ".join(arrows)
     if isinstance(item, Arrow):
-        before = "" if item.before is None else _state(item.before, pretty) + " "
-        return f"{before}{_symbol('->', pretty)} {_state(item.after, pretty)}"
+        before = "" if item.precondition is None else _state(item.precondition, pretty) + " "
+        return f"{before}{_symbol('->', pretty)} {_state(item.postcondition, pretty)}"
     return _state(item, pretty)
 
 
@@ -77,15 +77,15 @@ def show_operator(operator: Operator, wires: Sequence[int]) -> str:
     """A word or a sum, by position along `wires`."""
     if isinstance(operator, Pauli):
         return _letters_of(operator, wires)
-    terms = sorted((_letters_of(word, wires), value) for value, word in operator.terms)
+    terms = sorted((_letters_of(pauli, wires), value) for value, pauli in operator.terms)
     return _sum([(value, text) for text, value in terms] or [(0.0, "I" * len(wires))])
 
 
-def _letters_of(word: Pauli, wires: Sequence[int]) -> str:
+def _letters_of(pauli: Pauli, wires: Sequence[int]) -> str:
     if len(wires) < 16:
-        return "".join(map(word.letter, wires))
+        return "".join(map(pauli.letter, wires))
     # Each binary digit read as a hexadecimal one has room for the other mask's beside it.
-    digits = f"{int(f'{word.x:b}', 16) | int(f'{word.z:b}', 16) << 1:x}"[::-1]
+    digits = f"{int(f'{pauli.x:b}', 16) | int(f'{pauli.z:b}', 16) << 1:x}"[::-1]
     by_wire = digits.translate(str.maketrans("0123", "IXZY"))
     if isinstance(wires, range) and wires.step == 1:
         return by_wire.ljust(wires.stop, "I")[wires.start : wires.stop]
@@ -147,10 +147,10 @@ def _atom(state: State, pretty: bool) -> str:
         text = _show_expression(state.value, in_ket=True)
         text = text if text.strip("01+-") else f"({text})"
         return f"|{text}{_symbol('>', pretty)}{_place(state.place)}"
-    if isinstance(state, Word):
-        return _sign(state.sign, pretty) + _word(state, pretty)
+    if isinstance(state, PauliString):
+        return _sign(state.sign, pretty) + _pauli(state, pretty)
     assert isinstance(state, Sum)
-    text = _sum([(value, _word(word, pretty)) for value, word in state.terms])
+    text = _sum([(value, _pauli(pauli, pretty)) for value, pauli in state.terms])
     if state.place or (state.sign != PLUS and not text.startswith("(")) or state.sign.negative:
         text = f"({text}){_place(state.place)}"
     return _sign(state.sign, pretty) + text
@@ -167,13 +167,13 @@ def _sign(sign: Sign, pretty: bool) -> str:
     return f"({minus}1)^{exponent if isinstance(sign.exponent, Name) else f'({exponent})'} {text}"
 
 
-def _word(word: Word, pretty: bool) -> str:
-    if word.numbered and word.place:
-        numbers = map(_item, word.place.items)
-        return "*".join(letter + number for letter, number in zip(word.letters, numbers))
-    if pretty and not word.place:
-        return "⊗".join(word.letters)
-    return word.letters + _place(word.place)
+def _pauli(pauli: PauliString, pretty: bool) -> str:
+    if pauli.numbered and pauli.place:
+        numbers = map(_item, pauli.place.items)
+        return "*".join(letter + number for letter, number in zip(pauli.letters, numbers))
+    if pretty and not pauli.place:
+        return "⊗".join(pauli.letters)
+    return pauli.letters + _place(pauli.place)
 
 
 def _sum(terms: Sequence[tuple[float, str]]) -> str:
@@ -183,9 +183,9 @@ def _sum(terms: Sequence[tuple[float, str]]) -> str:
     square = round(size**-2) if is_even and 1e-3 < size < 1 else 0
     is_even = square > 1 and abs(square**-0.5 - size) < _ROUNDING
     text = ""
-    for value, word in terms:
+    for value, pauli in terms:
         factor = "" if is_even or abs(value) == 1 else f"{abs(value):.15g}*"
-        text += f" {'-' if value < 0 else '+'} {factor}{word}"
+        text += f" {'-' if value < 0 else '+'} {factor}{pauli}"
     text = text[3:] if text[1] == "+" else "-" + text[3:]
     if not is_even:
         return text

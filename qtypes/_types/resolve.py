@@ -5,11 +5,12 @@ from __future__ import annotations
 import itertools
 from collections.abc import Callable, Iterable, Sequence
 
-from qtypes._ir.bits import ZERO, BitExpr, all_of, support
-from qtypes._ir.budget import Budget
-from qtypes._ir.formula import Condition, Eigen, Fact, Formula, Junction, Origin, Start
-from qtypes._ir.pauli import Pauli
+from qtypes._ir.formula import Condition, Eigen, Fact, Formula, Junction, Origin, Precondition
 from qtypes._ir.trace import bits_in
+from qtypes._math.bits import ZERO, BitExpr, all_of, support
+from qtypes._math.pauli import Pauli
+from qtypes._math.pauli_groups import consecutive_pauli, pauli_on
+from qtypes._support.budget import Budget
 from qtypes._types.atoms import Spanned, origin_of, sign_value
 from qtypes._types.case import Empty, is_possible
 from qtypes._types.expressions import Evaluator, Hazard, is_classical, returned_in_input
@@ -21,17 +22,16 @@ from qtypes._types.owners import locate
 from qtypes._types.syntax import (
     Chain,
     Name,
+    PauliString,
     Span,
     State,
     Truth,
     ValueKet,
-    Word,
     expression_of,
     names_in,
     subexpressions,
 )
 from qtypes._types.view import Variables, View, input_view, output_view
-from qtypes._types.words import consecutive_word, word_on
 
 __all__ = [
     "Inputs",
@@ -53,15 +53,15 @@ def resolve_input(
     variables: Variables,
     budget: Budget,
     also: Sequence[State] = (),
-    holds_state: Callable[[Start], bool] | None = None,
+    holds_state: Callable[[Precondition], bool] | None = None,
 ) -> Inputs:
     """The inputs in `state` and in each of `also`. None stands for all |0>."""
     variables.budget = budget
     if state is None and not also:
-        return Inputs(Start(tuple(zip(view.qubits)), _zeros(view)))
+        return Inputs(Precondition(tuple(zip(view.qubits)), _zeros(view)))
     with Reporting(view.site):
         if not also and (eigen := _flow(state, view, variables, is_input=True)):
-            return Inputs(Start((tuple(view.qubits),), (eigen,)))
+            return Inputs(Precondition((tuple(view.qubits),), (eigen,)))
         states = [*([] if state is None else [state]), *also]
         located = [locate(each, view, Evaluator(view, {}, budget)) for each in states]
         _introduce([use for each in located for use in _standing_alone(each)], view, variables)
@@ -117,7 +117,7 @@ def _zeros(view: View) -> tuple[Eigen, ...]:
 
 def _flow(state: State | None, view: View, variables: Variables, is_input: bool) -> Eigen | None:
     """A short cut for one word on all the qubits, which thousands of arrows at a time may be."""
-    if not isinstance(state, Word) or state.place or state.sign.either:
+    if not isinstance(state, PauliString) or state.place or state.sign.either:
         return None
     if len(state.letters) != len(view.qubits) or not state.letters.strip("I"):
         return None
@@ -133,8 +133,8 @@ def _flow(state: State | None, view: View, variables: Variables, is_input: bool)
         if evaluator.hazards:
             return None
     if view.first_wire is None:
-        return Eigen(word_on(state.letters, view.qubits), sign, origin_of(state))
-    return Eigen(consecutive_word(state.letters, view.first_wire), sign, origin_of(state))
+        return Eigen(pauli_on(state.letters, view.qubits), sign, origin_of(state))
+    return Eigen(consecutive_pauli(state.letters, view.first_wire), sign, origin_of(state))
 
 
 def _standing_alone(located: Located) -> list[tuple[Name, int]]:

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import re
 
-from qtypes._ir.diagnostic import shorten
-from qtypes._ir.errors import TypeSyntaxError
-from qtypes._ir.limits import NESTING
+from qtypes._support.diagnostic import shorten
+from qtypes._support.errors import TypeSyntaxError
+from qtypes._support.limits import NESTING
 from qtypes._types.faults import fault, site_of
 from qtypes._types.syntax import Span
 

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TypeAlias
 
-from qtypes._ir.errors import LimitError
+from qtypes._support.errors import LimitError
 from qtypes._types.faults import fault, site_of
 from qtypes._types.syntax import (
     EITHER,
@@ -17,19 +17,19 @@ from qtypes._types.syntax import (
     Chain,
     Compound,
     Node,
+    PauliString,
     Place,
     Sign,
     Span,
     State,
     Sum,
     Top,
-    Word,
 )
 
 _MAX_TERMS = 2**16
 FUNCTIONS = {"sqrt": math.sqrt, "√": math.sqrt, "cos": math.cos, "sin": math.sin}
 
-_Terms: TypeAlias = list[tuple[float, Word]]
+_Terms: TypeAlias = list[tuple[float, PauliString]]
 
 
 @dataclass(frozen=True)
@@ -54,17 +54,17 @@ def call(function: str, argument: Node, span: Span) -> Real:
         raise fault("coefficients are real, and this root is not", span) from None
 
 
-def signed(sign: Sign, operand: Node, span: Span) -> Real | Word | Sum:
+def signed(sign: Sign, operand: Node, span: Span) -> Real | PauliString | Sum:
     if isinstance(operand, Real) and sign in (PLUS, MINUS):
         return Real(-operand.value if sign.negative else operand.value, span=span)
-    if not isinstance(operand, (Word, Sum)):
+    if not isinstance(operand, (PauliString, Sum)):
         raise fault("only a word or a sum of words can have a sign", span)
     if isinstance(operand, Sum) and sign == MINUS:
-        return replace(operand, terms=tuple((-c, word) for c, word in operand.terms), span=span)
+        return replace(operand, terms=tuple((-c, pauli) for c, pauli in operand.terms), span=span)
     return replace(operand, sign=_times(sign, operand.sign), span=span)
 
 
-def add(operands: Sequence[Node], operators: Sequence[str], span: Span) -> Real | Word | Sum:
+def add(operands: Sequence[Node], operators: Sequence[str], span: Span) -> Real | PauliString | Sum:
     signs = [1.0] + [-1.0 if operator == "-" else 1.0 for operator in operators]
     numbers = [operand.value for operand in operands if isinstance(operand, Real)]
     if len(numbers) == len(operands):
@@ -74,11 +74,13 @@ def add(operands: Sequence[Node], operators: Sequence[str], span: Span) -> Real 
         own_sign, own_terms = _terms(operand)
         if own_sign != PLUS:
             raise fault("a term cannot have this sign", operand.span, help="sign the whole sum")
-        terms += [(sign * coefficient, word) for coefficient, word in own_terms]
+        terms += [(sign * coefficient, pauli) for coefficient, pauli in own_terms]
     return _from_terms(terms, PLUS, span)
 
 
-def multiply(operands: Sequence[Node], operators: Sequence[str], span: Span) -> Real | Word | Sum:
+def multiply(
+    operands: Sequence[Node], operators: Sequence[str], span: Span
+) -> Real | PauliString | Sum:
     scale = 1.0
     factors: list[Node] = []
     for operator, operand in zip(["*", *operators], operands):
@@ -93,7 +95,7 @@ def multiply(operands: Sequence[Node], operators: Sequence[str], span: Span) -> 
     if not factors:
         return real(scale, span)
     for factor in factors if len(factors) > 1 else ():
-        if not all(_names_each_qubit(word) for _, word in _terms(factor)[1]):
+        if not all(_names_each_qubit(pauli) for _, pauli in _terms(factor)[1]):
             help = "write `XZ` by position, `X0*Z3` by number, or `XZ[a, b]` by name"
             raise fault("`*` joins words on named or numbered qubits", factor.span, help=help)
     return _product(factors, scale, span)
@@ -101,12 +103,14 @@ def multiply(operands: Sequence[Node], operators: Sequence[str], span: Span) -> 
 
 def tensor(operands: Sequence[State], span: Span) -> State:
     """Neighbouring words make one word. Any other states just stand side by side."""
-    if all(isinstance(operand, (Word, Sum, Top)) for operand in operands) and any(
+    if all(isinstance(operand, (PauliString, Sum, Top)) for operand in operands) and any(
         isinstance(operand, Top) for operand in operands
     ):
         return Top(span=span)  # a word with a lost letter says nothing
     parts: list[State] = []
-    for is_operator, group in itertools.groupby(operands, lambda o: isinstance(o, (Word, Sum))):
+    for is_operator, group in itertools.groupby(
+        operands, lambda o: isinstance(o, (PauliString, Sum))
+    ):
         run = list(group)
         if is_operator and len(run) > 1:
             run = [_product(run, 1.0, run[0].span.through(run[-1].span))]
@@ -114,8 +118,8 @@ def tensor(operands: Sequence[State], span: Span) -> State:
     return parts[0] if len(parts) == 1 else Compound("⊗", tuple(parts), span=span)
 
 
-def _names_each_qubit(word: Word) -> bool:
-    return word.place is not None and len(word.place.items) == len(word.letters)
+def _names_each_qubit(pauli: PauliString) -> bool:
+    return pauli.place is not None and len(pauli.place.items) == len(pauli.letters)
 
 
 def _times(first: Sign, second: Sign) -> Sign:
@@ -129,20 +133,20 @@ def _times(first: Sign, second: Sign) -> Sign:
 
 def _terms(operand: Node) -> tuple[Sign, _Terms]:
     """The sign that no coefficient can hold, and the terms."""
-    if isinstance(operand, Word):
+    if isinstance(operand, PauliString):
         terms = [(1.0, replace(operand, sign=PLUS))]
     elif isinstance(operand, Sum):
         place = operand.place
-        terms = [(c, replace(word, place=place or word.place)) for c, word in operand.terms]
+        terms = [(c, replace(pauli, place=place or pauli.place)) for c, pauli in operand.terms]
     else:
         help = "a multiple of the identity is written `0.5*I`" if isinstance(operand, Real) else ""
         raise fault("only words can be added or scaled", operand.span, help=help)
     if operand.sign.negative:
-        terms = [(-coefficient, word) for coefficient, word in terms]
+        terms = [(-coefficient, pauli) for coefficient, pauli in terms]
     return replace(operand.sign, negative=False), terms
 
 
-def _product(factors: Sequence[Node], scale: float, span: Span) -> Word | Sum:
+def _product(factors: Sequence[Node], scale: float, span: Span) -> PauliString | Sum:
     sign = PLUS
     choices: list[_Terms] = []
     for factor in factors:
@@ -156,35 +160,35 @@ def _product(factors: Sequence[Node], scale: float, span: Span) -> Word | Sum:
             help="to give each qubit a state of its own, join the sums with `,`",
         )
     terms = [
-        (scale * math.prod(c for c, _ in choice), _joined([word for _, word in choice], span))
+        (scale * math.prod(c for c, _ in choice), _joined([pauli for _, pauli in choice], span))
         for choice in itertools.product(*choices)
     ]
     return _from_terms(terms, sign, span)
 
 
-def _joined(words: Sequence[Word], span: Span) -> Word:
-    if len(words) == 1:
-        return words[0]
-    letters = "".join(word.letters for word in words)
-    if not any(word.place for word in words):
-        return Word(letters, span=span)
-    if not all(map(_names_each_qubit, words)):
+def _joined(paulis: Sequence[PauliString], span: Span) -> PauliString:
+    if len(paulis) == 1:
+        return paulis[0]
+    letters = "".join(pauli.letters for pauli in paulis)
+    if not any(pauli.place for pauli in paulis):
+        return PauliString(letters, span=span)
+    if not all(map(_names_each_qubit, paulis)):
         raise fault("every letter of this word needs a place, or none", span)
-    items = tuple(item for word in words if word.place for item in word.place.items)
-    numbered = all(word.numbered for word in words)
-    return Word(letters, PLUS, Place(items, span=span), numbered, span=span)
+    items = tuple(item for pauli in paulis if pauli.place for item in pauli.place.items)
+    numbered = all(pauli.numbered for pauli in paulis)
+    return PauliString(letters, PLUS, Place(items, span=span), numbered, span=span)
 
 
-def _from_terms(terms: _Terms, sign: Sign, span: Span) -> Word | Sum:
+def _from_terms(terms: _Terms, sign: Sign, span: Span) -> PauliString | Sum:
     first = terms[0][1]
-    for coefficient, word in terms:
+    for coefficient, pauli in terms:
         real(coefficient, span)
-        if (word.place is None) != (first.place is None):
+        if (pauli.place is None) != (first.place is None):
             help = "to place the whole sum, put it in parentheses: `(0.6*X + 0.8*Z)[a]`"
-            raise fault("every term of a sum needs a place, or none", word.span, help=help)
-        if word.place is None and len(word.letters) != len(first.letters):
-            widths = f"{len(first.letters)} and {len(word.letters)}"
-            raise fault(f"the terms of this sum have different widths, {widths}", word.span)
+            raise fault("every term of a sum needs a place, or none", pauli.span, help=help)
+        if pauli.place is None and len(pauli.letters) != len(first.letters):
+            widths = f"{len(first.letters)} and {len(pauli.letters)}"
+            raise fault(f"the terms of this sum have different widths, {widths}", pauli.span)
     if len(terms) == 1 and abs(terms[0][0]) == 1:
         return replace(first, sign=_times(sign, Sign(terms[0][0] < 0)), span=span)
     return Sum(tuple(terms), sign, span=span)

@@ -117,7 +117,7 @@ EITHER = Sign(either=True)
 
 
 @dataclass(frozen=True)
-class Word(Node):
+class PauliString(Node):
     letters: str
     sign: Sign = PLUS
     place: Place | None = None
@@ -128,7 +128,7 @@ class Word(Node):
 class Sum(Node):
     """A real sum of unsigned words: all with places of their own, or all of one length."""
 
-    terms: tuple[tuple[float, Word], ...]
+    terms: tuple[tuple[float, PauliString], ...]
     sign: Sign = PLUS
     place: Place | None = None
 
@@ -199,7 +199,7 @@ class Quantifier(Node):
     domain: Place | None = None  # `forall q in data`; by default the live qubits
 
 
-Leaf: TypeAlias = Word | Sum | Top | Ket | ValueKet
+Leaf: TypeAlias = PauliString | Sum | Top | Ket | ValueKet
 State: TypeAlias = Leaf | Truth | Relation | Compound | Placed | Negation | Quantifier
 
 CONNECTIVES = ("implies", "or", "and", "not", ",", "&", "⊗")  # loosest first
@@ -207,8 +207,8 @@ CONNECTIVES = ("implies", "or", "and", "not", ",", "&", "⊗")  # loosest first
 
 @dataclass(frozen=True)
 class Arrow:
-    before: State | None  # None: the run from all |0>
-    after: State
+    precondition: State | None  # None: the run from all |0>
+    postcondition: State
 
 
 @dataclass(frozen=True)
@@ -262,7 +262,7 @@ def owner_of(place: Place) -> Name | None:
 
 def expression_of(state: State) -> Expr | None:
     """The expression in a ket, a sign or a fact."""
-    if isinstance(state, (Word, Sum)):
+    if isinstance(state, (PauliString, Sum)):
         return state.sign.exponent
     return state.value if isinstance(state, (ValueKet, Truth)) else None
 
@@ -276,5 +276,5 @@ def places_of(state: State) -> tuple[Place, ...]:
     if isinstance(state, (Truth, Compound, Negation)):
         return ()
     if state.place is None and isinstance(state, Sum):
-        return tuple(word.place for _, word in state.terms if word.place)
+        return tuple(pauli.place for _, pauli in state.terms if pauli.place)
     return (state.place,) if state.place else ()

@@ -5,7 +5,6 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterator, Sequence
 
-from qtypes._ir.bits import ONE
 from qtypes._ir.formula import (
     Atom,
     Condition,
@@ -17,7 +16,8 @@ from qtypes._ir.formula import (
     Read,
     Split,
 )
-from qtypes._ir.pauli import Pauli
+from qtypes._math.bits import ONE
+from qtypes._math.pauli import Pauli
 
 _MAX_DEPTH = 3
 

@@ -7,10 +7,10 @@ import weakref
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
-from qtypes._ir.bits import ONE, BitExpr, bit
-from qtypes._ir.budget import Budget
-from qtypes._ir.source import Site
 from qtypes._ir.trace import Scope, Trace, Value
+from qtypes._math.bits import ONE, BitExpr, bit
+from qtypes._support.budget import Budget
+from qtypes._support.source import Site
 
 
 @dataclass(eq=False)

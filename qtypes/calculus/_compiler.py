@@ -7,10 +7,10 @@ from numbers import Integral
 from typing import Any
 
 from qtypes._ir import trace as ir
-from qtypes._ir.bits import BitExpr, bit
-from qtypes._ir.diagnostic import shorten
-from qtypes._ir.errors import LimitError, LoadError, UsageError
-from qtypes._ir.source import Site
+from qtypes._math.bits import BitExpr, bit
+from qtypes._support.diagnostic import shorten
+from qtypes._support.errors import LimitError, LoadError, UsageError
+from qtypes._support.source import Site
 from qtypes.calculus._inference import Inference, Shape
 from qtypes.calculus._machine import Machine
 from qtypes.calculus._recursion import STEPS, Deep, unwind

@@ -5,10 +5,10 @@ from __future__ import annotations
 import string
 from collections.abc import Sequence
 
-from qtypes._ir.diagnostic import shorten
-from qtypes._ir.errors import QuantumTypeError
 from qtypes._ir.gates import Gate
-from qtypes._ir.source import Site
+from qtypes._support.diagnostic import shorten
+from qtypes._support.errors import QuantumTypeError
+from qtypes._support.source import Site
 from qtypes.calculus._recursion import STEPS, Deep, unwind
 from qtypes.calculus._simple_type import SimpleType, is_variable, made
 from qtypes.calculus._syntax import (

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from qtypes._ir.errors import OwnershipError
-from qtypes._ir.source import Site
+from qtypes._support.errors import OwnershipError
+from qtypes._support.source import Site
 from qtypes.calculus._inference import Inference
 from qtypes.calculus._syntax import Bang, Binder, Conditional, Lambda, Node, Script, Variable, nodes
 

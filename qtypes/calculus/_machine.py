@@ -9,13 +9,14 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from qtypes._ir import gates, limits
-from qtypes._ir.bits import ONE, BitExpr, bit, constant
-from qtypes._ir.diagnostic import plural
-from qtypes._ir.errors import LimitError, LoadError
+from qtypes._ir import gates
 from qtypes._ir.gates import Gate
-from qtypes._ir.source import Site
 from qtypes._ir.trace import Apply, Discard, Ensure, If, Measure, New, Op
+from qtypes._math.bits import ONE, BitExpr, bit, constant
+from qtypes._support import limits
+from qtypes._support.diagnostic import plural
+from qtypes._support.errors import LimitError, LoadError, diagnostic_of
+from qtypes._support.source import Site
 from qtypes.calculus._printer import constant_name
 from qtypes.calculus._recursion import STEPS, Deep
 from qtypes.calculus._syntax import (
@@ -44,7 +45,7 @@ _Environment = dict[Binder, Value]
 
 
 def endless(limit: limits.Limit, count: int, site: Site) -> LimitError:
-    error = limit.error(count, site)._diagnostic
+    error = diagnostic_of(limit.error(count, site))
     return LimitError(error.message, site, label="this term may never end", help=error.help)
 
 
@@ -154,7 +155,7 @@ class Machine:
             return only
         site, outer = self.site, self.ops
         if len(self.known) >= 2 * limits.NESTING.value:
-            error = limits.NESTING.error(len(self.known) // 2 + 1, site)._diagnostic
+            error = diagnostic_of(limits.NESTING.error(len(self.known) // 2 + 1, site))
             label = "recursion that ends only on an outcome has no circuit"
             raise LimitError(error.message, site, label=label, help=error.help)
         blocks: list[list[Op]] = []

@@ -6,10 +6,10 @@ import math
 from collections.abc import Mapping, Sequence
 
 from qtypes._ir import gates
-from qtypes._ir.diagnostic import plural, shorten, suggest
-from qtypes._ir.errors import LoadError
 from qtypes._ir.gate_table import ALIASES, DEFINITIONS
-from qtypes._ir.source import Site, Source
+from qtypes._support.diagnostic import plural, shorten, suggest
+from qtypes._support.errors import LoadError
+from qtypes._support.source import Site, Source
 from qtypes._types.parser import parse_state, parse_type
 from qtypes.calculus._recursion import STEPS, Deep, unwind
 from qtypes.calculus._simple_type import read_type, subtypes

@@ -10,10 +10,10 @@ from pathlib import PurePath
 from typing import Any
 
 from qtypes._formats.template import Template
-from qtypes._ir.diagnostic import Diagnostic
-from qtypes._ir.errors import LoadError
-from qtypes._ir.source import Source
 from qtypes._ir.trace import Trace
+from qtypes._support.diagnostic import Diagnostic
+from qtypes._support.errors import LoadError
+from qtypes._support.source import Source
 from qtypes.calculus._compiler import Compiler, Unbound
 from qtypes.calculus._linearity import check_linearity
 from qtypes.calculus._parser import parse_script

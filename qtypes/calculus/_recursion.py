@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Generator
 from typing import Any, TypeAlias, TypeVar
 
-from qtypes._ir.limits import Limit
+from qtypes._support.limits import Limit
 
 _Result = TypeVar("_Result")
 

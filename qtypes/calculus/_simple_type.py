@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
-from qtypes._ir.errors import LoadError, TypeSyntaxError
-from qtypes._ir.source import Source
+from qtypes._support.errors import LoadError, TypeSyntaxError, diagnostic_of
+from qtypes._support.source import Source
 from qtypes.calculus._recursion import Deep, unwind
 from qtypes.calculus._tokens import Tokens
 
@@ -34,7 +34,7 @@ class SimpleType:
             parsed = unwind(read_type(tokens))
             tokens.expect("end", "the end of the type")
         except LoadError as error:
-            raise TypeSyntaxError(error._diagnostic) from None
+            raise TypeSyntaxError(diagnostic_of(error)) from None
         vars(self).update(vars(parsed))
 
     def __str__(self) -> str:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
 from qtypes._ir.gates import Gate
-from qtypes._ir.source import Site
+from qtypes._support.source import Site
 from qtypes.calculus._simple_type import SimpleType
 
 

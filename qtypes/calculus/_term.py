@@ -10,10 +10,10 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from qtypes._formats.text import read_source, text_source
-from qtypes._ir.budget import Budget
-from qtypes._ir.diagnostic import shorten
-from qtypes._ir.errors import UsageError
 from qtypes._ir.trace import Trace
+from qtypes._support.budget import Budget
+from qtypes._support.diagnostic import shorten
+from qtypes._support.errors import UsageError
 from qtypes.calculus._printer import show
 from qtypes.calculus._reader import read_script, template_of
 from qtypes.calculus._rewriting import Configuration

@@ -6,9 +6,9 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from qtypes._ir.diagnostic import shorten
-from qtypes._ir.errors import LoadError
-from qtypes._ir.source import Site, Source
+from qtypes._support.diagnostic import shorten
+from qtypes._support.errors import LoadError
+from qtypes._support.source import Site, Source
 
 _KEYWORDS = {"let", "in", "if", "then", "else", "def", "type", "requires", "qubits"}
 _SPELLINGS = {

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from qtypes._checker.check import check_trace
-from qtypes._ir.budget import Budget
-from qtypes._ir.errors import QuantumTypeError
+from qtypes._checker.verdict import diagnostics_of
+from qtypes._support.budget import Budget
+from qtypes._support.errors import QuantumTypeError
 from qtypes._types.parser import parse_type
 from qtypes.calculus._compiler import Compiler, NotACircuit, Unbound, flattened, product_of
 from qtypes.calculus._inference import Inference, written
@@ -52,7 +53,7 @@ class _Refinement:
         self.positions = {wire: position for position, wire in enumerate(trace.outputs)}
         verdict = check_trace(trace, None, budget)
         if not verdict:
-            raise QuantumTypeError(verdict._diagnostics[0])
+            raise QuantumTypeError(diagnostics_of(verdict)[0])
 
     def function(self, found: SimpleType, arguments: int) -> Deep[SimpleType]:
         if not arguments:

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TypeAlias
 
-from qtypes._ir.bits import BitExpr, select
-from qtypes._ir.diagnostic import plural
+from qtypes._math.bits import BitExpr, select
+from qtypes._support.diagnostic import plural
 from qtypes.calculus._recursion import Deep, unwind
 from qtypes.calculus._syntax import Bang, Binder, Constant, Lambda
 

@@ -18,11 +18,11 @@ from mypy.plugin import (
 )
 from mypy.types import Instance, LiteralType, Type, UnionType, get_proper_type
 
+from qtypes._analysis.memory import engine_stamp
+from qtypes._analysis.reports import Finding, Report
+from qtypes._analysis.session import Session, Span
+from qtypes._analysis.values import Unfollowed
 from qtypes.mypy_plugin._codes import CODES, USAGE
-from qtypes.mypy_plugin._memory import engine_stamp
-from qtypes.mypy_plugin._reports import Finding, Report
-from qtypes.mypy_plugin._session import Session, Span
-from qtypes.mypy_plugin._values import Unfollowed
 
 if TYPE_CHECKING:
     from mypy.checker import TypeChecker

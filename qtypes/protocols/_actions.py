@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar, cast, overload
 from qtypes._dsl.context import ACTIVE
 from qtypes._dsl.handles import Bit, Qbit, describe, here
 from qtypes._dsl.recorder import is_plain_bit
-from qtypes._ir.errors import UsageError
-from qtypes._ir.source import Site
+from qtypes._support.errors import UsageError
+from qtypes._support.source import Site
 from qtypes.protocols._flow import flow
 
 if TYPE_CHECKING:

@@ -17,13 +17,13 @@ from qtypes._dsl.handles import Bit, Qbit, describe, mention
 from qtypes._dsl.naming import labelled
 from qtypes._dsl.recorder import Mark, Outcome, Recorder
 from qtypes._dsl.sites import FrameLocator
-from qtypes._ir import bits
-from qtypes._ir.bits import BitExpr
-from qtypes._ir.diagnostic import locate
-from qtypes._ir.errors import OwnershipError, UsageError
 from qtypes._ir.gates import Gate
-from qtypes._ir.source import Site
 from qtypes._ir.trace import If, Op
+from qtypes._math import bits
+from qtypes._math.bits import BitExpr
+from qtypes._support.diagnostic import locate
+from qtypes._support.errors import OwnershipError, UsageError, diagnostic_of
+from qtypes._support.source import Site
 from qtypes.protocols._actions import Action, Chan, Choose, Parallel
 from qtypes.protocols._contents import parts_of
 from qtypes.protocols._flow import flow
@@ -160,7 +160,7 @@ class Actor(Recorder):
         if isinstance(error, OwnershipError) and fate.startswith(_CHANGES_OF_OWNER):
             message = f"`{self.name}` uses {mention(qubit)} after it {fate}"
             cure = "a qubit has one owner: to have it back, receive it or take it as a result"
-            diagnostic = replace(error._diagnostic, message=message, help=cure, kind="ownership")
+            diagnostic = replace(diagnostic_of(error), message=message, help=cure, kind="ownership")
             return OwnershipError(diagnostic)
         return error
 

@@ -17,13 +17,13 @@ from qtypes._dsl.merging import Split
 from qtypes._dsl.recorder import Mark, Outcome, Recorder
 from qtypes._dsl.sites import FrameLocator
 from qtypes._dsl.tracing import fresh_input, needs_binding
-from qtypes._ir import limits
-from qtypes._ir.bits import BitExpr
-from qtypes._ir.budget import Budget
-from qtypes._ir.diagnostic import shorten
-from qtypes._ir.errors import LimitError, QtypesError
-from qtypes._ir.source import NOWHERE, Site
 from qtypes._ir.trace import Ensure, Op, Trace, walk
+from qtypes._math.bits import BitExpr
+from qtypes._support import limits
+from qtypes._support.budget import Budget
+from qtypes._support.diagnostic import shorten
+from qtypes._support.errors import LimitError, QtypesError
+from qtypes._support.source import NOWHERE, Site
 from qtypes.protocols._actor import Actor, Serials, Stage
 from qtypes.protocols._pausing import Filling, Pause, packed
 from qtypes.protocols._process import as_root

@@ -13,14 +13,23 @@ from itertools import chain
 from qtypes._checker import vacuity
 from qtypes._checker.check import check_trace
 from qtypes._checker.job import ANY_STATE
-from qtypes._checker.verdict import PROVED, Counterexample, Verdict, combined
+from qtypes._checker.verdict import (
+    PROVED,
+    Counterexample,
+    Verdict,
+    combined,
+    diagnostics_of,
+    warnings_of,
+    witness_of,
+)
 from qtypes._dsl.definition import Definition
-from qtypes._ir import bits, limits
-from qtypes._ir.bits import BitExpr
-from qtypes._ir.budget import Budget, OutOfTime
-from qtypes._ir.diagnostic import Diagnostic, locate, plural, shorten
-from qtypes._ir.errors import LimitError, OwnershipError, TypeSyntaxError
 from qtypes._ir.trace import Trace
+from qtypes._math import bits
+from qtypes._math.bits import BitExpr
+from qtypes._support import limits
+from qtypes._support.budget import Budget, OutOfTime
+from qtypes._support.diagnostic import Diagnostic, locate, plural, shorten
+from qtypes._support.errors import LimitError, OwnershipError, TypeSyntaxError, diagnostic_of
 from qtypes._types.parser import parse_state
 from qtypes._types.printer import show
 from qtypes._types.syntax import Arrow, TypeTree
@@ -76,7 +85,7 @@ class _Check:
             try:
                 runs, doubt = self._representatives()
             except LimitError as error:
-                doubt = self.unknown(error._diagnostic.message, error._diagnostic.help)
+                doubt = self.unknown(diagnostic_of(error).message, diagnostic_of(error).help)
         for run in runs:
             if isinstance(run.failure, OwnershipError):
                 raise run.failure
@@ -163,24 +172,25 @@ class _Check:
             verdict = self._prove(run, trace, self.type)
         except TypeSyntaxError as error:
             # The type may misfit only what a run that cannot happen returns.
-            if error._diagnostic.kind != "holder":
+            if diagnostic_of(error).kind != "holder":
                 return self._failure(run, trace, error)
-            fault = error._diagnostic
+            fault = diagnostic_of(error)
             site = trace.return_site
             held = Diagnostic("refuted", self.subject, site, fault.message, kind="type")
             return self._unless_unreachable(
                 run, trace, lambda story: replace(held, notes=_steps(story))
             )
-        shared = verdict._warnings if self.vacuous is None else self.vacuous
-        self.vacuous = [w for w in verdict._warnings if w.kind == vacuity.KIND and w in shared]
+        shared = warnings_of(verdict) if self.vacuous is None else self.vacuous
+        self.vacuous = [w for w in warnings_of(verdict) if w.kind == vacuity.KIND and w in shared]
         if verdict.status != "refuted":
             return verdict
-        first, *others = verdict._diagnostics
+        first, *others = diagnostics_of(verdict)
         notes = (*first.notes, *_steps(self._story(run, verdict.counterexample)))
         return Verdict("refuted", [replace(first, notes=notes), *others], verdict.counterexample)
 
     def _story(self, run: Run, example: Counterexample | None) -> Story:
-        values = example._witness.bits if example and example._witness else {}
+        witness = example and witness_of(example)
+        values = witness.bits if witness else {}
 
         def read(expr: BitExpr) -> int:
             return bits.evaluate(expr, lambda number: int(values.get(number, 0)), 1)
@@ -189,12 +199,12 @@ class _Check:
 
     def _unreachable(self, run: Run, trace: Trace) -> Verdict:
         """Whether no input of the type takes this run's branches."""
-        inputs = [arrow.before for arrow in self.type.arrows] if self.type else [ANY_STATE]
+        inputs = [arrow.precondition for arrow in self.type.arrows] if self.type else [ANY_STATE]
         never = TypeTree(tuple(Arrow(before, parse_state("[0]")) for before in inputs), False)
         try:
             verdict = self._prove(run, replace(trace, outputs=(), results={}, returned=()), never)
         except TypeSyntaxError as error:
-            if error._diagnostic.kind != "holder":
+            if diagnostic_of(error).kind != "holder":
                 raise
             return Verdict("refuted", ())
         is_certain = verdict.status == "unknown" and not run.world.assumed

@@ -13,11 +13,12 @@ from typing import Any, NamedTuple
 from qtypes._backend.comparable import FIXED, Group, Register, Vector
 from qtypes._backend.initial import Initial
 from qtypes._dsl.merging import Split
-from qtypes._ir import bits as boolean
-from qtypes._ir import gates, limits
-from qtypes._ir.bits import BitExpr
-from qtypes._ir.source import NOWHERE, Site
+from qtypes._ir import gates
 from qtypes._ir.trace import Apply, Assign, Discard, If, Measure, New, Op, Reset, While
+from qtypes._math import bits as boolean
+from qtypes._math.bits import BitExpr
+from qtypes._support import limits
+from qtypes._support.source import NOWHERE, Site
 from qtypes.protocols._automaton import Arrival, Automata, Stretch, unmerged_loop
 from qtypes.protocols._network import STATES, Network, Party, Run, Slots, Transfer
 

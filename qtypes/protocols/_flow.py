@@ -8,8 +8,8 @@ from types import CodeType, FunctionType
 from typing import Any, Literal
 
 from qtypes._dsl.sites import source_of
-from qtypes._ir.cpython import Listing, listing
-from qtypes._ir.source import Site, Source
+from qtypes._support.cpython import Listing, listing
+from qtypes._support.source import Site, Source
 
 # These read variables by name; the text of an `ensure` may name any.
 _INTROSPECTION = {"ensure", "locals", "vars", "eval", "exec", "_getframe", "currentframe"}

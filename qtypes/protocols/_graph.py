@@ -7,7 +7,7 @@ from collections.abc import Callable, Hashable, Iterable, Iterator
 from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
-from qtypes._formats.collector import collector_paused
+from qtypes._support.collector import collector_paused
 from qtypes.protocols._concrete import FREE, Concrete, Cost, World
 from qtypes.protocols._network import (
     STATES,

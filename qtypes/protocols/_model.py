@@ -9,13 +9,13 @@ from typing import Any
 
 from qtypes._backend.initial import initial_of
 from qtypes._dsl.handles import describe
-from qtypes._formats.collector import collector_paused
-from qtypes._ir.budget import OutOfTime
-from qtypes._ir.deadlines import watched
-from qtypes._ir.diagnostic import plural, shorten
-from qtypes._ir.errors import LimitError, UsageError
-from qtypes._ir.progress import budget_for
 from qtypes._report.drawing import Drawing
+from qtypes._support.budget import OutOfTime
+from qtypes._support.collector import collector_paused
+from qtypes._support.deadlines import watched
+from qtypes._support.diagnostic import plural, shorten
+from qtypes._support.errors import LimitError, UsageError, diagnostic_of
+from qtypes._support.progress import budget_for
 from qtypes.protocols._automaton import Automata
 from qtypes.protocols._chart import chart
 from qtypes.protocols._concrete import Concrete, Cost
@@ -174,8 +174,8 @@ def explore(system: object, init: object = None, *, timeout: float | None = None
                 help="pass a larger `timeout`, or explore a smaller system",
             ) from None
         except LimitError as error:
-            notes = (*error._diagnostic.notes, *automata.stage.hindrances.values())
-            raise LimitError(replace(error._diagnostic, notes=notes)) from None
+            notes = (*diagnostic_of(error).notes, *automata.stage.hindrances.values())
+            raise LimitError(replace(diagnostic_of(error), notes=notes)) from None
 
 
 def model_of(automata: Automata, init: object = None, reduces: bool = True) -> Model:

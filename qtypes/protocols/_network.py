@@ -10,9 +10,9 @@ import itertools
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, Generic, Literal, NamedTuple, Protocol, TypeAlias, TypeVar
 
-from qtypes._ir import limits
-from qtypes._ir.limits import Limit
-from qtypes._ir.source import Site
+from qtypes._support import limits
+from qtypes._support.limits import Limit
+from qtypes._support.source import Site
 from qtypes.protocols._automaton import (
     SERVING,
     Arrival,

@@ -22,9 +22,9 @@ from qtypes._dsl.handles import Bit, Bits, Qbit
 from qtypes._dsl.parameters import Parameter
 from qtypes._dsl.program import Program
 from qtypes._dsl.recorder import Recorder
-from qtypes._ir.cpython import PAUSABLE, paused_values, reduced_itertool
-from qtypes._ir.errors import UsageError
-from qtypes._ir.source import Site
+from qtypes._support.cpython import PAUSABLE, paused_values, reduced_itertool
+from qtypes._support.errors import UsageError
+from qtypes._support.source import Site
 from qtypes._types.recognition import is_type
 from qtypes.protocols._actions import Action, Chan
 from qtypes.protocols._flow import flow

@@ -10,11 +10,11 @@ from qtypes._dsl.naming import labelled
 from qtypes._dsl.sites import Exit
 from qtypes._dsl.structure import as_value, leaves_of, rebuild
 from qtypes._dsl.tracing import Endings
-from qtypes._ir.bits import BitExpr
-from qtypes._ir.cpython import returned_names
-from qtypes._ir.diagnostic import locate
-from qtypes._ir.errors import OwnershipError, UsageError
-from qtypes._ir.source import Site
+from qtypes._math.bits import BitExpr
+from qtypes._support.cpython import returned_names
+from qtypes._support.diagnostic import locate
+from qtypes._support.errors import OwnershipError, UsageError
+from qtypes._support.source import Site
 from qtypes.protocols._actions import Chan, Choose, Parallel, Receive, Send, check_fits
 from qtypes.protocols._actor import Actor, Serials
 from qtypes.protocols._contents import parts_of, shared_parts, size_of

@@ -13,11 +13,11 @@ from weakref import WeakSet
 from qtypes._dsl.definition import Definition
 from qtypes._dsl.handles import describe, here
 from qtypes._dsl.parameters import Parameter, parameters_of
-from qtypes._ir.budget import Budget
-from qtypes._ir.cpython import require_known, signature_of
-from qtypes._ir.errors import UsageError
-from qtypes._ir.source import Site
 from qtypes._ir.trace import Trace
+from qtypes._support.budget import Budget
+from qtypes._support.cpython import require_known, signature_of
+from qtypes._support.errors import UsageError
+from qtypes._support.source import Site
 from qtypes.protocols._actions import Action, current_actor
 from qtypes.protocols._flow import flow, outer_value
 

@@ -11,8 +11,8 @@ from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 from qtypes._dsl.definition import Definition
-from qtypes._ir.errors import UsageError
-from qtypes._ir.source import Site
+from qtypes._support.errors import UsageError
+from qtypes._support.source import Site
 from qtypes.protocols._flow import flow, outer_value
 from qtypes.protocols._process import DEFINED_OUTSIDE
 

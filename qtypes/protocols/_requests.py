@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, TypeAlias
 
-from qtypes._ir.source import Site
 from qtypes._ir.trace import Value
+from qtypes._support.source import Site
 
 
 @dataclass(eq=False, frozen=True)

@@ -10,11 +10,11 @@ from qtypes._backend import simulate
 from qtypes._backend.initial import Initial, initial_of
 from qtypes._backend.tally import counts_of
 from qtypes._dsl.definition import Definition
-from qtypes._ir.bits import evaluate
-from qtypes._ir.budget import Budget
-from qtypes._ir.errors import LimitError, QuantumTypeError
 from qtypes._ir.trace import Number, leaves
+from qtypes._math.bits import evaluate
 from qtypes._report.drawing import Drawing
+from qtypes._support.budget import Budget
+from qtypes._support.errors import LimitError, QuantumTypeError
 from qtypes.protocols._automaton import Automata
 from qtypes.protocols._chart import chart
 from qtypes.protocols._checking import deadlock_diagnostic

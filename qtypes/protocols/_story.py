@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from qtypes._ir.diagnostic import locate, shorten
-from qtypes._ir.source import Site
+from qtypes._support.diagnostic import locate, shorten
+from qtypes._support.source import Site
 from qtypes.protocols._automaton import SERVING, Automata
 from qtypes.protocols._network import Chosen, Party, Run, Transfer, first_server, request_of
 from qtypes.protocols._packing import unpack

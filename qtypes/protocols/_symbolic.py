@@ -9,15 +9,15 @@ from typing import NamedTuple, TypeAlias
 
 from qtypes._dsl.definition import Definition
 from qtypes._dsl.merging import Arm, Split, merge
-from qtypes._dsl.renumbering import Renumbering
-from qtypes._ir import bits as boolean
-from qtypes._ir import limits
-from qtypes._ir.bits import ZERO, BitExpr
-from qtypes._ir.budget import Budget
-from qtypes._ir.errors import LimitError
-from qtypes._ir.source import Site
+from qtypes._ir.renumbering import Renumbering
 from qtypes._ir.trace import Discard, Op, Trace, Value, named_leaves
-from qtypes._logic.sat import satisfy
+from qtypes._math import bits as boolean
+from qtypes._math.bits import ZERO, BitExpr
+from qtypes._math.sat import satisfy
+from qtypes._support import limits
+from qtypes._support.budget import Budget
+from qtypes._support.errors import LimitError
+from qtypes._support.source import Site
 from qtypes.protocols._automaton import Arrival, Automata, Stretch
 from qtypes.protocols._network import (
     STATES,

@@ -8,8 +8,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
-from qtypes._ir.partition import Partition
 from qtypes._ir.trace import Apply, Ensure, Measure, Op, qubits_of, walk, wires_in
+from qtypes._math.partition import Partition
 from qtypes._types import syntax
 from qtypes._types.parser import parse_state
 from qtypes.protocols._network import Ran, Run, Transfer
@@ -97,12 +97,12 @@ def _exposure_of(node: syntax.State, claim: Ensure) -> int:
     if isinstance(node, (syntax.Negation, syntax.Quantifier)):
         return _FRAGILE
     names = syntax.names_in(syntax.expression_of(node))
-    is_open = isinstance(node, (syntax.Word, syntax.Sum)) and node.sign.either
+    is_open = isinstance(node, (syntax.PauliString, syntax.Sum)) and node.sign.either
     return _LASTING if is_open or any(each.name not in claim.scope for each in names) else _FIXED
 
 
 def _is_one_state(part: syntax.State) -> bool:
     """Whether a factor leaves its qubits no room to be entangled with any others."""
-    if isinstance(part, syntax.Word):
+    if isinstance(part, syntax.PauliString):
         return part.letters in ("X", "Y", "Z")
     return isinstance(part, (syntax.Ket, syntax.ValueKet, syntax.Truth))

@@ -6,9 +6,9 @@ from collections import defaultdict
 import numpy as np
 
 from qtypes._engine.goal import Guarded
-from qtypes._ir.bits import bit
-from qtypes._ir.source import NOWHERE
 from qtypes._ir.trace import Assign, If, Measure, Trace, While
+from qtypes._math.bits import bit
+from qtypes._support.source import NOWHERE
 from tests.oracle.programs import KINDS, random_bit_expr, random_ops
 from tests.oracle.simulation import Run, advance, product_state, value
 

@@ -41,9 +41,9 @@ from qtypes import (
 )
 from qtypes._api import checking
 from qtypes._checker.verdict import Verdict
-from qtypes._ir.diagnostic import Diagnostic
+from qtypes._support.diagnostic import Diagnostic
 from tests.backend.programs import assert_plausible, assert_same_chances
-from tests.oracle.matrices import word
+from tests.oracle.matrices import pauli
 
 HALF = math.sqrt(0.5)
 
@@ -171,7 +171,7 @@ def test_any_stabilizer_state_can_be_the_input():
         texts = [str(each).replace("_", "I") for each in circuit.to_tableau().to_stabilizers()]
         state = statevector(idle.bind(qs=4), init=" & ".join(texts))
         for text in texts:
-            assert np.allclose(word(text[1:]) @ state, int(f"{text[0]}1") * state)
+            assert np.allclose(pauli(text[1:]) @ state, int(f"{text[0]}1") * state)
 
 
 def test_the_callers_array_is_left_alone():

@@ -178,11 +178,11 @@ def test_a_wide_input_that_must_be_entangled_is_found():
 
 def test_many_arrows_at_once_and_one_false_among_them():
     @quantum
-    def ladder(qs: list[Qbit]):
+    def portfolio(qs: list[Qbit]):
         for first, second in pairwise(qs):
             CNOT(S(H(first)), second)
 
-    program = ladder.bind(qs=40)
+    program = portfolio.bind(qs=40)
     arrows = str(infer(program)).split("; ")
     assert check(program, "; ".join(arrows))
     arrows[17] = "-" + arrows[17]

@@ -36,7 +36,7 @@ def test_a_qubit_that_is_separable_is_not_called_entangled():
     assert "q[0]" not in verdict.counterexample.output
 
 
-def test_a_word_that_a_right_state_has_too_is_no_evidence():
+def test_a_pauli_that_a_right_state_has_too_is_no_evidence():
     verdict = check(circuit(2, "ry(0.7) q[0]; cx q[0], q[1];"), "Z[0]")
     assert verdict.counterexample.output == "a state that is outside the type with chance 0.118"
 

@@ -52,7 +52,7 @@ def test_a_counterexample_can_be_replayed():
     assert int(key[:2:-1], 2) == x ^ y != (x + y) % 8
 
 
-def test_an_input_that_no_word_fixes_is_given_as_an_array():
+def test_an_input_that_no_pauli_fixes_is_given_as_an_array():
     found = check(H, "0.6*X + 0.8*Z -> Z").counterexample
     assert abs(statevector(H, init=found.init)[1]) ** 2 == pytest.approx(0.2)
 

@@ -6,7 +6,7 @@ from collections import Counter
 from qtypes import CNOT, CZ, Bit, H, Qbit, S, T, X, Z, infer, measure, new, quantum, reset, when
 from qtypes._checker.flows import proved_together
 from qtypes._checker.job import Job, Problem
-from qtypes._ir.budget import Budget
+from qtypes._support.budget import Budget
 from qtypes._types.parser import parse_type
 from tests.oracle import holds
 
@@ -47,7 +47,7 @@ def test_no_false_arrow_is_proved():
         texts = [text for arrow in str(infer(program)).split("; ") for text in near_misses(arrow)]
         trace, arrows = program._trace(), parse_type("; ".join(dict.fromkeys(texts))).arrows
         for arrow, is_proved in zip(arrows, proved_together(trace, arrows, Budget())):
-            problem = Problem(trace, Job(arrow.before, arrow.after), Budget(), 1e-8)
+            problem = Problem(trace, Job(arrow.precondition, arrow.postcondition), Budget(), 1e-8)
             found[is_proved, holds(problem.goal(problem.inputs.relaxed))] += 1
     assert found[True, False] == 0
     assert min(found[True, True], found[False, False]) > 100

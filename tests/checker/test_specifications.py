@@ -26,7 +26,7 @@ from qtypes import (
     reset,
 )
 from qtypes._checker.job import Job, Problem
-from qtypes._ir.budget import Budget
+from qtypes._support.budget import Budget
 from qtypes._types.parser import parse_state
 from tests.oracle import holds
 

@@ -27,9 +27,9 @@ from qtypes import (
     quantum,
     repeat_until,
 )
-from qtypes._ir.budget import Budget, OutOfTime
-from qtypes._ir.deadlines import on_a_thread
-from qtypes._ir.watchdog import interrupted_after
+from qtypes._support.budget import Budget, OutOfTime
+from qtypes._support.deadlines import on_a_thread
+from qtypes._support.watchdog import interrupted_after
 from qtypes.protocols import explore, process
 
 
@@ -145,7 +145,7 @@ def is_in_spin(diagnostic):
 
 @pytest.fixture
 def no_grace(monkeypatch):
-    monkeypatch.setattr("qtypes._ir.deadlines._GRACE", 0)
+    monkeypatch.setattr("qtypes._support.deadlines._GRACE", 0)
     monkeypatch.setattr("qtypes._api.checking._LEAST_SECONDS_TO_READ", 0)
 
 

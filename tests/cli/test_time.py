@@ -8,7 +8,7 @@ COMMANDS = [["check"], ["infer"], ["infer", "Z"], ["draw"], ["explain"], ["equiv
 
 @pytest.fixture(autouse=True)
 def _short_limits(monkeypatch):
-    monkeypatch.setattr("qtypes._ir.deadlines._GRACE", 0.05)
+    monkeypatch.setattr("qtypes._support.deadlines._GRACE", 0.05)
     monkeypatch.setattr("qtypes._api.checking._LEAST_SECONDS_TO_READ", 0.1)
 
 

@@ -1,7 +1,7 @@
 """A trace on one line, for comparing."""
 
-from qtypes._ir import bits
 from qtypes._ir.trace import Apply, Assign, Ensure, If, While, qubits_of
+from qtypes._math import bits
 
 
 def listing(program):

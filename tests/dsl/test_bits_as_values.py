@@ -27,7 +27,7 @@ from qtypes import (
     repeat_until,
     when,
 )
-from qtypes._ir import bits
+from qtypes._math import bits
 from tests.dsl.listing import listing
 
 DESCRIBED = "a Bit here is a description"

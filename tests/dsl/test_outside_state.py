@@ -34,7 +34,7 @@ from qtypes import (
     quantum,
     repeat_until,
 )
-from qtypes._ir import bits
+from qtypes._math import bits
 from tests.dsl.listing import listing
 from tests.dsl.test_random_paths import plain_run, traced_run
 

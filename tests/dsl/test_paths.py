@@ -25,8 +25,8 @@ from qtypes import (
     repeat_until,
     when,
 )
-from qtypes._ir import bits
 from qtypes._ir.trace import If
+from qtypes._math import bits
 from tests.dsl.listing import listing
 
 

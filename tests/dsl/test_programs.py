@@ -36,8 +36,8 @@ from qtypes import (
     reset,
     when,
 )
-from qtypes._ir import bits
 from qtypes._ir.trace import Ensure, Measure, Number
+from qtypes._math import bits
 from tests.dsl.listing import listing
 
 

@@ -6,8 +6,8 @@ import random
 import pytest
 
 from qtypes import _dsl
-from qtypes._ir.bits import evaluate
 from qtypes._ir.trace import Apply, Assign, Discard, If, Measure, New, While, bits_in, walk
+from qtypes._math.bits import evaluate
 
 
 class Writer:

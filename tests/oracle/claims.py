@@ -5,21 +5,21 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from qtypes._ir.bits import ONE, ZERO, all_of, any_of, bit, constant, parity
 from qtypes._ir.formula import Condition, Eigen, Fact, Junction, Not, Read, Split
-from qtypes._ir.pauli import Pauli, PauliSum
+from qtypes._math.bits import ONE, ZERO, all_of, any_of, bit, constant, parity
+from qtypes._math.pauli import Pauli, PauliSum
 from tests.oracle.formulas import as_matrix, finest_product, sign_of
-from tests.oracle.matrices import word
-from tests.oracle.programs import random_bit_expr, random_word
+from tests.oracle.matrices import pauli
+from tests.oracle.programs import random_bit_expr, random_pauli
 from tests.oracle.simulation import TOLERANCE
 
-_WIDEST_WORD = 4
+_WIDEST_PAULI = 4
 
 
 @cache
-def _all_words(width):
+def _all_paulis(width):
     spellings = ["".join(letters) for letters in itertools.product("IXYZ", repeat=width)]
-    return spellings, np.array([word(letters).T.ravel() for letters in spellings])
+    return spellings, np.array([pauli(letters).T.ravel() for letters in spellings])
 
 
 class Observer:
@@ -51,15 +51,15 @@ class Observer:
     @cached_property
     def _eigenwords(self):
         """The words that have a sign in every run, each with those signs."""
-        wires = self.rng.sample(self.wires, min(len(self.wires), _WIDEST_WORD))
-        spellings, table = _all_words(len(wires))
+        wires = self.rng.sample(self.wires, min(len(self.wires), _WIDEST_PAULI))
+        spellings, table = _all_paulis(len(wires))
         means = (table @ self._densities(wires).reshape(len(self.runs), -1).T).real
         sharp = np.flatnonzero((abs(means) > 1 - TOLERANCE**2 * 100).all(axis=1))[1:]
         return [(Pauli.of(spellings[index], wires), list(means[index] < 0)) for index in sharp]
 
     def _eigenword(self):
         if not self._eigenwords:
-            return random_word(self.rng, self.wires), [False] * len(self.runs)
+            return random_pauli(self.rng, self.wires), [False] * len(self.runs)
         return min(self.rng.choices(self._eigenwords, k=2), key=lambda e: e[0].support.bit_count())
 
     def _fit(self, values):
@@ -94,13 +94,13 @@ class Observer:
     def _eigen(self, is_spoiled):
         operator, signs = self._eigenword()
         if is_spoiled and self.rng.random() < 0.4:
-            return [Eigen(random_word(self.rng, self.wires), self._fit(signs))]
+            return [Eigen(random_pauli(self.rng, self.wires), self._fit(signs))]
         return [Eigen(operator, self._spoil(self._fit(signs)) if is_spoiled else self._fit(signs))]
 
     def _read(self, is_spoiled):
         (first, first_signs), (second, second_signs) = self._eigenword(), self._eigenword()
         if is_spoiled and self.rng.random() < 0.5:
-            first = random_word(self.rng, self.wires)
+            first = random_pauli(self.rng, self.wires)
         name, self.next_bit = self.next_bit, self.next_bit + 1
         if first == second or self.rng.random() < 0.4:
             return [Read(first, name)]
@@ -160,7 +160,7 @@ class Observer:
         else:
             return self._eigen(is_spoiled)
         span = vectors[:, weights > 1e-13]
-        spellings, table = _all_words(len(wires))
+        spellings, table = _all_paulis(len(wires))
         reflection = 2 * span @ span.conj().T - np.eye(len(span))
         terms = [
             (float(weight), Pauli.of(letters, wires))

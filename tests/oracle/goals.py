@@ -3,7 +3,7 @@
 import random
 
 from qtypes._engine.goal import Claim, Goal
-from qtypes._ir.bits import ONE
+from qtypes._math.bits import ONE
 from tests.oracle.claims import Observer
 from tests.oracle.inputs import sample_inputs
 from tests.oracle.programs import random_bit_expr, random_ops, random_start

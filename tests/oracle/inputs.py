@@ -11,9 +11,9 @@ from functools import reduce
 import numpy as np
 
 from qtypes._engine.goal import Claim, Guarded
-from qtypes._ir.bits import support
 from qtypes._ir.formula import Condition, Eigen, Fact, Read, Split
 from qtypes._ir.trace import Measure
+from qtypes._math.bits import support
 from tests.oracle.formulas import atoms_in, is_true
 from tests.oracle.matrices import apply_operator, wires_of
 from tests.oracle.simulation import TOLERANCE, Run, norm, product_state, value
@@ -23,8 +23,8 @@ _SPECIAL_INPUTS = 24
 
 
 def variables_of(goal):
-    exprs, written = [goal.start.admits], set()
-    formulas = [Condition(goal.start.eigens), *goal.start.excluded]
+    exprs, written = [goal.precondition.admits], set()
+    formulas = [Condition(goal.precondition.eigens), *goal.precondition.excluded]
     for op in goal.ops:
         if isinstance(op, Guarded):
             exprs.append(op.condition)
@@ -98,15 +98,15 @@ def _pole_product(size, rng):
 
 def witness_input(witness, wires):
     """The one state that a witness describes. Fails if it describes none, or several."""
-    covered = sorted({wire for word, _ in witness.words for wire in wires_of(word)})
+    covered = sorted({wire for pauli, _ in witness.paulis for wire in wires_of(pauli)})
     given = [wire for part, _ in witness.vectors for wire in part]
     assert len(set(covered + given)) == len(covered + given), "the witness covers a wire twice"
-    assert len(witness.words) == len(covered), "the witness's words do not fix one state"
+    assert len(witness.paulis) == len(covered), "the witness's words do not fix one state"
     rng, found = random.Random(0), []
     for _ in range(2):
         state = random_vector(2 ** len(covered), rng).reshape((2,) * len(covered))
-        for word, negative in witness.words:
-            state = (state + (-1) ** negative * apply_operator(word, state, covered.index)) / 2
+        for pauli, negative in witness.paulis:
+            state = (state + (-1) ** negative * apply_operator(pauli, state, covered.index)) / 2
         assert norm(state) > TOLERANCE, "the witness's words contradict each other"
         found.append(state / norm(state))
     assert abs(np.vdot(*found)) > 1 - TOLERANCE, "the witness's words do not fix one state"

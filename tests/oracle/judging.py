@@ -1,8 +1,8 @@
 """Whether a goal's claims are true, and whether a prover's answer is right."""
 
 from qtypes._engine.goal import Claim, Refutation
-from qtypes._ir.budget import Budget
 from qtypes._ir.formula import Eigen, Read
+from qtypes._support.budget import Budget
 from tests.oracle.formulas import has_negation, is_true, sign_of
 from tests.oracle.inputs import is_admitted, sample_inputs, variables_of, witness_input
 from tests.oracle.simulation import Run, advance, simulate, value
@@ -11,7 +11,7 @@ from tests.oracle.simulation import Run, advance, simulate, value
 def false_claims(goal):
     """The claims that some run breaks. It can miss a `Not` that fails at isolated inputs only."""
     special = any(has_negation(claim.formula) for claim in goal.claims)
-    runs = list(sample_inputs(goal.start, goal.wires, variables_of(goal), special))
+    runs = list(sample_inputs(goal.precondition, goal.wires, variables_of(goal), special))
     found = []
     for op in goal.ops:
         if isinstance(op, Claim) and any(_is_broken(op, run) for run in runs):
@@ -33,7 +33,7 @@ def replay(goal, refutation):
     given = refutation.witness.bits
     bits = {variable: bool(given.get(variable)) for variable in variables_of(goal)}
     run = Run(bits, witness_input(refutation.witness, goal.wires))
-    if not is_admitted(goal.start, bits, run.state):
+    if not is_admitted(goal.precondition, bits, run.state):
         return None
     for op in goal.ops:
         if op is refutation.claim:
@@ -75,7 +75,7 @@ def assert_sound(prover, goal):
 
 
 def describe(goal):
-    return "\n  ".join([f"{goal.wires} wires, {goal.start}", *map(describe_op, goal.ops)])
+    return "\n  ".join([f"{goal.wires} wires, {goal.precondition}", *map(describe_op, goal.ops)])
 
 
 def describe_op(op):

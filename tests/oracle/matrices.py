@@ -5,7 +5,7 @@ from functools import lru_cache, reduce
 
 import numpy as np
 
-from qtypes._ir.pauli import PauliSum
+from qtypes._math.pauli import PauliSum
 
 LETTERS = {
     "I": np.eye(2, dtype=complex),
@@ -15,7 +15,7 @@ LETTERS = {
 }
 
 
-def word(letters):
+def pauli(letters):
     return reduce(np.kron, [LETTERS[letter] for letter in letters], np.eye(1, dtype=complex))
 
 
@@ -38,23 +38,23 @@ def blocks(*parts):
 
 
 def _u(theta, phi, lam):
-    return phase(phi) @ turn(word("Y"), theta) @ phase(lam)
+    return phase(phi) @ turn(pauli("Y"), theta) @ phase(lam)
 
 
 def _exchange(low, high, theta, beta):
     matrix = np.eye(4, dtype=complex)
-    axis = np.cos(beta) * word("X") + np.sin(beta) * word("Y")
+    axis = np.cos(beta) * pauli("X") + np.sin(beta) * pauli("Y")
     matrix[np.ix_([low, high], [low, high])] = turn(axis, theta)
     return matrix
 
 
 _SQRT_X = np.array([[1 + 1j, 1 - 1j], [1 - 1j, 1 + 1j]]) / 2
 _FIXED = {
-    "id": word("I"),
-    "x": word("X"),
-    "y": word("Y"),
-    "z": word("Z"),
-    "h": (word("X") + word("Z")) / np.sqrt(2),
+    "id": pauli("I"),
+    "x": pauli("X"),
+    "y": pauli("Y"),
+    "z": pauli("Z"),
+    "h": (pauli("X") + pauli("Z")) / np.sqrt(2),
     "s": np.diag([1, 1j]),
     "sdg": np.diag([1, -1j]),
     "t": phase(np.pi / 4),
@@ -64,19 +64,19 @@ _FIXED = {
     "swap": np.eye(4)[[0, 2, 1, 3]],
     "iswap": np.diag([1, 1j, 1j, 1])[[0, 2, 1, 3]],
     "dcx": np.eye(4)[[0, 2, 3, 1]],
-    "ecr": (word("XI") - word("YX")) / np.sqrt(2),
-    "rccx": blocks(np.eye(4), word("Z"), word("Y")),
-    "rcccx": blocks(np.eye(12), 1j * word("Z"), 1j * word("Y")),
+    "ecr": (pauli("XI") - pauli("YX")) / np.sqrt(2),
+    "rccx": blocks(np.eye(4), pauli("Z"), pauli("Y")),
+    "rcccx": blocks(np.eye(12), 1j * pauli("Z"), 1j * pauli("Y")),
 }
 _WITH_ANGLES = {
     "global_phase": lambda theta: np.array([[np.exp(1j * theta)]]),
     "p": phase,
     "u": _u,
-    "r": lambda theta, phi: turn(np.cos(phi) * word("X") + np.sin(phi) * word("Y"), theta),
+    "r": lambda theta, phi: turn(np.cos(phi) * pauli("X") + np.sin(phi) * pauli("Y"), theta),
     "xx_plus_yy": lambda theta, beta: _exchange(1, 2, theta, -beta),
     "xx_minus_yy": lambda theta, beta: _exchange(0, 3, theta, beta),
     **{
-        f"r{axis.lower()}": lambda theta, axis=axis: turn(word(axis), theta)
+        f"r{axis.lower()}": lambda theta, axis=axis: turn(pauli(axis), theta)
         for axis in ("X", "Y", "Z", "XX", "YY", "ZZ", "ZX")
     },
 }

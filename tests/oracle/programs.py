@@ -3,13 +3,13 @@
 import math
 
 from qtypes._engine.goal import Guarded
-from qtypes._ir.bits import ONE, ZERO, bit, constant, parity
-from qtypes._ir.formula import Condition, Eigen, Split, Start
+from qtypes._ir.formula import Condition, Eigen, Precondition, Split
 from qtypes._ir.gate_table import ALIASES, DEFINITIONS
 from qtypes._ir.gates import from_matrix, standard
-from qtypes._ir.pauli import Pauli, PauliSum
-from qtypes._ir.source import NOWHERE
 from qtypes._ir.trace import Apply, Measure, Reset
+from qtypes._math.bits import ONE, ZERO, bit, constant, parity
+from qtypes._math.pauli import Pauli, PauliSum
+from qtypes._support.source import NOWHERE
 from tests.oracle.matrices import random_unitary
 
 _CLIFFORD = "h h h s sdg x y z sx cx cx cx cz cy swap iswap rz:2 rx:2 rzz:2"
@@ -50,7 +50,7 @@ def random_bit_expr(rng, bits, linear=True):
     return expr & random_bit_expr(rng, bits)
 
 
-def random_word(rng, wires, letters="XYZ"):
+def random_pauli(rng, wires, letters="XYZ"):
     chosen = rng.sample(wires, rng.randint(1, len(wires)))
     return Pauli.of([rng.choice(letters) for _ in chosen], chosen)
 
@@ -105,7 +105,7 @@ def random_start(rng, kind, wires, variables, inputs="any", sums=False, excluded
         if sums and count and rng.random() < 0.3:
             eigens.append(Eigen(_random_reflection(rng, factor, count), sign()))
         else:
-            eigens += [Eigen(word, sign()) for word in _stabilizers(rng, factor, count, letters)]
+            eigens += [Eigen(pauli, sign()) for pauli in _stabilizers(rng, factor, count, letters)]
     admits = ONE
     if len(variables) > 1 and rng.random() < 0.15:
         admits = (
@@ -116,28 +116,28 @@ def random_start(rng, kind, wires, variables, inputs="any", sums=False, excluded
     ruled_out = []
     if excluded and factors and rng.random() < 0.3:
         factor = rng.choice(factors)
-        atom = Eigen(random_word(rng, factor), ZERO)
+        atom = Eigen(random_pauli(rng, factor), ZERO)
         if len(factor) > 1 and rng.random() < 0.5:
             atom = Split((factor[:1], factor[1:]))
         ruled_out.append(Condition((atom,)))
-    return Start(tuple(factors), tuple(eigens), admits, tuple(ruled_out))
+    return Precondition(tuple(factors), tuple(eigens), admits, tuple(ruled_out))
 
 
 def _stabilizers(rng, wires, count, letters):
-    words, group = [], {(0, 0)}
-    while len(words) < count:
-        word = random_word(rng, wires, letters)
-        if word not in group and all(map(word.commutes, words)):
-            words.append(word)
-            group |= {(x ^ word.x, z ^ word.z) for x, z in group}
-    return words
+    paulis, group = [], {(0, 0)}
+    while len(paulis) < count:
+        pauli = random_pauli(rng, wires, letters)
+        if pauli not in group and all(map(pauli.commutes, paulis)):
+            paulis.append(pauli)
+            group |= {(x ^ pauli.x, z ^ pauli.z) for x, z in group}
+    return paulis
 
 
 def _random_reflection(rng, wires, count):
     """A sum of two anticommuting words, with the eigenvalues +1 and -1."""
     wires = wires[:count]
-    first = second = random_word(rng, wires)
+    first = second = random_pauli(rng, wires)
     while first.commutes(second):
-        second = random_word(rng, wires)
+        second = random_pauli(rng, wires)
     angle = rng.choice((math.pi / 4, math.atan2(3, 4)))
     return PauliSum(((math.cos(angle), first), (math.sin(angle), second)))

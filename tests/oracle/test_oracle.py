@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 
 from qtypes._engine.goal import Claim, Goal, Refutation, Witness
-from qtypes._ir.bits import ONE, ZERO, bit
-from qtypes._ir.formula import Condition, Eigen, Not, Read, Split, Start
+from qtypes._ir.formula import Condition, Eigen, Not, Precondition, Read, Split
 from qtypes._ir.gate_table import DEFINITIONS
 from qtypes._ir.gates import CX, H, standard
-from qtypes._ir.pauli import Pauli
-from qtypes._ir.source import NOWHERE
 from qtypes._ir.trace import Apply, Measure, Reset
+from qtypes._math.bits import ONE, ZERO, bit
+from qtypes._math.pauli import Pauli
+from qtypes._support.source import NOWHERE
 from tests.oracle import KINDS, assert_sound, breaks, holds, random_goal
 from tests.oracle.matrices import gate_matrix
 
@@ -16,7 +16,7 @@ GHZ = [Apply(H, (0,), NOWHERE), Apply(CX, (0, 1), NOWHERE), Apply(CX, (0, 2), NO
 Z0, Z1 = Pauli.of("Z", [0]), Pauli.of("Z", [1])
 
 
-def goal_of(ops, formula, start=Start(())):  # noqa: B008
+def goal_of(ops, formula, start=Precondition(())):  # noqa: B008
     return Goal([*ops, Claim(formula)], start, 3, 2)
 
 
@@ -46,12 +46,12 @@ def test_a_read_bit_names_the_sign():
 
 def test_a_negation_fails_at_one_input():
     zero = Condition((Eigen(Z0, ZERO),))
-    assert not holds(goal_of([], Not(zero), Start(((0,),))))
-    assert holds(goal_of([], Not(zero), Start(((0,),), excluded=(zero,))))
+    assert not holds(goal_of([], Not(zero), Precondition(((0,),))))
+    assert holds(goal_of([], Not(zero), Precondition(((0,),), excluded=(zero,))))
 
 
 def test_a_witness_must_be_an_admitted_and_possible_run():
-    start = Start(((0,), (1,)), (Eigen(Z1, ONE),))
+    start = Precondition(((0,), (1,)), (Eigen(Z1, ONE),))
     goal = goal_of([Measure((0,), "Z", 0, NOWHERE)], Condition((Eigen(Z0, ZERO),)), start)
 
     def refutes(bits, first, second):

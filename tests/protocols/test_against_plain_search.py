@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from qtypes import check, run
-from qtypes._ir.budget import Budget
+from qtypes._support.budget import Budget
 from qtypes._types.parser import parse_type
 from qtypes.protocols import explore
 from qtypes.protocols._automaton import Automata

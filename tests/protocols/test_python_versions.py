@@ -23,7 +23,7 @@ from qtypes import (
     quantum,
     run,
 )
-from qtypes._ir import cpython
+from qtypes._support import cpython
 from qtypes.protocols import Chan, either, explore, parallel, process
 from tests.protocols.parties import coin, coins, receiver, sender
 

@@ -8,8 +8,8 @@ from types import SimpleNamespace
 import pytest
 
 from qtypes import OwnershipError
-from qtypes.mypy_plugin._ownership import process_at
-from qtypes.mypy_plugin._workspace import Workspace
+from qtypes._analysis.ownership import process_at
+from qtypes._analysis.workspace import Workspace
 from qtypes.protocols import explore
 
 HEAD = """

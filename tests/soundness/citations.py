@@ -3,7 +3,7 @@
 import re
 
 from qtypes._ir.formula import Condition, Eigen, Not, Read, Split
-from qtypes._ir.pauli import Pauli
+from qtypes._math.pauli import Pauli
 from tests.oracle.formulas import finest_product, sign_of
 from tests.oracle.matrices import wires_of
 from tests.oracle.simulation import value
@@ -69,9 +69,9 @@ def _is_so(wires, text, state):
         found = [bool(int(number[1]) >> place & 1) for place in range(len(wires))]
         return number[1] != number[2] and held == found
     # A sum is rounded for show, so only words are held against the state.
-    words = (re.fullmatch(r"(-?)([IXYZ]+)", each) for each in _KETS.get(text, text).split(" & "))
+    paulis = (re.fullmatch(r"(-?)([IXYZ]+)", each) for each in _KETS.get(text, text).split(" & "))
     return max(wires) >= state.ndim or all(
-        sign_of(Pauli.of(word[2], wires), state) == bool(word[1]) for word in words if word
+        sign_of(Pauli.of(pauli[2], wires), state) == bool(pauli[1]) for pauli in paulis if pauli
     )
 
 

@@ -12,12 +12,12 @@ import numpy as np
 import qtypes
 from qtypes import Bit, Qbit
 from qtypes._engine.goal import Guarded, condition_of, unguarded
-from qtypes._ir.bits import ONE, bit
-from qtypes._ir.formula import Start
+from qtypes._ir.formula import Precondition
 from qtypes._ir.gates import standard
-from qtypes._ir.source import NOWHERE
 from qtypes._ir.trace import Apply, Measure
-from tests.logic.channels import (
+from qtypes._math.bits import ONE, bit
+from qtypes._support.source import NOWHERE
+from tests.engine.equivalence.channels import (
     GIVENS,
     Circuit,
     in_named_gates,
@@ -170,7 +170,7 @@ def _idle(q: list[Qbit], flags: list[Bit]):
 
 
 def _loaded(front_end, ops, wires):
-    return front_end.load(Experiment("", ops, wires, _BITS, Start(())))
+    return front_end.load(Experiment("", ops, wires, _BITS, Precondition(())))
 
 
 def _round(body, wires):

@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from qtypes._engine.goal import Guarded
-from qtypes._ir.bits import ONE, ZERO, bit, constant
-from qtypes._ir.formula import Eigen, Start
+from qtypes._ir.formula import Eigen, Precondition
 from qtypes._ir.gates import CX
-from qtypes._ir.pauli import Pauli
-from qtypes._ir.source import NOWHERE
 from qtypes._ir.trace import Apply, Measure, Reset
+from qtypes._math.bits import ONE, ZERO, bit, constant
+from qtypes._math.pauli import Pauli
+from qtypes._support.source import NOWHERE
 from tests.oracle import KINDS
 from tests.oracle.inputs import sample_inputs
 from tests.oracle.programs import random_bit_expr, random_ops, random_start
@@ -32,7 +32,7 @@ class Experiment:
     ops: list
     wires: int
     outcomes: int
-    start: Start  # it has every wire in a factor
+    start: Precondition  # it has every wire in a factor
     unmentioned: int | None = None  # a free wire that the type leaves out
     discarded: int | None = None  # the last wire, if any
     padding: int = 0  # further wires in |0>, which control gates and so do nothing
@@ -174,7 +174,7 @@ def _random_start(rng, kind, wires):
         admits = ~(bit(named[0]) & random_bit_expr(rng, named[1:]))
     assert value(admits, {})
     eigens += [Eigen(Pauli(0, 1 << wire), ZERO) for wire in zeros]
-    return Start((*start.factors, *zip(zeros)), tuple(eigens), admits, start.excluded)
+    return Precondition((*start.factors, *zip(zeros)), tuple(eigens), admits, start.excluded)
 
 
 def has_reset(experiment):

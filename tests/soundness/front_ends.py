@@ -9,8 +9,8 @@ import numpy as np
 
 import qtypes
 from qtypes._engine.goal import Guarded
-from qtypes._ir.bits import bit, constant, support
 from qtypes._ir.trace import Apply, Measure, Reset
+from qtypes._math.bits import bit, constant, support
 from tests.oracle.matrices import gate_matrix
 from tests.soundness.experiment import Repeat
 

@@ -1,8 +1,8 @@
 """Writes the oracle's formulas as types, in a randomly chosen one of their spellings."""
 
-from qtypes._ir.bits import ZERO, bit, support
 from qtypes._ir.formula import Condition, Eigen, Fact, Junction, Not, Read, Split
-from qtypes._ir.pauli import Pauli, PauliSum
+from qtypes._math.bits import ZERO, bit, support
+from qtypes._math.pauli import Pauli, PauliSum
 from tests.oracle.matrices import wires_of
 from tests.soundness.experiment import FIRST_READ, FIRST_UNNAMED, FIRST_VARIABLE
 from tests.soundness.front_ends import fold
@@ -81,20 +81,20 @@ class Speller:
             return f"({', '.join(f'I{list(group)}' for group in atom.groups)})"
         sign = bit(atom.bit) if isinstance(atom, Read) else atom.sign
         wires = wires_of(atom.operator)
-        word = self._operator(atom.operator, wires)
+        pauli = self._operator(atom.operator, wires)
         if not support(sign) <= self.names.keys():
             assert min(support(sign)) >= min(FIRST_UNNAMED, FIRST_READ)
-            return f"+-{word}"
+            return f"+-{pauli}"
         if atom.operator == Pauli(0, 1 << wires[0]) and self.rng.random() < 0.6:
             return f"|{self._expr(sign)}>{wires}"
         if sign.is_constant:
-            return word if sign == ZERO else f"-{word}"
+            return pauli if sign == ZERO else f"-{pauli}"
         text = self._expr(sign)
-        return f"(-1)^{text if text.isidentifier() else f'({text})'} {word}"
+        return f"(-1)^{text if text.isidentifier() else f'({text})'} {pauli}"
 
     def _operator(self, operator, wires):
         if isinstance(operator, PauliSum):
-            terms = (f"{c!r}*{''.join(map(word.letter, wires))}" for c, word in operator.terms)
+            terms = (f"{c!r}*{''.join(map(pauli.letter, wires))}" for c, pauli in operator.terms)
             return f"({' + '.join(terms).replace('+ -', '- ')}){wires}"
         if self.rng.random() < 0.3:
             return "*".join(f"{operator.letter(wire)}{wire}" for wire in wires)

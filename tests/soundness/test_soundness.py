@@ -5,7 +5,7 @@ import pytest
 import qtypes
 from qtypes._checker import refuted
 from qtypes._checker.verdict import Verdict
-from qtypes._ir.formula import Start
+from qtypes._ir.formula import Precondition
 from tests.oracle.programs import random_ops
 from tests.soundness.experiment import Experiment
 from tests.soundness.front_ends import FRONT_ENDS
@@ -36,7 +36,7 @@ def test_wide_clifford_programs_are_never_unknown(front_end):
     rng, wires = random.Random(front_end.name), 30
     ops = random_ops(rng, "clifford", wires, [], 60, 12, 3, "pauli")
     ops = [each for op in ops if (each := front_end.adapt(op, in_loop=False))]
-    program = front_end.load(Experiment("clifford", ops, wires, 12, Start(())))
+    program = front_end.load(Experiment("clifford", ops, wires, 12, Precondition(())))
     before = "|s>[0], (XX & (-1)^t ZZ)[1, 2], I[3], I[4:9], X[9:12], Z[...]"
     assert qtypes.check(program, f"{before} -> {qtypes.infer(program, before)}")
     for _ in range(3):

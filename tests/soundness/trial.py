@@ -13,10 +13,10 @@ import numpy as np
 import qtypes
 from qtypes._api.subject import trace_of
 from qtypes._engine.goal import Claim, Goal
-from qtypes._ir.bits import bit, constant
 from qtypes._ir.formula import Condition, Eigen
-from qtypes._ir.pauli import Pauli
 from qtypes._ir.trace import Measure
+from qtypes._math.bits import bit, constant
+from qtypes._math.pauli import Pauli
 from tests.oracle import FORMULAS, assert_sound
 from tests.oracle.claims import Observer
 from tests.oracle.formulas import has_negation, is_true, sign_of
@@ -110,9 +110,9 @@ def _register(rng, experiment, bits):
     """Basis states of several wires, most of them right in one run."""
     state, atoms = rng.choice(experiment.runs).state, []
     for wire in rng.sample(experiment.outputs, rng.randint(2, len(experiment.outputs))):
-        word = Pauli(0, 1 << wire)
-        seen = constant(bool(sign_of(word, state)) ^ (rng.random() < 0.2))
-        atoms.append(Eigen(word, bit(rng.choice(bits)) if bits and rng.random() < 0.2 else seen))
+        pauli = Pauli(0, 1 << wire)
+        seen = constant(bool(sign_of(pauli, state)) ^ (rng.random() < 0.2))
+        atoms.append(Eigen(pauli, bit(rng.choice(bits)) if bits and rng.random() < 0.2 else seen))
     return Condition(tuple(atoms))
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qtypes._ir.budget import Budget
+from qtypes._support.budget import Budget
 from qtypes._types.parser import parse_state
 from qtypes._types.resolve import Variables, View, resolve_input, resolve_output
 from tests.oracle.formulas import finest_product
@@ -182,7 +182,7 @@ def _leaf(rng, qubits, names, relations=True):
 
     def holds(vector, at):
         allowed = {"": (1,), "-": (-1,), "+-": (1, -1)}.get(sign) or ((-1) ** at[sign[5:-1]],)
-        spelt = (tuple((c, word, _wires(on, at)) for c, word, on in each) for each in operators)
+        spelt = (tuple((c, pauli, _wires(on, at)) for c, pauli, on in each) for each in operators)
         return all(vector.eigenvalue(terms) in allowed for terms in spelt)
 
     return Sample(text, holds), used

@@ -6,10 +6,10 @@ import random
 
 import pytest
 
-from qtypes._ir.bits import bit, evaluate, products_in
-from qtypes._ir.budget import Budget
-from qtypes._ir.errors import LimitError, TypeSyntaxError
 from qtypes._ir.trace import Number
+from qtypes._math.bits import bit, evaluate, products_in
+from qtypes._support.budget import Budget
+from qtypes._support.errors import LimitError, TypeSyntaxError
 from qtypes._types.expressions import Evaluator
 from qtypes._types.parser import parse_state
 from qtypes._types.printer import show

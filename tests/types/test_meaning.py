@@ -8,13 +8,13 @@ import pytest
 
 from qtypes import TypeSyntaxError
 from qtypes._engine.goal import Claim, Goal
-from qtypes._engine.ladder import decide
-from qtypes._ir.bits import bit, support
-from qtypes._ir.budget import Budget
+from qtypes._engine.portfolio import decide
 from qtypes._ir.formula import Condition, Junction, Not, Quantified, Read, Split
-from qtypes._ir.pauli import Pauli, PauliSum
-from qtypes._ir.source import NOWHERE
 from qtypes._ir.trace import Measure
+from qtypes._math.bits import bit, support
+from qtypes._math.pauli import Pauli, PauliSum
+from qtypes._support.budget import Budget
+from qtypes._support.source import NOWHERE
 from qtypes._types.parser import parse_state
 from qtypes._types.resolve import TooHard, Variables, resolve_output
 from tests.oracle.formulas import is_true, sign_of
@@ -207,7 +207,7 @@ def random_ops(rng):
     ]
 
 
-def test_a_dependent_word_constrains_the_variables():
+def test_a_dependent_pauli_constrains_the_variables():
     variables = Variables(0)
     (start,) = inputs("(-1)^s XX & ZZ & (-1)^t YY", 2, variables).cases
     assert len(start.eigens) == 2

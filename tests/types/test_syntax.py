@@ -6,11 +6,11 @@ import random
 import pytest
 
 from qtypes import LimitError, QtypesError, TypeSyntaxError, parse
-from qtypes._ir.bits import bit
-from qtypes._ir.budget import Budget
-from qtypes._ir.pauli import Pauli, PauliSum
-from qtypes._ir.source import Site, Source
 from qtypes._ir.trace import Number, Trace
+from qtypes._math.bits import bit
+from qtypes._math.pauli import Pauli, PauliSum
+from qtypes._support.budget import Budget
+from qtypes._support.source import Site, Source
 from qtypes._types.parser import parse_state, parse_type
 from qtypes._types.printer import show, show_operator
 from qtypes._types.resolve import (
@@ -94,8 +94,8 @@ TRACE = Trace(
 def resolve(text):
     for arrow in parse_type(text).arrows:
         variables = Variables(1)
-        resolve_input(arrow.before, input_view(TRACE), variables, Budget())
-        formula = resolve_output(arrow.after, output_view(TRACE), variables)
+        resolve_input(arrow.precondition, input_view(TRACE), variables, Budget())
+        formula = resolve_output(arrow.postcondition, output_view(TRACE), variables)
     return formula
 
 

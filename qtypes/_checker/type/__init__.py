@@ -7,7 +7,7 @@ import html
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from qtypes._ir.errors import UsageError
+from qtypes._support.errors import UsageError
 from qtypes._types.faults import Reporting
 from qtypes._types.layout import width_of
 from qtypes._types.parser import parse_type
@@ -63,7 +63,7 @@ class Type:
     def __format__(self, specification: str) -> str:
         text = str(self)
         if self._tree.is_state:
-            state = self._tree.arrows[0].after
+            state = self._tree.arrows[0].postcondition
             is_one_piece = isinstance(state, Leaf) and not places_of(state) and " " not in text
             text = text if is_one_piece else f"({text})"
         return format(text, specification)
@@ -84,7 +84,7 @@ class Type:
                 raise UsageError(message, help="to make the state an arrow, put `->` before it")
             return Type(TypeTree(first.arrows + second.arrows), names)
         parts: list[State] = []
-        for state in (first.arrows[0].after, second.arrows[0].after):
+        for state in (first.arrows[0].postcondition, second.arrows[0].postcondition):
             is_meet = isinstance(state, Compound) and state.connective == "&"
             parts += state.parts if isinstance(state, Compound) and is_meet else [state]
         meet = Compound("&", tuple(parts))
@@ -122,13 +122,13 @@ class Type:
         from qtypes._checker.type.structure import Structure
 
         first, *others = self._tree.arrows
-        if first.before or others:
+        if first.precondition or others:
             raise UsageError(
                 "`.parts`, `.basis` and `.ebits` are for state types, and this is an arrow",
                 help='give an input to get a state, as in `infer(f, "Z[...]")`',
             )
         with Reporting(None):
-            return Structure(first.after, self._names)
+            return Structure(first.postcondition, self._names)
 
     @property
     def parts(self) -> list[tuple[str, ...]]:
@@ -170,6 +170,6 @@ def parse(text: str | Type) -> Type:
     tree = parse_type(text)
     with Reporting(None):
         for arrow in tree.arrows:
-            for state in filter(None, (arrow.before, arrow.after)):
+            for state in filter(None, (arrow.precondition, arrow.postcondition)):
                 width_of(state)
     return Type(tree)

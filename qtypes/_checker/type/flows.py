@@ -5,29 +5,29 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from qtypes._engine.goal import Claim, Goal, GoalOp
-from qtypes._ir.bits import ZERO, BitExpr, all_of, bit, constant
-from qtypes._ir.formula import Condition, Eigen, Formula, Start
-from qtypes._ir.pauli import IDENTITY, Pauli
-from qtypes._ir.source import NOWHERE
+from qtypes._ir.formula import Condition, Eigen, Formula, Precondition
 from qtypes._ir.trace import Measure
-from qtypes._types.flows import Flow, signed_words, words_of
+from qtypes._math.bits import ZERO, BitExpr, all_of, bit, constant
+from qtypes._math.pauli import IDENTITY, Pauli
+from qtypes._math.pauli_groups import Stabilizers
+from qtypes._support.source import NOWHERE
+from qtypes._types.flows import Flow, paulis_of, signed_paulis
 from qtypes._types.resolve import Variables
-from qtypes._types.words import Stabilizers
 
 
-def _choi_word(before: Pauli, after: Pauli, width: int) -> tuple[Pauli, BitExpr]:
+def _choi_pauli(before: Pauli, after: Pauli, width: int) -> tuple[Pauli, BitExpr]:
     """The transpose of `before` on the copy of the inputs, with `after`; and the sign it costs."""
-    word = Pauli(before.x << width | after.x, before.z << width | after.z)
-    return word, constant((before.x & before.z).bit_count() & 1)
+    pauli = Pauli(before.x << width | after.x, before.z << width | after.z)
+    return pauli, constant((before.x & before.z).bit_count() & 1)
 
 
 def _choi_eigens(flows: Sequence[Flow], width: int, group: Stabilizers) -> list[Eigen]:
-    needs = [Flow(word, IDENTITY, sign) for flow in flows for word, sign in flow.needs]
+    needs = [Flow(pauli, IDENTITY, sign) for flow in flows for pauli, sign in flow.needs]
     eigens = []
     for flow in dict.fromkeys([*needs, *flows]):
-        word, transposed = _choi_word(flow.before, flow.after, width)
-        if group.commutes(word) and group.add(word, flow.sign ^ transposed) is None:
-            eigens.append(Eigen(word, flow.sign ^ transposed))
+        pauli, transposed = _choi_pauli(flow.before, flow.after, width)
+        if group.commutes(pauli) and group.add(pauli, flow.sign ^ transposed) is None:
+            eigens.append(Eigen(pauli, flow.sign ^ transposed))
     return eigens
 
 
@@ -38,21 +38,21 @@ def choi_group(flows: Sequence[Flow], width: int) -> Stabilizers:
     return group
 
 
-def implies_flows(group: Stabilizers, width: int, start: Start, result: Formula) -> bool:
+def implies_flows(group: Stabilizers, width: int, start: Precondition, result: Formula) -> bool:
     """A quick yes for an arrow from one word to one word."""
-    inputs, outputs = signed_words(start.eigens), words_of(result)
+    inputs, outputs = signed_paulis(start.eigens), paulis_of(result)
     if not (
         isinstance(result, Condition) and len(result.atoms) == len(outputs) == len(inputs) == 1
     ):
         return False
-    word, transposed = _choi_word(inputs[0][0], outputs[0][0], width)
-    return group.sign_of(word) == inputs[0][1] ^ outputs[0][1] ^ transposed
+    pauli, transposed = _choi_pauli(inputs[0][0], outputs[0][0], width)
+    return group.sign_of(pauli) == inputs[0][1] ^ outputs[0][1] ^ transposed
 
 
 def choi_goal(
     flows: Sequence[Flow],
     known: Sequence[tuple[BitExpr, Formula]],
-    start: Start,
+    start: Precondition,
     claim: Formula,
     outputs: Sequence[int],
     variables: Variables,
@@ -65,8 +65,8 @@ def choi_goal(
     ops: list[GoalOp] = []
     guards: list[BitExpr] = []
 
-    def select(word: Pauli, sign: BitExpr) -> None:
-        wires, letters = zip(*word.letters())
+    def select(pauli: Pauli, sign: BitExpr) -> None:
+        wires, letters = zip(*pauli.letters())
         (number,) = variables.reserve(1)
         ops.append(Measure(wires, "".join(letters), number, NOWHERE))
         guards.append(~(bit(number) ^ sign))
@@ -76,11 +76,11 @@ def choi_goal(
         select(Pauli(pair, 0), ZERO)
         select(Pauli(0, pair), ZERO)
     for when, result in known:
-        for word, sign in words_of(result) if when.is_constant else ():
-            select(word, sign)
+        for pauli, sign in paulis_of(result) if when.is_constant else ():
+            select(pauli, sign)
     eigens = (*start.eigens, *_choi_eigens(flows, width, Stabilizers()))
     factors = (*start.factors, (*range(width, 2 * width), *outputs))
-    both = Start(factors, eigens, start.admits, start.excluded)
+    both = Precondition(factors, eigens, start.admits, start.excluded)
     return Goal(
         [*ops, Claim(claim, all_of(guards))], both, 2 * width + len(outputs), variables.count
     )

@@ -10,13 +10,14 @@ from qtypes._checker.reasons import clause
 from qtypes._checker.type.flows import choi_goal, choi_group, implies_flows
 from qtypes._checker.type.shapes import Mismatch, bit_names, free_bits, register_sizes, shape_of
 from qtypes._engine.goal import Claim, Goal, Refutation
-from qtypes._engine.ladder import decide
-from qtypes._ir.bits import ONE, ZERO, BitExpr, all_of, substitute, support
-from qtypes._ir.budget import Budget, OutOfTime
-from qtypes._ir.errors import LimitError
-from qtypes._ir.formula import Condition, Fact, Formula, Junction, Start
-from qtypes._ir.pauli import Pauli
+from qtypes._engine.portfolio import decide
+from qtypes._ir.formula import Condition, Fact, Formula, Junction, Precondition
 from qtypes._ir.trace import Value
+from qtypes._math.bits import ONE, ZERO, BitExpr, all_of, substitute, support
+from qtypes._math.pauli import Pauli
+from qtypes._math.pauli_groups import group_of
+from qtypes._support.budget import Budget, OutOfTime
+from qtypes._support.errors import LimitError
 from qtypes._types.case import Empty
 from qtypes._types.flows import Flow, flows_of
 from qtypes._types.inputs import SplitInputs
@@ -30,7 +31,6 @@ from qtypes._types.syntax import (
     descendants,
     expression_of,
 )
-from qtypes._types.words import group_of
 
 _SECONDS = 60
 _Names = Sequence[Sequence[str] | None]
@@ -39,10 +39,12 @@ _Names = Sequence[Sequence[str] | None]
 def is_subtype(lower: TypeTree, upper: TypeTree, names: _Names) -> bool:
     """`names` offers names for the qubits that come out. Raises LimitError rather than guess."""
     budget = Budget(_SECONDS)
-    starts = [arrow.before for arrow in (*lower.arrows, *upper.arrows)]
+    starts = [arrow.precondition for arrow in (*lower.arrows, *upper.arrows)]
     try:
         if len(starts) == 2 and starts == [None, None]:
-            return _state_implies(lower.arrows[0].after, upper.arrows[0].after, names, budget)
+            return _state_implies(
+                lower.arrows[0].postcondition, upper.arrows[0].postcondition, names, budget
+            )
         if lower.is_state != upper.is_state and any(starts):
             return False
         given = set(lower.arrows)
@@ -76,7 +78,7 @@ def _entails(
         return True
     wires = max(view.qubits, default=-1) + 1
 
-    def goal(start: Start) -> Goal:
+    def goal(start: Precondition) -> Goal:
         return Goal([Claim(claim)], start, wires, variables.count)
 
     if inputs.count > 1 and decide(goal(inputs.relaxed), budget) == {}:
@@ -92,13 +94,15 @@ def _holds(goal: Goal, budget: Budget) -> bool:
 
 
 def _introduced(arrow: Arrow) -> set[str]:
-    nodes = descendants(arrow.before) if arrow.before else ()
+    nodes = descendants(arrow.precondition) if arrow.precondition else ()
     exprs = (expression_of(node) for node in nodes if not isinstance(node, Truth))
     return {expr.name for expr in exprs if isinstance(expr, Name)}
 
 
 def _free_names(arrow: Arrow) -> set[str]:
-    used = bit_names(arrow.after) | (bit_names(arrow.before) if arrow.before else set())
+    used = bit_names(arrow.postcondition) | (
+        bit_names(arrow.precondition) if arrow.precondition else set()
+    )
     return {name for name in used - _introduced(arrow) if not name.startswith("_")}
 
 
@@ -107,7 +111,7 @@ class _Rule:
     """One case of an arrow that the program is known to have."""
 
     arrow: Arrow
-    start: Start
+    start: Precondition
     result: Formula
     variables: Variables
     own_bits: frozenset[int]
@@ -120,8 +124,8 @@ class _Arrows:
         self, given: Sequence[Arrow], wanted: Sequence[Arrow], names: _Names, budget: Budget
     ) -> None:
         arrows = [*given, *wanted]
-        befores = [arrow.before for arrow in arrows if arrow.before]
-        afters = [arrow.after for arrow in arrows]
+        befores = [arrow.precondition for arrow in arrows if arrow.precondition]
+        afters = [arrow.postcondition for arrow in arrows]
         sizes = register_sizes([*befores, *afters])
         self._wanted, self._budget = wanted, budget
         self._inputs = shape_of(befores, names, sizes)
@@ -143,9 +147,9 @@ class _Arrows:
     def _cases(self, arrow: Arrow) -> Iterator[_Rule]:
         before, after = self._views(frozenset(_free_names(arrow)))
         variables = Variables(self._next_bit)
-        inputs = resolve_input(arrow.before, before, variables, self._budget)
+        inputs = resolve_input(arrow.precondition, before, variables, self._budget)
         own_bits = frozenset(range(self._next_bit, variables.count))
-        result = resolve_output(arrow.after, after, variables)
+        result = resolve_output(arrow.postcondition, after, variables)
         self._next_bit = variables.count
         return (_Rule(arrow, start, result, variables, own_bits) for start in inputs.cases)
 
@@ -179,7 +183,7 @@ class _Arrows:
         flows: list[Flow] = [
             flow
             for flow in self._flows
-            if all(group.sign_of(word) == sign for word, sign in flow.needs)
+            if all(group.sign_of(pauli) == sign for pauli, sign in flow.needs)
         ]
         if not flows:
             return False
@@ -187,7 +191,7 @@ class _Arrows:
         return _holds(goal, self._budget)
 
     def _apply(
-        self, rule: _Rule, start: Start, variables: Variables
+        self, rule: _Rule, start: Precondition, variables: Variables
     ) -> tuple[BitExpr, Formula] | None:
         """Where the inputs of `start` are among the rule's, and what then comes out."""
         group = group_of(start.eigens)
@@ -217,11 +221,11 @@ class _Arrows:
             for name, value in rule.variables.scope.items()
         }
         is_plain = None not in signs and not rule.start.excluded and len(rule.start.factors) < 2
-        if rule.arrow.before and not is_plain:
-            claim = Claim(resolve_output(rule.arrow.before, before, variables), when)
+        if rule.arrow.precondition and not is_plain:
+            claim = Claim(resolve_output(rule.arrow.precondition, before, variables), when)
             if decide(Goal([claim], start, self._width, variables.count), self._budget) != {}:
                 return None
-        return when, resolve_output(rule.arrow.after, after, variables)
+        return when, resolve_output(rule.arrow.postcondition, after, variables)
 
 
 def _solve(zero: BitExpr, unknowns: frozenset[int], values: dict[int, BitExpr]) -> None:

@@ -6,8 +6,8 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
-from qtypes._ir.limits import QUBITS
 from qtypes._ir.trace import Value
+from qtypes._support.limits import QUBITS
 from qtypes._types.layout import has_rest, letter_count, width_of
 from qtypes._types.syntax import (
     Chain,
@@ -16,6 +16,7 @@ from qtypes._types.syntax import (
     Ket,
     Length,
     Name,
+    PauliString,
     Place,
     Placed,
     Quantifier,
@@ -27,7 +28,6 @@ from qtypes._types.syntax import (
     Truth,
     Unary,
     ValueKet,
-    Word,
     children,
     descendants,
     expression_of,
@@ -145,7 +145,7 @@ def register_sizes(states: Iterable[State]) -> dict[str, int]:
                 size = _reach(item.index)
                 from_end[root] = max(_reach_from_end(item.index), from_end.get(root, 0))
             if isinstance(item, Name) and len(place.items) == 1:
-                if isinstance(node, (Word, Sum, Ket)):
+                if isinstance(node, (PauliString, Sum, Ket)):
                     size = letter_count(node)
                 elif isinstance(node, Placed) and (width := width_of(node.state)):
                     size = width.qubits

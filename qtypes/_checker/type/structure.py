@@ -6,16 +6,16 @@ import dataclasses
 from collections.abc import Sequence
 
 from qtypes._checker.type.shapes import Mismatch, bit_names, free_bits, register_sizes, shape_of
-from qtypes._ir.budget import Budget
-from qtypes._ir.diagnostic import suggest
-from qtypes._ir.errors import LimitError, UsageError
-from qtypes._ir.formula import Start
-from qtypes._ir.pauli import Pauli, mask_of, ones
+from qtypes._ir.formula import Precondition
 from qtypes._ir.trace import wires_in
+from qtypes._math.pauli import Pauli, mask_of, ones
+from qtypes._math.pauli_groups import Stabilizers, connected, extend_basis, group_of
+from qtypes._support.budget import Budget
+from qtypes._support.diagnostic import suggest
+from qtypes._support.errors import LimitError, UsageError
 from qtypes._types.case import finest_parts
 from qtypes._types.resolve import TooHard, Variables, resolve_input
 from qtypes._types.syntax import State
-from qtypes._types.words import Stabilizers, connected, extend_basis, group_of
 
 _MAX_CASES = 64  # with more, what all the cases have in common stands for them
 
@@ -23,7 +23,7 @@ _MAX_CASES = 64  # with more, what all the cases have in common stands for them
 @dataclasses.dataclass(frozen=True)
 class _Case:
     group: Stabilizers
-    words: Sequence[Pauli]  # each within one part
+    paulis: Sequence[Pauli]  # each within one part
     parts: Sequence[int]
 
 
@@ -61,7 +61,7 @@ class Structure:
     def ebits(self, names: Sequence[str | int]) -> int:
         side = mask_of(wire for name in names for wire in self._wires(name))
         return max(
-            sum(_ebits(case.words, part & side, part & ~side) for part in case.parts)
+            sum(_ebits(case.paulis, part & side, part & ~side) for part in case.parts)
             for case in self._cases
         )
 
@@ -76,18 +76,18 @@ class Structure:
         raise UsageError(f"this type has no qubit {name!r}", help=help)
 
 
-def _case(start: Start) -> _Case:
+def _case(start: Precondition) -> _Case:
     group = group_of(start.eigens)
-    words = group.reduced_words(Budget())
-    pinned, loose = finest_parts(map(mask_of, start.factors), words, start.eigens)
-    return _Case(group, words, [*pinned, *loose])
+    paulis = group.reduced_paulis(Budget())
+    pinned, loose = finest_parts(map(mask_of, start.factors), paulis, start.eigens)
+    return _Case(group, paulis, [*pinned, *loose])
 
 
-def _ebits(words: Sequence[Pauli], left: int, right: int) -> int:
+def _ebits(paulis: Sequence[Pauli], left: int, right: int) -> int:
     """Each word that lies wholly on one side halves the room that this side has."""
     if not left or not right:
         return 0
-    inside = [word for word in words if word.support & (left | right)]
+    inside = [pauli for pauli in paulis if pauli.support & (left | right)]
 
     def room(side: int, other: int) -> int:
         basis: dict[int, Pauli] = {}

@@ -15,7 +15,7 @@ import numpy as np
 
 from qtypes._engine.dense.forms import Form, as_symmetric, monomials, products
 from qtypes._engine.dense.tensors import Tensor, generic, in_front, weight, weights
-from qtypes._ir.budget import WORK_PER_SECOND, Budget
+from qtypes._support.budget import WORK_PER_SECOND, Budget
 
 FEW_MONOMIALS = 600
 _MANY_MONOMIALS = 2300  # such a form takes a second or two, and the time grows with the cube

@@ -12,10 +12,10 @@ from qtypes._engine.dense.fusion import Stretch
 from qtypes._engine.dense.problem import ROUNDING_PER_OPERATION
 from qtypes._engine.goal import Claim, Goal, GoalOp, Guarded, condition_of, unguarded
 from qtypes._engine.slicing import wires_used
-from qtypes._ir.bits import ONE, BitExpr, support
-from qtypes._ir.budget import Budget
 from qtypes._ir.gates import from_matrix
 from qtypes._ir.trace import Apply
+from qtypes._math.bits import ONE, BitExpr, support
+from qtypes._support.budget import Budget
 
 _WIDEST = 9
 _LONG = 24  # gates
@@ -45,7 +45,7 @@ def compiled(goal: Goal, budget: Budget, inputs: int = 1) -> Goal:
 
 def _doublings(goal: Goal) -> int:
     """About how many free qubits, variables, measurements and resets there are."""
-    start = goal.start
+    start = goal.precondition
     actions = (unguarded(op) for op in goal.ops if not isinstance(op, Claim))
     free = max(0, sum(map(len, start.factors)) - len(start.eigens))
     variables = support(*(eigen.sign for eigen in start.eigens))

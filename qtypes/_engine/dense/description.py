@@ -12,17 +12,17 @@ from qtypes._engine.dense.eigenspaces import eigenpart
 from qtypes._engine.dense.factors import finest_product
 from qtypes._engine.dense.problem import Problem
 from qtypes._engine.dense.runs import Runs
+from qtypes._engine.dense.stabilizers import EXACT, eigenoperators, eigenwords, typical_vector
 from qtypes._engine.dense.tensors import Flags, as_matrix, weights
-from qtypes._engine.dense.words import EXACT, eigenoperators, eigenwords, typical_vector
 from qtypes._engine.goal import Claim, Goal
-from qtypes._engine.pauli_sums.groups import common_words, product_of
+from qtypes._engine.pauli_sums.groups import common_paulis, product_of
 from qtypes._engine.reasons import OutOfReach, Reason
-from qtypes._ir.bits import ONE, ZERO, BitExpr, bit, parity
-from qtypes._ir.budget import Budget
 from qtypes._ir.formula import Condition, Split
-from qtypes._ir.partition import Partition
-from qtypes._ir.pauli import Operator, Pauli, PauliSum, ones
-from qtypes._logic.span import Span
+from qtypes._math.bits import ONE, ZERO, BitExpr, bit, parity
+from qtypes._math.partition import Partition
+from qtypes._math.pauli import Operator, Pauli, PauliSum, ones
+from qtypes._math.span import Span
+from qtypes._support.budget import Budget
 
 _MOST_AMPLITUDES = 2**20
 _MOST_RUNS = 1024
@@ -45,7 +45,9 @@ def describe(
     """
     probe = Claim(Condition((Split(tuple((wire,) for wire in wires)),)), guard)
     ops = [*(op for op in goal.ops if not isinstance(op, Claim)), probe]
-    problem = Problem(replace(goal, ops=ops, start=replace(goal.start, excluded=())), budget)
+    problem = Problem(
+        replace(goal, ops=ops, precondition=replace(goal.precondition, excluded=())), budget
+    )
     try:
         batches = _runs_at(problem, probe, _MOST_AMPLITUDES)
         together = Partition()
@@ -59,12 +61,12 @@ def describe(
         return None
 
 
-def sign_in_every_run(problem: Problem, claim: Claim, word: Pauli) -> BitExpr | None:
+def sign_in_every_run(problem: Problem, claim: Claim, pauli: Pauli) -> BitExpr | None:
     try:
         batches = _runs_at(problem, claim, _FEW_AMPLITUDES)
     except OutOfReach:
         return None
-    signs = _signs(batches, word, problem.budget)
+    signs = _signs(batches, pauli, problem.budget)
     return None if signs is None else _Parities(batches).fit(signs)
 
 
@@ -133,40 +135,40 @@ class _Parities:
 def _eigens(
     batches: Sequence[Runs], wires: Sequence[int], budget: Budget
 ) -> list[tuple[Operator, BitExpr | None]]:
-    words: list[Pauli] | None = None
+    paulis: list[Pauli] | None = None
     parities = _Parities(batches)
     for run in _singly(batches):
-        if words is not None and all(_signs([run], w, budget) is not None for w in words):
+        if paulis is not None and all(_signs([run], w, budget) is not None for w in paulis):
             continue
         axes = [axis - 1 for axis in run.axes(wires)]
         vector = typical_vector(as_matrix(run.tensor[0], axes))
-        if words is None and len(wires) == 1:
+        if paulis is None and len(wires) == 1:
             ((operator, _),) = eigenoperators(vector, wires)
             if isinstance(operator, PauliSum):
                 signs = _signs(batches, operator, budget)
                 return [] if signs is None else [(operator, parities.fit(signs))]
-        own = [word for word, _ in eigenwords(vector, wires)]
-        words = own if words is None else common_words(words, own)
-        if not words:
+        own = [pauli for pauli, _ in eigenwords(vector, wires)]
+        paulis = own if paulis is None else common_paulis(paulis, own)
+        if not paulis:
             return []
-        if all(_signs(batches, word, budget) is not None for word in words):
+        if all(_signs(batches, pauli, budget) is not None for pauli in paulis):
             break
-    return _with_signs(batches, words or [], parities, budget)
+    return _with_signs(batches, paulis or [], parities, budget)
 
 
 def _with_signs(
-    batches: Sequence[Runs], words: Sequence[Pauli], parities: _Parities, budget: Budget
+    batches: Sequence[Runs], paulis: Sequence[Pauli], parities: _Parities, budget: Budget
 ) -> list[tuple[Operator, BitExpr | None]]:
     """Generators of the same group, as many as can be with a sign that is a parity."""
-    span = Span(len(words))
+    span = Span(len(paulis))
     found: list[tuple[Operator, BitExpr | None]] = []
-    for place, word in enumerate(words):
-        signs = _signs(batches, word, budget)
+    for place, pauli in enumerate(paulis):
+        signs = _signs(batches, pauli, budget)
         if signs is None:
             continue
-        tag = span.add(parities.misfit(signs) << len(words) | 1 << place)
+        tag = span.add(parities.misfit(signs) << len(paulis) | 1 << place)
         if tag is None:
-            found.append((word, None))
-        elif (signs := _signs(batches, word := product_of(words, tag), budget)) is not None:
-            found.append((word, parities.fit(signs)))
+            found.append((pauli, None))
+        elif (signs := _signs(batches, pauli := product_of(paulis, tag), budget)) is not None:
+            found.append((pauli, parities.fit(signs)))
     return found

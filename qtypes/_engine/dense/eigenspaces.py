@@ -10,8 +10,8 @@ from qtypes._engine.dense.runs import Runs
 from qtypes._engine.dense.tensors import Flags, Tensor, by_row, multiply, operator_times
 from qtypes._engine.pauli_sums.algebra import reflection_error
 from qtypes._engine.reasons import OutOfReach, Reason
-from qtypes._ir.budget import Budget
-from qtypes._ir.pauli import EIGENVALUE_TOLERANCE, Operator, Pauli, PauliSum, ones
+from qtypes._math.pauli import EIGENVALUE_TOLERANCE, Operator, Pauli, PauliSum, ones
+from qtypes._support.budget import Budget
 
 WIDEST_SPECTRUM = 10
 _CHEAP_SPECTRUM = 8
@@ -55,9 +55,9 @@ def _projectors(operator: PauliSum) -> list[Tensor]:
     size = 1 << len(wires)
     matrix = np.zeros((size, size), dtype=np.complex128)
     index, column = np.arange(size), np.ones((*[2] * len(wires), 1), dtype=np.complex128)
-    for factor, word in operator.terms:
-        flip = sum((word.x >> wire & 1) << place for place, wire in enumerate(reversed(wires)))
-        matrix[index, index ^ flip] += operator_times([(factor, word)], wires, column).ravel()
+    for factor, pauli in operator.terms:
+        flip = sum((pauli.x >> wire & 1) << place for place, wire in enumerate(reversed(wires)))
+        matrix[index, index ^ flip] += operator_times([(factor, pauli)], wires, column).ravel()
     values, vectors = np.linalg.eigh(matrix)
     spans = [vectors[:, abs(values - value) <= EIGENVALUE_TOLERANCE] for value in (1, -1)]
     return [span @ span.conj().T for span in spans]

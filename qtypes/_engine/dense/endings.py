@@ -13,7 +13,7 @@ from dataclasses import replace
 from qtypes._engine.dense import simulation
 from qtypes._engine.goal import Claim, Goal
 from qtypes._engine.slicing import only, wires_used
-from qtypes._ir.formula import Start
+from qtypes._ir.formula import Precondition
 from qtypes._ir.trace import Reset
 
 _FEW_RESETS = 4
@@ -30,5 +30,5 @@ def endings(goal: Goal, claim: Claim) -> Iterator[Goal]:
     for count in sorted({min(_FEW_RESETS, most), most}):
         place, fresh = resets[-count - 1]
         free = tuple(wire for wire in wires if wire != fresh)
-        start = Start((free,) if free else (), admits=goal.start.admits)
-        yield replace(goal, ops=goal.ops[place + 1 :], start=start)
+        start = Precondition((free,) if free else (), admits=goal.precondition.admits)
+        yield replace(goal, ops=goal.ops[place + 1 :], precondition=start)

@@ -17,7 +17,7 @@ from qtypes._engine.dense.tensors import (
     weight,
     weights,
 )
-from qtypes._ir.budget import Budget
+from qtypes._support.budget import Budget
 
 
 def finest_product(tensor: Tensor, tolerance: float, budget: Budget) -> tuple[Blocks, float]:

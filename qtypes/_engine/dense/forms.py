@@ -16,7 +16,7 @@ from functools import cache
 import numpy as np
 
 from qtypes._engine.dense.tensors import Indices, Reals, Tensor, as_matrix, generic
-from qtypes._ir.budget import Budget
+from qtypes._support.budget import Budget
 
 _ROUNDING = 2.0**-51
 

@@ -10,9 +10,9 @@ from qtypes._engine.dense.gates import actions
 from qtypes._engine.dense.matrices import product
 from qtypes._engine.dense.tensors import Tensor, act, in_front
 from qtypes._engine.goal import Action, condition_of, unguarded
-from qtypes._ir.bits import ONE, BitExpr, evaluate
-from qtypes._ir.budget import Budget
 from qtypes._ir.trace import Apply, qubits_of
+from qtypes._math.bits import ONE, BitExpr, evaluate
+from qtypes._support.budget import Budget
 
 _WIDEST_GROUP = 5
 _LOOKAHEAD = 200  # gates

@@ -19,11 +19,11 @@ from qtypes._engine.dense.tensors import (
     weights,
 )
 from qtypes._engine.reasons import OutOfReach, Reason
-from qtypes._ir.bits import BitExpr
-from qtypes._ir.formula import Eigen, Start
-from qtypes._ir.partition import Partition
-from qtypes._ir.pauli import EIGENVALUE_TOLERANCE, Pauli, PauliSum, ones
-from qtypes._logic.span import Span
+from qtypes._ir.formula import Eigen, Precondition
+from qtypes._math.bits import BitExpr
+from qtypes._math.partition import Partition
+from qtypes._math.pauli import EIGENVALUE_TOLERANCE, Pauli, PauliSum, ones
+from qtypes._math.span import Span
 
 
 @dataclass
@@ -40,32 +40,32 @@ class Part:
 
     @property
     def most_dimensions(self) -> int:
-        words = sum(isinstance(eigen.operator, Pauli) for eigen in self.eigens)
-        return 1 << len(self.wires) - words
+        paulis = sum(isinstance(eigen.operator, Pauli) for eigen in self.eigens)
+        return 1 << len(self.wires) - paulis
 
     def basis(self, signs: tuple[bool, ...]) -> Tensor:
         """Orthonormal columns that span the states in which the eigens have these signs."""
         if signs not in self._bases:
             need_room(self.most_dimensions << len(self.wires))
-            self._bases[signs] = self._narrow_by_sums(self._basis_of_words(signs), signs)
+            self._bases[signs] = self._narrow_by_sums(self._basis_of_paulis(signs), signs)
         return self._bases[signs]
 
     def project(self, columns: Tensor, signs: tuple[bool, ...]) -> Tensor:
         if self.has_sums:
             return self.basis(signs) @ (self.basis(signs).conj().T @ columns)
-        return self._project_by_words(columns, signs)
+        return self._project_by_paulis(columns, signs)
 
     def _times(self, terms: Sequence[tuple[float, Pauli]], columns: Tensor) -> Tensor:
         tensor = columns.reshape(*[2] * len(self.wires), columns.shape[1])
         return operator_times(terms, self.wires, tensor).reshape(columns.shape)
 
-    def _project_by_words(self, columns: Tensor, signs: tuple[bool, ...]) -> Tensor:
+    def _project_by_paulis(self, columns: Tensor, signs: tuple[bool, ...]) -> Tensor:
         for eigen, negative in zip(self.eigens, signs):
             if isinstance(eigen.operator, Pauli):
                 columns = (columns + self._times([((-1) ** negative, eigen.operator)], columns)) / 2
         return columns
 
-    def _basis_of_words(self, signs: tuple[bool, ...]) -> Tensor:
+    def _basis_of_paulis(self, signs: tuple[bool, ...]) -> Tensor:
         """Basis states that no product of the words connects have orthogonal projections."""
         flips, pivots = Span(0), 0
         for eigen in self.eigens:
@@ -73,11 +73,11 @@ class Part:
                 flips.add(flip)
                 pivots |= 1 << len(self.wires) - 1 - self.wires.index(flip.bit_length() - 1)
         leaders = np.arange(1 << len(self.wires)) & pivots == 0
-        together = self._project_by_words(leaders.astype(np.complex128)[:, None], signs)
+        together = self._project_by_paulis(leaders.astype(np.complex128)[:, None], signs)
         chosen = np.flatnonzero(leaders & (together[:, 0] != 0))
         columns = np.zeros((len(leaders), len(chosen)), dtype=np.complex128)
         columns[chosen, np.arange(len(chosen))] = 2 ** (pivots.bit_count() / 2)
-        return self._project_by_words(columns, signs)
+        return self._project_by_paulis(columns, signs)
 
     def _narrow_by_sums(self, basis: Tensor, signs: tuple[bool, ...]) -> Tensor:
         for eigen, negative in zip(self.eigens, signs):
@@ -108,7 +108,7 @@ class Cases:
 
 
 class Inputs:
-    def __init__(self, start: Start, wanted: set[int] | None = None) -> None:
+    def __init__(self, start: Precondition, wanted: set[int] | None = None) -> None:
         """Wires that are not `wanted`, and that the start says nothing about, stay in |0>."""
         self.kets: dict[int, BitExpr] = {}
         self.parts: list[Part] = []
@@ -198,5 +198,5 @@ def _is_one_state(part: Part) -> bool:
     """Whether it is one qubit under a sum that is no multiple of the identity."""
     sums = [eigen.operator for eigen in part.eigens if isinstance(eigen.operator, PauliSum)]
     return len(part.wires) == 1 and any(
-        abs(factor) > 0.01 and word.support for each in sums for factor, word in each.terms
+        abs(factor) > 0.01 and pauli.support for each in sums for factor, pauli in each.terms
     )

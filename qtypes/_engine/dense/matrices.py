@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from qtypes._engine.dense.tensors import Tensor, narrowed
-from qtypes._ir.budget import Budget
+from qtypes._support.budget import Budget
 
 LARGEST_FACTORED = 512  # the side of a matrix that is quick to decompose
 

@@ -20,8 +20,8 @@ from qtypes._engine.dense.regions import Region, cuts_of
 from qtypes._engine.dense.runs import Runs
 from qtypes._engine.dense.systems import systems_of
 from qtypes._engine.dense.tensors import Blocks, Flags, Tensor, as_matrix, weight
-from qtypes._ir.budget import Budget
 from qtypes._ir.formula import Atom, Fact, Read, Split
+from qtypes._support.budget import Budget
 
 
 @dataclass(frozen=True)

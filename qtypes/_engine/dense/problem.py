@@ -14,12 +14,12 @@ from qtypes._engine.dense.simulation import BATCH, Simulation
 from qtypes._engine.dense.tensors import Flags
 from qtypes._engine.goal import Claim, Goal, Guarded
 from qtypes._engine.reasons import OutOfReach, Reason
-from qtypes._ir.bits import ONE, BitExpr, support
-from qtypes._ir.budget import Budget
 from qtypes._ir.formula import Condition, Eigen, Fact, Formula, Not, Read, Split
-from qtypes._ir.pauli import ones
 from qtypes._ir.trace import Measure, qubits_of
-from qtypes._logic.sat import satisfy
+from qtypes._math.bits import ONE, BitExpr, support
+from qtypes._math.pauli import ones
+from qtypes._math.sat import satisfy
+from qtypes._support.budget import Budget
 
 _MOST_VARIABLES = 20
 _MOST_FORMULAS = 50_000
@@ -35,11 +35,14 @@ class Problem:
         self.negating: set[Claim] = set()
         self.by_ending: dict[Claim, bool] = {}  # whether the goal's last operations prove a claim
         self._has_split = keeps_hidden
-        self._exprs: list[BitExpr] = [goal.start.admits, *(e.sign for e in goal.start.eigens)]
+        self._exprs: list[BitExpr] = [
+            goal.precondition.admits,
+            *(e.sign for e in goal.precondition.eigens),
+        ]
         self._written: set[int] = set()
         self._wires: set[int] = set()
         self._formulas = 0
-        for formula in goal.start.excluded:
+        for formula in goal.precondition.excluded:
             self._read(formula)
         for op in goal.ops:
             if isinstance(op, Claim):
@@ -55,8 +58,8 @@ class Problem:
                 self._written.add(op.bit)
         self.variables = sorted(support(*self._exprs) - self._written)
         # An idle wire only makes the others mixed, and a mixture can satisfy a negation.
-        needs_all_wires = self.negating or goal.start.excluded
-        self.inputs = Inputs(goal.start, None if needs_all_wires else self._wires)
+        needs_all_wires = self.negating or goal.precondition.excluded
+        self.inputs = Inputs(goal.precondition, None if needs_all_wires else self._wires)
         self.judge = Judge(goal.atol, ROUNDING_PER_OPERATION * (len(goal.ops) + 32), budget)
 
     def _read(self, formula: Formula, negated: bool = False) -> bool:
@@ -110,7 +113,7 @@ class Problem:
     def some_values(self, count: int) -> Iterator[dict[int, Flags]]:
         """Up to `count` single rows."""
         rng = random.Random(0)
-        admits = self.goal.start.admits
+        admits = self.goal.precondition.admits
         known = {} if admits == ONE else satisfy(admits, self.budget) or {}
         rows = [tuple(known.get(number, False) for number in self.variables)]
         rows += [tuple(rng.random() < 0.5 for _ in self.variables) for _ in range(4 * count)]
@@ -120,5 +123,5 @@ class Problem:
             yield {number: values[row : row + 1] for number, values in bits.items()}
 
     def _admitted(self, bits: dict[int, Flags], count: int) -> tuple[dict[int, Flags], int]:
-        rows = lanes(self.goal.start.admits, bits, count)
+        rows = lanes(self.goal.precondition.admits, bits, count)
         return {number: values[rows] for number, values in bits.items()}, int(rows.sum())

@@ -22,7 +22,7 @@ from qtypes._engine.dense.tensors import (
     null_space,
     weight,
 )
-from qtypes._ir.budget import Budget
+from qtypes._support.budget import Budget
 
 # Solutions move by the root of a change to where they cross or coincide, so they count as doing
 # so only if the change could be rounding.

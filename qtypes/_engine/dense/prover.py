@@ -24,10 +24,10 @@ from qtypes._engine.dense.trials import trials
 from qtypes._engine.dense.witness import refutation
 from qtypes._engine.goal import Answer, Claim, Goal, Refutation
 from qtypes._engine.reasons import GaveUp, OutOfReach, Reason
-from qtypes._ir.budget import Budget
-from qtypes._ir.deadlines import on_a_thread
 from qtypes._ir.formula import Eigen
-from qtypes._ir.pauli import Pauli
+from qtypes._math.pauli import Pauli
+from qtypes._support.budget import Budget
+from qtypes._support.deadlines import on_a_thread
 
 _LARGEST_FORM = 512
 _WORTH_GOING_ON = 32  # free dimensions, once a proof is out of reach
@@ -118,7 +118,7 @@ def _survey(
 
 def _not_excluded(problem: Problem, cases: Cases, surely: bool) -> Cases:
     """Of fixed inputs."""
-    for formula in problem.goal.start.excluded:
+    for formula in problem.goal.precondition.excluded:
         if cases.count:
             chance = problem.judge.failure(problem.inputs.runs(cases), formula)
             misses = chance.low if surely else chance.traces
@@ -169,7 +169,11 @@ def _is_proved_by_its_ending(problem: Problem, claim: Claim) -> bool:
 def _examine(problem: Problem, claim: Claim, case: Cases) -> Iterator[Tensor | GaveUp]:
     """The coordinates of inputs that seem to break the claim. With none, it is proved."""
     source = problem.inputs.runs(case)
-    size, atol, excluded = source.free_dimension, problem.goal.atol, problem.goal.start.excluded
+    size, atol, excluded = (
+        source.free_dimension,
+        problem.goal.atol,
+        problem.goal.precondition.excluded,
+    )
     if size > _LARGEST_FORM:
         yield GaveUp(Reason.TOO_MANY_FREE_QUBITS)
         return
@@ -251,9 +255,9 @@ def _refute_on(problem: Problem, claim: Claim, case: Cases) -> Refutation | None
         return None
     found = refutation(claim, problem.inputs, case, chosen, problem.judge)
     if isinstance(found.broken, Eigen) and isinstance(found.broken.operator, Pauli):
-        word = found.broken.operator
-        if any(operator == word for operator, _ in found.instead):
-            return replace(found, sign=sign_in_every_run(problem, claim, word))
+        pauli = found.broken.operator
+        if any(operator == pauli for operator, _ in found.instead):
+            return replace(found, sign=sign_in_every_run(problem, claim, pauli))
     return found
 
 

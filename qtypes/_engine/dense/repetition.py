@@ -10,13 +10,13 @@ import numpy as np
 
 from qtypes._engine.dense.problem import Problem
 from qtypes._engine.dense.runs import HIDDEN, REFERENCE, Runs
+from qtypes._engine.dense.stabilizers import EXACT
 from qtypes._engine.dense.tensors import Tensor, as_matrix, column_space, weight
-from qtypes._engine.dense.words import EXACT
 from qtypes._engine.goal import Claim, Goal
 from qtypes._engine.reasons import OutOfReach, Reason
-from qtypes._ir.bits import BitExpr
-from qtypes._ir.budget import Budget
 from qtypes._ir.formula import Condition, Fact
+from qtypes._math.bits import BitExpr
+from qtypes._support.budget import Budget
 
 _MOST_AMPLITUDES = 2**20
 _MOST_RUNS = 20_000
@@ -36,7 +36,7 @@ def first_repeat(
     every = Claim(Condition(tuple(Fact(expr) for exprs in probes.values() for expr in exprs)))
     ops = [*goal.ops, every]
     problem = Problem(dataclasses.replace(goal, ops=ops), budget, keeps_hidden=not linear)
-    wires = sorted(wire for factor in goal.start.factors for wire in factor)
+    wires = sorted(wire for factor in goal.precondition.factors for wire in factor)
     simulation = problem.simulation()
     simulation.most_amplitudes = _MOST_AMPLITUDES
     maps: dict[Claim, list[tuple[Hashable, Tensor]]] = {claim: [] for claim in probes}

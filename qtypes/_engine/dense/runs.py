@@ -15,12 +15,12 @@ from qtypes._engine.dense.tensors import (
     by_row,
     in_front,
     narrowed,
-    word_times,
+    pauli_times,
 )
 from qtypes._engine.reasons import OutOfReach, Reason
-from qtypes._ir.bits import BitExpr, evaluate
-from qtypes._ir.limits import DENSE_QUBITS
-from qtypes._ir.pauli import Pauli
+from qtypes._math.bits import BitExpr, evaluate
+from qtypes._math.pauli import Pauli
+from qtypes._support.limits import DENSE_QUBITS
 
 HIDDEN = -1  # a qubit that is out of reach
 REFERENCE = -2  # the coordinates of one free factor of the input
@@ -115,16 +115,18 @@ class Runs:
         self.tensor = grown
         self.parties.insert(0, wire)
 
-    def eigenpart(self, word: Pauli, signs: Flags) -> Tensor:
+    def eigenpart(self, pauli: Pauli, signs: Flags) -> Tensor:
         """The part of each run in which the word has the eigenvalue (-1)^sign."""
         letters = []
-        for wire, letter in word.letters():
+        for wire, letter in pauli.letters():
             if letter == "Z" and wire not in self.parties:
                 signs = signs ^ self.basis_value(wire)
             else:
                 letters.append((wire, letter))
         axes = self.axes([wire for wire, _ in letters])
-        part = word_times([(axis, letter) for axis, (_, letter) in zip(axes, letters)], self.tensor)
+        part = pauli_times(
+            [(axis, letter) for axis, (_, letter) in zip(axes, letters)], self.tensor
+        )
         part *= by_row(1 - 2 * signs.astype(np.int8), part)
         part += self.tensor
         part *= 0.5

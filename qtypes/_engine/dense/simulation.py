@@ -13,10 +13,10 @@ from qtypes._engine.dense.runs import HIDDEN, REFERENCE, Runs, most_qubits
 from qtypes._engine.dense.tensors import Blocks, Flags, Reals, by_row, in_front, weight, weights
 from qtypes._engine.goal import Claim, GoalOp, Guarded, unguarded
 from qtypes._engine.reasons import OutOfReach, Reason
-from qtypes._ir.budget import Budget
 from qtypes._ir.gates import SWAP
-from qtypes._ir.pauli import Pauli
 from qtypes._ir.trace import Apply, Measure, Reset
+from qtypes._math.pauli import Pauli
+from qtypes._support.budget import Budget
 
 BATCH = 2**18  # amplitudes; rows past this wait their turn
 _MOST_AMPLITUDES = 2**31  # over all runs

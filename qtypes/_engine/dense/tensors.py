@@ -10,7 +10,7 @@ from typing import TypeAlias, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from qtypes._ir.pauli import Pauli
+from qtypes._math.pauli import Pauli
 
 Tensor: TypeAlias = NDArray[np.complex128]
 Flags: TypeAlias = NDArray[np.bool_]
@@ -61,7 +61,7 @@ def act(matrix: Tensor, tensor: Tensor, axes: Sequence[int], controls: int) -> N
     multiply(matrix, in_front(tensor, axes)[(1,) * controls], range(len(axes) - controls))
 
 
-def word_times(letters: Sequence[tuple[int, str]], tensor: Tensor) -> Tensor:
+def pauli_times(letters: Sequence[tuple[int, str]], tensor: Tensor) -> Tensor:
     """A new tensor, from the axis of each letter."""
     where = [slice(None)] * tensor.ndim
     for axis, letter in letters:
@@ -79,9 +79,9 @@ def operator_times(
 ) -> Tensor:
     """For a tensor that has `wires` on its axes from `first_axis` on."""
     total = np.zeros_like(tensor)
-    for factor, word in terms:
-        letters = [(first_axis + wires.index(wire), letter) for wire, letter in word.letters()]
-        total += factor * word_times(letters, tensor)
+    for factor, pauli in terms:
+        letters = [(first_axis + wires.index(wire), letter) for wire, letter in pauli.letters()]
+        total += factor * pauli_times(letters, tensor)
     return total
 
 

@@ -11,12 +11,12 @@ from qtypes._engine.dense.factors import finest_product, split_off
 from qtypes._engine.dense.inputs import Cases, Inputs
 from qtypes._engine.dense.judge import Judge
 from qtypes._engine.dense.runs import Runs, lanes
+from qtypes._engine.dense.stabilizers import EXACT, eigenoperators, eigenwords, typical_vector
 from qtypes._engine.dense.tensors import Tensor, as_matrix, weight
-from qtypes._engine.dense.words import EXACT, eigenoperators, eigenwords, typical_vector
 from qtypes._engine.goal import Claim, Refutation, Witness
-from qtypes._ir.budget import Budget
 from qtypes._ir.formula import Atom, Condition, Fact, Formula, Junction, Split
-from qtypes._ir.pauli import Operator, Pauli, ones
+from qtypes._math.pauli import Operator, Pauli, ones
+from qtypes._support.budget import Budget
 
 _WIDEST_DESCRIBED = 8
 
@@ -47,7 +47,7 @@ def refutation(claim: Claim, inputs: Inputs, case: Cases, run: Runs, judge: Judg
 def _input(
     inputs: Inputs, case: Cases, budget: Budget
 ) -> tuple[list[tuple[Pauli, bool]], list[tuple[tuple[int, ...], Tensor]]]:
-    words = [
+    paulis = [
         (Pauli(0, 1 << wire), bool(lanes(sign, case.bits, 1)[0]))
         for wire, sign in inputs.kets.items()
     ]
@@ -55,7 +55,7 @@ def _input(
     for part, basis in zip(inputs.parts, case.bases):
         if part.most_dimensions == 1:
             signed = zip(part.eigens, *inputs.signs(part, case.bits, 1))
-            words += [(e.operator, sign) for e, sign in signed if isinstance(e.operator, Pauli)]
+            paulis += [(e.operator, sign) for e, sign in signed if isinstance(e.operator, Pauli)]
             continue
         tensor = basis.reshape([2] * len(part.wires))
         for factor in finest_product(tensor, EXACT, budget)[0]:
@@ -63,11 +63,11 @@ def _input(
             vector = split_off(tensor[None], [axis + 1 for axis in factor])[0][0]
             found = eigenwords(vector, wires)
             if len(found) == len(wires):
-                words += found
+                paulis += found
             else:
                 leading = vector[np.argmax(abs(vector) > EXACT)]
                 vectors.append((wires, vector * (abs(leading) / leading)))
-    return words, vectors
+    return paulis, vectors
 
 
 def _broken_atom(run: Runs, formula: Formula, judge: Judge) -> tuple[Atom, float] | None:

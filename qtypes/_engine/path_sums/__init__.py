@@ -13,8 +13,8 @@ from qtypes._engine.path_sums.simplify import straighten
 from qtypes._engine.path_sums.turns import Settled, Turns
 from qtypes._engine.reasons import GaveUp, OutOfReach
 from qtypes._engine.tuning import NARROW
-from qtypes._ir.bits import BitExpr
-from qtypes._ir.budget import Budget
+from qtypes._math.bits import BitExpr
+from qtypes._support.budget import Budget
 
 __all__ = ["basis_values", "prove"]
 

@@ -14,10 +14,10 @@ from operator import or_
 from typing import TypeAlias
 
 from qtypes._engine.reasons import OutOfReach, Reason
-from qtypes._ir.bits import ONE, ZERO, BitExpr, Product, bit, parity, products_in
-from qtypes._ir.budget import Budget
-from qtypes._ir.pauli import mask_of
-from qtypes._logic.planes import Plane, Planes
+from qtypes._math.bits import ONE, ZERO, BitExpr, Product, bit, parity, products_in
+from qtypes._math.pauli import mask_of
+from qtypes._math.planes import Plane, Planes
+from qtypes._support.budget import Budget
 
 Term: TypeAlias = int | Product
 Terms: TypeAlias = frozenset[Term]

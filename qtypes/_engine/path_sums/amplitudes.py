@@ -14,7 +14,7 @@ from qtypes._engine.path_sums.execution import Execution
 from qtypes._engine.path_sums.phase import PhaseTerm, is_clifford
 from qtypes._engine.path_sums.simplify import LEMMA_CONFLICTS, surviving
 from qtypes._engine.path_sums.state import PathSum
-from qtypes._ir.bits import (
+from qtypes._math.bits import (
     ZERO,
     BitExpr,
     Product,
@@ -24,9 +24,9 @@ from qtypes._ir.bits import (
     evaluate,
     substitute,
 )
-from qtypes._ir.partition import Partition
-from qtypes._ir.pauli import mask_of, ones
-from qtypes._logic.solver import Solver
+from qtypes._math.partition import Partition
+from qtypes._math.pauli import mask_of, ones
+from qtypes._math.solver import Solver
 
 Outputs = dict[int, bool]  # by wire
 

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from fractions import Fraction
 
 from qtypes._engine.path_sums.algebra import Algebra, Terms
-from qtypes._ir.bits import ONE, ZERO, BitExpr, parity
+from qtypes._math.bits import ONE, ZERO, BitExpr, parity
 
 # Fine enough to hold every float exactly, and to halve it a few times.
 PI = 1 << 1100

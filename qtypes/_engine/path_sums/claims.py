@@ -12,9 +12,9 @@ from qtypes._engine.path_sums.faults import Fault, find_never, find_unsettled
 from qtypes._engine.path_sums.simplify import simplify_fully
 from qtypes._engine.path_sums.splits import find_entanglement
 from qtypes._engine.reasons import GaveUp, Reason
-from qtypes._ir.bits import ONE, ZERO, BitExpr, Product, all_of, any_of, substitute, support
 from qtypes._ir.formula import Atom, Condition, Eigen, Fact, Formula, Junction, Not, Read, Split
-from qtypes._ir.pauli import Operator, Pauli, ones
+from qtypes._math.bits import ONE, ZERO, BitExpr, Product, all_of, any_of, substitute, support
+from qtypes._math.pauli import Operator, Pauli, ones
 
 # None means that the formula is proved.
 Finding = Refutation | GaveUp | None

@@ -12,12 +12,12 @@ from qtypes._engine.goal import Witness
 from qtypes._engine.path_sums.state import PathSum
 from qtypes._engine.reasons import OutOfReach, Reason
 from qtypes._ir import gates
-from qtypes._ir.bits import BitExpr, Product, constant, evaluate, parity
-from qtypes._ir.budget import Budget
-from qtypes._ir.formula import Start
-from qtypes._ir.pauli import Operator, Pauli, PauliSum, mask_of, ones
-from qtypes._ir.source import NOWHERE
+from qtypes._ir.formula import Precondition
 from qtypes._ir.trace import Apply
+from qtypes._math.bits import BitExpr, Product, constant, evaluate, parity
+from qtypes._math.pauli import Operator, Pauli, PauliSum, mask_of, ones
+from qtypes._support.budget import Budget
+from qtypes._support.source import NOWHERE
 
 Placed = tuple[gates.Gate, tuple[int, ...]]
 _Row = tuple[Pauli, BitExpr]
@@ -29,7 +29,7 @@ def _rotation_to(operator: PauliSum) -> tuple[gates.Gate, int] | None:
     if operator.support.bit_count() != 1:
         return None
     wire = operator.support.bit_length() - 1
-    along = {word.letter(wire): weight for weight, word in operator.terms}
+    along = {pauli.letter(wire): weight for weight, pauli in operator.terms}
     x, y, z = (along.get(letter, 0.0) for letter in "XYZ")
     if "I" in along or abs(math.hypot(x, y, z) - 1) > _UNIT_TOLERANCE:
         return None
@@ -37,8 +37,8 @@ def _rotation_to(operator: PauliSum) -> tuple[gates.Gate, int] | None:
 
 
 def _product(row: _Row, other: _Row) -> _Row:
-    word, power = row[0].times(other[0])
-    return word, row[1] ^ other[1] ^ constant(power)
+    pauli, power = row[0].times(other[0])
+    return pauli, row[1] ^ other[1] ^ constant(power)
 
 
 class Encoding:
@@ -48,9 +48,9 @@ class Encoding:
     without one. Their other wires are free, and hold the input variables.
     """
 
-    def __init__(self, start: Start, state: PathSum) -> None:
+    def __init__(self, start: Precondition, state: PathSum) -> None:
         self._state = state
-        self._words: list[_Row] = []
+        self._paulis: list[_Row] = []
         self.basis: dict[int, BitExpr] = {}
         self._rotations: list[tuple[gates.Gate, int, BitExpr]] = []
         self.is_exact = not start.excluded  # it holds only states that the type admits
@@ -58,7 +58,7 @@ class Encoding:
         uses = Counter(w for e in start.eigens for w in ones(e.operator.support)) if sums else {}
         for eigen in start.eigens:
             if isinstance(eigen.operator, Pauli):
-                self._words.append((eigen.operator, eigen.sign))
+                self._paulis.append((eigen.operator, eigen.sign))
             elif (rotation := _rotation_to(eigen.operator)) and uses[rotation[1]] == 1:
                 self._rotations.append((*rotation, eigen.sign))
             else:
@@ -75,7 +75,7 @@ class Encoding:
         """The words with X parts, by a pivot that no other has an X on, and those without."""
         spreading: dict[int, _Row] = {}
         diagonal = []
-        for row in self._words:
+        for row in self._paulis:
             self._state.algebra.budget.tick()
             while (known := spreading.get(row[0].x.bit_length() - 1)) is not None:
                 row = _product(row, known)
@@ -94,8 +94,8 @@ class Encoding:
         """For one wire of each word of Zs: the free wires and the sign whose XOR it holds."""
         spread = mask_of(self._spreading)
         solved: dict[int, tuple[int, BitExpr]] = {}
-        for word, sign in diagonal:
-            mask = word.z & ~spread
+        for pauli, sign in diagonal:
+            mask = pauli.z & ~spread
             while (known := solved.get(mask.bit_length() - 1)) is not None:
                 mask, sign = mask ^ known[0], sign ^ known[1]
             solved[mask.bit_length() - 1] = mask, sign
@@ -126,10 +126,10 @@ class Encoding:
     def _clifford_gates(self) -> Iterator[Placed]:
         """Projecting on a word sums, over both values of its pivot, the word to that power."""
         untouched = mask_of(self._spreading)
-        for pivot, (word, _) in self._spreading.items():
+        for pivot, (pauli, _) in self._spreading.items():
             yield gates.H, (pivot,)
             untouched ^= 1 << pivot
-            for wire, letter in word.letters():
+            for wire, letter in pauli.letters():
                 if wire == pivot and letter == "Y":
                     yield gates.S, (pivot,)
                 elif wire != pivot and not untouched >> wire & 1:
@@ -149,21 +149,21 @@ class Encoding:
         start = spelt(true_bits)
         vectors = [((w,), gate.target_matrix[:, start >> w & 1]) for gate, w, _ in self._rotations]
         alone = mask_of(self.basis) & ~mask_of(wire for _, wire, _ in self._rotations)
-        words = []
+        paulis = []
         for mask in superposed:
             flipped = start ^ spelt(true_bits ^ {algebra.first_bit + n for n in ones(mask)})
             if flipped & ~alone:
                 raise OutOfReach(Reason.SUPERPOSED_SIGNS)
             alone &= ~flipped
-            words += [Pauli(flipped, 0)] if flipped else []
-            words += [Pauli(0, 1 << a | 1 << b) for a, b in itertools.pairwise(ones(flipped))]
-        words += [Pauli(0, 1 << wire) for wire in ones(alone)]
-        signed = [(word, constant((word.z & start).bit_count() & 1)) for word in words]
+            paulis += [Pauli(flipped, 0)] if flipped else []
+            paulis += [Pauli(0, 1 << a | 1 << b) for a, b in itertools.pairwise(ones(flipped))]
+        paulis += [Pauli(0, 1 << wire) for wire in ones(alone)]
+        signed = [(pauli, constant((pauli.z & start).bit_count() & 1)) for pauli in paulis]
         ops = [Apply(gate, wires, NOWHERE) for gate, wires in self._clifford_gates()]
         if ops:
             moved = pushed_forward(ops, signed, max(self.basis) + 1, Budget())
             signed = [each for each in moved if each]
-        return Witness(bits, [(word, sign.constant) for word, sign in signed], vectors)
+        return Witness(bits, [(pauli, sign.constant) for pauli, sign in signed], vectors)
 
 
 def turning_to_z(

@@ -16,10 +16,10 @@ from functools import cache, cached_property, lru_cache, partial
 
 from qtypes._engine.goal import Action, unguarded
 from qtypes._engine.path_sums.angles import Rounding, is_exact, units
-from qtypes._ir.budget import Budget
 from qtypes._ir.gates import Gate, from_steps
 from qtypes._ir.steps import Step, h, inverse, x
 from qtypes._ir.trace import Apply, qubits_of
+from qtypes._support.budget import Budget
 
 # The first column of a unitary of determinant 1, which stands for it up to a sign.
 _Turn = tuple[complex, complex]

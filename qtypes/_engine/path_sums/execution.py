@@ -14,12 +14,12 @@ from qtypes._engine.path_sums.euler import unmerged
 from qtypes._engine.path_sums.state import PathSum
 from qtypes._engine.reasons import OutOfReach, Reason
 from qtypes._engine.slicing import wires_used
-from qtypes._ir.bits import ONE, ZERO, BitExpr, Product, bit, parity, substitute
-from qtypes._ir.budget import Budget
 from qtypes._ir.gates import Gate
-from qtypes._ir.pauli import Operator, Pauli
 from qtypes._ir.trace import Apply, Measure
-from qtypes._logic.sat import Search
+from qtypes._math.bits import ONE, ZERO, BitExpr, Product, bit, parity, substitute
+from qtypes._math.pauli import Operator, Pauli
+from qtypes._math.sat import Search
+from qtypes._support.budget import Budget
 
 _Step = tuple[str, tuple[int, ...], int, bool]  # kind, qubits, angle, whether that is exact
 
@@ -46,7 +46,7 @@ class Execution:
         self.effort += _EFFORT_PER_OP * (len(goal.ops) + width)
         self.algebra = Algebra(goal.bits, budget, 4 * self.effort)
         self.state = PathSum(self.algebra)
-        self.search = Search(goal.start.admits, budget)
+        self.search = Search(goal.precondition.admits, budget)
         self.rounding = Rounding(goal.atol)
         self.records: dict[int, int] = {}  # by bit, its wire
         self.known: dict[int, BitExpr] = {}  # outcomes that earlier classical bits determine
@@ -55,7 +55,7 @@ class Execution:
         self._steps: dict[int, tuple[Gate, list[_Step]]] = {}
         self._recorded: list[BitExpr] = []
         self._record_basis: dict[Term, tuple[int, BitExpr]] = {}
-        self.encoding = Encoding(goal.start, self.state)
+        self.encoding = Encoding(goal.precondition, self.state)
 
     def start(self) -> None:
         self.encoding.prepare(self.value)

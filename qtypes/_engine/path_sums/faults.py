@@ -14,7 +14,7 @@ from qtypes._engine.path_sums.amplitudes import Instance, Outputs
 from qtypes._engine.path_sums.execution import Execution
 from qtypes._engine.path_sums.simplify import LEMMA_CONFLICTS, simplifications, surviving
 from qtypes._engine.reasons import GaveUp, Reason
-from qtypes._ir.bits import (
+from qtypes._math.bits import (
     ONE,
     ZERO,
     BitExpr,
@@ -26,9 +26,9 @@ from qtypes._ir.bits import (
     products_in,
     support,
 )
-from qtypes._ir.pauli import mask_of, ones
-from qtypes._logic.samples import Samples
-from qtypes._logic.sat import Model, Undecided
+from qtypes._math.pauli import mask_of, ones
+from qtypes._math.samples import Samples
+from qtypes._math.sat import Model, Undecided
 
 _ATTEMPTS = 8
 _RARE_ANDS = 64

@@ -23,12 +23,12 @@ from qtypes._engine.path_sums.faults import (
 )
 from qtypes._engine.path_sums.simplify import drop_idle, simplifications
 from qtypes._engine.reasons import GaveUp, OutOfReach
-from qtypes._ir.bits import ONE, ZERO, BitExpr, Product, all_of, evaluate
-from qtypes._ir.budget import Budget
-from qtypes._ir.formula import Start
-from qtypes._ir.pauli import Pauli, mask_of, ones
+from qtypes._ir.formula import Precondition
 from qtypes._ir.trace import Apply, Measure, Reset
-from qtypes._logic.sat import Model, Undecided
+from qtypes._math.bits import ONE, ZERO, BitExpr, Product, all_of, evaluate
+from qtypes._math.pauli import Pauli, mask_of, ones
+from qtypes._math.sat import Model, Undecided
+from qtypes._support.budget import Budget
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class Miter:
     forward: Sequence[Action]
     mirrored: Sequence[Action]
     backward: Sequence[Action]
-    start: Start
+    start: Precondition
     homes: Mapping[int, int]  # for each input wire, where its qubit should end
     zeros: Sequence[int]  # the wires that should end in |0>; all others may hold one fixed state
     variables: Sequence[int]  # the bits whose values are superposed; the others are classical
@@ -64,7 +64,7 @@ def compare(miter: Miter, budget: Budget) -> Witness | GaveUp | None:
 class _Comparison:
     def __init__(self, miter: Miter, budget: Budget) -> None:
         self._miter = miter
-        start = Start(miter.start.factors, miter.start.eigens, ONE, miter.start.excluded)
+        start = Precondition(miter.start.factors, miter.start.eigens, ONE, miter.start.excluded)
         ops = [*miter.forward, *miter.mirrored, *miter.backward]
         self._execution = Execution(Goal(ops, start, miter.wires, miter.bits, miter.atol), budget)
         self._zeros = list(miter.zeros)

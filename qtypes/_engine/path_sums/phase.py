@@ -7,8 +7,8 @@ from collections.abc import Iterator
 
 from qtypes._engine.path_sums.algebra import Algebra, Substitution, Terms, expr_of
 from qtypes._engine.path_sums.angles import EIGHTH, PI, RIGHT, TURN, AngleSum
-from qtypes._ir.bits import ONE, ZERO, BitExpr, Product, parity
-from qtypes._ir.pauli import ones
+from qtypes._math.bits import ONE, ZERO, BitExpr, Product, parity
+from qtypes._math.pauli import ones
 
 PhaseTerm = tuple[BitExpr, int, int]  # an expression, its angle and its mask
 

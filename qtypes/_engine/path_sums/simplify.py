@@ -11,7 +11,7 @@ from qtypes._engine.path_sums.angles import PI, AngleSum
 from qtypes._engine.path_sums.execution import Execution
 from qtypes._engine.path_sums.phase import Phase, is_clifford
 from qtypes._engine.path_sums.state import PathSum
-from qtypes._ir.bits import (
+from qtypes._math.bits import (
     ONE,
     ZERO,
     BitExpr,
@@ -24,8 +24,8 @@ from qtypes._ir.bits import (
     parity,
     support,
 )
-from qtypes._ir.pauli import ones
-from qtypes._logic.sat import Search
+from qtypes._math.pauli import ones
+from qtypes._math.sat import Search
 
 LEMMA_CONFLICTS = 20_000
 _MAX_ROUNDS = 4

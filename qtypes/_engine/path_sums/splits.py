@@ -16,10 +16,10 @@ from qtypes._engine.path_sums.phase import PhaseTerm
 from qtypes._engine.path_sums.simplify import LEMMA_CONFLICTS, drop_idle, simplifications
 from qtypes._engine.path_sums.state import PathSum
 from qtypes._engine.reasons import GaveUp
-from qtypes._ir.bits import ONE, ZERO, BitExpr, all_of, any_of, bit, constant, equals, evaluate
-from qtypes._ir.partition import Partition
-from qtypes._ir.pauli import mask_of, ones
-from qtypes._logic.sat import Model, Undecided
+from qtypes._math.bits import ONE, ZERO, BitExpr, all_of, any_of, bit, constant, equals, evaluate
+from qtypes._math.partition import Partition
+from qtypes._math.pauli import mask_of, ones
+from qtypes._math.sat import Model, Undecided
 
 Groups = Sequence[Sequence[int]]
 

@@ -15,8 +15,8 @@ from operator import or_
 from qtypes._engine.path_sums.algebra import Algebra, Substitution
 from qtypes._engine.path_sums.angles import EIGHTH, PI, RIGHT, TURN
 from qtypes._engine.path_sums.phase import Phase
-from qtypes._ir.bits import ONE, ZERO, BitExpr, parity
-from qtypes._ir.pauli import ones
+from qtypes._math.bits import ONE, ZERO, BitExpr, parity
+from qtypes._math.pauli import ones
 
 # Gives the one value that an expression has, or the expression itself if it cannot tell.
 _Decide = Callable[[BitExpr], BitExpr]

@@ -14,18 +14,18 @@ from functools import partial
 from qtypes._engine.footprint import footprint_of
 from qtypes._engine.goal import Answer, Claim, Goal, Guarded, Refutation, condition_of, unguarded
 from qtypes._engine.path_sums.algebra import Algebra
-from qtypes._engine.path_sums.chain import Chain
 from qtypes._engine.path_sums.encoding import Encoding, Placed, turning_to_z
+from qtypes._engine.path_sums.matrix_product_state import Chain
 from qtypes._engine.path_sums.simplify import LEMMA_CONFLICTS
 from qtypes._engine.path_sums.state import PathSum
 from qtypes._engine.reasons import OutOfReach, Reason
 from qtypes._engine.slicing import wires_used
 from qtypes._ir import gates
-from qtypes._ir.bits import BitExpr, all_of, bit, constant, evaluate, support
-from qtypes._ir.budget import Budget
 from qtypes._ir.formula import Condition, Eigen, Formula, Junction, Read
 from qtypes._ir.trace import Apply, Measure
-from qtypes._logic.sat import Undecided, satisfy
+from qtypes._math.bits import BitExpr, all_of, bit, constant, evaluate, support
+from qtypes._math.sat import Undecided, satisfy
+from qtypes._support.budget import Budget
 
 _DENSITIES = (0.5, 0.9, 0.5, 0.1, 1.0, 0.0, 0.5, 0.5)  # of ones, in each input
 
@@ -35,13 +35,13 @@ class Trials:
 
     def __init__(self, goal: Goal, budget: Budget) -> None:
         self._goal, self._budget = goal, budget
-        self._encoding = Encoding(goal.start, PathSum(Algebra(goal.bits, budget, math.inf)))
+        self._encoding = Encoding(goal.precondition, PathSum(Algebra(goal.bits, budget, math.inf)))
         self._encoding.prepare(lambda expr: expr)
         guards = (op.condition for op in goal.ops if isinstance(op, Guarded))
         exprs = (*self._encoding.basis.values(), *footprint_of(goal.claims).exprs, *guards)
         actions = (unguarded(op) for op in budget.paced(goal.ops) if not isinstance(op, Claim))
         outcomes = {action.bit for action in actions if isinstance(action, Measure)}
-        self._bits = sorted(support(*exprs, goal.start.admits) - outcomes)
+        self._bits = sorted(support(*exprs, goal.precondition.admits) - outcomes)
         # Wires that meet in a gate lie near each other, which keeps the chain thin.
         joint = (op.qubits for op in budget.paced(goal.ops) if isinstance(op, Apply))
         order = dict.fromkeys(wire for wires in joint if len(wires) > 1 for wire in wires)
@@ -58,7 +58,7 @@ class Trials:
         generator, tried = random.Random(0), []
         for density in _DENSITIES:
             wanted = {number: generator.random() < density for number in self._bits}
-            true_bits = _admitted(self._goal.start.admits, wanted, self._budget)
+            true_bits = _admitted(self._goal.precondition.admits, wanted, self._budget)
             if true_bits not in tried:
                 tried.append(true_bits)
                 yield true_bits
@@ -80,7 +80,7 @@ class Trials:
                 self._run(chain, [(action.gate, action.qubits)] * is_one(condition_of(op)))
                 continue
             outside = []
-            for atom in _words(op.formula) if is_one(op.guard) else ():
+            for atom in _paulis(op.formula) if is_one(op.guard) else ():
                 turned, place = self._turned(chain, atom)
                 if isinstance(atom, Eigen):
                     other = not is_one(atom.sign)
@@ -127,7 +127,7 @@ def _admitted(admits: BitExpr, wanted: dict[int, bool], budget: Budget) -> set[i
     return {number for number, value in (wanted | model).items() if value}
 
 
-def _words(formula: Formula) -> Iterator[Eigen | Read]:
+def _paulis(formula: Formula) -> Iterator[Eigen | Read]:
     """The formula is the meet of these."""
     if isinstance(formula, Condition):
         for atom in formula.atoms:
@@ -136,6 +136,6 @@ def _words(formula: Formula) -> Iterator[Eigen | Read]:
             yield atom
     elif type(formula) is Junction and formula.needs_all:
         for part in formula.formulas:
-            yield from _words(part)
+            yield from _paulis(part)
     else:
         raise OutOfReach(Reason.STATE_TOO_BIG)

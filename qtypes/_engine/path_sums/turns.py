@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from functools import cached_property
 
 from qtypes._engine.goal import Answer, Goal
-from qtypes._ir.budget import WORK_PER_SECOND, Budget
+from qtypes._support.budget import WORK_PER_SECOND, Budget
 
 _HEAD_START = 0.3 * WORK_PER_SECOND  # of rewriting, in which most goals are settled
 _SHARE = 0.3

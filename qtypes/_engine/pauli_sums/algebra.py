@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from typing import TypeAlias
 
 from qtypes._engine.reasons import OutOfReach, Reason
-from qtypes._ir.budget import Budget
-from qtypes._ir.pauli import Operator, Pauli, PauliSum, summands
+from qtypes._math.pauli import Operator, Pauli, PauliSum, summands
+from qtypes._support.budget import Budget
 
 Terms: TypeAlias = dict[tuple[int, int], complex]
 
@@ -33,16 +33,16 @@ def sum_of(terms: Terms) -> PauliSum:
 
 def collected(items: Iterable[tuple[tuple[int, int], complex]]) -> Terms:
     total: Terms = {}
-    for word, factor in items:
-        total[word] = total.get(word, 0) + factor
+    for pauli, factor in items:
+        total[pauli] = total.get(pauli, 0) + factor
     return total
 
 
 def plus(first: Terms, second: Terms, scale: float = 1) -> Terms:
     """`first + scale * second`."""
     total = dict(first)
-    for word, factor in second.items():
-        total[word] = total.get(word, 0) + scale * factor
+    for pauli, factor in second.items():
+        total[pauli] = total.get(pauli, 0) + scale * factor
     return total
 
 
@@ -53,9 +53,9 @@ def times(first: Terms, second: Terms, budget: Budget) -> Terms:
     for (x, z), factor in first.items():
         budget.tick()
         for (other_x, other_z), other in second.items():
-            word = x ^ other_x, z ^ other_z
+            pauli = x ^ other_x, z ^ other_z
             product = -factor * other if (z & other_x).bit_count() & 1 else factor * other
-            total[word] = total.get(word, 0) + product
+            total[pauli] = total.get(pauli, 0) + product
     return total
 
 
@@ -74,10 +74,10 @@ def reflection_error(operator: Operator, budget: Budget) -> float:
 
 def diagonal(values: list[complex], masks: list[int]) -> Terms:
     """The sum of Z words that has `values[i]` where the bits of i are the values at `masks`."""
-    words = [0]
+    paulis = [0]
     for mask in masks:
-        words += [word | mask for word in words]
+        paulis += [pauli | mask for pauli in paulis]
     for _ in masks:
         low, high = values[::2], values[1::2]
         values = [(a + sign * b) / 2 for sign in (1, -1) for a, b in zip(low, high)]
-    return {(0, word): value for word, value in zip(words, values) if value}
+    return {(0, pauli): value for pauli, value in zip(paulis, values) if value}

@@ -22,12 +22,12 @@ from qtypes._engine.pauli_sums.algebra import (
     times,
 )
 from qtypes._engine.reasons import OutOfReach, Reason
-from qtypes._ir.bits import BitExpr, evaluate, support
-from qtypes._ir.budget import Budget
-from qtypes._ir.pauli import Pauli, PauliSum, mask_of
-from qtypes._ir.source import Site
 from qtypes._ir.steps import Step, inverse, unit
 from qtypes._ir.trace import Apply, Measure, Reset, qubits_of
+from qtypes._math.bits import BitExpr, evaluate, support
+from qtypes._math.pauli import Pauli, PauliSum, mask_of
+from qtypes._support.budget import Budget
+from qtypes._support.source import Site
 
 _MOST_TERMS = 4096
 
@@ -69,7 +69,7 @@ class Layout:
         return diagonal([1 - 2 * (table >> row & 1) for row in rows], masks)
 
     def projector(self, expr: BitExpr) -> Terms:
-        return {word: c for word, c in plus({(0, 0): 0.5}, self.sign(expr), -0.5).items() if c}
+        return {pauli: c for pauli, c in plus({(0, 0): 0.5}, self.sign(expr), -0.5).items() if c}
 
 
 class Carried:
@@ -167,8 +167,8 @@ class Carried:
                 self._budget.tick()
                 factors[flips] = _phase_factor(angle, tuple(masks), flips)
             for phases, scale in factors[flips]:
-                word = x, z ^ phases
-                total[word] = total.get(word, 0) + factor * scale
+                pauli = x, z ^ phases
+                total[pauli] = total.get(pauli, 0) + factor * scale
             if len(total) > _DETOUR * self._most_terms:
                 raise self._too_many()
         self.terms = total
@@ -181,14 +181,14 @@ class Carried:
             for (x, z), factor in self.terms.items()
         )
 
-    def _undo_measurement(self, word: Pauli, record: int) -> None:
-        ((_, phase),) = terms_of(word).items()
+    def _undo_measurement(self, pauli: Pauli, record: int) -> None:
+        ((_, phase),) = terms_of(pauli).items()
         total: Terms = {}
         for (x, z), factor in self.terms.items():
-            flips = 0 if word.commutes(Pauli(x, z)) else record
+            flips = 0 if pauli.commutes(Pauli(x, z)) else record
             if z & record:
-                factor *= -phase if (z & word.x).bit_count() & 1 else phase
-                x, z = x ^ word.x, z ^ word.z
+                factor *= -phase if (z & pauli.x).bit_count() & 1 else phase
+                x, z = x ^ pauli.x, z ^ pauli.z
             total[x ^ flips, z] = factor
         self.terms = total
 
@@ -202,7 +202,7 @@ class Carried:
         self.error += sum(each for each in map(abs, self.terms.values()) if each <= least)
         if self.error > _HOPELESS:
             raise self._too_many()
-        self.terms = {word: factor for word, factor in self.terms.items() if abs(factor) > least}
+        self.terms = {pauli: factor for pauli, factor in self.terms.items() if abs(factor) > least}
         self._reach = self._support() | self._reach
 
     def _too_many(self) -> OutOfReach:
@@ -220,9 +220,9 @@ def _phase_factor(angle: Fraction, masks: tuple[int, ...], flips: int) -> list[t
     return [(phases, factor) for (_, phases), factor in diagonal(values, list(masks)).items()]
 
 
-def image(ops: Sequence[Apply], word: Pauli, max_terms: int, budget: Budget) -> PauliSum | None:
+def image(ops: Sequence[Apply], pauli: Pauli, max_terms: int, budget: Budget) -> PauliSum | None:
     """What the gates make of the word, or None if that has more than `max_terms` terms."""
-    carried = Carried(terms_of(word), budget, _DETOUR * max_terms)
+    carried = Carried(terms_of(pauli), budget, _DETOUR * max_terms)
     try:
         for count, op in enumerate(ops):
             if not count % 1024:

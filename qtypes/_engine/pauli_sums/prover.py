@@ -11,12 +11,12 @@ from qtypes._engine.pauli_sums.algebra import Terms, plus, reflection_error, siz
 from qtypes._engine.pauli_sums.propagation import Carried, Layout
 from qtypes._engine.pauli_sums.start import Stabilized
 from qtypes._engine.reasons import GaveUp, OutOfReach, Reason
-from qtypes._ir.bits import ZERO, BitExpr, bit, parity, substitute
-from qtypes._ir.budget import Budget
 from qtypes._ir.formula import Atom, Condition, Fact, Formula, Not, Quantified, Read, Split
-from qtypes._ir.pauli import EIGENVALUE_TOLERANCE, Operator, Pauli, PauliSum
-from qtypes._ir.source import Site
 from qtypes._ir.trace import Measure
+from qtypes._math.bits import ZERO, BitExpr, bit, parity, substitute
+from qtypes._math.pauli import EIGENVALUE_TOLERANCE, Operator, Pauli, PauliSum
+from qtypes._support.budget import Budget
+from qtypes._support.source import Site
 
 _MOST_OUTCOMES = 8  # that a counterexample can have
 _MOST_INSTANCES = 64
@@ -146,13 +146,13 @@ class _Proof:
         return math.inf if unpinned else total
 
     def _distance_from_pinned(self, wire: int) -> float:
-        words = [Pauli.of(letter, [wire]) for letter in "XYZ"]
-        residues = [self._at_start(terms_of(word))[0] for word in words]
+        paulis = [Pauli.of(letter, [wire]) for letter in "XYZ"]
+        residues = [self._at_start(terms_of(pauli))[0] for pauli in paulis]
         means = [self._start.mean(residue, 0) for residue in residues]
         length = math.hypot(*means)
         if length < 0.5:
             return math.inf
-        axis = PauliSum(tuple((mean / length, word) for mean, word in zip(means, words)))
+        axis = PauliSum(tuple((mean / length, pauli) for mean, pauli in zip(means, paulis)))
         return self._distance(axis, self._likely_sign(axis))
 
     def _try_to_refute(self, atom: Atom, failure: Terms, residue: Terms, error: float) -> None:
@@ -174,7 +174,7 @@ class _Proof:
             share = start.mean(residue, state)
             bits[number] = share < chance / 2.5
             failure = plus(failure, narrowed, -1) if bits[number] else narrowed
-            failure = {word: factor for word, factor in failure.items() if factor}
+            failure = {pauli: factor for pauli, factor in failure.items() if factor}
             chance = chance - share if bits[number] else share
         if chance - error >= _SURELY:
             known = None if outcomes or error > _SURELY else chance

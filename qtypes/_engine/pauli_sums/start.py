@@ -15,14 +15,14 @@ from qtypes._engine.pauli_sums.algebra import (
     times,
 )
 from qtypes._engine.pauli_sums.propagation import Layout
-from qtypes._ir.bits import BitExpr, evaluate
-from qtypes._ir.budget import Budget
 from qtypes._ir.formula import Eigen
 from qtypes._ir.gates import standard
-from qtypes._ir.pauli import Pauli, PauliSum, mask_of, ones
-from qtypes._ir.source import NOWHERE
 from qtypes._ir.trace import Apply
-from qtypes._logic.span import Span
+from qtypes._math.bits import BitExpr, evaluate
+from qtypes._math.pauli import Pauli, PauliSum, mask_of, ones
+from qtypes._math.span import Span
+from qtypes._support.budget import Budget
+from qtypes._support.source import NOWHERE
 
 _Term = tuple[int, int, complex]
 
@@ -32,16 +32,18 @@ class Stabilized:
 
     def __init__(self, goal: Goal, layout: Layout, budget: Budget) -> None:
         self._goal, self._layout, self._budget = goal, layout, budget
-        self._inputs = mask_of(wire for factor in goal.start.factors for wire in factor)
+        self._inputs = mask_of(wire for factor in goal.precondition.factors for wire in factor)
         self._fresh = (1 << goal.wires) - 1 & ~self._inputs
         self._by_x: dict[int, _Term] = {}  # by the highest bit
         self._by_z: dict[int, _Term] = {}
         self._x_pivots = self._z_pivots = 0
-        self._words: list[tuple[Pauli, BitExpr]] = []
+        self._paulis: list[tuple[Pauli, BitExpr]] = []
         self._others: list[Eigen] = []
         self.preparation: list[Apply] = []
-        users = Counter(w for eigen in goal.start.eigens for w in ones(eigen.operator.support))
-        for eigen in goal.start.eigens:
+        users = Counter(
+            w for eigen in goal.precondition.eigens for w in ones(eigen.operator.support)
+        )
+        for eigen in goal.precondition.eigens:
             budget.tick()
             operator = eigen.operator
             is_alone = [users[wire] for wire in ones(operator.support)] == [1]
@@ -54,7 +56,7 @@ class Stabilized:
 
     def _as_rotated(self, operator: PauliSum) -> Pauli | PauliSum:
         wire = operator.support.bit_length() - 1
-        parts = {word.letter(wire): factor for factor, word in operator.terms}
+        parts = {pauli.letter(wire): factor for factor, pauli in operator.terms}
         if "I" in parts:
             return operator
         x, y, z = (parts.get(letter, 0.0) for letter in "XYZ")
@@ -62,9 +64,9 @@ class Stabilized:
         self.preparation.append(Apply(gate, (wire,), NOWHERE))
         return Pauli(0, 1 << wire)
 
-    def _add(self, word: Pauli, sign: BitExpr) -> None:
-        self._words.append((word, sign))
-        (((x, z), factor),) = times(terms_of(word), self._layout.sign(sign), self._budget).items()
+    def _add(self, pauli: Pauli, sign: BitExpr) -> None:
+        self._paulis.append((pauli, sign))
+        (((x, z), factor),) = times(terms_of(pauli), self._layout.sign(sign), self._budget).items()
         x, z, factor = self._reduced(x, z, factor)
         if x:
             self._by_x[x.bit_length()] = x, z, factor
@@ -139,9 +141,13 @@ class Stabilized:
         def value(expr: BitExpr) -> bool:
             return evaluate(expr, lambda number: bits.get(number, False), True)
 
-        if self._others or self._goal.start.excluded or not value(self._goal.start.admits):
+        if (
+            self._others
+            or self._goal.precondition.excluded
+            or not value(self._goal.precondition.admits)
+        ):
             return None
-        signs = {word: value(sign) for word, sign in self._words}
+        signs = {pauli: value(sign) for pauli, sign in self._paulis}
         signs |= {Pauli(0, z): bool((z & state).bit_count() & 1) for z in self._completion()}
         vectors = [
             (op.qubits, op.gate.target_matrix[:, int(signs.pop(Pauli(0, 1 << op.qubits[0])))])

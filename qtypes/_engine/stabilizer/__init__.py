@@ -12,7 +12,7 @@ from qtypes._engine.stabilizer.execution import execute
 from qtypes._engine.stabilizer.judge import possible_failure
 from qtypes._engine.stabilizer.witness import find_refutation
 from qtypes._engine.tuning import FEW_CASES
-from qtypes._ir.budget import Budget
+from qtypes._support.budget import Budget
 
 # Each search for a counterexample runs the program again, and after a loss most come to nothing.
 _FAILED_SEARCHES = 3
@@ -29,7 +29,7 @@ def prove(goal: Goal, budget: Budget, max_cases: int = FEW_CASES) -> Answer:
     return _prove(goal, set(answer), Resources(budget, goal.bits, splits=max_cases - 1))
 
 
-def glance(goal: Goal, budget: Budget) -> Answer:
+def single_pass(goal: Goal, budget: Budget) -> Answer:
     """For a program beyond Clifford: one pass, which stops once it has lost much."""
     resources = Resources(budget, goal.bits, splits=0, patience=_PATIENCE)
     return _prove(goal, set(goal.claims), resources, searches=0)
@@ -39,7 +39,7 @@ def _prove(
     goal: Goal, wanted: set[Claim], resources: Resources, searches: int = _FAILED_SEARCHES
 ) -> Answer:
     answer = _one_pass(goal, wanted, resources, searches)
-    if isinstance(answer, Refutation) or not answer or not goal.start.excluded:
+    if isinstance(answer, Refutation) or not answer or not goal.precondition.excluded:
         return answer
     twins = restated(goal, answer, resources.budget)
     if not twins:

@@ -6,12 +6,12 @@ from collections.abc import Callable, Collection, Iterator
 
 from qtypes._engine.goal import Claim, Goal, Guarded, unguarded
 from qtypes._ir import gates
-from qtypes._ir.bits import ZERO
-from qtypes._ir.budget import Budget
-from qtypes._ir.formula import Atom, Condition, Fact, Formula, Junction, Not, Split, Start
-from qtypes._ir.partition import Partition
-from qtypes._ir.pauli import Pauli
+from qtypes._ir.formula import Atom, Condition, Fact, Formula, Junction, Not, Precondition, Split
 from qtypes._ir.trace import Apply, qubits_of
+from qtypes._math.bits import ZERO
+from qtypes._math.partition import Partition
+from qtypes._math.pauli import Pauli
+from qtypes._support.budget import Budget
 
 _FALSE = Condition((Fact(ZERO),))
 
@@ -22,10 +22,10 @@ def restated(goal: Goal, claims: Collection[Claim], budget: Budget) -> dict[Clai
     One-qubit unitaries and swaps keep an entanglement. Anything else on its factor may undo it.
     """
     bonds, bonded = Partition(), set[int]()
-    for pair in _entangled_pairs(goal.start):
+    for pair in _entangled_pairs(goal.precondition):
         bonds.join(pair)
         bonded.update(pair)
-    factor_of = {wire: factor[0] for factor in goal.start.factors for wire in factor}
+    factor_of = {wire: factor[0] for factor in goal.precondition.factors for wire in factor}
     came_from = {wire: wire for wire in factor_of}
     intact = {factor_of[wire] for wire in bonded}
     found = {}
@@ -52,7 +52,7 @@ def restated(goal: Goal, claims: Collection[Claim], budget: Budget) -> dict[Clai
     return found
 
 
-def _entangled_pairs(start: Start) -> Iterator[tuple[int, ...]]:
+def _entangled_pairs(start: Precondition) -> Iterator[tuple[int, ...]]:
     for formula in start.excluded:
         atoms = formula.atoms if isinstance(formula, Condition) else ()
         if len(atoms) == 1 and isinstance(atoms[0], Split):

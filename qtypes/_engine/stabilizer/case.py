@@ -10,10 +10,10 @@ from dataclasses import dataclass
 from qtypes._engine.goal import Goal
 from qtypes._engine.reasons import GaveUp, Reason
 from qtypes._engine.tableau import Letters, Tableau
-from qtypes._ir.bits import ONE, ZERO, BitExpr, Product, all_of, bit, constant, substitute
-from qtypes._ir.budget import Budget
-from qtypes._ir.pauli import Pauli
-from qtypes._logic.sat import satisfy
+from qtypes._math.bits import ONE, ZERO, BitExpr, Product, all_of, bit, constant, substitute
+from qtypes._math.pauli import Pauli
+from qtypes._math.sat import satisfy
+from qtypes._support.budget import Budget
 
 
 class Undecided(Exception):
@@ -60,16 +60,16 @@ class Case:
             bit if model is None else lambda number: constant(model.get(number))
         )
         self._memo: dict[Product, BitExpr] = {}
-        self.admits = self.resolve(goal.start.admits)
+        self.admits = self.resolve(goal.precondition.admits)
         self.references = self._prepare(goal)
 
     def _prepare(self, goal: Goal) -> list[list[int]]:
         """Stands for all inputs at once, by pairing each free qubit with a reference qubit."""
         tableau = self.tableau
-        factor_of = {wire: factor for factor in goal.start.factors for wire in factor}
+        factor_of = {wire: factor for factor in goal.precondition.factors for wire in factor}
         free = set(factor_of)
-        words = []
-        for eigen in goal.start.eigens:
+        paulis = []
+        for eigen in goal.precondition.eigens:
             if not isinstance(eigen.operator, Pauli):
                 self.loss = GaveUp(Reason.SUM_IN_INPUT)
                 continue
@@ -78,9 +78,9 @@ class Case:
                 tableau.prepare(*letters[0], self.resolve(eigen.sign))
                 free.remove(letters[0][0])
             else:
-                words.append((letters, self.resolve(eigen.sign)))
+                paulis.append((letters, self.resolve(eigen.sign)))
         tableau.forget(free)
-        for letters, sign in words:
+        for letters, sign in paulis:
             self.resources.budget.tick()
             tableau.measure(letters, sign)
         groups: dict[int, list[int]] = {}

@@ -12,9 +12,9 @@ from qtypes._engine.stabilizer.case import Case, Undecided
 from qtypes._engine.stabilizer.merging import merge
 from qtypes._engine.stabilizer.specification import apply_opaque
 from qtypes._ir import gates
-from qtypes._ir.bits import ONE, ZERO, BitExpr, all_of
 from qtypes._ir.steps import Step
 from qtypes._ir.trace import Apply, Measure, Reset
+from qtypes._math.bits import ONE, ZERO, BitExpr, all_of
 
 _GATES_PER_TICK = 4096
 _MERGE_ABOVE = 4

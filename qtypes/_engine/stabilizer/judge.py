@@ -8,7 +8,6 @@ from functools import cached_property, partial
 from qtypes._engine.goal import Claim
 from qtypes._engine.stabilizer.case import Case
 from qtypes._engine.stabilizer.structure import Words, possibly_entangled, surely_entangled
-from qtypes._ir.bits import ONE, ZERO, BitExpr, all_of, any_of, substitute
 from qtypes._ir.formula import (
     Atom,
     Condition,
@@ -20,9 +19,10 @@ from qtypes._ir.formula import (
     Read,
     Split,
 )
-from qtypes._ir.partition import Partition
-from qtypes._ir.pauli import Operator, Pauli
-from qtypes._logic.sat import first_satisfiable, satisfy
+from qtypes._math.bits import ONE, ZERO, BitExpr, all_of, any_of, substitute
+from qtypes._math.partition import Partition
+from qtypes._math.pauli import Operator, Pauli
+from qtypes._math.sat import first_satisfiable, satisfy
 
 Failure = tuple[Atom | None, Mapping[int, bool]]
 
@@ -151,10 +151,10 @@ class Judge:
             return ZERO, ZERO
         return self._unknown(("is", operator)), self._unknown(("sign", operator))
 
-    def _never_holds(self, word: Pauli) -> bool:
+    def _never_holds(self, pauli: Pauli) -> bool:
         if not self.case.references:
-            return self.case.tableau.is_random(word.letters())
-        return self.precise and not all(word.commutes(other) for other in self._words)
+            return self.case.tableau.is_random(pauli.letters())
+        return self.precise and not all(pauli.commutes(other) for other in self._paulis)
 
     def _split(self, split: Split, pessimistic: bool) -> BitExpr:
         axis = self.case.tableau.axis
@@ -181,10 +181,10 @@ class Judge:
 
     @cached_property
     def surely(self) -> Partition:
-        return self.possibly if self._is_exact else surely_entangled(self._words, self._budget)
+        return self.possibly if self._is_exact else surely_entangled(self._paulis, self._budget)
 
     @cached_property
-    def _words(self) -> list[Pauli]:
+    def _paulis(self) -> list[Pauli]:
         """Those that hold whatever the input."""
         references = {wire for group in self.case.references for wire in group}
         wires = [wire for wire in self.case.tableau.wires if wire not in references]

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from qtypes._engine.stabilizer.case import Case
 from qtypes._engine.stabilizer.structure import Words
-from qtypes._ir.bits import BitExpr, select
-from qtypes._ir.pauli import Pauli
+from qtypes._math.bits import BitExpr, select
+from qtypes._math.pauli import Pauli
 
 
 def merge(cases: list[Case]) -> list[Case]:
@@ -17,10 +17,10 @@ def merge(cases: list[Case]) -> list[Case]:
         if case.tableau.lost:
             continue
         own = [wire for wire in wires if wire < case.tableau.spare]
-        words = tuple(Words([case.tableau], own, budget).reduced)
-        by_path = alike.setdefault((case.tableau.spare, words), {})
+        paulis = tuple(Words([case.tableau], own, budget).reduced)
+        by_path = alike.setdefault((case.tableau.spare, paulis), {})
         while (condition := _turning_point(case, by_path)) is not None:
-            _absorb(case, by_path.pop(case.path ^ {condition, ~condition}), condition, words)
+            _absorb(case, by_path.pop(case.path ^ {condition, ~condition}), condition, paulis)
         by_path[case.path] = case
     return lossy + [case for by_path in alike.values() for case in by_path.values()]
 
@@ -30,16 +30,16 @@ def _turning_point(case: Case, others: dict[frozenset[BitExpr], Case]) -> BitExp
     return next((each for each in case.path if case.path ^ {each, ~each} in others), None)
 
 
-def _absorb(case: Case, other: Case, condition: BitExpr, words: tuple[Pauli, ...]) -> None:
+def _absorb(case: Case, other: Case, condition: BitExpr, paulis: tuple[Pauli, ...]) -> None:
     signs = []
-    for word in words:
-        ours, theirs = case.tableau.sign(word.letters()), other.tableau.sign(word.letters())
+    for pauli in paulis:
+        ours, theirs = case.tableau.sign(pauli.letters()), other.tableau.sign(pauli.letters())
         assert ours is not None and theirs is not None
         signs.append(select(condition, ours, theirs))
     case.tableau.forget(case.tableau.wires)
-    for word, sign in zip(words, signs):
+    for pauli, sign in zip(paulis, signs):
         case.resources.budget.tick()
-        case.tableau.measure(word.letters(), sign)
+        case.tableau.measure(pauli.letters(), sign)
     for number, value in case.values.items():
         if value != other.values[number]:
             case.values[number] = select(condition, value, other.values[number])

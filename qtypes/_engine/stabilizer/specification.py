@@ -13,19 +13,19 @@ from qtypes._engine.reasons import GaveUp, Reason
 from qtypes._engine.stabilizer.case import Case
 from qtypes._engine.stabilizer.structure import possibly_entangled
 from qtypes._ir import gates
-from qtypes._ir.bits import ONE, ZERO, BitExpr, constant, substitute, support
-from qtypes._ir.formula import Atom, Condition, Eigen, Formula, Junction, Read, Split, Start
-from qtypes._ir.pauli import IDENTITY, Pauli, ones
+from qtypes._ir.formula import Atom, Condition, Eigen, Formula, Junction, Precondition, Read, Split
 from qtypes._ir.trace import Apply
-from qtypes._logic.sat import satisfy
-from qtypes._logic.span import Span
+from qtypes._math.bits import ONE, ZERO, BitExpr, constant, substitute, support
+from qtypes._math.pauli import IDENTITY, Pauli, ones
+from qtypes._math.sat import satisfy
+from qtypes._math.span import Span
 from qtypes._types.flows import flows_of
 from qtypes._types.parser import parse_arrows
 from qtypes._types.resolve import TooHard, Variables, View, resolve_input, resolve_output
 
 _MAX_INPUT_CASES = 16
 
-_Rule = tuple[Start, Formula, frozenset[int]]  # one case of an arrow, with its variables
+_Rule = tuple[Precondition, Formula, frozenset[int]]  # one case of an arrow, with its variables
 
 
 def apply_opaque(op: Apply, controls: Sequence[int], condition: BitExpr, case: Case) -> None:
@@ -39,7 +39,7 @@ def apply_opaque(op: Apply, controls: Sequence[int], condition: BitExpr, case: C
     copied: list[Pauli] = []
     tried = (_Use(case, start, list(_atoms(out)), targets, copied) for start, out, _ in rules)
     uses = [use for use in tried if use.applies]
-    implied = list(_implied_words(rules, case))
+    implied = list(_implied_paulis(rules, case))
     groups = next(filter(None, (use.separate_groups() for use in uses)), None)
     for use in uses:
         use.copy_signs()
@@ -53,8 +53,8 @@ def apply_opaque(op: Apply, controls: Sequence[int], condition: BitExpr, case: C
         use.assume_output()
     for use in reversed(uses):
         use.drop_copies()
-    for word, sign in implied:
-        tableau.measure(word.letters(), sign)
+    for pauli, sign in implied:
+        tableau.measure(pauli.letters(), sign)
 
 
 def _rules(op: Apply, case: Case) -> list[_Rule]:
@@ -64,8 +64,8 @@ def _rules(op: Apply, case: Case) -> list[_Rule]:
     for arrow in parse_arrows(op.gate.specification or "", op.site):
         variables = Variables(resources.next_bit)
         try:
-            inputs = resolve_input(arrow.before, view, variables, resources.budget)
-            output = resolve_output(arrow.after, view, variables)
+            inputs = resolve_input(arrow.precondition, view, variables, resources.budget)
+            output = resolve_output(arrow.postcondition, view, variables)
             starts = list(inputs.cases) if inputs.count <= _MAX_INPUT_CASES else []
         except TooHard:
             continue
@@ -75,7 +75,7 @@ def _rules(op: Apply, case: Case) -> list[_Rule]:
     return rules
 
 
-def _implied_words(rules: Sequence[_Rule], case: Case) -> Iterator[tuple[Pauli, BitExpr]]:
+def _implied_paulis(rules: Sequence[_Rule], case: Case) -> Iterator[tuple[Pauli, BitExpr]]:
     """What the known words become, by products of flows: `X -> Z; Z -> X` takes `-Y` to `Y`."""
     flows = [flow for flow in flows_of(rules)[0] if not flow.needs and flow.sign.is_constant]
     span = Span(len(flows))
@@ -108,7 +108,7 @@ class _Use:
     def __init__(
         self,
         case: Case,
-        start: Start,
+        start: Precondition,
         output: Sequence[Atom],
         targets: Sequence[int],
         copied: list[Pauli],
@@ -122,17 +122,17 @@ class _Use:
     def _match(self, copied: list[Pauli]) -> bool:
         case, demands = self._case, [self._start.admits]
         for eigen in self._start.eigens:
-            word = eigen.operator
-            if not isinstance(word, Pauli):
+            pauli = eigen.operator
+            if not isinstance(pauli, Pauli):
                 return False
-            sign = case.tableau.sign(word.letters())
+            sign = case.tableau.sign(pauli.letters())
             variable = next(iter(eigen.sign.terms)) if len(eigen.sign.terms) == 1 else None
             if not isinstance(variable, int) or variable in (*self._values, *self._superposed):
                 if sign is None:
                     return False
                 demands.append(~(eigen.sign ^ sign))
             elif sign is None:
-                self._superposed[variable] = word, eigen.sign.constant
+                self._superposed[variable] = pauli, eigen.sign.constant
             else:
                 self._values[variable] = ~sign if eigen.sign.constant else sign
         unknown = support(*demands, *(each.sign for each in self._start.eigens)) - set(self._values)
@@ -142,10 +142,10 @@ class _Use:
         if any(satisfy(each, case.resources.budget) is not None for each in unmet):
             return False
         # Copying one word would disturb another that anticommutes with it.
-        words = [word for word, _ in self._superposed.values()]
-        if not all(word.commutes(other) for word in words for other in copied):
+        paulis = [pauli for pauli, _ in self._superposed.values()]
+        if not all(pauli.commutes(other) for pauli in paulis for other in copied):
             return False
-        copied += words
+        copied += paulis
         return True
 
     def separate_groups(self) -> Sequence[Sequence[int]] | None:
@@ -163,10 +163,10 @@ class _Use:
 
     def copy_signs(self) -> None:
         tableau = self._case.tableau
-        for variable, (word, negative) in self._superposed.items():
+        for variable, (pauli, negative) in self._superposed.items():
             wire = self._copies[variable] = tableau.new_wire()
             tableau.prepare(wire, "X", ONE if negative else ZERO)
-            for target, letter in word.letters():
+            for target, letter in pauli.letters():
                 tableau.controlled_pauli(wire, target, letter)
             tableau.apply(gates.H, (wire,))
 

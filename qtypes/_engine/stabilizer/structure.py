@@ -6,10 +6,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import combinations
 
 from qtypes._engine.tableau import Tableau
-from qtypes._ir.budget import Budget
-from qtypes._ir.partition import Partition
-from qtypes._ir.pauli import Pauli, ones
-from qtypes._logic.span import Span
+from qtypes._math.partition import Partition
+from qtypes._math.pauli import Pauli, ones
+from qtypes._math.span import Span
+from qtypes._support.budget import Budget
 
 
 class Words:
@@ -34,13 +34,13 @@ class Words:
                 self._budget.tick()
                 tag = self._span.add(self._vector(wire, letter))
                 if tag is not None:
-                    found.append(self._word(tag))
+                    found.append(self._pauli(tag))
         return found
 
     def completion(self, wire: int, letter: str) -> Pauli | None:
         """A word with a known sign that is this letter times one on the wires taken in."""
         rest = self._span.reduce(self._vector(wire, letter))
-        return None if rest >> 2 * self._width else self._word(rest)
+        return None if rest >> 2 * self._width else self._pauli(rest)
 
     def _vector(self, wire: int, letter: str) -> int:
         vector = 0
@@ -48,7 +48,7 @@ class Words:
             vector = (vector | tableau.syndrome([(wire, letter)])) << 2 * self._width
         return vector | 1 << wire + self._width * (letter == "Z")
 
-    def _word(self, tag: int) -> Pauli:
+    def _pauli(self, tag: int) -> Pauli:
         return Pauli(tag & (1 << self._width) - 1, tag >> self._width)
 
 
@@ -67,14 +67,14 @@ def possibly_entangled(
         partition.join(group)
     for factor in tableau.factors:
         partition.join(width + slot for slot in ones(factor))
-    for tag in _commuting_words(tableau, budget):
+    for tag in _commuting_paulis(tableau, budget):
         wires = (tag | tag >> width) & (1 << width) - 1
         slots = (tag >> 2 * width | tag >> 3 * width) & lost
         partition.join(ones(wires | slots << width))
     return partition
 
 
-def _commuting_words(tableau: Tableau, budget: Budget) -> Iterator[int]:
+def _commuting_paulis(tableau: Tableau, budget: Budget) -> Iterator[int]:
     """Reduced generators of the words that are not random, with their action on lost slots."""
     width, lost = tableau.spare, tableau.lost
     span = Span(4 * width if lost else 2 * width)
@@ -90,20 +90,20 @@ def _commuting_words(tableau: Tableau, budget: Budget) -> Iterator[int]:
                 yield tag
 
 
-def surely_entangled(words: Sequence[Pauli], budget: Budget) -> Partition:
+def surely_entangled(paulis: Sequence[Pauli], budget: Budget) -> Partition:
     """Joins the wires that no eigenstate of these commuting words has on two sides of a cut.
 
     Across a product each word splits into eigen-operators of the sides, which must commute. That
     is a linear condition on the cut, one for each pair of words.
     """
     conditions = Span(0)
-    for count, (a, b) in enumerate(combinations(words, 2)):
+    for count, (a, b) in enumerate(combinations(paulis, 2)):
         if not count % 4096:
             budget.tick()
         conditions.add((a.x & b.z) ^ (a.z & b.x))
     mentioned = 0
-    for word in words:
-        mentioned |= word.support
+    for pauli in paulis:
+        mentioned |= pauli.support
     partition, first_with = Partition(), dict[int, int]()
     for wire in ones(mentioned):
         budget.tick()

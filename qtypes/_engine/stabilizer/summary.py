@@ -11,13 +11,13 @@ from qtypes._engine.stabilizer.case import Case, Resources
 from qtypes._engine.stabilizer.execution import execute
 from qtypes._engine.stabilizer.structure import Words, possibly_entangled
 from qtypes._engine.tuning import FEW_CASES
-from qtypes._ir.bits import BitExpr, all_of, bit, parity
-from qtypes._ir.budget import Budget
-from qtypes._ir.formula import Start
-from qtypes._ir.partition import Partition
-from qtypes._ir.pauli import Operator, Pauli, ones
+from qtypes._ir.formula import Precondition
+from qtypes._math.bits import BitExpr, all_of, bit, parity
+from qtypes._math.partition import Partition
+from qtypes._math.pauli import Operator, Pauli, ones
+from qtypes._support.budget import Budget
 
-_FEW_WORDS = 64
+_FEW_PAULIS = 64
 
 
 @dataclass
@@ -41,13 +41,15 @@ def final_cases(goal: Goal, budget: Budget) -> list[Case]:
     return cases
 
 
-def cases_of_each(goal: Goal, starts: Sequence[Start], budget: Budget) -> list[Case]:
+def cases_of_each(goal: Goal, starts: Sequence[Precondition], budget: Budget) -> list[Case]:
     """The final cases from several inputs, told apart by new bits as if by outcomes."""
     choices = [bit(goal.bits + number) for number in range(len(starts) - 1)]
     cases = []
     for number, start in enumerate(starts):
         chosen = {*(~choice for choice in choices[:number]), *choices[number : number + 1]}
-        for case in final_cases(replace(goal, start=start, bits=goal.bits + len(choices)), budget):
+        for case in final_cases(
+            replace(goal, precondition=start, bits=goal.bits + len(choices)), budget
+        ):
             case.path |= chosen
             cases.append(case)
     return cases
@@ -63,15 +65,15 @@ def summarize(cases: Sequence[Case], wires: Sequence[int]) -> Summary:
             together.join(part)
         roots = {partition.find(tableau.spare + slot) for slot in ones(tableau.lost)}
         lost.update(wire for wire in wires if partition.find(wire) in roots)
-    words = shortened(Words([case.tableau for case in cases], wires, budget).reduced)
-    eigens: list[tuple[Operator, BitExpr]] = [(word, sign_in(cases, word)) for word in words]
+    paulis = shortened(Words([case.tableau for case in cases], wires, budget).reduced)
+    eigens: list[tuple[Operator, BitExpr]] = [(pauli, sign_in(cases, pauli)) for pauli in paulis]
     return Summary(wires, together.groups(wires), eigens, lost)
 
 
-def sign_in(cases: Sequence[Case], word: Pauli) -> BitExpr:
+def sign_in(cases: Sequence[Case], pauli: Pauli) -> BitExpr:
     """The word must have a known sign in each case."""
     cases[0].resources.budget.tick()
-    signs = [case.tableau.sign(word.letters()) for case in cases]
+    signs = [case.tableau.sign(pauli.letters()) for case in cases]
     return _by_case(cases, [sign for sign in signs if sign is not None])
 
 
@@ -84,15 +86,15 @@ def _by_case(cases: Sequence[Case], values: Sequence[BitExpr]) -> BitExpr:
     return values[0] ^ parity(all_of((*case.path, value ^ values[0])) for case, value in pairs)
 
 
-def shortened(words: Sequence[Pauli]) -> list[Pauli]:
+def shortened(paulis: Sequence[Pauli]) -> list[Pauli]:
     """Prefers a chain of neighbours, `ZZI & IZZ`, to a star, `ZZI & ZIZ`."""
-    shorter = list(words[:1])
-    for before, word in pairwise(words):
-        product = Pauli(before.x ^ word.x, before.z ^ word.z)
-        is_alike = bool(before.x) == bool(word.x) == bool(product.x)
-        is_better = is_alike and product.support.bit_count() <= word.support.bit_count()
-        shorter.append(product if is_better else word)
-    for one, other in permutations(range(len(shorter)), 2) if len(words) <= _FEW_WORDS else ():
+    shorter = list(paulis[:1])
+    for before, pauli in pairwise(paulis):
+        product = Pauli(before.x ^ pauli.x, before.z ^ pauli.z)
+        is_alike = bool(before.x) == bool(pauli.x) == bool(product.x)
+        is_better = is_alike and product.support.bit_count() <= pauli.support.bit_count()
+        shorter.append(product if is_better else pauli)
+    for one, other in permutations(range(len(shorter)), 2) if len(paulis) <= _FEW_PAULIS else ():
         product = shorter[one].times(shorter[other])[0]
         if product.support.bit_count() < shorter[one].support.bit_count():
             shorter[one] = product

@@ -12,9 +12,9 @@ from qtypes._engine.stabilizer.execution import execute
 from qtypes._engine.stabilizer.judge import Judge, possible_failure
 from qtypes._engine.stabilizer.structure import Words
 from qtypes._engine.tableau import Tableau
-from qtypes._ir.bits import ONE, ZERO, BitExpr, evaluate
 from qtypes._ir.formula import Eigen, Read, Split
-from qtypes._ir.pauli import Operator, Pauli, ones
+from qtypes._math.bits import ONE, ZERO, BitExpr, evaluate
+from qtypes._math.pauli import Operator, Pauli, ones
 
 _RANDOM_ATTEMPTS = 6
 _WIRES_SHOWN = 8
@@ -25,7 +25,7 @@ _Choice = tuple[_Word, BitExpr]  # a word on the references, and its sign
 
 def find_refutation(goal: Goal, claim: Claim, case: Case, is_only: bool) -> Refutation | None:
     """`case` stands at the claim and does not prove it; `is_only` if there is no other case."""
-    if not all(isinstance(eigen.operator, Pauli) for eigen in goal.start.eigens):
+    if not all(isinstance(eigen.operator, Pauli) for eigen in goal.precondition.eigens):
         return None
     for probe, choices in _candidates(case, claim):
         failure = possible_failure(probe, claim)
@@ -49,21 +49,21 @@ def _candidates(case: Case, claim: Claim) -> Iterator[tuple[Case, list[_Choice]]
             yield search.case, search.choices
     generator = random.Random(0)
     for _ in range(1 if case.loss else _RANDOM_ATTEMPTS):
-        words = [
+        paulis = [
             [(wire, generator.choice("XYZ")) for wire in group[place : place + size]]
             for group in case.references
             for size in (generator.randint(1, 2), 1)
             for place in range(len(group))
         ]
-        yield _measured(case, words)
+        yield _measured(case, paulis)
 
 
-def _measured(case: Case, words: Sequence[_Word]) -> tuple[Case, list[_Choice]]:
+def _measured(case: Case, paulis: Sequence[_Word]) -> tuple[Case, list[_Choice]]:
     probe, choices = case.copy(), []
-    for word in words:
+    for pauli in paulis:
         case.resources.budget.tick()
-        choices.append((word, probe.tableau.measure(word, case.resources.new_bit())))
-    used = {word[0][0] for word in words if len(word) == 1}
+        choices.append((pauli, probe.tableau.measure(pauli, case.resources.new_bit())))
+    used = {pauli[0][0] for pauli in paulis if len(pauli) == 1}
     groups = ([wire for wire in group if wire not in used] for group in case.references)
     probe.references = [group for group in groups if group]
     return probe, choices
@@ -98,8 +98,8 @@ class _InputSearch:
             self._settle(wires[: len(wires) // 2], letters)
             self._settle(wires[len(wires) // 2 :], letters)
 
-    def _attempt(self, words: Sequence[_Word]) -> bool:
-        probe, choices = _measured(self.case, words)
+    def _attempt(self, paulis: Sequence[_Word]) -> bool:
+        probe, choices = _measured(self.case, paulis)
         if possible_failure(probe, self._claim) is None:
             return False
         self.case = probe
@@ -113,15 +113,15 @@ def _replay(
     """Runs the one input and outcomes from the start, so that a refutation rests on no guess."""
     budget = shared.budget
     run = Case(goal, Resources(budget, shared.next_bit, 0), model)
-    for word, sign in choices:
+    for pauli, sign in choices:
         budget.tick()
-        run.tableau.measure(word, ONE if evaluate(sign, lambda b: model.get(b, 0), 1) else ZERO)
+        run.tableau.measure(pauli, ONE if evaluate(sign, lambda b: model.get(b, 0), 1) else ZERO)
     run.references = []
     before = Judge(run, precise=True)
-    if run.admits != ONE or not all(map(before.is_false, goal.start.excluded)):
+    if run.admits != ONE or not all(map(before.is_false, goal.precondition.excluded)):
         return None
-    inputs = sorted(wire for factor in goal.start.factors for wire in factor)
-    words = _signed_words(run.tableau, inputs, run)
+    inputs = sorted(wire for factor in goal.precondition.factors for wire in factor)
+    paulis = _signed_paulis(run.tableau, inputs, run)
     next(reached for reached in execute(goal.ops, [run]) if reached is claim)
     if not run.is_real or run.resolve(claim.guard) != ONE:
         return None
@@ -129,12 +129,12 @@ def _replay(
         return None
     bits = {number: value for number, value in model.items() if number < goal.bits}
     bits |= {number: value.constant for number, value in run.values.items()}
-    return run, Witness(bits, words)
+    return run, Witness(bits, paulis)
 
 
-def _signed_words(tableau: Tableau, wires: Sequence[int], run: Case) -> list[tuple[Pauli, bool]]:
-    words = Words([tableau], wires, run.resources.budget).reduced
-    return [(word, tableau.sign(word.letters()) == ONE) for word in words]
+def _signed_paulis(tableau: Tableau, wires: Sequence[int], run: Case) -> list[tuple[Pauli, bool]]:
+    paulis = Words([tableau], wires, run.resources.budget).reduced
+    return [(pauli, tableau.sign(pauli.letters()) == ONE) for pauli in paulis]
 
 
 def _refutation(claim: Claim, witness: Witness, run: Case, every_run: Case | None) -> Refutation:
@@ -152,12 +152,12 @@ def _refutation(claim: Claim, witness: Witness, run: Case, every_run: Case | Non
     return Refutation(claim, witness, broken, None, _around(broken.operator, run, judge), 0.5)
 
 
-def _around(word: Pauli, run: Case, judge: Judge) -> Sequence[tuple[Operator, bool]]:
+def _around(pauli: Pauli, run: Case, judge: Judge) -> Sequence[tuple[Operator, bool]]:
     """The state of the word's wires, with those entangled with them if they are few."""
-    own = list(ones(word.support))
+    own = list(ones(pauli.support))
     roots = set(map(judge.possibly.find, own))
     wires = [wire for wire in run.reachable if judge.possibly.find(wire) in roots]
-    return _signed_words(run.tableau, wires if len(wires) <= _WIRES_SHOWN else own, run)
+    return _signed_paulis(run.tableau, wires if len(wires) <= _WIRES_SHOWN else own, run)
 
 
 def _entangled(split: Split, run: Case, judge: Judge) -> Sequence[tuple[Operator, bool]]:
@@ -165,4 +165,4 @@ def _entangled(split: Split, run: Case, judge: Judge) -> Sequence[tuple[Operator
     group_of = {wire: number for number, group in enumerate(split.groups) for wire in group}
     parts = judge.surely.groups(run.reachable)
     crossing = [part for part in parts if len({group_of[w] for w in part if w in group_of}) > 1]
-    return _signed_words(run.tableau, min(crossing, key=len), run)
+    return _signed_paulis(run.tableau, min(crossing, key=len), run)

@@ -10,11 +10,11 @@ import cirq
 import sympy
 
 from qtypes._formats.subclasses import refuse_overrides
-from qtypes._ir import bits
-from qtypes._ir.bits import BitExpr
-from qtypes._ir.budget import Budget
-from qtypes._ir.diagnostic import shorten
-from qtypes._ir.errors import LoadError
+from qtypes._math import bits
+from qtypes._math.bits import BitExpr
+from qtypes._support.budget import Budget
+from qtypes._support.diagnostic import shorten
+from qtypes._support.errors import LoadError
 from qtypes._types import integers
 from qtypes._types.integers import Int
 

@@ -25,17 +25,18 @@ from qtypes._formats.builder import (
 )
 from qtypes._formats.cirq import conditions
 from qtypes._formats.cirq.unitaries import standard_sequence
-from qtypes._formats.collector import collector_paused
 from qtypes._formats.layout import registers_of
 from qtypes._formats.names import Names
 from qtypes._formats.subclasses import refuse_overrides
 from qtypes._formats.template import Template
-from qtypes._ir import bits, gates
-from qtypes._ir.bits import BitExpr
-from qtypes._ir.diagnostic import Diagnostic, shorten
-from qtypes._ir.errors import LoadError, QtypesError, UsageError
-from qtypes._ir.source import Site
+from qtypes._ir import gates
 from qtypes._ir.trace import Discard, New, Reset, Trace, Value
+from qtypes._math import bits
+from qtypes._math.bits import BitExpr
+from qtypes._support.collector import collector_paused
+from qtypes._support.diagnostic import Diagnostic, shorten
+from qtypes._support.errors import LoadError, QtypesError, UsageError
+from qtypes._support.source import Site
 from qtypes._types.scanner import KEYWORDS
 
 _NAME = "circuit"

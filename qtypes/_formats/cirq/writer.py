@@ -15,12 +15,13 @@ from qtypes._formats.cirq.unitaries import FAMILIES
 from qtypes._formats.conditions import Connectives, required_values
 from qtypes._formats.layout import BitLayout, Place, bit_layout, wire_order
 from qtypes._formats.names import Names
-from qtypes._ir import bits, gates
-from qtypes._ir.bits import ONE, BitExpr
-from qtypes._ir.errors import LoadError, QtypesWarning
+from qtypes._ir import gates
 from qtypes._ir.gates import Gate
-from qtypes._ir.source import Site
 from qtypes._ir.trace import Apply, Assign, If, Measure, Op, Reset, Trace, While
+from qtypes._math import bits
+from qtypes._math.bits import ONE, BitExpr
+from qtypes._support.errors import LoadError, QtypesWarning
+from qtypes._support.source import Site
 
 _ELSEWHERE = "convert it with `to_qiskit`, or write it as OpenQASM 3"
 _POWERS = {

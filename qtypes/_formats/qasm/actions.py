@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple, TypeAlias
 
 from qtypes._ir import gates
-from qtypes._ir.errors import LoadError
 from qtypes._ir.gate_table import DEFINITIONS
 from qtypes._ir.gates import Gate
-from qtypes._ir.source import Site
 from qtypes._ir.steps import applied
 from qtypes._ir.trace import Apply, Op
+from qtypes._support.errors import LoadError
+from qtypes._support.source import Site
 
 _WIDEST_ROOT = 6
 # Eigenvalues this near to -1 are -1, so that rounding cannot choose the other branch.

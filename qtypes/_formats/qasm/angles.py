@@ -18,7 +18,7 @@ from qtypes._formats.qasm.values import (
     whole,
     widened,
 )
-from qtypes._ir.errors import LoadError
+from qtypes._support.errors import LoadError
 
 _ROUNDING = 1e-12  # angles with no size that are this near are equal
 

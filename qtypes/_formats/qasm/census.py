@@ -13,8 +13,8 @@ from qtypes._formats.qasm.interpreter import Interpreter
 from qtypes._formats.qasm.symbols import Constant, Qubits, Symbol, Unavailable
 from qtypes._formats.qasm.syntax import Expression, Statement
 from qtypes._formats.qasm.values import Undecided, Value, Word
-from qtypes._ir.errors import LoadError
-from qtypes._ir.limits import NESTING, OPERATIONS
+from qtypes._support.errors import LoadError
+from qtypes._support.limits import NESTING, OPERATIONS
 
 _Result = TypeVar("_Result")
 

@@ -17,12 +17,12 @@ from qtypes._formats.qasm.machine import Content, Mark
 from qtypes._formats.qasm.promotion import wrapped
 from qtypes._formats.qasm.symbols import Constant
 from qtypes._formats.qasm.values import Either, Undecided, Value, Word
-from qtypes._ir import bits
-from qtypes._ir.bits import ONE, ZERO, BitExpr
-from qtypes._ir.budget import Budget
-from qtypes._ir.errors import LoadError
-from qtypes._ir.limits import NESTING, PATHS, Limit
-from qtypes._ir.source import Site
+from qtypes._math import bits
+from qtypes._math.bits import ONE, ZERO, BitExpr
+from qtypes._support.budget import Budget
+from qtypes._support.errors import LoadError
+from qtypes._support.limits import NESTING, PATHS, Limit
+from qtypes._support.source import Site
 
 ROUNDS = Limit("rounds of `while` loops to unroll", "QTYPES_MAX_UNROLLED_ROUNDS", 50_000)
 
@@ -143,7 +143,7 @@ class Control:
         run: Callable[[], None] | None = None,
     ) -> None:
         """Undoes a statement that needs the value of `bit`, and runs it once for each value."""
-        from qtypes._logic.sat import satisfy
+        from qtypes._math.sat import satisfy
 
         machine, site = self._machine, statement.site
         if max(bits.support(bit)) >= mark.bits or bit in machine.assumed:

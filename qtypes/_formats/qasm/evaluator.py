@@ -24,11 +24,11 @@ from qtypes._formats.qasm.symbols import (
 )
 from qtypes._formats.qasm.syntax import Expression
 from qtypes._formats.qasm.values import WIDEST_VARIABLE, Either, Type, Value, Word
-from qtypes._ir.bits import ONE, ZERO, BitExpr
-from qtypes._ir.diagnostic import Diagnostic, plural, shorten
-from qtypes._ir.errors import LoadError, OwnershipError, QtypesError
-from qtypes._ir.limits import Limit
-from qtypes._ir.source import Site
+from qtypes._math.bits import ONE, ZERO, BitExpr
+from qtypes._support.diagnostic import Diagnostic, plural, shorten
+from qtypes._support.errors import LoadError, OwnershipError, QtypesError, diagnostic_of
+from qtypes._support.limits import Limit
+from qtypes._support.source import Site
 from qtypes._types import integers
 
 BITS = Limit("classical bits", "QTYPES_MAX_BITS", 1_000_000)
@@ -36,7 +36,7 @@ BITS = Limit("classical bits", "QTYPES_MAX_BITS", 1_000_000)
 
 def placed(error: QtypesError, site: Site) -> QtypesError:
     """The error, at `site` unless it has a place already."""
-    diagnostic = error._diagnostic
+    diagnostic = diagnostic_of(error)
     return error if diagnostic.site else type(error)(dataclasses.replace(diagnostic, site=site))
 
 

@@ -8,9 +8,9 @@ from typing import TypeVar
 from qtypes._formats.qasm import syntax
 from qtypes._formats.qasm.syntax import Expression
 from qtypes._formats.qasm.tokens import Token, Tokens
-from qtypes._ir.errors import LoadError
-from qtypes._ir.limits import NESTING
-from qtypes._ir.source import Site
+from qtypes._support.errors import LoadError
+from qtypes._support.limits import NESTING
+from qtypes._support.source import Site
 
 _Item = TypeVar("_Item")
 

@@ -11,10 +11,10 @@ from qtypes._formats.qasm.evaluator import Evaluator, quoted
 from qtypes._formats.qasm.library import BUILT_IN, ELSEWHERE, IDLE, INCLUDES, LIBRARY, Signature
 from qtypes._formats.qasm.symbols import Constant, Qubits
 from qtypes._ir import gates
-from qtypes._ir.diagnostic import locate, plural, suggest
-from qtypes._ir.errors import LoadError, OwnershipError
-from qtypes._ir.limits import QUBITS
-from qtypes._ir.source import Site
+from qtypes._support.diagnostic import locate, plural, suggest
+from qtypes._support.errors import LoadError, OwnershipError
+from qtypes._support.limits import QUBITS
+from qtypes._support.source import Site
 
 
 class Gates:

@@ -12,10 +12,10 @@ from qtypes._formats.qasm.library import INCLUDES
 from qtypes._formats.qasm.parser import Parser
 from qtypes._formats.qasm.privacy import Unquoted, censored, leaves_folder
 from qtypes._formats.text import read_source
-from qtypes._ir.diagnostic import Diagnostic, shorten, suggest
-from qtypes._ir.errors import LoadError, QtypesError
-from qtypes._ir.limits import NESTING, Limit
-from qtypes._ir.source import Source
+from qtypes._support.diagnostic import Diagnostic, shorten, suggest
+from qtypes._support.errors import LoadError, QtypesError, diagnostic_of, restate
+from qtypes._support.limits import NESTING, Limit
+from qtypes._support.source import Source
 
 _INCLUDED_FILES = Limit("included files", "QTYPES_MAX_INCLUDES", 1000)
 
@@ -39,8 +39,7 @@ class Files:
             yield
         except QtypesError as error:
             # In place, since a new error would keep the old one as its context.
-            error._diagnostic = self.shown(error._diagnostic)
-            error.args = (error._diagnostic,)
+            restate(error, self.shown(diagnostic_of(error)))
             raise
 
     def statements(self, parser: Parser, path: str = "") -> Iterator[syntax.Statement]:

@@ -7,8 +7,8 @@ import sys
 from typing import Any
 
 from qtypes._formats.qasm.values import MACHINE_WIDTH, Type, Value, Word
-from qtypes._ir.diagnostic import shorten
-from qtypes._ir.errors import UsageError
+from qtypes._support.diagnostic import shorten
+from qtypes._support.errors import UsageError
 
 
 def input_value(name: str, given: Any, type: Type, rank: int) -> Value:

@@ -27,10 +27,10 @@ from qtypes._formats.qasm.symbols import (
 )
 from qtypes._formats.qasm.values import Type, Undecided, Value, Word, cast
 from qtypes._ir import trace
-from qtypes._ir.diagnostic import plural, shorten, suggest
-from qtypes._ir.errors import LoadError, QtypesError
-from qtypes._ir.limits import QUBITS
-from qtypes._ir.source import Site
+from qtypes._support.diagnostic import plural, shorten, suggest
+from qtypes._support.errors import LoadError, QtypesError
+from qtypes._support.limits import QUBITS
+from qtypes._support.source import Site
 
 _Result = TypeVar("_Result")
 

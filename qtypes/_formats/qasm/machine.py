@@ -11,12 +11,13 @@ from typing import NamedTuple, TypeAlias
 
 from qtypes._formats.branches import merged_bit
 from qtypes._formats.qasm.values import Either, Real, Word, decided
-from qtypes._ir import bits, trace
-from qtypes._ir.bits import BitExpr
-from qtypes._ir.deadlines import keep_time
-from qtypes._ir.errors import LoadError
-from qtypes._ir.limits import OPERATIONS
-from qtypes._ir.source import Site
+from qtypes._ir import trace
+from qtypes._math import bits
+from qtypes._math.bits import BitExpr
+from qtypes._support.deadlines import keep_time
+from qtypes._support.errors import LoadError
+from qtypes._support.limits import OPERATIONS
+from qtypes._support.source import Site
 
 Content: TypeAlias = "BitExpr | Word | Real"
 

@@ -8,8 +8,8 @@ from collections.abc import Callable
 from typing import Any
 
 from qtypes._formats.qasm.values import Value, Word, flag, from_int, is_integer, to_int
-from qtypes._ir.budget import Budget
-from qtypes._ir.errors import LoadError
+from qtypes._support.budget import Budget
+from qtypes._support.errors import LoadError
 from qtypes._types import integers
 
 _Operator = Callable[[Any, Any], Any]

@@ -45,9 +45,9 @@ from qtypes._formats.qasm.values import (
     whole,
     widened,
 )
-from qtypes._ir.bits import ZERO, any_of
-from qtypes._ir.diagnostic import plural
-from qtypes._ir.errors import LoadError
+from qtypes._math.bits import ZERO, any_of
+from qtypes._support.diagnostic import plural
+from qtypes._support.errors import LoadError
 from qtypes._types import integers
 
 CONSTANTS = {

@@ -10,9 +10,9 @@ from qtypes._formats.qasm.expression_parser import KEYWORDS, TYPES, ExpressionPa
 from qtypes._formats.qasm.syntax import Expression, Statement
 from qtypes._formats.qasm.tokens import Token, Tokens
 from qtypes._formats.text import text_of
-from qtypes._ir.diagnostic import suggest
-from qtypes._ir.errors import LoadError
-from qtypes._ir.source import Site, Source
+from qtypes._support.diagnostic import suggest
+from qtypes._support.errors import LoadError
+from qtypes._support.source import Site, Source
 
 _PULSES = "qtypes knows gates, not pulses"
 _REFUSED = {

@@ -17,12 +17,12 @@ from qtypes._formats.qasm.interpreter import Interpreter
 from qtypes._formats.qasm.machine import Cell
 from qtypes._formats.qasm.symbols import Qubits, Register
 from qtypes._formats.qasm.tokens import Tokens
-from qtypes._ir import bits
-from qtypes._ir.bits import ONE, ZERO
-from qtypes._ir.deadlines import keep_time
 from qtypes._ir.gates import Gate
-from qtypes._ir.source import Site
 from qtypes._ir.trace import Apply, If, Op, Reset
+from qtypes._math import bits
+from qtypes._math.bits import ONE, ZERO
+from qtypes._support.deadlines import keep_time
+from qtypes._support.source import Site
 
 _Found = TypeVar("_Found")
 

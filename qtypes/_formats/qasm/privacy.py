@@ -13,8 +13,8 @@ from pathlib import Path
 from qtypes._formats.qasm.expression_parser import KEYWORDS
 from qtypes._formats.qasm.library import LIBRARY
 from qtypes._formats.text import text_of
-from qtypes._ir.diagnostic import Diagnostic
-from qtypes._ir.source import Site, Source
+from qtypes._support.diagnostic import Diagnostic
+from qtypes._support.source import Site, Source
 
 _WORD = re.compile(r"\w+")
 _QUOTATION = re.compile("`[^`]*`")

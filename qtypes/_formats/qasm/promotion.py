@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeAlias
 
 from qtypes._formats.qasm import values
 from qtypes._formats.qasm.values import MACHINE_WIDTH, Type, Value, Word
-from qtypes._ir.bits import ZERO
+from qtypes._math.bits import ZERO
 
 PROMOTED_WIDTH = 32  # C computes in `int` where the operands are narrower
 

@@ -14,8 +14,8 @@ from qtypes._formats.qasm.numerals import COMPARISONS
 from qtypes._formats.qasm.promotion import Operand, wrapped
 from qtypes._formats.qasm.syntax import Expression
 from qtypes._formats.qasm.values import Either, Type, Value, Word
-from qtypes._ir.bits import ONE, ZERO
-from qtypes._ir.errors import LoadError
+from qtypes._math.bits import ONE, ZERO
+from qtypes._support.errors import LoadError
 
 _ARITHMETIC = ("+", "-", "*", "/")
 _SHIFTS = ("<<", ">>")

@@ -8,7 +8,6 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
 
-from qtypes._formats.collector import collector_paused
 from qtypes._formats.names import circuit_name
 from qtypes._formats.qasm import syntax
 from qtypes._formats.qasm.census import Census
@@ -21,11 +20,12 @@ from qtypes._formats.qasm.validator import Validator
 from qtypes._formats.qasm.values import Word, is_integer, whole
 from qtypes._formats.template import Template
 from qtypes._ir import trace
-from qtypes._ir.bits import ONE
-from qtypes._ir.errors import LimitError, LoadError
-from qtypes._ir.limits import NESTING
-from qtypes._ir.source import Site, Source
 from qtypes._ir.trace import Trace
+from qtypes._math.bits import ONE
+from qtypes._support.collector import collector_paused
+from qtypes._support.errors import LimitError, LoadError
+from qtypes._support.limits import NESTING
+from qtypes._support.source import Site, Source
 
 _Result = TypeVar("_Result")
 

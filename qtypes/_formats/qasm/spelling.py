@@ -10,10 +10,10 @@ from qtypes._formats.qasm.expression_parser import KEYWORDS
 from qtypes._formats.qasm.library import INCLUDES, LIBRARY
 from qtypes._formats.qasm.lowering import Call, angle_text, lower
 from qtypes._formats.qasm.operators import CONSTANTS, FUNCTIONS
-from qtypes._ir.bits import ONE, BitExpr, Product
-from qtypes._ir.errors import LoadError
 from qtypes._ir.gates import Gate
 from qtypes._ir.trace import Apply, Measure, Trace
+from qtypes._math.bits import ONE, BitExpr, Product
+from qtypes._support.errors import LoadError
 
 _RESERVED = {*KEYWORDS[2], *KEYWORDS[3], *FUNCTIONS, *CONSTANTS[3], "U", "gphase"}
 _RESERVED |= {"im", "dim", "nop", "real", "imag"}

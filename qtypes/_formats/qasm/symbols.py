@@ -11,10 +11,10 @@ from qtypes._formats.qasm import syntax
 from qtypes._formats.qasm.machine import Cell
 from qtypes._formats.qasm.operators import CONSTANTS
 from qtypes._formats.qasm.values import Type, Value
-from qtypes._ir.bits import BitExpr
-from qtypes._ir.diagnostic import locate, suggest
-from qtypes._ir.errors import LoadError
-from qtypes._ir.source import Site
+from qtypes._math.bits import BitExpr
+from qtypes._support.diagnostic import locate, suggest
+from qtypes._support.errors import LoadError
+from qtypes._support.source import Site
 
 
 @dataclass(slots=True)

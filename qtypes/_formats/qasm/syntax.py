@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
-from qtypes._ir.source import Site
+from qtypes._support.source import Site
 
 
 @dataclass(slots=True)

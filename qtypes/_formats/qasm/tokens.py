@@ -5,9 +5,9 @@ from __future__ import annotations
 import re
 from typing import NamedTuple
 
-from qtypes._ir.diagnostic import shorten
-from qtypes._ir.errors import LoadError
-from qtypes._ir.source import Site, Source
+from qtypes._support.diagnostic import shorten
+from qtypes._support.errors import LoadError
+from qtypes._support.source import Site, Source
 
 _DIGITS = r"[0-9](?:_?[0-9])*"
 _DECIMAL = rf"(?:{_DIGITS}(?:\.(?:{_DIGITS})?)?|\.{_DIGITS})(?:[eE][-+]?{_DIGITS})?"

@@ -11,7 +11,7 @@ from qtypes._formats.qasm.gate_calls import cloned
 from qtypes._formats.qasm.interpreter import Interpreter
 from qtypes._formats.qasm.symbols import Qubits, Register, Unavailable
 from qtypes._formats.qasm.syntax import Expression, Statement
-from qtypes._ir.errors import LoadError
+from qtypes._support.errors import LoadError
 
 _LOCAL = Unavailable("has no value yet")
 _GATE_QUBIT = Qubits((0,), is_single=True)

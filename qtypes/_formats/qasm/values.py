@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import NamedTuple, TypeAlias
 
-from qtypes._ir.bits import ONE, ZERO, BitExpr, any_of, constant
-from qtypes._ir.errors import LoadError
+from qtypes._math.bits import ONE, ZERO, BitExpr, any_of, constant
+from qtypes._support.errors import LoadError
 from qtypes._types import integers
 
 MACHINE_WIDTH = 64  # of an `int` or `uint` with no size

@@ -10,11 +10,12 @@ from typing import NamedTuple
 from qtypes._formats.conditions import required_values
 from qtypes._formats.layout import Place, Register, bit_layout
 from qtypes._formats.qasm.spelling import Spelling, on_one_qubit, summands
-from qtypes._ir import bits, gates
-from qtypes._ir.bits import ONE, ZERO, BitExpr
-from qtypes._ir.errors import LoadError
-from qtypes._ir.source import Site
+from qtypes._ir import gates
 from qtypes._ir.trace import Apply, Assign, If, Measure, Op, Reset, Trace, While, bits_in
+from qtypes._math import bits
+from qtypes._math.bits import ONE, ZERO, BitExpr
+from qtypes._support.errors import LoadError
+from qtypes._support.source import Site
 
 # A statement is written once for each value of its register that meets its condition.
 _MOST_OPEN_BITS = 10

@@ -9,10 +9,11 @@ from qtypes._formats.conditions import Connectives, required_values
 from qtypes._formats.layout import Place, Register, bit_layout, registers_of
 from qtypes._formats.qasm.lowering import Call
 from qtypes._formats.qasm.spelling import Spelling, on_one_qubit, summands
-from qtypes._ir import bits, gates
-from qtypes._ir.bits import ONE, ZERO, BitExpr
-from qtypes._ir.source import Site
+from qtypes._ir import gates
 from qtypes._ir.trace import Apply, Assign, If, Measure, New, Op, Reset, Trace, While
+from qtypes._math import bits
+from qtypes._math.bits import ONE, ZERO, BitExpr
+from qtypes._support.source import Site
 
 _INDENT = "  "
 _DEEPEST_TREE = 6  # of nested tests that stand for one condition

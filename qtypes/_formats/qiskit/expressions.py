@@ -7,10 +7,10 @@ from typing import Any
 
 from qiskit.circuit.classical import expr, types
 
-from qtypes._ir import bits
-from qtypes._ir.bits import ZERO, BitExpr
-from qtypes._ir.budget import Budget
-from qtypes._ir.errors import LoadError
+from qtypes._math import bits
+from qtypes._math.bits import ZERO, BitExpr
+from qtypes._support.budget import Budget
+from qtypes._support.errors import LoadError
 from qtypes._types import integers
 from qtypes._types.integers import Int
 

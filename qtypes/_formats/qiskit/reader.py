@@ -21,7 +21,6 @@ from qtypes._formats.builder import (
     located,
     real_value,
 )
-from qtypes._formats.collector import collector_paused
 from qtypes._formats.names import Names
 from qtypes._formats.paths import may_hold
 from qtypes._formats.qiskit import expressions
@@ -36,12 +35,13 @@ from qtypes._formats.qiskit.unitaries import (
     subclassed_names,
 )
 from qtypes._formats.template import Template
-from qtypes._ir import bits
-from qtypes._ir.bits import ONE, ZERO, BitExpr
-from qtypes._ir.diagnostic import Diagnostic, shorten
-from qtypes._ir.errors import LoadError, QtypesError, UsageError
-from qtypes._ir.source import NOWHERE, Site
 from qtypes._ir.trace import Reset, Trace
+from qtypes._math import bits
+from qtypes._math.bits import ONE, ZERO, BitExpr
+from qtypes._support.collector import collector_paused
+from qtypes._support.diagnostic import Diagnostic, shorten
+from qtypes._support.errors import LoadError, QtypesError, UsageError
+from qtypes._support.source import NOWHERE, Site
 from qtypes._types import integers
 from qtypes._types.scanner import KEYWORDS
 

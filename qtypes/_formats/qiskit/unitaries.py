@@ -26,9 +26,9 @@ from qtypes._formats.builder import (
 )
 from qtypes._formats.subclasses import is_from, overridden
 from qtypes._ir import gates
-from qtypes._ir.diagnostic import Diagnostic, shorten
-from qtypes._ir.errors import LoadError
-from qtypes._ir.limits import OPERATIONS
+from qtypes._support.diagnostic import Diagnostic, shorten
+from qtypes._support.errors import LoadError
+from qtypes._support.limits import OPERATIONS
 
 # Their definitions are found numerically, so the matrix is both exact and shorter.
 _BY_MATRIX = (library.UnitaryGate, library.HamiltonianGate)

@@ -14,12 +14,13 @@ from qtypes._formats.conditions import Connectives, required_values
 from qtypes._formats.layout import Place, around_word, bit_layout, qubit_registers, wire_order
 from qtypes._formats.names import Names
 from qtypes._formats.qiskit.unitaries import standard_classes
-from qtypes._ir import bits, gates
-from qtypes._ir.bits import BitExpr
-from qtypes._ir.errors import LoadError
+from qtypes._ir import gates
 from qtypes._ir.gates import Gate
-from qtypes._ir.source import Site
 from qtypes._ir.trace import Apply, Assign, If, Measure, New, Op, Reset, Trace, While
+from qtypes._math import bits
+from qtypes._math.bits import BitExpr
+from qtypes._support.errors import LoadError
+from qtypes._support.source import Site
 
 _MULTI_CONTROLLED = {"x": library.MCXGate, "p": library.MCPhaseGate}
 

@@ -6,13 +6,13 @@ import dataclasses
 from typing import Any
 
 from qtypes._formats.stim.reader import observable_name
-from qtypes._ir import bits
-from qtypes._ir.bits import BitExpr
-from qtypes._ir.diagnostic import plural
-from qtypes._ir.errors import TypeSyntaxError
-from qtypes._ir.limits import QUBITS
-from qtypes._ir.pauli import Pauli
 from qtypes._ir.trace import Detector, Trace, named_leaves
+from qtypes._math import bits
+from qtypes._math.bits import BitExpr
+from qtypes._math.pauli import Pauli
+from qtypes._support.diagnostic import plural
+from qtypes._support.errors import TypeSyntaxError
+from qtypes._support.limits import QUBITS
 
 _SIGN = "s"
 
@@ -67,7 +67,7 @@ def _observable(index: int, trace: Trace) -> BitExpr:
     name = observable_name(index)
     pieces = [op for op in trace.ops if isinstance(op, Detector) and op.name == name]
     for piece in pieces:
-        if piece.word.support:
+        if piece.pauli.support:
             raise TypeSyntaxError(
                 f"a flow cannot name obs[{index}], which includes Pauli targets",
                 piece.site,

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 from qtypes._formats.stim.instructions import ALIASES, KINDS, PAULIS, Kind
 from qtypes._formats.text import LoneReturns
-from qtypes._ir.deadlines import keep_time
-from qtypes._ir.diagnostic import plural, shorten, suggest
-from qtypes._ir.errors import LoadError, OwnershipError
-from qtypes._ir.limits import NESTING, QUBITS
-from qtypes._ir.source import Site, Source
+from qtypes._support.deadlines import keep_time
+from qtypes._support.diagnostic import plural, shorten, suggest
+from qtypes._support.errors import LoadError, OwnershipError
+from qtypes._support.limits import NESTING, QUBITS
+from qtypes._support.source import Site, Source
 
 _HEAD = re.compile(r"([A-Za-z]\w*)(?:\[[^\]]*\])?(?:\(([^)#]*)\))?", re.ASCII)
 _REPEAT = re.compile(r"\s+(\d{1,100})\s*\{", re.ASCII)

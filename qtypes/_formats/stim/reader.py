@@ -7,20 +7,21 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import NamedTuple, TypeAlias
 
-from qtypes._formats.collector import collector_paused
 from qtypes._formats.layout import FROM_Z, around_word
 from qtypes._formats.names import circuit_name
 from qtypes._formats.stim.parser import Block, Instruction, Target, parse
-from qtypes._ir import bits, gates
-from qtypes._ir.bits import ZERO, BitExpr
-from qtypes._ir.deadlines import keep_time
-from qtypes._ir.diagnostic import Diagnostic, plural
-from qtypes._ir.errors import LoadError
+from qtypes._ir import gates
 from qtypes._ir.gates import Gate
-from qtypes._ir.limits import OPERATIONS
-from qtypes._ir.pauli import IDENTITY, Pauli
-from qtypes._ir.source import Site, Source
 from qtypes._ir.trace import Apply, Detector, If, Measure, Op, Reset, Trace
+from qtypes._math import bits
+from qtypes._math.bits import ZERO, BitExpr
+from qtypes._math.pauli import IDENTITY, Pauli
+from qtypes._support.collector import collector_paused
+from qtypes._support.deadlines import keep_time
+from qtypes._support.diagnostic import Diagnostic, plural
+from qtypes._support.errors import LoadError
+from qtypes._support.limits import OPERATIONS
+from qtypes._support.source import Site, Source
 
 # Adds an instruction's operations to the trace. A block is compiled once however often it runs.
 _Action: TypeAlias = Callable[[], object]

@@ -7,12 +7,8 @@ from collections.abc import Iterable, Iterator
 
 from qtypes._formats.layout import wire_order
 from qtypes._formats.stim.instructions import KINDS
-from qtypes._ir import bits, gates
-from qtypes._ir.bits import ONE, ZERO, BitExpr
-from qtypes._ir.budget import Budget
-from qtypes._ir.errors import LoadError
+from qtypes._ir import gates
 from qtypes._ir.gates import Gate
-from qtypes._ir.source import Site
 from qtypes._ir.steps import matrix_of
 from qtypes._ir.trace import (
     Apply,
@@ -28,6 +24,11 @@ from qtypes._ir.trace import (
     bits_in,
     walk,
 )
+from qtypes._math import bits
+from qtypes._math.bits import ONE, ZERO, BitExpr
+from qtypes._support.budget import Budget
+from qtypes._support.errors import LoadError
+from qtypes._support.source import Site
 
 _GATE_NAMES = {kind.gate: name for name, kind in KINDS.items() if kind.effect == "gate"}
 _GATE_NAMES[gates.standard("iswap").inverse()] = "ISWAP_DAG"
@@ -134,7 +135,7 @@ class _Writer:
 
     def _detect(self, op: Detector) -> None:
         targets, _ = self._controls(op.parity)
-        targets += [letter + self._qubits([wire])[0] for wire, letter in op.word.letters()]
+        targets += [letter + self._qubits([wire])[0] for wire, letter in op.pauli.letters()]
         kind, _, label = op.name.partition(" ")
         self._add("DETECTOR" if kind == "detector" else f"OBSERVABLE_INCLUDE({label[1:]})", targets)
 
@@ -203,7 +204,7 @@ def _as_parity(condition: BitExpr, site: Site) -> BitExpr:
     """The cases of a correction often add up to a parity, though none of them is one."""
     if condition.is_parity:
         return condition
-    from qtypes._logic.sat import satisfy
+    from qtypes._math.sat import satisfy
 
     at_zero = bits.evaluate(condition, lambda _: False, True)
     flipping = [

@@ -1,0 +1,193 @@
+"""What a call may call, and which functions may run, told from the syntax of some modules."""
+
+from __future__ import annotations
+
+import ast
+from collections.abc import Callable, Iterator, Mapping
+from functools import cached_property
+from typing import NamedTuple, TypeAlias
+
+from qtypes._analysis.syntax import (
+    DEFINITIONS,
+    FUNCTIONS,
+    Binding,
+    FunctionNode,
+    Tree,
+    heading,
+    last_name,
+)
+
+# Each gives a function that calls its first argument.
+WRAPPERS = ("qtypes.adjoint", "qtypes.controlled", "qtypes.quantum", "functools.partial")
+
+_FINDERS = ("eval", "exec", "getattr", "globals", "vars")  # of a function that nothing mentions
+_LONGEST_CHAIN = 12
+
+
+class Defined(NamedTuple):
+    tree: Tree
+    node: FunctionNode | ast.Lambda
+    is_wrapped: bool = False  # so an argument's position tells nothing
+
+
+# A function of the user's, the dotted name of a library's, or None for one that is computed.
+Callee: TypeAlias = Defined | str | None
+
+
+class Callees:
+    def __init__(self, trees: Mapping[str, Tree], exports: Callable[[str, str], object]) -> None:
+        self.trees = trees
+        self._exports = exports
+
+    def of(self, tree: Tree, node: ast.expr, depth: int = 0) -> list[Callee]:
+        """All that the expression may stand for. Nothing is known by its spelling alone."""
+        if depth > _LONGEST_CHAIN:
+            return [None]
+        if isinstance(node, ast.Name):
+            scope = tree.scope_of(node)
+            if isinstance(scope, ast.ClassDef) and node.id in tree.bindings(scope):
+                return [None]
+            found = self._named(tree, tree.owner(node.id, scope), node.id, depth)
+            return found or [f"builtins.{node.id}"]
+        if isinstance(node, ast.Attribute):
+            owners = self.of(tree, node.value, depth + 1)
+            return [each for owner in owners for each in self._member(owner, node.attr, depth)]
+        if isinstance(node, ast.Call):
+            makers = self.of(tree, node.func, depth + 1)
+            return [each for maker in makers for each in self._made(tree, node, maker, depth)]
+        if isinstance(node, ast.Lambda):
+            return [Defined(tree, node)]
+        is_text = isinstance(node, ast.Constant) and isinstance(node.value, str)
+        return ["builtins.str" if is_text else None]
+
+    def _made(self, tree: Tree, call: ast.Call, maker: Callee, depth: int) -> list[Callee]:
+        if maker in WRAPPERS and call.args and not isinstance(call.args[0], ast.Constant):
+            return [*map(wrapped, self.of(tree, call.args[0], depth + 1))]
+        is_bound = isinstance(call.func, ast.Attribute) and call.func.attr == "bind"
+        is_ours = isinstance(maker, str) and maker.startswith("qtypes.")
+        return [maker if is_ours or (is_bound and isinstance(maker, Defined)) else None]
+
+    def _member(self, owner: Callee, name: str, depth: int) -> list[Callee]:
+        if not isinstance(owner, str):
+            return [wrapped(owner) if name == "bind" else None]
+        if owner not in self.trees or f"{owner}.{name}" in self.trees:
+            return [f"{owner}.{name}"]
+        tree = self.trees[owner]
+        return self._named(tree, tree.root, name, depth) or [None]
+
+    def _named(self, tree: Tree, scope: ast.AST, name: str, depth: int) -> list[Callee]:
+        if name in tree.reassigned or depth > _LONGEST_CHAIN:
+            return [None]
+        bindings = tree.bindings(scope)
+        found = [each for b in bindings.get(name, ()) for each in self._bound(tree, b, depth + 1)]
+        for star in bindings.get("*", ()):
+            assert isinstance(star.statement, ast.ImportFrom)
+            if self._exports(module := tree.absolute(star.statement), name):
+                found += self._member(module, name, depth + 1)
+        return found
+
+    def _bound(self, tree: Tree, binding: Binding, depth: int) -> list[Callee]:
+        statement, alias = binding.statement, binding.alias
+        if alias and isinstance(statement, ast.ImportFrom):
+            return self._member(tree.absolute(statement), alias.name, depth)
+        if alias and isinstance(statement, ast.Import):
+            return [tree.imported(statement, alias)]
+        if isinstance(statement, FUNCTIONS):
+            is_plain = all(self._is_quantum(tree, each, depth) for each in statement.decorator_list)
+            return [Defined(tree, statement) if is_plain else None]
+        if isinstance(statement, (ast.Assign, ast.AnnAssign)) and statement.value:
+            targets = statement.targets if isinstance(statement, ast.Assign) else [statement.target]
+            if all(isinstance(each, ast.Name) for each in targets):
+                return self.of(tree, statement.value, depth)
+        return [None]
+
+    def _is_quantum(self, tree: Tree, decorator: ast.expr, depth: int = 0) -> bool:
+        name = decorator.func if isinstance(decorator, ast.Call) else decorator
+        return set(self.of(tree, name, depth)) == {"qtypes.quantum"}
+
+    def is_program(self, tree: Tree, node: ast.AST) -> bool:
+        """Whether it is a def whose body runs only when it is traced."""
+        last = node.decorator_list[-1:] if isinstance(node, ast.FunctionDef) else []
+        return any(self._is_quantum(tree, each) for each in last)
+
+    def used_as_values(self, tree: Tree) -> Iterator[Defined]:
+        """The functions that a computed callee may be."""
+        for node in tree.functions:
+            scope = tree.scope_of(node)
+            if isinstance(node, ast.Lambda) or isinstance(scope, ast.ClassDef):
+                yield Defined(tree, node, True)
+                continue
+            uses = tree.uses(node.name, scope)
+            is_passed = any(getattr(tree.parents[each], "func", None) is not each for each in uses)
+            if is_passed or (node.decorator_list and not self.is_program(tree, node)):
+                yield Defined(tree, node, True)
+
+    @cached_property
+    def operators(self) -> list[Defined]:
+        """The user's special methods, which an operand may be passed to."""
+        return [
+            Defined(tree, node)
+            for tree in self.trees.values()
+            for node in tree.functions
+            if isinstance(node, FUNCTIONS) and node.name.startswith("__")
+            if node.name not in ("__init__", "__new__", "__call__")
+        ]
+
+    def may_run(self, tree: Tree, node: ast.AST, with_programs: bool) -> bool:
+        """Whether it may run before a program is traced or, `with_programs`, while one is."""
+        running = self._running_with_programs if with_programs else self._running
+        scope = tree.scope_of(node)
+        while not isinstance(scope, (ast.Module, *FUNCTIONS)):
+            scope = tree.scope_of(scope)
+        return scope in running
+
+    @cached_property
+    def _running(self) -> set[ast.AST]:
+        return self._reached(with_programs=False)
+
+    @cached_property
+    def _running_with_programs(self) -> set[ast.AST]:
+        return self._reached(with_programs=True)
+
+    def _reached(self, with_programs: bool) -> set[ast.AST]:
+        """A function may run if running code mentions it, decorates it, or needs its programs."""
+        waiting: dict[str, list[FunctionNode]] = {}
+        scopes: list[ast.Module | FunctionNode] = [tree.root for tree in self.trees.values()]
+        for tree in self.trees.values():
+            for node in (each for each in tree.functions if isinstance(each, FUNCTIONS)):
+                if self.is_program(tree, node):
+                    around = [
+                        each for each, _ in tree.ancestors(node) if isinstance(each, FUNCTIONS)
+                    ]
+                    if with_programs:
+                        scopes += node, *around
+                    elif not any(self.is_program(tree, each) for each in around):
+                        scopes += around
+                    continue
+                scope = tree.scope_of(node)
+                waiting.setdefault(node.name, []).append(node)
+                if isinstance(scope, ast.ClassDef):
+                    waiting.setdefault(scope.name, []).append(node)
+        named = {node for nodes in waiting.values() for node in nodes}
+        reached: set[ast.AST] = set()
+        for scope in scopes:
+            pending: list[ast.AST] = [] if scope in reached else [*scope.body]
+            reached.add(scope)
+            while pending:
+                each = pending.pop()
+                name = each.name if isinstance(each, ast.alias) and each.asname else last_name(each)
+                for woken in [*waiting] if name in _FINDERS else [name]:
+                    scopes += waiting.pop(woken, ())
+                if isinstance(each, DEFINITIONS) and each.decorator_list:
+                    is_class = isinstance(each, ast.ClassDef)
+                    scopes += waiting.pop(each.name, ()) if is_class or each in named else ()
+                pending += (
+                    heading(each) if isinstance(each, FUNCTIONS) else ast.iter_child_nodes(each)
+                )
+        return reached
+
+
+def wrapped(callee: Callee) -> Callee:
+    if isinstance(callee, str):
+        return callee if callee.startswith("qtypes.") else None
+    return callee and callee._replace(is_wrapped=True)

@@ -1,0 +1,112 @@
+"""The interpreter's state: its scopes, and where it is, as the recorder needs to be told."""
+
+from __future__ import annotations
+
+import ast
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+from qtypes._analysis.syntax import COMPREHENSIONS
+from qtypes._analysis.values import Stopped
+from qtypes._analysis.workspace import File, Namespace
+from qtypes._dsl.sites import Exit, site_at
+from qtypes._support.budget import Budget
+from qtypes._support.source import Site
+
+
+@dataclass(eq=False, slots=True)
+class Scope:
+    """The variables of one running function or comprehension."""
+
+    parent: Scope | Namespace
+    file: File
+    caller: Site | None = None
+    called_from: Scope | None = None
+    variables: dict[str, Any] = field(default_factory=dict)
+    node: ast.AST | None = None  # None for a statement of a namespace, which is run on its own
+
+    @property
+    def is_comprehension(self) -> bool:
+        return isinstance(self.node, COMPREHENSIONS)
+
+    def owns(self, name: str) -> bool:
+        """A variable hides those further out even before it has a value."""
+        return name in (self.file.tree.bindings(self.node) if self.node else self.variables)
+
+    def holder(self, name: str) -> Scope | Namespace:
+        """The nearest scope that has the name, or else the first that is not running."""
+        scope: Scope | Namespace = self
+        while isinstance(scope, Scope) and not scope.owns(name):
+            scope = scope.parent
+        return scope
+
+    @property
+    def function(self) -> Scope:
+        is_inner = self.is_comprehension and isinstance(self.parent, Scope)
+        return self.parent.function if isinstance(self.parent, Scope) and is_inner else self
+
+
+class Machine:
+    """A `Locator` whose sites come from syntax trees."""
+
+    def __init__(self, file: File, seconds: float) -> None:
+        self.scope = Scope(file.top, file)
+        self.node: ast.expr | ast.stmt | None = None  # what is being done, within `scope`
+        self.assignment: tuple[ast.expr, ast.expr] | None = None  # a value, and its target
+        self._budget = Budget(seconds)
+        self._sites: dict[tuple[int, int], Site] = {}
+
+    def tick(self) -> None:
+        if self._budget.is_spent:
+            raise Stopped("it takes too long to follow")
+
+    def site(self, node: ast.expr | ast.stmt, scope: Scope) -> Site:
+        key = id(node), id(scope.caller)
+        if key not in self._sites:
+            span = node.lineno, node.end_lineno, node.col_offset, node.end_col_offset
+            self._sites[key] = site_at(scope.file.source, *span, scope.caller)
+        return self._sites[key]
+
+    def here(self) -> Site:
+        return self.site(self.node, self.scope) if self.node else Site(self.scope.file.source, 0)
+
+    def assigned_names(self) -> str | tuple[str, ...]:
+        if self.assignment is None or self.assignment[0] is not self.node:
+            return ""
+        target = self.assignment[1]
+        items = target.elts if isinstance(target, (ast.Tuple, ast.List)) else [target]
+        names = tuple(item.id for item in items if isinstance(item, ast.Name))
+        if len(names) < len(items):
+            return ""
+        return names[0] if isinstance(target, ast.Name) else names
+
+    def variables(self) -> Iterator[Mapping[str, Any]]:
+        scope: Scope | None = self.scope
+        while scope is not None:
+            yield {**scope.function.variables, **scope.variables}
+            scope = scope.function.called_from
+
+    def run(
+        self, function: Callable[..., Any], args: Sequence[Any], kwargs: Mapping[str, Any]
+    ) -> Exit:
+        return Exit(function(*args, **kwargs))
+
+    @contextmanager
+    def elsewhere(self, scope: Scope) -> Iterator[None]:
+        """Moves to another scope, outside all calls, and back again."""
+        before = self.scope, self.node, self.assignment
+        self.scope, self.node = scope, None
+        try:
+            yield
+        finally:
+            self.scope, self.node, self.assignment = before
+
+    @contextmanager
+    def session(self) -> Iterator[None]:
+        with self.elsewhere(Scope(self.scope.file.top, self.scope.file)):
+            yield
+
+    def fresh(self, home: Site) -> Machine:
+        return self

@@ -1,0 +1,85 @@
+"""Findings kept between runs, so that an edit rechecks only the programs that it can affect.
+
+A finding is kept with everything that the interpreter asked the workspace on the way to it, and
+is used again only while every answer is the same.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import os
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from qtypes._analysis.reports import Finding, Report
+from qtypes._analysis.workspace import Subject, Workspace, digest
+from qtypes._support.budget import Budget
+
+_DEFAULT_SECONDS = 2.0
+_SPARE_ENTRIES = 200
+
+
+def seconds_allowed() -> float:
+    """For each of three steps: following a program, checking it, and inferring its type."""
+    try:
+        return float(os.environ.get("QTYPES_MYPY_TIMEOUT", _DEFAULT_SECONDS))
+    except ValueError:
+        return _DEFAULT_SECONDS
+
+
+@cache
+def engine_stamp() -> str:
+    """Changes with anything of ours that can change a verdict: the code, and the limits."""
+    sources = sorted(Path(__file__).parents[1].rglob("*.py"))
+    versions = [(status.st_mtime_ns, status.st_size) for status in map(Path.stat, sources)]
+    return digest(versions, sorted(s for s in os.environ.items() if s[0].startswith("QTYPES_")))
+
+
+class Memory:
+    """One module's findings, as a file with one on each line. It may be lost at any time."""
+
+    def __init__(self, workspace: Workspace, path: Path | None) -> None:
+        self._workspace = workspace
+        self._path = path
+        self._entries: dict[str, Any] = {}
+        if path is not None:
+            with contextlib.suppress(OSError):
+                self._load(path)
+
+    def _load(self, path: Path) -> None:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        lines = path.read_bytes().splitlines(keepends=True)
+        room = 2 * self._workspace.home.text.count("\n") // 3 + _SPARE_ENTRIES
+        if len(lines) > 2 * room:
+            lines = lines[-room:]
+            path.write_bytes(b"".join(lines))
+        for line in lines:
+            with contextlib.suppress(ValueError):  # another run may have been writing it
+                key, *self._entries[key] = json.loads(line)
+
+    def recall(self, subject: Subject, work_out: Callable[[], Finding]) -> Finding:
+        workspace = self._workspace
+        key = digest(engine_stamp(), workspace.home.source.name, subject.wording)
+        if key in self._entries:
+            line, hint, reports, answers = self._entries[key]
+            if line in (None, subject.site.line) and all(
+                workspace.answer(tuple(question)) == answer for question, answer in answers
+            ):
+                return Finding(hint, [Report(*each) for each in reports])
+        budget = Budget(seconds_allowed())
+        with workspace.noting() as asked:
+            finding = work_out()
+        if budget.is_starved:
+            return finding  # it may have run out of time only because the machine was busy
+        # Messages give line numbers, so they hold only while nothing moves.
+        has_lines = bool(finding.reports) or finding.hint.startswith("unchecked")
+        asked |= {("line", each[1]) for each in asked if has_lines and each[0] == "name"}
+        answers = [(question, workspace.answer(question)) for question in asked]
+        entry = self._entries[key] = [subject.site.line if has_lines else None, *finding, answers]
+        if self._path is not None:
+            with contextlib.suppress(OSError), self._path.open("a", encoding="ascii") as stream:
+                stream.write(json.dumps([key, *entry]) + "\n")
+        return finding

@@ -1,0 +1,268 @@
+"""Works out the names of modules and enclosing functions from their bindings, running neither."""
+
+from __future__ import annotations
+
+import ast
+import builtins
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import qtypes._analysis.library as library
+from qtypes._analysis.constants import (
+    is_mutable,
+    parts_of,
+    require_stateless,
+    require_unchanged,
+    storage_of,
+)
+from qtypes._analysis.functions import Function
+from qtypes._analysis.machine import Machine, Scope
+from qtypes._analysis.syntax import Binding
+from qtypes._analysis.values import Module, OnlyForTyping, Opaque, Undetermined, Unfollowed
+from qtypes._analysis.workspace import File, Namespace, Workspace
+from qtypes._dsl import Bit, Qbit, quantum
+from qtypes._dsl.parameters import MISSING
+from qtypes._dsl.recorder import Recorder
+from qtypes._support.errors import QtypesError
+
+_PLAIN_TYPE = re.compile(
+    r"((list|List|Sequence|tuple|Tuple)\[)*(\w+\.)?(Qbit|Bit|bool|int|float|str)((, \.\.\.)?\])*"
+)
+
+
+class Resolver(Machine, ABC):
+    def __init__(self, workspace: Workspace, seconds: float) -> None:
+        super().__init__(workspace.home, seconds)
+        self.workspace = workspace
+        self._known: dict[tuple[Namespace, str], object] = {}
+        self._constants: dict[int, str] = {}  # the name of each collection in `_known`, by id
+
+    @abstractmethod
+    def execute(self, statement: ast.stmt, scope: Scope) -> object: ...
+
+    @abstractmethod
+    def evaluate(self, node: ast.expr, scope: Scope) -> Any: ...
+
+    @contextmanager
+    def outside_traces(self, namespace: Namespace) -> Iterator[Scope]:
+        """A scope for code that ran before any trace, and so must not touch a qubit."""
+        scope, scratch = Scope(namespace, namespace.file), Recorder(self)
+        with self.elsewhere(scope), scratch.active():
+            yield scope
+        if scratch.qubits or scratch.ops:
+            raise Unfollowed("it depends on a run of a program")
+
+    def resolve(self, name: str, namespace: Namespace) -> object:
+        key = namespace, name
+        if key not in self._known:
+            self._known[key] = MISSING
+            try:
+                self._known[key] = self._search(name, namespace)
+            finally:
+                if self._known[key] is MISSING:
+                    del self._known[key]
+        if self._known.get(key, MISSING) is MISSING:
+            raise Unfollowed(f"`{name}` is not followed")
+        return self._known[key]
+
+    def _search(self, name: str, namespace: Namespace) -> object:
+        found = self._own(name, namespace)
+        if found is not MISSING:
+            return found
+        if namespace.parent is not None:
+            return self.resolve(name, namespace.parent.enclosing)
+        return self._library("builtins", name)
+
+    def _own(self, name: str, namespace: Namespace) -> object:
+        file = namespace.file
+        if namespace is self.workspace.home.top:
+            self.workspace.ask("name", name)
+        bindings = namespace.bindings.get(name, [])
+        if bindings and (
+            name in file.tree.reassigned or len({_meaning(b, file) for b in bindings}) > 1
+        ):
+            raise Undetermined(f"`{name}` is assigned more than once")
+        if namespace is file.top:
+            self._require_unassigned(file.module, name)
+        stars = [star for star in namespace.bindings.get("*", []) if self._brings(star, name, file)]
+        rivals = sorted([*bindings[-1:], *stars], key=lambda each: -each.line)
+        if not rivals:
+            return MISSING
+        value = self._agreed(name, rivals, namespace)
+        statements = [each.statement for each in (*bindings, *stars)]
+        if all(each and file.tree.is_only_for_typing(each) for each in statements):
+            raise OnlyForTyping(name, value)
+        return value
+
+    def _require_unassigned(self, module: str, name: str) -> None:
+        if place := self.workspace.change(module, "", name):
+            raise Undetermined(
+                f"`{name}` may be assigned from outside its module, or by its name as text, "
+                f"at {place}"
+            )
+
+    def _library(self, module: str, name: str) -> object:
+        if module != "qtypes" and self.workspace.ask("source", module):
+            raise Unfollowed(f"a file of the project may hide the library `{module}`")
+        self._require_unassigned(module, name)
+        return library.member(module, name)
+
+    def _agreed(self, name: str, rivals: list[Binding], namespace: Namespace) -> object:
+        file = namespace.file
+        value = self._value(name, rivals[0], namespace)
+        is_builtin = hasattr(builtins, name)
+        if namespace is file.top and (len(rivals) > 1 or is_builtin):
+            if file is self.workspace.home:
+                self.workspace.ask("settled", name)
+            # Until one binding is sure to have replaced those before it, all must agree.
+            for rival in rivals:
+                other = value if rival is rivals[0] else self._value(name, rival, namespace)
+                if other is not value and not (isinstance(value, Module) and other == value):
+                    raise Undetermined(f"`{name}` is assigned more than once")
+                if file.is_settled(name, rival):
+                    return value
+            if is_builtin:
+                raise Unfollowed(f"`{name}` may still be the built-in one")
+        return value
+
+    def _brings(self, star: Binding, name: str, file: File) -> bool:
+        assert isinstance(star.statement, ast.ImportFrom)
+        return bool(self.workspace.ask("exports", file.tree.absolute(star.statement), name))
+
+    def _value(self, name: str, binding: Binding, namespace: Namespace) -> object:
+        statement, file = binding.statement, namespace.file
+        if binding.alias and isinstance(statement, (ast.Import, ast.ImportFrom)):
+            alias = ast.alias(name) if binding.alias.name == "*" else binding.alias
+            return self.imported(statement, alias, file)
+        if isinstance(statement, ast.ClassDef):
+            raise Opaque(f"`{name}` is a class, and is not followed")
+        if statement is None:
+            raise Undetermined(f"`{name}` is not a constant")
+        if file is not self.workspace.home and not _is_in_interface(statement):
+            self._watch(name, file)
+        try:
+            with self.outside_traces(namespace) as scope:
+                self.execute(statement, scope)
+        except QtypesError:
+            raise Unfollowed(f"`{name}` has an error of its own") from None
+        except Unfollowed as error:
+            if isinstance(error, OnlyForTyping) or self._may_be_a_handle_type(statement, namespace):
+                raise Undetermined(error.reason, error.site) from None
+            raise
+        return self._unchanged(name, scope.variables, namespace)
+
+    def _may_be_a_handle_type(self, statement: ast.stmt, namespace: Namespace) -> bool:
+        """Whether an annotation that is this name could stand for qubits or bits."""
+        nodes = ast.walk(getattr(statement, "value", ast.Pass()))
+        names = (each for each in nodes if isinstance(each, (ast.Name, ast.Attribute)))
+        found = (self.dotted(each, namespace) for each in names)
+        return any(each is Qbit or each is Bit for each in found)
+
+    def _unchanged(self, name: str, variables: dict[str, Any], namespace: Namespace) -> object:
+        """The value that a statement gives, if other code cannot have changed it since."""
+        value = variables[name]
+        require_stateless(self.workspace, value, name)
+        shared = {storage_of(each) for each in parts_of(value) if is_mutable(each)}
+        for other, held in variables.items() if shared else ():
+            if not shared.isdisjoint(map(storage_of, parts_of(held))):
+                require_unchanged(self.workspace, namespace.file, namespace.node, other, held, name)
+        own = (each for each in parts_of(value, with_functions=False) if is_mutable(each))
+        self._constants.update(dict.fromkeys(map(storage_of, own), name))
+        return value
+
+    def annotations_see(self, name: str, function: Function) -> bool:
+        tree = function.file.tree
+        if function.file is self.workspace.home:
+            self.workspace.ask("annotates", name, tree.qualified_name(function.node))
+        return tree.annotations_see(name, function.node)
+
+    def changeable(self, value: Any) -> Any:
+        """For what is about to be changed. A change to a global would outlast its path."""
+        if name := self._constants.get(storage_of(value)):
+            raise Unfollowed(f"changing `{name}` is not followed")
+        return value
+
+    def _watch(self, name: str, file: File) -> None:
+        """mypy notices an edit to another module only through the type of a program in it."""
+        for statement in file.top.node.body:
+            if isinstance(statement, ast.FunctionDef) and any(
+                self.is_quantum(each, file.top) for each in statement.decorator_list[:1]
+            ):
+                self.workspace.ask("member", file.module, statement.name)
+                return
+        raise Undetermined(
+            f"`{name}` is in `{file.module}`, which has no @quantum function, "
+            "and is not a literal declared Final"
+        )
+
+    def is_quantum(self, decorator: ast.expr, namespace: Namespace) -> bool:
+        name = decorator.func if isinstance(decorator, ast.Call) else decorator
+        return self.dotted(name, namespace) is quantum
+
+    def dotted(self, node: ast.expr, namespace: Namespace) -> object:
+        """The value of a dotted name, or MISSING."""
+        try:
+            if isinstance(node, ast.Name):
+                return self.resolve(node.id, namespace)
+            if isinstance(node, ast.Attribute):
+                owner = self.dotted(node.value, namespace)
+                return self.member(owner, node.attr) if isinstance(owner, Module) else MISSING
+        except Unfollowed:
+            pass
+        return MISSING
+
+    def imported(self, statement: ast.Import | ast.ImportFrom, alias: ast.alias, file: File) -> Any:
+        if isinstance(statement, ast.Import):
+            return Module(alias.name if alias.asname else alias.name.partition(".")[0])
+        module = file.tree.absolute(statement)
+        if module == file.module:  # a package that imports one of its own modules
+            return Module(f"{module}.{alias.name}")
+        return self.member(Module(module), alias.name)
+
+    def member(self, module: Module, name: str) -> object:
+        found, dotted = MISSING, f"{module.name}.{name}"
+        if library.covers(module.name):
+            found = self._library(module.name, name)
+        elif library.covers(dotted):
+            found = Module(dotted)
+        else:
+            is_submodule = self.workspace.ask("member", module.name, name)
+            if not is_submodule or self.workspace.ask("source", module.name):
+                found = self._exported(name, self.workspace.file(module.name).top)
+            if found is MISSING and is_submodule:
+                found = Module(dotted)
+        if found is MISSING:
+            raise Unfollowed(f"`{dotted}` is not followed")
+        return found
+
+    def _exported(self, name: str, top: Namespace) -> object:
+        if name in top.bindings:
+            return self.resolve(name, top)
+        return self._own(name, top)
+
+
+def _meaning(binding: Binding, file: File) -> object:
+    """Equal for bindings that must give one value, as `import a.b` and `import a.c` do."""
+    statement, alias = binding.statement, binding.alias
+    if alias and isinstance(statement, ast.ImportFrom):
+        return file.tree.absolute(statement), alias.name
+    if alias:
+        return alias.name if alias.asname else alias.name.partition(".")[0]
+    return id(binding)
+
+
+def _is_in_interface(statement: ast.stmt) -> bool:
+    """Whether mypy keeps the value: that of a plain type alias, or of a literal declared Final."""
+    if isinstance(statement, (ast.Assign, ast.AnnAssign)) and statement.value is not None:
+        is_alias = isinstance(statement, ast.Assign) or "TypeAlias" in ast.unparse(
+            statement.annotation
+        )
+        if is_alias and _PLAIN_TYPE.fullmatch(ast.unparse(statement.value)):
+            return True
+    if not isinstance(statement, ast.AnnAssign) or not isinstance(statement.value, ast.Constant):
+        return False
+    is_kept = isinstance(statement.value.value, (int, float, str))
+    return is_kept and ast.unparse(statement.annotation).rpartition(".")[2] == "Final"

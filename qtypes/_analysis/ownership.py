@@ -1,0 +1,385 @@
+"""Follows who owns each qubit through the text of one process, as Gay and Nagarajan's checker does.
+
+What it cannot follow it leaves alone; running the system finds those faults. A message of the wrong
+type needs no check here, since mypy knows the type of `send`.
+"""
+
+from __future__ import annotations
+
+import ast
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+from qtypes._analysis.reports import Finding, report_of
+from qtypes._analysis.syntax import FUNCTIONS
+from qtypes._analysis.values import Unfollowed
+from qtypes._analysis.workspace import Namespace, Workspace
+from qtypes._dsl.sites import site_at
+from qtypes._support.diagnostic import Diagnostic
+from qtypes._support.source import Site
+
+_GATES = "H X Y Z S Sdg T Tdg SX RX RY RZ P U CNOT CY CZ CP SWAP CCX CCZ CSWAP".split()  # noqa: SIM905
+_LONGEST_CHAIN_OF_IMPORTS = 8
+
+
+@dataclass(eq=False)
+class _Qubit:
+    """One qubit, or a register of them, whose items are told apart by constant indices."""
+
+    items: dict[int, _Qubit] | None = None
+    register: _Qubit | None = None
+
+
+class _Channel(NamedTuple):
+    carries: ast.expr
+    namespace: Namespace
+
+
+class _Function(NamedTuple):
+    node: ast.FunctionDef | ast.AsyncFunctionDef
+    namespace: Namespace
+
+
+class _Use(NamedTuple):
+    qubit: _Qubit
+    node: ast.expr
+
+
+@dataclass
+class _Action:
+    """Something to await: whom it gives qubits to, and what it gives back."""
+
+    gifts: list[tuple[str, list[_Use]]] = field(default_factory=list)  # "" for a message
+    result: object = None
+    is_certain: bool = True
+
+
+class _Fate(NamedTuple):
+    what: str
+    line: int
+    is_certain: bool
+
+
+@dataclass
+class _State:
+    variables: dict[str, object]
+    fates: dict[_Qubit, _Fate]
+
+    def under_a_condition(self) -> _State:
+        """The condition may be the very one under which a qubit was kept."""
+        return _State(dict(self.variables), {q: f for q, f in self.fates.items() if f.is_certain})
+
+
+def process_at(workspace: Workspace, line: int) -> Finding:
+    """The faults of the process whose decorator is on this line."""
+    namespace = workspace.home.top.around(line)[-1]
+    if not isinstance(namespace.node, ast.AsyncFunctionDef):
+        return Finding("")
+    walk = _Walk(workspace, namespace, namespace.node)
+    home = Site(namespace.file.source, line)
+    return Finding("", [report_of(each, home) for each in walk.faults.values()])
+
+
+class _Names:
+    """What a name means: something of ours, by its name; a function; or None."""
+
+    def __init__(self, workspace: Workspace) -> None:
+        self.workspace = workspace
+
+    def meaning(self, node: ast.expr, namespace: Namespace) -> object:
+        if isinstance(node, ast.Attribute):
+            return (
+                node.attr
+                if self.meaning(node.value, namespace) in ("qtypes", "protocols")
+                else None
+            )
+        scope: Namespace | None = namespace
+        while isinstance(node, ast.Name) and scope is not None:
+            if node.id in scope.bindings or "*" in scope.bindings:
+                return self._bound(node.id, scope, 0)
+            scope = scope.parent and scope.parent.enclosing
+        return None
+
+    def _bound(self, name: str, scope: Namespace, depth: int) -> object:
+        bindings = scope.bindings.get(name) or scope.bindings.get("*", [])
+        if depth > _LONGEST_CHAIN_OF_IMPORTS or len(scope.bindings.get(name, ())) > 1:
+            return None
+        for binding in reversed(bindings):
+            statement, alias = binding.statement, binding.alias
+            if isinstance(statement, FUNCTIONS):
+                return _Function(statement, Namespace(scope.file, statement, scope))
+            if isinstance(statement, ast.Assign) and isinstance(statement.value, ast.Subscript):
+                return self.value_of_type(statement.value, scope)
+            if isinstance(statement, ast.Import) and alias and alias.name.startswith("qtypes"):
+                return alias.name.rpartition(".")[2] if alias.asname else "qtypes"
+            if isinstance(statement, ast.ImportFrom):
+                module = scope.file.tree.absolute(statement)
+                original = alias.name if alias and alias.name != "*" else name
+                if name not in scope.bindings and not self.workspace.ask("exports", module, name):
+                    continue
+                if module.partition(".")[0] == "qtypes":
+                    return original
+                if self.workspace.ask("source", module):
+                    with suppress(Unfollowed):
+                        self.workspace.ask("member", module, original)
+                        return self._bound(original, self.workspace.file(module).top, depth + 1)
+        return None
+
+    def is_process(self, function: _Function) -> bool:
+        decorators = (getattr(each, "func", each) for each in function.node.decorator_list)
+        outside = function.namespace.parent or function.namespace
+        return any(self.meaning(each, outside) == "process" for each in decorators)
+
+    def value_of_type(self, annotation: ast.expr | None, namespace: Namespace) -> object:
+        """A fresh value of an annotated type."""
+        if isinstance(annotation, ast.Constant) and isinstance(annotation.value, str):
+            with suppress(SyntaxError, ValueError):
+                annotation = ast.parse(annotation.value, mode="eval").body
+        if not isinstance(annotation, ast.Subscript):
+            found = annotation and self.meaning(annotation, namespace)
+            return _Qubit() if found == "Qbit" else found if isinstance(found, _Channel) else None
+        if self.meaning(annotation.value, namespace) == "Chan":
+            return _Channel(annotation.slice, namespace)
+        kind = ast.unparse(annotation.value).rpartition(".")[2].lower()
+        parts = getattr(annotation.slice, "elts", [annotation.slice])
+        items = tuple(self.value_of_type(each, namespace) for each in parts)
+        if kind == "tuple" and not any(ast.unparse(each) == "..." for each in parts):
+            return items
+        is_register = kind in ("list", "sequence", "tuple") and isinstance(items[0], _Qubit)
+        return _Qubit({}) if is_register else None
+
+
+class _Walk(_Names):
+    def __init__(self, workspace: Workspace, namespace: Namespace, node: ast.AsyncFunctionDef):
+        super().__init__(workspace)
+        self.namespace, self.name = namespace, node.name
+        self.faults: dict[ast.expr, Diagnostic] = {}
+        self.unfollowed: set[_Qubit] = set()  # registers whose items may have changed
+        parameters = (*node.args.posonlyargs, *node.args.args, *node.args.kwonlyargs)
+        variables = {
+            each.arg: self.value_of_type(each.annotation, namespace) for each in parameters
+        }
+        self.state = _State(variables, {})
+        self.block(node.body)
+
+    def block(self, statements: Sequence[ast.stmt]) -> bool:
+        """Whether it can reach its end."""
+        return all(map(self.statement, statements))
+
+    def statement(self, node: ast.stmt) -> bool:
+        if isinstance(node, (ast.Assign, ast.AnnAssign)):
+            value = node.value and self.evaluate(node.value)
+            for target in node.targets if isinstance(node, ast.Assign) else [node.target]:
+                self.assign(target, value)
+        elif isinstance(node, ast.Return) and node.value:
+            self.uses(node.value, self.evaluate(node.value))
+        elif isinstance(node, ast.Expr):
+            self.evaluate(node.value)
+        elif isinstance(node, ast.If):
+            self.evaluate(node.test)
+            return self.branches([node.body, node.orelse])
+        elif isinstance(node, (ast.For, ast.While)):
+            self.loop(node)
+        elif isinstance(node, ast.With):
+            for item in node.items:
+                self.evaluate(item.context_expr)
+                self.assign(item.optional_vars, None)
+            return self.block(node.body)
+        elif isinstance(node, FUNCTIONS):
+            self.state.variables.pop(node.name, None)
+        else:
+            self.forget(node)
+        return not isinstance(node, (ast.Return, ast.Raise, ast.Break, ast.Continue))
+
+    def forget(self, node: ast.AST) -> None:
+        """Gives up on the variables that some code may change."""
+        for each in ast.walk(node):
+            if isinstance(each, ast.Name):
+                value = self.state.variables.get(each.id)
+                if isinstance(value, _Qubit) and value.items is not None:
+                    self.unfollowed.add(value)
+                elif not isinstance(each.ctx, ast.Load):
+                    self.state.variables[each.id] = None
+
+    def branches(self, bodies: Sequence[Sequence[ast.stmt]]) -> bool:
+        before, ends = self.state, []
+        for body in bodies:
+            self.state = before.under_a_condition()
+            if self.block(body):
+                ends.append(self.state)
+        fates = dict(before.fates) if len(ends) == len(bodies) else {}
+        for qubit, fate in (item for end in ends for item in end.fates.items()):
+            is_certain = fate.is_certain and all(qubit in end.fates for end in ends)
+            fates[qubit] = fate._replace(is_certain=is_certain)
+        names = {name for end in ends for name in end.variables}
+        values = {name: [end.variables.get(name) for end in ends] for name in names}
+        alike = {n: v[0] if all(each is v[0] for each in v) else None for n, v in values.items()}
+        self.state = _State(alike, fates)
+        return bool(ends)
+
+    def loop(self, node: ast.For | ast.While) -> None:
+        """Two rounds show a qubit that one round gives away and the next uses."""
+        self.evaluate(node.iter if isinstance(node, ast.For) else node.test)
+        target = node.target if isinstance(node, ast.For) else None
+        before, self.state = self.state, self.state.under_a_condition()
+        for _ in range(2):
+            self.assign(target, None)
+            if not self.block(node.body):
+                break
+        self.state = before
+        for each in ast.walk(node):
+            if isinstance(each, ast.Name) and not isinstance(each.ctx, ast.Load):
+                before.variables[each.id] = None
+
+    def assign(self, target: ast.expr | None, value: object) -> None:
+        if isinstance(target, ast.Name):
+            self.state.variables[target.id] = value
+        elif isinstance(target, (ast.Tuple, ast.List)):
+            count = len(target.elts)
+            if isinstance(value, _Qubit):
+                value = tuple(self.item(value, index) for index in range(count))
+            is_plain = not any(isinstance(each, ast.Starred) for each in target.elts)
+            fits = is_plain and type(value) is tuple and len(value) == count
+            for index, each in enumerate(target.elts):
+                self.assign(each, value[index] if fits and isinstance(value, tuple) else None)
+        elif target is not None:
+            self.forget(target)
+
+    def item(self, value: object, index: object) -> object:
+        if not isinstance(index, int):
+            return None
+        if type(value) is tuple:
+            return value[index] if index < len(value) else None
+        if not isinstance(value, _Qubit) or value.items is None or value in self.unfollowed:
+            return None
+        return value.items.setdefault(index, _Qubit(register=value))
+
+    def evaluate(self, node: ast.expr) -> object:
+        if isinstance(node, ast.Name) and node.id in self.state.variables:
+            return self.state.variables[node.id]
+        if isinstance(node, ast.Tuple) and not any(type(e) is ast.Starred for e in node.elts):
+            return tuple(map(self.evaluate, node.elts))
+        if isinstance(node, ast.Subscript):
+            index = node.slice.value if isinstance(node.slice, ast.Constant) else None
+            return self.item(self.evaluate(node.value), index)
+        if isinstance(node, ast.NamedExpr):
+            self.assign(node.target, value := self.evaluate(node.value))
+            return value
+        if isinstance(node, ast.Await):
+            return self.wait(self.evaluate(node.value), node)
+        if isinstance(node, ast.Call):
+            return self.call(node)
+        if isinstance(node, (ast.BinOp, ast.UnaryOp, ast.Compare, ast.List, ast.Starred)):
+            for child in ast.iter_child_nodes(node):
+                if isinstance(child, ast.expr):
+                    self.evaluate(child)
+        else:
+            self.forget(node)
+        return None
+
+    def uses(self, node: ast.expr, value: object) -> list[_Use]:
+        """The qubits in a value, each of which must still be this process's."""
+        found = list(self._qubits(node, value))
+        fates = self.state.fates
+        for qubit, where in found:
+            related = (qubit, qubit.register, *(qubit.items or {}).values())
+            if fate := next((fates[each] for each in related if each in fates), None):
+                text = ast.unparse(where)
+                verb = "was" if fate.is_certain else "may have been"
+                self.report(
+                    where,
+                    f"`{self.name}` uses `{text}` after it {verb} {fate.what}",
+                    f"`{text}` {verb} {fate.what} on line {fate.line}",
+                )
+        return found
+
+    def _qubits(self, node: ast.expr, value: object) -> Iterator[_Use]:
+        if isinstance(value, _Qubit) and value not in self.unfollowed:
+            yield _Use(value, node)
+        elif type(value) is tuple:
+            places = node.elts if isinstance(node, ast.Tuple) else [node] * len(value)
+            for place, item in zip(places, value):
+                yield from self._qubits(place, item)
+
+    def report(self, node: ast.expr, message: str, note: str) -> None:
+        source, start, end = self.namespace.file.source, node.col_offset, node.end_col_offset
+        site = site_at(source, node.lineno, node.end_lineno, start, end, None)
+        fault = Diagnostic("error", message, site, notes=(note,), kind="ownership")
+        self.faults.setdefault(node, fault)
+
+    def call(self, node: ast.Call) -> object:
+        callee = node.func
+        is_local = isinstance(callee, ast.Name) and callee.id in self.state.variables
+        meaning = None if is_local else self.meaning(callee, self.namespace)
+        channel = self.evaluate(callee.value) if isinstance(callee, ast.Attribute) else None
+        operands = [*node.args, *(each.value for each in node.keywords)]
+        values = [self.evaluate(each) for each in operands]
+        if isinstance(callee, ast.Subscript) or isinstance(meaning, _Channel):
+            return self.value_of_type(callee, self.namespace)
+        method = callee.attr if isinstance(callee, ast.Attribute) else ""
+        if meaning is None and not (isinstance(channel, _Channel) and method in ("send", "recv")):
+            if not (isinstance(callee, ast.Name) and callee.id in ("len", "range", "print")):
+                self.forget(node)
+            return None
+        if meaning in ("parallel", "choose"):
+            actions = [each if isinstance(each, _Action) else _Action() for each in values]
+            gifts = [gift for each in actions for gift in each.gifts]
+            is_spread = any(isinstance(each, ast.Starred) for each in operands)
+            results = None if is_spread else tuple(each.result for each in actions)
+            return _Action(gifts, results) if meaning == "parallel" else _Action(gifts, None, False)
+        used = [use for pair in zip(operands, values) for use in self.uses(*pair)]
+        if meaning != "either":
+            self.refuse_twice([("", used)])
+        if isinstance(meaning, _Function):
+            return self.call_of(meaning, node, used)
+        if meaning is None and isinstance(channel, _Channel):
+            return _Action([("", used)], self.value_of_type(*channel) if method == "recv" else None)
+        if meaning == "discard":
+            self.state.fates.update((q, _Fate("discarded", node.lineno, True)) for q, _ in used)
+        if meaning == "new":
+            return _Qubit({} if operands else None)
+        is_gate = meaning in _GATES and used and all(q.items is None for q, _ in used)
+        return values[-1] if is_gate and not str(meaning).startswith(("C", "SW")) else None
+
+    def call_of(self, function: _Function, node: ast.Call, used: list[_Use]) -> _Action | None:
+        is_async = isinstance(function.node, ast.AsyncFunctionDef)
+        if is_async and function.namespace.parent is self.namespace:
+            own = function.namespace.bindings
+            names = (each for each in ast.walk(function.node) if isinstance(each, ast.Name))
+            captured = {n.id: n for n in reversed(list(names)) if n.id not in own}
+            used += [use for n in captured.values() for use in self._qubits(n, self.evaluate(n))]
+        action = _Action([(function.node.name, used)])
+        if self.is_process(function):
+            return replace(action, result=self.value_of_type(function.node.returns, function[1]))
+        self.forget(node)
+        # A helper that is awaited runs within this process, and takes nothing from it.
+        return replace(action, result=function) if is_async else None
+
+    def refuse_twice(self, gifts: Sequence[tuple[str, list[_Use]]]) -> None:
+        takers: dict[_Qubit | None, tuple[int, str, ast.expr]] = {}
+        for index, (taker, used) in enumerate(gifts):
+            for qubit, where in used:
+                related = (qubit, qubit.register, *(qubit.items or {}).values())
+                first = next((takers[each] for each in related if each in takers), None)
+                if first and (first[0] != index or (len(gifts) == 1 and not taker)):
+                    text = ast.unparse(where)
+                    both = f"given to both `{first[1] or 'send'}` and `{taker or 'send'}`"
+                    problem = both if first[0] != index else "used twice at once"
+                    note = f"its first use is on line {first[2].lineno}"
+                    self.report(where, f"`{text}` is {problem}", note)
+                takers[qubit] = index, taker, where
+
+    def wait(self, action: object, node: ast.expr) -> object:
+        if not isinstance(action, _Action) or isinstance(action.result, _Function):
+            return None
+        if action.is_certain:
+            self.refuse_twice(action.gifts)
+        for qubit, where in (use for _, used in action.gifts for use in used):
+            self.uses(where, qubit)
+        for taker, used in action.gifts:
+            what = f"handed to `{taker}`" if taker else "sent"
+            fate = _Fate(what, node.lineno, action.is_certain)
+            self.state.fates.update((qubit, fate) for qubit, _ in used)
+        return action.result

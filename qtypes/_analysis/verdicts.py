@@ -1,0 +1,224 @@
+"""Checks one program from its syntax tree. Nothing here knows about mypy."""
+
+from __future__ import annotations
+
+import ast
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Literal, TypeAlias, TypeVar
+
+import qtypes._analysis.library as library
+from qtypes._analysis.constants import require_stateless
+from qtypes._analysis.functions import Function
+from qtypes._analysis.memory import seconds_allowed
+from qtypes._analysis.reports import brief
+from qtypes._analysis.sampling import Sampler, plain_fault
+from qtypes._analysis.statements import Interpreter, require_stated
+from qtypes._analysis.values import Stopped, Unfollowed, Unknown
+from qtypes._analysis.workspace import Subject, Workspace
+from qtypes._checker.check import check_trace
+from qtypes._checker.infer import infer_trace
+from qtypes._checker.verdict import Verdict, combined, diagnostics_of
+from qtypes._dsl import Program
+from qtypes._dsl.calling import LaterTrace
+from qtypes._dsl.definition import Definition
+from qtypes._dsl.tracing import trace
+from qtypes._ir.trace import Trace
+from qtypes._support.budget import Budget, OutOfTime
+from qtypes._support.diagnostic import Diagnostic, shorten
+from qtypes._support.errors import LimitError, QtypesError, diagnostic_of
+
+Status: TypeAlias = Literal["proved", "refuted", "unknown", "error", "unchecked"]
+
+_Result = TypeVar("_Result")
+
+HINT_WIDTH = 400
+_WIDEST_INFERRED = 200  # qubits: past this, no one could read the type
+
+
+@dataclass(frozen=True)
+class Analysis:
+    status: Status
+    hint: str
+    diagnostic: Diagnostic | None = None
+    trace: Trace | None = None
+
+
+def budget() -> Budget:
+    return Budget(seconds_allowed())
+
+
+def analyse(workspace: Workspace, subject: Subject) -> Analysis:
+    """Of the program that the name ends up with, as `check` would get it."""
+    inner = _analyse(workspace, subject, is_whole=False)
+    if not _decorators(Interpreter(workspace, seconds_allowed()), subject)[0]:
+        return inner
+    whole = _analyse(workspace, subject, is_whole=True)
+    if whole.status == "unchecked" and inner.status in ("refuted", "error"):
+        return replace(inner, hint=whole.hint)
+    return whole
+
+
+def _analyse(workspace: Workspace, subject: Subject, is_whole: bool) -> Analysis:
+    try:
+        interpreter = Interpreter(workspace, seconds_allowed())
+        return _verdict(workspace, follow(interpreter, subject, is_whole))
+    except Unfollowed as error:
+        unchecked = _unchecked(error, subject)
+    except QtypesError as error:
+        return _failed(diagnostic_of(error))
+    if is_whole:
+        return unchecked
+    sampler = Sampler(workspace, seconds_allowed())
+    try:
+        fault = guarded(lambda: plain_fault(sampler, _definition(sampler, subject)))
+    except (Unfollowed, QtypesError):
+        return unchecked
+    return _failed(fault) if fault else unchecked
+
+
+def _decorators(
+    interpreter: Interpreter, subject: Subject
+) -> tuple[list[ast.expr], list[ast.expr]]:
+    """Those above @quantum that may put another program in its place, and those from it down."""
+    listed, namespace = getattr(subject.node, "decorator_list", []), subject.namespace
+    ours = next((i for i, each in enumerate(listed) if interpreter.is_quantum(each, namespace)), 0)
+    above = [each for each in listed[:ours] if not _is_neutral(interpreter.dotted(each, namespace))]
+    return above, listed[ours:]
+
+
+def _is_neutral(decorator: object) -> bool:
+    if isinstance(decorator, Function):
+        return decorator.gives_its_argument
+    return decorator is library.method_decorator
+
+
+def _definition(interpreter: Interpreter, subject: Subject, is_whole: bool = False) -> Definition:
+    node = subject.node
+    with interpreter.outside_traces(subject.namespace) as scope:
+        if isinstance(node, ast.FunctionDef):
+            above, below = _decorators(interpreter, subject)
+            program = interpreter.decorated(node, above + below if is_whole else below, scope)
+        else:
+            program = interpreter.evaluate(node, scope)
+    if not isinstance(program, Program):
+        raise Unfollowed(
+            "a decorator makes it something other than a program"
+            if is_whole
+            else "it is not a program"
+        )
+    # An earlier run may have left something behind.
+    if isinstance(node, ast.FunctionDef) and interpreter.workspace.ask("mentioned", node.name):
+        require_stateless(interpreter.workspace, program, node.name)
+    return program._definition
+
+
+def guarded(job: Callable[[], _Result]) -> _Result:
+    """Turns whatever is neither a verdict nor a misuse of qtypes into Unfollowed."""
+    try:
+        return job()
+    except LimitError as error:
+        raise Unfollowed(diagnostic_of(error).message, diagnostic_of(error).site) from None
+    except QtypesError as error:
+        # Only bytecode shows that the iterator is never read again, which makes this harmless.
+        if diagnostic_of(error).kind == "uneven":
+            raise Unfollowed(diagnostic_of(error).message, diagnostic_of(error).site) from None
+        raise
+    except Unfollowed:
+        raise
+    except Exception as error:
+        raise Stopped.by(error) from None
+
+
+def follow(interpreter: Interpreter, subject: Subject, is_whole: bool = False) -> Trace:
+    definition = guarded(lambda: _definition(interpreter, subject, is_whole))
+    # A value that the body never reads, as `self` often is, cannot change the verdict.
+    fixed = dict(definition.fixed)
+    for each in definition.unbound:
+        if each.role != "value":
+            raise Unfollowed(f"the size of `{each.name}` is not known until bind() gives it")
+        fixed[each.name] = Unknown(f"`{each.name}` has no value until bind() gives it one")
+    bound = replace(definition, fixed=fixed)
+    require_stated(bound)
+    return guarded(lambda: trace(bound, interpreter)[0])
+
+
+def _check(workspace: Workspace, traced: Trace) -> Verdict:
+    """As `check_trace`, but a callee that many programs share is proved only once."""
+    limit = budget()
+    verdicts: list[Verdict] = []
+    for callee in traced.callees:
+        key = _identity(callee)
+        for question in workspace.proved.get(key, ()):
+            workspace.ask(*question)
+        if key in workspace.proved:
+            continue
+        with workspace.noting() as asked:
+            verdict = check_trace(callee(), None, limit)
+        if verdict.status == "refuted":
+            return verdict
+        if not verdict:
+            verdicts.append(verdict)
+        elif key is not None:
+            workspace.proved[key] = asked
+    return combined([*verdicts, check_trace(replace(traced, callees=()), None, limit)])
+
+
+def _identity(callee: object) -> object:
+    """Equal for callees that must have one trace; None where that is not plain."""
+    definition = callee.definition if isinstance(callee, LaterTrace) else None
+    if definition is None or not isinstance(definition.function, Function):
+        return None
+    takes_only_qubits = all(each.role in ("qubit", "qubits") for each in definition.parameters)
+    if not takes_only_qubits or not definition.function.is_global:
+        return None
+    return (
+        definition.function.node,
+        definition.types,
+        definition.requires,
+        *definition.sizes.items(),
+    )
+
+
+def _verdict(workspace: Workspace, traced: Trace) -> Analysis:
+    verdict = guarded(lambda: _check(workspace, traced))
+    inferred = _inferred(traced)
+    if verdict:
+        return Analysis("proved", f"{traced.name} : {inferred}")
+    first, *causes = diagnostics_of(verdict)
+    notes = (*first.notes, *(text for c in causes[:1] for text in (c.label, *c.notes) if text))
+    kind = first.kind if verdict.status == "refuted" else "unchecked"
+    hint = f"{traced.name} : {inferred} ({verdict.status}: {first.message})"
+    return Analysis(verdict.status, hint, replace(first, notes=notes, kind=kind), traced)
+
+
+def _inferred(traced: Trace) -> str:
+    if len(traced.inputs) + len(traced.outputs) <= _WIDEST_INFERRED:
+        try:
+            return shorten(str(infer_trace(traced, None, budget())), HINT_WIDTH)
+        except (OutOfTime, QtypesError):
+            pass
+    return "? -> ?"
+
+
+def _failed(diagnostic: Diagnostic) -> Analysis:
+    return Analysis("error", f"error: {diagnostic.message}", diagnostic)
+
+
+def why_unchecked(error: Unfollowed) -> str:
+    site = error.site
+    if site is None or not site.line:
+        return f"unchecked: {error.reason}"
+    return f"unchecked: {error.reason} ({brief(site)})"
+
+
+def _unchecked(error: Unfollowed, subject: Subject) -> Analysis:
+    name = f"`{subject.node.name}`" if isinstance(subject.node, ast.FunctionDef) else "this program"
+    diagnostic = Diagnostic(
+        "unchecked",
+        f"{name} is not checked: {error.reason}",
+        error.site or subject.site,
+        help="check() and `pytest --qtypes` run the code, and can check it",
+        kind="unchecked",
+    )
+    return Analysis("unchecked", why_unchecked(error), diagnostic)

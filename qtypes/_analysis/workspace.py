@@ -1,0 +1,316 @@
+"""The user's files as syntax trees, and where each name in them is bound."""
+
+from __future__ import annotations
+
+import ast
+import hashlib
+import os
+import tokenize
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol, TypeAlias
+
+from qtypes._analysis.callees import Callees
+from qtypes._analysis.changes import Changed, Flow
+from qtypes._analysis.sharing import Share
+from qtypes._analysis.syntax import (
+    DEFINITIONS,
+    FUNCTIONS,
+    Binding,
+    FunctionNode,
+    Tree,
+    first_line,
+    heading,
+    parsed,
+)
+from qtypes._analysis.values import Unfollowed
+from qtypes._support.source import Site, Source
+
+Question: TypeAlias = tuple[str, ...]  # see `Workspace.answer`
+
+
+class Finder(Protocol):
+    """What the workspace needs to be told about modules."""
+
+    def paths(self, module: str) -> tuple[str, str] | None:
+        """The module's path, and the path to read: an editor may keep unsaved text elsewhere."""
+
+    def exports(self, module: str, name: str) -> bool:
+        """Whether `from module import *` may bind the name."""
+
+
+class File:
+    def __init__(self, module: str, path: str, readable: str) -> None:
+        self.module = module
+        self._readable = readable
+        self._stamp = _stamp(readable)
+        with tokenize.open(readable) as stream:
+            self.text = stream.read()
+        self.source = Source(path, self.text)
+        self.tree = parsed(module, os.path.basename(path) == "__init__.py", self.text)
+        self.top = Namespace(self, self.tree.root, None)
+
+    @property
+    def is_current(self) -> bool:
+        return _stamp(self._readable) == self._stamp
+
+    @cached_property
+    def fingerprint(self) -> str:
+        return digest(self.text)
+
+    @cached_property
+    def may_yield(self) -> bool:
+        return "yield" in self.text
+
+    @cached_property
+    def first_read(self) -> dict[str, int]:
+        """The first line at which importing the file may read each name.
+
+        A class or a function is taken to run once it is mentioned, and a program never.
+        """
+        callees = Callees({}, lambda module, name: module == "qtypes")
+        lines: dict[str, int] = {}
+        waiting: dict[str, list[ast.stmt]] = {}
+        for statement in self.tree.root.body:
+            pending: list[ast.AST] = [statement]
+            while pending:
+                node = pending.pop()
+                if isinstance(node, ast.FunctionDef):
+                    pending += heading(node)
+                    if not callees.is_program(self.tree, node):
+                        scope = self.tree.scope_of(node)
+                        name = scope.name if isinstance(scope, ast.ClassDef) else node.name
+                        waiting.setdefault(name, []).extend(node.body)
+                elif isinstance(node, ast.Name) and isinstance(node.ctx, ast.Load):
+                    lines.setdefault(node.id, statement.lineno)
+                    pending += waiting.pop(node.id, ())
+                else:
+                    pending += ast.iter_child_nodes(node)
+        return lines
+
+    def is_settled(self, name: str, binding: Binding) -> bool:
+        """Whether the binding is surely made, and before the name is first read."""
+        is_sure = any(binding.statement is each for each in self.top.node.body)
+        return is_sure and binding.line < self.first_read.get(name, binding.line + 1)
+
+    def text_of(self, statement: ast.stmt) -> list[str]:
+        start = first_line(statement) if isinstance(statement, DEFINITIONS) else statement.lineno
+        return self.source.lines()[start - 1 : statement.end_lineno]
+
+
+def digest(*parts: object) -> str:
+    return hashlib.sha256(ascii(parts).encode()).hexdigest()[:32]
+
+
+def _stamp(path: str) -> tuple[int, int] | None:
+    try:
+        status = os.stat(path)
+    except OSError:
+        return None
+    return status.st_mtime_ns, status.st_size
+
+
+class Namespace:
+    """A module, class or function that is not run: each name is worked out from its binding."""
+
+    def __init__(
+        self, file: File, node: ast.Module | ast.ClassDef | FunctionNode, parent: Namespace | None
+    ) -> None:
+        self.file = file
+        self.node = node
+        self.parent = parent
+
+    @property
+    def enclosing(self) -> Namespace:
+        """What the functions defined here see: a class hides its names from them."""
+        is_class = isinstance(self.node, ast.ClassDef)
+        return self.parent.enclosing if self.parent and is_class else self
+
+    @property
+    def bindings(self) -> dict[str, list[Binding]]:
+        return self.file.tree.bindings(self.node)
+
+    @cached_property
+    def _children(self) -> dict[int, Namespace]:
+        """The function or class that covers each line, decorators included."""
+        covering: dict[int, Namespace] = {}
+        for bindings in self.bindings.values():
+            for node in (binding.statement for binding in bindings):
+                if isinstance(node, DEFINITIONS):
+                    lines = range(first_line(node), (node.end_lineno or node.lineno) + 1)
+                    covering.update(dict.fromkeys(lines, Namespace(self.file, node, self)))
+        return covering
+
+    def around(self, line: int) -> list[Namespace]:
+        """This and all within it that cover the line, outermost first."""
+        child = self._children.get(line)
+        return [self, *child.around(line)] if child else [self]
+
+
+@dataclass(frozen=True)
+class Subject:
+    """Source code that gives a program: a decorated def, or an expression."""
+
+    node: ast.FunctionDef | ast.expr
+    namespace: Namespace
+
+    @property
+    def site(self) -> Site:
+        node = self.node
+        line = first_line(node) if isinstance(node, ast.FunctionDef) else node.lineno
+        return Site(self.namespace.file.source, line)
+
+    @property
+    def wording(self) -> object:
+        """Equal for subjects that read the same, with all the functions around them."""
+        node, file = self.node, self.namespace.file
+        outermost = file.top.around(node.lineno)[:2][-1].node
+        if isinstance(outermost, ast.Module):
+            return ast.unparse(node)
+        place = node.lineno - outermost.lineno, node.col_offset, node.end_col_offset
+        return file.text_of(outermost), place
+
+
+class Workspace:
+    """The files that checking the module `home` has read."""
+
+    def __init__(self, finder: Finder, home: str) -> None:
+        self._finder = finder
+        self._files: dict[str, File] = {}
+        self._asked: set[Question] = set()
+        self._wordings: dict[str, str] = {}
+        self._changes: dict[Question, str] = {}
+        self.names_read: set[tuple[str, str]] = set()  # (module, name) from other modules
+        self.proved: dict[object, set[Question]] = {}  # callees, and what each proof rests on
+        self.home = self._read(home)
+
+    @property
+    def is_current(self) -> bool:
+        return all(file.is_current for file in self._files.values())
+
+    @contextmanager
+    def noting(self) -> Iterator[set[Question]]:
+        """Collects what is asked meanwhile."""
+        outer, self._asked = self._asked, set()
+        try:
+            yield self._asked
+        finally:
+            outer |= self._asked
+            self._asked = outer
+
+    def ask(self, *question: str) -> object:
+        self._asked.add(question)
+        return self.answer(question)
+
+    def answer(self, question: Question) -> object:
+        """All that the interpreter learns of the code around a program is asked here."""
+        match question:
+            case "name", name:
+                return self._wording(name)
+            case "changes", module, scope, name, *shares:
+                if question not in self._changes:
+                    self._changes[question] = self._change(module, scope, name, shares)
+                return self._changes[question]
+            case "mentioned", name:
+                return name in self.home.tree.names or name in self.home.tree.attributes
+            case "annotates", name, function:
+                tree = self.home.tree
+                named = (
+                    each for each in tree.scopes_named(function) if isinstance(each, FUNCTIONS)
+                )
+                return [tree.annotations_see(name, each) for each in named]
+            case "settled", name:
+                bindings = self.home.top.bindings
+                listed = *bindings.get(name, ()), *bindings.get("*", ())
+                return [self.home.is_settled(name, each) for each in listed]
+            case "line", name:
+                return [each.line for each in self.home.top.bindings.get(name, ())]
+            case "member", module, name:
+                self.names_read.add((module, name))
+                return self._finder.paths(f"{module}.{name}") is not None
+            case "exports", module, name:
+                self.names_read.add((module, name))
+                return self._finder.exports(module, name)
+            case "source", module:
+                return self._has_source(module)
+            case "text", module:
+                with suppress(Unfollowed):
+                    return self._read(module).fingerprint
+        return None
+
+    def _wording(self, name: str) -> str:
+        """Changes when the way that `home` binds a global name does."""
+        if name not in self._wordings:
+            file = self.home
+            own, stars = (file.top.bindings.get(each, []) for each in (name, "*"))
+            ordered = sorted(own + stars, key=lambda binding: binding.line)
+            texts = [each.statement and file.text_of(each.statement) for each in ordered]
+            unrun = [b.statement and file.tree.is_only_for_typing(b.statement) for b in ordered]
+            self._wordings[name] = digest(texts, unrun, name in file.tree.reassigned)
+        return self._wordings[name]
+
+    def change(self, module: str, scope: str, name: str, shares: Iterable[Share] = ()) -> str:
+        """A place where the variable may be assigned from afar, or these parts of it changed."""
+        texts = sorted(" ".join((str(each.dimensions), *each.path)) for each in shares)
+        return str(self.ask("changes", module, scope, name, *texts))
+
+    def _change(self, module: str, scope: str, name: str, texts: Iterable[str]) -> str:
+        shares = [Share(tuple(path), int(count)) for count, *path in map(str.split, texts)]
+        callees = self._callees
+        if module not in callees.trees and self._is_installed(module):
+            with suppress(Unfollowed):
+                trees = {**callees.trees, module: self._read(module).tree}
+                callees = Callees(trees, self._finder.exports)
+        try:
+            Flow(callees, self._is_watched).search(module, scope, name, shares)
+        except Changed as place:
+            path = self._files[place.module].source.name
+            return os.path.basename(path) + (f":{place.line}" if place.line else "")
+        return ""
+
+    @cached_property
+    def _callees(self) -> Callees:
+        """Over `home` and all of the user's modules that importing it brings in."""
+        trees, wanted = {self.home.module: self.home.tree}, [self.home.tree]
+        for tree in wanted:
+            for module in sorted(tree.modules_imported - trees.keys()):
+                if module.partition(".")[0] != "qtypes" and not self._is_installed(module):
+                    with suppress(Unfollowed):
+                        trees[module] = self._read(module).tree
+                        wanted.append(trees[module])
+        return Callees(trees, self._finder.exports)
+
+    def _is_installed(self, module: str) -> bool:
+        paths = self._finder.paths(module)
+        return paths is not None and "-packages" in paths[0]
+
+    def _is_watched(self, tree: Tree) -> bool:
+        """mypy notices an edit to another module only through the type of a program in it."""
+        if tree is self.home.tree:
+            return True
+        for node in tree.root.body:
+            if isinstance(node, ast.FunctionDef) and self._callees.is_program(tree, node):
+                self.names_read.add((tree.module, node.name))
+                return True
+        return False
+
+    def file(self, module: str) -> File:
+        self.ask("text", module)
+        return self._read(module)
+
+    def _has_source(self, module: str) -> bool:
+        paths = self._finder.paths(module)
+        return paths is not None and paths[0].endswith(".py")
+
+    def _read(self, module: str) -> File:
+        if module not in self._files:
+            paths = self._finder.paths(module)
+            if paths is None or not self._has_source(module):
+                raise Unfollowed(f"the module `{module}` is not followed")
+            try:
+                self._files[module] = File(module, *paths)
+            except (OSError, SyntaxError, ValueError):
+                raise Unfollowed(f"the source of `{module}` cannot be read") from None
+        return self._files[module]

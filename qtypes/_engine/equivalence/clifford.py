@@ -1,0 +1,221 @@
+"""Clifford programs with measurements and Pauli corrections, compared by their flows.
+
+Each input is paired with a reference qubit. The words that then hold on the references, the outputs
+and the returned bits, whatever the hidden outcomes, determine the channel.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from qtypes._engine.equivalence.pair import OPS_PER_TICK, Channel, Difference, Pair
+from qtypes._engine.goal import Claim, Goal, Refutation, Witness, condition_of, unguarded
+from qtypes._engine.portfolio import decide
+from qtypes._engine.reasons import GaveUp, Reason
+from qtypes._engine.tableau import Tableau
+from qtypes._ir import gates
+from qtypes._ir.formula import Condition, Eigen, Fact, Precondition
+from qtypes._ir.trace import Apply, Measure
+from qtypes._math.bits import (
+    ONE,
+    ZERO,
+    BitExpr,
+    Product,
+    bit,
+    constant,
+    parity,
+    substitute,
+    support,
+)
+from qtypes._math.pauli import IDENTITY, Pauli, ones
+from qtypes._math.pauli_groups import Stabilizers
+from qtypes._math.sat import Search
+from qtypes._math.span import Span
+from qtypes._support.budget import Budget
+
+_NOT_MINE = GaveUp(Reason.NOT_CLIFFORD_PROGRAMS)
+
+
+class _Flow(NamedTuple):
+    """Words on the inputs and the outputs, by position, and a mask of returned bits."""
+
+    before: Pauli
+    after: Pauli
+    bits: int
+
+
+class _NotClifford(Exception):
+    pass
+
+
+def compare(pair: Pair, budget: Budget) -> Difference | GaveUp | None:
+    budget.tick("comparing flows")
+    actions = (unguarded(op) for channel in pair.channels for op in channel)
+    if (
+        pair.variables_of(pair.start)
+        or not all(isinstance(eigen.operator, Pauli) for eigen in pair.start.eigens)
+        or not all(op.gate.is_clifford for op in actions if isinstance(op, Apply))
+    ):
+        return _NOT_MINE
+    if not pair.start.eigens and all(map(pair.is_unitary, pair.channels)):
+        return _compare_unitaries(pair, budget)
+    try:
+        sides = [_Choi(pair, channel, budget) for channel in pair.channels]
+    except _NotClifford:
+        return _NOT_MINE
+    search = Search(pair.start.admits, budget)
+    for own, other in (sides, sides[::-1]):
+        count = 0
+        for flow in own.flows():
+            budget.tick()
+            count += 1
+            sign, theirs = own.sign(flow), other.sign(flow)
+            assert sign is not None
+            if theirs is None or (theirs != sign and search.first([theirs ^ sign])):
+                return _difference(pair, other.channel, flow, sign, budget)
+        if count == len(pair.inputs) + len(own.channel.outputs) + len(own.returned):
+            break  # the group is as large as any can be
+    return None
+
+
+def _compare_unitaries(pair: Pair, budget: Budget) -> Difference | GaveUp | None:
+    """A tableau holds what each output's X and Z pull back to, so nothing need be solved."""
+    own, other = Tableau(pair.wires), Tableau(pair.wires)
+    for tableau, channel in zip((own, other), pair.channels):
+        for start in range(0, len(channel.ops), OPS_PER_TICK):
+            budget.tick()
+            tableau.run(channel.ops, start, min(start + OPS_PER_TICK, len(channel.ops)))
+    for letter in "ZX":
+        for place, (mine, theirs) in enumerate(zip(pair.first.outputs, pair.second.outputs)):
+            x, z, power, _ = image = own.image([(mine, letter)])
+            if image != other.image([(theirs, letter)]):
+                before = Pauli.of(map(Pauli(x, z).letter, pair.inputs), range(len(pair.inputs)))
+                flow = _Flow(before, Pauli.of(letter, (place,)), 0)
+                # As a reference qubit would see it: each Y is iXZ, and is transposed.
+                sign = constant(power + (x & z).bit_count() & 2)
+                return _difference(pair, pair.second, flow, sign, budget)
+    return None
+
+
+class _Choi:
+    def __init__(self, pair: Pair, channel: Channel, budget: Budget) -> None:
+        self.channel, self._budget = channel, budget
+        self._parameters = set(pair.parameters)
+        self._references = range(pair.wires, pair.wires + len(pair.inputs))
+        self._tableau = tableau = Tableau(self._references.stop)
+        self._outcomes: dict[int, BitExpr] = {}
+        for reference, wire in zip(self._references, pair.inputs):
+            tableau.apply(gates.H, (reference,))
+            tableau.apply(gates.CX, (reference, wire))
+        for eigen in pair.start.eigens:
+            budget.tick()
+            assert isinstance(eigen.operator, Pauli)
+            tableau.measure(eigen.operator.letters(), eigen.sign)
+        self._run()
+        self.returned = [self._value(expr) for expr in channel.returned]
+
+    def _run(self) -> None:
+        ops, tableau, index = self.channel.ops, self._tableau, 0
+        while index < len(ops):
+            self._budget.tick()
+            stop = min(index + OPS_PER_TICK, len(ops))
+            index = tableau.run(ops, index, stop)
+            if index == stop:
+                continue
+            op, condition = unguarded(ops[index]), self._value(condition_of(ops[index]))
+            index += 1
+            if isinstance(op, Apply) and op.gate in gates.PAULI_LETTERS:
+                tableau.flip(op.qubits[0], gates.PAULI_LETTERS[op.gate], condition)
+            elif not condition.is_constant:
+                raise _NotClifford
+            elif isinstance(op, Measure):
+                letters = zip(op.qubits, op.letters)
+                outcome = tableau.measure(letters, bit(op.bit)) if condition == ONE else ZERO
+                self._outcomes[op.bit] = outcome
+            elif condition == ONE and isinstance(op, Apply):
+                tableau.apply(op.gate, op.qubits)
+            elif condition == ONE and not isinstance(op, Apply):
+                tableau.reset(op.qubit)
+
+    def _value(self, expr: BitExpr) -> BitExpr:
+        value = substitute(expr, self._outcomes.get)
+        products = frozenset(term for term in value.terms if isinstance(term, Product))
+        if products and support(BitExpr(products)) - self._parameters:
+            raise _NotClifford
+        return value
+
+    def _hidden(self, sign: BitExpr) -> list[int]:
+        return [t for t in sign.terms if isinstance(t, int) and t not in self._parameters]
+
+    def sign(self, flow: _Flow) -> BitExpr | None:
+        """Over the parameters; None if it is random."""
+        sign = self._sign_in_run(flow)
+        return None if sign is None or self._hidden(sign) else sign
+
+    def _sign_in_run(self, flow: _Flow) -> BitExpr | None:
+        letters = [(self._references[place], letter) for place, letter in flow.before.letters()]
+        letters += [(self.channel.outputs[place], letter) for place, letter in flow.after.letters()]
+        sign = self._tableau.sign(letters)
+        return (
+            sign if sign is None else parity((sign, *(self.returned[b] for b in ones(flow.bits))))
+        )
+
+    def flows(self) -> Iterator[_Flow]:
+        """Generators of the words whose sign no hidden outcome affects."""
+        outputs, references = self.channel.outputs, self._references
+        letters = [(wire, c) for wires in (outputs, references) for c in "XZ" for wire in wires]
+        width = len(letters) + len(self.returned)
+
+        def flow_of(tag: int) -> _Flow:
+            fields = []
+            for size in (len(outputs), len(outputs), len(references), len(references)):
+                fields.append(tag & (1 << size) - 1)
+                tag >>= size
+            return _Flow(Pauli(*fields[2:]), Pauli(*fields[:2]), tag)
+
+        paulis, signs = Span(width), Span(width)
+        for index in range(width):
+            self._budget.tick()
+            syndrome = self._tableau.syndrome(letters[index : index + 1])
+            tag = paulis.add(syndrome << width | 1 << index)
+            if tag is not None and self._outcomes:
+                sign = self._sign_in_run(flow_of(tag))
+                assert sign is not None
+                tag = signs.add(sum(1 << width + number for number in self._hidden(sign)) | tag)
+            if tag is not None:
+                yield flow_of(tag)
+
+
+def _difference(
+    pair: Pair, lacking: Channel, flow: _Flow, sign: BitExpr, budget: Budget
+) -> Difference | GaveUp:
+    """Finds an input on which a program breaks a flow that the other has."""
+
+    def placed(pauli: Pauli, wires: tuple[int, ...]) -> Pauli:
+        letters = pauli.letters()
+        return Pauli.of((letter for _, letter in letters), (wires[place] for place, _ in letters))
+
+    before, after = placed(flow.before, pair.inputs), placed(flow.after, lacking.outputs)
+    # A reference qubit sees the transpose, which negates each Y.
+    sign ^= constant((before.x & before.z).bit_count() & 1)
+    sign ^= parity(lacking.returned[place] for place in ones(flow.bits))
+    eigens = pair.start.eigens
+    given = Stabilizers()
+    for eigen in eigens:
+        assert isinstance(eigen.operator, Pauli)
+        given.add(eigen.operator, eigen.sign)
+    chosen = given.sign_of(before)
+    if chosen is None:
+        chosen = bit(pair.bits)
+        eigens += (Eigen(before, chosen),)
+    sign ^= chosen
+    claim = Claim(Condition((Fact(~sign) if after == IDENTITY else Eigen(after, sign),)))
+    start = Precondition(pair.start.factors, eigens, pair.start.admits)
+    answer = decide(Goal([*lacking.ops, claim], start, pair.wires, pair.bits + 1), budget)
+    if not isinstance(answer, Refutation):
+        return GaveUp(Reason.FLOWS_DIFFER)
+    found = answer.witness
+    bits = {number: found.bits.get(number, False) for number in pair.parameters}
+    witness = Witness(bits, found.paulis, found.vectors)
+    return Difference(witness, (flow.after, tuple(ones(flow.bits))))

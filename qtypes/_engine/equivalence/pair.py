@@ -1,0 +1,260 @@
+"""Two programs on the same wires and bits, with the inputs on which they are compared."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice
+from typing import TypeVar
+
+from qtypes._checker.job import ANY_STATE, inputs_of
+from qtypes._engine.flatten import flatten
+from qtypes._engine.goal import Action, Guarded, Witness, unguarded
+from qtypes._engine.path_sums.angles import is_exact, units
+from qtypes._engine.reasons import GaveUp, Reason
+from qtypes._ir.formula import Condition, Eigen, Precondition, Split
+from qtypes._ir.trace import Apply, Measure, Reset, Trace, bits_in, qubits_of
+from qtypes._math.bits import BitExpr, Product, bit, constant, substitute, support
+from qtypes._math.pauli import Pauli
+from qtypes._support.budget import Budget
+from qtypes._types.resolve import TooHard, Variables
+from qtypes._types.syntax import State
+
+_Item = TypeVar("_Item")
+
+OPS_PER_TICK = 2_000
+_MOST_LISTED = 2**13  # cases
+OUTSIDE = GaveUp(Reason.OUTSIDE_GIVEN)
+
+
+def ticking(items: Iterable[_Item], budget: Budget, every: int = OPS_PER_TICK) -> Iterator[_Item]:
+    for index, item in enumerate(items):
+        if not index % every:
+            budget.tick()
+        yield item
+
+
+@dataclass(frozen=True)
+class Channel:
+    ops: Sequence[Action]
+    outputs: tuple[int, ...]
+    returned: tuple[BitExpr, ...]
+    budget: Budget
+
+    def __iter__(self) -> Iterator[Action]:
+        """The operations, of which there may be too many to walk without a look at the clock."""
+        return ticking(self.ops, self.budget)
+
+    @cached_property
+    def wires(self) -> set[int]:
+        return {wire for op in self for wire in qubits_of(unguarded(op))}
+
+    @property
+    def outcomes(self) -> list[int]:
+        return [op.bit for op in map(unguarded, self) if isinstance(op, Measure)]
+
+    @cached_property
+    def branchings(self) -> int:
+        """The number of measurements and resets."""
+        return sum(not isinstance(unguarded(op), Apply) for op in self)
+
+    @property
+    def is_reversible(self) -> bool:
+        return not self.branchings
+
+    @cached_property
+    def opaque(self) -> Apply | None:
+        actions = map(unguarded, self)
+        return next((op for op in actions if isinstance(op, Apply) and op.gate.is_opaque), None)
+
+    def with_ops(self, ops: Sequence[Action]) -> Channel:
+        return dataclasses.replace(self, ops=ops)
+
+    def renumbered(self, wires: Mapping[int, int], bits: Mapping[int, int]) -> Channel:
+        """Wires and bits that the mappings leave out keep their numbers."""
+        values = {old: bit(new) for old, new in bits.items()}
+        memo: dict[Product, BitExpr] = {}
+
+        def places(qubits: Iterable[int]) -> tuple[int, ...]:
+            return tuple([wires.get(wire, wire) for wire in qubits])
+
+        def moved(op: Apply | Measure | Reset) -> Apply | Measure | Reset:
+            if isinstance(op, Apply):
+                return Apply(op.gate, places(op.qubits), op.site)
+            if isinstance(op, Reset):
+                return Reset(wires.get(op.qubit, op.qubit), op.site)
+            return Measure(places(op.qubits), op.letters, bits.get(op.bit, op.bit), op.site)
+
+        ops = [
+            Guarded(substitute(op.condition, values.get, memo), moved(op.op))
+            if isinstance(op, Guarded)
+            else moved(op)
+            for op in self
+        ]
+        returned = tuple(substitute(expr, values.get, memo) for expr in self.returned)
+        return Channel(ops, places(self.outputs), returned, self.budget)
+
+
+@dataclass(frozen=True)
+class Pair:
+    """Wires and bits are numbered as in the first program. The inputs and parameters are shared."""
+
+    first: Channel
+    second: Channel
+    inputs: tuple[int, ...]
+    parameters: tuple[int, ...]  # the `Bit` parameters
+    start: Precondition  # its span holds that of the given type
+    cases: Iterable[Precondition]  # their span is that of the given type
+    is_exact: bool  # the span of `start` is no larger
+    wires: int
+    bits: int
+    atol: float
+    has_exact_gates: bool
+    flags: int = 0  # so many of the returned bits, the last, say that a loop was cut short
+
+    @property
+    def forgiven(self) -> float:
+        """A difference that is seen, and is more than rounding, counts if it is over this."""
+        return 0 if self.has_exact_gates else self.atol
+
+    @property
+    def channels(self) -> tuple[Channel, Channel]:
+        return self.first, self.second
+
+    @property
+    def width(self) -> int:
+        return max(len(channel.wires.union(self.inputs)) for channel in self.channels)
+
+    @cached_property
+    def listed_cases(self) -> tuple[tuple[Precondition, ...], bool]:
+        """As many as can be listed, and whether that is all."""
+        cases: list[Precondition] = []
+        try:
+            cases += islice(self.cases, _MOST_LISTED + 1)
+        except TooHard:
+            return tuple(cases), False
+        return tuple(cases), len(cases) <= _MOST_LISTED
+
+    def is_unitary(self, channel: Channel) -> bool:
+        is_plain = all(type(op) is Apply for op in channel) and not channel.returned
+        return is_plain and channel.wires <= set(channel.outputs) == set(self.inputs)
+
+    def variables_of(self, start: Precondition) -> list[int]:
+        """The bits over which the span is taken."""
+        signs = (eigen.sign for eigen in start.eigens)
+        return sorted(support(start.admits, *signs) - set(self.parameters))
+
+    def each_case(self, budget: Budget) -> Iterator[Pair]:
+        """On the span of one case at a time. They may agree on each, and not on the whole."""
+        for case in self.cases:
+            if spans_its_eigenspace(case):
+                start = _spanned(case, set(self.parameters), budget)
+                yield dataclasses.replace(self, start=start, cases=(start,), is_exact=True)
+
+    def without_flags(self) -> Pair:
+        first, second = (
+            dataclasses.replace(each, returned=each.returned[: -self.flags]) if self.flags else each
+            for each in self.channels
+        )
+        return dataclasses.replace(self, first=first, second=second, flags=0)
+
+    def swapped(self) -> Pair:
+        return dataclasses.replace(self, first=self.second, second=self.first)
+
+
+@dataclass(frozen=True)
+class Difference:
+    """An input on which the two programs differ."""
+
+    witness: Witness
+    # A word on the outputs, by position, with the returned bits whose parity is in its sign.
+    observable: tuple[Pauli, tuple[int, ...]] | None = None
+    before: Sequence[Apply] = ()  # the input is what these turn into `witness`
+    distance: float = 0  # the trace distance is at least this
+    cut_short: float = 0  # the chance of being still in a loop, if it would show in a message
+
+
+def pair_of(f: Trace, g: Trace, given: State | None, budget: Budget, atol: float) -> Pair:
+    variables = Variables(len(f.bit_names), budget=budget)
+    inputs = inputs_of(f, ANY_STATE if given is None else given, variables)
+    first, second = (
+        Channel(flatten(t), t.outputs, tuple(bits_in(t.returned)), budget) for t in (f, g)
+    )
+    own = [
+        [w for w in range(len(t.qubit_names)) if w not in ins]
+        for t in (f, g)
+        for ins in [set(t.inputs)]
+    ]
+    count = len(f.qubit_names)
+    wires = dict(
+        zip((*g.inputs, *own[1]), (*f.inputs, *own[0], *range(count, count + len(own[1]))))
+    )
+    bits = {number: variables.count + number for number in range(len(g.bit_names))}
+    bits |= zip(g.bit_inputs, f.bit_inputs)
+    relaxed, case = inputs.relaxed, next(iter(inputs.cases))
+    is_whole = (case.eigens, case.admits) == (relaxed.eigens, relaxed.admits)
+    is_whole &= spans_its_eigenspace(case)
+    start = _spanned(relaxed, set(f.bit_inputs), budget)
+    return Pair(
+        first,
+        second.renumbered(wires, bits),
+        f.inputs,
+        tuple(f.bit_inputs),
+        start,
+        (start,) if is_whole else inputs.cases,
+        is_whole,
+        max(count, len(g.qubit_names)),
+        variables.count + len(g.bit_names),
+        atol,
+        all(_has_exact_gates(each, budget) for each in (first, second)),
+    )
+
+
+def _has_exact_gates(channel: Channel, budget: Budget) -> bool:
+    actions = map(unguarded, channel)
+    return all(
+        gate.origin in ("standard", "steps")
+        and all(is_exact(units(step.angle)) for step in gate.uncontrolled().steps)
+        for gate in ticking({op.gate for op in actions if isinstance(op, Apply)}, budget, 100)
+    )
+
+
+def spans_its_eigenspace(case: Precondition) -> bool:
+    """What a case excludes is too thin to matter, unless a sum meets a claim about products."""
+    has_sums = not all(isinstance(eigen.operator, Pauli) for eigen in case.eigens)
+    return not has_sums or not any(
+        not isinstance(each, Condition) or any(isinstance(atom, Split) for atom in each.atoms)
+        for each in case.excluded
+    )
+
+
+def _spanned(start: Precondition, parameters: set[int], budget: Budget) -> Precondition:
+    """A start with the same eigenspaces. Over all values of parities, only fixed signs remain."""
+    factors = (tuple(wire for factor in start.factors for wire in factor),)
+    whole = Precondition(factors if factors[0] else (), start.eigens, start.admits)
+    if support(start.admits) - parameters:
+        return whole
+    kept = []
+    sums = [e.operator.support for e in start.eigens if not isinstance(e.operator, Pauli)]
+    varying: dict[int, tuple[Pauli, BitExpr]] = {}
+    for eigen in start.eigens:
+        budget.tick()
+        pauli, sign = eigen.operator, eigen.sign
+        if not support(sign) - parameters:
+            kept.append(eigen)
+            continue
+        # A sum's eigenspace may be more than its parts in the eigenspaces of a word that it meets.
+        if not (isinstance(pauli, Pauli) and sign.is_parity) or any(
+            m & pauli.support for m in sums
+        ):
+            return whole
+        while (newest := max(support(sign) - parameters, default=-1)) in varying:
+            pauli, power = pauli.times(varying[newest][0])
+            sign ^= varying[newest][1] ^ constant(power)
+        if newest < 0:
+            kept.append(Eigen(pauli, sign))
+        else:
+            varying[newest] = pauli, sign
+    return dataclasses.replace(whole, eigens=tuple(kept))

@@ -1,0 +1,126 @@
+"""Taking away what two programs have in common at either end."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from itertools import chain, compress
+
+from qtypes._engine.equivalence.pair import OPS_PER_TICK, Channel, Pair, ticking
+from qtypes._engine.goal import Action, Claim, Goal, unguarded
+from qtypes._engine.slicing import light_cone, restricted
+from qtypes._ir.formula import Condition, Eigen, Fact
+from qtypes._ir.trace import Apply, qubits_of
+from qtypes._math.bits import ZERO
+from qtypes._math.pauli import Pauli
+from qtypes._support.budget import Budget
+
+
+def without_common_end(pair: Pair, budget: Budget) -> Pair:
+    """The two differ on just the same inputs, unless a gate that is taken away is opaque."""
+    first, second = pair.channels
+    partners = dict(zip(first.outputs, second.outputs))
+    own, other, _ = _unmatched(first.ops[::-1], second.ops[::-1], partners, budget)
+    return with_ops(pair, own[::-1], other[::-1])
+
+
+def without_common_beginning(pair: Pair, budget: Budget) -> tuple[Pair, list[Apply]]:
+    """Also gives the gates taken away, which act only on inputs that may be in any state."""
+    free = _free_inputs(pair)
+    own, other, common = _unmatched(pair.first.ops, pair.second.ops, dict(zip(free, free)), budget)
+    return with_ops(pair, own, other), common
+
+
+def without_unseen(pair: Pair, budget: Budget) -> Pair:
+    """Without what is done to qubits that are on their way to being traced out."""
+
+    def seen(channel: Channel) -> list[Action]:
+        outputs = (Eigen(Pauli(0, 1 << wire), ZERO) for wire in channel.outputs)
+        probe = Claim(Condition((*outputs, *map(Fact, channel.returned))))
+        cone = light_cone(Goal([*channel.ops, probe], pair.start, pair.wires, pair.bits), budget)
+        return [op for op in cone.ops if not isinstance(op, Claim)]
+
+    return with_ops(pair, seen(pair.first), seen(pair.second))
+
+
+def _free_inputs(pair: Pair) -> list[int]:
+    bound = 0
+    for eigen in pair.start.eigens:
+        bound |= eigen.operator.support
+    return [wire for wire in pair.inputs if not bound >> wire & 1] if pair.is_exact else []
+
+
+def with_ops(pair: Pair, own: Sequence[Action], other: Sequence[Action]) -> Pair:
+    """Without the inputs that both programs now leave alone and give in the same place."""
+    first, second = pair.first.with_ops(own), pair.second.with_ops(other)
+    in_place = {a for a, b in zip(first.outputs, second.outputs) if a == b}
+    idle = in_place.intersection(_free_inputs(pair)) - first.wires - second.wires
+    if not idle:
+        return dataclasses.replace(pair, first=first, second=second)
+    first, second = (
+        dataclasses.replace(each, outputs=tuple(w for w in each.outputs if w not in idle))
+        for each in (first, second)
+    )
+    inputs = tuple(wire for wire in pair.inputs if wire not in idle)
+    start = restricted(pair.start, set(inputs))
+    return dataclasses.replace(
+        pair, first=first, second=second, inputs=inputs, start=start, cases=(start,)
+    )
+
+
+class Front:
+    """The operations of a program that nothing before them holds back."""
+
+    def __init__(self, ops: Sequence[Action], budget: Budget) -> None:
+        self.ops, self._budget = ops, budget
+        self._waiting: defaultdict[int, list[int]] = defaultdict(list)  # by wire, the next last
+        for index in ticking(reversed(range(len(ops))), budget):
+            for wire in qubits_of(unguarded(ops[index])):
+                self._waiting[wire].append(index)
+
+    def ready(self, wire: int) -> tuple[int, Apply] | None:
+        """The next operation on the wire, with its index, if it is a gate that can go now."""
+        waiting = self._waiting
+        if not waiting[wire]:
+            return None
+        index = waiting[wire][-1]
+        op = self.ops[index]
+        is_ready = isinstance(op, Apply) and all(waiting[w][-1] == index for w in op.qubits)
+        return (index, op) if is_ready and isinstance(op, Apply) else None
+
+    def take(self, op: Apply) -> None:
+        for wire in op.qubits:
+            self._waiting[wire].pop()
+
+    def rest(self) -> list[Action]:
+        """Without global phases, which are on no wire."""
+        is_left = bytearray(len(self.ops))
+        for index in ticking(chain.from_iterable(self._waiting.values()), self._budget):
+            is_left[index] = True
+        return list(compress(self.ops, is_left))
+
+
+def _unmatched(
+    own: Sequence[Action], other: Sequence[Action], partners: Mapping[int, int], budget: Budget
+) -> tuple[list[Action], list[Action], list[Apply]]:
+    """What is left of each when equal gates on partner wires are taken from both fronts."""
+    mine, theirs = Front(own, budget), Front(other, budget)
+    common = []
+    pending = list(partners)
+    while pending:
+        wire = pending.pop()
+        a, b = mine.ready(wire), theirs.ready(partners[wire])
+        if (
+            a
+            and b
+            and a[1].gate == b[1].gate
+            and tuple(map(partners.get, a[1].qubits)) == b[1].qubits
+        ):
+            mine.take(a[1])
+            theirs.take(b[1])
+            common.append(a[1])
+            pending += a[1].qubits
+            if not len(common) % OPS_PER_TICK:
+                budget.tick()
+    return mine.rest(), theirs.rest(), common

@@ -1,0 +1,299 @@
+"""What is known at a place in a loop: eigen-operators, parities among signs and bits, and parts."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+from qtypes._engine.goal import Claim, Goal, unguarded
+from qtypes._engine.loops.claims import NEVER, Claims, is_proof, no_claims, ops_of
+from qtypes._engine.loops.paths import Path, Point, points
+from qtypes._engine.pauli_sums.groups import common_paulis
+from qtypes._engine.portfolio import decide
+from qtypes._engine.slicing import entangling, sliced
+from qtypes._engine.stabilizer.case import Case
+from qtypes._engine.stabilizer.summary import final_cases, summarize
+from qtypes._ir.formula import Condition, Formula, Precondition, Split
+from qtypes._ir.trace import Measure
+from qtypes._math.bits import (
+    ONE,
+    ZERO,
+    BitExpr,
+    Product,
+    all_of,
+    bit,
+    constant,
+    parity,
+    substitute,
+    support,
+)
+from qtypes._math.linear import Equations
+from qtypes._math.partition import Partition
+from qtypes._math.pauli import Operator, Pauli, PauliSum, mask_of, ones
+from qtypes._math.pauli_groups import Stabilizers
+from qtypes._math.sat import satisfy
+from qtypes._math.span import Span
+from qtypes._support.budget import WORK_PER_SECOND, Budget
+
+_WORK_TO_GUESS = 3 * WORK_PER_SECOND
+_SAME_SUM = 1e-12
+
+Signed = tuple[Operator, BitExpr]
+
+
+@dataclass
+class Known:
+    """For some values of the other bits, each operator has its sign and each key its value."""
+
+    eigens: list[Signed]
+    keys: dict[BitExpr, BitExpr]  # a key is a bit, or a product of bits that never change
+    parts: list[tuple[int, ...]]
+    lost: frozenset[int] = frozenset()  # the wires about which more may be true
+
+    @property
+    def strength(self) -> tuple[int, int, int]:
+        """Of the result of `joined`. A weaker one differs in at least one of these."""
+        terms = {t for _, value in (*self.eigens, *self.keys.items()) for t in value.terms}
+        return len(self.eigens), len(self.keys) - len(terms), len(self.parts)
+
+
+def joined(first: Known, second: Known, new_bit: Callable[[], int], budget: Budget) -> Known:
+    """What holds in both. Each value is a parity of keys and of bits that each name one sign."""
+    pairs = _common_eigens(first.eigens, second.eigens, budget)
+    keys = [key for key in first.keys if key in second.keys]
+    rows = [*((first.keys[key], second.keys[key]) for key in keys), *pairs.values()]
+    numbers: dict[tuple[int, int | Product], int] = {}
+    span, values = Span(len(rows)), list[BitExpr]()
+    for place, sides in enumerate(rows):
+        budget.tick()
+        terms = [(side, term) for side, expr in enumerate(sides) for term in expr.terms]
+        vector = mask_of(numbers.setdefault(term, len(numbers) + 1) for term in terms)
+        tag = span.add(
+            (vector | (sides[0].constant != sides[1].constant)) << len(rows) | 1 << place
+        )
+        if tag is None:
+            values.append(keys[place] if place < len(keys) else bit(new_bit()))
+        else:
+            offset = parity(rows[each][0] for each in ones(tag))
+            values.append(parity([offset, *(values[each] for each in ones(tag) if each != place)]))
+    together = Partition()
+    for part in (*first.parts, *second.parts):
+        together.join(part)
+    parts = together.groups(wire for part in first.parts for wire in part)
+    eigens = list(zip(pairs, values[len(keys) :]))
+    return Known(eigens, dict(zip(keys, values)), parts, first.lost | second.lost)
+
+
+def _common_eigens(
+    first: Sequence[Signed], second: Sequence[Signed], budget: Budget
+) -> dict[Operator, tuple[BitExpr, BitExpr]]:
+    groups, generators = (Stabilizers(), Stabilizers()), (list[Pauli](), list[Pauli]())
+    for group, paulis, eigens in zip(groups, generators, (first, second)):
+        for operator, sign in eigens:
+            budget.tick()
+            if isinstance(operator, Pauli) and group.add(operator, sign) is None:
+                paulis.append(operator)
+    found: dict[Operator, tuple[BitExpr, BitExpr]] = {}
+    for pauli in common_paulis(*generators):
+        budget.tick()
+        one, other = (group.sign_of(pauli) for group in groups)
+        if one is not None and other is not None:
+            found[pauli] = one, other
+    for operator, sign in first:
+        for own, own_sign in second if isinstance(operator, PauliSum) else ():
+            if (negated := _is_negation(operator, own)) is not None:
+                found[operator] = sign, own_sign ^ constant(negated)
+    return dict(sorted(found.items(), key=lambda item: (not _flips(item[0]), item[0].support)))
+
+
+def _flips(operator: Operator) -> bool:
+    return isinstance(operator, PauliSum) or bool(operator.x)
+
+
+def _is_negation(first: Operator, second: Operator) -> bool | None:
+    """None unless they are sums that are the same but for sign."""
+    if isinstance(first, Pauli) or isinstance(second, Pauli):
+        return None
+    one, other = ({pauli: factor for factor, pauli in each.terms} for each in (first, second))
+    for negated in (False, True):
+        gaps = (one.get(pauli, 0) - (-1) ** negated * other.get(pauli, 0) for pauli in one | other)
+        if sum(map(abs, gaps)) < _SAME_SUM:
+            return negated
+    return None
+
+
+class Observer:
+    """Guesses what holds at a point. Whoever relies on a guess must have it proved."""
+
+    def __init__(self, claims: Claims) -> None:
+        self._claims = claims
+        self._fixed = claims.fixed
+        self._budget = claims.problem.budget
+        self.has_lost_precision = False
+        self.looks_further = True  # than stabilizers do
+
+    def joined(self, first: Known | None, second: Known | None) -> Known | None:
+        if first is None or second is None:
+            return first or second
+        return joined(first, second, self._claims.new_bit, self._budget)
+
+    def at_the_end(self, paths: Iterable[tuple[Precondition, Path]]) -> Known | None:
+        known = None
+        for start, path in paths:
+            for point in points(path, "end"):
+                known = self.joined(known, self.observe(start, path, point, self._claims.results))
+        return known
+
+    def observe(
+        self, start: Precondition, path: Path, point: Point, bits: set[int]
+    ) -> Known | None:
+        """With `bits` among the keys. None if no run gets there."""
+        claims, guard = self._claims, point.guard
+        goal = claims.goal(start, ops_of(path, no_claims, point), claims.tolerance(path))
+        values = {number: point.value(bit(number)) for number in sorted(bits)}
+        wires = claims.problem.trace.outputs if point.kind == "end" else point.live
+        cases = [
+            case
+            for case in final_cases(goal, self._budget)
+            if satisfy(case.assumption & case.resolve(guard), self._budget) is not None
+        ]
+        summaries = [summarize([case], wires) for case in cases]
+        lost = {wire for summary in summaries for wire in summary.lost}
+        further = _Further(goal, guard, wires, lost)
+        if lost or any(case.loss for case in cases):
+            self.has_lost_precision = True
+            if self.looks_further:
+                with self._budget.share(_WORK_TO_GUESS):
+                    further.look(cases, self._budget)
+        known = None
+        for case, summary in zip(cases, summaries) if further.is_reached else ():
+            eigens = summary.eigens + [
+                (operator, case.resources.new_bit() if sign is None else case.resolve(sign))
+                for operator, sign in further.eigens
+            ]
+            parts = _refined(summary.parts, further.cuts)
+            own = self._solved(
+                case, guard, Known(eigens, {}, parts, frozenset(further.lost)), values
+            )
+            known = self.joined(known or own, own)
+        return known
+
+    def _solved(
+        self, case: Case, guard: BitExpr, known: Known, values: Mapping[int, BitExpr]
+    ) -> Known | None:
+        """With the keys added, and with every parity that the case is known to have put in."""
+        group, conditions = Stabilizers(), [case.assumption, case.resolve(guard)]
+        eigens = []
+        for operator, sign in known.eigens:
+            if isinstance(operator, Pauli) and not group.commutes(operator):
+                return None
+            agrees = group.add(operator, sign) if isinstance(operator, Pauli) else None
+            if agrees is None:
+                eigens.append((operator, sign))
+            else:
+                conditions.append(agrees)
+        keys = {bit(number): bit(number) for number in self._fixed}
+        resolved = {bit(number): case.resolve(value) for number, value in values.items()}
+        for _, value in (*eigens, *resolved.items()):
+            products = (BitExpr(frozenset([t])) for t in value.terms if isinstance(t, Product))
+            keys |= {each: each for each in products if support(each).issubset(self._fixed)}
+        equations = Equations()
+        if equations.absorb(all_of(conditions), self._budget) == ZERO:
+            return None
+        memo: dict[Product, BitExpr] = {}
+        return dataclasses.replace(
+            known,
+            eigens=[(o, substitute(sign, equations.solved.get, memo)) for o, sign in eigens],
+            keys={
+                k: substitute(v, equations.solved.get, memo) for k, v in (keys | resolved).items()
+            },
+        )
+
+
+class _Further:
+    """What the provers beyond Clifford see of the wires that stabilizers have lost."""
+
+    def __init__(self, goal: Goal, guard: BitExpr, wires: Sequence[int], lost: set[int]) -> None:
+        self._goal, self._guard, self._wires = goal, guard, wires
+        self.lost = lost
+        # An outcome that stabilizers take to be free may have only one value.
+        actions = (unguarded(op) for op in goal.ops if not isinstance(op, Claim))
+        self._measured = {wire for op in actions if isinstance(op, Measure) for wire in op.qubits}
+        self.is_reached = True
+        self.eigens: list[tuple[Operator, BitExpr | None]] = []
+        self.cuts: list[Sequence[int]] = []  # each is separable from the other wires
+
+    def look(self, cases: Sequence[Case], budget: Budget) -> None:
+        from qtypes._engine.dense import describe
+        from qtypes._engine.path_sums import basis_values
+
+        start, is_seen = self._goal.precondition, self._guard == ONE
+        for wires in entangling(self._goal, budget).groups(self._wires):
+            if self.lost.isdisjoint(wires) and self._measured.isdisjoint(wires):
+                continue
+            piece = sliced(self._with(Condition((Split(tuple(zip(wires))),))), budget)
+            if description := describe(piece, wires, budget, self._guard):
+                self.eigens += description.eigens
+                self.cuts += description.parts
+                self.lost -= set(wires)
+                is_seen = True
+        if not is_seen and self._holds(NEVER, budget):
+            self.is_reached = False
+            return
+        for wire, value in basis_values(self._goal, budget).items() if self.lost else ():
+            if wire in self.lost:
+                self.eigens.append((Pauli(0, 1 << wire), value))
+                self.cuts.append([wire])
+                self.lost.remove(wire)
+        lost, live = mask_of(self.lost), mask_of(self._wires)
+        for eigen in start.eigens:
+            own = eigen.operator.support
+            if not own & lost or own & ~live or _has_a_sign(cases, eigen.operator):
+                continue
+            if self._holds(Condition((eigen,)), budget):
+                self.eigens.append((eigen.operator, eigen.sign))
+        for factor in start.factors:
+            rest = tuple(wire for wire in self._wires if wire not in factor)
+            if (
+                rest
+                and mask_of(factor) & lost
+                and self._holds(Condition((Split((factor, rest)),)), budget)
+            ):
+                self.cuts.append(factor)
+
+    def _with(self, formula: Formula) -> Goal:
+        return dataclasses.replace(self._goal, ops=[*self._goal.ops, Claim(formula, self._guard)])
+
+    def _holds(self, formula: Formula, budget: Budget) -> bool:
+        return is_proof(decide(self._with(formula), budget))
+
+
+def _has_a_sign(cases: Sequence[Case], operator: Operator) -> bool:
+    return isinstance(operator, Pauli) and all(
+        case.tableau.sign(operator.letters()) is not None for case in cases
+    )
+
+
+def _refined(
+    parts: Iterable[Sequence[int]], cuts: Sequence[Sequence[int]]
+) -> list[tuple[int, ...]]:
+    inside: dict[int, list[int]] = {}
+    for number, cut in enumerate(cuts):
+        for wire in cut:
+            inside.setdefault(wire, []).append(number)
+    found: dict[tuple[int, ...], list[int]] = {}
+    for number, part in enumerate(parts):
+        for wire in part:
+            found.setdefault((number, *inside.get(wire, ())), []).append(wire)
+    return list(map(tuple, found.values()))
+
+
+def parts_around(
+    parts: Sequence[Sequence[int]], operators: Iterable[Operator]
+) -> list[tuple[int, ...]]:
+    """The parts, joined where one of the operators lies across them."""
+    together = Partition()
+    for wires in (*parts, *(ones(operator.support) for operator in operators)):
+        together.join(wires)
+    return together.groups(wire for part in parts for wire in part)

@@ -1,0 +1,158 @@
+"""Real runs, of so many rounds or fewer; and how many rounds show all that a loop can do."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterator, Mapping
+
+from qtypes._checker.job import Job
+from qtypes._checker.refuted import refuted
+from qtypes._checker.verdict import Verdict, diagnostics_of
+from qtypes._checker.wording import line_of
+from qtypes._engine.goal import Answer, Claim, Goal, Guarded, Refutation
+from qtypes._engine.loops.claims import NEVER, Claims, ClaimsAt, ops_of
+from qtypes._engine.loops.domain import Known, Observer
+from qtypes._engine.loops.invariants import Induction
+from qtypes._engine.loops.paths import Loop, Point, Shape, Walker, points
+from qtypes._engine.reasons import OutOfReach
+from qtypes._engine.slicing import only
+from qtypes._ir.formula import Eigen, Precondition
+from qtypes._ir.trace import If, Measure, While, qubits_of, walk, written_bits
+from qtypes._math.bits import BitExpr, bit, evaluate, support
+from qtypes._math.pauli import mask_of
+from qtypes._support.budget import Budget
+from qtypes._support.diagnostic import plural
+
+_ROUNDS_TO_REPEAT = (2, 6, 20, 70)
+_WIDEST_LOOP = 12
+
+
+class Unrolled:
+    def __init__(
+        self, shape: Shape, job: Job, rounds: Mapping[Loop, int], budget: Budget, atol: float
+    ) -> None:
+        walker = Walker(shape, rounds, {}, budget)
+        self.path = walker.from_start()
+        self.claims = Claims(walker, job, budget, atol)
+        self._atol = atol
+
+    def solve(self, claims_at: ClaimsAt, exactly: bool = False) -> tuple[Goal, Answer]:
+        problem = self.claims.problem
+        problem.ops = ops_of(self.path, claims_at)
+        goal = problem.goal(problem.inputs.relaxed)
+        if not goal.claims:
+            return goal, {}
+        problem.ops = list(only(goal, goal.claims).ops)
+        problem.atol = self.claims.tolerance(self.path) if exactly else self._atol
+        try:
+            return problem.solve()
+        finally:
+            problem.atol = self._atol
+
+    def at_the_end(self) -> Known | None:
+        return Observer(self.claims).at_the_end([(self.claims.problem.inputs.relaxed, self.path)])
+
+    def verdict(self, goal: Goal, refutation: Refutation) -> Verdict:
+        """It says how often each loop went round, and leaves out the rounds that did not happen."""
+        bits = refutation.witness.bits
+
+        def value(expr: BitExpr) -> bool | None:
+            if any(number not in bits for number in support(expr) & outcomes):
+                return None
+            return evaluate(expr, lambda number: bool(bits.get(number)), True)
+
+        problem = self.claims.problem
+        end = next(points(self.path, "end"), None)
+        problem.trace = self.claims.trace_at(end.values if end else {}, self.path)
+        outcomes = {op.bit for op in problem.trace.ops if isinstance(op, Measure)}
+        skipped = {
+            op.op.bit
+            for op in goal.ops
+            if isinstance(op, Guarded)
+            and isinstance(op.op, Measure)
+            and value(op.condition) is False
+        }
+        happened = {number: each for number, each in bits.items() if number not in skipped}
+        witness = dataclasses.replace(refutation.witness, bits=happened)
+        # A sign that is the same in these runs need not be in longer ones.
+        found = refuted(problem, goal, dataclasses.replace(refutation, witness=witness, sign=None))
+        diagnostic, rounds = diagnostics_of(found)[0], dict[Loop, int]()
+        for point in points(self.path, "round"):
+            if point.loop and not point.loop.is_nested and value(point.guard):
+                rounds[point.loop] = rounds.get(point.loop, point.loop.rounds_before) + 1
+        notes = [
+            f"the loop at {line_of(loop.op.site, diagnostic.site)} runs {plural(count, 'round')}"
+            for loop, count in rounds.items()
+            if loop.op.site.line
+        ]
+        help = "" if diagnostic.help.startswith("apply") else diagnostic.help
+        diagnostic = dataclasses.replace(diagnostic, notes=(*diagnostic.notes, *notes), help=help)
+        return Verdict("refuted", [diagnostic], found.counterexample)
+
+
+def rounds_that_suffice(
+    shape: Shape, induction: Induction, linear: bool, budget: Budget
+) -> dict[Loop, int] | None:
+    """For each loop, a number of rounds after which it only does to its qubits what it has done.
+
+    With `linear`, what it does may also be a linear combination of what it has done, which is
+    enough for claims of fixed signs. This looks at the loop alone, so the rest may be of any size.
+    """
+    rounds: dict[Loop, int] = {}
+    for loop in shape.loops:
+        if loop not in induction.cuts:
+            continue
+        found = next(_repeats(shape, loop, induction, rounds, linear, budget), None)
+        if found is None:
+            return None
+        rounds[loop] = found
+    return rounds
+
+
+def _repeats(
+    shape: Shape,
+    loop: Loop,
+    induction: Induction,
+    inner: Mapping[Loop, int],
+    linear: bool,
+    budget: Budget,
+) -> Iterator[int]:
+    from qtypes._engine.dense.repetition import first_repeat
+
+    cut, ops = induction.cuts[loop], list(walk([loop.op]))
+    touched = {wire for op in ops for wire in qubits_of(op)}
+    wires = tuple(wire for wire in cut.live if wire in touched)
+    if induction.is_sound and cut.start is None:
+        yield 0
+    if len(wires) > _WIDEST_LOOP:
+        return
+    written = set(written_bits([loop.op]))
+    read = support(*(op.condition for op in ops if isinstance(op, (If, While))))
+    carried = sorted(cut.bits & written)
+    for most in _ROUNDS_TO_REPEAT:
+        walker = Walker(shape, {**inner, loop: most}, {}, budget)
+        path = walker.only(loop, cut.live)
+        count = len(walker.bit_names)
+        eigens = []
+        for eigen in cut.start.eigens if induction.is_sound and cut.start else ():
+            if not eigen.operator.support & ~mask_of(wires):
+                is_own = support(eigen.sign) <= read | written
+                eigens.append(eigen if is_own else Eigen(eigen.operator, bit(count)))
+                count += not is_own
+        probes: dict[Claim, list[BitExpr]] = {}
+
+        def probe_at(point: Point, probes: dict[Claim, list[BitExpr]] = probes) -> list[Claim]:
+            if point.kind != "round" or point.loop is not loop:
+                return []
+            claim = Claim(NEVER, point.guard)
+            probes[claim] = [point.value(bit(number)) for number in carried]
+            return [claim]
+
+        start = Precondition((wires,) if wires else (), tuple(eigens))
+        goal = Goal(ops_of(path, probe_at), start, len(shape.trace.qubit_names), count)
+        try:
+            found = first_repeat(goal, probes, linear, budget)
+        except OutOfReach:
+            return
+        if found is not None or len(probes) <= most:
+            yield len(probes) if found is None else found

@@ -1,0 +1,316 @@
+"""Decides a goal: the provers are tried cheapest first, each on the smallest goal that will do.
+
+The tables at the end are the portfolios: for the goal as it comes, for the claims that share a part
+of the program, and for one claim on a narrow or a wide part.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import partial
+from importlib import import_module
+from itertools import islice
+from typing import NamedTuple, TypeAlias
+
+from qtypes._engine import stabilizer, tuning
+from qtypes._engine.footprint import footprint_of
+from qtypes._engine.goal import Answer, Claim, Goal, GoalOp, Prover, Refutation, unguarded
+from qtypes._engine.lifting import lifted
+from qtypes._engine.pieces import pieces_of
+from qtypes._engine.reasons import GaveUp, Reason, Stuck
+from qtypes._engine.scheduler import Method, schedule
+from qtypes._engine.simplify import cancelled, peeled, rounded
+from qtypes._engine.slicing import (
+    entangling,
+    independent_goals,
+    light_cone,
+    only,
+    sliced,
+    wires_used,
+)
+from qtypes._engine.tuning import A_THIRD, BRIEFLY, HALF, NEARLY_ALL
+from qtypes._ir.formula import Condition, Eigen, Fact
+from qtypes._ir.trace import Apply, Measure
+from qtypes._support.budget import Budget, OutOfTime
+
+_NEGLIGIBLE_ROUNDING = 1e-6
+
+
+class _Suspect(NamedTuple):
+    """A prover's refutation of a cut-down goal, which may not carry over to the whole."""
+
+    refutation: Refutation
+    goal: Goal
+    prover: Prover
+    rounding: float  # how far the gates were moved before it was found
+
+
+_Portfolio: TypeAlias = "Sequence[Method[_Task, _Suspect | None]]"
+
+
+class _Refuted(Exception):
+    def __init__(self, refutation: Refutation) -> None:
+        self.refutation = refutation
+
+
+def decide(goal: Goal, budget: Budget) -> Answer:
+    """A refutation's witness has just the outcomes that bear on the claim: any others will do."""
+    before = budget.spent
+    try:
+        return _open_claims(goal, budget) if goal.claims else {}
+    except _Refuted as refuted:
+        found = refuted.refutation
+    with suppress(OutOfTime), budget.share(tuning.WORK_FOR_OUTCOMES + 2 * (budget.spent - before)):
+        found = _with_outcomes(found, goal, budget)
+    return found
+
+
+def _open_claims(whole: Goal, budget: Budget) -> dict[Claim, GaveUp]:
+    first = sliced(whole, budget) if whole.wires > tuning.SLICE_FIRST_ABOVE else whole
+    task = _Task(first, whole, budget)
+    if not task.run(_AS_IT_COMES):
+        return {}
+    goal = versions(only(whole, task.open), budget)[0]
+    if len(task.open) == 1 and _is_proved_peeled(goal, whole, budget):
+        return {}
+    goal, claim_of = _in_pieces(goal, budget)
+    left_open: dict[Claim, GaveUp] = {}
+    try:
+        for part in independent_goals(goal, budget):
+            claims = part.claims
+            if len(claims) > 1:
+                task = _Task(sliced(part, budget), whole, budget)
+                claims = task.open if task.run(_TOGETHER) else []
+            for claim in claims:
+                if stuck := _alone(only(part, [claim]), whole, budget):
+                    left_open.setdefault(claim_of.get(claim, claim), stuck)
+    except _Refuted as refuted:
+        found = refuted.refutation
+        refuted.refutation = dataclasses.replace(
+            found, claim=claim_of.get(found.claim, found.claim)
+        )
+        raise
+    return left_open
+
+
+def versions(goal: Goal, budget: Budget) -> list[Goal]:
+    """Cancelling a few gates runs neighbouring Toffolis together, so that is tried second."""
+    smaller = cancelled(goal, budget)
+    removed = len(goal.ops) - len(smaller.ops)
+    if not 0 < removed < len(goal.ops) * tuning.WORTH_CANCELLING or is_narrow(goal):
+        return [smaller]
+    return [goal, smaller]
+
+
+def is_narrow(goal: Goal) -> bool:
+    return len(wires_used(goal)) <= tuning.NARROW
+
+
+def _in_pieces(goal: Goal, budget: Budget) -> tuple[Goal, dict[Claim, Claim]]:
+    """With the claim that each piece comes from. The pieces of a claim share its tolerance."""
+    if is_narrow(goal):
+        return goal, {}
+    meeting = entangling(goal, budget)
+    ops: list[GoalOp] = []
+    claim_of: dict[Claim, Claim] = {}
+    most = 1
+    for op in goal.ops:
+        if not isinstance(op, Claim):
+            ops.append(op)
+            continue
+        pieces = []
+        for piece in islice(pieces_of(op.formula, meeting), tuning.MOST_PIECES):
+            budget.tick()
+            pieces.append(Claim(piece, op.guard))
+        pieces = pieces if len(pieces) < tuning.MOST_PIECES else [op]
+        claim_of.update(dict.fromkeys(pieces, op))
+        most = max(most, len(pieces))
+        ops += pieces
+    return dataclasses.replace(goal, ops=ops, atol=goal.atol / math.sqrt(most)), claim_of
+
+
+def _alone(part: Goal, whole: Goal, budget: Budget) -> Stuck | None:
+    """None if the part's one claim is proved."""
+    footprint, stuck = footprint_of(part.claims), None
+    for goal in versions(part, budget):
+        exact = sliced(goal, budget)
+        if _is_proved_peeled(exact, whole, budget):
+            return None
+        if not (stuck := _Task(exact, whole, budget).run_every_prover()):
+            return None
+        if footprint.is_local and (goal.precondition.excluded or not footprint.is_linear):
+            start = dataclasses.replace(goal.precondition, excluded=())
+            cone = light_cone(dataclasses.replace(goal, precondition=start), budget)
+            task = _Task(cone, whole, budget, can_refute=False)
+            if wires_used(cone) < wires_used(exact) and not task.run_every_prover():
+                return None
+    return stuck
+
+
+def _is_proved_peeled(goal: Goal, whole: Goal, budget: Budget) -> bool:
+    """A refutation would tell of the wrong state, so that is left to the goal as it stands."""
+    bare = peeled(goal)
+    if bare is goal or footprint_of(goal.claims).is_linear:
+        return False
+    return not _Task(bare, whole, budget, can_refute=False).run([_ONE_PASS])
+
+
+def _with_outcomes(found: Refutation, goal: Goal, budget: Budget) -> Refutation:
+    """A light cone leaves out measurements of its qubits' partners, whose outcomes may matter."""
+    atom = found.broken
+    is_sure = isinstance(atom, Eigen) and atom.operator in dict(found.instead)
+    if is_sure or found.sign is not None or isinstance(atom, Fact):
+        return found
+    goal = only(goal, [found.claim])
+    if _outcomes(goal) <= found.witness.bits.keys():
+        return found
+    if atom and footprint_of([found.claim]).is_linear:
+        claim = Claim(Condition((atom,)), found.claim.guard)
+        goal = dataclasses.replace(goal, ops=[*goal.ops[:-1], claim])
+    (component,) = independent_goals(goal, budget, as_one=True)
+    try:
+        if not _outcomes(component) <= found.witness.bits.keys():
+            _Task(component, goal, budget).run_every_prover()
+    except _Refuted as refuted:
+        return dataclasses.replace(refuted.refutation, claim=found.claim)
+    return found
+
+
+def _outcomes(goal: Goal) -> set[int]:
+    actions = (unguarded(op) for op in goal.ops if not isinstance(op, (Apply, Claim)))
+    return {action.bit for action in actions if isinstance(action, Measure)}
+
+
+class _Task:
+    """A goal that was cut from `whole`, with its claims that no prover has proved yet."""
+
+    def __init__(self, goal: Goal, whole: Goal, budget: Budget, can_refute: bool = True) -> None:
+        self.goal, self.open = goal, goal.claims
+        self._whole, self._budget, self._can_refute = whole, budget, can_refute
+
+    def run(self, portfolio: _Portfolio) -> Stuck | None:
+        """None if every claim is proved. A refutation is raised."""
+        found = schedule(portfolio, self, self._budget, self._confirm)
+        return found if isinstance(found, Stuck) else None
+
+    def run_every_prover(self) -> Stuck | None:
+        return self.run(_NARROW if is_narrow(self.goal) else _WIDE)
+
+    def ask(
+        self, budget: Budget, prover: Prover, rounds: bool = True, slices: bool = False
+    ) -> _Suspect | GaveUp | None:
+        """With `rounds`, angles that are nearly exact are made so first."""
+        goal = sliced(self.goal, budget) if slices else self.goal
+        asked, rounding = rounded(goal, budget) if rounds else (goal, 0.0)
+        answer = prover(asked, budget)
+        if isinstance(answer, Refutation):
+            return _Suspect(answer, goal, prover, rounding)
+        if 0 < len(answer) < len(self.open):
+            self.open = [claim for claim in self.open if claim in answer]
+            self.goal = only(self.goal, self.open)
+        return next(iter(answer.values()), None)
+
+    def _confirm(self, suspect: _Suspect | None) -> GaveUp | None:
+        if suspect is None:
+            return None
+        found, goal, prover, rounding = suspect
+        if not self._can_refute:
+            return GaveUp(Reason.TOO_CLOSE)
+        if prover is _path_sums and not found.instead and is_narrow(goal):
+            # Dense vectors can say what came out instead.
+            _Task(goal, self._whole, self._budget).run([Method(_DENSE, _by_dense, share=BRIEFLY)])
+        is_real = rounding <= _NEGLIGIBLE_ROUNDING and self._is_firm(suspect)
+        if is_real and (real := lifted(found, goal, self._whole, self._budget)):
+            raise _Refuted(real)
+        return GaveUp(Reason.TOO_CLOSE)
+
+    def _is_firm(self, suspect: _Suspect) -> bool:
+        """Whether a piece that failed at its share of the tolerance fails at all of it."""
+        atol = self._whole.atol
+        if suspect.goal.atol == atol or atol <= _NEGLIGIBLE_ROUNDING:
+            return True
+        again = dataclasses.replace(only(suspect.goal, [suspect.refutation.claim]), atol=atol)
+        return isinstance(suspect.prover(again, self._budget), Refutation)
+
+    def _gates(self) -> list[Apply]:
+        actions = (unguarded(op) for op in self.goal.ops if not isinstance(op, Claim))
+        return [op for op in actions if isinstance(op, Apply)]
+
+    def is_clifford(self) -> bool:
+        return all(op.gate.is_clifford for op in self._gates())
+
+    def is_tiny(self) -> bool:
+        """Without free angles path sums go first, as they say what a wire holds in every run."""
+        goal = self.goal
+        is_small = len(wires_used(goal)) <= tuning.TINY and len(goal.ops) <= tuning.TINY_OPERATIONS
+        return is_small and any(
+            op.gate.angles or op.gate.origin == "matrix" for op in self._gates()
+        )
+
+    def is_local(self) -> bool:
+        return footprint_of(self.open).is_local
+
+    def is_nonlocal(self) -> bool:
+        return not self.is_local()
+
+    def is_wide_and_shared(self) -> bool:
+        return len(self.open) > 1 and not is_narrow(self.goal)
+
+
+def _loaded_on_use(package: str) -> Prover:
+    return lambda goal, budget: import_module(f"qtypes._engine.{package}").prove(goal, budget)
+
+
+_path_sums = _loaded_on_use("path_sums")
+_few_cases = partial(stabilizer.prove, max_cases=tuning.FEW_CASES)
+_many_cases = partial(stabilizer.prove, max_cases=tuning.MANY_CASES)
+
+_by_one_pass = partial(_Task.ask, prover=stabilizer.single_pass)
+_by_few_cases = partial(_Task.ask, prover=_few_cases)
+_by_many_cases = partial(_Task.ask, prover=_many_cases)
+_by_path_sums = partial(_Task.ask, prover=_path_sums)
+_by_pauli_sums = partial(_Task.ask, prover=_loaded_on_use("pauli_sums"), rounds=False)
+_by_dense = partial(_Task.ask, prover=_loaded_on_use("dense"), rounds=False)
+
+_STABILIZERS = "stabilizers"
+_PATH_SUMS = "path sums"
+_PAULI_SUMS = "Pauli sums"
+_DENSE = "dense vectors"
+
+_ONE_PASS = Method(_STABILIZERS, _by_one_pass)
+_AS_IT_COMES: _Portfolio = (
+    Method(_STABILIZERS, partial(_by_one_pass, rounds=False)),
+    Method(_STABILIZERS, partial(_by_few_cases, rounds=False), _Task.is_clifford),
+)
+_TOGETHER: _Portfolio = (  # claims share one pass, and its lemmas
+    _ONE_PASS,
+    Method(_PATH_SUMS, partial(_by_path_sums, slices=True), _Task.is_wide_and_shared, NEARLY_ALL),
+)
+_LAST_RESORTS: _Portfolio = (
+    Method(_STABILIZERS, _by_many_cases, after=Reason.TOO_MANY_CASES),
+    Method(_STABILIZERS, _by_few_cases, after=Reason.SHARE_SPENT),
+    Method(_PATH_SUMS, _by_path_sums, after=Reason.SHARE_SPENT),
+    Method(_PAULI_SUMS, _by_pauli_sums, after=Reason.SHARE_SPENT),
+)
+_NARROW: _Portfolio = (
+    _ONE_PASS,
+    Method(_STABILIZERS, _by_few_cases, _Task.is_nonlocal, BRIEFLY),
+    Method(_DENSE, _by_dense, _Task.is_tiny, BRIEFLY),
+    Method(_PATH_SUMS, _by_path_sums, share=BRIEFLY),
+    Method(_STABILIZERS, _by_few_cases, _Task.is_local, BRIEFLY),
+    Method(_DENSE, _by_dense),
+    Method(_PAULI_SUMS, _by_pauli_sums, share=HALF),
+    *_LAST_RESORTS,
+)
+_WIDE: _Portfolio = (
+    _ONE_PASS,
+    Method(_STABILIZERS, _by_few_cases, _Task.is_nonlocal, A_THIRD),
+    Method(_PATH_SUMS, _by_path_sums, share=NEARLY_ALL),
+    Method(_STABILIZERS, _by_few_cases, _Task.is_local, A_THIRD),
+    Method(_PAULI_SUMS, _by_pauli_sums, share=HALF),
+    Method(_DENSE, _by_dense),
+    *_LAST_RESORTS,
+)

@@ -1,1 +1,0 @@
-"""Deciding Boolean expressions, and linear algebra over GF(2)."""

@@ -1,0 +1,146 @@
+"""Linear algebra on Pauli words whose signs are bit expressions."""
+
+from __future__ import annotations
+
+import itertools
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+
+from qtypes._ir.formula import Eigen
+from qtypes._math.bits import ZERO, BitExpr, constant
+from qtypes._math.partition import Partition
+from qtypes._math.pauli import IDENTITY, Pauli, ones
+from qtypes._support.budget import Budget
+from qtypes._support.deadlines import keep_time
+
+_SHORT = 15  # letters
+_X_DIGITS = str.maketrans("IXYZ", "0110")
+_Z_DIGITS = str.maketrans("IXYZ", "0011")
+
+
+def consecutive_pauli(letters: str, first_wire: int) -> Pauli:
+    backward = letters[::-1] or "I"
+    x, z = int(backward.translate(_X_DIGITS), 2), int(backward.translate(_Z_DIGITS), 2)
+    return Pauli(x << first_wire, z << first_wire)
+
+
+def pauli_on(letters: str, wires: Sequence[int]) -> Pauli:
+    """The wires are distinct."""
+    if len(wires) <= _SHORT:
+        return Pauli.of(letters, wires)
+    first = min(wires)
+    spread = ["I"] * (max(wires) - first + 1)
+    for wire, letter in zip(wires, letters):
+        spread[wire - first] = letter
+    return consecutive_pauli("".join(spread), first)
+
+
+def _pivot(pauli: Pauli) -> int:
+    """The word's leading bit: positive in `x`, or else negative in `z`; 0 for the identity."""
+    return pauli.x.bit_length() or -pauli.z.bit_length()
+
+
+def extend_basis(basis: dict[int, Pauli], pauli: Pauli) -> bool:
+    """Adds the word, signs aside, if it is independent of the basis."""
+    while (row := basis.get(_pivot(pauli))) is not None:
+        pauli = Pauli(pauli.x ^ row.x, pauli.z ^ row.z)
+    if pauli != IDENTITY:
+        basis[_pivot(pauli)] = pauli
+    return pauli != IDENTITY
+
+
+def connected(supports: Iterable[int]) -> list[tuple[int, int]]:
+    """The unions of overlapping masks, each with the number of masks in it."""
+    sets = Partition()
+    unions: dict[int, tuple[int, int]] = {}
+    seen = 0
+    for mask in filter(None, supports):
+        keep_time()
+        shared = mask & seen
+        union, count, members = mask, 1, []
+        while shared:
+            members.append(sets.find(shared.bit_length() - 1))
+            other, other_count = unions.pop(members[-1])
+            union, count, shared = union | other, count + other_count, shared & ~other
+        sets.join([*members, *ones(mask ^ (mask & seen))])
+        seen |= mask
+        unions[sets.find(mask.bit_length() - 1)] = union, count
+    return list(unions.values())
+
+
+def pinned_parts(independent: Iterable[Pauli]) -> list[int]:
+    """The masks of the groups of wires on which commuting words leave one state."""
+    parts = connected(pauli.support for pauli in independent)
+    return [mask for mask, count in parts if count == mask.bit_count()]
+
+
+class Stabilizers:
+    """A group of commuting words, each with the sign that it has."""
+
+    def __init__(self) -> None:
+        self._rows: dict[int, tuple[Pauli, BitExpr]] = {}
+        self._all_x = self._all_z = 0
+        # The words as they were added. A short one meets few others, and is found by its wires.
+        self._long: list[Pauli] = []
+        self._short: defaultdict[int, list[Pauli]] = defaultdict(list)
+
+    def commutes(self, pauli: Pauli) -> bool:
+        if not (pauli.x & self._all_z or pauli.z & self._all_x):
+            return True
+        others: Iterable[Pauli] = (row for row, _ in self._rows.values())
+        if pauli.support.bit_count() <= _SHORT:
+            others = itertools.chain(self._long, *(self._short[w] for w in ones(pauli.support)))
+        return all(map(pauli.commutes, others))
+
+    def _reduce(self, pauli: Pauli, sign: BitExpr) -> tuple[Pauli, BitExpr]:
+        while (row := self._rows.get(_pivot(pauli))) is not None:
+            pauli, power = pauli.times(row[0])
+            sign = sign ^ row[1] ^ constant(power)
+        return pauli, sign
+
+    def sign_of(self, pauli: Pauli) -> BitExpr | None:
+        """None if the word is not in the group."""
+        rest, sign = self._reduce(pauli, ZERO)
+        return sign if rest == IDENTITY else None
+
+    def add(self, pauli: Pauli, sign: BitExpr) -> BitExpr | None:
+        """Takes a word that commutes. If it is in the group, gives where its sign agrees."""
+        rest, sign = self._reduce(pauli, sign)
+        if rest == IDENTITY:
+            return ~sign
+        self._rows[_pivot(rest)] = rest, sign
+        self._all_x |= rest.x
+        self._all_z |= rest.z
+        if pauli.support.bit_count() > _SHORT:
+            self._long.append(pauli)
+        else:
+            for wire in ones(pauli.support):
+                self._short[wire].append(pauli)
+        return None
+
+    def reduced_paulis(self, budget: Budget) -> list[Pauli]:
+        """Generators in reduced echelon form, which overlap only where they must."""
+        done: dict[int, Pauli] = {}
+        x_pivots = z_pivots = 0
+        for key in sorted(self._rows, key=lambda key: (key > 0, abs(key))):
+            budget.tick()
+            x, z = self._rows[key][0]
+            for wire in ones(x & x_pivots):
+                x, z = x ^ done[wire + 1].x, z ^ done[wire + 1].z
+            for wire in ones(z & z_pivots):
+                z ^= done[-wire - 1].z
+            done[key] = Pauli(x, z)
+            if key > 0:
+                x_pivots |= 1 << (key - 1)
+            else:
+                z_pivots |= 1 << (-key - 1)
+        return list(done.values())
+
+
+def group_of(eigens: Iterable[Eigen]) -> Stabilizers:
+    """The group of the words among eigens that commute."""
+    group = Stabilizers()
+    for eigen in eigens:
+        if isinstance(eigen.operator, Pauli):
+            group.add(eigen.operator, eigen.sign)
+    return group

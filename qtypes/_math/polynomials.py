@@ -1,0 +1,44 @@
+"""Algebraic normal form, which settles the XOR-heavy identities that SAT solvers find hard."""
+
+from __future__ import annotations
+
+from qtypes._math.bits import BitExpr, Product, products_in
+from qtypes._support.budget import Budget
+
+_Monomial = frozenset[int]
+
+_MAX_MULTIPLICATIONS = 300_000  # of monomials, for one expression
+_MAX_KEPT_MONOMIALS = 1_000_000
+
+
+class Polynomials:
+    def __init__(self, budget: Budget) -> None:
+        self._budget = budget
+        self._known: dict[Product, set[_Monomial]] = {}
+        self._kept = 0
+
+    def of(self, expr: BitExpr) -> set[_Monomial] | None:
+        """The monomials whose XOR is `expr`, or None if they are too many."""
+        if self._kept > _MAX_KEPT_MONOMIALS:
+            self._known, self._kept = {}, 0
+        allowed = _MAX_MULTIPLICATIONS
+        for product in products_in((expr,), self._known):
+            self._budget.tick()
+            total, *others = sorted(map(self._sum, product.factors), key=len)
+            for other in others:
+                allowed -= len(total) * len(other)
+                if allowed < 0:
+                    return None
+                previous, total = total, set()
+                for left in previous:
+                    for right in other:
+                        total ^= {left | right}
+            self._known[product] = total
+            self._kept += len(total)
+        return self._sum(expr)
+
+    def _sum(self, expr: BitExpr) -> set[_Monomial]:
+        total: set[_Monomial] = {_Monomial()} if expr.constant else set()
+        for term in expr.terms:
+            total ^= {_Monomial((term,))} if isinstance(term, int) else self._known[term]
+        return total

@@ -1,0 +1,1 @@
+"""What every layer leans on: the budget, limits, errors, source places and diagnostics."""

@@ -1,0 +1,91 @@
+"""The errors and the warning that qtypes raises."""
+
+from __future__ import annotations
+
+from qtypes._support.diagnostic import Diagnostic
+from qtypes._support.source import Site
+
+
+class QtypesError(Exception):
+    """The base of every error that qtypes raises. Its text is a full diagnostic."""
+
+    __module__ = "qtypes"
+
+    def __init__(
+        self,
+        message: str | Diagnostic,
+        site: Site | None = None,
+        *,
+        label: str = "",
+        notes: tuple[str, ...] = (),
+        help: str = "",
+        focus: str = "",
+        kind: str = "",
+    ) -> None:
+        if isinstance(message, str):
+            message = Diagnostic("error", message, site, label, notes, help, focus, kind)
+        super().__init__(message)
+        self._diagnostic = message
+
+    @property
+    def line(self) -> int | None:
+        """The line at fault, from 1."""
+        site = self._diagnostic.site
+        return site.line or None if site else None
+
+    @property
+    def column(self) -> int | None:
+        """The column at fault, from 1."""
+        site = self._diagnostic.site
+        return None if site is None or site.column is None else site.column + 1
+
+
+def diagnostic_of(error: QtypesError) -> Diagnostic:
+    return error._diagnostic
+
+
+def restate(error: QtypesError, diagnostic: Diagnostic) -> None:
+    """Changes an error that is on its way up."""
+    error._diagnostic, error.args = diagnostic, (diagnostic,)
+
+
+class OwnershipError(QtypesError):
+    """A qubit was cloned, or used after it was discarded or handed over."""
+
+    __module__ = "qtypes"
+
+
+class TypeSyntaxError(QtypesError):
+    """A type is malformed, has the wrong width or an unknown name, or admits no input."""
+
+    __module__ = "qtypes"
+
+
+class QuantumTypeError(QtypesError):
+    """A program whose type is refuted was run."""
+
+    __module__ = "qtypes"
+
+
+class LoadError(QtypesError):
+    """A circuit cannot be read, or cannot be written in the format asked for."""
+
+    __module__ = "qtypes"
+
+
+class LimitError(QtypesError):
+    """The job is larger than a limit allows. The message says how to raise the limit."""
+
+    __module__ = "qtypes"
+
+
+class UsageError(QtypesError, TypeError, ValueError):
+    """A gate, qubit, bit or function was used in a way that has no meaning."""
+
+    __module__ = "qtypes"
+
+
+class QtypesWarning(UserWarning):
+    """Something was accepted that may not mean what its author intended."""
+
+    __module__ = "qtypes"
