@@ -100,7 +100,7 @@ else:
         "_api.showing": ("draw", "explain"),
         "_checker.type": ("Type", "parse"),
         "_checker.verdict": ("Counterexample", "Verdict"),
-        "_ir.errors": [name for name in __all__ if name.endswith(("Error", "Warning"))],
+        "_support.errors": [name for name in __all__ if name.endswith(("Error", "Warning"))],
     }
 
     def __getattr__(name: str) -> object:

@@ -98,6 +98,8 @@ def private_names_defined_in(tree):
 # Users hold qubits and bits, so their fields have no public names. A call to get at each would
 # slow every gate down.
 HANDLE_FIELDS = {"_wire", "_name", "_born", "_owner", "_fate", "_expr"}
+# The methods by which the public functions ask a program, a system or a term to do its part.
+HOOKS = {"_trace", "_check", "_run", "_draw"}
 PYTHONS_OWN = {"_replace", "_asdict", "_fields", "_make", "_getframe", "_current_frames"}
 
 
@@ -106,7 +108,7 @@ def test_no_module_reaches_into_the_private_fields_of_another(part):
     ours = {name for tree in TREES.values() for name in private_names_defined_in(tree)}
     reaching = set()
     for module in modules_in(part):
-        allowed = {*private_names_defined_in(TREES[module]), *HANDLE_FIELDS, *PYTHONS_OWN}
+        allowed = {*private_names_defined_in(TREES[module]), *HANDLE_FIELDS, *HOOKS, *PYTHONS_OWN}
         for node in ast.walk(TREES[module]):
             name = node.attr if isinstance(node, ast.Attribute) else ""
             if name.startswith("_") and "__" not in name and name in ours - allowed:

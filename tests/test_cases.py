@@ -7,9 +7,9 @@ import pytest
 
 from qtypes import check, load, loads
 from qtypes._api.subject import trace_of
-from qtypes._checker.job import Job, Problem
 from qtypes._engine import stabilizer
 from qtypes._engine.goal import Refutation
+from qtypes._engine.job import Job, Problem
 from qtypes._support.budget import Budget
 from qtypes._types.parser import parse_type
 

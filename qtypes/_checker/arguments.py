@@ -6,8 +6,8 @@ import dataclasses
 from collections.abc import Iterator, Sequence
 from itertools import islice, permutations
 
-from qtypes._checker.job import Job, Problem
 from qtypes._engine.goal import Goal, Refutation
+from qtypes._engine.job import Job, Problem
 from qtypes._ir import gates
 from qtypes._ir.gates import Gate
 from qtypes._ir.trace import Apply, If, Op, Trace, walk

@@ -14,12 +14,12 @@ from qtypes._checker.counterexample import (
     subject_of,
 )
 from qtypes._checker.evidence import evidence
-from qtypes._checker.job import Problem
 from qtypes._checker.state_text import EITHER, signed_text
 from qtypes._checker.suggested_fix import corrections
 from qtypes._checker.verdict import Counterexample, Verdict
 from qtypes._checker.wording import BitNames, headline, listed, qubit_list
 from qtypes._engine.goal import Claim, Goal, Refutation, unguarded
+from qtypes._engine.job import Problem
 from qtypes._engine.refining import held_in_run, held_on_basis_inputs
 from qtypes._engine.slicing import only
 from qtypes._ir.formula import Eigen, Fact, Not, Read, Split

@@ -7,11 +7,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from qtypes._checker.infer_arrows import arrows_text
-from qtypes._checker.job import ANY_STATE, inputs_of
 from qtypes._checker.state_text import EITHER, Signed, meet_text, state_text
 from qtypes._checker.wording import BitNames
 from qtypes._engine.flatten import Flattener
 from qtypes._engine.goal import Goal
+from qtypes._engine.job import ANY_STATE, inputs_of
 from qtypes._engine.loops.infer import after_operations
 from qtypes._engine.refining import refined
 from qtypes._engine.stabilizer.case import Case, Resources

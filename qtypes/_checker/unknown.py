@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-from qtypes._checker.job import Job, Problem
 from qtypes._checker.reasons import clause
 from qtypes._checker.verdict import Verdict
 from qtypes._checker.wording import headline
 from qtypes._engine.goal import Claim
+from qtypes._engine.job import Job, Problem
 from qtypes._engine.reasons import GaveUp, Reason, Stuck
 from qtypes._ir.trace import Trace
 from qtypes._support.budget import Budget, OutOfTime

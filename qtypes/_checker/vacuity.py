@@ -7,8 +7,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from qtypes._checker.job import Denied, Job, Problem
 from qtypes._engine.flatten import has_loops
+from qtypes._engine.job import Denied, Job, Problem
 from qtypes._engine.loops import Analysis
 from qtypes._engine.loops.claims import is_proof
 from qtypes._ir.trace import Ensure, Trace, walk

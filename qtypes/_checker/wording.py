@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterable, Mapping, Sequence
 
-from qtypes._checker.job import Job
+from qtypes._engine.job import Job
 from qtypes._ir.trace import Ensure, Measure, Trace, walk
 from qtypes._support.diagnostic import locate, shorten
 from qtypes._support.source import Site

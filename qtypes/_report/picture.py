@@ -8,10 +8,10 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from qtypes._checker.check import check_trace
-from qtypes._checker.job import ANY_STATE, declared_arrows
 from qtypes._checker.snapshots import Snapshot, snapshots
 from qtypes._checker.verdict import diagnostics_of
 from qtypes._checker.wording import BitNames
+from qtypes._engine.job import ANY_STATE, declared_arrows
 from qtypes._ir.trace import (
     Detector,
     Discard,

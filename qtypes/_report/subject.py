@@ -5,8 +5,8 @@ from __future__ import annotations
 import dataclasses
 import re
 
-from qtypes._checker.job import declared_arrows
 from qtypes._checker.wording import BitNames
+from qtypes._engine.job import declared_arrows
 from qtypes._ir.trace import Trace
 from qtypes._types.parser import parse_state
 from qtypes._types.syntax import Arrow, State

@@ -12,7 +12,6 @@ from itertools import chain
 
 from qtypes._checker import vacuity
 from qtypes._checker.check import check_trace
-from qtypes._checker.job import ANY_STATE
 from qtypes._checker.verdict import (
     PROVED,
     Counterexample,
@@ -23,6 +22,7 @@ from qtypes._checker.verdict import (
     witness_of,
 )
 from qtypes._dsl.definition import Definition
+from qtypes._engine.job import ANY_STATE
 from qtypes._ir.trace import Trace
 from qtypes._math import bits
 from qtypes._math.bits import BitExpr

@@ -5,7 +5,7 @@ from collections import Counter
 
 from qtypes import CNOT, CZ, Bit, H, Qbit, S, T, X, Z, infer, measure, new, quantum, reset, when
 from qtypes._checker.flows import proved_together
-from qtypes._checker.job import Job, Problem
+from qtypes._engine.job import Job, Problem
 from qtypes._support.budget import Budget
 from qtypes._types.parser import parse_type
 from tests.oracle import holds

@@ -25,7 +25,7 @@ from qtypes import (
     quantum,
     reset,
 )
-from qtypes._checker.job import Job, Problem
+from qtypes._engine.job import Job, Problem
 from qtypes._support.budget import Budget
 from qtypes._types.parser import parse_state
 from tests.oracle import holds

@@ -7,11 +7,11 @@ from collections import Counter
 import pytest
 
 from qtypes import loads
-from qtypes._checker.job import Job, Problem
 from qtypes._engine import portfolio as portfolio
 from qtypes._engine import tuning
 from qtypes._engine.columns import pulled_back, pushed_forward
 from qtypes._engine.goal import Claim, Goal, Guarded, Refutation, unguarded
+from qtypes._engine.job import Job, Problem
 from qtypes._ir.formula import Condition, Eigen, Fact, Precondition
 from qtypes._ir.trace import Apply, Measure
 from qtypes._math.bits import ZERO, bit, parity

@@ -9,7 +9,6 @@ from contextlib import suppress
 from functools import partial
 from itertools import islice
 
-from qtypes._checker.job import ANY_STATE, inputs_of
 from qtypes._checker.verdict import Verdict
 from qtypes._engine.equivalence import blocks, clifford, dense, loops, paths
 from qtypes._engine.equivalence.pair import OUTSIDE, Difference, Pair, pair_of, ticking
@@ -20,6 +19,7 @@ from qtypes._engine.equivalence.trimming import (
     without_unseen,
 )
 from qtypes._engine.flatten import has_loops
+from qtypes._engine.job import ANY_STATE, inputs_of
 from qtypes._engine.reasons import GaveUp, Reason
 from qtypes._ir.trace import Apply, Trace
 from qtypes._support.budget import WORK_PER_SECOND, Budget, OutOfTime

@@ -9,9 +9,9 @@ from functools import cached_property
 from itertools import islice
 from typing import TypeVar
 
-from qtypes._checker.job import ANY_STATE, inputs_of
 from qtypes._engine.flatten import flatten
 from qtypes._engine.goal import Action, Guarded, Witness, unguarded
+from qtypes._engine.job import ANY_STATE, inputs_of
 from qtypes._engine.path_sums.angles import is_exact, units
 from qtypes._engine.reasons import GaveUp, Reason
 from qtypes._ir.formula import Condition, Eigen, Precondition, Split

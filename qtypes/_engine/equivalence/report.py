@@ -7,13 +7,13 @@ from contextlib import suppress
 from typing import Any
 
 from qtypes._checker.counterexample import as_init, input_phrases, number_in
-from qtypes._checker.job import ANY_STATE, inputs_of
 from qtypes._checker.reasons import clause
 from qtypes._checker.verdict import Counterexample, Verdict
 from qtypes._checker.wording import listed
 from qtypes._engine.equivalence.contrast import contrast
 from qtypes._engine.equivalence.pair import Difference, Pair
 from qtypes._engine.goal import Action, Claim, Goal, Refutation, Witness, condition_of, unguarded
+from qtypes._engine.job import ANY_STATE, inputs_of
 from qtypes._engine.portfolio import decide
 from qtypes._engine.reasons import GaveUp
 from qtypes._ir.formula import Condition, Fact

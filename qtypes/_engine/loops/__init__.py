@@ -7,10 +7,10 @@ from collections.abc import Iterator, Mapping
 from functools import cached_property
 
 from qtypes._checker.counterexample import as_init, input_phrases
-from qtypes._checker.job import Job
 from qtypes._checker.verdict import PROVED, Counterexample, Verdict, combined
 from qtypes._checker.wording import headline, listed
 from qtypes._engine.goal import Refutation
+from qtypes._engine.job import Job
 from qtypes._engine.loops.claims import ClaimsAt, is_proof, never
 from qtypes._engine.loops.invariants import Induction, cuts_after_ensures
 from qtypes._engine.loops.paths import Loop, Shape, TooLong

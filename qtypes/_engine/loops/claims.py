@@ -5,8 +5,8 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Callable, Mapping, Sequence
 
-from qtypes._checker.job import Job, Problem
 from qtypes._engine.goal import Answer, Claim, Goal, GoalOp, Refutation, unguarded
+from qtypes._engine.job import Job, Problem
 from qtypes._engine.loops.paths import Loop, Path, Point, Walker, with_values
 from qtypes._ir.formula import Condition, Fact, Precondition
 from qtypes._ir.trace import Trace, bits_in

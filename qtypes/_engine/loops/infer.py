@@ -7,9 +7,9 @@ import dataclasses
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from qtypes._checker.job import ANY_STATE, Job
 from qtypes._checker.signs import Signs
 from qtypes._checker.state_text import POSITIONAL_WIDTH, Signed, state_text
+from qtypes._engine.job import ANY_STATE, Job
 from qtypes._engine.loops import Analysis
 from qtypes._engine.loops.domain import Known, parts_around
 from qtypes._engine.loops.paths import TooLong

@@ -16,9 +16,9 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from qtypes._checker.job import Job
 from qtypes._engine.footprint import footprint_of
 from qtypes._engine.goal import Claim, Guarded
+from qtypes._engine.job import Job
 from qtypes._engine.loops.claims import Claims, ClaimsAt, is_proof, never, ops_of
 from qtypes._engine.loops.domain import Known, Observer, Signed, parts_around
 from qtypes._engine.loops.paths import Loop, Path, Point, Shape, Walker, points, with_values

@@ -5,11 +5,11 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Iterator, Mapping
 
-from qtypes._checker.job import Job
 from qtypes._checker.refuted import refuted
 from qtypes._checker.verdict import Verdict, diagnostics_of
 from qtypes._checker.wording import line_of
 from qtypes._engine.goal import Answer, Claim, Goal, Guarded, Refutation
+from qtypes._engine.job import Job
 from qtypes._engine.loops.claims import NEVER, Claims, ClaimsAt, ops_of
 from qtypes._engine.loops.domain import Known, Observer
 from qtypes._engine.loops.invariants import Induction

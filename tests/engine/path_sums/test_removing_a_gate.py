@@ -14,9 +14,9 @@ from benchmarks.beyond_clifford import in_clifford_t, typed_cases
 from qtypes import CCX, check
 from qtypes._api.checking import tree_of
 from qtypes._api.subject import trace_of
-from qtypes._checker.job import ANY_STATE, Job, Problem, declared_arrows
 from qtypes._engine.flatten import has_loops
 from qtypes._engine.goal import Refutation
+from qtypes._engine.job import ANY_STATE, Job, Problem, declared_arrows
 from qtypes._ir.trace import Apply, If, walk
 from qtypes._support.budget import Budget
 from qtypes._types.printer import show
