@@ -79,7 +79,10 @@ class Isolation:
         self._now = self._look()
         is_repeated = True
         for name, (holder, slots) in self._now.holders.items():
-            first = self._first.holders[name][1] if name in self._first.holders else slots
+            old, first = self._first.holders.get(name, (holder, slots))
+            lasts = id(holder.target) in self._first.names or id(old.target) in self._now.names
+            if lasts and old.target is not holder.target:
+                continue  # the name has passed to another object, as when a cache has grown
             odd = [k for k in changed_keys(first, slots) if k in first and k in slots]
             odd = [k for k in odd if is_plain(first[k]) and is_plain(slots[k])]
             if odd and holder.can_write:

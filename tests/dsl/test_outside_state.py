@@ -710,3 +710,21 @@ def agrees(seed):
 
 def test_random_frames_do_what_python_does():
     assert sum(map(agrees, range(100))) > 85
+
+
+def test_arrays_in_a_growing_cache_keep_their_own_contents():
+    @functools.lru_cache(64)
+    def table(number):
+        return np.full(2, number)
+
+    @quantum
+    def program(a: Qbit, b: Qbit):
+        table(1), table(2)
+        if measure(H(a)):
+            table(3), table(1)
+        if measure(H(b)):
+            table(4), table(2)
+
+    table(5)
+    assert check(program, "Z, Z -> +-Z, +-Z")
+    assert [table(number)[0] for number in range(1, 6)] == [1, 2, 3, 4, 5]
