@@ -14,8 +14,8 @@ _FAMILY = Path(__file__).parents[1] / "examples" / "ghz_family.ql"
 
 def _prove_ghz(width: int) -> Verdict:
     definitions = _FAMILY.read_text(encoding="utf-8").partition("type")[0]
-    words = ["X" * width, *(f"Z{qubit - 1}*Z{qubit}" for qubit in range(1, width))]
-    return check(parse(f"{definitions} ghz !#{width - 1}"), " & ".join(words))
+    paulis = ["X" * width, *(f"Z{qubit - 1}*Z{qubit}" for qubit in range(1, width))]
+    return check(parse(f"{definitions} ghz !#{width - 1}"), " & ".join(paulis))
 
 
 def rows() -> Iterator[Row]:

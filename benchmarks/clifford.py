@@ -79,8 +79,8 @@ def flows() -> Iterator[Row]:
     circuit = stim.Circuit("\n".join(lines))
     tableau = circuit.to_tableau()
     generator = random.Random(1)
-    words = [stim.PauliString("".join(generator.choices("IXYZ", k=1000))) for _ in range(1000)]
-    pairs = [(str(word), str(tableau(word))) for word in words]
+    paulis = [stim.PauliString("".join(generator.choices("IXYZ", k=1000))) for _ in range(1000)]
+    pairs = [(str(pauli), str(tableau(pauli))) for pauli in paulis]
     arrows = "; ".join(
         f"(-1)^s {a[1:]} -> (-1)^{'s' if b[0] == '+' else '(s ^ 1)'} {b[1:]}" for a, b in pairs
     ).replace("_", "I")

@@ -32,11 +32,11 @@ def grid(rows: int, columns: int) -> Edges:
 
 def graph_type(size: int, edges: Edges) -> str:
     """For each vertex, X there and Z on its neighbours."""
-    words = [[f"X{vertex}"] for vertex in range(size)]
+    paulis = [[f"X{vertex}"] for vertex in range(size)]
     for a, b in edges:
-        words[a].append(f"Z{b}")
-        words[b].append(f"Z{a}")
-    return " & ".join("*".join(word) for word in words)
+        paulis[a].append(f"Z{b}")
+        paulis[b].append(f"Z{a}")
+    return " & ".join("*".join(pauli) for pauli in paulis)
 
 
 @quantum

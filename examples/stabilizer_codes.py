@@ -65,8 +65,8 @@ def encode(q: list[Qbit], code: Code) -> None:
 def extract(q: list[Qbit], code: Code) -> list[Bit]:
     """Measures each stabilizer through a qubit of its own."""
     probes = H(new(len(code.stabilizers)))
-    for probe, word in zip(probes, code.stabilizers):
-        for letter, qubit in zip(word, q):
+    for probe, pauli in zip(probes, code.stabilizers):
+        for letter, qubit in zip(pauli, q):
             if letter != "I":
                 (CNOT if letter == "X" else CZ)(probe, qubit)
     syndrome = measure(H(probes))
@@ -75,7 +75,7 @@ def extract(q: list[Qbit], code: Code) -> list[Bit]:
 
 
 def syndrome_of(code: Code, error: str, index: int) -> int:
-    clashes = [word[index] not in ("I", error) for word in code.stabilizers]
+    clashes = [pauli[index] not in ("I", error) for pauli in code.stabilizers]
     return sum(clash << place for place, clash in enumerate(clashes))
 
 
@@ -88,7 +88,7 @@ def survive(q: list[Qbit], xs: list[Bit], zs: list[Bit], code: Code) -> None:
         with when(z):
             Z(qubit)
     syndrome = extract(q, code)
-    # Errors that share a syndrome differ by a stabilizer, so one cure serves them all.
+    # Errors that share a syndrome differ by a stabilizer, so one correction serves them all.
     cures = {syndrome_of(code, e, i): (e, q[i]) for e in "XYZ" for i in range(code.size)}
     for value, (error, qubit) in cures.items():
         with when(syndrome == value):
@@ -103,18 +103,18 @@ AT_MOST_ONE_QUBIT = "[(xs | zs) & ((xs | zs) - 1) == 0]"
 
 def encoder_type(code: Code) -> str:
     flows = (("X", code.logical_x), ("Z", code.logical_z))
-    return "; ".join(f"(-1)^s {p}0 & Z[...] -> {code.space} & (-1)^s {word}" for p, word in flows)
+    return "; ".join(f"(-1)^s {p}0 & Z[...] -> {code.space} & (-1)^s {pauli}" for p, pauli in flows)
 
 
 def extraction_type(code: Code) -> str:
-    signed = " & ".join(f"(-1)^s{i} {word}" for i, word in enumerate(code.stabilizers))
+    signed = " & ".join(f"(-1)^s{i} {pauli}" for i, pauli in enumerate(code.stabilizers))
     read = " & ".join(f"[out[{i}] == s{i}]" for i in range(len(code.stabilizers)))
     return f"{signed} -> {signed} & {read}"
 
 
 def recovery_type(code: Code, errors: str) -> str:
     """Keeping both logical operators is keeping every encoded state."""
-    states = [f"{code.space} & (-1)^s {word}" for word in (code.logical_x, code.logical_z)]
+    states = [f"{code.space} & (-1)^s {pauli}" for pauli in (code.logical_x, code.logical_z)]
     return "; ".join(f"{state} & {errors} -> {state}" for state in states)
 
 

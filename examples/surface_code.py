@@ -18,7 +18,7 @@ class Plaquette(NamedTuple):
     corners: Mapping[str, int]  # the data qubit at each corner that has one
 
     @property
-    def word(self) -> str:
+    def pauli(self) -> str:
         return "*".join(f"{self.letter}{index}" for index in self.corners.values())
 
 
@@ -59,8 +59,8 @@ def surface_round(data: list[Qbit], distance: int, order: Order) -> list[Bit]:
 
 
 def code_space(distance: int, signs: bool = False) -> str:
-    words = [each.word for each in plaquettes(distance)]
-    return " & ".join(f"(-1)^s{i} {word}" if signs else word for i, word in enumerate(words))
+    paulis = [each.pauli for each in plaquettes(distance)]
+    return " & ".join(f"(-1)^s{i} {pauli}" if signs else pauli for i, pauli in enumerate(paulis))
 
 
 def round_type(distance: int) -> str:
@@ -69,7 +69,7 @@ def round_type(distance: int) -> str:
     read = " & ".join(f"[out[{i}] == s{i}]" for i in range(distance**2 - 1))
     column = "*".join(f"X{i * distance}" for i in range(distance))
     row = "*".join(f"Z{i}" for i in range(distance))
-    logical = "; ".join(f"(-1)^s {word} -> (-1)^s {word}" for word in (column, row))
+    logical = "; ".join(f"(-1)^s {pauli} -> (-1)^s {pauli}" for pauli in (column, row))
     return f"{signed} -> {read} & {signed}; {logical}"
 
 

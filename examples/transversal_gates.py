@@ -3,7 +3,7 @@
 from qtypes import CNOT, H, Qbit, Sdg, T, check, parse, quantum
 
 HAMMING = ("IXXXXII", "XIXXIXI", "XXIXIIX")
-STEANE = parse(" & ".join(word + " & " + word.replace("X", "Z") for word in HAMMING))
+STEANE = parse(" & ".join(pauli + " & " + pauli.replace("X", "Z") for pauli in HAMMING))
 # Y is iXZ, so on seven qubits the logical Y gains a sign.
 LOGICAL = {"X": "XXXXXXX", "Y": "-YYYYYYY", "Z": "ZZZZZZZ"}
 

@@ -34,13 +34,13 @@ _SUMMARIES = {
 _SIGNED_TYPE = re.compile(r"-(?!-|[ho]$)")
 
 
-class _Parser(argparse.ArgumentParser):
+class _CommandParser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise UsageError(message, help=f"see `{self.prog} --help`")
 
 
 def parse_arguments(words: Sequence[str]) -> argparse.Namespace:
-    top = _Parser(
+    top = _CommandParser(
         prog="qtypes",
         description="A type checker for quantum programs.",
         epilog=_EPILOG,

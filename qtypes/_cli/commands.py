@@ -14,7 +14,7 @@ from qtypes._checker.type import Type
 from qtypes._cli.failures import EXIT_CODES, as_json
 from qtypes._cli.output import LINE_WIDTH, Output
 from qtypes._cli.tables import outcome_lines, type_lines
-from qtypes._cli.targets import Bindings, Contents, Target, contents_of
+from qtypes._cli.targets import Bindings, Contents, NamedProgram, contents_of
 from qtypes._cli.verdicts import check_command, equiv_command
 from qtypes._support.diagnostic import Diagnostic
 from qtypes._support.errors import LimitError, diagnostic_of
@@ -59,7 +59,7 @@ def _infer(options: Namespace, output: Output) -> int:
     return EXIT_CODES["unknown"] if late else 0
 
 
-def _targets_to_infer(options: Namespace, output: Output) -> list[Target]:
+def _targets_to_infer(options: Namespace, output: Output) -> list[NamedProgram]:
     contents = _contents(options)
     if options.state is not None:
         return [contents.only_target()]
@@ -129,6 +129,7 @@ def _explain(options: Namespace, output: Output) -> int:
 
 def _draw(options: Namespace, output: Output) -> int:
     from qtypes._api.showing import draw
+    from qtypes._report.drawing import in_unicode
 
     fits_terminal = options.width is None and options.output is None
     width = shutil.get_terminal_size((LINE_WIDTH, 0)).columns if fits_terminal else options.width
@@ -145,7 +146,7 @@ def _draw(options: Namespace, output: Output) -> int:
     if options.output is not None:
         drawing.save(options.output)
     output.text(drawing if options.output is None else f"wrote {options.output}")
-    output.json({"text": drawing._unicode, "svg": drawing.svg})
+    output.json({"text": in_unicode(drawing), "svg": drawing.svg})
     return 0
 
 

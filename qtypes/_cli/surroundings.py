@@ -28,7 +28,7 @@ def root_of(script: str | Path) -> Path:
     return root
 
 
-class Surroundings:
+class ScriptEnvironment:
     """One script's modules, import path, arguments, working folder and environment variables.
 
     A program may import as it is traced, so they are needed then too. Libraries are shared.

@@ -15,7 +15,7 @@ from typing import Any
 from qtypes._api.checking import read_or_raise
 from qtypes._api.subject import FORMAT_OF_SUFFIX, read_text, template_of, trace_of
 from qtypes._cli import scripts
-from qtypes._cli.surroundings import Surroundings
+from qtypes._cli.surroundings import ScriptEnvironment
 from qtypes._dsl.definition import Definition
 from qtypes._dsl.loaded import from_template
 from qtypes._formats.peer import is_circuit
@@ -30,7 +30,7 @@ _STANDARD_INPUT = "-"
 
 
 @dataclass
-class Target:
+class NamedProgram:
     file: str
     name: str
     program: Any
@@ -124,10 +124,10 @@ class Contents:
     """What one word names."""
 
     word: str
-    targets: list[Target]
+    targets: list[NamedProgram]
     out_of_reach: Sequence[tuple[str, str]] = ()  # each name, and why it is no target
 
-    def only_target(self) -> Target:
+    def only_target(self) -> NamedProgram:
         """Of several programs: the one named `main`, or else the only one that takes no qubits."""
         if not self.targets:
             raise no_programs(self.word)
@@ -154,7 +154,7 @@ def contents_of(word: str, bindings: Bindings, timeout: float | None) -> Content
                 f"`::{name}` names a program in a Python script only", whole_file(file)
             )
         return Contents(word, [read_or_raise(timeout, partial(_circuit, file, bindings), file)])
-    path, surroundings = os.path.abspath(file), Surroundings(file)
+    path, surroundings = os.path.abspath(file), ScriptEnvironment(file)
 
     def read() -> Contents:
         module = scripts.import_script(file)
@@ -166,7 +166,7 @@ def contents_of(word: str, bindings: Bindings, timeout: float | None) -> Content
             program = bindings.applied(program)
             is_held = scripts.is_held(module, label)
             targets.append(
-                Target(file, label, program, is_circuit(value), surroundings.entered, is_held)
+                NamedProgram(file, label, program, is_circuit(value), surroundings.entered, is_held)
             )
         return Contents(word, targets, [] if name else [*scripts.out_of_reach(path, module, found)])
 
@@ -174,9 +174,9 @@ def contents_of(word: str, bindings: Bindings, timeout: float | None) -> Content
         return read_or_raise(timeout, read, file)
 
 
-def _circuit(file: str, bindings: Bindings) -> Target:
+def _circuit(file: str, bindings: Bindings) -> NamedProgram:
     template = read_text(_piped(), None) if file == _STANDARD_INPUT else template_of(file)
-    return Target(file, template.name, bindings.applied(from_template(template)), True)
+    return NamedProgram(file, template.name, bindings.applied(from_template(template)), True)
 
 
 def no_programs(word: str) -> UsageError:

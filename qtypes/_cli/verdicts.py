@@ -13,7 +13,7 @@ from qtypes._checker.verdict import Verdict, diagnostics_of, warnings_of
 from qtypes._cli.failures import EXIT_CODES, Failure, as_json
 from qtypes._cli.folders import files_under
 from qtypes._cli.output import Output
-from qtypes._cli.targets import Bindings, Target, contents_of, is_a_file, no_programs
+from qtypes._cli.targets import Bindings, NamedProgram, contents_of, is_a_file, no_programs
 from qtypes._support.diagnostic import plural
 
 _FILES_NAMED = 8
@@ -27,7 +27,7 @@ def check_command(options: Namespace, output: Output) -> int:
         type = words.pop()
     if type is not None:
         tree_of(type)  # so that a malformed type is reported once, and before anything is run
-    run = _Run(options, output, type)
+    run = _CheckCommand(options, output, type)
     results = [result for word in dict.fromkeys(words) for result in run.results_of(word)]
     counts = Counter(result["status"] for result in results)
     if run.passed_over:
@@ -60,10 +60,10 @@ def equiv_command(options: Namespace, output: Output) -> int:
     return EXIT_CODES[verdict.status]
 
 
-class _Run:
+class _CheckCommand:
     def __init__(self, options: Namespace, output: Output, type: str | None) -> None:
         self.bindings = Bindings(options.bind)
-        self.unbound: list[Target] = []
+        self.unbound: list[NamedProgram] = []
         self.passed_over: list[str] = []
         self.has_read_all = True
         self._options = options

@@ -31,7 +31,7 @@ _SAYS_NOTHING = re.compile(r".*-> (?:I+|I\[\.\.\.\])")
 
 
 @dataclass
-class _Step:
+class _Statement:
     """Operations in a row that come from one statement."""
 
     source: Source
@@ -74,13 +74,13 @@ def _outermost(site: Site) -> Site:
     return (site, *site.callers())[-1]
 
 
-def _steps(trace: Trace) -> list[_Step]:
-    steps: list[_Step] = []
+def _steps(trace: Trace) -> list[_Statement]:
+    steps: list[_Statement] = []
     for done, op in enumerate(trace.ops, 1):
         site = _outermost(op.site)
         inner = [_outermost(each.site) for each in walk([op])]
         last = max(each.line for each in inner if each.source.name == site.source.name)
-        step = _Step(site.source, site.line, last, [op], done)
+        step = _Statement(site.source, site.line, last, [op], done)
         previous = steps[-1] if steps else None
         is_silent = isinstance(op, (Assign, Detector))
         if previous and site.line <= previous.last:
@@ -97,7 +97,7 @@ def _steps(trace: Trace) -> list[_Step]:
     return steps
 
 
-def _continues(previous: _Step, step: _Step) -> bool:
+def _continues(previous: _Statement, step: _Statement) -> bool:
     is_same_line = step.first and (step.source.name, step.first) == (
         previous.source.name,
         previous.first,
@@ -108,7 +108,7 @@ def _continues(previous: _Step, step: _Step) -> bool:
 def _section(
     trace: Trace,
     state: State | None,
-    steps: Sequence[_Step],
+    steps: Sequence[_Statement],
     is_whole: bool,
     budget: Budget,
 ) -> str:
@@ -156,7 +156,7 @@ def _snapshots(
     return found
 
 
-def _opening(trace: Trace, steps: Sequence[_Step], type: str) -> list[_Row]:
+def _opening(trace: Trace, steps: Sequence[_Statement], type: str) -> list[_Row]:
     """A function's heading, or the declarations of a circuit, with the type of the input."""
     site, rows = trace.site, []
     if site.line and steps and 0 < steps[0].first - site.line <= _CONTEXT_LINES:

@@ -51,3 +51,8 @@ class Drawing(str):
             file.write_text(content, encoding="utf-8", errors="replace")
         except OSError as error:
             raise UsageError(f"cannot write `{file}`: {error.strerror}") from None
+
+
+def in_unicode(drawing: Drawing) -> str:
+    """Whatever the output can take."""
+    return drawing._unicode

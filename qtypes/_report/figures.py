@@ -8,8 +8,22 @@ from fractions import Fraction
 from math import pi
 from typing import Literal, NamedTuple
 
+from typing_extensions import assert_never
+
 from qtypes._ir.gates import Gate
-from qtypes._ir.trace import Apply, Assign, Discard, Ensure, If, Measure, New, Op, Reset, While
+from qtypes._ir.trace import (
+    Apply,
+    Assign,
+    Detector,
+    Discard,
+    Ensure,
+    If,
+    Measure,
+    New,
+    Op,
+    Reset,
+    While,
+)
 from qtypes._math import bits
 from qtypes._math.bits import BitExpr
 from qtypes._support.diagnostic import printable
@@ -46,11 +60,11 @@ def clipped(text: str, width: int) -> str:
 
 
 def figures_of(op: Op, name_of: Callable[[int], str], caption: str = "") -> Iterator[Figure]:
-    def under(pauli: str, condition: BitExpr) -> str:
+    def under(keyword: str, condition: BitExpr) -> str:
         text = bits.show(BitExpr(condition.terms), name_of, _CONDITION_WIDTH) or "…"
         if condition.constant:
             text = f"~({text})" if " " in text else f"~{text}"
-        return f"{caption}{', ' if caption else ''}{pauli} {text}"
+        return f"{caption}{', ' if caption else ''}{keyword} {text}"
 
     if isinstance(op, If):
         for arm, condition in ((op.then, op.condition), (op.otherwise, ~op.condition)):
@@ -67,7 +81,10 @@ def figures_of(op: Op, name_of: Callable[[int], str], caption: str = "") -> Iter
         yield Figure(op, glyphs, clipped(caption, _CONDITION_WIDTH))
 
 
-def _glyphs(op: Op, name_of: Callable[[int], str]) -> list[Glyph]:
+def _glyphs(
+    op: Apply | Measure | Reset | New | Discard | Ensure | Assign | Detector,
+    name_of: Callable[[int], str],
+) -> list[Glyph]:
     if isinstance(op, Apply):
         return _gate_glyphs(op.gate, op.qubits)
     if isinstance(op, Measure):
@@ -83,7 +100,9 @@ def _glyphs(op: Op, name_of: Callable[[int], str]) -> list[Glyph]:
     if isinstance(op, Ensure):
         text = {"ancilla": "|0>?", "dropped": "separable?"}.get(op.kind, op.kind)
         return [Glyph(wire, "claim", text) for wire in op.qubits]
-    return []
+    if isinstance(op, (Assign, Detector)):
+        return []
+    assert_never(op)
 
 
 def _gate_glyphs(gate: Gate, wires: Sequence[int]) -> list[Glyph]:

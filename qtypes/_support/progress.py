@@ -21,7 +21,7 @@ _SECONDS_BETWEEN_UPDATES = 0.2
 def budget_for(timeout: float | None) -> Iterator[Budget]:
     if timeout is not None and not (isinstance(timeout, Real) and timeout >= 0):
         raise UsageError(f"`timeout` must be a number of seconds, or None, not {timeout!r}")
-    progress = _Progress() if sys.stderr is not None and sys.stderr.isatty() else None
+    progress = _ProgressLine() if sys.stderr is not None and sys.stderr.isatty() else None
     try:
         yield Budget(math.inf if timeout is None else timeout, progress)
     finally:
@@ -30,7 +30,7 @@ def budget_for(timeout: float | None) -> Iterator[Budget]:
 
 
 @dataclasses.dataclass
-class _Progress:
+class _ProgressLine:
     next_update: float = _QUIET_SECONDS
 
     def __call__(self, budget: Budget) -> None:
