@@ -189,6 +189,10 @@ class Program(Generic[_P, _R, _Hint]):
         return f'<pre>{html.escape(repr(self))}</pre><div style="overflow-x: auto">{picture}</div>'
 
 
+def definition_of(program: Program[Any, Any, Any]) -> Definition:
+    return program._definition
+
+
 def _dressed(program: Program[..., Any, str], model: object) -> Program[..., Any, str]:
     for name in (*_FUNCTION_ATTRIBUTES, "__wrapped__"):
         if hasattr(model, name):
