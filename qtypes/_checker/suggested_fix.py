@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import itertools
 from collections.abc import Collection
 
 from qtypes._engine.goal import Goal, Guarded, Refutation
@@ -13,7 +14,7 @@ from qtypes._ir.formula import Condition, Eigen
 from qtypes._ir.trace import Apply
 from qtypes._math.bits import BitExpr, support
 from qtypes._math.pauli import Pauli, ones
-from qtypes._math.pauli_groups import extend_basis
+from qtypes._math.pauli_groups import are_independent
 from qtypes._support.budget import Budget
 from qtypes._support.source import NOWHERE
 
@@ -58,8 +59,7 @@ def corrections(
 
 def _flipping_only(target: Pauli, paulis: list[Pauli]) -> Pauli | None:
     """One letter that flips the target, and as few of the independent other words as it can."""
-    basis: dict[int, Pauli] = {}
-    others = [pauli for pauli in (target, *paulis) if extend_basis(basis, pauli)][1:]
+    others = list(itertools.compress(paulis, are_independent([target, *paulis])[1:]))
     wires = sorted(ones(target.support), reverse=True)
     singles = [Pauli.of(letter, [wire]) for letter in "XZY" for wire in wires]
     flips = [single for single in singles if not single.commutes(target)]

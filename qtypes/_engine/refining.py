@@ -15,7 +15,7 @@ from qtypes._engine.tuning import WORK_TO_GUESS
 from qtypes._ir.formula import Condition, Eigen, Formula, Precondition, Split
 from qtypes._math.bits import ZERO, BitExpr, Product, bit, constant, evaluate, products_in
 from qtypes._math.pauli import Operator, Pauli, mask_of, ones
-from qtypes._math.pauli_groups import Stabilizers, extend_basis
+from qtypes._math.pauli_groups import Stabilizers, are_independent
 from qtypes._math.spelling import shortest
 from qtypes._support.budget import Budget, OutOfTime
 
@@ -126,12 +126,9 @@ class _Refiner:
         """The new words come first, and the old ones stay where they add something."""
         known = dict(self._summary.eigens)
         self._summary.zeros += [sign ^ known[pauli] for pauli, sign in eigens if pauli in known]
-        basis: dict[int, Pauli] = {}
-        self._summary.eigens = [
-            (operator, sign)
-            for operator, sign in (*eigens, *self._summary.eigens)
-            if not isinstance(operator, Pauli) or extend_basis(basis, operator)
-        ]
+        both = [*eigens, *self._summary.eigens]
+        is_new = iter(are_independent([each for each, _ in both if isinstance(each, Pauli)]))
+        self._summary.eigens = [e for e in both if not isinstance(e[0], Pauli) or next(is_new)]
         self._tidy()
 
     def _cut(self, groups: Sequence[Sequence[int]]) -> None:

@@ -8,7 +8,8 @@ from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
 from qtypes._math.bits import ONE, BitExpr
-from qtypes._math.pauli import Operator
+from qtypes._math.pauli import Operator, Pauli
+from qtypes._math.pauli_groups import Stabilizers
 
 
 @dataclass(frozen=True, slots=True)
@@ -161,3 +162,12 @@ class Precondition:
     eigens: tuple[Eigen, ...] = ()
     admits: BitExpr = ONE  # which values of the variables occur; some do
     excluded: tuple[Formula, ...] = ()  # each is false of the input
+
+
+def group_of(eigens: Iterable[Eigen]) -> Stabilizers:
+    """The group of the Pauli strings among `eigens`, which must commute."""
+    group = Stabilizers()
+    for eigen in eigens:
+        if isinstance(eigen.operator, Pauli):
+            group.add(eigen.operator, eigen.sign)
+    return group

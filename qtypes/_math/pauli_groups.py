@@ -6,10 +6,10 @@ import itertools
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
-from qtypes._ir.formula import Eigen
 from qtypes._math.bits import ZERO, BitExpr, constant
 from qtypes._math.partition import Partition
 from qtypes._math.pauli import IDENTITY, Pauli, ones
+from qtypes._math.span import Span
 from qtypes._support.budget import Budget
 from qtypes._support.deadlines import keep_time
 
@@ -38,6 +38,12 @@ def pauli_on(letters: str, wires: Sequence[int]) -> Pauli:
 def _pivot(pauli: Pauli) -> int:
     """The word's leading bit: positive in `x`, or else negative in `z`; 0 for the identity."""
     return pauli.x.bit_length() or -pauli.z.bit_length()
+
+
+def are_independent(paulis: Sequence[Pauli]) -> list[bool]:
+    """For each Pauli string, whether it is no product of earlier ones, signs aside."""
+    span, width = Span(), max((pauli.z.bit_length() for pauli in paulis), default=0)
+    return [span.add(x << width | z) is None for x, z in paulis]
 
 
 def extend_basis(basis: dict[int, Pauli], pauli: Pauli) -> bool:
@@ -120,27 +126,8 @@ class Stabilizers:
 
     def reduced_paulis(self, budget: Budget) -> list[Pauli]:
         """Generators in reduced echelon form, which overlap only where they must."""
-        done: dict[int, Pauli] = {}
-        x_pivots = z_pivots = 0
-        for key in sorted(self._rows, key=lambda key: (key > 0, abs(key))):
-            budget.tick()
-            x, z = self._rows[key][0]
-            for wire in ones(x & x_pivots):
-                x, z = x ^ done[wire + 1].x, z ^ done[wire + 1].z
-            for wire in ones(z & z_pivots):
-                z ^= done[-wire - 1].z
-            done[key] = Pauli(x, z)
-            if key > 0:
-                x_pivots |= 1 << (key - 1)
-            else:
-                z_pivots |= 1 << (-key - 1)
-        return list(done.values())
-
-
-def group_of(eigens: Iterable[Eigen]) -> Stabilizers:
-    """The group of the words among eigens that commute."""
-    group = Stabilizers()
-    for eigen in eigens:
-        if isinstance(eigen.operator, Pauli):
-            group.add(eigen.operator, eigen.sign)
-    return group
+        span, width = Span(), self._all_z.bit_length()
+        for (x, z), _ in self._rows.values():
+            span.add(x << width | z)
+        rows = budget.paced(span.reduced_basis(), 2 + span.rank / 20)
+        return [Pauli(row >> width, row & (1 << width) - 1) for _, row in rows]

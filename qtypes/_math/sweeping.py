@@ -9,6 +9,7 @@ from qtypes._math.pauli import ones
 from qtypes._math.planes import Planes
 from qtypes._math.samples import RANDOM_LANES, Samples
 from qtypes._math.solver import Solver
+from qtypes._math.span import Span
 from qtypes._support.budget import Budget
 
 _MAX_TERMS = 12_000
@@ -30,20 +31,18 @@ def swept(exprs: Sequence[BitExpr], solver: Solver, budget: Budget) -> list[BitE
         return list(exprs)
     samples = Samples(budget, batches=1 + width * _LANES_PER_TERM // RANDOM_LANES)
     planes = Planes()
-    basis: dict[
-        int, tuple[int, int]
-    ] = {}  # by leading lane: values, and the members that give them
+    span = Span(2 * width)  # of the values on the samples, tagged with the members that give them
     members: list[BitExpr] = []
 
     def guess(expr: BitExpr) -> BitExpr | None:
-        values, chosen = samples.where(expr), 0
-        while row := basis.get(values.bit_length()):
-            values, chosen = values ^ row[0], chosen ^ row[1]
-        if values:
-            basis[values.bit_length()] = values, chosen | 1 << len(members)
+        if len(members) == span.tag_width:
+            return None
+        own = 1 << len(members)
+        chosen = span.add(samples.where(expr) << span.tag_width | own)
+        if chosen is None:
             members.append(expr)
-        elif chosen.bit_count() <= _MAX_GUESS_TERMS:
-            return parity(members[index] for index in ones(chosen))
+        elif (chosen ^ own).bit_count() <= _MAX_GUESS_TERMS:
+            return parity(members[index] for index in ones(chosen ^ own))
         return None
 
     for expr in (ONE, *map(bit, bits)):

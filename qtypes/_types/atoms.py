@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Sequence
 from qtypes._ir.formula import Atom, Eigen, Fact, Origin, Read, Split
 from qtypes._math.bits import ZERO, BitExpr, constant
 from qtypes._math.pauli import IDENTITY, Operator, Pauli, PauliSum, mask_of
-from qtypes._math.pauli_groups import extend_basis, pauli_on
+from qtypes._math.pauli_groups import are_independent, pauli_on
 from qtypes._support.deadlines import keep_time
 from qtypes._support.diagnostic import plural, shorten
 from qtypes._support.errors import TypeSyntaxError
@@ -104,11 +104,8 @@ def pins(atoms: Sequence[Atom], wires: Wires) -> bool:
     if len(wires) == 1:
         return any(operator.support == 1 << wires[0] for operator in operators)
     inside = mask_of(wires)
-    basis: dict[int, Pauli] = {}
-    for operator in operators:
-        if isinstance(operator, Pauli) and operator.support | inside == inside:
-            extend_basis(basis, operator)
-    return len(basis) >= len(wires)
+    paulis = [each for each in operators if isinstance(each, Pauli) and not each.support & ~inside]
+    return sum(are_independent(paulis)) >= len(wires)
 
 
 def without_scalars(atoms: Iterable[Atom]) -> list[Atom]:

@@ -11,11 +11,10 @@ from qtypes._checker.type.flows import choi_goal, choi_group, implies_flows
 from qtypes._checker.type.shapes import Mismatch, bit_names, free_bits, register_sizes, shape_of
 from qtypes._engine.goal import Claim, Goal, Refutation
 from qtypes._engine.portfolio import decide
-from qtypes._ir.formula import Condition, Fact, Formula, Junction, Precondition
+from qtypes._ir.formula import Condition, Fact, Formula, Junction, Precondition, group_of
 from qtypes._ir.trace import Value
 from qtypes._math.bits import ONE, ZERO, BitExpr, all_of, substitute, support
 from qtypes._math.pauli import Pauli
-from qtypes._math.pauli_groups import group_of
 from qtypes._support.budget import Budget, OutOfTime
 from qtypes._support.errors import LimitError
 from qtypes._types.case import Empty

@@ -6,10 +6,10 @@ import dataclasses
 from collections.abc import Sequence
 
 from qtypes._checker.type.shapes import Mismatch, bit_names, free_bits, register_sizes, shape_of
-from qtypes._ir.formula import Precondition
+from qtypes._ir.formula import Precondition, group_of
 from qtypes._ir.trace import wires_in
 from qtypes._math.pauli import Pauli, mask_of, ones
-from qtypes._math.pauli_groups import Stabilizers, connected, extend_basis, group_of
+from qtypes._math.pauli_groups import Stabilizers, are_independent, connected
 from qtypes._support.budget import Budget
 from qtypes._support.diagnostic import suggest
 from qtypes._support.errors import LimitError, UsageError
@@ -90,8 +90,7 @@ def _ebits(paulis: Sequence[Pauli], left: int, right: int) -> int:
     inside = [pauli for pauli in paulis if pauli.support & (left | right)]
 
     def room(side: int, other: int) -> int:
-        basis: dict[int, Pauli] = {}
-        local = sum(not extend_basis(basis, Pauli(x & other, z & other)) for x, z in inside)
+        local = are_independent([Pauli(x & other, z & other) for x, z in inside]).count(False)
         return side.bit_count() - local
 
     return min(room(left, right), room(right, left))
