@@ -26,7 +26,7 @@ def cancelled(goal: Goal, budget: Budget) -> Goal:
     """Without the gates that the next gate on their wires undoes, so `f; adjoint(f)` vanishes."""
     ops: list[GoalOp | None] = []
     latest: defaultdict[int, list[int]] = defaultdict(list)  # by wire, the positions of its ops
-    for op in budget.paced(goal.ops):
+    for op in budget.paced(goal.ops, 4):
         if not isinstance(op, Claim):
             wires = qubits_of(unguarded(op))
         elif (footprint := footprint_of([op])).is_local:

@@ -22,7 +22,8 @@ from qtypes._support.budget import Budget
 Term: TypeAlias = int | Product
 Terms: TypeAlias = frozenset[Term]
 
-_WORK_BETWEEN_TICKS = 200
+_TERMS_BETWEEN_TICKS = 200
+_WORK_OF_A_TERM = 7
 _FIXINGS_KEPT = 64
 
 
@@ -69,8 +70,8 @@ class Algebra(Planes):
         self.work -= work
         self._until_tick -= work
         if self._until_tick < 0:
-            self._until_tick = _WORK_BETWEEN_TICKS
-            self.budget.tick()
+            self.budget.tick(work=(_TERMS_BETWEEN_TICKS - self._until_tick) * _WORK_OF_A_TERM)
+            self._until_tick = _TERMS_BETWEEN_TICKS
             if self.work < 0:
                 raise Exhausted
 

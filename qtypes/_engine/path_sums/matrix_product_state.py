@@ -18,6 +18,7 @@ from qtypes._support.budget import Budget
 _NEGLIGIBLE = 1e-13
 _FLOAT_ERROR = 1e-15  # of one product, or of one factoring for each column
 _WIDEST_BOND = 96
+_WORK_OF_A_FACTORING = 50  # of the smallest matrix
 _IDENTITY = np.eye(2, dtype=np.complex128)
 _WHERE_ONE = np.diag([0, 1 + 0j])
 _FIXED = {"h": np.array([[1, 1], [1, -1 + 0j]]) * math.sqrt(0.5), "x": _IDENTITY[::-1]}
@@ -94,8 +95,8 @@ class Chain:
         """Only on the way left is all the rest known to be isometric, so only then is it cut."""
         tensors = self._tensors
         while (place := self._centre) != goal:
-            self._budget.tick()
             left, _, right = tensors[place].shape
+            self._budget.tick(work=_WORK_OF_A_FACTORING + left * right / 2)
             self.error += _FLOAT_ERROR * max(left, right)
             if place < goal:
                 kept, moved = np.linalg.qr(tensors[place].reshape(-1, right))

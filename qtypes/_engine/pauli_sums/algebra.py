@@ -51,7 +51,7 @@ def times(first: Terms, second: Terms, budget: Budget) -> Terms:
         raise OutOfReach(Reason.PRODUCT_TOO_LONG)
     total: Terms = {}
     for (x, z), factor in first.items():
-        budget.tick()
+        budget.tick(work=2 + len(second) / 2)
         for (other_x, other_z), other in second.items():
             pauli = x ^ other_x, z ^ other_z
             product = -factor * other if (z & other_x).bit_count() & 1 else factor * other

@@ -91,9 +91,7 @@ class Carried:
         return mask
 
     def pull_back(self, ops: Sequence[GoalOp], layout: Layout) -> None:
-        for count, op in enumerate(reversed(ops)):
-            if not count % 4096:
-                self._budget.tick()
+        for op in self._budget.paced(reversed(ops), 2):
             action = op.op if isinstance(op, Guarded) else op
             if isinstance(action, Claim):
                 continue
@@ -133,8 +131,7 @@ class Carried:
 
     def _undo_step(self, step: Step, masks: list[int]) -> None:
         self._work += len(self.terms) - 1
-        if len(self.terms) > 16:
-            self._budget.tick()
+        self._budget.tick(work=4 + len(self.terms))
         if self._work > _MOST_WORK:
             raise OutOfReach(Reason.SUM_STAYS_LONG)
         items, first, last = self.terms.items(), masks[0], masks[-1]
@@ -224,9 +221,7 @@ def image(ops: Sequence[Apply], pauli: Pauli, max_terms: int, budget: Budget) ->
     """What the gates make of the word, or None if that has more than `max_terms` terms."""
     carried = Carried(terms_of(pauli), budget, _DETOUR * max_terms)
     try:
-        for count, op in enumerate(ops):
-            if not count % 1024:
-                budget.tick()
+        for op in budget.paced(ops):
             carried.conjugate(op, backward=False)
             if carried.error > 1e-10:
                 return None

@@ -88,8 +88,7 @@ class Stabilized:
     def reduced(self, terms: Terms) -> Terms:
         """A sum that does the same to every input, and is canonical if only words fix them."""
         items = []
-        for (x, z), factor in terms.items():
-            self._budget.tick()
+        for (x, z), factor in self._budget.paced(terms.items(), 4):
             x, z, factor = self._reduced(x, z, factor)
             items.append(((x, z), factor))
         return collected(items)
@@ -108,8 +107,7 @@ class Stabilized:
     def _diagonal(self, reduced: Terms) -> dict[int, float]:
         """The terms that can have a mean other than zero in such a state."""
         found = {}
-        for (x, z), factor in reduced.items():
-            self._budget.tick()
+        for (x, z), factor in self._budget.paced(reduced.items(), 2 + len(self._by_x) / 8):
             if not x and not any((z & row[0]).bit_count() & 1 for row in self._by_x.values()):
                 found[z] = factor.real
         return found

@@ -17,6 +17,8 @@ from qtypes._ir.trace import Apply, Measure, Reset
 from qtypes._math.bits import ONE, ZERO, BitExpr, all_of
 
 _GATES_PER_TICK = 4096
+_WORK_OF_A_GATE = 2  # that the tableau runs by itself
+_WORK_PER_CASE = 40  # of any other operation
 _MERGE_ABOVE = 4
 
 
@@ -24,15 +26,16 @@ def execute(
     ops: Sequence[GoalOp], cases: list[Case], start: int = 0, stop: int | None = None
 ) -> Iterator[Claim]:
     """Updates `cases` in place through `ops[start:stop]`, pausing at each claim."""
-    resources = cases[0].resources
+    budget = cases[0].resources.budget
     index, stop = start, len(ops) if stop is None else stop
     merge_above = _MERGE_ABOVE
     while index < stop:
-        resources.budget.tick()
+        before = index
         if len(cases) == 1:
             index = cases[0].tableau.run(ops, index, min(stop, index + _GATES_PER_TICK))
-            if index == stop:
-                return
+        budget.tick(work=_WORK_OF_A_GATE * (index - before) + _WORK_PER_CASE * len(cases))
+        if index == stop:
+            return
         op = ops[index]
         index += 1
         if isinstance(op, Claim):

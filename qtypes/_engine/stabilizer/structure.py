@@ -97,9 +97,7 @@ def surely_entangled(paulis: Sequence[Pauli], budget: Budget) -> Partition:
     is a linear condition on the cut, one for each pair of words.
     """
     conditions = Span(0)
-    for count, (a, b) in enumerate(combinations(paulis, 2)):
-        if not count % 4096:
-            budget.tick()
+    for a, b in budget.paced(combinations(paulis, 2)):
         conditions.add((a.x & b.z) ^ (a.z & b.x))
     mentioned = 0
     for pauli in paulis:
