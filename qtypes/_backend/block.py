@@ -9,11 +9,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qtypes._backend import kernel, vectors
+from qtypes._backend import vectors
 from qtypes._backend.lanes import Histories, Indices, Lanes, distinct_lanes
-from qtypes._backend.moves import NOISE, Move
+from qtypes._backend.moves import NOISE, Move, move_of
 from qtypes._backend.vectors import Dense, Sparse, Vector
 from qtypes._math.bits import ONE, BitExpr
+from qtypes._math.fusion import WIDEST_FUSED, fused
+from qtypes._support.budget import Budget
 from qtypes._support.source import Site
 
 _LARGEST_COMPARED = 2**14
@@ -114,7 +116,7 @@ class Block:
         self._set(self.states + self._run(moves, inputs), renumbered)
 
     def _run(self, moves: list[Move], states: list[Vector]) -> list[Vector]:
-        fused: dict[int, list[Move]] = {}
+        tails: dict[int, list[Move]] = {}
         results: list[Vector] = []
         for state in states:
             done = 0
@@ -126,9 +128,9 @@ class Block:
                         state = state.as_dense()
                 done += 1
             if done < len(moves):
-                if done not in fused:
-                    fused[done] = _fused(moves[done:], state.width, len(states))
-                for move in fused[done]:
+                if done not in tails:
+                    tails[done] = _fused(moves[done:], state.width, len(states))
+                for move in tails[done]:
                     state.apply(move)
             results.append(state)
         return results
@@ -259,4 +261,5 @@ def _fused(moves: list[Move], width: int, states: int) -> list[Move]:
     work = states * max(1 << width, _FUSING_COST // 4)
     if work <= 2 * _FUSING_COST or len(moves) == 1:
         return moves
-    return kernel.fuse(moves, 5 if work >= 2**17 else 4)
+    widest = WIDEST_FUSED if work >= 2**17 else WIDEST_FUSED - 1
+    return [move_of(gate) for gate in fused([move.gate for move in moves], Budget(), widest)]

@@ -12,9 +12,9 @@ from typing import Any, Concatenate, NamedTuple, ParamSpec, TypeVar
 
 import numpy as np
 
-from qtypes._ir import gates
 from qtypes._ir.gates import Gate
 from qtypes._ir.steps import Matrix
+from qtypes._math.kernel import apply_matrix, as_matrix, pauli_times
 from qtypes._support import limits
 
 _P = ParamSpec("_P")
@@ -40,14 +40,6 @@ def _remembered(
         return vector.results[key]
 
     return call
-
-
-def _applied(array: Matrix, gate: Gate, axes: Sequence[int]) -> Matrix:
-    result = array.copy()
-    moved = np.moveaxis(result, axes, range(len(axes)))
-    view = moved[(1,) * gate.controls + (...,)]
-    view[...] = (gate.target_matrix @ view.reshape(2**gate.targets, -1)).reshape(view.shape)
-    return result
 
 
 class Vector:
@@ -77,12 +69,11 @@ class Vector:
             vector = self.table[key] = Vector(flat.reshape(shape), self.table)
         return vector
 
-    def _matrix(self, rows: Sequence[int]) -> Matrix:
-        return np.moveaxis(self.array, rows, range(len(rows))).reshape(2 ** len(rows), -1)
-
     @_remembered
     def applied(self, gate: Gate, axes: tuple[int, ...]) -> Vector:
-        return self.like(_applied(self.array, gate, axes))
+        array = self.array.copy()
+        apply_matrix(array, gate.target_matrix, axes[gate.controls :], axes[: gate.controls])
+        return self.like(array)
 
     @_remembered
     def times(self, other: Vector) -> Vector:
@@ -91,9 +82,7 @@ class Vector:
 
     @_remembered
     def measured(self, letters: str, axes: tuple[int, ...]) -> list[tuple[int, float, Vector]]:
-        image = self.array
-        for letter, axis in zip(letters, axes):
-            image = _applied(image, gates.PAULI_GATES[letter], (axis,))
+        image = pauli_times(list(zip(axes, letters)), self.array)
         halves = (self.array + image) / 2, (self.array - image) / 2
         chances = [float(np.vdot(half, half).real) for half in halves]
         possible = [outcome for outcome in (0, 1) if chances[outcome] > _IMPOSSIBLE]
@@ -103,7 +92,7 @@ class Vector:
     @_remembered
     def split(self, axis: int) -> tuple[Vector, Vector] | None:
         """One qubit and the rest, if they are not entangled."""
-        rows = self._matrix([axis])
+        rows = as_matrix(self.array, [axis])
         rest = max(rows, key=np.linalg.norm)
         one = rows @ rest.conj() / np.vdot(rest, rest)
         if np.linalg.norm(rows - np.outer(one, rest)) > 10.0**-_DIGITS:
@@ -117,12 +106,12 @@ class Vector:
     @_remembered
     def purified(self, count: int) -> Vector:
         """The first `count` qubits in the same mixed state, entangled with as many others."""
-        left, sizes, _ = np.linalg.svd(self._matrix(range(count)), full_matrices=False)
+        left, sizes, _ = np.linalg.svd(as_matrix(self.array, range(count)), full_matrices=False)
         return self.like((left * sizes) @ left.conj().T)
 
     @_remembered
     def entropy(self, axes: tuple[int, ...]) -> float:
-        weights = np.linalg.svd(self._matrix(axes), compute_uv=False) ** 2
+        weights = np.linalg.svd(as_matrix(self.array, axes), compute_uv=False) ** 2
         return -sum(weight * math.log2(weight) for weight in weights if weight > _IMPOSSIBLE)
 
 

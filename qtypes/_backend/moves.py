@@ -10,7 +10,8 @@ import numpy as np
 
 from qtypes._ir import gates
 from qtypes._ir.gates import Gate
-from qtypes._ir.steps import Matrix, Step, unit
+from qtypes._ir.steps import Matrix
+from qtypes._math.kernel import MatrixGate
 
 # An amplitude this small is what rounding leaves of zero.
 NOISE = 1e-14
@@ -50,6 +51,10 @@ class Move(NamedTuple):
         targets = tuple([qubits[q] for q in self.targets])
         return Move(self.action, targets, tuple([qubits[q] for q in self.controls]))
 
+    @property
+    def gate(self) -> MatrixGate:
+        return MatrixGate(self.action.matrix, self.targets[::-1], self.controls)
+
 
 @lru_cache(maxsize=4096)
 def phase_action(factor: complex) -> Action:
@@ -62,20 +67,17 @@ H, X, Y, Z, SDG, SWAP = (
     for gate in (gates.H, gates.X, gates.Y, gates.Z, gates.SDG, gates.SWAP)
 )
 PAULIS = {"X": X, "Y": Y, "Z": Z}
-_SHARED = {gates.X: X, gates.SWAP: SWAP}
+_SHARED = {each.matrix.tobytes(): each for each in (H, X, SWAP)}
 
 
 @lru_cache(maxsize=4096)
 def moves_of(gate: Gate) -> tuple[Move, ...]:
     """The gate on the qubits 0 to arity - 1."""
-    if gate.targets > _MOST_TARGETS and gate.origin != "matrix":
-        return tuple(map(_move_of_step, gate.steps))
-    action = _SHARED.get(gate.uncontrolled()) or Action(gate.target_matrix)
-    targets = tuple(reversed(range(gate.controls, gate.arity)))
-    return (Move(action, targets, tuple(range(gate.controls))),)
+    return tuple(map(move_of, gate.matrix_gates(tuple(range(gate.arity)), _MOST_TARGETS)))
 
 
-def _move_of_step(step: Step) -> Move:
-    if step.kind == "phase":
-        return Move(phase_action(unit(step.angle)), (), step.qubits)
-    return Move(H if step.kind == "h" else X, step.qubits[-1:], step.qubits[:-1])
+def move_of(gate: MatrixGate) -> Move:
+    matrix, targets, controls = gate
+    if not targets:
+        return Move(phase_action(matrix.item()), (), controls)
+    return Move(_SHARED.get(matrix.tobytes()) or Action(matrix), targets[::-1], controls)

@@ -12,9 +12,9 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from qtypes._backend import kernel
 from qtypes._backend.moves import NOISE, Move, X
 from qtypes._ir.steps import Matrix
+from qtypes._math.kernel import apply_gate
 from qtypes._math.pauli import mask_of
 
 # A term of a sparse vector takes about as long as this many amplitudes of a dense one.
@@ -199,7 +199,7 @@ class Dense:
         self.array[...] *= 1 / math.sqrt(self.weight())
 
     def apply(self, move: Move) -> None:
-        kernel.apply(self.array, move)
+        apply_gate(self.array.reshape((2,) * self.width), move.gate, range(self.width)[::-1])
 
     def halves(self, position: int) -> tuple[Dense, Dense]:
         split = self.array.reshape(-1, 2, 1 << position)

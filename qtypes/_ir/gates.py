@@ -5,12 +5,15 @@ from __future__ import annotations
 import math
 from collections.abc import Hashable, Sequence
 from functools import cache, cached_property
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from qtypes._ir import steps as elementary
 from qtypes._ir.gate_table import ALIASES, DEFINITIONS
 from qtypes._ir.steps import Matrix, Step
 from qtypes._support.errors import UsageError
+
+if TYPE_CHECKING:
+    from qtypes._math.kernel import MatrixGate
 
 # Loose enough for a matrix typed in with eight digits.
 _UNITARY_TOLERANCE = 1e-7
@@ -131,6 +134,14 @@ class Gate:
 
         matrix = np.frombuffer(self._body, dtype=np.complex128).reshape(2**self.targets, -1)
         return matrix.conj().T if self.inverted else matrix
+
+    def matrix_gates(self, qubits: tuple[int, ...], most_targets: int = 6) -> list[MatrixGate]:
+        """For the dense kernel. With more targets, its steps are cheaper than its matrix."""
+        if self.targets > most_targets and self.origin != "matrix":
+            return list(elementary.matrix_gates(step.on(qubits) for step in self.steps))
+        from qtypes._math.kernel import MatrixGate
+
+        return [MatrixGate(self.target_matrix, qubits[self.controls :], qubits[: self.controls])]
 
     @cached_property
     def is_clifford(self) -> bool:

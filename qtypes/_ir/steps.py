@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import cmath
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
 from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias
 
 if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
+
+    from qtypes._math.kernel import MatrixGate
 
 Matrix: TypeAlias = "NDArray[np.complex128]"
 
@@ -104,22 +106,25 @@ def matrix_of(steps: Iterable[Step], width: int) -> Matrix:
 
 def applied(steps: Iterable[Step], columns: Matrix) -> Matrix:
     """What the steps make of each column."""
+    from qtypes._math.kernel import apply_matrix
+
     matrix = columns.copy()
-    width = len(matrix).bit_length() - 1
-    tensor = matrix.reshape((2,) * width + (-1,))
-    for kind, qubits, angle, _ in steps:
-        where: list[int | slice] = [1 if q in qubits else slice(None) for q in range(width)]
-        high = tensor[tuple(where)]
-        if kind == "phase":
-            high *= unit(angle)
-            continue
-        where[qubits[-1]] = 0
-        low = tensor[tuple(where)]
-        if kind == "x":
-            low[...], high[...] = high.copy(), low.copy()
-        else:
-            low[...], high[...] = (low + high) * math.sqrt(0.5), (low - high) * math.sqrt(0.5)
+    tensor = matrix.reshape((2,) * (len(matrix).bit_length() - 1) + (-1,))
+    for gate in matrix_gates(steps):
+        apply_matrix(tensor, *gate)
     return matrix
+
+
+def matrix_gates(steps: Iterable[Step]) -> Iterator[MatrixGate]:
+    import numpy as np
+
+    from qtypes._math.kernel import HADAMARD, NOT, MatrixGate
+
+    for kind, qubits, angle, _ in steps:
+        if kind == "phase":
+            yield MatrixGate(np.array([[unit(angle)]]), (), qubits)
+        else:
+            yield MatrixGate(HADAMARD if kind == "h" else NOT, qubits[-1:], qubits[:-1])
 
 
 def unit(angle: Fraction) -> complex:

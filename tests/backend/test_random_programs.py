@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 from qtypes import distribution, run, statevector, unitary
-from qtypes._backend import block, groups, kernel, machine, plan, vectors
+from qtypes._backend import block, groups, machine, plan, vectors
 from qtypes._backend.block import Room
+from qtypes._math import kernel
 from tests.backend.programs import (
     assert_plausible,
     assert_same_chances,
@@ -38,7 +39,8 @@ def way(request, monkeypatch):
         monkeypatch.setattr(vectors, "_TERM_COST", 3)
         monkeypatch.setattr(vectors, "LARGE_WIDTH", 4)
         monkeypatch.setattr(block, "_FUSING_COST", 0)
-        monkeypatch.setattr(kernel, "_PIECE_QUBITS", 4)
+        monkeypatch.setattr(kernel, "_PIECE", 16)
+        monkeypatch.setattr(kernel, "_LARGEST_PRODUCT", 16)
         monkeypatch.setattr(groups, "_ROOMY", 2)
         monkeypatch.setattr(machine, "_MOST_HELD", 8)
 

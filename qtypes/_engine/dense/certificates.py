@@ -14,7 +14,8 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from qtypes._engine.dense.forms import Form, as_symmetric, monomials, products
-from qtypes._engine.dense.tensors import Tensor, generic, in_front, weight, weights
+from qtypes._engine.dense.tensors import Tensor, generic, weight, weights
+from qtypes._math.kernel import in_front
 from qtypes._support.budget import WORK_PER_SECOND, Budget
 
 FEW_MONOMIALS = 600

@@ -8,8 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from qtypes._engine.dense.fusion import Stretch
 from qtypes._engine.dense.problem import ROUNDING_PER_OPERATION
+from qtypes._engine.dense.stretch import GateStretch
 from qtypes._engine.goal import Claim, Goal, GoalOp, Guarded, condition_of, unguarded
 from qtypes._engine.slicing import wires_used
 from qtypes._ir.gates import from_matrix
@@ -62,7 +62,7 @@ def _condition_of_gate(op: GoalOp) -> BitExpr | None:
 
 def _as_one_gate(ops: Sequence[GoalOp], budget: Budget) -> Apply:
     gates = [unguarded(op) for op in ops if not isinstance(op, Claim)]
-    stretch = Stretch(gates, budget)
+    stretch = GateStretch(gates, budget)
     wires = sorted(stretch.wires)
     matrix = stretch.applied(np.eye(2 ** len(wires), dtype=np.complex128), wires, frozenset())
     return Apply(from_matrix(matrix, "gates"), tuple(wires), gates[0].site)

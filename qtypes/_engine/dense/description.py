@@ -13,12 +13,13 @@ from qtypes._engine.dense.factors import finest_product
 from qtypes._engine.dense.problem import Problem
 from qtypes._engine.dense.runs import Runs
 from qtypes._engine.dense.stabilizers import EXACT, eigenoperators, eigenwords, typical_vector
-from qtypes._engine.dense.tensors import Flags, as_matrix, weights
+from qtypes._engine.dense.tensors import Flags, weights
 from qtypes._engine.goal import Claim, Goal
 from qtypes._engine.pauli_sums.groups import common_paulis, product_of
 from qtypes._engine.reasons import OutOfReach, Reason
 from qtypes._ir.formula import Condition, Split
 from qtypes._math.bits import ONE, ZERO, BitExpr, bit, parity
+from qtypes._math.kernel import as_matrix
 from qtypes._math.partition import Partition
 from qtypes._math.pauli import Operator, Pauli, PauliSum, ones
 from qtypes._math.span import Span

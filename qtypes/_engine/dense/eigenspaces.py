@@ -7,9 +7,10 @@ from functools import lru_cache
 import numpy as np
 
 from qtypes._engine.dense.runs import Runs
-from qtypes._engine.dense.tensors import Flags, Tensor, by_row, multiply, operator_times
+from qtypes._engine.dense.tensors import Flags, Tensor, by_row, operator_times
 from qtypes._engine.pauli_sums.algebra import reflection_error
 from qtypes._engine.reasons import OutOfReach, Reason
+from qtypes._math.kernel import apply_matrix
 from qtypes._math.pauli import EIGENVALUE_TOLERANCE, Operator, Pauli, PauliSum, ones
 from qtypes._support.budget import Budget
 
@@ -36,7 +37,7 @@ def eigenpart(runs: Runs, operator: Operator, signs: Flags, budget: Budget) -> T
         rows = signs == negative
         if rows.any():
             chosen = runs.tensor[rows]
-            multiply(projector, chosen, axes)
+            apply_matrix(chosen, projector, axes)
             part[rows] = chosen
     return part
 

@@ -7,16 +7,8 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from qtypes._engine.dense.tensors import (
-    Blocks,
-    Reals,
-    Tensor,
-    as_matrix,
-    generic,
-    in_front,
-    weight,
-    weights,
-)
+from qtypes._engine.dense.tensors import Blocks, Reals, Tensor, generic, weight, weights
+from qtypes._math.kernel import as_matrix, in_front
 from qtypes._support.budget import Budget
 
 

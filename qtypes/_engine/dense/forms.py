@@ -15,7 +15,8 @@ from functools import cache
 
 import numpy as np
 
-from qtypes._engine.dense.tensors import Indices, Reals, Tensor, as_matrix, generic
+from qtypes._engine.dense.tensors import Indices, Reals, Tensor, generic
+from qtypes._math.kernel import as_matrix
 from qtypes._support.budget import Budget
 
 _ROUNDING = 2.0**-51

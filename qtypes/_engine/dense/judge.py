@@ -20,8 +20,9 @@ import numpy as np
 from qtypes._engine.dense.eigenspaces import eigenpart
 from qtypes._engine.dense.factors import entanglement_seen, finest_product, sides, split_off
 from qtypes._engine.dense.runs import Runs
-from qtypes._engine.dense.tensors import Blocks, Reals, Tensor, as_matrix, by_row, weight, weights
+from qtypes._engine.dense.tensors import Blocks, Reals, Tensor, by_row, weight, weights
 from qtypes._ir.formula import Condition, Eigen, Fact, Formula, Not, Split
+from qtypes._math.kernel import as_matrix
 from qtypes._support.budget import Budget
 
 _WIDEST_DENSITY = 9

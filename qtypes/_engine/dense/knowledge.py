@@ -12,8 +12,9 @@ from qtypes._engine.dense.judge import Judge
 from qtypes._engine.dense.needs import Literal
 from qtypes._engine.dense.regions import Region
 from qtypes._engine.dense.runs import REFERENCE, Runs
-from qtypes._engine.dense.tensors import as_matrix, column_space, generic
+from qtypes._engine.dense.tensors import column_space, generic
 from qtypes._ir.formula import Condition
+from qtypes._math.kernel import as_matrix
 
 _LARGEST_FAMILY = 2**20
 _WELL_CONDITIONED = 1e-4

@@ -19,8 +19,9 @@ from qtypes._engine.dense.precision import Precision, nearly_null
 from qtypes._engine.dense.regions import Region, cuts_of
 from qtypes._engine.dense.runs import Runs
 from qtypes._engine.dense.systems import systems_of
-from qtypes._engine.dense.tensors import Blocks, Flags, Tensor, as_matrix, weight
+from qtypes._engine.dense.tensors import Blocks, Flags, Tensor, weight
 from qtypes._ir.formula import Atom, Fact, Read, Split
+from qtypes._math.kernel import as_matrix
 from qtypes._support.budget import Budget
 
 

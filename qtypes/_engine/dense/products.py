@@ -14,14 +14,8 @@ import numpy as np
 
 from qtypes._engine.dense.certificates import Parting, System
 from qtypes._engine.dense.precision import MOST_BLUR, Precision, Subspace, nearly_null
-from qtypes._engine.dense.tensors import (
-    Tensor,
-    as_matrix,
-    column_space,
-    generic,
-    null_space,
-    weight,
-)
+from qtypes._engine.dense.tensors import Tensor, column_space, generic, null_space, weight
+from qtypes._math.kernel import as_matrix
 from qtypes._support.budget import Budget
 
 # Solutions move by the root of a change to where they cross or coincide, so they count as doing

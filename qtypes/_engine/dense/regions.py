@@ -16,8 +16,9 @@ from qtypes._engine.dense.judge import party_groups
 from qtypes._engine.dense.needs import INPUT, OUTPUT, Literal, Way
 from qtypes._engine.dense.precision import Precision, Subspace
 from qtypes._engine.dense.runs import REFERENCE, Runs
-from qtypes._engine.dense.tensors import Blocks, Reals, Tensor, as_matrix, weight
+from qtypes._engine.dense.tensors import Blocks, Reals, Tensor, weight
 from qtypes._ir.formula import Split
+from qtypes._math.kernel import as_matrix
 
 
 class Side:

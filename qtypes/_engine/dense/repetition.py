@@ -11,11 +11,12 @@ import numpy as np
 from qtypes._engine.dense.problem import Problem
 from qtypes._engine.dense.runs import HIDDEN, REFERENCE, Runs
 from qtypes._engine.dense.stabilizers import EXACT
-from qtypes._engine.dense.tensors import Tensor, as_matrix, column_space, weight
+from qtypes._engine.dense.tensors import Tensor, column_space, weight
 from qtypes._engine.goal import Claim, Goal
 from qtypes._engine.reasons import OutOfReach, Reason
 from qtypes._ir.formula import Condition, Fact
 from qtypes._math.bits import BitExpr
+from qtypes._math.kernel import as_matrix
 from qtypes._support.budget import Budget
 
 _MOST_AMPLITUDES = 2**20

@@ -8,17 +8,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from qtypes._engine.dense.tensors import (
-    Flags,
-    Indices,
-    Tensor,
-    by_row,
-    in_front,
-    narrowed,
-    pauli_times,
-)
+from qtypes._engine.dense.tensors import Flags, Indices, Tensor, by_row, narrowed
 from qtypes._engine.reasons import OutOfReach, Reason
 from qtypes._math.bits import BitExpr, evaluate
+from qtypes._math.kernel import in_front, pauli_times
 from qtypes._math.pauli import Pauli
 from qtypes._support.limits import DENSE_QUBITS
 

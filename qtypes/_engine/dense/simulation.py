@@ -8,13 +8,14 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from qtypes._engine.dense.factors import finest_product, split_off
-from qtypes._engine.dense.gates import Fuser, actions, apply
+from qtypes._engine.dense.gates import GateQueue, apply
 from qtypes._engine.dense.runs import HIDDEN, REFERENCE, Runs, most_qubits
-from qtypes._engine.dense.tensors import Blocks, Flags, Reals, by_row, in_front, weight, weights
+from qtypes._engine.dense.tensors import Blocks, Flags, Reals, by_row, weight, weights
 from qtypes._engine.goal import Claim, GoalOp, Guarded, unguarded
 from qtypes._engine.reasons import OutOfReach, Reason
 from qtypes._ir.gates import SWAP
 from qtypes._ir.trace import Apply, Measure, Reset
+from qtypes._math.kernel import in_front
 from qtypes._math.pauli import Pauli
 from qtypes._support.budget import Budget
 
@@ -44,7 +45,7 @@ class Simulation:
         pending = [(0, start)]
         while pending:
             position, runs = pending.pop()
-            fuser = Fuser(runs)
+            queue = GateQueue(self._budget)
             while position < len(self._ops) and len(runs):
                 self._budget.tick()
                 op = self._ops[position]
@@ -52,13 +53,12 @@ class Simulation:
                     raise OutOfReach(Reason.STATE_TOO_BIG)
                 is_plain = isinstance(op, Apply)
                 is_overfull = runs.tensor.size > BATCH and len(runs) > 1
-                if (is_overfull or not is_plain) and fuser.flush_one():
-                    continue
+                if is_overfull or not is_plain:
+                    queue.flush(runs)
                 if is_overfull:
                     half = len(runs) // 2
                     pending.append((position, runs.take(slice(half, None))))
                     runs = runs.take(slice(half))
-                    fuser = Fuser(runs)
                     continue
                 self.reached = position
                 position += 1
@@ -69,12 +69,11 @@ class Simulation:
                 rows = runs.value(op.condition) if isinstance(op, Guarded) else None
                 try:
                     if isinstance(inner, Apply):
-                        self._apply(inner, runs, rows, fuser)
+                        self._apply(inner, runs, rows, queue)
                     elif isinstance(inner, Reset):
                         self._reset(inner, runs, rows)
                     else:
                         runs = self._measure(inner, runs, rows)
-                        fuser = Fuser(runs)
                 except OutOfReach as error:
                     raise OutOfReach(error.why.reason, error.why.subject, inner.site) from None
             self._amplitudes += runs.tensor.size
@@ -82,15 +81,15 @@ class Simulation:
                 self.reached = 0
                 raise OutOfReach(Reason.TOO_MANY_RUNS)
 
-    def _apply(self, op: Apply, runs: Runs, rows: Flags | None, fuser: Fuser) -> None:
+    def _apply(self, op: Apply, runs: Runs, rows: Flags | None, queue: GateQueue) -> None:
         if op.gate.is_opaque:
             raise OutOfReach(Reason.OPAQUE, op.gate.name)
-        for action in actions(op):
-            self._budget.tick()
+        for gate in op.gate.matrix_gates(op.qubits):
+            self._budget.tick(work=5)
             if rows is None:
-                fuser.add(action)
+                queue.add(runs, gate)
             else:
-                apply(runs, action, rows)
+                apply(runs, gate, self._budget, rows)
 
     def _measure(self, op: Measure, runs: Runs, rows: Flags | None) -> Runs:
         count = len(runs)
@@ -129,8 +128,8 @@ class Simulation:
             if not rows.any():
                 return
             spare = 1 + max([*runs.parties, *runs.settled])
-            (swap,) = actions(Apply(SWAP, (wire, spare), op.site))
-            apply(runs, swap, rows)
+            (swap,) = SWAP.matrix_gates((wire, spare))
+            apply(runs, swap, self._budget, rows)
             wire = spare
         (axis,) = runs.axes([wire])
         _, rest, leftover = split_off(runs.tensor, [axis])

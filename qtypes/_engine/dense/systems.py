@@ -16,7 +16,8 @@ from qtypes._engine.dense.certificates import Parting, Pencil, System
 from qtypes._engine.dense.needs import INPUT, OUTPUT
 from qtypes._engine.dense.regions import Region, Space
 from qtypes._engine.dense.runs import REFERENCE
-from qtypes._engine.dense.tensors import Tensor, as_matrix, column_space, in_front
+from qtypes._engine.dense.tensors import Tensor, column_space
+from qtypes._math.kernel import as_matrix, in_front
 
 # With the matrix that takes the region's coordinates to the last of the unknowns.
 Posed: TypeAlias = tuple[System, Tensor]

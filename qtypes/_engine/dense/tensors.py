@@ -10,9 +10,10 @@ from typing import TypeAlias, cast
 import numpy as np
 from numpy.typing import NDArray
 
+from qtypes._math.kernel import Tensor as Tensor
+from qtypes._math.kernel import pauli_times
 from qtypes._math.pauli import Pauli
 
-Tensor: TypeAlias = NDArray[np.complex128]
 Flags: TypeAlias = NDArray[np.bool_]
 Reals: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.intp]
@@ -34,44 +35,6 @@ def weights(tensor: Tensor) -> Reals:
 def by_row(values: NDArray[np.generic], like: Tensor) -> Tensor:
     """One value for each row, shaped to multiply a tensor."""
     return values.astype(np.complex128).reshape(-1, *[1] * (like.ndim - 1))
-
-
-def in_front(tensor: Tensor, axes: Sequence[int]) -> Tensor:
-    return tensor.transpose(*axes, *(axis for axis in range(tensor.ndim) if axis not in axes))
-
-
-def as_matrix(tensor: Tensor, axes: Sequence[int]) -> Tensor:
-    """With `axes` as its rows and all the others as its columns."""
-    return in_front(tensor, axes).reshape(math.prod(tensor.shape[axis] for axis in axes), -1)
-
-
-def multiply(matrix: Tensor, tensor: Tensor, axes: Sequence[int]) -> None:
-    """Applies a matrix in place to some qubit axes, the first of them most significant."""
-    moved = in_front(tensor, axes)
-    if len(matrix) == 2 and not (matrix[0, 1] or matrix[1, 0]):
-        for value in (0, 1):
-            if matrix[value, value] != 1:
-                moved[value] *= matrix[value, value]
-    else:
-        moved[...] = (matrix @ moved.reshape(len(matrix), -1)).reshape(moved.shape)
-
-
-def act(matrix: Tensor, tensor: Tensor, axes: Sequence[int], controls: int) -> None:
-    """Applies a matrix in place, where the first few of the axes are 1."""
-    multiply(matrix, in_front(tensor, axes)[(1,) * controls], range(len(axes) - controls))
-
-
-def pauli_times(letters: Sequence[tuple[int, str]], tensor: Tensor) -> Tensor:
-    """A new tensor, from the axis of each letter."""
-    where = [slice(None)] * tensor.ndim
-    for axis, letter in letters:
-        if letter != "Z":
-            where[axis] = slice(None, None, -1)
-    image: Tensor = tensor[tuple(where)] * 1j ** (sum(letter == "Y" for _, letter in letters) % 4)
-    for axis, letter in letters:
-        if letter != "X":
-            image.swapaxes(0, axis)[int(letter == "Z")] *= -1
-    return image
 
 
 def operator_times(

@@ -12,9 +12,10 @@ from qtypes._engine.dense.inputs import Cases, Inputs
 from qtypes._engine.dense.judge import Judge
 from qtypes._engine.dense.runs import Runs, lanes
 from qtypes._engine.dense.stabilizers import EXACT, eigenoperators, eigenwords, typical_vector
-from qtypes._engine.dense.tensors import Tensor, as_matrix, weight
+from qtypes._engine.dense.tensors import Tensor, weight
 from qtypes._engine.goal import Claim, Refutation, Witness
 from qtypes._ir.formula import Atom, Condition, Fact, Formula, Junction, Split
+from qtypes._math.kernel import as_matrix
 from qtypes._math.pauli import Operator, Pauli, ones
 from qtypes._support.budget import Budget
 

@@ -15,14 +15,14 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from qtypes._engine.dense.gates import actions
-from qtypes._engine.dense.tensors import Tensor, act, as_matrix, generic
+from qtypes._engine.dense.tensors import Tensor, generic
 from qtypes._engine.equivalence.pair import Channel, Pair, ticking
 from qtypes._engine.equivalence.trimming import Front, with_ops
 from qtypes._engine.reasons import GaveUp, Reason
 from qtypes._ir.gates import SWAP, from_matrix
 from qtypes._ir.trace import Apply, Measure
 from qtypes._math.bits import bit
+from qtypes._math.kernel import apply_matrix, as_matrix
 from qtypes._math.partition import Partition
 from qtypes._support.budget import Budget
 from qtypes._support.source import NOWHERE
@@ -246,9 +246,9 @@ class _Product:
                 front.take(op)
                 self._ready[side].pop(index, None)
                 pending += op.qubits
-                for matrix, controls, targets in ticking(actions(op), self._budget, 1):
-                    axes = [side * len(wires) + wires.index(w) for w in controls + targets]
-                    act(matrix.conj() if side else matrix, block.tensor, axes, len(controls))
+                for matrix, *operands in ticking(op.gate.matrix_gates(op.qubits), self._budget, 1):
+                    axes = ([side * len(wires) + wires.index(w) for w in each] for each in operands)
+                    apply_matrix(block.tensor, matrix.conj() if side else matrix, *axes)
             self._look(side, inside)
 
     def _split(self, block: _Block) -> None:

@@ -11,12 +11,13 @@ import numpy as np
 from qtypes._checker.counterexample import amplitudes_text, product_vector
 from qtypes._checker.wording import listed
 from qtypes._engine.dense.stabilizers import typical_vector
-from qtypes._engine.dense.tensors import Tensor, pauli_times, weight
+from qtypes._engine.dense.tensors import Tensor, weight
 from qtypes._engine.equivalence.pair import Difference, Pair
 from qtypes._engine.equivalence.trials import disagreement, paulis_of
 from qtypes._engine.equivalence.vectors import Branch, Outcome, simulations
 from qtypes._engine.reasons import OutOfReach
 from qtypes._ir.trace import Trace
+from qtypes._math.kernel import pauli_times
 from qtypes._support.budget import Budget
 from qtypes._support.diagnostic import shorten
 

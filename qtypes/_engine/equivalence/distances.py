@@ -13,9 +13,10 @@ from typing import TypeAlias
 import numpy as np
 
 from qtypes._engine.dense.matrices import LARGEST_FACTORED, overlaps, product
-from qtypes._engine.dense.tensors import Reals, Tensor, as_matrix, generic, weight
+from qtypes._engine.dense.tensors import Reals, Tensor, generic, weight
 from qtypes._engine.equivalence.vectors import Outcome
 from qtypes._engine.reasons import OutOfReach, Reason
+from qtypes._math.kernel import as_matrix
 from qtypes._support.budget import Budget
 
 _Key: TypeAlias = tuple[bool, ...]

@@ -17,8 +17,8 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from qtypes._engine.dense.fusion import Stretch
 from qtypes._engine.dense.matrices import LARGEST_FACTORED, product, row_space
+from qtypes._engine.dense.stretch import GateStretch
 from qtypes._engine.dense.tensors import Tensor, generic, weight, weights
 from qtypes._engine.equivalence.distances import choi_distance, shortfall
 from qtypes._engine.equivalence.pair import Pair, ticking
@@ -144,7 +144,7 @@ class _Walk:
             if not (lookahead := lookahead - (not is_gate(op))):
                 break
         self.rest[side] = [*waiting, *ops]
-        stretch = Stretch(gates, self._budget)
+        stretch = GateStretch(gates, self._budget)
         for index, (own, other) in enumerate(self.pairs):
             self.pairs[index] = (own, other.after(stretch)) if side else (own.after(stretch), other)
         return ready

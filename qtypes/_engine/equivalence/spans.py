@@ -13,7 +13,7 @@ from qtypes._checker.counterexample import product_vector
 from qtypes._engine.dense import prove
 from qtypes._engine.dense.inputs import Part
 from qtypes._engine.dense.matrices import LARGEST_FACTORED, overlaps, product
-from qtypes._engine.dense.tensors import Tensor, column_space, generic, in_front, weight
+from qtypes._engine.dense.tensors import Tensor, column_space, generic, weight
 from qtypes._engine.equivalence.pair import Pair, spans_its_eigenspace
 from qtypes._engine.equivalence.trials import paulis_of
 from qtypes._engine.goal import Claim, Goal, Refutation
@@ -23,6 +23,7 @@ from qtypes._ir.formula import Atom, Condition, Eigen, Fact, Not, Precondition
 from qtypes._ir.gates import from_matrix
 from qtypes._ir.trace import Apply
 from qtypes._math.bits import ZERO, BitExpr, all_of, bit, constant
+from qtypes._math.kernel import in_front
 from qtypes._math.pauli import Pauli, ones
 from qtypes._math.sat import satisfy
 from qtypes._support.budget import Budget

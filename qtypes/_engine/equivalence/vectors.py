@@ -8,14 +8,15 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from qtypes._engine.dense.fusion import Stretch, is_true
 from qtypes._engine.dense.matrices import LARGEST_FACTORED, fewer_columns, product, row_space
-from qtypes._engine.dense.tensors import Tensor, pauli_times, weight
+from qtypes._engine.dense.stretch import GateStretch, is_true
+from qtypes._engine.dense.tensors import Tensor, weight
 from qtypes._engine.equivalence.pair import Channel, ticking
 from qtypes._engine.goal import Action, Guarded, condition_of, unguarded
 from qtypes._engine.reasons import OutOfReach, Reason
 from qtypes._ir.trace import Apply, Measure, Reset, qubits_of
 from qtypes._math.bits import ONE, ZERO, BitExpr, support
+from qtypes._math.kernel import pauli_times
 from qtypes._support.budget import Budget
 from qtypes._support.source import NOWHERE
 
@@ -62,7 +63,7 @@ class Branch(NamedTuple):
     def with_live(self, wires: Iterable[int]) -> Branch:
         return self.on(sorted({*self.place.live, *wires}))
 
-    def after(self, stretch: Stretch) -> Branch:
+    def after(self, stretch: GateStretch) -> Branch:
         if not stretch.wires:
             return self
         place, tensor = self.with_live(stretch.wires)
@@ -146,20 +147,20 @@ class Simulation:
         self._returned, self._budget = channel.returned, budget
         self._settled = [channel.outputs[place] for place in sorted(settled)]
         self._outputs = [wire for wire in channel.outputs if wire not in self._settled]
-        self._steps: list[Stretch | Action] = []
+        self._steps: list[GateStretch | Action] = []
         self._last_read: dict[int, int] = {}
         for are_gates, group in itertools.groupby(channel, is_gate):
             for ops in [list(group)] if are_gates else ([op] for op in group):
                 read = support(*(op.condition for op in ops if isinstance(op, Guarded)))
                 self._last_read.update(dict.fromkeys(read, len(self._steps)))
-                self._steps.append(Stretch(ops, budget) if are_gates else ops[0])
+                self._steps.append(GateStretch(ops, budget) if are_gates else ops[0])
         self._last_read.update(dict.fromkeys(support(*channel.returned), len(self._steps)))
 
     def run(self, start: Branch, choices: Choices | None = None) -> Outcome:
         """It follows `choices`, or fills them in if they are empty."""
         branches, turns = [start], itertools.count()
         for index, step in enumerate(self._steps):
-            if isinstance(step, Stretch):
+            if isinstance(step, GateStretch):
                 branches = list(self._limited(each.after(step) for each in _drained(branches)))
                 continue
             split = (new for old in _drained(branches) for new in old.split(step))
