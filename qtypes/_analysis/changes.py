@@ -15,7 +15,7 @@ from typing import Any
 
 import qtypes._analysis.sharing as sharing
 from qtypes._analysis.callees import WRAPPERS, Callee, Callees, Defined, wrapped
-from qtypes._analysis.sharing import ITEM, RESULT, VALUE, WATCHED, Share
+from qtypes._analysis.sharing import ITEM, RESULT, VALUE, WATCHED, AccessPath
 from qtypes._analysis.syntax import (
     FUNCTIONS,
     Tree,
@@ -42,20 +42,20 @@ class Changed(Exception):
         self.line: int = getattr(node, "lineno", 0)
 
 
-class Flow:
+class EscapeAnalysis:
     """One search. `_in_X` takes a value on from a child of a node of the class `ast.X`."""
 
     def __init__(self, callees: Callees, is_watched: Callable[[Tree], bool]) -> None:
         self._callees = callees
         self._is_watched = is_watched  # whether an edit to the module would be noticed
         self._seen: set[object] = set()
-        self._pending: list[tuple[Tree, ast.AST, Share]] = []
+        self._pending: list[tuple[Tree, ast.AST, AccessPath]] = []
 
-    def search(self, module: str, scope: str, name: str, shares: list[Share]) -> None:
+    def search(self, module: str, scope: str, name: str, shares: list[AccessPath]) -> None:
         """Raises Changed. `scope` is the qualified name of the variable's function, if any."""
         tree = self._callees.trees.get(module)
         if not scope:
-            self._export(module, Share((WATCHED + name,), sharing.CONSTANT))
+            self._export(module, AccessPath((WATCHED + name,), sharing.CONSTANT))
         if tree is not None:
             for inside in (each for key in _INSIDES for each in tree.attributes.get(key, ())):
                 if last_name(inside.value) == name:
@@ -87,7 +87,7 @@ class Flow:
         self._seen.add(key)
         return is_new
 
-    def _give(self, tree: Tree, node: ast.AST, shares: Iterable[Share], *steps: str) -> None:
+    def _give(self, tree: Tree, node: ast.AST, shares: Iterable[AccessPath], *steps: str) -> None:
         """The node's value holds each of the shares, at the end of these steps."""
         for share in (each.within(*steps) for each in shares if each.matters):
             if self._is_new(node, share):
@@ -98,7 +98,7 @@ class Flow:
         if self._callees.may_run(tree, node, with_programs):
             raise Changed(tree, node)
 
-    def _variable(self, tree: Tree, scope: ast.AST, name: str, share: Share) -> None:
+    def _variable(self, tree: Tree, scope: ast.AST, name: str, share: AccessPath) -> None:
         if not share.matters or not self._is_new(scope, name, share):
             return
         for use in tree.uses(name, scope):
@@ -124,7 +124,7 @@ class Flow:
                 if each in self._callees.of(tree, node):
                     yield node
 
-    def _export(self, module: str, share: Share) -> None:
+    def _export(self, module: str, share: AccessPath) -> None:
         """Follows a global through every way of getting at its module."""
         modules = sum(step[0] in (".", WATCHED) for step in share.path)
         if modules > _MOST_MODULES_IN_A_PATH or not self._is_new(module, share):
@@ -134,7 +134,7 @@ class Flow:
             for node in self._reflections(tree, module, share.global_name):
                 self._give(tree, node, [share])
 
-    def _import(self, tree: Tree, module: str, share: Share) -> None:
+    def _import(self, tree: Tree, module: str, share: AccessPath) -> None:
         parts = [*module.split("."), share.global_name]
         whole = share.within(*(f".{part}" for part in parts[:-1]))
         for statement in tree.imports:
@@ -145,7 +145,7 @@ class Flow:
                 elif taken[0] == "__main__" and "." not in module:
                     taken[0] = module
                 if taken == parts[: len(taken)]:
-                    inner = Share(whole.path[len(taken) :], share.dimensions)
+                    inner = AccessPath(whole.path[len(taken) :], share.dimensions)
                     self._store(tree, statement, name, inner)
 
     def _reflections(self, tree: Tree, module: str, name: str) -> Iterator[ast.AST]:
@@ -190,13 +190,13 @@ class Flow:
             if tree.module == module if is_own else all(_may_spell(key, module) for key in keys):
                 yield node
 
-    def _store(self, tree: Tree, node: ast.AST, name: str, share: Share) -> None:
+    def _store(self, tree: Tree, node: ast.AST, name: str, share: AccessPath) -> None:
         scope = tree.scope_of(node)
         if isinstance(scope, ast.ClassDef) and share.matters:
             self._lose(tree, node)
         self._variable(tree, tree.owner(name, scope), name, share)
 
-    def _assign(self, tree: Tree, target: ast.expr, share: Share) -> None:
+    def _assign(self, tree: Tree, target: ast.expr, share: AccessPath) -> None:
         if isinstance(target, ast.Name):
             self._store(tree, target, target.id, share)
         elif isinstance(target, (ast.Tuple, ast.List)):
@@ -213,15 +213,19 @@ class Flow:
                 for step in (ITEM, VALUE):
                     self._assign(tree, target.value, share.within(step))
 
-    def _in_Assign(self, tree: Tree, parent: ast.Assign, node: ast.AST, share: Share) -> None:
+    def _in_Assign(self, tree: Tree, parent: ast.Assign, node: ast.AST, share: AccessPath) -> None:
         for target in parent.targets:
             self._assign(tree, target, share)
 
-    def _in_AnnAssign(self, tree: Tree, parent: ast.AnnAssign, node: ast.AST, share: Share) -> None:
+    def _in_AnnAssign(
+        self, tree: Tree, parent: ast.AnnAssign, node: ast.AST, share: AccessPath
+    ) -> None:
         if node is parent.value:
             self._assign(tree, parent.target, share)
 
-    def _in_AugAssign(self, tree: Tree, parent: ast.AugAssign, node: ast.AST, share: Share) -> None:
+    def _in_AugAssign(
+        self, tree: Tree, parent: ast.AugAssign, node: ast.AST, share: AccessPath
+    ) -> None:
         if node is parent.target and share.is_direct:
             raise Changed(tree, node)
         if node is parent.value:
@@ -229,35 +233,37 @@ class Flow:
                 self._lose(tree, node)  # the target may have other names
                 self._assign(tree, parent.target, each)
 
-    def _in_NamedExpr(self, tree: Tree, parent: ast.NamedExpr, node: ast.AST, share: Share) -> None:
+    def _in_NamedExpr(
+        self, tree: Tree, parent: ast.NamedExpr, node: ast.AST, share: AccessPath
+    ) -> None:
         self._assign(tree, parent.target, share)
         self._give(tree, parent, [share])
 
-    def _in_For(self, tree: Tree, parent: Any, node: ast.AST, share: Share) -> None:
+    def _in_For(self, tree: Tree, parent: Any, node: ast.AST, share: AccessPath) -> None:
         for item in share.iterated() if node is parent.iter else ():
             self._assign(tree, parent.target, item)
 
     _in_comprehension = _in_For
 
-    def _in_BoolOp(self, tree: Tree, parent: ast.expr, node: ast.AST, share: Share) -> None:
+    def _in_BoolOp(self, tree: Tree, parent: ast.expr, node: ast.AST, share: AccessPath) -> None:
         if node is not getattr(parent, "test", None):
             self._give(tree, parent, [share])
 
     _in_IfExp = _in_Await = _in_BoolOp
 
-    def _in_BinOp(self, tree: Tree, parent: ast.BinOp, node: ast.AST, share: Share) -> None:
+    def _in_BinOp(self, tree: Tree, parent: ast.BinOp, node: ast.AST, share: AccessPath) -> None:
         self._give(tree, parent, share.copied())
 
-    def _in_List(self, tree: Tree, parent: ast.expr, node: ast.AST, share: Share) -> None:
+    def _in_List(self, tree: Tree, parent: ast.expr, node: ast.AST, share: AccessPath) -> None:
         self._give(tree, parent, [share], ITEM)
 
     _in_Set = _in_ListComp = _in_SetComp = _in_GeneratorExp = _in_List
 
-    def _in_Tuple(self, tree: Tree, parent: ast.Tuple, node: ast.expr, share: Share) -> None:
+    def _in_Tuple(self, tree: Tree, parent: ast.Tuple, node: ast.expr, share: AccessPath) -> None:
         step = ITEM if _has_star(parent.elts) else str(parent.elts.index(node))
         self._give(tree, parent, [share], step)
 
-    def _in_Dict(self, tree: Tree, parent: ast.Dict, node: ast.expr, share: Share) -> None:
+    def _in_Dict(self, tree: Tree, parent: ast.Dict, node: ast.expr, share: AccessPath) -> None:
         if node in parent.keys:
             self._give(tree, parent, [share], ITEM)
         elif parent.keys[parent.values.index(node)] is None:
@@ -265,16 +271,24 @@ class Flow:
         else:
             self._give(tree, parent, [share], VALUE)
 
-    def _in_DictComp(self, tree: Tree, parent: ast.DictComp, node: ast.AST, share: Share) -> None:
+    def _in_DictComp(
+        self, tree: Tree, parent: ast.DictComp, node: ast.AST, share: AccessPath
+    ) -> None:
         self._give(tree, parent, [share], VALUE if node is parent.value else ITEM)
 
-    def _in_Starred(self, tree: Tree, parent: ast.Starred, node: ast.AST, share: Share) -> None:
+    def _in_Starred(
+        self, tree: Tree, parent: ast.Starred, node: ast.AST, share: AccessPath
+    ) -> None:
         self._give(tree, parent, share.iterated())
 
-    def _in_keyword(self, tree: Tree, parent: ast.keyword, node: ast.AST, share: Share) -> None:
+    def _in_keyword(
+        self, tree: Tree, parent: ast.keyword, node: ast.AST, share: AccessPath
+    ) -> None:
         self._give(tree, parent, [share] if parent.arg else share.indexed())
 
-    def _in_Subscript(self, tree: Tree, parent: ast.Subscript, node: ast.AST, share: Share) -> None:
+    def _in_Subscript(
+        self, tree: Tree, parent: ast.Subscript, node: ast.AST, share: AccessPath
+    ) -> None:
         index = parent.slice
         if node is index or (share.global_name and not _may_spell(index, share.global_name)):
             return
@@ -289,7 +303,7 @@ class Flow:
             self._give(tree, parent, [share] if is_array else share.copied())
         elif is_array:
             left = share.dimensions - len(indices)
-            self._give(tree, parent, [Share((), left)] if left > 0 else [])
+            self._give(tree, parent, [AccessPath((), left)] if left > 0 else [])
             return
         position = index.value if isinstance(index, ast.Constant) else None
         is_elsewhere = share.step.isdigit() and position not in (None, int(share.step))
@@ -323,7 +337,9 @@ class Flow:
             return self._callees.of(tree, source.func) == [counter]
         return isinstance(getattr(getattr(parent, "value", None), "value", None), int)
 
-    def _in_Attribute(self, tree: Tree, parent: ast.Attribute, node: ast.AST, share: Share) -> None:
+    def _in_Attribute(
+        self, tree: Tree, parent: ast.Attribute, node: ast.AST, share: AccessPath
+    ) -> None:
         name, is_read = parent.attr, isinstance(parent.ctx, ast.Load)
         if name == share.global_name:
             if not is_read and share.step[0] == WATCHED:
@@ -341,7 +357,7 @@ class Flow:
         elif not share.global_name:
             self._lose(tree, parent)
 
-    def _in_Return(self, tree: Tree, parent: ast.AST, node: ast.AST, share: Share) -> None:
+    def _in_Return(self, tree: Tree, parent: ast.AST, node: ast.AST, share: AccessPath) -> None:
         function = tree.scope_of(parent)
         if isinstance(parent, ast.Yield):
             share = share.within(ITEM)
@@ -360,14 +376,16 @@ class Flow:
 
     _in_Yield = _in_Return
 
-    def _in_Lambda(self, tree: Tree, parent: ast.Lambda, node: ast.AST, share: Share) -> None:
+    def _in_Lambda(self, tree: Tree, parent: ast.Lambda, node: ast.AST, share: AccessPath) -> None:
         self._give(tree, parent, [share], RESULT)
 
-    def _in_arguments(self, tree: Tree, parent: ast.arguments, node: ast.AST, share: Share) -> None:
+    def _in_arguments(
+        self, tree: Tree, parent: ast.arguments, node: ast.AST, share: AccessPath
+    ) -> None:
         name = next(name for name, default in default_nodes(parent) if default is node)
         self._variable(tree, tree.parents[parent], name, share)
 
-    def _in_Call(self, tree: Tree, call: ast.Call, node: ast.AST, share: Share) -> None:
+    def _in_Call(self, tree: Tree, call: ast.Call, node: ast.AST, share: AccessPath) -> None:
         if node is call.func:
             self._give(tree, call, [share.rest] if share.step == RESULT else [])
             return
@@ -378,7 +396,7 @@ class Flow:
                 self._to_function(tree, call, callee, _slot(call, node), share)
 
     def _to_function(
-        self, tree: Tree, call: ast.Call, callee: Callee, slot: int | str | None, share: Share
+        self, tree: Tree, call: ast.Call, callee: Callee, slot: int | str | None, share: AccessPath
     ) -> None:
         if isinstance(callee, Defined) and (callee.tree is tree or self._is_watched(callee.tree)):
             self._enter(callee, slot, share)
@@ -402,9 +420,9 @@ class Flow:
             raise Changed(tree, call)
         self._lose(tree, call, with_programs=True)
 
-    def _enter(self, function: Defined, slot: int | str | None, share: Share) -> None:
+    def _enter(self, function: Defined, slot: int | str | None, share: AccessPath) -> None:
         if isinstance(function.node, FUNCTIONS):  # another may have been put in its place
-            watched = Share((WATCHED + function.node.name,), sharing.CONSTANT)
+            watched = AccessPath((WATCHED + function.node.name,), sharing.CONSTANT)
             self._export(function.tree.module, watched)
         listed = function.node.args
         every = parameters_in(listed)
@@ -421,7 +439,7 @@ class Flow:
             self._variable(function.tree, function.node, each.arg, share.within(*steps))
 
     def _to_library(
-        self, tree: Tree, call: ast.Call, callee: str, node: ast.AST, share: Share
+        self, tree: Tree, call: ast.Call, callee: str, node: ast.AST, share: AccessPath
     ) -> None:
         slot, items = _slot(call, node), [each for each in share.iterated() if each.matters]
         short = callee.removeprefix("builtins.")
@@ -466,7 +484,7 @@ class Flow:
             self._to_stranger(tree, call, callee)
 
     def _call_back(
-        self, tree: Tree, call: ast.Call, functions: Iterable[ast.expr], shares: list[Share]
+        self, tree: Tree, call: ast.Call, functions: Iterable[ast.expr], shares: list[AccessPath]
     ) -> None:
         for callee in (each for node in functions for each in self._callees.of(tree, node)):
             for share in shares:
@@ -526,7 +544,7 @@ def _may_reach(tree: Tree, attribute: ast.Attribute, name: str) -> bool:
     return hasattr(dict, attribute.attr) and callable(getattr(dict, attribute.attr))
 
 
-def _may_write(tree: Tree, method: ast.Attribute, share: Share) -> bool:
+def _may_write(tree: Tree, method: ast.Attribute, share: AccessPath) -> bool:
     """Whether a method of `globals()` may assign or delete the watched global."""
     call = tree.parents[method]
     if method.attr != "update" or not isinstance(call, ast.Call):

@@ -8,12 +8,13 @@ from functools import partial
 from types import BuiltinMethodType, FunctionType
 from typing import Any
 
-from qtypes._analysis.functions import Function
-from qtypes._analysis.sharing import COLLECTION, ITEM, VALUE, Share
+from qtypes._analysis.functions import InterpretedFunction
+from qtypes._analysis.sharing import COLLECTION, ITEM, VALUE, AccessPath
 from qtypes._analysis.syntax import parameters_in
 from qtypes._analysis.values import Unfollowed
 from qtypes._analysis.workspace import File, Workspace
 from qtypes._dsl import Program
+from qtypes._dsl.program import definition_of
 
 _LONGEST_RECORD = 8  # the items of a longer tuple are not told apart
 _DEEPEST = 6
@@ -46,13 +47,15 @@ def require_stateless(workspace: Workspace, value: object, shown: str) -> None:
             require_unchanged(workspace, function.file, scope or tree.root, name, held, shown)
 
 
-def _kept(value: object) -> Iterator[tuple[Function, ast.AST | None, str, object]]:
+def _kept(value: object) -> Iterator[tuple[InterpretedFunction, ast.AST | None, str, object]]:
     """The variables in which a function gets the same object at every call."""
-    if isinstance(value, Function):
+    if isinstance(value, InterpretedFunction):
         yield from ((value, *each) for each in value.kept())
     elif isinstance(value, (Program, partial)):
         wrapped, given = _wrapped(value)
-        for function in (each for each in parts_of(wrapped) if isinstance(each, Function)):
+        for function in (
+            each for each in parts_of(wrapped) if isinstance(each, InterpretedFunction)
+        ):
             names = [each.arg for each in parameters_in(function.node.args)]
             for key, held in given.items():
                 takers = [key] if key in names else names
@@ -62,7 +65,8 @@ def _kept(value: object) -> Iterator[tuple[Function, ast.AST | None, str, object
 def _wrapped(value: Program[..., Any] | partial[Any]) -> tuple[object, dict[object, object]]:
     """The function inside, and the arguments that it is given, by name or position."""
     if isinstance(value, Program):
-        return value._definition.function, {**value._definition.fixed}  # type: ignore[dict-item]
+        definition = definition_of(value)
+        return definition.function, {**definition.fixed}  # type: ignore[dict-item]
     return value.func, {**dict(enumerate(value.args)), **value.keywords}  # type: ignore[dict-item]
 
 
@@ -88,7 +92,7 @@ def parts_of(value: object, with_functions: bool = True) -> Iterator[object]:
 
 
 def _held(value: object) -> list[object]:
-    if isinstance(value, Function):
+    if isinstance(value, InterpretedFunction):
         return value.captured()
     if isinstance(value, (Program, partial)):
         function, given = _wrapped(value)
@@ -111,10 +115,10 @@ def _items(value: Any) -> Iterator[tuple[str, object]]:
         raise Unfollowed("a constant array of objects is not followed")
 
 
-def _shares(value: object, depth: int) -> Iterator[Share]:
+def _shares(value: object, depth: int) -> Iterator[AccessPath]:
     """The way to each part that can be changed in place."""
     if is_mutable(value):
-        yield Share((), max(1, value.ndim) if hasattr(value, "ndim") else COLLECTION)
+        yield AccessPath((), max(1, value.ndim) if hasattr(value, "ndim") else COLLECTION)
     distinct = {(step, id(item)): item for step, item in _items(value)}
     for (step, _), item in distinct.items():
         if depth > _DEEPEST:

@@ -52,7 +52,7 @@ OPERATORS: dict[type, Callable[..., Any]] = {
 _READERS = ("copy", "count", "get", "index", "items", "keys", "values", "T", "conj")
 
 
-class Evaluator(Resolver):
+class ExpressionEvaluator(Resolver):
     """`_on_X` evaluates a node of the class `ast.X`."""
 
     @abstractmethod

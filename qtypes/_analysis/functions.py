@@ -20,22 +20,24 @@ from qtypes._support.source import Site
 _PLAIN_ANNOTATIONS = (type(None), ast.Name, ast.Attribute, ast.Subscript, ast.Constant, ast.BinOp)
 
 
-class Reader(Protocol):
+class FunctionRunner(Protocol):
     """What a function needs of the interpreter."""
 
-    def run(self, function: Function, args: Sequence[Any], kwargs: Mapping[str, Any]) -> Exit: ...
+    def run(
+        self, function: InterpretedFunction, args: Sequence[Any], kwargs: Mapping[str, Any]
+    ) -> Exit: ...
 
     def load(self, name: str, scope: Scope) -> Any: ...
 
     def member(self, module: Module, name: str) -> object: ...
 
-    def annotations_see(self, name: str, function: Function) -> bool: ...
+    def annotations_see(self, name: str, function: InterpretedFunction) -> bool: ...
 
 
-class Function(ReadFunction):
+class InterpretedFunction(ReadFunction):
     def __init__(
         self,
-        interpreter: Reader,
+        interpreter: FunctionRunner,
         node: ast.FunctionDef | ast.Lambda,
         scope: Scope,
         defaults: Mapping[str, Any],
@@ -112,7 +114,7 @@ class Function(ReadFunction):
         default = self.defaults.get(name, MISSING)
         if not isinstance(argument.annotation, _PLAIN_ANNOTATIONS):
             raise Undetermined(f"the annotation of `{name}` is computed")
-        names = _Names(self._interpreter, self)
+        names = _AnnotationNames(self._interpreter, self)
         meant = read_parameter(name, style, annotation, default, names.look_up)
         if meant.is_unread:
             raise Undetermined(f"the type in the annotation of `{name}` is not followed")
@@ -160,10 +162,10 @@ class Function(ReadFunction):
         return [value for _, _, value in self.kept()]
 
 
-class _Names:
+class _AnnotationNames:
     """Looks up the names in a function's annotations, and notes those missing at run time."""
 
-    def __init__(self, interpreter: Reader, function: Function) -> None:
+    def __init__(self, interpreter: FunctionRunner, function: InterpretedFunction) -> None:
         self._interpreter, self._function = interpreter, function
         self.absent: list[str] = []
         self.hides_absent = False
@@ -191,7 +193,7 @@ class _Names:
 class _Members:
     """Lets an annotation such as `qtypes.Qbit` be read with `getattr`."""
 
-    def __init__(self, module: Module, names: _Names) -> None:
+    def __init__(self, module: Module, names: _AnnotationNames) -> None:
         self.__module, self.__names = module, names
 
     def __getattr__(self, name: str) -> object:

@@ -48,7 +48,7 @@ class Scope:
         return self.parent.function if isinstance(self.parent, Scope) and is_inner else self
 
 
-class Machine:
+class InterpreterState:
     """A `Locator` whose sites come from syntax trees."""
 
     def __init__(self, file: File, seconds: float) -> None:
@@ -108,5 +108,5 @@ class Machine:
         with self.elsewhere(Scope(self.scope.file.top, self.scope.file)):
             yield
 
-    def fresh(self, home: Site) -> Machine:
+    def fresh(self, home: Site) -> InterpreterState:
         return self

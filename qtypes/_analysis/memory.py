@@ -14,7 +14,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from qtypes._analysis.reports import Finding, Report
+from qtypes._analysis.reports import EditorReport, Finding
 from qtypes._analysis.workspace import Subject, Workspace, digest
 from qtypes._support.budget import Budget
 
@@ -68,7 +68,7 @@ class Memory:
             if line in (None, subject.site.line) and all(
                 workspace.answer(tuple(question)) == answer for question, answer in answers
             ):
-                return Finding(hint, [Report(*each) for each in reports])
+                return Finding(hint, [EditorReport(*each) for each in reports])
         budget = Budget(seconds_allowed())
         with workspace.noting() as asked:
             finding = work_out()

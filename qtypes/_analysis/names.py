@@ -18,8 +18,8 @@ from qtypes._analysis.constants import (
     require_unchanged,
     storage_of,
 )
-from qtypes._analysis.functions import Function
-from qtypes._analysis.machine import Machine, Scope
+from qtypes._analysis.functions import InterpretedFunction
+from qtypes._analysis.machine import InterpreterState, Scope
 from qtypes._analysis.syntax import Binding
 from qtypes._analysis.values import Module, OnlyForTyping, Opaque, Undetermined, Unfollowed
 from qtypes._analysis.workspace import File, Namespace, Workspace
@@ -33,7 +33,7 @@ _PLAIN_TYPE = re.compile(
 )
 
 
-class Resolver(Machine, ABC):
+class Resolver(InterpreterState, ABC):
     def __init__(self, workspace: Workspace, seconds: float) -> None:
         super().__init__(workspace.home, seconds)
         self.workspace = workspace
@@ -173,7 +173,7 @@ class Resolver(Machine, ABC):
         self._constants.update(dict.fromkeys(map(storage_of, own), name))
         return value
 
-    def annotations_see(self, name: str, function: Function) -> bool:
+    def annotations_see(self, name: str, function: InterpretedFunction) -> bool:
         tree = function.file.tree
         if function.file is self.workspace.home:
             self.workspace.ask("annotates", name, tree.qualified_name(function.node))

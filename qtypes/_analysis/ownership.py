@@ -32,26 +32,26 @@ class _Qubit:
     register: _Qubit | None = None
 
 
-class _Channel(NamedTuple):
+class _TypedChannel(NamedTuple):
     carries: ast.expr
     namespace: Namespace
 
 
-class _Function(NamedTuple):
+class _UserFunction(NamedTuple):
     node: ast.FunctionDef | ast.AsyncFunctionDef
     namespace: Namespace
 
 
-class _Use(NamedTuple):
+class _QubitUse(NamedTuple):
     qubit: _Qubit
     node: ast.expr
 
 
 @dataclass
-class _Action:
+class _PendingAction:
     """Something to await: whom it gives qubits to, and what it gives back."""
 
-    gifts: list[tuple[str, list[_Use]]] = field(default_factory=list)  # "" for a message
+    gifts: list[tuple[str, list[_QubitUse]]] = field(default_factory=list)  # "" for a message
     result: object = None
     is_certain: bool = True
 
@@ -77,12 +77,12 @@ def process_at(workspace: Workspace, line: int) -> Finding:
     namespace = workspace.home.top.around(line)[-1]
     if not isinstance(namespace.node, ast.AsyncFunctionDef):
         return Finding("")
-    walk = _Walk(workspace, namespace, namespace.node)
+    walk = _OwnershipWalk(workspace, namespace, namespace.node)
     home = Site(namespace.file.source, line)
     return Finding("", [report_of(each, home) for each in walk.faults.values()])
 
 
-class _Names:
+class _NameMeanings:
     """What a name means: something of ours, by its name; a function; or None."""
 
     def __init__(self, workspace: Workspace) -> None:
@@ -109,7 +109,7 @@ class _Names:
         for binding in reversed(bindings):
             statement, alias = binding.statement, binding.alias
             if isinstance(statement, FUNCTIONS):
-                return _Function(statement, Namespace(scope.file, statement, scope))
+                return _UserFunction(statement, Namespace(scope.file, statement, scope))
             if isinstance(statement, ast.Assign) and isinstance(statement.value, ast.Subscript):
                 return self.value_of_type(statement.value, scope)
             if isinstance(statement, ast.Import) and alias and alias.name.startswith("qtypes"):
@@ -127,7 +127,7 @@ class _Names:
                         return self._bound(original, self.workspace.file(module).top, depth + 1)
         return None
 
-    def is_process(self, function: _Function) -> bool:
+    def is_process(self, function: _UserFunction) -> bool:
         decorators = (getattr(each, "func", each) for each in function.node.decorator_list)
         outside = function.namespace.parent or function.namespace
         return any(self.meaning(each, outside) == "process" for each in decorators)
@@ -139,9 +139,11 @@ class _Names:
                 annotation = ast.parse(annotation.value, mode="eval").body
         if not isinstance(annotation, ast.Subscript):
             found = annotation and self.meaning(annotation, namespace)
-            return _Qubit() if found == "Qbit" else found if isinstance(found, _Channel) else None
+            return (
+                _Qubit() if found == "Qbit" else found if isinstance(found, _TypedChannel) else None
+            )
         if self.meaning(annotation.value, namespace) == "Chan":
-            return _Channel(annotation.slice, namespace)
+            return _TypedChannel(annotation.slice, namespace)
         kind = ast.unparse(annotation.value).rpartition(".")[2].lower()
         parts = getattr(annotation.slice, "elts", [annotation.slice])
         items = tuple(self.value_of_type(each, namespace) for each in parts)
@@ -151,7 +153,7 @@ class _Names:
         return _Qubit({}) if is_register else None
 
 
-class _Walk(_Names):
+class _OwnershipWalk(_NameMeanings):
     def __init__(self, workspace: Workspace, namespace: Namespace, node: ast.AsyncFunctionDef):
         super().__init__(workspace)
         self.namespace, self.name = namespace, node.name
@@ -279,7 +281,7 @@ class _Walk(_Names):
             self.forget(node)
         return None
 
-    def uses(self, node: ast.expr, value: object) -> list[_Use]:
+    def uses(self, node: ast.expr, value: object) -> list[_QubitUse]:
         """The qubits in a value, each of which must still be this process's."""
         found = list(self._qubits(node, value))
         fates = self.state.fates
@@ -295,9 +297,9 @@ class _Walk(_Names):
                 )
         return found
 
-    def _qubits(self, node: ast.expr, value: object) -> Iterator[_Use]:
+    def _qubits(self, node: ast.expr, value: object) -> Iterator[_QubitUse]:
         if isinstance(value, _Qubit) and value not in self.unfollowed:
-            yield _Use(value, node)
+            yield _QubitUse(value, node)
         elif type(value) is tuple:
             places = node.elts if isinstance(node, ast.Tuple) else [node] * len(value)
             for place, item in zip(places, value):
@@ -316,26 +318,36 @@ class _Walk(_Names):
         channel = self.evaluate(callee.value) if isinstance(callee, ast.Attribute) else None
         operands = [*node.args, *(each.value for each in node.keywords)]
         values = [self.evaluate(each) for each in operands]
-        if isinstance(callee, ast.Subscript) or isinstance(meaning, _Channel):
+        if isinstance(callee, ast.Subscript) or isinstance(meaning, _TypedChannel):
             return self.value_of_type(callee, self.namespace)
         method = callee.attr if isinstance(callee, ast.Attribute) else ""
-        if meaning is None and not (isinstance(channel, _Channel) and method in ("send", "recv")):
+        if meaning is None and not (
+            isinstance(channel, _TypedChannel) and method in ("send", "recv")
+        ):
             if not (isinstance(callee, ast.Name) and callee.id in ("len", "range", "print")):
                 self.forget(node)
             return None
         if meaning in ("parallel", "choose"):
-            actions = [each if isinstance(each, _Action) else _Action() for each in values]
+            actions = [
+                each if isinstance(each, _PendingAction) else _PendingAction() for each in values
+            ]
             gifts = [gift for each in actions for gift in each.gifts]
             is_spread = any(isinstance(each, ast.Starred) for each in operands)
             results = None if is_spread else tuple(each.result for each in actions)
-            return _Action(gifts, results) if meaning == "parallel" else _Action(gifts, None, False)
+            return (
+                _PendingAction(gifts, results)
+                if meaning == "parallel"
+                else _PendingAction(gifts, None, False)
+            )
         used = [use for pair in zip(operands, values) for use in self.uses(*pair)]
         if meaning != "either":
             self.refuse_twice([("", used)])
-        if isinstance(meaning, _Function):
+        if isinstance(meaning, _UserFunction):
             return self.call_of(meaning, node, used)
-        if meaning is None and isinstance(channel, _Channel):
-            return _Action([("", used)], self.value_of_type(*channel) if method == "recv" else None)
+        if meaning is None and isinstance(channel, _TypedChannel):
+            return _PendingAction(
+                [("", used)], self.value_of_type(*channel) if method == "recv" else None
+            )
         if meaning == "discard":
             self.state.fates.update((q, _Fate("discarded", node.lineno, True)) for q, _ in used)
         if meaning == "new":
@@ -343,21 +355,23 @@ class _Walk(_Names):
         is_gate = meaning in _GATES and used and all(q.items is None for q, _ in used)
         return values[-1] if is_gate and not str(meaning).startswith(("C", "SW")) else None
 
-    def call_of(self, function: _Function, node: ast.Call, used: list[_Use]) -> _Action | None:
+    def call_of(
+        self, function: _UserFunction, node: ast.Call, used: list[_QubitUse]
+    ) -> _PendingAction | None:
         is_async = isinstance(function.node, ast.AsyncFunctionDef)
         if is_async and function.namespace.parent is self.namespace:
             own = function.namespace.bindings
             names = (each for each in ast.walk(function.node) if isinstance(each, ast.Name))
             captured = {n.id: n for n in reversed(list(names)) if n.id not in own}
             used += [use for n in captured.values() for use in self._qubits(n, self.evaluate(n))]
-        action = _Action([(function.node.name, used)])
+        action = _PendingAction([(function.node.name, used)])
         if self.is_process(function):
             return replace(action, result=self.value_of_type(function.node.returns, function[1]))
         self.forget(node)
         # A helper that is awaited runs within this process, and takes nothing from it.
         return replace(action, result=function) if is_async else None
 
-    def refuse_twice(self, gifts: Sequence[tuple[str, list[_Use]]]) -> None:
+    def refuse_twice(self, gifts: Sequence[tuple[str, list[_QubitUse]]]) -> None:
         takers: dict[_Qubit | None, tuple[int, str, ast.expr]] = {}
         for index, (taker, used) in enumerate(gifts):
             for qubit, where in used:
@@ -372,7 +386,7 @@ class _Walk(_Names):
                 takers[qubit] = index, taker, where
 
     def wait(self, action: object, node: ast.expr) -> object:
-        if not isinstance(action, _Action) or isinstance(action.result, _Function):
+        if not isinstance(action, _PendingAction) or isinstance(action.result, _UserFunction):
             return None
         if action.is_certain:
             self.refuse_twice(action.gifts)

@@ -6,9 +6,11 @@ import ast
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+from typing_extensions import assert_never
+
 from qtypes._analysis.machine import Scope
 from qtypes._analysis.memory import seconds_allowed
-from qtypes._analysis.statements import Interpreter
+from qtypes._analysis.statements import PythonInterpreter
 from qtypes._analysis.values import Unfollowed
 from qtypes._analysis.verdicts import HINT_WIDTH, budget, follow, why_unchecked
 from qtypes._analysis.workspace import Subject, Workspace
@@ -16,7 +18,20 @@ from qtypes._checker.snapshots import snapshots
 from qtypes._dsl import Qbit
 from qtypes._dsl.handles import recorder_for
 from qtypes._dsl.recorder import lifetimes
-from qtypes._ir.trace import Ensure, If, Op, Trace, While
+from qtypes._ir.trace import (
+    Apply,
+    Assign,
+    Detector,
+    Discard,
+    Ensure,
+    If,
+    Measure,
+    New,
+    Op,
+    Reset,
+    Trace,
+    While,
+)
 from qtypes._support.budget import OutOfTime
 from qtypes._support.diagnostic import shorten
 from qtypes._support.errors import QtypesError, diagnostic_of
@@ -27,7 +42,7 @@ _MARKER = "peek"  # in the place of a callee's name
 _VISITS_SHOWN = 8
 
 
-class _Peeker(Interpreter):
+class _Peeker(PythonInterpreter):
     wanted: ast.expr
 
     def peek(self, qubit: Qbit, node: ast.Attribute, scope: Scope) -> None:
@@ -70,14 +85,19 @@ def _visits(ops: Sequence[Op]) -> Iterator[tuple[list[Op], int]]:
     Inside a block, the runs that skip the block are counted too, which can only weaken the type.
     """
     for index, op in enumerate(ops):
-        if isinstance(op, Ensure) and op.callee == _MARKER:
-            yield list(ops[:index]), op.qubits[0]
+        if isinstance(op, Ensure):
+            if op.callee == _MARKER:
+                yield list(ops[:index]), op.qubits[0]
         elif isinstance(op, If):
             for condition, arm in ((op.condition, op.then), (~op.condition, op.otherwise)):
                 for inner, wire in _visits(arm):
-                    yield [*ops[:index], If(condition, inner, lifetimes(inner), op.site)], wire
-        elif isinstance(op, While) and any(True for _ in _visits(op.body)):
-            raise Unfollowed("types are not shown inside repeat_until()")
+                    block = replace(op, condition=condition, then=inner, otherwise=lifetimes(inner))
+                    yield [*ops[:index], block], wire
+        elif isinstance(op, While):
+            if any(_visits(op.body)):
+                raise Unfollowed("types are not shown inside repeat_until()")
+        elif not isinstance(op, (Apply, Measure, Reset, New, Discard, Assign, Detector)):
+            assert_never(op)
 
 
 def _describe(traced: Trace, state: State | None, visits: Sequence[tuple[list[Op], int]]) -> str:

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 _CALLERS_SHOWN = 2
 
 
-class Report(NamedTuple):
+class EditorReport(NamedTuple):
     line: int
     start: int
     end: int
@@ -27,10 +27,10 @@ class Report(NamedTuple):
 
 class Finding(NamedTuple):
     hint: str
-    reports: Sequence[Report] = ()
+    reports: Sequence[EditorReport] = ()
 
 
-def report_of(diagnostic: Diagnostic, home: Site, traced: Trace | None = None) -> Report:
+def report_of(diagnostic: Diagnostic, home: Site, traced: Trace | None = None) -> EditorReport:
     """`home` is the place of last resort."""
     site = _place(diagnostic.site, home, traced)
     is_moved = site is not diagnostic.site
@@ -45,7 +45,7 @@ def report_of(diagnostic: Diagnostic, home: Site, traced: Trace | None = None) -
     kind = diagnostic.kind
     if diagnostic.severity == "refuted" and kind in ("", "loop", "detector"):
         kind = "type"
-    return Report(site.line, start, end, kind, ": ".join(filter(None, parts)), notes)
+    return EditorReport(site.line, start, end, kind, ": ".join(filter(None, parts)), notes)
 
 
 def brief(site: Site) -> str:

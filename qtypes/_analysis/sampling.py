@@ -14,9 +14,9 @@ from typing import Any
 
 import qtypes._analysis.library as library
 from qtypes._analysis.constants import parts_of
-from qtypes._analysis.functions import Function
+from qtypes._analysis.functions import InterpretedFunction
 from qtypes._analysis.machine import Scope
-from qtypes._analysis.statements import Interpreter, Jump
+from qtypes._analysis.statements import Jump, PythonInterpreter
 from qtypes._analysis.syntax import bindings_in
 from qtypes._analysis.values import Stopped, Unfollowed, Unknown
 from qtypes._analysis.workspace import Workspace
@@ -45,7 +45,7 @@ _OPENINGS = (ast.Subscript, ast.For, ast.comprehension, ast.BinOp, ast.Starred, 
 _Fates = dict[Qbit, tuple[str, Site] | None]
 
 
-class Sampler(Interpreter):
+class SamplingInterpreter(PythonInterpreter):
     def __init__(self, workspace: Workspace, seconds: float) -> None:
         super().__init__(workspace, seconds)
         self._changed: dict[int, object] = {}  # collections whose contents are no longer known
@@ -267,7 +267,7 @@ def _may_jump(statement: ast.stmt) -> bool:
     return any(jumps_out_of([statement]))
 
 
-def plain_fault(sampler: Sampler, definition: Definition) -> Diagnostic | None:
+def plain_fault(sampler: SamplingInterpreter, definition: Definition) -> Diagnostic | None:
     has_sizes = any(each.role != "value" for each in definition.unbound)
     for samples in (_SAMPLES, _OTHER_SAMPLES) if has_sizes else (_SAMPLES,):
         errors: list[Diagnostic] = []
@@ -291,7 +291,7 @@ def plain_fault(sampler: Sampler, definition: Definition) -> Diagnostic | None:
 def _sampled(definition: Definition, size: int, numbers: Sequence[int]) -> Definition:
     unused = list(numbers)
     function = definition.function
-    annotations = function.annotations if isinstance(function, Function) else {}
+    annotations = function.annotations if isinstance(function, InterpretedFunction) else {}
     fixed, sizes = dict(definition.fixed), dict(definition.sizes)
     for each in definition.unbound:
         if each.role != "value":

@@ -16,7 +16,7 @@ from qtypes._analysis.memory import Memory, seconds_allowed
 from qtypes._analysis.reports import Finding, report_of
 from qtypes._analysis.syntax import COMPREHENSIONS
 from qtypes._analysis.values import Unfollowed
-from qtypes._analysis.workspace import Finder, Namespace, Subject, Workspace
+from qtypes._analysis.workspace import ModuleFinder, Namespace, Subject, Workspace
 
 Span: TypeAlias = tuple[int, int, int, int]  # the line and column where it starts, and ends
 
@@ -24,7 +24,9 @@ _OWN_SCOPES = (ast.Lambda, *COMPREHENSIONS)
 
 
 class Session:
-    def __init__(self, finder: Finder, module: str, version: object, folder: Path | None) -> None:
+    def __init__(
+        self, finder: ModuleFinder, module: str, version: object, folder: Path | None
+    ) -> None:
         self.workspace = Workspace(finder, module)
         self._top = self.workspace.home.top
         self._version = version
@@ -69,9 +71,9 @@ class Session:
         return Finding(state_at(self.workspace, subject, node))
 
     def _outermost_program(self, around: Sequence[Namespace]) -> Subject | None:
-        from qtypes._analysis.statements import Interpreter
+        from qtypes._analysis.statements import PythonInterpreter
 
-        names = Interpreter(self.workspace, seconds_allowed())
+        names = PythonInterpreter(self.workspace, seconds_allowed())
         for outer, inner in pairwise(around):
             node = inner.node
             if isinstance(node, ast.FunctionDef) and any(

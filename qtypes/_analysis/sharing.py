@@ -13,7 +13,7 @@ WATCHED = "="  # before a name: a global that must not be assigned either
 CONSTANT, COLLECTION = -1, 0  # in the place of an array's dimensions
 
 
-class Share(NamedTuple):
+class AccessPath(NamedTuple):
     """The path from some value to the watched one, which is that value if the path is empty."""
 
     path: tuple[str, ...]
@@ -24,8 +24,8 @@ class Share(NamedTuple):
         return self.path[0] if self.path else ""
 
     @property
-    def rest(self) -> Share:
-        return Share(self.path[1:], self.dimensions)
+    def rest(self) -> AccessPath:
+        return AccessPath(self.path[1:], self.dimensions)
 
     @property
     def matters(self) -> bool:
@@ -41,23 +41,23 @@ class Share(NamedTuple):
         """The name that leads on, if the value is a module or its `globals()`."""
         return self.step[1:] if self.step[:1] in (".", WATCHED) else ""
 
-    def within(self, *steps: str) -> Share:
-        return Share((*steps, *self.path), self.dimensions)
+    def within(self, *steps: str) -> AccessPath:
+        return AccessPath((*steps, *self.path), self.dimensions)
 
-    def iterated(self) -> list[Share]:
+    def iterated(self) -> list[AccessPath]:
         if self.path:
             return [self.rest] if self.step == ITEM or self.step.isdigit() else []
-        return [Share((), self.dimensions - 1)] if self.dimensions > 1 else []
+        return [AccessPath((), self.dimensions - 1)] if self.dimensions > 1 else []
 
-    def indexed(self) -> list[Share]:
+    def indexed(self) -> list[AccessPath]:
         return [self.rest] if self.step == VALUE or self.global_name else self.iterated()
 
-    def copied(self) -> list[Share]:
+    def copied(self) -> list[AccessPath]:
         """A shallow copy, in which the items may have moved."""
         step = VALUE if self.step == VALUE or self.global_name else ITEM
         return [each.within(step) for each in self.indexed()] if self.path else []
 
-    def attribute(self, name: str) -> list[Share] | None:
+    def attribute(self, name: str) -> list[AccessPath] | None:
         """None for an attribute through which the watched value may change."""
         if self.step == RESULT:
             return [self.within(RESULT)] if name == "bind" else []

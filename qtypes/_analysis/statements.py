@@ -11,14 +11,15 @@ from typing import Any, NamedTuple
 
 from typing_extensions import TypeAliasType
 
-from qtypes._analysis.expressions import OPERATORS, Evaluator
-from qtypes._analysis.functions import Function
+from qtypes._analysis.expressions import OPERATORS, ExpressionEvaluator
+from qtypes._analysis.functions import InterpretedFunction
 from qtypes._analysis.machine import Scope
 from qtypes._analysis.syntax import bound_name, default_nodes
 from qtypes._analysis.values import Stopped, Unfollowed, Unknown
 from qtypes._analysis.workspace import Namespace
 from qtypes._dsl import Program
 from qtypes._dsl.definition import Definition
+from qtypes._dsl.program import definition_of
 from qtypes._dsl.sites import Exit
 
 _DEEPEST_CALLS = 250
@@ -31,7 +32,7 @@ class Jump(NamedTuple):
     value: Any = None
 
 
-class Interpreter(Evaluator):
+class PythonInterpreter(ExpressionEvaluator):
     """`_on_X` executes a statement of the class `ast.X`, and gives a Jump or None."""
 
     _depth = 0
@@ -49,7 +50,7 @@ class Interpreter(Evaluator):
     def run(
         self, function: Callable[..., Any], args: Sequence[Any], kwargs: Mapping[str, Any]
     ) -> Exit:
-        if not isinstance(function, Function):
+        if not isinstance(function, InterpretedFunction):
             return super().run(function, args, kwargs)
         self.tick()
         if self._depth > _DEEPEST_CALLS:
@@ -214,7 +215,7 @@ class Interpreter(Evaluator):
         except Unfollowed as error:
             return Unknown(error.reason)
 
-    def _on_Lambda(self, node: ast.Lambda | ast.FunctionDef, scope: Scope) -> Function:
+    def _on_Lambda(self, node: ast.Lambda | ast.FunctionDef, scope: Scope) -> InterpretedFunction:
         # Inside a trace, a default that cannot be followed might have touched a qubit.
         is_static = scope.node is None
         defaults = {
@@ -223,7 +224,7 @@ class Interpreter(Evaluator):
             else self.evaluate(default, scope)
             for name, default in default_nodes(node.args)
         }
-        return Function(self, node, scope, defaults)
+        return InterpretedFunction(self, node, scope, defaults)
 
     def _on_FunctionDef(self, node: ast.FunctionDef, scope: Scope) -> None:
         self.store(node.name, self.decorated(node, node.decorator_list, scope), scope)
@@ -234,7 +235,7 @@ class Interpreter(Evaluator):
         for expression, decorator in reversed(list(zip(decorators, evaluated))):
             value = self.do(expression, scope, decorator, value)
         if isinstance(value, Program):
-            require_stated(value._definition)
+            require_stated(definition_of(value))
         return value
 
 

@@ -9,11 +9,11 @@ from typing import Literal, TypeAlias, TypeVar
 
 import qtypes._analysis.library as library
 from qtypes._analysis.constants import require_stateless
-from qtypes._analysis.functions import Function
+from qtypes._analysis.functions import InterpretedFunction
 from qtypes._analysis.memory import seconds_allowed
 from qtypes._analysis.reports import brief
-from qtypes._analysis.sampling import Sampler, plain_fault
-from qtypes._analysis.statements import Interpreter, require_stated
+from qtypes._analysis.sampling import SamplingInterpreter, plain_fault
+from qtypes._analysis.statements import PythonInterpreter, require_stated
 from qtypes._analysis.values import Stopped, Unfollowed, Unknown
 from qtypes._analysis.workspace import Subject, Workspace
 from qtypes._checker.check import check_trace
@@ -22,6 +22,7 @@ from qtypes._checker.verdict import Verdict, combined, diagnostics_of
 from qtypes._dsl import Program
 from qtypes._dsl.calling import LaterTrace
 from qtypes._dsl.definition import Definition
+from qtypes._dsl.program import definition_of
 from qtypes._dsl.tracing import trace
 from qtypes._ir.trace import Trace
 from qtypes._support.budget import Budget, OutOfTime
@@ -37,7 +38,7 @@ _WIDEST_INFERRED = 200  # qubits: past this, no one could read the type
 
 
 @dataclass(frozen=True)
-class Analysis:
+class ProgramAnalysis:
     status: Status
     hint: str
     diagnostic: Diagnostic | None = None
@@ -48,10 +49,10 @@ def budget() -> Budget:
     return Budget(seconds_allowed())
 
 
-def analyse(workspace: Workspace, subject: Subject) -> Analysis:
+def analyse(workspace: Workspace, subject: Subject) -> ProgramAnalysis:
     """Of the program that the name ends up with, as `check` would get it."""
     inner = _analyse(workspace, subject, is_whole=False)
-    if not _decorators(Interpreter(workspace, seconds_allowed()), subject)[0]:
+    if not _decorators(PythonInterpreter(workspace, seconds_allowed()), subject)[0]:
         return inner
     whole = _analyse(workspace, subject, is_whole=True)
     if whole.status == "unchecked" and inner.status in ("refuted", "error"):
@@ -59,9 +60,9 @@ def analyse(workspace: Workspace, subject: Subject) -> Analysis:
     return whole
 
 
-def _analyse(workspace: Workspace, subject: Subject, is_whole: bool) -> Analysis:
+def _analyse(workspace: Workspace, subject: Subject, is_whole: bool) -> ProgramAnalysis:
     try:
-        interpreter = Interpreter(workspace, seconds_allowed())
+        interpreter = PythonInterpreter(workspace, seconds_allowed())
         return _verdict(workspace, follow(interpreter, subject, is_whole))
     except Unfollowed as error:
         unchecked = _unchecked(error, subject)
@@ -69,7 +70,7 @@ def _analyse(workspace: Workspace, subject: Subject, is_whole: bool) -> Analysis
         return _failed(diagnostic_of(error))
     if is_whole:
         return unchecked
-    sampler = Sampler(workspace, seconds_allowed())
+    sampler = SamplingInterpreter(workspace, seconds_allowed())
     try:
         fault = guarded(lambda: plain_fault(sampler, _definition(sampler, subject)))
     except (Unfollowed, QtypesError):
@@ -78,7 +79,7 @@ def _analyse(workspace: Workspace, subject: Subject, is_whole: bool) -> Analysis
 
 
 def _decorators(
-    interpreter: Interpreter, subject: Subject
+    interpreter: PythonInterpreter, subject: Subject
 ) -> tuple[list[ast.expr], list[ast.expr]]:
     """Those above @quantum that may put another program in its place, and those from it down."""
     listed, namespace = getattr(subject.node, "decorator_list", []), subject.namespace
@@ -88,12 +89,14 @@ def _decorators(
 
 
 def _is_neutral(decorator: object) -> bool:
-    if isinstance(decorator, Function):
+    if isinstance(decorator, InterpretedFunction):
         return decorator.gives_its_argument
     return decorator is library.method_decorator
 
 
-def _definition(interpreter: Interpreter, subject: Subject, is_whole: bool = False) -> Definition:
+def _definition(
+    interpreter: PythonInterpreter, subject: Subject, is_whole: bool = False
+) -> Definition:
     node = subject.node
     with interpreter.outside_traces(subject.namespace) as scope:
         if isinstance(node, ast.FunctionDef):
@@ -110,7 +113,7 @@ def _definition(interpreter: Interpreter, subject: Subject, is_whole: bool = Fal
     # An earlier run may have left something behind.
     if isinstance(node, ast.FunctionDef) and interpreter.workspace.ask("mentioned", node.name):
         require_stateless(interpreter.workspace, program, node.name)
-    return program._definition
+    return definition_of(program)
 
 
 def guarded(job: Callable[[], _Result]) -> _Result:
@@ -130,7 +133,7 @@ def guarded(job: Callable[[], _Result]) -> _Result:
         raise Stopped.by(error) from None
 
 
-def follow(interpreter: Interpreter, subject: Subject, is_whole: bool = False) -> Trace:
+def follow(interpreter: PythonInterpreter, subject: Subject, is_whole: bool = False) -> Trace:
     definition = guarded(lambda: _definition(interpreter, subject, is_whole))
     # A value that the body never reads, as `self` often is, cannot change the verdict.
     fixed = dict(definition.fixed)
@@ -167,7 +170,7 @@ def _check(workspace: Workspace, traced: Trace) -> Verdict:
 def _identity(callee: object) -> object:
     """Equal for callees that must have one trace; None where that is not plain."""
     definition = callee.definition if isinstance(callee, LaterTrace) else None
-    if definition is None or not isinstance(definition.function, Function):
+    if definition is None or not isinstance(definition.function, InterpretedFunction):
         return None
     takes_only_qubits = all(each.role in ("qubit", "qubits") for each in definition.parameters)
     if not takes_only_qubits or not definition.function.is_global:
@@ -180,16 +183,16 @@ def _identity(callee: object) -> object:
     )
 
 
-def _verdict(workspace: Workspace, traced: Trace) -> Analysis:
+def _verdict(workspace: Workspace, traced: Trace) -> ProgramAnalysis:
     verdict = guarded(lambda: _check(workspace, traced))
     inferred = _inferred(traced)
     if verdict:
-        return Analysis("proved", f"{traced.name} : {inferred}")
+        return ProgramAnalysis("proved", f"{traced.name} : {inferred}")
     first, *causes = diagnostics_of(verdict)
     notes = (*first.notes, *(text for c in causes[:1] for text in (c.label, *c.notes) if text))
     kind = first.kind if verdict.status == "refuted" else "unchecked"
     hint = f"{traced.name} : {inferred} ({verdict.status}: {first.message})"
-    return Analysis(verdict.status, hint, replace(first, notes=notes, kind=kind), traced)
+    return ProgramAnalysis(verdict.status, hint, replace(first, notes=notes, kind=kind), traced)
 
 
 def _inferred(traced: Trace) -> str:
@@ -201,8 +204,8 @@ def _inferred(traced: Trace) -> str:
     return "? -> ?"
 
 
-def _failed(diagnostic: Diagnostic) -> Analysis:
-    return Analysis("error", f"error: {diagnostic.message}", diagnostic)
+def _failed(diagnostic: Diagnostic) -> ProgramAnalysis:
+    return ProgramAnalysis("error", f"error: {diagnostic.message}", diagnostic)
 
 
 def why_unchecked(error: Unfollowed) -> str:
@@ -212,7 +215,7 @@ def why_unchecked(error: Unfollowed) -> str:
     return f"unchecked: {error.reason} ({brief(site)})"
 
 
-def _unchecked(error: Unfollowed, subject: Subject) -> Analysis:
+def _unchecked(error: Unfollowed, subject: Subject) -> ProgramAnalysis:
     name = f"`{subject.node.name}`" if isinstance(subject.node, ast.FunctionDef) else "this program"
     diagnostic = Diagnostic(
         "unchecked",
@@ -221,4 +224,4 @@ def _unchecked(error: Unfollowed, subject: Subject) -> Analysis:
         help="check() and `pytest --qtypes` run the code, and can check it",
         kind="unchecked",
     )
-    return Analysis("unchecked", why_unchecked(error), diagnostic)
+    return ProgramAnalysis("unchecked", why_unchecked(error), diagnostic)

@@ -13,8 +13,8 @@ from functools import cached_property
 from typing import Protocol, TypeAlias
 
 from qtypes._analysis.callees import Callees
-from qtypes._analysis.changes import Changed, Flow
-from qtypes._analysis.sharing import Share
+from qtypes._analysis.changes import Changed, EscapeAnalysis
+from qtypes._analysis.sharing import AccessPath
 from qtypes._analysis.syntax import (
     DEFINITIONS,
     FUNCTIONS,
@@ -31,7 +31,7 @@ from qtypes._support.source import Site, Source
 Question: TypeAlias = tuple[str, ...]  # see `Workspace.answer`
 
 
-class Finder(Protocol):
+class ModuleFinder(Protocol):
     """What the workspace needs to be told about modules."""
 
     def paths(self, module: str) -> tuple[str, str] | None:
@@ -176,7 +176,7 @@ class Subject:
 class Workspace:
     """The files that checking the module `home` has read."""
 
-    def __init__(self, finder: Finder, home: str) -> None:
+    def __init__(self, finder: ModuleFinder, home: str) -> None:
         self._finder = finder
         self._files: dict[str, File] = {}
         self._asked: set[Question] = set()
@@ -251,20 +251,20 @@ class Workspace:
             self._wordings[name] = digest(texts, unrun, name in file.tree.reassigned)
         return self._wordings[name]
 
-    def change(self, module: str, scope: str, name: str, shares: Iterable[Share] = ()) -> str:
+    def change(self, module: str, scope: str, name: str, shares: Iterable[AccessPath] = ()) -> str:
         """A place where the variable may be assigned from afar, or these parts of it changed."""
         texts = sorted(" ".join((str(each.dimensions), *each.path)) for each in shares)
         return str(self.ask("changes", module, scope, name, *texts))
 
     def _change(self, module: str, scope: str, name: str, texts: Iterable[str]) -> str:
-        shares = [Share(tuple(path), int(count)) for count, *path in map(str.split, texts)]
+        shares = [AccessPath(tuple(path), int(count)) for count, *path in map(str.split, texts)]
         callees = self._callees
         if module not in callees.trees and self._is_installed(module):
             with suppress(Unfollowed):
                 trees = {**callees.trees, module: self._read(module).tree}
                 callees = Callees(trees, self._finder.exports)
         try:
-            Flow(callees, self._is_watched).search(module, scope, name, shares)
+            EscapeAnalysis(callees, self._is_watched).search(module, scope, name, shares)
         except Changed as place:
             path = self._files[place.module].source.name
             return os.path.basename(path) + (f":{place.line}" if place.line else "")

@@ -19,7 +19,7 @@ from mypy.plugin import (
 from mypy.types import Instance, LiteralType, Type, UnionType, get_proper_type
 
 from qtypes._analysis.memory import engine_stamp
-from qtypes._analysis.reports import Finding, Report
+from qtypes._analysis.reports import EditorReport, Finding
 from qtypes._analysis.session import Session, Span
 from qtypes._analysis.values import Unfollowed
 from qtypes.mypy_plugin._codes import CODES, USAGE
@@ -47,7 +47,7 @@ class QtypesPlugin(Plugin):
     def get_method_hook(self, fullname: str) -> Callable[[MethodContext], Type] | None:
         if fullname == "qtypes._dsl.program.Decorator.__call__":
             return self._decorated
-        if fullname == "qtypes.protocols._process.Decorator.__call__":
+        if fullname == "qtypes.protocols._process.ProcessDecorator.__call__":
             return self._process
         return self._bound if fullname == f"{_PROGRAM}.bind" else None
 
@@ -124,7 +124,7 @@ class QtypesPlugin(Plugin):
             options = self.options
             has_cache = options.incremental and options.cache_dir != os.devnull
             folder = Path(options.cache_dir, "qtypes") if has_cache else None
-            session = Session(_Finder(checker.modules, options), module, checker.tree, folder)
+            session = Session(_MypyModules(checker.modules, options), module, checker.tree, folder)
             self._sessions = {module: session}
         return session
 
@@ -138,7 +138,7 @@ def _span(context: Context) -> Span:
     return context.line, context.column, context.end_line or context.line, context.end_column or 0
 
 
-def _emit(checker: TypeChecker, report: Report) -> None:
+def _emit(checker: TypeChecker, report: EditorReport) -> None:
     context = Context(report.line, report.start)
     context.end_line, context.end_column = report.line, report.end
     error = checker.fail(report.message, context, code=CODES.get(report.kind, USAGE))
@@ -155,7 +155,7 @@ def _depend(checker: TypeChecker, session: Session) -> None:
             checker.tree.plugin_deps.setdefault(f"<{module}.{name}>", set()).add(target)
 
 
-class _Finder:
+class _MypyModules:
     def __init__(self, modules: dict[str, MypyFile], options: Options) -> None:
         self._modules = modules
         self._shadows = {

@@ -6,18 +6,16 @@ import numbers
 import sys
 import types
 import typing
-from collections.abc import Awaitable, Generator
-from typing import TYPE_CHECKING, Any, Generic, TypeVar, cast, overload
+from abc import abstractmethod
+from collections.abc import Awaitable, Generator, Sequence
+from typing import Any, Generic, TypeVar, cast, overload
 
 from qtypes._dsl.context import ACTIVE
 from qtypes._dsl.handles import Bit, Qbit, describe, here
-from qtypes._dsl.recorder import is_plain_bit
+from qtypes._dsl.recorder import Recorder, is_plain_bit
 from qtypes._support.errors import UsageError
 from qtypes._support.source import Site
 from qtypes.protocols._flow import flow
-
-if TYPE_CHECKING:
-    from qtypes.protocols._actor import Actor
 
 _T = TypeVar("_T")
 _Result = TypeVar("_Result", covariant=True)
@@ -29,12 +27,27 @@ _D = TypeVar("_D")
 _SPELLED = {"Qbit": Qbit, "Bit": Bit, "int": int, "str": str, "bool": bool, "float": float}
 
 
-def current_actor() -> Actor | None:
+class ProcessRecorder(Recorder):
+    """The recorder of a running process, as its channels and actions see it."""
+
+    name: str
+    unawaited: dict[int, ProcessAction[Any]]
+
+    @abstractmethod
+    def adopt(self, channel: Chan[Any]) -> None:
+        """Takes a channel that the process has just made."""
+
+    @abstractmethod
+    def pick(self, values: Sequence[object], site: Site) -> int:
+        """Which of the values `either` gives in this run."""
+
+
+def current_actor() -> ProcessRecorder | None:
     recorder = ACTIVE.get()
-    return cast("Actor", recorder) if hasattr(recorder, "unawaited") else None
+    return recorder if isinstance(recorder, ProcessRecorder) else None
 
 
-def _actor_for(what: str) -> Actor:
+def _actor_for(what: str) -> ProcessRecorder:
     actor = current_actor()
     if actor is None:
         raise UsageError(
@@ -45,7 +58,7 @@ def _actor_for(what: str) -> Actor:
     return actor
 
 
-class Action(Generic[_Result]):
+class ProcessAction(Generic[_Result]):
     """Does nothing until it is awaited."""
 
     def __init__(self, what: str) -> None:
@@ -71,25 +84,25 @@ class Action(Generic[_Result]):
         )
 
 
-class Send(Action[None]):
+class Send(ProcessAction[None]):
     def __init__(self, channel: Chan[Any], value: object) -> None:
         super().__init__("this `send`")
         self.channel, self.value = channel, value
 
 
-class Receive(Action[_T]):
+class Receive(ProcessAction[_T]):
     def __init__(self, channel: Chan[_T]) -> None:
         super().__init__("this `recv`")
         self.channel = channel
 
 
-class Choose(Action[tuple[int, Any]]):
+class Choose(ProcessAction[tuple[int, Any]]):
     def __init__(self, options: tuple[Send | Receive[Any], ...]) -> None:
         super().__init__("this `choose`")
         self.options = options
 
 
-class Parallel(Action[Any]):
+class Parallel(ProcessAction[Any]):
     def __init__(self, branches: tuple[object, ...]) -> None:
         super().__init__("this `parallel`")
         self.branches = branches
@@ -123,13 +136,18 @@ class Chan(Generic[_T]):
         return f"<Chan[{_spelled(self._carries)}] {self._name}".rstrip() + ">"
 
 
+def declaration_of(channel: Chan[Any]) -> tuple[object, str]:
+    """The type that it carries, and the name that it was made with."""
+    return channel._carries, channel._given_name
+
+
 def choose(*options: Awaitable[Any]) -> Awaitable[tuple[int, Any]]:
     """Takes one of the sends and receives that are ready, and gives its index and its value."""
     if not options:
         raise UsageError("choose() needs at least one send or receive", here())
     checked = []
     for option in options:
-        if isinstance(option, Action):
+        if isinstance(option, ProcessAction):
             option.claim()
         if not isinstance(option, (Send, Receive)):
             raise UsageError(
@@ -161,7 +179,7 @@ def parallel(*processes: Awaitable[Any]) -> Awaitable[tuple[Any, ...]]:
     It does not wait for a server, whose result is None.
     """
     for each in processes:
-        if isinstance(each, Action):
+        if isinstance(each, ProcessAction):
             each.claim()
         elif not isinstance(each, types.CoroutineType):
             advice = "call each process, as in `parallel(alice(q), bob())`"
@@ -194,12 +212,12 @@ def check_fits(value: object, channel: Chan[Any], site: Site) -> None:
         raise UsageError(
             f"{name} carries {_spelled(channel._carries)}, but is sent {_type_text(value)}",
             site,
-            help=_cure(value, channel._carries),
+            help=_suggested_fix(value, channel._carries),
             kind="channel",
         )
 
 
-def _cure(value: object, wanted: object) -> str:
+def _suggested_fix(value: object, wanted: object) -> str:
     if isinstance(value, Bit) and wanted in (int, bool):
         return f"make it a Chan[Bit], or send {_spelled(wanted)}(bit), which traces each value"
     return "measure it first" if isinstance(value, Qbit) and wanted is Bit else ""

@@ -24,12 +24,12 @@ from qtypes._math.bits import BitExpr
 from qtypes._support.diagnostic import locate
 from qtypes._support.errors import OwnershipError, UsageError, diagnostic_of
 from qtypes._support.source import Site
-from qtypes.protocols._actions import Action, Chan, Choose, Parallel
+from qtypes.protocols._actions import Chan, Choose, Parallel, ProcessAction, ProcessRecorder
+from qtypes.protocols._calls import DEFINED_OUTSIDE, ProcessCall, as_call
 from qtypes.protocols._contents import parts_of
 from qtypes.protocols._flow import flow
 from qtypes.protocols._guards import guarded_gates
 from qtypes.protocols._packing import Packer, Shelf, unpack
-from qtypes.protocols._process import DEFINED_OUTSIDE, Call, as_call
 from qtypes.protocols._requests import Packet, Reply, Request, Spawn, Talk
 
 # The places, among the handles that an actor has made, of its qubits, bits and channels.
@@ -65,7 +65,7 @@ class Stage:
         return data
 
 
-class Actor(Recorder):
+class Actor(ProcessRecorder):
     """Between pauses it records as any program does; at each, its handles are renumbered."""
 
     def __init__(self, stage: Stage, name: str) -> None:
@@ -77,11 +77,11 @@ class Actor(Recorder):
         self.made: list[Any] = []  # every handle, in order
         self.serials: dict[int, int] = {}
         self.channels: list[Chan[Any]] = []
-        self.unawaited: dict[int, Action[Any]] = {}
+        self.unawaited = {}
         self.guide: _Guide
         self.coroutine: Coroutine[Any, Any, Any] | None = None
         self.frame: FrameType | None = None
-        self.action: Action[Any] | None = None  # None once it has returned `result`
+        self.action: ProcessAction[Any] | None = None  # None once it has returned `result`
         self.result: object = None
         self.calls: list[Launch] = []  # that the action makes
         self._guards: list[tuple[BitExpr, Site]] = []  # one for each gate to come under an `if`
@@ -130,8 +130,8 @@ class Actor(Recorder):
             )
         return self.guide(values, site) if len(values) > 1 else 0
 
-    def cut(self) -> list[Op]:
-        """Takes the operations so far. An open `when` is cut in two."""
+    def take_ops(self) -> list[Op]:
+        """Takes the operations so far. An open `when` is split in two."""
         blocks = [self.close_block() for _ in range(len(self.blocks))]
         ops, self.ops = self.ops, []
         for block in blocks[::-1]:
@@ -159,8 +159,8 @@ class Actor(Recorder):
         fate = qubit._fate[0] if qubit._fate else ""
         if isinstance(error, OwnershipError) and fate.startswith(_CHANGES_OF_OWNER):
             message = f"`{self.name}` uses {mention(qubit)} after it {fate}"
-            cure = "a qubit has one owner: to have it back, receive it or take it as a result"
-            diagnostic = replace(diagnostic_of(error), message=message, help=cure, kind="ownership")
+            fix = "a qubit has one owner: to have it back, receive it or take it as a result"
+            diagnostic = replace(diagnostic_of(error), message=message, help=fix, kind="ownership")
             return OwnershipError(diagnostic)
         return error
 
@@ -204,7 +204,7 @@ class Actor(Recorder):
                     raise clearer from error
                 raise
             else:
-                if not isinstance(awaited, Action):
+                if not isinstance(awaited, ProcessAction):
                     what = "something" if awaited is None else describe(awaited)
                     raise _foreign_await(what, self.paused_at())
                 self.action = awaited
@@ -228,7 +228,7 @@ class Actor(Recorder):
 
     def _launches(self) -> Iterator[Launch]:
         action = self.action
-        if not isinstance(action, (Call, Parallel)):
+        if not isinstance(action, (ProcessCall, Parallel)):
             return
         for branch in action.branches if isinstance(action, Parallel) else (action,):
             site = getattr(branch, "site", action.site)

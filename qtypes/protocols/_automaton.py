@@ -25,26 +25,29 @@ from qtypes._support.diagnostic import shorten
 from qtypes._support.errors import LimitError, QtypesError
 from qtypes._support.source import NOWHERE, Site
 from qtypes.protocols._actor import Actor, Serials, Stage
+from qtypes.protocols._calls import as_root
 from qtypes.protocols._pausing import Filling, Pause, packed
-from qtypes.protocols._process import as_root
-from qtypes.protocols._repeatable import Surroundings, generator_state, unrepeatable
+from qtypes.protocols._repeatable import OuterVariables, generator_state, unrepeatable
 from qtypes.protocols._requests import Begin, Done, Packet, Parcel, Reply, Request
+
+_WORK_OF_A_NEW_STRETCH = 500  # mostly pickling the paused coroutine
+_WORK_OF_A_REPLAY = 100
 
 
 @dataclass(eq=False)
-class Place:
-    """A state in which a process waits. All that differs between two in it is in their slots."""
+class WaitState:
+    """A state in which a process waits. Two visits differ only in the qubits and bits held."""
 
     name: str
     request: Request
-    reached_by: Stretch | None = None  # the first stretch that ended here
+    reached_by: LocalStretch | None = None  # the first stretch that ended here
     actor: Actor | None = None  # paused here, until it is needed
-    ways_on: dict[Reply, Stretch] = field(default_factory=dict)
+    ways_on: dict[Reply, LocalStretch] = field(default_factory=dict)
 
-    def after(self, reply: Reply, partner: str = "") -> Stretch:
+    def after(self, reply: Reply, partner: str = "") -> LocalStretch:
         stretch = self.ways_on.get(reply)
         if stretch is None:
-            stretch = self.ways_on[reply] = Stretch(self, reply, partner)
+            stretch = self.ways_on[reply] = LocalStretch(self, reply, partner)
         return stretch
 
 
@@ -56,32 +59,32 @@ class Pick(NamedTuple):
 
 
 class Arrival(NamedTuple):
-    place: Place
+    place: WaitState
     filling: Filling
     serials: Serials
     key: Hashable
 
 
 @dataclass(eq=False)
-class Stretch:
+class LocalStretch:
     """What a process does up to its next branch, choice, pause or error.
 
     Its wires and bits are the slots of `start`, then those of the reply, then new ones.
     """
 
-    start: Place
+    start: WaitState
     reply: Reply
     partner: str
-    parent: Stretch | None = None
+    parent: LocalStretch | None = None
     side: int = 0  # of the parent's branch or choice
     ops: list[Op] = field(default_factory=list)
     qubits: list[Qbit] = field(default_factory=list)  # those that it makes
     outcomes: list[Outcome] = field(default_factory=list)
     channels: int = 0  # how many there are at its end
     end: Split | Pick | Arrival | Exception | None = None  # None until it has been run
-    sides: list[Stretch] = field(default_factory=list)
+    sides: list[LocalStretch] = field(default_factory=list)
 
-    def lineage(self) -> list[Stretch]:
+    def lineage(self) -> list[LocalStretch]:
         """The stretches from the last pause to this one."""
         line = [self]
         while line[-1].parent is not None:
@@ -110,12 +113,12 @@ class Automata:
         self.stage = Stage(locator, Recorder(locator))
         self.names = {definition.name}
         self.has_obligations = False
-        self._places: dict[Hashable, Place] = {}
-        self._beginnings: dict[str, Place] = {}
-        self._paused: list[Place] = []
-        self._latest: dict[Stretch, Stretch] = {}  # for each start, a stretch far from it
-        self._origins: dict[Place, Stretch] = {}
-        self.surroundings = Surroundings(self.stage.look)
+        self._places: dict[Hashable, WaitState] = {}
+        self._beginnings: dict[str, WaitState] = {}
+        self._paused: list[WaitState] = []
+        self._latest: dict[LocalStretch, LocalStretch] = {}  # for each start, a stretch far from it
+        self._origins: dict[WaitState, LocalStretch] = {}
+        self.outer_variables = OuterVariables(self.stage.look)
         site = definition.site
         maker = Actor(self.stage, definition.name)
         with locator.session(), maker.active():
@@ -135,30 +138,30 @@ class Automata:
             )
             packet, slots = packed(maker, (definition, values, {}), site)
         nothing = Parcel(packed(maker, None, site)[0], (), (), ())
-        self.nothing = Place("", Done(nothing, site))  # where a process that returned None is
-        self.surroundings.admit(definition)
+        self.nothing = WaitState("", Done(nothing, site))  # where a process that returned None is
+        self.outer_variables.admit(definition)
         self.first = self.beginning(definition.name, packet, site)
         self.first_qubits = tuple(qubit._wire for qubit in slots.qubits)
         self.first_bits = tuple(each._expr for each in slots.bits)
 
-    def beginning(self, name: str, packet: Packet, site: Site) -> Stretch:
+    def beginning(self, name: str, packet: Packet, site: Site) -> LocalStretch:
         if name not in self._beginnings:
-            self._beginnings[name] = Place(name, Begin(site))
+            self._beginnings[name] = WaitState(name, Begin(site))
             self.names.add(name)
         return self._beginnings[name].after(Reply(0, (packet,)))
 
-    def explored(self, stretch: Stretch) -> Stretch:
+    def explored(self, stretch: LocalStretch) -> LocalStretch:
         """The stretch, once its operations and its end are known."""
         if stretch.end is None:
-            self.budget.tick()
+            self.budget.tick(work=_WORK_OF_A_NEW_STRETCH)
             place = stretch.start
             actor, place.actor = place.actor or self._replayed(place), None
-            arrival = _Walk(self, actor, stretch).run()
+            arrival = _StretchRunner(self, actor, stretch).run()
             if arrival is None or arrival.place.actor is not actor:
                 actor.close()
         return stretch
 
-    def _replayed(self, place: Place) -> Actor:
+    def _replayed(self, place: WaitState) -> Actor:
         history = []
         while place.reached_by is not None:
             history.append(place.reached_by)
@@ -166,23 +169,23 @@ class Automata:
         actor = Actor(self.stage, place.name)
         try:
             for stretch in reversed(history):
-                self.budget.tick()
-                _Walk(self, actor, stretch).run()
+                self.budget.tick(work=_WORK_OF_A_REPLAY)
+                _StretchRunner(self, actor, stretch).run()
         except BaseException:
             actor.close()
             raise
         return actor
 
-    def arrive(self, actor: Actor, pause: Pause, stretch: Stretch) -> Arrival:
+    def arrive(self, actor: Actor, pause: Pause, stretch: LocalStretch) -> Arrival:
         request, key = pause.request()
-        self.surroundings.look_again()
+        self.outer_variables.look_again()
         for launch in actor.calls:
-            self.surroundings.admit(launch.definition)
+            self.outer_variables.admit(launch.definition)
         origin = self._origins.get(stretch.start) or stretch.lineage()[0]
         self._latest[origin] = stretch
         place = self._places.get(key) if key else None
         if place is None:
-            place = self._places[key] = Place(actor.name, request, stretch)
+            place = self._places[key] = WaitState(actor.name, request, stretch)
             self._origins[place] = origin
             if actor.action:
                 place.actor = actor
@@ -192,16 +195,16 @@ class Automata:
     def verify(self) -> None:
         """Runs each process once more along a way that it went, which must come out the same."""
         for stretch in self._latest.values():
-            if self.surroundings.fault:
+            if self.outer_variables.fault:
                 break
             actor = self._replayed(stretch.start)
             try:
-                _Walk(self, actor, stretch).run(compares_states=True)
+                _StretchRunner(self, actor, stretch).run(compares_states=True)
             finally:
                 actor.close()
-            self.surroundings.look_again()
-        if self.surroundings.fault:
-            raise self.surroundings.fault
+            self.outer_variables.look_again()
+        if self.outer_variables.fault:
+            raise self.outer_variables.fault
 
     def __enter__(self) -> Automata:
         return self
@@ -213,10 +216,10 @@ class Automata:
                 place.actor = None
 
 
-class _Walk:
+class _StretchRunner:
     """Takes an actor from one pause to the next, by way of `target`."""
 
-    def __init__(self, automata: Automata, actor: Actor, target: Stretch) -> None:
+    def __init__(self, automata: Automata, actor: Actor, target: LocalStretch) -> None:
         self.automata, self.actor = automata, actor
         self.ahead = target.lineage()[::-1]
         self.stretch = self.ahead.pop()
@@ -278,14 +281,14 @@ class _Walk:
 
     def _fill(self) -> None:
         actor, stretch = self.actor, self.stretch
-        stretch.ops = actor.cut()
+        stretch.ops = actor.take_ops()
         stretch.qubits = actor.qubits[self.since.wires :]
         stretch.outcomes = actor.outcomes[self.since.bits :]
         stretch.channels = len(actor.channels)
         self.automata.has_obligations |= any(type(op) is Ensure for op in walk(stretch.ops))
 
     def _compare(self, site: Site) -> None:
-        ops, known = self.actor.cut(), self.stretch.ops
+        ops, known = self.actor.take_ops(), self.stretch.ops
         if ops != known:
             raise self._differs(next((a.site for a, b in zip(ops, known) if a != b), site))
 
@@ -309,7 +312,7 @@ class _Walk:
                 else Pick(tuple(map(_label, question)), site)
             )
             stretch.sides = [
-                Stretch(stretch.start, stretch.reply, stretch.partner, stretch, side)
+                LocalStretch(stretch.start, stretch.reply, stretch.partner, stretch, side)
                 for side in range(count)
             ]
             # Taking the sides in turn gets out of a `while` loop on a bit.
@@ -332,4 +335,4 @@ def _label(value: object) -> str:
 
 
 # Where a process is once all that it waits for is servers: it has become one.
-SERVING = Place("", Begin(NOWHERE))
+SERVING = WaitState("", Begin(NOWHERE))

@@ -36,9 +36,9 @@ from qtypes._types.syntax import Arrow, TypeTree
 from qtypes.protocols._automaton import Automata
 from qtypes.protocols._concrete import Concrete
 from qtypes.protocols._graph import build
-from qtypes.protocols._network import Move, Run, moves_of
+from qtypes.protocols._network import SystemRun, Transition, moves_of
 from qtypes.protocols._story import Story
-from qtypes.protocols._symbolic import Tangled, list_runs, retraced, trace_of_run
+from qtypes.protocols._symbolic import TooManyRuns, list_runs, retraced, trace_of_run
 from qtypes.protocols._timing import racing_obligation
 
 _STEPS_SHOWN = 40
@@ -74,11 +74,11 @@ class _Check:
         return Verdict("unknown", [replace(diagnostic, kind="type")])
 
     def verdict(self) -> Verdict:
-        runs: list[Run] = []
+        runs: list[SystemRun] = []
         doubt = None
         try:
             list_runs(self.automata, runs, limits.PATHS.value)
-        except Tangled:
+        except TooManyRuns:
             # A run that is already listed may refute it, and spare the longer search.
             if (early := self._judge(runs[:_STEPS_SHOWN])).status == "refuted":
                 return early
@@ -103,7 +103,7 @@ class _Check:
         proof = Diagnostic("proved", f"{claim}, {scope}, with no deadlock", self.header.site)
         return Verdict("proved", [proof], warnings=self.vacuous or ())
 
-    def _representatives(self) -> tuple[list[Run], Verdict | None]:
+    def _representatives(self) -> tuple[list[SystemRun], Verdict | None]:
         """Runs that stand for all, and the reason why they may not."""
         semantics = Concrete(self.automata, is_exact=True)
         graph = build(semantics, semantics.starts_from_every_input)
@@ -122,7 +122,7 @@ class _Check:
             return runs, self.unknown(reason, "name the qubits instead of their owners")
         return runs, None
 
-    def _judge(self, runs: Sequence[Run]) -> Verdict:
+    def _judge(self, runs: Sequence[SystemRun]) -> Verdict:
         verdicts = [PROVED]
         for verdict in self._verdicts(runs):
             self.budget.tick(f"checking {plural(len(runs), 'run')}")
@@ -131,7 +131,7 @@ class _Check:
             verdicts += [] if verdict or len(verdicts) > 1 else [verdict]
         return combined(verdicts)
 
-    def _verdicts(self, runs: Sequence[Run]) -> Iterator[Verdict]:
+    def _verdicts(self, runs: Sequence[SystemRun]) -> Iterator[Verdict]:
         lists = self.automata.stage.lists
         if self.type is None and (lists.callees or lists.arguments):
             alone = replace(self.header, callees=lists.callees, arguments=lists.arguments)
@@ -149,7 +149,7 @@ class _Check:
             if self.type is None and self.automata.has_obligations:
                 yield self._timing(run)
 
-    def _timing(self, run: Run) -> Verdict:
+    def _timing(self, run: SystemRun) -> Verdict:
         race = racing_obligation(run, self.header.inputs)
         if race is None:
             return PROVED
@@ -159,15 +159,15 @@ class _Check:
             f"{self.subject} meets this obligation under one schedule, and may not under others",
             obligation.site,
             notes=(f"another process acts meanwhile on a linked qubit, at {locate(rival.site)}",),
-            help="order the two with a message, or state it with words of fixed sign",
+            help="order the two with a message, or state it with Pauli strings of fixed sign",
             kind=obligation.kind,
         )
         return Verdict("unknown", [diagnostic])
 
-    def _prove(self, run: Run, trace: Trace, type: TypeTree | None) -> Verdict:
+    def _prove(self, run: SystemRun, trace: Trace, type: TypeTree | None) -> Verdict:
         return check_trace(trace, type, self.budget, self.atol, bits.all_of(run.world.assumed))
 
-    def _claims(self, run: Run, trace: Trace) -> Verdict:
+    def _claims(self, run: SystemRun, trace: Trace) -> Verdict:
         try:
             verdict = self._prove(run, trace, self.type)
         except TypeSyntaxError as error:
@@ -188,7 +188,7 @@ class _Check:
         notes = (*first.notes, *_steps(self._story(run, verdict.counterexample)))
         return Verdict("refuted", [replace(first, notes=notes), *others], verdict.counterexample)
 
-    def _story(self, run: Run, example: Counterexample | None) -> Story:
+    def _story(self, run: SystemRun, example: Counterexample | None) -> Story:
         witness = example and witness_of(example)
         values = witness.bits if witness else {}
 
@@ -197,7 +197,7 @@ class _Check:
 
         return Story(self.automata, run, read)
 
-    def _unreachable(self, run: Run, trace: Trace) -> Verdict:
+    def _unreachable(self, run: SystemRun, trace: Trace) -> Verdict:
         """Whether no input of the type takes this run's branches."""
         inputs = [arrow.precondition for arrow in self.type.arrows] if self.type else [ANY_STATE]
         never = TypeTree(tuple(Arrow(before, parse_state("[0]")) for before in inputs), False)
@@ -211,7 +211,7 @@ class _Check:
         return Verdict("refuted", ()) if is_certain else verdict
 
     def _unless_unreachable(
-        self, run: Run, trace: Trace, diagnose: Callable[[Story], Diagnostic]
+        self, run: SystemRun, trace: Trace, diagnose: Callable[[Story], Diagnostic]
     ) -> Verdict:
         verdict = self._unreachable(run, trace)
         if verdict:
@@ -230,7 +230,7 @@ class _Check:
         notes = (*diagnostic.notes, *[f"counterexample: {shorten(', '.join(given))}"] * bool(given))
         return Verdict("refuted", [replace(diagnostic, notes=notes)], example)
 
-    def _failure(self, run: Run, trace: Trace, error: Exception) -> Verdict:
+    def _failure(self, run: SystemRun, trace: Trace, error: Exception) -> Verdict:
         if isinstance(error, OwnershipError) or not run.world.assumed:
             raise error
         verdict = self._unreachable(run, trace)
@@ -239,9 +239,13 @@ class _Check:
         return verdict or self.unknown(f"a run that may be possible raises {shorten(repr(error))}")
 
 
-def _urgency(run: Run) -> tuple[bool, bool, int]:
+def _urgency(run: SystemRun) -> tuple[bool, bool, int]:
     """Errors first, then deadlocks, and short runs before long ones."""
-    return not run.failure, bool(run.result), sum(isinstance(each, Move) for each in run.events())
+    return (
+        not run.failure,
+        bool(run.result),
+        sum(isinstance(each, Transition) for each in run.events()),
+    )
 
 
 def _steps(story: Story) -> tuple[str, ...]:
@@ -253,7 +257,7 @@ def _steps(story: Story) -> tuple[str, ...]:
 
 def deadlock_diagnostic(story: Story, severity: str) -> Diagnostic:
     waits = [line for line in story.lines if line.kind == "wait"]
-    cure = (
+    fix = (
         "all that is left is servers, and none can move: give them a client that returns"
         if story.has_only_servers
         else "every send needs a receive; mark a process that may be left waiting "
@@ -265,6 +269,6 @@ def deadlock_diagnostic(story: Story, severity: str) -> Diagnostic:
         waits[0].site if waits else None,
         "a wait that never ends",
         (*story.sentences("wait")[:_STEPS_SHOWN], *_steps(story)),
-        help=cure,
+        help=fix,
         kind="deadlock",
     )

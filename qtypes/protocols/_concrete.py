@@ -10,21 +10,36 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from typing_extensions import assert_never
+
 from qtypes._backend.comparable import FIXED, Group, Register, Vector
 from qtypes._backend.initial import Initial
 from qtypes._dsl.merging import Split
 from qtypes._ir import gates
-from qtypes._ir.trace import Apply, Assign, Discard, If, Measure, New, Op, Reset, While
+from qtypes._ir.trace import (
+    Apply,
+    Assign,
+    Detector,
+    Discard,
+    Ensure,
+    If,
+    Measure,
+    New,
+    Op,
+    Reset,
+    While,
+)
 from qtypes._math import bits as boolean
 from qtypes._math.bits import BitExpr
 from qtypes._support import limits
 from qtypes._support.source import NOWHERE, Site
-from qtypes.protocols._automaton import Arrival, Automata, Stretch, unmerged_loop
-from qtypes.protocols._network import STATES, Network, Party, Run, Slots, Transfer
+from qtypes.protocols._automaton import Arrival, Automata, LocalStretch, unmerged_loop
+from qtypes.protocols._network import STATES, Network, Party, Slots, SystemRun, Transfer
 
 # A loop within one process is followed until it goes on with less than this chance.
 _NEGLIGIBLE = 1e-18
 _LONG_LOOP = 64
+_WORK_OF_A_MEASUREMENT = 30
 
 
 class Cost(NamedTuple):
@@ -41,7 +56,7 @@ class Cost(NamedTuple):
 FREE = Cost(0, 0, 0)
 
 
-class World(NamedTuple):
+class ConcreteWorld(NamedTuple):
     groups: tuple[Group, ...] = ()
     credit: float = 0  # ebits that were paid for and have come back to one process
     parameters: int = 0  # the values of the system's `Bit`s, which a type may name
@@ -50,7 +65,7 @@ class World(NamedTuple):
 
 
 @dataclass(slots=True)
-class _Branch:
+class _OutcomeBranch:
     chance: float
     register: Register
     wires: list[int | None]
@@ -77,11 +92,13 @@ class Concrete:
         self.automata, self.generator, self.is_exact = automata, generator, is_exact
         self.zero = Vector.zero()
         self.cut_short: Site | None = None  # a loop whose last rounds were left out
-        self._known: dict[tuple[Stretch, Slots, Slots], list[tuple[float, Stretch, Slots, Slots]]]
+        self._known: dict[
+            tuple[LocalStretch, Slots, Slots], list[tuple[float, LocalStretch, Slots, Slots]]
+        ]
         self._known = {}
         self._most = STATES.value
 
-    def starts(self, network: Network[World], initial: Initial) -> Iterator[Run]:
+    def starts(self, network: Network[ConcreteWorld], initial: Initial) -> Iterator[SystemRun]:
         branch = self._blank()
         for wires, array in initial.arrays:
             for wire, label in zip(wires, branch.register.add(self.zero.like(array))):
@@ -90,10 +107,10 @@ class Concrete:
         (branch,) = self._run(initial.ops, [branch])
         return self._started(network, branch, 0)
 
-    def starts_from_every_input(self, network: Network[World]) -> Iterator[Run]:
-        """Each input is entangled with a mirror, so equal states are equal for every input.
+    def starts_from_every_input(self, network: Network[ConcreteWorld]) -> Iterator[SystemRun]:
+        """The Choi state: with each input in a Bell pair, equal states are equal for every input.
 
-        Both keep their labels, since a type tells an input from any other qubit.
+        Both halves keep their labels, since a type tells an input from any other qubit.
         """
         count = len(self.automata.header.bit_names)
         STATES.enforce(2**count)
@@ -107,39 +124,43 @@ class Concrete:
             branch.register = Register(self.zero, groups)
             yield from self._started(network, branch, values)
 
-    def _blank(self) -> _Branch:
+    def _blank(self) -> _OutcomeBranch:
         header, register = self.automata.header, Register(self.zero)
         wires: list[int | None] = [register.add(self.zero)[0] for _ in header.inputs]
-        return _Branch(1, register, wires, [0] * len(header.bit_names))
+        return _OutcomeBranch(1, register, wires, [0] * len(header.bit_names))
 
-    def _started(self, network: Network[World], branch: _Branch, given: int) -> Iterator[Run]:
+    def _started(
+        self, network: Network[ConcreteWorld], branch: _OutcomeBranch, given: int
+    ) -> Iterator[SystemRun]:
         qubits, groups = _stored(branch.register, branch.wires)
         return network.start(
-            World(groups, 0, given), qubits, list(map(branch.read, self.automata.first_bits))
+            ConcreteWorld(groups, 0, given),
+            qubits,
+            list(map(branch.read, self.automata.first_bits)),
         )
 
     def execute(
-        self, world: World, stretch: Stretch, qubits: Slots, bits: Slots
-    ) -> Iterable[tuple[World, Stretch, Slots, Slots]]:
+        self, world: ConcreteWorld, stretch: LocalStretch, qubits: Slots, bits: Slots
+    ) -> Iterable[tuple[ConcreteWorld, LocalStretch, Slots, Slots]]:
         groups, credit, given, chance, cost = world
         key = stretch, qubits, bits
         known = self._known.get(key)
         if known is not None:
             return [
                 (
-                    world if p == 1 else World(groups, credit, given, chance * p, cost),
-                    last,
-                    held,
-                    values,
+                    world if p == 1 else ConcreteWorld(groups, credit, given, chance * p, cost),
+                    end,
+                    qs,
+                    bs,
                 )
-                for p, last, held, values in known
+                for p, end, qs, bs in known
             ]
         register = Register(self.zero, groups)
         wires = [register.add(each)[0] if type(each) is Vector else each for each in qubits]
         ways = []
         is_local = self.generator is None and not any(type(each) is int for each in qubits)
         known = []
-        for branch, last in self._through(stretch, _Branch(1, register, wires, list(bits))):
+        for branch, last in self._through(stretch, _OutcomeBranch(1, register, wires, list(bits))):
             values = tuple(branch.bits)
             if isinstance(last.end, Arrival):
                 branch.wires = branch.labels(last.end.filling.qubits)
@@ -148,14 +169,21 @@ class Concrete:
             is_local = is_local and not any(type(each) is int for each in held)
             known.append((branch.chance, last, held, values))
             ways.append(
-                (World(after, credit, given, chance * branch.chance, cost), last, held, values)
+                (
+                    ConcreteWorld(after, credit, given, chance * branch.chance, cost),
+                    last,
+                    held,
+                    values,
+                )
             )
         if is_local:
             self._known[key] = known
         return ways
 
-    def _through(self, first: Stretch, start: _Branch) -> Iterator[tuple[_Branch, Stretch]]:
-        pending, cuts = [(first, start, 0)], 0
+    def _through(
+        self, first: LocalStretch, start: _OutcomeBranch
+    ) -> Iterator[tuple[_OutcomeBranch, LocalStretch]]:
+        pending, truncations = [(first, start, 0)], 0
         while pending:
             stretch, before, depth = pending.pop()
             end = self.automata.explored(stretch).end
@@ -165,16 +193,16 @@ class Concrete:
                 if not isinstance(end, Split):
                     yield branch, stretch
                 elif depth > _LONG_LOOP and branch.chance < _NEGLIGIBLE:
-                    self.cut_short, cuts = end.site, cuts + 1
-                    if cuts > limits.PATHS.value:
+                    self.cut_short, truncations = end.site, truncations + 1
+                    if truncations > limits.PATHS.value:
                         raise unmerged_loop(end.site, limits.PATHS)
                 else:
                     pending.append((stretch.sides[branch.read(end.condition)], branch, depth + 1))
 
-    def _run(self, ops: Sequence[Op], branches: list[_Branch]) -> list[_Branch]:
+    def _run(self, ops: Sequence[Op], branches: list[_OutcomeBranch]) -> list[_OutcomeBranch]:
         for op in ops if branches else ():
             if isinstance(op, Measure):
-                self.automata.budget.tick()
+                self.automata.budget.tick(work=_WORK_OF_A_MEASUREMENT * len(branches))
                 branches = [each for branch in branches for each in self._measure(op, branch)]
                 if len(branches) > self._most:
                     raise STATES.error(len(branches), op.site)
@@ -188,7 +216,9 @@ class Concrete:
                     self._perform(op, branch)
         return branches
 
-    def _perform(self, op: Op, branch: _Branch) -> None:
+    def _perform(
+        self, op: Apply | Assign | Reset | New | Discard | Ensure | Detector, branch: _OutcomeBranch
+    ) -> None:
         register = branch.register
         if isinstance(op, Apply):
             register.apply(op.gate, branch.labels(op.qubits))
@@ -197,12 +227,15 @@ class Concrete:
                 branch.bits[number] = value
         elif isinstance(op, Reset):
             register.reset(branch.labels([op.qubit])[0])
-        elif isinstance(op, (New, Discard)):
-            if isinstance(op, Discard):
-                register.discard(branch.labels([op.qubit])[0])
-            branch.wires[op.qubit] = None if isinstance(op, Discard) else register.add(self.zero)[0]
+        elif isinstance(op, New):
+            branch.wires[op.qubit] = register.add(self.zero)[0]
+        elif isinstance(op, Discard):
+            register.discard(branch.labels([op.qubit])[0])
+            branch.wires[op.qubit] = None
+        elif not isinstance(op, (Ensure, Detector)):  # obligations are the checker's
+            assert_never(op)
 
-    def _measure(self, op: Measure, branch: _Branch) -> Iterator[_Branch]:
+    def _measure(self, op: Measure, branch: _OutcomeBranch) -> Iterator[_OutcomeBranch]:
         outcomes = branch.register.measured(op.letters, branch.labels(op.qubits))
         if self.generator:
             outcome, _, register = outcomes[0 if self.generator.random() < outcomes[0][1] else -1]
@@ -210,10 +243,10 @@ class Concrete:
         for outcome, chance, register in outcomes:
             bits = branch.bits.copy()
             bits[op.bit] = outcome
-            yield _Branch(branch.chance * chance, register, branch.wires.copy(), bits)
+            yield _OutcomeBranch(branch.chance * chance, register, branch.wires.copy(), bits)
 
-    def _loop(self, op: While, branches: list[_Branch]) -> list[_Branch]:
-        ended: list[_Branch] = []
+    def _loop(self, op: While, branches: list[_OutcomeBranch]) -> list[_OutcomeBranch]:
+        ended: list[_OutcomeBranch] = []
         for rounds in range(self._most):
             branches, left = _parted(branches, op.condition)
             ended += left
@@ -224,7 +257,7 @@ class Concrete:
             branches = _merged(self._run(op.body, branches))
         raise STATES.error(self._most + 1, op.site)
 
-    def transfer(self, world: World, transfer: Transfer) -> World:
+    def transfer(self, world: ConcreteWorld, transfer: Transfer) -> ConcreteWorld:
         groups, credit, given, chance, (qubits, bits, ebits) = world
         parcel = transfer.parcel
         if transfer.offer:
@@ -245,24 +278,24 @@ class Concrete:
                 credit -= gain
         elif not transfer.offer:
             return world
-        return World(groups, credit, given, chance, Cost(qubits, bits, ebits))
+        return ConcreteWorld(groups, credit, given, chance, Cost(qubits, bits, ebits))
 
-    def discard(self, world: World, qubits: Slots, site: Site) -> World:
+    def discard(self, world: ConcreteWorld, qubits: Slots, site: Site) -> ConcreteWorld:
         register = Register(self.zero, world.groups)
         for label in qubits:
             if type(label) is int:
                 register.discard(label)
         return world._replace(groups=tuple(dict.fromkeys(register.groups.values())))
 
-    def read_out(self, world: World, qubits: Sequence[Any]) -> list[int]:
+    def read_out(self, world: ConcreteWorld, qubits: Sequence[Any]) -> list[int]:
         """Samples a measurement of some qubits."""
         register = Register(self.zero, world.groups)
         wires = [register.add(each)[0] if type(each) is Vector else each for each in qubits]
         ops = [Measure((wire,), "Z", wire, NOWHERE) for wire in range(len(wires))]
-        (branch,) = self._run(ops, [_Branch(1, register, wires, [0] * len(wires))])
+        (branch,) = self._run(ops, [_OutcomeBranch(1, register, wires, [0] * len(wires))])
         return [each or 0 for each in branch.bits]
 
-    def canonical(self, run: Run) -> tuple[tuple[Party, ...], tuple[Group, ...], float, int]:
+    def canonical(self, run: SystemRun) -> tuple[tuple[Party, ...], tuple[Group, ...], float, int]:
         """A run's state, with its qubits labelled in order, so that equal states look the same."""
         if not run.world.groups:
             return run.parties, (), 0, run.world.parameters
@@ -304,15 +337,17 @@ def _stored(register: Register, labels: Sequence[int | None]) -> tuple[Slots, tu
     return tuple(slots), tuple(dict.fromkeys(register.groups.values()))
 
 
-def _parted(branches: list[_Branch], condition: BitExpr) -> tuple[list[_Branch], list[_Branch]]:
-    sides: tuple[list[_Branch], list[_Branch]] = [], []
+def _parted(
+    branches: list[_OutcomeBranch], condition: BitExpr
+) -> tuple[list[_OutcomeBranch], list[_OutcomeBranch]]:
+    sides: tuple[list[_OutcomeBranch], list[_OutcomeBranch]] = [], []
     for branch in branches:
         sides[1 - branch.read(condition)].append(branch)
     return sides
 
 
-def _merged(branches: list[_Branch]) -> list[_Branch]:
-    found: dict[object, _Branch] = {}
+def _merged(branches: list[_OutcomeBranch]) -> list[_OutcomeBranch]:
+    found: dict[object, _OutcomeBranch] = {}
     for branch in branches:
         groups = branch.register.groups
         names = {label: -2 - wire for wire, label in enumerate(branch.wires) if label is not None}

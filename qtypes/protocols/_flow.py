@@ -1,4 +1,4 @@
-"""What a process's code can still do, read from its instructions. In doubt, anything."""
+"""Liveness and reachability in a process's bytecode. In doubt, the code may do anything."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from qtypes._support.source import Site, Source
 _INTROSPECTION = {"ensure", "locals", "vars", "eval", "exec", "_getframe", "currentframe"}
 
 
-class Flow:
+class ControlFlow:
     def __init__(self, code: CodeType) -> None:
         self.code = code
         self._source: Source | None = None
@@ -106,13 +106,13 @@ class Flow:
             path, line = [each.operand] if each.kind in ("global", "cell") else [], each.line
 
 
-def flow(code: CodeType) -> Flow:
+def flow(code: CodeType) -> ControlFlow:
     return _flow(code, id(code))
 
 
 @lru_cache(maxsize=4096)
-def _flow(code: CodeType, _: int) -> Flow:
-    return Flow(code)
+def _flow(code: CodeType, _: int) -> ControlFlow:
+    return ControlFlow(code)
 
 
 def outer_value(function: FunctionType, name: str) -> Any:

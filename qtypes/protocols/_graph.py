@@ -8,26 +8,27 @@ from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
 from qtypes._support.collector import collector_paused
-from qtypes.protocols._concrete import FREE, Concrete, Cost, World
+from qtypes.protocols._concrete import FREE, Concrete, ConcreteWorld, Cost
 from qtypes.protocols._network import (
     STATES,
-    Move,
     Network,
-    Run,
+    SystemRun,
+    Transition,
     first_server,
     has_returned,
     moves_of,
     refuse_endless_choices,
     request_of,
 )
-from qtypes.protocols._reduction import Unreducible, reduced, refuse_chatter
+from qtypes.protocols._reduction import Unreducible, reduced, refuse_server_messages
 from qtypes.protocols._requests import Talk
 
 # Where one step may lead: a state, its chance, and what the step costs then.
 Choice: TypeAlias = tuple[tuple[int, float, Cost], ...]
-Starts: TypeAlias = Callable[[Network[World]], Iterable[Run]]
+Starts: TypeAlias = Callable[[Network[ConcreteWorld]], Iterable[SystemRun]]
 
 _STATES_A_TICK = 256
+_WORK_OF_A_STATE = 60
 # A large state counts as several, so that the limit bounds the memory.
 _PARTIES_A_STATE = 8
 _AMPLITUDES_A_STATE = 64
@@ -37,7 +38,7 @@ class Edge(NamedTuple):
     """One result of a step, by its place among the results. State 0 is before the start."""
 
     source: int
-    move: Move | None
+    move: Transition | None
     place: int
 
 
@@ -46,15 +47,17 @@ class Graph:
         self.semantics, self.starts, self.reduces = semantics, starts, reduces
         self.choices: list[tuple[Choice, ...]] = []
         self.found_by: list[Edge] = [Edge(0, None, 0)]  # breadth first, so by a shortest run
-        self.endings: dict[int, Run] = {}  # the states that have returned, failed or got stuck
+        self.endings: dict[
+            int, SystemRun
+        ] = {}  # the states that have returned, failed or got stuck
         self.returns: list[Edge] = []  # to states already found; kept only for obligations
         self._looping: set[int] = set()  # the states with a step back to themselves
-        self._runs: list[Run | None] = [None]
+        self._runs: list[SystemRun | None] = [None]
         self._numbers: dict[Hashable, int] = {}
         self._costs: dict[Cost, Cost] = {}
-        self._plans: dict[Hashable, list[Move]] = {}
+        self._plans: dict[Hashable, list[Transition]] = {}
         self._size, self._most = 0, STATES.value
-        idle: dict[int, Run] = {}
+        idle: dict[int, SystemRun] = {}
         network = Network(semantics.automata, semantics, logs=False)
         self.choices.append((self._choice(0, None, starts(network)),))
         for number, run in enumerate(self._runs):
@@ -72,25 +75,29 @@ class Graph:
             self.choices.append(tuple(choices))
             if number % _STATES_A_TICK == 0:
                 gc.collect(0)  # coroutines leave cycles; the states, which stay, are walked once
-                semantics.automata.budget.tick(f"exploring: {len(self._runs):,} states")
+                self._tick()
         self._numbers.clear()
         for trap in self.traps() if idle else ():
             if all(state in idle for state in trap):
                 self.endings[min(trap)] = idle[min(trap)]._replace(is_stalled=True)
 
-    def _moves(self, run: Run) -> list[Move]:
+    def _tick(self) -> None:
+        activity = f"exploring: {len(self._runs):,} states"
+        self.semantics.automata.budget.tick(activity, _STATES_A_TICK * _WORK_OF_A_STATE)
+
+    def _moves(self, run: SystemRun) -> list[Transition]:
         control = tuple([(party.at, party.channels, party.depth) for party in run.parties])
         moves = self._plans.get(control)
         if moves is None:
             refuse_endless_choices(run.parties)
             moves = moves_of(run.parties)
             if self.reduces:
-                refuse_chatter(run.parties, moves)
+                refuse_server_messages(run.parties, moves)
                 moves = reduced(run.parties, moves, has_chances=True)
             self._plans[control] = moves
         return moves
 
-    def _choice(self, source: int, move: Move | None, runs: Iterable[Run]) -> Choice:
+    def _choice(self, source: int, move: Transition | None, runs: Iterable[SystemRun]) -> Choice:
         targets: dict[int, tuple[int, float, Cost]] = {}
         semantics = self.semantics
         for place, run in enumerate(runs):
@@ -99,14 +106,18 @@ class Graph:
             key = run.failure or semantics.canonical(run)
             number = self._numbers.setdefault(key, len(self._runs))
             if number == len(self._runs):
-                self._keep(run if isinstance(key, Exception) else Run(key[0], World(*key[1:])))
+                self._keep(
+                    run
+                    if isinstance(key, Exception)
+                    else SystemRun(key[0], ConcreteWorld(*key[1:]))
+                )
                 self.found_by.append(Edge(source, move, place))
             elif semantics.is_exact:
                 self.returns.append(Edge(source, move, place))
             if place >= self._most:
                 raise STATES.error(place + 1, semantics.automata.header.site)
             if place % _STATES_A_TICK == _STATES_A_TICK - 1:
-                semantics.automata.budget.tick(f"exploring: {len(self._runs):,} states")
+                self._tick()
             *_, chance, cost = run.world
             if number in targets:
                 _, earlier, other = targets[number]
@@ -119,7 +130,7 @@ class Graph:
             self._looping.add(source)
         return tuple(targets.values())
 
-    def _keep(self, run: Run) -> None:
+    def _keep(self, run: SystemRun) -> None:
         self._runs.append(run)
         self._size += 1 + len(run.parties) // _PARTIES_A_STATE
         for group in run.world.groups if not run.failure else ():
@@ -189,10 +200,10 @@ class Graph:
         rounded = (round(each, 6) for each in most[0])
         return Cost(*(int(each) if float(each).is_integer() else each for each in rounded))
 
-    def logged_ending(self, state: int) -> Run:
+    def logged_ending(self, state: int) -> SystemRun:
         return self.logged(self.found_by[state])._replace(is_stalled=self.endings[state].is_stalled)
 
-    def logged(self, edge: Edge) -> Run:
+    def logged(self, edge: Edge) -> SystemRun:
         """A shortest run that ends with this edge, with its log."""
         path = [edge]
         while path[-1].move is not None:
@@ -205,7 +216,7 @@ class Graph:
         return run
 
 
-def _only_servers_move(run: Run, moves: list[Move]) -> bool:
+def _only_servers_move(run: SystemRun, moves: list[Transition]) -> bool:
     """And someone else waits."""
     first = first_server(run.parties)
     if any(move.party < first or 0 <= move.receiver < first for move in moves):
@@ -213,7 +224,7 @@ def _only_servers_move(run: Run, moves: list[Move]) -> bool:
     return any(isinstance(request_of(party), Talk) for party in run.parties[:first])
 
 
-def _item(runs: Iterable[Run], place: int) -> Run:
+def _item(runs: Iterable[SystemRun], place: int) -> SystemRun:
     return next(run for index, run in enumerate(runs) if index == place)
 
 

@@ -10,7 +10,7 @@ from typing import Any
 
 from qtypes._dsl.gates import GateProgram
 from qtypes._dsl.handles import Qbit
-from qtypes.protocols._flow import Flow, flow
+from qtypes.protocols._flow import ControlFlow, flow
 
 
 def guarded_gates(frame: FrameType) -> tuple[bool, int] | None:
@@ -31,7 +31,7 @@ def guarded_gates(frame: FrameType) -> tuple[bool, int] | None:
     return None
 
 
-def _gates_between(code: Flow, frame: FrameType, index: int, end: int) -> int:
+def _gates_between(code: ControlFlow, frame: FrameType, index: int, end: int) -> int:
     """Reads the statements as Python would run them. Gives 0 if one is not a call of a gate."""
     variables = frame.f_locals
     stack: list[Any] = []

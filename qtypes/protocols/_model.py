@@ -21,7 +21,7 @@ from qtypes.protocols._chart import chart
 from qtypes.protocols._concrete import Concrete, Cost
 from qtypes.protocols._graph import Graph, build
 from qtypes.protocols._probability import extreme
-from qtypes.protocols._process import System
+from qtypes.protocols._process import ProcessSystem, root_of
 from qtypes.protocols._story import Story, value_of
 
 _DIGITS = 13
@@ -158,12 +158,12 @@ def explore(system: object, init: object = None, *, timeout: float | None = None
 
     `init` is a state type that fixes one state, or an array; by default all |0>.
     """
-    if not isinstance(system, System):
+    if not isinstance(system, ProcessSystem):
         raise UsageError(
             f"explore() takes a process, not {describe(system)}",
             help="mark an async function @process; for a @quantum program use distribution()",
         )
-    with budget_for(timeout) as budget, Automata(system._closed(), budget) as automata:
+    with budget_for(timeout) as budget, Automata(root_of(system), budget) as automata:
         try:
             return watched(budget, lambda: model_of(automata, init))
         except OutOfTime:

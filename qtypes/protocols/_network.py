@@ -17,9 +17,9 @@ from qtypes.protocols._automaton import (
     SERVING,
     Arrival,
     Automata,
+    LocalStretch,
     Pick,
-    Place,
-    Stretch,
+    WaitState,
     unmerged_loop,
 )
 from qtypes.protocols._requests import Done, Offer, Parcel, Reply, Spawn, Talk
@@ -33,7 +33,7 @@ Slots: TypeAlias = tuple[Any, ...]
 class Party(NamedTuple):
     """A running process. Its children follow it, one deeper; servers come last, from depth 0."""
 
-    at: Place | Stretch  # a stretch: about to run it, or at its choice if `is_choosing`
+    at: WaitState | LocalStretch  # a stretch: about to run it, or at its choice if `is_choosing`
     qubits: Slots
     bits: Slots
     channels: tuple[int, ...]  # 0 for a slot that no longer matters
@@ -44,7 +44,7 @@ class Party(NamedTuple):
     lifeline: int = 0  # tells parties apart in a log
 
 
-class Move(NamedTuple):
+class Transition(NamedTuple):
     """A party and the offer or value that it picks; for a message, the receiver's too."""
 
     party: int
@@ -53,7 +53,7 @@ class Move(NamedTuple):
     receiver_option: int = -1
 
 
-_HALT = Move(0, -1)
+_HALT = Transition(0, -1)
 
 
 class Transfer(NamedTuple):
@@ -75,16 +75,16 @@ class Ran(NamedTuple):
     """A party's local work, with the worlds around it."""
 
     lifeline: int
-    last: Stretch
+    last: LocalStretch
     before: Any
     after: Any
 
 
-Event: TypeAlias = Move | Transfer | Chosen | Ran
+Event: TypeAlias = Transition | Transfer | Chosen | Ran
 Log: TypeAlias = "tuple[Log, Event] | None"
 
 
-class Run(NamedTuple):
+class SystemRun(NamedTuple):
     parties: tuple[Party, ...]
     world: Any
     log: Log = None
@@ -95,7 +95,7 @@ class Run(NamedTuple):
     def result(self) -> Done | None:
         """What the system returned, if the run is over."""
         at = self.parties[0].at
-        if not isinstance(at, Place) or not isinstance(at.request, Done):
+        if not isinstance(at, WaitState) or not isinstance(at.request, Done):
             return None
         return None if moves_of(self.parties) else at.request
 
@@ -111,8 +111,8 @@ class Semantics(Protocol[_World]):
     """What qubits and bits are. The `world` holds whatever no one party does."""
 
     def execute(
-        self, world: _World, stretch: Stretch, qubits: Slots, bits: Slots
-    ) -> Iterable[tuple[_World, Stretch, Slots, Slots]]:
+        self, world: _World, stretch: LocalStretch, qubits: Slots, bits: Slots
+    ) -> Iterable[tuple[_World, LocalStretch, Slots, Slots]]:
         """Each way through the branches: its last stretch, and the slots of the pause there.
 
         At a choice, the slots are all its wires and bits.
@@ -124,7 +124,7 @@ class Semantics(Protocol[_World]):
 
 
 def request_of(party: Party) -> object:
-    return party.at.request if isinstance(party.at, Place) else None
+    return party.at.request if isinstance(party.at, WaitState) else None
 
 
 def first_server(parties: Sequence[Party]) -> int:
@@ -135,16 +135,16 @@ def channel_of(party: Party, offer: Offer) -> int:
     return offer.channel if offer.channel < 0 else party.channels[offer.channel]
 
 
-def moves_of(parties: Sequence[Party]) -> list[Move]:
-    moves: list[Move] = []
+def moves_of(parties: Sequence[Party]) -> list[Transition]:
+    moves: list[Transition] = []
     sends: list[tuple[int, int, int]] = []
     receives: dict[int, list[tuple[int, int]]] = {}
     for index, party in enumerate(parties):
         at = party.at
-        if isinstance(at, Stretch):
-            moves += [Move(index, option) for option in range(len(at.sides))]
+        if isinstance(at, LocalStretch):
+            moves += [Transition(index, option) for option in range(len(at.sides))]
         elif party.is_choosing:
-            moves.append(Move(index, 0))
+            moves.append(Transition(index, 0))
         elif isinstance(at.request, Talk):
             for option, offer in enumerate(at.request.offers):
                 if offer.parcel:
@@ -152,7 +152,7 @@ def moves_of(parties: Sequence[Party]) -> list[Move]:
                 else:
                     receives.setdefault(channel_of(party, offer), []).append((index, option))
     for channel, index, option in sends:
-        moves += [Move(index, option, *r) for r in receives.get(channel, ()) if r[0] != index]
+        moves += [Transition(index, option, *r) for r in receives.get(channel, ()) if r[0] != index]
     # The system may be slow to return, and its servers may talk meanwhile.
     if has_returned(parties) and any(move.receiver >= 0 for move in moves):
         moves.append(_HALT)
@@ -166,7 +166,7 @@ def has_returned(parties: Sequence[Party]) -> bool:
 def refuse_endless_choices(parties: Sequence[Party]) -> None:
     for party in parties:
         at = party.at
-        if isinstance(at, Stretch) and isinstance(at.end, Pick):
+        if isinstance(at, LocalStretch) and isinstance(at.end, Pick):
             choices = sum(isinstance(each.end, Pick) for each in at.lineage())
             if choices > limits.NESTING.value:
                 raise unmerged_loop(at.end.site, limits.NESTING)
@@ -187,18 +187,20 @@ class Network(Generic[_World]):
         self._lifelines = itertools.count(1) if logs else itertools.repeat(0)
         self._channels = itertools.count(1)
 
-    def start(self, world: _World, qubits: Sequence[Any], bits: Sequence[Any]) -> Iterator[Run]:
+    def start(
+        self, world: _World, qubits: Sequence[Any], bits: Sequence[Any]
+    ) -> Iterator[SystemRun]:
         automata = self.automata
         own = _picked(tuple(qubits), automata.first_qubits)
         root = Party(automata.first, own, tuple(bits), (), 0, automata.header.name)
         return self._settle([root], world, None)
 
-    def step(self, run: Run, move: Move) -> Iterator[Run]:
+    def step(self, run: SystemRun, move: Transition) -> Iterator[SystemRun]:
         parties, world = list(run.parties), run.world
         log = self._noted(run.log, move)
         party = parties[move.party]
         at = party.at
-        if isinstance(at, Stretch):
+        if isinstance(at, LocalStretch):
             assert isinstance(at.end, Pick)
             parties[move.party] = party._replace(at=at.sides[move.option], is_choosing=False)
             return self._settle(
@@ -211,7 +213,7 @@ class Network(Generic[_World]):
             parties[move.party] = party._replace(is_choosing=False)
             return self._settle(parties, *self._follow_up(parties, move.party, world, log))
         taker = parties[move.receiver]
-        assert isinstance(at.request, Talk) and isinstance(taker.at, Place)
+        assert isinstance(at.request, Talk) and isinstance(taker.at, WaitState)
         offer = at.request.offers[move.option]
         parcel = offer.parcel
         assert parcel is not None
@@ -226,7 +228,7 @@ class Network(Generic[_World]):
     def _noted(self, log: Log, event: Event) -> Log:
         return (log, event) if self.logs else None
 
-    def _settle(self, parties: list[Party], world: _World, log: Log) -> Iterator[Run]:
+    def _settle(self, parties: list[Party], world: _World, log: Log) -> Iterator[SystemRun]:
         """Runs every party that can go on by itself.
 
         A call that comes up twice is left as a step, so that a loop of calls has states to repeat.
@@ -235,18 +237,18 @@ class Network(Generic[_World]):
         while pending:
             parties, world, log, called = pending.pop()
             for index, party in enumerate(parties):  # noqa: B007
-                if type(party.at) is Stretch and not party.is_choosing:
+                if type(party.at) is LocalStretch and not party.is_choosing:
                     break
             else:
-                yield Run(tuple(parties), world, log)
+                yield SystemRun(tuple(parties), world, log)
                 continue
-            assert isinstance(party.at, Stretch)
+            assert isinstance(party.at, LocalStretch)
             ways = self.semantics.execute(world, party.at, party.qubits, party.bits)
             for after, last, qubits, bits in ways:
                 end = last.end
                 noted: Log = (log, Ran(party.lifeline, last, world, after)) if self.logs else None
                 if isinstance(end, Exception):
-                    yield Run(tuple(parties), after, noted, end)
+                    yield SystemRun(tuple(parties), after, noted, end)
                     continue
                 changed, calls = parties.copy(), called
                 channels = party.channels
@@ -314,7 +316,7 @@ class Network(Generic[_World]):
     def _silence(self, parties: list[Party], index: int, world: _World) -> _World:
         """Drops what a party holds, as no one will get it."""
         party = parties[index]
-        assert isinstance(party.at, Place)
+        assert isinstance(party.at, WaitState)
         at = party.at if party.at is SERVING else self.automata.nothing
         parties[index] = party._replace(at=at, qubits=(), bits=(), channels=(), is_mute=False)
         held = tuple(qubit for qubit in party.qubits if qubit is not None)
@@ -361,7 +363,7 @@ class Network(Generic[_World]):
     ) -> tuple[_World, Log]:
         parent = parties[index]
         place = parent.at
-        assert isinstance(place, Place) and isinstance(place.request, Spawn)
+        assert isinstance(place, WaitState) and isinstance(place.request, Spawn)
         awaited = iter(children)
         packets = []
         for call in place.request.children:
@@ -380,7 +382,7 @@ class Network(Generic[_World]):
         return world, log
 
 
-def _given(taker: Party, at: Place | Stretch, giver: Party, parcel: Parcel) -> Party:
+def _given(taker: Party, at: WaitState | LocalStretch, giver: Party, parcel: Parcel) -> Party:
     return Party(
         at,
         taker.qubits + _picked(giver.qubits, parcel.qubits),

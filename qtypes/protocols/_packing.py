@@ -26,15 +26,15 @@ from qtypes._support.cpython import PAUSABLE, paused_values, reduced_itertool
 from qtypes._support.errors import UsageError
 from qtypes._support.source import Site
 from qtypes._types.recognition import is_type
-from qtypes.protocols._actions import Action, Chan
+from qtypes.protocols._actions import Chan, ProcessAction, declaration_of
+from qtypes.protocols._calls import DEFINED_OUTSIDE, ProcessFunction
 from qtypes.protocols._flow import flow
-from qtypes.protocols._process import DEFINED_OUTSIDE, Process
 
 _QUBIT, _BIT, _CHANNEL, _SHELVED, _KINDS = range(5)
 _PLAIN = {int, float, bool, type(None), tuple, bytes, complex, range}
 _MUTABLE = {list, dict, set}
 _FIXED_LAYERS = ("qtypes._ir", "qtypes._formats", "qtypes._types", "qtypes.calculus", "typing")
-_AWAITING = Action.__await__.__code__
+_AWAITING = ProcessAction.__await__.__code__
 
 
 class Shelf:
@@ -96,8 +96,7 @@ class Packer(pickle.Pickler):
 
     @property
     def channel_types(self) -> tuple[int, ...]:
-        kinds = ((each._carries, each._given_name) for each in self.channels)
-        return tuple(map(self._shelf.by_equality, kinds))
+        return tuple(self._shelf.by_equality(declaration_of(each)) for each in self.channels)
 
     def slot(self, handle: Qbit | Bit | Chan[Any]) -> int:
         return self._slots[id(handle)]
@@ -112,7 +111,7 @@ class Packer(pickle.Pickler):
         kind = type(obj)
         if kind in _PLAIN:
             return None
-        if kind in _MUTABLE or isinstance(obj, Action):
+        if kind in _MUTABLE or isinstance(obj, ProcessAction):
             self.held.add(id(obj))
             return None
         if self._blind and (kind in (Qbit, Bit) or isinstance(obj, Chan)):
@@ -197,7 +196,7 @@ def _is_fixed(obj: Any) -> bool:
     """Whether it is part of the program's text, which does not change."""
     if isinstance(obj, (type, ModuleType, CodeType)) or typing.get_origin(obj) is not None:
         return True
-    if isinstance(obj, (FunctionType, Program, Process)):
+    if isinstance(obj, (FunctionType, Program, ProcessFunction)):
         module = sys.modules.get(obj.__module__)
         is_gate = isinstance(obj, Program) and type(obj) is not Program
         if is_gate or (type(obj) is FunctionType and obj in DEFINED_OUTSIDE):

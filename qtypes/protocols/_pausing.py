@@ -15,12 +15,20 @@ from qtypes._support.cpython import returned_names
 from qtypes._support.diagnostic import locate
 from qtypes._support.errors import OwnershipError, UsageError
 from qtypes._support.source import Site
-from qtypes.protocols._actions import Chan, Choose, Parallel, Receive, Send, check_fits
+from qtypes.protocols._actions import (
+    Chan,
+    Choose,
+    Parallel,
+    Receive,
+    Send,
+    check_fits,
+    declaration_of,
+)
 from qtypes.protocols._actor import Actor, Serials
+from qtypes.protocols._calls import ProcessCall
 from qtypes.protocols._contents import parts_of, shared_parts, size_of
 from qtypes.protocols._flow import flow
 from qtypes.protocols._packing import Packer, described
-from qtypes.protocols._process import Call
 from qtypes.protocols._requests import Child, Done, Offer, Packet, Parcel, Request, Spawn, Talk
 
 
@@ -44,7 +52,9 @@ class Pause:
         self.kept = len(state.qubits), len(state.bits), len(state.channels)
         self.still_held = set(state.held)
         if action:
-            self.data = state.pack(actor.calls if isinstance(action, (Call, Parallel)) else action)
+            self.data = state.pack(
+                actor.calls if isinstance(action, (ProcessCall, Parallel)) else action
+            )
         for key, forgotten in actor.unawaited.items():
             if action is None or key not in state.held:
                 raise forgotten.forgotten()
@@ -67,7 +77,7 @@ class Pause:
         if action is None:
             done = self._done()
             return done, (*key, *done.names.items())
-        request = self._spawn() if isinstance(action, (Call, Parallel)) else self._talk()
+        request = self._spawn() if isinstance(action, (ProcessCall, Parallel)) else self._talk()
         for each in self.state.hidden:
             self.actor.stage.hindrances.setdefault(
                 type(each),
@@ -83,7 +93,7 @@ class Pause:
                 for index, item in enumerate(value if type(value) in (list, tuple) else [value]):
                     if isinstance(item, Chan) and (item._owner is actor or not item._name):
                         label = variable if item is value else f"{variable}[{index}]"
-                        item._name = item._given_name or label
+                        item._name = declaration_of(item)[1] or label
                 for name, handle in labelled(variable, value) if variable != "_" else ():
                     if isinstance(handle, Qbit):
                         handle._name = handle._name or name
@@ -148,7 +158,7 @@ class Pause:
             children.append(Child(definition.name, parcel, is_server, site))
         frames = list(actor.frames())
         tails = [flow(frame.f_code).tail(frame.f_lasti) for frame in frames]
-        is_call = isinstance(actor.action, Call)
+        is_call = isinstance(actor.action, ProcessCall)
         tail = tails[0] if is_call and len(frames) == 1 else None
         return Spawn(tuple(children), self.site, self.kept, tail, not is_call and not all(tails))
 
@@ -186,7 +196,7 @@ def packed(actor: Actor, value: object, site: Site) -> tuple[Packet, Packer]:
     packer.refuse_hidden_iterators("a process is handed", site)
     key = data, packer.channel_types
     if key not in stage.packets:
-        channels = tuple((each._carries, each._given_name) for each in packer.channels)
+        channels = tuple(map(declaration_of, packer.channels))
         stage.packets[key] = Packet(data, len(packer.qubits), len(packer.bits), channels)
     return stage.packets[key], packer
 

@@ -1,4 +1,4 @@
-"""The least and the greatest chance of reaching some states, over all schedulers."""
+"""The least and the greatest chance of reaching some states, by policy iteration."""
 
 from __future__ import annotations
 
@@ -35,14 +35,14 @@ def _solve(
     options = {state: graph.choices[state] for state in component}
     if best is min:
         # Where a scheduler can keep the chance at 0, as by going round for ever, it does.
-        options = {state: options[state] for state in _hopeful(options, values)}
+        options = {state: options[state] for state in _may_succeed(options, values)}
     policy = {state: choices[0] for state, choices in options.items()}
     sign = 1 if best is max else -1
     while True:
         for state in policy:
             values[state] = 0
-        hopeful = _hopeful({state: (choice,) for state, choice in policy.items()}, values)
-        _evaluate({state: policy[state] for state in hopeful}, values)
+        live = _may_succeed({state: (choice,) for state, choice in policy.items()}, values)
+        _evaluate({state: policy[state] for state in live}, values)
         improved = False
         for state, choices in options.items():
             choice = max(choices, key=lambda each: sign * _expected(each, values))
@@ -53,7 +53,7 @@ def _solve(
             return
 
 
-def _hopeful(options: Mapping[int, Sequence[Choice]], values: Sequence[float]) -> list[int]:
+def _may_succeed(options: Mapping[int, Sequence[Choice]], values: Sequence[float]) -> list[int]:
     """The states from which every choice may lead, in the end, to one of positive value."""
     watchers: dict[int, list[tuple[int, int]]] = {}
     for state, choices in options.items():

@@ -1,4 +1,4 @@
-"""Picks a few of the possible steps, such that taking one of them first loses no behaviour.
+"""Partial-order reduction by persistent sets: a few steps, one of which may as well come first.
 
 A group of parties qualifies if no one else can touch a channel that they wait on until one of them
 moves. Where there are probabilities the group must have just one step: a scheduler that is made
@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 
 from qtypes.protocols._automaton import SERVING
-from qtypes.protocols._network import Move, Party, channel_of, first_server, request_of
+from qtypes.protocols._network import Party, Transition, channel_of, first_server, request_of
 from qtypes.protocols._requests import Done, Offer, Talk
 
 
@@ -18,14 +18,16 @@ class Unreducible(Exception):
     """The reduction may have lost a run, so the search must start again with less of it."""
 
 
-def refuse_chatter(parties: Sequence[Party], moves: Sequence[Move]) -> None:
+def refuse_server_messages(parties: Sequence[Party], moves: Sequence[Transition]) -> None:
     """Two servers need never talk before the system returns, so it counts when they do."""
     first = first_server(parties)
     if any(min(move.party, move.receiver) >= first for move in moves):
         raise Unreducible
 
 
-def reduced(parties: Sequence[Party], moves: list[Move], has_chances: bool) -> list[Move]:
+def reduced(
+    parties: Sequence[Party], moves: list[Transition], has_chances: bool
+) -> list[Transition]:
     if len(moves) < 2:
         return moves
     groups = _groups(moves)
@@ -38,8 +40,8 @@ def reduced(parties: Sequence[Party], moves: list[Move], has_chances: bool) -> l
     return moves
 
 
-class Trust:
-    """A wager for one run: that two parties who met on a channel are the only ones to use it.
+class PrivateChannels:
+    """Assumes, along one run, that two parties who met on a channel are its only users.
 
     A third that could have got there first can still get there afterwards, and is then seen.
     """
@@ -54,14 +56,16 @@ class Trust:
             for offer in _offers(party)
         )
 
-    def extended(self, parties: Sequence[Party], moves: list[Move]) -> tuple[list[Move], Trust]:
+    def extended(
+        self, parties: Sequence[Party], moves: list[Transition]
+    ) -> tuple[list[Transition], PrivateChannels]:
         """One message that has no rival now, if there is one; otherwise all the moves."""
         for group, (move, *rivals) in _groups(moves) if len(moves) > 1 else ():
             if not rivals and all(len(_offers(parties[index])) == 1 for index in group):
                 sender, receiver = parties[move.party], parties[move.receiver]
                 channel = channel_of(sender, _offers(sender)[0])
                 pair = self._meetings.get(channel, (sender.lifeline, receiver.lifeline))
-                return [move], Trust({**self._meetings, channel: pair})
+                return [move], PrivateChannels({**self._meetings, channel: pair})
         return moves, self
 
 
@@ -70,9 +74,9 @@ def _offers(party: Party) -> Sequence[Offer]:
     return request.offers if isinstance(request, Talk) else ()
 
 
-def _groups(moves: Sequence[Move]) -> list[tuple[set[int], list[Move]]]:
+def _groups(moves: Sequence[Transition]) -> list[tuple[set[int], list[Transition]]]:
     """The parties that possible steps tie together, with those steps."""
-    involving: dict[int, list[Move]] = {}
+    involving: dict[int, list[Transition]] = {}
     for move in moves:
         involving.setdefault(move.party, []).append(move)
         if move.receiver >= 0:
@@ -82,7 +86,7 @@ def _groups(moves: Sequence[Move]) -> list[tuple[set[int], list[Move]]]:
     for seed in involving:
         if seed in seen:
             continue
-        members, own = [seed], dict[Move, None]()
+        members, own = [seed], dict[Transition, None]()
         seen.add(seed)
         for member in members:
             for move in involving[member]:

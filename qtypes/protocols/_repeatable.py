@@ -13,8 +13,8 @@ from typing import Any
 from qtypes._dsl.definition import Definition
 from qtypes._support.errors import UsageError
 from qtypes._support.source import Site
+from qtypes.protocols._calls import DEFINED_OUTSIDE
 from qtypes.protocols._flow import flow, outer_value
-from qtypes.protocols._process import DEFINED_OUTSIDE
 
 _CLOCKS = ("time", "monotonic", "perf_counter", "process_time")
 _SOURCES = {
@@ -37,7 +37,7 @@ def unrepeatable(name: str, why: str, site: Site) -> UsageError:
     )
 
 
-class Surroundings:
+class OuterVariables:
     """Watches the variables outside the system that its processes read."""
 
     def __init__(self, look: Callable[[str, object, Site], bytes]) -> None:

@@ -19,21 +19,21 @@ from qtypes.protocols._automaton import Automata
 from qtypes.protocols._chart import chart
 from qtypes.protocols._checking import deadlock_diagnostic
 from qtypes.protocols._concrete import Concrete
-from qtypes.protocols._network import STATES, Network, Run, moves_of
+from qtypes.protocols._network import STATES, Network, SystemRun, moves_of
 from qtypes.protocols._story import Story
 from qtypes.protocols._symbolic import retraced, sole_trace
 
 _STEPS_DRAWN = 500
 
 
-class _Sampler:
+class _RunSampler:
     def __init__(self, automata: Automata, initial: Initial, seed: object) -> None:
         self.initial = initial
         self.random = random.Random(int(simulate.generator(seed).integers(2**63)))
         self.semantics = Concrete(automata, self.random)
         self.network = Network(automata, self.semantics, logs=True)
 
-    def run(self, most: int) -> tuple[Run, bool]:
+    def run(self, most: int) -> tuple[SystemRun, bool]:
         """A run, and whether it ended within so many steps."""
         (run,) = self.semantics.starts(self.network, self.initial)
         for _ in range(most):
@@ -63,7 +63,7 @@ class _Sampler:
         ]
         return "".join(map(str, values or self._measured(run, done.parcel.qubits)))
 
-    def _measured(self, run: Run, slots: Sequence[int]) -> list[int]:
+    def _measured(self, run: SystemRun, slots: Sequence[int]) -> list[int]:
         """The outputs: the parameters first, in order, then the other qubits."""
         automata = self.network.automata
         if (inputs := len(automata.header.inputs)) and len(slots) > 1:
@@ -78,7 +78,7 @@ def sample(definition: Definition, shots: int, seed: object, init: object) -> di
         trace = sole_trace(automata)
         if trace and not any(isinstance(leaf, Number) for leaf in leaves(trace.returned)):
             return dict(counts_of(simulate.sample(trace, initial, shots, simulate.generator(seed))))
-        sampler = _Sampler(automata, initial, seed)
+        sampler = _RunSampler(automata, initial, seed)
         counts = Counter(sampler.key() for _ in range(shots))
         automata.verify()
         return dict(counts)
@@ -86,7 +86,7 @@ def sample(definition: Definition, shots: int, seed: object, init: object) -> di
 
 def draw_run(definition: Definition, state: str | None, seed: object) -> Drawing:
     with Automata(definition, Budget()) as automata:
-        sampler = _Sampler(
+        sampler = _RunSampler(
             automata, initial_of(state, automata.header), 0 if seed is None else seed
         )
         run, has_ended = sampler.run(_STEPS_DRAWN)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from qtypes._support.diagnostic import locate, shorten
 from qtypes._support.source import Site
 from qtypes.protocols._automaton import SERVING, Automata
-from qtypes.protocols._network import Chosen, Party, Run, Transfer, first_server, request_of
+from qtypes.protocols._network import Chosen, Party, SystemRun, Transfer, first_server, request_of
 from qtypes.protocols._packing import unpack
 from qtypes.protocols._requests import Parcel, Talk
 
@@ -27,7 +27,7 @@ class Line(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Word:
+class HandleName:
     """Stands for a handle in a value that is shown."""
 
     text: str
@@ -37,16 +37,18 @@ class Word:
 
 
 def value_of(automata: Automata, parcel: Parcel, bits: list[Any]) -> Any:
-    """What a parcel holds, with `bits` in it, and words for its qubits and channels."""
-    qubits = [Word(name or "<qubit>") for name in parcel.qubit_names]
-    channels = [Word(name or "<channel>") for name in parcel.channel_names]
+    """What a parcel holds, with `bits` in it, and names for its qubits and channels."""
+    qubits = [HandleName(name or "<qubit>") for name in parcel.qubit_names]
+    channels = [HandleName(name or "<channel>") for name in parcel.channel_names]
     return unpack(parcel.packet.data, automata.stage.shelf, qubits, bits, channels)
 
 
 class Story:
     """`read` gives the value, in this run, of what a bit's slot holds."""
 
-    def __init__(self, automata: Automata, run: Run, read: Callable[[Any], object] = int) -> None:
+    def __init__(
+        self, automata: Automata, run: SystemRun, read: Callable[[Any], object] = int
+    ) -> None:
         self._automata, self._read = automata, read
         self._numbers = {0: 0}
         self.names = [automata.header.name]
@@ -88,7 +90,7 @@ class Story:
                 text = f"{text} on {offer.channel_name}"
             yield Line(kind, self._lifeline(giver), self._lifeline(taker), text, site)
 
-    def _waits(self, run: Run) -> Iterator[Line]:
+    def _waits(self, run: SystemRun) -> Iterator[Line]:
         for party in run.parties[: first_server(run.parties)] if run.is_stalled else run.parties:
             request = request_of(party)
             if isinstance(request, Talk):

@@ -18,33 +18,39 @@ from qtypes._support import limits
 from qtypes._support.budget import Budget
 from qtypes._support.errors import LimitError
 from qtypes._support.source import Site
-from qtypes.protocols._automaton import Arrival, Automata, Stretch
+from qtypes.protocols._automaton import Arrival, Automata, LocalStretch
 from qtypes.protocols._network import (
     STATES,
-    Move,
     Network,
     Ran,
-    Run,
     Slots,
+    SystemRun,
     Transfer,
+    Transition,
     moves_of,
     refuse_endless_choices,
 )
 from qtypes.protocols._pausing import Filling
-from qtypes.protocols._reduction import Trust, Unreducible, reduced, refuse_chatter
+from qtypes.protocols._reduction import (
+    PrivateChannels,
+    Unreducible,
+    reduced,
+    refuse_server_messages,
+)
 
 # What came before, and then some operations with the names of the wires and bits that they add.
 _Record: TypeAlias = "tuple[_Record | None, Sequence[Op], Sequence[str], Sequence[str]]"
 _Holders: TypeAlias = Mapping[int, frozenset[str]]
 _NOBODY = frozenset[str]()
-_PLAIN, _REDUCING, _TRUSTING = range(3)
+# How much partial-order reduction a search tries: none, persistent sets, or `PrivateChannels` too.
+_PLAIN, _REDUCING, _ASSUMING = range(3)
 
 
-class Tangled(Exception):
+class TooManyRuns(Exception):
     """The runs are too many to list, or go round in a cycle."""
 
 
-class World(NamedTuple):
+class SymbolicWorld(NamedTuple):
     record: _Record
     wires: int
     bits: int
@@ -57,20 +63,22 @@ class World(NamedTuple):
 class Symbolic:
     """With `script`, it takes just the branches that lead to those stretches, in turn."""
 
-    def __init__(self, automata: Automata, script: Iterator[Stretch] | None = None) -> None:
+    def __init__(self, automata: Automata, script: Iterator[LocalStretch] | None = None) -> None:
         self.automata, self.script = automata, script
-        self._joined: dict[Stretch, Stretch | None] = {}
+        self._joined: dict[LocalStretch, LocalStretch | None] = {}
         self._room = 0
 
-    def starts(self, network: Network[World]) -> Iterator[Run]:
+    def starts(self, network: Network[SymbolicWorld]) -> Iterator[SystemRun]:
         header = self.automata.header
         record = (None, (), header.qubit_names, header.bit_names)
-        world = World(record, len(header.inputs), len(header.bit_names), (), {}, frozenset(), {})
+        world = SymbolicWorld(
+            record, len(header.inputs), len(header.bit_names), (), {}, frozenset(), {}
+        )
         return network.start(world, header.inputs, self.automata.first_bits)
 
     def execute(
-        self, world: World, stretch: Stretch, qubits: Slots, bits: Slots
-    ) -> Iterator[tuple[World, Stretch, Slots, Slots]]:
+        self, world: SymbolicWorld, stretch: LocalStretch, qubits: Slots, bits: Slots
+    ) -> Iterator[tuple[SymbolicWorld, LocalStretch, Slots, Slots]]:
         way = next(self.script).lineage() if self.script else []
         way = way[way.index(stretch) :] if way else way  # it may go on from a choice
         pending = [(stretch, world, qubits, bits, 0)]
@@ -87,7 +95,7 @@ class Symbolic:
             bits += tuple(map(boolean.bit, numbers))
             names = [each._name for each in stretch.qubits], [o.name for o in stretch.outcomes]
             record = (world.record, change.ops(stretch.ops), *names)
-            world = World(record, world.wires + len(names[0]), numbers.stop, *world[3:])
+            world = SymbolicWorld(record, world.wires + len(names[0]), numbers.stop, *world[3:])
             if isinstance(end, Arrival):
                 held = tuple(qubits[wire] for wire in end.filling.qubits)
                 yield world, stretch, held, tuple(map(change.expr, end.filling.bits))
@@ -97,7 +105,7 @@ class Symbolic:
                 condition = change.expr(end.condition)
                 sides = [way[depth + 1].side] if way else self._possible(condition, world)
                 if depth > limits.NESTING.default and len(sides) > 1:
-                    raise Tangled
+                    raise TooManyRuns
                 if len(sides) > 1 and (joined := self._merged(stretch)):
                     pending.append((joined, world, qubits, bits, depth + 1))
                     continue
@@ -106,7 +114,7 @@ class Symbolic:
                     after = world._replace(assumed=taken) if len(sides) > 1 or way else world
                     pending.append((stretch.sides[side], after, qubits, bits, depth + 1))
 
-    def _possible(self, condition: BitExpr, world: World) -> list[int]:
+    def _possible(self, condition: BitExpr, world: SymbolicWorld) -> list[int]:
         if condition.is_constant:
             return [int(condition.constant)]
         if condition.is_parity and not boolean.support(*world.assumed) >= condition.terms:
@@ -115,24 +123,24 @@ class Symbolic:
         budget = self.automata.budget
         return [side for side, each in enumerate(options) if satisfy(each, budget) is not None]
 
-    def _merged(self, stretch: Stretch) -> Stretch | None:
+    def _merged(self, stretch: LocalStretch) -> LocalStretch | None:
         self._room = limits.PATHS.value
         return self._join(stretch, 0)
 
-    def _join(self, stretch: Stretch, depth: int) -> Stretch | None:
+    def _join(self, stretch: LocalStretch, depth: int) -> LocalStretch | None:
         """All that follows a branch as one stretch, if every way ends in the same state."""
         if stretch not in self._joined:
             self._joined[stretch] = None
             self._room -= 1
             if self._room < 0 or depth > limits.NESTING.default:
-                raise Tangled
+                raise TooManyRuns
             no = self._whole(stretch.sides[0], depth)
             yes = no and self._whole(stretch.sides[1], depth)
             assert isinstance(stretch.end, Split)
             self._joined[stretch] = _either(stretch.end, yes, no) if yes and no else None
         return self._joined[stretch]
 
-    def _whole(self, stretch: Stretch, depth: int) -> Stretch | None:
+    def _whole(self, stretch: LocalStretch, depth: int) -> LocalStretch | None:
         end = self.automata.explored(stretch).end
         if isinstance(end, Arrival):
             return stretch
@@ -144,7 +152,7 @@ class Symbolic:
             outcomes=stretch.outcomes + rest.outcomes,
         )
 
-    def transfer(self, world: World, transfer: Transfer) -> World:
+    def transfer(self, world: SymbolicWorld, transfer: Transfer) -> SymbolicWorld:
         wires = [transfer.giver.qubits[slot] for slot in transfer.parcel.qubits]
         if not wires:
             return world
@@ -157,13 +165,13 @@ class Symbolic:
             if transfer.kind == "return":
                 returned_by[wire] = earlier | {transfer.giver.name}
         moved = world.moved if transfer.kind == "start" else world.moved | inputs
-        return World(*world[:4], started_with, moved, returned_by)
+        return SymbolicWorld(*world[:4], started_with, moved, returned_by)
 
-    def discard(self, world: World, qubits: Slots, site: Site) -> World:
+    def discard(self, world: SymbolicWorld, qubits: Slots, site: Site) -> SymbolicWorld:
         return world._replace(record=(world.record, [Discard(w, site) for w in qubits], (), ()))
 
 
-def _either(split: Split, yes: Stretch, no: Stretch) -> Stretch | None:
+def _either(split: Split, yes: LocalStretch, no: LocalStretch) -> LocalStretch | None:
     then, otherwise = yes.end, no.end
     assert isinstance(then, Arrival) and isinstance(otherwise, Arrival)
     pairs = zip(then.filling.qubits, otherwise.filling.qubits)
@@ -189,19 +197,19 @@ def _either(split: Split, yes: Stretch, no: Stretch) -> Stretch | None:
     return replace(yes, ops=arm.ops, qubits=arm.qubits, outcomes=arm.outcomes, end=end)
 
 
-def list_runs(automata: Automata, found: list[Run], most: int) -> None:
+def list_runs(automata: Automata, found: list[SystemRun], most: int) -> None:
     """Fills `found` with runs that have returned, failed or got stuck, which stand for all."""
-    for boldness in (_TRUSTING, _REDUCING, _PLAIN):
+    for reduction in (_ASSUMING, _REDUCING, _PLAIN):
         found.clear()
         with contextlib.suppress(Unreducible):
-            return _search(automata, found, most, boldness)
+            return _search(automata, found, most, reduction)
     return None
 
 
-def _search(automata: Automata, found: list[Run], most: int, boldness: int) -> None:
+def _search(automata: Automata, found: list[SystemRun], most: int, reduction: int) -> None:
     semantics = Symbolic(automata)
     network = Network(automata, semantics, logs=True)
-    stack = [(semantics.starts(network), Trust({}))]
+    stack = [(semantics.starts(network), PrivateChannels({}))]
     on_the_way: dict[Hashable, None] = {}
     for steps in range(STATES.value):
         while (run := next(stack[-1][0], None)) is None:
@@ -209,45 +217,49 @@ def _search(automata: Automata, found: list[Run], most: int, boldness: int) -> N
             if not stack:
                 return
             on_the_way.popitem()
-        automata.budget.tick(f"following the system: {len(found):,} runs, {steps:,} steps")
-        moves, trust = [] if run.failure else moves_of(run.parties), stack[-1][1]
+        automata.budget.tick(
+            f"following the system: {len(found):,} runs, {steps:,} steps", work=150
+        )
+        moves, assumption = [] if run.failure else moves_of(run.parties), stack[-1][1]
         try:
             refuse_endless_choices(run.parties)
         except LimitError:
-            raise Tangled from None
-        if trust.is_broken(run.parties):
+            raise TooManyRuns from None
+        if assumption.is_broken(run.parties):
             raise Unreducible
-        if boldness >= _REDUCING:
-            refuse_chatter(run.parties, moves)
+        if reduction >= _REDUCING:
+            refuse_server_messages(run.parties, moves)
             moves = reduced(run.parties, moves, has_chances=False)
         if run.result or not moves:
             if len(found) >= most:
-                raise Tangled
+                raise TooManyRuns
             found.append(run)
             continue
         control = tuple([(party.at, party.is_choosing) for party in run.parties])
         if control in on_the_way:
-            raise Tangled
+            raise TooManyRuns
         on_the_way[control] = None
-        if boldness == _TRUSTING:
-            moves, trust = trust.extended(run.parties, moves)
-        stack.append((_successors(network, run, moves), trust))
-    raise Tangled
+        if reduction == _ASSUMING:
+            moves, assumption = assumption.extended(run.parties, moves)
+        stack.append((_successors(network, run, moves), assumption))
+    raise TooManyRuns
 
 
-def _successors(network: Network[World], run: Run, moves: Sequence[Move]) -> Iterator[Run]:
+def _successors(
+    network: Network[SymbolicWorld], run: SystemRun, moves: Sequence[Transition]
+) -> Iterator[SystemRun]:
     for move in moves:
         yield from network.step(run, move)
 
 
-def retraced(automata: Automata, concrete: Run) -> Run:
+def retraced(automata: Automata, concrete: SystemRun) -> SystemRun:
     """The symbolic run that takes the steps and branches of a concrete one."""
     events = concrete.events()
     semantics = Symbolic(automata, (each.last for each in events if isinstance(each, Ran)))
     network = Network(automata, semantics, logs=True)
     (run,) = semantics.starts(network)
     for event in events:
-        if isinstance(event, Move):
+        if isinstance(event, Transition):
             (run,) = network.step(run, event)
     return run._replace(is_stalled=concrete.is_stalled)
 
@@ -260,13 +272,13 @@ def _records(last: _Record | None, before: _Record | None) -> list[_Record]:
     return records[::-1]
 
 
-def ops_since(before: World, after: World) -> list[Op]:
+def ops_since(before: SymbolicWorld, after: SymbolicWorld) -> list[Op]:
     return [op for each in _records(after.record, before.record) for op in each[1]]
 
 
-def trace_of_run(automata: Automata, run: Run) -> Trace:
+def trace_of_run(automata: Automata, run: SystemRun) -> Trace:
     """It is what happens where `run.world.assumed` holds. Unless it returns, it has no outputs."""
-    world: World = run.world
+    world: SymbolicWorld = run.world
     records = _records(world.record, None)
     ops = [op for each in records for op in each[1]]
     names = [name for each in records for name in each[2]]
@@ -312,10 +324,10 @@ def _owners(automata: Automata, wires: Sequence[int], holders: _Holders) -> dict
 
 def sole_trace(automata: Automata) -> Trace | None:
     """The system as one circuit, if all its runs are one."""
-    found: list[Run] = []
+    found: list[SystemRun] = []
     try:
         list_runs(automata, found, 1)
-    except (Tangled, LimitError):
+    except (TooManyRuns, LimitError):
         return None
     if found[0].failure:
         raise found[0].failure

@@ -8,27 +8,44 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
-from qtypes._ir.trace import Apply, Ensure, Measure, Op, qubits_of, walk, wires_in
+from typing_extensions import assert_never
+
+from qtypes._ir.trace import (
+    Apply,
+    Assign,
+    Detector,
+    Discard,
+    Ensure,
+    If,
+    Measure,
+    New,
+    Op,
+    Reset,
+    While,
+    qubits_of,
+    walk,
+    wires_in,
+)
 from qtypes._math.partition import Partition
 from qtypes._types import syntax
 from qtypes._types.parser import parse_state
-from qtypes.protocols._network import Ran, Run, Transfer
+from qtypes.protocols._network import Ran, SystemRun, Transfer
 from qtypes.protocols._symbolic import ops_since
 
 # What other processes can do to a claim: nothing, make it true, or make it true or false.
 _FIXED, _LASTING, _FRAGILE = range(3)
 
 
-def racing_obligation(run: Run, inputs: Sequence[int]) -> tuple[Ensure, Op] | None:
+def racing_obligation(run: SystemRun, inputs: Sequence[int]) -> tuple[Ensure, Op] | None:
     """An obligation, and an operation that may come before it or after it and affect it."""
     pieces = list(_pieces(run))
     linked = Partition()
     linked.join(inputs)
-    for op in (op for ops, _ in pieces for op in walk(ops) if _disturbs(op)):
-        linked.join(qubits_of(op))
     disturbances = [
         (index, op) for index, (ops, _) in enumerate(pieces) for op in walk(ops) if _disturbs(op)
     ]
+    for _, op in disturbances:
+        linked.join(qubits_of(op))
     for index, (ops, past) in enumerate(pieces):
         for claim in (op for op in walk(ops) if isinstance(op, Ensure)):
             exposure = _exposure(claim, ops)
@@ -44,10 +61,15 @@ def racing_obligation(run: Run, inputs: Sequence[int]) -> tuple[Ensure, Op] | No
 
 
 def _disturbs(op: Op) -> bool:
-    return isinstance(op, Measure) or (isinstance(op, Apply) and len(op.qubits) > 1)
+    """Whether it can change how other qubits are entangled. A block's contents come separately."""
+    if isinstance(op, (Apply, Measure)):
+        return isinstance(op, Measure) or len(op.qubits) > 1
+    if isinstance(op, (Reset, New, Discard, If, While, Assign, Ensure, Detector)):
+        return False
+    assert_never(op)
 
 
-def _pieces(run: Run) -> Iterator[tuple[list[Op], int]]:
+def _pieces(run: SystemRun) -> Iterator[tuple[list[Op], int]]:
     """Each piece of local work, with a mask of those that must come before it, itself included."""
     pasts: dict[int, int] = {}
     count = 0

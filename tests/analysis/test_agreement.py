@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from qtypes import Program
-from qtypes._analysis.statements import Interpreter
+from qtypes._analysis.statements import PythonInterpreter
 from qtypes._analysis.verdicts import follow
 from qtypes._analysis.workspace import Subject
 from qtypes._support.source import Site
@@ -154,7 +154,7 @@ def compare_traces(folder, text):
     workspace, found = subjects(folder, "subject")
     whole = {name: each for name, each in found.items() if not ran[name]._definition.unbound}
     for name, subject in whole.items():
-        read = follow(Interpreter(workspace, 60), subject)
+        read = follow(PythonInterpreter(workspace, 60), subject)
         traced = ran[name]._trace()
         read.return_site = traced.return_site = None  # Python's own varies with its version
         assert plain(read) == plain(traced), name
