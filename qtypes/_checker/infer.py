@@ -17,7 +17,7 @@ from qtypes._engine.portfolio import versions
 from qtypes._engine.refining import refined
 from qtypes._engine.simplify import rounded
 from qtypes._engine.slicing import entangling
-from qtypes._engine.stabilizer.case import Case
+from qtypes._engine.stabilizer.case import StabilizerCase
 from qtypes._engine.stabilizer.summary import cases_of_each, final_cases, summarize, value_in
 from qtypes._ir.trace import Trace, named_leaves
 from qtypes._math.pauli import Pauli, ones
@@ -83,7 +83,7 @@ def _output_text(trace: Trace, state: State | None, budget: Budget) -> str:
     return " & ".join(filter(None, (qubits, *signs.facts()))) or "?"
 
 
-def _exact_cases(goal: Goal, inputs: Inputs, budget: Budget) -> list[Case]:
+def _exact_cases(goal: Goal, inputs: Inputs, budget: Budget) -> list[StabilizerCase]:
     """For an input with a few alternatives, the cases from each, if none of them loses anything."""
     if not 1 < inputs.count <= _FEW_INPUTS:
         return []

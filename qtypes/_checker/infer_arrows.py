@@ -12,7 +12,7 @@ from qtypes._engine.columns import pushed_forward
 from qtypes._engine.flatten import flatten
 from qtypes._engine.goal import Goal
 from qtypes._engine.simplify import cancelled, rounded
-from qtypes._engine.stabilizer.structure import Words
+from qtypes._engine.stabilizer.structure import KnownPaulis
 from qtypes._engine.stabilizer.summary import final_cases, shortened, sign_in, value_in
 from qtypes._ir.formula import Precondition
 from qtypes._ir.trace import Apply, Trace
@@ -58,7 +58,7 @@ def _arrows(
     cases = final_cases(goal, budget)
     (references,) = cases[0].references
     reference_of = dict(zip(sorted(trace.inputs), references))
-    paulis = Words([case.tableau for case in cases], trace.outputs, budget)
+    paulis = KnownPaulis([case.tableau for case in cases], trace.outputs, budget)
     signs = Signs(trace, outcomes, partial(value_in, cases))
     outputs, on_outputs = _Side(trace.outputs), mask_of(trace.outputs)
 

@@ -14,7 +14,7 @@ from qtypes._engine.goal import Goal
 from qtypes._engine.job import ANY_STATE, inputs_of
 from qtypes._engine.loops.infer import after_operations
 from qtypes._engine.refining import refined
-from qtypes._engine.stabilizer.case import Case, Resources
+from qtypes._engine.stabilizer.case import Resources, StabilizerCase
 from qtypes._engine.stabilizer.execution import execute
 from qtypes._engine.stabilizer.summary import summarize
 from qtypes._engine.tuning import FEW_CASES
@@ -58,7 +58,7 @@ def snapshots(
     names = {**{n: naming(n) for n in (*trace.bit_inputs, *variables.names)}, **outcomes}
     flattener = Flattener(trace)
     goal = Goal(flattener.ops, start, len(trace.qubit_names), variables.count)
-    cases = [Case(goal, Resources(budget, goal.bits, FEW_CASES - 1))]
+    cases = [StabilizerCase(goal, Resources(budget, goal.bits, FEW_CASES - 1))]
     taken: dict[int, Snapshot] = {}
     done, allowance = 0, float(_WORK_TO_REFINE)
     for count in sorted(set(after)):

@@ -39,7 +39,7 @@ from qtypes._support.budget import Budget, OutOfTime
 _NEGLIGIBLE_ROUNDING = 1e-6
 
 
-class _Suspect(NamedTuple):
+class _Unconfirmed(NamedTuple):
     """A prover's refutation of a cut-down goal, which may not carry over to the whole."""
 
     refutation: Refutation
@@ -48,7 +48,7 @@ class _Suspect(NamedTuple):
     rounding: float  # how far the gates were moved before it was found
 
 
-_Portfolio: TypeAlias = "Sequence[Method[_Task, _Suspect | None]]"
+_Portfolio: TypeAlias = "Sequence[Method[_Task, _Unconfirmed | None]]"
 
 
 class _Refuted(Exception):
@@ -201,19 +201,19 @@ class _Task:
 
     def ask(
         self, budget: Budget, prover: Prover, rounds: bool = True, slices: bool = False
-    ) -> _Suspect | GaveUp | None:
+    ) -> _Unconfirmed | GaveUp | None:
         """With `rounds`, angles that are nearly exact are made so first."""
         goal = sliced(self.goal, budget) if slices else self.goal
         asked, rounding = rounded(goal, budget) if rounds else (goal, 0.0)
         answer = prover(asked, budget)
         if isinstance(answer, Refutation):
-            return _Suspect(answer, goal, prover, rounding)
+            return _Unconfirmed(answer, goal, prover, rounding)
         if 0 < len(answer) < len(self.open):
             self.open = [claim for claim in self.open if claim in answer]
             self.goal = only(self.goal, self.open)
         return next(iter(answer.values()), None)
 
-    def _confirm(self, suspect: _Suspect | None) -> GaveUp | None:
+    def _confirm(self, suspect: _Unconfirmed | None) -> GaveUp | None:
         if suspect is None:
             return None
         found, goal, prover, rounding = suspect
@@ -227,7 +227,7 @@ class _Task:
             raise _Refuted(real)
         return GaveUp(Reason.TOO_CLOSE)
 
-    def _is_firm(self, suspect: _Suspect) -> bool:
+    def _is_firm(self, suspect: _Unconfirmed) -> bool:
         """Whether a piece that failed at its share of the tolerance fails at all of it."""
         atol = self._whole.atol
         if suspect.goal.atol == atol or atol <= _NEGLIGIBLE_ROUNDING:

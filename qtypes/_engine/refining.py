@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from qtypes._engine.goal import Claim, Goal, Witness
 from qtypes._engine.portfolio import decide
 from qtypes._engine.slicing import entangling, light_cone, sliced
-from qtypes._engine.stabilizer.case import Case
+from qtypes._engine.stabilizer.case import StabilizerCase
 from qtypes._engine.stabilizer.summary import Summary, final_cases, value_in
 from qtypes._engine.tuning import WORK_TO_GUESS
 from qtypes._ir.formula import Condition, Eigen, Formula, Precondition, Split
@@ -23,7 +23,9 @@ _MOST_GUESSES = 64
 _DEEPEST_SIGN = 40  # levels of ANDs, which is more than is ever printed
 
 
-def refined(summary: Summary, goal: Goal, cases: Sequence[Case], budget: Budget) -> Summary:
+def refined(
+    summary: Summary, goal: Goal, cases: Sequence[StabilizerCase], budget: Budget
+) -> Summary:
     """`cases` are those at the end of the goal. When time runs out, this keeps what it has."""
     refiner = _Refiner(summary, goal, cases, budget)
     with contextlib.suppress(OutOfTime):
@@ -41,7 +43,9 @@ def refined(summary: Summary, goal: Goal, cases: Sequence[Case], budget: Budget)
 
 
 class _Refiner:
-    def __init__(self, summary: Summary, goal: Goal, cases: Sequence[Case], budget: Budget) -> None:
+    def __init__(
+        self, summary: Summary, goal: Goal, cases: Sequence[StabilizerCase], budget: Budget
+    ) -> None:
         self._summary, self._goal, self._cases = summary, goal, cases
         self._budget = budget
 

@@ -12,7 +12,7 @@ from qtypes._engine.loops.paths import Path, Point, points
 from qtypes._engine.pauli_sums.groups import common_paulis
 from qtypes._engine.portfolio import decide
 from qtypes._engine.slicing import entangling, sliced
-from qtypes._engine.stabilizer.case import Case
+from qtypes._engine.stabilizer.case import StabilizerCase
 from qtypes._engine.stabilizer.summary import final_cases, summarize
 from qtypes._ir.formula import Condition, Formula, Precondition, Split
 from qtypes._ir.trace import Measure
@@ -180,7 +180,7 @@ class Observer:
         return known
 
     def _solved(
-        self, case: Case, guard: BitExpr, known: Known, values: Mapping[int, BitExpr]
+        self, case: StabilizerCase, guard: BitExpr, known: Known, values: Mapping[int, BitExpr]
     ) -> Known | None:
         """With the keys added, and with every parity that the case is known to have put in."""
         group, conditions = Stabilizers(), [case.assumption, case.resolve(guard)]
@@ -224,7 +224,7 @@ class _Further:
         self.eigens: list[tuple[Operator, BitExpr | None]] = []
         self.cuts: list[Sequence[int]] = []  # each is separable from the other wires
 
-    def look(self, cases: Sequence[Case], budget: Budget) -> None:
+    def look(self, cases: Sequence[StabilizerCase], budget: Budget) -> None:
         from qtypes._engine.dense import describe
         from qtypes._engine.path_sums import basis_values
 
@@ -269,7 +269,7 @@ class _Further:
         return is_proof(decide(self._with(formula), budget))
 
 
-def _has_a_sign(cases: Sequence[Case], operator: Operator) -> bool:
+def _has_a_sign(cases: Sequence[StabilizerCase], operator: Operator) -> bool:
     return isinstance(operator, Pauli) and all(
         case.tableau.sign(operator.letters()) is not None for case in cases
     )

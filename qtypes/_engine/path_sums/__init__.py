@@ -7,7 +7,7 @@ from dataclasses import replace
 from itertools import groupby
 
 from qtypes._engine.goal import Answer, Claim, Goal, Refutation, unguarded
-from qtypes._engine.path_sums.claims import Judge, prepare_for
+from qtypes._engine.path_sums.claims import PathSumJudge, prepare_for
 from qtypes._engine.path_sums.execution import Execution
 from qtypes._engine.path_sums.simplify import straighten
 from qtypes._engine.path_sums.turns import Settled, Turns
@@ -53,7 +53,7 @@ def _by_rewriting(goal: Goal, execution: Execution) -> Answer:
             claims = [op for op in ops if isinstance(op, Claim)]
             prepare_for(claims, execution)
             for claim in claims:
-                finding = Judge(execution, claim).judge(claim.formula, claim.guard)
+                finding = PathSumJudge(execution, claim).judge(claim.formula, claim.guard)
                 if isinstance(finding, Refutation):
                     return finding
                 if finding is not None:

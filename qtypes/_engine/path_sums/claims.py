@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 from qtypes._engine.goal import Claim, Refutation
 from qtypes._engine.path_sums.encoding import turning_to_z
 from qtypes._engine.path_sums.execution import Execution
-from qtypes._engine.path_sums.faults import Fault, find_never, find_unsettled
+from qtypes._engine.path_sums.faults import FailingRun, find_never, find_unsettled
 from qtypes._engine.path_sums.simplify import simplify_fully
 from qtypes._engine.path_sums.splits import find_entanglement
 from qtypes._engine.reasons import GaveUp, Reason
@@ -35,7 +35,7 @@ def prepare_for(claims: Sequence[Claim], execution: Execution) -> None:
         simplify_fully(execution)
 
 
-class Judge:
+class PathSumJudge:
     """Guards and signs here are over variables and outcomes, and so survive any rewriting."""
 
     def __init__(self, execution: Execution, claim: Claim) -> None:
@@ -195,7 +195,7 @@ class Judge:
             if isinstance(atom, (Eigen, Fact))
         ]
         found = self._signs_hold(list(zip(map(wires_of, atoms), signs)), guard)
-        if not isinstance(found, Fault):
+        if not isinstance(found, FailingRun):
             return found
         atom = atoms[found.index]
         wires = wires_of(atom)
@@ -209,7 +209,7 @@ class Judge:
 
     def _signs_hold(
         self, claims: Sequence[tuple[list[int], BitExpr]], guard: BitExpr
-    ) -> Fault | GaveUp | None:
+    ) -> FailingRun | GaveUp | None:
         """Whether the parity of each list of wires is its sign."""
         execution = self._execution
 
@@ -233,7 +233,9 @@ class Judge:
         if isinstance(atom, Split):
             found = find_entanglement(execution, atom.groups, lambda: execution.value(guard))
             return (
-                Refutation(self._claim, found.witness, atom) if isinstance(found, Fault) else found
+                Refutation(self._claim, found.witness, atom)
+                if isinstance(found, FailingRun)
+                else found
             )
         assert not isinstance(atom, Fact)
         if turning_to_z(atom.operator) is None:
@@ -245,15 +247,15 @@ class Judge:
                 found = self._signs_hold([(wires, atom.sign)], guard)
             else:
                 found = self._read(wires, atom.bit, guard)
-            if isinstance(found, Fault):
+            if isinstance(found, FailingRun):
                 sign = self._sign(wires)
                 if isinstance(atom, Eigen) and wires[0] in found.basis:
                     instead.append((atom.operator, found.basis[wires[0]]))
-        if isinstance(found, Fault):
+        if isinstance(found, FailingRun):
             return Refutation(self._claim, found.witness, atom, sign, instead)
         return found
 
-    def _read(self, wires: list[int], number: int, guard: BitExpr) -> Fault | GaveUp | None:
+    def _read(self, wires: list[int], number: int, guard: BitExpr) -> FailingRun | GaveUp | None:
         execution = self._execution
 
         def value() -> tuple[BitExpr, BitExpr]:

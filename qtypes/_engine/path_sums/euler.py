@@ -58,7 +58,7 @@ def unmerged(ops: Sequence[Action], rounding: Rounding, budget: Budget) -> Itera
             is_replaced[id(run)] = False
             if len(run) <= _LONGEST_RUN and (choices := _choices(tuple(run))):
                 (wire,) = op.qubits
-                best = min(choices, key=partial(_Spelling.cost, loose=loose[wire]))
+                best = min(choices, key=partial(_Decomposition.cost, loose=loose[wire]))
                 if best.inexact:
                     is_spent = best.cost(loose[wire])[0] < 0
                     loose[wire] = 0 if is_spent else best.inexact[-1]
@@ -69,7 +69,7 @@ def unmerged(ops: Sequence[Action], rounding: Rounding, budget: Budget) -> Itera
             yield op
 
 
-class _Spelling:
+class _Decomposition:
     """Steps that do what the `merged` ones do."""
 
     def __init__(self, name: str, steps: list[Step], merged: list[Step]) -> None:
@@ -99,13 +99,13 @@ class _Spelling:
 
 
 @lru_cache(maxsize=4096)
-def _choices(run: tuple[Gate, ...]) -> list[_Spelling]:
+def _choices(run: tuple[Gate, ...]) -> list[_Decomposition]:
     """The run as it stands and any that may be better; nothing if it is exact already."""
     steps = [step for gate in run for step in gate.steps if step.qubits]
-    own = _Spelling(run[0].name, steps, steps)
+    own = _Decomposition(run[0].name, steps, steps)
     if len(own.inexact) < 2:
         return [own] * len(own.inexact)
-    found = [own, *(_Spelling(run[0].name, each, steps) for each in _spellings(steps))]
+    found = [own, *(_Decomposition(run[0].name, each, steps) for each in _spellings(steps))]
     fewest = min(len(each.inexact) for each in found)
     return [each for each in found if len(each.inexact) <= fewest + 1]
 

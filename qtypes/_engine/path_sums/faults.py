@@ -36,7 +36,7 @@ SEARCH_CONFLICTS = 200_000
 
 
 @dataclass
-class Fault:
+class FailingRun:
     """A real run in which a claim is false."""
 
     witness: Witness
@@ -57,7 +57,7 @@ def stuck(execution: Execution) -> GaveUp:
 
 def find_never(
     execution: Execution, conditions: Callable[[], list[BitExpr]]
-) -> Fault | GaveUp | None:
+) -> FailingRun | GaveUp | None:
     """Whether some run has a basis state that meets one of the conditions; None if none has.
 
     They are functions of the wires, and are asked for afresh whenever the state is rewritten.
@@ -67,7 +67,7 @@ def find_never(
 
 def find_unsettled(
     execution: Execution, value: Callable[[], tuple[BitExpr, BitExpr]]
-) -> Fault | GaveUp | None:
+) -> FailingRun | GaveUp | None:
     """Whether a value differs between the basis states of one run, given (guard, value)."""
 
     def conditions() -> list[BitExpr]:
@@ -79,7 +79,7 @@ def find_unsettled(
         # Basis inputs make the plainest counterexamples, so they are asked for first.
         return [differs & all_of(~(x ^ twin(x)) for x in inputs), differs][not state.paths :]
 
-    def confirm(execution: Execution, _: BitExpr, model: Model) -> Fault | None:
+    def confirm(execution: Execution, _: BitExpr, model: Model) -> FailingRun | None:
         state, first = execution.state, execution.algebra.first_bit
         shift = (state.inputs | state.paths).bit_length()
         differing = mask_of(
@@ -108,10 +108,10 @@ def _twin(execution: Execution) -> Substitution:
 def _find(
     execution: Execution,
     conditions: Callable[[], list[BitExpr]],
-    confirm: Callable[[Execution, BitExpr, Model], Fault | None],
+    confirm: Callable[[Execution, BitExpr, Model], FailingRun | None],
     both_alive: Callable[[BitExpr], BitExpr],
-) -> Fault | GaveUp | None:
-    def real(asked: Sequence[BitExpr], found: tuple[int, Model] | None) -> Fault | None:
+) -> FailingRun | GaveUp | None:
+    def real(asked: Sequence[BitExpr], found: tuple[int, Model] | None) -> FailingRun | None:
         if found is None or not execution.can_refute:
             return None
         with suppress(Exhausted), execution.algebra.allowing(execution.effort // 2):
@@ -183,7 +183,7 @@ def _probed(
         execution.state[probe] = ZERO
 
 
-def _confirm_never(execution: Execution, condition: BitExpr, model: Model) -> Fault | None:
+def _confirm_never(execution: Execution, condition: BitExpr, model: Model) -> FailingRun | None:
     instance, probe = _probed(execution, condition, model)
     outputs = instance.reaching({probe: True})
     return fault_in(execution, instance, model, outputs) if outputs else None
@@ -195,7 +195,7 @@ def fault_in(
     model: Mapping[int, bool],
     outputs: Outputs,
     superposed: Collection[int] = (),
-) -> Fault:
+) -> FailingRun:
     first = execution.algebra.first_bit
     bits = {number: value for number, value in model.items() if number < first}
     memo: dict[Product, bool] = {}
@@ -205,4 +205,4 @@ def fault_in(
     true_bits = {number for number, value in model.items() if value}
     recorded = {instance.state[wire].terms for wire in execution.records.values()} | {ONE.terms}
     basis = {w: outputs[w] for w, expr in instance.state.wires.items() if expr.terms in recorded}
-    return Fault(execution.encoding.witness(bits, true_bits, superposed), basis)
+    return FailingRun(execution.encoding.witness(bits, true_bits, superposed), basis)

@@ -28,7 +28,7 @@ def _norm(array: Matrix) -> float:
     return math.sqrt(np.vdot(array, array).real)
 
 
-class Chain:
+class MatrixProductState:
     """Each tensor has the axes left, qubit and right. All but the centre are isometries.
 
     `error` bounds the distance from the true state.
@@ -40,7 +40,7 @@ class Chain:
         self._tensors: list[Matrix] = [_IDENTITY[0].reshape(1, 2, 1)] * length
         self._centre = 0
 
-    def copy(self) -> Chain:
+    def copy(self) -> MatrixProductState:
         twin = copy.copy(self)
         twin._tensors = list(self._tensors)
         return twin

@@ -15,7 +15,7 @@ from qtypes._engine.path_sums.angles import AngleSum, is_exact
 from qtypes._engine.path_sums.execution import Execution
 from qtypes._engine.path_sums.faults import (
     SEARCH_CONFLICTS,
-    Fault,
+    FailingRun,
     fault_in,
     find_never,
     hints,
@@ -56,12 +56,12 @@ def compare(miter: Miter, budget: Budget) -> Witness | GaveUp | None:
     """An input that is not left as it was; None if all are, with one phase for all."""
     budget.tick("rewriting a sum over paths")
     try:
-        return _Comparison(miter, budget).result()
+        return _MiterCheck(miter, budget).result()
     except OutOfReach as error:
         return error.why
 
 
-class _Comparison:
+class _MiterCheck:
     def __init__(self, miter: Miter, budget: Budget) -> None:
         self._miter = miter
         start = Precondition(miter.start.factors, miter.start.eigens, ONE, miter.start.excluded)
@@ -91,7 +91,7 @@ class _Comparison:
                 execution.forget(variable)
             execution.state.reduce()
             found = self._dependence(admitted)
-        return found.witness if isinstance(found, Fault) else found
+        return found.witness if isinstance(found, FailingRun) else found
 
     def _run(self) -> None:
         miter, execution = self._miter, self._execution
@@ -130,7 +130,7 @@ class _Comparison:
             state.flip(spare, factors)
             state.flip(op.qubit, factors)
 
-    def _dependence(self, admitted: BitExpr) -> Fault | GaveUp | None:
+    def _dependence(self, admitted: BitExpr) -> FailingRun | GaveUp | None:
         execution = self._execution
         for _ in chain([None], simplifications(execution)):
             drop_idle(execution.state, execution.search, [execution.state.inputs])
@@ -189,7 +189,7 @@ class _Comparison:
         count = max(1, bisect.bisect_left(range(len(bits)), True, key=differs))
         return partly(count - 1), 1 << bits[count - 1] - first
 
-    def _confirmed(self, difference: BitExpr, model: Model) -> Fault | None:
+    def _confirmed(self, difference: BitExpr, model: Model) -> FailingRun | None:
         """Superposes the two inputs, and compares the amplitudes that they give one output."""
         execution, state = self._execution, self._execution.state
         if not execution.can_refute:

@@ -11,7 +11,7 @@ from qtypes._engine.path_sums.algebra import Exhausted, Substitution
 from qtypes._engine.path_sums.amplitudes import Estimate, Instance, Outputs, values_in
 from qtypes._engine.path_sums.angles import AngleSum
 from qtypes._engine.path_sums.execution import Execution
-from qtypes._engine.path_sums.faults import Fault, fault_in, stuck
+from qtypes._engine.path_sums.faults import FailingRun, fault_in, stuck
 from qtypes._engine.path_sums.phase import PhaseTerm
 from qtypes._engine.path_sums.simplify import LEMMA_CONFLICTS, drop_idle, simplifications
 from qtypes._engine.path_sums.state import PathSum
@@ -31,7 +31,7 @@ _MAX_BRANCHES = 64
 
 def find_entanglement(
     execution: Execution, groups: Groups, guard: Callable[[], BitExpr]
-) -> Fault | GaveUp | None:
+) -> FailingRun | GaveUp | None:
     """A run in which wires of two groups are entangled; None if there is no such run."""
     if _is_separable(execution, groups, by_solver=False):
         return None
@@ -126,7 +126,7 @@ def _cancel(execution: Execution, terms: list[PhaseTerm], side: int) -> bool:
     return execution.search.is_never(any_of(total.differences(0)), LEMMA_CONFLICTS)
 
 
-def _entangling_run(execution: Execution, groups: Groups, guard: BitExpr) -> Fault | None:
+def _entangling_run(execution: Execution, groups: Groups, guard: BitExpr) -> FailingRun | None:
     """Looks for two paths of one run that differ in two groups, and tests the state around them."""
     state, first = execution.state, execution.algebra.first_bit
     records = [state[wire] for wire in execution.records.values()]
@@ -227,7 +227,7 @@ def _chain(
 
 def _confirm(
     execution: Execution, groups: Groups, model: Model, flipped: int, ends: list[Outputs]
-) -> Fault | None:
+) -> FailingRun | None:
     inputs = flipped & execution.state.inputs
     together = [factor & inputs for factor in execution.encoding.factors if factor & inputs]
     apart = [1 << number for number in ones(inputs)]

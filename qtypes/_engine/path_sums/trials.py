@@ -15,7 +15,7 @@ from qtypes._engine.footprint import footprint_of
 from qtypes._engine.goal import Answer, Claim, Goal, Guarded, Refutation, condition_of, unguarded
 from qtypes._engine.path_sums.algebra import Algebra
 from qtypes._engine.path_sums.encoding import Encoding, Placed, turning_to_z
-from qtypes._engine.path_sums.matrix_product_state import Chain
+from qtypes._engine.path_sums.matrix_product_state import MatrixProductState
 from qtypes._engine.path_sums.simplify import LEMMA_CONFLICTS
 from qtypes._engine.path_sums.state import PathSum
 from qtypes._engine.reasons import OutOfReach, Reason
@@ -67,7 +67,7 @@ class Trials:
         goal, encoding = self._goal, self._encoding
         is_one: Callable[[BitExpr], bool]
         is_one = partial(evaluate, value_of=true_bits.__contains__, ones=True, memo={})
-        chain = Chain(len(self._places), self._budget)
+        chain = MatrixProductState(len(self._places), self._budget)
         self._run(chain, [(gates.X, (w,)) for w, expr in encoding.basis.items() if is_one(expr)])
         self._run(chain, encoding.circuit)
         is_proof = not self._bits
@@ -101,7 +101,9 @@ class Trials:
             is_proof &= math.hypot(*outside) < goal.atol / 2
         yield {} if is_proof else None
 
-    def _turned(self, chain: Chain, atom: Eigen | Read) -> tuple[Chain, int]:
+    def _turned(
+        self, chain: MatrixProductState, atom: Eigen | Read
+    ) -> tuple[MatrixProductState, int]:
         """A copy of the state, in which the qubit at one place holds the atom's sign."""
         turning = turning_to_z(atom.operator)
         if turning is None or not turning[1]:
@@ -110,7 +112,7 @@ class Trials:
         self._run(turned, [*turning[0], *((gates.CX, (wire, last)) for wire in others)])
         return turned, self._places[last]
 
-    def _run(self, chain: Chain, placed: Iterable[Placed]) -> None:
+    def _run(self, chain: MatrixProductState, placed: Iterable[Placed]) -> None:
         for gate, wires in placed:
             self._budget.tick()
             for step in gate.steps:

@@ -7,7 +7,7 @@ import dataclasses
 from qtypes._engine.goal import Answer, Claim, Goal, Refutation
 from qtypes._engine.reasons import GaveUp, Reason
 from qtypes._engine.stabilizer.bonds import restated
-from qtypes._engine.stabilizer.case import Case, Resources, TooLossy
+from qtypes._engine.stabilizer.case import Resources, StabilizerCase, TooLossy
 from qtypes._engine.stabilizer.execution import execute
 from qtypes._engine.stabilizer.judge import possible_failure
 from qtypes._engine.stabilizer.witness import find_refutation
@@ -53,7 +53,7 @@ def _prove(
 
 def _one_pass(goal: Goal, wanted: set[Claim], resources: Resources, searches: int) -> Answer:
     resources.budget.tick("stabilizers")
-    cases = [Case(goal, resources)]
+    cases = [StabilizerCase(goal, resources)]
     left_open: dict[Claim, GaveUp] = {}
     try:
         for claim in filter(wanted.__contains__, execute(goal.ops, cases)):

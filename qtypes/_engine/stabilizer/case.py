@@ -16,7 +16,7 @@ from qtypes._math.sat import satisfy
 from qtypes._support.budget import Budget
 
 
-class Undecided(Exception):
+class NeedsSplit(Exception):
     """What happens next depends on `condition`, which may be 0 or 1. Nothing has changed yet."""
 
     def __init__(self, condition: BitExpr) -> None:
@@ -43,7 +43,7 @@ class Resources:
         return bit(self.next_bit - 1)
 
 
-class Case:
+class StabilizerCase:
     """With `model`, the single run whose variables and random outcomes have those values."""
 
     def __init__(
@@ -88,7 +88,7 @@ class Case:
             groups.setdefault(factor_of[slot][0], []).append(reference)
         return list(groups.values())
 
-    def copy(self) -> Case:
+    def copy(self) -> StabilizerCase:
         twin = copy.copy(self)
         twin.tableau, twin.values = self.tableau.copy(), dict(self.values)
         twin.forget_resolved()
@@ -125,9 +125,9 @@ class Case:
         for value, other in ((True, ~condition), (False, condition)):
             if satisfy(self.assumption & other, self.resources.budget) is None:
                 return value
-        raise Undecided(condition)
+        raise NeedsSplit(condition)
 
-    def split(self, condition: BitExpr) -> list[Case]:
+    def split(self, condition: BitExpr) -> list[StabilizerCase]:
         self.resources.splits -= 1
         other = self.copy()
         self.path, other.path = self.path | {condition}, self.path | {~condition}

@@ -8,7 +8,7 @@ from functools import partial
 
 from qtypes._engine.goal import Action, Claim, GoalOp, Guarded
 from qtypes._engine.reasons import GaveUp, Reason
-from qtypes._engine.stabilizer.case import Case, Undecided
+from qtypes._engine.stabilizer.case import NeedsSplit, StabilizerCase
 from qtypes._engine.stabilizer.merging import merge
 from qtypes._engine.stabilizer.specification import apply_opaque
 from qtypes._ir import gates
@@ -23,7 +23,7 @@ _MERGE_ABOVE = 4
 
 
 def execute(
-    ops: Sequence[GoalOp], cases: list[Case], start: int = 0, stop: int | None = None
+    ops: Sequence[GoalOp], cases: list[StabilizerCase], start: int = 0, stop: int | None = None
 ) -> Iterator[Claim]:
     """Updates `cases` in place through `ops[start:stop]`, pausing at each claim."""
     budget = cases[0].resources.budget
@@ -47,7 +47,7 @@ def execute(
             merge_above = max(_MERGE_ABOVE, 2 * len(cases) - 1)
 
 
-def _advance(case: Case, op: Action) -> list[Case]:
+def _advance(case: StabilizerCase, op: Action) -> list[StabilizerCase]:
     condition = ONE
     if isinstance(op, Guarded):
         condition, op = case.simplified(case.resolve(op.condition)), op.op
@@ -58,19 +58,21 @@ def _advance(case: Case, op: Action) -> list[Case]:
     return _apply(case, op, condition)
 
 
-def _by_cases(cases: list[Case], action: Callable[[Case], None]) -> list[Case]:
+def _by_cases(
+    cases: list[StabilizerCase], action: Callable[[StabilizerCase], None]
+) -> list[StabilizerCase]:
     pending, done = cases[::-1], []
     while pending:
         case = pending.pop()
         try:
             action(case)
             done.append(case)
-        except Undecided as undecided:
-            pending += case.split(undecided.condition)
+        except NeedsSplit as needed:
+            pending += case.split(needed.condition)
     return done
 
 
-def _measure(op: Measure, condition: BitExpr, case: Case) -> None:
+def _measure(op: Measure, condition: BitExpr, case: StabilizerCase) -> None:
     letters = list(zip(op.qubits, op.letters))
     known = case.tableau.sign(letters)
     if known is not None:
@@ -84,7 +86,7 @@ def _measure(op: Measure, condition: BitExpr, case: Case) -> None:
         case.values[op.bit] = case.measure(letters, case.free(op.bit)) if happens else ZERO
 
 
-def _reset(op: Reset, condition: BitExpr, case: Case) -> None:
+def _reset(op: Reset, condition: BitExpr, case: StabilizerCase) -> None:
     known = case.tableau.sign([(op.qubit, "Z")])
     if known is not None:
         case.tableau.flip(op.qubit, "X", condition & known)
@@ -97,7 +99,7 @@ def _reset(op: Reset, condition: BitExpr, case: Case) -> None:
         case.tableau.reset(op.qubit)
 
 
-def _apply(case: Case, op: Apply, condition: BitExpr) -> list[Case]:
+def _apply(case: StabilizerCase, op: Apply, condition: BitExpr) -> list[StabilizerCase]:
     gate, wires = op.gate, op.qubits
     if condition == ONE and gate.is_clifford:
         case.tableau.apply(gate, wires)
@@ -124,7 +126,7 @@ def _apply(case: Case, op: Apply, condition: BitExpr) -> list[Case]:
     return cases
 
 
-def _step(op: Apply, step: Step, condition: BitExpr, case: Case) -> None:
+def _step(op: Apply, step: Step, condition: BitExpr, case: StabilizerCase) -> None:
     if step.kind == "h":
         happens = case.decide(condition)
         if happens is None:
@@ -143,7 +145,7 @@ def _step(op: Apply, step: Step, condition: BitExpr, case: Case) -> None:
 
 
 def _without_known(
-    case: Case, letters: list[tuple[int, str]], condition: BitExpr
+    case: StabilizerCase, letters: list[tuple[int, str]], condition: BitExpr
 ) -> tuple[list[tuple[int, str]], BitExpr]:
     """Moves into the condition each letter whose sign is known, alone or against another's."""
     tableau, conditions = case.tableau, [condition]
@@ -160,7 +162,11 @@ def _without_known(
 
 
 def _phase(
-    op: Apply, letters: list[tuple[int, str]], angle: Fraction, condition: BitExpr, case: Case
+    op: Apply,
+    letters: list[tuple[int, str]],
+    angle: Fraction,
+    condition: BitExpr,
+    case: StabilizerCase,
 ) -> None:
     tableau, (wire, letter) = case.tableau, letters[-1]
     if angle.denominator * len(letters) == 1:

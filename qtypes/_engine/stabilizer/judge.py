@@ -6,8 +6,8 @@ from collections.abc import Hashable, Iterator, Mapping
 from functools import cached_property, partial
 
 from qtypes._engine.goal import Claim
-from qtypes._engine.stabilizer.case import Case
-from qtypes._engine.stabilizer.structure import Words, possibly_entangled, surely_entangled
+from qtypes._engine.stabilizer.case import StabilizerCase
+from qtypes._engine.stabilizer.structure import KnownPaulis, possibly_entangled, surely_entangled
 from qtypes._ir.formula import (
     Atom,
     Condition,
@@ -27,23 +27,23 @@ from qtypes._math.sat import first_satisfiable, satisfy
 Failure = tuple[Atom | None, Mapping[int, bool]]
 
 
-def possible_failure(case: Case, claim: Claim) -> Failure | None:
+def possible_failure(case: StabilizerCase, claim: Claim) -> Failure | None:
     """Values of the free bits under which the claim is not shown to hold; None if it is proved."""
-    judge = Judge(case, precise=False)
+    judge = StabilizerJudge(case, precise=False)
     found = judge.failure(claim)
     if found is not None and judge.met_negation:
-        return Judge(case, precise=True).failure(claim)
+        return StabilizerJudge(case, precise=True).failure(claim)
     return found
 
 
-class Judge:
+class StabilizerJudge:
     """An atom that the tableau leaves open becomes a new bit.
 
     Unless the judge is `precise`, it counts such an atom as false where that is the worse case,
     which spares it from asking whether the atom could ever hold.
     """
 
-    def __init__(self, case: Case, precise: bool) -> None:
+    def __init__(self, case: StabilizerCase, precise: bool) -> None:
         self.case = case
         self.precise = precise
         self.met_negation = False
@@ -188,7 +188,7 @@ class Judge:
         """Those that hold whatever the input."""
         references = {wire for group in self.case.references for wire in group}
         wires = [wire for wire in self.case.tableau.wires if wire not in references]
-        return Words([self.case.tableau], wires, self._budget).reduced
+        return KnownPaulis([self.case.tableau], wires, self._budget).reduced
 
 
 def _separates(partition: Partition, split: Split) -> bool:

@@ -2,22 +2,22 @@
 
 from __future__ import annotations
 
-from qtypes._engine.stabilizer.case import Case
-from qtypes._engine.stabilizer.structure import Words
+from qtypes._engine.stabilizer.case import StabilizerCase
+from qtypes._engine.stabilizer.structure import KnownPaulis
 from qtypes._math.bits import BitExpr, select
 from qtypes._math.pauli import Pauli
 
 
-def merge(cases: list[Case]) -> list[Case]:
+def merge(cases: list[StabilizerCase]) -> list[StabilizerCase]:
     budget = cases[0].resources.budget
     wires = sorted({wire for case in cases for wire in case.tableau.wires})
-    alike: dict[tuple[int, tuple[Pauli, ...]], dict[frozenset[BitExpr], Case]] = {}
+    alike: dict[tuple[int, tuple[Pauli, ...]], dict[frozenset[BitExpr], StabilizerCase]] = {}
     lossy = [case for case in cases if case.tableau.lost]
     for case in cases:
         if case.tableau.lost:
             continue
         own = [wire for wire in wires if wire < case.tableau.spare]
-        paulis = tuple(Words([case.tableau], own, budget).reduced)
+        paulis = tuple(KnownPaulis([case.tableau], own, budget).reduced)
         by_path = alike.setdefault((case.tableau.spare, paulis), {})
         while (condition := _turning_point(case, by_path)) is not None:
             _absorb(case, by_path.pop(case.path ^ {condition, ~condition}), condition, paulis)
@@ -25,12 +25,16 @@ def merge(cases: list[Case]) -> list[Case]:
     return lossy + [case for by_path in alike.values() for case in by_path.values()]
 
 
-def _turning_point(case: Case, others: dict[frozenset[BitExpr], Case]) -> BitExpr | None:
+def _turning_point(
+    case: StabilizerCase, others: dict[frozenset[BitExpr], StabilizerCase]
+) -> BitExpr | None:
     """The one condition on which the case's path differs from that of another."""
     return next((each for each in case.path if case.path ^ {each, ~each} in others), None)
 
 
-def _absorb(case: Case, other: Case, condition: BitExpr, paulis: tuple[Pauli, ...]) -> None:
+def _absorb(
+    case: StabilizerCase, other: StabilizerCase, condition: BitExpr, paulis: tuple[Pauli, ...]
+) -> None:
     signs = []
     for pauli in paulis:
         ours, theirs = case.tableau.sign(pauli.letters()), other.tableau.sign(pauli.letters())

@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 
 from qtypes._engine.reasons import GaveUp, Reason
-from qtypes._engine.stabilizer.case import Case
+from qtypes._engine.stabilizer.case import StabilizerCase
 from qtypes._engine.stabilizer.structure import possibly_entangled
 from qtypes._ir import gates
 from qtypes._ir.formula import Atom, Condition, Eigen, Formula, Junction, Precondition, Read, Split
@@ -28,7 +28,9 @@ _MAX_INPUT_CASES = 16
 _Rule = tuple[Precondition, Formula, frozenset[int]]  # one case of an arrow, with its variables
 
 
-def apply_opaque(op: Apply, controls: Sequence[int], condition: BitExpr, case: Case) -> None:
+def apply_opaque(
+    op: Apply, controls: Sequence[int], condition: BitExpr, case: StabilizerCase
+) -> None:
     """`controls` are those that are not known; the others are part of `condition`."""
     gate, tableau = op.gate, case.tableau
     targets = op.qubits[gate.controls :]
@@ -37,7 +39,7 @@ def apply_opaque(op: Apply, controls: Sequence[int], condition: BitExpr, case: C
         return
     rules = _rules(op, case) if happens else []
     copied: list[Pauli] = []
-    tried = (_Use(case, start, list(_atoms(out)), targets, copied) for start, out, _ in rules)
+    tried = (_ArrowUse(case, start, list(_atoms(out)), targets, copied) for start, out, _ in rules)
     uses = [use for use in tried if use.applies]
     implied = list(_implied_paulis(rules, case))
     groups = next(filter(None, (use.separate_groups() for use in uses)), None)
@@ -57,7 +59,7 @@ def apply_opaque(op: Apply, controls: Sequence[int], condition: BitExpr, case: C
         tableau.measure(pauli.letters(), sign)
 
 
-def _rules(op: Apply, case: Case) -> list[_Rule]:
+def _rules(op: Apply, case: StabilizerCase) -> list[_Rule]:
     targets, resources = op.qubits[op.gate.controls :], case.resources
     view = View(targets, {}, targets, op.site, width_phrase=f"{op.gate.name} is given")
     rules: list[_Rule] = []
@@ -75,7 +77,9 @@ def _rules(op: Apply, case: Case) -> list[_Rule]:
     return rules
 
 
-def _implied_paulis(rules: Sequence[_Rule], case: Case) -> Iterator[tuple[Pauli, BitExpr]]:
+def _implied_paulis(
+    rules: Sequence[_Rule], case: StabilizerCase
+) -> Iterator[tuple[Pauli, BitExpr]]:
     """What the known words become, by products of flows: `X -> Z; Z -> X` takes `-Y` to `Y`."""
     flows = [flow for flow in flows_of(rules)[0] if not flow.needs and flow.sign.is_constant]
     span = Span(len(flows))
@@ -102,12 +106,12 @@ def _atoms(formula: Formula) -> Iterator[Atom]:
             yield from _atoms(part)
 
 
-class _Use:
+class _ArrowUse:
     """One arrow of the type, matched against the state before the gate."""
 
     def __init__(
         self,
-        case: Case,
+        case: StabilizerCase,
         start: Precondition,
         output: Sequence[Atom],
         targets: Sequence[int],

@@ -12,7 +12,7 @@ from qtypes._math.span import Span
 from qtypes._support.budget import Budget
 
 
-class Words:
+class KnownPaulis:
     """Finds the words on some wires that have a known sign in each of several tableaux.
 
     `reduced` generates them. Each has one letter that none of the others has, so that on a pure

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field, replace
 from itertools import pairwise, permutations
 
 from qtypes._engine.goal import Goal
-from qtypes._engine.stabilizer.case import Case, Resources
+from qtypes._engine.stabilizer.case import Resources, StabilizerCase
 from qtypes._engine.stabilizer.execution import execute
-from qtypes._engine.stabilizer.structure import Words, possibly_entangled
+from qtypes._engine.stabilizer.structure import KnownPaulis, possibly_entangled
 from qtypes._engine.tuning import FEW_CASES
 from qtypes._ir.formula import Precondition
 from qtypes._math.bits import BitExpr, all_of, bit, parity
@@ -31,17 +31,19 @@ class Summary:
     zeros: list[BitExpr] = field(default_factory=list)  # outcomes that are not as free as they seem
 
 
-def final_cases(goal: Goal, budget: Budget) -> list[Case]:
+def final_cases(goal: Goal, budget: Budget) -> list[StabilizerCase]:
     for splits in (0, FEW_CASES - 1):
         resources = Resources(budget, goal.bits, splits)
-        cases = [Case(goal, resources)]
+        cases = [StabilizerCase(goal, resources)]
         list(execute(goal.ops, cases))
         if not resources.wanted_split:
             break
     return cases
 
 
-def cases_of_each(goal: Goal, starts: Sequence[Precondition], budget: Budget) -> list[Case]:
+def cases_of_each(
+    goal: Goal, starts: Sequence[Precondition], budget: Budget
+) -> list[StabilizerCase]:
     """The final cases from several inputs, told apart by new bits as if by outcomes."""
     choices = [bit(goal.bits + number) for number in range(len(starts) - 1)]
     cases = []
@@ -55,7 +57,7 @@ def cases_of_each(goal: Goal, starts: Sequence[Precondition], budget: Budget) ->
     return cases
 
 
-def summarize(cases: Sequence[Case], wires: Sequence[int]) -> Summary:
+def summarize(cases: Sequence[StabilizerCase], wires: Sequence[int]) -> Summary:
     budget = cases[0].resources.budget
     together, lost = Partition(), set[int]()
     for case in cases:
@@ -65,23 +67,23 @@ def summarize(cases: Sequence[Case], wires: Sequence[int]) -> Summary:
             together.join(part)
         roots = {partition.find(tableau.spare + slot) for slot in ones(tableau.lost)}
         lost.update(wire for wire in wires if partition.find(wire) in roots)
-    paulis = shortened(Words([case.tableau for case in cases], wires, budget).reduced)
+    paulis = shortened(KnownPaulis([case.tableau for case in cases], wires, budget).reduced)
     eigens: list[tuple[Operator, BitExpr]] = [(pauli, sign_in(cases, pauli)) for pauli in paulis]
     return Summary(wires, together.groups(wires), eigens, lost)
 
 
-def sign_in(cases: Sequence[Case], pauli: Pauli) -> BitExpr:
+def sign_in(cases: Sequence[StabilizerCase], pauli: Pauli) -> BitExpr:
     """The word must have a known sign in each case."""
     cases[0].resources.budget.tick()
     signs = [case.tableau.sign(pauli.letters()) for case in cases]
     return _by_case(cases, [sign for sign in signs if sign is not None])
 
 
-def value_in(cases: Sequence[Case], expr: BitExpr) -> BitExpr:
+def value_in(cases: Sequence[StabilizerCase], expr: BitExpr) -> BitExpr:
     return _by_case(cases, [case.resolve(expr) for case in cases])
 
 
-def _by_case(cases: Sequence[Case], values: Sequence[BitExpr]) -> BitExpr:
+def _by_case(cases: Sequence[StabilizerCase], values: Sequence[BitExpr]) -> BitExpr:
     pairs = zip(cases, values, strict=True)
     return values[0] ^ parity(all_of((*case.path, value ^ values[0])) for case, value in pairs)
 

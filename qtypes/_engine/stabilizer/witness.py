@@ -7,10 +7,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import product
 
 from qtypes._engine.goal import Claim, Goal, Refutation, Witness
-from qtypes._engine.stabilizer.case import Case, Resources
+from qtypes._engine.stabilizer.case import Resources, StabilizerCase
 from qtypes._engine.stabilizer.execution import execute
-from qtypes._engine.stabilizer.judge import Judge, possible_failure
-from qtypes._engine.stabilizer.structure import Words
+from qtypes._engine.stabilizer.judge import StabilizerJudge, possible_failure
+from qtypes._engine.stabilizer.structure import KnownPaulis
 from qtypes._engine.tableau import Tableau
 from qtypes._ir.formula import Eigen, Read, Split
 from qtypes._math.bits import ONE, ZERO, BitExpr, evaluate
@@ -19,11 +19,13 @@ from qtypes._math.pauli import Operator, Pauli, ones
 _RANDOM_ATTEMPTS = 6
 _WIRES_SHOWN = 8
 
-_Word = list[tuple[int, str]]
-_Choice = tuple[_Word, BitExpr]  # a word on the references, and its sign
+_Letters = list[tuple[int, str]]
+_Choice = tuple[_Letters, BitExpr]  # a word on the references, and its sign
 
 
-def find_refutation(goal: Goal, claim: Claim, case: Case, is_only: bool) -> Refutation | None:
+def find_refutation(
+    goal: Goal, claim: Claim, case: StabilizerCase, is_only: bool
+) -> Refutation | None:
     """`case` stands at the claim and does not prove it; `is_only` if there is no other case."""
     if not all(isinstance(eigen.operator, Pauli) for eigen in goal.precondition.eigens):
         return None
@@ -38,7 +40,9 @@ def find_refutation(goal: Goal, claim: Claim, case: Case, is_only: bool) -> Refu
     return None
 
 
-def _candidates(case: Case, claim: Claim) -> Iterator[tuple[Case, list[_Choice]]]:
+def _candidates(
+    case: StabilizerCase, claim: Claim
+) -> Iterator[tuple[StabilizerCase, list[_Choice]]]:
     """Inputs, as measurements that use up the references. Simple ones come first."""
     if not case.references:
         yield case, []
@@ -58,7 +62,9 @@ def _candidates(case: Case, claim: Claim) -> Iterator[tuple[Case, list[_Choice]]
         yield _measured(case, paulis)
 
 
-def _measured(case: Case, paulis: Sequence[_Word]) -> tuple[Case, list[_Choice]]:
+def _measured(
+    case: StabilizerCase, paulis: Sequence[_Letters]
+) -> tuple[StabilizerCase, list[_Choice]]:
     probe, choices = case.copy(), []
     for pauli in paulis:
         case.resources.budget.tick()
@@ -72,7 +78,7 @@ def _measured(case: Case, paulis: Sequence[_Word]) -> tuple[Case, list[_Choice]]
 class _InputSearch:
     """Measures the references, many at a time, always in a way that leaves the claim breakable."""
 
-    def __init__(self, case: Case, claim: Claim) -> None:
+    def __init__(self, case: StabilizerCase, claim: Claim) -> None:
         self.case = case
         self.choices: list[_Choice] = []
         self._claim = claim
@@ -98,7 +104,7 @@ class _InputSearch:
             self._settle(wires[: len(wires) // 2], letters)
             self._settle(wires[len(wires) // 2 :], letters)
 
-    def _attempt(self, paulis: Sequence[_Word]) -> bool:
+    def _attempt(self, paulis: Sequence[_Letters]) -> bool:
         probe, choices = _measured(self.case, paulis)
         if possible_failure(probe, self._claim) is None:
             return False
@@ -109,15 +115,15 @@ class _InputSearch:
 
 def _replay(
     goal: Goal, claim: Claim, choices: list[_Choice], model: Mapping[int, bool], shared: Resources
-) -> tuple[Case, Witness] | None:
+) -> tuple[StabilizerCase, Witness] | None:
     """Runs the one input and outcomes from the start, so that a refutation rests on no guess."""
     budget = shared.budget
-    run = Case(goal, Resources(budget, shared.next_bit, 0), model)
+    run = StabilizerCase(goal, Resources(budget, shared.next_bit, 0), model)
     for pauli, sign in choices:
         budget.tick()
         run.tableau.measure(pauli, ONE if evaluate(sign, lambda b: model.get(b, 0), 1) else ZERO)
     run.references = []
-    before = Judge(run, precise=True)
+    before = StabilizerJudge(run, precise=True)
     if run.admits != ONE or not all(map(before.is_false, goal.precondition.excluded)):
         return None
     inputs = sorted(wire for factor in goal.precondition.factors for wire in factor)
@@ -125,20 +131,24 @@ def _replay(
     next(reached for reached in execute(goal.ops, [run]) if reached is claim)
     if not run.is_real or run.resolve(claim.guard) != ONE:
         return None
-    if not Judge(run, precise=True).is_false(claim.formula):
+    if not StabilizerJudge(run, precise=True).is_false(claim.formula):
         return None
     bits = {number: value for number, value in model.items() if number < goal.bits}
     bits |= {number: value.constant for number, value in run.values.items()}
     return run, Witness(bits, paulis)
 
 
-def _signed_paulis(tableau: Tableau, wires: Sequence[int], run: Case) -> list[tuple[Pauli, bool]]:
-    paulis = Words([tableau], wires, run.resources.budget).reduced
+def _signed_paulis(
+    tableau: Tableau, wires: Sequence[int], run: StabilizerCase
+) -> list[tuple[Pauli, bool]]:
+    paulis = KnownPaulis([tableau], wires, run.resources.budget).reduced
     return [(pauli, tableau.sign(pauli.letters()) == ONE) for pauli in paulis]
 
 
-def _refutation(claim: Claim, witness: Witness, run: Case, every_run: Case | None) -> Refutation:
-    judge = Judge(run, precise=True)
+def _refutation(
+    claim: Claim, witness: Witness, run: StabilizerCase, every_run: StabilizerCase | None
+) -> Refutation:
+    judge = StabilizerJudge(run, precise=True)
     broken = next((atom for atom, truth in judge.conjuncts(claim.formula) if truth == ZERO), None)
     if isinstance(broken, Split):
         return Refutation(claim, witness, broken, instead=_entangled(broken, run, judge))
@@ -152,7 +162,9 @@ def _refutation(claim: Claim, witness: Witness, run: Case, every_run: Case | Non
     return Refutation(claim, witness, broken, None, _around(broken.operator, run, judge), 0.5)
 
 
-def _around(pauli: Pauli, run: Case, judge: Judge) -> Sequence[tuple[Operator, bool]]:
+def _around(
+    pauli: Pauli, run: StabilizerCase, judge: StabilizerJudge
+) -> Sequence[tuple[Operator, bool]]:
     """The state of the word's wires, with those entangled with them if they are few."""
     own = list(ones(pauli.support))
     roots = set(map(judge.possibly.find, own))
@@ -160,7 +172,9 @@ def _around(pauli: Pauli, run: Case, judge: Judge) -> Sequence[tuple[Operator, b
     return _signed_paulis(run.tableau, wires if len(wires) <= _WIRES_SHOWN else own, run)
 
 
-def _entangled(split: Split, run: Case, judge: Judge) -> Sequence[tuple[Operator, bool]]:
+def _entangled(
+    split: Split, run: StabilizerCase, judge: StabilizerJudge
+) -> Sequence[tuple[Operator, bool]]:
     """The words of the smallest factor that has wires of two groups."""
     group_of = {wire: number for number, group in enumerate(split.groups) for wire in group}
     parts = judge.surely.groups(run.reachable)
