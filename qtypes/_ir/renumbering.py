@@ -5,14 +5,19 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
+from typing_extensions import assert_never
+
 from qtypes._ir.trace import (
     Apply,
     Assign,
     Detector,
+    Discard,
     Ensure,
     If,
     Measure,
+    New,
     Op,
+    Reset,
     Value,
     While,
 )
@@ -54,24 +59,30 @@ class Renumbering:
         x, z = (mask_of(self.wires.get(w, w) for w in ones(mask)) for mask in (pauli.x, pauli.z))
         return Pauli(x, z)
 
+    def _wires(self, wires: Iterable[int]) -> tuple[int, ...]:
+        return tuple([self.wires.get(wire, wire) for wire in wires])
+
     def _op(self, op: Op) -> Op:
+        """Only the rare kinds use `replace`, which is slow. A test sees that no field is lost."""
         site = self.site(op.site)
-        if isinstance(op, (Apply, Measure, Ensure)):
-            qubits = tuple([self.wires.get(wire, wire) for wire in op.qubits])
-            if isinstance(op, Apply):
-                return Apply(op.gate, qubits, site)
-            if isinstance(op, Measure):
-                return Measure(qubits, op.letters, self.written.get(op.bit, op.bit), site)
-            scope = {name: self.value(value) for name, value in op.scope.items()}
-            controls = tuple([self.wires.get(wire, wire) for wire in op.controls])
-            return replace(op, qubits=qubits, site=site, scope=scope, controls=controls)
+        if isinstance(op, Apply):
+            return Apply(op.gate, tuple([self.wires.get(wire, wire) for wire in op.qubits]), site)
+        if isinstance(op, Measure):
+            bit = self.written.get(op.bit, op.bit)
+            return Measure(self._wires(op.qubits), op.letters, bit, site)
+        if isinstance(op, (Reset, New, Discard)):
+            return type(op)(self.wires.get(op.qubit, op.qubit), site)
         if isinstance(op, If):
             return If(self.expr(op.condition), self.ops(op.then), self.ops(op.otherwise), site)
         if isinstance(op, While):
-            return While(self.expr(op.condition), self.ops(op.body), site)
+            return replace(op, condition=self.expr(op.condition), body=self.ops(op.body), site=site)
         if isinstance(op, Assign):
             targets = tuple(self.written.get(number, number) for number in op.bits)
-            return Assign(targets, tuple(map(self.expr, op.values)), site)
+            return replace(op, bits=targets, values=tuple(map(self.expr, op.values)), site=site)
+        if isinstance(op, Ensure):
+            qubits, controls = self._wires(op.qubits), self._wires(op.controls)
+            scope = {name: self.value(value) for name, value in op.scope.items()}
+            return replace(op, qubits=qubits, site=site, scope=scope, controls=controls)
         if isinstance(op, Detector):
             return replace(op, parity=self.expr(op.parity), site=site, pauli=self._pauli(op.pauli))
-        return type(op)(self.wires.get(op.qubit, op.qubit), site)
+        assert_never(op)

@@ -15,6 +15,8 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal, TypeAlias, TypeVar
 
+from typing_extensions import assert_never
+
 from qtypes._ir.gates import Gate
 from qtypes._math.bits import BitExpr
 from qtypes._math.pauli import IDENTITY, Pauli
@@ -45,7 +47,7 @@ class Apply:
 
 @dataclass(slots=True)
 class Measure:
-    """Measures the word `letters` (of X, Y, Z) on `qubits`; `bit` is 1 for the eigenvalue -1."""
+    """Measures the Pauli string `letters` (of X, Y, Z) on `qubits`; `bit` is 1 for outcome -1."""
 
     qubits: tuple[int, ...]
     letters: str
@@ -136,6 +138,10 @@ class Detector:
 
 Op: TypeAlias = Apply | Measure | Reset | New | Discard | If | While | Assign | Ensure | Detector
 
+# The functions below refuse an operation that they don't list. The commonest come first, for speed.
+_NOT_BLOCKS = (Apply, Measure, Detector, Reset, New, Discard, Assign, Ensure)
+_READING_NO_BITS = (Apply, Measure, Reset, New, Discard)
+
 
 @dataclass(eq=False)
 class Trace:
@@ -206,53 +212,72 @@ def bits_in(value: Value) -> list[BitExpr]:
 def walk(ops: Iterable[Op]) -> Iterator[Op]:
     """Every operation, with each block before those inside it."""
     for op in ops:
-        yield op
-        if isinstance(op, If):
+        if isinstance(op, _NOT_BLOCKS):
+            yield op
+        elif isinstance(op, If):
+            yield op
             yield from walk(op.then)
             yield from walk(op.otherwise)
         elif isinstance(op, While):
+            yield op
             yield from walk(op.body)
+        else:
+            assert_never(op)
 
 
 def rewritten(ops: Iterable[Op], change: Callable[[Op], Iterable[Op]]) -> list[Op]:
     """The same blocks, with what `change` gives in place of each operation that is not one."""
     result: list[Op] = []
     for op in ops:
-        if isinstance(op, If):
+        if isinstance(op, _NOT_BLOCKS):
+            result += change(op)
+        elif isinstance(op, If):
             then, otherwise = rewritten(op.then, change), rewritten(op.otherwise, change)
             result.append(replace(op, then=then, otherwise=otherwise))
         elif isinstance(op, While):
             result.append(replace(op, body=rewritten(op.body, change)))
         else:
-            result += change(op)
+            assert_never(op)
     return result
 
 
 def expressions_of(op: Op) -> Sequence[BitExpr]:
     """The bit expressions that an operation reads itself."""
+    if isinstance(op, _READING_NO_BITS):
+        return ()
+    if isinstance(op, Detector):
+        return (op.parity,)
     if isinstance(op, (If, While)):
         return (op.condition,)
     if isinstance(op, Ensure):
         return bits_in(tuple(op.scope.values()))
-    if isinstance(op, Detector):
-        return (op.parity,)
-    return op.values if isinstance(op, Assign) else ()
+    if isinstance(op, Assign):
+        return op.values
+    assert_never(op)
 
 
 def qubits_of(op: Op) -> tuple[int, ...]:
     """The wires that an operation names itself; a block names none."""
     if isinstance(op, (Apply, Measure, Ensure)):
         return op.qubits
-    return (op.qubit,) if isinstance(op, (Reset, New, Discard)) else ()
+    if isinstance(op, (Reset, New, Discard)):
+        return (op.qubit,)
+    if isinstance(op, (Detector, If, While, Assign)):
+        return ()
+    assert_never(op)
 
 
 def written_bits(ops: Iterable[Op]) -> Iterator[int]:
     """The bits that the operations measure or assign, in order, once for each write."""
     for op in walk(ops):
+        if isinstance(op, Apply):
+            continue
         if isinstance(op, Measure):
             yield op.bit
         elif isinstance(op, Assign):
             yield from op.bits
+        elif not isinstance(op, (Detector, Reset, New, Discard, If, While, Ensure)):
+            assert_never(op)
 
 
 def live_after(trace: Trace, count: int) -> list[int]:

@@ -157,7 +157,7 @@ class Compiler:
             if not demanded and len(self.inputs) > first:
                 groups = [list(range(first, len(self.inputs)))]
         elif head == "bit":
-            value = bit(self.machine.bit(name))
+            value = bit(self.machine.add_bit(name))
         elif head in ("qbit", ""):
             groups, value = [[len(self.inputs)]], self._qubit(name)
         else:

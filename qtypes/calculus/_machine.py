@@ -10,9 +10,10 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from qtypes._ir import gates
+from qtypes._ir.builder import TraceBuilder
 from qtypes._ir.gates import Gate
-from qtypes._ir.trace import Apply, Discard, Ensure, If, Measure, New, Op
-from qtypes._math.bits import ONE, BitExpr, bit, constant
+from qtypes._ir.trace import Apply, Discard, Ensure, If, New, Op
+from qtypes._math.bits import ONE, BitExpr, constant
 from qtypes._support import limits
 from qtypes._support.diagnostic import plural
 from qtypes._support.errors import LimitError, LoadError, diagnostic_of
@@ -49,28 +50,18 @@ def endless(limit: limits.Limit, count: int, site: Site) -> LimitError:
     return LimitError(error.message, site, label="this term may never end", help=error.help)
 
 
-class Machine:
+class Machine(TraceBuilder):
     def __init__(self, site: Site) -> None:
+        super().__init__()
         self.allocations: list[Op] = []  # the standard order puts them before every gate
-        self.ops: list[Op] = []
-        self.qubit_names: list[str] = []
-        self.bit_names: list[str] = []
         self.discarded: set[int] = set()
         self.known: dict[BitExpr, bool] = {}  # the conditions of the branches that are open
         self.site = site  # the latest application in the user's own text
         self._steps = 0
         self._step_limit = STEPS.value
-        self._qubit_limit = limits.QUBITS.value
 
     def wire(self, name: str = "") -> int:
-        if len(self.qubit_names) >= self._qubit_limit:
-            raise limits.QUBITS.error(len(self.qubit_names) + 1, self.site)
-        self.qubit_names.append(name)
-        return len(self.qubit_names) - 1
-
-    def bit(self, name: str = "") -> int:
-        self.bit_names.append(name)
-        return len(self.bit_names) - 1
+        return self.add_wires(1, [name], self.site)[0]
 
     def evaluate(self, node: Node, scope: _Environment) -> Deep[Value]:
         while True:
@@ -153,24 +144,23 @@ class Machine:
         if condition.is_constant or condition in self.known:
             only: Value = yield run(self.known.get(condition, condition == ONE))
             return only
-        site, outer = self.site, self.ops
-        if len(self.known) >= 2 * limits.NESTING.value:
-            error = diagnostic_of(limits.NESTING.error(len(self.known) // 2 + 1, site))
+        site = self.site
+        if len(self.path) >= limits.NESTING.value:
+            error = diagnostic_of(limits.NESTING.error(len(self.path) + 1, site))
             label = "recursion that ends only on an outcome has no circuit"
             raise LimitError(error.message, site, label=label, help=error.help)
         blocks: list[list[Op]] = []
         values = []
         for taken in (True, False):
             self.known[condition], self.known[~condition] = taken, not taken
-            self.ops = []
-            values.append((yield run(taken)))
-            blocks.append(self.ops)
+            with self.block(condition if taken else ~condition) as ops:
+                values.append((yield run(taken)))
+            blocks.append(ops)
         del self.known[condition], self.known[~condition]
-        self.ops = outer
         merged, moves = merge(condition, *values)
         blocks[1] += _swaps(moves, site)
         if any(blocks):
-            self.ops.append(If(condition, blocks[0], blocks[1], site))
+            self.add(If(condition, blocks[0], blocks[1], site))
         return merged
 
     def apply(self, function: Value, argument: Value) -> Deep[Value]:
@@ -291,18 +281,14 @@ class Machine:
             )
             raise self._stuck(f"`{constant_name(action)}` takes {wanted}, but is given {given}")
         if isinstance(action, Gate):
-            self.ops.append(Apply(action, wires, site))
+            self.add(Apply(action, wires, site))
             return wires if arity > 1 else wires[0]
-        outcome: Value = ()
-        if action != "discard":
-            number = self.bit()
-            self.ops.append(Measure(wires, "Z", number, site))
-            outcome = bit(number)
+        outcome: Value = () if action == "discard" else self.measure(wires, "Z", site)
         if action == "meas":
             return wires[0], outcome
         # Inside a branch the wire may live on in the other, so it is discarded at the end.
         if not self.known:
-            self.ops.append(Discard(wires[0], site))
+            self.add(Discard(wires[0], site))
             self.discarded.add(wires[0])
         return outcome
 
@@ -313,7 +299,7 @@ class Machine:
         if value == ONE:
             self.allocations.append(flip)
         elif not value.is_constant:
-            self.ops.append(If(value, [flip], [], site))
+            self.add(If(value, [flip], [], site))
         return wire
 
     def _stuck(self, problem: str, help: str = "") -> LoadError:

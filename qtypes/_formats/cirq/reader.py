@@ -11,10 +11,14 @@ from typing import Any
 import cirq
 import numpy as np
 
-from qtypes._formats.builder import (
+from qtypes._formats.cirq import conditions
+from qtypes._formats.cirq.unitaries import standard_sequence
+from qtypes._formats.layout import registers_of
+from qtypes._formats.names import Names
+from qtypes._formats.objects import (
     WIDEST_MATRIX,
-    Builder,
     Listing,
+    ObjectBuilder,
     Sequenced,
     bounded_depth,
     global_phase,
@@ -23,10 +27,6 @@ from qtypes._formats.builder import (
     too_wide,
     under_controls,
 )
-from qtypes._formats.cirq import conditions
-from qtypes._formats.cirq.unitaries import standard_sequence
-from qtypes._formats.layout import registers_of
-from qtypes._formats.names import Names
 from qtypes._formats.subclasses import refuse_overrides
 from qtypes._formats.template import Template
 from qtypes._ir import gates
@@ -105,7 +105,8 @@ class _Reader:
             name, first = self.names.fresh(wanted), len(labels)
             self.parameters[name] = first if is_single else tuple(range(first, first + size))
             labels += [name] if is_single else [f"{name}[{offset}]" for offset in range(size)]
-        self.builder = Builder(labels, self.site)
+        self.builder = ObjectBuilder(labels, self.site)
+        self.width = len(labels)  # without ancillas
         self.sequences: dict[int, tuple[Any, Sequenced | None]] = {}  # by the gate's identity
         self.compared: dict[int, tuple[Any, bool]] = {}  # likewise
         # The builder's cells (key, place) hold the last outcomes of each key.
@@ -128,16 +129,17 @@ class _Reader:
             outcomes = [outcome for use in uses for outcome in use]
             latest = self._record(key, -1)
             results[self.key_names[key]] = tuple(latest if key in self.looped_keys else outcomes)
-        trace = self.builder.finish(_NAME, self.parameters, results)
-        ancillas = range(len(trace.inputs), len(self.wires))
+        warnings = self.builder.warnings
+        trace = self.builder.circuit(_NAME, self.site, self.parameters, results, warnings)
+        own, ancillas = trace.inputs[: self.width], trace.inputs[self.width :]
         made, ended = ([kind(wire, self.site) for wire in ancillas] for kind in (New, Discard))
-        return replace(trace, ops=[*made, *trace.ops, *ended])
+        return replace(trace, ops=[*made, *trace.ops, *ended], inputs=own, outputs=own)
 
     def _wire(self, qubit: Any) -> int:
         """A qubit that the circuit lacks is an ancilla that a decomposition asked for."""
         if qubit not in self.wires:
             self.wires[qubit] = len(self.wires)
-            self.builder.qubit_names.append(self.names.fresh("ancilla"))
+            self.builder.add_wires(1, [self.names.fresh("ancilla")], self.site)
         return self.wires[qubit]
 
     def _run(self, operations: Iterable[Any], controls: tuple[int, ...], site: Site) -> None:
@@ -262,7 +264,7 @@ class _Reader:
         first = 0 if key in self.looped_keys else len(measured) * len(self.history[key])
         for place, (qubits, letters, flip) in enumerate(measured):
             name = f"{'~' * bool(flip)}{self.key_names[key]}[{first + place}]"
-            outcome = self.builder.measure(qubits, letters, name, site)
+            outcome = self.builder.measure(qubits, letters, site, name)
             self.builder[key, place] = outcome ^ bits.constant(flip)
         self.history[key].append(tuple(self.builder[key, place] for place in range(len(measured))))
 

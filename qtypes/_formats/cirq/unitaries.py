@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import cirq
 
-from qtypes._formats.builder import Sequenced, global_phase, under_controls
+from qtypes._formats.objects import Sequenced, global_phase, under_controls
 from qtypes._ir import gates
 
 

@@ -10,6 +10,7 @@ from typing import Any
 
 import cirq
 import sympy
+from typing_extensions import assert_never
 
 from qtypes._formats.cirq.unitaries import FAMILIES
 from qtypes._formats.conditions import Connectives, required_values
@@ -17,7 +18,20 @@ from qtypes._formats.layout import BitLayout, Place, bit_layout, wire_order
 from qtypes._formats.names import Names
 from qtypes._ir import gates
 from qtypes._ir.gates import Gate
-from qtypes._ir.trace import Apply, Assign, If, Measure, Op, Reset, Trace, While
+from qtypes._ir.trace import (
+    Apply,
+    Assign,
+    Detector,
+    Discard,
+    Ensure,
+    If,
+    Measure,
+    New,
+    Op,
+    Reset,
+    Trace,
+    While,
+)
 from qtypes._math import bits
 from qtypes._math.bits import ONE, BitExpr
 from qtypes._support.errors import LoadError, QtypesWarning
@@ -112,6 +126,8 @@ class _Writer:
                 yield from self._guarded([cirq.reset(self.qubits[op.qubit])], guard, op.site)
             elif isinstance(op, Apply):
                 yield from self._guarded(self._applied(op.gate, op.qubits, op.site), guard, op.site)
+            elif not isinstance(op, (New, Discard, Ensure, Detector)):
+                assert_never(op)
 
     def _whole_register(self, ops: Sequence[Op], start: int) -> list[Measure] | None:
         """The measurements from `start`, if they fill a register in order and can share a key."""

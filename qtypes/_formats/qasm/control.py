@@ -10,10 +10,11 @@ import itertools
 from collections.abc import Callable, Sequence
 from functools import partial
 
+from qtypes._formats.cells import UndoMark
 from qtypes._formats.paths import may_hold
 from qtypes._formats.qasm import operators, syntax, values
 from qtypes._formats.qasm.evaluator import Evaluator
-from qtypes._formats.qasm.machine import Content, Mark
+from qtypes._formats.qasm.machine import Content
 from qtypes._formats.qasm.promotion import wrapped
 from qtypes._formats.qasm.symbols import Constant
 from qtypes._formats.qasm.values import Either, Undecided, Value, Word
@@ -138,7 +139,7 @@ class Control:
     def split(
         self,
         bit: BitExpr,
-        mark: Mark,
+        mark: UndoMark,
         statement: syntax.Statement,
         run: Callable[[], None] | None = None,
     ) -> None:

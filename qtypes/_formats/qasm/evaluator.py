@@ -198,8 +198,7 @@ class Evaluator:
             return [self.value(item, as_real) for item in node.items]
         if isinstance(node, syntax.Measurement):
             qubits = self.qubits(node.qubits)
-            self.machine.spend(len(qubits.wires), node.site)
-            outcomes = [self.machine.measure(wire, node.site) for wire in qubits.wires]
+            outcomes = [self.machine.measure((wire,), "Z", node.site) for wire in qubits.wires]
             return _word(outcomes, qubits.is_single)
         raise LoadError(f"{quoted(node)} has no value that qtypes can compute")
 

@@ -29,7 +29,6 @@ from qtypes._formats.qasm.values import Type, Undecided, Value, Word, cast
 from qtypes._ir import trace
 from qtypes._support.diagnostic import plural, shorten, suggest
 from qtypes._support.errors import LoadError, QtypesError
-from qtypes._support.limits import QUBITS
 from qtypes._support.source import Site
 
 _Result = TypeVar("_Result")
@@ -51,9 +50,8 @@ class Interpreter:
         self.machine = Machine()
         self.evaluator = Evaluator(version, self.machine, self._call)
         self.evaluator.physical_qubit = self._physical_qubit
-        self.qubit_names: list[str] = []
         self.control = Control(self.evaluator, self.execute)
-        self.gates = Gates(self.evaluator, self.qubit_names, self.control.block)
+        self.gates = Gates(self.evaluator, self.machine.qubit_names, self.control.block)
         self.declarations: list[tuple[syntax.Declaration, Symbol]] = []  # the global ones
         self.physical_wires: list[int] = []
         self._inputs = inputs
@@ -115,10 +113,10 @@ class Interpreter:
         except Undecided:
             raise LoadError("a size cannot depend on measurements", node.type.site) from None
         if type.kind == "qubit":
-            size = type.size
-            QUBITS.enforce(len(self.qubit_names) + (1 if size is None else size), node.site)
-            names = [name] if size is None else [f"{name}[{place}]" for place in range(size)]
-            return Qubits(self._add_wires(names), is_single=size is None)
+            if type.size is None:
+                return Qubits(self.machine.add_wires(1, [name], node.site), is_single=True)
+            names = (f"{name}[{place}]" for place in range(type.size))
+            return Qubits(self.machine.add_wires(type.size, names, node.site), is_single=False)
         cells = math.prod(max(1, length) for length in dimensions)
         cells *= (type.size or 1) if type.kind == "bit" else 1
         BITS.enforce(self._global_bits + cells, node.site)
@@ -159,17 +157,12 @@ class Interpreter:
                 undecided.bit, mark, node, lambda: self._initialize(symbol, node, value)
             )
 
-    def _add_wires(self, names: Sequence[str]) -> range:
-        first = len(self.qubit_names)
-        self.qubit_names += names
-        return range(first, len(self.qubit_names))
-
     def _physical_qubit(self, name: syntax.Name) -> Qubits:
         """Using `$5` brings in `$0` to `$5`."""
         number, known = int(name.name[1:40]), len(self.physical_wires)
         if number >= known:
-            QUBITS.enforce(len(self.qubit_names) + number + 1 - known, name.site)
-            self.physical_wires += self._add_wires([f"${n}" for n in range(known, number + 1)])
+            names = (f"${n}" for n in range(known, number + 1))
+            self.physical_wires += self.machine.add_wires(number + 1 - known, names, name.site)
         return Qubits((self.physical_wires[number],), is_single=True)
 
     def _alias(self, node: syntax.Alias) -> None:
@@ -247,9 +240,8 @@ class Interpreter:
                 f"but {quoted(target)} has {plural(len(place.cells), 'bit')}",
                 source.site,
             )
-        machine.spend(len(wires), source.site)
         for wire, cell in zip(wires, place.cells):
-            machine.write(cell, machine.measure(wire, source.site, cell.name))
+            machine.write(cell, machine.measure((wire,), "Z", source.site, cell.name))
 
     def _reset(self, node: syntax.Reset) -> None:
         wires = self.evaluator.qubits(node.qubits).wires
@@ -319,7 +311,9 @@ class Interpreter:
                 qubits = evaluator.qubits(argument)
                 for wire in qubits.wires:
                     if wire in taken:
-                        raise cloned(f"`{self.qubit_names[wire]}`", node.name, argument.site)
+                        raise cloned(
+                            f"`{self.machine.qubit_names[wire]}`", node.name, argument.site
+                        )
                     taken.add(wire)
                 passed.append(qubits)
             elif parameter.role == "mutable":

@@ -126,8 +126,7 @@ class PlainLines:
                 self._operands(text[len("barrier ") :], text.count(",") + 1)
             elif text.startswith("reset "):
                 wire = self._last_wires[text[len("reset ") :]]
-                self._machine.spend(1, site)
-                self._machine.ops.append(Reset(wire, site))
+                self._machine.add(Reset(wire, site))
             elif found := _MEASURE.fullmatch(text):
                 self._measure(found, site)
             elif found := _CONDITION.match(text):
@@ -142,8 +141,7 @@ class PlainLines:
         if found[3] and self._interpreter.evaluator.version == 2:
             raise KeyError
         wire, cell = self._wires[found[1] or found[4]], self._cells[found[2] or found[3]]
-        self._machine.spend(1, site)
-        cell.value, cell.is_written = self._machine.measure(wire, site, cell.name), True
+        cell.value, cell.is_written = self._machine.measure((wire,), "Z", site, cell.name), True
 
     def _conditional(self, found: re.Match[str], text: str, site: Site) -> None:
         register = self._globals[found[1]]

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
 
@@ -100,8 +99,7 @@ def _read(source: Source, version: int | None, inputs: Mapping[str, Any]) -> Tra
                 control.unless_stopped(partial(interpreter.execute, statement), statement.site)
             machine.forget_writes()
         interpreter.check_inputs()
-    finished = _finish(interpreter, source)
-    return replace(finished, warnings=[*dict.fromkeys(map(files.shown, finished.warnings))])
+    return _finish(interpreter, source, files)
 
 
 def _count(source: Source, version: int, inputs: Mapping[str, Any]) -> None:
@@ -123,8 +121,8 @@ def _input_names(source: Source, version: int | None) -> tuple[str, ...]:
     return tuple(dict.fromkeys(each.name.name for each in declarations if each.role == "input"))
 
 
-def _finish(interpreter: Interpreter, source: Source) -> Trace:
-    declarations, names = interpreter.declarations, interpreter.qubit_names
+def _finish(interpreter: Interpreter, source: Source, files: Files) -> Trace:
+    declarations, names = interpreter.declarations, interpreter.machine.qubit_names
     has_outputs = any(node.role == "output" for node, _ in declarations)
     parameters: dict[str, trace.Value] = {}
     results: dict[str, trace.Value] = {}
@@ -149,20 +147,9 @@ def _finish(interpreter: Interpreter, source: Source) -> Trace:
         parameters[register] = tuple(interpreter.physical_wires)
         for place, wire in enumerate(interpreter.physical_wires):
             names[wire] = f"{register}[{place}]"
-    wires, returned = tuple(range(len(names))), tuple(results.values())
-    return Trace(
-        circuit_name(source),
-        interpreter.machine.ops,
-        names,
-        inputs=wires,
-        outputs=wires,
-        bit_names=interpreter.machine.bit_names,
-        parameters=parameters,
-        results=results,
-        returned=returned[0] if len(returned) == 1 else returned,
-        warnings=list(interpreter.evaluator.warnings.values()),
-        site=Site(source, 0),
-    )
+    warnings = map(files.shown, interpreter.evaluator.warnings.values())
+    name, site = circuit_name(source), Site(source, 0)
+    return interpreter.machine.circuit(name, site, parameters, results, warnings)
 
 
 def _result(symbol: Symbol) -> trace.Value | None:

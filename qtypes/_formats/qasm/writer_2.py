@@ -7,11 +7,27 @@ import itertools
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
+from typing_extensions import assert_never
+
 from qtypes._formats.conditions import required_values
 from qtypes._formats.layout import Place, Register, bit_layout
 from qtypes._formats.qasm.spelling import Spelling, on_one_qubit, summands
 from qtypes._ir import gates
-from qtypes._ir.trace import Apply, Assign, If, Measure, Op, Reset, Trace, While, bits_in
+from qtypes._ir.trace import (
+    Apply,
+    Assign,
+    Detector,
+    Discard,
+    Ensure,
+    If,
+    Measure,
+    New,
+    Op,
+    Reset,
+    Trace,
+    While,
+    bits_in,
+)
 from qtypes._math import bits
 from qtypes._math.bits import ONE, ZERO, BitExpr
 from qtypes._support.errors import LoadError
@@ -95,6 +111,8 @@ class _Writer:
                 yield from self._flatten(op.otherwise, guard & ~condition)
             elif isinstance(op, (While, Assign)):
                 raise LoadError("OpenQASM 2 has no loops", op.site, help='write "qasm3"')
+            elif not isinstance(op, (New, Discard, Ensure, Detector)):
+                assert_never(op)
 
     def _gate(self, op: Apply, guard: BitExpr) -> Iterator[_Statement]:
         for call in self._spelling.calls(op):

@@ -5,12 +5,27 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Iterator, Sequence
 
+from typing_extensions import assert_never
+
 from qtypes._formats.conditions import Connectives, required_values
 from qtypes._formats.layout import Place, Register, bit_layout, registers_of
 from qtypes._formats.qasm.lowering import Call
 from qtypes._formats.qasm.spelling import Spelling, on_one_qubit, summands
 from qtypes._ir import gates
-from qtypes._ir.trace import Apply, Assign, If, Measure, New, Op, Reset, Trace, While
+from qtypes._ir.trace import (
+    Apply,
+    Assign,
+    Detector,
+    Discard,
+    Ensure,
+    If,
+    Measure,
+    New,
+    Op,
+    Reset,
+    Trace,
+    While,
+)
 from qtypes._math import bits
 from qtypes._math.bits import ONE, ZERO, BitExpr
 from qtypes._support.source import Site
@@ -77,14 +92,17 @@ class _Writer:
                 yield from self._lines(on_one_qubit(op))
             elif isinstance(op, Measure):
                 yield f"{self._bits[op.bit]} = measure {spelling.qubit(op.qubits[0])};"
-            elif isinstance(op, Reset) or (isinstance(op, New) and self._open_loops):
-                yield f"reset {spelling.qubit(op.qubit)};"
+            elif isinstance(op, (Reset, New)):
+                if isinstance(op, Reset) or self._open_loops:  # else it is still in |0>
+                    yield f"reset {spelling.qubit(op.qubit)};"
             elif isinstance(op, If):
                 yield from self._if(op)
             elif isinstance(op, While):
                 yield from self._while(op)
             elif isinstance(op, Assign):
                 yield from self._assign(op)
+            elif not isinstance(op, (Discard, Ensure, Detector)):
+                assert_never(op)
 
     def _block(self, ops: Iterable[Op]) -> list[str]:
         self._depth += 1

@@ -12,16 +12,16 @@ from qiskit import circuit as qiskit
 from qiskit.circuit.classical import expr
 from qiskit.exceptions import QiskitError
 
-from qtypes._formats.builder import (
-    Builder,
+from qtypes._formats.names import Names
+from qtypes._formats.objects import (
     Listing,
+    ObjectBuilder,
     Sequenced,
     bounded_depth,
     global_phase,
     located,
     real_value,
 )
-from qtypes._formats.names import Names
 from qtypes._formats.paths import may_hold
 from qtypes._formats.qiskit import expressions
 from qtypes._formats.qiskit.unitaries import (
@@ -181,7 +181,7 @@ class _Reader:
             {clbit: cell for cell, clbit in enumerate(circuit.clbits)},
         )
         self.site = Site(Listing("<qiskit>", self._listing), 0)
-        self.builder = Builder(self.qubit_labels, self.site)
+        self.builder = ObjectBuilder(self.qubit_labels, self.site)
         self.unitaries = Unitaries()
         self.plain_names = standard_classes().keys() - subclassed_names()
         self.fixed_gates: dict[str, Sequenced] = {}
@@ -212,7 +212,8 @@ class _Reader:
             for register, cells in self.classical.items()
         }
         ancillas = tuple(self.top.wires[qubit] for qubit in self.circuit.ancillas)
-        return replace(builder.finish(name, self.quantum, results), ancillas=ancillas)
+        trace = builder.circuit(name, self.site, self.quantum, results, builder.warnings)
+        return replace(trace, ancillas=ancillas)
 
     def _layout_notes(self) -> Iterator[Diagnostic]:
         layout = self.circuit.layout
@@ -269,7 +270,7 @@ class _Reader:
         if isinstance(operation, (qiskit.Measure, qiskit.Reset)) and _is_subroutine(operation):
             self._block(operation.definition, wires, cells, site)  # a subclass with its own meaning
         elif isinstance(operation, qiskit.Measure):
-            builder[cells[0]] = builder.measure(wires, "Z", self.cell_labels[cells[0]], site)
+            builder[cells[0]] = builder.measure(wires, "Z", site, self.cell_labels[cells[0]])
         elif isinstance(operation, qiskit.Reset):
             builder.add(Reset(wires[0], site))
         elif isinstance(operation, qiskit.Store):
@@ -296,7 +297,7 @@ class _Reader:
         outcome = bits.constant(label.startswith("-"))
         if acting:
             letters = "".join(acting.values())
-            outcome ^= self.builder.measure(list(acting), letters, self.cell_labels[cell], site)
+            outcome ^= self.builder.measure(list(acting), letters, site, self.cell_labels[cell])
         self.builder[cell] = outcome
 
     def _block(self, block: Any, wires: list[int], cells: list[int], site: Site) -> None:

@@ -16,7 +16,7 @@ from qiskit.circuit import library
 from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Clifford, Operator, SparsePauliOp
 
-from qtypes._formats.builder import (
+from qtypes._formats.objects import (
     WIDEST_MATRIX,
     Sequenced,
     global_phase,

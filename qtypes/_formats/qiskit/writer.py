@@ -9,6 +9,7 @@ from typing import Any
 from qiskit import circuit as qiskit
 from qiskit.circuit import library
 from qiskit.circuit.classical import expr, types
+from typing_extensions import assert_never
 
 from qtypes._formats.conditions import Connectives, required_values
 from qtypes._formats.layout import Place, around_word, bit_layout, qubit_registers, wire_order
@@ -16,7 +17,20 @@ from qtypes._formats.names import Names
 from qtypes._formats.qiskit.unitaries import standard_classes
 from qtypes._ir import gates
 from qtypes._ir.gates import Gate
-from qtypes._ir.trace import Apply, Assign, If, Measure, New, Op, Reset, Trace, While
+from qtypes._ir.trace import (
+    Apply,
+    Assign,
+    Detector,
+    Discard,
+    Ensure,
+    If,
+    Measure,
+    New,
+    Op,
+    Reset,
+    Trace,
+    While,
+)
 from qtypes._math import bits
 from qtypes._math.bits import BitExpr
 from qtypes._support.errors import LoadError
@@ -73,8 +87,9 @@ class _Writer:
                 self.write(gather, in_loop)
                 circuit.measure(self.qubits[op.qubits[-1]], self.clbit(self.layout.places[op.bit]))
                 self.write(spread, in_loop)
-            elif isinstance(op, Reset) or (isinstance(op, New) and in_loop):
-                circuit.reset(self.qubits[op.qubit])
+            elif isinstance(op, (Reset, New)):
+                if isinstance(op, Reset) or in_loop:  # else it is still in |0>
+                    circuit.reset(self.qubits[op.qubit])
             elif isinstance(op, If):
                 with circuit.if_test(self._condition(op.condition, op.site)) as otherwise:
                     self.write(op.then, in_loop)
@@ -86,6 +101,8 @@ class _Writer:
                     self.write(op.body, in_loop=True)
             elif isinstance(op, Assign):
                 self._assign(op)
+            elif not isinstance(op, (Discard, Ensure, Detector)):
+                assert_never(op)
 
     def _bit(self, bit: int) -> Any:
         if bit in self.layout.places:

@@ -11,6 +11,7 @@ from qtypes._formats.layout import FROM_Z, around_word
 from qtypes._formats.names import circuit_name
 from qtypes._formats.stim.parser import Block, Instruction, Target, parse
 from qtypes._ir import gates
+from qtypes._ir.builder import TraceBuilder
 from qtypes._ir.gates import Gate
 from qtypes._ir.trace import Apply, Detector, If, Measure, Op, Reset, Trace
 from qtypes._math import bits
@@ -20,7 +21,6 @@ from qtypes._support.collector import collector_paused
 from qtypes._support.deadlines import keep_time
 from qtypes._support.diagnostic import Diagnostic, plural
 from qtypes._support.errors import LoadError
-from qtypes._support.limits import OPERATIONS
 from qtypes._support.source import Site, Source
 
 # Adds an instruction's operations to the trace. A block is compiled once however often it runs.
@@ -41,49 +41,38 @@ def read_stim(source: Source) -> Trace:
     circuit, width = parse(source)
     if not circuit.body and any(source.lines()):
         raise LoadError("there is no circuit here: it holds only comments", circuit.site)
-    _count_operations(circuit, OPERATIONS.value)
     reader = _Reader()
+    _count_operations(circuit, reader)
     with collector_paused():
         reader.compile(circuit)()
     for index, (parity, site) in sorted(reader.observables.items()):
         reader.ops.append(Detector(parity, observable_name(index), site))
-    qubits, record = tuple(range(width)), tuple(reader.record)
-    return Trace(
-        circuit_name(source),
-        reader.ops,
-        [f"q[{qubit}]" for qubit in qubits],
-        inputs=qubits,
-        outputs=qubits,
-        bit_names=reader.bit_names,
-        parameters={"q": qubits},
-        results={"rec": record},
-        returned=record,
-        warnings=list(reader.notes()),
-        site=circuit.site,
-    )
+    wires = reader.add_wires(width, (f"q[{qubit}]" for qubit in range(width)), circuit.site)
+    parameters, results = {"q": tuple(wires)}, {"rec": tuple(reader.record)}
+    return reader.circuit(circuit_name(source), circuit.site, parameters, results, reader.notes())
 
 
-def _count_operations(block: Block, limit: int) -> int:
+def _count_operations(block: Block, builder: TraceBuilder) -> int:
     """About how many operations unrolling will build; too many is an error at the block."""
     count = 0
     for item in block.body:
         if isinstance(item, Block):
-            count += _count_operations(item, limit)
+            count += _count_operations(item, builder)
         elif item.kind.effect in ("noise", "none"):
             count += 1
         else:
             count += max(1, len(item.targets) // item.kind.group)
     count = max(1, count) * block.repeats
-    if count > limit:
-        raise OPERATIONS.error(count, block.site)
+    builder.expect(count, block.site)
     return count
 
 
-class _Reader:
+class _Reader(TraceBuilder):
+    """Appends operations without counting them, which `_count_operations` has done."""
+
     def __init__(self) -> None:
-        self.ops: list[Op] = []
+        super().__init__()
         self.record: list[BitExpr] = []
-        self.bit_names: list[str] = []
         self.observables: dict[int, tuple[BitExpr, Site]] = {}  # with the last line to add to it
         self._detector_numbers = itertools.count()
         self._noisy: list[Site] = []

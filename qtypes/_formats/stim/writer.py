@@ -5,6 +5,8 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterable, Iterator
 
+from typing_extensions import assert_never
+
 from qtypes._formats.layout import wire_order
 from qtypes._formats.stim.instructions import KINDS
 from qtypes._ir import gates
@@ -14,6 +16,8 @@ from qtypes._ir.trace import (
     Apply,
     Assign,
     Detector,
+    Discard,
+    Ensure,
     If,
     Measure,
     New,
@@ -81,6 +85,8 @@ class _Writer:
                 self._detect(op)
             elif isinstance(op, (While, Assign)):
                 raise LoadError("Stim has no loops that test a bit", op.site, help=_ELSEWHERE)
+            elif not isinstance(op, (Discard, Ensure)):
+                assert_never(op)
 
     def finish(self) -> str:
         self._write_corrections()
@@ -148,6 +154,8 @@ class _Writer:
                     for key in _pauli_factors(op):
                         so_far, _ = self.corrections.get(key, (ZERO, None))
                         self.corrections[key] = so_far ^ (guard & condition), block.site
+                elif not isinstance(op, (New, Discard, Ensure, Detector)):
+                    assert_never(op)
 
     def _write_corrections(self) -> None:
         for (wire, letter), (condition, site) in self.corrections.items():
