@@ -12,8 +12,8 @@ from qtypes._analysis.machine import Scope
 from qtypes._analysis.syntax import first_line
 from qtypes._analysis.values import Module, OnlyForTyping, Opaque, Undetermined, Unfollowed
 from qtypes._analysis.workspace import Namespace
+from qtypes._dsl.annotations import parameter as read_parameter
 from qtypes._dsl.parameters import KEYWORDS, MISSING, POSITIONAL, VARIADIC, Parameter, ReadFunction
-from qtypes._dsl.parameters import parameter as read_parameter
 from qtypes._dsl.sites import Exit
 from qtypes._support.source import Site
 

@@ -8,8 +8,7 @@ from typing import Any
 
 from qtypes import _dsl
 from qtypes._analysis.values import Unfollowed
-from qtypes._dsl.context import ACTIVE
-from qtypes._dsl.paths import Explorer
+from qtypes._dsl.recorder import ACTIVE, RunningCall
 
 _LOOP: ContextVar[object] = ContextVar("the innermost repeat_until()", default=None)
 
@@ -29,7 +28,7 @@ class Generator:
         self._items = items
         self._loop = _LOOP.get()
         self._makers = _explorers()
-        self._takers: list[Explorer] = []
+        self._takers: list[RunningCall] = []
 
     def __iter__(self) -> Generator:
         return self
@@ -37,16 +36,16 @@ class Generator:
     def __next__(self) -> Any:
         explorers = _explorers()
         self._takers += (e for e in explorers if e not in self._makers and e not in self._takers)
-        is_split = any(each._root is not None for each in self._takers)
+        is_split = any(each.has_split for each in self._takers)
         if is_split or _LOOP.get() is not self._loop or self._has_moved(explorers):
             raise Unfollowed("a generator that is shared by several paths is not followed")
         return next(self._items)
 
-    def _has_moved(self, explorers: list[Explorer]) -> bool:
+    def _has_moved(self, explorers: list[RunningCall]) -> bool:
         """Whether this is another trace than the one that made it or first took an item."""
         return (self._makers or self._takers)[:1] != explorers[:1]
 
 
-def _explorers() -> list[Explorer]:
+def _explorers() -> list[RunningCall]:
     recorder = ACTIVE.get()
     return list(recorder.explorers) if recorder else []

@@ -16,8 +16,7 @@ from qtypes._analysis.verdicts import HINT_WIDTH, budget, follow, why_unchecked
 from qtypes._analysis.workspace import Subject, Workspace
 from qtypes._checker.snapshots import snapshots
 from qtypes._dsl import Qbit
-from qtypes._dsl.handles import recorder_for
-from qtypes._dsl.recorder import lifetimes
+from qtypes._dsl.recorder import lifetimes, recorder_for
 from qtypes._ir.trace import (
     Apply,
     Assign,

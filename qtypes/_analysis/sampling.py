@@ -21,10 +21,10 @@ from qtypes._analysis.syntax import bindings_in
 from qtypes._analysis.values import Stopped, Unfollowed, Unknown
 from qtypes._analysis.workspace import Workspace
 from qtypes._dsl import Bit, Qbit
-from qtypes._dsl.definition import Definition
-from qtypes._dsl.handles import recorder_for
+from qtypes._dsl.definition import ProgramDefinition
 from qtypes._dsl.jumps import jumps_out_of
-from qtypes._dsl.outside import Holder, Snapshot
+from qtypes._dsl.outside import Holder, StateSnapshot
+from qtypes._dsl.recorder import recorder_for
 from qtypes._dsl.tracing import trace
 from qtypes._support.diagnostic import Diagnostic
 from qtypes._support.errors import OwnershipError, QtypesError, TypeSyntaxError, diagnostic_of
@@ -55,7 +55,7 @@ class SamplingInterpreter(PythonInterpreter):
         self._failed: dict[ast.stmt, OwnershipError] = {}  # while in doubt
         self._passed: set[ast.stmt] = set()
 
-    def read(self, definition: Definition) -> None:
+    def read(self, definition: ProgramDefinition) -> None:
         """An unknown condition may skip just the visits that fail, so under one all must fail."""
         self._half_lost, self._failed, self._passed = {}, {}, set()
         self._may_have_returned = False
@@ -109,7 +109,7 @@ class SamplingInterpreter(PythonInterpreter):
         opened = {name for name, reach in reaches if reach == "items"}
         for name, value in _visible(scope).items():
             if name in exposed or name in opened:
-                for holder, _ in Snapshot({name: value}).holders.values():
+                for holder, _ in StateSnapshot({name: value}).holders.values():
                     if holder.keys is not None:
                         self._lose(holder, scope.file.tree.reassigned.intersection(holder.keys))
                     elif holder.target is not value or name in exposed:
@@ -223,7 +223,7 @@ class SamplingInterpreter(PythonInterpreter):
         """
         recorder = recorder_for("a branch")
         start, variables = recorder.mark(), dict(scope.variables)
-        before = Snapshot(_visible(scope))
+        before = StateSnapshot(_visible(scope))
         revived, was_in_doubt = dict(self._half_lost), self._is_in_doubt
         for qubit in revived:  # this may be the other side of that branch
             qubit._owner, qubit._fate = recorder, None
@@ -267,7 +267,7 @@ def _may_jump(statement: ast.stmt) -> bool:
     return any(jumps_out_of([statement]))
 
 
-def plain_fault(sampler: SamplingInterpreter, definition: Definition) -> Diagnostic | None:
+def plain_fault(sampler: SamplingInterpreter, definition: ProgramDefinition) -> Diagnostic | None:
     has_sizes = any(each.role != "value" for each in definition.unbound)
     for samples in (_SAMPLES, _OTHER_SAMPLES) if has_sizes else (_SAMPLES,):
         errors: list[Diagnostic] = []
@@ -288,7 +288,7 @@ def plain_fault(sampler: SamplingInterpreter, definition: Definition) -> Diagnos
     return None
 
 
-def _sampled(definition: Definition, size: int, numbers: Sequence[int]) -> Definition:
+def _sampled(definition: ProgramDefinition, size: int, numbers: Sequence[int]) -> ProgramDefinition:
     unused = list(numbers)
     function = definition.function
     annotations = function.annotations if isinstance(function, InterpretedFunction) else {}

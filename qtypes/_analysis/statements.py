@@ -18,7 +18,7 @@ from qtypes._analysis.syntax import bound_name, default_nodes
 from qtypes._analysis.values import Stopped, Unfollowed, Unknown
 from qtypes._analysis.workspace import Namespace
 from qtypes._dsl import Program
-from qtypes._dsl.definition import Definition
+from qtypes._dsl.definition import ProgramDefinition
 from qtypes._dsl.program import definition_of
 from qtypes._dsl.sites import Exit
 
@@ -239,7 +239,7 @@ class PythonInterpreter(ExpressionEvaluator):
         return value
 
 
-def require_stated(definition: Definition) -> None:
+def require_stated(definition: ProgramDefinition) -> None:
     """A parameter that a program's types name must be known, even if the body never reads it."""
     named = set(re.findall(r"\w+", " ".join((*definition.types, definition.requires or ""))))
     for each in definition.parameters:

@@ -21,7 +21,7 @@ from qtypes._checker.infer import infer_trace
 from qtypes._checker.verdict import Verdict, combined, diagnostics_of
 from qtypes._dsl import Program
 from qtypes._dsl.calling import LaterTrace
-from qtypes._dsl.definition import Definition
+from qtypes._dsl.definition import ProgramDefinition
 from qtypes._dsl.program import definition_of
 from qtypes._dsl.tracing import trace
 from qtypes._ir.trace import Trace
@@ -96,7 +96,7 @@ def _is_neutral(decorator: object) -> bool:
 
 def _definition(
     interpreter: PythonInterpreter, subject: Subject, is_whole: bool = False
-) -> Definition:
+) -> ProgramDefinition:
     node = subject.node
     with interpreter.outside_traces(subject.namespace) as scope:
         if isinstance(node, ast.FunctionDef):

@@ -16,7 +16,7 @@ from qtypes._api.checking import read_or_raise
 from qtypes._api.subject import FORMAT_OF_SUFFIX, read_text, template_of, trace_of
 from qtypes._cli import scripts
 from qtypes._cli.surroundings import ScriptEnvironment
-from qtypes._dsl.definition import Definition
+from qtypes._dsl.definition import ProgramDefinition
 from qtypes._dsl.loaded import from_template
 from qtypes._formats.peer import is_circuit
 from qtypes._formats.text import decode, text_source, whole_file
@@ -44,7 +44,7 @@ class NamedProgram:
             return trace_of(self.program)
 
     @property
-    def definition(self) -> Definition | None:
+    def definition(self) -> ProgramDefinition | None:
         return getattr(self.program, "_definition", None)
 
     @property

@@ -1,5 +1,6 @@
 """Programs written in Python, and the tracer that turns them into a `Trace`."""
 
+from qtypes._dsl.decorator import quantum
 from qtypes._dsl.gates import (
     CCX,
     CCZ,
@@ -29,7 +30,7 @@ from qtypes._dsl.gates import (
 from qtypes._dsl.handles import Bit, Qbit
 from qtypes._dsl.loops import repeat_until
 from qtypes._dsl.operations import ancilla, discard, ensure, measure, new, reset, when
-from qtypes._dsl.program import Program, quantum
+from qtypes._dsl.program import Program
 from qtypes._dsl.transforms import adjoint, controlled
 
 # fmt: off

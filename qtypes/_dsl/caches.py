@@ -6,12 +6,12 @@ from typing import Any
 
 from qtypes._dsl.handles import Bit
 from qtypes._dsl.likeness import first_difference
-from qtypes._dsl.outside import CACHED, Snapshot, cached
+from qtypes._dsl.outside import CACHED, StateSnapshot, cached
 from qtypes._dsl.replay import uses_of_the_tracer
 
 
 class Caches:
-    def __init__(self, entry: Snapshot) -> None:
+    def __init__(self, entry: StateSnapshot) -> None:
         self._known = [(each, cached(each)) for each in entry.caches]
 
     def leak(self) -> str | None:
@@ -29,16 +29,16 @@ def _is_harmless(function: Any, key: object, result: object) -> bool:
     args, kwargs = _arguments(key, function.cache_parameters()["typed"])
     if any(type(each) is Bit for each in (*args, *kwargs.values())):
         return True  # the next path has other bits
-    state = Snapshot({"function": function.__wrapped__, "arguments": (args, kwargs)})
+    state = StateSnapshot({"function": function.__wrapped__, "arguments": (args, kwargs)})
     with uses_of_the_tracer() as uses:
         again = function.__wrapped__(*args, **kwargs)
     if uses or any(state.changes()):
         return False
-    kept, fresh = (Snapshot({"result": [each]}) for each in (result, again))
+    kept, fresh = (StateSnapshot({"result": [each]}) for each in (result, again))
     if first_difference(kept, fresh) is None:
         return True
     # A path has changed the result, unless it is random.
-    third = Snapshot({"result": [function.__wrapped__(*args, **kwargs)]})
+    third = StateSnapshot({"result": [function.__wrapped__(*args, **kwargs)]})
     return first_difference(fresh, third) is not None
 
 

@@ -31,7 +31,7 @@ def _kept(name: str, value: Any) -> object:
 
 
 @dataclass(frozen=True, eq=False)
-class Definition:
+class ProgramDefinition:
     name: str
     function: Callable[..., Any]
     parameters: tuple[Parameter, ...]
@@ -71,7 +71,7 @@ class Definition:
             )
         ]
 
-    def bound(self, values: Mapping[str, Any]) -> Definition:
+    def bound(self, values: Mapping[str, Any]) -> ProgramDefinition:
         known = {each.name: each for each in self.parameters}
         fixed, sizes = dict(self.fixed), dict(self.sizes)
         extras = next((each.name for each in self.parameters if each.style is KEYWORDS), None)

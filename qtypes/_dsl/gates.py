@@ -7,12 +7,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from qtypes._dsl.context import ACTIVE
-from qtypes._dsl.definition import Definition
-from qtypes._dsl.handles import Bit, Qbit, describe, here, recorder_for
+from qtypes._dsl.definition import ProgramDefinition
+from qtypes._dsl.handles import Bit, Qbit, describe, here
 from qtypes._dsl.parameters import Parameter
-from qtypes._dsl.program import Program
-from qtypes._dsl.recorder import Recorder
+from qtypes._dsl.program import Program, definition_of, pickled_as
+from qtypes._dsl.recorder import ACTIVE, Recorder, recorder_for
 from qtypes._dsl.structure import leaves_of
 from qtypes._ir import gates
 from qtypes._ir.gates import Gate
@@ -35,7 +34,7 @@ class GateProgram(Program[..., Any]):
             *(Parameter(each, "value") for each in angles),
             *(Parameter(each, "qubit") for each in qubits),
         )
-        super().__init__(Definition(name, self, parameters))
+        super().__init__(ProgramDefinition(name, self, parameters))
         self._make, self._qubits, self._angles = make, tuple(qubits), tuple(angles)
         self._gate = None if angles else make()
         self._arity = len(qubits)
@@ -111,19 +110,20 @@ class GateProgram(Program[..., Any]):
             f"{self._label} needs a finite real angle, not {describe(value)}", site, help=advice
         )
 
-    def _changed(
-        self, name: str, change: Callable[[Gate], Gate], controls: int
-    ) -> Program[Any, Any]:
-        qubits = (fresh_name("control", self._qubits),) * controls + self._qubits
-        changed = GateProgram(name, lambda *a: change(self._make(*a)), qubits, self._angles)
-        return changed._taking_lists() if self._definition.any_grouping else changed
-
     def _taking_lists(self) -> GateProgram:
         self._definition = replace(self._definition, any_grouping=self._arity > 1)
         return self
 
     def __repr__(self) -> str:
         return f"<gate {self._usage}>"
+
+
+def changed_gate(
+    old: GateProgram, name: str, change: Callable[[Gate], Gate], controls: int
+) -> Program[Any, Any]:
+    qubits = (fresh_name("control", old._qubits),) * controls + old._qubits
+    changed = GateProgram(name, lambda *angles: change(old._make(*angles)), qubits, old._angles)
+    return changed._taking_lists() if definition_of(old).any_grouping else changed
 
 
 def fresh_name(wanted: str, taken: Sequence[str]) -> str:
@@ -145,7 +145,7 @@ def gate(matrix: object, name: str | None = None) -> Program[..., Any]:
         raise UsageError(replace(diagnostic_of(error), site=here())) from None
     qubits = [f"q{index}" for index in range(made.targets)] if made.targets > 1 else ["q"]
     program = GateProgram(made.name, lambda: made, qubits)._taking_lists()
-    return program._pickled_as(gate, made.target_matrix, made.name)
+    return pickled_as(program, gate, made.target_matrix, made.name)
 
 
 def _standard(name: str, qubits: str = "q", angles: str = "", key: str = "") -> Any:
@@ -158,7 +158,7 @@ def _standard(name: str, qubits: str = "q", angles: str = "", key: str = "") -> 
 class _MultiControlledX(Program[Any, Any]):
     def __init__(self) -> None:
         parameters = Parameter("controls", "qubits"), Parameter("target", "qubit")
-        super().__init__(Definition("MCX", self, parameters))
+        super().__init__(ProgramDefinition("MCX", self, parameters))
         self.__doc__ = "The gate MCX(controls, target)."
 
     def __call__(self, /, *args: Any, **kwargs: Any) -> Any:

@@ -6,10 +6,10 @@ import operator
 import re
 import sys
 from collections.abc import Callable
+from contextvars import ContextVar
 from numbers import Integral, Number
-from typing import TYPE_CHECKING, Any, NoReturn, SupportsIndex, overload
+from typing import TYPE_CHECKING, Any, NoReturn, Protocol, SupportsIndex, overload
 
-from qtypes._dsl.context import ACTIVE
 from qtypes._dsl.sites import FrameLocator
 from qtypes._dsl.text import users_site
 from qtypes._math import bits
@@ -18,10 +18,23 @@ from qtypes._support.diagnostic import Diagnostic, locate, plural, shorten
 from qtypes._support.errors import OwnershipError, UsageError
 from qtypes._support.source import Site
 
-if TYPE_CHECKING:
-    from qtypes._dsl.recorder import Recorder
-
 _NUMBER_TYPES = re.compile(r"\b(int|bool|integer|Integral|Real|Number)\b")
+
+
+class HandleOwner(Protocol):
+    """What a handle needs of the `Recorder` that made it."""
+
+    here: Callable[[], Site]
+
+    def read(self, value: object, site: Site) -> BitExpr: ...
+    def bit(self, expr: BitExpr, site: Site) -> Bit: ...
+    def decide(self, condition: BitExpr, site: Site) -> bool: ...
+    def digit(self, bit: Bit, site: Site) -> int | None: ...
+    def warn(self, warning: Diagnostic) -> None: ...
+
+
+# Each thread and each task has its own.
+OWNER: ContextVar[HandleOwner | None] = ContextVar("qtypes recorder", default=None)
 
 
 class Qbit:
@@ -33,7 +46,7 @@ class Qbit:
     _wire: int
     _name: str
     _born: Site
-    _owner: Recorder | None  # None once the qubit is out of reach
+    _owner: HandleOwner | None  # None once the qubit is out of reach
     _fate: tuple[str, Site] | None  # then, how ("was discarded") and where
 
     def __init__(self) -> None:
@@ -97,7 +110,7 @@ class Bit:
 
     _expr: BitExpr
     _born: Site
-    _owner: Recorder | None  # None once the path or the round that made it is over
+    _owner: HandleOwner | None  # None once the path or the round that made it is over
 
     def __init__(self) -> None:
         raise UsageError(
@@ -109,12 +122,12 @@ class Bit:
         return format(self)
 
     def __format__(self, layout: str) -> str:
-        recorder = ACTIVE.get()
+        recorder = OWNER.get()
         digit = recorder.digit(self, users_site(recorder.here())) if recorder else None
         return f"<Bit from {locate(self._born)}>" if digit is None else format(digit, layout)
 
     def _combine(self, other: object, combine: Callable[[BitExpr, BitExpr], BitExpr]) -> Bit:
-        recorder = recorder_for("a Bit", self)
+        recorder = owner_for("a Bit", self)
         site = recorder.here()
         return recorder.bit(combine(recorder.read(self, site), recorder.read(other, site)), site)
 
@@ -149,7 +162,7 @@ class Bit:
         return ~(self == other)
 
     def __bool__(self) -> bool:
-        recorder = recorder_for("a Bit", self)
+        recorder = owner_for("a Bit", self)
         site = recorder.here()
         expr = recorder.read(self, site)
         return expr.constant if expr.is_constant else recorder.decide(expr, site)
@@ -191,7 +204,7 @@ class Bit:
             if asker.f_globals.get("__name__") == "abc":
                 asker = asker.f_back
             is_users = asker and asker.f_globals.get("__name__", "").partition(".")[0] != "qtypes"
-            if is_users and ACTIVE.get():
+            if is_users and OWNER.get():
                 site = users_site(here())
                 if _NUMBER_TYPES.search(site.source.line(site.line)):
                     _warn("a Bit is no instance of int or bool", "test for Bit, or use int(bit)")
@@ -202,7 +215,7 @@ class Bits(list[Bit]):
     """The outcomes of measuring a list. As a number, element 0 is the lowest bit."""
 
     def __eq__(self, other: object) -> Bit:  # type: ignore[override]
-        recorder = recorder_for("a Bit", *self)
+        recorder = owner_for("a Bit", *self)
         site = recorder.here()
         mine = [recorder.read(each, site) for each in self]
         if isinstance(other, Integral):
@@ -250,18 +263,18 @@ class Bits(list[Bit]):
 
 def here() -> Site:
     """The user's line, inside a trace or not."""
-    recorder = ACTIVE.get()
+    recorder = OWNER.get()
     return recorder.here() if recorder else FrameLocator.outside()
 
 
 def _warn(message: str, help: str) -> None:
-    if recorder := ACTIVE.get():
+    if recorder := OWNER.get():
         recorder.warn(Diagnostic("warning", message, users_site(recorder.here()), help=help))
 
 
-def recorder_for(what: str, *operands: Any) -> Recorder:
+def owner_for(what: str, *operands: Any) -> HandleOwner:
     """The active recorder. Without one, the error blames a leftover handle if there is any."""
-    recorder = ACTIVE.get()
+    recorder = OWNER.get()
     if recorder is not None:
         return recorder
     for operand in operands:

@@ -89,7 +89,7 @@ class Entries(Holder):
         return f"{self.name}[{repr(key) if is_legible else '...'}]"
 
 
-class Variables(Holder):
+class ScopeHolder(Holder):
     """Of a scope, only the names that some code mentions."""
 
     keys: tuple[str, ...]
@@ -111,7 +111,7 @@ class Variables(Holder):
         return str(key)
 
 
-class Cell(Holder):
+class CellHolder(Holder):
     def read(self) -> Slots:
         try:
             return {self.name: self.target.cell_contents}
@@ -267,7 +267,7 @@ def _put_numbers(target: Any, data: bytes) -> None:
     _bare(target).flat = sys.modules["numpy"].frombuffer(data, target.dtype)
 
 
-class Progress(Holder):
+class IteratorProgress(Holder):
     """How far an iterator that is written in C has got. That can be seen, but not put back."""
 
     is_iterator = True
@@ -325,7 +325,7 @@ def contents(name: str, value: Any) -> list[Holder]:
     if issubclass(kind, dict):
         return [Entries(name, value)]
     if kind is CellType:
-        return [Cell(name, value)]
+        return [CellHolder(name, value)]
     if issubclass(kind, set):
         return [Whole(name, value, frozenset, _put_members)]
     if issubclass(kind, (bytearray, array.array)):

@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 
 from qtypes._dsl.holders import GONE, Slots, cannot_go_back
 from qtypes._dsl.merging import Arm, Leaf
-from qtypes._dsl.outside import Snapshot, changed_keys, is_plain, is_same
+from qtypes._dsl.outside import StateSnapshot, changed_keys, is_plain, is_same
 from qtypes._dsl.replay import Position
 from qtypes._dsl.sites import Locator
 from qtypes._dsl.structure import flatten, rebuild
@@ -52,8 +52,8 @@ class Isolation:
         self._rewritten: set[str] = set()  # holders that did more than grow
         self._merged: dict[_Slot, object] = {}
 
-    def _look(self) -> Snapshot:
-        now = Snapshot(self._watch)
+    def _look(self) -> StateSnapshot:
+        now = StateSnapshot(self._watch)
         # The caller may still hold what the body has let go of.
         now.include((holder.name, holder.target) for holder in self._entry.objects())
         return now
@@ -134,7 +134,9 @@ class Isolation:
         shape = flatten(value, values, names)
         return shape, [self._leaf(_Held(names[id(v)]) if id(v) in names else v) for v in values]
 
-    def add_to(self, ends: Sequence[Arm], callers: Callable[[], Snapshot] | None) -> str | None:
+    def add_to(
+        self, ends: Sequence[Arm], callers: Callable[[], StateSnapshot] | None
+    ) -> str | None:
         """Puts what each path wrote beside its result, to be merged with it, unless no caller can
         read it. Gives the name of something that the paths leave in different shapes, if any.
         """

@@ -8,10 +8,12 @@ from typing import Any
 
 from qtypes._dsl.handles import Bit, Qbit
 from qtypes._dsl.holders import GONE
-from qtypes._dsl.outside import Snapshot, changed_keys, is_plain, is_same, referents
+from qtypes._dsl.outside import StateSnapshot, changed_keys, is_plain, is_same, referents
 
 
-def first_difference(old: Snapshot, new: Snapshot, ignored: Container[str] = ()) -> str | None:
+def first_difference(
+    old: StateSnapshot, new: StateSnapshot, ignored: Container[str] = ()
+) -> str | None:
     """The name of a slot where they differ."""
 
     def are_alike(a: Any, b: Any) -> bool:

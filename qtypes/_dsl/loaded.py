@@ -9,11 +9,11 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from qtypes._dsl.definition import Definition
-from qtypes._dsl.handles import Bit, Bits, here, recorder_for
+from qtypes._dsl.definition import ProgramDefinition
+from qtypes._dsl.handles import Bit, Bits, here
 from qtypes._dsl.parameters import Parameter
-from qtypes._dsl.program import Program
-from qtypes._dsl.recorder import Recorder
+from qtypes._dsl.program import Program, definition_of, pickled_as, transformed
+from qtypes._dsl.recorder import Recorder, recorder_for
 from qtypes._dsl.structure import leaves_of
 from qtypes._dsl.tracing import needs_binding
 from qtypes._ir.renumbering import Renumbering
@@ -35,7 +35,7 @@ if TYPE_CHECKING:
     from qtypes._formats.template import Template
 
 _Make = Callable[[Mapping[str, Any]], Program[..., Any]]
-_Change = Callable[[Definition], Definition]
+_Change = Callable[[ProgramDefinition], ProgramDefinition]
 
 
 def from_trace(trace: Trace) -> Program[..., Any]:
@@ -52,7 +52,7 @@ def _built(template: Template, values: Mapping[str, Any]) -> Program[..., Any]:
 
 
 def _changed(make: _Make, change: _Change, values: Mapping[str, Any]) -> Program[..., Any]:
-    return make(values)._transformed(change)
+    return transformed(make(values), change)
 
 
 def _unpickled(_products: object, trace: Trace) -> Program[..., Any]:
@@ -71,7 +71,7 @@ class _Loaded(Program[..., Any]):
         bound = self._definition.bound(values)
         if not bound.fixed and bound.sizes == self._definition.sizes:
             return self
-        return Program(bound)._pickled_as(self.bind, **values)
+        return pickled_as(Program(bound), self.bind, **values)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """The AND terms go first, inside out, or `pickle` would recurse as deep as they are."""
@@ -89,9 +89,9 @@ class _Parametric(Program[..., Any]):
     ) -> None:
         style = inspect.Parameter.KEYWORD_ONLY
         parameters = tuple(Parameter(each, "value", style) for each in free)
-        super().__init__(Definition(name, self, parameters, fixed=values))
+        super().__init__(ProgramDefinition(name, self, parameters, fixed=values))
         self._free, self._make = free, make
-        self._pickled_as(_Parametric, name, free, make, values)
+        pickled_as(self, _Parametric, name, free, make, values)
 
     def bind(self, /, **values: object) -> Program[..., Any]:
         given = dict(self._definition.fixed)
@@ -107,7 +107,7 @@ class _Parametric(Program[..., Any]):
                 others[name] = value
         self._definition.bound(given)
         if len(given) == len(self._free) and not others.keys() & given.keys():
-            return self._make(given).bind(**others)._pickled_as(self.bind, **values)
+            return pickled_as(self._make(given).bind(**others), self.bind, **values)
         self._definition.bound(others)
         return _Parametric(self.__name__, self._free, self._make, given)
 
@@ -115,7 +115,7 @@ class _Parametric(Program[..., Any]):
         stems = {name.partition("[")[0] for name in self._free}.union(self._free)
         program = self.bind(**{name: kwargs.pop(name) for name in stems.intersection(kwargs)})
         if isinstance(program, _Parametric):
-            raise needs_binding(replace(program._definition, site=here()))
+            raise needs_binding(replace(definition_of(program), site=here()))
         return program(*args, **kwargs)
 
     def _transformed(self, change: _Change) -> Program[Any, Any]:
@@ -123,7 +123,7 @@ class _Parametric(Program[..., Any]):
         return _Parametric(name, self._free, make, self._definition.fixed)
 
 
-def _definition(trace: Trace) -> Definition:
+def _definition(trace: Trace) -> ProgramDefinition:
     registers = {name: value for name, value in trace.parameters.items() if wires_in(value)}
     fits = tuple(wires_in(tuple(registers.values()))) == trace.inputs
     if not fits or not all(map(_can_name_a_parameter, registers)):
@@ -155,7 +155,9 @@ def _definition(trace: Trace) -> Definition:
         }
         return _inline(recorder, trace, wires, read)
 
-    return Definition(trace.name, body, tuple(parameters), trace.site, (), None, {}, sizes, True)
+    return ProgramDefinition(
+        trace.name, body, tuple(parameters), trace.site, (), None, {}, sizes, True
+    )
 
 
 def _can_name_a_parameter(name: str) -> bool:

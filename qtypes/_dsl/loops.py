@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-from qtypes._dsl.calling import drop_locals
-from qtypes._dsl.handles import Bit, describe, mention, recorder_for
+from qtypes._dsl.bodies import drop_locals
+from qtypes._dsl.handles import Bit, describe, mention
 from qtypes._dsl.likeness import first_difference
 from qtypes._dsl.naming import name_at_exit
-from qtypes._dsl.outside import Snapshot
+from qtypes._dsl.outside import StateSnapshot
 from qtypes._dsl.paths import Explorer
-from qtypes._dsl.recorder import Recorder, is_plain_bit
+from qtypes._dsl.recorder import Recorder, is_plain_bit, recorder_for
 from qtypes._dsl.usage import is_only_written
 from qtypes._dsl.watching import Watch, within_reach
 from qtypes._ir.trace import Assign, Measure, Op, While, written_bits
@@ -47,7 +47,7 @@ def repeat_until(body: Callable[[], Bit | int]) -> None:
     # One round stands for all, so a second one must show that Python's state doesn't matter.
     first = _round(recorder, body, site)
     recorder.rewind(start, site)
-    between = Snapshot({"body()": body})
+    between = StateSnapshot({"body()": body})
     ops, finished = _round(recorder, body, site)
     _refuse_carried_values(recorder, between, site)
     if first != (ops, finished):
@@ -64,7 +64,7 @@ def repeat_until(body: Callable[[], Bit | int]) -> None:
     recorder.emit(While(~bits.bit(done), rounds, site))
 
 
-def _refuse_carried_values(recorder: Recorder, between: Snapshot, site: Site) -> None:
+def _refuse_carried_values(recorder: Recorder, between: StateSnapshot, site: Site) -> None:
     """If the second round ends in the state that it began with, so does every later one."""
     logs: set[str] = set()
     for name, keys, _ in between.changes():
@@ -73,7 +73,7 @@ def _refuse_carried_values(recorder: Recorder, between: Snapshot, site: Site) ->
             everything = within_reach(recorder, between.roots)
             if is_only_written(holder.target, everything):
                 logs.add(name)
-    if carried := first_difference(between, Snapshot(between.roots), logs):
+    if carried := first_difference(between, StateSnapshot(between.roots), logs):
         raise UsageError(
             f"`{carried}` changes in every round of repeat_until()",
             site,

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 from qtypes._dsl.handles import Bit, Qbit, describe, mention
 from qtypes._dsl.likeness import is_equal
-from qtypes._dsl.recorder import Mark, Outcome, is_plain_bit
+from qtypes._dsl.recorder import OutcomeRecord, RecorderMark, is_plain_bit
 from qtypes._ir import gates
 from qtypes._ir.renumbering import Renumbering
 from qtypes._ir.trace import Apply, Discard, If, New, Op, written_bits
@@ -35,7 +35,7 @@ class Arm:
 
     ops: list[Op]
     qubits: list[Qbit]  # those made since, in the order of their wires
-    outcomes: list[Outcome]
+    outcomes: list[OutcomeRecord]
     leaves: list[Leaf]  # of the result
     shape: object
     lost: dict[Qbit, tuple[str, Site]]  # the caller's qubits that went out of reach
@@ -44,13 +44,13 @@ class Arm:
 
 
 @dataclass(frozen=True)
-class Split:
+class PathSplit:
     condition: BitExpr
     site: Site
-    mark: Mark
+    mark: RecorderMark
 
 
-def merge(split: Split, then: Arm, otherwise: Arm, first_local: int) -> Arm:
+def merge(split: PathSplit, then: Arm, otherwise: Arm, first_local: int) -> Arm:
     """Uses up both arms. Wires below `first_local` belong to the caller."""
     _check_alike(split, then, otherwise)
     _align(split, then, otherwise)
@@ -82,7 +82,7 @@ def merge(split: Split, then: Arm, otherwise: Arm, first_local: int) -> Arm:
     return then
 
 
-def _check_alike(split: Split, then: Arm, otherwise: Arm) -> None:
+def _check_alike(split: PathSplit, then: Arm, otherwise: Arm) -> None:
     for qubit, (_, site) in (*then.lost.items(), *otherwise.lost.items()):
         if qubit not in then.lost or qubit not in otherwise.lost:
             raise OwnershipError(
@@ -97,7 +97,7 @@ def _check_alike(split: Split, then: Arm, otherwise: Arm) -> None:
         raise _different(split, "results of different shapes")
 
 
-def _different(split: Split, what: str) -> UsageError:
+def _different(split: PathSplit, what: str) -> UsageError:
     return UsageError(
         f"the paths that split here give {what}",
         split.site,
@@ -115,7 +115,7 @@ def left_different(site: Site, name: str) -> UsageError:
     )
 
 
-def _align(split: Split, then: Arm, otherwise: Arm) -> None:
+def _align(split: PathSplit, then: Arm, otherwise: Arm) -> None:
     """Renumbers `otherwise` so that what both arms make at one site has one number."""
     first_wire, first_bit = split.mark.wires, split.mark.bits
     results = [
@@ -170,7 +170,7 @@ def _renumbered(leaves: Sequence[Leaf], change: Renumbering) -> list[Leaf]:
     ]
 
 
-def _move_results(split: Split, then: Arm, otherwise: Arm, first_local: int) -> None:
+def _move_results(split: PathSplit, then: Arm, otherwise: Arm, first_local: int) -> None:
     """Where the arms return different local qubits, each moves its own onto one new wire."""
     site = split.site
     for place, (a, b) in enumerate(zip(then.leaves, otherwise.leaves)):
@@ -201,7 +201,7 @@ def _factor(yes: list[Op], no: list[Op]) -> tuple[list[Op], list[Op], list[Op], 
     return yes[:head], yes[head:end], no[head : len(no) - tail], yes[end:]
 
 
-def _branch(split: Split, yes: list[Op], no: list[Op]) -> list[Op]:
+def _branch(split: PathSplit, yes: list[Op], no: list[Op]) -> list[Op]:
     if not yes and not no:
         return []
     if not yes:
@@ -228,7 +228,7 @@ def _select(condition: BitExpr, yes: BitExpr, no: BitExpr) -> BitExpr:
 
 
 def _merge_leaves(
-    split: Split, a: Leaf, b: Leaf, only_yes: Container[int], only_no: Container[int]
+    split: PathSplit, a: Leaf, b: Leaf, only_yes: Container[int], only_no: Container[int]
 ) -> Leaf | None:
     if isinstance(a, int) and isinstance(b, int):
         return a

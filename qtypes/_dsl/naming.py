@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from qtypes._dsl.handles import Bit, Qbit
-from qtypes._dsl.recorder import Mark, Outcome, Recorder
+from qtypes._dsl.recorder import OutcomeRecord, Recorder, RecorderMark
 from qtypes._dsl.structure import first_leaf
 
 _DEEPEST_LIST = 3
@@ -44,7 +44,7 @@ def _give_name(recorder: Recorder, handle: Qbit | Bit, name: str) -> None:
         outcome.name = name
 
 
-def _outcome(recorder: Recorder, handle: Bit, first: int) -> Outcome | None:
+def _outcome(recorder: Recorder, handle: Bit, first: int) -> OutcomeRecord | None:
     """The record of the bit that `handle` is, if it is a single one from `first` on."""
     expr = handle._expr
     if handle._owner is not recorder or expr.constant or len(expr.terms) != 1:
@@ -53,10 +53,10 @@ def _outcome(recorder: Recorder, handle: Bit, first: int) -> Outcome | None:
     return recorder.outcomes[number] if isinstance(number, int) and number >= first else None
 
 
-def name_at_exit(recorder: Recorder, variables: Mapping[str, Any], since: Mark) -> None:
+def name_at_exit(recorder: Recorder, variables: Mapping[str, Any], since: RecorderMark) -> None:
     """Renames what a body made after its variables, so the outermost program has the last word."""
     qubits: dict[Qbit, list[str]] = {}
-    outcomes: dict[int, tuple[Outcome, list[str]]] = {}
+    outcomes: dict[int, tuple[OutcomeRecord, list[str]]] = {}
     for variable, value in variables.items():
         for name, handle in labelled(variable, value) if variable != "_" else ():
             if isinstance(handle, Qbit):

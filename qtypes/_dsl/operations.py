@@ -7,11 +7,11 @@ from collections.abc import Sequence
 from numbers import Integral
 from typing import TYPE_CHECKING, Any, Generic, TypeVar, overload
 
-from qtypes._dsl.handles import Bit, Bits, Qbit, describe, recorder_for
+from qtypes._dsl.decorator import parsed_state
+from qtypes._dsl.handles import Bit, Bits, Qbit, describe
 from qtypes._dsl.jumps import refuse_jumps
 from qtypes._dsl.naming import name_at_birth
-from qtypes._dsl.program import parsed_state
-from qtypes._dsl.recorder import Recorder
+from qtypes._dsl.recorder import Recorder, recorder_for
 from qtypes._dsl.structure import as_value, leaves_of
 from qtypes._ir.trace import Ensure, Reset, Value
 from qtypes._math import bits

@@ -8,12 +8,12 @@ from functools import partial
 from typing import Any
 
 from qtypes._dsl.calling import LaterTrace, identity, is_noted
-from qtypes._dsl.definition import Definition
-from qtypes._dsl.handles import Bit, Qbit, describe, recorder_for
+from qtypes._dsl.definition import ProgramDefinition
+from qtypes._dsl.handles import Bit, Qbit, describe
 from qtypes._dsl.loaded import from_template
 from qtypes._dsl.parameters import KEYWORDS, VARIADIC, Parameter
-from qtypes._dsl.program import Program
-from qtypes._dsl.recorder import Recorder
+from qtypes._dsl.program import Program, definition_of
+from qtypes._dsl.recorder import Recorder, recorder_for
 from qtypes._dsl.structure import flatten, leaves_of, rebuild
 from qtypes._formats.peer import peer_template
 from qtypes._ir import gates
@@ -24,15 +24,52 @@ from qtypes._support.source import Site
 _ANY_ARGUMENTS = (Parameter("args", "value", VARIADIC), Parameter("kwargs", "value", KEYWORDS))
 
 
-def unknown_oracle(parameter: Parameter, site: Site) -> Program[..., Any]:
-    """Stands for every program that has the specification."""
+class OracleParameter(Parameter):
+    def unknown(self, site: Site) -> Program[..., Any]:
+        """Stands for every program that has the specification."""
 
-    def apply(recorder: Recorder, args: tuple[Any, ...]) -> None:
-        qubits = leaves_of(args)
-        gate = gates.opaque(parameter.name, len(qubits), specification=parameter.specification)
-        recorder.apply(gate, qubits, recorder.here(), f"`{parameter.name}`")
+        def apply(recorder: Recorder, args: tuple[Any, ...]) -> None:
+            qubits = leaves_of(args)
+            gate = gates.opaque(self.name, len(qubits), specification=self.specification)
+            recorder.apply(gate, qubits, recorder.here(), f"`{self.name}`")
 
-    return _Specified(parameter, apply, site)
+        return _Specified(self, apply, site)
+
+    def admitted(self, recorder: Recorder, given: object, site: Site) -> object:
+        """It does the same as `given`, and records that `given` must have the type."""
+        if isinstance(given, _Specified) and given.specification == self.specification:
+            return given
+        if template := peer_template(given):
+            given = from_template(template)
+        if not callable(given):
+            raise UsageError(
+                f"`{self.name}` needs a program, not {describe(given)}",
+                site,
+                help=f"pass a gate or a @quantum function of the type {self.specification}",
+            )
+        function = given
+
+        def note(active: Recorder, subject: ProgramDefinition, details: object) -> None:
+            what = id(subject if details is None else function)
+            key = what, id(site), self.name, identity(details)
+            if not is_noted(active, key):
+                later = active.noted[key] = LaterTrace(active, subject)
+                traced = partial(_without_classical_names, later)
+                active.arguments.append(Argument(traced, self.specification, self.name, site))
+
+        is_whole = isinstance(given, Program) and _is_whole(definition_of(given))
+        if isinstance(given, Program) and is_whole:
+            note(recorder, definition_of(given), None)
+
+        def apply(active: Recorder, args: tuple[Any, ...]) -> None:
+            if is_whole and isinstance(function, Program) and _is_all_qubits(args):
+                # Again, if what it closes over has changed.
+                note(active, definition_of(function), None)
+            else:
+                note(active, *_as_called(function, args, site))
+            function(*args)
+
+        return _Specified(self, apply, site)
 
 
 class _Specified(Program[..., Any]):
@@ -52,44 +89,8 @@ class _Specified(Program[..., Any]):
             apply(recorder, args)
             return args[0] if len(args) == 1 else args
 
-        super().__init__(Definition(parameter.name, body, _ANY_ARGUMENTS, site))
+        super().__init__(ProgramDefinition(parameter.name, body, _ANY_ARGUMENTS, site))
         self.specification = parameter.specification
-
-
-def specified(recorder: Recorder, parameter: Parameter, given: object, site: Site) -> object:
-    """What the body gets for `given`: it does the same, and records that it must have the type."""
-    if isinstance(given, _Specified) and given.specification == parameter.specification:
-        return given
-    if template := peer_template(given):
-        given = from_template(template)
-    if not callable(given):
-        raise UsageError(
-            f"`{parameter.name}` needs a program, not {describe(given)}",
-            site,
-            help=f"pass a gate or a @quantum function of the type {parameter.specification}",
-        )
-    function = given
-
-    def note(active: Recorder, subject: Definition, details: object) -> None:
-        what = id(subject if details is None else function)
-        key = what, id(site), parameter.name, identity(details)
-        if not is_noted(active, key):
-            later = active.noted[key] = LaterTrace(active, subject)
-            traced = partial(_without_classical_names, later)
-            active.arguments.append(Argument(traced, parameter.specification, parameter.name, site))
-
-    is_whole = isinstance(given, Program) and _is_whole(given._definition)
-    if isinstance(given, Program) and is_whole:
-        note(recorder, given._definition, None)
-
-    def apply(active: Recorder, args: tuple[Any, ...]) -> None:
-        if is_whole and isinstance(function, Program) and _is_all_qubits(args):
-            note(active, function._definition, None)  # again, if what it closes over has changed
-        else:
-            note(active, *_as_called(function, args, site))
-        function(*args)
-
-    return _Specified(parameter, apply, site)
 
 
 def _is_all_qubits(args: object) -> bool:
@@ -106,12 +107,12 @@ def _without_classical_names(traced: Callable[[], Trace]) -> Trace:
     return replace(trace, parameters=parameters, results={})
 
 
-def _is_whole(definition: Definition) -> bool:
+def _is_whole(definition: ProgramDefinition) -> bool:
     """Whether it can be traced before a call has shown its sizes."""
     return not definition.unbound and all(p.style is not VARIADIC for p in definition.open)
 
 
-def _as_called(function: Any, arguments: Any, site: Site) -> tuple[Definition, object]:
+def _as_called(function: Any, arguments: Any, site: Site) -> tuple[ProgramDefinition, object]:
     """`function` on fresh qubits and bits, arranged like these; and what tells such calls apart."""
     leaves: list[Any] = []
     shape = flatten(arguments, leaves)
@@ -124,7 +125,9 @@ def _as_called(function: Any, arguments: Any, site: Site) -> tuple[Definition, o
         return function(*args)
 
     name = getattr(function, "__name__", "argument")
-    home = function._definition.site if isinstance(function, Program) else site
+    home = definition_of(function).site if isinstance(function, Program) else site
     sizes = {"q": sum(x is Qbit for x in plain), "c": sum(x is Bit for x in plain)}
-    definition = Definition(name, body, (Parameter("q", "qubits"), Parameter("c", "bits")), home)
+    definition = ProgramDefinition(
+        name, body, (Parameter("q", "qubits"), Parameter("c", "bits")), home
+    )
     return replace(definition, sizes=sizes), [repr(shape), plain]

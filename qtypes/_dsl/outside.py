@@ -39,10 +39,10 @@ from qtypes._dsl.handles import Bit, Qbit
 from qtypes._dsl.holders import (
     GONE,
     Attributes,
-    Cell,
-    Progress,
+    CellHolder,
+    IteratorProgress,
+    ScopeHolder,
     Slots,
-    Variables,
     Whole,
     contents,
     parts_of,
@@ -99,7 +99,7 @@ def changed_keys(before: Mapping[Any, Any], after: Mapping[Any, Any]) -> list[Ha
     return [key for key in keys if not is_same(before.get(key, GONE), after.get(key, GONE))]
 
 
-class Snapshot:
+class StateSnapshot:
     """Every holder that the roots lead to, by a name that is the same in each run, with its slots.
 
     Other than containers, arrays, iterators and random generators, the objects of libraries are
@@ -156,14 +156,14 @@ class Snapshot:
             shared = {id(variables.get(variable)) for variable, variables in environments}
             self._pin((name, default) for default in value.captured() if id(default) not in shared)
             for variable, variables in environments:
-                self._hold(Variables(variable, variables, (variable,)))
+                self._hold(ScopeHolder(variable, variables, (variable,)))
         else:  # a program, or its definition
             fields = getattr(value, "__dict__", {})
             fields = vars(fields["_definition"]) if "_definition" in fields else fields
             if "fixed" in fields:
                 self.bound_iterators += fields.get("iterators", ())
                 self._pending.append((name, fields["function"]))
-                self._hold(Variables(name, fields["fixed"], fields["fixed"]))
+                self._hold(ScopeHolder(name, fields["fixed"], fields["fixed"]))
 
     def _visit_object(self, name: str, value: Any) -> None:
         kind = type(value)
@@ -174,7 +174,7 @@ class Snapshot:
         if is_users:
             self._pending.append((name, kind))
         if not holders and _is_opaque_iterator(value):
-            holders.append(Progress(name, value))
+            holders.append(IteratorProgress(name, value))
         if kind is CACHED and IS_KNOWN and self._is_users(value):
             # A cache may grow, but what it has handed out is the user's.
             self.caches.append(value)
@@ -204,7 +204,7 @@ class Snapshot:
         code, cells = function.__code__, function.__closure__ or ()
         # Our own wrappers, such as an adjoint, lead to the user's function.
         if _package(function) == "qtypes":
-            self._pin(item for cell in cells for item in Cell(name, cell).read().items())
+            self._pin(item for cell in cells for item in CellHolder(name, cell).read().items())
         elif self._is_users(function):
             self._pending += zip(code.co_freevars, cells)
             self._pin(referents(name, function))
@@ -214,7 +214,7 @@ class Snapshot:
     def _visit_code(self, name: str, code: CodeType, variables: dict[str, Any]) -> None:
         self.codes.append(code)
         names = global_names(code)
-        self._hold(Variables(f"globals of {name}", variables, names))
+        self._hold(ScopeHolder(f"globals of {name}", variables, names))
         # It may import a module itself.
         self._pending += ((each, sys.modules[each]) for each in names if each in sys.modules)
 
@@ -224,7 +224,9 @@ class Snapshot:
             names = {name for code in self.codes for name in global_names(code)} - held
             if names:
                 held |= names
-                self._hold(Variables(f"globals of {module.__name__}", vars(module), sorted(names)))
+                self._hold(
+                    ScopeHolder(f"globals of {module.__name__}", vars(module), sorted(names))
+                )
 
     def _is_users(self, thing: Any) -> bool:
         package = _package(thing)

@@ -10,9 +10,9 @@ from typing import Any, NoReturn, TypeVar
 
 from qtypes._dsl.handles import Bit, Qbit
 from qtypes._dsl.isolation import Isolation
-from qtypes._dsl.merging import Arm, Leaf, Plain, Split, left_different, merge
-from qtypes._dsl.outside import Snapshot
-from qtypes._dsl.recorder import Mark, Outcome, Recorder
+from qtypes._dsl.merging import Arm, Leaf, PathSplit, Plain, left_different, merge
+from qtypes._dsl.outside import StateSnapshot
+from qtypes._dsl.recorder import OutcomeRecord, Recorder, RecorderMark
 from qtypes._dsl.results import attributes_within, refilled
 from qtypes._dsl.structure import flatten, leaves_of, rebuild
 from qtypes._dsl.text import StartAgain, busiest, seems_to_print
@@ -30,18 +30,18 @@ _Result = TypeVar("_Result")
 
 
 @dataclass(eq=False)
-class _Stretch:
+class _PathSegment:
     """A node of the tree of paths: what the body does up to its next split, or to its end."""
 
-    parent: _Stretch | None = None
+    parent: _PathSegment | None = None
     taken: bool = True  # the side of the parent's split that leads here
     ops: list[Op] = field(default_factory=list)
     qubits: list[Qbit] = field(default_factory=list)
-    outcomes: list[Outcome] = field(default_factory=list)
+    outcomes: list[OutcomeRecord] = field(default_factory=list)
     implied: dict[BitExpr, bool] = field(default_factory=dict)  # conditions that cannot split
-    split: Split | None = None
+    split: PathSplit | None = None
     is_text: bool = False  # whether only `str` or the like asked for the split
-    sides: dict[bool, _Stretch] = field(default_factory=dict)
+    sides: dict[bool, _PathSegment] = field(default_factory=dict)
     end: Arm | None = None
 
 
@@ -55,18 +55,18 @@ class Explorer:
         self, recorder: Recorder, site: Site, roots: Mapping[str, object], has_caller: bool = True
     ) -> None:
         self._recorder = recorder
-        self._roots, self._has_caller = roots, has_caller
+        self.roots, self._has_caller = roots, has_caller
         self._isolation: Isolation | None = None
         self._ends: list[Arm] = []  # in the order that the paths were traced
         self._site = site
         self._start = self._since = recorder.mark()
         self._blocks = len(recorder.blocks)
-        self._root: _Stretch | None = None  # most bodies never split
-        self._stretch: _Stretch | None = None
+        self._root: _PathSegment | None = None  # most bodies never split
+        self._segment: _PathSegment | None = None
         self._replay: list[bool] = []  # the sides still to take, last first
-        self._pending: deque[_Stretch] = deque()
+        self._pending: deque[_PathSegment] = deque()
         self._paths = 1
-        self._first_split: Mark | None = None
+        self._first_split: RecorderMark | None = None
         self._habits: dict[int, bool] = {}  # the side last taken at each site
         self._text_on_path: Counter[Site] = Counter()  # the splits that text has made
         self._text: Counter[Site] = Counter()  # the most of them on any path
@@ -78,6 +78,10 @@ class Explorer:
         self.outer_ops: list[Op] = []
         self.failure: BaseException | None = None
 
+    @property
+    def has_split(self) -> bool:
+        return self._root is not None
+
     def run(self, body: Callable[[], _Result]) -> _Result:
         """Appends the operations of `body` to the recorder's, and gives its merged result."""
         recorder = self._recorder
@@ -87,7 +91,7 @@ class Explorer:
         length, room = len(recorder.ops), recorder.room
         while True:
             try:
-                return Explorer(recorder, self._site, self._roots, self._has_caller)._explore(body)
+                return Explorer(recorder, self._site, self.roots, self._has_caller)._explore(body)
             except StartAgain:
                 pass
             except LimitError as error:
@@ -99,7 +103,7 @@ class Explorer:
             self._restore_entry()
 
     def _restore_entry(self) -> None:
-        watch = self._roots
+        watch = self.roots
         assert isinstance(watch, Watch) and watch.entry is not None
         if name := watch.caches.leak():
             raise UsageError(
@@ -181,16 +185,16 @@ class Explorer:
             self._start_again()
         return merged
 
-    def _within_callers_reach(self, result: object) -> Snapshot:
+    def _within_callers_reach(self, result: object) -> StateSnapshot:
         """All that they can read, other than by calling this function again."""
-        outer = (each._roots for each in self._recorder.explorers[:-1])
+        outer = (each.roots for each in self._recorder.explorers[:-1])
         frames = [{"result": result}, *outer, *self._recorder.locator.variables()]
         roots = {f"{i}.{name}": v for i, frame in enumerate(frames) for name, v in frame.items()}
-        return Snapshot(roots, skip=next(iter(self._roots.values())))
+        return StateSnapshot(roots, skip=next(iter(self.roots.values())))
 
-    def _restart(self, target: _Stretch) -> None:
+    def _restart(self, target: _PathSegment) -> None:
         self._recorder.rewind(self._start, self._site)
-        self._since, self._stretch, self._first_split = self._start, self._root, None
+        self._since, self._segment, self._first_split = self._start, self._root, None
         self.assumed, self.assumed_bits = [], set()
         self._text_on_path, self._printed = Counter(), 0
         while target.parent is not None:
@@ -208,35 +212,35 @@ class Explorer:
             raise
 
     def _decide(self, condition: BitExpr, site: Site, is_text: bool) -> bool:
-        stretch = self._stretch
-        if stretch is not None and condition in stretch.implied:
-            return stretch.implied[condition]
+        segment = self._segment
+        if segment is not None and condition in segment.implied:
+            return segment.implied[condition]
         if not self._replay and (value := self._implied(condition)) is not None:
-            if stretch is not None:
-                stretch.implied[condition] = value
+            if segment is not None:
+                segment.implied[condition] = value
             return value
-        if stretch is None:
-            stretch = self._root = _Stretch()
-            self._isolation = Isolation(self._roots, self._recorder.locator, self._leaf)
-        if self._replay and stretch.split and stretch.split.condition != condition:
-            # Before the first split, no stretch existed to remember what was implied.
-            if stretch is self._root and (value := self._implied(condition)) is not None:
+        if segment is None:
+            segment = self._root = _PathSegment()
+            self._isolation = Isolation(self.roots, self._recorder.locator, self._leaf)
+        if self._replay and segment.split and segment.split.condition != condition:
+            # Before the first split, no segment existed to remember what was implied.
+            if segment is self._root and (value := self._implied(condition)) is not None:
                 return value
-            raise self._unrepeated(stretch, site)
+            raise self._unrepeated(segment, site)
         if is_text:
-            self._count_text(stretch, site)
+            self._count_text(segment, site)
         side = (
-            self._retrace(stretch, site) if self._replay else self._fork(stretch, condition, site)
+            self._retrace(segment, site) if self._replay else self._fork(segment, condition, site)
         )
-        self._stretch, self._since = stretch.sides[side], self._recorder.mark()
+        self._segment, self._since = segment.sides[side], self._recorder.mark()
         self._first_split = self._first_split or self._since
         self._habits[id(site)] = side
         self.assumed.append(condition if side else ~condition)
         self.assumed_bits |= bits.support(condition)
         return side
 
-    def _count_text(self, stretch: _Stretch, site: Site) -> None:
-        stretch.is_text, self._recorder.text.tried[site] = True, None
+    def _count_text(self, segment: _PathSegment, site: Site) -> None:
+        segment.is_text, self._recorder.text.tried[site] = True, None
         self._text_on_path[site] += 1
         self._text[site] = max(self._text[site], self._text_on_path[site])
         # Printing goes on alike on both sides, so one path foretells how many there will be.
@@ -261,32 +265,32 @@ class Explorer:
                 return value
         return None
 
-    def _fork(self, stretch: _Stretch, condition: BitExpr, site: Site) -> bool:
+    def _fork(self, segment: _PathSegment, condition: BitExpr, site: Site) -> bool:
         self._paths += 1
         if self._paths > limits.PATHS.value:
             raise _too_many_paths(self._paths, site)
-        self._fill(stretch)
-        stretch.split = Split(condition, site, self._recorder.mark())
-        stretch.sides = {side: _Stretch(stretch, side) for side in (True, False)}
+        self._fill(segment)
+        segment.split = PathSplit(condition, site, self._recorder.mark())
+        segment.sides = {side: _PathSegment(segment, side) for side in (True, False)}
         # Keeping to one side takes an endless `while` to the limit in a single run.
         side = self._habits.get(id(site), True)
-        self._pending.append(stretch.sides[not side])
+        self._pending.append(segment.sides[not side])
         return side
 
-    def _retrace(self, stretch: _Stretch, site: Site) -> bool:
+    def _retrace(self, segment: _PathSegment, site: Site) -> bool:
         ops = self._cut()
-        if ops != stretch.ops:
-            odd = next((new for old, new in zip(stretch.ops, ops) if old != new), None)
-            raise self._unrepeated(stretch, odd.site if odd else site)
-        if stretch is self._root and self._isolation and not self._isolation.rejoin():
-            raise self._unrepeated(stretch, site)
+        if ops != segment.ops:
+            odd = next((new for old, new in zip(segment.ops, ops) if old != new), None)
+            raise self._unrepeated(segment, odd.site if odd else site)
+        if segment is self._root and self._isolation and not self._isolation.rejoin():
+            raise self._unrepeated(segment, site)
         return self._replay.pop()
 
-    def _unrepeated(self, stretch: _Stretch, site: Site) -> UsageError:
+    def _unrepeated(self, segment: _PathSegment, site: Site) -> UsageError:
         return UsageError(
             "this program did not repeat itself when it was run again to trace another path",
             site,
-            notes=(f"the paths split at {locate(stretch.split.site)}",) if stretch.split else (),
+            notes=(f"the paths split at {locate(segment.split.site)}",) if segment.split else (),
             help="a body that branches on a Bit runs once for each path, so it must not depend on "
             "random numbers, counters or iterators; or write `with when(bit):`, which runs once",
         )
@@ -300,24 +304,24 @@ class Explorer:
             recorder.open_block(block.condition, block.site, block.first_wire)
         return ops
 
-    def _fill(self, stretch: _Stretch) -> None:
-        stretch.ops = self._cut()
-        stretch.qubits = self._recorder.qubits[self._since.wires :]
-        stretch.outcomes = self._recorder.outcomes[self._since.bits :]
+    def _fill(self, segment: _PathSegment) -> None:
+        segment.ops = self._cut()
+        segment.qubits = self._recorder.qubits[self._since.wires :]
+        segment.outcomes = self._recorder.outcomes[self._since.bits :]
 
     def _finish_path(self, result: object) -> None:
-        stretch = self._stretch
-        assert stretch is not None
+        segment = self._segment
+        assert segment is not None
         if self._replay:
-            raise self._unrepeated(stretch, self._site)
-        self._fill(stretch)
+            raise self._unrepeated(segment, self._site)
+        self._fill(segment)
         values: list[Any] = []
         attributes = attributes_within(result) if self._has_caller else []
         shape = flatten(result, values), flatten(attributes, values)
         retired = self._recorder.retired[self._start.retired :]
         lost = {q: q._fate for q in retired if q._fate and q._wire < self._start.wires}
-        stretch.end = Arm([], [], [], [self._leaf(value) for value in values], shape, lost)
-        self._ends.append(stretch.end)
+        segment.end = Arm([], [], [], [self._leaf(value) for value in values], shape, lost)
+        self._ends.append(segment.end)
 
     def _leaf(self, value: object) -> Leaf:
         if isinstance(value, Qbit):
@@ -326,19 +330,19 @@ class Explorer:
             return value._expr if value._owner is self._recorder else Plain(value)
         return Plain(value)
 
-    def _merged(self, stretch: _Stretch) -> Arm:
-        if stretch.split is None:
-            assert stretch.end is not None
-            arm = stretch.end
+    def _merged(self, segment: _PathSegment) -> Arm:
+        if segment.split is None:
+            assert segment.end is not None
+            arm = segment.end
         else:
-            then, otherwise = self._merged(stretch.sides[True]), self._merged(stretch.sides[False])
-            one_side = (list(then.ops), list(then.leaves)) if stretch.is_text else None
-            arm = merge(stretch.split, then, otherwise, self._start.wires)
+            then, otherwise = self._merged(segment.sides[True]), self._merged(segment.sides[False])
+            one_side = (list(then.ops), list(then.leaves)) if segment.is_text else None
+            arm = merge(segment.split, then, otherwise, self._start.wires)
             if one_side:
                 is_idle = one_side == (arm.ops, arm.leaves)
-                self._recorder.text.note_merge(stretch.split.site, is_idle)
-        arm.ops[:0], arm.qubits[:0] = stretch.ops, stretch.qubits
-        arm.outcomes[:0] = stretch.outcomes
+                self._recorder.text.note_merge(segment.split.site, is_idle)
+        arm.ops[:0], arm.qubits[:0] = segment.ops, segment.qubits
+        arm.outcomes[:0] = segment.outcomes
         return arm
 
     def _install(self, model: _Result, isolation: Isolation) -> _Result:

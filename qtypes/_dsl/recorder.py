@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import sys
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from numbers import Integral
-from typing import TYPE_CHECKING, Literal, NamedTuple
+from typing import Literal, NamedTuple, Protocol, cast
 
-from qtypes._dsl.context import ACTIVE
-from qtypes._dsl.handles import Bit, Qbit, describe, foreign, mention, origin
+from qtypes._dsl.handles import OWNER, Bit, Qbit, describe, foreign, mention, origin, owner_for
 from qtypes._dsl.sites import Locator
 from qtypes._dsl.text import TextSplits
 from qtypes._ir.gates import Gate
@@ -24,9 +24,6 @@ from qtypes._support.diagnostic import Diagnostic, locate
 from qtypes._support.errors import OwnershipError, UsageError, diagnostic_of
 from qtypes._support.source import Site
 
-if TYPE_CHECKING:
-    from qtypes._dsl.paths import Explorer
-
 # Python frames that one level of nested programs takes, with room for the user's helpers.
 _FRAMES_A_LEVEL = 12
 _OPERATIONS_PER_TICK = 1024
@@ -35,7 +32,7 @@ _TEXT_IN_A_PROCESS = 8
 
 
 @dataclass(slots=True)
-class Outcome:
+class OutcomeRecord:
     """What is known of one numbered bit."""
 
     name: str
@@ -43,7 +40,7 @@ class Outcome:
 
 
 @dataclass(slots=True)
-class Block:
+class WhenBlock:
     """An open `when`."""
 
     condition: BitExpr
@@ -52,7 +49,7 @@ class Block:
     first_wire: int
 
 
-class Mark(NamedTuple):
+class RecorderMark(NamedTuple):
     """How far a recorder had got."""
 
     wires: int
@@ -61,18 +58,32 @@ class Mark(NamedTuple):
     retired: int
 
 
+class RunningCall(Protocol):
+    """A call of a program, or a round of a loop, whose paths an `Explorer` is tracing."""
+
+    assumed: list[BitExpr]  # the conditions of the branches taken on this path
+    assumed_bits: set[int]  # the bits that those read
+    failure: BaseException | None  # raised when the path ends, in case the body caught it
+
+    @property
+    def roots(self) -> Mapping[str, object]: ...
+    @property
+    def has_split(self) -> bool: ...
+    def decide(self, condition: BitExpr, site: Site, is_text: bool = False) -> bool: ...
+
+
 class Recorder:
     """Every use of a qubit goes through `wires`, and every Python branch through `decide`."""
 
     def __init__(self, locator: Locator) -> None:
         self.locator = locator
-        self.here = locator.here
+        self.here: Callable[[], Site] = locator.here
         self.ops: list[Op] = []  # the innermost list being written
         self.qubits: list[Qbit] = []  # by wire
-        self.outcomes: list[Outcome] = []  # by bit
+        self.outcomes: list[OutcomeRecord] = []  # by bit
         self.retired: list[Qbit] = []  # in the order that they went out of reach
-        self.blocks: list[Block] = []
-        self.explorers: list[Explorer] = []  # one for each program or loop under way
+        self.blocks: list[WhenBlock] = []
+        self.explorers: list[RunningCall] = []  # one for each program or loop under way
         self.callee = ""  # the name of the innermost called program
         self.callees: list[Callable[[], Trace]] = []
         self.arguments: list[Argument] = []
@@ -215,7 +226,7 @@ class Recorder:
         return made
 
     def allot_bit(self, site: Site, name: str = "") -> int:
-        self.outcomes.append(Outcome(name, site))
+        self.outcomes.append(OutcomeRecord(name, site))
         return len(self.outcomes) - 1
 
     def bit(self, expr: BitExpr, site: Site) -> Bit:
@@ -314,10 +325,10 @@ class Recorder:
     def open_block(self, condition: BitExpr, site: Site, first_wire: int | None = None) -> None:
         self.descend(site)
         first = len(self.qubits) if first_wire is None else first_wire
-        self.blocks.append(Block(condition, site, self.ops, first))
+        self.blocks.append(WhenBlock(condition, site, self.ops, first))
         self.ops = []
 
-    def close_block(self) -> Block:
+    def close_block(self) -> WhenBlock:
         block = self.blocks.pop()
         body, self.ops = self.ops, block.outer
         if block.condition.is_constant:
@@ -328,15 +339,17 @@ class Recorder:
 
     # Going back, to trace another path.
 
-    def mark(self) -> Mark:
-        return Mark(len(self.qubits), len(self.outcomes), len(self._bit_handles), len(self.retired))
+    def mark(self) -> RecorderMark:
+        return RecorderMark(
+            len(self.qubits), len(self.outcomes), len(self._bit_handles), len(self.retired)
+        )
 
-    def expire_bits(self, mark: Mark) -> None:
+    def expire_bits(self, mark: RecorderMark) -> None:
         for handle in self._bit_handles[mark.bit_handles :]:
             handle._owner = None
         del self._bit_handles[mark.bit_handles :]
 
-    def rewind(self, mark: Mark, site: Site) -> None:
+    def rewind(self, mark: RecorderMark, site: Site) -> None:
         """Forgets the handles made since `mark`, and revives the older ones."""
         self.expire_bits(mark)
         for qubit in self.retired[mark.retired :]:
@@ -346,6 +359,11 @@ class Recorder:
             if qubit._owner is not None:
                 qubit._owner, qubit._fate = None, ("was left behind on another path", site)
         del self.qubits[mark.wires :], self.outcomes[mark.bits :], self.retired[mark.retired :]
+
+
+# The recorder that gates write to: every owner of handles is one.
+ACTIVE = cast("ContextVar[Recorder | None]", OWNER)
+recorder_for = cast("Callable[..., Recorder]", owner_for)
 
 
 def is_plain_bit(value: object) -> bool:

@@ -10,10 +10,10 @@ from functools import partial
 from types import MethodType
 from typing import Any
 
-from qtypes._dsl.context import ACTIVE
 from qtypes._dsl.handles import here
 from qtypes._dsl.holders import Holder, Whole
-from qtypes._dsl.outside import Snapshot, Watched, are_inert
+from qtypes._dsl.outside import StateSnapshot, Watched, are_inert
+from qtypes._dsl.recorder import ACTIVE
 from qtypes._support.errors import UsageError
 from qtypes._support.source import Site
 
@@ -60,10 +60,10 @@ def uses_of_the_tracer() -> Iterator[list[None]]:
 
 
 @dataclass(slots=True)
-class _Step:
+class _IteratorStep:
     item: object = None
     flaw: str = "failed"  # why the step cannot be replayed, if so
-    contents: Snapshot | None = None
+    contents: StateSnapshot | None = None
 
 
 class Position(Whole):
@@ -81,10 +81,10 @@ class Replay(Watched):
     def __init__(self, source: Iterator[Any], name: str, is_bound: bool = False) -> None:
         self._source, self._name = source, name
         self._is_bound = is_bound  # then each trace starts from its first item
-        self._steps: list[_Step] = []
-        self._end: _Step | None = None  # the step that found no more items
+        self._steps: list[_IteratorStep] = []
+        self._end: _IteratorStep | None = None  # the step that found no more items
         self._position: int | Site = 0
-        self._given_back: Snapshot | None = None  # the source, when its owner got it back
+        self._given_back: StateSnapshot | None = None  # the source, when its owner got it back
         self._is_late = False  # whether the call that it stood in for is being traced again
 
     def _holder(self, name: str) -> Holder:
@@ -93,8 +93,8 @@ class Replay(Watched):
     def _move(self, position: int | Site) -> None:
         self._position = position
 
-    def _reach(self) -> Snapshot:
-        return Snapshot({self._name: self._source})
+    def _reach(self) -> StateSnapshot:
+        return StateSnapshot({self._name: self._source})
 
     @property
     def _is_used(self) -> bool:
@@ -119,7 +119,7 @@ class Replay(Watched):
             raise taken_unevenly(self._position, self._name)
         return self._position
 
-    def _replayed(self, step: _Step) -> object:
+    def _replayed(self, step: _IteratorStep) -> object:
         if step.flaw:
             raise self._refusal(step.flaw)
         if step.contents and any(step.contents.changes()):
@@ -129,7 +129,7 @@ class Replay(Watched):
     def _take(self, advance: Callable[[], Any], flaw: str = "") -> Any:
         if self._is_late and self._given_back and any(self._given_back.changes()):
             raise self._refusal("has moved on since the call")
-        self._given_back, step = None, _Step()
+        self._given_back, step = None, _IteratorStep()
         self._steps.append(step)
         self._position = len(self._steps)
         with uses_of_the_tracer() as uses:
@@ -142,7 +142,7 @@ class Replay(Watched):
                 raise
         step.flaw = _ACTS if uses else flaw
         if not are_inert([step.item]):
-            step.contents = Snapshot({"item": step.item})
+            step.contents = StateSnapshot({"item": step.item})
         return step.item
 
     def _refusal(self, reason: str) -> UsageError:
@@ -182,7 +182,7 @@ class Replay(Watched):
 
 def _resumed(kept: list[object], source: Iterator[Any], name: str, is_bound: bool) -> Replay:
     replay = Replay(source, name, is_bound)
-    replay._steps = [_Step(item, "") for item in kept]
+    replay._steps = [_IteratorStep(item, "") for item in kept]
     return replay
 
 

@@ -60,7 +60,7 @@ class Locator(Protocol):
 
 
 @dataclass(slots=True)
-class _Code:
+class _CodeInfo:
     """What is known of one code object. Holding it keeps its id from being reused."""
 
     code: CodeType
@@ -70,10 +70,10 @@ class _Code:
 
 
 @dataclass(slots=True)
-class _Call:
+class _CallPath:
     """One code object, reached through one chain of calls."""
 
-    code: _Code
+    code: _CodeInfo
     caller: Site | None
     sites: dict[int, Site] = field(default_factory=dict)  # by instruction
 
@@ -84,9 +84,9 @@ class FrameLocator:
     def __init__(self, home: Site = NOWHERE) -> None:
         self._home = home
         self._root: FrameType | None = None  # the search stops here
-        self._codes: dict[int, _Code] = {}
-        self._calls: dict[tuple[int, int], _Call] = {}
-        self._frames: dict[FrameType, _Call] = {}
+        self._codes: dict[int, _CodeInfo] = {}
+        self._calls: dict[tuple[int, int], _CallPath] = {}
+        self._frames: dict[FrameType, _CallPath] = {}
         self._awaited: CodeType | None = None  # the body that `run` has started
         self._body: FrameType | None = None  # and its frame, once seen
 
@@ -139,7 +139,7 @@ class FrameLocator:
             key = id(code), id(caller)
             call = self._calls.get(key)
             if call is None:
-                call = self._calls[key] = _Call(self._code(frame), caller)
+                call = self._calls[key] = _CallPath(self._code(frame), caller)
             self._frames[frame] = call
             site = self._site(call, frame)
         return site or self._home
@@ -150,15 +150,15 @@ class FrameLocator:
                 yield frame
             frame = frame.f_back
 
-    def _code(self, frame: FrameType) -> _Code:
+    def _code(self, frame: FrameType) -> _CodeInfo:
         code = frame.f_code
         known = self._codes.get(id(code))
         if known is None:
             source = source_of(code.co_filename, frame.f_globals)
-            known = self._codes[id(code)] = _Code(code, source, positions(code))
+            known = self._codes[id(code)] = _CodeInfo(code, source, positions(code))
         return known
 
-    def _site(self, call: _Call, frame: FrameType) -> Site:
+    def _site(self, call: _CallPath, frame: FrameType) -> Site:
         offset = frame.f_lasti
         site = call.sites.get(offset)
         if site is None:
@@ -199,7 +199,7 @@ class FrameLocator:
             return Exit(result)
         # A finished frame keeps its variables and its last instruction for whoever holds it.
         frame = body
-        call = self._frames.pop(frame, None) or _Call(self._code(frame), None)
+        call = self._frames.pop(frame, None) or _CallPath(self._code(frame), None)
         return Exit(
             result,
             self._site(call, frame),

@@ -6,10 +6,10 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from qtypes._dsl.calling import admit, run_body, scope_of, watch_for
-from qtypes._dsl.definition import Definition
+from qtypes._dsl.bodies import admit, run_body, scope_of, watch_for
+from qtypes._dsl.definition import ProgramDefinition
 from qtypes._dsl.handles import Bit, Bits, Qbit
-from qtypes._dsl.outside import Snapshot
+from qtypes._dsl.outside import StateSnapshot
 from qtypes._dsl.parameters import KEYWORDS, MISSING, Parameter
 from qtypes._dsl.recorder import Recorder
 from qtypes._dsl.sites import Exit, Locator
@@ -21,7 +21,7 @@ from qtypes._support.errors import UsageError
 
 
 def trace(
-    definition: Definition,
+    definition: ProgramDefinition,
     locator: Locator,
     noted: dict[Hashable, object] | None = None,
     borrowed: Sequence[Bit] = (),
@@ -56,7 +56,7 @@ def trace(
         watch.start()
         assert watch.entry is not None
         iterators = [*definition.iterators, *watch.entry.bound_iterators]
-        unread = Snapshot({f"bound {index}": each for index, each in enumerate(iterators)})
+        unread = StateSnapshot({f"bound {index}": each for index, each in enumerate(iterators)})
         try:
             result = run_body(recorder, definition, watch, definition.site, endings.note)
         finally:
@@ -78,7 +78,7 @@ def _borrow(recorder: Recorder, borrowed: Sequence[Bit]) -> dict[str, Value]:
     return inputs
 
 
-def needs_binding(definition: Definition) -> UsageError:
+def needs_binding(definition: ProgramDefinition) -> UsageError:
     missing = definition.unbound
     wanted = [f"{'a value' if p.role == 'value' else 'a size'} for `{p.name}`" for p in missing]
     example = ", ".join(f"{p.name}={'...' if p.role == 'value' else 3}" for p in missing)
@@ -90,15 +90,13 @@ def needs_binding(definition: Definition) -> UsageError:
     )
 
 
-def fresh_input(recorder: Recorder, definition: Definition, parameter: Parameter) -> Any:
+def fresh_input(recorder: Recorder, definition: ProgramDefinition, parameter: Parameter) -> Any:
     name, role, site = parameter.name, parameter.role, definition.site
     if name in definition.fixed:
         value = definition.fixed[name]
         return list(value) if type(value) is list else value
     if role == "oracle":
-        from qtypes._dsl.oracles import unknown_oracle
-
-        return unknown_oracle(parameter, site)
+        return parameter.unknown(site)
     if role == "value":
         if parameter.default is not MISSING:
             return parameter.default

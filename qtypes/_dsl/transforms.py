@@ -8,13 +8,14 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, TypeGuard, TypeVar, overload
 
 from qtypes._dsl.calling import call
-from qtypes._dsl.definition import Definition
-from qtypes._dsl.gates import GateProgram, fresh_name
-from qtypes._dsl.handles import Qbit, describe, here, mention, recorder_for
+from qtypes._dsl.decorator import quantum
+from qtypes._dsl.definition import ProgramDefinition
+from qtypes._dsl.gates import GateProgram, changed_gate, fresh_name
+from qtypes._dsl.handles import Qbit, describe, here, mention
 from qtypes._dsl.loaded import from_template
 from qtypes._dsl.parameters import POSITIONAL, Parameter
-from qtypes._dsl.program import Program, quantum
-from qtypes._dsl.recorder import Recorder
+from qtypes._dsl.program import Program, pickled_as, transformed
+from qtypes._dsl.recorder import Recorder, recorder_for
 from qtypes._formats.peer import peer_template
 from qtypes._ir.gates import Gate
 from qtypes._ir.trace import Apply, Discard, Ensure, If, Measure, New, Op, Reset, While, walk
@@ -44,10 +45,10 @@ def adjoint(f: object) -> Program[Any, Any]:
     """
     program = as_program(f, "adjoint")
     if isinstance(program, GateProgram):
-        made = program._changed(f"adjoint({program.__name__})", Gate.inverse, 0)
+        made = changed_gate(program, f"adjoint({program.__name__})", Gate.inverse, 0)
     else:
-        made = program._transformed(_adjoint)
-    return made._pickled_as(adjoint, f)
+        made = transformed(program, _adjoint)
+    return pickled_as(made, adjoint, f)
 
 
 @overload
@@ -65,10 +66,10 @@ def controlled(f: object) -> Program[Any, Any]:
     """
     program = as_program(f, "controlled")
     if isinstance(program, GateProgram):
-        made = program._changed(f"controlled({program.__name__})", Gate.controlled, 1)
+        made = changed_gate(program, f"controlled({program.__name__})", Gate.controlled, 1)
     else:
-        made = program._transformed(_controlled)
-    return made._pickled_as(controlled, f)
+        made = transformed(program, _controlled)
+    return pickled_as(made, controlled, f)
 
 
 def as_program(f: object, user: str) -> Program[..., Any]:
@@ -86,7 +87,7 @@ def as_program(f: object, user: str) -> Program[..., Any]:
 
 
 def _reversible_call(
-    inner: Definition, name: str, args: Sequence[Any], kwargs: dict[str, Any]
+    inner: ProgramDefinition, name: str, args: Sequence[Any], kwargs: dict[str, Any]
 ) -> tuple[Recorder, list[Op], Any]:
     """The operations of a call, kept out of the trace, and its result."""
     recorder = recorder_for(f"`{name}`")
@@ -123,7 +124,7 @@ def _impossible(name: str, reason: str, site: Site) -> UsageError:
     )
 
 
-def _adjoint(inner: Definition) -> Definition:
+def _adjoint(inner: ProgramDefinition) -> ProgramDefinition:
     name = f"adjoint({inner.name})"
 
     def body(*args: Any, **kwargs: Any) -> Any:
@@ -154,7 +155,7 @@ def _inverted(ops: Sequence[Op]) -> list[Op]:
     return result
 
 
-def _controlled(inner: Definition) -> Definition:
+def _controlled(inner: ProgramDefinition) -> ProgramDefinition:
     name = f"controlled({inner.name})"
 
     def body(control: Qbit, /, *args: Any, **kwargs: Any) -> Any:

@@ -8,8 +8,8 @@ from collections.abc import Container
 from itertools import pairwise
 from types import CodeType, FrameType
 
-from qtypes._dsl.holders import Attributes, Cell, Variables
-from qtypes._dsl.outside import Snapshot, global_names
+from qtypes._dsl.holders import Attributes, CellHolder, ScopeHolder
+from qtypes._dsl.outside import StateSnapshot, global_names
 from qtypes._support.cpython import IS_KNOWN, listing
 
 _WRITERS = ("append", "extend", "write", "put")
@@ -17,14 +17,14 @@ _READERS = frozenset(("getvalue", "getbuffer", "seek", "tell", "getattr"))
 _SEES_EVERY_VARIABLE = frozenset(("locals", "globals", "vars", "eval", "exec", "getattr"))
 
 
-def is_only_written(log: object, snapshot: Snapshot) -> bool:
+def is_only_written(log: object, snapshot: StateSnapshot) -> bool:
     """Whether all that the snapshot's code does with it is `log.append(...)`, or the like."""
     if isinstance(log, io.IOBase):  # it is often passed on, as to `print`
         return _READERS.isdisjoint(name for code in snapshot.codes for name in global_names(code))
     names = {name.rpartition(".")[2] for name, value in snapshot.roots.items() if value is log}
     for holder, slots in snapshot.holders.values():
         keys = [key for key, value in slots.items() if value is log]
-        if keys and not isinstance(holder, (Attributes, Cell, Variables)):
+        if keys and not isinstance(holder, (Attributes, CellHolder, ScopeHolder)):
             return False
         names.update(keys)
     if not all(each.only_calls(_WRITERS, names) for each in snapshot.read_functions):

@@ -9,7 +9,7 @@ from typing import Any
 from qtypes._dsl.caches import Caches
 from qtypes._dsl.holders import Entries, Holder
 from qtypes._dsl.merging import left_different
-from qtypes._dsl.outside import Snapshot
+from qtypes._dsl.outside import StateSnapshot
 from qtypes._dsl.recorder import Recorder
 from qtypes._dsl.replay import Position, Replay, is_replayable, lists_iterators, taken_unevenly
 from qtypes._dsl.usage import is_only_written, spent_iterators
@@ -39,7 +39,7 @@ class Calls:
 class Watch(dict[str, Any]):
     """The roots of one call: its function, under its name and first, and its arguments."""
 
-    entry: Snapshot | None = None
+    entry: StateSnapshot | None = None
 
     def __init__(
         self, recorder: Recorder, roots: Mapping[str, object], function: Hashable = None
@@ -59,7 +59,7 @@ class Watch(dict[str, Any]):
         # As a list, a tuple of arguments can take stand-ins.
         tuples = {name: v for name, v in self.items() if type(v) is tuple and lists_iterators(v)}
         self.update({name: list(items) for name, items in tuples.items()})
-        entry = Snapshot(self)
+        entry = StateSnapshot(self)
         targets = ((holder.name, holder.target) for holder, _ in entry.holders.values())
         self._made = {
             id(target): Replay(target, name)
@@ -70,10 +70,10 @@ class Watch(dict[str, Any]):
         if self._made or tuples:
             self._places = [holder for holder in self._places if _substitute(holder, self._made)]
             self.update({name: tuple(self[name]) for name in tuples})
-            entry = Snapshot(self)
+            entry = StateSnapshot(self)
         self.entry, self.caches = entry, Caches(entry)
         # Each iterator, with all that its items come from.
-        self.replays: list[tuple[Replay, Snapshot]] = [
+        self.replays: list[tuple[Replay, StateSnapshot]] = [
             (holder.target, holder.target._reach())
             for holder, _ in entry.holders.values()
             if isinstance(holder, Position)
@@ -127,12 +127,14 @@ def within_reach(
     roots: Mapping[str, object],
     spent: Container[tuple[str, int]] = (),
     skip: object = None,
-) -> Snapshot:
+) -> StateSnapshot:
     """All that the function of `roots` and those under way can read, but for `spent` variables."""
-    calls = [*(each._roots for each in recorder.explorers), roots]
+    calls = [*(each.roots for each in recorder.explorers), roots]
     frames = [*(dict([next(iter(each.items()))]) for each in calls), *recorder.locator.variables()]
     found = ((i, name, value) for i, frame in enumerate(frames) for name, value in frame.items())
-    return Snapshot({f"{i}.{name}": v for i, name, v in found if (name, id(v)) not in spent}, skip)
+    return StateSnapshot(
+        {f"{i}.{name}": v for i, name, v in found if (name, id(v)) not in spent}, skip
+    )
 
 
 def _substitute(holder: Holder, others: dict[int, Any]) -> bool:

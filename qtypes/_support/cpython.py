@@ -87,7 +87,7 @@ _PREFIXES = ("EXTENDED_ARG", "PRECALL", "TO_BOOL")
 _JUMPS = {*getattr(dis, "hasjrel", ()), *getattr(dis, "hasjabs", ())}
 
 
-class Instruction(NamedTuple):
+class BytecodeInstruction(NamedTuple):
     """One step, in terms that are the same in every version."""
 
     kind: Kind
@@ -98,7 +98,7 @@ class Instruction(NamedTuple):
     target: int | None = None  # the offset that it may jump to
 
 
-def _instructions(code: CodeType) -> Iterator[Instruction]:
+def _instructions(code: CodeType) -> Iterator[BytecodeInstruction]:
     lines, line = dict(dis.findlinestarts(code)), code.co_firstlineno
     start, growth = None, 0
     for each in dis.get_instructions(code):
@@ -113,17 +113,19 @@ def _instructions(code: CodeType) -> Iterator[Instruction]:
             operands = (operand, None) if name == "RETURN_CONST" else operand
             # Real offsets are even, so the second half can have one of its own.
             for half, own, offset in zip(_PAIRS[name], operands, (start, each.offset + 1)):
-                yield Instruction(half, own, offset, line, -1 if half in ("store", "return") else 1)
+                yield BytecodeInstruction(
+                    half, own, offset, line, -1 if half in ("store", "return") else 1
+                )
         else:
             is_item = name == "BINARY_OP" and each.argrepr == "[]"
             kind = "item" if is_item else _KINDS.get(name, "other")
             target = operand if each.opcode in _JUMPS else None
             operand = None if name.endswith(("_KW", "_EX")) else operand
-            yield Instruction(kind, operand, start, line, growth, target)
+            yield BytecodeInstruction(kind, operand, start, line, growth, target)
         start, growth = None, 0
 
 
-class Listing:
+class CodeListing:
     """The instructions of one code object. They are known by their indices."""
 
     def __init__(self, code: CodeType) -> None:
@@ -194,14 +196,14 @@ class Listing:
         return set(map(self.target, range(len(self.instructions))))
 
 
-def listing(code: CodeType) -> Listing:
+def listing(code: CodeType) -> CodeListing:
     # Code objects from different files may be equal.
     return _listing(code, id(code))
 
 
 @lru_cache(maxsize=4096)
-def _listing(code: CodeType, _: int) -> Listing:
-    return Listing(code)
+def _listing(code: CodeType, _: int) -> CodeListing:
+    return CodeListing(code)
 
 
 def assigned_names(code: CodeType, offset: int) -> str | tuple[str, ...]:

@@ -40,12 +40,12 @@ class QtypesPlugin(Plugin):
         return engine_stamp()
 
     def get_function_hook(self, fullname: str) -> Callable[[FunctionContext], Type] | None:
-        if fullname == "qtypes._dsl.program.quantum":
+        if fullname == "qtypes._dsl.decorator.quantum":
             return self._decorated
         return self._process if fullname == "qtypes.protocols._process.process" else None
 
     def get_method_hook(self, fullname: str) -> Callable[[MethodContext], Type] | None:
-        if fullname == "qtypes._dsl.program.Decorator.__call__":
+        if fullname == "qtypes._dsl.decorator.QuantumDecorator.__call__":
             return self._decorated
         if fullname == "qtypes.protocols._process.ProcessDecorator.__call__":
             return self._process

@@ -10,9 +10,8 @@ from abc import abstractmethod
 from collections.abc import Awaitable, Generator, Sequence
 from typing import Any, Generic, TypeVar, cast, overload
 
-from qtypes._dsl.context import ACTIVE
 from qtypes._dsl.handles import Bit, Qbit, describe, here
-from qtypes._dsl.recorder import Recorder, is_plain_bit
+from qtypes._dsl.recorder import ACTIVE, Recorder, is_plain_bit
 from qtypes._support.errors import UsageError
 from qtypes._support.source import Site
 from qtypes.protocols._flow import flow

@@ -11,11 +11,11 @@ from dataclasses import dataclass, field, replace
 from types import FrameType
 from typing import Any, NamedTuple
 
-from qtypes._dsl.calling import admit
-from qtypes._dsl.definition import Definition
+from qtypes._dsl.bodies import admit
+from qtypes._dsl.definition import ProgramDefinition
 from qtypes._dsl.handles import Bit, Qbit, describe, mention
 from qtypes._dsl.naming import labelled
-from qtypes._dsl.recorder import Mark, Outcome, Recorder
+from qtypes._dsl.recorder import OutcomeRecord, Recorder, RecorderMark
 from qtypes._dsl.sites import FrameLocator
 from qtypes._ir.gates import Gate
 from qtypes._ir.trace import If, Op
@@ -41,7 +41,7 @@ _CHANGES_OF_OWNER = ("was sent", "was handed", "was let go")
 
 
 class Launch(NamedTuple):
-    definition: Definition
+    definition: ProgramDefinition
     values: dict[str, Any]
     is_server: bool
     site: Site
@@ -173,13 +173,13 @@ class Actor(ProcessRecorder):
     def renumber(self, serials: Serials) -> None:
         """Makes these handles the slots, and forgets the others."""
         qubits, held, self.channels = ([self.made[each] for each in kind] for kind in serials)
-        self.expire_bits(Mark(0, 0, 0, 0))
+        self.expire_bits(RecorderMark(0, 0, 0, 0))
         for wire, qubit in enumerate(qubits):
             qubit._wire = wire
         for number, handle in enumerate(held):
             handle._expr, handle._owner = bits.bit(number), self
         self.qubits, self._bit_handles, self.retired, self.ops = qubits, held, [], []
-        self.outcomes = [Outcome("", handle._born) for handle in held]
+        self.outcomes = [OutcomeRecord("", handle._born) for handle in held]
 
     def _receive(self, packet: Packet | None, site: Site) -> Any:
         if packet is None:
@@ -257,7 +257,7 @@ class Actor(ProcessRecorder):
         return (reply.offer, value) if isinstance(action, Choose) else value
 
     def _start(
-        self, definition: Definition, values: dict[str, Any], shared: dict[str, Any]
+        self, definition: ProgramDefinition, values: dict[str, Any], shared: dict[str, Any]
     ) -> None:
         for name, value in values.items():
             for label, handle in labelled(name, value):

@@ -10,11 +10,11 @@ from contextvars import Context
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from qtypes._dsl.calling import admit, scope_of
-from qtypes._dsl.definition import Definition
+from qtypes._dsl.bodies import admit, scope_of
+from qtypes._dsl.definition import ProgramDefinition
 from qtypes._dsl.handles import Qbit
-from qtypes._dsl.merging import Split
-from qtypes._dsl.recorder import Mark, Outcome, Recorder
+from qtypes._dsl.merging import PathSplit
+from qtypes._dsl.recorder import OutcomeRecord, Recorder, RecorderMark
 from qtypes._dsl.sites import FrameLocator
 from qtypes._dsl.tracing import fresh_input, needs_binding
 from qtypes._ir.trace import Ensure, Op, Trace, walk
@@ -79,9 +79,9 @@ class LocalStretch:
     side: int = 0  # of the parent's branch or choice
     ops: list[Op] = field(default_factory=list)
     qubits: list[Qbit] = field(default_factory=list)  # those that it makes
-    outcomes: list[Outcome] = field(default_factory=list)
+    outcomes: list[OutcomeRecord] = field(default_factory=list)
     channels: int = 0  # how many there are at its end
-    end: Split | Pick | Arrival | Exception | None = None  # None until it has been run
+    end: PathSplit | Pick | Arrival | Exception | None = None  # None until it has been run
     sides: list[LocalStretch] = field(default_factory=list)
 
     def lineage(self) -> list[LocalStretch]:
@@ -104,7 +104,7 @@ def unmerged_loop(site: Site, limit: limits.Limit) -> LimitError:
 class Automata:
     """Of all the processes of one system. Leaving its `with` block ends their coroutines."""
 
-    def __init__(self, definition: Definition, budget: Budget) -> None:
+    def __init__(self, definition: ProgramDefinition, budget: Budget) -> None:
         definition = as_root(definition)
         if definition.unbound:
             raise needs_binding(definition)
@@ -227,7 +227,7 @@ class _StretchRunner:
         self.visits: dict[int, int] = {}
         self.fault: QtypesError | None = None
         packets = [packet for packet in target.reply.packets if packet]
-        self.since = Mark(
+        self.since = RecorderMark(
             len(actor.qubits) + sum(packet.qubits for packet in packets),
             len(actor.outcomes) + sum(packet.bits for packet in packets),
             0,
@@ -307,7 +307,7 @@ class _StretchRunner:
                 limits.PATHS.enforce(self.depth, site)
             self._fill()
             stretch.end = (
-                Split(question, site, actor.mark())
+                PathSplit(question, site, actor.mark())
                 if isinstance(question, BitExpr)
                 else Pick(tuple(map(_label, question)), site)
             )
@@ -320,7 +320,7 @@ class _StretchRunner:
             self.stretch = stretch.sides[visits % count]
         else:
             end = stretch.end
-            asked = end.condition if isinstance(end, Split) else None
+            asked = end.condition if isinstance(end, PathSplit) else None
             if len(stretch.sides) != count or asked != (question if is_bit else None):
                 raise self._differs(site)
             self._compare(site)

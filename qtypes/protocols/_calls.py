@@ -9,8 +9,9 @@ from types import CellType, CoroutineType, FunctionType
 from typing import Any, TypeVar
 from weakref import WeakSet
 
-from qtypes._dsl.definition import Definition
-from qtypes._dsl.parameters import Parameter, parameters_of
+from qtypes._dsl.annotations import parameters_of
+from qtypes._dsl.definition import ProgramDefinition
+from qtypes._dsl.parameters import Parameter
 from qtypes._support.cpython import signature_of
 from qtypes._support.errors import UsageError
 from qtypes._support.source import Site
@@ -26,7 +27,7 @@ DEFINED_OUTSIDE: WeakSet[Callable[..., Any]] = WeakSet()
 class ProcessFunction:
     """An async function that is marked `@process`."""
 
-    def __init__(self, definition: Definition, server: bool | None) -> None:
+    def __init__(self, definition: ProgramDefinition, server: bool | None) -> None:
         self._definition = definition
         self._server = server
         for name in ("__module__", "__name__", "__qualname__", "__doc__"):
@@ -34,7 +35,9 @@ class ProcessFunction:
 
 
 class ProcessCall(ProcessAction[_R]):
-    def __init__(self, definition: Definition, values: dict[str, Any], is_server: bool) -> None:
+    def __init__(
+        self, definition: ProgramDefinition, values: dict[str, Any], is_server: bool
+    ) -> None:
         super().__init__(f"this call of `{definition.name}`")
         self.definition, self.values, self.is_server = definition, values, is_server
 
@@ -56,7 +59,7 @@ def never_returns(function: Any, callers: frozenset[object] = frozenset()) -> bo
     return not flow(function.__code__).may_return(is_endless)
 
 
-def process_definition(function: Any, nearby: Mapping[str, Any]) -> Definition:
+def process_definition(function: Any, nearby: Mapping[str, Any]) -> ProgramDefinition:
     inner = inspect.unwrap(function)
     code = inner.__code__
     site = flow(code).site(code.co_firstlineno, inner.__globals__)
@@ -66,7 +69,7 @@ def process_definition(function: Any, nearby: Mapping[str, Any]) -> Definition:
         replace(each, role="value") if each.name not in annotated else each
         for each in parameters_of(function, nearby)
     )
-    return Definition(function.__name__, function, parameters, site)
+    return ProgramDefinition(function.__name__, function, parameters, site)
 
 
 def _annotated(function: Callable[..., Any]) -> set[str]:
@@ -74,7 +77,7 @@ def _annotated(function: Callable[..., Any]) -> set[str]:
     return {each.name for each in listed if each.annotation is not each.empty}
 
 
-def as_root(definition: Definition) -> Definition:
+def as_root(definition: ProgramDefinition) -> ProgramDefinition:
     """The outermost process has inputs, so its open, unannotated parameters are qubits."""
     annotated = _annotated(definition.function)
 
@@ -89,7 +92,7 @@ async def _perform(action: Awaitable[_R]) -> _R:
     return await action
 
 
-def as_call(branch: object, site: Site) -> tuple[Definition, dict[str, Any], bool]:
+def as_call(branch: object, site: Site) -> tuple[ProgramDefinition, dict[str, Any], bool]:
     """A branch of `parallel` as a process, its arguments, and whether it is a server."""
     if isinstance(branch, ProcessCall):
         return branch.definition, branch.values, branch.is_server

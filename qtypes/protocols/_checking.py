@@ -21,7 +21,7 @@ from qtypes._checker.verdict import (
     warnings_of,
     witness_of,
 )
-from qtypes._dsl.definition import Definition
+from qtypes._dsl.definition import ProgramDefinition
 from qtypes._engine.job import ANY_STATE
 from qtypes._ir.trace import Trace
 from qtypes._math import bits
@@ -45,7 +45,7 @@ _STEPS_SHOWN = 40
 
 
 def check_system(
-    definition: Definition, type: TypeTree | None, budget: Budget, atol: float
+    definition: ProgramDefinition, type: TypeTree | None, budget: Budget, atol: float
 ) -> Verdict:
     with Automata(definition, budget) as automata:
         check = _Check(automata, type, atol)

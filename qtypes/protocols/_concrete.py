@@ -14,7 +14,7 @@ from typing_extensions import assert_never
 
 from qtypes._backend.comparable import FIXED, Group, Register, Vector
 from qtypes._backend.initial import Initial
-from qtypes._dsl.merging import Split
+from qtypes._dsl.merging import PathSplit
 from qtypes._ir import gates
 from qtypes._ir.trace import (
     Apply,
@@ -190,7 +190,7 @@ class Concrete:
             before.wires += [None] * len(stretch.qubits)
             before.bits += [0] * len(stretch.outcomes)
             for branch in self._run(stretch.ops, [before]):
-                if not isinstance(end, Split):
+                if not isinstance(end, PathSplit):
                     yield branch, stretch
                 elif depth > _LONG_LOOP and branch.chance < _NEGLIGIBLE:
                     self.cut_short, truncations = end.site, truncations + 1

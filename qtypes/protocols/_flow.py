@@ -8,7 +8,7 @@ from types import CodeType, FunctionType
 from typing import Any, Literal
 
 from qtypes._dsl.sites import source_of
-from qtypes._support.cpython import Listing, listing
+from qtypes._support.cpython import CodeListing, listing
 from qtypes._support.source import Site, Source
 
 # These read variables by name; the text of an `ensure` may name any.
@@ -21,7 +21,7 @@ class ControlFlow:
         self._source: Source | None = None
 
     @cached_property
-    def listing(self) -> Listing:
+    def listing(self) -> CodeListing:
         return listing(self.code)
 
     def site(self, line: int, module_globals: dict[str, Any]) -> Site:

@@ -17,7 +17,7 @@ from contextlib import contextmanager
 from types import CellType, CodeType, FrameType, FunctionType, GeneratorType, MethodType, ModuleType
 from typing import Any
 
-from qtypes._dsl.definition import Definition
+from qtypes._dsl.definition import ProgramDefinition
 from qtypes._dsl.handles import Bit, Bits, Qbit
 from qtypes._dsl.parameters import Parameter
 from qtypes._dsl.program import Program
@@ -147,9 +147,9 @@ class Packer(pickle.Pickler):
             return _cell, (), _cell_contents(obj), None, None, _fill_cell
         if kind is MethodType:
             return MethodType, (obj.__func__, obj.__self__)
-        if kind is Definition:
+        if kind is ProgramDefinition:
             fields = {each.name: getattr(obj, each.name) for each in dataclasses.fields(obj)}
-            return _blank, (Definition,), fields, None, None, _set_attributes
+            return _blank, (ProgramDefinition,), fields, None, None, _set_attributes
         if kind is _Shelved:
             return _from_shelf, (_TheShelf, obj.number)
         if kind in PAUSABLE:

@@ -8,7 +8,7 @@ from collections.abc import Awaitable, Callable, Coroutine, Mapping
 from typing import Any, Generic, ParamSpec, TypeVar, overload
 
 from qtypes._checker.verdict import Verdict
-from qtypes._dsl.definition import Definition
+from qtypes._dsl.definition import ProgramDefinition
 from qtypes._dsl.handles import describe, here
 from qtypes._ir.trace import Trace
 from qtypes._report.drawing import Drawing
@@ -35,7 +35,7 @@ _R = TypeVar("_R")
 class ProcessSystem:
     """What `check`, `run`, `draw` and `explore` take: a process, or a call of one."""
 
-    def _closed(self) -> Definition:
+    def _closed(self) -> ProgramDefinition:
         raise NotImplementedError
 
     def _check(self, type: TypeTree | None, budget: Budget, atol: float) -> Verdict:
@@ -59,7 +59,7 @@ class ProcessSystem:
         return trace
 
 
-def root_of(system: ProcessSystem) -> Definition:
+def root_of(system: ProcessSystem) -> ProgramDefinition:
     """The outermost process, with the arguments that it has been given."""
     return system._closed()
 
@@ -67,7 +67,7 @@ def root_of(system: ProcessSystem) -> Definition:
 class CheckableCall(ProcessCall[_R], ProcessSystem):
     """A call of a process, which another may await, or `check` may take as a whole system."""
 
-    def _closed(self) -> Definition:
+    def _closed(self) -> ProgramDefinition:
         return self.definition.bound(self.values)
 
 
@@ -91,7 +91,7 @@ class Process(ProcessFunction, ProcessSystem, Generic[_P, _R]):
             return self
         return self.bind(self=instance)
 
-    def _closed(self) -> Definition:
+    def _closed(self) -> ProgramDefinition:
         require_known(self._definition.site)
         return self._definition
 

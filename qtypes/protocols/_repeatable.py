@@ -10,7 +10,7 @@ from functools import partial
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
-from qtypes._dsl.definition import Definition
+from qtypes._dsl.definition import ProgramDefinition
 from qtypes._support.errors import UsageError
 from qtypes._support.source import Site
 from qtypes.protocols._calls import DEFINED_OUTSIDE
@@ -47,7 +47,7 @@ class OuterVariables:
         self._watched: dict[Hashable, tuple[Callable[[], bytes], bytes, UsageError]] = {}
         self.fault: UsageError | None = None
 
-    def admit(self, definition: Definition) -> None:
+    def admit(self, definition: ProgramDefinition) -> None:
         function = inspect.unwrap(definition.function)
         code, is_outer = function.__code__, definition.function in DEFINED_OUTSIDE
         if (key := function if is_outer else id(code)) in self._seen:

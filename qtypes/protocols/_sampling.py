@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from qtypes._backend import simulate
 from qtypes._backend.initial import Initial, initial_of
 from qtypes._backend.tally import counts_of
-from qtypes._dsl.definition import Definition
+from qtypes._dsl.definition import ProgramDefinition
 from qtypes._ir.trace import Number, leaves
 from qtypes._math.bits import evaluate
 from qtypes._report.drawing import Drawing
@@ -72,7 +72,7 @@ class _RunSampler:
         return self.semantics.read_out(run.world, [run.parties[0].qubits[slot] for slot in slots])
 
 
-def sample(definition: Definition, shots: int, seed: object, init: object) -> dict[str, int]:
+def sample(definition: ProgramDefinition, shots: int, seed: object, init: object) -> dict[str, int]:
     with Automata(definition, Budget()) as automata:
         initial = initial_of(init, automata.header)
         trace = sole_trace(automata)
@@ -84,7 +84,7 @@ def sample(definition: Definition, shots: int, seed: object, init: object) -> di
         return dict(counts)
 
 
-def draw_run(definition: Definition, state: str | None, seed: object) -> Drawing:
+def draw_run(definition: ProgramDefinition, state: str | None, seed: object) -> Drawing:
     with Automata(definition, Budget()) as automata:
         sampler = _RunSampler(
             automata, initial_of(state, automata.header), 0 if seed is None else seed

@@ -7,8 +7,8 @@ from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple, TypeAlias
 
-from qtypes._dsl.definition import Definition
-from qtypes._dsl.merging import Arm, Split, merge
+from qtypes._dsl.definition import ProgramDefinition
+from qtypes._dsl.merging import Arm, PathSplit, merge
 from qtypes._ir.renumbering import Renumbering
 from qtypes._ir.trace import Discard, Op, Trace, Value, named_leaves
 from qtypes._math import bits as boolean
@@ -99,7 +99,7 @@ class Symbolic:
             if isinstance(end, Arrival):
                 held = tuple(qubits[wire] for wire in end.filling.qubits)
                 yield world, stretch, held, tuple(map(change.expr, end.filling.bits))
-            elif not isinstance(end, Split):
+            elif not isinstance(end, PathSplit):
                 yield world, stretch, qubits, bits
             else:
                 condition = change.expr(end.condition)
@@ -136,7 +136,7 @@ class Symbolic:
                 raise TooManyRuns
             no = self._whole(stretch.sides[0], depth)
             yes = no and self._whole(stretch.sides[1], depth)
-            assert isinstance(stretch.end, Split)
+            assert isinstance(stretch.end, PathSplit)
             self._joined[stretch] = _either(stretch.end, yes, no) if yes and no else None
         return self._joined[stretch]
 
@@ -144,7 +144,7 @@ class Symbolic:
         end = self.automata.explored(stretch).end
         if isinstance(end, Arrival):
             return stretch
-        rest = self._join(stretch, depth + 1) if isinstance(end, Split) else None
+        rest = self._join(stretch, depth + 1) if isinstance(end, PathSplit) else None
         return rest and replace(
             rest,
             ops=stretch.ops + rest.ops,
@@ -171,7 +171,7 @@ class Symbolic:
         return world._replace(record=(world.record, [Discard(w, site) for w in qubits], (), ()))
 
 
-def _either(split: Split, yes: LocalStretch, no: LocalStretch) -> LocalStretch | None:
+def _either(split: PathSplit, yes: LocalStretch, no: LocalStretch) -> LocalStretch | None:
     then, otherwise = yes.end, no.end
     assert isinstance(then, Arrival) and isinstance(otherwise, Arrival)
     pairs = zip(then.filling.qubits, otherwise.filling.qubits)
@@ -335,6 +335,6 @@ def sole_trace(automata: Automata) -> Trace | None:
     return trace_of_run(automata, found[0]) if found[0].result else None
 
 
-def only_trace(definition: Definition) -> Trace | None:
+def only_trace(definition: ProgramDefinition) -> Trace | None:
     with Automata(definition, Budget()) as automata:
         return sole_trace(automata)
