@@ -1,4 +1,4 @@
-"""Clifford gates at any width. The real state is a Clifford unitary applied to a simpler one.
+"""A Clifford frame: the real state is a Clifford unitary applied to a simpler one.
 
 The simpler, inner state is held in `Groups`. While only Clifford gates and measurements happen it
 is all plain bits, whose values are parities of coins. A gate that is not Clifford turns one or a
@@ -8,9 +8,8 @@ few of them into amplitudes, so the cost follows the number of such gates and no
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import lru_cache
-from typing import TypeAlias
 
 from qtypes._backend import moves
 from qtypes._backend.groups import Groups
@@ -19,14 +18,7 @@ from qtypes._ir.gates import Gate
 from qtypes._ir.steps import Step, unit
 from qtypes._math.bits import ONE, ZERO, BitExpr
 from qtypes._math.pauli import Pauli, mask_of, ones
-
-# (x, z, k) is i^k X^x Z^z.
-Image: TypeAlias = tuple[int, int, int]
-
-
-def times(left: Image, right: Image) -> Image:
-    swaps = (left[1] & right[0]).bit_count()
-    return left[0] ^ right[0], left[1] ^ right[1], (left[2] + right[2] + 2 * swaps) & 3
+from qtypes._math.tableau import Image, InverseTableau, times
 
 
 def _is_pauli(step: Step) -> bool:
@@ -39,24 +31,27 @@ def can_be_conditional(gate: Gate) -> bool:
     return all(s.frame or not s.qubits or _is_pauli(s) or not s.is_clifford for s in gate.steps)
 
 
-class Frame:
+class Frame(InverseTableau):
+    """Its images say what X and Z on each real wire are on the inner state."""
+
     def __init__(
         self, groups: Groups, wires: Sequence[int], first_spare: int, is_clifford: bool
     ) -> None:
         self.is_clifford = is_clifford  # whether all the gates that it will meet are
         self._groups = groups
-        self.wires = wires  # bit i of a word is the inner qubit on wires[i]
+        self.wires = wires  # bit i of a Pauli string is the inner qubit on wires[i]
         self._first_spare = first_spare
-        # What X and Z on each real wire are on the inner state.
-        self._x: dict[int, Image] = {wire: (1 << i, 0, 0) for i, wire in enumerate(wires)}
-        self._z: dict[int, Image] = {wire: (0, 1 << i, 0) for i, wire in enumerate(wires)}
+        super().__init__(
+            {wire: (1 << i, 0, 0, 0) for i, wire in enumerate(wires)},
+            {wire: (0, 1 << i, 0, 0) for i, wire in enumerate(wires)},
+        )
         # The inner qubits that may not be plain bits.
         self._quantum = mask_of(i for i, wire in enumerate(wires) if groups.blocks([wire]))
-        self._stirred = self._quantum  # and those that may not be in |0>
+        self._maybe_nonzero = self._quantum  # and those that may not be in |0>
 
     def copy(self, groups: Groups) -> Frame:
         other = copy.copy(self)
-        other._groups, other._x, other._z = groups, dict(self._x), dict(self._z)
+        other._groups, other.xs, other.zs = groups, dict(self.xs), dict(self.zs)
         return other
 
     @property
@@ -66,13 +61,13 @@ class Frame:
     def apply(self, gate: Gate, wires: Sequence[int], condition: BitExpr) -> None:
         if condition is ONE:
             if gate is gates.CX:
-                self._cx(*wires)
+                self.cnot(*wires)
                 return
             if gate is gates.H:
-                self._h(*wires)
+                self.hadamard(*wires)
                 return
             if gate.controls and not gate.is_clifford:
-                values = [self._known(self._z[wire]) for wire in wires[: gate.controls]]
+                values = [self._known(self.zs[wire]) for wire in wires[: gate.controls]]
                 if ZERO in values:
                     return
                 if all(value == ONE for value in values):
@@ -81,55 +76,36 @@ class Frame:
             if step.qubits:
                 self._step(step, [wires[q] for q in step.qubits], ONE if step.frame else condition)
 
-    def _h(self, wire: int) -> None:
-        self._x[wire], self._z[wire] = self._z[wire], self._x[wire]
-
-    def _cx(self, control: int, target: int) -> None:
-        xs, zs = self._x, self._z
-        xs[control] = times(xs[control], xs[target])
-        zs[target] = times(zs[control], zs[target])
-
     def _step(self, step: Step, wires: list[int], condition: BitExpr) -> None:
-        xs, zs, last = self._x, self._z, wires[-1]
-        if step.kind == "h":
-            self._h(last)
-        elif _is_pauli(step):
-            self._flip(last, step.kind == "x", condition)
-        elif not step.is_clifford:
+        if not step.is_clifford:
             self._beyond_clifford(step, wires, condition)
-        elif step.kind == "x":
-            self._cx(*wires)
-        elif len(wires) == 2:
-            first = wires[0]
-            xs[first], xs[last] = times(xs[first], zs[last]), times(xs[last], zs[first])
+        elif condition is not ONE and _is_pauli(step):
+            self._flip(wires[0], "X" if step.kind == "x" else "Z", condition)
         else:
-            x, z, power = times(xs[last], zs[last])
-            xs[last] = x, z, (power + (3 if step.angle < 1 else 1)) & 3
+            self.clifford_step(step.kind, wires, step.angle)
 
-    def _flip(self, wire: int, is_x: bool, condition: BitExpr) -> None:
-        """Apply X or Z."""
-        own, other = (self._x, self._z) if is_x else (self._z, self._x)
+    def _flip(self, wire: int, letter: str, condition: BitExpr) -> None:
+        """Apply X or Z. If it differs between lanes, it goes to the inner state."""
         if condition.terms:
-            self._apply_pauli(own[wire], condition)
+            self._apply_pauli((self.xs if letter == "X" else self.zs)[wire], condition)
         elif condition.constant:
-            x, z, power = other[wire]
-            other[wire] = x, z, power ^ 2
+            self.pauli(wire, letter)
 
     def _beyond_clifford(self, step: Step, wires: list[int], condition: BitExpr) -> None:
-        """Multiply by a phase where several commuting words are all -1."""
+        """Multiply by a phase where several commuting Pauli strings are all -1."""
         if step.kind == "x":
-            self._h(wires[-1])
+            self.hadamard(wires[-1])
         factor = -1 if step.kind == "x" else unit(step.angle)
-        values = {wire: self._known(self._z[wire]) for wire in wires}
+        values = {wire: self._known(self.zs[wire]) for wire in wires}
         unknown = [wire for wire, value in values.items() if value is None]
         known = [value for value in values.values() if value is not None]
         condition = self._groups.lanes.all_of([condition, *known]) if unknown else ZERO
         if factor == -1 and len(unknown) == 1:
-            self._apply_pauli(self._z[unknown[0]], condition)
+            self._apply_pauli(self.zs[unknown[0]], condition)
         elif condition != ZERO:
             self._phase(factor, unknown, condition)
         if step.kind == "x":
-            self._h(wires[-1])
+            self.hadamard(wires[-1])
 
     def _phase(self, factor: complex, wires: list[int], condition: BitExpr) -> None:
         groups = self._groups
@@ -137,13 +113,13 @@ class Frame:
 
         def copy_to_spares() -> None:
             for wire, spare in zip(wires, spares):
-                inner, sign = self._isolate(self._z[wire])
+                inner, sign = self._isolate(self.zs[wire])
                 if inner:
                     groups.apply(moves.X, (spare,), inner)
                 groups.apply(moves.X, (spare,), (), sign)
 
         copy_to_spares()
-        inner, sign = self._isolate(self._z[wires[-1]])
+        inner, sign = self._isolate(self.zs[wires[-1]])
         for wire in inner:
             groups.apply(moves.X, (wire,), (), sign)
         on = condition if inner else groups.lanes.all_of([condition, sign])
@@ -155,12 +131,7 @@ class Frame:
             groups.measure(spare)
 
     def measure(self, wires: Sequence[int], letters: str) -> BitExpr:
-        pauli = (0, 0, letters.count("Y"))
-        for wire, letter in zip(wires, letters):
-            if letter != "Z":
-                pauli = times(pauli, self._x[wire])
-            if letter != "X":
-                pauli = times(pauli, self._z[wire])
+        pauli = self.zs[wires[0]] if letters == "Z" else self.image(zip(wires, letters))
         inner, sign = self._isolate(pauli, measuring=True)
         return self._groups.measure(inner[0]) ^ sign if inner else sign
 
@@ -169,7 +140,7 @@ class Frame:
         tossed: dict[int, tuple[Image, BitExpr]] = {}  # by the highest bit of its x
         outcomes = {}
         for wire in wires:
-            pauli, sign = self._z[wire], ZERO
+            pauli, sign = self.zs[wire], ZERO
             while earlier := tossed.get(pauli[0].bit_length()):
                 pauli, sign = times(pauli, earlier[0]), sign ^ earlier[1]
             if pauli[0]:
@@ -180,13 +151,13 @@ class Frame:
         return outcomes
 
     def reset(self, wire: int) -> None:
-        self._flip(wire, True, self.measure((wire,), "Z"))
+        self._flip(wire, "X", self.measure((wire,), "Z"))
 
     def _apply_pauli(self, pauli: Image, condition: BitExpr, controls: Sequence[int] = ()) -> None:
         if not (condition.terms or condition.constant):
             return
-        x, z, _ = pauli
-        self._stirred |= x
+        x, z, _, _ = pauli
+        self._maybe_nonzero |= x
         groups, held, wires = self._groups, self._groups.held, self.wires
         for place in ones(x | z & self._quantum):
             wire = wires[place]
@@ -206,30 +177,30 @@ class Frame:
     def _sign(self, z: int, power: int) -> BitExpr:
         """The sign of i^power Z^z, on inner qubits that are bits."""
         total = ONE if power & 2 else ZERO
-        for place in ones(z & self._stirred):
+        for place in ones(z & self._maybe_nonzero):
             value = self._groups.measure(self.wires[place])
             if value.terms or value.constant:
                 total ^= value
             else:
-                self._stirred ^= 1 << place
+                self._maybe_nonzero ^= 1 << place
         return total
 
     def _known(self, pauli: Image) -> BitExpr | None:
-        x, z, power = pauli
+        x, z, power, _ = pauli
         return None if x or (z & self._quantum and self._quantum_among(z)) else self._sign(z, power)
 
     def _isolate(self, pauli: Image, measuring: bool = False) -> tuple[tuple[int, ...], BitExpr]:
-        """Change the frame so that a word is Z on one inner wire, or on none, times a sign."""
+        """Change the frame so that a Pauli string is a sign times Z on at most one inner wire."""
         known = self._known(pauli)
         if known is not None:
             return (), known
-        groups, (x, z, _) = self._groups, pauli
+        groups, (x, z, _, _) = self._groups, pauli
         quantum = self._quantum_among(x | z)
         flipped_bits = x & ~quantum
         place = (flipped_bits or quantum).bit_length() - 1
         pivot, wire = 1 << place, self.wires[place]
         others = ~pivot if flipped_bits else quantum ^ pivot
-        rest = x & others, z & others, (x & z & others).bit_count()
+        rest = x & others, z & others, (x & z & others).bit_count(), 0
         letter = Pauli(x, z).letter(place)
         if letter != "Z" or rest[0] or rest[1]:
             if letter != "X":
@@ -243,35 +214,35 @@ class Frame:
             else:
                 groups.apply(moves.H, (wire,))
                 self._quantum |= pivot
-            self._stirred |= pivot
-            self._turn_all(pivot, letter, rest)
-            pauli = _turned(pauli, pivot, letter, rest)
+            self._maybe_nonzero |= pivot
+            self._conjugate_all(pivot, letter, rest)
+            pauli = _conjugated(pauli, pivot, letter, rest)
         return (wire,), self._sign(pauli[1] ^ pivot, pauli[2])
 
-    def _turn_all(self, pivot: int, letter: str, rest: Image) -> None:
+    def _conjugate_all(self, pivot: int, letter: str, rest: Image) -> None:
         seen_by_x, seen_by_z = pivot | rest[1], pivot | rest[0]
-        for table in (self._x, self._z):
-            changed: Iterable[int] = [
-                wire for wire, (x, z, _) in table.items() if x & seen_by_x or z & seen_by_z
+        for table in (self.xs, self.zs):
+            changed = [
+                wire for wire, (x, z, _, _) in table.items() if x & seen_by_x or z & seen_by_z
             ]
             for wire in changed:
-                table[wire] = _turned(table[wire], pivot, letter, rest)
+                table[wire] = _conjugated(table[wire], pivot, letter, rest)
 
 
-def _turned(pauli: Image, pivot: int, letter: str, rest: Image) -> Image:
+def _conjugated(pauli: Image, pivot: int, letter: str, rest: Image) -> Image:
     """Conjugate by: a gate that takes `letter` on the pivot to X, `rest` under it, then H."""
     if letter == "Z":
         pauli = _hadamard(pauli, pivot)
-    x, z, power = pauli
+    x, z, power, _ = pauli
     if letter == "Y" and x & pivot:
         z, power = z ^ pivot, power + 3
     if ((x & rest[1]) ^ (z & rest[0])).bit_count() & 1:
         z ^= pivot
-    return _hadamard(times(rest, (x, z, power)) if x & pivot else (x, z, power), pivot)
+    return _hadamard(times(rest, (x, z, power, 0)) if x & pivot else (x, z, power, 0), pivot)
 
 
 def _hadamard(pauli: Image, pivot: int) -> Image:
-    x, z, power = pauli
+    x, z, power, _ = pauli
     if (x ^ z) & pivot:
-        return x ^ pivot, z ^ pivot, power & 3
-    return x, z, (power + 2 if x & pivot else power) & 3
+        return x ^ pivot, z ^ pivot, power & 3, 0
+    return x, z, (power + 2 if x & pivot else power) & 3, 0

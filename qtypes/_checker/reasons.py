@@ -48,6 +48,13 @@ _CLAUSES = {
         "no input was found that breaks the negation, and no proof that there is none"
     ),
     Reason.NO_INPUT: "the input type holds no state",
+    Reason.DETECTOR_ON_GATE: "they depend on `{}`, which is not Clifford",
+    Reason.DETECTOR_ON_LOOP: "they depend on a loop",
+    Reason.DETECTOR_ON_PARAMETER: "they depend on a `Bit` parameter",
+    Reason.DETECTOR_ON_PRODUCT: "they depend on a condition that is not a parity",
+    Reason.DETECTOR_ON_CONDITIONAL: (
+        "they depend on a conditional operation that is not a Pauli gate"
+    ),
     Reason.NOT_CLIFFORD_PROGRAMS: (
         "they are not Clifford programs with Pauli corrections on parities"
     ),

@@ -1,23 +1,29 @@
-"""Many words at once, carried backward through Clifford gates, measurements and corrections.
+"""Bit-sliced Pauli propagation: many Pauli strings at once, carried through Clifford gates.
 
-Each wire has two ints with one bit per word, so a gate costs the same for a thousand words as for
-one. The words that come out say what the input must be for the given ones to hold at the end.
+Each wire has two ints, with one bit, or lane, for each Pauli string, so a gate costs about the same
+for a thousand as for one. Carried backward, they pass measurements and Pauli corrections too, and
+say what the input must be for the given ones to hold at the end.
 """
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from typing import Generic, TypeVar
 
-from qtypes._engine.goal import GoalOp, Guarded
+from typing_extensions import assert_never
+
+from qtypes._engine.goal import Claim, GoalOp, Guarded
 from qtypes._ir import gates
 from qtypes._ir.steps import Step
 from qtypes._ir.trace import Apply, Measure, Reset
 from qtypes._math.bits import ZERO, BitExpr, Product, support
 from qtypes._math.pauli import Pauli, ones
+from qtypes._math.tableau import Letters
 from qtypes._support.budget import Budget
 
-_OPS_PER_TICK = 20_000
+_Op = TypeVar("_Op")
 
 SignedPauli = tuple[Pauli, BitExpr]
 
@@ -25,37 +31,35 @@ SignedPauli = tuple[Pauli, BitExpr]
 def pulled_back(
     ops: Sequence[GoalOp], paulis: Sequence[SignedPauli], wires: int, budget: Budget
 ) -> list[SignedPauli | None]:
-    """For each word, one that ensures it if it holds at the start; None where none was found."""
-    columns = _Columns(paulis, wires)
-    for end in range(len(ops), 0, -_OPS_PER_TICK):
-        budget.tick()
-        columns.carry(ops[max(0, end - _OPS_PER_TICK) : end][::-1], backward=True)
+    """For each Pauli string, one at the start that ensures it; None where none was found."""
+    columns = _SignedColumns(paulis, wires)
+    columns.carry(budget.paced(reversed(ops), _work_of_a_gate(paulis)), backward=True)
     return columns.paulis()
 
 
 def pushed_forward(
     ops: Sequence[Apply], paulis: Sequence[SignedPauli], wires: int, budget: Budget
 ) -> list[SignedPauli | None]:
-    """What each word becomes; None if it meets a gate that is not Clifford."""
-    columns = _Columns(paulis, wires)
-    for start in range(0, len(ops), _OPS_PER_TICK):
-        budget.tick()
-        columns.carry(ops[start : start + _OPS_PER_TICK], backward=False)
+    """What each Pauli string becomes; None if it meets a gate that is not Clifford."""
+    columns = _SignedColumns(paulis, wires)
+    columns.carry(budget.paced(ops, _work_of_a_gate(paulis)), backward=False)
     return columns.paulis()
+
+
+def _work_of_a_gate(paulis: Sequence[SignedPauli]) -> float:
+    return 0.5 + len(paulis) / 4000
 
 
 def traced_back(
     ops: Sequence[GoalOp], pauli: Pauli, wires: int, budget: Budget
 ) -> tuple[Pauli | GoalOp, dict[int, Apply]]:
-    """What the word is at the start, signs aside, or else the operation that it cannot pass.
+    """The Pauli string at the start, signs aside, or else the operation that it cannot pass.
 
     With it comes the gate at which it last spread to each further wire.
     """
-    columns = _Columns([(pauli, ZERO)], wires)
+    columns = _SignedColumns([(pauli, ZERO)], wires)
     entries: dict[int, Apply] = {}
-    for count, op in enumerate(reversed(ops)):
-        if not count % 1000:
-            budget.tick()
+    for op in budget.paced(reversed(ops), 3):
         if (
             isinstance(op, Guarded)
             and isinstance(op.op, Apply)
@@ -72,50 +76,53 @@ def traced_back(
     return found[0] if found else pauli, entries
 
 
-class _Columns:
-    def __init__(self, paulis: Sequence[SignedPauli], wires: int) -> None:
-        self._count = len(paulis)
-        self._xs = _transposed([pauli.x for pauli, _ in paulis], wires)
-        self._zs = _transposed([pauli.z for pauli, _ in paulis], wires)
-        self._negative = self.failed = 0
-        self._terms: defaultdict[int | Product, int] = defaultdict(int)  # the signs that have each
-        self._nested: defaultdict[int, list[Product]] = defaultdict(list)  # by bit inside them
-        for row, (_, sign) in enumerate(paulis):
-            self._add_sign(1 << row, sign)
+class PauliColumns(ABC, Generic[_Op]):
+    """Knows Clifford gates. A subclass says what every other operation does."""
 
-    def paulis(self) -> list[SignedPauli | None]:
-        terms: list[list[int | Product]] = [[] for _ in range(self._count)]
-        for term, rows in self._terms.items():
-            for row in ones(rows):
-                terms[row].append(term)
-        xs, zs = _transposed(self._xs, self._count), _transposed(self._zs, self._count)
-        return [
-            None
-            if self.failed >> row & 1
-            else (Pauli(x, z), BitExpr(frozenset(terms[row]), bool(self._negative >> row & 1)))
-            for row, (x, z) in enumerate(zip(xs, zs))
-        ]
+    def __init__(self, xs: list[int], zs: list[int], keeps_signs: bool) -> None:
+        self.xs, self.zs = xs, zs  # by wire
+        self.negative = 0  # means nothing unless it `keeps_signs`, which is slower
+        self._keeps_signs = keeps_signs
+
+    @abstractmethod
+    def meet(self, op: _Op) -> None:
+        """Passes an operation that is not a Clifford gate."""
 
     def acts_on(self, wire: int) -> int:
-        """The mask of the words that do."""
-        return self._xs[wire] | self._zs[wire]
+        """The lanes that do."""
+        return self.xs[wire] | self.zs[wire]
 
-    def carry(self, ops: Sequence[GoalOp], backward: bool) -> None:
-        xs, zs, negative = self._xs, self._zs, 0
+    def anticommuting(self, wires: Sequence[int], letters: str) -> int:
+        lanes = 0
+        for wire, letter in zip(wires, letters):
+            lanes ^= (letter != "X" and self.xs[wire]) ^ (letter != "Z" and self.zs[wire])
+        return lanes
+
+    def multiply(self, lanes: int, letters: Letters) -> None:
+        """Multiplies those lanes by a Pauli string, signs aside."""
+        for wire, letter in letters:
+            if letter != "Z":
+                self.xs[wire] ^= lanes
+            if letter != "X":
+                self.zs[wire] ^= lanes
+
+    def carry(self, ops: Iterable[_Op], backward: bool) -> None:
+        xs, zs, negative, keeps_signs = self.xs, self.zs, 0, self._keeps_signs
         cx, h, s = gates.CX, gates.H, gates.S
         for op in ops:
-            if type(op) is not Apply:
-                self._undo(op)
+            if not isinstance(op, Apply):
+                self.meet(op)
             elif (gate := op.gate) is cx:
                 control, target = op.qubits
-                x, z = xs[control], zs[target]
-                xs[target] = new_x = xs[target] ^ x
-                negative ^= x & z & (new_x ^ zs[control])
-                zs[control] ^= z
+                xs[target] ^= xs[control]
+                if keeps_signs:
+                    negative ^= xs[control] & zs[target] & (xs[target] ^ zs[control])
+                zs[control] ^= zs[target]
             elif gate is h:
                 (wire,) = op.qubits
                 zs[wire], xs[wire] = x, z = xs[wire], zs[wire]
-                negative ^= x & z
+                if keeps_signs:
+                    negative ^= x & z
             elif gate is s:
                 (wire,) = op.qubits
                 x, z = xs[wire], zs[wire]
@@ -125,86 +132,111 @@ class _Columns:
                 for step in gate.steps[:: -1 if backward else 1]:
                     self._step(step, op.qubits, backward)
             else:
-                self._give_up(op.qubits)
-        self._negative ^= negative
+                self.meet(op)
+        self.negative ^= negative
 
     def _step(self, step: Step, qubits: Sequence[int], backward: bool) -> None:
         if not step.qubits:
             return
-        xs, zs, first, last = self._xs, self._zs, qubits[step.qubits[0]], qubits[step.qubits[-1]]
+        xs, zs, first, last = self.xs, self.zs, qubits[step.qubits[0]], qubits[step.qubits[-1]]
         x, z = xs[last], zs[last]
         if step.kind == "h":
             xs[last], zs[last] = z, x
-            self._negative ^= x & z
+            self.negative ^= x & z
         elif first != last and step.kind == "x":
             xs[last] ^= xs[first]
-            self._negative ^= xs[first] & z & (xs[last] ^ zs[first])
+            self.negative ^= xs[first] & z & (xs[last] ^ zs[first])
             zs[first] ^= z
         elif first != last:
-            self._negative ^= xs[first] & x & (zs[first] ^ z)
+            self.negative ^= xs[first] & x & (zs[first] ^ z)
             zs[first] ^= x
             zs[last] ^= xs[first]
         elif step.kind == "x":
-            self._negative ^= z
+            self.negative ^= z
         elif step.angle.denominator == 2:
             zs[last] ^= x
-            self._negative ^= x & (z if (step.angle.numerator == 1) != backward else zs[last])
+            self.negative ^= x & (z if (step.angle.numerator == 1) != backward else zs[last])
         elif step.angle:
-            self._negative ^= x
+            self.negative ^= x
 
-    def _undo(self, op: GoalOp) -> None:
-        if isinstance(op, Reset):
-            self.failed |= self._xs[op.qubit]
-            self._xs[op.qubit] = self._zs[op.qubit] = 0
+
+class _SignedColumns(PauliColumns[GoalOp]):
+    """Signs are parities of outcomes. A lane that cannot pass an operation has `failed`."""
+
+    def __init__(self, paulis: Sequence[SignedPauli], wires: int) -> None:
+        self._count = len(paulis)
+        xs = _transposed([pauli.x for pauli, _ in paulis], wires)
+        zs = _transposed([pauli.z for pauli, _ in paulis], wires)
+        super().__init__(xs, zs, keeps_signs=True)
+        self.failed = 0
+        self._terms: defaultdict[int | Product, int] = defaultdict(int)  # the signs that have each
+        self._nested: defaultdict[int, list[Product]] = defaultdict(list)  # by bit inside them
+        for lane, (_, sign) in enumerate(paulis):
+            self._add_sign(1 << lane, sign)
+
+    def paulis(self) -> list[SignedPauli | None]:
+        terms: list[list[int | Product]] = [[] for _ in range(self._count)]
+        for term, lanes in self._terms.items():
+            for lane in ones(lanes):
+                terms[lane].append(term)
+        xs, zs = _transposed(self.xs, self._count), _transposed(self.zs, self._count)
+        return [
+            None
+            if self.failed >> lane & 1
+            else (Pauli(x, z), BitExpr(frozenset(terms[lane]), bool(self.negative >> lane & 1)))
+            for lane, (x, z) in enumerate(zip(xs, zs))
+        ]
+
+    def meet(self, op: GoalOp) -> None:
+        if isinstance(op, Apply):
+            self._give_up(op.qubits)
+        elif isinstance(op, Reset):
+            self.failed |= self.xs[op.qubit]
+            self.xs[op.qubit] = self.zs[op.qubit] = 0
         elif isinstance(op, Measure):
-            self.failed |= self._anticommuting(op.qubits, op.letters)
-            self._multiply(self._take(op.bit), op)
+            self.failed |= self.anticommuting(op.qubits, op.letters)
+            self._multiply_by_measured(self._take(op.bit), op)
         elif isinstance(op, Guarded):
             action = op.op
             if isinstance(action, Apply) and action.gate in gates.PAULI_LETTERS:
-                rows = self._anticommuting(action.qubits, gates.PAULI_LETTERS[action.gate])
-                self._add_sign(rows, op.condition)
+                lanes = self.anticommuting(action.qubits, gates.PAULI_LETTERS[action.gate])
+                self._add_sign(lanes, op.condition)
                 return
             self._give_up((action.qubit,) if isinstance(action, Reset) else action.qubits)
             self.failed |= self._take(action.bit) if isinstance(action, Measure) else 0
+        elif not isinstance(op, Claim):
+            assert_never(op)
 
     def _give_up(self, wires: Sequence[int]) -> None:
         for wire in wires:
             self.failed |= self.acts_on(wire)
 
     def _take(self, outcome: int) -> int:
-        """The rows whose signs have this outcome, which they now lose."""
+        """The lanes whose signs have this outcome, which they now lose."""
         for product in self._nested.pop(outcome, ()):
             self.failed |= self._terms[product]
         return self._terms.pop(outcome, 0)
 
-    def _add_sign(self, rows: int, sign: BitExpr) -> None:
-        self._negative ^= rows if sign.constant else 0
+    def _add_sign(self, lanes: int, sign: BitExpr) -> None:
+        self.negative ^= lanes if sign.constant else 0
         for term in sign.terms:
             if isinstance(term, Product) and term not in self._terms:
                 for number in support(*term.factors):
                     self._nested[number].append(term)
-            self._terms[term] ^= rows
+            self._terms[term] ^= lanes
 
-    def _anticommuting(self, wires: Sequence[int], letters: str) -> int:
-        rows = 0
-        for wire, letter in zip(wires, letters):
-            rows ^= (letter != "X" and self._xs[wire]) ^ (letter != "Z" and self._zs[wire])
-        return rows
-
-    def _multiply(self, rows: int, op: Measure) -> None:
-        """Multiplies rows by the measured word, counting the powers of i in two masks."""
+    def _multiply_by_measured(self, lanes: int, op: Measure) -> None:
+        """The power of i that each lane gains is counted in two masks, `low` and `high`."""
         low = high = 0
         for wire, letter in zip(op.qubits, op.letters):
-            x, z = self._xs[wire] & rows, self._zs[wire] & rows
+            x, z = self.xs[wire] & lanes, self.zs[wire] & lanes
             having = {"X": x & ~z, "Y": x & z, "Z": z & ~x}
             after, before = "YZX"["XYZ".index(letter)], "ZXY"["XYZ".index(letter)]
             turning = having[after] | having[before]
             high ^= (low & turning) ^ having[after]
             low ^= turning
-            self._xs[wire] ^= rows if letter != "Z" else 0
-            self._zs[wire] ^= rows if letter != "X" else 0
-        self._negative ^= high
+        self.multiply(lanes, zip(op.qubits, op.letters))
+        self.negative ^= high
 
 
 def _transposed(rows: Sequence[int], width: int) -> list[int]:

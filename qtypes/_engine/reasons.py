@@ -53,6 +53,12 @@ class Reason(Enum):
     CHANCE_TOO_CLOSE = auto()
     NEGATION_UNSETTLED = auto()
     NO_INPUT = auto()
+    # Detectors.
+    DETECTOR_ON_GATE = auto()
+    DETECTOR_ON_LOOP = auto()
+    DETECTOR_ON_PARAMETER = auto()
+    DETECTOR_ON_PRODUCT = auto()
+    DETECTOR_ON_CONDITIONAL = auto()
     # Pairs of programs.
     NOT_CLIFFORD_PROGRAMS = auto()
     FLOWS_DIFFER = auto()

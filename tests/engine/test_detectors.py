@@ -5,8 +5,8 @@ import pytest
 
 import qtypes
 from qtypes._api.subject import trace_of
-from qtypes._checker import detectors
 from qtypes._checker.detectors import check_detectors
+from qtypes._engine import detectors
 from qtypes._ir import gates
 from qtypes._ir.trace import Apply, Detector
 from qtypes._support.budget import Budget

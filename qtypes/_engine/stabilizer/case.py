@@ -9,10 +9,11 @@ from dataclasses import dataclass
 
 from qtypes._engine.goal import Goal
 from qtypes._engine.reasons import GaveUp, Reason
-from qtypes._engine.tableau import Letters, Tableau
+from qtypes._engine.tableau import Tableau
 from qtypes._math.bits import ONE, ZERO, BitExpr, Product, all_of, bit, constant, substitute
 from qtypes._math.pauli import Pauli
 from qtypes._math.sat import satisfy
+from qtypes._math.tableau import Letters
 from qtypes._support.budget import Budget
 
 
