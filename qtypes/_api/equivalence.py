@@ -32,8 +32,8 @@ def equivalent(
     >>> equivalent(twice, S).status, equivalent(twice, H).status
     ('proved', 'refuted')
     """
+    from qtypes._checker.equivalence import equivalent_traces
     from qtypes._checker.unknown import unread
-    from qtypes._engine.equivalence import equivalent_traces
 
     require_tolerance(atol)
     state = None if given is None else state_of(given)

@@ -1,7 +1,8 @@
 """Proving two wide circuits equal when one is a local rewriting of the other, at any angles.
 
-One circuit times the other's inverse is built from the middle out. While the two keep in step, it
-stays a tensor product of small matrices, and at the end each of those must go unseen.
+This is the alternating scheme of Burgholzer and Wille: one circuit times the other's inverse is
+built from the middle out. While the two keep in step, it stays a tensor product of small matrices.
+At the end each must be the identity, but for phases on measured wires and anything on lost ones.
 """
 
 from __future__ import annotations
@@ -16,19 +17,19 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from qtypes._engine.dense.tensors import Tensor, generic
-from qtypes._engine.equivalence.pair import Channel, Pair, ticking
+from qtypes._engine.equivalence.pair import Pair, QuantumChannel
 from qtypes._engine.equivalence.trimming import Front, with_ops
 from qtypes._engine.reasons import GaveUp, Reason
 from qtypes._ir.gates import SWAP, from_matrix
 from qtypes._ir.trace import Apply, Measure
 from qtypes._math.bits import bit
-from qtypes._math.kernel import apply_matrix, as_matrix
+from qtypes._math.kernel import apply_matrix, as_matrix, work_of_product
 from qtypes._math.partition import Partition
 from qtypes._support.budget import Budget
 from qtypes._support.source import NOWHERE
 
 _WIDEST_BLOCK = 8
-_NARROWING_BLOCKS = (3, 6)  # from the beginning, and then from the end
+_WIDEST_WHEN_REDUCING = (3, 6)  # from the beginning, and then from the end
 _SHARE_OF_TOLERANCE = 1e-2  # that splitting one block may use
 _NOISE = 1e-14
 _ROUNDING = 1e-12
@@ -36,7 +37,7 @@ _NEGLIGIBLE = 1e-11
 
 
 @dataclass(eq=False)
-class _Block:
+class _UnitaryBlock:
     wires: tuple[list[int], list[int]]  # of the first circuit for rows, of the second for columns
     tensor: Tensor  # with an axis for each
 
@@ -58,39 +59,37 @@ _GONE = _Role(-1)
 
 
 def compare(pair: Pair, budget: Budget, widest: int = _WIDEST_BLOCK) -> GaveUp | None:
-    budget.tick("multiplying matching gates")
     first, second = map(_gates_and_roles, pair.channels)
     if not first or not second or first[2] != second[2]:
         return GaveUp(Reason.NOT_MEASURED_LAST)
     for follows in (False, True):
-        product = _Product(first[0], second[0], pair.atol, budget, pair.has_exact_gates)
+        product = _BlockProduct(first[0], second[0], pair.atol, budget, pair.has_exact_gates)
         if not (stop := product.advance(widest, follows)):
-            is_unseen = product.is_unseen(first[1], second[1])
-            return None if is_unseen else GaveUp(Reason.GATES_DO_NOT_CANCEL)
+            is_unobservable = product.is_unobservable(first[1], second[1])
+            return None if is_unobservable else GaveUp(Reason.GATES_DO_NOT_CANCEL)
         reason = GaveUp(Reason.GATES_OUT_OF_STEP, stop.gate.label, stop.site)
     return reason
 
 
-def narrowed(pair: Pair, budget: Budget, follows: bool) -> tuple[Pair, list[Apply]] | None:
+def reduced(pair: Pair, budget: Budget, follows: bool) -> tuple[Pair, list[Apply]] | None:
     """Two unitaries, with all that cancels at either end gone, if that leaves few wires or swaps.
 
     Also gives the gates of the second that went from the beginning.
     """
-    own, other = ([op for op in each if isinstance(op, Apply)] for each in pair.channels)
     is_plain = all(map(pair.is_unitary, pair.channels)) and pair.is_exact and not pair.start.eigens
     if not is_plain or pair.first.outputs != pair.second.outputs:
         return None
-    budget.tick("multiplying matching gates")
-    forward = _Product(own, other, _NEGLIGIBLE, budget, False)
-    forward.advance(_NARROWING_BLOCKS[0], follows)
+    own, other = ([op for op in each if isinstance(op, Apply)] for each in pair.channels)
+    forward = _BlockProduct(own, other, _NEGLIGIBLE, budget, False)
+    forward.advance(_WIDEST_WHEN_REDUCING[0], follows)
     middle = forward.rest()
-    backward = _Product(
+    backward = _BlockProduct(
         _undone(middle[0], budget), _undone(middle[1], budget), _NEGLIGIBLE, budget, False
     )
-    backward.advance(_NARROWING_BLOCKS[1], follows)
+    backward.advance(_WIDEST_WHEN_REDUCING[1], follows)
     first, second = (_undone(ops, budget) for ops in backward.rest())
     error = forward.error + backward.error
-    wires = {wire for op in ticking((*first, *second), budget) for wire in op.qubits}
+    wires = {wire for op in budget.paced((*first, *second), 0.2) for wire in op.qubits}
     if len(wires) > _WIDEST_BLOCK and any(op.gate != SWAP for op in (*first, *second)):
         return None
     if 100 * error > pair.atol:
@@ -101,10 +100,10 @@ def narrowed(pair: Pair, budget: Budget, follows: bool) -> tuple[Pair, list[Appl
 
 
 def _undone(ops: list[Apply], budget: Budget) -> list[Apply]:
-    return [Apply(op.gate.inverse(), op.qubits, op.site) for op in ticking(reversed(ops), budget)]
+    return [Apply(op.gate.inverse(), op.qubits, op.site) for op in budget.paced(reversed(ops), 2)]
 
 
-def _gates_and_roles(channel: Channel) -> tuple[list[Apply], _Roles, object] | None:
+def _gates_and_roles(channel: QuantumChannel) -> tuple[list[Apply], _Roles, object] | None:
     """If all measurements are final: the gates, the wires' roles, and the other returned bits."""
     measured: dict[int, int] = {}
     applied = []
@@ -124,7 +123,9 @@ def _gates_and_roles(channel: Channel) -> tuple[list[Apply], _Roles, object] | N
     return applied, roles, [None if expr in sources else expr for expr in channel.returned]
 
 
-class _Product:
+class _BlockProduct:
+    """The gates so far of one circuit, times the inverse of those of the other."""
+
     def __init__(
         self, first: list[Apply], second: list[Apply], atol: float, budget: Budget, is_exact: bool
     ) -> None:
@@ -134,9 +135,9 @@ class _Product:
         self._largest_error = _ROUNDING if is_exact else math.inf  # in one block
         self._threshold = min(max(atol * _SHARE_OF_TOLERANCE, _NOISE), self._largest_error)
         self._allowance = max(atol, _NOISE * (len(first) + len(second)))
-        wires = {wire for op in ticking((*first, *second), budget) for wire in op.qubits}
-        self._blocks: tuple[dict[int, _Block], ...] = {}, {}  # by the wires of each circuit
-        for wire in ticking(wires, budget):
+        wires = {wire for op in budget.paced((*first, *second), 0.2) for wire in op.qubits}
+        self._blocks: tuple[dict[int, _UnitaryBlock], ...] = {}, {}  # by the wires of each circuit
+        for wire in budget.paced(wires, 5):
             self._put([wire], [wire], np.eye(2, dtype=np.complex128))
         self._ready: list[dict[int, Apply]] = [{}, {}]
         for side in (0, 1):
@@ -169,18 +170,19 @@ class _Product:
             self._split(block)
         return None
 
-    def is_unseen(self, own: _Roles, other: _Roles) -> bool:
+    def is_unobservable(self, own: _Roles, other: _Roles) -> bool:
         """Whether the product makes no difference to wires that end in these roles."""
         idle = (own.keys() | other.keys()) - self._blocks[0].keys()
         if any(own.get(wire) != other.get(wire) for wire in idle):
             return False
         return self.error <= self._allowance and all(
-            self._forgives(block, own, other)
-            for block in ticking(dict.fromkeys(self._blocks[0].values()), self._budget, 1)
+            self._is_harmless(block, own, other)
+            for block in dict.fromkeys(self._blocks[0].values())
         )
 
-    def _forgives(self, block: _Block, own: _Roles, other: _Roles) -> bool:
+    def _is_harmless(self, block: _UnitaryBlock, own: _Roles, other: _Roles) -> bool:
         count = len(block.wires[0])
+        self._budget.tick(work=100 + block.tensor.size / 2)
         rows, columns = (
             sorted((roles.get(wire, _GONE), axis) for axis, wire in enumerate(wires))
             for roles, wires in zip((own, other), block.wires)
@@ -206,13 +208,13 @@ class _Product:
     def rest(self) -> tuple[list[Apply], list[Apply]]:
         """The gates left of each circuit. What is not the identity joins the first's."""
         kept, sources = [], dict[int, int]()
-        for block in ticking(dict.fromkeys(self._blocks[0].values()), self._budget, 1):
+        for block in dict.fromkeys(self._blocks[0].values()):
             rows, columns = block.wires
             spare = (wire for wire in rows if wire not in columns)
             ends = [wire if wire in rows else next(spare) for wire in columns]
             sources.update(zip(ends, columns))
             own, other = ({w: _Role(n) for n, w in enumerate(each)} for each in (ends, columns))
-            if not self._forgives(block, own, other):
+            if not self._is_harmless(block, own, other):
                 left, _, right = np.linalg.svd(as_matrix(block.tensor, [*map(rows.index, ends)]))
                 kept.append(Apply(from_matrix(left @ right, "block"), tuple(columns), NOWHERE))
         first, second = ([op for op in f.rest() if isinstance(op, Apply)] for f in self._fronts)
@@ -221,7 +223,7 @@ class _Product:
     def _width(self, side: int, op: Apply) -> int:
         return sum(len(block.wires[0]) for block in {self._blocks[side][w] for w in op.qubits})
 
-    def _merged(self, side: int, op: Apply) -> _Block:
+    def _merged(self, side: int, op: Apply) -> _UnitaryBlock:
         blocks = list(dict.fromkeys(self._blocks[side][wire] for wire in op.qubits))
         matrix: Tensor = np.ones((1, 1), dtype=np.complex128)
         for block in blocks:
@@ -229,13 +231,13 @@ class _Product:
         rows, columns = ([wire for block in blocks for wire in block.wires[n]] for n in (0, 1))
         return self._put(rows, columns, matrix)
 
-    def _put(self, rows: list[int], columns: list[int], entries: Tensor) -> _Block:
-        block = _Block((rows, columns), entries.reshape((2,) * 2 * len(rows)))
+    def _put(self, rows: list[int], columns: list[int], entries: Tensor) -> _UnitaryBlock:
+        block = _UnitaryBlock((rows, columns), entries.reshape((2,) * 2 * len(rows)))
         for blocks, wires in zip(self._blocks, block.wires):
             blocks.update(dict.fromkeys(wires, block))
         return block
 
-    def _absorb(self, block: _Block) -> None:
+    def _absorb(self, block: _UnitaryBlock) -> None:
         """Multiplies in every gate that is ready and lies within the block."""
         for side, (front, wires) in enumerate(zip(self._fronts, block.wires)):
             inside, pending = set(wires), list(wires)
@@ -246,12 +248,13 @@ class _Product:
                 front.take(op)
                 self._ready[side].pop(index, None)
                 pending += op.qubits
-                for matrix, *operands in ticking(op.gate.matrix_gates(op.qubits), self._budget, 1):
+                for matrix, *operands in op.gate.matrix_gates(op.qubits):
+                    self._budget.tick(work=20 + work_of_product(block.tensor.size, len(matrix)))
                     axes = ([side * len(wires) + wires.index(w) for w in each] for each in operands)
                     apply_matrix(block.tensor, matrix.conj() if side else matrix, *axes)
             self._look(side, inside)
 
-    def _split(self, block: _Block) -> None:
+    def _split(self, block: _UnitaryBlock) -> None:
         """Takes out each factor, which may lead from some wires to others, as a swap does."""
         count = len(block.wires[0])
         for axes in _linked(block.matrix, 4 * self._threshold)[:-1] if count > 1 else ():
@@ -277,7 +280,8 @@ class _Product:
 def _linked(matrix: Tensor, tolerance: float) -> list[list[int]]:
     """The axes of a unitary, in groups that seem to be its factors.
 
-    A row's wire and a column's are linked if operators on them, seen through it, do not commute.
+    A row's wire and a column's are linked if operators on them do not commute, once one of the two
+    is conjugated by the unitary.
     """
     count = len(matrix).bit_length() - 1
     after, before, vector = _probes(count, 1), _probes(count, 2), generic(len(matrix))

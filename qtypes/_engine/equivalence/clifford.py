@@ -1,7 +1,8 @@
 """Clifford programs with measurements and Pauli corrections, compared by their flows.
 
-Each input is paired with a reference qubit. The words that then hold on the references, the outputs
-and the returned bits, whatever the hidden outcomes, determine the channel.
+Each input is maximally entangled with a reference qubit, which gives the Choi state. The Pauli
+strings that stabilize it, on the references, the outputs and the returned bits, whatever the hidden
+outcomes, are the stabilizer flows. They determine the channel.
 """
 
 from __future__ import annotations
@@ -9,14 +10,16 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from qtypes._engine.equivalence.pair import OPS_PER_TICK, Channel, Difference, Pair
+from typing_extensions import assert_never
+
+from qtypes._engine.equivalence.pair import Difference, Finding, Pair, QuantumChannel
 from qtypes._engine.goal import Claim, Goal, Refutation, Witness, condition_of, unguarded
 from qtypes._engine.portfolio import decide
 from qtypes._engine.reasons import GaveUp, Reason
 from qtypes._engine.tableau import Tableau
 from qtypes._ir import gates
 from qtypes._ir.formula import Condition, Eigen, Fact, Precondition
-from qtypes._ir.trace import Apply, Measure
+from qtypes._ir.trace import Apply, Measure, Reset
 from qtypes._math.bits import (
     ONE,
     ZERO,
@@ -34,11 +37,12 @@ from qtypes._math.sat import Search
 from qtypes._math.span import Span
 from qtypes._support.budget import Budget
 
-_NOT_MINE = GaveUp(Reason.NOT_CLIFFORD_PROGRAMS)
+_OPS_PER_TICK = 2_000
+_NOT_CLIFFORD = GaveUp(Reason.NOT_CLIFFORD_PROGRAMS)
 
 
-class _Flow(NamedTuple):
-    """Words on the inputs and the outputs, by position, and a mask of returned bits."""
+class _StabilizerFlow(NamedTuple):
+    """Pauli strings on the inputs and the outputs, by position, and a mask of returned bits."""
 
     before: Pauli
     after: Pauli
@@ -49,21 +53,20 @@ class _NotClifford(Exception):
     pass
 
 
-def compare(pair: Pair, budget: Budget) -> Difference | GaveUp | None:
-    budget.tick("comparing flows")
+def compare(pair: Pair, budget: Budget) -> Finding:
     actions = (unguarded(op) for channel in pair.channels for op in channel)
     if (
         pair.variables_of(pair.start)
         or not all(isinstance(eigen.operator, Pauli) for eigen in pair.start.eigens)
         or not all(op.gate.is_clifford for op in actions if isinstance(op, Apply))
     ):
-        return _NOT_MINE
+        return _NOT_CLIFFORD
     if not pair.start.eigens and all(map(pair.is_unitary, pair.channels)):
         return _compare_unitaries(pair, budget)
     try:
         sides = [_Choi(pair, channel, budget) for channel in pair.channels]
     except _NotClifford:
-        return _NOT_MINE
+        return _NOT_CLIFFORD
     search = Search(pair.start.admits, budget)
     for own, other in (sides, sides[::-1]):
         count = 0
@@ -79,19 +82,20 @@ def compare(pair: Pair, budget: Budget) -> Difference | GaveUp | None:
     return None
 
 
-def _compare_unitaries(pair: Pair, budget: Budget) -> Difference | GaveUp | None:
+def _compare_unitaries(pair: Pair, budget: Budget) -> Finding:
     """A tableau holds what each output's X and Z pull back to, so nothing need be solved."""
     own, other = Tableau(pair.wires), Tableau(pair.wires)
     for tableau, channel in zip((own, other), pair.channels):
-        for start in range(0, len(channel.ops), OPS_PER_TICK):
-            budget.tick()
-            tableau.run(channel.ops, start, min(start + OPS_PER_TICK, len(channel.ops)))
+        for start in range(0, len(channel.ops), _OPS_PER_TICK):
+            stop = min(start + _OPS_PER_TICK, len(channel.ops))
+            budget.tick(work=stop - start)
+            tableau.run(channel.ops, start, stop)
     for letter in "ZX":
         for place, (mine, theirs) in enumerate(zip(pair.first.outputs, pair.second.outputs)):
             x, z, power, _ = image = own.image([(mine, letter)])
             if image != other.image([(theirs, letter)]):
                 before = Pauli.of(map(Pauli(x, z).letter, pair.inputs), range(len(pair.inputs)))
-                flow = _Flow(before, Pauli.of(letter, (place,)), 0)
+                flow = _StabilizerFlow(before, Pauli.of(letter, (place,)), 0)
                 # As a reference qubit would see it: each Y is iXZ, and is transposed.
                 sign = constant(power + (x & z).bit_count() & 2)
                 return _difference(pair, pair.second, flow, sign, budget)
@@ -99,7 +103,9 @@ def _compare_unitaries(pair: Pair, budget: Budget) -> Difference | GaveUp | None
 
 
 class _Choi:
-    def __init__(self, pair: Pair, channel: Channel, budget: Budget) -> None:
+    """The Choi state of a program, on the inputs that the precondition allows."""
+
+    def __init__(self, pair: Pair, channel: QuantumChannel, budget: Budget) -> None:
         self.channel, self._budget = channel, budget
         self._parameters = set(pair.parameters)
         self._references = range(pair.wires, pair.wires + len(pair.inputs))
@@ -118,9 +124,9 @@ class _Choi:
     def _run(self) -> None:
         ops, tableau, index = self.channel.ops, self._tableau, 0
         while index < len(ops):
-            self._budget.tick()
-            stop = min(index + OPS_PER_TICK, len(ops))
-            index = tableau.run(ops, index, stop)
+            start, stop = index, min(index + _OPS_PER_TICK, len(ops))
+            index = tableau.run(ops, start, stop)
+            self._budget.tick(work=20 + index - start)
             if index == stop:
                 continue
             op, condition = unguarded(ops[index]), self._value(condition_of(ops[index]))
@@ -133,10 +139,14 @@ class _Choi:
                 letters = zip(op.qubits, op.letters)
                 outcome = tableau.measure(letters, bit(op.bit)) if condition == ONE else ZERO
                 self._outcomes[op.bit] = outcome
-            elif condition == ONE and isinstance(op, Apply):
+            elif condition == ZERO:
+                continue
+            elif isinstance(op, Apply):
                 tableau.apply(op.gate, op.qubits)
-            elif condition == ONE and not isinstance(op, Apply):
+            elif isinstance(op, Reset):
                 tableau.reset(op.qubit)
+            else:
+                assert_never(op)
 
     def _value(self, expr: BitExpr) -> BitExpr:
         value = substitute(expr, self._outcomes.get)
@@ -148,12 +158,12 @@ class _Choi:
     def _hidden(self, sign: BitExpr) -> list[int]:
         return [t for t in sign.terms if isinstance(t, int) and t not in self._parameters]
 
-    def sign(self, flow: _Flow) -> BitExpr | None:
+    def sign(self, flow: _StabilizerFlow) -> BitExpr | None:
         """Over the parameters; None if it is random."""
         sign = self._sign_in_run(flow)
         return None if sign is None or self._hidden(sign) else sign
 
-    def _sign_in_run(self, flow: _Flow) -> BitExpr | None:
+    def _sign_in_run(self, flow: _StabilizerFlow) -> BitExpr | None:
         letters = [(self._references[place], letter) for place, letter in flow.before.letters()]
         letters += [(self.channel.outputs[place], letter) for place, letter in flow.after.letters()]
         sign = self._tableau.sign(letters)
@@ -161,18 +171,18 @@ class _Choi:
             sign if sign is None else parity((sign, *(self.returned[b] for b in ones(flow.bits))))
         )
 
-    def flows(self) -> Iterator[_Flow]:
-        """Generators of the words whose sign no hidden outcome affects."""
+    def flows(self) -> Iterator[_StabilizerFlow]:
+        """Generators of the flows whose sign no hidden outcome affects."""
         outputs, references = self.channel.outputs, self._references
         letters = [(wire, c) for wires in (outputs, references) for c in "XZ" for wire in wires]
         width = len(letters) + len(self.returned)
 
-        def flow_of(tag: int) -> _Flow:
+        def flow_of(tag: int) -> _StabilizerFlow:
             fields = []
             for size in (len(outputs), len(outputs), len(references), len(references)):
                 fields.append(tag & (1 << size) - 1)
                 tag >>= size
-            return _Flow(Pauli(*fields[2:]), Pauli(*fields[:2]), tag)
+            return _StabilizerFlow(Pauli(*fields[2:]), Pauli(*fields[:2]), tag)
 
         paulis, signs = Span(width), Span(width)
         for index in range(width):
@@ -188,7 +198,7 @@ class _Choi:
 
 
 def _difference(
-    pair: Pair, lacking: Channel, flow: _Flow, sign: BitExpr, budget: Budget
+    pair: Pair, lacking: QuantumChannel, flow: _StabilizerFlow, sign: BitExpr, budget: Budget
 ) -> Difference | GaveUp:
     """Finds an input on which a program breaks a flow that the other has."""
 

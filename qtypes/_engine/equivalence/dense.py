@@ -10,18 +10,19 @@ from contextlib import suppress
 
 import numpy as np
 
+from qtypes._engine import tuning
 from qtypes._engine.dense.matrices import LARGEST_FACTORED
 from qtypes._engine.dense.tensors import Tensor, weight
 from qtypes._engine.equivalence import lockstep
 from qtypes._engine.equivalence.distances import Tally, at_least, choi_distance, shortfall
-from qtypes._engine.equivalence.pair import OUTSIDE, Difference, Pair
-from qtypes._engine.equivalence.spans import Span
-from qtypes._engine.equivalence.vectors import Branch, Choices, Outcome, simulations
+from qtypes._engine.equivalence.pair import OUTSIDE, Difference, Finding, Pair
+from qtypes._engine.equivalence.spans import GivenSpan
+from qtypes._engine.equivalence.vectors import Choices, KrausBranch, Outcome, simulations
 from qtypes._engine.goal import Action, Guarded, Witness
 from qtypes._engine.reasons import GaveUp, OutOfReach, Reason
 from qtypes._math.bits import support
 from qtypes._math.pauli import Pauli
-from qtypes._support.budget import WORK_PER_SECOND, Budget
+from qtypes._support.budget import Budget
 
 _MOST_INPUTS = 20
 _MOST_PARAMETERS = 12
@@ -31,7 +32,6 @@ _MOST_IN_LOCKSTEP = 2**20
 _FEW_EVENTS = 2  # measurements and resets; with more, keeping in step is quicker
 _SAMPLES = (2, 16, 128)  # how many inputs are tried to meet every Kraus operator
 _PLAIN_INPUTS = 24
-_SECONDS_FOR_A_PLAIN_INPUT = 2.0
 _NOISE = 1e-12
 _NOISE_OF_A_GATE = 1e-15
 _UNSEEN = 1e-4  # a chance that leaves the figures in a message as they are
@@ -49,7 +49,7 @@ _TOO_CLOSE = GaveUp(Reason.PAIR_TOO_CLOSE)
 
 
 class Unfinished(Exception):
-    """The runs in which a loop was cut short weigh more than rounding."""
+    """The runs that are still in an unrolled loop weigh more than rounding."""
 
     def __init__(self, chance: float) -> None:
         self.chance = chance
@@ -59,9 +59,9 @@ def may_fit(pair: Pair) -> bool:
     return len(pair.inputs) <= _MOST_INPUTS
 
 
-def compare(pair: Pair, budget: Budget) -> Difference | GaveUp | None:
+def compare(pair: Pair, budget: Budget) -> Finding:
     try:
-        comparison = _Comparison(pair, budget)
+        comparison = _DenseComparison(pair, budget)
         for check in (comparison.on_a_sample, comparison.on_all_inputs):
             for bits, span in comparison.spans():
                 if (found := check(bits, span)) is not None:
@@ -74,24 +74,23 @@ def compare(pair: Pair, budget: Budget) -> Difference | GaveUp | None:
 def refute(pair: Pair, budget: Budget) -> Difference | GaveUp:
     """Only the quick part of `compare`."""
     with suppress(OutOfReach):
-        comparison = _Comparison(pair, budget)
+        comparison = _DenseComparison(pair, budget)
         for bits, span in comparison.spans():
             if found := comparison.on_a_sample(bits, span):
                 return found if span.is_exact else OUTSIDE
     return _TOO_BIG
 
 
-class _Comparison:
+class _DenseComparison:
     def __init__(self, pair: Pair, budget: Budget) -> None:
-        budget.tick("comparing dense vectors")
         if not may_fit(pair):
             raise OutOfReach(Reason.PAIR_TOO_BIG)
         self._pair, self._budget = pair, budget
         self._simulations = simulations(pair.channels, pair.inputs, budget)
         self._noise = _NOISE + _NOISE_OF_A_GATE * sum(len(each.ops) for each in pair.channels)
-        self._forgiven = max(pair.forgiven, self._noise)
+        self._least_refuting = max(pair.tolerance, self._noise)
 
-    def spans(self) -> Iterator[tuple[dict[int, bool], Span]]:
+    def spans(self) -> Iterator[tuple[dict[int, bool], GivenSpan]]:
         """For each value of the parameters that anything reads."""
         pair = self._pair
         ops: list[Action] = [op for each in pair.channels for op in each]
@@ -106,58 +105,59 @@ class _Comparison:
         for values in _settings(len(numbers)):
             bits = dict(zip(numbers, values))
             if span is None or typed.intersection(numbers):
-                span = Span(pair, bits, self._budget)
+                span = GivenSpan(pair, bits, self._budget)
             if span.dimension:
                 yield bits, span
 
     def _outcomes(
         self, bits: dict[int, bool], columns: Tensor, choices: Sequence[Choices] = ()
     ) -> tuple[Outcome, Outcome]:
-        start = Branch.of(self._pair.inputs, columns, bits)
+        start = KrausBranch.of(self._pair.inputs, columns, bits)
         own, other = (s.run(start, c) for s, c in itertools.zip_longest(self._simulations, choices))
         return own, other
 
     def _gap(self, bits: dict[int, bool], vector: Tensor) -> tuple[float, float]:
-        """At most the trace distance on one input, and the chance of a run that is cut short."""
+        """A lower bound on the trace distance for one input, and the chance of unfinished runs."""
         outcomes = self._outcomes(bits, vector)
         count, flags = len(self._pair.first.returned), slice(-self._pair.flags, None)
-        cut = sum(
+        unfinished = sum(
             weight(each)
             for outcome in outcomes
             for key, each in outcome.items()
             if self._pair.flags and any(key[:count][flags])
         )
-        return at_least(*outcomes, self._budget) - shortfall(1, *outcomes) - cut, cut
+        unsure = shortfall(1, *outcomes) + unfinished
+        return at_least(*outcomes, self._budget) - unsure, unfinished
 
-    def on_a_sample(self, bits: dict[int, bool], span: Span) -> Difference | None:
-        return self._shown_by(bits, span, [span.generic(1)[:, 0]], self._forgiven)
+    def on_a_sample(self, bits: dict[int, bool], span: GivenSpan) -> Difference | None:
+        return self._shown_by(bits, span, [span.generic(1)[:, 0]], self._least_refuting)
 
-    def on_all_inputs(self, bits: dict[int, bool], span: Span) -> Difference | GaveUp | None:
+    def on_all_inputs(self, bits: dict[int, bool], span: GivenSpan) -> Finding:
         pair, size = self._pair, span.dimension << len(self._pair.inputs)
         # The bounds add up the rounding of all the columns.
         tolerance = max(pair.atol, self._noise * math.sqrt(span.dimension))
         events = min(each.branchings for each in pair.channels)
         if events > _FEW_EVENTS and size <= _MOST_IN_LOCKSTEP and not pair.flags:
-            start = Branch.of(pair.inputs, span.block(0, span.dimension), bits)
-            enough = max(self._forgiven, self._noise * span.dimension)
+            start = KrausBranch.of(pair.inputs, span.block(0, span.dimension), bits)
+            enough = max(self._least_refuting, self._noise * span.dimension)
             with suppress(OutOfReach):
                 if lockstep.bound(pair, start, tolerance, self._budget) <= min(enough, tolerance):
                     return None
         found = self._bound(bits, span, tolerance) if size <= _MOST_WORK else _TOO_MANY
         bound, worst = (math.inf, None) if isinstance(found, GaveUp) else found
-        if bound <= self._forgiven:
+        if bound <= self._least_refuting:
             return None
         trials = [span.generic(1, seed)[:, 0] for seed in range(worst is None)]
         trials += [] if worst is None else [worst, _unit(worst + span.generic(1)[:, 0])]
-        least = self._forgiven if bound <= tolerance else self._noise
+        least = self._least_refuting if bound <= tolerance else self._noise
         if difference := self._shown_by(bits, span, trials, least):
             return difference
         return None if bound <= tolerance else found if isinstance(found, GaveUp) else _TOO_CLOSE
 
     def _bound(
-        self, bits: dict[int, bool], span: Span, tolerance: float
+        self, bits: dict[int, bool], span: GivenSpan, tolerance: float
     ) -> tuple[float, Tensor | None] | GaveUp:
-        """On the trace distance for every input, with an input that may come near it."""
+        """An upper bound on the trace distance for every input, and an input that may near it."""
         if span.dimension <= LARGEST_FACTORED and span.dimension << self._pair.width <= _BLOCK:
             with suppress(OutOfReach):
                 return self._at_once(bits, span)
@@ -165,7 +165,7 @@ class _Comparison:
             return self._by_blocks(bits, span, tolerance)
         return _TOO_MANY
 
-    def _at_once(self, bits: dict[int, bool], span: Span) -> tuple[float, Tensor | None]:
+    def _at_once(self, bits: dict[int, bool], span: GivenSpan) -> tuple[float, Tensor | None]:
         columns = span.block(0, span.dimension)
         outcomes = self._outcomes(bits, columns)
         try:
@@ -177,7 +177,7 @@ class _Comparison:
         return tally.bound, tally.worst and tally.worst[1]
 
     def _by_blocks(
-        self, bits: dict[int, bool], span: Span, tolerance: float
+        self, bits: dict[int, bool], span: GivenSpan, tolerance: float
     ) -> tuple[float, Tensor | None] | GaveUp:
         """A few inputs say which Kraus operators to keep and how to pair them. All are checked."""
         for count in _SAMPLES:
@@ -202,26 +202,24 @@ class _Comparison:
         return tally.bound, tally.worst and tally.worst[1]
 
     def _shown_by(
-        self, bits: dict[int, bool], span: Span, vectors: Sequence[Tensor], least: float
+        self, bits: dict[int, bool], span: GivenSpan, vectors: Sequence[Tensor], least: float
     ) -> Difference | None:
         for vector in vectors:
             began = self._budget.spent
-            gap, cut = self._gap(bits, vector)
+            gap, unfinished = self._gap(bits, vector)
             if gap > least:
                 # Each further input costs as much as this one did.
-                spare = min(
-                    _SECONDS_FOR_A_PLAIN_INPUT * WORK_PER_SECOND, self._budget.work_left / 4
-                )
+                spare = tuning.FOR_A_PRODUCT_INPUT.of(self._budget)
                 tries = int(min(_PLAIN_INPUTS, spare / max(self._budget.spent - began, 1)))
-                return self._plainest(bits, span, vector, (gap, cut), tries)
-            if cut > _NOISE / 100:
-                raise Unfinished(cut)
+                return self._plainest(bits, span, vector, (gap, unfinished), tries)
+            if unfinished > _NOISE / 100:
+                raise Unfinished(unfinished)
         return None
 
     def _plainest(
         self,
         bits: dict[int, bool],
-        span: Span,
+        span: GivenSpan,
         vector: Tensor,
         seen: tuple[float, float],
         tries: int,
@@ -239,7 +237,10 @@ class _Comparison:
                 paulis = [(Pauli.of(axis, (w,)), sign) for w, (axis, sign) in zip(inputs, kets)]
                 witness = Witness(bits, paulis)
             break
-        return Difference(witness, distance=seen[0], cut_short=seen[1] * (seen[1] > _UNSEEN))
+        unfinished = seen[1] * (seen[1] > _UNSEEN)
+        return Difference(
+            witness, distance=seen[0], unfinished=unfinished, is_within_given=span.is_exact
+        )
 
 
 def _settings(count: int) -> Iterator[Sequence[bool]]:

@@ -21,13 +21,13 @@ from qtypes._engine.dense.matrices import LARGEST_FACTORED, product, row_space
 from qtypes._engine.dense.stretch import GateStretch
 from qtypes._engine.dense.tensors import Tensor, generic, weight, weights
 from qtypes._engine.equivalence.distances import choi_distance, shortfall
-from qtypes._engine.equivalence.pair import Pair, ticking
+from qtypes._engine.equivalence.pair import Pair
 from qtypes._engine.equivalence.vectors import (
     IMPOSSIBLE,
     MOST_AMPLITUDES,
-    Branch,
-    Place,
-    Simulation,
+    ClassicalPart,
+    KrausBranch,
+    KrausSimulation,
     is_gate,
     settled_outputs,
     with_discards,
@@ -38,27 +38,27 @@ from qtypes._ir.trace import Measure, Reset, qubits_of
 from qtypes._math.bits import support
 from qtypes._support.budget import Budget
 
-_Twins: TypeAlias = tuple[Branch, Branch]
+_Twins: TypeAlias = tuple[KrausBranch, KrausBranch]
 
 _LOOKAHEADS = (1, 3, 16)  # how many measurements and resets ahead a partner is sought
-_NARROW = 9  # wires
+_WIDEST_LOOKING_FAR = 9  # wires, on which it does no harm if all of them are live at once
 _MOST_PAIRS = 2**10
 _ALIKE = 1e-7  # of the weight; beyond this, two things are not tried as equal
 _NEGLIGIBLE = 1e-10
 _CLEAR = 1e-4  # the least overlap that gives a phase precisely
 
 
-def bound(pair: Pair, start: Branch, tolerance: float, budget: Budget) -> float:
-    """On the trace distance, for all the columns of `start` together. It stops past `tolerance`."""
-    walk = _Walk(pair, start, budget)
-    # Looking far finds better partners, but wakes the ancillas of later steps.
-    lookaheads = _LOOKAHEADS if pair.width > _NARROW else _LOOKAHEADS[-1:]
+def bound(pair: Pair, start: KrausBranch, tolerance: float, budget: Budget) -> float:
+    """An upper bound on the trace distance, on the span of `start`. It stops past `tolerance`."""
+    walk = _LockstepWalk(pair, start, budget)
+    # Looking far finds better partners, but makes the ancillas of later steps live early.
+    lookaheads = _LOOKAHEADS if pair.width > _WIDEST_LOOKING_FAR else _LOOKAHEADS[-1:]
     while walk.error <= tolerance and any(map(walk.step, lookaheads)):
         pass
     channels = [each.with_ops(ops) for each, ops in zip(pair.channels, walk.rest)]
     # A wire that has been measured may be live in one pair and not in another.
     settled = settled_outputs(channels)
-    simulations = [Simulation(each, settled, budget) for each in channels]
+    simulations = [KrausSimulation(each, settled, budget) for each in channels]
     total = walk.error
     for twins in walk.pairs:
         if total > tolerance:
@@ -69,22 +69,22 @@ def bound(pair: Pair, start: Branch, tolerance: float, budget: Budget) -> float:
     return total
 
 
-class _Split(NamedTuple):
+class _Splitting(NamedTuple):
     """How to split a branch: by what, if anything, and an isometry that mixes the parts."""
 
     op: Action | None
     mixing: Tensor | None = None
 
-    def of(self, branch: Branch) -> list[Branch]:
+    def of(self, branch: KrausBranch) -> list[KrausBranch]:
         parts = [branch] if self.op is None else branch.split(self.op)
         if self.mixing is not None:
             mixed = np.tensordot(self.mixing, [part.tensor for part in parts], 1)
-            parts = [Branch(parts[0].place, tensor) for tensor in mixed]
+            parts = [KrausBranch(parts[0].place, tensor) for tensor in mixed]
         return parts
 
 
-class _Walk:
-    def __init__(self, pair: Pair, start: Branch, budget: Budget) -> None:
+class _LockstepWalk:
+    def __init__(self, pair: Pair, start: KrausBranch, budget: Budget) -> None:
         self._budget = budget
         self._returned = [support(*each.returned) for each in pair.channels]
         self.rest = [with_discards(each, pair.inputs, budget) for each in pair.channels]
@@ -98,11 +98,11 @@ class _Walk:
         """Takes a measurement or reset from each, or from one if the input has no say in it."""
         events = [self._advance(side, lookahead) for side in (0, 1)]
         probes = [
-            (_probe(own), _probe(other)) for own, other in ticking(self.pairs, self._budget, 1)
+            (_probe(own), _probe(other)) for own, other in self._budget.paced(self.pairs, 2000)
         ]
         choices = sorted(itertools.product(*([None, *each] for each in events)), key=self._unlike)
         for tosses, ops in itertools.product((False, True), choices):
-            plans = (_plan(twins, ops, tosses) for twins in ticking(probes, self._budget, 1))
+            plans = (_plan(twins, ops, tosses) for twins in self._budget.paced(probes, 2000))
             found = list(filter(None, itertools.takewhile(bool, plans)))
             if any(ops) and len(found) == len(probes):
                 for side, op in enumerate(ops):
@@ -113,7 +113,7 @@ class _Walk:
         return False
 
     def _unlike(self, ops: Sequence[Action | None]) -> tuple[bool, ...]:
-        """Any two fair coins have the same weights, so the likeliest partners are tried first."""
+        """Any two 50:50 outcomes have equal weights, so the likeliest partners are tried first."""
         if ops[0] is None or ops[1] is None:
             return ()
         own, other = (
@@ -130,7 +130,8 @@ class _Walk:
         wires: set[int] = set()
         bits: set[int] = set()
         ops = iter(self.rest[side])
-        for op in ticking(ops, self._budget):
+        for op in ops:
+            self._budget.tick(work=3)
             action = unguarded(op)
             is_free = wires.isdisjoint(qubits_of(action))
             is_free &= not isinstance(op, Guarded) or bits.isdisjoint(support(op.condition))
@@ -149,7 +150,7 @@ class _Walk:
             self.pairs[index] = (own, other.after(stretch)) if side else (own.after(stretch), other)
         return ready
 
-    def _parts(self, twins: _Twins, plan: _Plan) -> Iterator[_Twins]:
+    def _parts(self, twins: _Twins, plan: _Pairing) -> Iterator[_Twins]:
         self._budget.tick()
         parts = [split.of(branch) for split, branch in zip(plan.splits, twins)]
         for side, each in enumerate(parts):
@@ -162,10 +163,10 @@ class _Walk:
             support(*(op.condition for op in ops if isinstance(op, Guarded))) | returned
             for ops, returned in zip(self.rest, self._returned)
         ]
-        alike: dict[tuple[Place, ...], list[_Twins]] = {}
+        alike: dict[tuple[ClassicalPart, ...], list[_Twins]] = {}
         for twins in pairs:
             own, other = (
-                Branch(place._replace(true_bits=place.true_bits & bits), tensor)
+                KrausBranch(place._replace(true_bits=place.true_bits & bits), tensor)
                 for (place, tensor), bits in zip(twins, read)
             )
             group = alike.setdefault((own.place, other.place), [])
@@ -173,10 +174,10 @@ class _Walk:
                 self._budget.tick()
                 if (phase := _phase_between(old, (own, other))) is not None:
                     turned = other._replace(tensor=other.tensor * phase)
-                    group[index] = self._narrowed(*map(_side_by_side, old, (own, turned)))
+                    group[index] = self._compressed(*map(_side_by_side, old, (own, turned)))
                     break
             else:
-                group.append(self._narrowed(own, other))
+                group.append(self._compressed(own, other))
         # Pairs that stay apart in one place are orthogonal, so each needs fewer inputs than it has.
         self.pairs = [
             self._restricted(twins, row_space(twins[0].tensor[..., 0], self._budget))
@@ -189,7 +190,7 @@ class _Walk:
         if len(self.pairs) > _MOST_PAIRS or size > MOST_AMPLITUDES:
             raise OutOfReach(Reason.PAIR_TOO_BIG)
 
-    def _narrowed(self, own: Branch, other: Branch) -> _Twins:
+    def _compressed(self, own: KrausBranch, other: KrausBranch) -> _Twins:
         """On only the inputs that the side with fewer outputs does not send to 0."""
         self._budget.tick()
         shorter = min(own.tensor, other.tensor, key=len)[..., 0]
@@ -212,46 +213,51 @@ class _Walk:
         if sum(lost) > _NEGLIGIBLE**2 * weight(own.tensor):
             return twins
         self.error += sum(math.sqrt(each * weight(a)) for each, a in zip(lost, matrices))
-        return Branch(own.place, kept[0][..., None]), Branch(other.place, kept[1][..., None])
+        return KrausBranch(own.place, kept[0][..., None]), KrausBranch(
+            other.place, kept[1][..., None]
+        )
 
 
-class _Plan(NamedTuple):
-    splits: tuple[_Split, _Split]
+class _Pairing(NamedTuple):
+    splits: tuple[_Splitting, _Splitting]
     partners: list[tuple[int, int]]  # the parts that are left out have no weight
 
 
-def _probe(branch: Branch) -> Branch:
+def _probe(branch: KrausBranch) -> KrausBranch:
     """On two inputs in general position."""
     columns = branch.tensor[..., 0] @ generic(2 * branch.tensor.shape[1]).reshape(-1, 2)
-    return Branch(branch.place, columns[..., None] / math.sqrt(weight(columns) + IMPOSSIBLE**2))
+    return KrausBranch(
+        branch.place, columns[..., None] / math.sqrt(weight(columns) + IMPOSSIBLE**2)
+    )
 
 
-def _plan(probes: _Twins, ops: Sequence[Action | None], tosses: bool) -> _Plan | None:
+def _plan(probes: _Twins, ops: Sequence[Action | None], tosses: bool) -> _Pairing | None:
     """A way to split both into parts of the same weights.
 
-    With `tosses`, a coin in one may be matched by a coin in the other that has no effect.
+    With `tosses`, an outcome that the input has no say in may be matched, in the other program, by
+    a random choice that has no effect.
     """
     own, other = (list(_splits(probe, op)) for probe, op in zip(probes, ops))
     for (first, mine), (second, theirs) in itertools.product(own, other):
         for order in itertools.permutations(theirs) if len(mine) == len(theirs) else ():
             if all(abs(mine[a] - theirs[b]) < _ALIKE for a, b in zip(mine, order)):
-                return _Plan((first, second), list(zip(mine, order)))
+                return _Pairing((first, second), list(zip(mine, order)))
     for side in (0, 1) if tosses else ():
-        parts = _Split(ops[side]).of(probes[side])
+        parts = _Splitting(ops[side]).of(probes[side])
         chances = np.array([weights(part.tensor.swapaxes(0, 1)) for part in parts])
         if ops[1 - side] is None and parts[1:] and abs(np.linalg.det(chances)) < _ALIKE**2:
             amplitudes = np.sqrt(chances.sum(axis=1, keepdims=True) / chances.sum())
-            splits = _Split(ops[side]), _Split(None, amplitudes.astype(np.complex128))
-            return _Plan((splits[side], splits[1 - side]), [(0, 0), (1, 1)])
+            splits = _Splitting(ops[side]), _Splitting(None, amplitudes.astype(np.complex128))
+            return _Pairing((splits[side], splits[1 - side]), [(0, 0), (1, 1)])
     return None
 
 
-def _splits(probe: Branch, op: Action | None) -> Iterator[tuple[_Split, dict[int, float]]]:
+def _splits(probe: KrausBranch, op: Action | None) -> Iterator[tuple[_Splitting, dict[int, float]]]:
     """With the weight of each part that has any. A qubit that is reset is read in any basis."""
-    ways, parts = [_Split(op)], _Split(op).of(probe)
+    ways, parts = [_Splitting(op)], _Splitting(op).of(probe)
     if op is not None and isinstance(unguarded(op), Reset) and parts[1:]:
         halves = np.array([part.tensor.ravel() for part in parts])
-        ways.append(_Split(op, np.linalg.eigh(halves @ halves.conj().T)[1].conj().T))
+        ways.append(_Splitting(op, np.linalg.eigh(halves @ halves.conj().T)[1].conj().T))
     found = []
     for way in ways:
         sizes = enumerate(weight(part.tensor) for part in way.of(probe))
@@ -269,5 +275,5 @@ def _phase_between(old: _Twins, new: _Twins) -> complex | None:
     return phase if weight(own * phase - other) < _ALIKE**2 * size else None
 
 
-def _side_by_side(first: Branch, second: Branch) -> Branch:
-    return Branch(first.place, np.hstack((first.tensor, second.tensor)))
+def _side_by_side(first: KrausBranch, second: KrausBranch) -> KrausBranch:
+    return KrausBranch(first.place, np.hstack((first.tensor, second.tensor)))

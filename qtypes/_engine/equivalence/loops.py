@@ -7,7 +7,7 @@ import itertools
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from qtypes._engine.equivalence.pair import Pair, pair_of, ticking
+from qtypes._engine.equivalence.pair import Pair, pair_of
 from qtypes._engine.loops.paths import with_values
 from qtypes._engine.reasons import OutOfReach, Reason
 from qtypes._ir.gates import X
@@ -41,7 +41,7 @@ def are_identical(f: Trace, g: Trace, budget: Budget) -> bool:
 
     def shapes(trace: Trace) -> Iterator[object]:
         yield trace.inputs, trace.outputs, trace.bit_inputs, bits_in(trace.returned)
-        for op in ticking(walk(trace.ops), budget):
+        for op in budget.paced(walk(trace.ops), 4):
             if isinstance(op, If):
                 yield op.condition, len(op.then), len(op.otherwise)
             elif isinstance(op, While):
@@ -92,7 +92,7 @@ class _Unroller:
         returned = with_values(trace.returned, self._values), flags
         read = support(*bits_in(returned))
         ops: list[Op] = []
-        for step in ticking(reversed(self._steps), self._budget, 1000):
+        for step in self._budget.paced(reversed(self._steps), 2):
             if not isinstance(step, _Latch):
                 guard, op = step
             elif step.bit in read:
@@ -130,7 +130,7 @@ class _Unroller:
     def _run(self, ops: Sequence[Op], guard: BitExpr, in_loop: bool) -> None:
         if len(self._steps) > _MOST_OPERATIONS:
             raise OutOfReach(Reason.PAIR_TOO_BIG)
-        for op in ticking(ops, self._budget, 1000) if guard != ZERO else ():
+        for op in self._budget.paced(ops, 2) if guard != ZERO else ():
             if isinstance(op, (Apply, Reset)):
                 self._steps.append((guard, op))
             elif isinstance(op, Discard) and in_loop:  # the next round needs the wire

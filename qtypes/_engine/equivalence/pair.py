@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
-from typing import TypeVar
+from typing import TypeAlias
+
+from typing_extensions import assert_never
 
 from qtypes._engine.flatten import flatten
 from qtypes._engine.goal import Action, Guarded, Witness, unguarded
@@ -16,36 +17,29 @@ from qtypes._engine.path_sums.angles import is_exact, units
 from qtypes._engine.reasons import GaveUp, Reason
 from qtypes._ir.formula import Condition, Eigen, Precondition, Split
 from qtypes._ir.trace import Apply, Measure, Reset, Trace, bits_in, qubits_of
-from qtypes._math.bits import BitExpr, Product, bit, constant, substitute, support
-from qtypes._math.pauli import Pauli
+from qtypes._math.bits import ZERO, BitExpr, Product, bit, constant, substitute, support
+from qtypes._math.pauli import IDENTITY, Pauli, mask_of, ones
+from qtypes._math.span import Span
 from qtypes._support.budget import Budget
 from qtypes._types.resolve import TooHard, Variables
 from qtypes._types.syntax import State
 
-_Item = TypeVar("_Item")
-
-OPS_PER_TICK = 2_000
 _MOST_LISTED = 2**13  # cases
 OUTSIDE = GaveUp(Reason.OUTSIDE_GIVEN)
 
 
-def ticking(items: Iterable[_Item], budget: Budget, every: int = OPS_PER_TICK) -> Iterator[_Item]:
-    for index, item in enumerate(items):
-        if not index % every:
-            budget.tick()
-        yield item
-
-
 @dataclass(frozen=True)
-class Channel:
+class QuantumChannel:
+    """One program of a pair, as straight-line code."""
+
     ops: Sequence[Action]
     outputs: tuple[int, ...]
     returned: tuple[BitExpr, ...]
     budget: Budget
 
     def __iter__(self) -> Iterator[Action]:
-        """The operations, of which there may be too many to walk without a look at the clock."""
-        return ticking(self.ops, self.budget)
+        """The operations, of which there may be too many to walk without a tick."""
+        return self.budget.paced(self.ops)
 
     @cached_property
     def wires(self) -> set[int]:
@@ -69,10 +63,10 @@ class Channel:
         actions = map(unguarded, self)
         return next((op for op in actions if isinstance(op, Apply) and op.gate.is_opaque), None)
 
-    def with_ops(self, ops: Sequence[Action]) -> Channel:
-        return dataclasses.replace(self, ops=ops)
+    def with_ops(self, ops: Sequence[Action]) -> QuantumChannel:
+        return replace(self, ops=ops)
 
-    def renumbered(self, wires: Mapping[int, int], bits: Mapping[int, int]) -> Channel:
+    def renumbered(self, wires: Mapping[int, int], bits: Mapping[int, int]) -> QuantumChannel:
         """Wires and bits that the mappings leave out keep their numbers."""
         values = {old: bit(new) for old, new in bits.items()}
         memo: dict[Product, BitExpr] = {}
@@ -81,46 +75,52 @@ class Channel:
             return tuple([wires.get(wire, wire) for wire in qubits])
 
         def moved(op: Apply | Measure | Reset) -> Apply | Measure | Reset:
-            if isinstance(op, Apply):
+            if isinstance(op, Apply):  # `replace` is several times slower, and most ops are gates
                 return Apply(op.gate, places(op.qubits), op.site)
             if isinstance(op, Reset):
-                return Reset(wires.get(op.qubit, op.qubit), op.site)
-            return Measure(places(op.qubits), op.letters, bits.get(op.bit, op.bit), op.site)
+                return replace(op, qubit=wires.get(op.qubit, op.qubit))
+            if isinstance(op, Measure):
+                return replace(op, qubits=places(op.qubits), bit=bits.get(op.bit, op.bit))
+            assert_never(op)
 
         ops = [
-            Guarded(substitute(op.condition, values.get, memo), moved(op.op))
+            replace(op, condition=substitute(op.condition, values.get, memo), op=moved(op.op))
             if isinstance(op, Guarded)
             else moved(op)
             for op in self
         ]
         returned = tuple(substitute(expr, values.get, memo) for expr in self.returned)
-        return Channel(ops, places(self.outputs), returned, self.budget)
+        return replace(self, ops=ops, outputs=places(self.outputs), returned=returned)
 
 
 @dataclass(frozen=True)
 class Pair:
     """Wires and bits are numbered as in the first program. The inputs and parameters are shared."""
 
-    first: Channel
-    second: Channel
+    first: QuantumChannel
+    second: QuantumChannel
     inputs: tuple[int, ...]
     parameters: tuple[int, ...]  # the `Bit` parameters
     start: Precondition  # its span holds that of the given type
     cases: Iterable[Precondition]  # their span is that of the given type
-    is_exact: bool  # the span of `start` is no larger
+    is_exact: bool  # the span of `start` is that of the given type, and no larger
     wires: int
     bits: int
     atol: float
     has_exact_gates: bool
-    flags: int = 0  # so many of the returned bits, the last, say that a loop was cut short
+    flags: int = 0  # so many of the returned bits, the last, say that a run is still in a loop
 
     @property
-    def forgiven(self) -> float:
-        """A difference that is seen, and is more than rounding, counts if it is over this."""
+    def tolerance(self) -> float:
+        """A difference that is found, and is more than rounding, refutes if it is over this."""
         return 0 if self.has_exact_gates else self.atol
 
     @property
-    def channels(self) -> tuple[Channel, Channel]:
+    def opaque(self) -> Apply | None:
+        return self.first.opaque or self.second.opaque
+
+    @property
+    def channels(self) -> tuple[QuantumChannel, QuantumChannel]:
         return self.first, self.second
 
     @property
@@ -137,7 +137,7 @@ class Pair:
             return tuple(cases), False
         return tuple(cases), len(cases) <= _MOST_LISTED
 
-    def is_unitary(self, channel: Channel) -> bool:
+    def is_unitary(self, channel: QuantumChannel) -> bool:
         is_plain = all(type(op) is Apply for op in channel) and not channel.returned
         return is_plain and channel.wires <= set(channel.outputs) == set(self.inputs)
 
@@ -151,17 +151,17 @@ class Pair:
         for case in self.cases:
             if spans_its_eigenspace(case):
                 start = _spanned(case, set(self.parameters), budget)
-                yield dataclasses.replace(self, start=start, cases=(start,), is_exact=True)
+                yield replace(self, start=start, cases=(start,), is_exact=True)
 
     def without_flags(self) -> Pair:
         first, second = (
-            dataclasses.replace(each, returned=each.returned[: -self.flags]) if self.flags else each
+            replace(each, returned=each.returned[: -self.flags]) if self.flags else each
             for each in self.channels
         )
-        return dataclasses.replace(self, first=first, second=second, flags=0)
+        return replace(self, first=first, second=second, flags=0)
 
     def swapped(self) -> Pair:
-        return dataclasses.replace(self, first=self.second, second=self.first)
+        return replace(self, first=self.second, second=self.first)
 
 
 @dataclass(frozen=True)
@@ -169,18 +169,22 @@ class Difference:
     """An input on which the two programs differ."""
 
     witness: Witness
-    # A word on the outputs, by position, with the returned bits whose parity is in its sign.
+    # A Pauli string on the outputs, by position, with the returned bits whose parity is in its sign.
     observable: tuple[Pauli, tuple[int, ...]] | None = None
     before: Sequence[Apply] = ()  # the input is what these turn into `witness`
     distance: float = 0  # the trace distance is at least this
-    cut_short: float = 0  # the chance of being still in a loop, if it would show in a message
+    unfinished: float = 0  # the chance of being still in a loop, if it would show in a message
+    is_within_given: bool = False  # even if `Pair.start` spans more than the given type
+
+
+Finding: TypeAlias = Difference | GaveUp | None  # None is a proof
 
 
 def pair_of(f: Trace, g: Trace, given: State | None, budget: Budget, atol: float) -> Pair:
     variables = Variables(len(f.bit_names), budget=budget)
     inputs = inputs_of(f, ANY_STATE if given is None else given, variables)
     first, second = (
-        Channel(flatten(t), t.outputs, tuple(bits_in(t.returned)), budget) for t in (f, g)
+        QuantumChannel(flatten(t), t.outputs, tuple(bits_in(t.returned)), budget) for t in (f, g)
     )
     own = [
         [w for w in range(len(t.qubit_names)) if w not in ins]
@@ -212,17 +216,21 @@ def pair_of(f: Trace, g: Trace, given: State | None, budget: Budget, atol: float
     )
 
 
-def _has_exact_gates(channel: Channel, budget: Budget) -> bool:
+def _has_exact_gates(channel: QuantumChannel, budget: Budget) -> bool:
     actions = map(unguarded, channel)
     return all(
         gate.origin in ("standard", "steps")
         and all(is_exact(units(step.angle)) for step in gate.uncontrolled().steps)
-        for gate in ticking({op.gate for op in actions if isinstance(op, Apply)}, budget, 100)
+        for gate in budget.paced({op.gate for op in actions if isinstance(op, Apply)}, 20)
     )
 
 
 def spans_its_eigenspace(case: Precondition) -> bool:
-    """What a case excludes is too thin to matter, unless a sum meets a claim about products."""
+    """Whether the states that the case allows span the joint eigenspace of its operators.
+
+    Those that it excludes have measure zero there, so the rest do. That can fail only if it has
+    both a sum of Pauli strings and a condition on entanglement.
+    """
     has_sums = not all(isinstance(eigen.operator, Pauli) for eigen in case.eigens)
     return not has_sums or not any(
         not isinstance(each, Condition) or any(isinstance(atom, Split) for atom in each.atoms)
@@ -231,30 +239,35 @@ def spans_its_eigenspace(case: Precondition) -> bool:
 
 
 def _spanned(start: Precondition, parameters: set[int], budget: Budget) -> Precondition:
-    """A start with the same eigenspaces. Over all values of parities, only fixed signs remain."""
+    """A precondition with the same span, taken over all values of its variables.
+
+    Where the signs are parities, just the products whose variables cancel keep a fixed sign.
+    """
     factors = (tuple(wire for factor in start.factors for wire in factor),)
     whole = Precondition(factors if factors[0] else (), start.eigens, start.admits)
     if support(start.admits) - parameters:
         return whole
     kept = []
     sums = [e.operator.support for e in start.eigens if not isinstance(e.operator, Pauli)]
-    varying: dict[int, tuple[Pauli, BitExpr]] = {}
+    varying: list[tuple[Pauli, BitExpr]] = []
+    signs = Span(len(start.eigens))
     for eigen in start.eigens:
         budget.tick()
         pauli, sign = eigen.operator, eigen.sign
-        if not support(sign) - parameters:
+        if not (variables := support(sign) - parameters):
             kept.append(eigen)
             continue
-        # A sum's eigenspace may be more than its parts in the eigenspaces of a word that it meets.
+        # A sum's eigenspace need not split into those of a Pauli string that overlaps it.
         if not (isinstance(pauli, Pauli) and sign.is_parity) or any(
             m & pauli.support for m in sums
         ):
             return whole
-        while (newest := max(support(sign) - parameters, default=-1)) in varying:
-            pauli, power = pauli.times(varying[newest][0])
-            sign ^= varying[newest][1] ^ constant(power)
-        if newest < 0:
+        tag = signs.add(mask_of(variables) << signs.tag_width | 1 << len(varying))
+        varying.append((pauli, sign))
+        if tag is not None:
+            pauli, sign = IDENTITY, ZERO
+            for factor, its_sign in budget.paced((varying[index] for index in ones(tag)), 5):
+                pauli, power = pauli.times(factor)
+                sign ^= its_sign ^ constant(power)
             kept.append(Eigen(pauli, sign))
-        else:
-            varying[newest] = pauli, sign
-    return dataclasses.replace(whole, eigens=tuple(kept))
+    return replace(whole, eigens=tuple(kept))

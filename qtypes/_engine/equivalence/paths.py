@@ -1,4 +1,7 @@
-"""Comparing two programs by running one and undoing the other, as a sum over paths."""
+"""Comparing two programs by running one and undoing the other (a miter), as a path sum.
+
+Garbage is what a program leaves on the wires that are not its outputs. Undoing it needs that back.
+"""
 
 from __future__ import annotations
 
@@ -7,7 +10,7 @@ import itertools
 import random
 from collections.abc import Iterator, Mapping
 
-from qtypes._engine.equivalence.pair import Channel, Difference, Pair
+from qtypes._engine.equivalence.pair import Difference, Finding, Pair, QuantumChannel
 from qtypes._engine.equivalence.trials import disagreement
 from qtypes._engine.goal import Claim, Goal, Witness, unguarded
 from qtypes._engine.path_sums import miter
@@ -22,7 +25,7 @@ from qtypes._support.budget import Budget
 _DENSITIES = (0, 0.5, 0.9)
 
 
-def compare(pair: Pair, budget: Budget) -> Difference | GaveUp | None:
+def compare(pair: Pair, budget: Budget) -> Finding:
     reason = GaveUp(Reason.MEASURED_OUT_OF_STEP)
     for oriented, shares_garbage in _plans(pair):
         found = miter.compare(_miter(oriented, shares_garbage), budget)
@@ -60,11 +63,11 @@ def _basis_inputs(pair: Pair) -> Iterator[Witness]:
         yield Witness({}, [(pauli, sign.constant) for pauli, sign in zip(paulis, signs)])
 
 
-def _garbage(pair: Pair, channel: Channel) -> list[int]:
+def _garbage(pair: Pair, channel: QuantumChannel) -> list[int]:
     return sorted(channel.wires.union(pair.inputs).difference(channel.outputs))
 
 
-def _count(channel: Channel, kind: type) -> int:
+def _count(channel: QuantumChannel, kind: type) -> int:
     return sum(isinstance(unguarded(op), kind) for op in channel)
 
 
@@ -121,7 +124,7 @@ def _has_fixed_garbage(pair: Pair, budget: Budget) -> bool:
     )
 
 
-def _undoing(pair: Pair, undone: Channel, wires: Mapping[int, int]) -> miter.Miter:
+def _undoing(pair: Pair, undone: QuantumChannel, wires: Mapping[int, int]) -> miter.Miter:
     """The first program, and then the second undone, once `wires` has made it `undone`."""
     homes = {wire: wires[wire] for wire in pair.inputs}
     return miter.Miter(
@@ -139,7 +142,7 @@ def _undoing(pair: Pair, undone: Channel, wires: Mapping[int, int]) -> miter.Mit
     )
 
 
-def _matched_outcomes(first: Channel, second: Channel) -> dict[int, int]:
+def _matched_outcomes(first: QuantumChannel, second: QuantumChannel) -> dict[int, int]:
     """The first's bit for each of the second's: by where they are returned, and else in order."""
     own, other = (dict.fromkeys(each.outcomes) for each in (first, second))
     matched = {}

@@ -9,16 +9,15 @@ from itertools import filterfalse
 
 import numpy as np
 
-from qtypes._checker.counterexample import product_vector
 from qtypes._engine.dense import prove
 from qtypes._engine.dense.inputs import Part
 from qtypes._engine.dense.matrices import LARGEST_FACTORED, overlaps, product
 from qtypes._engine.dense.tensors import Tensor, column_space, generic, weight
 from qtypes._engine.equivalence.pair import Pair, spans_its_eigenspace
-from qtypes._engine.equivalence.trials import paulis_of
 from qtypes._engine.goal import Claim, Goal, Refutation
 from qtypes._engine.portfolio import decide
 from qtypes._engine.reasons import OutOfReach, Reason
+from qtypes._engine.witnesses import input_vector
 from qtypes._ir.formula import Atom, Condition, Eigen, Fact, Not, Precondition
 from qtypes._ir.gates import from_matrix
 from qtypes._ir.trace import Apply
@@ -36,7 +35,7 @@ _TOLERANCE = 1e-7
 _CLEARLY_NEW = 1e-2
 
 
-class Span:
+class GivenSpan:
     """For one value of the parameters: a subspace on the wires in the type, times the rest."""
 
     def __init__(self, pair: Pair, bits: Mapping[int, bool], budget: Budget) -> None:
@@ -92,8 +91,10 @@ class Span:
                 if not spans_its_eigenspace(case):
                     answer = decide(self._goal([], Fact(ZERO), case, admits), self._budget)
                     # If any state is entangled, nearly all are. That is not so of products.
-                    has_cut = any(isinstance(each, Not) for each in case.excluded)
-                    if not answer or (surely and (has_cut or not isinstance(answer, Refutation))):
+                    wants_products = any(isinstance(each, Not) for each in case.excluded)
+                    if not answer or (
+                        surely and (wants_products or not isinstance(answer, Refutation))
+                    ):
                         continue
                 seen.add((operators, signs))
                 yield space
@@ -126,9 +127,7 @@ class Span:
         goal = self._goal(ops, Eigen(Pauli(0, 1 << spare), ZERO), case, admits)
         if not isinstance(answer := prove(goal, self._budget), Refutation):
             return found[:, :0]
-        witness = answer.witness
-        state = product_vector(self._order, paulis_of(self._pair, witness), witness.vectors)
-        return state.reshape(len(found), -1)
+        return input_vector(self._order, answer.witness).reshape(len(found), -1)
 
     def _goal(self, ops: Sequence[Apply], atom: Atom, case: Precondition, admits: BitExpr) -> Goal:
         start = dataclasses.replace(case, admits=admits)

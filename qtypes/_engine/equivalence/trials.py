@@ -4,34 +4,28 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-from qtypes._engine.equivalence.pair import Channel, Pair
+from qtypes._engine.equivalence.pair import Pair, QuantumChannel
 from qtypes._engine.goal import Claim, Goal, Guarded, Refutation, Witness
 from qtypes._engine.path_sums import basis_values
 from qtypes._engine.portfolio import decide
+from qtypes._engine.witnesses import input_paulis
 from qtypes._ir import gates
 from qtypes._ir.formula import Condition, Eigen, Precondition
 from qtypes._ir.trace import Apply
 from qtypes._math.bits import all_of, bit, constant
-from qtypes._math.pauli import Pauli, mask_of, ones
+from qtypes._math.pauli import Pauli
 from qtypes._support.budget import Budget
 from qtypes._support.source import NOWHERE
 
 
-def paulis_of(pair: Pair, witness: Witness) -> list[tuple[Pauli, bool]]:
-    """The witness's words, and Z on each input that it leaves out."""
-    left = mask_of(pair.inputs) & ~mask_of(w for wires, _ in witness.vectors for w in wires)
-    for pauli, _ in witness.paulis:
-        left &= ~pauli.support
-    return [*witness.paulis, *((Pauli(0, 1 << wire), False) for wire in ones(left))]
-
-
-class Trial:
-    """One program on one input made of words. Its places: its outputs along an axis, its bits."""
+class _Trial:
+    """One program on a stabilizer input. A place is an output, read along `axis`, or then a bit."""
 
     def __init__(
-        self, pair: Pair, channel: Channel, witness: Witness, axis: str, budget: Budget
+        self, pair: Pair, channel: QuantumChannel, witness: Witness, axis: str, budget: Budget
     ) -> None:
-        eigens = tuple(Eigen(pauli, constant(sign)) for pauli, sign in paulis_of(pair, witness))
+        paulis = input_paulis(pair.inputs, witness)
+        eigens = tuple(Eigen(pauli, constant(sign)) for pauli, sign in paulis)
         chosen = all_of(bit(b) ^ constant(not witness.bits.get(b)) for b in pair.parameters)
         self._start = Precondition((pair.inputs,) if pair.inputs else (), eigens, chosen)
         copies = range(pair.wires, pair.wires + len(channel.returned))
@@ -67,7 +61,7 @@ def disagreement(
     """A place where the two really differ, and its value in each, if it has just one."""
     if witness.vectors:
         return None
-    trials = [Trial(pair, channel, witness, axis, budget) for channel in pair.channels]
+    trials = [_Trial(pair, channel, witness, axis, budget) for channel in pair.channels]
     values = [trial.certain() for trial in trials]
     place = next((p for p, value in values[0].items() if values[1].get(p) == (not value)), None)
     for side in (0, 1):

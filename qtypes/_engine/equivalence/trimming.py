@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from itertools import chain, compress
 
-from qtypes._engine.equivalence.pair import OPS_PER_TICK, Channel, Pair, ticking
+from qtypes._engine.equivalence.pair import Pair, QuantumChannel
 from qtypes._engine.goal import Action, Claim, Goal, unguarded
 from qtypes._engine.slicing import light_cone, restricted
 from qtypes._ir.formula import Condition, Eigen, Fact
@@ -32,16 +32,18 @@ def without_common_beginning(pair: Pair, budget: Budget) -> tuple[Pair, list[App
     return with_ops(pair, own, other), common
 
 
-def without_unseen(pair: Pair, budget: Budget) -> Pair:
-    """Without what is done to qubits that are on their way to being traced out."""
+def without_unobserved(pair: Pair, budget: Budget) -> Pair | None:
+    """Just the light cones of the outputs and the returned bits; None if that is everything."""
 
-    def seen(channel: Channel) -> list[Action]:
+    def observed(channel: QuantumChannel) -> list[Action]:
         outputs = (Eigen(Pauli(0, 1 << wire), ZERO) for wire in channel.outputs)
         probe = Claim(Condition((*outputs, *map(Fact, channel.returned))))
         cone = light_cone(Goal([*channel.ops, probe], pair.start, pair.wires, pair.bits), budget)
         return [op for op in cone.ops if not isinstance(op, Claim)]
 
-    return with_ops(pair, seen(pair.first), seen(pair.second))
+    own, other = map(observed, pair.channels)
+    is_same = (len(own), len(other)) == (len(pair.first.ops), len(pair.second.ops))
+    return None if is_same else with_ops(pair, own, other)
 
 
 def _free_inputs(pair: Pair) -> list[int]:
@@ -70,12 +72,12 @@ def with_ops(pair: Pair, own: Sequence[Action], other: Sequence[Action]) -> Pair
 
 
 class Front:
-    """The operations of a program that nothing before them holds back."""
+    """The front layer of a circuit: the operations that no earlier one holds back."""
 
     def __init__(self, ops: Sequence[Action], budget: Budget) -> None:
         self.ops, self._budget = ops, budget
         self._waiting: defaultdict[int, list[int]] = defaultdict(list)  # by wire, the next last
-        for index in ticking(reversed(range(len(ops))), budget):
+        for index in budget.paced(reversed(range(len(ops)))):
             for wire in qubits_of(unguarded(ops[index])):
                 self._waiting[wire].append(index)
 
@@ -96,7 +98,7 @@ class Front:
     def rest(self) -> list[Action]:
         """Without global phases, which are on no wire."""
         is_left = bytearray(len(self.ops))
-        for index in ticking(chain.from_iterable(self._waiting.values()), self._budget):
+        for index in self._budget.paced(chain.from_iterable(self._waiting.values()), 0.1):
             is_left[index] = True
         return list(compress(self.ops, is_left))
 
@@ -121,6 +123,6 @@ def _unmatched(
             theirs.take(b[1])
             common.append(a[1])
             pending += a[1].qubits
-            if not len(common) % OPS_PER_TICK:
-                budget.tick()
+            if not len(common) % 200:
+                budget.tick(work=2000)
     return mine.rest(), theirs.rest(), common

@@ -7,11 +7,12 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
+from typing_extensions import assert_never
 
 from qtypes._engine.dense.matrices import LARGEST_FACTORED, fewer_columns, product, row_space
 from qtypes._engine.dense.stretch import GateStretch, is_true
 from qtypes._engine.dense.tensors import Tensor, weight
-from qtypes._engine.equivalence.pair import Channel, ticking
+from qtypes._engine.equivalence.pair import QuantumChannel
 from qtypes._engine.goal import Action, Guarded, condition_of, unguarded
 from qtypes._engine.reasons import OutOfReach, Reason
 from qtypes._ir.trace import Apply, Measure, Reset, qubits_of
@@ -29,7 +30,7 @@ _MOST_IN_A_BRANCH = 2**23
 _OVERHEAD_OF_A_BRANCH = 2**10  # in amplitudes
 
 
-class Place(NamedTuple):
+class ClassicalPart(NamedTuple):
     """What is classical about a branch. A wire that is not live is in a basis state."""
 
     true_bits: frozenset[int]
@@ -37,16 +38,16 @@ class Place(NamedTuple):
     ones: frozenset[int] = frozenset()  # the wires in |1>
 
 
-class Branch(NamedTuple):
-    place: Place
+class KrausBranch(NamedTuple):
+    place: ClassicalPart
     tensor: Tensor  # axes for the live wires together, the input vector and the Kraus operator
 
     @classmethod
-    def of(cls, inputs: Sequence[int], columns: Tensor, bits: Mapping[int, bool]) -> Branch:
-        place = Place(frozenset(number for number in bits if bits[number]), tuple(inputs))
+    def of(cls, inputs: Sequence[int], columns: Tensor, bits: Mapping[int, bool]) -> KrausBranch:
+        place = ClassicalPart(frozenset(number for number in bits if bits[number]), tuple(inputs))
         return cls(place, columns.reshape(2 ** len(inputs), -1, 1))
 
-    def on(self, wires: Sequence[int]) -> Branch:
+    def on(self, wires: Sequence[int]) -> KrausBranch:
         """With these wires live, in this order. They include all that are live now."""
         (true_bits, live, ones), tensor = self
         if tuple(wires) == live:
@@ -58,19 +59,19 @@ class Branch(NamedTuple):
         axes = [live.index(wire) for wire in wires if wire in live]
         moved = tensor.reshape(*[2] * len(live), -1).transpose(*axes, -1)
         grown.reshape(*[2] * len(wires), -1)[where] = moved
-        return Branch(Place(true_bits, tuple(wires), ones.difference(wires)), grown)
+        return KrausBranch(ClassicalPart(true_bits, tuple(wires), ones.difference(wires)), grown)
 
-    def with_live(self, wires: Iterable[int]) -> Branch:
+    def with_live(self, wires: Iterable[int]) -> KrausBranch:
         return self.on(sorted({*self.place.live, *wires}))
 
-    def after(self, stretch: GateStretch) -> Branch:
+    def after(self, stretch: GateStretch) -> KrausBranch:
         if not stretch.wires:
             return self
         place, tensor = self.with_live(stretch.wires)
         matrix = stretch.applied(tensor.reshape(len(tensor), -1), place.live, place.true_bits)
-        return Branch(place, matrix.reshape(tensor.shape))
+        return KrausBranch(place, matrix.reshape(tensor.shape))
 
-    def split(self, action: Action) -> list[Branch]:
+    def split(self, action: Action) -> list[KrausBranch]:
         """By a measurement or a reset: one branch if no choice is made, and else two."""
         op, (true_bits, live, ones) = unguarded(action), self.place
         if not is_true(condition_of(action), true_bits):
@@ -81,30 +82,40 @@ class Branch(NamedTuple):
             letters = list(zip(map(place.live.index, op.qubits), op.letters))
             image = pauli_times(letters, tensor.reshape(*[2] * len(place.live), -1))
             plus = (tensor + image.reshape(tensor.shape)) / 2
-            return [Branch(place, plus), Branch(place._replace(true_bits=marked), tensor - plus)]
-        (wire,) = qubits_of(op)
+            return [
+                KrausBranch(place, plus),
+                KrausBranch(place._replace(true_bits=marked), tensor - plus),
+            ]
+        if isinstance(op, Measure):
+            (wire,) = op.qubits
+        elif isinstance(op, Reset):
+            wire = op.qubit
+        elif isinstance(op, Apply):
+            raise AssertionError("a gate splits nothing")
+        else:
+            assert_never(op)
         rest = tuple(each for each in live if each != wire)
-        zero = Place(true_bits, rest, ones - {wire})
-        one = Place(marked, rest, ones | {wire}) if isinstance(op, Measure) else zero
+        zero = ClassicalPart(true_bits, rest, ones - {wire})
+        one = ClassicalPart(marked, rest, ones | {wire}) if isinstance(op, Measure) else zero
         if wire not in live:
-            return [Branch(one if wire in ones else zero, self.tensor)]
+            return [KrausBranch(one if wire in ones else zero, self.tensor)]
         halves = self.tensor.reshape(2 ** live.index(wire), 2, -1).swapaxes(0, 1)
         shape = -1, *self.tensor.shape[1:]
-        return [Branch(place, half.reshape(shape)) for place, half in zip((zero, one), halves)]
+        return [KrausBranch(place, half.reshape(shape)) for place, half in zip((zero, one), halves)]
 
 
 def is_gate(op: Action) -> bool:
     return isinstance(unguarded(op), Apply)
 
 
-def with_discards(channel: Channel, inputs: Iterable[int], budget: Budget) -> list[Action]:
+def with_discards(channel: QuantumChannel, inputs: Iterable[int], budget: Budget) -> list[Action]:
     """Each wire that is no output is reset after its last operation.
 
     Global phases are gone, and so are the gates on one wire just before it is reset.
     """
     ops: list[Action] = []
     resets: dict[int, BitExpr] = dict.fromkeys(channel.outputs, ZERO)  # where one comes next
-    for op in ticking(reversed(channel.ops), budget):
+    for op in budget.paced(reversed(channel.ops), 4):
         wires, condition = qubits_of(unguarded(op)), condition_of(op)
         is_lost = all(resets.get(wire, ONE) in (ONE, condition) for wire in wires)
         if is_gate(op) and len(wires) < 2 and is_lost:
@@ -116,7 +127,7 @@ def with_discards(channel: Channel, inputs: Iterable[int], budget: Budget) -> li
     return [Reset(wire, NOWHERE) for wire in inputs if wire not in resets] + ops[::-1]
 
 
-def settled_outputs(channels: Iterable[Channel]) -> set[int]:
+def settled_outputs(channels: Iterable[QuantumChannel]) -> set[int]:
     """The places of the outputs that all of the programs end by measuring or resetting."""
     found = []
     for channel in channels:
@@ -132,17 +143,18 @@ def _settles(op: Action | None) -> bool:
 
 # For each merging of branches in turn, the places that remain, and the mixtures of Kraus operators
 # that each keeps (None for all). With these, other input vectors meet the same operators.
-Choices: TypeAlias = list[dict[Place, Tensor | None]]
+Choices: TypeAlias = list[dict[ClassicalPart, Tensor | None]]
 
 
-class Simulation:
+class KrausSimulation:
     """Branches merge once nothing reads the outcomes that tell them apart.
 
     Kraus operators of next to no weight are left out, so an outcome may weigh less than its input.
+    Every bound on a distance must allow for that, by `distances.shortfall`.
     The values of the `settled` outputs follow the returned bits, and take no room.
     """
 
-    def __init__(self, channel: Channel, settled: Collection[int], budget: Budget) -> None:
+    def __init__(self, channel: QuantumChannel, settled: Collection[int], budget: Budget) -> None:
         """The channel is `with_discards`."""
         self._returned, self._budget = channel.returned, budget
         self._settled = [channel.outputs[place] for place in sorted(settled)]
@@ -156,7 +168,7 @@ class Simulation:
                 self._steps.append(GateStretch(ops, budget) if are_gates else ops[0])
         self._last_read.update(dict.fromkeys(support(*channel.returned), len(self._steps)))
 
-    def run(self, start: Branch, choices: Choices | None = None) -> Outcome:
+    def run(self, start: KrausBranch, choices: Choices | None = None) -> Outcome:
         """It follows `choices`, or fills them in if they are empty."""
         branches, turns = [start], itertools.count()
         for index, step in enumerate(self._steps):
@@ -169,19 +181,19 @@ class Simulation:
         width = len(self._returned) + len(self._settled)
         return {tuple(n in place.true_bits for n in range(width)): each for place, each in ends}
 
-    def _forgetting(self, branches: Iterable[Branch], index: int) -> Iterator[Branch]:
+    def _forgetting(self, branches: Iterable[KrausBranch], index: int) -> Iterator[KrausBranch]:
         for place, tensor in branches:
             read = frozenset(b for b in place.true_bits if self._last_read.get(b, -1) > index)
-            yield Branch(place._replace(true_bits=read), tensor)
+            yield KrausBranch(place._replace(true_bits=read), tensor)
 
-    def _at_the_end(self, branch: Branch) -> Branch:
+    def _at_the_end(self, branch: KrausBranch) -> KrausBranch:
         """Its bits are now the places of the 1s in the result."""
         values = [is_true(expr, branch.place.true_bits) for expr in self._returned]
         values += [wire in branch.place.ones for wire in self._settled]
         true_bits = frozenset(number for number, value in enumerate(values) if value)
-        return Branch(Place(true_bits, ()), branch.on(self._outputs).tensor)
+        return KrausBranch(ClassicalPart(true_bits, ()), branch.on(self._outputs).tensor)
 
-    def _limited(self, branches: Iterable[Branch]) -> Iterator[Branch]:
+    def _limited(self, branches: Iterable[KrausBranch]) -> Iterator[KrausBranch]:
         total = 0
         for branch in branches:
             self._budget.tick()
@@ -191,9 +203,9 @@ class Simulation:
             yield branch
 
     def _merged(
-        self, branches: Iterable[Branch], choices: Choices | None, turn: int
-    ) -> list[Branch]:
-        alike: dict[Place, list[Tensor]] = {}
+        self, branches: Iterable[KrausBranch], choices: Choices | None, turn: int
+    ) -> list[KrausBranch]:
+        alike: dict[ClassicalPart, list[Tensor]] = {}
         for place, tensor in self._limited(branches):
             alike.setdefault(place, []).append(tensor)
         is_following = choices is not None and turn < len(choices)
@@ -214,13 +226,13 @@ class Simulation:
                 chosen[place] = row_space(matrix, self._budget) if parts[1:] else None
             if (mixtures := chosen[place]) is not None:
                 matrix = product(matrix, mixtures, self._budget)
-            merged.append(Branch(place, matrix.reshape(*tensor.shape[:2], -1)))
+            merged.append(KrausBranch(place, matrix.reshape(*tensor.shape[:2], -1)))
         if choices is not None and not is_following:
             choices.append(chosen)
         return merged
 
 
-def _drained(branches: list[Branch]) -> Iterator[Branch]:
+def _drained(branches: list[KrausBranch]) -> Iterator[KrausBranch]:
     """Lets go of each as it is used."""
     branches.reverse()
     while branches:
@@ -228,8 +240,8 @@ def _drained(branches: list[Branch]) -> Iterator[Branch]:
 
 
 def simulations(
-    channels: Sequence[Channel], inputs: Sequence[int], budget: Budget, settles: bool = True
-) -> list[Simulation]:
+    channels: Sequence[QuantumChannel], inputs: Sequence[int], budget: Budget, settles: bool = True
+) -> list[KrausSimulation]:
     whole = [each.with_ops(with_discards(each, inputs, budget)) for each in channels]
     settled = settled_outputs(whole) if settles else ()
-    return [Simulation(each, settled, budget) for each in whole]
+    return [KrausSimulation(each, settled, budget) for each in whole]

@@ -9,12 +9,13 @@ import numpy as np
 import pytest
 
 from qtypes import CNOT, CP, RY, SWAP, Bit, H, Qbit, Z, equivalent, gate, quantum, reset, when
-from qtypes._engine import equivalence
+from qtypes._engine import tuning
 from qtypes._engine.dense.tensors import generic
-from qtypes._engine.equivalence import blocks, dense, distances, lockstep, vectors
+from qtypes._engine.equivalence import blocks, dense, distances, lockstep, portfolio, vectors
 from qtypes._engine.equivalence.pair import pair_of
-from qtypes._engine.equivalence.vectors import Branch
+from qtypes._engine.equivalence.vectors import KrausBranch
 from qtypes._engine.reasons import GaveUp
+from qtypes._engine.scheduler import Method
 from qtypes._ir.gates import standard
 from qtypes._ir.trace import Apply, Measure
 from qtypes._math.bits import bit
@@ -39,15 +40,15 @@ def nothing(qs: list[Qbit]):
 
 @pytest.fixture
 def only_dense(monkeypatch):
-    monkeypatch.setattr(equivalence, "_methods", lambda pair: [("alone", dense.compare, None)])
-    monkeypatch.setattr(equivalence, "without_common_end", lambda pair, budget: pair)
-    monkeypatch.setattr(equivalence, "without_common_beginning", lambda pair, budget: (pair, []))
-    monkeypatch.setattr(blocks, "narrowed", lambda *args: None)
+    monkeypatch.setattr(portfolio, "_LOOP_FREE", [Method("alone", dense.compare)])
+    monkeypatch.setattr(portfolio, "without_common_end", lambda pair, budget: pair)
+    monkeypatch.setattr(portfolio, "without_common_beginning", lambda pair, budget: (pair, []))
+    monkeypatch.setattr(blocks, "reduced", lambda *args: None)
 
 
 @pytest.mark.parametrize("route", ["at once", "by blocks", "by Choi matrices"])
 def test_the_bound_alone_tells_equal_from_unequal(monkeypatch, only_dense, route):
-    monkeypatch.setattr(dense._Comparison, "_shown_by", lambda *args: None)
+    monkeypatch.setattr(dense._DenseComparison, "_shown_by", lambda *args: None)
     monkeypatch.setattr(dense, "_MOST_IN_LOCKSTEP", 0)
     if route == "by blocks":
         monkeypatch.setattr(dense, "LARGEST_FACTORED", 1)
@@ -94,7 +95,7 @@ def test_keeping_in_step_bounds_the_distance():
     for seed in range(40):
         f, g = busy_pair(seed, 3, 8, 3)
         pair = pair_of(f.trace(), g.trace(), None, Budget(), 1e-8)
-        start = Branch.of(pair.inputs, np.eye(8, dtype=complex), {})
+        start = KrausBranch.of(pair.inputs, np.eye(8, dtype=complex), {})
         bound = lockstep.bound(pair, start, math.inf, Budget())
         own, other = superoperators(f), superoperators(g)
         gap = max(np.abs(own.get(key, 0) - other.get(key, 0)).max() for key in own | other)
@@ -113,7 +114,7 @@ def test_eight_qubits_with_more_kraus_operators_than_fit(only_dense):
 
 @pytest.mark.parametrize("width", [2, 30])
 def test_exact_gates_are_not_forgiven(monkeypatch, width):
-    monkeypatch.setattr(equivalence, "_SECONDS_FOR_A_PLAIN_INPUT", 0.2)
+    monkeypatch.setattr(tuning, "WORK_FOR_AN_EARLIER_INPUT", 200_000)
 
     @quantum
     def nudges(qs: list[Qbit], angle: float):
@@ -156,7 +157,7 @@ def test_the_span_of_what_is_given(given, status):
         ("separable(0, 1)", "refuted"),
     ],
 )
-def test_a_sum_and_a_pauli_of_either_sign_or_a_cut(rest, status):
+def test_a_sum_and_a_pauli_of_either_sign_or_a_bipartition(rest, status):
     @quantum
     def signs(qs: list[Qbit]):
         Z(qs[:2])
@@ -174,8 +175,8 @@ def test_a_sum_and_a_pauli_of_either_sign_or_a_cut(rest, status):
     ],
 )
 def test_more_cases_than_can_be_listed(monkeypatch, given, status):
-    monkeypatch.setattr(equivalence.pair, "_MOST_LISTED", 2)
-    monkeypatch.setattr(equivalence, "_MOST_CASES", 0)
+    monkeypatch.setattr("qtypes._engine.equivalence.pair._MOST_LISTED", 2)
+    monkeypatch.setattr(tuning, "MOST_CASES_OF_A_PAIR", 0)
 
     @quantum
     def flips(qs: list[Qbit]):
@@ -197,7 +198,7 @@ def test_more_parameters_than_can_be_covered(monkeypatch, only_dense):
 
 
 def test_gates_before_joint_resets_are_dropped_ahead_of_path_sums(monkeypatch):
-    monkeypatch.setattr(equivalence.paths, "compare", None)
+    monkeypatch.setattr("qtypes._engine.equivalence.paths._plans", None)
     monkeypatch.setattr(vectors, "_MOST_IN_A_BRANCH", 2**10)
 
     @quantum
@@ -257,13 +258,13 @@ def test_matching_gates_follows_swaps_and_sees_what_measurements_hide():
     assert min(seen[True], seen[False]) > 15
 
 
-def test_narrowing_keeps_a_permutation():
+def test_reducing_keeps_a_permutation():
     for seed in range(20):
         f, g = (
             Circuit([op for op in each.ops if isinstance(op, Apply)], 4, 4, (0, 1, 2, 3), ())
             for each in routed_pair(seed)
         )
-        smaller, _ = blocks.narrowed(
+        smaller, _ = blocks.reduced(
             pair_of(f.trace(), g.trace(), None, Budget(), 1e-8), Budget(), True
         )
         pairs = [(f.ops, g.ops), (smaller.first.ops, smaller.second.ops)]

@@ -33,7 +33,7 @@ from qtypes import (
     statevector,
     when,
 )
-from qtypes._engine import equivalence
+from qtypes._engine import tuning
 from tests.engine.path_sums.circuits import (
     borrowing_mcx,
     clifford_t,
@@ -236,7 +236,7 @@ def layers(qs: list[Qbit], rewritten: bool = False, fault: float = 0):
 
 
 def test_wide_circuits_with_free_angles(monkeypatch):
-    monkeypatch.setattr(equivalence, "_SECONDS_FOR_A_PLAIN_INPUT", 0.2)
+    monkeypatch.setattr(tuning, "WORK_FOR_AN_EARLIER_INPUT", 200_000)
     original = layers.bind(qs=40)
     assert equivalent(original, layers.bind(qs=40, rewritten=True))
     assert equivalent(original, layers.bind(qs=40, fault=0.1)).status == "refuted"

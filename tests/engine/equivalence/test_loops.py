@@ -26,9 +26,10 @@ from qtypes import (
     repeat_until,
     when,
 )
-from qtypes._engine.equivalence import dense, loops
+from qtypes._engine.equivalence import dense, loops, portfolio
 from qtypes._engine.goal import Guarded
 from qtypes._engine.reasons import GaveUp, Reason
+from qtypes._engine.scheduler import Method
 from qtypes._ir.gates import standard
 from qtypes._ir.trace import Apply, Assign, Measure, Reset, While
 from qtypes._math.bits import bit
@@ -165,11 +166,11 @@ def test_random_loops_that_end_at_different_rates(monkeypatch):
 
 def test_a_refutation_outlasts_an_unrolling_that_is_too_large(monkeypatch):
     compare, calls = dense.compare, itertools.count()
-    monkeypatch.setattr(
-        dense,
-        "compare",
-        lambda *args: GaveUp(Reason.PAIR_TOO_BIG) if next(calls) else compare(*args),
-    )
+
+    def only_once(*args):
+        return GaveUp(Reason.PAIR_TOO_BIG) if next(calls) else compare(*args)
+
+    monkeypatch.setattr(portfolio, "_UNROLLED", [Method("once", only_once)])
     f, g = (coin_then(0.8, [Apply(standard(name), (0,), NOWHERE)], []) for name in "xz")
     assert equivalent(looping(f), looping(g)).status == "refuted"
     assert next(calls) > 1

@@ -9,11 +9,12 @@ import numpy as np
 import pytest
 
 from qtypes import equivalent
-from qtypes._engine import equivalence
-from qtypes._engine.equivalence import blocks, clifford, dense, paths
+from qtypes._engine import tuning
+from qtypes._engine.equivalence import blocks, clifford, dense, paths, portfolio
 from qtypes._engine.equivalence.pair import pair_of
-from qtypes._engine.equivalence.trimming import without_unseen
+from qtypes._engine.equivalence.trimming import without_unobserved
 from qtypes._engine.goal import Guarded
+from qtypes._engine.scheduler import Method
 from qtypes._math.bits import all_of, bit
 from tests.engine.equivalence.channels import Circuit, differ, random_pair, span
 from tests.oracle import KINDS
@@ -45,9 +46,9 @@ def test_small_programs_are_always_settled():
     assert set(statuses(KINDS, 20)) == {"proved", "refuted"}
 
 
-def test_narrowing_keeps_the_answer(monkeypatch):
-    monkeypatch.setattr(equivalence, "_NARROW", 0)
-    monkeypatch.setattr(blocks, "_NARROWING_BLOCKS", (1, 2))
+def test_reducing_keeps_the_answer(monkeypatch):
+    monkeypatch.setattr(tuning, "QUICK_ON_EVERY_INPUT", 0)
+    monkeypatch.setattr(blocks, "_WIDEST_WHEN_REDUCING", (1, 2))
     assert {"proved", "refuted"} <= set(statuses(["angles"], 60))
 
 
@@ -62,26 +63,27 @@ def test_narrowing_keeps_the_answer(monkeypatch):
     ids=["dense", "clifford", "paths", "blocks"],
 )
 def test_one_method_on_untrimmed_programs(monkeypatch, method, kinds, answers):
-    monkeypatch.setattr(equivalence, "_methods", lambda pair: [("alone", method.compare, None)])
-    monkeypatch.setattr(equivalence, "without_common_end", lambda pair, budget: pair)
-    monkeypatch.setattr(equivalence, "without_common_beginning", lambda pair, budget: (pair, []))
+    monkeypatch.setattr(portfolio, "_LOOP_FREE", [Method("alone", method.compare)])
+    monkeypatch.setattr(portfolio, "without_common_end", lambda pair, budget: pair)
+    monkeypatch.setattr(portfolio, "without_common_beginning", lambda pair, budget: (pair, []))
     seen = statuses(kinds, 80 // len(kinds))
     assert set(seen) == answers
 
 
-def test_dropping_unseen_gates_keeps_the_answer(monkeypatch):
-    def as_seen(f, g, given, budget, atol):
-        return without_unseen(pair_of(f, g, given, budget, atol), budget)
+def test_dropping_unobserved_gates_keeps_the_answer(monkeypatch):
+    def as_observed(f, g, given, budget, atol):
+        pair = pair_of(f, g, given, budget, atol)
+        return without_unobserved(pair, budget) or pair
 
-    monkeypatch.setattr(equivalence, "pair_of", as_seen)
+    monkeypatch.setattr(portfolio, "pair_of", as_observed)
     assert set(statuses(KINDS, 20)) == {"proved", "refuted"}
 
 
 def test_random_settings_of_too_many_parameters_only_refute(monkeypatch):
-    monkeypatch.setattr(equivalence, "_methods", lambda pair: [("alone", dense.compare, None)])
-    monkeypatch.setattr(equivalence, "without_common_end", lambda pair, budget: pair)
-    monkeypatch.setattr(equivalence, "without_common_beginning", lambda pair, budget: (pair, []))
-    monkeypatch.setattr(equivalence, "without_unseen", lambda pair, budget: pair)
+    monkeypatch.setattr(portfolio, "_LOOP_FREE", [Method("alone", dense.compare)])
+    monkeypatch.setattr(portfolio, "without_common_end", lambda pair, budget: pair)
+    monkeypatch.setattr(portfolio, "without_common_beginning", lambda pair, budget: (pair, []))
+    monkeypatch.setattr(portfolio, "without_unobserved", lambda pair, budget: None)
     monkeypatch.setattr(dense, "_MOST_PARAMETERS", 0)
     seen = Counter()
     for seed in range(30 * ROUNDS):

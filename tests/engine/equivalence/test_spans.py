@@ -9,7 +9,6 @@ import numpy as np
 import pytest
 
 from qtypes import Qbit, equivalent, gate, quantum
-from qtypes._engine import equivalence
 
 ROUNDS = int(os.environ.get("QTYPES_TEST_ROUNDS", "1"))
 LETTERS = {"I": np.eye(2), "X": [[0, 1], [1, 0]], "Y": [[0, -1j], [1j, 0]], "Z": [[1, 0], [0, -1]]}
@@ -49,7 +48,7 @@ def applying(matrix):
 
 @pytest.mark.parametrize("most_listed", [1, 100])
 def test_random_sums_with_signed_paulis(monkeypatch, most_listed):
-    monkeypatch.setattr(equivalence.pair, "_MOST_LISTED", most_listed)
+    monkeypatch.setattr("qtypes._engine.equivalence.pair._MOST_LISTED", most_listed)
     seen = Counter()
     for seed in range(40 * ROUNDS):
         rng = random.Random(seed)

@@ -8,20 +8,21 @@ from contextlib import suppress
 
 import numpy as np
 
-from qtypes._checker.counterexample import amplitudes_text, product_vector
+from qtypes._checker.counterexample import amplitudes_text
 from qtypes._checker.wording import listed
 from qtypes._engine.dense.stabilizers import typical_vector
 from qtypes._engine.dense.tensors import Tensor, weight
 from qtypes._engine.equivalence.pair import Difference, Pair
-from qtypes._engine.equivalence.trials import disagreement, paulis_of
-from qtypes._engine.equivalence.vectors import Branch, Outcome, simulations
+from qtypes._engine.equivalence.trials import disagreement
+from qtypes._engine.equivalence.vectors import KrausBranch, Outcome, simulations
 from qtypes._engine.reasons import OutOfReach
+from qtypes._engine.witnesses import input_vector
 from qtypes._ir.trace import Trace
 from qtypes._math.kernel import pauli_times
 from qtypes._support.budget import Budget
 from qtypes._support.diagnostic import shorten
 
-_WIDEST = 12
+_WIDEST_SIMULATED = 12
 _VISIBLE = 2e-3
 _KETS = {"Z": ("|0>", "|1>"), "X": ("|+>", "|->"), "Y": ("Y", "-Y")}
 
@@ -36,10 +37,10 @@ def contrast(
 
     names = [f.qubit_names[wire] for wire in pair.first.outputs]
     witness = found.witness
-    if pair.width <= _WIDEST:
-        vector = product_vector(pair.inputs, paulis_of(pair, witness), witness.vectors)
+    if pair.width <= _WIDEST_SIMULATED:
+        vector = input_vector(pair.inputs, witness)
         with suppress(OutOfReach):
-            start = Branch.of(pair.inputs, vector, witness.bits)
+            start = KrausBranch.of(pair.inputs, vector, witness.bits)
             both = simulations(pair.channels, pair.inputs, budget, settles=False)
             own, other = (each.run(start) for each in both)
             return next(map(told, _dense_contrasts(own, other, names, budget)), None)

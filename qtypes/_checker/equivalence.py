@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
+from qtypes._checker.contrast import contrast
 from qtypes._checker.counterexample import as_init, input_phrases, number_in
 from qtypes._checker.reasons import clause
 from qtypes._checker.verdict import Counterexample, Verdict
 from qtypes._checker.wording import listed
-from qtypes._engine.equivalence.contrast import contrast
 from qtypes._engine.equivalence.pair import Difference, Pair
+from qtypes._engine.equivalence.portfolio import decide_pair
 from qtypes._engine.goal import Action, Claim, Goal, Refutation, Witness, condition_of, unguarded
 from qtypes._engine.job import ANY_STATE, inputs_of
 from qtypes._engine.portfolio import decide
-from qtypes._engine.reasons import GaveUp
+from qtypes._engine.reasons import GaveUp, Reason, Stuck
 from qtypes._ir.formula import Condition, Fact
 from qtypes._ir.trace import Apply, Trace, bits_in, qubits_of
 from qtypes._math.bits import ZERO
@@ -24,18 +24,40 @@ from qtypes._support.diagnostic import Diagnostic, locate, plural, shorten
 from qtypes._support.errors import UsageError
 from qtypes._support.source import Site
 from qtypes._types.printer import show
-from qtypes._types.resolve import Variables
+from qtypes._types.resolve import TooHard, Variables
 from qtypes._types.syntax import State
 
 _SLIGHT = 1e-5
+_SMALLER = "compare smaller instances or shorter stretches, or fix some inputs with `given`"
+_FOR_LOOPS = "compare the loop's body, or prove the program's type with `check`"
 _HELP = {
-    "loop": "compare the loop's body, or prove the program's type with `check`",
-    "time": "give a longer `timeout`, or compare smaller instances",
-    "": "compare smaller instances or shorter stretches, or fix some inputs with `given`",
+    Reason.OPAQUE: "give the gate a definition",
+    Reason.TIMED_OUT: "give a longer `timeout`, or compare smaller instances",
 }
 
 
-class Report:
+def equivalent_traces(
+    f: Trace, g: Trace, given: State | None, budget: Budget, atol: float
+) -> Verdict:
+    report = _PairReport(f, g, given)
+    report.require_same_inputs()
+    try:
+        if (mismatch := report.mismatch(budget)) is not None:
+            return mismatch
+        found, pair, is_unrolled = decide_pair(f, g, given, budget, atol)
+    except OutOfTime:
+        return report.unknown(GaveUp(Reason.TIMED_OUT, budget.activity or "reading"))
+    except TooHard as reason:
+        return report.unknown(GaveUp(Reason.GIVEN_TOO_HARD, str(reason)))
+    if found is None:
+        return report.proved(is_unrolled)
+    if isinstance(found, GaveUp):
+        return report.unknown(found, is_unrolled)
+    assert pair is not None
+    return report.refuted(pair, found, budget)
+
+
+class _PairReport:
     def __init__(self, f: Trace, g: Trace, given: State | None) -> None:
         self._f, self._g = f, g
         self._names = f.name, g.name if g.name != f.name else f"the other {g.name}"
@@ -66,21 +88,21 @@ class Report:
                     'qubits with `given`, as in "Z[anc]"',
                 )
 
-    def proved(self, is_unrolled: bool = False) -> Verdict:
+    def proved(self, is_unrolled: bool) -> Verdict:
         notes = ("loops were followed until the runs that go on had next to no chance",)
         headline = self._headline("is")
         return self._verdict(Diagnostic("proved", headline, self._f.site, "", notes * is_unrolled))
 
-    def unknown(self, reasons: Mapping[str, GaveUp], kind: str = "") -> Verdict:
-        only = reasons.get("")
+    def unknown(self, why: GaveUp, is_unrolled: bool = False) -> Verdict:
+        if isinstance(why, Stuck):
+            site, label, help = self._f.site, "no method settled it", None
+        else:
+            site, label, help = why.site or self._f.site, clause(why), _HELP.get(why.reason)
         notes = tuple(
             f"{name} gave up: {clause(each)}{f' ({locate(each.site)})' if each.site else ''}"
-            for name, each in reasons.items()
-            if name
+            for name, each in (why.by_method.items() if isinstance(why, Stuck) else ())
         )
-        site = only.site if only and only.site else self._f.site
-        label = clause(only) if only else "no method settled it"
-        help = "give the gate a definition" if "opaque" in label else _HELP[kind]
+        help = help or (_FOR_LOOPS if is_unrolled else _SMALLER)
         return self._verdict(
             Diagnostic("unknown", self._headline("may be"), site, label, notes, help)
         )
@@ -107,7 +129,7 @@ class Report:
         text = "their outputs differ"
         if found.distance:
             text += f" by about {found.distance:.1g} or more in trace distance"
-        if not (found.before or found.cut_short):
+        if not (found.before or found.unfinished):
             with suppress(OutOfTime):
                 text = contrast(self._f, self._names, pair, found, budget.for_details()) or text
         own, other = _parting(pair)
