@@ -169,7 +169,7 @@ class Difference:
     """An input on which the two programs differ."""
 
     witness: Witness
-    # A Pauli string on the outputs, by position, with the returned bits whose parity is in its sign.
+    # A Pauli string on the outputs, by position, and the returned bits whose parity is in its sign.
     observable: tuple[Pauli, tuple[int, ...]] | None = None
     before: Sequence[Apply] = ()  # the input is what these turn into `witness`
     distance: float = 0  # the trace distance is at least this
