@@ -5,15 +5,26 @@ from __future__ import annotations
 import importlib
 import os
 import warnings
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias
 
-from qtypes._api.subject import FORMAT_OF_SUFFIX, Format, read_text, template_of, trace_of
+from qtypes._api.subject import template_of, trace_of
 from qtypes._dsl import Program
 from qtypes._dsl.loaded import from_template, from_trace
+from qtypes._formats.registry import (
+    FORMAT_OF_SUFFIX,
+    FORMATS,
+    READ_AS_TEXT,
+    WRITTEN_AS_TEXT,
+    CircuitFormat,
+    read_text,
+)
 from qtypes._formats.template import Template
 from qtypes._formats.text import decode, text_source
 from qtypes._support.diagnostic import shorten, suggest
 from qtypes._support.errors import LoadError, QtypesWarning, UsageError
+
+# For type checkers, which cannot read the registry.
+Format: TypeAlias = Literal["qasm", "qasm2", "qasm3", "stim", "ql"]
 
 _TEXT_NAME = "<text>"
 
@@ -49,7 +60,7 @@ def loads(text: str | bytes, format: Format | None = None) -> Program[..., Any]:
     if isinstance(text, str) and "\n" not in text and text.endswith(tuple(FORMAT_OF_SUFFIX)):
         raise LoadError(f"`{shorten(text)}` is a path, not a circuit", help="read it with `load`")
     if format is not None:
-        _require_format(format, "read", tuple(FORMAT_OF_SUFFIX.values()))
+        _require_format(format, "read", READ_AS_TEXT)
     return _program(_read(text, _TEXT_NAME, format))
 
 
@@ -62,33 +73,34 @@ def dumps(f: object, format: Literal["qasm2", "qasm3", "stim"]) -> str:
     qreg q[2];
     cx q[0], q[1];
     """
-    _require_format(format, "write", ("qasm2", "qasm3", "stim"))
-    if format == "stim":
-        from qtypes._formats.stim import write_stim
-
-        return write_stim(trace_of(f))
-    from qtypes._formats.qasm import write_qasm
-
-    return write_qasm(trace_of(f), 2 if format == "qasm2" else 3)
+    _require_format(format, "write", WRITTEN_AS_TEXT)
+    row = FORMATS[format]
+    text: str = row.call(row.write_text, trace_of(f))
+    return text
 
 
 def to_qiskit(f: object) -> Any:
     """The program as a `qiskit.QuantumCircuit`."""
-    _require_library("qiskit", "qiskit")
-    from qtypes._formats import qiskit
-
-    return qiskit.to_qiskit(trace_of(f))
+    return _converted(f, FORMATS["qiskit"])
 
 
 def to_cirq(f: object) -> Any:
     """The program as a `cirq.Circuit`."""
-    _require_library("cirq", "cirq-core")
-    from qtypes._formats import cirq
-
-    return cirq.to_cirq(trace_of(f))
+    return _converted(f, FORMATS["cirq"])
 
 
-def _read(text: str | bytes, name: str, format: Format | None) -> Template:
+def _converted(f: object, row: CircuitFormat) -> Any:
+    try:
+        importlib.import_module(row.name)
+    except ImportError as error:
+        raise LoadError(
+            f"this needs {row.name.capitalize()}, which cannot be imported: {error}",
+            help=f"install it with `pip install {row.distribution}`",
+        ) from None
+    return row.call(row.write_object, trace_of(f))
+
+
+def _read(text: str | bytes, name: str, format: str | None) -> Template:
     decoded = decode(text, name) if isinstance(text, bytes) else text
     return read_text(text_source(decoded, name), format)
 
@@ -109,13 +121,3 @@ def _require_format(format: object, verb: str, known: tuple[str, ...]) -> None:
             f"cannot {verb} the format {format!r}: the formats are {', '.join(known)}",
             help=suggest(str(format), known),
         )
-
-
-def _require_library(module: str, distribution: str) -> None:
-    try:
-        importlib.import_module(module)
-    except ImportError as error:
-        raise LoadError(
-            f"this needs {module.capitalize()}, which cannot be imported: {error}",
-            help=f"install it with `pip install {distribution}`",
-        ) from None

@@ -11,7 +11,7 @@ from functools import partial
 from types import MappingProxyType, MemberDescriptorType, ModuleType, SimpleNamespace
 from typing import Any
 
-from qtypes._formats.peer import is_circuit
+from qtypes._formats.registry import is_circuit
 from qtypes._support.origins import origin_of
 
 _MAPPINGS = (dict, MappingProxyType)

@@ -5,8 +5,8 @@ from __future__ import annotations
 import os
 from pathlib import Path
 
-from qtypes._api.subject import FORMAT_OF_SUFFIX
 from qtypes._cli.survey import Survey
+from qtypes._formats.registry import FORMAT_OF_SUFFIX
 
 _NOT_SEARCHED = ("__pycache__", "node_modules", "site-packages")
 

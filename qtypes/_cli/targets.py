@@ -13,12 +13,12 @@ from functools import partial
 from typing import Any
 
 from qtypes._api.checking import read_or_raise
-from qtypes._api.subject import FORMAT_OF_SUFFIX, read_text, template_of, trace_of
+from qtypes._api.subject import template_of, trace_of
 from qtypes._cli import scripts
 from qtypes._cli.surroundings import ScriptEnvironment
 from qtypes._dsl.definition import ProgramDefinition
 from qtypes._dsl.loaded import from_template
-from qtypes._formats.peer import is_circuit
+from qtypes._formats.registry import FORMAT_OF_SUFFIX, is_circuit, read_text
 from qtypes._formats.text import decode, text_source, whole_file
 from qtypes._ir.trace import Trace
 from qtypes._support.diagnostic import Diagnostic, shorten, suggest

@@ -15,7 +15,7 @@ from qtypes._dsl.parameters import KEYWORDS, VARIADIC, Parameter
 from qtypes._dsl.program import Program, definition_of
 from qtypes._dsl.recorder import Recorder, recorder_for
 from qtypes._dsl.structure import flatten, leaves_of, rebuild
-from qtypes._formats.peer import peer_template
+from qtypes._formats.registry import peer_template
 from qtypes._ir import gates
 from qtypes._ir.trace import Argument, Trace, wires_in
 from qtypes._support.errors import UsageError

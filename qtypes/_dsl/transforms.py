@@ -16,7 +16,7 @@ from qtypes._dsl.loaded import from_template
 from qtypes._dsl.parameters import POSITIONAL, Parameter
 from qtypes._dsl.program import Program, pickled_as, transformed
 from qtypes._dsl.recorder import Recorder, recorder_for
-from qtypes._formats.peer import peer_template
+from qtypes._formats.registry import peer_template
 from qtypes._ir.gates import Gate
 from qtypes._ir.trace import Apply, Discard, Ensure, If, Measure, New, Op, Reset, While, walk
 from qtypes._support.diagnostic import Diagnostic, locate

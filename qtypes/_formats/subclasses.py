@@ -1,10 +1,18 @@
-"""A user's subclass of another library's class may no longer mean what that class does."""
+"""Other libraries' classes, told apart by name so that no library is imported to ask.
+
+A user's subclass of one may no longer mean what that class does.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 
 from qtypes._support.errors import LoadError
+
+
+def classes_of(value: object) -> set[tuple[str, str]]:
+    """The library and the name of its class, and of each base."""
+    return {(str(cls.__module__).partition(".")[0], cls.__name__) for cls in type(value).__mro__}
 
 
 def is_from(cls: type, library: str) -> bool:

@@ -7,8 +7,8 @@ import pytest
 
 from qtypes import check
 from qtypes._dsl.loaded import from_trace
-from qtypes._formats.peer import peer_template
 from qtypes._formats.qasm import read_qasm
+from qtypes._formats.registry import peer_template
 from qtypes._support.source import Source
 
 

@@ -58,7 +58,7 @@ def to_cirq(trace: Trace) -> Any:
     used = {qubit for operation in operations for qubit in operation.qubits}
     idle = [cirq.I(qubit) for qubit in writer.qubits.values() if qubit not in used]
     for message in _missing_bits(writer.layout):
-        warnings.warn(message, QtypesWarning, stacklevel=3)
+        warnings.warn(message, QtypesWarning, stacklevel=5)  # the caller of `qtypes.to_cirq`
     return cirq.Circuit(map(cirq.Moment, _moments([*idle, *operations])))
 
 

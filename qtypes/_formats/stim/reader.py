@@ -5,15 +5,17 @@ from __future__ import annotations
 import itertools
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from qtypes._formats.layout import FROM_Z, around_word
 from qtypes._formats.names import circuit_name
 from qtypes._formats.stim.parser import Block, Instruction, Target, parse
+from qtypes._formats.subclasses import classes_of
+from qtypes._formats.template import Template
 from qtypes._ir import gates
 from qtypes._ir.builder import TraceBuilder
 from qtypes._ir.gates import Gate
-from qtypes._ir.trace import Apply, Detector, If, Measure, Op, Reset, Trace
+from qtypes._ir.trace import Apply, Detector, If, Measure, Op, Reset
 from qtypes._math import bits
 from qtypes._math.bits import ZERO, BitExpr
 from qtypes._math.pauli import IDENTITY, Pauli
@@ -37,7 +39,15 @@ def observable_name(index: int) -> str:
     return f"observable L{index}"
 
 
-def read_stim(source: Source) -> Trace:
+def from_stim(value: Any) -> Template | None:
+    """Reads a `stim.Circuit` or a `stim.Tableau`."""
+    classes = classes_of(value)
+    if ("stim", "Tableau") in classes:
+        return from_stim(value.to_circuit())
+    return read_stim(Source("<stim>", str(value))) if ("stim", "Circuit") in classes else None
+
+
+def read_stim(source: Source) -> Template:
     circuit, width = parse(source)
     if not circuit.body and any(source.lines()):
         raise LoadError("there is no circuit here: it holds only comments", circuit.site)
@@ -49,7 +59,8 @@ def read_stim(source: Source) -> Trace:
         reader.ops.append(Detector(parity, observable_name(index), site))
     wires = reader.add_wires(width, (f"q[{qubit}]" for qubit in range(width)), circuit.site)
     parameters, results = {"q": tuple(wires)}, {"rec": tuple(reader.record)}
-    return reader.circuit(circuit_name(source), circuit.site, parameters, results, reader.notes())
+    trace = reader.circuit(circuit_name(source), circuit.site, parameters, results, reader.notes())
+    return Template.of(trace)
 
 
 def _count_operations(block: Block, builder: TraceBuilder) -> int:
