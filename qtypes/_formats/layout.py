@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from qtypes._formats.names import Names
+from qtypes._formats.names import NameSupply
 from qtypes._ir import gates
 from qtypes._ir.gates import Gate
 from qtypes._ir.trace import Apply, Trace, bits_in, written_bits
@@ -21,22 +21,22 @@ _ELEMENT = re.compile(r"(.+)\[(\d+)\]", re.ASCII)
 FROM_Z: dict[str, tuple[Gate, ...]] = {"X": (gates.H,), "Y": (gates.H, gates.S), "Z": ()}
 
 
-class Register(NamedTuple):
+class RegisterSpec(NamedTuple):
     name: str
     size: int
     is_single: bool = False  # it stands for one qubit or bit that has no index
 
 
-class Place(NamedTuple):
+class BitAddress(NamedTuple):
     register: str
     offset: int
 
 
 @dataclass
 class BitLayout:
-    registers: list[Register]  # the returned bits in order, then one for all the others
-    places: dict[int, Place]  # of each bit that is measured or assigned
-    computed: list[tuple[Place, BitExpr]]  # returned bits that must be worked out at the end
+    registers: list[RegisterSpec]  # the returned bits in order, then one for all the others
+    places: dict[int, BitAddress]  # of each bit that is measured or assigned
+    computed: list[tuple[BitAddress, BitExpr]]  # returned bits that must be worked out at the end
 
 
 def wire_order(trace: Trace) -> list[int]:
@@ -44,44 +44,46 @@ def wire_order(trace: Trace) -> list[int]:
     return list(dict.fromkeys([*trace.inputs, *range(len(trace.qubit_names))]))
 
 
-def qubit_registers(trace: Trace, names: Names) -> list[Register]:
+def qubit_registers(trace: Trace, names: NameSupply) -> list[RegisterSpec]:
     """Registers that hold the qubits of `wire_order`, one after another."""
     runs = registers_of([trace.qubit_names[wire] or "local" for wire in wire_order(trace)])
     return [run._replace(name=names.fresh(run.name)) for run in runs]
 
 
-def registers_of(labels: Sequence[str]) -> list[Register]:
+def registers_of(labels: Sequence[str]) -> list[RegisterSpec]:
     """Each run of labels such as `q[0]`, `q[1]` is a register, and any other label is its own."""
-    runs: list[Register] = []
+    runs: list[RegisterSpec] = []
     for label in labels:
         element = _ELEMENT.fullmatch(label)
         if runs and not runs[-1].is_single and label == f"{runs[-1].name}[{runs[-1].size}]":
-            runs[-1] = Register(runs[-1].name, runs[-1].size + 1)
+            runs[-1] = RegisterSpec(runs[-1].name, runs[-1].size + 1)
         elif element and element[2] == "0":
-            runs.append(Register(element[1], 1))
+            runs.append(RegisterSpec(element[1], 1))
         else:
-            runs.append(Register(label, 1, is_single=True))
+            runs.append(RegisterSpec(label, 1, is_single=True))
     return runs
 
 
-def bit_layout(trace: Trace, names: Names) -> BitLayout:
+def bit_layout(trace: Trace, names: NameSupply) -> BitLayout:
     """A returned bit that is just an outcome is measured straight into its place."""
     written = dict.fromkeys(written_bits(trace.ops))
     layout = BitLayout([], {}, [])
     for name, values, is_single in _returned_registers(trace):
-        register = Register(names.fresh(name), len(values), is_single)
+        register = RegisterSpec(names.fresh(name), len(values), is_single)
         layout.registers.append(register)
         for offset, value in enumerate(values):
             bit = next(iter(value.terms), None)
             if isinstance(bit, int) and bit in written and value == bits.bit(bit):
-                layout.places[bit] = Place(register.name, offset)
+                layout.places[bit] = BitAddress(register.name, offset)
                 del written[bit]
             elif value != ZERO:
-                layout.computed.append((Place(register.name, offset), value))
+                layout.computed.append((BitAddress(register.name, offset), value))
     if written:
-        scratch = Register(names.fresh("outcomes"), len(written))
+        scratch = RegisterSpec(names.fresh("outcomes"), len(written))
         layout.registers.append(scratch)
-        layout.places |= {bit: Place(scratch.name, offset) for offset, bit in enumerate(written)}
+        layout.places |= {
+            bit: BitAddress(scratch.name, offset) for offset, bit in enumerate(written)
+        }
     return layout
 
 
@@ -98,8 +100,10 @@ def _returned_registers(trace: Trace) -> list[tuple[str, list[BitExpr], bool]]:
     return [("out", returned, isinstance(trace.returned, BitExpr))] if returned else []
 
 
-def around_word(qubits: Sequence[int], letters: str, site: Site) -> tuple[list[Apply], list[Apply]]:
-    """Gates that turn a Pauli word into Z on its last qubit, and gates that turn it back."""
+def pauli_basis_change(
+    qubits: Sequence[int], letters: str, site: Site
+) -> tuple[list[Apply], list[Apply]]:
+    """Gates that turn a Pauli string into Z on its last qubit, and gates that turn it back."""
     *others, last = qubits
     back = [Apply(gates.CX, (qubit, last), site) for qubit in others]
     for qubit, letter in zip(qubits, letters):

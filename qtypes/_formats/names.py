@@ -13,7 +13,7 @@ def circuit_name(source: Source) -> str:
     return "circuit" if source.name.startswith("<") else Path(source.name).stem
 
 
-class Names:
+class NameSupply:
     """Hands out identifiers that differ from each other and from those that are `reserved`."""
 
     def __init__(self, reserved: Iterable[str] = (), *, lower_ascii: bool = False) -> None:

@@ -25,7 +25,7 @@ Sequenced: TypeAlias = list[tuple[Gate, tuple[int, ...]]]
 WIDEST_MATRIX = 12  # qubits; a wider matrix takes gigabytes
 
 
-class Listing(Source):
+class CircuitListing(Source):
     """Stands for the source of a circuit object: one line an instruction, made when first shown."""
 
     __slots__ = ("_make_lines",)

@@ -1,4 +1,4 @@
-"""Whether what a reader would warn of can happen."""
+"""Asks a SAT solver whether a condition can hold, so that readers give no needless warning."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from qtypes._math.bits import ONE, BitExpr, all_of
 from qtypes._support.budget import Budget
 
-_CONFLICTS = 200  # spent on showing that a warning is needless
+_CONFLICTS = 200  # the most that the solver may spend on one question
 
 
 def may_hold(condition: BitExpr, path: Iterable[BitExpr]) -> bool:

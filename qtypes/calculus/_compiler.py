@@ -11,8 +11,8 @@ from qtypes._math.bits import BitExpr, bit
 from qtypes._support.diagnostic import shorten
 from qtypes._support.errors import LimitError, LoadError, UsageError
 from qtypes._support.source import Site
-from qtypes.calculus._inference import Inference, Shape
-from qtypes.calculus._machine import Machine
+from qtypes.calculus._inference import Inference, TypeSkeleton
+from qtypes.calculus._machine import TermMachine
 from qtypes.calculus._recursion import STEPS, Deep, unwind
 from qtypes.calculus._syntax import (
     Bang,
@@ -30,7 +30,7 @@ from qtypes.calculus._syntax import (
 from qtypes.calculus._values import Choice, Closure, Value, describe, holdings, settled
 
 
-class Unbound(Exception):
+class UnboundParameters(Exception):
     """The term has parameters under `!` that need values before it is a circuit."""
 
     def __init__(self, names: tuple[str, ...]) -> None:
@@ -45,7 +45,7 @@ class Compiler:
     def __init__(self, script: Script, values: Mapping[str, Any]) -> None:
         self.script = script
         self.values = values
-        self.machine = Machine(script.term.site)
+        self.machine = TermMachine(script.term.site)
         self.inputs: list[int] = []
         self.parameters: dict[str, ir.Value] = {}
         self.demands: list[str] = []  # of the ⋄ patterns among the parameters
@@ -83,7 +83,7 @@ class Compiler:
         result: Value = yield self._read(value)
         return result
 
-    def _takes_argument(self, value: Value, shape: Shape | None) -> bool:
+    def _takes_argument(self, value: Value, shape: TypeSkeleton | None) -> bool:
         if isinstance(value, Choice):
             return self._takes_argument(value.then, shape) and shape is not None
         if isinstance(value, Closure):
@@ -105,7 +105,7 @@ class Compiler:
                 if isinstance(inner.pattern, Binder) and self._needs_value(inner.pattern):
                     names.append(inner.pattern.name)
                 inner = inner.parts[0]
-            raise Unbound(tuple(dict.fromkeys(names)))
+            raise UnboundParameters(tuple(dict.fromkeys(names)))
         given = self.values[name]
         if isinstance(given, Integral) and int(given) >= 0:
             STEPS.enforce(int(given), site)
@@ -124,7 +124,7 @@ class Compiler:
         return self.inputs[-1]
 
     def _input(
-        self, pattern: Pattern | None, shape: Shape | None, name: str, is_named: bool
+        self, pattern: Pattern | None, shape: TypeSkeleton | None, name: str, is_named: bool
     ) -> Deep[tuple[Any, list[list[int]]]]:
         """An argument, and the groups of its qubits' positions that must be separable."""
         site = pattern.site if pattern else self.machine.site

@@ -10,7 +10,7 @@ from qtypes._support.diagnostic import shorten
 from qtypes._support.errors import QuantumTypeError
 from qtypes._support.source import Site
 from qtypes.calculus._recursion import STEPS, Deep, unwind
-from qtypes.calculus._simple_type import SimpleType, is_variable, made
+from qtypes.calculus._simple_type import SimpleType, head_of, is_variable, made, parts_of
 from qtypes.calculus._syntax import (
     Application,
     Bang,
@@ -28,19 +28,19 @@ from qtypes.calculus._syntax import (
 _PARTS_SHOWN = 40
 
 
-class Shape:
+class TypeSkeleton:
     """A node of a union-find graph. Its head is "" while nothing is known of it."""
 
     __slots__ = ("_parent", "demanded", "head", "parts", "site")
 
-    def __init__(self, head: str, parts: Sequence[Shape], site: Site) -> None:
+    def __init__(self, head: str, parts: Sequence[TypeSkeleton], site: Site) -> None:
         self.head = head
         self.parts = parts
         self.site = site
         self.demanded = False  # a tuple that meets a ⋄ pattern
-        self._parent: Shape | None = None
+        self._parent: TypeSkeleton | None = None
 
-    def root(self) -> Shape:
+    def root(self) -> TypeSkeleton:
         root = self
         while root._parent is not None:
             root = root._parent
@@ -48,7 +48,7 @@ class Shape:
             self._parent, self = root, self._parent
         return root
 
-    def join(self, other: Shape) -> None:
+    def join(self, other: TypeSkeleton) -> None:
         self._parent = other
         other.demanded |= self.demanded
 
@@ -57,11 +57,13 @@ class Inference:
     """Goes on after a mismatch, so that even a term without a type learns which names are bits."""
 
     def __init__(self, term: Node) -> None:
-        self.shapes: list[Shape] = []
-        self.uses: dict[Binder, list[Shape]] = {}  # one for each use of the definition it is in
+        self.shapes: list[TypeSkeleton] = []
+        self.uses: dict[
+            Binder, list[TypeSkeleton]
+        ] = {}  # one for each use of the definition it is in
         self.error: QuantumTypeError | None = None
-        self._scope: dict[Binder, Shape] = {}
-        self._annotated: dict[str, Shape] = {}
+        self._scope: dict[Binder, TypeSkeleton] = {}
+        self._annotated: dict[str, TypeSkeleton] = {}
         self._limit = STEPS.value
         self.shape = unwind(self._term(term))
         self._find_cycle()
@@ -70,16 +72,16 @@ class Inference:
         shapes = [shape.root() for shape in self.uses.get(binder, ())]
         return bool(shapes) and all(shape.head in ("bit", "1") for shape in shapes)
 
-    def _new(self, site: Site, head: str = "", *parts: Shape) -> Shape:
-        self.shapes.append(Shape(head, parts, site))
+    def _new(self, site: Site, head: str = "", *parts: TypeSkeleton) -> TypeSkeleton:
+        self.shapes.append(TypeSkeleton(head, parts, site))
         if len(self.shapes) > 8 * self._limit:
             raise STEPS.error(self._limit + 1, site)
         return self.shapes[-1]
 
-    def _tuple(self, site: Site, parts: Sequence[Shape]) -> Shape:
+    def _tuple(self, site: Site, parts: Sequence[TypeSkeleton]) -> TypeSkeleton:
         return self._new(site, "⊗" if parts else "1", *parts)
 
-    def _term(self, node: Node) -> Deep[Shape]:
+    def _term(self, node: Node) -> Deep[TypeSkeleton]:
         site = node.site
         if isinstance(node, QuantumVariable):
             return self._new(site, "qbit")
@@ -93,7 +95,7 @@ class Inference:
             result = yield self._term(node.parts[0])
             self._scope.update({binder: shape for binder, shape in outer.items() if shape})
             return self._new(site, "⊸", parameter, result)
-        parts: list[Shape] = []
+        parts: list[TypeSkeleton] = []
         for part in node.parts:
             parts.append((yield self._term(part)))
         if isinstance(node, Application):
@@ -109,7 +111,7 @@ class Inference:
             return parts[1]
         return self._new(site, "!", *parts) if isinstance(node, Bang) else self._tuple(site, parts)
 
-    def _constant(self, value: bool | Operator, site: Site) -> Shape:
+    def _constant(self, value: bool | Operator, site: Site) -> TypeSkeleton:
         if isinstance(value, bool):
             return self._new(site, "bit")
         qubit, bit = self._new(site, "qbit"), self._new(site, "bit")
@@ -122,10 +124,10 @@ class Inference:
         result = {"meas": [qubit, bit], "discard": []}.get(value)
         return self._new(site, "⊸", qubit, bit if result is None else self._tuple(site, result))
 
-    def _pattern(self, pattern: Pattern) -> Deep[Shape]:
+    def _pattern(self, pattern: Pattern) -> Deep[TypeSkeleton]:
         site = pattern.site
         if isinstance(pattern, Binder):
-            shape: Shape = self._new(site)
+            shape: TypeSkeleton = self._new(site)
             if pattern.annotation:
                 shape = yield self._annotation(pattern.annotation, site)
             self._scope[pattern] = shape
@@ -138,15 +140,15 @@ class Inference:
         shape.demanded = pattern.separable
         return shape
 
-    def _annotation(self, written: SimpleType, site: Site) -> Deep[Shape]:
+    def _annotation(self, written: SimpleType, site: Site) -> Deep[TypeSkeleton]:
         if is_variable(written):
-            return self._annotated.setdefault(written._head, self._new(site))
+            return self._annotated.setdefault(head_of(written), self._new(site))
         parts = []
-        for part in written._parts:
+        for part in parts_of(written):
             parts.append((yield self._annotation(part, site)))
-        return self._new(site, written._head, *parts)
+        return self._new(site, head_of(written), *parts)
 
-    def _unify(self, wanted: Shape, found: Shape, site: Site) -> None:
+    def _unify(self, wanted: TypeSkeleton, found: TypeSkeleton, site: Site) -> None:
         pending = [(wanted, found)]
         while pending:
             left, right = (shape.root() for shape in pending.pop())
@@ -163,7 +165,7 @@ class Inference:
                 pending += zip(left.parts, right.parts)
                 left.join(right)
             elif self.error is None:
-                names: dict[Shape, str] = {}
+                names: dict[TypeSkeleton, str] = {}
                 texts = [shorten(str(written(each, names, _PARTS_SHOWN))) for each in (left, right)]
                 self.error = QuantumTypeError(
                     f"the term has no simple type: `{texts[0]}` and `{texts[1]}` do not match",
@@ -171,9 +173,9 @@ class Inference:
                 )
 
     def _find_cycle(self) -> None:
-        finished: dict[Shape, bool] = {}
+        finished: dict[TypeSkeleton, bool] = {}
 
-        def visit(shape: Shape) -> Deep[None]:
+        def visit(shape: TypeSkeleton) -> Deep[None]:
             finished[shape] = False
             for part in shape.parts:
                 if part.root() not in finished:
@@ -196,12 +198,14 @@ def _variable_name(number: int) -> str:
     return f"{string.ascii_uppercase[letter]}{turn or ''}"
 
 
-def written(shape: Shape, names: dict[Shape, str], most: int | None = None) -> SimpleType:
-    """A shape as a type, with `×` only where a pattern demands it; cut short after `most` parts."""
+def written(
+    shape: TypeSkeleton, names: dict[TypeSkeleton, str], most: int | None = None
+) -> SimpleType:
+    """A skeleton as a type, with `×` only where a pattern demands it, up to `most` parts."""
     limit = STEPS.value
     count = 0
 
-    def write(shape: Shape) -> Deep[SimpleType]:
+    def write(shape: TypeSkeleton) -> Deep[SimpleType]:
         nonlocal count
         count += 1
         if most is not None and count > most:
@@ -217,7 +221,11 @@ def written(shape: Shape, names: dict[Shape, str], most: int | None = None) -> S
             parts.append((yield write(part.root())))
         if shape.head == "bit":
             return made("!", [made("bit")])
-        if shape.head == "!" and parts[0]._head == "!" and parts[0]._parts[0]._head == "bit":
+        if (
+            shape.head == "!"
+            and head_of(parts[0]) == "!"
+            and head_of(parts_of(parts[0])[0]) == "bit"
+        ):
             return parts[0]
         return made("×" if shape.demanded else shape.head, parts)
 

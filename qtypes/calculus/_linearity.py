@@ -30,7 +30,7 @@ def check_linearity(script: Script) -> None:
         binder.duplicable = True
 
 
-class _Fault(NamedTuple):
+class _LinearityFault(NamedTuple):
     binder: Binder
     problem: str
     within: Node | None = None  # the term that holds the offending use
@@ -43,13 +43,13 @@ class _Fault(NamedTuple):
         if self.first:
             earlier = _use(self.binder, self.first)
             notes.append(f"it is used at line {earlier.line}, column {(earlier.column or 0) + 1}")
-        label, cure = _EXPLANATIONS[self.problem]
+        label, fix = _EXPLANATIONS[self.problem]
         return OwnershipError(
             f"`{name}` {self.problem}",
             site,
             label=label,
             notes=tuple(notes),
-            help=f"{cure}; if it holds no qubit, bind it as `!{name}`",
+            help=f"{fix}; if it holds no qubit, bind it as `!{name}`",
             kind="ownership",
         )
 
@@ -77,27 +77,27 @@ def _linear(binders: frozenset[Binder]) -> list[Binder]:
     return sorted(linear, key=lambda binder: (binder.site.line, binder.site.column))
 
 
-def _faults(script: Script) -> Iterator[_Fault]:
+def _faults(script: Script) -> Iterator[_LinearityFault]:
     for node in nodes(*script.definitions.values(), script.term):
         parts = node.parts
         if isinstance(node, Lambda):
             for binder in node.binders:
                 if not binder.duplicable and binder not in parts[0].free:
-                    yield _Fault(binder, _DROPPED)
+                    yield _LinearityFault(binder, _DROPPED)
         elif isinstance(node, Bang):
             for binder in _linear(node.free):
-                yield _Fault(binder, _UNDER_BANG, node)
+                yield _LinearityFault(binder, _UNDER_BANG, node)
         elif isinstance(node, Conditional):
             for branch, other in (parts[1:], parts[:0:-1]):
                 for binder in _linear(branch.free - other.free):
-                    yield _Fault(binder, _ONE_BRANCH, branch)
+                    yield _LinearityFault(binder, _ONE_BRANCH, branch)
             parts = parts[:2]
         if len(parts) > 1 and sum(len(part.free) for part in node.parts) > len(node.free):
             users: dict[Binder, Node] = {}
             for part in parts:
                 for binder in _linear(part.free.intersection(users)):
-                    yield _Fault(binder, _COPIED, part, users[binder])
+                    yield _LinearityFault(binder, _COPIED, part, users[binder])
                 users.update(dict.fromkeys(part.free, part))
     for qubit in script.qubits:
         if qubit not in script.term.free:
-            yield _Fault(qubit, _DROPPED)
+            yield _LinearityFault(qubit, _DROPPED)

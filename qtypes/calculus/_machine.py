@@ -50,7 +50,7 @@ def endless(limit: limits.Limit, count: int, site: Site) -> LimitError:
     return LimitError(error.message, site, label="this term may never end", help=error.help)
 
 
-class Machine(TraceBuilder):
+class TermMachine(TraceBuilder):
     def __init__(self, site: Site) -> None:
         super().__init__()
         self.allocations: list[Op] = []  # the standard order puts them before every gate

@@ -12,7 +12,7 @@ from qtypes._support.errors import LoadError
 from qtypes._support.source import Site, Source
 from qtypes._types.parser import parse_state, parse_type
 from qtypes.calculus._recursion import STEPS, Deep, unwind
-from qtypes.calculus._simple_type import read_type, subtypes
+from qtypes.calculus._simple_type import head_of, read_type, subtypes
 from qtypes.calculus._syntax import (
     Application,
     Bang,
@@ -32,7 +32,7 @@ from qtypes.calculus._syntax import (
     sequence,
     subpatterns,
 )
-from qtypes.calculus._tokens import Token, Tokens
+from qtypes.calculus._tokens import TermToken, TermTokens
 
 _PRIMITIVES: tuple[Operator, ...] = ("new", "meas", "measure", "discard")
 _GATE_NAMES = "H X Y Z S Sdg T Tdg SX RX RY RZ P U CNOT CY CZ CP SWAP CCX CCZ CSWAP"
@@ -45,12 +45,12 @@ _DECLARATIONS = ("def", "type", "requires", "qubits")
 
 
 def parse_script(source: Source, known: Mapping[str, Node], needs_term: bool = True) -> Script:
-    return _Parser(source, known).script(needs_term)
+    return _TermParser(source, known).script(needs_term)
 
 
-class _Parser:
+class _TermParser:
     def __init__(self, source: Source, known: Mapping[str, Node]) -> None:
-        self.tokens = Tokens(source)
+        self.tokens = TermTokens(source)
         self.known = known
         self.used: set[str] = set()  # the definitions mentioned so far
         self.definitions: dict[str, Node] = {}
@@ -202,7 +202,7 @@ class _Parser:
         binder = Binder(name.text, name.site, duplicable)
         if colon := tokens.accept(":"):
             binder.annotation = annotation = yield read_type(tokens, in_pattern=True)
-            if any(each._head == "×" for each in subtypes(annotation)):
+            if any(head_of(each) == "×" for each in subtypes(annotation)):
                 raise LoadError(
                     "an annotation cannot ask for separability",
                     colon.site,
@@ -233,7 +233,7 @@ class _Parser:
             return sequence(items, site)
         return items[0] if len(items) == 1 else Tuple(items, site)
 
-    def named(self, token: Token) -> Node:
+    def named(self, token: TermToken) -> Node:
         name, site = token.text, token.site
         if self.scopes.get(name):
             return Variable(self.scopes[name][-1], site)
@@ -256,7 +256,7 @@ class _Parser:
             or "bind it with `\\`, `let` or an earlier `def`, or declare it with `qubits`",
         )
 
-    def angles(self, name: Token, gate: str) -> list[float]:
+    def angles(self, name: TermToken, gate: str) -> list[float]:
         count = DEFINITIONS[ALIASES.get(gate, (gate,))[0]].angles
         angles = []
         for index in range(count):
@@ -295,7 +295,7 @@ def _mentioned(definition: Node, site: Site) -> Node:
     return copy
 
 
-def _literal(token: Token) -> Node:
+def _literal(token: TermToken) -> Node:
     if token.kind == "numeral":
         value = int(token.text[1:40])
         STEPS.enforce(value, token.site)

@@ -14,7 +14,7 @@ from qtypes._ir.trace import Trace
 from qtypes._support.diagnostic import Diagnostic
 from qtypes._support.errors import LoadError
 from qtypes._support.source import Source
-from qtypes.calculus._compiler import Compiler, Unbound
+from qtypes.calculus._compiler import Compiler, UnboundParameters
 from qtypes.calculus._linearity import check_linearity
 from qtypes.calculus._parser import parse_script
 from qtypes.calculus._syntax import Node, Script
@@ -45,7 +45,7 @@ def template_of(script: Script) -> Template:
     name = name_of(script)
     try:
         return Template.of(_compiled(script, {}))
-    except Unbound as unbound:
+    except UnboundParameters as unbound:
         return Template(name, unbound.names, partial(_built, script))
 
 
@@ -61,7 +61,7 @@ def _compiled(script: Script, values: Mapping[str, Any]) -> Trace:
 def _built(script: Script, values: Mapping[str, Any]) -> Trace:
     try:
         return _compiled(script, values)
-    except Unbound as unbound:
+    except UnboundParameters as unbound:
         raise LoadError(
             f"once bound, the term asks for `{unbound.names[-1]}` too",
             script.term.site,

@@ -43,8 +43,8 @@ def _ranks(node: Node) -> int:
     return node.ranks or 0
 
 
-class _Frame(NamedTuple):
-    """A node above the focus, as it was before the focus changed."""
+class _Ancestor(NamedTuple):
+    """A node above the zipper's focus, as it was before the focus changed."""
 
     node: Node
     part: int
@@ -61,7 +61,7 @@ class Configuration:
     def __init__(self, script: Script, generator: random.Random, is_standard: bool) -> None:
         self.generator, self.is_standard = generator, is_standard
         self._focus, self._site = script.term, script.term.site
-        self._path: list[_Frame] = []  # from the root, so that a deep step costs no more
+        self._path: list[_Ancestor] = []  # from the root, so that a deep step costs no more
         self._work = 0
         self.qubits = list(script.qubits)
         self.applied: list[tuple[Gate, tuple[Binder, ...]]] = []
@@ -93,7 +93,7 @@ class Configuration:
             yield rule, chance
 
     def _ascend(self) -> int:
-        """Widens the focus until it holds a redex that may go next, and gives their ranks."""
+        """Moves the focus up until it holds a redex that may go next, and gives their ranks."""
         path, levels = self._path, 0
         while path:
             # A step can make a redex of its grandparent, and of a pattern above any tuples.
@@ -121,7 +121,7 @@ class Configuration:
             elsewhere = _mask(rules) | (path[-1].ranks if path else 0)
             for index, part in enumerate(parts):
                 elsewhere |= 0 if index == option else _ranks(part)
-            path.append(_Frame(node, option, elsewhere))
+            path.append(_Ancestor(node, option, elsewhere))
             self._focus = parts[option]
 
     def _operate(self, node: Node) -> tuple[Node, float]:

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from qtypes._support.errors import LoadError, TypeSyntaxError, diagnostic_of
 from qtypes._support.source import Source
 from qtypes.calculus._recursion import Deep, unwind
-from qtypes.calculus._tokens import Tokens
+from qtypes.calculus._tokens import TermTokens
 
 _SPELLINGS = {"qubit": "qbit", "B°": "qbit", "unit": "1"}
 _BASES = ("qbit", "bit", "1")
@@ -30,7 +30,7 @@ class SimpleType:
 
     def __init__(self, text: str) -> None:
         try:
-            tokens = Tokens(Source("<type>", text))
+            tokens = TermTokens(Source("<type>", text))
             parsed = unwind(read_type(tokens))
             tokens.expect("end", "the end of the type")
         except LoadError as error:
@@ -103,6 +103,14 @@ def made(head: str, parts: Sequence[SimpleType] = ()) -> SimpleType:
     return made
 
 
+def head_of(node: SimpleType) -> str:
+    return node._head
+
+
+def parts_of(node: SimpleType) -> tuple[SimpleType, ...]:
+    return node._parts
+
+
 def is_variable(node: SimpleType) -> bool:
     return not node._parts and node._head not in _BASES
 
@@ -126,7 +134,7 @@ def _stripped(node: SimpleType) -> SimpleType:
     return node
 
 
-def read_type(tokens: Tokens, in_pattern: bool = False) -> Deep[SimpleType]:
+def read_type(tokens: TermTokens, in_pattern: bool = False) -> Deep[SimpleType]:
     """In a pattern, `,` and `->` end the type unless they are in parentheses."""
     factors = [(yield _read_tensor(tokens))]
     while not in_pattern and tokens.accept(","):
@@ -137,14 +145,14 @@ def read_type(tokens: Tokens, in_pattern: bool = False) -> Deep[SimpleType]:
     return left
 
 
-def _read_tensor(tokens: Tokens) -> Deep[SimpleType]:
+def _read_tensor(tokens: TermTokens) -> Deep[SimpleType]:
     factors: list[SimpleType] = [(yield _read_atom(tokens))]
     while tokens.accept("*"):
         factors.append((yield _read_atom(tokens)))
     return made("⊗", factors) if len(factors) > 1 else factors[0]
 
 
-def _read_atom(tokens: Tokens) -> Deep[SimpleType]:
+def _read_atom(tokens: TermTokens) -> Deep[SimpleType]:
     if tokens.accept("!"):
         return made("!", [(yield _read_atom(tokens))])
     if tokens.accept("("):

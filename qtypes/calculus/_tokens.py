@@ -34,13 +34,13 @@ _TOKEN = re.compile(
 )
 
 
-class Token(NamedTuple):
+class TermToken(NamedTuple):
     kind: str  # name, number, numeral, string, end, or the keyword or symbol itself
     text: str
     site: Site
 
 
-def _scan(source: Source) -> Iterator[Token]:
+def _scan(source: Source) -> Iterator[TermToken]:
     end = Site(source, 1, 0, 1)
     for number, line in enumerate(source.lines(), 1):
         for match in _TOKEN.finditer(line):
@@ -53,25 +53,25 @@ def _scan(source: Source) -> Iterator[Token]:
                 raise LoadError(problem, site)
             if kind == "symbol" or text in _SPELLINGS or text in _KEYWORDS:
                 kind = _SPELLINGS.get(text, text)
-            yield Token(kind, text, site)
+            yield TermToken(kind, text, site)
             end = Site(source, number, match.end(), match.end() + 1)
-    yield Token("end", "", end)
+    yield TermToken("end", "", end)
 
 
-class Tokens:
+class TermTokens:
     def __init__(self, source: Source) -> None:
         self._rest = _scan(source)
         self.next = next(self._rest)
 
-    def take(self) -> Token:
+    def take(self) -> TermToken:
         token = self.next
         self.next = next(self._rest, token)
         return token
 
-    def accept(self, *kinds: str) -> Token | None:
+    def accept(self, *kinds: str) -> TermToken | None:
         return self.take() if self.next.kind in kinds else None
 
-    def expect(self, kind: str, wanted: str = "") -> Token:
+    def expect(self, kind: str, wanted: str = "") -> TermToken:
         if self.next.kind != kind:
             raise self.unexpected(wanted or f"`{kind}`")
         return self.take()

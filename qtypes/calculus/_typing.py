@@ -7,11 +7,17 @@ from qtypes._checker.verdict import diagnostics_of
 from qtypes._support.budget import Budget
 from qtypes._support.errors import QuantumTypeError
 from qtypes._types.parser import parse_type
-from qtypes.calculus._compiler import Compiler, NotACircuit, Unbound, flattened, product_of
+from qtypes.calculus._compiler import (
+    Compiler,
+    NotACircuit,
+    UnboundParameters,
+    flattened,
+    product_of,
+)
 from qtypes.calculus._inference import Inference, written
 from qtypes.calculus._reader import name_of
 from qtypes.calculus._recursion import Deep, unwind
-from qtypes.calculus._simple_type import SimpleType, is_product, made
+from qtypes.calculus._simple_type import SimpleType, head_of, is_product, made, parts_of
 from qtypes.calculus._syntax import Lambda, Node, Script, TuplePattern, nodes, subpatterns
 from qtypes.calculus._values import Value
 
@@ -23,12 +29,12 @@ def type_of(script: Script, budget: Budget) -> SimpleType:
     found = written(inference.shape, {})
     try:
         compiler = Compiler(script, {})
-    except (NotACircuit, Unbound):
+    except (NotACircuit, UnboundParameters):
         _refuse_inner_demands(script.term)
     else:
         found = unwind(_Refinement(compiler, budget).function(found, compiler.arguments))
     found = unwind(_tidied(found))
-    return made("!", [found]) if found._head == "⊸" and not script.qubits else found
+    return made("!", [found]) if head_of(found) == "⊸" and not script.qubits else found
 
 
 def _refuse_inner_demands(term: Node) -> None:
@@ -59,16 +65,16 @@ class _Refinement:
         if not arguments:
             refined: SimpleType = yield self.data(found, self.result)
             return refined
-        rest = yield self.function(found._parts[-1], arguments - (found._head == "⊸"))
-        return made(found._head, [*found._parts[:-1], rest])
+        rest = yield self.function(parts_of(found)[-1], arguments - (head_of(found) == "⊸"))
+        return made(head_of(found), [*parts_of(found)[:-1], rest])
 
     def data(self, found: SimpleType, value: Value) -> Deep[SimpleType]:
-        if found._head == "!":
-            return made("!", [(yield self.data(found._parts[0], value))])
-        if found._head not in ("×", "⊗") or not isinstance(value, tuple):
+        if head_of(found) == "!":
+            return made("!", [(yield self.data(parts_of(found)[0], value))])
+        if head_of(found) not in ("×", "⊗") or not isinstance(value, tuple):
             return found
         parts = []
-        for part, item in zip(found._parts, value):
+        for part, item in zip(parts_of(found), value):
             parts.append((yield self.data(part, item)))
         return made("×" if is_product(made("⊗", parts)) or self.is_separable(value) else "⊗", parts)
 
@@ -88,6 +94,6 @@ class _Refinement:
 def _tidied(found: SimpleType) -> Deep[SimpleType]:
     """With `×` wherever it means the same as `⊗`."""
     parts = []
-    for part in found._parts:
+    for part in parts_of(found):
         parts.append((yield _tidied(part)))
-    return made("×" if found._head == "⊗" and is_product(found) else found._head, parts)
+    return made("×" if head_of(found) == "⊗" and is_product(found) else head_of(found), parts)

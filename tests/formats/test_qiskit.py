@@ -350,7 +350,7 @@ def test_a_wide_evolution_warns_of_its_product_formula():
 
 
 @pytest.mark.parametrize(
-    ("words", "method", "has_note"),
+    ("paulis", "method", "has_note"),
     [
         (["ZZ", "XX"], None, False),
         (["ZZ", "XI"], None, True),
@@ -358,8 +358,8 @@ def test_a_wide_evolution_warns_of_its_product_formula():
         (["ZZ", "XX"], synthesis.QDrift(seed=1), True),
     ],
 )
-def test_an_evolution_is_exact_and_says_if_qiskit_runs_something_else(words, method, has_note):
-    operator = SparsePauliOp(words)
+def test_an_evolution_is_exact_and_says_if_qiskit_runs_something_else(paulis, method, has_note):
+    operator = SparsePauliOp(paulis)
     gate = library.PauliEvolutionGate(operator, 0.4, synthesis=method)
     verdict = qtypes.equivalent(gate, library.HamiltonianGate(operator.to_matrix(), 0.4))
     assert verdict
@@ -461,7 +461,7 @@ def alone(operation):
     return circuit
 
 
-@pytest.mark.parametrize("word", ["I", "-II", "XI", None])
+@pytest.mark.parametrize("pauli", ["I", "-II", "XI", None])
 @pytest.mark.parametrize(
     "changed",
     [
@@ -472,11 +472,13 @@ def alone(operation):
         lambda gate: alone(gate).to_gate().control(1, annotated=False),
     ],
 )
-def test_a_phase_that_a_definition_drops_is_as_in_qiskit(word, changed):
-    if word and not hasattr(library, "PauliProductRotationGate"):
+def test_a_phase_that_a_definition_drops_is_as_in_qiskit(pauli, changed):
+    if pauli and not hasattr(library, "PauliProductRotationGate"):
         pytest.skip("this Qiskit has no such gate")
     gate = (
-        library.PauliProductRotationGate(Pauli(word), 0.7) if word else PhasedFlip(library.XGate())
+        library.PauliProductRotationGate(Pauli(pauli), 0.7)
+        if pauli
+        else PhasedFlip(library.XGate())
     )
     circuit = alone(changed(gate))
     assert np.allclose(qtypes.unitary(circuit), Operator(circuit).reverse_qargs().data)

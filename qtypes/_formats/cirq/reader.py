@@ -14,10 +14,10 @@ import numpy as np
 from qtypes._formats.cirq import conditions
 from qtypes._formats.cirq.unitaries import standard_sequence
 from qtypes._formats.layout import registers_of
-from qtypes._formats.names import Names
+from qtypes._formats.names import NameSupply
 from qtypes._formats.objects import (
     WIDEST_MATRIX,
-    Listing,
+    CircuitListing,
     ObjectBuilder,
     Sequenced,
     bounded_depth,
@@ -81,7 +81,7 @@ def _build(circuit: Any, values: Mapping[str, Any]) -> Trace:
     except (ArithmeticError, TypeError, ValueError) as error:
         reason = " ".join(str(error).split())
         raise UsageError(f"Cirq refuses these values of the symbols: {reason}") from None
-    return _Reader(resolved).read()
+    return _CirqReader(resolved).read()
 
 
 def _labels(qubits: Sequence[Any]) -> list[str]:
@@ -92,13 +92,13 @@ def _labels(qubits: Sequence[Any]) -> list[str]:
     return [str(qubit).removesuffix(" (d=2)").replace("-", "m") for qubit in qubits]
 
 
-class _Reader:
+class _CirqReader:
     def __init__(self, circuit: Any) -> None:
         self.operations = list(circuit.all_operations())
-        self.site = Site(Listing("<cirq>", partial(map, str, self.operations)), 0)
+        self.site = Site(CircuitListing("<cirq>", partial(map, str, self.operations)), 0)
         qubits = sorted(circuit.all_qubits())
         self.wires = {qubit: wire for wire, qubit in enumerate(qubits)}
-        self.names = Names(KEYWORDS)
+        self.names = NameSupply(KEYWORDS)
         self.parameters: dict[str, Value] = {}
         labels: list[str] = []
         for wanted, size, is_single in registers_of(_labels(qubits)):
@@ -251,9 +251,9 @@ class _Reader:
 
     def _measure(self, gate: Any, wires: list[int], site: Site) -> None:
         if isinstance(gate, cirq.PauliMeasurementGate):
-            word = gate.observable()
-            letters = "".join("IXYZ"[index] for index in word.pauli_mask)
-            measured = [(wires, letters, word.coefficient != 1)]
+            pauli = gate.observable()
+            letters = "".join("IXYZ"[index] for index in pauli.pauli_mask)
+            measured = [(wires, letters, pauli.coefficient != 1)]
         elif gate.confusion_map:
             raise LoadError("a measurement with a `confusion_map` is noise, which is not supported")
         else:

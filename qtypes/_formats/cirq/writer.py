@@ -14,8 +14,8 @@ from typing_extensions import assert_never
 
 from qtypes._formats.cirq.unitaries import FAMILIES
 from qtypes._formats.conditions import Connectives, required_values
-from qtypes._formats.layout import BitLayout, Place, bit_layout, wire_order
-from qtypes._formats.names import Names
+from qtypes._formats.layout import BitAddress, BitLayout, bit_layout, wire_order
+from qtypes._formats.names import NameSupply
 from qtypes._ir import gates
 from qtypes._ir.gates import Gate
 from qtypes._ir.trace import (
@@ -53,7 +53,7 @@ def to_cirq(trace: Trace) -> Any:
         raise LoadError(
             "a Cirq circuit cannot take `Bit` parameters", trace.site, help="`bind` them first"
         )
-    writer = _Writer(trace)
+    writer = _CirqWriter(trace)
     operations = list(writer.operations(trace.ops, ONE))
     used = {qubit for operation in operations for qubit in operation.qubits}
     idle = [cirq.I(qubit) for qubit in writer.qubits.values() if qubit not in used]
@@ -65,7 +65,7 @@ def to_cirq(trace: Trace) -> Any:
 def _missing_bits(layout: BitLayout) -> Iterator[str]:
     """Cirq's results hold outcomes alone."""
 
-    def listed(places: Sequence[Place]) -> str:
+    def listed(places: Sequence[BitAddress]) -> str:
         names = ", ".join(f"{name}[{offset}]" for name, offset in places[:3])
         return f"{names} and {len(places) - 3:,} more" if places[3:] else names
 
@@ -73,7 +73,9 @@ def _missing_bits(layout: BitLayout) -> Iterator[str]:
         names = listed(computed)
         yield f"Cirq cannot compute bits, so {names} must be worked out from the measurements"
     filled = {*computed, *layout.places.values()}
-    every = (Place(name, offset) for name, size, _ in layout.registers for offset in range(size))
+    every = (
+        BitAddress(name, offset) for name, size, _ in layout.registers for offset in range(size)
+    )
     if unmeasured := [place for place in every if place not in filled]:
         yield f"Cirq has no key for a bit that stays 0, so its results lack {listed(unmeasured)}"
 
@@ -94,11 +96,11 @@ def _moments(operations: list[Any]) -> list[list[Any]]:
     return moments
 
 
-class _Writer:
+class _CirqWriter:
     def __init__(self, trace: Trace) -> None:
         order = wire_order(trace)
         self.qubits = dict(zip(order, cirq.LineQubit.range(len(order))))
-        self.names = Names()
+        self.names = NameSupply()
         self.layout = bit_layout(trace, self.names)
         self.sizes = {register.name: register.size for register in self.layout.registers}
         self.symbols: dict[int, Any] = {}  # by bit, a key or one place in a key
@@ -138,7 +140,7 @@ class _Writer:
             if not isinstance(op, Measure) or op.letters != "Z" or op.qubits[0] in qubits:
                 break
             register = register or self.layout.places[op.bit].register
-            if self.layout.places[op.bit] != Place(register, len(group)):
+            if self.layout.places[op.bit] != BitAddress(register, len(group)):
                 break
             group.append(op)
             qubits.update(op.qubits)

@@ -20,7 +20,7 @@ _WIDEST_ROOT = 6
 _BRANCH_NOISE = 1e-9
 
 
-class Part(NamedTuple):
+class GatePart(NamedTuple):
     action: Action
     positions: tuple[int, ...]  # among the targets of the composite that it is part of
     site: Site | None = None  # in the body of a gate definition
@@ -28,7 +28,7 @@ class Part(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Composite:
-    parts: Sequence[Part]
+    parts: Sequence[GatePart]
     size: int  # once unrolled
     controls: int = 0  # these come before the targets
     inverted: bool = False
@@ -42,7 +42,7 @@ def size_of(action: Action) -> int:
     return action.size if isinstance(action, Composite) else 1
 
 
-def sequence(parts: Sequence[Part]) -> Composite:
+def sequence(parts: Sequence[GatePart]) -> Composite:
     # An empty body counts as one, since walking through it takes time too.
     return Composite(parts, max(1, sum(size_of(part.action) for part in parts)))
 
@@ -51,7 +51,7 @@ def with_phase(gate: Gate, angle: float) -> Action:
     if not angle:
         return gate
     phase = gates.standard("global_phase", angle)
-    return sequence([Part(gate, tuple(range(gate.arity))), Part(phase, ())])
+    return sequence([GatePart(gate, tuple(range(gate.arity))), GatePart(phase, ())])
 
 
 def inverse(action: Action) -> Action:
@@ -66,10 +66,10 @@ def controlled(action: Action, width: int, wanted: Sequence[bool]) -> Action:
         action = _controlled_gate(action, len(wanted))
     else:
         action = replace(action, controls=action.controls + len(wanted))
-    flips = [Part(gates.X, (place,)) for place, value in enumerate(wanted) if not value]
+    flips = [GatePart(gates.X, (place,)) for place, value in enumerate(wanted) if not value]
     if not flips:
         return action
-    return sequence([*flips, Part(action, tuple(range(len(wanted) + width))), *flips])
+    return sequence([*flips, GatePart(action, tuple(range(len(wanted) + width))), *flips])
 
 
 def power(action: Action, width: int, exponent: int | float, site: Site) -> Action:
@@ -83,7 +83,7 @@ def power(action: Action, width: int, exponent: int | float, site: Site) -> Acti
         action, count = inverse(action), -count
     if isinstance(action, Gate) and action.origin == "standard" and not action.angles:
         count %= 24  # the order of every such gate divides this
-    part = Part(action, tuple(range(width)))
+    part = GatePart(action, tuple(range(width)))
     return Composite([part], max(1, size_of(action) * count), repeats=count)
 
 
@@ -135,7 +135,7 @@ def _root(action: Action, width: int, exponent: float, site: Site) -> Action:
             return gates.standard(action.name, _principal(action.angles[0]) * exponent)
         if action is gates.X:
             turn = gates.standard("p", math.pi * exponent)
-            return sequence([Part(gate, (0,)) for gate in (gates.H, turn, gates.H)])
+            return sequence([GatePart(gate, (0,)) for gate in (gates.H, turn, gates.H)])
     return _root_by_matrix(action, width, exponent, site)
 
 

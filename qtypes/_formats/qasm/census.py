@@ -9,10 +9,10 @@ from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from typing import TypeVar
 
 from qtypes._formats.qasm import syntax, values
-from qtypes._formats.qasm.interpreter import Interpreter
+from qtypes._formats.qasm.interpreter import QasmInterpreter
 from qtypes._formats.qasm.symbols import Constant, Qubits, Symbol, Unavailable
 from qtypes._formats.qasm.syntax import Expression, Statement
-from qtypes._formats.qasm.values import Undecided, Value, Word
+from qtypes._formats.qasm.values import NeedsCases, QasmBits, Value
 from qtypes._support.errors import LoadError
 from qtypes._support.limits import NESTING, OPERATIONS
 
@@ -24,7 +24,7 @@ _UNKNOWN = Unavailable("is not known while counting")
 class Census:
     """Takes the top-level statements in order, with an interpreter of its own for declarations."""
 
-    def __init__(self, interpreter: Interpreter) -> None:
+    def __init__(self, interpreter: QasmInterpreter) -> None:
         self._interpreter = interpreter
         self._evaluator = interpreter.evaluator
         self._scopes = interpreter.evaluator.scopes
@@ -32,7 +32,7 @@ class Census:
         self._sizes: dict[Hashable, int] = {}  # of gates, and of subroutines by their arguments
         self._depth = 0
         self._jumps: set[str] = set()  # the kinds that may have happened
-        self._misses = 0  # sizes that a loop variable's value might have told
+        self._misses = 0  # sizes that were unknown, perhaps for want of a loop variable
 
     def add(self, node: Statement) -> None:
         is_qubits = isinstance(node, syntax.Declaration) and node.type.kind == "qubit"
@@ -43,7 +43,7 @@ class Census:
                 unknown = [(name, _UNKNOWN) for name in (*node.parameters, *node.qubits)]
                 self._sizes[node.name.name] = max(1, self._body(unknown, node.body or ()))
         elif not self._jumps:
-            self._interpreter.machine.spend(self._count(node), node.site)
+            self._interpreter.builder.spend(self._count(node), node.site)
 
     def _attempt(
         self, compute: Callable[[Expression], _Result], node: Expression | None
@@ -52,7 +52,7 @@ class Census:
             return None
         try:
             return compute(node)
-        except (LoadError, Undecided):
+        except (LoadError, NeedsCases):
             return None
 
     def _width(self, node: Expression) -> int:
@@ -184,7 +184,7 @@ class Census:
             return _UNKNOWN
         try:
             return Constant(values.cast(value, self._evaluator.type(type)) if type else value)
-        except (LoadError, Undecided):
+        except (LoadError, NeedsCases):
             return _UNKNOWN
 
     def _forget(self, body: Sequence[Statement]) -> None:
@@ -223,4 +223,4 @@ def _essence(symbol: Symbol) -> Hashable:
         return len(symbol.wires)
     if not isinstance(symbol, Constant):
         return None
-    return symbol.value.pattern if isinstance(symbol.value, Word) else repr(symbol.value)
+    return symbol.value.pattern if isinstance(symbol.value, QasmBits) else repr(symbol.value)

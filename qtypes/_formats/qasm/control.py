@@ -13,11 +13,11 @@ from functools import partial
 from qtypes._formats.cells import UndoMark
 from qtypes._formats.paths import may_hold
 from qtypes._formats.qasm import operators, syntax, values
-from qtypes._formats.qasm.evaluator import Evaluator
-from qtypes._formats.qasm.machine import Content
+from qtypes._formats.qasm.builder import Content
+from qtypes._formats.qasm.evaluator import QasmEvaluator
 from qtypes._formats.qasm.promotion import wrapped
 from qtypes._formats.qasm.symbols import Constant
-from qtypes._formats.qasm.values import Either, Undecided, Value, Word
+from qtypes._formats.qasm.values import Either, NeedsCases, QasmBits, Value
 from qtypes._math import bits
 from qtypes._math.bits import ONE, ZERO, BitExpr
 from qtypes._support.budget import Budget
@@ -29,12 +29,14 @@ ROUNDS = Limit("rounds of `while` loops to unroll", "QTYPES_MAX_UNROLLED_ROUNDS"
 
 
 class Control:
-    def __init__(self, evaluator: Evaluator, execute: Callable[[syntax.Statement], None]) -> None:
+    def __init__(
+        self, evaluator: QasmEvaluator, execute: Callable[[syntax.Statement], None]
+    ) -> None:
         self._evaluator = evaluator
-        self._machine = machine = evaluator.machine
+        self._builder = builder = evaluator.builder
         self._execute = execute
         kinds = ("break", "continue", "return", "end")
-        self._flags = {kind: machine.cell(kind, ZERO) for kind in kinds}
+        self._flags = {kind: builder.cell(kind, ZERO) for kind in kinds}
         self._may_have_jumped = False
         self._depth = 0
         self._most_depth = NESTING.value
@@ -44,10 +46,10 @@ class Control:
 
     def stop(self, kind: str) -> None:
         self._may_have_jumped = True
-        self._machine.write(self._flags[kind], ONE)
+        self._builder.write(self._flags[kind], ONE)
 
     def unless_stopped(self, run: Callable[[], None], site: Site) -> None:
-        self._machine.branch(self.running(), partial(self._with_flags_clear, run), None, site)
+        self._builder.branch(self.running(), partial(self._with_flags_clear, run), None, site)
 
     def block(self, body: Sequence[syntax.Statement], site: Site) -> None:
         with self._evaluator.scopes.block():
@@ -57,7 +59,7 @@ class Control:
         self.block(node.body, node.site)
         is_endless = any(statement.site in self._endless for statement in node.body)
         running = ZERO if is_endless else self.running()
-        if node.returns and may_hold(running, self._machine.path):
+        if node.returns and may_hold(running, self._builder.path):
             ends = "ends" if running == ONE else "may end"
             message = f"`{node.name.name}` {ends} with no `return`, and then gives 0"
             self._evaluator.warn(message, node.site)
@@ -72,7 +74,7 @@ class Control:
                 help="Qiskit tests it again for each bit, so measure into another register",
             )
         otherwise = partial(self.block, node.otherwise, node.site) if node.otherwise else None
-        self._machine.branch(
+        self._builder.branch(
             condition, partial(self.block, node.then, node.site), otherwise, node.site
         )
 
@@ -101,22 +103,22 @@ class Control:
         arms.append((~bits.any_of(condition for condition, _ in arms), node.default))
         for condition, body in arms:
             run = partial(self._with_flags_clear, partial(self.block, body, node.site))
-            self._machine.branch(condition, run, None, node.site)
+            self._builder.branch(condition, run, None, node.site)
 
     def for_(self, node: syntax.For) -> None:
-        evaluator, machine = self._evaluator, self._machine
+        evaluator, builder = self._evaluator, self._builder
         items = evaluator.loop_values(node.values)
         type = evaluator.type(node.type) if node.type else None
 
         def round(item: Value) -> None:
-            spent = machine.spent
+            spent = builder.spent
             with evaluator.scopes.block():
                 symbol = evaluator.allocate(node.variable.name, type) if type else Constant(item)
                 if type:
                     evaluator.store(symbol, item, node.variable)
                 evaluator.scopes.declare(node.variable, symbol)
                 self._round(node.body, node.site)
-            machine.spend(machine.spent == spent, node.site)  # an empty round takes time too
+            builder.spend(builder.spent == spent, node.site)  # an empty round takes time too
 
         for item in items:
             if self.running() == ZERO:
@@ -126,12 +128,12 @@ class Control:
 
     def while_(self, node: syntax.While) -> None:
         if not self._evaluator.has_effects(node.condition):
-            mark = self._machine.mark()
+            mark = self._builder.mark()
             try:
                 self._loop(node)
                 return
-            except Undecided:
-                self._machine.roll_back(mark)
+            except NeedsCases:
+                self._builder.roll_back(mark)
         # As a statement of the body, the condition can measure and can be split into cases.
         leave = syntax.If(node.site, node.condition, (), [syntax.Jump(node.site, "break")])
         self._loop(syntax.While(node.site, syntax.BitString(node.site, "1"), [leave, *node.body]))
@@ -146,36 +148,36 @@ class Control:
         """Undoes a statement that needs the value of `bit`, and runs it once for each value."""
         from qtypes._math.sat import satisfy
 
-        machine, site = self._machine, statement.site
-        if max(bits.support(bit)) >= mark.bits or bit in machine.assumed:
+        builder, site = self._builder, statement.site
+        if max(bits.support(bit)) >= mark.bits or bit in builder.assumed:
             raise LoadError(
                 "this statement needs a number that depends on what it measures or computes",
                 site,
                 help="store the value in a variable first, in a statement of its own",
             )
-        machine.roll_back(mark)
-        self._cases = self._cases + 1 if machine.assumed else 2
+        builder.roll_back(mark)
+        self._cases = self._cases + 1 if builder.assumed else 2
         PATHS.enforce(self._cases, site)
 
         def case(value: BitExpr) -> None:
             self._descend(site)
-            machine.assumed |= {bit: value, ~bit: ~value}
+            builder.assumed |= {bit: value, ~bit: ~value}
             try:
                 run() if run else self._execute(statement)
             finally:
                 self._depth -= 1
-                del machine.assumed[bit], machine.assumed[~bit]
+                del builder.assumed[bit], builder.assumed[~bit]
 
         # A value that the open conditions rule out may be no valid index, so it is never tried.
         for value, opposite in ((ZERO, bit), (ONE, ~bit)):
-            if satisfy(bits.all_of([*machine.path, opposite]), Budget()) is None:
+            if satisfy(bits.all_of([*builder.path, opposite]), Budget()) is None:
                 self._cases -= 1
                 case(value)
                 return
-        machine.branch(bit, partial(case, ONE), partial(case, ZERO), site)
+        builder.branch(bit, partial(case, ONE), partial(case, ZERO), site)
 
     def _loop(self, node: syntax.While) -> None:
-        machine = self._machine
+        builder = self._builder
         self._endless.discard(node.site)
 
         def condition() -> BitExpr:
@@ -191,13 +193,13 @@ class Control:
 
         # Unroll while a counter moves. What is left depends on measurements, or never ends.
         while condition() == ONE:
-            mark = machine.mark()
+            mark = builder.mark()
             round()
-            changes = machine.changes(mark).items()
+            changes = builder.changes(mark).items()
             if not any(_is_known(old) and _is_known(cell.value) for cell, old in changes):
                 break
         if condition() != ZERO:
-            machine.loop(condition, round, node.site)
+            builder.loop(condition, round, node.site)
             if self._flags["break"].value == ZERO and condition() == self.running():
                 self._endless.add(node.site)
         self._clear("break")
@@ -231,7 +233,7 @@ class Control:
 
     def _clear(self, kind: str) -> None:
         if self._flags[kind].value is not ZERO:
-            self._machine.write(self._flags[kind], ZERO)
+            self._builder.write(self._flags[kind], ZERO)
 
     def _with_flags_clear(self, run: Callable[[], None]) -> None:
         """For code that is reached only where no flag is set."""
@@ -243,7 +245,9 @@ class Control:
 
 def _cannot_be(subject: Value, label: int) -> bool:
     """As in `switch (int[2](c)) { case 3 ...`, where the bits 11 spell -1."""
-    return isinstance(subject, Word) and subject.kind == "int" and label >> subject.width - 1 > 0
+    return (
+        isinstance(subject, QasmBits) and subject.kind == "int" and label >> subject.width - 1 > 0
+    )
 
 
 def _is_known(content: Content) -> bool:
@@ -251,7 +255,7 @@ def _is_known(content: Content) -> bool:
         return content.is_constant
     return (
         content.pattern is not None
-        if isinstance(content, Word)
+        if isinstance(content, QasmBits)
         else not isinstance(content, Either)
     )
 

@@ -16,7 +16,7 @@ from qtypes._formats.qasm.promotion import (
     promoted,
     wrapped,
 )
-from qtypes._formats.qasm.values import MACHINE_WIDTH, Single, Type, Value, Word
+from qtypes._formats.qasm.values import MACHINE_WIDTH, QasmBits, QasmType, Single, Value
 
 Doubt = tuple[str, str]  # a message and its help
 
@@ -28,7 +28,7 @@ WRAPS_AS_IN_QISKIT = (
     "this is read as Qiskit means it: bits wrap round at their width, and are true unless 0",
     "cast them with `int(...)` to compute as in C",
 )
-WIDENS_AS_IN_C = (
+PROMOTED_AS_IN_C = (
     "a narrow `uint` is widened here, as in C, but Qiskit would wrap it round at its width",
     "cast the result to `uint[n]` to wrap it, or an operand to `int` to widen it",
 )
@@ -51,23 +51,27 @@ def of_operator(sign: str, left: Operand, right: Operand) -> Doubt | None:
             return _WRAPS_AS_IN_C
         if sign in ARITHMETIC and all(values.is_integer(exact(each)) for each in pair):
             type = common_type(left, right)
-            return of_widening(left, type) or of_widening(right, type)
+            return of_promotion(left, type) or of_promotion(right, type)
     if sign in COMPARISONS and any(isinstance(each, Single) for each in pair):
         return _of_rounding(values.real(exact(left)), values.real(exact(right)), *pair)
     return None
 
 
-def of_widening(operand: Operand, type: Type) -> Doubt | None:
+def of_promotion(operand: Operand, type: QasmType) -> Doubt | None:
     """`u - 1` may not be -1 in a wider type than its own."""
     if type.kind not in ("int", "uint") or not (is_unsigned(operand) and may_be_negative(operand)):
         return None
     return _WRAPS_AS_IN_C if (type.size or MACHINE_WIDTH) > (promoted(operand).size or 0) else None
 
 
-def of_cast(value: Value, type: Type) -> Doubt | None:
+def of_cast(value: Value, type: QasmType) -> Doubt | None:
     if isinstance(value, Single) and type.kind in ("int", "uint"):
         return _of_rounding(value, round(values.real(value)), value)
-    if isinstance(value, Word) and value.kind == "uint" and type == Type("angle", value.width):
+    if (
+        isinstance(value, QasmBits)
+        and value.kind == "uint"
+        and type == QasmType("angle", value.width)
+    ):
         return "an integer is taken as radians", f"cast it to `bit[{value.width}]` for its bits"
     return None
 
@@ -80,7 +84,7 @@ def of_real(sign: str, left: Operand, right: Operand, node: syntax.Chain) -> Dou
     first, second = wrapped(left), wrapped(right)
     if sign not in ("/", "^") or not (values.is_integer(first) and values.is_integer(second)):
         return None
-    if any(isinstance(each, Word) and each.pattern is None for each in (first, second)):
+    if any(isinstance(each, QasmBits) and each.pattern is None for each in (first, second)):
         return None
     a, b = values.whole(first), values.whole(second)
     if max(abs(a), abs(b)) >> 64:

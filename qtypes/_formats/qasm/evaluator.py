@@ -8,22 +8,22 @@ from collections.abc import Callable, Sequence
 
 from qtypes._formats.paths import may_hold
 from qtypes._formats.qasm import angles, doubts, operators, syntax, values
-from qtypes._formats.qasm.machine import Machine
-from qtypes._formats.qasm.promotion import PROMOTED_WIDTH, Operand, Term, exact, wrapped
+from qtypes._formats.qasm.builder import QasmBuilder
+from qtypes._formats.qasm.promotion import PROMOTED_WIDTH, Operand, Unwrapped, exact, wrapped
 from qtypes._formats.qasm.qiskit_rules import qiskit_reading
 from qtypes._formats.qasm.symbols import (
     Array,
+    BitRegister,
     BitsOf,
     Constant,
     Qubits,
-    Register,
     Scopes,
     Symbol,
     Unavailable,
     Variable,
 )
 from qtypes._formats.qasm.syntax import Expression
-from qtypes._formats.qasm.values import WIDEST_VARIABLE, Either, Type, Value, Word
+from qtypes._formats.qasm.values import WIDEST_VARIABLE, Either, QasmBits, QasmType, Value
 from qtypes._math.bits import ONE, ZERO, BitExpr
 from qtypes._support.diagnostic import Diagnostic, plural, shorten
 from qtypes._support.errors import LoadError, OwnershipError, QtypesError, diagnostic_of
@@ -45,12 +45,12 @@ def quoted(node: syntax.Node) -> str:
     return f"`{shorten(site.source.line(site.line)[site.column : site.end_column], 60)}`"
 
 
-class Evaluator:
+class QasmEvaluator:
     def __init__(
-        self, version: int, machine: Machine, call: Callable[[syntax.Call], Value | None]
+        self, version: int, builder: QasmBuilder, call: Callable[[syntax.Call], Value | None]
     ) -> None:
         self.version = version
-        self.machine = machine
+        self.builder = builder
         self.scopes = Scopes(version)
         self.subroutines: dict[str, syntax.Subroutine] = {}
         self.physical_qubit: Callable[[syntax.Name], Qubits] | None = None
@@ -66,16 +66,16 @@ class Evaluator:
 
     # Values.
 
-    def value(self, node: Expression, as_real: bool = False, into: Type | None = None) -> Value:
+    def value(self, node: Expression, as_real: bool = False, into: QasmType | None = None) -> Value:
         """`as_real` says that a real number is wanted, so an integer division is likely a slip."""
         operand = self._operand(node, as_real)
-        if not isinstance(operand, Term):
+        if not isinstance(operand, Unwrapped):
             return operand
         if into:
-            self._doubt(doubts.of_widening(operand, into), node.site)
+            self._doubt(doubts.of_promotion(operand, into), node.site)
         return self._number(operand, node.site) if as_real else wrapped(operand)
 
-    def value_for(self, node: Expression, type: Type | None) -> Value:
+    def value_for(self, node: Expression, type: QasmType | None) -> Value:
         """To be stored in a `bool`, in bits or in a `uint`, or, with no type, to be a number.
 
         Qiskit writes such expressions, and may mean something else by them than C does.
@@ -92,7 +92,7 @@ class Evaluator:
             self._doubt(doubts.WRAPS_AS_IN_QISKIT, node.site)
             return theirs.value
         if node.site not in self.warnings and self._may_differ(ours, theirs.value):
-            doubt = doubts.WRAPS_AS_IN_QISKIT if theirs.is_only_one else doubts.WIDENS_AS_IN_C
+            doubt = doubts.WRAPS_AS_IN_QISKIT if theirs.is_only_one else doubts.PROMOTED_AS_IN_C
             self._doubt(doubt, node.site)
         return theirs.value if theirs.is_only_one else ours
 
@@ -100,13 +100,13 @@ class Evaluator:
         if isinstance(node, (syntax.Number, syntax.Name)):
             return False
         theirs = qiskit_reading(node, None, self.value, self._settled)
-        if theirs is None or not isinstance(theirs.value, Word):
+        if theirs is None or not isinstance(theirs.value, QasmBits):
             return False
         return theirs.is_only_one or theirs.value.width < PROMOTED_WIDTH
 
     def _may_differ(self, first: Value, second: Value) -> bool:
         differ = ~integers.is_equal(values.to_int(first), values.to_int(second))
-        return may_hold(differ, self.machine.path)
+        return may_hold(differ, self.builder.path)
 
     def _operand(self, node: Expression, as_real: bool = False) -> Operand:
         if isinstance(node, syntax.Number):
@@ -115,11 +115,11 @@ class Evaluator:
             operand = self._value(node, as_real)
         except QtypesError as error:
             raise placed(error, node.site) from None
-        return self._settled_operand(operand) if self.machine.assumed else operand
+        return self._settled_operand(operand) if self.builder.assumed else operand
 
     def _number(self, operand: Operand, site: Site) -> Value:
         """As a real number, an index or a count, where nobody means 2**64 - 1 by `-u`."""
-        is_unsigned = isinstance(operand, Term) and operand.type.kind == "uint"
+        is_unsigned = isinstance(operand, Unwrapped) and operand.type.kind == "uint"
         if is_unsigned and (number := values.number(exact(operand))) < 0:
             self._doubt(doubts.STAYS_NEGATIVE, site)
             return number
@@ -138,7 +138,7 @@ class Evaluator:
             raise placed(error, node.site) from None
 
     def condition(self, node: Expression) -> BitExpr:
-        return values.truth(self.value_for(node, Type("bool")))
+        return values.truth(self.value_for(node, QasmType("bool")))
 
     def has_effects(self, node: Expression) -> bool:
         return any(
@@ -153,13 +153,13 @@ class Evaluator:
             raise LoadError("a size cannot be negative", node.site)
         return size
 
-    def type(self, node: syntax.TypeName) -> Type:
+    def type(self, node: syntax.TypeName) -> QasmType:
         size = None if node.size is None else self.size(node.size)
         if node.kind == "bit":
             BITS.enforce(size or 1, node.site)
         elif node.kind != "qubit" and size is not None and not 0 < size <= WIDEST_VARIABLE:
             raise LoadError(f"a `{node.kind}` has from 1 to {WIDEST_VARIABLE:,} bits", node.site)
-        return Type(node.kind, size)
+        return QasmType(node.kind, size)
 
     def loop_values(self, node: Expression) -> Sequence[Value]:
         if isinstance(node, syntax.Range):
@@ -167,7 +167,7 @@ class Evaluator:
             start, stop, step = self.whole(node.start), self.whole(node.stop), self._step(node)
             return range(start, stop + (1 if step > 0 else -1), step)
         value = self.value(node)
-        if isinstance(value, Word) and value.kind in ("bit", "bool"):
+        if isinstance(value, QasmBits) and value.kind in ("bit", "bool"):
             return [values.flag(expr) for expr in value.bits]
         if not isinstance(value, list):
             raise LoadError("a loop runs over a range, a set, an array or bits", node.site)
@@ -181,12 +181,12 @@ class Evaluator:
         if isinstance(node, syntax.Unary):
             return operators.unary(node.operator, self._operand(node.operand, as_real))
         if isinstance(node, syntax.BitString):
-            return Word(node.kind, len(node.digits), int(node.digits, 2))
+            return QasmBits(node.kind, len(node.digits), int(node.digits, 2))
         if isinstance(node, syntax.Cast):
             type = self.type(node.type)
             if type.kind in ("duration", "stretch") or node.type.dimensions:
                 raise LoadError("nothing can be cast to this type")
-            if type == Type("float", 64) and self._is_narrow_to_qiskit(node.operand):
+            if type == QasmType("float", 64) and self._is_narrow_to_qiskit(node.operand):
                 value = self.value_for(node.operand, None)
             else:
                 value = self.value(node.operand, type.kind in ("float", "angle"), type)
@@ -198,7 +198,7 @@ class Evaluator:
             return [self.value(item, as_real) for item in node.items]
         if isinstance(node, syntax.Measurement):
             qubits = self.qubits(node.qubits)
-            outcomes = [self.machine.measure((wire,), "Z", node.site) for wire in qubits.wires]
+            outcomes = [self.builder.measure((wire,), "Z", node.site) for wire in qubits.wires]
             return _word(outcomes, qubits.is_single)
         raise LoadError(f"{quoted(node)} has no value that qtypes can compute")
 
@@ -224,7 +224,7 @@ class Evaluator:
                 left = operators.binary(sign, left, self._operand(operand, as_real))
             else:
                 left = self._applied(sign, left, self._operand(operand, as_real), node, as_real)
-            left = self._settled_operand(left) if self.machine.assumed else left
+            left = self._settled_operand(left) if self.builder.assumed else left
         return left
 
     def _applied(
@@ -251,20 +251,20 @@ class Evaluator:
         if undecided == ONE or not self.has_effects(operand):
             right = values.truth(self.value(operand))
             return left & right if sign == "&&" else left | right
-        machine = self.machine
-        result = machine.cell("", left)
+        builder = self.builder
+        result = builder.cell("", left)
 
         def evaluate() -> None:
-            machine.write(result, values.truth(self.value(operand)))
+            builder.write(result, values.truth(self.value(operand)))
 
-        machine.branch(undecided, evaluate, None, operand.site)
+        builder.branch(undecided, evaluate, None, operand.site)
         assert isinstance(result.value, BitExpr)
         return result.value
 
     def _like(self, value: Operand, other: Operand, node: syntax.Chain) -> Operand:
         """`int[2](c) == 3` is common, and is meant for the bits 11, though they spell -1."""
         is_cast = any(isinstance(each, syntax.Cast) for each in (node.first, node.rest[0][1]))
-        if not (is_cast and isinstance(other, Word) and other.kind == "int"):
+        if not (is_cast and isinstance(other, QasmBits) and other.kind == "int"):
             return value
         if not isinstance(value, int) or value >> (other.width - 1) != 1:
             return value
@@ -276,19 +276,21 @@ class Evaluator:
         return value - (1 << other.width)
 
     def _settled_operand(self, operand: Operand) -> Operand:
-        if not isinstance(operand, Term):
+        if not isinstance(operand, Unwrapped):
             return self._settled(operand)
         settled = self._settled(operand.exact)
-        return Term(settled, operand.type) if isinstance(settled, Word) else operand
+        return Unwrapped(settled, operand.type) if isinstance(settled, QasmBits) else operand
 
     def _settled(self, value: Value) -> Value:
-        assumed = self.machine.assumed
+        assumed = self.builder.assumed
         if not assumed:
             return value
         while isinstance(value, Either) and value.condition in assumed:
             value = value.yes if assumed[value.condition] == ONE else value.no
-        if isinstance(value, Word) and value.pattern is None:
-            return Word.of_bits(value.kind, tuple(assumed.get(expr, expr) for expr in value.bits))
+        if isinstance(value, QasmBits) and value.pattern is None:
+            return QasmBits.of_bits(
+                value.kind, tuple(assumed.get(expr, expr) for expr in value.bits)
+            )
         if isinstance(value, list):
             return [self._settled(item) for item in value]
         return value
@@ -324,11 +326,11 @@ class Evaluator:
             if len(set(wires)) < len(wires):
                 raise OwnershipError("a register cannot be joined with part of itself", whole.site)
             return Qubits(wires)
-        cells = [place.cells for place in places if isinstance(place, Register)]
+        cells = [place.cells for place in places if isinstance(place, BitRegister)]
         if len(cells) < len(nodes):
             raise LoadError("`++` joins registers that are all qubits or all bits", whole.site)
         BITS.enforce(sum(map(len, cells)), whole.site)
-        return Register(tuple(itertools.chain(*cells)))
+        return BitRegister(tuple(itertools.chain(*cells)))
 
     def _indexed(self, base: Symbol, selectors: Sequence[Expression], node: syntax.Index) -> Symbol:
         if not selectors:
@@ -342,18 +344,18 @@ class Evaluator:
             chosen = self._positions(selector, len(base.items), "element", node)
             items = [self._indexed(base.items[place], rest, node) for place in chosen]
             return items[0] if is_single else Array(items)
-        if rest or (isinstance(base, (Qubits, Register)) and base.is_single):
+        if rest or (isinstance(base, (Qubits, BitRegister)) and base.is_single):
             raise LoadError(f"{quoted(node.base)} has too many indices", node.site)
         if isinstance(base, Qubits):
             chosen = self._positions(selector, len(base.wires), "qubit", node)
             return Qubits([base.wires[place] for place in chosen], is_single)
-        if isinstance(base, Register):
+        if isinstance(base, BitRegister):
             chosen = self._positions(selector, len(base.cells), "bit", node)
-            return Register([base.cells[place] for place in chosen], is_single)
+            return BitRegister([base.cells[place] for place in chosen], is_single)
         word = self.read(base, node)
         if isinstance(word, int):
             word = values.resized(word, "int", values.MACHINE_WIDTH)
-        if not isinstance(word, Word):
+        if not isinstance(word, QasmBits):
             raise LoadError(f"{quoted(node.base)} has no bits to index", node.site)
         chosen = self._positions(selector, word.width, "bit", node)
         if isinstance(base, Variable):
@@ -406,7 +408,7 @@ class Evaluator:
         if isinstance(place, Variable):
             assert not isinstance(place.cell.value, BitExpr)
             return place.cell.value
-        if isinstance(place, Register):
+        if isinstance(place, BitRegister):
             return _word(place.bits, place.is_single)
         if isinstance(place, BitsOf):
             bits = _word_in(place).bits
@@ -420,18 +422,18 @@ class Evaluator:
 
     def store(self, place: Symbol, value: Value, node: syntax.Node) -> None:
         """`node` names the place."""
-        machine = self.machine
+        builder = self.builder
         if isinstance(place, Variable):
             self._doubt(doubts.of_cast(value, place.type), node.site)
-            machine.write(place.cell, values.cast(value, place.type))
-        elif isinstance(place, Register):
+            builder.write(place.cell, values.cast(value, place.type))
+        elif isinstance(place, BitRegister):
             for cell, expr in zip(place.cells, _as_bits(value, len(place.cells))):
-                machine.write(cell, expr)
+                builder.write(cell, expr)
         elif isinstance(place, BitsOf):
             word = _word_in(place)
             new = dict(zip(place.positions, _as_bits(value, len(place.positions))))
             bits = tuple(new.get(position, expr) for position, expr in enumerate(word.bits))
-            machine.write(place.variable.cell, Word.of_bits(word.kind, bits))
+            builder.write(place.variable.cell, QasmBits.of_bits(word.kind, bits))
         elif isinstance(place, Array):
             if not isinstance(value, list) or len(value) != len(place.items):
                 raise LoadError(
@@ -443,29 +445,29 @@ class Evaluator:
             what = "quantum" if isinstance(place, Qubits) else "a constant"
             raise LoadError(f"{quoted(node)} is {what}, and cannot be assigned to", node.site)
 
-    def allocate(self, name: str, type: Type, dimensions: Sequence[int] = ()) -> Symbol:
+    def allocate(self, name: str, type: QasmType, dimensions: Sequence[int] = ()) -> Symbol:
         """A classical variable that holds zero."""
-        machine = self.machine
+        builder = self.builder
         if dimensions:
             names = (f"{name}[{place}]" for place in range(dimensions[0]))
             return Array([self.allocate(each, type, dimensions[1:]) for each in names])
         if type.kind != "bit":
-            return Variable(type, machine.cell(name, values.cast(0, type)))
+            return Variable(type, builder.cell(name, values.cast(0, type)))
         if type.size is None:
-            return Register([machine.cell(name, ZERO)], is_single=True)
-        return Register([machine.cell(f"{name}[{place}]", ZERO) for place in range(type.size)])
+            return BitRegister([builder.cell(name, ZERO)], is_single=True)
+        return BitRegister([builder.cell(f"{name}[{place}]", ZERO) for place in range(type.size)])
 
 
-def _word(bits: Sequence[BitExpr], is_single: bool) -> Word:
-    return Word.of_bits("bool" if is_single else "bit", tuple(bits))
+def _word(bits: Sequence[BitExpr], is_single: bool) -> QasmBits:
+    return QasmBits.of_bits("bool" if is_single else "bit", tuple(bits))
 
 
-def _word_in(place: BitsOf) -> Word:
-    assert isinstance(place.variable.cell.value, Word)
+def _word_in(place: BitsOf) -> QasmBits:
+    assert isinstance(place.variable.cell.value, QasmBits)
     return place.variable.cell.value
 
 
 def _as_bits(value: Value, width: int) -> tuple[BitExpr, ...]:
-    word = values.cast(value, Type("bit", width))
-    assert isinstance(word, Word)
+    word = values.cast(value, QasmType("bit", width))
+    assert isinstance(word, QasmBits)
     return word.bits

@@ -7,7 +7,7 @@ from typing import TypeVar
 
 from qtypes._formats.qasm import syntax
 from qtypes._formats.qasm.syntax import Expression
-from qtypes._formats.qasm.tokens import Token, Tokens
+from qtypes._formats.qasm.tokens import QasmToken, QasmTokens
 from qtypes._support.errors import LoadError
 from qtypes._support.limits import NESTING
 from qtypes._support.source import Site
@@ -41,7 +41,7 @@ def unsupported(what: str, site: Site, reason: str) -> LoadError:
 
 
 class ExpressionParser:
-    def __init__(self, tokens: Tokens, version: int) -> None:
+    def __init__(self, tokens: QasmTokens, version: int) -> None:
         self.tokens = tokens
         self.version = version
         self.keywords = KEYWORDS[version]
@@ -123,7 +123,7 @@ class ExpressionParser:
         self.tokens.expect("]")
         return size
 
-    def type_name(self, keyword: Token) -> syntax.TypeName:
+    def type_name(self, keyword: QasmToken) -> syntax.TypeName:
         if keyword.text == "complex":
             raise unsupported("`complex`", keyword.site, "gates take only real numbers")
         if keyword.text not in TYPES and keyword.text != "qubit":
@@ -198,7 +198,7 @@ class ExpressionParser:
             raise tokens.unexpected("a number or a name")
         return self._primary_of_version_3(token)
 
-    def _primary_of_version_3(self, token: Token) -> Expression:
+    def _primary_of_version_3(self, token: QasmToken) -> Expression:
         tokens = self.tokens
         if token.kind == "duration":
             return syntax.Duration(tokens.take().site)
@@ -234,7 +234,7 @@ class ExpressionParser:
                 raise self.tokens.unexpected("`)`")
             depth += {"(": 1, ")": -1}.get(self.tokens.take().text, 0)
 
-    def _number(self, token: Token) -> syntax.Number:
+    def _number(self, token: QasmToken) -> syntax.Number:
         text = token.text.replace("_", "")
         if len(text) > _LONGEST_NUMBER:
             raise LoadError("this number is too long", token.site)

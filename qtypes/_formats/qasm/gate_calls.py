@@ -6,8 +6,8 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 
 from qtypes._formats.qasm import actions, syntax, values
-from qtypes._formats.qasm.actions import Action, Part
-from qtypes._formats.qasm.evaluator import Evaluator, quoted
+from qtypes._formats.qasm.actions import Action, GatePart
+from qtypes._formats.qasm.evaluator import QasmEvaluator, quoted
 from qtypes._formats.qasm.library import BUILT_IN, ELSEWHERE, IDLE, INCLUDES, LIBRARY, Signature
 from qtypes._formats.qasm.symbols import Constant, Qubits
 from qtypes._ir import gates
@@ -20,7 +20,7 @@ from qtypes._support.source import Site
 class Gates:
     def __init__(
         self,
-        evaluator: Evaluator,
+        evaluator: QasmEvaluator,
         qubit_names: Sequence[str],
         run: Callable[[Sequence[syntax.Statement], Site], None],
     ) -> None:
@@ -32,7 +32,7 @@ class Gates:
         self._library = LIBRARY[evaluator.version]
         self.in_use: dict[str, Signature] = {}
         self._expansions: dict[tuple[str, tuple[float, ...]], Action] = {}
-        self._parts: list[Part] | None = None  # of the definition that is being expanded
+        self._parts: list[GatePart] | None = None  # of the definition that is being expanded
 
     def define(self, node: syntax.GateDefinition) -> None:
         """A file's own gate takes the place of one that the library only offers."""
@@ -108,13 +108,13 @@ class Gates:
         if wanted:
             action = actions.controlled(action, signature.qubits, wanted)
         if self._parts is not None:
-            evaluator.machine.spend(1, node.site)
+            evaluator.builder.spend(1, node.site)
             (wires,) = self.rows(operands, node)
-            self._parts.append(Part(action, wires, node.site))
+            self._parts.append(GatePart(action, wires, node.site))
             return
-        evaluator.machine.spend(actions.size_of(action) * rounds, node.site)
+        evaluator.builder.spend(actions.size_of(action) * rounds, node.site)
         for wires in self.rows(operands, node):
-            actions.unroll(action, wires, node.site, evaluator.machine.ops)
+            actions.unroll(action, wires, node.site, evaluator.builder.ops)
 
     def rows(self, operands: Sequence[Qubits], node: syntax.GateCall) -> Iterator[tuple[int, ...]]:
         """The wires of each gate that a call on registers stands for."""
@@ -130,7 +130,7 @@ class Gates:
     def _power(self, action: Action, width: int, exponent: syntax.Expression) -> Action:
         value = values.number(self._evaluator.value(exponent, as_real=True))
         if values.real(value) % 1:
-            self._evaluator.machine.spend(actions.size_of(action) - 1, exponent.site)
+            self._evaluator.builder.spend(actions.size_of(action) - 1, exponent.site)
         return actions.power(action, width, value, exponent.site)
 
     def _control_values(self, modifiers: Sequence[syntax.Modifier]) -> list[bool]:
@@ -151,9 +151,9 @@ class Gates:
         action = self._expansions.get((name, angles))
         if action is not None:
             return action
-        scopes, machine = self._evaluator.scopes, self._evaluator.machine
-        outer, spent = self._parts, machine.spent
-        parts: list[Part] = []
+        scopes, builder = self._evaluator.scopes, self._evaluator.builder
+        outer, spent = self._parts, builder.spent
+        parts: list[GatePart] = []
         self._parts = parts
         try:
             with scopes.body():
@@ -165,7 +165,7 @@ class Gates:
         finally:
             self._parts = outer
         if outer is None:
-            machine.spent = spent  # the call pays for the whole size
+            builder.spent = spent  # the call pays for the whole size
         action = self._expansions[name, angles] = actions.sequence(parts)
         return action
 

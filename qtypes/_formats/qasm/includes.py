@@ -9,7 +9,7 @@ from pathlib import Path
 
 from qtypes._formats.qasm import syntax
 from qtypes._formats.qasm.library import INCLUDES
-from qtypes._formats.qasm.parser import Parser
+from qtypes._formats.qasm.parser import QasmParser
 from qtypes._formats.qasm.privacy import Unquoted, censored, leaves_folder
 from qtypes._formats.text import read_source
 from qtypes._support.diagnostic import Diagnostic, shorten, suggest
@@ -23,9 +23,11 @@ _INCLUDED_FILES = Limit("included files", "QTYPES_MAX_INCLUDES", 1000)
 class Files:
     """The top-level statements of a file, with each include replaced by what it includes."""
 
-    def __init__(self, libraries: set[str], skim: Callable[[Parser], None] | None = None) -> None:
+    def __init__(
+        self, libraries: set[str], skim: Callable[[QasmParser], None] | None = None
+    ) -> None:
         self._libraries = libraries
-        self._skim = skim  # may take statements out of turn
+        self._skim = skim  # the fast path, which runs plain lines itself
         self._open: list[str] = []
         self._sources: list[Source] = []
 
@@ -42,7 +44,7 @@ class Files:
             restate(error, self.shown(diagnostic_of(error)))
             raise
 
-    def statements(self, parser: Parser, path: str = "") -> Iterator[syntax.Statement]:
+    def statements(self, parser: QasmParser, path: str = "") -> Iterator[syntax.Statement]:
         self._open.append(path or parser.tokens.source.name)
         self._sources.append(parser.tokens.source)
         while True:
@@ -59,7 +61,7 @@ class Files:
                 yield from self.statements(*self._included(statement, parser.version))
         self._open.pop()
 
-    def _included(self, node: syntax.Include, version: int) -> tuple[Parser, str]:
+    def _included(self, node: syntax.Include, version: int) -> tuple[QasmParser, str]:
         beside = os.path.join(os.path.dirname(self._open[-1]), node.path)
         path = next(filter(os.path.isfile, (beside, node.path)), None)
         if path is None:
@@ -85,7 +87,7 @@ class Files:
             raise type(error)("cannot read this file", node.site) from None
         if is_named_outside or leaves_folder(path, self._open[-1]):
             source = Unquoted(source, node.site)
-        parser = Parser(source, version)
+        parser = QasmParser(source, version)
         if parser.version != version:
             raise LoadError(
                 f"`{node.path}` is OpenQASM {parser.version}, but this is OpenQASM {version}",

@@ -6,12 +6,12 @@ import numbers
 import sys
 from typing import Any
 
-from qtypes._formats.qasm.values import MACHINE_WIDTH, Type, Value, Word
+from qtypes._formats.qasm.values import MACHINE_WIDTH, QasmBits, QasmType, Value
 from qtypes._support.diagnostic import shorten
 from qtypes._support.errors import UsageError
 
 
-def input_value(name: str, given: Any, type: Type, rank: int) -> Value:
+def input_value(name: str, given: Any, type: QasmType, rank: int) -> Value:
     """Refuses what the input cannot hold. `rank` is the number of an array's dimensions."""
     if hasattr(given, "tolist"):
         given = given.tolist()
@@ -22,7 +22,7 @@ def input_value(name: str, given: Any, type: Type, rank: int) -> Value:
     value = given
     if isinstance(given, str) and given and not given.strip("01") and kind != "float":
         if len(given) == width and not rank:
-            return Word("bit", width, int(given, 2))
+            return QasmBits("bit", width, int(given, 2))
         value = int(given, 2) if kind in ("int", "uint") else None
     is_number = isinstance(value, numbers.Real)
     if rank:

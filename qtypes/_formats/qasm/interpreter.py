@@ -1,4 +1,4 @@
-"""Runs statements, leaving their operations in a `Machine`."""
+"""Runs statements, leaving their operations in a `QasmBuilder`."""
 
 from __future__ import annotations
 
@@ -8,24 +8,24 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeVar
 
 from qtypes._formats.qasm import operators, syntax
+from qtypes._formats.qasm.builder import QasmBuilder
 from qtypes._formats.qasm.control import Control
-from qtypes._formats.qasm.evaluator import BITS, Evaluator, placed, quoted
+from qtypes._formats.qasm.evaluator import BITS, QasmEvaluator, placed, quoted
 from qtypes._formats.qasm.gate_calls import Gates, cloned
 from qtypes._formats.qasm.inputs import input_value
-from qtypes._formats.qasm.machine import Machine
 from qtypes._formats.qasm.symbols import (
     Array,
+    BitRegister,
     BitsOf,
     Constant,
     Input,
     Qubits,
-    Register,
     Symbol,
     Unavailable,
     Variable,
     cells_of,
 )
-from qtypes._formats.qasm.values import Type, Undecided, Value, Word, cast
+from qtypes._formats.qasm.values import NeedsCases, QasmBits, QasmType, Value, cast
 from qtypes._ir import trace
 from qtypes._support.diagnostic import plural, shorten, suggest
 from qtypes._support.errors import LoadError, QtypesError
@@ -41,17 +41,17 @@ _TIMES = ("duration", "stretch")
 _TIME = Unavailable("is a length of time, which qtypes does not compute")
 
 
-class Unbound(Exception):
+class UnboundInput(Exception):
     """An `input` has no value yet."""
 
 
-class Interpreter:
+class QasmInterpreter:
     def __init__(self, version: int, inputs: Mapping[str, Any]) -> None:
-        self.machine = Machine()
-        self.evaluator = Evaluator(version, self.machine, self._call)
+        self.builder = QasmBuilder()
+        self.evaluator = QasmEvaluator(version, self.builder, self._call)
         self.evaluator.physical_qubit = self._physical_qubit
         self.control = Control(self.evaluator, self.execute)
-        self.gates = Gates(self.evaluator, self.machine.qubit_names, self.control.block)
+        self.gates = Gates(self.evaluator, self.builder.qubit_names, self.control.block)
         self.declarations: list[tuple[syntax.Declaration, Symbol]] = []  # the global ones
         self.physical_wires: list[int] = []
         self._inputs = inputs
@@ -77,12 +77,12 @@ class Interpreter:
         }
 
     def execute(self, statement: syntax.Statement) -> None:
-        mark = self.machine.mark()
+        mark = self.builder.mark()
         try:
             self._handlers[type(statement)](statement)
         except QtypesError as error:
             raise placed(error, statement.site) from None
-        except Undecided as undecided:
+        except NeedsCases as undecided:
             self.control.split(undecided.bit, mark, statement)
 
     @staticmethod
@@ -110,13 +110,13 @@ class Interpreter:
             if None in node.type.dimensions:
                 raise LoadError("only a subroutine's parameter may leave its lengths open")
             dimensions = [evaluator.size(each) for each in node.type.dimensions if each]
-        except Undecided:
+        except NeedsCases:
             raise LoadError("a size cannot depend on measurements", node.type.site) from None
         if type.kind == "qubit":
             if type.size is None:
-                return Qubits(self.machine.add_wires(1, [name], node.site), is_single=True)
+                return Qubits(self.builder.add_wires(1, [name], node.site), is_single=True)
             names = (f"{name}[{place}]" for place in range(type.size))
-            return Qubits(self.machine.add_wires(type.size, names, node.site), is_single=False)
+            return Qubits(self.builder.add_wires(type.size, names, node.site), is_single=False)
         cells = math.prod(max(1, length) for length in dimensions)
         cells *= (type.size or 1) if type.kind == "bit" else 1
         BITS.enforce(self._global_bits + cells, node.site)
@@ -124,7 +124,7 @@ class Interpreter:
         symbol = evaluator.allocate(name, type, dimensions)
         if node.role == "input":
             if name not in self._inputs:
-                raise Unbound
+                raise UnboundInput
             given = input_value(name, self._inputs[name], type, len(dimensions))
             evaluator.store(symbol, given, node.name)
             for cell in cells_of(symbol):
@@ -149,10 +149,10 @@ class Interpreter:
         self, symbol: Symbol, node: syntax.Declaration, value: syntax.Expression
     ) -> None:
         """Only the store is split into cases, since the name must be declared just once."""
-        mark = self.machine.mark()
+        mark = self.builder.mark()
         try:
             self._store(symbol, node.name, value)
-        except Undecided as undecided:
+        except NeedsCases as undecided:
             self.control.split(
                 undecided.bit, mark, node, lambda: self._initialize(symbol, node, value)
             )
@@ -162,13 +162,13 @@ class Interpreter:
         number, known = int(name.name[1:40]), len(self.physical_wires)
         if number >= known:
             names = (f"${n}" for n in range(known, number + 1))
-            self.physical_wires += self.machine.add_wires(number + 1 - known, names, name.site)
+            self.physical_wires += self.builder.add_wires(number + 1 - known, names, name.site)
         return Qubits((self.physical_wires[number],), is_single=True)
 
     def _alias(self, node: syntax.Alias) -> None:
         try:
             place = self.evaluator.place(node.value)
-        except Undecided:
+        except NeedsCases:
             raise LoadError("an alias cannot depend on measurements", node.value.site) from None
         self.evaluator.scopes.declare(node.name, place)
 
@@ -221,10 +221,10 @@ class Interpreter:
             )
 
     def _store(self, place: Symbol, target: syntax.Expression, source: syntax.Expression) -> None:
-        evaluator, machine = self.evaluator, self.machine
-        if not (isinstance(source, syntax.Measurement) and isinstance(place, Register)):
+        evaluator, builder = self.evaluator, self.builder
+        if not (isinstance(source, syntax.Measurement) and isinstance(place, BitRegister)):
             if not evaluator.scopes.is_global:
-                machine.spend(1, source.site)
+                builder.spend(1, source.site)
             type = _unsigned_type(place)
             if type or (isinstance(target, syntax.Name) and _SWITCHED.fullmatch(target.name)):
                 value = evaluator.value_for(source, type)
@@ -241,12 +241,12 @@ class Interpreter:
                 source.site,
             )
         for wire, cell in zip(wires, place.cells):
-            machine.write(cell, machine.measure((wire,), "Z", source.site, cell.name))
+            builder.write(cell, builder.measure((wire,), "Z", source.site, cell.name))
 
     def _reset(self, node: syntax.Reset) -> None:
         wires = self.evaluator.qubits(node.qubits).wires
-        self.machine.spend(len(wires), node.site)
-        self.machine.ops += [trace.Reset(wire, node.site) for wire in wires]
+        self.builder.spend(len(wires), node.site)
+        self.builder.ops += [trace.Reset(wire, node.site) for wire in wires]
 
     def _idle(self, node: syntax.Idle) -> None:
         if node.keyword in self.gates.definitions:
@@ -282,11 +282,11 @@ class Interpreter:
         return definition
 
     def _call(self, node: syntax.Call) -> Value | None:
-        evaluator, machine = self.evaluator, self.machine
+        evaluator, builder = self.evaluator, self.builder
         definition = self.subroutine(node)
-        machine.spend(1, node.site)
+        builder.spend(1, node.site)
         passed = self._arguments(definition, node)
-        first_op, outer_result = len(machine.ops), self._result
+        first_op, outer_result = len(builder.ops), self._result
         with evaluator.scopes.body():
             for parameter, argument, given in zip(definition.parameters, node.arguments, passed):
                 evaluator.scopes.declare(parameter.name, self._bound(parameter, argument, given))
@@ -299,7 +299,7 @@ class Interpreter:
                 self.control.subroutine(definition)
             finally:
                 self._result = outer_result
-        _add_caller(machine.ops[first_op:], node.site)
+        _add_caller(builder.ops[first_op:], node.site)
         return evaluator.read(result, node) if result else None
 
     def _arguments(self, definition: syntax.Subroutine, node: syntax.Call) -> list[Symbol]:
@@ -312,7 +312,7 @@ class Interpreter:
                 for wire in qubits.wires:
                     if wire in taken:
                         raise cloned(
-                            f"`{self.machine.qubit_names[wire]}`", node.name, argument.site
+                            f"`{self.builder.qubit_names[wire]}`", node.name, argument.site
                         )
                     taken.add(wire)
                 passed.append(qubits)
@@ -360,24 +360,24 @@ class Interpreter:
         self.control.stop(node.kind)
 
 
-def _is_array_of(value: Value, type: Type, lengths: Sequence[int | None]) -> bool:
+def _is_array_of(value: Value, type: QasmType, lengths: Sequence[int | None]) -> bool:
     if isinstance(value, list):
         fits = bool(lengths) and lengths[0] in (None, len(value))
         return fits and all(_is_array_of(item, type, lengths[1:]) for item in value[:1])
     model = cast(0, type)
-    if isinstance(value, Word) and isinstance(model, Word):
+    if isinstance(value, QasmBits) and isinstance(model, QasmBits):
         return not lengths and (value.kind, value.width) == (model.kind, model.width)
-    return not (lengths or isinstance(value, Word) or isinstance(model, Word))
+    return not (lengths or isinstance(value, QasmBits) or isinstance(model, QasmBits))
 
 
-def _unsigned_type(place: Symbol) -> Type | None:
-    """Of a place that Qiskit could store in."""
-    if isinstance(place, Register):
-        return Type("bit", None if place.is_single else len(place.cells))
+def _unsigned_type(place: Symbol) -> QasmType | None:
+    """The type of a `bool`, bits or a `uint`: the places that Qiskit can store in."""
+    if isinstance(place, BitRegister):
+        return QasmType("bit", None if place.is_single else len(place.cells))
     if isinstance(place, BitsOf) and place.is_single:
-        return Type("bit")
+        return QasmType("bit")
     if isinstance(place, Variable) and place.type.kind == "bool":
-        return Type("bool")
+        return QasmType("bool")
     if isinstance(place, Variable) and place.type.kind == "uint" and place.type.size:
         return place.type
     return None
@@ -391,7 +391,7 @@ def _is_real(place: Symbol) -> bool:
 
 def _add_caller(ops: Sequence[trace.Op], caller: Site) -> None:
     """Puts a call at the root of the sites of operations that were built just now."""
-    moved: dict[int, tuple[Site, Site]] = {}  # keeping the old site keeps its id its own
+    moved: dict[int, tuple[Site, Site]] = {}  # holds the old site, lest its id be reused
 
     def rooted(site: Site) -> Site:
         if id(site) not in moved:

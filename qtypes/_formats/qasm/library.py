@@ -7,7 +7,7 @@ from functools import partial
 from math import pi
 from typing import NamedTuple
 
-from qtypes._formats.qasm.actions import Action, Part, sequence, with_phase
+from qtypes._formats.qasm.actions import Action, GatePart, sequence, with_phase
 from qtypes._ir.gate_table import ALIASES, DEFINITIONS
 from qtypes._ir.gates import ID, standard
 
@@ -37,7 +37,7 @@ def _from_table(name: str) -> Signature:
 
 def _cu(theta: float, phi: float, lam: float, gamma: float) -> Action:
     cu3 = standard("cu3", theta, phi, lam)
-    return sequence([Part(standard("p", gamma), (0,)), Part(cu3, (0, 1))]) if gamma else cu3
+    return sequence([GatePart(standard("p", gamma), (0,)), GatePart(cu3, (0, 1))]) if gamma else cu3
 
 
 def _u3_of_version_3(theta: float, phi: float, lam: float) -> Action:

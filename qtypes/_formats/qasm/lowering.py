@@ -19,7 +19,7 @@ _SELF_INVERSE = frozenset(
 _LARGEST_DENOMINATOR = 2**20
 
 
-class Call(NamedTuple):
+class LibraryCall(NamedTuple):
     name: str  # with any modifiers
     angles: tuple[float, ...]
     wires: tuple[int, ...]
@@ -29,7 +29,7 @@ class Call(NamedTuple):
         return self.name.rpartition(" ")[2] in _SELF_INVERSE
 
 
-def lower(gate: Gate, wires: Sequence[int], version: int, width: int) -> Iterator[Call]:
+def lower(gate: Gate, wires: Sequence[int], version: int, width: int) -> Iterator[LibraryCall]:
     """A call with no wires is a global phase. `width` wires exist, and any may be borrowed."""
     named = _named(gate, tuple(wires), version)
     if named is not None:
@@ -60,32 +60,34 @@ def angle_text(angle: float) -> str:
     return text if "." in text else text.replace("e", ".0e")
 
 
-def _named(gate: Gate, wires: tuple[int, ...], version: int) -> list[Call] | None:
+def _named(gate: Gate, wires: tuple[int, ...], version: int) -> list[LibraryCall] | None:
     if gate.origin != "standard" or gate.inverted:
         return None
     name, angles, controls = gate.name, gate.angles, gate.controls
     if name == "global_phase":
         if not controls:
-            return [Call("gphase", angles, ())]
+            return [LibraryCall("gphase", angles, ())]
         name, controls = "p", controls - 1
     if version == 2:
         name = "c" * controls + _NAME_IN_2.get(name, name)
-        return [Call(name, angles, wires)] if name in _QELIB else None
+        return [LibraryCall(name, angles, wires)] if name in _QELIB else None
     if name == "u":
         # Loaders disagree about the phase of `U`, but not about these.
         turns = (("p", angles[2]), ("ry", angles[0]), ("p", angles[1]))
         return [_controlled(axis, (angle,), controls, wires) for axis, angle in turns if angle]
     if name == "id":
-        return [Call(name, (), wires[-1:])]
+        return [LibraryCall(name, (), wires[-1:])]
     return [_controlled(name, angles, controls, wires)] if name in _STDGATES else None
 
 
 def _controlled(
     name: str, angles: tuple[float, ...], controls: int, wires: tuple[int, ...]
-) -> Call:
+) -> LibraryCall:
     if "c" * controls + name in _STDGATES:
-        return Call("c" * controls + name, angles, wires)
-    return Call(f"ctrl @ {name}" if controls == 1 else f"ctrl({controls}) @ {name}", angles, wires)
+        return LibraryCall("c" * controls + name, angles, wires)
+    return LibraryCall(
+        f"ctrl @ {name}" if controls == 1 else f"ctrl({controls}) @ {name}", angles, wires
+    )
 
 
 def _phase_angle(gate: Gate) -> float:
@@ -96,42 +98,42 @@ def _phase_angle(gate: Gate) -> float:
 # These are the constructions of Barenco et al., "Elementary gates for quantum computation".
 
 
-def _flip(controls: Sequence[int], target: int, borrowed: Sequence[int]) -> Iterator[Call]:
+def _flip(controls: Sequence[int], target: int, borrowed: Sequence[int]) -> Iterator[LibraryCall]:
     """X under any number of controls. Borrowed wires are given back as they were."""
     count = len(controls)
     if count <= 2:
-        yield Call("c" * count + "x", (), (*controls, target))
+        yield LibraryCall("c" * count + "x", (), (*controls, target))
     elif len(borrowed) >= count - 2:
         chain = [*borrowed[: count - 2], target]
         rungs = [
-            Call("ccx", (), (control, below, above))
+            LibraryCall("ccx", (), (control, below, above))
             for control, below, above in zip(controls[2:], chain, chain[1:])
         ]
         for ladder in (rungs, rungs[:-1]):
-            yield from (*ladder[::-1], Call("ccx", (), (*controls[:2], chain[0])), *ladder)
+            yield from (*ladder[::-1], LibraryCall("ccx", (), (*controls[:2], chain[0])), *ladder)
     elif borrowed:
         first, second = controls[: (count + 1) // 2], controls[(count + 1) // 2 :]
         for _ in range(2):
             yield from _flip(first, borrowed[0], [*second, target])
             yield from _flip([*second, borrowed[0]], target, first)
     else:
-        yield Call("h", (), (target,))
+        yield LibraryCall("h", (), (target,))
         yield from _phase(math.pi, (*controls, target))
-        yield Call("h", (), (target,))
+        yield LibraryCall("h", (), (target,))
 
 
-def _phase(angle: float, wires: tuple[int, ...]) -> Iterator[Call]:
+def _phase(angle: float, wires: tuple[int, ...]) -> Iterator[LibraryCall]:
     """A phase where all of two or more wires are 1."""
     *controls, target = wires
     if angle == math.pi and len(controls) == 2:
-        hadamard = Call("h", (), (target,))
-        yield from (hadamard, Call("ccx", (), wires), hadamard)
+        hadamard = LibraryCall("h", (), (target,))
+        yield from (hadamard, LibraryCall("ccx", (), wires), hadamard)
         return
     done = [target]
     while len(controls) > 1:
         last, angle = controls.pop(), angle / 2
         for turn in (angle, -angle):
-            yield Call("cu1", (turn,), (last, target))
+            yield LibraryCall("cu1", (turn,), (last, target))
             yield from _flip(controls, last, done)
         done.append(last)
-    yield Call("cu1", (angle,), (controls[0], target))
+    yield LibraryCall("cu1", (angle,), (controls[0], target))

@@ -7,7 +7,7 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
-from qtypes._formats.qasm.values import Value, Word, flag, from_int, is_integer, to_int
+from qtypes._formats.qasm.values import QasmBits, Value, flag, from_int, is_integer, to_int
 from qtypes._support.budget import Budget
 from qtypes._support.errors import LoadError
 from qtypes._types import integers
@@ -26,7 +26,7 @@ _WIDEST_INTEGER = 2**16
 
 
 def has_unknown_integer(left: Value, right: Value) -> bool:
-    is_unknown = (isinstance(each, Word) and each.pattern is None for each in (left, right))
+    is_unknown = (isinstance(each, QasmBits) and each.pattern is None for each in (left, right))
     return any(is_unknown) and is_integer(left) and is_integer(right)
 
 
@@ -57,7 +57,7 @@ def on_unknown_integers(sign: str, left: Value, right: Value) -> Value | None:
 
 def on_numbers(sign: str, left: int | float, right: int | float) -> Value:
     if sign in COMPARISONS:
-        return Word("bool", 1, int(COMPARISONS[sign](left, right)))
+        return QasmBits("bool", 1, int(COMPARISONS[sign](left, right)))
     try:
         if isinstance(left, int) and isinstance(right, int) and (sign != "**" or right >= 0):
             return _on_integers(sign, left, right)

@@ -20,7 +20,7 @@ from qtypes._formats.qasm.numerals import (
 from qtypes._formats.qasm.promotion import (
     PROMOTED_WIDTH,
     Operand,
-    Term,
+    Unwrapped,
     common_type,
     converted,
     exact,
@@ -30,20 +30,20 @@ from qtypes._formats.qasm.promotion import (
 )
 from qtypes._formats.qasm.values import (
     Either,
+    NeedsCases,
+    QasmBits,
+    QasmType,
     Single,
-    Type,
-    Undecided,
     Value,
-    Word,
     flag,
     from_int,
     is_integer,
     number,
+    padded,
     real,
     to_int,
     truth,
     whole,
-    widened,
 )
 from qtypes._math.bits import ZERO, any_of
 from qtypes._support.diagnostic import plural
@@ -88,10 +88,10 @@ def unary(sign: str, operand: Operand) -> Operand:
     value = wrapped(operand)
     if sign == "!":
         return flag(~truth(value))
-    if not isinstance(value, Word):
+    if not isinstance(value, QasmBits):
         return ~_integer(value, sign)
-    inverted = Word.of_bits(value.kind, tuple(~expr for expr in value.bits))
-    return Term(inverted, operand.type) if isinstance(operand, Term) else inverted
+    inverted = QasmBits.of_bits(value.kind, tuple(~expr for expr in value.bits))
+    return Unwrapped(inverted, operand.type) if isinstance(operand, Unwrapped) else inverted
 
 
 def binary(sign: str, left: Operand, right: Operand) -> Operand:
@@ -105,7 +105,7 @@ def binary(sign: str, left: Operand, right: Operand) -> Operand:
         return _concatenated(wrapped(left), wrapped(right))
     for each in (left, right):
         if isinstance(each, Either):
-            raise Undecided(each.condition)
+            raise NeedsCases(each.condition)
     if sign in _BITWISE:
         return _bitwise(sign, left, right)
     if sign in ("<<", ">>"):
@@ -135,18 +135,18 @@ def _on_integers(sign: str, left: Operand, right: Operand) -> Operand:
     result = on_unknown_integers(sign, a, b)
     if result is None:
         result = on_numbers(sign, number(a), number(b))
-    assert isinstance(result, (int, Word))
-    return result if sign in COMPARISONS else Term(result, type)
+    assert isinstance(result, (int, QasmBits))
+    return result if sign in COMPARISONS else Unwrapped(result, type)
 
 
 def _grown(result: Value, base: Operand) -> Operand:
     """A power or a shift has the type of its base, or a wider one where that is signed."""
-    if not isinstance(result, (int, Word)):
+    if not isinstance(result, (int, QasmBits)):
         return result
     type = promoted(base)
     if type.kind == "int":
         type = max(type, signed_type(result))
-    return Term(result, type)
+    return Unwrapped(result, type)
 
 
 def call(name: str, arguments: Sequence[Value]) -> Operand:
@@ -162,18 +162,18 @@ def call(name: str, arguments: Sequence[Value]) -> Operand:
         except (ValueError, OverflowError):
             raise LoadError(f"`{name}` has no real value at {real(first):g}") from None
     if name == "popcount":
-        if not isinstance(first, Word) and _integer(first, name) < 0:
+        if not isinstance(first, QasmBits) and _integer(first, name) < 0:
             raise LoadError(
                 "a negative number has no width to count in", help="cast it to `uint[n]`"
             )
-        bits = first.bits if isinstance(first, Word) else to_int(first).bits
+        bits = first.bits if isinstance(first, QasmBits) else to_int(first).bits
         ones = (integers.Int((expr,)) for expr in bits)
         count = functools.reduce(integers.add, ones, integers.Int(()))
-        return Term(from_int(count), Type("int", PROMOTED_WIDTH))
-    if not isinstance(first, Word) or not first.width:
+        return Unwrapped(from_int(count), QasmType("int", PROMOTED_WIDTH))
+    if not isinstance(first, QasmBits) or not first.width:
         raise LoadError(f"`{name}` takes a value with a width, such as a `bit[8]`")
     cut = whole(arguments[1]) * (1 if name == "rotr" else -1) % first.width
-    return Word.of_bits(first.kind, first.bits[cut:] + first.bits[:cut])
+    return QasmBits.of_bits(first.kind, first.bits[cut:] + first.bits[:cut])
 
 
 def _length(arguments: Sequence[Value]) -> int:
@@ -182,7 +182,7 @@ def _length(arguments: Sequence[Value]) -> int:
     array = arguments[0]
     for _ in range(min(whole(arguments[1]), 8) if len(arguments) == 2 else 0):
         array = array[0] if isinstance(array, list) and array else 0
-    if not isinstance(array, (list, Word)):
+    if not isinstance(array, (list, QasmBits)):
         raise LoadError("`sizeof` takes an array that has this dimension")
     return len(array) if isinstance(array, list) else array.width
 
@@ -197,26 +197,30 @@ def _integer(value: Value, sign: str) -> int:
 def _concatenated(left: Value, right: Value) -> Value:
     if isinstance(left, list) and isinstance(right, list):
         return left + right
-    if isinstance(left, Word) and isinstance(right, Word):
+    if isinstance(left, QasmBits) and isinstance(right, QasmBits):
         require_fit(left.width + right.width)
-        return Word.of_bits("bit", left.bits + right.bits)
+        return QasmBits.of_bits("bit", left.bits + right.bits)
     raise LoadError("`++` joins two registers or two arrays")
 
 
 def _bitwise(sign: str, left: Operand, right: Operand) -> Operand:
     combine = _BITWISE[sign]
     left, right = _as_mask(sign, left, right), _as_mask(sign, right, left)
-    if isinstance(left, Word) and isinstance(right, Word) and "int" not in (left.kind, right.kind):
+    if (
+        isinstance(left, QasmBits)
+        and isinstance(right, QasmBits)
+        and "int" not in (left.kind, right.kind)
+    ):
         if (left.kind == "angle") != (right.kind == "angle") and left.width != right.width:
             raise LoadError(f"`{sign}` joins an angle only to as many bits as it has")
         width = max(left.width, right.width)
-        pairs = zip(widened(left, width), widened(right, width))
+        pairs = zip(padded(left, width), padded(right, width))
         kind = left.kind if left.kind == right.kind else "uint"
         if {left.kind, right.kind} == {"bit", "bool"} and width == 1:
             kind = "bool"
-        return Word.of_bits(kind, tuple(combine(a, b) for a, b in pairs))
+        return QasmBits.of_bits(kind, tuple(combine(a, b) for a, b in pairs))
     a, b = wrapped(left), wrapped(right)
-    result: int | Word
+    result: int | QasmBits
     if has_unknown_integer(a, b):
         result = from_int(integers.bitwise(combine, to_int(a), to_int(b)))
     else:
@@ -224,17 +228,17 @@ def _bitwise(sign: str, left: Operand, right: Operand) -> Operand:
     if isinstance(left, int) and isinstance(right, int):
         return result
     type = common_type(left, right)
-    return converted(result, type) if type.kind == "uint" else Term(result, type)
+    return converted(result, type) if type.kind == "uint" else Unwrapped(result, type)
 
 
 def _as_mask(sign: str, operand: Operand, other: Operand) -> Operand:
     """A literal takes the type of the unsigned bits beside it, if the result is sure to fit."""
-    if not (isinstance(operand, int) and isinstance(other, Word)):
+    if not (isinstance(operand, int) and isinstance(other, QasmBits)):
         return operand
     is_negative_mask = sign == "&" and operand < 0
     fits = is_negative_mask or 0 <= operand < 1 << other.width
     if fits and other.kind in ("bool", "bit", "uint"):
-        return Word.of_number(other.kind, other.width, operand)
+        return QasmBits.of_number(other.kind, other.width, operand)
     return operand
 
 
@@ -242,13 +246,13 @@ def _shifted(sign: str, operand: Operand, count: int) -> Operand:
     if count < 0:
         raise LoadError("a shift cannot be by a negative number")
     value = wrapped(operand)
-    if isinstance(value, Word) and _keeps_its_width(operand):
+    if isinstance(value, QasmBits) and _keeps_its_width(operand):
         count = min(count, value.width)
         if sign == "<<":
-            return Word.of_bits(value.kind, ((ZERO,) * count + value.bits)[: value.width])
+            return QasmBits.of_bits(value.kind, ((ZERO,) * count + value.bits)[: value.width])
         fill = value.bits[-1] if value.kind == "int" else ZERO
-        return Word.of_bits(value.kind, value.bits[count:] + (fill,) * count)
-    if isinstance(value, Word) and value.pattern is None:
+        return QasmBits.of_bits(value.kind, value.bits[count:] + (fill,) * count)
+    if isinstance(value, QasmBits) and value.pattern is None:
         bits, top = to_int(value)
         require_fit(len(bits) + count * (sign == "<<"))
         moved = (ZERO,) * count + bits if sign == "<<" else bits[count:]
@@ -260,6 +264,6 @@ def _shifted(sign: str, operand: Operand, count: int) -> Operand:
 
 def _keeps_its_width(operand: Operand) -> bool:
     """In a shift. C promotes the rest: a `bool`, a lone `bit` and a narrow `int`."""
-    if not isinstance(operand, Word):
+    if not isinstance(operand, QasmBits):
         return promoted(operand).kind == "uint"
     return operand.width >= PROMOTED_WIDTH or operand.kind not in ("bool", "int")

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from qtypes._formats.qasm import syntax
 from qtypes._formats.qasm.expression_parser import KEYWORDS, TYPES, ExpressionParser, unsupported
 from qtypes._formats.qasm.syntax import Expression, Statement
-from qtypes._formats.qasm.tokens import Token, Tokens
+from qtypes._formats.qasm.tokens import QasmToken, QasmTokens
 from qtypes._formats.text import text_of
 from qtypes._support.diagnostic import suggest
 from qtypes._support.errors import LoadError
@@ -32,14 +32,14 @@ _ONLY_IN_3 = re.compile(
 _SIGN_OF_2 = re.compile(r"qelib1\.inc|\b(?:qreg|opaque)\b")
 
 
-class Parser(ExpressionParser):
+class QasmParser(ExpressionParser):
     def __init__(self, source: Source, default_version: int | None) -> None:
         """Reads the version line. With none and no default, the rest of the text decides."""
-        tokens = Tokens(source)
+        tokens = QasmTokens(source)
         self.is_empty = tokens.peek().kind == "end"
         super().__init__(tokens, _version_line(tokens) or default_version or _guess(source))
         self._phases = {"gphase"}  # gates on no qubits, whose calls look like those of functions
-        self._by_keyword: dict[str, Callable[[Token], Statement]] = {
+        self._by_keyword: dict[str, Callable[[QasmToken], Statement]] = {
             "include": self._include,
             "qreg": self._register,
             "creg": self._register,
@@ -119,7 +119,7 @@ class Parser(ExpressionParser):
         self.tokens.expect(")")
         return inner
 
-    def _named(self, first: Token) -> Statement:
+    def _named(self, first: QasmToken) -> Statement:
         """A statement that starts with a name: a gate, an assignment or a call."""
         name = syntax.Name(first.site, first.text)
         following = self.tokens.peek().text
@@ -139,7 +139,7 @@ class Parser(ExpressionParser):
         except LoadError as error:
             raise self._misspelt(first) or error from None
 
-    def _in_version_2(self, first: Token, following: str) -> LoadError | None:
+    def _in_version_2(self, first: QasmToken, following: str) -> LoadError | None:
         if first.text in KEYWORDS[3] or following == "=" or self.tokens.peek().text == "@":
             return LoadError(
                 f"this use of {first} is OpenQASM 3, but the file is read as OpenQASM 2",
@@ -148,7 +148,7 @@ class Parser(ExpressionParser):
             )
         return self._misspelt(first)
 
-    def _misspelt(self, first: Token) -> LoadError | None:
+    def _misspelt(self, first: QasmToken) -> LoadError | None:
         is_long = len(first.text) > 3 or first.text.lower() in self.keywords
         near = suggest(first.text, self.keywords & {*self._by_keyword, "OPENQASM"}) * is_long
         if near and first.text[0].lower() == near[len("did you mean `")].lower():
@@ -179,7 +179,7 @@ class Parser(ExpressionParser):
         duration = self.size()
         return [syntax.Idle(duration.site, "delay", (), duration)] if duration else []
 
-    def _modified(self, keyword: Token) -> Statement:
+    def _modified(self, keyword: QasmToken) -> Statement:
         modifiers = []
         while True:
             takes_argument = keyword.text == "pow" or (
@@ -195,7 +195,7 @@ class Parser(ExpressionParser):
     def _assignment(self, name: syntax.Name) -> Statement:
         target = self.indexed(name)
         if self.tokens.peek().text not in _ASSIGNMENTS:
-            raise self._misspelt(Token("name", name.name, name.site)) or self.tokens.unexpected(
+            raise self._misspelt(QasmToken("name", name.name, name.site)) or self.tokens.unexpected(
                 "`=`"
             )
         operator = self.tokens.take().text[:-1]
@@ -205,13 +205,13 @@ class Parser(ExpressionParser):
             value = syntax.Chain(site, target, [(operator, value)])
         return syntax.Assignment(site, target, value)
 
-    def _include(self, keyword: Token) -> Statement:
+    def _include(self, keyword: QasmToken) -> Statement:
         if self.tokens.peek().kind != "string":
             raise self.tokens.unexpected("a file name in quotes")
         path = self.tokens.take().text[1:-1]
         return syntax.Include(self._finish(keyword.site), path)
 
-    def _register(self, keyword: Token) -> Statement:
+    def _register(self, keyword: QasmToken) -> Statement:
         declaration = self._typed_name(keyword)
         if self.version == 2 and declaration.type.size is None:
             raise self.tokens.unexpected(
@@ -220,7 +220,7 @@ class Parser(ExpressionParser):
         self.tokens.expect(";")
         return declaration
 
-    def _typed_name(self, first: Token, role: str = "") -> syntax.Declaration:
+    def _typed_name(self, first: QasmToken, role: str = "") -> syntax.Declaration:
         if first.text in ("qreg", "creg"):
             name = self.name()
             kind = "qubit" if first.text == "qreg" else "bit"
@@ -232,7 +232,7 @@ class Parser(ExpressionParser):
                 raise self.tokens.unexpected("`;`", f"write `{type.kind}[size] {name.name}`")
         return syntax.Declaration(self.tokens.span(first.site), type, name, None, role)
 
-    def _declaration(self, keyword: Token) -> Statement:
+    def _declaration(self, keyword: QasmToken) -> Statement:
         role = keyword.text if keyword.text in ("const", "input", "output") else ""
         declaration = self._typed_name(self.tokens.take() if role else keyword, role)
         if declaration.type.kind == "qubit":
@@ -246,13 +246,13 @@ class Parser(ExpressionParser):
         declaration.site = self._finish(keyword.site)
         return declaration
 
-    def _alias(self, keyword: Token) -> Statement:
+    def _alias(self, keyword: QasmToken) -> Statement:
         name = self.name()
         self.tokens.expect("=")
         value = self.expression()
         return syntax.Alias(self._finish(keyword.site), name, value)
 
-    def _gate(self, keyword: Token) -> Statement:
+    def _gate(self, keyword: QasmToken) -> Statement:
         name = self.name()
         parameters = self.enclosed(self.name, ")") if self.tokens.accept("(") else []
         is_opaque = keyword.text == "opaque"
@@ -265,7 +265,7 @@ class Parser(ExpressionParser):
         body = None if is_opaque else self._block()
         return syntax.GateDefinition(site, name, parameters, qubits, body)
 
-    def _subroutine(self, keyword: Token) -> Statement:
+    def _subroutine(self, keyword: QasmToken) -> Statement:
         name = self.name()
         self.tokens.expect("(")
         parameters = self.enclosed(self._parameter, ")")
@@ -282,7 +282,7 @@ class Parser(ExpressionParser):
             return self._typed_name(self.tokens.take(), role)
         return self._typed_name(first)
 
-    def _measure(self, keyword: Token) -> Statement:
+    def _measure(self, keyword: QasmToken) -> Statement:
         qubits = self.operand()
         if self.version == 2 and self.tokens.peek().text != "->":
             raise self.tokens.unexpected("`->`", "say where the outcome goes: `measure q -> c;`")
@@ -290,19 +290,19 @@ class Parser(ExpressionParser):
         site = self._finish(keyword.site)
         return syntax.Assignment(site, target, syntax.Measurement(site, qubits))
 
-    def _reset(self, keyword: Token) -> Statement:
+    def _reset(self, keyword: QasmToken) -> Statement:
         qubits = self.operand()
         return syntax.Reset(self._finish(keyword.site), qubits)
 
-    def _idle(self, keyword: Token) -> Statement:
+    def _idle(self, keyword: QasmToken) -> Statement:
         duration = self.size() if keyword.text == "delay" else None
         operands = self.separated(self.operand, ";")
         return syntax.Idle(self._finish(keyword.site), keyword.text, operands, duration)
 
-    def _box(self, keyword: Token) -> Statement:
+    def _box(self, keyword: QasmToken) -> Statement:
         return syntax.Block(keyword.site, [*self._timing(), *self._block()])
 
-    def _if(self, keyword: Token) -> Statement:
+    def _if(self, keyword: QasmToken) -> Statement:
         condition = self._parenthesized() if self.version == 3 else self._comparisons()
         site = self.tokens.span(keyword.site)
         then = self._body()
@@ -326,7 +326,7 @@ class Parser(ExpressionParser):
         value = self.integer()
         return syntax.Chain(self.tokens.span(register.site), register, [("==", value)])
 
-    def _switch(self, keyword: Token) -> Statement:
+    def _switch(self, keyword: QasmToken) -> Statement:
         subject = self._parenthesized()
         site = self.tokens.span(keyword.site)
         self.tokens.expect("{")
@@ -337,7 +337,7 @@ class Parser(ExpressionParser):
         self.tokens.expect("}")
         return syntax.Switch(site, subject, cases, default)
 
-    def _for(self, keyword: Token) -> Statement:
+    def _for(self, keyword: QasmToken) -> Statement:
         type = self.type_name(self.tokens.take()) if self.tokens.peek().text in TYPES else None
         variable = self.name()
         self.tokens.expect("in")
@@ -350,22 +350,22 @@ class Parser(ExpressionParser):
             values = self.expression()
         return syntax.For(self.tokens.span(keyword.site), type, variable, values, self._body())
 
-    def _while(self, keyword: Token) -> Statement:
+    def _while(self, keyword: QasmToken) -> Statement:
         condition = self._parenthesized()
         site = self.tokens.span(keyword.site)
         return syntax.While(site, condition, self._body())
 
-    def _jump(self, keyword: Token) -> Statement:
+    def _jump(self, keyword: QasmToken) -> Statement:
         has_value = keyword.text == "return" and self.tokens.peek().text != ";"
         value = self.expression() if has_value else None
         return syntax.Jump(self._finish(keyword.site), keyword.text, value)
 
-    def _directive(self, first: Token) -> Statement:
+    def _directive(self, first: QasmToken) -> Statement:
         gap = " " if first.text == "pragma" else ""
         return syntax.Directive(first.site, f"{first.text}{gap}{self.tokens.rest_of_line()}")
 
 
-def _version_line(tokens: Tokens) -> int | None:
+def _version_line(tokens: QasmTokens) -> int | None:
     if tokens.peek().text.upper() != "OPENQASM":
         return None
     tokens.take()

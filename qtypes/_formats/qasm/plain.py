@@ -13,10 +13,10 @@ from typing import TypeVar
 
 from qtypes._formats.qasm import actions
 from qtypes._formats.qasm.actions import Action
-from qtypes._formats.qasm.interpreter import Interpreter
-from qtypes._formats.qasm.machine import Cell
-from qtypes._formats.qasm.symbols import Qubits, Register
-from qtypes._formats.qasm.tokens import Tokens
+from qtypes._formats.qasm.builder import Cell
+from qtypes._formats.qasm.interpreter import QasmInterpreter
+from qtypes._formats.qasm.symbols import BitRegister, Qubits
+from qtypes._formats.qasm.tokens import QasmTokens
 from qtypes._ir.gates import Gate
 from qtypes._ir.trace import Apply, If, Op, Reset
 from qtypes._math import bits
@@ -50,9 +50,9 @@ class _Lazy(dict[str, _Found]):
 
 
 class PlainLines:
-    def __init__(self, interpreter: Interpreter) -> None:
+    def __init__(self, interpreter: QasmInterpreter) -> None:
         self._interpreter = interpreter
-        self._machine = interpreter.machine
+        self._builder = interpreter.builder
         self._globals = interpreter.evaluator.scopes.globals
         self._wires = _Lazy(self._wire)  # by `q[3]`
         self._last_wires = _Lazy(self._last_wire)  # by `q[3];`
@@ -61,7 +61,7 @@ class PlainLines:
         self._gates: dict[str, Gate] = {}  # by the text before the operands: `rz(pi/4)`
         self._models: dict[str, Gate] = {}  # by name, of gates that differ only in their angles
 
-    def run(self, tokens: Tokens) -> None:
+    def run(self, tokens: QasmTokens) -> None:
         """Reads up to the first statement that is not plain."""
         while tokens.is_between_statements and tokens.row < len(tokens.lines):
             if not tokens.column:
@@ -80,12 +80,12 @@ class PlainLines:
             else:
                 tokens.next_line()
 
-    def _gate_lines(self, tokens: Tokens) -> None:
+    def _gate_lines(self, tokens: QasmTokens) -> None:
         """The innermost loop: lines of one standard gate each, of a kind that was met before."""
-        machine, lines, source, row = self._machine, tokens.lines, tokens.source, tokens.row
-        append, gate_of, models = machine.ops.append, self._gates.get, self._models
+        builder, lines, source, row = self._builder, tokens.lines, tokens.source, tokens.row
+        append, gate_of, models = builder.ops.append, self._gates.get, self._models
         wires, last_wires, alone = self._wires, self._last_wires, self._alone
-        stop = min(len(lines), row + min(_LINES_PER_TICK, machine.limit - machine.spent))
+        stop = min(len(lines), row + min(_LINES_PER_TICK, builder.limit - builder.spent))
         keep_time(Site(source, row + 1))
         try:
             while row < stop:
@@ -116,7 +116,7 @@ class PlainLines:
                 append(Apply(gate, qubits, Site(source, row, len(line) - len(text), len(line) - 1)))
         except KeyError:
             pass
-        machine.spent += row - tokens.row
+        builder.spent += row - tokens.row
         tokens.row = row
 
     def _read(self, text: str, site: Site) -> bool:
@@ -126,13 +126,13 @@ class PlainLines:
                 self._operands(text[len("barrier ") :], text.count(",") + 1)
             elif text.startswith("reset "):
                 wire = self._last_wires[text[len("reset ") :]]
-                self._machine.add(Reset(wire, site))
+                self._builder.add(Reset(wire, site))
             elif found := _MEASURE.fullmatch(text):
                 self._measure(found, site)
             elif found := _CONDITION.match(text):
                 self._conditional(found, text, site)
             else:
-                self._call(text, site, self._machine.ops)
+                self._call(text, site, self._builder.ops)
         except KeyError:
             return False
         return True
@@ -141,22 +141,22 @@ class PlainLines:
         if found[3] and self._interpreter.evaluator.version == 2:
             raise KeyError
         wire, cell = self._wires[found[1] or found[4]], self._cells[found[2] or found[3]]
-        cell.value, cell.is_written = self._machine.measure((wire,), "Z", site, cell.name), True
+        cell.value, cell.is_written = self._builder.measure((wire,), "Z", site, cell.name), True
 
     def _conditional(self, found: re.Match[str], text: str, site: Site) -> None:
         register = self._globals[found[1]]
         # In version 3 an `else` may follow on the next line.
-        if self._interpreter.evaluator.version == 3 or not isinstance(register, Register):
+        if self._interpreter.evaluator.version == 3 or not isinstance(register, BitRegister):
             raise KeyError
         start, body = site.column or 0, list[Op]()
         at = Site(site.source, site.line, start + found.end(), site.end_column)
         self._call(text[found.end() :], at, body)
         condition = bits.equals(register.bits, int(found[2]))
         if condition == ONE:
-            self._machine.ops += body
+            self._builder.ops += body
         elif condition != ZERO and body:
             at = Site(site.source, site.line, start, start + len(found[0].rstrip()))
-            self._machine.ops.append(If(condition, body, [], at))
+            self._builder.ops.append(If(condition, body, [], at))
 
     def _call(self, text: str, site: Site, ops: list[Op]) -> None:
         found = _CALL.fullmatch(text)
@@ -170,7 +170,7 @@ class PlainLines:
             raise KeyError
         wires = self._operands(operands, signature.qubits)
         action: Action = self._interpreter.placing(site, signature.action, *angles)
-        self._machine.spend(actions.size_of(action), site)
+        self._builder.spend(actions.size_of(action), site)
         actions.unroll(action, wires, site, ops)
         if isinstance(action, Gate):
             self._gates[text[: found.start(3)].rstrip()] = action
@@ -201,7 +201,7 @@ class PlainLines:
     def _cell(self, text: str) -> Cell:
         name, index = _element(text)
         register = self._globals[name]
-        if not isinstance(register, Register) or register.is_single != (index is None):
+        if not isinstance(register, BitRegister) or register.is_single != (index is None):
             raise KeyError
         return _at(register.cells, index or 0)
 

@@ -1,7 +1,7 @@
 """An expression as Qiskit would mean it, had Qiskit written it.
 
 Qiskit's integers are unsigned, each operator has operands of one width, and every result wraps
-round at that width. Its exports leave all this unsaid, and C would widen the operands instead.
+round at that width. Its exports leave all this unsaid, and C would promote the operands instead.
 """
 
 from __future__ import annotations
@@ -13,14 +13,14 @@ from qtypes._formats.qasm import operators, syntax, values
 from qtypes._formats.qasm.numerals import COMPARISONS
 from qtypes._formats.qasm.promotion import Operand, wrapped
 from qtypes._formats.qasm.syntax import Expression
-from qtypes._formats.qasm.values import Either, Type, Value, Word
+from qtypes._formats.qasm.values import Either, QasmBits, QasmType, Value
 from qtypes._math.bits import ONE, ZERO
 from qtypes._support.errors import LoadError
 
 _ARITHMETIC = ("+", "-", "*", "/")
 _SHIFTS = ("<<", ">>")
 # What is made of literals is a function of its width, which comes from what stands beside it.
-_Part: TypeAlias = Word | int | float | Callable[[int | None], Value]
+_Part: TypeAlias = QasmBits | int | float | Callable[[int | None], Value]
 
 
 class Reading(NamedTuple):
@@ -34,15 +34,15 @@ class _Foreign(Exception):
 
 def qiskit_reading(
     node: Expression,
-    type: Type | None,
+    type: QasmType | None,
     read: Callable[[Expression], Value],
     settled: Callable[[Value], Value],
 ) -> Reading | None:
     """Of an expression that is stored in `type`. None where there is no second reading."""
-    is_one_bit = type == Type("bit")
+    is_one_bit = type == QasmType("bit")
     if not (is_one_bit or any(map(_can_overflow, syntax.parts(node)))):
         return None
-    reader = _Reader(read, settled)
+    reader = _QiskitSemantics(read, settled)
     try:
         part = reader.part(node)
         if type and type.size:
@@ -51,7 +51,7 @@ def qiskit_reading(
             return Reading(word, is_only_one)
     except (_Foreign, LoadError):
         return None
-    if not isinstance(part, Word):
+    if not isinstance(part, QasmBits):
         return None
     value = values.flag(values.truth(part)) if type else part
     return Reading(value, reader.computes_on_bits or is_one_bit)
@@ -69,7 +69,7 @@ def _is_cast_to_float(node: Expression) -> bool:
     return not any(isinstance(x, (syntax.Call, syntax.Measurement)) for x in syntax.parts(node))
 
 
-class _Reader:
+class _QiskitSemantics:
     def __init__(
         self, read: Callable[[Expression], Value], settled: Callable[[Value], Value]
     ) -> None:
@@ -81,7 +81,7 @@ class _Reader:
         if isinstance(node, syntax.Number):
             return node.value
         if isinstance(node, syntax.BitString) and node.kind == "bool":
-            return Word("bool", 1, int(node.digits))
+            return QasmBits("bool", 1, int(node.digits))
         if isinstance(node, syntax.Name) or _is_cast_to_float(node):
             value = self._read(node)
             is_float = isinstance(value, (float, Either)) and not values.is_angle(value)
@@ -101,7 +101,7 @@ class _Reader:
                 if not isinstance(inner, float):
                     raise _Foreign
                 return -inner
-            if node.operator == "~" and not isinstance(inner, Word):
+            if node.operator == "~" and not isinstance(inner, QasmBits):
                 return lambda width: _fitted(operators.unary("~", _at(inner, width)), width)
             return self._word(wrapped(operators.unary(node.operator, _at(inner, None))))
         if isinstance(node, syntax.Cast) and node.type.kind in ("bool", "uint"):
@@ -112,11 +112,11 @@ class _Reader:
                 return values.resized(value, "uint", int(size.value))
         if isinstance(node, syntax.Index) and len(node.selectors) == 1:
             base, index = self.part(node.base), _at(self.part(node.selectors[0]), None)
-            if isinstance(base, Word) and 0 <= (place := values.whole(index)) < base.width:
+            if isinstance(base, QasmBits) and 0 <= (place := values.whole(index)) < base.width:
                 return values.flag(base.bits[place])
         raise _Foreign
 
-    def _word(self, value: Value) -> Word:
+    def _word(self, value: Value) -> QasmBits:
         return _unsigned(self._settled(value))
 
     def _binary(self, sign: str, left: _Part, right: _Part) -> _Part:
@@ -137,7 +137,7 @@ class _Reader:
             return self._settled(result if sign in COMPARISONS else _fitted(result, width))
 
         sized = (left,) if sign in _SHIFTS else (left, right)
-        words = [each for each in sized if isinstance(each, Word)]
+        words = [each for each in sized if isinstance(each, QasmBits)]
         if not words:
             return self._word(at(None)) if sign in COMPARISONS else at
         if all(word.kind == "bool" for word in words):
@@ -147,11 +147,11 @@ class _Reader:
         has_bits = any(word.kind == "bit" for word in words)
         self.computes_on_bits |= has_bits and (sign in _ARITHMETIC or any(map(callable, sized)))
         word = _unsigned(at(words[0].width))
-        return Word.of_bits("bit", word.bits) if has_bits and word.kind == "uint" else word
+        return QasmBits.of_bits("bit", word.bits) if has_bits and word.kind == "uint" else word
 
 
-def _unsigned(value: Value) -> Word:
-    if isinstance(value, Word) and value.kind in ("bool", "bit", "uint"):
+def _unsigned(value: Value) -> QasmBits:
+    if isinstance(value, QasmBits) and value.kind in ("bool", "bit", "uint"):
         return value
     raise _Foreign
 
@@ -163,8 +163,8 @@ def _at(part: _Part, width: int | None) -> Value:
     if width is None:
         return part
     if isinstance(part, int) and part.bit_length() <= width:
-        return Word.of_number("uint", width, part)
-    if isinstance(part, Word) and part.kind != "bool" and part.width == width:
+        return QasmBits.of_number("uint", width, part)
+    if isinstance(part, QasmBits) and part.kind != "bool" and part.width == width:
         return part
     raise _Foreign
 

@@ -11,12 +11,12 @@ from qtypes._formats.names import circuit_name
 from qtypes._formats.qasm import syntax
 from qtypes._formats.qasm.census import Census
 from qtypes._formats.qasm.includes import Files
-from qtypes._formats.qasm.interpreter import Interpreter, Unbound
-from qtypes._formats.qasm.parser import Parser
+from qtypes._formats.qasm.interpreter import QasmInterpreter, UnboundInput
+from qtypes._formats.qasm.parser import QasmParser
 from qtypes._formats.qasm.plain import PlainLines
-from qtypes._formats.qasm.symbols import Qubits, Register, Symbol, Variable
+from qtypes._formats.qasm.symbols import BitRegister, Qubits, Symbol, Variable
 from qtypes._formats.qasm.validator import Validator
-from qtypes._formats.qasm.values import Word, is_integer, whole
+from qtypes._formats.qasm.values import QasmBits, is_integer, whole
 from qtypes._formats.template import Template
 from qtypes._ir import trace
 from qtypes._ir.trace import Trace
@@ -37,7 +37,7 @@ def read_qasm(source: Source, version: int | None = None) -> Template:
     """`version` is for a file with no version line."""
     try:
         return Template.of(_guarded(partial(_read, source, version, {}), source))
-    except Unbound:
+    except UnboundInput:
         free = _guarded(partial(_input_names, source, version), source)
     return Template(circuit_name(source), free, partial(_build, source, version))
 
@@ -48,11 +48,11 @@ def _build(source: Source, version: int | None, inputs: Mapping[str, Any]) -> Tr
 
 def real_value(text: str) -> float:
     """The value of an angle such as `pi/4`, written as in version 2."""
-    parser = Parser(Source("<value>", text), 2)
+    parser = QasmParser(Source("<value>", text), 2)
     expression = parser.expression()
     if parser.tokens.peek().kind != "end":
         raise parser.tokens.unexpected("an operator")
-    return Interpreter(2, {}).evaluator.real(expression)
+    return QasmInterpreter(2, {}).evaluator.real(expression)
 
 
 def _guarded(read: Callable[[], _Result], source: Source) -> _Result:
@@ -76,16 +76,16 @@ def _guarded(read: Callable[[], _Result], source: Source) -> _Result:
 
 
 def _read(source: Source, version: int | None, inputs: Mapping[str, Any]) -> Trace:
-    parser = Parser(source, version)
+    parser = QasmParser(source, version)
     if parser.is_empty:
         raise LoadError("there is no circuit here: it holds only comments", Site(source, 0))
-    interpreter = Interpreter(parser.version, inputs)
-    machine, control = interpreter.machine, interpreter.control
+    interpreter = QasmInterpreter(parser.version, inputs)
+    builder, control = interpreter.builder, interpreter.control
     uncounted = _UNCOUNTED_OPERATIONS + sum(map(len, source.lines())) // 2
-    machine.alarm = uncounted, partial(_count, source, parser.version, inputs)
+    builder.alarm = uncounted, partial(_count, source, parser.version, inputs)
     plain, validator = PlainLines(interpreter), Validator(interpreter)
 
-    def skim(each: Parser) -> None:
+    def skim(each: QasmParser) -> None:
         if control.running() == ONE:
             plain.run(each.tokens)
 
@@ -97,32 +97,32 @@ def _read(source: Source, version: int | None, inputs: Mapping[str, Any]) -> Tra
             interpreter.placing(statement.site, validator.check, statement)
             if not isinstance(statement, syntax.Subroutine):
                 control.unless_stopped(partial(interpreter.execute, statement), statement.site)
-            machine.forget_writes()
+            builder.forget_writes()
         interpreter.check_inputs()
     return _finish(interpreter, source, files)
 
 
 def _count(source: Source, version: int, inputs: Mapping[str, Any]) -> None:
-    census = Census(Interpreter(version, inputs))
+    census = Census(QasmInterpreter(version, inputs))
     try:
-        for statement in Files(set()).statements(Parser(source, version)):
+        for statement in Files(set()).statements(QasmParser(source, version)):
             census.add(statement)
     except LimitError:
         raise
-    except (LoadError, Unbound):
+    except (LoadError, UnboundInput):
         return  # The reading will come to this fault, or to an earlier one.
 
 
 def _input_names(source: Source, version: int | None) -> tuple[str, ...]:
     files = Files(set())
     with files.discreet():
-        statements = files.statements(Parser(source, version))
+        statements = files.statements(QasmParser(source, version))
         declarations = [each for each in statements if isinstance(each, syntax.Declaration)]
     return tuple(dict.fromkeys(each.name.name for each in declarations if each.role == "input"))
 
 
-def _finish(interpreter: Interpreter, source: Source, files: Files) -> Trace:
-    declarations, names = interpreter.declarations, interpreter.machine.qubit_names
+def _finish(interpreter: QasmInterpreter, source: Source, files: Files) -> Trace:
+    declarations, names = interpreter.declarations, interpreter.builder.qubit_names
     has_outputs = any(node.role == "output" for node, _ in declarations)
     parameters: dict[str, trace.Value] = {}
     results: dict[str, trace.Value] = {}
@@ -134,7 +134,7 @@ def _finish(interpreter: Interpreter, source: Source, files: Files) -> Trace:
             given = interpreter.evaluator.scopes.inputs.get(name)
             if given and is_integer(given.bound.value):
                 parameters[name] = trace.Number(whole(given.bound.value))
-        elif node.role == "output" or (isinstance(symbol, Register) and not has_outputs):
+        elif node.role == "output" or (isinstance(symbol, BitRegister) and not has_outputs):
             value = _result(symbol)
             if value is None:
                 interpreter.evaluator.warn(f"`{name}` is not returned: it has no bits", node.site)
@@ -149,12 +149,12 @@ def _finish(interpreter: Interpreter, source: Source, files: Files) -> Trace:
             names[wire] = f"{register}[{place}]"
     warnings = map(files.shown, interpreter.evaluator.warnings.values())
     name, site = circuit_name(source), Site(source, 0)
-    return interpreter.machine.circuit(name, site, parameters, results, warnings)
+    return interpreter.builder.circuit(name, site, parameters, results, warnings)
 
 
 def _result(symbol: Symbol) -> trace.Value | None:
-    if isinstance(symbol, Register):
+    if isinstance(symbol, BitRegister):
         return symbol.bits[0] if symbol.is_single else symbol.bits
-    if isinstance(symbol, Variable) and isinstance(word := symbol.cell.value, Word):
+    if isinstance(symbol, Variable) and isinstance(word := symbol.cell.value, QasmBits):
         return word.bits[0] if symbol.type.kind == "bool" else word.bits
     return None

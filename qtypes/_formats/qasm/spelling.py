@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
-from qtypes._formats.layout import Register, around_word, qubit_registers, wire_order
-from qtypes._formats.names import Names
+from qtypes._formats.layout import RegisterSpec, pauli_basis_change, qubit_registers, wire_order
+from qtypes._formats.names import NameSupply
 from qtypes._formats.qasm.expression_parser import KEYWORDS
 from qtypes._formats.qasm.library import INCLUDES, LIBRARY
-from qtypes._formats.qasm.lowering import Call, angle_text, lower
+from qtypes._formats.qasm.lowering import LibraryCall, angle_text, lower
 from qtypes._formats.qasm.operators import CONSTANTS, FUNCTIONS
 from qtypes._ir.gates import Gate
 from qtypes._ir.trace import Apply, Measure, Trace
@@ -21,23 +21,23 @@ _RESERVED |= {"im", "dim", "nop", "real", "imag"}
 _GATE_NAMES = {2: LIBRARY[2].keys() - {"r"}, 3: INCLUDES["stdgates.inc"]}
 
 
-class Spelling:
+class QasmSpelling:
     def __init__(self, trace: Trace, version: int) -> None:
         self.version = version
-        self.names = Names({*_RESERVED, *_GATE_NAMES[version]}, lower_ascii=version == 2)
+        self.names = NameSupply({*_RESERVED, *_GATE_NAMES[version]}, lower_ascii=version == 2)
         self.registers = qubit_registers(trace, self.names)
         self.opaque_gates: dict[tuple[str, int, int], str] = {}  # by name and the two counts
         self._width = len(trace.qubit_names)
         self._qubits = dict(zip(wire_order(trace), self.elements(self.registers)))
 
-    def elements(self, registers: Sequence[Register]) -> Iterator[str]:
+    def elements(self, registers: Sequence[RegisterSpec]) -> Iterator[str]:
         for name, size, is_single in registers:
             if is_single and self.version == 3:
                 yield name
             else:
                 yield from (f"{name}[{place}]" for place in range(size))
 
-    def declaration(self, kind: str, register: Register) -> str:
+    def declaration(self, kind: str, register: RegisterSpec) -> str:
         name, size, is_single = register
         if self.version == 2:
             return f"{'qreg' if kind == 'qubit' else 'creg'} {name}[{size}];"
@@ -52,17 +52,17 @@ class Spelling:
         Version 2 has no assignment, and Qiskit's loader of version 3 refuses it.
         """
         if self._width not in self._qubits:
-            self.registers.append(Register(self.names.fresh("helper"), 1, is_single=True))
+            self.registers.append(RegisterSpec(self.names.fresh("helper"), 1, is_single=True))
             (self._qubits[self._width],) = self.elements(self.registers[-1:])
         return self._width
 
-    def calls(self, op: Apply) -> Iterator[Call]:
+    def calls(self, op: Apply) -> Iterator[LibraryCall]:
         if op.gate.is_opaque:
-            yield Call(self._opaque(op.gate, op), op.gate.angles, op.qubits)
+            yield LibraryCall(self._opaque(op.gate, op), op.gate.angles, op.qubits)
         else:
             yield from lower(op.gate, op.qubits, self.version, self._width)
 
-    def text(self, call: Call) -> str:
+    def text(self, call: LibraryCall) -> str:
         angles = f"({', '.join(map(angle_text, call.angles))})" if call.angles else ""
         return f"{call.name}{angles} {', '.join(map(self.qubit, call.wires))}".rstrip() + ";"
 
@@ -90,6 +90,6 @@ def summands(expr: BitExpr) -> list[BitExpr]:
 
 
 def on_one_qubit(op: Measure) -> list[Apply | Measure]:
-    """A measurement of any Pauli word, by gates and a measurement of Z."""
-    gather, spread = around_word(op.qubits, op.letters, op.site)
+    """A measurement of any Pauli string, by gates and a measurement of Z."""
+    gather, spread = pauli_basis_change(op.qubits, op.letters, op.site)
     return [*gather, Measure(op.qubits[-1:], "Z", op.bit, op.site), *spread]

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 from qtypes._formats.qasm import syntax
-from qtypes._formats.qasm.machine import Cell
+from qtypes._formats.qasm.builder import Cell
 from qtypes._formats.qasm.operators import CONSTANTS
-from qtypes._formats.qasm.values import Type, Value
+from qtypes._formats.qasm.values import QasmType, Value
 from qtypes._math.bits import BitExpr
 from qtypes._support.diagnostic import locate, suggest
 from qtypes._support.errors import LoadError
@@ -24,7 +24,7 @@ class Qubits:
 
 
 @dataclass(slots=True)
-class Register:
+class BitRegister:
     cells: Sequence[Cell]  # a bit in each
     is_single: bool = False
 
@@ -35,7 +35,7 @@ class Register:
 
 @dataclass(slots=True)
 class Variable:
-    type: Type
+    type: QasmType
     cell: Cell
 
 
@@ -63,7 +63,7 @@ class Unavailable:
     reason: str  # follows the name in a message
 
 
-Symbol: TypeAlias = Qubits | Register | Variable | BitsOf | Array | Constant | Unavailable
+Symbol: TypeAlias = Qubits | BitRegister | Variable | BitsOf | Array | Constant | Unavailable
 
 
 @dataclass(slots=True)
@@ -78,7 +78,7 @@ class Input:
 def cells_of(symbol: Symbol) -> list[Cell]:
     if isinstance(symbol, Array):
         return [cell for item in symbol.items for cell in cells_of(item)]
-    if isinstance(symbol, Register):
+    if isinstance(symbol, BitRegister):
         return [*symbol.cells]
     return [symbol.cell] if isinstance(symbol, Variable) else []
 
@@ -108,7 +108,7 @@ class Scopes:
         if self._in_body and text in self.inputs:
             self.inputs[text].seen_at = name.site
             return self.inputs[text].bound
-        if self._in_body and isinstance(symbol, (Register, Variable, BitsOf, Array)):
+        if self._in_body and isinstance(symbol, (BitRegister, Variable, BitsOf, Array)):
             raise LoadError(
                 f"`{text}` is a global variable, which a gate or subroutine cannot see",
                 name.site,

@@ -36,7 +36,7 @@ _MEANT = {
 }
 
 
-class Token(NamedTuple):
+class QasmToken(NamedTuple):
     kind: str  # a group of the pattern above, or "end"
     text: str
     site: Site
@@ -45,27 +45,27 @@ class Token(NamedTuple):
         return "the end of the file" if self.kind == "end" else f"`{shorten(self.text, 40)}`"
 
 
-class Tokens:
+class QasmTokens:
     def __init__(self, source: Source) -> None:
         self.source = source
         self.lines = source.lines()
         self.row = 0  # of the next character to read, from 0
         self.column = 0
-        self._ahead: Token | None = None
-        self.last = Token("end", "", Site(source, 1, 0, 1))  # the token most recently taken
+        self._ahead: QasmToken | None = None
+        self.last = QasmToken("end", "", Site(source, 1, 0, 1))  # the token most recently taken
 
     @property
     def is_between_statements(self) -> bool:
         """Whether, a statement having ended, nothing after it has been looked at."""
         return self._ahead is None
 
-    def peek(self) -> Token:
+    def peek(self) -> QasmToken:
         token = self._ahead
         if token is None:
             token = self._ahead = self._scan()
         return token
 
-    def take(self) -> Token:
+    def take(self) -> QasmToken:
         token = self.last = self._ahead or self._scan()
         self._ahead = None
         return token
@@ -106,7 +106,7 @@ class Tokens:
         self.row += 1
         self.column = 0
 
-    def _scan(self) -> Token:
+    def _scan(self) -> QasmToken:
         while self.row < len(self.lines):
             found = _TOKEN.match(self.lines[self.row], self.column)
             assert found and found.lastgroup
@@ -115,13 +115,15 @@ class Tokens:
                 self.next_line()
                 continue
             start, self.column = found.span(kind)
-            token = Token(kind, found[kind], Site(self.source, self.row + 1, start, self.column))
+            token = QasmToken(
+                kind, found[kind], Site(self.source, self.row + 1, start, self.column)
+            )
             if kind == "stray":
                 raise _stray(token)
             if kind != "comment":
                 return token
             self._skip_comment(token.site)
-        return Token("end", "", self.last.site)
+        return QasmToken("end", "", self.last.site)
 
     def _skip_comment(self, opening: Site) -> None:
         while self.row < len(self.lines):
@@ -133,7 +135,7 @@ class Tokens:
         raise LoadError("this comment is never closed", opening, help="end it with `*/`")
 
 
-def _stray(token: Token) -> LoadError:
+def _stray(token: QasmToken) -> LoadError:
     if token.text in "\"'":
         return LoadError("this string is never closed", token.site)
     if token.text in _MEANT:

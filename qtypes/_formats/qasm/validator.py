@@ -8,8 +8,8 @@ from collections.abc import Iterable, Sequence
 from qtypes._formats.qasm import operators, syntax
 from qtypes._formats.qasm.evaluator import quoted
 from qtypes._formats.qasm.gate_calls import cloned
-from qtypes._formats.qasm.interpreter import Interpreter
-from qtypes._formats.qasm.symbols import Qubits, Register, Unavailable
+from qtypes._formats.qasm.interpreter import QasmInterpreter
+from qtypes._formats.qasm.symbols import BitRegister, Qubits, Unavailable
 from qtypes._formats.qasm.syntax import Expression, Statement
 from qtypes._support.errors import LoadError
 
@@ -26,7 +26,7 @@ _ALLOWED_IN_A_GATE = (
 
 
 class Validator:
-    def __init__(self, interpreter: Interpreter) -> None:
+    def __init__(self, interpreter: QasmInterpreter) -> None:
         self._interpreter = interpreter
         self._evaluator = interpreter.evaluator
         self._scopes = interpreter.evaluator.scopes
@@ -179,4 +179,4 @@ class Validator:
             node = node.base
         if not isinstance(node, syntax.Name):
             return False
-        return node.name[0] == "$" or isinstance(self._scopes.find(node), (Qubits, Register))
+        return node.name[0] == "$" or isinstance(self._scopes.find(node), (Qubits, BitRegister))

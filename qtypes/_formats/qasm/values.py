@@ -15,14 +15,14 @@ MACHINE_WIDTH = 64  # of an `int` or `uint` with no size
 WIDEST_VARIABLE = 4096
 
 
-class Undecided(Exception):
+class NeedsCases(Exception):
     """A number is needed, and it depends on `bit`. The statement is read again for each value."""
 
     def __init__(self, bit: BitExpr) -> None:
         self.bit = bit
 
 
-class Word:
+class QasmBits:
     """Bits, lowest first, to be read as a `bit` register, a `uint`, an `int` or an `angle`.
 
     A lone `bit` is of the kind "bool": unlike a `bit[1]`, it has no width to keep.
@@ -39,12 +39,12 @@ class Word:
         self._bits = bits
 
     @staticmethod
-    def of_bits(kind: str, bits: tuple[BitExpr, ...]) -> Word:
-        return Word(kind, len(bits), integers.Int(bits).fixed, bits)
+    def of_bits(kind: str, bits: tuple[BitExpr, ...]) -> QasmBits:
+        return QasmBits(kind, len(bits), integers.Int(bits).fixed, bits)
 
     @staticmethod
-    def of_number(kind: str, width: int, number: int) -> Word:
-        return Word(kind, width, number & ((1 << width) - 1))
+    def of_number(kind: str, width: int, number: int) -> QasmBits:
+        return QasmBits(kind, width, number & ((1 << width) - 1))
 
     @property
     def bits(self) -> tuple[BitExpr, ...]:
@@ -53,7 +53,7 @@ class Word:
         return self._bits
 
     def __eq__(self, other: object) -> bool:
-        if not isinstance(other, Word) or self.pattern != other.pattern:
+        if not isinstance(other, QasmBits) or self.pattern != other.pattern:
             return False
         return self.pattern is not None or self.bits == other.bits
 
@@ -76,10 +76,10 @@ class Either:
 
 
 Real: TypeAlias = float | Either
-Value: TypeAlias = "int | float | Word | Either | list[Value]"
+Value: TypeAlias = "int | float | QasmBits | Either | list[Value]"
 
 
-class Type(NamedTuple):
+class QasmType(NamedTuple):
     kind: str
     size: int | None = None
 
@@ -89,19 +89,19 @@ def decided(expr: BitExpr) -> BitExpr:
     return expr if expr.terms else constant(expr.constant)
 
 
-def flag(expr: BitExpr) -> Word:
-    return Word("bool", 1, None if expr.terms else int(expr.constant), (expr,))
+def flag(expr: BitExpr) -> QasmBits:
+    return QasmBits("bool", 1, None if expr.terms else int(expr.constant), (expr,))
 
 
 def number(value: Value) -> int | float:
     if isinstance(value, (int, float)):
         return value
     if isinstance(value, Either):
-        raise Undecided(value.condition)
+        raise NeedsCases(value.condition)
     if isinstance(value, list):
         raise LoadError("expected one value, but this is a list of them")
     if value.pattern is None:
-        raise Undecided(next(expr for expr in value.bits if expr.terms))
+        raise NeedsCases(next(expr for expr in value.bits if expr.terms))
     if value.kind == "angle":
         return math.tau * (value.pattern / (1 << value.width))
     is_negative = value.kind == "int" and value.pattern >> (value.width - 1)
@@ -126,56 +126,56 @@ def whole(value: Value) -> int:
 
 
 def truth(value: Value) -> BitExpr:
-    if isinstance(value, Word) and value.pattern is None:
+    if isinstance(value, QasmBits) and value.pattern is None:
         return any_of(value.bits)
     return ONE if number(value) else ZERO
 
 
 def is_integer(value: Value) -> bool:
-    return isinstance(value, int) or (isinstance(value, Word) and value.kind != "angle")
+    return isinstance(value, int) or (isinstance(value, QasmBits) and value.kind != "angle")
 
 
 def is_angle(value: object) -> bool:
-    return isinstance(value, Turn) or (isinstance(value, Word) and value.kind == "angle")
+    return isinstance(value, Turn) or (isinstance(value, QasmBits) and value.kind == "angle")
 
 
-def widened(word: Word, width: int) -> tuple[BitExpr, ...]:
+def padded(word: QasmBits, width: int) -> tuple[BitExpr, ...]:
     """An angle's bits are a fraction of a turn, so it grows at the low end."""
     padding = (ZERO,) * (width - word.width)
     return padding + word.bits if word.kind == "angle" else word.bits + padding
 
 
 def to_int(value: Value) -> integers.Int:
-    if not isinstance(value, Word):
+    if not isinstance(value, QasmBits):
         return integers.from_int(whole(value))
     return integers.from_bits(value.bits, value.bits[-1] if value.kind == "int" else ZERO)
 
 
-def from_int(value: integers.Int) -> int | Word:
+def from_int(value: integers.Int) -> int | QasmBits:
     fixed = value.fixed
     if fixed is not None:
         return fixed
-    return Word.of_bits("int", value.low(max(MACHINE_WIDTH, len(value.bits) + 1)))
+    return QasmBits.of_bits("int", value.low(max(MACHINE_WIDTH, len(value.bits) + 1)))
 
 
-def resized(value: Value, kind: str, width: int) -> Word:
+def resized(value: Value, kind: str, width: int) -> QasmBits:
     """An integer in `width` bits, wrapping round if it does not fit."""
-    if isinstance(value, Word) and value.pattern is None and value.kind != "angle":
-        return Word.of_bits(kind, to_int(value).low(width))
+    if isinstance(value, QasmBits) and value.pattern is None and value.kind != "angle":
+        return QasmBits.of_bits(kind, to_int(value).low(width))
     known = number(value)
-    return Word.of_number(kind, width, known if isinstance(known, int) else int(real(known)))
+    return QasmBits.of_number(kind, width, known if isinstance(known, int) else int(real(known)))
 
 
-def cast(value: Value, type: Type) -> Word | Real:
+def cast(value: Value, type: QasmType) -> QasmBits | Real:
     kind, size = type
     if kind == "bool":
         return flag(truth(value))
     if isinstance(value, Either) and kind == "float":
         yes, no = cast(value.yes, type), cast(value.no, type)
-        assert not (isinstance(yes, Word) or isinstance(no, Word))
+        assert not (isinstance(yes, QasmBits) or isinstance(no, QasmBits))
         return Either(value.condition, yes, no)
     if isinstance(value, Either):
-        raise Undecided(value.condition)
+        raise NeedsCases(value.condition)
     if kind == "float":
         return Single(real(value)) if size and size < 64 else real(value)
     if kind == "angle":
@@ -188,10 +188,10 @@ def cast(value: Value, type: Type) -> Word | Real:
             )
         return resized(value, kind, size or MACHINE_WIDTH)
     kind, width = ("bool", 1) if size is None else (kind, size)
-    if isinstance(value, Word) and value.kind not in ("int", "uint"):
+    if isinstance(value, QasmBits) and value.kind not in ("int", "uint"):
         if value.width != width:
             raise LoadError(f"the widths differ: {value.width} bits cannot be stored in {width}")
-        return Word(kind, width, value.pattern, value.bits)
+        return QasmBits(kind, width, value.pattern, value.bits)
     if not is_integer(value):
         raise LoadError("a real number cannot be stored in bits")
     if isinstance(value, int) and value.bit_length() > width:
@@ -199,20 +199,20 @@ def cast(value: Value, type: Type) -> Word | Real:
     return resized(value, kind, width)
 
 
-def _angle(value: Value, width: int | None) -> Word | Turn:
-    if isinstance(value, Word) and value.kind in ("bit", "bool"):
+def _angle(value: Value, width: int | None) -> QasmBits | Turn:
+    if isinstance(value, QasmBits) and value.kind in ("bit", "bool"):
         if value.width != width:
             raise LoadError(
                 f"these bits can be cast only to an `angle[{value.width}]`",
                 help="for a number of radians, cast them to `uint` and then to `float`",
             )
-        return Word("angle", value.width, value.pattern, value.bits)
+        return QasmBits("angle", value.width, value.pattern, value.bits)
     if width is None:
         return Turn(real(value) % math.tau % math.tau)  # the first can round up to a whole turn
-    if isinstance(value, Word) and value.kind == "angle":
+    if isinstance(value, QasmBits) and value.kind == "angle":
         if value.width <= width:
-            return Word.of_bits("angle", widened(value, width))
-        turns = Fraction(whole(Word.of_bits("uint", value.bits)), 1 << value.width)
+            return QasmBits.of_bits("angle", padded(value, width))
+        turns = Fraction(whole(QasmBits.of_bits("uint", value.bits)), 1 << value.width)
     else:
         turns = Fraction(real(value) / math.tau)
-    return Word.of_number("angle", width, round(turns * (1 << width)))
+    return QasmBits.of_number("angle", width, round(turns * (1 << width)))

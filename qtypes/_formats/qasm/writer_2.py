@@ -10,8 +10,8 @@ from typing import NamedTuple
 from typing_extensions import assert_never
 
 from qtypes._formats.conditions import required_values
-from qtypes._formats.layout import Place, Register, bit_layout
-from qtypes._formats.qasm.spelling import Spelling, on_one_qubit, summands
+from qtypes._formats.layout import BitAddress, RegisterSpec, bit_layout
+from qtypes._formats.qasm.spelling import QasmSpelling, on_one_qubit, summands
 from qtypes._ir import gates
 from qtypes._ir.trace import (
     Apply,
@@ -35,14 +35,14 @@ from qtypes._support.source import Site
 
 # A statement is written once for each value of its register that meets its condition.
 _MOST_OPEN_BITS = 10
-_MOST_NEEDLESS_BITS = 2  # in a returned register; beyond this, it is cut up
+_MOST_NEEDLESS_BITS = 2  # in a returned register; beyond this, it is split
 
 
 class _Statement(NamedTuple):
     guard: BitExpr
     text: str  # of a measurement, without its target
     site: Site
-    target: Place | None = None
+    target: BitAddress | None = None
 
 
 def write_version_2(trace: Trace) -> str:
@@ -52,14 +52,14 @@ def write_version_2(trace: Trace) -> str:
             trace.site,
             help='give it a value with `bind`, or write "qasm3"',
         )
-    return _Writer(trace).text()
+    return _Qasm2Writer(trace).text()
 
 
-class _Writer:
+class _Qasm2Writer:
     def __init__(self, trace: Trace) -> None:
-        self._spelling = Spelling(trace, 2)
+        self._spelling = QasmSpelling(trace, 2)
         self._layout = layout = bit_layout(trace, self._spelling.names)
-        places = (Place(each.name, i) for each in layout.registers for i in range(each.size))
+        places = (BitAddress(each.name, i) for each in layout.registers for i in range(each.size))
         self._positions = {place: position for position, place in enumerate(places)}
         self._returned_bits = len(bits_in(trace.returned))
         self._statements = list(self._flatten(trace.ops, ONE))
@@ -123,7 +123,7 @@ class _Writer:
                 guards = summands(guard)
             yield from (_Statement(each, self._spelling.text(call), op.site) for each in guards)
 
-    def _compute(self, place: Place, value: BitExpr, site: Site) -> list[_Statement]:
+    def _compute(self, place: BitAddress, value: BitExpr, site: Site) -> list[_Statement]:
         wire = self._spelling.helper()
         helper, value = self._spelling.qubit(wire), self._on_written_bits(value)
         flips = self._flatten([Apply(gates.X, (wire,), site)], value)
@@ -138,7 +138,7 @@ class _Writer:
 
     def _register_starts(self) -> list[int]:
         """Keeps the program's registers where it can, but joins bits that one condition reads,
-        and cuts up a register that holds many which a condition does not read."""
+        and splits a register that holds many which a condition does not read."""
         sizes = [register.size for register in self._layout.registers]
         own = [0, *itertools.accumulate(sizes)]
         written: list[int] = [0] * len(sizes)
@@ -153,10 +153,10 @@ class _Writer:
                     crowded.update(touched)
             if target:
                 written[bisect.bisect(own, self._positions[target]) - 1] += 1
-        cuts = {position for index in crowded for position in range(own[index], own[index + 1])}
-        return sorted((cuts | set(own[:-1])) - joined)
+        splits = {position for index in crowded for position in range(own[index], own[index + 1])}
+        return sorted((splits | set(own[:-1])) - joined)
 
-    def _registers(self, starts: Sequence[int]) -> list[Register]:
+    def _registers(self, starts: Sequence[int]) -> list[RegisterSpec]:
         places = list(self._positions)
         sizes = {register.name: register.size for register in self._layout.registers}
         registers = []
@@ -164,7 +164,7 @@ class _Writer:
             name, offset = places[start]
             if offset or stop - start != sizes[name]:
                 name = self._spelling.names.fresh(f"{name}_{offset}")
-            registers.append(Register(name, stop - start))
+            registers.append(RegisterSpec(name, stop - start))
         return registers
 
     def _values(self, guard: BitExpr, written: set[int], start: int, site: Site) -> list[int]:

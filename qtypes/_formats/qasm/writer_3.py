@@ -8,9 +8,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing_extensions import assert_never
 
 from qtypes._formats.conditions import Connectives, required_values
-from qtypes._formats.layout import Place, Register, bit_layout, registers_of
-from qtypes._formats.qasm.lowering import Call
-from qtypes._formats.qasm.spelling import Spelling, on_one_qubit, summands
+from qtypes._formats.layout import BitAddress, RegisterSpec, bit_layout, registers_of
+from qtypes._formats.qasm.lowering import LibraryCall
+from qtypes._formats.qasm.spelling import QasmSpelling, on_one_qubit, summands
 from qtypes._ir import gates
 from qtypes._ir.trace import (
     Apply,
@@ -32,26 +32,26 @@ from qtypes._support.source import Site
 
 _INDENT = "  "
 _DEEPEST_TREE = 6  # of nested tests that stand for one condition
-_DEEPEST_CHAIN = 16
+_DEEPEST_CONJUNCTION = 16  # likewise, where each test has one branch
 
 
 def write_version_3(trace: Trace) -> str:
-    return _Writer(trace).text()
+    return _Qasm3Writer(trace).text()
 
 
-class _Writer:
+class _Qasm3Writer:
     def __init__(self, trace: Trace) -> None:
         self._trace = trace
-        self._spelling = spelling = Spelling(trace, 3)
+        self._spelling = spelling = QasmSpelling(trace, 3)
         labels = [trace.bit_names[bit] or "given" for bit in trace.bit_inputs]
         self._inputs = [r._replace(name=spelling.names.fresh(r.name)) for r in registers_of(labels)]
         self._layout = layout = bit_layout(trace, spelling.names)
         self._sizes = {register.name: register.size for register in layout.registers}
-        places = (Place(each.name, i) for each in layout.registers for i in range(each.size))
+        places = (BitAddress(each.name, i) for each in layout.registers for i in range(each.size))
         self._places = dict(zip(places, spelling.elements(layout.registers)))
         self._bits = dict(zip(trace.bit_inputs, spelling.elements(self._inputs)))
         self._bits |= {bit: self._places[place] for bit, place in layout.places.items()}
-        self._spare_bits: list[Register] = []
+        self._spare_bits: list[RegisterSpec] = []
         self._phases: list[float] = []
         self._depth = self._open_loops = 0
         self._connectives = Connectives(
@@ -68,7 +68,7 @@ class _Writer:
         for place, value in self._layout.computed:
             body += self._compute(self._places[place], value, self._trace.site)
         if phase := math.remainder(math.fsum(self._phases), math.tau):
-            body.append(spelling.text(Call("gphase", (phase,), ())))
+            body.append(spelling.text(LibraryCall("gphase", (phase,), ())))
         classical = (*self._layout.registers, *self._spare_bits)
         lines = [
             "OPENQASM 3.0;",
@@ -131,8 +131,8 @@ class _Writer:
         if test := self._simple_test(~condition):
             return _statement(f"if ({test})", otherwise, then)
         read = bits.support(condition)
-        is_chain = not otherwise and required_values(condition) is not None
-        if len(read) > (_DEEPEST_CHAIN if is_chain else _DEEPEST_TREE):
+        is_conjunction = not otherwise and required_values(condition) is not None
+        if len(read) > (_DEEPEST_CONJUNCTION if is_conjunction else _DEEPEST_TREE):
             return _statement(
                 f"if ({self._connectives.translate(condition, site)})", then, otherwise
             )
@@ -196,7 +196,7 @@ class _Writer:
         return [*flips, f"{target} = measure {helper};", f"reset {helper};"]
 
     def _spare_bit(self, wanted: str) -> str:
-        self._spare_bits.append(Register(self._spelling.names.fresh(wanted), 1, is_single=True))
+        self._spare_bits.append(RegisterSpec(self._spelling.names.fresh(wanted), 1, is_single=True))
         return self._spare_bits[-1].name
 
     def _on_known_bits(self, expr: BitExpr) -> BitExpr:

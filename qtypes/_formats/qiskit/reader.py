@@ -12,9 +12,9 @@ from qiskit import circuit as qiskit
 from qiskit.circuit.classical import expr
 from qiskit.exceptions import QiskitError
 
-from qtypes._formats.names import Names
+from qtypes._formats.names import NameSupply
 from qtypes._formats.objects import (
-    Listing,
+    CircuitListing,
     ObjectBuilder,
     Sequenced,
     bounded_depth,
@@ -62,7 +62,7 @@ _FAULTS_OF_QISKIT = (
 )
 
 
-class _Frame(NamedTuple):
+class _BlockOperands(NamedTuple):
     """What the qubits and bits of a block stand for."""
 
     wires: Mapping[Any, int]
@@ -111,7 +111,7 @@ def _template(circuit: Any) -> Template:
 
 def _build(circuit: Any, name: str, angles: Sequence[Any], values: Mapping[str, Any]) -> Trace:
     given = {each: real_value(each.name, values[each.name]) for each in angles}
-    return _Reader(_assigned(circuit, given)).read(name, values)
+    return _QiskitReader(_assigned(circuit, given)).read(name, values)
 
 
 def _given_variables(circuit: Any) -> list[Any]:
@@ -144,7 +144,7 @@ def _loop_counters(circuit: Any) -> Iterator[Any]:
 
 def _groups(circuit: Any) -> list[dict[str, tuple[int, ...]]]:
     """The quantum and the classical registers by name, with one more for any loose bits."""
-    names = Names(KEYWORDS)
+    names = NameSupply(KEYWORDS)
     registers = {each: names.fresh(each.name) for each in (*circuit.qregs, *circuit.cregs)}
     groups = []
     for members, declared, spare_name in (
@@ -169,18 +169,18 @@ def _labels(groups: Mapping[str, Sequence[int]], count: int) -> list[str]:
     return labels
 
 
-class _Reader:
+class _QiskitReader:
     def __init__(self, circuit: Any) -> None:
         self.circuit = circuit
         self.instructions = list(circuit.data)
         self.quantum, self.classical = _groups(circuit)
         self.qubit_labels = _labels(self.quantum, circuit.num_qubits)
         self.cell_labels = _labels(self.classical, circuit.num_clbits)
-        self.top = _Frame(
+        self.top = _BlockOperands(
             {qubit: wire for wire, qubit in enumerate(circuit.qubits)},
             {clbit: cell for cell, clbit in enumerate(circuit.clbits)},
         )
-        self.site = Site(Listing("<qiskit>", self._listing), 0)
+        self.site = Site(CircuitListing("<qiskit>", self._listing), 0)
         self.builder = ObjectBuilder(self.qubit_labels, self.site)
         self.unitaries = Unitaries()
         self.plain_names = standard_classes().keys() - subclassed_names()
@@ -245,7 +245,7 @@ class _Reader:
             joint = "with" if instruction.is_control_flow() else "->"
             yield f"{instruction.name}{angles} {qubits} {joint * bool(clbits)} {clbits}"
 
-    def _step(self, instruction: Any, frame: _Frame, site: Site) -> None:
+    def _step(self, instruction: Any, frame: _BlockOperands, site: Site) -> None:
         wires = [frame.wires[qubit] for qubit in instruction.qubits]
         condition = getattr(instruction, "condition", None)  # Qiskit 1's `c_if`
         name = instruction.name
@@ -264,7 +264,7 @@ class _Reader:
             self.builder.branch(self._condition(condition, frame), act, None, site)
 
     def _operate(
-        self, operation: Any, wires: list[int], cells: list[int], frame: _Frame, site: Site
+        self, operation: Any, wires: list[int], cells: list[int], frame: _BlockOperands, site: Site
     ) -> None:
         builder = self.builder
         if isinstance(operation, (qiskit.Measure, qiskit.Reset)) and _is_subroutine(operation):
@@ -301,7 +301,7 @@ class _Reader:
         self.builder[cell] = outcome
 
     def _block(self, block: Any, wires: list[int], cells: list[int], site: Site) -> None:
-        frame = _Frame(dict(zip(block.qubits, wires)), dict(zip(block.clbits, cells)))
+        frame = _BlockOperands(dict(zip(block.qubits, wires)), dict(zip(block.clbits, cells)))
         self.builder.apply(global_phase(angle(block.global_phase)), (), site)
         for instruction in block.data:
             step = partial(self._step, instruction, frame, site)
@@ -318,7 +318,7 @@ class _Reader:
         self.builder.branch(~self.builder[flag], knowing_it_is_clear, None, site)
 
     def _control_flow(
-        self, operation: Any, wires: list[int], cells: list[int], frame: _Frame, site: Site
+        self, operation: Any, wires: list[int], cells: list[int], frame: _BlockOperands, site: Site
     ) -> None:
         def running(block: Any) -> partial[None]:
             return partial(self._block, block, wires, cells, site)
@@ -368,7 +368,7 @@ class _Reader:
             yield _assigned(body, {counter: index}) if is_angle else body
 
     def _while(
-        self, loop: Any, body: partial[None], cells: list[int], frame: _Frame, site: Site
+        self, loop: Any, body: partial[None], cells: list[int], frame: _BlockOperands, site: Site
     ) -> None:
         carried: dict[Hashable, str] = {cell: self.cell_labels[cell] for cell in cells}
         for variable in loop.blocks[0].iter_captured_vars():
@@ -386,13 +386,13 @@ class _Reader:
 
         self.builder.loop(carried, condition, one_round, site)
 
-    def _condition(self, condition: Any, frame: _Frame) -> BitExpr:
+    def _condition(self, condition: Any, frame: _BlockOperands) -> BitExpr:
         if isinstance(condition, tuple):
             target, value = condition
             return bits.equals(self._value(expr.lift(target), frame), int(value))
         return self._value(condition, frame)[0]
 
-    def _value(self, node: Any, frame: _Frame) -> tuple[BitExpr, ...]:
+    def _value(self, node: Any, frame: _BlockOperands) -> tuple[BitExpr, ...]:
         def read(variable: Any) -> list[BitExpr]:
             unset = ~self.builder[variable.var, _STORED] if variable.standalone else ZERO
             if may_hold(unset, self.builder.path):
@@ -405,7 +405,7 @@ class _Reader:
     def _warn(self, message: str) -> None:
         self.unitaries.remarks.append(Diagnostic("warning", message))
 
-    def _cells(self, variable: Any, frame: _Frame) -> list[Hashable]:
+    def _cells(self, variable: Any, frame: _BlockOperands) -> list[Hashable]:
         if variable.standalone:
             return [(variable.var, place) for place in range(expressions.width_of(variable))]
         clbits = [variable.var] if isinstance(variable.var, qiskit.Clbit) else list(variable.var)
@@ -413,7 +413,7 @@ class _Reader:
             raise LoadError("a condition reads a bit that its block was not given")
         return [frame.cells[clbit] for clbit in clbits]
 
-    def _store(self, place: Any, value: Sequence[BitExpr], frame: _Frame) -> None:
+    def _store(self, place: Any, value: Sequence[BitExpr], frame: _BlockOperands) -> None:
         if isinstance(place, expr.Index):
             old = self._value(place.target, frame)
             choices = expressions.index_choices(self._value(place.index, frame), len(old))

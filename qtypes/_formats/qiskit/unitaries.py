@@ -150,7 +150,7 @@ class Unitaries:
         return self._as_defined(operation)
 
     def _as_defined(self, operation: Any) -> Sequenced:
-        """By what it says of itself, whatever its class."""
+        """Reads an operation from its own definition or matrix, whatever its class."""
         width = operation.num_qubits
         if getattr(operation, "definition", None) is not None:
             return self._of_circuit(operation.definition) + self._lost_phase(operation)
@@ -265,8 +265,8 @@ def _commutes(hamiltonian: Any) -> bool:
         part if isinstance(part, SparsePauliOp) else SparsePauliOp.from_sparse_observable(part)
         for part in (hamiltonian if isinstance(hamiltonian, list) else [hamiltonian])
     ]
-    words = SparsePauliOp.sum(parts).paulis
-    return len(words.commutes_with_all(words)) == len(words)
+    paulis = SparsePauliOp.sum(parts).paulis
+    return len(paulis.commutes_with_all(paulis)) == len(paulis)
 
 
 def _has_matrix(gate: Any) -> bool:

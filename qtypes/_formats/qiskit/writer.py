@@ -12,8 +12,14 @@ from qiskit.circuit.classical import expr, types
 from typing_extensions import assert_never
 
 from qtypes._formats.conditions import Connectives, required_values
-from qtypes._formats.layout import Place, around_word, bit_layout, qubit_registers, wire_order
-from qtypes._formats.names import Names
+from qtypes._formats.layout import (
+    BitAddress,
+    bit_layout,
+    pauli_basis_change,
+    qubit_registers,
+    wire_order,
+)
+from qtypes._formats.names import NameSupply
 from qtypes._formats.qiskit.unitaries import standard_classes
 from qtypes._ir import gates
 from qtypes._ir.gates import Gate
@@ -41,17 +47,17 @@ _MULTI_CONTROLLED = {"x": library.MCXGate, "p": library.MCPhaseGate}
 
 def to_qiskit(trace: Trace) -> Any:
     """Inputs come first, then local qubits. A `Bit` parameter is an input variable."""
-    writer = _Writer(trace)
+    writer = _QiskitWriter(trace)
     writer.write(trace.ops, in_loop=False)
     for place, value in writer.layout.computed:
         writer.circuit.store(writer.clbit(place), writer.expression(value, trace.site))
     return writer.circuit
 
 
-class _Writer:
+class _QiskitWriter:
     def __init__(self, trace: Trace) -> None:
         # Qiskit's own exporters trip over registers that are named like gates.
-        self.names = Names(standard_classes())
+        self.names = NameSupply(standard_classes())
         quantum = [
             qiskit.QuantumRegister(r.size, r.name) for r in qubit_registers(trace, self.names)
         ]
@@ -71,7 +77,7 @@ class _Writer:
             self._bit, expr.lift, expr.logic_not, expr.bit_xor, expr.logic_and
         )
 
-    def clbit(self, place: Place) -> Any:
+    def clbit(self, place: BitAddress) -> Any:
         return self.registers[place.register][place.offset]
 
     def expression(self, value: BitExpr, site: Site) -> Any:
@@ -83,7 +89,7 @@ class _Writer:
             if isinstance(op, Apply):
                 self._apply(op.gate, op.qubits, op.site)
             elif isinstance(op, Measure):
-                gather, spread = around_word(op.qubits, op.letters, op.site)
+                gather, spread = pauli_basis_change(op.qubits, op.letters, op.site)
                 self.write(gather, in_loop)
                 circuit.measure(self.qubits[op.qubits[-1]], self.clbit(self.layout.places[op.bit]))
                 self.write(spread, in_loop)
@@ -118,7 +124,9 @@ class _Writer:
             if len(wanted) == 1:
                 return self.clbit(first), wanted[first]
             register = self.registers[first.register]
-            if wanted.keys() == {Place(first.register, offset) for offset in range(register.size)}:
+            if wanted.keys() == {
+                BitAddress(first.register, offset) for offset in range(register.size)
+            }:
                 return register, sum(value << place.offset for place, value in wanted.items())
         return self.expression(condition, site)
 
@@ -148,7 +156,7 @@ class _Writer:
         if gate.is_opaque:
             if gate.controls or gate.inverted:
                 raise LoadError(f"Qiskit cannot control or invert the opaque `{gate.name}`", site)
-            name = Names(standard_classes()).fresh(gate.name)
+            name = NameSupply(standard_classes()).fresh(gate.name)
             return qiskit.Gate(name, gate.targets, list(gate.angles))
         name, angles, controls = gate.name, gate.angles, gate.controls
         if gate.origin == "matrix":

@@ -35,7 +35,7 @@ def flow_claim(flow: Any, trace: Trace) -> tuple[Trace, str]:
         entries = [i for i, (_, value) in enumerate(record) if value.terms & parity.terms]
         is_negative ^= bits.parity([parity, *(record[i][1] for i in entries)]).constant
         included ^= set(entries)
-    trace = _widened(
+    trace = _with_idle_qubits(
         trace,
         max(
             start.support.bit_length() - len(trace.inputs),
@@ -59,8 +59,8 @@ def _word(pauli_string: Any) -> Pauli:
     return Pauli.of(("IXYZ"[pauli_string[qubit]] for qubit in qubits), qubits)
 
 
-def _product(word: Pauli) -> str:
-    return "*".join(f"{letter}{position}" for position, letter in word.letters())
+def _product(pauli: Pauli) -> str:
+    return "*".join(f"{letter}{position}" for position, letter in pauli.letters())
 
 
 def _observable(index: int, trace: Trace) -> BitExpr:
@@ -76,7 +76,7 @@ def _observable(index: int, trace: Trace) -> BitExpr:
     return bits.parity(piece.parity for piece in pieces)
 
 
-def _widened(trace: Trace, count: int) -> Trace:
+def _with_idle_qubits(trace: Trace, count: int) -> Trace:
     if count <= 0:
         return trace
     QUBITS.enforce(len(trace.qubit_names) + count)

@@ -21,13 +21,13 @@ class Kind(NamedTuple):
     arguments: range = range(1)  # how many may stand in parentheses
     targets: tuple[str, ...] = ("qubit",)  # of qubit, X, Y, Z, *, rec, sweep, and ! for inversion
     group: int = 1  # how many targets one operation takes
-    # The word that is measured, prepared, or (where Z can be a bit) controlled.
+    # The Pauli string that is measured, prepared, or (where Z can be a bit) controlled.
     letters: str = ""
     gate: Gate | None = None
 
 
-# Stim's gates are defined up to a global phase. A word lists our standard gates in time order,
-# each with its qubits after a colon unless it acts on them all.
+# Stim's gates are defined up to a global phase. A recipe lists our standard gates in time
+# order, each with its qubits after a colon unless it acts on them all.
 _ONE_QUBIT_GATES = {
     "I": "id", "X": "x", "Y": "y", "Z": "z", "H": "h", "S": "s", "S_DAG": "sdg",
     "SQRT_X": "sx", "SQRT_X_DAG": "sxdg", "SQRT_Y": "h x", "SQRT_Y_DAG": "h z",
@@ -55,11 +55,11 @@ ALIASES = {
 }  # fmt: skip
 
 
-def _unitary(name: str, word: str, width: int) -> Kind:
-    if word.isalpha():
-        gate = gates.standard(word)
+def _unitary(name: str, recipe: str, width: int) -> Kind:
+    if recipe.isalpha():
+        gate = gates.standard(recipe)
     else:
-        parts = [part.partition(":") for part in word.split()]
+        parts = [part.partition(":") for part in recipe.split()]
         steps = [
             step.on([int(digit) for digit in qubits or "01"])
             for standard, _, qubits in parts
@@ -83,8 +83,8 @@ _PRODUCTS = (*PAULIS, "*", "!")
 _SUFFIXES = {"X": "X", "Y": "Y", "Z": ""}
 
 KINDS: dict[str, Kind] = {
-    **{name: _unitary(name, word, 1) for name, word in _ONE_QUBIT_GATES.items()},
-    **{name: _unitary(name, word, 2) for name, word in _TWO_QUBIT_GATES.items()},
+    **{name: _unitary(name, recipe, 1) for name, recipe in _ONE_QUBIT_GATES.items()},
+    **{name: _unitary(name, recipe, 2) for name, recipe in _TWO_QUBIT_GATES.items()},
     **{f"M{suffix}": _measuring("measure", basis) for basis, suffix in _SUFFIXES.items()},
     **{f"MR{suffix}": _measuring("measure_reset", basis) for basis, suffix in _SUFFIXES.items()},
     **{f"R{suffix}": Kind("reset", letters=basis) for basis, suffix in _SUFFIXES.items()},

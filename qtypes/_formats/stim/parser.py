@@ -24,33 +24,33 @@ _TARGET_EXAMPLES = {"qubit": "5", "X": "X5", "*": "X5*Z6", "rec": "rec[-1]", "sw
 _PROBABILITY_SLACK = 1e-7
 
 
-class Target(NamedTuple):
+class StimTarget(NamedTuple):
     kind: str  # qubit, X, Y, Z, *, rec or sweep
     number: int = 0  # for rec, how far back
     inverted: bool = False
 
 
 @dataclass(slots=True)
-class Instruction:
+class StimInstruction:
     name: str
     kind: Kind
     arguments: list[float]
-    targets: list[Target]
+    targets: list[StimTarget]
     site: Site
 
 
 @dataclass(slots=True)
-class Block:
+class RepeatBlock:
     repeats: int
     site: Site
-    body: list[Instruction | Block] = field(default_factory=list)
+    body: list[StimInstruction | RepeatBlock] = field(default_factory=list)
 
 
-def parse(source: Source) -> tuple[Block, int]:
+def parse(source: Source) -> tuple[RepeatBlock, int]:
     """The circuit as a block that runs once, and its number of qubits."""
     if isinstance(source, LoneReturns):
         _refuse_hidden_instructions(source)
-    parser = _Parser(source)
+    parser = _StimParser(source)
     for number, line in enumerate(source.lines(), 1):
         keep_time(Site(source, number))
         parser.read_line(line, number)
@@ -74,14 +74,14 @@ def _refuse_hidden_instructions(source: LoneReturns) -> None:
         in_comment = number in source.lone and (in_comment or "#" in line)
 
 
-class _Parser:
+class _StimParser:
     def __init__(self, source: Source) -> None:
         self.source = source
-        self.open_blocks = [Block(1, Site(source, 0))]
+        self.open_blocks = [RepeatBlock(1, Site(source, 0))]
         self.width = 0
-        self.targets: dict[str, Target | None] = {}
+        self.targets: dict[str, StimTarget | None] = {}
         # By instruction, the targets already seen to suit it.
-        self.valid_targets: dict[str, dict[str, Target]] = {}
+        self.valid_targets: dict[str, dict[str, StimTarget]] = {}
 
     def read_line(self, line: str, number: int) -> None:
         """Stim lets a line go on after a brace."""
@@ -112,12 +112,14 @@ class _Parser:
         if not int(count[1]):
             raise LoadError("a block must be repeated at least once", site)
         NESTING.enforce(len(self.open_blocks), site)
-        block = Block(int(count[1]), site)
+        block = RepeatBlock(int(count[1]), site)
         self.open_blocks[-1].body.append(block)
         self.open_blocks.append(block)
         return rest[count.end() :]
 
-    def _instruction(self, name: str, arguments: str | None, rest: str, site: Site) -> Instruction:
+    def _instruction(
+        self, name: str, arguments: str | None, rest: str, site: Site
+    ) -> StimInstruction:
         kind = KINDS.get(ALIASES.get(name, name))
         if kind is None:
             raise LoadError(
@@ -139,9 +141,9 @@ class _Parser:
         ]
         if kind.group == 2:
             _check_pairs(name, targets, site)
-        return Instruction(name, kind, _arguments(name, kind, arguments, site), targets, site)
+        return StimInstruction(name, kind, _arguments(name, kind, arguments, site), targets, site)
 
-    def _target(self, word: str, name: str, kind: Kind, site: Site) -> Target:
+    def _target(self, word: str, name: str, kind: Kind, site: Site) -> StimTarget:
         target = self.targets.get(word) or self.targets.setdefault(word, _read_target(word))
         if (
             target is None
@@ -164,16 +166,16 @@ class _Parser:
         return target
 
 
-def _read_target(word: str) -> Target | None:
+def _read_target(word: str) -> StimTarget | None:
     match = _TARGET.fullmatch(word)
     if match is None:
         return None
     inverted, letter, qubit, lookback, sweep = match.groups()
     if qubit:
-        return Target(letter.upper() or "qubit", int(qubit), bool(inverted))
+        return StimTarget(letter.upper() or "qubit", int(qubit), bool(inverted))
     if lookback:
-        return Target("rec", int(lookback))
-    return Target("sweep", int(sweep)) if sweep else Target("*")
+        return StimTarget("rec", int(lookback))
+    return StimTarget("sweep", int(sweep)) if sweep else StimTarget("*")
 
 
 def _at(word: str, site: Site) -> Site:
@@ -183,7 +185,7 @@ def _at(word: str, site: Site) -> Site:
     return Site(site.source, site.line, *found.span()) if found else site
 
 
-def _check_pairs(name: str, targets: list[Target], site: Site) -> None:
+def _check_pairs(name: str, targets: list[StimTarget], site: Site) -> None:
     if len(targets) % 2:
         raise LoadError(f"`{name}` acts on pairs, but has {plural(len(targets), 'target')}", site)
     for first, second in zip(targets[::2], targets[1::2]):

@@ -7,9 +7,9 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any, NamedTuple, TypeAlias
 
-from qtypes._formats.layout import FROM_Z, around_word
+from qtypes._formats.layout import FROM_Z, pauli_basis_change
 from qtypes._formats.names import circuit_name
-from qtypes._formats.stim.parser import Block, Instruction, Target, parse
+from qtypes._formats.stim.parser import RepeatBlock, StimInstruction, StimTarget, parse
 from qtypes._formats.subclasses import classes_of
 from qtypes._formats.template import Template
 from qtypes._ir import gates
@@ -29,7 +29,7 @@ from qtypes._support.source import Site, Source
 _Action: TypeAlias = Callable[[], object]
 
 
-class _Product(NamedTuple):
+class _PauliProduct(NamedTuple):
     qubits: tuple[int, ...]
     letters: str
     negative: bool
@@ -51,7 +51,7 @@ def read_stim(source: Source) -> Template:
     circuit, width = parse(source)
     if not circuit.body and any(source.lines()):
         raise LoadError("there is no circuit here: it holds only comments", circuit.site)
-    reader = _Reader()
+    reader = _StimReader()
     _count_operations(circuit, reader)
     with collector_paused():
         reader.compile(circuit)()
@@ -63,11 +63,11 @@ def read_stim(source: Source) -> Template:
     return Template.of(trace)
 
 
-def _count_operations(block: Block, builder: TraceBuilder) -> int:
+def _count_operations(block: RepeatBlock, builder: TraceBuilder) -> int:
     """About how many operations unrolling will build; too many is an error at the block."""
     count = 0
     for item in block.body:
-        if isinstance(item, Block):
+        if isinstance(item, RepeatBlock):
             count += _count_operations(item, builder)
         elif item.kind.effect in ("noise", "none"):
             count += 1
@@ -78,7 +78,7 @@ def _count_operations(block: Block, builder: TraceBuilder) -> int:
     return count
 
 
-class _Reader(TraceBuilder):
+class _StimReader(TraceBuilder):
     """Appends operations without counting them, which `_count_operations` has done."""
 
     def __init__(self) -> None:
@@ -98,11 +98,13 @@ class _Reader(TraceBuilder):
             message = "sweep bits are taken to be 0, as in Stim when no table is given"
             yield Diagnostic("warning", message, self._swept[0])
 
-    def compile(self, block: Block) -> _Action:
+    def compile(self, block: RepeatBlock) -> _Action:
         actions: list[_Action] = []
         for item in block.body:
             keep_time(item.site)
-            actions += [self.compile(item)] if isinstance(item, Block) else self._actions(item)
+            actions += (
+                [self.compile(item)] if isinstance(item, RepeatBlock) else self._actions(item)
+            )
 
         def run() -> None:
             for _ in range(block.repeats if actions else 0):
@@ -115,7 +117,7 @@ class _Reader(TraceBuilder):
     def _emitting(self, ops: Sequence[Op]) -> _Action:
         return partial(self.ops.extend, ops)
 
-    def _actions(self, instruction: Instruction) -> Iterator[_Action]:
+    def _actions(self, instruction: StimInstruction) -> Iterator[_Action]:
         kind, targets, site = instruction.kind, instruction.targets, instruction.site
         if kind.effect == "detector":
             yield partial(self._detect, [target.number for target in targets], site)
@@ -141,7 +143,7 @@ class _Reader(TraceBuilder):
             values = [bits.constant(kind.effect == "pad" and target.number) for target in targets]
             yield partial(self.record.extend, values)
 
-    def _gates(self, instruction: Instruction, gate: Gate) -> Iterator[_Action]:
+    def _gates(self, instruction: StimInstruction, gate: Gate) -> Iterator[_Action]:
         targets, site = instruction.targets, instruction.site
         if all(target.kind == "qubit" for target in targets):
             numbers = iter([target.number for target in targets])
@@ -160,7 +162,7 @@ class _Reader(TraceBuilder):
             elif first.kind == "qubit":
                 yield partial(self._feed_back, second.number, letters[0], first.number, site)
 
-    def _measure(self, products: list[_Product], site: Site) -> None:
+    def _measure(self, products: list[_PauliProduct], site: Site) -> None:
         ops, record, names = self.ops, self.record, self.bit_names
         for qubits, letters, negative in products:
             if not qubits:
@@ -183,14 +185,14 @@ class _Reader(TraceBuilder):
         name = f"detector D{next(self._detector_numbers)}"
         self.ops.append(Detector(self._parity(lookbacks, site), name, site))
 
-    def _include(self, instruction: Instruction) -> None:
+    def _include(self, instruction: StimInstruction) -> None:
         index, site = int(instruction.arguments[0]), instruction.site
         lookbacks = [target.number for target in instruction.targets if target.kind == "rec"]
         so_far = self.observables.get(index, (ZERO, site))[0]
         self.observables[index] = so_far ^ self._parity(lookbacks, site), site
-        word, _ = _multiplied([target for target in instruction.targets if target.kind != "rec"])
-        if word != IDENTITY:
-            self.ops.append(Detector(ZERO, observable_name(index), site, word, is_partial=True))
+        pauli, _ = _multiplied([target for target in instruction.targets if target.kind != "rec"])
+        if pauli != IDENTITY:
+            self.ops.append(Detector(ZERO, observable_name(index), site, pauli, is_partial=True))
 
     def _parity(self, lookbacks: list[int], site: Site) -> BitExpr:
         record = self.record
@@ -210,15 +212,17 @@ class _Reader(TraceBuilder):
         return bits.parity([record[-lookback] for lookback in lookbacks])
 
 
-def _products(instruction: Instruction) -> list[_Product]:
-    """The signed words that an instruction measures or rotates about."""
+def _products(instruction: StimInstruction) -> list[_PauliProduct]:
+    """The signed Pauli strings that an instruction measures or rotates about."""
     targets, letters = instruction.targets, instruction.kind.letters
     if len(letters) == 1:
-        return [_Product((target.number,), letters, target.inverted) for target in targets]
+        return [_PauliProduct((target.number,), letters, target.inverted) for target in targets]
     if letters:
         pairs = zip(targets[::2], targets[1::2])
-        return [_Product((a.number, b.number), letters, a.inverted != b.inverted) for a, b in pairs]
-    groups: list[list[Target]] = []
+        return [
+            _PauliProduct((a.number, b.number), letters, a.inverted != b.inverted) for a, b in pairs
+        ]
+    groups: list[list[StimTarget]] = []
     for before, target in itertools.pairwise([None, *targets, None]):
         is_joined = before is not None and before.kind == "*"
         if target is not None and target.kind != "*":
@@ -230,38 +234,38 @@ def _products(instruction: Instruction) -> list[_Product]:
     return [_hermitian(group, instruction.site) for group in groups]
 
 
-def _multiplied(factors: list[Target]) -> tuple[Pauli, int]:
-    """The word, and the power of i before it."""
-    word, power = IDENTITY, 0
+def _multiplied(factors: list[StimTarget]) -> tuple[Pauli, int]:
+    """The Pauli string, and the power of i before it."""
+    pauli, power = IDENTITY, 0
     for factor in factors:
-        word, gained = word.times(Pauli.of(factor.kind, (factor.number,)))
+        pauli, gained = pauli.times(Pauli.of(factor.kind, (factor.number,)))
         power += gained + 2 * factor.inverted
-    return word, power % 4
+    return pauli, power % 4
 
 
-def _hermitian(factors: list[Target], site: Site) -> _Product:
-    word, power = _multiplied(factors)
+def _hermitian(factors: list[StimTarget], site: Site) -> _PauliProduct:
+    pauli, power = _multiplied(factors)
     if power % 2:
         raise LoadError("this product is not Hermitian", site, help="write `Y0` for `X0*Z0`")
-    letters = word.letters()
-    return _Product(tuple(q for q, _ in letters), "".join(at for _, at in letters), power == 2)
+    letters = pauli.letters()
+    return _PauliProduct(tuple(q for q, _ in letters), "".join(at for _, at in letters), power == 2)
 
 
-def _layers(products: list[_Product]) -> list[list[_Product]]:
+def _layers(products: list[_PauliProduct]) -> list[list[_PauliProduct]]:
     """All at once, which draws as one column, unless a qubit comes twice."""
     is_disjoint = len({product.qubits for product in products}) == len(products)
     return [products] if is_disjoint else [[product] for product in products]
 
 
-def _resets(layer: list[_Product], letter: str, site: Site) -> list[Op]:
+def _resets(layer: list[_PauliProduct], letter: str, site: Site) -> list[Op]:
     turns = [Apply(gate, product.qubits, site) for gate in FROM_Z[letter] for product in layer]
     return [*(Reset(product.qubits[0], site) for product in layer), *turns]
 
 
-def _rotation(product: _Product, gate: Gate, site: Site) -> list[Op]:
-    """`gate`, which turns about Z, turned about the product instead."""
+def _rotation(product: _PauliProduct, gate: Gate, site: Site) -> list[Op]:
+    """`gate`, a rotation about Z, as the same rotation about the Pauli product."""
     if not product.qubits:
         return []
-    gather, spread = around_word(product.qubits, product.letters, site)
+    gather, spread = pauli_basis_change(product.qubits, product.letters, site)
     turn = Apply(gate.inverse() if product.negative else gate, product.qubits[-1:], site)
     return [*gather, turn, *spread]

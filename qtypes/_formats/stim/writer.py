@@ -43,12 +43,12 @@ _ELSEWHERE = 'write it as OpenQASM instead, with the format "qasm3"'
 
 def write_stim(trace: Trace) -> str:
     """Inputs come first, then local qubits. A `Bit` parameter is a sweep bit."""
-    writer = _Writer(trace)
+    writer = _StimWriter(trace)
     writer.write(trace.ops)
     return writer.finish()
 
 
-class _Writer:
+class _StimWriter:
     def __init__(self, trace: Trace) -> None:
         self.trace = trace
         self.qubit_of = {wire: str(index) for index, wire in enumerate(wire_order(trace))}

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 from typing import TypeAlias
 
 from qtypes._formats.cells import CellBuilder, StorageCell
-from qtypes._formats.qasm.values import Either, Real, Word, decided
+from qtypes._formats.qasm.values import Either, QasmBits, Real, decided
 from qtypes._ir import trace
 from qtypes._ir.builder import TraceBuilder
 from qtypes._math import bits
@@ -15,11 +15,11 @@ from qtypes._math.bits import BitExpr
 from qtypes._support.errors import LoadError
 from qtypes._support.source import Site
 
-Content: TypeAlias = BitExpr | Word | Real
+Content: TypeAlias = BitExpr | QasmBits | Real
 Cell: TypeAlias = StorageCell[Content]
 
 
-class Machine(CellBuilder[Content]):
+class QasmBuilder(CellBuilder[Content]):
     def __init__(self) -> None:
         super().__init__()
         self.assumed: dict[BitExpr, BitExpr] = {}  # values that a case split has fixed
@@ -49,7 +49,7 @@ class Machine(CellBuilder[Content]):
             self.roll_back(start)
             carried += missing
             for cell in missing:
-                if not isinstance(cell.value, (BitExpr, Word)):
+                if not isinstance(cell.value, (BitExpr, QasmBits)):
                     raise LoadError(
                         f"a loop that depends on measurements cannot change `{cell.name}`, "
                         "which is a real number",
@@ -63,24 +63,24 @@ class Machine(CellBuilder[Content]):
 
     def _renew(self, cell: Cell) -> None:
         """Puts fresh bits in the cell, to stand for its value at the start of any round."""
-        if isinstance(old := cell.value, Word):
+        if isinstance(old := cell.value, QasmBits):
             fresh = [self.add_bit(f"{cell.name}[{place}]") for place in range(old.width)]
-            self.write(cell, Word.of_bits(old.kind, tuple(map(bits.bit, fresh))))
+            self.write(cell, QasmBits.of_bits(old.kind, tuple(map(bits.bit, fresh))))
         else:
             self.write(cell, bits.bit(self.add_bit(cell.name)))
 
     def merged(self, condition: BitExpr, yes: Content, no: Content, first_bit: int) -> Content:
         if isinstance(yes, BitExpr) and isinstance(no, BitExpr):
             return decided(self.merged_bit(condition, yes, no, first_bit))
-        if isinstance(yes, Word) and isinstance(no, Word):
+        if isinstance(yes, QasmBits) and isinstance(no, QasmBits):
             chosen = (self.merged_bit(condition, *two, first_bit) for two in zip(yes.bits, no.bits))
-            return Word.of_bits(yes.kind, tuple(map(decided, chosen)))
+            return QasmBits.of_bits(yes.kind, tuple(map(decided, chosen)))
         assert isinstance(yes, (float, Either)) and isinstance(no, (float, Either))
         return yes if yes == no else Either(condition, yes, no)
 
 
 def _bits_of(content: Content) -> tuple[BitExpr, ...]:
-    if isinstance(content, Word):
+    if isinstance(content, QasmBits):
         return content.bits
     assert isinstance(content, BitExpr)
     return (content,)
