@@ -11,7 +11,7 @@ import numpy as np
 
 from qtypes._backend import vectors
 from qtypes._backend.lanes import Histories, Indices, Lanes, distinct_lanes
-from qtypes._backend.moves import NOISE, Move, move_of
+from qtypes._backend.moves import NOISE, PlacedGate, move_of
 from qtypes._backend.vectors import Dense, Sparse, Vector
 from qtypes._math.bits import ONE, BitExpr
 from qtypes._math.fusion import WIDEST_FUSED, fused
@@ -42,7 +42,7 @@ class Overflow(Exception):
         self.site: Site | None = None
 
 
-class Block:
+class QubitBlock:
     """Gates wait in a queue until the state is needed, so that they can be fused."""
 
     def __init__(
@@ -59,7 +59,7 @@ class Block:
         self.unsure: set[int] = set()  # positions that may have come loose from the others
         self.column: int | None = None  # says which state each lane has, if there are several
         self.states = states
-        self._queue: list[Move] = []
+        self._queue: list[PlacedGate] = []
         self._condition = ONE  # of the whole queue
         if which is not None:
             self._set(states, which)
@@ -93,7 +93,7 @@ class Block:
                 self.states.append(state)
         self.column = self.lanes.store(numbers[which]) if len(self.states) > 1 else None
 
-    def push(self, move: Move, condition: BitExpr) -> None:
+    def push(self, move: PlacedGate, condition: BitExpr) -> None:
         if condition is not self._condition and condition != self._condition:
             self.flush()
             self._condition = condition
@@ -115,8 +115,8 @@ class Block:
         renumbered = np.where(chosen, len(self.states) + np.searchsorted(moved, which), which)
         self._set(self.states + self._run(moves, inputs), renumbered)
 
-    def _run(self, moves: list[Move], states: list[Vector]) -> list[Vector]:
-        tails: dict[int, list[Move]] = {}
+    def _run(self, moves: list[PlacedGate], states: list[Vector]) -> list[Vector]:
+        tails: dict[int, list[PlacedGate]] = {}
         results: list[Vector] = []
         for state in states:
             done = 0
@@ -135,7 +135,7 @@ class Block:
             results.append(state)
         return results
 
-    def absorb(self, others: Sequence[Block]) -> None:
+    def absorb(self, others: Sequence[QubitBlock]) -> None:
         """Take in the wires of other blocks, after its own."""
         for other in others:
             other.flush()
@@ -165,7 +165,7 @@ class Block:
         self.unsure = {p - (p > position) for p in self.unsure if p != position}
         return self.wires.pop(position)
 
-    def split_off(self, position: int) -> Block | BitExpr | None:
+    def split_off(self, position: int) -> QubitBlock | BitExpr | None:
         """Remove a qubit that is entangled in no lane, and give its state. Flush first."""
         factors = []
         for state in self.states:
@@ -190,7 +190,7 @@ class Block:
             return self.lanes.value(np.array(ones)[which])
         pairs = [enumerate((factor.zero, factor.one)) for factor in factors]
         states: list[Vector] = [Sparse(1, {k: a for k, a in pair if a}) for pair in pairs]
-        return Block(self.lanes, self.room, [wire], states, which)
+        return QubitBlock(self.lanes, self.room, [wire], states, which)
 
     def measure(self, position: int) -> BitExpr:
         """Remove a qubit by measuring it."""
@@ -247,7 +247,7 @@ class Block:
         if self.column is not None:
             self._set(self.states, self.which())
 
-    def copy(self, lanes: Lanes) -> Block:
+    def copy(self, lanes: Lanes) -> QubitBlock:
         """The same block on some of the lanes. Prune first."""
         other = copy.copy(self)
         other.lanes, other.wires, other.unsure = lanes, list(self.wires), set(self.unsure)
@@ -257,7 +257,7 @@ class Block:
         return other
 
 
-def _fused(moves: list[Move], width: int, states: int) -> list[Move]:
+def _fused(moves: list[PlacedGate], width: int, states: int) -> list[PlacedGate]:
     work = states * max(1 << width, _FUSING_COST // 4)
     if work <= 2 * _FUSING_COST or len(moves) == 1:
         return moves

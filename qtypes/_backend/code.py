@@ -6,12 +6,17 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
+from typing_extensions import assert_never
+
 from qtypes._ir.trace import (
     Apply,
     Assign,
+    Detector,
     Discard,
+    Ensure,
     If,
     Measure,
+    New,
     Op,
     Reset,
     Trace,
@@ -74,7 +79,7 @@ Instruction: TypeAlias = (
 
 
 @dataclass
-class Code:
+class SimulatorCode:
     instructions: list[Instruction]
     final: dict[int, int] = field(default_factory=dict)  # bit -> the wire measured for it, last
     key: Sequence[BitExpr] = ()
@@ -95,8 +100,8 @@ def whole_code(ops: Iterable[Op], keep_discarded: bool = False) -> list[Instruct
     for op in ops:
         if isinstance(op, (Apply, Measure, Reset, Assign)):
             code.append(op)
-        elif isinstance(op, Discard) and not keep_discarded:
-            code.append(Reset(op.qubit, op.site))
+        elif isinstance(op, Discard):
+            code += [] if keep_discarded else [Reset(op.qubit, op.site)]
         elif isinstance(op, If):
             code += [Enter(op.condition, op.site), *whole_code(op.then, keep_discarded)]
             if op.otherwise:
@@ -106,10 +111,12 @@ def whole_code(ops: Iterable[Op], keep_discarded: bool = False) -> list[Instruct
             body = whole_code(op.body)
             code += [Enter(bits.ONE, op.site), Round(op.condition, len(body) + 1, op.site), *body]
             code += [Back(len(body) + 2, op.site), Leave(op.site)]
+        elif not isinstance(op, (New, Ensure, Detector)):  # these leave the state as it is
+            assert_never(op)
     return code
 
 
-def code_for_key(trace: Trace, ops: Sequence[Op]) -> Code:
+def code_for_key(trace: Trace, ops: Sequence[Op]) -> SimulatorCode:
     """Code that finds the returned bits, or else measures the outputs."""
     key, final = bits_in(trace.returned), {}
     if not key:
@@ -118,7 +125,7 @@ def code_for_key(trace: Trace, ops: Sequence[Op]) -> Code:
     pruner = _Pruner(bits.support(*key), final)
     for op in reversed(ops):
         pruner.visit(op)
-    return Code(pruner.backwards[::-1], dict(sorted(final.items())), key)
+    return SimulatorCode(pruner.backwards[::-1], dict(sorted(final.items())), key)
 
 
 class _Pruner:
@@ -170,6 +177,8 @@ class _Pruner:
                 self._replaced.add(op.qubit)
         elif isinstance(op, (If, While, Assign)):
             self._block(op)
+        elif not isinstance(op, (New, Discard, Ensure, Detector)):  # no result depends on these
+            assert_never(op)
 
     def _measure(self, op: Measure) -> None:
         if not (self._is_needed(op.bit) or self._matter(op.qubits)):
@@ -185,17 +194,23 @@ class _Pruner:
         self.backwards.append(op)
 
     def _block(self, block: If | While | Assign) -> None:
-        ops = list(walk([block]))
-        changes = [op for op in ops if isinstance(op, (Apply, Measure, Reset, Discard))]
-        wires = dict.fromkeys(wire for op in changes for wire in qubits_of(op))
-        written = {op.bit for op in ops if isinstance(op, Measure)}
-        read = [op.condition for op in ops if isinstance(op, (If, While))]
-        for op in ops:
-            if isinstance(op, Assign):
+        code = whole_code([block])
+        wires: list[int] = []
+        written: set[int] = set()
+        read: list[BitExpr] = []
+        for op in code:
+            if isinstance(op, (Apply, Measure, Reset)):
+                wires += qubits_of(op)
+                written.update([op.bit] if isinstance(op, Measure) else [])
+            elif isinstance(op, Assign):
                 written.update(op.bits)
                 read += op.values
-        may_not_end = any(isinstance(op, While) for op in ops)
+            elif isinstance(op, (Enter, Round)):
+                read.append(op.condition)
+            elif not isinstance(op, (Otherwise, Leave, Back, Retire)):
+                assert_never(op)
+        may_not_end = any(isinstance(op, Round) for op in code)
         if may_not_end or self._matter(wires) or any(map(self._is_needed, written)):
             self._use(wires, block.site)
             self._mention(written | bits.support(*read), block.site)
-            self.backwards += reversed(whole_code([block]))
+            self.backwards += reversed(code)

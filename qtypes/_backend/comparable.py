@@ -115,21 +115,21 @@ class Vector:
         return -sum(weight * math.log2(weight) for weight in weights if weight > _IMPOSSIBLE)
 
 
-class Group(NamedTuple):
+class EntangledGroup(NamedTuple):
     labels: tuple[int, ...]  # by axis; negative for a qubit that is out of reach
     vector: Vector
 
 
-class Register:
+class ComparableState:
     """Qubits by label, each in the group that it may be entangled with."""
 
-    def __init__(self, zero: Vector, groups: Iterable[Group] = ()) -> None:
+    def __init__(self, zero: Vector, groups: Iterable[EntangledGroup] = ()) -> None:
         self.zero = zero
         self.groups = {label: group for group in groups for label in group.labels if label >= 0}
         self._next = max((label for label in self.groups if label < FIXED), default=-1) + 1
 
-    def copy(self) -> Register:
-        other = Register(self.zero)
+    def copy(self) -> ComparableState:
+        other = ComparableState(self.zero)
         other.groups, other._next = self.groups.copy(), self._next
         return other
 
@@ -139,12 +139,14 @@ class Register:
         self._store(labels, vector, labels)
         return labels
 
-    def _joined(self, labels: Sequence[int]) -> tuple[Group, tuple[int, ...]]:
+    def _joined(self, labels: Sequence[int]) -> tuple[EntangledGroup, tuple[int, ...]]:
         group = self.groups[labels[0]]
         for label in labels[1:]:
             if label not in group.labels:
                 other = self.groups[label]
-                group = Group(group.labels + other.labels, group.vector.times(other.vector))
+                group = EntangledGroup(
+                    group.labels + other.labels, group.vector.times(other.vector)
+                )
         return group, tuple(map(group.labels.index, labels))
 
     def _store(self, labels: tuple[int, ...], vector: Vector, suspects: Iterable[int]) -> None:
@@ -153,9 +155,9 @@ class Register:
         for axis in reversed(range(len(labels))):
             if len(labels) > 1 and labels[axis] in wanted and (parts := vector.split(axis)):
                 if labels[axis] >= 0:
-                    self.groups[labels[axis]] = Group((labels[axis],), parts[0])
+                    self.groups[labels[axis]] = EntangledGroup((labels[axis],), parts[0])
                 labels, vector = labels[:axis] + labels[axis + 1 :], parts[1]
-        group = Group(labels, vector)
+        group = EntangledGroup(labels, vector)
         self.groups.update((label, group) for label in labels if label >= 0)
 
     def apply(self, gate: Gate, labels: Sequence[int]) -> None:
@@ -164,7 +166,9 @@ class Register:
             suspects = labels if len(labels) > 1 else ()
             self._store(group.labels, group.vector.applied(gate, axes), suspects)
 
-    def measured(self, letters: str, labels: Sequence[int]) -> list[tuple[int, float, Register]]:
+    def measured(
+        self, letters: str, labels: Sequence[int]
+    ) -> list[tuple[int, float, ComparableState]]:
         """Each possible outcome, its chance, and what it leaves. This register is used up."""
         group, axes = self._joined(labels)
         outcomes = group.vector.measured(letters, axes)
@@ -185,7 +189,7 @@ class Register:
 
     def entropy(self, labels: Iterable[int]) -> float:
         """Of these qubits together, in ebits."""
-        axes: dict[Group, list[int]] = {}
+        axes: dict[EntangledGroup, list[int]] = {}
         for label in labels:
             group = self.groups[label]
             axes.setdefault(group, []).append(group.labels.index(label))

@@ -9,9 +9,9 @@ from collections.abc import Callable, Iterable, Sequence
 import numpy as np
 
 from qtypes._backend import moves, vectors
-from qtypes._backend.block import Block, Room
+from qtypes._backend.block import QubitBlock, Room
 from qtypes._backend.lanes import Lanes, Shots
-from qtypes._backend.moves import Action, Move
+from qtypes._backend.moves import PlacedGate, TargetMatrix
 from qtypes._backend.vectors import Dense, Sparse, Vector
 from qtypes._ir.steps import Matrix
 from qtypes._math.bits import ONE, ZERO, BitExpr
@@ -25,26 +25,28 @@ class Groups:
 
     def __init__(self, lanes: Lanes, room_of: Callable[[int], Room], stays_pure: bool) -> None:
         self.lanes = lanes
-        self.held: dict[int, BitExpr | Block] = {}  # a wire that is absent is in |0>
+        self.held: dict[int, BitExpr | QubitBlock] = {}  # a wire that is absent is in |0>
         self.finished: set[int] = set()  # wires that only wait to be measured
         self.phase: complex = 1  # the global phase, which means something only with one lane
         self._room_of = room_of
         self._stays_pure = stays_pure
         self._hidden = itertools.count(-1, -1)
 
-    def blocks(self, wires: Iterable[int] | None = None) -> list[Block]:
+    def blocks(self, wires: Iterable[int] | None = None) -> list[QubitBlock]:
         held = self.held.values() if wires is None else map(self.held.get, wires)
-        return list(dict.fromkeys([each for each in held if isinstance(each, Block)]))
+        return list(dict.fromkeys([each for each in held if isinstance(each, QubitBlock)]))
 
     def load(self, wires: Sequence[int], array: Matrix) -> None:
         """Put wires that are in |0> into a state, the first most significant."""
-        block = Block(self.lanes, self._room_of(wires[0]), [*wires[::-1]], [Dense(array + 0)], None)
+        block = QubitBlock(
+            self.lanes, self._room_of(wires[0]), [*wires[::-1]], [Dense(array + 0)], None
+        )
         block.unsure.update(range(len(wires)))
         self.held.update(dict.fromkeys(wires, block))
 
     def apply(
         self,
-        action: Action,
+        action: TargetMatrix,
         targets: tuple[int, ...],
         controls: Sequence[int] = (),
         condition: BitExpr = ONE,
@@ -54,7 +56,7 @@ class Groups:
         classical: list[BitExpr] = []
         for wire in controls:
             value = held.get(wire, ZERO)
-            if isinstance(value, Block):
+            if isinstance(value, QubitBlock):
                 quantum.append(wire)
             elif value.terms:
                 classical.append(value)
@@ -71,22 +73,28 @@ class Groups:
             return
         wires = (*targets, *quantum)
         block = held.get(wires[0])
-        if not isinstance(block, Block) or any(held.get(wire) is not block for wire in wires):
+        if not isinstance(block, QubitBlock) or any(held.get(wire) is not block for wire in wires):
             if any([self._tidy(each) for each in self.blocks(wires)]):  # noqa: C419
                 self.apply(action, targets, quantum, condition)
                 return
             block = self._join(wires)
         place = block.wires.index
-        block.push(Move(action, tuple(map(place, targets)), tuple(map(place, quantum))), condition)
+        block.push(
+            PlacedGate(action, tuple(map(place, targets)), tuple(map(place, quantum))), condition
+        )
 
     def _apply_to_bits(
-        self, action: Action, targets: tuple[int, ...], controls: list[int], condition: BitExpr
+        self,
+        action: TargetMatrix,
+        targets: tuple[int, ...],
+        controls: list[int],
+        condition: BitExpr,
     ) -> bool:
         """Apply a move if its targets are bits and stay bits."""
         values: list[BitExpr] = []
         for wire in targets:
             value = self.held.get(wire, ZERO)
-            if isinstance(value, Block):
+            if isinstance(value, QubitBlock):
                 return False
             values.append(value)
         if not action.is_permutation or (controls and not targets):
@@ -119,7 +127,7 @@ class Groups:
         for block in self.blocks((first, second)):
             block.wires = [{first: second, second: first}.get(w, w) for w in block.wires]
 
-    def _join(self, wires: Sequence[int]) -> Block:
+    def _join(self, wires: Sequence[int]) -> QubitBlock:
         blocks = self.blocks(wires)
         for wire in wires:
             value = self.held.get(wire, ZERO)
@@ -134,19 +142,19 @@ class Groups:
         self.held.update(dict.fromkeys(added, first))
         return first
 
-    def _block_of_bit(self, wire: int, value: BitExpr) -> Block:
+    def _block_of_bit(self, wire: int, value: BitExpr) -> QubitBlock:
         room = self._room_of(wire)
         if not value.terms:
-            return Block(self.lanes, room, [wire], [Sparse(1, {int(value.constant): 1})], None)
+            return QubitBlock(self.lanes, room, [wire], [Sparse(1, {int(value.constant): 1})], None)
         states: list[Vector] = [Sparse(1, {0: 1}), Sparse(1, {1: 1})]
-        return Block(self.lanes, room, [wire], states, self.lanes.read(value).astype(np.intp))
+        return QubitBlock(self.lanes, room, [wire], states, self.lanes.read(value).astype(np.intp))
 
-    def _tidy(self, block: Block) -> bool:
+    def _tidy(self, block: QubitBlock) -> bool:
         """Make a block as small as it can be, before it grows. Gives whether it shrank."""
         width = len(block.wires)
         if block.is_large:
             return False
-        self._loosen(block)
+        self._split_unentangled(block)
         if width < 3:
             return len(block.wires) < width
         reachable = [position for position, wire in enumerate(block.wires) if wire >= 0]
@@ -162,10 +170,10 @@ class Groups:
         ):
             for wire in idle:
                 self._measure_in(block, wire)
-            self._loosen(block)
+            self._split_unentangled(block)
         return len(block.wires) < width
 
-    def _loosen(self, block: Block) -> None:
+    def _split_unentangled(self, block: QubitBlock) -> None:
         """Split off the qubits that are no longer entangled."""
         block.flush()
         while block.unsure:
@@ -178,20 +186,20 @@ class Groups:
                 if len(block.wires) == 1:
                     block.unsure.add(0)
 
-    def _release(self, block: Block, wire: int, part: Block | BitExpr) -> None:
+    def _release(self, block: QubitBlock, wire: int, part: QubitBlock | BitExpr) -> None:
         if wire >= 0:
             self.held[wire] = part
         if not block.wires:
             self.phase *= block.states[0].as_sparse().amplitudes[0]
 
-    def _measure_in(self, block: Block, wire: int) -> BitExpr:
+    def _measure_in(self, block: QubitBlock, wire: int) -> BitExpr:
         outcome = block.measure(block.wires.index(wire))
         self._release(block, wire, outcome)
         return outcome
 
     def measure(self, wire: int) -> BitExpr:
         value = self.held.get(wire, ZERO)
-        return self._measure_in(value, wire) if isinstance(value, Block) else value
+        return self._measure_in(value, wire) if isinstance(value, QubitBlock) else value
 
     def read_out(self, wires: Sequence[int]) -> dict[int, BitExpr]:
         """Measure wires at the end of a run."""
@@ -204,18 +212,18 @@ class Groups:
     def drop(self, wire: int) -> None:
         """Put a wire's qubit out of reach, and |0> in its place."""
         if self._stays_pure and (blocks := self.blocks([wire])):
-            self._loosen(blocks[0])
+            self._split_unentangled(blocks[0])
             if any(len(block.wires) > 1 for block in self.blocks([wire])):
                 self.measure(wire)
         block = self.held.pop(wire, None)
-        if isinstance(block, Block):
+        if isinstance(block, QubitBlock):
             block.wires[block.wires.index(wire)] = next(self._hidden)
 
     def tidy(self) -> None:
         """Simplify every block and bit, so that lanes in the same state look the same."""
         for block in self.blocks():
             if not block.is_large:
-                self._loosen(block)
+                self._split_unentangled(block)
         for block in self.blocks():
             block.prune()
 
@@ -224,7 +232,9 @@ class Groups:
         other = copy.copy(self)
         copies = {block: block.copy(lanes) for block in self.blocks()}
         other.lanes, other.finished = lanes, set(self.finished)
-        other.held = {w: copies[v] if isinstance(v, Block) else v for w, v in self.held.items()}
+        other.held = {
+            w: copies[v] if isinstance(v, QubitBlock) else v for w, v in self.held.items()
+        }
         return other
 
     def vector(self, wires: Sequence[int]) -> Matrix:
@@ -233,7 +243,7 @@ class Groups:
         for block in self.blocks(wires):
             block.flush()
             if not set(block.wires) <= set(wires):
-                self._loosen(block)
+                self._split_unentangled(block)
         if not wires:
             return np.full((1, 1), self.phase, dtype=np.complex128)
         block = self._join(wires)

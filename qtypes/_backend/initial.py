@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
@@ -15,6 +13,7 @@ from qtypes._ir.gates import Gate
 from qtypes._ir.steps import Matrix
 from qtypes._ir.trace import Apply, Assign, Op, Trace
 from qtypes._math import bits
+from qtypes._math.kernel import pauli_times
 from qtypes._math.pauli import EIGENVALUE_TOLERANCE, Pauli, mask_of, ones, summands
 from qtypes._math.pauli_groups import Stabilizers, connected
 from qtypes._math.sat import satisfy
@@ -125,7 +124,7 @@ def _only_values(start: Precondition, trace: Trace, budget: Budget) -> dict[int,
 def _preparation(
     paulis: Sequence[tuple[Pauli, bits.BitExpr]], budget: Budget
 ) -> Iterator[tuple[Gate, tuple[int, ...]]]:
-    """Gates that make a stabilizer state: a basis state in it, then 1 + word for each X pivot."""
+    """Prepares a stabilizer state: a basis state in it, then 1 + P for each non-diagonal P."""
     group = Stabilizers()
     for pauli, sign in paulis:
         group.add(pauli, sign)
@@ -155,13 +154,13 @@ def _eigenvector(eigens: Sequence[Eigen], mask: int, trace: Trace) -> Matrix:
             f"a sum in `init` ties {len(wires)} qubits together, and {_WIDEST_SUM} is the most",
             help="pass an array, or prepare the state with gates",
         )
-    letters = {"I": gates.ID, **gates.PAULI_GATES}
     basis = np.eye(2 ** len(wires), dtype=np.complex128)
     for eigen in eigens:
         image = basis if eigen.sign.constant else -basis
         for coefficient, pauli in summands(eigen.operator):
-            factors: list[Any] = [letters[pauli.letter(wire)].target_matrix for wire in wires]
-            image = image + coefficient * (functools.reduce(np.kron, factors) @ basis)
+            letters = [(wires.index(wire), letter) for wire, letter in pauli.letters()]
+            term = pauli_times(letters, basis.reshape(*[2] * len(wires), basis.shape[1]))
+            image = image + coefficient * term.reshape(basis.shape)
         _, sizes, rows = np.linalg.svd(image, full_matrices=False)
         basis = basis @ rows[sizes <= EIGENVALUE_TOLERANCE].conj().T
     _refuse_open(0 if basis.shape[1] == 1 else mask, trace)

@@ -1,4 +1,4 @@
-"""Runs code on many lanes at once, and forks where the lanes cannot share the work."""
+"""Runs code on many lanes (shots, or histories) at once, and forks where they cannot share work."""
 
 from __future__ import annotations
 
@@ -8,10 +8,20 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from typing_extensions import assert_never
 
 from qtypes._backend import moves
 from qtypes._backend.block import Overflow, Room
-from qtypes._backend.code import Back, Code, Enter, Instruction, Leave, Otherwise, Retire, Round
+from qtypes._backend.code import (
+    Back,
+    Enter,
+    Instruction,
+    Leave,
+    Otherwise,
+    Retire,
+    Round,
+    SimulatorCode,
+)
 from qtypes._backend.frame import Frame, can_be_conditional
 from qtypes._backend.groups import Groups
 from qtypes._backend.lanes import Column, Histories, Lanes
@@ -34,7 +44,7 @@ class Ledger:
     """What all the forks of one simulation share."""
 
     tolerance: float = 0  # the total chance of the histories that may be cut off in loops
-    cuts: int = 0
+    truncations: int = 0
     forks: int = 0
 
 
@@ -45,10 +55,10 @@ class _Level:
     rounds: int = 0
 
 
-class Machine:
+class LaneMachine:
     def __init__(
         self,
-        code: Code,
+        code: SimulatorCode,
         groups: Groups,
         rooms: Mapping[int, Room],
         framed: Sequence[tuple[Sequence[int], bool]],
@@ -81,7 +91,7 @@ class Machine:
     def lanes(self) -> Lanes:
         return self.groups.lanes
 
-    def finish(self) -> Iterator[Machine]:
+    def finish(self) -> Iterator[LaneMachine]:
         """Run to the end. Gives machines that hold all the lanes between them."""
         waiting = [self]
         while waiting:
@@ -121,10 +131,7 @@ class Machine:
                     if chosen is not None:
                         return chosen
                 self._next += 1
-                if isinstance(instruction, Apply):
-                    self._apply(instruction, self._levels[-1].condition)
-                else:
-                    self._execute(instruction, self._levels[-1])
+                self._execute(instruction, self._levels[-1])
             for block in self.groups.blocks() if lanes.count else ():
                 block.flush()
         except Overflow as overflow:
@@ -145,7 +152,9 @@ class Machine:
 
     def _execute(self, instruction: Instruction, level: _Level) -> None:
         condition = level.condition
-        if isinstance(instruction, Retire):
+        if isinstance(instruction, Apply):
+            self._apply(instruction, condition)
+        elif isinstance(instruction, Retire):
             if instruction.kind == "bit":
                 self.bits.pop(instruction.number, None)
             elif instruction.number not in self._frames:
@@ -173,6 +182,8 @@ class Machine:
             values = [self._evaluate(value) for value in instruction.values]
             for number, value in zip(instruction.bits, values):
                 self._write(number, value, condition)
+        else:
+            assert_never(instruction)
 
     def _narrow(self, condition: BitExpr, expr: BitExpr) -> BitExpr:
         if condition is ZERO:
@@ -212,11 +223,11 @@ class Machine:
         lanes, ledger = self.lanes, self._ledger
         staying = lanes.read(self._narrow(level.condition, loop.condition))
         level.condition = lanes.value(staying)
-        # The allowances of all the cuts, 1/2 + 1/6 + 1/12 + ..., add up to the tolerance.
-        allowance = ledger.tolerance / ((ledger.cuts + 1) * (ledger.cuts + 2))
+        # The allowances of the truncations, 1/2 + 1/6 + 1/12 + ..., add up to the tolerance.
+        allowance = ledger.tolerance / ((ledger.truncations + 1) * (ledger.truncations + 2))
         if isinstance(lanes, Histories) and level.rounds and staying.any():
             if lanes.chances[staying].sum() <= allowance:
-                ledger.cuts += 1
+                ledger.truncations += 1
                 lanes.select(np.flatnonzero(~staying))
                 level.condition = ZERO
             if lanes.count:
@@ -286,14 +297,14 @@ class Machine:
         lanes.keep_only(used | bits.support(*simplified.values()))
         self._tidy_sizes = lanes.count, len(lanes.columns)
 
-    def _fork(self, chosen: Column) -> list[Machine]:
+    def _fork(self, chosen: Column) -> list[LaneMachine]:
         side = self.lanes.store(chosen)
         for block in self.groups.blocks():
             block.prune()  # which may add lanes
         chosen = self.lanes.columns[side]
         return [self._part(~chosen), self._part(chosen)]
 
-    def _part(self, chosen: Column) -> Machine:
+    def _part(self, chosen: Column) -> LaneMachine:
         other = copy.copy(self)
         lanes = self.lanes.copy()
         lanes.select(np.flatnonzero(chosen))

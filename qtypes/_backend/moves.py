@@ -1,4 +1,7 @@
-"""Gates as the simulator holds them: a small matrix on some targets, under controls."""
+"""Gates as the simulator holds them: a small matrix on some targets, under controls.
+
+A move is such a gate on given qubits. Its matrix is analysed once, for sparse vectors and bits.
+"""
 
 from __future__ import annotations
 
@@ -19,7 +22,7 @@ NOISE = 1e-14
 _MOST_TARGETS = 5
 
 
-class Action:
+class TargetMatrix:
     """A unitary. Bit i of a row or column number is target i."""
 
     __slots__ = ("_columns", "is_diagonal", "is_permutation", "matrix")
@@ -42,14 +45,14 @@ class Action:
         return self._columns
 
 
-class Move(NamedTuple):
-    action: Action
+class PlacedGate(NamedTuple):
+    action: TargetMatrix
     targets: tuple[int, ...]
     controls: tuple[int, ...] = ()
 
-    def on(self, qubits: Sequence[int]) -> Move:
+    def on(self, qubits: Sequence[int]) -> PlacedGate:
         targets = tuple([qubits[q] for q in self.targets])
-        return Move(self.action, targets, tuple([qubits[q] for q in self.controls]))
+        return PlacedGate(self.action, targets, tuple([qubits[q] for q in self.controls]))
 
     @property
     def gate(self) -> MatrixGate:
@@ -57,13 +60,13 @@ class Move(NamedTuple):
 
 
 @lru_cache(maxsize=4096)
-def phase_action(factor: complex) -> Action:
+def phase_action(factor: complex) -> TargetMatrix:
     """Multiplies by `factor`, and has no targets."""
-    return Action(np.array([[factor]], dtype=np.complex128))
+    return TargetMatrix(np.array([[factor]], dtype=np.complex128))
 
 
 H, X, Y, Z, SDG, SWAP = (
-    Action(gate.target_matrix)
+    TargetMatrix(gate.target_matrix)
     for gate in (gates.H, gates.X, gates.Y, gates.Z, gates.SDG, gates.SWAP)
 )
 PAULIS = {"X": X, "Y": Y, "Z": Z}
@@ -71,13 +74,15 @@ _SHARED = {each.matrix.tobytes(): each for each in (H, X, SWAP)}
 
 
 @lru_cache(maxsize=4096)
-def moves_of(gate: Gate) -> tuple[Move, ...]:
+def moves_of(gate: Gate) -> tuple[PlacedGate, ...]:
     """The gate on the qubits 0 to arity - 1."""
     return tuple(map(move_of, gate.matrix_gates(tuple(range(gate.arity)), _MOST_TARGETS)))
 
 
-def move_of(gate: MatrixGate) -> Move:
+def move_of(gate: MatrixGate) -> PlacedGate:
     matrix, targets, controls = gate
     if not targets:
-        return Move(phase_action(matrix.item()), (), controls)
-    return Move(_SHARED.get(matrix.tobytes()) or Action(matrix), targets[::-1], controls)
+        return PlacedGate(phase_action(matrix.item()), (), controls)
+    return PlacedGate(
+        _SHARED.get(matrix.tobytes()) or TargetMatrix(matrix), targets[::-1], controls
+    )

@@ -11,10 +11,12 @@ import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
+from typing_extensions import assert_never
+
 from qtypes._backend.block import Overflow, Room
-from qtypes._backend.code import Enter, Instruction, Leave
+from qtypes._backend.code import Back, Enter, Instruction, Leave, Otherwise, Retire, Round
 from qtypes._backend.frame import can_be_conditional
-from qtypes._ir.trace import Apply, Measure, Reset
+from qtypes._ir.trace import Apply, Assign, Measure, Reset
 from qtypes._math.partition import Partition
 from qtypes._support.errors import LimitError
 from qtypes._support.limits import DENSE_QUBITS
@@ -28,14 +30,14 @@ _WIDEST_MATRIX = 3
 
 
 @dataclass
-class _Part:
+class _ConnectedWires:
     wires: list[int]
     ways: list[tuple[bool, Room]]  # whether in a frame, and in how much room; the next one first
     is_clifford: bool = True
     suits_frame: bool = True
 
 
-class Plan:
+class StoragePlan:
     def __init__(
         self, code: Sequence[Instruction], loaded: Sequence[Sequence[int]], may_frame: bool
     ) -> None:
@@ -45,7 +47,7 @@ class Plan:
         for part in self._parts:
             part.ways = self._ways(part)
 
-    def _ways(self, part: _Part) -> list[tuple[bool, Room]]:
+    def _ways(self, part: _ConnectedWires) -> list[tuple[bool, Room]]:
         width, most = len(part.wires), 1 << self._limit
         if part.is_clifford or not part.suits_frame or width <= min(_NARROW, self._limit):
             return [(part.is_clifford, Room(most))]
@@ -87,13 +89,15 @@ def too_large(overflow: Overflow) -> LimitError:
     return DENSE_QUBITS.error((overflow.size - 1).bit_length(), overflow.site)
 
 
-def _parts(code: Sequence[Instruction], loaded: Sequence[Sequence[int]]) -> list[_Part]:
+def _parts(code: Sequence[Instruction], loaded: Sequence[Sequence[int]]) -> list[_ConnectedWires]:
     links: set[Sequence[int]] = {tuple(wires) for wires in loaded}
     beyond_clifford = {wires[0] for wires in loaded}
     unsuited = set()
     depth = 0
     for op in code:
-        if isinstance(op, Apply) and op.qubits:
+        if isinstance(op, Apply):
+            if not op.qubits:
+                continue
             links.add(op.qubits)
             gate = op.gate
             if gate.origin == "matrix" and gate.targets > _WIDEST_MATRIX and not gate.is_clifford:
@@ -106,8 +110,10 @@ def _parts(code: Sequence[Instruction], loaded: Sequence[Sequence[int]]) -> list
             beyond_clifford.update(wires if depth else ())
         elif isinstance(op, (Enter, Leave)):
             depth += 1 if isinstance(op, Enter) else -1
+        elif not isinstance(op, (Assign, Otherwise, Round, Back, Retire)):
+            assert_never(op)
     return [
-        _Part(wires, [], beyond_clifford.isdisjoint(wires), unsuited.isdisjoint(wires))
+        _ConnectedWires(wires, [], beyond_clifford.isdisjoint(wires), unsuited.isdisjoint(wires))
         for wires in _connected(links)
     ]
 

@@ -10,12 +10,12 @@ import numpy as np
 from numpy.random import Generator as Random
 
 from qtypes._backend.block import Overflow
-from qtypes._backend.code import Code, code_for_key, refuse_opaque_gates, whole_code
+from qtypes._backend.code import SimulatorCode, code_for_key, refuse_opaque_gates, whole_code
 from qtypes._backend.groups import Groups
 from qtypes._backend.initial import Initial
 from qtypes._backend.lanes import Histories, Lanes, Shots
-from qtypes._backend.machine import Ledger, Machine
-from qtypes._backend.plan import Plan, too_large
+from qtypes._backend.machine import LaneMachine, Ledger
+from qtypes._backend.plan import StoragePlan, too_large
 from qtypes._backend.tally import Chances, Packed, counts_of, keys_of
 from qtypes._ir.steps import Matrix
 from qtypes._ir.trace import Discard, Measure, Reset, Trace, While, walk
@@ -31,28 +31,30 @@ _UNITARY_ERROR = 1e-9
 
 def _machines(
     trace: Trace,
-    code: Code,
+    code: SimulatorCode,
     initial: Initial,
     lanes: Lanes,
-    plan: Plan,
+    plan: StoragePlan,
     tolerance: float = 0,
     stays_pure: bool = False,
-) -> Iterator[Machine]:
+) -> Iterator[LaneMachine]:
     rooms = plan.rooms
     groups = Groups(lanes, lambda wire: rooms.get(wire, plan.spare_room), stays_pure)
     for wires, array in initial.arrays:
         groups.load(wires, array)
     first_spare = 2 * len(trace.qubit_names)  # `unitary` pairs each wire with another
-    return Machine(code, groups, rooms, plan.framed, first_spare, Ledger(tolerance)).finish()
+    return LaneMachine(code, groups, rooms, plan.framed, first_spare, Ledger(tolerance)).finish()
 
 
-def _planned(trace: Trace, initial: Initial) -> tuple[Code, Plan]:
+def _planned(trace: Trace, initial: Initial) -> tuple[SimulatorCode, StoragePlan]:
     refuse_opaque_gates(trace)
     code = code_for_key(trace, [*initial.ops, *trace.ops])
-    return code, Plan(code.instructions, [wires for wires, _ in initial.arrays], may_frame=True)
+    return code, StoragePlan(
+        code.instructions, [wires for wires, _ in initial.arrays], may_frame=True
+    )
 
 
-def _first_that_fits(plan: Plan, attempt: Callable[[], _Answer]) -> _Answer:
+def _first_that_fits(plan: StoragePlan, attempt: Callable[[], _Answer]) -> _Answer:
     while True:
         try:
             return attempt()
@@ -105,11 +107,13 @@ def exact_distribution(trace: Trace, initial: Initial, tolerance: float) -> dict
 
 
 def _one_run(
-    trace: Trace, code: Code, initial: Initial, wires: list[int], random: Random
+    trace: Trace, code: SimulatorCode, initial: Initial, wires: list[int], random: Random
 ) -> Matrix:
     refuse_opaque_gates(trace)
     DENSE_QUBITS.enforce(len(wires), trace.site if trace.site.line else None)
-    plan = Plan(code.instructions, [], may_frame=False)  # a frame would lose the global phase
+    plan = StoragePlan(
+        code.instructions, [], may_frame=False
+    )  # a frame would lose the global phase
     try:
         (machine,) = _machines(trace, code, initial, Shots(1, random), plan, 0, True)
         return machine.groups.vector(wires)
@@ -118,7 +122,7 @@ def _one_run(
 
 
 def final_state(trace: Trace, initial: Initial, random: Random) -> Matrix:
-    code = Code(whole_code([*initial.ops, *trace.ops]))
+    code = SimulatorCode(whole_code([*initial.ops, *trace.ops]))
     return _one_run(trace, code, initial, list(trace.outputs), random).reshape(-1)
 
 
@@ -142,7 +146,7 @@ def whole_unitary(trace: Trace) -> Matrix:
     partners = [len(trace.qubit_names) + wire for wire in trace.inputs]
     pair = np.array([1, 0, 0, 1], dtype=np.complex128) / math.sqrt(2)
     initial = Initial([(wires, pair) for wires in zip(trace.inputs, partners)])
-    code = Code(whole_code(trace.ops, keep_discarded=True))
+    code = SimulatorCode(whole_code(trace.ops, keep_discarded=True))
     columns = _one_run(trace, code, initial, [*trace.outputs, *partners], generator(0))
     largest = columns[:, np.argmax(np.linalg.norm(columns, axis=0))]
     state = largest / np.linalg.norm(largest)

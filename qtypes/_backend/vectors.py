@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from qtypes._backend.moves import NOISE, Move, X
+from qtypes._backend.moves import NOISE, PlacedGate, X
 from qtypes._ir.steps import Matrix
 from qtypes._math.kernel import apply_gate
 from qtypes._math.pauli import mask_of
@@ -92,7 +92,7 @@ class Sparse:
         norm = math.sqrt(self.weight())
         self.amplitudes = {key: value / norm for key, value in self.amplitudes.items()}
 
-    def apply(self, move: Move) -> None:
+    def apply(self, move: PlacedGate) -> None:
         action, targets, controls = move
         needed, old = mask_of(controls), self.amplitudes
         if action is X:
@@ -198,7 +198,7 @@ class Dense:
     def normalise(self) -> None:
         self.array[...] *= 1 / math.sqrt(self.weight())
 
-    def apply(self, move: Move) -> None:
+    def apply(self, move: PlacedGate) -> None:
         apply_gate(self.array.reshape((2,) * self.width), move.gate, range(self.width)[::-1])
 
     def halves(self, position: int) -> tuple[Dense, Dense]:

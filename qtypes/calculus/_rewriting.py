@@ -17,7 +17,7 @@ from qtypes.calculus._rules import RANKS, contracted, rules_at, surface
 from qtypes.calculus._syntax import Binder, Constant, Node, QuantumVariable, Script, Tuple
 
 if TYPE_CHECKING:
-    from qtypes._backend.comparable import Register
+    from qtypes._backend.comparable import ComparableState
 
 _NODES = replace(STEPS, counts="nodes rebuilt by reduction steps")
 _NODES_A_STEP = 4
@@ -144,11 +144,11 @@ class Configuration:
         return (Tuple((argument, bit), site) if action == "meas" else bit), chance
 
     @cached_property
-    def _register(self) -> Register:
+    def _register(self) -> ComparableState:
         """Only a measurement needs the state, so only a term with one is ever simulated."""
-        from qtypes._backend.comparable import Register, Vector
+        from qtypes._backend.comparable import ComparableState, Vector
 
-        return Register(Vector.zero())
+        return ComparableState(Vector.zero())
 
     def _measure(self, qubit: Binder) -> tuple[int, float]:
         register, labels = self._register, self._labels

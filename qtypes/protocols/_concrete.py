@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from typing_extensions import assert_never
 
-from qtypes._backend.comparable import FIXED, Group, Register, Vector
+from qtypes._backend.comparable import FIXED, ComparableState, EntangledGroup, Vector
 from qtypes._backend.initial import Initial
 from qtypes._dsl.merging import PathSplit
 from qtypes._ir import gates
@@ -57,7 +57,7 @@ FREE = Cost(0, 0, 0)
 
 
 class ConcreteWorld(NamedTuple):
-    groups: tuple[Group, ...] = ()
+    groups: tuple[EntangledGroup, ...] = ()
     credit: float = 0  # ebits that were paid for and have come back to one process
     parameters: int = 0  # the values of the system's `Bit`s, which a type may name
     chance: float = 1
@@ -67,7 +67,7 @@ class ConcreteWorld(NamedTuple):
 @dataclass(slots=True)
 class _OutcomeBranch:
     chance: float
-    register: Register
+    register: ComparableState
     wires: list[int | None]
     bits: list[int | None]
 
@@ -120,12 +120,12 @@ class Concrete:
             pair = self.zero.applied(gates.H, (0,)).times(self.zero).applied(gates.CX, (0, 1))
             labels = range(FIXED, FIXED + 2 * len(branch.wires), 2)
             branch.wires = list(labels)
-            groups = [Group((label, label + 1), pair) for label in labels]
-            branch.register = Register(self.zero, groups)
+            groups = [EntangledGroup((label, label + 1), pair) for label in labels]
+            branch.register = ComparableState(self.zero, groups)
             yield from self._started(network, branch, values)
 
     def _blank(self) -> _OutcomeBranch:
-        header, register = self.automata.header, Register(self.zero)
+        header, register = self.automata.header, ComparableState(self.zero)
         wires: list[int | None] = [register.add(self.zero)[0] for _ in header.inputs]
         return _OutcomeBranch(1, register, wires, [0] * len(header.bit_names))
 
@@ -155,7 +155,7 @@ class Concrete:
                 )
                 for p, end, qs, bs in known
             ]
-        register = Register(self.zero, groups)
+        register = ComparableState(self.zero, groups)
         wires = [register.add(each)[0] if type(each) is Vector else each for each in qubits]
         ways = []
         is_local = self.generator is None and not any(type(each) is int for each in qubits)
@@ -266,7 +266,7 @@ class Concrete:
         moved = {own[slot] for slot in parcel.qubits if type(own[slot]) is int}
         if moved:
             # Entanglement between processes is half the sum of their entropies.
-            entropy = Register(self.zero, groups).entropy
+            entropy = ComparableState(self.zero, groups).entropy
             giver, taker = (
                 {q for q in held if type(q) is int} for held in (own, transfer.taker[1])
             )
@@ -281,7 +281,7 @@ class Concrete:
         return ConcreteWorld(groups, credit, given, chance, Cost(qubits, bits, ebits))
 
     def discard(self, world: ConcreteWorld, qubits: Slots, site: Site) -> ConcreteWorld:
-        register = Register(self.zero, world.groups)
+        register = ComparableState(self.zero, world.groups)
         for label in qubits:
             if type(label) is int:
                 register.discard(label)
@@ -289,17 +289,19 @@ class Concrete:
 
     def read_out(self, world: ConcreteWorld, qubits: Sequence[Any]) -> list[int]:
         """Samples a measurement of some qubits."""
-        register = Register(self.zero, world.groups)
+        register = ComparableState(self.zero, world.groups)
         wires = [register.add(each)[0] if type(each) is Vector else each for each in qubits]
         ops = [Measure((wire,), "Z", wire, NOWHERE) for wire in range(len(wires))]
         (branch,) = self._run(ops, [_OutcomeBranch(1, register, wires, [0] * len(wires))])
         return [each or 0 for each in branch.bits]
 
-    def canonical(self, run: SystemRun) -> tuple[tuple[Party, ...], tuple[Group, ...], float, int]:
+    def canonical(
+        self, run: SystemRun
+    ) -> tuple[tuple[Party, ...], tuple[EntangledGroup, ...], float, int]:
         """A run's state, with its qubits labelled in order, so that equal states look the same."""
         if not run.world.groups:
             return run.parties, (), 0, run.world.parameters
-        by_label = Register(self.zero, run.world.groups).groups
+        by_label = ComparableState(self.zero, run.world.groups).groups
         labels = {label: label for label in by_label if label >= FIXED}
         count = 0
 
@@ -323,12 +325,14 @@ class Concrete:
             vector = vector.reordered(tuple(axes))
             if len(old) >= 2 * len(kept) and not self.is_exact:
                 vector = vector.purified(len(kept))
-            groups.append(Group(kept + (-1,) * (vector.array.ndim - len(kept)), vector))
+            groups.append(EntangledGroup(kept + (-1,) * (vector.array.ndim - len(kept)), vector))
         groups.sort(key=lambda group: group.labels)
         return parties, tuple(groups), run.world.credit, run.world.parameters
 
 
-def _stored(register: Register, labels: Sequence[int | None]) -> tuple[Slots, tuple[Group, ...]]:
+def _stored(
+    register: ComparableState, labels: Sequence[int | None]
+) -> tuple[Slots, tuple[EntangledGroup, ...]]:
     """The slots for some qubits, and the groups that are left once the lone ones are taken out."""
     slots: list[object] = []
     for label in labels:

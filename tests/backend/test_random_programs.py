@@ -33,7 +33,7 @@ def way(request, monkeypatch):
         monkeypatch.setattr(plan, "_TRIALS", ((2, 0), (5, 0)))
         return
     framed = "frame" in request.param
-    monkeypatch.setattr(plan.Plan, "_ways", lambda *_: [(framed, Room(2**28))])
+    monkeypatch.setattr(plan.StoragePlan, "_ways", lambda *_: [(framed, Room(2**28))])
     if "cramped" in request.param:
         monkeypatch.setattr(vectors, "_FEW_TERMS", 2)
         monkeypatch.setattr(vectors, "_TERM_COST", 3)

@@ -56,7 +56,7 @@ class Parting(NamedTuple):
 
 
 @dataclass(frozen=True)
-class System:
+class PolynomialSystem:
     """Its solutions are the products of one vector of each of `dimensions` that lie in `basis`'s
     span, and meet all of `partings`."""
 
@@ -138,7 +138,7 @@ class System:
         return Form(total, self.dimensions, (2,) * count, terms + size)
 
 
-class Pencil(System):
+class Pencil(PolynomialSystem):
     """For one parting, whose first side's state is one more unknown, ahead of the others.
 
     That makes the equations bilinear: the state is symmetric under a swap with that unknown.
@@ -176,14 +176,14 @@ class Certifier:
         self._most = int(min(_MOST_MONOMIALS, _MANY_MONOMIALS * leisure ** (1 / 3)))
         self._failures = 0.0  # counted in forms of the largest size
 
-    def forms(self, system: System, may_raise: bool) -> Iterator[Form]:
+    def forms(self, system: PolynomialSystem, may_raise: bool) -> Iterator[Form]:
         form = None
         most = self._most if self._failures < _MOST_FAILURES else FEW_MONOMIALS
         for degrees in system.promising(most, may_raise):
             form = _raised_to(form or system.form(self._budget), degrees, self._budget)
             yield form
 
-    def rules_out(self, system: System, form: Form) -> bool:
+    def rules_out(self, system: PolynomialSystem, form: Form) -> bool:
         """Whether every input misses one of the conditions by more than the margin."""
         self._budget.tick()
         margin = self._margin + system.noise

@@ -24,7 +24,7 @@ _MOST_ENTRIES = 2**24  # in all the matrices
 
 
 def compiled(goal: Goal, budget: Budget, inputs: int = 1) -> Goal:
-    """For that many starts like its own. The rounding error comes out of the goal's `atol`."""
+    """`inputs` preconditions will share it. The rounding error comes out of the goal's `atol`."""
     error = ROUNDING_PER_OPERATION * len(goal.ops)
     width = len(wires_used(goal))
     if width > _WIDEST or error > goal.atol * _SHARE_OF_TOLERANCE:
@@ -45,10 +45,10 @@ def compiled(goal: Goal, budget: Budget, inputs: int = 1) -> Goal:
 
 def _doublings(goal: Goal) -> int:
     """About how many free qubits, variables, measurements and resets there are."""
-    start = goal.precondition
+    precondition = goal.precondition
     actions = (unguarded(op) for op in goal.ops if not isinstance(op, Claim))
-    free = max(0, sum(map(len, start.factors)) - len(start.eigens))
-    variables = support(*(eigen.sign for eigen in start.eigens))
+    free = max(0, sum(map(len, precondition.factors)) - len(precondition.eigens))
+    variables = support(*(eigen.sign for eigen in precondition.eigens))
     return free + len(variables) + sum(not isinstance(op, Apply) for op in actions)
 
 

@@ -10,9 +10,9 @@ import numpy as np
 
 from qtypes._engine.dense.eigenspaces import eigenpart
 from qtypes._engine.dense.factors import finest_product
-from qtypes._engine.dense.problem import Problem
+from qtypes._engine.dense.problem import DenseProblem
 from qtypes._engine.dense.runs import Runs
-from qtypes._engine.dense.stabilizers import EXACT, eigenoperators, eigenwords, typical_vector
+from qtypes._engine.dense.stabilizers import EXACT, eigenoperators, stabilizers_of, typical_vector
 from qtypes._engine.dense.tensors import Flags, weights
 from qtypes._engine.goal import Claim, Goal
 from qtypes._engine.pauli_sums.groups import common_paulis, product_of
@@ -46,7 +46,7 @@ def describe(
     """
     probe = Claim(Condition((Split(tuple((wire,) for wire in wires)),)), guard)
     ops = [*(op for op in goal.ops if not isinstance(op, Claim)), probe]
-    problem = Problem(
+    problem = DenseProblem(
         replace(goal, ops=ops, precondition=replace(goal.precondition, excluded=())), budget
     )
     try:
@@ -62,7 +62,7 @@ def describe(
         return None
 
 
-def sign_in_every_run(problem: Problem, claim: Claim, pauli: Pauli) -> BitExpr | None:
+def sign_in_every_run(problem: DenseProblem, claim: Claim, pauli: Pauli) -> BitExpr | None:
     try:
         batches = _runs_at(problem, claim, _FEW_AMPLITUDES)
     except OutOfReach:
@@ -71,7 +71,7 @@ def sign_in_every_run(problem: Problem, claim: Claim, pauli: Pauli) -> BitExpr |
     return None if signs is None else _Parities(batches).fit(signs)
 
 
-def _runs_at(problem: Problem, claim: Claim, most_amplitudes: int) -> list[Runs]:
+def _runs_at(problem: DenseProblem, claim: Claim, most_amplitudes: int) -> list[Runs]:
     """Those that have a chance worth speaking of."""
     simulation = problem.simulation(claim)
     simulation.most_amplitudes = most_amplitudes
@@ -139,7 +139,7 @@ def _eigens(
     paulis: list[Pauli] | None = None
     parities = _Parities(batches)
     for run in _singly(batches):
-        if paulis is not None and all(_signs([run], w, budget) is not None for w in paulis):
+        if paulis is not None and all(_signs([run], p, budget) is not None for p in paulis):
             continue
         axes = [axis - 1 for axis in run.axes(wires)]
         vector = typical_vector(as_matrix(run.tensor[0], axes))
@@ -148,7 +148,7 @@ def _eigens(
             if isinstance(operator, PauliSum):
                 signs = _signs(batches, operator, budget)
                 return [] if signs is None else [(operator, parities.fit(signs))]
-        own = [pauli for pauli, _ in eigenwords(vector, wires)]
+        own = [pauli for pauli, _ in stabilizers_of(vector, wires)]
         paulis = own if paulis is None else common_paulis(paulis, own)
         if not paulis:
             return []

@@ -1,4 +1,4 @@
-"""Projecting runs onto an eigenspace of a word or a sum."""
+"""Projecting runs onto an eigenspace of a Pauli string, or of a sum of them."""
 
 from __future__ import annotations
 

@@ -30,5 +30,5 @@ def endings(goal: Goal, claim: Claim) -> Iterator[Goal]:
     for count in sorted({min(_FEW_RESETS, most), most}):
         place, fresh = resets[-count - 1]
         free = tuple(wire for wire in wires if wire != fresh)
-        start = Precondition((free,) if free else (), admits=goal.precondition.admits)
-        yield replace(goal, ops=goal.ops[place + 1 :], precondition=start)
+        any_state = Precondition((free,) if free else (), admits=goal.precondition.admits)
+        yield replace(goal, ops=goal.ops[place + 1 :], precondition=any_state)

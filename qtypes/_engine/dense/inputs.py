@@ -27,7 +27,7 @@ from qtypes._math.span import Span
 
 
 @dataclass
-class Part:
+class InputPart:
     """Some input wires, which are entangled with no others."""
 
     wires: tuple[int, ...]
@@ -66,7 +66,7 @@ class Part:
         return columns
 
     def _basis_of_paulis(self, signs: tuple[bool, ...]) -> Tensor:
-        """Basis states that no product of the words connects have orthogonal projections."""
+        """Basis states that no product of the Pauli strings links have orthogonal projections."""
         flips, pivots = Span(0), 0
         for eigen in self.eigens:
             if isinstance(eigen.operator, Pauli) and (flip := flips.reduce(eigen.operator.x)):
@@ -107,23 +107,23 @@ class Cases:
         return Cases(len(rows), bits, [basis[rows] for basis in self.bases])
 
 
-class Inputs:
-    def __init__(self, start: Precondition, wanted: set[int] | None = None) -> None:
-        """Wires that are not `wanted`, and that the start says nothing about, stay in |0>."""
+class InputSpace:
+    def __init__(self, precondition: Precondition, wanted: set[int] | None = None) -> None:
+        """Wires that are not `wanted`, and that the precondition leaves free, stay in |0>."""
         self.kets: dict[int, BitExpr] = {}
-        self.parts: list[Part] = []
+        self.parts: list[InputPart] = []
         linked = Partition()
-        for eigen in start.eigens:
+        for eigen in precondition.eigens:
             linked.join(ones(eigen.operator.support))
         eigens: dict[int, list[Eigen]] = {}
-        for eigen in start.eigens:
+        for eigen in precondition.eigens:
             if eigen.operator.support:
                 root = linked.find(eigen.operator.support.bit_length() - 1)
                 eigens.setdefault(root, []).append(eigen)
-        for factor in start.factors:
-            free: list[Part] = []
+        for factor in precondition.factors:
+            free: list[InputPart] = []
             for wires in linked.groups(factor):
-                part = Part(wires, eigens.get(linked.find(wires[0]), []))
+                part = InputPart(wires, eigens.get(linked.find(wires[0]), []))
                 if [eigen.operator for eigen in part.eigens] == [Pauli(0, 1 << wires[0])]:
                     self.kets[wires[0]] = part.eigens[0].sign
                 elif part.most_dimensions == 1 or _is_one_state(part):
@@ -132,14 +132,16 @@ class Inputs:
                     free.append(part)
             if free:
                 wires = tuple(wire for part in free for wire in part.wires)
-                self.parts.append(Part(wires, [eigen for part in free for eigen in part.eigens]))
+                self.parts.append(
+                    InputPart(wires, [eigen for part in free for eigen in part.eigens])
+                )
 
     @property
     def amplitudes(self) -> int:
         """In one input."""
         return 1 << sum(len(part.wires) for part in self.parts)
 
-    def signs(self, part: Part, bits: dict[int, Flags], count: int) -> list[tuple[bool, ...]]:
+    def signs(self, part: InputPart, bits: dict[int, Flags], count: int) -> list[tuple[bool, ...]]:
         columns = [lanes(eigen.sign, bits, count).tolist() for eigen in part.eigens]
         return list(zip(*columns)) if columns else [()] * count
 
@@ -194,7 +196,7 @@ class Inputs:
         return Cases(count, bits, bases).take(np.flatnonzero(is_state))
 
 
-def _is_one_state(part: Part) -> bool:
+def _is_one_state(part: InputPart) -> bool:
     """Whether it is one qubit under a sum that is no multiple of the identity."""
     sums = [eigen.operator for eigen in part.eigens if isinstance(eigen.operator, PauliSum)]
     return len(part.wires) == 1 and any(

@@ -41,7 +41,7 @@ class Chance(NamedTuple):
 
 
 @dataclass
-class Judge:
+class DenseJudge:
     atol: float
     rounding: float  # bounds the floating-point error in a run's amplitudes
     budget: Budget

@@ -8,7 +8,7 @@ from functools import reduce
 
 import numpy as np
 
-from qtypes._engine.dense.judge import Judge
+from qtypes._engine.dense.judge import DenseJudge
 from qtypes._engine.dense.needs import Literal
 from qtypes._engine.dense.regions import Region
 from qtypes._engine.dense.runs import REFERENCE, Runs
@@ -24,7 +24,7 @@ _LEFT_OUT = 1e-13  # of the largest state; a change of side magnifies it by the 
 class Knowledge:
     """It may miss a condition that holds, and never takes one that does not."""
 
-    def __init__(self, region: Region, judge: Judge, tolerance: float) -> None:
+    def __init__(self, region: Region, judge: DenseJudge, tolerance: float) -> None:
         self._region, self._judge, self._tolerance = region, judge, tolerance
         self._known = dict.fromkeys(region.assumed, True)
         self._families: dict[int, list[tuple[Runs, Runs]]] = {}

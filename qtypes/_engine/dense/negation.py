@@ -16,12 +16,12 @@ import numpy as np
 
 from qtypes._engine.dense import products
 from qtypes._engine.dense.certificates import Certifier
-from qtypes._engine.dense.judge import Judge
+from qtypes._engine.dense.judge import DenseJudge
 from qtypes._engine.dense.knowledge import Knowledge
 from qtypes._engine.dense.narrowing import Narrowing
 from qtypes._engine.dense.needs import INPUT, OUTPUT, Literal, Way, ways_to_break
 from qtypes._engine.dense.precision import Subspace
-from qtypes._engine.dense.regions import Region, Side, Space
+from qtypes._engine.dense.regions import Region, RunSide, Space
 from qtypes._engine.dense.runs import REFERENCE, Runs
 from qtypes._engine.dense.systems import systems_of
 from qtypes._engine.dense.tensors import Blocks, Tensor, generic, weight, weights
@@ -32,12 +32,12 @@ _MOST_WASTED = 2**14  # squared dimensions of the regions that nothing settles
 _CLEARLY = 1e-3  # Newton's method places a multiple root only this well
 
 
-class Outcome(NamedTuple):
+class SearchOutcome(NamedTuple):
     counterexample: Tensor | None  # the input's coordinates
     is_complete: bool
 
 
-class Search:
+class NegationSearch:
     """For one run. `tolerance` is how nearly a condition must hold to count as true.
 
     It passes over inputs that give the run with no more than a `negligible` amplitude.
@@ -50,11 +50,11 @@ class Search:
         parts: Blocks,
         formula: Formula,
         excluded: Sequence[Formula],
-        judge: Judge,
+        judge: DenseJudge,
         tolerance: float,
         negligible: float,
     ) -> None:
-        self._sides = Side(output, judge.rounding, negligible), Side(source, judge.rounding)
+        self._sides = RunSide(output, judge.rounding, negligible), RunSide(source, judge.rounding)
         self._parts = parts
         self._options = [(OUTPUT, formula), *((INPUT, each) for each in excluded)]
         norm = self._sides[OUTPUT].norm
@@ -65,7 +65,7 @@ class Search:
         self._certifier = Certifier(self._margin, judge.budget)
         self._narrowing = Narrowing(self._certifier, self._margin, judge.budget)
 
-    def run(self) -> Outcome:
+    def run(self) -> SearchOutcome:
         output = self._sides[OUTPUT]
         basis = np.eye(output.matrix.shape[1], dtype=np.complex128)
         space = Space(self._sides, self._parts, basis, 0.0)
@@ -94,7 +94,7 @@ class Search:
             cuts = region.cuts()
             starts = (generic(region.space.size, seed) for seed in range(_NEWTON_STARTS))
             if (point := self._counterexample(region, cuts, [next(starts)])) is not None:
-                return Outcome(point, True)
+                return SearchOutcome(point, True)
             pieces = products.smaller_subspaces(cuts, region.space.precision, self._budget)
             if pieces is not None:
                 pending.append(map(region.within, pieces))
@@ -110,26 +110,26 @@ class Search:
                     point = self._counterexample(wider, wider.cuts(), [near])
                 wasted += region.space.size**2
             if point is not None:
-                return Outcome(point, True)
-        return Outcome(None, not wasted)
+                return SearchOutcome(point, True)
+        return SearchOutcome(None, not wasted)
 
     def _each_way(self, region: Region, ways: Sequence[Way]) -> Iterator[Region]:
         for way in ways:
             yield from self._narrowing.where_true(region, way)
             region = replace(region, searched=(*region.searched, way))
 
-    def _by_certificates(self, region: Region, cuts: list[Tensor]) -> Outcome:
+    def _by_certificates(self, region: Region, cuts: list[Tensor]) -> SearchOutcome:
         """A form that fails to rule a region out points to where its inputs are."""
         for system, unknowns in systems_of(region) if cuts else ():
             for form in self._certifier.forms(system, may_raise=True):
                 if self._certifier.rules_out(system, form):
-                    return Outcome(None, True)
+                    return SearchOutcome(None, True)
                 rows = form.least_product(self._budget).reshape(-1, len(unknowns))
                 near = rows[weights(rows).argmax()]
                 start = np.linalg.pinv(unknowns, 1e-9).astype(np.complex128) @ near
                 if (point := self._counterexample(region, cuts, [start])) is not None:
-                    return Outcome(point, True)
-        return Outcome(None, False)
+                    return SearchOutcome(point, True)
+        return SearchOutcome(None, False)
 
     def _counterexample(
         self, region: Region, cuts: list[Tensor], starts: Iterable[Tensor]

@@ -6,16 +6,17 @@ import random
 from collections.abc import Iterator
 
 import numpy as np
+from typing_extensions import assert_never
 
-from qtypes._engine.dense.inputs import Cases, Inputs
-from qtypes._engine.dense.judge import Judge
+from qtypes._engine.dense.inputs import Cases, InputSpace
+from qtypes._engine.dense.judge import DenseJudge
 from qtypes._engine.dense.runs import lanes
-from qtypes._engine.dense.simulation import BATCH, Simulation
+from qtypes._engine.dense.simulation import BATCH, DenseSimulation
 from qtypes._engine.dense.tensors import Flags
 from qtypes._engine.goal import Claim, Goal, Guarded
 from qtypes._engine.reasons import OutOfReach, Reason
 from qtypes._ir.formula import Condition, Eigen, Fact, Formula, Not, Read, Split
-from qtypes._ir.trace import Measure, qubits_of
+from qtypes._ir.trace import Apply, Measure, Reset, qubits_of
 from qtypes._math.bits import ONE, BitExpr, support
 from qtypes._math.pauli import ones
 from qtypes._math.sat import satisfy
@@ -28,7 +29,7 @@ _MOST_START_AMPLITUDES = 2**28
 ROUNDING_PER_OPERATION = 2.0**-52
 
 
-class Problem:
+class DenseProblem:
     def __init__(self, goal: Goal, budget: Budget, keeps_hidden: bool = False) -> None:
         self.goal = goal
         self.budget = budget
@@ -56,11 +57,13 @@ class Problem:
             self._wires.update(qubits_of(op))
             if isinstance(op, Measure):
                 self._written.add(op.bit)
+            elif not isinstance(op, (Apply, Reset)):
+                assert_never(op)
         self.variables = sorted(support(*self._exprs) - self._written)
         # An idle wire only makes the others mixed, and a mixture can satisfy a negation.
         needs_all_wires = self.negating or goal.precondition.excluded
-        self.inputs = Inputs(goal.precondition, None if needs_all_wires else self._wires)
-        self.judge = Judge(goal.atol, ROUNDING_PER_OPERATION * (len(goal.ops) + 32), budget)
+        self.inputs = InputSpace(goal.precondition, None if needs_all_wires else self._wires)
+        self.judge = DenseJudge(goal.atol, ROUNDING_PER_OPERATION * (len(goal.ops) + 32), budget)
 
     def _read(self, formula: Formula, negated: bool = False) -> bool:
         """Notes what the formula mentions, and says whether it negates a condition."""
@@ -86,16 +89,16 @@ class Problem:
                 self._written.add(atom.bit)
         return negated
 
-    def simulation(self, claim: Claim | None = None) -> Simulation:
+    def simulation(self, claim: Claim | None = None) -> DenseSimulation:
         """Of the whole goal, or up to one claim and without the others."""
         ops = self.goal.ops
         if claim is not None:
             end = next(index for index, op in enumerate(ops) if op is claim)
             ops = [*(op for op in ops[:end] if not isinstance(op, Claim)), claim]
-        return Simulation(ops, self.budget, self._has_split)
+        return DenseSimulation(ops, self.budget, self._has_split)
 
     def all_values(self) -> Iterator[tuple[dict[int, Flags], int]]:
-        """Every value of the variables that the start admits, in rows, with the number of rows."""
+        """Every value of the variables that the precondition admits, in rows, and their number."""
         total = 1 << len(self.variables)
         if len(self.variables) > _MOST_VARIABLES or (
             total > 1 and total * self.inputs.amplitudes > _MOST_START_AMPLITUDES

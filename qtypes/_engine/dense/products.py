@@ -12,7 +12,7 @@ from typing import cast
 
 import numpy as np
 
-from qtypes._engine.dense.certificates import Parting, System
+from qtypes._engine.dense.certificates import Parting, PolynomialSystem
 from qtypes._engine.dense.precision import MOST_BLUR, Precision, Subspace, nearly_null
 from qtypes._engine.dense.tensors import Tensor, column_space, generic, null_space, weight
 from qtypes._math.kernel import as_matrix
@@ -101,7 +101,7 @@ def by_squares(partings: Sequence[Parting], noise: float, budget: Budget) -> lis
         return None
     kernel = null_space(seen.conj().T, 0.5)
     within = [each._replace(tensor=each.tensor @ seen) for each in partings]
-    squares, blur = System((size,), within, noise=noise).squares(budget)
+    squares, blur = PolynomialSystem((size,), within, noise=noise).squares(budget)
     if not squares.size and not kernel.size and blur < 1:
         return [Subspace(kernel, 0.0)]
     if blur > MOST_BLUR:

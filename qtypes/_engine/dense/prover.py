@@ -14,11 +14,11 @@ from qtypes._engine.dense.description import sign_in_every_run
 from qtypes._engine.dense.endings import endings
 from qtypes._engine.dense.factors import split_off
 from qtypes._engine.dense.inputs import Cases
-from qtypes._engine.dense.judge import Chance, Judge
-from qtypes._engine.dense.negation import Search
-from qtypes._engine.dense.problem import Problem
+from qtypes._engine.dense.judge import Chance, DenseJudge
+from qtypes._engine.dense.negation import NegationSearch
+from qtypes._engine.dense.problem import DenseProblem
 from qtypes._engine.dense.runs import Runs
-from qtypes._engine.dense.simulation import Simulation
+from qtypes._engine.dense.simulation import DenseSimulation
 from qtypes._engine.dense.tensors import Reals, Tensor, weight
 from qtypes._engine.dense.trials import trials
 from qtypes._engine.dense.witness import refutation
@@ -50,7 +50,7 @@ def prove(goal: Goal, budget: Budget) -> Answer:
 def _answer(goal: Goal, budget: Budget) -> Answer:
     goal = compiled(goal, budget)
     try:
-        problem = Problem(goal, budget)
+        problem = DenseProblem(goal, budget)
     except OutOfReach as error:
         return dict.fromkeys(goal.claims, error.why)
     simulation = problem.simulation()
@@ -68,7 +68,7 @@ def _answer(goal: Goal, budget: Budget) -> Answer:
     return _sample(problem) or left_open
 
 
-def _prove(problem: Problem, simulation: Simulation) -> Answer:
+def _prove(problem: DenseProblem, simulation: DenseSimulation) -> Answer:
     left_open: dict[Claim, GaveUp] = {}
     has_input = False
 
@@ -92,14 +92,17 @@ def _prove(problem: Problem, simulation: Simulation) -> Answer:
     return left_open
 
 
-def _failure(judge: Judge, claim: Claim, runs: Runs) -> Chance:
+def _failure(judge: DenseJudge, claim: Claim, runs: Runs) -> Chance:
     applies = runs.value(claim.guard)
     low, high = judge.failure(runs, claim.formula)
     return Chance(low * applies, high * applies[:, None, None])
 
 
 def _survey(
-    problem: Problem, simulation: Simulation, cases: Cases, is_enough: Callable[[Reals], bool]
+    problem: DenseProblem,
+    simulation: DenseSimulation,
+    cases: Cases,
+    is_enough: Callable[[Reals], bool],
 ) -> dict[Claim, Reals]:
     """For each claim and case, the low and the high bound summed over all runs.
 
@@ -116,7 +119,7 @@ def _survey(
     return totals
 
 
-def _not_excluded(problem: Problem, cases: Cases, surely: bool) -> Cases:
+def _not_excluded(problem: DenseProblem, cases: Cases, surely: bool) -> Cases:
     """Of fixed inputs."""
     for formula in problem.goal.precondition.excluded:
         if cases.count:
@@ -126,12 +129,12 @@ def _not_excluded(problem: Problem, cases: Cases, surely: bool) -> Cases:
     return cases
 
 
-def _threshold(problem: Problem) -> float:
+def _threshold(problem: DenseProblem) -> float:
     return max(problem.goal.atol, 10 * problem.judge.rounding) ** 2
 
 
 def _settle(
-    problem: Problem, claim: Claim, case: Cases, is_merged: bool
+    problem: DenseProblem, claim: Claim, case: Cases, is_merged: bool
 ) -> Refutation | GaveUp | None:
     """For one value of the variables, at which the quick bound was not enough."""
     tried = trials(problem.inputs, case.bits) if case.is_free else case
@@ -159,14 +162,14 @@ def _settle(
     return gave_up
 
 
-def _is_proved_by_its_ending(problem: Problem, claim: Claim) -> bool:
+def _is_proved_by_its_ending(problem: DenseProblem, claim: Claim) -> bool:
     if claim in problem.negating and claim not in problem.by_ending:
         answers = (_answer(ending, problem.budget) for ending in endings(problem.goal, claim))
         problem.by_ending[claim] = not all(answers)
     return problem.by_ending.get(claim, False)
 
 
-def _examine(problem: Problem, claim: Claim, case: Cases) -> Iterator[Tensor | GaveUp]:
+def _examine(problem: DenseProblem, claim: Claim, case: Cases) -> Iterator[Tensor | GaveUp]:
     """The coordinates of inputs that seem to break the claim. With none, it is proved."""
     source = problem.inputs.runs(case)
     size, atol, excluded = (
@@ -198,7 +201,9 @@ def _examine(problem: Problem, claim: Claim, case: Cases) -> Iterator[Tensor | G
                 total += judge.failure(run, claim.formula).high[0]
                 continue
             passed_over += small**2
-            outcome = Search(run, source, parts, claim.formula, excluded, judge, share, small).run()
+            outcome = NegationSearch(
+                run, source, parts, claim.formula, excluded, judge, share, small
+            ).run()
             if outcome.counterexample is not None:
                 yield outcome.counterexample
             elif not outcome.is_complete:
@@ -213,7 +218,7 @@ def _examine(problem: Problem, claim: Claim, case: Cases) -> Iterator[Tensor | G
         yield vectors[:, -1]
 
 
-def _input_at(problem: Problem, case: Cases, coordinates: Tensor) -> Cases:
+def _input_at(problem: DenseProblem, case: Cases, coordinates: Tensor) -> Cases:
     """The product input that is about nearest to these coordinates."""
     rest = coordinates.reshape(1, -1)
     vectors = []
@@ -223,7 +228,7 @@ def _input_at(problem: Problem, case: Cases, coordinates: Tensor) -> Cases:
     return problem.inputs.fixed(case.bits, vectors, 1)
 
 
-def _refute(problem: Problem, simulation: Simulation, cases: Cases) -> Refutation | None:
+def _refute(problem: DenseProblem, simulation: DenseSimulation, cases: Cases) -> Refutation | None:
     """On the first of these fixed inputs that breaks a claim."""
     cases = _not_excluded(problem, cases, surely=True)
     if not cases.count:
@@ -241,7 +246,7 @@ def _refute(problem: Problem, simulation: Simulation, cases: Cases) -> Refutatio
     return None
 
 
-def _refute_on(problem: Problem, claim: Claim, case: Cases) -> Refutation | None:
+def _refute_on(problem: DenseProblem, claim: Claim, case: Cases) -> Refutation | None:
     total, worst, chosen = 0.0, 0.0, None
     for _, runs in problem.simulation(claim).walk(problem.inputs.runs(case)):
         low = _failure(problem.judge, claim, runs).low
@@ -261,7 +266,7 @@ def _refute_on(problem: Problem, claim: Claim, case: Cases) -> Refutation | None
     return found
 
 
-def _sample(problem: Problem) -> Refutation | None:
+def _sample(problem: DenseProblem) -> Refutation | None:
     """Where all inputs at once are too many, single ones may still fit."""
     inputs = problem.inputs
     if not problem.variables and all(part.most_dimensions == 1 for part in inputs.parts):

@@ -21,7 +21,7 @@ from qtypes._ir.formula import Split
 from qtypes._math.kernel import as_matrix
 
 
-class Side:
+class RunSide:
     """The output or the input of one run, as a matrix on the input's coordinates."""
 
     def __init__(self, runs: Runs, rounding: float, negligible: float = 0.0) -> None:
@@ -50,7 +50,7 @@ class Side:
 class Space:
     """A subspace of the input's coordinates. Many regions share one, and what it works out."""
 
-    def __init__(self, sides: Sequence[Side], parts: Blocks, basis: Tensor, blur: float) -> None:
+    def __init__(self, sides: Sequence[RunSide], parts: Blocks, basis: Tensor, blur: float) -> None:
         self.sides = sides
         self.parts = parts  # the input is a product over these axes
         self.basis = basis

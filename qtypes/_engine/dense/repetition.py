@@ -8,7 +8,7 @@ from collections.abc import Hashable, Mapping, Sequence
 
 import numpy as np
 
-from qtypes._engine.dense.problem import Problem
+from qtypes._engine.dense.problem import DenseProblem
 from qtypes._engine.dense.runs import HIDDEN, REFERENCE, Runs
 from qtypes._engine.dense.stabilizers import EXACT
 from qtypes._engine.dense.tensors import Tensor, column_space, weight
@@ -36,7 +36,7 @@ def first_repeat(
     # The expressions' variables must vary too.
     every = Claim(Condition(tuple(Fact(expr) for exprs in probes.values() for expr in exprs)))
     ops = [*goal.ops, every]
-    problem = Problem(dataclasses.replace(goal, ops=ops), budget, keeps_hidden=not linear)
+    problem = DenseProblem(dataclasses.replace(goal, ops=ops), budget, keeps_hidden=not linear)
     wires = sorted(wire for factor in goal.precondition.factors for wire in factor)
     simulation = problem.simulation()
     simulation.most_amplitudes = _MOST_AMPLITUDES

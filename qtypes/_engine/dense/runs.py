@@ -43,6 +43,8 @@ def lanes(expr: BitExpr, bits: dict[int, Flags], count: int) -> Flags:
 class Runs:
     """Each row of `tensor` is a run, not normalised, with one more axis for each of `parties`.
 
+    A run is one sequence of measurement outcomes, from one value of the variables.
+
     A wire that is no party is in a basis state: that in `settled`, or else |0>.
     """
 
@@ -109,7 +111,7 @@ class Runs:
         self.parties.insert(0, wire)
 
     def eigenpart(self, pauli: Pauli, signs: Flags) -> Tensor:
-        """The part of each run in which the word has the eigenvalue (-1)^sign."""
+        """The part of each run in which the Pauli string has the eigenvalue (-1)^sign."""
         letters = []
         for wire, letter in pauli.letters():
             if letter == "Z" and wire not in self.parties:

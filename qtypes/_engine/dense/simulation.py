@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from typing_extensions import assert_never
 
 from qtypes._engine.dense.factors import finest_product, split_off
 from qtypes._engine.dense.gates import GateQueue, apply
@@ -25,7 +26,7 @@ MERGE_FROM = 2**20
 _NEGLIGIBLE = 1e-26  # of a run's weight
 
 
-class Simulation:
+class DenseSimulation:
     """`keeps_hidden` asks that hidden qubits stay apart as long as they can, for `Split`."""
 
     def __init__(self, ops: Sequence[GoalOp], budget: Budget, keeps_hidden: bool) -> None:
@@ -72,8 +73,10 @@ class Simulation:
                         self._apply(inner, runs, rows, queue)
                     elif isinstance(inner, Reset):
                         self._reset(inner, runs, rows)
-                    else:
+                    elif isinstance(inner, Measure):
                         runs = self._measure(inner, runs, rows)
+                    else:
+                        assert_never(inner)
                 except OutOfReach as error:
                     raise OutOfReach(error.why.reason, error.why.subject, inner.site) from None
             self._amplitudes += runs.tensor.size

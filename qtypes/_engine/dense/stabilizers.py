@@ -24,12 +24,12 @@ def typical_vector(matrix: Tensor) -> Tensor:
     return vector / math.sqrt(weight(vector))
 
 
-def eigenwords(vector: Tensor, wires: Sequence[int]) -> list[tuple[Pauli, bool]]:
-    """Independent words with their signs. Past ten wires it may not find them all."""
+def stabilizers_of(vector: Tensor, wires: Sequence[int]) -> list[tuple[Pauli, bool]]:
+    """Independent Pauli strings, with their signs. Past ten wires it may miss some."""
     width, index, sizes = len(wires), np.arange(len(vector)), abs(vector)
     heaviest = np.argsort(-sizes, kind="stable")[:_SAMPLES]
     flips = index[abs(sizes[index ^ heaviest[0]] - sizes[heaviest[0]]) < EXACT]
-    # A word maps each amplitude to another, times one of two opposite phases.
+    # A stabilizer maps each amplitude to another, times one of two opposite phases.
     squares = (vector[flips[:, None] ^ heaviest] * vector[heaviest].conj()) ** 2
     expected = squares[:, :1] * (sizes[heaviest] / sizes[heaviest[0]]) ** 4
     flips = flips[(abs(squares - expected) < EXACT).all(axis=1)]
@@ -54,12 +54,12 @@ def eigenwords(vector: Tensor, wires: Sequence[int]) -> list[tuple[Pauli, bool]]
 
 
 def eigenoperators(vector: Tensor, wires: Sequence[int]) -> list[tuple[Operator, bool]]:
-    """For a vector on one wire that no word fixes, the sum that does."""
-    found: list[tuple[Operator, bool]] = [*eigenwords(vector, wires)]
+    """For a vector on one wire that no Pauli string fixes, the sum that does."""
+    found: list[tuple[Operator, bool]] = [*stabilizers_of(vector, wires)]
     if found or len(wires) != 1:
         return found
     paulis = [Pauli.of(letter, wires) for letter in "XYZ"]
-    means = [np.vdot(vector, operator_times([(1, w)], wires, vector)).real for w in paulis]
+    means = [np.vdot(vector, operator_times([(1, p)], wires, vector)).real for p in paulis]
     terms = tuple((float(mean), pauli) for mean, pauli in zip(means, paulis) if abs(mean) > 1e-14)
     return [(PauliSum(terms), False)]
 
@@ -71,6 +71,7 @@ def sign_of(pauli: Pauli, vector: Tensor, wires: Sequence[int]) -> bool | None:
 
 
 def _walsh(values: Tensor) -> Tensor:
+    """The fast Walsh-Hadamard transform, not normalised."""
     for _ in range(len(values).bit_length() - 1):
         values = (values.reshape(2, -1).T @ _SIGNS).ravel()
     return values

@@ -32,6 +32,7 @@ class _FusedGroup:
         self._matrices: dict[frozenset[BitExpr], Tensor] = {}
 
     def met(self, true_bits: frozenset[int]) -> frozenset[BitExpr]:
+        """Those of its gates' conditions that hold."""
         return frozenset((ONE, *(each for each in self._conditions if is_true(each, true_bits))))
 
     def apply(

@@ -12,7 +12,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from qtypes._engine.dense.certificates import Parting, Pencil, System
+from qtypes._engine.dense.certificates import Parting, Pencil, PolynomialSystem
 from qtypes._engine.dense.needs import INPUT, OUTPUT
 from qtypes._engine.dense.regions import Region, Space
 from qtypes._engine.dense.runs import REFERENCE
@@ -20,7 +20,7 @@ from qtypes._engine.dense.tensors import Tensor, column_space
 from qtypes._math.kernel import as_matrix, in_front
 
 # With the matrix that takes the region's coordinates to the last of the unknowns.
-Posed: TypeAlias = tuple[System, Tensor]
+Posed: TypeAlias = tuple[PolynomialSystem, Tensor]
 
 _WIDEST_PENCIL = 4  # axes
 
@@ -42,7 +42,7 @@ def systems_of(region: Region, index: int = OUTPUT, more: Parting | None = None)
         image, (_, sizes, right) = space.image(index), space.singular(index)
         tensor, rank = image.reshape(*space.sides[index].shape, -1), image.shape[1]
         own = [each._replace(tensor=tensor) for each in partings[index]]
-        system = System((rank,), own, noise=space.precision.doubt)
+        system = PolynomialSystem((rank,), own, noise=space.precision.doubt)
         found += [
             (each, sizes[:rank, None] * right[:rank]) for each in _with_a_pencil(system, more)
         ]
@@ -50,14 +50,14 @@ def systems_of(region: Region, index: int = OUTPUT, more: Parting | None = None)
     factors = tuple(source.tensor.shape[axis] for axis in source.axes_of(REFERENCE))
     if len(factors) > 1 or partings[1 - index]:
         both = [*partings[1 - index], *partings[index]]
-        system = System(factors, both, space.basis, space.precision.noise)
+        system = PolynomialSystem(factors, both, space.basis, space.precision.noise)
         found += [(each, space.basis) for each in _with_a_pencil(system, more)]
     if not more and len(region.blocks[OUTPUT]) > 2:
         found.append(_by_blocks(space, region.blocks[OUTPUT]))
     return sorted(found, key=lambda posed: posed[0].least_monomials)
 
 
-def _with_a_pencil(system: System, more: Parting | None) -> Iterator[System]:
+def _with_a_pencil(system: PolynomialSystem, more: Parting | None) -> Iterator[PolynomialSystem]:
     yield system
     pencils = []
     for parting in system.partings[-1:] if more else system.partings:
@@ -79,6 +79,6 @@ def _by_blocks(space: Space, blocks: Sequence[tuple[int, ...]]) -> Posed:
         tensor = np.moveaxis(np.tensordot(span.conj().T, tensor, (1, axis)), 0, axis)
     unknowns = tensor.reshape(-1, space.size)
     dimensions = tuple(size for size in tensor.shape[:-1] if size > 1) or (1,)
-    return System(
+    return PolynomialSystem(
         dimensions, [], column_space(unknowns, side.noise), space.precision.doubt
     ), unknowns

@@ -8,10 +8,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from qtypes._engine.dense.factors import finest_product, split_off
-from qtypes._engine.dense.inputs import Cases, Inputs
-from qtypes._engine.dense.judge import Judge
+from qtypes._engine.dense.inputs import Cases, InputSpace
+from qtypes._engine.dense.judge import DenseJudge
 from qtypes._engine.dense.runs import Runs, lanes
-from qtypes._engine.dense.stabilizers import EXACT, eigenoperators, eigenwords, typical_vector
+from qtypes._engine.dense.stabilizers import EXACT, eigenoperators, stabilizers_of, typical_vector
 from qtypes._engine.dense.tensors import Tensor, weight
 from qtypes._engine.goal import Claim, Refutation, Witness
 from qtypes._ir.formula import Atom, Condition, Fact, Formula, Junction, Split
@@ -22,7 +22,9 @@ from qtypes._support.budget import Budget
 _WIDEST_DESCRIBED = 8
 
 
-def refutation(claim: Claim, inputs: Inputs, case: Cases, run: Runs, judge: Judge) -> Refutation:
+def refutation(
+    claim: Claim, inputs: InputSpace, case: Cases, run: Runs, judge: DenseJudge
+) -> Refutation:
     """For one fixed input, and the one run from it that breaks the claim."""
     bits = {number: bool(values[0]) for number, values in run.bits.items()}
     witness = Witness(bits, *_input(inputs, case, judge.budget))
@@ -46,7 +48,7 @@ def refutation(claim: Claim, inputs: Inputs, case: Cases, run: Runs, judge: Judg
 
 
 def _input(
-    inputs: Inputs, case: Cases, budget: Budget
+    inputs: InputSpace, case: Cases, budget: Budget
 ) -> tuple[list[tuple[Pauli, bool]], list[tuple[tuple[int, ...], Tensor]]]:
     paulis = [
         (Pauli(0, 1 << wire), bool(lanes(sign, case.bits, 1)[0]))
@@ -62,7 +64,7 @@ def _input(
         for factor in finest_product(tensor, EXACT, budget)[0]:
             wires = tuple(part.wires[axis] for axis in factor)
             vector = split_off(tensor[None], [axis + 1 for axis in factor])[0][0]
-            found = eigenwords(vector, wires)
+            found = stabilizers_of(vector, wires)
             if len(found) == len(wires):
                 paulis += found
             else:
@@ -71,7 +73,7 @@ def _input(
     return paulis, vectors
 
 
-def _broken_atom(run: Runs, formula: Formula, judge: Judge) -> tuple[Atom, float] | None:
+def _broken_atom(run: Runs, formula: Formula, judge: DenseJudge) -> tuple[Atom, float] | None:
     if isinstance(formula, Junction) and formula.needs_all:
         for part in formula.formulas:
             if judge.failure(run, part).low[0] > judge.atol**2:
@@ -101,6 +103,6 @@ def _around(run: Runs, wires: Sequence[int], budget: Budget) -> list[tuple[Opera
         axes = live if len(live) <= _WIDEST_DESCRIBED else named
         if named and len(axes) <= _WIDEST_DESCRIBED:
             vector = typical_vector(as_matrix(state, axes))
-            find = eigenoperators if len(axes) == len(factor) else eigenwords
+            find = eigenoperators if len(axes) == len(factor) else stabilizers_of
             found += find(vector, [run.parties[axis] for axis in axes])
     return found

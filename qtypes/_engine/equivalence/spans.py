@@ -10,7 +10,7 @@ from itertools import filterfalse
 import numpy as np
 
 from qtypes._engine.dense import prove
-from qtypes._engine.dense.inputs import Part
+from qtypes._engine.dense.inputs import InputPart
 from qtypes._engine.dense.matrices import LARGEST_FACTORED, overlaps, product
 from qtypes._engine.dense.tensors import Tensor, column_space, generic, weight
 from qtypes._engine.equivalence.pair import Pair, spans_its_eigenspace
@@ -75,7 +75,7 @@ class GivenSpan:
         """Those that hold a state of the type; or with `surely`, that such states span."""
         seen = set()
         for case in cases:
-            part = Part(self._named, case.eigens)
+            part = InputPart(self._named, case.eigens)
             most = _MOST_DECOMPOSED if part.has_sums else _MOST_AMPLITUDES
             if part.most_dimensions << len(self._named) > most:
                 raise OutOfReach(Reason.PAIR_TOO_BIG)

@@ -229,7 +229,7 @@ def test_no_certificate_claims_more_than_the_distance_from_a_product(seed):
     first, second = rng.choice([((0,), (4,)), ((0, 1), (2, 3, 4)), ((1,), (2, 3))])
     parting = certificates.Parting(matrix.reshape(*[2] * 5, -1), first, second)
     certifier = certificates.Certifier(distance, Budget())
-    system = certificates.System(sizes, [parting])
+    system = certificates.PolynomialSystem(sizes, [parting])
     form = next(certifier.forms(system, may_raise=True))
     assert not certifier.rules_out(system, form)
     assert abs(np.vdot(form.least_product(Budget()), source)) > 0.9

@@ -138,8 +138,8 @@ def test_a_fixed_input_on_many_qubits():
 
 
 def test_wires_in_basis_states_cost_nothing():
-    chain = " ".join(f"ccx $0, ${w}, ${w + 1};" for w in range(1, 59))
-    goal = goal_of(60, chain, "|a>[0], |b>[1], Z[...] -> |a & b>[59]")
+    toffolis = " ".join(f"ccx $0, ${w}, ${w + 1};" for w in range(1, 59))
+    goal = goal_of(60, toffolis, "|a>[0], |b>[1], Z[...] -> |a & b>[59]")
     assert status(dense.prove, goal) == "proved"
 
 
