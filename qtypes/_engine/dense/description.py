@@ -19,7 +19,7 @@ from qtypes._engine.pauli_sums.groups import common_paulis, product_of
 from qtypes._engine.reasons import OutOfReach, Reason
 from qtypes._ir.formula import Condition, Split
 from qtypes._math.bits import ONE, ZERO, BitExpr, bit, parity
-from qtypes._math.kernel import as_matrix
+from qtypes._math.kernel import as_matrix, work_of_product
 from qtypes._math.partition import Partition
 from qtypes._math.pauli import Operator, Pauli, PauliSum, ones
 from qtypes._math.span import Span
@@ -98,7 +98,7 @@ def _signs(batches: Sequence[Runs], operator: Operator, budget: Budget) -> int |
     """A bit for each run, if the operator has a sign in them all."""
     found = []
     for runs in batches:
-        budget.tick()
+        budget.tick(work=50 + 4 * work_of_product(runs.tensor.size))
         runs = runs.copy()
         plus = eigenpart(runs, operator, np.zeros(len(runs), dtype=np.bool_), budget)
         sizes = np.array([weights(plus), weights(runs.tensor - plus)])

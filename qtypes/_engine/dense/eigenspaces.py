@@ -10,7 +10,7 @@ from qtypes._engine.dense.runs import Runs
 from qtypes._engine.dense.tensors import Flags, Tensor, by_row, operator_times
 from qtypes._engine.pauli_sums.algebra import reflection_error
 from qtypes._engine.reasons import OutOfReach, Reason
-from qtypes._math.kernel import apply_matrix
+from qtypes._math.kernel import apply_matrix, work_of_product
 from qtypes._math.pauli import EIGENVALUE_TOLERANCE, Operator, Pauli, PauliSum, ones
 from qtypes._support.budget import Budget
 
@@ -45,7 +45,7 @@ def eigenpart(runs: Runs, operator: Operator, signs: Flags, budget: Budget) -> T
 def _times(operator: PauliSum, runs: Runs, tensor: Tensor, budget: Budget) -> Tensor:
     total = np.zeros_like(tensor)
     for term in operator.terms:
-        budget.tick()
+        budget.tick(work=2 * work_of_product(tensor.size))
         total += operator_times([term], runs.parties, tensor, first_axis=1)
     return total
 

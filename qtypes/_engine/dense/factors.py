@@ -8,16 +8,16 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from qtypes._engine.dense.tensors import Blocks, Reals, Tensor, generic, weight, weights
-from qtypes._math.kernel import as_matrix, in_front
+from qtypes._math.kernel import as_matrix, in_front, work_of_product
 from qtypes._support.budget import Budget
 
 
 def finest_product(tensor: Tensor, tolerance: float, budget: Budget) -> tuple[Blocks, float]:
-    """The axes of each factor, and the least distance from a product that was held against one.
+    """The axes of each factor, and the least distance from a product that made two factors join.
 
     The axes come in one by one, with the rest held at the largest entry. A slice of a product is
     a product, so each factor found so far either still splits off or joins the new axis. A slice
-    has its share of the tolerance, lest a weak bond that it missed be blamed on a later axis.
+    has its share of the tolerance, so that weak entanglement is not blamed on a later axis.
     """
     flat = tensor.ravel()
     peak = int(np.abs(flat).argmax())
@@ -29,7 +29,7 @@ def finest_product(tensor: Tensor, tolerance: float, budget: Budget) -> tuple[Bl
         apart, joined = [], [axis]
         share = tolerance * math.sqrt(weight(piece) / whole)
         for factor in factors:
-            budget.tick()
+            budget.tick(work=20 + 2 * work_of_product(piece.size))
             distance = _distance_from_product(as_matrix(piece, factor))
             if distance <= share:
                 apart.append(factor)

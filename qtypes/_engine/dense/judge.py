@@ -1,9 +1,9 @@
 """Bounds on the chance that a formula is false, run by run.
 
-A run is a linear map on a product of subspaces, which is not a union of smaller varieties. So if
-each input satisfies one of some conditions, then one of them serves for all inputs: one sign for a
-`Read`, one cut for a `Split`, one side of an "or". And a multilinear map gives a product for every
-input just when it is a product itself, with each factor's reference on one side of the cut. That
+A run is a linear map on a product of subspaces, which is an irreducible variety. So if each input
+satisfies one of some conditions, then one of them serves for all inputs: one sign for a `Read`, one
+bipartition for a `Split`, one side of an "or". And a multilinear map gives a product for every
+input just when it is a product itself, with each input factor on one side of the bipartition. That
 leaves residues that are linear in the input, whose norms bound the chance for all inputs at once.
 """
 
@@ -22,7 +22,7 @@ from qtypes._engine.dense.factors import entanglement_seen, finest_product, side
 from qtypes._engine.dense.runs import Runs
 from qtypes._engine.dense.tensors import Blocks, Reals, Tensor, by_row, weight, weights
 from qtypes._ir.formula import Condition, Eigen, Fact, Formula, Not, Split
-from qtypes._math.kernel import as_matrix
+from qtypes._math.kernel import as_matrix, work_of_product
 from qtypes._support.budget import Budget
 
 _WIDEST_DENSITY = 9
@@ -108,7 +108,7 @@ class DenseJudge:
         left = runs.copy()
         found = []
         for atom in condition.atoms:
-            self.budget.tick()
+            self.budget.tick(work=50 + 4 * work_of_product(runs.tensor.size))
             if isinstance(atom, Split):
                 found.append(self._split(runs, atom, slack))
                 continue
@@ -151,17 +151,17 @@ class DenseJudge:
             if not is_open[row]:
                 continue
             factors, weakest = self._product(runs, row, exact)
-            cut = sides(factors, groups)
-            if cut is None and weakest <= slack[row]:
+            partition = sides(factors, groups)
+            if partition is None and weakest <= slack[row]:
                 factors, weakest = self._product(runs, row, slack[row])
-                cut = sides(factors, groups)
-            if cut is None:
+                partition = sides(factors, groups)
+            if partition is None:
                 low[row] = min(low[row], weakest**2)
                 continue
             # Other runs are likely to split in the same way.
-            rows = np.array([row]) if cut in tried else row + np.flatnonzero(is_open[row:])
-            tried.append(cut)
-            chance = self._across(runs, runs.tensor[rows], cut)
+            rows = np.array([row]) if partition in tried else row + np.flatnonzero(is_open[row:])
+            tried.append(partition)
+            chance = self._across(runs, runs.tensor[rows], partition)
             fits = (chance.low <= exact**2) | (rows == row)
             low[rows[fits]], high[rows[fits]] = chance.low[fits], chance.high[fits]
             is_open[rows[fits]] = False
@@ -176,8 +176,8 @@ class DenseJudge:
             )
         return self._products[row, tolerance]
 
-    def _across(self, runs: Runs, tensor: Tensor, cut: Blocks) -> Chance:
-        leftovers = (split_off(tensor, [axis + 1 for axis in side])[2] for side in cut[:-1])
+    def _across(self, runs: Runs, tensor: Tensor, partition: Blocks) -> Chance:
+        leftovers = (split_off(tensor, [axis + 1 for axis in side])[2] for side in partition[:-1])
         chances = [self._of(leftover, runs) for leftover in leftovers]
         lows, highs = zip(*chances)
         return Chance(np.max(lows, axis=0), np.sum(highs, axis=0))

@@ -18,6 +18,7 @@ from qtypes._engine.reasons import OutOfReach, Reason
 from qtypes._ir.formula import Condition, Eigen, Fact, Formula, Not, Read, Split
 from qtypes._ir.trace import Apply, Measure, Reset, qubits_of
 from qtypes._math.bits import ONE, BitExpr, support
+from qtypes._math.kernel import work_of_product
 from qtypes._math.pauli import ones
 from qtypes._math.sat import satisfy
 from qtypes._support.budget import Budget
@@ -111,7 +112,9 @@ class DenseProblem:
 
     def all_cases(self) -> Iterator[Cases]:
         for bits, count in self.all_values():
-            yield from self.inputs.cases(bits, count, BATCH)
+            for cases in self.inputs.cases(bits, count, BATCH):
+                self.budget.tick(work=200 + sum(work_of_product(each.size) for each in cases.bases))
+                yield cases
 
     def some_values(self, count: int) -> Iterator[dict[int, Flags]]:
         """Up to `count` single rows."""

@@ -15,7 +15,7 @@ from qtypes._engine.dense.endings import endings
 from qtypes._engine.dense.factors import split_off
 from qtypes._engine.dense.inputs import Cases
 from qtypes._engine.dense.judge import Chance, DenseJudge
-from qtypes._engine.dense.negation import NegationSearch
+from qtypes._engine.dense.negation.search import NegationSearch
 from qtypes._engine.dense.problem import DenseProblem
 from qtypes._engine.dense.runs import Runs
 from qtypes._engine.dense.simulation import DenseSimulation
@@ -43,7 +43,7 @@ _TOO_HARD = GaveUp(Reason.NEGATION_UNSETTLED)
 
 
 def prove(goal: Goal, budget: Budget) -> Answer:
-    budget.tick("dense vectors")
+    budget.tick("dense vectors", work=500)
     return on_a_thread(budget, partial(_answer, goal))
 
 

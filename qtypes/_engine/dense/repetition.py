@@ -8,6 +8,7 @@ from collections.abc import Hashable, Mapping, Sequence
 
 import numpy as np
 
+from qtypes._engine.dense.matrices import work_of_multiplying
 from qtypes._engine.dense.problem import DenseProblem
 from qtypes._engine.dense.runs import HIDDEN, REFERENCE, Runs
 from qtypes._engine.dense.stabilizers import EXACT
@@ -74,8 +75,8 @@ def _as_columns(run: Runs, wires: Sequence[int], linear: bool) -> Tensor:
 def _add(
     seen: dict[Hashable, Tensor], key: Hashable, matrix: Tensor, linear: bool, budget: Budget
 ) -> bool:
-    budget.tick()
     old = seen.get(key, matrix[:, :0])
+    budget.tick(work=50 + 4 * work_of_multiplying(old.shape[1], len(old), matrix.shape[1]))
     overlaps = old.conj().T @ matrix
     if linear:
         rest = matrix - old @ overlaps

@@ -16,7 +16,7 @@ from qtypes._engine.goal import Claim, GoalOp, Guarded, unguarded
 from qtypes._engine.reasons import OutOfReach, Reason
 from qtypes._ir.gates import SWAP
 from qtypes._ir.trace import Apply, Measure, Reset
-from qtypes._math.kernel import in_front
+from qtypes._math.kernel import in_front, work_of_product
 from qtypes._math.pauli import Pauli
 from qtypes._support.budget import Budget
 
@@ -88,13 +88,14 @@ class DenseSimulation:
         if op.gate.is_opaque:
             raise OutOfReach(Reason.OPAQUE, op.gate.name)
         for gate in op.gate.matrix_gates(op.qubits):
-            self._budget.tick(work=5)
+            self._budget.tick(work=10)
             if rows is None:
                 queue.add(runs, gate)
             else:
                 apply(runs, gate, self._budget, rows)
 
     def _measure(self, op: Measure, runs: Runs, rows: Flags | None) -> Runs:
+        self._budget.tick(work=50 + 3 * work_of_product(runs.tensor.size))
         count = len(runs)
         happens = np.ones(count, dtype=np.bool_) if rows is None else rows
         is_diagonal = not op.letters.strip("Z")
@@ -134,6 +135,7 @@ class DenseSimulation:
             (swap,) = SWAP.matrix_gates((wire, spare))
             apply(runs, swap, self._budget, rows)
             wire = spare
+        self._budget.tick(work=50 + 4 * work_of_product(runs.tensor.size))
         (axis,) = runs.axes([wire])
         _, rest, leftover = split_off(runs.tensor, [axis])
         lost = weights(leftover)
@@ -168,7 +170,7 @@ class DenseSimulation:
             return
         product, parties = np.full(1, size, dtype=np.complex128), []
         for factor in factors:
-            self._budget.tick()
+            self._budget.tick(work=50 + 4 * work_of_product(runs.tensor.size))
             axes = [axis + 1 for axis in factor]
             vector, _, leftover = split_off(runs.tensor, axes)
             self._drop(runs, weights(leftover))

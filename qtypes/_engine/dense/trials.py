@@ -21,7 +21,7 @@ _AMPLITUDES = 2**19  # in all the trials together
 
 @lru_cache(32)
 def _patterns(width: int) -> Indices:
-    """Each is two rows of poles, and stands for the sum of those two products."""
+    """Each is two rows of one-qubit stabilizer states, and stands for the sum of two products."""
     rng = random.Random(0)
 
     def changed(base: int, pole: int, count: int = 1) -> list[list[int]]:

@@ -9,8 +9,9 @@ import pytest
 
 from qtypes import check, loads
 from qtypes._engine import dense
-from qtypes._engine.dense import certificates, endings, simulation
+from qtypes._engine.dense import endings, simulation
 from qtypes._engine.dense.factors import finest_product
+from qtypes._engine.dense.negation import certificates
 from qtypes._engine.goal import Claim, Goal
 from qtypes._ir.formula import Condition, Eigen, Junction, Not, Precondition, Read, Split
 from qtypes._ir.gates import from_matrix
@@ -227,7 +228,7 @@ def test_no_certificate_claims_more_than_the_distance_from_a_product(seed):
     target = target + distance * random_unitary(32, seed)[:, 0]
     matrix = unitary_between(np.pad(source, (0, 32 - len(source))), target, seed)[:, : len(source)]
     first, second = rng.choice([((0,), (4,)), ((0, 1), (2, 3, 4)), ((1,), (2, 3))])
-    parting = certificates.Parting(matrix.reshape(*[2] * 5, -1), first, second)
+    parting = certificates.Separation(matrix.reshape(*[2] * 5, -1), first, second)
     certifier = certificates.Certifier(distance, Budget())
     system = certificates.PolynomialSystem(sizes, [parting])
     form = next(certifier.forms(system, may_raise=True))

@@ -12,9 +12,9 @@ from typing import TypeAlias
 
 import numpy as np
 
-from qtypes._engine.dense.certificates import Parting, Pencil, PolynomialSystem
-from qtypes._engine.dense.needs import INPUT, OUTPUT
-from qtypes._engine.dense.regions import Region, Space
+from qtypes._engine.dense.negation.certificates import Pencil, PolynomialSystem, Separation
+from qtypes._engine.dense.negation.implicants import INPUT, OUTPUT
+from qtypes._engine.dense.negation.regions import Region, Space
 from qtypes._engine.dense.runs import REFERENCE
 from qtypes._engine.dense.tensors import Tensor, column_space
 from qtypes._math.kernel import as_matrix, in_front
@@ -25,31 +25,31 @@ Posed: TypeAlias = tuple[PolynomialSystem, Tensor]
 _WIDEST_PENCIL = 4  # axes
 
 
-def systems_of(region: Region, index: int = OUTPUT, more: Parting | None = None) -> list[Posed]:
+def systems_of(region: Region, index: int = OUTPUT, more: Separation | None = None) -> list[Posed]:
     """With `more` on one side. The smallest is first."""
     space = region.space
-    partings = [
+    separations = [
         [
-            side.parting(block, tuple(a for a in range(len(side.shape)) if a not in block))
+            side.separation(block, tuple(a for a in range(len(side.shape)) if a not in block))
             for block in region.parted(own)
             if own == OUTPUT or block not in space.parts
         ]
         for own, side in enumerate(space.sides)
     ]
-    partings[index] += [more] if more else []
+    separations[index] += [more] if more else []
     found: list[Posed] = []
-    if partings[index]:
+    if separations[index]:
         image, (_, sizes, right) = space.image(index), space.singular(index)
         tensor, rank = image.reshape(*space.sides[index].shape, -1), image.shape[1]
-        own = [each._replace(tensor=tensor) for each in partings[index]]
+        own = [each._replace(tensor=tensor) for each in separations[index]]
         system = PolynomialSystem((rank,), own, noise=space.precision.doubt)
         found += [
             (each, sizes[:rank, None] * right[:rank]) for each in _with_a_pencil(system, more)
         ]
     source = space.sides[INPUT].runs
     factors = tuple(source.tensor.shape[axis] for axis in source.axes_of(REFERENCE))
-    if len(factors) > 1 or partings[1 - index]:
-        both = [*partings[1 - index], *partings[index]]
+    if len(factors) > 1 or separations[1 - index]:
+        both = [*separations[1 - index], *separations[index]]
         system = PolynomialSystem(factors, both, space.basis, space.precision.noise)
         found += [(each, space.basis) for each in _with_a_pencil(system, more)]
     if not more and len(region.blocks[OUTPUT]) > 2:
@@ -57,13 +57,16 @@ def systems_of(region: Region, index: int = OUTPUT, more: Parting | None = None)
     return sorted(found, key=lambda posed: posed[0].least_monomials)
 
 
-def _with_a_pencil(system: PolynomialSystem, more: Parting | None) -> Iterator[PolynomialSystem]:
+def _with_a_pencil(system: PolynomialSystem, more: Separation | None) -> Iterator[PolynomialSystem]:
     yield system
     pencils = []
-    for parting in system.partings[-1:] if more else system.partings:
-        for first, second in ((parting.first, parting.second), (parting.second, parting.first)):
+    for separation in system.separations[-1:] if more else system.separations:
+        for first, second in (
+            (separation.first, separation.second),
+            (separation.second, separation.first),
+        ):
             for count in range(1, min(len(first), _WIDEST_PENCIL) + 1):
-                own = Parting(parting.tensor, first[:count], second)
+                own = Separation(separation.tensor, first[:count], second)
                 dimensions = (own.sizes[0], *system.dimensions)
                 pencils.append(Pencil(dimensions, [own], system.basis, system.noise))
     yield from sorted(pencils, key=lambda each: each.least_monomials)[:1]

@@ -1,4 +1,4 @@
-"""Sets of inputs of one run, each cut out by a subspace and by products."""
+"""Sets of inputs of one run, each given by a subspace and by which qubits are unentangled."""
 
 from __future__ import annotations
 
@@ -9,12 +9,12 @@ from functools import cached_property
 
 import numpy as np
 
-from qtypes._engine.dense import products
-from qtypes._engine.dense.certificates import Parting
 from qtypes._engine.dense.factors import sides as sides_of
 from qtypes._engine.dense.judge import party_groups
-from qtypes._engine.dense.needs import INPUT, OUTPUT, Literal, Way
-from qtypes._engine.dense.precision import Precision, Subspace
+from qtypes._engine.dense.negation import products
+from qtypes._engine.dense.negation.certificates import Separation
+from qtypes._engine.dense.negation.implicants import INPUT, OUTPUT, Literal, Way
+from qtypes._engine.dense.negation.precision import Precision, Subspace
 from qtypes._engine.dense.runs import REFERENCE, Runs
 from qtypes._engine.dense.tensors import Blocks, Reals, Tensor, weight
 from qtypes._ir.formula import Split
@@ -37,8 +37,8 @@ class RunSide:
         self.noise = rounding / self.norm
         self.negligible = negligible / self.norm  # an amplitude
 
-    def parting(self, first: tuple[int, ...], second: tuple[int, ...]) -> Parting:
-        return Parting(self.matrix.reshape(*self.shape, -1), first, second)
+    def separation(self, first: tuple[int, ...], second: tuple[int, ...]) -> Separation:
+        return Separation(self.matrix.reshape(*self.shape, -1), first, second)
 
     def as_runs(self, columns: Tensor, dimensions: Sequence[int]) -> Runs:
         runs = self.runs.copy()
@@ -68,7 +68,7 @@ class Space:
 
     @property
     def is_dead(self) -> bool:
-        """Whether none of its inputs gives the run."""
+        """Whether the run's outcomes are impossible from all of its inputs."""
         amplitude = math.sqrt(weight(self.columns(OUTPUT))) + self.blur
         return not self.size or amplitude <= self.sides[OUTPUT].negligible
 
@@ -101,7 +101,7 @@ class Region:
     space: Space
     blocks: tuple[Blocks, ...]
     assumed: frozenset[Literal] = frozenset()
-    searched: tuple[Way, ...] = ()  # where one of these holds, another region has been seen to
+    searched: tuple[Way, ...] = ()  # where one of these holds, the inputs have been searched
 
     def within(self, subspace: Subspace) -> Region:
         if not subspace.is_proper:
@@ -111,7 +111,7 @@ class Region:
         return replace(self, space=Space(space.sides, space.parts, basis, blur))
 
     def implies(self, literal: Literal) -> bool:
-        """By the blocks alone."""
+        """Whether the blocks alone make the literal true."""
         index, condition = literal
         runs = self.space.sides[index].runs
         return all(
@@ -121,7 +121,7 @@ class Region:
         )
 
     def has_searched(self, index: int, groups: Blocks) -> bool:
-        """Whether that is so of all inputs for which one side keeps these axes apart."""
+        """Whether all inputs for which one side keeps these axes apart have been searched."""
         runs, axes = self.space.sides[index].runs, set().union(*groups)
         return any(
             all(
@@ -136,24 +136,24 @@ class Region:
         )
 
     def parted(self, index: int) -> Blocks:
-        """Of two blocks, one stands for both."""
+        """The blocks to separate from the rest. Of just two, one is enough."""
         blocks = self.blocks[index]
         return blocks if len(blocks) > 2 else blocks[:-1]
 
-    def cuts(self) -> list[Tensor]:
-        """As `products` takes them."""
-        cuts = []
+    def bipartitions(self) -> list[Tensor]:
+        """Each block against the rest, as the tensors that `products` takes."""
+        bipartitions = []
         for index in (OUTPUT, INPUT):
             for block in self.parted(index):
                 matrix = as_matrix(self.space.tensor(index), block)
-                cut = matrix.reshape(len(matrix), -1, self.space.size)
-                cut = products.compressed(cut, self.space.precision.noise)
-                if min(cut.shape[:2]) > 1:
-                    cuts.append(cut)
-        return cuts
+                bipartition = matrix.reshape(len(matrix), -1, self.space.size)
+                bipartition = products.compressed(bipartition, self.space.precision.noise)
+                if min(bipartition.shape[:2]) > 1:
+                    bipartitions.append(bipartition)
+        return bipartitions
 
 
-def cuts_of(
+def partitions_of(
     block: tuple[int, ...], groups: Blocks, is_hopeless: Callable[[Blocks], bool]
 ) -> Iterator[Blocks]:
     """Each way to share out a block's axes among the groups that it meets."""
@@ -163,13 +163,14 @@ def cuts_of(
         return
     pending = [met]
     while pending:
-        cut = pending.pop()
-        loose = [axis for axis in block if not any(axis in piece for piece in cut)]
-        if is_hopeless(cut):
+        partition = pending.pop()
+        loose = [axis for axis in block if not any(axis in piece for piece in partition)]
+        if is_hopeless(partition):
             continue
         if not loose:
-            yield cut
+            yield partition
             continue
         pending += [
-            [(*piece, loose[0]) if piece is grown else piece for piece in cut] for grown in cut
+            [(*piece, loose[0]) if piece is grown else piece for piece in partition]
+            for grown in partition
         ]

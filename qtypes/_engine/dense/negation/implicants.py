@@ -1,4 +1,4 @@
-"""What must come true of an input before it can break a claim."""
+"""What must come true of an input before it can break a claim: the terms of a disjunctive form."""
 
 from __future__ import annotations
 
@@ -55,7 +55,7 @@ def _of_all(options: Iterator[list[Way] | None]) -> list[Way] | None:
 
 
 def atoms_of(way: Way) -> list[tuple[int, Atom]]:
-    """The splits come last, joined where they share a group, since each leaves fewer cuts."""
+    """The splits come last, joined where they share a group, to leave fewer partitions."""
     atoms: list[tuple[int, Atom]] = []
     others: dict[tuple[int, tuple[int, ...]], dict[int, None]] = {}
     for side, condition in way:

@@ -9,16 +9,17 @@ from functools import partial
 
 import numpy as np
 
-from qtypes._engine.dense import products
-from qtypes._engine.dense.certificates import FEW_MONOMIALS, Certifier, Parting
 from qtypes._engine.dense.eigenspaces import eigenpart
 from qtypes._engine.dense.factors import finest_product, sides, split_off
 from qtypes._engine.dense.judge import party_groups
-from qtypes._engine.dense.needs import OUTPUT, Way, atoms_of
-from qtypes._engine.dense.precision import Precision, nearly_null
-from qtypes._engine.dense.regions import Region, cuts_of
+from qtypes._engine.dense.matrices import work_of_factoring
+from qtypes._engine.dense.negation import products
+from qtypes._engine.dense.negation.certificates import FEW_MONOMIALS, Certifier, Separation
+from qtypes._engine.dense.negation.implicants import OUTPUT, Way, atoms_of
+from qtypes._engine.dense.negation.precision import Precision, nearly_null
+from qtypes._engine.dense.negation.regions import Region, partitions_of
+from qtypes._engine.dense.negation.systems import systems_of
 from qtypes._engine.dense.runs import Runs
-from qtypes._engine.dense.systems import systems_of
 from qtypes._engine.dense.tensors import Blocks, Flags, Tensor, weight
 from qtypes._ir.formula import Atom, Fact, Read, Split
 from qtypes._math.kernel import as_matrix
@@ -35,8 +36,9 @@ class Narrowing:
         atoms = atoms_of(way)
         region = replace(region, assumed=region.assumed.union(way))
         pending = [iter([(region, region.space.sides[OUTPUT].runs.bits)])]
+        work = 2 * work_of_factoring(*region.space.columns(OUTPUT).shape)
         while pending:
-            self.budget.tick()
+            self.budget.tick(work=work)
             if (found := next(pending[-1], None)) is None:
                 pending.pop()
             elif found[0].space.is_dead:
@@ -76,14 +78,18 @@ class Narrowing:
         if region.has_searched(index, groups):
             return
         if not runs.is_merged and region.space.image(index).shape[1] <= products.LARGEST_SQUARED:
-            parting = Parting(runs.tensor[0], groups[0], sum(groups[1:], ()))
-            if pieces := products.by_squares([parting], region.space.precision.noise, self.budget):
+            separation = Separation(runs.tensor[0], groups[0], sum(groups[1:], ()))
+            if pieces := products.by_squares(
+                [separation], region.space.precision.noise, self.budget
+            ):
                 for smaller in map(region.within, pieces):
                     if not smaller.space.is_dead:
                         yield from self._where_split(smaller, index, atom)
                 return
-        for cut in self._refinements(runs, region, index, groups):
-            yield replace(region, blocks=(*region.blocks[:index], cut, *region.blocks[index + 1 :]))
+        for partition in self._refinements(runs, region, index, groups):
+            yield replace(
+                region, blocks=(*region.blocks[:index], partition, *region.blocks[index + 1 :])
+            )
 
     def _fixed_factors(self, tensor: Tensor, precision: Precision) -> tuple[Blocks, Blocks]:
         """Axes that are entangled at every input, and those of them that are surely a factor."""
@@ -101,13 +107,15 @@ class Narrowing:
     def _refinements(
         self, runs: Runs, region: Region, index: int, groups: Blocks
     ) -> Iterable[Blocks]:
-        """The ways to cut the blocks further so that none meets two groups."""
+        """The ways to divide the blocks further so that none meets two groups."""
         tensor, blocks, precision = runs.tensor[0], region.blocks[index], region.space.precision
         is_full = region.space.image(index).shape[1] == tensor[..., 0].size
         for group in () if is_full else groups:
             others = tuple(axis for other in groups if other != group for axis in other)
-            cut = as_matrix(tensor, group + others).reshape(2 ** len(group), 2 ** len(others), -1)
-            if products.has_no_product(products.compressed(cut, precision.noise), precision):
+            halves = as_matrix(tensor, group + others).reshape(
+                2 ** len(group), 2 ** len(others), -1
+            )
+            if products.has_no_product(products.compressed(halves, precision.noise), precision):
                 return []
         if runs.is_merged:
             return [blocks]
@@ -117,25 +125,27 @@ class Narrowing:
             return []
         settled = [piece for b in blocks for f in fixed if (piece := tuple(a for a in b if a in f))]
 
-        def is_hopeless(block: tuple[int, ...], cut: Blocks) -> bool:
-            if region.has_searched(index, cut):
+        def is_hopeless(block: tuple[int, ...], partition: Blocks) -> bool:
+            if region.has_searched(index, partition):
                 return True
             elsewhere = tuple(axis for axis in range(tensor.ndim - 1) if axis not in block)
-            parting = region.space.sides[index].parting(cut[0], sum(cut[1:], elsewhere))
-            # A whole cut has no others below it, and its region will be tried in earnest.
-            is_whole = sum(map(len, cut)) == len(block)
+            separation = region.space.sides[index].separation(
+                partition[0], sum(partition[1:], elsewhere)
+            )
+            # A complete partition has no refinements to spare us, and is searched in full later.
+            is_whole = sum(map(len, partition)) == len(block)
             return any(
                 self.certifier.rules_out(system, form)
-                for system, _ in systems_of(region, index, parting)
+                for system, _ in systems_of(region, index, separation)
                 if not is_whole or system.least_monomials <= FEW_MONOMIALS
                 for form in self.certifier.forms(system, may_raise=False)
             )
 
-        def cuts(rest: Blocks) -> Iterator[Blocks]:
+        def partitions(rest: Blocks) -> Iterator[Blocks]:
             if not rest:
                 yield settled
                 return
-            for cut in cuts_of(rest[0], groups, partial(is_hopeless, rest[0])):
-                yield from ([*others, *cut] for others in cuts(rest[1:]))
+            for partition in partitions_of(rest[0], groups, partial(is_hopeless, rest[0])):
+                yield from ([*others, *partition] for others in partitions(rest[1:]))
 
-        return cuts([piece for b in blocks if (piece := tuple(a for a in b if a in varying))])
+        return partitions([piece for b in blocks if (piece := tuple(a for a in b if a in varying))])

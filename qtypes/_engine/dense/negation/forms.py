@@ -2,7 +2,8 @@
 
 The sum of the equations' squares is a Hermitian form in the monomials of the vectors. If that is
 positive definite, no product solves them all. Multiplying by the vectors' norms changes no value
-at unit vectors, and gives a form in monomials of higher degree, which in the end is definite.
+at unit vectors, and gives a form in monomials of higher degree, which in the end is definite
+(Quillen's theorem on Hermitian sums of squares).
 """
 
 from __future__ import annotations
@@ -15,6 +16,7 @@ from functools import cache
 
 import numpy as np
 
+from qtypes._engine.dense.matrices import work_of_factoring
 from qtypes._engine.dense.tensors import Indices, Reals, Tensor, generic
 from qtypes._math.kernel import as_matrix
 from qtypes._support.budget import Budget
@@ -82,7 +84,7 @@ class Form:
         grid = np.arange(size).reshape(math.prod(counts[:factor]), -1, after)
         matrix = np.zeros((size, size), dtype=np.complex128)
         for own, share in zip(*_times_coordinate(self.dimensions[factor], self.degrees[factor])):
-            budget.tick()
+            budget.tick(work=40 + self.matrix.size / 50)
             places = grid[:, own].ravel()
             shares = np.broadcast_to(share[:, None], (len(grid), len(own), after)).ravel()
             matrix[np.ix_(places, places)] += self.matrix * np.outer(shares, shares)
@@ -101,7 +103,7 @@ class Form:
 
     def least_product(self, budget: Budget) -> Tensor:
         """If the form vanishes at the monomials of just one product, about that product."""
-        budget.tick()
+        budget.tick(work=100 + work_of_factoring(*self.matrix.shape) / 10)
         shifted = self.matrix.copy()
         shifted.flat[:: len(shifted) + 1] += 1e-10 * shifted.trace().real / len(shifted) + 1e-100
         least = np.linalg.solve(shifted, generic(len(shifted))).astype(np.complex128)

@@ -9,8 +9,8 @@ from functools import reduce
 import numpy as np
 
 from qtypes._engine.dense.judge import DenseJudge
-from qtypes._engine.dense.needs import Literal
-from qtypes._engine.dense.regions import Region
+from qtypes._engine.dense.negation.implicants import Literal
+from qtypes._engine.dense.negation.regions import Region
 from qtypes._engine.dense.runs import REFERENCE, Runs
 from qtypes._engine.dense.tensors import column_space, generic
 from qtypes._ir.formula import Condition

@@ -1,4 +1,4 @@
-"""Proofs that no input gives a state that is a product across given cuts.
+"""Proofs that no input gives a state that is a product across given bipartitions.
 
 Take two orthogonal covectors on each side, and one on each qubit whose side is left open. They
 turn a product into a 2 by 2 matrix of determinant zero, and that is a quadric in the input.
@@ -13,7 +13,8 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from qtypes._engine.dense.forms import Form, as_symmetric, monomials, products
+from qtypes._engine.dense.matrices import work_of_factoring, work_of_multiplying
+from qtypes._engine.dense.negation.forms import Form, as_symmetric, monomials, products
 from qtypes._engine.dense.tensors import Tensor, generic, weight, weights
 from qtypes._math.kernel import in_front
 from qtypes._support.budget import WORK_PER_SECOND, Budget
@@ -34,8 +35,8 @@ _ROUNDING = 2.0**-50  # of a form's largest eigenvalue
 _INNER_QUBITS = 6  # of those left open; the rest have one covector for a whole batch of rows
 
 
-class Parting(NamedTuple):
-    """Asks for a product across some cut that has the two sets of axes on different sides."""
+class Separation(NamedTuple):
+    """Asks for a product across some bipartition that separates the two sets of axes."""
 
     tensor: Tensor  # a contraction, with a last axis for the input; the open axes are qubits
     first: tuple[int, ...]
@@ -58,10 +59,10 @@ class Parting(NamedTuple):
 @dataclass(frozen=True)
 class PolynomialSystem:
     """Its solutions are the products of one vector of each of `dimensions` that lie in `basis`'s
-    span, and meet all of `partings`."""
+    span, and meet all of `separations`."""
 
     dimensions: tuple[int, ...]
-    partings: Sequence[Parting]
+    separations: Sequence[Separation]
     basis: Tensor | None = None
     noise: float = 0.0  # how far a solution may seem to miss each condition
 
@@ -72,7 +73,7 @@ class PolynomialSystem:
     @property
     def _equations(self) -> tuple[int, int]:
         """How many are of degree one in each vector, and how many of degree two."""
-        return self._missing, sum(parting.quadrics for parting in self.partings)
+        return self._missing, sum(separation.quadrics for separation in self.separations)
 
     @property
     def least_monomials(self) -> int:
@@ -85,10 +86,14 @@ class PolynomialSystem:
         They span those of near misses too. With them comes how far a solution's may be from them.
         """
         (size,) = self.dimensions
-        form, least = self.form(budget), max(1 / parting.tensor.size for parting in self.partings)
-        noise = self.noise * math.sqrt(len(self.partings))
+        form, least = (
+            self.form(budget),
+            max(1 / separation.tensor.size for separation in self.separations),
+        )
+        noise = self.noise * math.sqrt(len(self.separations))
         if form.exceeds(gap := _NEARLY_SOLVED * max(math.sqrt(weight(form.matrix)), least)):
             return np.zeros((size, size, 0), dtype=np.complex128), noise / math.sqrt(gap)
+        budget.tick(work=work_of_factoring(*form.matrix.shape) / 2)
         values, vectors = np.linalg.eigh(form.matrix)
         is_kept = values < _NEARLY_SOLVED * max(values[-1], least)
         gap = values[~is_kept].min(initial=math.inf)
@@ -116,15 +121,15 @@ class PolynomialSystem:
         if self.basis is not None and self._missing:
             projector = np.eye(len(self.basis)) - self.basis @ self.basis.conj().T
             outside = Form(projector, self.dimensions, (1,) * count, len(projector))
-            if not self.partings:
+            if not self.separations:
                 return outside
         size = monomials(self.dimensions, [2] * count)
         (real, mixed), terms = np.zeros((2, size, size)), 0
-        most = size / max(1, len(self.partings) / 2)
-        for seed, parting in enumerate(self.partings):
-            wanted = math.ceil(_SAMPLED_SURPLUS * min(most, parting.quadrics)) + 8
-            for rows in _determinants(parting, self.dimensions, wanted, seed):
-                budget.tick()
+        most = size / max(1, len(self.separations) / 2)
+        for seed, separation in enumerate(self.separations):
+            wanted = math.ceil(_SAMPLED_SURPLUS * min(most, separation.quadrics)) + 8
+            for rows in _determinants(separation, self.dimensions, wanted, seed):
+                budget.tick(work=400 + 3 * work_of_multiplying(size, len(rows), size))
                 # In real parts, the symmetry saves half the work.
                 parts = np.concatenate((rows.real, rows.imag)) / math.sqrt(wanted)
                 real += parts.T @ parts
@@ -139,23 +144,26 @@ class PolynomialSystem:
 
 
 class Pencil(PolynomialSystem):
-    """For one parting, whose first side's state is one more unknown, ahead of the others.
+    """For one separation, whose first side's state is one more unknown, ahead of the others.
 
     That makes the equations bilinear: the state is symmetric under a swap with that unknown.
     """
 
     @property
     def _equations(self) -> tuple[int, int]:
-        first, second = self.partings[0].sizes
+        first, second = self.separations[0].sizes
         return first * self._missing + math.comb(first, 2) * second, 0
 
     def form(self, budget: Budget) -> Form:
-        budget.tick()
-        (parting,) = self.partings
-        tensor = in_front(parting.tensor, (*parting.open_axes, *parting.second, *parting.first))
-        for axis in parting.open_axes:
+        (separation,) = self.separations
+        side = math.prod(self.dimensions)
+        budget.tick(work=100 + work_of_multiplying(side, separation.sizes[1], side))
+        tensor = in_front(
+            separation.tensor, (*separation.open_axes, *separation.second, *separation.first)
+        )
+        for axis in separation.open_axes:
             tensor = np.tensordot(generic(len(tensor), axis), tensor, 1)
-        (first, second), size = parting.sizes, tensor.shape[-1]
+        (first, second), size = separation.sizes, tensor.shape[-1]
         matrix = tensor.reshape(second, first * size)
         gram = (matrix.conj().T @ matrix).reshape(first, size, first, size)
         norms = gram.trace(axis1=0, axis2=2)
@@ -172,8 +180,8 @@ class Certifier:
     def __init__(self, margin: float, budget: Budget) -> None:
         self._margin = margin
         self._budget = budget
-        leisure = max(1.0, budget.work_left / _WORK_FOR_MANY)
-        self._most = int(min(_MOST_MONOMIALS, _MANY_MONOMIALS * leisure ** (1 / 3)))
+        spare_time = max(1.0, budget.work_left / _WORK_FOR_MANY)
+        self._most = int(min(_MOST_MONOMIALS, _MANY_MONOMIALS * spare_time ** (1 / 3)))
         self._failures = 0.0  # counted in forms of the largest size
 
     def forms(self, system: PolynomialSystem, may_raise: bool) -> Iterator[Form]:
@@ -185,9 +193,9 @@ class Certifier:
 
     def rules_out(self, system: PolynomialSystem, form: Form) -> bool:
         """Whether every input misses one of the conditions by more than the margin."""
-        self._budget.tick()
+        self._budget.tick(work=work_of_factoring(*form.matrix.shape) / 20)  # Cholesky is quicker
         margin = self._margin + system.noise
-        if form.exceeds(margin**2 * (len(system.partings) + len(system.dimensions))):
+        if form.exceeds(margin**2 * (len(system.separations) + len(system.dimensions))):
             return True
         self._failures += (len(form.matrix) / self._most) ** 2
         return False
@@ -201,7 +209,7 @@ def _raised_to(form: Form, degrees: Sequence[int], budget: Budget) -> Form:
 
 
 def _determinants(
-    parting: Parting, dimensions: Sequence[int], count: int, seed: int
+    separation: Separation, dimensions: Sequence[int], count: int, seed: int
 ) -> Iterator[Tensor]:
     """Rows of quadrics, each of which is at most the state's distance from a product."""
     rng = np.random.default_rng(seed)
@@ -210,10 +218,10 @@ def _determinants(
         drawn = rng.normal(size=(rows, size, 2 * number)).view(np.complex128)
         return cast("Tensor", np.linalg.qr(drawn)[0]).swapaxes(1, 2)
 
-    inner, outer = parting.open_axes[:_INNER_QUBITS], parting.open_axes[_INNER_QUBITS:]
-    moved = in_front(parting.tensor, (*outer, *inner, *parting.first, *parting.second))
+    inner, outer = separation.open_axes[:_INNER_QUBITS], separation.open_axes[_INNER_QUBITS:]
+    moved = in_front(separation.tensor, (*outer, *inner, *separation.first, *separation.second))
     moved, size = np.ascontiguousarray(moved), moved.shape[-1]
-    shapes = [*[(2, 1)] * len(inner), *((side, 2) for side in parting.sizes)]
+    shapes = [*[(2, 1)] * len(inner), *((side, 2) for side in separation.sizes)]
     step = min(_ROWS_AT_ONCE, max(1, _AMPLITUDES_AT_ONCE // math.prod(s for s, _ in shapes)))
     for done in range(0, count, step):
         rows, tensor = min(step, count - done), moved

@@ -14,16 +14,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qtypes._engine.dense import products
-from qtypes._engine.dense.certificates import Certifier
 from qtypes._engine.dense.judge import DenseJudge
-from qtypes._engine.dense.knowledge import Knowledge
-from qtypes._engine.dense.narrowing import Narrowing
-from qtypes._engine.dense.needs import INPUT, OUTPUT, Literal, Way, ways_to_break
-from qtypes._engine.dense.precision import Subspace
-from qtypes._engine.dense.regions import Region, RunSide, Space
+from qtypes._engine.dense.matrices import work_of_factoring
+from qtypes._engine.dense.negation import products
+from qtypes._engine.dense.negation.certificates import Certifier
+from qtypes._engine.dense.negation.implicants import INPUT, OUTPUT, Literal, Way, ways_to_break
+from qtypes._engine.dense.negation.knowledge import Knowledge
+from qtypes._engine.dense.negation.narrowing import Narrowing
+from qtypes._engine.dense.negation.precision import Subspace
+from qtypes._engine.dense.negation.regions import Region, RunSide, Space
+from qtypes._engine.dense.negation.systems import systems_of
 from qtypes._engine.dense.runs import REFERENCE, Runs
-from qtypes._engine.dense.systems import systems_of
 from qtypes._engine.dense.tensors import Blocks, Tensor, generic, weight, weights
 from qtypes._ir.formula import Condition, Formula, Split
 
@@ -71,7 +72,7 @@ class NegationSearch:
         space = Space(self._sides, self._parts, basis, 0.0)
         whole = Region(space, ([tuple(range(len(output.shape)))], self._parts))
         if len(self._options) == 1 and len(self._sides[INPUT].runs.axes_of(REFERENCE)) == 1:
-            # Nothing turns on the part of an input that the run sends to zero.
+            # The part of an input that the run sends to zero does not matter.
             rows = space.singular(OUTPUT)[2][: space.image(OUTPUT).shape[1]]
             whole = whole.within(Subspace(rows.conj().T, 0.0))
         pending = [iter([whole])]
@@ -83,6 +84,7 @@ class NegationSearch:
                 continue
             if region.space.is_dead:
                 continue
+            self._budget.tick(work=2 * work_of_factoring(len(output.matrix), region.space.size))
             is_true = Knowledge(region, self._judge, self._tolerance).is_true
             # A search of where a way holds need not have met the inputs where it nearly does.
             is_exact = Knowledge(region, self._judge, output.noise).is_true
@@ -91,23 +93,23 @@ class NegationSearch:
             if (ways := ways_to_break(self._options, is_true)) is not None:
                 pending.append(self._each_way(region, ways))
                 continue
-            cuts = region.cuts()
+            bipartitions = region.bipartitions()
             starts = (generic(region.space.size, seed) for seed in range(_NEWTON_STARTS))
-            if (point := self._counterexample(region, cuts, [next(starts)])) is not None:
+            if (point := self._counterexample(region, bipartitions, [next(starts)])) is not None:
                 return SearchOutcome(point, True)
-            pieces = products.smaller_subspaces(cuts, region.space.precision, self._budget)
+            pieces = products.smaller_subspaces(bipartitions, region.space.precision, self._budget)
             if pieces is not None:
                 pending.append(map(region.within, pieces))
                 continue
-            outcome = self._by_certificates(region, cuts)
+            outcome = self._by_certificates(region, bipartitions)
             point = outcome.counterexample
             if not outcome.is_complete:
-                point = self._counterexample(region, cuts, starts)
+                point = self._counterexample(region, bipartitions, starts)
                 if point is None and region.space.blur > self._margin:
                     # The input may lie just outside the subspace.
                     wider = replace(region, space=space)
                     near = region.space.basis @ generic(region.space.size)
-                    point = self._counterexample(wider, wider.cuts(), [near])
+                    point = self._counterexample(wider, wider.bipartitions(), [near])
                 wasted += region.space.size**2
             if point is not None:
                 return SearchOutcome(point, True)
@@ -118,33 +120,37 @@ class NegationSearch:
             yield from self._narrowing.where_true(region, way)
             region = replace(region, searched=(*region.searched, way))
 
-    def _by_certificates(self, region: Region, cuts: list[Tensor]) -> SearchOutcome:
+    def _by_certificates(self, region: Region, bipartitions: list[Tensor]) -> SearchOutcome:
         """A form that fails to rule a region out points to where its inputs are."""
-        for system, unknowns in systems_of(region) if cuts else ():
+        for system, unknowns in systems_of(region) if bipartitions else ():
             for form in self._certifier.forms(system, may_raise=True):
                 if self._certifier.rules_out(system, form):
                     return SearchOutcome(None, True)
                 rows = form.least_product(self._budget).reshape(-1, len(unknowns))
                 near = rows[weights(rows).argmax()]
                 start = np.linalg.pinv(unknowns, 1e-9).astype(np.complex128) @ near
-                if (point := self._counterexample(region, cuts, [start])) is not None:
+                if (point := self._counterexample(region, bipartitions, [start])) is not None:
                     return SearchOutcome(point, True)
         return SearchOutcome(None, False)
 
     def _counterexample(
-        self, region: Region, cuts: list[Tensor], starts: Iterable[Tensor]
+        self, region: Region, bipartitions: list[Tensor], starts: Iterable[Tensor]
     ) -> Tensor | None:
         alive = region.space.columns(OUTPUT)
         for start in starts:
-            point = products.find_solution(cuts, alive, start, self._budget) if cuts else start
+            point = (
+                products.find_solution(bipartitions, alive, start, self._budget)
+                if bipartitions
+                else start
+            )
             point = region.space.basis @ point
             size = math.sqrt(weight(self._sides[OUTPUT].matrix @ point))
-            if size <= (_CLEARLY if cuts else self._margin):
+            if size <= (_CLEARLY if bipartitions else self._margin):
                 continue
             states = [side.as_runs(side.matrix @ point, []) for side in self._sides]
             states[OUTPUT].tensor /= size
             parts = Split(tuple(tuple(states[INPUT].parties[a] for a in p) for p in self._parts))
-            tolerances = [self._margin, _CLEARLY] if cuts else [self._margin]
+            tolerances = [self._margin, _CLEARLY] if bipartitions else [self._margin]
             if self._judge.holds(states[INPUT], Condition((parts,)), self._margin) and all(
                 self._is_broken(states, tolerance) for tolerance in tolerances
             ):

@@ -1,7 +1,7 @@
 """The product vectors in a subspace. To find them all is NP-hard, so these are partial methods.
 
-A cut is a tensor with two axes for the sides and one for the subspace's coordinates. A solution
-is a vector of coordinates that every cut turns into a matrix of rank one, or zero.
+A bipartition is given as a tensor, with an axis for each side and one for the subspace's
+coordinates. A solution is a vector of coordinates that each turns into a matrix of rank one, or 0.
 """
 
 from __future__ import annotations
@@ -12,14 +12,15 @@ from typing import cast
 
 import numpy as np
 
-from qtypes._engine.dense.certificates import Parting, PolynomialSystem
-from qtypes._engine.dense.precision import MOST_BLUR, Precision, Subspace, nearly_null
+from qtypes._engine.dense.matrices import work_of_factoring
+from qtypes._engine.dense.negation.certificates import PolynomialSystem, Separation
+from qtypes._engine.dense.negation.precision import MOST_BLUR, Precision, Subspace, nearly_null
 from qtypes._engine.dense.tensors import Tensor, column_space, generic, null_space, weight
 from qtypes._math.kernel import as_matrix
 from qtypes._support.budget import Budget
 
-# Solutions move by the root of a change to where they cross or coincide, so they count as doing
-# so only if the change could be rounding.
+# A perturbation of size e moves a double root by the square root of e, so roots count as coinciding
+# only if e could be rounding error.
 _EXACT = 1e-13
 _CLEARLY_ENTANGLED = 1e-3  # rounding blurs the square of a distance
 _FAINT = 1e-9  # an amplitude or a distance that it pays to count as noise
@@ -33,20 +34,20 @@ _DAMPING = 1e-2
 _PATIENCE = 8  # steps that bring it no nearer
 
 
-def compressed(cut: Tensor, noise: float) -> Tensor:
-    """The same cut, with each side in a basis of the states that occur there."""
-    left, right = (column_space(as_matrix(cut, [side]), noise).conj().T for side in (0, 1))
-    smaller: Tensor = right @ np.tensordot(left, cut, 1)
+def compressed(bipartition: Tensor, noise: float) -> Tensor:
+    """The same bipartition, with each side in a basis of the states that occur there."""
+    left, right = (column_space(as_matrix(bipartition, [side]), noise).conj().T for side in (0, 1))
+    smaller: Tensor = right @ np.tensordot(left, bipartition, 1)
     return smaller
 
 
-def has_no_product(cut: Tensor, precision: Precision) -> bool:
-    """A product in the image would give its projector's partial transpose the eigenvalue 1."""
-    rows, columns, _ = cut.shape
+def has_no_product(bipartition: Tensor, precision: Precision) -> bool:
+    """The partial transpose test: a product in the image would give it the eigenvalue 1."""
+    rows, columns, _ = bipartition.shape
     if not 0 < rows * columns <= _LARGEST_PROJECTOR:
         return False
     faint = max(precision.noise, min(_FAINT, precision.amplitude / 100))
-    image = column_space(cut.reshape(rows * columns, -1), faint)
+    image = column_space(bipartition.reshape(rows * columns, -1), faint)
     if image.shape[1] > (rows - 1) * (columns - 1):
         return False
     projector = (image @ image.conj().T).reshape(rows, columns, rows, columns)
@@ -56,51 +57,64 @@ def has_no_product(cut: Tensor, precision: Precision) -> bool:
 
 
 def smaller_subspaces(
-    cuts: Sequence[Tensor], precision: Precision, budget: Budget
+    bipartitions: Sequence[Tensor], precision: Precision, budget: Budget
 ) -> list[Subspace] | None:
     """Proper subspaces that together hold every solution that matters."""
-    for cut in cuts:
-        budget.tick()
-        if has_no_product(cut, precision):
+    for bipartition in bipartitions:
+        budget.tick(
+            work=work_of_factoring(len(bipartition) * bipartition.shape[1], bipartition.shape[2])
+        )
+        if has_no_product(bipartition, precision):
             return []
-    for cut in cuts:
-        if pieces := _by_either_side(cut, precision):
+    for bipartition in bipartitions:
+        if pieces := _by_either_side(bipartition, precision):
             return pieces
-    for together in [*([cut] for cut in cuts), *[cuts] * (len(cuts) > 1)]:
-        budget.tick()
-        partings = [Parting(cut, (0,), (1,)) for cut in together]
-        if pieces := by_squares(partings, precision.noise, budget):
+    for together in [
+        *([bipartition] for bipartition in bipartitions),
+        *[bipartitions] * (len(bipartitions) > 1),
+    ]:
+        separations = [Separation(bipartition, (0,), (1,)) for bipartition in together]
+        if pieces := by_squares(separations, precision.noise, budget):
             return pieces
     return None
 
 
-def _by_either_side(cut: Tensor, precision: Precision) -> list[Subspace] | None:
+def _by_either_side(bipartition: Tensor, precision: Precision) -> list[Subspace] | None:
     """Where the image is all that is orthogonal to A⊗B, one side is orthogonal to A or to B."""
-    rows, columns, size = cut.shape
+    rows, columns, size = bipartition.shape
     if rows * columns > _LARGEST_PROJECTOR:
         return None
-    missing = null_space(cut.reshape(-1, size).conj().T, precision.noise).reshape(rows, columns, -1)
+    missing = null_space(bipartition.reshape(-1, size).conj().T, precision.noise).reshape(
+        rows, columns, -1
+    )
     if not missing.size:
         return None
     spans = [column_space(as_matrix(missing, [side]), _EXACT) for side in (0, 1)]
     if spans[0].shape[1] * spans[1].shape[1] != missing.shape[2]:
         return None
     pieces = [
-        nearly_null((span.conj().T @ as_matrix(cut, [side])).reshape(-1, size), precision.doubt)
+        nearly_null(
+            (span.conj().T @ as_matrix(bipartition, [side])).reshape(-1, size), precision.doubt
+        )
         for side, span in enumerate(spans)
     ]
     return pieces if all(piece.is_proper for piece in pieces) else None
 
 
-def by_squares(partings: Sequence[Parting], noise: float, budget: Budget) -> list[Subspace] | None:
-    """Rank one is a linear condition on v⊗v, so each solution's square lies in a null space."""
-    stacked = np.concatenate([each.tensor.reshape(-1, each.tensor.shape[-1]) for each in partings])
+def by_squares(
+    separations: Sequence[Separation], noise: float, budget: Budget
+) -> list[Subspace] | None:
+    """Linearisation: rank one is a linear condition on v⊗v, which so lies in a null space."""
+    stacked = np.concatenate(
+        [each.tensor.reshape(-1, each.tensor.shape[-1]) for each in separations]
+    )
+    budget.tick(work=4 * work_of_factoring(*stacked.shape))
     seen = column_space(stacked.conj().T, noise)
     size = seen.shape[1]
     if not 0 < size <= LARGEST_SQUARED:
         return None
     kernel = null_space(seen.conj().T, 0.5)
-    within = [each._replace(tensor=each.tensor @ seen) for each in partings]
+    within = [each._replace(tensor=each.tensor @ seen) for each in separations]
     squares, blur = PolynomialSystem((size,), within, noise=noise).squares(budget)
     if not squares.size and not kernel.size and blur < 1:
         return [Subspace(kernel, 0.0)]
@@ -108,17 +122,18 @@ def by_squares(partings: Sequence[Parting], noise: float, budget: Budget) -> lis
         return None
     if not squares.size:
         return [Subspace(kernel, blur)]
-    budget.tick()
+    budget.tick(work=work_of_factoring(size, squares.size // size))
     span = Subspace(column_space(as_matrix(squares, [0]), blur + _EXACT), 2 * blur)
-    pieces = [span] if span.is_proper else _common_eigenspaces(squares, blur)
+    pieces = [span] if span.is_proper else _common_eigenspaces(squares, blur, budget)
     return pieces and [Subspace(np.hstack((seen @ own, kernel)), far) for own, far in pieces]
 
 
-def _common_eigenspaces(squares: Tensor, blur: float) -> list[Subspace] | None:
-    """If X S is symmetric for S = v vᵀ, then v is an eigenvector of X."""
+def _common_eigenspaces(squares: Tensor, blur: float, budget: Budget) -> list[Subspace] | None:
+    """Simultaneous diagonalisation: if X v vᵀ is symmetric, then v is an eigenvector of X."""
     size, _, count = squares.shape
     if size > _LARGEST_DIAGONALISED:
         return None
+    budget.tick(work=400 + work_of_factoring(4 * size**2, size**2) / 2)
     identity = np.eye(size)
     equations = []
     for seed in range(4):
@@ -160,15 +175,22 @@ def _eigenspaces(matrix: Tensor, noise: float) -> list[Subspace] | None:
     return pieces
 
 
-def find_solution(cuts: Sequence[Tensor], alive: Tensor, point: Tensor, budget: Budget) -> Tensor:
+def find_solution(
+    bipartitions: Sequence[Tensor], alive: Tensor, point: Tensor, budget: Budget
+) -> Tensor:
     """Newton's method from `point`, kept away from the kernel of `alive`. It may miss."""
     least, since = math.inf, 0
     for _ in range(_NEWTON_STEPS):
-        budget.tick()
+        budget.tick(
+            work=sum(
+                work_of_factoring(bipartition.size // len(point), len(point))
+                for bipartition in bipartitions
+            )
+        )
         tangents = []
-        for cut in cuts:
-            left, _, right = np.linalg.svd(cut @ point)
-            normal = right[1:].conj() @ np.tensordot(left[:, 1:].conj().T, cut, 1)
+        for bipartition in bipartitions:
+            left, _, right = np.linalg.svd(bipartition @ point)
+            normal = right[1:].conj() @ np.tensordot(left[:, 1:].conj().T, bipartition, 1)
             tangents.append(normal.reshape(-1, len(point)))
         jacobian = np.concatenate(tangents)
         misses = jacobian @ point
