@@ -5,7 +5,7 @@ import random
 from qtypes import loads
 from qtypes._api.subject import trace_of
 from qtypes._engine.goal import Refutation
-from qtypes._engine.job import DenseProblem, Job
+from qtypes._engine.job import Problem, Job
 from qtypes._support.budget import Budget
 from qtypes._types.parser import parse_type
 
@@ -16,7 +16,7 @@ def goal_of(width, statements, type, atol=1e-8):
     for wire in reversed(range(width)):
         text = text.replace(f"${wire}", f"q[{wire}]")
     (arrow,) = parse_type(type).arrows
-    problem = DenseProblem(
+    problem = Problem(
         trace_of(loads(text)), Job(arrow.precondition, arrow.postcondition), Budget(), atol
     )
     (start,) = problem.inputs.cases
