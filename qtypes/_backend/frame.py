@@ -31,7 +31,7 @@ def can_be_conditional(gate: Gate) -> bool:
     return all(s.frame or not s.qubits or _is_pauli(s) or not s.is_clifford for s in gate.steps)
 
 
-class Frame(InverseTableau):
+class CliffordFrame(InverseTableau):
     """Its images say what X and Z on each real wire are on the inner state."""
 
     def __init__(
@@ -49,7 +49,7 @@ class Frame(InverseTableau):
         self._quantum = mask_of(i for i, wire in enumerate(wires) if groups.blocks([wire]))
         self._maybe_nonzero = self._quantum  # and those that may not be in |0>
 
-    def copy(self, groups: Groups) -> Frame:
+    def copy(self, groups: Groups) -> CliffordFrame:
         other = copy.copy(self)
         other._groups, other.xs, other.zs = groups, dict(self.xs), dict(self.zs)
         return other

@@ -22,7 +22,7 @@ from qtypes._backend.code import (
     Round,
     SimulatorCode,
 )
-from qtypes._backend.frame import Frame, can_be_conditional
+from qtypes._backend.frame import CliffordFrame, can_be_conditional
 from qtypes._backend.groups import Groups
 from qtypes._backend.lanes import Column, Histories, Lanes
 from qtypes._ir.trace import Apply, Assign, Measure, Reset
@@ -71,10 +71,10 @@ class LaneMachine:
         self._rooms = rooms
         self._spare = first_spare
         self._ledger = ledger
-        self._frames: dict[int, Frame] = {}
+        self._frames: dict[int, CliffordFrame] = {}
         for wires, is_clifford in framed:
             self._frames.update(
-                dict.fromkeys(wires, Frame(groups, wires, first_spare, is_clifford))
+                dict.fromkeys(wires, CliffordFrame(groups, wires, first_spare, is_clifford))
             )
         self._instructions = list(code.instructions)
         self._final: dict[int, int] = {}
@@ -104,7 +104,7 @@ class LaneMachine:
 
     def key(self) -> list[BitExpr]:
         """Make the last measurements, all at once in each block and in each frame."""
-        wires_by_holder: dict[Frame | Groups, list[int]] = {}
+        wires_by_holder: dict[CliffordFrame | Groups, list[int]] = {}
         for wire in self._final.values():
             wires_by_holder.setdefault(self._frames.get(wire, self.groups), []).append(wire)
         outcomes: dict[int, BitExpr] = {}

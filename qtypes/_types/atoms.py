@@ -11,7 +11,7 @@ from qtypes._math.pauli_groups import are_independent, pauli_on
 from qtypes._support.deadlines import keep_time
 from qtypes._support.diagnostic import plural, shorten
 from qtypes._support.errors import TypeSyntaxError
-from qtypes._types.expressions import Evaluator
+from qtypes._types.expressions import BitEvaluator
 from qtypes._types.faults import fault
 from qtypes._types.layout import Wires, letter_count
 from qtypes._types.printer import show
@@ -49,7 +49,7 @@ def origin_of(node: State, register: Wires = (), value: tuple[BitExpr, ...] = ()
 def atoms_of(
     node: Leaf | Truth | Relation,
     places: Sequence[Wires],
-    evaluator: Evaluator,
+    evaluator: BitEvaluator,
     fresh_bit: Callable[[], int],
 ) -> list[Atom]:
     """For `a <-> b`, those of its negation. Only quantifiers make a place repeat a wire."""
@@ -84,7 +84,7 @@ def atoms_of(
     return atoms
 
 
-def sign_value(sign: Sign, evaluator: Evaluator) -> BitExpr:
+def sign_value(sign: Sign, evaluator: BitEvaluator) -> BitExpr:
     value = evaluator.low_bits(sign.exponent, 1)[0] if sign.exponent else ZERO
     return ~value if sign.negative else value
 

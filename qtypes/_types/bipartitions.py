@@ -10,7 +10,7 @@ from qtypes._math.pauli import mask_of, ones
 from qtypes._support.budget import Budget
 
 
-class Cuts:
+class SeparatingPartitions:
     """Sets of wires are masks. Each of `splits` lists groups, no two of which may share a side."""
 
     def __init__(self, splits: Iterable[Sequence[int]], budget: Budget) -> None:
@@ -38,7 +38,7 @@ class Cuts:
         return sides
 
     def all(self, block: int, alike: int = 0, is_closed: bool = False) -> Iterator[list[int]]:
-        """Cuts of which every allowed one is a refinement. Some may come more than once.
+        """SeparatingPartitions of which every allowed one is a refinement. Some may come more than once.
 
         Of the wires `alike`, only how many lie on each side matters. If `is_closed`, a side with
         as many of them as it has other wires also stands for one with more, or fewer.

@@ -15,12 +15,12 @@ _MAX_INSTANCES = 20_000
 
 
 @dataclass(frozen=True)
-class Branch:
+class InputBranch:
     """A conjunction in which no negation stands round more than a condition."""
 
     atoms: tuple[Atom, ...] = ()
     excluded: tuple[Condition, ...] = ()
-    choices: tuple[tuple[Branch, ...], ...] = ()  # one of each must hold
+    choices: tuple[tuple[InputBranch, ...], ...] = ()  # one of each must hold
 
     @property
     def has_splits(self) -> bool:
@@ -33,12 +33,12 @@ class Branch:
         """With a cut that honours the splits, this says which states a branch holds."""
         return frozenset(each for each in self.atoms + self.excluded if not isinstance(each, Split))
 
-    def chosen(self) -> Iterator[Branch]:
+    def chosen(self) -> Iterator[InputBranch]:
         """With the first choice made, in each way."""
-        rest = Branch(self.atoms, self.excluded, self.choices[1:])
+        rest = InputBranch(self.atoms, self.excluded, self.choices[1:])
         return (_joined((rest, each)) for each in self.choices[0])
 
-    def follows_from(self, other: Branch, factors: Sequence[Sequence[int]]) -> bool:
+    def follows_from(self, other: InputBranch, factors: Sequence[Sequence[int]]) -> bool:
         """Plainly, and given that the states of `other` are products over `factors`."""
 
         def holds(atom: Atom) -> bool:
@@ -54,8 +54,8 @@ class Branch:
         )
 
 
-def _joined(branches: Sequence[Branch]) -> Branch:
-    return Branch(
+def _joined(branches: Sequence[InputBranch]) -> InputBranch:
+    return InputBranch(
         tuple(atom for branch in branches for atom in branch.atoms),
         tuple(each for branch in branches for each in branch.excluded),
         tuple(each for branch in branches for each in branch.choices),
@@ -71,7 +71,7 @@ class Normalizer:
         self._signs: dict[Eigen, BitExpr] = {}
         self._instances = 0
 
-    def branch(self, formula: Formula, holds: bool = True) -> Branch:
+    def branch(self, formula: Formula, holds: bool = True) -> InputBranch:
         if isinstance(formula, Not):
             return self.branch(formula.formula, not holds)
         if isinstance(formula, Junction):
@@ -82,24 +82,24 @@ class Normalizer:
             parts = [self.branch(each, holds) for each in formula.formulas]
             if formula.needs_all == holds:
                 return _joined(parts)
-            return Branch() if Branch() in parts else self._either(parts)
+            return InputBranch() if InputBranch() in parts else self._either(parts)
         if holds:
-            return Branch(tuple(self._freed(formula.atoms)))
+            return InputBranch(tuple(self._freed(formula.atoms)))
         value = classical_value(formula)
         if value is None:
-            return Branch(excluded=(formula,))
-        return Branch(() if value == ZERO else (Fact(~value),))
+            return InputBranch(excluded=(formula,))
+        return InputBranch(() if value == ZERO else (Fact(~value),))
 
-    def _either(self, parts: list[Branch]) -> Branch:
+    def _either(self, parts: list[InputBranch]) -> InputBranch:
         parts = [part for part in parts if Fact(ZERO) not in part.atoms] or parts[:1]
         denials = [p for p in parts if len(p.excluded) == 1 and not (p.atoms or p.choices)]
         if self._joins_denials and denials:
             atoms = (atom for part in denials for atom in part.excluded[0].atoms)
-            denial = Branch(excluded=(Condition(tuple(atoms)),))
+            denial = InputBranch(excluded=(Condition(tuple(atoms)),))
             parts = [denial, *(part for part in parts if part not in denials)]
             if len(parts) == 1:
                 return denial
-        return Branch(choices=(tuple(parts),))
+        return InputBranch(choices=(tuple(parts),))
 
     def _freed(self, atoms: Sequence[Atom]) -> Iterator[Atom]:
         """`+-` ranges over both signs. An operator has one sign, so one bit serves all its uses."""

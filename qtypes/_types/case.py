@@ -21,7 +21,7 @@ from qtypes._math.pauli import Pauli, PauliSum, mask_of, ones
 from qtypes._math.pauli_groups import Stabilizers, connected, pinned_parts
 from qtypes._support.budget import Budget
 from qtypes._types import eigenspaces
-from qtypes._types.bipartitions import Cuts
+from qtypes._types.bipartitions import SeparatingPartitions
 from qtypes._types.faults import TooHard
 
 
@@ -72,7 +72,7 @@ class _Eigens:
         self.kept.append(eigen)
 
 
-class Case:
+class InputCase:
     """Sets of wires are masks. The constructor and `start` raise `Empty`."""
 
     def __init__(
@@ -96,7 +96,9 @@ class Case:
         paulis = self._eigens.group.reduced_paulis(budget) if splits else self._eigens.paulis
         self._pinned = _pinned(paulis, self._eigens.kept)
         self._loose = mask_of(wires) ^ sum(self._pinned)
-        self._cuts = Cuts(([mask_of(group) for group in each.groups] for each in splits), budget)
+        self._cuts = SeparatingPartitions(
+            ([mask_of(group) for group in each.groups] for each in splits), budget
+        )
         for split in splits:
             if _is_torn(split, [part for part in self._pinned if part & (part - 1)]):
                 raise Empty("the words entangle qubits that this separates", split.origin)

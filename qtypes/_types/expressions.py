@@ -53,7 +53,7 @@ def is_classical(value: Value) -> bool:
     return any(not isinstance(leaf, int) for leaf in leaves(value))
 
 
-class Evaluator:
+class BitEvaluator:
     def __init__(self, view: View, variables: Mapping[str, Value], budget: Budget) -> None:
         self._view = view
         self._variables = variables

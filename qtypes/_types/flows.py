@@ -13,7 +13,7 @@ from qtypes._math.bits import BitExpr, constant, support
 from qtypes._math.pauli import IDENTITY, Pauli
 
 
-class Flow(NamedTuple):
+class ArrowFlow(NamedTuple):
     before: Pauli
     after: Pauli
     sign: BitExpr
@@ -22,11 +22,11 @@ class Flow(NamedTuple):
 
 def flows_of(
     rules: Sequence[tuple[Precondition, Formula, frozenset[int]]],
-) -> tuple[list[Flow], set[int]]:
+) -> tuple[list[ArrowFlow], set[int]]:
     """Takes each arrow with its variables. Also gives the arrows that the flows say all of."""
-    flows: list[Flow] = []
+    flows: list[ArrowFlow] = []
     absorbed: set[int] = set()
-    halves: list[tuple[int, Flow, bool]] = []  # known for one eigenspace of `before` only
+    halves: list[tuple[int, ArrowFlow, bool]] = []  # known for one eigenspace of `before` only
     for index, (start, result, own_bits) in enumerate(rules):
         inputs, outputs = signed_paulis(start.eigens), paulis_of(result)
         if len(inputs) < len(start.eigens) or not start.admits.is_constant or start.excluded:
@@ -35,7 +35,7 @@ def flows_of(
         if len(inputs) == 1 and inputs[0][1].is_constant:
             (before, sign), minus = inputs[0], inputs[0][1].constant
             halves += [
-                (index if is_whole else -1, Flow(before, after, sign ^ after_sign), minus)
+                (index if is_whole else -1, ArrowFlow(before, after, sign ^ after_sign), minus)
                 for after, after_sign in outputs
                 if support(after_sign).isdisjoint(own_bits)
             ]
@@ -58,7 +58,7 @@ def flows_of(
     return flows, absorbed
 
 
-def _both_anticommute(first: Flow, second: Flow) -> bool:
+def _both_anticommute(first: ArrowFlow, second: ArrowFlow) -> bool:
     return not first.before.commutes(second.before) and not first.after.commutes(second.after)
 
 
@@ -86,7 +86,7 @@ def _signed_flows(
     inputs: Sequence[tuple[Pauli, BitExpr]],
     outputs: Sequence[tuple[Pauli, BitExpr]],
     own_bits: frozenset[int],
-) -> Iterator[Flow]:
+) -> Iterator[ArrowFlow]:
     """Where each variable is the sign of one input word, a parity of them names their product."""
     needs = tuple((pauli, sign) for pauli, sign in inputs if sign.is_constant)
     varying = [(pauli, sign) for pauli, sign in inputs if not sign.is_constant]
@@ -102,4 +102,4 @@ def _signed_flows(
             before, power = before.times(pauli)
             sign = sign ^ own_sign ^ constant(power)
         if own_bits.isdisjoint(support(sign)):
-            yield Flow(before, after, sign, needs)
+            yield ArrowFlow(before, after, sign, needs)

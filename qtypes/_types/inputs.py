@@ -10,8 +10,8 @@ from dataclasses import dataclass, replace
 from qtypes._ir.formula import Eigen, Fact, Formula, Precondition, Split
 from qtypes._math.pauli import ones
 from qtypes._support.budget import Budget
-from qtypes._types.branches import Branch, Normalizer
-from qtypes._types.case import Case, Empty
+from qtypes._types.branches import InputBranch, Normalizer
+from qtypes._types.case import Empty, InputCase
 from qtypes._types.faults import TooHard
 from qtypes._types.view import Variables
 
@@ -19,7 +19,7 @@ _MAX_CASES = 4096
 _NARROW = 8  # wires; on so few, all the cases are worth going through
 
 
-class Inputs:
+class InputStates:
     """The states of an input type. This base class holds one case."""
 
     def __init__(self, first: Precondition) -> None:
@@ -49,7 +49,7 @@ class Inputs:
         return self._first
 
 
-class SplitInputs(Inputs):
+class SplitInputs(InputStates):
     """Raises `Empty` if the formula holds no state.
 
     Where a sum meets a cut or an entanglement, that takes `holds_state`. A caller that gives it
@@ -97,10 +97,10 @@ class SplitInputs(Inputs):
     def relaxed(self) -> Precondition:
         return self._first if self.count == 1 else self._common.relaxed()
 
-    def _case(self, branch: Branch) -> Case:
-        return Case(branch.atoms, branch.excluded, self._wires, self._spare_bits, self._budget)
+    def _case(self, branch: InputBranch) -> InputCase:
+        return InputCase(branch.atoms, branch.excluded, self._wires, self._spare_bits, self._budget)
 
-    def _branches(self) -> Iterator[Branch]:
+    def _branches(self) -> Iterator[InputBranch]:
         stack = [iter([self._root])]
         seen: set[Hashable] = set()
         while stack:
@@ -113,7 +113,7 @@ class SplitInputs(Inputs):
             else:
                 stack.append(self._pruned(branch, seen) if self._is_narrow else branch.chosen())
 
-    def _pruned(self, branch: Branch, seen: set[Hashable]) -> Iterator[Branch]:
+    def _pruned(self, branch: InputBranch, seen: set[Hashable]) -> Iterator[InputBranch]:
         """The next steps, less those that are empty, that change nothing, or that came before."""
         try:
             case = self._case(branch)
@@ -123,7 +123,7 @@ class SplitInputs(Inputs):
         choices = (c for c in branch.choices if not any(b.follows_from(branch, factors) for b in c))
         branch = replace(branch, choices=tuple(choices))
         cuts = list(dict.fromkeys(map(frozenset, case.cuts(0, False))))
-        if len(cuts) > 1 and Branch(choices=branch.choices).has_splits:
+        if len(cuts) > 1 and InputBranch(choices=branch.choices).has_splits:
             # A whole cut settles many of the choices that are left.
             for cut in cuts:
                 split = Split(tuple(tuple(ones(side)) for side in sorted(cut)))
@@ -136,7 +136,7 @@ class SplitInputs(Inputs):
 
     def _cuts(
         self, bystanders: int = 0, is_closed: bool = False
-    ) -> Iterator[tuple[Case, list[int]]]:
+    ) -> Iterator[tuple[InputCase, list[int]]]:
         tried = itertools.count(1)
         seen: dict[Hashable, set[frozenset[int]]] = {}
 

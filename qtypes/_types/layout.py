@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple, TypeAlias
 from qtypes._ir.trace import Number, Value, wires_in
 from qtypes._support.diagnostic import plural, shorten, suggest
 from qtypes._support.errors import TypeSyntaxError
-from qtypes._types.expressions import Evaluator
+from qtypes._types.expressions import BitEvaluator
 from qtypes._types.faults import fault
 from qtypes._types.syntax import (
     Chain,
@@ -58,14 +58,14 @@ class Item:
 
 
 @dataclass(frozen=True, eq=False)
-class Group:
+class LocatedGroup:
     kind: Literal["all", "product", "any", "not", "forall", "exists"]
     parts: tuple[Located, ...]
     node: State
     covers: Wires  # for a quantifier, what it ranges over
 
 
-Located: TypeAlias = Item | Group
+Located: TypeAlias = Item | LocatedGroup
 
 
 class Width(NamedTuple):
@@ -115,7 +115,7 @@ def everything_in(located: Located) -> Iterator[Located]:
     while pending:
         each = pending.pop()
         yield each
-        if isinstance(each, Group):
+        if isinstance(each, LocatedGroup):
             pending += reversed(each.parts)
 
 
@@ -123,17 +123,17 @@ def has_rest(place: Place) -> bool:
     return any(isinstance(item, Rest) for item in place.items)
 
 
-def locate_plain(state: State, view: View, evaluator: Evaluator) -> Located:
-    side = _Side(view, evaluator, tuple(view.qubits), tuple(view.live), view.width_phrase, {})
+def locate_plain(state: State, view: View, evaluator: BitEvaluator) -> Located:
+    side = _ArrowSide(view, evaluator, tuple(view.qubits), tuple(view.live), view.width_phrase, {})
     return side.whole(state)
 
 
 @dataclass(frozen=True)
-class _Side:
+class _ArrowSide:
     """One side of an arrow, or the inside of `(state)[place]`."""
 
     view: View
-    evaluator: Evaluator
+    evaluator: BitEvaluator
     positions: Wires
     live: Wires
     width_phrase: str
@@ -161,7 +161,7 @@ class _Side:
         covers = f"{plural(count, 'qubit')}, but {self.width_phrase} {len(self.positions):,}"
         return fault(f"this state covers {covers}", state.span, help=help)
 
-    def _binding(self, name: str) -> _Side:
+    def _binding(self, name: str) -> _ArrowSide:
         wire = min(self.bound.values(), default=0) - 1
         return dataclasses.replace(self, bound={**self.bound, name: wire})
 
@@ -183,13 +183,17 @@ class _Side:
             return Item(state, tuple(map(self._distinct, places_of(state))) or (slot,))
         if isinstance(state, Placed):
             wires = self._distinct(state.place)
-            inside = _Side(self.view, self.evaluator, wires, wires, "its place has", self.bound)
+            inside = _ArrowSide(
+                self.view, self.evaluator, wires, wires, "its place has", self.bound
+            )
             located = inside.whole(state.state)
-            return Group("all", (located,), state, tuple(dict.fromkeys((*wires, *located.covers))))
+            return LocatedGroup(
+                "all", (located,), state, tuple(dict.fromkeys((*wires, *located.covers)))
+            )
         if isinstance(state, Quantifier):
             body = self._binding(state.name)._locate(state.state, slot)
             domain = self._distinct(state.domain) if state.domain else self.live
-            return Group(state.kind, (body,), state, domain)
+            return LocatedGroup(state.kind, (body,), state, domain)
         if isinstance(state, Negation):
             return _group("not", [self._locate(state.state, slot)], state)
         if state.connective in (",", "⊗"):
@@ -294,9 +298,9 @@ class _Side:
 
 def _group(
     kind: Literal["all", "product", "any", "not"], parts: Sequence[Located], node: State
-) -> Group:
+) -> LocatedGroup:
     covers = tuple(dict.fromkeys(wire for part in parts for wire in part.covers))
-    return Group(kind, tuple(parts), node, covers)
+    return LocatedGroup(kind, tuple(parts), node, covers)
 
 
 def _require_disjoint(parts: Sequence[Located]) -> None:

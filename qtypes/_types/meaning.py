@@ -25,10 +25,18 @@ from qtypes._ir.trace import Value, bits_in
 from qtypes._math.bits import ONE, ZERO, BitExpr, all_of, any_of, support
 from qtypes._math.pauli import Pauli
 from qtypes._types.atoms import atoms_of, origin_of, pins, split, without_scalars
-from qtypes._types.expressions import Evaluator, Hazard
+from qtypes._types.expressions import BitEvaluator, Hazard
 from qtypes._types.faults import TooHard
 from qtypes._types.hidden import eliminate
-from qtypes._types.layout import Group, Item, Located, Wires, everything_in, has_rest, items_in
+from qtypes._types.layout import (
+    Item,
+    Located,
+    LocatedGroup,
+    Wires,
+    everything_in,
+    has_rest,
+    items_in,
+)
 from qtypes._types.syntax import Ket, PauliString, Relation, Sum, ValueKet, expression_of, names_in
 from qtypes._types.tautologies import is_tautology
 from qtypes._types.view import Variables, View
@@ -73,11 +81,11 @@ def _any(formulas: Iterable[Formula], origin: Origin) -> Formula:
 @dataclass
 class _Conjunction:
     atoms: list[Atom] = field(default_factory=list)
-    others: list[tuple[Builder, Located]] = field(default_factory=list)
+    others: list[tuple[FormulaBuilder, Located]] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
-class Builder:
+class FormulaBuilder:
     view: View
     variables: Variables
     values: Mapping[str, Value]  # of the variables, and of the hidden names bound so far
@@ -104,12 +112,14 @@ class Builder:
         flat = None if hidden else guarded._all_pairs(located)
         return flat or guarded._quantified(located, hidden)
 
-    def _is_conjunction(self, group: Group) -> bool:
+    def _is_conjunction(self, group: LocatedGroup) -> bool:
         if group.kind != "forall":
             return group.kind in ("all", "product")
         # A lone `forall` over plain states is linear in size, and provers do best with it flat.
         return not self.bound and all(
-            each.kind in ("all", "product") if isinstance(each, Group) else not _is_negative(each)
+            each.kind in ("all", "product")
+            if isinstance(each, LocatedGroup)
+            else not _is_negative(each)
             for each in everything_in(group.parts[0])
         )
 
@@ -145,7 +155,7 @@ class Builder:
         formulas = [Condition(tuple(atoms)), *others] if atoms or not others else others
         return formulas[0] if len(formulas) == 1 else Junction(True, tuple(formulas))
 
-    def _with(self, values: Mapping[str, Value]) -> Builder:
+    def _with(self, values: Mapping[str, Value]) -> FormulaBuilder:
         return dataclasses.replace(self, values={**self.values, **values}) if values else self
 
     def _by_cases(self, located: Located, hidden: frozenset[str], tried: frozenset[str]) -> Formula:
@@ -175,7 +185,7 @@ class Builder:
         else:
             self._gather_parts(located, found)
 
-    def _gather_parts(self, group: Group, found: _Conjunction) -> None:
+    def _gather_parts(self, group: LocatedGroup, found: _Conjunction) -> None:
         starts = []
         for part in group.parts:
             starts.append(len(found.atoms))
@@ -209,7 +219,7 @@ class Builder:
                     places[index] = self._wires(
                         tuple(w for w in item.places[index] if w not in own)
                     )
-        evaluator = Evaluator(self.view, self.values, self.variables.budget)
+        evaluator = BitEvaluator(self.view, self.values, self.variables.budget)
         atoms = atoms_of(node, places, evaluator, lambda: self.variables.reserve(1)[0])
         if self.hazards is not None:
             self.hazards.extend(evaluator.hazards)
@@ -218,10 +228,15 @@ class Builder:
     def _entangled(self, item: Item) -> Formula:
         return negated(Condition(tuple(self._atoms(item))), origin_of(item.node))
 
-    def _all_pairs(self, group: Group) -> Condition | None:
+    def _all_pairs(self, group: LocatedGroup) -> Condition | None:
         """`forall p: forall q: ...` in linear size, where a ring of pairs implies all the pairs."""
         inner, wires = group.parts[0], group.covers
-        if self.bound or len(wires) < 3 or not isinstance(inner, Group) or inner.covers != wires:
+        if (
+            self.bound
+            or len(wires) < 3
+            or not isinstance(inner, LocatedGroup)
+            or inner.covers != wires
+        ):
             return None
         body = inner.parts[0]
         if {group.kind, inner.kind} != {"forall"} or any(
@@ -241,7 +256,7 @@ class Builder:
         apart = [Split(tuple(zip(wires)), splits[0].origin)] if splits else []
         return Condition((*atoms, *apart))
 
-    def _quantified(self, group: Group, hidden: frozenset[str]) -> Formula:
+    def _quantified(self, group: LocatedGroup, hidden: frozenset[str]) -> Formula:
         wires = self._wires(group.covers)
         needs_all = group.kind == "forall"
         if not wires:
@@ -261,7 +276,7 @@ class Builder:
         outer = {w for item in items for w in item.covers if w >= -len(self.bound)}
         inner_groups = list(everything_in(group))[1:]
         domains = [
-            g.covers for g in inner_groups if isinstance(g, Group) and g.kind in _QUANTIFIERS
+            g.covers for g in inner_groups if isinstance(g, LocatedGroup) and g.kind in _QUANTIFIERS
         ]
         letters = [_local_letters(item) for item in items]
         quantified = Quantified(
@@ -320,7 +335,7 @@ def binding_negations(
     negations: dict[Located, frozenset[str]] = {}
     uses = _count_uses(located) if unbound else Counter()
     for group in reversed(list(everything_in(located))) if unbound else ():
-        if isinstance(group, Group) and group.kind == "not":
+        if isinstance(group, LocatedGroup) and group.kind == "not":
             inside = _count_uses(group)
             negations[group] = frozenset(name for name in unbound if inside[name] == uses[name])
             unbound -= negations[group]

@@ -13,7 +13,7 @@ from dataclasses import replace
 from qtypes._ir.trace import wires_in
 from qtypes._support.diagnostic import plural
 from qtypes._support.errors import TypeSyntaxError
-from qtypes._types.expressions import Evaluator
+from qtypes._types.expressions import BitEvaluator
 from qtypes._types.faults import site_of
 from qtypes._types.layout import Located, everything_in, locate_plain, width_of
 from qtypes._types.syntax import (
@@ -34,7 +34,7 @@ from qtypes._types.syntax import (
 from qtypes._types.view import View
 
 
-def locate(state: State, view: View, evaluator: Evaluator) -> Located:
+def locate(state: State, view: View, evaluator: BitEvaluator) -> Located:
     owners = {owner.name: owner for node in descendants(state) if (owner := _owner(node))}
     held = {name: wires_in(m) for name in owners for m in view.meanings(name)}  # the last wins
     if not owners or len(held) < len(owners):
@@ -71,7 +71,7 @@ def _rebuilt(state: State, change: Callable[[State], State]) -> State:
 
 
 def _by_position(
-    state: State, view: View, evaluator: Evaluator, held: dict[str, list[int]]
+    state: State, view: View, evaluator: BitEvaluator, held: dict[str, list[int]]
 ) -> Located | None:
     holders: dict[int, set[int]] = {}
 

@@ -94,7 +94,7 @@ _STATE_HELP = "a state is like `XZ`, `-Z[a]`, `|01>`, `|x + 1>[r]` or `[out == 1
 
 
 @dataclass(frozen=True)
-class _Arrows(Node):
+class _GroupedArrows(Node):
     """Arrows in parentheses, which only `∩` and `;` can join."""
 
     arrows: tuple[Arrow, ...]
@@ -134,7 +134,7 @@ def _parse(text: str) -> TypeTree:
     parsed = _arrows(scanner)
     if not scanner.at_end:
         raise _stray(scanner, "`&`, `,`, `->` or the end of the type")
-    if isinstance(parsed, _Arrows):
+    if isinstance(parsed, _GroupedArrows):
         return TypeTree(parsed.arrows)
     return TypeTree((Arrow(None, _as_state(parsed)),), is_state=True)
 
@@ -152,7 +152,7 @@ def _arrows(scanner: Scanner) -> Node:
                 scanner.take(*_ARROWS)
                 before = None if first is None else _as_state(first)
                 arrows.append(Arrow(before, _as_state(_infix(scanner))))
-            elif isinstance(first, _Arrows):
+            elif isinstance(first, _GroupedArrows):
                 arrows += first.arrows
             elif arrows or scanner.sees(";"):
                 raise _stray(scanner, "`->`", "`;` joins arrows; join states with `&` or `,`")
@@ -161,7 +161,7 @@ def _arrows(scanner: Scanner) -> Node:
         if scanner.sees(*_ARROWS):
             raise scanner.unexpected("the end of the arrow", "join arrows with `;`")
         if not scanner.take(";") or scanner.at_end:
-            return _Arrows(tuple(arrows), span=scanner.since(start))
+            return _GroupedArrows(tuple(arrows), span=scanner.since(start))
 
 
 def _flow_side(scanner: Scanner, flow: re.Match[str], group: int) -> PauliString:
@@ -207,9 +207,9 @@ def _join(operands: list[Node], operators: list[str]) -> Node:
             product = sums.multiply([*operands[:-1], last.number], operators, span)
             return _put(_as_state(product), last.place, span)
         return sums.multiply(operands, operators, span)
-    groups = [operand.arrows for operand in operands if isinstance(operand, _Arrows)]
+    groups = [operand.arrows for operand in operands if isinstance(operand, _GroupedArrows)]
     if operators[0] == "&" and len(groups) == len(operands):
-        return _Arrows(tuple(arrow for group in groups for arrow in group), span=span)
+        return _GroupedArrows(tuple(arrow for group in groups for arrow in group), span=span)
     parts = tuple(map(_as_state, operands))
     if operators[0] == "⊗":
         return sums.tensor(parts, span)
@@ -363,7 +363,7 @@ def _relation(scanner: Scanner) -> Relation:
 def _as_state(node: Node) -> State:
     if isinstance(node, State):
         return node
-    if isinstance(node, _Arrows):
+    if isinstance(node, _GroupedArrows):
         help = 'give a function argument its type with `Annotated[Program, "A -> B"]`'
         raise fault("an arrow cannot stand inside a state", node.span, help=help)
     help = "a basis state is a ket, like `|0>`; a coefficient needs its word, like `0.6*X`"

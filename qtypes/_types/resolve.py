@@ -13,11 +13,11 @@ from qtypes._math.pauli_groups import consecutive_pauli, pauli_on
 from qtypes._support.budget import Budget
 from qtypes._types.atoms import Spanned, origin_of, sign_value
 from qtypes._types.case import Empty, is_possible
-from qtypes._types.expressions import Evaluator, Hazard, is_classical, returned_in_input
+from qtypes._types.expressions import BitEvaluator, Hazard, is_classical, returned_in_input
 from qtypes._types.faults import Reporting, TooHard, fault
-from qtypes._types.inputs import Inputs, SplitInputs
+from qtypes._types.inputs import InputStates, SplitInputs
 from qtypes._types.layout import Item, Located, items_in
-from qtypes._types.meaning import Builder, binding_negations
+from qtypes._types.meaning import FormulaBuilder, binding_negations
 from qtypes._types.owners import locate
 from qtypes._types.syntax import (
     Chain,
@@ -34,7 +34,7 @@ from qtypes._types.syntax import (
 from qtypes._types.view import Variables, View, input_view, output_view
 
 __all__ = [
-    "Inputs",
+    "InputStates",
     "TooHard",
     "Variables",
     "View",
@@ -54,19 +54,19 @@ def resolve_input(
     budget: Budget,
     also: Sequence[State] = (),
     holds_state: Callable[[Precondition], bool] | None = None,
-) -> Inputs:
+) -> InputStates:
     """The inputs in `state` and in each of `also`. None stands for all |0>."""
     variables.budget = budget
     if state is None and not also:
-        return Inputs(Precondition(tuple(zip(view.qubits)), _zeros(view)))
+        return InputStates(Precondition(tuple(zip(view.qubits)), _zeros(view)))
     with Reporting(view.site):
         if not also and (eigen := _flow(state, view, variables, is_input=True)):
-            return Inputs(Precondition((tuple(view.qubits),), (eigen,)))
+            return InputStates(Precondition((tuple(view.qubits),), (eigen,)))
         states = [*([] if state is None else [state]), *also]
-        located = [locate(each, view, Evaluator(view, {}, budget)) for each in states]
+        located = [locate(each, view, BitEvaluator(view, {}, budget)) for each in states]
         _introduce([use for each in located for use in _standing_alone(each)], view, variables)
         hazards: list[Hazard] = []
-        builder = Builder(view, variables, variables.scope, {}, {}, hazards)
+        builder = FormulaBuilder(view, variables, variables.scope, {}, {}, hazards)
         formulas = [builder.formula(each) for each in located]
         if state is None:
             formulas.append(Condition(_zeros(view)))
@@ -97,11 +97,11 @@ def resolve_output(
     with Reporting(view.site):
         if eigen := _flow(state, view, variables, is_input=False):
             return Condition((eigen,))
-        located = locate(state, view, Evaluator(view, variables.scope, variables.budget))
+        located = locate(state, view, BitEvaluator(view, variables.scope, variables.budget))
         widths = _hidden_widths(located, view, variables, new_names_exist, inherited)
         hidden, negations = binding_negations(located, widths)
         hazards: list[Hazard] = []
-        builder = Builder(view, variables, dict(variables.scope), widths, negations, hazards)
+        builder = FormulaBuilder(view, variables, dict(variables.scope), widths, negations, hazards)
         formula = builder.formula(located, hidden)
         if hazards and not new_names_exist:
             # Whether outcomes can make a divisor zero is for the provers: the claim is then false.
@@ -126,7 +126,7 @@ def _flow(state: State | None, view: View, variables: Variables, is_input: bool)
         _introduce([(exponent, 1)], view, variables)
     sign = variables.scope.get(exponent.name) if isinstance(exponent, Name) else None
     if not isinstance(sign, BitExpr) or state.sign.negative:
-        evaluator = Evaluator(view, variables.scope, variables.budget)
+        evaluator = BitEvaluator(view, variables.scope, variables.budget)
         if any(evaluator.lookup(name.name) is None for name in names_in(exponent)):
             return None
         sign = sign_value(state.sign, evaluator)
@@ -158,7 +158,7 @@ def _widest(uses: Iterable[tuple[Name, int]]) -> dict[str, int]:
 
 
 def _introduce(uses: Sequence[tuple[Name, int]], view: View, variables: Variables) -> None:
-    evaluator = Evaluator(view, variables.scope, variables.budget)
+    evaluator = BitEvaluator(view, variables.scope, variables.budget)
     new = [(name, width) for name, width in uses if evaluator.lookup(name.name) is None]
     for name, _ in new:
         if any(is_classical(scope.get(name.name, ())) for scope in view.unborn):
@@ -172,7 +172,7 @@ def _hidden_widths(
 ) -> dict[str, int]:
     """A hidden name is as wide as the ket that it is, or is in, or as a value that it equals."""
     values = dict(variables.scope)
-    evaluator = Evaluator(view, values, variables.budget)
+    evaluator = BitEvaluator(view, values, variables.budget)
 
     def is_new(name: Name) -> bool:
         return evaluator.lookup(name.name) is None

@@ -10,7 +10,7 @@ from qtypes._ir.trace import Number
 from qtypes._math.bits import bit, evaluate, products_in
 from qtypes._support.budget import Budget
 from qtypes._support.errors import LimitError, TypeSyntaxError
-from qtypes._types.expressions import Evaluator
+from qtypes._types.expressions import BitEvaluator
 from qtypes._types.parser import parse_state
 from qtypes._types.printer import show
 from qtypes._types.syntax import COMPARISONS
@@ -43,7 +43,7 @@ def value_of(value, assignment):
 
 
 def evaluator():
-    return Evaluator(view(n=Number(-5), k=(Number(4), Number(9))), BITS, Budget())
+    return BitEvaluator(view(n=Number(-5), k=(Number(4), Number(9))), BITS, Budget())
 
 
 def test_expressions_have_the_values_that_python_gives():
@@ -95,7 +95,7 @@ def test_bits_and_subscripts(text, meaning):
 
 def test_a_wide_sum_is_linear_in_size():
     names = {"x": tuple(map(bit, range(1024))), "y": tuple(map(bit, range(1024, 2048)))}
-    bits = Evaluator(view(), names, Budget()).low_bits(parse_state("|x + y>").value, 1024)
+    bits = BitEvaluator(view(), names, Budget()).low_bits(parse_state("|x + y>").value, 1024)
     assert len(products_in(bits)) == 1023
     assert max(len(each.terms) for each in bits) <= 5
 

@@ -11,7 +11,7 @@ from qtypes._math.bits import ZERO, BitExpr, all_of, bit, constant
 from qtypes._math.pauli import IDENTITY, Pauli
 from qtypes._math.pauli_groups import Stabilizers
 from qtypes._support.source import NOWHERE
-from qtypes._types.flows import Flow, paulis_of, signed_paulis
+from qtypes._types.flows import ArrowFlow, paulis_of, signed_paulis
 from qtypes._types.resolve import Variables
 
 
@@ -21,8 +21,8 @@ def _choi_pauli(before: Pauli, after: Pauli, width: int) -> tuple[Pauli, BitExpr
     return pauli, constant((before.x & before.z).bit_count() & 1)
 
 
-def _choi_eigens(flows: Sequence[Flow], width: int, group: Stabilizers) -> list[Eigen]:
-    needs = [Flow(pauli, IDENTITY, sign) for flow in flows for pauli, sign in flow.needs]
+def _choi_eigens(flows: Sequence[ArrowFlow], width: int, group: Stabilizers) -> list[Eigen]:
+    needs = [ArrowFlow(pauli, IDENTITY, sign) for flow in flows for pauli, sign in flow.needs]
     eigens = []
     for flow in dict.fromkeys([*needs, *flows]):
         pauli, transposed = _choi_pauli(flow.before, flow.after, width)
@@ -31,7 +31,7 @@ def _choi_eigens(flows: Sequence[Flow], width: int, group: Stabilizers) -> list[
     return eigens
 
 
-def choi_group(flows: Sequence[Flow], width: int) -> Stabilizers:
+def choi_group(flows: Sequence[ArrowFlow], width: int) -> Stabilizers:
     """The words that K has, taken as a state."""
     group = Stabilizers()
     _choi_eigens(flows, width, group)
@@ -50,7 +50,7 @@ def implies_flows(group: Stabilizers, width: int, start: Precondition, result: F
 
 
 def choi_goal(
-    flows: Sequence[Flow],
+    flows: Sequence[ArrowFlow],
     known: Sequence[tuple[BitExpr, Formula]],
     start: Precondition,
     claim: Formula,

@@ -18,7 +18,7 @@ from qtypes._math.pauli import Pauli
 from qtypes._support.budget import Budget, OutOfTime
 from qtypes._support.errors import LimitError
 from qtypes._types.case import Empty
-from qtypes._types.flows import Flow, flows_of
+from qtypes._types.flows import ArrowFlow, flows_of
 from qtypes._types.inputs import SplitInputs
 from qtypes._types.resolve import TooHard, Variables, View, resolve_input, resolve_output
 from qtypes._types.syntax import (
@@ -179,7 +179,7 @@ class _Arrows:
         if _entails(Junction(True, parts), case.result, view, variables, self._budget):
             return True
         group = group_of(case.start.eigens)
-        flows: list[Flow] = [
+        flows: list[ArrowFlow] = [
             flow
             for flow in self._flows
             if all(group.sign_of(pauli) == sign for pauli, sign in flow.needs)
