@@ -23,7 +23,7 @@ from qtypes._ir.trace import Trace, named_leaves
 from qtypes._math.pauli import Pauli, ones
 from qtypes._support.budget import Budget, OutOfTime
 from qtypes._support.deadlines import lent
-from qtypes._types.resolve import Inputs, TooHard, Variables
+from qtypes._types.resolve import InputStates, TooHard, Variables
 from qtypes._types.syntax import State
 
 _FEW_INPUTS = 8
@@ -83,7 +83,7 @@ def _output_text(trace: Trace, state: State | None, budget: Budget) -> str:
     return " & ".join(filter(None, (qubits, *signs.facts()))) or "?"
 
 
-def _exact_cases(goal: Goal, inputs: Inputs, budget: Budget) -> list[StabilizerCase]:
+def _exact_cases(goal: Goal, inputs: InputStates, budget: Budget) -> list[StabilizerCase]:
     """For an input with a few alternatives, the cases from each, if none of them loses anything."""
     if not 1 < inputs.count <= _FEW_INPUTS:
         return []

@@ -24,7 +24,7 @@ from qtypes._types.implications import denial
 from qtypes._types.parser import parse_arrows, parse_state
 from qtypes._types.printer import show
 from qtypes._types.resolve import (
-    Inputs,
+    InputStates,
     TooHard,
     Variables,
     View,
@@ -155,9 +155,9 @@ def _are_many(cases: Iterable[Precondition]) -> bool:
         return True
 
 
-def inputs_of(trace: Trace, state: State | None, variables: Variables) -> Inputs:
+def inputs_of(trace: Trace, state: State | None, variables: Variables) -> InputStates:
     if state is ANY_STATE:
-        return Inputs(Precondition((trace.inputs,) if trace.inputs else ()))
+        return InputStates(Precondition((trace.inputs,) if trace.inputs else ()))
 
     def holds_state(start: Precondition) -> bool:
         """Any input refutes a claim that is plainly false."""

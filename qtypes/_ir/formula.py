@@ -107,9 +107,9 @@ class Quantified(Junction):
     formulas: Instances
     named: frozenset[int]  # the wires that the body names, those of outer quantifiers included
     inner_domains: tuple[frozenset[int], ...]  # what the quantifiers in the body range over
-    is_local: bool  # the body has only facts, splits and one-qubit words
-    letters: frozenset[str]  # those of its one-qubit words
-    uses_signs: bool  # the sign of such a word matters, and not only that it has one
+    is_local: bool  # the body has only facts, splits and one-qubit Pauli operators
+    letters: frozenset[str]  # those of these operators
+    uses_signs: bool  # the sign of such an operator matters, and not only that it has one
 
     @property
     def wires(self) -> Sequence[int]:
@@ -153,7 +153,7 @@ class Precondition:
     """The inputs: every product of one state for each of `factors` that satisfies the rest.
 
     `factors` is a partition of the input wires. Each of `eigens` lies within one factor; those
-    that are words commute and are independent. A factor with no eigens may be in any state.
+    that are Pauli strings commute and are independent. A factor with none may be in any state.
 
     A prover may ignore `excluded` to prove a claim, but a refutation's input must respect it.
     """

@@ -1,4 +1,7 @@
-"""Solving parity equations by elimination."""
+"""Sparse Gauss-Jordan elimination of parity equations, with Markowitz's choice of pivot.
+
+A `Span` has a bit for every variable in every row; these rows hold only the few that they use.
+"""
 
 from __future__ import annotations
 
@@ -49,7 +52,7 @@ class Equations:
             if len(rest) == len(parts):
                 break
             for part in parts:
-                budget.tick()
+                budget.tick(work=10 * len(part.terms))
                 if part.is_parity and not self.require(part):
                     return ZERO
             condition = substitute(all_of(rest), self.solved.get) if rest else ONE

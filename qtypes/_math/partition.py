@@ -1,4 +1,4 @@
-"""Disjoint sets of integers."""
+"""Union-find: disjoint sets of integers."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Pauli words as bit masks, and real sums of them."""
+"""Pauli strings as bit masks, and real sums of them."""
 
 from __future__ import annotations
 
@@ -30,7 +30,7 @@ def mask_of(positions: Iterable[int]) -> int:
 
 
 class Pauli(NamedTuple):
-    """A Hermitian word without a sign. Bit w of `x` and `z` is wire w, and both together are Y."""
+    """A Pauli string with no sign. Bit w of `x` and `z` is wire w, and both together are Y."""
 
     x: int
     z: int
@@ -51,14 +51,14 @@ class Pauli(NamedTuple):
         return "IXZY"[(self.x >> wire & 1) | (self.z >> wire & 1) << 1]
 
     def letters(self) -> list[tuple[int, str]]:
-        """Each wire that the word acts on, with its letter."""
+        """Each wire that the Pauli string acts on, with its letter."""
         return [(wire, self.letter(wire)) for wire in ones(self.support)]
 
     def commutes(self, other: Pauli) -> bool:
         return not ((self.x & other.z) ^ (self.z & other.x)).bit_count() & 1
 
     def times(self, other: Pauli) -> tuple[Pauli, int]:
-        """The word and the power k for which `self * other` is `i**k * word`."""
+        """The Pauli string P and the power k for which `self * other` is `i**k * P`."""
         x, z = self.x ^ other.x, self.z ^ other.z
         power = (
             (self.x & self.z).bit_count()
@@ -73,7 +73,7 @@ IDENTITY = Pauli(0, 0)
 
 
 class PauliSum(NamedTuple):
-    """A real sum of distinct words. Its eigenvalues need not be +1 and -1."""
+    """A real sum of distinct Pauli strings. Its eigenvalues need not be +1 and -1."""
 
     terms: tuple[tuple[float, Pauli], ...]
 

@@ -1,4 +1,4 @@
-"""Linear algebra on Pauli words whose signs are bit expressions."""
+"""Linear algebra on Pauli strings whose signs are bit expressions."""
 
 from __future__ import annotations
 
@@ -36,7 +36,7 @@ def pauli_on(letters: str, wires: Sequence[int]) -> Pauli:
 
 
 def _pivot(pauli: Pauli) -> int:
-    """The word's leading bit: positive in `x`, or else negative in `z`; 0 for the identity."""
+    """The leading bit: positive in `x`, or else negative in `z`; 0 for the identity."""
     return pauli.x.bit_length() or -pauli.z.bit_length()
 
 
@@ -47,7 +47,7 @@ def are_independent(paulis: Sequence[Pauli]) -> list[bool]:
 
 
 def extend_basis(basis: dict[int, Pauli], pauli: Pauli) -> bool:
-    """Adds the word, signs aside, if it is independent of the basis."""
+    """Adds the Pauli string, signs aside, if it is independent of the basis."""
     while (row := basis.get(_pivot(pauli))) is not None:
         pauli = Pauli(pauli.x ^ row.x, pauli.z ^ row.z)
     if pauli != IDENTITY:
@@ -75,18 +75,21 @@ def connected(supports: Iterable[int]) -> list[tuple[int, int]]:
 
 
 def pinned_parts(independent: Iterable[Pauli]) -> list[int]:
-    """The masks of the groups of wires on which commuting words leave one state."""
+    """The masks of the groups of wires on which commuting Pauli strings leave one state."""
     parts = connected(pauli.support for pauli in independent)
     return [mask for mask, count in parts if count == mask.bit_count()]
 
 
 class Stabilizers:
-    """A group of commuting words, each with the sign that it has."""
+    """A group of commuting Pauli strings, each with its sign.
+
+    It does its own elimination, not a `Span`'s, since the sign of a product is not linear.
+    """
 
     def __init__(self) -> None:
         self._rows: dict[int, tuple[Pauli, BitExpr]] = {}
         self._all_x = self._all_z = 0
-        # The words as they were added. A short one meets few others, and is found by its wires.
+        # The generators as they were added. A short one meets few others, and is found by wire.
         self._long: list[Pauli] = []
         self._short: defaultdict[int, list[Pauli]] = defaultdict(list)
 
@@ -105,12 +108,12 @@ class Stabilizers:
         return pauli, sign
 
     def sign_of(self, pauli: Pauli) -> BitExpr | None:
-        """None if the word is not in the group."""
+        """None if the Pauli string is not in the group."""
         rest, sign = self._reduce(pauli, ZERO)
         return sign if rest == IDENTITY else None
 
     def add(self, pauli: Pauli, sign: BitExpr) -> BitExpr | None:
-        """Takes a word that commutes. If it is in the group, gives where its sign agrees."""
+        """`pauli` must commute. If it is in the group already, gives where its sign agrees."""
         rest, sign = self._reduce(pauli, sign)
         if rest == IDENTITY:
             return ~sign

@@ -23,12 +23,12 @@ class Polynomials:
             self._known, self._kept = {}, 0
         allowed = _MAX_MULTIPLICATIONS
         for product in products_in((expr,), self._known):
-            self._budget.tick()
             total, *others = sorted(map(self._sum, product.factors), key=len)
             for other in others:
                 allowed -= len(total) * len(other)
                 if allowed < 0:
                     return None
+                self._budget.tick(work=10 + len(total) * len(other) / 2)
                 previous, total = total, set()
                 for left in previous:
                     for right in other:

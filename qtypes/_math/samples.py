@@ -1,4 +1,4 @@
-"""Trying many inputs at once, one in each bit of an integer."""
+"""Bit-parallel simulation: many inputs at once, one in each bit, or lane, of an integer."""
 
 from __future__ import annotations
 
@@ -9,8 +9,9 @@ from collections.abc import Sequence
 from qtypes._math.bits import BitExpr, Product, evaluate, products_in
 from qtypes._support.budget import Budget
 
+_PER_TICK = 256  # products
 _GROUP = 64
-# How many random words are combined in each group of lanes: by AND if negative, else by OR.
+# How many random ints are combined in each group of lanes: by AND if negative, else by OR.
 # Sparse inputs come first, since they read best; dense ones reach long carries and wide ANDs.
 _BIASES = (-6, -4, -2, 1, 1, 1, 1, 2, 4, 7)
 RANDOM_LANES = _GROUP * len(_BIASES)
@@ -20,11 +21,11 @@ def _random_lanes(generator: random.Random) -> int:
     """One bit's values in `RANDOM_LANES` inputs. The first input is all 0 and the last all 1."""
     lanes = 0
     for place, bias in enumerate(_BIASES):
-        pauli = generator.getrandbits(_GROUP)
+        group = generator.getrandbits(_GROUP)
         for _ in range(abs(bias) - 1):
             other = generator.getrandbits(_GROUP)
-            pauli = pauli & other if bias < 0 else pauli | other
-        lanes |= pauli << place * _GROUP
+            group = group & other if bias < 0 else group | other
+        lanes |= group << place * _GROUP
     return lanes & ~1 | 1 << RANDOM_LANES - 1
 
 
@@ -57,8 +58,8 @@ class Samples:
 
     def where(self, expr: BitExpr) -> int:
         """The lanes in which `expr` is 1."""
-        for product in products_in((expr,), self._memo)[255::256]:
-            self._budget.tick()
+        for product in products_in((expr,), self._memo)[_PER_TICK - 1 :: _PER_TICK]:
+            self._budget.tick(work=_PER_TICK * (4 + self._ones.bit_length() / 3000))
             self._evaluate(BitExpr(frozenset((product,))))
         return self._evaluate(expr)
 

@@ -1,4 +1,4 @@
-"""Boolean expressions as clauses for CaDiCaL, which keeps what it learns between questions."""
+"""The Tseitin encoding of Boolean expressions for CaDiCaL, which is used incrementally."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from qtypes._support.budget import WORK_PER_SECOND, Budget, OutOfTime
 
 _TRUE = 1
 _WORK_OF_A_SLICE = 0.1 * WORK_PER_SECOND
-_WORK_OF_A_PROPAGATION = 0.2
+_WORK_OF_A_PROPAGATION = 0.25  # measured on multipliers, parities and random 3-SAT
 _FIRST_SLICE = 200  # conflicts
 
 
@@ -74,7 +74,7 @@ class Solver:
 
     def _literal(self, expr: BitExpr) -> int:
         for product in products_in((expr,), self._variables):
-            self._budget.tick()
+            self._budget.tick(work=10 + 2 * sum(len(factor.terms) for factor in product.factors))
             operands = tuple(sorted({self._sum(factor) for factor in product.factors}))
             self._variables[product] = self._gate(True, operands)
         return self._sum(expr)

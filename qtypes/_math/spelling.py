@@ -17,7 +17,7 @@ def shortest(expr: BitExpr, budget: Budget) -> BitExpr:
     """Compiled logic leaves `b ^ ~a & b` where its source had `a & b`."""
     if expr.is_parity or len(bits := sorted(support(expr))) > _MOST_BITS:
         return expr
-    budget.tick()
+    budget.tick(work=30 * len(bits))
     table = Samples(budget, bits)
     columns = {bit(number): table.where(bit(number)) for number in bits}
     spelt = _spelt(table.where(expr), columns, table.where(constant(True)))

@@ -1,4 +1,4 @@
-"""Rewriting two computations of one function until they share their terms, from the inputs up."""
+"""SAT sweeping: rewrites two computations of one function until they share their terms."""
 
 from __future__ import annotations
 
@@ -58,7 +58,7 @@ def swept(exprs: Sequence[BitExpr], solver: Solver, budget: Budget) -> list[BitE
         )
 
     for product in products:
-        budget.tick()
+        budget.tick(work=80)
         factors = [replaced(factor, rebuilt) for factor in product.factors]
         value = planes.conjoin(factors)
         inside = frozenset().union(*(factor.terms for factor in factors))

@@ -1,4 +1,4 @@
-"""The atoms of a formula that one word, ket, sum, fact or relation stands for."""
+"""The atoms of a formula that one Pauli string, ket, sum, fact or relation stands for."""
 
 from __future__ import annotations
 
@@ -92,7 +92,7 @@ def sign_value(sign: Sign, evaluator: BitEvaluator) -> BitExpr:
 def split(groups: Iterable[Wires], origin: Origin) -> list[Atom]:
     kept = tuple(tuple(dict.fromkeys(group)) for group in groups if group)
     if len({wire for group in kept for wire in group}) < sum(map(len, kept)):
-        return [Fact(ZERO, origin)]  # no cut separates a qubit from itself
+        return [Fact(ZERO, origin)]  # no qubit is separable from itself
     return [Split(kept, origin)] if len(kept) > 1 else []
 
 
@@ -161,7 +161,7 @@ def _summed(
     total: dict[Pauli, float] = {}
     for (coefficient, term), wires in zip(terms, places):
         if len(term.letters) != len(wires):
-            help = "a word needs one letter for each qubit"
+            help = "a Pauli string needs one letter for each qubit"
             raise _misfit(whole or term, "letter", len(term.letters), len(wires), help)
         pauli, power = _multiplied(term.letters, wires)
         if power % 2:

@@ -30,7 +30,7 @@ class InputBranch:
 
     @property
     def besides_splits(self) -> frozenset[Atom | Condition]:
-        """With a cut that honours the splits, this says which states a branch holds."""
+        """With a partition that honours the splits, this says which states a branch holds."""
         return frozenset(each for each in self.atoms + self.excluded if not isinstance(each, Split))
 
     def chosen(self) -> Iterator[InputBranch]:
@@ -39,7 +39,7 @@ class InputBranch:
         return (_joined((rest, each)) for each in self.choices[0])
 
     def follows_from(self, other: InputBranch, factors: Sequence[Sequence[int]]) -> bool:
-        """Plainly, and given that the states of `other` are products over `factors`."""
+        """By their form alone, and given that the states of `other` are products over `factors`."""
 
         def holds(atom: Atom) -> bool:
             if not isinstance(atom, Split):

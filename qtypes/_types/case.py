@@ -1,4 +1,4 @@
-"""One conjunction of an input type: whether it holds a state, and the starts that it comes to."""
+"""One conjunction of an input type: whether it holds a state, and its preconditions."""
 
 from __future__ import annotations
 
@@ -21,8 +21,8 @@ from qtypes._math.pauli import Pauli, PauliSum, mask_of, ones
 from qtypes._math.pauli_groups import Stabilizers, connected, pinned_parts
 from qtypes._support.budget import Budget
 from qtypes._types import eigenspaces
-from qtypes._types.bipartitions import SeparatingPartitions
 from qtypes._types.faults import TooHard
+from qtypes._types.partitions import SeparatingPartitions
 
 
 class Empty(Exception):
@@ -43,7 +43,7 @@ def is_possible(condition: BitExpr, budget: Budget) -> bool:
 
 
 class _Eigens:
-    """Independent eigens, and what their dependent ones ask of the variables."""
+    """Independent eigenvalue claims, and what their dependent ones ask of the variables."""
 
     def __init__(self, budget: Budget) -> None:
         self.group = Stabilizers()
@@ -60,20 +60,22 @@ class _Eigens:
             raise Empty(reason, origin)
         self.conditions.append(condition)
 
-    def add(self, eigen: Eigen, clash: str = "this anticommutes with another word") -> None:
-        self._budget.tick()
+    def add(self, eigen: Eigen, clash: str = "this anticommutes with another Pauli string") -> None:
+        self._budget.tick(work=4 + eigen.operator.support.bit_count())
         if isinstance(eigen.operator, Pauli):
             if not self.group.commutes(eigen.operator):
                 raise Empty(clash, eigen.origin)
             agrees = self.group.add(eigen.operator, eigen.sign)
             if agrees is not None:
-                self.require(agrees, "the other words give this the opposite sign", eigen.origin)
+                self.require(
+                    agrees, "the other Pauli strings give this the opposite sign", eigen.origin
+                )
                 return
         self.kept.append(eigen)
 
 
 class InputCase:
-    """Sets of wires are masks. The constructor and `start` raise `Empty`."""
+    """Sets of wires are masks. The constructor and `precondition` raise `Empty`."""
 
     def __init__(
         self,
@@ -96,25 +98,25 @@ class InputCase:
         paulis = self._eigens.group.reduced_paulis(budget) if splits else self._eigens.paulis
         self._pinned = _pinned(paulis, self._eigens.kept)
         self._loose = mask_of(wires) ^ sum(self._pinned)
-        self._cuts = SeparatingPartitions(
+        self._partitions = SeparatingPartitions(
             ([mask_of(group) for group in each.groups] for each in splits), budget
         )
         for split in splits:
-            if _is_torn(split, [part for part in self._pinned if part & (part - 1)]):
-                raise Empty("the words entangle qubits that this separates", split.origin)
+            if _separates(split, [part for part in self._pinned if part & (part - 1)]):
+                raise Empty("the Pauli strings entangle qubits that this separates", split.origin)
 
-    def cuts(self, bystanders: int, is_closed: bool) -> Iterator[list[int]]:
+    def partitions(self, bystanders: int, is_closed: bool) -> Iterator[list[int]]:
         for eigen in self._eigens.kept if bystanders else ():
             bystanders &= ~eigen.operator.support
-        return self._cuts.all(self._loose, 0 if self._excluded else bystanders, is_closed)
+        return self._partitions.all(self._loose, 0 if self._excluded else bystanders, is_closed)
 
-    def least_cuts(self) -> int:
-        return self._cuts.least_count(self._loose)
+    def least_partitions(self) -> int:
+        return self._partitions.least_count(self._loose)
 
     def relaxed(self) -> Precondition:
-        """Holds the starts of all the cuts."""
+        """Holds the preconditions of all the partitions."""
         try:
-            return self.start(self._cuts.forced(self._loose))[0]
+            return self.precondition(self._partitions.forced(self._loose))[0]
         except TooHard:
             everything = self._loose | sum(self._pinned)
             paulis = [eigen for eigen in self._eigens.kept if isinstance(eigen.operator, Pauli)]
@@ -122,9 +124,9 @@ class InputCase:
                 (tuple(ones(everything)),), tuple(paulis), all_of(self._eigens.conditions)
             )
 
-    def start(self, cut: Sequence[int]) -> tuple[Precondition, bool]:
-        """The start, and whether it surely holds a state; under a sum, only a prover can tell."""
-        joined, splits = self._joined_by_sums(cut)
+    def precondition(self, partition: Sequence[int]) -> tuple[Precondition, bool]:
+        """With whether it surely holds a state; under a sum, only a prover can tell."""
+        joined, splits = self._joined_by_sums(partition)
         factors = sorted([*self._pinned, *joined], key=lambda mask: (mask & -mask).bit_length())
         eigens = self._within(factors)
         conditions = [*self._eigens.conditions, *eigens.conditions]
@@ -148,19 +150,19 @@ class InputCase:
         wires = tuple(tuple(ones(mask)) for mask in factors)
         return Precondition(wires, tuple(eigens.kept), all_of(conditions), tuple(excluded)), is_sure
 
-    def _joined_by_sums(self, cut: Sequence[int]) -> tuple[list[int], list[Split]]:
+    def _joined_by_sums(self, partition: Sequence[int]) -> tuple[list[int], list[Split]]:
         """The sides that a sum spans become one factor, with a condition that keeps them apart."""
         operators = (eigen.operator for eigen in self._eigens.kept)
         sums = [each.support for each in operators if isinstance(each, PauliSum)]
-        spanning = [mask for mask in sums if sum(1 for side in cut if side & mask) > 1]
+        spanning = [mask for mask in sums if sum(1 for side in partition if side & mask) > 1]
         if not spanning:
-            return list(cut), []
-        joined = [mask for mask, _ in connected([*cut, *spanning])]
-        sides = ([tuple(ones(side)) for side in cut if side & mask] for mask in joined)
+            return list(partition), []
+        joined = [mask for mask, _ in connected([*partition, *spanning])]
+        sides = ([tuple(ones(side)) for side in partition if side & mask] for mask in joined)
         return joined, [Split(tuple(groups)) for groups in sides if len(groups) > 1]
 
     def _within(self, factors: Sequence[int]) -> _Eigens:
-        """A product is an eigenvector of a word just if each factor is one of its own piece."""
+        """A product state has a Pauli string just if each factor has its own piece of it."""
         home = {wire: mask for mask in factors for wire in ones(mask)} if len(factors) > 1 else {}
 
         def crosses(eigen: Eigen) -> bool:
@@ -175,7 +177,7 @@ class InputCase:
             if not crosses(eigen):
                 eigens.add(eigen)
         spare = iter(self._spare_bits)
-        clash = "no product of these factors has this with the other words"
+        clash = "no product of these factors has this with the other Pauli strings"
         for eigen in crossing:
             pauli = eigen.operator
             assert isinstance(pauli, Pauli)
@@ -194,7 +196,8 @@ class InputCase:
 
     def _sign_of_piece(self, piece: Pauli, spare: Iterator[int]) -> BitExpr:
         known = self._eigens.group.sign_of(piece)
-        # More independent words than wires cannot commute, so any sign will do for the last.
+        # If the spare bits run out, there are more independent Pauli strings than wires. They
+        # cannot all commute, so any sign will do.
         return bit(next(spare, 0)) if known is None else known
 
 
@@ -211,13 +214,13 @@ def _pinned(paulis: Sequence[Pauli], eigens: Sequence[Eigen]) -> list[int]:
 def finest_parts(
     factors: Iterable[int], reduced_paulis: Sequence[Pauli], eigens: Sequence[Eigen]
 ) -> tuple[list[int], list[int]]:
-    """The product that all states of a start share: the pinned parts, and each factor's rest."""
+    """The finest product that all the states share: the parts in one state, and the rest."""
     pinned = _pinned(reduced_paulis, eigens)
     fixed = sum(pinned)
     return pinned, [rest for mask in factors if (rest := mask ^ (mask & fixed))]
 
 
-def _is_torn(split: Split, parts: Sequence[int]) -> bool:
+def _separates(split: Split, parts: Sequence[int]) -> bool:
     groups = [mask_of(group) for group in split.groups] if parts else []
     return any(sum(1 for group in groups if group & part) > 1 for part in parts)
 
@@ -234,10 +237,10 @@ def _no_eigenspace(cluster: Sequence[Eigen]) -> Empty:
 
 
 class _GenericState:
-    """A state of a start that has no property but those that all its states have.
+    """A state of a precondition that has no property but those that all its states have.
 
     The states that a condition holds of are a closed set, and finitely many smaller closed sets
-    cannot cover a product of subspaces. So an exclusion empties a start only if it holds here.
+    cannot cover a product of subspaces. So an exclusion leaves no state only if it holds here.
     """
 
     def __init__(self, factors: Sequence[int], eigens: _Eigens, budget: Budget) -> None:
@@ -264,9 +267,11 @@ class _GenericState:
             return atom.value, True
         if isinstance(atom, Split):
             parts = list({self._home[wire] for group in atom.groups for wire in group})
-            torn = [part for part in parts if _is_torn(atom, [part])]
-            self.is_exact &= not any(part & self._summed for part in torn)
-            return (ZERO, any(part & self._fixed for part in torn)) if torn else (ONE, True)
+            separated = [part for part in parts if _separates(atom, [part])]
+            self.is_exact &= not any(part & self._summed for part in separated)
+            return (
+                (ZERO, any(part & self._fixed for part in separated)) if separated else (ONE, True)
+            )
         operator = atom.operator
         if isinstance(operator, PauliSum) or operator.support & self._summed:
             signs = (ZERO, ONE) if isinstance(atom, Read) else (atom.sign,)

@@ -1,4 +1,4 @@
-"""Whether sums of words and the words beside them have an eigenvector in common."""
+"""Whether some Pauli strings, and sums of them, have an eigenvector in common."""
 
 from __future__ import annotations
 
@@ -36,7 +36,7 @@ def clusters(eigens: Sequence[Eigen]) -> Iterator[list[Eigen]]:
 def feasible(eigens: Sequence[Eigen], budget: Budget, probe: Eigen | None = None) -> BitExpr:
     """Where the signs leave a state; with a `probe`, one that is not the eigenvector it asks for.
 
-    The words among `eigens` commute and are independent.
+    The Pauli strings among `eigens` commute and are independent.
     """
     eigens, matrices = _matrices([*eigens, probe] if probe else eigens, probe)
     work = partial(_feasible, eigens, matrices, probe)
@@ -52,7 +52,7 @@ def _feasible(
     for eigen, matrix in zip(eigens, matrices):
         narrowed = []
         for (conditions, basis), minus in itertools.product(spaces, (False, True)):
-            budget.tick()
+            budget.tick(work=50 + len(matrix) ** 2 * basis.shape[1] / 500)
             condition = eigen.sign if minus else ~eigen.sign
             if condition.is_constant and not condition.constant:
                 continue
@@ -62,7 +62,7 @@ def _feasible(
                 narrowed.append(([*conditions, condition], basis @ rows[inside].conj().T))
         spaces = narrowed
         if len(spaces) > _MAX_SPACES:
-            raise TooHard("the input's sums overlap words with too many variable signs")
+            raise TooHard("the input's sums overlap Pauli strings with too many variable signs")
     return any_of(all_of(conditions) for conditions, _ in spaces)
 
 
@@ -76,7 +76,7 @@ def _matrices(eigens: Sequence[Eigen], probe: Eigen | None) -> tuple[list[Eigen]
     """The operators that matter, as matrices on as few qubits as keep their algebra."""
     import numpy as np
 
-    eigens = _entwined(eigens, probe)
+    eigens = _interacting(eigens, probe)
     paulis = list(dict.fromkeys(pauli for e in eigens for _, pauli in summands(e.operator)))
     count, images = min(_by_wire(paulis), _by_generator(paulis), key=lambda each: each[0])
     if count > _MAX_QUBITS:
@@ -94,15 +94,15 @@ def _matrices(eigens: Sequence[Eigen], probe: Eigen | None) -> tuple[list[Eigen]
     return eigens, matrices
 
 
-def _entwined(eigens: Sequence[Eigen], probe: Eigen | None) -> list[Eigen]:
-    """Leaves out each word that commutes with all else and is no product of the others."""
+def _interacting(eigens: Sequence[Eigen], probe: Eigen | None) -> list[Eigen]:
+    """Leaves out each Pauli string that commutes with all else and is independent of it."""
     is_kept = [eigen is probe or isinstance(eigen.operator, PauliSum) for eigen in eigens]
     terms = [w for e, kept in zip(eigens, is_kept) if kept for _, w in summands(e.operator)]
     plain = [e.operator for e, kept in zip(eigens, is_kept) if not kept]
     paulis = [*terms, *(pauli for pauli in plain if isinstance(pauli, Pauli))]
     related = 0
-    for index, recipe in enumerate(_recipes(paulis)):
-        related |= 0 if recipe == 1 << index else recipe | 1 << index
+    for index, factors in enumerate(_factorizations(paulis)):
+        related |= 0 if factors == 1 << index else factors | 1 << index
     needed = {
         pauli
         for index, pauli in enumerate(paulis[len(terms) :], len(terms))
@@ -111,8 +111,8 @@ def _entwined(eigens: Sequence[Eigen], probe: Eigen | None) -> list[Eigen]:
     return [eigen for eigen, kept in zip(eigens, is_kept) if kept or eigen.operator in needed]
 
 
-def _recipes(paulis: Sequence[Pauli]) -> Iterator[int]:
-    """For each word, the mask of the independent ones, up to itself, whose product it is."""
+def _factorizations(paulis: Sequence[Pauli]) -> Iterator[int]:
+    """For each Pauli string, the mask of the independent ones so far whose product it is."""
     width = max((pauli.support.bit_length() for pauli in paulis), default=0)
     span = Span(len(paulis))
     for index, pauli in enumerate(paulis):
@@ -127,16 +127,16 @@ def _by_wire(paulis: Sequence[Pauli]) -> tuple[int, dict[Pauli, tuple[Pauli, int
 
 
 def _by_generator(paulis: Sequence[Pauli]) -> tuple[int, dict[Pauli, tuple[Pauli, int]]]:
-    """One qubit for each independent word: X there, and Z on those it anticommutes with."""
+    """A qubit for each independent Pauli string: X there, and Z on those it anticommutes with."""
     generators: dict[int, Pauli] = {}
     images: dict[Pauli, tuple[Pauli, int]] = {}
-    for index, (pauli, recipe) in enumerate(zip(paulis, _recipes(paulis))):
-        if recipe == 1 << index:
+    for index, (pauli, factors) in enumerate(zip(paulis, _factorizations(paulis))):
+        if factors == 1 << index:
             clashes = [not pauli.commutes(paulis[earlier]) for earlier in generators]
             z = sum(clash << place for place, clash in enumerate(clashes))
             generators[index] = Pauli(1 << len(generators), z)
         product, image, power = IDENTITY, IDENTITY, 0
-        for factor in ones(recipe):
+        for factor in ones(factors):
             product, gained = product.times(paulis[factor])
             image, image_gained = image.times(generators[factor])
             power += image_gained - gained

@@ -17,19 +17,23 @@ class ArrowFlow(NamedTuple):
     before: Pauli
     after: Pauli
     sign: BitExpr
-    needs: tuple[tuple[Pauli, BitExpr], ...] = ()  # it holds of inputs that have these words
+    needs: tuple[tuple[Pauli, BitExpr], ...] = ()  # Pauli strings that the input must have
 
 
 def flows_of(
     rules: Sequence[tuple[Precondition, Formula, frozenset[int]]],
 ) -> tuple[list[ArrowFlow], set[int]]:
-    """Takes each arrow with its variables. Also gives the arrows that the flows say all of."""
+    """Takes each arrow with its variables. Also gives the arrows that the flows imply."""
     flows: list[ArrowFlow] = []
     absorbed: set[int] = set()
     halves: list[tuple[int, ArrowFlow, bool]] = []  # known for one eigenspace of `before` only
-    for index, (start, result, own_bits) in enumerate(rules):
-        inputs, outputs = signed_paulis(start.eigens), paulis_of(result)
-        if len(inputs) < len(start.eigens) or not start.admits.is_constant or start.excluded:
+    for index, (precondition, result, own_bits) in enumerate(rules):
+        inputs, outputs = signed_paulis(precondition.eigens), paulis_of(result)
+        if (
+            len(inputs) < len(precondition.eigens)
+            or not precondition.admits.is_constant
+            or precondition.excluded
+        ):
             continue
         is_whole = isinstance(result, Condition) and len(outputs) == len(result.atoms) == 1
         if len(inputs) == 1 and inputs[0][1].is_constant:
@@ -47,12 +51,12 @@ def flows_of(
     sides = {(flow, minus) for _, flow, minus in halves}
     partners = [flow for _, flow, _ in halves] + [flow for flow in flows if not flow.needs]
     for index, flow, minus in halves:
-        # Eigenspaces of anticommuting words meet at 45 degrees, and a program keeps inner
-        # products. If their images do too, it has no freedom left on the other eigenspaces.
+        # Eigenspaces of anticommuting Pauli strings meet at 45 degrees, and a program keeps
+        # inner products. If their images do too, it has no freedom on the other eigenspaces.
         if (flow, not minus) in sides or any(_both_anticommute(flow, p) for p in partners):
             flows.append(flow)
             absorbed.add(index)
-        # Both eigenspaces come out in one, and so does all that they span.
+        # Both eigenspaces map into the same one, so every input does.
         if not minus and (flow._replace(sign=~flow.sign), True) in sides:
             flows.append(flow._replace(before=IDENTITY))
     return flows, absorbed
@@ -71,7 +75,7 @@ def signed_paulis(atoms: Sequence[object]) -> list[tuple[Pauli, BitExpr]]:
 
 
 def paulis_of(formula: Formula) -> list[tuple[Pauli, BitExpr]]:
-    """The words that a condition gives signs to, leaving out those that hang on a `Read`."""
+    """The Pauli strings that a condition gives signs to, unless the sign uses a `Read`."""
     if not isinstance(formula, Condition):
         return []
     read = {atom.bit for atom in formula.atoms if isinstance(atom, Read)}
@@ -87,7 +91,7 @@ def _signed_flows(
     outputs: Sequence[tuple[Pauli, BitExpr]],
     own_bits: frozenset[int],
 ) -> Iterator[ArrowFlow]:
-    """Where each variable is the sign of one input word, a parity of them names their product."""
+    """If each variable is one input Pauli string's sign, a parity of them names a product."""
     needs = tuple((pauli, sign) for pauli, sign in inputs if sign.is_constant)
     varying = [(pauli, sign) for pauli, sign in inputs if not sign.is_constant]
     by_bit = {

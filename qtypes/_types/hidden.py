@@ -1,4 +1,4 @@
-"""Removes from a condition the bits that stand for some value."""
+"""Quantifier elimination, for the `_` names of a type, which stand for "some value"."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Splits an input type into the cases that provers start from."""
+"""Splits an input type into cases, each a precondition that provers can take."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from qtypes._types.faults import TooHard
 from qtypes._types.view import Variables
 
 _MAX_CASES = 4096
-_NARROW = 8  # wires; on so few, all the cases are worth going through
+_MAX_WIRES_FOR_ALL_CASES = 8  # on so few, `_MAX_CASES` does not apply
 
 
 class InputStates:
@@ -45,15 +45,15 @@ class InputStates:
 
     @property
     def relaxed(self) -> Precondition:
-        """One start that holds all the cases."""
+        """One precondition that holds all the cases."""
         return self._first
 
 
 class SplitInputs(InputStates):
     """Raises `Empty` if the formula holds no state.
 
-    Where a sum meets a cut or an entanglement, that takes `holds_state`. A caller that gives it
-    must expect excluded negations, and cases that are empty.
+    Where a sum of Pauli strings meets a claim of separability or entanglement, only `holds_state`
+    can tell. A caller that gives it must expect excluded negations, and cases that are empty.
     """
 
     def __init__(
@@ -64,8 +64,8 @@ class SplitInputs(InputStates):
         holds_state: Callable[[Precondition], bool] | None = None,
     ) -> None:
         self._holds_state = holds_state
-        self._is_narrow = len(wires) <= _NARROW
-        self._root = Normalizer(variables, self._is_narrow).branch(formula)
+        self._tries_all_cases = len(wires) <= _MAX_WIRES_FOR_ALL_CASES
+        self._root = Normalizer(variables, self._tries_all_cases).branch(formula)
         self._wires = wires
         self._budget: Budget = variables.budget
         has_splits = self._root.choices or not all(
@@ -74,7 +74,7 @@ class SplitInputs(InputStates):
         self._spare_bits = variables.reserve(len(wires) if has_splits else 0)
         self._reason = Empty("no alternative holds a state")
         self._common = self._case(self._root)
-        first = next(self._starts(), None)
+        first = next(self._preconditions(), None)
         if first is None:
             raise self._reason
         super().__init__(first)
@@ -82,14 +82,14 @@ class SplitInputs(InputStates):
     def cases_for(self, bystanders: int, is_closed: bool) -> Iterable[Precondition]:
         if self.count == 1:
             return (self._first,)
-        return _Again(functools.partial(self._starts, bystanders, is_closed))
+        return _Reiterable(functools.partial(self._preconditions, bystanders, is_closed))
 
     @functools.cached_property
     def count(self) -> int:
-        if self._common.least_cuts() > _MAX_CASES:
+        if self._common.least_partitions() > _MAX_CASES:
             return _MAX_CASES + 1
         try:
-            return sum(1 for _ in itertools.islice(self._cuts(), _MAX_CASES + 1))
+            return sum(1 for _ in itertools.islice(self._partitions(), _MAX_CASES + 1))
         except TooHard:
             return _MAX_CASES + 1
 
@@ -104,14 +104,16 @@ class SplitInputs(InputStates):
         stack = [iter([self._root])]
         seen: set[Hashable] = set()
         while stack:
-            self._budget.tick()
+            self._budget.tick(work=10)
             branch = next(stack[-1], None)
             if branch is None:
                 stack.pop()
             elif not branch.choices:
                 yield branch
             else:
-                stack.append(self._pruned(branch, seen) if self._is_narrow else branch.chosen())
+                stack.append(
+                    self._pruned(branch, seen) if self._tries_all_cases else branch.chosen()
+                )
 
     def _pruned(self, branch: InputBranch, seen: set[Hashable]) -> Iterator[InputBranch]:
         """The next steps, less those that are empty, that change nothing, or that came before."""
@@ -122,26 +124,26 @@ class SplitInputs(InputStates):
             return
         choices = (c for c in branch.choices if not any(b.follows_from(branch, factors) for b in c))
         branch = replace(branch, choices=tuple(choices))
-        cuts = list(dict.fromkeys(map(frozenset, case.cuts(0, False))))
-        if len(cuts) > 1 and InputBranch(choices=branch.choices).has_splits:
-            # A whole cut settles many of the choices that are left.
-            for cut in cuts:
-                split = Split(tuple(tuple(ones(side)) for side in sorted(cut)))
+        partitions = list(dict.fromkeys(map(frozenset, case.partitions(0, False))))
+        if len(partitions) > 1 and InputBranch(choices=branch.choices).has_splits:
+            # A whole partition settles many of the choices that are left.
+            for partition in partitions:
+                split = Split(tuple(tuple(ones(side)) for side in sorted(partition)))
                 yield replace(branch, atoms=(*branch.atoms, split))
             return
-        key = branch.besides_splits, frozenset(cuts), tuple(map(id, branch.choices))
+        key = branch.besides_splits, frozenset(partitions), tuple(map(id, branch.choices))
         if key not in seen:
             seen.add(key)
             yield from branch.chosen() if branch.choices else [branch]
 
-    def _cuts(
+    def _partitions(
         self, bystanders: int = 0, is_closed: bool = False
     ) -> Iterator[tuple[InputCase, list[int]]]:
         tried = itertools.count(1)
         seen: dict[Hashable, set[frozenset[int]]] = {}
 
         def spend() -> None:
-            if next(tried) > _MAX_CASES and not self._is_narrow:
+            if next(tried) > _MAX_CASES and not self._tries_all_cases:
                 raise TooHard(f"the input needs more than {_MAX_CASES:,} case splits")
 
         for branch in self._branches():
@@ -150,30 +152,34 @@ class SplitInputs(InputStates):
             except Empty:
                 spend()
                 continue
-            cuts = seen.setdefault(branch.besides_splits, set())
-            for cut in case.cuts(bystanders, is_closed):
+            partitions = seen.setdefault(branch.besides_splits, set())
+            for partition in case.partitions(bystanders, is_closed):
                 spend()
-                if frozenset(cut) not in cuts:
-                    cuts.add(frozenset(cut))
-                    yield case, cut
+                if frozenset(partition) not in partitions:
+                    partitions.add(frozenset(partition))
+                    yield case, partition
 
-    def _starts(self, bystanders: int = 0, is_closed: bool = False) -> Iterator[Precondition]:
+    def _preconditions(
+        self, bystanders: int = 0, is_closed: bool = False
+    ) -> Iterator[Precondition]:
         has_state = False
-        for case, cut in self._cuts(bystanders, is_closed):
+        for case, partition in self._partitions(bystanders, is_closed):
             try:
-                start, is_sure = case.start(cut)
+                precondition, is_sure = case.precondition(partition)
                 if not is_sure and self._holds_state is None:
                     raise TooHard("the input separates or entangles qubits that a sum constrains")
-                if not (is_sure or has_state or (self._holds_state and self._holds_state(start))):
+                if not (
+                    is_sure or has_state or (self._holds_state and self._holds_state(precondition))
+                ):
                     raise Empty("no eigenvector of its sum is entangled and separable as it asks")
                 has_state = True
-                yield start
+                yield precondition
             except Empty as reason:
                 self._reason = self._reason if self._root.choices else reason
 
 
 @dataclass(frozen=True)
-class _Again:
+class _Reiterable:
     """Lazy, and yet able to be walked twice."""
 
     walk: Callable[[], Iterator[Precondition]]

@@ -115,7 +115,7 @@ def multiply(left: Int, right: Int, keep: int | None, budget: Budget) -> Int:
 
     total = Int(())
     for place, factor in rows:
-        budget.tick()
+        budget.tick(work=10 * len(right.bits[:keep]))
         total = add(total, row(place, factor), keep)
     if left.sign != ZERO:
         total = subtract(total, row(len(left.bits), left.sign), keep)
@@ -137,7 +137,7 @@ def divide(left: Int, right: Int, budget: Budget) -> tuple[Int, Int]:
     digits = []
     rest = Int(())
     for each in reversed(magnitude):
-        budget.tick()
+        budget.tick(work=25 * len(divisor))
         rest = from_bits((each, *rest.bits))
         reduced = subtract(rest, Int(divisor))
         digits.append(~reduced.sign)
@@ -156,7 +156,7 @@ def shift_left(value: Int, count: Int, keep: int | None, budget: Budget) -> Int:
     stages = count.bits if keep is None else count.bits[: keep.bit_length()]
     _INTEGER_BITS.enforce(len(value.bits) + (1 << len(stages)))
     for place, each in enumerate(stages):
-        budget.tick()
+        budget.tick(work=8 * len(value.bits))
         moved = Int(((ZERO,) * (1 << place) + value.bits)[:keep], value.sign)
         value = choose(each, moved, value)
     return choose(any_of(count.bits[len(stages) :]), Int(()), value)
@@ -168,7 +168,7 @@ def shift_right(value: Int, count: Int, budget: Budget) -> Int:
         return Int(value.bits[max(0, fixed) :], value.sign)
     stages = count.bits[: len(value.bits).bit_length()]
     for place, each in enumerate(stages):
-        budget.tick()
+        budget.tick(work=8 * len(value.bits))
         value = choose(each, Int(value.bits[1 << place :], value.sign), value)
     return choose(any_of(count.bits[len(stages) :]), Int((), value.sign), value)
 

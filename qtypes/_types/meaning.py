@@ -245,10 +245,12 @@ class FormulaBuilder:
             return None
         atoms: list[Atom] = []
         for wire, following in zip(wires, (*wires[1:], wires[0])):
-            self.variables.budget.tick()
+            self.variables.budget.tick(work=80)
             for pair in ((wire, wire), (wire, following)):
                 formula = dataclasses.replace(self, bound=pair).formula(body)
-                if not isinstance(formula, Condition) or not all(map(_chains, formula.atoms)):
+                if not isinstance(formula, Condition) or not all(
+                    map(_is_transitive, formula.atoms)
+                ):
                     return None
                 atoms += formula.atoms
         splits = [atom for atom in atoms if isinstance(atom, Split)]
@@ -291,8 +293,8 @@ class FormulaBuilder:
         return TRUE if not self.bound and is_tautology(quantified) else quantified
 
 
-def _chains(atom: Atom) -> bool:
-    """Whether it passes from neighbours to all pairs, as ZZ does. A split can be widened."""
+def _is_transitive(atom: Atom) -> bool:
+    """Whether it passes from neighbours to all pairs, as ZZ does. A split is restated on all."""
     if isinstance(atom, (Fact, Split)) or atom.operator.support.bit_count() == 1:
         return True
     pauli = atom.operator
@@ -309,7 +311,7 @@ def _is_negative(item: Item) -> bool:
 
 
 def _local_letters(item: Item) -> str | None:
-    """The letters of the one-qubit words that the item stands for, if it has no other operator."""
+    """The one-qubit Pauli operators that the item stands for, if it has no other operator."""
     node = item.node
     if isinstance(node, PauliString):
         return node.letters if len(node.letters.replace("I", "")) < 2 else None

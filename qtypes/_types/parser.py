@@ -81,7 +81,7 @@ _KET_CLOSED_EARLY = re.compile(r"[>=]|\w+\s*[>⟩]")
 _CALL = re.compile(r"(separable|basis)\s*\(")
 _RELATION = re.compile(r"<->|↔|==|!=|≠|=(?!>)")
 _BRACKETS = r"\[(?:[^][]|\[[^][]*\])*\]\s*"
-# The lookahead takes a long word whole, where `\w+` would give it back letter by letter.
+# The lookahead takes a long Pauli string whole, where `\w+` would backtrack letter by letter.
 _RELATED = re.compile(
     rf"(?:[@$]?(?=(\w+))\1\s*|\.\.\.\s*|{_BRACKETS})(?:{_BRACKETS})*(?:{_RELATION.pattern})"
 )
@@ -366,7 +366,7 @@ def _as_state(node: Node) -> State:
     if isinstance(node, _GroupedArrows):
         help = 'give a function argument its type with `Annotated[Program, "A -> B"]`'
         raise fault("an arrow cannot stand inside a state", node.span, help=help)
-    help = "a basis state is a ket, like `|0>`; a coefficient needs its word, like `0.6*X`"
+    help = "a basis state is a ket, like `|0>`; a coefficient needs its Pauli string, like `0.6*X`"
     raise fault("expected a state, found a number", node.span, help=help)
 
 
@@ -377,14 +377,14 @@ def _state_hint(token: str) -> str:
     if re.fullmatch(r"[IXYZ_]+", token.upper()):
         return f"did you mean `{shorten(token.upper().replace('_', 'I'))}`?"
     if token.isupper():
-        return "the letters of a word are I, X, Y and Z"
+        return "the letters of a Pauli string are I, X, Y and Z"
     known = ("qbit", "forall", "exists", "separable", "basis", "sqrt", "not")
     return (token not in known and suggest(token, known)) or _STATE_HELP
 
 
 def _stray(scanner: Scanner, wanted: str, help: str = "") -> TypeSyntaxError:
     if scanner.peek(_LETTERS) or scanner.peek(_NUMBERED):
-        help = "write one word as `XZ` or `X0*Z3`; join states with `,` or `&`"
+        help = "write one Pauli string as `XZ` or `X0*Z3`; join states with `,` or `&`"
     elif found := scanner.peek(NAME):
         help = suggest(found[0], ("implies", "and", "or")) or help
     elif scanner.sees("|"):

@@ -74,7 +74,7 @@ def show(item: TypeTree | Arrow | State, pretty: bool = False) -> str:
 
 
 def show_operator(operator: Operator, wires: Sequence[int]) -> str:
-    """A word or a sum, by position along `wires`."""
+    """A Pauli string or a sum, by position along `wires`."""
     if isinstance(operator, Pauli):
         return _letters_of(operator, wires)
     terms = sorted((_letters_of(pauli, wires), value) for value, pauli in operator.terms)

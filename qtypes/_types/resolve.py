@@ -116,7 +116,7 @@ def _zeros(view: View) -> tuple[Eigen, ...]:
 
 
 def _flow(state: State | None, view: View, variables: Variables, is_input: bool) -> Eigen | None:
-    """A short cut for one word on all the qubits, which thousands of arrows at a time may be."""
+    """A fast path for one Pauli string on all the qubits, as in a list of thousands of flows."""
     if not isinstance(state, PauliString) or state.place or state.sign.either:
         return None
     if len(state.letters) != len(view.qubits) or not state.letters.strip("I"):

@@ -1,4 +1,4 @@
-"""The arithmetic on words that the parser does as it reads: `(X + Y)/sqrt(2)`, `X0*Z3`, `X⊗Z`."""
+"""The parser's arithmetic on Pauli strings: `(X + Y)/sqrt(2)`, `X0*Z3`, `X⊗Z`."""
 
 from __future__ import annotations
 
@@ -34,7 +34,7 @@ _Terms: TypeAlias = list[tuple[float, PauliString]]
 
 @dataclass(frozen=True)
 class Real(Node):
-    """A coefficient that has not met its word yet."""
+    """A coefficient that has not met its Pauli string yet."""
 
     value: float
 
@@ -58,7 +58,7 @@ def signed(sign: Sign, operand: Node, span: Span) -> Real | PauliString | Sum:
     if isinstance(operand, Real) and sign in (PLUS, MINUS):
         return Real(-operand.value if sign.negative else operand.value, span=span)
     if not isinstance(operand, (PauliString, Sum)):
-        raise fault("only a word or a sum of words can have a sign", span)
+        raise fault("only a Pauli string or a sum of them can have a sign", span)
     if isinstance(operand, Sum) and sign == MINUS:
         return replace(operand, terms=tuple((-c, pauli) for c, pauli in operand.terms), span=span)
     return replace(operand, sign=_times(sign, operand.sign), span=span)
@@ -97,16 +97,18 @@ def multiply(
     for factor in factors if len(factors) > 1 else ():
         if not all(_names_each_qubit(pauli) for _, pauli in _terms(factor)[1]):
             help = "write `XZ` by position, `X0*Z3` by number, or `XZ[a, b]` by name"
-            raise fault("`*` joins words on named or numbered qubits", factor.span, help=help)
+            raise fault(
+                "`*` joins Pauli strings on named or numbered qubits", factor.span, help=help
+            )
     return _product(factors, scale, span)
 
 
 def tensor(operands: Sequence[State], span: Span) -> State:
-    """Neighbouring words make one word. Any other states just stand side by side."""
+    """Neighbouring Pauli strings make one. Any other states just stand side by side."""
     if all(isinstance(operand, (PauliString, Sum, Top)) for operand in operands) and any(
         isinstance(operand, Top) for operand in operands
     ):
-        return Top(span=span)  # a word with a lost letter says nothing
+        return Top(span=span)  # a Pauli string with a lost letter says nothing
     parts: list[State] = []
     for is_operator, group in itertools.groupby(
         operands, lambda o: isinstance(o, (PauliString, Sum))
@@ -140,7 +142,7 @@ def _terms(operand: Node) -> tuple[Sign, _Terms]:
         terms = [(c, replace(pauli, place=place or pauli.place)) for c, pauli in operand.terms]
     else:
         help = "a multiple of the identity is written `0.5*I`" if isinstance(operand, Real) else ""
-        raise fault("only words can be added or scaled", operand.span, help=help)
+        raise fault("only Pauli strings can be added or scaled", operand.span, help=help)
     if operand.sign.negative:
         terms = [(-coefficient, pauli) for coefficient, pauli in terms]
     return replace(operand.sign, negative=False), terms
@@ -173,7 +175,7 @@ def _joined(paulis: Sequence[PauliString], span: Span) -> PauliString:
     if not any(pauli.place for pauli in paulis):
         return PauliString(letters, span=span)
     if not all(map(_names_each_qubit, paulis)):
-        raise fault("every letter of this word needs a place, or none", span)
+        raise fault("every letter of this Pauli string needs a place, or none", span)
     items = tuple(item for pauli in paulis if pauli.place for item in pauli.place.items)
     numbered = all(pauli.numbered for pauli in paulis)
     return PauliString(letters, PLUS, Place(items, span=span), numbered, span=span)

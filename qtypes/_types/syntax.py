@@ -126,7 +126,7 @@ class PauliString(Node):
 
 @dataclass(frozen=True)
 class Sum(Node):
-    """A real sum of unsigned words: all with places of their own, or all of one length."""
+    """A real sum of unsigned Pauli strings: all with their own places, or all of one length."""
 
     terms: tuple[tuple[float, PauliString], ...]
     sign: Sign = PLUS

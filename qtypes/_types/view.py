@@ -39,7 +39,7 @@ class View:
 
     @functools.cached_property
     def first_wire(self) -> int | None:
-        """Set if the positions are consecutive wires, which makes long words cheap."""
+        """Set if the positions are consecutive wires, which makes long Pauli strings cheap."""
         first = self.qubits[0] if self.qubits else 0
         return first if list(self.qubits) == list(range(first, first + len(self.qubits))) else None
 

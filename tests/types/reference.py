@@ -155,7 +155,7 @@ def _leaf(rng, qubits, names, relations=True):
         used[0] = bound[-1]
     place = ", ".join(used)
     kind = rng.choice(
-        ("word", "word", "word", "any", "ket", "sum", "basis", "relation", "relation")
+        ("pauli", "pauli", "pauli", "any", "ket", "sum", "basis", "relation", "relation")
     )
     if kind == "relation" and relations and len(used) > 1:
         first, second = used[:2]

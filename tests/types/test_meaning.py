@@ -199,7 +199,7 @@ def test_bystanders_need_few_cases_and_change_no_verdict():
 
 
 def random_ops(rng):
-    """Measurements of words on the first three wires."""
+    """Measurements of Pauli strings on the first three wires."""
     places = (rng.sample(range(3), rng.choice((1, 1, 2))) for _ in range(rng.randrange(4)))
     return [
         Measure(tuple(wires), "".join(rng.choices("XZ", k=len(wires))), 10 + index, NOWHERE)

@@ -1,4 +1,4 @@
-"""The ways to cut wires into sides so that given groups of them are kept apart."""
+"""The ways to partition wires into sides so that given groups of them are kept apart."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ class SeparatingPartitions:
                     self._conflicts[wire] = self._conflicts.get(wire, 0) | others
 
     def forced(self, block: int) -> list[int]:
-        """The sides that every cut keeps apart: each wire of one conflicts with all of another."""
+        """The sides that are always apart: each wire of one conflicts with all of another."""
         sides = []
         while block:
             side = frontier = block & -block
@@ -38,7 +38,7 @@ class SeparatingPartitions:
         return sides
 
     def all(self, block: int, alike: int = 0, is_closed: bool = False) -> Iterator[list[int]]:
-        """SeparatingPartitions of which every allowed one is a refinement. Some may come more than once.
+        """Partitions of which every allowed one is a refinement. Some may come more than once.
 
         Of the wires `alike`, only how many lie on each side matters. If `is_closed`, a side with
         as many of them as it has other wires also stands for one with more, or fewer.
@@ -47,7 +47,7 @@ class SeparatingPartitions:
         is_closed &= len(self._splits) == 1
         stack: list[tuple[list[int], list[int], Iterator[list[int]]]] = [([], [], iter([[block]]))]
         while stack:
-            self._budget.tick()
+            self._budget.tick(work=10 + 4 * block.bit_count())
             done, waiting, choices = stack[-1]
             choice = next(choices, None)
             if choice is None:
@@ -55,20 +55,22 @@ class SeparatingPartitions:
                 continue
             done, waiting = list(done), list(waiting)
             for side in (side for each in choice for side in self.forced(each)):
-                (waiting if self._is_torn(side) else done).append(side)
+                (waiting if self._has_conflict(side) else done).append(side)
             if waiting:
                 stack.append((done, waiting[:-1], self._choices(waiting[-1], alike, is_closed)))
             else:
                 yield done
 
     def least_count(self, block: int) -> int:
-        """At most the number of cuts that `all` gives, found without making them."""
-        widest = {side: self._widest(side) for side in self.forced(block) if self._is_torn(side)}
+        """At most the number of partitions that `all` gives, found without making them."""
+        widest = {
+            side: self._widest(side) for side in self.forced(block) if self._has_conflict(side)
+        }
         return math.prod(
             len(each) ** (side ^ sum(each)).bit_count() for side, each in widest.items()
         )
 
-    def _is_torn(self, side: int) -> bool:
+    def _has_conflict(self, side: int) -> bool:
         return any(self._conflicts.get(wire, 0) & side for wire in ones(side))
 
     def _widest(self, block: int) -> list[int]:
@@ -93,7 +95,7 @@ class SeparatingPartitions:
 
 def _placements(groups: Sequence[int], free: Sequence[int]) -> Iterator[list[int]]:
     sides = range(len(groups))
-    # The lopsided cuts come first, since they break the most claims.
+    # The most uneven partitions come first, since they break the most claims.
     for side in sides if free else (0,):
         yield [group | (mask_of(free) if i == side else 0) for i, group in enumerate(groups)]
     for choice in itertools.product(sides, repeat=len(free)):
