@@ -137,6 +137,7 @@ class CliffordFrame(InverseTableau):
 
     def read_out(self, wires: Sequence[int]) -> dict[int, BitExpr]:
         """Measure wires at the end of a Clifford run, where the frame need not be kept up."""
+        # Gaussian elimination, but not by a `Span`, since the sign of a product is not linear.
         tossed: dict[int, tuple[Image, BitExpr]] = {}  # by the highest bit of its x
         outcomes = {}
         for wire in wires:

@@ -46,15 +46,6 @@ def are_independent(paulis: Sequence[Pauli]) -> list[bool]:
     return [span.add(x << width | z) is None for x, z in paulis]
 
 
-def extend_basis(basis: dict[int, Pauli], pauli: Pauli) -> bool:
-    """Adds the Pauli string, signs aside, if it is independent of the basis."""
-    while (row := basis.get(_pivot(pauli))) is not None:
-        pauli = Pauli(pauli.x ^ row.x, pauli.z ^ row.z)
-    if pauli != IDENTITY:
-        basis[_pivot(pauli)] = pauli
-    return pauli != IDENTITY
-
-
 def connected(supports: Iterable[int]) -> list[tuple[int, int]]:
     """The unions of overlapping masks, each with the number of masks in it."""
     sets = Partition()
