@@ -7,6 +7,7 @@ import qtypes
 from qtypes._api.subject import trace_of
 from qtypes._checker.detectors import check_detectors
 from qtypes._engine import detectors
+from qtypes._engine.columns import pulled_back
 from qtypes._ir import gates
 from qtypes._ir.trace import Apply, Detector
 from qtypes._support.budget import Budget
@@ -103,3 +104,17 @@ def test_a_gate_that_is_not_clifford_is_never_guessed_at(wire, status):
 def test_running_out_of_time_is_unknown():
     trace = trace_of(qtypes.loads("M 0\nDETECTOR rec[-1]", "stim"))
     assert check_detectors(trace, Budget(0)).status == "unknown"
+
+
+def test_an_unknown_operation_is_not_skipped():
+    trace = trace_of(qtypes.loads("M 0\nDETECTOR rec[-1]", "stim"))
+    with pytest.raises(AssertionError):
+        check_detectors(dataclasses.replace(trace, ops=[object(), *trace.ops]), Budget())
+    with pytest.raises(AssertionError):
+        pulled_back([object()], [], 1, Budget())
+
+
+def test_observables_are_counted_apart_from_detectors():
+    text = "M 0 1\nDETECTOR rec[-1]\nDETECTOR rec[-2]\nOBSERVABLE_INCLUDE(0) Z0 rec[-1]"
+    found = detectors.sweep_detectors(trace_of(qtypes.loads(text, "stim")), Budget())
+    assert found == detectors.AllFixed(detectors=2, observables=1)
