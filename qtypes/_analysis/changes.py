@@ -1,4 +1,4 @@
-"""Whether a variable's value may be changed, told by following it through the syntax of modules.
+"""Escape analysis: whether a variable's value may be changed, told from the syntax of modules.
 
 The value is followed into every variable, container, view, parameter and result that it can reach,
 in any order of statements. A use that is not known to be harmless counts as a change.
@@ -13,9 +13,9 @@ from fnmatch import fnmatchcase
 from itertools import product
 from typing import Any
 
-import qtypes._analysis.sharing as sharing
+import qtypes._analysis.effects as effects
+from qtypes._analysis.access_paths import CONSTANT, ITEM, RESULT, VALUE, WATCHED, AccessPath
 from qtypes._analysis.callees import WRAPPERS, Callee, Callees, Defined, wrapped
-from qtypes._analysis.sharing import ITEM, RESULT, VALUE, WATCHED, AccessPath
 from qtypes._analysis.syntax import (
     FUNCTIONS,
     Tree,
@@ -51,11 +51,11 @@ class EscapeAnalysis:
         self._seen: set[object] = set()
         self._pending: list[tuple[Tree, ast.AST, AccessPath]] = []
 
-    def search(self, module: str, scope: str, name: str, shares: list[AccessPath]) -> None:
+    def search(self, module: str, scope: str, name: str, paths: list[AccessPath]) -> None:
         """Raises Changed. `scope` is the qualified name of the variable's function, if any."""
         tree = self._callees.trees.get(module)
         if not scope:
-            self._export(module, AccessPath((WATCHED + name,), sharing.CONSTANT))
+            self._export(module, AccessPath((WATCHED + name,), CONSTANT))
         if tree is not None:
             for inside in (each for key in _INSIDES for each in tree.attributes.get(key, ())):
                 if last_name(inside.value) == name:
@@ -65,50 +65,50 @@ class EscapeAnalysis:
                 if store := next(stores, tree.strings.get(key)):
                     raise Changed(tree, store)
             owners = tree.scopes_named(scope)
-            if shares and not owners:  # a class's variable, which any instance may change
+            if paths and not owners:  # a class's variable, which any instance may change
                 raise Changed(tree, tree.root)
-            for owner, share in product(owners, shares):
-                self._variable(tree, owner, name, share)
+            for owner, path in product(owners, paths):
+                self._variable(tree, owner, name, path)
         while self._pending:
-            tree, node, share = self._pending.pop()
+            tree, node, path = self._pending.pop()
             parent = tree.parents[node]
-            if len(share.path) > _LONGEST_PATH:
+            if len(path.steps) > _LONGEST_PATH:
                 raise Changed(tree, node)
             if isinstance(parent, (ast.BinOp, ast.Compare, ast.Subscript)):
                 for method in self._callees.operators:
-                    self._enter(method, 1, share)
+                    self._enter(method, 1, path)
             if handler := getattr(self, f"_in_{type(parent).__name__}", None):
-                handler(tree, parent, node, share)
+                handler(tree, parent, node, path)
             elif not isinstance(parent, _INSPECTING):
-                self._lose(tree, node)
+                self._escape(tree, node)
 
     def _is_new(self, *key: object) -> bool:
         is_new = key not in self._seen
         self._seen.add(key)
         return is_new
 
-    def _give(self, tree: Tree, node: ast.AST, shares: Iterable[AccessPath], *steps: str) -> None:
-        """The node's value holds each of the shares, at the end of these steps."""
-        for share in (each.within(*steps) for each in shares if each.matters):
-            if self._is_new(node, share):
-                self._pending.append((tree, node, share))
+    def _give(self, tree: Tree, node: ast.AST, paths: Iterable[AccessPath], *steps: str) -> None:
+        """The node's value holds the start of each path, at the end of these steps."""
+        for path in (each.within(*steps) for each in paths if each.matters):
+            if self._is_new(node, path):
+                self._pending.append((tree, node, path))
 
-    def _lose(self, tree: Tree, node: ast.AST, with_programs: bool = False) -> None:
-        """The value goes out of sight. In a program, the interpreter sees what becomes of it."""
+    def _escape(self, tree: Tree, node: ast.AST, with_programs: bool = False) -> None:
+        """The value escapes. In a program, the interpreter sees what becomes of it."""
         if self._callees.may_run(tree, node, with_programs):
             raise Changed(tree, node)
 
-    def _variable(self, tree: Tree, scope: ast.AST, name: str, share: AccessPath) -> None:
-        if not share.matters or not self._is_new(scope, name, share):
+    def _variable(self, tree: Tree, scope: ast.AST, name: str, path: AccessPath) -> None:
+        if not path.matters or not self._is_new(scope, name, path):
             return
         for use in tree.uses(name, scope):
             if isinstance(use.ctx, ast.Load) or isinstance(tree.parents[use], ast.AugAssign):
-                self._give(tree, use, [share])
+                self._give(tree, use, [path])
         if scope is tree.root:
-            self._export(tree.module, share.within(f".{name}"))
+            self._export(tree.module, path.within(f".{name}"))
         for call in self._calls(tree, "builtins.locals", "builtins.vars"):
             if not call.args and tree.scope_of(call) is scope is not tree.root:
-                self._give(tree, call, [share], VALUE)
+                self._give(tree, call, [path], VALUE)
 
     def _calls(self, tree: Tree, *functions: str) -> Iterator[ast.Call]:
         for node in self._mentions(tree, *functions):
@@ -116,7 +116,7 @@ class EscapeAnalysis:
             if isinstance(call, ast.Call) and call.func is node:
                 yield call
             else:
-                self._lose(tree, node)
+                self._escape(tree, node)
 
     def _mentions(self, tree: Tree, *dotted: str) -> Iterator[ast.expr]:
         for each in dotted:
@@ -124,19 +124,19 @@ class EscapeAnalysis:
                 if each in self._callees.of(tree, node):
                     yield node
 
-    def _export(self, module: str, share: AccessPath) -> None:
+    def _export(self, module: str, path: AccessPath) -> None:
         """Follows a global through every way of getting at its module."""
-        modules = sum(step[0] in (".", WATCHED) for step in share.path)
-        if modules > _MOST_MODULES_IN_A_PATH or not self._is_new(module, share):
+        modules = sum(step[0] in (".", WATCHED) for step in path.steps)
+        if modules > _MOST_MODULES_IN_A_PATH or not self._is_new(module, path):
             return
         for tree in self._callees.trees.values():
-            self._import(tree, module, share)
-            for node in self._reflections(tree, module, share.global_name):
-                self._give(tree, node, [share])
+            self._import(tree, module, path)
+            for node in self._reflections(tree, module, path.global_name):
+                self._give(tree, node, [path])
 
-    def _import(self, tree: Tree, module: str, share: AccessPath) -> None:
-        parts = [*module.split("."), share.global_name]
-        whole = share.within(*(f".{part}" for part in parts[:-1]))
+    def _import(self, tree: Tree, module: str, path: AccessPath) -> None:
+        parts = [*module.split("."), path.global_name]
+        whole = path.within(*(f".{part}" for part in parts[:-1]))
         for statement in tree.imports:
             for alias in statement.names:
                 taken, name = tree.imported(statement, alias).split("."), bound_name(alias)
@@ -145,14 +145,14 @@ class EscapeAnalysis:
                 elif taken[0] == "__main__" and "." not in module:
                     taken[0] = module
                 if taken == parts[: len(taken)]:
-                    inner = AccessPath(whole.path[len(taken) :], share.dimensions)
+                    inner = AccessPath(whole.steps[len(taken) :], path.dimensions)
                     self._store(tree, statement, name, inner)
 
     def _reflections(self, tree: Tree, module: str, name: str) -> Iterator[ast.AST]:
         """The expressions that may give the module, or the dict of its globals, with no import."""
         text = tree.strings.get(f"{module}.{name}")  # as `mock.patch` and `monkeypatch` take it
         if text and "patch" in ast.unparse(getattr(tree.parents[text], "func", text)):
-            self._lose(tree, text)
+            self._escape(tree, text)
         if module in self._callees.trees:
             for attribute in ("__globals__", "f_globals", "f_locals"):
                 yield from tree.attributes.get(attribute, ())
@@ -167,7 +167,7 @@ class EscapeAnalysis:
                 has_own_globals = any(type(each) is not ast.Constant for each in call.args[1:2])
                 code = call.args[0] if call.args and not has_own_globals else None
                 if code and (not isinstance(code, ast.Constant) or name in str(code.value)):
-                    self._lose(tree, call, with_programs=True)
+                    self._escape(tree, call, with_programs=True)
         yield from self._lookups(tree, module)
 
     def _lookups(self, tree: Tree, module: str) -> Iterator[ast.AST]:
@@ -184,131 +184,127 @@ class EscapeAnalysis:
             elif last_name(use) in ("get", "pop") and isinstance(outer, ast.Call):
                 keyed.append((outer, outer.args[:1]))
             elif last_name(use) in ("values", "items") and module in self._callees.trees:
-                self._lose(tree, use)
+                self._escape(tree, use)
         for node, keys in keyed:
             is_own = [*map(last_name, keys)] == ["__name__"]
             if tree.module == module if is_own else all(_may_spell(key, module) for key in keys):
                 yield node
 
-    def _store(self, tree: Tree, node: ast.AST, name: str, share: AccessPath) -> None:
+    def _store(self, tree: Tree, node: ast.AST, name: str, path: AccessPath) -> None:
         scope = tree.scope_of(node)
-        if isinstance(scope, ast.ClassDef) and share.matters:
-            self._lose(tree, node)
-        self._variable(tree, tree.owner(name, scope), name, share)
+        if isinstance(scope, ast.ClassDef) and path.matters:
+            self._escape(tree, node)
+        self._variable(tree, tree.owner(name, scope), name, path)
 
-    def _assign(self, tree: Tree, target: ast.expr, share: AccessPath) -> None:
+    def _assign(self, tree: Tree, target: ast.expr, path: AccessPath) -> None:
         if isinstance(target, ast.Name):
-            self._store(tree, target, target.id, share)
+            self._store(tree, target, target.id, path)
         elif isinstance(target, (ast.Tuple, ast.List)):
-            is_placed = share.step.isdigit() and not _has_star(target.elts)
-            parts = target.elts[int(share.step) :][:1] if is_placed else target.elts
-            for part, item in ((part, item) for part in parts for item in share.iterated()):
+            is_placed = path.step.isdigit() and not _has_star(target.elts)
+            parts = target.elts[int(path.step) :][:1] if is_placed else target.elts
+            for part, item in ((part, item) for part in parts for item in path.iterated()):
                 if isinstance(part, ast.Starred):
                     self._assign(tree, part.value, item.within(ITEM))
                 else:
                     self._assign(tree, part, item)
-        elif share.matters:
-            self._lose(tree, target)
+        elif path.matters:
+            self._escape(tree, target)
             if isinstance(target, ast.Subscript):
                 for step in (ITEM, VALUE):
-                    self._assign(tree, target.value, share.within(step))
+                    self._assign(tree, target.value, path.within(step))
 
-    def _in_Assign(self, tree: Tree, parent: ast.Assign, node: ast.AST, share: AccessPath) -> None:
+    def _in_Assign(self, tree: Tree, parent: ast.Assign, node: ast.AST, path: AccessPath) -> None:
         for target in parent.targets:
-            self._assign(tree, target, share)
+            self._assign(tree, target, path)
 
     def _in_AnnAssign(
-        self, tree: Tree, parent: ast.AnnAssign, node: ast.AST, share: AccessPath
+        self, tree: Tree, parent: ast.AnnAssign, node: ast.AST, path: AccessPath
     ) -> None:
         if node is parent.value:
-            self._assign(tree, parent.target, share)
+            self._assign(tree, parent.target, path)
 
     def _in_AugAssign(
-        self, tree: Tree, parent: ast.AugAssign, node: ast.AST, share: AccessPath
+        self, tree: Tree, parent: ast.AugAssign, node: ast.AST, path: AccessPath
     ) -> None:
-        if node is parent.target and share.is_direct:
+        if node is parent.target and path.is_direct:
             raise Changed(tree, node)
         if node is parent.value:
-            for each in share.copied():
-                self._lose(tree, node)  # the target may have other names
+            for each in path.copied():
+                self._escape(tree, node)  # the target may have other names
                 self._assign(tree, parent.target, each)
 
     def _in_NamedExpr(
-        self, tree: Tree, parent: ast.NamedExpr, node: ast.AST, share: AccessPath
+        self, tree: Tree, parent: ast.NamedExpr, node: ast.AST, path: AccessPath
     ) -> None:
-        self._assign(tree, parent.target, share)
-        self._give(tree, parent, [share])
+        self._assign(tree, parent.target, path)
+        self._give(tree, parent, [path])
 
-    def _in_For(self, tree: Tree, parent: Any, node: ast.AST, share: AccessPath) -> None:
-        for item in share.iterated() if node is parent.iter else ():
+    def _in_For(self, tree: Tree, parent: Any, node: ast.AST, path: AccessPath) -> None:
+        for item in path.iterated() if node is parent.iter else ():
             self._assign(tree, parent.target, item)
 
     _in_comprehension = _in_For
 
-    def _in_BoolOp(self, tree: Tree, parent: ast.expr, node: ast.AST, share: AccessPath) -> None:
+    def _in_BoolOp(self, tree: Tree, parent: ast.expr, node: ast.AST, path: AccessPath) -> None:
         if node is not getattr(parent, "test", None):
-            self._give(tree, parent, [share])
+            self._give(tree, parent, [path])
 
     _in_IfExp = _in_Await = _in_BoolOp
 
-    def _in_BinOp(self, tree: Tree, parent: ast.BinOp, node: ast.AST, share: AccessPath) -> None:
-        self._give(tree, parent, share.copied())
+    def _in_BinOp(self, tree: Tree, parent: ast.BinOp, node: ast.AST, path: AccessPath) -> None:
+        self._give(tree, parent, path.copied())
 
-    def _in_List(self, tree: Tree, parent: ast.expr, node: ast.AST, share: AccessPath) -> None:
-        self._give(tree, parent, [share], ITEM)
+    def _in_List(self, tree: Tree, parent: ast.expr, node: ast.AST, path: AccessPath) -> None:
+        self._give(tree, parent, [path], ITEM)
 
     _in_Set = _in_ListComp = _in_SetComp = _in_GeneratorExp = _in_List
 
-    def _in_Tuple(self, tree: Tree, parent: ast.Tuple, node: ast.expr, share: AccessPath) -> None:
+    def _in_Tuple(self, tree: Tree, parent: ast.Tuple, node: ast.expr, path: AccessPath) -> None:
         step = ITEM if _has_star(parent.elts) else str(parent.elts.index(node))
-        self._give(tree, parent, [share], step)
+        self._give(tree, parent, [path], step)
 
-    def _in_Dict(self, tree: Tree, parent: ast.Dict, node: ast.expr, share: AccessPath) -> None:
+    def _in_Dict(self, tree: Tree, parent: ast.Dict, node: ast.expr, path: AccessPath) -> None:
         if node in parent.keys:
-            self._give(tree, parent, [share], ITEM)
+            self._give(tree, parent, [path], ITEM)
         elif parent.keys[parent.values.index(node)] is None:
-            self._give(tree, parent, share.copied())
+            self._give(tree, parent, path.copied())
         else:
-            self._give(tree, parent, [share], VALUE)
+            self._give(tree, parent, [path], VALUE)
 
     def _in_DictComp(
-        self, tree: Tree, parent: ast.DictComp, node: ast.AST, share: AccessPath
+        self, tree: Tree, parent: ast.DictComp, node: ast.AST, path: AccessPath
     ) -> None:
-        self._give(tree, parent, [share], VALUE if node is parent.value else ITEM)
+        self._give(tree, parent, [path], VALUE if node is parent.value else ITEM)
 
-    def _in_Starred(
-        self, tree: Tree, parent: ast.Starred, node: ast.AST, share: AccessPath
-    ) -> None:
-        self._give(tree, parent, share.iterated())
+    def _in_Starred(self, tree: Tree, parent: ast.Starred, node: ast.AST, path: AccessPath) -> None:
+        self._give(tree, parent, path.iterated())
 
-    def _in_keyword(
-        self, tree: Tree, parent: ast.keyword, node: ast.AST, share: AccessPath
-    ) -> None:
-        self._give(tree, parent, [share] if parent.arg else share.indexed())
+    def _in_keyword(self, tree: Tree, parent: ast.keyword, node: ast.AST, path: AccessPath) -> None:
+        self._give(tree, parent, [path] if parent.arg else path.indexed())
 
     def _in_Subscript(
-        self, tree: Tree, parent: ast.Subscript, node: ast.AST, share: AccessPath
+        self, tree: Tree, parent: ast.Subscript, node: ast.AST, path: AccessPath
     ) -> None:
         index = parent.slice
-        if node is index or (share.global_name and not _may_spell(index, share.global_name)):
+        if node is index or (path.global_name and not _may_spell(index, path.global_name)):
             return
         if not isinstance(parent.ctx, ast.Load):
-            if share.is_direct:
+            if path.is_direct:
                 raise Changed(tree, parent)
             if not isinstance(tree.parents[parent], ast.AugAssign):
                 return
-        is_array = not share.path and share.dimensions > 0
+        is_array = not path.steps and path.dimensions > 0
         indices = index.elts if is_array and isinstance(index, ast.Tuple) else [index]
         if not indices or not all(self._is_number(tree, each) for each in indices):
-            self._give(tree, parent, [share] if is_array else share.copied())
+            self._give(tree, parent, [path] if is_array else path.copied())
         elif is_array:
-            left = share.dimensions - len(indices)
+            left = path.dimensions - len(indices)
             self._give(tree, parent, [AccessPath((), left)] if left > 0 else [])
             return
         position = index.value if isinstance(index, ast.Constant) else None
-        is_elsewhere = share.step.isdigit() and position not in (None, int(share.step))
+        is_elsewhere = path.step.isdigit() and position not in (None, int(path.step))
         if not isinstance(index, ast.Slice) and not is_elsewhere:
-            self._give(tree, parent, share.indexed())
+            self._give(tree, parent, path.indexed())
 
     def _is_number(self, tree: Tree, index: ast.expr) -> bool:
         """Whether the index surely picks one item, where a slice or `...` would give a view."""
@@ -338,91 +334,91 @@ class EscapeAnalysis:
         return isinstance(getattr(getattr(parent, "value", None), "value", None), int)
 
     def _in_Attribute(
-        self, tree: Tree, parent: ast.Attribute, node: ast.AST, share: AccessPath
+        self, tree: Tree, parent: ast.Attribute, node: ast.AST, path: AccessPath
     ) -> None:
         name, is_read = parent.attr, isinstance(parent.ctx, ast.Load)
-        if name == share.global_name:
-            if not is_read and share.step[0] == WATCHED:
+        if name == path.global_name:
+            if not is_read and path.step[0] == WATCHED:
                 raise Changed(tree, parent)
             if is_read or isinstance(tree.parents[parent], ast.AugAssign):
-                self._give(tree, parent, [share.rest])
-        elif share.global_name and name == "__dict__":
-            self._give(tree, parent, [share])
-        elif share.global_name and not _may_reach(tree, parent, share.global_name):
+                self._give(tree, parent, [path.rest])
+        elif path.global_name and name == "__dict__":
+            self._give(tree, parent, [path])
+        elif path.global_name and not _may_reach(tree, parent, path.global_name):
             return
-        elif is_read and (shares := share.attribute(name)) is not None:
-            self._give(tree, parent, shares)
-        elif not share.path or (share.step[0] == WATCHED and _may_write(tree, parent, share)):
+        elif is_read and (paths := path.attribute(name)) is not None:
+            self._give(tree, parent, paths)
+        elif not path.steps or (path.step[0] == WATCHED and _may_write(tree, parent, path)):
             raise Changed(tree, parent)
-        elif not share.global_name:
-            self._lose(tree, parent)
+        elif not path.global_name:
+            self._escape(tree, parent)
 
-    def _in_Return(self, tree: Tree, parent: ast.AST, node: ast.AST, share: AccessPath) -> None:
+    def _in_Return(self, tree: Tree, parent: ast.AST, node: ast.AST, path: AccessPath) -> None:
         function = tree.scope_of(parent)
         if isinstance(parent, ast.Yield):
-            share = share.within(ITEM)
+            path = path.within(ITEM)
         if not isinstance(function, FUNCTIONS):
-            self._give(tree, function, [share], RESULT)
+            self._give(tree, function, [path], RESULT)
             return
         if function.decorator_list and not self._callees.is_program(tree, function):
-            self._lose(tree, node)
+            self._escape(tree, node)
         if isinstance(tree.scope_of(function), ast.ClassDef):
-            self._lose(tree, node)
+            self._escape(tree, node)
             for each in self._callees.trees.values():
                 for method in each.attributes.get(function.name, ()):
-                    self._give(each, method, [share], RESULT)
+                    self._give(each, method, [path], RESULT)
         else:
-            self._store(tree, function, function.name, share.within(RESULT))
+            self._store(tree, function, function.name, path.within(RESULT))
 
     _in_Yield = _in_Return
 
-    def _in_Lambda(self, tree: Tree, parent: ast.Lambda, node: ast.AST, share: AccessPath) -> None:
-        self._give(tree, parent, [share], RESULT)
+    def _in_Lambda(self, tree: Tree, parent: ast.Lambda, node: ast.AST, path: AccessPath) -> None:
+        self._give(tree, parent, [path], RESULT)
 
     def _in_arguments(
-        self, tree: Tree, parent: ast.arguments, node: ast.AST, share: AccessPath
+        self, tree: Tree, parent: ast.arguments, node: ast.AST, path: AccessPath
     ) -> None:
         name = next(name for name, default in default_nodes(parent) if default is node)
-        self._variable(tree, tree.parents[parent], name, share)
+        self._variable(tree, tree.parents[parent], name, path)
 
-    def _in_Call(self, tree: Tree, call: ast.Call, node: ast.AST, share: AccessPath) -> None:
+    def _in_Call(self, tree: Tree, call: ast.Call, node: ast.AST, path: AccessPath) -> None:
         if node is call.func:
-            self._give(tree, call, [share.rest] if share.step == RESULT else [])
+            self._give(tree, call, [path.rest] if path.step == RESULT else [])
             return
         for callee in self._callees.of(tree, call.func):
             if isinstance(callee, str):
-                self._to_library(tree, call, callee, node, share)
+                self._to_library(tree, call, callee, node, path)
             else:
-                self._to_function(tree, call, callee, _slot(call, node), share)
+                self._to_function(tree, call, callee, _slot(call, node), path)
 
     def _to_function(
-        self, tree: Tree, call: ast.Call, callee: Callee, slot: int | str | None, share: AccessPath
+        self, tree: Tree, call: ast.Call, callee: Callee, slot: int | str | None, path: AccessPath
     ) -> None:
         if isinstance(callee, Defined) and (callee.tree is tree or self._is_watched(callee.tree)):
-            self._enter(callee, slot, share)
+            self._enter(callee, slot, path)
         elif isinstance(callee, str):
             if not _inspects(callee):
-                self._to_stranger(tree, call, callee)
+                self._to_unknown_library(tree, call, callee)
         else:
-            self._lose(tree, call)
+            self._escape(tree, call)
             if isinstance(call.func, ast.Attribute):  # it may be `append` or `extend`
-                for each in (share.within(ITEM), share.within(VALUE), *share.copied()):
+                for each in (path.within(ITEM), path.within(VALUE), *path.copied()):
                     self._assign(tree, call.func.value, each)
-            if self._is_new(tree, slot, share):
-                for changer in (each for name in sharing.CHANGERS for each in tree.spellings(name)):
+            if self._is_new(tree, slot, path):
+                for changer in (each for name in effects.CHANGERS for each in tree.spellings(name)):
                     if getattr(tree.parents[changer], "func", None) is not changer:
-                        self._lose(tree, call, with_programs=True)
+                        self._escape(tree, call, with_programs=True)
                 for function in self._callees.used_as_values(tree):
-                    self._enter(function, slot, share)
+                    self._enter(function, slot, path)
 
-    def _to_stranger(self, tree: Tree, call: ast.Call, callee: str) -> None:
-        if callee.endswith(sharing.CHANGERS):
+    def _to_unknown_library(self, tree: Tree, call: ast.Call, callee: str) -> None:
+        if callee.endswith(effects.CHANGERS):
             raise Changed(tree, call)
-        self._lose(tree, call, with_programs=True)
+        self._escape(tree, call, with_programs=True)
 
-    def _enter(self, function: Defined, slot: int | str | None, share: AccessPath) -> None:
+    def _enter(self, function: Defined, slot: int | str | None, path: AccessPath) -> None:
         if isinstance(function.node, FUNCTIONS):  # another may have been put in its place
-            watched = AccessPath((WATCHED + function.node.name,), sharing.CONSTANT)
+            watched = AccessPath((WATCHED + function.node.name,), CONSTANT)
             self._export(function.tree.module, watched)
         listed = function.node.args
         every = parameters_in(listed)
@@ -436,62 +432,62 @@ class EscapeAnalysis:
             takers = placed or [each for each in every if each is listed.vararg]
         for each in takers:
             steps = [ITEM] if each is listed.vararg else [VALUE] if each is listed.kwarg else []
-            self._variable(function.tree, function.node, each.arg, share.within(*steps))
+            self._variable(function.tree, function.node, each.arg, path.within(*steps))
 
     def _to_library(
-        self, tree: Tree, call: ast.Call, callee: str, node: ast.AST, share: AccessPath
+        self, tree: Tree, call: ast.Call, callee: str, node: ast.AST, path: AccessPath
     ) -> None:
-        slot, items = _slot(call, node), [each for each in share.iterated() if each.matters]
+        slot, items = _slot(call, node), [each for each in path.iterated() if each.matters]
         short = callee.removeprefix("builtins.")
         if short in ("map", "filter", "functools.reduce") and slot != 0:
             is_start = short == "functools.reduce" and slot != 1
-            self._call_back(tree, call, call.args[:1], [share] if is_start else items)
+            self._call_back(tree, call, call.args[:1], [path] if is_start else items)
         if short in ("sorted", "min", "max"):
             keys = [each.value for each in call.keywords if each.arg == "key"]
-            self._call_back(tree, call, keys, items if len(call.args) == 1 else [share])
-        if (callee in WRAPPERS and slot == 0) or callee in sharing.IDENTITIES:
-            self._give(tree, call, [share])
+            self._call_back(tree, call, keys, items if len(call.args) == 1 else [path])
+        if (callee in WRAPPERS and slot == 0) or callee in effects.IDENTITIES:
+            self._give(tree, call, [path])
         elif callee == "functools.partial":
             for each in self._callees.of(tree, call.args[0]):
-                self._to_function(tree, call, wrapped(each), slot, share)
+                self._to_function(tree, call, wrapped(each), slot, path)
         elif short in ("map", "functools.reduce"):
-            results = [share.rest] if slot == 0 and share.step == RESULT else []
+            results = [path.rest] if slot == 0 and path.step == RESULT else []
             if short == "map":
                 self._give(tree, call, results, ITEM)
             else:
-                self._give(tree, call, [*results, *items, *([share] if slot == 2 else [])])
-        elif callee in sharing.COPIERS:
+                self._give(tree, call, [*results, *items, *([path] if slot == 2 else [])])
+        elif callee in effects.COPIERS:
             self._give(tree, call, items, ITEM)
-        elif callee in sharing.GROUPERS:
+        elif callee in effects.GROUPERS:
             place = {"enumerate": "1", "zip": ITEM if slot is None else str(slot)}.get(short, ITEM)
             self._give(tree, call, items, ITEM, place)
-        elif callee in sharing.PICKERS:
+        elif callee in effects.PICKERS:
             is_source = slot == 0 and (len(call.args) == 1 or short == "next")
-            self._give(tree, call, items if is_source else [share, *items])
+            self._give(tree, call, items if is_source else [path, *items])
         elif short == "sum":
             joined = [copy for each in items for copy in each.copied()]
-            self._give(tree, call, joined if slot == 0 else [share])
+            self._give(tree, call, joined if slot == 0 else [path])
         elif short == "dict":
             values = [value for pair in items for value in pair.iterated()]
-            self._give(tree, call, values if slot == 0 else [share], VALUE)
-            self._give(tree, call, share.copied() if slot == 0 else [])
-        elif short in ("getattr", "setattr", "delattr") and slot == 0 and share.global_name:
-            if len(call.args) < 2 or _may_spell(call.args[1], share.global_name):
-                if short != "getattr" and share.step[0] == WATCHED:
+            self._give(tree, call, values if slot == 0 else [path], VALUE)
+            self._give(tree, call, path.copied() if slot == 0 else [])
+        elif short in ("getattr", "setattr", "delattr") and slot == 0 and path.global_name:
+            if len(call.args) < 2 or _may_spell(call.args[1], path.global_name):
+                if short != "getattr" and path.step[0] == WATCHED:
                     raise Changed(tree, call)
-                self._give(tree, call, [share.rest])
+                self._give(tree, call, [path.rest])
         elif not _inspects(callee, slot) and not self._copies_numbers(tree, call, callee):
-            self._to_stranger(tree, call, callee)
+            self._to_unknown_library(tree, call, callee)
 
     def _call_back(
-        self, tree: Tree, call: ast.Call, functions: Iterable[ast.expr], shares: list[AccessPath]
+        self, tree: Tree, call: ast.Call, functions: Iterable[ast.expr], paths: list[AccessPath]
     ) -> None:
         for callee in (each for node in functions for each in self._callees.of(tree, node)):
-            for share in shares:
-                if callee in sharing.COPIERS:
-                    self._give(tree, call, share.iterated(), ITEM, ITEM)
+            for path in paths:
+                if callee in effects.COPIERS:
+                    self._give(tree, call, path.iterated(), ITEM, ITEM)
                 elif callee != "builtins.sum":
-                    self._to_function(tree, call, callee, None, share)
+                    self._to_function(tree, call, callee, None, path)
 
     def _copies_numbers(self, tree: Tree, call: ast.Call, callee: str) -> bool:
         """`array` shares its argument if told not to copy, and the items if they are objects."""
@@ -504,10 +500,10 @@ class EscapeAnalysis:
 
 def _inspects(callee: str, slot: int | str | None = 0) -> bool:
     return (
-        callee in sharing.INSPECTORS
-        or callee.startswith(sharing.INSPECTING_MODULES)
-        or (callee in sharing.INSPECTORS_OF_FIRST and slot == 0)
-        or (callee in sharing.INSPECTORS_OF_TWO and slot in (0, 1))
+        callee in effects.INSPECTORS
+        or callee.startswith(effects.INSPECTING_MODULES)
+        or (callee in effects.INSPECTORS_OF_FIRST and slot == 0)
+        or (callee in effects.INSPECTORS_OF_TWO and slot in (0, 1))
     )
 
 
@@ -544,9 +540,9 @@ def _may_reach(tree: Tree, attribute: ast.Attribute, name: str) -> bool:
     return hasattr(dict, attribute.attr) and callable(getattr(dict, attribute.attr))
 
 
-def _may_write(tree: Tree, method: ast.Attribute, share: AccessPath) -> bool:
+def _may_write(tree: Tree, method: ast.Attribute, path: AccessPath) -> bool:
     """Whether a method of `globals()` may assign or delete the watched global."""
     call = tree.parents[method]
     if method.attr != "update" or not isinstance(call, ast.Call):
         return True
-    return bool(call.args) or any(each.arg in (None, share.global_name) for each in call.keywords)
+    return bool(call.args) or any(each.arg in (None, path.global_name) for each in call.keywords)

@@ -8,8 +8,8 @@ from functools import partial
 from types import BuiltinMethodType, FunctionType
 from typing import Any
 
+from qtypes._analysis.access_paths import COLLECTION, ITEM, VALUE, AccessPath
 from qtypes._analysis.functions import InterpretedFunction
-from qtypes._analysis.sharing import COLLECTION, ITEM, VALUE, AccessPath
 from qtypes._analysis.syntax import parameters_in
 from qtypes._analysis.values import Unfollowed
 from qtypes._analysis.workspace import File, Workspace
@@ -25,9 +25,9 @@ def require_unchanged(
     workspace: Workspace, file: File, scope: ast.AST, name: str, value: object, shown: str
 ) -> None:
     """`value` was given to the variable `name`, and is part of the constant called `shown`."""
-    shares = set(_shares(value, 0))
-    if shares or scope is file.tree.root:
-        place = workspace.change(file.module, file.tree.qualified_name(scope), name, shares)
+    paths = set(_access_paths(value, 0))
+    if paths or scope is file.tree.root:
+        place = workspace.change(file.module, file.tree.qualified_name(scope), name, paths)
         if place:
             raise Unfollowed(
                 f"`{shown}` may be changed at {place}; changing `{shown}` is not followed"
@@ -115,7 +115,7 @@ def _items(value: Any) -> Iterator[tuple[str, object]]:
         raise Unfollowed("a constant array of objects is not followed")
 
 
-def _shares(value: object, depth: int) -> Iterator[AccessPath]:
+def _access_paths(value: object, depth: int) -> Iterator[AccessPath]:
     """The way to each part that can be changed in place."""
     if is_mutable(value):
         yield AccessPath((), max(1, value.ndim) if hasattr(value, "ndim") else COLLECTION)
@@ -123,4 +123,4 @@ def _shares(value: object, depth: int) -> Iterator[AccessPath]:
     for (step, _), item in distinct.items():
         if depth > _DEEPEST:
             raise Unfollowed("a constant is nested too deeply to follow")
-        yield from (each.within(step) for each in _shares(item, depth + 1))
+        yield from (each.within(step) for each in _access_paths(item, depth + 1))

@@ -1,4 +1,4 @@
-"""Evaluates expressions. Every value comes from a literal, from the library or from these two."""
+"""Evaluates expressions. Every value is built from literals and the functions in `library`."""
 
 from __future__ import annotations
 

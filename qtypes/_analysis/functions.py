@@ -62,12 +62,10 @@ class InterpretedFunction(ReadFunction):
         """Whether it closes over nothing but its module."""
         return self.scope.parent is self.file.top and self.scope.called_from is None
 
-    @cached_property
+    @property
     def is_generator(self) -> bool:
         """A `yield` that is never reached still keeps a call from running the body."""
-        return self.file.may_yield and any(
-            isinstance(each, (ast.Yield, ast.YieldFrom)) for each in ast.walk(self.node)
-        )
+        return self.node in self.file.tree.generators
 
     @property
     def gives_its_argument(self) -> bool:

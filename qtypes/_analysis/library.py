@@ -98,7 +98,9 @@ def _product(*iterables: Any, repeat: int = 1) -> Iterator[Any]:
 
 
 def _iter(source: Any, *sentinel: Any) -> Any:
-    if sentinel and not isinstance(source, ReadFunction):  # whose calls keep the time
+    if sentinel and not isinstance(
+        source, ReadFunction
+    ):  # a call of the user's checks the budget itself
         return _bounded(iter(source, *sentinel), _LONGEST + 1)
     return iter(source, *sentinel)
 

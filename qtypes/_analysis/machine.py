@@ -8,11 +8,11 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
+from qtypes._analysis.memory import step_budget
 from qtypes._analysis.syntax import COMPREHENSIONS
 from qtypes._analysis.values import Stopped
 from qtypes._analysis.workspace import File, Namespace
 from qtypes._dsl.sites import Exit, site_at
-from qtypes._support.budget import Budget
 from qtypes._support.source import Site
 
 
@@ -51,11 +51,11 @@ class Scope:
 class InterpreterState:
     """A `Locator` whose sites come from syntax trees."""
 
-    def __init__(self, file: File, seconds: float) -> None:
+    def __init__(self, file: File) -> None:
         self.scope = Scope(file.top, file)
         self.node: ast.expr | ast.stmt | None = None  # what is being done, within `scope`
         self.assignment: tuple[ast.expr, ast.expr] | None = None  # a value, and its target
-        self._budget = Budget(seconds)
+        self._budget = step_budget()
         self._sites: dict[tuple[int, int], Site] = {}
 
     def tick(self) -> None:

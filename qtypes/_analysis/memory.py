@@ -22,12 +22,12 @@ _DEFAULT_SECONDS = 2.0
 _SPARE_ENTRIES = 200
 
 
-def seconds_allowed() -> float:
+def step_budget() -> Budget:
     """For each of three steps: following a program, checking it, and inferring its type."""
     try:
-        return float(os.environ.get("QTYPES_MYPY_TIMEOUT", _DEFAULT_SECONDS))
+        return Budget(float(os.environ.get("QTYPES_MYPY_TIMEOUT", _DEFAULT_SECONDS)))
     except ValueError:
-        return _DEFAULT_SECONDS
+        return Budget(_DEFAULT_SECONDS)
 
 
 @cache
@@ -62,14 +62,14 @@ class Memory:
 
     def recall(self, subject: Subject, work_out: Callable[[], Finding]) -> Finding:
         workspace = self._workspace
-        key = digest(engine_stamp(), workspace.home.source.name, subject.wording)
+        key = digest(engine_stamp(), workspace.home.source.name, subject.text_key)
         if key in self._entries:
             line, hint, reports, answers = self._entries[key]
             if line in (None, subject.site.line) and all(
                 workspace.answer(tuple(question)) == answer for question, answer in answers
             ):
                 return Finding(hint, [EditorReport(*each) for each in reports])
-        budget = Budget(seconds_allowed())
+        budget = step_budget()
         with workspace.noting() as asked:
             finding = work_out()
         if budget.is_starved:

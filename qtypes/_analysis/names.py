@@ -20,7 +20,7 @@ from qtypes._analysis.constants import (
 )
 from qtypes._analysis.functions import InterpretedFunction
 from qtypes._analysis.machine import InterpreterState, Scope
-from qtypes._analysis.syntax import Binding
+from qtypes._analysis.syntax import Binding, ImportNode
 from qtypes._analysis.values import Module, OnlyForTyping, Opaque, Undetermined, Unfollowed
 from qtypes._analysis.workspace import File, Namespace, Workspace
 from qtypes._dsl import Bit, Qbit, quantum
@@ -34,8 +34,8 @@ _PLAIN_TYPE = re.compile(
 
 
 class Resolver(InterpreterState, ABC):
-    def __init__(self, workspace: Workspace, seconds: float) -> None:
-        super().__init__(workspace.home, seconds)
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__(workspace.home)
         self.workspace = workspace
         self._known: dict[tuple[Namespace, str], object] = {}
         self._constants: dict[int, str] = {}  # the name of each collection in `_known`, by id
@@ -134,7 +134,7 @@ class Resolver(InterpreterState, ABC):
 
     def _value(self, name: str, binding: Binding, namespace: Namespace) -> object:
         statement, file = binding.statement, namespace.file
-        if binding.alias and isinstance(statement, (ast.Import, ast.ImportFrom)):
+        if binding.alias and isinstance(statement, ImportNode):
             alias = ast.alias(name) if binding.alias.name == "*" else binding.alias
             return self.imported(statement, alias, file)
         if isinstance(statement, ast.ClassDef):
@@ -214,9 +214,9 @@ class Resolver(InterpreterState, ABC):
             pass
         return MISSING
 
-    def imported(self, statement: ast.Import | ast.ImportFrom, alias: ast.alias, file: File) -> Any:
+    def imported(self, statement: ImportNode, alias: ast.alias, file: File) -> Any:
         if isinstance(statement, ast.Import):
-            return Module(alias.name if alias.asname else alias.name.partition(".")[0])
+            return Module(file.tree.imported(statement, alias))
         module = file.tree.absolute(statement)
         if module == file.module:  # a package that imports one of its own modules
             return Module(f"{module}.{alias.name}")
@@ -231,26 +231,20 @@ class Resolver(InterpreterState, ABC):
         else:
             is_submodule = self.workspace.ask("member", module.name, name)
             if not is_submodule or self.workspace.ask("source", module.name):
-                found = self._exported(name, self.workspace.file(module.name).top)
+                top = self.workspace.file(module.name).top
+                found = self.resolve(name, top) if name in top.bindings else self._own(name, top)
             if found is MISSING and is_submodule:
                 found = Module(dotted)
         if found is MISSING:
             raise Unfollowed(f"`{dotted}` is not followed")
         return found
 
-    def _exported(self, name: str, top: Namespace) -> object:
-        if name in top.bindings:
-            return self.resolve(name, top)
-        return self._own(name, top)
-
 
 def _meaning(binding: Binding, file: File) -> object:
     """Equal for bindings that must give one value, as `import a.b` and `import a.c` do."""
     statement, alias = binding.statement, binding.alias
-    if alias and isinstance(statement, ast.ImportFrom):
-        return file.tree.absolute(statement), alias.name
-    if alias:
-        return alias.name if alias.asname else alias.name.partition(".")[0]
+    if alias and isinstance(statement, ImportNode):
+        return type(statement), file.tree.imported(statement, alias)
     return id(binding)
 
 

@@ -9,10 +9,10 @@ from dataclasses import replace
 from typing_extensions import assert_never
 
 from qtypes._analysis.machine import Scope
-from qtypes._analysis.memory import seconds_allowed
+from qtypes._analysis.memory import step_budget
 from qtypes._analysis.statements import PythonInterpreter
 from qtypes._analysis.values import Unfollowed
-from qtypes._analysis.verdicts import HINT_WIDTH, budget, follow, why_unchecked
+from qtypes._analysis.verdicts import HINT_WIDTH, follow, why_unchecked
 from qtypes._analysis.workspace import Subject, Workspace
 from qtypes._checker.snapshots import snapshots
 from qtypes._dsl import Qbit
@@ -53,7 +53,7 @@ class _Peeker(PythonInterpreter):
 
 def state_at(workspace: Workspace, subject: Subject, node: ast.expr) -> str:
     """For each input that the program declares, the qubit's type at each visit to the line."""
-    peeker = _Peeker(workspace, seconds_allowed())
+    peeker = _Peeker(workspace)
     peeker.wanted = node
     try:
         traced = follow(peeker, subject)
@@ -101,7 +101,7 @@ def _visits(ops: Sequence[Op]) -> Iterator[tuple[list[Op], int]]:
 
 def _describe(traced: Trace, state: State | None, visits: Sequence[tuple[list[Op], int]]) -> str:
     texts = [
-        snapshots(replace(traced, ops=ops), state, [len(ops)], budget())[0].of(wire)
+        snapshots(replace(traced, ops=ops), state, [len(ops)], step_budget())[0].of(wire)
         for ops, wire in visits[:_VISITS_SHOWN]
     ]
     more = ["..."] * (len(visits) > _VISITS_SHOWN)

@@ -17,7 +17,6 @@ from qtypes._analysis.constants import parts_of
 from qtypes._analysis.functions import InterpretedFunction
 from qtypes._analysis.machine import Scope
 from qtypes._analysis.statements import Jump, PythonInterpreter
-from qtypes._analysis.syntax import bindings_in
 from qtypes._analysis.values import Stopped, Unfollowed, Unknown
 from qtypes._analysis.workspace import Workspace
 from qtypes._dsl import Bit, Qbit
@@ -46,8 +45,8 @@ _Fates = dict[Qbit, tuple[str, Site] | None]
 
 
 class SamplingInterpreter(PythonInterpreter):
-    def __init__(self, workspace: Workspace, seconds: float) -> None:
-        super().__init__(workspace, seconds)
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__(workspace)
         self._changed: dict[int, object] = {}  # collections whose contents are no longer known
         self._half_lost: _Fates = {}  # discarded on one side of a branch on a bit
         self._is_in_doubt = False  # whether an unknown condition may keep this code from running
@@ -148,7 +147,7 @@ class SamplingInterpreter(PythonInterpreter):
         for part in parts_of(list(_visible(scope).values())):
             if hasattr(part, "__next__"):  # it may have moved on, or its list have changed
                 self._changed[id(part)] = part
-        for name, _ in bindings_in(nodes):
+        for name, _ in scope.file.tree.bindings_in(nodes):
             self.store(name, _UNKNOWN, scope)
 
     def _on_If(self, node: ast.If, scope: Scope) -> Jump | None:

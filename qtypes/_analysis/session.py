@@ -12,7 +12,7 @@ from itertools import pairwise
 from pathlib import Path
 from typing import TypeAlias
 
-from qtypes._analysis.memory import Memory, seconds_allowed
+from qtypes._analysis.memory import Memory
 from qtypes._analysis.reports import Finding, report_of
 from qtypes._analysis.syntax import COMPREHENSIONS
 from qtypes._analysis.values import Unfollowed
@@ -73,7 +73,7 @@ class Session:
     def _outermost_program(self, around: Sequence[Namespace]) -> Subject | None:
         from qtypes._analysis.statements import PythonInterpreter
 
-        names = PythonInterpreter(self.workspace, seconds_allowed())
+        names = PythonInterpreter(self.workspace)
         for outer, inner in pairwise(around):
             node = inner.node
             if isinstance(node, ast.FunctionDef) and any(

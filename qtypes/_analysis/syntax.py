@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import accumulate
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 FunctionNode: TypeAlias = ast.FunctionDef | ast.AsyncFunctionDef
 ImportNode: TypeAlias = ast.Import | ast.ImportFrom
@@ -36,40 +36,26 @@ class Tree:
         self.root = ast.parse(text)
         self._is_package = is_package
         self._bindings: dict[ast.AST, dict[str, list[Binding]]] = {}
-        self.parents: dict[ast.AST, ast.AST] = {}
-        self.names: dict[str, list[ast.Name]] = defaultdict(list)
-        self.attributes: dict[str, list[ast.Attribute]] = defaultdict(list)
-        self.imports: list[ImportNode] = []
-        self.functions: list[FunctionNode | ast.Lambda] = []
-        self.strings: dict[str, ast.Constant] = {}
-        self._comprehensions: list[ast.expr] = []
-        self._annotated: list[ast.Name] = []  # with no value, as in `x: int`
-        self._declarations: list[ast.Global | ast.Nonlocal] = []
-        self._index()
+        self.parents, by_kind = _index(self.root)
 
-    def _index(self) -> None:
-        nodes: list[ast.AST] = [self.root]
-        for node in nodes:
-            if isinstance(node, ast.Name):
-                self.names[node.id].append(node)
-                continue
-            if isinstance(node, ast.Attribute):
-                self.attributes[node.attr].append(node)
-            elif isinstance(node, ast.Constant) and isinstance(node.value, str):
-                self.strings[node.value] = node
-            elif isinstance(node, (ast.Import, ast.ImportFrom)):
-                self.imports.append(node)
-            elif isinstance(node, (*FUNCTIONS, ast.Lambda)):
-                self.functions.append(node)
-            elif isinstance(node, COMPREHENSIONS):
-                self._comprehensions.append(node)
-            elif isinstance(node, (ast.Global, ast.Nonlocal)):
-                self._declarations.append(node)
-            elif isinstance(node, ast.AnnAssign) and not node.value:
-                self._annotated += [node.target] if isinstance(node.target, ast.Name) else []
-            for child in ast.iter_child_nodes(node):
-                self.parents[child] = node
-                nodes.append(child)
+        def every(*kinds: type) -> list[Any]:
+            return [node for kind in kinds for node in by_kind[kind]]
+
+        self.names: dict[str, list[ast.Name]] = {}
+        for name in every(ast.Name):
+            self.names.setdefault(name.id, []).append(name)
+        self.attributes: dict[str, list[ast.Attribute]] = {}
+        for attribute in every(ast.Attribute):
+            self.attributes.setdefault(attribute.attr, []).append(attribute)
+        self.strings = {n.value: n for n in every(ast.Constant) if isinstance(n.value, str)}
+        self.imports: list[ImportNode] = every(ast.Import, ast.ImportFrom)
+        self.functions: list[FunctionNode | ast.Lambda] = every(*FUNCTIONS, ast.Lambda)
+        self.generators = {self.scope_of(each) for each in every(ast.Yield, ast.YieldFrom)}
+        self._comprehensions = every(*COMPREHENSIONS)
+        self._declarations = every(ast.Global, ast.Nonlocal)
+        self._has_walrus = bool(every(ast.NamedExpr))
+        bare = (each.target for each in every(ast.AnnAssign) if not each.value)  # as in `x: int`
+        self._annotated = [each for each in bare if isinstance(each, ast.Name)]
 
     @cached_property
     def reassigned(self) -> set[str]:
@@ -128,7 +114,7 @@ class Tree:
         """Star imports are listed under `*`."""
         if scope not in self._bindings:
             found = self._bindings[scope] = {}
-            for name, binding in _bound_by(scope):
+            for name, binding in self._bound_by(scope):
                 found.setdefault(name, []).append(binding)
             if isinstance(scope, FUNCTIONS):
                 for each in (each for each in self._annotated if self.scope_of(each) is scope):
@@ -137,6 +123,47 @@ class Tree:
                 for name in self.declared(scope, ast.Global) | self.declared(scope, ast.Nonlocal):
                     found.pop(name, None)
         return self._bindings[scope]
+
+    def _bound_by(self, scope: ast.AST) -> Iterator[tuple[str, Binding]]:
+        if isinstance(scope, COMPREHENSIONS):
+            yield from self.bindings_in(each.target for each in scope.generators)
+            return
+        if isinstance(scope, (*FUNCTIONS, ast.Lambda)):
+            yield from ((each.arg, Binding(each.lineno)) for each in parameters_in(scope.args))
+        yield from ((each.name, Binding(each.lineno)) for each in getattr(scope, "type_params", ()))
+        assert isinstance(scope, (ast.Module, ast.Lambda, *DEFINITIONS))
+        yield from self.bindings_in([scope.body] if isinstance(scope, ast.Lambda) else scope.body)
+
+    def bindings_in(self, nodes: Iterable[ast.AST]) -> Iterator[tuple[str, Binding]]:
+        """The names that the nodes bind in their own scope."""
+        for node in nodes:
+            if isinstance(node, ast.Name):
+                if not isinstance(node.ctx, ast.Load):
+                    yield node.id, Binding(node.lineno)
+            elif isinstance(node, (*DEFINITIONS, ast.Lambda)):
+                if self._has_walrus:
+                    yield from self.bindings_in(heading(node))
+                if not isinstance(node, ast.Lambda):
+                    yield node.name, Binding(node.lineno, node)
+            elif isinstance(node, (ast.Import, ast.ImportFrom)):
+                yield from (
+                    (bound_name(each), Binding(node.lineno, node, each)) for each in node.names
+                )
+            elif isinstance(node, ast.AnnAssign) and node.value is None:
+                yield from self.bindings_in([node.annotation])
+            elif isinstance(node, ast.stmt) and type(node).__name__ in _ASSIGNMENTS:
+                for child in ast.iter_child_nodes(node):
+                    is_target = isinstance(getattr(child, "ctx", None), ast.Store)
+                    for name, binding in self.bindings_in([child]):
+                        yield name, Binding(node.lineno, node) if is_target else binding
+            elif isinstance(node, ast.comprehension):  # only a walrus binds outside it
+                yield from self.bindings_in([node.iter, *node.ifs])
+            elif self._has_walrus or not isinstance(node, (ast.Expr, ast.Call)):
+                if isinstance(node, (ast.ExceptHandler, ast.MatchAs, ast.MatchStar)) and node.name:
+                    yield node.name, Binding(node.lineno)
+                if isinstance(node, ast.MatchMapping) and node.rest:
+                    yield node.rest, Binding(node.lineno)
+                yield from self.bindings_in(ast.iter_child_nodes(node))
 
     def owner(self, name: str, scope: ast.AST) -> ast.AST:
         """The function, comprehension or module whose variable the name is. Classes are skipped."""
@@ -201,6 +228,10 @@ class Tree:
         """
         scope = self.scope_of(function)
         owner = scope if name in self.bindings(scope) else self.owner(name, scope)
+        bindings = self.bindings(owner).get(name) or self.bindings(owner).get("*")
+        statements = [each.statement for each in bindings or ()]
+        if owner is scope and all(not s or self._precedes(s, function) for s in statements):
+            return True  # as nearly always, and quick to tell
         annotations = (each.annotation for each in parameters_in(function.args) if each.annotation)
         texts = (n.value for a in annotations for n in ast.walk(a) if isinstance(n, ast.Constant))
         is_text = self._defers_annotations or any(name in str(each) for each in texts)
@@ -208,7 +239,6 @@ class Tree:
             return False
         around = (each for each, _ in self.ancestors(function) if isinstance(each, FUNCTIONS))
         is_later = next(around, owner) is not owner  # it waits for a call
-        bindings = self.bindings(owner).get(name) or self.bindings(owner).get("*")
         return not bindings or any(
             each.statement is None
             or self._precedes(each.statement, function)
@@ -228,12 +258,28 @@ class Tree:
         while isinstance(block, (ast.With, ast.Try)) and not self._is_within(node, block):
             statement, block = block, self.parents[block]
         later = next((child for parent, child in self.ancestors(node) if parent is block), None)
-        lists = (each for _, each in ast.iter_fields(block) if isinstance(each, list))
-        is_beside = any(statement in each and later in each for each in lists)
-        return is_beside and _start(statement) < _start(later)
+        arms = filter(None, (getattr(block, arm, None) for arm in ("body", "orelse", "finalbody")))
+        first, second = _start(statement), _start(later)
+        return any(_start(arm[0]) <= first < second <= _start(arm[-1]) for arm in arms)
 
     def _is_within(self, node: ast.AST, block: ast.AST) -> bool:
         return any(parent is block for parent, _ in self.ancestors(node))
+
+
+def _index(root: ast.AST) -> tuple[dict[ast.AST, ast.AST], defaultdict[type, list[Any]]]:
+    """Each node's parent, and the nodes of each class. `ast.walk` takes three times as long."""
+    parents: dict[ast.AST, ast.AST] = {}
+    by_kind: defaultdict[type, list[Any]] = defaultdict(list)
+    nodes = [root]
+    for node in nodes:
+        by_kind[type(node)].append(node)
+        for field in () if type(node) is ast.Name else node._fields:
+            value = getattr(node, field, None)
+            for child in value if type(value) is list else (value,):
+                if isinstance(child, ast.AST):
+                    parents[child] = node
+                    nodes.append(child)
+    return parents, by_kind
 
 
 @lru_cache(maxsize=_MODULES_KEPT)
@@ -275,43 +321,3 @@ def heading(node: FunctionNode | ast.ClassDef | ast.Lambda) -> list[ast.AST]:
     body = node.body if isinstance(node, ast.Lambda) else None
     children = ast.iter_child_nodes(node)
     return [each for each in children if each is not body and not isinstance(each, ast.stmt)]
-
-
-def _bound_by(scope: ast.AST) -> Iterator[tuple[str, Binding]]:
-    if isinstance(scope, COMPREHENSIONS):
-        yield from bindings_in(each.target for each in scope.generators)
-        return
-    if isinstance(scope, (*FUNCTIONS, ast.Lambda)):
-        yield from ((each.arg, Binding(each.lineno)) for each in parameters_in(scope.args))
-    yield from ((each.name, Binding(each.lineno)) for each in getattr(scope, "type_params", ()))
-    assert isinstance(scope, (ast.Module, ast.Lambda, *DEFINITIONS))
-    yield from bindings_in([scope.body] if isinstance(scope, ast.Lambda) else scope.body)
-
-
-def bindings_in(nodes: Iterable[ast.AST]) -> Iterator[tuple[str, Binding]]:
-    """The names that the nodes bind in their own scope."""
-    for node in nodes:
-        if isinstance(node, ast.Name):
-            if not isinstance(node.ctx, ast.Load):
-                yield node.id, Binding(node.lineno)
-        elif isinstance(node, (*DEFINITIONS, ast.Lambda)):
-            yield from bindings_in(heading(node))
-            if not isinstance(node, ast.Lambda):
-                yield node.name, Binding(node.lineno, node)
-        elif isinstance(node, (ast.Import, ast.ImportFrom)):
-            yield from ((bound_name(each), Binding(node.lineno, node, each)) for each in node.names)
-        elif isinstance(node, ast.AnnAssign) and node.value is None:
-            yield from bindings_in([node.annotation])
-        elif isinstance(node, ast.stmt) and type(node).__name__ in _ASSIGNMENTS:
-            for child in ast.iter_child_nodes(node):
-                is_target = isinstance(getattr(child, "ctx", None), ast.Store)
-                for name, binding in bindings_in([child]):
-                    yield name, Binding(node.lineno, node) if is_target else binding
-        elif isinstance(node, ast.comprehension):  # only a walrus binds outside it
-            yield from bindings_in([node.iter, *node.ifs])
-        else:
-            if isinstance(node, (ast.ExceptHandler, ast.MatchAs, ast.MatchStar)) and node.name:
-                yield node.name, Binding(node.lineno)
-            if isinstance(node, ast.MatchMapping) and node.rest:
-                yield node.rest, Binding(node.lineno)
-            yield from bindings_in(ast.iter_child_nodes(node))

@@ -10,7 +10,7 @@ from typing import Literal, TypeAlias, TypeVar
 import qtypes._analysis.library as library
 from qtypes._analysis.constants import require_stateless
 from qtypes._analysis.functions import InterpretedFunction
-from qtypes._analysis.memory import seconds_allowed
+from qtypes._analysis.memory import step_budget
 from qtypes._analysis.reports import brief
 from qtypes._analysis.sampling import SamplingInterpreter, plain_fault
 from qtypes._analysis.statements import PythonInterpreter, require_stated
@@ -25,7 +25,7 @@ from qtypes._dsl.definition import ProgramDefinition
 from qtypes._dsl.program import definition_of
 from qtypes._dsl.tracing import trace
 from qtypes._ir.trace import Trace
-from qtypes._support.budget import Budget, OutOfTime
+from qtypes._support.budget import OutOfTime
 from qtypes._support.diagnostic import Diagnostic, shorten
 from qtypes._support.errors import LimitError, QtypesError, diagnostic_of
 
@@ -45,14 +45,11 @@ class ProgramAnalysis:
     trace: Trace | None = None
 
 
-def budget() -> Budget:
-    return Budget(seconds_allowed())
-
-
 def analyse(workspace: Workspace, subject: Subject) -> ProgramAnalysis:
     """Of the program that the name ends up with, as `check` would get it."""
     inner = _analyse(workspace, subject, is_whole=False)
-    if not _decorators(PythonInterpreter(workspace, seconds_allowed()), subject)[0]:
+    is_stacked = len(getattr(subject.node, "decorator_list", ())) > 1
+    if not (is_stacked and _decorators(PythonInterpreter(workspace), subject)[0]):
         return inner
     whole = _analyse(workspace, subject, is_whole=True)
     if whole.status == "unchecked" and inner.status in ("refuted", "error"):
@@ -62,7 +59,7 @@ def analyse(workspace: Workspace, subject: Subject) -> ProgramAnalysis:
 
 def _analyse(workspace: Workspace, subject: Subject, is_whole: bool) -> ProgramAnalysis:
     try:
-        interpreter = PythonInterpreter(workspace, seconds_allowed())
+        interpreter = PythonInterpreter(workspace)
         return _verdict(workspace, follow(interpreter, subject, is_whole))
     except Unfollowed as error:
         unchecked = _unchecked(error, subject)
@@ -70,7 +67,7 @@ def _analyse(workspace: Workspace, subject: Subject, is_whole: bool) -> ProgramA
         return _failed(diagnostic_of(error))
     if is_whole:
         return unchecked
-    sampler = SamplingInterpreter(workspace, seconds_allowed())
+    sampler = SamplingInterpreter(workspace)
     try:
         fault = guarded(lambda: plain_fault(sampler, _definition(sampler, subject)))
     except (Unfollowed, QtypesError):
@@ -148,7 +145,7 @@ def follow(interpreter: PythonInterpreter, subject: Subject, is_whole: bool = Fa
 
 def _check(workspace: Workspace, traced: Trace) -> Verdict:
     """As `check_trace`, but a callee that many programs share is proved only once."""
-    limit = budget()
+    limit = step_budget()
     verdicts: list[Verdict] = []
     for callee in traced.callees:
         key = _identity(callee)
@@ -198,7 +195,7 @@ def _verdict(workspace: Workspace, traced: Trace) -> ProgramAnalysis:
 def _inferred(traced: Trace) -> str:
     if len(traced.inputs) + len(traced.outputs) <= _WIDEST_INFERRED:
         try:
-            return shorten(str(infer_trace(traced, None, budget())), HINT_WIDTH)
+            return shorten(str(infer_trace(traced, None, step_budget())), HINT_WIDTH)
         except (OutOfTime, QtypesError):
             pass
     return "? -> ?"

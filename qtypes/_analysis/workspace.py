@@ -12,9 +12,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol, TypeAlias
 
+from qtypes._analysis.access_paths import AccessPath
 from qtypes._analysis.callees import Callees
 from qtypes._analysis.changes import Changed, EscapeAnalysis
-from qtypes._analysis.sharing import AccessPath
 from qtypes._analysis.syntax import (
     DEFINITIONS,
     FUNCTIONS,
@@ -28,7 +28,10 @@ from qtypes._analysis.syntax import (
 from qtypes._analysis.values import Unfollowed
 from qtypes._support.source import Site, Source
 
-Question: TypeAlias = tuple[str, ...]  # see `Workspace.answer`
+Question: TypeAlias = tuple[str, ...]  # see `Workspace._work_out`
+
+# The finder's answers may change while the files that were read stay the same, so none is kept.
+_ABOUT_MODULES = ("member", "exports", "source", "text")
 
 
 class ModuleFinder(Protocol):
@@ -59,10 +62,6 @@ class File:
     @cached_property
     def fingerprint(self) -> str:
         return digest(self.text)
-
-    @cached_property
-    def may_yield(self) -> bool:
-        return "yield" in self.text
 
     @cached_property
     def first_read(self) -> dict[str, int]:
@@ -163,7 +162,7 @@ class Subject:
         return Site(self.namespace.file.source, line)
 
     @property
-    def wording(self) -> object:
+    def text_key(self) -> object:
         """Equal for subjects that read the same, with all the functions around them."""
         node, file = self.node, self.namespace.file
         outermost = file.top.around(node.lineno)[:2][-1].node
@@ -180,8 +179,7 @@ class Workspace:
         self._finder = finder
         self._files: dict[str, File] = {}
         self._asked: set[Question] = set()
-        self._wordings: dict[str, str] = {}
-        self._changes: dict[Question, str] = {}
+        self._answers: dict[Question, object] = {}
         self.names_read: set[tuple[str, str]] = set()  # (module, name) from other modules
         self.proved: dict[object, set[Question]] = {}  # callees, and what each proof rests on
         self.home = self._read(home)
@@ -206,27 +204,31 @@ class Workspace:
 
     def answer(self, question: Question) -> object:
         """All that the interpreter learns of the code around a program is asked here."""
+        if question[0] in _ABOUT_MODULES:
+            return self._work_out(question)
+        if question not in self._answers:
+            self._answers[question] = self._work_out(question)
+        return self._answers[question]
+
+    def _work_out(self, question: Question) -> object:
+        file, tree = self.home, self.home.tree
         match question:
-            case "name", name:
-                return self._wording(name)
-            case "changes", module, scope, name, *shares:
-                if question not in self._changes:
-                    self._changes[question] = self._change(module, scope, name, shares)
-                return self._changes[question]
+            case "name", name:  # changes when the way that `home` binds the global does
+                ordered = sorted(self._bindings(name), key=lambda binding: binding.line)
+                statements = [each.statement for each in ordered]
+                texts = [s and (file.text_of(s), tree.is_only_for_typing(s)) for s in statements]
+                return digest(texts, name in tree.reassigned)
+            case "changes", module, scope, name, *paths:
+                return self._change(module, scope, name, paths)
             case "mentioned", name:
-                return name in self.home.tree.names or name in self.home.tree.attributes
+                return name in tree.names or name in tree.attributes
             case "annotates", name, function:
-                tree = self.home.tree
-                named = (
-                    each for each in tree.scopes_named(function) if isinstance(each, FUNCTIONS)
-                )
+                named = (f for f in tree.scopes_named(function) if isinstance(f, FUNCTIONS))
                 return [tree.annotations_see(name, each) for each in named]
             case "settled", name:
-                bindings = self.home.top.bindings
-                listed = *bindings.get(name, ()), *bindings.get("*", ())
-                return [self.home.is_settled(name, each) for each in listed]
+                return [file.is_settled(name, each) for each in self._bindings(name)]
             case "line", name:
-                return [each.line for each in self.home.top.bindings.get(name, ())]
+                return [each.line for each in file.top.bindings.get(name, ())]
             case "member", module, name:
                 self.names_read.add((module, name))
                 return self._finder.paths(f"{module}.{name}") is not None
@@ -240,31 +242,24 @@ class Workspace:
                     return self._read(module).fingerprint
         return None
 
-    def _wording(self, name: str) -> str:
-        """Changes when the way that `home` binds a global name does."""
-        if name not in self._wordings:
-            file = self.home
-            own, stars = (file.top.bindings.get(each, []) for each in (name, "*"))
-            ordered = sorted(own + stars, key=lambda binding: binding.line)
-            texts = [each.statement and file.text_of(each.statement) for each in ordered]
-            unrun = [b.statement and file.tree.is_only_for_typing(b.statement) for b in ordered]
-            self._wordings[name] = digest(texts, unrun, name in file.tree.reassigned)
-        return self._wordings[name]
+    def _bindings(self, name: str) -> list[Binding]:
+        bindings = self.home.top.bindings
+        return [*bindings.get(name, ()), *bindings.get("*", ())]
 
-    def change(self, module: str, scope: str, name: str, shares: Iterable[AccessPath] = ()) -> str:
+    def change(self, module: str, scope: str, name: str, paths: Iterable[AccessPath] = ()) -> str:
         """A place where the variable may be assigned from afar, or these parts of it changed."""
-        texts = sorted(" ".join((str(each.dimensions), *each.path)) for each in shares)
+        texts = sorted(" ".join((str(each.dimensions), *each.steps)) for each in paths)
         return str(self.ask("changes", module, scope, name, *texts))
 
     def _change(self, module: str, scope: str, name: str, texts: Iterable[str]) -> str:
-        shares = [AccessPath(tuple(path), int(count)) for count, *path in map(str.split, texts)]
+        paths = [AccessPath(tuple(steps), int(count)) for count, *steps in map(str.split, texts)]
         callees = self._callees
         if module not in callees.trees and self._is_installed(module):
             with suppress(Unfollowed):
                 trees = {**callees.trees, module: self._read(module).tree}
                 callees = Callees(trees, self._finder.exports)
         try:
-            EscapeAnalysis(callees, self._is_watched).search(module, scope, name, shares)
+            EscapeAnalysis(callees, self._is_watched).search(module, scope, name, paths)
         except Changed as place:
             path = self._files[place.module].source.name
             return os.path.basename(path) + (f":{place.line}" if place.line else "")

@@ -154,20 +154,20 @@ def compare_traces(folder, text):
     workspace, found = subjects(folder, "subject")
     whole = {name: each for name, each in found.items() if not ran[name]._definition.unbound}
     for name, subject in whole.items():
-        read = follow(PythonInterpreter(workspace, 60), subject)
+        read = follow(PythonInterpreter(workspace), subject)
         traced = ran[name]._trace()
         read.return_site = traced.return_site = None  # Python's own varies with its version
         assert plain(read) == plain(traced), name
     return list(whole)
 
 
-def test_every_construct_is_read_as_python_runs_it(tmp_path):
+def test_every_construct_is_read_as_python_runs_it(tmp_path, patient):
     compared = compare_traces(tmp_path, HEADER + CONSTRUCTS)
     assert compared == ["loops", "calls", "bits", "closures", "higher", "frames", "passes"]
 
 
 @pytest.mark.parametrize("seed", range(100, 106))
-def test_random_branches_are_read_as_python_runs_them(tmp_path, seed):
+def test_random_branches_are_read_as_python_runs_them(tmp_path, patient, seed):
     assert compare_traces(tmp_path, HEADER + program_text(random.Random(seed))) == [
         "inner",
         "outer",
