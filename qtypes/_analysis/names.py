@@ -37,6 +37,7 @@ class Resolver(InterpreterState, ABC):
     def __init__(self, workspace: Workspace) -> None:
         super().__init__(workspace.home)
         self.workspace = workspace
+        self.may_be_script = True  # whether `home` may be running as `__main__`
         self._known: dict[tuple[Namespace, str], object] = {}
         self._constants: dict[int, str] = {}  # the name of each collection in `_known`, by id
 
@@ -95,6 +96,9 @@ class Resolver(InterpreterState, ABC):
         statements = [each.statement for each in (*bindings, *stars)]
         if all(each and file.tree.is_only_for_typing(each) for each in statements):
             raise OnlyForTyping(name, value)
+        is_imported = file is not self.workspace.home or not self.may_be_script
+        if is_imported and all(s and file.tree.is_only_for_scripts(s) for s in statements):
+            raise Undetermined(f"`{name}` exists only when `{file.module}` is run as a script")
         return value
 
     def _require_unassigned(self, module: str, name: str) -> None:

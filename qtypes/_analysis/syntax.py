@@ -209,17 +209,33 @@ class Tree:
             return ""
         return f"{self.qualified_name(self.scope_of(scope))}.{getattr(scope, 'name', '')}"
 
+    def _conditions(self, node: ast.AST) -> Iterator[tuple[ast.expr, bool]]:
+        """The test of each `if` around the node, and whether it must hold for the node to run."""
+        for parent, child in self.ancestors(node):
+            if isinstance(parent, ast.If) and child is not parent.test:
+                test, holds = parent.test, child in parent.body
+                if isinstance(test, ast.UnaryOp) and isinstance(test.op, ast.Not):
+                    test, holds = test.operand, not holds
+                yield test, holds
+
     def is_only_for_typing(self, node: ast.AST) -> bool:
         """Whether it is under `if TYPE_CHECKING:` or `if False:`, and so never runs."""
-        for parent, child in self.ancestors(node):
-            if isinstance(parent, ast.If):
-                test, arm = parent.test, parent.body
-                if isinstance(test, ast.UnaryOp) and isinstance(test.op, ast.Not):
-                    test, arm = test.operand, parent.orelse
-                is_false = isinstance(test, ast.Constant) and not test.value
-                if child in arm and (is_false or test in self.spellings("TYPE_CHECKING")):
-                    return True
-        return False
+        return any(
+            not test.value
+            if isinstance(test, ast.Constant)
+            else test in self.spellings("TYPE_CHECKING")
+            for test, holds in self._conditions(node)
+            if holds
+        )
+
+    def is_only_for_scripts(self, node: ast.AST) -> bool:
+        """Whether it is under `if __name__ == "__main__":`, and so does not run on import."""
+        return any(
+            type(test.ops[0]) is (ast.Eq if holds else ast.NotEq)
+            and {*map(ast.unparse, (test.left, *test.comparators))} == {"__name__", "'__main__'"}
+            for test, holds in self._conditions(node)
+            if isinstance(test, ast.Compare)
+        )
 
     def annotations_see(self, name: str, function: FunctionNode | ast.Lambda) -> bool:
         """Whether the name has its value by the time that the function is defined, and is in reach.

@@ -95,6 +95,7 @@ def _definition(
     interpreter: PythonInterpreter, subject: Subject, is_whole: bool = False
 ) -> ProgramDefinition:
     node = subject.node
+    interpreter.may_be_script = not subject.is_made_on_import
     with interpreter.outside_traces(subject.namespace) as scope:
         if isinstance(node, ast.FunctionDef):
             above, below = _decorators(interpreter, subject)

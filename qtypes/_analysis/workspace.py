@@ -162,14 +162,20 @@ class Subject:
         return Site(self.namespace.file.source, line)
 
     @property
+    def is_made_on_import(self) -> bool:
+        """Whether importing its module surely makes it, with no need to run that as a script."""
+        file = self.namespace.file
+        return self.namespace is file.top and not file.tree.is_only_for_scripts(self.node)
+
+    @property
     def text_key(self) -> object:
         """Equal for subjects that read the same, with all the functions around them."""
         node, file = self.node, self.namespace.file
         outermost = file.top.around(node.lineno)[:2][-1].node
         if isinstance(outermost, ast.Module):
-            return ast.unparse(node)
+            return ast.unparse(node), self.is_made_on_import
         place = node.lineno - outermost.lineno, node.col_offset, node.end_col_offset
-        return file.text_of(outermost), place
+        return file.text_of(outermost), place, self.is_made_on_import
 
 
 class Workspace:
@@ -216,7 +222,8 @@ class Workspace:
             case "name", name:  # changes when the way that `home` binds the global does
                 ordered = sorted(self._bindings(name), key=lambda binding: binding.line)
                 statements = [each.statement for each in ordered]
-                texts = [s and (file.text_of(s), tree.is_only_for_typing(s)) for s in statements]
+                facts = file.text_of, tree.is_only_for_typing, tree.is_only_for_scripts
+                texts = [s and [fact(s) for fact in facts] for s in statements]
                 return digest(texts, name in tree.reassigned)
             case "changes", module, scope, name, *paths:
                 return self._change(module, scope, name, paths)

@@ -59,6 +59,7 @@ EDITS = [
     ("main", "def factory():", "alias = GATES\nalias.pop()\ndef factory():"),
     ("main", "def factory():", "globals()['TIMES'] = 2\ndef factory():"),
     ("main", "TIMES = 1", "if TYPE_CHECKING:\n    TIMES = 1"),
+    ("main", "TIMES = 1", "if __name__ == '__main__':\n    TIMES = 1"),
     ("other", "@quantum\n", "import main\nmain.TIMES = 2\n@quantum\n"),
     ("main", "TIMES = 1", "\nTIMES = 1"),
     ("main", "    helper(q)", "    helper(X(q))"),
@@ -113,3 +114,12 @@ def test_a_damaged_or_overgrown_file_does_no_harm(folder):
     path.write_bytes(b"".join(itertools.islice(itertools.cycle([*lines, b'["cut\xff\n']), 2000)))
     assert findings(folder, folder / "cache")[0] == expected
     assert len(path.read_bytes().splitlines()) < 300
+
+
+def test_a_name_that_only_a_script_has_serves_only_the_programs_that_the_script_makes(folder):
+    guard, program = "if __name__ == '__main__':\n", '{0}@quantum("Z -> Z")\n{0}def f(q): g(q)\n'
+    for indent, is_checked in (("    ", True), ("", False)):
+        text = f"from qtypes import *\n{guard}    g = Z\n{program.format(indent)}"
+        (folder / "main.py").write_text(text)
+        ((hint, _),), _ = findings(folder, folder / "cache")
+        assert hint.startswith("f : ") == is_checked

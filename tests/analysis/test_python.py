@@ -166,6 +166,8 @@ def test_what_is_sure_is_followed(tmp_path, before, body):
         ("", "if False: from qtypes import Z; Z(q)", "`Z` is read before it is assigned"),
         ("", "del g", "`g` is read before it is assigned"),
         ("import typing\nif typing.TYPE_CHECKING: g = Z", "g(q)", "only for type checkers"),
+        ("if __name__ == '__main__': g = Z", "g(q)", "run as a script"),
+        ("if '__main__' != __name__: pass\nelse: from qtypes import Z as g", "g(q)", "a script"),
         ("if False: g = Z", "g(q)", "only for type checkers"),
         ("", "dict(a=1, **{'a': 2})", "TypeError"),
         ("", "a = 1000; b = 500 * 2; if a is b: X(q)", "one object"),
