@@ -32,7 +32,7 @@ _INSPECTING = (
     *(ast.Slice, ast.arg),
 )
 _FUNCTION_PARTS = ("__code__", "__defaults__", "__kwdefaults__")
-_INSIDES = (*_FUNCTION_PARTS, "__closure__", "args", "keywords")  # the last two of a `partial`
+_INSIDES = (*_FUNCTION_PARTS, "__closure__")
 _SCALARS = ("Qbit", "Bit", "list[Qbit]", "bool", "int", "float", "str")
 
 

@@ -40,6 +40,11 @@ def require_stateless(workspace: Workspace, value: object, shown: str) -> None:
         method_of = part.__self__ if isinstance(part, BuiltinMethodType) else None
         if hasattr(part, "__next__") or is_mutable(method_of):
             raise Unfollowed(f"`{shown}` may be changed or used up after it is assigned")
+        if isinstance(part, partial):
+            # Under any name, these attributes lead to the arguments that it keeps.
+            has_mutable = any(map(is_mutable, parts_of(part.args)))
+            if workspace.ask("attributes", "keywords", "__setstate__", *["args"] * has_mutable):
+                raise Unfollowed(f"the arguments that `{shown}` keeps may be changed")
         for function, scope, name, held in _kept(part):
             tree = function.file.tree
             if scope is not function.node and name in tree.reassigned:

@@ -229,6 +229,9 @@ class Workspace:
                 return self._change(module, scope, name, paths)
             case "mentioned", name:
                 return name in tree.names or name in tree.attributes
+            case "attributes", *names:
+                trees = self._callees.trees.values()
+                return any(name in each.attributes for each in trees for name in names)
             case "annotates", name, function:
                 named = (f for f in tree.scopes_named(function) if isinstance(f, FUNCTIONS))
                 return [tree.annotations_see(name, each) for each in named]
