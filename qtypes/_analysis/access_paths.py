@@ -61,9 +61,10 @@ class AccessPath(NamedTuple):
         """None for an attribute through which the watched value may change."""
         if self.step == RESULT:
             return [self.within(RESULT)] if name == "bind" else []
-        if name in _MEASURES:
+        is_array = not self.steps and self.dimensions > 0
+        if name in _MEASURES or (is_array and name in _REDUCTIONS):
             return []
-        if not self.steps and self.dimensions > 0 and name in ("T", "conj"):  # both can be views
+        if is_array and name in ("T", "conj"):  # both can be views
             return [self if name == "T" else self.within(RESULT)]
         if name == "copy":
             return [each.within(RESULT) for each in self.copied()]
@@ -79,4 +80,5 @@ class AccessPath(NamedTuple):
 
 
 _MEASURES = ("count", "dtype", "index", "ndim", "shape", "size", "tolist")
+_REDUCTIONS = ("all", "any", "argmax", "argmin", "dot", "max", "mean", "min", "sum", "trace")
 _REARRANGERS = ("add", "append", "clear", "extend", "insert", "remove", "reverse", "update")

@@ -64,8 +64,9 @@ class Callees:
         if maker in WRAPPERS and call.args and not isinstance(call.args[0], ast.Constant):
             return [*map(wrapped, self.of(tree, call.args[0], depth + 1))]
         is_bound = isinstance(call.func, ast.Attribute) and call.func.attr == "bind"
-        is_ours = isinstance(maker, str) and maker.startswith("qtypes.")
-        return [maker if is_ours or (is_bound and isinstance(maker, Defined)) else None]
+        # What these make changes no argument, any more than they do.
+        is_known = isinstance(maker, str) and maker.startswith(("qtypes.", "logging.getLogger"))
+        return [maker if is_known or (is_bound and isinstance(maker, Defined)) else None]
 
     def _member(self, owner: Callee, name: str, depth: int) -> list[Callee]:
         if not isinstance(owner, str):

@@ -9,23 +9,26 @@ def _functions(**modules: str) -> frozenset[str]:
 INSPECTORS = _functions(
     builtins="abs all any bool complex dir float format hasattr id int isinstance len print range "
     "repr round str type",
-    numpy="allclose array_equal isclose kron linalg.det linalg.eigh linalg.inv linalg.norm",
+    numpy="allclose array_equal isclose kron linalg.det linalg.eigh linalg.eigvals linalg.eigvalsh "
+    "linalg.inv linalg.norm shape",
+    pprint="pformat pprint",
     copy="deepcopy",
     json="dumps",
 )
 INSPECTING_MODULES = (
     *("qtypes.", "math.", "cmath.", "logging.", "builtins.str."),
-    *("numpy.testing.", "matplotlib."),
+    *("numpy.testing.", "matplotlib.", "os.path."),
 )
 # A later argument of these may be where the result goes.
 INSPECTORS_OF_FIRST = _functions(
-    numpy="abs arccos arcsin arctan ceil copy cos exp floor log log2 max mean min sin sqrt "
-    "sum tan trace"
+    numpy="abs all any arccos arcsin arctan argmax argmin ceil copy cos cumsum exp floor log log2 "
+    "max mean min prod sin sqrt sum tan trace"
 )
 INSPECTORS_OF_TWO = _functions(numpy="arctan2 dot matmul outer")
 COPIERS = _functions(
     builtins="filter frozenset iter list reversed set sorted tuple",
     itertools="chain cycle islice",
+    pytest="mark.parametrize",
     random="sample",
 )
 GROUPERS = _functions(
