@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import ast
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Container, Iterator, Mapping
 from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
@@ -110,6 +110,18 @@ class Callees:
         """Whether it is a def whose body runs only when it is traced."""
         last = node.decorator_list[-1:] if isinstance(node, ast.FunctionDef) else []
         return any(self._is_quantum(tree, each) for each in last)
+
+    def is_library_method(self, callee: ast.expr, names: Container[str]) -> bool:
+        """Whether it is a method of one of these names, which the user defines nowhere."""
+        if not isinstance(callee, ast.Attribute) or callee.attr not in names:
+            return False
+        name = callee.attr
+        return not any(
+            name in tree.names
+            or any(getattr(each, "name", "") == name for each in tree.functions)
+            or any(type(each.ctx) is not ast.Load for each in tree.attributes.get(name, ()))
+            for tree in self.trees.values()
+        )
 
     def used_as_values(self, tree: Tree) -> Iterator[Defined]:
         """The functions that a computed callee may be."""

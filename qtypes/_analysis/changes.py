@@ -310,6 +310,8 @@ class EscapeAnalysis:
         """Whether the index surely picks one item, where a slice or `...` would give a view."""
         if isinstance(index, ast.Constant):
             return index.value not in (None, ...)
+        if isinstance(index, ast.Call):
+            return effects.COUNTERS.issuperset(self._callees.of(tree, index.func))
         if not isinstance(index, ast.Name):
             return isinstance(index, ast.UnaryOp) or (
                 isinstance(index, ast.BinOp)
@@ -331,7 +333,10 @@ class EscapeAnalysis:
         source = getattr(parent, "iter", None)
         if isinstance(source, ast.Call):
             return self._callees.of(tree, source.func) == [counter]
-        return isinstance(getattr(getattr(parent, "value", None), "value", None), int)
+        value = getattr(parent, "value", None)
+        if isinstance(value, ast.Call):
+            return self._is_number(tree, value)
+        return isinstance(getattr(value, "value", None), int)
 
     def _in_Attribute(
         self, tree: Tree, parent: ast.Attribute, node: ast.AST, path: AccessPath
@@ -399,6 +404,11 @@ class EscapeAnalysis:
         elif isinstance(callee, str):
             if not _inspects(callee):
                 self._to_unknown_library(tree, call, callee)
+        elif self._callees.is_library_method(call.func, effects.INSPECTING_METHODS):
+            if last_name(call.func) == "bind":  # which program gets the value is not known
+                for home in self._callees.trees.values():
+                    for node in home.functions:
+                        self._enter(Defined(home, node), slot, path)
         else:
             self._escape(tree, call)
             if isinstance(call.func, ast.Attribute):  # it may be `append` or `extend`

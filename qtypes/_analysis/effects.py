@@ -19,6 +19,7 @@ INSPECTING_MODULES = (
     *("qtypes.", "math.", "cmath.", "logging.", "builtins.str."),
     *("numpy.testing.", "matplotlib.", "os.path."),
 )
+INSPECTING_METHODS = ("assertEqual", "assertIn", "bind", "join")  # whatever they are called on
 # A later argument of these may be where the result goes.
 INSPECTORS_OF_FIRST = _functions(
     numpy="abs all any arccos arcsin arctan argmax argmin ceil copy cos cumsum exp floor log log2 "
@@ -29,12 +30,13 @@ COPIERS = _functions(
     builtins="filter frozenset iter list reversed set sorted tuple",
     itertools="chain cycle islice",
     pytest="mark.parametrize",
-    random="sample",
+    random="choices sample",
 )
 GROUPERS = _functions(
     builtins="enumerate zip", itertools="combinations pairwise permutations product"
 )
 PICKERS = _functions(builtins="max min next", random="choice")
+COUNTERS = _functions(builtins="int len")  # each gives a whole number
 IDENTITIES = _functions(
     builtins="reveal_type vars", typing="cast reveal_type", typing_extensions="cast reveal_type"
 )
