@@ -15,12 +15,12 @@ from qtypes._math.pauli import Pauli, mask_of
 class Footprint:
     wires: int = 0  # a mask; -1 is every wire and every outcome
     exprs: list[BitExpr] = field(default_factory=list)
-    # Only fixed signs and facts: nothing done to other qubits changes the chance that it holds.
+    # It has only fixed signs and facts, so nothing done to other qubits changes its chance.
     is_linear: bool = True
-    # Reads too: measuring other qubits can make it true, but never false.
+    # It may read signs too, so measuring other qubits can make it true, but never false.
     is_local: bool = True
-    letters: set[str] = field(default_factory=set)  # just Z, if its words are all diagonal
-    pauli_wires: int = 0  # the mask of the wires that its words are on
+    letters: set[str] = field(default_factory=set)  # just Z, if its Pauli strings are all diagonal
+    pauli_wires: int = 0  # the mask of the wires that its Pauli strings are on
     has_negation: bool = False  # or a quantifier, which may hide one
 
     def include(self, formula: Formula) -> None:

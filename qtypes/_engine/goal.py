@@ -1,6 +1,6 @@
 """What a prover is asked, and what it answers.
 
-A run starts in a pure state of the input wires that `Start` admits, with every other wire in |0>.
+A run starts in a pure state of the input wires that the precondition admits, and |0> elsewhere.
 It stays pure: a measurement picks one outcome of non-zero chance, and a reset or discarded qubit
 remains in the state, out of reach. A claim holds if it is true of every run that reaches it.
 
@@ -10,9 +10,11 @@ no `Measure` writes and no `Condition` reads is a variable of the input, and tak
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
+
+from typing_extensions import assert_never
 
 from qtypes._engine.reasons import GaveUp
 from qtypes._ir.formula import Atom, Formula, Precondition
@@ -51,6 +53,20 @@ def condition_of(op: Action) -> BitExpr:
     return op.condition if isinstance(op, Guarded) else ONE
 
 
+def outcome_of(action: Apply | Measure | Reset) -> int | None:
+    """The bit that it writes."""
+    if isinstance(action, (Apply, Reset)):
+        return None
+    if isinstance(action, Measure):
+        return action.bit
+    assert_never(action)
+
+
+def outcomes_in(ops: Iterable[GoalOp]) -> list[int]:
+    actions = (unguarded(op) for op in ops if not isinstance(op, (Apply, Claim)))
+    return [outcome for outcome in map(outcome_of, actions) if outcome is not None]
+
+
 @dataclass(frozen=True)
 class Goal:
     """Straight-line code, in which no bit is written twice, with its claims in their places.
@@ -72,10 +88,10 @@ class Goal:
 
 @dataclass(frozen=True)
 class Witness:
-    """One real run. Its input is the product of `words`, `vectors`, and |0> on all other wires."""
+    """One real run. Its input is the product of `paulis`, `vectors`, and |0> elsewhere."""
 
     bits: Mapping[int, bool]  # the variables, and the outcomes up to the claim; absent ones are 0
-    # Independent signed words (True for -1) that fix one state of the wires that they cover.
+    # Independent signed Pauli strings (True for -1) that fix one state of the wires that they cover.
     paulis: Sequence[tuple[Pauli, bool]] = ()
     vectors: Sequence[tuple[tuple[int, ...], Matrix]] = ()  # first wire most significant
 
@@ -92,6 +108,13 @@ class Refutation:
     # Signed operators that hold in the witness's run, on or around the broken atom's wires.
     instead: Sequence[tuple[Operator, bool]] = ()
     chance: float | None = None  # that measuring the broken atom in that run finds it false
+
+
+class RefutationFound(Exception):
+    """Leaves a search from deep inside it."""
+
+    def __init__(self, refutation: Refutation) -> None:
+        self.refutation = refutation
 
 
 # A refutation of one claim, or else the claims left open: all the others are proved.

@@ -1,4 +1,4 @@
-"""Adds to what stabilizers found about a state what the provers beyond Clifford can find."""
+"""For inference: adds what the other provers can find to the stabilizer prover's summary."""
 
 from __future__ import annotations
 
@@ -58,7 +58,7 @@ class _Refiner:
         held = self._budget.paced(values.items(), 2000)
         found = {wire: value_in(self._cases, value) for wire, value in held if wire in wires}
         self._learn([(Pauli(0, 1 << wire), value) for wire, value in found.items()])
-        self._cut([(wire,) for wire in found])
+        self._separate([(wire,) for wire in found])
         summary.lost -= found.keys()
 
     def describe_small_parts(self) -> None:
@@ -73,7 +73,7 @@ class _Refiner:
             description = describe(piece, wires, self._budget)
             if description is None:
                 continue
-            self._cut(description.parts)
+            self._separate(description.parts)
             known = dict(summary.eigens)
             found = []
             for operator, sign in description.eigens:
@@ -84,7 +84,7 @@ class _Refiner:
 
     def guess_what_is_kept(self) -> None:
         """Programs often give qubits back as they came, as an oracle does its target."""
-        summary, start = self._summary, self._goal.precondition
+        summary, precondition = self._summary, self._goal.precondition
 
         def holds(formula: Formula) -> bool:
             with contextlib.suppress(OutOfTime):
@@ -92,7 +92,7 @@ class _Refiner:
             return False
 
         lost = mask_of(summary.lost)
-        paulis = [e for e in start.eigens if isinstance(e.operator, Pauli)]
+        paulis = [e for e in precondition.eigens if isinstance(e.operator, Pauli)]
         paulis = [eigen for eigen in paulis if not eigen.operator.support & ~lost]
         # One proof of them all takes little longer than that of one.
         kept = paulis
@@ -101,11 +101,13 @@ class _Refiner:
         if kept:
             self._learn([(eigen.operator, eigen.sign) for eigen in kept])
             supports = (eigen.operator.support for eigen in kept)
-            self._cut([tuple(ones(each)) for each in supports if each.bit_count() == 1])
-        for factor in [f for f in start.factors if summary.lost.issuperset(f)][:_MOST_GUESSES]:
+            self._separate([tuple(ones(each)) for each in supports if each.bit_count() == 1])
+        for factor in [f for f in precondition.factors if summary.lost.issuperset(f)][
+            :_MOST_GUESSES
+        ]:
             rest = tuple(wire for part in summary.parts for wire in part if wire not in factor)
             if factor not in summary.parts and holds(Condition((Split((factor, rest)),))):
-                self._cut([factor])
+                self._separate([factor])
 
     def forget_deep_signs(self) -> None:
         """Walking each sign of a carry chain, only to print `+-`, would take quadratic time."""
@@ -127,7 +129,7 @@ class _Refiner:
         return dataclasses.replace(self._goal, ops=[*self._goal.ops, Claim(formula)])
 
     def _learn(self, eigens: Sequence[tuple[Operator, BitExpr]]) -> None:
-        """The new words come first, and the old ones stay where they add something."""
+        """The new Pauli strings come first, and the old ones stay where they add something."""
         known = dict(self._summary.eigens)
         self._summary.zeros += [sign ^ known[pauli] for pauli, sign in eigens if pauli in known]
         both = [*eigens, *self._summary.eigens]
@@ -135,7 +137,7 @@ class _Refiner:
         self._summary.eigens = [e for e in both if not isinstance(e[0], Pauli) or next(is_new)]
         self._tidy()
 
-    def _cut(self, groups: Sequence[Sequence[int]]) -> None:
+    def _separate(self, groups: Sequence[Sequence[int]]) -> None:
         """Each group is separable from all the other wires."""
         group_of = {wire: number for number, group in enumerate(groups) for wire in group}
         parts: dict[tuple[int, int | None], list[int]] = {}
@@ -147,7 +149,7 @@ class _Refiner:
         self._tidy()
 
     def _tidy(self) -> None:
-        """Keeps each word within one part, where a word that crosses parts can be split."""
+        """Chooses generators that each lie within one part, and drops those that cannot."""
         summary = self._summary
         mask_at = {wire: mask_of(part) for part in summary.parts for wire in part}
 
@@ -177,8 +179,8 @@ def held_on_basis_inputs(
         *goal.precondition.eigens,
         *(Eigen(Pauli(0, 1 << w), bit(n)) for n, w in wire_of.items()),
     )
-    start = Precondition(goal.precondition.factors, eigens, goal.precondition.admits)
-    goal = dataclasses.replace(goal, precondition=start, bits=goal.bits + len(free))
+    precondition = Precondition(goal.precondition.factors, eigens, goal.precondition.admits)
+    goal = dataclasses.replace(goal, precondition=precondition, bits=goal.bits + len(free))
     return _basis_states(goal, [wire], budget).get(wire), wire_of
 
 

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import dataclasses
 import math
 from collections import defaultdict
+from dataclasses import replace
 from functools import lru_cache
 
 from qtypes._engine.footprint import footprint_of
@@ -44,7 +44,7 @@ def cancelled(goal: Goal, budget: Budget) -> Goal:
         for wire in wires:
             latest[wire].append(len(ops))
         ops.append(op)
-    return dataclasses.replace(goal, ops=[op for op in ops if op is not None])
+    return replace(goal, ops=[op for op in ops if op is not None])
 
 
 def _undoes(second: GoalOp, first: GoalOp | None) -> bool:
@@ -65,7 +65,7 @@ def _are_inverse(first: Gate, second: Gate) -> bool:
 def peeled(goal: Goal) -> Goal:
     """Without the last one-qubit gates that cannot matter to the claim at the goal's end.
 
-    Such a gate changes no entanglement, and if it is diagonal, no word of Zs either.
+    Such a gate changes no entanglement, and if it is diagonal, no Pauli string of Zs either.
     """
     footprint = footprint_of(goal.claims)
     is_diagonal = footprint.letters <= {"Z"}
@@ -83,7 +83,7 @@ def peeled(goal: Goal) -> Goal:
         kept.append(op)
     if first + len(kept) == len(goal.ops):
         return goal
-    return dataclasses.replace(goal, ops=[*goal.ops[:first], *reversed(kept)])
+    return replace(goal, ops=[*goal.ops[:first], *reversed(kept)])
 
 
 def keeps_basis_states(gate: Gate) -> bool:
@@ -104,11 +104,11 @@ def rounded(goal: Goal, budget: Budget) -> tuple[Goal, float]:
             gate, error = _rounded_gate(action.gate, allowed)
             if error:
                 total += error
-                action = Apply(gate, action.qubits, action.site)
-                ops[index] = Guarded(op.condition, action) if isinstance(op, Guarded) else action
+                action = replace(action, gate=gate)
+                ops[index] = replace(op, op=action) if isinstance(op, Guarded) else action
     if not 0 < total <= allowed:
         return goal, 0.0
-    return dataclasses.replace(goal, ops=ops, atol=goal.atol - total), total
+    return replace(goal, ops=ops, atol=goal.atol - total), total
 
 
 @lru_cache(maxsize=1024)

@@ -1,4 +1,4 @@
-"""Cuts a goal down to the part that bears on some of its claims."""
+"""Program slicing: by connected components, and by backward light cones."""
 
 from __future__ import annotations
 
@@ -7,15 +7,14 @@ from collections.abc import Collection
 from itertools import chain
 
 from qtypes._engine.footprint import footprint_of
-from qtypes._engine.goal import Claim, Goal, GoalOp, Guarded, unguarded
+from qtypes._engine.goal import Claim, Goal, GoalOp, Guarded, outcome_of, unguarded
+from qtypes._engine.tuning import SHORT_TAIL
 from qtypes._ir.formula import Precondition
-from qtypes._ir.trace import Apply, Measure, Reset, qubits_of
+from qtypes._ir.trace import Apply, Reset, qubits_of
 from qtypes._math.bits import BitExpr, Product, products_in
 from qtypes._math.partition import Partition
 from qtypes._math.pauli import mask_of, ones
 from qtypes._support.budget import Budget
-
-_SHORT_TAIL = 0.25  # of the operations
 
 
 class _Supports:
@@ -71,7 +70,7 @@ def independent_goals(goal: Goal, budget: Budget, as_one: bool = False) -> list[
     footprints = {claim: footprint_of([claim]) for claim in budget.paced(goal.claims)}
     if any(footprint.wires < 0 for footprint in footprints.values()):
         return [goal]
-    # Wires stand for themselves, bits for their complements, and `shared` for all the claims.
+    # In the partition, wire w is w and bit b is ~b. `shared` joins the claims that stay together.
     linked, shared = entangling(goal, budget), goal.wires
     if goal.precondition.excluded:
         linked.join((shared, *(factor[0] for factor in goal.precondition.factors)))
@@ -82,7 +81,9 @@ def independent_goals(goal: Goal, budget: Budget, as_one: bool = False) -> list[
             items += [shared] if as_one or goal.precondition.excluded or not items else []
         else:
             action = unguarded(op)
-            items = [*qubits_of(action)[:1], *([~action.bit] if type(action) is Measure else ())]
+            items = [*qubits_of(action)[:1]]
+            if (outcome := outcome_of(action)) is not None:
+                items.append(~outcome)
             if items and isinstance(op, Guarded):
                 items += (~number for number in bits_of(op.condition))
         if len(items) > 1:
@@ -117,7 +118,8 @@ def entangling(goal: Goal, budget: Budget) -> Partition:
 def light_cone(goal: Goal, budget: Budget, keeps_tail: bool = False) -> Goal:
     """Exact for linear claims. For local ones, what is proved here holds in the whole goal.
 
-    A cone cuts compiled Toffolis in half, so a short tail of gates beyond it can ease a proof.
+    A light cone can end inside a compiled Toffoli, whose T gates then don't cancel. With
+    `keeps_tail`, the gates outside it stay if they are few and bring in no more wires.
     """
     needed: set[int] = set()
     bits: set[int] = set()
@@ -133,7 +135,7 @@ def light_cone(goal: Goal, budget: Budget, keeps_tail: bool = False) -> Goal:
             continue
         action = unguarded(op)
         wires = qubits_of(action)
-        if needed.isdisjoint(wires) and not (isinstance(action, Measure) and action.bit in bits):
+        if needed.isdisjoint(wires) and outcome_of(action) not in bits:
             if keeps_tail and type(op) is Apply and op.gate.origin == "standard":
                 tail.add(len(ops))
                 ops.append(op)
@@ -158,13 +160,13 @@ def light_cone(goal: Goal, budget: Budget, keeps_tail: bool = False) -> Goal:
         return longer
     inside = [op for index, op in enumerate(budget.paced(ops)) if index not in tail]
     cone = dataclasses.replace(longer, ops=inside[::-1])
-    is_short = len(tail) < len(ops) * _SHORT_TAIL and wires_used(longer) == wires_used(cone)
+    is_short = len(tail) < len(ops) * SHORT_TAIL and wires_used(longer) == wires_used(cone)
     return longer if is_short else cone
 
 
-def restricted(start: Precondition, wires: Collection[int]) -> Precondition:
+def restricted(precondition: Precondition, wires: Collection[int]) -> Precondition:
     """No eigen-operator may lie partly on the wires."""
     mask = mask_of(wires)
-    factors = (tuple(wire for wire in factor if wire in wires) for factor in start.factors)
-    eigens = tuple(eigen for eigen in start.eigens if eigen.operator.support & mask)
-    return dataclasses.replace(start, factors=tuple(filter(None, factors)), eigens=eigens)
+    factors = (tuple(wire for wire in factor if wire in wires) for factor in precondition.factors)
+    eigens = tuple(eigen for eigen in precondition.eigens if eigen.operator.support & mask)
+    return dataclasses.replace(precondition, factors=tuple(filter(None, factors)), eigens=eigens)

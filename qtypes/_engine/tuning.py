@@ -13,11 +13,33 @@ SLICE_FIRST_ABOVE = 4000  # a tableau grows with the square of the width
 # Lengths.
 TINY_OPERATIONS = 400
 WORTH_CANCELLING = 0.3  # of the operations
+SHORT_TAIL = 0.25  # of the operations: so many may stay outside a light cone
 MOST_PIECES = 50_000  # of one claim
 
 # How many cases of its conditional gates the stabilizer prover may keep apart.
 FEW_CASES = 64
 MANY_CASES = 4096
+MERGE_CASES_ABOVE = 4
+
+# When the stabilizer prover gives way to the others.
+LOSSES_IN_ONE_PASS = 50_000  # each loss of a generator counts as the width of the tableau
+FAILED_SEARCHES = 3  # for a counterexample after a loss; each runs the program again
+
+# Path sums, in terms rebuilt. Dense vectors come next, so the limit doubles with each wire.
+LEAST_REWRITING = 4_000
+MOST_REWRITING = 2_000_000
+REWRITING_PER_OP = 60
+
+# Trials of single inputs, which take turns with the rewriting of a wide path sum.
+FEW_PATHS = 3  # variables, as inside a Toffoli; with no more than these, trials wait
+WORK_BEFORE_TRIALS = 0.3 * WORK_PER_SECOND  # in which rewriting settles most goals
+TRIALS_SHARE = 0.3
+LAST_TRIALS = 2  # times all the work before, once rewriting has given up
+WIDEST_BOND = 96  # of a matrix product state
+
+# Pauli sums.
+MOST_PAULI_TERMS = 4096
+MOST_PAULI_TERM_STEPS = 3_000_000  # the length of a sum, added up over the steps
 
 # Shares of the work.
 BRIEFLY = Share(at_most=0.5 * WORK_PER_SECOND)  # for a method that comes before dense vectors
@@ -25,7 +47,7 @@ A_THIRD = Share(1 / 3)
 HALF = Share(1 / 2)
 NEARLY_ALL = Share(0.85)  # path sums cannot resume, and mostly give up by themselves
 WORK_FOR_OUTCOMES = 5 * WORK_PER_SECOND  # to complete a refutation, beyond twice what it took
-WORK_OF_A_SLOW_START = 0.05 * WORK_PER_SECOND
+WORK_OF_A_SLOW_CASE = 0.05 * WORK_PER_SECOND  # of a precondition
 WORK_TO_GUESS = 2 * WORK_PER_SECOND  # for `infer`
 
 # Pairs of programs.

@@ -21,11 +21,11 @@ def ring(*wires):
         (ring(1, 2), "Z[0] or X[0] or Y[0] or Z[1] -> +-Z[0] or X[0] or Y[0] or Z[1]", "refuted"),
     ],
 )
-def test_the_verdict_and_its_words_do_not_depend_on_speed(statements, type, status, monkeypatch):
+def test_the_verdict_and_its_message_do_not_depend_on_speed(statements, type, status, monkeypatch):
     circuit = loads(f'OPENQASM 2.0; include "qelib1.inc"; qreg q[5]; {statements}')
     verdicts = []
     for slow in (0, float("inf")):
-        monkeypatch.setattr(starts, "WORK_OF_A_SLOW_START", slow)
+        monkeypatch.setattr(starts, "WORK_OF_A_SLOW_CASE", slow)
         verdicts.append(check(circuit, type))
     assert verdicts[0].status == status
     assert str(verdicts[0]) == str(verdicts[1])

@@ -12,13 +12,11 @@ from qtypes._engine.path_sums.execution import Execution
 from qtypes._engine.path_sums.simplify import straighten
 from qtypes._engine.path_sums.turns import Settled, Turns
 from qtypes._engine.reasons import GaveUp, OutOfReach
-from qtypes._engine.tuning import NARROW
+from qtypes._engine.tuning import FEW_PATHS, NARROW
 from qtypes._math.bits import BitExpr
 from qtypes._support.budget import Budget
 
 __all__ = ["basis_values", "prove"]
-
-_FEW_PATHS = 3  # as in the midst of Toffolis that the rules see through
 
 
 def prove(goal: Goal, budget: Budget) -> Answer:
@@ -27,7 +25,7 @@ def prove(goal: Goal, budget: Budget) -> Answer:
     if execution.width <= NARROW:  # dense vectors do better than trials
         return _by_rewriting(goal, execution)
     try:
-        with turns.taken_while(lambda: execution.state.paths.bit_count() > _FEW_PATHS):
+        with turns.taken_while(lambda: execution.state.paths.bit_count() > FEW_PATHS):
             answer = _by_rewriting(goal, execution)
         if answer and not isinstance(answer, Refutation):
             turns.take_last()

@@ -62,6 +62,7 @@ class Algebra(Planes):
         self.work = work  # left, in terms rebuilt
         self._until_tick = 0
         self._masks = _Masks(first_bit)
+        # A phase on f ^ g can be spread over its halves: f, g and their product.
         self.halves: dict[Terms, Plane] = {}  # by f ^ g
         self._sides: set[Terms] = set()
         self._fixings: dict[int, list[Substitution]] = {}

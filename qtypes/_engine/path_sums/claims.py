@@ -104,9 +104,9 @@ class PathSumJudge:
 
     def _unexplained(self, finding: Finding) -> Finding:
         """One atom is not to blame for an `or` or a `not`."""
-        return (
-            Refutation(self._claim, finding.witness) if isinstance(finding, Refutation) else finding
-        )
+        if isinstance(finding, Refutation):
+            return Refutation(self._claim, finding.witness)
+        return finding
 
     def _truth(self, formula: Formula) -> BitExpr | None:
         """Where the formula holds, if it speaks only of wires in basis states."""
@@ -183,7 +183,7 @@ class PathSumJudge:
         return worst
 
     def _diagonal(self, atoms: Sequence[Atom], guard: BitExpr) -> Finding:
-        """Facts and words of Zs, all at once, so that each is a lemma for the next."""
+        """Facts and Pauli strings of Zs, all at once, so that each is a lemma for the next."""
         execution = self._execution
 
         def wires_of(atom: Atom) -> list[int]:

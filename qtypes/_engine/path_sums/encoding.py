@@ -41,78 +41,73 @@ def _product(row: _Row, other: _Row) -> _Row:
     return pauli, row[1] ^ other[1] ^ constant(power)
 
 
-class Encoding:
-    """Each input is a combination of the states got by projecting basis states onto the words.
+def _echelon(rows: list[_Row], budget: Budget) -> tuple[dict[int, _Row], list[_Row]]:
+    """The rows with X parts, by a pivot that no other has an X on, and the rows without.
 
-    Those basis states are 0 on one pivot wire for each word with an X part, and obey the words
-    without one. Their other wires are free, and hold the input variables.
+    Multiplying out the tags of a `Span` would take quadratic time on `XXI & IXX & ...`.
+    """
+    by_pivot: dict[int, _Row] = {}
+    diagonal = []
+    for row in rows:
+        budget.tick()
+        while (known := by_pivot.get(row[0].x.bit_length() - 1)) is not None:
+            row = _product(row, known)
+        if row[0].x:
+            by_pivot[row[0].x.bit_length() - 1] = row
+        else:
+            diagonal.append(row)
+    pivots = mask_of(by_pivot)
+    for pivot in sorted(by_pivot):
+        budget.tick()
+        for other in ones(by_pivot[pivot][0].x & pivots ^ 1 << pivot):
+            by_pivot[pivot] = _product(by_pivot[pivot], by_pivot[other])
+    return by_pivot, diagonal
+
+
+class Encoding:
+    """The precondition as a stabilizer code, with its encoding circuit (Cleve and Gottesman, 1997).
+
+    The circuit projects a basis state onto the code. That state obeys the Pauli strings of Zs, and
+    holds the sign of each other string on its pivot. Its free wires hold the input variables.
     """
 
-    def __init__(self, start: Precondition, state: PathSum) -> None:
+    def __init__(self, precondition: Precondition, state: PathSum) -> None:
         self._state = state
-        self._paulis: list[_Row] = []
+        paulis: list[_Row] = []
         self.basis: dict[int, BitExpr] = {}
         self._rotations: list[tuple[gates.Gate, int, BitExpr]] = []
-        self.is_exact = not start.excluded  # it holds only states that the type admits
-        sums = [e.operator for e in start.eigens if isinstance(e.operator, PauliSum)]
-        uses = Counter(w for e in start.eigens for w in ones(e.operator.support)) if sums else {}
-        for eigen in start.eigens:
+        self.is_exact = not precondition.excluded  # it holds only states that the type admits
+        sums = [e.operator for e in precondition.eigens if isinstance(e.operator, PauliSum)]
+        uses = (
+            Counter(w for e in precondition.eigens for w in ones(e.operator.support))
+            if sums
+            else {}
+        )
+        for eigen in precondition.eigens:
             if isinstance(eigen.operator, Pauli):
-                self._paulis.append((eigen.operator, eigen.sign))
+                paulis.append((eigen.operator, eigen.sign))
             elif (rotation := _rotation_to(eigen.operator)) and uses[rotation[1]] == 1:
                 self._rotations.append((*rotation, eigen.sign))
             else:
                 self.is_exact = False
-        self._spreading, diagonal = self._separate()
-        self._solved = self._solve(diagonal)
+        budget = state.algebra.budget
+        self._spreading, diagonal = _echelon(paulis, budget)
+        # Each string of Zs is an equation on the other wires, which is solved for its pivot.
+        spread = mask_of(self._spreading)
+        self._solved = _echelon([(Pauli(p.z & ~spread, 0), sign) for p, sign in diagonal], budget)[
+            0
+        ]
         taken = {*self._spreading, *self._solved, *(wire for _, wire, _ in self._rotations)}
-        free = [[wire for wire in factor if wire not in taken] for factor in start.factors]
+        free = [[wire for wire in factor if wire not in taken] for factor in precondition.factors]
         self._free = {state.new_input(): wire for wires in free for wire in wires}
         numbers = {wire: number for number, wire in self._free.items()}
         self.factors = [mask_of(numbers[wire] for wire in wires) for wires in free if wires]
 
-    def _separate(self) -> tuple[dict[int, _Row], list[_Row]]:
-        """The words with X parts, by a pivot that no other has an X on, and those without."""
-        spreading: dict[int, _Row] = {}
-        diagonal = []
-        for row in self._paulis:
-            self._state.algebra.budget.tick()
-            while (known := spreading.get(row[0].x.bit_length() - 1)) is not None:
-                row = _product(row, known)
-            if row[0].x:
-                spreading[row[0].x.bit_length() - 1] = row
-            else:
-                diagonal.append(row)
-        pivots = mask_of(spreading)
-        for pivot in sorted(spreading):
-            self._state.algebra.budget.tick()
-            for other in ones(spreading[pivot][0].x & pivots ^ 1 << pivot):
-                spreading[pivot] = _product(spreading[pivot], spreading[other])
-        return spreading, diagonal
-
-    def _solve(self, diagonal: list[_Row]) -> dict[int, tuple[int, BitExpr]]:
-        """For one wire of each word of Zs: the free wires and the sign whose XOR it holds."""
-        spread = mask_of(self._spreading)
-        solved: dict[int, tuple[int, BitExpr]] = {}
-        for pauli, sign in diagonal:
-            mask = pauli.z & ~spread
-            while (known := solved.get(mask.bit_length() - 1)) is not None:
-                mask, sign = mask ^ known[0], sign ^ known[1]
-            solved[mask.bit_length() - 1] = mask, sign
-        pivots = mask_of(solved)
-        for pivot in sorted(solved):
-            self._state.algebra.budget.tick()
-            mask, sign = solved[pivot]
-            for other in ones(mask & pivots ^ 1 << pivot):
-                mask, sign = mask ^ 1 << other ^ solved[other][0], sign ^ solved[other][1]
-            solved[pivot] = mask ^ 1 << pivot, sign
-        return solved
-
     def prepare(self, value: Callable[[BitExpr], BitExpr]) -> None:
         """Puts the basis state on the wires; `circuit` then makes the input of it."""
         basis = {w: self._state.algebra.variable(number) for number, w in self._free.items()}
-        for wire, (mask, sign) in self._solved.items():
-            basis[wire] = parity((value(sign), *(basis[free] for free in ones(mask))))
+        for wire, (pauli, sign) in self._solved.items():
+            basis[wire] = parity((value(sign), *map(basis.__getitem__, ones(pauli.x ^ 1 << wire))))
         basis |= {pivot: value(sign) for pivot, (_, sign) in self._spreading.items()}
         basis |= {wire: value(sign) for _, wire, sign in self._rotations}
         self.basis = basis
@@ -124,7 +119,7 @@ class Encoding:
         return [*self._clifford_gates(), *((gate, (wire,)) for gate, wire, _ in self._rotations)]
 
     def _clifford_gates(self) -> Iterator[Placed]:
-        """Projecting on a word sums, over both values of its pivot, the word to that power."""
+        """Projects on each Pauli string: puts its pivot in |+>, and controls the string by it."""
         untouched = mask_of(self._spreading)
         for pivot, (pauli, _) in self._spreading.items():
             yield gates.H, (pivot,)

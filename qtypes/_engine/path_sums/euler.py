@@ -11,6 +11,7 @@ import itertools
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from fractions import Fraction
 from functools import cache, cached_property, lru_cache, partial
 
@@ -22,7 +23,7 @@ from qtypes._ir.trace import Apply, qubits_of
 from qtypes._support.budget import Budget
 
 # The first column of a unitary of determinant 1, which stands for it up to a sign.
-_Turn = tuple[complex, complex]
+_Rotation = tuple[complex, complex]
 
 _NOISE = 1e-11
 _FLOAT_ERROR = 1e-15  # of one step
@@ -64,7 +65,7 @@ def unmerged(ops: Sequence[Action], rounding: Rounding, budget: Budget) -> Itera
                     loose[wire] = 0 if is_spent else best.inexact[-1]
                 if best.steps is not best.merged and rounding.affords(best.distance):
                     is_replaced[id(run)] = True
-                    yield Apply(best.gate, op.qubits, op.site)
+                    yield replace(op, gate=best.gate)
         if not (run and is_replaced[id(run)]):
             yield op
 
@@ -82,7 +83,8 @@ class _Decomposition:
         return any(abs(math.remainder(each, 1 / _HIDDEN_GRID)) < _NOISE for each in sums)
 
     def cost(self, loose: float) -> tuple[int, ...]:
-        """Several cores have one tilt. The true one leaves a turn that cancels the one before."""
+        """Fewer inexact angles are better. Several decompositions may tie on that; the one that
+        was compiled starts with an angle that cancels `loose`, the last of the run before."""
         count, cancels = len(self.inexact), self.cancels(loose)
         left = count - 2 * (cancels or self.cancels(-loose))  # an X between them negates one
         return left, count, not cancels, self.steps is not self.merged, *self._size
@@ -93,7 +95,7 @@ class _Decomposition:
 
     @cached_property
     def distance(self) -> float:
-        (a, b), (c, d) = _turn_of(self.merged), _turn_of(self.steps)
+        (a, b), (c, d) = _rotation_of(self.merged), _rotation_of(self.steps)
         distance = min(math.hypot(abs(a - sign * c), abs(b - sign * d)) for sign in (1, -1))
         return distance + _FLOAT_ERROR * (len(self.merged) + len(self.steps))
 
@@ -105,25 +107,25 @@ def _choices(run: tuple[Gate, ...]) -> list[_Decomposition]:
     own = _Decomposition(run[0].name, steps, steps)
     if len(own.inexact) < 2:
         return [own] * len(own.inexact)
-    found = [own, *(_Decomposition(run[0].name, each, steps) for each in _spellings(steps))]
+    found = [own, *(_Decomposition(run[0].name, each, steps) for each in _decompositions(steps))]
     fewest = min(len(each.inexact) for each in found)
     return [each for each in found if len(each.inexact) <= fewest + 1]
 
 
-def _spellings(steps: list[Step]) -> Iterator[list[Step]]:
-    """As an exact core between two turns about axes. Those may cancel against the next run's."""
+def _decompositions(steps: list[Step]) -> Iterator[list[Step]]:
+    """Euler decompositions: exact steps, the core, between two rotations about X, Y or Z."""
     for first, last in itertools.product(_FRAMES, repeat=2):
-        a, b = turn = _turn_of(inverse(first) + steps + last)
-        for core in _cores(_tilt(turn)):
-            c, d = _turn_of(core)
+        a, b = rotation = _rotation_of(inverse(first) + steps + last)
+        for core in _cores(_polar_angle(rotation)):
+            c, d = _rotation_of(core)
             total = 2 * cmath.phase(c * a.conjugate())
             gap = 2 * cmath.phase(b * d.conjugate())
             if min(abs(c), abs(d)) < _NOISE:
                 before, after = 0.0, (total if abs(d) < _NOISE else gap)
             else:
                 before, after = (total - gap) / 2, (total + gap) / 2
-            turned = _phase(_snapped(before)) + core + _phase(_snapped(after))
-            yield first + turned + inverse(last)
+            middle = _phase(_snapped(before)) + core + _phase(_snapped(after))
+            yield first + middle + inverse(last)
 
 
 def _snapped(radians: float) -> Fraction:
@@ -133,21 +135,21 @@ def _snapped(radians: float) -> Fraction:
     return nearest if is_near else Fraction(radians) / Fraction(math.pi)
 
 
-def _cores(tilt: float) -> Iterator[list[Step]]:
+def _cores(polar: float) -> Iterator[list[Step]]:
     """Exact steps that move the Z axis by that angle."""
-    angle = _snapped(tilt)
+    angle = _snapped(polar)
     if angle.denominator <= _FINE_GRID:
         yield {0.0: [], 0.5: h(0), 1.0: x(0)}.get(float(angle), _between_hadamards([angle]))
     if angle.denominator > 1:
         table = _hidden_cores()
-        start, end = (bisect.bisect(table, (tilt + side * _NOISE,)) for side in (-1, 1))
+        start, end = (bisect.bisect(table, (polar + side * _NOISE,)) for side in (-1, 1))
         for _, angles in table[start:end]:
             yield _between_hadamards(Fraction(each, _HIDDEN_GRID) for each in angles)
 
 
 @cache
 def _hidden_cores() -> list[tuple[float, tuple[int, ...]]]:
-    """Two or three angles between Hadamards, in order of tilt.
+    """Two or three angles between Hadamards, in order of how far they move the Z axis.
 
     A half turn more is a Pauli, which can be moved to the end. So only the last angle needs one.
     """
@@ -155,10 +157,10 @@ def _hidden_cores() -> list[tuple[float, tuple[int, ...]]]:
     whole = half + [n + _HIDDEN_GRID for n in half]
     table = []
     for angles in (*itertools.product(half, whole), *itertools.product(half, half, whole)):
-        turn = _hadamard((1, 0))
+        rotation = _hadamard((1, 0))
         for each in angles:
-            turn = _hadamard(_about_z(turn, each * math.pi / _HIDDEN_GRID))
-        table.append((_tilt(turn), angles))
+            rotation = _hadamard(_about_z(rotation, each * math.pi / _HIDDEN_GRID))
+        table.append((_polar_angle(rotation), angles))
     return sorted(table)
 
 
@@ -166,25 +168,27 @@ def _between_hadamards(angles: Iterable[Fraction]) -> list[Step]:
     return h(0) + [step for angle in angles for step in _phase(angle) + h(0)]
 
 
-def _tilt(turn: _Turn) -> float:
-    return 2 * math.atan2(abs(turn[1]), abs(turn[0]))
+def _polar_angle(rotation: _Rotation) -> float:
+    return 2 * math.atan2(abs(rotation[1]), abs(rotation[0]))
 
 
-def _turn_of(steps: Iterable[Step]) -> _Turn:
-    turn: _Turn = 1, 0
+def _rotation_of(steps: Iterable[Step]) -> _Rotation:
+    rotation: _Rotation = 1, 0
     for step in steps:
         if step.kind == "phase":
-            turn = _about_z(turn, math.pi * step.angle)
+            rotation = _about_z(rotation, math.pi * step.angle)
         else:
-            turn = _hadamard(turn) if step.kind == "h" else (1j * turn[1], 1j * turn[0])
-    return turn
+            rotation = (
+                _hadamard(rotation) if step.kind == "h" else (1j * rotation[1], 1j * rotation[0])
+            )
+    return rotation
 
 
-def _hadamard(turn: _Turn) -> _Turn:
+def _hadamard(rotation: _Rotation) -> _Rotation:
     scale = 1j * math.sqrt(0.5)
-    return (turn[0] + turn[1]) * scale, (turn[0] - turn[1]) * scale
+    return (rotation[0] + rotation[1]) * scale, (rotation[0] - rotation[1]) * scale
 
 
-def _about_z(turn: _Turn, radians: float) -> _Turn:
+def _about_z(rotation: _Rotation, radians: float) -> _Rotation:
     half = cmath.exp(0.5j * radians)
-    return turn[0] / half, turn[1] * half
+    return rotation[0] / half, rotation[1] * half

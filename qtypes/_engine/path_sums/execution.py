@@ -6,6 +6,8 @@ import itertools
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
+from typing_extensions import assert_never
+
 from qtypes._engine.goal import Action, Goal, Guarded
 from qtypes._engine.path_sums.algebra import Algebra, Term, expr_of
 from qtypes._engine.path_sums.angles import PI, Rounding, is_exact, units
@@ -14,8 +16,9 @@ from qtypes._engine.path_sums.euler import unmerged
 from qtypes._engine.path_sums.state import PathSum
 from qtypes._engine.reasons import OutOfReach, Reason
 from qtypes._engine.slicing import wires_used
+from qtypes._engine.tuning import LEAST_REWRITING, MOST_REWRITING, REWRITING_PER_OP
 from qtypes._ir.gates import Gate
-from qtypes._ir.trace import Apply, Measure
+from qtypes._ir.trace import Apply, Measure, Reset
 from qtypes._math.bits import ONE, ZERO, BitExpr, Product, bit, parity, substitute
 from qtypes._math.pauli import Operator, Pauli
 from qtypes._math.sat import Search
@@ -26,10 +29,6 @@ _Step = tuple[str, tuple[int, ...], int, bool]  # kind, qubits, angle, whether t
 # A phase on up to so many qubits is spread over their XORs, as its decompositions would be.
 _MAX_SPREAD_QUBITS = 3
 _MAX_MATRIX_QUBITS = 5
-# Dense vectors come next, so the work worth doing here doubles with each wire, within bounds.
-_LEAST_EFFORT = 4_000
-_MOST_EFFORT = 2_000_000
-_EFFORT_PER_OP = 60
 _GUARD_WIRE = -1
 
 
@@ -42,8 +41,8 @@ class Execution:
 
     def __init__(self, goal: Goal, budget: Budget) -> None:
         self.width = width = len(wires_used(goal))
-        self.effort = min(_LEAST_EFFORT + (1 << width), _MOST_EFFORT)
-        self.effort += _EFFORT_PER_OP * (len(goal.ops) + width)
+        self.effort = min(LEAST_REWRITING + (1 << width), MOST_REWRITING)
+        self.effort += REWRITING_PER_OP * (len(goal.ops) + width)
         self.algebra = Algebra(goal.bits, budget, 4 * self.effort)
         self.state = PathSum(self.algebra)
         self.search = Search(goal.precondition.admits, budget)
@@ -80,11 +79,13 @@ class Execution:
         elif isinstance(op, Measure):
             with self.turned(Pauli.of(op.letters, op.qubits)) as wires:
                 self._measure(self.value(condition) & self.parity_of(wires), op.bit)
-        else:
+        elif isinstance(op, Reset):
             leaving = self.algebra.conjoin((self.value(condition), self.state[op.qubit]))
             if self.state.mask(leaving):
                 self.hide(leaving)
             self.state[op.qubit] ^= leaving
+        else:
+            assert_never(op)
 
     def apply(self, gate: Gate, wires: Sequence[int], condition: BitExpr = ONE) -> None:
         state = self.state
@@ -182,7 +183,7 @@ class Execution:
 
     @contextmanager
     def turned(self, operator: Operator) -> Iterator[list[int]]:
-        """For the while, the operator's sign is the parity of these wires."""
+        """Inside the block, the operator's sign is the parity of these wires."""
         turning = turning_to_z(operator)
         if turning is None:
             raise OutOfReach(Reason.SUM_ON_SEVERAL_QUBITS)

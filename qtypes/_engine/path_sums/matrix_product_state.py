@@ -1,4 +1,4 @@
-"""One state as a chain of small tensors, one for each qubit: a matrix product state.
+"""A matrix product state in mixed canonical form, with a tensor for each qubit (Vidal, 2003).
 
 It stays small while entanglement does, as in arithmetic on one input and in a Grover search.
 """
@@ -12,12 +12,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from qtypes._engine.path_sums.algebra import Exhausted
+from qtypes._engine.tuning import WIDEST_BOND
 from qtypes._ir.steps import Matrix, Step, unit
 from qtypes._support.budget import Budget
 
 _NEGLIGIBLE = 1e-13
 _FLOAT_ERROR = 1e-15  # of one product, or of one factoring for each column
-_WIDEST_BOND = 96
 _WORK_OF_A_FACTORING = 50  # of the smallest matrix
 _IDENTITY = np.eye(2, dtype=np.complex128)
 _WHERE_ONE = np.diag([0, 1 + 0j])
@@ -92,7 +92,7 @@ class MatrixProductState:
         self._move_centre(first)
 
     def _move_centre(self, goal: int) -> None:
-        """Only on the way left is all the rest known to be isometric, so only then is it cut."""
+        """By QR to the right, and to the left by SVD, which drops negligible Schmidt values."""
         tensors = self._tensors
         while (place := self._centre) != goal:
             left, _, right = tensors[place].shape
@@ -110,7 +110,7 @@ class MatrixProductState:
             except np.linalg.LinAlgError:
                 raise Exhausted from None
             rank = int(np.count_nonzero(sizes > _NEGLIGIBLE))
-            if rank > _WIDEST_BOND:
+            if rank > WIDEST_BOND:
                 raise Exhausted
             self.error += math.hypot(*sizes[rank:])
             tensors[place] = v[:rank].reshape(rank, 2, right)

@@ -1,12 +1,14 @@
-"""Whether one program, and then another undone, leaves every input as it was."""
+"""Equivalence by a miter: whether one program, then the other undone, is the identity."""
 
 from __future__ import annotations
 
 import bisect
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
+
+from typing_extensions import assert_never
 
 from qtypes._engine.goal import Action, Goal, Witness, condition_of, unguarded
 from qtypes._engine.path_sums.algebra import Exhausted, Substitution
@@ -64,7 +66,7 @@ def compare(miter: Miter, budget: Budget) -> Witness | GaveUp | None:
 class _MiterCheck:
     def __init__(self, miter: Miter, budget: Budget) -> None:
         self._miter = miter
-        start = Precondition(miter.start.factors, miter.start.eigens, ONE, miter.start.excluded)
+        start = replace(miter.start, admits=ONE)
         ops = [*miter.forward, *miter.mirrored, *miter.backward]
         self._execution = Execution(Goal(ops, start, miter.wires, miter.bits, miter.atol), budget)
         self._zeros = list(miter.zeros)
@@ -124,11 +126,13 @@ class _MiterCheck:
             with execution.turned(Pauli.of(op.letters, op.qubits)) as wires:
                 factors = execution.value(condition), execution.parity_of(wires)
                 state.flip(execution.records[op.bit], factors)
-        else:
+        elif isinstance(op, Reset):
             spare = spare_wires.pop()
             factors = execution.value(condition), state[spare] ^ state[op.qubit]
             state.flip(spare, factors)
             state.flip(op.qubit, factors)
+        else:
+            assert_never(op)
 
     def _dependence(self, admitted: BitExpr) -> FailingRun | GaveUp | None:
         execution = self._execution

@@ -208,7 +208,7 @@ class Phase:
     def is_clifford_in(self, number: int) -> bool:
         return not any(angle % RIGHT for _, angle, _ in self._mentioning(1 << number))
 
-    def is_tangled_in(self, number: int) -> bool:
+    def controls_much(self, number: int) -> bool:
         """Whether the variable controls so much logic that its derivative would be large."""
         held = self._mentioning(1 << number)
         nested = (self._algebra.masks(terms)[1] >> number & 1 for terms, _, _ in held)

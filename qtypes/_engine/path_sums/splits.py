@@ -23,8 +23,8 @@ from qtypes._math.sat import Model, Undecided
 
 Groups = Sequence[Sequence[int]]
 
-_CHAINS_TRIED = 12
-_MAX_CHAIN = 5
+_WALKS_TRIED = 12
+_LONGEST_WALK = 5
 _MAX_GROUPS_CLEANED = 4
 _MAX_BRANCHES = 64
 
@@ -59,7 +59,7 @@ def _is_separable(execution: Execution, groups: Groups, by_solver: bool) -> bool
     blocks = _blocks(state, links)
     if not (by_solver and _are_apart(held, blocks)):
         return False
-    # Phase terms may join blocks and yet cancel. Cut off each group but one, growing it as needed.
+    # Phase terms may join blocks and yet cancel. Separate each group but one, growing it as needed.
     with suppress(Exhausted), state.algebra.allowing(execution.effort):
         for mask in sorted(held, key=int.bit_count)[:-1]:
             others = [other for other in held if other is not mask]
@@ -177,25 +177,25 @@ def _directions(
     links += [(expr, mask) for expr, _, mask in state.phase.terms()]
     links = [(expr, mask & ~pinned) for expr, mask in links if (mask & ~pinned).bit_count() > 1]
     generator = random.Random(0)
-    for attempt in range(_CHAINS_TRIED if len(held) > 1 else 0):
+    for attempt in range(_WALKS_TRIED if len(held) > 1 else 0):
         generator.shuffle(held)
         generator.shuffle(links)
         goal = sum(1 << n for n in ones(seen) if any(mask >> n & 1 for mask in held[1:]))
-        chain = _chain(state, links, held[0], goal, generator)
-        if chain is None:
+        walk = _walk(state, links, held[0], goal, generator)
+        if walk is None:
             continue
         active = [
-            algebra.derivative(expr, n) for expr, ends in chain if expr is not None for n in ends
+            algebra.derivative(expr, n) for expr, ends in walk if expr is not None for n in ends
         ]
         near = list(ones(state.inputs | state.paths))
         active += [
             algebra.variable(n) ^ constant(generator.random() < 0.3)
             for n in generator.sample(near, min(len(near), attempt // 2))
         ]
-        yield {n: ONE for _, ends in chain for n in ends}, all_of(active)
+        yield {n: ONE for _, ends in walk for n in ends}, all_of(active)
 
 
-def _chain(
+def _walk(
     state: PathSum,
     links: list[tuple[BitExpr | None, int]],
     start: int,
@@ -208,19 +208,19 @@ def _chain(
         return generator.choice(list(ones(mask)))
 
     layers = [start]
-    while len(layers) < _MAX_CHAIN:
+    while len(layers) < _LONGEST_WALK:
         state.algebra.spend(1 + len(links) // 16)
         reached = 0
         for _, mask in links:
             if (entry := mask & layers[-1]) != 0:
                 reached |= mask if entry & entry - 1 else mask ^ entry
         if reached & goal:
-            chain, number = [], pick(reached & goal)
+            walk, number = [], pick(reached & goal)
             for layer in reversed(layers):
                 before = layer & ~(1 << number)
                 expr, mask = next(k for k in links if k[1] >> number & 1 and k[1] & before)
-                chain.append((expr, (number, number := pick(mask & before))))
-            return chain
+                walk.append((expr, (number, number := pick(mask & before))))
+            return walk
         layers.append(reached)
     return None
 
@@ -241,8 +241,8 @@ def _confirm(
 def _joins_groups(instance: Instance, groups: Groups, one: Outputs, other: Outputs) -> bool:
     """Whether two outputs show that wires of two groups lie in one factor.
 
-    Were the state a product across a cut, then trading the outputs' parts on one side of it would
-    give two outputs whose amplitudes have the same product.
+    Were the state a product across a bipartition, then trading the outputs' parts on one side of it
+    would give two outputs whose amplitudes have the same product.
     """
     differing = {wire for wire in one if one[wire] != other[wire]}
     moved = [wire for group in groups for wire in [w for w in group if w in differing][:1]]

@@ -17,6 +17,7 @@ from qtypes._engine.path_sums.angles import EIGHTH, PI, RIGHT, TURN
 from qtypes._engine.path_sums.phase import Phase
 from qtypes._math.bits import ONE, ZERO, BitExpr, parity
 from qtypes._math.pauli import ones
+from qtypes._math.span import Span
 
 # Gives the one value that an expression has, or the expression itself if it cannot tell.
 _Decide = Callable[[BitExpr], BitExpr]
@@ -79,7 +80,7 @@ class PathSum:
         self._untried &= ~(1 << number)
         if leaving := self.mask(old) & self.paths:
             self._untried |= leaving
-            self.reduce(is_hasty=True)
+            self.reduce(only_cheap=True)
         self._tidy()
 
     def substitute(self, values: Mapping[int, BitExpr]) -> None:
@@ -136,8 +137,8 @@ class PathSum:
         self._untried = self.paths
         self.reduce(decide)
 
-    def reduce(self, decide: _Decide | None = None, is_hasty: bool = False) -> None:
-        """Sums out the internal variables that it can, newest first; in haste, the easy ones."""
+    def reduce(self, decide: _Decide | None = None, only_cheap: bool = False) -> None:
+        """Sums out the internal variables that it can, newest first; or just the cheap ones."""
         while self._untried & self.paths:
             candidates = self._untried & self.internal
             if not candidates and not self._expose():
@@ -146,7 +147,7 @@ class PathSum:
                 number = candidates.bit_length() - 1
                 candidates ^= 1 << number
                 self._untried &= ~(1 << number)
-                if is_hasty and self.phase.is_tangled_in(number):
+                if only_cheap and self.phase.controls_much(number):
                     continue
                 if self._sum_out(number, decide):
                     break
@@ -161,7 +162,7 @@ class PathSum:
             return
         self._refresh()
         for number in ones(self.phase.untidy & self.paths & ~reduce(or_, self._nested.values(), 0)):
-            if self.phase.is_clifford_in(number) or self.phase.is_tangled_in(number):
+            if self.phase.is_clifford_in(number) or self.phase.controls_much(number):
                 continue
             if found := self._slope(number, None):
                 self._untried |= self.phase.substitute(Substitution(self.algebra, {number: ZERO}))
@@ -222,30 +223,19 @@ class PathSum:
         if not self._untried & self.paths & ~pinned:
             return False
         basis = _echelon({row & ~pinned for row in rows}, self.algebra)
-        if not any(row & row - 1 for row in basis.values()):
+        moved = {n: row for n, row in basis.items() if row & row - 1}
+        if not moved:
             return False
         variable = self.algebra.variable
-        moved = {n: row for n, row in basis.items() if row & row - 1}
         self.substitute({n: parity(map(variable, ones(row))) for n, row in moved.items()})
         return True
 
 
 def _echelon(rows: Iterable[int], algebra: Algebra) -> dict[int, int]:
     """A reduced basis of the masks, by leading bit; or nothing if they have full rank."""
-    basis: dict[int, int] = {}
-    seen = 0
+    span, seen = Span(), 0
     for row in rows:
         seen |= row
-        algebra.spend(1 + len(basis) // 64)
-        while (known := basis.get(row.bit_length() - 1)) is not None:
-            row ^= known
-        if row:
-            basis[row.bit_length() - 1] = row
-    if len(basis) == seen.bit_count():
-        return {}
-    leading = 0
-    for number in sorted(basis):
-        for other in ones(basis[number] & leading):
-            basis[number] ^= basis[other]
-        leading |= 1 << number
-    return basis
+        algebra.spend(1 + span.rank // 64)
+        span.add(row)
+    return {} if span.rank == seen.bit_count() else dict(span.reduced_basis())

@@ -1,4 +1,4 @@
-"""Running single inputs, for the sums over paths that no rule shrinks.
+"""Runs single inputs as matrix product states, for the sums over paths that no rule shrinks.
 
 That finds any gross fault, and proves what is true of a type that has only one input.
 """
@@ -12,7 +12,16 @@ from contextlib import suppress
 from functools import partial
 
 from qtypes._engine.footprint import footprint_of
-from qtypes._engine.goal import Answer, Claim, Goal, Guarded, Refutation, condition_of, unguarded
+from qtypes._engine.goal import (
+    Answer,
+    Claim,
+    Goal,
+    Guarded,
+    Refutation,
+    condition_of,
+    outcomes_in,
+    unguarded,
+)
 from qtypes._engine.path_sums.algebra import Algebra
 from qtypes._engine.path_sums.encoding import Encoding, Placed, turning_to_z
 from qtypes._engine.path_sums.matrix_product_state import MatrixProductState
@@ -22,7 +31,7 @@ from qtypes._engine.reasons import OutOfReach, Reason
 from qtypes._engine.slicing import wires_used
 from qtypes._ir import gates
 from qtypes._ir.formula import Condition, Eigen, Formula, Junction, Read
-from qtypes._ir.trace import Apply, Measure
+from qtypes._ir.trace import Apply
 from qtypes._math.bits import BitExpr, all_of, bit, constant, evaluate, support
 from qtypes._math.sat import Undecided, satisfy
 from qtypes._support.budget import Budget
@@ -31,7 +40,7 @@ _DENSITIES = (0.5, 0.9, 0.5, 0.1, 1.0, 0.0, 0.5, 0.5)  # of ones, in each input
 
 
 class Trials:
-    """They go as far as the first measurement, reset, opaque gate or claim of more than words."""
+    """They stop at a measurement, a reset, an opaque gate, or a claim beyond Pauli strings."""
 
     def __init__(self, goal: Goal, budget: Budget) -> None:
         self._goal, self._budget = goal, budget
@@ -39,10 +48,9 @@ class Trials:
         self._encoding.prepare(lambda expr: expr)
         guards = (op.condition for op in goal.ops if isinstance(op, Guarded))
         exprs = (*self._encoding.basis.values(), *footprint_of(goal.claims).exprs, *guards)
-        actions = (unguarded(op) for op in budget.paced(goal.ops) if not isinstance(op, Claim))
-        outcomes = {action.bit for action in actions if isinstance(action, Measure)}
+        outcomes = set(outcomes_in(budget.paced(goal.ops)))
         self._bits = sorted(support(*exprs, goal.precondition.admits) - outcomes)
-        # Wires that meet in a gate lie near each other, which keeps the chain thin.
+        # Wires that meet in a gate lie near each other, which keeps the bond dimension low.
         joint = (op.qubits for op in budget.paced(goal.ops) if isinstance(op, Apply))
         order = dict.fromkeys(wire for wires in joint if len(wires) > 1 for wire in wires)
         order |= dict.fromkeys(wires_used(goal))
@@ -67,9 +75,9 @@ class Trials:
         goal, encoding = self._goal, self._encoding
         is_one: Callable[[BitExpr], bool]
         is_one = partial(evaluate, value_of=true_bits.__contains__, ones=True, memo={})
-        chain = MatrixProductState(len(self._places), self._budget)
-        self._run(chain, [(gates.X, (w,)) for w, expr in encoding.basis.items() if is_one(expr)])
-        self._run(chain, encoding.circuit)
+        state = MatrixProductState(len(self._places), self._budget)
+        self._run(state, [(gates.X, (w,)) for w, expr in encoding.basis.items() if is_one(expr)])
+        self._run(state, encoding.circuit)
         is_proof = not self._bits
         for op in goal.ops:
             yield None
@@ -77,11 +85,11 @@ class Trials:
                 action = unguarded(op)
                 if not (isinstance(action, Apply) and action.gate.has_few_steps):
                     raise OutOfReach(Reason.STATE_TOO_BIG)
-                self._run(chain, [(action.gate, action.qubits)] * is_one(condition_of(op)))
+                self._run(state, [(action.gate, action.qubits)] * is_one(condition_of(op)))
                 continue
             outside = []
             for atom in _paulis(op.formula) if is_one(op.guard) else ():
-                turned, place = self._turned(chain, atom)
+                turned, place = self._turned(state, atom)
                 if isinstance(atom, Eigen):
                     other = not is_one(atom.sign)
                 elif atom.bit in self._bits:
@@ -102,21 +110,21 @@ class Trials:
         yield {} if is_proof else None
 
     def _turned(
-        self, chain: MatrixProductState, atom: Eigen | Read
+        self, state: MatrixProductState, atom: Eigen | Read
     ) -> tuple[MatrixProductState, int]:
         """A copy of the state, in which the qubit at one place holds the atom's sign."""
         turning = turning_to_z(atom.operator)
         if turning is None or not turning[1]:
             raise OutOfReach(Reason.STATE_TOO_BIG)
-        turned, (last, *others) = chain.copy(), turning[1]
+        turned, (last, *others) = state.copy(), turning[1]
         self._run(turned, [*turning[0], *((gates.CX, (wire, last)) for wire in others)])
         return turned, self._places[last]
 
-    def _run(self, chain: MatrixProductState, placed: Iterable[Placed]) -> None:
+    def _run(self, state: MatrixProductState, placed: Iterable[Placed]) -> None:
         for gate, wires in placed:
             self._budget.tick()
             for step in gate.steps:
-                chain.apply(step, [self._places[wires[qubit]] for qubit in step.qubits])
+                state.apply(step, [self._places[wires[qubit]] for qubit in step.qubits])
 
 
 def _admitted(admits: BitExpr, wanted: dict[int, bool], budget: Budget) -> set[int]:
@@ -130,7 +138,7 @@ def _admitted(admits: BitExpr, wanted: dict[int, bool], budget: Budget) -> set[i
 
 
 def _paulis(formula: Formula) -> Iterator[Eigen | Read]:
-    """The formula is the meet of these."""
+    """The formula is the conjunction of these."""
     if isinstance(formula, Condition):
         for atom in formula.atoms:
             if not isinstance(atom, (Eigen, Read)):

@@ -7,11 +7,8 @@ from contextlib import contextmanager
 from functools import cached_property
 
 from qtypes._engine.goal import Answer, Goal
-from qtypes._support.budget import WORK_PER_SECOND, Budget
-
-_HEAD_START = 0.3 * WORK_PER_SECOND  # of rewriting, in which most goals are settled
-_SHARE = 0.3
-_LAST_TURN = 2  # times as much as all that went before
+from qtypes._engine.tuning import LAST_TRIALS, TRIALS_SHARE, WORK_BEFORE_TRIALS
+from qtypes._support.budget import Budget
 
 
 class Settled(Exception):
@@ -35,7 +32,7 @@ class Turns:
         def catch_up(budget: Budget) -> None:
             if report:
                 report(budget)
-            owed = _SHARE * (budget.spent - self._started - _HEAD_START) - self._used
+            owed = TRIALS_SHARE * (budget.spent - self._started - WORK_BEFORE_TRIALS) - self._used
             if owed > 0 and is_worthwhile():
                 budget.on_tick = report
                 self._run(owed)
@@ -48,7 +45,7 @@ class Turns:
             self._budget.on_tick = report
 
     def take_last(self) -> None:
-        work = _LAST_TURN * (self._budget.spent - self._started + _HEAD_START)
+        work = LAST_TRIALS * (self._budget.spent - self._started + WORK_BEFORE_TRIALS)
         self._run(min(work, self._budget.work_left / 2))
 
     @cached_property

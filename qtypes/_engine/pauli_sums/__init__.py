@@ -1,4 +1,4 @@
-"""The Pauli-sum prover, which carries a claim back through rotations at any width."""
+"""The Pauli-sum prover: Pauli propagation in the Heisenberg picture, with bounded truncation."""
 
 from qtypes._engine.pauli_sums.propagation import image
 from qtypes._engine.pauli_sums.prover import prove

@@ -1,4 +1,4 @@
-"""Complex sums of words, each word being X**x Z**z for two masks."""
+"""Complex sums of Pauli strings, each string being X**x Z**z for two masks."""
 
 from __future__ import annotations
 
@@ -73,7 +73,7 @@ def reflection_error(operator: Operator, budget: Budget) -> float:
 
 
 def diagonal(values: list[complex], masks: list[int]) -> Terms:
-    """The sum of Z words that has `values[i]` where the bits of i are the values at `masks`."""
+    """The sum of Z strings that has `values[i]` where the bits of i are the values at `masks`."""
     paulis = [0]
     for mask in masks:
         paulis += [pauli | mask for pauli in paulis]

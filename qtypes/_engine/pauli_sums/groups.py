@@ -1,4 +1,4 @@
-"""Groups of words, with their signs set aside."""
+"""Groups of Pauli strings, with their signs set aside."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ def product_of(paulis: Sequence[Pauli], chosen: int) -> Pauli:
 
 
 def common_paulis(first: Sequence[Pauli], second: Sequence[Pauli]) -> list[Pauli]:
-    """Generators of the words that both groups have, given independent generators of each."""
+    """Generators of the intersection of two groups, given independent generators of each."""
     width = max((pauli.support.bit_length() for pauli in (*first, *second)), default=0)
     span = Span(len(first))
     for pauli in second:

@@ -10,7 +10,9 @@ from collections.abc import Sequence
 from fractions import Fraction
 from functools import lru_cache
 
-from qtypes._engine.goal import Claim, GoalOp, Guarded
+from typing_extensions import assert_never
+
+from qtypes._engine.goal import Claim, GoalOp, Guarded, outcome_of
 from qtypes._engine.pauli_sums.algebra import (
     Terms,
     collected,
@@ -22,6 +24,7 @@ from qtypes._engine.pauli_sums.algebra import (
     times,
 )
 from qtypes._engine.reasons import OutOfReach, Reason
+from qtypes._engine.tuning import MOST_PAULI_TERM_STEPS, MOST_PAULI_TERMS
 from qtypes._ir.steps import Step, inverse, unit
 from qtypes._ir.trace import Apply, Measure, Reset, qubits_of
 from qtypes._math.bits import BitExpr, evaluate, support
@@ -29,9 +32,6 @@ from qtypes._math.pauli import Pauli, PauliSum, mask_of
 from qtypes._support.budget import Budget
 from qtypes._support.source import Site
 
-_MOST_TERMS = 4096
-
-_MOST_WORK = 3_000_000  # terms times steps
 _WIDEST_DIAGONAL = 10
 _NOISE = 1e-14
 _ROUNDING = 2.0**-51
@@ -75,7 +75,7 @@ class Layout:
 class Carried:
     """A sum, and a bound on the norm of what dropping terms and rounding have cost it."""
 
-    def __init__(self, terms: Terms, budget: Budget, most_terms: int = _MOST_TERMS) -> None:
+    def __init__(self, terms: Terms, budget: Budget, most_terms: int = MOST_PAULI_TERMS) -> None:
         self.terms = terms
         self.error = 0.0
         self.site: Site | None = None  # of the last operation that changed it
@@ -96,7 +96,8 @@ class Carried:
             if isinstance(action, Claim):
                 continue
             wires = mask_of(qubits_of(action))
-            record = layout.mask(action.bit) if isinstance(action, Measure) else 0
+            outcome = outcome_of(action)
+            record = 0 if outcome is None else layout.mask(outcome)
             if not self._reach & (wires | record):
                 continue
             self.site = action.site
@@ -105,8 +106,10 @@ class Carried:
                 self.conjugate(action, backward=True)
             elif isinstance(action, Reset):
                 self._undo_reset(wires, layout.new_wire())
-            else:
+            elif isinstance(action, Measure):
                 self._undo_measurement(Pauli.of(action.letters, action.qubits), record)
+            else:
+                assert_never(action)
             if isinstance(op, Guarded):
                 change = {w: c for w, c in plus(self.terms, before, -1).items() if c}
                 change = times(layout.projector(op.condition), change, self._budget)
@@ -132,7 +135,7 @@ class Carried:
     def _undo_step(self, step: Step, masks: list[int]) -> None:
         self._work += len(self.terms) - 1
         self._budget.tick(work=4 + len(self.terms))
-        if self._work > _MOST_WORK:
+        if self._work > MOST_PAULI_TERM_STEPS:
             raise OutOfReach(Reason.SUM_STAYS_LONG)
         items, first, last = self.terms.items(), masks[0], masks[-1]
         if step.kind == "h":
@@ -218,7 +221,7 @@ def _phase_factor(angle: Fraction, masks: tuple[int, ...], flips: int) -> list[t
 
 
 def image(ops: Sequence[Apply], pauli: Pauli, max_terms: int, budget: Budget) -> PauliSum | None:
-    """What the gates make of the word, or None if that has more than `max_terms` terms."""
+    """The Pauli string conjugated by the gates, or None if that has over `max_terms` terms."""
     carried = Carried(terms_of(pauli), budget, _DETOUR * max_terms)
     try:
         for op in budget.paced(ops):

@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-import dataclasses
 import math
 from dataclasses import replace
 
-from qtypes._engine.goal import Answer, Claim, Goal, Guarded, Refutation
+from qtypes._engine.goal import Answer, Claim, Goal, Refutation, RefutationFound, outcomes_in
 from qtypes._engine.pauli_sums.algebra import Terms, plus, reflection_error, size, terms_of, times
+from qtypes._engine.pauli_sums.inputs import InputSpace
 from qtypes._engine.pauli_sums.propagation import Carried, Layout
-from qtypes._engine.pauli_sums.start import Stabilized
 from qtypes._engine.reasons import GaveUp, OutOfReach, Reason
 from qtypes._ir.formula import Atom, Condition, Fact, Formula, Not, Quantified, Read, Split
-from qtypes._ir.trace import Measure
 from qtypes._math.bits import ZERO, BitExpr, bit, parity, substitute
 from qtypes._math.pauli import EIGENVALUE_TOLERANCE, Operator, Pauli, PauliSum
 from qtypes._support.budget import Budget
@@ -23,26 +21,21 @@ _MOST_INSTANCES = 64
 _SURELY = 1e-9  # a chance that rounding cannot account for
 
 
-class _Refuted(Exception):
-    def __init__(self, refutation: Refutation) -> None:
-        self.refutation = refutation
-
-
 def prove(goal: Goal, budget: Budget) -> Answer:
     budget.tick("Pauli sums")
     layout = Layout(goal.wires)
-    start = Stabilized(goal, layout, budget)
+    inputs = InputSpace(goal, layout, budget)
     left_open = {}
     for position, claim in enumerate(goal.ops):
         if not isinstance(claim, Claim):
             continue
-        proof = _Proof(goal, position, claim, layout, start, budget)
+        proof = _Proof(goal, position, claim, layout, inputs, budget)
         try:
             if not proof.chance(claim.formula, may_refute=True) < goal.atol**2:
                 left_open[claim] = GaveUp(Reason.NO_PAULI_SUM_WITNESS)
         except OutOfReach as error:
             left_open[claim] = replace(error.why, site=proof.site)
-        except _Refuted as refuted:
+        except RefutationFound as refuted:
             return refuted.refutation
     return left_open
 
@@ -54,12 +47,12 @@ class _Proof:
         position: int,
         claim: Claim,
         layout: Layout,
-        start: Stabilized,
+        inputs: InputSpace,
         budget: Budget,
     ) -> None:
-        self._ops = [*start.preparation, *goal.ops[:position]]
+        self._ops = [*inputs.preparation, *goal.ops[:position]]
         self._claim, self._atol = claim, goal.atol
-        self._layout, self._start, self._budget = layout, start, budget
+        self._layout, self._inputs, self._budget = layout, inputs, budget
         self.site: Site | None = None
 
     def chance(self, formula: Formula, may_refute: bool) -> float:
@@ -95,13 +88,13 @@ class _Proof:
             total += self._distance(operator, sign, atom if may_refute else None) ** 2
         return total
 
-    def _at_start(self, terms: Terms) -> tuple[Terms, float]:
+    def _pulled_back(self, terms: Terms) -> tuple[Terms, float]:
         carried = Carried(terms, self._budget)
         try:
             carried.pull_back(self._ops, self._layout)
         finally:
             self.site = carried.site
-        return self._start.reduced(carried.terms), carried.error
+        return self._inputs.reduced(carried.terms), carried.error
 
     def _distance(self, operator: Operator, sign: BitExpr, to_refute: Atom | None = None) -> float:
         """An upper bound on the amplitude that lies outside the eigenspace."""
@@ -111,17 +104,17 @@ class _Proof:
             raise OutOfReach(Reason.NOT_AN_INVOLUTION)
         failure = plus({(0, 0): 0.5}, times(layout.sign(sign), terms_of(operator), budget), -0.5)
         failure = times(layout.projector(self._claim.guard), failure, budget)
-        residue, error = self._at_start(failure)
+        residue, error = self._pulled_back(failure)
         distance = size(residue)
         if distance + error >= self._atol:
-            for zero, own_error in self._start.vanishing():
+            for zero, own_error in self._inputs.vanishing():
                 distance = min(distance, size(plus(residue, zero, -1)) + own_error)
         if distance + error >= self._atol and to_refute is not None:
             self._try_to_refute(to_refute, failure, residue, error + inexact)
         return (distance + error) * (1 + inexact)
 
     def _likely_sign(self, operator: Operator) -> BitExpr:
-        residue, _ = self._at_start(terms_of(operator))
+        residue, _ = self._pulled_back(terms_of(operator))
         if not residue:
             return ZERO
         (_, z), factor = max(residue.items(), key=lambda item: abs(item[1]))
@@ -147,8 +140,8 @@ class _Proof:
 
     def _distance_from_pinned(self, wire: int) -> float:
         paulis = [Pauli.of(letter, [wire]) for letter in "XYZ"]
-        residues = [self._at_start(terms_of(pauli))[0] for pauli in paulis]
-        means = [self._start.mean(residue, 0) for residue in residues]
+        residues = [self._pulled_back(terms_of(pauli))[0] for pauli in paulis]
+        means = [self._inputs.mean(residue, 0) for residue in residues]
         length = math.hypot(*means)
         if length < 0.5:
             return math.inf
@@ -156,27 +149,26 @@ class _Proof:
         return self._distance(axis, self._likely_sign(axis))
 
     def _try_to_refute(self, atom: Atom, failure: Terms, residue: Terms, error: float) -> None:
-        start, least = self._start, max(_SURELY, self._atol**2)
-        actions = (op.op if isinstance(op, Guarded) else op for op in self._ops)
-        outcomes = [action.bit for action in actions if isinstance(action, Measure)]
-        state = start.state_for(residue)
-        chance = start.mean(residue, state)
+        inputs, least = self._inputs, max(_SURELY, self._atol**2)
+        outcomes = outcomes_in(self._ops)
+        state = inputs.state_for(residue)
+        chance = inputs.mean(residue, state)
         if chance - error < least or len(outcomes) > _MOST_OUTCOMES:
             return
-        witness = start.witness(state)
+        witness = inputs.witness(state)
         if witness is None:
             return
         bits = dict(witness.bits)
         for number in outcomes:
             narrowed = times(self._layout.projector(~bit(number)), failure, self._budget)
-            residue, own_error = self._at_start(narrowed)
+            residue, own_error = self._pulled_back(narrowed)
             error += own_error
-            share = start.mean(residue, state)
+            share = inputs.mean(residue, state)
             bits[number] = share < chance / 2.5
             failure = plus(failure, narrowed, -1) if bits[number] else narrowed
             failure = {pauli: factor for pauli, factor in failure.items() if factor}
             chance = chance - share if bits[number] else share
         if chance - error >= _SURELY:
             known = None if outcomes or error > _SURELY else chance
-            witness = dataclasses.replace(witness, bits=bits)
-            raise _Refuted(Refutation(self._claim, witness, atom, chance=known))
+            witness = replace(witness, bits=bits)
+            raise RefutationFound(Refutation(self._claim, witness, atom, chance=known))

@@ -1,4 +1,8 @@
-"""The stabilizer prover: complete for Clifford programs, and sound for all."""
+"""The stabilizer prover: complete for Clifford programs, and sound for all.
+
+It is a tableau simulation (Aaronson and Gottesman, 2004) with symbolic signs. A gate beyond
+Clifford makes it forget the generators that the gate disturbs, which is called a loss here.
+"""
 
 from __future__ import annotations
 
@@ -6,17 +10,14 @@ import dataclasses
 
 from qtypes._engine.goal import Answer, Claim, Goal, Refutation
 from qtypes._engine.reasons import GaveUp, Reason
-from qtypes._engine.stabilizer.bonds import restated
 from qtypes._engine.stabilizer.case import Resources, StabilizerCase, TooLossy
+from qtypes._engine.stabilizer.entangled_inputs import restated
 from qtypes._engine.stabilizer.execution import execute
 from qtypes._engine.stabilizer.judge import possible_failure
 from qtypes._engine.stabilizer.witness import find_refutation
-from qtypes._engine.tuning import FEW_CASES
+from qtypes._engine.tuning import FAILED_SEARCHES, FEW_CASES, LOSSES_IN_ONE_PASS
 from qtypes._support.budget import Budget
 
-# Each search for a counterexample runs the program again, and after a loss most come to nothing.
-_FAILED_SEARCHES = 3
-_PATIENCE = 50_000
 _OUT_OF_REACH = GaveUp(Reason.NO_STABILIZER_WITNESS)
 
 
@@ -31,24 +32,26 @@ def prove(goal: Goal, budget: Budget, max_cases: int = FEW_CASES) -> Answer:
 
 def single_pass(goal: Goal, budget: Budget) -> Answer:
     """For a program beyond Clifford: one pass, which stops once it has lost much."""
-    resources = Resources(budget, goal.bits, splits=0, patience=_PATIENCE)
+    resources = Resources(budget, goal.bits, splits=0, patience=LOSSES_IN_ONE_PASS)
     return _prove(goal, set(goal.claims), resources, searches=0)
 
 
 def _prove(
-    goal: Goal, wanted: set[Claim], resources: Resources, searches: int = _FAILED_SEARCHES
+    goal: Goal, wanted: set[Claim], resources: Resources, searches: int = FAILED_SEARCHES
 ) -> Answer:
     answer = _one_pass(goal, wanted, resources, searches)
     if isinstance(answer, Refutation) or not answer or not goal.precondition.excluded:
         return answer
-    twins = restated(goal, answer, resources.budget)
-    if not twins:
+    equivalents = restated(goal, answer, resources.budget)
+    if not equivalents:
         return answer
-    ops = [twins.get(op, op) if isinstance(op, Claim) else op for op in goal.ops]
-    again = _one_pass(dataclasses.replace(goal, ops=ops), set(twins.values()), resources, 0)
+    ops = [equivalents.get(op, op) if isinstance(op, Claim) else op for op in goal.ops]
+    again = _one_pass(dataclasses.replace(goal, ops=ops), set(equivalents.values()), resources, 0)
     if isinstance(again, Refutation):
         return answer  # it would speak of atoms that the user did not write
-    return {c: reason for c, reason in answer.items() if c not in twins or twins[c] in again}
+    return {
+        c: reason for c, reason in answer.items() if c not in equivalents or equivalents[c] in again
+    }
 
 
 def _one_pass(goal: Goal, wanted: set[Claim], resources: Resources, searches: int) -> Answer:

@@ -25,6 +25,8 @@ class NeedsSplit(Exception):
 
 
 class TooLossy(Exception):
+    """So many generators have been lost that going on is unlikely to prove anything."""
+
     def __init__(self, first_loss: GaveUp) -> None:
         self.first_loss = first_loss
 
@@ -37,7 +39,7 @@ class Resources:
     next_bit: int
     splits: int  # how many more cases there may be
     wanted_split: bool = False
-    patience: float = math.inf  # how many more wires its losses may visit
+    patience: float = math.inf  # how many more wires its losses may visit before `TooLossy`
 
     def new_bit(self) -> BitExpr:
         self.next_bit += 1
@@ -65,7 +67,7 @@ class StabilizerCase:
         self.references = self._prepare(goal)
 
     def _prepare(self, goal: Goal) -> list[list[int]]:
-        """Stands for all inputs at once, by pairing each free qubit with a reference qubit."""
+        """Purifies the input: with a reference qubit for each free one, one run stands for all."""
         tableau = self.tableau
         factor_of = {wire: factor for factor in goal.precondition.factors for wire in factor}
         free = set(factor_of)

@@ -6,11 +6,14 @@ from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
 from functools import partial
 
+from typing_extensions import assert_never
+
 from qtypes._engine.goal import Action, Claim, GoalOp, Guarded
 from qtypes._engine.reasons import GaveUp, Reason
 from qtypes._engine.stabilizer.case import NeedsSplit, StabilizerCase
 from qtypes._engine.stabilizer.merging import merge
 from qtypes._engine.stabilizer.specification import apply_opaque
+from qtypes._engine.tuning import MERGE_CASES_ABOVE
 from qtypes._ir import gates
 from qtypes._ir.steps import Step
 from qtypes._ir.trace import Apply, Measure, Reset
@@ -19,7 +22,6 @@ from qtypes._math.bits import ONE, ZERO, BitExpr, all_of
 _GATES_PER_TICK = 4096
 _WORK_OF_A_GATE = 2  # that the tableau runs by itself
 _WORK_PER_CASE = 40  # of any other operation
-_MERGE_ABOVE = 4
 
 
 def execute(
@@ -28,7 +30,7 @@ def execute(
     """Updates `cases` in place through `ops[start:stop]`, pausing at each claim."""
     budget = cases[0].resources.budget
     index, stop = start, len(ops) if stop is None else stop
-    merge_above = _MERGE_ABOVE
+    merge_above = MERGE_CASES_ABOVE
     while index < stop:
         before = index
         if len(cases) == 1:
@@ -44,7 +46,7 @@ def execute(
         cases[:] = [after for case in cases for after in _advance(case, op)]
         if len(cases) > merge_above:
             cases[:] = merge(cases)
-            merge_above = max(_MERGE_ABOVE, 2 * len(cases) - 1)
+            merge_above = max(MERGE_CASES_ABOVE, 2 * len(cases) - 1)
 
 
 def _advance(case: StabilizerCase, op: Action) -> list[StabilizerCase]:
@@ -55,7 +57,9 @@ def _advance(case: StabilizerCase, op: Action) -> list[StabilizerCase]:
         return _by_cases([case], partial(_measure, op, condition))
     if isinstance(op, Reset):
         return _by_cases([case], partial(_reset, op, condition))
-    return _apply(case, op, condition)
+    if isinstance(op, Apply):
+        return _apply(case, op, condition)
+    assert_never(op)
 
 
 def _by_cases(
@@ -135,7 +139,7 @@ def _step(op: Apply, step: Step, condition: BitExpr, case: StabilizerCase) -> No
         elif happens:
             case.tableau.step(step, step.qubits)
         return
-    # Both other kinds put a phase where each of some one-qubit words is -1.
+    # Both other kinds put a phase where each of some one-qubit Paulis is -1.
     letters = [(wire, "Z") for wire in step.qubits]
     if step.kind == "x":
         letters[-1] = step.qubits[-1], "X"

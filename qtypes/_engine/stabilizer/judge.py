@@ -95,13 +95,13 @@ class StabilizerJudge:
             return
         parts = self.possibly.groups(self.case.reachable)
         kind_of = partial(self._kind, junction)
-        # A wire stands for the others of its kind only while no open atom is tied to another.
+        # One wire stands for all of its kind only if open atoms don't share their bits.
         tied, self._open = self._open, None
         yield from map(junction.instance, junction.representatives(parts, kind_of))
         self._open = tied
 
     def _kind(self, quantifier: Quantified, wire: int) -> Hashable:
-        """All that this judge can tell about one wire, but for `possibly`."""
+        """All that this judge can tell about one wire, except what it may be entangled with."""
         kind: list[Hashable] = []
         for letter in quantifier.letters:
             sign = self.case.tableau.sign([(wire, letter)])

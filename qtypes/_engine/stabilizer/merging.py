@@ -19,13 +19,13 @@ def merge(cases: list[StabilizerCase]) -> list[StabilizerCase]:
         own = [wire for wire in wires if wire < case.tableau.spare]
         paulis = tuple(KnownPaulis([case.tableau], own, budget).reduced)
         by_path = alike.setdefault((case.tableau.spare, paulis), {})
-        while (condition := _turning_point(case, by_path)) is not None:
+        while (condition := _sole_difference(case, by_path)) is not None:
             _absorb(case, by_path.pop(case.path ^ {condition, ~condition}), condition, paulis)
         by_path[case.path] = case
     return lossy + [case for by_path in alike.values() for case in by_path.values()]
 
 
-def _turning_point(
+def _sole_difference(
     case: StabilizerCase, others: dict[frozenset[BitExpr], StabilizerCase]
 ) -> BitExpr | None:
     """The one condition on which the case's path differs from that of another."""

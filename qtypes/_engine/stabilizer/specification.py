@@ -2,7 +2,7 @@
 
 A type speaks of pure inputs on the gate's own qubits, but each Kraus operator is linear. So what it
 says of a subspace holds of every state in it, entangled with other qubits or not, and what it says
-of each sign of a word holds of their superpositions.
+of each sign of a Pauli string holds of their superpositions.
 """
 
 from __future__ import annotations
@@ -39,7 +39,10 @@ def apply_opaque(
         return
     rules = _rules(op, case) if happens else []
     copied: list[Pauli] = []
-    tried = (_ArrowUse(case, start, list(_atoms(out)), targets, copied) for start, out, _ in rules)
+    tried = (
+        _ArrowUse(case, precondition, list(_atoms(out)), targets, copied)
+        for precondition, out, _ in rules
+    )
     uses = [use for use in tried if use.applies]
     implied = list(_implied_paulis(rules, case))
     groups = next(filter(None, (use.separate_groups() for use in uses)), None)
@@ -68,19 +71,19 @@ def _rules(op: Apply, case: StabilizerCase) -> list[_Rule]:
         try:
             inputs = resolve_input(arrow.precondition, view, variables, resources.budget)
             output = resolve_output(arrow.postcondition, view, variables)
-            starts = list(inputs.cases) if inputs.count <= _MAX_INPUT_CASES else []
+            preconditions = list(inputs.cases) if inputs.count <= _MAX_INPUT_CASES else []
         except TooHard:
             continue
         own_bits = frozenset(range(resources.next_bit, variables.count))
         resources.next_bit = variables.count
-        rules += [(start, output, own_bits) for start in starts]
+        rules += [(precondition, output, own_bits) for precondition in preconditions]
     return rules
 
 
 def _implied_paulis(
     rules: Sequence[_Rule], case: StabilizerCase
 ) -> Iterator[tuple[Pauli, BitExpr]]:
-    """What the known words become, by products of flows: `X -> Z; Z -> X` takes `-Y` to `Y`."""
+    """Images of known Pauli strings, by products of flows: `X -> Z; Z -> X` takes `-Y` to `Y`."""
     flows = [flow for flow in flows_of(rules)[0] if not flow.needs and flow.sign.is_constant]
     span = Span(len(flows))
     for number, flow in enumerate(flows):
@@ -112,20 +115,25 @@ class _ArrowUse:
     def __init__(
         self,
         case: StabilizerCase,
-        start: Precondition,
+        precondition: Precondition,
         output: Sequence[Atom],
         targets: Sequence[int],
         copied: list[Pauli],
     ) -> None:
-        self._case, self._start, self._output, self._targets = case, start, output, targets
+        self._case, self._precondition, self._output, self._targets = (
+            case,
+            precondition,
+            output,
+            targets,
+        )
         self._values: dict[int, BitExpr] = {}
-        self._superposed: dict[int, tuple[Pauli, bool]] = {}  # by variable, the word that it signs
+        self._superposed: dict[int, tuple[Pauli, bool]] = {}  # by the variable that signs each
         self._copies: dict[int, int] = {}  # by variable, the wire that holds it
-        self.applies = not start.excluded and self._match(copied)
+        self.applies = not precondition.excluded and self._match(copied)
 
     def _match(self, copied: list[Pauli]) -> bool:
-        case, demands = self._case, [self._start.admits]
-        for eigen in self._start.eigens:
+        case, demands = self._case, [self._precondition.admits]
+        for eigen in self._precondition.eigens:
             pauli = eigen.operator
             if not isinstance(pauli, Pauli):
                 return False
@@ -139,13 +147,15 @@ class _ArrowUse:
                 self._superposed[variable] = pauli, eigen.sign.constant
             else:
                 self._values[variable] = ~sign if eigen.sign.constant else sign
-        unknown = support(*demands, *(each.sign for each in self._start.eigens)) - set(self._values)
+        unknown = support(*demands, *(each.sign for each in self._precondition.eigens)) - set(
+            self._values
+        )
         if unknown - set(self._superposed) or unknown & support(*demands):
             return False
         unmet = (case.assumption & ~substitute(each, self._values.get) for each in demands)
         if any(satisfy(each, case.resources.budget) is not None for each in unmet):
             return False
-        # Copying one word would disturb another that anticommutes with it.
+        # Copying the sign of one Pauli string would disturb another that anticommutes with it.
         paulis = [pauli for pauli, _ in self._superposed.values()]
         if not all(pauli.commutes(other) for pauli in paulis for other in copied):
             return False
@@ -159,7 +169,7 @@ class _ArrowUse:
             return None
         case, tableau = self._case, self._case.tableau
         parts = possibly_entangled(tableau, case.references, case.resources.budget)
-        factor_of = {wire: factor for factor in self._start.factors for wire in factor}
+        factor_of = {wire: factor for factor in self._precondition.factors for wire in factor}
         owners = {parts.find(wire): factor_of[wire] for wire in self._targets}
         if any(owners.get(parts.find(wire)) != factor_of.get(wire) for wire in case.reachable):
             return None

@@ -1,4 +1,4 @@
-"""Linear algebra on a tableau: the words that hold on some wires, and which wires are entangled."""
+"""Linear algebra on a tableau: which Pauli strings hold, and which wires are entangled."""
 
 from __future__ import annotations
 
@@ -13,10 +13,10 @@ from qtypes._support.budget import Budget
 
 
 class KnownPaulis:
-    """Finds the words on some wires that have a known sign in each of several tableaux.
+    """Finds the Pauli strings on some wires that have a known sign in each of several tableaux.
 
     `reduced` generates them. Each has one letter that none of the others has, so that on a pure
-    state none of them crosses a cut across which the state is a product.
+    state none of them crosses a bipartition across which the state is a product.
     """
 
     def __init__(self, tableaux: Sequence[Tableau], wires: Sequence[int], budget: Budget) -> None:
@@ -38,7 +38,7 @@ class KnownPaulis:
         return found
 
     def completion(self, wire: int, letter: str) -> Pauli | None:
-        """A word with a known sign that is this letter times one on the wires taken in."""
+        """A Pauli string of known sign that is this letter times one on the wires taken in."""
         rest = self._span.reduce(self._vector(wire, letter))
         return None if rest >> 2 * self._width else self._pauli(rest)
 
@@ -55,7 +55,7 @@ class KnownPaulis:
 def possibly_entangled(
     tableau: Tableau, references: Iterable[Sequence[int]], budget: Budget
 ) -> Partition:
-    """The finest cut of the wires across which the state is a product, for every input.
+    """The finest partition of the wires across which the state is a product, for every input.
 
     An input is a projection of each group of `references` onto some state, so the group counts as
     one party, as does each factor of the lost slots. With nothing lost, almost every input
@@ -75,7 +75,7 @@ def possibly_entangled(
 
 
 def _commuting_paulis(tableau: Tableau, budget: Budget) -> Iterator[int]:
-    """Reduced generators of the words that are not random, with their action on lost slots."""
+    """Reduced generators of the Pauli strings that are not random, with their lost slots."""
     width, lost = tableau.spare, tableau.lost
     span = Span(4 * width if lost else 2 * width)
     for wire in tableau.wires:
@@ -91,10 +91,10 @@ def _commuting_paulis(tableau: Tableau, budget: Budget) -> Iterator[int]:
 
 
 def surely_entangled(paulis: Sequence[Pauli], budget: Budget) -> Partition:
-    """Joins the wires that no eigenstate of these commuting words has on two sides of a cut.
+    """Joins the wires that no joint eigenstate of these Pauli strings can separate.
 
-    Across a product each word splits into eigen-operators of the sides, which must commute. That
-    is a linear condition on the cut, one for each pair of words.
+    Across a product each string splits into eigen-operators of the sides, which must commute. That
+    is a linear condition on the bipartition, one for each pair of strings.
     """
     conditions = Span(0)
     for a, b in budget.paced(combinations(paulis, 2)):

@@ -42,15 +42,15 @@ def final_cases(goal: Goal, budget: Budget) -> list[StabilizerCase]:
 
 
 def cases_of_each(
-    goal: Goal, starts: Sequence[Precondition], budget: Budget
+    goal: Goal, preconditions: Sequence[Precondition], budget: Budget
 ) -> list[StabilizerCase]:
     """The final cases from several inputs, told apart by new bits as if by outcomes."""
-    choices = [bit(goal.bits + number) for number in range(len(starts) - 1)]
+    choices = [bit(goal.bits + number) for number in range(len(preconditions) - 1)]
     cases = []
-    for number, start in enumerate(starts):
+    for number, precondition in enumerate(preconditions):
         chosen = {*(~choice for choice in choices[:number]), *choices[number : number + 1]}
         for case in final_cases(
-            replace(goal, precondition=start, bits=goal.bits + len(choices)), budget
+            replace(goal, precondition=precondition, bits=goal.bits + len(choices)), budget
         ):
             case.path |= chosen
             cases.append(case)
@@ -73,7 +73,7 @@ def summarize(cases: Sequence[StabilizerCase], wires: Sequence[int]) -> Summary:
 
 
 def sign_in(cases: Sequence[StabilizerCase], pauli: Pauli) -> BitExpr:
-    """The word must have a known sign in each case."""
+    """The Pauli string must have a known sign in each case."""
     cases[0].resources.budget.tick()
     signs = [case.tableau.sign(pauli.letters()) for case in cases]
     return _by_case(cases, [sign for sign in signs if sign is not None])

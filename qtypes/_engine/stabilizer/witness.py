@@ -20,7 +20,7 @@ _RANDOM_ATTEMPTS = 6
 _WIRES_SHOWN = 8
 
 _Letters = list[tuple[int, str]]
-_Choice = tuple[_Letters, BitExpr]  # a word on the references, and its sign
+_Choice = tuple[_Letters, BitExpr]  # a Pauli string on the reference qubits, and its sign
 
 
 def find_refutation(
@@ -165,7 +165,7 @@ def _refutation(
 def _around(
     pauli: Pauli, run: StabilizerCase, judge: StabilizerJudge
 ) -> Sequence[tuple[Operator, bool]]:
-    """The state of the word's wires, with those entangled with them if they are few."""
+    """The state of the Pauli string's wires, with those entangled with them if they are few."""
     own = list(ones(pauli.support))
     roots = set(map(judge.possibly.find, own))
     wires = [wire for wire in run.reachable if judge.possibly.find(wire) in roots]
@@ -175,7 +175,7 @@ def _around(
 def _entangled(
     split: Split, run: StabilizerCase, judge: StabilizerJudge
 ) -> Sequence[tuple[Operator, bool]]:
-    """The words of the smallest factor that has wires of two groups."""
+    """The stabilizers of the smallest factor that has wires of two groups."""
     group_of = {wire: number for number, group in enumerate(split.groups) for wire in group}
     parts = judge.surely.groups(run.reachable)
     crossing = [part for part in parts if len({group_of[w] for w in part if w in group_of}) > 1]

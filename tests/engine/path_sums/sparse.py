@@ -198,7 +198,7 @@ def runs(rng, ops, bits, state, outcomes):
         if isinstance(op, Apply):
             state = applied(op.gate, op.qubits, state)
             continue
-        # To a claim of words, a reset is a measurement whose outcome is not told.
+        # To a claim of Pauli strings, a reset is a measurement whose outcome is not told.
         is_measure = isinstance(op, Measure)
         pauli = Pauli.of(op.letters, op.qubits) if is_measure else Pauli(0, 1 << op.qubit)
         is_given = is_measure and op.bit in outcomes

@@ -56,7 +56,7 @@ def test_merged_cases_keep_their_verdicts(monkeypatch):
         return fewer
 
     # Small programs have too few cases to be merged unless it is tried after every step.
-    monkeypatch.setattr(execution, "_MERGE_ABOVE", 1)
+    monkeypatch.setattr(execution, "MERGE_CASES_ABOVE", 1)
     monkeypatch.setattr(execution, "merge", counting)
     shape = {"guards": "any", "wires": 3, "gates": 14, "measurements": 3, "claims": 2}
     goals = (random_goal(seed, "clifford", formulas=POSITIVE, **shape) for seed in range(500))

@@ -27,7 +27,7 @@ from qtypes._support.source import NOWHERE
 _Term = tuple[int, int, complex]
 
 
-class Stabilized:
+class InputSpace:
     """A sum on one qubit of its own is taken as Z, followed by the rotation in `preparation`."""
 
     def __init__(self, goal: Goal, layout: Layout, budget: Budget) -> None:
@@ -86,7 +86,7 @@ class Stabilized:
         return x, z & ~self._fresh, factor
 
     def reduced(self, terms: Terms) -> Terms:
-        """A sum that does the same to every input, and is canonical if only words fix them."""
+        """A sum that does the same to every input; canonical if only Pauli strings fix them."""
         items = []
         for (x, z), factor in self._budget.paced(terms.items(), 4):
             x, z, factor = self._reduced(x, z, factor)
@@ -133,7 +133,7 @@ class Stabilized:
         return state
 
     def witness(self, state: int) -> Witness | None:
-        """With no outcomes yet. None if the start may not admit it."""
+        """With no outcomes yet. None if the precondition may not admit it."""
         bits = {number: bool(state & mask) for number, mask in self._layout.bits.items()}
 
         def value(expr: BitExpr) -> bool:
@@ -154,7 +154,7 @@ class Stabilized:
         return Witness(bits, list(signs.items()), vectors)
 
     def _completion(self) -> list[int]:
-        """Words of Z that, with those of the start, fix one state."""
+        """Strings of Zs that, with the Pauli strings of the precondition, fix one state."""
         columns: defaultdict[int, int] = defaultdict(int)
         for index, (x, _, _) in enumerate(self._by_x.values()):
             for wire in ones(x):

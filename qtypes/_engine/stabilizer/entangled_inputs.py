@@ -21,13 +21,13 @@ def restated(goal: Goal, claims: Collection[Claim], budget: Budget) -> dict[Clai
 
     One-qubit unitaries and swaps keep an entanglement. Anything else on its factor may undo it.
     """
-    bonds, bonded = Partition(), set[int]()
+    entangled, paired = Partition(), set[int]()
     for pair in _entangled_pairs(goal.precondition):
-        bonds.join(pair)
-        bonded.update(pair)
+        entangled.join(pair)
+        paired.update(pair)
     factor_of = {wire: factor[0] for factor in goal.precondition.factors for wire in factor}
     came_from = {wire: wire for wire in factor_of}
-    intact = {factor_of[wire] for wire in bonded}
+    intact = {factor_of[wire] for wire in paired}
     found = {}
     for op in goal.ops:
         budget.tick()
@@ -35,12 +35,12 @@ def restated(goal: Goal, claims: Collection[Claim], budget: Budget) -> dict[Clai
             break
         if isinstance(op, Claim):
             if op in claims:
-                bond_at = {
-                    wire: bonds.find(first)
+                set_at = {
+                    wire: entangled.find(first)
                     for wire, first in came_from.items()
-                    if first in bonded and factor_of[first] in intact
+                    if first in paired and factor_of[first] in intact
                 }
-                found[op] = Claim(_given(op.formula, bond_at, budget.tick), op.guard)
+                found[op] = Claim(_given(op.formula, set_at, budget.tick), op.guard)
             continue
         action = unguarded(op)
         wires = qubits_of(action)
@@ -52,8 +52,8 @@ def restated(goal: Goal, claims: Collection[Claim], budget: Budget) -> dict[Clai
     return found
 
 
-def _entangled_pairs(start: Precondition) -> Iterator[tuple[int, ...]]:
-    for formula in start.excluded:
+def _entangled_pairs(precondition: Precondition) -> Iterator[tuple[int, ...]]:
+    for formula in precondition.excluded:
         atoms = formula.atoms if isinstance(formula, Condition) else ()
         if len(atoms) == 1 and isinstance(atoms[0], Split):
             wires = tuple(wire for group in atoms[0].groups for wire in group)
@@ -61,21 +61,21 @@ def _entangled_pairs(start: Precondition) -> Iterator[tuple[int, ...]]:
                 yield wires
 
 
-def _given(formula: Formula, bond_at: dict[int, int], tick: Callable[[], None]) -> Formula:
+def _given(formula: Formula, set_at: dict[int, int], tick: Callable[[], None]) -> Formula:
     tick()
     if isinstance(formula, Condition):
-        return _FALSE if any(_is_ruled_out(atom, bond_at) for atom in formula.atoms) else formula
+        return _FALSE if any(_is_ruled_out(atom, set_at) for atom in formula.atoms) else formula
     if isinstance(formula, Not):
-        return Not(_given(formula.formula, bond_at, tick))
-    return Junction(formula.needs_all, [_given(part, bond_at, tick) for part in formula.formulas])
+        return Not(_given(formula.formula, set_at, tick))
+    return Junction(formula.needs_all, [_given(part, set_at, tick) for part in formula.formulas])
 
 
-def _is_ruled_out(atom: Atom, bond_at: dict[int, int]) -> bool:
+def _is_ruled_out(atom: Atom, set_at: dict[int, int]) -> bool:
     if isinstance(atom, Split):
-        sides = [{bond_at[wire] for wire in group if wire in bond_at} for group in atom.groups]
+        sides = [{set_at[wire] for wire in group if wire in set_at} for group in atom.groups]
         return len(set().union(*sides)) < sum(map(len, sides))
     if isinstance(atom, Fact):
         return False
-    # Unlike a sum, a word on one qubit is never a multiple of the identity.
+    # Unlike a sum, a Pauli string on one qubit is never a multiple of the identity.
     letters = atom.operator.letters() if isinstance(atom.operator, Pauli) else ()
-    return len(letters) == 1 and letters[0][0] in bond_at
+    return len(letters) == 1 and letters[0][0] in set_at
