@@ -91,7 +91,7 @@ class Witness:
     """One real run. Its input is the product of `paulis`, `vectors`, and |0> elsewhere."""
 
     bits: Mapping[int, bool]  # the variables, and the outcomes up to the claim; absent ones are 0
-    # Independent signed Pauli strings (True for -1) that fix one state of the wires that they cover.
+    # Independent signed Pauli strings (True for -1) that fix one state of their wires.
     paulis: Sequence[tuple[Pauli, bool]] = ()
     vectors: Sequence[tuple[tuple[int, ...], Matrix]] = ()  # first wire most significant
 

@@ -1,15 +1,19 @@
 """Decides a goal: the provers are tried cheapest first, each on the smallest goal that will do.
 
-The tables at the end are the portfolios: for the goal as it comes, for the claims that share a part
-of the program, and for one claim on a narrow or a wide part.
+1. The stabilizer prover sees the goal as it comes (`_AS_IT_COMES`), which settles most.
+2. The claims left open are broken into pieces, and the goal into independent parts.
+3. The claims of one part are tried all at once (`_TOGETHER`).
+4. Each that is still open goes to every prover, on its own slice (`_NARROW` or `_WIDE`).
+
+Those portfolios are the tables at the end. A refutation of a slice is lifted to the whole goal.
 """
 
 from __future__ import annotations
 
-import dataclasses
 import math
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from importlib import import_module
 from itertools import islice
@@ -17,7 +21,17 @@ from typing import NamedTuple, TypeAlias
 
 from qtypes._engine import stabilizer, tuning
 from qtypes._engine.footprint import footprint_of
-from qtypes._engine.goal import Answer, Claim, Goal, GoalOp, Prover, Refutation, unguarded
+from qtypes._engine.goal import (
+    Answer,
+    Claim,
+    Goal,
+    GoalOp,
+    Prover,
+    Refutation,
+    RefutationFound,
+    outcomes_in,
+    unguarded,
+)
 from qtypes._engine.lifting import lifted
 from qtypes._engine.pieces import pieces_of
 from qtypes._engine.reasons import GaveUp, Reason, Stuck
@@ -26,21 +40,20 @@ from qtypes._engine.simplify import cancelled, peeled, rounded
 from qtypes._engine.slicing import (
     entangling,
     independent_goals,
-    light_cone,
     only,
     sliced,
     wires_used,
 )
 from qtypes._engine.tuning import A_THIRD, BRIEFLY, HALF, NEARLY_ALL
 from qtypes._ir.formula import Condition, Eigen, Fact
-from qtypes._ir.trace import Apply, Measure
+from qtypes._ir.trace import Apply
 from qtypes._support.budget import Budget, OutOfTime
 
 _NEGLIGIBLE_ROUNDING = 1e-6
 
 
 class _Unconfirmed(NamedTuple):
-    """A prover's refutation of a cut-down goal, which may not carry over to the whole."""
+    """A prover's refutation of a sliced or rounded goal, which may not carry over to the whole."""
 
     refutation: Refutation
     goal: Goal
@@ -51,53 +64,47 @@ class _Unconfirmed(NamedTuple):
 _Portfolio: TypeAlias = "Sequence[Method[_Task, _Unconfirmed | None]]"
 
 
-class _Refuted(Exception):
-    def __init__(self, refutation: Refutation) -> None:
-        self.refutation = refutation
-
-
 def decide(goal: Goal, budget: Budget) -> Answer:
     """A refutation's witness has just the outcomes that bear on the claim: any others will do."""
     before = budget.spent
     try:
         return _open_claims(goal, budget) if goal.claims else {}
-    except _Refuted as refuted:
-        found = refuted.refutation
+    except RefutationFound as error:
+        found = error.refutation
     with suppress(OutOfTime), budget.share(tuning.WORK_FOR_OUTCOMES + 2 * (budget.spent - before)):
         found = _with_outcomes(found, goal, budget)
     return found
 
 
 def _open_claims(whole: Goal, budget: Budget) -> dict[Claim, GaveUp]:
+    """The claims that are not proved. A refutation is raised."""
     first = sliced(whole, budget) if whole.wires > tuning.SLICE_FIRST_ABOVE else whole
     task = _Task(first, whole, budget)
     if not task.run(_AS_IT_COMES):
         return {}
     goal = versions(only(whole, task.open), budget)[0]
-    if len(task.open) == 1 and _is_proved_peeled(goal, whole, budget):
+    # Before a quantifier is broken into pieces, as stabilizers can take all its instances at once.
+    if len(task.open) == 1 and _is_proved_peeled(goal, budget):
         return {}
     goal, claim_of = _in_pieces(goal, budget)
     left_open: dict[Claim, GaveUp] = {}
     try:
         for part in independent_goals(goal, budget):
-            claims = part.claims
-            if len(claims) > 1:
-                task = _Task(sliced(part, budget), whole, budget)
-                claims = task.open if task.run(_TOGETHER) else []
-            for claim in claims:
-                if stuck := _alone(only(part, [claim]), whole, budget):
-                    left_open.setdefault(claim_of.get(claim, claim), stuck)
-    except _Refuted as refuted:
-        found = refuted.refutation
-        refuted.refutation = dataclasses.replace(
-            found, claim=claim_of.get(found.claim, found.claim)
-        )
+            for piece in _open_together(part, whole, budget):
+                if stuck := _stuck_alone(only(part, [piece]), whole, budget):
+                    left_open.setdefault(claim_of.get(piece, piece), stuck)
+    except RefutationFound as error:
+        found = error.refutation
+        error.refutation = replace(found, claim=claim_of.get(found.claim, found.claim))
         raise
     return left_open
 
 
 def versions(goal: Goal, budget: Budget) -> list[Goal]:
-    """Cancelling a few gates runs neighbouring Toffolis together, so that is tried second."""
+    """The goal with inverse gates cancelled, and before that the goal itself if it is better.
+
+    Cancelling just a few gates runs neighbouring Toffolis together, and path sums miss them.
+    """
     smaller = cancelled(goal, budget)
     removed = len(goal.ops) - len(smaller.ops)
     if not 0 < removed < len(goal.ops) * tuning.WORTH_CANCELLING or is_narrow(goal):
@@ -129,33 +136,30 @@ def _in_pieces(goal: Goal, budget: Budget) -> tuple[Goal, dict[Claim, Claim]]:
         claim_of.update(dict.fromkeys(pieces, op))
         most = max(most, len(pieces))
         ops += pieces
-    return dataclasses.replace(goal, ops=ops, atol=goal.atol / math.sqrt(most)), claim_of
+    return replace(goal, ops=ops, atol=goal.atol / math.sqrt(most)), claim_of
 
 
-def _alone(part: Goal, whole: Goal, budget: Budget) -> Stuck | None:
+def _open_together(part: Goal, whole: Goal, budget: Budget) -> list[Claim]:
+    if len(claims := part.claims) == 1:
+        return claims
+    task = _Task(sliced(part, budget), whole, budget)
+    return task.open if task.run(_TOGETHER) else []
+
+
+def _stuck_alone(part: Goal, whole: Goal, budget: Budget) -> Stuck | None:
     """None if the part's one claim is proved."""
-    footprint, stuck = footprint_of(part.claims), None
-    for goal in versions(part, budget):
-        exact = sliced(goal, budget)
-        if _is_proved_peeled(exact, whole, budget):
-            return None
-        if not (stuck := _Task(exact, whole, budget).run_every_prover()):
-            return None
-        if footprint.is_local and (goal.precondition.excluded or not footprint.is_linear):
-            start = dataclasses.replace(goal.precondition, excluded=())
-            cone = light_cone(dataclasses.replace(goal, precondition=start), budget)
-            task = _Task(cone, whole, budget, can_refute=False)
-            if wires_used(cone) < wires_used(exact) and not task.run_every_prover():
-                return None
-    return stuck
+    goal = sliced(versions(part, budget)[0], budget)
+    if _is_proved_peeled(goal, budget):
+        return None
+    return _Task(goal, whole, budget).run_every_prover()
 
 
-def _is_proved_peeled(goal: Goal, whole: Goal, budget: Budget) -> bool:
+def _is_proved_peeled(goal: Goal, budget: Budget) -> bool:
     """A refutation would tell of the wrong state, so that is left to the goal as it stands."""
     bare = peeled(goal)
     if bare is goal or footprint_of(goal.claims).is_linear:
         return False
-    return not _Task(bare, whole, budget, can_refute=False).run([_ONE_PASS])
+    return stabilizer.single_pass(rounded(bare, budget)[0], budget) == {}
 
 
 def _with_outcomes(found: Refutation, goal: Goal, budget: Budget) -> Refutation:
@@ -165,31 +169,30 @@ def _with_outcomes(found: Refutation, goal: Goal, budget: Budget) -> Refutation:
     if is_sure or found.sign is not None or isinstance(atom, Fact):
         return found
     goal = only(goal, [found.claim])
-    if _outcomes(goal) <= found.witness.bits.keys():
+    if _has_every_outcome(found, goal):
         return found
     if atom and footprint_of([found.claim]).is_linear:
         claim = Claim(Condition((atom,)), found.claim.guard)
-        goal = dataclasses.replace(goal, ops=[*goal.ops[:-1], claim])
+        goal = replace(goal, ops=[*goal.ops[:-1], claim])
     (component,) = independent_goals(goal, budget, as_one=True)
     try:
-        if not _outcomes(component) <= found.witness.bits.keys():
+        if not _has_every_outcome(found, component):
             _Task(component, goal, budget).run_every_prover()
-    except _Refuted as refuted:
-        return dataclasses.replace(refuted.refutation, claim=found.claim)
+    except RefutationFound as error:
+        return replace(error.refutation, claim=found.claim)
     return found
 
 
-def _outcomes(goal: Goal) -> set[int]:
-    actions = (unguarded(op) for op in goal.ops if not isinstance(op, (Apply, Claim)))
-    return {action.bit for action in actions if isinstance(action, Measure)}
+def _has_every_outcome(found: Refutation, goal: Goal) -> bool:
+    return found.witness.bits.keys() >= set(outcomes_in(goal.ops))
 
 
 class _Task:
-    """A goal that was cut from `whole`, with its claims that no prover has proved yet."""
+    """A goal that was sliced from `whole`, with its claims that no prover has proved yet."""
 
-    def __init__(self, goal: Goal, whole: Goal, budget: Budget, can_refute: bool = True) -> None:
+    def __init__(self, goal: Goal, whole: Goal, budget: Budget) -> None:
         self.goal, self.open = goal, goal.claims
-        self._whole, self._budget, self._can_refute = whole, budget, can_refute
+        self._whole, self._budget = whole, budget
 
     def run(self, portfolio: _Portfolio) -> Stuck | None:
         """None if every claim is proved. A refutation is raised."""
@@ -202,7 +205,7 @@ class _Task:
     def ask(
         self, budget: Budget, prover: Prover, rounds: bool = True, slices: bool = False
     ) -> _Unconfirmed | GaveUp | None:
-        """With `rounds`, angles that are nearly exact are made so first."""
+        """None if it proves all the open claims. `rounds` makes nearly exact angles exact."""
         goal = sliced(self.goal, budget) if slices else self.goal
         asked, rounding = rounded(goal, budget) if rounds else (goal, 0.0)
         answer = prover(asked, budget)
@@ -213,27 +216,27 @@ class _Task:
             self.goal = only(self.goal, self.open)
         return next(iter(answer.values()), None)
 
-    def _confirm(self, suspect: _Unconfirmed | None) -> GaveUp | None:
-        if suspect is None:
+    def _confirm(self, unconfirmed: _Unconfirmed | None) -> GaveUp | None:
+        """Passes a proof, and raises a refutation if it holds of the whole goal."""
+        if unconfirmed is None:
             return None
-        found, goal, prover, rounding = suspect
-        if not self._can_refute:
-            return GaveUp(Reason.TOO_CLOSE)
+        found, goal, prover, rounding = unconfirmed
         if prover is _path_sums and not found.instead and is_narrow(goal):
             # Dense vectors can say what came out instead.
             _Task(goal, self._whole, self._budget).run([Method(_DENSE, _by_dense, share=BRIEFLY)])
-        is_real = rounding <= _NEGLIGIBLE_ROUNDING and self._is_firm(suspect)
+        is_real = rounding <= _NEGLIGIBLE_ROUNDING and self._fails_at_full_tolerance(unconfirmed)
         if is_real and (real := lifted(found, goal, self._whole, self._budget)):
-            raise _Refuted(real)
+            raise RefutationFound(real)
         return GaveUp(Reason.TOO_CLOSE)
 
-    def _is_firm(self, suspect: _Unconfirmed) -> bool:
+    def _fails_at_full_tolerance(self, unconfirmed: _Unconfirmed) -> bool:
         """Whether a piece that failed at its share of the tolerance fails at all of it."""
+        found, goal, prover, _ = unconfirmed
         atol = self._whole.atol
-        if suspect.goal.atol == atol or atol <= _NEGLIGIBLE_ROUNDING:
+        if goal.atol == atol or atol <= _NEGLIGIBLE_ROUNDING:
             return True
-        again = dataclasses.replace(only(suspect.goal, [suspect.refutation.claim]), atol=atol)
-        return isinstance(suspect.prover(again, self._budget), Refutation)
+        again = replace(only(goal, [found.claim]), atol=atol)
+        return isinstance(prover(again, self._budget), Refutation)
 
     def _gates(self) -> list[Apply]:
         actions = (unguarded(op) for op in self.goal.ops if not isinstance(op, Claim))
@@ -285,16 +288,17 @@ _AS_IT_COMES: _Portfolio = (
     Method(_STABILIZERS, partial(_by_one_pass, rounds=False)),
     Method(_STABILIZERS, partial(_by_few_cases, rounds=False), _Task.is_clifford),
 )
-_TOGETHER: _Portfolio = (  # claims share one pass, and its lemmas
+_TOGETHER: _Portfolio = (  # one run serves all the claims, and each is a lemma for the next
     _ONE_PASS,
     Method(_PATH_SUMS, partial(_by_path_sums, slices=True), _Task.is_wide_and_shared, NEARLY_ALL),
 )
-_LAST_RESORTS: _Portfolio = (
+_LAST_RESORTS: _Portfolio = (  # with all the work that is left
     Method(_STABILIZERS, _by_many_cases, after=Reason.TOO_MANY_CASES),
     Method(_STABILIZERS, _by_few_cases, after=Reason.SHARE_SPENT),
     Method(_PATH_SUMS, _by_path_sums, after=Reason.SHARE_SPENT),
     Method(_PAULI_SUMS, _by_pauli_sums, after=Reason.SHARE_SPENT),
 )
+# Keeping cases apart comes before path sums for nonlocal claims (splits, `or`, `not`).
 _NARROW: _Portfolio = (
     _ONE_PASS,
     Method(_STABILIZERS, _by_few_cases, _Task.is_nonlocal, BRIEFLY),

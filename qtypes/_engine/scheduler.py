@@ -15,7 +15,7 @@ _Result = TypeVar("_Result")
 
 
 class Share(NamedTuple):
-    """So much of the work that is left, up to a most."""
+    """A fraction of the work that is left, but no more than `at_most`. Infinity is no limit."""
 
     fraction: float = math.inf
     at_most: float = math.inf
@@ -48,7 +48,7 @@ def schedule(
 ) -> _Result | Stuck:
     """The first result that `confirm` accepts. Confirming does not count against the share."""
     reasons: dict[str, GaveUp] = {}
-    finished = []
+    finished = []  # the `run`s that gave up by themselves, so that more work would not help
     costliest = 0.0, ""  # of the methods that were cut short, the one to blame for a timeout
     for method in portfolio:
         last = reasons.get(method.name)
@@ -56,7 +56,8 @@ def schedule(
             continue
         if method.run in finished or not method.applies(task):
             continue
-        before, results = budget.spent, []
+        before = budget.spent
+        results = []  # stays empty if the share runs out, which leaves its block quietly
         try:
             with budget.share(method.share.of(budget)):
                 budget.tick(method.name)

@@ -6,9 +6,8 @@ from collections import Counter
 
 import pytest
 
-from qtypes import loads
-from qtypes._engine import portfolio as portfolio
-from qtypes._engine import tuning
+from qtypes import check, loads
+from qtypes._engine import portfolio, tuning
 from qtypes._engine.columns import pulled_back, pushed_forward
 from qtypes._engine.goal import Claim, Goal, Guarded, Refutation, unguarded
 from qtypes._engine.job import Job, Problem
@@ -115,3 +114,15 @@ def test_quantifiers_in_pieces_agree_with_simulation(monkeypatch):
         problem = Problem(random_circuit(generator)._trace(), job, Budget(), 1e-8)
         found[assert_sound(decide_with_all_outcomes, problem.goal(problem.inputs.relaxed))] += 1
     assert found["unknown"] == 0 and min(found["proved"], found["refuted"]) > 30
+
+
+@pytest.mark.parametrize(
+    "claim", ["0 <-> 38", "forall p: p <-> 0 or not p <-> 1", "0 <-> 38 and basis(39)"]
+)
+def test_last_rotations_do_not_hide_a_wide_states_entanglement(claim):
+    ghz = "h q[0];" + "".join(f"cx q[{wire}], q[{wire + 1}];" for wire in range(38))
+    flip = "h q[39]; t q[39]; t q[39]; s q[39]; h q[39];"
+    rotations = "".join(f"ry(0.3) q[{wire}];" for wire in range(39))
+    circuit = loads(f'include "qelib1.inc"; qreg q[40]; {ghz} {flip} {rotations}')
+    zeros = " & ".join(f"Z[{wire}]" for wire in range(40))
+    assert check(circuit, f"{zeros} -> {claim}").status == "proved"
