@@ -10,12 +10,15 @@ from typing import NamedTuple
 from qtypes._formats.names import NameSupply
 from qtypes._ir import gates
 from qtypes._ir.gates import Gate
-from qtypes._ir.trace import Apply, Trace, bits_in, written_bits
+from qtypes._ir.trace import Apply, Detector, Discard, Ensure, Trace, bits_in, written_bits
 from qtypes._math import bits
 from qtypes._math.bits import ZERO, BitExpr
 from qtypes._support.source import Site
 
 _ELEMENT = re.compile(r"(.+)\[(\d+)\]", re.ASCII)
+
+# Obligations and discards change no state, so a format that cannot say them leaves them out.
+NO_EFFECT = (Discard, Ensure, Detector)
 
 # The gates that turn Z into each letter, in time order.
 FROM_Z: dict[str, tuple[Gate, ...]] = {"X": (gates.H,), "Y": (gates.H, gates.S), "Z": ()}

@@ -109,6 +109,7 @@ class _CirqReader:
         self.width = len(labels)  # without ancillas
         self.sequences: dict[int, tuple[Any, Sequenced | None]] = {}  # by the gate's identity
         self.compared: dict[int, tuple[Any, bool]] = {}  # likewise
+        self.vetted: set[type] = set()  # `isinstance` is slow on Cirq's abstract classes
         # The builder's cells (key, place) hold the last outcomes of each key.
         self.key_names: dict[str, str] = {}
         self.history: dict[str, list[tuple[BitExpr, ...]]] = {}
@@ -151,8 +152,10 @@ class _CirqReader:
         gate, wires = operation.gate, [self._wire(qubit) for qubit in operation.qubits]
         subject = operation if gate is None else gate
         for each in (operation, gate):
-            if isinstance(each, _READ_BY_CLASS):
-                refuse_overrides(each, "cirq", _MEANING)
+            if type(each) not in self.vetted:
+                if isinstance(each, _READ_BY_CLASS):
+                    refuse_overrides(each, "cirq", _MEANING)
+                self.vetted.add(type(each))
         if isinstance(operation, cirq.ClassicallyControlledOperation):
             tests = sorted(operation.classical_controls, key=str)
             condition = bits.all_of(conditions.evaluate(test, self._record) for test in tests)

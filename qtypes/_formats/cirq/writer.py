@@ -14,24 +14,11 @@ from typing_extensions import assert_never
 
 from qtypes._formats.cirq.unitaries import FAMILIES
 from qtypes._formats.conditions import Connectives, required_values
-from qtypes._formats.layout import BitAddress, BitLayout, bit_layout, wire_order
+from qtypes._formats.layout import NO_EFFECT, BitAddress, BitLayout, bit_layout, wire_order
 from qtypes._formats.names import NameSupply
 from qtypes._ir import gates
 from qtypes._ir.gates import Gate
-from qtypes._ir.trace import (
-    Apply,
-    Assign,
-    Detector,
-    Discard,
-    Ensure,
-    If,
-    Measure,
-    New,
-    Op,
-    Reset,
-    Trace,
-    While,
-)
+from qtypes._ir.trace import Apply, Assign, If, Measure, New, Op, Reset, Trace, While
 from qtypes._math import bits
 from qtypes._math.bits import ONE, BitExpr
 from qtypes._support.errors import LoadError, QtypesWarning
@@ -128,7 +115,7 @@ class _CirqWriter:
                 yield from self._guarded([cirq.reset(self.qubits[op.qubit])], guard, op.site)
             elif isinstance(op, Apply):
                 yield from self._guarded(self._applied(op.gate, op.qubits, op.site), guard, op.site)
-            elif not isinstance(op, (New, Discard, Ensure, Detector)):
+            elif not isinstance(op, (New, NO_EFFECT)):
                 assert_never(op)
 
     def _whole_register(self, ops: Sequence[Op], start: int) -> list[Measure] | None:

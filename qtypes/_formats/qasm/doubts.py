@@ -46,7 +46,7 @@ _SINGLE_PRECISION = 1e-6
 def of_operator(sign: str, left: Operand, right: Operand) -> Doubt | None:
     pair = (left, right)
     reads_a_sign = sign in operators.READING_A_SIGN
-    if any(map(is_unsigned, pair)) and any(map(may_be_negative, pair)):
+    if (may_be_negative(left) or may_be_negative(right)) and any(map(is_unsigned, pair)):
         if reads_a_sign:
             return _WRAPS_AS_IN_C
         if sign in ARITHMETIC and all(values.is_integer(exact(each)) for each in pair):
@@ -59,7 +59,7 @@ def of_operator(sign: str, left: Operand, right: Operand) -> Doubt | None:
 
 def of_promotion(operand: Operand, type: QasmType) -> Doubt | None:
     """`u - 1` may not be -1 in a wider type than its own."""
-    if type.kind not in ("int", "uint") or not (is_unsigned(operand) and may_be_negative(operand)):
+    if type.kind not in ("int", "uint") or not (may_be_negative(operand) and is_unsigned(operand)):
         return None
     return _WRAPS_AS_IN_C if (type.size or MACHINE_WIDTH) > (promoted(operand).size or 0) else None
 

@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 from qtypes._formats.paths import may_hold
 from qtypes._formats.qasm import angles, doubts, operators, syntax, values
 from qtypes._formats.qasm.builder import QasmBuilder
+from qtypes._formats.qasm.numerals import has_unknown_integer
 from qtypes._formats.qasm.promotion import PROMOTED_WIDTH, Operand, Unwrapped, exact, wrapped
 from qtypes._formats.qasm.qiskit_rules import qiskit_reading
 from qtypes._formats.qasm.symbols import (
@@ -105,6 +106,9 @@ class QasmEvaluator:
         return theirs.is_only_one or theirs.value.width < PROMOTED_WIDTH
 
     def _may_differ(self, first: Value, second: Value) -> bool:
+        both_integers = values.is_integer(first) and values.is_integer(second)
+        if both_integers and not has_unknown_integer(first, second):
+            return values.number(first) != values.number(second)
         differ = ~integers.is_equal(values.to_int(first), values.to_int(second))
         return may_hold(differ, self.builder.path)
 

@@ -26,8 +26,10 @@ _WIDEST_INTEGER = 2**16
 
 
 def has_unknown_integer(left: Value, right: Value) -> bool:
-    is_unknown = (isinstance(each, QasmBits) and each.pattern is None for each in (left, right))
-    return any(is_unknown) and is_integer(left) and is_integer(right)
+    for each in (left, right):
+        if isinstance(each, QasmBits) and each.pattern is None:
+            return is_integer(left) and is_integer(right)
+    return False
 
 
 def on_unknown_integers(sign: str, left: Value, right: Value) -> Value | None:

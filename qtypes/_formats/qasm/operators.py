@@ -131,7 +131,8 @@ def _on_integers(sign: str, left: Operand, right: Operand) -> Operand:
         a, b = converted(left, type), converted(right, type)
     else:
         # A sum or a product is the same whether its operands wrap now or it wraps later.
-        a, b = (exact(x) if promoted(x) == type else wrapped(x) for x in (left, right))
+        a = exact(left) if promoted(left) == type else wrapped(left)
+        b = exact(right) if promoted(right) == type else wrapped(right)
     result = on_unknown_integers(sign, a, b)
     if result is None:
         result = on_numbers(sign, number(a), number(b))
@@ -214,10 +215,13 @@ def _bitwise(sign: str, left: Operand, right: Operand) -> Operand:
         if (left.kind == "angle") != (right.kind == "angle") and left.width != right.width:
             raise LoadError(f"`{sign}` joins an angle only to as many bits as it has")
         width = max(left.width, right.width)
-        pairs = zip(padded(left, width), padded(right, width))
         kind = left.kind if left.kind == right.kind else "uint"
         if {left.kind, right.kind} == {"bit", "bool"} and width == 1:
             kind = "bool"
+        is_aligned = left.width == right.width or "angle" not in (left.kind, right.kind)
+        if is_aligned and left.pattern is not None and right.pattern is not None:
+            return QasmBits(kind, width, combine(left.pattern, right.pattern))
+        pairs = zip(padded(left, width), padded(right, width))
         return QasmBits.of_bits(kind, tuple(combine(a, b) for a, b in pairs))
     a, b = wrapped(left), wrapped(right)
     result: int | QasmBits
@@ -248,6 +252,9 @@ def _shifted(sign: str, operand: Operand, count: int) -> Operand:
     value = wrapped(operand)
     if isinstance(value, QasmBits) and _keeps_its_width(operand):
         count = min(count, value.width)
+        if value.pattern is not None and value.kind != "int":
+            pattern = value.pattern << count if sign == "<<" else value.pattern >> count
+            return QasmBits.of_number(value.kind, value.width, pattern)
         if sign == "<<":
             return QasmBits.of_bits(value.kind, ((ZERO,) * count + value.bits)[: value.width])
         fill = value.bits[-1] if value.kind == "int" else ZERO

@@ -9,6 +9,7 @@ from qtypes._formats.qasm.values import MACHINE_WIDTH, QasmBits, QasmType, Value
 from qtypes._math.bits import ZERO
 
 PROMOTED_WIDTH = 32  # C computes in `int` where the operands are narrower
+_PLAIN_INT = QasmType("int", PROMOTED_WIDTH)
 
 
 class Unwrapped(NamedTuple):
@@ -46,7 +47,7 @@ def promoted(operand: Operand) -> QasmType:
     if not isinstance(operand, QasmBits):
         return signed_type(operand)
     if operand.width < PROMOTED_WIDTH:
-        return QasmType("int", PROMOTED_WIDTH)
+        return _PLAIN_INT
     if operand.kind == "bit":
         return QasmType("int", operand.width + 1)
     return QasmType(operand.kind, operand.width)
@@ -55,14 +56,16 @@ def promoted(operand: Operand) -> QasmType:
 def signed_type(value: Value) -> QasmType:
     """The narrowest that C would give to a literal of this size."""
     length = value.bit_length() if isinstance(value, int) else len(values.to_int(value).bits)
-    return QasmType(
-        "int", PROMOTED_WIDTH if length < PROMOTED_WIDTH else max(MACHINE_WIDTH, length + 1)
-    )
+    if length < PROMOTED_WIDTH:
+        return _PLAIN_INT
+    return QasmType("int", max(MACHINE_WIDTH, length + 1))
 
 
 def common_type(left: Operand, right: Operand) -> QasmType:
     """C's usual arithmetic conversions: the wider type, and of two as wide, the unsigned."""
     first, second = promoted(left), promoted(right)
+    if first == second:
+        return first
     for literal, (kind, width) in ((left, second), (right, first)):
         if isinstance(literal, int) and kind == "uint" and literal.bit_length() <= (width or 0):
             return QasmType(kind, width)

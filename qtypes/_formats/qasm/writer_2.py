@@ -10,24 +10,10 @@ from typing import NamedTuple
 from typing_extensions import assert_never
 
 from qtypes._formats.conditions import required_values
-from qtypes._formats.layout import BitAddress, RegisterSpec, bit_layout
+from qtypes._formats.layout import NO_EFFECT, BitAddress, RegisterSpec, bit_layout
 from qtypes._formats.qasm.spelling import QasmSpelling, on_one_qubit, summands
 from qtypes._ir import gates
-from qtypes._ir.trace import (
-    Apply,
-    Assign,
-    Detector,
-    Discard,
-    Ensure,
-    If,
-    Measure,
-    New,
-    Op,
-    Reset,
-    Trace,
-    While,
-    bits_in,
-)
+from qtypes._ir.trace import Apply, Assign, If, Measure, New, Op, Reset, Trace, While, bits_in
 from qtypes._math import bits
 from qtypes._math.bits import ONE, ZERO, BitExpr
 from qtypes._support.errors import LoadError
@@ -38,7 +24,7 @@ _MOST_OPEN_BITS = 10
 _MOST_NEEDLESS_BITS = 2  # in a returned register; beyond this, it is split
 
 
-class _Statement(NamedTuple):
+class _GuardedLine(NamedTuple):
     guard: BitExpr
     text: str  # of a measurement, without its target
     site: Site
@@ -92,7 +78,7 @@ class _Qasm2Writer:
                 written[bisect.bisect(starts, position) - 1].add(position)
         return "\n".join(lines) + "\n"
 
-    def _flatten(self, ops: Iterable[Op], guard: BitExpr) -> Iterator[_Statement]:
+    def _flatten(self, ops: Iterable[Op], guard: BitExpr) -> Iterator[_GuardedLine]:
         """No bit is written twice, so a block's condition can be tested again at each statement."""
         qubit = self._spelling.qubit
         for op in ops if guard != ZERO else ():
@@ -102,33 +88,33 @@ class _Qasm2Writer:
                 yield from self._flatten(on_one_qubit(op), guard)
             elif isinstance(op, Measure):
                 place = self._layout.places[op.bit]
-                yield _Statement(guard, f"measure {qubit(op.qubits[0])}", op.site, place)
+                yield _GuardedLine(guard, f"measure {qubit(op.qubits[0])}", op.site, place)
             elif isinstance(op, Reset):
-                yield _Statement(guard, f"reset {qubit(op.qubit)};", op.site)
+                yield _GuardedLine(guard, f"reset {qubit(op.qubit)};", op.site)
             elif isinstance(op, If):
                 condition = self._on_written_bits(op.condition)
                 yield from self._flatten(op.then, guard & condition)
                 yield from self._flatten(op.otherwise, guard & ~condition)
             elif isinstance(op, (While, Assign)):
                 raise LoadError("OpenQASM 2 has no loops", op.site, help='write "qasm3"')
-            elif not isinstance(op, (New, Discard, Ensure, Detector)):
+            elif not isinstance(op, (New, NO_EFFECT)):
                 assert_never(op)
 
-    def _gate(self, op: Apply, guard: BitExpr) -> Iterator[_Statement]:
+    def _gate(self, op: Apply, guard: BitExpr) -> Iterator[_GuardedLine]:
         for call in self._spelling.calls(op):
             if not call.wires:
                 continue  # a global phase, which version 2 cannot say and no run can show
             guards = [guard]
             if call.undoes_itself and len(guard.terms) > 1:
                 guards = summands(guard)
-            yield from (_Statement(each, self._spelling.text(call), op.site) for each in guards)
+            yield from (_GuardedLine(each, self._spelling.text(call), op.site) for each in guards)
 
-    def _compute(self, place: BitAddress, value: BitExpr, site: Site) -> list[_Statement]:
+    def _compute(self, place: BitAddress, value: BitExpr, site: Site) -> list[_GuardedLine]:
         wire = self._spelling.helper()
         helper, value = self._spelling.qubit(wire), self._on_written_bits(value)
         flips = self._flatten([Apply(gates.X, (wire,), site)], value)
-        measure = _Statement(ONE, f"measure {helper}", site, place)
-        return [*flips, measure, _Statement(ONE, f"reset {helper};", site)]
+        measure = _GuardedLine(ONE, f"measure {helper}", site, place)
+        return [*flips, measure, _GuardedLine(ONE, f"reset {helper};", site)]
 
     def _on_written_bits(self, expr: BitExpr) -> BitExpr:
         return bits.substitute(expr, lambda bit: None if bit in self._layout.places else ZERO)

@@ -8,24 +8,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing_extensions import assert_never
 
 from qtypes._formats.conditions import Connectives, required_values
-from qtypes._formats.layout import BitAddress, RegisterSpec, bit_layout, registers_of
+from qtypes._formats.layout import NO_EFFECT, BitAddress, RegisterSpec, bit_layout, registers_of
 from qtypes._formats.qasm.lowering import LibraryCall
 from qtypes._formats.qasm.spelling import QasmSpelling, on_one_qubit, summands
 from qtypes._ir import gates
-from qtypes._ir.trace import (
-    Apply,
-    Assign,
-    Detector,
-    Discard,
-    Ensure,
-    If,
-    Measure,
-    New,
-    Op,
-    Reset,
-    Trace,
-    While,
-)
+from qtypes._ir.trace import Apply, Assign, If, Measure, New, Op, Reset, Trace, While
 from qtypes._math import bits
 from qtypes._math.bits import ONE, ZERO, BitExpr
 from qtypes._support.source import Site
@@ -101,7 +88,7 @@ class _Qasm3Writer:
                 yield from self._while(op)
             elif isinstance(op, Assign):
                 yield from self._assign(op)
-            elif not isinstance(op, (Discard, Ensure, Detector)):
+            elif not isinstance(op, NO_EFFECT):
                 assert_never(op)
 
     def _block(self, ops: Iterable[Op]) -> list[str]:

@@ -285,13 +285,13 @@ class _QiskitReader:
         elif isinstance(operation, qiskit.ControlFlowOp):
             self._control_flow(operation, wires, cells, frame, site)
         elif type(operation).__name__ == "PauliProductMeasurement":
-            self._measure_word(operation.pauli(), wires, cells[0], site)
+            self._measure_pauli(operation.pauli(), wires, cells[0], site)
         elif _is_subroutine(operation):
             self._block(operation.definition, wires, cells, site)
         else:
             builder.apply(self.unitaries.sequence(operation), wires, site)
 
-    def _measure_word(self, pauli: Any, wires: list[int], cell: int, site: Site) -> None:
+    def _measure_pauli(self, pauli: Any, wires: list[int], cell: int, site: Site) -> None:
         label = pauli.to_label()
         acting = {w: letter for w, letter in zip(wires, reversed(label)) if letter != "I"}
         outcome = bits.constant(label.startswith("-"))

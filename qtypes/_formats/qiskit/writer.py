@@ -13,6 +13,7 @@ from typing_extensions import assert_never
 
 from qtypes._formats.conditions import Connectives, required_values
 from qtypes._formats.layout import (
+    NO_EFFECT,
     BitAddress,
     bit_layout,
     pauli_basis_change,
@@ -23,20 +24,7 @@ from qtypes._formats.names import NameSupply
 from qtypes._formats.qiskit.unitaries import standard_classes
 from qtypes._ir import gates
 from qtypes._ir.gates import Gate
-from qtypes._ir.trace import (
-    Apply,
-    Assign,
-    Detector,
-    Discard,
-    Ensure,
-    If,
-    Measure,
-    New,
-    Op,
-    Reset,
-    Trace,
-    While,
-)
+from qtypes._ir.trace import Apply, Assign, If, Measure, New, Op, Reset, Trace, While
 from qtypes._math import bits
 from qtypes._math.bits import BitExpr
 from qtypes._support.errors import LoadError
@@ -107,7 +95,7 @@ class _QiskitWriter:
                     self.write(op.body, in_loop=True)
             elif isinstance(op, Assign):
                 self._assign(op)
-            elif not isinstance(op, (Discard, Ensure, Detector)):
+            elif not isinstance(op, NO_EFFECT):
                 assert_never(op)
 
     def _bit(self, bit: int) -> Any:
