@@ -23,7 +23,7 @@ class NeedsCases(Exception):
 
 
 class QasmBits:
-    """Bits, lowest first, to be read as a `bit` register, a `uint`, an `int` or an `angle`.
+    """A machine word, lowest bit first: a `bit` register, a `uint`, an `int` or an `angle`.
 
     A lone `bit` is of the kind "bool": unlike a `bit[1]`, it has no width to keep.
     """

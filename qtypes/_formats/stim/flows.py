@@ -20,7 +20,7 @@ _SIGN = "s"
 def flow_claim(flow: Any, trace: Trace) -> tuple[Trace, str]:
     """The trace, with idle qubits if the flow is wider, and the type that says it has the flow."""
     before, after = flow.input_copy(), flow.output_copy()
-    start, end = _word(before), _word(after)
+    start, end = _pauli_of(before), _pauli_of(after)
     record = list(named_leaves("rec" if "rec" in trace.results else "out", trace.returned, BitExpr))
     is_negative = before.sign != after.sign
     included: set[int] = set()
@@ -54,7 +54,7 @@ def flow_claim(flow: Any, trace: Trace) -> tuple[Trace, str]:
     return trace, f"{left} -> {prefix}{_product(end)}"
 
 
-def _word(pauli_string: Any) -> Pauli:
+def _pauli_of(pauli_string: Any) -> Pauli:
     qubits = pauli_string.pauli_indices()
     return Pauli.of(("IXYZ"[pauli_string[qubit]] for qubit in qubits), qubits)
 
