@@ -11,13 +11,13 @@ from qtypes._checker.arguments import breaking_arguments
 from qtypes._checker.controlled import separated
 from qtypes._checker.detectors import check_detectors
 from qtypes._checker.flows import pays_off, proved_together
+from qtypes._checker.loops import check_with_loops
 from qtypes._checker.refuted import refuted
 from qtypes._checker.unknown import out_of_time, stuck, too_hard, unread
 from qtypes._checker.verdict import PROVED, Verdict, combined, diagnostics_of, warnings_of
 from qtypes._engine.flatten import contains, has_loops
 from qtypes._engine.goal import Refutation
 from qtypes._engine.job import ANY_STATE, Job, Problem, declared_arrows
-from qtypes._engine.loops import Analysis
 from qtypes._ir.trace import Argument, Detector, Ensure, Trace, While, walk
 from qtypes._math.bits import ONE, BitExpr
 from qtypes._support.budget import Budget, OutOfTime
@@ -52,7 +52,7 @@ def _check_job(trace: Trace, job: Job, budget: Budget, atol: float) -> Verdict:
     """A proof has no diagnostic of its own."""
     try:
         if has_loops(trace):
-            return Analysis(trace, job, budget, atol).verdict()
+            return check_with_loops(trace, job, budget, atol)
         with lent(budget):
             problem = Problem(trace, job, budget, atol)
             goal, answer = problem.solve()

@@ -6,13 +6,13 @@ from collections.abc import Sequence
 from functools import partial
 
 from qtypes._checker.infer_arrows import arrows_text
+from qtypes._checker.infer_loops import arrows_of, output_of
 from qtypes._checker.signs import Signs
 from qtypes._checker.state_text import state_text
 from qtypes._checker.type import Type
 from qtypes._engine.flatten import flatten, has_loops
 from qtypes._engine.goal import Goal
 from qtypes._engine.job import inputs_of
-from qtypes._engine.loops.infer import arrows_of, output_of
 from qtypes._engine.portfolio import versions
 from qtypes._engine.refining import refined
 from qtypes._engine.simplify import rounded

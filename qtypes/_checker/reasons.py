@@ -55,6 +55,8 @@ _CLAUSES = {
     Reason.DETECTOR_ON_CONDITIONAL: (
         "they depend on a conditional operation that is not a Pauli gate"
     ),
+    Reason.NO_INVARIANT: "no invariant was found that proves it",
+    Reason.NEEDS_MORE_ROUNDS: "a run with more rounds may break it",
     Reason.NOT_CLIFFORD_PROGRAMS: (
         "they are not Clifford programs with Pauli corrections on parities"
     ),

@@ -7,18 +7,18 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from qtypes._checker.infer_arrows import arrows_text
+from qtypes._checker.infer_loops import arrows_of, output_of
 from qtypes._checker.state_text import EITHER, Signed, meet_text, state_text
 from qtypes._checker.wording import BitNames
 from qtypes._engine.flatten import Flattener
-from qtypes._engine.goal import Goal
+from qtypes._engine.goal import Claim, Goal
 from qtypes._engine.job import ANY_STATE, inputs_of
-from qtypes._engine.loops.infer import after_operations
 from qtypes._engine.refining import refined
 from qtypes._engine.stabilizer.case import Resources, StabilizerCase
 from qtypes._engine.stabilizer.execution import execute
 from qtypes._engine.stabilizer.summary import summarize
 from qtypes._engine.tuning import FEW_CASES
-from qtypes._ir.trace import Assign, Trace, While, walk
+from qtypes._ir.trace import Assign, Trace, While, live_after, walk
 from qtypes._math import bits
 from qtypes._support.budget import WORK_PER_SECOND, Budget
 from qtypes._support.deadlines import lent
@@ -56,14 +56,19 @@ def snapshots(
     naming = BitNames(trace, variables.names)
     outcomes = {number: naming(number) for number in naming.measurements}
     names = {**{n: naming(n) for n in (*trace.bit_inputs, *variables.names)}, **outcomes}
-    flattener = Flattener(trace)
+    flattener = Flattener[Claim](trace)
     goal = Goal(flattener.ops, start, len(trace.qubit_names), variables.count)
     cases = [StabilizerCase(goal, Resources(budget, goal.bits, FEW_CASES - 1))]
     taken: dict[int, Snapshot] = {}
+    is_arrow = state is None and bool(trace.inputs)
     done, allowance = 0, float(_WORK_TO_REFINE)
     for count in sorted(set(after)):
         if any(isinstance(op, (While, Assign)) for op in walk(trace.ops[done:count])):
-            taken[count] = Snapshot(*after_operations(trace, state, count, budget), outcomes)
+            wires = tuple(live_after(trace, count))
+            so_far = _prefix(trace, count, wires)
+            found = output_of(so_far, ANY_STATE if state is None else state, budget)
+            text = arrows_of(so_far, budget) if is_arrow else found.text
+            taken[count] = Snapshot(wires, text, found.parts, found.eigens, found.lost, outcomes)
             continue
         resume = len(flattener.ops)
         list(execute(flattener.extend(trace.ops[done:count]), cases, resume))
@@ -74,16 +79,17 @@ def snapshots(
             summary = refined(summary, goal, cases, budget)
         allowance -= budget.spent - before
         eigens = [(operator, _sign_text(sign, names)) for operator, sign in summary.eigens]
-        if state is None and trace.inputs:
-            so_far = dataclasses.replace(
-                trace, ops=trace.ops[:count], outputs=wires, results={}, returned=()
-            )
-            text = arrows_text(so_far, budget, outcomes)
+        if is_arrow:
+            text = arrows_text(_prefix(trace, count, wires), budget, outcomes)
         else:
             text = state_text(wires, summary.parts, eigens, summary.lost)
         lost = frozenset(summary.lost)
         taken[count] = Snapshot(wires, text, summary.parts, eigens, lost, outcomes)
     return [taken[count] for count in after]
+
+
+def _prefix(trace: Trace, count: int, live: tuple[int, ...]) -> Trace:
+    return dataclasses.replace(trace, ops=trace.ops[:count], outputs=live, results={}, returned=())
 
 
 def _sign_text(sign: bits.BitExpr, names: Mapping[int, str]) -> str:

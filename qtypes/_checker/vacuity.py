@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from qtypes._engine.flatten import has_loops
 from qtypes._engine.job import Denied, Job, Problem
-from qtypes._engine.loops import Analysis
+from qtypes._engine.loops import LoopAnalysis
 from qtypes._engine.loops.claims import is_proof
 from qtypes._ir.trace import Ensure, Trace, walk
 from qtypes._math.bits import ONE
@@ -94,7 +94,7 @@ def _denials(state: State | None, any_name: bool = False) -> Iterator[tuple[Stat
 def _is_proved(trace: Trace, job: Job, budget: Budget, atol: float) -> bool:
     with contextlib.suppress(TooHard, LimitError):
         if has_loops(trace):
-            return Analysis(trace, job, budget, atol).is_proved()
+            return LoopAnalysis(trace, job, budget, atol).is_quickly_proved()
         with lent(budget):
             return is_proof(Problem(trace, job, budget, atol).solve()[1])
     return False

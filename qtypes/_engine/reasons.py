@@ -59,6 +59,9 @@ class Reason(Enum):
     DETECTOR_ON_PARAMETER = auto()
     DETECTOR_ON_PRODUCT = auto()
     DETECTOR_ON_CONDITIONAL = auto()
+    # Loops.
+    NO_INVARIANT = auto()
+    NEEDS_MORE_ROUNDS = auto()
     # Pairs of programs.
     NOT_CLIFFORD_PROGRAMS = auto()
     FLOWS_DIFFER = auto()

@@ -41,6 +41,21 @@ WIDEST_BOND = 96  # of a matrix product state
 MOST_PAULI_TERMS = 4096
 MOST_PAULI_TERM_STEPS = 3_000_000  # the length of a sum, added up over the steps
 
+# Loops.
+MORE_ROUNDS = (3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024)
+ROUNDS_TO_REPEAT = (2, 6, 20, 70)  # within which a loop's effect is looked for a second time
+ROUNDS_TO_GUESS_FROM = 3  # for `infer`
+ROUNDS_FOR_A_PAIR = (16, 56, 200, 800, 3200)
+WIDEST_REPEATING_LOOP = 12  # wires
+MOST_UNROLLED = 500_000  # operations
+MOST_UNROLLED_OF_A_PAIR = 300_000
+A_QUARTER = Share(1 / 4)
+AN_EIGHTH = Share(1 / 8)
+FOR_A_FEW_ROUNDS = Share(at_most=3 * WORK_PER_SECOND)
+TO_FIND_A_RUN = Share(1 / 8, at_most=3 * WORK_PER_SECOND)
+WORK_FOR_ONE_DEPTH = 10 * WORK_PER_SECOND
+WORK_TO_GUESS_AN_INVARIANT = 3 * WORK_PER_SECOND  # at one point, beyond stabilizers
+
 # Shares of the work.
 BRIEFLY = Share(at_most=0.5 * WORK_PER_SECOND)  # for a method that comes before dense vectors
 A_THIRD = Share(1 / 3)

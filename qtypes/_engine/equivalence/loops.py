@@ -4,18 +4,17 @@ from __future__ import annotations
 
 import dataclasses
 import itertools
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping
 
+from qtypes._engine import tuning
 from qtypes._engine.equivalence.pair import Pair, pair_of
-from qtypes._engine.loops.paths import with_values
-from qtypes._engine.reasons import OutOfReach, Reason
+from qtypes._engine.goal import condition_of, unguarded
+from qtypes._engine.loops.paths import LoopNest, Point, Unroller, with_values
+from qtypes._engine.reasons import OutOfReach
 from qtypes._ir.gates import X
 from qtypes._ir.trace import (
     Apply,
-    Assign,
     Detector,
-    Discard,
     Ensure,
     If,
     Measure,
@@ -27,13 +26,10 @@ from qtypes._ir.trace import (
     walk,
     written_bits,
 )
-from qtypes._math.bits import ONE, ZERO, BitExpr, bit, select, substitute, support
+from qtypes._math.bits import ONE, ZERO, BitExpr, bit, support
 from qtypes._support.budget import Budget
 from qtypes._support.source import NOWHERE
 from qtypes._types.syntax import State
-
-_ROUNDS = (16, 56, 200, 800, 3200)
-_MOST_OPERATIONS = 300_000
 
 
 def are_identical(f: Trace, g: Trace, budget: Budget) -> bool:
@@ -41,7 +37,7 @@ def are_identical(f: Trace, g: Trace, budget: Budget) -> bool:
 
     def shapes(trace: Trace) -> Iterator[object]:
         yield trace.inputs, trace.outputs, trace.bit_inputs, bits_in(trace.returned)
-        for op in budget.paced(walk(trace.ops), 4):
+        for op in budget.paced(walk(trace.ops), 3):
             if isinstance(op, If):
                 yield op.condition, len(op.then), len(op.otherwise)
             elif isinstance(op, While):
@@ -60,96 +56,75 @@ def unrollings(
     Each program raises a flag of its own in the runs that it cuts short. So those runs count in
     full as a difference, which is the most that they could go on to make.
     """
-    for rounds in _ROUNDS:
+    for rounds in tuning.ROUNDS_FOR_A_PAIR:
         try:
             first, second = (
-                _Unroller(trace, rounds, budget).flagged(side) for side, trace in enumerate((f, g))
+                _LatchingUnroller(trace, rounds, budget).flagged(side)
+                for side, trace in enumerate((f, g))
             )
         except OutOfReach:
             return
         yield rounds, dataclasses.replace(pair_of(first, second, given, budget, atol), flags=2)
 
 
-class _Latch(NamedTuple):
-    """A new bit for a value, so that the outcomes which it was made from can be forgotten."""
+class _LatchingUnroller(Unroller):
+    """For thousands of rounds, over which guards and values must not grow.
 
-    bit: int
-    value: BitExpr
+    After each round, the values are latched: copied to new bits, by way of a spare qubit, so that
+    the outcomes which they were made from can be forgotten.
+    """
 
-
-class _Unroller:
     def __init__(self, trace: Trace, rounds: int, budget: Budget) -> None:
-        self._trace, self._rounds, self._budget = trace, rounds, budget
-        self._bits = itertools.count(len(trace.bit_names))
-        self._values = dict.fromkeys(set(range(len(trace.bit_names))) - set(trace.bit_inputs), ZERO)
-        self._steps: list[tuple[BitExpr, Apply | Measure | Reset] | _Latch] = []
-        self._cut = ZERO
+        super().__init__(LoopNest(trace), {}, {}, budget)
+        self._rounds_of_each, self._most_ops = rounds, tuning.MOST_UNROLLED_OF_A_PAIR
+        self._spare = len(trace.qubit_names)
+        self._latches: dict[int, BitExpr] = {}
+        self._cut_short = ZERO
 
     def flagged(self, side: int) -> Trace:
-        trace, spare = self._trace, len(self._trace.qubit_names)
-        self._run(trace.ops, ONE, in_loop=False)
-        flags = (ZERO, self._cut) if side else (self._cut, ZERO)
+        trace, path = self.nest.trace, self.from_start()
+        flags = (ZERO, self._cut_short) if side else (self._cut_short, ZERO)
         returned = with_values(trace.returned, self._values), flags
         read = support(*bits_in(returned))
-        ops: list[Op] = []
-        for step in self._budget.paced(reversed(self._steps), 2):
-            if not isinstance(step, _Latch):
-                guard, op = step
-            elif step.bit in read:
-                ops += Reset(spare, NOWHERE), Measure((spare,), "Z", step.bit, NOWHERE)
-                guard, op = step.value, Apply(X, (spare,), NOWHERE)
-            else:
+        ops: list[Op] = []  # last first, so that a latch which nothing reads can be left out
+        for step in self._budget.paced(reversed(path), 3):
+            if isinstance(step, Point):
                 continue
+            guard, op = condition_of(step), unguarded(step)
+            if isinstance(op, Measure) and op.bit in self._latches:
+                if op.bit not in read:
+                    continue
+                ops += Reset(self._spare, NOWHERE), op
+                guard, op = self._latches[op.bit], Apply(X, op.qubits, NOWHERE)
             read |= support(guard)
             ops.append(op if guard == ONE else If(guard, [op], [], op.site))
         return dataclasses.replace(
             trace,
             ops=ops[::-1],
             qubit_names=[*trace.qubit_names, ""],
-            bit_names=[*trace.bit_names, *[""] * (next(self._bits) - len(trace.bit_names))],
+            bit_names=[*trace.bit_names, *[""] * (len(self.bit_names) - len(trace.bit_names))],
             returned=returned,
         )
-
-    def _value(self, expr: BitExpr) -> BitExpr:
-        return substitute(expr, self._values.get)
 
     def _latched(self, value: BitExpr) -> BitExpr:
         if value.is_parity and len(value.terms) < 2:
             return value
-        self._steps.append(latch := _Latch(next(self._bits), value))
-        return bit(latch.bit)
+        number = len(self.bit_names)
+        self.bit_names.append("")
+        self._latches[number] = value
+        self.ops.append(Measure((self._spare,), "Z", number, NOWHERE))
+        return bit(number)
 
-    def _block(self, ops: Sequence[Op], guard: BitExpr, taken: BitExpr, in_loop: bool) -> list[int]:
-        """Runs it where both are 1. Gives the bits that it writes."""
-        before = {number: self._value(bit(number)) for number in written_bits(ops)}
-        self._run(ops, guard & taken, in_loop)
-        for number, old in before.items():
-            self._values[number] = select(taken, self._value(bit(number)), old)
-        return list(before)
+    def _merge(self, condition: BitExpr, changed: Mapping[int, BitExpr], first_bit: int) -> None:
+        """A latch, unlike an outcome, may be 1 where its arm is not taken."""
+        super()._merge(condition, changed, first_bit=len(self.bit_names))
 
-    def _run(self, ops: Sequence[Op], guard: BitExpr, in_loop: bool) -> None:
-        if len(self._steps) > _MOST_OPERATIONS:
-            raise OutOfReach(Reason.PAIR_TOO_BIG)
-        for op in self._budget.paced(ops, 2) if guard != ZERO else ():
-            if isinstance(op, (Apply, Reset)):
-                self._steps.append((guard, op))
-            elif isinstance(op, Discard) and in_loop:  # the next round needs the wire
-                self._steps.append((guard, Reset(op.qubit, op.site)))
-            elif isinstance(op, Measure):
-                self._steps.append((guard, new := dataclasses.replace(op, bit=next(self._bits))))
-                self._values[op.bit] = bit(new.bit)
-            elif isinstance(op, Assign):
-                self._values.update(list(zip(op.bits, map(self._value, op.values))))
-            elif isinstance(op, If):
-                condition = self._value(op.condition)
-                self._block(op.then, guard, condition, in_loop)
-                self._block(op.otherwise, guard, ~condition, in_loop)
-            elif isinstance(op, While):
-                self._loop(op, guard)
-
-    def _loop(self, loop: While, guard: BitExpr) -> None:
+    def _loop(self, op: While, guard: BitExpr) -> None:
         guard = self._latched(guard)
-        for _ in range(self._rounds):
-            for number in self._block(loop.body, guard, self._value(loop.condition), in_loop=True):
-                self._values[number] = self._latched(self._values[number])
-        self._cut = self._latched(self._cut | guard & self._value(loop.condition))
+        self._round_numbers.append(0)
+        for _ in range(self._rounds_of_each):
+            self._branch(If(op.condition, op.body, (), op.site), guard)
+            for number in written_bits(op.body):
+                self._values[number] = self._latched(self._value(bit(number)))
+        self._round_numbers.pop()
+        self._cut_short = self._latched(self._cut_short | guard & self._value(op.condition))

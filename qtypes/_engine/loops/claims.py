@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 
 from qtypes._engine.goal import Answer, Claim, Goal, GoalOp, Refutation, unguarded
 from qtypes._engine.job import Job, Problem
-from qtypes._engine.loops.paths import Loop, Path, Point, Walker, with_values
+from qtypes._engine.loops.paths import Loop, Path, Point, PointKind, Unroller, with_values
 from qtypes._ir.formula import Condition, Fact, Precondition
 from qtypes._ir.trace import Trace, bits_in
 from qtypes._math.bits import ONE, ZERO, BitExpr, support
@@ -24,17 +24,17 @@ _ROUNDING_PER_OPERATION = 4e-15
 
 
 class Claims:
-    """For the paths that a walker has made so far."""
+    """For the paths that an unroller has made so far."""
 
-    def __init__(self, walker: Walker, job: Job, budget: Budget, atol: float) -> None:
+    def __init__(self, unroller: Unroller, job: Job, budget: Budget, atol: float) -> None:
         self.job = job
-        trace = dataclasses.replace(walker.shape.trace, ops=(), bit_names=list(walker.bit_names))
+        trace = dataclasses.replace(unroller.nest.trace, ops=(), bit_names=list(unroller.bit_names))
         self.problem = Problem(trace, Job(job.precondition, None), budget, atol)
         self.problem.job = dataclasses.replace(job, assuming=ONE)
         # The bits that never change, and those that the output's type may name.
         self.fixed = [*trace.bit_inputs, *range(len(trace.bit_names), self.problem.variables.count)]
         named = bits_in((*trace.results.values(), trace.returned))
-        self.results = support(*named, job.assuming) & walker.mutable
+        self.results = support(*named, job.assuming) & unroller.mutable
 
     def goal(self, start: Precondition, ops: Sequence[GoalOp], atol: float) -> Goal:
         return dataclasses.replace(self.problem.goal(start), ops=ops, atol=atol)
@@ -65,7 +65,7 @@ class Claims:
         )
 
 
-def never(kind: str, loop: Loop | None = None) -> ClaimsAt:
+def never(kind: PointKind, loop: Loop | None = None) -> ClaimsAt:
     """That no run reaches a point of this kind."""
     return lambda at: (
         [Claim(NEVER, at.guard)] if at.kind == kind and loop in (None, at.loop) else []

@@ -1,4 +1,8 @@
-"""What is known at a place in a loop: eigen-operators, parities among signs and bits, and parts."""
+"""The abstract domain for loop invariants.
+
+An element has operators of which the state is an eigenstate, affine relations over GF(2) among
+their signs and the program's bits (as in Karr's analysis), and a partition into separable parts.
+"""
 
 from __future__ import annotations
 
@@ -6,6 +10,7 @@ import dataclasses
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
+from qtypes._engine import tuning
 from qtypes._engine.goal import Claim, Goal, unguarded
 from qtypes._engine.loops.claims import NEVER, Claims, is_proof, no_claims, ops_of
 from qtypes._engine.loops.paths import Path, Point, points
@@ -34,10 +39,9 @@ from qtypes._math.pauli import Operator, Pauli, PauliSum, mask_of, ones
 from qtypes._math.pauli_groups import Stabilizers
 from qtypes._math.sat import satisfy
 from qtypes._math.span import Span
-from qtypes._support.budget import WORK_PER_SECOND, Budget
+from qtypes._support.budget import Budget
 
-_WORK_TO_GUESS = 3 * WORK_PER_SECOND
-_SAME_SUM = 1e-12
+_SAME_SUM = 1e-12  # the tolerance on coefficients
 
 Signed = tuple[Operator, BitExpr]
 
@@ -53,7 +57,7 @@ class Known:
 
     @property
     def strength(self) -> tuple[int, int, int]:
-        """Of the result of `joined`. A weaker one differs in at least one of these."""
+        """Falls whenever `joined` loses something, so it shows when a fixed point is reached."""
         terms = {t for _, value in (*self.eigens, *self.keys.items()) for t in value.terms}
         return len(self.eigens), len(self.keys) - len(terms), len(self.parts)
 
@@ -131,7 +135,7 @@ class Observer:
         self._fixed = claims.fixed
         self._budget = claims.problem.budget
         self.has_lost_precision = False
-        self.looks_further = True  # than stabilizers do
+        self.goes_beyond_stabilizers = True
 
     def joined(self, first: Known | None, second: Known | None) -> Known | None:
         if first is None or second is None:
@@ -160,21 +164,21 @@ class Observer:
         ]
         summaries = [summarize([case], wires) for case in cases]
         lost = {wire for summary in summaries for wire in summary.lost}
-        further = _Further(goal, guard, wires, lost)
+        beyond = _BeyondStabilizers(goal, guard, wires, lost)
         if lost or any(case.loss for case in cases):
             self.has_lost_precision = True
-            if self.looks_further:
-                with self._budget.share(_WORK_TO_GUESS):
-                    further.look(cases, self._budget)
+            if self.goes_beyond_stabilizers:
+                with self._budget.share(tuning.WORK_TO_GUESS_AN_INVARIANT):
+                    beyond.look(cases, self._budget)
         known = None
-        for case, summary in zip(cases, summaries) if further.is_reached else ():
+        for case, summary in zip(cases, summaries) if beyond.is_reached else ():
             eigens = summary.eigens + [
                 (operator, case.resources.new_bit() if sign is None else case.resolve(sign))
-                for operator, sign in further.eigens
+                for operator, sign in beyond.eigens
             ]
-            parts = _refined(summary.parts, further.cuts)
+            parts = _refined(summary.parts, beyond.separable)
             own = self._solved(
-                case, guard, Known(eigens, {}, parts, frozenset(further.lost)), values
+                case, guard, Known(eigens, {}, parts, frozenset(beyond.lost)), values
             )
             known = self.joined(known or own, own)
         return known
@@ -211,7 +215,7 @@ class Observer:
         )
 
 
-class _Further:
+class _BeyondStabilizers:
     """What the provers beyond Clifford see of the wires that stabilizers have lost."""
 
     def __init__(self, goal: Goal, guard: BitExpr, wires: Sequence[int], lost: set[int]) -> None:
@@ -222,7 +226,7 @@ class _Further:
         self._measured = {wire for op in actions if isinstance(op, Measure) for wire in op.qubits}
         self.is_reached = True
         self.eigens: list[tuple[Operator, BitExpr | None]] = []
-        self.cuts: list[Sequence[int]] = []  # each is separable from the other wires
+        self.separable: list[Sequence[int]] = []  # each is separable from the other wires
 
     def look(self, cases: Sequence[StabilizerCase], budget: Budget) -> None:
         from qtypes._engine.dense import describe
@@ -235,7 +239,7 @@ class _Further:
             piece = sliced(self._with(Condition((Split(tuple(zip(wires))),))), budget)
             if description := describe(piece, wires, budget, self._guard):
                 self.eigens += description.eigens
-                self.cuts += description.parts
+                self.separable += description.parts
                 self.lost -= set(wires)
                 is_seen = True
         if not is_seen and self._holds(NEVER, budget):
@@ -244,7 +248,7 @@ class _Further:
         for wire, value in basis_values(self._goal, budget).items() if self.lost else ():
             if wire in self.lost:
                 self.eigens.append((Pauli(0, 1 << wire), value))
-                self.cuts.append([wire])
+                self.separable.append([wire])
                 self.lost.remove(wire)
         lost, live = mask_of(self.lost), mask_of(self._wires)
         for eigen in start.eigens:
@@ -260,7 +264,7 @@ class _Further:
                 and mask_of(factor) & lost
                 and self._holds(Condition((Split((factor, rest)),)), budget)
             ):
-                self.cuts.append(factor)
+                self.separable.append(factor)
 
     def _with(self, formula: Formula) -> Goal:
         return dataclasses.replace(self._goal, ops=[*self._goal.ops, Claim(formula, self._guard)])
@@ -276,11 +280,11 @@ def _has_a_sign(cases: Sequence[StabilizerCase], operator: Operator) -> bool:
 
 
 def _refined(
-    parts: Iterable[Sequence[int]], cuts: Sequence[Sequence[int]]
+    parts: Iterable[Sequence[int]], separable: Sequence[Sequence[int]]
 ) -> list[tuple[int, ...]]:
     inside: dict[int, list[int]] = {}
-    for number, cut in enumerate(cuts):
-        for wire in cut:
+    for number, group in enumerate(separable):
+        for wire in group:
             inside.setdefault(wire, []).append(number)
     found: dict[tuple[int, ...], list[int]] = {}
     for number, part in enumerate(parts):

@@ -1,7 +1,8 @@
-"""Proof by induction: each loop is cut at one place, where an invariant holds in every round.
+"""Floyd's inductive assertions: each loop is cut at one place, where an invariant always holds.
 
-The invariants are guessed, by going round until nothing changes, and from an `ensure` at the cut.
-The provers then check every path from a cut to the next, so a bad guess can only lose a proof.
+The invariants are guessed, by abstract interpretation to a fixed point (`domain.py`) and from an
+`ensure` at the cut. The provers then check every path from a cut to the next, so a bad guess can
+only lose a proof.
 
 A path from a cut starts from pure states, though the real one may be entangled with qubits that
 are out of reach. Projecting those on any state keeps each condition that was true, and projecting
@@ -21,9 +22,18 @@ from qtypes._engine.goal import Claim, Guarded
 from qtypes._engine.job import Job
 from qtypes._engine.loops.claims import Claims, ClaimsAt, is_proof, never, ops_of
 from qtypes._engine.loops.domain import Known, Observer, Signed, parts_around
-from qtypes._engine.loops.paths import Loop, Path, Point, Shape, Walker, points, with_values
+from qtypes._engine.loops.paths import (
+    Loop,
+    LoopNest,
+    Path,
+    Point,
+    Unroller,
+    ensure_with_values,
+    points,
+)
 from qtypes._engine.portfolio import decide
 from qtypes._engine.slicing import light_cone, only
+from qtypes._engine.tuning import A_THIRD
 from qtypes._ir.formula import (
     Atom,
     Condition,
@@ -44,14 +54,14 @@ from qtypes._math.pauli_groups import Stabilizers
 from qtypes._math.sat import satisfy
 from qtypes._support.budget import Budget
 
-_MEAN_ROUNDS = 16
+_MEAN_ROUNDS = 16  # a loop ends soon if each round ends it with a chance of one in so many
 
 
-def cuts_after_ensures(shape: Shape) -> dict[Loop, int]:
+def cuts_after_ensures(nest: LoopNest) -> dict[Loop, int]:
     """For each loop with an `ensure` in its body, the place after the first few in a row."""
     cuts: dict[Loop, int] = {}
-    for loop in shape.loops:
-        for index, op in enumerate(loop.body):
+    for loop in nest.loops:
+        for index, op in enumerate(loop.op.body):
             if isinstance(op, Ensure) and op.kind == "ensure" and cuts.get(loop, index) == index:
                 cuts[loop] = index + 1
     return cuts
@@ -69,21 +79,21 @@ class _Cut:
 
 class Induction:
     def __init__(
-        self, shape: Shape, job: Job, places: dict[Loop, int], budget: Budget, atol: float
+        self, nest: LoopNest, job: Job, places: dict[Loop, int], budget: Budget, atol: float
     ) -> None:
         self._budget = budget
-        walker = Walker(shape, {}, places, budget)
-        self._first = walker.from_start()
+        unroller = Unroller(nest, {}, places, budget)
+        self._first = unroller.from_start()
         self.cuts: dict[Loop, _Cut] = {}
         pending = list(points(self._first, "cut"))
         for point in pending:
             if (loop := point.loop) and loop not in self.cuts:
-                before = loop.body[: places.get(loop, 0)]
+                before = loop.op.body[: places.get(loop, 0)]
                 ensures = [op for op in before if isinstance(op, Ensure) and op.kind == "ensure"]
-                self.cuts[loop] = _Cut(point.live, walker.from_cut(loop, point.live), ensures)
+                self.cuts[loop] = _Cut(point.live, unroller.from_cut(loop, point.live), ensures)
                 pending += points(self.cuts[loop].path, "cut")
-        self.claims = Claims(walker, job, budget, atol)
-        self._find_live_bits(walker.mutable)
+        self.claims = Claims(unroller, job, budget, atol)
+        self._find_live_bits(unroller.mutable)
         self.observer = Observer(self.claims)
         self._input = self.claims.problem.inputs.relaxed
         self.is_sound = False  # whether the invariants are proved
@@ -123,6 +133,17 @@ class Induction:
 
     # Guessing
 
+    def with_invariants(self) -> Induction:
+        """What stabilizers alone find is weaker, but may be proved if the rest takes too long."""
+        for beyond_stabilizers in (True, False):
+            self.observer.goes_beyond_stabilizers = beyond_stabilizers
+            with self._budget.share(A_THIRD.of(self._budget)):
+                self.solve(self.claims.problem.inputs.relaxed)
+            if self.is_sound:
+                break
+        self.observer.goes_beyond_stabilizers = True
+        return self
+
     def solve(self, start: Precondition) -> None:
         """Finds invariants for the runs from this input."""
         self._input, self.is_sound = start, False
@@ -146,7 +167,7 @@ class Induction:
         return self.observer.at_the_end(self._paths())
 
     def _start_at(self, loop: Loop, cut: _Cut, known: Known) -> Precondition | None:
-        """None if the invariant is false, as it is only where no run gets."""
+        """None if the invariant is false, which it can be only if no run gets to the cut."""
         eigens: list[Signed] = []
         facts = [self._input.admits, *(~(key ^ value) for key, value in known.keys.items())]
         facts += [] if cut.ensures else [loop.op.condition]
@@ -162,7 +183,7 @@ class Induction:
                 elif isinstance(atom, Fact):
                     facts.append(substitute(atom.value, named.get))
                 else:
-                    parts = _cut_by(parts, atom)
+                    parts = _split_by(parts, atom)
         group, kept = Stabilizers(), list[Eigen]()
         for operator, sign in (*eigens, *known.eigens):
             if not isinstance(operator, Pauli):
@@ -180,8 +201,7 @@ class Induction:
 
     def _ensured(self, cut: _Cut, values: dict[int, BitExpr]) -> Iterator[Condition]:
         for ensure in cut.ensures:
-            scope = {name: with_values(value, values) for name, value in ensure.scope.items()}
-            here = dataclasses.replace(ensure, scope=scope)
+            here = ensure_with_values(ensure, values)
             yield from _conjuncts(self.claims.problem.formula_of(here, cut.live))
 
     # Proving
@@ -226,7 +246,7 @@ class Induction:
         # An error within `atol` is allowed if the number of times that it can come has a bound.
         atol = self.claims.problem.atol / math.sqrt(1 + _MEAN_ROUNDS * len(self.cuts))
         return (
-            not any(loop.is_nested for loop in self.cuts)
+            not any(loop.depth > 1 for loop in self.cuts)
             and self.proves(self.claims.of_job, atol)
             and all(map(self._ends_soon, self.cuts))
         )
@@ -252,7 +272,7 @@ def _conjuncts(formula: Formula) -> Iterator[Condition]:
             yield from _conjuncts(part)
 
 
-def _cut_by(parts: Sequence[tuple[int, ...]], split: Split) -> list[tuple[int, ...]]:
+def _split_by(parts: Sequence[tuple[int, ...]], split: Split) -> list[tuple[int, ...]]:
     """A part with a wire that the split leaves out stays whole: that wire could be on any side."""
     found: list[tuple[int, ...]] = []
     for part in parts:

@@ -1,20 +1,24 @@
 """Straight-line paths through a trace with loops, which are unrolled or else cut.
 
-Each measurement on a path gets a new bit. The trace's own bits stand for the values that they have
-where the path begins.
+A path is in static single assignment form: each measurement on it gets a new bit. The trace's own
+bits stand for the values that they have where the path begins.
 """
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import itertools
 from collections import ChainMap
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Literal
+from typing import Literal, NamedTuple
 
-from qtypes._engine.goal import Action, Guarded
+from qtypes._engine.flatten import Flattener
+from qtypes._engine.goal import Action
+from qtypes._engine.reasons import OutOfReach, Reason
+from qtypes._engine.tuning import MOST_UNROLLED
 from qtypes._ir.trace import (
     Apply,
     Assign,
@@ -22,7 +26,6 @@ from qtypes._ir.trace import (
     Ensure,
     If,
     Measure,
-    New,
     Op,
     Reset,
     Trace,
@@ -32,76 +35,62 @@ from qtypes._ir.trace import (
 from qtypes._math.bits import ONE, ZERO, BitExpr, bit, select, substitute
 from qtypes._support.budget import Budget
 
-_MOST_OPERATIONS = 500_000
+PointKind = Literal["ensure", "round", "skip", "leave", "cut", "end"]
 
 
-class TooLong(Exception):
-    """Unrolling has made too many operations."""
+class _Position(NamedTuple):
+    block: Sequence[Op]
+    offset: int
 
 
 @dataclass(eq=False)
 class Loop:
-    """A `While` in its place. The same operation may stand in several."""
-
     op: While
-    # The blocks around it, outermost first, each with the position of what leads here.
-    blocks: tuple[tuple[Block, int], ...]
-    body: Block = field(default_factory=list)
+    # Outermost first: where each `If` and `While` around it stands, and then the loop itself.
+    positions: tuple[_Position, ...]
 
     @cached_property
     def rounds_before(self) -> int:
         """A front end may have put the first rounds before the loop, where their sites show it."""
-        block, index = self.blocks[-1]
-        earlier = itertools.takewhile(lambda op: not isinstance(op, Loop), reversed(block[:index]))
+        block, offset = self.positions[-1]
+        earlier = itertools.takewhile(lambda op: type(op) is not While, reversed(block[:offset]))
         before, inside = (
             [op.site for op in ops if isinstance(op, (Apply, Measure, Reset))]
-            for ops in (earlier, self.body)
+            for ops in (earlier, self.op.body)
         )
         if not inside or not inside[0].line:
             return 0
         return before.count(inside[0]) // inside.count(inside[0])
 
     @property
-    def is_nested(self) -> bool:
-        return any(isinstance(block[index], Loop) for block, index in self.blocks[:-1])
+    def depth(self) -> int:
+        """1 for a loop that is inside no other."""
+        return sum(isinstance(block[offset], While) for block, offset in self.positions)
 
 
-@dataclass
-class Branch:
-    op: If
-    then: Block
-    otherwise: Block
-
-
-Block = list[Op | Loop | Branch]
-
-
-class Shape:
-    """A trace's operations, with each loop known by its place."""
+class LoopNest:
+    """A trace's loops. One `While` may stand in several places, so each place gets a copy."""
 
     def __init__(self, trace: Trace) -> None:
         self.trace = trace
         self.loops: list[Loop] = []  # each after those inside it
-        self.top = self._fill([], trace.ops, ())
+        self.ops = self._copied(trace.ops, ())
+        self._by_id = {id(loop.op): loop for loop in self.loops}
 
-    def _fill(
-        self,
-        block: Block,
-        ops: Sequence[Op],
-        around: tuple[tuple[Block, int], ...],
-    ) -> Block:
-        for index, op in enumerate(ops):
-            here = (*around, (block, index)) if isinstance(op, (If, While)) else ()
+    def loop_of(self, op: While) -> Loop:
+        return self._by_id[id(op)]
+
+    def _copied(self, ops: Sequence[Op], around: tuple[_Position, ...]) -> list[Op]:
+        block = list(ops)
+        for offset, op in enumerate(ops):
             if isinstance(op, If):
-                arms = (self._fill([], arm, here) for arm in (op.then, op.otherwise))
-                block.append(Branch(op, *arms))
+                here = (*around, _Position(block, offset))
+                then, otherwise = self._copied(op.then, here), self._copied(op.otherwise, here)
+                block[offset] = dataclasses.replace(op, then=then, otherwise=otherwise)
             elif isinstance(op, While):
-                loop = Loop(op, here)
-                self._fill(loop.body, op.body, here)
-                self.loops.append(loop)
-                block.append(loop)
-            else:
-                block.append(op)
+                here = (*around, _Position(block, offset))
+                block[offset] = copy = dataclasses.replace(op, body=self._copied(op.body, here))
+                self.loops.append(Loop(copy, here))
         return block
 
 
@@ -117,7 +106,7 @@ class Point:
     - `end`: the program ends.
     """
 
-    kind: Literal["ensure", "round", "skip", "leave", "cut", "end"]
+    kind: PointKind
     guard: BitExpr
     live: tuple[int, ...]
     loop: Loop | None = None
@@ -137,131 +126,117 @@ def with_values(value: Value, values: Mapping[int, BitExpr]) -> Value:
     return substitute(value, values.get) if isinstance(value, BitExpr) else value
 
 
-def points(path: Path, kind: str, loop: Loop | None = None) -> Iterator[Point]:
-    for item in path:
-        if isinstance(item, Point) and item.kind == kind and loop in (None, item.loop):
-            yield item
+def ensure_with_values(op: Ensure, values: Mapping[int, BitExpr]) -> Ensure:
+    scope = {name: with_values(value, values) for name, value in op.scope.items()}
+    return dataclasses.replace(op, scope=scope)
 
 
-class Walker:
+def points(path: Path, kind: PointKind) -> Iterator[Point]:
+    return (item for item in path if isinstance(item, Point) and item.kind == kind)
+
+
+class _AllRunsCut(Exception):
+    """The path ends here."""
+
+
+class Unroller(Flattener[Point]):
     """Goes `rounds[loop]` times round a loop, then `cuts[loop]` operations into its body."""
 
-    def __init__(
-        self,
-        shape: Shape,
-        rounds: Mapping[Loop, int],
-        cuts: Mapping[Loop, int],
-        budget: Budget,
-    ) -> None:
-        self.shape = shape
-        self.bit_names = list(shape.trace.bit_names)
-        self.mutable = set(range(len(self.bit_names))) - set(shape.trace.bit_inputs)
-        self._rounds, self._cuts, self._budget = rounds, cuts, budget
-        self._begin({}, ())
+    _UNCHANGED = frozenset((Apply, Reset))
 
-    def _begin(self, values: dict[int, BitExpr], live: Sequence[int]) -> None:
-        self._path: Path = []
-        self._values = ChainMap(values)
-        self._live = dict.fromkeys(live)
-        self._followed = ONE  # 0 in the runs that have been cut
-        self._numbers: list[int] = []  # of the present round, in each loop around
+    def __init__(
+        self, nest: LoopNest, rounds: Mapping[Loop, int], cuts: Mapping[Loop, int], budget: Budget
+    ) -> None:
+        super().__init__(nest.trace, self._obligation)
+        self.nest = nest
+        self.bit_names = list(nest.trace.bit_names)
+        self.mutable = set(range(len(self.bit_names))) - set(nest.trace.bit_inputs)
+        self._rounds, self._cuts, self._budget = rounds, cuts, budget
+        self._round_numbers: list[int] = []  # in each loop around the present operation
+        self._most_ops = MOST_UNROLLED if any(rounds.values()) else float("inf")
 
     def from_start(self) -> Path:
-        self._begin(dict.fromkeys(self.mutable, ZERO), self.shape.trace.inputs)
-        self._run(self.shape.top, ONE)
-        self._mark("end", ONE)
-        return self._path
+        with self._new_path(dict.fromkeys(self.mutable, ZERO), self.nest.trace.inputs):
+            self.extend(self.nest.ops)
+            self._mark("end", ONE)
+        return self.ops
 
     def from_cut(self, loop: Loop, live: Sequence[int]) -> Path:
-        self._begin({}, live)
-        rest = loop.body[self._cuts.get(loop, 0) :]
-        self._numbers = [1 for block, index in loop.blocks if isinstance(block[index], Loop)]
-        for block, index in reversed(loop.blocks):
-            self._run(rest, ONE)
-            if isinstance(inner := block[index], Loop):
-                self._numbers.pop()
-                self._mark("leave", ~self._value(inner.op.condition), inner)
-                self._loop(inner, ONE)
-            rest = block[index + 1 :]
-        self._run(rest, ONE)
-        self._mark("end", ONE)
-        return self._path
+        with self._new_path({}, live):
+            self._round_numbers = [1] * loop.depth
+            self.extend(loop.op.body[self._cuts.get(loop, 0) :])
+            for block, offset in reversed(loop.positions):
+                if isinstance(op := block[offset], While):
+                    self._round_numbers.pop()
+                    self._mark("leave", ~self._value(op.condition), self.nest.loop_of(op))
+                    self._loop(op, ONE)
+                self.extend(block[offset + 1 :])
+            self._mark("end", ONE)
+        return self.ops
 
     def only(self, loop: Loop, live: Sequence[int]) -> Path:
-        self._begin({}, live)
-        self._loop(loop, ONE)
-        return self._path
+        with self._new_path({}, live):
+            self._loop(loop.op, ONE)
+        return self.ops
+
+    def _new_path(self, values: dict[int, BitExpr], live: Sequence[int]) -> contextlib.suppress:
+        self.ops, self.live = [], dict.fromkeys(live)
+        self._values = ChainMap(values)  # with a layer for each open arm and round
+        self._followed = ONE  # 0 in the runs that have been cut
+        self._round_numbers = []
+        return contextlib.suppress(_AllRunsCut)
+
+    def extend(self, ops: Sequence[Op], guard: BitExpr = ONE) -> Path:
+        self._budget.tick("loops", work=20 + 2 * len(ops))
+        if len(self.ops) > self._most_ops:
+            raise OutOfReach(Reason.TOO_LONG_TO_UNROLL)
+        return super().extend(ops, guard)
 
     def _value(self, expr: BitExpr) -> BitExpr:
         return substitute(expr, self._values.get)
 
-    def _mark(
-        self,
-        kind: Literal["round", "skip", "leave", "cut", "end"],
-        guard: BitExpr,
-        loop: Loop | None = None,
-    ) -> None:
+    def _mark(self, kind: PointKind, guard: BitExpr, loop: Loop | None = None) -> None:
         if (guard := guard & self._followed) != ZERO:
             values: dict[int, BitExpr] = {}
             for layer in reversed(self._values.maps) if kind not in ("skip", "leave") else ():
                 values.update(layer)
-            self._path.append(Point(kind, guard, tuple(self._live), loop, values))
+            self.ops.append(Point(kind, guard, tuple(self.live), loop, values))
 
-    def _run(self, block: Block, guard: BitExpr) -> None:
-        self._budget.tick("loops")
-        if len(self._path) > _MOST_OPERATIONS and any(self._rounds.values()):
-            raise TooLong
-        for op in block:
-            if self._followed == ZERO:
-                return
-            if isinstance(op, (Apply, Reset)):
-                self._emit(op, guard)
-            elif isinstance(op, Measure):
-                self._measure(op, guard)
-            elif isinstance(op, Assign):
-                self._values.update(list(zip(op.bits, map(self._value, op.values))))
-            elif isinstance(op, New):
-                self._live[op.qubit] = None
-            elif isinstance(op, Discard):
-                self._live.pop(op.qubit, None)
-                if self._numbers:  # the next round needs the wire
-                    self._emit(Reset(op.qubit, op.site), guard)
-            elif isinstance(op, Ensure):
-                scope = {name: with_values(value, self._values) for name, value in op.scope.items()}
-                point = Point("ensure", guard & self._followed, tuple(self._live))
-                point.ensure = dataclasses.replace(op, scope=scope)
-                self._path.append(point)
-            elif isinstance(op, Branch):
-                self._branch(op, guard)
-            elif isinstance(op, Loop):
-                self._loop(op, guard)
+    def _obligation(self, op: Ensure, live: Sequence[int], guard: BitExpr) -> Point:
+        here = ensure_with_values(op, self._values)
+        return Point("ensure", guard & self._followed, tuple(live), ensure=here)
 
-    def _emit(self, op: Apply | Measure | Reset, guard: BitExpr) -> None:
-        if guard != ZERO:
-            self._path.append(op if guard == ONE else Guarded(guard, op))
+    def _assign(self, op: Assign) -> None:
+        self._values.update(list(zip(op.bits, map(self._value, op.values))))
 
-    def _measure(self, op: Measure, guard: BitExpr) -> None:
-        if guard == ZERO:
-            return
-        name = self.bit_names[op.bit]
-        if self._numbers:
-            name = f"{name or 'm'}@{'.'.join(map(str, self._numbers))}"
-        self._values[op.bit] = bit(len(self.bit_names))
-        self._emit(dataclasses.replace(op, bit=len(self.bit_names)), guard)
+    def _discard(self, op: Discard, guard: BitExpr) -> None:
+        super()._discard(op, guard)
+        if self._round_numbers:  # the next round needs the wire
+            super().extend([Reset(op.qubit, op.site)], guard)
+
+    def _renumbered(self, op: Measure) -> Measure:
+        name, number = self.bit_names[op.bit], len(self.bit_names)
+        if self._round_numbers:
+            name = f"{name or 'm'}@{'.'.join(map(str, self._round_numbers))}"
         self.bit_names.append(name)
+        self._values[op.bit] = bit(number)
+        return dataclasses.replace(op, bit=number)
 
-    def _branch(self, branch: Branch, guard: BitExpr) -> None:
-        condition, before = self._value(branch.op.condition), self._live
+    def _branch(self, op: If, guard: BitExpr) -> None:
+        condition, before = self._value(op.condition), self.live
         changes = []
-        for arm, holds in ((branch.then, condition), (branch.otherwise, ~condition)):
-            if holds == ZERO:
-                continue
-            self._values = self._values.new_child()
-            self._live, first_bit = dict(before), len(self.bit_names)
-            self._run(arm, guard & holds)
-            changes.append((holds, self._pop(), first_bit))
+        for arm, holds in ((op.then, condition), (op.otherwise, ~condition)):
+            if (own_guard := guard & holds) != ZERO:
+                self.live, first_bit = dict(before), self._push()
+                self.extend(arm, own_guard)
+                changes.append((holds, self._pop(), first_bit))
         for change in changes:
             self._merge(*change)
+
+    def _push(self) -> int:
+        """Opens a layer of values. Gives the number of the first outcome that it can hold."""
+        self._values = self._values.new_child()
+        return len(self.bit_names)
 
     def _pop(self) -> Mapping[int, BitExpr]:
         changed, self._values = self._values.maps[0], self._values.parents
@@ -275,25 +250,27 @@ class Walker:
             is_implied = old == ZERO and is_outcome and not new.constant
             self._values[number] = new if is_implied else select(condition, new, old)
 
-    def _loop(self, loop: Loop, guard: BitExpr) -> None:
+    def _loop(self, op: While, guard: BitExpr) -> None:
+        loop, live = self.nest.loop_of(op), dict(self.live)
         entered: list[tuple[BitExpr, int]] = []
-        live, rounds = dict(self._live), self._rounds.get(loop, 0)
-        self._numbers.append(loop.rounds_before)
-        self._mark("skip", guard & ~self._value(loop.op.condition), loop)
-        while (guard := guard & (condition := self._value(loop.op.condition))) != ZERO:
-            self._numbers[-1] += 1
+        self._round_numbers.append(loop.rounds_before)
+        self._mark("skip", guard & ~self._value(op.condition), loop)
+        while (guard := guard & (condition := self._value(op.condition))) != ZERO:
+            self._round_numbers[-1] += 1
             self._mark("round", guard, loop)
-            self._values = self._values.new_child()
-            if len(entered) == rounds:
-                self._run(loop.body[: self._cuts.get(loop, 0)], guard)
+            first_bit = self._push()
+            if len(entered) == self._rounds.get(loop, 0):
+                self.extend(op.body[: self._cuts.get(loop, 0)], guard)
                 self._mark("cut", guard, loop)
                 self._followed &= ~guard
+                if self._followed == ZERO:
+                    raise _AllRunsCut
                 self._pop()
                 break
-            entered.append((condition, len(self.bit_names)))
-            self._run(loop.body, guard)
-            self._mark("leave", guard & ~self._value(loop.op.condition), loop)
+            entered.append((condition, first_bit))
+            self.extend(op.body, guard)
+            self._mark("leave", guard & ~self._value(op.condition), loop)
         for condition, first_bit in reversed(entered):
             self._merge(condition, self._pop(), first_bit)
-        self._numbers.pop()
-        self._live = live
+        self._round_numbers.pop()
+        self.live = live

@@ -1,19 +1,18 @@
-"""Real runs, of so many rounds or fewer; and how many rounds show all that a loop can do."""
+"""Bounded model checking, and a completeness threshold: how many rounds show all a loop can do."""
 
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
+from typing import NamedTuple
 
-from qtypes._checker.refuted import refuted
-from qtypes._checker.verdict import Verdict, diagnostics_of
-from qtypes._checker.wording import line_of
+from qtypes._engine import tuning
 from qtypes._engine.goal import Answer, Claim, Goal, Guarded, Refutation
-from qtypes._engine.job import Job
+from qtypes._engine.job import Job, Problem
 from qtypes._engine.loops.claims import NEVER, Claims, ClaimsAt, ops_of
 from qtypes._engine.loops.domain import Known, Observer
 from qtypes._engine.loops.invariants import Induction
-from qtypes._engine.loops.paths import Loop, Point, Shape, Walker, points
+from qtypes._engine.loops.paths import Loop, LoopNest, Point, Unroller, points
 from qtypes._engine.reasons import OutOfReach
 from qtypes._engine.slicing import only
 from qtypes._ir.formula import Eigen, Precondition
@@ -21,19 +20,22 @@ from qtypes._ir.trace import If, Measure, While, qubits_of, walk, written_bits
 from qtypes._math.bits import BitExpr, bit, evaluate, support
 from qtypes._math.pauli import mask_of
 from qtypes._support.budget import Budget
-from qtypes._support.diagnostic import plural
 
-_ROUNDS_TO_REPEAT = (2, 6, 20, 70)
-_WIDEST_LOOP = 12
+
+class RefutingRun(NamedTuple):
+    problem: Problem  # with the unrolled trace
+    goal: Goal
+    refutation: Refutation
+    rounds: Mapping[Loop, int]  # how often each outermost loop went round
 
 
 class Unrolled:
     def __init__(
-        self, shape: Shape, job: Job, rounds: Mapping[Loop, int], budget: Budget, atol: float
+        self, nest: LoopNest, job: Job, rounds: Mapping[Loop, int], budget: Budget, atol: float
     ) -> None:
-        walker = Walker(shape, rounds, {}, budget)
-        self.path = walker.from_start()
-        self.claims = Claims(walker, job, budget, atol)
+        unroller = Unroller(nest, rounds, {}, budget)
+        self.path = unroller.from_start()
+        self.claims = Claims(unroller, job, budget, atol)
         self._atol = atol
 
     def solve(self, claims_at: ClaimsAt, exactly: bool = False) -> tuple[Goal, Answer]:
@@ -52,8 +54,8 @@ class Unrolled:
     def at_the_end(self) -> Known | None:
         return Observer(self.claims).at_the_end([(self.claims.problem.inputs.relaxed, self.path)])
 
-    def verdict(self, goal: Goal, refutation: Refutation) -> Verdict:
-        """It says how often each loop went round, and leaves out the rounds that did not happen."""
+    def refuting_run(self, goal: Goal, refutation: Refutation) -> RefutingRun:
+        """Its witness leaves out the outcomes of rounds that did not happen."""
         bits = refutation.witness.bits
 
         def value(expr: BitExpr) -> bool | None:
@@ -75,23 +77,16 @@ class Unrolled:
         happened = {number: each for number, each in bits.items() if number not in skipped}
         witness = dataclasses.replace(refutation.witness, bits=happened)
         # A sign that is the same in these runs need not be in longer ones.
-        found = refuted(problem, goal, dataclasses.replace(refutation, witness=witness, sign=None))
-        diagnostic, rounds = diagnostics_of(found)[0], dict[Loop, int]()
+        refutation = dataclasses.replace(refutation, witness=witness, sign=None)
+        rounds: dict[Loop, int] = {}
         for point in points(self.path, "round"):
-            if point.loop and not point.loop.is_nested and value(point.guard):
+            if point.loop and point.loop.depth == 1 and value(point.guard):
                 rounds[point.loop] = rounds.get(point.loop, point.loop.rounds_before) + 1
-        notes = [
-            f"the loop at {line_of(loop.op.site, diagnostic.site)} runs {plural(count, 'round')}"
-            for loop, count in rounds.items()
-            if loop.op.site.line
-        ]
-        help = "" if diagnostic.help.startswith("apply") else diagnostic.help
-        diagnostic = dataclasses.replace(diagnostic, notes=(*diagnostic.notes, *notes), help=help)
-        return Verdict("refuted", [diagnostic], found.counterexample)
+        return RefutingRun(problem, goal, refutation, rounds)
 
 
 def rounds_that_suffice(
-    shape: Shape, induction: Induction, linear: bool, budget: Budget
+    nest: LoopNest, induction: Induction, linear: bool, budget: Budget
 ) -> dict[Loop, int] | None:
     """For each loop, a number of rounds after which it only does to its qubits what it has done.
 
@@ -99,40 +94,40 @@ def rounds_that_suffice(
     enough for claims of fixed signs. This looks at the loop alone, so the rest may be of any size.
     """
     rounds: dict[Loop, int] = {}
-    for loop in shape.loops:
+    for loop in nest.loops:
         if loop not in induction.cuts:
             continue
-        found = next(_repeats(shape, loop, induction, rounds, linear, budget), None)
+        found = _rounds_to_repeat(nest, loop, induction, rounds, linear, budget)
         if found is None:
             return None
         rounds[loop] = found
     return rounds
 
 
-def _repeats(
-    shape: Shape,
+def _rounds_to_repeat(
+    nest: LoopNest,
     loop: Loop,
     induction: Induction,
     inner: Mapping[Loop, int],
     linear: bool,
     budget: Budget,
-) -> Iterator[int]:
+) -> int | None:
     from qtypes._engine.dense.repetition import first_repeat
 
     cut, ops = induction.cuts[loop], list(walk([loop.op]))
     touched = {wire for op in ops for wire in qubits_of(op)}
     wires = tuple(wire for wire in cut.live if wire in touched)
     if induction.is_sound and cut.start is None:
-        yield 0
-    if len(wires) > _WIDEST_LOOP:
-        return
+        return 0
+    if len(wires) > tuning.WIDEST_REPEATING_LOOP:
+        return None
     written = set(written_bits([loop.op]))
     read = support(*(op.condition for op in ops if isinstance(op, (If, While))))
     carried = sorted(cut.bits & written)
-    for most in _ROUNDS_TO_REPEAT:
-        walker = Walker(shape, {**inner, loop: most}, {}, budget)
-        path = walker.only(loop, cut.live)
-        count = len(walker.bit_names)
+    for most in tuning.ROUNDS_TO_REPEAT:
+        unroller = Unroller(nest, {**inner, loop: most}, {}, budget)
+        path = unroller.only(loop, cut.live)
+        count = len(unroller.bit_names)
         eigens = []
         for eigen in cut.start.eigens if induction.is_sound and cut.start else ():
             if not eigen.operator.support & ~mask_of(wires):
@@ -149,10 +144,11 @@ def _repeats(
             return [claim]
 
         start = Precondition((wires,) if wires else (), tuple(eigens))
-        goal = Goal(ops_of(path, probe_at), start, len(shape.trace.qubit_names), count)
+        goal = Goal(ops_of(path, probe_at), start, len(nest.trace.qubit_names), count)
         try:
             found = first_repeat(goal, probes, linear, budget)
         except OutOfReach:
-            return
+            return None
         if found is not None or len(probes) <= most:
-            yield len(probes) if found is None else found
+            return len(probes) if found is None else found
+    return None

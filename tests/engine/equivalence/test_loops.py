@@ -26,6 +26,7 @@ from qtypes import (
     repeat_until,
     when,
 )
+from qtypes._engine import tuning
 from qtypes._engine.equivalence import dense, loops, portfolio
 from qtypes._engine.goal import Guarded
 from qtypes._engine.reasons import GaveUp, Reason
@@ -150,7 +151,7 @@ def coin_then(angle, on_success, on_failure):
 
 
 def test_random_loops_that_end_at_different_rates(monkeypatch):
-    monkeypatch.setattr(loops, "_ROUNDS", (1, 3))
+    monkeypatch.setattr(tuning, "ROUNDS_FOR_A_PAIR", (1, 3))
     seen = Counter()
     for seed in range(40):
         rng = random.Random(seed)

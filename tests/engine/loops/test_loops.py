@@ -36,7 +36,7 @@ from qtypes import (
     reset,
     when,
 )
-from qtypes._engine import loops
+from qtypes._engine import loops, tuning
 from qtypes._engine.loops import domain
 
 
@@ -462,8 +462,8 @@ def test_stabilizers_alone_give_an_invariant_when_the_rest_takes_too_long(monkey
         repeat_until(lambda: measure(H(T(CCX(q, r, T(H(new())))[0]))))
 
     looks = []
-    monkeypatch.setattr(domain, "_WORK_TO_GUESS", float("inf"))
-    monkeypatch.setattr(domain._Further, "look", too_long)
-    monkeypatch.setattr(loops.Analysis, "_by_repetition", lambda self: None)
+    monkeypatch.setattr(tuning, "WORK_TO_GUESS_AN_INVARIANT", float("inf"))
+    monkeypatch.setattr(domain._BeyondStabilizers, "look", too_long)
+    monkeypatch.setattr(loops, "rounds_that_suffice", lambda *arguments: None)
     assert check(wasteful, "X, I -> -Z, I", timeout=5)
     assert looks
