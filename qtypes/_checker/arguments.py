@@ -10,7 +10,7 @@ from qtypes._engine.goal import Goal, Refutation
 from qtypes._engine.job import Job, Problem
 from qtypes._ir import gates
 from qtypes._ir.gates import Gate
-from qtypes._ir.trace import Apply, If, Op, Trace, walk
+from qtypes._ir.trace import Apply, Op, Trace, rewritten, walk
 from qtypes._types.parser import parse_type
 from qtypes._types.resolve import TooHard
 
@@ -35,7 +35,12 @@ def breaking_arguments(problem: Problem) -> tuple[Problem, Goal, Refutation, str
             concrete = Problem(trace, problem.job, problem.budget, problem.atol)
             goal, answer = concrete.solve()
             if isinstance(answer, Refutation):
-                return concrete, goal, answer, " and ".join(map(_paulis, chosen, chosen.values()))
+                return (
+                    concrete,
+                    goal,
+                    answer,
+                    " and ".join(map(_described, chosen, chosen.values())),
+                )
     except TooHard:
         pass
     return None
@@ -59,21 +64,19 @@ def _bodies(parameter: Gate, problem: Problem) -> Iterator[_Body]:
 
 
 def _filled(ops: Sequence[Op], bodies: dict[str, _Body]) -> list[Op]:
-    filled: list[Op] = []
-    for op in ops:
-        if isinstance(op, If):
-            arms = _filled(op.then, bodies), _filled(op.otherwise, bodies)
-            filled.append(If(op.condition, *arms, op.site))
-        elif isinstance(op, Apply) and op.gate.is_opaque and op.gate.name in bodies:
-            controls, targets = op.qubits[: op.gate.controls], op.qubits[op.gate.controls :]
-            for gate, operands in bodies[op.gate.name]:
-                used = (gate.inverse() if op.gate.inverted else gate).controlled(len(controls))
-                filled.append(Apply(used, (*controls, *(targets[i] for i in operands)), op.site))
-        else:
-            filled.append(op)
-    return filled
+    def expanded(op: Op) -> Iterator[Op]:
+        if not (isinstance(op, Apply) and op.gate.is_opaque and op.gate.name in bodies):
+            yield op
+            return
+        controls, targets = op.qubits[: op.gate.controls], op.qubits[op.gate.controls :]
+        for gate, operands in bodies[op.gate.name]:
+            used = (gate.inverse() if op.gate.inverted else gate).controlled(len(controls))
+            qubits = (*controls, *(targets[index] for index in operands))
+            yield dataclasses.replace(op, gate=used, qubits=qubits)
+
+    return rewritten(ops, expanded)
 
 
-def _paulis(name: str, body: _Body) -> str:
+def _described(name: str, body: _Body) -> str:
     actions = [f"`{gate.label}` on its qubit {', '.join(map(str, on))}" for gate, on in body]
     return f"{name} = {actions[0] if actions else 'the identity'}"

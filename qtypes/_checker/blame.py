@@ -79,7 +79,7 @@ class Blame:
         return self._last.site if self._last else trace.return_site or trace.site
 
     def _cause(self, budget: Budget) -> str | None:
-        """For a word with no sign at all: what it runs into, when traced back."""
+        """For a Pauli string with no sign at all: what it runs into, when traced back."""
         if self._pauli is None or self._pauli in dict(self._refutation.instead):
             return None
         ops = self._goal.ops[:-1]
@@ -110,10 +110,9 @@ class Blame:
         """The letter that the wire starts as an eigenstate of, or else the identity."""
         if wire not in self._trace.inputs:
             return Pauli(0, 1 << wire)
-        paulis = (eigen.operator for eigen in self._goal.precondition.eigens)
-        return next(
-            (w for w in paulis if isinstance(w, Pauli) and w.support == 1 << wire), IDENTITY
-        )
+        operators = (eigen.operator for eigen in self._goal.precondition.eigens)
+        paulis = (each for each in operators if isinstance(each, Pauli))
+        return next((pauli for pauli in paulis if pauli.support == 1 << wire), IDENTITY)
 
     def _quoted(self, site: Site) -> str:
         source = shorten(site.source.line(site.line).strip(), 60)

@@ -58,7 +58,7 @@ def state_phrases(trace: Trace, eigens: _Eigens) -> list[str]:
 
 
 def as_init(trace: Trace, witness: Witness) -> Any:
-    """A state type if words fix the input, else an array; None if that would be too large."""
+    """A state type for a stabilizer input, else an array; None if that would be too large."""
     covered = {wire for pauli, _ in witness.paulis for wire in ones(pauli.support)}
     covered.update(wire for wires, _ in witness.vectors for wire in wires)
     zeros = [(Pauli(0, 1 << wire), False) for wire in trace.inputs if wire not in covered]
@@ -163,7 +163,7 @@ def product_vector(
 
     parts = [*vectors]
     for wires, eigens in tied(paulis):
-        # The words leave one state, and a random vector has some of it.
+        # Projects a random vector on the one state that the Pauli strings stabilize.
         vector = np.exp(1j * np.random.default_rng(0).uniform(0, 6, (2,) * len(wires)))
         for pauli, negative in eigens:
             assert isinstance(pauli, Pauli)

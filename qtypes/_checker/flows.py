@@ -1,4 +1,4 @@
-"""Proves many arrows between words in one pass over the program."""
+"""Proves many arrows between Pauli strings in one pass over the program."""
 
 from __future__ import annotations
 
@@ -51,7 +51,7 @@ def proved_together(trace: Trace, arrows: Sequence[Arrow], budget: Budget) -> li
     needed = pulled_back(flatten(trace), paulis, len(trace.qubit_names), budget) if paulis else []
     inputs = mask_of(trace.inputs)
     return [
-        demand is not None and _ensures(demand[0], [needed[row] for row in demand[1]], inputs)
+        demand is not None and _follow_from(demand[0], [needed[row] for row in demand[1]], inputs)
         for demand in demands
     ]
 
@@ -70,7 +70,7 @@ def _paulis_of(formula: Formula) -> list[SignedPauli] | None:
     return paulis
 
 
-def _ensures(start: Precondition, needed: Sequence[SignedPauli | None], inputs: int) -> bool:
+def _follow_from(start: Precondition, needed: Sequence[SignedPauli | None], inputs: int) -> bool:
     given = Stabilizers()
     for eigen in start.eigens:
         if isinstance(eigen.operator, Pauli):

@@ -32,7 +32,7 @@ def arrows_text(trace: Trace, budget: Budget, outcomes: Mapping[int, str] | None
     generators = [Pauli.of(letter, [wire]) for letter in "XZ" for wire in trace.inputs]
     is_unitary = trace.outputs == trace.inputs == tuple(range(goal.wires))
     is_unitary = is_unitary and set(map(type, goal.ops)) <= {Apply}
-    inputs = _Side(trace.inputs)
+    inputs = _ArrowSide(trace.inputs)
     if is_unitary:
         gates = cast("Sequence[Apply]", goal.ops)
         images = pushed_forward(gates, [(pauli, ZERO) for pauli in generators], goal.wires, budget)
@@ -54,13 +54,13 @@ def _arrows(
     outcomes: Mapping[int, str],
     budget: Budget,
 ) -> Iterator[tuple[Pauli, str]]:
-    """Each input has a reference, and a word on those stands for the same one on the inputs."""
+    """From the Choi state: a Pauli string on the reference qubits stands for one on the inputs."""
     cases = final_cases(goal, budget)
     (references,) = cases[0].references
     reference_of = dict(zip(sorted(trace.inputs), references))
     paulis = KnownPaulis([case.tableau for case in cases], trace.outputs, budget)
     signs = Signs(trace, outcomes, partial(value_in, cases))
-    outputs, on_outputs = _Side(trace.outputs), mask_of(trace.outputs)
+    outputs, on_outputs = _ArrowSide(trace.outputs), mask_of(trace.outputs)
 
     always = shortened(paulis.reduced)
 
@@ -99,7 +99,7 @@ def _arrows(
         yield Pauli(0, 0), " & ".join([*atoms, *signs.facts()])
 
 
-def _as_sum(goal: Goal, pauli: Pauli, outputs: _Side, budget: Budget) -> str | None:
+def _as_sum(goal: Goal, pauli: Pauli, outputs: _ArrowSide, budget: Budget) -> str | None:
     from qtypes._engine.pauli_sums import image
 
     gates = [op for op in goal.ops if isinstance(op, Apply)]
@@ -117,8 +117,8 @@ def _as_sum(goal: Goal, pauli: Pauli, outputs: _Side, budget: Budget) -> str | N
     return outputs.text(found)
 
 
-class _Side:
-    """The qubits on one side of the arrows. On many, a short word goes by numbers."""
+class _ArrowSide:
+    """The qubits on one side of the arrows. On many, a sparse string goes by numbers: `X3*Z7`."""
 
     def __init__(self, wires: Sequence[int]) -> None:
         in_order = range(len(wires))

@@ -1,4 +1,4 @@
-"""The verdict for a claim that a real run breaks: where, what came out, and the cure."""
+"""The verdict for a claim that a real run breaks: where, what came out, and a suggested fix."""
 
 from __future__ import annotations
 

@@ -13,7 +13,7 @@ from qtypes._math.bits import ZERO, BitExpr, Product, bit, substitute, support
 from qtypes._types.scanner import KEYWORDS
 
 _LONGEST_EXPRESSION = 80
-_LONGEST_CHAIN = 6
+_MANY_EQUAL_BITS = 6
 
 
 class Signs:
@@ -83,7 +83,7 @@ class Signs:
             for _, name, value in fixed:
                 alike.setdefault(self._text(value) or "", []).append(name)
             width = self._widths[register]
-            if len(alike.get(f"{register}[0]", ())) == width - 1 >= _LONGEST_CHAIN:
+            if len(alike.get(f"{register}[0]", ())) == width - 1 >= _MANY_EQUAL_BITS:
                 found.append(f"[{register} == 0 or {register} == (1 << {width}) - 1]")
                 continue
             found += [f"[{' == '.join([*names, text])}]" for text, names in alike.items() if text]

@@ -31,7 +31,7 @@ _WORK_TO_REFINE = 3 * WORK_PER_SECOND
 
 
 @dataclass(frozen=True)
-class Snapshot:
+class TypeSnapshot:
     wires: tuple[int, ...]  # the live ones
     text: str
     parts: Sequence[tuple[int, ...]]
@@ -48,7 +48,7 @@ class Snapshot:
 
 def snapshots(
     trace: Trace, state: State | None, after: Sequence[int], budget: Budget
-) -> list[Snapshot]:
+) -> list[TypeSnapshot]:
     """After each of these numbers of operations. With no `state`, the text is the arrow so far."""
     variables = Variables(len(trace.bit_names), budget=budget)
     with lent(budget):
@@ -59,7 +59,7 @@ def snapshots(
     flattener = Flattener[Claim](trace)
     goal = Goal(flattener.ops, start, len(trace.qubit_names), variables.count)
     cases = [StabilizerCase(goal, Resources(budget, goal.bits, FEW_CASES - 1))]
-    taken: dict[int, Snapshot] = {}
+    taken: dict[int, TypeSnapshot] = {}
     is_arrow = state is None and bool(trace.inputs)
     done, allowance = 0, float(_WORK_TO_REFINE)
     for count in sorted(set(after)):
@@ -68,7 +68,9 @@ def snapshots(
             so_far = _prefix(trace, count, wires)
             found = output_of(so_far, ANY_STATE if state is None else state, budget)
             text = arrows_of(so_far, budget) if is_arrow else found.text
-            taken[count] = Snapshot(wires, text, found.parts, found.eigens, found.lost, outcomes)
+            taken[count] = TypeSnapshot(
+                wires, text, found.parts, found.eigens, found.lost, outcomes
+            )
             continue
         resume = len(flattener.ops)
         list(execute(flattener.extend(trace.ops[done:count]), cases, resume))
@@ -84,7 +86,7 @@ def snapshots(
         else:
             text = state_text(wires, summary.parts, eigens, summary.lost)
         lost = frozenset(summary.lost)
-        taken[count] = Snapshot(wires, text, summary.parts, eigens, lost, outcomes)
+        taken[count] = TypeSnapshot(wires, text, summary.parts, eigens, lost, outcomes)
     return [taken[count] for count in after]
 
 

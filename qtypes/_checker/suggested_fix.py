@@ -58,7 +58,7 @@ def corrections(
 
 
 def _flipping_only(target: Pauli, paulis: list[Pauli]) -> Pauli | None:
-    """One letter that flips the target, and as few of the independent other words as it can."""
+    """A one-qubit Pauli that anticommutes with the target, and with few independent others."""
     others = list(itertools.compress(paulis, are_independent([target, *paulis])[1:]))
     wires = sorted(ones(target.support), reverse=True)
     singles = [Pauli.of(letter, [wire]) for letter in "XZY" for wire in wires]

@@ -29,7 +29,7 @@ _WORK = 2 * WORK_PER_SECOND  # beyond as much as the check itself took
 _FROM_ZEROS = "the type speaks only of the run from all |0>; for other inputs, write `A -> B`"
 
 
-class _Suspect(NamedTuple):
+class _VacuityTest(NamedTuple):
     """The premise never holds if the trace meets all the jobs."""
 
     premise: State
@@ -46,7 +46,7 @@ def vacuous_implications(
     warnings = []
     allowed = min(_WORK + work, budget.work_left / 2)
     with contextlib.suppress(OutOfTime), budget.share(allowed):
-        for premise, site, program, denials, is_from_zeros in _suspects(trace, jobs):
+        for premise, site, program, denials, is_from_zeros in _vacuity_tests(trace, jobs):
             if not all(_is_proved(program, job, budget, atol) for job in denials):
                 continue
             if is_from_zeros:
@@ -64,15 +64,15 @@ def vacuous_implications(
     return warnings
 
 
-def _suspects(trace: Trace, jobs: Sequence[Job]) -> Iterator[_Suspect]:
+def _vacuity_tests(trace: Trace, jobs: Sequence[Job]) -> Iterator[_VacuityTest]:
     idle = replace(trace, ops=(), outputs=trace.inputs, results={}, returned=())
     for job in jobs:
         for premise, denied in _denials(job.postcondition):
             denying = replace(job, postcondition=denied, with_obligations=False)
             is_from_zeros = job.precondition is None and job.assuming == ONE
-            yield _Suspect(premise, trace.site, trace, [denying], is_from_zeros)
+            yield _VacuityTest(premise, trace.site, trace, [denying], is_from_zeros)
         for premise, denied in _denials(job.precondition):
-            yield _Suspect(premise, trace.site, idle, [Job(job.precondition, denied)])
+            yield _VacuityTest(premise, trace.site, idle, [Job(job.precondition, denied)])
     obliged = [job for job in jobs if job.with_obligations]
     ensures = (op for op in walk(trace.ops if obliged else ()) if isinstance(op, Ensure))
     by_place = {(op.state, str(op.site)): op for op in ensures if op.kind == "ensure"}
@@ -81,7 +81,7 @@ def _suspects(trace: Trace, jobs: Sequence[Job]) -> Iterator[_Suspect]:
             denials = [
                 replace(job, postcondition=None, denied=Denied(premise, place)) for job in obliged
             ]
-            yield _Suspect(premise, replace(op.site, caller=None), trace, denials)
+            yield _VacuityTest(premise, replace(op.site, caller=None), trace, denials)
 
 
 def _denials(state: State | None, any_name: bool = False) -> Iterator[tuple[State, State]]:

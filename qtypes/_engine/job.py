@@ -1,4 +1,4 @@
-"""One input type of a loop-free program, with all that must hold from it."""
+"""One precondition of a loop-free program, with all that must hold from it."""
 
 from __future__ import annotations
 

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from qtypes._checker.check import check_trace
-from qtypes._checker.snapshots import Snapshot, snapshots
+from qtypes._checker.snapshots import TypeSnapshot, snapshots
 from qtypes._checker.wording import listed
 from qtypes._ir.trace import Apply, Assign, Detector, Discard, Ensure, Op, Trace, qubits_of, walk
 from qtypes._report.subject import declared_inputs, rounded, with_bits_named
@@ -147,9 +147,9 @@ def _section(
 
 def _snapshots(
     trace: Trace, state: State | None, stops: list[int], last_is_far: bool, budget: Budget
-) -> list[Snapshot]:
+) -> list[TypeSnapshot]:
     """As many as there is time for."""
-    found: list[Snapshot] = []
+    found: list[TypeSnapshot] = []
     with contextlib.suppress(OutOfTime):
         for some in (stops[:-1], stops[-1:]) if last_is_far else (stops,):
             found += snapshots(trace, state, some, budget)
@@ -177,7 +177,7 @@ def _source_rows(source: Source, first: int, last: int) -> list[_Row]:
     return [row for row in rows if row.text or row.line == last]
 
 
-def _named(found: Sequence[Snapshot], trace: Trace) -> Iterator[str]:
+def _named(found: Sequence[TypeSnapshot], trace: Trace) -> Iterator[str]:
     """Each type, after the names of its qubits wherever those change."""
     for before, snapshot in zip([None, *found], found):
         text = _informative(snapshot.text)

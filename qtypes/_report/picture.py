@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from qtypes._checker.check import check_trace
-from qtypes._checker.snapshots import Snapshot, snapshots
+from qtypes._checker.snapshots import TypeSnapshot, snapshots
 from qtypes._checker.verdict import diagnostics_of
 from qtypes._checker.wording import BitNames
 from qtypes._engine.job import ANY_STATE, declared_arrows
@@ -250,7 +250,7 @@ def _left_out(trace: Trace, first: int, end: int, wires: Sequence[int]) -> list[
 
 def _annotate(
     columns: Sequence[Column],
-    found: Mapping[int, Snapshot],
+    found: Mapping[int, TypeSnapshot],
     live: Sequence[int],
     wires: Sequence[int],
 ) -> list[str]:

@@ -151,7 +151,7 @@ class Type:
     def ebits(self, *names: str | int) -> int:
         """The entanglement between these qubits, or registers, and the rest.
 
-        It is exact if the type's words fix the state, and otherwise an upper bound.
+        It is exact if the type's Pauli strings fix the state, and otherwise an upper bound.
 
         >>> parse("XXX & ZZI & IZZ").ebits(0)
         1

@@ -1,4 +1,4 @@
-"""What follows from the flows of a program, found on the state that its operator K makes."""
+"""What follows from the flows of a program, found on the Choi state of its Kraus operator K."""
 
 from __future__ import annotations
 
@@ -32,14 +32,14 @@ def _choi_eigens(flows: Sequence[ArrowFlow], width: int, group: Stabilizers) -> 
 
 
 def choi_group(flows: Sequence[ArrowFlow], width: int) -> Stabilizers:
-    """The words that K has, taken as a state."""
+    """The stabilizers of the Choi state."""
     group = Stabilizers()
     _choi_eigens(flows, width, group)
     return group
 
 
 def implies_flows(group: Stabilizers, width: int, start: Precondition, result: Formula) -> bool:
-    """A quick yes for an arrow from one word to one word."""
+    """A quick yes for an arrow from one Pauli string to another."""
     inputs, outputs = signed_paulis(start.eigens), paulis_of(result)
     if not (
         isinstance(result, Condition) and len(result.atoms) == len(outputs) == len(inputs) == 1
@@ -57,9 +57,9 @@ def choi_goal(
     outputs: Sequence[int],
     variables: Variables,
 ) -> Goal:
-    """Teleports the input through any state that has the flows' words, and so applies any K.
+    """Teleports the input through any Choi state that has the flows, and so applies any K.
 
-    The claim is made of the runs that need no correction and that come out with the words `known`.
+    The claim is made of the runs that need no correction and whose output is as `known` says.
     """
     width = sum(map(len, start.factors))
     ops: list[GoalOp] = []

@@ -48,7 +48,7 @@ def is_subtype(lower: TypeTree, upper: TypeTree, names: _Names) -> bool:
             return False
         given = set(lower.arrows)
         wanted = [arrow for arrow in upper.arrows if arrow not in given]
-        return not wanted or _Arrows(lower.arrows, wanted, names, budget).imply_wanted()
+        return not wanted or _ArrowSubtyping(lower.arrows, wanted, names, budget).imply_wanted()
     except Mismatch:
         return False
     except (TooHard, OutOfTime) as reason:
@@ -116,22 +116,22 @@ class _Rule:
     own_bits: frozenset[int]
 
 
-class _Arrows:
+class _ArrowSubtyping:
     """The inputs are the first wires, and the outputs come after room for a copy of them."""
 
     def __init__(
         self, given: Sequence[Arrow], wanted: Sequence[Arrow], names: _Names, budget: Budget
     ) -> None:
         arrows = [*given, *wanted]
-        befores = [arrow.precondition for arrow in arrows if arrow.precondition]
-        afters = [arrow.postcondition for arrow in arrows]
-        sizes = register_sizes([*befores, *afters])
+        preconditions = [arrow.precondition for arrow in arrows if arrow.precondition]
+        postconditions = [arrow.postcondition for arrow in arrows]
+        sizes = register_sizes([*preconditions, *postconditions])
         self._wanted, self._budget = wanted, budget
-        self._inputs = shape_of(befores, names, sizes)
-        self._outputs = shape_of(afters, names, sizes)
+        self._inputs = shape_of(preconditions, names, sizes)
+        self._outputs = shape_of(postconditions, names, sizes)
         first = Variables(0)
         free = set().union(*map(_free_names, arrows))
-        self._free = free_bits([*befores, *afters], free, sizes, first)
+        self._free = free_bits([*preconditions, *postconditions], free, sizes, first)
         self._next_bit = first.count
         self._views = functools.cache(self._make_views)
         self._rules = [rule for arrow in given for rule in self._cases(arrow)]

@@ -48,7 +48,7 @@ class Mismatch(Exception):
 
 
 @dataclass(frozen=True)
-class Shape:
+class QubitNames:
     names: Sequence[str]  # by position
 
     def view(self, first_wire: int, bits: dict[str, Value]) -> View:
@@ -67,7 +67,7 @@ class Shape:
 
 def shape_of(
     states: Sequence[State], known: Iterable[Sequence[str] | None], sizes: dict[str, int]
-) -> Shape:
+) -> QubitNames:
     """`known` offers names for the positions; `sizes` is from `register_sizes`."""
     widths = [width for state in states if (width := width_of(state))]
     exact = {width.qubits for width in widths if not width.stretches}
@@ -79,8 +79,8 @@ def shape_of(
     roots = dict.fromkeys(root for item in items if (root := _root(item)))
     for names in filter(None, known):
         fits = exact <= {len(names)} and max(least, numbered) <= len(names)
-        if fits and roots.keys() <= Shape(names).view(0, {}).scope.keys():
-            return Shape(names)
+        if fits and roots.keys() <= QubitNames(names).view(0, {}).scope.keys():
+            return QubitNames(names)
     if exact and (roots or numbered > least):
         raise Mismatch
     QUBITS.enforce(numbered + sum(sizes[root] for root in roots))
@@ -91,7 +91,7 @@ def shape_of(
     is_open = any(isinstance(n, Quantifier) or any(map(has_rest, places_of(n))) for n in nodes)
     # What is said of every qubit is also said of some that neither type names.
     others = 0 if exact else 3 if is_open else int(not names)
-    return Shape([*names, *(str(len(names) + index) for index in range(others))])
+    return QubitNames([*names, *(str(len(names) + index) for index in range(others))])
 
 
 def _places(state: State, bound: frozenset[str] = frozenset()) -> Iterator[tuple[State, Place]]:
@@ -131,7 +131,7 @@ def _is_open(item: Expr | Slice | Rest) -> bool:
 
 
 def register_sizes(states: Iterable[State]) -> dict[str, int]:
-    """A name is one qubit unless a subscript, a word or arithmetic says that it is more."""
+    """A name is one qubit unless a subscript, a Pauli string or arithmetic says otherwise."""
     sizes: dict[str, int] = {}
     guesses: dict[str, int] = {}
     from_end: dict[str, int] = {}  # for each name that has a subscript

@@ -21,7 +21,7 @@ _MAX_CASES = 64  # with more, what all the cases have in common stands for them
 
 
 @dataclasses.dataclass(frozen=True)
-class _Case:
+class _StabilizerCase:
     group: Stabilizers
     paulis: Sequence[Pauli]  # each within one part
     parts: Sequence[int]
@@ -76,15 +76,15 @@ class Structure:
         raise UsageError(f"this type has no qubit {name!r}", help=help)
 
 
-def _case(start: Precondition) -> _Case:
+def _case(start: Precondition) -> _StabilizerCase:
     group = group_of(start.eigens)
     paulis = group.reduced_paulis(Budget())
     pinned, loose = finest_parts(map(mask_of, start.factors), paulis, start.eigens)
-    return _Case(group, paulis, [*pinned, *loose])
+    return _StabilizerCase(group, paulis, [*pinned, *loose])
 
 
 def _ebits(paulis: Sequence[Pauli], left: int, right: int) -> int:
-    """Each word that lies wholly on one side halves the room that this side has."""
+    """Each stabilizer on one side of the bipartition halves the bound on the Schmidt rank."""
     if not left or not right:
         return 0
     inside = [pauli for pauli in paulis if pauli.support & (left | right)]

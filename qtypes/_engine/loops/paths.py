@@ -38,7 +38,7 @@ from qtypes._support.budget import Budget
 PointKind = Literal["ensure", "round", "skip", "leave", "cut", "end"]
 
 
-class _Position(NamedTuple):
+class _BlockOffset(NamedTuple):
     block: Sequence[Op]
     offset: int
 
@@ -47,7 +47,7 @@ class _Position(NamedTuple):
 class Loop:
     op: While
     # Outermost first: where each `If` and `While` around it stands, and then the loop itself.
-    positions: tuple[_Position, ...]
+    positions: tuple[_BlockOffset, ...]
 
     @cached_property
     def rounds_before(self) -> int:
@@ -80,15 +80,15 @@ class LoopNest:
     def loop_of(self, op: While) -> Loop:
         return self._by_id[id(op)]
 
-    def _copied(self, ops: Sequence[Op], around: tuple[_Position, ...]) -> list[Op]:
+    def _copied(self, ops: Sequence[Op], around: tuple[_BlockOffset, ...]) -> list[Op]:
         block = list(ops)
         for offset, op in enumerate(ops):
             if isinstance(op, If):
-                here = (*around, _Position(block, offset))
+                here = (*around, _BlockOffset(block, offset))
                 then, otherwise = self._copied(op.then, here), self._copied(op.otherwise, here)
                 block[offset] = dataclasses.replace(op, then=then, otherwise=otherwise)
             elif isinstance(op, While):
-                here = (*around, _Position(block, offset))
+                here = (*around, _BlockOffset(block, offset))
                 block[offset] = copy = dataclasses.replace(op, body=self._copied(op.body, here))
                 self.loops.append(Loop(copy, here))
         return block

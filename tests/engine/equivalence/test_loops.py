@@ -27,7 +27,7 @@ from qtypes import (
     when,
 )
 from qtypes._engine import tuning
-from qtypes._engine.equivalence import dense, loops, portfolio
+from qtypes._engine.equivalence import dense, portfolio
 from qtypes._engine.goal import Guarded
 from qtypes._engine.reasons import GaveUp, Reason
 from qtypes._engine.scheduler import Method
