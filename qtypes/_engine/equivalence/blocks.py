@@ -155,7 +155,7 @@ class _BlockProduct:
         lengths = [len(front.ops) for front in self._fronts]
         follower = int(lengths[0] > lengths[1]) if follows else None
         while any(self._ready):
-            self._budget.tick()
+            self._budget.tick(work=60 + 3 * sum(map(len, self._ready)))
             *_, width, _, side, index = min(
                 (width > widest, side == follower and width > 1, width, i / lengths[side], side, i)
                 for side in (0, 1)
@@ -257,8 +257,11 @@ class _BlockProduct:
     def _split(self, block: _UnitaryBlock) -> None:
         """Takes out each factor, which may lead from some wires to others, as a swap does."""
         count = len(block.wires[0])
-        for axes in _linked(block.matrix, 4 * self._threshold)[:-1] if count > 1 else ():
-            self._budget.tick()
+        if count == 1:
+            return
+        self._budget.tick(work=80 + block.tensor.size * count**2 / 200)
+        for axes in _linked(block.matrix, 4 * self._threshold)[:-1]:
+            self._budget.tick(work=50 + block.tensor.size / 50)
             size = sum(axis < count for axis in axes)
             if 2 * size != len(axes):
                 continue

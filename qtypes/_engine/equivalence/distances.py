@@ -1,7 +1,8 @@
 """Bounds on the trace distance between what two programs give.
 
 Two lists of Kraus operators make the same channel just when a unitary mixes one into the other.
-Any unitary gives an upper bound, so it does no harm that the one used here is found numerically.
+Any unitary gives an upper bound, so it does no harm that the one used here is found numerically,
+as the solution of an orthogonal Procrustes problem.
 """
 
 from __future__ import annotations
@@ -16,7 +17,7 @@ from qtypes._engine.dense.matrices import LARGEST_FACTORED, overlaps, product
 from qtypes._engine.dense.tensors import Reals, Tensor, generic, weight
 from qtypes._engine.equivalence.vectors import Outcome
 from qtypes._engine.reasons import OutOfReach, Reason
-from qtypes._math.kernel import as_matrix
+from qtypes._math.kernel import as_matrix, work_of_product
 from qtypes._support.budget import Budget
 
 _Key: TypeAlias = tuple[bool, ...]
@@ -37,18 +38,22 @@ def _matrices(own: Outcome, other: Outcome) -> Iterator[tuple[_Key, Tensor, Tens
 
 
 def shortfall(total: float, *outcomes: Outcome) -> float:
-    """How far the Kraus operators that were left out of inputs of that weight can move them."""
+    """How far, in trace distance, the Kraus operators that were left out can move the outputs.
+
+    A channel keeps the `total` weight of its inputs, so what is missing is the trace of what was
+    left out. That is measured here, so no proof rests on the thresholds for leaving things out.
+    """
     return sum(abs(total - math.fsum(map(weight, each.values()))) for each in outcomes) / 2
 
 
 def at_least(own: Outcome, other: Outcome, budget: Budget) -> float:
-    """For one input: by the largest eigenvalue of each difference, approached from below."""
+    """A lower bound for one input, by power iteration on each difference of density matrices."""
     total = 0.0
     for _, first, second in _matrices(own, other):
         vector = np.sum([m @ generic(m.shape[1]) for m in (first, second) if m.size], axis=0)
         size = math.sqrt(weight(vector))
         for _ in range(_POWER_STEPS):
-            budget.tick()
+            budget.tick(work=work_of_product(first.size + second.size))
             if size:
                 row = vector.conj() / size
                 vector = first @ (row @ first).conj() - second @ (row @ second).conj()
@@ -64,7 +69,7 @@ def choi_distance(own: Outcome, other: Outcome, budget: Budget) -> float:
         if max(first.shape[1], second.shape[1]) <= LARGEST_FACTORED:
             own_part, other_part = _paired(first, second, _mixing(first, second, budget), budget)
             differences = _column_weights(own_part - other_part)
-            budget.tick()
+            budget.tick(work=work_of_product(own_part.size))
             total += np.sqrt(differences * _column_weights(own_part + other_part)).sum()
         else:
             total += math.sqrt(len(first) * _choi_weight(first, second, budget))
@@ -88,7 +93,7 @@ def _mixing(first: Tensor, second: Tensor, budget: Budget) -> tuple[Tensor, Tens
     if max(first.shape[1], second.shape[1]) > LARGEST_FACTORED:
         raise OutOfReach(Reason.PAIR_TOO_BIG)
     gram = overlaps(first, second, budget)
-    budget.tick()
+    budget.tick(work=30 + gram.size * len(gram) / 400)
     left, _, right = np.linalg.svd(gram)
     # Columns of zeros make up the shorter list.
     own, other = (np.eye(size, max(gram.shape)) for size in gram.shape)
@@ -128,7 +133,7 @@ class Tally:
         for key, first, second in _matrices(own, other):
             first, second = _paired(first, second, self._mixings[key], self._budget)
             errors.append(first - second)
-            self._budget.tick()
+            self._budget.tick(work=work_of_product(first.size))
             self._weights[key] += _column_weights(errors[-1]), _column_weights(first + second)
         squared_norm = sum(map(weight, errors))
         if squared_norm > _NEGLIGIBLE:

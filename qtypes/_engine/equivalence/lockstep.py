@@ -36,6 +36,7 @@ from qtypes._engine.goal import Action, Guarded, unguarded
 from qtypes._engine.reasons import OutOfReach, Reason
 from qtypes._ir.trace import Measure, Reset, qubits_of
 from qtypes._math.bits import support
+from qtypes._math.kernel import work_of_product
 from qtypes._support.budget import Budget
 
 _Twins: TypeAlias = tuple[KrausBranch, KrausBranch]
@@ -97,12 +98,10 @@ class _LockstepWalk:
     def step(self, lookahead: int) -> bool:
         """Takes a measurement or reset from each, or from one if the input has no say in it."""
         events = [self._advance(side, lookahead) for side in (0, 1)]
-        probes = [
-            (_probe(own), _probe(other)) for own, other in self._budget.paced(self.pairs, 2000)
-        ]
+        probes = [(_probe(own), _probe(other)) for own, other in self._budget.paced(self.pairs, 60)]
         choices = sorted(itertools.product(*([None, *each] for each in events)), key=self._unlike)
         for tosses, ops in itertools.product((False, True), choices):
-            plans = (_plan(twins, ops, tosses) for twins in self._budget.paced(probes, 2000))
+            plans = (_plan(twins, ops, tosses) for twins in self._budget.paced(probes, 60))
             found = list(filter(None, itertools.takewhile(bool, plans)))
             if any(ops) and len(found) == len(probes):
                 for side, op in enumerate(ops):
@@ -151,7 +150,7 @@ class _LockstepWalk:
         return ready
 
     def _parts(self, twins: _Twins, plan: _Pairing) -> Iterator[_Twins]:
-        self._budget.tick()
+        self._budget.tick(work=work_of_product(twins[0].tensor.size))
         parts = [split.of(branch) for split, branch in zip(plan.splits, twins)]
         for side, each in enumerate(parts):
             kept = {places[side] for places in plan.partners}
@@ -171,7 +170,7 @@ class _LockstepWalk:
             )
             group = alike.setdefault((own.place, other.place), [])
             for index, old in enumerate(group):
-                self._budget.tick()
+                self._budget.tick(work=100 + work_of_product(own.tensor.size))
                 if (phase := _phase_between(old, (own, other))) is not None:
                     turned = other._replace(tensor=other.tensor * phase)
                     group[index] = self._compressed(*map(_side_by_side, old, (own, turned)))
@@ -192,7 +191,7 @@ class _LockstepWalk:
 
     def _compressed(self, own: KrausBranch, other: KrausBranch) -> _Twins:
         """On only the inputs that the side with fewer outputs does not send to 0."""
-        self._budget.tick()
+        self._budget.tick(work=work_of_product(own.tensor.size, len(own.tensor)))
         shorter = min(own.tensor, other.tensor, key=len)[..., 0]
         if shorter.shape[1] <= len(shorter):
             return own, other

@@ -99,11 +99,6 @@ def _without_common_gates(whole: Pair, budget: Budget) -> Finding:
             if isinstance(again, Difference):
                 return _lifted(again, ending, whole)
         found = dataclasses.replace(found, before=common)
-    is_trimmed = len(core.first.ops) < len(whole.first.ops)
-    if isinstance(found, GaveUp) and is_trimmed and not whole.flags:
-        # Trimming may have gone through a Toffoli that path sums would otherwise recognise.
-        untrimmed = _run([_BY_PATH_SUMS], whole, budget)
-        return found if isinstance(untrimmed, GaveUp) else untrimmed
     return _lifted(found, core, whole)
 
 
@@ -133,15 +128,12 @@ def _lifted(found: Finding, trimmed: Pair, whole: Pair) -> Finding:
 def _by_every_method(pair: Pair, budget: Budget) -> Finding:
     if pair.opaque:
         return GaveUp(Reason.OPAQUE, pair.opaque.gate.label)
-    return _run(_UNROLLED if pair.flags else _LOOP_FREE, pair, budget)
 
-
-def _run(portfolio: _PairPortfolio, pair: Pair, budget: Budget) -> Finding:
     def confirm(found: Difference | None) -> Finding:
         return found if found is None or pair.is_exact or found.is_within_given else OUTSIDE
 
     try:
-        return schedule(portfolio, pair, budget, confirm)
+        return schedule(_UNROLLED if pair.flags else _LOOP_FREE, pair, budget, confirm)
     except OutOfTime as error:
         error.args = (budget.activity,)  # so that the method is blamed, not the simplification
         raise
@@ -168,10 +160,6 @@ def _is_beyond_dense(pair: Pair) -> bool:
     return pair.width > tuning.QUICK_ON_EVERY_INPUT
 
 
-def _is_beyond_sampling(pair: Pair) -> bool:
-    return not dense.may_fit(pair)
-
-
 def _may_differ_rarely(pair: Pair) -> bool:
     """Path sums see a difference in one run of very many, which is below a float's precision."""
     branchings = max(each.branchings for each in pair.channels)
@@ -192,11 +180,10 @@ _MATCHING = "matching gates"
 _PATH_SUMS = "path sums"
 _DENSE = "dense vectors"
 
-_BY_PATH_SUMS: Method[Pair, Difference | None] = Method(_PATH_SUMS, paths.compare)
 _LOOP_FREE: _PairPortfolio = (
     Method(_STABILIZERS, clifford.compare),
     Method(_MATCHING, partial(blocks.compare, widest=tuning.SMALL_BLOCK)),
-    Method(_PATH_SUMS, paths.compare, _is_beyond_sampling),
+    Method(_PATH_SUMS, paths.compare, lambda pair: not dense.may_fit(pair)),
     Method(
         _PATH_SUMS,
         paths.compare,
@@ -207,7 +194,7 @@ _LOOP_FREE: _PairPortfolio = (
     Method(_MATCHING, blocks.compare, _is_beyond_dense, FIRST_TRY_ON_A_PAIR),
     Method(_DENSE, _by_dense_vectors),
     Method(_MATCHING, blocks.compare),
-    _BY_PATH_SUMS,
+    Method(_PATH_SUMS, paths.compare),
 )
 # The other methods would take a run that is still in a loop for a difference.
 _UNROLLED: _PairPortfolio = (Method(_DENSE, dense.compare),)

@@ -17,7 +17,7 @@ from qtypes._engine.goal import Action, Guarded, condition_of, unguarded
 from qtypes._engine.reasons import OutOfReach, Reason
 from qtypes._ir.trace import Apply, Measure, Reset, qubits_of
 from qtypes._math.bits import ONE, ZERO, BitExpr, support
-from qtypes._math.kernel import pauli_times
+from qtypes._math.kernel import pauli_times, work_of_product
 from qtypes._support.budget import Budget
 from qtypes._support.source import NOWHERE
 
@@ -196,7 +196,7 @@ class KrausSimulation:
     def _limited(self, branches: Iterable[KrausBranch]) -> Iterator[KrausBranch]:
         total = 0
         for branch in branches:
-            self._budget.tick()
+            self._budget.tick(work=work_of_product(branch.tensor.size))
             total += max(branch.tensor.size, _OVERHEAD_OF_A_BRANCH)
             if total > MOST_AMPLITUDES:
                 raise OutOfReach(Reason.PAIR_TOO_BIG)

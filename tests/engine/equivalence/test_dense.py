@@ -8,7 +8,24 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from qtypes import CNOT, CP, RY, SWAP, Bit, H, Qbit, Z, equivalent, gate, quantum, reset, when
+from qtypes import (
+    CNOT,
+    CP,
+    RY,
+    SWAP,
+    Bit,
+    H,
+    Qbit,
+    Z,
+    discard,
+    equivalent,
+    gate,
+    measure,
+    new,
+    quantum,
+    reset,
+    when,
+)
 from qtypes._engine import tuning
 from qtypes._engine.dense.tensors import generic
 from qtypes._engine.equivalence import blocks, dense, distances, lockstep, portfolio, vectors
@@ -61,6 +78,30 @@ def test_the_bound_alone_tells_equal_from_unequal(monkeypatch, only_dense, route
             assert bool(equivalent(f.trace(), g.trace(), given)) == is_equal, (kind, seed)
 
 
+def only_the_heaviest(matrix, budget):
+    """In place of `row_space`: keeps one column, however much the others weigh."""
+    return np.eye(matrix.shape[1], dtype=complex)[:, [np.linalg.norm(matrix, axis=0).argmax()]]
+
+
+@pytest.mark.parametrize("route", ["at once", "by blocks", "by Choi matrices"])
+def test_no_proof_rests_on_what_row_space_drops(monkeypatch, only_dense, route):
+    monkeypatch.setattr(vectors, "row_space", only_the_heaviest)
+    if route == "by blocks":
+        monkeypatch.setattr(dense, "LARGEST_FACTORED", 1)
+    if route == "by Choi matrices":
+        monkeypatch.setattr(distances, "LARGEST_FACTORED", 0)
+
+    @quantum
+    def noisy(q: Qbit, error=Z):
+        spare = new()
+        with when(measure(RY(0.2, spare))):
+            error(q)
+        discard(spare)
+
+    # The programs differ only in the lighter of their two Kraus operators.
+    assert equivalent(noisy.bind(error=H), noisy.bind(error=Z)).status == "unknown"
+
+
 def test_a_difference_that_hides_from_the_samples(only_dense):
     seen = np.array([generic(2**8, seed) for seed in range(8)]).T
     hidden = np.linalg.qr(seen, mode="complete")[0][:, -1]
@@ -90,7 +131,9 @@ def busy_pair(seed, wires, length, resets):
     return first, dataclasses.replace(first, ops=other)
 
 
-def test_keeping_in_step_bounds_the_distance():
+@pytest.mark.parametrize("row_space", [lockstep.row_space, only_the_heaviest])
+def test_keeping_in_step_bounds_the_distance(monkeypatch, row_space):
+    monkeypatch.setattr(lockstep, "row_space", row_space)
     seen = Counter()
     for seed in range(40):
         f, g = busy_pair(seed, 3, 8, 3)
