@@ -27,7 +27,7 @@ from qtypes._support.source import NOWHERE
 _Term = tuple[int, int, complex]
 
 
-class InputSpace:
+class StabilizedInputs:
     """A sum on one qubit of its own is taken as Z, followed by the rotation in `preparation`."""
 
     def __init__(self, goal: Goal, layout: Layout, budget: Budget) -> None:

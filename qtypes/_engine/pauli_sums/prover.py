@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from qtypes._engine.goal import Answer, Claim, Goal, Refutation, RefutationFound, outcomes_in
 from qtypes._engine.pauli_sums.algebra import Terms, plus, reflection_error, size, terms_of, times
-from qtypes._engine.pauli_sums.inputs import InputSpace
+from qtypes._engine.pauli_sums.inputs import StabilizedInputs
 from qtypes._engine.pauli_sums.propagation import Carried, Layout
 from qtypes._engine.reasons import GaveUp, OutOfReach, Reason
 from qtypes._ir.formula import Atom, Condition, Fact, Formula, Not, Quantified, Read, Split
@@ -24,7 +24,7 @@ _SURELY = 1e-9  # a chance that rounding cannot account for
 def prove(goal: Goal, budget: Budget) -> Answer:
     budget.tick("Pauli sums")
     layout = Layout(goal.wires)
-    inputs = InputSpace(goal, layout, budget)
+    inputs = StabilizedInputs(goal, layout, budget)
     left_open = {}
     for position, claim in enumerate(goal.ops):
         if not isinstance(claim, Claim):
@@ -47,7 +47,7 @@ class _Proof:
         position: int,
         claim: Claim,
         layout: Layout,
-        inputs: InputSpace,
+        inputs: StabilizedInputs,
         budget: Budget,
     ) -> None:
         self._ops = [*inputs.preparation, *goal.ops[:position]]
