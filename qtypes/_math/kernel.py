@@ -62,7 +62,10 @@ def apply_matrix(
     tensor: Tensor, matrix: Tensor, targets: Sequence[int], controls: Sequence[int] = ()
 ) -> None:
     """In place, on the axes `targets`, where the axes `controls` are 1."""
-    view = in_front(tensor, (*controls, *targets))[(1,) * len(controls) + (...,)]
+    axes = (*controls, *targets)
+    view = tensor if axes in ((), (0,)) else in_front(tensor, axes)  # common, and quicker
+    if controls:
+        view = view[(1,) * len(controls) + (...,)]
     side = len(matrix)
     if side == 1:
         view *= matrix[0, 0]
@@ -71,7 +74,7 @@ def apply_matrix(
             if matrix[value, value] != 1:
                 view[value] *= matrix[value, value]
     elif view.size * side <= _LARGEST_PRODUCT:
-        view[...] = (matrix @ view.reshape(side, -1)).reshape(view.shape)
+        view[...] = matrix.dot(view.reshape(side, -1)).reshape(view.shape)
     elif np.count_nonzero(matrix) == np.count_nonzero(matrix.diagonal()):
         view *= matrix.diagonal().reshape((2,) * len(targets) + (1,) * (view.ndim - len(targets)))
     else:
