@@ -56,7 +56,7 @@ class QubitBlock:
         self.lanes = lanes
         self.room = room
         self.wires = wires  # by position
-        self.unsure: set[int] = set()  # positions that may have come loose from the others
+        self.unsure: set[int] = set()  # positions that may no longer be entangled with the others
         self.column: int | None = None  # says which state each lane has, if there are several
         self.states = states
         self._queue: list[PlacedGate] = []

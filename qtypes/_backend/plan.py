@@ -8,7 +8,7 @@ and then with more.
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from typing_extensions import assert_never
@@ -112,14 +112,10 @@ def _parts(code: Sequence[Instruction], loaded: Sequence[Sequence[int]]) -> list
             depth += 1 if isinstance(op, Enter) else -1
         elif not isinstance(op, (Assign, Otherwise, Round, Back, Retire)):
             assert_never(op)
-    return [
-        _ConnectedWires(wires, [], beyond_clifford.isdisjoint(wires), unsuited.isdisjoint(wires))
-        for wires in _connected(links)
-    ]
-
-
-def _connected(links: Collection[Sequence[int]]) -> list[list[int]]:
     linked = Partition()
     for link in links:
         linked.join(link)
-    return list(map(list, linked.groups(sorted(set().union(*links)))))
+    return [
+        _ConnectedWires([*wires], [], beyond_clifford.isdisjoint(wires), unsuited.isdisjoint(wires))
+        for wires in linked.groups(sorted(set().union(*links)))
+    ]

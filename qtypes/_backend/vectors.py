@@ -24,7 +24,7 @@ _FEW_TERMS = 32
 # A qubit is split off when that moves the state by less than this.
 _SEPARATION_ERROR = 1e-12
 _FINGERPRINT_DIGITS = 12
-# A vector wider than this is not searched for zeros or for qubits that have come loose.
+# A vector wider than this is not searched for zeros or for qubits that are no longer entangled.
 LARGE_WIDTH = 22
 
 Chances: TypeAlias = "NDArray[np.float64]"

@@ -107,7 +107,7 @@ class Cases:
         return Cases(len(rows), bits, [basis[rows] for basis in self.bases])
 
 
-class InputSpace:
+class DenseInputs:
     def __init__(self, precondition: Precondition, wanted: set[int] | None = None) -> None:
         """Wires that are not `wanted`, and that the precondition leaves free, stay in |0>."""
         self.kets: dict[int, BitExpr] = {}

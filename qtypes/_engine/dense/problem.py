@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 from typing_extensions import assert_never
 
-from qtypes._engine.dense.inputs import Cases, InputSpace
+from qtypes._engine.dense.inputs import Cases, DenseInputs
 from qtypes._engine.dense.judge import DenseJudge
 from qtypes._engine.dense.runs import lanes
 from qtypes._engine.dense.simulation import BATCH, DenseSimulation
@@ -63,7 +63,7 @@ class DenseProblem:
         self.variables = sorted(support(*self._exprs) - self._written)
         # An idle wire only makes the others mixed, and a mixture can satisfy a negation.
         needs_all_wires = self.negating or goal.precondition.excluded
-        self.inputs = InputSpace(goal.precondition, None if needs_all_wires else self._wires)
+        self.inputs = DenseInputs(goal.precondition, None if needs_all_wires else self._wires)
         self.judge = DenseJudge(goal.atol, ROUNDING_PER_OPERATION * (len(goal.ops) + 32), budget)
 
     def _read(self, formula: Formula, negated: bool = False) -> bool:

@@ -1,4 +1,4 @@
-"""A stretch of gates, applied to many vectors as a few matrices on a few wires each."""
+"""A stretch of gates, some under classical conditions, fused once and applied to many vectors."""
 
 from __future__ import annotations
 

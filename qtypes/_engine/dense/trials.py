@@ -8,7 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from qtypes._engine.dense.inputs import Cases, InputSpace
+from qtypes._engine.dense.inputs import Cases, DenseInputs
 from qtypes._engine.dense.runs import need_room
 from qtypes._engine.dense.tensors import Flags, Indices, Tensor, generic
 
@@ -51,7 +51,7 @@ def _products(poles: Indices) -> Tensor:
     return vectors
 
 
-def trials(inputs: InputSpace, case: dict[int, Flags], simple: bool = True) -> Cases:
+def trials(inputs: DenseInputs, case: dict[int, Flags], simple: bool = True) -> Cases:
     """For one value of the variables. The last trial is in general position."""
     need_room(inputs.amplitudes)
     width = sum(len(part.wires) for part in inputs.parts if part.most_dimensions > 1)

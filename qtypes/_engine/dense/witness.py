@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from qtypes._engine.dense.factors import finest_product, split_off
-from qtypes._engine.dense.inputs import Cases, InputSpace
+from qtypes._engine.dense.inputs import Cases, DenseInputs
 from qtypes._engine.dense.judge import DenseJudge
 from qtypes._engine.dense.runs import Runs, lanes
 from qtypes._engine.dense.stabilizers import EXACT, eigenoperators, stabilizers_of, typical_vector
@@ -23,7 +23,7 @@ _WIDEST_DESCRIBED = 8
 
 
 def refutation(
-    claim: Claim, inputs: InputSpace, case: Cases, run: Runs, judge: DenseJudge
+    claim: Claim, inputs: DenseInputs, case: Cases, run: Runs, judge: DenseJudge
 ) -> Refutation:
     """For one fixed input, and the one run from it that breaks the claim."""
     bits = {number: bool(values[0]) for number, values in run.bits.items()}
@@ -48,7 +48,7 @@ def refutation(
 
 
 def _input(
-    inputs: InputSpace, case: Cases, budget: Budget
+    inputs: DenseInputs, case: Cases, budget: Budget
 ) -> tuple[list[tuple[Pauli, bool]], list[tuple[tuple[int, ...], Tensor]]]:
     paulis = [
         (Pauli(0, 1 << wire), bool(lanes(sign, case.bits, 1)[0]))

@@ -5,7 +5,7 @@ import random
 from qtypes import loads
 from qtypes._api.subject import trace_of
 from qtypes._engine.goal import Refutation
-from qtypes._engine.job import Problem, Job
+from qtypes._engine.job import Job, Problem
 from qtypes._support.budget import Budget
 from qtypes._types.parser import parse_type
 

@@ -13,10 +13,10 @@ from qtypes._engine.dense import endings, simulation
 from qtypes._engine.dense.factors import finest_product
 from qtypes._engine.dense.negation import certificates
 from qtypes._engine.goal import Claim, Goal
-from qtypes._ir.formula import Condition, Eigen, Junction, Not, Precondition, Read, Split
-from qtypes._ir.gates import from_matrix
-from qtypes._ir.trace import Apply, Reset
-from qtypes._math.bits import ZERO
+from qtypes._ir.formula import Condition, Eigen, Fact, Junction, Not, Precondition, Read, Split
+from qtypes._ir.gates import SWAP, H, X, from_matrix
+from qtypes._ir.trace import Apply, Measure, Reset
+from qtypes._math.bits import ZERO, bit
 from qtypes._math.pauli import Pauli
 from qtypes._support.budget import Budget
 from qtypes._support.source import NOWHERE
@@ -255,3 +255,48 @@ def test_a_negation_after_many_entangled_resets(monkeypatch):
     monkeypatch.setattr(simulation, "MERGE_FROM", 2**12)
     statements = " ".join(f"reset ${n % 3}; {scrambling(range(3), 2, n)}" for n in range(30))
     assert status(dense.prove, goal_of(3, statements, "? -> 0 <-> 1 and not Z[2]")) == "proved"
+
+
+def apart(*groups):
+    return Condition((Split(groups),))
+
+
+def in_zero(wire):
+    return Eigen(Pauli(0, 1 << wire), ZERO)
+
+
+def after_outcome(outcome, gates, width, *options):
+    """Wire `width` starts in |0> and is measured last. With that outcome, some option holds."""
+    ops = [Apply(gate, tuple(wires), NOWHERE) for gate, *wires in gates]
+    other = Condition((Fact(~bit(0) if outcome else bit(0)),))
+    ops += [Measure((width,), "Z", 0, NOWHERE), Claim(Junction(False, [other, *options]))]
+    return Goal(ops, Precondition((tuple(range(width)),)), width + 1, 1)
+
+
+def test_a_product_orthogonal_to_11_has_a_zero_on_one_side():
+    toffoli, zeros = [(X.controlled(2), 0, 1, 2)], [Condition((in_zero(w),)) for w in (0, 1)]
+    entangled = Not(apart((0,), (1,)))
+    assert status(dense.prove, after_outcome(0, toffoli, 2, entangled, *zeros)) == "proved"
+    assert status(dense.prove, after_outcome(0, toffoli, 2, entangled, zeros[0])) == "refuted"
+
+
+def test_a_failed_swap_test_leaves_wide_registers_entangled():
+    """Only the partial transpose test reaches this size."""
+    swap_test = [(H, 8), *((SWAP.controlled(), 8, w, w + 4) for w in range(4)), (H, 8)]
+    entangled = Not(apart((0, 1, 2, 3), (4, 5, 6, 7)))
+    assert status(dense.prove, after_outcome(1, swap_test, 8, entangled)) == "proved"
+    assert status(dense.prove, after_outcome(0, swap_test, 8, entangled)) == "refuted"
+
+
+@pytest.mark.parametrize(
+    ("groups", "fixed"),
+    [
+        pytest.param(tuple(zip(range(7))), 1, id="the factors as unknowns"),
+        pytest.param(((0,), tuple(range(1, 9))), 2, id="a pencil"),
+    ],
+)
+def test_a_large_generic_subspace_holds_no_product(groups, fixed):
+    wires = sum(groups, ())
+    goal = one_gate(random_unitary(2 ** len(wires), 1), (wires,), Not(apart(*groups)))
+    precondition = Precondition((wires,), tuple(map(in_zero, range(fixed))))
+    assert status(dense.prove, replace(goal, precondition=precondition)) == "proved"

@@ -92,7 +92,10 @@ class Narrowing:
             )
 
     def _fixed_factors(self, tensor: Tensor, precision: Precision) -> tuple[Blocks, Blocks]:
-        """Axes that are entangled at every input, and those of them that are surely a factor."""
+        """Axes that are entangled at every input, and those of them that are surely a factor.
+
+        Without this, each qubit in a fixed state would double the partitions to search.
+        """
         entangled, fixed = [], []
         for factor in finest_product(tensor, self.margin, self.budget)[0][:-1]:
             vector, _, leftover = split_off(tensor[None], [axis + 1 for axis in factor])
