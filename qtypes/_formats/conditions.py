@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Generic, TypeVar
 
 from qtypes._math import bits
-from qtypes._math.bits import BitExpr, Product
+from qtypes._math.bits import ONE, BitExpr, Product
 from qtypes._support.errors import LoadError
 from qtypes._support.source import Site
 
@@ -64,6 +64,11 @@ def required_values(condition: BitExpr) -> dict[int, bool] | None:
         else:
             pending += term.factors
     return dict(sorted(values.items()))
+
+
+def summands(expr: BitExpr) -> list[BitExpr]:
+    """The single terms, and the constant, that XOR to the expression."""
+    return [BitExpr(frozenset((term,))) for term in _in_order(expr)] + [ONE] * expr.constant
 
 
 def _rank(term: int | Product) -> tuple[int, int]:

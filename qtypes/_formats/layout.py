@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from qtypes._formats.names import NameSupply
 from qtypes._ir import gates
 from qtypes._ir.gates import Gate
-from qtypes._ir.trace import Apply, Detector, Discard, Ensure, Trace, bits_in, written_bits
+from qtypes._ir.trace import Apply, Detector, Discard, Ensure, Measure, Trace, bits_in, written_bits
 from qtypes._math import bits
 from qtypes._math.bits import ZERO, BitExpr
 from qtypes._support.source import Site
@@ -112,3 +112,9 @@ def pauli_basis_change(
     for qubit, letter in zip(qubits, letters):
         back += [Apply(gate, (qubit,), site) for gate in FROM_Z[letter]]
     return [Apply(op.gate.inverse(), op.qubits, site) for op in reversed(back)], back
+
+
+def on_one_qubit(op: Measure) -> list[Apply | Measure]:
+    """A measurement of any Pauli string, by gates and a measurement of Z."""
+    gather, spread = pauli_basis_change(op.qubits, op.letters, op.site)
+    return [*gather, replace(op, qubits=op.qubits[-1:], letters="Z"), *spread]

@@ -4,15 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
-from qtypes._formats.layout import RegisterSpec, pauli_basis_change, qubit_registers, wire_order
+from qtypes._formats.layout import RegisterSpec, qubit_registers, wire_order
 from qtypes._formats.names import NameSupply
 from qtypes._formats.qasm.expression_parser import KEYWORDS
 from qtypes._formats.qasm.library import INCLUDES, LIBRARY
 from qtypes._formats.qasm.lowering import LibraryCall, angle_text, lower
 from qtypes._formats.qasm.operators import CONSTANTS, FUNCTIONS
 from qtypes._ir.gates import Gate
-from qtypes._ir.trace import Apply, Measure, Trace
-from qtypes._math.bits import ONE, BitExpr, Product
+from qtypes._ir.trace import Apply, Trace
 from qtypes._support.errors import LoadError
 
 _RESERVED = {*KEYWORDS[2], *KEYWORDS[3], *FUNCTIONS, *CONSTANTS[3], "U", "gphase"}
@@ -81,15 +80,3 @@ class QasmSpelling:
         if key not in self.opaque_gates:
             self.opaque_gates[key] = self.names.fresh(gate.name)
         return self.opaque_gates[key]
-
-
-def summands(expr: BitExpr) -> list[BitExpr]:
-    """The single terms, and the constant, that XOR to the expression."""
-    in_order = sorted(expr.terms, key=lambda t: (1, t.serial) if isinstance(t, Product) else (0, t))
-    return [BitExpr(frozenset((term,))) for term in in_order] + [ONE] * expr.constant
-
-
-def on_one_qubit(op: Measure) -> list[Apply | Measure]:
-    """A measurement of any Pauli string, by gates and a measurement of Z."""
-    gather, spread = pauli_basis_change(op.qubits, op.letters, op.site)
-    return [*gather, Measure(op.qubits[-1:], "Z", op.bit, op.site), *spread]

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 from typing_extensions import assert_never
 
-from qtypes._formats.conditions import required_values
-from qtypes._formats.layout import NO_EFFECT, BitAddress, RegisterSpec, bit_layout
-from qtypes._formats.qasm.spelling import QasmSpelling, on_one_qubit, summands
+from qtypes._formats.conditions import required_values, summands
+from qtypes._formats.layout import NO_EFFECT, BitAddress, RegisterSpec, bit_layout, on_one_qubit
+from qtypes._formats.qasm.spelling import QasmSpelling
 from qtypes._ir import gates
 from qtypes._ir.trace import Apply, Assign, If, Measure, New, Op, Reset, Trace, While, bits_in
 from qtypes._math import bits

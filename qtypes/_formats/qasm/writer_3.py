@@ -7,10 +7,17 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from typing_extensions import assert_never
 
-from qtypes._formats.conditions import Connectives, required_values
-from qtypes._formats.layout import NO_EFFECT, BitAddress, RegisterSpec, bit_layout, registers_of
+from qtypes._formats.conditions import Connectives, required_values, summands
+from qtypes._formats.layout import (
+    NO_EFFECT,
+    BitAddress,
+    RegisterSpec,
+    bit_layout,
+    on_one_qubit,
+    registers_of,
+)
 from qtypes._formats.qasm.lowering import LibraryCall
-from qtypes._formats.qasm.spelling import QasmSpelling, on_one_qubit, summands
+from qtypes._formats.qasm.spelling import QasmSpelling
 from qtypes._ir import gates
 from qtypes._ir.trace import Apply, Assign, If, Measure, New, Op, Reset, Trace, While
 from qtypes._math import bits

@@ -16,7 +16,7 @@ from qtypes._formats.layout import (
     NO_EFFECT,
     BitAddress,
     bit_layout,
-    pauli_basis_change,
+    on_one_qubit,
     qubit_registers,
     wire_order,
 )
@@ -76,11 +76,10 @@ class _QiskitWriter:
         for op in ops:
             if isinstance(op, Apply):
                 self._apply(op.gate, op.qubits, op.site)
+            elif isinstance(op, Measure) and op.letters != "Z":
+                self.write(on_one_qubit(op), in_loop)
             elif isinstance(op, Measure):
-                gather, spread = pauli_basis_change(op.qubits, op.letters, op.site)
-                self.write(gather, in_loop)
-                circuit.measure(self.qubits[op.qubits[-1]], self.clbit(self.layout.places[op.bit]))
-                self.write(spread, in_loop)
+                circuit.measure(self.qubits[op.qubits[0]], self.clbit(self.layout.places[op.bit]))
             elif isinstance(op, (Reset, New)):
                 if isinstance(op, Reset) or in_loop:  # else it is still in |0>
                     circuit.reset(self.qubits[op.qubit])
