@@ -8,11 +8,10 @@ from collections.abc import Hashable, Mapping, Sequence
 
 import numpy as np
 
-from qtypes._engine.dense.matrices import work_of_multiplying
 from qtypes._engine.dense.problem import DenseProblem
 from qtypes._engine.dense.runs import HIDDEN, REFERENCE, Runs
 from qtypes._engine.dense.stabilizers import EXACT
-from qtypes._engine.dense.tensors import Tensor, column_space, weight
+from qtypes._engine.dense.tensors import Tensor, column_space, weight, work_of_multiplying
 from qtypes._engine.goal import Claim, Goal
 from qtypes._engine.reasons import OutOfReach, Reason
 from qtypes._ir.formula import Condition, Fact

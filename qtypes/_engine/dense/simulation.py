@@ -9,14 +9,14 @@ import numpy as np
 from typing_extensions import assert_never
 
 from qtypes._engine.dense.factors import finest_product, split_off
-from qtypes._engine.dense.gates import GateQueue, apply
 from qtypes._engine.dense.runs import HIDDEN, REFERENCE, Runs, most_qubits
 from qtypes._engine.dense.tensors import Blocks, Flags, Reals, by_row, weight, weights
 from qtypes._engine.goal import Claim, GoalOp, Guarded, unguarded
 from qtypes._engine.reasons import OutOfReach, Reason
 from qtypes._ir.gates import SWAP
 from qtypes._ir.trace import Apply, Measure, Reset
-from qtypes._math.kernel import in_front, work_of_product
+from qtypes._math.fusion import fused
+from qtypes._math.kernel import MatrixGate, apply_matrix, in_front, work_of_product
 from qtypes._math.pauli import Pauli
 from qtypes._support.budget import Budget
 
@@ -24,6 +24,9 @@ BATCH = 2**18  # amplitudes; rows past this wait their turn
 _MOST_AMPLITUDES = 2**31  # over all runs
 MERGE_FROM = 2**20
 _NEGLIGIBLE = 1e-26  # of a run's weight
+
+_WORTH_FUSING = 2**13  # amplitudes
+_ROUNDED_ZERO = 4e-16  # what rounding leaves of an entry that is 0
 
 
 class DenseSimulation:
@@ -46,7 +49,7 @@ class DenseSimulation:
         pending = [(0, start)]
         while pending:
             position, runs = pending.pop()
-            queue = GateQueue(self._budget)
+            queue = _GateQueue(self._budget)
             while position < len(self._ops) and len(runs):
                 self._budget.tick()
                 op = self._ops[position]
@@ -84,7 +87,7 @@ class DenseSimulation:
                 self.reached = 0
                 raise OutOfReach(Reason.TOO_MANY_RUNS)
 
-    def _apply(self, op: Apply, runs: Runs, rows: Flags | None, queue: GateQueue) -> None:
+    def _apply(self, op: Apply, runs: Runs, rows: Flags | None, queue: _GateQueue) -> None:
         if op.gate.is_opaque:
             raise OutOfReach(Reason.OPAQUE, op.gate.name)
         for gate in op.gate.matrix_gates(op.qubits):
@@ -92,7 +95,7 @@ class DenseSimulation:
             if rows is None:
                 queue.add(runs, gate)
             else:
-                apply(runs, gate, self._budget, rows)
+                _apply_gate(runs, gate, self._budget, rows)
 
     def _measure(self, op: Measure, runs: Runs, rows: Flags | None) -> Runs:
         self._budget.tick(work=50 + 3 * work_of_product(runs.tensor.size))
@@ -133,7 +136,7 @@ class DenseSimulation:
                 return
             spare = 1 + max([*runs.parties, *runs.settled])
             (swap,) = SWAP.matrix_gates((wire, spare))
-            apply(runs, swap, self._budget, rows)
+            _apply_gate(runs, swap, self._budget, rows)
             wire = spare
         self._budget.tick(work=50 + 4 * work_of_product(runs.tensor.size))
         (axis,) = runs.axes([wire])
@@ -186,3 +189,64 @@ class DenseSimulation:
         """Amplitudes add up here, since the parts left out need not be orthogonal."""
         by_case = np.bincount(runs.cases, lost, len(self.dropped))
         self.dropped = (np.sqrt(self.dropped) + np.sqrt(by_case)) ** 2
+
+
+def _apply_gate(runs: Runs, gate: MatrixGate, budget: Budget, rows: Flags | None = None) -> None:
+    """In the given rows, or in all. Wires in basis states stay plain bits where they can."""
+    matrix, targets, controls = gate
+    for wire in controls:
+        if wire not in runs.parties:
+            rows = runs.basis_value(wire) if rows is None else rows & runs.basis_value(wire)
+    if rows is not None and not rows.any():
+        return
+    controls = tuple(wire for wire in controls if wire in runs.parties)
+    if not controls and not any(wire in runs.parties for wire in targets):
+        is_entry = abs(matrix) > _ROUNDED_ZERO
+        if np.count_nonzero(is_entry) == len(matrix):
+            _permute(runs, is_entry.argmax(axis=0), targets, rows)
+            return
+    axes = runs.axes(controls + targets)
+    budget.tick(work=work_of_product(runs.tensor.size >> len(controls), len(matrix)))
+    if rows is None or rows.all():
+        apply_matrix(runs.tensor, matrix, axes[len(controls) :], axes[: len(controls)])
+    else:
+        chosen = runs.tensor[rows]
+        apply_matrix(chosen, matrix, axes[len(controls) :], axes[: len(controls)])
+        runs.tensor[rows] = chosen
+
+
+def _permute(
+    runs: Runs, images: Sequence[int], targets: tuple[int, ...], rows: Flags | None
+) -> None:
+    """The phase is that of a whole run, so it does not matter."""
+    index = np.zeros(len(runs), dtype=np.intp)
+    for wire in targets:
+        index = 2 * index + runs.basis_value(wire)
+    moved = np.take(images, index)
+    index = moved if rows is None else np.where(rows, moved, index)
+    for place, wire in enumerate(reversed(targets)):
+        runs.settled[wire] = (index >> place & 1).astype(np.bool_)
+
+
+class _GateQueue:
+    """Holds back the gates for a large tensor, so that they can be fused."""
+
+    def __init__(self, budget: Budget) -> None:
+        self._budget = budget
+        self._gates: list[MatrixGate] = []
+        self._wires: set[int] = set()
+
+    def add(self, runs: Runs, gate: MatrixGate) -> None:
+        if runs.tensor.size >= _WORTH_FUSING and set(gate.wires).issubset(runs.parties):
+            self._gates.append(gate)
+            self._wires.update(gate.wires)
+            return
+        if not self._wires.isdisjoint(gate.wires):
+            self.flush(runs)
+        _apply_gate(runs, gate, self._budget)
+
+    def flush(self, runs: Runs) -> None:
+        if self._gates:
+            for gate in fused(self._gates, self._budget):
+                _apply_gate(runs, gate, self._budget)
+            self._gates, self._wires = [], set()

@@ -6,8 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from qtypes._engine.dense.matrices import product
-from qtypes._engine.dense.tensors import Tensor
+from qtypes._engine.dense.tensors import Tensor, product
 from qtypes._engine.goal import Action, condition_of, unguarded
 from qtypes._ir.trace import Apply, qubits_of
 from qtypes._math.bits import ONE, BitExpr, evaluate

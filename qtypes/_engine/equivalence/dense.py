@@ -11,8 +11,7 @@ from contextlib import suppress
 import numpy as np
 
 from qtypes._engine import tuning
-from qtypes._engine.dense.matrices import LARGEST_FACTORED
-from qtypes._engine.dense.tensors import Tensor, weight
+from qtypes._engine.dense.tensors import LARGEST_FACTORED, Tensor, weight
 from qtypes._engine.equivalence import lockstep
 from qtypes._engine.equivalence.distances import Tally, at_least, choi_distance, shortfall
 from qtypes._engine.equivalence.pair import OUTSIDE, Difference, Finding, Pair

@@ -13,8 +13,15 @@ from typing import TypeAlias
 
 import numpy as np
 
-from qtypes._engine.dense.matrices import LARGEST_FACTORED, overlaps, product
-from qtypes._engine.dense.tensors import Reals, Tensor, generic, weight
+from qtypes._engine.dense.tensors import (
+    LARGEST_FACTORED,
+    Reals,
+    Tensor,
+    generic,
+    overlaps,
+    product,
+    weight,
+)
 from qtypes._engine.equivalence.vectors import Outcome
 from qtypes._engine.reasons import OutOfReach, Reason
 from qtypes._math.kernel import as_matrix, work_of_product

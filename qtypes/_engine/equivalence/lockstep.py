@@ -17,9 +17,16 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from qtypes._engine.dense.matrices import LARGEST_FACTORED, product, row_space
 from qtypes._engine.dense.stretch import GateStretch
-from qtypes._engine.dense.tensors import Tensor, generic, weight, weights
+from qtypes._engine.dense.tensors import (
+    LARGEST_FACTORED,
+    Tensor,
+    generic,
+    product,
+    row_space,
+    weight,
+    weights,
+)
 from qtypes._engine.equivalence.distances import choi_distance, shortfall
 from qtypes._engine.equivalence.pair import Pair
 from qtypes._engine.equivalence.vectors import (

@@ -11,8 +11,15 @@ import numpy as np
 
 from qtypes._engine.dense import prove
 from qtypes._engine.dense.inputs import InputPart
-from qtypes._engine.dense.matrices import LARGEST_FACTORED, overlaps, product
-from qtypes._engine.dense.tensors import Tensor, column_space, generic, weight
+from qtypes._engine.dense.tensors import (
+    LARGEST_FACTORED,
+    Tensor,
+    column_space,
+    generic,
+    overlaps,
+    product,
+    weight,
+)
 from qtypes._engine.equivalence.pair import Pair, spans_its_eigenspace
 from qtypes._engine.goal import Claim, Goal, Refutation
 from qtypes._engine.portfolio import decide

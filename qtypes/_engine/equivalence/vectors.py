@@ -9,9 +9,15 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from typing_extensions import assert_never
 
-from qtypes._engine.dense.matrices import LARGEST_FACTORED, fewer_columns, product, row_space
 from qtypes._engine.dense.stretch import GateStretch, is_true
-from qtypes._engine.dense.tensors import Tensor, weight
+from qtypes._engine.dense.tensors import (
+    LARGEST_FACTORED,
+    Tensor,
+    fewer_columns,
+    product,
+    row_space,
+    weight,
+)
 from qtypes._engine.equivalence.pair import QuantumChannel
 from qtypes._engine.goal import Action, Guarded, condition_of, unguarded
 from qtypes._engine.reasons import OutOfReach, Reason

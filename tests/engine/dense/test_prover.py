@@ -5,7 +5,7 @@ import pytest
 
 from qtypes._checker.reasons import clause
 from qtypes._engine import dense
-from qtypes._engine.dense import compiling, gates, simulation
+from qtypes._engine.dense import compiling, simulation
 from qtypes._engine.goal import Claim, Goal, Refutation
 from qtypes._ir.formula import Condition, Eigen, Precondition, Split
 from qtypes._ir.gates import H, opaque
@@ -35,7 +35,7 @@ def test_random_goals_are_all_settled(kind):
 
 def test_batches_and_fusion_change_no_verdict(monkeypatch):
     monkeypatch.setattr(simulation, "BATCH", 8)
-    monkeypatch.setattr(gates, "_WORTH_FUSING", 1)
+    monkeypatch.setattr(simulation, "_WORTH_FUSING", 1)
     for seed in range(25):
         goal = random_goal(seed, "angles", wires=6, gates=16)
         assert assert_sound(dense.prove, goal) != "unknown"

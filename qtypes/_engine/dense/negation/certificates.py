@@ -13,9 +13,15 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from qtypes._engine.dense.matrices import work_of_factoring, work_of_multiplying
 from qtypes._engine.dense.negation.forms import Form, as_symmetric, monomials, products
-from qtypes._engine.dense.tensors import Tensor, generic, weight, weights
+from qtypes._engine.dense.tensors import (
+    Tensor,
+    generic,
+    weight,
+    weights,
+    work_of_factoring,
+    work_of_multiplying,
+)
 from qtypes._math.kernel import in_front
 from qtypes._support.budget import WORK_PER_SECOND, Budget
 

@@ -16,8 +16,7 @@ from functools import cache
 
 import numpy as np
 
-from qtypes._engine.dense.matrices import work_of_factoring
-from qtypes._engine.dense.tensors import Indices, Reals, Tensor, generic
+from qtypes._engine.dense.tensors import Indices, Reals, Tensor, generic, work_of_factoring
 from qtypes._math.kernel import as_matrix
 from qtypes._support.budget import Budget
 

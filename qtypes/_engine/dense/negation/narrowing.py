@@ -12,7 +12,6 @@ import numpy as np
 from qtypes._engine.dense.eigenspaces import eigenpart
 from qtypes._engine.dense.factors import finest_product, sides, split_off
 from qtypes._engine.dense.judge import party_groups
-from qtypes._engine.dense.matrices import work_of_factoring
 from qtypes._engine.dense.negation import products
 from qtypes._engine.dense.negation.certificates import FEW_MONOMIALS, Certifier, Separation
 from qtypes._engine.dense.negation.implicants import OUTPUT, Way, atoms_of
@@ -20,7 +19,7 @@ from qtypes._engine.dense.negation.precision import Precision, nearly_null
 from qtypes._engine.dense.negation.regions import Region, partitions_of
 from qtypes._engine.dense.negation.systems import systems_of
 from qtypes._engine.dense.runs import Runs
-from qtypes._engine.dense.tensors import Blocks, Flags, Tensor, weight
+from qtypes._engine.dense.tensors import Blocks, Flags, Tensor, weight, work_of_factoring
 from qtypes._ir.formula import Atom, Fact, Read, Split
 from qtypes._math.kernel import as_matrix
 from qtypes._support.budget import Budget

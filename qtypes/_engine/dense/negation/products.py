@@ -12,10 +12,16 @@ from typing import cast
 
 import numpy as np
 
-from qtypes._engine.dense.matrices import work_of_factoring
 from qtypes._engine.dense.negation.certificates import PolynomialSystem, Separation
 from qtypes._engine.dense.negation.precision import MOST_BLUR, Precision, Subspace, nearly_null
-from qtypes._engine.dense.tensors import Tensor, column_space, generic, null_space, weight
+from qtypes._engine.dense.tensors import (
+    Tensor,
+    column_space,
+    generic,
+    null_space,
+    weight,
+    work_of_factoring,
+)
 from qtypes._math.kernel import as_matrix
 from qtypes._support.budget import Budget
 

@@ -15,17 +15,15 @@ from typing import NamedTuple
 import numpy as np
 
 from qtypes._engine.dense.judge import DenseJudge
-from qtypes._engine.dense.matrices import work_of_factoring
 from qtypes._engine.dense.negation import products
 from qtypes._engine.dense.negation.certificates import Certifier
 from qtypes._engine.dense.negation.implicants import INPUT, OUTPUT, Literal, Way, ways_to_break
-from qtypes._engine.dense.negation.knowledge import Knowledge
 from qtypes._engine.dense.negation.narrowing import Narrowing
 from qtypes._engine.dense.negation.precision import Subspace
-from qtypes._engine.dense.negation.regions import Region, RunSide, Space
+from qtypes._engine.dense.negation.regions import Knowledge, Region, RunSide, Space
 from qtypes._engine.dense.negation.systems import systems_of
 from qtypes._engine.dense.runs import REFERENCE, Runs
-from qtypes._engine.dense.tensors import Blocks, Tensor, generic, weight, weights
+from qtypes._engine.dense.tensors import Blocks, Tensor, generic, weight, weights, work_of_factoring
 from qtypes._ir.formula import Condition, Formula, Split
 
 _NEWTON_STARTS = 8
