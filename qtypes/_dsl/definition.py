@@ -7,9 +7,12 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from numbers import Integral
-from typing import Any
+from operator import attrgetter
+from typing import Any, cast
 
 from qtypes._dsl.handles import Qbit, describe, here
+from qtypes._dsl.holders import ScopeHolder, Whole
+from qtypes._dsl.outside import StateSnapshot, Watched, is_plain
 from qtypes._dsl.parameters import KEYWORDS, MISSING, POSITIONAL, VARIADIC, Parameter
 from qtypes._dsl.replay import Replay, is_replayable, lists_iterators
 from qtypes._dsl.structure import leaves_of
@@ -30,8 +33,12 @@ def _kept(name: str, value: Any) -> object:
     return Replay(value, name, is_bound=True) if is_replayable(value) else value
 
 
+def _put_default(parameter: Parameter, value: object) -> None:
+    object.__setattr__(parameter, "default", value)
+
+
 @dataclass(frozen=True, eq=False)
-class ProgramDefinition:
+class ProgramDefinition(Watched):
     name: str
     function: Callable[..., Any]
     parameters: tuple[Parameter, ...]
@@ -41,7 +48,23 @@ class ProgramDefinition:
     fixed: Mapping[str, Any] = field(default_factory=dict)  # values that calls no longer pass
     sizes: Mapping[str, int] = field(default_factory=dict)  # of registers, which calls still pass
     any_grouping: bool = False  # qubits may come in any lists, as long as they are in order
-    iterators: tuple[object, ...] = ()  # given to `bind`: every trace leaves them as they were
+    given: tuple[str, ...] = ()  # the fixed values that are from `bind`: no check uses them up
+
+    def _show(self, name: str, snapshot: StateSnapshot) -> None:
+        snapshot.follow(name, self.function)
+        if self.fixed:
+            snapshot.bound += self.bound_values
+            snapshot.hold(ScopeHolder(name, cast("dict[str, Any]", self.fixed), self.fixed))
+        for each in self._with_changeable_defaults:
+            snapshot.hold(Whole(each.name, each, attrgetter("default"), _put_default))
+
+    @property
+    def bound_values(self) -> list[object]:
+        return [self.fixed[name] for name in self.given if name in self.fixed]
+
+    @cached_property
+    def _with_changeable_defaults(self) -> list[Parameter]:
+        return [p for p in self.parameters if p.default is not MISSING and not is_plain(p.default)]
 
     @cached_property
     def open(self) -> tuple[Parameter, ...]:
@@ -91,8 +114,9 @@ class ProgramDefinition:
                 )
             else:
                 fixed[name] = _kept(name, value)
-        own = [v for v in values.values() if hasattr(type(v), "__next__") and not is_replayable(v)]
-        return replace(self, fixed=fixed, sizes=sizes, iterators=(*self.iterators, *own))
+        new = (name for name, value in fixed.items() if value is not self.fixed.get(name))
+        given = (*self.given, *(name for name in new if not is_plain(fixed[name])))
+        return replace(self, fixed=fixed, sizes=sizes, given=given)
 
     def _no_parameter(self, name: str) -> UsageError:
         known = [each.name for each in self.parameters]
@@ -127,6 +151,8 @@ class ProgramDefinition:
                     site,
                     help=f"it takes ({', '.join(each.name for each in self.open)})",
                 ) from None
+            for each in self._with_changeable_defaults:  # one may be a stand-in just now
+                matched.arguments.setdefault(each.name, each.default)
             matched.apply_defaults()
             values = dict(matched.arguments)
         values.update(self.fixed)

@@ -32,6 +32,7 @@ class Holder:
     is_sequence = False  # its keys count from 0, and it can grow
     is_ordered = False  # the order of its keys is part of its state
     is_iterator = False
+    is_random = False
     can_write = True
     keys: tuple[str, ...] | None = None  # of a scope, the names that are watched
 
@@ -49,6 +50,9 @@ class Holder:
 
     def slot_name(self, key: object) -> str:
         return self.name
+
+    def has_only_grown(self, before: Slots, changed: Iterable[object]) -> bool:
+        return self.is_sequence and not any(key in before for key in changed)
 
 
 class Items(Holder):
@@ -125,6 +129,24 @@ class CellHolder(Holder):
             del self.target.cell_contents
 
 
+class Defaults(Holder):
+    """A function's default arguments."""
+
+    def read(self) -> Slots:
+        return self._positional() | (self.target.__kwdefaults__ or {})
+
+    def _positional(self) -> Slots:
+        code, values = self.target.__code__, self.target.__defaults__ or ()
+        return dict(zip(code.co_varnames[code.co_argcount - len(values) :], values))
+
+    def _write(self, slots: Slots) -> None:
+        self.target.__defaults__ = tuple(slots.pop(name) for name in self._positional()) or None
+        self.target.__kwdefaults__ = slots or None
+
+    def slot_name(self, key: object) -> str:
+        return str(key)
+
+
 class Attributes(Holder):
     def read(self) -> Slots:
         target = self.target
@@ -145,6 +167,8 @@ class Attributes(Holder):
             return {}
 
     def _members(self) -> dict[str, Any]:
+        if not hasattr(type(self.target), "__slots__"):
+            return {}
         classes = (kind for kind in type(self.target).__mro__ if "__slots__" in vars(kind))
         pairs = (pair for kind in classes for pair in vars(kind).items())
         return {name: each for name, each in pairs if type(each) is MemberDescriptorType}
@@ -246,6 +270,13 @@ class Whole(Holder):
         self._put(self.target, slots[None])
 
 
+class _RandomState(Whole):
+    is_random = True
+
+    def __init__(self, name: str, target: Any) -> None:
+        super().__init__(name, target, _generator_state, _put_generator_state)
+
+
 def _generator_state(generator: Any) -> bytes:
     return pickle.dumps(getattr(generator, "bit_generator", generator).__getstate__())
 
@@ -263,7 +294,14 @@ def _put_bytes(target: Any, data: bytes) -> None:
     target[:] = array.array(target.typecode, data) if isinstance(target, array.array) else data
 
 
-def _put_numbers(target: Any, data: bytes) -> None:
+def _numbers(target: Any) -> tuple[tuple[int, ...], bytes]:
+    return target.shape, _bare(target).tobytes()
+
+
+def _put_numbers(target: Any, numbers: tuple[tuple[int, ...], bytes]) -> None:
+    shape, data = numbers
+    if target.shape != shape:
+        target.resize(shape, refcheck=False)
     _bare(target).flat = sys.modules["numpy"].frombuffer(data, target.dtype)
 
 
@@ -317,6 +355,19 @@ def parts_of(value: object) -> list[Any]:
     return [p for p in parts if id(p) not in ids and type(p) not in (FrameType, CodeType)]
 
 
+def random_rewinder() -> Callable[[], None]:
+    """Gives a function that takes `random` and `numpy.random` back to their present state."""
+    state, numpy = random.getstate(), sys.modules.get("numpy.random")
+    numpy_state = numpy.get_state(legacy=False) if numpy else None
+
+    def rewind() -> None:
+        random.setstate(state)
+        if numpy:
+            numpy.set_state(numpy_state)
+
+    return rewind
+
+
 def contents(name: str, value: Any) -> list[Holder]:
     """The holders for what a container, an array or a random generator has besides attributes."""
     kind = type(value)
@@ -337,7 +388,7 @@ def contents(name: str, value: Any) -> list[Holder]:
     if issubclass(kind, random.Random):
         # The one behind the module's own functions belongs to the library.
         is_own = not issubclass(kind, random.SystemRandom) and value.random != random.random
-        return [Whole(name, value, _generator_state, _put_generator_state)] if is_own else []
+        return [_RandomState(name, value)] if is_own else []
     return _numpy_contents(name, value) if "numpy" in sys.modules else []
 
 
@@ -346,8 +397,8 @@ def _numpy_contents(name: str, value: Any) -> list[Holder]:
     if issubclass(type(value), numpy.ndarray) and value.flags.writeable:
         if value.dtype.hasobject:
             return [_Objects(name, value)]
-        return [Whole(name, value, numpy.ndarray.tobytes, _put_numbers)]
+        return [Whole(name, value, _numbers, _put_numbers)]
     kinds = ("Generator", "RandomState", "BitGenerator")
     if issubclass(type(value), tuple(getattr(generators, kind, ()) for kind in kinds)):
-        return [Whole(name, value, _generator_state, _put_generator_state)]
+        return [_RandomState(name, value)]
     return []

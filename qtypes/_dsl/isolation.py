@@ -8,19 +8,19 @@ from io import IOBase
 from itertools import islice
 from typing import Any, TypeAlias
 
-from qtypes._dsl.holders import GONE, Slots, cannot_go_back
+from qtypes._dsl.holders import GONE, Holder, Slots, cannot_go_back
 from qtypes._dsl.merging import Arm, Leaf
 from qtypes._dsl.outside import StateSnapshot, changed_keys, is_plain, is_same
 from qtypes._dsl.replay import Position
 from qtypes._dsl.sites import Locator
-from qtypes._dsl.structure import flatten, rebuild
+from qtypes._dsl.structure import flatten, rebuild, types_within
 from qtypes._dsl.text import StartAgain
 from qtypes._dsl.usage import is_only_written
 from qtypes._dsl.watching import Calls, Watch, within_reach
 from qtypes._support.errors import UsageError
 
 _Slot: TypeAlias = tuple[str, Hashable]  # a holder's name, and a key
-_Frozen: TypeAlias = tuple[object, list[Leaf]]  # a value's shape and leaves
+_Frozen: TypeAlias = tuple[object, list[Leaf], list[str]]  # a value's shape, leaves and types
 
 _FRAMES_COMPARED = 3
 
@@ -28,6 +28,12 @@ _FRAMES_COMPARED = 3
 @dataclass(frozen=True)
 class _Held:
     name: str
+
+
+def _is_data(value: Any) -> bool:
+    """A set may hold objects that belong to one run."""
+    has_items = isinstance(value, (tuple, frozenset))
+    return is_plain(value) and (not has_items or all(map(_is_data, value)))
 
 
 class Isolation:
@@ -44,10 +50,12 @@ class Isolation:
             raise signal
         self._watch, self._entry, self._locator, self._leaf = roots, roots.entry, locator, leaf
         self._site = locator.here()
-        self._first = self._now = self._look()  # at the first split: of the first run, of this
+        # At the first split: of the first run, and of this one.
+        self._first = self._now = self._entry if self._entry.is_current() else self._look()
         self._variables = self._plain_variables()
         self._written: list[dict[_Slot, _Frozen]] = []  # by each path
         self._paths: list[dict[str, Slots]] = []  # the holders that each path changed
+        self._changed: dict[str, Holder] = {}  # by any path; a key may be the id of one
         self._added: dict[int, list[object]] = {}  # to each sequence, by the runs that were undone
         self._rewritten: set[str] = set()  # holders that did more than grow
         self._merged: dict[_Slot, object] = {}
@@ -67,7 +75,7 @@ class Isolation:
             holder, before = self._entry.holders[name]
             if not holder.can_write:
                 raise cannot_go_back(holder.name, self._site)
-            if holder.is_sequence and not any(key in before for key in keys):
+            if holder.has_only_grown(before, keys):
                 self._added.setdefault(id(holder.target), []).extend(after[key] for key in keys)
             holder.write(before)
 
@@ -76,15 +84,15 @@ class Isolation:
 
         False if the body has read that into a variable.
         """
+        if self._first is self._entry and self._entry.is_current():
+            self._now = self._entry
+            return True
         self._now = self._look()
         is_repeated = True
         for name, (holder, slots) in self._now.holders.items():
-            old, first = self._first.holders.get(name, (holder, slots))
-            lasts = id(holder.target) in self._first.names or id(old.target) in self._now.names
-            if lasts and old.target is not holder.target:
-                continue  # the name has passed to another object, as when a cache has grown
+            _, first = self._first.holders.get(name, (holder, slots))
             odd = [k for k in changed_keys(first, slots) if k in first and k in slots]
-            odd = [k for k in odd if is_plain(first[k]) and is_plain(slots[k])]
+            odd = [k for k in odd if _is_data(first[k]) and _is_data(slots[k])]
             if odd and holder.can_write:
                 slots.update({key: first[key] for key in odd})
                 holder.write(slots)
@@ -105,8 +113,8 @@ class Isolation:
         self._paths.append({})
         for name, keys, after in self._now.changes():
             holder, before = self._now.holders[name]
-            self._paths[-1][name] = after
-            if not holder.is_sequence or any(key in before for key in keys):
+            self._paths[-1][name], self._changed[name] = after, holder
+            if not holder.has_only_grown(before, keys):
                 self._rewritten.add(name)
             if not holder.is_iterator:
                 frozen = {(name, key): self._freeze(after.get(key, GONE)) for key in keys}
@@ -132,7 +140,8 @@ class Isolation:
         values: list[Any] = []
         names = self._now.names
         shape = flatten(value, values, names)
-        return shape, [self._leaf(_Held(names[id(v)]) if id(v) in names else v) for v in values]
+        leaves = [self._leaf(_Held(names[id(v)]) if id(v) in names else v) for v in values]
+        return shape, leaves, types_within(value, names)
 
     def add_to(
         self, ends: Sequence[Arm], callers: Callable[[], StateSnapshot] | None
@@ -147,10 +156,8 @@ class Isolation:
             return None
         changed = {name: None for path in self._paths for name in path if name not in logs}
         for name in changed:
-            if name not in self._now.holders:
-                return name
-            if not self._agree_on_the_whole(name):
-                return self._now.holders[name][0].name
+            if name not in self._now.holders or not self._agree_on_the_whole(name):
+                return self._changed[name].name
         if iterator := self._watch.changed_through_an_iterator():
             return iterator
         slots = {slot: None for written in self._written for slot in written if slot[0] in changed}
@@ -158,9 +165,10 @@ class Isolation:
             holder, before = self._now.holders[name]
             untouched = self._freeze(before.get(key, GONE))
             frozen = [written.get((name, key), untouched) for written in self._written]
-            if any(shape != frozen[0][0] for shape, _ in frozen):
+            if any(shape != frozen[0][0] for shape, _, _ in frozen):
                 return holder.slot_name(key)
-            for end, (_, leaves) in zip(ends, frozen):
+            for end, (_, leaves, types) in zip(ends, frozen):
+                end.types += types
                 end.leaves += leaves
                 end.places += [holder.slot_name(key)] * len(leaves)
             self._merged[name, key] = self._paths[-1].get(name, before).get(key, GONE)

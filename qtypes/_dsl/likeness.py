@@ -41,7 +41,8 @@ def first_difference(
         return not can_compare or kind is MethodType or is_equal(a, b)
 
     for name, (holder, before) in old.holders.items():
-        if name in ignored:
+        # If it has no place, the set that held it shows whether it matters that it is gone.
+        if name in ignored or (name in old.by_identity and name not in new.holders):
             continue
         if name not in new.holders:
             return holder.name

@@ -69,7 +69,7 @@ def _refuse_carried_values(recorder: Recorder, between: StateSnapshot, site: Sit
     logs: set[str] = set()
     for name, keys, _ in between.changes():
         holder, before = between.holders[name]
-        if holder.is_sequence and not any(key in before for key in keys):
+        if holder.has_only_grown(before, keys):
             everything = within_reach(recorder, between.roots)
             if is_only_written(holder.target, everything):
                 logs.add(name)

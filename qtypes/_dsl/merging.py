@@ -41,6 +41,7 @@ class Arm:
     lost: dict[Qbit, tuple[str, Site]]  # the caller's qubits that went out of reach
     # The last leaves may come from outside state instead; these are the names of their places.
     places: list[str] = field(default_factory=list)
+    types: list[str] = field(default_factory=list)  # which tell 2 from 2.0, and [1] from (1,)
 
 
 @dataclass(frozen=True)

@@ -40,6 +40,7 @@ from qtypes._dsl.holders import (
     GONE,
     Attributes,
     CellHolder,
+    Defaults,
     IteratorProgress,
     ScopeHolder,
     Slots,
@@ -53,6 +54,7 @@ from qtypes._support.cpython import IS_KNOWN
 
 _PLAIN = frozenset((type(None), bool, int, float, complex, str, bytes, range))
 _INERT = _PLAIN | {Qbit, Bit, type(GONE)}
+_CODE = (FunctionType, type, ModuleType)
 _MADE_AT_RUN_TIME = 1 << 9  # among a class's flags
 CACHED: type[Any] = type(lru_cache(len))
 
@@ -67,9 +69,9 @@ _CONTAINER_NAMES = frozenset(("SimpleNamespace", "Namespace", "Queue", "_local",
 
 
 class Watched:
-    """An object of ours that stands in for one of the user's."""
+    """An object of ours that holds some of the user's, or stands in for one."""
 
-    def _holder(self, name: str) -> Holder:
+    def _show(self, name: str, snapshot: StateSnapshot) -> None:
         raise NotImplementedError
 
 
@@ -100,29 +102,52 @@ def changed_keys(before: Mapping[Any, Any], after: Mapping[Any, Any]) -> list[Ha
 
 
 class StateSnapshot:
-    """Every holder that the roots lead to, by a name that is the same in each run, with its slots.
+    """Every holder that the roots lead to, with its slots, by a key that is the same in each run.
+
+    The key says where the holder was found. What is found only in a set or a cache has no such
+    place, and its key is its identity.
 
     Other than containers, arrays, iterators and random generators, the objects of libraries are
     left alone: their insides are not ours to put back.
     """
 
-    def __init__(self, roots: Mapping[str, object], skip: object = None) -> None:
+    def __init__(
+        self, roots: Mapping[str, object], skip: object = None, follows_code: bool = True
+    ) -> None:
         self.roots = roots
         self.holders: dict[str, tuple[Holder, Slots]] = {}
-        self.names: dict[int, str] = {}  # of the holders, by the id of what they hold
+        self.names: dict[int, str] = {}  # the keys of the holders, by the id of what they hold
+        self.by_identity: set[str] = set()  # the keys that name no place
         self.seen: dict[int, object] = {id(skip): skip}
         self.pinned: set[int] = set()  # what is also held where nothing can take its place
+        self.tuples_around: dict[int, list[tuple[Any, ...]]] = {}  # by the id of an item
         self.codes: list[CodeType] = []  # the user's
         self.read_functions: list[ReadFunction] = []  # which have no code
         self.caches: list[Any] = []  # the user's functions under `lru_cache`
-        self.bound_iterators: list[object] = []  # of the programs, other than built-in ones
+        self.bound: list[object] = []  # what the programs were given by `bind`
+        self._follows_code = follows_code
         self._modules: dict[ModuleType, set[str]] = {}  # the user's, with the names held so far
+        self._modules_loaded = len(sys.modules)
         self._packages = {_package(each) for each in roots.values() if type(each) is FunctionType}
-        self._pending: deque[tuple[str, object]] = deque()
-        self.include(roots.items())
+        self._found_as: dict[str, int] = {}  # how many holders have each name
+        self._pending: deque[tuple[str, object]] = deque(roots.items())
+        self._unplaced: list[tuple[str, object]] = []
+        self._is_placed = True
+        self._walk()
+        self.include(())
 
-    def include(self, roots: Iterable[tuple[str, object]]) -> None:
-        self._pending += roots
+    def include(self, objects: Iterable[tuple[str, object]]) -> None:
+        """Adds objects by their identity."""
+        self._is_placed = False
+        self._unplaced += objects
+        while self._unplaced:
+            self._pending, self._unplaced = deque(self._unplaced), []
+            self._walk()
+
+    def follow(self, name: str, value: object) -> None:
+        self._pending.append((name, value))
+
+    def _walk(self) -> None:
         while self._pending:
             while self._pending:
                 name, value = self._pending.popleft()
@@ -133,7 +158,7 @@ class StateSnapshot:
 
     def _visit(self, name: str, value: Any) -> None:
         kind = type(value)
-        if kind in _INERT:
+        if kind in _INERT or (not self._follows_code and issubclass(kind, _CODE)):
             return
         if kind is FunctionType:
             self._visit_function(name, value)
@@ -149,21 +174,18 @@ class StateSnapshot:
 
     def _visit_ours(self, name: str, value: Any) -> None:
         if issubclass(type(value), Watched):
-            self._hold(value._holder(name))
-        elif isinstance(value, ReadFunction):
+            value._show(name, self)
+        elif issubclass(type(value), ReadFunction):
             self.read_functions.append(value)
             environments = value.environments()
             shared = {id(variables.get(variable)) for variable, variables in environments}
             self._pin((name, default) for default in value.captured() if id(default) not in shared)
             for variable, variables in environments:
-                self._hold(ScopeHolder(variable, variables, (variable,)))
-        else:  # a program, or its definition
-            fields = getattr(value, "__dict__", {})
-            fields = vars(fields["_definition"]) if "_definition" in fields else fields
-            if "fixed" in fields:
-                self.bound_iterators += fields.get("iterators", ())
-                self._pending.append((name, fields["function"]))
-                self._hold(ScopeHolder(name, fields["fixed"], fields["fixed"]))
+                self.hold(ScopeHolder(variable, variables, (variable,)))
+        else:  # a program has its definition among its fields
+            for field in getattr(value, "__dict__", {}).values():
+                if issubclass(type(field), Watched):
+                    self.follow(name, field)
 
     def _visit_object(self, name: str, value: Any) -> None:
         kind = type(value)
@@ -178,25 +200,35 @@ class StateSnapshot:
         if kind is CACHED and IS_KNOWN and self._is_users(value):
             # A cache may grow, but what it has handed out is the user's.
             self.caches.append(value)
-            results = ((f"{name}()", result) for _, result in cached(value))
-            self._pin([(name, value.__wrapped__), *results])
+            self._pin([(name, value.__wrapped__)])
+            self._pin(((f"{name}()", result) for _, result in cached(value)), is_placed=False)
         if kind is ContextVar:
             holders.append(Whole(name, value, lambda each: each.get(None), ContextVar.set))
         for holder in holders:
-            self._hold(holder)
+            self.hold(holder)
         if kind is GeneratorType and (frame := value.gi_frame):
             if self._is_users_package(frame.f_globals.get("__name__", "").partition(".")[0]):
                 self._visit_code(name, frame.f_code, frame.f_globals)
         elif not issubclass(kind, (tuple, set, frozenset)):
             self._pin(referents(name, value))
         elif not are_inert(items := list(_base_of(kind).__iter__(value))):
-            self._pin((f"{name}[{index}]", item) for index, item in enumerate(items))
+            self._visit_items(name, value, items)
         else:
             self.seen.update(zip(map(id, items), items))
 
+    def _visit_items(self, name: str, value: Any, items: list[object]) -> None:
+        """Of a tuple or a set."""
+        parts = [(f"{name}[{index}]", item) for index, item in enumerate(items)]
+        if type(value) is not tuple:
+            self._pin(parts, is_placed=isinstance(value, tuple) or len(items) == 1)
+            return
+        self._pending += parts
+        for item in items:
+            self.tuples_around.setdefault(id(item), []).append(value)
+
     def _visit_class(self, kind: type) -> None:
         if self._is_users(kind):
-            self._hold(Attributes(kind.__name__, kind))
+            self.hold(Attributes(kind.__name__, kind))
             self._pending += (item for item in vars(kind).items() if callable(item[1]))
             self._pending += ((base.__name__, base) for base in (*kind.__bases__, type(kind)))
 
@@ -204,17 +236,19 @@ class StateSnapshot:
         code, cells = function.__code__, function.__closure__ or ()
         # Our own wrappers, such as an adjoint, lead to the user's function.
         if _package(function) == "qtypes":
-            self._pin(item for cell in cells for item in CellHolder(name, cell).read().items())
+            for cell in cells:
+                self._pin(CellHolder(name, cell).read().items())
         elif self._is_users(function):
             self._pending += zip(code.co_freevars, cells)
-            self._pin(referents(name, function))
-            self._hold(Attributes(name.removesuffix("()"), function))
+            if function.__defaults__ or function.__kwdefaults__:
+                self.hold(Defaults(name, function))
+            self.hold(Attributes(name.removesuffix("()"), function))
             self._visit_code(name, code, function.__globals__)
 
     def _visit_code(self, name: str, code: CodeType, variables: dict[str, Any]) -> None:
         self.codes.append(code)
         names = global_names(code)
-        self._hold(ScopeHolder(f"globals of {name}", variables, names))
+        self.hold(ScopeHolder(f"globals of {name}", variables, names))
         # It may import a module itself.
         self._pending += ((each, sys.modules[each]) for each in names if each in sys.modules)
 
@@ -224,9 +258,7 @@ class StateSnapshot:
             names = {name for code in self.codes for name in global_names(code)} - held
             if names:
                 held |= names
-                self._hold(
-                    ScopeHolder(f"globals of {module.__name__}", vars(module), sorted(names))
-                )
+                self.hold(ScopeHolder(f"globals of {module.__name__}", vars(module), sorted(names)))
 
     def _is_users(self, thing: Any) -> bool:
         package = _package(thing)
@@ -237,15 +269,26 @@ class StateSnapshot:
     def _is_users_package(self, package: str) -> bool:
         return package != "qtypes" and (package in self._packages or not _is_installed(package))
 
-    def _pin(self, parts: Iterable[tuple[str, object]]) -> None:
+    def _pin(self, parts: Iterable[tuple[str, object]], is_placed: bool = True) -> None:
         for part in parts:
             self.pinned.add(id(part[1]))
-            self._pending.append(part)
+            (self._pending if is_placed else self._unplaced).append(part)
 
-    def _hold(self, holder: Holder) -> None:
+    def can_replace(self, value: object) -> bool:
+        """Whether another can be put wherever it is held, if need be by making new tuples."""
+        around = self.tuples_around.get(id(value), ())
+        return id(value) not in self.pinned and all(map(self.can_replace, around))
+
+    def hold(self, holder: Holder) -> None:
         name, slots = holder.name, holder.read()
-        if name in self.holders:
-            name = f"{name} {len(self.holders)}"
+        if not self._is_placed:
+            name = f"{type(holder).__name__} {id(holder.target)} {holder.keys}"
+            self.by_identity.add(name)
+        elif count := self._found_as.get(name, 0):
+            self._found_as[name] = count + 1
+            name = f"{name} {count}"
+        else:
+            self._found_as[name] = 1
         self.holders[name] = holder, slots
         self.names.setdefault(id(holder.target), name)
         if holder.is_ordered and not are_inert(slots):
@@ -260,6 +303,11 @@ class StateSnapshot:
     def objects(self) -> Iterator[Holder]:
         """The holders other than scopes."""
         return (holder for holder, _ in self.holders.values() if holder.keys is None)
+
+    def is_current(self) -> bool:
+        """Whether a new snapshot would be the same."""
+        may_have_grown = self.caches or len(sys.modules) != self._modules_loaded
+        return not may_have_grown and not any(self.changes())
 
     def restore(self, where_possible: bool = False) -> None:
         for name in [name for name, _, _ in self.changes()]:
@@ -292,19 +340,21 @@ def _is_container(kind: type) -> bool:
     return is_collection or any(base.__name__ in _CONTAINER_NAMES for base in kind.__mro__)
 
 
+def is_iterator(value: object) -> bool:
+    return hasattr(type(value), "__next__")
+
+
 def _is_opaque_iterator(value: Any) -> bool:
     if issubclass(type(value), io.IOBase):  # one that is written to is a log
         return not value.closed and not value.writable()
-    return hasattr(type(value), "__next__") or type(value).__name__ == "SRE_Scanner"
+    return is_iterator(value) or type(value).__name__ == "SRE_Scanner"
 
 
 def referents(name: str, value: Any) -> list[tuple[str, object]]:
     """What can be changed through a view, a method, a wrapper or a default argument."""
     kind = type(value)
     if kind is FunctionType:
-        positional = reversed(value.__code__.co_varnames[: value.__code__.co_argcount])
-        defaults = zip(positional, reversed(value.__defaults__ or ()))
-        return [*defaults, *(value.__kwdefaults__ or {}).items()]
+        return list(Defaults(name, value).read().items())
     if kind is MethodType:
         return [("self", value.__self__), (name, value.__func__)]
     if issubclass(kind, (BuiltinMethodType, MethodWrapperType)):

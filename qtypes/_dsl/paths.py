@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NoReturn, TypeVar
 
 from qtypes._dsl.handles import Bit, Qbit
+from qtypes._dsl.holders import random_rewinder
 from qtypes._dsl.isolation import Isolation
 from qtypes._dsl.merging import Arm, Leaf, PathSplit, Plain, left_different, merge
 from qtypes._dsl.outside import StateSnapshot
 from qtypes._dsl.recorder import OutcomeRecord, Recorder, RecorderMark
 from qtypes._dsl.results import attributes_within, refilled
-from qtypes._dsl.structure import flatten, leaves_of, rebuild
+from qtypes._dsl.structure import flatten, leaves_of, rebuild, types_within
 from qtypes._dsl.text import StartAgain, busiest, seems_to_print
 from qtypes._dsl.watching import Watch
 from qtypes._ir.trace import Op
@@ -68,8 +69,8 @@ class Explorer:
         self._paths = 1
         self._first_split: RecorderMark | None = None
         self._habits: dict[int, bool] = {}  # the side last taken at each site
-        self._text_on_path: Counter[Site] = Counter()  # the splits that text has made
-        self._text: Counter[Site] = Counter()  # the most of them on any path
+        self._text_on_path: dict[Site, int] = {}  # the splits that text has made
+        self._text: dict[Site, int] = {}  # the most of them on any path
         self._printed = 0  # how many on this path seem to be only for printing
         self._may_inline = bool(recorder.explorers) and recorder.aside_at != len(recorder.explorers)
         self._is_in_body = False
@@ -88,7 +89,7 @@ class Explorer:
         if recorder.explorers:
             is_inlined = self._may_inline and self._site in recorder.text.inlined
             return body() if is_inlined else self._explore(body)
-        length, room = len(recorder.ops), recorder.room
+        length, room, rewind_random = len(recorder.ops), recorder.room, random_rewinder()
         while True:
             try:
                 return Explorer(recorder, self._site, self.roots, self._has_caller)._explore(body)
@@ -101,6 +102,7 @@ class Explorer:
             recorder.rewind(self._start, self._site)
             recorder.refund(room)
             self._restore_entry()
+            rewind_random()
 
     def _restore_entry(self) -> None:
         watch = self.roots
@@ -159,7 +161,12 @@ class Explorer:
         self._start_again()
 
     def _inline_for_text(self) -> None:
-        if self._text and self._may_inline:
+        if self._text:
+            self._inline()
+
+    def _inline(self) -> None:
+        """If it can, starts again with this call's branches as its caller's."""
+        if self._may_inline:
             self._recorder.text.inlined.add(self._site)
             self._start_again()
 
@@ -196,7 +203,7 @@ class Explorer:
         self._recorder.rewind(self._start, self._site)
         self._since, self._segment, self._first_split = self._start, self._root, None
         self.assumed, self.assumed_bits = [], set()
-        self._text_on_path, self._printed = Counter(), 0
+        self._text_on_path, self._printed = {}, 0
         while target.parent is not None:
             self._replay.append(target.taken)
             split, target = target.parent.split, target.parent
@@ -241,8 +248,8 @@ class Explorer:
 
     def _count_text(self, segment: _PathSegment, site: Site) -> None:
         segment.is_text, self._recorder.text.tried[site] = True, None
-        self._text_on_path[site] += 1
-        self._text[site] = max(self._text[site], self._text_on_path[site])
+        count = self._text_on_path[site] = self._text_on_path.get(site, 0) + 1
+        self._text[site] = max(self._text.get(site, 0), count)
         # Printing goes on alike on both sides, so one path foretells how many there will be.
         if seems_to_print(site):
             self._printed += 1
@@ -321,6 +328,7 @@ class Explorer:
         retired = self._recorder.retired[self._start.retired :]
         lost = {q: q._fate for q in retired if q._fate and q._wire < self._start.wires}
         segment.end = Arm([], [], [], [self._leaf(value) for value in values], shape, lost)
+        segment.end.types = types_within(result) if self._has_caller else []
         self._ends.append(segment.end)
 
     def _leaf(self, value: object) -> Leaf:
@@ -355,6 +363,13 @@ class Explorer:
             raise left_different(self._root.split.site, name)
         recorder, first = self._recorder, self._start.wires
         arm = self._merged(self._root)
+        if any(end.types != arm.types for end in self._ends):
+            self._inline()  # no one value can stand for both, so the caller has to split too
+            raise UsageError(
+                "the paths that split here leave equal values of different types",
+                self._root.split.site,
+                help="use one type on every path: not 2 and 2.0, or a list and a tuple",
+            )
         recorder.expire_bits(self._first_split)
         for qubit in recorder.qubits[first:]:
             if qubit._owner is not None:

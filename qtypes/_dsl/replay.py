@@ -11,13 +11,14 @@ from types import MethodType
 from typing import Any
 
 from qtypes._dsl.handles import here
-from qtypes._dsl.holders import Holder, Whole
+from qtypes._dsl.holders import Whole
 from qtypes._dsl.outside import StateSnapshot, Watched, are_inert
 from qtypes._dsl.recorder import ACTIVE
 from qtypes._support.errors import UsageError
 from qtypes._support.source import Site
 
 _ACTS = "applies gates or reads bits as it goes"
+_LISTS = (list, tuple, dict)
 _HOMES = ("builtins", "itertools", "collections", "_collections", "array")
 
 
@@ -30,12 +31,16 @@ def _is_replayable_type(kind: type) -> bool:
     return is_in_c and kind.__module__ in _HOMES
 
 
-def lists_iterators(value: Any) -> bool:
-    """Whether it is a plain list, tuple or dict with an iterator among its items."""
-    if type(value) not in (list, tuple, dict):
+def lists_iterators(value: Any, depth: int = 3) -> bool:
+    """Whether it is a plain list, tuple or dict with an iterator among its items, or theirs."""
+    if type(value) not in _LISTS or depth < 0:
         return False
     items = value.values() if type(value) is dict else value
-    return any(map(_is_replayable_type, set(map(type, items))))
+    kinds = set(map(type, items))
+    if any(map(_is_replayable_type, kinds)):
+        return True
+    is_nested = not kinds.isdisjoint(_LISTS) and not are_inert(items)
+    return is_nested and any(lists_iterators(item, depth - 1) for item in items)
 
 
 @contextmanager
@@ -87,8 +92,8 @@ class Replay(Watched):
         self._given_back: StateSnapshot | None = None  # the source, when its owner got it back
         self._is_late = False  # whether the call that it stood in for is being traced again
 
-    def _holder(self, name: str) -> Holder:
-        return Position(name, self)
+    def _show(self, name: str, snapshot: StateSnapshot) -> None:
+        snapshot.hold(Position(name, self))
 
     def _move(self, position: int | Site) -> None:
         self._position = position

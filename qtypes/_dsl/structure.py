@@ -12,6 +12,7 @@ from typing import Any
 from qtypes._dsl.handles import Bit, Bits, Qbit
 from qtypes._dsl.holders import parts_of
 from qtypes._dsl.parameters import ReadFunction
+from qtypes._dsl.recorder import is_plain_bit
 from qtypes._dsl.replay import Replay
 from qtypes._ir.trace import Number, Value
 from qtypes._math.bits import constant
@@ -51,6 +52,16 @@ def leaves_of(value: object) -> list[Any]:
     leaves: list[Any] = []
     flatten(value, leaves)
     return leaves
+
+
+def types_within(value: object, whole: Container[int] = ()) -> list[str]:
+    """By name, since each run may define its own classes. Bits count as ints."""
+    if type(value) is Bit or is_plain_bit(value):
+        return ["int"]
+    parts = None if id(value) in whole else children(value)
+    inner = parts.values() if isinstance(parts, dict) else () if parts is None else parts
+    name = "list" if type(value) is Bits else type(value).__qualname__
+    return [name, *(each for part in inner for each in types_within(part, whole))]
 
 
 def first_leaf(value: object) -> object:

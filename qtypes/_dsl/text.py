@@ -7,7 +7,7 @@ from __future__ import annotations
 import os
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 
 from qtypes._support import limits
 from qtypes._support.diagnostic import Diagnostic, locate
@@ -34,7 +34,7 @@ class TextSplits:
         self._described: set[Site] = set()  # those that no longer do
         self._why_not_printed = ""  # once one line that prints has given way, they all do
         self._warned: set[str] = set()
-        self.inlined: set[Site] = set()  # calls that split their caller, since text outlives them
+        self.inlined: set[Site] = set()  # calls that split their caller, since no merge would do
         self._idle: Counter[Site] = Counter()  # splits whose sides did the same
         self._heeded: set[Site] = set()
 
@@ -111,6 +111,6 @@ def seems_to_print(site: Site) -> bool:
     return any(_OUTPUT.search(site.source.line(line)) for line in range(first, site.line + 1))
 
 
-def busiest(splits: Counter[Site]) -> list[Site]:
+def busiest(splits: Mapping[Site, int]) -> list[Site]:
     most = max(splits.values())
     return [site for site, count in splits.items() if count == most]

@@ -9,7 +9,6 @@ from typing import Any
 from qtypes._dsl.bodies import admit, run_body, scope_of, watch_for
 from qtypes._dsl.definition import ProgramDefinition
 from qtypes._dsl.handles import Bit, Bits, Qbit
-from qtypes._dsl.outside import StateSnapshot
 from qtypes._dsl.parameters import KEYWORDS, MISSING, Parameter
 from qtypes._dsl.recorder import Recorder
 from qtypes._dsl.sites import Exit, Locator
@@ -53,15 +52,8 @@ def trace(
             site=definition.site,
         )
         watch = watch_for(recorder, definition, values)
-        watch.start()
-        assert watch.entry is not None
-        iterators = [*definition.iterators, *watch.entry.bound_iterators]
-        unread = StateSnapshot({f"bound {index}": each for index, each in enumerate(iterators)})
-        try:
+        with watch.whole_trace(definition.bound_values):
             result = run_body(recorder, definition, watch, definition.site, endings.note)
-        finally:
-            watch.stop(ends_trace=True)
-            unread.restore(where_possible=True)
     return _finish(recorder, header, result, endings), result
 
 

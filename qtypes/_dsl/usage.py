@@ -29,7 +29,7 @@ def is_only_written(log: object, snapshot: StateSnapshot) -> bool:
         names.update(keys)
     if not all(each.only_calls(_WRITERS, names) for each in snapshot.read_functions):
         return False
-    is_named = IS_KNOWN and id(log) not in snapshot.pinned
+    is_named = IS_KNOWN and id(log) not in snapshot.pinned and id(log) not in snapshot.tuples_around
     return is_named and all(_only_writes(code, names) for code in snapshot.codes)
 
 

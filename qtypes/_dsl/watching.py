@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Container, Hashable, Mapping
+import operator
+from collections.abc import Container, Hashable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
 from qtypes._dsl.caches import Caches
 from qtypes._dsl.holders import Entries, Holder
 from qtypes._dsl.merging import left_different
-from qtypes._dsl.outside import StateSnapshot
+from qtypes._dsl.outside import StateSnapshot, is_iterator
 from qtypes._dsl.recorder import Recorder
-from qtypes._dsl.replay import Position, Replay, is_replayable, lists_iterators, taken_unevenly
+from qtypes._dsl.replay import Position, Replay, is_replayable, taken_unevenly
 from qtypes._dsl.usage import is_only_written, spent_iterators
 from qtypes._support.source import Site
 
@@ -53,23 +55,37 @@ class Watch(dict[str, Any]):
             splits.setdefault(self.function, False)
             self.start()
 
+    @contextmanager
+    def whole_trace(self, bound: Iterable[object]) -> Iterator[None]:
+        """Afterward, what was given to `bind` is ready for the next check."""
+        self.start()
+        assert self.entry is not None
+        values = {id(each): each for each in (*bound, *self.entry.bound)}.values()
+        kept = [StateSnapshot({"bound": each}, follows_code=is_iterator(each)) for each in values]
+        try:
+            yield
+        finally:
+            used = [each for each in kept if is_iterator(each.roots["bound"]) or _is_used(each)]
+            self.stop(ends_trace=True)
+            for each in used:
+                each.restore(where_possible=True)
+
     def start(self) -> None:
         if self.entry is not None:
             return
-        # As a list, a tuple of arguments can take stand-ins.
-        tuples = {name: v for name, v in self.items() if type(v) is tuple and lists_iterators(v)}
-        self.update({name: list(items) for name, items in tuples.items()})
         entry = StateSnapshot(self)
-        targets = ((holder.name, holder.target) for holder, _ in entry.holders.values())
-        self._made = {
-            id(target): Replay(target, name)
-            for name, target in targets
-            if is_replayable(target) and id(target) not in entry.pinned
-        }
-        self._places = [Entries("", self), *(holder for holder, _ in entry.holders.values())]
-        if self._made or tuples:
-            self._places = [holder for holder in self._places if _substitute(holder, self._made)]
-            self.update({name: tuple(self[name]) for name in tuples})
+        holders = [holder for holder, _ in entry.holders.values()]
+        self._made = [
+            Replay(each.target, each.name)
+            for each in holders
+            if is_replayable(each.target) and entry.can_replace(each.target)
+        ]
+        if self._made:
+            stand_ins: dict[int, Any] = {id(replay._source): replay for replay in self._made}
+            tuples = {id(each): each for around in entry.tuples_around.values() for each in around}
+            self._tuples = [(old, _with(stand_ins, old)) for old in tuples.values()]
+            places = (Entries("", self), *holders)
+            self._places = [holder for holder in places if _substitute(holder, stand_ins)]
             entry = StateSnapshot(self)
         self.entry, self.caches = entry, Caches(entry)
         # Each iterator, with all that its items come from.
@@ -106,19 +122,23 @@ class Watch(dict[str, Any]):
                         raise taken_unevenly(replay._position, replay._name)
 
     def stop(self, ends_trace: bool = False) -> None:
-        """Gives back the iterators, unless one has got further than its stand-in."""
+        """Gives back the iterators. One that has got further than its stand-in has to wait."""
         if self.entry is None:
             return
-        level = {}
-        for replay in self._made.values():
-            if replay._position == len(replay._steps):
-                level[id(replay)] = replay._source
-        for holder in self._places if level else ():
-            _substitute(holder, level)
+        if self._made:
+            originals: dict[int, Any] = {
+                id(replay): replay._source
+                for replay in self._made
+                if ends_trace or replay._position == len(replay._steps)
+            }
+            waiting = {id(replay): None for replay in self._made if id(replay) not in originals}
+            originals |= {id(new): old for old, new in self._tuples if not _has(waiting, new)}
+            for holder in self._places:
+                _substitute(holder, originals)
         for holder, before in self.entry.holders.values() if ends_trace else ():
             if isinstance(holder, Position) and holder.target._is_bound:
                 holder.write(before)
-        for replay in self._made.values():
+        for replay in self._made:
             replay._given_back = replay._reach()
 
 
@@ -135,6 +155,29 @@ def within_reach(
     return StateSnapshot(
         {f"{i}.{name}": v for i, name, v in found if (name, id(v)) not in spent}, skip
     )
+
+
+def _is_used(bound: StateSnapshot) -> bool:
+    """Whether more has happened to it than new entries, as in a log, and random draws."""
+    for name, keys, _ in bound.changes():
+        holder, before = bound.holders[name]
+        has_grown = (holder.is_sequence or holder.is_ordered) and before.keys().isdisjoint(keys)
+        if not has_grown and not holder.is_random:
+            return True
+    return False
+
+
+def _with(stand_ins: dict[int, Any], value: object) -> object:
+    """A tuple that holds an iterator gets a stand-in too, which is added to the others."""
+    if type(value) is tuple and id(value) not in stand_ins:
+        items = tuple(_with(stand_ins, item) for item in value)
+        if any(map(operator.is_not, items, value)):
+            stand_ins[id(value)] = items
+    return stand_ins.get(id(value), value)
+
+
+def _has(ids: Container[int], value: object) -> bool:
+    return id(value) in ids or (type(value) is tuple and any(_has(ids, item) for item in value))
 
 
 def _substitute(holder: Holder, others: dict[int, Any]) -> bool:

@@ -198,7 +198,7 @@ def test_one_that_cannot_be_replaced_is_an_error_once_it_moves(make):
         if measure(q) and moves:
             next(held[0])
 
-    held = (make(),)
+    held = collections.namedtuple("Held", "items")(make())
     assert listing(f) == "measure q"
     with pytest.raises(UsageError, match=r"iterator `held\[0\].*` has moved on") as caught:
         f.bind(moves=True)._trace()
@@ -366,3 +366,94 @@ def test_a_bound_iterator_is_the_same_in_every_check(make):
     for _ in range(2):
         assert check(bound)
         assert check(caller, "|00> -> |11>")
+
+
+@each_kind
+def test_one_in_nested_tuples_serves_every_path_and_is_given_back(make):
+    state = types.SimpleNamespace(held=(original := ((0, make()),)))
+
+    @quantum
+    def f(a, b, m: Bit):
+        gate = Z if m else X
+        for index in state.held[0][1]:
+            gate([a, b][index])
+
+    assert listing(f) == BOTH
+    assert state.held is original
+
+
+@each_kind
+@pytest.mark.parametrize("is_called", [False, True])
+@pytest.mark.parametrize("wrap", [quantum, lambda helper: helper])
+def test_one_in_a_default_serves_every_path(make, is_called, wrap):
+    original = make()
+
+    def inner(a: Qbit, b: Qbit, m: Bit, indices: object = original):
+        gate = Z if m else X
+        for index in indices:
+            gate([a, b][index])
+
+    callee = wrap(inner)
+
+    def outer(a, b, m: Bit):
+        callee(a, b, m)
+
+    assert listing(quantum(outer if is_called else inner)) == BOTH
+    assert inner.__defaults__[0] is original
+
+
+def test_a_default_is_not_used_up_by_the_caller_s_other_path():
+    @quantum
+    def inner(q: Qbit, gates: object = iter([H])):
+        for gate in gates:
+            gate(q)
+
+    assert listing(quantum(lambda q: inner(X(q) if measure(q) else q))) == (
+        "measure q; if b0 {x q}; h q"
+    )
+
+
+def test_no_stand_in_is_left_after_paths_that_take_different_numbers():
+    held = [original := itertools.count()]
+
+    @quantum
+    def f(q):
+        if measure(q):
+            next(held[0])
+
+    assert check(quantum(lambda q: f(q)))
+    assert held[0] is original
+
+
+def test_a_generator_that_applies_gates_may_serve_one_path():
+    @quantum
+    def inner(m: Bit, steps: object):
+        if m:
+            list(steps)
+
+    assert check(quantum(lambda q: inner(measure(q), (X(each) for each in [q]))), "I -> Z")
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: collections.deque([0, 1]),
+        lambda: {0, 1},
+        lambda: types.SimpleNamespace(pop=[0, 1].pop),
+        lambda: iter([0, 1]),
+    ],
+)
+def test_no_check_uses_up_what_was_bound(make):
+    @quantum("|00> -> |11>")
+    def f(a, b, todo: object):
+        for _ in range(2):
+            X([a, b][todo[0].pop() if hasattr(todo[0], "pop") else next(todo[0])])
+
+    bound = f.bind(todo=(make(),))
+    assert [check(bound).status for _ in range(2)] == ["proved"] * 2
+
+
+def test_a_bound_log_keeps_its_entries():
+    log = collections.deque()
+    assert check(quantum(lambda q, log=None: log.append("traced")).bind(log=log))
+    assert list(log) == ["traced"]

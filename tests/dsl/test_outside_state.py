@@ -22,6 +22,7 @@ import numpy as np
 import pytest
 
 from qtypes import (
+    RZ,
     Bit,
     H,
     Qbit,
@@ -34,6 +35,7 @@ from qtypes import (
     quantum,
     repeat_until,
 )
+from qtypes._ir import gates
 from qtypes._math import bits
 from tests.dsl.listing import listing
 from tests.dsl.test_random_paths import plain_run, traced_run
@@ -728,3 +730,90 @@ def test_arrays_in_a_growing_cache_keep_their_own_contents():
     table(5)
     assert check(program, "Z, Z -> +-Z, +-Z")
     assert [table(number)[0] for number in range(1, 6)] == [1, 2, 3, 4, 5]
+
+
+def test_members_of_a_set_are_not_taken_for_each_other():
+    logger = logging.getLogger("ranks")  # unwatched, so each run orders the set afresh
+    logger.rank = itertools.count().__next__
+    registry = set()
+
+    class Ranked:
+        def __init__(self, x, rank):
+            self.x, self.rank = x, rank
+
+        def __hash__(self):
+            return self.rank[0]
+
+    @quantum("I, Z -> I, Z")
+    def f(c, q):
+        zero = Ranked(0, [logger.rank() % 2])
+        one = Ranked(1, [1 - zero.rank[0]])
+        registry.update((zero, one))
+        if measure(c):
+            H(c)
+        if zero.x:
+            X(q)
+
+    assert check(f)
+
+
+@pytest.mark.parametrize(
+    ("a", "b", "is_stored"),
+    [
+        (2.0, 2, False),
+        ([1], (1,), False),
+        ([2], [2.0], False),
+        (2.0, 2, True),
+        ((2,), (2.0,), True),
+    ],
+)
+def test_equal_values_of_different_types_stay_apart(a, b, is_stored):
+    frame = Frame()
+
+    @quantum
+    def pick(q):
+        value = a if measure(q) else b
+        if is_stored:
+            frame.x = value
+        return None if is_stored else value
+
+    @quantum("I -> Z")
+    def f(q):
+        value = pick(q) or frame.x
+        if repr(value) == repr(a):
+            X(q)
+
+    assert check(f)
+
+
+@pytest.mark.parametrize("module", [random, np.random])
+def test_a_trace_that_starts_again_draws_the_same_numbers(module):
+    @quantum
+    def fix(q: Qbit, m: Bit):
+        if m:
+            X(q)
+
+    @quantum
+    def f(q):
+        RZ(module.random(), q)
+        fix(q, 0)
+        fix(q, measure(q))
+
+    module.seed(1)
+    first, second = module.random(), module.random()
+    module.seed(1)
+    assert f._trace().ops[0].gate == gates.standard("rz", first)
+    assert module.random() == second
+
+
+def test_an_array_gets_its_shape_back():
+    table = np.zeros(4)
+
+    @quantum("I -> Z")
+    def f(q):
+        if measure(q):
+            table.resize((2, 2))
+        if table.ndim == 2:
+            X(q)
+
+    assert check(f)
