@@ -2,6 +2,7 @@
 
 import collections
 import itertools
+import logging
 
 import pytest
 
@@ -290,23 +291,26 @@ def many_branches(q):
             X(q)
 
 
-def ladder(q):
+def deep_branches(q):
     for _ in range(300):
         if measure(q):
             return
 
 
-def gates_differ(q, gates=itertools.cycle([X, Y])):  # noqa: B008
-    next(gates)(q)
+UNWATCHED = logging.getLogger("a library's object")
+
+
+def gates_differ(q):
+    (X, Y)[next(UNWATCHED.flips)](q)
     bool(measure(q))
 
 
-def conditions_differ(q, flips=itertools.cycle([0, 1])):  # noqa: B008
-    bool(measure(q) ^ next(flips))
+def conditions_differ(q):
+    bool(measure(q) ^ next(UNWATCHED.flips))
 
 
-def split_vanishes(q, splits=itertools.cycle([True, False])):  # noqa: B008
-    if next(splits) and measure(q):
+def split_vanishes(q):
+    if not next(UNWATCHED.flips) and measure(q):
         X(q)
 
 
@@ -328,10 +332,11 @@ def split_vanishes(q, splits=itertools.cycle([True, False])):  # noqa: B008
         (swallows_an_error_on_one_path, KeyError, "lost"),
         (endless, LimitError, "4,096(.|\n)*repeat_until(.|\n)*QTYPES_MAX_PATHS"),
         (many_branches, LimitError, "traced paths"),
-        (ladder, LimitError, "nesting"),
+        (deep_branches, LimitError, "nesting"),
     ],
 )
 def test_what_cannot_be_merged_is_an_error(body, error, words):
+    UNWATCHED.flips = itertools.cycle([0, 1])
     with pytest.raises(error, match=words):
         quantum(body)._trace()
 
