@@ -6,27 +6,35 @@ from typing import Any
 
 from qtypes._dsl.handles import Bit
 from qtypes._dsl.likeness import first_difference
-from qtypes._dsl.outside import CACHED, StateSnapshot, cached
+from qtypes._dsl.outside import CACHED, StateSnapshot
 from qtypes._dsl.replay import uses_of_the_tracer
+from qtypes._support.cpython import cache_arguments, cache_entries
+from qtypes._support.errors import UsageError
+from qtypes._support.source import Site
 
 
 class Caches:
     def __init__(self, entry: StateSnapshot) -> None:
-        self._known = [(each, cached(each)) for each in entry.caches]
+        self._known = [(each, cache_entries(each)) for each in entry.caches]
 
-    def leak(self) -> str | None:
-        """The name of a function that has cached a call which a second call would not repeat."""
+    def refuse_leaks(self, site: Site) -> None:
+        """No function may have cached a call which a second call would not repeat."""
         for function, known in self._known:
             old = {id(key) for key, _ in known}
-            new = [(key, result) for key, result in cached(function) if id(key) not in old]
+            new = [(key, result) for key, result in cache_entries(function) if id(key) not in old]
             # Every time: a later path may change what an earlier one cached.
             if not all(_is_harmless(function, key, result) for key, result in new):
-                return str(getattr(function, "__name__", CACHED.__name__))
-        return None
+                name = getattr(function, "__name__", CACHED.__name__)
+                raise UsageError(
+                    f"the cache of `{name}` would carry what one path did into the next",
+                    site,
+                    help="a cached function must only compute its result, and nothing may change "
+                    "that result: keep such state in a dict",
+                )
 
 
 def _is_harmless(function: Any, key: object, result: object) -> bool:
-    args, kwargs = _arguments(key, function.cache_parameters()["typed"])
+    args, kwargs = cache_arguments(key, function.cache_parameters()["typed"])
     if any(type(each) is Bit for each in (*args, *kwargs.values())):
         return True  # the next path has other bits
     state = StateSnapshot({"function": function.__wrapped__, "arguments": (args, kwargs)})
@@ -40,14 +48,3 @@ def _is_harmless(function: Any, key: object, result: object) -> bool:
     # A path has changed the result, unless it is random.
     third = StateSnapshot({"result": [function.__wrapped__(*args, **kwargs)]})
     return first_difference(fresh, third) is not None
-
-
-def _arguments(key: object, is_typed: bool) -> tuple[tuple[Any, ...], dict[str, Any]]:
-    """A key is the arguments; a bare `object`, then names and values; and perhaps their types."""
-    parts = key if type(key) is tuple else (key,)
-    mark = next((index for index, part in enumerate(parts) if type(part) is object), None)
-    if mark is None:
-        return parts[: len(parts) // 2 if is_typed else None], {}
-    count = (len(parts) - 2 * mark - 1) // 3 if is_typed else len(parts)
-    named = parts[mark + 1 : mark + 1 + 2 * count]
-    return parts[:mark], dict(zip(named[::2], named[1::2]))

@@ -13,7 +13,7 @@ from qtypes._dsl.handles import Bit, Qbit
 from qtypes._dsl.holders import cannot_go_back
 from qtypes._dsl.outside import StateSnapshot
 from qtypes._dsl.recorder import Recorder
-from qtypes._dsl.replay import Position
+from qtypes._dsl.replay import tapes_in
 from qtypes._dsl.structure import handles_within
 from qtypes._dsl.tracing import trace
 from qtypes._dsl.watching import Watch
@@ -119,16 +119,16 @@ class LaterTrace:
         for holder, _, _ in changed:
             if not holder.can_write:
                 raise cannot_go_back(holder.name, self._site)
-        replays = [each.target for each in self.outside.objects() if isinstance(each, Position)]
+        tapes = tapes_in(self.outside)
         for holder, before, _ in changed:
             holder.write(before)
-        for replay in replays:
-            replay._is_late = True
+        for tape in tapes:
+            tape.is_late = True
         try:
             yield
         finally:
-            for replay in replays:
-                replay._is_late = False
+            for tape in tapes:
+                tape.is_late = False
             # What this extra run changes must not show in the next check.
             self.outside.restore()
             for holder, _, after in changed:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import array
-import gc
 import io
 import pickle
 import queue
@@ -13,11 +12,11 @@ import threading
 from collections import OrderedDict, deque
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
-from types import CellType, CodeType, FrameType, GeneratorType, MemberDescriptorType
+from types import CellType, MemberDescriptorType
 from typing import Any, TypeAlias
 
 from qtypes._dsl.handles import Qbit, here
-from qtypes._support.cpython import IS_KNOWN
+from qtypes._support.cpython import iterator_state
 from qtypes._support.errors import UsageError
 from qtypes._support.source import Site
 
@@ -315,24 +314,7 @@ class IteratorProgress(Holder):
         raise cannot_go_back(self.name, here())
 
     def read(self) -> Slots:
-        target = self.target
-        if not IS_KNOWN:
-            return {0: object()}  # so it always seems to have moved
-        frame = target.gi_frame if type(target) is GeneratorType else None
-        # Some keep their sources in a tuple, and some give the same tuple with new items.
-        parts = [x for part in parts_of(target) for x in (part if type(part) is tuple else (part,))]
-        counters = frame.f_lasti if frame else _memory_of(target)
-        return dict(enumerate([counters, *parts]))
-
-
-def _memory_of(iterator: object) -> object:
-    """Most have no way to ask for their counters, so this gives the memory that those are in."""
-    try:
-        import ctypes
-    except ImportError:  # Python may be built without it
-        return object()
-    start, end = object.__basicsize__, type(iterator).__basicsize__
-    return ctypes.string_at(id(iterator) + start, end - start)
+        return dict(enumerate(iterator_state(self.target)))
 
 
 def cannot_go_back(name: str, site: Site) -> UsageError:
@@ -342,17 +324,6 @@ def cannot_go_back(name: str, site: Site) -> UsageError:
         help="a body runs once for each path, and once more if it has a type to be checked, and "
         "the trace would be wrong if it did not repeat itself: turn the iterator into a list",
     )
-
-
-def parts_of(value: object) -> list[Any]:
-    """What an object that is written in C refers to."""
-    parts = gc.get_referents(value)
-    hidden: list[object] = [type(value)]
-    if type(value) is GeneratorType and (frame := value.gi_frame):
-        hidden += frame.f_locals, frame.f_globals, frame.f_builtins
-        parts = gc.get_referents(value) + gc.get_referents(frame)
-    ids = set(map(id, hidden))
-    return [p for p in parts if id(p) not in ids and type(p) not in (FrameType, CodeType)]
 
 
 def random_rewinder() -> Callable[[], None]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Container, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from io import IOBase
 from itertools import islice
@@ -10,12 +10,9 @@ from typing import Any, TypeAlias
 
 from qtypes._dsl.holders import GONE, Holder, Slots, cannot_go_back
 from qtypes._dsl.merging import Arm, Leaf
-from qtypes._dsl.outside import StateSnapshot, changed_keys, is_plain, is_same
-from qtypes._dsl.replay import Position
-from qtypes._dsl.sites import Locator
+from qtypes._dsl.outside import StateSnapshot, changed_keys, is_only_written, is_plain, is_same
+from qtypes._dsl.replay import TapePosition, tape_of
 from qtypes._dsl.structure import flatten, rebuild, types_within
-from qtypes._dsl.text import StartAgain
-from qtypes._dsl.usage import is_only_written
 from qtypes._dsl.watching import Calls, Watch, within_reach
 from qtypes._support.errors import UsageError
 
@@ -39,16 +36,13 @@ def _is_data(value: Any) -> bool:
 class Isolation:
     """Made at a call's first split. Every run starts from the state that the call began with."""
 
-    def __init__(
-        self, roots: Mapping[str, object], locator: Locator, leaf: Callable[[object], Leaf]
-    ) -> None:
-        assert isinstance(roots, Watch)
-        self._calls = Calls.of(roots.recorder)
-        self._calls.splits[roots.function] = True
-        if roots.entry is None:
-            roots.recorder.explorers[0].failure = signal = StartAgain()
-            raise signal
-        self._watch, self._entry, self._locator, self._leaf = roots, roots.entry, locator, leaf
+    def __init__(self, watch: Watch, leaf: Callable[[object], Leaf]) -> None:
+        self._calls = Calls.of(watch.recorder)
+        self._calls.splits[watch.function] = True
+        if watch.entry is None:
+            watch.recorder.start_again()
+        self._watch, self._entry, self._leaf = watch, watch.entry, leaf
+        self._locator = locator = watch.recorder.locator
         self._site = locator.here()
         # At the first split: of the first run, and of this one.
         self._first = self._now = self._entry if self._entry.is_current() else self._look()
@@ -102,13 +96,7 @@ class Isolation:
 
     def end_path(self) -> None:
         self._refuse_shared_sources()
-        if name := self._watch.caches.leak():
-            raise UsageError(
-                f"the cache of `{name}` would carry what one path did into the next",
-                self._site,
-                help="a cached function must only compute its result, and nothing may change that "
-                "result: keep such state in a dict",
-            )
+        self._watch.caches.refuse_leaks(self._site)
         self._written.append({})
         self._paths.append({})
         for name, keys, after in self._now.changes():
@@ -122,14 +110,14 @@ class Isolation:
 
     def _refuse_shared_sources(self) -> None:
         """An iterator's items are the same on every path only if no path has a say in them."""
-        replays = self._watch.replays
-        for replay, reach in replays:
-            others = [self._now, *(each for _, each in replays if each is not reach)]
-            for name, _, _ in reach.changes() if replay._is_used else ():
+        tapes = self._watch.tapes
+        for tape, reach in tapes:
+            others = [self._now, *(each for _, each in tapes if each is not reach)]
+            for name, _, _ in reach.changes() if tape.is_used else ():
                 holder = reach.holders[name][0]
                 if any(id(holder.target) in each.names for each in others):
                     raise UsageError(
-                        f"the iterator `{replay._name}` draws on something that changes while "
+                        f"the iterator `{tape.name}` draws on something that changes while "
                         "the paths that split here are traced",
                         self._site,
                         help="turn the iterator into a list before the call",
@@ -149,7 +137,7 @@ class Isolation:
         """Puts what each path wrote beside its result, to be merged with it, unless no caller can
         read it. Gives the name of something that the paths leave in different shapes, if any.
         """
-        is_changed = any(self._paths) or self._added or self._watch.replays
+        is_changed = any(self._paths) or self._added or self._watch.tapes
         seen = callers().seen if callers and is_changed else {}
         logs = self._complete_logs(seen)
         if callers is None:
@@ -201,8 +189,8 @@ class Isolation:
         """In what no slot shows: the order of keys, and how far an iterator has got."""
         holder, before = self._now.holders[name]
         first, *rest = (path.get(name, before) for path in self._paths)
-        if isinstance(holder, Position) and any(each != first for each in rest):
-            holder.target._move(self._site)
+        if isinstance(holder, TapePosition) and any(each != first for each in rest):
+            tape_of(holder.target).position = self._site
         if holder.is_ordered and all(each.keys() == first.keys() for each in rest):
             return all(list(each) == list(first) for each in rest)
         return holder.can_write

@@ -17,7 +17,7 @@ _Jump: TypeAlias = ast.Return | ast.Break | ast.Continue
 _JUMPS = (ast.Return, ast.Break, ast.Continue)
 _FUNCTIONS = (ast.FunctionDef, ast.AsyncFunctionDef)
 _LOOPS = (ast.For, ast.AsyncFor, ast.While)
-_JUMP_WORD = re.compile(r"\b(return|break|continue)\b")
+_JUMP_KEYWORD = re.compile(r"\b(return|break|continue)\b")
 
 
 def jumps_out_of(nodes: Iterable[ast.AST]) -> Iterator[_Jump]:
@@ -36,13 +36,13 @@ def refuse_jumps(site: Site) -> None:
     """`site` is a call to `when`. Python would take a jump out of its block in every run."""
     jump = _jump_at(site.source, site.line)
     if jump is not None:
-        word = type(jump).__name__.lower()
+        keyword = type(jump).__name__.lower()
         span = jump.lineno, jump.end_lineno, jump.col_offset, jump.end_col_offset
         raise UsageError(
-            f"`{word}` inside `with when(...)` would happen in every run, whatever the bit",
+            f"`{keyword}` inside `with when(...)` would happen in every run, whatever the bit",
             site_at(site.source, *span, site.caller),
             notes=(f"the block starts on line {site.line}",),
-            help=f"write `if bit:` to make it conditional, or move the `{word}` after the block",
+            help=f"write `if bit:` to make it conditional, or move the `{keyword}` after the block",
         )
 
 
@@ -63,9 +63,9 @@ def _may_have_jump(lines: Sequence[str], first: int) -> bool:
         text = line.lstrip()
         if text[:1].isalpha() and len(line) - len(text) <= depth:
             break
-        if _JUMP_WORD.search(text):
+        if _JUMP_KEYWORD.search(text):
             return True
-    return bool(_JUMP_WORD.search(header))
+    return bool(_JUMP_KEYWORD.search(header))
 
 
 @lru_cache(maxsize=16)

@@ -9,10 +9,9 @@ from qtypes._dsl.bodies import drop_locals
 from qtypes._dsl.handles import Bit, describe, mention
 from qtypes._dsl.likeness import first_difference
 from qtypes._dsl.naming import name_at_exit
-from qtypes._dsl.outside import StateSnapshot
+from qtypes._dsl.outside import StateSnapshot, is_only_written
 from qtypes._dsl.paths import Explorer
 from qtypes._dsl.recorder import Recorder, is_plain_bit, recorder_for
-from qtypes._dsl.usage import is_only_written
 from qtypes._dsl.watching import Watch, within_reach
 from qtypes._ir.trace import Assign, Measure, Op, While, written_bits
 from qtypes._math import bits

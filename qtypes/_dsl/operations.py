@@ -27,7 +27,7 @@ _Held = TypeVar("_Held")
 
 _NAME = re.compile(r"(?<!\w)[^\W\d]\w*")
 _PLACE = re.compile(r"(?<=[\w>⟩)])\[([^\]]*)")
-_WORD = re.compile(r"([+-]?)([IXYZ]+)")
+_PAULI_STRING = re.compile(r"([+-]?)([IXYZ]+)")
 
 
 def _allocate(recorder: Recorder, count: object, site: Site, user: str) -> Qbit | list[Qbit]:
@@ -78,7 +78,7 @@ def measure(*qubits: Any, pauli: str | None = None) -> Bit | Bits:
     site = recorder.here()
     if not qubits or isinstance(qubits[-1], str):
         raise UsageError(
-            "measure() takes qubits, and a Pauli word only by keyword",
+            "measure() takes qubits, and a Pauli string only by keyword",
             site,
             help='write measure(q), measure(qs) or measure(a, b, pauli="XX")',
         )
@@ -96,19 +96,19 @@ def measure(*qubits: Any, pauli: str | None = None) -> Bit | Bits:
 
 
 def _measure_product(recorder: Recorder, wires: tuple[int, ...], pauli: object, site: Site) -> Bit:
-    word = _WORD.fullmatch(pauli) if isinstance(pauli, str) else None
-    if word is None or len(word[2]) != len(wires):
+    string = _PAULI_STRING.fullmatch(pauli) if isinstance(pauli, str) else None
+    if string is None or len(string[2]) != len(wires):
         raise UsageError(
             f"`pauli` needs one of I, X, Y, Z for each of {plural(len(wires), 'qubit')}, "
             f"not {describe(pauli)}",
             site,
             help='write measure(a, b, pauli="XZ")',
         )
-    acted_on = tuple(wire for wire, letter in zip(wires, word[2]) if letter != "I")
+    acted_on = tuple(wire for wire, letter in zip(wires, string[2]) if letter != "I")
     if not acted_on:
-        return recorder.bit(bits.constant(word[1] == "-"), site)
-    outcome = recorder.measure(acted_on, word[2].replace("I", ""), site)
-    return ~outcome if word[1] == "-" else outcome
+        return recorder.bit(bits.constant(string[1] == "-"), site)
+    outcome = recorder.measure(acted_on, string[2].replace("I", ""), site)
+    return ~outcome if string[1] == "-" else outcome
 
 
 def reset(q: _Operand) -> _Operand:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import gc
 import io
 import operator
 import sys
@@ -22,7 +21,6 @@ from contextlib import suppress
 from contextvars import ContextVar
 from functools import cached_property, lru_cache, partial, partialmethod
 from itertools import chain
-from pathlib import Path
 from types import (
     BuiltinMethodType,
     CodeType,
@@ -46,16 +44,22 @@ from qtypes._dsl.holders import (
     Slots,
     Whole,
     contents,
-    parts_of,
 )
 from qtypes._dsl.holders import Holder as Holder
 from qtypes._dsl.parameters import ReadFunction
-from qtypes._support.cpython import IS_KNOWN
+from qtypes._support.cpython import (
+    IS_KNOWN,
+    cache_entries,
+    global_names,
+    is_made_at_run_time,
+    only_calls,
+    parts_of,
+)
+from qtypes._support.origins import is_library
 
 _PLAIN = frozenset((type(None), bool, int, float, complex, str, bytes, range))
 _INERT = _PLAIN | {Qbit, Bit, type(GONE)}
 _CODE = (FunctionType, type, ModuleType)
-_MADE_AT_RUN_TIME = 1 << 9  # among a class's flags
 CACHED: type[Any] = type(lru_cache(len))
 
 # These never change themselves, but what they refer to may.
@@ -66,6 +70,8 @@ _VIEWS = (
 # A library's objects of these kinds keep what the user puts in them in their attributes.
 _CONTAINERS = (MutableMapping, MutableSequence, MutableSet)
 _CONTAINER_NAMES = frozenset(("SimpleNamespace", "Namespace", "Queue", "_local", "UserString"))
+_WRITERS = ("append", "extend", "write", "put")
+_READERS = frozenset(("getvalue", "getbuffer", "seek", "tell", "getattr"))
 
 
 class Watched:
@@ -201,7 +207,9 @@ class StateSnapshot:
             # A cache may grow, but what it has handed out is the user's.
             self.caches.append(value)
             self._pin([(name, value.__wrapped__)])
-            self._pin(((f"{name}()", result) for _, result in cached(value)), is_placed=False)
+            self._pin(
+                ((f"{name}()", result) for _, result in cache_entries(value)), is_placed=False
+            )
         if kind is ContextVar:
             holders.append(Whole(name, value, lambda each: each.get(None), ContextVar.set))
         for holder in holders:
@@ -263,11 +271,11 @@ class StateSnapshot:
     def _is_users(self, thing: Any) -> bool:
         package = _package(thing)
         if package == "builtins" and isinstance(thing, type):  # as `exec` leaves a class
-            return bool(thing.__flags__ & _MADE_AT_RUN_TIME)
+            return is_made_at_run_time(thing)
         return self._is_users_package(package)
 
     def _is_users_package(self, package: str) -> bool:
-        return package != "qtypes" and (package in self._packages or not _is_installed(package))
+        return package != "qtypes" and (package in self._packages or not is_library(package))
 
     def _pin(self, parts: Iterable[tuple[str, object]], is_placed: bool = True) -> None:
         for part in parts:
@@ -324,6 +332,22 @@ class StateSnapshot:
                 yield name, keys, after
 
 
+def is_only_written(log: object, snapshot: StateSnapshot) -> bool:
+    """Whether all that the snapshot's code does with it is `log.append(...)`, or the like."""
+    if isinstance(log, io.IOBase):  # it is often passed on, as to `print`
+        return _READERS.isdisjoint(name for code in snapshot.codes for name in global_names(code))
+    names = {name.rpartition(".")[2] for name, value in snapshot.roots.items() if value is log}
+    for holder, slots in snapshot.holders.values():
+        keys = [key for key, value in slots.items() if value is log]
+        if keys and not isinstance(holder, (Attributes, CellHolder, ScopeHolder)):
+            return False
+        names.update(keys)
+    if not all(each.only_calls(_WRITERS, names) for each in snapshot.read_functions):
+        return False
+    is_named = IS_KNOWN and id(log) not in snapshot.pinned and id(log) not in snapshot.tuples_around
+    return is_named and all(only_calls(code, _WRITERS, names) for code in snapshot.codes)
+
+
 def are_inert(values: Iterable[Any]) -> bool:
     kinds = set(map(type, values))
     if kinds == {tuple}:  # a long table of plain rows is passed over at once
@@ -371,40 +395,6 @@ def referents(name: str, value: Any) -> list[tuple[str, object]]:
     return [(f"{name}.base", value.base)] if kind.__name__ in ("void", "flatiter") else []
 
 
-def cached(function: Any) -> list[tuple[object, object]]:
-    """The keys and the results that `lru_cache` or `cache` has kept."""
-    _, *parts = gc.get_referents(function)
-    info = function.cache_info()
-    if info.maxsize is None:
-        return list(parts[0].items())
-    links = parts[: 3 * info.currsize]  # for each, a key, a result and the type of the link
-    return list(zip(links[::3], links[1::3]))
-
-
-@lru_cache(maxsize=1024)
-def global_names(code: CodeType) -> tuple[str, ...]:
-    names = code.co_names
-    if not {"globals", "vars", "getattr", "setattr"}.isdisjoint(names):
-        names += tuple(each for each in code.co_consts if isinstance(each, str))
-    inner = (global_names(each) for each in code.co_consts if isinstance(each, CodeType))
-    return tuple(dict.fromkeys(chain(names, *inner)))
-
-
 def _package(thing: object) -> str:
     attribute = "__name__" if isinstance(thing, ModuleType) else "__module__"
     return str(getattr(thing, attribute, "")).partition(".")[0]
-
-
-def _is_installed(package: str) -> bool:
-    path = getattr(sys.modules.get(package), "__file__", None) or ""
-    return package in sys.stdlib_module_names or "-packages" in path or _has_record(path)
-
-
-@lru_cache(maxsize=1024)
-def _has_record(path: str) -> bool:
-    """Whether pip put the package there, as with `--target`."""
-    folder = Path(path).parent
-    records = folder.parent.glob("*.dist-info/RECORD") if path.endswith("__init__.py") else ()
-    return any(
-        f"\n{folder.name}/__init__.py," in "\n" + each.read_text("utf-8") for each in records
-    )

@@ -3,20 +3,26 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, NoReturn, TypeVar
+from typing import Any, TypeVar
 
 from qtypes._dsl.handles import Bit, Qbit
 from qtypes._dsl.holders import random_rewinder
 from qtypes._dsl.isolation import Isolation
 from qtypes._dsl.merging import Arm, Leaf, PathSplit, Plain, left_different, merge
 from qtypes._dsl.outside import StateSnapshot
-from qtypes._dsl.recorder import OutcomeRecord, Recorder, RecorderMark
-from qtypes._dsl.results import attributes_within, refilled
-from qtypes._dsl.structure import flatten, leaves_of, rebuild, types_within
-from qtypes._dsl.text import StartAgain, busiest, seems_to_print
+from qtypes._dsl.recorder import OutcomeRecord, Recorder, RecorderMark, StartAgain
+from qtypes._dsl.structure import (
+    attributes_within,
+    flatten,
+    leaves_of,
+    rebuild,
+    refilled,
+    types_within,
+)
+from qtypes._dsl.text import busiest, seems_to_print
 from qtypes._dsl.watching import Watch
 from qtypes._ir.trace import Op
 from qtypes._math import bits
@@ -47,13 +53,10 @@ class _PathSegment:
 
 
 class Explorer:
-    """Traces one call of a program, or one round of a loop.
-
-    `roots` are the function, under its name and first, and its arguments.
-    """
+    """Traces one call of a program, or one round of a loop."""
 
     def __init__(
-        self, recorder: Recorder, site: Site, roots: Mapping[str, object], has_caller: bool = True
+        self, recorder: Recorder, site: Site, roots: Watch, has_caller: bool = True
     ) -> None:
         self._recorder = recorder
         self.roots, self._has_caller = roots, has_caller
@@ -68,7 +71,7 @@ class Explorer:
         self._pending: deque[_PathSegment] = deque()
         self._paths = 1
         self._first_split: RecorderMark | None = None
-        self._habits: dict[int, bool] = {}  # the side last taken at each site
+        self._last_sides: dict[int, bool] = {}  # the side last taken at each site
         self._text_on_path: dict[Site, int] = {}  # the splits that text has made
         self._text: dict[Site, int] = {}  # the most of them on any path
         self._printed = 0  # how many on this path seem to be only for printing
@@ -76,7 +79,6 @@ class Explorer:
         self._is_in_body = False
         self.assumed: list[BitExpr] = []
         self.assumed_bits: set[int] = set()
-        self.outer_ops: list[Op] = []
         self.failure: BaseException | None = None
 
     @property
@@ -90,9 +92,10 @@ class Explorer:
             is_inlined = self._may_inline and self._site in recorder.text.inlined
             return body() if is_inlined else self._explore(body)
         length, room, rewind_random = len(recorder.ops), recorder.room, random_rewinder()
+        attempt = self
         while True:
             try:
-                return Explorer(recorder, self._site, self.roots, self._has_caller)._explore(body)
+                return attempt._explore(body)
             except StartAgain:
                 pass
             except LimitError as error:
@@ -101,24 +104,14 @@ class Explorer:
             del recorder.ops[length:]
             recorder.rewind(self._start, self._site)
             recorder.refund(room)
-            self._restore_entry()
+            self.roots.restore_entry(self._site)
             rewind_random()
-
-    def _restore_entry(self) -> None:
-        watch = self.roots
-        assert isinstance(watch, Watch) and watch.entry is not None
-        if name := watch.caches.leak():
-            raise UsageError(
-                f"the cache of `{name}` would carry what one run of this program did into the next",
-                self._site,
-                help="nothing may change a cached result: keep such state in a dict",
-            )
-        watch.entry.restore()
+            attempt = Explorer(recorder, self._site, self.roots, self._has_caller)
 
     def _explore(self, body: Callable[[], _Result]) -> _Result:
         recorder = self._recorder
         recorder.descend(self._site)
-        self.outer_ops, recorder.ops = recorder.ops, []
+        outer_ops, recorder.ops = recorder.ops, []
         recorder.explorers.append(self)
         try:
             result = self._run_path(body)
@@ -134,8 +127,8 @@ class Explorer:
             raise
         finally:
             recorder.explorers.pop()
-            self.outer_ops += recorder.ops
-            recorder.ops = self.outer_ops
+            outer_ops += recorder.ops
+            recorder.ops = outer_ops
 
     def _run_path(self, body: Callable[[], _Result]) -> _Result:
         self._is_in_body = True
@@ -158,7 +151,7 @@ class Explorer:
             self._inline_for_text()
             if not text.describe_printing(self._text, reason):
                 return  # the text may be read, so the error stands
-        self._start_again()
+        self._recorder.start_again()
 
     def _inline_for_text(self) -> None:
         if self._text:
@@ -168,12 +161,7 @@ class Explorer:
         """If it can, starts again with this call's branches as its caller's."""
         if self._may_inline:
             self._recorder.text.inlined.add(self._site)
-            self._start_again()
-
-    def _start_again(self) -> NoReturn:
-        # Kept, in case the body catches everything.
-        self._recorder.explorers[0].failure = signal = StartAgain()
-        raise signal
+            self._recorder.start_again()
 
     def _run_other_paths(self, body: Callable[[], _Result], result: _Result) -> _Result:
         isolation = self._isolation
@@ -189,7 +177,7 @@ class Explorer:
             isolation.end_path()
         merged = self._install(result, isolation)
         if self._text and self._recorder.text.describe_idle():
-            self._start_again()
+            self._recorder.start_again()
         return merged
 
     def _within_callers_reach(self, result: object) -> StateSnapshot:
@@ -228,7 +216,7 @@ class Explorer:
             return value
         if segment is None:
             segment = self._root = _PathSegment()
-            self._isolation = Isolation(self.roots, self._recorder.locator, self._leaf)
+            self._isolation = Isolation(self.roots, self._leaf)
         if self._replay and segment.split and segment.split.condition != condition:
             # Before the first split, no segment existed to remember what was implied.
             if segment is self._root and (value := self._implied(condition)) is not None:
@@ -241,7 +229,7 @@ class Explorer:
         )
         self._segment, self._since = segment.sides[side], self._recorder.mark()
         self._first_split = self._first_split or self._since
-        self._habits[id(site)] = side
+        self._last_sides[id(site)] = side
         self.assumed.append(condition if side else ~condition)
         self.assumed_bits |= bits.support(condition)
         return side
@@ -280,12 +268,12 @@ class Explorer:
         segment.split = PathSplit(condition, site, self._recorder.mark())
         segment.sides = {side: _PathSegment(segment, side) for side in (True, False)}
         # Keeping to one side takes an endless `while` to the limit in a single run.
-        side = self._habits.get(id(site), True)
+        side = self._last_sides.get(id(site), True)
         self._pending.append(segment.sides[not side])
         return side
 
     def _retrace(self, segment: _PathSegment, site: Site) -> bool:
-        ops = self._cut()
+        ops = self._take_ops()
         if ops != segment.ops:
             odd = next((new for old, new in zip(segment.ops, ops) if old != new), None)
             raise self._unrepeated(segment, odd.site if odd else site)
@@ -302,7 +290,7 @@ class Explorer:
             "random numbers, counters or iterators; or write `with when(bit):`, which runs once",
         )
 
-    def _cut(self) -> list[Op]:
+    def _take_ops(self) -> list[Op]:
         """Takes the operations since the last split. An open `when` is cut in two."""
         recorder = self._recorder
         blocks = [recorder.close_block() for _ in recorder.blocks[self._blocks :]]
@@ -312,7 +300,7 @@ class Explorer:
         return ops
 
     def _fill(self, segment: _PathSegment) -> None:
-        segment.ops = self._cut()
+        segment.ops = self._take_ops()
         segment.qubits = self._recorder.qubits[self._since.wires :]
         segment.outcomes = self._recorder.outcomes[self._since.bits :]
 

@@ -9,13 +9,29 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from numbers import Integral
-from typing import Literal, NamedTuple, Protocol, cast
+from typing import Literal, NamedTuple, NoReturn, Protocol, cast
+
+from typing_extensions import assert_never
 
 from qtypes._dsl.handles import OWNER, Bit, Qbit, describe, foreign, mention, origin, owner_for
 from qtypes._dsl.sites import Locator
 from qtypes._dsl.text import TextSplits
 from qtypes._ir.gates import Gate
-from qtypes._ir.trace import Apply, Argument, Discard, Ensure, If, Measure, New, Op, Trace
+from qtypes._ir.trace import (
+    Apply,
+    Argument,
+    Assign,
+    Detector,
+    Discard,
+    Ensure,
+    If,
+    Measure,
+    New,
+    Op,
+    Reset,
+    Trace,
+    While,
+)
 from qtypes._math import bits
 from qtypes._math.bits import BitExpr
 from qtypes._support import limits
@@ -56,6 +72,10 @@ class RecorderMark(NamedTuple):
     bits: int
     bit_handles: int
     retired: int
+
+
+class StartAgain(BaseException):
+    """No Exception, which `logging` would catch while it formats a bit."""
 
 
 class RunningCall(Protocol):
@@ -185,6 +205,11 @@ class Recorder:
     def decide(self, condition: BitExpr, site: Site) -> bool:
         """The value of a condition that is not constant, on the path being traced."""
         return self.explorers[-1].decide(condition, site)
+
+    def start_again(self) -> NoReturn:
+        """Unwinds to the outermost call, which runs again with what has been learnt."""
+        self.explorers[0].failure = signal = StartAgain()  # kept, in case the body catches it
+        raise signal
 
     def digit(self, bit: Bit, site: Site) -> int | None:
         """A bit's value on this path, for text. None, with a warning, if it is to be described."""
@@ -371,13 +396,17 @@ def is_plain_bit(value: object) -> bool:
     return is_whole and value in (0, 1)
 
 
-def lifetimes(ops: Sequence[Op]) -> list[Op]:
+def lifetimes(ops: Sequence[Op]) -> list[New | Discard]:
     """The allocations and discards that outlast `ops`: skipping them must leave the same wires."""
-    lasting: dict[int, Op] = {}
+    lasting: dict[int, New | Discard] = {}
     for op in ops:
-        for change in lifetimes(op.otherwise) if isinstance(op, If) else (op,):
-            if isinstance(change, (New, Discard)) and lasting.pop(change.qubit, None) is None:
-                lasting[change.qubit] = change
+        if isinstance(op, (New, Discard, If)):
+            for change in lifetimes(op.otherwise) if isinstance(op, If) else (op,):
+                if lasting.pop(change.qubit, None) is None:
+                    lasting[change.qubit] = change
+        # A loop's qubits last for one round.
+        elif not isinstance(op, (Apply, Measure, Reset, Ensure, Assign, Detector, While)):
+            assert_never(op)
     return list(lasting.values())
 
 

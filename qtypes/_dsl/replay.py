@@ -11,7 +11,7 @@ from types import MethodType
 from typing import Any
 
 from qtypes._dsl.handles import here
-from qtypes._dsl.holders import Whole
+from qtypes._dsl.holders import Holder, Slots
 from qtypes._dsl.outside import StateSnapshot, Watched, are_inert
 from qtypes._dsl.recorder import ACTIVE
 from qtypes._support.errors import UsageError
@@ -71,58 +71,53 @@ class _IteratorStep:
     contents: StateSnapshot | None = None
 
 
-class Position(Whole):
-    """The number of items given; or the site of a split whose paths took different numbers."""
-
-    is_iterator = True
-
-    def __init__(self, name: str, replay: Replay) -> None:
-        super().__init__(name, replay, lambda each: each._position, Replay._move)
-
-
-class Replay(Watched):
+class Tape:
     """Gives the items of `source`, taking each only when it is asked for, and keeps them."""
 
-    def __init__(self, source: Iterator[Any], name: str, is_bound: bool = False) -> None:
-        self._source, self._name = source, name
-        self._is_bound = is_bound  # then each trace starts from its first item
-        self._steps: list[_IteratorStep] = []
+    def __init__(self, source: Iterator[Any], name: str, is_bound: bool) -> None:
+        self.source, self.name = source, name
+        self.is_bound = is_bound  # then each trace starts from its first item
+        self.steps: list[_IteratorStep] = []
         self._end: _IteratorStep | None = None  # the step that found no more items
-        self._position: int | Site = 0
-        self._given_back: StateSnapshot | None = None  # the source, when its owner got it back
-        self._is_late = False  # whether the call that it stood in for is being traced again
+        # The number of items given; or the site of a split whose paths took different numbers.
+        self.position: int | Site = 0
+        self.given_back: StateSnapshot | None = None  # the source, when its owner got it back
+        self.is_late = False  # whether the call that it stood in for is being traced again
 
-    def _show(self, name: str, snapshot: StateSnapshot) -> None:
-        snapshot.hold(Position(name, self))
-
-    def _move(self, position: int | Site) -> None:
-        self._position = position
-
-    def _reach(self) -> StateSnapshot:
-        return StateSnapshot({self._name: self._source})
+    def reach(self) -> StateSnapshot:
+        """All that its items come from."""
+        return StateSnapshot({self.name: self.source})
 
     @property
-    def _is_used(self) -> bool:
-        return bool(self._steps or self._end)
+    def is_used(self) -> bool:
+        return bool(self.steps or self._end)
 
-    def __iter__(self) -> Replay:
-        return self
-
-    def __next__(self) -> Any:
+    def next(self) -> Any:
         position = self._place()
-        if position < len(self._steps):
-            item = self._replayed(self._steps[position])
-            self._position = position + 1
+        if position < len(self.steps):
+            item = self._replayed(self.steps[position])
+            self.position = position + 1
             return item
         if self._end is None:
-            return self._take(self._source.__next__)
+            return self._take(self.source.__next__)
         self._replayed(self._end)
         raise StopIteration
 
+    def drive(self, method: Callable[..., Any], *args: object) -> Any:
+        """A generator's `send`, `throw` or `close`."""
+        flaw = f"is driven with {method.__name__}()"
+        if self._place() < len(self.steps):
+            raise self._refusal(flaw)
+        return self._take(partial(method, *args), flaw)
+
+    def ahead(self) -> list[object]:
+        """The items that it has kept, and has yet to give."""
+        return [self._replayed(step) for step in self.steps[self._place() :]]
+
     def _place(self) -> int:
-        if isinstance(self._position, Site):
-            raise taken_unevenly(self._position, self._name)
-        return self._position
+        if isinstance(self.position, Site):
+            raise taken_unevenly(self.position, self.name)
+        return self.position
 
     def _replayed(self, step: _IteratorStep) -> object:
         if step.flaw:
@@ -132,17 +127,17 @@ class Replay(Watched):
         return step.item
 
     def _take(self, advance: Callable[[], Any], flaw: str = "") -> Any:
-        if self._is_late and self._given_back and any(self._given_back.changes()):
+        if self.is_late and self.given_back and any(self.given_back.changes()):
             raise self._refusal("has moved on since the call")
-        self._given_back, step = None, _IteratorStep()
-        self._steps.append(step)
-        self._position = len(self._steps)
+        self.given_back, step = None, _IteratorStep()
+        self.steps.append(step)
+        self.position = len(self.steps)
         with uses_of_the_tracer() as uses:
             try:
                 step.item = advance()
             except StopIteration:
-                self._end = self._steps.pop()
-                self._position = len(self._steps)
+                self._end = self.steps.pop()
+                self.position = len(self.steps)
                 step.flaw = _ACTS if uses else flaw
                 raise
         step.flaw = _ACTS if uses else flaw
@@ -152,43 +147,72 @@ class Replay(Watched):
 
     def _refusal(self, reason: str) -> UsageError:
         return UsageError(
-            f"the iterator `{self._name}` {reason}, so it cannot give its items a second time",
+            f"the iterator `{self.name}` {reason}, so it cannot give its items a second time",
             here(),
             help="a body runs once for each path, and once more if it has a type to be checked: "
             "turn the iterator into a list before the call",
         )
 
-    # To the user's code, it is the source.
+
+class Replay(Watched):
+    """To the user's code, it is the source."""
+
+    def __init__(self, source: Iterator[Any], name: str, is_bound: bool = False) -> None:
+        self._tape = Tape(source, name, is_bound)
+
+    def _show(self, name: str, snapshot: StateSnapshot) -> None:
+        snapshot.hold(TapePosition(name, self))
+
+    def __iter__(self) -> Replay:
+        return self
+
+    def __next__(self) -> Any:
+        return self._tape.next()
 
     @property  # type: ignore[misc]
     def __class__(self) -> type:
-        return type(self._source)
+        return type(self._tape.source)
 
     def __repr__(self) -> str:
-        return repr(self._source)
+        return repr(self._tape.source)
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
             raise AttributeError(name)
-        found = getattr(self._source, name)
+        found = getattr(self._tape.source, name)
+        # As a method, it leads a snapshot to this stand-in.
         return MethodType(partial(Replay._drive, method=found), self) if callable(found) else found
 
     def _drive(self, *args: object, method: Callable[..., Any]) -> Any:
-        """A generator's `send`, `throw` or `close`."""
-        flaw = f"is driven with {method.__name__}()"
-        if self._place() < len(self._steps):
-            raise self._refusal(flaw)
-        return self._take(partial(method, *args), flaw)
+        return self._tape.drive(method, *args)
 
     def __reduce_ex__(self, protocol: object) -> tuple[Any, ...]:
-        kept = [self._replayed(step) for step in self._steps[self._place() :]]
-        return _resumed, (kept, copy.copy(self._source), self._name, self._is_bound)
+        tape = self._tape
+        return _resumed, (tape.ahead(), copy.copy(tape.source), tape.name, tape.is_bound)
 
 
 def _resumed(kept: list[object], source: Iterator[Any], name: str, is_bound: bool) -> Replay:
     replay = Replay(source, name, is_bound)
-    replay._steps = [_IteratorStep(item, "") for item in kept]
+    tape_of(replay).steps = [_IteratorStep(item, "") for item in kept]
     return replay
+
+
+def tape_of(replay: Replay) -> Tape:
+    return replay._tape
+
+
+class TapePosition(Holder):
+    is_iterator = True
+
+    def read(self) -> Slots:
+        return {None: tape_of(self.target).position}
+
+    def _write(self, slots: Slots) -> None:
+        tape_of(self.target).position = slots[None]
+
+
+def tapes_in(snapshot: StateSnapshot) -> list[Tape]:
+    return [tape_of(each.target) for each in snapshot.objects() if type(each) is TapePosition]
 
 
 def taken_unevenly(site: Site, name: str) -> UsageError:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import linecache
-import os
 import sys
 from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
@@ -12,16 +11,9 @@ from types import CodeType, FrameType
 from typing import Any, Protocol
 
 from qtypes._support.cpython import COMPREHENSIONS, assigned_names, positions, returned_names
+from qtypes._support.origins import GO_BETWEENS
 from qtypes._support.source import NOWHERE, Site, Source
 
-# Our own files, and those of Python's that may stand between the user's code and ours.
-_UNSEEN_FILES = (
-    os.path.dirname(os.path.dirname(__file__)) + os.sep,
-    *(
-        os.path.join(os.path.dirname(linecache.__file__), f"{name}.py")
-        for name in ("contextlib", "copy", "dataclasses", "functools", "pickle")
-    ),
-)
 _FRAMES_KEPT = 512
 
 _sources: dict[str, tuple[list[str], Source]] = {}  # each with the lines that it was made from
@@ -146,7 +138,7 @@ class FrameLocator:
 
     def _user_frames(self, frame: FrameType | None) -> Iterator[FrameType]:
         while frame is not None and frame is not self._root:
-            if not frame.f_code.co_filename.startswith(_UNSEEN_FILES):
+            if not frame.f_code.co_filename.startswith(GO_BETWEENS):
                 yield frame
             frame = frame.f_back
 

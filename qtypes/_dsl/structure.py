@@ -1,4 +1,4 @@
-"""Finds the qubits and bits inside the values that programs take and return."""
+"""Finds the qubits and bits inside the values that programs take and return, and replaces them."""
 
 from __future__ import annotations
 
@@ -10,13 +10,15 @@ from types import FunctionType, MethodType, ModuleType
 from typing import Any
 
 from qtypes._dsl.handles import Bit, Bits, Qbit
-from qtypes._dsl.holders import parts_of
+from qtypes._dsl.holders import CellHolder
+from qtypes._dsl.outside import is_same
 from qtypes._dsl.parameters import ReadFunction
 from qtypes._dsl.recorder import is_plain_bit
-from qtypes._dsl.replay import Replay
+from qtypes._dsl.replay import Replay, tape_of
 from qtypes._ir.trace import Number, Value
 from qtypes._math.bits import constant
 from qtypes._support import limits
+from qtypes._support.cpython import parts_of
 
 _ATOMS = (type(None), bool, int, float, complex, str, bytes, type, ModuleType, range)
 _DEEPEST_GUESS = 3
@@ -58,8 +60,7 @@ def types_within(value: object, whole: Container[int] = ()) -> list[str]:
     """By name, since each run may define its own classes. Bits count as ints."""
     if type(value) is Bit or is_plain_bit(value):
         return ["int"]
-    parts = None if id(value) in whole else children(value)
-    inner = parts.values() if isinstance(parts, dict) else () if parts is None else parts
+    inner = () if id(value) in whole else _parts(value)
     name = "list" if type(value) is Bits else type(value).__qualname__
     return [name, *(each for part in inner for each in types_within(part, whole))]
 
@@ -108,11 +109,11 @@ def handles_within(values: Iterable[object]) -> Iterator[Qbit | Bit]:
 
 
 def _contents(value: object) -> list[object]:
-    parts = children(value)
-    if parts is not None:
-        return list(parts.values() if isinstance(parts, dict) else parts)
+    if children(value) is not None:
+        return _parts(value)
     if type(value) is Replay:
-        return [[step.item for step in value._steps], value._source]
+        tape = tape_of(value)
+        return [[step.item for step in tape.steps], tape.source]
     if isinstance(value, (FunctionType, ReadFunction)):
         return _captured(value)
     if isinstance(value, MethodType):
@@ -131,16 +132,8 @@ def _captured(function: object) -> list[object]:
     """The values that a function closes over, and its defaults."""
     if not isinstance(function, FunctionType):
         return function.captured() if isinstance(function, ReadFunction) else []
-    cells = [cell.cell_contents for cell in function.__closure__ or () if _is_filled(cell)]
+    cells = [v for cell in function.__closure__ or () for v in CellHolder("", cell).read().values()]
     return [*cells, function.__defaults__, function.__kwdefaults__]
-
-
-def _is_filled(cell: Any) -> bool:
-    try:
-        cell.cell_contents  # noqa: B018
-    except ValueError:
-        return False
-    return True
 
 
 def as_value(value: object, plain_bits: bool = False) -> Value | None:
@@ -152,11 +145,46 @@ def as_value(value: object, plain_bits: bool = False) -> Value | None:
     if hasattr(type(value), "__index__") and not hasattr(value, "__len__"):
         number = int(value)  # type: ignore[call-overload]
         return constant(number) if plain_bits and number in (0, 1) else Number(number)
-    parts = children(value)
-    if parts is None:
+    if children(value) is None:
         return None
-    found = [
-        as_value(p, plain_bits) for p in (parts.values() if isinstance(parts, dict) else parts)
-    ]
+    found = [as_value(part, plain_bits) for part in _parts(value)]
     known = tuple(each for each in found if each is not None)
     return known if known or not found else None
+
+
+def attributes_within(value: object) -> list[dict[str, Any]]:
+    """What subclasses of list, tuple and dict hold beside their items."""
+    own = getattr(value, "__dict__", None) if isinstance(value, (list, tuple, dict)) else None
+    inner = [each for part in _parts(value) for each in attributes_within(part)]
+    return [own, *inner] if own else inner
+
+
+def refilled(model: Any, leaves: Iterator[Any], copies: dict[int, Any]) -> Any:
+    """Like `rebuild`, but it copies a container only if its parts change, and only once."""
+    keys = children(model)
+    if keys is None:
+        return next(leaves)
+    old = _parts(model)
+    new = [refilled(part, leaves, copies) for part in old]
+    for known in (model, copies.get(id(model), model)):
+        if all(map(_is_as_good, _parts(known), new)):
+            return known
+    if isinstance(model, (list, dict)) and type(model) is not Bits:
+        clone = copy.copy(model)
+        for key, part in zip(keys if isinstance(keys, dict) else range(len(new)), new):
+            clone[key] = part
+    else:
+        clone = rebuild(model, iter(new), set(map(id, old)))
+    copies[id(model)] = clone
+    return clone
+
+
+def _parts(value: object) -> list[Any]:
+    parts = children(value)
+    return [] if parts is None else list(parts.values() if isinstance(parts, dict) else parts)
+
+
+def _is_as_good(old: object, new: object) -> bool:
+    if type(old) is Bit and type(new) is Bit:
+        return old._owner is new._owner and old._expr == new._expr
+    return is_same(old, new)

@@ -4,7 +4,6 @@ splits cannot be traced they give way: the trace starts again, with descriptions
 
 from __future__ import annotations
 
-import os
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
@@ -12,17 +11,13 @@ from collections.abc import Callable, Iterable, Mapping
 from qtypes._support import limits
 from qtypes._support.diagnostic import Diagnostic, locate
 from qtypes._support.errors import diagnostic_of
+from qtypes._support.origins import origin_of
 from qtypes._support.source import Site
 
 _OUTPUT = re.compile(
     r"\b(p?print|log|log(ger|ging)?\.\w+|debug|info|warning|write)\(", re.IGNORECASE
 )
 _OTHER_LINES_SHOWN = 5
-_PYTHONS_FILES = ("<frozen ", os.path.dirname(os.__file__) + os.sep)
-
-
-class StartAgain(BaseException):
-    """No Exception, which `logging` would catch while it formats a bit."""
 
 
 class TextSplits:
@@ -98,7 +93,7 @@ class TextSplits:
 def users_site(site: Site) -> Site:
     """The line that called `logging`, `abc` or the like, rather than one inside it."""
     for each in (site, *site.callers()):
-        if not each.source.name.startswith(_PYTHONS_FILES) and "-packages" not in each.source.name:
+        if origin_of(each.source.name) != "library":
             return each
     return site
 

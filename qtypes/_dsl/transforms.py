@@ -7,6 +7,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, TypeGuard, TypeVar, overload
 
+from typing_extensions import assert_never
+
 from qtypes._dsl.calling import call
 from qtypes._dsl.decorator import quantum
 from qtypes._dsl.definition import ProgramDefinition
@@ -18,7 +20,20 @@ from qtypes._dsl.program import Program, pickled_as, transformed
 from qtypes._dsl.recorder import Recorder, recorder_for
 from qtypes._formats.registry import peer_template
 from qtypes._ir.gates import Gate
-from qtypes._ir.trace import Apply, Discard, Ensure, If, Measure, New, Op, Reset, While, walk
+from qtypes._ir.trace import (
+    Apply,
+    Assign,
+    Detector,
+    Discard,
+    Ensure,
+    If,
+    Measure,
+    New,
+    Op,
+    Reset,
+    While,
+    walk,
+)
 from qtypes._support.diagnostic import Diagnostic, locate
 from qtypes._support.errors import OwnershipError, UsageError
 from qtypes._support.source import Site
@@ -28,8 +43,6 @@ if TYPE_CHECKING:
 
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
-
-_IRREVERSIBLE = {Measure: "measures a qubit", Reset: "resets a qubit", While: "has a loop"}
 
 
 @overload
@@ -95,12 +108,22 @@ def _reversible_call(
     with recorder.aside() as ops:
         result = call(recorder, replace(inner, fixed={}, any_grouping=False), args, kwargs, site)
     for op in walk(ops):
-        if type(op) in _IRREVERSIBLE:
-            raise _impossible(name, _IRREVERSIBLE[type(op)], op.site)
+        if reason := _why_irreversible(op):
+            raise _impossible(name, reason, op.site)
     for qubit in recorder.retired[start.retired :]:
         if qubit._wire < start.wires and qubit._fate:
             raise _impossible(name, f"discards {mention(qubit)}", qubit._fate[1])
     return recorder, ops, result
+
+
+def _why_irreversible(op: Op) -> str:
+    if isinstance(op, (Apply, If, New, Discard, Ensure, Assign, Detector)):
+        return ""
+    if isinstance(op, (Measure, Reset)):
+        return "measures a qubit" if isinstance(op, Measure) else "resets a qubit"
+    if isinstance(op, While):
+        return "has a loop"
+    assert_never(op)
 
 
 def _is_stated(op: Op) -> TypeGuard[Ensure]:
@@ -134,24 +157,30 @@ def _adjoint(inner: ProgramDefinition) -> ProgramDefinition:
             if qubit._fate is None:
                 raise _impossible(name, "returns a qubit that it makes", qubit._born)
         _warn_of_lost_claims(recorder, ops, name)
-        recorder.ops += _inverted(ops)
+        recorder.ops += _inverted(ops, name)
         return result
 
     return replace(inner, name=name, function=body, types=(), requires=None)
 
 
-def _inverted(ops: Sequence[Op]) -> list[Op]:
+def _inverted(ops: Sequence[Op], name: str) -> list[Op]:
     """A local qubit starts in |0>, so run backward it must end there. Other claims are lost."""
     result: list[Op] = []
     for op in reversed(ops):
         if isinstance(op, Apply):
             result.append(Apply(op.gate.inverse(), op.qubits, op.site))
         elif isinstance(op, If):
-            result.append(If(op.condition, _inverted(op.then), _inverted(op.otherwise), op.site))
+            result.append(
+                replace(op, then=_inverted(op.then, name), otherwise=_inverted(op.otherwise, name))
+            )
         elif isinstance(op, Discard):
             result.append(New(op.qubit, op.site))
         elif isinstance(op, New):
             result += Ensure("ancilla", (op.qubit,), op.site), Discard(op.qubit, op.site)
+        elif isinstance(op, (Measure, Reset, While, Assign)):
+            raise _impossible(name, _why_irreversible(op) or "assigns to a bit", op.site)
+        elif not isinstance(op, (Ensure, Detector)):
+            assert_never(op)
     return result
 
 
@@ -188,9 +217,11 @@ def _under(control: Qbit, ops: Sequence[Op], site: Site) -> list[Op]:
             result.append(Apply(op.gate.controlled(), (control._wire, *op.qubits), op.site))
         elif isinstance(op, If):
             then, otherwise = _under(control, op.then, site), _under(control, op.otherwise, site)
-            result.append(If(op.condition, then, otherwise, op.site))
+            result.append(replace(op, then=then, otherwise=otherwise))
         elif _is_stated(op):
             result.append(replace(op, controls=(control._wire, *op.controls)))
+        elif isinstance(op, (Ensure, New, Discard, Assign, Detector, Measure, Reset, While)):
+            result.append(op)  # the last three have been refused already
         else:
-            result.append(op)
+            assert_never(op)
     return result

@@ -11,10 +11,17 @@ from typing import Any
 from qtypes._dsl.caches import Caches
 from qtypes._dsl.holders import Entries, Holder
 from qtypes._dsl.merging import left_different
-from qtypes._dsl.outside import StateSnapshot, is_iterator
+from qtypes._dsl.outside import StateSnapshot, is_iterator, is_only_written
 from qtypes._dsl.recorder import Recorder
-from qtypes._dsl.replay import Position, Replay, is_replayable, taken_unevenly
-from qtypes._dsl.usage import is_only_written, spent_iterators
+from qtypes._dsl.replay import (
+    Replay,
+    TapePosition,
+    is_replayable,
+    taken_unevenly,
+    tape_of,
+    tapes_in,
+)
+from qtypes._support.cpython import spent_iterators
 from qtypes._support.source import Site
 
 
@@ -81,65 +88,68 @@ class Watch(dict[str, Any]):
             if is_replayable(each.target) and entry.can_replace(each.target)
         ]
         if self._made:
-            stand_ins: dict[int, Any] = {id(replay._source): replay for replay in self._made}
+            stand_ins: dict[int, Any] = {
+                id(tape_of(replay).source): replay for replay in self._made
+            }
             tuples = {id(each): each for around in entry.tuples_around.values() for each in around}
             self._tuples = [(old, _with(stand_ins, old)) for old in tuples.values()]
             places = (Entries("", self), *holders)
             self._places = [holder for holder in places if _substitute(holder, stand_ins)]
             entry = StateSnapshot(self)
         self.entry, self.caches = entry, Caches(entry)
-        # Each iterator, with all that its items come from.
-        self.replays: list[tuple[Replay, StateSnapshot]] = [
-            (holder.target, holder.target._reach())
-            for holder, _ in entry.holders.values()
-            if isinstance(holder, Position)
-        ]
+        self.tapes = [(tape, tape.reach()) for tape in tapes_in(entry)]
         for key, (log, length, site) in Calls.of(self.recorder).logs.items():
             is_mixed = key in entry.names and len(log.read()) > length
             if is_mixed and not is_only_written(log.target, entry):
                 raise left_different(site, log.name)
 
+    def restore_entry(self, site: Site) -> None:
+        assert self.entry is not None
+        self.caches.refuse_leaks(site)
+        self.entry.restore()
+
     def changed_through_an_iterator(self) -> str | None:
         """The name of one whose items or other parts have changed where a caller can see it."""
-        for replay, reach in self.replays:
+        for tape, reach in self.tapes:
             holders = (reach.holders[name][0] for name, _, _ in reach.changes())
             if changed := [each for each in holders if not each.is_iterator]:
-                visible = within_reach(self.recorder, self, skip=replay._source).names
+                visible = within_reach(self.recorder, self, skip=tape.source).names
                 if any(each.keys or id(each.target) in visible for each in changed):
-                    return replay._name
+                    return tape.name
         return None
 
     def refuse_uneven_iterators(self) -> None:
         """A stand-in refuses to go on after paths that disagree, but its source would not."""
-        for replay, reach in self.replays:
-            if isinstance(replay._position, Site):
+        for tape, reach in self.tapes:
+            if isinstance(tape.position, Site):
                 moved = [reach.holders[name][0].target for name, _, _ in reach.changes()]
                 callers = within_reach(self.recorder, self, spent_iterators())
                 for each in moved:
                     if type(each) is Replay:
-                        each._move(replay._position)
+                        tape_of(each).position = tape.position
                     elif id(each) in callers.seen:
-                        raise taken_unevenly(replay._position, replay._name)
+                        raise taken_unevenly(tape.position, tape.name)
 
     def stop(self, ends_trace: bool = False) -> None:
         """Gives back the iterators. One that has got further than its stand-in has to wait."""
         if self.entry is None:
             return
         if self._made:
+            tapes = {id(replay): tape_of(replay) for replay in self._made}
             originals: dict[int, Any] = {
-                id(replay): replay._source
-                for replay in self._made
-                if ends_trace or replay._position == len(replay._steps)
+                key: tape.source
+                for key, tape in tapes.items()
+                if ends_trace or tape.position == len(tape.steps)
             }
-            waiting = {id(replay): None for replay in self._made if id(replay) not in originals}
+            waiting = tapes.keys() - originals.keys()
             originals |= {id(new): old for old, new in self._tuples if not _has(waiting, new)}
             for holder in self._places:
                 _substitute(holder, originals)
-        for holder, before in self.entry.holders.values() if ends_trace else ():
-            if isinstance(holder, Position) and holder.target._is_bound:
+            for tape in tapes.values():
+                tape.given_back = tape.reach()
+        for holder, before in self.entry.holders.values() if ends_trace and self.tapes else ():
+            if type(holder) is TapePosition and tape_of(holder.target).is_bound:
                 holder.write(before)
-        for replay in self._made:
-            replay._given_back = replay._reach()
 
 
 def within_reach(

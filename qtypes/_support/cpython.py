@@ -1,7 +1,7 @@
-"""All that qtypes assumes of the interpreter's internals: bytecode, paused frames and iterators.
+"""All that qtypes assumes of the interpreter's internals: bytecode, frames, iterators, caches.
 
 On an interpreter that is not known, what only gives a name or a column gives none, and the rest
-is an error. Before admitting a version, run tests/ir/test_cpython.py and tests/protocols on it.
+is an error. Before admitting a version, run test_cpython.py, tests/dsl and tests/protocols.
 """
 
 from __future__ import annotations
@@ -16,7 +16,7 @@ import platform
 import re
 import sys
 import typing
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
 from functools import cached_property, lru_cache
 from types import AsyncGeneratorType, CodeType, CoroutineType, FrameType, GeneratorType
 from typing import Any, Literal, NamedTuple, TypeAlias
@@ -24,12 +24,21 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 from qtypes._support.errors import UsageError
 from qtypes._support.source import Site
 
+ctypes: Any
+try:
+    import ctypes
+except ImportError:  # Python may be built without it
+    ctypes = None
+CAN_INTERRUPT = hasattr(ctypes, "pythonapi")
+
 # 3.15 keeps a loop's place in a list where the collector does not show it.
 _NEWEST = (3, 14)
 IS_KNOWN = sys.implementation.name == "cpython" and sys.version_info[:2] <= _NEWEST
 
 COMPREHENSIONS = ("<listcomp>", "<setcomp>", "<dictcomp>", "<genexpr>")
 PAUSABLE = {CoroutineType: "cr_frame", GeneratorType: "gi_frame", AsyncGeneratorType: "ag_frame"}
+_HEAP_TYPE = 1 << 9  # among a class's flags
+_SEES_EVERY_VARIABLE = frozenset(("locals", "globals", "vars", "eval", "exec", "getattr"))
 
 
 def require_known(site: Site | None = None) -> None:
@@ -321,3 +330,117 @@ def _is_pending(annotation: object) -> bool:
     if isinstance(annotation, typing.ForwardRef):
         return not annotation.__forward_arg__.isidentifier()
     return any(map(_is_pending, typing.get_args(annotation)))
+
+
+def parts_of(value: object) -> list[Any]:
+    """What an object that is written in C refers to."""
+    parts = gc.get_referents(value)
+    hidden: list[object] = [type(value)]
+    if type(value) is GeneratorType and (frame := value.gi_frame):
+        hidden += frame.f_locals, frame.f_globals, frame.f_builtins
+        parts = gc.get_referents(value) + gc.get_referents(frame)
+    ids = set(map(id, hidden))
+    return [p for p in parts if id(p) not in ids and type(p) not in (FrameType, CodeType)]
+
+
+def iterator_state(iterator: Any) -> list[object]:
+    """Values that change whenever a generator, or an iterator that is written in C, moves on."""
+    if not IS_KNOWN or ctypes is None:
+        return [object()]  # so it always seems to have moved
+    # Some keep their sources in a tuple, and some give the same tuple with new items.
+    parts = [x for part in parts_of(iterator) for x in (part if type(part) is tuple else (part,))]
+    if type(iterator) is GeneratorType and (frame := iterator.gi_frame):
+        return [frame.f_lasti, *parts]
+    # Most have no way to ask for their counters, so this reads the memory that those are in.
+    start, end = object.__basicsize__, type(iterator).__basicsize__
+    return [ctypes.string_at(id(iterator) + start, end - start), *parts]
+
+
+def is_made_at_run_time(kind: type) -> bool:
+    return bool(kind.__flags__ & _HEAP_TYPE)
+
+
+def raise_in_thread(thread: int, kind: type[BaseException]) -> None:
+    """Needs `CAN_INTERRUPT`."""
+    ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread), ctypes.py_object(kind))
+
+
+def cache_entries(function: Any) -> list[tuple[object, object]]:
+    """The keys and the results that `lru_cache` or `cache` has kept."""
+    _, *parts = gc.get_referents(function)
+    info = function.cache_info()
+    if info.maxsize is None:
+        return list(parts[0].items())
+    links = parts[: 3 * info.currsize]  # for each, a key, a result and the type of the link
+    return list(zip(links[::3], links[1::3]))
+
+
+@lru_cache(maxsize=1024)
+def global_names(code: CodeType) -> tuple[str, ...]:
+    names = code.co_names
+    if not {"globals", "vars", "getattr", "setattr"}.isdisjoint(names):
+        names += tuple(each for each in code.co_consts if isinstance(each, str))
+    inner = (global_names(each) for each in code.co_consts if isinstance(each, CodeType))
+    return tuple(dict.fromkeys(itertools.chain(names, *inner)))
+
+
+def cache_arguments(key: object, is_typed: bool) -> tuple[tuple[Any, ...], dict[str, Any]]:
+    """A key is the arguments; a bare `object`, then names and values; and perhaps their types."""
+    parts = key if type(key) is tuple else (key,)
+    mark = next((index for index, part in enumerate(parts) if type(part) is object), None)
+    if mark is None:
+        return parts[: len(parts) // 2 if is_typed else None], {}
+    count = (len(parts) - 2 * mark - 1) // 3 if is_typed else len(parts)
+    named = parts[mark + 1 : mark + 1 + 2 * count]
+    return parts[:mark], dict(zip(named[::2], named[1::2]))
+
+
+def only_calls(code: CodeType, methods: Container[str], names: Container[str]) -> bool:
+    """Whether all that it does with variables or attributes of these names is to call methods."""
+    steps, cells = listing(code).instructions, code.co_cellvars + code.co_freevars
+    for step, after in itertools.pairwise(steps):
+        is_load = step.kind in ("cell", "global", "attribute")
+        is_load |= step.kind == "local" and step.operand not in cells  # else it builds a closure
+        is_call = after.kind == "attribute" and after.operand in methods
+        if is_load and step.operand in names and not is_call:
+            return False
+    inner = (each for each in code.co_consts if isinstance(each, CodeType))
+    is_open = _SEES_EVERY_VARIABLE.isdisjoint(code.co_names)
+    return is_open and all(only_calls(each, methods, names) for each in inner)
+
+
+def spent_iterators() -> set[tuple[str, int]]:
+    """The name and the id of each iterator in a local variable that will not be read again."""
+    spent: set[tuple[str, int]] = set()
+    live: set[tuple[str, int]] = set()
+    frame: FrameType | None = sys._getframe(1) if IS_KNOWN else None
+    while frame is not None:
+        if frame.f_globals.get("__name__", "").partition(".")[0] != "qtypes":
+            for name, value in list(frame.f_locals.items()):
+                if hasattr(type(value), "__next__"):
+                    (spent if _is_spent(name, frame) else live).add((name, id(value)))
+        frame = frame.f_back
+    return spent - live
+
+
+def _is_spent(name: str, frame: FrameType) -> bool:
+    """Whether it has one use, which cannot come again before the variable has a new value."""
+    code = frame.f_code
+    is_local = name in code.co_varnames and name not in code.co_cellvars
+    if not is_local or not _SEES_EVERY_VARIABLE.isdisjoint(code.co_names):
+        return False
+    steps = listing(code)
+    kinds = {
+        index: each.kind
+        for index, each in enumerate(steps.instructions)
+        if each.kind in ("local", "store") and each.operand == name
+    }
+    uses = [index for index, kind in kinds.items() if kind == "local"]
+    ahead = [steps.index(frame.f_lasti)]
+    reached = set(ahead)
+    for index in ahead:
+        following = set() if kinds.get(index) == "store" else set(steps.successors[index])
+        ahead += following - reached
+        reached |= following
+    # After a second use, it might be waiting on the stack.
+    return len(uses) == 1 and uses[0] not in reached

@@ -3,33 +3,65 @@
 from __future__ import annotations
 
 import functools
-import glob
 import os
 import sys
+from pathlib import Path
 from types import FrameType
-from typing import Literal
+from typing import Literal, TypeAlias
+
+_Origin: TypeAlias = Literal["qtypes", "library", "user"]
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
+_PYTHON = os.path.dirname(os.path.abspath(os.__file__)) + os.sep
+
+# How the files begin that may stand between the user's code and ours, and are never a site.
+GO_BETWEENS = (
+    _PACKAGE,
+    *(
+        f"{_PYTHON}{name}.py"
+        for name in ("contextlib", "copy", "dataclasses", "functools", "pickle")
+    ),
+)
 
 
-def origin_of(filename: str) -> Literal["qtypes", "library", "user"]:
+@functools.lru_cache(maxsize=4096)
+def origin_of(filename: str) -> _Origin:
     if filename.startswith(_PACKAGE):
         return "qtypes"
-    return "library" if filename.startswith(("<frozen ", *_library_folders())) else "user"
+    return (
+        "library"
+        if filename.startswith(("<frozen ", _PYTHON)) or _is_installed(filename)
+        else "user"
+    )
 
 
-def origin_of_code(frame: FrameType) -> Literal["qtypes", "library", "user"]:
+def origin_of_code(frame: FrameType) -> _Origin:
     """By its module, since generated code such as a dataclass's has no file."""
     return origin_of(str(frame.f_globals.get("__file__") or frame.f_code.co_filename))
 
 
-@functools.cache
-def _library_folders() -> list[str]:
-    """The standard library, and wherever packages are installed."""
-    installed = (
-        folder
-        for folder in map(str, sys.path)
-        if folder.endswith(("site-packages", "dist-packages"))
-        or glob.glob("*.dist-info", root_dir=folder)
+def is_library(module: str) -> bool:
+    file = getattr(sys.modules.get(module), "__file__", None)
+    return origin_of(file) == "library" if file else module in sys.stdlib_module_names
+
+
+def _is_installed(filename: str) -> bool:
+    if not {"site-packages", "dist-packages"}.isdisjoint(filename.split(os.sep)):
+        return True
+    folders = (os.path.abspath(str(each)) + os.sep for each in sys.path)
+    return any(
+        filename.removeprefix(folder).partition(os.sep)[0] in _installed_in(folder)
+        for folder in folders
+        if filename.startswith(folder)
     )
-    return [os.path.abspath(each) + os.sep for each in (os.path.dirname(os.__file__), *installed)]
+
+
+@functools.cache
+def _installed_in(folder: str) -> set[str]:
+    """What pip has put there, as with `--target`. The user's own files may lie beside it."""
+    records = (
+        each.read_text("utf-8", "replace") for each in Path(folder).glob("*.dist-info/RECORD")
+    )
+    return {
+        line.partition(",")[0].partition("/")[0] for text in records for line in text.splitlines()
+    }

@@ -15,14 +15,8 @@ from types import FrameType
 from typing import TypeVar
 
 from qtypes._support.budget import OutOfTime
-from qtypes._support.origins import origin_of, origin_of_code
-
-try:
-    from ctypes import c_ulong, py_object, pythonapi
-
-    _CAN_INTERRUPT = True
-except ImportError:  # not CPython, or one built without ctypes
-    _CAN_INTERRUPT = False
+from qtypes._support.cpython import CAN_INTERRUPT, raise_in_thread
+from qtypes._support.origins import origin_of_code
 
 _Result = TypeVar("_Result")
 
@@ -59,7 +53,7 @@ def _raise_at_a_line(frame: FrameType, event: str, argument: object) -> None:
 
 def interrupted_after(seconds: float, work: Callable[[], _Result]) -> _Result:
     """The result of `work`, or `OutOfTime` with the traceback of where it had got to."""
-    if seconds >= _thread.TIMEOUT_MAX or not _CAN_INTERRUPT:
+    if seconds >= _thread.TIMEOUT_MAX or not CAN_INTERRUPT:
         return work()
     watchdog = _Watchdog(sys._getframe())
     tracer, profiler = sys.gettrace(), sys.getprofile()
@@ -93,17 +87,17 @@ class _Watchdog:
     def __init__(self, base: FrameType) -> None:
         self.interruptions = 0
         self._is_stopped = False
-        self._leash = _thread.allocate_lock()  # held for as long as the work lasts
-        self._leash.acquire()
+        self._working = _thread.allocate_lock()  # held for as long as the work lasts
+        self._working.acquire()
         self._interrupting = _thread.allocate_lock()
         self._thread, self._base = _thread.get_ident(), id(base)
 
     def watch(self, seconds: float) -> None:
         """Interrupts again and again, since the work may catch even this."""
         looks = 0
-        while not self._leash.acquire(timeout=seconds):
+        while not self._working.acquire(timeout=seconds):
             seconds, looks = _SECONDS_BETWEEN_LOOKS, looks + 1
-            origin_of("")  # its first call reads the disk, and the stack would move on meanwhile
+            self._looks_to_spare()  # this may read the disk, and the stack would move on meanwhile
             with self._interrupting:
                 if looks > self._looks_to_spare() and not self._is_stopped:
                     self._interrupt()
@@ -112,8 +106,8 @@ class _Watchdog:
     def stop(self) -> None:
         """No interruption comes once this has returned."""
         self._is_stopped = True
-        if self._leash.locked():
-            self._leash.release()
+        if self._working.locked():
+            self._working.release()
         with self._interrupting:
             _do_nothing()
 
@@ -133,7 +127,7 @@ class _Watchdog:
     def _interrupt(self) -> None:
         self.interruptions += 1
         kind = _Interruption if self.interruptions <= _POLITE_INTERRUPTIONS else _Insistence
-        pythonapi.PyThreadState_SetAsyncExc(c_ulong(self._thread), py_object(kind))
+        raise_in_thread(self._thread, kind)
         if _WAKING_SIGNAL and signal.getsignal(_WAKING_SIGNAL) is _do_nothing:
             signal.pthread_kill(self._thread, _WAKING_SIGNAL)
 
