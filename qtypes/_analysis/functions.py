@@ -46,7 +46,7 @@ class InterpretedFunction(ReadFunction):
         self.file = scope.file
         self.__name__ = getattr(node, "name", "<lambda>")
         self._interpreter = interpreter
-        self.defaults = defaults
+        self.defaults = dict(defaults)
         self.scope = scope
         self._arguments = list(_arguments(node.args))
         self._is_simple = all(style is POSITIONAL for _, style in self._arguments)
@@ -99,6 +99,7 @@ class InterpretedFunction(ReadFunction):
         if self._is_simple and not kwargs and len(args) == len(self._arguments):
             return {each.arg: value for (each, _), value in zip(self._arguments, args)}
         matched = self._signature.bind(*args, **kwargs)
+        matched.arguments = self.defaults | matched.arguments  # a default may have a stand-in
         matched.apply_defaults()
         return dict(matched.arguments)
 

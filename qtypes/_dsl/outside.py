@@ -183,10 +183,9 @@ class StateSnapshot:
             value._show(name, self)
         elif issubclass(type(value), ReadFunction):
             self.read_functions.append(value)
-            environments = value.environments()
-            shared = {id(variables.get(variable)) for variable, variables in environments}
-            self._pin((name, default) for default in value.captured() if id(default) not in shared)
-            for variable, variables in environments:
+            if changeable := [key for key, each in value.defaults.items() if not is_plain(each)]:
+                self.hold(ScopeHolder(name, value.defaults, changeable))
+            for variable, variables in value.environments():
                 self.hold(ScopeHolder(variable, variables, (variable,)))
         else:  # a program has its definition among its fields
             for field in getattr(value, "__dict__", {}).values():

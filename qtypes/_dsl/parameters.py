@@ -41,6 +41,8 @@ class Parameter:
 class ReadFunction(ABC):
     """A function that is read from source and interpreted, so that `inspect` can tell nothing."""
 
+    defaults: dict[str, Any]  # by parameter
+
     @abstractmethod
     def outline(self) -> tuple[Site, tuple[Parameter, ...]]: ...
 

@@ -272,12 +272,12 @@ def test_a_body_that_cannot_run_twice_may_print_but_not_read():
 
 
 def test_what_cannot_be_undone_stops_a_second_attempt():
-    frame, items = functools.cache(lambda: [0]), ((each for each in "ab"),)
+    frame, items = functools.cache(lambda: [0]), {iter("ab")}
     show = quantum(lambda q: print([measure(q) for _ in range(20)]))
     with pytest.raises(UsageError, match="the cache of"):
         quantum(lambda q: frame().append(1) or show(q))._trace()
     with pytest.raises(UsageError, match="cannot be put back"):
-        quantum(lambda q: next(items[0]) and show(q))._trace()
+        quantum(lambda q: next(*items) and show(q))._trace()
 
 
 def test_a_description_hides_no_mistake():
