@@ -98,16 +98,11 @@ def run_body(
 ) -> Any:
     watch.start_if_it_may_split()
     args, kwargs = definition.spread(watch)
-    lists = [value for value in watch.values() if isinstance(value, list)]
-    originals = [list(each) for each in lists]
     start = recorder.mark()
 
     def one_path() -> Any:
-        # The body may change a list that it was given, so each path gets it as it came.
-        for each, original in zip(lists, originals):
-            each[:] = original
         ending = recorder.locator.run(definition.function, args, kwargs)
-        if recorder.mark()[:2] != start[:2]:
+        if len(recorder.qubits) != start.wires or len(recorder.outcomes) != start.bits:
             name_at_exit(recorder, ending.variables(), start)
         kept = _returned_qubits(recorder, definition, ending, site)
         fate = f"was dropped when `{definition.name}` returned"

@@ -131,6 +131,7 @@ class StateSnapshot:
         self.read_functions: list[ReadFunction] = []  # which have no code
         self.caches: list[Any] = []  # the user's functions under `lru_cache`
         self.bound: list[object] = []  # what the programs were given by `bind`
+        self.reaches_libraries = False  # whose state it does not hold
         self._follows_code = follows_code
         self._modules: dict[ModuleType, set[str]] = {}  # the user's, with the names held so far
         self._modules_loaded = len(sys.modules)
@@ -173,6 +174,8 @@ class StateSnapshot:
         elif issubclass(kind, ModuleType):
             if self._is_users(value):
                 self._modules[value] = set()
+            elif _package(value) != "qtypes":
+                self.reaches_libraries = True
         elif _package(kind) == "qtypes" and not issubclass(kind, list):
             self._visit_ours(name, value)
         else:
@@ -200,6 +203,8 @@ class StateSnapshot:
             holders.append(Attributes(name, value))
         if is_users:
             self._pending.append((name, kind))
+        elif not holders:
+            self.reaches_libraries = True
         if not holders and _is_opaque_iterator(value):
             holders.append(IteratorProgress(name, value))
         if kind is CACHED and IS_KNOWN and self._is_users(value):
@@ -238,6 +243,8 @@ class StateSnapshot:
             self.hold(Attributes(kind.__name__, kind))
             self._pending += (item for item in vars(kind).items() if callable(item[1]))
             self._pending += ((base.__name__, base) for base in (*kind.__bases__, type(kind)))
+        elif _package(kind) not in ("qtypes", "builtins"):
+            self.reaches_libraries = True
 
     def _visit_function(self, name: str, function: FunctionType) -> None:
         code, cells = function.__code__, function.__closure__ or ()
@@ -251,6 +258,8 @@ class StateSnapshot:
                 self.hold(Defaults(name, function))
             self.hold(Attributes(name.removesuffix("()"), function))
             self._visit_code(name, code, function.__globals__)
+        else:
+            self.reaches_libraries = True
 
     def _visit_code(self, name: str, code: CodeType, variables: dict[str, Any]) -> None:
         self.codes.append(code)

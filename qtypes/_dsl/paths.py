@@ -91,7 +91,8 @@ class Explorer:
         if recorder.explorers:
             is_inlined = self._may_inline and self._site in recorder.text.inlined
             return body() if is_inlined else self._explore(body)
-        length, room, rewind_random = len(recorder.ops), recorder.room, random_rewinder()
+        length, room, entry = len(recorder.ops), recorder.room, self.roots.entry
+        rewind_random = random_rewinder() if entry and entry.reaches_libraries else lambda: None
         attempt = self
         while True:
             try:
