@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import itertools
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 from qtypes._engine import tuning
 from qtypes._engine.equivalence.pair import Pair, pair_of
@@ -114,10 +114,6 @@ class _LatchingUnroller(Unroller):
         self._latches[number] = value
         self.ops.append(Measure((self._spare,), "Z", number, NOWHERE))
         return bit(number)
-
-    def _merge(self, condition: BitExpr, changed: Mapping[int, BitExpr], first_bit: int) -> None:
-        """A latch, unlike an outcome, may be 1 where its arm is not taken."""
-        super()._merge(condition, changed, first_bit=len(self.bit_names))
 
     def _loop(self, op: While, guard: BitExpr) -> None:
         guard = self._latched(guard)

@@ -165,9 +165,6 @@ def _by_repetition(analysis: LoopAnalysis, budget: Budget) -> _Outcome:
             unrolled = analysis.unrolled(rounds)
             if is_proof(unrolled.solve(unrolled.claims.of_job, exactly=True)[1]):
                 return True
-            goal, answer = unrolled.solve(unrolled.claims.of_job)
-            if isinstance(answer, Refutation):
-                return unrolled.refuting_run(goal, answer)
     return _NEEDS_MORE_ROUNDS
 
 

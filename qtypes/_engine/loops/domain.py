@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 from qtypes._engine import tuning
 from qtypes._engine.goal import Claim, Goal, unguarded
-from qtypes._engine.loops.claims import NEVER, Claims, is_proof, no_claims, ops_of
+from qtypes._engine.loops.claims import Claims, is_proof, no_claims, ops_of
 from qtypes._engine.loops.paths import Path, Point, points
 from qtypes._engine.pauli_sums.groups import common_paulis
 from qtypes._engine.portfolio import decide
@@ -22,7 +22,6 @@ from qtypes._engine.stabilizer.summary import final_cases, summarize
 from qtypes._ir.formula import Condition, Formula, Precondition, Split
 from qtypes._ir.trace import Measure
 from qtypes._math.bits import (
-    ONE,
     ZERO,
     BitExpr,
     Product,
@@ -169,9 +168,9 @@ class Observer:
             self.has_lost_precision = True
             if self.goes_beyond_stabilizers:
                 with self._budget.share(tuning.WORK_TO_GUESS_AN_INVARIANT):
-                    beyond.look(cases, self._budget)
+                    beyond.look(self._budget)
         known = None
-        for case, summary in zip(cases, summaries) if beyond.is_reached else ():
+        for case, summary in zip(cases, summaries):
             eigens = summary.eigens + [
                 (operator, case.resources.new_bit() if sign is None else case.resolve(sign))
                 for operator, sign in beyond.eigens
@@ -224,15 +223,13 @@ class _BeyondStabilizers:
         # An outcome that stabilizers take to be free may have only one value.
         actions = (unguarded(op) for op in goal.ops if not isinstance(op, Claim))
         self._measured = {wire for op in actions if isinstance(op, Measure) for wire in op.qubits}
-        self.is_reached = True
         self.eigens: list[tuple[Operator, BitExpr | None]] = []
         self.separable: list[Sequence[int]] = []  # each is separable from the other wires
 
-    def look(self, cases: Sequence[StabilizerCase], budget: Budget) -> None:
+    def look(self, budget: Budget) -> None:
         from qtypes._engine.dense import describe
         from qtypes._engine.path_sums import basis_values
 
-        start, is_seen = self._goal.precondition, self._guard == ONE
         for wires in entangling(self._goal, budget).groups(self._wires):
             if self.lost.isdisjoint(wires) and self._measured.isdisjoint(wires):
                 continue
@@ -241,23 +238,13 @@ class _BeyondStabilizers:
                 self.eigens += description.eigens
                 self.separable += description.parts
                 self.lost -= set(wires)
-                is_seen = True
-        if not is_seen and self._holds(NEVER, budget):
-            self.is_reached = False
-            return
         for wire, value in basis_values(self._goal, budget).items() if self.lost else ():
             if wire in self.lost:
                 self.eigens.append((Pauli(0, 1 << wire), value))
                 self.separable.append([wire])
                 self.lost.remove(wire)
-        lost, live = mask_of(self.lost), mask_of(self._wires)
-        for eigen in start.eigens:
-            own = eigen.operator.support
-            if not own & lost or own & ~live or _has_a_sign(cases, eigen.operator):
-                continue
-            if self._holds(Condition((eigen,)), budget):
-                self.eigens.append((eigen.operator, eigen.sign))
-        for factor in start.factors:
+        lost = mask_of(self.lost)
+        for factor in self._goal.precondition.factors:
             rest = tuple(wire for wire in self._wires if wire not in factor)
             if (
                 rest
@@ -271,12 +258,6 @@ class _BeyondStabilizers:
 
     def _holds(self, formula: Formula, budget: Budget) -> bool:
         return is_proof(decide(self._with(formula), budget))
-
-
-def _has_a_sign(cases: Sequence[StabilizerCase], operator: Operator) -> bool:
-    return isinstance(operator, Pauli) and all(
-        case.tableau.sign(operator.letters()) is not None for case in cases
-    )
 
 
 def _refined(

@@ -289,9 +289,6 @@ def _has_both_splits(formula: Formula) -> bool:
             return {negated} if any(isinstance(atom, Split) for atom in part.atoms) else set()
         if isinstance(part, Not):
             return polarities(part.formula, not negated)
-        if isinstance(part, Quantified) and len(part.wires) > 4:
-            some = [part.instance(wire) for wire in (*part.wires[:2], *part.wires[-2:])]
-            return set().union(*(polarities(each, negated) for each in some))
         return set().union(*(polarities(each, negated) for each in part.formulas))
 
     return len(polarities(formula, False)) > 1

@@ -227,38 +227,29 @@ class Unroller(Flattener[Point]):
         changes = []
         for arm, holds in ((op.then, condition), (op.otherwise, ~condition)):
             if (own_guard := guard & holds) != ZERO:
-                self.live, first_bit = dict(before), self._push()
+                self.live, self._values = dict(before), self._values.new_child()
                 self.extend(arm, own_guard)
-                changes.append((holds, self._pop(), first_bit))
+                changes.append((holds, self._pop()))
         for change in changes:
             self._merge(*change)
-
-    def _push(self) -> int:
-        """Opens a layer of values. Gives the number of the first outcome that it can hold."""
-        self._values = self._values.new_child()
-        return len(self.bit_names)
 
     def _pop(self) -> Mapping[int, BitExpr]:
         changed, self._values = self._values.maps[0], self._values.parents
         return changed
 
-    def _merge(self, condition: BitExpr, changed: Mapping[int, BitExpr], first_bit: int) -> None:
-        """The outcomes from `first_bit` on are 0 unless `condition` is 1."""
+    def _merge(self, condition: BitExpr, changed: Mapping[int, BitExpr]) -> None:
         for number, new in changed.items():
-            old = self._values.get(number, bit(number))
-            is_outcome = all(isinstance(t, int) and t >= first_bit for t in new.terms)
-            is_implied = old == ZERO and is_outcome and not new.constant
-            self._values[number] = new if is_implied else select(condition, new, old)
+            self._values[number] = select(condition, new, self._values.get(number, bit(number)))
 
     def _loop(self, op: While, guard: BitExpr) -> None:
         loop, live = self.nest.loop_of(op), dict(self.live)
-        entered: list[tuple[BitExpr, int]] = []
+        entered: list[BitExpr] = []  # the condition of each round
         self._round_numbers.append(loop.rounds_before)
         self._mark("skip", guard & ~self._value(op.condition), loop)
         while (guard := guard & (condition := self._value(op.condition))) != ZERO:
             self._round_numbers[-1] += 1
             self._mark("round", guard, loop)
-            first_bit = self._push()
+            self._values = self._values.new_child()
             if len(entered) == self._rounds.get(loop, 0):
                 self.extend(op.body[: self._cuts.get(loop, 0)], guard)
                 self._mark("cut", guard, loop)
@@ -267,10 +258,10 @@ class Unroller(Flattener[Point]):
                     raise _AllRunsCut
                 self._pop()
                 break
-            entered.append((condition, first_bit))
+            entered.append(condition)
             self.extend(op.body, guard)
             self._mark("leave", guard & ~self._value(op.condition), loop)
-        for condition, first_bit in reversed(entered):
-            self._merge(condition, self._pop(), first_bit)
+        for condition in reversed(entered):
+            self._merge(condition, self._pop())
         self._round_numbers.pop()
         self.live = live

@@ -117,8 +117,6 @@ def _rounds_to_repeat(
     cut, ops = induction.cuts[loop], list(walk([loop.op]))
     touched = {wire for op in ops for wire in qubits_of(op)}
     wires = tuple(wire for wire in cut.live if wire in touched)
-    if induction.is_sound and cut.start is None:
-        return 0
     if len(wires) > tuning.WIDEST_REPEATING_LOOP:
         return None
     written = set(written_bits([loop.op]))

@@ -11,6 +11,7 @@ from qtypes import (
     RX,
     RY,
     RZ,
+    SWAP,
     Bit,
     H,
     Qbit,
@@ -452,7 +453,7 @@ def test_the_openqasm_example(shared):
 
 
 def test_stabilizers_alone_give_an_invariant_when_the_rest_takes_too_long(monkeypatch):
-    def too_long(self, cases, budget):
+    def too_long(self, budget):
         looks.append(self)
         budget.tick(work=budget.work_left + 1)
         budget.tick()
@@ -467,3 +468,97 @@ def test_stabilizers_alone_give_an_invariant_when_the_rest_takes_too_long(monkey
     monkeypatch.setattr(loops, "rounds_that_suffice", lambda *arguments: None)
     assert check(wasteful, "X, I -> -Z, I", timeout=5)
     assert looks
+
+
+def test_repetition_starts_from_the_invariant():
+    @quantum
+    def idle_controls(q: Qbit, qs: list[Qbit]):
+        def step():
+            H(q)
+            for index, control in enumerate(qs):
+                CNOT(control, q)
+                RZ(0.3 + index, control)
+
+        on_failure(step)
+
+    assert check(idle_controls.bind(qs=9), "Z[q], Z[qs] -> Z[q] or X[q]")
+
+
+def test_infer_sees_a_gate_by_repetition_on_an_entangled_qubit():
+    @quantum
+    def around(qs: list[Qbit]):
+        gates = [(RY(0.3 + index, q), CNOT(q, qs[index - 1])) for index, q in enumerate(qs)]
+        undone(qs[2])
+        for index in reversed(range(len(gates))):
+            CNOT(qs[index], qs[index - 1])
+            RY(-0.3 - index, qs[index])
+
+    assert infer(around.bind(qs=5), "Z[...]") == parse("Z, Z, Z, Z, Z")
+
+
+# Each loop from here on is too wide for repetition, and needs one other method.
+
+
+def test_an_invariant_for_each_case_of_the_precondition():
+    @quantum
+    def swaps(a: Qbit, b: Qbit, rest: list[Qbit]):
+        on_failure(lambda: (SWAP(a, b), X(rest)))
+
+    assert check(swaps.bind(rest=13), "(Z[a], Z[b]) or (X[a], X[b]) -> Z[a] or X[a]")
+
+
+def test_an_invariant_for_each_case_with_an_ensure():
+    @quantum
+    def walk(a: Qbit, b: Qbit, c: Qbit, d: Qbit, rest: list[Qbit]):
+        def body():
+            ensure("|_a>, |_b>, |_a & _b>", a, b, c)
+            X([a, *rest])
+            CNOT(b, c)
+            with when(coin()):
+                X(b)
+                CNOT(a, c)
+            return coin()
+
+        repeat_until(body)
+        CCX(a, b, c)
+
+    assert check(walk.bind(rest=13), "Z[a, b, c] & (Z[d] or X[d]) -> Z[c] & (Z[d] or X[d])")
+
+
+def test_a_wide_loop_with_a_bound():
+    program = qasm(
+        """qubit q; qubit c; qubit[13] r; uint[3] n = 0; bit m = 1;
+        while (m && n < 5) { reset c; h c; m = measure c; if (n > 4) x q; x r; n += 1; }"""
+    )
+    assert check(program, "Z[q] -> Z[q]")
+
+
+def test_basis_states_through_wide_arithmetic():
+    def toffoli(a, b, c):
+        H(c)
+        for control, phase in ((b, Tdg), (a, T), (b, Tdg), (a, T)):
+            CNOT(control, c)
+            phase(c)
+        H(c)
+
+    @quantum
+    def mixes(qs: list[Qbit]):
+        on_failure(lambda: [toffoli(*three) for three in zip(qs, qs[1:], qs[2:])])
+
+    assert check(mixes.bind(qs=24), "|x>[qs] -> +-Z[qs[23]]")
+
+
+def test_a_product_that_a_wide_loop_keeps():
+    @quantum
+    def there_and_back(a: Qbit, qs: list[Qbit]):
+        def step():
+            for b, c in itertools.pairwise(qs):
+                CNOT(b, c)
+                T(c)
+            CCX(qs[0], qs[1], a)
+            T(qs[0])
+            CCX(qs[0], qs[1], a)
+
+        on_failure(step)
+
+    assert check(there_and_back.bind(qs=20), "I[a], I[qs] -> I[a], I[qs]")
