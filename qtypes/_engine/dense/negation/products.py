@@ -114,7 +114,7 @@ def by_squares(
     stacked = np.concatenate(
         [each.tensor.reshape(-1, each.tensor.shape[-1]) for each in separations]
     )
-    budget.tick(work=4 * work_of_factoring(*stacked.shape))
+    budget.tick(work=500 + 4 * work_of_factoring(*stacked.shape))
     seen = column_space(stacked.conj().T, noise)
     size = seen.shape[1]
     if not 0 < size <= LARGEST_SQUARED:

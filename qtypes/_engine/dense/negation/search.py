@@ -82,7 +82,7 @@ class NegationSearch:
                 continue
             if region.space.is_dead:
                 continue
-            self._budget.tick(work=2 * work_of_factoring(len(output.matrix), region.space.size))
+            self._budget.tick(work=6 * work_of_factoring(len(output.matrix), region.space.size))
             is_true = Knowledge(region, self._judge, self._tolerance).is_true
             # A search of where a way holds need not have met the inputs where it nearly does.
             is_exact = Knowledge(region, self._judge, output.noise).is_true
