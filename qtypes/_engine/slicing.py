@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Collection
+from dataclasses import replace
 from itertools import chain
 
 from qtypes._engine.footprint import footprint_of
 from qtypes._engine.goal import Claim, Goal, GoalOp, Guarded, outcome_of, unguarded
-from qtypes._engine.tuning import SHORT_TAIL
 from qtypes._ir.formula import Precondition
 from qtypes._ir.trace import Apply, Reset, qubits_of
 from qtypes._math.bits import BitExpr, Product, products_in
@@ -41,7 +40,7 @@ def only(goal: Goal, claims: Collection[Claim]) -> Goal:
     ops = [op for op in goal.ops if not isinstance(op, Claim) or op in wanted]
     while ops and not isinstance(ops[-1], Claim):
         ops.pop()
-    return dataclasses.replace(goal, ops=ops)
+    return replace(goal, ops=ops)
 
 
 def wires_used(goal: Goal) -> set[int]:
@@ -60,7 +59,7 @@ def wires_used(goal: Goal) -> set[int]:
 def sliced(goal: Goal, budget: Budget) -> Goal:
     """A smaller goal whose claims hold just when they hold in this one."""
     if footprint_of(goal.claims).is_linear and not goal.precondition.excluded:
-        return light_cone(goal, budget, keeps_tail=len(goal.claims) > 1)
+        return light_cone(goal, budget)
     (whole,) = independent_goals(goal, budget, as_one=True)
     return whole
 
@@ -96,9 +95,7 @@ def independent_goals(goal: Goal, budget: Budget, as_one: bool = False) -> list[
     inputs = linked.groups(wire for factor in goal.precondition.factors for wire in factor)
     inputs_at = {linked.find(wires[0]): set(wires) for wires in inputs}
     return [
-        dataclasses.replace(
-            goal, ops=ops, precondition=restricted(goal.precondition, inputs_at.get(root, ()))
-        )
+        replace(goal, ops=ops, precondition=restricted(goal.precondition, inputs_at.get(root, ())))
         for root, ops in budget.paced(groups.items(), 200)
         if any(isinstance(op, Claim) for op in ops)
     ]
@@ -115,17 +112,12 @@ def entangling(goal: Goal, budget: Budget) -> Partition:
     return partition
 
 
-def light_cone(goal: Goal, budget: Budget, keeps_tail: bool = False) -> Goal:
-    """Exact for linear claims. For local ones, what is proved here holds in the whole goal.
-
-    A light cone can end inside a compiled Toffoli, whose T gates then don't cancel. With
-    `keeps_tail`, the gates outside it stay if they are few and bring in no more wires.
-    """
+def light_cone(goal: Goal, budget: Budget) -> Goal:
+    """Exact for linear claims. For local ones, what is proved here holds in the whole goal."""
     needed: set[int] = set()
     bits: set[int] = set()
     bits_of = _Supports()
     ops: list[GoalOp] = []
-    tail: set[int] = set()  # positions in `ops`
     for op in budget.paced(reversed(goal.ops)):
         if isinstance(op, Claim):
             footprint = footprint_of([op])
@@ -136,9 +128,6 @@ def light_cone(goal: Goal, budget: Budget, keeps_tail: bool = False) -> Goal:
         action = unguarded(op)
         wires = qubits_of(action)
         if needed.isdisjoint(wires) and outcome_of(action) not in bits:
-            if keeps_tail and type(op) is Apply and op.gate.origin == "standard":
-                tail.add(len(ops))
-                ops.append(op)
             continue
         ops.append(op)
         needed.update(wires)
@@ -153,15 +142,7 @@ def light_cone(goal: Goal, budget: Budget, keeps_tail: bool = False) -> Goal:
     kept = {
         wire for factor in goal.precondition.factors for wire in factor if tied.find(wire) in roots
     }
-    longer = dataclasses.replace(
-        goal, ops=ops[::-1], precondition=restricted(goal.precondition, kept)
-    )
-    if not tail:
-        return longer
-    inside = [op for index, op in enumerate(budget.paced(ops)) if index not in tail]
-    cone = dataclasses.replace(longer, ops=inside[::-1])
-    is_short = len(tail) < len(ops) * SHORT_TAIL and wires_used(longer) == wires_used(cone)
-    return longer if is_short else cone
+    return replace(goal, ops=ops[::-1], precondition=restricted(goal.precondition, kept))
 
 
 def restricted(precondition: Precondition, wires: Collection[int]) -> Precondition:
@@ -169,4 +150,4 @@ def restricted(precondition: Precondition, wires: Collection[int]) -> Preconditi
     mask = mask_of(wires)
     factors = (tuple(wire for wire in factor if wire in wires) for factor in precondition.factors)
     eigens = tuple(eigen for eigen in precondition.eigens if eigen.operator.support & mask)
-    return dataclasses.replace(precondition, factors=tuple(filter(None, factors)), eigens=eigens)
+    return replace(precondition, factors=tuple(filter(None, factors)), eigens=eigens)

@@ -13,7 +13,6 @@ SLICE_FIRST_ABOVE = 4000  # a tableau grows with the square of the width
 # Lengths.
 TINY_OPERATIONS = 400
 WORTH_CANCELLING = 0.3  # of the operations
-SHORT_TAIL = 0.25  # of the operations: so many may stay outside a light cone
 MOST_PIECES = 50_000  # of one claim
 
 # How many cases of its conditional gates the stabilizer prover may keep apart.

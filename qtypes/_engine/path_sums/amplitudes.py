@@ -107,7 +107,10 @@ class Instance:
             if all(state[wire].constant == value for wire, value in required.items()):
                 yield {wire: expr.constant for wire, expr in state.wires.items()}
             return
-        solver = self._solver(required)
+        solver = Solver(state.algebra.budget)
+        for wire, value in required.items():
+            if (agrees := state[wire] ^ constant(not value)).terms or not agrees.constant:
+                solver.assume(agrees)
         alive = surviving(state, self._effort)
         while found := solver.solve(alive, LEMMA_CONFLICTS):
             outputs = values_in(state, solver.model())
@@ -116,37 +119,13 @@ class Instance:
         if found is None:
             raise Exhausted
 
-    def _solver(self, required: Mapping[int, bool]) -> Solver:
-        solver = Solver(self.state.algebra.budget)
-        for wire, value in required.items():
-            if (agrees := self.state[wire] ^ constant(not value)).terms or not agrees.constant:
-                solver.assume(agrees)
-        return solver
-
     def amplitude(self, outputs: Outputs) -> Estimate:
         """Scaled so that it is near 1 in size where no interference favours any output."""
         closed = self.state.copy()
-        internal = closed.internal
-        if not all(expr.is_parity for expr in closed.wires.values()):
-            self._fix_only_path(closed, outputs)
-        closed.scale = -internal.bit_count()
+        closed.scale = -closed.internal.bit_count()
         for wire, expr in list(closed.wires.items()):
             closed[wire] = expr ^ constant(outputs[wire])
         return _where_zero(closed, 0)
-
-    def _fix_only_path(self, closed: PathSum, outputs: Outputs) -> None:
-        """A shortcut through deep logic: one value of the wires' variables may give the outputs."""
-        solver = self._solver(outputs)
-        if not solver.solve(constant(True), LEMMA_CONFLICTS):
-            return
-        algebra, model = closed.algebra, solver.model()
-        path = {
-            number: constant(algebra.first_bit + number in model)
-            for number in ones(closed.paths & ~closed.internal)
-        }
-        another = any_of(algebra.variable(number) ^ value for number, value in path.items())
-        if solver.solve(another, LEMMA_CONFLICTS) is False:
-            closed.fix(path)
 
 
 def values_in(state: PathSum, true_bits: Collection[int]) -> Outputs:
