@@ -114,10 +114,11 @@ class PauliColumns(ABC, Generic[_Op]):
                 self.meet(op)
             elif (gate := op.gate) is cx:
                 control, target = op.qubits
-                xs[target] ^= xs[control]
+                x, z = xs[control], zs[target]
+                xs[target] = new_x = xs[target] ^ x
                 if keeps_signs:
-                    negative ^= xs[control] & zs[target] & (xs[target] ^ zs[control])
-                zs[control] ^= zs[target]
+                    negative ^= x & z & (new_x ^ zs[control])
+                zs[control] ^= z
             elif gate is h:
                 (wire,) = op.qubits
                 zs[wire], xs[wire] = x, z = xs[wire], zs[wire]
