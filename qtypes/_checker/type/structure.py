@@ -21,7 +21,7 @@ _MAX_CASES = 64  # with more, what all the cases have in common stands for them
 
 
 @dataclasses.dataclass(frozen=True)
-class _StabilizerCase:
+class _FactoredCase:
     group: Stabilizers
     paulis: Sequence[Pauli]  # each within one part
     parts: Sequence[int]
@@ -76,11 +76,11 @@ class Structure:
         raise UsageError(f"this type has no qubit {name!r}", help=help)
 
 
-def _case(start: Precondition) -> _StabilizerCase:
+def _case(start: Precondition) -> _FactoredCase:
     group = group_of(start.eigens)
     paulis = group.reduced_paulis(Budget())
     pinned, loose = finest_parts(map(mask_of, start.factors), paulis, start.eigens)
-    return _StabilizerCase(group, paulis, [*pinned, *loose])
+    return _FactoredCase(group, paulis, [*pinned, *loose])
 
 
 def _ebits(paulis: Sequence[Pauli], left: int, right: int) -> int:
