@@ -29,7 +29,6 @@ class Phase:
 
     def __init__(self, algebra: Algebra) -> None:
         self.constant = 0
-        self.untidy = 0  # variables that have been given odd multiples of pi/4
         self._algebra = algebra
         # Angles and masks, filed under the newest variable, which is the next to be summed out.
         self._angles: dict[int, dict[Terms, tuple[int, int]]] = {}
@@ -93,7 +92,6 @@ class Phase:
             for expr, share in ((left, angle), (right, angle), (both, -2 * angle)):
                 self.add(expr, share)
         elif angle % RIGHT:
-            self.untidy |= 1 << algebra.mask(terms).bit_length() - 1
             return False
         elif len(terms) == 1:
             (term,) = terms
@@ -204,9 +202,6 @@ class Phase:
             flips.append(algebra.conjoin((algebra.variable(other), change)))
         total.add(parity(flips), PI)
         return total
-
-    def is_clifford_in(self, number: int) -> bool:
-        return not any(angle % RIGHT for _, angle, _ in self._mentioning(1 << number))
 
     def controls_much(self, number: int) -> bool:
         """Whether the variable controls so much logic that its derivative would be large."""

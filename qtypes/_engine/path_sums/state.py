@@ -81,7 +81,6 @@ class PathSum:
         if leaving := self.mask(old) & self.paths:
             self._untried |= leaving
             self.reduce(only_cheap=True)
-        self._tidy()
 
     def substitute(self, values: Mapping[int, BitExpr]) -> None:
         substitution = Substitution(self.algebra, values)
@@ -152,23 +151,6 @@ class PathSum:
                 if self._sum_out(number, decide):
                     break
         self._untried = 0
-
-    def _tidy(self) -> None:
-        """Where a variable's T phases add up to a sign, puts the sign in their place.
-
-        So a Toffoli is recognised even if its last Hadamard has cancelled against a later one.
-        """
-        if not self.phase.untidy & self.paths:
-            return
-        self._refresh()
-        for number in ones(self.phase.untidy & self.paths & ~reduce(or_, self._nested.values(), 0)):
-            if self.phase.is_clifford_in(number) or self.phase.controls_much(number):
-                continue
-            if found := self._slope(number, None):
-                self._untried |= self.phase.substitute(Substitution(self.algebra, {number: ZERO}))
-                self.phase.add(self.algebra.variable(number), found[0])
-                self.phase.add_row(number, found[1])
-        self.phase.untidy = 0
 
     def _slope(self, number: int, decide: _Decide | None) -> tuple[int, BitExpr] | None:
         """The phase's derivative, if it is 0 or pi/2, plus pi where some expression is 1."""
