@@ -166,14 +166,14 @@ def test_a_long_log_is_not_printed_again_and_again(capsys):
 
 def test_text_falls_back_only_past_the_limit(monkeypatch):
     @quantum
-    def ladder(q):
+    def cascade(q):
         for _ in range(7):
             if str(measure(q)) == "1":
                 break
 
     three = quantum(lambda q: print([measure(q) for _ in range(3)]))
     monkeypatch.setenv("QTYPES_MAX_PATHS", "8")
-    assert not three._trace().warnings and not ladder._trace().warnings
+    assert not three._trace().warnings and not cascade._trace().warnings
     monkeypatch.setenv("QTYPES_MAX_PATHS", "7")
     assert DESCRIBED in str(check(three, "Z -> Z"))
 

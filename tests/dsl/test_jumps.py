@@ -17,7 +17,7 @@ def program(folder, body):
 
 
 @pytest.mark.parametrize(
-    ("body", "word", "line"),
+    ("body", "keyword", "line"),
     [
         ("with when(m):| return|X(q)", "return", 2),
         ("with when(m): return|X(q)", "return", 1),
@@ -28,8 +28,8 @@ def program(folder, body):
         ("for _ in 'ab':| with when(m):|  continue| X(q)", "continue", 3),
     ],
 )
-def test_a_jump_that_would_skip_something_is_an_error(tmp_path, body, word, line):
-    with pytest.raises(UsageError, match=rf"jumping.py:{3 + line}: error: `{word}` inside"):
+def test_a_jump_that_would_skip_something_is_an_error(tmp_path, body, keyword, line):
+    with pytest.raises(UsageError, match=rf"jumping.py:{3 + line}: error: `{keyword}` inside"):
         program(tmp_path, body)._trace()
 
 

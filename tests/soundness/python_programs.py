@@ -25,7 +25,7 @@ from tests.soundness.trial import Fault, Mismatch
 
 _ROUNDS = LONGEST_MEMORY + 3
 _SECONDS = 10
-_WORDS = ["".join(word) for word in itertools.product("IXYZ", repeat=3)][1:]
+_PAULI_STRINGS = ["".join(pauli) for pauli in itertools.product("IXYZ", repeat=3)][1:]
 _SIGNS = {"0": (), "out[0]": (0,), "out[1]": (1,), "out[0] ^ out[1]": (0, 1)}
 _GLOBAL = re.compile(r"^[st]\d = |put_global", re.MULTILINE)
 _MEASURED = """
@@ -80,30 +80,32 @@ class Trial:
         except Exception as error:
             return "fault", error
 
-    def share(self, word, sign, flip):
-        """Of the endings, those in which the word has this sign."""
+    def share(self, pauli, sign, flip):
+        """Of the endings, those in which the Pauli string has this sign."""
         results, states, _ = zip(*self.endings)
         signs = (-1) ** (flip + np.array(results, dtype=int)[:, list(_SIGNS[sign])].sum(axis=1))
         stack = np.stack(states, axis=-1)
-        misses = abs(apply_letters(word, range(3), stack) - signs * stack)
+        misses = abs(apply_letters(pauli, range(3), stack) - signs * stack)
         return np.mean(misses.max(axis=(0, 1, 2, 3)) < TOLERANCE)
 
     def claims(self, rng):
         """The truest that it finds, and those that fail in the fewest runs."""
         last = self.endings[-1].state
-        means = {word: np.vdot(last, apply_letters(word, range(3), last)) for word in _WORDS}
-        words = [word for word, mean in means.items() if abs(mean) > 0.5]
-        options = list(itertools.product(rng.sample(words, min(3, len(words))), _SIGNS, (0, 1)))
+        means = {
+            pauli: np.vdot(last, apply_letters(pauli, range(3), last)) for pauli in _PAULI_STRINGS
+        }
+        strings = [pauli for pauli, mean in means.items() if abs(mean) > 0.5]
+        options = list(itertools.product(rng.sample(strings, min(3, len(strings))), _SIGNS, (0, 1)))
         options = rng.sample(options, len(options))
         shares = {option: self.share(*option) for option in options}
         options.sort(key=shares.get, reverse=True)
         true = [option for option in options if shares[option] == 1]
         return true[:2] + options[len(true) :][:2]
 
-    def check(self, word, sign, flip):
-        claim = f"|{self.digits}> -> ((-1)^({sign} ^ {flip}) {word})[a, b, c]"
+    def check(self, pauli, sign, flip):
+        claim = f"|{self.digits}> -> ((-1)^({sign} ^ {flip}) {pauli})[a, b, c]"
         verdict = qtypes.check(self.load("main"), claim, timeout=_SECONDS)
-        return _judged(verdict, bool(self.share(word, sign, flip) == 1), claim)
+        return _judged(verdict, bool(self.share(pauli, sign, flip) == 1), claim)
 
     def check_callees(self):
         verdict = qtypes.check(self.load("main"), timeout=_SECONDS)
