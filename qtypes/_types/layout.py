@@ -124,12 +124,12 @@ def has_rest(place: Place) -> bool:
 
 
 def locate_plain(state: State, view: View, evaluator: BitEvaluator) -> Located:
-    side = _ArrowSide(view, evaluator, tuple(view.qubits), tuple(view.live), view.width_phrase, {})
+    side = _SideLayout(view, evaluator, tuple(view.qubits), tuple(view.live), view.width_phrase, {})
     return side.whole(state)
 
 
 @dataclass(frozen=True)
-class _ArrowSide:
+class _SideLayout:
     """One side of an arrow, or the inside of `(state)[place]`."""
 
     view: View
@@ -161,7 +161,7 @@ class _ArrowSide:
         covers = f"{plural(count, 'qubit')}, but {self.width_phrase} {len(self.positions):,}"
         return fault(f"this state covers {covers}", state.span, help=help)
 
-    def _binding(self, name: str) -> _ArrowSide:
+    def _binding(self, name: str) -> _SideLayout:
         wire = min(self.bound.values(), default=0) - 1
         return dataclasses.replace(self, bound={**self.bound, name: wire})
 
@@ -183,7 +183,7 @@ class _ArrowSide:
             return Item(state, tuple(map(self._distinct, places_of(state))) or (slot,))
         if isinstance(state, Placed):
             wires = self._distinct(state.place)
-            inside = _ArrowSide(
+            inside = _SideLayout(
                 self.view, self.evaluator, wires, wires, "its place has", self.bound
             )
             located = inside.whole(state.state)
