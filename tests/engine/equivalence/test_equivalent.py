@@ -24,6 +24,7 @@ from qtypes import (
     discard,
     distribution,
     equivalent,
+    gate,
     loads,
     measure,
     new,
@@ -31,6 +32,7 @@ from qtypes import (
     repeat_until,
     reset,
     statevector,
+    unitary,
     when,
 )
 from qtypes._engine import tuning
@@ -208,6 +210,40 @@ def test_a_wide_difference_within_one_side_of_an_or():
     verdict = equivalent(flips.bind(qs=30), nothing.bind(qs=30), given="Z[qs] or -Z[qs]")
     assert verdict.status == "refuted"
     assert distribution(flips.bind(qs=30), verdict.counterexample.init) == {"0" + "1" * 29: 1}
+
+
+def test_wide_programs_that_measure_out_of_step_are_tried_on_basis_states():
+    @quantum
+    def peeks(qs: list[Qbit], is_faulty: bool):
+        for index in range(len(qs) - 2):
+            CCX(*qs[index : index + 3])
+        measure(qs[3])
+        if is_faulty:
+            measure(qs[5])
+            X(qs[9])
+        for index in range(len(qs) - 2):
+            CCX(*reversed(qs[index : index + 3]))
+        return [measure(q) for q in qs]
+
+    programs = (peeks.bind(qs=30, is_faulty=each) for each in (False, True))
+    assert equivalent(*programs).status == "refuted"
+
+
+def test_matrices_on_six_qubits_of_a_wide_circuit():
+    @quantum
+    def stirs(qs: list[Qbit]):
+        for index, q in enumerate(qs):
+            CNOT(RY(0.3 + index, q), qs[index - 1])
+
+    as_matrix = gate(unitary(stirs.bind(qs=6)))
+
+    @quantum
+    def bricks(qs: list[Qbit], is_spelt_out: bool):
+        for start in (0, 6, 12, 18, 3, 9, 15):
+            stirs(qs[start : start + 6]) if is_spelt_out else as_matrix(*qs[start : start + 6])
+        return measure(qs[0])
+
+    assert equivalent(*(bricks.bind(qs=24, is_spelt_out=each) for each in (False, True)))
 
 
 def test_wide_logic_with_a_rare_phase():
