@@ -33,7 +33,7 @@ _SAMPLES = (2, 16, 128)  # how many inputs are tried to meet every Kraus operato
 _PLAIN_INPUTS = 24
 _NOISE = 1e-12
 _NOISE_OF_A_GATE = 1e-15
-_UNSEEN = 1e-4  # a chance that leaves the figures in a message as they are
+_TOO_SMALL_TO_SHOW = 1e-4  # a chance that leaves the figures in a message as they are
 _HALF = 0.5**0.5
 _KETS = {
     ("Z", False): (1, 0),
@@ -236,7 +236,7 @@ class _DenseComparison:
                 paulis = [(Pauli.of(axis, (w,)), sign) for w, (axis, sign) in zip(inputs, kets)]
                 witness = Witness(bits, paulis)
             break
-        unfinished = seen[1] * (seen[1] > _UNSEEN)
+        unfinished = seen[1] * (seen[1] > _TOO_SMALL_TO_SHOW)
         return Difference(
             witness, distance=seen[0], unfinished=unfinished, is_within_given=span.is_exact
         )

@@ -78,7 +78,7 @@ def _by_unrolling(
 
 
 def _settled(pair: Pair, budget: Budget) -> Finding:
-    """The reasons for giving up are those for the first way, which keeps the programs' meaning."""
+    """If every simplification gives up, the reasons are those of the first."""
     found = schedule(_SIMPLIFICATIONS, pair, budget)
     return next(iter(found.by_method.values())) if isinstance(found, Stuck) else found
 
@@ -166,7 +166,7 @@ def _may_differ_rarely(pair: Pair) -> bool:
     return pair.has_exact_gates and branchings > tuning.FEW_BRANCHINGS
 
 
-_NO_HELP = GaveUp(Reason.GATES_DO_NOT_CANCEL)  # never shown
+_NO_HELP = GaveUp(Reason.GATES_DO_NOT_CANCEL)  # from a later simplification, so never shown
 
 _SIMPLIFICATIONS: _PairPortfolio = (
     Method("cancelling common gates", _without_common_gates),

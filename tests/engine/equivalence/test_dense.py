@@ -156,7 +156,7 @@ def test_eight_qubits_with_more_kraus_operators_than_fit(only_dense):
 
 
 @pytest.mark.parametrize("width", [2, 30])
-def test_exact_gates_are_not_forgiven(monkeypatch, width):
+def test_exact_gates_get_no_tolerance(monkeypatch, width):
     monkeypatch.setattr(tuning, "WORK_FOR_AN_EARLIER_INPUT", 200_000)
 
     @quantum

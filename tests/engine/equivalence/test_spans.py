@@ -21,7 +21,7 @@ def kernel(matrix):
 
 
 def random_case(rng):
-    """A reflection as a sum and a word of either sign, with columns that span each and both."""
+    """A reflection as a sum and a Pauli string of either sign, with columns for each and both."""
     normal = np.array([1, *rng.choices((0, 0, 1, -1, 1j), k=3)])
     norm = round(np.vdot(normal, normal).real)
     reflection = np.eye(4) - 2 * np.outer(normal, normal.conj()) / norm
