@@ -60,14 +60,16 @@ class Memory:
             with contextlib.suppress(ValueError):  # another run may have been writing it
                 key, *self._entries[key] = json.loads(line)
 
+    def _answers(self, questions: str) -> str:
+        answer = self._workspace.answer
+        return digest([answer(tuple(each.split("\t"))) for each in questions.split("\n")])
+
     def recall(self, subject: Subject, work_out: Callable[[], Finding]) -> Finding:
         workspace = self._workspace
         key = digest(engine_stamp(), workspace.home.source.name, subject.text_key)
         if key in self._entries:
-            line, hint, reports, answers = self._entries[key]
-            if line in (None, subject.site.line) and all(
-                workspace.answer(tuple(question)) == answer for question, answer in answers
-            ):
+            line, hint, reports, questions, answers = self._entries[key]
+            if line in (None, subject.site.line) and self._answers(questions) == answers:
                 return Finding(hint, [EditorReport(*each) for each in reports])
         budget = step_budget()
         with workspace.noting() as asked:
@@ -77,8 +79,9 @@ class Memory:
         # Messages give line numbers, so they hold only while nothing moves.
         has_lines = bool(finding.reports) or finding.hint.startswith("unchecked")
         asked |= {("line", each[1]) for each in asked if has_lines and each[0] == "name"}
-        answers = [(question, workspace.answer(question)) for question in asked]
-        entry = self._entries[key] = [subject.site.line if has_lines else None, *finding, answers]
+        questions = "\n".join(map("\t".join, asked))  # as one string, which is quick to load
+        line = subject.site.line if has_lines else None
+        entry = self._entries[key] = [line, *finding, questions, self._answers(questions)]
         if self._path is not None:
             with contextlib.suppress(OSError), self._path.open("a", encoding="ascii") as stream:
                 stream.write(json.dumps([key, *entry]) + "\n")

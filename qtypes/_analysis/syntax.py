@@ -18,6 +18,7 @@ DEFINITIONS = (*FUNCTIONS, ast.ClassDef)
 COMPREHENSIONS = (ast.ListComp, ast.SetComp, ast.DictComp, ast.GeneratorExp)
 
 _ASSIGNMENTS = ("Assign", "AnnAssign", "TypeAlias")  # by name, as the last is new in Python 3.12
+_LEAVES = {ast.Name, ast.Constant}
 _MODULES_KEPT = 256
 
 
@@ -289,7 +290,7 @@ def _index(root: ast.AST) -> tuple[dict[ast.AST, ast.AST], defaultdict[type, lis
     nodes = [root]
     for node in nodes:
         by_kind[type(node)].append(node)
-        for field in () if type(node) is ast.Name else node._fields:
+        for field in () if type(node) in _LEAVES else node._fields:
             value = getattr(node, field, None)
             for child in value if type(value) is list else (value,):
                 if isinstance(child, ast.AST):

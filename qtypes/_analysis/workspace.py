@@ -210,11 +210,12 @@ class Workspace:
 
     def answer(self, question: Question) -> object:
         """All that the interpreter learns of the code around a program is asked here."""
-        if question[0] in _ABOUT_MODULES:
-            return self._work_out(question)
-        if question not in self._answers:
-            self._answers[question] = self._work_out(question)
-        return self._answers[question]
+        answer = self._answers.get(question)
+        if answer is None:
+            answer = self._work_out(question)
+            if question[0] not in _ABOUT_MODULES:
+                self._answers[question] = answer
+        return answer
 
     def _work_out(self, question: Question) -> object:
         file, tree = self.home, self.home.tree

@@ -166,7 +166,7 @@ class _MypyModules:
         if module not in self._modules:
             return None
         path = self._modules[module].path
-        return path, self._shadows.get(os.path.realpath(path), path)
+        return path, self._shadows.get(os.path.realpath(path), path) if self._shadows else path
 
     def exports(self, module: str, name: str) -> bool:
         if module not in self._modules:

@@ -156,7 +156,7 @@ def test_stuck_servers_are_not_told_to_be_servers():
     assert "give them a client" in str(check(system))
 
 
-def test_a_loop_with_no_await_meets_a_limit_that_gives_the_cure(monkeypatch):
+def test_a_loop_with_no_await_meets_a_limit_that_suggests_a_fix(monkeypatch):
     monkeypatch.setenv("QTYPES_MAX_PATHS", "300")
 
     @process

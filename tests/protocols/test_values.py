@@ -141,7 +141,7 @@ def test_chance_and_the_clock_are_seen_in_helpers_and_comprehensions(helper):
         explore(system)
 
 
-def test_a_bit_on_a_channel_of_ints_gets_its_cure():
+def test_a_bit_on_a_channel_of_ints_gets_a_suggested_fix():
     @process
     async def system():
         line = Chan[int]()
