@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import ast
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
@@ -26,26 +26,23 @@ class Scope:
     called_from: Scope | None = None
     variables: dict[str, Any] = field(default_factory=dict)
     node: ast.AST | None = None  # None for a statement of a namespace, which is run on its own
+    _own: Container[str] = field(init=False)  # these hide outer names even before they have values
 
-    @property
-    def is_comprehension(self) -> bool:
-        return isinstance(self.node, COMPREHENSIONS)
-
-    def owns(self, name: str) -> bool:
-        """A variable hides those further out even before it has a value."""
-        return name in (self.file.tree.bindings(self.node) if self.node else self.variables)
+    def __post_init__(self) -> None:
+        self._own = self.file.tree.bindings(self.node) if self.node else self.variables
 
     def holder(self, name: str) -> Scope | Namespace:
         """The nearest scope that has the name, or else the first that is not running."""
         scope: Scope | Namespace = self
-        while isinstance(scope, Scope) and not scope.owns(name):
+        while isinstance(scope, Scope) and name not in scope._own:
             scope = scope.parent
         return scope
 
     @property
     def function(self) -> Scope:
-        is_inner = self.is_comprehension and isinstance(self.parent, Scope)
-        return self.parent.function if isinstance(self.parent, Scope) and is_inner else self
+        """The scope around any comprehensions."""
+        is_inner = type(self.node) in COMPREHENSIONS
+        return self.parent.function if is_inner and isinstance(self.parent, Scope) else self
 
 
 class InterpreterState:

@@ -38,6 +38,7 @@ class Resolver(InterpreterState, ABC):
         super().__init__(workspace.home)
         self.workspace = workspace
         self.may_be_script = True  # whether `home` may be running as `__main__`
+        self._lookups = 0
         self._known: dict[tuple[Namespace, str], object] = {}
         self._constants: dict[int, str] = {}  # the name of each collection in `_known`, by id
 
@@ -58,16 +59,32 @@ class Resolver(InterpreterState, ABC):
 
     def resolve(self, name: str, namespace: Namespace) -> object:
         key = namespace, name
+        self._lookups += 1
         if key not in self._known:
             self._known[key] = MISSING
             try:
-                self._known[key] = self._search(name, namespace)
+                self._known[key] = self._recall(name, namespace)
             finally:
                 if self._known[key] is MISSING:
                     del self._known[key]
         if self._known.get(key, MISSING) is MISSING:
             raise Unfollowed(f"`{name}` is not followed")
         return self._known[key]
+
+    def _recall(self, name: str, namespace: Namespace) -> object:
+        """Every program names gates, so a name imported from qtypes is searched for just once."""
+        workspace, key = self.workspace, (namespace, name, self.may_be_script)
+        if key in workspace.qtypes_names:
+            value, answers = workspace.qtypes_names[key]
+            if all(workspace.ask(*question) == answer for question, answer in answers):
+                return value
+        lookups = self._lookups
+        with workspace.noting() as asked:
+            value = self._search(name, namespace)
+        # Only a direct import: by way of another name, `asked` may lack what `_known` has spared.
+        if self._lookups == lookups and value is library.member("qtypes", name):
+            workspace.qtypes_names[key] = value, [(q, workspace.answer(q)) for q in asked]
+        return value
 
     def _search(self, name: str, namespace: Namespace) -> object:
         found = self._own(name, namespace)
@@ -180,7 +197,9 @@ class Resolver(InterpreterState, ABC):
     def annotations_see(self, name: str, function: InterpretedFunction) -> bool:
         tree = function.file.tree
         if function.file is self.workspace.home:
-            self.workspace.ask("annotates", name, tree.qualified_name(function.node))
+            answers = self.workspace.ask("annotates", name, tree.qualified_name(function.node))
+            if answers == [True]:  # one answer for each function of that name
+                return True
         return tree.annotations_see(name, function.node)
 
     def changeable(self, value: Any) -> Any:
