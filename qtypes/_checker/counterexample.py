@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from qtypes._checker.state_text import meet_text, state_text
 from qtypes._checker.wording import listed, qubit_list
 from qtypes._engine.goal import Witness
+from qtypes._engine.witnesses import input_paulis, input_vector
 from qtypes._ir.trace import Trace, Value, bits_in, wires_in
 from qtypes._math.bits import BitExpr, Product, evaluate
 from qtypes._math.partition import Partition
@@ -59,13 +60,10 @@ def state_phrases(trace: Trace, eigens: _Eigens) -> list[str]:
 
 def as_init(trace: Trace, witness: Witness) -> Any:
     """A state type for a stabilizer input, else an array; None if that would be too large."""
-    covered = {wire for pauli, _ in witness.paulis for wire in ones(pauli.support)}
-    covered.update(wire for wires, _ in witness.vectors for wire in wires)
-    zeros = [(Pauli(0, 1 << wire), False) for wire in trace.inputs if wire not in covered]
-    paulis = [*witness.paulis, *zeros]
+    paulis = input_paulis(trace.inputs, witness)
     if witness.vectors:
         is_small = len(trace.inputs) <= _WIDEST_ARRAY
-        return product_vector(trace.inputs, paulis, witness.vectors) if is_small else None
+        return input_vector(trace.inputs, witness) if is_small else None
     parts = _partition(paulis).groups(trace.inputs)
     qubits = state_text(trace.inputs, parts, [(pauli, str(int(sign))) for pauli, sign in paulis])
     facts = (
@@ -150,27 +148,3 @@ def amplitudes_text(vector: Matrix, width: int) -> str:
         terms.append(f"{'' if text == '1' else text}|{index:0{width}b}>")
     terms += ["..."] * (len(present) != len(terms) or not terms)
     return " + ".join(terms).replace("+ -", "- ")
-
-
-def product_vector(
-    inputs: Sequence[int],
-    paulis: Sequence[tuple[Pauli, bool]],
-    vectors: Sequence[tuple[tuple[int, ...], Matrix]],
-) -> Matrix:
-    import numpy as np
-
-    from qtypes._engine.dense.tensors import operator_times
-
-    parts = [*vectors]
-    for wires, eigens in tied(paulis):
-        # Projects a random vector on the one state that the Pauli strings stabilize.
-        vector = np.exp(1j * np.random.default_rng(0).uniform(0, 6, (2,) * len(wires)))
-        for pauli, negative in eigens:
-            assert isinstance(pauli, Pauli)
-            vector = vector + operator_times([(-1 if negative else 1, pauli)], wires, vector)
-        parts.append((tuple(wires), vector / np.linalg.norm(vector)))
-    state: Matrix = np.ones(1, dtype=np.complex128)
-    for _, vector in parts:
-        state = np.outer(state, vector).astype(np.complex128)
-    order = [wire for wires, _ in parts for wire in wires]
-    return state.reshape((2,) * len(order)).transpose([order.index(w) for w in inputs]).ravel()
