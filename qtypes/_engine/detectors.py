@@ -135,7 +135,7 @@ class _DetectorSweep(PauliColumns[Op]):
             self._owners[number] = self._index, detector
             lane = 1 << number
             self.whole += 1
-            if detector.name.startswith("observable"):
+            if detector.is_observable:
                 self.lane_of_observable[detector.name] = lane
         self._include(detector.parity, lane, detector)
         if detector.pauli.x or detector.pauli.z:

@@ -134,6 +134,7 @@ class Detector:
     site: Site
     pauli: Pauli = IDENTITY  # its value at this point is part of the parity
     is_partial: bool = False  # a piece of the next whole detector of the same name
+    is_observable: bool = False  # only an observable has pieces
 
 
 Op: TypeAlias = Apply | Measure | Reset | New | Discard | If | While | Assign | Ensure | Detector

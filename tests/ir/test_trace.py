@@ -33,7 +33,7 @@ def every_op(a, b, m, site):
         ir.While(~bit(m), [flip], site),
         ir.Assign((m,), (~bit(m),), site),
         ir.Ensure("ensure", (a,), site, "Z", {"q": (a, bit(m), ir.Number(0))}, "callee", (b,)),
-        ir.Detector(bit(m), "observable L0", site, Pauli(1 << a, 1 << b), is_partial=True),
+        ir.Detector(bit(m), "observable L0", site, Pauli(1 << a, 1 << b), True, True),
     ]
 
 

@@ -56,7 +56,7 @@ def read_stim(source: Source) -> Template:
     with collector_paused():
         reader.compile(circuit)()
     for index, (parity, site) in sorted(reader.observables.items()):
-        reader.ops.append(Detector(parity, observable_name(index), site))
+        reader.ops.append(Detector(parity, observable_name(index), site, is_observable=True))
     wires = reader.add_wires(width, (f"q[{qubit}]" for qubit in range(width)), circuit.site)
     parameters, results = {"q": tuple(wires)}, {"rec": tuple(reader.record)}
     trace = reader.circuit(circuit_name(source), circuit.site, parameters, results, reader.notes())
