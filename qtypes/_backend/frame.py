@@ -15,13 +15,13 @@ from qtypes._backend import moves
 from qtypes._backend.groups import Groups
 from qtypes._ir import gates
 from qtypes._ir.gates import Gate
-from qtypes._ir.steps import Step, unit
+from qtypes._ir.steps import GateStep, unit
 from qtypes._math.bits import ONE, ZERO, BitExpr
 from qtypes._math.pauli import Pauli, mask_of, ones
 from qtypes._math.tableau import Image, InverseTableau, times
 
 
-def _is_pauli(step: Step) -> bool:
+def _is_pauli(step: GateStep) -> bool:
     return len(step.qubits) == 1 and (step.kind == "x" or step.angle == 1)
 
 
@@ -76,7 +76,7 @@ class CliffordFrame(InverseTableau):
             if step.qubits:
                 self._step(step, [wires[q] for q in step.qubits], ONE if step.frame else condition)
 
-    def _step(self, step: Step, wires: list[int], condition: BitExpr) -> None:
+    def _step(self, step: GateStep, wires: list[int], condition: BitExpr) -> None:
         if not step.is_clifford:
             self._beyond_clifford(step, wires, condition)
         elif condition is not ONE and _is_pauli(step):
@@ -91,7 +91,7 @@ class CliffordFrame(InverseTableau):
         elif condition.constant:
             self.pauli(wire, letter)
 
-    def _beyond_clifford(self, step: Step, wires: list[int], condition: BitExpr) -> None:
+    def _beyond_clifford(self, step: GateStep, wires: list[int], condition: BitExpr) -> None:
         """Multiply by a phase where several commuting Pauli strings are all -1."""
         if step.kind == "x":
             self.hadamard(wires[-1])

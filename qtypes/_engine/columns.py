@@ -16,7 +16,7 @@ from typing_extensions import assert_never
 
 from qtypes._engine.goal import Claim, GoalOp, Guarded
 from qtypes._ir import gates
-from qtypes._ir.steps import Step
+from qtypes._ir.steps import GateStep
 from qtypes._ir.trace import Apply, Measure, Reset
 from qtypes._math.bits import ZERO, BitExpr, Product, support
 from qtypes._math.pauli import Pauli, ones
@@ -136,7 +136,7 @@ class PauliColumns(ABC, Generic[_Op]):
                 self.meet(op)
         self.negative ^= negative
 
-    def _step(self, step: Step, qubits: Sequence[int], backward: bool) -> None:
+    def _step(self, step: GateStep, qubits: Sequence[int], backward: bool) -> None:
         if not step.qubits:
             return
         xs, zs, first, last = self.xs, self.zs, qubits[step.qubits[0]], qubits[step.qubits[-1]]

@@ -13,7 +13,7 @@ from collections.abc import Iterable, Sequence
 
 from qtypes._ir import gates
 from qtypes._ir.gates import Gate
-from qtypes._ir.steps import Step
+from qtypes._ir.steps import GateStep
 from qtypes._ir.trace import Apply
 from qtypes._math.bits import ONE, BitExpr, Product
 from qtypes._math.pauli import ones
@@ -91,7 +91,7 @@ class Tableau(InverseTableau):
         for step in gate.steps:
             self.clifford_step(step.kind, [wires[qubit] for qubit in step.qubits], step.angle)
 
-    def step(self, step: Step, wires: Sequence[int]) -> None:
+    def step(self, step: GateStep, wires: Sequence[int]) -> None:
         """Applies a Clifford step, to `wires` in place of its own qubits."""
         self.clifford_step(step.kind, wires, step.angle)
 

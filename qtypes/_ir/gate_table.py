@@ -6,52 +6,52 @@ from collections.abc import Callable
 from math import pi
 from typing import NamedTuple
 
-from qtypes._ir.steps import Step, conjugated, h, half_turns, phase, x
+from qtypes._ir.steps import GateStep, conjugated, h, half_turns, phase, x
 
 
 class Definition(NamedTuple):
     angles: int
     qubits: int
-    steps: Callable[..., list[Step]]  # from the angles
+    steps: Callable[..., list[GateStep]]  # from the angles
     # The standard gate that undoes this one, from the angles, as (name, *angles).
     inverse: Callable[..., tuple[str | float, ...]] | None = None
 
 
-def _rz(theta: float, qubit: int = 0) -> list[Step]:
+def _rz(theta: float, qubit: int = 0) -> list[GateStep]:
     return phase(-theta / 2) + phase(theta, qubit)
 
 
-def _y_to_z(qubit: int) -> list[Step]:
+def _y_to_z(qubit: int) -> list[GateStep]:
     return phase(-pi / 2, qubit) + h(qubit)
 
 
-def _ry(theta: float, qubit: int = 0) -> list[Step]:
+def _ry(theta: float, qubit: int = 0) -> list[GateStep]:
     return conjugated(_y_to_z(qubit), _rz(theta, qubit))
 
 
-def _rzz(theta: float) -> list[Step]:
+def _rzz(theta: float) -> list[GateStep]:
     return conjugated(x(0, 1), _rz(theta, 1))
 
 
-def _rxx(theta: float) -> list[Step]:
+def _rxx(theta: float) -> list[GateStep]:
     return conjugated(h(0) + h(1), _rzz(theta))
 
 
-def _ryy(theta: float) -> list[Step]:
+def _ryy(theta: float) -> list[GateStep]:
     return conjugated(_y_to_z(0) + _y_to_z(1), _rzz(theta))
 
 
-def _rzx(theta: float) -> list[Step]:
+def _rzx(theta: float) -> list[GateStep]:
     return conjugated(h(1), _rzz(theta))
 
 
-def _exchange(theta: float, yy_sign: int, twist: list[Step]) -> list[Step]:
+def _exchange(theta: float, yy_sign: int, twist: list[GateStep]) -> list[GateStep]:
     # After whole turns nothing is exchanged, and a twist would only hide that the gate is Clifford.
     frame = twist if half_turns(theta) else []
     return conjugated(frame, _rxx(theta / 2) + _ryy(yy_sign * theta / 2))
 
 
-def _u(theta: float, phi: float, lam: float) -> list[Step]:
+def _u(theta: float, phi: float, lam: float) -> list[GateStep]:
     quarters = half_turns(theta / 2) * 4
     if quarters.denominator > 1:
         return phase(lam, 0) + _ry(theta) + phase(phi, 0)
@@ -66,23 +66,23 @@ def _u(theta: float, phi: float, lam: float) -> list[Step]:
     return ([] if sign else phase(pi)) + phase(lam, 0) + h(0) + phase(phi + pi, 0)
 
 
-def _swap() -> list[Step]:
+def _swap() -> list[GateStep]:
     return conjugated(x(1, 0), x(0, 1))
 
 
-def _rccx() -> list[Step]:
+def _rccx() -> list[GateStep]:
     return x(0, 1, 2) + phase(pi, 0, 2) + phase(-pi / 2, 0, 1)
 
 
-def _rc3x() -> list[Step]:
+def _rc3x() -> list[GateStep]:
     return x(0, 1, 2, 3) + phase(pi, 0, 1, 3) + phase(pi / 2, 0, 1) + phase(-pi / 2, 0, 1, 2)
 
 
-def _fixed(qubits: int, steps: list[Step], undone_by: str | None) -> Definition:
+def _fixed(qubits: int, steps: list[GateStep], undone_by: str | None) -> Definition:
     return Definition(0, qubits, lambda: steps, (lambda: (undone_by,)) if undone_by else None)
 
 
-def _rotation(name: str, qubits: int, steps: Callable[[float], list[Step]]) -> Definition:
+def _rotation(name: str, qubits: int, steps: Callable[[float], list[GateStep]]) -> Definition:
     return Definition(1, qubits, steps, lambda theta: (name, -theta))
 
 

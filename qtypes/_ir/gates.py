@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from qtypes._ir import steps as elementary
 from qtypes._ir.gate_table import ALIASES, DEFINITIONS
-from qtypes._ir.steps import Matrix, Step
+from qtypes._ir.steps import GateStep, Matrix
 from qtypes._support.errors import UsageError
 
 if TYPE_CHECKING:
@@ -107,7 +107,7 @@ class Gate:
         )
 
     @cached_property
-    def steps(self) -> tuple[Step, ...]:
+    def steps(self) -> tuple[GateStep, ...]:
         """The whole gate, controls included, on the qubits 0 to arity - 1."""
         if self.controls:
             targets = range(self.controls, self.arity)
@@ -176,7 +176,7 @@ def standard(name: str, *angles: float) -> Gate:
     return Gate("standard", name, definition.qubits, angles, None, controls)
 
 
-def from_steps(name: str, width: int, steps: Sequence[Step]) -> Gate:
+def from_steps(name: str, width: int, steps: Sequence[GateStep]) -> Gate:
     return Gate("steps", name, width, (), tuple(steps))
 
 
@@ -221,7 +221,7 @@ def as_standard(gate: Gate) -> list[tuple[Gate, tuple[int, ...]]]:
     return [(_of_step(step), step.qubits) for step in gate.steps]
 
 
-def _of_step(step: Step) -> Gate:
+def _of_step(step: GateStep) -> Gate:
     if step.kind != "phase":
         return standard(step.kind).controlled(len(step.qubits) - 1)
     turns = step.angle - 2 if step.angle > 1 else step.angle

@@ -22,7 +22,7 @@ _FLOAT_NOISE = 8 * 2.0**-53
 _EXACT_DENOMINATOR = 1024
 
 
-class Step(NamedTuple):
+class GateStep(NamedTuple):
     """One of:
 
     - `h`: a Hadamard on its one qubit;
@@ -37,8 +37,8 @@ class Step(NamedTuple):
     angle: Fraction = Fraction(0)  # in [0, 2)
     frame: bool = False
 
-    def on(self, qubits: Sequence[int]) -> Step:
-        return Step(self.kind, tuple([qubits[q] for q in self.qubits]), self.angle, self.frame)
+    def on(self, qubits: Sequence[int]) -> GateStep:
+        return GateStep(self.kind, tuple([qubits[q] for q in self.qubits]), self.angle, self.frame)
 
     @property
     def is_clifford(self) -> bool:
@@ -47,12 +47,12 @@ class Step(NamedTuple):
         return not self.qubits or self.angle.denominator * len(self.qubits) <= 2
 
 
-def h(qubit: int) -> list[Step]:
-    return [Step("h", (qubit,))]
+def h(qubit: int) -> list[GateStep]:
+    return [GateStep("h", (qubit,))]
 
 
-def x(*qubits: int) -> list[Step]:
-    return [Step("x", qubits)]
+def x(*qubits: int) -> list[GateStep]:
+    return [GateStep("x", qubits)]
 
 
 def half_turns(radians: float, noise: float = _FLOAT_NOISE) -> Fraction:
@@ -68,23 +68,23 @@ def half_turns(radians: float, noise: float = _FLOAT_NOISE) -> Fraction:
     return Fraction(angle) % 2
 
 
-def phase(radians: float, *qubits: int) -> list[Step]:
+def phase(radians: float, *qubits: int) -> list[GateStep]:
     angle = half_turns(radians)
-    return [Step("phase", qubits, angle)] if angle else []
+    return [GateStep("phase", qubits, angle)] if angle else []
 
 
-def inverse(steps: Sequence[Step]) -> list[Step]:
+def inverse(steps: Sequence[GateStep]) -> list[GateStep]:
     return [step._replace(angle=-step.angle % 2) for step in reversed(steps)]
 
 
-def conjugated(frame: Sequence[Step], inner: Sequence[Step]) -> list[Step]:
+def conjugated(frame: Sequence[GateStep], inner: Sequence[GateStep]) -> list[GateStep]:
     """`frame`, then `inner`, then `frame` undone."""
     marked = [step._replace(frame=True) for step in frame]
     return [*marked, *inner, *inverse(marked)] if inner else []
 
 
-def controlled(steps: Iterable[Step], controls: Sequence[int]) -> list[Step]:
-    result: list[Step] = []
+def controlled(steps: Iterable[GateStep], controls: Sequence[int]) -> list[GateStep]:
+    result: list[GateStep] = []
     for step in steps:
         if step.frame or not controls:
             result.append(step)
@@ -97,14 +97,14 @@ def controlled(steps: Iterable[Step], controls: Sequence[int]) -> list[Step]:
     return result
 
 
-def matrix_of(steps: Iterable[Step], width: int) -> Matrix:
+def matrix_of(steps: Iterable[GateStep], width: int) -> Matrix:
     """The unitary of the steps, with qubit 0 the most significant."""
     import numpy as np
 
     return applied(steps, np.eye(2**width, dtype=np.complex128))
 
 
-def applied(steps: Iterable[Step], columns: Matrix) -> Matrix:
+def applied(steps: Iterable[GateStep], columns: Matrix) -> Matrix:
     """What the steps make of each column."""
     from qtypes._math.kernel import apply_matrix
 
@@ -115,7 +115,7 @@ def applied(steps: Iterable[Step], columns: Matrix) -> Matrix:
     return matrix
 
 
-def matrix_gates(steps: Iterable[Step]) -> Iterator[MatrixGate]:
+def matrix_gates(steps: Iterable[GateStep]) -> Iterator[MatrixGate]:
     import numpy as np
 
     from qtypes._math.kernel import HADAMARD, NOT, MatrixGate

@@ -15,8 +15,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qtypes._ir.steps import (
+    GateStep,
     Matrix,
-    Step,
     applied,
     conjugated,
     controlled,
@@ -35,7 +35,7 @@ _NOISE = 1e-13
 _ALWAYS_CHEAP_QUBITS = 3
 
 
-def synthesize(matrix: Matrix) -> list[Step]:
+def synthesize(matrix: Matrix) -> list[GateStep]:
     """Steps whose product is the unitary `matrix`, with qubit 0 the most significant."""
     if found := _without_hadamards(matrix):
         return _monomial(found[1]) + inverse(found[0])
@@ -60,19 +60,19 @@ def _set_in(index: int, width: int) -> list[int]:
     return [qubit for qubit in range(width) if index >> (width - 1 - qubit) & 1]
 
 
-def _phase(radians: float, qubits: Iterable[int]) -> list[Step]:
+def _phase(radians: float, qubits: Iterable[int]) -> list[GateStep]:
     angle = half_turns(radians, _NOISE / math.pi)
-    return [Step("phase", tuple(qubits), angle)] if angle and abs(radians) > _NOISE else []
+    return [GateStep("phase", tuple(qubits), angle)] if angle and abs(radians) > _NOISE else []
 
 
-def _without_hadamards(matrix: Matrix) -> tuple[list[Step], Matrix] | None:
+def _without_hadamards(matrix: Matrix) -> tuple[list[GateStep], Matrix] | None:
     """A few steps that make the matrix monomial, and that monomial matrix, if there are such.
 
     Each Hadamard halves the support of a stabilizer state, and a Clifford that takes one basis
     state to another is monomial.
     """
     width = _width(matrix)
-    steps: list[Step] = []
+    steps: list[GateStep] = []
     column = matrix[:, :1]
     support = np.flatnonzero(np.abs(column) > _NOISE)
     while len(support) > 1:
@@ -80,7 +80,8 @@ def _without_hadamards(matrix: Matrix) -> tuple[list[Step], Matrix] | None:
         pivot, *others = _set_in(low ^ high, width)
         # A real ratio of either sign will do, so the turn is taken modulo pi.
         turn = cmath.phase((column[low, 0] / column[high, 0]) ** 2) / 2
-        merge = [Step("x", (pivot, other)) for other in others] + _phase(turn, [pivot]) + h(pivot)
+        merge = [GateStep("x", (pivot, other)) for other in others]
+        merge += _phase(turn, [pivot]) + h(pivot)
         steps += merge
         column = applied(merge, column)
         before, support = len(support), np.flatnonzero(np.abs(column) > _NOISE)
@@ -90,15 +91,15 @@ def _without_hadamards(matrix: Matrix) -> tuple[list[Step], Matrix] | None:
     return (steps, rest) if np.count_nonzero(np.abs(rest) > _NOISE) == len(rest) else None
 
 
-def _monomial(matrix: Matrix) -> list[Step]:
+def _monomial(matrix: Matrix) -> list[GateStep]:
     images = np.abs(matrix).argmax(axis=0)
     return _diagonal(matrix[images, np.arange(len(matrix))]) + _permutation(images)
 
 
-def _diagonal(entries: Matrix) -> list[Step]:
+def _diagonal(entries: Matrix) -> list[GateStep]:
     """One phase for each term of the entries' polynomial, lowest first."""
     left, indices = entries.copy(), np.arange(len(entries))
-    steps: list[Step] = []
+    steps: list[GateStep] = []
     for index in range(len(left)):
         for step in _phase(cmath.phase(left[index]), _set_in(index, _width(left))):
             left[indices & index == index] /= unit(step.angle)
@@ -106,7 +107,7 @@ def _diagonal(entries: Matrix) -> list[Step]:
     return steps
 
 
-def _permutation(images: _Table) -> list[Step]:
+def _permutation(images: _Table) -> list[GateStep]:
     """Settles each output bit that is some input bit XOR a function of the others.
 
     That is all of them in an affine map, an adder or an oracle.
@@ -114,7 +115,7 @@ def _permutation(images: _Table) -> list[Step]:
     width, indices = _width(images), np.arange(len(images))
     place = [1 << (width - 1 - qubit) for qubit in range(width)]
     unsettled = list(range(width))
-    steps: list[Step] = []
+    steps: list[GateStep] = []
     while True:
         pairs = sorted(((t, s) for t in unsettled for s in unsettled), key=lambda p: p[0] != p[1])
         for target, source in pairs:
@@ -128,7 +129,7 @@ def _permutation(images: _Table) -> list[Step]:
             differ = (indices & both != 0) & (indices & both != both)
             images = images[indices ^ differ * both]
         flips = (images ^ indices) & place[target]
-        steps += [Step("x", (*_set_in(term, width), target)) for term in _normal_form(flips)]
+        steps += [GateStep("x", (*_set_in(term, width), target)) for term in _normal_form(flips)]
         images = images[indices ^ flips]
         unsettled.remove(target)
 
@@ -142,10 +143,10 @@ def _normal_form(values: _Table) -> list[int]:
     return [int(term) for term in np.flatnonzero(coefficients)]
 
 
-def _by_transpositions(images: _Table) -> list[Step]:
+def _by_transpositions(images: _Table) -> list[GateStep]:
     """Sends each basis state home in turn, with controls that spare the earlier ones."""
     width, images = _width(images), images.copy()
-    undoing: list[Step] = []
+    undoing: list[GateStep] = []
     for home in range(len(images)):
         while (image := int(images[home])) != home:
             missing = home & ~image
@@ -156,7 +157,7 @@ def _by_transpositions(images: _Table) -> list[Step]:
     return undoing[::-1]
 
 
-def _multiplexed(matrix: Matrix) -> list[Step] | None:
+def _multiplexed(matrix: Matrix) -> list[GateStep] | None:
     """If some qubit is only a control, or idle: the gate where it is 0, then the difference."""
     width, indices = _width(matrix), np.arange(len(matrix))
     for qubit in range(width):
@@ -169,16 +170,16 @@ def _multiplexed(matrix: Matrix) -> list[Step] | None:
     return None
 
 
-def _placed(matrix: Matrix, qubits: Sequence[int]) -> list[Step]:
+def _placed(matrix: Matrix, qubits: Sequence[int]) -> list[GateStep]:
     return [step.on(qubits) for step in synthesize(matrix)]
 
 
-def _by_rotations(matrix: Matrix) -> list[Step]:
+def _by_rotations(matrix: Matrix) -> list[GateStep]:
     """Givens rotations between rows that differ in one qubit, in Gray-code order."""
     width, rest = _width(matrix), matrix.copy()
     everywhere = len(rest) - 1
     gray = [index ^ index >> 1 for index in range(len(rest))]
-    undoing: list[Step] = []
+    undoing: list[GateStep] = []
     for done, column in enumerate(gray):
         for position in range(everywhere, done, -1):
             rows = [gray[position - 1], gray[position]]
@@ -191,6 +192,6 @@ def _by_rotations(matrix: Matrix) -> list[Step]:
             rest[rows] = applied(rotation, rest[rows])
             (target,) = _set_in(rows[0] ^ rows[1], width)
             controls = [qubit for qubit in range(width) if qubit != target]
-            flips = [Step("x", (qubit,)) for qubit in _set_in(rows[1] ^ everywhere, width)]
+            flips = [GateStep("x", (qubit,)) for qubit in _set_in(rows[1] ^ everywhere, width)]
             undoing += conjugated(flips, controlled([s.on([target]) for s in rotation], controls))
     return _diagonal(rest.diagonal()) + inverse(undoing)

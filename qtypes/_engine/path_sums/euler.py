@@ -18,7 +18,7 @@ from functools import cache, cached_property, lru_cache, partial
 from qtypes._engine.goal import Action, unguarded
 from qtypes._engine.path_sums.angles import Rounding, is_exact, units
 from qtypes._ir.gates import Gate, from_steps
-from qtypes._ir.steps import Step, h, inverse, x
+from qtypes._ir.steps import GateStep, h, inverse, x
 from qtypes._ir.trace import Apply, qubits_of
 from qtypes._support.budget import Budget
 
@@ -32,12 +32,12 @@ _HIDDEN_GRID = 16  # the angles between Hadamards that are looked for are multip
 _FINE_GRID = 1 << 20
 
 
-def _phase(half_turns: Fraction) -> list[Step]:
-    return [Step("phase", (0,), half_turns % 2)] if half_turns % 2 else []
+def _phase(half_turns: Fraction) -> list[GateStep]:
+    return [GateStep("phase", (0,), half_turns % 2)] if half_turns % 2 else []
 
 
 # What takes each of the axes Z, X and Y to Z.
-_FRAMES: list[list[Step]] = [[], h(0), _phase(Fraction(-1, 2)) + h(0)]
+_FRAMES: list[list[GateStep]] = [[], h(0), _phase(Fraction(-1, 2)) + h(0)]
 
 
 def unmerged(ops: Sequence[Action], rounding: Rounding, budget: Budget) -> Iterator[Action]:
@@ -73,7 +73,7 @@ def unmerged(ops: Sequence[Action], rounding: Rounding, budget: Budget) -> Itera
 class _Decomposition:
     """Steps that do what the `merged` ones do."""
 
-    def __init__(self, name: str, steps: list[Step], merged: list[Step]) -> None:
+    def __init__(self, name: str, steps: list[GateStep], merged: list[GateStep]) -> None:
         self._name, self.steps, self.merged = name, steps, merged
         self.inexact = [float(step.angle) for step in steps if not is_exact(units(step.angle))]
         self._size = sum(not s.is_clifford for s in steps), sum(s.kind == "h" for s in steps)
@@ -112,7 +112,7 @@ def _choices(run: tuple[Gate, ...]) -> list[_Decomposition]:
     return [each for each in found if len(each.inexact) <= fewest + 1]
 
 
-def _decompositions(steps: list[Step]) -> Iterator[list[Step]]:
+def _decompositions(steps: list[GateStep]) -> Iterator[list[GateStep]]:
     """Euler decompositions: exact steps, the core, between two rotations about X, Y or Z."""
     for first, last in itertools.product(_FRAMES, repeat=2):
         a, b = rotation = _rotation_of(inverse(first) + steps + last)
@@ -135,7 +135,7 @@ def _snapped(radians: float) -> Fraction:
     return nearest if is_near else Fraction(radians) / Fraction(math.pi)
 
 
-def _cores(polar: float) -> Iterator[list[Step]]:
+def _cores(polar: float) -> Iterator[list[GateStep]]:
     """Exact steps that move the Z axis by that angle."""
     angle = _snapped(polar)
     if angle.denominator <= _FINE_GRID:
@@ -164,7 +164,7 @@ def _hidden_cores() -> list[tuple[float, tuple[int, ...]]]:
     return sorted(table)
 
 
-def _between_hadamards(angles: Iterable[Fraction]) -> list[Step]:
+def _between_hadamards(angles: Iterable[Fraction]) -> list[GateStep]:
     return h(0) + [step for angle in angles for step in _phase(angle) + h(0)]
 
 
@@ -172,7 +172,7 @@ def _polar_angle(rotation: _Rotation) -> float:
     return 2 * math.atan2(abs(rotation[1]), abs(rotation[0]))
 
 
-def _rotation_of(steps: Iterable[Step]) -> _Rotation:
+def _rotation_of(steps: Iterable[GateStep]) -> _Rotation:
     rotation: _Rotation = 1, 0
     for step in steps:
         if step.kind == "phase":

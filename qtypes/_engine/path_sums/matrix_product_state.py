@@ -13,7 +13,7 @@ import numpy as np
 
 from qtypes._engine.path_sums.algebra import Exhausted
 from qtypes._engine.tuning import WIDEST_BOND
-from qtypes._ir.steps import Matrix, Step, unit
+from qtypes._ir.steps import GateStep, Matrix, unit
 from qtypes._support.budget import Budget
 
 _NEGLIGIBLE = 1e-13
@@ -50,7 +50,7 @@ class MatrixProductState:
         self._move_centre(place)
         return _norm(self._tensors[place][:, int(value)])
 
-    def apply(self, step: Step, places: Sequence[int]) -> None:
+    def apply(self, step: GateStep, places: Sequence[int]) -> None:
         is_phase = step.kind == "phase"
         controls = self._unsettled(places if is_phase else places[:-1])
         if controls is None or (is_phase and not controls):

@@ -25,7 +25,7 @@ from qtypes._engine.pauli_sums.algebra import (
 )
 from qtypes._engine.reasons import OutOfReach, Reason
 from qtypes._engine.tuning import MOST_PAULI_TERM_STEPS, MOST_PAULI_TERMS
-from qtypes._ir.steps import Step, inverse, unit
+from qtypes._ir.steps import GateStep, inverse, unit
 from qtypes._ir.trace import Apply, Measure, Reset, qubits_of
 from qtypes._math.bits import BitExpr, evaluate, support
 from qtypes._math.pauli import Pauli, PauliSum, mask_of
@@ -132,7 +132,7 @@ class Carried:
             if step.qubits:
                 self._undo_step(step, [1 << op.qubits[qubit] for qubit in step.qubits])
 
-    def _undo_step(self, step: Step, masks: list[int]) -> None:
+    def _undo_step(self, step: GateStep, masks: list[int]) -> None:
         self._work += len(self.terms) - 1
         self._budget.tick(work=4 + len(self.terms))
         if self._work > MOST_PAULI_TERM_STEPS:
@@ -153,9 +153,9 @@ class Carried:
                 for (x, z), c in items
             }
         else:
-            self._undo_step(Step("h", ()), [last])
+            self._undo_step(GateStep("h", ()), [last])
             self._undo_phase(Fraction(1), masks)
-            self._undo_step(Step("h", ()), [last])
+            self._undo_step(GateStep("h", ()), [last])
 
     def _undo_phase(self, angle: Fraction, masks: list[int]) -> None:
         together = sum(masks)

@@ -15,7 +15,7 @@ from qtypes._engine.stabilizer.merging import merge
 from qtypes._engine.stabilizer.specification import apply_opaque
 from qtypes._engine.tuning import MERGE_CASES_ABOVE
 from qtypes._ir import gates
-from qtypes._ir.steps import Step
+from qtypes._ir.steps import GateStep
 from qtypes._ir.trace import Apply, Measure, Reset
 from qtypes._math.bits import ONE, ZERO, BitExpr, all_of
 
@@ -130,7 +130,7 @@ def _apply(case: StabilizerCase, op: Apply, condition: BitExpr) -> list[Stabiliz
     return cases
 
 
-def _step(op: Apply, step: Step, condition: BitExpr, case: StabilizerCase) -> None:
+def _step(op: Apply, step: GateStep, condition: BitExpr, case: StabilizerCase) -> None:
     if step.kind == "h":
         happens = case.decide(condition)
         if happens is None:
