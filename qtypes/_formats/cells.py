@@ -11,10 +11,13 @@ from typing import Generic, NamedTuple, TypeVar
 
 from qtypes._ir.builder import TraceBuilder
 from qtypes._ir.trace import If, Op
-from qtypes._math.bits import BitExpr, select
+from qtypes._math.bits import ONE, BitExpr, all_of, select
+from qtypes._support.budget import Budget
 from qtypes._support.source import Site
 
 _Content = TypeVar("_Content")
+
+_CONFLICTS = 200  # the most that the solver may spend to avoid a needless warning
 
 
 class StorageCell(Generic[_Content]):
@@ -57,6 +60,14 @@ class CellBuilder(TraceBuilder, ABC, Generic[_Content]):
             return select(condition, yes, no)
         own_yes, own_no = _newer(yes, first_bit), _newer(no, first_bit)
         return own_yes ^ own_no ^ select(condition, yes ^ own_yes, no ^ own_no)
+
+    def may_hold(self, condition: BitExpr) -> bool:
+        """Within the open branches. In doubt, it may."""
+        if condition.is_constant:
+            return condition == ONE
+        from qtypes._math.sat import Search
+
+        return not Search(all_of(self.path), Budget()).is_never(condition, _CONFLICTS)
 
     def cell(self, name: str, value: _Content) -> StorageCell[_Content]:
         self._cell_count += 1

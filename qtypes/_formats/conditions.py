@@ -1,8 +1,8 @@
-"""Bit expressions in the forms that other tools' conditions take."""
+"""Bit expressions to and from the forms that other tools' conditions take."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Sequence
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
@@ -10,11 +10,21 @@ from qtypes._math import bits
 from qtypes._math.bits import ONE, BitExpr, Product
 from qtypes._support.errors import LoadError
 from qtypes._support.source import Site
+from qtypes._types import integers
 
 _Node = TypeVar("_Node")
 
 # Other tools hold a tree, which can be exponentially larger than our shared graph.
 _LARGEST_TREE = 100_000
+
+INTEGER_TESTS: dict[str, Callable[[integers.Int, integers.Int], BitExpr]] = {
+    "==": integers.is_equal,
+    "!=": lambda a, b: ~integers.is_equal(a, b),
+    "<": integers.is_less,
+    "<=": lambda a, b: ~integers.is_less(b, a),
+    ">": lambda a, b: integers.is_less(b, a),
+    ">=": lambda a, b: ~integers.is_less(a, b),
+}
 
 
 @dataclass(frozen=True)
@@ -69,6 +79,11 @@ def required_values(condition: BitExpr) -> dict[int, bool] | None:
 def summands(expr: BitExpr) -> list[BitExpr]:
     """The single terms, and the constant, that XOR to the expression."""
     return [BitExpr(frozenset((term,))) for term in _in_order(expr)] + [ONE] * expr.constant
+
+
+def on_known_bits(expr: BitExpr, known: Container[int]) -> BitExpr:
+    """A bit that has not been written is 0."""
+    return bits.substitute(expr, lambda bit: None if bit in known else bits.ZERO)
 
 
 def _rank(term: int | Product) -> tuple[int, int]:

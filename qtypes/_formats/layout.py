@@ -1,16 +1,17 @@
-"""Where a trace's qubits and bits go in a format that has registers."""
+"""Where a trace's qubits and bits go in a format that has registers, and under what names."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
-from qtypes._formats.names import NameSupply
+from qtypes._formats.conditions import required_values
 from qtypes._ir import gates
+from qtypes._ir import trace as ir
 from qtypes._ir.gates import Gate
-from qtypes._ir.trace import Apply, Detector, Discard, Ensure, Measure, Trace, bits_in, written_bits
+from qtypes._ir.trace import Apply, Assign, If, Measure, New, Op, Reset, Trace, While, bits_in
 from qtypes._math import bits
 from qtypes._math.bits import ZERO, BitExpr
 from qtypes._support.source import Site
@@ -18,10 +19,30 @@ from qtypes._support.source import Site
 _ELEMENT = re.compile(r"(.+)\[(\d+)\]", re.ASCII)
 
 # Obligations and discards change no state, so a format that cannot say them leaves them out.
-NO_EFFECT = (Discard, Ensure, Detector)
+NO_EFFECT = (ir.Discard, ir.Ensure, ir.Detector)
 
 # The gates that turn Z into each letter, in time order.
 FROM_Z: dict[str, tuple[Gate, ...]] = {"X": (gates.H,), "Y": (gates.H, gates.S), "Z": ()}
+
+
+class NameSupply:
+    """Hands out identifiers that differ from each other and from those that are `reserved`."""
+
+    def __init__(self, reserved: Iterable[str] = (), *, lower_ascii: bool = False) -> None:
+        self._taken = set(reserved)
+        self._lower_ascii = lower_ascii  # OpenQASM 2's rule: ASCII, with a lower-case first letter
+        self._repeats: dict[str, int] = {}
+
+    def fresh(self, wanted: str) -> str:
+        stem = re.sub(r"\W+", "_", wanted.rstrip("])"), flags=re.ASCII * self._lower_ascii)
+        if not (stem[:1].islower() if self._lower_ascii else stem[:1].isidentifier()):
+            stem = f"r_{stem.lstrip('_')}"
+        name = stem
+        while name in self._taken:
+            self._repeats[stem] = self._repeats.get(stem, 0) + 1
+            name = f"{stem}_{self._repeats[stem]}"
+        self._taken.add(name)
+        return name
 
 
 class RegisterSpec(NamedTuple):
@@ -35,11 +56,40 @@ class BitAddress(NamedTuple):
     offset: int
 
 
-@dataclass
 class BitLayout:
-    registers: list[RegisterSpec]  # the returned bits in order, then one for all the others
-    places: dict[int, BitAddress]  # of each bit that is measured or assigned
-    computed: list[tuple[BitAddress, BitExpr]]  # returned bits that must be worked out at the end
+    """A returned bit that is just an outcome is measured straight into its place."""
+
+    def __init__(self, trace: Trace, names: NameSupply) -> None:
+        self.registers: list[RegisterSpec] = []  # the returned bits, then one for all the others
+        self.places: dict[int, BitAddress] = {}  # of each bit that is measured or assigned
+        self.computed: list[tuple[BitAddress, BitExpr]] = []  # returned bits to work out at the end
+        written = dict.fromkeys(ir.written_bits(trace.ops))
+        for wanted, values, is_single in _returned_registers(trace):
+            name = names.fresh(wanted)
+            self.registers.append(RegisterSpec(name, len(values), is_single))
+            for offset, value in enumerate(values):
+                bit = next(iter(value.terms), None)
+                if isinstance(bit, int) and bit in written and value == bits.bit(bit):
+                    self.places[bit] = BitAddress(name, offset)
+                    del written[bit]
+                elif value != ZERO:
+                    self.computed.append((BitAddress(name, offset), value))
+        if written:
+            name = names.fresh("outcomes")
+            self.registers.append(RegisterSpec(name, len(written)))
+            self.places |= {bit: BitAddress(name, offset) for offset, bit in enumerate(written)}
+        self.sizes = {register.name: register.size for register in self.registers}
+        self.addresses = [BitAddress(r.name, i) for r in self.registers for i in range(r.size)]
+
+    def register_test(self, condition: BitExpr) -> tuple[str, int] | None:
+        """The register and the number, if the condition says just that they are equal."""
+        values = required_values(condition)
+        if not values or not values.keys() <= self.places.keys():
+            return None
+        name, *others = {self.places[bit].register for bit in values}
+        if others or len(values) != self.sizes[name]:
+            return None
+        return name, sum(value << self.places[bit].offset for bit, value in values.items())
 
 
 def wire_order(trace: Trace) -> list[int]:
@@ -67,29 +117,6 @@ def registers_of(labels: Sequence[str]) -> list[RegisterSpec]:
     return runs
 
 
-def bit_layout(trace: Trace, names: NameSupply) -> BitLayout:
-    """A returned bit that is just an outcome is measured straight into its place."""
-    written = dict.fromkeys(written_bits(trace.ops))
-    layout = BitLayout([], {}, [])
-    for name, values, is_single in _returned_registers(trace):
-        register = RegisterSpec(names.fresh(name), len(values), is_single)
-        layout.registers.append(register)
-        for offset, value in enumerate(values):
-            bit = next(iter(value.terms), None)
-            if isinstance(bit, int) and bit in written and value == bits.bit(bit):
-                layout.places[bit] = BitAddress(register.name, offset)
-                del written[bit]
-            elif value != ZERO:
-                layout.computed.append((BitAddress(register.name, offset), value))
-    if written:
-        scratch = RegisterSpec(names.fresh("outcomes"), len(written))
-        layout.registers.append(scratch)
-        layout.places |= {
-            bit: BitAddress(scratch.name, offset) for offset, bit in enumerate(written)
-        }
-    return layout
-
-
 def _returned_registers(trace: Trace) -> list[tuple[str, list[BitExpr], bool]]:
     """By the program's own names if those cover the result, in order; otherwise as `out`."""
     named = [
@@ -114,7 +141,18 @@ def pauli_basis_change(
     return [Apply(op.gate.inverse(), op.qubits, site) for op in reversed(back)], back
 
 
-def on_one_qubit(op: Measure) -> list[Apply | Measure]:
-    """A measurement of any Pauli string, by gates and a measurement of Z."""
-    gather, spread = pauli_basis_change(op.qubits, op.letters, op.site)
-    return [*gather, replace(op, qubits=op.qubits[-1:], letters="Z"), *spread]
+def device_ops(
+    ops: Iterable[Op], in_loop: bool = False
+) -> Iterator[Apply | Measure | Reset | If | While | Assign]:
+    """One block's operations, for a format that measures only Z and has all its qubits at once."""
+    for op in ops:
+        if isinstance(op, Measure) and op.letters != "Z":
+            gather, spread = pauli_basis_change(op.qubits, op.letters, op.site)
+            yield from gather
+            yield replace(op, qubits=op.qubits[-1:], letters="Z")
+            yield from spread
+        elif isinstance(op, New):
+            if in_loop:  # else it is still in |0>
+                yield Reset(op.qubit, op.site)
+        elif not isinstance(op, NO_EFFECT):
+            yield op

@@ -102,8 +102,8 @@ def under_controls(values: Sequence[int], sequence: Sequenced) -> Sequenced:
     return flips + inner + flips
 
 
-def placed(sequence: Sequenced, qubits: Sequence[int]) -> Sequenced:
-    return [(gate, tuple(qubits[place] for place in places)) for gate, places in sequence]
+def alone(gate: Gate) -> Sequenced:
+    return [(gate, tuple(range(gate.arity)))]
 
 
 def global_phase(radians: float) -> Sequenced:

@@ -137,3 +137,7 @@ def _near_file(name: str) -> str:
 def whole_file(name: str) -> Site:
     """The place of a fault that has no line."""
     return Site(Source(name, ""), 0)
+
+
+def circuit_name(source: Source) -> str:
+    return "circuit" if source.name.startswith("<") else Path(source.name).stem

@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 import cirq
 import sympy
 
+from qtypes._formats.conditions import INTEGER_TESTS
 from qtypes._formats.subclasses import refuse_overrides
 from qtypes._math import bits
 from qtypes._math.bits import BitExpr
@@ -21,14 +22,6 @@ from qtypes._types.integers import Int
 # The outcomes of one use of a key, by the key and Cirq's index of the use.
 Records: TypeAlias = Callable[[str, int], Sequence[BitExpr]]
 
-_COMPARISONS: dict[str, Callable[[Int, Int], BitExpr]] = {
-    "==": integers.is_equal,
-    "!=": lambda a, b: ~integers.is_equal(a, b),
-    "<": integers.is_less,
-    "<=": lambda a, b: ~integers.is_less(b, a),
-    ">": lambda a, b: integers.is_less(b, a),
-    ">=": lambda a, b: ~integers.is_less(a, b),
-}
 _CONNECTIVES: dict[str, Callable[[list[BitExpr]], BitExpr]] = {
     "And": bits.all_of,
     "Or": bits.any_of,
@@ -66,7 +59,7 @@ def _integer(node: Any, records: Records) -> Int:
         return integers.from_int(int(node) if node.is_Integer else int(bool(node)))
     operands = [_integer(argument, records) for argument in node.args]
     if node.is_Relational:
-        return integers.from_bits([_COMPARISONS[node.rel_op](*operands)])
+        return integers.from_bits([INTEGER_TESTS[node.rel_op](*operands)])
     if connective := _CONNECTIVES.get(type(node).__name__):
         return integers.from_bits([connective([integers.is_nonzero(each) for each in operands])])
     if node.is_Add:

@@ -13,8 +13,7 @@ import numpy as np
 
 from qtypes._formats.cirq import conditions
 from qtypes._formats.cirq.unitaries import standard_sequence
-from qtypes._formats.layout import registers_of
-from qtypes._formats.names import NameSupply
+from qtypes._formats.layout import NameSupply, registers_of
 from qtypes._formats.objects import (
     WIDEST_MATRIX,
     CircuitListing,
@@ -180,7 +179,9 @@ class _CirqReader:
             self.builder.apply(_preparation(gate), wires, site)
         else:
             sequence = self._known_sequence(gate)
-            if sequence is None and controls and _has_own_phase(subject):
+            # A user's decomposition need match the matrix only up to a phase, which controls show.
+            shows_phase = sequence is None and controls and len(wires) <= WIDEST_MATRIX
+            if shows_phase and _has_users_matrix(subject):
                 sequence = _by_matrix(operation)
             parts = cirq.decompose_once(operation, None) if sequence is None else None
             if parts is not None and self._is_faithful(subject, operation, parts, site):
@@ -206,7 +207,7 @@ class _CirqReader:
         """Whether the parts make the gate's matrix, which simulators go by, up to a phase."""
         if id(gate) not in self.compared:
             agrees = True
-            if _is_users(gate) and _has_matrix(gate) and cirq.has_unitary(gate):
+            if _has_users_matrix(gate):
                 circuit = cirq.Circuit(parts)
                 ancillas = sorted(circuit.all_qubits() - {*operation.qubits})
                 order = [*ancillas, *operation.qubits]
@@ -286,14 +287,9 @@ def _shown(operation: Any) -> str:
     return shorten(" ".join(str(operation).split()), 60)
 
 
-def _is_users(gate: Any) -> bool:
-    return not type(gate).__module__.startswith("cirq.")
-
-
-def _has_own_phase(gate: Any) -> bool:
-    """A user's decomposition need match the matrix only up to a phase, which a control shows."""
-    is_narrow = cirq.num_qubits(gate) <= WIDEST_MATRIX
-    return _is_users(gate) and is_narrow and _has_matrix(gate) and bool(cirq.has_unitary(gate))
+def _has_users_matrix(gate: Any) -> bool:
+    is_users = not type(gate).__module__.startswith("cirq.")
+    return is_users and _has_matrix(gate) and bool(cirq.has_unitary(gate))
 
 
 def _has_matrix(gate: Any) -> bool:

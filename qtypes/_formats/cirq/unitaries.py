@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import cirq
 
-from qtypes._formats.objects import Sequenced, global_phase, under_controls
+from qtypes._formats.objects import Sequenced, alone, global_phase, under_controls
 from qtypes._ir import gates
 
 
@@ -46,23 +46,19 @@ def standard_sequence(gate: Any) -> Sequenced | None:
     if isinstance(gate, (cirq.IdentityGate, cirq.WaitGate)):
         return []
     if isinstance(gate, cirq.CSwapGate):
-        return [(gates.SWAP.controlled(), (0, 1, 2))]
+        return alone(gates.SWAP.controlled())
     family = next((FAMILIES[kind] for kind in type(gate).__mro__ if kind in FAMILIES), None)
     if family is None:
         return None
     exponent, shift = float(gate.exponent), float(gate.global_shift)
     radians = pi * exponent
     if shift == -0.5 and family.rotation and not family.controls:
-        return _on_all(gates.standard("rz" if family is _Z else family.rotation, radians))
+        return alone(gates.standard("rz" if family is _Z else family.rotation, radians))
     if exponent in family.named:
-        inner = _on_all(gates.standard(family.named[exponent]))
+        inner = alone(gates.standard(family.named[exponent]))
     elif family.rotation:
-        inner = _on_all(gates.standard(family.rotation, radians))
+        inner = alone(gates.standard(family.rotation, radians))
         inner += global_phase(0 if family.rotation == "p" else radians / 2)
     else:
         return None
     return under_controls([1] * family.controls, inner) + global_phase(radians * shift)
-
-
-def _on_all(gate: gates.Gate) -> Sequenced:
-    return [(gate, tuple(range(gate.arity)))]

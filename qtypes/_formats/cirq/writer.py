@@ -13,13 +13,11 @@ import sympy
 from typing_extensions import assert_never
 
 from qtypes._formats.cirq.unitaries import FAMILIES
-from qtypes._formats.conditions import Connectives, required_values
-from qtypes._formats.layout import NO_EFFECT, BitAddress, BitLayout, bit_layout, wire_order
-from qtypes._formats.names import NameSupply
+from qtypes._formats.conditions import Connectives, on_known_bits, required_values
+from qtypes._formats.layout import NO_EFFECT, BitAddress, BitLayout, NameSupply, wire_order
 from qtypes._ir import gates
 from qtypes._ir.gates import Gate
 from qtypes._ir.trace import Apply, Assign, If, Measure, New, Op, Reset, Trace, While
-from qtypes._math import bits
 from qtypes._math.bits import ONE, BitExpr
 from qtypes._support.errors import LoadError, QtypesWarning
 from qtypes._support.source import Site
@@ -60,10 +58,7 @@ def _missing_bits(layout: BitLayout) -> Iterator[str]:
         names = listed(computed)
         yield f"Cirq cannot compute bits, so {names} must be worked out from the measurements"
     filled = {*computed, *layout.places.values()}
-    every = (
-        BitAddress(name, offset) for name, size, _ in layout.registers for offset in range(size)
-    )
-    if unmeasured := [place for place in every if place not in filled]:
+    if unmeasured := [place for place in layout.addresses if place not in filled]:
         yield f"Cirq has no key for a bit that stays 0, so its results lack {listed(unmeasured)}"
 
 
@@ -88,8 +83,7 @@ class _CirqWriter:
         order = wire_order(trace)
         self.qubits = dict(zip(order, cirq.LineQubit.range(len(order))))
         self.names = NameSupply()
-        self.layout = bit_layout(trace, self.names)
-        self.sizes = {register.name: register.size for register in self.layout.registers}
+        self.layout = BitLayout(trace, self.names)
         self.symbols: dict[int, Any] = {}  # by bit, a key or one place in a key
         self.gates: dict[Gate, Any] = {}
         self.connectives = Connectives(self._is_set, sympy.sympify, sympy.Not, sympy.Xor, sympy.And)
@@ -131,11 +125,11 @@ class _CirqWriter:
                 break
             group.append(op)
             qubits.update(op.qubits)
-        return group if len(group) == self.sizes.get(register) else None
+        return group if len(group) == self.layout.sizes.get(register) else None
 
     def _measurement(self, group: list[Measure]) -> Any:
         key, offset = self.layout.places[group[0].bit]
-        if len(group) != self.sizes[key]:
+        if len(group) != self.layout.sizes[key]:
             key = self.names.fresh(f"{key}_{offset}")
         for place, op in enumerate(group):
             self.symbols[op.bit] = sympy.IndexedBase(key)[place] if group[1:] else sympy.Symbol(key)
@@ -148,8 +142,7 @@ class _CirqWriter:
         return sympy.Eq(self.symbols[bit], 1) if bit in self.symbols else sympy.false
 
     def _guarded(self, operations: list[Any], guard: BitExpr, site: Site) -> list[Any]:
-        # A bit that is not measured yet is 0.
-        guard = bits.substitute(guard, lambda bit: None if bit in self.symbols else bits.ZERO)
+        guard = on_known_bits(guard, self.symbols)
         if guard.is_constant:
             return operations if guard.constant else []
         values = required_values(guard) or {}

@@ -10,7 +10,7 @@ __all__ = ["read_qasm", "write_qasm"]
 
 def write_qasm(trace: Trace, version: int) -> str:
     """Inputs come first, then local qubits; returned bits come first, then other outcomes."""
-    from qtypes._formats.qasm.writer_2 import write_version_2
-    from qtypes._formats.qasm.writer_3 import write_version_3
+    from qtypes._formats.qasm.writer_2 import Qasm2Writer
+    from qtypes._formats.qasm.writer_3 import Qasm3Writer
 
-    return write_version_2(trace) if version == 2 else write_version_3(trace)
+    return (Qasm2Writer(trace) if version == 2 else Qasm3Writer(trace)).text()

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Callable, Iterable
 from typing import TypeAlias
 
@@ -37,7 +36,7 @@ class QasmBuilder(CellBuilder[Content]):
         start = self.mark()
         carried: list[Cell] = []
         while True:
-            before = _all_bits(carried)
+            before = _bits_of(cell.value for cell in carried)
             numbers = tuple(range(start.bits, start.bits + len(before)))
             for cell in carried:
                 self._renew(cell)
@@ -56,9 +55,9 @@ class QasmBuilder(CellBuilder[Content]):
                         site,
                     )
         if carried:
-            final = (_bits_of(after.get(cell, cell.value)) for cell in carried)
+            final = _bits_of(after.get(cell, cell.value) for cell in carried)
             self.ops.append(trace.Assign(numbers, before, site))
-            ops.append(trace.Assign(numbers, tuple(itertools.chain(*final)), site))
+            ops.append(trace.Assign(numbers, final, site))
         self.ops.append(trace.While(test, ops, site))
 
     def _renew(self, cell: Cell) -> None:
@@ -79,12 +78,9 @@ class QasmBuilder(CellBuilder[Content]):
         return yes if yes == no else Either(condition, yes, no)
 
 
-def _bits_of(content: Content) -> tuple[BitExpr, ...]:
-    if isinstance(content, QasmBits):
-        return content.bits
-    assert isinstance(content, BitExpr)
-    return (content,)
-
-
-def _all_bits(cells: Iterable[Cell]) -> tuple[BitExpr, ...]:
-    return tuple(expr for cell in cells for expr in _bits_of(cell.value))
+def _bits_of(contents: Iterable[Content]) -> tuple[BitExpr, ...]:
+    found: list[BitExpr] = []
+    for content in contents:
+        assert isinstance(content, (BitExpr, QasmBits))
+        found += content.bits if isinstance(content, QasmBits) else [content]
+    return tuple(found)

@@ -11,7 +11,6 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 from qtypes._formats.cells import UndoMark
-from qtypes._formats.paths import may_hold
 from qtypes._formats.qasm import operators, syntax, values
 from qtypes._formats.qasm.builder import Content
 from qtypes._formats.qasm.evaluator import QasmEvaluator
@@ -59,7 +58,7 @@ class Control:
         self.block(node.body, node.site)
         is_endless = any(statement.site in self._endless for statement in node.body)
         running = ZERO if is_endless else self.running()
-        if node.returns and may_hold(running, self._builder.path):
+        if node.returns and self._builder.may_hold(running):
             ends = "ends" if running == ONE else "may end"
             message = f"`{node.name.name}` {ends} with no `return`, and then gives 0"
             self._evaluator.warn(message, node.site)
@@ -253,11 +252,9 @@ def _cannot_be(subject: Value, label: int) -> bool:
 def _is_known(content: Content) -> bool:
     if isinstance(content, BitExpr):
         return content.is_constant
-    return (
-        content.pattern is not None
-        if isinstance(content, QasmBits)
-        else not isinstance(content, Either)
-    )
+    if isinstance(content, QasmBits):
+        return content.pattern is not None
+    return not isinstance(content, Either)
 
 
 def _measures_what_it_tests(node: syntax.If) -> bool:

@@ -5,8 +5,8 @@ from __future__ import annotations
 import dataclasses
 import itertools
 from collections.abc import Callable, Sequence
+from typing import TypeVar
 
-from qtypes._formats.paths import may_hold
 from qtypes._formats.qasm import angles, doubts, operators, syntax, values
 from qtypes._formats.qasm.builder import QasmBuilder
 from qtypes._formats.qasm.numerals import has_unknown_integer
@@ -32,6 +32,8 @@ from qtypes._support.limits import Limit
 from qtypes._support.source import Site
 from qtypes._types import integers
 
+_Result = TypeVar("_Result")
+
 BITS = Limit("classical bits", "QTYPES_MAX_BITS", 1_000_000)
 
 
@@ -39,6 +41,14 @@ def placed(error: QtypesError, site: Site) -> QtypesError:
     """The error, at `site` unless it has a place already."""
     diagnostic = diagnostic_of(error)
     return error if diagnostic.site else type(error)(dataclasses.replace(diagnostic, site=site))
+
+
+def placing(site: Site, run: Callable[..., _Result], *arguments: object) -> _Result:
+    """Runs a function whose errors may lack a place."""
+    try:
+        return run(*arguments)
+    except QtypesError as error:
+        raise placed(error, site) from None
 
 
 def quoted(node: syntax.Node) -> str:
@@ -54,7 +64,7 @@ class QasmEvaluator:
         self.builder = builder
         self.scopes = Scopes(version)
         self.subroutines: dict[str, syntax.Subroutine] = {}
-        self.physical_qubit: Callable[[syntax.Name], Qubits] | None = None
+        self.physical_wires: list[int] = []
         self.warnings: dict[Site, Diagnostic] = {}
         self._call = call
 
@@ -110,7 +120,7 @@ class QasmEvaluator:
         if both_integers and not has_unknown_integer(first, second):
             return values.number(first) != values.number(second)
         differ = ~integers.is_equal(values.to_int(first), values.to_int(second))
-        return may_hold(differ, self.builder.path)
+        return self.builder.may_hold(differ)
 
     def _operand(self, node: Expression, as_real: bool = False) -> Operand:
         if isinstance(node, syntax.Number):
@@ -130,10 +140,7 @@ class QasmEvaluator:
         return wrapped(operand)
 
     def real(self, node: Expression) -> float:
-        try:
-            return values.real(self.value(node, as_real=True))
-        except QtypesError as error:
-            raise placed(error, node.site) from None
+        return placing(node.site, values.real, self.value(node, as_real=True))
 
     def whole(self, node: Expression) -> int:
         try:
@@ -310,8 +317,8 @@ class QasmEvaluator:
     def place(self, node: Expression) -> Symbol:
         """What a name, or a part of one, refers to. Any other expression is a constant."""
         if isinstance(node, syntax.Name):
-            if node.name[0] == "$" and self.physical_qubit:
-                return self.physical_qubit(node)
+            if node.name[0] == "$":
+                return self._physical_qubit(node)
             symbol = self.scopes.find(node)
             if isinstance(symbol, Unavailable):
                 raise LoadError(f"`{node.name}` {symbol.reason}", node.site)
@@ -321,6 +328,14 @@ class QasmEvaluator:
         if isinstance(node, syntax.Chain) and all(sign == "++" for sign, _ in node.rest):
             return self._joined([node.first, *(part for _, part in node.rest)], node)
         return Constant(self.value(node))
+
+    def _physical_qubit(self, name: syntax.Name) -> Qubits:
+        """Using `$5` brings in `$0` to `$5`."""
+        number, known = int(name.name[1:40]), len(self.physical_wires)
+        if number >= known:
+            names = (f"${n}" for n in range(known, number + 1))
+            self.physical_wires += self.builder.add_wires(number + 1 - known, names, name.site)
+        return Qubits((self.physical_wires[number],), is_single=True)
 
     def _joined(self, nodes: Sequence[Expression], whole: Expression) -> Symbol:
         places = [self.place(node) for node in nodes]

@@ -196,10 +196,6 @@ class ExpressionParser:
             return self.indexed(syntax.Call(tokens.span(name.site), name.name, arguments))
         if self.version == 2:
             raise tokens.unexpected("a number or a name")
-        return self._primary_of_version_3(token)
-
-    def _primary_of_version_3(self, token: QasmToken) -> Expression:
-        tokens = self.tokens
         if token.kind == "duration":
             return syntax.Duration(tokens.take().site)
         if token.kind == "string":

@@ -19,15 +19,11 @@ from qtypes._support.source import Site
 
 class Gates:
     def __init__(
-        self,
-        evaluator: QasmEvaluator,
-        qubit_names: Sequence[str],
-        run: Callable[[Sequence[syntax.Statement], Site], None],
+        self, evaluator: QasmEvaluator, run: Callable[[Sequence[syntax.Statement], Site], None]
     ) -> None:
         self.definitions: dict[str, syntax.GateDefinition] = {}
         self.included: set[str] = set()
         self._evaluator = evaluator
-        self._qubit_names = qubit_names
         self._run = run
         self._library = LIBRARY[evaluator.version]
         self.in_use: dict[str, Signature] = {}
@@ -59,9 +55,8 @@ class Gates:
 
     def signature(self, name: syntax.Name) -> Signature:
         text = name.name
-        signature = self.in_use.get(text)
-        if signature is not None:
-            return signature
+        if text in self.in_use:
+            return self.in_use[text]
         if text not in self._library:
             raise LoadError(f"there is no gate `{text}`", name.site, help=self._help(text))
         version = self._evaluator.version
@@ -123,8 +118,9 @@ class Gates:
             if len(set(wires)) < len(wires):
                 second = next(i for i, wire in enumerate(wires) if wire in wires[:i])
                 operand = node.operands[second]
-                name = f"`{self._qubit_names[wires[second]]}`" if self._parts is None else ""
-                raise cloned(name or quoted(operand), node.name.name, operand.site)
+                names = self._evaluator.builder.qubit_names
+                name = f"`{names[wires[second]]}`" if self._parts is None else quoted(operand)
+                raise cloned(name, node.name.name, operand.site)
             yield wires
 
     def _power(self, action: Action, width: int, exponent: syntax.Expression) -> Action:

@@ -1,23 +1,48 @@
-"""Finds and opens the files that a file includes."""
+"""Finds and opens the files that a file includes.
+
+The text of one that lies outside its includer's folder is kept out of messages. Otherwise a circuit
+from a stranger could have any file on the machine quoted back in an error.
+"""
 
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 from qtypes._formats.qasm import syntax
-from qtypes._formats.qasm.library import INCLUDES
+from qtypes._formats.qasm.expression_parser import KEYWORDS
+from qtypes._formats.qasm.library import INCLUDES, LIBRARY
 from qtypes._formats.qasm.parser import QasmParser
-from qtypes._formats.qasm.privacy import Unquoted, censored, leaves_folder
-from qtypes._formats.text import read_source
+from qtypes._formats.text import read_source, text_of
 from qtypes._support.diagnostic import Diagnostic, shorten, suggest
 from qtypes._support.errors import LoadError, QtypesError, diagnostic_of, restate
 from qtypes._support.limits import NESTING, Limit
-from qtypes._support.source import Source
+from qtypes._support.source import Site, Source
 
 _INCLUDED_FILES = Limit("included files", "QTYPES_MAX_INCLUDES", 1000)
+_WORD = re.compile(r"\w+")
+_QUOTATION = re.compile("`[^`]*`")
+_HELP = "it is outside this file's folder, so its text is not shown; check it alone to see why"
+
+
+class _Unquoted(Source):
+    """It can be parsed, but has no line to show."""
+
+    __slots__ = ("included_at", "is_nested")
+
+    def __init__(self, source: Source, site: Site) -> None:
+        outer = site.source if isinstance(site.source, _Unquoted) else None
+        # Even the name is text of the file that includes this one.
+        super().__init__("<included file>" if outer else source.name, text_of(source))
+        self.included_at: Site = outer.included_at if outer else site
+        self.is_nested = outer is not None
+
+    def line(self, number: int) -> str:
+        return ""
 
 
 class Files:
@@ -32,7 +57,29 @@ class Files:
         self._sources: list[Source] = []
 
     def shown(self, diagnostic: Diagnostic) -> Diagnostic:
-        return censored(diagnostic, self._sources)
+        site = diagnostic.site
+        if site and isinstance(source := site.source, _Unquoted):
+            what = "a fault" if diagnostic.severity == "error" else "something doubtful"
+            where = f" at line {site.line}" * bool(site.line)
+            where += " of a file that it includes" if source.is_nested and site.line else ""
+            # A limit's help names only its variable.
+            notes = (diagnostic.help,) * diagnostic.help.startswith("to raise the limit")
+            message = f"this included file has {what}{where}"
+            return Diagnostic(
+                diagnostic.severity, message, source.included_at, notes=notes, help=_HELP
+            )
+        hidden = _words([each for each in self._sources if isinstance(each, _Unquoted)])
+        if not hidden:
+            return diagnostic
+        hidden -= {*KEYWORDS[3], *LIBRARY[3]}
+        hidden -= _words([each for each in self._sources if not isinstance(each, _Unquoted)])
+
+        def is_hidden(quotation: str) -> bool:
+            return not hidden.isdisjoint(_WORD.findall(quotation))
+
+        message = _QUOTATION.sub(lambda q: "`...`" if is_hidden(q[0]) else q[0], diagnostic.message)
+        has_hidden_help = any(map(is_hidden, _QUOTATION.findall(diagnostic.help)))
+        return replace(diagnostic, message=message, help="" if has_hidden_help else diagnostic.help)
 
     @contextmanager
     def discreet(self) -> Iterator[None]:
@@ -78,15 +125,16 @@ class Files:
             raise LoadError(f"the includes form a cycle: {shorten(names)}", node.site)
         NESTING.enforce(len(self._open), node.site)
         _INCLUDED_FILES.enforce(len(self._sources), node.site)
-        is_named_outside = isinstance(node.site.source, Unquoted)
+        is_named_outside = isinstance(node.site.source, _Unquoted)
         try:
             source = read_source(path, may_be_empty=True)
         except QtypesError as error:
             if not is_named_outside:
                 raise
             raise type(error)("cannot read this file", node.site) from None
-        if is_named_outside or leaves_folder(path, self._open[-1]):
-            source = Unquoted(source, node.site)
+        folder = os.path.realpath(os.path.dirname(self._open[-1]))
+        if is_named_outside or not Path(os.path.realpath(path)).is_relative_to(folder):
+            source = _Unquoted(source, node.site)
         parser = QasmParser(source, version)
         if parser.version != version:
             raise LoadError(
@@ -94,3 +142,7 @@ class Files:
                 node.site,
             )
         return parser, path
+
+
+def _words(sources: list[Source]) -> set[str]:
+    return {word for source in sources for word in _WORD.findall(text_of(source))}

@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import math
+import numbers
 import re
+import sys
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, TypeVar
+from typing import Any
 
 from qtypes._formats.qasm import operators, syntax
 from qtypes._formats.qasm.builder import QasmBuilder
 from qtypes._formats.qasm.control import Control
 from qtypes._formats.qasm.evaluator import BITS, QasmEvaluator, placed, quoted
 from qtypes._formats.qasm.gate_calls import Gates, cloned
-from qtypes._formats.qasm.inputs import input_value
 from qtypes._formats.qasm.symbols import (
     Array,
     BitRegister,
@@ -25,13 +26,11 @@ from qtypes._formats.qasm.symbols import (
     Variable,
     cells_of,
 )
-from qtypes._formats.qasm.values import NeedsCases, QasmBits, QasmType, Value, cast
+from qtypes._formats.qasm.values import MACHINE_WIDTH, NeedsCases, QasmBits, QasmType, Value, cast
 from qtypes._ir import trace
 from qtypes._support.diagnostic import plural, shorten, suggest
-from qtypes._support.errors import LoadError, QtypesError
+from qtypes._support.errors import LoadError, QtypesError, UsageError
 from qtypes._support.source import Site
-
-_Result = TypeVar("_Result")
 
 # Amazon Braket's pragmas that act on qubits.
 _ACTIVE_PRAGMAS = ("braket noise", "braket unitary")
@@ -49,11 +48,9 @@ class QasmInterpreter:
     def __init__(self, version: int, inputs: Mapping[str, Any]) -> None:
         self.builder = QasmBuilder()
         self.evaluator = QasmEvaluator(version, self.builder, self._call)
-        self.evaluator.physical_qubit = self._physical_qubit
         self.control = Control(self.evaluator, self.execute)
-        self.gates = Gates(self.evaluator, self.builder.qubit_names, self.control.block)
+        self.gates = Gates(self.evaluator, self.control.block)
         self.declarations: list[tuple[syntax.Declaration, Symbol]] = []  # the global ones
-        self.physical_wires: list[int] = []
         self._inputs = inputs
         self._global_bits = 0
         self._result: Symbol | None = None  # where the running subroutine's value goes
@@ -84,14 +81,6 @@ class QasmInterpreter:
             raise placed(error, statement.site) from None
         except NeedsCases as undecided:
             self.control.split(undecided.bit, mark, statement)
-
-    @staticmethod
-    def placing(site: Site, run: Callable[..., _Result], *arguments: object) -> _Result:
-        """Runs a function whose errors may lack a place."""
-        try:
-            return run(*arguments)
-        except QtypesError as error:
-            raise placed(error, site) from None
 
     def _declare(self, node: syntax.Declaration) -> None:
         symbol = self._new_symbol(node)
@@ -125,7 +114,7 @@ class QasmInterpreter:
         if node.role == "input":
             if name not in self._inputs:
                 raise UnboundInput
-            given = input_value(name, self._inputs[name], type, len(dimensions))
+            given = _input_value(name, self._inputs[name], type, len(dimensions))
             evaluator.store(symbol, given, node.name)
             for cell in cells_of(symbol):
                 cell.is_written = False
@@ -156,14 +145,6 @@ class QasmInterpreter:
             self.control.split(
                 undecided.bit, mark, node, lambda: self._initialize(symbol, node, value)
             )
-
-    def _physical_qubit(self, name: syntax.Name) -> Qubits:
-        """Using `$5` brings in `$0` to `$5`."""
-        number, known = int(name.name[1:40]), len(self.physical_wires)
-        if number >= known:
-            names = (f"${n}" for n in range(known, number + 1))
-            self.physical_wires += self.builder.add_wires(number + 1 - known, names, name.site)
-        return Qubits((self.physical_wires[number],), is_single=True)
 
     def _alias(self, node: syntax.Alias) -> None:
         try:
@@ -202,10 +183,7 @@ class QasmInterpreter:
         if node is None:
             return
         for part in syntax.parts(node):
-            if isinstance(part, syntax.Name) and part.name[0] != "$":
-                self.evaluator.scopes.find(part)
-            elif isinstance(part, syntax.Call) and part.name not in operators.FUNCTIONS:
-                self.subroutine(part)
+            self.look_up(part)
         if not self.evaluator.has_effects(node):
             return
         if isinstance(node, syntax.Call) and node.name in self.evaluator.subroutines:
@@ -267,6 +245,13 @@ class QasmInterpreter:
         if name in self.evaluator.subroutines or name in self.gates.definitions:
             raise LoadError(f"`{name}` is defined twice", node.name.site)
         self.evaluator.subroutines[name] = node
+
+    def look_up(self, node: syntax.Expression) -> None:
+        """Refuses a name or a call that refers to nothing."""
+        if isinstance(node, syntax.Name) and node.name[0] != "$":
+            self.evaluator.scopes.find(node)
+        elif isinstance(node, syntax.Call) and node.name not in operators.FUNCTIONS:
+            self.subroutine(node)
 
     def subroutine(self, node: syntax.Call) -> syntax.Subroutine:
         subroutines = self.evaluator.subroutines
@@ -396,11 +381,39 @@ def _add_caller(ops: Sequence[trace.Op], caller: Site) -> None:
     def rooted(site: Site) -> Site:
         if id(site) not in moved:
             above = rooted(site.caller) if site.caller else caller
-            moved[id(site)] = (
-                site,
-                Site(site.source, site.line, site.column, site.end_column, above),
-            )
+            new = Site(site.source, site.line, site.column, site.end_column, above)
+            moved[id(site)] = site, new
         return moved[id(site)][1]
 
     for op in trace.walk(ops):
         op.site = rooted(op.site)
+
+
+def _input_value(name: str, given: Any, type: QasmType, rank: int) -> Value:
+    """Refuses what the input cannot hold. `rank` is the number of an array's dimensions."""
+    if hasattr(given, "tolist"):
+        given = given.tolist()
+    if rank and isinstance(given, (list, tuple)):
+        return [_input_value(name, item, type, rank - 1) for item in given]
+    kind, size = type
+    width = size or (1 if kind in ("bit", "bool") else MACHINE_WIDTH)
+    value = given
+    if isinstance(given, str) and given and not given.strip("01") and kind != "float":
+        if len(given) == width and not rank:
+            return QasmBits("bit", width, int(given, 2))
+        value = int(given, 2) if kind in ("int", "uint") else None
+    is_number = isinstance(value, numbers.Real)
+    if rank:
+        wanted = "a list"
+    elif kind in ("float", "angle"):
+        if is_number and abs(value) <= sys.float_info.max:
+            return float(value)
+        wanted = "a number"
+    else:
+        least = -(1 << width - 1) if kind == "int" else 0
+        most = least + (1 << width) - 1
+        if is_number and least <= value <= most and value == int(value):
+            return int(value)
+        span = f"from {least} to {most}" if width <= MACHINE_WIDTH else f"of {width} bits"
+        wanted = f"a number that is whole and {span}"
+    raise UsageError(f"the input `{name}` takes {wanted}, not {shorten(repr(given), 60)}")

@@ -7,6 +7,7 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+from qtypes._formats.conditions import INTEGER_TESTS
 from qtypes._formats.qasm.values import QasmBits, Value, flag, from_int, is_integer, to_int
 from qtypes._support.budget import Budget
 from qtypes._support.errors import LoadError
@@ -37,12 +38,8 @@ def on_unknown_integers(sign: str, left: Value, right: Value) -> Value | None:
     if not has_unknown_integer(left, right):
         return None
     a, b = to_int(left), to_int(right)
-    if sign in ("==", "!="):
-        equal = integers.is_equal(a, b)
-        return flag(equal if sign == "==" else ~equal)
     if sign in COMPARISONS:
-        less = integers.is_less(a, b) if sign in ("<", ">=") else integers.is_less(b, a)
-        return flag(less if sign in ("<", ">") else ~less)
+        return flag(INTEGER_TESTS[sign](a, b))
     if sign in ("+", "-"):
         return from_int(integers.add(a, b) if sign == "+" else integers.subtract(a, b))
     if sign == "*":

@@ -121,32 +121,26 @@ class QasmParser(ExpressionParser):
 
     def _named(self, first: QasmToken) -> Statement:
         """A statement that starts with a name: a gate, an assignment or a call."""
-        name = syntax.Name(first.site, first.text)
         following = self.tokens.peek().text
-        if self.version == 2:
-            try:
-                return self._gate_call(name, ())
-            except LoadError as error:
-                raise self._in_version_2(first, following) or error from None
-        if first.text == "pow" and following == "(":
-            return self._modified(first)
-        if first.text == "nop" and following not in ("[", "(", *_ASSIGNMENTS):
-            return self._idle(first)
-        if following == "[" or following in _ASSIGNMENTS:
-            return self._assignment(name)
+        if self.version == 3:
+            if first.text == "pow" and following == "(":
+                return self._modified(first)
+            if first.text == "nop" and following not in ("[", "(", *_ASSIGNMENTS):
+                return self._idle(first)
+            if following == "[" or following in _ASSIGNMENTS:
+                return self._assignment(first)
         try:
-            return self._gate_call(name, ())
+            return self._gate_call(syntax.Name(first.site, first.text), ())
         except LoadError as error:
+            if self.version == 2 and (
+                first.text in KEYWORDS[3] or following == "=" or self.tokens.peek().text == "@"
+            ):
+                raise LoadError(
+                    f"this use of {first} is OpenQASM 3, but the file is read as OpenQASM 2",
+                    first.site,
+                    help="start the file with `OPENQASM 3.0;`",
+                ) from None
             raise self._misspelt(first) or error from None
-
-    def _in_version_2(self, first: QasmToken, following: str) -> LoadError | None:
-        if first.text in KEYWORDS[3] or following == "=" or self.tokens.peek().text == "@":
-            return LoadError(
-                f"this use of {first} is OpenQASM 3, but the file is read as OpenQASM 2",
-                first.site,
-                help="start the file with `OPENQASM 3.0;`",
-            )
-        return self._misspelt(first)
 
     def _misspelt(self, first: QasmToken) -> LoadError | None:
         is_long = len(first.text) > 3 or first.text.lower() in self.keywords
@@ -160,16 +154,12 @@ class QasmParser(ExpressionParser):
         arguments = self.enclosed(self.expression, ")") if called else []
         timing = self._timing() if self.version == 3 else []
         operands = self.separated(self.operand, ";")
-        if operands and self.tokens.peek().text != ";":
-            following = self.tokens.peek()
-            if following.kind == "name" and following.site.line == self.tokens.last.site.line:
-                raise self.tokens.unexpected("`,` or `;`")
+        after = self.tokens.peek()
+        if operands and after.kind == "name" and after.site.line == self.tokens.last.site.line:
+            raise self.tokens.unexpected("`,` or `;`")
         site = self._finish(modifiers[0].site if modifiers else name.site)
-        if (
-            called
-            and self.version == 3
-            and not (operands or modifiers or timing or name.name in self._phases)
-        ):
+        is_gate = operands or modifiers or timing or name.name in self._phases
+        if called and self.version == 3 and not is_gate:
             return syntax.Assignment(site, None, syntax.Call(site, name.name, arguments))
         call = syntax.GateCall(site, name, arguments, operands, modifiers)
         return syntax.Block(site, [*timing, call]) if timing else call
@@ -192,15 +182,13 @@ class QasmParser(ExpressionParser):
                 return self._gate_call(self.name(), modifiers)
             keyword = self.tokens.take()
 
-    def _assignment(self, name: syntax.Name) -> Statement:
-        target = self.indexed(name)
+    def _assignment(self, first: QasmToken) -> Statement:
+        target = self.indexed(syntax.Name(first.site, first.text))
         if self.tokens.peek().text not in _ASSIGNMENTS:
-            raise self._misspelt(QasmToken("name", name.name, name.site)) or self.tokens.unexpected(
-                "`=`"
-            )
+            raise self._misspelt(first) or self.tokens.unexpected("`=`")
         operator = self.tokens.take().text[:-1]
         value = self.expression()
-        site = self._finish(name.site)
+        site = self._finish(first.site)
         if operator:
             value = syntax.Chain(site, target, [(operator, value)])
         return syntax.Assignment(site, target, value)

@@ -8,12 +8,12 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import TypeVar
 
 from qtypes._formats.qasm import actions
-from qtypes._formats.qasm.actions import Action
 from qtypes._formats.qasm.builder import Cell
+from qtypes._formats.qasm.evaluator import placing
 from qtypes._formats.qasm.interpreter import QasmInterpreter
 from qtypes._formats.qasm.symbols import BitRegister, Qubits
 from qtypes._formats.qasm.tokens import QasmTokens
@@ -39,7 +39,7 @@ _CONDITION = re.compile(r"if ?\((\w+) ?== ?([0-9]{1,400})\) ?")
 
 
 class _Lazy(dict[str, _Found]):
-    """Computes what is missing, or raises KeyError."""
+    """Computes what is missing, or raises LookupError."""
 
     def __init__(self, compute: Callable[[str], _Found]) -> None:
         self._compute = compute
@@ -114,7 +114,7 @@ class PlainLines:
                     qubits = self._operands(operands, gate.arity)
                 row += 1
                 append(Apply(gate, qubits, Site(source, row, len(line) - len(text), len(line) - 1)))
-        except KeyError:
+        except LookupError:
             pass
         builder.spent += row - tokens.row
         tokens.row = row
@@ -133,7 +133,7 @@ class PlainLines:
                 self._conditional(found, text, site)
             else:
                 self._call(text, site, self._builder.ops)
-        except KeyError:
+        except LookupError:
             return False
         return True
 
@@ -169,7 +169,7 @@ class PlainLines:
         if len(angles) != signature.angles:
             raise KeyError
         wires = self._operands(operands, signature.qubits)
-        action: Action = self._interpreter.placing(site, signature.action, *angles)
+        action = placing(site, signature.action, *angles)
         self._builder.spend(actions.size_of(action), site)
         actions.unroll(action, wires, site, ops)
         if isinstance(action, Gate):
@@ -192,18 +192,18 @@ class PlainLines:
     def _wire(self, text: str) -> int:
         name, index = _element(text)
         if name[0] == "$" and index is None:
-            return _at(self._interpreter.physical_wires, int(name[1:]))
+            return self._interpreter.evaluator.physical_wires[int(name[1:])]
         qubits = self._globals[name]
         if not isinstance(qubits, Qubits) or qubits.is_single != (index is None):
             raise KeyError
-        return _at(qubits.wires, index or 0)
+        return qubits.wires[index or 0]
 
     def _cell(self, text: str) -> Cell:
         name, index = _element(text)
         register = self._globals[name]
         if not isinstance(register, BitRegister) or register.is_single != (index is None):
             raise KeyError
-        return _at(register.cells, index or 0)
+        return register.cells[index or 0]
 
 
 def _element(text: str) -> tuple[str, int | None]:
@@ -211,12 +211,6 @@ def _element(text: str) -> tuple[str, int | None]:
     if found is None:
         raise KeyError
     return found[1], None if found[2] is None else int(found[2])
-
-
-def _at(items: Sequence[_Found], index: int) -> _Found:
-    if index >= len(items):
-        raise KeyError
-    return items[index]
 
 
 def _angles(text: str) -> tuple[float, ...]:

@@ -7,9 +7,9 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, TypeVar
 
-from qtypes._formats.names import circuit_name
 from qtypes._formats.qasm import syntax
 from qtypes._formats.qasm.census import Census
+from qtypes._formats.qasm.evaluator import placing
 from qtypes._formats.qasm.includes import Files
 from qtypes._formats.qasm.interpreter import QasmInterpreter, UnboundInput
 from qtypes._formats.qasm.parser import QasmParser
@@ -18,6 +18,7 @@ from qtypes._formats.qasm.symbols import BitRegister, Qubits, Symbol, Variable
 from qtypes._formats.qasm.validator import Validator
 from qtypes._formats.qasm.values import QasmBits, is_integer, whole
 from qtypes._formats.template import Template
+from qtypes._formats.text import circuit_name
 from qtypes._ir import trace
 from qtypes._ir.trace import Trace
 from qtypes._math.bits import ONE
@@ -36,7 +37,7 @@ _FRAMES_A_LEVEL = 40
 def read_qasm(source: Source, version: int | None = None) -> Template:
     """`version` is for a file with no version line."""
     try:
-        return Template.of(_guarded(partial(_read, source, version, {}), source))
+        return Template.of(_build(source, version, {}))
     except UnboundInput:
         free = _guarded(partial(_input_names, source, version), source)
     return Template(circuit_name(source), free, partial(_build, source, version))
@@ -94,7 +95,7 @@ def _read(source: Source, version: int | None, inputs: Mapping[str, Any]) -> Tra
         for statement in files.statements(parser):
             if isinstance(statement, syntax.Subroutine):
                 interpreter.execute(statement)
-            interpreter.placing(statement.site, validator.check, statement)
+            placing(statement.site, validator.check, statement)
             if not isinstance(statement, syntax.Subroutine):
                 control.unless_stopped(partial(interpreter.execute, statement), statement.site)
             builder.forget_writes()
@@ -122,7 +123,7 @@ def _input_names(source: Source, version: int | None) -> tuple[str, ...]:
 
 
 def _finish(interpreter: QasmInterpreter, source: Source, files: Files) -> Trace:
-    declarations, names = interpreter.declarations, interpreter.builder.qubit_names
+    declarations, evaluator = interpreter.declarations, interpreter.evaluator
     has_outputs = any(node.role == "output" for node, _ in declarations)
     parameters: dict[str, trace.Value] = {}
     results: dict[str, trace.Value] = {}
@@ -131,23 +132,23 @@ def _finish(interpreter: QasmInterpreter, source: Source, files: Files) -> Trace
         if isinstance(symbol, Qubits):
             parameters[name] = symbol.wires[0] if symbol.is_single else tuple(symbol.wires)
         elif node.role == "input":
-            given = interpreter.evaluator.scopes.inputs.get(name)
+            given = evaluator.scopes.inputs.get(name)
             if given and is_integer(given.bound.value):
                 parameters[name] = trace.Number(whole(given.bound.value))
         elif node.role == "output" or (isinstance(symbol, BitRegister) and not has_outputs):
             value = _result(symbol)
             if value is None:
-                interpreter.evaluator.warn(f"`{name}` is not returned: it has no bits", node.site)
+                evaluator.warn(f"`{name}` is not returned: it has no bits", node.site)
             else:
                 results[name] = value
-    if interpreter.physical_wires:
+    if evaluator.physical_wires:
         register = "q"
-        while register in interpreter.evaluator.scopes.globals:
+        while register in evaluator.scopes.globals:
             register += "_"
-        parameters[register] = tuple(interpreter.physical_wires)
-        for place, wire in enumerate(interpreter.physical_wires):
-            names[wire] = f"{register}[{place}]"
-    warnings = map(files.shown, interpreter.evaluator.warnings.values())
+        parameters[register] = tuple(evaluator.physical_wires)
+        for place, wire in enumerate(evaluator.physical_wires):
+            interpreter.builder.qubit_names[wire] = f"{register}[{place}]"
+    warnings = map(files.shown, evaluator.warnings.values())
     name, site = circuit_name(source), Site(source, 0)
     return interpreter.builder.circuit(name, site, parameters, results, warnings)
 

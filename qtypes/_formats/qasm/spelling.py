@@ -4,13 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
-from qtypes._formats.layout import RegisterSpec, qubit_registers, wire_order
-from qtypes._formats.names import NameSupply
+from qtypes._formats.layout import NameSupply, RegisterSpec, qubit_registers, wire_order
 from qtypes._formats.qasm.expression_parser import KEYWORDS
 from qtypes._formats.qasm.library import INCLUDES, LIBRARY
 from qtypes._formats.qasm.lowering import LibraryCall, angle_text, lower
 from qtypes._formats.qasm.operators import CONSTANTS, FUNCTIONS
-from qtypes._ir.gates import Gate
 from qtypes._ir.trace import Apply, Trace
 from qtypes._support.errors import LoadError
 
@@ -57,7 +55,7 @@ class QasmSpelling:
 
     def calls(self, op: Apply) -> Iterator[LibraryCall]:
         if op.gate.is_opaque:
-            yield LibraryCall(self._opaque(op.gate, op), op.gate.angles, op.qubits)
+            yield LibraryCall(self._opaque(op), op.gate.angles, op.qubits)
         else:
             yield from lower(op.gate, op.qubits, self.version, self._width)
 
@@ -65,7 +63,8 @@ class QasmSpelling:
         angles = f"({', '.join(map(angle_text, call.angles))})" if call.angles else ""
         return f"{call.name}{angles} {', '.join(map(self.qubit, call.wires))}".rstrip() + ";"
 
-    def _opaque(self, gate: Gate, op: Apply) -> str:
+    def _opaque(self, op: Apply) -> str:
+        gate = op.gate
         if self.version == 3:
             raise LoadError(
                 f"OpenQASM 3 has no opaque gates, and `{gate.name}` is one",

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
 
 from qtypes._support.source import Site
 
@@ -12,6 +11,14 @@ from qtypes._support.source import Site
 @dataclass(slots=True)
 class Node:
     site: Site
+
+
+class Expression(Node):
+    __slots__ = ()
+
+
+class Statement(Node):
+    __slots__ = ()
 
 
 @dataclass(slots=True)
@@ -23,34 +30,34 @@ class TypeName(Node):
 
 
 @dataclass(slots=True)
-class Number(Node):
+class Number(Expression):
     value: int | float
 
 
 @dataclass(slots=True)
-class BitString(Node):
+class BitString(Expression):
     digits: str  # highest first
     kind: str = "bit"  # "bool" for `true` and `false`
 
 
 @dataclass(slots=True)
-class Duration(Node):
+class Duration(Expression):
     """A length of time. Timing changes no state, so it is never evaluated."""
 
 
 @dataclass(slots=True)
-class Name(Node):
+class Name(Expression):
     name: str
 
 
 @dataclass(slots=True)
-class Unary(Node):
+class Unary(Expression):
     operator: str
     operand: Expression
 
 
 @dataclass(slots=True)
-class Chain(Node):
+class Chain(Expression):
     """Binary operators applied from the left. It is flat, so that a long sum is not deep."""
 
     first: Expression
@@ -58,65 +65,49 @@ class Chain(Node):
 
 
 @dataclass(slots=True)
-class Call(Node):
+class Call(Expression):
     name: str
     arguments: Sequence[Expression]
 
 
 @dataclass(slots=True)
-class Cast(Node):
+class Cast(Expression):
     type: TypeName
     operand: Expression
 
 
 @dataclass(slots=True)
-class Index(Node):
+class Index(Expression):
     base: Expression
     selectors: Sequence[Expression]
 
 
 @dataclass(slots=True)
-class Range(Node):
+class Range(Expression):
     start: Expression | None
     step: Expression | None
     stop: Expression | None
 
 
 @dataclass(slots=True)
-class Listing(Node):
+class Listing(Expression):
     """`{a, b, c}`"""
 
     items: Sequence[Expression]
 
 
 @dataclass(slots=True)
-class Measurement(Node):
+class Measurement(Expression):
     qubits: Expression
 
 
-Expression: TypeAlias = (
-    Number
-    | BitString
-    | Duration
-    | Name
-    | Unary
-    | Chain
-    | Call
-    | Cast
-    | Index
-    | Range
-    | Listing
-    | Measurement
-)
-
-
 @dataclass(slots=True)
-class Include(Node):
+class Include(Statement):
     path: str
 
 
 @dataclass(slots=True)
-class Declaration(Node):
+class Declaration(Statement):
     type: TypeName
     name: Name
     value: Expression | None = None
@@ -124,13 +115,13 @@ class Declaration(Node):
 
 
 @dataclass(slots=True)
-class Alias(Node):
+class Alias(Statement):
     name: Name
     value: Expression
 
 
 @dataclass(slots=True)
-class GateDefinition(Node):
+class GateDefinition(Statement):
     name: Name
     parameters: Sequence[Name]
     qubits: Sequence[Name]
@@ -138,7 +129,7 @@ class GateDefinition(Node):
 
 
 @dataclass(slots=True)
-class Subroutine(Node):
+class Subroutine(Statement):
     name: Name
     parameters: Sequence[Declaration]
     returns: TypeName | None
@@ -152,7 +143,7 @@ class Modifier(Node):
 
 
 @dataclass(slots=True)
-class GateCall(Node):
+class GateCall(Statement):
     name: Name
     arguments: Sequence[Expression]
     operands: Sequence[Expression]
@@ -160,12 +151,12 @@ class GateCall(Node):
 
 
 @dataclass(slots=True)
-class Reset(Node):
+class Reset(Statement):
     qubits: Expression
 
 
 @dataclass(slots=True)
-class Idle(Node):
+class Idle(Statement):
     """`barrier`, `delay`, `nop`, or the length of time of a box or a gate."""
 
     keyword: str
@@ -174,32 +165,32 @@ class Idle(Node):
 
 
 @dataclass(slots=True)
-class Assignment(Node):
+class Assignment(Statement):
     target: Expression | None  # None where the value is thrown away
     value: Expression
 
 
 @dataclass(slots=True)
-class Block(Node):
+class Block(Statement):
     body: Sequence[Statement]
 
 
 @dataclass(slots=True)
-class If(Node):
+class If(Statement):
     condition: Expression
     then: Sequence[Statement]
     otherwise: Sequence[Statement]
 
 
 @dataclass(slots=True)
-class Switch(Node):
+class Switch(Statement):
     subject: Expression
     cases: Sequence[tuple[Sequence[Expression], Sequence[Statement]]]
     default: Sequence[Statement]
 
 
 @dataclass(slots=True)
-class For(Node):
+class For(Statement):
     type: TypeName | None
     variable: Name
     values: Expression
@@ -207,42 +198,22 @@ class For(Node):
 
 
 @dataclass(slots=True)
-class While(Node):
+class While(Statement):
     condition: Expression
     body: Sequence[Statement]
 
 
 @dataclass(slots=True)
-class Jump(Node):
+class Jump(Statement):
     kind: str  # break, continue, return or end
     value: Expression | None = None
 
 
 @dataclass(slots=True)
-class Directive(Node):
+class Directive(Statement):
     """A pragma or an annotation."""
 
     text: str
-
-
-Statement: TypeAlias = (
-    Include
-    | Declaration
-    | Alias
-    | GateDefinition
-    | Subroutine
-    | GateCall
-    | Reset
-    | Idle
-    | Assignment
-    | Block
-    | If
-    | Switch
-    | For
-    | While
-    | Jump
-    | Directive
-)
 
 
 def parts(expression: Expression) -> Iterator[Expression]:

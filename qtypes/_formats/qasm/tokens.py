@@ -60,10 +60,9 @@ class QasmTokens:
         return self._ahead is None
 
     def peek(self) -> QasmToken:
-        token = self._ahead
-        if token is None:
-            token = self._ahead = self._scan()
-        return token
+        if self._ahead is None:
+            self._ahead = self._scan()
+        return self._ahead
 
     def take(self) -> QasmToken:
         token = self.last = self._ahead or self._scan()

@@ -5,7 +5,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 
-from qtypes._formats.qasm import operators, syntax
+from qtypes._formats.qasm import syntax
 from qtypes._formats.qasm.evaluator import quoted
 from qtypes._formats.qasm.gate_calls import cloned
 from qtypes._formats.qasm.interpreter import QasmInterpreter
@@ -35,24 +35,14 @@ class Validator:
 
     def check(self, node: Statement) -> None:
         """For a statement at the top level. A subroutine must be defined first."""
-        if isinstance(node, syntax.GateDefinition):
-            self._definition(node, node.parameters, node.qubits)
-        elif isinstance(node, syntax.Subroutine):
-            self._definition(node, [parameter.name for parameter in node.parameters], ())
-        else:
+        if not isinstance(node, (syntax.GateDefinition, syntax.Subroutine)):
             self._control(node)
-
-    def _definition(
-        self,
-        node: syntax.GateDefinition | syntax.Subroutine,
-        parameters: Sequence[syntax.Name],
-        qubits: Sequence[syntax.Name],
-    ) -> None:
+            return
         self._owner = node
         with self._scopes.body():
-            for name in parameters:
-                self._scopes.declare(name, _LOCAL)
-            for name in qubits:
+            for each in node.parameters:
+                self._scopes.declare(each if isinstance(each, syntax.Name) else each.name, _LOCAL)
+            for name in node.qubits if isinstance(node, syntax.GateDefinition) else ():
                 self._scopes.declare(name, _GATE_QUBIT)
             self._block(node.body or ())
         self._owner = None
@@ -154,22 +144,13 @@ class Validator:
             seen.add(operand.name)
 
     def _expressions(self, nodes: Iterable[Expression | None]) -> None:
-        for node in nodes:
-            if node is None:
-                continue
-            self._keep_gate_pure(node)
+        for node in filter(None, nodes):
+            if isinstance(self._owner, syntax.GateDefinition) and self._evaluator.has_effects(node):
+                raise LoadError("a gate cannot measure or call a subroutine", node.site)
             for part in syntax.parts(node):
-                if isinstance(part, syntax.Name) and part.name[0] != "$":
-                    self._scopes.find(part)
-                elif isinstance(part, syntax.Call) and part.name not in operators.FUNCTIONS:
-                    self._interpreter.subroutine(part)
-                elif isinstance(part, syntax.Index) and self._is_fixed(part):
+                self._interpreter.look_up(part)
+                if isinstance(part, syntax.Index) and self._is_fixed(part):
                     self._evaluator.place(part)
-
-    def _keep_gate_pure(self, node: Expression | None) -> None:
-        in_gate = isinstance(self._owner, syntax.GateDefinition)
-        if node and in_gate and self._evaluator.has_effects(node):
-            raise LoadError("a gate cannot measure or call a subroutine", node.site)
 
     def _is_fixed(self, node: Expression) -> bool:
         """Whether it is a global register, or one element of it given by a plain number."""

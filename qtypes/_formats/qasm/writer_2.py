@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 from typing_extensions import assert_never
 
-from qtypes._formats.conditions import required_values, summands
-from qtypes._formats.layout import NO_EFFECT, BitAddress, RegisterSpec, bit_layout, on_one_qubit
+from qtypes._formats.conditions import on_known_bits, required_values, summands
+from qtypes._formats.layout import BitAddress, BitLayout, RegisterSpec, device_ops
 from qtypes._formats.qasm.spelling import QasmSpelling
 from qtypes._ir import gates
-from qtypes._ir.trace import Apply, Assign, If, Measure, New, Op, Reset, Trace, While, bits_in
+from qtypes._ir.trace import Apply, Assign, If, Measure, Op, Reset, Trace, While, bits_in
 from qtypes._math import bits
 from qtypes._math.bits import ONE, ZERO, BitExpr
 from qtypes._support.errors import LoadError
@@ -31,22 +31,18 @@ class _GuardedLine(NamedTuple):
     target: BitAddress | None = None
 
 
-def write_version_2(trace: Trace) -> str:
-    if trace.bit_inputs:
-        raise LoadError(
-            f"OpenQASM 2 has no inputs, and `{trace.bit_names[trace.bit_inputs[0]]}` is a `Bit`",
-            trace.site,
-            help='give it a value with `bind`, or write "qasm3"',
-        )
-    return _Qasm2Writer(trace).text()
-
-
-class _Qasm2Writer:
+class Qasm2Writer:
     def __init__(self, trace: Trace) -> None:
+        if trace.bit_inputs:
+            name = trace.bit_names[trace.bit_inputs[0]]
+            raise LoadError(
+                f"OpenQASM 2 has no inputs, and `{name}` is a `Bit`",
+                trace.site,
+                help='give it a value with `bind`, or write "qasm3"',
+            )
         self._spelling = QasmSpelling(trace, 2)
-        self._layout = layout = bit_layout(trace, self._spelling.names)
-        places = (BitAddress(each.name, i) for each in layout.registers for i in range(each.size))
-        self._positions = {place: position for position, place in enumerate(places)}
+        self._layout = layout = BitLayout(trace, self._spelling.names)
+        self._positions = {place: position for position, place in enumerate(layout.addresses)}
         self._returned_bits = len(bits_in(trace.returned))
         self._statements = list(self._flatten(trace.ops, ONE))
         for place, value in layout.computed:
@@ -81,23 +77,21 @@ class _Qasm2Writer:
     def _flatten(self, ops: Iterable[Op], guard: BitExpr) -> Iterator[_GuardedLine]:
         """No bit is written twice, so a block's condition can be tested again at each statement."""
         qubit = self._spelling.qubit
-        for op in ops if guard != ZERO else ():
+        for op in device_ops(ops) if guard != ZERO else ():
             if isinstance(op, Apply):
                 yield from self._gate(op, guard)
-            elif isinstance(op, Measure) and op.letters != "Z":
-                yield from self._flatten(on_one_qubit(op), guard)
             elif isinstance(op, Measure):
                 place = self._layout.places[op.bit]
                 yield _GuardedLine(guard, f"measure {qubit(op.qubits[0])}", op.site, place)
             elif isinstance(op, Reset):
                 yield _GuardedLine(guard, f"reset {qubit(op.qubit)};", op.site)
             elif isinstance(op, If):
-                condition = self._on_written_bits(op.condition)
+                condition = on_known_bits(op.condition, self._layout.places)
                 yield from self._flatten(op.then, guard & condition)
                 yield from self._flatten(op.otherwise, guard & ~condition)
             elif isinstance(op, (While, Assign)):
                 raise LoadError("OpenQASM 2 has no loops", op.site, help='write "qasm3"')
-            elif not isinstance(op, (New, NO_EFFECT)):
+            else:
                 assert_never(op)
 
     def _gate(self, op: Apply, guard: BitExpr) -> Iterator[_GuardedLine]:
@@ -111,13 +105,10 @@ class _Qasm2Writer:
 
     def _compute(self, place: BitAddress, value: BitExpr, site: Site) -> list[_GuardedLine]:
         wire = self._spelling.helper()
-        helper, value = self._spelling.qubit(wire), self._on_written_bits(value)
+        helper, value = self._spelling.qubit(wire), on_known_bits(value, self._layout.places)
         flips = self._flatten([Apply(gates.X, (wire,), site)], value)
         measure = _GuardedLine(ONE, f"measure {helper}", site, place)
         return [*flips, measure, _GuardedLine(ONE, f"reset {helper};", site)]
-
-    def _on_written_bits(self, expr: BitExpr) -> BitExpr:
-        return bits.substitute(expr, lambda bit: None if bit in self._layout.places else ZERO)
 
     def _support(self, guard: BitExpr) -> set[int]:
         return {self._positions[self._layout.places[bit]] for bit in bits.support(guard)}
@@ -125,7 +116,7 @@ class _Qasm2Writer:
     def _register_starts(self) -> list[int]:
         """Keeps the program's registers where it can, but joins bits that one condition reads,
         and splits a register that holds many which a condition does not read."""
-        sizes = [register.size for register in self._layout.registers]
+        sizes = self._layout.sizes.values()
         own = [0, *itertools.accumulate(sizes)]
         written: list[int] = [0] * len(sizes)
         joined: set[int] = set()  # positions that must share a register with the one before
@@ -143,8 +134,7 @@ class _Qasm2Writer:
         return sorted((splits | set(own[:-1])) - joined)
 
     def _registers(self, starts: Sequence[int]) -> list[RegisterSpec]:
-        places = list(self._positions)
-        sizes = {register.name: register.size for register in self._layout.registers}
+        places, sizes = self._layout.addresses, self._layout.sizes
         registers = []
         for start, stop in zip(starts, [*starts[1:], len(places)]):
             name, offset = places[start]

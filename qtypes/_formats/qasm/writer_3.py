@@ -7,19 +7,12 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from typing_extensions import assert_never
 
-from qtypes._formats.conditions import Connectives, required_values, summands
-from qtypes._formats.layout import (
-    NO_EFFECT,
-    BitAddress,
-    RegisterSpec,
-    bit_layout,
-    on_one_qubit,
-    registers_of,
-)
+from qtypes._formats.conditions import Connectives, on_known_bits, required_values, summands
+from qtypes._formats.layout import BitLayout, RegisterSpec, device_ops, registers_of
 from qtypes._formats.qasm.lowering import LibraryCall
 from qtypes._formats.qasm.spelling import QasmSpelling
 from qtypes._ir import gates
-from qtypes._ir.trace import Apply, Assign, If, Measure, New, Op, Reset, Trace, While
+from qtypes._ir.trace import Apply, Assign, If, Measure, Op, Reset, Trace, While
 from qtypes._math import bits
 from qtypes._math.bits import ONE, ZERO, BitExpr
 from qtypes._support.source import Site
@@ -29,20 +22,14 @@ _DEEPEST_TREE = 6  # of nested tests that stand for one condition
 _DEEPEST_CONJUNCTION = 16  # likewise, where each test has one branch
 
 
-def write_version_3(trace: Trace) -> str:
-    return _Qasm3Writer(trace).text()
-
-
-class _Qasm3Writer:
+class Qasm3Writer:
     def __init__(self, trace: Trace) -> None:
         self._trace = trace
         self._spelling = spelling = QasmSpelling(trace, 3)
         labels = [trace.bit_names[bit] or "given" for bit in trace.bit_inputs]
         self._inputs = [r._replace(name=spelling.names.fresh(r.name)) for r in registers_of(labels)]
-        self._layout = layout = bit_layout(trace, spelling.names)
-        self._sizes = {register.name: register.size for register in layout.registers}
-        places = (BitAddress(each.name, i) for each in layout.registers for i in range(each.size))
-        self._places = dict(zip(places, spelling.elements(layout.registers)))
+        self._layout = layout = BitLayout(trace, spelling.names)
+        self._places = dict(zip(layout.addresses, spelling.elements(layout.registers)))
         self._bits = dict(zip(trace.bit_inputs, spelling.elements(self._inputs)))
         self._bits |= {bit: self._places[place] for bit, place in layout.places.items()}
         self._spare_bits: list[RegisterSpec] = []
@@ -75,27 +62,24 @@ class _Qasm3Writer:
 
     def _lines(self, ops: Iterable[Op]) -> Iterator[str]:
         spelling = self._spelling
-        for op in ops:
+        for op in device_ops(ops, self._open_loops > 0):
             if isinstance(op, Apply):
                 for call in spelling.calls(op):
                     if call.wires:
                         yield spelling.text(call)
                     elif not self._depth:  # under a classical condition, no run can show it
                         self._phases += call.angles
-            elif isinstance(op, Measure) and op.letters != "Z":
-                yield from self._lines(on_one_qubit(op))
             elif isinstance(op, Measure):
                 yield f"{self._bits[op.bit]} = measure {spelling.qubit(op.qubits[0])};"
-            elif isinstance(op, (Reset, New)):
-                if isinstance(op, Reset) or self._open_loops:  # else it is still in |0>
-                    yield f"reset {spelling.qubit(op.qubit)};"
+            elif isinstance(op, Reset):
+                yield f"reset {spelling.qubit(op.qubit)};"
             elif isinstance(op, If):
                 yield from self._if(op)
             elif isinstance(op, While):
                 yield from self._while(op)
             elif isinstance(op, Assign):
                 yield from self._assign(op)
-            elif not isinstance(op, NO_EFFECT):
+            else:
                 assert_never(op)
 
     def _block(self, ops: Iterable[Op]) -> list[str]:
@@ -105,7 +89,7 @@ class _Qasm3Writer:
         return lines
 
     def _if(self, op: If) -> list[str]:
-        condition = self._on_known_bits(op.condition)
+        condition = on_known_bits(op.condition, self._bits)
         if len(condition.terms) > 1 and not op.otherwise and all(map(_is_pauli, op.then)):
             # Paulis undo themselves and commute up to a phase, so each term can apply them.
             then = self._block(op.then)
@@ -139,22 +123,15 @@ class _Qasm3Writer:
 
     def _simple_test(self, condition: BitExpr) -> str | None:
         """One bit, or one whole register compared with a number."""
-        values = required_values(condition)
-        if not values:
-            return None
+        values = required_values(condition) or {}
         if len(values) == 1:
             ((bit, value),) = values.items()
             return self._bits[bit] if value else f"!{self._bits[bit]}"
-        if not values.keys() <= self._layout.places.keys():
-            return None
-        places = [self._layout.places[bit] for bit in values]
-        register = places[0].register
-        if len(places) != self._sizes[register] or any(p.register != register for p in places):
-            return None
-        return f"{register} == {sum(v << p.offset for p, v in zip(places, values.values()))}"
+        test = self._layout.register_test(condition)
+        return f"{test[0]} == {test[1]}" if test else None
 
     def _while(self, op: While) -> list[str]:
-        condition = self._on_known_bits(op.condition)
+        condition = on_known_bits(op.condition, self._bits)
         self._open_loops += 1
         body = self._block(op.body)
         self._open_loops -= 1
@@ -192,9 +169,6 @@ class _Qasm3Writer:
     def _spare_bit(self, wanted: str) -> str:
         self._spare_bits.append(RegisterSpec(self._spelling.names.fresh(wanted), 1, is_single=True))
         return self._spare_bits[-1].name
-
-    def _on_known_bits(self, expr: BitExpr) -> BitExpr:
-        return bits.substitute(expr, lambda bit: None if bit in self._bits else ZERO)
 
 
 def _is_pauli(op: Op) -> bool:

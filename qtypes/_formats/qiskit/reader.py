@@ -12,7 +12,7 @@ from qiskit import circuit as qiskit
 from qiskit.circuit.classical import expr
 from qiskit.exceptions import QiskitError
 
-from qtypes._formats.names import NameSupply
+from qtypes._formats.layout import NameSupply
 from qtypes._formats.objects import (
     CircuitListing,
     ObjectBuilder,
@@ -22,7 +22,6 @@ from qtypes._formats.objects import (
     located,
     real_value,
 )
-from qtypes._formats.paths import may_hold
 from qtypes._formats.qiskit import expressions
 from qtypes._formats.qiskit.unitaries import (
     Unitaries,
@@ -86,7 +85,10 @@ def _unreadable(what: str, error: Exception, site: Site | None) -> LoadError:
 
 def _template(circuit: Any) -> Template:
     if hasattr(circuit, "to_instruction") and not isinstance(circuit, _READ_AS_THEY_ARE):
-        circuit = _instruction_of(circuit)
+        try:
+            circuit = circuit.to_instruction()
+        except (QiskitError, ValueError) as error:
+            raise LoadError(f"this `{type(circuit).__name__}` is not a gate: {error}") from None
     if isinstance(circuit, qiskit.Operation):
         operation = circuit
         circuit = qiskit.QuantumCircuit(operation.num_qubits, operation.num_clbits)
@@ -117,13 +119,6 @@ def _build(circuit: Any, name: str, angles: Sequence[Any], values: Mapping[str, 
 def _given_variables(circuit: Any) -> list[Any]:
     """A block that is loaded by itself takes what it captures as inputs."""
     return [*circuit.iter_input_vars(), *circuit.iter_captured_vars()]
-
-
-def _instruction_of(operator: Any) -> Any:
-    try:
-        return operator.to_instruction()
-    except (QiskitError, ValueError) as error:
-        raise LoadError(f"this `{type(operator).__name__}` is not a gate: {error}") from None
 
 
 def _assigned(circuit: Any, values: Mapping[Any, float]) -> Any:
@@ -395,7 +390,7 @@ class _QiskitReader:
     def _value(self, node: Any, frame: _BlockOperands) -> tuple[BitExpr, ...]:
         def read(variable: Any) -> list[BitExpr]:
             unset = ~self.builder[variable.var, _STORED] if variable.standalone else ZERO
-            if may_hold(unset, self.builder.path):
+            if self.builder.may_hold(unset):
                 read = f"`{variable.name}` {'is' if unset == ONE else 'may be'} read"
                 self._warn(f"{read} before it has a value, and is taken to be 0")
             return [self.builder[cell] for cell in self._cells(variable, frame)]

@@ -19,8 +19,8 @@ from qiskit.quantum_info import Clifford, Operator, SparsePauliOp
 from qtypes._formats.objects import (
     WIDEST_MATRIX,
     Sequenced,
+    alone,
     global_phase,
-    placed,
     too_wide,
     under_controls,
 )
@@ -98,10 +98,9 @@ def standard_sequence(name: str, parameters: Sequence[Any]) -> Sequenced:
     angles = [angle(parameter) for parameter in parameters]
     if name == "cu":
         return under_controls([1], standard_sequence("u", angles[:3]) + global_phase(angles[3]))
-    gate = (
-        gates.standard("u", math.pi / 2, *angles) if name == "u2" else gates.standard(name, *angles)
-    )
-    return [(gate, tuple(range(gate.arity)))]
+    if name == "u2":
+        return alone(gates.standard("u", math.pi / 2, *angles))
+    return alone(gates.standard(name, *angles))
 
 
 class Unitaries:
@@ -151,7 +150,6 @@ class Unitaries:
 
     def _as_defined(self, operation: Any) -> Sequenced:
         """Reads an operation from its own definition or matrix, whatever its class."""
-        width = operation.num_qubits
         if getattr(operation, "definition", None) is not None:
             return self._of_circuit(operation.definition) + self._lost_phase(operation)
         if not isinstance(operation, qiskit.Gate):
@@ -159,7 +157,7 @@ class Unitaries:
         if _has_matrix(operation):
             return _by_matrix(operation)
         angles = tuple(map(angle, operation.params))
-        return [(gates.opaque(operation.name, width, angles), tuple(range(width)))]
+        return alone(gates.opaque(operation.name, operation.num_qubits, angles))
 
     def _lost_phase(self, gate: Any) -> Sequenced:
         """The global phase that a gate's matrix has and its definition lacks."""
@@ -190,7 +188,8 @@ class Unitaries:
         OPERATIONS.enforce(sum(len(part) for part, _ in parts))
         sequence = global_phase(angle(circuit.global_phase))
         for part, qubits in parts:
-            sequence += placed(part, [place[qubit] for qubit in qubits])
+            wires = [place[qubit] for qubit in qubits]
+            sequence += [(gate, tuple(wires[q] for q in at)) for gate, at in part]
         return sequence
 
     def _controlled(self, operation: Any) -> Sequenced:

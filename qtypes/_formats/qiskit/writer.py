@@ -11,20 +11,12 @@ from qiskit.circuit import library
 from qiskit.circuit.classical import expr, types
 from typing_extensions import assert_never
 
+from qtypes._formats import layout
 from qtypes._formats.conditions import Connectives, required_values
-from qtypes._formats.layout import (
-    NO_EFFECT,
-    BitAddress,
-    bit_layout,
-    on_one_qubit,
-    qubit_registers,
-    wire_order,
-)
-from qtypes._formats.names import NameSupply
 from qtypes._formats.qiskit.unitaries import standard_classes
 from qtypes._ir import gates
 from qtypes._ir.gates import Gate
-from qtypes._ir.trace import Apply, Assign, If, Measure, New, Op, Reset, Trace, While
+from qtypes._ir.trace import Apply, Assign, If, Measure, Op, Reset, Trace, While
 from qtypes._math import bits
 from qtypes._math.bits import BitExpr
 from qtypes._support.errors import LoadError
@@ -38,24 +30,23 @@ def to_qiskit(trace: Trace) -> Any:
     writer = _QiskitWriter(trace)
     writer.write(trace.ops, in_loop=False)
     for place, value in writer.layout.computed:
-        writer.circuit.store(writer.clbit(place), writer.expression(value, trace.site))
+        writer.circuit.store(writer.clbit(place), writer.connectives.translate(value, trace.site))
     return writer.circuit
 
 
 class _QiskitWriter:
     def __init__(self, trace: Trace) -> None:
         # Qiskit's own exporters trip over registers that are named like gates.
-        self.names = NameSupply(standard_classes())
+        self.names = layout.NameSupply(standard_classes())
         quantum = [
-            qiskit.QuantumRegister(r.size, r.name) for r in qubit_registers(trace, self.names)
+            qiskit.QuantumRegister(r.size, r.name)
+            for r in layout.qubit_registers(trace, self.names)
         ]
-        self.layout = bit_layout(trace, self.names)
-        self.registers = {
-            each.name: qiskit.ClassicalRegister(each.size, each.name)
-            for each in self.layout.registers
-        }
+        self.layout = layout.BitLayout(trace, self.names)
+        sizes = self.layout.sizes.items()
+        self.registers = {name: qiskit.ClassicalRegister(size, name) for name, size in sizes}
         self.circuit = qiskit.QuantumCircuit(*quantum, *self.registers.values(), name=trace.name)
-        self.qubits = dict(zip(wire_order(trace), self.circuit.qubits))
+        self.qubits = dict(zip(layout.wire_order(trace), self.circuit.qubits))
         self.variables = {
             bit: self.circuit.add_input(self.names.fresh(trace.bit_names[bit]), types.Bool())
             for bit in trace.bit_inputs
@@ -65,24 +56,18 @@ class _QiskitWriter:
             self._bit, expr.lift, expr.logic_not, expr.bit_xor, expr.logic_and
         )
 
-    def clbit(self, place: BitAddress) -> Any:
+    def clbit(self, place: layout.BitAddress) -> Any:
         return self.registers[place.register][place.offset]
-
-    def expression(self, value: BitExpr, site: Site) -> Any:
-        return self.connectives.translate(value, site)
 
     def write(self, ops: Iterable[Op], in_loop: bool) -> None:
         circuit = self.circuit
-        for op in ops:
+        for op in layout.device_ops(ops, in_loop):
             if isinstance(op, Apply):
                 self._apply(op.gate, op.qubits, op.site)
-            elif isinstance(op, Measure) and op.letters != "Z":
-                self.write(on_one_qubit(op), in_loop)
             elif isinstance(op, Measure):
                 circuit.measure(self.qubits[op.qubits[0]], self.clbit(self.layout.places[op.bit]))
-            elif isinstance(op, (Reset, New)):
-                if isinstance(op, Reset) or in_loop:  # else it is still in |0>
-                    circuit.reset(self.qubits[op.qubit])
+            elif isinstance(op, Reset):
+                circuit.reset(self.qubits[op.qubit])
             elif isinstance(op, If):
                 with circuit.if_test(self._condition(op.condition, op.site)) as otherwise:
                     self.write(op.then, in_loop)
@@ -94,7 +79,7 @@ class _QiskitWriter:
                     self.write(op.body, in_loop=True)
             elif isinstance(op, Assign):
                 self._assign(op)
-            elif not isinstance(op, NO_EFFECT):
+            else:
                 assert_never(op)
 
     def _bit(self, bit: int) -> Any:
@@ -104,21 +89,15 @@ class _QiskitWriter:
 
     def _condition(self, condition: BitExpr, site: Site) -> Any:
         """In the oldest form that can say it, since more devices take that."""
-        values = required_values(condition)
-        if values and values.keys() <= self.layout.places.keys():
-            wanted = {self.layout.places[bit]: value for bit, value in values.items()}
-            first = next(iter(wanted))
-            if len(wanted) == 1:
-                return self.clbit(first), wanted[first]
-            register = self.registers[first.register]
-            if wanted.keys() == {
-                BitAddress(first.register, offset) for offset in range(register.size)
-            }:
-                return register, sum(value << place.offset for place, value in wanted.items())
-        return self.expression(condition, site)
+        values = required_values(condition) or {}
+        if len(values) == 1 and (bit := min(values)) in self.layout.places:
+            return self.clbit(self.layout.places[bit]), values[bit]
+        if test := self.layout.register_test(condition):
+            return self.registers[test[0]], test[1]
+        return self.connectives.translate(condition, site)
 
     def _assign(self, op: Assign) -> None:
-        values = [self.expression(value, op.site) for value in op.values]
+        values = [self.connectives.translate(value, op.site) for value in op.values]
         if any(bits.support(value) & {*op.bits[:i]} for i, value in enumerate(op.values)):
             values = [self.circuit.add_var(self.names.fresh("next"), value) for value in values]
         for bit, value in zip(op.bits, values):
@@ -143,7 +122,7 @@ class _QiskitWriter:
         if gate.is_opaque:
             if gate.controls or gate.inverted:
                 raise LoadError(f"Qiskit cannot control or invert the opaque `{gate.name}`", site)
-            name = NameSupply(standard_classes()).fresh(gate.name)
+            name = layout.NameSupply(standard_classes()).fresh(gate.name)
             return qiskit.Gate(name, gate.targets, list(gate.angles))
         name, angles, controls = gate.name, gate.angles, gate.controls
         if gate.origin == "matrix":

@@ -8,10 +8,10 @@ from functools import partial
 from typing import Any, NamedTuple, TypeAlias
 
 from qtypes._formats.layout import FROM_Z, pauli_basis_change
-from qtypes._formats.names import circuit_name
 from qtypes._formats.stim.parser import RepeatBlock, StimInstruction, StimTarget, parse
 from qtypes._formats.subclasses import classes_of
 from qtypes._formats.template import Template
+from qtypes._formats.text import circuit_name
 from qtypes._ir import gates
 from qtypes._ir.builder import TraceBuilder
 from qtypes._ir.gates import Gate

@@ -50,7 +50,6 @@ def write_stim(trace: Trace) -> str:
 
 class _StimWriter:
     def __init__(self, trace: Trace) -> None:
-        self.trace = trace
         self.qubit_of = {wire: str(index) for index, wire in enumerate(wire_order(trace))}
         self.sweep_of = {bit: index for index, bit in enumerate(trace.bit_inputs)}
         self.lines: list[tuple[str, list[str]]] = []
