@@ -66,18 +66,6 @@ def _u(theta: float, phi: float, lam: float) -> list[GateStep]:
     return ([] if sign else phase(pi)) + phase(lam, 0) + h(0) + phase(phi + pi, 0)
 
 
-def _swap() -> list[GateStep]:
-    return conjugated(x(1, 0), x(0, 1))
-
-
-def _rccx() -> list[GateStep]:
-    return x(0, 1, 2) + phase(pi, 0, 2) + phase(-pi / 2, 0, 1)
-
-
-def _rc3x() -> list[GateStep]:
-    return x(0, 1, 2, 3) + phase(pi, 0, 1, 3) + phase(pi / 2, 0, 1) + phase(-pi / 2, 0, 1, 2)
-
-
 def _fixed(qubits: int, steps: list[GateStep], undone_by: str | None) -> Definition:
     return Definition(0, qubits, lambda: steps, (lambda: (undone_by,)) if undone_by else None)
 
@@ -85,6 +73,9 @@ def _fixed(qubits: int, steps: list[GateStep], undone_by: str | None) -> Definit
 def _rotation(name: str, qubits: int, steps: Callable[[float], list[GateStep]]) -> Definition:
     return Definition(1, qubits, steps, lambda theta: (name, -theta))
 
+
+_SWAP = conjugated(x(1, 0), x(0, 1))
+_RC3X_PHASES = phase(pi, 0, 1, 3) + phase(pi / 2, 0, 1) + phase(-pi / 2, 0, 1, 2)
 
 DEFINITIONS: dict[str, Definition] = {
     "id": _fixed(1, [], "id"),
@@ -98,12 +89,12 @@ DEFINITIONS: dict[str, Definition] = {
     "tdg": _fixed(1, phase(-pi / 4, 0), "t"),
     "sx": _fixed(1, conjugated(h(0), phase(pi / 2, 0)), "sxdg"),
     "sxdg": _fixed(1, conjugated(h(0), phase(-pi / 2, 0)), "sx"),
-    "swap": _fixed(2, _swap(), "swap"),
-    "iswap": _fixed(2, phase(pi / 2, 0) + phase(pi / 2, 1) + phase(pi, 0, 1) + _swap(), None),
+    "swap": _fixed(2, _SWAP, "swap"),
+    "iswap": _fixed(2, phase(pi / 2, 0) + phase(pi / 2, 1) + phase(pi, 0, 1) + _SWAP, None),
     "dcx": _fixed(2, x(0, 1) + x(1, 0), None),
     "ecr": _fixed(2, _rzx(pi / 2) + x(0), "ecr"),
-    "rccx": _fixed(3, _rccx(), "rccx"),
-    "rcccx": _fixed(4, _rc3x(), None),
+    "rccx": _fixed(3, x(0, 1, 2) + phase(pi, 0, 2) + phase(-pi / 2, 0, 1), "rccx"),
+    "rcccx": _fixed(4, x(0, 1, 2, 3) + _RC3X_PHASES, None),
     "global_phase": _rotation("global_phase", 0, phase),
     "p": _rotation("p", 1, lambda theta: phase(theta, 0)),
     "rx": _rotation("rx", 1, lambda theta: conjugated(h(0), _rz(theta))),

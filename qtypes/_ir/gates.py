@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -20,6 +21,7 @@ _UNITARY_TOLERANCE = 1e-7
 _NAMED_PHASES = {1.0: "z", 0.5: "s", -0.5: "sdg", 0.25: "t", -0.25: "tdg"}  # by angle over pi
 
 
+@dataclass(unsafe_hash=True, repr=False)  # unfrozen only for speed
 class Gate:
     """Immutable. Build one with `standard`, `from_steps`, `from_matrix` or `opaque`.
 
@@ -27,35 +29,16 @@ class Gate:
     Only where `origin` is "standard" is the name a key of the gate table.
     """
 
-    def __init__(
-        self,
-        origin: Literal["standard", "steps", "matrix", "opaque"],
-        name: str,
-        targets: int,
-        angles: tuple[float, ...] = (),
-        body: Any = None,
-        controls: int = 0,
-        inverted: bool = False,
-    ) -> None:
-        self.origin = origin
-        self.name = name
-        self.targets = targets
-        self.angles = angles
-        self._body = body  # the steps, the matrix's bytes, or an opaque gate's specification
-        self.controls = controls
-        self.inverted = inverted
-        self.arity = controls + targets
+    origin: Literal["standard", "steps", "matrix", "opaque"]
+    name: str
+    targets: int
+    angles: tuple[float, ...] = ()
+    _body: Any = None  # the steps, the matrix's bytes, or an opaque gate's specification
+    controls: int = 0
+    inverted: bool = False
 
-    @cached_property
-    def _key(self) -> Hashable:
-        what = self.origin, self.name, self.targets, self.angles, self._body
-        return what, self.controls, self.inverted
-
-    def __eq__(self, other: object) -> bool:
-        return self is other or (isinstance(other, Gate) and self._key == other._key)
-
-    def __hash__(self) -> int:
-        return hash(self._key)
+    def __post_init__(self) -> None:
+        self.arity = self.controls + self.targets
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Standard gates without angles stay shared."""
@@ -233,6 +216,6 @@ def _of_step(step: GateStep) -> Gate:
 
 
 ID, H, X, Y, Z, S, SDG = map(standard, ("id", "h", "x", "y", "z", "s", "sdg"))
-CX, CY, CZ, SWAP = map(standard, ("cx", "cy", "cz", "swap"))
+CX, CZ, SWAP = map(standard, ("cx", "cz", "swap"))
 PAULI_GATES = {"X": X, "Y": Y, "Z": Z}
 PAULI_LETTERS = {gate: letter for letter, gate in PAULI_GATES.items()}
