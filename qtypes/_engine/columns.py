@@ -17,7 +17,7 @@ from typing_extensions import assert_never
 from qtypes._engine.goal import Claim, GoalOp, Guarded
 from qtypes._ir import gates
 from qtypes._ir.steps import GateStep
-from qtypes._ir.trace import Apply, Measure, Reset
+from qtypes._ir.trace import Apply, Measure, Reset, qubits_of
 from qtypes._math.bits import ZERO, BitExpr, Product, support
 from qtypes._math.pauli import Pauli, ones
 from qtypes._math.tableau import Letters
@@ -60,11 +60,7 @@ def traced_back(
     columns = _SignedColumns([(pauli, ZERO)], wires)
     entries: dict[int, Apply] = {}
     for op in budget.paced(reversed(ops), 3):
-        if (
-            isinstance(op, Guarded)
-            and isinstance(op.op, Apply)
-            and op.op.gate in gates.PAULI_LETTERS
-        ):
+        if isinstance(op, Guarded) and _pauli_letter(op):
             continue
         idle = [w for w in op.qubits if not columns.acts_on(w)] if isinstance(op, Apply) else []
         columns.carry([op], backward=True)
@@ -74,6 +70,10 @@ def traced_back(
             entries.update((wire, op) for wire in idle if columns.acts_on(wire))
     (found,) = columns.paulis()
     return found[0] if found else pauli, entries
+
+
+def _pauli_letter(guarded: Guarded) -> str | None:
+    return gates.PAULI_LETTERS.get(guarded.op.gate) if isinstance(guarded.op, Apply) else None
 
 
 class PauliColumns(ABC, Generic[_Op]):
@@ -199,11 +199,11 @@ class _SignedColumns(PauliColumns[GoalOp]):
             self._multiply_by_measured(self._take(op.bit), op)
         elif isinstance(op, Guarded):
             action = op.op
-            if isinstance(action, Apply) and action.gate in gates.PAULI_LETTERS:
-                lanes = self.anticommuting(action.qubits, gates.PAULI_LETTERS[action.gate])
-                self._add_sign(lanes, op.condition)
+            wires = qubits_of(action)
+            if letter := _pauli_letter(op):
+                self._add_sign(self.anticommuting(wires, letter), op.condition)
                 return
-            self._give_up((action.qubit,) if isinstance(action, Reset) else action.qubits)
+            self._give_up(wires)
             self.failed |= self._take(action.bit) if isinstance(action, Measure) else 0
         elif not isinstance(op, Claim):
             assert_never(op)

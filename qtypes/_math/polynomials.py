@@ -9,6 +9,7 @@ _Monomial = frozenset[int]
 
 _MAX_MULTIPLICATIONS = 300_000  # of monomials, for one expression
 _MAX_KEPT_MONOMIALS = 1_000_000
+_MAX_FAILURES = 3
 
 
 class Polynomials:
@@ -16,9 +17,12 @@ class Polynomials:
         self._budget = budget
         self._known: dict[Product, set[_Monomial]] = {}
         self._kept = 0
+        self._failures = 0
 
-    def of(self, expr: BitExpr) -> set[_Monomial] | None:
-        """The monomials whose XOR is `expr`, or None if they are too many."""
+    def is_zero(self, expr: BitExpr) -> bool:
+        """Whether all its monomials cancel. False too if they are too many to tell."""
+        if self._failures >= _MAX_FAILURES:
+            return False
         if self._kept > _MAX_KEPT_MONOMIALS:
             self._known, self._kept = {}, 0
         allowed = _MAX_MULTIPLICATIONS
@@ -27,7 +31,8 @@ class Polynomials:
             for other in others:
                 allowed -= len(total) * len(other)
                 if allowed < 0:
-                    return None
+                    self._failures += 1
+                    return False
                 self._budget.tick(work=10 + len(total) * len(other) / 2)
                 previous, total = total, set()
                 for left in previous:
@@ -35,7 +40,7 @@ class Polynomials:
                         total ^= {left | right}
             self._known[product] = total
             self._kept += len(total)
-        return self._sum(expr)
+        return not self._sum(expr)
 
     def _sum(self, expr: BitExpr) -> set[_Monomial]:
         total: set[_Monomial] = {_Monomial()} if expr.constant else set()

@@ -33,7 +33,6 @@ _TABLE_BITS = 2**31  # in all the columns of a table
 _QUICK_CONFLICTS = 500
 # Every expression gets a short try before any gets a long one, so a hard one hides no easy one.
 _FIRST_ROUND_CONFLICTS = 20_000
-_MAX_POLYNOMIAL_FAILURES = 3
 
 
 class Undecided(Exception):
@@ -74,7 +73,6 @@ class Search:
         self._assuming = self._equations.absorb(assuming, budget)
         self._reduced: dict[Product, BitExpr] = {}
         self._polynomials = Polynomials(budget)
-        self._polynomial_failures = 0
         self._is_small = True  # every question so far has had a small truth table
 
     def first(
@@ -157,11 +155,9 @@ class Search:
             found = self._solver.solve(expr, min(conflicts, _QUICK_CONFLICTS))
             if found is None and not is_swept and conflicts >= _FIRST_ROUND_CONFLICTS:
                 indices, rest = zip(*waiting, (index, expr))
-                waiting, is_swept = (
-                    list(zip(indices, swept(rest, self._solver, self._budget))),
-                    True,
-                )
-            elif found is None and self._expands_to_zero(expr):
+                waiting = list(zip(indices, swept(rest, self._solver, self._budget)))
+                is_swept = True
+            elif found is None and self._polynomials.is_zero(expr):
                 self._solver.assume(~expr)
             elif found is None and (table := self._table([expr], _TABLE_INPUTS)):
                 yield from self._tried(table, table.where(self._assuming), [(index, expr)])
@@ -184,13 +180,6 @@ class Search:
                     yield index, self._solver.model()
                 elif found is None:
                     harder.append((index, expr))
-
-    def _expands_to_zero(self, expr: BitExpr) -> bool:
-        if self._polynomial_failures >= _MAX_POLYNOMIAL_FAILURES:
-            return False
-        monomials = self._polynomials.of(expr)
-        self._polynomial_failures += monomials is None
-        return monomials == set()
 
 
 def _age(expr: BitExpr) -> int:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
 
 from qtypes._ir.formula import Atom, Eigen, Fact, Origin, Read, Split
 from qtypes._math.bits import ZERO, BitExpr, constant
@@ -33,17 +34,15 @@ _ROUNDING = 1e-12  # what the arithmetic on coefficients may have lost
 _KET_LETTERS = {"0": "Z", "1": "Z", "+": "X", "-": "X"}
 
 
+@dataclass(frozen=True, slots=True)
 class Spanned(Origin):
     """An origin that remembers where it was written, for errors."""
 
-    __slots__ = ("span",)
-    span: Span
+    span: Span = field(kw_only=True, compare=False, repr=False)
 
 
 def origin_of(node: State, register: Wires = (), value: tuple[BitExpr, ...] = ()) -> Origin:
-    origin = Spanned(node.span.text or show(node), register, value)
-    object.__setattr__(origin, "span", node.span)
-    return origin
+    return Spanned(node.span.text or show(node), register, value, span=node.span)
 
 
 def atoms_of(
@@ -75,13 +74,10 @@ def atoms_of(
             for each, wire in zip(_ket_characters(node, len(places[0])), places[0])
         ]
     sign = sign_value(node.sign, evaluator)
-    atoms: list[Atom] = []
-    for operator, flipped in _operators(node, places):
-        if node.sign.either:
-            atoms.append(Read(operator, fresh_bit(), origin))
-        else:
-            atoms.append(Eigen(operator, ~sign if flipped else sign, origin))
-    return atoms
+    operators = _operators(node, places)
+    if node.sign.either:
+        return [Read(operator, fresh_bit(), origin) for operator, _ in operators]
+    return [Eigen(operator, ~sign if flipped else sign, origin) for operator, flipped in operators]
 
 
 def sign_value(sign: Sign, evaluator: BitEvaluator) -> BitExpr:

@@ -51,10 +51,6 @@ class _Eigens:
         self.conditions: list[BitExpr] = []
         self._budget = budget
 
-    @property
-    def paulis(self) -> list[Pauli]:
-        return [eigen.operator for eigen in self.kept if isinstance(eigen.operator, Pauli)]
-
     def require(self, condition: BitExpr, reason: str, origin: Origin | None) -> None:
         if condition == ZERO:
             raise Empty(reason, origin)
@@ -67,9 +63,8 @@ class _Eigens:
                 raise Empty(clash, eigen.origin)
             agrees = self.group.add(eigen.operator, eigen.sign)
             if agrees is not None:
-                self.require(
-                    agrees, "the other Pauli strings give this the opposite sign", eigen.origin
-                )
+                reason = "the other Pauli strings give this the opposite sign"
+                self.require(agrees, reason, eigen.origin)
                 return
         self.kept.append(eigen)
 
@@ -95,7 +90,8 @@ class InputCase:
                 self._eigens.add(atom)
             elif isinstance(atom, Fact):
                 self._eigens.require(atom.value, "this is false", atom.origin)
-        paulis = self._eigens.group.reduced_paulis(budget) if splits else self._eigens.paulis
+        given = [each.operator for each in self._eigens.kept if isinstance(each.operator, Pauli)]
+        paulis = self._eigens.group.reduced_paulis(budget) if splits else given
         self._pinned = _pinned(paulis, self._eigens.kept)
         self._loose = mask_of(wires) ^ sum(self._pinned)
         self._partitions = SeparatingPartitions(
@@ -118,11 +114,9 @@ class InputCase:
         try:
             return self.precondition(self._partitions.forced(self._loose))[0]
         except TooHard:
-            everything = self._loose | sum(self._pinned)
+            everything = tuple(ones(self._loose | sum(self._pinned)))
             paulis = [eigen for eigen in self._eigens.kept if isinstance(eigen.operator, Pauli)]
-            return Precondition(
-                (tuple(ones(everything)),), tuple(paulis), all_of(self._eigens.conditions)
-            )
+            return Precondition((everything,), tuple(paulis), all_of(self._eigens.conditions))
 
     def precondition(self, partition: Sequence[int]) -> tuple[Precondition, bool]:
         """With whether it surely holds a state; under a sum, only a prover can tell."""
@@ -188,17 +182,13 @@ class InputCase:
             for piece in pieces[:-1]:
                 sign = eigens.group.sign_of(piece)
                 if sign is None:
-                    sign = self._sign_of_piece(piece, spare)
+                    # If the spare bits run out, there are more independent Pauli strings than
+                    # wires. They cannot all commute, so any sign will do.
+                    sign = bit(next(spare, 0))
                     eigens.add(Eigen(piece, sign, eigen.origin), clash)
                 signs.append(sign)
             eigens.add(Eigen(pieces[-1], parity((eigen.sign, *signs)), eigen.origin), clash)
         return eigens
-
-    def _sign_of_piece(self, piece: Pauli, spare: Iterator[int]) -> BitExpr:
-        known = self._eigens.group.sign_of(piece)
-        # If the spare bits run out, there are more independent Pauli strings than wires. They
-        # cannot all commute, so any sign will do.
-        return bit(next(spare, 0)) if known is None else known
 
 
 def _pinned(paulis: Sequence[Pauli], eigens: Sequence[Eigen]) -> list[int]:
@@ -269,9 +259,9 @@ class _GenericState:
             parts = list({self._home[wire] for group in atom.groups for wire in group})
             separated = [part for part in parts if _separates(atom, [part])]
             self.is_exact &= not any(part & self._summed for part in separated)
-            return (
-                (ZERO, any(part & self._fixed for part in separated)) if separated else (ONE, True)
-            )
+            if not separated:
+                return ONE, True
+            return ZERO, any(part & self._fixed for part in separated)
         operator = atom.operator
         if isinstance(operator, PauliSum) or operator.support & self._summed:
             signs = (ZERO, ONE) if isinstance(atom, Read) else (atom.sign,)
@@ -283,12 +273,8 @@ class _GenericState:
         return ONE if isinstance(atom, Read) else ~(sign ^ atom.sign), True
 
     def _can_fail(self, probe: Eigen) -> BitExpr:
+        clusters = eigenspaces.clusters([*self._eigens.kept, probe])
         support = probe.operator.support
-        near = [
-            eigen
-            for cluster in eigenspaces.clusters([*self._eigens.kept, probe])
-            if any(eigen.operator.support & support for eigen in cluster)
-            for eigen in cluster
-            if eigen is not probe
-        ]
+        touching = (c for c in clusters if any(eigen.operator.support & support for eigen in c))
+        near = [eigen for cluster in touching for eigen in cluster if eigen is not probe]
         return eigenspaces.feasible(near, self._budget, probe)

@@ -112,8 +112,7 @@ def primary(scanner: Scanner) -> Expr:
         index = _index(scanner)
         scanner.expect("]")
         value = Subscript(value, index, span=scanner.since(start))
-    for _ in range(depth):
-        scanner.ascend()
+    scanner.ascend(depth)
     return value
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import operator
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 from qtypes._ir.trace import Number, Value, bits_in, leaves, wires_in
@@ -39,6 +39,14 @@ _EXACT = {
     "//": operator.floordiv,
     "%": operator.mod,
 }
+_COMPARE: dict[str, Callable[[Int, Int], BitExpr]] = {
+    "==": integers.is_equal,
+    "!=": lambda a, b: ~integers.is_equal(a, b),
+    "<": integers.is_less,
+    ">=": lambda a, b: ~integers.is_less(a, b),
+    ">": lambda a, b: integers.is_less(b, a),
+    "<=": lambda a, b: ~integers.is_less(b, a),
+}
 
 
 class Hazard(NamedTuple):
@@ -49,7 +57,7 @@ class Hazard(NamedTuple):
     span: Span
 
 
-def is_classical(value: Value) -> bool:
+def _is_classical(value: Value) -> bool:
     return any(not isinstance(leaf, int) for leaf in leaves(value))
 
 
@@ -64,7 +72,13 @@ class BitEvaluator:
     def lookup(self, name: str) -> Value | None:
         if name in self._variables:
             return self._variables[name]
-        return next(filter(is_classical, self._view.meanings(name)), None)
+        return next(filter(_is_classical, self._view.meanings(name)), None)
+
+    def refuse_returned(self, name: Name) -> None:
+        if any(_is_classical(scope.get(name.name, ())) for scope in self._view.unborn):
+            text = shorten(name.name, 40)
+            message = f"`{text}` is returned by the program, so an input cannot name it"
+            raise fault(message, name.span, help="give the variable another name")
 
     def truth(self, expr: Expr) -> BitExpr:
         return integers.is_nonzero(self.value(expr))
@@ -121,6 +135,7 @@ class BitEvaluator:
                 found = next(filter(wires_in, self._view.meanings(expr.name)), found)
                 found = next(self._view.meanings(expr.name), None) if found is None else found
             if found is None:
+                self.refuse_returned(expr)
                 raise self._unknown(expr)
             return found
         if not isinstance(expr, Subscript):
@@ -153,8 +168,6 @@ class BitEvaluator:
 
     def _unknown(self, expr: Name) -> TypeSyntaxError:
         name = shorten(expr.name, 40)
-        if any(is_classical(scope.get(expr.name, ())) for scope in self._view.unborn):
-            return returned_in_input(expr)
         if expr.name == "out" and self._view.results:
             return fault("`out` names no bits: the program returns none", expr.span)
         if any(map(wires_in, self._view.meanings(expr.name))):
@@ -261,19 +274,8 @@ class BitEvaluator:
         left = self.value(expr.operands[0])
         for symbol, operand in zip(expr.operators, expr.operands[1:]):
             right = self.value(operand)
-            if symbol in ("==", "!="):
-                test = integers.is_equal(left, right)
-            else:
-                test = integers.is_less(
-                    *((left, right) if symbol in ("<", ">=") else (right, left))
-                )
-            holds.append(~test if symbol in ("!=", "<=", ">=") else test)
+            holds.append(_COMPARE[symbol](left, right))
             self._reached &= holds[-1]
             left = right
         self._reached = outer
         return from_bits([all_of(holds)])
-
-
-def returned_in_input(name: Name) -> TypeSyntaxError:
-    message = f"`{shorten(name.name, 40)}` is returned by the program, so an input cannot name it"
-    return fault(message, name.span, help="give the variable another name")

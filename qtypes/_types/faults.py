@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-from types import TracebackType
 
 from qtypes._support.errors import LimitError, QtypesError, TypeSyntaxError, diagnostic_of, restate
 from qtypes._support.limits import NESTING
@@ -47,7 +46,7 @@ class Reporting:
     def __enter__(self) -> None:
         pass
 
-    def __exit__(self, _: object, error: BaseException | None, __: TracebackType | None) -> None:
+    def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
         if isinstance(error, RecursionError):
             raise LimitError(
                 "too many levels of nesting in a type for Python's stack",

@@ -29,11 +29,8 @@ def flows_of(
     halves: list[tuple[int, ArrowFlow, bool]] = []  # known for one eigenspace of `before` only
     for index, (precondition, result, own_bits) in enumerate(rules):
         inputs, outputs = signed_paulis(precondition.eigens), paulis_of(result)
-        if (
-            len(inputs) < len(precondition.eigens)
-            or not precondition.admits.is_constant
-            or precondition.excluded
-        ):
+        is_narrowed = precondition.excluded or not precondition.admits.is_constant
+        if is_narrowed or len(inputs) < len(precondition.eigens):
             continue
         is_whole = isinstance(result, Condition) and len(outputs) == len(result.atoms) == 1
         if len(inputs) == 1 and inputs[0][1].is_constant:

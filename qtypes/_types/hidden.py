@@ -78,19 +78,19 @@ def _exists(equations: list[BitExpr], hidden: set[int], budget: Budget) -> BitEx
     for equation in equations:
         budget.tick()
         equation = substitute(equation, solved.get)
-        inside = _hidden_in_products(equation, hidden)
+        products = frozenset(term for term in equation.terms if isinstance(term, Product))
+        inside = hidden & support(BitExpr(products))
         mentioned |= inside
         free = [t for t in equation.terms if isinstance(t, int) and t in hidden and t not in inside]
         if not free:
             left.append(equation)
             continue
-        free.sort()
-        number = free[-1]
+        *others, number = sorted(free)
         solution = {number: ~(equation ^ bit(number))}
         if number in mentioned:
             solved = {key: substitute(value, solution.get) for key, value in solved.items()}
         solved |= solution
-        mentioned.update(free[:-1])
+        mentioned.update(others)
         hidden.remove(number)
     total = substitute(all_of(left), solved.get)
     for number in sorted(support(total) & hidden, reverse=True):
@@ -101,7 +101,3 @@ def _exists(equations: list[BitExpr], hidden: set[int], budget: Budget) -> BitEx
                 "the `_` names have too many values to try; let each stand alone in a ket"
             )
     return total
-
-
-def _hidden_in_products(expr: BitExpr, hidden: set[int]) -> set[int]:
-    return hidden & support(BitExpr(frozenset(t for t in expr.terms if isinstance(t, Product))))

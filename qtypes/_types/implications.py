@@ -79,15 +79,12 @@ def denial(state: State, premise: State) -> State:
         if isinstance(node, Placed):
             return replace(node, state=inner)
         assert isinstance(node, Compound)
-        parts = tuple(own or _made_true(part) for own, part in zip(found, node.parts))
+        made_true = (Compound("or", (_TRUE, part), span=part.span) for part in node.parts)
+        parts = tuple(own or other for own, other in zip(found, made_true))
         is_side_by_side = node.connective in (",", "⊗")
         return Compound("⊗" if is_side_by_side else "and", parts, span=node.span)
 
     return within(state) or _TRUE
-
-
-def _made_true(state: State) -> State:
-    return Compound("or", (_TRUE, state), span=state.span)
 
 
 def _is_implication(state: State) -> bool:

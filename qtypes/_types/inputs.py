@@ -7,7 +7,7 @@ import itertools
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from qtypes._ir.formula import Eigen, Fact, Formula, Precondition, Split
+from qtypes._ir.formula import Formula, Precondition, Split
 from qtypes._math.pauli import ones
 from qtypes._support.budget import Budget
 from qtypes._types.branches import InputBranch, Normalizer
@@ -68,9 +68,7 @@ class SplitInputs(InputStates):
         self._root = Normalizer(variables, self._tries_all_cases).branch(formula)
         self._wires = wires
         self._budget: Budget = variables.budget
-        has_splits = self._root.choices or not all(
-            isinstance(atom, (Eigen, Fact)) for atom in self._root.atoms
-        )
+        has_splits = self._root.choices or self._root.has_splits
         self._spare_bits = variables.reserve(len(wires) if has_splits else 0)
         self._reason = Empty("no alternative holds a state")
         self._common = self._case(self._root)
@@ -111,9 +109,8 @@ class SplitInputs(InputStates):
             elif not branch.choices:
                 yield branch
             else:
-                stack.append(
-                    self._pruned(branch, seen) if self._tries_all_cases else branch.chosen()
-                )
+                steps = self._pruned(branch, seen) if self._tries_all_cases else branch.chosen()
+                stack.append(steps)
 
     def _pruned(self, branch: InputBranch, seen: set[Hashable]) -> Iterator[InputBranch]:
         """The next steps, less those that are empty, that change nothing, or that came before."""

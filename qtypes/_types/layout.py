@@ -72,6 +72,9 @@ class Width(NamedTuple):
     qubits: int
     stretches: bool = False  # it holds a `?`, and so takes any more
 
+    def fits(self, qubits: int) -> bool:
+        return self.qubits <= qubits if self.stretches else self.qubits == qubits
+
 
 def width_of(state: State) -> Width | None:
     """How many qubits the state covers by position, if it covers any that way."""
@@ -88,7 +91,7 @@ def width_of(state: State) -> Width | None:
         return Width(sum(w.qubits for w, _ in widths), any(w.stretches for w, _ in widths))
     common = next((w for w, _ in widths if not w.stretches), None) or max(w for w, _ in widths)
     for width, part in widths:
-        if width.qubits > common.qubits or (width.qubits < common.qubits and not width.stretches):
+        if not width.fits(common.qubits):
             raise fault(
                 f"this covers {plural(width.qubits, 'qubit')}, "
                 f"but what it is joined with covers {common.qubits:,}",
@@ -148,9 +151,7 @@ class _SideLayout:
             slot = slot[: width.qubits] if width and not width.stretches else slot
             mentioned = {*slot, *self._mentions(state)}
             side = dataclasses.replace(self, rest=tuple(w for w in self.live if w not in mentioned))
-        if width and (
-            width.qubits > len(slot) or (width.qubits < len(slot) and not width.stretches)
-        ):
+        if width and not width.fits(len(slot)):
             raise self._wrong_width(state, width.qubits)
         return side._locate(state, slot)
 
@@ -183,13 +184,11 @@ class _SideLayout:
             return Item(state, tuple(map(self._distinct, places_of(state))) or (slot,))
         if isinstance(state, Placed):
             wires = self._distinct(state.place)
-            inside = _SideLayout(
-                self.view, self.evaluator, wires, wires, "its place has", self.bound
-            )
+            phrase = "its place has"
+            inside = _SideLayout(self.view, self.evaluator, wires, wires, phrase, self.bound)
             located = inside.whole(state.state)
-            return LocatedGroup(
-                "all", (located,), state, tuple(dict.fromkeys((*wires, *located.covers)))
-            )
+            covers = tuple(dict.fromkeys((*wires, *located.covers)))
+            return LocatedGroup("all", (located,), state, covers)
         if isinstance(state, Quantifier):
             body = self._binding(state.name)._locate(state.state, slot)
             domain = self._distinct(state.domain) if state.domain else self.live

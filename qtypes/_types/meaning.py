@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import itertools
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 from qtypes._ir.formula import (
@@ -192,8 +192,8 @@ class FormulaBuilder:
             self._gather(part, found)
         if group.kind == "product":
             factors = [self._wires(part.covers) for part in group.parts]
-            if self.bound and (overlap := _facts(split(factors, origin_of(group.node)))):
-                found.atoms += overlap
+            if self.bound and (shared := split(factors, origin_of(group.node))) == [Fact(ZERO)]:
+                found.atoms += shared
                 return
             ends = [*starts[1:], len(found.atoms)]
             loose = [
@@ -216,9 +216,8 @@ class FormulaBuilder:
             own = self._wires(tuple(wire for wire in item.covers if wire < 0))
             for index, place in enumerate(node.places):
                 if has_rest(place):
-                    places[index] = self._wires(
-                        tuple(w for w in item.places[index] if w not in own)
-                    )
+                    rest = tuple(wire for wire in item.places[index] if wire not in own)
+                    places[index] = self._wires(rest)
         evaluator = BitEvaluator(self.view, self.values, self.variables.budget)
         atoms = atoms_of(node, places, evaluator, lambda: self.variables.reserve(1)[0])
         if self.hazards is not None:
@@ -231,17 +230,12 @@ class FormulaBuilder:
     def _all_pairs(self, group: LocatedGroup) -> Condition | None:
         """`forall p: forall q: ...` in linear size, where a ring of pairs implies all the pairs."""
         inner, wires = group.parts[0], group.covers
-        if (
-            self.bound
-            or len(wires) < 3
-            or not isinstance(inner, LocatedGroup)
-            or inner.covers != wires
-        ):
+        if self.bound or len(wires) < 3 or not isinstance(inner, LocatedGroup):
+            return None
+        if {group.kind, inner.kind} != {"forall"} or inner.covers != wires:
             return None
         body = inner.parts[0]
-        if {group.kind, inner.kind} != {"forall"} or any(
-            max(each.covers, default=-1) >= 0 for each in everything_in(body)
-        ):
+        if any(wire >= 0 for each in everything_in(body) for wire in each.covers):
             return None
         atoms: list[Atom] = []
         for wire, following in zip(wires, (*wires[1:], wires[0])):
@@ -300,10 +294,6 @@ def _is_transitive(atom: Atom) -> bool:
     pauli = atom.operator
     is_doubled = isinstance(pauli, Pauli) and len({letter for _, letter in pauli.letters()}) == 1
     return is_doubled and isinstance(atom, Eigen) and atom.sign == ZERO
-
-
-def _facts(atoms: Sequence[Atom]) -> list[Atom]:
-    return [atom for atom in atoms if isinstance(atom, Fact)]
 
 
 def _is_negative(item: Item) -> bool:

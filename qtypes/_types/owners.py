@@ -39,8 +39,7 @@ def locate(state: State, view: View, evaluator: BitEvaluator) -> Located:
     held = {name: wires_in(m) for name in owners for m in view.meanings(name)}  # the last wins
     if not owners or len(held) < len(owners):
         return locate_plain(state, view, evaluator)
-    by_position = _by_position(state, view, evaluator, held)
-    if by_position:
+    if by_position := _by_position(state, view, evaluator, held):
         return by_position
     taken: Counter[str] = Counter()
     state = _in_turn(state, held, taken)

@@ -279,8 +279,7 @@ def _quantified(scanner: Scanner, kind: Literal["forall", "exists"], start: int)
     if not scanner.take(":", ".", "·"):
         raise scanner.unexpected("`:`", f"write `{kind} {names[0]}: ...`")
     state = _as_state(_infix(scanner))
-    for _ in names[1:]:
-        scanner.ascend()
+    scanner.ascend(len(names) - 1)
     for name in reversed(names):
         state = Quantifier(kind, name, state, domain, span=scanner.since(start))
     return state

@@ -201,10 +201,9 @@ def _place(place: Place | None) -> str:
 
 
 def _bare_place(place: Place) -> str:
-    is_simple = len(place.items) == 1 and isinstance(
-        place.items[0], (Name, Subscript, Integer, Rest)
-    )
-    return _item(place.items[0]) if is_simple else _place(place)
+    if len(place.items) == 1 and isinstance(place.items[0], (Name, Subscript, Integer, Rest)):
+        return _item(place.items[0])
+    return _place(place)
 
 
 def _item(item: Expr | Slice | Rest) -> str:

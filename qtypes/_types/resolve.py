@@ -13,7 +13,7 @@ from qtypes._math.pauli_groups import consecutive_pauli, pauli_on
 from qtypes._support.budget import Budget
 from qtypes._types.atoms import Spanned, origin_of, sign_value
 from qtypes._types.case import Empty, is_possible
-from qtypes._types.expressions import BitEvaluator, Hazard, is_classical, returned_in_input
+from qtypes._types.expressions import BitEvaluator, Hazard
 from qtypes._types.faults import Reporting, TooHard, fault
 from qtypes._types.inputs import InputStates, SplitInputs
 from qtypes._types.layout import Item, Located, items_in
@@ -161,8 +161,7 @@ def _introduce(uses: Sequence[tuple[Name, int]], view: View, variables: Variable
     evaluator = BitEvaluator(view, variables.scope, variables.budget)
     new = [(name, width) for name, width in uses if evaluator.lookup(name.name) is None]
     for name, _ in new:
-        if any(is_classical(scope.get(name.name, ())) for scope in view.unborn):
-            raise returned_in_input(name)
+        evaluator.refuse_returned(name)
     for text, width in _widest(new).items():
         variables.scope[text] = variables.allot(text, width)
 

@@ -56,9 +56,9 @@ class Scanner:
                 return True
         return False
 
-    def expect(self, symbol: str, help: str = "") -> None:
+    def expect(self, symbol: str) -> None:
         if not self.take(symbol):
-            raise self.unexpected(f"`{symbol}`", help)
+            raise self.unexpected(f"`{symbol}`")
 
     def name(self, wanted: str) -> str:
         found = self.peek(NAME)
@@ -86,5 +86,5 @@ class Scanner:
         if self._depth > self._max_depth:
             raise NESTING.error(self._depth, site_of(self.next_token()))
 
-    def ascend(self) -> None:
-        self._depth -= 1
+    def ascend(self, levels: int = 1) -> None:
+        self._depth -= levels

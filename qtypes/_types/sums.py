@@ -105,9 +105,8 @@ def multiply(
 
 def tensor(operands: Sequence[State], span: Span) -> State:
     """Neighbouring Pauli strings make one. Any other states just stand side by side."""
-    if all(isinstance(operand, (PauliString, Sum, Top)) for operand in operands) and any(
-        isinstance(operand, Top) for operand in operands
-    ):
+    others = {type(operand) for operand in operands} - {PauliString, Sum}
+    if others == {Top}:
         return Top(span=span)  # a Pauli string with a lost letter says nothing
     parts: list[State] = []
     for is_operator, group in itertools.groupby(
