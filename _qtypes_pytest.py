@@ -26,7 +26,7 @@ def pytest_addoption(parser: pytest.Parser) -> None:
 def pytest_configure(config: pytest.Config) -> None:
     config.addinivalue_line("markers", "qtypes: the check of a quantum program, by --qtypes")
     if config.getoption("qtypes"):
-        config.pluginmanager.register(_Collection(_timeout(config)), "qtypes-collection")
+        _timeout(config)  # so that a bad one is reported at once
 
 
 def _timeout(config: pytest.Config) -> float:
@@ -39,56 +39,41 @@ def _timeout(config: pytest.Config) -> float:
     raise pytest.UsageError(f"qtypes_timeout must be a positive number of seconds, not {text!r}")
 
 
-class _Collection:
-    def __init__(self, timeout: float) -> None:
-        self._timeout = timeout
+@pytest.hookimpl(tryfirst=True)
+def pytest_pycollect_makeitem(
+    collector: pytest.Module | pytest.Class, name: str, obj: object
+) -> list[pytest.Item] | None:
+    """pytest offers every name of a test module or a test class here."""
+    if "qtypes._dsl" not in sys.modules or not collector.config.getoption("qtypes"):
+        return None
+    from qtypes._api.members import is_held, members_of
 
-    @pytest.hookimpl(tryfirst=True)
-    def pytest_pycollect_makeitem(
-        self, collector: pytest.Module | pytest.Class, name: str, obj: object
-    ) -> list[pytest.Item] | None:
-        """pytest offers every name of a test module or a test class here."""
-        if "qtypes._dsl" not in sys.modules:
-            return None
-        from qtypes._api.members import members_of
-
-        # pytest goes into a test class by itself, and offers its names in turn.
-        if isinstance(obj, type) and (
-            collector.istestclass(obj, name)
-            or any(base.__module__ == "unittest.case" for base in obj.__mro__)
-        ):
-            return None
-        items: list[pytest.Item] = [
-            ProgramCheck.from_parent(collector, name=label, program=program, timeout=self._timeout)
-            for label, program in members_of(collector.module, {name: obj}).items()
-        ]
-        for item in items:
-            # Such a list may hold programs that are wrong on purpose, for `parametrize`.
-            if _is_held(item.name, obj):
-                reason = f"{item.name} is held in a container: give it a name to have it checked"
-                item.add_marker(pytest.mark.skip(reason=reason))
-        return items or None
-
-
-def _is_held(label: str, owner: object) -> bool:
-    """Whether the way from `owner` to the program leads through anything but classes."""
-    for attribute in label.split(".")[1:]:
-        if not isinstance(owner, type):
-            return True
-        owner = vars(owner).get(attribute)
-    return "[" in label
+    # pytest goes into a test class by itself, and offers its names in turn.
+    if isinstance(obj, type) and (
+        collector.istestclass(obj, name)
+        or any(base.__module__ == "unittest.case" for base in obj.__mro__)
+    ):
+        return None
+    items: list[pytest.Item] = [
+        ProgramCheck.from_parent(collector, name=label, program=program)
+        for label, program in members_of(collector.module, {name: obj}).items()
+    ]
+    for item in items:
+        # Such a list may hold programs that are wrong on purpose, for `parametrize`.
+        if is_held(item.name, {name: obj}):
+            reason = f"{item.name} is held in a container: give it a name to have it checked"
+            item.add_marker(pytest.mark.skip(reason=reason))
+    return items or None
 
 
 class ProgramCheck(pytest.Item):
     """Passes only when `check` proves the program."""
 
-    def __init__(self, *, program: Any, timeout: float, **details: Any) -> None:
+    def __init__(self, *, program: Any, **details: Any) -> None:
         super().__init__(**details)
         self._program = program
-        self._timeout = timeout
         self.add_marker("qtypes")
-        for mark in getattr(program, "pytestmark", ()):
-            self.own_markers.append(mark)
+        self.own_markers += getattr(program, "pytestmark", ())
         self._definition = getattr(program, "_definition", None)
         unbound = self._definition.unbound if self._definition else ()
         if missing := [f"{each.name}=..." for each in unbound]:
@@ -100,7 +85,7 @@ class ProgramCheck(pytest.Item):
         from qtypes._cli.namesakes import namesake_imported_by
 
         try:
-            verdict = check(self._program, timeout=self._timeout)
+            verdict = check(self._program, timeout=_timeout(self.config))
         except QtypesError as error:
             text = str(error)
         else:
@@ -151,11 +136,7 @@ def pytest_runtest_makereport(item: pytest.Item, call: pytest.CallInfo[None]) ->
     if isinstance(excinfo.value, AssertionError):
         _spell_out_verdicts(excinfo)
     is_explained = isinstance(excinfo.value, (AssertionError, errors.QtypesError))
-    if (
-        is_explained
-        and isinstance(item, pytest.Function)
-        and not item.config.getoption("fulltrace")
-    ):
+    if is_explained and isinstance(item, pytest.Function) and not item.config.option.fulltrace:
         _hide_our_frames(excinfo)
 
 

@@ -9,16 +9,15 @@ from numbers import Real
 from typing import Any, TypeVar
 
 from qtypes._api.subject import trace_of
-from qtypes._checker.type import Type
-from qtypes._checker.verdict import Verdict, diagnostics_of
+from qtypes._checker.type import Type, tree_of
+from qtypes._checker.verdict import Verdict, verdict_of
 from qtypes._formats.text import whole_file
 from qtypes._support.budget import OutOfTime
 from qtypes._support.deadlines import read_within, watched
 from qtypes._support.diagnostic import Diagnostic, shorten
 from qtypes._support.errors import LimitError, QtypesWarning, UsageError
 from qtypes._support.progress import budget_for
-from qtypes._types.parser import parse_type
-from qtypes._types.syntax import State, TypeTree
+from qtypes._types.syntax import State
 
 _Result = TypeVar("_Result")
 # So that `timeout=0` still draws the gates of a small program.
@@ -50,7 +49,7 @@ def check(
                 return verdict
             trace = read_within(budget, partial(trace_of, f))
         except OutOfTime as error:
-            return unread(error)
+            return verdict_of(unread(error))
         if type.__class__.__name__ == "Flow":
             from qtypes._formats.stim import flow_claim
 
@@ -85,7 +84,7 @@ def inference(
         try:
             trace = read_within(budget, partial(trace_of, f))
         except OutOfTime as error:
-            return unknown_type(state), diagnostics_of(unread(error))[0]
+            return unknown_type(state), unread(error)
         type, is_late = infer_in_time(trace, None if state is None else state_of(state), budget)
         return type, unfinished_type(trace) if is_late else None
 
@@ -104,23 +103,12 @@ def read_or_raise(timeout: float | None, read: Callable[[], _Result], file: str 
             return read_within(budget, read)
         except OutOfTime as error:
             error.site = error.site or (whole_file(file) if file else None)
-            raise LimitError(diagnostics_of(unread(error))[0]) from None
+            raise LimitError(unread(error)) from None
 
 
 def require_tolerance(atol: float) -> None:
     if not isinstance(atol, Real) or not 0 <= atol < 1:
         raise UsageError(f"`atol` must be a number from 0 up to 1, not {atol!r}")
-
-
-def tree_of(type: object) -> TypeTree:
-    if isinstance(type, Type):
-        return type._tree
-    if isinstance(type, str):
-        return parse_type(type)
-    raise UsageError(
-        f"a type must be a string or a `Type`, not {shorten(repr(type), 60)}",
-        help='for example, "Z, Z -> XX & ZZ"',
-    )
 
 
 def state_of(type: object) -> State:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from qtypes._api.checking import require_tolerance, state_of
 from qtypes._api.subject import trace_of
 from qtypes._checker.type import Type
-from qtypes._checker.verdict import Verdict
+from qtypes._checker.verdict import Verdict, verdict_of
 from qtypes._support.budget import OutOfTime
 from qtypes._support.deadlines import read_within
 from qtypes._support.progress import budget_for
@@ -41,5 +41,5 @@ def equivalent(
         try:
             first, second = read_within(budget, lambda: (trace_of(f), trace_of(g)))
         except OutOfTime as error:
-            return unread(error)
+            return verdict_of(unread(error))
         return equivalent_traces(first, second, state, budget, atol)

@@ -29,6 +29,15 @@ def circuits_of(module: ModuleType) -> dict[str, object]:
     return _search(module, vars(module), is_circuit)
 
 
+def is_held(name: str, names: Mapping[str, object]) -> bool:
+    """Whether the way from `names` to this member leads through anything but classes."""
+    for step in name.split(".")[:-1]:
+        if not isinstance(holder := names.get(step), type):
+            return True
+        names = vars(holder)
+    return "[" in name
+
+
 def _search(
     module: ModuleType, names: Mapping[str, object], is_wanted: Callable[[object], bool]
 ) -> dict[str, object]:

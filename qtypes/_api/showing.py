@@ -9,20 +9,20 @@ from collections.abc import Iterable
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from qtypes._api.checking import read_or_raise, tree_of
+from qtypes._api.checking import read_or_raise
 from qtypes._api.subject import trace_of
+from qtypes._checker.type import Type, tree_of
 from qtypes._report.as_svg import svg_of
 from qtypes._report.as_text import text_of
 from qtypes._report.derivation import derivation
 from qtypes._report.drawing import Drawing
-from qtypes._report.encoding import can_print, in_ascii
 from qtypes._report.picture import picture_of
 from qtypes._support.diagnostic import shorten
+from qtypes._support.encoding import for_printing, in_ascii
 from qtypes._support.errors import UsageError
 from qtypes._support.progress import budget_for
 
 if TYPE_CHECKING:
-    from qtypes._checker.type import Type
     from qtypes._ir.trace import Trace
     from qtypes._types.syntax import State
 
@@ -49,14 +49,12 @@ def explain(
         1 | H 0      # X, Z
         2 | CX 0 1   # XX & ZZ
     """
-    text = explanation(f, state, lines=lines, timeout=timeout)
-    print(text if can_print(text) else in_ascii(text))
+    print(for_printing(explanation(f, state, lines, timeout)))
 
 
 def explanation(
     f: object,
     state: str | Type | None = None,
-    *,
     lines: tuple[int, int] | None = None,
     timeout: float | None = 60,
 ) -> str:

@@ -35,12 +35,8 @@ def breaking_arguments(problem: Problem) -> tuple[Problem, Goal, Refutation, str
             concrete = Problem(trace, problem.job, problem.budget, problem.atol)
             goal, answer = concrete.solve()
             if isinstance(answer, Refutation):
-                return (
-                    concrete,
-                    goal,
-                    answer,
-                    " and ".join(map(_described, chosen, chosen.values())),
-                )
+                described = " and ".join(map(_described, chosen, chosen.values()))
+                return concrete, goal, answer, described
     except TooHard:
         pass
     return None

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 
-from qtypes._checker.wording import line_of, qubit_list
+from qtypes._checker.wording import qubit_list, quoted
 from qtypes._engine.columns import traced_back
 from qtypes._engine.goal import Claim, Goal, Refutation, unguarded
 from qtypes._engine.simplify import keeps_basis_states
@@ -13,7 +13,6 @@ from qtypes._ir.trace import Apply, Ensure, Measure, Reset, Trace, qubits_of
 from qtypes._math.bits import support
 from qtypes._math.pauli import IDENTITY, Pauli, mask_of, ones
 from qtypes._support.budget import Budget, OutOfTime
-from qtypes._support.diagnostic import shorten
 from qtypes._support.source import Site
 from qtypes._types.printer import show_operator
 
@@ -40,7 +39,7 @@ class Blame:
         if last and self.wires and last.site.line and last.site != self.site and self._obligation:
             wires = sorted(set(self.wires) & set(qubits_of(last)))
             names, verb = qubit_list(self._trace, wires, " and "), "were" if wires[1:] else "was"
-            notes.append(f"{names} {verb} last changed at {self._quoted(last.site)}")
+            notes.append(f"{names} {verb} last changed at {quoted(last.site, self.site)}")
         with contextlib.suppress(OutOfTime):
             notes += filter(None, [self._cause(budget)])
         return notes
@@ -86,16 +85,15 @@ class Blame:
         found, entries = traced_back(ops, self._pauli, self._goal.wires, budget)
         if isinstance(found, (Measure, Reset)):
             kind = "measurement" if isinstance(found, Measure) else "reset"
-            names = qubit_list(self._trace, qubits_of(found))
-            return (
-                f"traced back, it clashes with the {kind} of {names} at {self._quoted(found.site)}"
-            )
+            names, place = qubit_list(self._trace, qubits_of(found)), quoted(found.site, self.site)
+            return f"traced back, it clashes with the {kind} of {names} at {place}"
         if not isinstance(found, Pauli):
             return None
         strayed = [wire for wire in entries if not found.commutes(self._pinned(wire))]
         if strayed:
-            name, site = self._trace.qubit_names[strayed[0]], entries[strayed[0]].site
-            return f"traced back, it clashes with the start of {name}, met at {self._quoted(site)}"
+            name = self._trace.qubit_names[strayed[0]]
+            place = quoted(entries[strayed[0]].site, self.site)
+            return f"traced back, it clashes with the start of {name}, met at {place}"
         if any(isinstance(op, Measure) for op in ops):
             return None
         # The other qubits start in |0>, where Z holds.
@@ -113,7 +111,3 @@ class Blame:
         operators = (eigen.operator for eigen in self._goal.precondition.eigens)
         paulis = (each for each in operators if isinstance(each, Pauli))
         return next((pauli for pauli in paulis if pauli.support == 1 << wire), IDENTITY)
-
-    def _quoted(self, site: Site) -> str:
-        source = shorten(site.source.line(site.line).strip(), 60)
-        return f"{line_of(site, self.site)}{f': {source}' if source else ''}"

@@ -44,7 +44,7 @@ def check_trace(
             if verdict.status == "refuted" or (not verdict and budget.is_spent):
                 break
     except OutOfTime as error:
-        verdicts.append(unread(error))
+        verdicts.append(Verdict("unknown", [unread(error)]))
     return combined([*verdicts, Verdict("proved", (), warnings=trace.warnings)])
 
 
@@ -83,8 +83,8 @@ def _verdicts(
         for callee in trace.callees:
             verdict = check_trace(read_within(budget, callee), None, budget, atol)
             yield verdict if not verdict else _quiet(verdict, trace)
-    for argument in trace.arguments if type is None else ():
-        yield _check_argument(argument, trace, budget, atol)
+        for argument in trace.arguments:
+            yield _check_argument(argument, trace, budget, atol)
     before, is_proved = budget.spent, True
     jobs = _jobs(trace, arrows, with_obligations, budget)
     jobs = [dataclasses.replace(job, assuming=assuming) for job in jobs]

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from qtypes._checker.state_text import meet_text, state_text
 from qtypes._checker.wording import listed, qubit_list
-from qtypes._engine.goal import Witness
+from qtypes._engine.goal import Refutation, Witness
 from qtypes._engine.witnesses import input_paulis, input_vector
+from qtypes._ir.formula import Eigen, Read, Split, group_of
 from qtypes._ir.trace import Trace, Value, bits_in, wires_in
-from qtypes._math.bits import BitExpr, Product, evaluate
+from qtypes._math.bits import ZERO, Product, evaluate
 from qtypes._math.partition import Partition
-from qtypes._math.pauli import Operator, Pauli, PauliSum, ones
+from qtypes._math.pauli import Operator, Pauli, PauliSum, mask_of, ones
 from qtypes._support.diagnostic import shorten
 
 if TYPE_CHECKING:
@@ -28,10 +29,14 @@ _Eigens = Sequence[tuple[Operator, bool]]
 
 def number_in(value: Value, bits: Mapping[int, bool]) -> int:
     """What a bit, or a register of them, holds in the run."""
-    exprs: Iterable[BitExpr] = bits_in(value)
     memo: dict[Product, int] = {}
-    values = (evaluate(expr, lambda bit: int(bits.get(bit, 0)), 1, memo) for expr in exprs)
+    values = (evaluate(expr, lambda bit: int(bits.get(bit, 0)), 1, memo) for expr in bits_in(value))
     return sum(each << place for place, each in enumerate(values))
+
+
+def bit_arguments(trace: Trace, witness: Witness) -> dict[str, int]:
+    parameters = trace.parameters.items()
+    return {name: number_in(value, witness.bits) for name, value in parameters if bits_in(value)}
 
 
 def input_phrases(trace: Trace, witness: Witness) -> list[str]:
@@ -40,17 +45,15 @@ def input_phrases(trace: Trace, witness: Witness) -> list[str]:
     others = []
     for wires, eigens in tied(witness.paulis):
         ket = _ket_of(wires, eigens)
-        for wire in wires:
-            kets[wire] = ket
+        kets.update(dict.fromkeys(wires, ket))
         others += [] if ket else [_phrase(trace, wires, eigens)]
     for wires, vector in witness.vectors:
         kets.update(dict.fromkeys(wires, ""))
         others.append(f"{subject_of(trace, wires)} = {amplitudes_text(vector, len(wires))}")
     phrases: list[str] = []
-    registers = {name: wires_in(value) for name, value in trace.parameters.items()}
-    for name, register in registers.items():
+    for name, value in trace.parameters.items():
         if name.isidentifier():
-            phrases += _register(trace, name, register, kets)
+            phrases += _register(trace, name, wires_in(value), kets)
     return [*phrases, *others]
 
 
@@ -66,11 +69,8 @@ def as_init(trace: Trace, witness: Witness) -> Any:
         return input_vector(trace.inputs, witness) if is_small else None
     parts = _partition(paulis).groups(trace.inputs)
     qubits = state_text(trace.inputs, parts, [(pauli, str(int(sign))) for pauli, sign in paulis])
-    facts = (
-        f"[{name} == {number}]"
-        for name, value in trace.parameters.items()
-        if name.isidentifier() and (number := number_in(value, witness.bits))
-    )
+    numbers = bit_arguments(trace, witness).items()
+    facts = (f"[{name} == {number}]" for name, number in numbers if name.isidentifier() and number)
     return " & ".join(filter(None, (qubits, *facts))) or None
 
 
@@ -148,3 +148,31 @@ def amplitudes_text(vector: Matrix, width: int) -> str:
         terms.append(f"{'' if text == '1' else text}|{index:0{width}b}>")
     terms += ["..."] * (len(present) != len(terms) or not terms)
     return " + ".join(terms).replace("+ -", "- ")
+
+
+def evidence(refutation: Refutation) -> list[tuple[Operator, bool]]:
+    """What shows the broken atom to be false. A prover may tell of other qubits, or too little."""
+    broken, parts = refutation.broken, tied(refutation.instead)
+    if isinstance(broken, Split):
+        masks = list(map(mask_of, broken.groups))
+        return [
+            eigen
+            for wires, eigens in parts
+            if sum(bool(mask & mask_of(wires)) for mask in masks) > 1
+            for eigen in eigens
+        ]
+    if not isinstance(broken, (Eigen, Read)):
+        return []
+    support = broken.operator.support
+    parts = [(wires, eigens) for wires, eigens in parts if mask_of(wires) & support]
+    found = [eigen for _, eigens in parts for eigen in eigens]
+    pinned = mask_of(wire for wires, eigens in parts if len(eigens) >= len(wires) for wire in wires)
+    return found if not support & ~pinned or _decide(found, broken.operator) else []
+
+
+def _decide(eigens: Sequence[tuple[Operator, bool]], operator: Operator) -> bool:
+    """Whether they give the operator its sign, or leave it none."""
+    if operator in dict(eigens) or not isinstance(operator, Pauli):
+        return operator in dict(eigens)
+    group = group_of(Eigen(each, ZERO) for each, _ in eigens)
+    return not group.commutes(operator) or group.sign_of(operator) is not None

@@ -8,16 +8,13 @@ from functools import cached_property
 
 from qtypes._checker.reasons import clause
 from qtypes._checker.verdict import Counterexample, Verdict
+from qtypes._checker.wording import quoted
 from qtypes._engine.detectors import RandomDetector, sweep_detectors
 from qtypes._engine.reasons import GaveUp
-from qtypes._ir.trace import (
-    Measure,
-    Trace,
-    walk,
-)
+from qtypes._ir.trace import Measure, Trace, walk
 from qtypes._math import bits
 from qtypes._support.budget import Budget, OutOfTime
-from qtypes._support.diagnostic import Diagnostic, locate, plural, shorten
+from qtypes._support.diagnostic import Diagnostic, plural, shorten
 from qtypes._support.source import Site
 
 _OTHERS_NAMED = 5
@@ -105,13 +102,7 @@ def _explained(trace: Trace, clash: RandomDetector) -> str:
         what = f"{shorten(op.letters, 30)} measurement of {qubits}"
     else:
         what = f"reset of {names[clash.wire]}"
-    return f"it anticommutes with the {what}, {_where(op.site, clash.detector.site)}"
-
-
-def _where(site: Site, detector: Site) -> str:
-    place = f"line {site.line}" if site.source is detector.source else locate(site)
-    code = shorten(site.source.line(site.line).strip(), 40)
-    return f"{place}: {code}" if code else place
+    return f"it anticommutes with the {what}, {quoted(op.site, clash.detector.site, 40)}"
 
 
 def _unknown(trace: Trace, reason: str, site: Site, advice: str) -> Verdict:

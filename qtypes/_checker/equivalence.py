@@ -3,22 +3,19 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from typing import Any
+from itertools import takewhile
 
 from qtypes._checker.contrast import contrast
-from qtypes._checker.counterexample import as_init, input_phrases, number_in
-from qtypes._checker.reasons import clause
-from qtypes._checker.verdict import Counterexample, Verdict
+from qtypes._checker.counterexample import as_init, bit_arguments, input_phrases
+from qtypes._checker.reasons import clause, gave_up
+from qtypes._checker.verdict import Counterexample, Verdict, verdict_of
 from qtypes._checker.wording import listed
 from qtypes._engine.equivalence.pair import Difference, Pair
 from qtypes._engine.equivalence.portfolio import decide_pair
-from qtypes._engine.goal import Action, Claim, Goal, Refutation, Witness, condition_of, unguarded
-from qtypes._engine.job import ANY_STATE, inputs_of
-from qtypes._engine.portfolio import decide
+from qtypes._engine.goal import Action, Refutation, Witness, condition_of, unguarded
+from qtypes._engine.job import ANY_STATE, any_input, inputs_of
 from qtypes._engine.reasons import GaveUp, Reason, Stuck
-from qtypes._ir.formula import Condition, Fact
 from qtypes._ir.trace import Apply, Trace, bits_in, qubits_of
-from qtypes._math.bits import ZERO
 from qtypes._support.budget import Budget, OutOfTime
 from qtypes._support.diagnostic import Diagnostic, locate, plural, shorten
 from qtypes._support.errors import UsageError
@@ -65,8 +62,7 @@ class _PairReport:
         self._given = "" if given is None else f", given {shorten(show(given))}"
 
     def _verdict(self, diagnostic: Diagnostic, example: Counterexample | None = None) -> Verdict:
-        status: Any = diagnostic.severity
-        return Verdict(status, [diagnostic], example, (*self._f.warnings, *self._g.warnings))
+        return verdict_of(diagnostic, example, *self._f.warnings, *self._g.warnings)
 
     def _headline(self, verb: str) -> str:
         return f"{self._names[0]} {verb} equivalent to {self._names[1]}{self._given}"
@@ -94,17 +90,15 @@ class _PairReport:
         return self._verdict(Diagnostic("proved", headline, self._f.site, "", notes * is_unrolled))
 
     def unknown(self, why: GaveUp, is_unrolled: bool = False) -> Verdict:
+        notes: list[str] = []
         if isinstance(why, Stuck):
             site, label, help = self._f.site, "no method settled it", None
+            notes = [gave_up(*each) for each in why.by_method.items()]
         else:
             site, label, help = why.site or self._f.site, clause(why), _HELP.get(why.reason)
-        notes = tuple(
-            f"{name} gave up: {clause(each)}{f' ({locate(each.site)})' if each.site else ''}"
-            for name, each in (why.by_method.items() if isinstance(why, Stuck) else ())
-        )
         help = help or (_FOR_LOOPS if is_unrolled else _SMALLER)
         return self._verdict(
-            Diagnostic("unknown", self._headline("may be"), site, label, notes, help)
+            Diagnostic("unknown", self._headline("may be"), site, label, tuple(notes), help)
         )
 
     def mismatch(self, budget: Budget) -> Verdict | None:
@@ -116,10 +110,9 @@ class _PairReport:
         own, other = (
             f"{plural(qubits, 'qubit')} and {plural(bits, 'bit')}" for qubits, bits in shapes
         )
-        never = Claim(Condition((Fact(ZERO),)))
         variables = Variables(len(f.bit_names), budget=budget)
         case = next(iter(inputs_of(f, self._state, variables).cases))
-        any_run = decide(Goal([never], case, len(f.qubit_names), variables.count), budget)
+        any_run = any_input(f, case, variables)
         witness = any_run.witness if isinstance(any_run, Refutation) else Witness({})
         help = "outputs are the parameters that are not discarded, then what is returned"
         text = f"{self._names[0]} gives {own}, but {self._names[1]} gives {other}"
@@ -145,11 +138,7 @@ class _PairReport:
         self, found: Difference, output: str, site: Site, notes: tuple[str, ...], help: str = ""
     ) -> Verdict:
         f, witness = self._f, found.witness
-        variables = {
-            name: number_in(value, witness.bits)
-            for name, value in f.parameters.items()
-            if bits_in(value)
-        }
+        variables = bit_arguments(f, witness)
         phrases = [*input_phrases(f, witness), *(f"{k} = {v}" for k, v in variables.items())]
         input = listed(phrases, " and ") or "no input"
         if found.before:
@@ -172,8 +161,7 @@ def _parting(pair: Pair) -> tuple[Site | None, Site | None]:
         return what, qubits_of(action), len(condition_of(op).terms)
 
     own, other = pair.first.ops, pair.second.ops
-    alike = next((i for i, (a, b) in enumerate(zip(own, other)) if shape(a) != shape(b)), None)
-    alike = min(len(own), len(other)) if alike is None else alike
+    alike = len(list(takewhile(lambda ops: shape(ops[0]) == shape(ops[1]), zip(own, other))))
     first, second = (
         unguarded(ops[alike]).site if 0 < alike < len(ops) else None for ops in (own, other)
     )

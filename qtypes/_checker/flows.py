@@ -6,10 +6,9 @@ from collections.abc import Sequence
 
 from qtypes._engine.columns import SignedPauli, pulled_back
 from qtypes._engine.flatten import flatten
-from qtypes._ir.formula import Condition, Eigen, Fact, Formula, Precondition
+from qtypes._ir.formula import Condition, Eigen, Fact, Formula, Precondition, group_of
 from qtypes._ir.trace import Apply, Trace, walk
 from qtypes._math.pauli import IDENTITY, Pauli, mask_of
-from qtypes._math.pauli_groups import Stabilizers
 from qtypes._support.budget import Budget
 from qtypes._types.resolve import (
     TooHard,
@@ -71,10 +70,7 @@ def _paulis_of(formula: Formula) -> list[SignedPauli] | None:
 
 
 def _follow_from(start: Precondition, needed: Sequence[SignedPauli | None], inputs: int) -> bool:
-    given = Stabilizers()
-    for eigen in start.eigens:
-        if isinstance(eigen.operator, Pauli):
-            given.add(eigen.operator, eigen.sign)
+    given = group_of(start.eigens)
     # The other wires start in |0>, where Z holds.
     return all(
         each is not None

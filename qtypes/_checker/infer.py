@@ -2,31 +2,39 @@
 
 from __future__ import annotations
 
+import contextlib
+import dataclasses
 from collections.abc import Sequence
 from functools import partial
+from itertools import product
 
-from qtypes._checker.infer_arrows import arrows_text
-from qtypes._checker.infer_loops import arrows_of, output_of
+from qtypes._checker.infer_arrows import PauliPrinter, arrows_text
 from qtypes._checker.signs import Signs
-from qtypes._checker.state_text import state_text
+from qtypes._checker.state_text import InferredState
 from qtypes._checker.type import Type
 from qtypes._engine.flatten import flatten, has_loops
 from qtypes._engine.goal import Goal
-from qtypes._engine.job import inputs_of
+from qtypes._engine.job import Job, inputs_of
+from qtypes._engine.loops import LoopAnalysis
+from qtypes._engine.loops.domain import Known, parts_around
 from qtypes._engine.portfolio import versions
 from qtypes._engine.refining import refined
 from qtypes._engine.simplify import rounded
 from qtypes._engine.slicing import entangling
 from qtypes._engine.stabilizer.case import StabilizerCase
 from qtypes._engine.stabilizer.summary import cases_of_each, final_cases, summarize, value_in
+from qtypes._engine.tuning import HALF
 from qtypes._ir.trace import Trace, named_leaves
+from qtypes._math.bits import BitExpr, bit, substitute
 from qtypes._math.pauli import Pauli, ones
 from qtypes._support.budget import Budget, OutOfTime
 from qtypes._support.deadlines import lent
+from qtypes._types.parser import parse_state
 from qtypes._types.resolve import InputStates, TooHard, Variables
 from qtypes._types.syntax import State
 
 _FEW_INPUTS = 8
+_ATOL = 1e-8
 
 
 def infer_trace(trace: Trace, state: State | None, budget: Budget) -> Type:
@@ -77,10 +85,7 @@ def _output_text(trace: Trace, state: State | None, budget: Budget) -> str:
         summary.lost |= _met_by_sums(goal, trace.outputs, budget)
         summary = refined(summary, goal, cases, budget)
     signs = Signs(trace, variables.names, partial(value_in, cases), summary.zeros)
-    texts = signs.texts([sign for _, sign in summary.eigens])
-    eigens = [(operator, text) for (operator, _), text in zip(summary.eigens, texts)]
-    qubits = state_text(trace.outputs, summary.parts, eigens, summary.lost)
-    return " & ".join(filter(None, (qubits, *signs.facts()))) or "?"
+    return signs.state(trace.outputs, summary.parts, summary.eigens, summary.lost).text
 
 
 def _exact_cases(goal: Goal, inputs: InputStates, budget: Budget) -> list[StabilizerCase]:
@@ -101,3 +106,46 @@ def _met_by_sums(goal: Goal, wires: Sequence[int], budget: Budget) -> set[int]:
     meeting = entangling(goal, budget)
     roots = {meeting.find(wire) for each in sums for wire in ones(each.support)}
     return {wire for wire in wires if meeting.find(wire) in roots}
+
+
+# With loops, a type is guessed, and given only once it has been proved.
+
+
+def output_of(
+    trace: Trace, state: State | None, budget: Budget, whole: bool = False
+) -> InferredState:
+    """With `whole`, it says nothing of products."""
+    analysis = LoopAnalysis(trace, Job(state, None), budget, _ATOL)
+    for known, variables in analysis.guesses_at_the_end():
+        if whole and known.parts:
+            known = dataclasses.replace(known, parts=[trace.outputs])
+        inferred = _written(trace, known, variables)
+        with budget.share(HALF.of(budget)):
+            job = Job(state, parse_state(inferred.text))
+            if LoopAnalysis(trace, job, budget, _ATOL).is_quickly_proved():
+                return inferred
+    return InferredState("?", [trace.outputs] if trace.outputs else [], [], trace.outputs)
+
+
+def arrows_of(trace: Trace, budget: Budget) -> str:
+    inputs, arrows = PauliPrinter(trace.inputs), []
+    for letter, wire in product("XZ", trace.inputs):
+        before, after = inputs.text(Pauli.of(letter, [wire])), "?"
+        with contextlib.suppress(OutOfTime):
+            budget.tick()
+            after = output_of(trace, parse_state(before), budget, whole=True).text
+        arrows.append(f"{before} -> {after}")
+    return "; ".join(arrows)
+
+
+def _written(trace: Trace, known: Known, variables: Variables) -> InferredState:
+    def value(expr: BitExpr) -> BitExpr:
+        return substitute(expr, lambda number: known.keys.get(bit(number)))
+
+    order = {wire: index for index, wire in enumerate(trace.outputs)}
+    around = parts_around(known.parts, (ones(each.support) for each, _ in known.eigens))
+    parts = sorted(
+        (tuple(sorted(p, key=order.__getitem__)) for p in around), key=lambda p: order[p[0]]
+    )
+    signs = Signs(trace, variables.names, value)
+    return signs.state(trace.outputs, parts, known.eigens, known.lost)

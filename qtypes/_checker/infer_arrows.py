@@ -32,7 +32,7 @@ def arrows_text(trace: Trace, budget: Budget, outcomes: Mapping[int, str] | None
     generators = [Pauli.of(letter, [wire]) for letter in "XZ" for wire in trace.inputs]
     is_unitary = trace.outputs == trace.inputs == tuple(range(goal.wires))
     is_unitary = is_unitary and set(map(type, goal.ops)) <= {Apply}
-    inputs = _PauliPrinter(trace.inputs)
+    inputs = PauliPrinter(trace.inputs)
     if is_unitary:
         gates = cast("Sequence[Apply]", goal.ops)
         images = pushed_forward(gates, [(pauli, ZERO) for pauli in generators], goal.wires, budget)
@@ -60,7 +60,7 @@ def _arrows(
     reference_of = dict(zip(sorted(trace.inputs), references))
     paulis = KnownPaulis([case.tableau for case in cases], trace.outputs, budget)
     signs = Signs(trace, outcomes, partial(value_in, cases))
-    outputs, on_outputs = _PauliPrinter(trace.outputs), mask_of(trace.outputs)
+    outputs, on_outputs = PauliPrinter(trace.outputs), mask_of(trace.outputs)
 
     always = shortened(paulis.reduced)
 
@@ -99,7 +99,7 @@ def _arrows(
         yield Pauli(0, 0), " & ".join([*atoms, *signs.facts()])
 
 
-def _as_sum(goal: Goal, pauli: Pauli, outputs: _PauliPrinter, budget: Budget) -> str | None:
+def _as_sum(goal: Goal, pauli: Pauli, outputs: PauliPrinter, budget: Budget) -> str | None:
     from qtypes._engine.pauli_sums import image
 
     gates = [op for op in goal.ops if isinstance(op, Apply)]
@@ -117,7 +117,7 @@ def _as_sum(goal: Goal, pauli: Pauli, outputs: _PauliPrinter, budget: Budget) ->
     return outputs.text(found)
 
 
-class _PauliPrinter:
+class PauliPrinter:
     """The qubits on one side of the arrows. On many, a sparse string goes by numbers: `X3*Z7`."""
 
     def __init__(self, wires: Sequence[int]) -> None:

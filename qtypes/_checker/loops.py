@@ -6,8 +6,9 @@ import dataclasses
 
 from qtypes._checker.counterexample import as_init, input_phrases
 from qtypes._checker.refuted import refuted
+from qtypes._checker.unknown import unknown
 from qtypes._checker.verdict import PROVED, Counterexample, Verdict, combined, diagnostics_of
-from qtypes._checker.wording import headline, line_of, listed
+from qtypes._checker.wording import line_of, listed
 from qtypes._engine.job import Job
 from qtypes._engine.loops import LoopAnalysis, Trap
 from qtypes._engine.loops.unrolling import RefutingRun
@@ -63,13 +64,8 @@ def _never_ends(trace: Trace, trap: Trap) -> Verdict:
 
 def _unknown(trace: Trace, job: Job, analysis: LoopAnalysis) -> Verdict:
     loops, deepest = analysis.nest.loops, analysis.deepest
-    diagnostic = Diagnostic(
-        "unknown",
-        headline(trace, job, None, is_refuted=False),
-        loops[0].op.site if loops else trace.site,
-        "no invariant was found for this loop that proves it",
-        (f"no run of up to {plural(deepest, 'round')} breaks it",) if deepest else (),
-        "say what holds in every round with `ensure` in the loop's body",
-        kind="loop",
-    )
-    return Verdict("unknown", [diagnostic])
+    site = loops[0].op.site if loops else trace.site
+    label = "no invariant was found for this loop that proves it"
+    notes = (f"no run of up to {plural(deepest, 'round')} breaks it",) if deepest else ()
+    help = "say what holds in every round with `ensure` in the loop's body"
+    return unknown(trace, job, label, help, site=site, notes=notes, kind="loop")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from qtypes._engine.reasons import GaveUp, Reason
-from qtypes._support.diagnostic import plural
+from qtypes._support.diagnostic import locate, plural
 
 _CLAUSES = {
     Reason.SHARE_SPENT: "its share of the work ran out",
@@ -87,3 +87,7 @@ def clause(why: GaveUp) -> str:
     if why.reason is Reason.PATH_VARIABLES_LEFT:
         subject = plural(int(subject), "path variable")
     return _CLAUSES[why.reason].format(subject)
+
+
+def gave_up(method: str, why: GaveUp) -> str:
+    return f"{method} gave up: {clause(why)}" + (f" ({locate(why.site)})" if why.site else "")

@@ -8,22 +8,22 @@ import dataclasses
 from qtypes._checker.blame import Blame
 from qtypes._checker.counterexample import (
     as_init,
+    evidence,
     input_phrases,
     number_in,
     state_phrases,
     subject_of,
 )
-from qtypes._checker.evidence import evidence
 from qtypes._checker.state_text import EITHER, signed_text
 from qtypes._checker.suggested_fix import corrections
 from qtypes._checker.verdict import Counterexample, Verdict
 from qtypes._checker.wording import BitNames, headline, listed, qubit_list
-from qtypes._engine.goal import Claim, Goal, Refutation, unguarded
+from qtypes._engine.goal import Goal, Refutation, outcomes_in
 from qtypes._engine.job import Problem
 from qtypes._engine.refining import held_in_run, held_on_basis_inputs
 from qtypes._engine.slicing import only
 from qtypes._ir.formula import Eigen, Fact, Not, Read, Split
-from qtypes._ir.trace import Measure, bits_in
+from qtypes._ir.trace import bits_in
 from qtypes._math import bits
 from qtypes._math.bits import ONE, BitExpr, support
 from qtypes._math.spelling import shortest
@@ -49,7 +49,6 @@ class _Explanation:
     def __init__(self, problem: Problem, goal: Goal, refutation: Refutation) -> None:
         self.problem, self.trace, self.refutation = problem, problem.trace, refutation
         self.goal = only(goal, [refutation.claim])
-        self.actions = [unguarded(op) for op in self.goal.ops if not isinstance(op, Claim)]
         self.obligation = problem.obligations.get(refutation.claim)
         self.names = BitNames(self.trace, problem.variables.names)
         self.bits = refutation.witness.bits
@@ -178,9 +177,7 @@ class _Explanation:
         shown = [n for n, value in scope.items() if n in parameters or isinstance(value, tuple)]
         numbers = [shorten(f"{name} = {variables[name]}", 60) for name in shown]
         inputs = listed([*numbers, *input_phrases(trace, witness)]) or "|0...0>"
-        measured = [
-            op.bit for op in self.actions if isinstance(op, Measure) and op.bit in self.bits
-        ]
+        measured = [bit for bit in outcomes_in(self.goal.ops) if bit in self.bits]
         telling = [bit for bit in measured if bit in self.mentioned]
         rest = []
         if not self.mentioned and self.refutation.sign is None:

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import itertools
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 
-from qtypes._checker.state_text import EITHER
+from qtypes._checker.state_text import EITHER, InferredState, state_text
 from qtypes._ir.trace import Scope, Trace, named_leaves
 from qtypes._math import bits
 from qtypes._math.bits import ZERO, BitExpr, Product, bit, substitute, support
+from qtypes._math.pauli import Operator
 from qtypes._types.scanner import KEYWORDS
 
 _LONGEST_EXPRESSION = 80
@@ -69,6 +70,18 @@ class Signs:
                 del self._names[number]
         self._solved = solved
         return [self._text(sign) or EITHER for sign in reduced]
+
+    def state(
+        self,
+        wires: Sequence[int],
+        parts: Sequence[tuple[int, ...]],
+        eigens: Sequence[tuple[Operator, BitExpr]],
+        lost: Collection[int],
+    ) -> InferredState:
+        texts = self.texts([sign for _, sign in eigens])
+        signed = [(operator, text) for (operator, _), text in zip(eigens, texts)]
+        text = " & ".join(filter(None, (state_text(wires, parts, signed, lost), *self.facts())))
+        return InferredState(text or "?", parts, signed, lost)
 
     def facts(self) -> list[str]:
         found = []

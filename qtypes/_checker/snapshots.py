@@ -6,9 +6,9 @@ import dataclasses
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from qtypes._checker.infer import arrows_of, output_of
 from qtypes._checker.infer_arrows import arrows_text
-from qtypes._checker.infer_loops import arrows_of, output_of
-from qtypes._checker.state_text import EITHER, Signed, meet_text, state_text
+from qtypes._checker.state_text import EITHER, InferredState, state_text
 from qtypes._checker.wording import BitNames
 from qtypes._engine.flatten import Flattener
 from qtypes._engine.goal import Claim, Goal
@@ -31,19 +31,9 @@ _WORK_TO_REFINE = 3 * WORK_PER_SECOND
 
 
 @dataclass(frozen=True)
-class TypeSnapshot:
+class TypeSnapshot(InferredState):
     wires: tuple[int, ...]  # the live ones
-    text: str
-    parts: Sequence[tuple[int, ...]]
-    eigens: Sequence[Signed]
-    lost: frozenset[int]
     bits: Mapping[int, str]  # the name that the text uses for each outcome
-
-    def of(self, wire: int) -> str:
-        """The type of the part that has this wire, by position in that part."""
-        part = next(part for part in self.parts if wire in part)
-        own = [eigen for eigen in self.eigens if eigen[0].support.bit_length() - 1 in part]
-        return "?" if not own and wire in self.lost else meet_text(part, own)
 
 
 def snapshots(
@@ -69,7 +59,7 @@ def snapshots(
             found = output_of(so_far, ANY_STATE if state is None else state, budget)
             text = arrows_of(so_far, budget) if is_arrow else found.text
             taken[count] = TypeSnapshot(
-                wires, text, found.parts, found.eigens, found.lost, outcomes
+                text, found.parts, found.eigens, found.lost, wires, outcomes
             )
             continue
         resume = len(flattener.ops)
@@ -85,8 +75,7 @@ def snapshots(
             text = arrows_text(_prefix(trace, count, wires), budget, outcomes)
         else:
             text = state_text(wires, summary.parts, eigens, summary.lost)
-        lost = frozenset(summary.lost)
-        taken[count] = TypeSnapshot(wires, text, summary.parts, eigens, lost, outcomes)
+        taken[count] = TypeSnapshot(text, summary.parts, eigens, summary.lost, wires, outcomes)
     return [taken[count] for count in after]
 
 

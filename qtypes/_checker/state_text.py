@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
 from itertools import groupby
 
 from qtypes._math.pauli import Operator, Pauli, mask_of, ones
@@ -16,6 +17,20 @@ _DENSE_PART = 8
 Signed = tuple[Operator, str]
 # The positions of each part, by number; pinned qubits that are alike go under one letter and sign.
 _Factors = dict[tuple[str, str] | int, list[int]]
+
+
+@dataclass(frozen=True)
+class InferredState:
+    text: str
+    parts: Sequence[tuple[int, ...]]
+    eigens: Sequence[Signed]
+    lost: Collection[int]  # the wires about which more may be true
+
+    def of(self, wire: int) -> str:
+        """The type of the part that has this wire, by position in that part."""
+        part = next(part for part in self.parts if wire in part)
+        own = [eigen for eigen in self.eigens if eigen[0].support.bit_length() - 1 in part]
+        return "?" if not own and wire in self.lost else meet_text(part, own)
 
 
 def state_text(

@@ -17,6 +17,7 @@ from qtypes._math.pauli import Pauli, ones
 from qtypes._math.pauli_groups import are_independent
 from qtypes._support.budget import Budget
 from qtypes._support.source import NOWHERE
+from qtypes._types.flows import signed_paulis
 
 _MOST_CORRECTIONS = 4
 _MOST_PAULIS = 200
@@ -30,7 +31,7 @@ def corrections(
     """Gates, on conditions over the `known` bits, with which the claim is proved."""
     claim = refutation.claim
     atoms = claim.formula.atoms if isinstance(claim.formula, Condition) else ()
-    paulis = [a.operator for a in atoms if isinstance(a, Eigen) and isinstance(a.operator, Pauli)]
+    paulis = [pauli for pauli, _ in signed_paulis(atoms)]
     goal = only(goal, [claim])
     found: _Corrections = {}
     while len(found) < _MOST_CORRECTIONS:

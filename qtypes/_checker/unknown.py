@@ -3,18 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import Any
 
-from qtypes._checker.reasons import clause
-from qtypes._checker.verdict import Verdict
+from qtypes._checker.reasons import clause, gave_up
+from qtypes._checker.verdict import Verdict, verdict_of
 from qtypes._checker.wording import headline
 from qtypes._engine.goal import Claim
 from qtypes._engine.job import Job, Problem
 from qtypes._engine.reasons import GaveUp, Reason, Stuck
-from qtypes._ir.trace import Trace
+from qtypes._ir.trace import Ensure, Trace
 from qtypes._support.budget import Budget, OutOfTime
 from qtypes._support.diagnostic import Diagnostic, locate, plural
 
 _SMALLER = "check a smaller instance, fix more of the input, or claim less at a time"
+
+
+def unknown(
+    trace: Trace, job: Job, label: str, help: str, obligation: Ensure | None = None, **details: Any
+) -> Verdict:
+    """`details` are more fields of the diagnostic."""
+    message = headline(trace, job, obligation, is_refuted=False)
+    details = {"site": trace.site, "kind": obligation.kind if obligation else "type", **details}
+    return verdict_of(Diagnostic("unknown", message, label=label, help=help, **details))
 
 
 def stuck(problem: Problem, left_open: Mapping[Claim, GaveUp]) -> Verdict:
@@ -24,35 +34,26 @@ def stuck(problem: Problem, left_open: Mapping[Claim, GaveUp]) -> Verdict:
     site, reason = first.site or own_site, clause(first)
     is_opaque = first.reason in (Reason.KNOWN_BY_NAME, Reason.KNOWN_BY_TYPE)
     notes = [f"the obligation is at {locate(own_site)}"] if obligation and site != own_site else []
-    for name, each in first.by_method.items() if isinstance(first, Stuck) and not is_opaque else ():
-        if clause(each) != reason:
-            place = f" ({locate(each.site)})" if each.site else ""
-            notes.append(f"{name} gave up: {clause(each)}{place}")
+    if isinstance(first, Stuck) and not is_opaque:
+        notes += [gave_up(*each) for each in first.by_method.items() if clause(each[1]) != reason]
     if len(left_open) > 1:
         notes.append(f"{plural(len(left_open) - 1, 'more claim')} left open")
-    diagnostic = Diagnostic(
-        "unknown",
-        headline(problem.trace, problem.job, obligation, is_refuted=False),
-        site,
-        reason if is_opaque or not first.site else f"stabilizers gave up: {reason}",
-        tuple(notes),
-        "give the gate a definition, or a type that says more" if is_opaque else _SMALLER,
-        kind=obligation.kind if obligation else "type",
-    )
-    return Verdict("unknown", [diagnostic])
+    label = reason if is_opaque or not first.site else f"stabilizers gave up: {reason}"
+    help = "give the gate a definition, or a type that says more" if is_opaque else _SMALLER
+    trace, job = problem.trace, problem.job
+    return unknown(trace, job, label, help, obligation, site=site, notes=tuple(notes))
 
 
 def out_of_time(trace: Trace, job: Job, budget: Budget) -> Verdict:
     doing = f", in {budget.activity}" if budget.activity else ""
-    return _unknown(trace, job, f"time ran out{doing}", f"give a longer `timeout`, or {_SMALLER}")
+    return unknown(trace, job, f"time ran out{doing}", f"give a longer `timeout`, or {_SMALLER}")
 
 
-def unread(error: OutOfTime | None = None) -> Verdict:
+def unread(error: OutOfTime) -> Diagnostic:
     message = "time ran out while a program was being traced or loaded"
-    site = error.site if error else None
-    label = "it had got this far" if site and site.line else ""
+    label = "it had got this far" if error.site and error.site.line else ""
     help = "give a longer `timeout`, or check a smaller instance"
-    return Verdict("unknown", [Diagnostic("unknown", message, site, label, help=help, kind="type")])
+    return Diagnostic("unknown", message, error.site, label, help=help, kind="type")
 
 
 def unfinished_type(trace: Trace) -> Diagnostic:
@@ -64,10 +65,4 @@ def unfinished_type(trace: Trace) -> Diagnostic:
 
 def too_hard(trace: Trace, job: Job, reason: str) -> Verdict:
     help = "mention every qubit in the input's product, or use fewer `or`s and quantifiers"
-    return _unknown(trace, job, reason, help)
-
-
-def _unknown(trace: Trace, job: Job, reason: str, help: str) -> Verdict:
-    message = headline(trace, job, None, is_refuted=False)
-    diagnostic = Diagnostic("unknown", message, trace.site, reason, help=help, kind="type")
-    return Verdict("unknown", [diagnostic])
+    return unknown(trace, job, reason, help)

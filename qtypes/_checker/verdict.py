@@ -5,10 +5,11 @@ from __future__ import annotations
 import html
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, TypeAlias, cast
 
 from qtypes._engine.goal import Witness
 from qtypes._support.diagnostic import Diagnostic
+from qtypes._support.encoding import for_printing
 
 Status: TypeAlias = Literal["proved", "refuted", "unknown"]
 
@@ -57,7 +58,7 @@ class Verdict:
         return self.status == "proved"
 
     def __str__(self) -> str:
-        return "\n".join(map(str, (*self._diagnostics, *self._warnings)))
+        return for_printing(text_of(self))
 
     def __repr__(self) -> str:
         return str(self)
@@ -65,7 +66,18 @@ class Verdict:
     def _repr_html_(self) -> str:
         colour = {"proved": "#1a7f37", "refuted": "#cf222e", "unknown": "#bf8700"}[self.status]
         style = f"border-left: 4px solid {colour}; padding-left: 0.8em"
-        return f'<pre style="{style}">{html.escape(str(self))}</pre>'
+        return f'<pre style="{style}">{html.escape(text_of(self))}</pre>'
+
+
+def verdict_of(
+    diagnostic: Diagnostic, example: Counterexample | None = None, *warnings: Diagnostic
+) -> Verdict:
+    return Verdict(cast(Status, diagnostic.severity), [diagnostic], example, warnings)
+
+
+def text_of(verdict: Verdict) -> str:
+    """With every symbol, whatever the output can take."""
+    return "\n".join(map(str, (*verdict._diagnostics, *verdict._warnings)))
 
 
 def diagnostics_of(verdict: Verdict) -> tuple[Diagnostic, ...]:

@@ -56,6 +56,11 @@ def line_of(site: Site, near: Site | None) -> str:
     return f"line {site.line}" if is_near and site.line else locate(site)
 
 
+def quoted(site: Site, near: Site | None, width: int = 60) -> str:
+    source = shorten(site.source.line(site.line).strip(), width)
+    return line_of(site, near) + (f": {source}" if source else "")
+
+
 class BitNames:
     """Gives each bit one name of its own: the user's, or else `m`, `m2`, as they are first met."""
 

@@ -56,17 +56,14 @@ class Output:
         category: type[Warning],
         filename: str,
         lineno: int,
-        file: TextIO | None = None,
-        line: str | None = None,
+        *_: Any,
+        **__: Any,
     ) -> None:
         """Takes the place of `warnings.showwarning`. Ours say where they are in their own text."""
-        is_ours = issubclass(category, QtypesWarning)
-        text = (
-            f"{message}\n"
-            if is_ours
-            else warnings.formatwarning(message, category, filename, lineno)
-        )
-        self._errors.write(text)
+        if issubclass(category, QtypesWarning):
+            print(message, file=self._errors)
+        else:
+            self._errors.write(warnings.formatwarning(message, category, filename, lineno))
 
     def shortened(self, lines: Sequence[str], most: int) -> list[str]:
         """The lines, without the middle ones if there are more than `most`."""

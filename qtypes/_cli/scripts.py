@@ -59,12 +59,6 @@ def programs_in(module: ModuleType) -> dict[str, object]:
     return members_of(module) or circuits_of(module)
 
 
-def is_held(module: ModuleType, name: str) -> bool:
-    """Whether it is inside a collection or an instance, and has no definition's name."""
-    holder, dot, _ = name.partition(".")
-    return "[" in name or (bool(dot) and not isinstance(vars(module).get(holder), type))
-
-
 def out_of_reach(
     file: str, module: ModuleType, programs: Mapping[str, object]
 ) -> Iterator[tuple[str, str]]:

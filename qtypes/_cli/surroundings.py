@@ -11,11 +11,10 @@ from importlib.machinery import EXTENSION_SUFFIXES
 from pathlib import Path
 from types import ModuleType
 
+from qtypes._formats.registry import PEER_LIBRARIES
 from qtypes._support.origins import origin_of
 
 _LOADED_BEFORE_ANY_SCRIPT = frozenset(sys.modules)
-# Our readers keep hold of these, even where they are run from a checkout.
-_PEERS = ("cirq", "qiskit", "stim")
 # A script may wrap a standard stream, and the wrapper would close it if it were collected.
 _STREAMS_OF_SCRIPTS: list[object] = []
 
@@ -90,7 +89,8 @@ def _users_packages(modules: Mapping[str, object]) -> set[str]:
     places = [(_package(name), _place(module)) for name, module in modules.items()]
     compiled = {name for name, place in places if place.endswith(tuple(EXTENSION_SUFFIXES))}
     users = {name for name, place in places if place and origin_of(place) == "user"}
-    return users.difference(compiled, _PEERS)
+    # Our readers keep hold of the peers, even where those are run from a checkout.
+    return users.difference(compiled, PEER_LIBRARIES)
 
 
 def _package(module: str) -> str:

@@ -1,4 +1,4 @@
-"""Tells from a script's text, without running it, where it may make programs."""
+"""Tells from a script's text, without running it, whether and where it may make programs."""
 
 from __future__ import annotations
 
@@ -12,8 +12,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from qtypes._cli.surroundings import root_of
+from qtypes._formats.registry import FORMAT_OF_SUFFIX
 from qtypes._support.origins import origin_of
 
+_NOT_SEARCHED = ("__pycache__", "node_modules", "site-packages")
 _DECORATORS = ("quantum", "process")
 _MAKERS = (
     *(f"qtypes.{name}" for name in ("quantum", "load", "loads", "gate", "adjoint", "controlled")),
@@ -73,11 +75,9 @@ class Survey:
             is_ours = name.rpartition(".")[2] in _DECORATORS and b"qtypes" in text
             return is_ours or _is_among(name, outline.names)
 
-        for node in nodes:
-            if isinstance(node, _Function) and any(
-                map(is_maker, map(_dotted, node.decorator_list))
-            ):
-                outline.decorated.append(node)
+        for function in (node for node in nodes if isinstance(node, _Function)):
+            if any(is_maker(_dotted(each)) for each in function.decorator_list):
+                outline.decorated.append(function)
                 outline.makes_programs = True
         return outline
 
@@ -181,3 +181,29 @@ def _dotted(node: ast.AST) -> str:
     if isinstance(node, ast.Attribute):
         return f"{_dotted(node.value)}.{node.attr}"
     return node.id if isinstance(node, ast.Name) else ""
+
+
+def files_under(top: str) -> tuple[list[str], list[str]]:
+    """The circuits and the scripts that may make programs; and all the rest."""
+    paths: list[Path] = []
+    unreadable: list[OSError] = []
+    for folder, subfolders, names in os.walk(top, onerror=unreadable.append):
+        subfolders[:] = sorted(
+            name
+            for name in subfolders
+            if not (name.startswith(".") or name in _NOT_SEARCHED)
+            and not os.path.exists(os.path.join(folder, name, "pyvenv.cfg"))
+        )
+        links = [name for name in subfolders if os.path.islink(os.path.join(folder, name))]
+        paths += [Path(folder, name) for name in sorted(names + links) if not name.startswith(".")]
+    survey = Survey([path for path in paths if path.suffix == ".py"])
+
+    def is_wanted(path: Path) -> bool:
+        if path.suffix.lower() != ".py":
+            return path.suffix.lower() in FORMAT_OF_SUFFIX
+        return not path.is_fifo() and survey.outline(path).makes_programs
+
+    wanted = dict.fromkeys(filter(is_wanted, paths))
+    others = [str(path) for path in paths if path not in wanted]
+    # Trying to read a folder that could not be listed gives its error.
+    return [*map(str, wanted), *(error.filename for error in unreadable)], others

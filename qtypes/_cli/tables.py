@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import re
 import textwrap
 from collections.abc import Iterator, Mapping
 
@@ -88,21 +89,15 @@ def _number(bits: str) -> int:
 def _wide(key: str, fields: list[tuple[str, int]], is_full: bool) -> Iterator[str]:
     shown = fields if 0 < len(fields) <= _MOST_FIELDS else [("bits", len(key))]
     for name, bits in _split(key, shown):
-        runs = [(digit, len(list(run))) for digit, run in itertools.groupby(bits)]
+        runs = 1 + bits.count("01") + bits.count("10")
         if len(bits) <= _NARROW_KEY:
             yield f"  {name} = {bits} ({_number(bits)})"
-        elif len(runs) == 1 and not is_full:
+        elif runs == 1 and not is_full:
             yield f"  {name} = all {bits[0]} ({len(bits):,} bits)"
         else:
             fits = is_full or len(bits) <= 10 * LINE_WIDTH
             yield f"  {name} = {bits if fits else shorten(bits)}"
-            if len(runs) <= _MOST_RUNS and "1" in bits:
-                yield f"    1 at {', '.join(_stretches_of_ones(name, runs))}"
-
-
-def _stretches_of_ones(name: str, runs: list[tuple[str, int]]) -> Iterator[str]:
-    start = 0
-    for digit, length in runs:
-        if digit == "1":
-            yield f"{name}[{start}]" if length == 1 else f"{name}[{start}:{start + length}]"
-        start += length
+            if runs <= _MOST_RUNS and "1" in bits:
+                spans = (run.span() for run in re.finditer("1+", bits))
+                places = (f"{name}[{a}]" if b == a + 1 else f"{name}[{a}:{b}]" for a, b in spans)
+                yield f"    1 at {', '.join(places)}"

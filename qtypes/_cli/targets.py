@@ -13,6 +13,7 @@ from functools import partial
 from typing import Any
 
 from qtypes._api.checking import read_or_raise
+from qtypes._api.members import is_held
 from qtypes._api.subject import template_of, trace_of
 from qtypes._cli import scripts
 from qtypes._cli.surroundings import ScriptEnvironment
@@ -164,9 +165,9 @@ def contents_of(word: str, bindings: Bindings, timeout: float | None) -> Content
             is_ours = hasattr(value, "_trace")
             program = value if is_ours else from_template(template_of(value).named(label))
             program = bindings.applied(program)
-            is_held = scripts.is_held(module, label)
+            held = is_held(label, vars(module))
             targets.append(
-                NamedProgram(file, label, program, is_circuit(value), surroundings.entered, is_held)
+                NamedProgram(file, label, program, is_circuit(value), surroundings.entered, held)
             )
         return Contents(word, targets, [] if name else [*scripts.out_of_reach(path, module, found)])
 

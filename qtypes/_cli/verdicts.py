@@ -8,11 +8,12 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
-from qtypes._api.checking import check, tree_of
-from qtypes._checker.verdict import Verdict, diagnostics_of, warnings_of
+from qtypes._api.checking import check
+from qtypes._checker.type import tree_of
+from qtypes._checker.verdict import Verdict, diagnostics_of, text_of, warnings_of
 from qtypes._cli.failures import EXIT_CODES, Failure, as_json
-from qtypes._cli.folders import files_under
 from qtypes._cli.output import Output
+from qtypes._cli.survey import files_under
 from qtypes._cli.targets import Bindings, NamedProgram, contents_of, is_a_file, no_programs
 from qtypes._support.diagnostic import plural
 
@@ -127,7 +128,7 @@ def _shown(verdict: Verdict, output: Output) -> _Result:
     example = verdict.counterexample
     return {
         "status": verdict.status,
-        "message": str(verdict),
+        "message": text_of(verdict),
         "diagnostics": [as_json(each) for each in diagnostics],
         "counterexample": example
         and {

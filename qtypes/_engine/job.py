@@ -36,6 +36,7 @@ from qtypes._types.resolve import (
 from qtypes._types.syntax import Arrow, State, Top, descendants, expression_of, names_in
 
 ANY_STATE = Top()
+NEVER = Condition((Fact(ZERO),))
 _FEW_CASES = 2
 
 
@@ -55,13 +56,10 @@ class Job:
     denied: Denied | None = None  # the one obligation is then that it never holds
 
     def __str__(self) -> str:
-        if self.postcondition is None:
-            return "|0...0>" if self.precondition is None else show(self.precondition)
-        return show(
-            self.postcondition
-            if self.precondition is None
-            else Arrow(self.precondition, self.postcondition)
-        )
+        before, after = self.precondition, self.postcondition
+        if after is None:
+            return "|0...0>" if before is None else show(before)
+        return show(after if before is None else Arrow(before, after))
 
 
 class Problem:
@@ -160,15 +158,19 @@ def inputs_of(trace: Trace, state: State | None, variables: Variables) -> InputS
         return InputStates(Precondition((trace.inputs,) if trace.inputs else ()))
 
     def holds_state(start: Precondition) -> bool:
-        """Any input refutes a claim that is plainly false."""
-        never = Claim(Condition((Fact(ZERO),)))
-        answer = decide(Goal([never], start, len(trace.qubit_names), variables.count), budget)
+        answer = any_input(trace, start, variables)
         if answer and not isinstance(answer, Refutation):
             raise TooHard("no state of the input type was found, and no proof that there is none")
         return bool(answer)
 
-    budget = variables.budget
-    return resolve_input(state, input_view(trace), variables, budget, holds_state=holds_state)
+    view = input_view(trace)
+    return resolve_input(state, view, variables, variables.budget, holds_state=holds_state)
+
+
+def any_input(trace: Trace, start: Precondition, variables: Variables) -> Answer:
+    """Any input refutes a claim that is plainly false."""
+    goal = Goal([Claim(NEVER)], start, len(trace.qubit_names), variables.count)
+    return decide(goal, variables.budget)
 
 
 def declared_arrows(trace: Trace) -> list[Arrow]:
@@ -176,9 +178,7 @@ def declared_arrows(trace: Trace) -> list[Arrow]:
 
 
 def _declared_inputs(trace: Trace) -> list[State]:
-    states = [
-        arrow.precondition for arrow in declared_arrows(trace) if arrow.precondition is not None
-    ]
+    states = [arrow.precondition for arrow in declared_arrows(trace) if arrow.precondition]
     return [*states, parse_state(trace.requires, trace.site)] if trace.requires else states
 
 

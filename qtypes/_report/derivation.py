@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 from qtypes._checker.check import check_trace
 from qtypes._checker.snapshots import TypeSnapshot, snapshots
+from qtypes._checker.verdict import text_of
 from qtypes._checker.wording import listed
 from qtypes._ir.trace import Apply, Assign, Detector, Discard, Ensure, Op, Trace, qubits_of, walk
 from qtypes._report.subject import declared_inputs, rounded, with_bits_named
@@ -66,7 +67,7 @@ def derivation(
         more = plural(len(inputs) - _INPUTS_SHOWN, "more declared input")
         sections.append(f"... {more}; pass one as the state to follow it")
     if state is None and not (verdict := check_trace(trace, None, budget)):
-        sections.append(str(verdict))
+        sections.append(text_of(verdict))
     return "\n\n".join(sections)
 
 
@@ -88,29 +89,21 @@ def _steps(trace: Trace) -> list[_Statement]:
             step.closes |= previous.closes and isinstance(op, Discard)
         if previous and (is_silent or _continues(previous, step)):
             previous.ops.append(op)
-            previous.done, previous.last = (
-                done,
-                previous.last if is_silent else max(previous.last, last),
-            )
+            previous.done = done
+            previous.last = previous.last if is_silent else max(previous.last, last)
         elif not is_silent:
             steps.append(step)
     return steps
 
 
 def _continues(previous: _Statement, step: _Statement) -> bool:
-    is_same_line = step.first and (step.source.name, step.first) == (
-        previous.source.name,
-        previous.first,
-    )
-    return step.closes if previous.closes else bool(is_same_line)
+    if previous.closes:
+        return step.closes
+    return 0 < step.first == previous.first and step.source.name == previous.source.name
 
 
 def _section(
-    trace: Trace,
-    state: State | None,
-    steps: Sequence[_Statement],
-    is_whole: bool,
-    budget: Budget,
+    trace: Trace, state: State | None, steps: Sequence[_Statement], is_whole: bool, budget: Budget
 ) -> str:
     start = "any input" if state is None else shorten(show(state), _SOURCE_WIDTH)
     heading = f"{locate(trace.site)}: {trace.name}" if trace.site.line else trace.name
@@ -206,11 +199,11 @@ def _changes(before: str, after: str) -> str:
 
 def _describe(ops: Sequence[Op], trace: Trace) -> str:
     """For operations that have no source text."""
-    paulis = []
+    texts = []
     for op in ops[:_CONTEXT_LINES]:
         name = op.gate.label if isinstance(op, Apply) else type(op).__name__.lower()
-        paulis.append(f"{name} {listed([trace.qubit_names[w] for w in qubits_of(op)])}".strip())
-    return "; ".join(paulis)
+        texts.append(f"{name} {listed([trace.qubit_names[w] for w in qubits_of(op)])}".strip())
+    return "; ".join(texts)
 
 
 def _table(rows: Sequence[_Row]) -> Iterator[str]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from pathlib import Path
 
-from qtypes._report.encoding import can_print, in_ascii
+from qtypes._support.encoding import can_print, in_ascii
 from qtypes._support.errors import UsageError
 
 

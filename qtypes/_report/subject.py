@@ -27,9 +27,7 @@ def with_bits_named(trace: Trace) -> Trace:
 
 
 def input_of(arrow: Arrow, trace: Trace) -> State | None:
-    return (
-        parse_state("Z[...]") if arrow.precondition is None and trace.inputs else arrow.precondition
-    )
+    return arrow.precondition or (parse_state("Z[...]") if trace.inputs else None)
 
 
 def declared_inputs(trace: Trace) -> list[State | None]:

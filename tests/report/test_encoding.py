@@ -2,11 +2,12 @@
 
 import contextlib
 import io
+import json
 import pickle
 
 import pytest
 
-from qtypes import draw, explain, loads
+from qtypes import check, draw, explain, loads
 from qtypes._cli import main
 
 TEXT = """include "stdgates.inc"; qubit[2] q; qubit θ; bit m;
@@ -51,3 +52,15 @@ def test_the_commands_and_files(tmp_path):
     assert "caf\\xe9" in printed("ascii", lambda: explain(circuit, "Z[...]"))
     for words in (["explain"], ["infer", "Z[...]", "--json"], ["check", "Z[θ]"]):
         assert printed("ascii", lambda w=words: main([w[0], str(circuit), *w[1:]]))
+
+
+def test_a_verdict_falls_back_to_ascii(tmp_path):
+    verdict = check(loads(TEXT), "Z[...] -> X[θ]")
+    assert verdict.status == "refuted"
+    for write in (lambda: print(verdict), lambda: print([verdict])):
+        assert "\\u03b8" in printed("ascii", write)
+    assert "θ" in printed("utf-8", lambda: print(verdict))
+    circuit = tmp_path / "c.qasm"
+    circuit.write_text(TEXT, encoding="utf-8")
+    words = ["check", str(circuit), "Z[...] -> X[θ]", "--json"]
+    assert "θ" in json.loads(printed("ascii", lambda: main(words)))["message"]

@@ -7,6 +7,7 @@ import html
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from qtypes._support.diagnostic import shorten
 from qtypes._support.errors import UsageError
 from qtypes._types.faults import Reporting
 from qtypes._types.layout import width_of
@@ -78,10 +79,10 @@ class Type:
         other = parse(other)
         first, second = self._tree, other._tree
         names = self._names or other._names
-        if not (first.is_state and second.is_state):
-            if first.is_state or second.is_state:
-                message = "`&` joins two states or two arrow types, not one of each"
-                raise UsageError(message, help="to make the state an arrow, put `->` before it")
+        if first.is_state != second.is_state:
+            message = "`&` joins two states or two arrow types, not one of each"
+            raise UsageError(message, help="to make the state an arrow, put `->` before it")
+        if not first.is_state:
             return Type(TypeTree(first.arrows + second.arrows), names)
         parts: list[State] = []
         for state in (first.arrows[0].postcondition, second.arrows[0].postcondition):
@@ -173,3 +174,14 @@ def parse(text: str | Type) -> Type:
             for state in filter(None, (arrow.precondition, arrow.postcondition)):
                 width_of(state)
     return Type(tree)
+
+
+def tree_of(type: object) -> TypeTree:
+    if isinstance(type, Type):
+        return type._tree
+    if isinstance(type, str):
+        return parse_type(type)
+    raise UsageError(
+        f"a type must be a string or a `Type`, not {shorten(repr(type), 60)}",
+        help='for example, "Z, Z -> XX & ZZ"',
+    )

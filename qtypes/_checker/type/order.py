@@ -8,17 +8,24 @@ from collections.abc import Iterator, Sequence
 
 from qtypes._checker.reasons import clause
 from qtypes._checker.type.flows import choi_goal, choi_group, implies_flows
-from qtypes._checker.type.shapes import Mismatch, bit_names, free_bits, register_sizes, shape_of
+from qtypes._checker.type.shapes import (
+    Mismatch,
+    bit_names,
+    free_bits,
+    qubit_names,
+    register_sizes,
+    view_of,
+)
 from qtypes._engine.goal import Claim, Goal, Refutation
 from qtypes._engine.portfolio import decide
 from qtypes._ir.formula import Condition, Fact, Formula, Junction, Precondition, group_of
-from qtypes._ir.trace import Value
+from qtypes._ir.trace import Value, bits_in
 from qtypes._math.bits import ONE, ZERO, BitExpr, all_of, substitute, support
 from qtypes._math.pauli import Pauli
 from qtypes._support.budget import Budget, OutOfTime
 from qtypes._support.errors import LimitError
 from qtypes._types.case import Empty
-from qtypes._types.flows import ArrowFlow, flows_of
+from qtypes._types.flows import flows_of
 from qtypes._types.inputs import SplitInputs
 from qtypes._types.resolve import TooHard, Variables, View, resolve_input, resolve_output
 from qtypes._types.syntax import (
@@ -63,7 +70,7 @@ def _state_implies(lower: State, upper: State, names: _Names, budget: Budget) ->
     variables = Variables(0)
     shared = {name for name in bit_names(lower) | bit_names(upper) if not name.startswith("_")}
     bits = free_bits([lower, upper], shared, sizes, variables)
-    view = shape_of([lower, upper], names, sizes).view(0, bits)
+    view = view_of(qubit_names([lower, upper], names, sizes), 0, bits)
     premise, claim = (resolve_output(state, view, variables) for state in (lower, upper))
     return _entails(premise, claim, view, variables, budget)
 
@@ -99,9 +106,7 @@ def _introduced(arrow: Arrow) -> set[str]:
 
 
 def _free_names(arrow: Arrow) -> set[str]:
-    used = bit_names(arrow.postcondition) | (
-        bit_names(arrow.precondition) if arrow.precondition else set()
-    )
+    used = set().union(*map(bit_names, filter(None, (arrow.precondition, arrow.postcondition))))
     return {name for name in used - _introduced(arrow) if not name.startswith("_")}
 
 
@@ -127,9 +132,9 @@ class _ArrowSubtyping:
         postconditions = [arrow.postcondition for arrow in arrows]
         sizes = register_sizes([*preconditions, *postconditions])
         self._wanted, self._budget = wanted, budget
-        self._inputs = shape_of(preconditions, names, sizes)
-        self._outputs = shape_of(postconditions, names, sizes)
-        first = Variables(0)
+        self._inputs = qubit_names(preconditions, names, sizes)
+        self._outputs = qubit_names(postconditions, names, sizes)
+        self._width, first = len(self._inputs), Variables(0)
         free = set().union(*map(_free_names, arrows))
         self._free = free_bits([*preconditions, *postconditions], free, sizes, first)
         self._next_bit = first.count
@@ -141,7 +146,7 @@ class _ArrowSubtyping:
 
     def _make_views(self, names: frozenset[str]) -> tuple[View, View]:
         bits: dict[str, Value] = {name: self._free[name] for name in names}
-        return self._inputs.view(0, bits), self._outputs.view(2 * len(self._inputs.names), bits)
+        return view_of(self._inputs, 0, bits), view_of(self._outputs, 2 * self._width, bits)
 
     def _cases(self, arrow: Arrow) -> Iterator[_Rule]:
         before, after = self._views(frozenset(_free_names(arrow)))
@@ -160,10 +165,6 @@ class _ArrowSubtyping:
             for case in self._cases(arrow)
         )
 
-    @property
-    def _width(self) -> int:
-        return len(self._inputs.names)
-
     def _derives(self, case: _Rule) -> bool:
         """Tries what the arrows that apply say of the output, and then the flows as well."""
         variables = Variables(self._next_bit, budget=self._budget)
@@ -174,12 +175,13 @@ class _ArrowSubtyping:
         ]
         parts: list[Formula] = [Condition((Fact(case.start.admits),))]
         for when, result in known:
-            parts.append(result if when == ONE else Junction(False, (_fact(~when), result)))
+            unless = Condition((Fact(~when),))
+            parts.append(result if when == ONE else Junction(False, (unless, result)))
         view = self._views(frozenset())[1]
         if _entails(Junction(True, parts), case.result, view, variables, self._budget):
             return True
         group = group_of(case.start.eigens)
-        flows: list[ArrowFlow] = [
+        flows = [
             flow
             for flow in self._flows
             if all(group.sign_of(pauli) == sign for pauli, sign in flow.needs)
@@ -216,7 +218,7 @@ class _ArrowSubtyping:
             return None
         before, after = self._views(frozenset(_free_names(rule.arrow)))
         variables.scope = {
-            name: tuple(substitute(each, values.get) for each in _as_tuple(value))
+            name: tuple(substitute(each, values.get) for each in bits_in(value))
             for name, value in rule.variables.scope.items()
         }
         is_plain = None not in signs and not rule.start.excluded and len(rule.start.factors) < 2
@@ -236,11 +238,3 @@ def _solve(zero: BitExpr, unknowns: frozenset[int], values: dict[int, BitExpr]) 
                 values[key] = substitute(other, {number: value}.get)
             values[number] = value
             return
-
-
-def _as_tuple(value: BitExpr | tuple[BitExpr, ...]) -> tuple[BitExpr, ...]:
-    return value if isinstance(value, tuple) else (value,)
-
-
-def _fact(value: BitExpr) -> Condition:
-    return Condition((Fact(value),))

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
 
 from qtypes._ir.trace import Value
 from qtypes._support.limits import QUBITS
@@ -47,28 +46,24 @@ class Mismatch(Exception):
     """The types are of different widths."""
 
 
-@dataclass(frozen=True)
-class QubitNames:
-    names: Sequence[str]  # by position
-
-    def view(self, first_wire: int, bits: dict[str, Value]) -> View:
-        wires = tuple(range(first_wire, first_wire + len(self.names)))
-        registers: dict[str, dict[int, int]] = {}
-        scope: dict[str, Value] = {}
-        for name, wire in zip(self.names, wires):
-            if element := _ELEMENT.fullmatch(name):
-                registers.setdefault(element[1], {})[int(element[2])] = wire
-            else:
-                scope.setdefault(name, wire)
-        for name, elements in registers.items():
-            scope[name] = tuple(elements.get(index, ()) for index in range(max(elements) + 1))
-        return View(wires, scope, wires, results=(bits,))
+def view_of(names: Sequence[str], first_wire: int, bits: dict[str, Value]) -> View:
+    wires = tuple(range(first_wire, first_wire + len(names)))
+    registers: dict[str, dict[int, int]] = {}
+    scope: dict[str, Value] = {}
+    for name, wire in zip(names, wires):
+        if element := _ELEMENT.fullmatch(name):
+            registers.setdefault(element[1], {})[int(element[2])] = wire
+        else:
+            scope.setdefault(name, wire)
+    for name, elements in registers.items():
+        scope[name] = tuple(elements.get(index, ()) for index in range(max(elements) + 1))
+    return View(wires, scope, wires, results=(bits,))
 
 
-def shape_of(
+def qubit_names(
     states: Sequence[State], known: Iterable[Sequence[str] | None], sizes: dict[str, int]
-) -> QubitNames:
-    """`known` offers names for the positions; `sizes` is from `register_sizes`."""
+) -> Sequence[str]:
+    """A name for each position. `known` offers some; `sizes` is from `register_sizes`."""
     widths = [width for state in states if (width := width_of(state))]
     exact = {width.qubits for width in widths if not width.stretches}
     least = max((width.qubits for width in widths), default=0)
@@ -79,8 +74,8 @@ def shape_of(
     roots = dict.fromkeys(root for item in items if (root := _root(item)))
     for names in filter(None, known):
         fits = exact <= {len(names)} and max(least, numbered) <= len(names)
-        if fits and roots.keys() <= QubitNames(names).view(0, {}).scope.keys():
-            return QubitNames(names)
+        if fits and roots.keys() <= view_of(names, 0, {}).scope.keys():
+            return names
     if exact and (roots or numbered > least):
         raise Mismatch
     QUBITS.enforce(numbered + sum(sizes[root] for root in roots))
@@ -91,7 +86,7 @@ def shape_of(
     is_open = any(isinstance(n, Quantifier) or any(map(has_rest, places_of(n))) for n in nodes)
     # What is said of every qubit is also said of some that neither type names.
     others = 0 if exact else 3 if is_open else int(not names)
-    return QubitNames([*names, *(str(len(names) + index) for index in range(others))])
+    return [*names, *(str(len(names) + index) for index in range(others))]
 
 
 def _places(state: State, bound: frozenset[str] = frozenset()) -> Iterator[tuple[State, Place]]:

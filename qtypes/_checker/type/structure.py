@@ -5,7 +5,14 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Sequence
 
-from qtypes._checker.type.shapes import Mismatch, bit_names, free_bits, register_sizes, shape_of
+from qtypes._checker.type.shapes import (
+    Mismatch,
+    bit_names,
+    free_bits,
+    qubit_names,
+    register_sizes,
+    view_of,
+)
 from qtypes._ir.formula import Precondition, group_of
 from qtypes._ir.trace import wires_in
 from qtypes._math.pauli import Pauli, mask_of, ones
@@ -31,13 +38,12 @@ class Structure:
     def __init__(self, state: State, names: Sequence[str] | None) -> None:
         sizes = register_sizes([state])
         try:
-            shape = shape_of([state], [names], sizes)
+            self.names = qubit_names([state], [names], sizes)
         except Mismatch:
             message = "this type gives some qubits by position and others by name"
             raise UsageError(message, help="name all of them, or none") from None
         variables = Variables(0)
-        self.names = shape.names
-        self._view = shape.view(0, free_bits([state], bit_names(state), sizes, variables))
+        self._view = view_of(self.names, 0, free_bits([state], bit_names(state), sizes, variables))
         try:
             inputs = resolve_input(state, self._view, variables, Budget())
             starts = list(inputs.cases) if inputs.count <= _MAX_CASES else [inputs.relaxed]

@@ -5,16 +5,14 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Callable, Mapping, Sequence
 
-from qtypes._engine.goal import Answer, Claim, Goal, GoalOp, Refutation, unguarded
-from qtypes._engine.job import Job, Problem
+from qtypes._engine.goal import Answer, Claim, Goal, GoalOp, unguarded
+from qtypes._engine.job import NEVER, Job, Problem
 from qtypes._engine.loops.paths import Loop, Path, Point, PointKind, Unroller, with_values
-from qtypes._ir.formula import Condition, Fact, Precondition
+from qtypes._ir.formula import Precondition
 from qtypes._ir.trace import Trace, bits_in
-from qtypes._math.bits import ONE, ZERO, BitExpr, support
+from qtypes._math.bits import ONE, BitExpr, support
 from qtypes._support.budget import Budget
 from qtypes._types.resolve import output_view, resolve_output
-
-NEVER = Condition((Fact(ZERO),))
 
 ClaimsAt = Callable[[Point], list[Claim]]
 
@@ -84,9 +82,5 @@ def ops_of(path: Path, claims_at: ClaimsAt, until: Point | None = None) -> list[
     return ops
 
 
-def no_claims(point: Point) -> list[Claim]:
-    return []
-
-
 def is_proof(answer: Answer) -> bool:
-    return not isinstance(answer, Refutation) and not answer
+    return answer == {}

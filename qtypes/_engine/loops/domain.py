@@ -12,14 +12,14 @@ from dataclasses import dataclass
 
 from qtypes._engine import tuning
 from qtypes._engine.goal import Claim, Goal, unguarded
-from qtypes._engine.loops.claims import Claims, is_proof, no_claims, ops_of
+from qtypes._engine.loops.claims import Claims, is_proof, ops_of
 from qtypes._engine.loops.paths import Path, Point, points
 from qtypes._engine.pauli_sums.groups import common_paulis
 from qtypes._engine.portfolio import decide
 from qtypes._engine.slicing import entangling, sliced
 from qtypes._engine.stabilizer.case import StabilizerCase
 from qtypes._engine.stabilizer.summary import final_cases, summarize
-from qtypes._ir.formula import Condition, Formula, Precondition, Split
+from qtypes._ir.formula import Condition, Precondition, Split
 from qtypes._ir.trace import Measure
 from qtypes._math.bits import (
     ZERO,
@@ -80,10 +80,7 @@ def joined(first: Known, second: Known, new_bit: Callable[[], int], budget: Budg
         else:
             offset = parity(rows[each][0] for each in ones(tag))
             values.append(parity([offset, *(values[each] for each in ones(tag) if each != place)]))
-    together = Partition()
-    for part in (*first.parts, *second.parts):
-        together.join(part)
-    parts = together.groups(wire for part in first.parts for wire in part)
+    parts = parts_around(first.parts, second.parts)
     eigens = list(zip(pairs, values[len(keys) :]))
     return Known(eigens, dict(zip(keys, values)), parts, first.lost | second.lost)
 
@@ -131,7 +128,6 @@ class Observer:
 
     def __init__(self, claims: Claims) -> None:
         self._claims = claims
-        self._fixed = claims.fixed
         self._budget = claims.problem.budget
         self.has_lost_precision = False
         self.goes_beyond_stabilizers = True
@@ -153,7 +149,7 @@ class Observer:
     ) -> Known | None:
         """With `bits` among the keys. None if no run gets there."""
         claims, guard = self._claims, point.guard
-        goal = claims.goal(start, ops_of(path, no_claims, point), claims.tolerance(path))
+        goal = claims.goal(start, ops_of(path, lambda _: [], point), claims.tolerance(path))
         values = {number: point.value(bit(number)) for number in sorted(bits)}
         wires = claims.problem.trace.outputs if point.kind == "end" else point.live
         cases = [
@@ -186,21 +182,14 @@ class Observer:
         self, case: StabilizerCase, guard: BitExpr, known: Known, values: Mapping[int, BitExpr]
     ) -> Known | None:
         """With the keys added, and with every parity that the case is known to have put in."""
-        group, conditions = Stabilizers(), [case.assumption, case.resolve(guard)]
-        eigens = []
-        for operator, sign in known.eigens:
-            if isinstance(operator, Pauli) and not group.commutes(operator):
-                return None
-            agrees = group.add(operator, sign) if isinstance(operator, Pauli) else None
-            if agrees is None:
-                eigens.append((operator, sign))
-            else:
-                conditions.append(agrees)
-        keys = {bit(number): bit(number) for number in self._fixed}
+        if (found := independent(known.eigens)) is None:
+            return None
+        eigens, conditions = found[0], [case.assumption, case.resolve(guard), *found[1]]
+        keys = {bit(number): bit(number) for number in self._claims.fixed}
         resolved = {bit(number): case.resolve(value) for number, value in values.items()}
         for _, value in (*eigens, *resolved.items()):
             products = (BitExpr(frozenset([t])) for t in value.terms if isinstance(t, Product))
-            keys |= {each: each for each in products if support(each).issubset(self._fixed)}
+            keys |= {each: each for each in products if support(each).issubset(self._claims.fixed)}
         equations = Equations()
         if equations.absorb(all_of(conditions), self._budget) == ZERO:
             return None
@@ -233,7 +222,7 @@ class _BeyondStabilizers:
         for wires in entangling(self._goal, budget).groups(self._wires):
             if self.lost.isdisjoint(wires) and self._measured.isdisjoint(wires):
                 continue
-            piece = sliced(self._with(Condition((Split(tuple(zip(wires))),))), budget)
+            piece = sliced(self._split(*zip(wires)), budget)
             if description := describe(piece, wires, budget, self._guard):
                 self.eigens += description.eigens
                 self.separable += description.parts
@@ -249,15 +238,14 @@ class _BeyondStabilizers:
             if (
                 rest
                 and mask_of(factor) & lost
-                and self._holds(Condition((Split((factor, rest)),)), budget)
+                and is_proof(decide(self._split(factor, rest), budget))
             ):
                 self.separable.append(factor)
 
-    def _with(self, formula: Formula) -> Goal:
-        return dataclasses.replace(self._goal, ops=[*self._goal.ops, Claim(formula, self._guard)])
-
-    def _holds(self, formula: Formula, budget: Budget) -> bool:
-        return is_proof(decide(self._with(formula), budget))
+    def _split(self, *groups: tuple[int, ...]) -> Goal:
+        """With the claim that the groups are separable."""
+        claim = Claim(Condition((Split(groups),)), self._guard)
+        return dataclasses.replace(self._goal, ops=[*self._goal.ops, claim])
 
 
 def _refined(
@@ -275,10 +263,28 @@ def _refined(
 
 
 def parts_around(
-    parts: Sequence[Sequence[int]], operators: Iterable[Operator]
+    parts: Sequence[Sequence[int]], ties: Iterable[Iterable[int]]
 ) -> list[tuple[int, ...]]:
-    """The parts, joined where one of the operators lies across them."""
+    """The parts, joined where one of the `ties` has wires in several."""
     together = Partition()
-    for wires in (*parts, *(ones(operator.support) for operator in operators)):
+    for wires in (*parts, *ties):
         together.join(wires)
     return together.groups(wire for part in parts for wire in part)
+
+
+def independent(eigens: Iterable[Signed]) -> tuple[list[Signed], list[BitExpr]] | None:
+    """Those that do not follow from earlier ones, and what the rest say of the signs.
+
+    None if two of them anticommute.
+    """
+    group, kept, facts = Stabilizers(), list[Signed](), []
+    for operator, sign in eigens:
+        if not isinstance(operator, Pauli):
+            kept += [(operator, sign)] * ((operator, sign) not in kept)
+        elif not group.commutes(operator):
+            return None
+        elif (agrees := group.add(operator, sign)) is None:
+            kept.append((operator, sign))
+        else:
+            facts.append(agrees)
+    return kept, facts

@@ -21,7 +21,7 @@ from qtypes._engine.footprint import footprint_of
 from qtypes._engine.goal import Claim, Guarded
 from qtypes._engine.job import Job
 from qtypes._engine.loops.claims import Claims, ClaimsAt, is_proof, never, ops_of
-from qtypes._engine.loops.domain import Known, Observer, Signed, parts_around
+from qtypes._engine.loops.domain import Known, Observer, Signed, independent, parts_around
 from qtypes._engine.loops.paths import (
     Loop,
     LoopNest,
@@ -49,8 +49,7 @@ from qtypes._ir.formula import (
 )
 from qtypes._ir.trace import Ensure, bits_in
 from qtypes._math.bits import BitExpr, all_of, bit, substitute, support
-from qtypes._math.pauli import Pauli
-from qtypes._math.pauli_groups import Stabilizers
+from qtypes._math.pauli import ones
 from qtypes._math.sat import satisfy
 from qtypes._support.budget import Budget
 
@@ -184,20 +183,13 @@ class Induction:
                     facts.append(substitute(atom.value, named.get))
                 else:
                     parts = _split_by(parts, atom)
-        group, kept = Stabilizers(), list[Eigen]()
-        for operator, sign in (*eigens, *known.eigens):
-            if not isinstance(operator, Pauli):
-                kept += [Eigen(operator, sign)] * (Eigen(operator, sign) not in kept)
-            elif not group.commutes(operator):
-                return None
-            elif (agrees := group.add(operator, sign)) is None:
-                kept.append(Eigen(operator, sign))
-            else:
-                facts.append(agrees)
-        if satisfy(all_of(facts), self._budget) is None:
+        if (found := independent([*eigens, *known.eigens])) is None:
             return None
-        factors = parts_around(parts, (eigen.operator for eigen in kept))
-        return Precondition(tuple(factors), tuple(kept), all_of(facts))
+        kept, admits = tuple(Eigen(*each) for each in found[0]), all_of([*facts, *found[1]])
+        if satisfy(admits, self._budget) is None:
+            return None
+        factors = parts_around(parts, (ones(eigen.operator.support) for eigen in kept))
+        return Precondition(tuple(factors), kept, admits)
 
     def _ensured(self, cut: _Cut, values: dict[int, BitExpr]) -> Iterator[Condition]:
         for ensure in cut.ensures:

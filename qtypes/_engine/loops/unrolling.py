@@ -7,9 +7,9 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from qtypes._engine import tuning
-from qtypes._engine.goal import Answer, Claim, Goal, Guarded, Refutation
-from qtypes._engine.job import Job, Problem
-from qtypes._engine.loops.claims import NEVER, Claims, ClaimsAt, ops_of
+from qtypes._engine.goal import Answer, Claim, Goal, Guarded, Refutation, outcomes_in
+from qtypes._engine.job import NEVER, Job, Problem
+from qtypes._engine.loops.claims import Claims, ClaimsAt, ops_of
 from qtypes._engine.loops.domain import Known, Observer
 from qtypes._engine.loops.invariants import Induction
 from qtypes._engine.loops.paths import Loop, LoopNest, Point, Unroller, points
@@ -67,13 +67,8 @@ class Unrolled:
         end = next(points(self.path, "end"), None)
         problem.trace = self.claims.trace_at(end.values if end else {}, self.path)
         outcomes = {op.bit for op in problem.trace.ops if isinstance(op, Measure)}
-        skipped = {
-            op.op.bit
-            for op in goal.ops
-            if isinstance(op, Guarded)
-            and isinstance(op.op, Measure)
-            and value(op.condition) is False
-        }
+        guarded = (op for op in goal.ops if isinstance(op, Guarded) and isinstance(op.op, Measure))
+        skipped = set(outcomes_in(op for op in guarded if value(op.condition) is False))
         happened = {number: each for number, each in bits.items() if number not in skipped}
         witness = dataclasses.replace(refutation.witness, bits=happened)
         # A sign that is the same in these runs need not be in longer ones.

@@ -12,8 +12,8 @@ import pytest
 import qtypes
 from benchmarks.beyond_clifford import in_clifford_t, typed_cases
 from qtypes import CCX, check
-from qtypes._api.checking import tree_of
 from qtypes._api.subject import trace_of
+from qtypes._checker.type import tree_of
 from qtypes._engine.flatten import has_loops
 from qtypes._engine.goal import Refutation
 from qtypes._engine.job import ANY_STATE, Job, Problem, declared_arrows

@@ -20,3 +20,7 @@ def can_print(text: str) -> bool:
 
 def in_ascii(text: str) -> str:
     return text.translate(_IN_ASCII).encode("ascii", "backslashreplace").decode()
+
+
+def for_printing(text: str) -> str:
+    return text if can_print(text) else in_ascii(text)
