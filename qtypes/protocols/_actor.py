@@ -6,10 +6,11 @@ import contextlib
 import inspect
 import re
 import sys
-from collections.abc import Callable, Coroutine, Iterator, Sequence
+import traceback
+from collections.abc import Callable, Coroutine, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from types import FrameType
-from typing import Any, NamedTuple
+from typing import Any
 
 from qtypes._dsl.bodies import admit
 from qtypes._dsl.definition import ProgramDefinition
@@ -25,11 +26,11 @@ from qtypes._support.diagnostic import locate
 from qtypes._support.errors import OwnershipError, UsageError, diagnostic_of
 from qtypes._support.source import Site
 from qtypes.protocols._actions import Chan, Choose, Parallel, ProcessAction, ProcessRecorder
-from qtypes.protocols._calls import DEFINED_OUTSIDE, ProcessCall, as_call
+from qtypes.protocols._calls import DEFINED_OUTSIDE, Launch, ProcessCall, launch_of
 from qtypes.protocols._contents import parts_of
 from qtypes.protocols._flow import flow
 from qtypes.protocols._guards import guarded_gates
-from qtypes.protocols._packing import Packer, Shelf, unpack
+from qtypes.protocols._packing import Packer, Shelf, Unpacker
 from qtypes.protocols._requests import Packet, Reply, Request, Spawn, Talk
 
 # The places, among the handles that an actor has made, of its qubits, bits and channels.
@@ -38,13 +39,6 @@ Serials = tuple[tuple[int, ...], tuple[int, ...], tuple[int, ...]]
 _Guide = Callable[[BitExpr | Sequence[object], Site], int]
 
 _CHANGES_OF_OWNER = ("was sent", "was handed", "was let go")
-
-
-class Launch(NamedTuple):
-    definition: ProgramDefinition
-    values: dict[str, Any]
-    is_server: bool
-    site: Site
 
 
 @dataclass
@@ -142,8 +136,8 @@ class Actor(ProcessRecorder):
         if not isinstance(qubit, Qbit):
             return super().unusable(qubit, site, user)
         for variables in [*self.locator.variables(), *(each.f_locals for each in self.frames())]:
-            named = (name for key, value in variables.items() for name in _names(key, value, qubit))
-            if name := next(named, ""):
+            labels = (each for item in variables.items() for each in labelled(*item))
+            if name := next((name for name, held in labels if held is qubit and name != "_"), ""):
                 qubit._name = name
                 break
         if isinstance(qubit._owner, Actor) and qubit._owner.stage is self.stage:
@@ -187,7 +181,7 @@ class Actor(ProcessRecorder):
         held = [self.bit(bits.bit(self.allot_bit(site)), site) for _ in range(packet.bits)]
         channels = [Chan[kind](name) for kind, name in packet.channels]  # type: ignore[valid-type]
         qubits = self.allot_wires(packet.qubits, site)
-        return unpack(packet.data, self.stage.shelf, qubits, held, channels)
+        return Unpacker(packet.data, self.stage.shelf, qubits, held, channels).unpack()
 
     def resume(self, request: Request, reply: Reply, partner: str) -> None:
         """Runs to the next pause. `partner` is the process that takes a message."""
@@ -208,7 +202,7 @@ class Actor(ProcessRecorder):
                     what = "something" if awaited is None else describe(awaited)
                     raise _foreign_await(what, self.paused_at())
                 self.action = awaited
-            self.calls = list(self._launches())
+            self.calls = list(self._launches(awaited)) if self.is_calling else []
         if self.blocks:
             raise UsageError(
                 "a process cannot wait inside a `when` block",
@@ -226,16 +220,15 @@ class Actor(ProcessRecorder):
         self.text_piled_up = spent if length > self._text_held else 0
         self.text_since_pause, self._text_held = set(), length
 
-    def _launches(self) -> Iterator[Launch]:
-        action = self.action
-        if not isinstance(action, (ProcessCall, Parallel)):
-            return
+    @property
+    def is_calling(self) -> bool:
+        return isinstance(self.action, (ProcessCall, Parallel))
+
+    def _launches(self, action: ProcessAction[Any]) -> Iterator[Launch]:
         for branch in action.branches if isinstance(action, Parallel) else (action,):
-            site = getattr(branch, "site", action.site)
-            definition, values, is_server = as_call(branch, site)
-            values = dict(values)
-            admit(self, definition, values, site)
-            yield Launch(definition, values, is_server, site)
+            launch = launch_of(branch, action.site)
+            admit(self, launch.definition, launch.values, launch.site)
+            yield launch
 
     def _answer(self, request: Request, reply: Reply, partner: str) -> object:
         action = self.action
@@ -265,9 +258,7 @@ class Actor(ProcessRecorder):
                     handle._name = label
         function = inspect.unwrap(definition.function)
         cells = () if definition.function in DEFINED_OUTSIDE else function.__closure__ or ()
-        watched = dict(zip(function.__code__.co_freevars, cells))
-        watched.update(shared)
-        for name, value in watched.items():
+        for name, value in (dict(zip(function.__code__.co_freevars, cells)) | shared).items():
             self._watched[name] = value, self.stage.look(name, value, definition.site)
         args, kwargs = definition.spread(values)
         self.coroutine = coroutine = definition.function(*args, **kwargs)
@@ -287,20 +278,15 @@ class Actor(ProcessRecorder):
 
     def _explained(self, error: Exception) -> UsageError | None:
         text = str(error)
-        for action in (
-            self.unawaited.values() if isinstance(error, (TypeError, AttributeError)) else ()
-        ):
-            if re.search(rf"\b{type(action).__name__}\b", text):
+        is_misuse = isinstance(error, (TypeError, AttributeError))
+        for action in self.unawaited.values():
+            if is_misuse and re.search(rf"\b{type(action).__name__}\b", text):
                 return action.forgotten()
         is_await = type(error) is TypeError and ("'await' expr" in text or "be awaited" in text)
         if not is_await and not (type(error) is RuntimeError and "event loop" in text):
             return None
-        frames, trace = [], error.__traceback__
-        while trace is not None:
-            frames.append((trace.tb_frame, trace.tb_lineno))
-            trace = trace.tb_next
         what = f"something ({text})" if is_await else "something of asyncio's"
-        return _foreign_await(what, _innermost(frames))
+        return _foreign_await(what, _innermost(traceback.walk_tb(error.__traceback__)))
 
     def frames(self) -> Iterator[FrameType]:
         """Of the process and the helpers that it is inside, outermost first."""
@@ -323,11 +309,7 @@ class Actor(ProcessRecorder):
         self.coroutine = self.frame = None
 
 
-def _names(variable: str, value: object, qubit: Qbit) -> Iterator[str]:
-    return (name for name, handle in labelled(variable, value) if handle is qubit and name != "_")
-
-
-def _innermost(frames: Sequence[tuple[FrameType, int]]) -> Site:
+def _innermost(frames: Iterable[tuple[FrameType, int]]) -> Site:
     users = [each for each in frames if "asyncio" not in each[0].f_globals.get("__name__", "")]
     frame, line = users[-1]
     return flow(frame.f_code).site(line, frame.f_globals)

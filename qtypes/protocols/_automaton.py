@@ -5,7 +5,9 @@ A coroutine cannot be copied, so a second way on from a pause is reached by runn
 
 from __future__ import annotations
 
+import random
 from collections.abc import Hashable, Sequence
+from contextlib import closing
 from contextvars import Context
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -27,7 +29,7 @@ from qtypes._support.source import NOWHERE, Site
 from qtypes.protocols._actor import Actor, Serials, Stage
 from qtypes.protocols._calls import as_root
 from qtypes.protocols._pausing import Filling, Pause, packed
-from qtypes.protocols._repeatable import OuterVariables, generator_state, unrepeatable
+from qtypes.protocols._repeatable import OuterVariables, unrepeatable
 from qtypes.protocols._requests import Begin, Done, Packet, Parcel, Reply, Request
 
 _WORK_OF_A_NEW_STRETCH = 500  # mostly pickling the paused coroutine
@@ -41,6 +43,7 @@ class WaitState:
     name: str
     request: Request
     reached_by: LocalStretch | None = None  # the first stretch that ended here
+    origin: LocalStretch | None = None  # the start of the process, on that way
     actor: Actor | None = None  # paused here, until it is needed
     ways_on: dict[Reply, LocalStretch] = field(default_factory=dict)
 
@@ -111,13 +114,11 @@ class Automata:
         self.budget = budget
         locator = FrameLocator(definition.site)
         self.stage = Stage(locator, Recorder(locator))
-        self.names = {definition.name}
         self.has_obligations = False
         self._places: dict[Hashable, WaitState] = {}
-        self._beginnings: dict[str, WaitState] = {}
+        self.beginnings: dict[str, WaitState] = {}  # by the name of the process
         self._paused: list[WaitState] = []
         self._latest: dict[LocalStretch, LocalStretch] = {}  # for each start, a stretch far from it
-        self._origins: dict[WaitState, LocalStretch] = {}
         self.outer_variables = OuterVariables(self.stage.look)
         site = definition.site
         maker = Actor(self.stage, definition.name)
@@ -145,10 +146,9 @@ class Automata:
         self.first_bits = tuple(each._expr for each in slots.bits)
 
     def beginning(self, name: str, packet: Packet, site: Site) -> LocalStretch:
-        if name not in self._beginnings:
-            self._beginnings[name] = WaitState(name, Begin(site))
-            self.names.add(name)
-        return self._beginnings[name].after(Reply(0, (packet,)))
+        if name not in self.beginnings:
+            self.beginnings[name] = WaitState(name, Begin(site))
+        return self.beginnings[name].after(Reply(0, (packet,)))
 
     def explored(self, stretch: LocalStretch) -> LocalStretch:
         """The stretch, once its operations and its end are known."""
@@ -181,12 +181,11 @@ class Automata:
         self.outer_variables.look_again()
         for launch in actor.calls:
             self.outer_variables.admit(launch.definition)
-        origin = self._origins.get(stretch.start) or stretch.lineage()[0]
+        origin = stretch.start.origin or stretch.lineage()[0]
         self._latest[origin] = stretch
         place = self._places.get(key) if key else None
         if place is None:
-            place = self._places[key] = WaitState(actor.name, request, stretch)
-            self._origins[place] = origin
+            place = self._places[key] = WaitState(actor.name, request, stretch, origin)
             if actor.action:
                 place.actor = actor
                 self._paused.append(place)
@@ -197,11 +196,8 @@ class Automata:
         for stretch in self._latest.values():
             if self.outer_variables.fault:
                 break
-            actor = self._replayed(stretch.start)
-            try:
+            with closing(self._replayed(stretch.start)) as actor:
                 _StretchRunner(self, actor, stretch).run(compares_states=True)
-            finally:
-                actor.close()
             self.outer_variables.look_again()
         if self.outer_variables.fault:
             raise self.outer_variables.fault
@@ -227,21 +223,18 @@ class _StretchRunner:
         self.visits: dict[int, int] = {}
         self.fault: QtypesError | None = None
         packets = [packet for packet in target.reply.packets if packet]
-        self.since = RecorderMark(
-            len(actor.qubits) + sum(packet.qubits for packet in packets),
-            len(actor.outcomes) + sum(packet.bits for packet in packets),
-            0,
-            0,
-        )
+        wires = len(actor.qubits) + sum(packet.qubits for packet in packets)
+        bits = len(actor.outcomes) + sum(packet.bits for packet in packets)
+        self.since = RecorderMark(wires, bits, 0, 0)
 
     def run(self, compares_states: bool = False) -> Arrival | None:
         actor, first = self.actor, self.stretch
         actor.guide = self._branch
         is_new = (self.ahead[0] if self.ahead else first).end is None
-        generator = generator_state() if is_new else None
+        generator = random.getstate() if is_new else None
         try:
             actor.resume(first.start.request, first.reply, first.partner)
-            if is_new and generator_state() != generator:
+            if is_new and random.getstate() != generator:
                 raise unrepeatable(actor.name, "it draws from `random`", actor.paused_at())
             known = self.stretch.end
             if known is not None:
@@ -299,7 +292,7 @@ class _StretchRunner:
 
     def _branch(self, question: BitExpr | Sequence[object], site: Site) -> int:
         stretch, actor = self.stretch, self.actor
-        is_bit = isinstance(question, BitExpr)
+        condition = question if isinstance(question, BitExpr) else None
         count = 2 if isinstance(question, BitExpr) else len(question)
         self.depth += 1
         if stretch.end is None:
@@ -321,7 +314,7 @@ class _StretchRunner:
         else:
             end = stretch.end
             asked = end.condition if isinstance(end, PathSplit) else None
-            if len(stretch.sides) != count or asked != (question if is_bit else None):
+            if len(stretch.sides) != count or asked != condition:
                 raise self._differs(site)
             self._compare(site)
             self.stretch = self.ahead.pop()

@@ -6,12 +6,11 @@ import inspect
 from collections.abc import Awaitable, Callable, Mapping
 from dataclasses import replace
 from types import CellType, CoroutineType, FunctionType
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 from weakref import WeakSet
 
 from qtypes._dsl.annotations import parameters_of
 from qtypes._dsl.definition import ProgramDefinition
-from qtypes._dsl.parameters import Parameter
 from qtypes._support.cpython import signature_of
 from qtypes._support.errors import UsageError
 from qtypes._support.source import Site
@@ -32,6 +31,13 @@ class ProcessFunction:
         self._server = server
         for name in ("__module__", "__name__", "__qualname__", "__doc__"):
             setattr(self, name, getattr(definition.function, name))
+
+
+class Launch(NamedTuple):
+    definition: ProgramDefinition
+    values: dict[str, Any]
+    is_server: bool
+    site: Site
 
 
 class ProcessCall(ProcessAction[_R]):
@@ -79,12 +85,8 @@ def _annotated(function: Callable[..., Any]) -> set[str]:
 
 def as_root(definition: ProgramDefinition) -> ProgramDefinition:
     """The outermost process has inputs, so its open, unannotated parameters are qubits."""
-    annotated = _annotated(definition.function)
-
-    def is_qubit(each: Parameter) -> bool:
-        return each in definition.unbound and each.name not in annotated
-
-    parameters = (replace(p, role="qubit") if is_qubit(p) else p for p in definition.parameters)
+    bare = {each.name for each in definition.unbound} - _annotated(definition.function)
+    parameters = (replace(p, role="qubit") if p.name in bare else p for p in definition.parameters)
     return replace(definition, parameters=tuple(parameters))
 
 
@@ -92,17 +94,15 @@ async def _perform(action: Awaitable[_R]) -> _R:
     return await action
 
 
-def as_call(branch: object, site: Site) -> tuple[ProgramDefinition, dict[str, Any], bool]:
-    """A branch of `parallel` as a process, its arguments, and whether it is a server."""
+def launch_of(branch: object, site: Site) -> Launch:
+    """A call, or a branch of the `parallel` at `site`, as a process to start."""
     if isinstance(branch, ProcessCall):
-        return branch.definition, branch.values, branch.is_server
+        return Launch(branch.definition, dict(branch.values), branch.is_server, branch.site)
     if not isinstance(branch, CoroutineType):
-        name = type(branch).__name__.lower()
-        return (
-            replace(process_definition(_perform, {}), name=name, site=site),
-            {"action": branch},
-            False,
-        )
+        assert isinstance(branch, ProcessAction)
+        name, site = type(branch).__name__.lower(), branch.site
+        definition = replace(process_definition(_perform, {}), name=name, site=site)
+        return Launch(definition, {"action": branch}, False, site)
     if inspect.getcoroutinestate(branch) != inspect.CORO_CREATED:
         raise UsageError(f"`{branch.__name__}` has already been awaited", site)
     assert branch.cr_frame is not None
@@ -110,4 +110,4 @@ def as_call(branch: object, site: Site) -> tuple[ProgramDefinition, dict[str, An
     cells = [CellType(values.pop(n)) if n in values else CellType() for n in code.co_freevars]
     function = FunctionType(code, branch.cr_frame.f_globals, code.co_name, None, tuple(cells))
     branch.close()  # the process runs a copy
-    return process_definition(function, {}), values, never_returns(function)
+    return Launch(process_definition(function, {}), values, never_returns(function), site)

@@ -12,21 +12,14 @@ _HEAD = 7
 
 
 def chart(story: Story) -> Drawing:
+    names = story.names
     lines = [
-        line._replace(text=_label(line))
+        line._replace(text="".join(each if each.isprintable() else " " for each in line.text))
         for line in story.lines
-        if line.kind != "return" or line.text != "None"
+        if (line.kind, line.text) != ("return", "returns None")
     ]
-    places, width = _columns(story.names, lines)
-    return Drawing(
-        _text(story.names, lines, places, width), _svg(story.names, lines, places, width)
-    )
-
-
-def _label(line: Line) -> str:
-    verbs = {"start": "start", "pick": "chooses ", "wait": "waits to ", "return": "returns "}
-    text = verbs.get(line.kind, "") + line.text
-    return "".join(each if each.isprintable() else " " for each in text)
+    places, width = _columns(names, lines)
+    return Drawing(_text(names, lines, places, width), _svg(names, lines, places, width))
 
 
 def _columns(names: list[str], lines: list[Line]) -> tuple[list[int], int]:
@@ -55,9 +48,8 @@ def _text(names: list[str], lines: list[Line], places: list[int], width: int) ->
         if source == target:
             rows.append(written(bare, source, f"* {line.text}"))
             continue
-        shaft = f" {line.text} ".center(
-            abs(source - target) - 2, "-" if line.kind == "send" else "."
-        )
+        stroke = "-" if line.kind == "send" else "."
+        shaft = f" {line.text} ".center(abs(source - target) - 2, stroke)
         arrow = f"{shaft}>" if source < target else f"<{shaft}"
         rows.append(written(bare, min(source, target) + 1, arrow))
     return "\n".join(row.rstrip() for row in [*rows, bare])

@@ -95,9 +95,8 @@ class _Check:
             return verdict
         if self.type and not any(run.result for run in runs):
             message = f"{self.subject}: no run of it ends"
-            return Verdict(
-                "refuted", [Diagnostic("refuted", message, self.header.site, kind="loop")]
-            )
+            endless = Diagnostic("refuted", message, self.header.site, kind="loop")
+            return Verdict("refuted", [endless])
         claim = self.subject if self.type else f"{self.subject} meets its obligations"
         scope = "in every run that ends" if self.may_go_on else "under every schedule"
         proof = Diagnostic("proved", f"{claim}, {scope}, with no deadlock", self.header.site)
@@ -141,9 +140,7 @@ class _Check:
             if run.failure:
                 yield self._failure(run, trace, run.failure)
             elif run.is_stalled or (not run.result and not moves_of(run.parties)):
-                yield self._unless_unreachable(
-                    run, trace, lambda s: deadlock_diagnostic(s, "refuted")
-                )
+                yield self._unless_unreachable(run, trace, deadlock_diagnostic)
             if run.result or (self.type is None and self.automata.has_obligations):
                 yield self._claims(run, trace)
             if self.type is None and self.automata.has_obligations:
@@ -241,11 +238,8 @@ class _Check:
 
 def _urgency(run: SystemRun) -> tuple[bool, bool, int]:
     """Errors first, then deadlocks, and short runs before long ones."""
-    return (
-        not run.failure,
-        bool(run.result),
-        sum(isinstance(each, Transition) for each in run.events()),
-    )
+    length = sum(isinstance(each, Transition) for each in run.events())
+    return not run.failure, bool(run.result), length
 
 
 def _steps(story: Story) -> tuple[str, ...]:
@@ -255,7 +249,7 @@ def _steps(story: Story) -> tuple[str, ...]:
     return ("the run:", *steps) if steps else ()
 
 
-def deadlock_diagnostic(story: Story, severity: str) -> Diagnostic:
+def deadlock_diagnostic(story: Story, severity: str = "refuted") -> Diagnostic:
     waits = [line for line in story.lines if line.kind == "wait"]
     fix = (
         "all that is left is servers, and none can move: give them a client that returns"

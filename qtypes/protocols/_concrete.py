@@ -8,7 +8,8 @@ from __future__ import annotations
 import random
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from itertools import chain
+from typing import Any, NamedTuple, TypeAlias
 
 from typing_extensions import assert_never
 
@@ -54,6 +55,8 @@ class Cost(NamedTuple):
 
 
 FREE = Cost(0, 0, 0)
+# A way through a stretch: its chance, its last stretch, and the slots there.
+_Way: TypeAlias = tuple[float, LocalStretch, Slots, Slots]
 
 
 class ConcreteWorld(NamedTuple):
@@ -68,16 +71,11 @@ class ConcreteWorld(NamedTuple):
 class _OutcomeBranch:
     chance: float
     register: ComparableState
-    wires: list[int | None]
+    wires: list[Any]  # a label, or None where there is no qubit
     bits: list[int | None]
 
     def read(self, expr: BitExpr) -> int:
-        value = int(expr.constant)
-        for term in expr.terms:
-            if type(term) is not int:
-                return boolean.evaluate(expr, lambda number: self.bits[number] or 0, 1)
-            value ^= self.bits[term] or 0
-        return value
+        return boolean.evaluate(expr, lambda number: self.bits[number] or 0, 1)
 
     def labels(self, wires: Sequence[int]) -> list[Any]:
         return [self.wires[wire] for wire in wires]
@@ -92,17 +90,14 @@ class Concrete:
         self.automata, self.generator, self.is_exact = automata, generator, is_exact
         self.zero = Vector.zero()
         self.cut_short: Site | None = None  # a loop whose last rounds were left out
-        self._known: dict[
-            tuple[LocalStretch, Slots, Slots], list[tuple[float, LocalStretch, Slots, Slots]]
-        ]
-        self._known = {}
+        self._known: dict[tuple[LocalStretch, Slots, Slots], list[_Way]] = {}
         self._most = STATES.value
 
     def starts(self, network: Network[ConcreteWorld], initial: Initial) -> Iterator[SystemRun]:
         branch = self._blank()
         for wires, array in initial.arrays:
             for wire, label in zip(wires, branch.register.add(self.zero.like(array))):
-                branch.register.discard(branch.labels([wire])[0])
+                branch.register.discard(branch.wires[wire])
                 branch.wires[wire] = label
         (branch,) = self._run(initial.ops, [branch])
         return self._started(network, branch, 0)
@@ -125,60 +120,46 @@ class Concrete:
             yield from self._started(network, branch, values)
 
     def _blank(self) -> _OutcomeBranch:
-        header, register = self.automata.header, ComparableState(self.zero)
-        wires: list[int | None] = [register.add(self.zero)[0] for _ in header.inputs]
-        return _OutcomeBranch(1, register, wires, [0] * len(header.bit_names))
+        header = self.automata.header
+        return self._loaded((), [self.zero] * len(header.inputs), [0] * len(header.bit_names))
+
+    def _loaded(
+        self, groups: Iterable[EntangledGroup], qubits: Iterable[Any], bits: Iterable[int]
+    ) -> _OutcomeBranch:
+        register = ComparableState(self.zero, groups)
+        wires = [register.add(each)[0] if type(each) is Vector else each for each in qubits]
+        return _OutcomeBranch(1, register, wires, list(bits))
 
     def _started(
         self, network: Network[ConcreteWorld], branch: _OutcomeBranch, given: int
     ) -> Iterator[SystemRun]:
-        qubits, groups = _stored(branch.register, branch.wires)
-        return network.start(
-            ConcreteWorld(groups, 0, given),
-            qubits,
-            list(map(branch.read, self.automata.first_bits)),
-        )
+        qubits, groups = _stored(branch)
+        bits = list(map(branch.read, self.automata.first_bits))
+        return network.start(ConcreteWorld(groups, 0, given), qubits, bits)
 
     def execute(
         self, world: ConcreteWorld, stretch: LocalStretch, qubits: Slots, bits: Slots
-    ) -> Iterable[tuple[ConcreteWorld, LocalStretch, Slots, Slots]]:
+    ) -> Iterator[tuple[ConcreteWorld, LocalStretch, Slots, Slots]]:
         groups, credit, given, chance, cost = world
-        key = stretch, qubits, bits
-        known = self._known.get(key)
-        if known is not None:
-            return [
-                (
-                    world if p == 1 else ConcreteWorld(groups, credit, given, chance * p, cost),
-                    end,
-                    qs,
-                    bs,
-                )
-                for p, end, qs, bs in known
-            ]
-        register = ComparableState(self.zero, groups)
-        wires = [register.add(each)[0] if type(each) is Vector else each for each in qubits]
-        ways = []
-        is_local = self.generator is None and not any(type(each) is int for each in qubits)
-        known = []
-        for branch, last in self._through(stretch, _OutcomeBranch(1, register, wires, list(bits))):
+        if (known := self._known.get((stretch, qubits, bits))) is not None:
+            for p, last, held, values in known:
+                after = world if p == 1 else ConcreteWorld(groups, credit, given, chance * p, cost)
+                yield after, last, held, values
+            return
+        ways: list[_Way] = []
+        for branch, last in list(self._through(stretch, self._loaded(groups, qubits, bits))):
             values = tuple(branch.bits)
             if isinstance(last.end, Arrival):
                 branch.wires = branch.labels(last.end.filling.qubits)
                 values = tuple(map(branch.read, last.end.filling.bits))
-            held, after = _stored(branch.register, branch.wires)
-            is_local = is_local and not any(type(each) is int for each in held)
-            known.append((branch.chance, last, held, values))
-            ways.append(
-                (
-                    ConcreteWorld(after, credit, given, chance * branch.chance, cost),
-                    last,
-                    held,
-                    values,
-                )
-            )
-        if is_local:
-            self._known[key] = known
-        return ways
+            held, left = _stored(branch)
+            ways.append((branch.chance, last, held, values))
+            after = ConcreteWorld(left, credit, given, chance * branch.chance, cost)
+            yield after, last, held, values
+        # With no entangled qubit before or after, it goes the same ways in any world.
+        slots = chain(qubits, *(held for _, _, held, _ in ways))
+        if self.generator is None and not _entangled(slots):
+            self._known[stretch, qubits, bits] = ways
 
     def _through(
         self, first: LocalStretch, start: _OutcomeBranch
@@ -226,11 +207,11 @@ class Concrete:
             for number, value in zip(op.bits, list(map(branch.read, op.values))):
                 branch.bits[number] = value
         elif isinstance(op, Reset):
-            register.reset(branch.labels([op.qubit])[0])
+            register.reset(branch.wires[op.qubit])
         elif isinstance(op, New):
             branch.wires[op.qubit] = register.add(self.zero)[0]
         elif isinstance(op, Discard):
-            register.discard(branch.labels([op.qubit])[0])
+            register.discard(branch.wires[op.qubit])
             branch.wires[op.qubit] = None
         elif not isinstance(op, (Ensure, Detector)):  # obligations are the checker's
             assert_never(op)
@@ -263,13 +244,10 @@ class Concrete:
         if transfer.offer:
             qubits, bits = qubits + len(parcel.qubits), bits + transfer.offer.size
         own = transfer.giver.qubits
-        moved = {own[slot] for slot in parcel.qubits if type(own[slot]) is int}
-        if moved:
+        if moved := _entangled([own[slot] for slot in parcel.qubits]):
             # Entanglement between processes is half the sum of their entropies.
             entropy = ComparableState(self.zero, groups).entropy
-            giver, taker = (
-                {q for q in held if type(q) is int} for held in (own, transfer.taker[1])
-            )
+            giver, taker = _entangled(own), _entangled(transfer.taker.qubits)
             gain = entropy(giver - moved) + entropy(taker | moved) - entropy(giver) - entropy(taker)
             gain = round(gain / 2, 9)
             if gain > 0:
@@ -282,17 +260,14 @@ class Concrete:
 
     def discard(self, world: ConcreteWorld, qubits: Slots, site: Site) -> ConcreteWorld:
         register = ComparableState(self.zero, world.groups)
-        for label in qubits:
-            if type(label) is int:
-                register.discard(label)
+        for label in _entangled(qubits):
+            register.discard(label)
         return world._replace(groups=tuple(dict.fromkeys(register.groups.values())))
 
     def read_out(self, world: ConcreteWorld, qubits: Sequence[Any]) -> list[int]:
         """Samples a measurement of some qubits."""
-        register = ComparableState(self.zero, world.groups)
-        wires = [register.add(each)[0] if type(each) is Vector else each for each in qubits]
-        ops = [Measure((wire,), "Z", wire, NOWHERE) for wire in range(len(wires))]
-        (branch,) = self._run(ops, [_OutcomeBranch(1, register, wires, [0] * len(wires))])
+        ops = [Measure((wire,), "Z", wire, NOWHERE) for wire in range(len(qubits))]
+        (branch,) = self._run(ops, [self._loaded(world.groups, qubits, [0] * len(qubits))])
         return [each or 0 for each in branch.bits]
 
     def canonical(
@@ -330,15 +305,17 @@ class Concrete:
         return parties, tuple(groups), run.world.credit, run.world.parameters
 
 
-def _stored(
-    register: ComparableState, labels: Sequence[int | None]
-) -> tuple[Slots, tuple[EntangledGroup, ...]]:
-    """The slots for some qubits, and the groups that are left once the lone ones are taken out."""
-    slots: list[object] = []
-    for label in labels:
-        is_alone = label is not None and label < FIXED and len(register.groups[label].labels) == 1
-        slots.append(register.groups.pop(label).vector if is_alone else label)  # type: ignore[arg-type]
-    return tuple(slots), tuple(dict.fromkeys(register.groups.values()))
+def _entangled(slots: Iterable[object]) -> set[int]:
+    return {label for label in slots if type(label) is int}
+
+
+def _stored(branch: _OutcomeBranch) -> tuple[Slots, tuple[EntangledGroup, ...]]:
+    """The slots for its wires, and the groups that are left once the lone qubits are taken out."""
+    slots, groups = [], branch.register.groups
+    for label in branch.wires:
+        is_alone = label is not None and label < FIXED and len(groups[label].labels) == 1
+        slots.append(groups.pop(label).vector if is_alone else label)
+    return tuple(slots), tuple(dict.fromkeys(groups.values()))
 
 
 def _parted(

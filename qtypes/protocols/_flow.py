@@ -7,6 +7,7 @@ from functools import cached_property, lru_cache
 from types import CodeType, FunctionType
 from typing import Any, Literal
 
+from qtypes._dsl.holders import CellHolder
 from qtypes._dsl.sites import source_of
 from qtypes._support.cpython import CodeListing, listing
 from qtypes._support.source import Site, Source
@@ -120,7 +121,5 @@ def outer_value(function: FunctionType, name: str) -> Any:
     code = function.__code__
     if name not in code.co_freevars:
         return None if name in code.co_cellvars else function.__globals__.get(name)
-    try:
-        return (function.__closure__ or ())[code.co_freevars.index(name)].cell_contents
-    except ValueError:
-        return None
+    cell = (function.__closure__ or ())[code.co_freevars.index(name)]
+    return CellHolder(name, cell).read().get(name)

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import gc
 from collections.abc import Callable, Hashable, Iterable, Iterator
+from contextlib import suppress
 from functools import cached_property
+from itertools import islice
 from typing import NamedTuple, TypeAlias
 
 from qtypes._support.collector import collector_paused
@@ -15,13 +17,10 @@ from qtypes.protocols._network import (
     SystemRun,
     Transition,
     first_server,
-    has_returned,
     moves_of,
     refuse_endless_choices,
-    request_of,
 )
-from qtypes.protocols._reduction import Unreducible, reduced, refuse_server_messages
-from qtypes.protocols._requests import Talk
+from qtypes.protocols._reduction import Unreducible, reduced
 
 # Where one step may lead: a state, its chance, and what the step costs then.
 Choice: TypeAlias = tuple[tuple[int, float, Cost], ...]
@@ -47,11 +46,8 @@ class Graph:
         self.semantics, self.starts, self.reduces = semantics, starts, reduces
         self.choices: list[tuple[Choice, ...]] = []
         self.found_by: list[Edge] = [Edge(0, None, 0)]  # breadth first, so by a shortest run
-        self.endings: dict[
-            int, SystemRun
-        ] = {}  # the states that have returned, failed or got stuck
+        self.endings: dict[int, SystemRun] = {}  # the states that returned, failed or got stuck
         self.returns: list[Edge] = []  # to states already found; kept only for obligations
-        self._looping: set[int] = set()  # the states with a step back to themselves
         self._runs: list[SystemRun | None] = [None]
         self._numbers: dict[Hashable, int] = {}
         self._costs: dict[Cost, Cost] = {}
@@ -70,7 +66,7 @@ class Graph:
             elif not reduces and _only_servers_move(run, moves):
                 idle[number] = run
             choices = [self._choice(number, move, network.step(run, move)) for move in moves]
-            if has_returned(run.parties):  # what servers do now is no part of the cost
+            if run.parties[0].has_returned:  # what servers do now is no part of the cost
                 choices = [tuple((to, p, FREE) for to, p, _ in choice) for choice in choices]
             self.choices.append(tuple(choices))
             if number % _STATES_A_TICK == 0:
@@ -92,7 +88,6 @@ class Graph:
             refuse_endless_choices(run.parties)
             moves = moves_of(run.parties)
             if self.reduces:
-                refuse_server_messages(run.parties, moves)
                 moves = reduced(run.parties, moves, has_chances=True)
             self._plans[control] = moves
         return moves
@@ -103,14 +98,10 @@ class Graph:
         for place, run in enumerate(runs):
             if run.failure and not semantics.is_exact:
                 raise run.failure
-            key = run.failure or semantics.canonical(run)
-            number = self._numbers.setdefault(key, len(self._runs))
+            state = None if run.failure else semantics.canonical(run)
+            number = self._numbers.setdefault(state or run.failure, len(self._runs))
             if number == len(self._runs):
-                self._keep(
-                    run
-                    if isinstance(key, Exception)
-                    else SystemRun(key[0], ConcreteWorld(*key[1:]))
-                )
+                self._keep(SystemRun(state[0], ConcreteWorld(*state[1:])) if state else run)
                 self.found_by.append(Edge(source, move, place))
             elif semantics.is_exact:
                 self.returns.append(Edge(source, move, place))
@@ -121,13 +112,9 @@ class Graph:
             *_, chance, cost = run.world
             if number in targets:
                 _, earlier, other = targets[number]
-                chance, cost = (
-                    chance + earlier,
-                    cost if cost == other else Cost(*map(max, cost, other)),
-                )
+                chance += earlier
+                cost = cost if cost == other else Cost(*map(max, cost, other))
             targets[number] = number, chance, self._costs.setdefault(cost, cost)
-        if source in targets:
-            self._looping.add(source)
         return tuple(targets.values())
 
     def _keep(self, run: SystemRun) -> None:
@@ -171,12 +158,12 @@ class Graph:
         return components
 
     def is_cyclic(self, component: list[int]) -> bool:
-        return len(component) > 1 or component[0] in self._looping
+        return len(component) > 1 or component[0] in self.successors(component[0])
 
     def traps(self) -> Iterator[list[int]]:
         """The sets of states that lead only to each other, for ever."""
         for component in self.components:
-            if self.choices[component[0]] and self.is_cyclic(component):
+            if self.is_cyclic(component):
                 inside = set(component)
                 if all(inside.issuperset(self.successors(state)) for state in component):
                     yield component
@@ -209,33 +196,27 @@ class Graph:
         while path[-1].move is not None:
             path.append(self.found_by[path[-1].source])
         network = Network(self.semantics.automata, self.semantics, logs=True)
-        run = _item(self.starts(network), path.pop().place)
+        run = next(islice(self.starts(network), path.pop().place, None))
         for _, move, place in reversed(path):
             assert move is not None
-            run = _item(network.step(run, move), place)
+            run = next(islice(network.step(run, move), place, None))
         return run
 
 
 def _only_servers_move(run: SystemRun, moves: list[Transition]) -> bool:
     """And someone else waits."""
     first = first_server(run.parties)
-    if any(move.party < first or 0 <= move.receiver < first for move in moves):
+    if any(min(move.movers) < first for move in moves):
         return False
-    return any(isinstance(request_of(party), Talk) for party in run.parties[:first])
-
-
-def _item(runs: Iterable[SystemRun], place: int) -> SystemRun:
-    return next(run for index, run in enumerate(runs) if index == place)
+    return any(party.offers for party in run.parties[:first])
 
 
 @collector_paused()
 def build(semantics: Concrete, starts: Starts, reduces: bool = True) -> Graph:
     if reduces:
-        try:
+        with suppress(Unreducible):
             graph = Graph(semantics, starts, True)
-        except Unreducible:
-            return Graph(semantics, starts, False)
-        # Round and round a trap, the reduction may put another party's step off for ever.
-        if not any(graph.traps()):
-            return graph
+            # Round and round a trap, the reduction may put another party's step off for ever.
+            if not any(graph.traps()):
+                return graph
     return Graph(semantics, starts, False)

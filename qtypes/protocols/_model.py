@@ -126,9 +126,8 @@ class Model:
         done = self._satisfying(lambda _: True)
         lines += [_label("done", done), _label("stuck", graph.endings.keys() - done)]
         for number, (value, states) in enumerate(self._results):
-            lines.append(
-                f"{_label(f'result_{number}', set(states))} // {_commented(repr(value()))}"
-            )
+            label = _label(f"result_{number}", set(states))
+            lines.append(f"{label} // {_commented(repr(value()))}")
         for name, predicate in labels.items():
             is_taken = name in _TAKEN_LABELS or name.startswith("result_")
             if is_taken or not (name.isascii() and name.isidentifier()):

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from typing import Any, Generic, Literal, NamedTuple, Protocol, TypeAlias, TypeVar
 
 from qtypes._support import limits
@@ -43,6 +44,21 @@ class Party(NamedTuple):
     is_mute: bool = False  # it took the place of a caller that drops its result
     lifeline: int = 0  # tells parties apart in a log
 
+    @property
+    def request(self) -> object:
+        return self.at.request if isinstance(self.at, WaitState) else None
+
+    @property
+    def offers(self) -> tuple[Offer, ...]:
+        return request.offers if isinstance(request := self.request, Talk) else ()
+
+    @property
+    def has_returned(self) -> bool:
+        return type(self.request) is Done
+
+    def channel_of(self, offer: Offer) -> int:
+        return offer.channel if offer.channel < 0 else self.channels[offer.channel]
+
 
 class Transition(NamedTuple):
     """A party and the offer or value that it picks; for a message, the receiver's too."""
@@ -51,6 +67,10 @@ class Transition(NamedTuple):
     option: int
     receiver: int = -1
     receiver_option: int = -1
+
+    @property
+    def movers(self) -> tuple[int, ...]:
+        return (self.party,) if self.receiver < 0 else (self.party, self.receiver)
 
 
 _HALT = Transition(0, -1)
@@ -67,8 +87,8 @@ class Transfer(NamedTuple):
 
 class Chosen(NamedTuple):
     party: Party
-    pick: Pick
-    option: int
+    label: str
+    site: Site
 
 
 class Ran(NamedTuple):
@@ -94,10 +114,8 @@ class SystemRun(NamedTuple):
     @property
     def result(self) -> Done | None:
         """What the system returned, if the run is over."""
-        at = self.parties[0].at
-        if not isinstance(at, WaitState) or not isinstance(at.request, Done):
-            return None
-        return None if moves_of(self.parties) else at.request
+        request = self.parties[0].request
+        return request if isinstance(request, Done) and not moves_of(self.parties) else None
 
     def events(self) -> list[Event]:
         events, log = [], self.log
@@ -123,16 +141,8 @@ class Semantics(Protocol[_World]):
     def discard(self, world: _World, qubits: Slots, site: Site) -> _World: ...
 
 
-def request_of(party: Party) -> object:
-    return party.at.request if isinstance(party.at, WaitState) else None
-
-
 def first_server(parties: Sequence[Party]) -> int:
     return next((i for i, party in enumerate(parties) if i and not party.depth), len(parties))
-
-
-def channel_of(party: Party, offer: Offer) -> int:
-    return offer.channel if offer.channel < 0 else party.channels[offer.channel]
 
 
 def moves_of(parties: Sequence[Party]) -> list[Transition]:
@@ -148,19 +158,15 @@ def moves_of(parties: Sequence[Party]) -> list[Transition]:
         elif isinstance(at.request, Talk):
             for option, offer in enumerate(at.request.offers):
                 if offer.parcel:
-                    sends.append((channel_of(party, offer), index, option))
+                    sends.append((party.channel_of(offer), index, option))
                 else:
-                    receives.setdefault(channel_of(party, offer), []).append((index, option))
+                    receives.setdefault(party.channel_of(offer), []).append((index, option))
     for channel, index, option in sends:
         moves += [Transition(index, option, *r) for r in receives.get(channel, ()) if r[0] != index]
     # The system may be slow to return, and its servers may talk meanwhile.
-    if has_returned(parties) and any(move.receiver >= 0 for move in moves):
+    if parties[0].has_returned and any(move.receiver >= 0 for move in moves):
         moves.append(_HALT)
     return moves
-
-
-def has_returned(parties: Sequence[Party]) -> bool:
-    return type(request_of(parties[0])) is Done
 
 
 def refuse_endless_choices(parties: Sequence[Party]) -> None:
@@ -181,6 +187,16 @@ def _without(slots: Slots, places: Sequence[int]) -> Slots:
     return tuple([None if i in gone else each for i, each in enumerate(slots)]) if gone else slots
 
 
+@dataclass(slots=True)
+class _MidStep:
+    """A run, part of the way through a step."""
+
+    parties: list[Party]
+    world: Any
+    log: Log
+    called: frozenset[Site] = frozenset()
+
+
 class Network(Generic[_World]):
     def __init__(self, automata: Automata, semantics: Semantics[_World], logs: bool) -> None:
         self.automata, self.semantics, self.logs = automata, semantics, logs
@@ -193,81 +209,86 @@ class Network(Generic[_World]):
         automata = self.automata
         own = _picked(tuple(qubits), automata.first_qubits)
         root = Party(automata.first, own, tuple(bits), (), 0, automata.header.name)
-        return self._settle([root], world, None)
+        return self._settle(_MidStep([root], world, None))
 
     def step(self, run: SystemRun, move: Transition) -> Iterator[SystemRun]:
-        parties, world = list(run.parties), run.world
-        log = self._noted(run.log, move)
+        step = _MidStep(parties := list(run.parties), run.world, run.log)
+        self._note(step, move)
         party = parties[move.party]
         at = party.at
         if isinstance(at, LocalStretch):
             assert isinstance(at.end, Pick)
             parties[move.party] = party._replace(at=at.sides[move.option], is_choosing=False)
-            return self._settle(
-                parties, world, self._noted(log, Chosen(party, at.end, move.option))
-            )
-        if move == _HALT:
-            held = tuple(q for server in parties[1:] for q in server.qubits if q is not None)
-            return self._settle([party], self.semantics.discard(world, held, at.request.site), log)
-        if party.is_choosing:
+            self._note(step, Chosen(party, at.end.labels[move.option], at.end.site))
+        elif move == _HALT:
+            self._discard(step, [q for each in parties[1:] for q in each.qubits], at.request.site)
+            del parties[1:]
+        elif party.is_choosing:
             parties[move.party] = party._replace(is_choosing=False)
-            return self._settle(parties, *self._follow_up(parties, move.party, world, log))
-        taker = parties[move.receiver]
-        assert isinstance(at.request, Talk) and isinstance(taker.at, WaitState)
-        offer = at.request.offers[move.option]
-        parcel = offer.parcel
-        assert parcel is not None
-        transfer = Transfer("send", party, taker, parcel, offer.site, offer)
-        onward = at.after(Reply(move.option, ()), taker.name)
-        parties[move.party] = Party(onward, _without(party.qubits, parcel.qubits), *party[2:])
-        onward = taker.at.after(Reply(move.receiver_option, (parcel.packet,)))
-        parties[move.receiver] = _given(taker, onward, party, parcel)
-        world = self.semantics.transfer(world, transfer)
-        return self._settle(parties, world, self._noted(log, transfer))
+            self._follow_up(step, move.party)
+        else:
+            taker = parties[move.receiver]
+            offer = party.offers[move.option]
+            parcel = offer.parcel
+            assert parcel is not None and isinstance(taker.at, WaitState)
+            onward = at.after(Reply(move.option, ()), taker.name)
+            parties[move.party] = Party(onward, _without(party.qubits, parcel.qubits), *party[2:])
+            onward = taker.at.after(Reply(move.receiver_option, (parcel.packet,)))
+            parties[move.receiver] = _given(taker, onward, party, parcel)
+            self._transfer(step, Transfer("send", party, taker, parcel, offer.site, offer))
+        return self._settle(step)
 
-    def _noted(self, log: Log, event: Event) -> Log:
-        return (log, event) if self.logs else None
+    def _note(self, step: _MidStep, event: Event) -> None:
+        step.log = (step.log, event) if self.logs else None
 
-    def _settle(self, parties: list[Party], world: _World, log: Log) -> Iterator[SystemRun]:
+    def _transfer(self, step: _MidStep, transfer: Transfer) -> None:
+        step.world = self.semantics.transfer(step.world, transfer)
+        self._note(step, transfer)
+
+    def _discard(self, step: _MidStep, qubits: Iterable[Any], site: Site) -> None:
+        if held := tuple(qubit for qubit in qubits if qubit is not None):
+            step.world = self.semantics.discard(step.world, held, site)
+
+    def _settle(self, first: _MidStep) -> Iterator[SystemRun]:
         """Runs every party that can go on by itself.
 
         A call that comes up twice is left as a step, so that a loop of calls has states to repeat.
         """
-        pending = [(parties, world, log, frozenset[Site]())]
+        pending = [first]
         while pending:
-            parties, world, log, called = pending.pop()
-            for index, party in enumerate(parties):  # noqa: B007
+            before = pending.pop()
+            for index, party in enumerate(before.parties):  # noqa: B007
                 if type(party.at) is LocalStretch and not party.is_choosing:
                     break
             else:
-                yield SystemRun(tuple(parties), world, log)
+                yield SystemRun(tuple(before.parties), before.world, before.log)
                 continue
             assert isinstance(party.at, LocalStretch)
-            ways = self.semantics.execute(world, party.at, party.qubits, party.bits)
-            for after, last, qubits, bits in ways:
-                end = last.end
-                noted: Log = (log, Ran(party.lifeline, last, world, after)) if self.logs else None
+            ways = self.semantics.execute(before.world, party.at, party.qubits, party.bits)
+            for world, last, qubits, bits in ways:
+                step = _MidStep(parties := before.parties.copy(), world, before.log, before.called)
+                if self.logs:
+                    self._note(step, Ran(party.lifeline, last, before.world, world))
+                end, channels = last.end, party.channels
                 if isinstance(end, Exception):
-                    yield SystemRun(tuple(parties), after, noted, end)
+                    yield SystemRun(tuple(parties), world, step.log, end)
                     continue
-                changed, calls = parties.copy(), called
-                channels = party.channels
                 if last.channels > len(channels):
-                    channels = self._with_fresh_channels(changed, index, last.channels)
+                    channels = self._with_fresh_channels(parties, index, last.channels)
                 if isinstance(end, Arrival):
                     channels = _picked(channels, end.filling.channels)
-                    changed[index] = Party(end.place, qubits, bits, channels, *party[4:])
+                    parties[index] = Party(end.place, qubits, bits, channels, *party[4:])
                     request = end.place.request
-                    if type(request) is Spawn and request.site in called:
-                        changed[index] = changed[index]._replace(is_choosing=True)
+                    if type(request) is Spawn and request.site in step.called:
+                        parties[index] = parties[index]._replace(is_choosing=True)
                     elif type(request) is not Talk:
-                        calls = called | {request.site} if type(request) is Spawn else called
-                        after, noted = self._follow_up(changed, index, after, noted)
+                        self._follow_up(step, index)
+                        if type(request) is Spawn:
+                            step.called |= {request.site}
                 else:
-                    changed[index] = Party(
-                        last, qubits, bits, channels, *party[4:6], True, *party[7:]
-                    )
-                pending.append((changed, after, noted, calls))
+                    chooser = Party(last, qubits, bits, channels, *party[4:])
+                    parties[index] = chooser._replace(is_choosing=True)
+                pending.append(step)
 
     def _with_fresh_channels(self, parties: list[Party], index: int, count: int) -> tuple[int, ...]:
         """Without a log, all channels are numbered afresh, so that states can repeat."""
@@ -281,69 +302,60 @@ class Network(Generic[_World]):
         own = parties[index].channels
         return (*own, *itertools.islice(fresh, count - len(own)))
 
-    def _follow_up(
-        self, parties: list[Party], index: int, world: _World, log: Log
-    ) -> tuple[_World, Log]:
+    def _follow_up(self, step: _MidStep, index: int) -> None:
         """Starts the children that a party calls, or gives its parent the results."""
-        request = request_of(parties[index])
-        if isinstance(request, Spawn):
-            world, log = self._spawn(parties, index, request, world, log)
+        parties = step.parties
+        if isinstance(request := parties[index].request, Spawn):
+            self._spawn(step, index, request)
             if parties[index].at is not SERVING:
-                return world, log
+                return
         while True:
             party = parties[index]
             if party.at is SERVING or party.is_mute or (index and not party.depth):
-                world = self._silence(parties, index, world)
+                self._silence(step, index)
             if not party.depth:
                 if index:
                     del parties[index]
-                return world, log
+                return
             while parties[index].depth >= party.depth:
                 index -= 1
             end = index + 1
             while end < len(parties) and parties[end].depth >= party.depth:
-                if parties[end].at is not SERVING and type(request_of(parties[end])) is not Done:
-                    return world, log
+                if parties[end].at is not SERVING and not parties[end].has_returned:
+                    return
                 end += 1
             children = parties[index + 1 : end]
             del parties[index + 1 : end]
-            spawn = request_of(parties[index])
+            spawn = parties[index].request
             assert isinstance(spawn, Spawn)
             if spawn.goes_on or any(child.at is not SERVING for child in children):
-                return self._join(parties, index, children, world, log)
+                self._join(step, index, children)
+                return
             parties[index] = parties[index]._replace(at=SERVING)
 
-    def _silence(self, parties: list[Party], index: int, world: _World) -> _World:
+    def _silence(self, step: _MidStep, index: int) -> None:
         """Drops what a party holds, as no one will get it."""
-        party = parties[index]
+        party = step.parties[index]
         assert isinstance(party.at, WaitState)
         at = party.at if party.at is SERVING else self.automata.nothing
-        parties[index] = party._replace(at=at, qubits=(), bits=(), channels=(), is_mute=False)
-        held = tuple(qubit for qubit in party.qubits if qubit is not None)
-        return self.semantics.discard(world, held, party.at.request.site) if held else world
+        step.parties[index] = party._replace(at=at, qubits=(), bits=(), channels=(), is_mute=False)
+        self._discard(step, party.qubits, party.at.request.site)
 
-    def _spawn(
-        self, parties: list[Party], index: int, spawn: Spawn, world: _World, log: Log
-    ) -> tuple[_World, Log]:
-        parent = parties[index]
+    def _spawn(self, step: _MidStep, index: int, spawn: Spawn) -> None:
+        parties, parent = step.parties, step.parties[index]
         awaited: list[Party] = []
         for name, parcel, is_server, site in spawn.children:
             start = self.automata.beginning(name, parcel.packet, site)
-            if spawn.tail:
+            if spawn.tail and (not is_server or (index and not parent.depth)):
                 # Recursion at the end of a process takes no room, so that its states can repeat.
                 is_mute = parent.is_mute or spawn.tail == "nothing"
-                child = Party(
-                    start, (), (), (), parent.depth, parent.name, False, is_mute, parent[-1]
-                )
-                if not is_server or (index and not parent.depth):
-                    parties[index] = _given(child, start, parent, parcel)
-                    left = _without(parent.qubits, parcel.qubits)
-                    left = tuple(qubit for qubit in left if qubit is not None)
-                    return self.semantics.discard(world, left, site) if left else world, log
+                child = parent._replace(qubits=(), bits=(), channels=(), is_mute=is_mute)
+                parties[index] = _given(child, start, parent, parcel)
+                self._discard(step, _without(parent.qubits, parcel.qubits), site)
+                return
             depth = 0 if is_server else parent.depth + 1
             child = Party(start, (), (), (), depth, name, lifeline=next(self._lifelines))
-            transfer = Transfer("start", parent, child, parcel, site)
-            world, log = self.semantics.transfer(world, transfer), self._noted(log, transfer)
+            self._transfer(step, Transfer("start", parent, child, parcel, site))
             (parties if is_server else awaited).append(_given(child, start, parent, parcel))
             parent = parent._replace(qubits=_without(parent.qubits, parcel.qubits))
         _, bits, channels = spawn.kept
@@ -353,33 +365,25 @@ class Network(Generic[_World]):
         )
         parties[index + 1 : index + 1] = awaited
         if not spawn.children or (spawn.goes_on and not awaited):
-            return self._join(parties, index, [], world, log)
-        if not awaited:
+            self._join(step, index, [])
+        elif not awaited:
             parties[index] = parent._replace(at=SERVING)
-        return world, log
 
-    def _join(
-        self, parties: list[Party], index: int, children: list[Party], world: _World, log: Log
-    ) -> tuple[_World, Log]:
-        parent = parties[index]
+    def _join(self, step: _MidStep, index: int, children: list[Party]) -> None:
+        parent = step.parties[index]
         place = parent.at
         assert isinstance(place, WaitState) and isinstance(place.request, Spawn)
         awaited = iter(children)
         packets = []
         for call in place.request.children:
             child = None if call.is_server else next(awaited)
-            done = request_of(child) if child else None
+            done = child.request if child else None
             packets.append(done.parcel.packet if isinstance(done, Done) else None)
             if child and isinstance(done, Done):
                 if done.parcel.qubits or self.logs:
-                    transfer = Transfer("return", child, parent, done.parcel, done.site)
-                    world, log = (
-                        self.semantics.transfer(world, transfer),
-                        self._noted(log, transfer),
-                    )
+                    self._transfer(step, Transfer("return", child, parent, done.parcel, done.site))
                 parent = _given(parent, place, child, done.parcel)
-        parties[index] = Party(place.after(Reply(0, tuple(packets))), *parent[1:])
-        return world, log
+        step.parties[index] = Party(place.after(Reply(0, tuple(packets))), *parent[1:])
 
 
 def _given(taker: Party, at: WaitState | LocalStretch, giver: Party, parcel: Parcel) -> Party:

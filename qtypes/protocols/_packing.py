@@ -12,13 +12,14 @@ import pickle
 import sys
 import typing
 import warnings
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from types import CellType, CodeType, FrameType, FunctionType, GeneratorType, MethodType, ModuleType
 from typing import Any
 
 from qtypes._dsl.definition import ProgramDefinition
 from qtypes._dsl.handles import Bit, Bits, Qbit
+from qtypes._dsl.holders import CellHolder
 from qtypes._dsl.parameters import Parameter
 from qtypes._dsl.program import Program
 from qtypes._dsl.recorder import Recorder
@@ -74,6 +75,7 @@ class Packer(pickle.Pickler):
         self.qubits: list[Qbit] = []
         self.bits: list[Bit] = []
         self.channels: list[Chan[Any]] = []
+        self.handles: tuple[list[Any], ...] = self.qubits, self.bits, self.channels
         self.held: set[int] = set()  # the ids of the containers and instances met
         self.frames: list[str] = []  # the paused functions met, which cannot be unpacked
         self.hidden: list[object] = []  # what was met whose state the bytes do not tell
@@ -101,12 +103,6 @@ class Packer(pickle.Pickler):
     def slot(self, handle: Qbit | Bit | Chan[Any]) -> int:
         return self._slots[id(handle)]
 
-    def _slotted(self, handle: object, handles: list[Any], kind: int) -> int:
-        slot = self._slots.setdefault(id(handle), len(handles))
-        if slot == len(handles):
-            handles.append(handle)
-        return slot * _KINDS + kind
-
     def persistent_id(self, obj: Any) -> int | None:
         kind = type(obj)
         if kind in _PLAIN:
@@ -114,19 +110,21 @@ class Packer(pickle.Pickler):
         if kind in _MUTABLE or isinstance(obj, ProcessAction):
             self.held.add(id(obj))
             return None
-        if self._blind and (kind in (Qbit, Bit) or isinstance(obj, Chan)):
-            return _QUBIT if kind is Qbit else id(obj)
         if kind in (Qbit, Bit) or isinstance(obj, Chan):
+            if self._blind:
+                return _QUBIT if kind is Qbit else id(obj)
             if obj._owner is self._owner:
-                if kind is Qbit:
-                    return self._slotted(obj, self.qubits, _QUBIT)
-                if kind is Bit:
-                    return self._slotted(obj, self.bits, _BIT)
-                return self._slotted(obj, self.channels, _CHANNEL)
+                sort = _QUBIT if kind is Qbit else _BIT if kind is Bit else _CHANNEL
+                if id(obj) not in self._slots:
+                    self._slots[id(obj)] = len(self.handles[sort])
+                    self.handles[sort].append(obj)
+                return self.slot(obj) * _KINDS + sort
             # Out of reach, so all that a process can do with it is fail.
             number = self._shelf.number(obj, (obj._name, obj._fate) if kind is Qbit else None)
         elif kind in (str, Site, Parameter):
             number = self._shelf.by_equality(obj)
+        elif kind is _Shelved:
+            number = self._shelf.number(obj.item)
         elif isinstance(obj, Recorder) or (kind is GeneratorType and obj.gi_code is _AWAITING):
             number = self._shelf.number(None)
         elif _is_fixed(obj):
@@ -140,18 +138,15 @@ class Packer(pickle.Pickler):
     def reducer_override(self, obj: Any) -> Any:
         kind = type(obj)
         if kind is FunctionType:
-            home = self._shelf.number(obj.__globals__)
-            shell = (obj.__code__, _Shelved(home), obj.__name__, obj.__closure__)
-            return _function, shell, _settings(obj) or None, None, None, _set_attributes
+            shell = obj.__code__, _Shelved(obj.__globals__), obj.__name__, None, obj.__closure__
+            return _with_attributes(FunctionType, shell, _settings(obj))
         if kind is CellType:
-            return _cell, (), _cell_contents(obj), None, None, _fill_cell
+            return _with_attributes(CellType, (), CellHolder("cell_contents", obj).read())
         if kind is MethodType:
             return MethodType, (obj.__func__, obj.__self__)
         if kind is ProgramDefinition:
             fields = {each.name: getattr(obj, each.name) for each in dataclasses.fields(obj)}
-            return _blank, (ProgramDefinition,), fields, None, None, _set_attributes
-        if kind is _Shelved:
-            return _from_shelf, (_TheShelf, obj.number)
+            return _with_attributes(_blank, (ProgramDefinition,), fields)
         if kind in PAUSABLE:
             self.frames.append(obj.__name__)
             return _blank, (object,), _contents(obj, getattr(obj, PAUSABLE[kind]))
@@ -164,7 +159,7 @@ class Packer(pickle.Pickler):
             return reduced
         if not callable(obj):  # a built-in function is a constant
             self.hidden.append(obj)
-        return _from_shelf, (_TheShelf, self._shelf.number(obj))
+        return _itself, (_Shelved(obj),)
 
 
 @contextmanager
@@ -181,15 +176,11 @@ def described(hidden: object) -> str:
 
 @dataclasses.dataclass
 class _Shelved:
-    number: int
+    item: object  # to be packed by reference
 
 
-class _TheShelf:
-    """Unpacks as the shelf's items."""
-
-
-def _from_shelf(items: Sequence[object], number: int) -> object:
-    return items[number]
+def _itself(item: object) -> object:
+    return item
 
 
 def _is_fixed(obj: Any) -> bool:
@@ -211,28 +202,13 @@ def _settings(function: FunctionType) -> dict[str, object]:
     return {name: getattr(function, name) for name in names if getattr(function, name)}
 
 
-def _function(code: CodeType, home: dict[str, Any], name: str, cells: Any) -> FunctionType:
-    return FunctionType(code, home, name, None, cells)
-
-
 def _blank(kind: type) -> object:
     return object.__new__(kind)
 
 
-def _cell() -> CellType:
-    return CellType()
-
-
-def _cell_contents(cell: CellType) -> list[object]:
-    try:
-        return [cell.cell_contents]
-    except ValueError:
-        return []
-
-
-def _fill_cell(cell: CellType, contents: list[object]) -> None:
-    for value in contents:
-        cell.cell_contents = value
+def _with_attributes(make: object, arguments: object, attributes: object) -> tuple[object, ...]:
+    """Pickle's recipe for an object that is filled once it is made, since it may hold itself."""
+    return make, arguments, attributes or None, None, None, _set_attributes
 
 
 def _set_attributes(target: object, attributes: dict[str, object]) -> None:
@@ -250,30 +226,21 @@ def _contents(paused: object, frame: FrameType | None) -> list[object]:
     return [code, frame.f_lasti, live, rest]
 
 
-class _Unpacker(pickle.Unpickler):
-    def __init__(self, data: bytes, look_up: Callable[[int], object]) -> None:
+class Unpacker(pickle.Unpickler):
+    """Loads a value with these in its slots. A list of plain bits is a plain list."""
+
+    def __init__(
+        self, data: bytes, shelf: Shelf, qubits: list[Any], bits: list[Any], channels: list[Any]
+    ) -> None:
         super().__init__(io.BytesIO(data))
-        self._look_up = look_up
+        self._slots = qubits, bits, channels, shelf.items
+        self._is_plain = not any(isinstance(each, Bit) for each in bits)
 
-    def persistent_load(self, pid: Any) -> object:
-        return self._look_up(pid)
-
-
-def unpack(
-    data: bytes,
-    shelf: Shelf,
-    qubits: Sequence[object],
-    bits: Sequence[object],
-    channels: Sequence[object],
-) -> Any:
-    """The value, with these in its slots. A list of plain bits is a plain list."""
-    slots = qubits, bits, channels, shelf.items
-    is_plain = not any(isinstance(each, Bit) for each in bits)
-
-    def look_up(pid: int) -> object:
+    def persistent_load(self, pid: int) -> object:
         number, kind = divmod(pid, _KINDS)
-        item = slots[kind][number]
-        return shelf.items if item is _TheShelf else list if item is Bits and is_plain else item
+        item = self._slots[kind][number]
+        return list if item is Bits and self._is_plain else item
 
-    with _quietly():
-        return _Unpacker(data, look_up).load()
+    def unpack(self) -> Any:
+        with _quietly():
+            return self.load()

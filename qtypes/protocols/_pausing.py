@@ -15,15 +15,7 @@ from qtypes._support.cpython import returned_names
 from qtypes._support.diagnostic import locate
 from qtypes._support.errors import OwnershipError, UsageError
 from qtypes._support.source import Site
-from qtypes.protocols._actions import (
-    Chan,
-    Choose,
-    Parallel,
-    Receive,
-    Send,
-    check_fits,
-    declaration_of,
-)
+from qtypes.protocols._actions import Chan, Choose, Receive, Send, check_fits, declaration_of
 from qtypes.protocols._actor import Actor, Serials
 from qtypes.protocols._calls import ProcessCall
 from qtypes.protocols._contents import parts_of, shared_parts, size_of
@@ -52,9 +44,7 @@ class Pause:
         self.kept = len(state.qubits), len(state.bits), len(state.channels)
         self.still_held = set(state.held)
         if action:
-            self.data = state.pack(
-                actor.calls if isinstance(action, (ProcessCall, Parallel)) else action
-            )
+            self.data = state.pack(actor.calls if actor.is_calling else action)
         for key, forgotten in actor.unawaited.items():
             if action is None or key not in state.held:
                 raise forgotten.forgotten()
@@ -65,8 +55,7 @@ class Pause:
             tuple(places[id(channel)] for channel in state.channels),
         )
         qubits, bits, channels = (
-            tuple(actor.serials[id(handle)] for handle in handles)
-            for handles in (state.qubits, state.bits, state.channels)
+            tuple(actor.serials[id(handle)] for handle in handles) for handles in state.handles
         )
         self.serials: Serials = qubits, bits, channels
 
@@ -77,7 +66,7 @@ class Pause:
         if action is None:
             done = self._done()
             return done, (*key, *done.names.items())
-        request = self._spawn() if isinstance(action, (ProcessCall, Parallel)) else self._talk()
+        request = self._spawn() if self.actor.is_calling else self._talk()
         for each in self.state.hidden:
             self.actor.stage.hindrances.setdefault(
                 type(each),
@@ -98,14 +87,11 @@ class Pause:
                     if isinstance(handle, Qbit):
                         handle._name = handle._name or name
 
-    def _parcel(self, value: object, site: Site) -> tuple[Parcel, list[Qbit]]:
+    def _parcel(self, value: object, site: Site) -> Parcel:
         packet, packer = packed(self.actor, value, site)
-        qubits, bits, channels = (
-            tuple(map(self.state.slot, handles))
-            for handles in (packer.qubits, packer.bits, packer.channels)
-        )
+        qubits, bits, channels = (tuple(map(self.state.slot, kind)) for kind in packer.handles)
         names = (tuple(each._name for each in kind) for kind in (packer.qubits, packer.channels))
-        return Parcel(packet, qubits, bits, channels, *names), packer.qubits
+        return Parcel(packet, qubits, bits, channels, *names)
 
     def _check_leaves(self, value: object, site: Site, user: str) -> list[Any]:
         leaves = list(parts_of(value))
@@ -135,7 +121,7 @@ class Pause:
             if isinstance(option, Send):
                 leaves = self._check_leaves(option.value, site, "this message")
                 check_fits(option.value, channel, site)
-                parcel, _ = self._parcel(option.value, site)
+                parcel = self._parcel(option.value, site)
                 offer = offer._replace(parcel=parcel, size=sum(map(size_of, leaves)))
             offers.append(offer)
         return Talk(tuple(offers), self.site)
@@ -150,8 +136,8 @@ class Pause:
                 for name, value in values.items()
                 if (parts := shared_parts(value, self.still_held))
             }
-            parcel, qubits = self._parcel((definition, values, shared), site)
-            for qubit in qubits:
+            parcel = self._parcel((definition, values, shared), site)
+            for qubit in (self.state.qubits[slot] for slot in parcel.qubits):
                 if qubit in takers:
                     raise _two_owners(qubit, *takers[qubit], definition.name, site)
                 takers[qubit] = definition.name, site
@@ -176,7 +162,7 @@ class Pause:
         }
         value = as_value(actor.result, plain_bits=True)
         return Done(
-            self._parcel(actor.result, self.site)[0],
+            self._parcel(actor.result, self.site),
             self.site,
             () if value is None else value,
             {name: each for name, each in names.items() if each is not None and name != "out"},

@@ -17,6 +17,7 @@ from qtypes._support.cpython import require_known
 from qtypes._support.errors import UsageError
 from qtypes._types.syntax import TypeTree
 from qtypes.protocols._actions import current_actor
+from qtypes.protocols._automaton import Automata
 from qtypes.protocols._calls import (
     DEFINED_OUTSIDE,
     ProcessCall,
@@ -26,7 +27,7 @@ from qtypes.protocols._calls import (
 )
 from qtypes.protocols._checking import check_system
 from qtypes.protocols._sampling import draw_run, sample
-from qtypes.protocols._symbolic import only_trace
+from qtypes.protocols._symbolic import sole_trace
 
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
@@ -48,7 +49,8 @@ class ProcessSystem:
         return draw_run(self._closed(), state, seed)
 
     def _trace(self) -> Trace:
-        trace = only_trace(definition := self._closed())
+        with Automata(definition := self._closed(), Budget()) as automata:
+            trace = sole_trace(automata)
         if trace is None:
             raise UsageError(
                 f"`{definition.name}` is not one circuit: what happens depends on choices, on the "
@@ -132,6 +134,5 @@ def process(function: object = None, /, *, server: bool | None = None) -> Any:
     waiting. `server=` says so, or denies it, where the code does not tell.
     """
     decorator = ProcessDecorator(server)
-    return (
-        decorator if function is None else decorator.decorate(function, sys._getframe(1).f_locals)
-    )
+    nearby = sys._getframe(1).f_locals
+    return decorator if function is None else decorator.decorate(function, nearby)

@@ -9,25 +9,24 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 
+from qtypes._math.partition import Partition
 from qtypes.protocols._automaton import SERVING
-from qtypes.protocols._network import Party, Transition, channel_of, first_server, request_of
-from qtypes.protocols._requests import Done, Offer, Talk
+from qtypes.protocols._network import Party, Transition, first_server
+
+Meetings = Mapping[int, tuple[int, int]]  # the two lifelines, by channel
 
 
 class Unreducible(Exception):
     """The reduction may have lost a run, so the search must start again with less of it."""
 
 
-def refuse_server_messages(parties: Sequence[Party], moves: Sequence[Transition]) -> None:
-    """Two servers need never talk before the system returns, so it counts when they do."""
-    first = first_server(parties)
-    if any(min(move.party, move.receiver) >= first for move in moves):
-        raise Unreducible
-
-
 def reduced(
     parties: Sequence[Party], moves: list[Transition], has_chances: bool
 ) -> list[Transition]:
+    # Two servers need never talk before the system returns, so it counts when they do.
+    first = first_server(parties)
+    if any(min(move.party, move.receiver) >= first for move in moves):
+        raise Unreducible
     if len(moves) < 2:
         return moves
     groups = _groups(moves)
@@ -40,62 +39,38 @@ def reduced(
     return moves
 
 
-class PrivateChannels:
-    """Assumes, along one run, that two parties who met on a channel are its only users.
+def assuming_privacy(
+    parties: Sequence[Party], moves: list[Transition], meetings: Meetings
+) -> tuple[list[Transition], Meetings]:
+    """One message that has no rival now, if there is one; otherwise all the moves.
 
-    A third that could have got there first can still get there afterwards, and is then seen.
+    It assumes, along one run, that two parties who met on a channel are its only users.
     """
-
-    def __init__(self, meetings: Mapping[int, tuple[int, int]]) -> None:
-        self._meetings = meetings  # the two lifelines, by channel
-
-    def is_broken(self, parties: Sequence[Party]) -> bool:
-        return bool(self._meetings) and any(
-            party.lifeline not in self._meetings.get(channel_of(party, offer), (party.lifeline,))
-            for party in parties
-            for offer in _offers(party)
-        )
-
-    def extended(
-        self, parties: Sequence[Party], moves: list[Transition]
-    ) -> tuple[list[Transition], PrivateChannels]:
-        """One message that has no rival now, if there is one; otherwise all the moves."""
-        for group, (move, *rivals) in _groups(moves) if len(moves) > 1 else ():
-            if not rivals and all(len(_offers(parties[index])) == 1 for index in group):
-                sender, receiver = parties[move.party], parties[move.receiver]
-                channel = channel_of(sender, _offers(sender)[0])
-                pair = self._meetings.get(channel, (sender.lifeline, receiver.lifeline))
-                return [move], PrivateChannels({**self._meetings, channel: pair})
-        return moves, self
+    for group, (move, *rivals) in _groups(moves) if len(moves) > 1 else ():
+        if not rivals and all(len(parties[index].offers) == 1 for index in group):
+            sender, receiver = parties[move.party], parties[move.receiver]
+            channel = sender.channel_of(sender.offers[0])
+            return [move], {channel: (sender.lifeline, receiver.lifeline), **meetings}
+    return moves, meetings
 
 
-def _offers(party: Party) -> Sequence[Offer]:
-    request = request_of(party)
-    return request.offers if isinstance(request, Talk) else ()
+def refuse_intruders(parties: Sequence[Party], meetings: Meetings) -> None:
+    """A third party that could have got to a channel first can still get there afterwards."""
+    for party in parties if meetings else ():
+        for offer in party.offers:
+            if party.lifeline not in meetings.get(party.channel_of(offer), (party.lifeline,)):
+                raise Unreducible
 
 
 def _groups(moves: Sequence[Transition]) -> list[tuple[set[int], list[Transition]]]:
     """The parties that possible steps tie together, with those steps."""
-    involving: dict[int, list[Transition]] = {}
+    tied = Partition()
     for move in moves:
-        involving.setdefault(move.party, []).append(move)
-        if move.receiver >= 0:
-            involving.setdefault(move.receiver, []).append(move)
-    groups = []
-    seen: set[int] = set()
-    for seed in involving:
-        if seed in seen:
-            continue
-        members, own = [seed], dict[Transition, None]()
-        seen.add(seed)
-        for member in members:
-            for move in involving[member]:
-                own[move] = None
-                others = {move.party, move.receiver} - seen - {-1}
-                members += others
-                seen |= others
-        groups.append((set(members), list(own)))
-    return groups
+        tied.join(move.movers)
+    groups: dict[int, list[Transition]] = {}
+    for move in moves:
+        groups.setdefault(tied.find(move.party), []).append(move)
+    return [({party for move in own for party in move.movers}, own) for own in groups.values()]
 
 
 def _is_undisturbed(parties: Sequence[Party], group: set[int], able: set[int]) -> bool:
@@ -106,15 +81,14 @@ def _is_undisturbed(parties: Sequence[Party], group: set[int], able: set[int]) -
     line: list[int] = []
     reached: list[int] = []  # channels that someone may come to use
     for index, party in enumerate(parties):
-        request = request_of(party)
         line[party.depth :] = [index]
-        if isinstance(request, Done) or party.at is SERVING:
+        if party.has_returned or party.at is SERVING:
             reached += party.channels
         elif party.depth:
             parents[index] = line[-2]
             busy[line[-2]] += 1
-        for offer in _offers(party):
-            waiters.setdefault(channel_of(party, offer), []).append(index)
+        for offer in party.offers:
+            waiters.setdefault(party.channel_of(offer), []).append(index)
     reached += [channel for channel in waiters if channel < 0]
     moving = list(able)
     while moving or reached:

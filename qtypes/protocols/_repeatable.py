@@ -112,14 +112,6 @@ def _is_outside_source(value: Any, attributes: Sequence[str]) -> bool:
 
 
 def _is_global_generator(owner: object) -> bool:
-    return isinstance(owner, random.SystemRandom) or any(owner is each for each in _generators())
-
-
-def _generators() -> list[object]:
     modules = (random, sys.modules.get("numpy.random"))
-    return [getattr(module.random, "__self__", None) or module for module in modules if module]
-
-
-def generator_state() -> object:
-    """Changes when anything draws from Python's global generator."""
-    return random.getstate()
+    generators = (getattr(each.random, "__self__", None) or each for each in modules if each)
+    return isinstance(owner, random.SystemRandom) or any(owner is each for each in generators)

@@ -86,9 +86,8 @@ def sample(definition: ProgramDefinition, shots: int, seed: object, init: object
 
 def draw_run(definition: ProgramDefinition, state: str | None, seed: object) -> Drawing:
     with Automata(definition, Budget()) as automata:
-        sampler = _RunSampler(
-            automata, initial_of(state, automata.header), 0 if seed is None else seed
-        )
+        initial = initial_of(state, automata.header)
+        sampler = _RunSampler(automata, initial, 0 if seed is None else seed)
         run, has_ended = sampler.run(_STEPS_DRAWN)
         story = Story(automata, run)
         if not has_ended:

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 from qtypes._support.diagnostic import locate, shorten
 from qtypes._support.source import Site
 from qtypes.protocols._automaton import SERVING, Automata
-from qtypes.protocols._network import Chosen, Party, SystemRun, Transfer, first_server, request_of
-from qtypes.protocols._packing import unpack
+from qtypes.protocols._network import Chosen, Party, SystemRun, Transfer, first_server
+from qtypes.protocols._packing import Unpacker
 from qtypes.protocols._requests import Parcel, Talk
 
 _VALUE_WIDTH = 48
@@ -40,7 +40,7 @@ def value_of(automata: Automata, parcel: Parcel, bits: list[Any]) -> Any:
     """What a parcel holds, with `bits` in it, and names for its qubits and channels."""
     qubits = [HandleName(name or "<qubit>") for name in parcel.qubit_names]
     channels = [HandleName(name or "<channel>") for name in parcel.channel_names]
-    return unpack(parcel.packet.data, automata.stage.shelf, qubits, bits, channels)
+    return Unpacker(parcel.packet.data, automata.stage.shelf, qubits, bits, channels).unpack()
 
 
 class Story:
@@ -56,7 +56,7 @@ class Story:
         self.lines = [line for event in run.events() for line in self._told(event)]
         if not run.failure and (done := run.result):
             text = self._shown(run.parties[0], done.parcel)
-            self.lines.append(Line("return", 0, 0, text, done.site))
+            self.lines.append(Line("return", 0, 0, f"returns {text}", done.site))
         elif not run.failure:
             self.lines += self._waits(run)
         for name in set(self.names):
@@ -82,33 +82,29 @@ class Story:
     def _told(self, event: object) -> Iterator[Line]:
         if isinstance(event, Chosen):
             who = self._lifeline(event.party)
-            yield Line("pick", who, who, event.pick.labels[event.option], event.pick.site)
+            yield Line("pick", who, who, f"chooses {event.label}", event.site)
         elif isinstance(event, Transfer):
             kind, giver, taker, parcel, site, offer = event
-            text = "" if kind == "start" else self._shown(giver, parcel)
+            text = "start" if kind == "start" else self._shown(giver, parcel)
             if offer and offer.channel_name:
                 text = f"{text} on {offer.channel_name}"
+            text = f"returns {text}" if kind == "return" else text
             yield Line(kind, self._lifeline(giver), self._lifeline(taker), text, site)
 
     def _waits(self, run: SystemRun) -> Iterator[Line]:
         for party in run.parties[: first_server(run.parties)] if run.is_stalled else run.parties:
-            request = request_of(party)
+            request = party.request
             if isinstance(request, Talk):
-                options = (
+                options = " or ".join(
                     f"{'send' if parcel else 'receive'} on {name or 'a channel'}"
                     for _, name, _, parcel, *_ in request.offers
                 )
                 who = self._lifeline(party)
-                yield Line("wait", who, who, shorten(" or ".join(options)), request.site)
-
-    def sentence(self, line: Line) -> str:
-        source, target = self.names[line.source], self.names[line.target]
-        told = {
-            "send": f"{source} -> {target}: {line.text}",
-            "pick": f"{source} chooses {line.text}",
-            "wait": f"{source} waits to {line.text}",
-        }
-        return f"{told[line.kind]}  ({locate(line.site)})"
+                yield Line("wait", who, who, f"waits to {shorten(options)}", request.site)
 
     def sentences(self, *kinds: str) -> list[str]:
-        return [self.sentence(line) for line in self.lines if line.kind in kinds]
+        return [self._sentence(line) for line in self.lines if line.kind in kinds]
+
+    def _sentence(self, line: Line) -> str:
+        arrow = f" -> {self.names[line.target]}:" if line.kind == "send" else ""
+        return f"{self.names[line.source]}{arrow} {line.text}  ({locate(line.site)})"

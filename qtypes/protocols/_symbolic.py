@@ -5,9 +5,10 @@ from __future__ import annotations
 import contextlib
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
+from itertools import chain
 from typing import NamedTuple, TypeAlias
 
-from qtypes._dsl.definition import ProgramDefinition
 from qtypes._dsl.merging import Arm, PathSplit, merge
 from qtypes._ir.renumbering import Renumbering
 from qtypes._ir.trace import Discard, Op, Trace, Value, named_leaves
@@ -15,7 +16,6 @@ from qtypes._math import bits as boolean
 from qtypes._math.bits import ZERO, BitExpr
 from qtypes._math.sat import satisfy
 from qtypes._support import limits
-from qtypes._support.budget import Budget
 from qtypes._support.errors import LimitError
 from qtypes._support.source import Site
 from qtypes.protocols._automaton import Arrival, Automata, LocalStretch
@@ -31,18 +31,13 @@ from qtypes.protocols._network import (
     refuse_endless_choices,
 )
 from qtypes.protocols._pausing import Filling
-from qtypes.protocols._reduction import (
-    PrivateChannels,
-    Unreducible,
-    reduced,
-    refuse_server_messages,
-)
+from qtypes.protocols._reduction import Unreducible, assuming_privacy, reduced, refuse_intruders
 
 # What came before, and then some operations with the names of the wires and bits that they add.
 _Record: TypeAlias = "tuple[_Record | None, Sequence[Op], Sequence[str], Sequence[str]]"
 _Holders: TypeAlias = Mapping[int, frozenset[str]]
 _NOBODY = frozenset[str]()
-# How much partial-order reduction a search tries: none, persistent sets, or `PrivateChannels` too.
+# How much partial-order reduction a search tries: none, persistent sets, or private channels too.
 _PLAIN, _REDUCING, _ASSUMING = range(3)
 
 
@@ -66,7 +61,7 @@ class Symbolic:
     def __init__(self, automata: Automata, script: Iterator[LocalStretch] | None = None) -> None:
         self.automata, self.script = automata, script
         self._joined: dict[LocalStretch, LocalStretch | None] = {}
-        self._room = 0
+        self._room = 0  # how many more branches the outermost join may take in
 
     def starts(self, network: Network[SymbolicWorld]) -> Iterator[SystemRun]:
         header = self.automata.header
@@ -106,7 +101,7 @@ class Symbolic:
                 sides = [way[depth + 1].side] if way else self._possible(condition, world)
                 if depth > limits.NESTING.default and len(sides) > 1:
                     raise TooManyRuns
-                if len(sides) > 1 and (joined := self._merged(stretch)):
+                if len(sides) > 1 and (joined := self._join(stretch, 0)):
                     pending.append((joined, world, qubits, bits, depth + 1))
                     continue
                 for side in sides:
@@ -123,15 +118,11 @@ class Symbolic:
         budget = self.automata.budget
         return [side for side, each in enumerate(options) if satisfy(each, budget) is not None]
 
-    def _merged(self, stretch: LocalStretch) -> LocalStretch | None:
-        self._room = limits.PATHS.value
-        return self._join(stretch, 0)
-
     def _join(self, stretch: LocalStretch, depth: int) -> LocalStretch | None:
         """All that follows a branch as one stretch, if every way ends in the same state."""
         if stretch not in self._joined:
             self._joined[stretch] = None
-            self._room -= 1
+            self._room = (self._room if depth else limits.PATHS.value) - 1
             if self._room < 0 or depth > limits.NESTING.default:
                 raise TooManyRuns
             no = self._whole(stretch.sides[0], depth)
@@ -181,13 +172,7 @@ def _either(split: PathSplit, yes: LocalStretch, no: LocalStretch) -> LocalStret
         or any(a != b and min(a, b) < split.mark.wires for a, b in pairs)
     ):
         return None
-    arms = (
-        Arm(
-            [*s.ops], [*s.qubits], [*s.outcomes], [*end.filling.qubits, *end.filling.bits], None, {}
-        )
-        for s, end in ((yes, then), (no, otherwise))
-    )
-    arm = merge(split, next(arms), next(arms), split.mark.wires)
+    arm = merge(split, _arm(yes, then.filling), _arm(no, otherwise.filling), split.mark.wires)
     filling = Filling(
         tuple(leaf for leaf in arm.leaves if isinstance(leaf, int)),
         tuple(leaf for leaf in arm.leaves if isinstance(leaf, BitExpr)),
@@ -195,6 +180,11 @@ def _either(split: PathSplit, yes: LocalStretch, no: LocalStretch) -> LocalStret
     )
     end = then._replace(filling=filling)
     return replace(yes, ops=arm.ops, qubits=arm.qubits, outcomes=arm.outcomes, end=end)
+
+
+def _arm(side: LocalStretch, filling: Filling) -> Arm:
+    leaves: list[int | BitExpr] = [*filling.qubits, *filling.bits]
+    return Arm([*side.ops], [*side.qubits], [*side.outcomes], [*leaves], None, {})
 
 
 def list_runs(automata: Automata, found: list[SystemRun], most: int) -> None:
@@ -209,7 +199,8 @@ def list_runs(automata: Automata, found: list[SystemRun], most: int) -> None:
 def _search(automata: Automata, found: list[SystemRun], most: int, reduction: int) -> None:
     semantics = Symbolic(automata)
     network = Network(automata, semantics, logs=True)
-    stack = [(semantics.starts(network), PrivateChannels({}))]
+    meetings: Mapping[int, tuple[int, int]] = {}
+    stack = [(semantics.starts(network), meetings)]
     on_the_way: dict[Hashable, None] = {}
     for steps in range(STATES.value):
         while (run := next(stack[-1][0], None)) is None:
@@ -217,18 +208,15 @@ def _search(automata: Automata, found: list[SystemRun], most: int, reduction: in
             if not stack:
                 return
             on_the_way.popitem()
-        automata.budget.tick(
-            f"following the system: {len(found):,} runs, {steps:,} steps", work=150
-        )
-        moves, assumption = [] if run.failure else moves_of(run.parties), stack[-1][1]
+        activity = f"following the system: {len(found):,} runs, {steps:,} steps"
+        automata.budget.tick(activity, work=150)
+        moves, meetings = [] if run.failure else moves_of(run.parties), stack[-1][1]
         try:
             refuse_endless_choices(run.parties)
         except LimitError:
             raise TooManyRuns from None
-        if assumption.is_broken(run.parties):
-            raise Unreducible
+        refuse_intruders(run.parties, meetings)
         if reduction >= _REDUCING:
-            refuse_server_messages(run.parties, moves)
             moves = reduced(run.parties, moves, has_chances=False)
         if run.result or not moves:
             if len(found) >= most:
@@ -240,16 +228,9 @@ def _search(automata: Automata, found: list[SystemRun], most: int, reduction: in
             raise TooManyRuns
         on_the_way[control] = None
         if reduction == _ASSUMING:
-            moves, assumption = assumption.extended(run.parties, moves)
-        stack.append((_successors(network, run, moves), assumption))
+            moves, meetings = assuming_privacy(run.parties, moves, meetings)
+        stack.append((chain.from_iterable(map(partial(network.step, run), moves)), meetings))
     raise TooManyRuns
-
-
-def _successors(
-    network: Network[SymbolicWorld], run: SystemRun, moves: Sequence[Transition]
-) -> Iterator[SystemRun]:
-    for move in moves:
-        yield from network.step(run, move)
 
 
 def retraced(automata: Automata, concrete: SystemRun) -> SystemRun:
@@ -285,10 +266,7 @@ def trace_of_run(automata: Automata, run: SystemRun) -> Trace:
     bit_names = [name for each in records for name in each[3]]
     header, root, done = automata.header, run.parties[0], None if run.failure else run.result
     held = [root.qubits[slot] for slot in done.parcel.qubits] if done else []
-    outputs = (
-        *sorted(w for w in held if w < len(header.inputs)),
-        *(w for w in held if w >= len(header.inputs)),
-    )
+    outputs = tuple(sorted(held, key=lambda wire: min(wire, len(header.inputs))))
     results: dict[str, Value] = {}
     returned: Value = ()
     if done:
@@ -315,7 +293,7 @@ def trace_of_run(automata: Automata, run: SystemRun) -> Trace:
 
 
 def _owners(automata: Automata, wires: Sequence[int], holders: _Holders) -> dict[str, Value]:
-    owned: dict[str, list[int]] = {name: [] for name in automata.names}
+    owned: dict[str, list[int]] = {name: [] for name in automata.beginnings}
     for wire in wires:
         for name in holders.get(wire) or (automata.header.name,):
             owned[name].append(wire)
@@ -333,8 +311,3 @@ def sole_trace(automata: Automata) -> Trace | None:
         raise found[0].failure
     automata.verify()
     return trace_of_run(automata, found[0]) if found[0].result else None
-
-
-def only_trace(definition: ProgramDefinition) -> Trace | None:
-    with Automata(definition, Budget()) as automata:
-        return sole_trace(automata)
