@@ -13,7 +13,7 @@ from qtypes._support.errors import LimitError, LoadError, UsageError
 from qtypes._support.source import Site
 from qtypes.calculus._inference import Inference, TypeSkeleton
 from qtypes.calculus._machine import TermMachine
-from qtypes.calculus._recursion import STEPS, Deep, unwind
+from qtypes.calculus._recursion import STEPS, Deep, results_of, unwind
 from qtypes.calculus._syntax import (
     Bang,
     Binder,
@@ -80,8 +80,7 @@ class Compiler:
             self.arguments += 1
             value = yield machine.apply(value, argument)
             shape = shape.parts[1].root() if shape else None
-        result: Value = yield self._read(value)
-        return result
+        return (yield from self._read(value))
 
     def _takes_argument(self, value: Value, shape: TypeSkeleton | None) -> bool:
         if isinstance(value, Choice):
@@ -195,17 +194,14 @@ class Compiler:
                 if not fields:
                     return tuple(items)
                 in_list = True
-                items.append(
-                    (yield self._read((yield machine.evaluate(fields[0], value.captured))))
-                )
+                item = yield machine.evaluate(fields[0], value.captured)
+                items.append((yield self._read(item)))
                 value = yield machine.evaluate(fields[1], value.captured)
             elif in_list or not isinstance(value, (int, BitExpr, tuple)):
                 where = "a list ends in" if in_list else "it holds"
                 raise self._no_circuit(f"{where} {describe(value)}")
             elif isinstance(value, tuple):
-                for item in value:
-                    items.append((yield self._read(item)))
-                return tuple(items)
+                return tuple((yield from results_of(map(self._read, value))))
             else:
                 return value
 
@@ -223,7 +219,7 @@ class Compiler:
         """Unless `declared`, without the types and the `requires` that the file states."""
         machine, script = self.machine, self.script
         site: Site = script.term.site
-        leaves = tuple(flattened(self.result))
+        leaves = tuple(_flattened(self.result))
         outputs = tuple(leaf for leaf in leaves if isinstance(leaf, int))
         names = [each or f"r{wire}" for wire, each in enumerate(machine.qubit_names)]
         inputs = set(self.inputs)
@@ -250,7 +246,7 @@ class Compiler:
         )
 
 
-def flattened(value: Value) -> list[int | BitExpr]:
+def _flattened(value: Value) -> list[int | BitExpr]:
     leaves: list[int | BitExpr] = []
     pending = [value]
     while pending:

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-import string
 from collections.abc import Sequence
+from string import ascii_uppercase
 
 from qtypes._ir.gates import Gate
 from qtypes._support.diagnostic import shorten
 from qtypes._support.errors import QuantumTypeError
 from qtypes._support.source import Site
-from qtypes.calculus._recursion import STEPS, Deep, unwind
-from qtypes.calculus._simple_type import SimpleType, head_of, is_variable, made, parts_of
+from qtypes.calculus._recursion import STEPS, Deep, results_of, unwind
+from qtypes.calculus._simple_type import TypeTree
 from qtypes.calculus._syntax import (
     Application,
     Bang,
@@ -58,9 +58,8 @@ class Inference:
 
     def __init__(self, term: Node) -> None:
         self.shapes: list[TypeSkeleton] = []
-        self.uses: dict[
-            Binder, list[TypeSkeleton]
-        ] = {}  # one for each use of the definition it is in
+        # A binder has a shape for each use of the definition that it is in.
+        self.uses: dict[Binder, list[TypeSkeleton]] = {}
         self.error: QuantumTypeError | None = None
         self._scope: dict[Binder, TypeSkeleton] = {}
         self._annotated: dict[str, TypeSkeleton] = {}
@@ -95,9 +94,7 @@ class Inference:
             result = yield self._term(node.parts[0])
             self._scope.update({binder: shape for binder, shape in outer.items() if shape})
             return self._new(site, "⊸", parameter, result)
-        parts: list[TypeSkeleton] = []
-        for part in node.parts:
-            parts.append((yield self._term(part)))
+        parts = yield from results_of(map(self._term, node.parts))
         if isinstance(node, Application):
             function = parts[0].root()
             if function.head != "⊸":
@@ -133,20 +130,15 @@ class Inference:
             self._scope[pattern] = shape
             self.uses.setdefault(pattern, []).append(shape)
             return self._new(site, "!", shape) if pattern.duplicable else shape
-        parts = []
-        for item in pattern.items:
-            parts.append((yield self._pattern(item)))
-        shape = self._tuple(site, parts)
+        shape = self._tuple(site, (yield from results_of(map(self._pattern, pattern.items))))
         shape.demanded = pattern.separable
         return shape
 
-    def _annotation(self, written: SimpleType, site: Site) -> Deep[TypeSkeleton]:
-        if is_variable(written):
-            return self._annotated.setdefault(head_of(written), self._new(site))
-        parts = []
-        for part in parts_of(written):
-            parts.append((yield self._annotation(part, site)))
-        return self._new(site, head_of(written), *parts)
+    def _annotation(self, written: TypeTree, site: Site) -> Deep[TypeSkeleton]:
+        if written.is_variable:
+            return self._annotated.setdefault(written.head, self._new(site))
+        parts = yield from results_of(self._annotation(part, site) for part in written.parts)
+        return self._new(site, written.head, *parts)
 
     def _unify(self, wanted: TypeSkeleton, found: TypeSkeleton, site: Site) -> None:
         pending = [(wanted, found)]
@@ -166,7 +158,8 @@ class Inference:
                 left.join(right)
             elif self.error is None:
                 names: dict[TypeSkeleton, str] = {}
-                texts = [shorten(str(written(each, names, _PARTS_SHOWN))) for each in (left, right)]
+                trees = [written(each, names, _PARTS_SHOWN) for each in (left, right)]
+                texts = [shorten(tree.text(pretty=False)) for tree in trees]
                 self.error = QuantumTypeError(
                     f"the term has no simple type: `{texts[0]}` and `{texts[1]}` do not match",
                     site,
@@ -193,40 +186,28 @@ class Inference:
                 unwind(visit(shape.root()))
 
 
-def _variable_name(number: int) -> str:
-    turn, letter = divmod(number, len(string.ascii_uppercase))
-    return f"{string.ascii_uppercase[letter]}{turn or ''}"
-
-
 def written(
     shape: TypeSkeleton, names: dict[TypeSkeleton, str], most: int | None = None
-) -> SimpleType:
+) -> TypeTree:
     """A skeleton as a type, with `×` only where a pattern demands it, up to `most` parts."""
     limit = STEPS.value
     count = 0
 
-    def write(shape: TypeSkeleton) -> Deep[SimpleType]:
+    def write(shape: TypeSkeleton) -> Deep[TypeTree]:
         nonlocal count
         count += 1
         if most is not None and count > most:
-            return made("...")
+            return TypeTree("...")
         if count > limit:
             raise STEPS.error(count, shape.site)
         if not shape.head:
-            if shape not in names:
-                names[shape] = _variable_name(len(names))
-            return made(names[shape])
-        parts: list[SimpleType] = []
-        for part in shape.parts:
-            parts.append((yield write(part.root())))
+            turn, letter = divmod(len(names), len(ascii_uppercase))
+            return TypeTree(names.setdefault(shape, f"{ascii_uppercase[letter]}{turn or ''}"))
+        parts = yield from results_of(write(part.root()) for part in shape.parts)
         if shape.head == "bit":
-            return made("!", [made("bit")])
-        if (
-            shape.head == "!"
-            and head_of(parts[0]) == "!"
-            and head_of(parts_of(parts[0])[0]) == "bit"
-        ):
+            return TypeTree("!", [TypeTree("bit")])
+        if shape.head == "!" and parts[0].head == "!" and parts[0].parts[0].head == "bit":
             return parts[0]
-        return made("×" if shape.demanded else shape.head, parts)
+        return TypeTree("×" if shape.demanded else shape.head, parts)
 
     return unwind(write(shape.root()))

@@ -8,6 +8,8 @@ evaluated, under an `If`, and their values merged.
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
+from itertools import repeat
 
 from qtypes._ir import gates
 from qtypes._ir.builder import TraceBuilder
@@ -19,7 +21,7 @@ from qtypes._support.diagnostic import plural
 from qtypes._support.errors import LimitError, LoadError, diagnostic_of
 from qtypes._support.source import Site
 from qtypes.calculus._printer import constant_name
-from qtypes.calculus._recursion import STEPS, Deep
+from qtypes.calculus._recursion import STEPS, Deep, results_of
 from qtypes.calculus._syntax import (
     Application,
     Bang,
@@ -32,22 +34,15 @@ from qtypes.calculus._syntax import (
     TuplePattern,
     Variable,
 )
-from qtypes.calculus._values import (
-    Choice,
-    Closure,
-    Value,
-    describe,
-    holdings,
-    merge,
-    settled,
-)
+from qtypes.calculus._values import Choice, Closure, Value, describe, holdings, merge, settled
 
 _Environment = dict[Binder, Value]
 
 
-def endless(limit: limits.Limit, count: int, site: Site) -> LimitError:
-    error = diagnostic_of(limit.error(count, site))
-    return LimitError(error.message, site, label="this term may never end", help=error.help)
+def endless(
+    limit: limits.Limit, count: int, site: Site, label: str = "this term may never end"
+) -> LimitError:
+    return LimitError(replace(diagnostic_of(limit.error(count, site)), label=label))
 
 
 class TermMachine(TraceBuilder):
@@ -87,10 +82,7 @@ class TermMachine(TraceBuilder):
             elif (value := self._immediate(node, scope)) is not None:
                 result = value
             else:
-                items = []
-                for part in node.parts:
-                    items.append((yield self.evaluate(part, scope)))
-                result = tuple(items)
+                result = tuple((yield results_of(map(self.evaluate, node.parts, repeat(scope)))))
             return result
 
     def _immediate(self, node: Node, scope: _Environment) -> Value | None:
@@ -134,10 +126,8 @@ class TermMachine(TraceBuilder):
         if node.site.source is self.site.source:
             self.site = node.site
         condition = yield self._as_bit(value, "if")
-        result: Value = yield self.branch(
-            condition, lambda taken: self.evaluate(node.parts[1 if taken else 2], scope)
-        )
-        return result
+        branches = {True: node.parts[1], False: node.parts[2]}
+        return (yield from self.branch(condition, lambda bit: self.evaluate(branches[bit], scope)))
 
     def branch(self, condition: BitExpr, run: Callable[[bool], Deep[Value]]) -> Deep[Value]:
         """Runs with the condition 1 and with it 0, unless it is known."""
@@ -146,9 +136,8 @@ class TermMachine(TraceBuilder):
             return only
         site = self.site
         if len(self.path) >= limits.NESTING.value:
-            error = diagnostic_of(limits.NESTING.error(len(self.path) + 1, site))
             label = "recursion that ends only on an outcome has no circuit"
-            raise LimitError(error.message, site, label=label, help=error.help)
+            raise endless(limits.NESTING, len(self.path) + 1, site, label)
         blocks: list[list[Op]] = []
         values = []
         for taken in (True, False):
@@ -276,9 +265,8 @@ class TermMachine(TraceBuilder):
         if len(wires) != len(items) or len(wires) != arity:
             wanted = f"a tuple of {arity} qubits" if arity > 1 else "a qubit"
             odd = next((item for item in items if not isinstance(item, int)), argument)
-            given = describe(odd) + (
-                " among them" if len(items) > 1 and odd is not argument else ""
-            )
+            among = " among them" if len(items) > 1 and odd is not argument else ""
+            given = describe(odd) + among
             raise self._stuck(f"`{constant_name(action)}` takes {wanted}, but is given {given}")
         if isinstance(action, Gate):
             self.add(Apply(action, wires, site))

@@ -12,7 +12,7 @@ from qtypes._support.errors import LoadError
 from qtypes._support.source import Site, Source
 from qtypes._types.parser import parse_state, parse_type
 from qtypes.calculus._recursion import STEPS, Deep, unwind
-from qtypes.calculus._simple_type import head_of, read_type, subtypes
+from qtypes.calculus._simple_type import read_type
 from qtypes.calculus._syntax import (
     Application,
     Bang,
@@ -44,11 +44,7 @@ _BLOCK_STARTS = {"\\", "let", "if"}
 _DECLARATIONS = ("def", "type", "requires", "qubits")
 
 
-def parse_script(source: Source, known: Mapping[str, Node], needs_term: bool = True) -> Script:
-    return _TermParser(source, known).script(needs_term)
-
-
-class _TermParser:
+class TermParser:
     def __init__(self, source: Source, known: Mapping[str, Node]) -> None:
         self.tokens = TermTokens(source)
         self.known = known
@@ -57,7 +53,7 @@ class _TermParser:
         self.qubits: dict[str, Binder] = {}
         self.scopes: dict[str, list[Binder]] = {}
 
-    def script(self, needs_term: bool) -> Script:
+    def script(self, needs_term: bool = True) -> Script:
         tokens = self.tokens
         types: list[str] = []
         requires = None
@@ -202,7 +198,7 @@ class _TermParser:
         binder = Binder(name.text, name.site, duplicable)
         if colon := tokens.accept(":"):
             binder.annotation = annotation = yield read_type(tokens, in_pattern=True)
-            if any(head_of(each) == "×" for each in subtypes(annotation)):
+            if any(each.head == "×" for each in annotation.subtrees()):
                 raise LoadError(
                     "an annotation cannot ask for separability",
                     colon.site,

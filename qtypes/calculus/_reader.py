@@ -16,18 +16,18 @@ from qtypes._support.errors import LoadError
 from qtypes._support.source import Source
 from qtypes.calculus._compiler import Compiler, UnboundParameters
 from qtypes.calculus._linearity import check_linearity
-from qtypes.calculus._parser import parse_script
+from qtypes.calculus._parser import TermParser
 from qtypes.calculus._syntax import Node, Script
 
 
 @cache
 def prelude() -> dict[str, Node]:
     text = resources.files(__package__).joinpath("prelude.ql").read_text(encoding="utf-8")
-    return parse_script(Source("<prelude>", text), {}, needs_term=False).definitions
+    return TermParser(Source("<prelude>", text), {}).script(needs_term=False).definitions
 
 
 def read_script(source: Source) -> Script:
-    script = parse_script(source, prelude())
+    script = TermParser(source, prelude()).script()
     check_linearity(script)
     return script
 
@@ -42,11 +42,10 @@ def name_of(script: Script) -> str:
 
 
 def template_of(script: Script) -> Template:
-    name = name_of(script)
     try:
         return Template.of(_compiled(script, {}))
     except UnboundParameters as unbound:
-        return Template(name, unbound.names, partial(_built, script))
+        return Template(name_of(script), unbound.names, partial(_built, script))
 
 
 def _compiled(script: Script, values: Mapping[str, Any]) -> Trace:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Generator
+from collections.abc import Generator, Iterable
 from typing import Any, TypeAlias, TypeVar
 
 from qtypes._support.limits import Limit
@@ -27,3 +27,11 @@ def unwind(call: Deep[_Result]) -> _Result:
             result = returned.value
     final: _Result = result
     return final
+
+
+def results_of(calls: Iterable[Deep[_Result]]) -> Deep[list[_Result]]:
+    """Stands for a list comprehension, in which Python allows no `yield`."""
+    results = []
+    for call in calls:
+        results.append((yield call))
+    return results

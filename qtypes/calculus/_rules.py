@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from qtypes._ir.gates import Gate
-from qtypes.calculus._recursion import Deep, unwind
+from qtypes.calculus._recursion import Deep, results_of, unwind
 from qtypes.calculus._syntax import (
     Application,
     Bang,
@@ -113,10 +113,9 @@ def contracted(node: Node, rule: str) -> Node:
         condition, then, otherwise = node.parts
         return then if isinstance(condition, Constant) and condition.value else otherwise
     if rule == "der":
-        index = isinstance(node, Application)
-        return node.rebuilt(
-            [*node.parts[:index], node.parts[index].parts[0], *node.parts[index + 1 :]]
-        )
+        parts, index = list(node.parts), isinstance(node, Application)
+        (parts[index],) = parts[index].parts
+        return node.rebuilt(parts)
     function, argument = node.parts
     if rule.endswith("β"):
         assert isinstance(function, Lambda)
@@ -152,9 +151,7 @@ def _renamed(node: Lambda) -> Deep[Lambda]:
     def pattern(old: Pattern) -> Deep[Pattern]:
         if isinstance(old, Binder):
             return fresh[old]
-        items = []
-        for item in old.items:
-            items.append((yield pattern(item)))
+        items = yield from results_of(map(pattern, old.items))
         return replace(old, items=tuple(items))
 
     variables = {old: Variable(new, new.site) for old, new in fresh.items()}

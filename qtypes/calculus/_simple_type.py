@@ -15,6 +15,47 @@ _BASES = ("qbit", "bit", "1")
 _OPERATORS = {"⊸": (0, " -o ", " ⊸ "), "×": (1, ", ", " × "), "⊗": (2, " * ", " ⊗ ")}
 
 
+class TypeTree:
+    """What a `SimpleType` holds, and keeps from its users."""
+
+    def __init__(self, head: str, parts: Sequence[TypeTree] = ()) -> None:
+        self.head = head  # an operator, `!`, a base type or a variable's name
+        self.parts = tuple(parts)
+        is_plain_tuple = head in ("×", "⊗") and all(part.is_classical for part in parts)
+        self.is_classical: bool = is_plain_tuple or head in ("!", "bit", "1")
+        self.is_variable = not parts and head not in _BASES
+
+    @property
+    def is_product(self) -> bool:
+        """Whether a tuple's parts are separable: `⊗` is `×` if only one part can hold qubits."""
+        return self.head == "×" or sum(not part.is_classical for part in self.parts) < 2
+
+    def subtrees(self) -> Iterator[TypeTree]:
+        pending = [self]
+        while pending:
+            yield (node := pending.pop())
+            pending += node.parts
+
+    def text(self, pretty: bool) -> str:
+        pieces: list[str] = []
+
+        def write(node: TypeTree, needed: int) -> Deep[None]:
+            if node.head not in _OPERATORS:
+                pieces.append(node.head)
+                for part in node.parts:
+                    yield write(part, len(_OPERATORS))
+                return
+            strength, *symbols = _OPERATORS[node.head]
+            pieces.append("(" * (strength < needed))
+            for index, part in enumerate(node.parts):
+                pieces.append(symbols[pretty] * (index > 0))
+                yield write(part, 0 if index and node.head == "⊸" else strength + 1)
+            pieces.append(")" * (strength < needed))
+
+        unwind(write(self, 0))
+        return "".join(pieces)
+
+
 class SimpleType:
     """The type of a term. `<=` is subtyping.
 
@@ -24,25 +65,20 @@ class SimpleType:
 
     __module__ = "qtypes.calculus"
 
-    _head: str  # an operator, `!`, a base type or a variable's name
-    _parts: tuple[SimpleType, ...]
-    _is_classical: bool
-
     def __init__(self, text: str) -> None:
         try:
             tokens = TermTokens(Source("<type>", text))
-            parsed = unwind(read_type(tokens))
+            self._type_tree = unwind(read_type(tokens))
             tokens.expect("end", "the end of the type")
         except LoadError as error:
             raise TypeSyntaxError(diagnostic_of(error)) from None
-        vars(self).update(vars(parsed))
 
     def __str__(self) -> str:
-        return self._text(pretty=False)
+        return self._type_tree.text(pretty=False)
 
     def pretty(self) -> str:
         """The type in the papers' symbols."""
-        return self._text(pretty=True)
+        return self._type_tree.text(pretty=True)
 
     def __repr__(self) -> str:
         return f"SimpleType({str(self)!r})"
@@ -51,116 +87,68 @@ class SimpleType:
         return isinstance(other, SimpleType) and self <= other <= self
 
     def __hash__(self) -> int:
-        return hash(tuple(each._head for each in subtypes(self) if not each._parts))
+        return hash(tuple(each.head for each in self._type_tree.subtrees() if not each.parts))
 
     def __le__(self, other: SimpleType) -> bool:
         if not isinstance(other, SimpleType):
             return NotImplemented
-        pending = [(self, other)]
+        pending = [(self._type_tree, other._type_tree)]
         while pending:
             low, high = pending.pop()
-            if high._head == "!" and low._head != "!" and not low._is_classical:
+            if high.head == "!" and low.head != "!" and not low.is_classical:
                 return False
             low, high = _stripped(low), _stripped(high)
-            if len(low._parts) != len(high._parts):
+            if len(low.parts) != len(high.parts):
                 return False
-            heads = {low._head, high._head}
-            if len(heads) > 1 and not (heads == {"×", "⊗"} and is_product(low)):
+            heads = {low.head, high.head}
+            if len(heads) > 1 and not (heads == {"×", "⊗"} and low.is_product):
                 return False
-            pairs = list(zip(low._parts, high._parts))
-            if low._head == "⊸":
+            pairs = list(zip(low.parts, high.parts))
+            if low.head == "⊸":
                 pairs[0] = pairs[0][::-1]
             pending += pairs
         return True
 
-    def _text(self, pretty: bool) -> str:
-        pieces: list[str] = []
 
-        def write(node: SimpleType, needed: int) -> Deep[None]:
-            if node._head not in _OPERATORS:
-                pieces.append(node._head)
-                for part in node._parts:
-                    yield write(part, len(_OPERATORS))
-                return
-            strength, *symbols = _OPERATORS[node._head]
-            pieces.append("(" * (strength < needed))
-            for index, part in enumerate(node._parts):
-                pieces.append(symbols[pretty] * (index > 0))
-                yield write(part, 0 if index and node._head == "⊸" else strength + 1)
-            pieces.append(")" * (strength < needed))
-
-        unwind(write(self, 0))
-        return "".join(pieces)
+def simple_type(tree: TypeTree) -> SimpleType:
+    wrapper = SimpleType.__new__(SimpleType)
+    wrapper._type_tree = tree
+    return wrapper
 
 
-def made(head: str, parts: Sequence[SimpleType] = ()) -> SimpleType:
-    made = SimpleType.__new__(SimpleType)
-    made._head, made._parts = head, tuple(parts)
-    is_tuple = head in ("×", "⊗")
-    made._is_classical = (
-        all(p._is_classical for p in parts) if is_tuple else head in ("!", "bit", "1")
-    )
-    return made
-
-
-def head_of(node: SimpleType) -> str:
-    return node._head
-
-
-def parts_of(node: SimpleType) -> tuple[SimpleType, ...]:
-    return node._parts
-
-
-def is_variable(node: SimpleType) -> bool:
-    return not node._parts and node._head not in _BASES
-
-
-def subtypes(node: SimpleType) -> Iterator[SimpleType]:
-    pending = [node]
-    while pending:
-        node = pending.pop()
-        yield node
-        pending += node._parts
-
-
-def is_product(node: SimpleType) -> bool:
-    """Whether a tuple's parts are separable: `⊗` is `×` where only one part can hold qubits."""
-    return node._head == "×" or sum(not part._is_classical for part in node._parts) < 2
-
-
-def _stripped(node: SimpleType) -> SimpleType:
-    while node._head == "!":
-        node = node._parts[0]
+def _stripped(node: TypeTree) -> TypeTree:
+    while node.head == "!":
+        node = node.parts[0]
     return node
 
 
-def read_type(tokens: TermTokens, in_pattern: bool = False) -> Deep[SimpleType]:
+def read_type(tokens: TermTokens, in_pattern: bool = False) -> Deep[TypeTree]:
     """In a pattern, `,` and `->` end the type unless they are in parentheses."""
     factors = [(yield _read_tensor(tokens))]
     while not in_pattern and tokens.accept(","):
         factors.append((yield _read_tensor(tokens)))
-    left: SimpleType = made("×", factors) if len(factors) > 1 else factors[0]
+    left: TypeTree = TypeTree("×", factors) if len(factors) > 1 else factors[0]
     if tokens.accept("-o") or (not in_pattern and tokens.accept("->")):
-        return made("⊸", (left, (yield read_type(tokens, in_pattern))))
+        return TypeTree("⊸", (left, (yield read_type(tokens, in_pattern))))
     return left
 
 
-def _read_tensor(tokens: TermTokens) -> Deep[SimpleType]:
-    factors: list[SimpleType] = [(yield _read_atom(tokens))]
+def _read_tensor(tokens: TermTokens) -> Deep[TypeTree]:
+    factors: list[TypeTree] = [(yield _read_atom(tokens))]
     while tokens.accept("*"):
         factors.append((yield _read_atom(tokens)))
-    return made("⊗", factors) if len(factors) > 1 else factors[0]
+    return TypeTree("⊗", factors) if len(factors) > 1 else factors[0]
 
 
-def _read_atom(tokens: TermTokens) -> Deep[SimpleType]:
+def _read_atom(tokens: TermTokens) -> Deep[TypeTree]:
     if tokens.accept("!"):
-        return made("!", [(yield _read_atom(tokens))])
+        return TypeTree("!", [(yield _read_atom(tokens))])
     if tokens.accept("("):
-        inner: SimpleType = yield read_type(tokens)
+        inner: TypeTree = yield read_type(tokens)
         tokens.expect(")")
         return inner
     name = _SPELLINGS.get(tokens.next.text, tokens.next.text)
     if name not in _BASES and not (tokens.next.kind == "name" and name[0].isupper()):
         raise tokens.unexpected("a type such as `qbit`, `bit` or `A`")
     tokens.take()
-    return made(name)
+    return TypeTree(name)

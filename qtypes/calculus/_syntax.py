@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
 from qtypes._ir.gates import Gate
 from qtypes._support.source import Site
-from qtypes.calculus._simple_type import SimpleType
+from qtypes.calculus._simple_type import TypeTree
 
 
 @dataclass(eq=False)
@@ -18,7 +18,7 @@ class Binder:
     name: str
     site: Site
     duplicable: bool = False
-    annotation: SimpleType | None = None
+    annotation: TypeTree | None = None
 
 
 @dataclass(eq=False)
@@ -140,28 +140,24 @@ def nodes(*terms: Node) -> Iterator[Node]:
             pending += reversed(node.parts)
 
 
-def applied(function: Node, arguments: Iterable[Node], site: Site) -> Node:
-    for argument in arguments:
-        function = Application((function, argument), site)
-    return function
-
-
-def _cell(fields: Sequence[Node] | None, site: Site) -> Node:
+def _cell(fields: Sequence[Node], site: Site) -> Node:
     """`λ!x.λ!y. x fields`, or `λ!x.λ!y. y` at the end of a numeral or list."""
     more, end = Binder("x", site, True), Binder("y", site, True)
-    body = Variable(end, site) if fields is None else applied(Variable(more, site), fields, site)
+    body: Node = Variable(more if fields else end, site)
+    for field in fields:
+        body = Application((body, field), site)
     return Lambda(more, Lambda(end, body, site), site)
 
 
 def numeral(value: int, site: Site) -> Node:
-    term = _cell(None, site)
+    term = _cell([], site)
     for _ in range(value):
         term = _cell([Bang((term,), site)], site)
     return term
 
 
 def sequence(items: Sequence[Node], site: Site) -> Node:
-    term = _cell(None, site)
+    term = _cell([], site)
     for item in reversed(items):
         term = _cell([item, term], site)
     return term

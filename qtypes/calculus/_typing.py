@@ -7,19 +7,13 @@ from qtypes._checker.verdict import diagnostics_of
 from qtypes._support.budget import Budget
 from qtypes._support.errors import QuantumTypeError
 from qtypes._types.parser import parse_type
-from qtypes.calculus._compiler import (
-    Compiler,
-    NotACircuit,
-    UnboundParameters,
-    flattened,
-    product_of,
-)
+from qtypes.calculus._compiler import Compiler, NotACircuit, UnboundParameters, product_of
 from qtypes.calculus._inference import Inference, written
 from qtypes.calculus._reader import name_of
-from qtypes.calculus._recursion import Deep, unwind
-from qtypes.calculus._simple_type import SimpleType, head_of, is_product, made, parts_of
+from qtypes.calculus._recursion import Deep, results_of, unwind
+from qtypes.calculus._simple_type import SimpleType, TypeTree, simple_type
 from qtypes.calculus._syntax import Lambda, Node, Script, TuplePattern, nodes, subpatterns
-from qtypes.calculus._values import Value
+from qtypes.calculus._values import Value, holdings
 
 
 def type_of(script: Script, budget: Budget) -> SimpleType:
@@ -34,7 +28,7 @@ def type_of(script: Script, budget: Budget) -> SimpleType:
     else:
         found = unwind(_Refinement(compiler, budget).function(found, compiler.arguments))
     found = unwind(_tidied(found))
-    return made("!", [found]) if head_of(found) == "⊸" and not script.qubits else found
+    return simple_type(TypeTree("!", [found]) if found.head == "⊸" and not script.qubits else found)
 
 
 def _refuse_inner_demands(term: Node) -> None:
@@ -61,29 +55,24 @@ class _Refinement:
         if not verdict:
             raise QuantumTypeError(diagnostics_of(verdict)[0])
 
-    def function(self, found: SimpleType, arguments: int) -> Deep[SimpleType]:
+    def function(self, found: TypeTree, arguments: int) -> Deep[TypeTree]:
         if not arguments:
-            refined: SimpleType = yield self.data(found, self.result)
-            return refined
-        rest = yield self.function(parts_of(found)[-1], arguments - (head_of(found) == "⊸"))
-        return made(head_of(found), [*parts_of(found)[:-1], rest])
+            return (yield from self.data(found, self.result))
+        rest = yield self.function(found.parts[-1], arguments - (found.head == "⊸"))
+        return TypeTree(found.head, [*found.parts[:-1], rest])
 
-    def data(self, found: SimpleType, value: Value) -> Deep[SimpleType]:
-        if head_of(found) == "!":
-            return made("!", [(yield self.data(parts_of(found)[0], value))])
-        if head_of(found) not in ("×", "⊗") or not isinstance(value, tuple):
+    def data(self, found: TypeTree, value: Value) -> Deep[TypeTree]:
+        if found.head == "!":
+            return TypeTree("!", [(yield self.data(found.parts[0], value))])
+        if found.head not in ("×", "⊗") or not isinstance(value, tuple):
             return found
-        parts = []
-        for part, item in zip(parts_of(found), value):
-            parts.append((yield self.data(part, item)))
-        return made("×" if is_product(made("⊗", parts)) or self.is_separable(value) else "⊗", parts)
+        parts = yield from results_of(map(self.data, found.parts, value))
+        is_product = TypeTree("⊗", parts).is_product or self.is_separable(value)
+        return TypeTree("×" if is_product else "⊗", parts)
 
     def is_separable(self, items: tuple[Value, ...]) -> bool:
-        groups = [
-            [self.positions[leaf] for leaf in flattened(item) if isinstance(leaf, int)]
-            for item in items
-        ]
-        groups = [group for group in groups if group]
+        held = (holdings(item, {})[0] for item in items)
+        groups = [[self.positions[wire] for wire in wires] for wires in held if wires]
         if len(groups) < 2:
             return True
         before = self.trace.requires or "I" * len(self.trace.inputs)
@@ -91,9 +80,7 @@ class _Refinement:
         return bool(check_trace(self.trace, claim, self.budget))
 
 
-def _tidied(found: SimpleType) -> Deep[SimpleType]:
+def _tidied(found: TypeTree) -> Deep[TypeTree]:
     """With `×` wherever it means the same as `⊗`."""
-    parts = []
-    for part in parts_of(found):
-        parts.append((yield _tidied(part)))
-    return made("×" if head_of(found) == "⊗" and is_product(found) else head_of(found), parts)
+    parts = yield from results_of(map(_tidied, found.parts))
+    return TypeTree("×" if found.head == "⊗" and found.is_product else found.head, parts)

@@ -8,7 +8,7 @@ from typing import TypeAlias
 
 from qtypes._math.bits import BitExpr, select
 from qtypes._support.diagnostic import plural
-from qtypes.calculus._recursion import Deep, unwind
+from qtypes.calculus._recursion import Deep, results_of, unwind
 from qtypes.calculus._syntax import Bang, Binder, Constant, Lambda
 
 
@@ -82,10 +82,7 @@ def merge(condition: BitExpr, then: Value, otherwise: Value) -> tuple[Value, dic
         if isinstance(left, BitExpr) and isinstance(right, BitExpr):
             return select(condition, left, right)
         if isinstance(left, tuple) and isinstance(right, tuple) and len(left) == len(right):
-            items = []
-            for pair in zip(left, right):
-                items.append((yield both(*pair)))
-            return tuple(items)
+            return tuple((yield from results_of(map(both, left, right))))
         if isinstance(left, Closure) and isinstance(right, Closure) and left.node is right.node:
             captured: dict[Binder, Value] = {}
             for name, held in left.captured.items():
