@@ -51,7 +51,7 @@ class QubitBlock:
         room: Room,
         wires: list[int],
         states: list[Vector],
-        which: Indices | None,
+        which: Indices | None = None,
     ) -> None:
         self.lanes = lanes
         self.room = room
@@ -156,10 +156,7 @@ class QubitBlock:
             vectors.product([block.states[i] for block, i in zip(blocks, pick)], count)
             for pick, count in zip(picks, counts)
         ]
-        if classes is not None and len(picks) > 1:
-            self.column = self.lanes.store(classes)
-        else:
-            self.column = None
+        self.column = self.lanes.store(classes) if classes is not None and len(picks) > 1 else None
 
     def _remove(self, position: int) -> int:
         self.unsure = {p - (p > position) for p in self.unsure if p != position}

@@ -22,8 +22,10 @@ from qtypes._ir.trace import (
     Trace,
     While,
     bits_in,
+    expressions_of,
     qubits_of,
     walk,
+    written_bits,
 )
 from qtypes._math import bits
 from qtypes._math.bits import BitExpr
@@ -194,23 +196,12 @@ class _Pruner:
         self.backwards.append(op)
 
     def _block(self, block: If | While | Assign) -> None:
-        code = whole_code([block])
-        wires: list[int] = []
-        written: set[int] = set()
-        read: list[BitExpr] = []
-        for op in code:
-            if isinstance(op, (Apply, Measure, Reset)):
-                wires += qubits_of(op)
-                written.update([op.bit] if isinstance(op, Measure) else [])
-            elif isinstance(op, Assign):
-                written.update(op.bits)
-                read += op.values
-            elif isinstance(op, (Enter, Round)):
-                read.append(op.condition)
-            elif not isinstance(op, (Otherwise, Leave, Back, Retire)):
-                assert_never(op)
-        may_not_end = any(isinstance(op, Round) for op in code)
+        ops = [op for op in walk([block]) if not isinstance(op, (New, Ensure, Detector))]
+        wires = [wire for op in ops for wire in qubits_of(op)]
+        written = set(written_bits([block]))
+        may_not_end = any(isinstance(op, While) for op in ops)
         if may_not_end or self._matter(wires) or any(map(self._is_needed, written)):
+            read = bits.support(*(expr for op in ops for expr in expressions_of(op)))
             self._use(wires, block.site)
-            self._mention(written | bits.support(*read), block.site)
-            self.backwards += reversed(code)
+            self._mention(written | read, block.site)
+            self.backwards += reversed(whole_code([block]))

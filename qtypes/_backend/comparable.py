@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 import hashlib
-import itertools
 import math
 import weakref
 from collections.abc import Callable, Hashable, Iterable, Sequence
@@ -144,9 +143,8 @@ class ComparableState:
         for label in labels[1:]:
             if label not in group.labels:
                 other = self.groups[label]
-                group = EntangledGroup(
-                    group.labels + other.labels, group.vector.times(other.vector)
-                )
+                vector = group.vector.times(other.vector)
+                group = EntangledGroup(group.labels + other.labels, vector)
         return group, tuple(map(group.labels.index, labels))
 
     def _store(self, labels: tuple[int, ...], vector: Vector, suspects: Iterable[int]) -> None:
@@ -172,7 +170,7 @@ class ComparableState:
         """Each possible outcome, its chance, and what it leaves. This register is used up."""
         group, axes = self._joined(labels)
         outcomes = group.vector.measured(letters, axes)
-        registers = itertools.chain([self], [self.copy() for _ in outcomes[1:]])
+        registers = [self, *(self.copy() for _ in outcomes[1:])]
         results = []
         for (outcome, chance, vector), register in zip(outcomes, registers):
             register._store(group.labels, vector, group.labels)

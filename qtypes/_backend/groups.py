@@ -38,9 +38,7 @@ class Groups:
 
     def load(self, wires: Sequence[int], array: Matrix) -> None:
         """Put wires that are in |0> into a state, the first most significant."""
-        block = QubitBlock(
-            self.lanes, self._room_of(wires[0]), [*wires[::-1]], [Dense(array + 0)], None
-        )
+        block = QubitBlock(self.lanes, self._room_of(wires[0]), [*wires[::-1]], [Dense(array + 0)])
         block.unsure.update(range(len(wires)))
         self.held.update(dict.fromkeys(wires, block))
 
@@ -79,9 +77,8 @@ class Groups:
                 return
             block = self._join(wires)
         place = block.wires.index
-        block.push(
-            PlacedGate(action, tuple(map(place, targets)), tuple(map(place, quantum))), condition
-        )
+        move = PlacedGate(action, tuple(map(place, targets)), tuple(map(place, quantum)))
+        block.push(move, condition)
 
     def _apply_to_bits(
         self,
@@ -145,7 +142,7 @@ class Groups:
     def _block_of_bit(self, wire: int, value: BitExpr) -> QubitBlock:
         room = self._room_of(wire)
         if not value.terms:
-            return QubitBlock(self.lanes, room, [wire], [Sparse(1, {int(value.constant): 1})], None)
+            return QubitBlock(self.lanes, room, [wire], [Sparse(1, {int(value.constant): 1})])
         states: list[Vector] = [Sparse(1, {0: 1}), Sparse(1, {1: 1})]
         return QubitBlock(self.lanes, room, [wire], states, self.lanes.read(value).astype(np.intp))
 

@@ -131,25 +131,19 @@ class Shots(Lanes):
     def packed(self, values: Sequence[BitExpr]) -> NDArray[np.uint8]:
         """A row for each value, with eight lanes to a byte."""
         chunks = -(-self.count // 64)  # of 64 lanes
-        distinct = dict.fromkeys(values)
         rows: dict[Any, NDArray[np.uint64]] = {}
-        for number in sorted(bits.support(*distinct)):
+        for number in sorted(bits.support(*set(values))):
             if number in self.columns:
                 padded = np.resize(np.packbits(self.columns[number]), 8 * chunks)
                 rows[number] = padded.view(np.uint64)
             else:
                 rows[number] = self._random.integers(2**64, size=chunks, dtype=np.uint64)
         result = np.zeros((len(values), chunks), dtype=np.uint64)
-        made: dict[BitExpr, NDArray[np.uint64]] = {}
         for value, row in zip(values, result):
-            if value in made:
-                row[...] = made[value]
-                continue
             for term in value.terms:
                 row ^= rows[term]
             if value.constant:
                 np.invert(row, out=row)
-            made[value] = row
         return result.view(np.uint8)
 
 

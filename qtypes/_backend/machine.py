@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from typing_extensions import assert_never
 
 from qtypes._backend import moves
-from qtypes._backend.block import Overflow, Room
+from qtypes._backend.block import Overflow
 from qtypes._backend.code import (
     Back,
     Enter,
@@ -25,6 +25,7 @@ from qtypes._backend.code import (
 from qtypes._backend.frame import CliffordFrame, can_be_conditional
 from qtypes._backend.groups import Groups
 from qtypes._backend.lanes import Column, Histories, Lanes
+from qtypes._backend.plan import StoragePlan
 from qtypes._ir.trace import Apply, Assign, Measure, Reset
 from qtypes._math import bits
 from qtypes._math.bits import ONE, ZERO, BitExpr
@@ -57,25 +58,17 @@ class _Level:
 
 class LaneMachine:
     def __init__(
-        self,
-        code: SimulatorCode,
-        groups: Groups,
-        rooms: Mapping[int, Room],
-        framed: Sequence[tuple[Sequence[int], bool]],
-        first_spare: int,
-        ledger: Ledger,
+        self, code: SimulatorCode, groups: Groups, plan: StoragePlan, spare: int, ledger: Ledger
     ) -> None:
         self.groups = groups
         self.bits: dict[int, BitExpr] = {}
         self._code = code
-        self._rooms = rooms
-        self._spare = first_spare
+        self._plan = plan
+        self._spare = spare  # the first of the wires that the code does not use
         self._ledger = ledger
         self._frames: dict[int, CliffordFrame] = {}
-        for wires, is_clifford in framed:
-            self._frames.update(
-                dict.fromkeys(wires, CliffordFrame(groups, wires, first_spare, is_clifford))
-            )
+        for wires, is_clifford in plan.framed:
+            self._frames |= dict.fromkeys(wires, CliffordFrame(groups, wires, spare, is_clifford))
         self._instructions = list(code.instructions)
         self._final: dict[int, int] = {}
         for number, wire in code.final.items():
@@ -157,11 +150,10 @@ class LaneMachine:
         elif isinstance(instruction, Retire):
             if instruction.kind == "bit":
                 self.bits.pop(instruction.number, None)
+            elif instruction.kind == "measured wire" and instruction.number not in self._frames:
+                self.groups.finished.add(instruction.number)
             elif instruction.number not in self._frames:
-                retire = (
-                    self.groups.drop if instruction.kind == "wire" else self.groups.finished.add
-                )
-                retire(instruction.number)
+                self.groups.drop(instruction.number)
         elif isinstance(instruction, Enter):
             self._levels.append(_Level(condition, self._narrow(condition, instruction.condition)))
         elif isinstance(instruction, Otherwise):
@@ -255,7 +247,7 @@ class LaneMachine:
                 chosen = lanes.read(level.condition)
                 if chosen.any() and not chosen.all():
                     self._ledger.forks += 1
-                    self._rooms[wires[0]].admit(1, _FORK_COST * self._ledger.forks)
+                    self._plan.room_of(wires[0]).admit(1, _FORK_COST * self._ledger.forks)
                     return chosen
                 level.condition = bits.constant(chosen.any())
             wires = frame.quantum_wires

@@ -6,7 +6,7 @@ A move is such a gate on given qubits. Its matrix is analysed once, for sparse v
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -25,24 +25,17 @@ _MOST_TARGETS = 5
 class TargetMatrix:
     """A unitary. Bit i of a row or column number is target i."""
 
-    __slots__ = ("_columns", "is_diagonal", "is_permutation", "matrix")
-
     def __init__(self, matrix: Matrix) -> None:
         self.matrix = np.where(np.abs(matrix) < NOISE / 10, 0, matrix)
         # Up to a phase on each column.
         self.is_permutation = np.count_nonzero(self.matrix) == len(matrix)
         self.is_diagonal = self.is_permutation and bool(self.matrix.diagonal().all())
-        self._columns: list[list[tuple[int, complex]]] = []
 
-    @property
+    @cached_property
     def columns(self) -> list[list[tuple[int, complex]]]:
         """The entries of each column that are not zero, with their rows."""
-        if not self._columns:
-            self._columns = [
-                [(row, entry) for row, entry in enumerate(column) if entry]
-                for column in self.matrix.T.tolist()
-            ]
-        return self._columns
+        columns = self.matrix.T.tolist()
+        return [[(row, entry) for row, entry in enumerate(column) if entry] for column in columns]
 
 
 class PlacedGate(NamedTuple):
@@ -83,6 +76,5 @@ def move_of(gate: MatrixGate) -> PlacedGate:
     matrix, targets, controls = gate
     if not targets:
         return PlacedGate(phase_action(matrix.item()), (), controls)
-    return PlacedGate(
-        _SHARED.get(matrix.tobytes()) or TargetMatrix(matrix), targets[::-1], controls
-    )
+    action = _SHARED.get(matrix.tobytes()) or TargetMatrix(matrix)
+    return PlacedGate(action, targets[::-1], controls)

@@ -8,17 +8,17 @@ and then with more.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 from typing_extensions import assert_never
 
 from qtypes._backend.block import Overflow, Room
 from qtypes._backend.code import Back, Enter, Instruction, Leave, Otherwise, Retire, Round
 from qtypes._backend.frame import can_be_conditional
-from qtypes._ir.trace import Apply, Assign, Measure, Reset
+from qtypes._ir.trace import Apply, Assign, Measure, Reset, qubits_of
 from qtypes._math.partition import Partition
-from qtypes._support.errors import LimitError
 from qtypes._support.limits import DENSE_QUBITS
 
 # So few qubits are quick as a plain vector, whatever is done to them.
@@ -27,6 +27,8 @@ _NARROW = 12
 _TRIALS = ((14, 0), (21, 4))
 # Breaking a larger matrix into steps for the frame would take longer than it could save.
 _WIDEST_MATRIX = 3
+
+_Answer = TypeVar("_Answer")
 
 
 @dataclass
@@ -38,12 +40,11 @@ class _ConnectedWires:
 
 
 class StoragePlan:
-    def __init__(
-        self, code: Sequence[Instruction], loaded: Sequence[Sequence[int]], may_frame: bool
-    ) -> None:
+    def __init__(self, code: Sequence[Instruction], loaded: Sequence[Sequence[int]]) -> None:
         self._limit = DENSE_QUBITS.value
-        self.spare_room = Room(1 << self._limit)
-        self._parts = _parts(code, loaded) if may_frame else []
+        self._spare_room = Room(1 << self._limit)
+        self._parts = _parts(code, loaded)
+        self._part_at = {wire: part for part in self._parts for wire in part.wires}
         for part in self._parts:
             part.ways = self._ways(part)
 
@@ -56,9 +57,8 @@ class StoragePlan:
         ways.append((False, Room(most)))
         return [*ways, (True, Room(most))] if width > self._limit else ways
 
-    @property
-    def rooms(self) -> dict[int, Room]:
-        return {wire: part.ways[0][1] for part in self._parts for wire in part.wires}
+    def room_of(self, wire: int) -> Room:
+        return self._part_at[wire].ways[0][1] if wire in self._part_at else self._spare_room
 
     @property
     def framed(self) -> list[tuple[list[int], bool]]:
@@ -76,17 +76,17 @@ class StoragePlan:
             room.total = math.inf
             part.ways = [(framed, room)]
 
-    def recover(self, overflow: Overflow) -> None:
-        """Move on to the next way, or raise a `LimitError` if there is none."""
-        for part in self._parts:
-            if part.ways[0][1] is overflow.room and len(part.ways) > 1:
-                del part.ways[0]
-                return
-        raise too_large(overflow)
-
-
-def too_large(overflow: Overflow) -> LimitError:
-    return DENSE_QUBITS.error((overflow.size - 1).bit_length(), overflow.site)
+    def first_that_fits(self, attempt: Callable[[], _Answer]) -> _Answer:
+        """Wires that overflow move on to their next way. With none, it is a `LimitError`."""
+        while True:
+            try:
+                return attempt()
+            except Overflow as overflow:
+                ways = next((p.ways for p in self._parts if p.ways[0][1] is overflow.room), [])
+                if len(ways) < 2:
+                    qubits = (overflow.size - 1).bit_length()
+                    raise DENSE_QUBITS.error(qubits, overflow.site) from None
+                del ways[0]
 
 
 def _parts(code: Sequence[Instruction], loaded: Sequence[Sequence[int]]) -> list[_ConnectedWires]:
@@ -105,9 +105,8 @@ def _parts(code: Sequence[Instruction], loaded: Sequence[Sequence[int]]) -> list
             if not gate.is_clifford or (depth and not can_be_conditional(gate)):
                 beyond_clifford.add(op.qubits[0])
         elif isinstance(op, (Measure, Reset)):
-            wires = op.qubits if isinstance(op, Measure) else (op.qubit,)
-            links.add(wires)
-            beyond_clifford.update(wires if depth else ())
+            links.add(qubits_of(op))
+            beyond_clifford.update(qubits_of(op) if depth else ())
         elif isinstance(op, (Enter, Leave)):
             depth += 1 if isinstance(op, Enter) else -1
         elif not isinstance(op, (Assign, Otherwise, Round, Back, Retire)):

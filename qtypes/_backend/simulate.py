@@ -3,20 +3,18 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
-from typing import TypeVar
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.random import Generator as Random
 
-from qtypes._backend.block import Overflow
 from qtypes._backend.code import SimulatorCode, code_for_key, refuse_opaque_gates, whole_code
 from qtypes._backend.groups import Groups
 from qtypes._backend.initial import Initial
-from qtypes._backend.lanes import Histories, Lanes, Shots
+from qtypes._backend.lanes import OUTCOMES, Histories, Lanes, Shots
 from qtypes._backend.machine import LaneMachine, Ledger
-from qtypes._backend.plan import StoragePlan, too_large
-from qtypes._backend.tally import Chances, Packed, counts_of, keys_of
+from qtypes._backend.plan import StoragePlan
+from qtypes._backend.tally import Packed, counts_of, keys_of, likeliest
 from qtypes._ir.steps import Matrix
 from qtypes._ir.trace import Discard, Measure, Reset, Trace, While, walk
 from qtypes._support.diagnostic import plural
@@ -25,7 +23,6 @@ from qtypes._support.limits import DENSE_QUBITS, Limit
 
 SHOTS = Limit("shots", "QTYPES_MAX_SHOTS", 10**8)
 
-_Answer = TypeVar("_Answer")
 _UNITARY_ERROR = 1e-9
 
 
@@ -38,28 +35,17 @@ def _machines(
     tolerance: float = 0,
     stays_pure: bool = False,
 ) -> Iterator[LaneMachine]:
-    rooms = plan.rooms
-    groups = Groups(lanes, lambda wire: rooms.get(wire, plan.spare_room), stays_pure)
+    groups = Groups(lanes, plan.room_of, stays_pure)
     for wires, array in initial.arrays:
         groups.load(wires, array)
     first_spare = 2 * len(trace.qubit_names)  # `unitary` pairs each wire with another
-    return LaneMachine(code, groups, rooms, plan.framed, first_spare, Ledger(tolerance)).finish()
+    return LaneMachine(code, groups, plan, first_spare, Ledger(tolerance)).finish()
 
 
 def _planned(trace: Trace, initial: Initial) -> tuple[SimulatorCode, StoragePlan]:
     refuse_opaque_gates(trace)
     code = code_for_key(trace, [*initial.ops, *trace.ops])
-    return code, StoragePlan(
-        code.instructions, [wires for wires, _ in initial.arrays], may_frame=True
-    )
-
-
-def _first_that_fits(plan: StoragePlan, attempt: Callable[[], _Answer]) -> _Answer:
-    while True:
-        try:
-            return attempt()
-        except Overflow as overflow:
-            plan.recover(overflow)
+    return code, StoragePlan(code.instructions, [wires for wires, _ in initial.arrays])
 
 
 def sample(trace: Trace, initial: Initial, shots: int, random: Random) -> list[Packed]:
@@ -75,11 +61,11 @@ def sample(trace: Trace, initial: Initial, shots: int, random: Random) -> list[P
             pieces.append(Packed(lanes.packed(key), lanes.count))
         return pieces, was_random
 
-    pieces, was_random = _first_that_fits(plan, attempt)
+    pieces, was_random = plan.first_that_fits(attempt)
     if was_random and not plan.is_settled:
         # Other outcomes might have overflowed, so keeping these would favour the cheap ones.
         plan.settle()
-        pieces, _ = _first_that_fits(plan, attempt)
+        pieces, _ = plan.first_that_fits(attempt)
     return pieces
 
 
@@ -93,17 +79,19 @@ def exact_distribution(trace: Trace, initial: Initial, tolerance: float) -> dict
     """Half of the tolerance is for the late rounds of loops, and half for the rarest keys."""
     code, plan = _planned(trace, initial)
 
-    def attempt() -> Chances:
-        chances = Chances()
+    def attempt() -> dict[str, float]:
+        totals: dict[str, float] = {}
         for machine in _machines(trace, code, initial, Histories(), plan, tolerance / 2):
             lanes = machine.lanes
             assert isinstance(lanes, Histories)
             key = [lanes.toss(value) for value in machine.key()]
             rows = np.array([lanes.read(value) for value in key]).reshape(len(key), lanes.count)
-            chances.add(keys_of(rows), lanes.chances)
-        return chances
+            for text, chance in zip(keys_of(rows), lanes.chances.tolist()):
+                totals[text] = totals.get(text, 0) + chance
+            OUTCOMES.enforce(len(totals))
+        return totals
 
-    return _first_that_fits(plan, attempt).table(tolerance / 2)
+    return likeliest(plan.first_that_fits(attempt), tolerance / 2)
 
 
 def _one_run(
@@ -111,14 +99,9 @@ def _one_run(
 ) -> Matrix:
     refuse_opaque_gates(trace)
     DENSE_QUBITS.enforce(len(wires), trace.site if trace.site.line else None)
-    plan = StoragePlan(
-        code.instructions, [], may_frame=False
-    )  # a frame would lose the global phase
-    try:
-        (machine,) = _machines(trace, code, initial, Shots(1, random), plan, 0, True)
-        return machine.groups.vector(wires)
-    except Overflow as overflow:
-        raise too_large(overflow) from None
+    plan = StoragePlan([], [])  # with no frame, which would lose the global phase
+    machines = _machines(trace, code, initial, Shots(1, random), plan, stays_pure=True)
+    return plan.first_that_fits(lambda: next(machines).groups.vector(wires))
 
 
 def final_state(trace: Trace, initial: Initial, random: Random) -> Matrix:

@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-
-from qtypes._backend.lanes import OUTCOMES
 
 _BITS_AT_ONCE = 2**24
 # Chances are rounded to this many binary digits, so that a half comes out as 0.5.
@@ -42,26 +40,14 @@ def counts_of(pieces: Iterable[Packed]) -> dict[str, int]:
     return dict(sorted(counts.items()))
 
 
-class Chances:
-    """Adds up the chance of each key."""
-
-    def __init__(self) -> None:
-        self._totals: dict[str, float] = {}
-
-    def add(self, keys: Sequence[str], chances: NDArray[np.float64]) -> None:
-        totals = self._totals
-        for key, chance in zip(keys, chances.tolist()):
-            totals[key] = totals.get(key, 0) + chance
-        OUTCOMES.enforce(len(totals))
-
-    def table(self, negligible: float) -> dict[str, float]:
-        """Without the least likely keys, whose chances add up to `negligible` at most."""
-        keys = sorted(self._totals)
-        chances = np.array([self._totals[key] for key in keys])
-        ascending = np.sort(chances)
-        left_out = np.searchsorted(np.cumsum(ascending), negligible, side="right")
-        least = ascending[min(int(left_out), len(keys) - 1)]
-        fractions, exponents = np.frexp(chances)
-        rounded = np.ldexp(np.rint(np.ldexp(fractions, _PRECISION)), exponents - _PRECISION)
-        kept = zip(keys, rounded.tolist(), (chances >= least).tolist())
-        return {key: chance for key, chance, is_kept in kept if is_kept}
+def likeliest(totals: Mapping[str, float], negligible: float) -> dict[str, float]:
+    """Without the least likely keys, whose chances add up to `negligible` at most."""
+    keys = sorted(totals)
+    chances = np.array([totals[key] for key in keys])
+    ascending = np.sort(chances)
+    left_out = np.searchsorted(np.cumsum(ascending), negligible, side="right")
+    least = ascending[min(int(left_out), len(keys) - 1)]
+    fractions, exponents = np.frexp(chances)
+    rounded = np.ldexp(np.rint(np.ldexp(fractions, _PRECISION)), exponents - _PRECISION)
+    kept = zip(keys, rounded.tolist(), (chances >= least).tolist())
+    return {key: chance for key, chance, is_kept in kept if is_kept}

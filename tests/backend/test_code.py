@@ -14,7 +14,7 @@ TRACE = Trace("f", [], ["q"], (0,), (0,))
 
 
 def run_as_code(ops):
-    plan, lanes = StoragePlan([], [], may_frame=False), simulate.Shots(1, simulate.generator(0))
+    plan, lanes = StoragePlan([], []), simulate.Shots(1, simulate.generator(0))
     return list(simulate._machines(TRACE, SimulatorCode(ops), Initial(), lanes, plan))
 
 
@@ -24,7 +24,7 @@ def run_as_code(ops):
         whole_code,
         lambda ops: code_for_key(TRACE, ops),
         lambda ops: code_for_key(TRACE, [If(ONE, ops, [], HERE)]),
-        lambda ops: StoragePlan(ops, [], may_frame=True),
+        lambda ops: StoragePlan(ops, []),
         run_as_code,
     ],
 )
