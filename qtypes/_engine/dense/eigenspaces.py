@@ -43,11 +43,8 @@ def eigenpart(runs: Runs, operator: Operator, signs: Flags, budget: Budget) -> T
 
 
 def _times(operator: PauliSum, runs: Runs, tensor: Tensor, budget: Budget) -> Tensor:
-    total = np.zeros_like(tensor)
-    for term in operator.terms:
-        budget.tick(work=2 * work_of_product(tensor.size))
-        total += operator_times([term], runs.parties, tensor, first_axis=1)
-    return total
+    terms = budget.paced(operator.terms, 2 * work_of_product(tensor.size))
+    return operator_times(terms, runs.parties, tensor, first_axis=1)
 
 
 @lru_cache(16)

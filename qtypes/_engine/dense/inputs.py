@@ -10,14 +10,7 @@ import numpy as np
 
 from qtypes._engine.dense.eigenspaces import WIDEST_SPECTRUM
 from qtypes._engine.dense.runs import REFERENCE, Runs, lanes, need_room
-from qtypes._engine.dense.tensors import (
-    Flags,
-    Indices,
-    Tensor,
-    null_space,
-    operator_times,
-    weights,
-)
+from qtypes._engine.dense.tensors import Flags, Indices, Tensor, null_space, operator_times, weights
 from qtypes._engine.reasons import OutOfReach, Reason
 from qtypes._ir.formula import Eigen, Precondition
 from qtypes._math.bits import BitExpr
@@ -132,9 +125,8 @@ class DenseInputs:
                     free.append(part)
             if free:
                 wires = tuple(wire for part in free for wire in part.wires)
-                self.parts.append(
-                    InputPart(wires, [eigen for part in free for eigen in part.eigens])
-                )
+                joined = [eigen for part in free for eigen in part.eigens]
+                self.parts.append(InputPart(wires, joined))
 
     @property
     def amplitudes(self) -> int:
@@ -156,9 +148,8 @@ class DenseInputs:
                 sizes = (part.basis(own[row]).shape[1] for part, own in zip(self.parts, signs))
                 alike.setdefault(tuple(sizes), []).append(row)
         for dimensions, rows in alike.items():
-            size = self.amplitudes * math.prod(
-                dimensions or [part.most_dimensions for part in self.parts]
-            )
+            sides = dimensions or [part.most_dimensions for part in self.parts]
+            size = self.amplitudes * math.prod(sides)
             need_room(size)
             step = max(1, batch // max(1, size))
             for first in range(0, len(rows) if size else 0, step):

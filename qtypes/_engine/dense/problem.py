@@ -6,18 +6,17 @@ import random
 from collections.abc import Iterator
 
 import numpy as np
-from typing_extensions import assert_never
 
 from qtypes._engine.dense.inputs import Cases, DenseInputs
 from qtypes._engine.dense.judge import DenseJudge
 from qtypes._engine.dense.runs import lanes
 from qtypes._engine.dense.simulation import BATCH, DenseSimulation
 from qtypes._engine.dense.tensors import Flags
-from qtypes._engine.goal import Claim, Goal, Guarded
+from qtypes._engine.goal import Claim, Goal, Guarded, outcomes_in
 from qtypes._engine.reasons import OutOfReach, Reason
 from qtypes._ir.formula import Condition, Eigen, Fact, Formula, Not, Read, Split
-from qtypes._ir.trace import Apply, Measure, Reset, qubits_of
-from qtypes._math.bits import ONE, BitExpr, support
+from qtypes._ir.trace import qubits_of
+from qtypes._math.bits import ONE, support
 from qtypes._math.kernel import work_of_product
 from qtypes._math.pauli import ones
 from qtypes._math.sat import satisfy
@@ -37,11 +36,8 @@ class DenseProblem:
         self.negating: set[Claim] = set()
         self.by_ending: dict[Claim, bool] = {}  # whether the goal's last operations prove a claim
         self._has_split = keeps_hidden
-        self._exprs: list[BitExpr] = [
-            goal.precondition.admits,
-            *(e.sign for e in goal.precondition.eigens),
-        ]
-        self._written: set[int] = set()
+        self._exprs = [goal.precondition.admits, *(e.sign for e in goal.precondition.eigens)]
+        self._written = set(outcomes_in(goal.ops))
         self._wires: set[int] = set()
         self._formulas = 0
         for formula in goal.precondition.excluded:
@@ -56,10 +52,6 @@ class DenseProblem:
                 self._exprs.append(op.condition)
                 op = op.op
             self._wires.update(qubits_of(op))
-            if isinstance(op, Measure):
-                self._written.add(op.bit)
-            elif not isinstance(op, (Apply, Reset)):
-                assert_never(op)
         self.variables = sorted(support(*self._exprs) - self._written)
         # An idle wire only makes the others mixed, and a mixture can satisfy a negation.
         needs_all_wires = self.negating or goal.precondition.excluded

@@ -11,7 +11,6 @@ import numpy as np
 
 from qtypes._engine.dense.compiling import compiled
 from qtypes._engine.dense.description import sign_in_every_run
-from qtypes._engine.dense.endings import endings
 from qtypes._engine.dense.factors import split_off
 from qtypes._engine.dense.inputs import Cases
 from qtypes._engine.dense.judge import Chance, DenseJudge
@@ -24,7 +23,9 @@ from qtypes._engine.dense.trials import trials
 from qtypes._engine.dense.witness import refutation
 from qtypes._engine.goal import Answer, Claim, Goal, Refutation
 from qtypes._engine.reasons import GaveUp, OutOfReach, Reason
-from qtypes._ir.formula import Eigen
+from qtypes._engine.slicing import only, wires_used
+from qtypes._ir.formula import Eigen, Precondition
+from qtypes._ir.trace import Reset
 from qtypes._math.pauli import Pauli
 from qtypes._support.budget import Budget
 from qtypes._support.deadlines import on_a_thread
@@ -35,6 +36,7 @@ _SAMPLED_AMPLITUDES = 2**14
 _FEW_AMPLITUDES = 2**10
 _MOST_SAMPLES = 16
 _ROOM_FOR_ONE_CASE = 4
+_FEW_RESETS = 4
 _LIKELY_ENOUGH = 1e-3  # a simple counterexample may fail this much less often than the worst
 
 _TOO_CLOSE = GaveUp(Reason.CHANCE_TOO_CLOSE)
@@ -141,9 +143,8 @@ def _settle(
     first = 0
     while first < tried.count:
         # A few at first, since the simplest usually do.
-        last = min(
-            tried.count, first + max(4 * first, 1, _FEW_AMPLITUDES // problem.inputs.amplitudes)
-        )
+        step = max(4 * first, 1, _FEW_AMPLITUDES // problem.inputs.amplitudes)
+        last = min(tried.count, first + step)
         found = _refute(problem, problem.simulation(claim), tried.take(range(first, last)))
         if found is not None:
             return found
@@ -169,20 +170,36 @@ def _is_proved_by_its_ending(problem: DenseProblem, claim: Claim) -> bool:
     return problem.by_ending.get(claim, False)
 
 
+def endings(goal: Goal, claim: Claim) -> Iterator[Goal]:
+    """Goals with fewer resets, any of which implies the claim. The shorter comes first.
+
+    Project each qubit that was reset earlier onto a vector in general position. That changes the
+    truth of no condition, and leaves some pure state of the wires. So a claim that the ending of a
+    program meets from every pure state holds of the whole program.
+    """
+    goal = only(goal, [claim])
+    wires = sorted(wires_used(goal))
+    resets = [(place, op.qubit) for place, op in enumerate(goal.ops) if isinstance(op, Reset)]
+    most = DenseSimulation.merges_from.bit_length() - 1 - 2 * len(wires)
+    if not 0 < most < len(resets) - 1:
+        return
+    for count in sorted({min(_FEW_RESETS, most), most}):
+        place, fresh = resets[-count - 1]
+        free = tuple(wire for wire in wires if wire != fresh)
+        any_state = Precondition((free,) if free else (), admits=goal.precondition.admits)
+        yield replace(goal, ops=goal.ops[place + 1 :], precondition=any_state)
+
+
 def _examine(problem: DenseProblem, claim: Claim, case: Cases) -> Iterator[Tensor | GaveUp]:
     """The coordinates of inputs that seem to break the claim. With none, it is proved."""
     source = problem.inputs.runs(case)
-    size, atol, excluded = (
-        source.free_dimension,
-        problem.goal.atol,
-        problem.goal.precondition.excluded,
-    )
+    size, atol = source.free_dimension, problem.goal.atol
     if size > _LARGEST_FORM:
         yield GaveUp(Reason.TOO_MANY_FREE_QUBITS)
         return
     judge = replace(problem.judge, keeps_forms=True)
+    excluded = problem.goal.precondition.excluded
     may_search = case.is_free and (claim in problem.negating or bool(excluded))
-    parts = [tuple(map(source.parties.index, part.wires)) for part in problem.inputs.parts]
     total = np.zeros((size, size), dtype=np.complex128)
     passed_over, is_merged = 0.0, False  # the chance that the searches leave out
     simulation = problem.simulation(claim)
@@ -201,9 +218,7 @@ def _examine(problem: DenseProblem, claim: Claim, case: Cases) -> Iterator[Tenso
                 total += judge.failure(run, claim.formula).high[0]
                 continue
             passed_over += small**2
-            outcome = NegationSearch(
-                run, source, parts, claim.formula, excluded, judge, share, small
-            ).run()
+            outcome = NegationSearch(problem, source, run, claim.formula, share, small).run()
             if outcome.counterexample is not None:
                 yield outcome.counterexample
             elif not outcome.is_complete:
@@ -239,9 +254,8 @@ def _refute(problem: DenseProblem, simulation: DenseSimulation, cases: Cases) ->
     totals = _survey(problem, simulation, cases, lambda bounds: bool(bounds[0, 0] > plenty))
     for claim, (low, _) in totals.items():
         enough = low >= max(_threshold(problem), _LIKELY_ENOUGH * low.max())
-        if enough.any() and (
-            found := _refute_on(problem, claim, cases.take([int(enough.argmax())]))
-        ):
+        first = np.flatnonzero(enough)[:1]
+        if len(first) and (found := _refute_on(problem, claim, cases.take(first))):
             return found
     return None
 

@@ -21,8 +21,6 @@ from qtypes._math.pauli import Pauli
 from qtypes._support.budget import Budget
 
 BATCH = 2**18  # amplitudes; rows past this wait their turn
-_MOST_AMPLITUDES = 2**31  # over all runs
-MERGE_FROM = 2**20
 _NEGLIGIBLE = 1e-26  # of a run's weight
 
 _WORTH_FUSING = 2**13  # amplitudes
@@ -32,13 +30,14 @@ _ROUNDED_ZERO = 4e-16  # what rounding leaves of an entry that is 0
 class DenseSimulation:
     """`keeps_hidden` asks that hidden qubits stay apart as long as they can, for `Split`."""
 
+    most_amplitudes = 2**31  # over all runs
+    merges_from = 2**20  # amplitudes in one run
+
     def __init__(self, ops: Sequence[GoalOp], budget: Budget, keeps_hidden: bool) -> None:
         self._ops = ops
         self._budget = budget
         self._keeps_hidden = keeps_hidden
         self._amplitudes = 0
-        self.most_amplitudes = _MOST_AMPLITUDES
-        self.merges_from = MERGE_FROM  # amplitudes in one run
         self.dropped: Reals = np.zeros(0)  # for each case of the last walk, the weight left out
         self.has_merged = False  # whether inputs have been mixed up with hidden qubits
         self.reached = 0  # the number of operations that came before one that was too big

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from typing import TypeAlias, cast
 
@@ -44,7 +44,7 @@ def by_row(values: NDArray[np.generic], like: Tensor) -> Tensor:
 
 
 def operator_times(
-    terms: Sequence[tuple[float, Pauli]], wires: Sequence[int], tensor: Tensor, first_axis: int = 0
+    terms: Iterable[tuple[float, Pauli]], wires: Sequence[int], tensor: Tensor, first_axis: int = 0
 ) -> Tensor:
     """For a tensor that has `wires` on its axes from `first_axis` on."""
     total = np.zeros_like(tensor)

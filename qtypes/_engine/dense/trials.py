@@ -39,9 +39,8 @@ def _patterns(width: int) -> Indices:
     rows = [*basis, *changed(_ZERO, _PLUS), [_PLUS] * width, *changed(_ZERO, _MINUS)]
     rows += [*changed(_ZERO, _PLUS_I), *changed(_ZERO, _MINUS_I), *drawn(3), *drawn(6)]
     entangled = [(zeros, row) for row in [*changed(_ZERO, _ONE, 2), [_ONE] * width]]
-    return np.array([*((row, row) for row in rows), *entangled]).reshape(
-        len(rows + entangled), 2, -1
-    )
+    pairs = [*((row, row) for row in rows), *entangled]
+    return np.array(pairs, dtype=np.intp).reshape(len(pairs), 2, width)
 
 
 def _products(poles: Indices) -> Tensor:
@@ -51,12 +50,12 @@ def _products(poles: Indices) -> Tensor:
     return vectors
 
 
-def trials(inputs: DenseInputs, case: dict[int, Flags], simple: bool = True) -> Cases:
+def trials(inputs: DenseInputs, case: dict[int, Flags]) -> Cases:
     """For one value of the variables. The last trial is in general position."""
     need_room(inputs.amplitudes)
     width = sum(len(part.wires) for part in inputs.parts if part.most_dimensions > 1)
     patterns = _patterns(width)
-    room = max(2, _AMPLITUDES // inputs.amplitudes) if simple and width else 0
+    room = max(2, _AMPLITUDES // inputs.amplitudes) if width else 0
     if room < len(patterns):
         patterns = patterns[np.linspace(0, len(patterns) // 2, room).astype(np.intp)]
     count, vectors, used = len(patterns) + 1, [], 0

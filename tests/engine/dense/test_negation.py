@@ -9,7 +9,7 @@ import pytest
 
 from qtypes import check, loads
 from qtypes._engine import dense
-from qtypes._engine.dense import endings, simulation
+from qtypes._engine.dense import prover, simulation
 from qtypes._engine.dense.factors import finest_product
 from qtypes._engine.dense.negation import certificates
 from qtypes._engine.goal import Claim, Goal
@@ -239,10 +239,10 @@ def test_no_certificate_claims_more_than_the_distance_from_a_product(seed):
 
 
 def test_what_an_ending_proves_holds_of_the_whole(monkeypatch):
-    monkeypatch.setattr(simulation, "MERGE_FROM", 2**7)
+    monkeypatch.setattr(simulation.DenseSimulation, "merges_from", 2**7)
     goals = [planted_goal(seed, wires=3, resets=4) for seed in range(60)]
     goals += [random_goal(seed, "angles", wires=3, gates=14, resets=6) for seed in range(120)]
-    found = [(goal, each) for goal in goals for each in endings.endings(goal, goal.claims[0])]
+    found = [(goal, each) for goal in goals for each in prover.endings(goal, goal.claims[0])]
     monkeypatch.undo()
     proved = [goal for goal, ending in found if status(dense.prove, ending) == "proved"]
     assert 5 < len(proved) < len(found) - 5
@@ -252,7 +252,7 @@ def test_what_an_ending_proves_holds_of_the_whole(monkeypatch):
 
 
 def test_a_negation_after_many_entangled_resets(monkeypatch):
-    monkeypatch.setattr(simulation, "MERGE_FROM", 2**12)
+    monkeypatch.setattr(simulation.DenseSimulation, "merges_from", 2**12)
     statements = " ".join(f"reset ${n % 3}; {scrambling(range(3), 2, n)}" for n in range(30))
     assert status(dense.prove, goal_of(3, statements, "? -> 0 <-> 1 and not Z[2]")) == "proved"
 

@@ -42,7 +42,7 @@ def test_batches_and_fusion_change_no_verdict(monkeypatch):
 
 
 def test_merging_hidden_qubits_is_sound(monkeypatch):
-    monkeypatch.setattr(simulation, "MERGE_FROM", 1)
+    monkeypatch.setattr(simulation.DenseSimulation, "merges_from", 1)
     monkeypatch.setattr(simulation, "BATCH", 1)
     goals = (random_goal(seed, "angles", wires=2, gates=16, resets=5) for seed in range(60))
     assert {"proved", "refuted"} <= {assert_sound(dense.prove, goal) for goal in goals}
@@ -120,7 +120,7 @@ def test_any_number_of_entangled_resets():
 
 
 def test_two_halves_stay_apart_through_many_entangled_resets(monkeypatch):
-    monkeypatch.setattr(simulation, "MERGE_FROM", 2**12)
+    monkeypatch.setattr(simulation.DenseSimulation, "merges_from", 2**12)
     monkeypatch.setattr(simulation, "BATCH", 2**10)
     rounds = " ".join(
         f"{scrambling((0, 1), 2, n)} {scrambling((2, 3), 2, n)} reset $1; reset $3;"

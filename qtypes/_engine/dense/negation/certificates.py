@@ -92,10 +92,8 @@ class PolynomialSystem:
         They span those of near misses too. With them comes how far a solution's may be from them.
         """
         (size,) = self.dimensions
-        form, least = (
-            self.form(budget),
-            max(1 / separation.tensor.size for separation in self.separations),
-        )
+        form = self.form(budget)
+        least = max(1 / separation.tensor.size for separation in self.separations)
         noise = self.noise * math.sqrt(len(self.separations))
         if form.exceeds(gap := _NEARLY_SOLVED * max(math.sqrt(weight(form.matrix)), least)):
             return np.zeros((size, size, 0), dtype=np.complex128), noise / math.sqrt(gap)

@@ -40,6 +40,11 @@ _DAMPING = 1e-2
 _PATIENCE = 8  # steps that bring it no nearer
 
 
+def _work_of_factoring(bipartition: Tensor) -> float:
+    rows, columns, size = bipartition.shape
+    return work_of_factoring(rows * columns, size)
+
+
 def compressed(bipartition: Tensor, noise: float) -> Tensor:
     """The same bipartition, with each side in a basis of the states that occur there."""
     left, right = (column_space(as_matrix(bipartition, [side]), noise).conj().T for side in (0, 1))
@@ -67,20 +72,16 @@ def smaller_subspaces(
 ) -> list[Subspace] | None:
     """Proper subspaces that together hold every solution that matters."""
     for bipartition in bipartitions:
-        budget.tick(
-            work=work_of_factoring(len(bipartition) * bipartition.shape[1], bipartition.shape[2])
-        )
+        budget.tick(work=_work_of_factoring(bipartition))
         if has_no_product(bipartition, precision):
             return []
     for bipartition in bipartitions:
         if pieces := _by_either_side(bipartition, precision):
             return pieces
-    for together in [
-        *([bipartition] for bipartition in bipartitions),
-        *[bipartitions] * (len(bipartitions) > 1),
-    ]:
-        separations = [Separation(bipartition, (0,), (1,)) for bipartition in together]
-        if pieces := by_squares(separations, precision.noise, budget):
+    separations = [Separation(bipartition, (0,), (1,)) for bipartition in bipartitions]
+    singly = [[separation] for separation in separations]
+    for together in [*singly, separations] if len(separations) > 1 else singly:
+        if pieces := by_squares(together, precision.noise, budget):
             return pieces
     return None
 
@@ -90,20 +91,15 @@ def _by_either_side(bipartition: Tensor, precision: Precision) -> list[Subspace]
     rows, columns, size = bipartition.shape
     if rows * columns > _LARGEST_PROJECTOR:
         return None
-    missing = null_space(bipartition.reshape(-1, size).conj().T, precision.noise).reshape(
-        rows, columns, -1
-    )
+    missing = null_space(bipartition.reshape(-1, size).conj().T, precision.noise)
+    missing = missing.reshape(rows, columns, -1)
     if not missing.size:
         return None
     spans = [column_space(as_matrix(missing, [side]), _EXACT) for side in (0, 1)]
     if spans[0].shape[1] * spans[1].shape[1] != missing.shape[2]:
         return None
-    pieces = [
-        nearly_null(
-            (span.conj().T @ as_matrix(bipartition, [side])).reshape(-1, size), precision.doubt
-        )
-        for side, span in enumerate(spans)
-    ]
+    overlaps = (span.conj().T @ as_matrix(bipartition, [side]) for side, span in enumerate(spans))
+    pieces = [nearly_null(each.reshape(-1, size), precision.doubt) for each in overlaps]
     return pieces if all(piece.is_proper for piece in pieces) else None
 
 
@@ -111,9 +107,7 @@ def by_squares(
     separations: Sequence[Separation], noise: float, budget: Budget
 ) -> list[Subspace] | None:
     """Linearisation: rank one is a linear condition on v⊗v, which so lies in a null space."""
-    stacked = np.concatenate(
-        [each.tensor.reshape(-1, each.tensor.shape[-1]) for each in separations]
-    )
+    stacked = np.vstack([each.tensor.reshape(-1, each.tensor.shape[-1]) for each in separations])
     budget.tick(work=500 + 4 * work_of_factoring(*stacked.shape))
     seen = column_space(stacked.conj().T, noise)
     size = seen.shape[1]
@@ -187,12 +181,7 @@ def find_solution(
     """Newton's method from `point`, kept away from the kernel of `alive`. It may miss."""
     least, since = math.inf, 0
     for _ in range(_NEWTON_STEPS):
-        budget.tick(
-            work=sum(
-                work_of_factoring(bipartition.size // len(point), len(point))
-                for bipartition in bipartitions
-            )
-        )
+        budget.tick(work=sum(map(_work_of_factoring, bipartitions)))
         tangents = []
         for bipartition in bipartitions:
             left, _, right = np.linalg.svd(bipartition @ point)

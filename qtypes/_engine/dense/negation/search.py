@@ -14,7 +14,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qtypes._engine.dense.judge import DenseJudge
 from qtypes._engine.dense.negation import products
 from qtypes._engine.dense.negation.certificates import Certifier
 from qtypes._engine.dense.negation.implicants import INPUT, OUTPUT, Literal, Way, ways_to_break
@@ -22,8 +21,9 @@ from qtypes._engine.dense.negation.narrowing import Narrowing
 from qtypes._engine.dense.negation.precision import Subspace
 from qtypes._engine.dense.negation.regions import Knowledge, Region, RunSide, Space
 from qtypes._engine.dense.negation.systems import systems_of
+from qtypes._engine.dense.problem import DenseProblem
 from qtypes._engine.dense.runs import REFERENCE, Runs
-from qtypes._engine.dense.tensors import Blocks, Tensor, generic, weight, weights, work_of_factoring
+from qtypes._engine.dense.tensors import Tensor, generic, weight, weights, work_of_factoring
 from qtypes._ir.formula import Condition, Formula, Split
 
 _NEWTON_STARTS = 8
@@ -44,17 +44,16 @@ class NegationSearch:
 
     def __init__(
         self,
-        output: Runs,
+        problem: DenseProblem,
         source: Runs,
-        parts: Blocks,
+        output: Runs,
         formula: Formula,
-        excluded: Sequence[Formula],
-        judge: DenseJudge,
         tolerance: float,
         negligible: float,
     ) -> None:
+        judge, excluded = problem.judge, problem.goal.precondition.excluded
         self._sides = RunSide(output, judge.rounding, negligible), RunSide(source, judge.rounding)
-        self._parts = parts
+        self._parts = [tuple(map(source.parties.index, p.wires)) for p in problem.inputs.parts]
         self._options = [(OUTPUT, formula), *((INPUT, each) for each in excluded)]
         norm = self._sides[OUTPUT].norm
         self._judge = replace(judge, rounding=judge.rounding / norm, keeps_forms=False)
@@ -135,12 +134,9 @@ class NegationSearch:
         self, region: Region, bipartitions: list[Tensor], starts: Iterable[Tensor]
     ) -> Tensor | None:
         alive = region.space.columns(OUTPUT)
-        for start in starts:
-            point = (
-                products.find_solution(bipartitions, alive, start, self._budget)
-                if bipartitions
-                else start
-            )
+        for point in starts:
+            if bipartitions:
+                point = products.find_solution(bipartitions, alive, point, self._budget)
             point = region.space.basis @ point
             size = math.sqrt(weight(self._sides[OUTPUT].matrix @ point))
             if size <= (_CLEARLY if bipartitions else self._margin):

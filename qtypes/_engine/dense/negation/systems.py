@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
+from itertools import permutations
 from typing import TypeAlias
 
 import numpy as np
@@ -61,10 +62,7 @@ def _with_a_pencil(system: PolynomialSystem, more: Separation | None) -> Iterato
     yield system
     pencils = []
     for separation in system.separations[-1:] if more else system.separations:
-        for first, second in (
-            (separation.first, separation.second),
-            (separation.second, separation.first),
-        ):
+        for first, second in permutations((separation.first, separation.second)):
             for count in range(1, min(len(first), _WIDEST_PENCIL) + 1):
                 own = Separation(separation.tensor, first[:count], second)
                 dimensions = (own.sizes[0], *system.dimensions)
@@ -82,6 +80,5 @@ def _by_blocks(space: Space, blocks: Sequence[tuple[int, ...]]) -> Posed:
         tensor = np.moveaxis(np.tensordot(span.conj().T, tensor, (1, axis)), 0, axis)
     unknowns = tensor.reshape(-1, space.size)
     dimensions = tuple(size for size in tensor.shape[:-1] if size > 1) or (1,)
-    return PolynomialSystem(
-        dimensions, [], column_space(unknowns, side.noise), space.precision.doubt
-    ), unknowns
+    image = column_space(unknowns, side.noise)
+    return PolynomialSystem(dimensions, [], image, space.precision.doubt), unknowns
