@@ -33,7 +33,6 @@ _WORK_TO_REFINE = 3 * WORK_PER_SECOND
 @dataclass(frozen=True)
 class TypeSnapshot(InferredState):
     wires: tuple[int, ...]  # the live ones
-    bits: Mapping[int, str]  # the name that the text uses for each outcome
 
 
 def snapshots(
@@ -41,8 +40,10 @@ def snapshots(
 ) -> list[TypeSnapshot]:
     """After each of these numbers of operations. With no `state`, the text is the arrow so far."""
     variables = Variables(len(trace.bit_names), budget=budget)
+    is_arrow = state is None and bool(trace.inputs)
+    state = ANY_STATE if state is None else state
     with lent(budget):
-        start = inputs_of(trace, ANY_STATE if state is None else state, variables).relaxed
+        start = inputs_of(trace, state, variables).relaxed
     naming = BitNames(trace, variables.names)
     outcomes = {number: naming(number) for number in naming.measurements}
     names = {**{n: naming(n) for n in (*trace.bit_inputs, *variables.names)}, **outcomes}
@@ -50,17 +51,14 @@ def snapshots(
     goal = Goal(flattener.ops, start, len(trace.qubit_names), variables.count)
     cases = [StabilizerCase(goal, Resources(budget, goal.bits, FEW_CASES - 1))]
     taken: dict[int, TypeSnapshot] = {}
-    is_arrow = state is None and bool(trace.inputs)
     done, allowance = 0, float(_WORK_TO_REFINE)
     for count in sorted(set(after)):
         if any(isinstance(op, (While, Assign)) for op in walk(trace.ops[done:count])):
             wires = tuple(live_after(trace, count))
             so_far = _prefix(trace, count, wires)
-            found = output_of(so_far, ANY_STATE if state is None else state, budget)
+            found = output_of(so_far, state, budget)
             text = arrows_of(so_far, budget) if is_arrow else found.text
-            taken[count] = TypeSnapshot(
-                text, found.parts, found.eigens, found.lost, wires, outcomes
-            )
+            taken[count] = TypeSnapshot(text, found.parts, found.eigens, found.lost, wires)
             continue
         resume = len(flattener.ops)
         list(execute(flattener.extend(trace.ops[done:count]), cases, resume))
@@ -75,7 +73,7 @@ def snapshots(
             text = arrows_text(_prefix(trace, count, wires), budget, outcomes)
         else:
             text = state_text(wires, summary.parts, eigens, summary.lost)
-        taken[count] = TypeSnapshot(text, summary.parts, eigens, summary.lost, wires, outcomes)
+        taken[count] = TypeSnapshot(text, summary.parts, eigens, summary.lost, wires)
     return [taken[count] for count in after]
 
 

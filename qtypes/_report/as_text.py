@@ -16,7 +16,8 @@ _FAILING = "✗"
 
 def text_of(picture: Picture, width: int, spell: Callable[[str], str] = str) -> str:
     """`spell` may respell the symbols, even at another width."""
-    rows, names = picture.rows, list(map(spell, picture.names.values()))
+    rows = {wire: row for row, wire in enumerate(picture.names)}
+    names = list(map(spell, picture.names.values()))
     margin = max(map(_width, names), default=0) + 1
     befores = [{}, *(column.after for column in picture.columns)]
     blocks = [

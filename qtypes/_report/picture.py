@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from qtypes._checker.check import check_trace
@@ -66,10 +66,6 @@ class Picture:
     failure: list[str]
     notes: list[str]
 
-    @property
-    def rows(self) -> dict[int, int]:
-        return {wire: row for row, wire in enumerate(self.names)}
-
 
 def picture_of(
     trace: Trace,
@@ -87,7 +83,7 @@ def picture_of(
     failing = _failing_ops(trace, failure)
     first, end = _window(trace, window, next(iter(failing.values()), None))
     wires = _wires(trace, qubits, first, end, failing)
-    columns = _columns(trace, first, end, wires, failing, BitNames(trace, {}))
+    columns = _columns(trace, first, end, wires, failing)
     notes = _left_out(trace, first, columns[-1].done or end, wires)
     if verdict.status == "unknown":
         notes.append("no failure is marked, but the verdict of `check` was unknown")
@@ -97,9 +93,6 @@ def picture_of(
     except OutOfTime:
         found = {}
         notes.append("the types are left out: there was no time to find them")
-    if found:
-        name_of = BitNames(trace, found[stops[0]].bits)
-        columns = _columns(trace, first, end, wires, failing, name_of)
     notes[:0] = _annotate(columns, found, live_after(trace, first), wires) + _abbreviate(columns)
     start = "any input" if state is None else shorten(show(state), 60)
     is_at_end = failure is not None and not failing and end == len(trace.ops)
@@ -195,17 +188,12 @@ def _wires_named(name: str, trace: Trace, present: Sequence[int]) -> list[int]:
 
 
 def _columns(
-    trace: Trace,
-    first: int,
-    end: int,
-    wires: Sequence[int],
-    failing: Mapping[int, int],
-    name_of: Callable[[int], str],
+    trace: Trace, first: int, end: int, wires: Sequence[int], failing: Mapping[int, int]
 ) -> list[Column]:
     """Operations keep their order, so that each column ends where the program has a type."""
     rows = {wire: row for row, wire in enumerate(dict.fromkeys(wires))}
     columns, room = [Column([], first)], _FIGURES_SHOWN
-    taken = set(rows.values())
+    taken, name_of = set(rows.values()), BitNames(trace, {})
     for number in range(first, end):
         op = trace.ops[number]
         for figure in itertools.islice(figures_of(op, name_of), room):

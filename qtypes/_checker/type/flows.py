@@ -21,21 +21,15 @@ def _choi_pauli(before: Pauli, after: Pauli, width: int) -> tuple[Pauli, BitExpr
     return pauli, constant((before.x & before.z).bit_count() & 1)
 
 
-def _choi_eigens(flows: Sequence[ArrowFlow], width: int, group: Stabilizers) -> list[Eigen]:
+def choi_state(flows: Sequence[ArrowFlow], width: int) -> tuple[Stabilizers, list[Eigen]]:
+    """Its stabilizers, as a group and as generators."""
     needs = [ArrowFlow(pauli, IDENTITY, sign) for flow in flows for pauli, sign in flow.needs]
-    eigens = []
+    group, eigens = Stabilizers(), []
     for flow in dict.fromkeys([*needs, *flows]):
         pauli, transposed = _choi_pauli(flow.before, flow.after, width)
         if group.commutes(pauli) and group.add(pauli, flow.sign ^ transposed) is None:
             eigens.append(Eigen(pauli, flow.sign ^ transposed))
-    return eigens
-
-
-def choi_group(flows: Sequence[ArrowFlow], width: int) -> Stabilizers:
-    """The stabilizers of the Choi state."""
-    group = Stabilizers()
-    _choi_eigens(flows, width, group)
-    return group
+    return group, eigens
 
 
 def implies_flows(group: Stabilizers, width: int, start: Precondition, result: Formula) -> bool:
@@ -78,7 +72,7 @@ def choi_goal(
     for when, result in known:
         for pauli, sign in paulis_of(result) if when.is_constant else ():
             select(pauli, sign)
-    eigens = (*start.eigens, *_choi_eigens(flows, width, Stabilizers()))
+    eigens = (*start.eigens, *choi_state(flows, width)[1])
     factors = (*start.factors, (*range(width, 2 * width), *outputs))
     both = Precondition(factors, eigens, start.admits, start.excluded)
     return Goal(

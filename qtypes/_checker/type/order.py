@@ -7,7 +7,7 @@ import functools
 from collections.abc import Iterator, Sequence
 
 from qtypes._checker.reasons import clause
-from qtypes._checker.type.flows import choi_goal, choi_group, implies_flows
+from qtypes._checker.type.flows import choi_goal, choi_state, implies_flows
 from qtypes._checker.type.shapes import (
     Mismatch,
     bit_names,
@@ -158,7 +158,7 @@ class _ArrowSubtyping:
         return (_Rule(arrow, start, result, variables, own_bits) for start in inputs.cases)
 
     def imply_wanted(self) -> bool:
-        always = choi_group([flow for flow in self._flows if not flow.needs], self._width)
+        always, _ = choi_state([flow for flow in self._flows if not flow.needs], self._width)
         return all(
             implies_flows(always, self._width, case.start, case.result) or self._derives(case)
             for arrow in self._wanted

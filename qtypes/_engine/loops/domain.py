@@ -172,9 +172,8 @@ class Observer:
                 for operator, sign in beyond.eigens
             ]
             parts = _refined(summary.parts, beyond.separable)
-            own = self._solved(
-                case, guard, Known(eigens, {}, parts, frozenset(beyond.lost)), values
-            )
+            seen = Known(eigens, {}, parts, frozenset(beyond.lost))
+            own = self._solved(case, guard, seen, values)
             known = self.joined(known or own, own)
         return known
 
@@ -194,13 +193,9 @@ class Observer:
         if equations.absorb(all_of(conditions), self._budget) == ZERO:
             return None
         memo: dict[Product, BitExpr] = {}
-        return dataclasses.replace(
-            known,
-            eigens=[(o, substitute(sign, equations.solved.get, memo)) for o, sign in eigens],
-            keys={
-                k: substitute(v, equations.solved.get, memo) for k, v in (keys | resolved).items()
-            },
-        )
+        keys = {k: substitute(v, equations.solved.get, memo) for k, v in (keys | resolved).items()}
+        eigens = [(each, substitute(sign, equations.solved.get, memo)) for each, sign in eigens]
+        return dataclasses.replace(known, eigens=eigens, keys=keys)
 
 
 class _BeyondStabilizers:

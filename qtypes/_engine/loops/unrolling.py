@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import dataclasses
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -36,20 +37,16 @@ class Unrolled:
         unroller = Unroller(nest, rounds, {}, budget)
         self.path = unroller.from_start()
         self.claims = Claims(unroller, job, budget, atol)
-        self._atol = atol
 
     def solve(self, claims_at: ClaimsAt, exactly: bool = False) -> tuple[Goal, Answer]:
-        problem = self.claims.problem
+        problem = copy.copy(self.claims.problem)
         problem.ops = ops_of(self.path, claims_at)
         goal = problem.goal(problem.inputs.relaxed)
         if not goal.claims:
             return goal, {}
         problem.ops = list(only(goal, goal.claims).ops)
-        problem.atol = self.claims.tolerance(self.path) if exactly else self._atol
-        try:
-            return problem.solve()
-        finally:
-            problem.atol = self._atol
+        problem.atol = self.claims.tolerance(self.path) if exactly else problem.atol
+        return problem.solve()
 
     def at_the_end(self) -> Known | None:
         return Observer(self.claims).at_the_end([(self.claims.problem.inputs.relaxed, self.path)])
@@ -90,12 +87,10 @@ def rounds_that_suffice(
     """
     rounds: dict[Loop, int] = {}
     for loop in nest.loops:
-        if loop not in induction.cuts:
-            continue
-        found = _rounds_to_repeat(nest, loop, induction, rounds, linear, budget)
-        if found is None:
-            return None
-        rounds[loop] = found
+        if loop in induction.cuts:
+            if (found := _rounds_to_repeat(nest, loop, induction, rounds, linear, budget)) is None:
+                return None
+            rounds[loop] = found
     return rounds
 
 
