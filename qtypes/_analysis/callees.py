@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import ast
-from collections.abc import Callable, Container, Iterator, Mapping
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping
 from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
@@ -21,6 +21,7 @@ from qtypes._analysis.syntax import (
 WRAPPERS = ("qtypes.adjoint", "qtypes.controlled", "qtypes.quantum", "functools.partial")
 
 _FINDERS = ("eval", "exec", "getattr", "globals", "vars")  # of a function that nothing mentions
+_NOT_OPERATORS = ("__init__", "__new__", "__call__")
 _LONGEST_CHAIN = 12
 
 
@@ -38,6 +39,10 @@ class Callees:
     def __init__(self, trees: Mapping[str, Tree], exports: Callable[[str, str], object]) -> None:
         self.trees = trees
         self._exports = exports
+        self._defs = [
+            (f, t) for t in trees.values() for f in t.functions if isinstance(f, FUNCTIONS)
+        ]
+        self._running: dict[bool, set[ast.AST]] = {}  # see `may_run`
 
     def of(self, tree: Tree, node: ast.expr, depth: int = 0) -> list[Callee]:
         """All that the expression may stand for. Nothing is known by its spelling alone."""
@@ -116,9 +121,8 @@ class Callees:
         if not isinstance(callee, ast.Attribute) or callee.attr not in names:
             return False
         name = callee.attr
-        return not any(
+        return all(node.name != name for node, _ in self._defs) and not any(
             name in tree.names
-            or any(getattr(each, "name", "") == name for each in tree.functions)
             or any(type(each.ctx) is not ast.Load for each in tree.attributes.get(name, ()))
             for tree in self.trees.values()
         )
@@ -138,65 +142,46 @@ class Callees:
     @cached_property
     def operators(self) -> list[Defined]:
         """The user's special methods, which an operand may be passed to."""
-        return [
-            Defined(tree, node)
-            for tree in self.trees.values()
-            for node in tree.functions
-            if isinstance(node, FUNCTIONS) and node.name.startswith("__")
-            if node.name not in ("__init__", "__new__", "__call__")
-        ]
+        special = ((node, tree) for node, tree in self._defs if node.name.startswith("__"))
+        return [Defined(tree, node) for node, tree in special if node.name not in _NOT_OPERATORS]
 
-    def may_run(self, tree: Tree, node: ast.AST, with_programs: bool) -> bool:
+    @cached_property
+    def _programs(self) -> dict[FunctionNode, Tree]:
+        return {node: tree for node, tree in self._defs if self.is_program(tree, node)}
+
+    def may_run(self, node: ast.AST, with_programs: bool) -> bool:
         """Whether it may run before a program is traced or, `with_programs`, while one is."""
-        running = self._running_with_programs if with_programs else self._running
-        scope = tree.scope_of(node)
-        while not isinstance(scope, (ast.Module, *FUNCTIONS)):
-            scope = tree.scope_of(scope)
-        return scope in running
+        if with_programs not in self._running:
+            scopes: list[ast.Module | FunctionNode] = [tree.root for tree in self.trees.values()]
+            for program, tree in self._programs.items():  # the functions that make it must run
+                around = [f for f, _ in tree.ancestors(program) if isinstance(f, FUNCTIONS)]
+                if with_programs:
+                    scopes += program, *around
+                elif self._programs.keys().isdisjoint(around):
+                    scopes += around
+            self._running[with_programs] = self.run_by(s for each in scopes for s in each.body)
+        return node in self._running[with_programs]
 
-    @cached_property
-    def _running(self) -> set[ast.AST]:
-        return self._reached(with_programs=False)
-
-    @cached_property
-    def _running_with_programs(self) -> set[ast.AST]:
-        return self._reached(with_programs=True)
-
-    def _reached(self, with_programs: bool) -> set[ast.AST]:
-        """A function may run if running code mentions it, decorates it, or needs its programs."""
-        waiting: dict[str, list[FunctionNode]] = {}
-        scopes: list[ast.Module | FunctionNode] = [tree.root for tree in self.trees.values()]
-        for tree in self.trees.values():
-            for node in (each for each in tree.functions if isinstance(each, FUNCTIONS)):
-                if self.is_program(tree, node):
-                    around = [
-                        each for each, _ in tree.ancestors(node) if isinstance(each, FUNCTIONS)
-                    ]
-                    if with_programs:
-                        scopes += node, *around
-                    elif not any(self.is_program(tree, each) for each in around):
-                        scopes += around
-                    continue
-                scope = tree.scope_of(node)
-                waiting.setdefault(node.name, []).append(node)
-                if isinstance(scope, ast.ClassDef):
-                    waiting.setdefault(scope.name, []).append(node)
-        named = {node for nodes in waiting.values() for node in nodes}
+    def run_by(self, statements: Iterable[ast.stmt]) -> set[ast.AST]:
+        """The nodes that may run with these. A plain function may, once mentioned or decorated."""
+        waiting: dict[str, list[ast.stmt]] = {}
+        for node, tree in self._defs:
+            if node not in self._programs:
+                waiting.setdefault(node.name, []).extend(node.body)
+                if isinstance(scope := tree.scope_of(node), ast.ClassDef):
+                    waiting.setdefault(scope.name, []).extend(node.body)
         reached: set[ast.AST] = set()
-        for scope in scopes:
-            pending: list[ast.AST] = [] if scope in reached else [*scope.body]
-            reached.add(scope)
-            while pending:
-                each = pending.pop()
-                name = each.name if isinstance(each, ast.alias) and each.asname else last_name(each)
-                for woken in [*waiting] if name in _FINDERS else [name]:
-                    scopes += waiting.pop(woken, ())
-                if isinstance(each, DEFINITIONS) and each.decorator_list:
-                    is_class = isinstance(each, ast.ClassDef)
-                    scopes += waiting.pop(each.name, ()) if is_class or each in named else ()
-                pending += (
-                    heading(each) if isinstance(each, FUNCTIONS) else ast.iter_child_nodes(each)
-                )
+        pending: list[ast.AST] = [*statements]
+        while pending:
+            if (each := pending.pop()) in reached:
+                continue
+            reached.add(each)
+            name = each.name if isinstance(each, ast.alias) and each.asname else last_name(each)
+            if isinstance(each, DEFINITIONS) and each.decorator_list and each not in self._programs:
+                name = each.name
+            for woken in [*waiting] if name in _FINDERS else [name]:
+                pending += waiting.pop(woken, ())
+            pending += heading(each) if isinstance(each, FUNCTIONS) else ast.iter_child_nodes(each)
         return reached
 
 

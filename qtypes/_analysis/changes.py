@@ -11,25 +11,30 @@ import glob
 from collections.abc import Callable, Iterable, Iterator
 from fnmatch import fnmatchcase
 from itertools import product
-from typing import Any
+from typing import Any, TypeAlias
 
 import qtypes._analysis.effects as effects
 from qtypes._analysis.access_paths import CONSTANT, ITEM, RESULT, VALUE, WATCHED, AccessPath
 from qtypes._analysis.callees import WRAPPERS, Callee, Callees, Defined, wrapped
 from qtypes._analysis.syntax import (
+    COMPREHENSIONS,
     FUNCTIONS,
     Tree,
+    annotation_text,
     bound_name,
     default_nodes,
     last_name,
     parameters_in,
 )
 
+_Slot: TypeAlias = int | str | None  # an argument's position or keyword, if that is known
+
 _LONGEST_PATH = 10
 _MOST_MODULES_IN_A_PATH = 4  # modules that import each other lead round without end
+# What these do with a child is harmless, unless `_step` has a case for it.
 _INSPECTING = (
     *(ast.Expr, ast.If, ast.While, ast.Assert, ast.Compare, ast.UnaryOp, ast.FormattedValue),
-    *(ast.Slice, ast.arg),
+    *(ast.Slice, ast.arg, ast.AnnAssign, ast.For, ast.comprehension, ast.Subscript),
 )
 _FUNCTION_PARTS = ("__code__", "__defaults__", "__kwdefaults__")
 _INSIDES = (*_FUNCTION_PARTS, "__closure__")
@@ -43,7 +48,7 @@ class Changed(Exception):
 
 
 class EscapeAnalysis:
-    """One search. `_in_X` takes a value on from a child of a node of the class `ast.X`."""
+    """One search."""
 
     def __init__(self, callees: Callees, is_watched: Callable[[Tree], bool]) -> None:
         self._callees = callees
@@ -70,16 +75,56 @@ class EscapeAnalysis:
             for owner, path in product(owners, paths):
                 self._variable(tree, owner, name, path)
         while self._pending:
-            tree, node, path = self._pending.pop()
-            parent = tree.parents[node]
-            if len(path.steps) > _LONGEST_PATH:
-                raise Changed(tree, node)
-            if isinstance(parent, (ast.BinOp, ast.Compare, ast.Subscript)):
-                for method in self._callees.operators:
-                    self._enter(method, 1, path)
-            if handler := getattr(self, f"_in_{type(parent).__name__}", None):
-                handler(tree, parent, node, path)
-            elif not isinstance(parent, _INSPECTING):
+            self._step(*self._pending.pop())
+
+    def _step(self, tree: Tree, node: ast.AST, path: AccessPath) -> None:
+        """Takes the node's value on, to wherever its parent puts it."""
+        parent = tree.parents[node]
+        if len(path.steps) > _LONGEST_PATH:
+            raise Changed(tree, node)
+        if isinstance(parent, (ast.BinOp, ast.Compare, ast.Subscript)):
+            for method in self._callees.operators:
+                self._enter(method, 1, path)
+        match parent:
+            case ast.Assign():
+                for target in parent.targets:
+                    self._assign(tree, target, path)
+            case ast.AnnAssign() if node is parent.value:
+                self._assign(tree, parent.target, path)
+            case ast.AugAssign():
+                if node is parent.target and path.is_direct:
+                    raise Changed(tree, node)
+                for each in path.copied() if node is parent.value else ():
+                    self._escape(tree, node)  # the target may have other names
+                    self._assign(tree, parent.target, each)
+            case ast.NamedExpr():
+                self._assign(tree, parent.target, path)
+                self._give(tree, parent, [path])
+            case ast.For() | ast.comprehension() if node is parent.iter:
+                for item in path.iterated():
+                    self._assign(tree, parent.target, item)
+            case ast.arguments():
+                name = next(name for name, default in default_nodes(parent) if default is node)
+                self._variable(tree, tree.parents[parent], name, path)
+            case ast.Subscript() if node is not parent.slice:
+                self._subscript(tree, parent, path)
+            case ast.Attribute():
+                self._attribute(tree, parent, path)
+            case ast.Return():
+                self._return(tree, node, path)
+            case ast.Yield():
+                self._return(tree, node, path.within(ITEM))
+            case ast.Call() if node is parent.func:
+                self._give(tree, parent, [path.rest] if path.step == RESULT else [])
+            case ast.Call():
+                for callee in self._callees.of(tree, parent.func):
+                    if isinstance(callee, str):
+                        self._to_library(tree, parent, callee, _slot(parent, node), path)
+                    else:
+                        self._to_function(tree, parent, callee, _slot(parent, node), path)
+            case _ if (paths := _paths_from(parent, node, path)) is not None:
+                self._give(tree, parent, paths)
+            case _:
                 self._escape(tree, node)
 
     def _is_new(self, *key: object) -> bool:
@@ -95,7 +140,7 @@ class EscapeAnalysis:
 
     def _escape(self, tree: Tree, node: ast.AST, with_programs: bool = False) -> None:
         """The value escapes. In a program, the interpreter sees what becomes of it."""
-        if self._callees.may_run(tree, node, with_programs):
+        if self._callees.may_run(node, with_programs):
             raise Changed(tree, node)
 
     def _variable(self, tree: Tree, scope: ast.AST, name: str, path: AccessPath) -> None:
@@ -213,80 +258,9 @@ class EscapeAnalysis:
                 for step in (ITEM, VALUE):
                     self._assign(tree, target.value, path.within(step))
 
-    def _in_Assign(self, tree: Tree, parent: ast.Assign, node: ast.AST, path: AccessPath) -> None:
-        for target in parent.targets:
-            self._assign(tree, target, path)
-
-    def _in_AnnAssign(
-        self, tree: Tree, parent: ast.AnnAssign, node: ast.AST, path: AccessPath
-    ) -> None:
-        if node is parent.value:
-            self._assign(tree, parent.target, path)
-
-    def _in_AugAssign(
-        self, tree: Tree, parent: ast.AugAssign, node: ast.AST, path: AccessPath
-    ) -> None:
-        if node is parent.target and path.is_direct:
-            raise Changed(tree, node)
-        if node is parent.value:
-            for each in path.copied():
-                self._escape(tree, node)  # the target may have other names
-                self._assign(tree, parent.target, each)
-
-    def _in_NamedExpr(
-        self, tree: Tree, parent: ast.NamedExpr, node: ast.AST, path: AccessPath
-    ) -> None:
-        self._assign(tree, parent.target, path)
-        self._give(tree, parent, [path])
-
-    def _in_For(self, tree: Tree, parent: Any, node: ast.AST, path: AccessPath) -> None:
-        for item in path.iterated() if node is parent.iter else ():
-            self._assign(tree, parent.target, item)
-
-    _in_comprehension = _in_For
-
-    def _in_BoolOp(self, tree: Tree, parent: ast.expr, node: ast.AST, path: AccessPath) -> None:
-        if node is not getattr(parent, "test", None):
-            self._give(tree, parent, [path])
-
-    _in_IfExp = _in_Await = _in_BoolOp
-
-    def _in_BinOp(self, tree: Tree, parent: ast.BinOp, node: ast.AST, path: AccessPath) -> None:
-        self._give(tree, parent, path.copied())
-
-    def _in_List(self, tree: Tree, parent: ast.expr, node: ast.AST, path: AccessPath) -> None:
-        self._give(tree, parent, [path], ITEM)
-
-    _in_Set = _in_ListComp = _in_SetComp = _in_GeneratorExp = _in_List
-
-    def _in_Tuple(self, tree: Tree, parent: ast.Tuple, node: ast.expr, path: AccessPath) -> None:
-        step = ITEM if _has_star(parent.elts) else str(parent.elts.index(node))
-        self._give(tree, parent, [path], step)
-
-    def _in_Dict(self, tree: Tree, parent: ast.Dict, node: ast.expr, path: AccessPath) -> None:
-        if node in parent.keys:
-            self._give(tree, parent, [path], ITEM)
-        elif parent.keys[parent.values.index(node)] is None:
-            self._give(tree, parent, path.copied())
-        else:
-            self._give(tree, parent, [path], VALUE)
-
-    def _in_DictComp(
-        self, tree: Tree, parent: ast.DictComp, node: ast.AST, path: AccessPath
-    ) -> None:
-        self._give(tree, parent, [path], VALUE if node is parent.value else ITEM)
-
-    def _in_Starred(self, tree: Tree, parent: ast.Starred, node: ast.AST, path: AccessPath) -> None:
-        self._give(tree, parent, path.iterated())
-
-    def _in_keyword(self, tree: Tree, parent: ast.keyword, node: ast.AST, path: AccessPath) -> None:
-        self._give(tree, parent, [path] if parent.arg else path.indexed())
-
-    def _in_Subscript(
-        self, tree: Tree, parent: ast.Subscript, node: ast.AST, path: AccessPath
-    ) -> None:
+    def _subscript(self, tree: Tree, parent: ast.Subscript, path: AccessPath) -> None:
         index = parent.slice
-        if node is index or (path.global_name and not _may_spell(index, path.global_name)):
+        if path.global_name and not _may_spell(index, path.global_name):
             return
         if not isinstance(parent.ctx, ast.Load):
             if path.is_direct:
@@ -319,7 +293,7 @@ class EscapeAnalysis:
             )
         scope = tree.owner(index.id, tree.scope_of(index))
         listed = parameters_in(scope.args) if isinstance(scope, (*FUNCTIONS, ast.Lambda)) else []
-        sure = [_annotation(each) == "int" for each in listed if each.arg == index.id]
+        sure = [annotation_text(each) == "int" for each in listed if each.arg == index.id]
         for use in tree.uses(index.id, scope):
             if isinstance(use.ctx, ast.Store):
                 sure.append(self._counts(tree, use))
@@ -338,9 +312,7 @@ class EscapeAnalysis:
             return self._is_number(tree, value)
         return isinstance(getattr(value, "value", None), int)
 
-    def _in_Attribute(
-        self, tree: Tree, parent: ast.Attribute, node: ast.AST, path: AccessPath
-    ) -> None:
+    def _attribute(self, tree: Tree, parent: ast.Attribute, path: AccessPath) -> None:
         name, is_read = parent.attr, isinstance(parent.ctx, ast.Load)
         if name == path.global_name:
             if not is_read and path.step[0] == WATCHED:
@@ -358,10 +330,8 @@ class EscapeAnalysis:
         elif not path.global_name:
             self._escape(tree, parent)
 
-    def _in_Return(self, tree: Tree, parent: ast.AST, node: ast.AST, path: AccessPath) -> None:
-        function = tree.scope_of(parent)
-        if isinstance(parent, ast.Yield):
-            path = path.within(ITEM)
+    def _return(self, tree: Tree, node: ast.AST, path: AccessPath) -> None:
+        function = tree.scope_of(node)
         if not isinstance(function, FUNCTIONS):
             self._give(tree, function, [path], RESULT)
             return
@@ -375,29 +345,8 @@ class EscapeAnalysis:
         else:
             self._store(tree, function, function.name, path.within(RESULT))
 
-    _in_Yield = _in_Return
-
-    def _in_Lambda(self, tree: Tree, parent: ast.Lambda, node: ast.AST, path: AccessPath) -> None:
-        self._give(tree, parent, [path], RESULT)
-
-    def _in_arguments(
-        self, tree: Tree, parent: ast.arguments, node: ast.AST, path: AccessPath
-    ) -> None:
-        name = next(name for name, default in default_nodes(parent) if default is node)
-        self._variable(tree, tree.parents[parent], name, path)
-
-    def _in_Call(self, tree: Tree, call: ast.Call, node: ast.AST, path: AccessPath) -> None:
-        if node is call.func:
-            self._give(tree, call, [path.rest] if path.step == RESULT else [])
-            return
-        for callee in self._callees.of(tree, call.func):
-            if isinstance(callee, str):
-                self._to_library(tree, call, callee, node, path)
-            else:
-                self._to_function(tree, call, callee, _slot(call, node), path)
-
     def _to_function(
-        self, tree: Tree, call: ast.Call, callee: Callee, slot: int | str | None, path: AccessPath
+        self, tree: Tree, call: ast.Call, callee: Callee, slot: _Slot, path: AccessPath
     ) -> None:
         if isinstance(callee, Defined) and (callee.tree is tree or self._is_watched(callee.tree)):
             self._enter(callee, slot, path)
@@ -426,7 +375,7 @@ class EscapeAnalysis:
             raise Changed(tree, call)
         self._escape(tree, call, with_programs=True)
 
-    def _enter(self, function: Defined, slot: int | str | None, path: AccessPath) -> None:
+    def _enter(self, function: Defined, slot: _Slot, path: AccessPath) -> None:
         if isinstance(function.node, FUNCTIONS):  # another may have been put in its place
             watched = AccessPath((WATCHED + function.node.name,), CONSTANT)
             self._export(function.tree.module, watched)
@@ -436,7 +385,7 @@ class EscapeAnalysis:
             named = [each for each in (*listed.args, *listed.kwonlyargs) if each.arg == slot]
             takers = named or [each for each in every if each is listed.kwarg]
         elif slot is None or function.is_wrapped:
-            takers = [each for each in every if _annotation(each) not in _SCALARS]
+            takers = [each for each in every if annotation_text(each) not in _SCALARS]
         else:
             placed = [*listed.posonlyargs, *listed.args][slot : slot + 1]
             takers = placed or [each for each in every if each is listed.vararg]
@@ -445,9 +394,9 @@ class EscapeAnalysis:
             self._variable(function.tree, function.node, each.arg, path.within(*steps))
 
     def _to_library(
-        self, tree: Tree, call: ast.Call, callee: str, node: ast.AST, path: AccessPath
+        self, tree: Tree, call: ast.Call, callee: str, slot: _Slot, path: AccessPath
     ) -> None:
-        slot, items = _slot(call, node), [each for each in path.iterated() if each.matters]
+        items = [each for each in path.iterated() if each.matters]
         short = callee.removeprefix("builtins.")
         if short in ("map", "filter", "functools.reduce") and slot != 0:
             is_start = short == "functools.reduce" and slot != 1
@@ -508,7 +457,31 @@ class EscapeAnalysis:
         return callee == "numpy.array" and is_numeric
 
 
-def _inspects(callee: str, slot: int | str | None = 0) -> bool:
+def _paths_from(parent: ast.AST, node: Any, path: AccessPath) -> list[AccessPath] | None:
+    """The paths from the value of the node's parent, or None if the parent's kind is not known."""
+    match parent:
+        case ast.BoolOp() | ast.IfExp() | ast.Await():
+            return [] if node is getattr(parent, "test", None) else [path]
+        case ast.BinOp():
+            return path.copied()
+        case ast.Starred():
+            return path.iterated()
+        case ast.keyword():
+            return [path] if parent.arg else path.indexed()
+        case ast.Lambda():
+            return [path.within(RESULT)]
+        case ast.Tuple(items) if not _has_star(items):
+            return [path.within(str(items.index(node)))]
+        case ast.Dict(keys, values) if node in values:
+            return [path.within(VALUE)] if keys[values.index(node)] else path.copied()
+        case ast.DictComp() if node is parent.value:
+            return [path.within(VALUE)]
+    if isinstance(parent, (ast.List, ast.Tuple, ast.Set, ast.Dict, *COMPREHENSIONS)):
+        return [path.within(ITEM)]
+    return [] if isinstance(parent, _INSPECTING) else None
+
+
+def _inspects(callee: str, slot: _Slot = 0) -> bool:
     return (
         callee in effects.INSPECTORS
         or callee.startswith(effects.INSPECTING_MODULES)
@@ -517,8 +490,7 @@ def _inspects(callee: str, slot: int | str | None = 0) -> bool:
     )
 
 
-def _slot(call: ast.Call, argument: ast.AST) -> int | str | None:
-    """The argument's keyword or position, if that is known."""
+def _slot(call: ast.Call, argument: ast.AST) -> _Slot:
     if isinstance(argument, ast.keyword):
         return argument.arg
     position = next(index for index, each in enumerate(call.args) if each is argument)
@@ -527,10 +499,6 @@ def _slot(call: ast.Call, argument: ast.AST) -> int | str | None:
 
 def _has_star(nodes: Iterable[ast.expr]) -> bool:
     return any(isinstance(each, ast.Starred) for each in nodes)
-
-
-def _annotation(parameter: ast.arg) -> str:
-    return ast.unparse(parameter.annotation) if parameter.annotation else ""
 
 
 def _may_spell(text: ast.expr, name: str) -> bool:

@@ -58,13 +58,11 @@ def _kept(value: object) -> Iterator[tuple[InterpretedFunction, ast.AST | None, 
         yield from ((value, *each) for each in value.kept())
     elif isinstance(value, (Program, partial)):
         wrapped, given = _wrapped(value)
-        for function in (
-            each for each in parts_of(wrapped) if isinstance(each, InterpretedFunction)
-        ):
-            names = [each.arg for each in parameters_in(function.node.args)]
+        for inner in (each for each in parts_of(wrapped) if isinstance(each, InterpretedFunction)):
+            names = [each.arg for each in parameters_in(inner.node.args)]
             for key, held in given.items():
                 takers = [key] if key in names else names
-                yield from ((function, function.node, name, held) for name in takers)
+                yield from ((inner, inner.node, name, held) for name in takers)
 
 
 def _wrapped(value: Program[..., Any] | partial[Any]) -> tuple[object, dict[object, object]]:

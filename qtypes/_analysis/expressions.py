@@ -10,7 +10,6 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, TypeAlias
 
 import qtypes._analysis.library as library
-from qtypes._analysis.generators import Generator
 from qtypes._analysis.machine import Scope
 from qtypes._analysis.names import Resolver
 from qtypes._analysis.values import Module, Stopped, Undetermined, Unfollowed, Unknown
@@ -101,15 +100,12 @@ class ExpressionEvaluator(Resolver):
         holder = scope.holder(name)
         if not isinstance(holder, Scope):
             return self.resolve(name, holder)
-        self.require_assigned(name, holder)
+        if name not in holder.variables:
+            raise Unfollowed(f"`{name}` is read before it is assigned")
         value = holder.variables[name]
         if type(value) is Unknown:
             raise Unfollowed(value.reason)
         return value
-
-    def require_assigned(self, name: str, holder: Scope) -> None:
-        if name not in holder.variables:
-            raise Unfollowed(f"`{name}` is read before it is assigned")
 
     def peek(self, qubit: Qbit, node: ast.Attribute, scope: Scope) -> None:
         """Called at each `q.state`."""
@@ -157,15 +153,13 @@ class ExpressionEvaluator(Resolver):
         """A variable that `ensure` could not see would pass for a name of the type's own."""
         for name in re.findall(r"\w+", state):
             holder = scope.holder(name)
-            if isinstance(holder, Scope) and name not in holder.variables:
-                continue
-            if isinstance(holder, Scope):
-                value = self.load(name, scope)
-                is_outer = holder.function is not scope.function and not isinstance(
-                    first_leaf(value), Qbit
-                )
-            else:
+            if isinstance(holder, Namespace):
                 is_outer = holder.parent is not None and name in holder.bindings
+            elif name in holder.variables:
+                is_qubit = isinstance(first_leaf(self.load(name, scope)), Qbit)
+                is_outer = holder.function is not scope.function and not is_qubit
+            else:
+                continue
             if is_outer:
                 raise Unfollowed(f"`ensure` names `{name}`, which is in an enclosing function")
 
@@ -276,7 +270,7 @@ class ExpressionEvaluator(Resolver):
         return nested(0, self.iterate(clauses[0].iter, outer))
 
     def _on_GeneratorExp(self, node: ast.GeneratorExp, scope: Scope) -> Any:
-        return Generator(item for (item,) in self._comprehend(node, [node.elt], scope))
+        return library.Generator(item for (item,) in self._comprehend(node, [node.elt], scope))
 
     def _on_ListComp(self, node: ast.ListComp, scope: Scope) -> Any:
         return [item for (item,) in self._comprehend(node, [node.elt], scope)]

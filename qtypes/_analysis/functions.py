@@ -79,10 +79,6 @@ class InterpretedFunction(ReadFunction):
         is_given = all(getattr(each.value, "id", "") == name for each in returns)
         return is_kept and is_given and node.body[-1] in returns
 
-    @property
-    def annotations(self) -> dict[str, str]:
-        return {a.arg: ast.unparse(a.annotation) for a, _ in self._arguments if a.annotation}
-
     def __call__(self, /, *args: Any, **kwargs: Any) -> Any:
         return self._interpreter.run(self, args, kwargs).result
 
@@ -104,9 +100,8 @@ class InterpretedFunction(ReadFunction):
         return dict(matched.arguments)
 
     def outline(self) -> tuple[Site, tuple[Parameter, ...]]:
-        node = self.node
-        line = first_line(node) if isinstance(node, ast.FunctionDef) else node.lineno
-        return Site(self.file.source, line), tuple(self._parameter(*a) for a in self._arguments)
+        site = Site(self.file.source, first_line(self.node))
+        return site, tuple(self._parameter(*each) for each in self._arguments)
 
     def _parameter(self, argument: ast.arg, style: inspect._ParameterKind) -> Parameter:
         name, annotation = argument.arg, argument.annotation or MISSING

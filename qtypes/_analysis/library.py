@@ -9,13 +9,14 @@ import math
 import operator
 import re
 from collections.abc import Callable, Iterator, Sized
+from contextvars import ContextVar
 from typing import Any
 
 from qtypes import _dsl
-from qtypes._analysis.generators import Generator, repeat_until
 from qtypes._analysis.values import Stopped, Unfollowed
 from qtypes._dsl.outside import is_plain
 from qtypes._dsl.parameters import MISSING, ReadFunction
+from qtypes._dsl.recorder import ACTIVE, RunningCall
 
 # No value may grow past these, so that no single step can take long.
 _LONGEST = 1_000_000
@@ -50,6 +51,49 @@ _ATTRIBUTES: dict[type, str] = {
     complex: "conjugate imag real",
     _dsl.Program: "bind",
 }
+
+_LOOP: ContextVar[object] = ContextVar("the innermost repeat_until()", default=None)
+
+
+def _repeat_until(body: Callable[[], Any]) -> None:
+    token = _LOOP.set(object())
+    try:
+        _dsl.repeat_until(body)
+    finally:
+        _LOOP.reset(token)
+
+
+class Generator:
+    """An iterator that the interpreter drives itself, which the tracer cannot put back as it was.
+
+    It gives up if code that is traced more than once, and did not make it, takes an item.
+    """
+
+    def __init__(self, items: Iterator[Any]) -> None:
+        self._items = items
+        self._loop = _LOOP.get()
+        self._makers = _explorers()
+        self._takers: list[RunningCall] = []
+
+    def __iter__(self) -> Generator:
+        return self
+
+    def __next__(self) -> Any:
+        explorers = _explorers()
+        self._takers += (e for e in explorers if e not in self._makers and e not in self._takers)
+        is_split = any(each.has_split for each in self._takers)
+        if is_split or _LOOP.get() is not self._loop or self._has_moved(explorers):
+            raise Unfollowed("a generator that is shared by several paths is not followed")
+        return next(self._items)
+
+    def _has_moved(self, explorers: list[RunningCall]) -> bool:
+        """Whether this is another trace than the one that made it or first took an item."""
+        return (self._makers or self._takers)[:1] != explorers[:1]
+
+
+def _explorers() -> list[RunningCall]:
+    recorder = ACTIVE.get()
+    return list(recorder.explorers) if recorder else []
 
 
 def _range(*bounds: int) -> range:
@@ -98,11 +142,9 @@ def _product(*iterables: Any, repeat: int = 1) -> Iterator[Any]:
 
 
 def _iter(source: Any, *sentinel: Any) -> Any:
-    if sentinel and not isinstance(
-        source, ReadFunction
-    ):  # a call of the user's checks the budget itself
-        return _bounded(iter(source, *sentinel), _LONGEST + 1)
-    return iter(source, *sentinel)
+    items = iter(source, *sentinel)
+    is_ticking = isinstance(source, ReadFunction)  # a call of the user's checks the budget itself
+    return Generator(_cut_short(items)) if sentinel and not is_ticking else items
 
 
 def is_identical(a: object, b: object) -> bool:
@@ -128,6 +170,11 @@ def formatted(value: object, layout: str = "") -> str:
     return format(value, layout)
 
 
+_TYPING: dict[str, object] = {
+    "TYPE_CHECKING": False,
+    "cast": lambda _, value: value,
+    **dict.fromkeys(("final", "override", "reveal_type"), lambda value: value),
+}
 _STAND_INS: dict[str, dict[str, object]] = {
     "builtins": {
         "range": _range,
@@ -146,17 +193,9 @@ _STAND_INS: dict[str, dict[str, object]] = {
         "permutations": _permutations,
         "product": _product,
     },
-    "qtypes": {"repeat_until": repeat_until},
-    **{
-        module: {
-            "TYPE_CHECKING": False,
-            "cast": lambda _, value: value,
-            "final": lambda value: value,
-            "override": lambda value: value,
-            "reveal_type": lambda value: value,
-        }
-        for module in ("typing", "typing_extensions")
-    },
+    "qtypes": {"repeat_until": _repeat_until},
+    "typing": _TYPING,
+    "typing_extensions": _TYPING,
 }
 
 

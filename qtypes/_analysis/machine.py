@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import ast
 from collections.abc import Callable, Container, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -100,10 +100,8 @@ class InterpreterState:
         finally:
             self.scope, self.node, self.assignment = before
 
-    @contextmanager
-    def session(self) -> Iterator[None]:
-        with self.elsewhere(Scope(self.scope.file.top, self.scope.file)):
-            yield
+    def session(self) -> AbstractContextManager[None]:
+        return self.elsewhere(Scope(self.scope.file.top, self.scope.file))
 
     def fresh(self, home: Site) -> InterpreterState:
         return self

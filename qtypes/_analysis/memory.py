@@ -64,7 +64,7 @@ class Memory:
         answer = self._workspace.answer
         return digest([answer(tuple(each.split("\t"))) for each in questions.split("\n")])
 
-    def recall(self, subject: Subject, work_out: Callable[[], Finding]) -> Finding:
+    def recall(self, subject: Subject, work_out: Callable[[Subject], Finding]) -> Finding:
         workspace = self._workspace
         key = digest(engine_stamp(), workspace.home.source.name, subject.text_key)
         if key in self._entries:
@@ -73,7 +73,7 @@ class Memory:
                 return Finding(hint, [EditorReport(*each) for each in reports])
         budget = step_budget()
         with workspace.noting() as asked:
-            finding = work_out()
+            finding = work_out(subject)
         if budget.is_starved:
             return finding  # it may have run out of time only because the machine was busy
         # Messages give line numbers, so they hold only while nothing moves.

@@ -273,13 +273,11 @@ def _meaning(binding: Binding, file: File) -> object:
 
 def _is_in_interface(statement: ast.stmt) -> bool:
     """Whether mypy keeps the value: that of a plain type alias, or of a literal declared Final."""
-    if isinstance(statement, (ast.Assign, ast.AnnAssign)) and statement.value is not None:
-        is_alias = isinstance(statement, ast.Assign) or "TypeAlias" in ast.unparse(
-            statement.annotation
-        )
-        if is_alias and _PLAIN_TYPE.fullmatch(ast.unparse(statement.value)):
-            return True
-    if not isinstance(statement, ast.AnnAssign) or not isinstance(statement.value, ast.Constant):
+    if not isinstance(statement, (ast.Assign, ast.AnnAssign)) or statement.value is None:
         return False
-    is_kept = isinstance(statement.value.value, (int, float, str))
-    return is_kept and ast.unparse(statement.annotation).rpartition(".")[2] == "Final"
+    value = statement.value
+    annotation = ast.unparse(statement.annotation) if isinstance(statement, ast.AnnAssign) else ""
+    if not annotation or "TypeAlias" in annotation:
+        return bool(_PLAIN_TYPE.fullmatch(ast.unparse(value)))
+    is_kept = isinstance(value, ast.Constant) and isinstance(value.value, (int, float, str))
+    return is_kept and annotation.rpartition(".")[2] == "Final"

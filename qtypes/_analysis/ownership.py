@@ -9,18 +9,18 @@ from __future__ import annotations
 import ast
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from qtypes._analysis.reports import Finding, report_of
-from qtypes._analysis.syntax import FUNCTIONS
+from qtypes._analysis.syntax import FUNCTIONS, last_name
 from qtypes._analysis.values import Unfollowed
 from qtypes._analysis.workspace import Namespace, Workspace
 from qtypes._dsl.sites import site_at
 from qtypes._support.diagnostic import Diagnostic
 from qtypes._support.source import Site
 
-_GATES = "H X Y Z S Sdg T Tdg SX RX RY RZ P U CNOT CY CZ CP SWAP CCX CCZ CSWAP".split()  # noqa: SIM905
+_ONE_QUBIT_GATES = ("H", "X", "Y", "Z", "S", "Sdg", "T", "Tdg", "SX", "RX", "RY", "RZ", "P", "U")
 _LONGEST_CHAIN_OF_IMPORTS = 8
 
 
@@ -34,11 +34,6 @@ class _Qubit:
 
 class _TypedChannel(NamedTuple):
     carries: ast.expr
-    namespace: Namespace
-
-
-class _UserFunction(NamedTuple):
-    node: ast.FunctionDef | ast.AsyncFunctionDef
     namespace: Namespace
 
 
@@ -83,18 +78,14 @@ def process_at(workspace: Workspace, line: int) -> Finding:
 
 
 class _NameMeanings:
-    """What a name means: something of ours, by its name; a function; or None."""
+    """What a name means: something of ours, by its name; a function's namespace; or None."""
 
-    def __init__(self, workspace: Workspace) -> None:
-        self.workspace = workspace
+    workspace: Workspace
 
     def meaning(self, node: ast.expr, namespace: Namespace) -> object:
         if isinstance(node, ast.Attribute):
-            return (
-                node.attr
-                if self.meaning(node.value, namespace) in ("qtypes", "protocols")
-                else None
-            )
+            is_ours = self.meaning(node.value, namespace) in ("qtypes", "protocols")
+            return node.attr if is_ours else None
         scope: Namespace | None = namespace
         while isinstance(node, ast.Name) and scope is not None:
             if node.id in scope.bindings or "*" in scope.bindings:
@@ -109,7 +100,7 @@ class _NameMeanings:
         for binding in reversed(bindings):
             statement, alias = binding.statement, binding.alias
             if isinstance(statement, FUNCTIONS):
-                return _UserFunction(statement, Namespace(scope.file, statement, scope))
+                return Namespace(scope.file, statement, scope)
             if isinstance(statement, ast.Assign) and isinstance(statement.value, ast.Subscript):
                 return self.value_of_type(statement.value, scope)
             if isinstance(statement, ast.Import) and alias and alias.name.startswith("qtypes"):
@@ -127,11 +118,6 @@ class _NameMeanings:
                         return self._bound(original, self.workspace.file(module).top, depth + 1)
         return None
 
-    def is_process(self, function: _UserFunction) -> bool:
-        decorators = (getattr(each, "func", each) for each in function.node.decorator_list)
-        outside = function.namespace.parent or function.namespace
-        return any(self.meaning(each, outside) == "process" for each in decorators)
-
     def value_of_type(self, annotation: ast.expr | None, namespace: Namespace) -> object:
         """A fresh value of an annotated type."""
         if isinstance(annotation, ast.Constant) and isinstance(annotation.value, str):
@@ -139,9 +125,9 @@ class _NameMeanings:
                 annotation = ast.parse(annotation.value, mode="eval").body
         if not isinstance(annotation, ast.Subscript):
             found = annotation and self.meaning(annotation, namespace)
-            return (
-                _Qubit() if found == "Qbit" else found if isinstance(found, _TypedChannel) else None
-            )
+            if found == "Qbit":
+                return _Qubit()
+            return found if isinstance(found, _TypedChannel) else None
         if self.meaning(annotation.value, namespace) == "Chan":
             return _TypedChannel(annotation.slice, namespace)
         kind = ast.unparse(annotation.value).rpartition(".")[2].lower()
@@ -155,15 +141,13 @@ class _NameMeanings:
 
 class _OwnershipWalk(_NameMeanings):
     def __init__(self, workspace: Workspace, namespace: Namespace, node: ast.AsyncFunctionDef):
-        super().__init__(workspace)
-        self.namespace, self.name = namespace, node.name
+        self.workspace, self.namespace, self.name = workspace, namespace, node.name
         self.faults: dict[ast.expr, Diagnostic] = {}
         self.unfollowed: set[_Qubit] = set()  # registers whose items may have changed
-        parameters = (*node.args.posonlyargs, *node.args.args, *node.args.kwonlyargs)
-        variables = {
-            each.arg: self.value_of_type(each.annotation, namespace) for each in parameters
-        }
-        self.state = _State(variables, {})
+        listed = (*node.args.posonlyargs, *node.args.args, *node.args.kwonlyargs)
+        self.state = _State(
+            {a.arg: self.value_of_type(a.annotation, namespace) for a in listed}, {}
+        )
         self.block(node.body)
 
     def block(self, statements: Sequence[ast.stmt]) -> bool:
@@ -239,13 +223,10 @@ class _OwnershipWalk(_NameMeanings):
         if isinstance(target, ast.Name):
             self.state.variables[target.id] = value
         elif isinstance(target, (ast.Tuple, ast.List)):
-            count = len(target.elts)
-            if isinstance(value, _Qubit):
-                value = tuple(self.item(value, index) for index in range(count))
             is_plain = not any(isinstance(each, ast.Starred) for each in target.elts)
-            fits = is_plain and type(value) is tuple and len(value) == count
+            fits = is_plain and (type(value) is not tuple or len(value) == len(target.elts))
             for index, each in enumerate(target.elts):
-                self.assign(each, value[index] if fits and isinstance(value, tuple) else None)
+                self.assign(each, self.item(value, index) if fits else None)
         elif target is not None:
             self.forget(target)
 
@@ -320,56 +301,48 @@ class _OwnershipWalk(_NameMeanings):
         values = [self.evaluate(each) for each in operands]
         if isinstance(callee, ast.Subscript) or isinstance(meaning, _TypedChannel):
             return self.value_of_type(callee, self.namespace)
-        method = callee.attr if isinstance(callee, ast.Attribute) else ""
-        if meaning is None and not (
-            isinstance(channel, _TypedChannel) and method in ("send", "recv")
-        ):
-            if not (isinstance(callee, ast.Name) and callee.id in ("len", "range", "print")):
+        is_message = isinstance(channel, _TypedChannel) and last_name(callee) in ("send", "recv")
+        if meaning is None and not is_message:
+            if getattr(callee, "id", "") not in ("len", "range", "print"):
                 self.forget(node)
             return None
         if meaning in ("parallel", "choose"):
-            actions = [
-                each if isinstance(each, _PendingAction) else _PendingAction() for each in values
-            ]
+            actions = [v if isinstance(v, _PendingAction) else _PendingAction() for v in values]
             gifts = [gift for each in actions for gift in each.gifts]
+            if meaning == "choose":
+                return _PendingAction(gifts, is_certain=False)
             is_spread = any(isinstance(each, ast.Starred) for each in operands)
-            results = None if is_spread else tuple(each.result for each in actions)
-            return (
-                _PendingAction(gifts, results)
-                if meaning == "parallel"
-                else _PendingAction(gifts, None, False)
-            )
+            return _PendingAction(gifts, None if is_spread else tuple(a.result for a in actions))
         used = [use for pair in zip(operands, values) for use in self.uses(*pair)]
         if meaning != "either":
             self.refuse_twice([("", used)])
-        if isinstance(meaning, _UserFunction):
+        if isinstance(meaning, Namespace):
             return self.call_of(meaning, node, used)
         if meaning is None and isinstance(channel, _TypedChannel):
-            return _PendingAction(
-                [("", used)], self.value_of_type(*channel) if method == "recv" else None
-            )
+            received = self.value_of_type(*channel) if last_name(callee) == "recv" else None
+            return _PendingAction([("", used)], received)
         if meaning == "discard":
             self.state.fates.update((q, _Fate("discarded", node.lineno, True)) for q, _ in used)
         if meaning == "new":
             return _Qubit({} if operands else None)
-        is_gate = meaning in _GATES and used and all(q.items is None for q, _ in used)
-        return values[-1] if is_gate and not str(meaning).startswith(("C", "SW")) else None
+        is_gate = meaning in _ONE_QUBIT_GATES and used and all(q.items is None for q, _ in used)
+        return values[-1] if is_gate else None
 
-    def call_of(
-        self, function: _UserFunction, node: ast.Call, used: list[_QubitUse]
-    ) -> _PendingAction | None:
-        is_async = isinstance(function.node, ast.AsyncFunctionDef)
-        if is_async and function.namespace.parent is self.namespace:
-            own = function.namespace.bindings
-            names = (each for each in ast.walk(function.node) if isinstance(each, ast.Name))
-            captured = {n.id: n for n in reversed(list(names)) if n.id not in own}
+    def call_of(self, callee: Namespace, call: ast.Call, used: list[_QubitUse]) -> object:
+        function = callee.node
+        assert isinstance(function, FUNCTIONS) and callee.parent
+        if isinstance(function, ast.AsyncFunctionDef) and callee.parent is self.namespace:
+            names = (each for each in ast.walk(function) if isinstance(each, ast.Name))
+            captured = {n.id: n for n in reversed(list(names)) if n.id not in callee.bindings}
             used += [use for n in captured.values() for use in self._qubits(n, self.evaluate(n))]
-        action = _PendingAction([(function.node.name, used)])
-        if self.is_process(function):
-            return replace(action, result=self.value_of_type(function.node.returns, function[1]))
-        self.forget(node)
+        gifts = [(function.name, used)]
+        decorators = (getattr(each, "func", each) for each in function.decorator_list)
+        if any(self.meaning(each, callee.parent) == "process" for each in decorators):
+            return _PendingAction(gifts, self.value_of_type(function.returns, callee))
+        self.forget(call)
         # A helper that is awaited runs within this process, and takes nothing from it.
-        return replace(action, result=function) if is_async else None
+        is_async = isinstance(function, ast.AsyncFunctionDef)
+        return _PendingAction(gifts, callee) if is_async else None
 
     def refuse_twice(self, gifts: Sequence[tuple[str, list[_QubitUse]]]) -> None:
         takers: dict[_Qubit | None, tuple[int, str, ast.expr]] = {}
@@ -386,7 +359,7 @@ class _OwnershipWalk(_NameMeanings):
                 takers[qubit] = index, taker, where
 
     def wait(self, action: object, node: ast.expr) -> object:
-        if not isinstance(action, _PendingAction) or isinstance(action.result, _UserFunction):
+        if not isinstance(action, _PendingAction) or isinstance(action.result, Namespace):
             return None
         if action.is_certain:
             self.refuse_twice(action.gifts)

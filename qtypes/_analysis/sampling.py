@@ -17,6 +17,7 @@ from qtypes._analysis.constants import parts_of
 from qtypes._analysis.functions import InterpretedFunction
 from qtypes._analysis.machine import Scope
 from qtypes._analysis.statements import Jump, PythonInterpreter
+from qtypes._analysis.syntax import annotation_text, parameters_in
 from qtypes._analysis.values import Stopped, Unfollowed, Unknown
 from qtypes._analysis.workspace import Workspace
 from qtypes._dsl import Bit, Qbit
@@ -88,11 +89,11 @@ class SamplingInterpreter(PythonInterpreter):
             if not (self._is_in_doubt or self._may_have_returned) or _is_constant_code():
                 raise
             self._failed.setdefault(statement, error)
-            if _may_jump(statement):
+            if any(jumps_out_of([statement])):
                 raise Unfollowed("where it goes on is not known") from None
         except Unfollowed as error:
             self._passed.add(statement)
-            if isinstance(error, Stopped) or _is_constant_code() or _may_jump(statement):
+            if isinstance(error, Stopped) or _is_constant_code() or any(jumps_out_of([statement])):
                 raise
         else:
             self._passed.add(statement)
@@ -262,10 +263,6 @@ def _is_constant_code() -> bool:
     return not recorder_for("a statement").explorers
 
 
-def _may_jump(statement: ast.stmt) -> bool:
-    return any(jumps_out_of([statement]))
-
-
 def plain_fault(sampler: SamplingInterpreter, definition: ProgramDefinition) -> Diagnostic | None:
     has_sizes = any(each.role != "value" for each in definition.unbound)
     for samples in (_SAMPLES, _OTHER_SAMPLES) if has_sizes else (_SAMPLES,):
@@ -290,7 +287,8 @@ def plain_fault(sampler: SamplingInterpreter, definition: ProgramDefinition) -> 
 def _sampled(definition: ProgramDefinition, size: int, numbers: Sequence[int]) -> ProgramDefinition:
     unused = list(numbers)
     function = definition.function
-    annotations = function.annotations if isinstance(function, InterpretedFunction) else {}
+    listed = parameters_in(function.node.args) if isinstance(function, InterpretedFunction) else []
+    annotations = {each.arg: annotation_text(each) for each in listed}
     fixed, sizes = dict(definition.fixed), dict(definition.sizes)
     for each in definition.unbound:
         if each.role != "value":

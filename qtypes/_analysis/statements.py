@@ -7,6 +7,7 @@ import operator
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack
+from functools import partial
 from typing import Any, NamedTuple
 
 from typing_extensions import TypeAliasType
@@ -60,21 +61,18 @@ class PythonInterpreter(ExpressionEvaluator):
         caller = self.here() if self.node else None
         variables = function.variables(args, kwargs)
         scope = Scope(function.closure, function.file, caller, self.scope, variables, function.node)
-        before = self.scope, self.node, self.assignment
+        node, before = function.node, (self.scope, self.node, self.assignment)
+        last: ast.expr | ast.stmt
         self._depth += 1
         try:
-            last, result = self._body(function.node, scope)
+            if isinstance(node, ast.Lambda):
+                last, result = node.body, self.evaluate(node.body, scope)
+            else:
+                last, result = self.block(node.body, scope) or (node.body[-1], None)
         finally:
             self._depth -= 1
             self.scope, self.node, self.assignment = before
         return Exit(result, self.site(last, scope), lambda: variables, lambda: _listed(last))
-
-    def _body(
-        self, node: ast.FunctionDef | ast.Lambda, scope: Scope
-    ) -> tuple[ast.expr | ast.stmt, Any]:
-        if isinstance(node, ast.Lambda):
-            return node.body, self.evaluate(node.body, scope)
-        return self.block(node.body, scope) or (node.body[-1], None)
 
     def assign(self, target: ast.expr, value: Any, scope: Scope) -> None:
         if isinstance(target, ast.Name):
@@ -145,8 +143,9 @@ class PythonInterpreter(ExpressionEvaluator):
                 owner, index = self._items((target.value, target.slice), scope)
                 self.do(target, scope, operator.delitem, self.changeable(owner), index)
             elif isinstance(target, ast.Name):
-                if isinstance(holder := scope.holder(target.id), Scope):
-                    self.require_assigned(target.id, holder)
+                holder = scope.holder(target.id)
+                if isinstance(holder, Scope) and target.id not in holder.variables:
+                    raise Unfollowed(f"`{target.id}` is read before it is assigned")
                 self.store(target.id, Unknown(f"`{target.id}` was deleted"), scope)
             else:
                 raise Unfollowed("this `del` is not followed")
@@ -217,13 +216,8 @@ class PythonInterpreter(ExpressionEvaluator):
 
     def _on_Lambda(self, node: ast.Lambda | ast.FunctionDef, scope: Scope) -> InterpretedFunction:
         # Inside a trace, a default that cannot be followed might have touched a qubit.
-        is_static = scope.node is None
-        defaults = {
-            name: self._or_unknown(self.evaluate, default, scope)
-            if is_static
-            else self.evaluate(default, scope)
-            for name, default in default_nodes(node.args)
-        }
+        evaluate = self.evaluate if scope.node else partial(self._or_unknown, self.evaluate)
+        defaults = {name: evaluate(default, scope) for name, default in default_nodes(node.args)}
         return InterpretedFunction(self, node, scope, defaults)
 
     def _on_FunctionDef(self, node: ast.FunctionDef, scope: Scope) -> None:

@@ -8,10 +8,11 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import accumulate
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 FunctionNode: TypeAlias = ast.FunctionDef | ast.AsyncFunctionDef
 ImportNode: TypeAlias = ast.Import | ast.ImportFrom
+_Item = TypeVar("_Item")
 
 FUNCTIONS = (ast.FunctionDef, ast.AsyncFunctionDef)
 DEFINITIONS = (*FUNCTIONS, ast.ClassDef)
@@ -42,14 +43,14 @@ class Tree:
         def every(*kinds: type) -> list[Any]:
             return [node for kind in kinds for node in by_kind[kind]]
 
-        self.names: dict[str, list[ast.Name]] = {}
-        for name in every(ast.Name):
-            self.names.setdefault(name.id, []).append(name)
-        self.attributes: dict[str, list[ast.Attribute]] = {}
-        for attribute in every(ast.Attribute):
-            self.attributes.setdefault(attribute.attr, []).append(attribute)
+        self.names: dict[str, list[ast.Name]] = _grouped((n.id, n) for n in every(ast.Name))
+        self.attributes: dict[str, list[ast.Attribute]] = _grouped(
+            (n.attr, n) for n in every(ast.Attribute)
+        )
         self.strings = {n.value: n for n in every(ast.Constant) if isinstance(n.value, str)}
         self.imports: list[ImportNode] = every(ast.Import, ast.ImportFrom)
+        aliases = (alias for each in self.imports for alias in each.names)
+        self._renamed = _grouped((each.name, each.asname) for each in aliases if each.asname)
         self.functions: list[FunctionNode | ast.Lambda] = every(*FUNCTIONS, ast.Lambda)
         self.generators = {self.scope_of(each) for each in every(ast.Yield, ast.YieldFrom)}
         self._comprehensions = every(*COMPREHENSIONS)
@@ -114,9 +115,7 @@ class Tree:
     def bindings(self, scope: ast.AST) -> dict[str, list[Binding]]:
         """Star imports are listed under `*`."""
         if scope not in self._bindings:
-            found = self._bindings[scope] = {}
-            for name, binding in self._bound_by(scope):
-                found.setdefault(name, []).append(binding)
+            found = self._bindings[scope] = _grouped(self._bound_by(scope))
             if isinstance(scope, FUNCTIONS):
                 for each in (each for each in self._annotated if self.scope_of(each) is scope):
                     found.setdefault(each.id, [Binding(each.lineno)])
@@ -188,22 +187,13 @@ class Tree:
         mentions = (node for each in names for node in self.names.get(each, ()))
         return [*mentions, *self.attributes.get(name, ())]
 
-    @cached_property
-    def _renamed(self) -> dict[str, set[str]]:
-        found: dict[str, set[str]] = {}
-        for alias in (alias for each in self.imports for alias in each.names if alias.asname):
-            found.setdefault(alias.name, set()).add(bound_name(alias))
-        return found
-
     def scopes_named(self, qualified_name: str) -> list[ast.AST]:
         return self._scopes_by_name.get(qualified_name, [])
 
     @cached_property
     def _scopes_by_name(self) -> dict[str, list[ast.AST]]:
-        found: dict[str, list[ast.AST]] = {"": [self.root]}
-        for each in (*self.functions, *self._comprehensions):
-            found.setdefault(self.qualified_name(each), []).append(each)
-        return found
+        scopes = self.root, *self.functions, *self._comprehensions
+        return _grouped((self.qualified_name(each), each) for each in scopes)
 
     def qualified_name(self, scope: ast.AST) -> str:
         if scope is self.root:
@@ -251,7 +241,9 @@ class Tree:
             return True  # as nearly always, and quick to tell
         annotations = (each.annotation for each in parameters_in(function.args) if each.annotation)
         texts = (n.value for a in annotations for n in ast.walk(a) if isinstance(n, ast.Constant))
-        is_text = self._defers_annotations or any(name in str(each) for each in texts)
+        is_text = "__future__.annotations" in self.modules_imported or any(
+            name in str(each) for each in texts
+        )
         if is_text and owner is not scope and owner is not self.root:
             return False
         around = (each for each, _ in self.ancestors(function) if isinstance(each, FUNCTIONS))
@@ -264,23 +256,21 @@ class Tree:
             for each in bindings
         )
 
-    @cached_property
-    def _defers_annotations(self) -> bool:
-        imported = (self.imported(each, alias) for each in self.imports for alias in each.names)
-        return "__future__.annotations" in imported
-
     def _precedes(self, statement: ast.stmt, node: ast.AST) -> bool:
         """Whether the statement has surely run by the time that the node does."""
-        block = self.parents[statement]
-        while isinstance(block, (ast.With, ast.Try)) and not self._is_within(node, block):
+        block, around = self.parents[statement], dict(self.ancestors(node))
+        while isinstance(block, (ast.With, ast.Try)) and block not in around:
             statement, block = block, self.parents[block]
-        later = next((child for parent, child in self.ancestors(node) if parent is block), None)
         arms = filter(None, (getattr(block, arm, None) for arm in ("body", "orelse", "finalbody")))
-        first, second = _start(statement), _start(later)
+        first, second = _start(statement), _start(around.get(block))
         return any(_start(arm[0]) <= first < second <= _start(arm[-1]) for arm in arms)
 
-    def _is_within(self, node: ast.AST, block: ast.AST) -> bool:
-        return any(parent is block for parent, _ in self.ancestors(node))
+
+def _grouped(pairs: Iterable[tuple[str, _Item]]) -> dict[str, list[_Item]]:
+    groups: dict[str, list[_Item]] = {}
+    for key, item in pairs:
+        groups.setdefault(key, []).append(item)
+    return groups
 
 
 def _index(root: ast.AST) -> tuple[dict[ast.AST, ast.AST], defaultdict[type, list[Any]]]:
@@ -299,10 +289,7 @@ def _index(root: ast.AST) -> tuple[dict[ast.AST, ast.AST], defaultdict[type, lis
     return parents, by_kind
 
 
-@lru_cache(maxsize=_MODULES_KEPT)
-def parsed(module: str, is_package: bool, text: str) -> Tree:
-    """A module is read again for each one that imports it."""
-    return Tree(module, is_package, text)
+parsed = lru_cache(_MODULES_KEPT)(Tree)  # a module is read again for each one that imports it
 
 
 def _start(node: ast.AST | None) -> tuple[int, int]:
@@ -317,13 +304,18 @@ def bound_name(alias: ast.alias) -> str:
     return alias.asname or alias.name.partition(".")[0]
 
 
-def first_line(node: FunctionNode | ast.ClassDef) -> int:
-    return node.decorator_list[0].lineno if node.decorator_list else node.lineno
+def first_line(node: ast.stmt | ast.expr) -> int:
+    decorators = node.decorator_list if isinstance(node, DEFINITIONS) else []
+    return decorators[0].lineno if decorators else node.lineno
 
 
 def parameters_in(listed: ast.arguments) -> list[ast.arg]:
     every = *listed.posonlyargs, *listed.args, listed.vararg, *listed.kwonlyargs, listed.kwarg
     return [each for each in every if each is not None]
+
+
+def annotation_text(parameter: ast.arg) -> str:
+    return ast.unparse(parameter.annotation) if parameter.annotation else ""
 
 
 def default_nodes(listed: ast.arguments) -> Iterator[tuple[str, ast.expr]]:

@@ -103,11 +103,8 @@ def _definition(
         else:
             program = interpreter.evaluate(node, scope)
     if not isinstance(program, Program):
-        raise Unfollowed(
-            "a decorator makes it something other than a program"
-            if is_whole
-            else "it is not a program"
-        )
+        other = "a decorator makes it something other than" if is_whole else "it is not"
+        raise Unfollowed(f"{other} a program")
     # An earlier run may have left something behind.
     if isinstance(node, ast.FunctionDef) and interpreter.workspace.ask("mentioned", node.name):
         require_stateless(interpreter.workspace, program, node.name)
@@ -118,12 +115,11 @@ def guarded(job: Callable[[], _Result]) -> _Result:
     """Turns whatever is neither a verdict nor a misuse of qtypes into Unfollowed."""
     try:
         return job()
-    except LimitError as error:
-        raise Unfollowed(diagnostic_of(error).message, diagnostic_of(error).site) from None
     except QtypesError as error:
-        # Only bytecode shows that the iterator is never read again, which makes this harmless.
-        if diagnostic_of(error).kind == "uneven":
-            raise Unfollowed(diagnostic_of(error).message, diagnostic_of(error).site) from None
+        fault = diagnostic_of(error)
+        # Only bytecode shows that an "uneven" iterator is never read again, and so is harmless.
+        if isinstance(error, LimitError) or fault.kind == "uneven":
+            raise Unfollowed(fault.message, fault.site) from None
         raise
     except Unfollowed:
         raise
@@ -173,12 +169,8 @@ def _identity(callee: object) -> object:
     takes_only_qubits = all(each.role in ("qubit", "qubits") for each in definition.parameters)
     if not takes_only_qubits or not definition.function.is_global:
         return None
-    return (
-        definition.function.node,
-        definition.types,
-        definition.requires,
-        *definition.sizes.items(),
-    )
+    declared = definition.types, definition.requires
+    return definition.function.node, declared, *definition.sizes.items()
 
 
 def _verdict(workspace: Workspace, traced: Trace) -> ProgramAnalysis:
@@ -207,10 +199,8 @@ def _failed(diagnostic: Diagnostic) -> ProgramAnalysis:
 
 
 def why_unchecked(error: Unfollowed) -> str:
-    site = error.site
-    if site is None or not site.line:
-        return f"unchecked: {error.reason}"
-    return f"unchecked: {error.reason} ({brief(site)})"
+    place = f" ({brief(error.site)})" if error.site and error.site.line else ""
+    return f"unchecked: {error.reason}{place}"
 
 
 def _unchecked(error: Unfollowed, subject: Subject) -> ProgramAnalysis:

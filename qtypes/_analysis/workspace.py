@@ -15,19 +15,11 @@ from typing import Protocol, TypeAlias
 from qtypes._analysis.access_paths import AccessPath
 from qtypes._analysis.callees import Callees
 from qtypes._analysis.changes import Changed, EscapeAnalysis
-from qtypes._analysis.syntax import (
-    DEFINITIONS,
-    FUNCTIONS,
-    Binding,
-    FunctionNode,
-    Tree,
-    first_line,
-    heading,
-    parsed,
-)
+from qtypes._analysis.syntax import DEFINITIONS, FUNCTIONS, Binding, Tree, first_line, parsed
 from qtypes._analysis.values import Unfollowed
 from qtypes._support.source import Site, Source
 
+ScopeNode: TypeAlias = ast.Module | ast.ClassDef | ast.FunctionDef | ast.AsyncFunctionDef
 Question: TypeAlias = tuple[str, ...]  # see `Workspace._work_out`
 
 # The finder's answers may change while the files that were read stay the same, so none is kept.
@@ -63,40 +55,18 @@ class File:
     def fingerprint(self) -> str:
         return digest(self.text)
 
-    @cached_property
-    def first_read(self) -> dict[str, int]:
-        """The first line at which importing the file may read each name.
-
-        A class or a function is taken to run once it is mentioned, and a program never.
-        """
-        callees = Callees({}, lambda module, name: module == "qtypes")
-        lines: dict[str, int] = {}
-        waiting: dict[str, list[ast.stmt]] = {}
-        for statement in self.tree.root.body:
-            pending: list[ast.AST] = [statement]
-            while pending:
-                node = pending.pop()
-                if isinstance(node, ast.FunctionDef):
-                    pending += heading(node)
-                    if not callees.is_program(self.tree, node):
-                        scope = self.tree.scope_of(node)
-                        name = scope.name if isinstance(scope, ast.ClassDef) else node.name
-                        waiting.setdefault(name, []).extend(node.body)
-                elif isinstance(node, ast.Name) and isinstance(node.ctx, ast.Load):
-                    lines.setdefault(node.id, statement.lineno)
-                    pending += waiting.pop(node.id, ())
-                else:
-                    pending += ast.iter_child_nodes(node)
-        return lines
-
     def is_settled(self, name: str, binding: Binding) -> bool:
         """Whether the binding is surely made, and before the name is first read."""
-        is_sure = any(binding.statement is each for each in self.top.node.body)
-        return is_sure and binding.line < self.first_read.get(name, binding.line + 1)
+        tree, statement, body = self.tree, binding.statement, self.tree.root.body
+        if statement is None or statement not in body:
+            return False
+        reads = (each for each in tree.names.get(name, ()) if isinstance(each.ctx, ast.Load))
+        early = {each for each in reads if each.lineno <= (statement.end_lineno or 0)}
+        callees = Callees({self.module: tree}, lambda module, name: module == "qtypes")
+        return not early or early.isdisjoint(callees.run_by(body[: body.index(statement) + 1]))
 
     def text_of(self, statement: ast.stmt) -> list[str]:
-        start = first_line(statement) if isinstance(statement, DEFINITIONS) else statement.lineno
-        return self.source.lines()[start - 1 : statement.end_lineno]
+        return self.source.lines()[first_line(statement) - 1 : statement.end_lineno]
 
 
 def digest(*parts: object) -> str:
@@ -114,9 +84,7 @@ def _stamp(path: str) -> tuple[int, int] | None:
 class Namespace:
     """A module, class or function that is not run: each name is worked out from its binding."""
 
-    def __init__(
-        self, file: File, node: ast.Module | ast.ClassDef | FunctionNode, parent: Namespace | None
-    ) -> None:
+    def __init__(self, file: File, node: ScopeNode, parent: Namespace | None) -> None:
         self.file = file
         self.node = node
         self.parent = parent
@@ -157,9 +125,7 @@ class Subject:
 
     @property
     def site(self) -> Site:
-        node = self.node
-        line = first_line(node) if isinstance(node, ast.FunctionDef) else node.lineno
-        return Site(self.namespace.file.source, line)
+        return Site(self.namespace.file.source, first_line(self.node))
 
     @property
     def is_made_on_import(self) -> bool:
@@ -248,7 +214,7 @@ class Workspace:
                 self.names_read.add((module, name))
                 return self._finder.exports(module, name)
             case "source", module:
-                return self._has_source(module)
+                return self._path(module).endswith(".py")
             case "text", module:
                 with suppress(Unfollowed):
                     return self._read(module).fingerprint
@@ -289,9 +255,12 @@ class Workspace:
                         wanted.append(trees[module])
         return Callees(trees, self._finder.exports)
 
-    def _is_installed(self, module: str) -> bool:
+    def _path(self, module: str) -> str:
         paths = self._finder.paths(module)
-        return paths is not None and "-packages" in paths[0]
+        return paths[0] if paths else ""
+
+    def _is_installed(self, module: str) -> bool:
+        return "-packages" in self._path(module)
 
     def _is_watched(self, tree: Tree) -> bool:
         """mypy notices an edit to another module only through the type of a program in it."""
@@ -307,14 +276,10 @@ class Workspace:
         self.ask("text", module)
         return self._read(module)
 
-    def _has_source(self, module: str) -> bool:
-        paths = self._finder.paths(module)
-        return paths is not None and paths[0].endswith(".py")
-
     def _read(self, module: str) -> File:
         if module not in self._files:
             paths = self._finder.paths(module)
-            if paths is None or not self._has_source(module):
+            if paths is None or not paths[0].endswith(".py"):
                 raise Unfollowed(f"the module `{module}` is not followed")
             try:
                 self._files[module] = File(module, *paths)
