@@ -87,15 +87,14 @@ class Callees:
         bindings = tree.bindings(scope)
         found = [each for b in bindings.get(name, ()) for each in self._bound(tree, b, depth + 1)]
         for star in bindings.get("*", ()):
-            assert isinstance(star.statement, ast.ImportFrom)
-            if self._exports(module := tree.absolute(star.statement), name):
-                found += self._member(module, name, depth + 1)
+            if self._exports(star.source, name):
+                found += self._member(star.source, name, depth + 1)
         return found
 
     def _bound(self, tree: Tree, binding: Binding, depth: int) -> list[Callee]:
         statement, alias = binding.statement, binding.alias
         if alias and isinstance(statement, ast.ImportFrom):
-            return self._member(tree.absolute(statement), alias.name, depth)
+            return self._member(binding.source, alias.name, depth)
         if alias and isinstance(statement, ast.Import):
             return [tree.imported(statement, alias)]
         if isinstance(statement, FUNCTIONS):

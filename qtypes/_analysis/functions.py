@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import ast
 import inspect
-from collections.abc import Container, Iterator, Mapping, Sequence
-from functools import cached_property
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
+from functools import cached_property, partial
 from typing import Any, Protocol
 
 from qtypes._analysis.machine import Scope
@@ -108,19 +108,38 @@ class InterpretedFunction(ReadFunction):
         default = self.defaults.get(name, MISSING)
         if not isinstance(argument.annotation, _PLAIN_ANNOTATIONS):
             raise Undetermined(f"the annotation of `{name}` is computed")
-        names = _AnnotationNames(self._interpreter, self)
-        meant = read_parameter(name, style, annotation, default, names.look_up)
+        absent: list[str] = []
+        meant = read_parameter(name, style, annotation, default, partial(self._look_up, absent))
         if meant.is_unread:
             raise Undetermined(f"the type in the annotation of `{name}` is not followed")
-        names.hides_absent = True
-        if names.absent:
-            seen = read_parameter(name, style, annotation, default, names.look_up)
+        if absent:
+            seen = read_parameter(name, style, annotation, default, partial(self._look_up, None))
             if (seen.role, seen.specification) != (meant.role, meant.specification):
                 raise Undetermined(
-                    f"the annotation of `{name}` needs `{names.absent[0]}`, "
+                    f"the annotation of `{name}` needs `{absent[0]}`, "
                     f"which may be missing when `{self.__name__}` is defined"
                 )
         return meant
+
+    def _look_up(self, absent: list[str] | None, name: str, module: Module | None = None) -> object:
+        """For annotations. A name missing at run time is noted in `absent`, or else is MISSING."""
+        reader = self._interpreter
+        try:
+            value = reader.member(module, name) if module else reader.load(name, self.scope)
+            is_absent = module is None and not reader.annotations_see(name, self)
+        except OnlyForTyping as error:
+            value, is_absent = error.value, True
+        except Undetermined:
+            raise
+        except Unfollowed as error:
+            return object if isinstance(error, Opaque) else MISSING
+        if is_absent:
+            if absent is None:
+                return MISSING
+            absent.append(name)
+        if isinstance(value, Module):
+            return _Members(partial(self._look_up, absent, module=value))
+        return value
 
     @cached_property
     def _names(self) -> list[str]:
@@ -156,42 +175,14 @@ class InterpretedFunction(ReadFunction):
         return [value for _, _, value in self.kept()]
 
 
-class _AnnotationNames:
-    """Looks up the names in a function's annotations, and notes those missing at run time."""
-
-    def __init__(self, interpreter: FunctionRunner, function: InterpretedFunction) -> None:
-        self._interpreter, self._function = interpreter, function
-        self.absent: list[str] = []
-        self.hides_absent = False
-
-    def look_up(self, name: str, module: Module | None = None) -> object:
-        interpreter, function = self._interpreter, self._function
-        try:
-            if module is None:
-                value = interpreter.load(name, function.scope)
-            else:
-                value = interpreter.member(module, name)
-            is_absent = module is None and not interpreter.annotations_see(name, function)
-        except OnlyForTyping as error:
-            value, is_absent = error.value, True
-        except Undetermined:
-            raise
-        except Unfollowed as error:
-            return object if isinstance(error, Opaque) else MISSING
-        self.absent += [name] * is_absent
-        if is_absent and self.hides_absent:
-            return MISSING
-        return _Members(value, self) if isinstance(value, Module) else value
-
-
 class _Members:
     """Lets an annotation such as `qtypes.Qbit` be read with `getattr`."""
 
-    def __init__(self, module: Module, names: _AnnotationNames) -> None:
-        self.__module, self.__names = module, names
+    def __init__(self, look_up: Callable[[str], object]) -> None:
+        self.__look_up = look_up
 
     def __getattr__(self, name: str) -> object:
-        return self.__names.look_up(name, self.__module)
+        return self.__look_up(name)
 
 
 def _arguments(listed: ast.arguments) -> Iterator[tuple[ast.arg, inspect._ParameterKind]]:

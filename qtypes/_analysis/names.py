@@ -38,7 +38,6 @@ class Resolver(InterpreterState, ABC):
         super().__init__(workspace.home)
         self.workspace = workspace
         self.may_be_script = True  # whether `home` may be running as `__main__`
-        self._lookups = 0
         self._known: dict[tuple[Namespace, str], object] = {}
         self._constants: dict[int, str] = {}  # the name of each collection in `_known`, by id
 
@@ -59,32 +58,16 @@ class Resolver(InterpreterState, ABC):
 
     def resolve(self, name: str, namespace: Namespace) -> object:
         key = namespace, name
-        self._lookups += 1
         if key not in self._known:
-            self._known[key] = MISSING
+            self._known[key] = MISSING  # in case its value depends on itself
             try:
-                self._known[key] = self._recall(name, namespace)
+                self._known[key] = self._search(name, namespace)
             finally:
                 if self._known[key] is MISSING:
                     del self._known[key]
         if self._known.get(key, MISSING) is MISSING:
             raise Unfollowed(f"`{name}` is not followed")
         return self._known[key]
-
-    def _recall(self, name: str, namespace: Namespace) -> object:
-        """Every program names gates, so a name imported from qtypes is searched for just once."""
-        workspace, key = self.workspace, (namespace, name, self.may_be_script)
-        if key in workspace.qtypes_names:
-            value, answers = workspace.qtypes_names[key]
-            if all(workspace.ask(*question) == answer for question, answer in answers):
-                return value
-        lookups = self._lookups
-        with workspace.noting() as asked:
-            value = self._search(name, namespace)
-        # Only a direct import: by way of another name, `asked` may lack what `_known` has spared.
-        if self._lookups == lookups and value is library.member("qtypes", name):
-            workspace.qtypes_names[key] = value, [(q, workspace.answer(q)) for q in asked]
-        return value
 
     def _search(self, name: str, namespace: Namespace) -> object:
         found = self._own(name, namespace)
@@ -105,7 +88,8 @@ class Resolver(InterpreterState, ABC):
             raise Undetermined(f"`{name}` is assigned more than once")
         if namespace is file.top:
             self._require_unassigned(file.module, name)
-        stars = [star for star in namespace.bindings.get("*", []) if self._brings(star, name, file)]
+        stars = namespace.bindings.get("*", [])
+        stars = [star for star in stars if self.workspace.ask("exports", star.source, name)]
         rivals = sorted([*bindings[-1:], *stars], key=lambda each: -each.line)
         if not rivals:
             return MISSING
@@ -148,10 +132,6 @@ class Resolver(InterpreterState, ABC):
             if is_builtin:
                 raise Unfollowed(f"`{name}` may still be the built-in one")
         return value
-
-    def _brings(self, star: Binding, name: str, file: File) -> bool:
-        assert isinstance(star.statement, ast.ImportFrom)
-        return bool(self.workspace.ask("exports", file.tree.absolute(star.statement), name))
 
     def _value(self, name: str, binding: Binding, namespace: Namespace) -> object:
         statement, file = binding.statement, namespace.file

@@ -105,9 +105,8 @@ class _NameMeanings:
                 return self.value_of_type(statement.value, scope)
             if isinstance(statement, ast.Import) and alias and alias.name.startswith("qtypes"):
                 return alias.name.rpartition(".")[2] if alias.asname else "qtypes"
-            if isinstance(statement, ast.ImportFrom):
-                module = scope.file.tree.absolute(statement)
-                original = alias.name if alias and alias.name != "*" else name
+            if alias and (module := binding.source):
+                original = name if alias.name == "*" else alias.name
                 if name not in scope.bindings and not self.workspace.ask("exports", module, name):
                     continue
                 if module.partition(".")[0] == "qtypes":

@@ -30,6 +30,7 @@ class Binding:
     line: int
     statement: ast.stmt | None = None
     alias: ast.alias | None = None
+    source: str = ""  # the module of a `from ... import`
 
 
 class Tree:
@@ -146,9 +147,9 @@ class Tree:
                 if not isinstance(node, ast.Lambda):
                     yield node.name, Binding(node.lineno, node)
             elif isinstance(node, (ast.Import, ast.ImportFrom)):
-                yield from (
-                    (bound_name(each), Binding(node.lineno, node, each)) for each in node.names
-                )
+                source = self.absolute(node) if isinstance(node, ast.ImportFrom) else ""
+                for each in node.names:
+                    yield bound_name(each), Binding(node.lineno, node, each, source)
             elif isinstance(node, ast.AnnAssign) and node.value is None:
                 yield from self.bindings_in([node.annotation])
             elif isinstance(node, ast.stmt) and type(node).__name__ in _ASSIGNMENTS:

@@ -154,7 +154,6 @@ class Workspace:
         self._answers: dict[Question, object] = {}
         self.names_read: set[tuple[str, str]] = set()  # (module, name) from other modules
         self.proved: dict[object, set[Question]] = {}  # callees, and what each proof rests on
-        self.qtypes_names: dict[object, tuple[object, list[tuple[Question, object]]]] = {}
         self.home = self._read(home)
 
     @property

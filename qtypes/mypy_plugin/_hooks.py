@@ -7,6 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
+from mypy.errorcodes import ErrorCode
 from mypy.nodes import Context, MypyFile, TempNode
 from mypy.options import Options
 from mypy.plugin import (
@@ -22,12 +23,37 @@ from qtypes._analysis.memory import engine_stamp
 from qtypes._analysis.reports import EditorReport, Finding
 from qtypes._analysis.session import Session, Span
 from qtypes._analysis.values import Unfollowed
-from qtypes.mypy_plugin._codes import CODES, USAGE
 
 if TYPE_CHECKING:
     from mypy.checker import TypeChecker
 
 _PROGRAM = "qtypes._dsl.program.Program"
+# mypy must know the error codes before it reads its options.
+_ALL = ErrorCode("qtypes", "Check quantum programs", "qtypes")
+
+
+def _code(name: str, description: str, enabled: bool = True) -> ErrorCode:
+    return ErrorCode(f"qtypes-{name}", description, "qtypes", enabled, sub_code_of=_ALL)
+
+
+_USAGE = _code("usage", "A gate, qubit or bit is used in a way that has no meaning")
+_OWNERSHIP = _code("ownership", "A qubit is used by a program or process that does not own it")
+
+# By the `kind` of a diagnostic. Any other kind is a _USAGE.
+_CODES = {
+    "syntax": _code("syntax", "A type is malformed, or does not fit its program"),
+    "type": _code("refuted", "A declared type does not hold"),
+    "clone": _code("clone", "One qubit is used twice at once"),
+    "discarded": _code("discarded", "A qubit is used after it is discarded"),
+    "requires": _code("requires", "A call does not meet its callee's `requires`"),
+    "ensure": _code("ensure", "An `ensure` does not hold"),
+    "ancilla": _code("ancilla", "An ancilla is not back in |0>"),
+    "dropped": _code("dropped", "A qubit is dropped while it is entangled"),
+    "argument": _code("argument", "A program is passed that lacks the type asked for"),
+    "foreign": _OWNERSHIP,
+    "ownership": _OWNERSHIP,
+    "unchecked": _code("unchecked", "A program was neither proved nor refuted", enabled=False),
+}
 
 
 class QtypesPlugin(Plugin):
@@ -107,7 +133,7 @@ class QtypesPlugin(Plugin):
             is_fault = not isinstance(error, Unfollowed)
             reason = f"qtypes itself failed, with {error!r}" if is_fault else str(error)
             hint = fingerprint = f"unchecked: {reason}"
-            checker.fail(hint, ctx.context, code=CODES["unchecked"])
+            checker.fail(hint, ctx.context, code=_CODES["unchecked"])
             if is_fault:
                 checker.msg.note(hint, ctx.context)
         if self.options.export_types:  # for hover, which pylsp-mypy cuts off at the first `->`
@@ -141,7 +167,7 @@ def _span(context: Context) -> Span:
 def _emit(checker: TypeChecker, report: EditorReport) -> None:
     context = Context(report.line, report.start)
     context.end_line, context.end_column = report.line, report.end
-    error = checker.fail(report.message, context, code=CODES.get(report.kind, USAGE))
+    error = checker.fail(report.message, context, code=_CODES.get(report.kind, _USAGE))
     for note in report.notes:
         checker.msg.note(note, context, parent_error=error)
 

@@ -53,6 +53,7 @@ count()
         (COUNTER, "[Z, X][count()](q)", "`count` may be changed"),
         ("if random.random(): Z = X", "Z(q)", "`Z` is assigned more than once"),
         ("old = Z\ndef Z(q): X(q)", "old(q)", "`Z` is assigned more than once"),
+        ("def g(): return Z\nold = g()\ndef Z(q): X(q)", "old(q)", "`Z` is assigned more"),
         ("if random.random(): abs = X", "abs(q)", "`abs` may still be the built-in"),
         ("G = [Z]\ndef flip(l): l[0] = X", "measure(q) and flip(G); G[0](q)", "changing `G`"),
         ("def g(q):\n X(q)\n if False: yield", "g(q)", "`yield` is not followed"),
@@ -95,6 +96,7 @@ def test_what_is_not_followed_is_neither_an_error_nor_harmless(
         ("M = [[1, 0], [0, -1]]\nG = gate(M)", "G(q)"),
         ("G = [Z]\ndef run_all(gs, q): gs[0](q)", "run_all(G, q)"),
         ("def X(q): Z(q)\nold = X", "old(q)"),
+        ("def g(): return X\ndef X(q): Z(q)\nold = g()", "old(q)"),
         ("if random.random(): from qtypes import Z", "Z(q)"),
     ],
 )
