@@ -10,7 +10,7 @@ no `Measure` writes and no `Condition` reads is a variable of the input, and tak
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -20,7 +20,7 @@ from qtypes._engine.reasons import GaveUp
 from qtypes._ir.formula import Atom, Formula, Precondition
 from qtypes._ir.steps import Matrix
 from qtypes._ir.trace import Apply, Measure, Reset
-from qtypes._math.bits import ONE, BitExpr
+from qtypes._math.bits import ONE, BitExpr, evaluate
 from qtypes._math.pauli import Operator, Pauli
 from qtypes._support.budget import Budget
 
@@ -65,6 +65,16 @@ def outcome_of(action: Apply | Measure | Reset) -> int | None:
 def outcomes_in(ops: Iterable[GoalOp]) -> list[int]:
     actions = (unguarded(op) for op in ops if not isinstance(op, (Apply, Claim)))
     return [outcome for outcome in map(outcome_of, actions) if outcome is not None]
+
+
+def gates_in(ops: Iterable[GoalOp]) -> Iterator[Apply]:
+    actions = (unguarded(op) for op in ops if not isinstance(op, Claim))
+    return (op for op in actions if isinstance(op, Apply))
+
+
+def is_one(expr: BitExpr, bits: Mapping[int, bool]) -> bool:
+    """Absent bits are 0."""
+    return evaluate(expr, lambda number: bits.get(number, False), True)
 
 
 @dataclass(frozen=True)

@@ -29,24 +29,17 @@ from qtypes._engine.goal import (
     Prover,
     Refutation,
     RefutationFound,
+    gates_in,
     outcomes_in,
-    unguarded,
 )
 from qtypes._engine.lifting import lifted
 from qtypes._engine.pieces import pieces_of
 from qtypes._engine.reasons import GaveUp, Reason, Stuck
 from qtypes._engine.scheduler import Method, schedule
 from qtypes._engine.simplify import cancelled, peeled, rounded
-from qtypes._engine.slicing import (
-    entangling,
-    independent_goals,
-    only,
-    sliced,
-    wires_used,
-)
+from qtypes._engine.slicing import entangling, independent_goals, only, sliced, wires_used
 from qtypes._engine.tuning import A_THIRD, BRIEFLY, HALF, NEARLY_ALL
 from qtypes._ir.formula import Condition, Eigen, Fact
-from qtypes._ir.trace import Apply
 from qtypes._support.budget import Budget, OutOfTime
 
 _NEGLIGIBLE_ROUNDING = 1e-6
@@ -238,20 +231,15 @@ class _Task:
         again = replace(only(goal, [found.claim]), atol=atol)
         return isinstance(prover(again, self._budget), Refutation)
 
-    def _gates(self) -> list[Apply]:
-        actions = (unguarded(op) for op in self.goal.ops if not isinstance(op, Claim))
-        return [op for op in actions if isinstance(op, Apply)]
-
     def is_clifford(self) -> bool:
-        return all(op.gate.is_clifford for op in self._gates())
+        return all(op.gate.is_clifford for op in gates_in(self.goal.ops))
 
     def is_tiny(self) -> bool:
         """Without free angles path sums go first, as they say what a wire holds in every run."""
         goal = self.goal
         is_small = len(wires_used(goal)) <= tuning.TINY and len(goal.ops) <= tuning.TINY_OPERATIONS
-        return is_small and any(
-            op.gate.angles or op.gate.origin == "matrix" for op in self._gates()
-        )
+        gates = (op.gate for op in gates_in(goal.ops))
+        return is_small and any(gate.angles or gate.origin == "matrix" for gate in gates)
 
     def is_local(self) -> bool:
         return footprint_of(self.open).is_local

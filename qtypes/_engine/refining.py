@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import contextlib
-import dataclasses
 from collections.abc import Sequence
+from dataclasses import replace
 
 from qtypes._engine.goal import Claim, Goal, Witness
 from qtypes._engine.portfolio import decide
@@ -102,9 +102,8 @@ class _Refiner:
             self._learn([(eigen.operator, eigen.sign) for eigen in kept])
             supports = (eigen.operator.support for eigen in kept)
             self._separate([tuple(ones(each)) for each in supports if each.bit_count() == 1])
-        for factor in [f for f in precondition.factors if summary.lost.issuperset(f)][
-            :_MOST_GUESSES
-        ]:
+        factors = [factor for factor in precondition.factors if summary.lost.issuperset(factor)]
+        for factor in factors[:_MOST_GUESSES]:
             rest = tuple(wire for part in summary.parts for wire in part if wire not in factor)
             if factor not in summary.parts and holds(Condition((Split((factor, rest)),))):
                 self._separate([factor])
@@ -126,7 +125,7 @@ class _Refiner:
         ]
 
     def _with(self, formula: Formula) -> Goal:
-        return dataclasses.replace(self._goal, ops=[*self._goal.ops, Claim(formula)])
+        return replace(self._goal, ops=[*self._goal.ops, Claim(formula)])
 
     def _learn(self, eigens: Sequence[tuple[Operator, BitExpr]]) -> None:
         """The new Pauli strings come first, and the old ones stay where they add something."""
@@ -175,12 +174,9 @@ def held_on_basis_inputs(
     fixed = {wire for eigen in goal.precondition.eigens for wire in ones(eigen.operator.support)}
     free = [wire for factor in goal.precondition.factors for wire in factor if wire not in fixed]
     wire_of = dict(enumerate(free, goal.bits))
-    eigens = (
-        *goal.precondition.eigens,
-        *(Eigen(Pauli(0, 1 << w), bit(n)) for n, w in wire_of.items()),
-    )
-    precondition = Precondition(goal.precondition.factors, eigens, goal.precondition.admits)
-    goal = dataclasses.replace(goal, precondition=precondition, bits=goal.bits + len(free))
+    held = (Eigen(Pauli(0, 1 << w), bit(n)) for n, w in wire_of.items())
+    start = replace(goal.precondition, eigens=(*goal.precondition.eigens, *held), excluded=())
+    goal = replace(goal, precondition=start, bits=goal.bits + len(free))
     return _basis_states(goal, [wire], budget).get(wire), wire_of
 
 
@@ -192,11 +188,8 @@ def held_in_run(
         return None
     eigens = tuple(Eigen(pauli, constant(negative)) for pauli, negative in witness.paulis)
     inputs = sorted({wire for eigen in eigens for wire in ones(eigen.operator.support)})
-    found = _basis_states(
-        dataclasses.replace(goal, precondition=Precondition((tuple(inputs),), eigens)),
-        wires,
-        budget,
-    )
+    goal = replace(goal, precondition=Precondition((tuple(inputs),), eigens))
+    found = _basis_states(goal, wires, budget)
     if not all(wire in found for wire in wires):
         return None
     memo: dict[Product, int] = {}
@@ -206,8 +199,8 @@ def held_in_run(
 def _basis_states(goal: Goal, wires: Sequence[int], budget: Budget) -> dict[int, BitExpr]:
     probe = Claim(Condition(tuple(Eigen(Pauli(0, 1 << wire), ZERO) for wire in wires)))
     ops = [*(op for op in goal.ops if not isinstance(op, Claim)), probe]
-    cone = light_cone(dataclasses.replace(goal, ops=ops), budget)
-    cone = dataclasses.replace(cone, ops=cone.ops[:-1])
+    cone = light_cone(replace(goal, ops=ops), budget)
+    cone = replace(cone, ops=cone.ops[:-1])
     cases = final_cases(cone, budget)
     signs = {wire: cases[0].tableau.sign([(wire, "Z")]) for wire in budget.paced(wires, 200)}
     if len(cases) == 1 and None not in signs.values():

@@ -10,29 +10,17 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from typing_extensions import assert_never
-
 from qtypes._engine.equivalence.pair import Difference, Finding, Pair, QuantumChannel
-from qtypes._engine.goal import Claim, Goal, Refutation, Witness, condition_of, unguarded
+from qtypes._engine.goal import Claim, Goal, Refutation, Witness, gates_in
 from qtypes._engine.portfolio import decide
-from qtypes._engine.reasons import GaveUp, Reason
+from qtypes._engine.reasons import GaveUp, OutOfReach, Reason
+from qtypes._engine.stabilizer.case import Resources, StabilizerCase, TooLossy
+from qtypes._engine.stabilizer.execution import execute
 from qtypes._engine.tableau import Tableau
 from qtypes._ir import gates
-from qtypes._ir.formula import Condition, Eigen, Fact, Precondition
-from qtypes._ir.trace import Apply, Measure, Reset
-from qtypes._math.bits import (
-    ONE,
-    ZERO,
-    BitExpr,
-    Product,
-    bit,
-    constant,
-    parity,
-    substitute,
-    support,
-)
+from qtypes._ir.formula import Condition, Eigen, Fact, Precondition, group_of
+from qtypes._math.bits import BitExpr, Product, bit, constant, parity, support
 from qtypes._math.pauli import IDENTITY, Pauli, ones
-from qtypes._math.pauli_groups import Stabilizers
 from qtypes._math.sat import Search
 from qtypes._math.span import Span
 from qtypes._support.budget import Budget
@@ -49,24 +37,23 @@ class _StabilizerFlow(NamedTuple):
     bits: int
 
 
-class _NotClifford(Exception):
-    pass
-
-
 def compare(pair: Pair, budget: Budget) -> Finding:
-    actions = (unguarded(op) for channel in pair.channels for op in channel)
     if (
         pair.variables_of(pair.start)
         or not all(isinstance(eigen.operator, Pauli) for eigen in pair.start.eigens)
-        or not all(op.gate.is_clifford for op in actions if isinstance(op, Apply))
+        or not all(op.gate.is_clifford for channel in pair.channels for op in gates_in(channel))
     ):
         return _NOT_CLIFFORD
     if not pair.start.eigens and all(map(pair.is_unitary, pair.channels)):
         return _compare_unitaries(pair, budget)
     try:
-        sides = [_Choi(pair, channel, budget) for channel in pair.channels]
-    except _NotClifford:
+        return _compare_flows(pair, budget)
+    except (TooLossy, OutOfReach):
         return _NOT_CLIFFORD
+
+
+def _compare_flows(pair: Pair, budget: Budget) -> Finding:
+    sides = [_Choi(pair, channel, budget) for channel in pair.channels]
     search = Search(pair.start.admits, budget)
     for own, other in (sides, sides[::-1]):
         count = 0
@@ -109,8 +96,10 @@ class _Choi:
         self.channel, self._budget = channel, budget
         self._parameters = set(pair.parameters)
         self._references = range(pair.wires, pair.wires + len(pair.inputs))
-        self._tableau = tableau = Tableau(self._references.stop)
-        self._outcomes: dict[int, BitExpr] = {}
+        # With no splits and no patience, the run is exact or else raises `TooLossy`.
+        goal = Goal(channel.ops, Precondition(()), self._references.stop, pair.bits)
+        case = StabilizerCase(goal, Resources(budget, pair.bits, splits=0, patience=0))
+        self._tableau = tableau = case.tableau
         for reference, wire in zip(self._references, pair.inputs):
             tableau.apply(gates.H, (reference,))
             tableau.apply(gates.CX, (reference, wire))
@@ -118,44 +107,15 @@ class _Choi:
             budget.tick()
             assert isinstance(eigen.operator, Pauli)
             tableau.measure(eigen.operator.letters(), eigen.sign)
-        self._run()
-        self.returned = [self._value(expr) for expr in channel.returned]
-
-    def _run(self) -> None:
-        ops, tableau, index = self.channel.ops, self._tableau, 0
-        while index < len(ops):
-            start, stop = index, min(index + _OPS_PER_TICK, len(ops))
-            index = tableau.run(ops, start, stop)
-            self._budget.tick(work=20 + index - start)
-            if index == stop:
-                continue
-            op, condition = unguarded(ops[index]), self._value(condition_of(ops[index]))
-            index += 1
-            if isinstance(op, Apply) and op.gate in gates.PAULI_LETTERS:
-                tableau.flip(op.qubits[0], gates.PAULI_LETTERS[op.gate], condition)
-            elif not condition.is_constant:
-                raise _NotClifford
-            elif isinstance(op, Measure):
-                letters = zip(op.qubits, op.letters)
-                outcome = tableau.measure(letters, bit(op.bit)) if condition == ONE else ZERO
-                self._outcomes[op.bit] = outcome
-            elif condition == ZERO:
-                continue
-            elif isinstance(op, Apply):
-                tableau.apply(op.gate, op.qubits)
-            elif isinstance(op, Reset):
-                tableau.reset(op.qubit)
-            else:
-                assert_never(op)
-
-    def _value(self, expr: BitExpr) -> BitExpr:
-        value = substitute(expr, self._outcomes.get)
-        products = frozenset(term for term in value.terms if isinstance(term, Product))
-        if products and support(BitExpr(products)) - self._parameters:
-            raise _NotClifford
-        return value
+        list(execute(channel.ops, [case]))
+        self._has_outcomes = bool(case.values)
+        self.returned = [case.resolve(expr) for expr in channel.returned]
 
     def _hidden(self, sign: BitExpr) -> list[int]:
+        """The outcomes in a sign. Each is a fair coin, so a parity of any is random."""
+        products = frozenset(term for term in sign.terms if isinstance(term, Product))
+        if products and support(BitExpr(products)) - self._parameters:
+            raise OutOfReach(Reason.NOT_CLIFFORD_PROGRAMS)
         return [t for t in sign.terms if isinstance(t, int) and t not in self._parameters]
 
     def sign(self, flow: _StabilizerFlow) -> BitExpr | None:
@@ -167,9 +127,8 @@ class _Choi:
         letters = [(self._references[place], letter) for place, letter in flow.before.letters()]
         letters += [(self.channel.outputs[place], letter) for place, letter in flow.after.letters()]
         sign = self._tableau.sign(letters)
-        return (
-            sign if sign is None else parity((sign, *(self.returned[b] for b in ones(flow.bits))))
-        )
+        bits = (self.returned[place] for place in ones(flow.bits))
+        return None if sign is None else parity((sign, *bits))
 
     def flows(self) -> Iterator[_StabilizerFlow]:
         """Generators of the flows whose sign no hidden outcome affects."""
@@ -189,7 +148,7 @@ class _Choi:
             self._budget.tick()
             syndrome = self._tableau.syndrome(letters[index : index + 1])
             tag = paulis.add(syndrome << width | 1 << index)
-            if tag is not None and self._outcomes:
+            if tag is not None and self._has_outcomes:
                 sign = self._sign_in_run(flow_of(tag))
                 assert sign is not None
                 tag = signs.add(sum(1 << width + number for number in self._hidden(sign)) | tag)
@@ -211,11 +170,7 @@ def _difference(
     sign ^= constant((before.x & before.z).bit_count() & 1)
     sign ^= parity(lacking.returned[place] for place in ones(flow.bits))
     eigens = pair.start.eigens
-    given = Stabilizers()
-    for eigen in eigens:
-        assert isinstance(eigen.operator, Pauli)
-        given.add(eigen.operator, eigen.sign)
-    chosen = given.sign_of(before)
+    chosen = group_of(eigens).sign_of(before)
     if chosen is None:
         chosen = bit(pair.bits)
         eigens += (Eigen(before, chosen),)

@@ -7,6 +7,7 @@ import math
 import random
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from typing import TypeAlias
 
 import numpy as np
 
@@ -17,11 +18,15 @@ from qtypes._engine.equivalence.distances import Tally, at_least, choi_distance,
 from qtypes._engine.equivalence.pair import OUTSIDE, Difference, Finding, Pair
 from qtypes._engine.equivalence.spans import GivenSpan
 from qtypes._engine.equivalence.vectors import Choices, KrausBranch, Outcome, simulations
-from qtypes._engine.goal import Action, Guarded, Witness
+from qtypes._engine.goal import Guarded, Witness
 from qtypes._engine.reasons import GaveUp, OutOfReach, Reason
 from qtypes._math.bits import support
 from qtypes._math.pauli import Pauli
 from qtypes._support.budget import Budget
+
+_Bits: TypeAlias = dict[int, bool]  # the values of the parameters
+# An upper bound on the trace distance for every input, and an input that may near it.
+_Bound: TypeAlias = "tuple[float, Tensor | None]"
 
 _MOST_INPUTS = 20
 _MOST_PARAMETERS = 12
@@ -87,16 +92,14 @@ class _DenseComparison:
         self._pair, self._budget = pair, budget
         self._simulations = simulations(pair.channels, pair.inputs, budget)
         self._noise = _NOISE + _NOISE_OF_A_GATE * sum(len(each.ops) for each in pair.channels)
-        self._least_refuting = max(pair.tolerance, self._noise)
+        # A difference that is found refutes if it is over this.
+        self._least_refuting = max(0 if pair.has_exact_gates else pair.atol, self._noise)
 
-    def spans(self) -> Iterator[tuple[dict[int, bool], GivenSpan]]:
+    def spans(self) -> Iterator[tuple[_Bits, GivenSpan]]:
         """For each value of the parameters that anything reads."""
         pair = self._pair
-        ops: list[Action] = [op for each in pair.channels for op in each]
-        read = support(
-            *(op.condition for op in ops if isinstance(op, Guarded)),
-            *(expr for each in pair.channels for expr in each.returned),
-        )
+        guards = (op.condition for each in pair.channels for op in each if isinstance(op, Guarded))
+        read = support(*guards, *pair.first.returned, *pair.second.returned)
         starts = (pair.start, *pair.listed_cases[0])
         typed = support(*(e for s in starts for e in (s.admits, *(a.sign for a in s.eigens))))
         numbers = [number for number in pair.parameters if number in read | typed]
@@ -109,13 +112,13 @@ class _DenseComparison:
                 yield bits, span
 
     def _outcomes(
-        self, bits: dict[int, bool], columns: Tensor, choices: Sequence[Choices] = ()
+        self, bits: _Bits, columns: Tensor, choices: Sequence[Choices] = ()
     ) -> tuple[Outcome, Outcome]:
         start = KrausBranch.of(self._pair.inputs, columns, bits)
         own, other = (s.run(start, c) for s, c in itertools.zip_longest(self._simulations, choices))
         return own, other
 
-    def _gap(self, bits: dict[int, bool], vector: Tensor) -> tuple[float, float]:
+    def _gap(self, bits: _Bits, vector: Tensor) -> tuple[float, float]:
         """A lower bound on the trace distance for one input, and the chance of unfinished runs."""
         outcomes = self._outcomes(bits, vector)
         count, flags = len(self._pair.first.returned), slice(-self._pair.flags, None)
@@ -128,10 +131,10 @@ class _DenseComparison:
         unsure = shortfall(1, *outcomes) + unfinished
         return at_least(*outcomes, self._budget) - unsure, unfinished
 
-    def on_a_sample(self, bits: dict[int, bool], span: GivenSpan) -> Difference | None:
+    def on_a_sample(self, bits: _Bits, span: GivenSpan) -> Difference | None:
         return self._shown_by(bits, span, [span.generic(1)[:, 0]], self._least_refuting)
 
-    def on_all_inputs(self, bits: dict[int, bool], span: GivenSpan) -> Finding:
+    def on_all_inputs(self, bits: _Bits, span: GivenSpan) -> Finding:
         pair, size = self._pair, span.dimension << len(self._pair.inputs)
         # The bounds add up the rounding of all the columns.
         tolerance = max(pair.atol, self._noise * math.sqrt(span.dimension))
@@ -153,10 +156,7 @@ class _DenseComparison:
             return difference
         return None if bound <= tolerance else found if isinstance(found, GaveUp) else _TOO_CLOSE
 
-    def _bound(
-        self, bits: dict[int, bool], span: GivenSpan, tolerance: float
-    ) -> tuple[float, Tensor | None] | GaveUp:
-        """An upper bound on the trace distance for every input, and an input that may near it."""
+    def _bound(self, bits: _Bits, span: GivenSpan, tolerance: float) -> _Bound | GaveUp:
         if span.dimension <= LARGEST_FACTORED and span.dimension << self._pair.width <= _BLOCK:
             with suppress(OutOfReach):
                 return self._at_once(bits, span)
@@ -164,7 +164,7 @@ class _DenseComparison:
             return self._by_blocks(bits, span, tolerance)
         return _TOO_MANY
 
-    def _at_once(self, bits: dict[int, bool], span: GivenSpan) -> tuple[float, Tensor | None]:
+    def _at_once(self, bits: _Bits, span: GivenSpan) -> _Bound:
         columns = span.block(0, span.dimension)
         outcomes = self._outcomes(bits, columns)
         try:
@@ -175,9 +175,7 @@ class _DenseComparison:
         tally.add(columns, *outcomes)
         return tally.bound, tally.worst and tally.worst[1]
 
-    def _by_blocks(
-        self, bits: dict[int, bool], span: GivenSpan, tolerance: float
-    ) -> tuple[float, Tensor | None] | GaveUp:
+    def _by_blocks(self, bits: _Bits, span: GivenSpan, tolerance: float) -> _Bound | GaveUp:
         """A few inputs say which Kraus operators to keep and how to pair them. All are checked."""
         for count in _SAMPLES:
             if count << len(self._pair.inputs) > 4 * _BLOCK:
@@ -201,7 +199,7 @@ class _DenseComparison:
         return tally.bound, tally.worst and tally.worst[1]
 
     def _shown_by(
-        self, bits: dict[int, bool], span: GivenSpan, vectors: Sequence[Tensor], least: float
+        self, bits: _Bits, span: GivenSpan, vectors: Sequence[Tensor], least: float
     ) -> Difference | None:
         for vector in vectors:
             began = self._budget.spent
@@ -216,18 +214,15 @@ class _DenseComparison:
         return None
 
     def _plainest(
-        self,
-        bits: dict[int, bool],
-        span: GivenSpan,
-        vector: Tensor,
-        seen: tuple[float, float],
-        tries: int,
+        self, bits: _Bits, span: GivenSpan, vector: Tensor, seen: tuple[float, float], tries: int
     ) -> Difference:
         """Prefers a product of kets that shows a fair part of the difference."""
         inputs, least = self._pair.inputs, max(seen[0] / 4, self._noise)
         witness = Witness(bits, vectors=[(inputs, vector)])
         for kets in itertools.islice(_plain_inputs(len(inputs)), tries):
-            plain = _product_of(kets)
+            plain: Tensor = np.ones(1, dtype=np.complex128)
+            for ket in kets:
+                plain = np.kron(plain, _KETS[ket]).astype(np.complex128, copy=False)
             inside = span.projected(plain)
             if np.linalg.norm(inside) < 0.1 or (new := self._gap(bits, _unit(inside)))[0] < least:
                 continue
@@ -251,13 +246,6 @@ def _settings(count: int) -> Iterator[Sequence[bool]]:
     for density in np.linspace(0, 1, _PLAIN_INPUTS):
         yield [generator.random() < float(density) for _ in range(count)]
     raise OutOfReach(Reason.PAIR_TOO_BIG)
-
-
-def _product_of(kets: Sequence[tuple[str, bool]]) -> Tensor:
-    vector: Tensor = np.ones(1, dtype=np.complex128)
-    for ket in kets:
-        vector = np.kron(vector, _KETS[ket]).astype(np.complex128, copy=False)
-    return vector
 
 
 def _unit(vector: Tensor) -> Tensor:

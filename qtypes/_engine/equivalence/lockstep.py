@@ -39,7 +39,7 @@ from qtypes._engine.equivalence.vectors import (
     settled_outputs,
     with_discards,
 )
-from qtypes._engine.goal import Action, Guarded, unguarded
+from qtypes._engine.goal import Action, Guarded, outcomes_in, unguarded
 from qtypes._engine.reasons import OutOfReach, Reason
 from qtypes._ir.trace import Measure, Reset, qubits_of
 from qtypes._math.bits import support
@@ -96,9 +96,7 @@ class _LockstepWalk:
         self._budget = budget
         self._returned = [support(*each.returned) for each in pair.channels]
         self.rest = [with_discards(each, pair.inputs, budget) for each in pair.channels]
-        self._ranks = [
-            dict(zip(sorted(each.outcomes), itertools.count())) for each in pair.channels
-        ]
+        self._ranks = [dict(zip(sorted(outcomes_in(c)), itertools.count())) for c in pair.channels]
         self.pairs: list[_Twins] = [(start, start)]
         self.error = 0.0  # a bound on what has been left out
 
@@ -219,9 +217,7 @@ class _LockstepWalk:
         if sum(lost) > _NEGLIGIBLE**2 * weight(own.tensor):
             return twins
         self.error += sum(math.sqrt(each * weight(a)) for each, a in zip(lost, matrices))
-        return KrausBranch(own.place, kept[0][..., None]), KrausBranch(
-            other.place, kept[1][..., None]
-        )
+        return own._replace(tensor=kept[0][..., None]), other._replace(tensor=kept[1][..., None])
 
 
 class _Pairing(NamedTuple):
@@ -232,9 +228,7 @@ class _Pairing(NamedTuple):
 def _probe(branch: KrausBranch) -> KrausBranch:
     """On two inputs in general position."""
     columns = branch.tensor[..., 0] @ generic(2 * branch.tensor.shape[1]).reshape(-1, 2)
-    return KrausBranch(
-        branch.place, columns[..., None] / math.sqrt(weight(columns) + IMPOSSIBLE**2)
-    )
+    return branch._replace(tensor=columns[..., None] / math.sqrt(weight(columns) + IMPOSSIBLE**2))
 
 
 def _plan(probes: _Twins, ops: Sequence[Action | None], tosses: bool) -> _Pairing | None:

@@ -11,7 +11,7 @@ from typing import TypeAlias
 from typing_extensions import assert_never
 
 from qtypes._engine.flatten import flatten
-from qtypes._engine.goal import Action, Guarded, Witness, unguarded
+from qtypes._engine.goal import Action, Guarded, Witness, gates_in, unguarded
 from qtypes._engine.job import ANY_STATE, inputs_of
 from qtypes._engine.path_sums.angles import is_exact, units
 from qtypes._engine.reasons import GaveUp, Reason
@@ -45,10 +45,6 @@ class QuantumChannel:
     def wires(self) -> set[int]:
         return {wire for op in self for wire in qubits_of(unguarded(op))}
 
-    @property
-    def outcomes(self) -> list[int]:
-        return [op.bit for op in map(unguarded, self) if isinstance(op, Measure)]
-
     @cached_property
     def branchings(self) -> int:
         """The number of measurements and resets."""
@@ -60,8 +56,7 @@ class QuantumChannel:
 
     @cached_property
     def opaque(self) -> Apply | None:
-        actions = map(unguarded, self)
-        return next((op for op in actions if isinstance(op, Apply) and op.gate.is_opaque), None)
+        return next((op for op in gates_in(self) if op.gate.is_opaque), None)
 
     def with_ops(self, ops: Sequence[Action]) -> QuantumChannel:
         return replace(self, ops=ops)
@@ -109,11 +104,6 @@ class Pair:
     atol: float
     has_exact_gates: bool
     flags: int = 0  # so many of the returned bits, the last, say that a run is still in a loop
-
-    @property
-    def tolerance(self) -> float:
-        """A difference that is found, and is more than rounding, refutes if it is over this."""
-        return 0 if self.has_exact_gates else self.atol
 
     @property
     def opaque(self) -> Apply | None:
@@ -186,15 +176,9 @@ def pair_of(f: Trace, g: Trace, given: State | None, budget: Budget, atol: float
     first, second = (
         QuantumChannel(flatten(t), t.outputs, tuple(bits_in(t.returned)), budget) for t in (f, g)
     )
-    own = [
-        [w for w in range(len(t.qubit_names)) if w not in ins]
-        for t in (f, g)
-        for ins in [set(t.inputs)]
-    ]
+    own, other = (sorted(set(range(len(t.qubit_names))).difference(t.inputs)) for t in (f, g))
     count = len(f.qubit_names)
-    wires = dict(
-        zip((*g.inputs, *own[1]), (*f.inputs, *own[0], *range(count, count + len(own[1]))))
-    )
+    wires = dict(zip((*g.inputs, *other), (*f.inputs, *own, *range(count, count + len(other)))))
     bits = {number: variables.count + number for number in range(len(g.bit_names))}
     bits |= zip(g.bit_inputs, f.bit_inputs)
     relaxed, case = inputs.relaxed, next(iter(inputs.cases))
@@ -217,11 +201,10 @@ def pair_of(f: Trace, g: Trace, given: State | None, budget: Budget, atol: float
 
 
 def _has_exact_gates(channel: QuantumChannel, budget: Budget) -> bool:
-    actions = map(unguarded, channel)
     return all(
         gate.origin in ("standard", "steps")
         and all(is_exact(units(step.angle)) for step in gate.uncontrolled().steps)
-        for gate in budget.paced({op.gate for op in actions if isinstance(op, Apply)}, 20)
+        for gate in budget.paced({op.gate for op in gates_in(channel)}, 20)
     )
 
 
@@ -258,9 +241,8 @@ def _spanned(start: Precondition, parameters: set[int], budget: Budget) -> Preco
             kept.append(eigen)
             continue
         # A sum's eigenspace need not split into those of a Pauli string that overlaps it.
-        if not (isinstance(pauli, Pauli) and sign.is_parity) or any(
-            m & pauli.support for m in sums
-        ):
+        overlaps_a_sum = any(mask & pauli.support for mask in sums)
+        if overlaps_a_sum or not (isinstance(pauli, Pauli) and sign.is_parity):
             return whole
         tag = signs.add(mask_of(variables) << signs.tag_width | 1 << len(varying))
         varying.append((pauli, sign))

@@ -12,7 +12,7 @@ from collections.abc import Iterator, Mapping
 
 from qtypes._engine.equivalence.pair import Difference, Finding, Pair, QuantumChannel
 from qtypes._engine.equivalence.trials import disagreement
-from qtypes._engine.goal import Claim, Goal, Witness, unguarded
+from qtypes._engine.goal import Claim, Goal, Witness, outcomes_in, unguarded
 from qtypes._engine.path_sums import miter
 from qtypes._engine.portfolio import decide
 from qtypes._engine.reasons import GaveUp, Reason
@@ -33,12 +33,11 @@ def compare(pair: Pair, budget: Budget) -> Finding:
             return None
         if isinstance(found, GaveUp):
             reason = found
-        elif (not shares_garbage and _is_isometry(oriented, budget)) or disagreement(
-            pair, found, budget
-        ):
+            continue
+        is_real = not shares_garbage and _is_isometry(oriented, budget)
+        if is_real or disagreement(pair, found, budget):
             return Difference(found)
-        else:
-            reason = GaveUp(Reason.DIFFER_UNSEEN)
+        reason = GaveUp(Reason.DIFFER_UNSEEN)
     for witness in _basis_inputs(pair):
         if disagreement(pair, witness, budget):
             return Difference(witness)
@@ -107,7 +106,7 @@ def _borrowing_miter(pair: Pair) -> miter.Miter:
     first, second = pair.channels
     fresh = itertools.count(pair.wires)
     garbage = dict(zip(_garbage(pair, second), fresh))
-    bits = dict(zip(second.outcomes, itertools.count(pair.bits)))
+    bits = dict(zip(outcomes_in(second), itertools.count(pair.bits)))
     lender = second.renumbered(garbage | dict(zip(second.outputs, fresh)), bits)
     wires = garbage | dict(zip(second.outputs, first.outputs))
     plain = _undoing(pair, second.renumbered(wires, bits), wires)
@@ -144,7 +143,7 @@ def _undoing(pair: Pair, undone: QuantumChannel, wires: Mapping[int, int]) -> mi
 
 def _matched_outcomes(first: QuantumChannel, second: QuantumChannel) -> dict[int, int]:
     """The first's bit for each of the second's: by where they are returned, and else in order."""
-    own, other = (dict.fromkeys(each.outcomes) for each in (first, second))
+    own, other = (dict.fromkeys(outcomes_in(each)) for each in (first, second))
     matched = {}
     for mine, theirs in zip(first.returned, second.returned):
         for a, b in zip(mine.terms, theirs.terms) if len(mine.terms) == 1 else ():

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import dataclasses
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from itertools import chain, compress
 
 from qtypes._engine.equivalence.pair import Pair, QuantumChannel
@@ -59,16 +59,14 @@ def with_ops(pair: Pair, own: Sequence[Action], other: Sequence[Action]) -> Pair
     in_place = {a for a, b in zip(first.outputs, second.outputs) if a == b}
     idle = in_place.intersection(_free_inputs(pair)) - first.wires - second.wires
     if not idle:
-        return dataclasses.replace(pair, first=first, second=second)
+        return replace(pair, first=first, second=second)
     first, second = (
-        dataclasses.replace(each, outputs=tuple(w for w in each.outputs if w not in idle))
+        replace(each, outputs=tuple(w for w in each.outputs if w not in idle))
         for each in (first, second)
     )
     inputs = tuple(wire for wire in pair.inputs if wire not in idle)
     start = restricted(pair.start, set(inputs))
-    return dataclasses.replace(
-        pair, first=first, second=second, inputs=inputs, start=start, cases=(start,)
-    )
+    return replace(pair, first=first, second=second, inputs=inputs, start=start, cases=(start,))
 
 
 class Front:
@@ -113,16 +111,14 @@ def _unmatched(
     while pending:
         wire = pending.pop()
         a, b = mine.ready(wire), theirs.ready(partners[wire])
-        if (
-            a
-            and b
-            and a[1].gate == b[1].gate
-            and tuple(map(partners.get, a[1].qubits)) == b[1].qubits
-        ):
-            mine.take(a[1])
-            theirs.take(b[1])
-            common.append(a[1])
-            pending += a[1].qubits
+        if not a or not b:
+            continue
+        (_, op), (_, twin) = a, b
+        if op.gate == twin.gate and tuple(map(partners.get, op.qubits)) == twin.qubits:
+            mine.take(op)
+            theirs.take(twin)
+            common.append(op)
+            pending += op.qubits
             if not len(common) % 200:
                 budget.tick(work=2000)
     return mine.rest(), theirs.rest(), common

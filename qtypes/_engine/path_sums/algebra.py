@@ -7,7 +7,7 @@ input, or a path variable. They are numbered from 0, and sets of them are masks.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import reduce
 from operator import or_
@@ -38,6 +38,10 @@ def expr_of(term: Term) -> BitExpr:
     return BitExpr(frozenset((term,)))
 
 
+def union(masks: Iterable[int]) -> int:
+    return reduce(or_, masks, 0)
+
+
 class _Masks(dict[Term, int]):
     """The quantum variables in each term."""
 
@@ -49,8 +53,7 @@ class _Masks(dict[Term, int]):
             self[term] = 1 << term - self._first_bit if term >= self._first_bit else 0
         else:
             for product in products_in((expr_of(term),), self):
-                inner = (self[each] for factor in product.factors for each in factor.terms)
-                self[product] = reduce(or_, inner)
+                self[product] = union(self[t] for factor in product.factors for t in factor.terms)
         return self[term]
 
 
@@ -67,9 +70,10 @@ class Algebra(Planes):
         self._sides: set[Terms] = set()
         self._fixings: dict[int, list[Substitution]] = {}
 
-    def spend(self, work: int = 1) -> None:
+    def spend(self, work: int = 1, overhead: int = 0) -> None:
+        """The overhead takes time, so the budget is charged for it, but it rebuilds nothing."""
         self.work -= work
-        self._until_tick -= work
+        self._until_tick -= work + overhead
         if self._until_tick < 0:
             self.budget.tick(work=(_TERMS_BETWEEN_TICKS - self._until_tick) * _WORK_OF_A_TERM)
             self._until_tick = _TERMS_BETWEEN_TICKS

@@ -123,7 +123,7 @@ class AngleSum:
                 self.constant = (self.constant - place * is_negative) % TURN
                 entries.append(BitExpr(terms, is_negative))
             if entries:
-                self._algebra.spend(len(entries))
+                self._algebra.spend(len(entries), overhead=len(entries) * (place < PI))  # the carry
                 yield place, parity(entries)
                 if place < PI:
                     self._carry(entries, 2 * place)

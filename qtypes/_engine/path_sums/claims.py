@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 from qtypes._engine.goal import Claim, Refutation
 from qtypes._engine.path_sums.encoding import turning_to_z
@@ -14,7 +14,7 @@ from qtypes._engine.path_sums.splits import find_entanglement
 from qtypes._engine.reasons import GaveUp, Reason
 from qtypes._ir.formula import Atom, Condition, Eigen, Fact, Formula, Junction, Not, Read, Split
 from qtypes._math.bits import ONE, ZERO, BitExpr, Product, all_of, any_of, substitute, support
-from qtypes._math.pauli import Operator, Pauli, ones
+from qtypes._math.pauli import Pauli, ones
 
 # None means that the formula is proved.
 Finding = Refutation | GaveUp | None
@@ -114,22 +114,18 @@ class PathSumJudge:
         if isinstance(formula, Not):
             truth = self._truth(formula.formula)
             return None if truth is None else ~truth
+        if isinstance(formula, Condition):
+            reads: dict[int, BitExpr] = {}
+            parts = (self._truth_of_atom(atom, reads) for atom in formula.atoms)
+        else:
+            parts = (self._truth(part) for part in formula.formulas)
         truths = []
-        reads: dict[int, BitExpr] = {}
-        parts = formula.atoms if isinstance(formula, Condition) else formula.formulas
-        for part in parts:
-            if isinstance(part, (Condition, Not, Junction)):
-                truth = self._truth(part)
-            else:
-                truth = self._truth_of_atom(part, reads)
+        for truth in parts:
             if truth is None:
                 return None
             truths.append(truth)
-        return (
-            any_of(truths)
-            if isinstance(formula, Junction) and not formula.needs_all
-            else all_of(truths)
-        )
+        is_any = isinstance(formula, Junction) and not formula.needs_all
+        return any_of(truths) if is_any else all_of(truths)
 
     def _truth_of_atom(self, atom: Atom, reads: dict[int, BitExpr]) -> BitExpr | None:
         execution = self._execution
@@ -175,9 +171,7 @@ class PathSumJudge:
                 reads.add(atom.bit)
         if isinstance(worst, Refutation):
             bits = {b: value for b, value in worst.witness.bits.items() if b not in reads}
-            worst = dataclasses.replace(
-                worst, witness=dataclasses.replace(worst.witness, bits=bits)
-            )
+            worst = replace(worst, witness=replace(worst.witness, bits=bits))
         while reads:
             execution.forget(reads.pop())
         return worst
@@ -185,20 +179,17 @@ class PathSumJudge:
     def _diagonal(self, atoms: Sequence[Atom], guard: BitExpr) -> Finding:
         """Facts and Pauli strings of Zs, all at once, so that each is a lemma for the next."""
         execution = self._execution
-
-        def wires_of(atom: Atom) -> list[int]:
-            return list(ones(atom.operator.support)) if isinstance(atom, Eigen) else []
-
-        signs = [
-            atom.sign if isinstance(atom, Eigen) else ~atom.value
+        claims = [
+            (list(ones(atom.operator.support)), atom.sign)
+            if isinstance(atom, Eigen)
+            else ([], ~atom.value)
             for atom in atoms
             if isinstance(atom, (Eigen, Fact))
         ]
-        found = self._signs_hold(list(zip(map(wires_of, atoms), signs)), guard)
+        found = self._signs_hold(claims, guard)
         if not isinstance(found, FailingRun):
             return found
-        atom = atoms[found.index]
-        wires = wires_of(atom)
+        atom, (wires, _) = atoms[found.index], claims[found.index]
         instead = [
             (Pauli(0, 1 << wire), found.basis.get(wire, False))
             for wire in wires
@@ -232,28 +223,22 @@ class PathSumJudge:
         execution = self._execution
         if isinstance(atom, Split):
             found = find_entanglement(execution, atom.groups, lambda: execution.value(guard))
-            return (
-                Refutation(self._claim, found.witness, atom)
-                if isinstance(found, FailingRun)
-                else found
-            )
+            if isinstance(found, FailingRun):
+                return Refutation(self._claim, found.witness, atom)
+            return found
         assert not isinstance(atom, Fact)
         if turning_to_z(atom.operator) is None:
             return GaveUp(Reason.SUM_ON_SEVERAL_QUBITS)
-        sign = None
-        instead: list[tuple[Operator, bool]] = []
         with execution.turned(atom.operator) as wires:
             if isinstance(atom, Eigen):
                 found = self._signs_hold([(wires, atom.sign)], guard)
             else:
                 found = self._read(wires, atom.bit, guard)
-            if isinstance(found, FailingRun):
-                sign = self._sign(wires)
-                if isinstance(atom, Eigen) and wires[0] in found.basis:
-                    instead.append((atom.operator, found.basis[wires[0]]))
-        if isinstance(found, FailingRun):
-            return Refutation(self._claim, found.witness, atom, sign, instead)
-        return found
+            if not isinstance(found, FailingRun):
+                return found
+            is_known = isinstance(atom, Eigen) and wires[0] in found.basis
+            instead = [(atom.operator, found.basis[wires[0]])] if is_known else []
+            return Refutation(self._claim, found.witness, atom, self._sign(wires), instead)
 
     def _read(self, wires: list[int], number: int, guard: BitExpr) -> FailingRun | GaveUp | None:
         execution = self._execution

@@ -94,9 +94,8 @@ class Encoding:
         self._spreading, diagonal = _echelon(paulis, budget)
         # Each string of Zs is an equation on the other wires, which is solved for its pivot.
         spread = mask_of(self._spreading)
-        self._solved = _echelon([(Pauli(p.z & ~spread, 0), sign) for p, sign in diagonal], budget)[
-            0
-        ]
+        equations = [(Pauli(pauli.z & ~spread, 0), sign) for pauli, sign in diagonal]
+        self._solved, _ = _echelon(equations, budget)
         taken = {*self._spreading, *self._solved, *(wire for _, wire, _ in self._rotations)}
         free = [[wire for wire in factor if wire not in taken] for factor in precondition.factors]
         self._free = {state.new_input(): wire for wires in free for wire in wires}
@@ -161,9 +160,7 @@ class Encoding:
         return Witness(bits, [(pauli, sign.constant) for pauli, sign in signed], vectors)
 
 
-def turning_to_z(
-    operator: Operator,
-) -> tuple[list[Placed], list[int]] | None:
+def turning_to_z(operator: Operator) -> tuple[list[Placed], list[int]] | None:
     """Gates after which the operator is the product of Z on some wires, and those wires."""
     if isinstance(operator, PauliSum):
         rotation = _rotation_to(operator)
@@ -173,8 +170,7 @@ def turning_to_z(
     if not operator.x:
         return [], list(ones(operator.z))
     pivot, *others = ones(operator.x)
-    turns: list[Placed] = []
-    turns += [(gates.SDG, (wire,)) for wire in ones(operator.x & operator.z)]
+    turns: list[Placed] = [(gates.SDG, (wire,)) for wire in ones(operator.x & operator.z)]
     turns += [(gates.CX, (pivot, wire)) for wire in others]
     turns += [(gates.CZ, (pivot, wire)) for wire in ones(operator.z & ~operator.x)]
     return [*turns, (gates.H, (pivot,))], [pivot]

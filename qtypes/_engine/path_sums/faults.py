@@ -8,7 +8,7 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
-from qtypes._engine.goal import Witness
+from qtypes._engine.goal import Witness, is_one
 from qtypes._engine.path_sums.algebra import Exhausted, Substitution, expr_of
 from qtypes._engine.path_sums.amplitudes import Instance, Outputs
 from qtypes._engine.path_sums.execution import Execution
@@ -89,8 +89,8 @@ def find_unsettled(
         )
         superposed = [f & differing for f in execution.encoding.factors if f & differing]
         records = execution.records.values()
-        run = {w: evaluate(state[w], lambda b: model.get(b, False), True) for w in records}
-        instance, probe = _probed(execution, value()[1], model, superposed)
+        run = {w: is_one(state[w], model) for w in records}
+        instance, probe = probed(execution, value()[1], model, superposed)
         outputs = instance.reaching(run | {probe: False}) and instance.reaching(run | {probe: True})
         return fault_in(execution, instance, model, outputs, superposed) if outputs else None
 
@@ -172,7 +172,7 @@ def hints(execution: Execution, asked: Sequence[BitExpr]) -> Iterator[BitExpr]:
         yield all_of(bit(number) ^ constant(generator.random() < 0.4) for number in some)
 
 
-def _probed(
+def probed(
     execution: Execution, expr: BitExpr, model: Model, superposed: Collection[int] = ()
 ) -> tuple[Instance, int]:
     """The instance, with one more wire that holds `expr`."""
@@ -184,7 +184,7 @@ def _probed(
 
 
 def _confirm_never(execution: Execution, condition: BitExpr, model: Model) -> FailingRun | None:
-    instance, probe = _probed(execution, condition, model)
+    instance, probe = probed(execution, condition, model)
     outputs = instance.reaching({probe: True})
     return fault_in(execution, instance, model, outputs) if outputs else None
 

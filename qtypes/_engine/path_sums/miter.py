@@ -10,9 +10,8 @@ from itertools import chain
 
 from typing_extensions import assert_never
 
-from qtypes._engine.goal import Action, Goal, Witness, condition_of, unguarded
+from qtypes._engine.goal import Action, Goal, Witness, condition_of, is_one, unguarded
 from qtypes._engine.path_sums.algebra import Exhausted, Substitution
-from qtypes._engine.path_sums.amplitudes import Instance
 from qtypes._engine.path_sums.angles import AngleSum, is_exact
 from qtypes._engine.path_sums.execution import Execution
 from qtypes._engine.path_sums.faults import (
@@ -21,13 +20,14 @@ from qtypes._engine.path_sums.faults import (
     fault_in,
     find_never,
     hints,
+    probed,
     stuck,
 )
 from qtypes._engine.path_sums.simplify import drop_idle, simplifications
 from qtypes._engine.reasons import GaveUp, OutOfReach
 from qtypes._ir.formula import Precondition
 from qtypes._ir.trace import Apply, Measure, Reset
-from qtypes._math.bits import ONE, ZERO, BitExpr, Product, all_of, evaluate
+from qtypes._math.bits import ONE, ZERO, BitExpr, Product, all_of
 from qtypes._math.pauli import Pauli, mask_of, ones
 from qtypes._math.sat import Model, Undecided
 from qtypes._support.budget import Budget
@@ -186,11 +186,10 @@ class _MiterCheck:
         def partly(count: int) -> Model:
             return model | dict.fromkeys(bits[count:], False)
 
-        def differs(count: int) -> bool:
-            values = partly(count)
-            return evaluate(difference, lambda number: values.get(number, False), True)
-
-        count = max(1, bisect.bisect_left(range(len(bits)), True, key=differs))
+        counts = range(len(bits))
+        count = max(
+            1, bisect.bisect_left(counts, True, key=lambda n: is_one(difference, partly(n)))
+        )
         return partly(count - 1), 1 << bits[count - 1] - first
 
     def _confirmed(self, difference: BitExpr, model: Model) -> FailingRun | None:
@@ -198,27 +197,18 @@ class _MiterCheck:
         execution, state = self._execution, self._execution.state
         if not execution.can_refute:
             return None
-
-        def value(expr: BitExpr) -> bool:
-            return evaluate(expr, lambda number: model.get(number, False), True)
-
         variable, others = state.algebra.variable, self._other_input().values
-        flipped = mask_of(n for n, other in others.items() if value(variable(n) ^ other))
+        flipped = mask_of(n for n, other in others.items() if is_one(variable(n) ^ other, model))
         if not flipped:
             return None
         if self._miter.start.admits == ONE:
             model, flipped = self._one_bit_apart(model, flipped, difference)
-        which = execution.hide(variable(flipped.bit_length() - 1))
-        try:
-            instance = Instance(execution, model, [flipped])
-        finally:
-            state[which] = ZERO
+        instance, which = probed(execution, variable(flipped.bit_length() - 1), model, [flipped])
         for side in (False, True):
             outputs = instance.reaching({which: side})
             if outputs is not None:
-                gap = instance.amplitude(outputs).plus(
-                    instance.amplitude(outputs | {which: not side}), -1
-                )
+                opposite = instance.amplitude(outputs | {which: not side})
+                gap = instance.amplitude(outputs).plus(opposite, -1)
                 if gap.is_nonzero and abs(gap.value) > instance.floor:
                     return fault_in(execution, instance, model, outputs, [flipped])
         return None

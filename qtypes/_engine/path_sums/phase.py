@@ -13,6 +13,7 @@ from qtypes._math.pauli import ones
 PhaseTerm = tuple[BitExpr, int, int]  # an expression, its angle and its mask
 
 _FEW_TERMS = 10
+_SCANNED_PER_REBUILT = 32  # terms, in the same time
 
 
 def is_clifford(term: PhaseTerm) -> bool:
@@ -157,14 +158,10 @@ class Phase:
 
     def _mentioning(self, mask: int) -> list[tuple[Terms, int, int]]:
         oldest = (mask & -mask).bit_length()
-        self._algebra.spend(1 + (len(self._angles) + len(self._row_masks)) // 256)
-        return [
-            (terms, angle, held)
-            for newest, filed in self._angles.items()
-            if newest >= oldest
-            for terms, (angle, held) in filed.items()
-            if held & mask
-        ]
+        files = [filed for newest, filed in self._angles.items() if newest >= oldest]
+        work = 1 + (len(self._angles) + len(self._row_masks)) // 256
+        self._algebra.spend(work, overhead=sum(map(len, files)) // _SCANNED_PER_REBUILT)
+        return [(t, angle, held) for f in files for t, (angle, held) in f.items() if held & mask]
 
     def neighbours(self, number: int) -> int:
         """The variables that share a term with this one."""

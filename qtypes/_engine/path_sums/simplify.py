@@ -139,16 +139,13 @@ def surviving(state: PathSum, effort: int) -> BitExpr:
     """A condition such that the paths outside it cancel among themselves."""
     conditions = []
     free = state.internal
-    try:
-        with state.algebra.allowing(effort // 2):
-            while free:
-                number = free.bit_length() - 1
-                free ^= 1 << number
-                condition = any_of(state.phase.derivative(number).differences(PI))
-                if condition != ONE:
-                    # The sum factors only over variables that share no term.
-                    free &= ~state.phase.neighbours(number)
-                    conditions.append(condition)
-    except Exhausted:
-        pass
+    with suppress(Exhausted), state.algebra.allowing(effort // 2):
+        while free:
+            number = free.bit_length() - 1
+            free ^= 1 << number
+            condition = any_of(state.phase.derivative(number).differences(PI))
+            if condition != ONE:
+                # The sum factors only over variables that share no term.
+                free &= ~state.phase.neighbours(number)
+                conditions.append(condition)
     return all_of(conditions)

@@ -7,7 +7,8 @@ import random
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 
-from qtypes._engine.path_sums.algebra import Exhausted, Substitution
+from qtypes._engine.goal import is_one
+from qtypes._engine.path_sums.algebra import Exhausted, Substitution, union
 from qtypes._engine.path_sums.amplitudes import Estimate, Instance, Outputs, values_in
 from qtypes._engine.path_sums.angles import AngleSum
 from qtypes._engine.path_sums.execution import Execution
@@ -16,7 +17,7 @@ from qtypes._engine.path_sums.phase import PhaseTerm
 from qtypes._engine.path_sums.simplify import LEMMA_CONFLICTS, drop_idle, simplifications
 from qtypes._engine.path_sums.state import PathSum
 from qtypes._engine.reasons import GaveUp
-from qtypes._math.bits import ONE, ZERO, BitExpr, all_of, any_of, bit, constant, equals, evaluate
+from qtypes._math.bits import ONE, ZERO, BitExpr, all_of, any_of, bit, constant, equals
 from qtypes._math.partition import Partition
 from qtypes._math.pauli import mask_of, ones
 from qtypes._math.sat import Model, Undecided
@@ -70,8 +71,7 @@ def _is_separable(execution: Execution, groups: Groups, by_solver: bool) -> bool
                     return False
                 if _cancel(execution, crossing, mask):
                     break
-                for _, _, joined in crossing:
-                    mask |= joined
+                mask |= union(joined for _, _, joined in crossing)
         return True
     return False
 
@@ -93,10 +93,7 @@ def _collapsed(execution: Execution) -> tuple[PathSum, list[int]]:
 
 
 def _variables(state: PathSum, wires: Sequence[int]) -> int:
-    mask = 0
-    for wire in wires:
-        mask |= state.mask(state[wire])
-    return mask
+    return union(state.mask(state[wire]) for wire in wires)
 
 
 def _blocks(state: PathSum, links: list[int]) -> list[int]:
@@ -115,9 +112,7 @@ def _are_apart(held: list[int], blocks: list[int]) -> bool:
 
 def _cancel(execution: Execution, terms: list[PhaseTerm], side: int) -> bool:
     """Whether the terms add up to a function of `side` plus a function of the other variables."""
-    algebra, every = execution.algebra, 0
-    for _, _, mask in terms:
-        every |= mask
+    algebra, every = execution.algebra, union(mask for _, _, mask in terms)
     total = AngleSum(algebra)
     for cleared, sign in ((0, 1), (every & side, -1), (every & ~side, -1), (every, 1)):
         clear = Substitution(algebra, dict.fromkeys(ones(cleared), ZERO))
@@ -128,7 +123,7 @@ def _cancel(execution: Execution, terms: list[PhaseTerm], side: int) -> bool:
 
 def _entangling_run(execution: Execution, groups: Groups, guard: BitExpr) -> FailingRun | None:
     """Looks for two paths of one run that differ in two groups, and tests the state around them."""
-    state, first = execution.state, execution.algebra.first_bit
+    state = execution.state
     records = [state[wire] for wire in execution.records.values()]
     with suppress(Exhausted), state.algebra.allowing(execution.effort // 2):
         for flips, active in _directions(execution, groups):
@@ -143,13 +138,8 @@ def _entangling_run(execution: Execution, groups: Groups, guard: BitExpr) -> Fai
                 found = execution.search.first([wanted], LEMMA_CONFLICTS)
                 if found is None:
                     continue
-                true_bits = {number for number, value in found[1].items() if value}
-                flipped = [n for n, f in flips.items() if evaluate(f, true_bits.__contains__, True)]
-                ends = [
-                    values_in(state, true_bits ^ {first + n for n in some})
-                    for some in ((), flipped)
-                ]
-                if fault := _confirm(execution, groups, found[1], mask_of(flipped), ends):
+                flipped = mask_of(n for n, flip in flips.items() if is_one(flip, found[1]))
+                if fault := _confirm(execution, groups, found[1], flipped):
                     return fault
     return None
 
@@ -180,8 +170,7 @@ def _directions(
     for attempt in range(_WALKS_TRIED if len(held) > 1 else 0):
         generator.shuffle(held)
         generator.shuffle(links)
-        goal = sum(1 << n for n in ones(seen) if any(mask >> n & 1 for mask in held[1:]))
-        walk = _walk(state, links, held[0], goal, generator)
+        walk = _walk(state, links, held[0], union(held[1:]), generator)
         if walk is None:
             continue
         active = [
@@ -225,16 +214,17 @@ def _walk(
     return None
 
 
-def _confirm(
-    execution: Execution, groups: Groups, model: Model, flipped: int, ends: list[Outputs]
-) -> FailingRun | None:
+def _confirm(execution: Execution, groups: Groups, model: Model, flipped: int) -> FailingRun | None:
+    true_bits = {number for number, value in model.items() if value}
+    moved = true_bits ^ {execution.algebra.first_bit + number for number in ones(flipped)}
+    one, other = values_in(execution.state, true_bits), values_in(execution.state, moved)
     inputs = flipped & execution.state.inputs
     together = [factor & inputs for factor in execution.encoding.factors if factor & inputs]
     apart = [1 << number for number in ones(inputs)]
     for superposed in (together, apart)[: 1 + (len(apart) > len(together))]:
         instance = Instance(execution, model, superposed)
-        if _joins_groups(instance, groups, ends[0], ends[1]):
-            return fault_in(execution, instance, model, ends[0], superposed)
+        if _joins_groups(instance, groups, one, other):
+            return fault_in(execution, instance, model, one, superposed)
     return None
 
 

@@ -9,10 +9,8 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import reduce
-from operator import or_
 
-from qtypes._engine.path_sums.algebra import Algebra, Substitution
+from qtypes._engine.path_sums.algebra import Algebra, Substitution, union
 from qtypes._engine.path_sums.angles import EIGHTH, PI, RIGHT, TURN
 from qtypes._engine.path_sums.phase import Phase
 from qtypes._math.bits import ONE, ZERO, BitExpr, parity
@@ -112,14 +110,12 @@ class PathSum:
     @property
     def internal(self) -> int:
         self._refresh()
-        return self.paths & ~reduce(
-            or_, self._alone.values(), reduce(or_, self._nested.values(), 0)
-        )
+        return self.paths & ~union(self._alone.values()) & ~union(self._nested.values())
 
     @property
     def only_nested(self) -> int:
         """The path variables that wires mention, but only inside products."""
-        return self.paths & ~self.internal & ~reduce(or_, self._alone.values(), 0)
+        return self.paths & ~self.internal & ~union(self._alone.values())
 
     def _refresh(self) -> None:
         for wire in self._changed:
@@ -196,11 +192,11 @@ class PathSum:
 
     def _expose(self) -> bool:
         """Changes variables so that a direction in which no wire moves becomes a variable."""
-        pinned = reduce(or_, self._nested.values(), 0)
+        pinned = union(self._nested.values())
         if not self._untried & self.paths & ~pinned:
             return False
         rows = [alone & ~pinned for alone in self._alone.values()]
-        pinned |= reduce(or_, [row for row in rows if not row & row - 1], 0)
+        pinned |= union([row for row in rows if not row & row - 1])
         self.algebra.spend(len(rows) // 32)
         if not self._untried & self.paths & ~pinned:
             return False

@@ -22,13 +22,9 @@ def terms_of(operator: Operator) -> Terms:
 
 
 def sum_of(terms: Terms) -> PauliSum:
-    """For a Hermitian sum."""
-    return PauliSum(
-        tuple(
-            ((factor * _POWERS_OF_I[-(x & z).bit_count() & 3]).real, Pauli(x, z))
-            for (x, z), factor in terms.items()
-        )
-    )
+    """For a Hermitian sum. The Pauli strings come in the order of their letters."""
+    real = {Pauli(x, z): c * _POWERS_OF_I[-(x & z).bit_count() & 3] for (x, z), c in terms.items()}
+    return PauliSum(tuple((real[pauli].real, pauli) for pauli in sorted(real, key=Pauli.letters)))
 
 
 def collected(items: Iterable[tuple[tuple[int, int], complex]]) -> Terms:

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 from collections import Counter, defaultdict
+from collections.abc import Iterable
 
-from qtypes._engine.goal import Goal, Witness
+from qtypes._engine.goal import Goal, Witness, is_one
 from qtypes._engine.pauli_sums.algebra import (
     Terms,
     collected,
@@ -18,7 +19,7 @@ from qtypes._engine.pauli_sums.propagation import Layout
 from qtypes._ir.formula import Eigen
 from qtypes._ir.gates import standard
 from qtypes._ir.trace import Apply
-from qtypes._math.bits import BitExpr, evaluate
+from qtypes._math.bits import BitExpr
 from qtypes._math.pauli import Pauli, PauliSum, mask_of, ones
 from qtypes._math.span import Span
 from qtypes._support.budget import Budget
@@ -27,11 +28,16 @@ from qtypes._support.source import NOWHERE
 _Term = tuple[int, int, complex]
 
 
+def _value_at(diagonal: Iterable[tuple[int, float]], state: int) -> float:
+    return sum(factor * (-1) ** (z & state).bit_count() for z, factor in diagonal)
+
+
 class StabilizedInputs:
     """A sum on one qubit of its own is taken as Z, followed by the rotation in `preparation`."""
 
-    def __init__(self, goal: Goal, layout: Layout, budget: Budget) -> None:
-        self._goal, self._layout, self._budget = goal, layout, budget
+    def __init__(self, goal: Goal, budget: Budget) -> None:
+        self._goal, self._budget = goal, budget
+        self.layout = Layout(goal.wires)
         self._inputs = mask_of(wire for factor in goal.precondition.factors for wire in factor)
         self._fresh = (1 << goal.wires) - 1 & ~self._inputs
         self._by_x: dict[int, _Term] = {}  # by the highest bit
@@ -66,7 +72,7 @@ class StabilizedInputs:
 
     def _add(self, pauli: Pauli, sign: BitExpr) -> None:
         self._paulis.append((pauli, sign))
-        (((x, z), factor),) = times(terms_of(pauli), self._layout.sign(sign), self._budget).items()
+        (((x, z), factor),) = times(terms_of(pauli), self.layout.sign(sign), self._budget).items()
         x, z, factor = self._reduced(x, z, factor)
         if x:
             self._by_x[x.bit_length()] = x, z, factor
@@ -87,17 +93,14 @@ class StabilizedInputs:
 
     def reduced(self, terms: Terms) -> Terms:
         """A sum that does the same to every input; canonical if only Pauli strings fix them."""
-        items = []
-        for (x, z), factor in self._budget.paced(terms.items(), 4):
-            x, z, factor = self._reduced(x, z, factor)
-            items.append(((x, z), factor))
-        return collected(items)
+        rows = (self._reduced(*pauli, c) for pauli, c in self._budget.paced(terms.items(), 4))
+        return collected(((x, z), factor) for x, z, factor in rows)
 
     def vanishing(self) -> list[tuple[Terms, float]]:
         """More sums that send every input to zero, each with a bound on its error."""
         found = []
         for eigen in self._others:
-            signed = times(terms_of(eigen.operator), self._layout.sign(eigen.sign), self._budget)
+            signed = times(terms_of(eigen.operator), self.layout.sign(eigen.sign), self._budget)
             error = reflection_error(eigen.operator, self._budget)
             found.append((self.reduced(plus({(0, 0): 0.5}, signed, -0.5)), error))
         return found
@@ -113,7 +116,7 @@ class StabilizedInputs:
         return found
 
     def mean(self, reduced: Terms, state: int) -> float:
-        return sum(c * (-1) ** (z & state).bit_count() for z, c in self._diagonal(reduced).items())
+        return _value_at(self._diagonal(reduced).items(), state)
 
     def state_for(self, reduced: Terms) -> int:
         """One in which the sum's mean is at least its mean over all inputs."""
@@ -122,30 +125,20 @@ class StabilizedInputs:
             by_last[z.bit_length()].append((z, factor))
         state = 0
         for last in sorted(by_last.keys() - {0}):
-            if (
-                sum(factor * (-1) ** (z & state).bit_count() for z, factor in by_last[last])
-                < -1e-12
-            ):
+            if _value_at(by_last[last], state) < -1e-12:
                 state |= 1 << last - 1
         for last, (_, z, sign) in sorted(self._by_z.items()):
-            if sign.real * (-1) ** (z & state).bit_count() < 0:
+            if _value_at([(z, sign.real)], state) < 0:
                 state |= 1 << last - 1
         return state
 
     def witness(self, state: int) -> Witness | None:
         """With no outcomes yet. None if the precondition may not admit it."""
-        bits = {number: bool(state & mask) for number, mask in self._layout.bits.items()}
-
-        def value(expr: BitExpr) -> bool:
-            return evaluate(expr, lambda number: bits.get(number, False), True)
-
-        if (
-            self._others
-            or self._goal.precondition.excluded
-            or not value(self._goal.precondition.admits)
-        ):
+        bits = {number: bool(state & mask) for number, mask in self.layout.bits.items()}
+        precondition = self._goal.precondition
+        if self._others or precondition.excluded or not is_one(precondition.admits, bits):
             return None
-        signs = {pauli: value(sign) for pauli, sign in self._paulis}
+        signs = {pauli: is_one(sign, bits) for pauli, sign in self._paulis}
         signs |= {Pauli(0, z): bool((z & state).bit_count() & 1) for z in self._completion()}
         vectors = [
             (op.qubits, op.gate.target_matrix[:, int(signs.pop(Pauli(0, 1 << op.qubits[0])))])

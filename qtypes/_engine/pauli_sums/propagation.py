@@ -170,7 +170,7 @@ class Carried:
                 pauli = x, z ^ phases
                 total[pauli] = total.get(pauli, 0) + factor * scale
             if len(total) > _DETOUR * self._most_terms:
-                raise self._too_many()
+                raise OutOfReach(Reason.TOO_MANY_TERMS, self._most_terms)
         self.terms = total
         if any(len(each) > 1 for each in factors.values()):
             self._prune()
@@ -201,12 +201,9 @@ class Carried:
                 least = sizes[self._most_terms // 2]
         self.error += sum(each for each in map(abs, self.terms.values()) if each <= least)
         if self.error > _HOPELESS:
-            raise self._too_many()
+            raise OutOfReach(Reason.TOO_MANY_TERMS, self._most_terms)
         self.terms = {pauli: factor for pauli, factor in self.terms.items() if abs(factor) > least}
         self._reach = self._support() | self._reach
-
-    def _too_many(self) -> OutOfReach:
-        return OutOfReach(Reason.TOO_MANY_TERMS, self._most_terms)
 
 
 @lru_cache(1024)
@@ -230,7 +227,4 @@ def image(ops: Sequence[Apply], pauli: Pauli, max_terms: int, budget: Budget) ->
                 return None
     except OutOfReach:
         return None
-    if len(carried.terms) > max_terms:
-        return None
-    terms = sum_of(carried.terms).terms
-    return PauliSum(tuple(sorted(terms, key=lambda term: term[1].letters())))
+    return sum_of(carried.terms) if len(carried.terms) <= max_terms else None

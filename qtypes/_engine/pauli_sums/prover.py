@@ -8,7 +8,7 @@ from dataclasses import replace
 from qtypes._engine.goal import Answer, Claim, Goal, Refutation, RefutationFound, outcomes_in
 from qtypes._engine.pauli_sums.algebra import Terms, plus, reflection_error, size, terms_of, times
 from qtypes._engine.pauli_sums.inputs import StabilizedInputs
-from qtypes._engine.pauli_sums.propagation import Carried, Layout
+from qtypes._engine.pauli_sums.propagation import Carried
 from qtypes._engine.reasons import GaveUp, OutOfReach, Reason
 from qtypes._ir.formula import Atom, Condition, Fact, Formula, Not, Quantified, Read, Split
 from qtypes._math.bits import ZERO, BitExpr, bit, parity, substitute
@@ -23,13 +23,12 @@ _SURELY = 1e-9  # a chance that rounding cannot account for
 
 def prove(goal: Goal, budget: Budget) -> Answer:
     budget.tick("Pauli sums")
-    layout = Layout(goal.wires)
-    inputs = StabilizedInputs(goal, layout, budget)
+    inputs = StabilizedInputs(goal, budget)
     left_open = {}
     for position, claim in enumerate(goal.ops):
         if not isinstance(claim, Claim):
             continue
-        proof = _Proof(goal, position, claim, layout, inputs, budget)
+        proof = _Proof(goal, position, claim, inputs, budget)
         try:
             if not proof.chance(claim.formula, may_refute=True) < goal.atol**2:
                 left_open[claim] = GaveUp(Reason.NO_PAULI_SUM_WITNESS)
@@ -42,17 +41,11 @@ def prove(goal: Goal, budget: Budget) -> Answer:
 
 class _Proof:
     def __init__(
-        self,
-        goal: Goal,
-        position: int,
-        claim: Claim,
-        layout: Layout,
-        inputs: StabilizedInputs,
-        budget: Budget,
+        self, goal: Goal, position: int, claim: Claim, inputs: StabilizedInputs, budget: Budget
     ) -> None:
         self._ops = [*inputs.preparation, *goal.ops[:position]]
         self._claim, self._atol = claim, goal.atol
-        self._layout, self._inputs, self._budget = layout, inputs, budget
+        self._layout, self._inputs, self._budget = inputs.layout, inputs, budget
         self.site: Site | None = None
 
     def chance(self, formula: Formula, may_refute: bool) -> float:

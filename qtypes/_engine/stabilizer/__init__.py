@@ -25,7 +25,7 @@ def prove(goal: Goal, budget: Budget, max_cases: int = FEW_CASES) -> Answer:
     """Tries first without case splits, which most conditions turn out not to need."""
     resources = Resources(budget, goal.bits, splits=0)
     answer = _prove(goal, set(goal.claims), resources)
-    if isinstance(answer, Refutation) or not answer or not resources.wanted_split or max_cases < 2:
+    if isinstance(answer, Refutation) or not answer or not resources.wanted_split:
         return answer
     return _prove(goal, set(answer), Resources(budget, goal.bits, splits=max_cases - 1))
 

@@ -144,6 +144,11 @@ class StabilizerCase:
         if self.resources.patience < 0:
             raise TooLossy(self.loss)
 
+    def scramble(self, targets: Sequence[int], why: GaveUp, controls: Sequence[int] = ()) -> None:
+        """Loses all that any channel on the targets, under these controls, may disturb."""
+        axes = [[(wire, "Z")] for wire in (*controls, *targets)]
+        self.lose(axes + [[(wire, "X")] for wire in targets], why)
+
     def measure(self, letters: Sequence[tuple[int, str]], outcome: BitExpr) -> BitExpr:
         tableau = self.tableau
         if tableau.lost and not tableau.is_random(letters) and tableau.sign(letters) is None:

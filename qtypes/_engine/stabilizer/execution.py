@@ -97,8 +97,7 @@ def _reset(op: Reset, condition: BitExpr, case: StabilizerCase) -> None:
         return
     happens = case.decide(condition)
     if happens is None:
-        axes = [[(op.qubit, letter)] for letter in "ZX"]
-        case.lose(axes, GaveUp(Reason.TOO_MANY_CASES, "reset", op.site))
+        case.scramble([op.qubit], GaveUp(Reason.TOO_MANY_CASES, "reset", op.site))
     elif happens:
         case.tableau.reset(op.qubit)
 
@@ -118,8 +117,7 @@ def _apply(case: StabilizerCase, op: Apply, condition: BitExpr) -> list[Stabiliz
     if gate.is_opaque:
         return _by_cases([case], partial(apply_opaque, op, controls, condition))
     if not gate.has_few_steps:
-        axes = [[(wire, "Z")] for wire in (*controls, *targets)]
-        case.lose(axes + [[(wire, "X")] for wire in targets], _not_clifford(op))
+        case.scramble(targets, _not_clifford(op), controls)
         return [case]
     if len(controls) < gate.controls:
         gate, wires = gate.uncontrolled().controlled(len(controls)), (*controls, *targets)
@@ -134,8 +132,7 @@ def _step(op: Apply, step: GateStep, condition: BitExpr, case: StabilizerCase) -
     if step.kind == "h":
         happens = case.decide(condition)
         if happens is None:
-            axes = [[(step.qubits[0], letter)] for letter in "ZX"]
-            case.lose(axes, _too_many_cases(op))
+            case.scramble(step.qubits, _too_many_cases(op))
         elif happens:
             case.tableau.step(step, step.qubits)
         return

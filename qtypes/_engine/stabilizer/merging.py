@@ -13,9 +13,7 @@ def merge(cases: list[StabilizerCase]) -> list[StabilizerCase]:
     wires = sorted({wire for case in cases for wire in case.tableau.wires})
     alike: dict[tuple[int, tuple[Pauli, ...]], dict[frozenset[BitExpr], StabilizerCase]] = {}
     lossy = [case for case in cases if case.tableau.lost]
-    for case in cases:
-        if case.tableau.lost:
-            continue
+    for case in [case for case in cases if not case.tableau.lost]:
         own = [wire for wire in wires if wire < case.tableau.spare]
         paulis = tuple(KnownPaulis([case.tableau], own, budget).reduced)
         by_path = alike.setdefault((case.tableau.spare, paulis), {})

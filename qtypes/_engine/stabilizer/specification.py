@@ -52,8 +52,7 @@ def apply_opaque(
     for wire in targets if groups else ():
         tableau.swap(wire, tableau.new_wire())
     for group in groups or [targets]:
-        axes = [[(wire, "Z")] for wire in (*controls, *group)] + [[(wire, "X")] for wire in group]
-        case.lose(axes, GaveUp(reason, gate.name, op.site))
+        case.scramble(group, GaveUp(reason, gate.name, op.site), controls)
     for use in uses:
         use.assume_output()
     for use in reversed(uses):
@@ -120,12 +119,8 @@ class _ArrowUse:
         targets: Sequence[int],
         copied: list[Pauli],
     ) -> None:
-        self._case, self._precondition, self._output, self._targets = (
-            case,
-            precondition,
-            output,
-            targets,
-        )
+        self._case, self._precondition = case, precondition
+        self._output, self._targets = output, targets
         self._values: dict[int, BitExpr] = {}
         self._superposed: dict[int, tuple[Pauli, bool]] = {}  # by the variable that signs each
         self._copies: dict[int, int] = {}  # by variable, the wire that holds it
@@ -147,9 +142,8 @@ class _ArrowUse:
                 self._superposed[variable] = pauli, eigen.sign.constant
             else:
                 self._values[variable] = ~sign if eigen.sign.constant else sign
-        unknown = support(*demands, *(each.sign for each in self._precondition.eigens)) - set(
-            self._values
-        )
+        signs = (eigen.sign for eigen in self._precondition.eigens)
+        unknown = support(*demands, *signs) - set(self._values)
         if unknown - set(self._superposed) or unknown & support(*demands):
             return False
         unmet = (case.assumption & ~substitute(each, self._values.get) for each in demands)

@@ -6,15 +6,14 @@ import random
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import product
 
-from qtypes._engine.goal import Claim, Goal, Refutation, Witness
+from qtypes._engine.goal import Claim, Goal, Refutation, Witness, is_one
 from qtypes._engine.stabilizer.case import Resources, StabilizerCase
 from qtypes._engine.stabilizer.execution import execute
 from qtypes._engine.stabilizer.judge import StabilizerJudge, possible_failure
 from qtypes._engine.stabilizer.structure import KnownPaulis
-from qtypes._engine.tableau import Tableau
 from qtypes._ir.formula import Eigen, Read, Split
-from qtypes._math.bits import ONE, ZERO, BitExpr, evaluate
-from qtypes._math.pauli import Operator, Pauli, ones
+from qtypes._math.bits import ONE, ZERO, BitExpr, constant
+from qtypes._math.pauli import Pauli, ones
 
 _RANDOM_ATTEMPTS = 6
 _WIRES_SHOWN = 8
@@ -31,10 +30,7 @@ def find_refutation(
         return None
     for probe, choices in _candidates(case, claim):
         failure = possible_failure(probe, claim)
-        if failure is None:
-            continue
-        found = _replay(goal, claim, choices, failure[1], case.resources)
-        if found is not None:
+        if failure and (found := _replay(goal, claim, choices, failure[1], case.resources)):
             run, witness = found
             return _refutation(claim, witness, run, case if is_only else None)
     return None
@@ -121,13 +117,13 @@ def _replay(
     run = StabilizerCase(goal, Resources(budget, shared.next_bit, 0), model)
     for pauli, sign in choices:
         budget.tick()
-        run.tableau.measure(pauli, ONE if evaluate(sign, lambda b: model.get(b, 0), 1) else ZERO)
+        run.tableau.measure(pauli, constant(is_one(sign, model)))
     run.references = []
     before = StabilizerJudge(run, precise=True)
     if run.admits != ONE or not all(map(before.is_false, goal.precondition.excluded)):
         return None
     inputs = sorted(wire for factor in goal.precondition.factors for wire in factor)
-    paulis = _signed_paulis(run.tableau, inputs, run)
+    paulis = _signed_paulis(run, inputs)
     next(reached for reached in execute(goal.ops, [run]) if reached is claim)
     if not run.is_real or run.resolve(claim.guard) != ONE:
         return None
@@ -138,11 +134,9 @@ def _replay(
     return run, Witness(bits, paulis)
 
 
-def _signed_paulis(
-    tableau: Tableau, wires: Sequence[int], run: StabilizerCase
-) -> list[tuple[Pauli, bool]]:
-    paulis = KnownPaulis([tableau], wires, run.resources.budget).reduced
-    return [(pauli, tableau.sign(pauli.letters()) == ONE) for pauli in paulis]
+def _signed_paulis(run: StabilizerCase, wires: Sequence[int]) -> list[tuple[Pauli, bool]]:
+    paulis = KnownPaulis([run.tableau], wires, run.resources.budget).reduced
+    return [(pauli, run.tableau.sign(pauli.letters()) == ONE) for pauli in paulis]
 
 
 def _refutation(
@@ -151,7 +145,7 @@ def _refutation(
     judge = StabilizerJudge(run, precise=True)
     broken = next((atom for atom, truth in judge.conjuncts(claim.formula) if truth == ZERO), None)
     if isinstance(broken, Split):
-        return Refutation(claim, witness, broken, instead=_entangled(broken, run, judge))
+        return Refutation(claim, witness, broken, instead=_entangled(broken, judge))
     if not isinstance(broken, (Eigen, Read)) or not isinstance(broken.operator, Pauli):
         return Refutation(claim, witness, broken)
     letters = broken.operator.letters()
@@ -159,24 +153,20 @@ def _refutation(
     found = run.tableau.sign(letters)
     if found is not None:
         return Refutation(claim, witness, broken, sign, [(broken.operator, found.constant)], 1.0)
-    return Refutation(claim, witness, broken, None, _around(broken.operator, run, judge), 0.5)
+    return Refutation(claim, witness, broken, None, _around(broken.operator, judge), 0.5)
 
 
-def _around(
-    pauli: Pauli, run: StabilizerCase, judge: StabilizerJudge
-) -> Sequence[tuple[Operator, bool]]:
+def _around(pauli: Pauli, judge: StabilizerJudge) -> list[tuple[Pauli, bool]]:
     """The state of the Pauli string's wires, with those entangled with them if they are few."""
     own = list(ones(pauli.support))
     roots = set(map(judge.possibly.find, own))
-    wires = [wire for wire in run.reachable if judge.possibly.find(wire) in roots]
-    return _signed_paulis(run.tableau, wires if len(wires) <= _WIRES_SHOWN else own, run)
+    wires = [wire for wire in judge.case.reachable if judge.possibly.find(wire) in roots]
+    return _signed_paulis(judge.case, wires if len(wires) <= _WIRES_SHOWN else own)
 
 
-def _entangled(
-    split: Split, run: StabilizerCase, judge: StabilizerJudge
-) -> Sequence[tuple[Operator, bool]]:
+def _entangled(split: Split, judge: StabilizerJudge) -> list[tuple[Pauli, bool]]:
     """The stabilizers of the smallest factor that has wires of two groups."""
     group_of = {wire: number for number, group in enumerate(split.groups) for wire in group}
-    parts = judge.surely.groups(run.reachable)
+    parts = judge.surely.groups(judge.case.reachable)
     crossing = [part for part in parts if len({group_of[w] for w in part if w in group_of}) > 1]
-    return _signed_paulis(run.tableau, min(crossing, key=len), run)
+    return _signed_paulis(judge.case, min(crossing, key=len))
