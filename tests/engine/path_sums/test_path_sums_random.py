@@ -146,3 +146,24 @@ def test_a_merged_run_is_spelt_with_exact_angles_again(seed):
     )
     assert abs(np.vdot(gate_matrix(op.gate), matrix)) == pytest.approx(2, abs=1e-12)
     assert rounding.moved < 1e-12
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_paths_that_wires_hold_only_as_a_sum_are_summed_out(seed):
+    """A circuit, then its inverse with some CNOTs turned round by Hadamards."""
+    generator, forward, backward = random.Random(seed), [], []
+    h, cx = standard("h"), standard("x").controlled()
+    for _ in range(100):
+        (a, b), draw = generator.sample(range(8), 2), generator.random()
+        if draw < 0.45:
+            gate = standard("h" if draw < 0.3 else "s" if draw < 0.4 else "t")
+            forward.append((gate, (a,)))
+            backward.insert(0, (gate.inverse(), (a,)))
+        else:
+            turns = [(h, (a,)), (h, (b,))]
+            forward.append((cx, (a, b)))
+            is_turned = generator.random() < 0.3
+            backward[:0] = [*turns, (cx, (b, a)), *turns] if is_turned else [(cx, (a, b))]
+    ops = [Apply(gate, wires, NOWHERE) for gate, wires in forward + backward]
+    values = basis_values(Goal(ops, Precondition(()), 8, 0), Budget())
+    assert values == dict.fromkeys(range(8), ZERO)
