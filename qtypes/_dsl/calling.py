@@ -13,7 +13,7 @@ from qtypes._dsl.handles import Bit, Qbit
 from qtypes._dsl.holders import cannot_go_back
 from qtypes._dsl.outside import StateSnapshot
 from qtypes._dsl.recorder import Recorder
-from qtypes._dsl.replay import tapes_in
+from qtypes._dsl.replay import replays_in, tape_of
 from qtypes._dsl.structure import handles_within
 from qtypes._dsl.tracing import trace
 from qtypes._dsl.watching import Watch
@@ -119,7 +119,7 @@ class LaterTrace:
         for holder, _, _ in changed:
             if not holder.can_write:
                 raise cannot_go_back(holder.name, self._site)
-        tapes = tapes_in(self.outside)
+        tapes = list(map(tape_of, replays_in(self.outside)))
         for holder, before, _ in changed:
             holder.write(before)
         for tape in tapes:

@@ -6,13 +6,14 @@ import inspect
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from io import IOBase
 from numbers import Integral
 from operator import attrgetter
 from typing import Any, cast
 
 from qtypes._dsl.handles import Qbit, describe, here
 from qtypes._dsl.holders import ScopeHolder, Whole
-from qtypes._dsl.outside import StateSnapshot, Watched, is_plain
+from qtypes._dsl.outside import StateSnapshot, Watched, is_iterator, is_plain
 from qtypes._dsl.parameters import KEYWORDS, MISSING, POSITIONAL, VARIADIC, Parameter
 from qtypes._dsl.replay import Replay, is_replayable, lists_iterators
 from qtypes._dsl.structure import leaves_of
@@ -48,19 +49,16 @@ class ProgramDefinition(Watched):
     fixed: Mapping[str, Any] = field(default_factory=dict)  # values that calls no longer pass
     sizes: Mapping[str, int] = field(default_factory=dict)  # of registers, which calls still pass
     any_grouping: bool = False  # qubits may come in any lists, as long as they are in order
-    given: tuple[str, ...] = ()  # the fixed values that are from `bind`: no check uses them up
+    # Bound iterators that have no stand-in, such as those of the user's own classes.
+    iterators: tuple[object, ...] = ()
 
     def _show(self, name: str, snapshot: StateSnapshot) -> None:
         snapshot.follow(name, self.function)
         if self.fixed:
-            snapshot.bound += self.bound_values
+            snapshot.bound_iterators += self.iterators
             snapshot.hold(ScopeHolder(name, cast("dict[str, Any]", self.fixed), self.fixed))
         for each in self._with_changeable_defaults:
             snapshot.hold(Whole(each.name, each, attrgetter("default"), _put_default))
-
-    @property
-    def bound_values(self) -> list[object]:
-        return [self.fixed[name] for name in self.given if name in self.fixed]
 
     @cached_property
     def _with_changeable_defaults(self) -> list[Parameter]:
@@ -114,9 +112,9 @@ class ProgramDefinition(Watched):
                 )
             else:
                 fixed[name] = _kept(name, value)
-        new = (name for name, value in fixed.items() if value is not self.fixed.get(name))
-        given = (*self.given, *(name for name in new if not is_plain(fixed[name])))
-        return replace(self, fixed=fixed, sizes=sizes, given=given)
+        given = (v for v in values.values() if is_iterator(v) and not isinstance(v, IOBase))
+        iterators = (*self.iterators, *(each for each in given if not is_replayable(each)))
+        return replace(self, fixed=fixed, sizes=sizes, iterators=iterators)
 
     def _no_parameter(self, name: str) -> UsageError:
         known = [each.name for each in self.parameters]

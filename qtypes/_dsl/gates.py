@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from qtypes._dsl.definition import ProgramDefinition
 from qtypes._dsl.handles import Bit, Qbit, describe, here
+from qtypes._dsl.outside import Unchanging
 from qtypes._dsl.parameters import Parameter
 from qtypes._dsl.program import Program, definition_of, pickled_as
-from qtypes._dsl.recorder import ACTIVE, Recorder, recorder_for
+from qtypes._dsl.recorder import ACTIVE, recorder_for
 from qtypes._dsl.structure import leaves_of
 from qtypes._ir import gates
 from qtypes._ir.gates import Gate
@@ -20,7 +21,7 @@ from qtypes._support.errors import UsageError, diagnostic_of
 from qtypes._support.source import Site
 
 
-class GateProgram(Program[..., Any]):
+class GateProgram(Program[..., Any], Unchanging):
     """One gate. It acts in place and returns its operands."""
 
     def __init__(
@@ -50,16 +51,14 @@ class GateProgram(Program[..., Any]):
         if self._arity > 1:
             recorder.apply(gate, args, site, self._label)
             return args
-        if type(args[0]) is not Qbit and isinstance(args[0], (list, tuple)):
-            self._apply_to_each(recorder, gate, args[0], site)
+        (operand,) = args
+        if type(operand) is not Qbit and isinstance(operand, (list, tuple)):
+            recorder.wires(operand, site, self._label)
+            for qubit in operand:
+                recorder.apply(gate, (qubit,), site, self._label)
         else:
             recorder.apply(gate, args, site, self._label)
-        return args[0]
-
-    def _apply_to_each(self, recorder: Recorder, gate: Gate, qubits: Any, site: Site) -> None:
-        recorder.wires(qubits, site, self._label)
-        for qubit in qubits:
-            recorder.apply(gate, (qubit,), site, self._label)
+        return operand
 
     def _split(
         self, args: tuple[Any, ...], kwargs: dict[str, Any], site: Site

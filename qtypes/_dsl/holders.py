@@ -31,7 +31,6 @@ class Holder:
     is_sequence = False  # its keys count from 0, and it can grow
     is_ordered = False  # the order of its keys is part of its state
     is_iterator = False
-    is_random = False
     can_write = True
     keys: tuple[str, ...] | None = None  # of a scope, the names that are watched
 
@@ -269,13 +268,6 @@ class Whole(Holder):
         self._put(self.target, slots[None])
 
 
-class _RandomState(Whole):
-    is_random = True
-
-    def __init__(self, name: str, target: Any) -> None:
-        super().__init__(name, target, _generator_state, _put_generator_state)
-
-
 def _generator_state(generator: Any) -> bytes:
     return pickle.dumps(getattr(generator, "bit_generator", generator).__getstate__())
 
@@ -359,7 +351,7 @@ def contents(name: str, value: Any) -> list[Holder]:
     if issubclass(kind, random.Random):
         # The one behind the module's own functions belongs to the library.
         is_own = not issubclass(kind, random.SystemRandom) and value.random != random.random
-        return [_RandomState(name, value)] if is_own else []
+        return [Whole(name, value, _generator_state, _put_generator_state)] if is_own else []
     return _numpy_contents(name, value) if "numpy" in sys.modules else []
 
 
@@ -371,5 +363,5 @@ def _numpy_contents(name: str, value: Any) -> list[Holder]:
         return [Whole(name, value, _numbers, _put_numbers)]
     kinds = ("Generator", "RandomState", "BitGenerator")
     if issubclass(type(value), tuple(getattr(generators, kind, ()) for kind in kinds)):
-        return [_RandomState(name, value)]
+        return [Whole(name, value, _generator_state, _put_generator_state)]
     return []

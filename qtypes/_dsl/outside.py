@@ -8,6 +8,7 @@ import sys
 import weakref
 from collections import defaultdict, deque
 from collections.abc import (
+    Collection,
     Hashable,
     Iterable,
     Iterator,
@@ -19,8 +20,7 @@ from collections.abc import (
 )
 from contextlib import suppress
 from contextvars import ContextVar
-from functools import cached_property, lru_cache, partial, partialmethod
-from itertools import chain
+from functools import cached_property, lru_cache, partial, partialmethod, reduce
 from types import (
     BuiltinMethodType,
     CodeType,
@@ -59,7 +59,6 @@ from qtypes._support.origins import is_library
 
 _PLAIN = frozenset((type(None), bool, int, float, complex, str, bytes, range))
 _INERT = _PLAIN | {Qbit, Bit, type(GONE)}
-_CODE = (FunctionType, type, ModuleType)
 CACHED: type[Any] = type(lru_cache(len))
 
 # These never change themselves, but what they refer to may.
@@ -79,6 +78,10 @@ class Watched:
 
     def _show(self, name: str, snapshot: StateSnapshot) -> None:
         raise NotImplementedError
+
+
+class Unchanging:
+    """An object of ours that never changes and holds nothing of the user's, such as a gate."""
 
 
 def is_plain(value: object) -> bool:
@@ -117,9 +120,7 @@ class StateSnapshot:
     left alone: their insides are not ours to put back.
     """
 
-    def __init__(
-        self, roots: Mapping[str, object], skip: object = None, follows_code: bool = True
-    ) -> None:
+    def __init__(self, roots: Mapping[str, object], skip: object = None) -> None:
         self.roots = roots
         self.holders: dict[str, tuple[Holder, Slots]] = {}
         self.names: dict[int, str] = {}  # the keys of the holders, by the id of what they hold
@@ -130,9 +131,8 @@ class StateSnapshot:
         self.codes: list[CodeType] = []  # the user's
         self.read_functions: list[ReadFunction] = []  # which have no code
         self.caches: list[Any] = []  # the user's functions under `lru_cache`
-        self.bound: list[object] = []  # what the programs were given by `bind`
+        self.bound_iterators: list[object] = []  # those that the programs were given by `bind`
         self.reaches_libraries = False  # whose state it does not hold
-        self._follows_code = follows_code
         self._modules: dict[ModuleType, set[str]] = {}  # the user's, with the names held so far
         self._modules_loaded = len(sys.modules)
         self._packages = {_package(each) for each in roots.values() if type(each) is FunctionType}
@@ -165,7 +165,7 @@ class StateSnapshot:
 
     def _visit(self, name: str, value: Any) -> None:
         kind = type(value)
-        if kind in _INERT or (not self._follows_code and issubclass(kind, _CODE)):
+        if kind in _INERT:
             return
         if kind is FunctionType:
             self._visit_function(name, value)
@@ -223,10 +223,8 @@ class StateSnapshot:
                 self._visit_code(name, frame.f_code, frame.f_globals)
         elif not issubclass(kind, (tuple, set, frozenset)):
             self._pin(referents(name, value))
-        elif not are_inert(items := list(_base_of(kind).__iter__(value))):
+        elif not self._pass_over(items := list(_base_of(kind).__iter__(value))):
             self._visit_items(name, value, items)
-        else:
-            self.seen.update(zip(map(id, items), items))
 
     def _visit_items(self, name: str, value: Any, items: list[object]) -> None:
         """Of a tuple or a set."""
@@ -307,14 +305,20 @@ class StateSnapshot:
             self._found_as[name] = 1
         self.holders[name] = holder, slots
         self.names.setdefault(id(holder.target), name)
-        if holder.is_ordered and not are_inert(slots):
+        if holder.is_ordered and not self._pass_over(slots):
             self._pin((f"list({holder.name})[{index}]", key) for index, key in enumerate(slots))
-        if are_inert(slots.values()):
-            self.seen.update(zip(map(id, slots.values()), slots.values()))
-        elif holder.can_write:
+        if self._pass_over(slots.values()):
+            return
+        if holder.can_write:
             self._pending += ((holder.slot_name(key), value) for key, value in slots.items())
         else:
             self._pin((holder.name, value) for value in slots.values())
+
+    def _pass_over(self, values: Collection[Any]) -> bool:
+        """Whether none of them can change, which spares a long table a visit to each row."""
+        parts = _inert_parts(values)
+        self.seen.update({id(part): part for part in parts or ()})
+        return parts is not None
 
     def objects(self) -> Iterator[Holder]:
         """The holders other than scopes."""
@@ -356,11 +360,23 @@ def is_only_written(log: object, snapshot: StateSnapshot) -> bool:
     return is_named and all(only_calls(code, _WRITERS, names) for code in snapshot.codes)
 
 
-def are_inert(values: Iterable[Any]) -> bool:
+def are_inert(values: Collection[Any]) -> bool:
+    """Whether none of them can change."""
+    return _inert_parts(values) is not None
+
+
+def _inert_parts(values: Collection[Any], depth: int = 2) -> list[object] | None:
+    """The handles and gates among them, also within tuples. None if any value may change."""
     kinds = set(map(type, values))
-    if kinds == {tuple}:  # a long table of plain rows is passed over at once
-        kinds = set(map(type, chain.from_iterable(values)))
-    return kinds <= _INERT
+    ours = kinds - _PLAIN - ({tuple} if depth else set())
+    if not all(kind in _INERT or issubclass(kind, Unchanging) for kind in ours):
+        return None
+    parts = [each for each in values if type(each) in ours] if ours else []
+    if tuple not in kinds:
+        return parts
+    rows = values if len(kinds) == 1 else [each for each in values if type(each) is tuple]
+    inner = _inert_parts(reduce(operator.iconcat, rows, []), depth - 1)
+    return None if inner is None else parts + inner
 
 
 def _base_of(kind: type) -> Any:

@@ -15,7 +15,6 @@ from qtypes._dsl.calling import call
 from qtypes._dsl.definition import ProgramDefinition
 from qtypes._dsl.handles import Bit, Qbit, foreign, here
 from qtypes._dsl.naming import name_at_birth
-from qtypes._dsl.outside import is_iterator
 from qtypes._dsl.recorder import ACTIVE
 from qtypes._dsl.sites import FrameLocator
 from qtypes._dsl.structure import leaves_of
@@ -76,11 +75,7 @@ class Program(Generic[_P, _R, _Hint]):
                 site,
                 help="call it from a function marked @quantum, or pass it to check() or run()",
             )
-        # A shot is no check: it changes the objects that were bound, as any call would.
-        iterators = tuple(n for n in definition.given if is_iterator(definition.fixed[n]))
-        definition = replace(
-            definition, fixed=definition.match(args, kwargs, site), given=iterators
-        )
+        definition = replace(definition, fixed=definition.match(args, kwargs, site))
         return one_shot(*trace(definition, FrameLocator(definition.site)))
 
     def bind(self, /, **values: object) -> Program[..., _R, str]:

@@ -132,14 +132,6 @@ class Recorder:
 
     def wires(self, qubits: Sequence[object], site: Site, user: str) -> tuple[int, ...]:
         """The wires of distinct, live qubits. `user` is what takes them, for messages."""
-        if len(qubits) == 1:  # nearly every gate takes one of these two short cuts
-            a = qubits[0]
-            if type(a) is Qbit and a._owner is self:
-                return (a._wire,)
-        elif len(qubits) == 2:
-            a, b = qubits
-            if type(a) is Qbit and type(b) is Qbit and a._owner is self is b._owner and a is not b:
-                return a._wire, b._wire
         found: list[int] = []
         for qubit in qubits:
             if type(qubit) is not Qbit or qubit._owner is not self:
@@ -283,7 +275,16 @@ class Recorder:
         self.ops.append(op)
 
     def apply(self, gate: Gate, qubits: Sequence[object], site: Site, user: str) -> None:
-        self.ops.append(Apply(gate, self.wires(qubits, site, user), site))
+        wires: tuple[int, ...] = ()
+        if len(qubits) == 1:  # nearly every gate takes one of these two short cuts
+            a = qubits[0]
+            if type(a) is Qbit and a._owner is self:
+                wires = (a._wire,)
+        elif len(qubits) == 2:
+            a, b = qubits
+            if type(a) is Qbit and type(b) is Qbit and a._owner is self is b._owner and a is not b:
+                wires = a._wire, b._wire
+        self.ops.append(Apply(gate, wires or self.wires(qubits, site, user), site))
         self._room -= 1
         if self._room < self._next_pause:
             self.reserve(0, site)

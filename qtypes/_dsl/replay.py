@@ -211,8 +211,8 @@ class TapePosition(Holder):
         tape_of(self.target).position = slots[None]
 
 
-def tapes_in(snapshot: StateSnapshot) -> list[Tape]:
-    return [tape_of(each.target) for each in snapshot.objects() if type(each) is TapePosition]
+def replays_in(snapshot: StateSnapshot) -> list[Replay]:
+    return [each.target for each in snapshot.objects() if type(each) is TapePosition]
 
 
 def taken_unevenly(site: Site, name: str) -> UsageError:

@@ -52,7 +52,7 @@ def trace(
             site=definition.site,
         )
         watch = watch_for(recorder, definition, values)
-        with watch.whole_trace(definition.bound_values):
+        with watch.whole_trace(definition.iterators):
             result = run_body(recorder, definition, watch, definition.site, endings.note)
     return _finish(recorder, header, result, endings), result
 

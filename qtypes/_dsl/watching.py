@@ -11,15 +11,14 @@ from typing import Any
 from qtypes._dsl.caches import Caches
 from qtypes._dsl.holders import Entries, Holder
 from qtypes._dsl.merging import left_different
-from qtypes._dsl.outside import StateSnapshot, is_iterator, is_only_written
+from qtypes._dsl.outside import StateSnapshot, is_only_written
 from qtypes._dsl.recorder import Recorder
 from qtypes._dsl.replay import (
     Replay,
-    TapePosition,
     is_replayable,
+    replays_in,
     taken_unevenly,
     tape_of,
-    tapes_in,
 )
 from qtypes._support.cpython import spent_iterators
 from qtypes._support.source import Site
@@ -63,19 +62,18 @@ class Watch(dict[str, Any]):
             self.start()
 
     @contextmanager
-    def whole_trace(self, bound: Iterable[object]) -> Iterator[None]:
-        """Afterward, what was given to `bind` is ready for the next check."""
+    def whole_trace(self, bound_iterators: Iterable[object]) -> Iterator[None]:
+        """Afterward, each iterator that was given to `bind` is back at its first item."""
         self.start()
         assert self.entry is not None
-        values = {id(each): each for each in (*bound, *self.entry.bound)}.values()
-        kept = [StateSnapshot({"bound": each}, follows_code=is_iterator(each)) for each in values]
+        replays = [each for each in replays_in(self.entry) if tape_of(each).is_bound]
+        iterators = [*bound_iterators, *self.entry.bound_iterators, *replays]
+        unused = StateSnapshot({"bound": iterators})
         try:
             yield
         finally:
-            used = [each for each in kept if is_iterator(each.roots["bound"]) or _is_used(each)]
             self.stop(ends_trace=True)
-            for each in used:
-                each.restore(where_possible=True)
+            unused.restore(where_possible=True)
 
     def start(self) -> None:
         if self.entry is not None:
@@ -97,7 +95,7 @@ class Watch(dict[str, Any]):
             self._places = [holder for holder in places if _substitute(holder, stand_ins)]
             entry = StateSnapshot(self)
         self.entry, self.caches = entry, Caches(entry)
-        self.tapes = [(tape, tape.reach()) for tape in tapes_in(entry)]
+        self.tapes = [(tape, tape.reach()) for tape in map(tape_of, replays_in(entry))]
         for key, (log, length, site) in Calls.of(self.recorder).logs.items():
             is_mixed = key in entry.names and len(log.read()) > length
             if is_mixed and not is_only_written(log.target, entry):
@@ -147,9 +145,6 @@ class Watch(dict[str, Any]):
                 _substitute(holder, originals)
             for tape in tapes.values():
                 tape.given_back = tape.reach()
-        for holder, before in self.entry.holders.values() if ends_trace and self.tapes else ():
-            if type(holder) is TapePosition and tape_of(holder.target).is_bound:
-                holder.write(before)
 
 
 def within_reach(
@@ -165,16 +160,6 @@ def within_reach(
     return StateSnapshot(
         {f"{i}.{name}": v for i, name, v in found if (name, id(v)) not in spent}, skip
     )
-
-
-def _is_used(bound: StateSnapshot) -> bool:
-    """Whether more has happened to it than new entries, as in a log, and random draws."""
-    for name, keys, _ in bound.changes():
-        holder, before = bound.holders[name]
-        has_grown = (holder.is_sequence or holder.is_ordered) and before.keys().isdisjoint(keys)
-        if not has_grown and not holder.is_random:
-            return True
-    return False
 
 
 def _with(stand_ins: dict[int, Any], value: object) -> object:

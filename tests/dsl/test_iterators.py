@@ -3,6 +3,7 @@
 import array
 import collections
 import copy
+import io
 import itertools
 import pickle
 import re
@@ -434,23 +435,16 @@ def test_a_generator_that_applies_gates_may_serve_one_path():
     assert check(quantum(lambda q: inner(measure(q), (X(each) for each in [q]))), "I -> Z")
 
 
-@pytest.mark.parametrize(
-    "make",
-    [
-        lambda: collections.deque([0, 1]),
-        lambda: {0, 1},
-        lambda: types.SimpleNamespace(pop=[0, 1].pop),
-        lambda: iter([0, 1]),
-    ],
-)
-def test_no_check_uses_up_what_was_bound(make):
-    @quantum("|00> -> |11>")
-    def f(a, b, todo: object):
-        for _ in range(2):
-            X([a, b][todo[0].pop() if hasattr(todo[0], "pop") else next(todo[0])])
+def test_other_bound_objects_are_shared_between_checks():
+    @quantum
+    def f(q, stats: object, stream: object):
+        stats.traces += 1
+        stream.write("traced ")
 
-    bound = f.bind(todo=(make(),))
-    assert [check(bound).status for _ in range(2)] == ["proved"] * 2
+    stats, stream = types.SimpleNamespace(traces=0), io.StringIO()
+    bound = f.bind(stats=stats, stream=stream)
+    assert check(bound) and check(bound)
+    assert (stats.traces, stream.getvalue()) == (2, "traced traced ")
 
 
 def test_a_bound_log_keeps_its_entries():
