@@ -51,7 +51,7 @@ class QuantumDecorator:
         site, parameters = _outline(function, nearby)
         for parameter in parameters:
             if parameter.specification:
-                _parsed_type(parameter.specification, site)
+                parsed_type(parameter.specification, site)
         name = getattr(function, "__name__", type(function).__name__)
         definition = ProgramDefinition(name, function, parameters, site, self.types, self.requires)
         program = named_like(Program(definition), function)
@@ -89,31 +89,18 @@ def _check_decorable(function: object) -> None:
         )
 
 
-def _type_text(type: object, site: Site) -> str:
+def parsed_type(type: object, site: Site, is_state: bool = False) -> str:
+    """The text of a program's type or a state's, once it is known to be well formed."""
+    from qtypes._types.parser import parse_state, parse_type
+
     if not is_type(type):
         raise UsageError(
             f"a type is a string or a Type, not {describe(type)}",
             site,
             help='write it in quotes, as in "Z -> X"',
         )
+    (parse_state if is_state else parse_type)(str(type), site)
     return str(type)
-
-
-def _parsed_type(type: object, site: Site) -> str:
-    """The text of a type, once it is known to be well formed."""
-    from qtypes._types.parser import parse_type
-
-    text = _type_text(type, site)
-    parse_type(text, site)
-    return text
-
-
-def parsed_state(state: object, site: Site) -> str:
-    from qtypes._types.parser import parse_state
-
-    text = _type_text(state, site)
-    parse_state(text, site)
-    return text
 
 
 @overload
@@ -136,5 +123,6 @@ def quantum(*types: Any, requires: str | Type | None = None) -> Any:
     if bare and requires is None:
         return QuantumDecorator((), None)._decorate(types[0], sys._getframe(1).f_locals)
     site = here()
-    texts = tuple(_parsed_type(each, site) for each in types)
-    return QuantumDecorator(texts, None if requires is None else parsed_state(requires, site))
+    texts = tuple(parsed_type(each, site) for each in types)
+    required = None if requires is None else parsed_type(requires, site, is_state=True)
+    return QuantumDecorator(texts, required)

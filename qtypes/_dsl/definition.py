@@ -31,7 +31,7 @@ def _kept(name: str, value: Any) -> object:
         if type(value) is dict:
             return {key: _kept(f"{name}[{key!r}]", item) for key, item in value.items()}
         return type(value)(_kept(f"{name}[{index}]", item) for index, item in enumerate(value))
-    return Replay(value, name, is_bound=True) if is_replayable(value) else value
+    return Replay(value, name, is_bound=True) if is_replayable(type(value)) else value
 
 
 def _put_default(parameter: Parameter, value: object) -> None:
@@ -113,7 +113,7 @@ class ProgramDefinition(Watched):
             else:
                 fixed[name] = _kept(name, value)
         given = (v for v in values.values() if is_iterator(v) and not isinstance(v, IOBase))
-        iterators = (*self.iterators, *(each for each in given if not is_replayable(each)))
+        iterators = (*self.iterators, *(each for each in given if not is_replayable(type(each))))
         return replace(self, fixed=fixed, sizes=sizes, iterators=iterators)
 
     def _no_parameter(self, name: str) -> UsageError:
@@ -149,7 +149,7 @@ class ProgramDefinition(Watched):
                     site,
                     help=f"it takes ({', '.join(each.name for each in self.open)})",
                 ) from None
-            for each in self._with_changeable_defaults:  # one may be a stand-in just now
+            for each in self._with_changeable_defaults:  # an iterator may have a stand-in now
                 matched.arguments.setdefault(each.name, each.default)
             matched.apply_defaults()
             values = dict(matched.arguments)

@@ -30,12 +30,13 @@ class GateProgram(Program[..., Any], Unchanging):
         make: Callable[..., Gate],
         qubits: Sequence[str],
         angles: Sequence[str] = (),
+        any_grouping: bool = False,
     ) -> None:
         parameters = (
             *(Parameter(each, "value") for each in angles),
             *(Parameter(each, "qubit") for each in qubits),
         )
-        super().__init__(ProgramDefinition(name, self, parameters))
+        super().__init__(ProgramDefinition(name, self, parameters, any_grouping=any_grouping))
         self._make, self._qubits, self._angles = make, tuple(qubits), tuple(angles)
         self._gate = None if angles else make()
         self._arity = len(qubits)
@@ -75,12 +76,13 @@ class GateProgram(Program[..., Any], Unchanging):
             args = tuple(sorted(args, key=lambda each: isinstance(each, Qbit)))
         if len(args) != count + self._arity:
             angles = f"{plural(count, 'angle')} and " if count else ""
+            on_a_list = f"{self.__name__}({', '.join((*self._angles, '[a, b]'))})"
             raise UsageError(
                 f"{self._label} takes {angles}{plural(self._arity, 'qubit')}, "
                 f"but was given {plural(len(args), 'argument')}",
                 site,
                 help=f"write {self._usage}"
-                + (f", or {self._on_a_list} for several qubits" if self._arity == 1 else ""),
+                + (f", or {on_a_list} for several qubits" if self._arity == 1 else ""),
             )
         gate = self._gate or self._make(*[self._angle(each, site) for each in args[:count]])
         return gate, args[count:]
@@ -88,10 +90,6 @@ class GateProgram(Program[..., Any], Unchanging):
     @property
     def _usage(self) -> str:
         return f"{self.__name__}({', '.join((*self._angles, *self._qubits))})"
-
-    @property
-    def _on_a_list(self) -> str:
-        return f"{self.__name__}({', '.join((*self._angles, '[a, b]'))})"
 
     def _angle(self, value: Any, site: Site) -> float:
         advice = f"angles come first, in radians: {self._usage}"
@@ -109,10 +107,6 @@ class GateProgram(Program[..., Any], Unchanging):
             f"{self._label} needs a finite real angle, not {describe(value)}", site, help=advice
         )
 
-    def _taking_lists(self) -> GateProgram:
-        self._definition = replace(self._definition, any_grouping=self._arity > 1)
-        return self
-
     def __repr__(self) -> str:
         return f"<gate {self._usage}>"
 
@@ -121,8 +115,8 @@ def changed_gate(
     old: GateProgram, name: str, change: Callable[[Gate], Gate], controls: int
 ) -> Program[Any, Any]:
     qubits = (fresh_name("control", old._qubits),) * controls + old._qubits
-    changed = GateProgram(name, lambda *angles: change(old._make(*angles)), qubits, old._angles)
-    return changed._taking_lists() if definition_of(old).any_grouping else changed
+    grouping = definition_of(old).any_grouping
+    return GateProgram(name, lambda *a: change(old._make(*a)), qubits, old._angles, grouping)
 
 
 def fresh_name(wanted: str, taken: Sequence[str]) -> str:
@@ -143,7 +137,7 @@ def gate(matrix: object, name: str | None = None) -> Program[..., Any]:
     except UsageError as error:
         raise UsageError(replace(diagnostic_of(error), site=here())) from None
     qubits = [f"q{index}" for index in range(made.targets)] if made.targets > 1 else ["q"]
-    program = GateProgram(made.name, lambda: made, qubits)._taking_lists()
+    program = GateProgram(made.name, lambda: made, qubits, any_grouping=made.targets > 1)
     return pickled_as(program, gate, made.target_matrix, made.name)
 
 

@@ -10,7 +10,7 @@ import random
 import sys
 import threading
 from collections import OrderedDict, deque
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from types import CellType, MemberDescriptorType
 from typing import Any, TypeAlias
@@ -20,13 +20,14 @@ from qtypes._support.cpython import iterator_state
 from qtypes._support.errors import UsageError
 from qtypes._support.source import Site
 
-Slots: TypeAlias = dict[Any, Any]
+Slots: TypeAlias = Mapping[Any, Any]
+_LONG = 10_000  # items
 
 GONE: Any = type("Gone", (), {"__repr__": lambda _: "nothing"})()  # in a slot that is not there
 
 
 class Holder:
-    """Reads and writes go round the methods that a subclass may have overridden."""
+    """Reads and writes the slots of `target`, bypassing methods that its class may override."""
 
     is_sequence = False  # its keys count from 0, and it can grow
     is_ordered = False  # the order of its keys is part of its state
@@ -40,10 +41,10 @@ class Holder:
     def read(self) -> Slots:
         raise NotImplementedError
 
-    def write(self, slots: Mapping[Any, Any]) -> None:
+    def write(self, slots: Slots) -> None:
         self._write({key: value for key, value in slots.items() if value is not GONE})
 
-    def _write(self, slots: Slots) -> None:
+    def _write(self, slots: dict[Any, Any]) -> None:
         raise NotImplementedError
 
     def slot_name(self, key: object) -> str:
@@ -53,6 +54,27 @@ class Holder:
         return self.is_sequence and not any(key in before for key in changed)
 
 
+class _Numbered(Mapping[int, Any]):
+    """A long list as slots. A dict would take a tenth as long as tracing a gate for each item."""
+
+    def __init__(self, items: list[Any]) -> None:
+        self._items = items
+
+    def __len__(self) -> int:
+        return len(self._items)
+
+    def __iter__(self) -> Iterator[int]:
+        return iter(range(len(self._items)))
+
+    def __getitem__(self, index: int) -> Any:
+        if index not in range(len(self._items)):
+            raise KeyError(index)
+        return self._items[index]
+
+    def values(self) -> Any:
+        return self._items
+
+
 class Items(Holder):
     is_sequence = True
 
@@ -60,9 +82,10 @@ class Items(Holder):
         return list if isinstance(self.target, list) else deque
 
     def read(self) -> Slots:
-        return dict(enumerate(self._base().__iter__(self.target)))
+        items = list(self._base().__iter__(self.target))
+        return _Numbered(items) if len(items) > _LONG else dict(enumerate(items))
 
-    def _write(self, slots: Slots) -> None:
+    def _write(self, slots: dict[Any, Any]) -> None:
         self._base().clear(self.target)
         self._base().extend(self.target, [slots[index] for index in sorted(slots)])
 
@@ -80,7 +103,7 @@ class Entries(Holder):
         target = self.target
         return target.copy() if type(target) is dict else dict(self._base().items(target))
 
-    def _write(self, slots: Slots) -> None:
+    def _write(self, slots: dict[Any, Any]) -> None:
         base = self._base()
         base.clear(self.target)
         for key, value in slots.items():
@@ -103,7 +126,7 @@ class ScopeHolder(Holder):
     def read(self) -> Slots:
         return {key: self.target.get(key, GONE) for key in self.keys}
 
-    def _write(self, slots: Slots) -> None:
+    def _write(self, slots: dict[Any, Any]) -> None:
         for key in self.keys:
             if key not in slots:
                 self.target.pop(key, None)
@@ -120,7 +143,7 @@ class CellHolder(Holder):
         except ValueError:
             return {}
 
-    def _write(self, slots: Slots) -> None:
+    def _write(self, slots: dict[Any, Any]) -> None:
         if slots:
             (self.target.cell_contents,) = slots.values()
         elif self.read():
@@ -133,11 +156,11 @@ class Defaults(Holder):
     def read(self) -> Slots:
         return self._positional() | (self.target.__kwdefaults__ or {})
 
-    def _positional(self) -> Slots:
+    def _positional(self) -> dict[str, Any]:
         code, values = self.target.__code__, self.target.__defaults__ or ()
         return dict(zip(code.co_varnames[code.co_argcount - len(values) :], values))
 
-    def _write(self, slots: Slots) -> None:
+    def _write(self, slots: dict[Any, Any]) -> None:
         self.target.__defaults__ = tuple(slots.pop(name) for name in self._positional()) or None
         self.target.__kwdefaults__ = slots or None
 
@@ -171,7 +194,7 @@ class Attributes(Holder):
         pairs = (pair for kind in classes for pair in vars(kind).items())
         return {name: each for name, each in pairs if type(each) is MemberDescriptorType}
 
-    def _write(self, slots: Slots) -> None:
+    def _write(self, slots: dict[Any, Any]) -> None:
         target, now, members = self.target, self.read(), self._members()
         for key in now.keys() - slots.keys():
             if isinstance(target, type):
@@ -206,7 +229,7 @@ class _Objects(Items):
     def read(self) -> Slots:
         return dict(enumerate(_bare(self.target).ravel().tolist()))
 
-    def _write(self, slots: Slots) -> None:
+    def _write(self, slots: dict[Any, Any]) -> None:
         for index, place in enumerate(sys.modules["numpy"].ndindex(self.target.shape)):
             _bare(self.target)[place] = slots[index]
 
@@ -218,7 +241,7 @@ class _Queued(Items):
             self.target.put(item)
         return dict(enumerate(items))
 
-    def _write(self, slots: Slots) -> None:
+    def _write(self, slots: dict[Any, Any]) -> None:
         while not self.target.empty():
             self.target.get()
         for index in sorted(slots):
@@ -233,7 +256,7 @@ class _Written(Holder):
     def read(self) -> Slots:
         return {} if self.target.closed else dict(enumerate(self.target.getvalue()))
 
-    def _write(self, slots: Slots) -> None:
+    def _write(self, slots: dict[Any, Any]) -> None:
         stream, items = self.target, [slots[index] for index in sorted(slots)]
         if not stream.closed:
             unread = _unread(stream)
@@ -253,7 +276,7 @@ def _leave_unread(stream: Any, unread: str) -> None:
 
 
 class Whole(Holder):
-    """State that no Bit can be part of, as one value."""
+    """State that cannot hold a Bit, and so is compared and put back as a single value."""
 
     def __init__(
         self, name: str, target: Any, get: Callable[[Any], Any], put: Callable[[Any, Any], object]
@@ -264,7 +287,7 @@ class Whole(Holder):
     def read(self) -> Slots:
         return {None: self._get(self.target)}
 
-    def _write(self, slots: Slots) -> None:
+    def _write(self, slots: dict[Any, Any]) -> None:
         self._put(self.target, slots[None])
 
 
@@ -302,7 +325,7 @@ class IteratorProgress(Holder):
     is_iterator = True
     can_write = False
 
-    def _write(self, slots: Slots) -> None:
+    def _write(self, slots: dict[Any, Any]) -> None:
         raise cannot_go_back(self.name, here())
 
     def read(self) -> Slots:
@@ -349,19 +372,15 @@ def contents(name: str, value: Any) -> list[Holder]:
     if issubclass(kind, (io.StringIO, io.BytesIO)):
         return [_Written(name, value), Whole(name, value, _unread, _leave_unread)]
     if issubclass(kind, random.Random):
-        # The one behind the module's own functions belongs to the library.
+        # The generator behind `random.random()` belongs to the library, so it is not watched.
         is_own = not issubclass(kind, random.SystemRandom) and value.random != random.random
         return [Whole(name, value, _generator_state, _put_generator_state)] if is_own else []
-    return _numpy_contents(name, value) if "numpy" in sys.modules else []
-
-
-def _numpy_contents(name: str, value: Any) -> list[Holder]:
-    numpy, generators = sys.modules["numpy"], sys.modules.get("numpy.random")
-    if issubclass(type(value), numpy.ndarray) and value.flags.writeable:
+    numpy, generators = sys.modules.get("numpy"), sys.modules.get("numpy.random")
+    if numpy and issubclass(kind, numpy.ndarray) and value.flags.writeable:
         if value.dtype.hasobject:
             return [_Objects(name, value)]
         return [Whole(name, value, _numbers, _put_numbers)]
     kinds = ("Generator", "RandomState", "BitGenerator")
-    if issubclass(type(value), tuple(getattr(generators, kind, ()) for kind in kinds)):
+    if issubclass(kind, tuple(getattr(generators, kind, ()) for kind in kinds)):
         return [Whole(name, value, _generator_state, _put_generator_state)]
     return []

@@ -24,11 +24,13 @@ _FRAMES_COMPARED = 3
 
 @dataclass(frozen=True)
 class _Held:
+    """In a leaf, stands for the object that the snapshot has under this name."""
+
     name: str
 
 
 def _is_data(value: Any) -> bool:
-    """A set may hold objects that belong to one run."""
+    """Plain all the way down: a frozenset counts as plain, but may hold one run's objects."""
     has_items = isinstance(value, (tuple, frozenset))
     return is_plain(value) and (not has_items or all(map(_is_data, value)))
 
@@ -44,12 +46,12 @@ class Isolation:
         self._watch, self._entry, self._leaf = watch, watch.entry, leaf
         self._locator = locator = watch.recorder.locator
         self._site = locator.here()
-        # At the first split: of the first run, and of this one.
+        # The state at the first split, in the first run and in the current one.
         self._first = self._now = self._entry if self._entry.is_current() else self._look()
         self._variables = self._plain_variables()
         self._written: list[dict[_Slot, _Frozen]] = []  # by each path
         self._paths: list[dict[str, Slots]] = []  # the holders that each path changed
-        self._changed: dict[str, Holder] = {}  # by any path; a key may be the id of one
+        self._changed: dict[str, Holder] = {}  # by any path
         self._added: dict[int, list[object]] = {}  # to each sequence, by the runs that were undone
         self._rewritten: set[str] = set()  # holders that did more than grow
         self._merged: dict[_Slot, object] = {}
@@ -74,9 +76,9 @@ class Isolation:
             holder.write(before)
 
     def rejoin(self) -> bool:
-        """At a rerun's first split, puts back what it took from a clock or the like.
+        """At a rerun's first split, gives stored values such as times the first run's values.
 
-        False if the body has read that into a variable.
+        False if a variable differs too, since that cannot be put right.
         """
         if self._first is self._entry and self._entry.is_current():
             self._now = self._entry
@@ -88,15 +90,16 @@ class Isolation:
             odd = [k for k in changed_keys(first, slots) if k in first and k in slots]
             odd = [k for k in odd if _is_data(first[k]) and _is_data(slots[k])]
             if odd and holder.can_write:
-                slots.update({key: first[key] for key in odd})
-                holder.write(slots)
+                mended = {**slots, **{key: first[key] for key in odd}}
+                self._now.holders[name] = holder, mended
+                holder.write(mended)
                 is_repeated = False
         pairs = zip(self._variables, () if is_repeated else self._plain_variables())
         return all(is_same(old[name], new.get(name)) for old, new in pairs for name in old)
 
     def end_path(self) -> None:
         self._refuse_shared_sources()
-        self._watch.caches.refuse_leaks(self._site)
+        self._watch.refuse_cache_leaks(self._site)
         self._written.append({})
         self._paths.append({})
         for name, keys, after in self._now.changes():
@@ -124,7 +127,7 @@ class Isolation:
                     )
 
     def _freeze(self, value: object) -> _Frozen:
-        """A holder stays whole: others may refer to it, so no copy can take its place."""
+        """A watched object is one leaf: others may refer to it, so no copy can take its place."""
         values: list[Any] = []
         names = self._now.names
         shape = flatten(value, values, names)
@@ -186,7 +189,7 @@ class Isolation:
         return is_only_written(stream, within_reach(watch.recorder, watch))
 
     def _agree_on_the_whole(self, name: str) -> bool:
-        """In what no slot shows: the order of keys, and how far an iterator has got."""
+        """Whether the paths agree in what no slot shows: key order, or an iterator's place."""
         holder, before = self._now.holders[name]
         first, *rest = (path.get(name, before) for path in self._paths)
         if isinstance(holder, TapePosition) and any(each != first for each in rest):
@@ -204,4 +207,4 @@ class Isolation:
             updates.setdefault(name, {})[key] = rebuild(model, values, self._now.names)
         for name, slots in updates.items():
             holder = holders[name][0]
-            holder.write(holder.read() | slots)
+            holder.write({**holder.read(), **slots})

@@ -41,7 +41,7 @@ def first_difference(
         return not can_compare or kind is MethodType or is_equal(a, b)
 
     for name, (holder, before) in old.holders.items():
-        # If it has no place, the set that held it shows whether it matters that it is gone.
+        # If a member has left a set, comparing that set will show it.
         if name in ignored or (name in old.by_identity and name not in new.holders):
             continue
         if name not in new.holders:

@@ -126,7 +126,7 @@ class _Parametric(Program[..., Any]):
 def _definition(trace: Trace) -> ProgramDefinition:
     registers = {name: value for name, value in trace.parameters.items() if wires_in(value)}
     fits = tuple(wires_in(tuple(registers.values()))) == trace.inputs
-    if not fits or not all(map(_can_name_a_parameter, registers)):
+    if not fits or not all(n.isidentifier() and not keyword.iskeyword(n) for n in registers):
         registers = {"q": trace.inputs} if trace.inputs else {}
     inputs = set(trace.bit_inputs)
     classical = {
@@ -156,12 +156,8 @@ def _definition(trace: Trace) -> ProgramDefinition:
         return _inline(recorder, trace, wires, read)
 
     return ProgramDefinition(
-        trace.name, body, tuple(parameters), trace.site, (), None, {}, sizes, True
+        trace.name, body, tuple(parameters), trace.site, sizes=sizes, any_grouping=True
     )
-
-
-def _can_name_a_parameter(name: str) -> bool:
-    return name.isidentifier() and not keyword.iskeyword(name)
 
 
 def _inline(

@@ -233,8 +233,10 @@ def _merge_leaves(
 ) -> Leaf | None:
     if isinstance(a, int) and isinstance(b, int):
         return a
-    if isinstance(a, Plain) and isinstance(b, Plain) and _same(a.value, b.value):
-        return a
+    if isinstance(a, Plain) and isinstance(b, Plain):
+        has_handle = isinstance(a.value, (Qbit, Bit)) or isinstance(b.value, (Qbit, Bit))
+        if a.value is b.value or (not has_handle and is_equal(a.value, b.value)):
+            return a
     yes, no = _as_bit(a), _as_bit(b)
     if yes is None or no is None:
         return None
@@ -250,11 +252,6 @@ def _as_bit(leaf: Leaf) -> BitExpr | None:
     if isinstance(leaf, Plain):
         return bits.constant(leaf.value) if is_plain_bit(leaf.value) else None
     return leaf if isinstance(leaf, BitExpr) else None
-
-
-def _same(a: Any, b: Any) -> bool:
-    has_handle = isinstance(a, (Qbit, Bit)) or isinstance(b, (Qbit, Bit))
-    return a is b or (not has_handle and is_equal(a, b))
 
 
 def _describe(leaf: Leaf) -> str:

@@ -33,15 +33,12 @@ def name_at_birth(recorder: Recorder, made: Qbit | Bit | Sequence[Qbit | Bit]) -
     else:
         pairs = zip(names, made) if isinstance(made, Sequence) else ()
     for name, handle in pairs:
-        if name != "_":
-            _give_name(recorder, handle, name)
-
-
-def _give_name(recorder: Recorder, handle: Qbit | Bit, name: str) -> None:
-    if isinstance(handle, Qbit):
-        handle._name = name
-    elif outcome := _outcome(recorder, handle, 0):
-        outcome.name = name
+        if name == "_":
+            continue
+        if isinstance(handle, Qbit):
+            handle._name = name
+        elif outcome := _outcome(recorder, handle, 0):
+            outcome.name = name
 
 
 def _outcome(recorder: Recorder, handle: Bit, first: int) -> OutcomeRecord | None:

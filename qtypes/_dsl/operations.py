@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from numbers import Integral
 from typing import TYPE_CHECKING, Any, Generic, TypeVar, overload
 
-from qtypes._dsl.decorator import parsed_state
+from qtypes._dsl.decorator import parsed_type
 from qtypes._dsl.handles import Bit, Bits, Qbit, describe
 from qtypes._dsl.jumps import refuse_jumps
 from qtypes._dsl.naming import name_at_birth
@@ -203,7 +203,7 @@ def ensure(state: str | Type, *qubits: Qbit | Sequence[Qbit]) -> None:
     """
     recorder = recorder_for("ensure()", *qubits)
     site = recorder.here()
-    text = parsed_state(state, site)
+    text = parsed_type(state, site, is_state=True)
     wires = recorder.wires(leaves_of(qubits), site, "ensure()")
     scope = _variables_named(recorder, text, site)
     recorder.emit(Ensure("ensure", wires, site, text, scope, recorder.callee))

@@ -57,14 +57,16 @@ class OracleParameter(Parameter):
                 traced = partial(_without_classical_names, later)
                 active.arguments.append(Argument(traced, self.specification, self.name, site))
 
-        is_whole = isinstance(given, Program) and _is_whole(definition_of(given))
-        if isinstance(given, Program) and is_whole:
-            note(recorder, definition_of(given), None)
+        # A program can be checked as it is, unless only a call shows the sizes of its registers.
+        whole = definition_of(given) if isinstance(given, Program) else None
+        if whole and (whole.unbound or any(p.style is VARIADIC for p in whole.open)):
+            whole = None
+        if whole:
+            note(recorder, whole, None)
 
         def apply(active: Recorder, args: tuple[Any, ...]) -> None:
-            if is_whole and isinstance(function, Program) and _is_all_qubits(args):
-                # Again, if what it closes over has changed.
-                note(active, definition_of(function), None)
+            if whole and all(isinstance(leaf, Qbit) for leaf in leaves_of(args)):
+                note(active, whole, None)  # again, if what it closes over has changed
             else:
                 note(active, *_as_called(function, args, site))
             function(*args)
@@ -93,10 +95,6 @@ class _Specified(Program[..., Any]):
         self.specification = parameter.specification
 
 
-def _is_all_qubits(args: object) -> bool:
-    return all(isinstance(leaf, Qbit) for leaf in leaves_of(args))
-
-
 def _without_classical_names(traced: Callable[[], Trace]) -> Trace:
     """In a specification, `|a>` is a variable even if the argument has an integer called `a`."""
     trace = traced()
@@ -105,11 +103,6 @@ def _without_classical_names(traced: Callable[[], Trace]) -> Trace:
         for name, value in trace.parameters.items()
     }
     return replace(trace, parameters=parameters, results={})
-
-
-def _is_whole(definition: ProgramDefinition) -> bool:
-    """Whether it can be traced before a call has shown its sizes."""
-    return not definition.unbound and all(p.style is not VARIADIC for p in definition.open)
 
 
 def _as_called(function: Any, arguments: Any, site: Site) -> tuple[ProgramDefinition, object]:

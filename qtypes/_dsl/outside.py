@@ -59,7 +59,7 @@ from qtypes._support.origins import is_library
 
 _PLAIN = frozenset((type(None), bool, int, float, complex, str, bytes, range))
 _INERT = _PLAIN | {Qbit, Bit, type(GONE)}
-CACHED: type[Any] = type(lru_cache(len))
+_CACHED: type[Any] = type(lru_cache(len))
 
 # These never change themselves, but what they refer to may.
 _VIEWS = (
@@ -126,13 +126,13 @@ class StateSnapshot:
         self.names: dict[int, str] = {}  # the keys of the holders, by the id of what they hold
         self.by_identity: set[str] = set()  # the keys that name no place
         self.seen: dict[int, object] = {id(skip): skip}
-        self.pinned: set[int] = set()  # what is also held where nothing can take its place
+        self.pinned: set[int] = set()  # ids of what a set or the like holds: no stand-in fits there
         self.tuples_around: dict[int, list[tuple[Any, ...]]] = {}  # by the id of an item
         self.codes: list[CodeType] = []  # the user's
-        self.read_functions: list[ReadFunction] = []  # which have no code
+        self.read_functions: list[ReadFunction] = []  # the mypy plugin's, which have no bytecode
         self.caches: list[Any] = []  # the user's functions under `lru_cache`
         self.bound_iterators: list[object] = []  # those that the programs were given by `bind`
-        self.reaches_libraries = False  # whose state it does not hold
+        self.reaches_libraries = False  # their state is not in the snapshot
         self._modules: dict[ModuleType, set[str]] = {}  # the user's, with the names held so far
         self._modules_loaded = len(sys.modules)
         self._packages = {_package(each) for each in roots.values() if type(each) is FunctionType}
@@ -165,7 +165,7 @@ class StateSnapshot:
 
     def _visit(self, name: str, value: Any) -> None:
         kind = type(value)
-        if kind in _INERT:
+        if _is_inert(kind):
             return
         if kind is FunctionType:
             self._visit_function(name, value)
@@ -207,7 +207,7 @@ class StateSnapshot:
             self.reaches_libraries = True
         if not holders and _is_opaque_iterator(value):
             holders.append(IteratorProgress(name, value))
-        if kind is CACHED and IS_KNOWN and self._is_users(value):
+        if kind is _CACHED and IS_KNOWN and self._is_users(value):
             # A cache may grow, but what it has handed out is the user's.
             self.caches.append(value)
             self._pin([(name, value.__wrapped__)])
@@ -360,6 +360,10 @@ def is_only_written(log: object, snapshot: StateSnapshot) -> bool:
     return is_named and all(only_calls(code, _WRITERS, names) for code in snapshot.codes)
 
 
+def _is_inert(kind: type) -> bool:
+    return kind in _INERT or issubclass(kind, Unchanging)
+
+
 def are_inert(values: Collection[Any]) -> bool:
     """Whether none of them can change."""
     return _inert_parts(values) is not None
@@ -369,7 +373,7 @@ def _inert_parts(values: Collection[Any], depth: int = 2) -> list[object] | None
     """The handles and gates among them, also within tuples. None if any value may change."""
     kinds = set(map(type, values))
     ours = kinds - _PLAIN - ({tuple} if depth else set())
-    if not all(kind in _INERT or issubclass(kind, Unchanging) for kind in ours):
+    if not all(map(_is_inert, ours)):
         return None
     parts = [each for each in values if type(each) in ours] if ours else []
     if tuple not in kinds:

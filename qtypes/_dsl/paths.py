@@ -22,7 +22,7 @@ from qtypes._dsl.structure import (
     refilled,
     types_within,
 )
-from qtypes._dsl.text import busiest, seems_to_print
+from qtypes._dsl.text import seems_to_print
 from qtypes._dsl.watching import Watch
 from qtypes._ir.trace import Op
 from qtypes._math import bits
@@ -34,6 +34,7 @@ from qtypes._support.errors import LimitError, QtypesError, UsageError, diagnost
 from qtypes._support.source import Site
 
 _Result = TypeVar("_Result")
+_FINAL = (LimitError, OutOfTime)  # errors that tracing in another way would not avoid
 
 
 @dataclass(eq=False)
@@ -72,7 +73,7 @@ class Explorer:
         self._paths = 1
         self._first_split: RecorderMark | None = None
         self._last_sides: dict[int, bool] = {}  # the side last taken at each site
-        self._text_on_path: dict[Site, int] = {}  # the splits that text has made
+        self._text_on_path: dict[Site, int] = {}  # by site, the splits that text has made
         self._text: dict[Site, int] = {}  # the most of them on any path
         self._printed = 0  # how many on this path seem to be only for printing
         self._may_inline = bool(recorder.explorers) and recorder.aside_at != len(recorder.explorers)
@@ -120,8 +121,8 @@ class Explorer:
         except BaseException as error:
             if isinstance(error, QtypesError) and not self._is_in_body:
                 self._blame_text(error)
-            elif isinstance(error, Exception) and not isinstance(error, (LimitError, OutOfTime)):
-                self._inline_for_text()  # the caller may be waiting to catch it
+            elif self._text and isinstance(error, Exception) and not isinstance(error, _FINAL):
+                self._inline()  # the caller may be waiting to catch it
             if self._root is not None and len(recorder.explorers) > 1:
                 # A caller that catches this would carry on from one path as if from all.
                 recorder.explorers[-2].failure = error
@@ -145,21 +146,18 @@ class Explorer:
             return
         text, reason = self._recorder.text, diagnostic_of(error).message
         if isinstance(error, LimitError):
-            # In this order, a short key stays exact beside a long log.
+            # Printing gives way first, so that a short key stays exact beside a long log.
             if not text.describe_printing(self._text, reason):
-                text.describe(busiest(self._text), reason)
+                most = max(self._text.values())
+                text.describe((site for site, n in self._text.items() if n == most), reason)
         else:
-            self._inline_for_text()
+            self._inline()
             if not text.describe_printing(self._text, reason):
                 return  # the text may be read, so the error stands
         self._recorder.start_again()
 
-    def _inline_for_text(self) -> None:
-        if self._text:
-            self._inline()
-
     def _inline(self) -> None:
-        """If it can, starts again with this call's branches as its caller's."""
+        """If it can, starts again and lets this call split its caller, like a plain helper."""
         if self._may_inline:
             self._recorder.text.inlined.add(self._site)
             self._recorder.start_again()
@@ -182,7 +180,7 @@ class Explorer:
         return merged
 
     def _within_callers_reach(self, result: object) -> StateSnapshot:
-        """All that they can read, other than by calling this function again."""
+        """All that the callers can read, other than by calling this function again."""
         outer = (each.roots for each in self._recorder.explorers[:-1])
         frames = [{"result": result}, *outer, *self._recorder.locator.variables()]
         roots = {f"{i}.{name}": v for i, frame in enumerate(frames) for name, v in frame.items()}
@@ -360,9 +358,7 @@ class Explorer:
                 help="use one type on every path: not 2 and 2.0, or a list and a tuple",
             )
         recorder.expire_bits(self._first_split)
-        for qubit in recorder.qubits[first:]:
-            if qubit._owner is not None:
-                qubit._owner, qubit._fate = None, ("was left behind on another path", self._site)
+        recorder.abandon_qubits(first, self._site)
         recorder.ops = arm.ops
         recorder.qubits[first:] = arm.qubits
         recorder.outcomes[self._start.bits :] = arm.outcomes

@@ -112,11 +112,13 @@ class Recorder:
         self.warnings: dict[int, Diagnostic] = {}  # by the id of their site
         self.borrowed: dict[int, BitExpr] = {}  # by id, for a caller's Bit that a callee holds
         self.text = TextSplits(self.warn)
-        self.text_since_pause: set[BitExpr] = set()  # of a process
-        self.text_piled_up = 0  # and how many bits from before that it still holds as text
+        self.text_since_pause: set[BitExpr] = set()  # the bits that a process has as text
+        self.text_piled_up = 0  # and how many from before its last `await`
         self.aside_at = -1  # the number of explorers at the innermost `aside`
         self._bit_handles: list[Bit] = []
-        self._most_operations = self._room = self._next_pause = limits.OPERATIONS.value
+        self._most_operations = limits.OPERATIONS.value
+        # How many more operations may be traced, and at what room to look at the clock next.
+        self.room = self._next_pause = self._most_operations
         self._most_qubits = limits.QUBITS.value
         self._most_nesting = limits.NESTING.value
 
@@ -255,20 +257,16 @@ class Recorder:
     # Operations.
 
     def reserve(self, count: int, site: Site) -> None:
-        self._room -= count
-        if self._room < self._next_pause:
-            if self._room < 0:
-                raise limits.OPERATIONS.error(self._most_operations - self._room, site)
-            self._next_pause = max(0, self._room - _OPERATIONS_PER_TICK)
+        self.room -= count
+        if self.room < self._next_pause:
+            if self.room < 0:
+                raise limits.OPERATIONS.error(self._most_operations - self.room, site)
+            self._next_pause = max(0, self.room - _OPERATIONS_PER_TICK)
             keep_time()
 
-    @property
-    def room(self) -> int:
-        """How many more operations may be traced."""
-        return self._room
-
     def refund(self, room: int) -> None:
-        self._room = self._next_pause = room
+        """Takes back the count of operations, for a trace that starts again."""
+        self.room = self._next_pause = room
 
     def emit(self, op: Op) -> None:
         self.reserve(1, op.site)
@@ -277,7 +275,7 @@ class Recorder:
     def apply(self, gate: Gate, qubits: Sequence[object], site: Site, user: str) -> None:
         wires: tuple[int, ...] = ()
         if len(qubits) == 1:  # nearly every gate takes one of these two short cuts
-            a = qubits[0]
+            (a,) = qubits
             if type(a) is Qbit and a._owner is self:
                 wires = (a._wire,)
         elif len(qubits) == 2:
@@ -285,8 +283,8 @@ class Recorder:
             if type(a) is Qbit and type(b) is Qbit and a._owner is self is b._owner and a is not b:
                 wires = a._wire, b._wire
         self.ops.append(Apply(gate, wires or self.wires(qubits, site, user), site))
-        self._room -= 1
-        if self._room < self._next_pause:
+        self.room -= 1
+        if self.room < self._next_pause:
             self.reserve(0, site)
 
     def new(self, count: int, site: Site) -> list[Qbit]:
@@ -375,15 +373,18 @@ class Recorder:
             handle._owner = None
         del self._bit_handles[mark.bit_handles :]
 
+    def abandon_qubits(self, first_wire: int, site: Site) -> None:
+        for qubit in self.qubits[first_wire:]:
+            if qubit._owner is not None:
+                qubit._owner, qubit._fate = None, ("was left behind on another path", site)
+
     def rewind(self, mark: RecorderMark, site: Site) -> None:
         """Forgets the handles made since `mark`, and revives the older ones."""
         self.expire_bits(mark)
         for qubit in self.retired[mark.retired :]:
             if qubit._wire < mark.wires:
                 qubit._owner, qubit._fate = self, None
-        for qubit in self.qubits[mark.wires :]:
-            if qubit._owner is not None:
-                qubit._owner, qubit._fate = None, ("was left behind on another path", site)
+        self.abandon_qubits(mark.wires, site)
         del self.qubits[mark.wires :], self.outcomes[mark.bits :], self.retired[mark.retired :]
 
 

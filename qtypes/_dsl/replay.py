@@ -22,11 +22,8 @@ _LISTS = (list, tuple, dict)
 _HOMES = ("builtins", "itertools", "collections", "_collections", "array")
 
 
-def is_replayable(value: object) -> bool:
-    return _is_replayable_type(type(value))
-
-
-def _is_replayable_type(kind: type) -> bool:
+def is_replayable(kind: type) -> bool:
+    """Whether it is one of Python's own iterators, which a `Replay` can stand in for."""
     is_in_c = hasattr(kind, "__next__") and not kind.__dictoffset__
     return is_in_c and kind.__module__ in _HOMES
 
@@ -37,7 +34,7 @@ def lists_iterators(value: Any, depth: int = 3) -> bool:
         return False
     items = value.values() if type(value) is dict else value
     kinds = set(map(type, items))
-    if any(map(_is_replayable_type, kinds)):
+    if any(map(is_replayable, kinds)):
         return True
     is_nested = not kinds.isdisjoint(_LISTS) and not are_inert(items)
     return is_nested and any(lists_iterators(item, depth - 1) for item in items)
@@ -68,7 +65,7 @@ def uses_of_the_tracer() -> Iterator[list[None]]:
 class _IteratorStep:
     item: object = None
     flaw: str = "failed"  # why the step cannot be replayed, if so
-    contents: StateSnapshot | None = None
+    contents: StateSnapshot | None = None  # of the item when it was given
 
 
 class Tape:
@@ -85,7 +82,7 @@ class Tape:
         self.is_late = False  # whether the call that it stood in for is being traced again
 
     def reach(self) -> StateSnapshot:
-        """All that its items come from."""
+        """The source, and all the state that it draws its items from."""
         return StateSnapshot({self.name: self.source})
 
     @property
@@ -155,7 +152,7 @@ class Tape:
 
 
 class Replay(Watched):
-    """To the user's code, it is the source."""
+    """The stand-in for an iterator. To the user's code, it looks like that iterator."""
 
     def __init__(self, source: Iterator[Any], name: str, is_bound: bool = False) -> None:
         self._tape = Tape(source, name, is_bound)
@@ -180,7 +177,7 @@ class Replay(Watched):
         if name.startswith("_"):
             raise AttributeError(name)
         found = getattr(self._tape.source, name)
-        # As a method, it leads a snapshot to this stand-in.
+        # A bound method, so that a snapshot that meets it finds this stand-in.
         return MethodType(partial(Replay._drive, method=found), self) if callable(found) else found
 
     def _drive(self, *args: object, method: Callable[..., Any]) -> Any:

@@ -57,7 +57,7 @@ def leaves_of(value: object) -> list[Any]:
 
 
 def types_within(value: object, whole: Container[int] = ()) -> list[str]:
-    """By name, since each run may define its own classes. Bits count as ints."""
+    """The type of each part, by name since each run may define its own. Bits count as ints."""
     if type(value) is Bit or is_plain_bit(value):
         return ["int"]
     inner = () if id(value) in whole else _parts(value)
@@ -114,8 +114,11 @@ def _contents(value: object) -> list[object]:
     if type(value) is Replay:
         tape = tape_of(value)
         return [[step.item for step in tape.steps], tape.source]
-    if isinstance(value, (FunctionType, ReadFunction)):
-        return _captured(value)
+    if isinstance(value, ReadFunction):
+        return value.captured()
+    if isinstance(value, FunctionType):
+        cells = [list(CellHolder("", cell).read().values()) for cell in value.__closure__ or ()]
+        return [*cells, value.__defaults__, value.__kwdefaults__]
     if isinstance(value, MethodType):
         return [value.__self__, value.__func__]
     if isinstance(value, partial):
@@ -126,14 +129,6 @@ def _contents(value: object) -> list[object]:
     if isinstance(value, Iterator) and not hasattr(value, "__dict__"):
         return parts_of(value)
     return list(getattr(value, "__dict__", {}).values())
-
-
-def _captured(function: object) -> list[object]:
-    """The values that a function closes over, and its defaults."""
-    if not isinstance(function, FunctionType):
-        return function.captured() if isinstance(function, ReadFunction) else []
-    cells = [v for cell in function.__closure__ or () for v in CellHolder("", cell).read().values()]
-    return [*cells, function.__defaults__, function.__kwdefaults__]
 
 
 def as_value(value: object, plain_bits: bool = False) -> Value | None:

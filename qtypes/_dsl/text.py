@@ -6,7 +6,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 
 from qtypes._support import limits
 from qtypes._support.diagnostic import Diagnostic, locate
@@ -104,8 +104,3 @@ def seems_to_print(site: Site) -> bool:
     while site.source.line(first - 1).rstrip().endswith(("(", ",", '"')):
         first -= 1
     return any(_OUTPUT.search(site.source.line(line)) for line in range(first, site.line + 1))
-
-
-def busiest(splits: Mapping[Site, int]) -> list[Site]:
-    most = max(splits.values())
-    return [site for site, count in splits.items() if count == most]

@@ -17,6 +17,7 @@ from qtypes._ir.trace import Trace, Value
 from qtypes._math import bits
 from qtypes._support.collector import collector_paused
 from qtypes._support.errors import UsageError
+from qtypes._support.source import Site
 
 
 def trace(
@@ -109,12 +110,12 @@ class Endings:
     """What the paths of the traced program agree on: which variables name its result."""
 
     def __init__(self) -> None:
-        self.last: Exit | None = None  # the path that ends furthest down
+        self.last: Site | None = None  # where the path that goes furthest down the file ends
         self.names: dict[str, Any] | None = None  # each variable, with places in the result
 
     def note(self, ending: Exit) -> None:
-        if self.last is None or _line(ending) > _line(self.last):
-            self.last = ending
+        if ending.site and (self.last is None or ending.site.line > self.last.line):
+            self.last = ending.site
         leaves = leaves_of(ending.result)
         places = {id(leaf): i for i, leaf in enumerate(leaves) if isinstance(leaf, (Qbit, Bit))}
         names = self._name(ending, places) if places else {}
@@ -139,10 +140,6 @@ class Endings:
                 names[name] = found
                 claimed.update(leaves_of(found))
         return names
-
-
-def _line(ending: Exit) -> int:
-    return ending.site.line if ending.site else 0
 
 
 def _places(value: object, places: Mapping[int, int], depth: int = 0) -> Any:
@@ -182,7 +179,7 @@ def _finish(recorder: Recorder, header: Trace, result: Any, endings: Endings) ->
         callees=recorder.callees,
         arguments=recorder.arguments,
         warnings=list(recorder.warnings.values()),
-        return_site=endings.last.site if endings.last else None,
+        return_site=endings.last,
     )
     # Handles and recorder refer to each other, which would keep the operations past their trace.
     recorder.ops = []

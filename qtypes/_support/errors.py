@@ -9,8 +9,6 @@ from qtypes._support.source import Site
 class QtypesError(Exception):
     """The base of every error that qtypes raises. Its text is a full diagnostic."""
 
-    __module__ = "qtypes"
-
     def __init__(
         self,
         message: str | Diagnostic,
@@ -52,40 +50,31 @@ def restate(error: QtypesError, diagnostic: Diagnostic) -> None:
 class OwnershipError(QtypesError):
     """A qubit was cloned, or used after it was discarded or handed over."""
 
-    __module__ = "qtypes"
-
 
 class TypeSyntaxError(QtypesError):
     """A type is malformed, has the wrong width or an unknown name, or admits no input."""
-
-    __module__ = "qtypes"
 
 
 class QuantumTypeError(QtypesError):
     """A program whose type is refuted was run."""
 
-    __module__ = "qtypes"
-
 
 class LoadError(QtypesError):
     """A circuit cannot be read, or cannot be written in the format asked for."""
-
-    __module__ = "qtypes"
 
 
 class LimitError(QtypesError):
     """The job is larger than a limit allows. The message says how to raise the limit."""
 
-    __module__ = "qtypes"
-
 
 class UsageError(QtypesError, TypeError, ValueError):
     """A gate, qubit, bit or function was used in a way that has no meaning."""
-
-    __module__ = "qtypes"
 
 
 class QtypesWarning(UserWarning):
     """Something was accepted that may not mean what its author intended."""
 
-    __module__ = "qtypes"
+
+# Tracebacks and pickles name them as users import them.
+for _public in (QtypesError, *QtypesError.__subclasses__(), QtypesWarning):
+    _public.__module__ = "qtypes"

@@ -1,4 +1,4 @@
-"""Whose a file of Python is: ours, a library's or the user's."""
+"""Tells whether a Python file is ours, a library's or the user's."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ _Origin: TypeAlias = Literal["qtypes", "library", "user"]
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 _PYTHON = os.path.dirname(os.path.abspath(os.__file__)) + os.sep
 
-# How the files begin that may stand between the user's code and ours, and are never a site.
+# Prefixes of the files whose frames may lie between the user's code and ours. No site is in one.
 GO_BETWEENS = (
     _PACKAGE,
     *(
@@ -28,11 +28,8 @@ GO_BETWEENS = (
 def origin_of(filename: str) -> _Origin:
     if filename.startswith(_PACKAGE):
         return "qtypes"
-    return (
-        "library"
-        if filename.startswith(("<frozen ", _PYTHON)) or _is_installed(filename)
-        else "user"
-    )
+    is_pythons = filename.startswith(("<frozen ", _PYTHON))
+    return "library" if is_pythons or _is_installed(filename) else "user"
 
 
 def origin_of_code(frame: FrameType) -> _Origin:

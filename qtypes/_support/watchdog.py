@@ -21,7 +21,8 @@ from qtypes._support.origins import origin_of_code
 _Result = TypeVar("_Result")
 
 _SECONDS_BETWEEN_LOOKS = 0.02
-# Our own code stops by itself, and tidies up. A library that is half imported may stay broken.
+# How long to hold off. Our own code stops by itself and tidies up, and a library that is
+# interrupted during its import may stay broken.
 _LOOKS_TO_SPARE_QTYPES = 40
 _LOOKS_TO_SPARE_AN_IMPORT = 500
 _POLITE_INTERRUPTIONS = 3
@@ -97,7 +98,8 @@ class _Watchdog:
         looks = 0
         while not self._working.acquire(timeout=seconds):
             seconds, looks = _SECONDS_BETWEEN_LOOKS, looks + 1
-            self._looks_to_spare()  # this may read the disk, and the stack would move on meanwhile
+            # The first look may read the disk, and be stale by then. It fills the caches.
+            self._looks_to_spare()
             with self._interrupting:
                 if looks > self._looks_to_spare() and not self._is_stopped:
                     self._interrupt()

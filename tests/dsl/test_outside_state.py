@@ -220,6 +220,7 @@ def called(make):
 # How to make a frame, flip it and read it.
 MERGED = {
     "dict": (lambda: {0: 0}, toggle_item, lambda f: f[0]),
+    "long": items(lambda: deque([0] * 10_001)),
     "deque": (lambda: deque([0]), toggle_item, lambda f: f[0]),
     "nested": (lambda: ([[0]],), lambda f: toggle_item(f[0][0]), lambda f: f[0][0][0]),
     "in a row": within(lambda f: [(X, (1, f))], lambda f: f[0][1][1]),
