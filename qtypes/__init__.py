@@ -32,8 +32,7 @@ __all__ = [  # noqa: RUF022
 ]
 
 if TYPE_CHECKING:
-    from qtypes._api.checking import check, infer
-    from qtypes._api.equivalence import equivalent
+    from qtypes._api.checking import check, equivalent, infer
     from qtypes._api.files import dumps, load, loads, to_cirq, to_qiskit
     from qtypes._api.running import Result, distribution, run, statevector, unitary
     from qtypes._api.showing import draw, explain
@@ -93,8 +92,7 @@ if TYPE_CHECKING:
 else:
     # Each part loads when first named, so that no user pays for the parts that they don't use.
     _HOMES = {
-        "_api.checking": ("check", "infer"),
-        "_api.equivalence": ("equivalent",),
+        "_api.checking": ("check", "equivalent", "infer"),
         "_api.files": ("dumps", "load", "loads", "to_cirq", "to_qiskit"),
         "_api.running": ("Result", "distribution", "run", "statevector", "unitary"),
         "_api.showing": ("draw", "explain"),

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from qtypes._api.checking import check, state_of
+from qtypes._api.checking import check, equivalent, state_of
 from qtypes._api.subject import trace_of
 from qtypes._checker.type import Type
 from qtypes._checker.verdict import Verdict
@@ -73,8 +73,6 @@ def assert_equivalent(
     atol: float = 1e-8,
 ) -> None:
     """`f` and `g` are the same channel, on the span of the type `given`."""
-    from qtypes._api.equivalence import equivalent
-
     _require(equivalent(f, g, given, timeout=timeout, atol=atol))
 
 

@@ -1,4 +1,4 @@
-"""`check` and `infer`."""
+"""`check`, `infer` and `equivalent`."""
 
 from __future__ import annotations
 
@@ -119,3 +119,37 @@ def state_of(type: object) -> State:
             help="give only the part before `->`",
         )
     return tree.arrows[0].postcondition
+
+
+def equivalent(
+    f: object,
+    g: object,
+    given: str | Type | None = None,
+    *,
+    timeout: float | None = 60,
+    atol: float = 1e-8,
+) -> Verdict:
+    """Proves two programs equal as channels, on the span of the state type `given`.
+
+    Inputs, outputs and returned bits are matched by position, and `given` uses the names of `f`.
+    One global phase serves all inputs. Discarded qubits and other outcomes are traced out. With
+    inexact angles, "proved" means that no output differs by more than `atol` in trace distance.
+
+    >>> from qtypes import H, S, T, Qbit, quantum
+    >>> @quantum
+    ... def twice(q: Qbit) -> None:
+    ...     T(T(q))
+    >>> equivalent(twice, S).status, equivalent(twice, H).status
+    ('proved', 'refuted')
+    """
+    from qtypes._checker.equivalence import equivalent_traces
+    from qtypes._checker.unknown import unread
+
+    require_tolerance(atol)
+    state = None if given is None else state_of(given)
+    with budget_for(timeout) as budget:
+        try:
+            first, second = read_within(budget, lambda: (trace_of(f), trace_of(g)))
+        except OutOfTime as error:
+            return verdict_of(unread(error))
+        return equivalent_traces(first, second, state, budget, atol)

@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
-from qtypes._api.checking import check
+from qtypes._api.checking import check, equivalent
 from qtypes._checker.type import tree_of
 from qtypes._checker.verdict import Verdict, diagnostics_of, text_of, warnings_of
 from qtypes._cli.failures import EXIT_CODES, Failure, as_json
@@ -50,8 +50,6 @@ def check_command(options: Namespace, output: Output) -> int:
 
 
 def equiv_command(options: Namespace, output: Output) -> int:
-    from qtypes._api.equivalence import equivalent
-
     bindings = Bindings(options.bind)
     words = options.file, options.other
     first, second = (contents_of(word, bindings, options.timeout).only_target() for word in words)

@@ -33,6 +33,8 @@ _TABLE_BITS = 2**31  # in all the columns of a table
 _QUICK_CONFLICTS = 500
 # Every expression gets a short try before any gets a long one, so a hard one hides no easy one.
 _FIRST_ROUND_CONFLICTS = 20_000
+_WORK_TO_SIMPLIFY = 50  # one expression
+_WORK_TO_TRY = 180  # one expression, on all the samples
 
 
 class Undecided(Exception):
@@ -113,7 +115,7 @@ class Search:
             return
         harder: _Questions = []
         for index, expr in enumerate(exprs):
-            self._budget.tick()
+            self._budget.tick(work=_WORK_TO_SIMPLIFY)
             if self._equations.solved:
                 expr = substitute(expr, self._equations.solved.get, self._reduced)
             if self._assuming == ONE and all(part.is_parity for part in conjuncts(expr)):
@@ -144,7 +146,7 @@ class Search:
         self, samples: Samples, admitted: int, exprs: _Questions
     ) -> Iterator[tuple[int, set[int]]]:
         for index, expr in exprs:
-            self._budget.tick()
+            self._budget.tick(work=_WORK_TO_TRY)
             if lanes := samples.where(expr) & admitted:
                 yield index, samples.first(lanes)
 
