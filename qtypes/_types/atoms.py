@@ -13,11 +13,13 @@ from qtypes._support.deadlines import keep_time
 from qtypes._support.diagnostic import plural, shorten
 from qtypes._support.errors import TypeSyntaxError
 from qtypes._types.expressions import BitEvaluator
-from qtypes._types.faults import fault
+from qtypes._types.faults import TooHard, fault
 from qtypes._types.layout import Wires, letter_count
 from qtypes._types.printer import show
 from qtypes._types.syntax import (
+    Chance,
     Ket,
+    KetSum,
     Leaf,
     PauliString,
     Relation,
@@ -46,7 +48,7 @@ def origin_of(node: State, register: Wires = (), value: tuple[BitExpr, ...] = ()
 
 
 def atoms_of(
-    node: Leaf | Truth | Relation,
+    node: Leaf | Truth | Chance | Relation,
     places: Sequence[Wires],
     evaluator: BitEvaluator,
     fresh_bit: Callable[[], int],
@@ -54,6 +56,11 @@ def atoms_of(
     """For `a <-> b`, those of its negation. Only quantifiers make a place repeat a wire."""
     if isinstance(node, Top):
         return []
+    if isinstance(node, Chance):
+        help = "a chance stands after the arrow, alone or joined by `&` or `and`"
+        raise fault("a chance cannot stand here", node.span, help=help)
+    if isinstance(node, KetSum):
+        raise TooHard("this sum of kets is too large to build")
     if isinstance(node, ValueKet):
         value = evaluator.low_bits(node.value, len(places[0]))
         origin = origin_of(node, places[0], value)
@@ -124,7 +131,7 @@ def _ket_characters(ket: Ket, count: int) -> str:
     characters = ket.characters
     if len(characters) == count:
         return characters
-    if characters in ("0", "+", "-"):
+    if ket.repeats or characters in ("0", "+", "-"):
         return characters * count
     help = "such a ket needs one character for each qubit"
     if characters.isdigit():

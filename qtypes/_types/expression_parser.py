@@ -2,21 +2,27 @@
 
 from __future__ import annotations
 
+import cmath
 import re
 from collections.abc import Callable, Sequence
 from typing import TypeVar
 
+from qtypes._support.diagnostic import plural
 from qtypes._types.faults import fault
 from qtypes._types.scanner import Scanner
 from qtypes._types.syntax import (
+    AMPLITUDE_FUNCTIONS,
+    INTEGER_FUNCTIONS,
     PRECEDENCE,
     Chain,
     Expr,
+    FunctionCall,
     Integer,
     Length,
     Name,
     Place,
     Rest,
+    Scalar,
     Slice,
     Subscript,
     Unary,
@@ -27,6 +33,12 @@ _Item = TypeVar("_Item")
 _BINARY = re.compile(r"(?:and|or)(?!\w)|[=!<>]=|<<|>>|//|\*\*|<(?!->)|-(?!>)|[>|^&+*%/=∧∨≠≤≥⊕]")
 _UNARY = re.compile(r"not(?!\w)|-(?!>)|[+~¬]")
 _NUMBER = re.compile(r"[0-9][\w.]*")
+_WHOLE = re.compile(r"0[xob]\w+|[0-9][0-9_]*")
+_SCALAR = re.compile(
+    r"(?=[0-9]*\.[0-9]|[0-9]+(?:\.|[eE][+-]?[0-9]|j(?!\w)))[0-9]*\.?[0-9]*(?:[eE][+-]?[0-9]+)?j?"
+)
+# A variable may bear a function's name, as in `(-1)^parity (X + Y)/sqrt(2)`.
+_PAULIS_IN_PARENTHESES = re.compile(r"\((?:[-+*/(\s.0-9]|sqrt|pi\b|cos|sin)*[IXYZ]+[0-9]*(?!\w)")
 _SPELLINGS = {"∧": "and", "∨": "or", "¬": "not", "≠": "!=", "≤": "<=", "≥": ">=", "⊕": "^"}
 _NEAR_MISSES = {"/": "expressions are over integers: divide with `//`", "=": "compare with `==`"}
 _TRUTH_VALUES = {"True": 1, "False": 0}
@@ -56,7 +68,7 @@ def expression(scanner: Scanner, in_ket: bool = False, loosest: int = 0) -> Expr
     operators: list[str] = []
     while found := scanner.peek(_BINARY):
         operator = _SPELLINGS.get(found[0], found[0])
-        if operator in _NEAR_MISSES:
+        if operator in _NEAR_MISSES and not (operator == "/" and scanner.in_amplitude):
             raise scanner.unexpected("an operator", _NEAR_MISSES[operator])
         if (in_ket and found[0][0] == ">") or PRECEDENCE[operator] < loosest:
             break
@@ -87,8 +99,8 @@ def _operand(scanner: Scanner, in_ket: bool, after: int) -> Expr:
     return Unary(operator, operand, span=scanner.since(start))
 
 
-def primary(scanner: Scanner) -> Expr:
-    """A number, a name, `len(...)` or an expression in parentheses, with any subscripts."""
+def primary(scanner: Scanner, takes_subscripts: bool = True) -> Expr:
+    """A number, a name, a call or an expression in parentheses, with any subscripts."""
     start = scanner.position
     value: Expr
     if scanner.take("("):
@@ -96,17 +108,26 @@ def primary(scanner: Scanner) -> Expr:
         value = expression(scanner)
         scanner.expect(")")
         scanner.ascend()
-    elif scanner.peek(_NUMBER):
-        return _integer(scanner)
+    elif scanner.in_amplitude and (found := scanner.match(_SCALAR)):
+        if not cmath.isfinite(complex(found[0])):
+            raise fault("this number is too large", scanner.since(start))
+        return Scalar(complex(found[0]), span=scanner.since(start))
+    elif found := scanner.peek(_WHOLE if scanner.in_amplitude else _NUMBER):
+        return _integer(scanner, found)
+    elif scanner.in_amplitude and scanner.take("√"):
+        scanner.descend()
+        value = FunctionCall("sqrt", (primary(scanner, False),), span=scanner.since(start))
+        scanner.ascend()
     else:
         name = scanner.name("a number or a name")
         value = Name(name, span=scanner.since(start))
         if name in _TRUTH_VALUES:
             return Integer(_TRUTH_VALUES[name], span=value.span)
         if name == "len" and scanner.sees("("):
-            value = Length(primary(scanner), span=scanner.since(start))
+            value = Length(primary(scanner, takes_subscripts), span=scanner.since(start))
+        value = _call(scanner, name, start) or value
     depth = 0
-    while scanner.take("["):
+    while takes_subscripts and scanner.take("["):
         scanner.descend()
         depth += 1
         index = _index(scanner)
@@ -116,9 +137,26 @@ def primary(scanner: Scanner) -> Expr:
     return value
 
 
-def _integer(scanner: Scanner) -> Integer:
+def _call(scanner: Scanner, name: str, start: int) -> FunctionCall | None:
+    count = (
+        INTEGER_FUNCTIONS | AMPLITUDE_FUNCTIONS if scanner.in_amplitude else INTEGER_FUNCTIONS
+    ).get(name)
+    if count is None or scanner.peek(_PAULIS_IN_PARENTHESES) or not scanner.take("("):
+        return None
+    scanner.descend()
+    arguments = [expression(scanner)]
+    while scanner.take(","):
+        arguments.append(expression(scanner))
+    scanner.expect(")")
+    scanner.ascend()
+    if len(arguments) != count:
+        raise fault(f"`{name}` takes {plural(count, 'argument')}", scanner.since(start))
+    return FunctionCall(name, tuple(arguments), span=scanner.since(start))
+
+
+def _integer(scanner: Scanner, found: re.Match[str]) -> Integer:
     start = scanner.position
-    scanner.match(_NUMBER)
+    scanner.move_to(found.end())
     span = scanner.since(start)
     try:
         return Integer(int(span.text, 0), span=span)

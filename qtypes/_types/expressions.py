@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import operator
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 from qtypes._ir.trace import Number, Value, bits_in, leaves, wires_in
-from qtypes._math.bits import ONE, ZERO, BitExpr, all_of, constant
+from qtypes._math.bits import ONE, ZERO, BitExpr, all_of, constant, parity
 from qtypes._support.budget import Budget
 from qtypes._support.diagnostic import plural, shorten, suggest
 from qtypes._support.errors import LimitError, TypeSyntaxError, diagnostic_of
@@ -17,11 +18,14 @@ from qtypes._types.faults import fault, site_of
 from qtypes._types.integers import Int, from_bits, from_int
 from qtypes._types.syntax import (
     COMPARISONS,
+    INTEGER_FUNCTIONS,
     Chain,
     Expr,
+    FunctionCall,
     Integer,
     Length,
     Name,
+    Scalar,
     Slice,
     Span,
     Subscript,
@@ -121,12 +125,60 @@ class BitEvaluator:
                 return self._unary(expr, keep)
             if isinstance(expr, Length):
                 return from_int(self._length(expr.value))
+            if isinstance(expr, FunctionCall) and expr.function in INTEGER_FUNCTIONS:
+                return self._call(expr)
+            if isinstance(expr, (Scalar, FunctionCall)):
+                raise fault("this must be a whole number", expr.span)
+            if isinstance(expr, Subscript) and (table := self._table(expr)):
+                return self._look_up(table, expr.index)
             return self._read(self._structure(expr), expr)
         except LimitError as error:
             if diagnostic_of(error).site:
                 raise
             placed = dataclasses.replace(diagnostic_of(error), site=site_of(expr.span))
             raise LimitError(placed) from None
+
+    def _call(self, call: FunctionCall) -> Int:
+        values = list(map(self.value, call.arguments))
+        if call.function != "pow":
+            self._forbid(values[0].sign, f"the {call.function} of a negative number", call)
+            if call.function == "parity":
+                return from_bits([parity(values[0].bits)])
+            return integers.popcount(values[0])
+        base, exponent, modulus = values
+        self._forbid(~integers.is_nonzero(modulus), "division by zero", call.arguments[2])
+        if base.fixed is not None and exponent.fixed is not None and modulus.fixed:
+            with contextlib.suppress(ValueError):  # a negative power with no inverse
+                return from_int(pow(base.fixed, exponent.fixed, modulus.fixed))
+        self._forbid(exponent.sign, "a negative power", call.arguments[1])
+        if modulus.fixed == 0:
+            return modulus
+        return integers.modular_power(base, exponent, modulus, self._budget)
+
+    def _table(self, expr: Subscript) -> list[int] | None:
+        """The entries, if it is a list of numbers at an index that depends on bits."""
+        if not isinstance(expr.value, (Name, Subscript)) or isinstance(expr.index, Slice):
+            return None
+        items = self._structure(expr.value)
+        numbers = (
+            [each.value for each in items if isinstance(each, Number)]
+            if isinstance(items, tuple)
+            else []
+        )
+        is_table = numbers and numbers == [getattr(each, "value", None) for each in leaves(items)]
+        return numbers if is_table and self.value(expr.index).fixed is None else None
+
+    def _look_up(self, table: list[int], index: Expr | Slice) -> Int:
+        assert not isinstance(index, Slice)
+        place, size = self.value(index), len(table)
+        is_inside = integers.is_less(place, from_int(size)) & ~place.sign
+        self._forbid(~is_inside, f"an index outside the table's {size:,} entries", index)
+        entries = list(map(from_int, table))
+        for each in place.low((size - 1).bit_length()):
+            pairs = self._budget.paced(zip(entries[::2], entries[1::2]), 100)
+            odd = entries[len(entries) & ~1 :]
+            entries = [integers.choose(each, high, low) for low, high in pairs] + odd
+        return entries[0]
 
     def _structure(self, expr: Expr, of_qubits: bool = False) -> Value:
         if isinstance(expr, Name):
@@ -182,8 +234,12 @@ class BitEvaluator:
 
     def _is_bit(self, expr: Expr) -> bool:
         """Whether `~` means NOT on it."""
+        if isinstance(expr, Subscript) and self._table(expr):
+            return False
         if isinstance(expr, (Name, Subscript)):
             return len(bits_in(self._structure(expr))) == 1
+        if isinstance(expr, FunctionCall):
+            return expr.function == "parity"
         if isinstance(expr, Unary):
             return expr.operator == "not" or (expr.operator == "~" and self._is_bit(expr.operand))
         if not isinstance(expr, Chain):
@@ -205,6 +261,8 @@ class BitEvaluator:
 
     def _chain(self, expr: Chain, keep: int | None) -> Int:
         first = expr.operators[0]
+        if "/" in expr.operators:
+            raise fault("this must be a whole number", expr.span, help="divide with `//`")
         if first in ("and", "or"):
             return self._short_circuit(expr)
         if first in COMPARISONS:

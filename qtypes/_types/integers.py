@@ -173,6 +173,32 @@ def shift_right(value: Int, count: Int, budget: Budget) -> Int:
     return choose(any_of(count.bits[len(stages) :]), Int((), value.sign), value)
 
 
+def popcount(value: Int) -> Int:
+    """Of a value that is not negative. A tree of adders keeps the circuit shallow."""
+    counts = [from_bits([each]) for each in value.bits] or [from_int(0)]
+    while len(counts) > 1:
+        pairs = zip(counts[::2], counts[1::2])
+        counts = [add(left, right) for left, right in pairs] + counts[len(counts) & ~1 :]
+    return counts[0]
+
+
+def modular_power(base: Int, exponent: Int, modulus: Int, budget: Budget) -> Int:
+    """By repeated squaring, for an exponent that is not negative."""
+
+    def times(left: Int, right: Int) -> Int:
+        if left.fixed is not None and right.fixed is not None and modulus.fixed:
+            return from_int(left.fixed * right.fixed % modulus.fixed)
+        return divide(multiply(left, right, None, budget), modulus, budget)[1]
+
+    one = from_int(1)
+    result, square = times(one, one), times(base, one)
+    for place, each in enumerate(exponent.bits):
+        budget.tick()
+        square = times(square, square) if place else square
+        result = result if each == ZERO else choose(each, times(result, square), result)
+    return result
+
+
 def power(base: Int, exponent: Int, keep: int | None, budget: Budget) -> Int:
     """`exponent` is not negative."""
     fixed_base, fixed_exponent = base.fixed, exponent.fixed

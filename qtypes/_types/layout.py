@@ -14,9 +14,11 @@ from qtypes._types.expressions import BitEvaluator
 from qtypes._types.faults import fault
 from qtypes._types.syntax import (
     Chain,
+    Chance,
     Compound,
     Expr,
     Ket,
+    KetSum,
     Leaf,
     Name,
     Negation,
@@ -47,7 +49,7 @@ Wires: TypeAlias = tuple[int, ...]
 class Item:
     """A state with no parts, and the wires of each of its places."""
 
-    node: Leaf | Truth | Relation
+    node: Leaf | Truth | Chance | Relation
     places: tuple[Wires, ...]
 
     @property
@@ -81,7 +83,12 @@ def width_of(state: State) -> Width | None:
     if isinstance(state, Leaf):
         if places_of(state):
             return None
-        return Width(0, True) if isinstance(state, Top) else Width(letter_count(state))
+        if isinstance(state, KetSum):
+            return _width_of_sum(state)
+        is_elastic = isinstance(state, Ket) and state.repeats
+        return (
+            Width(0, True) if isinstance(state, Top) or is_elastic else Width(letter_count(state))
+        )
     if isinstance(state, Placed):
         return None
     widths = [(width, part) for part in children(state) if (width := width_of(part))]
@@ -99,6 +106,16 @@ def width_of(state: State) -> Width | None:
                 help="`&` joins states of the same qubits; `,` sets states side by side",
             )
     return common
+
+
+def _width_of_sum(state: KetSum) -> Width:
+    """That of its written-out kets. Failing those, a `sum` or a `|0...0>` takes the whole side."""
+    kets = [term.ket for term in state.terms]
+    written = [ket for ket in kets if isinstance(ket, Ket) and not ket.repeats]
+    if written:
+        return Width(letter_count(written[0]))
+    is_elastic = any(term.index or isinstance(term.ket, Ket) for term in state.terms)
+    return Width(0, True) if is_elastic else Width(1)
 
 
 def letter_count(leaf: PauliString | Sum | Ket | ValueKet) -> int:
@@ -178,7 +195,7 @@ class _SideLayout:
     def _locate(self, state: State, slot: Wires) -> Located:
         if isinstance(state, Truth):
             state = self._as_relation(state)
-        if isinstance(state, (Truth, Relation)):
+        if isinstance(state, (Truth, Chance, Relation)):
             return Item(state, tuple(map(self._wires, places_of(state))))
         if isinstance(state, Leaf):
             return Item(state, tuple(map(self._distinct, places_of(state))) or (slot,))

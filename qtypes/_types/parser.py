@@ -22,16 +22,18 @@ from qtypes._types.expression_parser import (
 )
 from qtypes._types.faults import Reporting, fault
 from qtypes._types.implications import refuse_fat_arrows
+from qtypes._types.ket_parser import kets
 from qtypes._types.scanner import KEYWORDS, NAME, Scanner
 from qtypes._types.syntax import (
     CONNECTIVES,
     EITHER,
     MINUS,
     PLUS,
+    PRECEDENCE,
     Arrow,
+    Chance,
     Compound,
     Integer,
-    Ket,
     Leaf,
     Name,
     Negation,
@@ -47,7 +49,6 @@ from qtypes._types.syntax import (
     Top,
     Truth,
     TypeTree,
-    ValueKet,
     places_of,
 )
 
@@ -76,8 +77,11 @@ _REAL = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
 _CONSTANT = re.compile(r"(?:pi|π)(?!\w)")
 _FUNCTION = re.compile(r"(?:sqrt|cos|sin)(?=\s*\()|√")
 _QUBIT = re.compile(r"(?:qu?bit)(?!\w)")
-_KET = re.compile(r"\|\s*([01+-]+)\s*[>⟩]")
-_KET_CLOSED_EARLY = re.compile(r"[>=]|\w+\s*[>⟩]")
+_CHANCE = re.compile(r"Pr\s*\[")
+_PLACE_OF_PR = re.compile(r"Pr\s*\[[-0-9:\s]+\]")
+_GIVEN = re.compile(r"given(?!\w)")
+_COMPARISON = re.compile(r"[<>=]=|<(?!->)|[>≤≥]")
+_COHERENT = re.compile(r"coherent(?!\w)")
 _CALL = re.compile(r"(separable|basis)\s*\(")
 _RELATION = re.compile(r"<->|↔|==|!=|≠|=(?!>)")
 _BRACKETS = r"\[(?:[^][]|\[[^][]*\])*\]\s*"
@@ -147,11 +151,14 @@ def _arrows(scanner: Scanner) -> Node:
         if flow := scanner.match(_FLOW):
             arrows.append(Arrow(_flow_side(scanner, flow, 1), _flow_side(scanner, flow, 5)))
         else:
+            coherent = not scanner.peek(_RELATED) and bool(scanner.match(_COHERENT))
             first = None if scanner.sees(*_ARROWS) else _infix(scanner)
             if first is None or scanner.sees(*_ARROWS):
                 scanner.take(*_ARROWS)
                 before = None if first is None else _as_state(first)
-                arrows.append(Arrow(before, _as_state(_infix(scanner))))
+                arrows.append(Arrow(before, _as_state(_infix(scanner)), coherent))
+            elif coherent:
+                raise _stray(scanner, "`->`", "`coherent` is said of an arrow")
             elif isinstance(first, _GroupedArrows):
                 arrows += first.arrows
             elif arrows or scanner.sees(";"):
@@ -226,6 +233,8 @@ class _PlacedReal(Node):
 
 def _operand(scanner: Scanner) -> Node:
     start = scanner.position
+    if found := kets(scanner):
+        return found
     if prefix := scanner.match(_PREFIX):
         scanner.descend()
         node = _prefixed(scanner, prefix, start)
@@ -240,7 +249,7 @@ def _operand(scanner: Scanner) -> Node:
         node = replace(node, span=scanner.since(start))
     else:
         node = _atom(scanner)
-    where = None if isinstance(node, (Truth, Relation)) else place(scanner)
+    where = None if isinstance(node, (Truth, Chance, Relation)) else place(scanner)
     if where is None:
         return node
     if isinstance(node, sums.Real):
@@ -287,7 +296,7 @@ def _quantified(scanner: Scanner, kind: Literal["forall", "exists"], start: int)
 
 def _atom(scanner: Scanner) -> Node:
     start = scanner.position
-    if scanner.peek(_RELATED) or scanner.peek(_CALL) or scanner.sees("‖", "∥"):
+    if _is_relation(scanner) or scanner.peek(_CALL) or scanner.sees("‖", "∥"):
         return _relation(scanner)
     if found := scanner.match(_LETTERS):
         return PauliString(found[0], span=scanner.since(start))
@@ -295,17 +304,8 @@ def _atom(scanner: Scanner) -> Node:
         span = scanner.since(start)
         where = Place((Integer(int(found[2]), span=span),), span=span)
         return PauliString(found[1], PLUS, where, numbered=True, span=span)
-    if found := scanner.match(_KET):
-        return Ket(found[1], span=scanner.since(start))
-    if scanner.take("|"):
-        value = expression(scanner, in_ket=True)
-        if not scanner.take(">", "⟩"):
-            raise scanner.unexpected("`>` to close the ket")
-        if scanner.peek(_KET_CLOSED_EARLY):
-            span = Span(scanner.source, scanner.last_end - 1, scanner.last_end)
-            help = "inside a ket, put `>` and `>>` in parentheses: `|(x >> 1)>`"
-            raise fault("this `>` closes the ket", span, help=help)
-        return ValueKet(value, span=scanner.since(start))
+    if scanner.match(_CHANCE):
+        return _chance(scanner, start)
     if scanner.take("["):
         value = expression(scanner)
         scanner.expect("]")
@@ -315,6 +315,27 @@ def _atom(scanner: Scanner) -> Node:
     if scanner.match(_QUBIT):
         return PauliString("I", span=scanner.since(start))
     return _number(scanner)
+
+
+def _is_relation(scanner: Scanner) -> bool:
+    """`Pr[0] == q` compares the qubits of a register named `Pr`; a chance is held to a number."""
+    found = scanner.peek(_RELATED)
+    if found and scanner.peek(_CHANCE) and found[0].endswith("="):
+        return bool(_PLACE_OF_PR.match(scanner.text, scanner.position))
+    return bool(found)
+
+
+def _chance(scanner: Scanner, start: int) -> Chance:
+    fact = expression(scanner)
+    condition = expression(scanner) if scanner.match(_GIVEN) else None
+    scanner.expect("]")
+    found = scanner.match(_COMPARISON)
+    if found is None:
+        raise scanner.unexpected("a comparison", "a chance is like `Pr[out == 1] >= 0.9`")
+    with scanner.reading_amplitudes():
+        bound = expression(scanner, loosest=PRECEDENCE["+"])
+    comparison = {"≤": "<=", "≥": ">="}.get(found[0], found[0])
+    return Chance(fact, condition, comparison, bound, span=scanner.since(start))
 
 
 def _number(scanner: Scanner) -> sums.Real:

@@ -12,10 +12,14 @@ from qtypes._types.syntax import (
     PRECEDENCE,
     Arrow,
     Chain,
+    Chance,
     Compound,
     Expr,
+    FunctionCall,
     Integer,
     Ket,
+    KetSum,
+    KetTerm,
     Length,
     Name,
     Negation,
@@ -25,6 +29,7 @@ from qtypes._types.syntax import (
     Quantifier,
     Relation,
     Rest,
+    Scalar,
     Sign,
     Slice,
     State,
@@ -69,7 +74,7 @@ def show(item: TypeTree | Arrow | State, pretty: bool = False) -> str:
         return "; ".join(arrows)
     if isinstance(item, Arrow):
         before = "" if item.precondition is None else _state(item.precondition, pretty) + " "
-        return f"{before}{_symbol('->', pretty)} {_state(item.postcondition, pretty)}"
+        return f"{'coherent ' * item.coherent}{before}{_symbol('->', pretty)} {_state(item.postcondition, pretty)}"
     return _state(item, pretty)
 
 
@@ -142,11 +147,24 @@ def _atom(state: State, pretty: bool) -> str:
     if isinstance(state, Top):
         return _symbol("?", pretty) + _place(state.place)
     if isinstance(state, Ket):
-        return f"|{state.characters}{_symbol('>', pretty)}{_place(state.place)}"
+        text = f"{state.characters}...{state.characters}" if state.repeats else state.characters
+        return f"|{text}{_symbol('>', pretty)}{_place(state.place)}"
     if isinstance(state, ValueKet):
         text = _show_expression(state.value, in_ket=True)
         text = text if text.strip("01+-") else f"({text})"
         return f"|{text}{_symbol('>', pretty)}{_place(state.place)}"
+    if isinstance(state, KetSum):
+        text = "".join(_ket_term(term, pretty) for term in state.terms).lstrip(" +")
+        text = text.replace("- ", "-", 1) if text.startswith("-") else text
+        return (
+            f"({text}){_place(state.place)}"
+            if state.place and state.terms[1:]
+            else text + _place(state.place)
+        )
+    if isinstance(state, Chance):
+        given = f" given {_show_expression(state.condition)}" if state.condition else ""
+        bound = _show_expression(state.bound, PRECEDENCE["+"])
+        return f"Pr[{_show_expression(state.fact)}{given}] {state.comparison} {bound}"
     if isinstance(state, PauliString):
         return _sign(state.sign, pretty) + _pauli(state, pretty)
     assert isinstance(state, Sum)
@@ -154,6 +172,24 @@ def _atom(state: State, pretty: bool) -> str:
     if state.place or (state.sign != PLUS and not text.startswith("(")) or state.sign.negative:
         text = f"({text}){_place(state.place)}"
     return _sign(state.sign, pretty) + text
+
+
+def _ket_term(term: KetTerm, pretty: bool) -> str:
+    text = _atom(term.ket, pretty)
+    if amplitude := term.amplitude:
+        is_product = isinstance(amplitude, Chain) and set(amplitude.operators) <= {"*", "/"}
+        factors = (
+            amplitude.operands if isinstance(amplitude, Chain) and is_product else (amplitude,)
+        )
+        symbols = (
+            (*amplitude.operators, "*") if isinstance(amplitude, Chain) and is_product else "*"
+        )
+        texts = (_show_expression(each, PRECEDENCE["**"]) for each in factors)
+        text = "".join(f"{each} {symbol} " for each, symbol in zip(texts, symbols)) + text
+    if term.index:
+        condition = f" if {_show_expression(term.condition)}" if term.condition else ""
+        text = f"sum({text} for {term.index.name}{condition})"
+    return f" {'-' if term.negative else '+'} {text}"
 
 
 def _sign(sign: Sign, pretty: bool) -> str:
@@ -220,6 +256,14 @@ def _show_expression(expr: Expr, loosest: int = 0, in_ket: bool = False) -> str:
         return str(expr.value) if expr.value.bit_length() < _LONGEST_DECIMAL else hex(expr.value)
     if isinstance(expr, Name):
         return expr.name
+    if isinstance(expr, Scalar):
+        return (
+            f"{expr.value.imag!r}j".replace(".0j", "j")
+            if expr.value.imag
+            else repr(expr.value.real)
+        )
+    if isinstance(expr, FunctionCall):
+        return f"{expr.function}({', '.join(map(_show_expression, expr.arguments))})"
     if isinstance(expr, Length):
         return f"len({_show_expression(expr.value)})"
     if isinstance(expr, Subscript):

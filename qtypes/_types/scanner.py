@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from qtypes._support.diagnostic import shorten
 from qtypes._support.errors import TypeSyntaxError
@@ -24,6 +26,8 @@ class Scanner:
         self.text = text.replace("−", "-")
         self.position = 0
         self.last_end = 0  # of the token just taken
+        self.has_kets = "|" in text
+        self.in_amplitude = False  # where numbers need not be whole
         self._depth = 0
         self._max_depth = NESTING.value
         self.move_to(0)
@@ -32,6 +36,20 @@ class Scanner:
         self.last_end = end
         spaces = _SPACE.match(self.text, end)
         self.position = spaces.end() if spaces else end
+
+    def mark(self) -> tuple[int, int, int]:
+        return self.position, self.last_end, self._depth
+
+    def rewind(self, mark: tuple[int, int, int]) -> None:
+        self.position, self.last_end, self._depth = mark
+
+    @contextmanager
+    def reading_amplitudes(self) -> Iterator[None]:
+        outer, self.in_amplitude = self.in_amplitude, True
+        try:
+            yield
+        finally:
+            self.in_amplitude = outer
 
     @property
     def at_end(self) -> bool:

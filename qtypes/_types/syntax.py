@@ -59,6 +59,24 @@ class Length(Node):
 
 
 @dataclass(frozen=True)
+class Scalar(Node):
+    """A real or an imaginary number. Only an amplitude, or the bound of a chance, has one."""
+
+    value: complex
+
+
+@dataclass(frozen=True)
+class FunctionCall(Node):
+    function: str
+    arguments: tuple[Expr, ...]
+
+
+# By name, the number of arguments.
+INTEGER_FUNCTIONS = {"popcount": 1, "parity": 1, "pow": 3}
+AMPLITUDE_FUNCTIONS = dict.fromkeys(("exp", "sqrt", "cos", "sin"), 1)
+
+
+@dataclass(frozen=True)
 class Unary(Node):
     operator: str  # one of + - ~ not
     operand: Expr
@@ -72,7 +90,7 @@ class Chain(Node):
     operators: tuple[str, ...]
 
 
-Expr: TypeAlias = Integer | Name | Subscript | Length | Unary | Chain
+Expr: TypeAlias = Integer | Name | Subscript | Length | Scalar | FunctionCall | Unary | Chain
 
 COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
 _LEVELS = (
@@ -85,7 +103,7 @@ _LEVELS = (
     ("&",),
     ("<<", ">>"),
     ("+", "-"),
-    ("*", "//", "%"),
+    ("*", "/", "//", "%"),
     ("~",),
     ("**",),
 )
@@ -144,12 +162,42 @@ class Top(Node):
 class Ket(Node):
     characters: str  # of 0 1 + -
     place: Place | None = None
+    repeats: bool = False  # `|0...0>`: its one character is on every qubit
 
 
 @dataclass(frozen=True)
 class ValueKet(Node):
     value: Expr
     place: Place | None = None
+
+
+@dataclass(frozen=True)
+class KetTerm:
+    """`amplitude * ket`, or `sum(amplitude * ket for index if condition)`."""
+
+    amplitude: Expr | None  # None is 1
+    ket: Ket | ValueKet  # with no place of its own
+    negative: bool = False
+    index: Name | None = None  # it takes each value of the register
+    condition: Expr | None = None
+
+
+@dataclass(frozen=True)
+class KetSum(Node):
+    """The one state that is the normalised sum of the terms."""
+
+    terms: tuple[KetTerm, ...]
+    place: Place | None = None
+
+
+@dataclass(frozen=True)
+class Chance(Node):
+    """`Pr[fact given condition] >= bound`."""
+
+    fact: Expr
+    condition: Expr | None
+    comparison: str  # one of < <= == >= >
+    bound: Expr
 
 
 @dataclass(frozen=True)
@@ -199,8 +247,8 @@ class Quantifier(Node):
     domain: Place | None = None  # `forall q in data`; by default the live qubits
 
 
-Leaf: TypeAlias = PauliString | Sum | Top | Ket | ValueKet
-State: TypeAlias = Leaf | Truth | Relation | Compound | Placed | Negation | Quantifier
+Leaf: TypeAlias = PauliString | Sum | Top | Ket | ValueKet | KetSum
+State: TypeAlias = Leaf | Truth | Chance | Relation | Compound | Placed | Negation | Quantifier
 
 CONNECTIVES = ("implies", "or", "and", "not", ",", "&", "⊗")  # loosest first
 
@@ -209,6 +257,7 @@ CONNECTIVES = ("implies", "or", "and", "not", ",", "&", "⊗")  # loosest first
 class Arrow:
     precondition: State | None  # None: the run from all |0>
     postcondition: State
+    coherent: bool = False  # as written; a factor on a ket can imply it
 
 
 @dataclass(frozen=True)
@@ -242,6 +291,8 @@ def subexpressions(expr: Expr | None) -> Iterator[Expr | Slice]:
         yield item
         if isinstance(item, Chain):
             pending += reversed(item.operands)
+        elif isinstance(item, FunctionCall):
+            pending += reversed(item.arguments)
         elif isinstance(item, Subscript):
             pending += (item.index, item.value)
         elif isinstance(item, Slice):
@@ -273,7 +324,7 @@ def places_of(state: State) -> tuple[Place, ...]:
         return state.places
     if isinstance(state, Quantifier):
         return (state.domain,) if state.domain else ()
-    if isinstance(state, (Truth, Compound, Negation)):
+    if isinstance(state, (Truth, Chance, Compound, Negation)):
         return ()
     if state.place is None and isinstance(state, Sum):
         return tuple(pauli.place for _, pauli in state.terms if pauli.place)
