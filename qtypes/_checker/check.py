@@ -11,6 +11,7 @@ from qtypes._checker.arguments import breaking_arguments
 from qtypes._checker.controlled import separated
 from qtypes._checker.detectors import check_detectors
 from qtypes._checker.flows import pays_off, proved_together
+from qtypes._checker.forms import Reduction
 from qtypes._checker.loops import check_with_loops
 from qtypes._checker.refuted import refuted
 from qtypes._checker.unknown import out_of_time, stuck, too_hard, unread
@@ -30,6 +31,14 @@ from qtypes._types.resolve import TooHard
 from qtypes._types.syntax import Arrow, TypeTree
 
 _ARROWS_SHOWN = 8
+# In the order in which they see a job.
+_REDUCTIONS: tuple[Reduction, ...] = (
+    # Coherent arrows.
+    # Any-state kets.
+    # Facts about registers.
+    # Sums of kets.
+    # Chances.
+)
 
 
 def check_trace(
@@ -51,6 +60,9 @@ def check_trace(
 def _check_job(trace: Trace, job: Job, budget: Budget, atol: float) -> Verdict:
     """A proof has no diagnostic of its own."""
     try:
+        for reduction in _REDUCTIONS:
+            if (verdict := reduction(trace, job, budget, atol, _check_job)) is not None:
+                return verdict
         if has_loops(trace):
             return check_with_loops(trace, job, budget, atol)
         with lent(budget):
@@ -131,7 +143,12 @@ def _jobs(
         with contextlib.suppress(OutOfTime):  # the next job will say so
             settled = proved_together(trace, arrows, budget)
     return jobs + [
-        Job(arrow.precondition, None if is_settled else arrow.postcondition, with_obligations)
+        Job(
+            arrow.precondition,
+            None if is_settled else arrow.postcondition,
+            with_obligations,
+            coherent=arrow.coherent,
+        )
         for arrow, is_settled in zip(arrows, settled)
         if with_obligations or not is_settled
     ]

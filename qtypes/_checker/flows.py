@@ -18,7 +18,7 @@ from qtypes._types.resolve import (
     resolve_input,
     resolve_output,
 )
-from qtypes._types.syntax import Arrow
+from qtypes._types.syntax import Arrow, Chance, KetSum, descendants
 
 _MANY_ARROWS = 4
 _MANY_OPERATIONS = 500
@@ -39,6 +39,9 @@ def proved_together(trace: Trace, arrows: Sequence[Arrow], budget: Budget) -> li
     demands: list[tuple[Precondition, range] | None] = []
     for arrow in arrows:
         budget.tick("reading the arrows")
+        if not _is_plain(arrow):
+            demands.append(None)
+            continue
         variables = Variables(len(trace.bit_names))
         try:
             start = resolve_input(arrow.precondition, before, variables, budget).relaxed
@@ -53,6 +56,13 @@ def proved_together(trace: Trace, arrows: Sequence[Arrow], budget: Budget) -> li
         demand is not None and _follow_from(demand[0], [needed[row] for row in demand[1]], inputs)
         for demand in demands
     ]
+
+
+def _is_plain(arrow: Arrow) -> bool:
+    """Whether it has none of the forms that must be reduced first."""
+    sides = filter(None, (arrow.precondition, arrow.postcondition))
+    nodes = (node for side in sides for node in descendants(side))
+    return not arrow.coherent and not any(isinstance(node, (KetSum, Chance)) for node in nodes)
 
 
 def _paulis_of(formula: Formula) -> list[SignedPauli] | None:

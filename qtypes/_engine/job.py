@@ -54,12 +54,13 @@ class Job:
     with_obligations: bool = False
     assuming: BitExpr = ONE  # only the runs in which this is 1 count
     denied: Denied | None = None  # the one obligation is then that it never holds
+    coherent: bool = False
 
     def __str__(self) -> str:
         before, after = self.precondition, self.postcondition
         if after is None:
             return "|0...0>" if before is None else show(before)
-        return show(after if before is None else Arrow(before, after))
+        return show(after if before is None else Arrow(before, after, self.coherent))
 
 
 class Problem:
@@ -67,6 +68,8 @@ class Problem:
 
     def __init__(self, trace: Trace, job: Job, budget: Budget, atol: float) -> None:
         self.trace, self.job, self.budget, self.atol = trace, job, budget, atol
+        if job.coherent:
+            raise TooHard("no method compares the phases of this arrow")
         self.variables = Variables(len(trace.bit_names), budget=budget)
         self.inputs = inputs_of(trace, job.precondition, self.variables)
         self.obligations: dict[Claim, Ensure] = {}

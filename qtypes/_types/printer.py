@@ -74,7 +74,8 @@ def show(item: TypeTree | Arrow | State, pretty: bool = False) -> str:
         return "; ".join(arrows)
     if isinstance(item, Arrow):
         before = "" if item.precondition is None else _state(item.precondition, pretty) + " "
-        return f"{'coherent ' * item.coherent}{before}{_symbol('->', pretty)} {_state(item.postcondition, pretty)}"
+        before = f"coherent {before}" if item.coherent else before
+        return f"{before}{_symbol('->', pretty)} {_state(item.postcondition, pretty)}"
     return _state(item, pretty)
 
 
