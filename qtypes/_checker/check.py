@@ -16,21 +16,20 @@ from qtypes._checker.loops import check_with_loops
 from qtypes._checker.refuted import refuted
 from qtypes._checker.unknown import out_of_time, stuck, too_hard, unread
 from qtypes._checker.verdict import PROVED, Verdict, combined, diagnostics_of, warnings_of
+from qtypes._checker.wording import proved
 from qtypes._engine.flatten import contains, has_loops
 from qtypes._engine.goal import Refutation
 from qtypes._engine.job import ANY_STATE, Job, Problem, declared_arrows
-from qtypes._ir.trace import Argument, Detector, Ensure, Trace, While, walk
+from qtypes._ir.trace import Argument, Detector, Ensure, Trace
 from qtypes._math.bits import ONE, BitExpr
 from qtypes._support.budget import Budget, OutOfTime
 from qtypes._support.deadlines import lent, read_within
-from qtypes._support.diagnostic import Diagnostic, plural, shorten
+from qtypes._support.diagnostic import Diagnostic, shorten
 from qtypes._types.implications import refuse_fat_arrows
 from qtypes._types.parser import parse_arrows, parse_state
-from qtypes._types.printer import show
 from qtypes._types.resolve import TooHard
 from qtypes._types.syntax import Arrow, TypeTree
 
-_ARROWS_SHOWN = 8
 # In the order in which they see a job.
 _REDUCTIONS: tuple[Reduction, ...] = (
     # Coherent arrows.
@@ -103,9 +102,9 @@ def _verdicts(
     for job in jobs:
         yield (verdict := _check_job(trace, job, budget, atol))
         is_proved &= bool(verdict)
-    count = _obligations(trace) if with_obligations else 0
+    obliged = [trace] if with_obligations else []
     for probe in probes:
-        count += _obligations(probe)
+        obliged.append(probe)
         for job in _jobs(probe, arrows, True, budget):
             if job.with_obligations:
                 yield _check_job(probe, Job(job.precondition, None, True, assuming), budget, atol)
@@ -115,7 +114,7 @@ def _verdicts(
         warnings = vacuity.vacuous_implications(trace, jobs, budget.spent - before, budget, atol)
         yield Verdict("proved", (), warnings=warnings)
     if arrows or not has_detectors:
-        yield Verdict("proved", [_proved(trace, arrows, count)])
+        yield Verdict("proved", [proved(trace, arrows, obliged)])
 
 
 def _quiet(proof: Verdict, caller: Trace) -> Verdict:
@@ -171,30 +170,3 @@ def _check_argument(argument: Argument, trace: Trace, budget: Budget, atol: floa
     )
     causes = [dataclasses.replace(each, kind="argument") for each in diagnostics_of(verdict)]
     return Verdict(verdict.status, [diagnostic, *causes], verdict.counterexample)
-
-
-def _obligations(trace: Trace) -> int:
-    return sum(isinstance(op, Ensure) for op in walk(trace.ops))
-
-
-def _proved(trace: Trace, arrows: Sequence[Arrow], count: int) -> Diagnostic:
-    texts = [
-        show(each if each.precondition else each.postcondition) for each in arrows[:_ARROWS_SHOWN]
-    ]
-    text = shorten("; ".join(texts), 160)
-    if len(arrows) > _ARROWS_SHOWN:
-        text += f"; ... ({plural(len(arrows), 'arrow')} in all)"
-    obligations = f"its {plural(count, 'obligation')}"
-    if arrows:
-        message = f"{trace.name} : {text}" + (f", and {obligations}" if count else "")
-    elif count:
-        message = f"{trace.name} meets {obligations}"
-    elif trace.callees or trace.arguments:
-        message = f"{trace.name} declares no type, and the programs that it uses have theirs"
-    else:
-        message = f"{trace.name} declares no type and has no obligations: there is nothing to break"
-    if contains(trace, While) and (arrows or count):
-        message += ", for every run that ends"
-    has_unchecked = trace.ancillas and not arrows
-    help = "to check its ancillas, use `qtypes.testing.assert_clean`" if has_unchecked else ""
-    return Diagnostic("proved", message, trace.site, help=help, kind="type")

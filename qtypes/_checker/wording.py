@@ -5,12 +5,41 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterable, Mapping, Sequence
 
+from qtypes._engine.flatten import contains
 from qtypes._engine.job import Job
-from qtypes._ir.trace import Ensure, Measure, Trace, walk
-from qtypes._support.diagnostic import locate, shorten
+from qtypes._ir.trace import Ensure, Measure, Trace, While, walk
+from qtypes._support.diagnostic import Diagnostic, locate, plural, shorten
 from qtypes._support.source import Site
+from qtypes._types.printer import show
+from qtypes._types.syntax import Arrow
 
 _ITEMS_SHOWN = 6
+_ARROWS_SHOWN = 8
+
+
+def proved(trace: Trace, arrows: Sequence[Arrow], obliged: Sequence[Trace]) -> Diagnostic:
+    """`obliged` are the traces whose obligations were checked."""
+    count = sum(isinstance(op, Ensure) for each in obliged for op in walk(each.ops))
+    texts = [
+        show(each if each.precondition else each.postcondition) for each in arrows[:_ARROWS_SHOWN]
+    ]
+    text = shorten("; ".join(texts), 160)
+    if len(arrows) > _ARROWS_SHOWN:
+        text += f"; ... ({plural(len(arrows), 'arrow')} in all)"
+    obligations = f"its {plural(count, 'obligation')}"
+    if arrows:
+        message = f"{trace.name} : {text}" + (f", and {obligations}" if count else "")
+    elif count:
+        message = f"{trace.name} meets {obligations}"
+    elif trace.callees or trace.arguments:
+        message = f"{trace.name} declares no type, and the programs that it uses have theirs"
+    else:
+        message = f"{trace.name} declares no type and has no obligations: there is nothing to break"
+    if contains(trace, While) and (arrows or count):
+        message += ", for every run that ends"
+    has_unchecked = trace.ancillas and not arrows
+    help = "to check its ancillas, use `qtypes.testing.assert_clean`" if has_unchecked else ""
+    return Diagnostic("proved", message, trace.site, help=help, kind="type")
 
 
 def headline(trace: Trace, job: Job, obligation: Ensure | None, is_refuted: bool) -> str:
