@@ -93,7 +93,8 @@ def _power(base: complex, exponent: complex) -> complex:
     if isinstance(base, int) and isinstance(exponent, int):
         if base.bit_length() * exponent > _MAX_POWER_BITS:
             raise OverflowError
-        return base**exponent
+        value: complex = base**exponent
+        return value
     if abs(exponent) > _MAX_ANGLE:
         raise OverflowError
     return (base + 0j if base.imag else base.real) ** exponent
