@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from numbers import Real
 from typing import Any, TypeVar
@@ -11,8 +11,11 @@ from typing import Any, TypeVar
 from qtypes._api.subject import trace_of
 from qtypes._checker.type import Type, tree_of
 from qtypes._checker.verdict import Verdict, verdict_of
+from qtypes._dsl.definition import Instance, ProgramDefinition
+from qtypes._dsl.instances import instance_of, verdict_at, verdict_over
+from qtypes._dsl.program import Program, definition_of
 from qtypes._formats.text import whole_file
-from qtypes._support.budget import OutOfTime
+from qtypes._support.budget import Budget, OutOfTime
 from qtypes._support.deadlines import read_within, watched
 from qtypes._support.diagnostic import Diagnostic, shorten
 from qtypes._support.errors import LimitError, QtypesWarning, UsageError
@@ -31,30 +34,56 @@ def check(
 
     `f` is a program, a gate, a protocol, a circuit or a circuit's path. `type` may also be a
     `stim.Flow`. With inexact angles, "proved" means that the chance of ending outside the type is
-    under `atol` squared. After `timeout` seconds the verdict is "unknown".
+    under `atol` squared. After `timeout` seconds the verdict is "unknown". A program with
+    `over` is checked at each of those instances.
 
     >>> from qtypes import H
     >>> check(H, "X -> Z").status, check(H, "Y -> Y").status
     ('proved', 'refuted')
     """
+    require_tolerance(atol)
+    with budget_for(timeout) as budget:
+        if isinstance(f, Program) and (definition := definition_of(f)).over:
+            verdicts = verdicts_at(definition, definition.over, type, budget, atol)
+            return verdict_over(definition.name, definition.over, verdicts)
+        return check_one(f, type, budget, atol)
+
+
+def verdicts_at(
+    definition: ProgramDefinition,
+    instances: Sequence[Instance],
+    type: Any,
+    budget: Budget,
+    atol: float,
+) -> Iterator[Verdict]:
+    """One for each instance, until time runs out."""
+
+    def decide(instance: Instance) -> Verdict:
+        return check_one(Program(instance_of(definition, instance)), type, budget, atol)
+
+    for instance in instances:
+        yield (verdict := verdict_at(definition.name, instance, decide))
+        if not verdict and budget.is_spent:
+            return
+
+
+def check_one(f: object, type: Any, budget: Budget, atol: float) -> Verdict:
     from qtypes._checker.check import check_trace
     from qtypes._checker.unknown import unread
 
-    require_tolerance(atol)
-    with budget_for(timeout) as budget:
-        try:
-            if hasattr(f, "_check"):
-                tree = None if type is None else tree_of(type)
-                verdict: Verdict = watched(budget, partial(f._check, tree, budget, atol))
-                return verdict
-            trace = read_within(budget, partial(trace_of, f))
-        except OutOfTime as error:
-            return verdict_of(unread(error))
-        if type.__class__.__name__ == "Flow":
-            from qtypes._formats.stim import flow_claim
+    try:
+        if hasattr(f, "_check"):
+            tree = None if type is None else tree_of(type)
+            verdict: Verdict = watched(budget, partial(f._check, tree, budget, atol))
+            return verdict
+        trace = read_within(budget, partial(trace_of, f))
+    except OutOfTime as error:
+        return verdict_of(unread(error))
+    if type.__class__.__name__ == "Flow":
+        from qtypes._formats.stim import flow_claim
 
-            trace, type = flow_claim(type, trace)
-        return check_trace(trace, None if type is None else tree_of(type), budget, atol)
+        trace, type = flow_claim(type, trace)
+    return check_trace(trace, None if type is None else tree_of(type), budget, atol)
 
 
 def infer(f: object, state: str | Type | None = None, *, timeout: float | None = 60) -> Type:

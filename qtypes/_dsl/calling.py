@@ -35,7 +35,7 @@ def call(
         if (required := definition.requires) is not None:
             scope = scope_of(definition, watch)
             recorder.emit(Ensure("requires", wires, site, required, scope, definition.name))
-        if definition.types or required is not None:
+        if definition.types or definition.computed or required is not None:
             _note_callee(recorder, definition, watch)
         recorder.callee = definition.name or "a program"
         return run_body(recorder, definition, watch, site)
@@ -47,7 +47,7 @@ def call(
 def _note_callee(recorder: Recorder, definition: ProgramDefinition, watch: Watch) -> None:
     """Lists the callee, once for each choice of sizes and ordinary values, to be checked alone."""
     fixed, sizes = _fixed_by_call(definition, watch)
-    stated = definition.types, definition.requires
+    stated = definition.types, definition.requires, *map(id, definition.computed)
     key = id(definition.function), stated, identity([*sizes.items(), *fixed.items()])
     if is_noted(recorder, key):
         return
@@ -57,7 +57,8 @@ def _note_callee(recorder: Recorder, definition: ProgramDefinition, watch: Watch
         recorder, replace(definition, fixed=fixed, sizes=sizes)
     )
     # If it holds its caller's qubits, its `requires` has a meaning only at the call.
-    if definition.types or not any(isinstance(each, Qbit) for each in later.held()):
+    is_typed = definition.types or definition.computed
+    if is_typed or not any(isinstance(each, Qbit) for each in later.held()):
         recorder.callees.append(later)
 
 

@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import inspect
 import sys
-from collections.abc import Callable, Mapping
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, overload
 
 from typing_extensions import ParamSpec, TypeVar
 
 from qtypes._dsl.annotations import parameters_of
-from qtypes._dsl.definition import ProgramDefinition
+from qtypes._dsl.definition import ComputedType, Instance, ProgramDefinition, parsed_type
 from qtypes._dsl.handles import describe, here
-from qtypes._dsl.parameters import Parameter, ReadFunction
+from qtypes._dsl.instances import listed
+from qtypes._dsl.parameters import KEYWORDS, MISSING, VARIADIC, Parameter, ReadFunction
 from qtypes._dsl.program import Program, definition_of, named_like, pickled_as
 from qtypes._dsl.sites import code_of, current_source
 from qtypes._support.errors import UsageError
@@ -27,12 +28,14 @@ _Q = ParamSpec("_Q")
 _Result = TypeVar("_Result")
 
 
+@dataclass(frozen=True, eq=False)
 class QuantumDecorator:
     """What `quantum(...)` gives. The mypy plugin knows this class by its name."""
 
-    def __init__(self, types: tuple[str, ...], requires: str | None) -> None:
-        self.types = types
-        self.requires = requires
+    types: tuple[str, ...]
+    requires: str | None
+    computed: tuple[ComputedType, ...] = ()
+    over: tuple[Instance, ...] = ()
 
     def __call__(self, function: Callable[_Q, _Result], /) -> Program[_Q, _Result, str]:
         return self._decorate(function, sys._getframe(1).f_locals)
@@ -44,8 +47,9 @@ class QuantumDecorator:
                 raise UsageError(
                     f"`{inner.name}` already has a `requires`", here(), help="join them with `and`"
                 )
-            types, requires = (*self.types, *inner.types), self.requires or inner.requires
-            typed = named_like(Program(replace(inner, types=types, requires=requires)), function)
+            if self.over and inner.over:
+                raise UsageError(f"`{inner.name}` already has an `over`", here(), help="keep one")
+            typed = named_like(Program(self._added_to(inner)), function)
             return pickled_as(typed, self, function)
         _check_decorable(function)
         site, parameters = _outline(function, nearby)
@@ -53,10 +57,29 @@ class QuantumDecorator:
             if parameter.specification:
                 parsed_type(parameter.specification, site)
         name = getattr(function, "__name__", type(function).__name__)
-        definition = ProgramDefinition(name, function, parameters, site, self.types, self.requires)
+        definition = self._added_to(ProgramDefinition(name, function, parameters, site))
         program = named_like(Program(definition), function)
         program.__wrapped__ = function  # type: ignore[attr-defined]
         return pickled_as(program, self, function)
+
+    def _added_to(self, definition: ProgramDefinition) -> ProgramDefinition:
+        known = {each.name for each in definition.parameters}
+        for each in (each for type in self.computed for each in type.parameters):
+            is_needed = each.default is MISSING and each.style not in (VARIADIC, KEYWORDS)
+            if is_needed and each.name not in known:
+                raise definition.no_parameter(each.name, ", which its `type=` takes")
+        for instance in self.over:
+            if not any(each.style is KEYWORDS for each in definition.parameters):
+                for name in (name for name in instance if name not in known):
+                    raise definition.no_parameter(name, ", which its `over` names")
+            definition.bound(instance)  # so that a bad value is reported where it is written
+        return replace(
+            definition,
+            types=(*self.types, *definition.types),
+            requires=self.requires or definition.requires,
+            computed=(*self.computed, *definition.computed),
+            over=self.over or definition.over,
+        )
 
 
 def _outline(function: Any, nearby: Mapping[str, Any]) -> tuple[Site, tuple[Parameter, ...]]:
@@ -89,28 +112,21 @@ def _check_decorable(function: object) -> None:
         )
 
 
-def parsed_type(type: object, site: Site, is_state: bool = False) -> str:
-    """The text of a program's type or a state's, once it is known to be well formed."""
-    from qtypes._types.parser import parse_state, parse_type
-
-    if not is_type(type):
-        raise UsageError(
-            f"a type is a string or a Type, not {describe(type)}",
-            site,
-            help='write it in quotes, as in "Z -> X"',
-        )
-    (parse_state if is_state else parse_type)(str(type), site)
-    return str(type)
-
-
 @overload
 def quantum(function: Callable[_Q, _Result], /) -> Program[_Q, _Result, str]: ...
 @overload
-def quantum(*types: str | Type, requires: str | Type | None = None) -> QuantumDecorator: ...
-def quantum(*types: Any, requires: str | Type | None = None) -> Any:
+def quantum(
+    *types: str | Type,
+    requires: str | Type | None = None,
+    type: Callable[..., str | Type | Sequence[str | Type]] | str | Type | None = None,
+    over: Mapping[str, Iterable[object]] | Iterable[Mapping[str, object]] | None = None,
+) -> QuantumDecorator: ...
+def quantum(*types: Any, requires: Any = None, type: Any = None, over: Any = None) -> Any:
     """Makes a function a `Program`, with the types that `check` should prove of it.
 
-    `requires` is a state type that its input must have, at every call.
+    `requires` is a state type that its input must have, at every call. `over` lists the instances
+    that it is meant for: a dict of iterables, for every combination, or a list of dicts. `type`
+    computes a type from the parameters that it names, and gets a register's size.
 
     >>> from qtypes import H, Qbit, check, quantum
     >>> @quantum("Z -> X", "X -> Z")
@@ -120,9 +136,12 @@ def quantum(*types: Any, requires: str | Type | None = None) -> Any:
     'proved'
     """
     bare = len(types) == 1 and not is_type(types[0])
-    if bare and requires is None:
+    if bare and requires is None and type is None and over is None:
         return QuantumDecorator((), None)._decorate(types[0], sys._getframe(1).f_locals)
     site = here()
+    computed = (ComputedType.of(type),) if callable(type) and not is_type(type) else ()
+    if type is not None and not computed:
+        types = (*types, type)
     texts = tuple(parsed_type(each, site) for each in types)
     required = None if requires is None else parsed_type(requires, site, is_state=True)
-    return QuantumDecorator(texts, required)
+    return QuantumDecorator(texts, required, computed, () if over is None else listed(over, site))

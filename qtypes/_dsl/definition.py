@@ -9,20 +9,69 @@ from functools import cached_property
 from io import IOBase
 from numbers import Integral
 from operator import attrgetter
-from typing import Any, cast
+from typing import Any, TypeAlias, cast
 
 from qtypes._dsl.handles import Qbit, describe, here
 from qtypes._dsl.holders import ScopeHolder, Whole
 from qtypes._dsl.outside import StateSnapshot, Watched, is_iterator, is_plain
-from qtypes._dsl.parameters import KEYWORDS, MISSING, POSITIONAL, VARIADIC, Parameter
+from qtypes._dsl.parameters import KEYWORDS, MISSING, POSITIONAL, VARIADIC, Parameter, ReadFunction
 from qtypes._dsl.replay import Replay, is_replayable, lists_iterators
 from qtypes._dsl.structure import leaves_of
 from qtypes._support import limits
+from qtypes._support.cpython import signature_of
 from qtypes._support.diagnostic import plural, suggest
 from qtypes._support.errors import UsageError
 from qtypes._support.source import NOWHERE, Site
+from qtypes._types.recognition import is_type
 
+_POSITIONAL_ONLY = inspect.Parameter.POSITIONAL_ONLY
 _KEYWORD_ONLY = inspect.Parameter.KEYWORD_ONLY
+# Sizes of registers and ordinary values, by parameter, as `bind` takes them.
+Instance: TypeAlias = Mapping[str, Any]
+
+
+def parsed_type(type: object, site: Site, is_state: bool = False) -> str:
+    """The text of a program's type or a state's, once it is known to be well formed."""
+    from qtypes._types.parser import parse_state, parse_type
+
+    if not is_type(type):
+        raise UsageError(
+            f"a type is a string or a Type, not {describe(type)}",
+            site,
+            help='write it in quotes, as in "Z -> X"',
+        )
+    (parse_state if is_state else parse_type)(str(type), site)
+    return str(type)
+
+
+@dataclass(frozen=True)
+class ComputedType:
+    """The argument `type=` of `quantum`: a function of some of the program's parameters."""
+
+    function: Callable[..., object]
+    parameters: tuple[Parameter, ...]  # of `function`
+
+    @classmethod
+    def of(cls, function: Callable[..., object]) -> ComputedType:
+        if isinstance(function, ReadFunction):
+            return cls(function, function.outline()[1])
+        listed = signature_of(function).parameters.values()
+        return cls(function, tuple(Parameter(p.name, "value", p.kind, p.default) for p in listed))
+
+    def texts(self, values: Instance, site: Site) -> tuple[str, ...]:
+        styles = {each.name: each.style for each in self.parameters}
+        args = [values[n] for n in styles if n in values and styles[n] is _POSITIONAL_ONLY]
+        if VARIADIC in styles.values():
+            made = self.function(*values.values())
+        else:
+            wanted = values if KEYWORDS in styles.values() else values.keys() & styles
+            names = (name for name in wanted if styles.get(name) is not _POSITIONAL_ONLY)
+            made = self.function(*args, **{name: values[name] for name in names})
+        types = made if isinstance(made, (list, tuple)) and made else [made]
+        if strays := [each for each in types if not is_type(each)]:
+            message = f"the function given as `type=` must return a type, not {describe(strays[0])}"
+            raise UsageError(message, site, help="return a string, a Type, or a list of them")
+        return tuple(parsed_type(each, site) for each in types)
 
 
 def _kept(name: str, value: Any) -> object:
@@ -51,6 +100,21 @@ class ProgramDefinition(Watched):
     any_grouping: bool = False  # qubits may come in any lists, as long as they are in order
     # Bound iterators that have no stand-in, such as those of the user's own classes.
     iterators: tuple[object, ...] = ()
+    computed: tuple[ComputedType, ...] = ()  # beside `types`
+    over: tuple[Instance, ...] = ()  # the instances that it is meant for
+
+    def types_at(self, values: Mapping[str, Any]) -> tuple[str, ...]:
+        """All its types, for these arguments. To a computed one, qubits and bits are a size."""
+        if not self.computed:
+            return self.types
+        sizes = {"qubit": 1, "bit": 1}
+        seen = {
+            p.name: len(values[p.name])
+            if p.role in ("qubits", "bits")
+            else sizes.get(p.role, values[p.name])
+            for p in self.parameters
+        }
+        return (*self.types, *(t for each in self.computed for t in each.texts(seen, self.site)))
 
     def _show(self, name: str, snapshot: StateSnapshot) -> None:
         snapshot.follow(name, self.function)
@@ -99,7 +163,7 @@ class ProgramDefinition(Watched):
         for name, value in values.items():
             if name not in known:
                 if extras is None:
-                    raise self._no_parameter(name)
+                    raise self.no_parameter(name)
                 fixed[extras] = {**fixed.get(extras, {}), name: _kept(name, value)}
             elif known[name].role in ("qubits", "bits") and not isinstance(value, (list, tuple)):
                 sizes[name] = self._size(name, value)
@@ -116,10 +180,10 @@ class ProgramDefinition(Watched):
         iterators = (*self.iterators, *(each for each in given if not is_replayable(type(each))))
         return replace(self, fixed=fixed, sizes=sizes, iterators=iterators)
 
-    def _no_parameter(self, name: str) -> UsageError:
+    def no_parameter(self, name: str, detail: str = "") -> UsageError:
         known = [each.name for each in self.parameters]
         return UsageError(
-            f"`{self.name}` has no parameter `{name}`",
+            f"`{self.name}` has no parameter `{name}`{detail}",
             here(),
             help=suggest(name, known) or f"its parameters are: {', '.join(known) or 'none'}",
         )

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from numbers import Integral
 from typing import TYPE_CHECKING, Any, Generic, TypeVar, overload
 
-from qtypes._dsl.decorator import parsed_type
+from qtypes._dsl.definition import parsed_type
 from qtypes._dsl.handles import Bit, Bits, Qbit, describe
 from qtypes._dsl.jumps import refuse_jumps
 from qtypes._dsl.naming import name_at_birth

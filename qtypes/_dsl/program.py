@@ -14,6 +14,7 @@ from typing_extensions import ParamSpec, Self, TypeVar
 from qtypes._dsl.calling import call
 from qtypes._dsl.definition import ProgramDefinition
 from qtypes._dsl.handles import Bit, Qbit, foreign, here
+from qtypes._dsl.instances import narrowed
 from qtypes._dsl.naming import name_at_birth
 from qtypes._dsl.recorder import ACTIVE
 from qtypes._dsl.sites import FrameLocator
@@ -90,7 +91,8 @@ class Program(Generic[_P, _R, _Hint]):
         >>> check(plus.bind(qs=500)).status
         'proved'
         """
-        bound = self._definition.bound(values)
+        over = narrowed(self._definition.over, values)
+        bound = replace(self._definition.bound(values), over=over)
         # A check uses up an iterator that was given, but not the stand-in that is kept for it.
         kept = {name: bound.fixed.get(name, value) for name, value in values.items()}
         return pickled_as(named_like(Program(bound), self), self.bind, **kept)

@@ -48,7 +48,7 @@ def trace(
             inputs,
             inputs,
             parameters=scope_of(definition, values) | _borrow(recorder, borrowed),
-            types=definition.types,
+            types=definition.types_at(values),
             requires=definition.requires,
             site=definition.site,
         )

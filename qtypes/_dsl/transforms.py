@@ -160,7 +160,7 @@ def _adjoint(inner: ProgramDefinition) -> ProgramDefinition:
         recorder.ops += _inverted(ops, name)
         return result
 
-    return replace(inner, name=name, function=body, types=(), requires=None)
+    return replace(inner, name=name, function=body, types=(), computed=(), requires=None)
 
 
 def _inverted(ops: Sequence[Op], name: str) -> list[Op]:
@@ -198,7 +198,9 @@ def _controlled(inner: ProgramDefinition) -> ProgramDefinition:
     style = only_positional if any(p.style is only_positional for p in inner.open) else POSITIONAL
     control = Parameter(fresh_name("control", [p.name for p in inner.parameters]), "qubit", style)
     parameters = (control, *inner.parameters)
-    return replace(inner, name=name, function=body, parameters=parameters, types=(), requires=None)
+    return replace(
+        inner, name=name, function=body, parameters=parameters, types=(), computed=(), requires=None
+    )
 
 
 def _under(control: Qbit, ops: Sequence[Op], site: Site) -> list[Op]:
