@@ -15,11 +15,13 @@ from qtypes._types.syntax import Arrow
 
 _ITEMS_SHOWN = 6
 _ARROWS_SHOWN = 8
+_OBLIGATIONS_SHOWN = 20
 
 
 def proved(trace: Trace, arrows: Sequence[Arrow], obliged: Sequence[Trace]) -> Diagnostic:
     """`obliged` are the traces whose obligations were checked."""
-    count = sum(isinstance(op, Ensure) for each in obliged for op in walk(each.ops))
+    met = [(each, op) for each in obliged for op in walk(each.ops) if isinstance(op, Ensure)]
+    count = len(met)
     texts = [
         show(each if each.precondition else each.postcondition) for each in arrows[:_ARROWS_SHOWN]
     ]
@@ -39,7 +41,28 @@ def proved(trace: Trace, arrows: Sequence[Arrow], obliged: Sequence[Trace]) -> D
         message += ", for every run that ends"
     has_unchecked = trace.ancillas and not arrows
     help = "to check its ancillas, use `qtypes.testing.assert_clean`" if has_unchecked else ""
-    return Diagnostic("proved", message, trace.site, help=help, kind="type")
+    notes = _obligation_notes(met, trace.site)
+    return Diagnostic("proved", message, trace.site, notes=notes, help=help, kind="type")
+
+
+def _obligation_notes(met: Sequence[tuple[Trace, Ensure]], near: Site) -> tuple[str, ...]:
+    """One for each in the source, however often a run comes to it."""
+    alike: dict[tuple[str, ...], list[tuple[Trace, Ensure]]] = {}
+    for trace, op in met:
+        alike.setdefault((str(op.site), op.kind, op.callee, op.state), []).append((trace, op))
+    notes = []
+    for (trace, op), *repeats in itertools.islice(alike.values(), _OBLIGATIONS_SHOWN):
+        qubits, state = qubit_list(trace, op.qubits), shorten(op.state, 80)
+        text = {
+            "ensure": f"{op.callee} ensures {state}".lstrip(),
+            "requires": f"{op.callee} requires {state}",
+            "ancilla": f"gives its ancilla {qubits} back in |0>",
+            "dropped": f"drops {qubits} unentangled",
+        }[op.kind]
+        times = f" ({len(repeats) + 1:,} times)" if repeats else ""
+        notes.append(f"{line_of(op.site, near)}: {text}{times}")
+    hidden = len(alike) - len(notes)
+    return (*notes, f"... and {hidden:,} more") if hidden else tuple(notes)
 
 
 def headline(trace: Trace, job: Job, obligation: Ensure | None, is_refuted: bool) -> str:

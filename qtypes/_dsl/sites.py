@@ -15,6 +15,7 @@ from qtypes._support.origins import GO_BETWEENS
 from qtypes._support.source import NOWHERE, Site, Source
 
 _FRAMES_KEPT = 512
+_TOOLS = ("qtypes._cli", "_qtypes_pytest")
 
 _sources: dict[str, tuple[list[str], Source]] = {}  # each with the lines that it was made from
 
@@ -84,12 +85,14 @@ class FrameLocator:
 
     @staticmethod
     def outside() -> Site:
-        """The user's line, with no callers."""
-        locator = FrameLocator()
-        frame = next(locator._user_frames(sys._getframe()), None)
-        if frame is None:
-            return NOWHERE
-        return Site(current_source(frame.f_code.co_filename, frame.f_globals), frame.f_lineno)
+        """The user's line, with no callers. What a tool of ours does by itself has none."""
+        frame: FrameType | None = sys._getframe()
+        while frame and not str(frame.f_globals.get("__name__")).startswith(_TOOLS):
+            filename = frame.f_code.co_filename
+            if not filename.startswith(GO_BETWEENS):
+                return Site(current_source(filename, frame.f_globals), frame.f_lineno)
+            frame = frame.f_back
+        return NOWHERE
 
     def fresh(self, home: Site) -> FrameLocator:
         return FrameLocator(home)

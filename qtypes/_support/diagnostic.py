@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from qtypes._support.source import Site
+from qtypes._support.source import NOWHERE, Site
 
 _LINE_WIDTH = 100
 _CALLERS_SHOWN = 4
@@ -45,7 +45,7 @@ class Diagnostic:
             return f"\x1b[{code}m{text}\x1b[0m" if colour else text
 
         accent = _COLOURS.get(self.severity, _OTHER_COLOUR)
-        place = f"{locate(self.site)}: " if self.site else ""
+        place = f"{locate(self.site)}: " if self.site and str(self.site) != str(NOWHERE) else ""
         lines = [f"{place}{paint(self.severity, accent)}: {printable(self.message)}"]
         text = self.site.source.line(self.site.line) if self.site else ""
         if self.site and text.strip() and self.severity != "proved":
@@ -87,6 +87,8 @@ class Diagnostic:
 
 def locate(site: Site) -> str:
     """`file:line`, with the file relative to the working directory if it lies below it."""
+    if cell := site.source.cell():
+        return f"{cell}, line {site.line}"
     try:
         return printable(str(site).removeprefix(os.getcwd() + os.sep))
     except OSError:
@@ -95,7 +97,7 @@ def locate(site: Site) -> str:
 
 def suggest(name: str, known: Iterable[str]) -> str:
     """A "did you mean" for the nearest known name, or nothing if none is near."""
-    by_lower_case = {candidate.lower(): candidate for candidate in known}
+    by_lower_case = {candidate.lower(): candidate for candidate in known if candidate != name}
     near = difflib.get_close_matches(name.lower()[:80], by_lower_case, n=1)
     return f"did you mean `{by_lower_case[near[0]]}`?" if near else ""
 

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
-from qtypes._support.diagnostic import Diagnostic
-from qtypes._support.source import Site
+import traceback
+
+from qtypes._support.diagnostic import Diagnostic, locate
+from qtypes._support.origins import origin_of
+from qtypes._support.source import Site, Source
 
 
 class QtypesError(Exception):
@@ -36,6 +39,22 @@ class QtypesError(Exception):
         """The column at fault, from 1."""
         site = self._diagnostic.site
         return None if site is None or site.column is None else site.column + 1
+
+    def _render_traceback_(self) -> list[str]:
+        """What IPython shows in place of a traceback: the diagnostic, and the user's own calls."""
+        site = self._diagnostic.site
+        said = {str(each) for each in (site, *site.callers())} if site else set()
+        calls = [
+            Site(Source(frame.f_code.co_filename), line)
+            for frame, line in traceback.walk_tb(self.__traceback__)
+            if origin_of(frame.f_code.co_filename) == "user"
+        ]
+        places = dict.fromkeys(locate(call) for call in calls[::-1] if str(call) not in said)
+        return [
+            f"{type(self).__name__}: {self._diagnostic.render(colour=True)}",
+            *(f"  called from {place}" for place in places),
+            *getattr(self, "__notes__", ()),
+        ]
 
 
 def diagnostic_of(error: QtypesError) -> Diagnostic:

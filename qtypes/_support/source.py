@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import linecache
+import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -27,6 +28,12 @@ class Source:
     def line(self, number: int) -> str:
         lines = self.lines()
         return lines[number - 1] if 0 < number <= len(lines) else ""
+
+    def cell(self) -> str | None:
+        """What a notebook calls it, such as `Cell In[3]`, if it is a cell of one."""
+        shell = getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)()
+        name_of = getattr(getattr(shell, "compile", None), "format_code_name", None)
+        return " ".join(found) if name_of and (found := name_of(self.name)) else None
 
     def __repr__(self) -> str:
         return f"Source({self.name!r})"

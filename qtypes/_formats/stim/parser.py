@@ -15,6 +15,8 @@ from qtypes._support.limits import NESTING, QUBITS
 from qtypes._support.source import Site, Source
 
 _HEAD = re.compile(r"([A-Za-z]\w*)(?:\[[^\]]*\])?(?:\(([^)#]*)\))?", re.ASCII)
+_BEYOND_CLIFFORD = re.compile(r"T(_?DA?G)?|CC[XZ]|C?(R_?([XYZ]+|PAULI)|U[123]?|P|PHASE)")
+_ONLY_CLIFFORD = "Stim has Clifford gates only"
 _REPEAT = re.compile(r"\s+(\d{1,100})\s*\{", re.ASCII)
 _NUMBER_CHARACTERS = re.compile(r"[-+.,eE\d\s]*", re.ASCII)
 _TARGET = re.compile(
@@ -122,13 +124,8 @@ class _StimParser:
     ) -> StimInstruction:
         kind = KINDS.get(ALIASES.get(name, name))
         if kind is None:
-            raise LoadError(
-                f"Stim has no instruction `{shorten(name, 40)}`",
-                site,
-                help="Stim has Clifford gates only"
-                if name in ("T", "T_DAG", "CCX", "CCZ")
-                else suggest(name, [*KINDS, *ALIASES, "REPEAT"]),
-            )
+            message = f"Stim has no instruction `{shorten(name, 40)}`"
+            raise LoadError(message, site, help=_meant(name, arguments is not None))
         if rest[:1] in ("(", "["):
             raise LoadError(f"the `{rest[0]}` after `{name}` is never closed or is misplaced", site)
         rest = rest.partition("#")[0]
@@ -197,6 +194,18 @@ def _check_pairs(name: str, targets: list[StimTarget], site: Site) -> None:
             )
 
 
+def _meant(name: str, has_arguments: bool) -> str:
+    """Help for an unknown instruction. A near spelling may be a very different operation."""
+    if _BEYOND_CLIFFORD.fullmatch(name):
+        return _ONLY_CLIFFORD
+    if name in ("RESET", "MEASURE"):
+        return f"did you mean `{name[0]}`?"
+    known = [*KINDS, *ALIASES]
+    if has_arguments:
+        return suggest(name, [k for k in known if KINDS[ALIASES.get(k, k)].arguments[-1]])
+    return suggest(name, [*known, "REPEAT"])
+
+
 def _arguments(name: str, kind: Kind, text: str | None, site: Site) -> list[float]:
     try:
         if text is not None and not _NUMBER_CHARACTERS.fullmatch(text):
@@ -207,7 +216,10 @@ def _arguments(name: str, kind: Kind, text: str | None, site: Site) -> list[floa
     if len(numbers) not in kind.arguments:
         most = plural(kind.arguments[-1], "argument")
         takes = most if len(kind.arguments) == 1 else f"at most {most}"
-        raise LoadError(f"`{name}` takes {takes} in parentheses, not {len(numbers)}", site)
+        is_reset = ALIASES.get(name, name) in ("R", "RX", "RY")
+        help = f"`{name}` is a reset, not a rotation: {_ONLY_CLIFFORD}" if is_reset else ""
+        message = f"`{name}` takes {takes} in parentheses, not {len(numbers)}"
+        raise LoadError(message, site, help=help)
     if kind.effect == "observable":
         if not (numbers[0] >= 0 and numbers[0].is_integer()):
             raise LoadError("an observable's index must be a whole number, from 0", site)
