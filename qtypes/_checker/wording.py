@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterable, Mapping, Sequence
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from qtypes._engine.flatten import contains
 from qtypes._engine.job import Job
@@ -16,6 +18,7 @@ from qtypes._types.syntax import Arrow
 _ITEMS_SHOWN = 6
 _ARROWS_SHOWN = 8
 _OBLIGATIONS_SHOWN = 20
+_ELEMENT = re.compile(r"(.+)\[(\d+)\]")
 
 
 def proved(trace: Trace, arrows: Sequence[Arrow], obliged: Sequence[Trace]) -> Diagnostic:
@@ -135,6 +138,45 @@ class BitNames:
             self._names[bit] = name
             self._used.add(name)
         return self._names[bit]
+
+    def outcomes(self, run: Mapping[int, bool], telling: Sequence[int], rest: bool) -> list[str]:
+        """`m = 1` for each telling outcome of the run, or for a register `measure(qs) = 0110`.
+
+        A bit that the message has already named keeps its name. With `rest`, the others are 0.
+        """
+        registers = [
+            each for each in self._registers(run) if self._names.keys().isdisjoint(each[1])
+        ]
+        phrases = {bit: f"{self(bit)} = {int(run[bit])}" for bit in sorted(telling)}
+        labels, untold = Counter(label for label, _ in registers), run.keys() - phrases.keys()
+        for label, bits in registers:
+            if told := [bit for bit in bits if bit in phrases]:
+                line = self.measurements[bits[0]].site.line
+                place = f" at line {line}" if line and labels[label] > 1 else ""
+                digits = shorten("".join(str(int(run[bit])) for bit in bits), 70)
+                phrases |= dict.fromkeys(told, "") | {
+                    told[0]: f"measure({label}){place} = {digits}"
+                }
+                untold -= set(bits)
+        others = [f"{'the other' if telling else 'all'} outcomes 0"] if rest and untold else []
+        return [*filter(None, phrases.values()), *others]
+
+    def _registers(self, run: Iterable[int]) -> Iterator[tuple[str, list[int]]]:
+        """The stretches of a register that are measured in one go, with their bits by qubit."""
+        names = self._trace.qubit_names
+        sizes = Counter(name.rpartition("[")[0] for name in names)
+        rounds: list[tuple[str, dict[int, int]]] = [("", {})]  # with the bit of each index
+        for op in (self.measurements[bit] for bit in sorted(run) if bit in self.measurements):
+            found = _ELEMENT.fullmatch(names[op.qubits[0]]) if op.letters == "Z" else None
+            stem, index = (found[1], int(found[2])) if found else ("", 0)
+            if stem != rounds[-1][0] or index in rounds[-1][1]:
+                rounds.append((stem, {}))
+            rounds[-1][1][index] = op.bit
+        for stem, bits in rounds:
+            if len(bits) > 1 and max(bits) - min(bits) + 1 == len(bits):
+                is_whole = len(bits) == sizes[stem]
+                label = stem if is_whole else f"{stem}[{min(bits)}:{max(bits) + 1}]"
+                yield label, [bits[index] for index in sorted(bits)]
 
     def definitions(self, bits: Iterable[int], near: Site | None) -> list[str]:
         """For each outcome: `m is measure(msg), line 17`."""
