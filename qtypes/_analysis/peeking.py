@@ -12,7 +12,7 @@ from qtypes._analysis.machine import Scope
 from qtypes._analysis.memory import step_budget
 from qtypes._analysis.statements import PythonInterpreter
 from qtypes._analysis.values import Unfollowed
-from qtypes._analysis.verdicts import HINT_WIDTH, follow, why_unchecked
+from qtypes._analysis.verdicts import follow, readable, why_unchecked
 from qtypes._analysis.workspace import Subject, Workspace
 from qtypes._checker.snapshots import snapshots
 from qtypes._dsl import Qbit
@@ -32,7 +32,6 @@ from qtypes._ir.trace import (
     While,
 )
 from qtypes._support.budget import OutOfTime
-from qtypes._support.diagnostic import shorten
 from qtypes._support.errors import QtypesError, diagnostic_of
 from qtypes._types.parser import parse_state, parse_type
 from qtypes._types.syntax import State
@@ -67,7 +66,7 @@ def state_at(workspace: Workspace, subject: Subject, node: ast.expr) -> str:
         return f"unchecked: {diagnostic_of(error).message}"
     except OutOfTime:
         return "unchecked: it takes too long"
-    return shorten("; ".join(answers), HINT_WIDTH)
+    return readable("; ".join(answers))
 
 
 def _inputs(traced: Trace) -> list[State | None]:

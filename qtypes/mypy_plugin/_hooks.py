@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
 from mypy.errorcodes import ErrorCode
+from mypy.errors import ErrorInfo, Errors, ErrorWatcher
 from mypy.nodes import Context, MypyFile, TempNode
 from mypy.options import Options
 from mypy.plugin import (
@@ -28,6 +30,7 @@ if TYPE_CHECKING:
     from mypy.checker import TypeChecker
 
 _PROGRAM = "qtypes._dsl.program.Program"
+_PRIVATE_PATH = re.compile(r"\bqtypes\.((?:[a-z]\w*\.)?)(?:_\w+\.)+(?:[a-z]\w*\.)*(?=[A-Z])")
 # mypy must know the error codes before it reads its options.
 _ALL = ErrorCode("qtypes", "Check quantum programs", "qtypes")
 
@@ -121,6 +124,7 @@ class QtypesPlugin(Plugin):
         checker = cast("TypeChecker", ctx.api)
         text = ctx.api.named_generic_type("builtins.str", [])
         try:
+            _show_public_names(checker.errors)
             session = self._session(checker)
             finding = ask(session)
             if finding is None:
@@ -170,6 +174,20 @@ def _emit(checker: TypeChecker, report: EditorReport) -> None:
     error = checker.fail(report.message, context, code=_CODES.get(report.kind, _USAGE))
     for note in report.notes:
         checker.msg.note(note, context, parent_error=error)
+
+
+def _show_public_names(errors: Errors) -> None:
+    """`reveal_type` names a class by the module that defines it, and has no hook."""
+
+    def reword(_: str, info: ErrorInfo) -> bool:
+        if info.message.startswith("Revealed type"):
+            info.message = _PRIVATE_PATH.sub(r"qtypes.\1", info.message)
+        return False
+
+    # A stack, on which mypy's own watchers come and go. Ours stays at the bottom.
+    watchers = errors._watchers
+    if not (watchers and getattr(watchers[0]._filter, "__module__", "") == __name__):
+        watchers.insert(0, ErrorWatcher(errors, filter_errors=reword))
 
 
 def _depend(checker: TypeChecker, session: Session) -> None:
