@@ -60,17 +60,19 @@ def _kept(value: object) -> Iterator[tuple[InterpretedFunction, ast.AST | None, 
         wrapped, given = _wrapped(value)
         for inner in (each for each in parts_of(wrapped) if isinstance(each, InterpretedFunction)):
             names = [each.arg for each in parameters_in(inner.node.args)]
-            for key, held in given.items():
+            for key, held in given:
                 takers = [key] if key in names else names
                 yield from ((inner, inner.node, name, held) for name in takers)
 
 
-def _wrapped(value: Program[..., Any] | partial[Any]) -> tuple[object, dict[object, object]]:
-    """The function inside, and the arguments that it is given, by name or position."""
+def _wrapped(value: Program[..., Any] | partial[Any]) -> tuple[tuple[object, ...], list[Any]]:
+    """The functions inside, and the arguments that they are given, by name or position."""
     if isinstance(value, Program):
         definition = definition_of(value)
-        return definition.function, {**definition.fixed}  # type: ignore[dict-item]
-    return value.func, {**dict(enumerate(value.args)), **value.keywords}  # type: ignore[dict-item]
+        functions = definition.function, *(each.function for each in definition.computed)
+        given = definition.fixed, *definition.over
+        return functions, [pair for values in given for pair in values.items()]
+    return (value.func,), [*enumerate(value.args), *value.keywords.items()]
 
 
 def is_mutable(value: object) -> bool:
@@ -98,8 +100,8 @@ def _held(value: object) -> list[object]:
     if isinstance(value, InterpretedFunction):
         return value.captured()
     if isinstance(value, (Program, partial)):
-        function, given = _wrapped(value)
-        return [function, *given.values()]
+        functions, given = _wrapped(value)
+        return [*functions, *(held for _, held in given)]
     if isinstance(value, FunctionType):  # such as `adjoint` makes, around a definition
         cells = [cell.cell_contents for cell in value.__closure__ or ()]
         return [each.function for each in cells if hasattr(each, "function")]

@@ -52,11 +52,12 @@ class InterpreterState:
         self.scope = Scope(file.top, file)
         self.node: ast.expr | ast.stmt | None = None  # what is being done, within `scope`
         self.assignment: tuple[ast.expr, ast.expr] | None = None  # a value, and its target
-        self._budget = step_budget()
+        self.ran: set[ast.AST] = set()  # the functions that have been called
+        self.budget = step_budget()
         self._sites: dict[tuple[int, int], Site] = {}
 
     def tick(self) -> None:
-        if self._budget.is_spent:
+        if self.budget.is_spent:
             raise Stopped("it takes too long to follow")
 
     def site(self, node: ast.expr | ast.stmt, scope: Scope) -> Site:

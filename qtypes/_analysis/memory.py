@@ -64,16 +64,16 @@ class Memory:
         answer = self._workspace.answer
         return digest([answer(tuple(each.split("\t"))) for each in questions.split("\n")])
 
-    def recall(self, subject: Subject, work_out: Callable[[Subject], Finding]) -> Finding:
+    def recall(self, subject: Subject, topic: object, work_out: Callable[[], Finding]) -> Finding:
         workspace = self._workspace
-        key = digest(engine_stamp(), workspace.home.source.name, subject.text_key)
+        key = digest(engine_stamp(), workspace.home.source.name, subject.text_key, topic)
         if key in self._entries:
-            line, hint, reports, questions, answers = self._entries[key]
+            line, hint, reports, *rest, questions, answers = self._entries[key]
             if line in (None, subject.site.line) and self._answers(questions) == answers:
-                return Finding(hint, [EditorReport(*each) for each in reports])
+                return Finding(hint, [EditorReport(*each) for each in reports], *rest)
         budget = step_budget()
         with workspace.noting() as asked:
-            finding = work_out(subject)
+            finding = work_out()
         if budget.is_starved:
             return finding  # it may have run out of time only because the machine was busy
         # Messages give line numbers, so they hold only while nothing moves.

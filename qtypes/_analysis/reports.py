@@ -28,6 +28,9 @@ class EditorReport(NamedTuple):
 class Finding(NamedTuple):
     hint: str
     reports: Sequence[EditorReport] = ()
+    status: str = "unchecked"
+    ran: Sequence[str] = ()  # the qualified names of the module's programs that its check covers
+    declared: str = ""  # `name : type`, if it is unchecked for want of sizes or values
 
 
 def report_of(diagnostic: Diagnostic, home: Site, traced: Trace | None = None) -> EditorReport:

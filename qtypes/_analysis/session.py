@@ -6,18 +6,23 @@ The interpreter and the engine are imported only when some answer is not remembe
 from __future__ import annotations
 
 import ast
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import cached_property, partial
 from itertools import pairwise
 from pathlib import Path
 from typing import TypeAlias
 
 from qtypes._analysis.memory import Memory
-from qtypes._analysis.reports import Finding, report_of
+from qtypes._analysis.reports import EditorReport, Finding, report_of
+from qtypes._analysis.syntax import Tree
 from qtypes._analysis.values import Unfollowed
 from qtypes._analysis.workspace import File, ModuleFinder, Namespace, Subject, Workspace
+from qtypes._support.diagnostic import shorten
 
 Span: TypeAlias = tuple[int, int, int, int]  # the line and column where it starts, and ends
+
+_USES_WIDTH = 300
 
 
 class Session:
@@ -37,7 +42,65 @@ class Session:
         *outer, innermost = self._top.around(line)
         if not isinstance(innermost.node, ast.FunctionDef):
             raise Unfollowed("it is not a plain function")
-        return self._memory.recall(Subject(innermost.node, outer[-1]), self._analysed)
+        subject = Subject(innermost.node, outer[-1])
+        found = self._finding(subject)
+        if not found.declared:
+            return found
+        if used := self._by_its_uses(innermost.node, found, guessing=False):
+            return used
+        guessed = self._finding(subject, guessing=True)
+        if guessed.status != "unchecked":
+            return guessed
+        return self._by_its_uses(innermost.node, found, guessing=True) or guessed
+
+    def _by_its_uses(self, node: ast.FunctionDef, own: Finding, guessing: bool) -> Finding | None:
+        """What the instances that the module binds or calls say of a function, if there are any.
+
+        When `guessing`, those are its uses in other programs that small sizes prove.
+        """
+        tree = self._top.file.tree
+        name = tree.qualified_name(node)
+        if not tree.spellings(node.name) or len(tree.scopes_named(name)) > 1:
+            return None
+        verdicts: list[str] = []
+        reports: list[EditorReport] = []
+        for subject, found in self._findings:
+            if guessing and found.declared:
+                found = self._finding(subject, guessing=True)
+            if name in found.ran and (found.status == "proved" or not guessing):
+                if isinstance(subject.node, ast.FunctionDef):  # the fault may be the caller's
+                    status = "proved" if found.status == "proved" else "checked"
+                    verdicts.append(f"{status} within {subject.node.name}")
+                else:
+                    verdicts.append(f"{found.status} for {ast.unparse(subject.node)}")
+                # mypy may never ask about that place. If it does, it drops the repeats.
+                reports += found.reports
+        told = shorten("; ".join(dict.fromkeys(verdicts)), _USES_WIDTH)
+        return Finding(f"{own.declared} ({told})", reports) if verdicts else None
+
+    @cached_property
+    def _findings(self) -> list[tuple[Subject, Finding]]:
+        subjects = sorted(self._subjects(), key=lambda each: each.site.line)
+        return [(each, self._finding(each)) for each in subjects]
+
+    def _subjects(self) -> Iterator[Subject]:
+        """The module's programs, and each `bind` or call of one that is outside them all."""
+        tree, programs = self._top.file.tree, {}
+        for spelling in tree.spellings("quantum"):
+            decorator = _call_of(tree, spelling) or spelling
+            node = tree.parents[decorator]
+            if isinstance(node, ast.FunctionDef) and decorator in node.decorator_list:
+                *outer, innermost = self._top.around(node.lineno)
+                if innermost.node is node:
+                    programs[node] = Subject(node, outer[-1])
+        yield from programs.values()
+        names = (use for node in programs for use in tree.names.get(node.name, ()))
+        for callee in (*tree.attributes.get("bind", ()), *names):
+            if call := _call_of(tree, callee):
+                around = self._top.around(call.lineno)
+                is_outside = not any(each.node in programs for each in around)
+                if is_outside and tree.scope_of(call) is around[-1].node:
+                    yield Subject(call, around[-1])
 
     def process(self, line: int) -> Finding:
         """The faults of ownership in the process whose decorator is on this line."""
@@ -48,9 +111,8 @@ class Session:
     def bound(self, span: Span) -> Finding | None:
         """The program that a call to `bind` gives. One inside a program is checked with that."""
         file, around = self._top.file, self._top.around(span[0])
-        uses = {each: file.tree.parents[each] for each in file.tree.attributes.get("bind", ())}
-        calls = (c for each, c in uses.items() if isinstance(c, ast.Call) and c.func is each)
-        call = _nearest(file, span, calls)
+        calls = (_call_of(file.tree, each) for each in file.tree.attributes.get("bind", ()))
+        call = _nearest(file, span, filter(None, calls))
         # A lambda or a comprehension around it has names of its own.
         if (
             not call
@@ -58,7 +120,12 @@ class Session:
             or self._outermost_program(around)
         ):
             return None
-        return self._memory.recall(Subject(call, around[-1]), self._analysed)
+        subject = Subject(call, around[-1])
+        found = self._finding(subject)
+        is_named = isinstance(file.tree.parents[call], (ast.Assign, ast.AnnAssign))
+        if found.declared and is_named and subject.is_made_on_import:
+            return self._finding(subject, guessing=True)
+        return found
 
     def state(self, span: Span) -> Finding:
         from qtypes._analysis.peeking import state_at
@@ -81,19 +148,28 @@ class Session:
                 return Subject(node, outer)
         return None
 
-    def _analysed(self, subject: Subject) -> Finding:
+    def _finding(self, subject: Subject, guessing: bool = False) -> Finding:
+        return self._memory.recall(subject, guessing, partial(self._analysed, subject, guessing))
+
+    def _analysed(self, subject: Subject, guessing: bool) -> Finding:
         from qtypes._analysis.verdicts import analyse
 
-        found, call = analyse(self.workspace, subject), subject.node
-        diagnostic = found.diagnostic
+        found, call = analyse(self.workspace, subject, guessing), subject.node
+        diagnostic, reports = found.diagnostic, []
         # What cannot be followed is reported at the definition, and not at each `bind`.
-        if diagnostic is None or (isinstance(call, ast.Call) and found.status == "unchecked"):
-            return Finding(found.hint)
-        if isinstance(call, ast.Call):
-            given = ", ".join(map(ast.unparse, call.keywords))
-            note = f"with {given}, bound on line {call.lineno}"
-            diagnostic = replace(diagnostic, notes=(note, *diagnostic.notes))
-        return Finding(found.hint, [report_of(diagnostic, subject.site, found.trace)])
+        if diagnostic and not (isinstance(call, ast.Call) and found.status == "unchecked"):
+            if isinstance(call, ast.Call):
+                given = ", ".join(map(ast.unparse, (*call.args, *call.keywords)))
+                verb = "bound" if subject.is_bind else "called"
+                note = f"with {given}, {verb} on line {call.lineno}"
+                diagnostic = replace(diagnostic, notes=(note, *diagnostic.notes))
+            reports.append(report_of(diagnostic, subject.site, found.trace))
+        return Finding(found.hint, reports, found.status, found.ran, found.declared)
+
+
+def _call_of(tree: Tree, callee: ast.expr) -> ast.Call | None:
+    call = tree.parents[callee]
+    return call if isinstance(call, ast.Call) and call.func is callee else None
 
 
 def _nearest(file: File, span: Span, nodes: Iterable[ast.expr]) -> ast.expr | None:

@@ -16,7 +16,7 @@ from qtypes._analysis.expressions import OPERATORS, ExpressionEvaluator
 from qtypes._analysis.functions import InterpretedFunction
 from qtypes._analysis.machine import Scope
 from qtypes._analysis.syntax import bound_name, default_nodes
-from qtypes._analysis.values import Stopped, Unfollowed, Unknown
+from qtypes._analysis.values import Raised, Stopped, Unfollowed, Unknown
 from qtypes._analysis.workspace import Namespace
 from qtypes._dsl import Program
 from qtypes._dsl.definition import ProgramDefinition
@@ -58,6 +58,7 @@ class PythonInterpreter(ExpressionEvaluator):
             raise Stopped("its calls nest too deeply to follow")
         if function.is_generator:
             raise Unfollowed("`yield` is not followed")
+        self.ran.add(function.node)
         caller = self.here() if self.node else None
         variables = function.variables(args, kwargs)
         scope = Scope(function.closure, function.file, caller, self.scope, variables, function.node)
@@ -97,7 +98,7 @@ class PythonInterpreter(ExpressionEvaluator):
             end = len(items) - (len(targets) - star - 1)
             items[star:end] = [items[star:end]]
         if len(items) != len(targets):
-            raise Stopped(f"it unpacks {len(items)} values into {len(targets)}")
+            raise Raised(f"it unpacks {len(items)} values into {len(targets)}")
         for target, item in zip(targets, items):
             self.assign(target.value if isinstance(target, ast.Starred) else target, item, scope)
 
@@ -189,10 +190,10 @@ class PythonInterpreter(ExpressionEvaluator):
 
     def _on_Assert(self, node: ast.Assert, scope: Scope) -> None:
         if not self.holds(node.test, scope):
-            raise Stopped("an `assert` fails")
+            raise Raised("an `assert` fails")
 
     def _on_Raise(self, node: ast.Raise, scope: Scope) -> None:
-        raise Stopped("it raises an exception")
+        raise Raised("it raises an exception")
 
     def _on_TypeAlias(self, node: Any, scope: Scope) -> None:
         if node.type_params:
@@ -238,7 +239,7 @@ def require_stated(definition: ProgramDefinition) -> None:
     named = set(re.findall(r"\w+", " ".join((*definition.types, definition.requires or ""))))
     for each in definition.parameters:
         value = definition.fixed.get(each.name, each.default)
-        if isinstance(value, Unknown) and each.name in named:
+        if isinstance(value, Unknown) and (each.name in named or definition.computed):
             raise Unfollowed(value.reason)
 
 

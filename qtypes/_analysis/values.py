@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from qtypes._support.budget import OutOfTime
 from qtypes._support.diagnostic import shorten
 from qtypes._support.source import Site
 
@@ -22,7 +23,12 @@ class Stopped(Unfollowed):
 
     @staticmethod
     def by(error: Exception, site: Site | None = None) -> Stopped:
-        return Stopped(f"it raises {type(error).__name__}: {shorten(str(error), 60)}", site)
+        kind = Stopped if isinstance(error, (RecursionError, MemoryError, OutOfTime)) else Raised
+        return kind(f"it raises {type(error).__name__}: {shorten(str(error), 60)}", site)
+
+
+class Raised(Stopped):
+    """The code would raise an exception."""
 
 
 class Undetermined(Unfollowed):

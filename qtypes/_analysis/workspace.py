@@ -118,7 +118,7 @@ class Namespace:
 
 @dataclass(frozen=True)
 class Subject:
-    """Source code that gives a program: a decorated def, or an expression."""
+    """Source code that gives a program: a decorated def, a call of `bind`, or a call of it."""
 
     node: ast.FunctionDef | ast.expr
     namespace: Namespace
@@ -126,6 +126,10 @@ class Subject:
     @property
     def site(self) -> Site:
         return Site(self.namespace.file.source, first_line(self.node))
+
+    @property
+    def is_bind(self) -> bool:
+        return isinstance(self.node, ast.Call) and isinstance(self.node.func, ast.Attribute)
 
     @property
     def is_made_on_import(self) -> bool:

@@ -72,7 +72,7 @@ def findings(folder, cache):
     session = Session(FolderFinder(folder), "main", None, cache)
     lines = enumerate((folder / "main.py").read_text().splitlines(), 1)
     found = [session.decorated(number) for number, line in lines if "@quantum" in line]
-    return [(hint, [list(each) for each in reports]) for hint, reports in found], session
+    return [(hint, [list(each) for each in reports]) for hint, reports, *_ in found], session
 
 
 @pytest.fixture
@@ -97,7 +97,7 @@ def test_only_what_an_edit_can_affect_is_analysed_again(folder, monkeypatch):
     _, first = findings(folder, folder / "cache")
     analysed, analyse = [], _analysis.analyse
     monkeypatch.setattr(
-        _analysis, "analyse", lambda w, s: analysed.append(s.node.name) or analyse(w, s)
+        _analysis, "analyse", lambda w, s, g: analysed.append(s.node.name) or analyse(w, s, g)
     )
     _, second = findings(folder, folder / "cache")
     assert analysed == []
@@ -122,4 +122,4 @@ def test_a_name_that_only_a_script_has_serves_only_the_programs_that_the_script_
         text = f"from qtypes import *\n{guard}    g = Z\n{program.format(indent)}"
         (folder / "main.py").write_text(text)
         ((hint, _),), _ = findings(folder, folder / "cache")
-        assert hint.startswith("f : ") == is_checked
+        assert hint.startswith("f : Z -> Z (proved)") == is_checked

@@ -29,11 +29,11 @@ from library import broken, needs_zero
 
 @quantum("Z, Z -> XX & ZZ")
 def bell(a: Qbit, b: Qbit) -> None:
-    H(a)
+    reveal_type(H(a))  # T: "qtypes.Qbit"
     reveal_type(a.state)  # T: Literal['X']
     CNOT(a, b)
 
-reveal_type(bell)  # T: Literal['bell : XI -> ZI; IX -> IX; ZI -> XX; IZ -> ZZ']
+reveal_type(bell)  # T: Literal['bell : Z, Z -> XX & ZZ (proved); inferred: XI -> ZI; IX -> IX;
 
 @quantum("Z -> $")  # E: qtypes-syntax $
 def malformed(q: Qbit) -> None: ...
@@ -88,8 +88,17 @@ def inherits(q: Qbit) -> None:
 def sized(qs: list[Qbit]) -> None:
     X(qs[2:])  # E: qtypes-refuted X(qs[2:])
 
-reveal_type(sized.bind(qs=1))  # T: Literal['sized : X -> X; Z -> Z']
+reveal_type(sized.bind(qs=1))  # T: Literal['sized : Z[qs] -> Z[qs] (proved); inferred: X -> X;
 three = sized.bind(qs=3)
+reveal_type(sized)  # T: "qtypes.Program[[qs: list[qtypes.Qbit]], None, Literal['sized : Z[qs] ->
+
+@quantum(type=lambda qs: f"|{'0' * qs}> -> |{'1' * qs}>", over={"qs": range(2, 5)})
+def listed(qs: list[Qbit]) -> None:
+    X(qs[:3])  # E: qtypes-refuted X(qs[:3])
+
+@quantum("Z[qs] -> Z[qs]")
+def never(qs: list[Qbit]) -> None:
+    X(qs)  # E: qtypes-refuted X(qs)
 
 @quantum
 def silenced(q: Qbit) -> None:
@@ -254,6 +263,7 @@ def test_each_fault_is_reported_at_its_place_under_its_code(project):
     revealed = dict(re.findall(r"faults.py:(\d+):.*Revealed type is (.*)", output))
     for number, text in marked(FAULTS, "# T: ").items():
         assert text in revealed[str(number)]
+    assert "qtypes._" not in output
     assert "note: counterexample: " in output
     assert "note: with qs=3, bound on line" in output
 
