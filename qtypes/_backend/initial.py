@@ -16,6 +16,7 @@ from qtypes._math import bits
 from qtypes._math.kernel import pauli_times
 from qtypes._math.pauli import EIGENVALUE_TOLERANCE, Pauli, mask_of, ones, summands
 from qtypes._math.pauli_groups import Stabilizers, connected
+from qtypes._math.pure_states import Reflection
 from qtypes._math.sat import satisfy
 from qtypes._support.budget import Budget
 from qtypes._support.diagnostic import plural, shorten
@@ -149,6 +150,8 @@ def _preparation(
 
 def _eigenvector(eigens: Sequence[Eigen], mask: int, trace: Trace) -> Matrix:
     wires = list(ones(mask))
+    if len(eigens) == 1 and isinstance(eigens[0].operator, Reflection):
+        return eigens[0].operator.vector(wires)
     if len(wires) > _WIDEST_SUM:
         raise UsageError(
             f"a sum in `init` ties {len(wires)} qubits together, and {_WIDEST_SUM} is the most",

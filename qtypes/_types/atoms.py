@@ -1,4 +1,4 @@
-"""The atoms of a formula that one Pauli string, ket, sum, fact or relation stands for."""
+"""The atoms of a formula that one Pauli string, ket, Pauli sum, fact or relation stands for."""
 
 from __future__ import annotations
 
@@ -9,18 +9,17 @@ from qtypes._ir.formula import Atom, Eigen, Fact, Origin, Read, Split
 from qtypes._math.bits import ZERO, BitExpr, constant
 from qtypes._math.pauli import IDENTITY, Operator, Pauli, PauliSum, mask_of
 from qtypes._math.pauli_groups import are_independent, pauli_on
+from qtypes._math.pure_states import Reflection
 from qtypes._support.deadlines import keep_time
 from qtypes._support.diagnostic import plural, shorten
 from qtypes._support.errors import TypeSyntaxError
 from qtypes._types.expressions import BitEvaluator
-from qtypes._types.faults import TooHard, fault
+from qtypes._types.faults import fault
 from qtypes._types.layout import Wires, letter_count
 from qtypes._types.printer import show
 from qtypes._types.syntax import (
     Chance,
     Ket,
-    KetSum,
-    Leaf,
     PauliString,
     Relation,
     Sign,
@@ -48,7 +47,7 @@ def origin_of(node: State, register: Wires = (), value: tuple[BitExpr, ...] = ()
 
 
 def atoms_of(
-    node: Leaf | Truth | Chance | Relation,
+    node: PauliString | Sum | Top | Ket | ValueKet | Truth | Chance | Relation,
     places: Sequence[Wires],
     evaluator: BitEvaluator,
     fresh_bit: Callable[[], int],
@@ -59,8 +58,6 @@ def atoms_of(
     if isinstance(node, Chance):
         help = "a chance stands after the arrow, alone or joined by `&` or `and`"
         raise fault("a chance cannot stand here", node.span, help=help)
-    if isinstance(node, KetSum):
-        raise TooHard("this sum of kets is too large to build")
     if isinstance(node, ValueKet):
         value = evaluator.low_bits(node.value, len(places[0]))
         origin = origin_of(node, places[0], value)
@@ -102,6 +99,9 @@ def split(groups: Iterable[Wires], origin: Origin) -> list[Atom]:
 def pins(atoms: Sequence[Atom], wires: Wires) -> bool:
     """Whether the atoms leave those wires one state, which is then separable from all else."""
     operators = [atom.operator for atom in atoms if isinstance(atom, (Eigen, Read))]
+    fixed = mask_of(w for each in operators if isinstance(each, Reflection) for w in each.wires)
+    if fixed and not fixed & ~mask_of(wires):
+        wires = tuple(wire for wire in wires if not fixed >> wire & 1)
     if len(operators) < len(wires):
         return False
     if len(wires) == 1:

@@ -8,9 +8,10 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from qtypes._ir.formula import Eigen
-from qtypes._math.bits import BitExpr, all_of, any_of
+from qtypes._math.bits import ONE, BitExpr, all_of, any_of
 from qtypes._math.pauli import IDENTITY, Pauli, PauliSum, ones, summands
 from qtypes._math.pauli_groups import connected
+from qtypes._math.pure_states import WIDEST_EXPANDED, Reflection
 from qtypes._math.span import Span
 from qtypes._support.budget import Budget
 from qtypes._support.deadlines import on_a_thread
@@ -38,6 +39,8 @@ def feasible(eigens: Sequence[Eigen], budget: Budget, probe: Eigen | None = None
 
     The Pauli strings among `eigens` commute and are independent.
     """
+    if probe is None and len(eigens) == 1 and isinstance(eigens[0].operator, Reflection):
+        return ONE
     eigens, matrices = _matrices([*eigens, probe] if probe else eigens, probe)
     work = partial(_feasible, eigens, matrices, probe)
     return work(budget) if len(matrices[0]) <= _QUICK_SIZE else on_a_thread(budget, work)
@@ -76,6 +79,9 @@ def _matrices(eigens: Sequence[Eigen], probe: Eigen | None) -> tuple[list[Eigen]
     """The operators that matter, as matrices on as few qubits as keep their algebra."""
     import numpy as np
 
+    kets = (eigen.operator for eigen in eigens if isinstance(eigen.operator, Reflection))
+    if any(len(each.wires) > WIDEST_EXPANDED for each in kets):
+        raise TooHard("the input denies a wide sum of kets, or says more of its qubits")
     eigens = _interacting(eigens, probe)
     paulis = list(dict.fromkeys(pauli for e in eigens for _, pauli in summands(e.operator)))
     count, images = min(_by_wire(paulis), _by_generator(paulis), key=lambda each: each[0])

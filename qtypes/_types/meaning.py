@@ -28,6 +28,8 @@ from qtypes._types.atoms import atoms_of, origin_of, pins, split, without_scalar
 from qtypes._types.expressions import BitEvaluator, Hazard
 from qtypes._types.faults import TooHard
 from qtypes._types.hidden import eliminate
+from qtypes._types.ket_terms import Terms
+from qtypes._types.kets import meaning_of, names_of
 from qtypes._types.layout import (
     Item,
     Located,
@@ -37,7 +39,7 @@ from qtypes._types.layout import (
     has_rest,
     items_in,
 )
-from qtypes._types.syntax import Ket, PauliString, Relation, Sum, ValueKet, expression_of, names_in
+from qtypes._types.syntax import Ket, KetSum, PauliString, Relation, State, Sum, ValueKet
 from qtypes._types.tautologies import is_tautology
 from qtypes._types.view import Variables, View
 
@@ -47,7 +49,7 @@ TRUE = Condition(())
 
 
 def _names_used(located: Located) -> set[str]:
-    return {name.name for item in items_in(located) for name in names_in(expression_of(item.node))}
+    return {name.name for item in items_in(located) for name in names_of(item.node)}
 
 
 def classical_value(formula: Formula) -> BitExpr | None:
@@ -82,6 +84,7 @@ def _any(formulas: Iterable[Formula], origin: Origin) -> Formula:
 class _Conjunction:
     atoms: list[Atom] = field(default_factory=list)
     others: list[tuple[FormulaBuilder, Located]] = field(default_factory=list)
+    choices: list[Formula] = field(default_factory=list)  # of sums of kets that depend on bits
 
 
 @dataclass(frozen=True)
@@ -129,6 +132,8 @@ class FormulaBuilder:
         }
         found = _Conjunction()
         self._with(values)._gather(located, found)
+        if hidden and found.choices:
+            return self._by_cases(located, hidden, hidden)
         if hidden and found.others:
             uses = _count_uses(located)
             inside = [_count_uses(part) for _, part in found.others]
@@ -148,7 +153,7 @@ class FormulaBuilder:
         ]
         for other in others:
             atoms += other.atoms if isinstance(other, Condition) else ()
-        others = [other for other in others if not isinstance(other, Condition)]
+        others = [other for other in others if not isinstance(other, Condition)] + found.choices
         false = [atom for atom in atoms if isinstance(atom, Fact) and atom.value == ZERO]
         if false:
             return Condition((false[0],))
@@ -174,7 +179,9 @@ class FormulaBuilder:
         return _any(cases, origin_of(located.node))
 
     def _gather(self, located: Located, found: _Conjunction) -> None:
-        if isinstance(located, Item) and not _is_negative(located):
+        if isinstance(located, Item) and isinstance(located.node, KetSum):
+            self._gather_kets(located.node, self._wires(located.places[0]), found)
+        elif isinstance(located, Item) and not _is_negative(located):
             found.atoms += self._atoms(located)
         elif isinstance(located, Item) or not self._is_conjunction(located):
             found.others.append((self, located))
@@ -184,6 +191,15 @@ class FormulaBuilder:
                 dataclasses.replace(self, bound=(wire,))._gather(located.parts[0], found)
         else:
             self._gather_parts(located, found)
+
+    def _gather_kets(self, node: KetSum, wires: Wires, found: _Conjunction) -> None:
+        terms = Terms(node, len(wires), self.view, self.values, self.variables.budget)
+        choices, hazards = meaning_of(terms, wires, origin_of(node))
+        found.atoms += self._ruling_out(hazards, node)
+        if len(choices) == 1:
+            found.atoms += choices[0]
+        else:
+            found.choices.append(Junction(False, [Condition(tuple(each)) for each in choices]))
 
     def _gather_parts(self, group: LocatedGroup, found: _Conjunction) -> None:
         starts = []
@@ -210,6 +226,7 @@ class FormulaBuilder:
 
     def _atoms(self, item: Item) -> list[Atom]:
         node = item.node
+        assert not isinstance(node, KetSum)
         places = list(map(self._wires, item.places))
         if self.bound and isinstance(node, Relation) and node.kind != "basis":
             # In `separable(q, ...)`, the rest leaves out the qubit that `q` stands for.
@@ -220,9 +237,12 @@ class FormulaBuilder:
                     places[index] = self._wires(rest)
         evaluator = BitEvaluator(self.view, self.values, self.variables.budget)
         atoms = atoms_of(node, places, evaluator, lambda: self.variables.reserve(1)[0])
+        return self._ruling_out(evaluator.hazards, node) + atoms
+
+    def _ruling_out(self, hazards: list[Hazard], node: State) -> list[Atom]:
         if self.hazards is not None:
-            self.hazards.extend(evaluator.hazards)
-        return [Fact(~hazard.when, origin_of(node)) for hazard in evaluator.hazards] + atoms
+            self.hazards.extend(hazards)
+        return [Fact(~hazard.when, origin_of(node)) for hazard in hazards]
 
     def _entangled(self, item: Item) -> Formula:
         return negated(Condition(tuple(self._atoms(item))), origin_of(item.node))
@@ -307,7 +327,7 @@ def _local_letters(item: Item) -> str | None:
         return node.letters if len(node.letters.replace("I", "")) < 2 else None
     if isinstance(node, Ket):
         return node.characters.translate(str.maketrans("01+-", "ZZXX"))
-    if isinstance(node, Sum):
+    if isinstance(node, (Sum, KetSum)):
         return None
     is_basis = isinstance(node, ValueKet) or (isinstance(node, Relation) and node.kind == "basis")
     return "Z" if is_basis else ""
@@ -316,7 +336,7 @@ def _local_letters(item: Item) -> str | None:
 def _uses_sign(item: Item) -> bool:
     if isinstance(item.node, PauliString):
         return not item.node.sign.either and bool(item.node.letters.strip("I"))
-    return isinstance(item.node, (Ket, ValueKet, Sum))
+    return isinstance(item.node, (Ket, ValueKet, Sum, KetSum))
 
 
 def binding_negations(

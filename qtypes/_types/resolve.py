@@ -16,11 +16,13 @@ from qtypes._types.case import Empty, is_possible
 from qtypes._types.expressions import BitEvaluator, Hazard
 from qtypes._types.faults import Reporting, TooHard, fault
 from qtypes._types.inputs import InputStates, SplitInputs
+from qtypes._types.kets import alone_in, names_of
 from qtypes._types.layout import Item, Located, items_in
 from qtypes._types.meaning import FormulaBuilder, binding_negations
 from qtypes._types.owners import locate
 from qtypes._types.syntax import (
     Chain,
+    KetSum,
     Name,
     PauliString,
     Span,
@@ -98,6 +100,8 @@ def resolve_output(
         if eigen := _flow(state, view, variables, is_input=False):
             return Condition((eigen,))
         located = locate(state, view, BitEvaluator(view, variables.scope, variables.budget))
+        if view.results and any(_has_phase(item.node, variables) for item in items_in(located)):
+            raise TooHard("no method compares the phases of this arrow")
         widths = _hidden_widths(located, view, variables, new_names_exist, inherited)
         hidden, negations = binding_negations(located, widths)
         hazards: list[Hazard] = []
@@ -109,6 +113,13 @@ def resolve_output(
             certain = [hazard for hazard in hazards if support(hazard.when) <= given]
             _refuse_hazards(certain, [Fact(variables.assumed)], variables.budget)
         return formula
+
+
+def _has_phase(node: State, variables: Variables) -> bool:
+    """A factor that makes its arrow coherent, which no formula about one run can say."""
+    terms = node.terms if isinstance(node, KetSum) else ()
+    names = (name for term in terms for name in names_in(term.amplitude) if name != term.index)
+    return any(name.name in variables.scope for name in names)
 
 
 def _zeros(view: View) -> tuple[Eigen, ...]:
@@ -139,15 +150,19 @@ def _flow(state: State | None, view: View, variables: Variables, is_input: bool)
 
 def _standing_alone(located: Located) -> list[tuple[Name, int]]:
     """The names that are a whole ket or sign, each with the width that gives it."""
-    return [
-        (expr, _width_given(item))
-        for item in items_in(located)
-        if isinstance(expr := expression_of(item.node), Name) and not isinstance(item.node, Truth)
-    ]
+    found: list[tuple[Name, int]] = []
+    for item in items_in(located):
+        if isinstance(item.node, KetSum):
+            found += alone_in(item.node, len(item.covers))
+        elif isinstance(expr := expression_of(item.node), Name) and not isinstance(
+            item.node, Truth
+        ):
+            found.append((expr, _width_given(item)))
+    return found
 
 
 def _width_given(item: Item) -> int:
-    return len(item.covers) if isinstance(item.node, ValueKet) else 1
+    return len(item.covers) if isinstance(item.node, (ValueKet, KetSum)) else 1
 
 
 def _widest(uses: Iterable[tuple[Name, int]]) -> dict[str, int]:
@@ -185,7 +200,7 @@ def _hidden_widths(
         (name, _width_given(item))
         for item in items
         if not isinstance(item.node, Truth)
-        for name in filter(is_hidden, names_in(expression_of(item.node)))
+        for name in filter(is_hidden, names_of(item.node))
     )
     widths |= _widest(use for use in alone if is_hidden(use[0]) or (any_alone and is_new(use[0])))
     scratch = Variables(variables.count)
@@ -197,7 +212,7 @@ def _hidden_widths(
                 known = (side for side in test.operands if not any(map(is_new, names_in(side))))
                 sizes = [len(evaluator.value(side).bits) or 1 for side in known]
                 equated += itertools.product(filter(is_hidden, names_in(test)), sizes)
-    used = (name for item in items for name in names_in(expression_of(item.node)))
+    used = (name for item in items for name in names_of(item.node))
     unsized = {name.name: _INHERITED_BITS for name in used if any_name and is_new(name)}
     return unsized | _widest(equated) | widths
 

@@ -36,6 +36,7 @@ from qtypes._math.linear import Equations
 from qtypes._math.partition import Partition
 from qtypes._math.pauli import Operator, Pauli, PauliSum, mask_of, ones
 from qtypes._math.pauli_groups import Stabilizers
+from qtypes._math.pure_states import Reflection
 from qtypes._math.sat import satisfy
 from qtypes._math.span import Span
 from qtypes._support.budget import Budget
@@ -115,6 +116,8 @@ def _is_negation(first: Operator, second: Operator) -> bool | None:
     """None unless they are sums that are the same but for sign."""
     if isinstance(first, Pauli) or isinstance(second, Pauli):
         return None
+    if isinstance(first, Reflection) or isinstance(second, Reflection):
+        return False if first == second else None
     one, other = ({pauli: factor for factor, pauli in each.terms} for each in (first, second))
     for negated in (False, True):
         gaps = (one.get(pauli, 0) - (-1) ** negated * other.get(pauli, 0) for pauli in one | other)

@@ -7,6 +7,7 @@ from typing import TypeAlias
 
 from qtypes._engine.reasons import OutOfReach, Reason
 from qtypes._math.pauli import Operator, Pauli, PauliSum, summands
+from qtypes._math.pure_states import Reflection
 from qtypes._support.budget import Budget
 
 Terms: TypeAlias = dict[tuple[int, int], complex]
@@ -14,9 +15,12 @@ Terms: TypeAlias = dict[tuple[int, int], complex]
 
 _POWERS_OF_I = (1, 1j, -1, -1j)
 _MOST_PRODUCTS = 2**21
+_WIDEST_REFLECTION = 4  # it has up to 4^n terms
 
 
 def terms_of(operator: Operator) -> Terms:
+    if isinstance(operator, Reflection) and len(operator.wires) > _WIDEST_REFLECTION:
+        raise OutOfReach(Reason.PRODUCT_TOO_LONG)
     terms = summands(operator)
     return {(x, z): factor * _POWERS_OF_I[(x & z).bit_count() & 3] for factor, (x, z) in terms}
 
