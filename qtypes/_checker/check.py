@@ -12,6 +12,7 @@ from qtypes._checker.controlled import separated
 from qtypes._checker.detectors import check_detectors
 from qtypes._checker.flows import pays_off, proved_together
 from qtypes._checker.forms import Reduction
+from qtypes._checker.forms.chances import check_chances
 from qtypes._checker.loops import check_with_loops
 from qtypes._checker.refuted import refuted
 from qtypes._checker.unknown import out_of_time, stuck, too_hard, unread
@@ -36,7 +37,7 @@ _REDUCTIONS: tuple[Reduction, ...] = (
     # Any-state kets.
     # Facts about registers.
     # Sums of kets.
-    # Chances.
+    check_chances,
 )
 
 

@@ -48,6 +48,10 @@ _CLAUSES = {
         "no input was found that breaks the negation, and no proof that there is none"
     ),
     Reason.NO_INPUT: "the input type holds no state",
+    Reason.SPAN_TOO_LARGE: (
+        "the bound may fail on superpositions of the inputs, but no input was found that breaks it"
+    ),
+    Reason.NOT_CERTAIN: "the fact was not shown to be certain, nor impossible",
     Reason.DETECTOR_ON_GATE: "they depend on `{}`, which is not Clifford",
     Reason.DETECTOR_ON_LOOP: "they depend on a loop",
     Reason.DETECTOR_ON_PARAMETER: "they depend on a `Bit` parameter",

@@ -237,5 +237,12 @@ class _Explanation:
         return stem if is_whole else subject_of(self.trace, wires)
 
 
+def chance_text(chance: float, unlike: float) -> str:
+    """Three digits, or as many more as tell it from the other number."""
+    chance = round(chance, 14) if chance > 1e-12 else chance * (chance > 1e-300)
+    digits = next((n for n in range(3, 13) if f"{chance:.{n}g}" != f"{unlike:.{n}g}"), 3)
+    return f"{chance:.{digits}g}"
+
+
 def _claimed(pauli: str, sign: str) -> str:
     return f"|{sign}>" if pauli == "Z" and sign != EITHER else signed_text(pauli, sign)

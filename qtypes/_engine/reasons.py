@@ -53,6 +53,9 @@ class Reason(Enum):
     CHANCE_TOO_CLOSE = auto()
     NEGATION_UNSETTLED = auto()
     NO_INPUT = auto()
+    # Chances.
+    SPAN_TOO_LARGE = auto()
+    NOT_CERTAIN = auto()
     # Detectors.
     DETECTOR_ON_GATE = auto()
     DETECTOR_ON_LOOP = auto()

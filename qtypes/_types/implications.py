@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from qtypes._support.source import Site
+from qtypes._types.chances import apart
 from qtypes._types.faults import Reporting, fault
 from qtypes._types.syntax import (
     Compound,
@@ -84,7 +85,7 @@ def denial(state: State, premise: State) -> State:
         is_side_by_side = node.connective in (",", "⊗")
         return Compound("⊗" if is_side_by_side else "and", parts, span=node.span)
 
-    return within(state) or _TRUE
+    return within(apart(state)[1] or _TRUE) or _TRUE
 
 
 def _is_implication(state: State) -> bool:

@@ -30,6 +30,7 @@ from qtypes._support import limits
 from qtypes._support.budget import Budget, OutOfTime
 from qtypes._support.diagnostic import Diagnostic, locate, plural, shorten
 from qtypes._support.errors import LimitError, OwnershipError, TypeSyntaxError, diagnostic_of
+from qtypes._types.chances import apart, has_chance
 from qtypes._types.parser import parse_state
 from qtypes._types.printer import show
 from qtypes._types.syntax import Arrow, TypeTree
@@ -66,6 +67,7 @@ class _Check:
         self.header, self.budget = automata.header, automata.budget
         self.subject = self.header.name + (f" : {shorten(show(type), 160)}" if type else "")
         self.may_go_on = False
+        self.has_chances = bool(type and any(has_chance(a.postcondition) for a in type.arrows))
         self.vacuous: list[Diagnostic] | None = None  # the warnings that every run so far has had
 
     def unknown(self, reason: str, help: str = "") -> Verdict:
@@ -75,9 +77,10 @@ class _Check:
 
     def verdict(self) -> Verdict:
         runs: list[SystemRun] = []
-        doubt = None
+        doubt, is_one_run = None, False
         try:
             list_runs(self.automata, runs, limits.PATHS.value)
+            is_one_run = len(runs) == 1 and not runs[0].world.assumed
         except TooManyRuns:
             # A run that is already listed may refute it, and spare the longer search.
             if (early := self._judge(runs[:_STEPS_SHOWN])).status == "refuted":
@@ -86,6 +89,10 @@ class _Check:
                 runs, doubt = self._representatives()
             except LimitError as error:
                 doubt = self.unknown(diagnostic_of(error).message, diagnostic_of(error).help)
+        if self.has_chances and not is_one_run and doubt is None:
+            # A schedule that depends on outcomes may give a chance that no fixed one does.
+            reason = "a chance is not summed over runs that branch or differ in their schedule"
+            doubt = self.unknown(reason, "ask `Model.probability`, which is for one input")
         for run in runs:
             if isinstance(run.failure, OwnershipError):
                 raise run.failure
@@ -165,8 +172,15 @@ class _Check:
         return check_trace(trace, type, self.budget, self.atol, bits.all_of(run.world.assumed))
 
     def _claims(self, run: SystemRun, trace: Trace) -> Verdict:
+        type = self.type
+        if type and self.has_chances and run.world.assumed:  # it is only a part of each chance
+            arrows = (
+                replace(a, postcondition=apart(a.postcondition)[1] or ANY_STATE)
+                for a in type.arrows
+            )
+            type = replace(type, arrows=tuple(arrows))
         try:
-            verdict = self._prove(run, trace, self.type)
+            verdict = self._prove(run, trace, type)
         except TypeSyntaxError as error:
             # The type may misfit only what a run that cannot happen returns.
             if diagnostic_of(error).kind != "holder":

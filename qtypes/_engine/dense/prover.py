@@ -79,7 +79,7 @@ def _prove(problem: DenseProblem, simulation: DenseSimulation) -> Answer:
 
     for cases in problem.all_cases():
         has_input = True
-        if not cases.is_free and not (cases := _not_excluded(problem, cases, surely=False)).count:
+        if not cases.is_free and not (cases := not_excluded(problem, cases, surely=False)).count:
             continue
         for claim, (_, high) in _survey(problem, simulation, cases, are_all_in_doubt).items():
             doubt = np.sqrt(high) + np.sqrt(simulation.dropped) + problem.judge.rounding
@@ -121,7 +121,7 @@ def _survey(
     return totals
 
 
-def _not_excluded(problem: DenseProblem, cases: Cases, surely: bool) -> Cases:
+def not_excluded(problem: DenseProblem, cases: Cases, surely: bool) -> Cases:
     """Of fixed inputs."""
     for formula in problem.goal.precondition.excluded:
         if cases.count:
@@ -156,7 +156,7 @@ def _settle(
         if isinstance(suspect, GaveUp):
             gave_up = gave_up or suspect
             continue
-        found = _refute(problem, problem.simulation(claim), _input_at(problem, case, suspect))
+        found = _refute(problem, problem.simulation(claim), input_at(problem, case, suspect))
         if found is not None:
             return found
         gave_up = gave_up or _TOO_CLOSE
@@ -233,7 +233,7 @@ def _examine(problem: DenseProblem, claim: Claim, case: Cases) -> Iterator[Tenso
         yield vectors[:, -1]
 
 
-def _input_at(problem: DenseProblem, case: Cases, coordinates: Tensor) -> Cases:
+def input_at(problem: DenseProblem, case: Cases, coordinates: Tensor) -> Cases:
     """The product input that is about nearest to these coordinates."""
     rest = coordinates.reshape(1, -1)
     vectors = []
@@ -245,7 +245,7 @@ def _input_at(problem: DenseProblem, case: Cases, coordinates: Tensor) -> Cases:
 
 def _refute(problem: DenseProblem, simulation: DenseSimulation, cases: Cases) -> Refutation | None:
     """On the first of these fixed inputs that breaks a claim."""
-    cases = _not_excluded(problem, cases, surely=True)
+    cases = not_excluded(problem, cases, surely=True)
     if not cases.count:
         return None
     if cases.count == 1 and len(problem.goal.claims) == 1:

@@ -27,7 +27,7 @@ def refutation(
 ) -> Refutation:
     """For one fixed input, and the one run from it that breaks the claim."""
     bits = {number: bool(values[0]) for number, values in run.bits.items()}
-    witness = Witness(bits, *_input(inputs, case, judge.budget))
+    witness = Witness(bits, *input_of(inputs, case, judge.budget))
     run = run.take(slice(1), run.tensor / math.sqrt(weight(run.tensor)))
     broken = _broken_atom(run, claim.formula, judge)
     if broken is None:
@@ -47,7 +47,7 @@ def refutation(
     return Refutation(claim, witness, atom, instead=instead, chance=min(1.0, chance))
 
 
-def _input(
+def input_of(
     inputs: DenseInputs, case: Cases, budget: Budget
 ) -> tuple[list[tuple[Pauli, bool]], list[tuple[tuple[int, ...], Tensor]]]:
     paulis = [

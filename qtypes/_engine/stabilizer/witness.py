@@ -123,7 +123,7 @@ def _replay(
     if run.admits != ONE or not all(map(before.is_false, goal.precondition.excluded)):
         return None
     inputs = sorted(wire for factor in goal.precondition.factors for wire in factor)
-    paulis = _signed_paulis(run, inputs)
+    paulis = signed_paulis(run, inputs)
     next(reached for reached in execute(goal.ops, [run]) if reached is claim)
     if not run.is_real or run.resolve(claim.guard) != ONE:
         return None
@@ -134,7 +134,7 @@ def _replay(
     return run, Witness(bits, paulis)
 
 
-def _signed_paulis(run: StabilizerCase, wires: Sequence[int]) -> list[tuple[Pauli, bool]]:
+def signed_paulis(run: StabilizerCase, wires: Sequence[int]) -> list[tuple[Pauli, bool]]:
     paulis = KnownPaulis([run.tableau], wires, run.resources.budget).reduced
     return [(pauli, run.tableau.sign(pauli.letters()) == ONE) for pauli in paulis]
 
@@ -161,7 +161,7 @@ def _around(pauli: Pauli, judge: StabilizerJudge) -> list[tuple[Pauli, bool]]:
     own = list(ones(pauli.support))
     roots = set(map(judge.possibly.find, own))
     wires = [wire for wire in judge.case.reachable if judge.possibly.find(wire) in roots]
-    return _signed_paulis(judge.case, wires if len(wires) <= _WIRES_SHOWN else own)
+    return signed_paulis(judge.case, wires if len(wires) <= _WIRES_SHOWN else own)
 
 
 def _entangled(split: Split, judge: StabilizerJudge) -> list[tuple[Pauli, bool]]:
@@ -169,4 +169,4 @@ def _entangled(split: Split, judge: StabilizerJudge) -> list[tuple[Pauli, bool]]
     group_of = {wire: number for number, group in enumerate(split.groups) for wire in group}
     parts = judge.surely.groups(judge.case.reachable)
     crossing = [part for part in parts if len({group_of[w] for w in part if w in group_of}) > 1]
-    return _signed_paulis(judge.case, min(crossing, key=len))
+    return signed_paulis(judge.case, min(crossing, key=len))
