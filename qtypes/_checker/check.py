@@ -13,6 +13,7 @@ from qtypes._checker.detectors import check_detectors
 from qtypes._checker.flows import pays_off, proved_together
 from qtypes._checker.forms import Reduction
 from qtypes._checker.forms.chances import check_chances
+from qtypes._checker.forms.coherent import reduce_coherent
 from qtypes._checker.loops import check_with_loops
 from qtypes._checker.refuted import refuted
 from qtypes._checker.unknown import out_of_time, stuck, too_hard, unread
@@ -33,7 +34,7 @@ from qtypes._types.syntax import Arrow, TypeTree
 
 # In the order in which they see a job.
 _REDUCTIONS: tuple[Reduction, ...] = (
-    # Coherent arrows.
+    reduce_coherent,
     # Any-state kets.
     # Facts about registers.
     # Sums of kets.

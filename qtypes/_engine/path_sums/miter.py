@@ -45,7 +45,9 @@ class Miter:
     mirrored: Sequence[Action]
     backward: Sequence[Action]
     start: Precondition
-    homes: Mapping[int, int]  # for each input wire, where its qubit should end
+    # For each input wire, where its qubit should end. With None they may end anyhow, and the
+    # state of the wires that are not `zeros` need only be the same for all values of `variables`.
+    homes: Mapping[int, int] | None
     zeros: Sequence[int]  # the wires that should end in |0>; all others may hold one fixed state
     variables: Sequence[int]  # the bits whose values are superposed; the others are classical
     must_be_zero: Sequence[BitExpr]  # over outcomes and classical bits
@@ -70,11 +72,12 @@ class _MiterCheck:
         ops = [*miter.forward, *miter.mirrored, *miter.backward]
         self._execution = Execution(Goal(ops, start, miter.wires, miter.bits, miter.atol), budget)
         self._zeros = list(miter.zeros)
+        self._ignored = self._execution.state.inputs if miter.homes is None else 0
 
     def result(self) -> Witness | GaveUp | None:
         miter, execution = self._miter, self._execution
         self._run()
-        expected = {miter.homes[wire]: expr for wire, expr in execution.encoding.basis.items()}
+        expected = {miter.homes[w]: e for w, e in execution.encoding.basis.items() if miter.homes}
         expected |= dict.fromkeys(self._zeros, ZERO)
         admitted = execution.value(miter.start.admits)
 
@@ -110,8 +113,9 @@ class _MiterCheck:
         for op in reversed(list(execution.prepared(miter.backward))):
             self._reversibly(op, waiting, is_undone=True)
         self._zeros += kept
-        for gate, wires in reversed(execution.encoding.circuit):
-            execution.apply(gate.inverse(), [miter.homes[wire] for wire in wires])
+        if miter.homes:
+            for gate, wires in reversed(execution.encoding.circuit):
+                execution.apply(gate.inverse(), [miter.homes[wire] for wire in wires])
 
     def _reversibly(self, action: Action, spare_wires: list[int], is_undone: bool) -> None:
         execution, state = self._execution, self._execution.state
@@ -159,9 +163,8 @@ class _MiterCheck:
         state = self._execution.state
         spare = (state.inputs | state.paths).bit_length()
         is_free = self._miter.start.admits == ONE
-        other = {
-            n: ZERO if is_free else state.algebra.variable(spare + n) for n in ones(state.inputs)
-        }
+        compared = ones(state.inputs & ~self._ignored)
+        other = {n: ZERO if is_free else state.algebra.variable(spare + n) for n in compared}
         return Substitution(state.algebra, other)
 
     def _differences(self, admitted: BitExpr) -> list[BitExpr]:
