@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import numbers
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -75,11 +76,16 @@ def scope_of(definition: ProgramDefinition, values: Mapping[str, Any]) -> dict[s
     for parameter in definition.parameters:
         value = values[parameter.name]
         is_listed = isinstance(value, (list, tuple, dict))
-        if parameter.role != "value" or not is_listed:
+        if parameter.role != "value" or not is_listed or _holds_integers(value):
             named = as_value(value)
             if named is not None:
                 scope[parameter.name] = named
     return scope
+
+
+def _holds_integers(value: object) -> bool:
+    items = value if isinstance(value, (list, tuple)) else ()
+    return bool(items) and all(isinstance(each, numbers.Integral) for each in items)
 
 
 def watch_for(

@@ -13,7 +13,7 @@ from qtypes._dsl.parameters import KEYWORDS, MISSING, Parameter
 from qtypes._dsl.recorder import Recorder
 from qtypes._dsl.sites import Exit, Locator
 from qtypes._dsl.structure import as_value, children, handles_within, leaves_of, rebuild
-from qtypes._ir.trace import Trace, Value
+from qtypes._ir.trace import Trace, Value, is_table
 from qtypes._math import bits
 from qtypes._support.collector import collector_paused
 from qtypes._support.errors import UsageError
@@ -165,7 +165,8 @@ def _finish(recorder: Recorder, header: Trace, result: Any, endings: Endings) ->
     results: dict[str, Value] = {}
     for name, places in (endings.names or {}).items():
         named = as_value(rebuild(places, (leaves[at] for at in leaves_of(places))), plain_bits=True)
-        if named is not None and name not in header.parameters and name != "out":
+        is_free = name not in header.parameters or is_table(header.parameters[name])
+        if named is not None and is_free and name != "out":
             results[name] = named
     value = as_value(result, plain_bits=True)
     finished = replace(
@@ -174,6 +175,7 @@ def _finish(recorder: Recorder, header: Trace, result: Any, endings: Endings) ->
         bit_names=[outcome.name for outcome in recorder.outcomes],
         ops=recorder.ops,
         outputs=(*kept, *(qubit._wire for qubit in returned)),
+        parameters={name: each for name, each in header.parameters.items() if name not in results},
         results=results,
         returned=() if value is None else value,
         callees=recorder.callees,

@@ -13,7 +13,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Literal, TypeAlias, TypeVar
+from typing import Literal, TypeAlias, TypeGuard, TypeVar
 
 from typing_extensions import assert_never
 
@@ -200,6 +200,11 @@ def named_leaves(name: str, value: Value, kind: type[_Leaf]) -> Iterator[tuple[s
     elif isinstance(value, tuple):
         for index, item in enumerate(value):
             yield from named_leaves(f"{name}[{index}]", item, kind)
+
+
+def is_table(value: Value | None) -> TypeGuard[tuple[Number, ...]]:
+    items = value if isinstance(value, tuple) else ()
+    return bool(items) and type(items[0]) is Number and len(set(map(type, items))) == 1
 
 
 def wires_in(value: Value) -> list[int]:

@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable, Sequence
 from typing import TypeVar
 
-from qtypes._support.diagnostic import plural
+from qtypes._support.diagnostic import plural, shorten, suggest
 from qtypes._types.faults import fault
 from qtypes._types.scanner import Scanner
 from qtypes._types.syntax import (
@@ -24,6 +24,7 @@ from qtypes._types.syntax import (
     Rest,
     Scalar,
     Slice,
+    Span,
     Subscript,
     Unary,
 )
@@ -37,8 +38,7 @@ _WHOLE = re.compile(r"0[xob]\w+|[0-9][0-9_]*")
 _SCALAR = re.compile(
     r"(?=[0-9]*\.[0-9]|[0-9]+(?:\.|[eE][+-]?[0-9]|j(?!\w)))[0-9]*\.?[0-9]*(?:[eE][+-]?[0-9]+)?j?"
 )
-# A variable may bear a function's name, as in `(-1)^parity (X + Y)/sqrt(2)`.
-_PAULIS_IN_PARENTHESES = re.compile(r"\((?:[-+*/(\s.0-9]|sqrt|pi\b|cos|sin)*[IXYZ]+[0-9]*(?!\w)")
+_MINUS_ONE_TO = re.compile(r"(\(\s*-\s*1\s*\))\s*\^")
 _SPELLINGS = {"∧": "and", "∨": "or", "¬": "not", "≠": "!=", "≤": "<=", "≥": ">=", "⊕": "^"}
 _NEAR_MISSES = {"/": "expressions are over integers: divide with `//`", "=": "compare with `==`"}
 _TRUTH_VALUES = {"True": 1, "False": 0}
@@ -75,6 +75,10 @@ def expression(scanner: Scanner, in_ket: bool = False, loosest: int = 0) -> Expr
         scanner.move_to(found.end())
         operators.append(operator)
         operands.append(_operand(scanner, in_ket, PRECEDENCE[operator]))
+    if isinstance(last := operands[-1], Name) and scanner.sees("(") and not loosest:
+        known = [*INTEGER_FUNCTIONS, "len", *(AMPLITUDE_FUNCTIONS if scanner.in_amplitude else ())]
+        help = suggest(last.name, known) or f"the functions here are {', '.join(known)}"
+        raise fault(f"unknown function `{shorten(last.name, 40)}`", last.span, help=help)
     return group_by_precedence(operands, operators, PRECEDENCE.__getitem__, _chain)
 
 
@@ -103,6 +107,11 @@ def primary(scanner: Scanner, takes_subscripts: bool = True) -> Expr:
     """A number, a name, a call or an expression in parentheses, with any subscripts."""
     start = scanner.position
     value: Expr
+    if scanner.in_amplitude and (found := scanner.match(_MINUS_ONE_TO)):
+        return _sign(scanner, Span(scanner.source, *found.span(1)), takes_subscripts)
+    if scanner.in_amplitude and scanner.sees("2^"):
+        span = Span(scanner.source, start, start + 2)
+        raise fault("`^` is exclusive or", span, help="write a power as `2**n`")
     if scanner.take("("):
         scanner.descend()
         value = expression(scanner)
@@ -137,11 +146,22 @@ def primary(scanner: Scanner, takes_subscripts: bool = True) -> Expr:
     return value
 
 
+def _sign(scanner: Scanner, base: Span, takes_subscripts: bool) -> Chain:
+    """In an amplitude `(-1)^x` is a power, however deep it stands."""
+    scanner.descend()
+    exponent = primary(scanner, takes_subscripts)
+    scanner.ascend()
+    if scanner.sees("**"):
+        raise scanner.unexpected("the end of the sign", "put the exponent in parentheses")
+    minus_one = Unary("-", Integer(1, span=base), span=base)
+    return Chain((minus_one, exponent), ("**",), span=scanner.since(base.start))
+
+
 def _call(scanner: Scanner, name: str, start: int) -> FunctionCall | None:
-    count = (
-        INTEGER_FUNCTIONS | AMPLITUDE_FUNCTIONS if scanner.in_amplitude else INTEGER_FUNCTIONS
-    ).get(name)
-    if count is None or scanner.peek(_PAULIS_IN_PARENTHESES) or not scanner.take("("):
+    count = INTEGER_FUNCTIONS.get(name)
+    if name in AMPLITUDE_FUNCTIONS and scanner.in_amplitude:
+        count = AMPLITUDE_FUNCTIONS[name]
+    if count is None or not scanner.take("("):
         return None
     scanner.descend()
     arguments = [expression(scanner)]
@@ -150,7 +170,8 @@ def _call(scanner: Scanner, name: str, start: int) -> FunctionCall | None:
     scanner.expect(")")
     scanner.ascend()
     if len(arguments) != count:
-        raise fault(f"`{name}` takes {plural(count, 'argument')}", scanner.since(start))
+        help = "write `pow(a, b, m)`, or `a**b` with no modulus" if name == "pow" else ""
+        raise fault(f"`{name}` takes {plural(count, 'argument')}", scanner.since(start), help=help)
     return FunctionCall(name, tuple(arguments), span=scanner.since(start))
 
 

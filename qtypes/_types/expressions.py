@@ -8,7 +8,7 @@ import operator
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
-from qtypes._ir.trace import Number, Value, bits_in, leaves, wires_in
+from qtypes._ir.trace import Number, Value, bits_in, is_table, leaves, wires_in
 from qtypes._math.bits import ONE, ZERO, BitExpr, all_of, constant, parity
 from qtypes._support.budget import Budget
 from qtypes._support.diagnostic import plural, shorten, suggest
@@ -33,6 +33,7 @@ from qtypes._types.syntax import (
 )
 from qtypes._types.view import View
 
+_QUICK_POWER = 2**24  # bits of exponent times bits of modulus, which Python's `pow` takes at once
 _BITWISE = {"^": operator.xor, "&": operator.and_, "|": operator.or_}
 _KEEP_LOW_BITS = frozenset(("+", "-", "*", *_BITWISE))  # low bits depend only on low bits
 _EXACT = {
@@ -76,7 +77,9 @@ class BitEvaluator:
     def lookup(self, name: str) -> Value | None:
         if name in self._variables:
             return self._variables[name]
-        return next(filter(_is_classical, self._view.meanings(name)), None)
+        found = next(filter(_is_classical, self._view.meanings(name)), None)
+        # A table leaves its name free for a variable, which the input side introduces.
+        return None if self._view.unborn and is_table(found) else found
 
     def refuse_returned(self, name: Name) -> None:
         if any(_is_classical(scope.get(name.name, ())) for scope in self._view.unborn):
@@ -130,7 +133,7 @@ class BitEvaluator:
             if isinstance(expr, (Scalar, FunctionCall)):
                 raise fault("this must be a whole number", expr.span)
             if isinstance(expr, Subscript) and (table := self._table(expr)):
-                return self._look_up(table, expr.index)
+                return self._look_up(table, expr)
             return self._read(self._structure(expr), expr)
         except LimitError as error:
             if diagnostic_of(error).site:
@@ -147,7 +150,8 @@ class BitEvaluator:
             return integers.popcount(values[0])
         base, exponent, modulus = values
         self._forbid(~integers.is_nonzero(modulus), "division by zero", call.arguments[2])
-        if base.fixed is not None and exponent.fixed is not None and modulus.fixed:
+        is_quick = len(exponent.bits) * len(modulus.bits) <= _QUICK_POWER
+        if is_quick and base.fixed is not None and exponent.fixed is not None and modulus.fixed:
             with contextlib.suppress(ValueError):  # a negative power with no inverse
                 return from_int(pow(base.fixed, exponent.fixed, modulus.fixed))
         self._forbid(exponent.sign, "a negative power", call.arguments[1])
@@ -155,26 +159,24 @@ class BitEvaluator:
             return modulus
         return integers.modular_power(base, exponent, modulus, self._budget)
 
-    def _table(self, expr: Subscript) -> list[int] | None:
-        """The entries, if it is a list of numbers at an index that depends on bits."""
+    def _table(self, expr: Subscript) -> tuple[Number, ...] | None:
+        """The entries, if this picks one from a list of numbers."""
         if not isinstance(expr.value, (Name, Subscript)) or isinstance(expr.index, Slice):
             return None
         items = self._structure(expr.value)
-        numbers = (
-            [each.value for each in items if isinstance(each, Number)]
-            if isinstance(items, tuple)
-            else []
-        )
-        is_table = numbers and numbers == [getattr(each, "value", None) for each in leaves(items)]
-        return numbers if is_table and self.value(expr.index).fixed is None else None
+        return items if is_table(items) else None
 
-    def _look_up(self, table: list[int], index: Expr | Slice) -> Int:
-        assert not isinstance(index, Slice)
-        place, size = self.value(index), len(table)
-        is_inside = integers.is_less(place, from_int(size)) & ~place.sign
-        self._forbid(~is_inside, f"an index outside the table's {size:,} entries", index)
-        entries = list(map(from_int, table))
-        for each in place.low((size - 1).bit_length()):
+    def _look_up(self, table: tuple[Number, ...], expr: Subscript) -> Int:
+        assert not isinstance(expr.index, Slice)
+        place, size = self.value(expr.index), from_int(len(table))
+        place = integers.choose(place.sign, integers.add(place, size), place)
+        is_outside = place.sign | ~integers.is_less(place, size)
+        name = shorten(expr.value.span.text, 40)
+        self._forbid(is_outside, f"an index outside `{name}`, of length {len(table):,}", expr.index)
+        if place.fixed is not None:
+            return from_int(table[place.fixed % len(table)].value)
+        entries = [from_int(each.value) for each in self._budget.paced(table, 10)]
+        for each in place.low((len(table) - 1).bit_length()):
             pairs = self._budget.paced(zip(entries[::2], entries[1::2]), 100)
             odd = entries[len(entries) & ~1 :]
             entries = [integers.choose(each, high, low) for low, high in pairs] + odd
@@ -183,6 +185,8 @@ class BitEvaluator:
     def _structure(self, expr: Expr, of_qubits: bool = False) -> Value:
         if isinstance(expr, Name):
             found = self.lookup(expr.name)
+            if found is None:
+                found = next(filter(is_table, self._view.meanings(expr.name)), None)
             if of_qubits:
                 found = next(filter(wires_in, self._view.meanings(expr.name)), found)
                 found = next(self._view.meanings(expr.name), None) if found is None else found

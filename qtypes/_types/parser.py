@@ -22,17 +22,21 @@ from qtypes._types.expression_parser import (
 )
 from qtypes._types.faults import Reporting, fault
 from qtypes._types.implications import refuse_fat_arrows
-from qtypes._types.ket_parser import kets
+from qtypes._types.ket_parser import Kets, continues_kets, kets, starts_kets
 from qtypes._types.scanner import KEYWORDS, NAME, Scanner
 from qtypes._types.syntax import (
+    COMPARISONS,
     CONNECTIVES,
     EITHER,
+    INTEGER_FUNCTIONS,
     MINUS,
     PLUS,
     PRECEDENCE,
     Arrow,
+    Chain,
     Chance,
     Compound,
+    Expr,
     Integer,
     Leaf,
     Name,
@@ -49,6 +53,7 @@ from qtypes._types.syntax import (
     Top,
     Truth,
     TypeTree,
+    names_in,
     places_of,
 )
 
@@ -78,7 +83,12 @@ _CONSTANT = re.compile(r"(?:pi|π)(?!\w)")
 _FUNCTION = re.compile(r"(?:sqrt|cos|sin)(?=\s*\()|√")
 _QUBIT = re.compile(r"(?:qu?bit)(?!\w)")
 _CHANCE = re.compile(r"Pr\s*\[")
-_PLACE_OF_PR = re.compile(r"Pr\s*\[[-0-9:\s]+\]")
+_PLACE_OF_PR = re.compile(r"Pr\s*\[[-0-9:\s]+\]\s*[!=]?=\s*(?:[$@[]|(?!pi\b)[^\W\d]\w*(?![\w(]))")
+# A variable may bear a function's name, as in `(-1)^parity (X + Y)/sqrt(2)`.
+_NAME_BEFORE_PAULIS = re.compile(
+    rf"(?:{'|'.join(INTEGER_FUNCTIONS)})"
+    r"(?=\s+\((?!x\))|\((?:[-+*/(\s.0-9]|sqrt|pi\b|cos|sin)*[IXYZ]+[0-9]*(?!\w))"
+)
 _GIVEN = re.compile(r"given(?!\w)")
 _COMPARISON = re.compile(r"[<>=]=|<(?!->)|[>≤≥]")
 _COHERENT = re.compile(r"coherent(?!\w)")
@@ -94,6 +104,7 @@ _IN = re.compile(r"in(?!\w)|∈")
 _SIGNED_PAULI = r"(?:\(-1\)\^([a-z_]\w{0,40}) )?(-?)([IXYZ]+)"
 _FLOW = re.compile(rf"({_SIGNED_PAULI}) -> ({_SIGNED_PAULI})\s*(?=;|\Z)")
 
+_CHANCE_HELP = "a chance is like `Pr[out == 1] >= 0.9`; for a range, join two with `&`"
 _STATE_HELP = "a state is like `XZ`, `-Z[a]`, `|01>`, `|x + 1>[r]` or `[out == 1]`"
 
 
@@ -151,7 +162,9 @@ def _arrows(scanner: Scanner) -> Node:
         if flow := scanner.match(_FLOW):
             arrows.append(Arrow(_flow_side(scanner, flow, 1), _flow_side(scanner, flow, 5)))
         else:
-            coherent = not scanner.peek(_RELATED) and bool(scanner.match(_COHERENT))
+            coherent = bool(scanner.peek(_COHERENT)) and not scanner.peek(_RELATED)
+            if coherent:
+                scanner.match(_COHERENT)
             first = None if scanner.sees(*_ARROWS) else _infix(scanner)
             if first is None or scanner.sees(*_ARROWS):
                 scanner.take(*_ARROWS)
@@ -233,28 +246,32 @@ class _PlacedReal(Node):
 
 def _operand(scanner: Scanner) -> Node:
     start = scanner.position
-    if found := kets(scanner):
-        return found
+    if starts_kets(scanner):
+        return kets(scanner, _group)
     if prefix := scanner.match(_PREFIX):
         scanner.descend()
         node = _prefixed(scanner, prefix, start)
         scanner.ascend()
         return node
-    if scanner.take("("):
-        scanner.descend()
-        node = _arrows(scanner)
-        if not scanner.take(")"):
-            raise _stray(scanner, "`)`")
-        scanner.ascend()
-        node = replace(node, span=scanner.since(start))
-    else:
-        node = _atom(scanner)
+    node = _group(scanner) if scanner.sees("(") else _atom(scanner)
     where = None if isinstance(node, (Truth, Chance, Relation)) else place(scanner)
-    if where is None:
-        return node
-    if isinstance(node, sums.Real):
+    if where and isinstance(node, sums.Real):
         return _PlacedReal(node, where, span=scanner.since(start))
-    return _put(_as_state(node), where, scanner.since(start))
+    if where:
+        node = _put(_as_state(node), where, scanner.since(start))
+    is_first_term = isinstance(node, Kets) and continues_kets(scanner)
+    return kets(scanner, _group, cast(Kets, node)) if is_first_term else node
+
+
+def _group(scanner: Scanner) -> Node:
+    start = scanner.position
+    scanner.expect("(")
+    scanner.descend()
+    node = _arrows(scanner)
+    if not scanner.take(")"):
+        raise _stray(scanner, "`)`")
+    scanner.ascend()
+    return replace(node, span=scanner.since(start))
 
 
 def _put(state: State, where: Place, span: Span) -> State:
@@ -273,10 +290,16 @@ def _prefixed(scanner: Scanner, prefix: re.Match[str], start: int) -> Node:
         sign = MINUS if prefix[0] == "-" else PLUS
         operand = _operand(scanner)
     else:
-        sign = EITHER if kind == "either" else Sign(exponent=primary(scanner))
+        sign = EITHER if kind == "either" else Sign(exponent=_exponent(scanner))
         scanner.take("*", "·")
         operand = _infix(scanner, _SUM)
     return sums.signed(sign, operand, scanner.since(start))
+
+
+def _exponent(scanner: Scanner) -> Expr:
+    start = scanner.position
+    found = scanner.match(_NAME_BEFORE_PAULIS)
+    return Name(found[0], span=scanner.since(start)) if found else primary(scanner)
 
 
 def _quantified(scanner: Scanner, kind: Literal["forall", "exists"], start: int) -> State:
@@ -327,13 +350,21 @@ def _is_relation(scanner: Scanner) -> bool:
 
 def _chance(scanner: Scanner, start: int) -> Chance:
     fact = expression(scanner)
+    if isinstance(fact, Chain) and fact.operators[0] in COMPARISONS:
+        for middle in fact.operands[1:-1]:
+            if isinstance(middle, Chain) and middle.operators[0] == "|":
+                help = "write a condition as `Pr[a == 1 given b == 0]`"
+                raise fault("`|` here is the bitwise or of these", middle.span, help=help)
     condition = expression(scanner) if scanner.match(_GIVEN) else None
-    scanner.expect("]")
+    if not scanner.take("]"):
+        raise scanner.unexpected("`]`", "join facts with `and`, and put a condition after `given`")
     found = scanner.match(_COMPARISON)
     if found is None:
-        raise scanner.unexpected("a comparison", "a chance is like `Pr[out == 1] >= 0.9`")
+        raise scanner.unexpected("`<`, `<=`, `==`, `>=` or `>`", _CHANCE_HELP)
     with scanner.reading_amplitudes():
         bound = expression(scanner, loosest=PRECEDENCE["+"])
+    if any(name.name == "Pr" for name in names_in(bound)):
+        raise fault("a chance is compared with a number", bound.span, help=_CHANCE_HELP)
     comparison = {"≤": "<=", "≥": ">="}.get(found[0], found[0])
     return Chance(fact, condition, comparison, bound, span=scanner.since(start))
 
@@ -394,11 +425,15 @@ def _state_hint(token: str) -> str:
     if re.fullmatch(r"(?:[IXYZ][0-9]+){2,}", token):
         numbered = "*".join(re.findall(r"[IXYZ][0-9]+", token))
         return f"did you mean `{shorten(numbered)}`?"
+    if token.lower() in ("p", "pr", "prob"):
+        return _CHANCE_HELP
+    if token in ("x", "y", "z", "i"):
+        return f"a variable stands in a ket, a sign or a fact: `|{token}>`, `[{token} == 1]`"
     if re.fullmatch(r"[IXYZ_]+", token.upper()):
         return f"did you mean `{shorten(token.upper().replace('_', 'I'))}`?"
     if token.isupper():
         return "the letters of a Pauli string are I, X, Y and Z"
-    known = ("qbit", "forall", "exists", "separable", "basis", "sqrt", "not")
+    known = ("qbit", "forall", "exists", "separable", "basis", "sqrt", "not", "sum")
     return (token not in known and suggest(token, known)) or _STATE_HELP
 
 
@@ -407,6 +442,10 @@ def _stray(scanner: Scanner, wanted: str, help: str = "") -> TypeSyntaxError:
         help = "write one Pauli string as `XZ` or `X0*Z3`; join states with `,` or `&`"
     elif found := scanner.peek(NAME):
         help = suggest(found[0], ("implies", "and", "or")) or help
+    elif scanner.peek(_COMPARISON) and "Pr" in scanner.text:
+        help = _CHANCE_HELP
+    elif scanner.sees("+-", "±"):
+        help = "for either sign, join two sums with `or`"
     elif scanner.sees("|"):
         help = "join kets with `,`, and alternatives with `or`"
     return scanner.unexpected(wanted, help)

@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Sequence
+from typing import cast
 
 from qtypes._math.pauli import Operator, Pauli
+from qtypes._types.scanner import PAULI_WORD
 from qtypes._types.syntax import (
     CONNECTIVES,
     PLUS,
@@ -15,6 +18,7 @@ from qtypes._types.syntax import (
     Chance,
     Compound,
     Expr,
+    Factor,
     FunctionCall,
     Integer,
     Ket,
@@ -40,6 +44,8 @@ from qtypes._types.syntax import (
     TypeTree,
     Unary,
     ValueKet,
+    factors_of,
+    names_in,
     owner_of,
 )
 
@@ -155,16 +161,10 @@ def _atom(state: State, pretty: bool) -> str:
         text = text if text.strip("01+-") else f"({text})"
         return f"|{text}{_symbol('>', pretty)}{_place(state.place)}"
     if isinstance(state, KetSum):
-        text = "".join(_ket_term(term, pretty) for term in state.terms).lstrip(" +")
-        text = text.replace("- ", "-", 1) if text.startswith("-") else text
-        return (
-            f"({text}){_place(state.place)}"
-            if state.place and state.terms[1:]
-            else text + _place(state.place)
-        )
+        return _ket_sum(state, pretty)
     if isinstance(state, Chance):
         given = f" given {_show_expression(state.condition)}" if state.condition else ""
-        bound = _show_expression(state.bound, PRECEDENCE["+"])
+        bound = _number(state.bound, PRECEDENCE["+"])
         return f"Pr[{_show_expression(state.fact)}{given}] {state.comparison} {bound}"
     if isinstance(state, PauliString):
         return _sign(state.sign, pretty) + _pauli(state, pretty)
@@ -175,22 +175,55 @@ def _atom(state: State, pretty: bool) -> str:
     return _sign(state.sign, pretty) + text
 
 
-def _ket_term(term: KetTerm, pretty: bool) -> str:
+def _ket_sum(state: KetSum, pretty: bool) -> str:
+    """Draws out a divisor that every term ends with."""
+    factors = [factors_of(term.amplitude) for term in state.terms]
+    symbol, divisor = factors[0][-1] if factors[0] else ("*", None)
+    indices = {term.index for term in state.terms}
+    is_shared = all(each[-1:] == [("/", divisor)] for each in factors)
+    if symbol != "/" or not is_shared or not indices.isdisjoint(names_in(divisor)):
+        divisor = None
+    text = ""
+    for term, own in zip(state.terms, factors):
+        sign = _symbol("-", pretty) if term.negative else "+"
+        text += f" {sign} " if text else sign * term.negative
+        text += _ket_term(term, own[:-1] if divisor else own, pretty)
+    if divisor:
+        is_bare = isinstance(divisor, (Integer, Scalar, Name, FunctionCall))
+        below = _factor(divisor, pretty) if is_bare else f"({_number(divisor)})"
+        text = f"({text})/{below}" if state.terms[1:] else f"{text}/{below}"
+    is_wrapped = state.place and (divisor or state.terms[1:])
+    return (f"({text})" if is_wrapped else text) + _place(state.place)
+
+
+def _ket_term(term: KetTerm, factors: Sequence[Factor], pretty: bool) -> str:
     text = _atom(term.ket, pretty)
-    if amplitude := term.amplitude:
-        is_product = isinstance(amplitude, Chain) and set(amplitude.operators) <= {"*", "/"}
-        factors = (
-            amplitude.operands if isinstance(amplitude, Chain) and is_product else (amplitude,)
-        )
-        symbols = (
-            (*amplitude.operators, "*") if isinstance(amplitude, Chain) and is_product else "*"
-        )
-        texts = (_show_expression(each, PRECEDENCE["**"]) for each in factors)
-        text = "".join(f"{each} {symbol} " for each, symbol in zip(texts, symbols)) + text
+    if factors:
+        product = "".join(symbol + _factor(each, pretty) for symbol, each in factors)
+        product = product[1:] if product[0] == "*" else "1" + product
+        text = product + (" " if _exponent_of_sign(factors[-1][1]) else "*") + text
     if term.index:
         condition = f" if {_show_expression(term.condition)}" if term.condition else ""
         text = f"sum({text} for {term.index.name}{condition})"
-    return f" {'-' if term.negative else '+'} {text}"
+    return text
+
+
+def _factor(factor: Expr, pretty: bool) -> str:
+    if exponent := _exponent_of_sign(factor):
+        return _sign(Sign(exponent=exponent), pretty).rstrip()
+    text = _number(factor, PRECEDENCE["**"])
+    return f"({text})" if PAULI_WORD.match(text) else text
+
+
+def _exponent_of_sign(factor: Expr) -> Expr | None:
+    is_power = isinstance(factor, Chain) and factor.operators == ("**",)
+    base, exponent = cast(Chain, factor).operands if is_power else (None, None)
+    return exponent if base == Unary("-", Integer(1)) else None
+
+
+def _number(expr: Expr, loosest: int = 0) -> str:
+    """An amplitude or a bound, whose products are written close."""
+    return re.sub(r" (\*\*?|/) ", r"\1", _show_expression(expr, loosest))
 
 
 def _sign(sign: Sign, pretty: bool) -> str:
@@ -258,18 +291,16 @@ def _show_expression(expr: Expr, loosest: int = 0, in_ket: bool = False) -> str:
     if isinstance(expr, Name):
         return expr.name
     if isinstance(expr, Scalar):
-        return (
-            f"{expr.value.imag!r}j".replace(".0j", "j")
-            if expr.value.imag
-            else repr(expr.value.real)
-        )
+        text = repr(expr.value if expr.value.imag else expr.value.real)
+        return f"({text})" if text[0] == "-" else text
     if isinstance(expr, FunctionCall):
         return f"{expr.function}({', '.join(map(_show_expression, expr.arguments))})"
     if isinstance(expr, Length):
         return f"len({_show_expression(expr.value)})"
     if isinstance(expr, Subscript):
         value = _show_expression(expr.value, _TIGHTEST)
-        return f"{f'({value})' if isinstance(expr.value, Integer) else value}[{_item(expr.index)}]"
+        is_number = isinstance(expr.value, (Integer, Scalar))
+        return f"{f'({value})' if is_number else value}[{_item(expr.index)}]"
     if isinstance(expr, Unary):
         level = PRECEDENCE["not" if expr.operator == "not" else "~"]
         symbol = "not " if expr.operator == "not" else expr.operator

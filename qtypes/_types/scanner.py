@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import functools
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import NamedTuple
 
 from qtypes._support.diagnostic import shorten
 from qtypes._support.errors import TypeSyntaxError
@@ -13,9 +15,19 @@ from qtypes._types.faults import fault, site_of
 from qtypes._types.syntax import Span
 
 NAME = re.compile(r"[^\W\d]\w*|\$[0-9]+")
+PAULI_WORD = re.compile(r"(?:[IXYZ]+|[IXYZ][0-9]+|qu?bit)(?!\w)")
 KEYWORDS = frozenset(("and", "or", "not", "implies", "forall", "exists", "in"))
 _SPACE = re.compile(r"\s*")
 _TOKEN = re.compile(r"\w+(?:\.\d+)?|<->|->|[=!<>]=|\S")
+# The last ket in parentheses ends like this, and no comparison does.
+_BRACKET_OR_KET_END = re.compile(r"[][()]|[>⟩](?=\s*(?:[)*/·[@]|for\s))")
+
+
+class Group(NamedTuple):
+    """What stands in a pair of brackets."""
+
+    end: int
+    holds_ket: bool
 
 
 class Scanner:
@@ -37,11 +49,21 @@ class Scanner:
         spaces = _SPACE.match(self.text, end)
         self.position = spaces.end() if spaces else end
 
-    def mark(self) -> tuple[int, int, int]:
-        return self.position, self.last_end, self._depth
-
-    def rewind(self, mark: tuple[int, int, int]) -> None:
-        self.position, self.last_end, self._depth = mark
+    @functools.cached_property
+    def groups(self) -> dict[int, Group]:
+        """By the position of the opening bracket. They let the parser look ahead in one step."""
+        groups: dict[int, Group] = {}
+        opened: list[int] = []
+        last_ket = -1
+        for found in _BRACKET_OR_KET_END.finditer(self.text):
+            if found[0] in "([":
+                opened.append(found.start())
+            elif found[0] not in ")]":
+                last_ket = found.start()
+            elif opened:
+                start = opened.pop()
+                groups[start] = Group(found.end(), found[0] == ")" and last_ket > start)
+        return groups
 
     @contextmanager
     def reading_amplitudes(self) -> Iterator[None]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, TypeAlias
 
@@ -91,6 +91,7 @@ class Chain(Node):
 
 
 Expr: TypeAlias = Integer | Name | Subscript | Length | Scalar | FunctionCall | Unary | Chain
+Factor: TypeAlias = tuple[str, Expr]  # with `*` or `/`
 
 COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
 _LEVELS = (
@@ -303,6 +304,29 @@ def subexpressions(expr: Expr | None) -> Iterator[Expr | Slice]:
 
 def names_in(expr: Expr | None) -> Iterator[Name]:
     return (each for each in subexpressions(expr) if isinstance(each, Name))
+
+
+def factors_of(amplitude: Expr | None) -> list[Factor]:
+    """With the products among them opened, and no factor of 1."""
+    if amplitude is None or amplitude == Integer(1):
+        return []
+    if not isinstance(amplitude, Chain) or not set(amplitude.operators) <= {"*", "/"}:
+        return [("*", amplitude)]
+    return _opened(zip(("*", *amplitude.operators), amplitude.operands))
+
+
+def _opened(factors: Iterable[Factor]) -> list[Factor]:
+    return [f for pair in factors for f in ([pair] if pair[0] == "/" else factors_of(pair[1]))]
+
+
+def product_of(factors: Iterable[Factor], span: Span) -> Expr | None:
+    flat = _opened(factors)
+    if flat and flat[0][0] == "/":
+        flat.insert(0, ("*", Integer(1, span=span)))
+    if len(flat) < 2:
+        return flat[0][1] if flat else None
+    symbols, operands = zip(*flat)
+    return Chain(operands, symbols[1:], span=span)
 
 
 def owner_of(place: Place) -> Name | None:

@@ -18,6 +18,7 @@ from tests.types.reference import view
 
 ROUNDS = int(os.environ.get("QTYPES_TEST_ROUNDS", "1"))
 BITS = {"x": (bit(0), bit(1), bit(2)), "y": (bit(3), bit(4)), "s": bit(5), "t": bit(6)}
+TABLES = {"k": (4, 9), "table": (3, -2, 0, 1, 11, 1, 6)}
 BINARY = ["+", "-", "*", "//", "%", "^", "&", "|", "+", "-", "and", "or", *COMPARISONS]
 
 
@@ -26,6 +27,15 @@ def random_expression(rng, depth):
         return rng.choice(("x", "y", "x", "y", "n", "0", "1", "3", "6"))
     kind = rng.random()
     operands = [random_expression(rng, rng.randrange(depth)) for _ in range(rng.choice((2, 2, 3)))]
+    if kind > 0.75:
+        first, second = operands[:2]
+        return rng.choice(
+            (
+                f"{rng.choice(('popcount', 'parity'))}({first})",
+                f"pow({first}, {rng.choice(('x', 'y', '5'))}, {second})",
+                f"{rng.choice(('table', 'table', 'k'))}[{first}]",
+            )
+        )
     if kind < 0.15:
         return f"{rng.choice('-~')}(({operands[0]}) + 0)" if kind < 0.1 else f"(not {operands[0]})"
     if kind < 0.3:
@@ -43,7 +53,17 @@ def value_of(value, assignment):
 
 
 def evaluator():
-    return BitEvaluator(view(n=Number(-5), k=(Number(4), Number(9))), BITS, Budget())
+    tables = {name: tuple(map(Number, entries)) for name, entries in TABLES.items()}
+    return BitEvaluator(view(n=Number(-5), **tables), BITS, Budget())
+
+
+def popcount(value):
+    if value < 0:
+        raise ValueError("a negative number has ones without end")
+    return value.bit_count()
+
+
+PYTHON = {"n": -5, "popcount": popcount, "parity": lambda value: popcount(value) % 2, **TABLES}
 
 
 def test_expressions_have_the_values_that_python_gives():
@@ -59,8 +79,8 @@ def test_expressions_have_the_values_that_python_gives():
             whole = None
         for assignment in random.Random(seed).sample(range(32), 6):
             try:
-                expected = eval(text, {"x": assignment % 8, "y": assignment // 8, "n": -5})
-            except ZeroDivisionError:
+                expected = eval(text, {"x": assignment % 8, "y": assignment // 8, **PYTHON})
+            except (ZeroDivisionError, ValueError, IndexError):
                 expected = None
             is_undefined = whole is None or any(
                 evaluate(each.when, lambda n, a=assignment: a >> n & 1, 1) for each in exact.hazards
@@ -84,6 +104,10 @@ def test_expressions_have_the_values_that_python_gives():
         ("~(s + t)", lambda x, s, t: ~(s + t)),
         ("x[-1] + x[0:2] + x[s]", lambda x, s, t: (x >> 2) + x % 4 + (x >> s & 1)),
         ("(x + 1)[1]", lambda x, s, t: x + 1 >> 1 & 1),
+        ("~parity(x)", lambda x, s, t: 1 - x.bit_count() % 2),
+        ("~table[s]", lambda x, s, t: ~(3, -2)[s]),
+        ("pow(7, -1, 15) * x + len(table)", lambda x, s, t: 13 * x + 7),
+        ("0 and table[9] or table[-1][1]", lambda x, s, t: 1),
         ("len(q) + len(x) + k[1] + 0b10 + True", lambda x, s, t: 18),
     ],
 )
