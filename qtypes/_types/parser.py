@@ -23,7 +23,7 @@ from qtypes._types.expression_parser import (
 from qtypes._types.faults import Reporting, fault
 from qtypes._types.implications import refuse_fat_arrows
 from qtypes._types.ket_parser import Kets, continues_kets, kets, starts_kets
-from qtypes._types.scanner import KEYWORDS, NAME, Scanner
+from qtypes._types.scanner import KEYWORDS, NAME, PAULI_WORD, Scanner
 from qtypes._types.syntax import (
     COMPARISONS,
     CONNECTIVES,
@@ -83,11 +83,11 @@ _CONSTANT = re.compile(r"(?:pi|π)(?!\w)")
 _FUNCTION = re.compile(r"(?:sqrt|cos|sin)(?=\s*\()|√")
 _QUBIT = re.compile(r"(?:qu?bit)(?!\w)")
 _CHANCE = re.compile(r"Pr\s*\[")
-_PLACE_OF_PR = re.compile(r"Pr\s*\[[-0-9:\s]+\]\s*[!=]?=\s*(?:[$@[]|(?!pi\b)[^\W\d]\w*(?![\w(]))")
+_PLACE_OF_PR = re.compile(r"Pr\s*\[[-0-9:\s]+\]\s*[!=]?=\s*(?:[$@[]|[^\W\d]\w*(?![\w(*/]))")
 # A variable may bear a function's name, as in `(-1)^parity (X + Y)/sqrt(2)`.
 _NAME_BEFORE_PAULIS = re.compile(
     rf"(?:{'|'.join(INTEGER_FUNCTIONS)})"
-    r"(?=\s+\((?!x\))|\((?:[-+*/(\s.0-9]|sqrt|pi\b|cos|sin)*[IXYZ]+[0-9]*(?!\w))"
+    rf"(?=\s+\((?!x\))|\((?:[-+*/(\s.0-9]|\)\^\w+\b|sqrt|pi\b|cos|sin)*{PAULI_WORD.pattern})"
 )
 _GIVEN = re.compile(r"given(?!\w)")
 _COMPARISON = re.compile(r"[<>=]=|<(?!->)|[>≤≥]")

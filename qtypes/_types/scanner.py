@@ -20,7 +20,7 @@ KEYWORDS = frozenset(("and", "or", "not", "implies", "forall", "exists", "in"))
 _SPACE = re.compile(r"\s*")
 _TOKEN = re.compile(r"\w+(?:\.\d+)?|<->|->|[=!<>]=|\S")
 # The last ket in parentheses ends like this, and no comparison does.
-_BRACKET_OR_KET_END = re.compile(r"[][()]|[>⟩](?=\s*(?:[)*/·[@]|for\s))")
+_BRACKET_OR_KET_END = re.compile(r"[][()]|[>⟩](?=\s*(?:[)*/·[@]|for\s+\w))")
 
 
 class Group(NamedTuple):
