@@ -90,6 +90,8 @@ class FrontEnd:
 
 
 def _dsl(experiment):
+    gate_matrix.cache_clear()  # the tracer looks through all that it holds, on each path
+
     def gate_of(gate):
         if _name(gate) in _DSL_GATES.split():
             return getattr(qtypes, _spelling(gate))
