@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 
 from qtypes._ir.formula import (
@@ -21,13 +21,16 @@ from qtypes._math.bits import support
 from qtypes._math.partition import Partition
 from qtypes._math.pauli import Pauli
 
+_FEW_WIRES = 24  # as many as dense vectors take
+
 
 def pieces_of(formula: Formula, meeting: Partition) -> Iterator[Formula]:
     """All of them hold just when the formula does. `meeting` joins wires that may be entangled."""
     formula = _near_instances(formula, meeting) if isinstance(formula, Quantified) else formula
     if isinstance(formula, Junction) and formula.needs_all:
-        for part in formula.formulas:
-            yield from pieces_of(part, meeting)
+        pieces = (piece for part in formula.formulas for piece in pieces_of(part, meeting))
+        is_small = isinstance(formula, Quantified) and len(formula.wires) <= _FEW_WIRES
+        yield from _with_one_tree(pieces) if is_small else pieces
     elif isinstance(formula, Condition):
         paulis = [atom for atom in formula.atoms if not isinstance(atom, Split)]
         yield from map(Condition, _sharing_reads(paulis))
@@ -43,6 +46,22 @@ def pieces_of(formula: Formula, meeting: Partition) -> Iterator[Formula]:
                 yield from (Condition((part,)) for part in _splits(atom, pinned, meeting))
     else:
         yield _narrowed(formula, meeting)
+
+
+def _with_one_tree(pieces: Iterable[Formula]) -> Iterator[Formula]:
+    """`a <-> b` is transitive, so a spanning forest of such pieces will do, and one run for it."""
+    linked = Partition()
+    links: list[Formula] = []
+    for piece in pieces:
+        for part in piece.formulas if type(piece) is Junction and piece.needs_all else [piece]:
+            denied = part.formula if isinstance(part, Not) else None
+            atom, *more = (denied.atoms if isinstance(denied, Condition) else ()) or [None]
+            if more or not isinstance(atom, Split) or list(map(len, atom.groups)) != [1, 1]:
+                yield part
+            elif linked.find(atom.groups[0][0]) != linked.find(atom.groups[1][0]):
+                linked.join(group[0] for group in atom.groups)
+                links.append(part)
+    yield from [Junction(True, links)] if len(links) > 1 else links
 
 
 def _narrowed(formula: Formula, meeting: Partition) -> Formula:

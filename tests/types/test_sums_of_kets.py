@@ -55,6 +55,12 @@ def w_state(qs: list[Qbit], skew: float = 0.0) -> None:
 
 
 @quantum
+def w_and_one(qs: list[Qbit]) -> None:
+    w_state(qs[:-1])
+    CNOT(qs[0], H(qs[-1]))
+
+
+@quantum
 def cluster(qs: list[Qbit]) -> None:
     for qubit in qs:
         H(qubit)
@@ -93,6 +99,8 @@ def measured_ghz(a: Qbit, b: Qbit, c: Qbit) -> Bit:
         (w_state.bind(qs=12), f"{W}[qs]", "proved"),
         (w_state.bind(qs=8), f"{W} or |0...0>", "proved"),
         (w_state.bind(qs=8, skew=1e-4), f"not {W}", "proved"),
+        (w_state.bind(qs=12), "forall p: forall q: p <-> q", "proved"),
+        (w_and_one.bind(qs=12), "forall p: forall q: p <-> q", "refuted"),
         (idle.bind(qs=3), f"{W} -> -ZZZ", "proved"),
         (idle.bind(qs=3), f"{W} -> XXX", "refuted"),
         (idle.bind(qs=4), f"{W}[:3], |+>[3] -> qs[0] <-> qs[1]", "proved"),
