@@ -79,11 +79,12 @@ def _analyse(
         found = _Checker(interpreter, definition).analysis(guessing)
     except Unfollowed as error:
         fault = None if is_whole or guessing else _plain_fault(workspace, subject)
-        return _failed(fault) if fault else replace(_unchecked(error, subject), declared=declared)
+        return _failed(fault) if fault else _unchecked(error, subject, declared)
     except QtypesError as error:
         found = _failed(diagnostic_of(error))
     tree = workspace.home.tree
-    ran = (n for n in interpreter.ran if getattr(n, "decorator_list", ()) and n in tree.parents)
+    others = interpreter.ran - {subject.node}
+    ran = (each for each in others if getattr(each, "decorator_list", ()) and each in tree.parents)
     return replace(found, ran=sorted(map(tree.qualified_name, ran)))
 
 
@@ -108,6 +109,7 @@ class _Checker:
         self._total = Budget(step_budget().timeout * _STEPS_FOR_ALL_INSTANCES)
         self._proved: list[Instance] = []
         self._first_of: dict[str, tuple[Instance, Trace]] = {}  # by status
+        self._misfit = ""  # why the last size was left out
 
     def analysis(self, guessing: bool) -> ProgramAnalysis:
         definition = self._definition
@@ -119,7 +121,7 @@ class _Checker:
             return self._described(self._decide({}))
         verdict = instances.at_small_sizes(definition, self._try)
         if isinstance(verdict, instances.Skip):
-            raise Unfollowed(f"it {verdict.reason}")
+            raise Unfollowed(f"it {verdict.reason}{'' if self._first_of else self._misfit}")
         return self._described(verdict)
 
     def _decide(self, instance: Instance) -> Verdict:
@@ -138,26 +140,30 @@ class _Checker:
     def _try(self, instance: Instance) -> Verdict | None:
         try:
             return self._decide(instance)
-        except (QtypesError, Raised):
+        except (QtypesError, Raised) as error:
+            reason = error.reason if isinstance(error, Raised) else diagnostic_of(error).message
+            self._misfit = f"; {instances.label(self._definition.name, instance)}: {reason}"
             return None
         except Stopped as error:
             return verdict_of(Diagnostic("unknown", error.reason))
 
     def _described(self, verdict: Verdict) -> ProgramAnalysis:
         instance, traced = self._first_of[verdict.status]
-        said, diagnostic = "proved", None
+        name = instances.label(traced.name, instance) if instance else traced.name
+        types = "; ".join(traced.types)
+        named = self._proved if verdict else [instance]
+        said = verdict.status + (f" for {instances.listing(named)}" if instance else "")
+        diagnostic = None
         if not verdict:
             first, *causes = diagnostics_of(verdict)
             details = (text for c in causes[:1] for text in (c.label, *c.notes) if text)
             kind = first.kind if verdict.status == "refuted" else "unchecked"
             diagnostic = replace(first, notes=(*first.notes, *details), kind=kind)
-            said = f"{verdict.status}: {first.message}"
-        elif instance:
-            said += f" for {instances.listing(self._proved)}"
-        name = instances.label(traced.name, instance) if instance else traced.name
-        if traced.types:
+            if first.message != f"{name} : {types}":
+                said = f"{verdict.status}: {first.message}"
+        if types:
             head = name if self._definition.computed else traced.name
-            types = shorten("; ".join(traced.types), _HINT_WIDTH)
+            types = shorten(types, _HINT_WIDTH)
             which = f" for {instances.listing([instance])}" if instance else ""
             hint = f"{head} : {types} ({said}); inferred{which}: {_inferred(traced)}"
         else:
@@ -306,13 +312,15 @@ def why_unchecked(error: Unfollowed) -> str:
     return f"unchecked: {error.reason}{place}"
 
 
-def _unchecked(error: Unfollowed, subject: Subject) -> ProgramAnalysis:
+def _unchecked(error: Unfollowed, subject: Subject, declared: str) -> ProgramAnalysis:
     name = f"`{subject.node.name}`" if isinstance(subject.node, ast.FunctionDef) else "this program"
     diagnostic = Diagnostic(
         "unchecked",
         f"{name} is not checked: {error.reason}",
         error.site or subject.site,
-        help="check() and `pytest --qtypes` run the code, and can check it",
+        help="list its instances in `over=`, or bind() them"
+        if declared
+        else "check() and `pytest --qtypes` run the code, and can check it",
         kind="unchecked",
     )
-    return ProgramAnalysis("unchecked", why_unchecked(error), diagnostic)
+    return ProgramAnalysis("unchecked", why_unchecked(error), diagnostic, declared=declared)

@@ -32,9 +32,17 @@ WITH_N = "qs: list[Qbit], n: int"
     ("text", "status", "told"),
     [
         (program(KEEPS + ', over={"qs": range(2, 9)}', "Z(qs)"), "proved", "for qs = 2..8)"),
-        (program(KEEPS + ', over={"qs": range(2, 9)}', "X(qs[6:])"), "refuted", "f(qs=7)"),
+        (
+            program(KEEPS + ', over={"qs": range(2, 9)}', "X(qs[6:])"),
+            "refuted",
+            "(refuted for qs = 7)",
+        ),
         (program(KEEPS + ', over=[{"qs": 3, "n": 3}]', "X(qs[n:])", WITH_N), "proved", "= 3"),
-        (program(KEEPS + ', over={"qs": [3], "n": [3, 2]}', "X(qs[n:])", WITH_N), "refuted", "n=2"),
+        (
+            program(KEEPS + ', over={"qs": [3], "n": [3, 2]}', "X(qs[n:])", WITH_N),
+            "refuted",
+            "n = 2",
+        ),
         (program(ONES + ', over={"qs": [2, 3]}', "X(qs)"), "proved", "f(qs=2) : |00> -> |11> ("),
         (program(ONES + ', over={"qs": [2, 3]}', "X(qs[:2])"), "refuted", ": |000> -> |111> ("),
         (program('over={"qs": [2, 1]}', "CZ(qs[0], qs[-1])"), "error", "f(qs=1)"),
@@ -83,13 +91,14 @@ def test_a_bad_over_is_an_error(tmp_path, over):
         (KEEPS, "assert len(qs) % 2", [], "(proved for qs = 1, 3, 5, 7)"),
         ('"ZZ -> ZZ"', "pass", [], "(proved for qs = 2)"),
         (ONES, "X(qs)", [], "(proved for qs = 1..7)"),
-        (KEEPS, "X(qs)", ["type"], "(refuted: f(qs=1)"),
+        (KEEPS, "X(qs)", ["type"], "(refuted for qs = 1)"),
         (KEEPS, "X(qs[2:])", ["unchecked"], "proved for qs = 1, 2; refuted for qs = 3..7"),
         (KEEPS, "len(qs) == 16 or X(qs)", ["unchecked"], "proved for qs = 16"),
         (KEEPS, "mystery(qs) if len(qs) > 7 else X(qs)", ["unchecked"], "`mystery`"),
         (KEEPS, "len(qs) == 3 and mystery(qs)", ["unchecked"], "`mystery`"),
         (KEEPS, "len(qs) == 3 and 10**10**10", ["unchecked"], "unknown for qs = 3"),
-        (KEEPS, "qs[50]", ["unchecked"], "over="),
+        (KEEPS, "qs[50]", ["unchecked"], "f(qs=7): it raises IndexError"),
+        ('"Z[qs] -> Z[sq]"', "pass", ["unchecked"], "`sq`"),
     ],
 )
 def test_small_sizes_are_tried(tmp_path, arguments, body, kinds, told):
