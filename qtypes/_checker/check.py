@@ -12,8 +12,15 @@ from qtypes._checker.controlled import separated
 from qtypes._checker.detectors import check_detectors
 from qtypes._checker.flows import pays_off, proved_together
 from qtypes._checker.forms import Reduction
+from qtypes._checker.forms.any_states import (
+    check_any_states,
+    for_obligations,
+    is_ensured,
+    shadowed_names,
+)
 from qtypes._checker.forms.chances import check_chances
 from qtypes._checker.forms.coherent import reduce_coherent
+from qtypes._checker.forms.register_facts import check_register_facts
 from qtypes._checker.loops import check_with_loops
 from qtypes._checker.refuted import refuted
 from qtypes._checker.unknown import out_of_time, stuck, too_hard, unread
@@ -34,9 +41,9 @@ from qtypes._types.syntax import Arrow, TypeTree
 
 # In the order in which they see a job.
 _REDUCTIONS: tuple[Reduction, ...] = (
+    check_any_states,
     reduce_coherent,
-    # Any-state kets.
-    # Facts about registers.
+    check_register_facts,
     # Sums of kets.
     check_chances,
 )
@@ -61,9 +68,8 @@ def check_trace(
 def _check_job(trace: Trace, job: Job, budget: Budget, atol: float) -> Verdict:
     """A proof has no diagnostic of its own."""
     try:
-        for reduction in _REDUCTIONS:
-            if (verdict := reduction(trace, job, budget, atol, _check_job)) is not None:
-                return verdict
+        if (verdict := _reduced(trace, job, budget, atol)) is not None:
+            return verdict
         if has_loops(trace):
             return check_with_loops(trace, job, budget, atol)
         with lent(budget):
@@ -77,6 +83,13 @@ def _check_job(trace: Trace, job: Job, budget: Budget, atol: float) -> Verdict:
     except TooHard as reason:
         return too_hard(trace, job, str(reason))
     return refuted(problem, goal, answer) if isinstance(answer, Refutation) else PROVED
+
+
+def _reduced(trace: Trace, job: Job, budget: Budget, atol: float) -> Verdict | None:
+    for reduction in _REDUCTIONS:
+        if (verdict := reduction(trace, job, budget, atol, _check_job)) is not None:
+            return verdict
+    return None
 
 
 def _verdicts(
@@ -109,12 +122,14 @@ def _verdicts(
         obliged.append(probe)
         for job in _jobs(probe, arrows, True, budget):
             if job.with_obligations:
-                yield _check_job(probe, Job(job.precondition, None, True, assuming), budget, atol)
+                alone = dataclasses.replace(for_obligations(probe, job), assuming=assuming)
+                yield _check_job(probe, alone, budget, atol)
     if has_detectors:
         yield check_detectors(trace, budget)
     if is_proved:
-        warnings = vacuity.vacuous_implications(trace, jobs, budget.spent - before, budget, atol)
-        yield Verdict("proved", (), warnings=warnings)
+        work = budget.spent - before
+        warnings = vacuity.vacuous_implications(trace, jobs, work, budget, atol, _reduced)
+        yield Verdict("proved", (), warnings=[*warnings, *shadowed_names(trace, arrows)])
     if arrows or not has_detectors:
         yield Verdict("proved", [proved(trace, arrows, obliged)])
 
@@ -135,6 +150,9 @@ def _jobs(
     ):
         before = ANY_STATE if trace.requires is None else parse_state(trace.requires, trace.site)
         jobs.append(Job(before, None, with_obligations=True))
+        # Only its own arrow says which state an `ensure` means by `|psi>`.
+        ensured = (arrow for arrow in arrows if with_obligations and is_ensured(trace, arrow))
+        jobs += [for_obligations(trace, Job(a.precondition, a.postcondition)) for a in ensured]
         with_obligations = False
     elif trace.requires is not None:
         # Nothing rests on it here, but a malformed one is an error.

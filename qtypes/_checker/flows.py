@@ -10,15 +10,19 @@ from qtypes._ir.formula import Condition, Eigen, Fact, Formula, Precondition, gr
 from qtypes._ir.trace import Apply, Trace, walk
 from qtypes._math.pauli import IDENTITY, Pauli, mask_of
 from qtypes._support.budget import Budget
+from qtypes._types.any_states import lone_names
+from qtypes._types.register_facts import Side
 from qtypes._types.resolve import (
     TooHard,
     Variables,
+    View,
     input_view,
     output_view,
     resolve_input,
     resolve_output,
 )
-from qtypes._types.syntax import Arrow, Chance, KetSum, descendants
+from qtypes._types.rewriting import variables_in
+from qtypes._types.syntax import Arrow, Chance, KetSum, Truth, ValueKet, descendants
 
 _MANY_ARROWS = 4
 _MANY_OPERATIONS = 500
@@ -39,7 +43,7 @@ def proved_together(trace: Trace, arrows: Sequence[Arrow], budget: Budget) -> li
     demands: list[tuple[Precondition, range] | None] = []
     for arrow in arrows:
         budget.tick("reading the arrows")
-        if not _is_plain(arrow):
+        if not _is_plain(arrow, before, after, budget):
             demands.append(None)
             continue
         variables = Variables(len(trace.bit_names))
@@ -58,11 +62,18 @@ def proved_together(trace: Trace, arrows: Sequence[Arrow], budget: Budget) -> li
     ]
 
 
-def _is_plain(arrow: Arrow) -> bool:
+def _is_plain(arrow: Arrow, before: View, after: View, budget: Budget) -> bool:
     """Whether it has none of the forms that must be reduced first."""
     sides = filter(None, (arrow.precondition, arrow.postcondition))
-    nodes = (node for side in sides for node in descendants(side))
-    return not arrow.coherent and not any(isinstance(node, (KetSum, Chance)) for node in nodes)
+    kinds = {type(node) for side in sides for node in descendants(side)}
+    if arrow.coherent or KetSum in kinds or Chance in kinds:
+        return False
+    if ValueKet in kinds and lone_names(arrow.precondition, ()):
+        return False
+    return Truth not in kinds or not any(
+        Side(view, budget, variables_in(arrow.precondition)).facts(state)
+        for view, state in ((before, arrow.precondition), (after, arrow.postcondition))
+    )
 
 
 def _paulis_of(formula: Formula) -> list[SignedPauli] | None:

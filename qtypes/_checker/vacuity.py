@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+from qtypes._checker.verdict import Verdict
 from qtypes._engine.flatten import has_loops
 from qtypes._engine.job import Denied, Job, Problem
 from qtypes._engine.loops import LoopAnalysis
@@ -16,7 +17,7 @@ from qtypes._math.bits import ONE
 from qtypes._support.budget import WORK_PER_SECOND, Budget, OutOfTime
 from qtypes._support.deadlines import lent
 from qtypes._support.diagnostic import Diagnostic, shorten
-from qtypes._support.errors import LimitError
+from qtypes._support.errors import LimitError, TypeSyntaxError
 from qtypes._support.source import Site
 from qtypes._types.faults import site_in
 from qtypes._types.implications import denial, premises, refuse_fat_arrows, shares_hidden_names
@@ -27,6 +28,8 @@ from qtypes._types.syntax import State
 KIND = "vacuous"
 _WORK = 2 * WORK_PER_SECOND  # beyond as much as the check itself took
 _FROM_ZEROS = "the type speaks only of the run from all |0>; for other inputs, write `A -> B`"
+
+_Reduce = Callable[[Trace, Job, Budget, float], Verdict | None]
 
 
 class _VacuityTest(NamedTuple):
@@ -40,14 +43,14 @@ class _VacuityTest(NamedTuple):
 
 
 def vacuous_implications(
-    trace: Trace, jobs: Sequence[Job], work: float, budget: Budget, atol: float
+    trace: Trace, jobs: Sequence[Job], work: float, budget: Budget, atol: float, reduce: _Reduce
 ) -> list[Diagnostic]:
     """For jobs that were proved with that much `work`."""
     warnings = []
     allowed = min(_WORK + work, budget.work_left / 2)
     with contextlib.suppress(OutOfTime), budget.share(allowed):
         for premise, site, program, denials, is_from_zeros in _vacuity_tests(trace, jobs):
-            if not all(_is_proved(program, job, budget, atol) for job in denials):
+            if not all(_is_proved(program, job, budget, atol, reduce) for job in denials):
                 continue
             if is_from_zeros:
                 # The papers' symbol is a fair way to assert something, unless it asserts nothing.
@@ -91,8 +94,11 @@ def _denials(state: State | None, any_name: bool = False) -> Iterator[tuple[Stat
                 yield premise, denial(state, premise)
 
 
-def _is_proved(trace: Trace, job: Job, budget: Budget, atol: float) -> bool:
-    with contextlib.suppress(TooHard, LimitError):
+def _is_proved(trace: Trace, job: Job, budget: Budget, atol: float, reduce: _Reduce) -> bool:
+    with contextlib.suppress(TooHard, LimitError, TypeSyntaxError):
+        # A reduction would rewrite the `ensure` in which the premise is to be found.
+        if not job.denied and (verdict := reduce(trace, job, budget, atol)) is not None:
+            return bool(verdict)
         if has_loops(trace):
             return LoopAnalysis(trace, job, budget, atol).is_quickly_proved()
         with lent(budget):

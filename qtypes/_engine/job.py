@@ -20,9 +20,11 @@ from qtypes._math.bits import ONE, ZERO, BitExpr
 from qtypes._math.pauli import Pauli, mask_of
 from qtypes._support.budget import Budget
 from qtypes._support.errors import TypeSyntaxError
+from qtypes._types import any_states
 from qtypes._types.implications import denial
 from qtypes._types.parser import parse_arrows, parse_state
 from qtypes._types.printer import show
+from qtypes._types.register_facts import Side
 from qtypes._types.resolve import (
     InputStates,
     TooHard,
@@ -33,6 +35,7 @@ from qtypes._types.resolve import (
     resolve_input,
     resolve_output,
 )
+from qtypes._types.rewriting import variables_in
 from qtypes._types.syntax import Arrow, State, Top, descendants, expression_of, names_in
 
 ANY_STATE = Top()
@@ -70,8 +73,10 @@ class Problem:
         self.trace, self.job, self.budget, self.atol = trace, job, budget, atol
         if job.coherent:
             raise TooHard("no method compares the phases of this arrow")
+        for name in any_states.lone_names(job.precondition, [job.postcondition]):
+            raise TooHard(f"no method reads `|{name}>` as any state here")
         self.variables = Variables(len(trace.bit_names), budget=budget)
-        self.inputs = inputs_of(trace, job.precondition, self.variables)
+        self.inputs = _resolved_inputs(trace, job.precondition, self.variables)
         self.obligations: dict[Claim, Ensure] = {}
         maker = self.claim_for if job.with_obligations else None
         self.ops = Flattener(trace, maker).extend(trace.ops)
@@ -157,6 +162,17 @@ def _are_many(cases: Iterable[Precondition]) -> bool:
 
 
 def inputs_of(trace: Trace, state: State | None, variables: Variables) -> InputStates:
+    """Of a state that stands alone, and not before an arrow."""
+    if state is not None:
+        side = Side(input_view(trace), variables.budget, variables_in(state))
+        if names := any_states.any_state_names(state, None, trace.parameters):
+            wires = any_states.input_wires(state, names, side)
+            state = any_states.any_input_of(state, wires, trace.inputs)
+        state = side.with_facts(state, side.as_sum) if side.facts(state) else state
+    return _resolved_inputs(trace, state, variables)
+
+
+def _resolved_inputs(trace: Trace, state: State | None, variables: Variables) -> InputStates:
     if state is ANY_STATE:
         return InputStates(Precondition((trace.inputs,) if trace.inputs else ()))
 

@@ -1,0 +1,157 @@
+"""Facts about registers of qubits: `[b < N]` is the span of the basis states that satisfy it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Set
+from dataclasses import dataclass
+
+from qtypes._ir.trace import wires_in
+from qtypes._math.bits import all_of, bit, evaluate, support
+from qtypes._math.pauli import mask_of
+from qtypes._support.budget import Budget
+from qtypes._support.diagnostic import shorten
+from qtypes._types.expressions import BitEvaluator
+from qtypes._types.faults import Reporting, TooHard
+from qtypes._types.layout import Located, Wires
+from qtypes._types.owners import locate
+from qtypes._types.printer import show
+from qtypes._types.rewriting import meet, nodes_in, substituted
+from qtypes._types.syntax import (
+    Compound,
+    Expr,
+    Length,
+    Name,
+    Negation,
+    Node,
+    PauliString,
+    Place,
+    State,
+    Subscript,
+    Sum,
+    Truth,
+    descendants,
+)
+from qtypes._types.view import View
+
+_WIDEST_SUM = 10
+
+
+@dataclass(frozen=True)
+class Side:
+    """What the names mean on one side of an arrow, or in an obligation."""
+
+    view: View
+    budget: Budget
+    variables: Set[str] = frozenset()  # those that the input gives their values
+    unknowns: Set[str] = frozenset()  # those that stand for some value, besides the `_` names
+
+    def _is_given(self, name: str) -> bool:
+        return BitEvaluator(self.view, {}, self.budget).lookup(name) is not None
+
+    def _is_register(self, node: Node) -> bool:
+        if isinstance(node, Subscript):
+            names = _names(node.index)
+            return self._is_register(node.value) and all(map(self._is_given, names))
+        if not isinstance(node, Name) or node.name in self.variables or node.name in self.unknowns:
+            return False
+        return any(map(wires_in, self.view.meanings(node.name))) and not self._is_given(node.name)
+
+    def registers(self, fact: Node) -> list[Expr]:
+        """The expressions in a fact that name qubits, such as `q` and `r[1:]`."""
+        found: dict[Expr, None] = {}
+        if isinstance(fact, Truth) and any(self._is_register(Name(n)) for n in _names(fact)):
+            self.renamed(fact, lambda register: found.setdefault(register) or register)
+        return list(found)
+
+    def renamed(self, fact: Truth, change: Callable[[Expr], Expr]) -> Truth:
+        def at(node: Node) -> Node | None:
+            if isinstance(node, (Name, Subscript)) and self._is_register(node):
+                return change(node)
+            return node if isinstance(node, Length) else None
+
+        return substituted(fact, at)
+
+    def facts(self, state: State | None) -> list[Truth]:
+        nodes = descendants(state) if state else ()
+        return [node for node in nodes if isinstance(node, Truth) and self.registers(node)]
+
+    def has_unknowns(self, state: State) -> bool:
+        new = (n for n in _names(state) if n not in self.variables and not self._is_given(n))
+        return any(n in self.unknowns or (n[0] == "_" and n not in self.view.names) for n in new)
+
+    def is_classical(self, state: State) -> bool:
+        return all(
+            isinstance(node, (Compound, Negation))
+            or (
+                isinstance(node, Truth) and not self.registers(node) and not self.has_unknowns(node)
+            )
+            for node in descendants(state)
+        )
+
+    def with_facts(self, state: State, change: Callable[[Truth], State]) -> State:
+        return substituted(
+            state,
+            lambda node: change(node) if isinstance(node, Truth) and self.registers(node) else None,
+        )
+
+    def lettered(self, state: State, letter: str) -> State:
+        """With that letter on the qubits of each fact, in place of the fact."""
+
+        def letters(fact: Truth) -> State:
+            places = (Place((each,), span=each.span) for each in self.registers(fact))
+            return meet(*(PauliString(letter, place=place, span=fact.span) for place in places))
+
+        return self.with_facts(state, letters)
+
+    def locate(self, state: State) -> Located:
+        """A fact shows as Z on its qubits."""
+        with Reporting(self.view.site):
+            return locate(
+                self.lettered(state, "Z"), self.view, BitEvaluator(self.view, {}, self.budget)
+            )
+
+    def wires(self, register: Expr) -> Wires:
+        return self.locate(PauliString("I", place=Place((register,), span=register.span))).covers
+
+    def as_sum(self, fact: Truth) -> State:
+        """The operator that is +1 where the fact holds and -1 elsewhere, as a sum of Z strings."""
+        registers = {each: self.wires(each) for each in self.registers(fact)}
+        wires = [wire for own in registers.values() for wire in own]
+        text = shorten(fact.span.text or show(fact), 60)
+        reason = TooHard(
+            f"where `{text}` stands, it can speak only of fixed numbers "
+            f"and of up to {_WIDEST_SUM} qubits, named in one way each"
+        )
+        is_plain = len(set(wires)) == len(wires) <= _WIDEST_SUM and not self.has_unknowns(fact)
+        if not is_plain or self.variables & _names(fact):
+            raise reason
+        # Negative bits, so that they are none of the program's.
+        values = {
+            show(Truth(each)): tuple(bit(~wires.index(wire)) for wire in own)
+            for each, own in registers.items()
+        }
+        evaluator = BitEvaluator(self.view, values, self.budget)
+        with Reporting(self.view.site):
+            truth = evaluator.truth(self.renamed(fact, lambda each: Name(show(Truth(each)))).value)
+        truth = all_of([truth, *(~hazard.when for hazard in evaluator.hazards)])
+        if max(support(truth), default=-1) >= 0:
+            raise reason
+        rows = range(1 << len(wires))
+        columns = [mask_of(row for row in rows if row >> place & 1) for place in range(len(wires))]
+        table = evaluate(truth, lambda number: columns[~number], mask_of(rows))
+        weights = [(table >> row & 1) * 2.0 - 1 for row in rows]
+        for step in (1 << place for place in range(len(wires))):  # the Walsh transform
+            weights = [
+                (weights[row & ~step] + (-1 if row & step else 1) * weights[row | step]) / 2
+                for row in rows
+            ]
+        terms = tuple(
+            (weight, PauliString("".join("IZ"[row >> place & 1] for place in range(len(wires)))))
+            for row, weight in enumerate(weights)
+            if weight
+        )
+        return Sum(terms, place=Place(tuple(registers), span=fact.span), span=fact.span)
+
+
+def _names(tree: Node) -> set[str]:
+    return {node.name for node in nodes_in(tree, (Length, Place)) if isinstance(node, Name)}
