@@ -121,6 +121,14 @@ class Problem:
         return claim
 
     def formula_of(self, op: Ensure, live: Sequence[int]) -> Formula:
+        try:
+            return self._obliged(op, live)
+        except (TypeSyntaxError, TooHard):
+            if self.job.with_obligations:
+                raise
+            return Condition(())  # a hint for a loop's invariant, in a form that was not reduced
+
+    def _obliged(self, op: Ensure, live: Sequence[int]) -> Formula:
         denied = self.job.denied
         if denied and (op.kind != "ensure" or str(op.site) != denied.place):
             return Condition(())
