@@ -8,6 +8,7 @@ from dataclasses import replace
 from qtypes._support.source import Site
 from qtypes._types.chances import apart
 from qtypes._types.faults import Reporting, fault
+from qtypes._types.kets import names_of
 from qtypes._types.syntax import (
     Compound,
     Integer,
@@ -22,8 +23,6 @@ from qtypes._types.syntax import (
     TypeTree,
     children,
     descendants,
-    expression_of,
-    names_in,
 )
 
 _TRUE = Truth(Integer(1))
@@ -99,4 +98,4 @@ def _is_of_qubits(state: State) -> bool:
 
 
 def _names(state: State) -> list[str]:
-    return [name.name for node in descendants(state) for name in names_in(expression_of(node))]
+    return [name.name for node in descendants(state) for name in names_of(node)]

@@ -16,22 +16,14 @@ from qtypes._math.pure_states import ROUNDING, echelon, orthogonal_to
 from qtypes._types.amplitudes import amplitude
 from qtypes._types.expressions import BitEvaluator
 from qtypes._types.ket_terms import INDEX, Terms, number_of
-from qtypes._types.syntax import Chain, Expr, Integer, KetTerm, Unary, names_in
+from qtypes._types.syntax import Chain, Expr, Integer, KetTerm, Unary, factors_of, names_in
 
 SignedPaulis = list[tuple[Pauli, BitExpr]]
 
 
 def exponents_in(expr: Expr | None) -> Iterator[Expr]:
     """Of the factors that are powers of -1."""
-    return (exponent for _, factor in _factors(expr) if (exponent := _exponent(factor)))
-
-
-def _factors(expr: Expr | None, divides: bool = False) -> Iterator[tuple[bool, Expr]]:
-    if isinstance(expr, Chain) and set(expr.operators) <= {"*", "/"}:
-        for symbol, operand in zip(("*", *expr.operators), expr.operands):
-            yield from _factors(operand, divides != (symbol == "/"))
-    elif expr is not None:
-        yield divides, expr
+    return (exponent for _, factor in factors_of(expr) if (exponent := _exponent(factor)))
 
 
 def _exponent(expr: Expr) -> Expr | None:
@@ -43,11 +35,11 @@ def _exponent(expr: Expr) -> Expr | None:
 def _coefficient(term: KetTerm, evaluator: BitEvaluator) -> tuple[complex, BitExpr]:
     """A number and a sign, whose product it is. The number is 0 if there are none."""
     value, sign = 1 + 0j, constant(term.negative)
-    for divides, factor in _factors(term.amplitude):
+    for symbol, factor in factors_of(term.amplitude):
         values = (evaluator.lookup(name.name) for name in names_in(factor))
         if not support(*bits_in(tuple(each for each in values if each is not None))):
             number = amplitude(factor, evaluator)
-            value *= 1 / number if divides and number else number
+            value *= 1 / number if symbol == "/" and number else number
         elif (exponent := _exponent(factor)) is not None:
             sign ^= evaluator.low_bits(exponent, 1)[0]
         else:

@@ -28,6 +28,7 @@ from qtypes._ir.trace import (
 )
 from qtypes._math.partition import Partition
 from qtypes._types import syntax
+from qtypes._types.kets import names_of
 from qtypes._types.parser import parse_state
 from qtypes.protocols._network import Ran, SystemRun, Transfer
 from qtypes.protocols._symbolic import ops_since
@@ -118,7 +119,7 @@ def _exposure_of(node: syntax.State, claim: Ensure) -> int:
         return _LASTING if node.kind == "basis" else _FRAGILE
     if isinstance(node, (syntax.Negation, syntax.Quantifier)):
         return _FRAGILE
-    names = syntax.names_in(syntax.expression_of(node))
+    names = names_of(node)
     is_open = isinstance(node, (syntax.PauliString, syntax.Sum)) and node.sign.either
     return _LASTING if is_open or any(each.name not in claim.scope for each in names) else _FIXED
 
@@ -127,4 +128,4 @@ def _is_one_state(part: syntax.State) -> bool:
     """Whether a factor leaves its qubits no room to be entangled with any others."""
     if isinstance(part, syntax.PauliString):
         return part.letters in ("X", "Y", "Z")
-    return isinstance(part, (syntax.Ket, syntax.ValueKet, syntax.Truth))
+    return isinstance(part, (syntax.Ket, syntax.ValueKet, syntax.KetSum, syntax.Truth))
