@@ -9,6 +9,7 @@ from functools import partial
 from itertools import product
 
 from qtypes._checker.infer_arrows import PauliPrinter, arrows_text
+from qtypes._checker.ket_text import kets_of
 from qtypes._checker.signs import Signs
 from qtypes._checker.state_text import InferredState
 from qtypes._checker.type import Type
@@ -18,13 +19,13 @@ from qtypes._engine.job import Job, inputs_of
 from qtypes._engine.loops import LoopAnalysis
 from qtypes._engine.loops.domain import Known, parts_around
 from qtypes._engine.portfolio import versions
-from qtypes._engine.refining import refined
+from qtypes._engine.refining import outcome_zeros, refined
 from qtypes._engine.simplify import rounded
 from qtypes._engine.slicing import entangling
 from qtypes._engine.stabilizer.case import StabilizerCase
 from qtypes._engine.stabilizer.summary import cases_of_each, final_cases, summarize, value_in
 from qtypes._engine.tuning import HALF
-from qtypes._ir.trace import Trace, named_leaves
+from qtypes._ir.trace import Trace, bits_in, named_leaves
 from qtypes._math.bits import BitExpr, bit, substitute
 from qtypes._math.pauli import Pauli, ones
 from qtypes._support.budget import Budget, OutOfTime
@@ -78,14 +79,21 @@ def _output_text(trace: Trace, state: State | None, budget: Budget) -> str:
     if any(case.loss for case in cases):
         tried = [rounded(each, budget)[0] for each in versions(goal, budget)]
         goal, cases = tried[0], final_cases(tried[-1], budget)
+    kets, zeros, is_all = {}, list[BitExpr](), True
     if exact := _exact_cases(goal, inputs, budget):
         cases, summary = exact, summarize(exact, trace.outputs)
     else:
         summary = summarize(cases, trace.outputs)
         summary.lost |= _met_by_sums(goal, trace.outputs, budget)
         summary = refined(summary, goal, cases, budget)
-    signs = Signs(trace, variables.names, partial(value_in, cases), summary.zeros)
-    return signs.state(trace.outputs, summary.parts, summary.eigens, summary.lost).text
+        kets = kets_of(summary.vectors)
+        returned = list(dict.fromkeys(bits_in((*trace.results.values(), trace.returned))))
+        if returned and any(case.loss for case in cases):
+            zeros, is_all = outcome_zeros(goal, returned, budget)
+    zeros = [*summary.zeros, *(value_in(cases, zero) for zero in zeros)]
+    signs = Signs(trace, variables.names, partial(value_in, cases), zeros)
+    text = signs.state(trace.outputs, summary.parts, summary.eigens, summary.lost, kets).text
+    return text if is_all or text.endswith("?") else f"{text} & ?"
 
 
 def _exact_cases(goal: Goal, inputs: InputStates, budget: Budget) -> list[StabilizerCase]:
@@ -124,7 +132,7 @@ def output_of(
             job = Job(state, parse_state(inferred.text))
             if LoopAnalysis(trace, job, budget, _ATOL).is_quickly_proved():
                 return inferred
-    return InferredState("?", [trace.outputs] if trace.outputs else [], [], trace.outputs)
+    return InferredState("?", [trace.outputs] if trace.outputs else [], [], trace.outputs, {})
 
 
 def arrows_of(trace: Trace, budget: Budget) -> str:
@@ -148,4 +156,4 @@ def _written(trace: Trace, known: Known, variables: Variables) -> InferredState:
         (tuple(sorted(p, key=order.__getitem__)) for p in around), key=lambda p: order[p[0]]
     )
     signs = Signs(trace, variables.names, value)
-    return signs.state(trace.outputs, parts, known.eigens, known.lost)
+    return signs.state(trace.outputs, parts, known.eigens, known.lost, {})

@@ -77,11 +77,13 @@ class Signs:
         parts: Sequence[tuple[int, ...]],
         eigens: Sequence[tuple[Operator, BitExpr]],
         lost: Collection[int],
+        kets: Mapping[tuple[int, ...], str],
     ) -> InferredState:
         texts = self.texts([sign for _, sign in eigens])
         signed = [(operator, text) for (operator, _), text in zip(eigens, texts)]
-        text = " & ".join(filter(None, (state_text(wires, parts, signed, lost), *self.facts())))
-        return InferredState(text or "?", parts, signed, lost)
+        qubits = state_text(wires, parts, signed, lost, kets)
+        text = " & ".join(filter(None, (qubits, *self.facts())))
+        return InferredState(text or "?", parts, signed, lost, kets)
 
     def facts(self) -> list[str]:
         found = []
@@ -92,9 +94,15 @@ class Signs:
                 number = sum(each[2].constant << place for place, each in enumerate(fixed))
                 found.append(f"[{register} == {number}]")
                 continue
+            texts = [self._text(value) or "" for _, _, value in fixed]
+            other = texts[0].partition("[")[0]
+            elements = [name for name in self._names.values() if name.startswith(f"{other}[")]
+            if is_whole and texts == elements == [f"{other}[{n}]" for n in range(len(fixed))]:
+                found.append(f"[{register} == {other}]")
+                continue
             alike: dict[str, list[str]] = {}
-            for _, name, value in fixed:
-                alike.setdefault(self._text(value) or "", []).append(name)
+            for (_, name, _), text in zip(fixed, texts):
+                alike.setdefault(text, []).append(name)
             width = self._widths[register]
             if len(alike.get(f"{register}[0]", ())) == width - 1 >= _MANY_EQUAL_BITS:
                 found.append(f"[{register} == 0 or {register} == (1 << {width}) - 1]")

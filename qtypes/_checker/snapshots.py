@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 from qtypes._checker.infer import arrows_of, output_of
 from qtypes._checker.infer_arrows import arrows_text
+from qtypes._checker.ket_text import kets_of
 from qtypes._checker.state_text import EITHER, InferredState, state_text
 from qtypes._checker.wording import BitNames
 from qtypes._engine.flatten import Flattener
@@ -58,7 +59,7 @@ def snapshots(
             so_far = _prefix(trace, count, wires)
             found = output_of(so_far, state, budget)
             text = arrows_of(so_far, budget) if is_arrow else found.text
-            taken[count] = TypeSnapshot(text, found.parts, found.eigens, found.lost, wires)
+            taken[count] = TypeSnapshot(text, found.parts, found.eigens, found.lost, {}, wires)
             continue
         resume = len(flattener.ops)
         list(execute(flattener.extend(trace.ops[done:count]), cases, resume))
@@ -69,11 +70,12 @@ def snapshots(
             summary = refined(summary, goal, cases, budget)
         allowance -= budget.spent - before
         eigens = [(operator, _sign_text(sign, names)) for operator, sign in summary.eigens]
+        kets = kets_of(summary.vectors)
         if is_arrow:
             text = arrows_text(_prefix(trace, count, wires), budget, outcomes)
         else:
-            text = state_text(wires, summary.parts, eigens, summary.lost)
-        taken[count] = TypeSnapshot(text, summary.parts, eigens, summary.lost, wires)
+            text = state_text(wires, summary.parts, eigens, summary.lost, kets)
+        taken[count] = TypeSnapshot(text, summary.parts, eigens, summary.lost, kets, wires)
     return [taken[count] for count in after]
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
@@ -25,31 +25,36 @@ class InferredState:
     parts: Sequence[tuple[int, ...]]
     eigens: Sequence[Signed]
     lost: Collection[int]  # the wires about which more may be true
+    kets: Mapping[tuple[int, ...], str]  # for the parts that are written as a sum of kets
 
     def of(self, wire: int) -> str:
         """The type of the part that has this wire, by position in that part."""
         part = next(part for part in self.parts if wire in part)
         own = [eigen for eigen in self.eigens if eigen[0].support.bit_length() - 1 in part]
-        return "?" if not own and wire in self.lost else meet_text(part, own)
+        is_lost = wire in self.lost and len(own) < len(part)
+        return self.kets.get(part) or _marked(meet_text(part, own), bool(own), is_lost)
 
 
 def state_text(
     wires: Sequence[int],
-    parts: Sequence[Sequence[int]],
+    parts: Sequence[tuple[int, ...]],
     eigens: Iterable[Signed],
     lost: Collection[int] = (),
+    kets: Mapping[tuple[int, ...], str] | None = None,
 ) -> str:
     """By position where that is short and the parts are in order, and by number otherwise."""
     part_of = {wire: number for number, part in enumerate(parts) for wire in part}
     held: list[list[Signed]] = [[] for _ in parts]
     for eigen in eigens:
         held[part_of[eigen[0].support.bit_length() - 1]].append(eigen)
-    is_lost = [not own and part[0] in lost for part, own in zip(parts, held)]
+    sums = [(kets or {}).get(part) for part in parts]
+    is_lost = [len(own) < len(part) and part[0] in lost for part, own in zip(parts, held)]
     if len(wires) <= POSITIONAL_WIDTH and [w for part in parts for w in part] == list(wires):
         # Two of `?` would leave open which qubits each covers.
+        blanks = sum(gone and not (own or ket) for own, gone, ket in zip(held, is_lost, sums))
         return ", ".join(
-            "?" if gone and sum(is_lost) == 1 else meet_text(part, own)
-            for part, own, gone in zip(parts, held, is_lost)
+            ket or _marked(meet_text(part, own), bool(own) or blanks > 1, gone)
+            for part, own, gone, ket in zip(parts, held, is_lost, sums)
         )
     position = {wire: index for index, wire in enumerate(wires)}
     factors: _Factors = {}
@@ -63,13 +68,21 @@ def state_text(
             texts.append(f"|{key[1]}>{_place(places)}")
         elif isinstance(key, tuple):
             texts.append(signed_text(*key, is_ket=len(places) == 1) + _place(places))
+        elif sums[key]:
+            texts.append(f"({sums[key]}){_place(places)}")
         elif not held[key]:
             texts.append(("?" if is_lost[key] else "I") + _place(places))
         elif len(places) <= _DENSE_PART:
-            texts.append(f"({meet_text(parts[key], held[key])}){_place(places)}")
+            text = _marked(meet_text(parts[key], held[key]), True, is_lost[key])
+            texts.append(f"({text}){_place(places)}")
         else:
-            texts.append(_sparse_meet(parts[key], held[key], position))
+            mark = f" & ?{_place(places)}" if is_lost[key] else ""
+            texts.append(_sparse_meet(parts[key], held[key], position) + mark)
     return ", ".join(texts)
+
+
+def _marked(text: str, is_needed: bool, is_lost: bool) -> str:
+    return text if not is_lost else f"{text} & ?" if is_needed else "?"
 
 
 def _with_registers(factors: _Factors) -> _Factors:

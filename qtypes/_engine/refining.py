@@ -4,29 +4,45 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
 
-from qtypes._engine.goal import Claim, Goal, Witness
+from qtypes._engine.goal import Claim, Goal, Guarded, Witness, outcomes_in
 from qtypes._engine.portfolio import decide
 from qtypes._engine.slicing import entangling, light_cone, sliced
 from qtypes._engine.stabilizer.case import StabilizerCase
 from qtypes._engine.stabilizer.summary import Summary, final_cases, value_in
 from qtypes._engine.tuning import WORK_TO_GUESS
-from qtypes._ir.formula import Condition, Eigen, Formula, Precondition, Split
-from qtypes._math.bits import ZERO, BitExpr, Product, bit, constant, evaluate, products_in
+from qtypes._ir.formula import Condition, Eigen, Fact, Formula, Precondition, Split
+from qtypes._ir.gates import standard
+from qtypes._ir.trace import Apply
+from qtypes._math.bits import ZERO, BitExpr, Product, bit, constant, evaluate, products_in, support
 from qtypes._math.pauli import Operator, Pauli, mask_of, ones
 from qtypes._math.pauli_groups import Stabilizers, are_independent
+from qtypes._math.pure_states import WIDEST_EXPANDED
 from qtypes._math.spelling import shortest
 from qtypes._support.budget import Budget, OutOfTime
+from qtypes._support.source import NOWHERE
+
+if TYPE_CHECKING:
+    from qtypes._engine.dense import Description
+    from qtypes._ir.steps import Matrix
 
 _MOST_GUESSES = 64
 _DEEPEST_SIGN = 40  # levels of ANDs, which is more than is ever printed
 
 
+@dataclass
+class Refined(Summary):
+    # The state of each small part that has just one, where its operators do not fix it.
+    vectors: dict[tuple[int, ...], Matrix] = field(default_factory=dict)
+
+
 def refined(
     summary: Summary, goal: Goal, cases: Sequence[StabilizerCase], budget: Budget
-) -> Summary:
+) -> Refined:
     """`cases` are those at the end of the goal. When time runs out, this keeps what it has."""
+    summary = Refined(**vars(summary))
     refiner = _Refiner(summary, goal, cases, budget)
     with contextlib.suppress(OutOfTime):
         # A sign with products in it may be a constant in disguise.
@@ -36,18 +52,50 @@ def refined(
             refiner.describe_small_parts()
             with budget.share(WORK_TO_GUESS):
                 refiner.guess_what_is_kept()
+    summary.lost |= refiner.understated
     refiner.forget_deep_signs()
     with contextlib.suppress(OutOfTime):
         summary.eigens = [(pauli, shortest(sign, budget)) for pauli, sign in summary.eigens]
     return summary
 
 
+def outcome_zeros(
+    goal: Goal, values: Sequence[BitExpr], budget: Budget
+) -> tuple[list[BitExpr], bool]:
+    """What is 0 in every run, of these bits whose outcomes stabilizers may have taken to be free.
+
+    And whether that is all there is to say of which values occur.
+    """
+    from qtypes._engine.dense.description import zero_parities
+    from qtypes._engine.path_sums import basis_values
+
+    zeros: list[BitExpr] = []
+    with contextlib.suppress(OutOfTime), budget.share(WORK_TO_GUESS):
+        probe = Claim(Condition(tuple(map(Fact, values))))
+        cone = light_cone(replace(goal, ops=[*goal.ops, probe]), budget)
+        cone = replace(cone, ops=[op for op in cone.ops if not isinstance(op, Claim)])
+        if not any(case.loss for case in final_cases(cone, budget)):
+            return [], True
+        # A sum over paths tells what a wire holds, so each value is copied to one.
+        copies = dict(enumerate(values, goal.wires))
+        flips = (Guarded(v, Apply(standard("x"), (w,), NOWHERE)) for w, v in copies.items())
+        copying = replace(cone, ops=[*cone.ops, *flips], wires=goal.wires + len(values))
+        held = {w: value for w, value in basis_values(copying, budget).items() if w in copies}
+        zeros = [value ^ copies[wire] for wire, value in held.items()]
+        if len(held) == len(values) and support(*held.values()).isdisjoint(outcomes_in(cone.ops)):
+            return zeros, True
+        if found := zero_parities(cone, values, budget):
+            return [*found[0], *zeros], found[1]
+    return zeros, False
+
+
 class _Refiner:
     def __init__(
-        self, summary: Summary, goal: Goal, cases: Sequence[StabilizerCase], budget: Budget
+        self, summary: Refined, goal: Goal, cases: Sequence[StabilizerCase], budget: Budget
     ) -> None:
         self._summary, self._goal, self._cases = summary, goal, cases
         self._budget = budget
+        self.understated: set[int] = set()  # wires whose states have been seen, and not all told
 
     def pin_basis_states(self) -> None:
         from qtypes._engine.path_sums import basis_values
@@ -81,6 +129,22 @@ class _Refiner:
                 found.append((operator, unknown if sign is None else value_in(self._cases, sign)))
             self._learn(found)
             summary.lost -= set(wires)
+            self.understated.update(wires)
+            for part in description.parts:
+                if self._is_told(part, description):
+                    self.understated.difference_update(part)
+
+    def _is_told(self, part: tuple[int, ...], description: Description) -> bool:
+        """Whether its operators say all that a subspace can. Keeps its vector if it has one."""
+        mask = mask_of(part)
+        free = len(part) - sum(bool(each.support & mask) for each, _ in self._summary.eigens)
+        if free <= 0 or description.fills(part, 1 << free, self._budget):
+            return True
+        # A wider sum could not stand where its Pauli strings can: as an input, or in `<=`.
+        is_small = len(part) <= WIDEST_EXPANDED
+        if is_small and (vector := description.vector(part, self._budget)) is not None:
+            self._summary.vectors[part] = vector
+        return False
 
     def guess_what_is_kept(self) -> None:
         """Programs often give qubits back as they came, as an oracle does its target."""

@@ -13,12 +13,12 @@ from qtypes._engine.dense.factors import finest_product
 from qtypes._engine.dense.problem import DenseProblem
 from qtypes._engine.dense.runs import Runs
 from qtypes._engine.dense.stabilizers import EXACT, eigenoperators, stabilizers_of, typical_vector
-from qtypes._engine.dense.tensors import Flags, weights
-from qtypes._engine.goal import Claim, Goal
+from qtypes._engine.dense.tensors import Flags, Tensor, weight, weights
+from qtypes._engine.goal import Claim, Goal, outcomes_in
 from qtypes._engine.pauli_sums.groups import common_paulis, product_of
 from qtypes._engine.reasons import OutOfReach, Reason
-from qtypes._ir.formula import Condition, Split
-from qtypes._math.bits import ONE, ZERO, BitExpr, bit, parity
+from qtypes._ir.formula import Atom, Condition, Fact, Split
+from qtypes._math.bits import ONE, ZERO, BitExpr, bit, parity, support
 from qtypes._math.kernel import as_matrix, work_of_product
 from qtypes._math.partition import Partition
 from qtypes._math.pauli import Operator, Pauli, PauliSum, ones
@@ -28,6 +28,7 @@ from qtypes._support.budget import Budget
 _MOST_AMPLITUDES = 2**20
 _MOST_RUNS = 1024
 _FEW_AMPLITUDES = 2**16
+_MOST_RANK = 256
 
 
 class Description(NamedTuple):
@@ -35,6 +36,31 @@ class Description(NamedTuple):
 
     parts: list[tuple[int, ...]]
     eigens: list[tuple[Operator, BitExpr | None]]
+    batches: list[Runs]
+
+    def vector(self, part: Sequence[int], budget: Budget) -> Tensor | None:
+        """The part's state, if it is the same in every run."""
+        vector = None
+        for matrix in self._matrices(part, budget):
+            vector = typical_vector(matrix) if vector is None else vector
+            rest = matrix - vector[:, None] * (vector.conj() @ matrix)
+            if weight(rest) > EXACT**2 * weight(matrix):
+                return None
+        return vector
+
+    def fills(self, part: Sequence[int], dimension: int, budget: Budget) -> bool:
+        """Whether the part's states plainly span so many dimensions in some run."""
+        return any(
+            dimension <= min(matrix.shape) <= _MOST_RANK
+            and np.linalg.matrix_rank(matrix, EXACT * np.sqrt(weight(matrix))) >= dimension
+            for matrix in self._matrices(part, budget)
+        )
+
+    def _matrices(self, part: Sequence[int], budget: Budget) -> Iterator[Tensor]:
+        for run in _singly(self.batches):
+            budget.tick(work=50 + 4 * work_of_product(run.tensor.size))
+            axes = [axis - 1 for axis in run.axes(part)]
+            yield as_matrix(run.tensor[0], axes)
 
 
 def describe(
@@ -44,22 +70,47 @@ def describe(
 
     None if the goal is too big. Its claims are ignored.
     """
-    probe = Claim(Condition((Split(tuple((wire,) for wire in wires)),)), guard)
-    ops = [*(op for op in goal.ops if not isinstance(op, Claim)), probe]
-    problem = DenseProblem(
-        replace(goal, ops=ops, precondition=replace(goal.precondition, excluded=())), budget
-    )
     try:
-        batches = _runs_at(problem, probe, _MOST_AMPLITUDES)
+        batches = _last_runs(goal, [Split(tuple(zip(wires)))], guard, budget)
         together = Partition()
         for run in _singly(batches):
             size = float(np.sqrt(weights(run.tensor)[0]))
             for factor in finest_product(run.tensor[0], EXACT * size, budget)[0]:
                 together.join(run.parties[axis] for axis in factor if run.parties[axis] >= 0)
         parts = together.groups(wires)
-        return Description(parts, [e for part in parts for e in _eigens(batches, part, budget)])
+        eigens = [eigen for part in parts for eigen in _eigens(batches, part, budget)]
+        return Description(parts, eigens, batches)
     except OutOfReach:
         return None
+
+
+def zero_parities(
+    goal: Goal, values: Sequence[BitExpr], budget: Budget
+) -> tuple[list[BitExpr], bool] | None:
+    """The parities of the variables and the values' outcomes that are 0 in every run.
+
+    And whether they say it all: whatever satisfies them occurs. None if the goal is too big.
+    """
+    try:
+        batches = _last_runs(goal, list(map(Fact, values)), ONE, budget)
+    except OutOfReach:
+        return None
+    unread = set(outcomes_in(goal.ops)) - support(*values)
+    for runs in batches:
+        runs.bits = {number: each for number, each in runs.bits.items() if number not in unread}
+    exprs = [bit(number) for number in sorted({n for runs in batches for n in runs.bits})]
+    columns = [np.concatenate([runs.value(expr) for runs in batches]) for expr in exprs]
+    parities = _Parities(batches)
+    fits = ((expr, parities.fit(_packed([column]))) for expr, column in zip(exprs, columns))
+    zeros = [expr ^ fit for expr, fit in fits if fit is not None and fit != expr]
+    return zeros, not exprs or len(set(zip(*columns))) == 1 << len(exprs) - len(zeros)
+
+
+def _last_runs(goal: Goal, atoms: Sequence[Atom], guard: BitExpr, budget: Budget) -> list[Runs]:
+    probe = Claim(Condition(tuple(atoms)), guard)
+    ops = [*(op for op in goal.ops if not isinstance(op, Claim)), probe]
+    goal = replace(goal, ops=ops, precondition=replace(goal.precondition, excluded=()))
+    return _runs_at(DenseProblem(goal, budget), probe, _MOST_AMPLITUDES)
 
 
 def sign_in_every_run(problem: DenseProblem, claim: Claim, pauli: Pauli) -> BitExpr | None:
