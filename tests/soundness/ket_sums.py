@@ -52,7 +52,7 @@ _CONDITIONS = [
     (" if popcount(y) == 1", lambda y, s: _ones(y) == 1),
     (" if y <= s", lambda y, s: y <= s),
 ]
-_VALUES = [("s", lambda y, s: s), ("s ^ 3", lambda y, s: s ^ 3), ("s + 1", lambda y, s: s + 1)]
+_VALUES = [("s % 4", lambda y, s: s), ("s ^ 3", lambda y, s: s ^ 3), ("s + 1", lambda y, s: s + 1)]
 _INDEXED_VALUES = [
     *[("y", lambda y, s: y)] * 2,
     ("y ^ s ^ 1", lambda y, s: y ^ s ^ 1),
