@@ -5,15 +5,20 @@ from __future__ import annotations
 import os
 import re
 import sys
+from contextlib import nullcontext
 from typing import TYPE_CHECKING, Any
 
 import pytest
 
 if TYPE_CHECKING:
+    from collections.abc import Iterator, Sequence
     from pathlib import Path
 
 # Enough of a verdict's text to recognise the copy that pytest has cut short.
 _RECOGNISED_BY = 24
+_ATOL = 1e-8
+_PLANS = pytest.StashKey["dict[int, dict[int, Any]]"]()
+_FILES = pytest.StashKey["dict[Path, set[str]]"]()
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
@@ -54,45 +59,145 @@ def pytest_pycollect_makeitem(
         or any(base.__module__ == "unittest.case" for base in obj.__mro__)
     ):
         return None
-    items: list[pytest.Item] = [
-        ProgramCheck.from_parent(collector, name=label, program=program)
-        for label, program in members_of(collector.module, {name: obj}).items()
-    ]
-    for item in items:
+    members = members_of(collector.module, {name: obj})
+    items: list[pytest.Item] = []
+    for label, program in members.items():
+        instances = _plan(collector).get(id(program), ())
+        if instances is None:
+            continue
+        item = ProgramCheck.from_parent(collector, name=label, program=program, instances=instances)
+        items.append(item)
         # Such a list may hold programs that are wrong on purpose, for `parametrize`.
-        if is_held(item.name, {name: obj}):
-            reason = f"{item.name} is held in a container: give it a name to have it checked"
+        if is_held(label, {name: obj}):
+            reason = f"{label} is held in a container: give it a name to have it checked"
             item.add_marker(pytest.mark.skip(reason=reason))
-    return items or None
+    return items if members else None
+
+
+def _plan(collector: pytest.Module | pytest.Class) -> dict[int, Any]:
+    """By a program's id: its instances, or None if it is checked through others of its module."""
+    from qtypes._api.coverage import planned
+    from qtypes._api.members import is_held, members_of
+
+    module, plans = collector.module, collector.config.stash.setdefault(_PLANS, {})
+    if id(module) not in plans:
+        due = {
+            label: program
+            for label, program in members_of(module).items()
+            if not is_held(label, vars(module))
+            and not {"skip", "skipif", "xfail"}
+            & {mark.name for mark in getattr(program, "pytestmark", ())}
+        }
+        plan = planned(due, _timeout(collector.config))
+        plans[id(module)] = {id(program): plan.get(label) for label, program in due.items()}
+    return plans[id(module)]
+
+
+def pytest_collect_file(file_path: Path, parent: pytest.Collector) -> pytest.Collector | None:
+    """What `qtypes check` would take from a folder on the command line, but pytest would not."""
+    config, session = parent.config, parent.session
+    source = getattr(config, "args_source", None)
+    if not config.getoption("qtypes") or (source and source.name != "ARGS"):
+        return None
+    if file_path.suffix == ".py":
+        patterns = ("conftest.py", *config.getini("python_files"))
+        if any(map(file_path.match, patterns)) or session.isinitpath(file_path):
+            return None
+    from qtypes._cli.survey import files_under
+    from qtypes._formats.registry import FORMAT_OF_SUFFIX
+
+    is_wanted = session.isinitpath(file_path) and file_path.suffix.lower() in FORMAT_OF_SUFFIX
+    files = config.stash.setdefault(_FILES, {})
+    for folder in filter(session.isinitpath, file_path.parents):
+        if folder not in files:
+            files[folder] = set(files_under(str(folder))[0])
+        is_wanted |= str(file_path) in files[folder]
+    return ProgramFile.from_parent(parent, path=file_path) if is_wanted else None
+
+
+class ProgramFile(pytest.File):
+    """A circuit, or a script that is no test file. It is read as the command line reads it."""
+
+    def collect(self) -> Iterator[pytest.Item]:
+        from qtypes._cli.failures import Failure
+        from qtypes._cli.outcomes import FileChecks
+        from qtypes._cli.targets import Bindings, contents_of
+
+        checks = FileChecks(Bindings(()), None, _timeout(self.config), _ATOL)
+        try:
+            contents = contents_of(str(self.path), checks.bindings, checks.timeout)
+            targets = checks.targets_in(contents)
+        except (Exception, SystemExit) as error:  # as a test, so that the others still run
+            below = error.__traceback__.tb_next if error.__traceback__ else None
+            failure = Failure(error.with_traceback(below))
+            text = f"{failure.traceback}{failure.diagnostic}"
+            yield ProgramCheck.from_parent(self, name=self.path.stem, failure=text)
+            return
+        for each in targets:
+            details = {"instances": each.instances, "surroundings": each.surroundings}
+            yield ProgramCheck.from_parent(self, name=each.name, program=each.program, **details)
+        for name, reason in contents.out_of_reach:
+            item = ProgramCheck.from_parent(self, name=name, failure=reason)
+            item.add_marker(pytest.mark.skip(reason=f"{name} {reason}"))
+            yield item
 
 
 class ProgramCheck(pytest.Item):
     """Passes only when `check` proves the program."""
 
-    def __init__(self, *, program: Any, **details: Any) -> None:
+    def __init__(
+        self,
+        *,
+        program: Any = None,
+        instances: Sequence[Any] = (),
+        surroundings: Any = nullcontext,
+        failure: str = "",
+        **details: Any,
+    ) -> None:
+        from qtypes._api.checking import at_instance, declared_instances
+        from qtypes._api.coverage import definition_in, may_try_sizes
+
         super().__init__(**details)
-        self._program = program
+        self._program, self._surroundings, self._failure = program, surroundings, failure
+        self._instances = instances or declared_instances(program)
+        self._tries_sizes = not self._instances and may_try_sizes(program)
         self.add_marker("qtypes")
         self.own_markers += getattr(program, "pytestmark", ())
-        self._definition = getattr(program, "_definition", None)
-        unbound = self._definition.unbound if self._definition else ()
-        if missing := [f"{each.name}=..." for each in unbound]:
-            reason = f"needs {program.__name__}.bind({', '.join(missing)})"
+        self._definition = definition_in(program)
+        first = definition_in(at_instance(program, next(iter(self._instances), {})))
+        if first and first.unbound and not self._tries_sizes:
+            missing = ", ".join(f"{each.name}=..." for each in first.unbound)
+            reason = f"needs {program.__name__}.bind({missing})"
+            reason += ", or `over`" * hasattr(program, "_transformed")
             self.add_marker(pytest.mark.skip(reason=reason))
 
     def runtest(self) -> None:
-        from qtypes import QtypesError, check
+        from qtypes import QtypesError
+        from qtypes._api.checking import check_over
+        from qtypes._api.coverage import check_small_sizes
         from qtypes._cli.namesakes import namesake_imported_by
+        from qtypes._dsl.instances import Skip
 
+        if self._failure:
+            pytest.fail(self._failure, pytrace=False)
+        answer: object
+        details = None, _timeout(self.config), _ATOL
         try:
-            verdict = check(self._program, timeout=_timeout(self.config))
+            with self._surroundings():
+                if self._tries_sizes:
+                    answer = check_small_sizes(self._program, *details)
+                else:
+                    answer = check_over(self._program, self._instances, *details)
+            text = "" if answer else str(answer)
         except QtypesError as error:
             text = str(error)
-        else:
-            text = "" if verdict else str(verdict)
         # Only now, since a program may import as it is traced.
-        if failure := namesake_imported_by(self.path) or text:
+        is_shared = not isinstance(self.parent, ProgramFile)
+        if failure := (is_shared and namesake_imported_by(self.path)) or text:
             pytest.fail(str(failure), pytrace=False)
+        if isinstance(answer, Skip):
+            raise pytest.skip.Exception(f"{self.name} {answer.reason}", _use_item_location=True)
+        self.add_report_section("call", "qtypes", str(answer))
 
     def repr_failure(self, excinfo: pytest.ExceptionInfo[BaseException], style: Any = None) -> Any:
         """An exception in the program's body is shown with the user's frames alone."""

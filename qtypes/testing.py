@@ -3,13 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
-from qtypes._api.checking import check, equivalent, state_of
+from qtypes._api.checking import (
+    at_each,
+    check,
+    check_one,
+    declared_instances,
+    equivalent,
+    require_tolerance,
+    state_of,
+)
 from qtypes._api.subject import trace_of
 from qtypes._checker.type import Type
 from qtypes._checker.verdict import Verdict
 from qtypes._ir.trace import Ensure, walk
+from qtypes._support.budget import Budget
 from qtypes._support.errors import UsageError
 from qtypes._types.printer import show
 from qtypes._types.syntax import PauliString
@@ -51,17 +61,21 @@ def assert_clean(
 
     With no names, these are a Qiskit circuit's `AncillaRegister`s, or a program's `ancilla` blocks.
     """
+    require_tolerance(atol)
+    _require(at_each(f, declared_instances(f), partial(_cleanness, names, atol), timeout))
+
+
+def _cleanness(names: Sequence[str | int], atol: float, f: object, budget: Budget) -> Verdict:
     trace = trace_of(f)
     place = _place(names or [trace.qubit_names[wire] for wire in trace.ancillas])
     if names or trace.ancillas:
-        _require(check(trace, f"Z{place} -> Z{place}", timeout=timeout, atol=atol))
-    elif any(isinstance(op, Ensure) and op.kind == "ancilla" for op in walk(trace.ops)):
-        _require(check(trace, timeout=timeout, atol=atol))
-    else:
-        raise UsageError(
-            f"`{trace.name}` has no ancillas of its own, so there is nothing to check",
-            help='name the qubits that should come back clean: `assert_clean(f, "work")`',
-        )
+        return check_one(trace, f"Z{place} -> Z{place}", budget, atol)
+    if any(isinstance(op, Ensure) and op.kind == "ancilla" for op in walk(trace.ops)):
+        return check_one(trace, None, budget, atol)
+    raise UsageError(
+        f"`{trace.name}` has no ancillas of its own, so there is nothing to check",
+        help='name the qubits that should come back clean: `assert_clean(f, "work")`',
+    )
 
 
 def assert_equivalent(

@@ -24,7 +24,7 @@ def crashes(q: Qbit):
     return 1 / 0
 
 @quantum
-def sized(qs: list[Qbit]):
+def sized(qs: list[Qbit], n: int):
     H(qs)
 
 @pytest.mark.xfail(strict=True)
@@ -100,7 +100,7 @@ def test_each_program_becomes_a_test(run):
         "test_programs.py:*: refuted: wrong : Z -> X",
         "test_programs.py:*: error: `q` appears twice*",
         ">*return 1 / 0",
-        "SKIPPED*needs sized.bind(qs=...)",
+        "SKIPPED*needs sized.bind(qs=..., n=...), or `over`",
     ):
         result.stdout.fnmatch_lines([line])
     for hidden in ("*imported*", "*qtypes/_*", "*_qtypes_pytest*"):
@@ -109,7 +109,7 @@ def test_each_program_becomes_a_test(run):
 
 def test_a_named_file_is_collected_and_the_marker_selects(run):
     result = run("--qtypes", "-m", "qtypes", "library.py", "test_programs.py::test_plain")
-    result.assert_outcomes(failed=1, skipped=1, deselected=1)
+    result.assert_outcomes(failed=1, passed=1, deselected=1)
     run().assert_outcomes(passed=1)
 
 
@@ -214,3 +214,47 @@ def test_another_folders_helper_proves_nothing(run, pytester, helper, imports):
     result = run("--qtypes", "a", "b")
     result.assert_outcomes(passed=1, failed=1)
     result.stdout.fnmatch_lines(["*test_b.py:3: error: `*helpers` here is *"])
+
+
+INSTANCES = """
+from qtypes import *
+
+@quantum("Z[qs] -> X[qs]", over={"qs": range(2, 7)})
+def listed(qs: list[Qbit]):
+    H(qs[:5])
+
+@quantum("Z[qs] -> X[qs]")
+def mixed(qs: list[Qbit]):
+    H(qs[:5])
+
+@quantum("Z[qs] -> X[qs]")
+def bound(qs: list[Qbit]):
+    H(qs[:5])
+
+five = bound.bind(qs=5)
+
+@quantum
+def helper(qs: list[Qbit], n: int):
+    H(qs)
+
+@quantum("Z[qs] -> X[qs]")
+def small(qs: list[Qbit]):
+    helper(qs, 1)
+"""
+
+
+def test_instances_in_test_files_and_in_a_package(run, pytester):
+    pytester.makepyfile(
+        **{
+            "pkg/__init__": "",
+            "pkg/codes": INSTANCES + "\ndef test_not_one(): assert False",
+            "pkg/test_codes": INSTANCES,
+            "pkg/broken": INSTANCES + "\n1 / 0",
+            "pkg/other": "raise SystemExit",
+        }
+    )
+    pytester.makefile(".stim", **{"pkg/circuit": "H 0\nM 0\nDETECTOR rec[-1]"})
+    result = run("--qtypes", "pkg", "-rs")
+    result.assert_outcomes(passed=4, failed=4, skipped=2)
+    result.stdout.fnmatch_lines(["*refuted: listed(qs=6)*", "SKIPPED*refuted for qs = 6, 7*over=*"])
+    result.stdout.no_fnmatch_line("*_qtypes_pytest*")

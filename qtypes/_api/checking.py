@@ -11,14 +11,14 @@ from typing import Any, TypeVar
 from qtypes._api.subject import trace_of
 from qtypes._checker.type import Type, tree_of
 from qtypes._checker.verdict import Verdict, verdict_of
-from qtypes._dsl.definition import Instance, ProgramDefinition
-from qtypes._dsl.instances import instance_of, verdict_at, verdict_over
+from qtypes._dsl.definition import Instance
+from qtypes._dsl.instances import instance_of, label, verdict_at, verdict_over
 from qtypes._dsl.program import Program, definition_of
 from qtypes._formats.text import whole_file
 from qtypes._support.budget import Budget, OutOfTime
 from qtypes._support.deadlines import read_within, watched
 from qtypes._support.diagnostic import Diagnostic, shorten
-from qtypes._support.errors import LimitError, QtypesWarning, UsageError
+from qtypes._support.errors import LimitError, QtypesError, QtypesWarning, UsageError
 from qtypes._support.progress import budget_for
 from qtypes._types.syntax import State
 
@@ -41,30 +41,54 @@ def check(
     >>> check(H, "X -> Z").status, check(H, "Y -> Y").status
     ('proved', 'refuted')
     """
+    return check_over(f, declared_instances(f), type, timeout, atol)
+
+
+def declared_instances(f: object) -> tuple[Instance, ...]:
+    return definition_of(f).over if isinstance(f, Program) else ()
+
+
+def check_over(
+    f: object, instances: Sequence[Instance], type: Any, timeout: float | None, atol: float
+) -> Verdict:
     require_tolerance(atol)
-    with budget_for(timeout) as budget:
-        if isinstance(f, Program) and (definition := definition_of(f)).over:
-            verdicts = verdicts_at(definition, definition.over, type, budget, atol)
-            return verdict_over(definition.name, definition.over, verdicts)
-        return check_one(f, type, budget, atol)
+    return at_each(f, instances, lambda one, budget: check_one(one, type, budget, atol), timeout)
 
 
-def verdicts_at(
-    definition: ProgramDefinition,
+def at_each(
+    f: Any,
     instances: Sequence[Instance],
-    type: Any,
-    budget: Budget,
-    atol: float,
-) -> Iterator[Verdict]:
-    """One for each instance, until time runs out."""
+    judge: Callable[[Any, Budget], Verdict],
+    timeout: float | None,
+) -> Verdict:
+    """One verdict for the instances, which share the time; or with none, for `f` as it is."""
 
     def decide(instance: Instance) -> Verdict:
-        return check_one(Program(instance_of(definition, instance)), type, budget, atol)
+        own = Budget(max(0, whole.timeout - whole.elapsed), whole.on_tick)
+        try:
+            return judge(at_instance(f, instance), own)
+        except Exception as error:
+            if not isinstance(error, QtypesError) and hasattr(error, "add_note"):
+                error.add_note(f"in {label(name, instance)}")
+            raise
 
-    for instance in instances:
-        yield (verdict := verdict_at(definition.name, instance, decide))
-        if not verdict and budget.is_spent:
-            return
+    def verdicts() -> Iterator[Verdict]:
+        for instance in instances:
+            yield (verdict := verdict_at(name, instance, decide))
+            if not verdict and whole.is_spent:
+                return
+
+    with budget_for(timeout) as whole:
+        if not instances:
+            return judge(f, whole)
+        name = f.__name__
+        return verdict_over(name, instances, verdicts())
+
+
+def at_instance(f: Any, instance: Instance) -> Any:
+    if declared_instances(f):
+        return Program(instance_of(definition_of(f), instance))
+    return f.bind(**instance) if instance else f
 
 
 def check_one(f: object, type: Any, budget: Budget, atol: float) -> Verdict:

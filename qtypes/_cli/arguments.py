@@ -19,6 +19,7 @@ examples:
   qtypes check teleport.py
   qtypes check bell.qasm "Z, Z -> XX & ZZ"
   qtypes check adder.py::add --bind a=64 --bind b=64
+  qtypes check ghz.py --bind qs=2..8 -j 4
   qtypes infer ghz.qasm "Z[...]"
   qtypes run adder.qasm --shots 100
 """
@@ -31,7 +32,7 @@ _SUMMARIES = {
     "equiv": "prove that two programs are equivalent",
 }
 # A type may start with a minus sign, and no option looks like one of these.
-_SIGNED_TYPE = re.compile(r"-(?!-|[ho]$)")
+_SIGNED_TYPE = re.compile(r"-(?!-|[ho]$|j[0-9]*$|j=)")
 
 
 class _CommandParser(argparse.ArgumentParser):
@@ -75,6 +76,7 @@ def _add_own_arguments(name: str, parser: argparse.ArgumentParser) -> None:
     if name == "check":
         add("words", nargs="+", metavar="FILE", type=_word, help="files or folders, then a TYPE")
         add("--type", type=_word, help="the type to prove, where it could be taken for a file")
+        add("-j", "--jobs", type=_count, default=1, metavar="N", help="use this many processes")
     else:
         add("file", metavar="FILE", type=_word)
     if name in ("infer", "explain", "draw"):
@@ -111,7 +113,7 @@ def _add_common_options(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="NAME=VALUE",
-        help="give a parameter its value, or a register its size",
+        help="give a parameter its value, or a register its size; for check, also 2..8",
     )
     add("--json", action="store_true", help="print one JSON object")
     add("--full", action="store_true", help="leave nothing out of long output")
@@ -120,6 +122,12 @@ def _add_common_options(parser: argparse.ArgumentParser) -> None:
 
 def _word(text: str) -> str:
     return text.removesuffix(" ") if text.startswith("-") else text
+
+
+def _count(text: str) -> int:
+    if not re.fullmatch(r"[0-9]{1,9}", text) or not int(text):
+        raise argparse.ArgumentTypeError("expected a whole number from 1")
+    return int(text)
 
 
 def _span(text: str) -> tuple[int, int]:

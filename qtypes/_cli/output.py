@@ -61,9 +61,9 @@ class Output:
     ) -> None:
         """Takes the place of `warnings.showwarning`. Ours say where they are in their own text."""
         if issubclass(category, QtypesWarning):
-            print(message, file=self._errors)
+            print(message, file=sys.stderr)
         else:
-            self._errors.write(warnings.formatwarning(message, category, filename, lineno))
+            sys.stderr.write(warnings.formatwarning(message, category, filename, lineno))
 
     def shortened(self, lines: Sequence[str], most: int) -> list[str]:
         """The lines, without the middle ones if there are more than `most`."""

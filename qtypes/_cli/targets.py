@@ -3,31 +3,35 @@
 from __future__ import annotations
 
 import ast
+import math
 import os
 import re
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
-from qtypes._api.checking import read_or_raise
-from qtypes._api.members import is_held
+from qtypes._api.checking import at_instance, declared_instances, read_or_raise
+from qtypes._api.coverage import definition_in
+from qtypes._api.members import is_held, members_of
 from qtypes._api.subject import template_of, trace_of
 from qtypes._cli import scripts
 from qtypes._cli.surroundings import ScriptEnvironment
-from qtypes._dsl.definition import ProgramDefinition
+from qtypes._dsl.definition import Instance, ProgramDefinition
+from qtypes._dsl.instances import MOST_INSTANCES, distinct, listed, narrowed
 from qtypes._dsl.loaded import from_template
 from qtypes._formats.registry import FORMAT_OF_SUFFIX, is_circuit, read_text
 from qtypes._formats.text import decode, text_source, whole_file
 from qtypes._ir.trace import Trace
 from qtypes._support.diagnostic import Diagnostic, shorten, suggest
-from qtypes._support.errors import LoadError, UsageError
+from qtypes._support.errors import LimitError, LoadError, UsageError
 from qtypes._support.limits import SOURCE_BYTES
 from qtypes._support.source import Source
 
 _STANDARD_INPUT = "-"
+_RANGE = re.compile(r"(-?[0-9]{1,100})\s*\.\.\s*(-?[0-9]{1,100})")
 
 
 @dataclass
@@ -38,6 +42,7 @@ class NamedProgram:
     is_circuit: bool = False
     surroundings: Callable[[], AbstractContextManager[None]] = nullcontext  # in which to run it
     is_held: bool = False  # by a collection or an instance
+    instances: Sequence[Instance] = ()  # at which to check it
 
     def _trace(self) -> Trace:
         """So that it can stand for its program, beside one of another script."""
@@ -46,45 +51,67 @@ class NamedProgram:
 
     @property
     def definition(self) -> ProgramDefinition | None:
-        return getattr(self.program, "_definition", None)
+        return definition_in(self.program)
 
     @property
     def warnings(self) -> Sequence[Diagnostic]:
         """From reading a circuit."""
         return self.program._trace().warnings if self.is_circuit else ()
 
+    @cached_property
+    def first_instance(self) -> Any:
+        return at_instance(self.program, self.instances[0]) if self.instances else self.program
+
     @property
     def needs(self) -> str:
         """The options without which it cannot be traced."""
-        unbound = self.definition.unbound if self.definition else []
+        definition = definition_in(self.first_instance)
+        unbound = definition.unbound if definition else []
         kinds = {each.name: "VALUE" if each.role == "value" else "SIZE" for each in unbound}
         return shorten(" ".join(f"--bind {name}={kind}" for name, kind in kinds.items()))
 
-    def ready(self) -> Any:
-        if self.needs:
-            site = self.definition.site if self.definition else None
-            raise UsageError(
-                f"`{self.name}` has parameters with no value",
-                site if site and site.line else whole_file(self.file),
-                help=f"add {self.needs}",
-            )
-        return self.program
+    def lacking(self) -> UsageError:
+        site = self.definition.site if self.definition else None
+        return UsageError(
+            f"`{self.name}` has parameters with no value",
+            site if site and site.line else whole_file(self.file),
+            help=f"add {self.needs}",
+        )
 
 
 class Bindings:
     """The values of `--bind`. Each program takes those that it has a parameter for."""
 
-    def __init__(self, words: Sequence[str]) -> None:
-        self._values = dict(map(_binding, words))
+    def __init__(self, words: Sequence[str], has_instances: bool = False) -> None:
+        self.is_empty = not words
+        self._has_instances = has_instances
+        self._values: dict[str, list[object]] = {}
         self._offered: set[str] = set()
+        for name, values in map(_binding, words):
+            known = self._values.setdefault(name, [])
+            known += [each["value"] for each in distinct({"value": v} for v in (*known, *values))][
+                len(known) :
+            ]
+            if len(known) > 1 and not has_instances:
+                raise UsageError(f"--bind {name}: only `qtypes check` takes several values")
+        if math.prod(map(len, self._values.values())) > MOST_INSTANCES:
+            raise LimitError(f"--bind lists more than {MOST_INSTANCES:,} instances")
 
-    def applied(self, program: Any) -> Any:
-        definition = getattr(program, "_definition", None)
+    def applied(self, program: Any) -> tuple[Any, Sequence[Instance]]:
+        """The program with each name that has one value, and its instances for the others."""
+        definition = definition_in(program)
         names = {each.name for each in definition.open} if definition else set()
         names |= {name.partition("[")[0] for name in names}
         self._offered |= names
-        values = {name: value for name, value in self._values.items() if name in names}
-        return program.bind(**values) if values else program
+        given = {name: values for name, values in self._values.items() if name in names}
+        single = {name: values[0] for name, values in given.items() if len(values) == 1}
+        several = {name: values for name, values in given.items() if name not in single}
+        program = program.bind(**single) if single else program
+        over = declared_instances(program) if self._has_instances else ()
+        if not several:
+            return program, over
+        rows = listed(several, None)
+        return program, [{**row, **rest} for row in rows for rest in narrowed(over, row) or [{}]]
 
     def require_all_used(self) -> None:
         for name in self._values:
@@ -95,21 +122,32 @@ class Bindings:
                 )
 
 
-def _binding(word: str) -> tuple[str, object]:
-    """A Python literal, arithmetic on `pi`, or else a string."""
-    from qtypes._formats.qasm.reader import real_value
-
+def _binding(word: str) -> tuple[str, Iterable[object]]:
     name, equals, text = (part.strip() for part in word.partition("="))
     if not (name and equals and text):
         raise UsageError(f"--bind takes NAME=VALUE, not `{shorten(word)}`", help="such as qs=5")
+    if found := _RANGE.fullmatch(text):
+        first, last = map(int, found.groups())
+        if first > last:
+            raise UsageError(f"--bind {word} is an empty range", help=f"write {last}..{first}")
+        return name, range(first, min(last, first + MOST_INSTANCES) + 1)
+    if re.fullmatch(r"[-\d,. ]*\.\.[-\d,. ]*", text) and re.search(r"\d", text):
+        raise UsageError(f"--bind {shorten(word)} is no range", help=f"write {name}=2..8")
+    return name, [_value(text)]
+
+
+def _value(text: str) -> object:
+    """A Python literal, arithmetic on `pi`, or else a string."""
+    from qtypes._formats.qasm.reader import real_value
+
     try:
-        return name, ast.literal_eval(text)
+        return ast.literal_eval(text)
     except (ValueError, TypeError, SyntaxError, RecursionError):
         pass
     try:
-        return name, real_value(text)
+        return real_value(text)
     except LoadError:
-        return name, text
+        return text
 
 
 def is_a_file(word: str) -> bool:
@@ -127,8 +165,14 @@ class Contents:
     word: str
     targets: list[NamedProgram]
     out_of_reach: Sequence[tuple[str, str]] = ()  # each name, and why it is no target
+    peers: Sequence[object] = ()  # if it names one program of a script, all of that script's
 
     def only_target(self) -> NamedProgram:
+        if (target := self.chosen()).needs:
+            raise target.lacking()
+        return target
+
+    def chosen(self) -> NamedProgram:
         """Of several programs: the one named `main`, or else the only one that takes no qubits."""
         if not self.targets:
             raise no_programs(self.word)
@@ -138,7 +182,6 @@ class Contents:
         closed = [target for target in ready if target.definition and not target.definition.open]
         for choice in (targets, main, ready, closed):
             if len(choice) == 1:
-                choice[0].ready()
                 return choice[0]
         raise UsageError(
             f"there are several programs here: {shorten(', '.join(each.name for each in targets))}",
@@ -164,12 +207,13 @@ def contents_of(word: str, bindings: Bindings, timeout: float | None) -> Content
         for label, value in found.items():
             is_ours = hasattr(value, "_trace")
             program = value if is_ours else from_template(template_of(value).named(label))
-            program = bindings.applied(program)
+            program, instances = bindings.applied(program)
             held = is_held(label, vars(module))
-            targets.append(
-                NamedProgram(file, label, program, is_circuit(value), surroundings.entered, held)
-            )
-        return Contents(word, targets, [] if name else [*scripts.out_of_reach(path, module, found)])
+            details = is_circuit(value), surroundings.entered, held, instances
+            targets.append(NamedProgram(file, label, program, *details))
+        if name:
+            return Contents(word, targets, peers=[*members_of(module).values()])
+        return Contents(word, targets, [*scripts.out_of_reach(path, module, found)])
 
     with surroundings.entered():
         return read_or_raise(timeout, read, file)
@@ -177,7 +221,8 @@ def contents_of(word: str, bindings: Bindings, timeout: float | None) -> Content
 
 def _circuit(file: str, bindings: Bindings) -> NamedProgram:
     template = read_text(_piped(), None) if file == _STANDARD_INPUT else template_of(file)
-    return NamedProgram(file, template.name, bindings.applied(from_template(template)), True)
+    program, instances = bindings.applied(from_template(template))
+    return NamedProgram(file, template.name, program, True, instances=instances)
 
 
 def no_programs(word: str) -> UsageError:

@@ -6,16 +6,20 @@ import os
 from argparse import Namespace
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import closing
+from itertools import chain
 from typing import Any
 
-from qtypes._api.checking import check, equivalent
+from qtypes._api.checking import equivalent
 from qtypes._checker.type import tree_of
 from qtypes._checker.verdict import Verdict, diagnostics_of, text_of, warnings_of
 from qtypes._cli.failures import EXIT_CODES, Failure, as_json
+from qtypes._cli.outcomes import CheckOutcome, CheckStep, FileChecks, in_turn, known
 from qtypes._cli.output import Output
 from qtypes._cli.survey import files_under
-from qtypes._cli.targets import Bindings, NamedProgram, contents_of, is_a_file, no_programs
-from qtypes._support.diagnostic import plural
+from qtypes._cli.targets import Bindings, contents_of, is_a_file, no_programs
+from qtypes._dsl.instances import Skip
+from qtypes._support.diagnostic import plural, printable
 
 _FILES_NAMED = 8
 _WORST_FIRST = ("error", "refuted", "unknown", "proved", "skipped")
@@ -28,23 +32,38 @@ def check_command(options: Namespace, output: Output) -> int:
         type = words.pop()
     if type is not None:
         tree_of(type)  # so that a malformed type is reported once, and before anything is run
-    run = _CheckCommand(options, output, type)
-    results = [result for word in dict.fromkeys(words) for result in run.results_of(word)]
+    checks = FileChecks(Bindings(options.bind, True), type, options.timeout, options.atol)
+    steps = _steps(checks, words)
+    if options.jobs > 1 and hasattr(os, "fork"):
+        from qtypes._cli.workers import in_parallel
+
+        stream = in_parallel(steps, options.jobs)
+    else:
+        stream = in_turn(steps)
+    outcomes, results, passed = [], [], []
+    with closing(stream):
+        for outcome in stream:
+            if outcome.answer is None:
+                passed.append(outcome.file)
+            else:
+                outcomes.append(outcome)
+                results.append(_result(outcome, output))
     counts = Counter(result["status"] for result in results)
-    if run.passed_over:
-        output.note(_passed_over_line(run.passed_over, output.is_full))
-    if run.has_read_all and not counts["error"]:
-        run.bindings.require_all_used()
-    if counts["skipped"] == len(results):
-        for target in run.unbound:
-            target.ready()
-        raise no_programs(words[0])
+    if passed:
+        output.note(_passed_over_line(passed, output.is_full))
+    if all(outcome.name is not None for outcome in outcomes) and not counts["error"]:
+        checks.bindings.require_all_used()
     worst = min(results, key=lambda result: _WORST_FIRST.index(result["status"]))
     summary = {status: counts[status] for status in _WORST_FIRST[::-1]}
-    if len(results) > 1 or any(map(os.path.isdir, words)):
+    if counts["skipped"] == len(results):  # to check nothing is no success
+        failures = (outcome.if_alone for outcome in outcomes if outcome.if_alone)
+        failure = next(failures, None) or Failure(no_programs(words[0]))
+        output.failure(failure)
+        worst = failure.as_json()
+    elif len(results) > 1 or any(map(os.path.isdir, words)):
         files = plural(len({result["file"] for result in results}), "file")
         output.text(f"\n{_summary_line(counts)} in {files}")
-    passed_over = {"passed_over": run.passed_over} if run.passed_over else {}
+    passed_over = {"passed_over": passed} if passed else {}
     output.json({**worst, "summary": summary, "results": results, **passed_over})
     return EXIT_CODES[worst["status"]]
 
@@ -59,64 +78,35 @@ def equiv_command(options: Namespace, output: Output) -> int:
     return EXIT_CODES[verdict.status]
 
 
-class _CheckCommand:
-    def __init__(self, options: Namespace, output: Output, type: str | None) -> None:
-        self.bindings = Bindings(options.bind)
-        self.unbound: list[NamedProgram] = []
-        self.passed_over: list[str] = []
-        self.has_read_all = True
-        self._options = options
-        self._output = output
-        self._type = type
-
-    def results_of(self, word: str) -> list[_Result]:
+def _steps(checks: FileChecks, words: list[str]) -> Iterator[CheckStep]:
+    for word in dict.fromkeys(words):
         files, others = files_under(word) if os.path.isdir(word) else ([word], [])
-        self.passed_over += others
-        results = [result for file in files for result in self._check_file(file, word)]
-        return results or [self._failed(no_programs(word), word, None)]
+        yield from (known(CheckOutcome(file, None, None)) for file in others)
+        is_empty = True
+        for file in files:
+            steps = checks.steps(file, is_named=file == word)
+            if first := next(steps, None):
+                is_empty = False
+                yield from chain([first], steps)
+            elif file != word:
+                yield known(CheckOutcome(file, None, None))
+        if is_empty:
+            yield known(CheckOutcome(word, None, Failure(no_programs(word))))
 
-    def _check_file(self, file: str, word: str) -> Iterator[_Result]:
-        timeout, atol = self._options.timeout, self._options.atol
-        try:
-            contents = contents_of(file, self.bindings, timeout)
-            targets = contents.targets
-            if self._type is not None and targets:
-                targets = [contents.only_target()]
-        except BaseException as error:
-            self.has_read_all = False
-            yield self._failed(error, file, None)
-            return
-        for target in targets:
-            # What was asked for by name must be checked. The rest may be helpers or parties.
-            if target.needs and (len(targets) > 1 or file != word):
-                self.unbound.append(target)
-                yield self._skipped(target.file, target.name, f"needs {target.needs}")
-                continue
-            try:
-                with target.surroundings():
-                    verdict = check(target.ready(), self._type, timeout=timeout, atol=atol)
-            except BaseException as error:
-                yield self._failed(error, target.file, target.name)
-            else:
-                place = {"file": target.file, "name": target.name}
-                yield {"status": verdict.status, **place, **_shown(verdict, self._output)}
-        if file == word and not targets:
-            return
-        if self._type is None or not targets:
-            yield from (self._skipped(file, *each) for each in contents.out_of_reach)
-        if not (targets or contents.out_of_reach):
-            self.passed_over.append(file)
 
-    def _skipped(self, file: str, name: str, reason: str) -> _Result:
-        message = f"{file}: skipped: {name} {reason}"
-        self._output.text(message)
-        return {"status": "skipped", "file": file, "name": name, "message": message}
-
-    def _failed(self, error: BaseException, file: str, name: str | None) -> _Result:
-        failure = Failure(error)
-        self._output.failure(failure)
-        place = {"file": file, "name": name, "message": str(failure.diagnostic)}
-        return {"status": failure.status, **place, **failure.as_json()}
+def _result(outcome: CheckOutcome, output: Output) -> _Result:
+    """Prints the outcome if the output is text, and gives its JSON form."""
+    answer, place = outcome.answer, {"file": outcome.file, "name": outcome.name}
+    if isinstance(answer, Verdict):
+        return {"status": answer.status, **place, **_shown(answer, output)}
+    if isinstance(answer, Failure):
+        output.failure(answer)
+        message = str(answer.diagnostic)
+        return {"status": answer.status, **place, "message": message, **answer.as_json()}
+    assert isinstance(answer, Skip)
+    message = f"{outcome.file}: skipped: {outcome.name} {answer.reason}"
+    output.text(printable(message))
+    return {"status": "skipped", **place, "message": message}
 
 
 def _shown(verdict: Verdict, output: Output) -> _Result:

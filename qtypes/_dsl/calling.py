@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import replace
 from typing import Any
 
@@ -20,6 +21,19 @@ from qtypes._dsl.watching import Watch
 from qtypes._ir.trace import Ensure, Trace
 from qtypes._support.source import Site
 
+_CALLS: ContextVar[dict[int, ProgramDefinition] | None] = ContextVar("calls", default=None)
+
+
+@contextmanager
+def calls_noted() -> Iterator[dict[int, ProgramDefinition]]:
+    """The programs that are called within the block, by their ids."""
+    calls: dict[int, ProgramDefinition] = {}
+    token = _CALLS.set(calls)
+    try:
+        yield calls
+    finally:
+        _CALLS.reset(token)
+
 
 def call(
     recorder: Recorder,
@@ -29,6 +43,8 @@ def call(
     site: Site,
 ) -> Any:
     watch = watch_for(recorder, definition, definition.match(args, kwargs, site))
+    if (calls := _CALLS.get()) is not None:
+        calls[id(definition)] = definition
     caller = recorder.callee
     try:
         wires = admit(recorder, definition, watch, site)
@@ -94,9 +110,9 @@ class LaterTrace:
 
     def __init__(self, recorder: Recorder, definition: ProgramDefinition) -> None:
         self.definition = definition
-        self.outside = StateSnapshot(
-            {f"{definition.name}()": definition.function, **definition.fixed}
-        )
+        roots = {f"{definition.name}()": definition.function, **definition.fixed}
+        roots |= {f"its type {at}": each.function for at, each in enumerate(definition.computed)}
+        self.outside = StateSnapshot(roots)
         self._noted, self._locator = recorder.noted, recorder.locator
         self._site = recorder.here()
         self._trace: Trace | None = None

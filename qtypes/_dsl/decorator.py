@@ -68,17 +68,20 @@ class QuantumDecorator:
             is_needed = each.default is MISSING and each.style not in (VARIADIC, KEYWORDS)
             if is_needed and each.name not in known:
                 raise definition.no_parameter(each.name, ", which its `type=` takes")
+        over = []
         for instance in self.over:
             if not any(each.style is KEYWORDS for each in definition.parameters):
                 for name in (name for name in instance if name not in known):
                     raise definition.no_parameter(name, ", which its `over` names")
-            definition.bound(instance)  # so that a bad value is reported where it is written
+            # This reports a bad value where it is written, and keeps what an iterator gives.
+            fixed = definition.bound(instance).fixed
+            over.append({name: fixed.get(name, value) for name, value in instance.items()})
         return replace(
             definition,
             types=(*self.types, *definition.types),
             requires=self.requires or definition.requires,
             computed=(*self.computed, *definition.computed),
-            over=self.over or definition.over,
+            over=tuple(over) or definition.over,
         )
 
 

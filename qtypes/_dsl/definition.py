@@ -102,19 +102,22 @@ class ProgramDefinition(Watched):
     iterators: tuple[object, ...] = ()
     computed: tuple[ComputedType, ...] = ()  # beside `types`
     over: tuple[Instance, ...] = ()  # the instances that it is meant for
+    # The instances that its module traced while it was imported. Bound copies share the list.
+    uses: list[ProgramDefinition] = field(default_factory=list)
 
     def types_at(self, values: Mapping[str, Any]) -> tuple[str, ...]:
-        """All its types, for these arguments. To a computed one, qubits and bits are a size."""
+        """All its types, for these arguments."""
         if not self.computed:
             return self.types
-        sizes = {"qubit": 1, "bit": 1}
-        seen = {
-            p.name: len(values[p.name])
-            if p.role in ("qubits", "bits")
-            else sizes.get(p.role, values[p.name])
-            for p in self.parameters
-        }
+        seen = {each.name: self._for_a_type(each, values[each.name]) for each in self.parameters}
         return (*self.types, *(t for each in self.computed for t in each.texts(seen, self.site)))
+
+    def _for_a_type(self, parameter: Parameter, value: Any) -> object:
+        if parameter.role == "bit":  # one that may be either goes by its name
+            return int(value._expr.constant) if value._expr.is_constant else parameter.name
+        if parameter.role in ("qubits", "bits"):
+            return len(value)
+        return 1 if parameter.role == "qubit" else value
 
     def _show(self, name: str, snapshot: StateSnapshot) -> None:
         snapshot.follow(name, self.function)

@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import contextlib
 import itertools
+import math
+import re
 import reprlib
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from numbers import Number
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from qtypes._dsl.calling import identity
@@ -21,10 +24,11 @@ if TYPE_CHECKING:
     from qtypes._support.diagnostic import Diagnostic
 
 MOST_INSTANCES = 100_000
-_SMALL_SIZES = range(1, 8)
+SMALL_SIZES = range(1, 8)
 _LARGE_SIZES = (8, 16, 32)
 _MOST_UNEQUAL_SIZES = 64
 _LONGEST_LISTING = 200
+_OBLIGATIONS = re.compile(r"its [\d,]+ obligations?")
 _EXAMPLE = 'write over={"qs": range(2, 9)}, or over=[{"qs": 2}, {"qs": 5}]'
 
 Decide: TypeAlias = "Callable[[Instance], Verdict]"
@@ -88,14 +92,10 @@ def listing(instances: Sequence[Instance]) -> str:
     """`n = 4 and item = 0..15` for every combination, or else each in brackets."""
     names = list(instances[0])
     columns = [[e[name] for e in distinct(_only(name, instances))] for name in names]
-    combinations = 1
-    for column in columns:
-        combinations *= len(column)
-    if any(list(each) != names for each in instances):
-        combinations = 0
-    if combinations == len(instances):
+    are_alike = all(each.keys() == instances[0].keys() for each in instances)
+    if are_alike and math.prod(map(len, columns)) == len(instances):
         text = " and ".join(f"{name} = {_runs(column)}" for name, column in zip(names, columns))
-    elif combinations and all(len({identity(v) for v in e.values()}) == 1 for e in instances):
+    elif are_alike and all(len({identity(v) for v in e.values()}) == 1 for e in instances):
         text = f"{' = '.join(names)} = {_runs(columns[0])}"
     else:
         text = ", ".join(label("", each) for each in instances[:_LONGEST_LISTING])
@@ -111,7 +111,7 @@ def _only(name: str, instances: Sequence[Instance]) -> list[Instance]:
 def _runs(values: Sequence[object]) -> str:
     """`1..3, 32`."""
     runs: list[list[Any]] = []
-    for value in values:
+    for value in map(_plain, values):
         if runs and type(value) is type(runs[-1][-1]) is int and value == runs[-1][-1] + 1:
             runs[-1].append(value)
         else:
@@ -121,35 +121,44 @@ def _runs(values: Sequence[object]) -> str:
     )
 
 
+def _plain(value: object) -> Any:
+    """NumPy's numbers as Python's."""
+    return value.item() if isinstance(value, Number) and hasattr(value, "item") else value
+
+
 def _shown(value: object) -> str:
     """With no address in it, so that it is the same in every run."""
     if callable(value) or type(value).__repr__ is object.__repr__:
         return str(getattr(value, "__name__", f"{type(value).__name__}(...)"))
-    return " ".join(reprlib.repr(value).split())
+    return " ".join(reprlib.repr(_plain(value)).split())
 
 
-def _naming(diagnostic: Diagnostic, name: str, instance: Instance) -> Diagnostic:
-    named, message = label(name, instance), diagnostic.message
+def naming(diagnostic: Diagnostic, name: str, instance: Instance) -> Diagnostic:
+    called, message = label(name, instance), diagnostic.message
     for quote in ("", "`"):
         if message.startswith(start := f"{quote}{name}{quote} "):
-            return replace(diagnostic, message=f"{quote}{named}{quote} {message[len(start) :]}")
-    return replace(diagnostic, message=f"{named}: {message}")
+            return replace(diagnostic, message=f"{quote}{called}{quote} {message[len(start) :]}")
+    return replace(diagnostic, message=f"{called}: {message}")
 
 
-def verdict_at(name: str, instance: Instance, decide: Decide) -> Verdict:
-    """The verdict of `decide`. It names the instance unless it is a proof, and so does an error."""
+def named(verdict: Verdict, name: str, instance: Instance, *notes: str) -> Verdict:
+    """It names the instance, unless it is a proof."""
     from qtypes._checker.verdict import Verdict, diagnostics_of, warnings_of
 
-    try:
-        verdict = decide(instance)
-    except QtypesError as error:
-        restate(error, _naming(diagnostic_of(error), name, instance))
-        raise
     if verdict:
         return verdict
     first, *rest = diagnostics_of(verdict)
-    diagnostics = [_naming(first, name, instance), *rest]
-    return Verdict(verdict.status, diagnostics, verdict.counterexample, warnings_of(verdict))
+    first = replace(naming(first, name, instance), notes=(*first.notes, *notes))
+    return Verdict(verdict.status, [first, *rest], verdict.counterexample, warnings_of(verdict))
+
+
+def verdict_at(name: str, instance: Instance, decide: Decide) -> Verdict:
+    """The verdict of `decide`, `named`. An error names the instance too."""
+    try:
+        return named(decide(instance), name, instance)
+    except QtypesError as error:
+        restate(error, naming(diagnostic_of(error), name, instance))
+        raise
 
 
 def verdict_over(name: str, instances: Sequence[Instance], verdicts: Iterable[Verdict]) -> Verdict:
@@ -157,31 +166,35 @@ def verdict_over(name: str, instances: Sequence[Instance], verdicts: Iterable[Ve
 
     If they end early, as when time runs out, the last of them must be "unknown".
     """
-    from qtypes._checker.verdict import Verdict, combined, diagnostics_of, warnings_of
+    from qtypes._checker.verdict import Verdict, diagnostics_of, warnings_of
 
     seen: list[Verdict] = []
     for verdict in verdicts:
         seen.append(verdict)
         if verdict.status == "refuted":
             break
-    worst = next((each for each in seen if each.status == "unknown"), seen[-1])
-    worst = seen[-1] if seen[-1].status == "refuted" else worst
+    worst = min(seen, key=lambda each: ("refuted", "unknown", "proved").index(each.status))
     first, *rest = diagnostics_of(worst)
     if worst:
         assert len(seen) == len(instances)
-        messages = [diagnostics_of(each)[0].message for each in seen]
-        if len(set(messages)) > 1:
-            ends = [_naming(diagnostics_of(seen[at])[0], name, instances[at]) for at in (0, -1)]
-            notes = tuple(each.message for each in ends)
-            first = replace(first, message=f"{name} has all that it declares", notes=notes)
-        first = replace(first, message=f"{first.message} for {listing(instances)}")
+        first = _one_proof(name, instances, [diagnostics_of(each)[0] for each in seen])
     elif len(instances) > 1:
-        kinds = _by_kind(zip(instances, itertools.chain(_statuses(seen), _UNTRIED)))
-        first = replace(first, notes=(*first.notes, kinds))
-    return Verdict(worst.status, [first, *rest], worst.counterexample, warnings_of(combined(seen)))
+        statuses = itertools.chain(_statuses(seen), itertools.repeat("not tried"))
+        first = replace(first, notes=(*first.notes, _by_kind(zip(instances, statuses))))
+    warnings = {str(each): each for verdict in seen for each in warnings_of(verdict)}
+    return Verdict(worst.status, [first, *rest], worst.counterexample, [*warnings.values()])
 
 
-_UNTRIED = itertools.repeat("not tried")
+def _one_proof(name: str, instances: Sequence[Instance], proofs: list[Diagnostic]) -> Diagnostic:
+    """What they all say; or if that differs, the first and the last as examples."""
+    messages = {each.message for each in proofs}
+    if len(messages) > 1:
+        messages = {_OBLIGATIONS.sub("its obligations", each) for each in messages}
+    notes = tuple(note for note in proofs[0].notes if all(note in each.notes for each in proofs))
+    if len(messages) > 1:
+        messages = {f"{name} has its type"}
+        notes = tuple(naming(proofs[at], name, instances[at]).message for at in (0, -1))
+    return replace(proofs[0], message=f"{messages.pop()} for {listing(instances)}", notes=notes)
 
 
 def _statuses(verdicts: Iterable[Verdict | None]) -> list[str]:
@@ -222,10 +235,10 @@ def at_small_sizes(
         tried.extend((instance, decide(instance)) for instance in instances)
         return {verdict.status for _, verdict in tried if verdict is not None}
 
-    statuses = statuses_with([size] * len(names) for size in _SMALL_SIZES)
+    statuses = statuses_with([size] * len(names) for size in SMALL_SIZES)
     if statuses <= {"refuted"}:  # it may be meant for registers of different sizes
         sides = range(1, max(2, int(_MOST_UNEQUAL_SIZES ** (1 / len(names)) + 1e-9)) + 1)
-        rows = itertools.product(sides[: len(_SMALL_SIZES)], repeat=len(names))
+        rows = itertools.product(sides[: len(SMALL_SIZES)], repeat=len(names))
         unequal = (row for row in rows if len(set(row)) > 1)
         statuses = statuses_with(itertools.islice(unequal, _MOST_UNEQUAL_SIZES))
     if statuses == {"refuted"}:  # or for large ones
@@ -237,12 +250,4 @@ def at_small_sizes(
     fitting = [(each, verdict) for each, verdict in tried if verdict is not None]
     if statuses == {"proved"}:
         return verdict_over(definition.name, *zip(*fitting))
-    return _refuted_everywhere(definition.name, *fitting[0], kinds)
-
-
-def _refuted_everywhere(name: str, instance: Instance, verdict: Verdict, kinds: str) -> Verdict:
-    from qtypes._checker.verdict import Verdict, diagnostics_of, warnings_of
-
-    first, *rest = diagnostics_of(verdict)
-    first = replace(_naming(first, name, instance), notes=(*first.notes, kinds))
-    return Verdict("refuted", [first, *rest], verdict.counterexample, warnings_of(verdict))
+    return named(fitting[0][1], definition.name, fitting[0][0], kinds)

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import html
+import inspect
 import sys
+import traceback
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
@@ -14,7 +16,7 @@ from typing_extensions import ParamSpec, Self, TypeVar
 from qtypes._dsl.calling import call
 from qtypes._dsl.definition import ProgramDefinition
 from qtypes._dsl.handles import Bit, Qbit, foreign, here
-from qtypes._dsl.instances import narrowed
+from qtypes._dsl.instances import listing, narrowed
 from qtypes._dsl.naming import name_at_birth
 from qtypes._dsl.recorder import ACTIVE
 from qtypes._dsl.sites import FrameLocator
@@ -77,7 +79,7 @@ class Program(Generic[_P, _R, _Hint]):
                 help="call it from a function marked @quantum, or pass it to check() or run()",
             )
         definition = replace(definition, fixed=definition.match(args, kwargs, site))
-        return one_shot(*trace(definition, FrameLocator(definition.site)))
+        return one_shot(*_traced(definition))
 
     def bind(self, /, **values: object) -> Program[..., _R, str]:
         """This program with some register sizes and ordinary values fixed.
@@ -104,7 +106,7 @@ class Program(Generic[_P, _R, _Hint]):
 
     def _trace(self) -> Trace:
         """Never cached: the body may read variables that have changed since."""
-        return trace(self._definition, FrameLocator(self._definition.site))[0]
+        return _traced(self._definition)[0]
 
     @overload
     def __get__(self, instance: None, owner: type, /) -> Program[_P, _R, _Hint]: ...
@@ -164,8 +166,10 @@ class Program(Generic[_P, _R, _Hint]):
             f"{p.name}[{definition.sizes[p.name]}]" if p.name in definition.sizes else p.name
             for p in definition.open
         )
-        types = f" : {'; '.join(definition.types)}" if definition.types else ""
-        return f"<Program {definition.name}({listed}){types}>"
+        stated = (*definition.types, *["a computed type"] * len(definition.computed))
+        types = f" : {'; '.join(stated)}" if stated else ""
+        over = f" for {listing(definition.over)}" if definition.over else ""
+        return f"<Program {definition.name}({listed}){types}{over}>"
 
     def _repr_html_(self) -> str | None:
         """In a notebook, the circuit with its types; the plain text if it cannot be traced."""
@@ -178,6 +182,22 @@ class Program(Generic[_P, _R, _Hint]):
         except QtypesError:
             return None
         return f'<pre>{html.escape(repr(self))}</pre><div style="overflow-x: auto">{picture}</div>'
+
+
+def _traced(definition: ProgramDefinition) -> tuple[Trace, Any]:
+    traced = trace(definition, FrameLocator(definition.site))
+    if (definition.fixed or definition.sizes) and _is_being_imported(definition.function):
+        definition.uses.append(definition)
+    return traced
+
+
+def _is_being_imported(function: Callable[..., Any]) -> bool:
+    """Whether the top level of its module is running. A script's or notebook's may never end."""
+    home = getattr(inspect.unwrap(function), "__globals__", {"__name__": "__main__"})
+    return home.get("__name__") != "__main__" and any(
+        frame.f_globals is home and frame.f_code.co_name == "<module>"
+        for frame, _ in traceback.walk_stack(sys._getframe())
+    )
 
 
 def definition_of(program: Program[Any, Any, Any]) -> ProgramDefinition:
