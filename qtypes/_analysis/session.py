@@ -11,16 +11,17 @@ from dataclasses import replace
 from functools import cached_property, partial
 from itertools import pairwise
 from pathlib import Path
-from typing import TypeAlias
+from typing import TypeAlias, TypeVar
 
 from qtypes._analysis.memory import Memory
 from qtypes._analysis.reports import EditorReport, Finding, report_of
-from qtypes._analysis.syntax import Tree
+from qtypes._analysis.syntax import COMPREHENSIONS, Tree
 from qtypes._analysis.values import Unfollowed
 from qtypes._analysis.workspace import File, ModuleFinder, Namespace, Subject, Workspace
 from qtypes._support.diagnostic import shorten
 
 Span: TypeAlias = tuple[int, int, int, int]  # the line and column where it starts, and ends
+_Node = TypeVar("_Node", bound=ast.expr)
 
 _USES_WIDTH = 300
 
@@ -99,7 +100,7 @@ class Session:
             if call := _call_of(tree, callee):
                 around = self._top.around(call.lineno)
                 is_outside = not any(each.node in programs for each in around)
-                if is_outside and tree.scope_of(call) is around[-1].node:
+                if is_outside and not _is_in_lambda(tree, call, around):
                     yield Subject(call, around[-1])
 
     def process(self, line: int) -> Finding:
@@ -113,12 +114,7 @@ class Session:
         file, around = self._top.file, self._top.around(span[0])
         calls = (_call_of(file.tree, each) for each in file.tree.attributes.get("bind", ()))
         call = _nearest(file, span, filter(None, calls))
-        # A lambda or a comprehension around it has names of its own.
-        if (
-            not call
-            or file.tree.scope_of(call) is not around[-1].node
-            or self._outermost_program(around)
-        ):
+        if not call or _is_in_lambda(file.tree, call, around) or self._outermost_program(around):
             return None
         subject = Subject(call, around[-1])
         found = self._finding(subject)
@@ -167,12 +163,21 @@ class Session:
         return Finding(found.hint, reports, found.status, found.ran, found.declared)
 
 
+def _is_in_lambda(tree: Tree, call: ast.Call, around: Sequence[Namespace]) -> bool:
+    """Or anywhere else that has other names than the function or class on its line."""
+    scope = tree.scope_of(call)
+    # A class hides its names from a comprehension.
+    while isinstance(scope, COMPREHENSIONS) and not isinstance(around[-1].node, ast.ClassDef):
+        scope = tree.scope_of(scope)
+    return scope is not around[-1].node
+
+
 def _call_of(tree: Tree, callee: ast.expr) -> ast.Call | None:
     call = tree.parents[callee]
     return call if isinstance(call, ast.Call) and call.func is callee else None
 
 
-def _nearest(file: File, span: Span, nodes: Iterable[ast.expr]) -> ast.expr | None:
+def _nearest(file: File, span: Span, nodes: Iterable[_Node]) -> _Node | None:
     """The one at `span`. After text that is not ASCII, mypy's columns can be a little off."""
     line, column, end_line, end_column = span
 

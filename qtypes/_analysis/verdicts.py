@@ -14,6 +14,7 @@ from qtypes._analysis.functions import InterpretedFunction
 from qtypes._analysis.machine import Scope
 from qtypes._analysis.memory import step_budget
 from qtypes._analysis.reports import brief
+from qtypes._analysis.rounds import rounds
 from qtypes._analysis.sampling import SamplingInterpreter, plain_fault
 from qtypes._analysis.statements import PythonInterpreter, require_stated
 from qtypes._analysis.values import Raised, Stopped, Unfollowed, Unknown
@@ -196,10 +197,10 @@ def _definition(
         if isinstance(node, ast.FunctionDef):
             above, below = _decorators(interpreter, subject)
             program = interpreter.decorated(node, above + below if is_whole else below, scope)
-        elif isinstance(node, ast.Call) and not subject.is_bind:
-            program = _called(interpreter, node, scope)
+        elif subject.is_bind:
+            program = _bound(interpreter, node, scope)
         else:
-            program = interpreter.evaluate(node, scope)
+            program = _called(interpreter, node, scope)
     if not isinstance(program, Program):
         other = "a decorator makes it something other than" if is_whole else "it is not"
         raise Unfollowed(f"{other} a program")
@@ -209,8 +210,23 @@ def _definition(
     return definition_of(program)
 
 
+def _bound(interpreter: PythonInterpreter, call: ast.Call, scope: Scope) -> object:
+    """Within loops, the program with each round's arguments as its `over`."""
+    given = rounds(interpreter, call, scope)
+    if not given or not isinstance(call.func, ast.Attribute):
+        return interpreter.evaluate(call, scope)
+    program = interpreter.evaluate(call.func.value, scope)
+    if not isinstance(program, Program):
+        return None
+    definition = definition_of(program)
+    over = ({**g, **rest} for g in given for rest in instances.narrowed(definition.over, g) or [{}])
+    return Program(replace(definition, over=instances.distinct(over)))
+
+
 def _called(interpreter: PythonInterpreter, call: ast.Call, scope: Scope) -> object:
     """The instance that a call from outside all programs would run."""
+    if rounds(interpreter, call, scope):
+        return None
     program = interpreter.evaluate(call.func, scope)
     args = [interpreter.evaluate(each, scope) for each in call.args]
     kwargs = {each.arg or "": interpreter.evaluate(each.value, scope) for each in call.keywords}

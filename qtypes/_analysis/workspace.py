@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 from qtypes._analysis.access_paths import AccessPath
 from qtypes._analysis.callees import Callees
@@ -120,7 +120,7 @@ class Namespace:
 class Subject:
     """Source code that gives a program: a decorated def, a call of `bind`, or a call of it."""
 
-    node: ast.FunctionDef | ast.expr
+    node: ast.FunctionDef | ast.Call
     namespace: Namespace
 
     @property
@@ -139,11 +139,11 @@ class Subject:
 
     @property
     def text_key(self) -> object:
-        """Equal for subjects that read the same, with all the functions around them."""
+        """Equal for subjects that read the same, with all the functions and loops around them."""
         node, file = self.node, self.namespace.file
-        outermost = file.top.around(node.lineno)[:2][-1].node
+        outermost: Any = file.top.around(node.lineno)[:2][-1].node
         if isinstance(outermost, ast.Module):
-            return ast.unparse(node), self.is_made_on_import
+            *_, (_, outermost) = file.tree.ancestors(node)
         place = node.lineno - outermost.lineno, node.col_offset, node.end_col_offset
         return file.text_of(outermost), place, self.is_made_on_import
 

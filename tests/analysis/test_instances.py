@@ -121,6 +121,15 @@ SOME_SIZES = program(KEEPS, "X(qs[n:])", WITH_N)
         ("g = f.bind(qs=2, n=2)", [], "f : Z[qs] -> Z[qs] (proved for f.bind(qs=2, n=2))"),
         ("g = f.bind(n=9)", [], "(proved for f.bind(n=9))"),
         ("def test():\n check(f.bind(qs=3, n=2))", ["type"], "(refuted for f.bind(qs=3, n=2))"),
+        ("for k in range(3): assert check(f.bind(qs=k, n=2))", [], "(proved for f.bind(qs=k,"),
+        ("for k in range(4): assert check(f.bind(qs=k, n=2))", ["type"], "(refuted for"),
+        ("k = 9\ngs = [f.bind(qs=k, n=2) for k in range(9) if k < 3]", [], "(proved for"),
+        ("for j in (2, 1):\n gs = [f.bind(qs=k, n=j) for k in (1, 2)]", ["type"], "(refuted for"),
+        ("for k in (1, 3):\n if k < 3: f.bind(qs=k, n=2)", ["unchecked"], "unchecked: "),
+        ("for k in (1, 3):\n f.bind(qs=k, n=2)\n break", ["unchecked"], "unchecked: "),
+        ("for k in (1, 2):\n k += 2\n f.bind(qs=k, n=2)", ["unchecked"], "unchecked: "),
+        ("for k in [[1]]:\n k[0] = 3\n f.bind(qs=k[0], n=2)", ["unchecked"], "unchecked: "),
+        ("gs = [f.bind(qs=k, n=2) for f in [mystery] for k in [1]]", ["unchecked"], "unchecked: "),
         (program("", "f([a], 1)", "a", "g"), [], "(proved within g)"),
         (program("", "f([a], 0)", "a", "g"), ["type"], "(checked within g)"),
         (program("", "f(qs, len(qs))", name="g"), [], "(proved within g)"),
@@ -132,6 +141,11 @@ def test_a_function_is_checked_by_what_its_module_binds_or_calls(tmp_path, uses,
     hint, found, _ = finding(tmp_path, SOME_SIZES + uses)
     assert found == kinds
     assert told in hint
+
+
+def test_an_edit_to_the_loop_around_a_bind_is_noticed(tmp_path):
+    loop = SOME_SIZES + "for k in range({}):\n    f.bind(qs=k, n=2)"
+    assert [finding(tmp_path, loop.format(end))[1] for end in (3, 4)] == [[], ["type"]]
 
 
 def test_a_function_that_is_bound_is_not_tried_at_other_sizes(tmp_path):

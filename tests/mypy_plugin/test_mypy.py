@@ -97,6 +97,12 @@ def listed(qs: list[Qbit]) -> None:
     X(qs[:3])  # E: qtypes-refuted X(qs[:3])
 
 @quantum("Z[qs] -> Z[qs]")
+def looped(qs: list[Qbit]) -> None:
+    X(qs[8:])  # E: qtypes-refuted X(qs[8:])
+
+each = [looped.bind(qs=size) for size in (2, 9)]
+
+@quantum("Z[qs] -> Z[qs]")
 def never(qs: list[Qbit]) -> None:
     X(qs)  # E: qtypes-refuted X(qs)
 
