@@ -86,7 +86,7 @@ class Signs:
         return InferredState(text or "?", parts, signed, lost, kets)
 
     def facts(self) -> list[str]:
-        found = []
+        found, is_cut = [], False
         for register, group in itertools.groupby(self._fixed, lambda fixed: fixed[0]):
             fixed = list(group)
             is_whole = len(fixed) == self._widths[register] and fixed[0][1].count("[") == 1
@@ -108,7 +108,8 @@ class Signs:
                 found.append(f"[{register} == 0 or {register} == (1 << {width}) - 1]")
                 continue
             found += [f"[{' == '.join([*names, text])}]" for text, names in alike.items() if text]
-        return found
+            is_cut |= "" in alike  # too long to write
+        return found + ["?"] * is_cut
 
     def fact_that_is_zero(self, value: BitExpr) -> str | None:
         value = self._reduced(value)

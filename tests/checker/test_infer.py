@@ -228,3 +228,14 @@ def test_a_random_small_state_is_given_in_full(seed):
     assert check(program, f"|000> -> {found}", atol=1e-11)
     overlap = statevector(circuit(""), init=str(found)).conj() @ statevector(program)
     assert abs(overlap) == pytest.approx(1, abs=1e-12)
+
+
+def test_a_fact_that_is_too_long_to_write_is_marked():
+    @quantum
+    def wide_parity(qs: list[Qbit]) -> Bit:
+        return measure(*qs, pauli="Z" * len(qs))
+
+    program = wide_parity.bind(qs=30)
+    found = infer(program, "|x>[qs]")
+    assert str(found) == "|x>[0:30] & ?"
+    assert check(program, f"|x>[qs] -> {found}")
