@@ -42,8 +42,8 @@ from qtypes._types.syntax import Arrow, TypeTree
 # In the order in which they see a job.
 _REDUCTIONS: tuple[Reduction, ...] = (
     check_any_states,
-    reduce_coherent,
     check_register_facts,
+    reduce_coherent,
     # Sums of kets.
     check_chances,
 )

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Container, Iterable, Iterator, Mapping, Sequence, Set
+from functools import partial
 
 from qtypes._support.diagnostic import plural
 from qtypes._types.faults import Reporting, TooHard, fault
@@ -16,6 +17,7 @@ from qtypes._types.register_facts import Side
 from qtypes._types.rewriting import denies, is_identity, meet, nodes_in, standings, substituted
 from qtypes._types.syntax import (
     Chain,
+    Chance,
     Integer,
     Ket,
     KetSum,
@@ -40,6 +42,12 @@ NAMES = re.compile(r"(psi|phi|chi|ψ|φ|χ)[0-9]*")
 def name_of(node: Node) -> str:
     """The name that is a whole ket, or else ""."""
     return node.value.name if isinstance(node, ValueKet) and isinstance(node.value, Name) else ""
+
+
+def claimed_name(node: Node) -> str:
+    """The same, for a ket that may have a factor."""
+    is_lone = isinstance(node, KetSum) and len(node.terms) == 1 and not node.terms[0].index
+    return name_of(node.terms[0].ket if isinstance(node, KetSum) and is_lone else node)
 
 
 def lone_names(before: State | None, others: Iterable[State | None]) -> set[str]:
@@ -67,7 +75,7 @@ def input_wires(before: State, names: Set[str], side: Side) -> dict[str, Wires]:
     found: dict[str, Wires] = {}
     located = side.locate(before)
     for item in items_in(located):
-        if (name := name_of(item.node)) in found:
+        if (name := claimed_name(item.node)) in found:
             help = "give each input a name of its own, as in `|psi>, |phi>`"
             with Reporting(side.view.site):
                 raise fault(f"`|{name}>` stands twice before the arrow", item.node.span, help=help)
@@ -90,31 +98,33 @@ def input_wires(before: State, names: Set[str], side: Side) -> dict[str, Wires]:
 def refuse_misfits(state: State, wires: Mapping[str, Wires], side: Side) -> None:
     with Reporting(side.view.site):
         for item in items_in(side.locate(state)):
-            name, node = name_of(item.node), item.node
+            name, node = claimed_name(item.node), item.node
             if name in wires and len(wires[name]) != len(item.covers):
                 sizes = f"{plural(len(wires[name]), 'qubit')}, but here it has {len(item.covers):,}"
                 help = f"a ket with no place is one qubit; put it on a register: `|{name}>[r]`"
                 raise fault(f"`|{name}>` is a state of {sizes}", node.span, help=help)
-            for term in node.terms if isinstance(node, KetSum) else ():
+            for term in node.terms if isinstance(node, KetSum) and name not in wires else ():
                 if name_of(term.ket) in wires:
-                    message = f"`|{name_of(term.ket)}>` is any state, and takes no factor or sum"
+                    message = f"`|{name_of(term.ket)}>` is any state, and is no term of a sum"
                     raise fault(message, node.span, help="a basis state has a name such as `x`")
 
 
-def with_plus(state: State, name: str) -> State:
-    def plus(node: Node) -> Node | None:
-        if isinstance(node, ValueKet) and name and name_of(node) == name:
-            return Ket("+", node.place, span=node.span)
-        return None
+def tested(state: State, name: str) -> State:
+    """With |+...+> for the ket of that name, if any, and with no chances, which need all inputs."""
+    true = Truth(Integer(1))
+    return substituted(state, lambda n: true if isinstance(n, Chance) else _as_plus(name, n))
 
-    return substituted(state, plus)
+
+def _as_plus(name: str, node: Node) -> Node | None:
+    is_named = isinstance(node, ValueKet) and name and name_of(node) == name
+    return Ket("+", node.place, span=node.span) if isinstance(node, ValueKet) and is_named else None
 
 
 def freed(state: State, names: Set[str]) -> State:
     """Nothing is asked of the qubits of those kets."""
 
     def free(node: Node) -> Node | None:
-        if isinstance(node, ValueKet) and name_of(node) in names:
+        if isinstance(node, (ValueKet, KetSum)) and claimed_name(node) in names:
             return PauliString("I", place=node.place, span=node.span)
         return None
 
@@ -137,7 +147,7 @@ def any_input_of(before: State, wires: Mapping[str, Wires], positions: Sequence[
 def spanning_inputs(before: State, names: Set[str]) -> Iterator[tuple[State, str]]:
     """Basis states, and then each ket in turn as |+...+>, with its name."""
     for plus in ("", *sorted(names)):
-        yield as_integers(with_plus(before, plus) if plus else before, names - {plus}), plus
+        yield as_integers(substituted(before, partial(_as_plus, plus)), names - {plus}), plus
 
 
 def as_integers(before: State, names: Set[str]) -> State:

@@ -15,10 +15,12 @@ from qtypes._types.faults import Reporting, TooHard
 from qtypes._types.layout import Located, Wires
 from qtypes._types.owners import locate
 from qtypes._types.printer import show
-from qtypes._types.rewriting import meet, nodes_in, substituted
+from qtypes._types.rewriting import CONJUNCTIONS, meet, nodes_in, standings, substituted
 from qtypes._types.syntax import (
     Compound,
     Expr,
+    Ket,
+    KetSum,
     Length,
     Name,
     Negation,
@@ -28,7 +30,10 @@ from qtypes._types.syntax import (
     State,
     Subscript,
     Sum,
+    Top,
     Truth,
+    ValueKet,
+    children,
     descendants,
 )
 from qtypes._types.view import View
@@ -151,6 +156,29 @@ class Side:
             if weight
         )
         return Sum(terms, place=Place(tuple(registers), span=fact.span), span=fact.span)
+
+
+def is_linear(state: State, side: Side) -> bool:
+    """Whether, in each run, the states that it holds are closed under sums."""
+    state = side.lettered(state, "I")
+    for node, standing in standings(state, side.is_classical):
+        is_signed = isinstance(node, (PauliString, Sum)) and not node.sign.either
+        is_subspace = is_signed or isinstance(node, (Top, Ket, ValueKet, KetSum, Truth))
+        if not is_subspace or side.has_unknowns(node):
+            return False
+        if standing == "loose" and not isinstance(node, Truth):
+            return False
+    products = (node for node in descendants(state) if getattr(node, "connective", "") == ",")
+    return all(sum(not _is_one_state(part) for part in children(each)) < 2 for each in products)
+
+
+def _is_one_state(state: State) -> bool:
+    """If so, its qubits are separable from all others."""
+    if isinstance(state, Compound):
+        return state.connective in CONJUNCTIONS and all(map(_is_one_state, state.parts))
+    if isinstance(state, PauliString):
+        return state.letters in ("X", "Y", "Z")
+    return isinstance(state, (Ket, ValueKet, KetSum, Truth))
 
 
 def _names(tree: Node) -> set[str]:

@@ -87,6 +87,19 @@ def test_each_name_is_any_state_among_many_arrows_too(name):
         ("x q[0];", "|psi>[0] -> not |psi>[0]", "refuted"),
         ("y q[0];", "|psi>[0] -> not |psi>[0]", "unknown"),
         ("", "|psi>[0] or Z[1] -> |psi>[0]", "unknown"),
+        ("z q[0];", "|psi>[0] -> 1j * |psi>[0]", "refuted"),
+        ("z q[1];", "|psi>, |x> -> (-1)^x |psi>, |x>", "proved"),
+        ("z q[1];", "|psi>, |x> -> |psi>, (-1)^x |x>", "proved"),
+        ("z q[0];", "|psi>, |x> -> |psi>, (-1)^x |x>", "refuted"),
+        ("z q[0];", "|psi>, |x> -> (-1)^psi |psi>, |x>", "proved"),
+        ("z q[1];", "coherent |psi>, |x> -> |psi>, |x>", "refuted"),
+        ("cx q[0], q[1];", "coherent |psi>, |0> -> |psi>, |psi>", "refuted"),
+        ("measure q[1] -> c[0];", "|psi>, |+> -> |psi>[0] & Pr[c == 1] == 1/2", "proved"),
+        ("h q[0]; measure q[0] -> c[0];", "|psi>, Z -> Pr[c == 1] == 1/2", "refuted"),
+        ("measure q[0] -> c[0];", "|psi>, Z -> Pr[c == psi] == 1", "proved"),
+        ("", "|psi>[0] & [q[1] == 0] -> |psi>[0] & [q < 2]", "proved"),
+        ("h q[1];", "|psi>, Z -> |psi>, (|0> + |1>)", "proved"),
+        ("", "|psi>[q] & [q < 3] -> |psi>[q]", "unknown"),
         ("", "|psi>[q] & ZZ -> |psi>[q]", "unknown"),
     ],
 )
@@ -99,7 +112,7 @@ def test_verdicts(body, text, status):
     [
         ("|psi>, |psi> -> II", "stands twice before the arrow"),
         ("|psi>[q] -> |psi>[0]", "is a state of 2 qubits, but here it has 1"),
-        ("|psi>[0] -> (|psi> + |0>)[0]", "takes no factor or sum"),
+        ("|psi>[0] -> (|psi> + |0>)[0]", "is no term of a sum"),
         ("ZZ -> |psi>[0]", "unknown name `psi`"),
     ],
 )

@@ -14,10 +14,11 @@ from qtypes._ir.trace import Ensure, Trace, bits_in, walk, wires_in
 from qtypes._support.budget import Budget
 from qtypes._support.diagnostic import Diagnostic
 from qtypes._types import any_states
-from qtypes._types.any_states import NAMES, name_of
+from qtypes._types.any_states import NAMES, claimed_name, name_of
 from qtypes._types.faults import TooHard, site_in
 from qtypes._types.parser import parse_state
-from qtypes._types.rewriting import CONJUNCTIONS, standings
+from qtypes._types.register_facts import is_linear
+from qtypes._types.rewriting import standings
 from qtypes._types.syntax import Arrow, State, descendants
 
 _LOOSE = "`|{}>` stands under `not`, `exists`, or an `or` of several states"
@@ -54,10 +55,10 @@ def _verdicts(task: Restating, names: Set[str], own: Sequence[Obligation]) -> It
     for state, side in ((before, task.before), *claims):
         any_states.refuse_misfits(state, wires, side)
     uses = [
-        (name_of(node), standing)
+        (claimed_name(node), standing)
         for state, side in claims
         for node, standing in standings(state, side.is_classical)
-        if name_of(node) in names
+        if claimed_name(node) in names
     ]
     by_op = {id(each.op): each for each in own}
 
@@ -70,21 +71,18 @@ def _verdicts(task: Restating, names: Set[str], own: Sequence[Obligation]) -> It
         return task.check(new, restated, spanned=spanned)
 
     claimed, width = {name for name, _ in uses}, sum(map(len, wires.values()))
+    if after and task.is_coherent and not names <= set(map(claimed_name, descendants(after))):
+        raise TooHard("an any-state ket of a coherent arrow does not come out again")
     for start, plus in any_states.spanning_inputs(before, names) if uses else ():
         if not plus or plus in claimed:
-            yield check(start, partial(any_states.with_plus, name=plus), width)
+            yield check(start, partial(any_states.tested, name=plus), width)
     for name in (name for name, standing in uses if standing == "loose"):
         raise TooHard(_LOOSE.format(name))
-    if job.with_obligations or not after or not _is_only_kets(after, names):
+    if uses and after and is_linear(after, task.after):
+        job, after = replace(job, coherent=False), None  # the basis states have settled it
+    if job.with_obligations or after or not uses:
         start = any_states.any_input_of(before, wires, task.trace.inputs)
         yield check(start, partial(any_states.freed, names=names))
-
-
-def _is_only_kets(state: State, names: Set[str]) -> bool:
-    return all(
-        name_of(node) in names or getattr(node, "connective", "") in CONJUNCTIONS
-        for node in descendants(state)
-    )
 
 
 def _names(
@@ -116,9 +114,9 @@ def _as_some_state(task: Restating, obligation: Obligation) -> Ensure | None:
         for name in _names(trace, arrow.precondition, arrow.postcondition, _ensured(trace))
         if name in side.unknowns and all(wires_in(each) for each in side.view.meanings(name))
     }
-    uses = [use for use in standings(state, side.is_classical) if name_of(use[0]) in names]
+    uses = [use for use in standings(state, side.is_classical) if claimed_name(use[0]) in names]
     for node in (node for node, standing in uses if standing == "loose"):
-        raise TooHard(_LOOSE.format(name_of(node)))
+        raise TooHard(_LOOSE.format(claimed_name(node)))
     return obligation.saying(any_states.freed(state, names)) if uses else None
 
 
@@ -135,7 +133,7 @@ def is_ensured(trace: Trace, arrow: Arrow) -> bool:
         return False
     ensured = _ensured(trace)
     names = _names(trace, arrow.precondition, arrow.postcondition, ensured)
-    return any(name_of(node) in names for state in ensured for node in descendants(state))
+    return any(claimed_name(node) in names for state in ensured for node in descendants(state))
 
 
 def shadowed_names(trace: Trace, arrows: Sequence[Arrow]) -> Iterator[Diagnostic]:

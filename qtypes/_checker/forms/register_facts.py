@@ -24,7 +24,7 @@ from qtypes._support.source import Site
 from qtypes._types.faults import TooHard
 from qtypes._types.layout import items_in
 from qtypes._types.printer import show
-from qtypes._types.register_facts import Side
+from qtypes._types.register_facts import Side, is_linear
 from qtypes._types.rewriting import (
     CONJUNCTIONS,
     denies,
@@ -36,7 +36,6 @@ from qtypes._types.syntax import (
     Compound,
     Expr,
     Ket,
-    KetSum,
     Name,
     PauliString,
     Place,
@@ -48,7 +47,6 @@ from qtypes._types.syntax import (
     Top,
     Truth,
     ValueKet,
-    children,
     descendants,
 )
 
@@ -95,7 +93,7 @@ def _claims(task: Restating, obligations: Sequence[Obligation]) -> Iterator[Verd
             probe = _Probe(trace, facts, task.after, trace.return_site or trace.site)
             results = {**trace.results, **probe.scope}
             probed = replace(probe.trace, ops=[*trace.ops, *probe.ops], results=results)
-            alone = replace(job, postcondition=probe.facts, with_obligations=False)
+            alone = replace(job, postcondition=probe.facts, with_obligations=False, coherent=False)
             yield probe.explained(task.check(alone, trace=probed))
     yield task.check(replace(job, postcondition=rest), lambda op: [others.get(id(op), op)])
 
@@ -201,15 +199,17 @@ def _fresh_names(state: State, side: Side, suffix: str) -> dict[Expr, Name]:
 
 def _from_span(task: Restating, before: State) -> Verdict:
     job, side = task.job, task.before
+    if task.is_coherent:
+        raise TooHard("the input of a coherent arrow has a fact about qubits, and not variables")
     wires = {wire for f in side.facts(before) for r in side.registers(f) for wire in side.wires(r)}
     others = (item for item in items_in(side.locate(before)) if not _is_diagonal(item.node))
     is_spanned = not denies(before) and not any(
         wire in wires or wire < 0 for item in others for wire in item.covers
     )
     if is_spanned:
-        start = _on_basis_states(before, side)
-        verdict = task.check(replace(job, precondition=start), spanned=len(wires))
-        if verdict.status == "refuted" or _are_linear(task):
+        start, are_linear = _on_basis_states(before, side), _are_linear(task)
+        verdict = task.check(replace(job, precondition=start), spanned=len(wires) * are_linear)
+        if verdict.status == "refuted" or are_linear:
             return verdict
     try:
         start = side.with_facts(before, side.as_sum)
@@ -245,31 +245,9 @@ def _is_diagonal(node: State) -> bool:
 
 
 def _are_linear(task: Restating) -> bool:
-    """Whether, in each run, the states that meet the job's claims are closed under sums."""
     claims = [(each.state, task.side_of(each)) for each in task.obligations]
     claims += [(task.job.postcondition, task.after)] if task.job.postcondition else []
     ops = walk(task.trace.ops) if task.job.with_obligations else ()
-    if task.job.coherent or any(isinstance(op, Ensure) and op.kind == "dropped" for op in ops):
+    if any(isinstance(op, Ensure) and op.kind == "dropped" for op in ops):
         return False
-    return all(_is_linear(state, side) for state, side in claims)
-
-
-def _is_linear(state: State, side: Side) -> bool:
-    for node, standing in standings(state, side.is_classical):
-        is_signed = isinstance(node, (PauliString, Sum)) and not node.sign.either
-        is_subspace = is_signed or isinstance(node, (Top, Ket, ValueKet, KetSum, Truth))
-        if not is_subspace or side.has_unknowns(node):
-            return False
-        if standing == "loose" and not isinstance(node, Truth):
-            return False
-    products = (node for node in descendants(state) if getattr(node, "connective", "") == ",")
-    return all(sum(not _is_one_state(part) for part in children(each)) < 2 for each in products)
-
-
-def _is_one_state(state: State) -> bool:
-    """If so, its qubits are separable from all others."""
-    if isinstance(state, Compound):
-        return state.connective in CONJUNCTIONS and all(map(_is_one_state, state.parts))
-    if isinstance(state, PauliString):
-        return state.letters in ("X", "Y", "Z")
-    return isinstance(state, (Ket, ValueKet, KetSum, Truth))
+    return all(is_linear(state, side) for state, side in claims)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from qtypes._checker.forms import CheckJob
+from qtypes._checker.forms.preparation import free_names
 from qtypes._checker.verdict import PROVED, Verdict, combined, diagnostics_of, warnings_of
 from qtypes._checker.wording import headline
 from qtypes._engine.flatten import contains
@@ -20,7 +21,7 @@ from qtypes._types.printer import show
 from qtypes._types.register_facts import Side
 from qtypes._types.resolve import View, input_view, output_view
 from qtypes._types.rewriting import variables_in
-from qtypes._types.syntax import Arrow, State, Top
+from qtypes._types.syntax import Arrow, KetSum, State, Top, descendants
 
 _FINEST_TOLERANCE = 1e-11  # well above rounding error
 
@@ -63,6 +64,13 @@ class Restating:
     def after(self) -> Side:
         unknowns = variables_in(self.job.postcondition) - self.before.variables
         return Side(output_view(self.trace), self.budget, self.before.variables, unknowns)
+
+    @property
+    def is_coherent(self) -> bool:
+        after = self.job.postcondition
+        sums = (node for node in descendants(after) if isinstance(node, KetSum)) if after else ()
+        names = {name for each in sums for t in each.terms for name in free_names(t, [t.amplitude])}
+        return bool(after) and (self.job.coherent or not names.isdisjoint(self.before.variables))
 
     def side_of(self, obligation: Obligation) -> Side:
         op = obligation.op
