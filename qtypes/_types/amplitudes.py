@@ -62,7 +62,9 @@ def _number(expr: Expr, evaluator: BitEvaluator) -> complex:
         if expr.function != "sqrt" and abs(argument) > _MAX_ANGLE:
             help = "reduce it first, as in `exp(2j*pi * (x*y % N) / N)`"
             raise fault("this angle is too large to be computed precisely", expr.span, help=help)
-        return complex(getattr(cmath, expr.function)(argument))
+        result = complex(getattr(cmath, expr.function)(argument))
+        is_rounding = expr.function in ("cos", "sin") and abs(result) < 4e-16 * abs(argument)
+        return 0j if is_rounding else result
     if isinstance(expr, Unary) and expr.operator in "+-":
         value = _number(expr.operand, evaluator)
         return -value if expr.operator == "-" else value

@@ -11,6 +11,7 @@ from qtypes._math.bits import ZERO, BitExpr, all_of, support
 from qtypes._math.pauli import Pauli
 from qtypes._math.pauli_groups import consecutive_pauli, pauli_on
 from qtypes._support.budget import Budget
+from qtypes._types.any_states import NAMES as ANY_STATE_NAMES
 from qtypes._types.atoms import Spanned, origin_of, sign_value
 from qtypes._types.case import Empty, is_possible
 from qtypes._types.expressions import BitEvaluator, Hazard
@@ -67,6 +68,8 @@ def resolve_input(
         states = [*([] if state is None else [state]), *also]
         located = [locate(each, view, BitEvaluator(view, {}, budget)) for each in states]
         _introduce([use for each in located for use in _standing_alone(each)], view, variables)
+        for item in (item for each in located for item in items_in(each)):
+            _refuse_any_state(item.node, variables)
         hazards: list[Hazard] = []
         builder = FormulaBuilder(view, variables, variables.scope, {}, {}, hazards)
         formulas = [builder.formula(each) for each in located]
@@ -113,6 +116,17 @@ def resolve_output(
             certain = [hazard for hazard in hazards if support(hazard.when) <= given]
             _refuse_hazards(certain, [Fact(variables.assumed)], variables.budget)
         return formula
+
+
+def _refuse_any_state(node: State, variables: Variables) -> None:
+    """In a sum, `|psi>` would be taken for a basis state, and a proof would say too little."""
+    for term in node.terms if isinstance(node, KetSum) else ():
+        name = expression_of(term.ket)
+        if not isinstance(name, Name) or name == term.index:
+            continue
+        if name.name in variables.scope and ANY_STATE_NAMES.fullmatch(name.name):
+            message = f"`|{name.name}>` is any state, and takes no factor or sum"
+            raise fault(message, node.span, help="a basis state has a name such as `x`")
 
 
 def _has_phase(node: State, variables: Variables) -> bool:

@@ -166,6 +166,8 @@ def test_comparison():
     ("type", "message"),
     [
         ("|00> - |00>", "this sum of kets is zero"),
+        ("sin(pi) |00> + cos(pi/2) |11>", "this sum of kets is zero"),
+        ("(|psi> + 2|0>)[qs] -> ?", "is any state, and takes no factor or sum"),
         ("0 * |00>", "this sum of kets is zero"),
         ("|++> + |+-> - sqrt(2) |+0>", "this sum of kets is zero"),
         ("sum(|y> for y if y > 3)", "this sum of kets is zero"),
