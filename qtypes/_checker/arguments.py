@@ -12,6 +12,7 @@ from qtypes._ir import gates
 from qtypes._ir.gates import Gate
 from qtypes._ir.trace import Apply, Op, Trace, rewritten, walk
 from qtypes._types.parser import parse_type
+from qtypes._types.plain_arrows import plain_arrows
 from qtypes._types.resolve import TooHard
 
 _MOST_TRIED = 200
@@ -50,7 +51,10 @@ def _bodies(parameter: Gate, problem: Problem) -> Iterator[_Body]:
         for gate in map(gates.standard, _SIMPLE_GATES)
         for operands in islice(permutations(wires, gate.arity), _MOST_TRIED // len(_SIMPLE_GATES))
     )
-    arrows = parse_type(parameter.specification or "").arrows
+    stated = list(map(plain_arrows, parse_type(parameter.specification or "").arrows))
+    if not all(each.is_exact for each in stated):
+        return
+    arrows = [arrow for each in stated for arrow in each.arrows]
     for body in ([], *singles):
         ops = [Apply(gate, operands, problem.trace.site) for gate, operands in body]
         trace = Trace(parameter.name, ops, list(map(str, wires)), wires, wires)

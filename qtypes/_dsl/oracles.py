@@ -20,6 +20,7 @@ from qtypes._ir import gates
 from qtypes._ir.trace import Argument, Trace, wires_in
 from qtypes._support.errors import UsageError
 from qtypes._support.source import Site
+from qtypes._types.any_states import NAMES
 
 _ANY_ARGUMENTS = (Parameter("args", "value", VARIADIC), Parameter("kwargs", "value", KEYWORDS))
 
@@ -102,6 +103,8 @@ def _without_classical_names(traced: Callable[[], Trace]) -> Trace:
         name if wires_in(value) else f"{trace.name}.{name}": value
         for name, value in trace.parameters.items()
     }
+    # And `|psi>` is any state, even if the argument has a qubit of that name.
+    parameters = {n + "_" * bool(NAMES.fullmatch(n)): value for n, value in parameters.items()}
     return replace(trace, parameters=parameters, results={})
 
 

@@ -98,7 +98,7 @@ class Type:
     def __le__(self, other: Type) -> bool:
         if not isinstance(other, Type):
             return NotImplemented
-        from qtypes._checker.type.order import is_subtype
+        from qtypes._checker.type.forms import is_subtype
 
         with Reporting(None):
             return is_subtype(self._tree, other._tree, (self._names, other._names))

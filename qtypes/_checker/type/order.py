@@ -27,23 +27,16 @@ from qtypes._support.errors import LimitError
 from qtypes._types.case import Empty
 from qtypes._types.flows import flows_of
 from qtypes._types.inputs import SplitInputs
+from qtypes._types.plain_arrows import introduced
 from qtypes._types.resolve import TooHard, Variables, View, resolve_input, resolve_output
-from qtypes._types.syntax import (
-    Arrow,
-    Name,
-    State,
-    Truth,
-    TypeTree,
-    descendants,
-    expression_of,
-)
+from qtypes._types.syntax import Arrow, State, TypeTree
 
 _SECONDS = 60
-_Names = Sequence[Sequence[str] | None]
+Names = Sequence[Sequence[str] | None]
 
 
-def is_subtype(lower: TypeTree, upper: TypeTree, names: _Names) -> bool:
-    """`names` offers names for the qubits that come out. Raises LimitError rather than guess."""
+def is_plain_subtype(lower: TypeTree, upper: TypeTree, names: Names) -> bool:
+    """Of two states, or two arrow types, whose arrows are all plain."""
     budget = Budget(_SECONDS)
     starts = [arrow.precondition for arrow in (*lower.arrows, *upper.arrows)]
     try:
@@ -51,8 +44,6 @@ def is_subtype(lower: TypeTree, upper: TypeTree, names: _Names) -> bool:
             return _state_implies(
                 lower.arrows[0].postcondition, upper.arrows[0].postcondition, names, budget
             )
-        if lower.is_state != upper.is_state and any(starts):
-            return False
         given = set(lower.arrows)
         wanted = [arrow for arrow in upper.arrows if arrow not in given]
         return not wanted or _ArrowSubtyping(lower.arrows, wanted, names, budget).imply_wanted()
@@ -63,7 +54,7 @@ def is_subtype(lower: TypeTree, upper: TypeTree, names: _Names) -> bool:
         raise LimitError(f"cannot compare these types: {why}") from None
 
 
-def _state_implies(lower: State, upper: State, names: _Names, budget: Budget) -> bool:
+def _state_implies(lower: State, upper: State, names: Names, budget: Budget) -> bool:
     if lower == upper:
         return True
     sizes = register_sizes([lower, upper])
@@ -99,15 +90,9 @@ def _holds(goal: Goal, budget: Budget) -> bool:
     return not answer
 
 
-def _introduced(arrow: Arrow) -> set[str]:
-    nodes = descendants(arrow.precondition) if arrow.precondition else ()
-    exprs = (expression_of(node) for node in nodes if not isinstance(node, Truth))
-    return {expr.name for expr in exprs if isinstance(expr, Name)}
-
-
 def _free_names(arrow: Arrow) -> set[str]:
     used = set().union(*map(bit_names, filter(None, (arrow.precondition, arrow.postcondition))))
-    return {name for name in used - _introduced(arrow) if not name.startswith("_")}
+    return {name for name in used - introduced(arrow.precondition) if name[0] != "_"}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -125,7 +110,7 @@ class _ArrowSubtyping:
     """The inputs are the first wires, and the outputs come after room for a copy of them."""
 
     def __init__(
-        self, given: Sequence[Arrow], wanted: Sequence[Arrow], names: _Names, budget: Budget
+        self, given: Sequence[Arrow], wanted: Sequence[Arrow], names: Names, budget: Budget
     ) -> None:
         arrows = [*given, *wanted]
         preconditions = [arrow.precondition for arrow in arrows if arrow.precondition]

@@ -3,16 +3,24 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence, Set
+from dataclasses import replace
 
 from qtypes._ir.trace import Value
 from qtypes._support.limits import QUBITS
+from qtypes._types.any_states import name_of
+from qtypes._types.kets import names_of
 from qtypes._types.layout import has_rest, letter_count, width_of
+from qtypes._types.plain_arrows import introduced
+from qtypes._types.rewriting import nodes_in
 from qtypes._types.syntax import (
+    Arrow,
     Chain,
     Expr,
+    FunctionCall,
     Integer,
     Ket,
+    KetSum,
     Length,
     Name,
     PauliString,
@@ -30,6 +38,7 @@ from qtypes._types.syntax import (
     children,
     descendants,
     expression_of,
+    names_in,
     places_of,
     subexpressions,
 )
@@ -86,6 +95,8 @@ def qubit_names(
     is_open = any(isinstance(n, Quantifier) or any(map(has_rest, places_of(n))) for n in nodes)
     # What is said of every qubit is also said of some that neither type names.
     others = 0 if exact else 3 if is_open else int(not names)
+    for node in () if exact else filter(_is_elastic, nodes):
+        others = max(others, 0 if places_of(node) else _size_for(node))
     return [*names, *(str(len(names) + index) for index in range(others))]
 
 
@@ -125,12 +136,66 @@ def _is_open(item: Expr | Slice | Rest) -> bool:
     return _reach_from_end(index) > 0 or (isinstance(index, Slice) and index.stop is None)
 
 
-def register_sizes(states: Iterable[State]) -> dict[str, int]:
+def _is_elastic(node: State) -> bool:
+    """Whether it is `|0...0>`, or a sum of kets that says nothing of its width."""
+    if not isinstance(node, KetSum):
+        return isinstance(node, Ket) and node.repeats
+    width = width_of(replace(node, place=None))
+    return bool(width and width.stretches)
+
+
+def _size_for(*trees: object) -> int:
+    """Enough bits to hold the numbers in these states, and to count as many ones as they name."""
+    nodes = list(nodes_in(trees, (Place,)))
+    largest = max((node.value for node in nodes if isinstance(node, Integer)), default=0)
+    counts = any(isinstance(node, FunctionCall) and node.function == "popcount" for node in nodes)
+    return max(_REGISTER, (largest if counts else largest.bit_length()) + 1)
+
+
+def _argument_sizes(states: Iterable[State]) -> dict[str, int]:
+    """For each name that `popcount`, `parity` or `pow` is given."""
+    sizes: dict[str, int] = {}
+    for node in (node for state in states for node in descendants(state)):
+        calls = (e for e in subexpressions(expression_of(node)) if isinstance(e, FunctionCall))
+        for name in (name.name for call in calls for name in names_in(call)):
+            sizes[name] = max(_size_for(node), sizes.get(name, 0))
+    return sizes
+
+
+def register_names(states: Iterable[State], known: Iterable[Sequence[str] | None]) -> set[str]:
+    roots = (_root(item) for s in states for _, place in _places(s) for item in place.items)
+    return {*filter(None, roots), *(name.split("[")[0] for each in known for name in each or ())}
+
+
+def needs_program(arrow: Arrow, registers: Set[str]) -> bool:
+    """Whether a name in it may be a table, or a register of qubits that a fact is about."""
+    for state in filter(None, (arrow.precondition, arrow.postcondition)):
+        for node in descendants(state):
+            expr = expression_of(node)
+            if isinstance(node, (PauliString, ValueKet)) and (not expr or isinstance(expr, Name)):
+                continue
+            suspects = {
+                each.value.name
+                for each in (nodes_in(node, (Place,)) if not children(node) else ())
+                if isinstance(each, Subscript) and isinstance(each.value, Name)
+                if any(isinstance(part, Name) for part in nodes_in(each.index, (Length,)))
+            }
+            if isinstance(node, Truth):
+                suspects |= registers & bit_names(node)
+                is_input = state is arrow.precondition
+                suspects |= _argument_sizes([node]).keys() if is_input else set()
+            if suspects and suspects - introduced(arrow.precondition):
+                return True
+    return False
+
+
+def register_sizes(states: Sequence[State]) -> dict[str, int]:
     """A name is one qubit unless a subscript, a Pauli string or arithmetic says otherwise."""
     sizes: dict[str, int] = {}
     guesses: dict[str, int] = {}
     from_end: dict[str, int] = {}  # for each name that has a subscript
     stated, open_ended = set[str](), set[str]()
+    arguments = _argument_sizes(states)
     for node, place in (each for state in states for each in _places(state)):
         for item in place.items:
             if (root := _root(item)) is None:
@@ -140,13 +205,27 @@ def register_sizes(states: Iterable[State]) -> dict[str, int]:
                 size = _reach(item.index)
                 from_end[root] = max(_reach_from_end(item.index), from_end.get(root, 0))
             if isinstance(item, Name) and len(place.items) == 1:
-                if isinstance(node, (PauliString, Sum, Ket)):
+                if _is_elastic(node):
+                    guesses[root] = max(_size_for(node), guesses.get(root, 0))
+                elif isinstance(node, (PauliString, Sum, Ket)):
                     size = letter_count(node)
+                elif isinstance(node, KetSum):
+                    size = max(letter_count(term.ket) for term in node.terms)
+                    if any(
+                        _is_arithmetic(t.ket.value)
+                        for t in node.terms
+                        if isinstance(t.ket, ValueKet)
+                    ):
+                        guesses[root] = max(_size_for(node), guesses.get(root, 0))
                 elif isinstance(node, Placed) and (width := width_of(node.state)):
                     size = width.qubits
+                    for inner in filter(_is_elastic, descendants(node)):
+                        guesses[root] = max(_size_for(inner), guesses.get(root, 0))
                 elif isinstance(node, ValueKet) and _is_arithmetic(node.value):
                     guess = max(_REGISTER, _widest_number(node.value) + 1)
                     guesses[root] = max(guess, guesses.get(root, 0))
+                elif isinstance(node, ValueKet) and name_of(node) in arguments:
+                    guesses[root] = max(arguments[name_of(node)], guesses.get(root, 0))
             if isinstance(item, Name) and size > 1:
                 stated.add(root)
             elif isinstance(item, Name) or _is_open(item):
@@ -159,6 +238,8 @@ def register_sizes(states: Iterable[State]) -> dict[str, int]:
 
 
 def _is_arithmetic(expr: Expr) -> bool:
+    if any(isinstance(e, FunctionCall) and e.function != "parity" for e in subexpressions(expr)):
+        return True
     chains = (each for each in subexpressions(expr) if isinstance(each, Chain))
     return _widest_number(expr) > 1 or any(_ARITHMETIC & set(each.operators) for each in chains)
 
@@ -174,17 +255,21 @@ def bit_names(state: State) -> set[str]:
     exprs = filter(None, map(expression_of, descendants(state)))
     parts = [each for expr in exprs for each in subexpressions(expr)]
     measured = {id(each.value) for each in parts if isinstance(each, Length)}
+    sums = (node for node in descendants(state) if isinstance(node, KetSum))
+    parts += [name for node in sums for name in names_of(node)]
     return {each.name for each in parts if isinstance(each, Name) and id(each) not in measured}
 
 
 def free_bits(
-    states: Iterable[State], names: set[str], sizes: dict[str, int], variables: Variables
+    states: Sequence[State], names: set[str], sizes: dict[str, int], variables: Variables
 ) -> dict[str, Value]:
     """Bits for the names that stand for returned bits and parameters, as wide as their uses."""
     sure: dict[str, int] = {}
     likely: dict[str, int] = {}
     for node in (node for state in states for node in descendants(state)) if names else ():
         expr = expression_of(node)
+        for name in names_of(node) if isinstance(node, KetSum) else ():
+            likely[name.name] = max(_size_for(node), _span(node, sizes), likely.get(name.name, 1))
         if expr is None:
             continue
         width = _widest_number(expr) + 1 if isinstance(node, Truth) else _span(node, sizes)
@@ -195,12 +280,17 @@ def free_bits(
                 widths = likely if isinstance(node, Truth) else sure
                 widths[each.name] = max(width, widths.get(each.name, 1))
     found = likely | sure
+    found |= {
+        name: max(size, found[name])
+        for name, size in _argument_sizes(states).items()
+        if name in found
+    }
     QUBITS.enforce(sum(found.get(name, 1) for name in names))
     return {name: variables.allot(name, found.get(name, 1)) for name in sorted(names)}
 
 
 def _span(node: State, sizes: dict[str, int]) -> int:
-    if not isinstance(node, ValueKet) or node.place is None:
+    if not isinstance(node, (ValueKet, KetSum)) or node.place is None:
         return 1
     count = 0
     for item in node.place.items:

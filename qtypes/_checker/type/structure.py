@@ -9,7 +9,9 @@ from qtypes._checker.type.shapes import (
     Mismatch,
     bit_names,
     free_bits,
+    needs_program,
     qubit_names,
+    register_names,
     register_sizes,
     view_of,
 )
@@ -21,8 +23,10 @@ from qtypes._support.budget import Budget
 from qtypes._support.diagnostic import suggest
 from qtypes._support.errors import LimitError, UsageError
 from qtypes._types.case import finest_parts
+from qtypes._types.chances import apart
 from qtypes._types.resolve import TooHard, Variables, resolve_input
-from qtypes._types.syntax import State
+from qtypes._types.rewriting import denies
+from qtypes._types.syntax import Arrow, State, Top
 
 _MAX_CASES = 64  # with more, what all the cases have in common stands for them
 
@@ -36,6 +40,9 @@ class _FactoredCase:
 
 class Structure:
     def __init__(self, state: State, names: Sequence[str] | None) -> None:
+        state = apart(state)[1] or Top()  # a chance rules out no state
+        if denies(state) and needs_program(Arrow(None, state), register_names([state], [names])):
+            raise LimitError("cannot work out the structure of this type without its program")
         sizes = register_sizes([state])
         try:
             self.names = qubit_names([state], [names], sizes)

@@ -19,8 +19,10 @@ from qtypes._math.bits import ONE, ZERO, BitExpr, constant, substitute, support
 from qtypes._math.pauli import IDENTITY, Pauli, ones
 from qtypes._math.sat import satisfy
 from qtypes._math.span import Span
+from qtypes._types.faults import Reporting
 from qtypes._types.flows import flows_of
 from qtypes._types.parser import parse_arrows
+from qtypes._types.plain_arrows import plain_arrows
 from qtypes._types.resolve import TooHard, Variables, View, resolve_input, resolve_output
 
 _MAX_INPUT_CASES = 16
@@ -65,7 +67,9 @@ def _rules(op: Apply, case: StabilizerCase) -> list[_Rule]:
     targets, resources = op.qubits[op.gate.controls :], case.resources
     view = View(targets, {}, targets, op.site, width_phrase=f"{op.gate.name} is given")
     rules: list[_Rule] = []
-    for arrow in parse_arrows(op.gate.specification or "", op.site):
+    with Reporting(op.site):
+        stated = list(map(plain_arrows, parse_arrows(op.gate.specification or "", op.site)))
+    for arrow in (arrow for each in stated for arrow in each.arrows):
         variables = Variables(resources.next_bit)
         try:
             inputs = resolve_input(arrow.precondition, view, variables, resources.budget)
