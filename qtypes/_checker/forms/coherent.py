@@ -8,49 +8,48 @@ the claim is that it comes back in |+>.
 
 from __future__ import annotations
 
+import math
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import cache, partial
 
-from qtypes._checker.counterexample import as_init, input_phrases, number_in
 from qtypes._checker.forms import CheckJob
+from qtypes._checker.forms.incoherence import incoherent
 from qtypes._checker.forms.phases import names_read
 from qtypes._checker.forms.preparation import GuardedGate, Preparation, expressions_in, free_names
 from qtypes._checker.unknown import unknown
 from qtypes._checker.verdict import (
-    PROVED,
-    Counterexample,
     Verdict,
     combined,
     diagnostics_of,
-    verdict_of,
     warnings_of,
-    witness_of,
 )
-from qtypes._checker.wording import headline, listed
+from qtypes._checker.wording import headline
 from qtypes._engine import tuning
 from qtypes._engine.flatten import flatten, has_loops
-from qtypes._engine.goal import Witness, is_one
+from qtypes._engine.goal import Action, is_one, unguarded
 from qtypes._engine.job import Job, inputs_of
+from qtypes._engine.simplify import keeps_basis_states
 from qtypes._ir import gates
+from qtypes._ir.gates import Gate
 from qtypes._ir.trace import Apply, If, New, Op, Trace, bits_in
 from qtypes._math.bits import ONE, ZERO, BitExpr, Product, bit, constant, substitute, support
-from qtypes._math.pauli import Pauli, mask_of
 from qtypes._support.budget import Budget
-from qtypes._support.diagnostic import Diagnostic, shorten
 from qtypes._support.source import NOWHERE
 from qtypes._types.expressions import BitEvaluator
-from qtypes._types.faults import Reporting, TooHard, fault
+from qtypes._types.faults import Reporting, fault
+from qtypes._types.kets import alone_in
 from qtypes._types.layout import Item, Located, Wires, everything_in, items_in
 from qtypes._types.owners import locate
+from qtypes._types.rewriting import is_identity, variables_in
 from qtypes._types.syntax import (
-    PLUS,
     Chance,
     Compound,
     Integer,
     Ket,
     KetSum,
     Name,
-    PauliString,
     Place,
     State,
     Top,
@@ -78,7 +77,8 @@ def reduce_coherent(
     plain = arrow.worded(check(trace, arrow.plain, budget, atol))
     if not plain or not arrow.variables.scope or arrow.is_proved_at_once(atol):
         return plain
-    return combined([arrow.by_pairs(atol), plain])
+    single = arrow.by_values(atol) if arrow.has_sums else plain
+    return combined([arrow.by_pairs(atol) if single else single, plain])
 
 
 def _has_varying_factor(trace: Trace, before: State, after: State) -> bool:
@@ -87,8 +87,8 @@ def _has_varying_factor(trace: Trace, before: State, after: State) -> bool:
     if not names:
         return False
     evaluator = BitEvaluator(input_view(trace), {}, Budget())
-    alone = (expression_of(node) for node in descendants(before) if not isinstance(node, Truth))
-    names &= {each.name for each in alone if isinstance(each, Name)}
+    sums = (node for node in descendants(before) if isinstance(node, KetSum))
+    names &= variables_in(before) | {name.name for each in sums for name, _ in alone_in(each, 1)}
     return any(evaluator.lookup(name) is None for name in names)
 
 
@@ -100,8 +100,6 @@ class _CoherentArrow:
         before = self._items(job.precondition, input_view(trace))
         self.admits = inputs_of(trace, job.precondition, variables).relaxed.admits
         after = self._items(job.postcondition, output_view(trace))
-        if any(isinstance(item.node, KetSum) for item in filter(self._varies, before)):
-            raise TooHard("a sum before the arrow depends on a variable")
         self.fixed = [i for i in before if isinstance(i.node, _Kets) and not self._varies(i)]
         self.making, self.made = self._steps(before, input_view(trace))
         steps, self.undone = self._steps(after, output_view(trace))
@@ -181,7 +179,8 @@ class _CoherentArrow:
         from qtypes._engine.path_sums import miter
 
         trace, budget = self.trace, self.budget
-        if has_loops(trace) or any(step.gate.origin == "matrix" for step in self.undoing):
+        steps = (*self.making, *self.undoing)
+        if has_loops(trace) or any(step.gate.origin == "matrix" for step in steps):
             return False
         # Where a sum is fixed, it is enough that the claim holds of any state.
         kets = [item for item in self.fixed if not isinstance(item.node, KetSum)]
@@ -202,15 +201,23 @@ class _CoherentArrow:
             atol=atol,
         )
         with budget.share(tuning.HALF.of(budget)):
-            return miter.compare(task, budget) is None
+            if miter.compare(task, budget) is None:
+                return True
+            kept, moved = _without_tiny_phases(task.forward, atol / 2)
+            task = replace(task, forward=kept, atol=atol - moved)
+            return moved > 0 and miter.compare(task, budget) is None
         return False
 
     def _start(self, fixed: Sequence[Item]) -> State:
         return _joined([*fixed, Item(Ket("0"), (self.made,))], self.trace.inputs)
 
+    def by_values(self, atol: float) -> Verdict:
+        """The plain arrow, for the sums that `plain` leaves out."""
+        ops = [*map(_conditional, self.making), *self.trace.ops, *map(_conditional, self.undoing)]
+        return self._ends_in_zeros(replace(self.trace, ops=ops), self.undone, {}, atol)
+
     def by_pairs(self, atol: float) -> Verdict:
-        trace, bits = self.trace, self.bits
-        base, count = self._base()
+        trace, base = self.trace, self._base()
         memo: dict[Product, BitExpr] = {}
         picker = len(trace.qubit_names)
 
@@ -226,96 +233,70 @@ class _CoherentArrow:
                 yield from (_conditional(s) for s in (*always, more, less) if s.condition != ZERO)
 
         turn = Apply(gates.H, (picker,), NOWHERE)
-        numbers = range(len(trace.bit_names), count)
-        admitted = self.admits & substitute(self.admits, base.get, memo)
+        ops = [turn, *picked(self.making), *trace.ops, *picked(self.undoing), turn]
         paired = replace(
             trace,
-            ops=[New(picker, NOWHERE), turn, *picked(self.making), *trace.ops],
+            ops=[New(picker, NOWHERE), *ops],
             qubit_names=[*trace.qubit_names, "#picker"],
             outputs=(*trace.outputs, picker),
+        )
+        check = partial(self._ends_in_zeros, paired, (*self.undone, picker), base)
+        # The errors of N values can add up, in a superposition, to sqrt(N) times the largest.
+        if (verdict := check(atol)) and not check(atol * 0.5 ** (1 + len(base) / 2)):
+            label = "it holds of any two values to within `atol`, but their errors may add up"
+            return unknown(trace, self.job, label, "give a larger or a much smaller `atol`")
+        return verdict
+
+    def _base(self) -> dict[int, BitExpr]:
+        """Values that the facts allow. If those name parameters, it is a second set of bits."""
+        from qtypes._math.sat import satisfy
+
+        if not support(self.admits) <= set(self.bits):
+            return {old: bit(new) for new, old in enumerate(self.bits, self.variables.count)}
+        model = {} if is_one(self.admits, {}) else satisfy(self.admits, self.budget) or {}
+        return {number: constant(model.get(number)) for number in self.bits}
+
+    def _ends_in_zeros(
+        self, trace: Trace, wires: Wires, base: dict[int, BitExpr], atol: float
+    ) -> Verdict:
+        """The variables become parameters of the trace, since its gates read them."""
+        numbers = range(len(trace.bit_names), self.variables.count + len(support(*base.values())))
+        admitted = self.admits & substitute(self.admits, base.get)
+        trace = replace(
+            trace,
             bit_names=[*trace.bit_names, *(f"#{number}" for number in numbers)],
             parameters={**trace.parameters, _VALUES: tuple(map(bit, numbers)), _ADMITTED: admitted},
         )
-        paired.ops = [*paired.ops, *picked(self.undoing), turn]
         before = Compound("&", (self._start(self.fixed), Truth(Name(_ADMITTED))))
-        after = _joined([Item(Ket("0"), ((*self.undone, picker),))], paired.outputs)
+        after = _joined([Item(Ket("0"), (wires,))], trace.outputs)
         job = Job(before, after, assuming=self.job.assuming)
-        verdict = self.check(paired, job, self.budget, atol)
-        if verdict.status == "refuted":
-            return self._refuted(verdict, base)
-        # The errors of N values can add up, in a superposition, to sqrt(N) times the largest.
-        if verdict and not self.check(paired, job, self.budget, atol * 0.5 ** (1 + len(bits) / 2)):
-            label = "it holds of any two values to within `atol`, but their errors may add up"
-            return unknown(trace, self.job, label, "give a larger or a much smaller `atol`")
-        return PROVED if verdict else self.worded(verdict)
-
-    def _base(self) -> tuple[dict[int, BitExpr], int]:
-        """Values that the facts allow, with the next free bit. Parameters may leave none fixed."""
-        from qtypes._math.sat import satisfy
-
-        bits, count = self.bits, self.variables.count
-        if not support(self.admits) <= set(bits):
-            return {old: bit(new) for new, old in enumerate(bits, count)}, count + len(bits)
-        model = {} if is_one(self.admits, {}) else satisfy(self.admits, self.budget) or {}
-        return {number: constant(model.get(number)) for number in bits}, count
-
-    def _refuted(self, verdict: Verdict, base: dict[int, BitExpr]) -> Verdict:
-        trace, found = self.trace, verdict.counterexample
-        witness = found and witness_of(found)
-        if not found or not witness or diagnostics_of(verdict)[0].kind != "type":
+        verdict = self.check(trace, job, self.budget, atol)
+        if verdict.status != "refuted" or diagnostics_of(verdict)[0].kind != "type":
             return self.worded(verdict)
-        one = witness.bits
-        other = {**one, **{number: is_one(value, one) for number, value in base.items()}}
         scope = self.variables.scope
-        texts = [
-            listed([shorten(f"{n} = {number_in(value, bits)}", 60) for n, value in scope.items()])
-            for bits in (other, one)
-        ]
-        masks = [
-            mask_of(wires[0] for condition, _, wires in self.making if is_one(condition, bits))
-            for bits in (other, one)
-        ]
-        witness = _superposed(witness, self.made, *masks)
-        inputs = listed(input_phrases(trace, witness))
-        if masks[0] == masks[1]:
-            cause, output = texts[0], "another state"
-            label = f"the output is not as claimed for {cause}"
-        else:
-            cause = f"the sum of the inputs for {texts[0]} and for {texts[1]}"
-            output = "no such sum of their outputs, apart from all else"
-            label = self._label()
-        given = {n: v for n, v in found.variables.items() if n not in (_VALUES, _ADMITTED)}
-        causes = [f"{name} = {value}" for name, value in (*given.items(), *found.outcomes.items())]
-        text = f"{cause}{f', with {listed(causes)},' if causes else ''} gives {output}"
-        values = given | {name: number_in(value, one) for name, value in scope.items()}
-        init = as_init(trace, witness)
-        example = Counterexample(inputs, found.outcomes, output, values, init, text, witness)
-        diagnostic = Diagnostic(
-            "refuted",
-            headline(trace, self.job, None, is_refuted=True),
-            trace.return_site or trace.site,
-            label,
-            (f"counterexample: {text}",),
-            kind="type",
-        )
-        return verdict_of(diagnostic, example)
+        return incoherent(self.trace, self.job, verdict, scope, base, self.making, self.made)
 
-    def _label(self) -> str:
-        trace = self.trace
-        names = listed(list(self.variables.scope), " and ")
-        is_whole = len(self.undone) == len(trace.qubit_names)
-        is_whole &= all(isinstance(op, Apply) for op in trace.ops)
-        wrong = "state or the phase" if self.has_sums else "phase"
-        label = f"the {wrong} is wrong for some {names}"
-        return label if is_whole else f"{label}, or an outcome or another qubit depends on {names}"
+
+def _without_tiny_phases(ops: Sequence[Action], allowed: float) -> tuple[list[Action], float]:
+    """With how far that moves a state. Gates of one angle go together, since they may cancel."""
+
+    @cache
+    def size_of(gate: Gate) -> float:
+        if not keeps_basis_states(gate):
+            return math.inf
+        return math.pi * sum(float(min(step.angle, 2 - step.angle)) for step in gate.steps)
+
+    sizes = [size_of(op.gate) if isinstance(op, Apply) else math.inf for op in map(unguarded, ops)]
+    moved, largest = 0.0, 0.0
+    for size, count in sorted(Counter(sizes).items()):
+        if moved + size * count > allowed:
+            break
+        moved, largest = moved + size * count, size
+    return [op for op, size in zip(ops, sizes) if size > largest], moved
 
 
 def _is_blank(item: Item) -> bool:
-    node = item.node
-    is_identity = (
-        isinstance(node, PauliString) and node.sign == PLUS and not node.letters.strip("I")
-    )
-    return is_identity or isinstance(node, Top)
+    return is_identity(item.node) or isinstance(item.node, Top)
 
 
 def _names(located: Located) -> set[str]:
@@ -341,20 +322,3 @@ def _joined(items: Iterable[Item], wires: Wires) -> State:
 def _conditional(step: GuardedGate) -> Op:
     op = Apply(step.gate, step.wires, NOWHERE)
     return op if step.condition == ONE else If(step.condition, [op], [], NOWHERE)
-
-
-def _superposed(witness: Witness, wires: Wires, first: int, second: int) -> Witness:
-    """With the sum of two basis states on those wires, in place of |0>s."""
-    mask, flipped = mask_of(wires), first ^ second
-    lowest = flipped & -flipped
-    paulis = [(Pauli(p.x, p.z & ~mask), sign) for p, sign in witness.paulis if p.support & ~mask]
-    paulis += [(Pauli(flipped, 0), False)] if flipped else []
-    for wire in wires:
-        z = 1 << wire ^ (lowest if flipped >> wire & 1 else 0)
-        paulis += [(Pauli(0, z), bool((z & first).bit_count() & 1))] if z else []
-    vectors = []
-    for own, vector in witness.vectors:
-        picks = tuple(0 if mask >> wire & 1 else slice(None) for wire in own)
-        if kept := tuple(wire for wire in own if not mask >> wire & 1):
-            vectors.append((kept, vector.reshape((2,) * len(own))[picks].ravel()))
-    return Witness(witness.bits, paulis, vectors)

@@ -21,6 +21,7 @@ from qtypes._types.syntax import (
     Chain,
     Expr,
     FunctionCall,
+    Integer,
     Length,
     Name,
     Scalar,
@@ -128,8 +129,10 @@ class PhaseReader:
         if self._is_fixed(expr):
             with suppress(TypeSyntaxError):
                 return _constant(evaluator.fixed(expr))
-            self._is_exact = False
-            return _constant(amplitude(expr, evaluator))
+            number = amplitude(expr, evaluator)
+            self._is_exact &= isinstance(expr, Chain) and expr.operands[0] == Integer(2)
+            self._is_exact &= math.frexp(abs(number))[0] == 0.5  # as `2**-64` is
+            return _constant(number)
         if isinstance(expr, FunctionCall) and expr.function == "popcount":
             evaluator.value(expr)  # which forbids a negative argument
             bits = evaluator.value(expr.arguments[0]).bits

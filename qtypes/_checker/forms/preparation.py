@@ -5,10 +5,10 @@ from __future__ import annotations
 import cmath
 import functools
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from fractions import Fraction
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from qtypes._checker.forms.phases import (
     MOST_TERMS,
@@ -40,16 +40,13 @@ from qtypes._types.atoms import atoms_of
 from qtypes._types.case import is_possible
 from qtypes._types.expressions import BitEvaluator
 from qtypes._types.faults import TooHard, fault
+from qtypes._types.ket_terms import Terms
 from qtypes._types.layout import Wires
-from qtypes._types.syntax import Expr, Ket, KetSum, KetTerm, Name, ValueKet
+from qtypes._types.syntax import Expr, Ket, KetSum, KetTerm, ValueKet
 from qtypes._types.view import Variables, View
-
-if TYPE_CHECKING:
-    from qtypes._ir.steps import Matrix
 
 _MOST_CASES = 12  # bits, for a sum that is worked out value by value
 _MOST_QUBITS = 7
-_CANCELLED = 1e-12  # of the size of the terms
 
 
 class GuardedGate(NamedTuple):
@@ -102,8 +99,9 @@ class Preparation:
         wire_of = dict(enumerate(wires, self._variables.count)) if index else {}
         evaluator = self._evaluator({index.name: tuple(map(bit, wire_of))} if index else {})
         angles = PhaseReader(evaluator, self._budget).angles(term.amplitude)
-        if any(is_possible(h.when & self._admits, self._budget) for h in evaluator.hazards):
-            raise NoPolynomial
+        for hazard in evaluator.hazards:
+            if is_possible(hazard.when & self._admits, self._budget):
+                raise fault(f"{hazard.message}, for some values", hazard.span)
         steps = [GuardedGate(ONE, gates.H, (wire,)) for wire in wire_of.values()]
         steps = steps or self._of_ket(term.ket, wires, evaluator)
         for factors, angle in self._expanded(angles, set(wire_of)).items():
@@ -160,38 +158,20 @@ class Preparation:
             values = {name: _fixed(value, bits) for name, value in scope.items()}
             if is_lone:
                 factor = amplitude(first.amplitude, self._evaluator(values))
-                gate = _phase(half_turns(cmath.phase(factor)), 0) if factor else None
+                if not factor:
+                    raise fault("this ket is zero, for some values", ket.span)
+                yield GuardedGate(condition, _phase(half_turns(cmath.phase(factor)), 0), ())
             else:
-                gate = self._with_first_column(ket, wires, values)
-            if gate is None:
-                evaluator = self._evaluator(values)
-                shown = (n for n in sorted(scope) if bits_in(scope[n]))
-                where = ", ".join(f"{n} = {evaluator.fixed(Name(n))}" for n in shown)
-                label = f"it is zero where {where}" if where else ""
-                raise fault("this sum is zero, and so is no state", ket.span, label=label)
-            yield GuardedGate(condition, gate, () if is_lone else wires[::-1])
+                state = Terms(ket, len(wires), self._view, values, self._budget).state(0)
+                yield GuardedGate(condition, _with_first_column(state, len(wires)), wires[::-1])
 
-    def _with_first_column(self, ket: KetSum, wires: Wires, values: Scope) -> Gate | None:
-        """A gate that makes the sum, with the last wire the most significant; None for zero."""
-        import numpy as np
 
-        vector, size = np.zeros(1 << len(wires), dtype=np.complex128), 0.0
-        for term in ket.terms:
-            for value in range(len(vector) if term.index else 1):
-                self._budget.tick(work=300)
-                index = tuple(constant(value >> place & 1) for place in range(len(wires)))
-                evaluator = self._evaluator(
-                    {**values, term.index.name: index} if term.index else values
-                )
-                if term.condition is None or evaluator.fixed(term.condition):
-                    factor = amplitude(term.amplitude, evaluator) * (-1 if term.negative else 1)
-                    vector += factor * _vector(self._of_ket(term.ket, wires, evaluator), wires)
-                    size = max(size, abs(factor))
-        if np.abs(vector).max() <= _CANCELLED * size:
-            return None
-        vector /= size
-        unitary, triangle = np.linalg.qr(vector[:, None], mode="complete")
-        return gates.from_matrix(unitary * triangle[0, 0] / abs(triangle[0, 0]), "sum")
+def _with_first_column(state: Mapping[int, complex], width: int) -> Gate:
+    import numpy as np
+
+    column = np.array([[state.get(row, 0j)] for row in range(1 << width)])
+    unitary, triangle = np.linalg.qr(column, mode="complete")
+    return gates.from_matrix(unitary * triangle[0, 0], "sum")
 
 
 def _literal(factor: BitExpr) -> int | None:
@@ -212,16 +192,3 @@ def _fixed(value: Value, bits: dict[int, BitExpr]) -> Value:
     if isinstance(value, tuple):
         return tuple(_fixed(each, bits) for each in value)
     return substitute(value, bits.get) if isinstance(value, BitExpr) else value
-
-
-def _vector(steps: Sequence[GuardedGate], wires: Wires) -> Matrix:
-    """What the steps of one fixed ket make."""
-    import numpy as np
-
-    qubits = {wire: np.array([1, 0], dtype=np.complex128) for wire in reversed(wires)}
-    for condition, gate, (wire,) in steps:
-        qubits[wire] = gate.target_matrix @ qubits[wire] if condition == ONE else qubits[wire]
-    vector: Matrix = functools.reduce(
-        np.multiply.outer, qubits.values(), np.ones((), np.complex128)
-    ).ravel()
-    return vector
