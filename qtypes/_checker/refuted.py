@@ -179,13 +179,12 @@ class _Explanation:
         inputs = listed([*numbers, *input_phrases(trace, witness)]) or "|0...0>"
         measured = [bit for bit in outcomes_in(self.goal.ops) if bit in self.bits]
         telling = [bit for bit in measured if bit in self.mentioned]
-        rest = []
+        is_few = True
         if not self.mentioned and self.refutation.sign is None:
             is_few = len(measured) <= _OUTCOMES_SHOWN
             telling = [bit for bit in measured if is_few or self.bits[bit]]
-            rest = [] if is_few else [f"{'the other' if telling else 'all'} outcomes 0"]
         causes = [inputs] if trace.inputs or numbers else []
-        causes += [f"{self.names(bit)} = {int(self.bits[bit])}" for bit in sorted(telling)] + rest
+        causes += self.names.outcomes({b: self.bits[b] for b in measured}, telling, not is_few)
         outcomes = {self.names(bit): int(self.bits[bit]) for bit in measured}
         output = self._output()
         verb = "give" if len(causes) > 1 or ", " in inputs else "gives"

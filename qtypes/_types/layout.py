@@ -176,6 +176,7 @@ class _SideLayout:
         help = "give every qubit a letter (`I` for any state), or name qubits, as in `Z[0]`"
         if isinstance(state, ValueKet):
             help = "a ket with no place is one qubit; put an integer on a register: `|x>[r]`"
+        help = self.view.surplus_help(len(self.positions) - count) or help
         covers = f"{plural(count, 'qubit')}, but {self.width_phrase} {len(self.positions):,}"
         return fault(f"this state covers {covers}", state.span, help=help)
 

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import functools
 import weakref
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 
-from qtypes._ir.trace import Scope, Trace, Value
+from qtypes._ir.trace import Measure, Scope, Trace, Value, walk, wires_in
 from qtypes._math.bits import ONE, BitExpr, bit
 from qtypes._support.budget import Budget
+from qtypes._support.diagnostic import shorten
 from qtypes._support.source import Site
 
 
@@ -25,6 +26,7 @@ class View:
     results: Sequence[Scope] = ()
     unborn: Sequence[Scope] = ()  # the results, as the input side sees them
     width_phrase: str = "there are"  # "the type covers 3 qubits, but ... 2"
+    surplus_help: Callable[[int], str] = lambda _: ""  # for a type that is so many qubits short
 
     def meanings(self, name: str) -> Iterator[Value]:
         return (scope[name] for scope in (self.scope, *self.results) if name in scope)
@@ -63,7 +65,22 @@ def _both_views(trace: Trace) -> tuple[View, View]:
             View(inputs, scope, inputs, site, unborn=results, width_phrase=f"{trace.name} takes"),
             View(outputs, scope, outputs, site, results, width_phrase=f"{trace.name} gives"),
         )
+        # The view must not keep the trace alive.
+        _views[trace][1].surplus_help = functools.partial(_surplus_help, weakref.proxy(trace))
     return _views[trace]
+
+
+def _surplus_help(trace: Trace, count: int) -> str:
+    """Names the parameters that are outputs only because nothing discards them."""
+    returned = set(wires_in(trace.returned))
+    kept = [wire for wire in trace.outputs if wire not in returned]
+    measured = {wire for op in walk(trace.ops) if isinstance(op, Measure) for wire in op.qubits}
+    for wires in ([wire for wire in kept if wire in measured], kept if returned else []):
+        if 0 < count == len(wires) and trace.site.line:
+            names = shorten(", ".join(trace.qubit_names[wire] for wire in wires), 60)
+            subject = f"`{names}` {'is' if count == 1 else 'are'} still live at the end"
+            return f"{subject}: write `discard({names})`, or say which qubits the state is of"
+    return ""
 
 
 @dataclass

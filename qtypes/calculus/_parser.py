@@ -244,7 +244,12 @@ class TermParser:
         if gate := GATES.get(_GATE_SPELLINGS.get(name, name)):
             return Constant(gates.standard(gate, *self.angles(token, gate)), site)
         bound = [each for each, binders in self.scopes.items() if binders]
-        known = [*self.known, *self.definitions, *GATES, *map(str, _PRIMITIVES), *self.qubits]
+        # A small letter that is applied to nothing is a variable, not a misspelt gate.
+        is_variable = (
+            len(name) == 1 and name.islower() and self.tokens.next.kind not in _ATOM_STARTS
+        )
+        constants = [] if is_variable else [*GATES, *map(str, _PRIMITIVES)]
+        known = [*self.known, *self.definitions, *constants, *self.qubits]
         raise LoadError(
             f"`{shorten(name)}` is not defined",
             site,

@@ -17,8 +17,10 @@ from qtypes._checker.type.shapes import (
 )
 from qtypes._ir.formula import Precondition, group_of
 from qtypes._ir.trace import wires_in
+from qtypes._math.bits import ZERO
 from qtypes._math.pauli import Pauli, mask_of, ones
 from qtypes._math.pauli_groups import Stabilizers, are_independent, connected
+from qtypes._math.pure_states import ROUNDING, Reflection
 from qtypes._support.budget import Budget
 from qtypes._support.diagnostic import suggest
 from qtypes._support.errors import LimitError, UsageError
@@ -28,6 +30,7 @@ from qtypes._types.resolve import TooHard, Variables, resolve_input
 from qtypes._types.rewriting import denies
 from qtypes._types.syntax import Arrow, State, Top
 
+_MAX_TERMS = 1024  # of a sum of kets whose Schmidt rank is worked out
 _MAX_CASES = 64  # with more, what all the cases have in common stands for them
 
 
@@ -36,6 +39,7 @@ class _FactoredCase:
     group: Stabilizers
     paulis: Sequence[Pauli]  # each within one part
     parts: Sequence[int]
+    sums: dict[int, Reflection]  # the parts that are a sum of kets
 
 
 class Structure:
@@ -74,7 +78,7 @@ class Structure:
     def ebits(self, names: Sequence[str | int]) -> int:
         side = mask_of(wire for name in names for wire in self._wires(name))
         return max(
-            sum(_ebits(case.paulis, part & side, part & ~side) for part in case.parts)
+            sum(_ebits(case, part & side, part & ~side) for part in case.parts)
             for case in self._cases
         )
 
@@ -93,17 +97,33 @@ def _case(start: Precondition) -> _FactoredCase:
     group = group_of(start.eigens)
     paulis = group.reduced_paulis(Budget())
     pinned, loose = finest_parts(map(mask_of, start.factors), paulis, start.eigens)
-    return _FactoredCase(group, paulis, [*pinned, *loose])
+    sums = {
+        each.operator.support: each.operator
+        for each in start.eigens
+        if isinstance(each.operator, Reflection) and each.sign == ZERO
+    }
+    return _FactoredCase(group, paulis, [*pinned, *loose], sums)
 
 
-def _ebits(paulis: Sequence[Pauli], left: int, right: int) -> int:
+def _ebits(case: _FactoredCase, left: int, right: int) -> int:
     """Each stabilizer on one side of the bipartition halves the bound on the Schmidt rank."""
     if not left or not right:
         return 0
-    inside = [pauli for pauli in paulis if pauli.support & (left | right)]
+    if (state := case.sums.get(left | right)) and len(state.amplitudes) <= _MAX_TERMS:
+        return (_schmidt_rank(state, left) - 1).bit_length()
+    inside = [pauli for pauli in case.paulis if pauli.support & (left | right)]
 
     def room(side: int, other: int) -> int:
         local = are_independent([Pauli(x & other, z & other) for x, z in inside]).count(False)
         return side.bit_count() - local
 
     return min(room(left, right), room(right, left))
+
+
+def _schmidt_rank(state: Reflection, left: int) -> int:
+    import numpy as np
+
+    side = mask_of(place for place, wire in enumerate(state.wires) if left >> wire & 1)
+    rows, columns = ({k & mask for k in state.amplitudes} for mask in (side, ~side))
+    matrix = [[state.amplitudes.get(row | column, 0) for column in columns] for row in rows]
+    return int(np.linalg.matrix_rank(np.array(matrix), ROUNDING))
