@@ -195,7 +195,7 @@ def _terms_of(node: Node) -> list[KetTerm]:
     if isinstance(node, (Ket, ValueKet)):
         return [KetTerm(None, node)]
     if not isinstance(node, KetSum):
-        help = "write a term as one ket, as in `|00> + |11>`"
+        help = "add whole kets, as in `|00> + |11>`, and scale just one: `(-1)^s |a>, |b>`"
         raise fault("only kets can be added to kets, or scaled like them", node.span, help=help)
     return [replace(term, ket=replace(term.ket, place=node.place)) for term in node.terms]
 

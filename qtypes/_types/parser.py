@@ -377,7 +377,7 @@ def _number(scanner: Scanner) -> sums.Real:
         return sums.real(math.pi, scanner.since(start))
     function = scanner.match(_FUNCTION)
     if function is None:
-        raise scanner.unexpected("a state", _state_hint(scanner.next_token().text))
+        raise scanner.unexpected("a state", _state_hint(scanner))
     scanner.descend()
     argument: Node
     if scanner.take("("):
@@ -421,13 +421,14 @@ def _as_state(node: Node) -> State:
     raise fault("expected a state, found a number", node.span, help=help)
 
 
-def _state_hint(token: str) -> str:
+def _state_hint(scanner: Scanner) -> str:
+    token = scanner.next_token().text
     if re.fullmatch(r"(?:[IXYZ][0-9]+){2,}", token):
         numbered = "*".join(re.findall(r"[IXYZ][0-9]+", token))
         return f"did you mean `{shorten(numbered)}`?"
     if token.lower() in ("p", "pr", "prob"):
         return _CHANCE_HELP
-    if token in ("x", "y", "z", "i"):
+    if re.fullmatch(r"[ixyz]{1,2}", token) and re.search(r"[|^<=]|[^-]>", scanner.text):
         return f"a variable stands in a ket, a sign or a fact: `|{token}>`, `[{token} == 1]`"
     if re.fullmatch(r"[IXYZ_]+", token.upper()):
         return f"did you mean `{shorten(token.upper().replace('_', 'I'))}`?"

@@ -149,6 +149,8 @@ P(out == 1) > 0.5
 coherent |0>
 |x> -> coherent |x>
 |x> -> x
+x < 3
+z -> x
 """.strip().splitlines()
 
 
