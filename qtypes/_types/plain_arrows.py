@@ -18,6 +18,7 @@ from qtypes._types.syntax import (
     PauliString,
     Place,
     Placed,
+    Rest,
     Sign,
     State,
     Top,
@@ -57,7 +58,8 @@ def plain_arrows(arrow: Arrow) -> PlainArrows:
         return PlainArrows([Arrow(before, after)], not chances)
     inputs, outputs = _carriers(before, names), _carriers(after, names)
     # An integer, unlike a state, can move to a register of another width.
-    is_even = inputs == outputs or names == any_state_names(before, after, ())
+    stays = inputs == outputs and not any(isinstance(node, Rest) for node in nodes_in(before))
+    is_even = stays or names == any_state_names(before, after, ())
     if inputs is None or outputs is None or not is_even:
         return PlainArrows([Arrow(before, after)], False)
     # What carries the basis states and |+...+> carries every state.
