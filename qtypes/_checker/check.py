@@ -44,7 +44,6 @@ _REDUCTIONS: tuple[Reduction, ...] = (
     check_any_states,
     check_register_facts,
     reduce_coherent,
-    # Sums of kets.
     check_chances,
 )
 

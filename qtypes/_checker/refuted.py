@@ -7,6 +7,7 @@ import dataclasses
 
 from qtypes._checker.blame import Blame
 from qtypes._checker.counterexample import (
+    amplitudes_text,
     as_init,
     evidence,
     input_phrases,
@@ -26,6 +27,7 @@ from qtypes._ir.formula import Eigen, Fact, Not, Read, Split
 from qtypes._ir.trace import bits_in
 from qtypes._math import bits
 from qtypes._math.bits import ONE, BitExpr, support
+from qtypes._math.pure_states import Reflection
 from qtypes._math.spelling import shortest
 from qtypes._support.budget import OutOfTime
 from qtypes._support.diagnostic import Diagnostic, shorten
@@ -119,6 +121,8 @@ class _Explanation:
         else:
             verb = "comes out as" if is_one else "come out as"
             negation = f"{'does' if is_one else 'do'} not come out as"
+        if isinstance(broken.operator, Reflection) and broken.origin:
+            return f"{subject} {negation} {shorten(broken.origin.text, 60)}"
         pauli = shorten(show_operator(broken.operator, self.wires), 40)
         sign = self.refutation.sign
         text = None if sign is None else self._show(sign)
@@ -196,6 +200,11 @@ class _Explanation:
         broken, chance = self.refutation.broken, self.refutation.chance
         if isinstance(broken, Eigen) and (number := self._register_output(broken)):
             return number
+        if isinstance(broken, Eigen) and isinstance(broken.operator, Reflection):
+            wires, vector = broken.operator.wires, self.refutation.vector
+            if vector is not None:
+                state = f"{subject_of(self.trace, wires)} = {amplitudes_text(vector, len(wires))}"
+                return f"{state}, which is outside the type with chance {chance:.3g}"
         phrases = state_phrases(self.trace, self.refutation.instead)
         if phrases:
             return listed(phrases)

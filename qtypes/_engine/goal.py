@@ -118,6 +118,8 @@ class Refutation:
     # Signed operators that hold in the witness's run, on or around the broken atom's wires.
     instead: Sequence[tuple[Operator, bool]] = ()
     chance: float | None = None  # that measuring the broken atom in that run finds it false
+    # If the broken atom is a sum of kets: the amplitudes of its wires, unless they are mixed.
+    vector: Matrix | None = None
 
 
 class RefutationFound(Exception):

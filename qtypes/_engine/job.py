@@ -22,6 +22,7 @@ from qtypes._support.budget import Budget
 from qtypes._support.errors import TypeSyntaxError
 from qtypes._types import any_states
 from qtypes._types.implications import denial
+from qtypes._types.kets import names_of
 from qtypes._types.parser import parse_arrows, parse_state
 from qtypes._types.printer import show
 from qtypes._types.register_facts import Side
@@ -36,7 +37,7 @@ from qtypes._types.resolve import (
     resolve_output,
 )
 from qtypes._types.rewriting import variables_in
-from qtypes._types.syntax import Arrow, State, Top, descendants, expression_of, names_in
+from qtypes._types.syntax import Arrow, State, Top, descendants
 
 ANY_STATE = Top()
 NEVER = Condition((Fact(ZERO),))
@@ -211,4 +212,4 @@ def _declared_inputs(trace: Trace) -> list[State]:
 
 def _names(states: Iterable[State]) -> set[str]:
     nodes = (node for state in states for node in descendants(state))
-    return {name.name for node in nodes for name in names_in(expression_of(node))}
+    return {name.name for node in nodes for name in names_of(node)}

@@ -134,7 +134,7 @@ def _spoilt(rng, vector):
 def run_trial(seed):
     """The number of each verdict by source, and the faults."""
     rng = random.Random(seed)
-    width, value = rng.choice([2, 2, 3, 3, 4]), rng.randrange(4)
+    width, value = rng.choice([2, 2, 2, 3, 3, 3, 4, 7]), rng.randrange(4)
     names = rng.choices(list(_GATES)[: rng.choice([4, 5])], k=rng.randrange(8))
     gates = [(name, rng.sample(range(width), 1 + (name == "CNOT"))) for name in names]
     matrix, (text, vectors) = _matrix(gates, width), _random_sum(rng, width)

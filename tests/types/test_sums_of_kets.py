@@ -101,6 +101,9 @@ def measured_ghz(a: Qbit, b: Qbit, c: Qbit) -> Bit:
         (w_state.bind(qs=8, skew=1e-4), f"not {W}", "proved"),
         (w_state.bind(qs=12), "forall p: forall q: p <-> q", "proved"),
         (w_and_one.bind(qs=12), "forall p: forall q: p <-> q", "refuted"),
+        (w_state.bind(qs=12, skew=1e-5), W, "refuted"),
+        (idle.bind(qs=12), f"{W} -> {W} & -{'Z' * 12}", "proved"),
+        (ghz.bind(qs=12), f"{W} -> {W}", "refuted"),
         (idle.bind(qs=3), f"{W} -> -ZZZ", "proved"),
         (idle.bind(qs=3), f"{W} -> XXX", "refuted"),
         (idle.bind(qs=4), f"{W}[:3], |+>[3] -> qs[0] <-> qs[1]", "proved"),
@@ -110,6 +113,12 @@ def measured_ghz(a: Qbit, b: Qbit, c: Qbit) -> Bit:
 )
 def test_verdicts(program, type, status):
     assert check(program, type).status == status
+
+
+def test_a_refutation_shows_what_came_out():
+    text = str(check(w_state.bind(qs=3), "|100> + |010> - |001>"))
+    assert "do not come out as |100> + |010> - |001>" in text
+    assert "= 0.577|001> + 0.577|010> + 0.577|100>" in text
 
 
 def test_a_phase_after_the_arrow_is_never_passed_over():
@@ -155,7 +164,16 @@ def test_a_state_for_infer_and_equivalent():
     assert equivalent(turn.bind(qs=3), idle.bind(qs=3), "|100> + |011> + |001>").status == "refuted"
 
 
+@pytest.mark.parametrize("place", ["", "[r]"])
+def test_comparison_takes_no_sum_for_one_qubit(place):
+    assert not parse(f"(|0...0> + |1...1>){place}") <= parse(f"|+...+>{place}")
+    assert parse(f"(|0...0> + |1...1>){place}") <= parse(f"XXX{place}")
+
+
 def test_comparison():
+    assert parse("|00> + (-1)^m |11>") <= parse("(-1)^m XX")
+    assert parse("|0> + (-1)^s |1> -> |s>") == parse("(-1)^s X -> |s>")
+    assert parse("(|00> + |11>)[r]") <= parse("ZZ[r[0], r[1]]")
     assert parse("|00> + |11>") == parse("XX & ZZ")
     assert parse("|100> + |010> + |001>") <= parse("-ZZZ")
     assert parse("|100> + |010> + |001>") == parse("-2|001> - 2|100> - 2|010>")

@@ -12,6 +12,7 @@ from qtypes._engine.pauli_sums.algebra import reflection_error
 from qtypes._engine.reasons import OutOfReach, Reason
 from qtypes._math.kernel import apply_matrix, work_of_product
 from qtypes._math.pauli import EIGENVALUE_TOLERANCE, Operator, Pauli, PauliSum, ones
+from qtypes._math.pure_states import Reflection
 from qtypes._support.budget import Budget
 
 WIDEST_SPECTRUM = 10
@@ -22,6 +23,10 @@ def eigenpart(runs: Runs, operator: Operator, signs: Flags, budget: Budget) -> T
     """The part of each run with the eigenvalue (-1)^sign. It may make more wires parties."""
     if isinstance(operator, Pauli):
         return runs.eigenpart(operator, signs)
+    if isinstance(operator, Reflection):
+        axes = runs.axes(operator.wires)
+        inside = operator.projected(runs.tensor, axes)
+        return np.where(by_row(signs, inside) != 0, runs.tensor - inside, inside)
     wires = list(ones(operator.support))
     axes = runs.axes(wires)
     if len(wires) > _CHEAP_SPECTRUM and reflection_error(operator, budget) <= EIGENVALUE_TOLERANCE:

@@ -16,6 +16,7 @@ from qtypes._ir.formula import Eigen, Precondition
 from qtypes._math.bits import BitExpr
 from qtypes._math.partition import Partition
 from qtypes._math.pauli import EIGENVALUE_TOLERANCE, Pauli, PauliSum, ones
+from qtypes._math.pure_states import Reflection
 from qtypes._math.span import Span
 
 
@@ -36,8 +37,16 @@ class InputPart:
         paulis = sum(isinstance(eigen.operator, Pauli) for eigen in self.eigens)
         return 1 << len(self.wires) - paulis
 
+    @property
+    def ket(self) -> Reflection | None:
+        """The sum of kets that is all there is to the part, if there is one."""
+        operator = self.eigens[0].operator if len(self.eigens) == 1 else None
+        return operator if isinstance(operator, Reflection) else None
+
     def basis(self, signs: tuple[bool, ...]) -> Tensor:
         """Orthonormal columns that span the states in which the eigens have these signs."""
+        if signs not in self._bases and self.ket and not any(signs):
+            self._bases[signs] = self.ket.vector(self.wires)[:, None]
         if signs not in self._bases:
             need_room(self.most_dimensions << len(self.wires))
             self._bases[signs] = self._narrow_by_sums(self._basis_of_paulis(signs), signs)
@@ -119,7 +128,7 @@ class DenseInputs:
                 part = InputPart(wires, eigens.get(linked.find(wires[0]), []))
                 if [eigen.operator for eigen in part.eigens] == [Pauli(0, 1 << wires[0])]:
                     self.kets[wires[0]] = part.eigens[0].sign
-                elif part.most_dimensions == 1 or _is_one_state(part):
+                elif part.most_dimensions == 1 or part.ket or _is_one_state(part):
                     self.parts.append(part)
                 elif part.eigens or wanted is None or wires[0] in wanted:
                     free.append(part)

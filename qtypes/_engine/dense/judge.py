@@ -23,7 +23,6 @@ from qtypes._engine.dense.runs import Runs
 from qtypes._engine.dense.tensors import Blocks, Reals, Tensor, by_row, weight, weights
 from qtypes._ir.formula import Condition, Eigen, Fact, Formula, Not, Split
 from qtypes._math.kernel import as_matrix, work_of_product
-from qtypes._math.pure_states import Reflection
 from qtypes._support.budget import Budget
 
 _WIDEST_DENSITY = 9
@@ -115,9 +114,6 @@ class DenseJudge:
                 continue
             if isinstance(atom, Fact):
                 kept = left.tensor * by_row(left.value(atom.value), left.tensor)
-            elif isinstance(atom.operator, Reflection):
-                axes = left.axes(atom.operator.wires)
-                kept = atom.operator.projected(left.tensor, axes)
             elif isinstance(atom, Eigen):
                 kept = eigenpart(left, atom.operator, left.value(atom.sign), self.budget)
             else:

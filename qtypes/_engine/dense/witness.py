@@ -17,6 +17,7 @@ from qtypes._engine.goal import Claim, Refutation, Witness
 from qtypes._ir.formula import Atom, Condition, Fact, Formula, Junction, Split
 from qtypes._math.kernel import as_matrix
 from qtypes._math.pauli import Operator, Pauli, ones
+from qtypes._math.pure_states import Reflection
 from qtypes._support.budget import Budget
 
 _WIDEST_DESCRIBED = 8
@@ -38,6 +39,11 @@ def refutation(
     if isinstance(atom, Split):
         wires = [wire for group in atom.groups for wire in group]
         return Refutation(claim, witness, atom, instead=_around(run, wires, judge.budget))
+    if isinstance(atom.operator, Reflection):
+        axes = run.axes(atom.operator.wires)
+        vectors, _, leftover = split_off(run.tensor, axes)
+        vector = vectors[0] if weight(leftover) < EXACT**2 else None
+        return Refutation(claim, witness, atom, chance=min(1.0, chance), vector=vector)
     instead = _around(run, list(ones(atom.operator.support)), judge.budget)
     if isinstance(atom.operator, Pauli):
         for negative in (False, True):
