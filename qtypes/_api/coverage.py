@@ -12,6 +12,7 @@ from typing import Any
 
 from qtypes._api.checking import at_instance, check_one, declared_instances, require_tolerance
 from qtypes._api.subject import trace_of
+from qtypes._api.written import written_cases
 from qtypes._checker.verdict import Verdict, verdict_of
 from qtypes._dsl.calling import calls_noted, identity
 from qtypes._dsl.definition import Instance, ProgramDefinition
@@ -51,11 +52,15 @@ def _is_case_of(case: ProgramDefinition, general: ProgramDefinition) -> bool:
 
 
 def instances_among(program: object, peers: Iterable[object]) -> tuple[Instance, ...]:
-    """Those of `peers` that are this program, bound; and those that its module ran on import."""
+    """Those of `peers` that are this program, bound; and those that its module uses."""
     general = definition_in(program)
     if general is None or not general.unbound:
         return ()
-    return _as_instances([*filter(None, map(definition_in, peers)), *general.uses], general)
+    return _as_instances([*filter(None, map(definition_in, peers)), *_uses(general)], general)
+
+
+def _uses(definition: ProgramDefinition) -> list[ProgramDefinition]:
+    return [*definition.uses, *written_cases(definition)]
 
 
 def _as_instances(
@@ -69,18 +74,22 @@ def _as_instances(
     )
 
 
-def planned(programs: Mapping[str, Any], timeout: float) -> dict[str, tuple[Instance, ...]]:
+def planned(
+    programs: Mapping[str, Any],
+    timeout: float,
+    listed: Mapping[str, Sequence[Instance]] | None = None,
+) -> dict[str, Sequence[Instance]]:
     """Of a module's programs, those that need a check of their own, with any instances for it.
 
-    The rest are checked through the others, which bind or call them.
+    The rest are checked through the others, which bind or call them. `listed` overrides `over`.
     """
-    plan = {name: declared_instances(each) for name, each in programs.items()}
+    plan = {**{name: declared_instances(each) for name, each in programs.items()}, **(listed or {})}
     known = {name: found for name, each in programs.items() if (found := definition_in(each))}
-    wanting = {name: each for name, each in known.items() if each.unbound and not each.over}
+    wanting = {name: each for name, each in known.items() if each.unbound and not plan[name]}
     for name, general in list(wanting.items()):
         cases = [each for each in known.values() if _is_case_of(each, general)]
         named = _as_instances(cases, general)
-        plan[name] = distinct([*named, *_as_instances(general.uses, general)])[len(named) :]
+        plan[name] = distinct([*named, *_as_instances(_uses(general), general)])[len(named) :]
         if plan[name]:
             del wanting[name]
         elif any(len(_values(each)) > len(_values(general)) for each in cases):

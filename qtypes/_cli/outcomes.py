@@ -76,8 +76,10 @@ class FileChecks:
             return [replace(only, instances=only.instances or instances_among(only.program, peers))]
         if not any(each.needs for each in targets):
             return targets
+        programs = {t.name: t.first_instance if t.needs else t.program for t in targets}
+        listed = {each.name: each.instances for each in targets if not each.needs}
         with targets[0].surroundings():
-            plan = planned({each.name: each.first_instance for each in targets}, self.timeout)
+            plan = planned(programs, self.timeout, listed)
         kept = [each for each in targets if each.name in plan]
         return [replace(each, instances=each.instances or plan[each.name]) for each in kept]
 

@@ -51,6 +51,18 @@ def test_registers_of_different_sizes(qtypes, write):
         (MAIN.format("f([q], 1)") + "g = f.bind(n=0)", {"main": "proved", "g": "refuted"}),
         (function("f(qs, len(qs))", "g"), {"g": "proved"}),
         ("run(f.bind(qs=2, n=1), check=False)", {"f": "refuted"}),
+        ("if __name__ == '__main__': run(f.bind(qs=2, n=1))", {"f": "refuted"}),
+        ("def test(): assert check(f.bind(qs=2, n=2))", {"f": "proved"}),
+        ("def test(): assert not check(f.bind(qs=2, n=1))", {"f": "error"}),
+        ("def other(f): f.bind(qs=2, n=2)", {"f": "error"}),
+        (
+            function("f(qs, 9) if len(qs) > 1 else H(qs)", "g", options=', over={"qs": [1, 2]}'),
+            {"g": "proved"},
+        ),
+        (
+            "from qtypes.protocols import process\n@process\nasync def p(q: Qbit): f([q], 1)",
+            {"p": "proved"},
+        ),
         ("g = f.bind(qs=2, n=2); check(g)", {"g": "proved"}),
         ("g = adjoint(H); h = quantum('Z[qs] -> Z[qs]')(f)", {"f": "skipped", "h": "skipped"}),
     ],
