@@ -82,9 +82,8 @@ class Resolver(InterpreterState, ABC):
         if namespace is self.workspace.home.top:
             self.workspace.ask("name", name)
         bindings = namespace.bindings.get(name, [])
-        if bindings and (
-            name in file.tree.reassigned or len({_meaning(b, file) for b in bindings}) > 1
-        ):
+        has_several = len(bindings) > 1 and len({_meaning(b, file) for b in bindings}) > 1
+        if has_several or (bindings and name in file.tree.reassigned):
             raise Undetermined(f"`{name}` is assigned more than once")
         if namespace is file.top:
             self._require_unassigned(file.module, name)
@@ -103,7 +102,7 @@ class Resolver(InterpreterState, ABC):
         return value
 
     def _require_unassigned(self, module: str, name: str) -> None:
-        if place := self.workspace.change(module, "", name):
+        if place := self.workspace.ask("changes", module, "", name):
             raise Undetermined(
                 f"`{name}` may be assigned from outside its module, or by its name as text, "
                 f"at {place}"
