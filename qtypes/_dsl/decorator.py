@@ -122,7 +122,8 @@ def quantum(
     *types: str | Type,
     requires: str | Type | None = None,
     type: Callable[..., str | Type | Sequence[str | Type]] | str | Type | None = None,
-    over: Mapping[str, Iterable[object]] | Iterable[Mapping[str, object]] | None = None,
+    # Not `Iterable` for the values: mypy joins a list of ints and a list of tuples to `object`.
+    over: Mapping[str, Any] | Iterable[Mapping[str, object]] | None = None,
 ) -> QuantumDecorator: ...
 def quantum(*types: Any, requires: Any = None, type: Any = None, over: Any = None) -> Any:
     """Makes a function a `Program`, with the types that `check` should prove of it.

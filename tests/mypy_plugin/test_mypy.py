@@ -201,6 +201,9 @@ def takes(oracle: Annotated[Program, "Z -> Z"], plain: Callable[[Qbit], Qbit], q
     Code().read([q], q)  # wrong
     return Code().read([q], measure(q))[0]
 
+@quantum(type=lambda qs: "I[qs] -> ?", over={"qs": [2], "table": [(0, 1)]})
+def listed(qs: list[Qbit], table: tuple[int, ...]) -> None: ...
+
 bound: Program = Code().read.bind(qs=2)
 proved: bool = bool(check(bound)) and bool(check(H, "X -> Z"))
 """
