@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import sys
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import islice
@@ -36,7 +37,7 @@ from qtypes._types.resolve import (
     resolve_input,
     resolve_output,
 )
-from qtypes._types.rewriting import variables_in
+from qtypes._types.rewriting import denies, variables_in
 from qtypes._types.syntax import Arrow, State, Top, descendants
 
 ANY_STATE = Top()
@@ -172,13 +173,31 @@ def _are_many(cases: Iterable[Precondition]) -> bool:
 
 def inputs_of(trace: Trace, state: State | None, variables: Variables) -> InputStates:
     """Of a state that stands alone, and not before an arrow."""
-    if state is not None:
-        side = Side(input_view(trace), variables.budget, variables_in(state))
-        if names := any_states.any_state_names(state, None, trace.parameters):
-            wires = any_states.input_wires(state, names, side)
-            state = any_states.any_input_of(state, wires, trace.inputs)
-        state = side.with_facts(state, side.as_sum) if side.facts(state) else state
-    return _resolved_inputs(trace, state, variables)
+    if state is None:
+        return _resolved_inputs(trace, state, variables)
+    side = Side(input_view(trace), variables.budget, variables_in(state))
+    try:
+        plain = any_states.plain_input(state, side)
+    except TooHard as reason:
+        names = any_states.any_state_names(state, None, trace.parameters)
+        wider = Top() if denies(state) else any_states.freed(side.lettered(state, "I"), names)
+        return _UnlistedInputs(_resolved_inputs(trace, wider, variables).relaxed, reason)
+    return _resolved_inputs(trace, plain, variables)
+
+
+class _UnlistedInputs(InputStates):
+    """Only a wider type is known."""
+
+    def __init__(self, relaxed: Precondition, reason: TooHard) -> None:
+        super().__init__(relaxed)
+        self._reason = reason
+
+    def cases_for(self, bystanders: int, is_closed: bool) -> Iterable[Precondition]:
+        raise self._reason
+
+    @property
+    def count(self) -> int:
+        return sys.maxsize
 
 
 def _resolved_inputs(trace: Trace, state: State | None, variables: Variables) -> InputStates:

@@ -144,6 +144,13 @@ def any_input_of(before: State, wires: Mapping[str, Wires], positions: Sequence[
     return meet(state, Relation("separable", places, span=state.span))
 
 
+def plain_input(state: State, side: Side) -> State:
+    """The same states, with no any-state kets and no facts about registers."""
+    if names := any_state_names(state, None, side.view.scope):
+        state = any_input_of(state, input_wires(state, names, side), side.view.qubits)
+    return side.with_facts(state, side.as_sum) if side.facts(state) else state
+
+
 def spanning_inputs(before: State, names: Set[str]) -> Iterator[tuple[State, str]]:
     """Basis states, and then each ket in turn as |+...+>, with its name."""
     for plus in ("", *sorted(names)):

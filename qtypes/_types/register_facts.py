@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Set
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from qtypes._ir.trace import wires_in
 from qtypes._math.bits import all_of, bit, evaluate, support
@@ -27,6 +27,7 @@ from qtypes._types.syntax import (
     Node,
     PauliString,
     Place,
+    Quantifier,
     State,
     Subscript,
     Sum,
@@ -77,8 +78,13 @@ class Side:
         return substituted(fact, at)
 
     def facts(self, state: State | None) -> list[Truth]:
-        nodes = descendants(state) if state else ()
-        return [node for node in nodes if isinstance(node, Truth) and self.registers(node)]
+        if isinstance(state, Truth):
+            return [state] if self.registers(state) else []
+        side = self._inside(state) if isinstance(state, Quantifier) else self
+        return [fact for part in children(state) for fact in side.facts(part)] if state else []
+
+    def _inside(self, quantifier: Quantifier) -> Side:
+        return replace(self, unknowns={*self.unknowns, quantifier.name})
 
     def has_unknowns(self, state: State) -> bool:
         new = (n for n in _names(state) if n not in self.variables and not self._is_given(n))
@@ -94,10 +100,12 @@ class Side:
         )
 
     def with_facts(self, state: State, change: Callable[[Truth], State]) -> State:
-        return substituted(
-            state,
-            lambda node: change(node) if isinstance(node, Truth) and self.registers(node) else None,
-        )
+        def at(node: Node) -> Node | None:
+            if isinstance(node, Quantifier):
+                return replace(node, state=self._inside(node).with_facts(node.state, change))
+            return change(node) if isinstance(node, Truth) and self.registers(node) else None
+
+        return substituted(state, at)
 
     def lettered(self, state: State, letter: str) -> State:
         """With that letter on the qubits of each fact, in place of the fact."""

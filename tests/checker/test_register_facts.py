@@ -10,6 +10,7 @@ from qtypes import (
     TypeSyntaxError,
     X,
     check,
+    draw,
     ensure,
     equivalent,
     loads,
@@ -55,6 +56,8 @@ def circuit(body="", width=3):
         ("h q[0]; measure q[0] -> c[0];", "[q < 2] -> Pr[c == 1] == 1/2", "refuted"),
         ("cz q[0], q[1];", "coherent |x>[0] & [q[1] == 0] -> |x>[0]", "unknown"),
         ("z q[0];", "|x>, |00> -> (-1)^x |x>[0] & [q < 2]", "proved"),
+        ("", "[q < 2] -> forall q: exists p: [p == q] & [q == q]", "proved"),
+        ("h q[0];", "forall q: Z[q] -> forall p: [q < 2]", "proved"),
         ("h q[1];", "[q == 2 * _k]", "unknown"),
         ("", "Z[0] -> Z[0]; Z[1] -> Z[1]; Z[2] -> Z[2]; [q < 2] -> [q < 1]", "refuted"),
     ],
@@ -81,6 +84,10 @@ def test_a_refutation_speaks_of_the_program_and_replays():
 def test_a_wide_register():
     flip = circuit("h q[0]; cx q[0], q[1];", 64)
     assert check(flip, "[q < 10**18] -> [q < 10**18]")
+    assert check(circuit("", 64), "|x>[q] & [q < 10**18] -> basis(q)")
+    assert check(circuit("", 64), "[q < 10**18] -> basis(q)").status == "unknown"
+    assert equivalent(flip, circuit("", 64), given="[q < 2]").status != "proved"
+    assert "from [q < 5]" in str(draw(flip, "[q < 5]"))
     assert check(flip, "[q <= 10**18] -> [q <= 10**18]").status == "refuted"
 
 
@@ -100,6 +107,16 @@ def test_obligations():
     assert check(caller.bind(r=3, top=0))
     assert "shuffle requires [r < n]" in str(check(caller.bind(r=3, top=2)))
     assert "shuffle ensures [r < n]" in str(check(shuffle.bind(r=3, n=2)))
+
+
+def test_an_ensure_with_a_choice_of_facts():
+    @quantum("|0...0> -> ?")
+    def spread(r: list[Qbit], state: str) -> None:
+        H(r[0])
+        ensure(state)
+
+    assert check(spread.bind(r=6, state="[r < 2] or [r == 37]"))
+    assert "ensures [r < 1] or" in str(check(spread.bind(r=6, state="[r < 1] or [r == 1]")))
 
 
 def test_returned_qubits():

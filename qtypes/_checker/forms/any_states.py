@@ -21,6 +21,7 @@ from qtypes._types.register_facts import is_linear
 from qtypes._types.rewriting import standings
 from qtypes._types.syntax import Arrow, State, descendants
 
+_HELP = "give the ket qubits of its own, and join it with `,`, `&` or `[fact] implies`"
 _LOOSE = "`|{}>` stands under `not`, `exists`, or an `or` of several states"
 
 
@@ -43,7 +44,7 @@ def check_any_states(
         return task.check(replace(job, precondition=start))
     if not names:
         return None
-    return task.first_failure(_verdicts(task, names, own))
+    return task.first_failure(_verdicts(task, names, own), _HELP)
 
 
 def _verdicts(task: Restating, names: Set[str], own: Sequence[Obligation]) -> Iterator[Verdict]:
@@ -114,6 +115,8 @@ def _as_some_state(task: Restating, obligation: Obligation) -> Ensure | None:
         for name in _names(trace, arrow.precondition, arrow.postcondition, _ensured(trace))
         if name in side.unknowns and all(wires_in(each) for each in side.view.meanings(name))
     }
+    if op.callee and not task.arrows_over(op):  # its types are not at hand
+        names = any_states.any_state_names(state, None, op.scope)
     uses = [use for use in standings(state, side.is_classical) if claimed_name(use[0]) in names]
     for node in (node for node, standing in uses if standing == "loose"):
         raise TooHard(_LOOSE.format(claimed_name(node)))

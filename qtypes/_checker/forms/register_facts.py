@@ -50,6 +50,7 @@ from qtypes._types.syntax import (
     descendants,
 )
 
+_HELP = "join the fact with `&` or `[fact] implies`, or name the value: `|x>[r] & [x < 5]`"
 _PROBE = "the value of wire {}"
 
 
@@ -63,11 +64,13 @@ def check_register_facts(
     obligations = [
         each
         for each in task.obligations
-        if _has_fact(each.state) and task.side_of(each).facts(each.state)
+        if "[" in each.op.state and _has_fact(each.state) and task.side_of(each).facts(each.state)
     ]
     if obligations or task.after.facts(after):
-        return task.first_failure(_claims(task, obligations))
-    return _from_span(task, before) if before and task.before.facts(before) else None
+        return task.first_failure(_claims(task, obligations), _HELP)
+    if before and task.before.facts(before):
+        return task.first_failure(map(_from_span, [task], [before]), _HELP)
+    return None
 
 
 def _has_fact(state: State | None) -> bool:
@@ -202,12 +205,18 @@ def _from_span(task: Restating, before: State) -> Verdict:
     if task.is_coherent:
         raise TooHard("the input of a coherent arrow has a fact about qubits, and not variables")
     wires = {wire for f in side.facts(before) for r in side.registers(f) for wire in side.wires(r)}
-    others = (item for item in items_in(side.locate(before)) if not _is_diagonal(item.node))
+    items = list(items_in(side.locate(before)))
+    others = (item for item in items if not _is_diagonal(item.node))
     is_spanned = not denies(before) and not any(
         wire in wires or wire < 0 for item in others for wire in item.covers
     )
     if is_spanned:
-        start, are_linear = _on_basis_states(before, side), _are_linear(task)
+        valued = {wire for item in items if isinstance(item.node, ValueKet) for wire in item.covers}
+        is_sure = all(how == "always" for _, how in standings(before, side.is_classical))
+        start = _on_basis_states(before, side)
+        if is_sure and wires <= valued:  # then it holds no superpositions of them
+            return task.check(replace(job, precondition=start))
+        are_linear = _are_linear(task)
         verdict = task.check(replace(job, precondition=start), spanned=len(wires) * are_linear)
         if verdict.status == "refuted" or are_linear:
             return verdict

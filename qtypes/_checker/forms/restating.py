@@ -8,6 +8,7 @@ from functools import cached_property
 
 from qtypes._checker.forms import CheckJob
 from qtypes._checker.forms.preparation import free_names
+from qtypes._checker.unknown import unknown
 from qtypes._checker.verdict import PROVED, Verdict, combined, diagnostics_of, warnings_of
 from qtypes._checker.wording import headline
 from qtypes._engine.flatten import contains
@@ -132,15 +133,18 @@ class Restating:
                     break
         return Verdict(verdict.status, diagnostics, verdict.counterexample, warnings_of(verdict))
 
-    def first_failure(self, verdicts: Iterable[Verdict]) -> Verdict:
-        """A refutation, or else the first that is unknown."""
+    def first_failure(self, verdicts: Iterable[Verdict], help: str) -> Verdict:
+        """A refutation, or else the first that is unknown. `help` is for a form out of reach."""
         kept = [PROVED]
-        for verdict in verdicts:
-            if verdict.status == "refuted":
-                return verdict
-            kept += [verdict] if verdict or all(kept) else []
-            if not verdict and self.budget.is_spent:
-                break
+        try:
+            for verdict in verdicts:
+                if verdict.status == "refuted":
+                    return verdict
+                kept += [verdict] if verdict or all(kept) else []
+                if not verdict and self.budget.is_spent:
+                    break
+        except TooHard as reason:
+            kept.append(unknown(self.trace, self.job, str(reason), help))
         return combined(kept)
 
 
