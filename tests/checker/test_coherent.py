@@ -22,6 +22,7 @@ from qtypes import (
     check,
     discard,
     ensure,
+    gate,
     measure,
     new,
     quantum,
@@ -123,15 +124,6 @@ def retry(a: Qbit, leaks: bool) -> None:
 
 
 @quantum
-def diffuse(r: list[Qbit]) -> None:
-    for q in r:
-        H(q)
-    mark.bind(item=0)(r)
-    for q in r:
-        H(q)
-
-
-@quantum
 def hadamards(r: list[Qbit]) -> None:
     for q in r:
         H(q)
@@ -142,6 +134,11 @@ def hadamards(r: list[Qbit]) -> None:
     [
         (qft.bind(r=20), FOURIER, "proved"),
         (qft.bind(r=20), FOURIER.replace("/2**len(r)", "*2**-20"), "proved"),
+        (qft.bind(r=20), FOURIER.replace("x*y", "(x*y % 2**20)"), "proved"),
+        (qft.bind(r=3), FOURIER.replace("x*y", "(x*y % 4)"), "refuted"),
+        (Z, "|x> -> (-1)^((x + 3) % 3) |x>", "proved"),
+        (Z, "|x> -> (-1)^((3 * x) % 3) |x>", "refuted"),
+        (Z, "|x> -> i**((x + 1) % 2 * (x % 2) + 2 * x) |x>", "proved"),
         (qft.bind(r=4), FOURIER.replace("2j", "-2j"), "refuted"),
         (qft.bind(r=6, reach=4), FOURIER, "refuted"),
         (qft.bind(r=3), FOURIER.replace("x*y", "x*(y + 1)"), "refuted"),
@@ -210,9 +207,21 @@ def test_a_wrong_sum_is_shown_on_one_value():
     assert abs(np.vdot(wanted, statevector(qft.bind(r=3, reach=1), found.init))) < 0.99
 
 
+def test_sums_before_the_arrow_are_added_in_a_counterexample():
+    found = check(H, "|0> + (-1)^x |1> -> i**x |x>").counterexample
+    assert np.allclose(abs(statevector(H, found.init)), 0.5**0.5)
+
+
 def test_a_tolerance_bounds_the_error_on_superpositions():
-    """Each basis state moves by only 1/4, but |+...+> changes its sign."""
-    assert not check(diffuse.bind(r=6), SAME, atol=0.4)
+    """Each basis state moves by under 1/4, but |+...+> all but changes its sign."""
+    turn = gate(np.eye(64) + (np.exp(3j) - 1) / 64)
+
+    @quantum
+    def diffuse(r: list[Qbit]) -> None:
+        turn(*r)
+
+    assert check(diffuse.bind(r=6), "|x>[r] -> |x>[r]", atol=0.4)
+    assert "errors may add up" in str(check(diffuse.bind(r=6), SAME, atol=0.4))
 
 
 def test_an_approximate_transform_is_proved_within_its_error():
@@ -240,6 +249,7 @@ def test_obligations_are_checked_beside_it():
         ("coherent |x>[a] & |y>[a] -> |x>[a]", "a second ket"),
         ("coherent |x>, |0> -> |x>, |_y>", "some value"),
         ("(-1)^x X, |0> -> (-1)^x |0>, |0>", "a factor that depends on a variable"),
+        ("|x>, |0> -> |00> + (-1)^x |1>", "different widths"),
         ("|x>, |0> -> x * |x>, |x>", "zero"),
         ("|x>, |0> -> (|0> - x * |0>), |x>", "zero"),
         ("|x>, |0> -> (-1)^(1 // x) |x>, |x>", "division by zero"),

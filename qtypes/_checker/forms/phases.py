@@ -12,7 +12,7 @@ from typing import TypeAlias
 
 from qtypes._ir.steps import half_turns
 from qtypes._ir.trace import bits_in
-from qtypes._math.bits import ONE, ZERO, BitExpr
+from qtypes._math.bits import ONE, ZERO, BitExpr, bit
 from qtypes._support.budget import Budget
 from qtypes._support.errors import TypeSyntaxError
 from qtypes._types.amplitudes import CONSTANTS, amplitude
@@ -36,7 +36,7 @@ Angles: TypeAlias = list[tuple[Factors, Fraction]]
 # The coefficient of each product of bits, a power of pi, and 1 or i.
 _Polynomial: TypeAlias = dict[tuple[Factors, int, bool], Fraction]
 
-MOST_TERMS = 1 << 18
+_MOST_TERMS = 1 << 18
 _MOST_INEXACT = 1 << 10  # radians; a larger angle has lost too much to rounding
 _HIGHEST_POWER = 8
 _NOISE = 1e-15
@@ -55,9 +55,17 @@ def names_read(expr: Expr | None) -> set[str]:
     return {name.name for name in names_in(expr) if id(name) not in measured}
 
 
-class PhaseReader:
-    def __init__(self, evaluator: BitEvaluator, budget: Budget) -> None:
-        self._evaluator, self._budget = evaluator, budget
+def angles_of(amplitude: Expr | None, evaluator: BitEvaluator, budget: Budget) -> Angles:
+    """First as if `a % n` were `a` plus any multiple of `n`, which suits whole turns."""
+    with suppress(NoPolynomial):
+        return _PhaseReader(evaluator, budget, skips_remainders=True).angles(amplitude)
+    return _PhaseReader(evaluator, budget, skips_remainders=False).angles(amplitude)
+
+
+class _PhaseReader:
+    def __init__(self, evaluator: BitEvaluator, budget: Budget, skips_remainders: bool) -> None:
+        self._evaluator, self._budget, self._skips_remainders = evaluator, budget, skips_remainders
+        self._quotients: set[BitExpr] = set()  # each stands for some whole number
         self._is_exact = True  # until a number has been rounded
 
     def angles(self, expr: Expr | None) -> Angles:
@@ -95,7 +103,10 @@ class PhaseReader:
             if not is_imaginary or not (is_exact or abs(size) < _MOST_INEXACT / math.pi**pis):
                 raise NoPolynomial
             is_rational = self._is_exact and pis == 1
-            angles.append((factors, size if is_rational else half_turns(size * math.pi**pis)))
+            if factors.isdisjoint(self._quotients):
+                angles.append((factors, size if is_rational else half_turns(size * math.pi**pis)))
+            elif not is_rational or size % 2:
+                raise NoPolynomial
         return angles
 
     def _logarithm(self, base: Expr) -> _Polynomial:
@@ -133,6 +144,8 @@ class PhaseReader:
             self._is_exact &= isinstance(expr, Chain) and expr.operands[0] == Integer(2)
             self._is_exact &= math.frexp(abs(number))[0] == 0.5  # as `2**-64` is
             return _constant(number)
+        if self._skips_remainders and isinstance(expr, Chain) and expr.operators[-1] == "%":
+            return self._remainder(expr)
         if isinstance(expr, FunctionCall) and expr.function == "popcount":
             evaluator.value(expr)  # which forbids a negative argument
             bits = evaluator.value(expr.arguments[0]).bits
@@ -151,6 +164,16 @@ class PhaseReader:
         weights.append((value.sign, -1 << len(value.bits)))
         return _total(((frozenset({each}), 0, False), Fraction(size)) for each, size in weights)
 
+    def _remainder(self, expr: Chain) -> _Polynomial:
+        *factors, modulus = map(self._polynomial, expr.operands)
+        terms = (term for each in (*factors, modulus) for term in each.items())
+        is_whole = all(not pis and not i and size.denominator == 1 for (_, pis, i), size in terms)
+        if not is_whole or set(expr.operators[:-1]) - {"*"} or modulus.keys() != _ONE.keys():
+            raise NoPolynomial
+        self._quotients.add(quotient := bit(-1 - len(self._quotients)))
+        multiple = self._product(modulus, {(frozenset({quotient}), 0, False): Fraction(1)})
+        return self._chain("++", [functools.reduce(self._product, factors), multiple])
+
     def _chain(self, symbols: Iterable[str], operands: Iterable[_Polynomial]) -> _Polynomial:
         total: _Polynomial = {}
         for symbol, operand in zip(symbols, operands):
@@ -162,7 +185,10 @@ class PhaseReader:
         return total
 
     def _product(self, left: _Polynomial, right: _Polynomial) -> _Polynomial:
-        if len(left) * len(right) > MOST_TERMS:
+        if len(left) * len(right) > _MOST_TERMS:
+            raise NoPolynomial
+        # Only a bit is its own square.
+        if self._quotients.intersection(*({f for k in p for f in k[0]} for p in (left, right))):
             raise NoPolynomial
         terms = (
             ((bits | more, pis + more_pis, i != j), -a * b if i and j else a * b)

@@ -4,18 +4,16 @@ from __future__ import annotations
 
 import cmath
 import functools
-import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from fractions import Fraction
 from typing import NamedTuple
 
 from qtypes._checker.forms.phases import (
-    MOST_TERMS,
     Angles,
     Factors,
     NoPolynomial,
-    PhaseReader,
+    angles_of,
     names_read,
 )
 from qtypes._ir import gates
@@ -31,22 +29,25 @@ from qtypes._math.bits import (
     bit,
     constant,
     equals,
+    products_in,
     substitute,
     support,
 )
 from qtypes._math.pauli import Pauli
 from qtypes._types.amplitudes import amplitude
-from qtypes._types.atoms import atoms_of
+from qtypes._types.atoms import atoms_of, origin_of
 from qtypes._types.case import is_possible
 from qtypes._types.expressions import BitEvaluator
 from qtypes._types.faults import TooHard, fault
 from qtypes._types.ket_terms import Terms
+from qtypes._types.kets import meaning_of
 from qtypes._types.layout import Wires
 from qtypes._types.syntax import Expr, Ket, KetSum, KetTerm, ValueKet
 from qtypes._types.view import Variables, View
 
 _MOST_CASES = 12  # bits, for a sum that is worked out value by value
 _MOST_QUBITS = 7
+_MOST_EXPANSIONS = 1 << 16
 
 
 class GuardedGate(NamedTuple):
@@ -98,7 +99,7 @@ class Preparation:
             raise NoPolynomial
         wire_of = dict(enumerate(wires, self._variables.count)) if index else {}
         evaluator = self._evaluator({index.name: tuple(map(bit, wire_of))} if index else {})
-        angles = PhaseReader(evaluator, self._budget).angles(term.amplitude)
+        angles = angles_of(term.amplitude, evaluator, self._budget)
         for hazard in evaluator.hazards:
             if is_possible(hazard.when & self._admits, self._budget):
                 raise fault(f"{hazard.message}, for some values", hazard.span)
@@ -114,17 +115,20 @@ class Preparation:
     def _expanded(self, angles: Angles, index: set[int]) -> dict[Factors, Fraction]:
         """The same phase, in which a factor is one bit of the index, or has none of them."""
         total: dict[Factors, Fraction] = {}
-        is_mixed = functools.cache(lambda f: _literal(f) is None and support(f) & index)
-        for count in itertools.count():
-            if not angles:
-                break
-            if count > MOST_TERMS:
+        indexed: set[int | Product] = {*index}
+        for product in products_in(each for factors, _ in angles for each in factors):
+            if not all(indexed.isdisjoint(each.terms) for each in product.factors):
+                indexed.add(product)
+        steps_left = 4 * len(angles) + _MOST_EXPANSIONS
+        while angles:
+            if (steps_left := steps_left - 1) < 0:
                 raise NoPolynomial
             self._budget.tick()
             factors, angle = angles.pop()
             if not angle % 2 or any(~each in factors for each in factors):
                 continue
-            mixed = next(filter(is_mixed, factors), None) if index else None
+            with_index = (each for each in factors if not indexed.isdisjoint(each.terms))
+            mixed = next((each for each in with_index if _literal(each) is None), None)
             if mixed is None:
                 total[factors] = (total.get(factors, 0) + angle) % 2
                 continue
@@ -162,8 +166,10 @@ class Preparation:
                     raise fault("this ket is zero, for some values", ket.span)
                 yield GuardedGate(condition, _phase(half_turns(cmath.phase(factor)), 0), ())
             else:
-                state = Terms(ket, len(wires), self._view, values, self._budget).state(0)
-                yield GuardedGate(condition, _with_first_column(state, len(wires)), wires[::-1])
+                terms = Terms(ket, len(wires), self._view, values, self._budget)
+                meaning_of(terms, wires, origin_of(ket))  # which refuses kets that do not fit
+                gate = _with_first_column(terms.state(0), len(wires))
+                yield GuardedGate(condition, gate, wires[::-1])
 
 
 def _with_first_column(state: Mapping[int, complex], width: int) -> Gate:
