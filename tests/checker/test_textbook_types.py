@@ -51,6 +51,7 @@ W = "|001> + |010> + |100>"
         ("|psi> -> |psi ^ 1>", "==", "|x> -> |x ^ 1>"),
         ("coherent |x> -> |x ^ 1>", "<", "|x> -> |x ^ 1>"),
         ("|x>[r] -> (-1)^(x == 7) |x>[r]", "<", "|x>[r] -> |x>[r]"),
+        ("|c[n - 1]>[a] & [m == 1]", "<", "|c[n - 1]>[a]"),
         ("coherent |0> -> |1>", "==", "|0> -> |1>"),
         ("Pr[out] == 0.5", "==", "Pr[out] == 1/2"),
     ],
@@ -65,6 +66,7 @@ def test_comparing(first, relation, second):
     [
         ("Pr[out] >= 0.5", "Pr[out] >= 0.9"),
         ("|1>[a]", "[a == 1]"),
+        ("|psi>", "+-Z"),
         ("X -> X", "[popcount(qs) == 2] -> [popcount(qs) == 2]"),
         ("|x>[r] -> |table[x] & 1>[r]", "|x>[r] -> |table[x]>[r]"),
         ("|x> -> (-1)^x |x>", "X -> -X"),
@@ -129,7 +131,7 @@ def test_chances_compare_by_their_bounds():
 
 def test_structure():
     assert parse(f"({W})[q], |+>[a]").parts == [("q[0]", "q[1]", "q[2]"), ("a",)]
-    assert parse("|00> + 2*|01>").basis == ["0"]
+    assert parse("|00> + 2*|01>").basis == parse("|x>, |psi>").basis == ["0"]
     assert parse("(|0...0> + |1...1>)[r]").ebits("r[0]") == 1
     assert (parse("|01> - |10>") & "Pr[out] == 1/2").parts == [("0", "1")]
 

@@ -33,6 +33,15 @@ def claim(text, width=3, variables=None, **names):
     return resolve_output(parse_state(text), view(width, **names), variables or Variables(0))
 
 
+def mangled(texts, count):
+    """Each is one of the texts, with a few characters of another put into it."""
+    rng = random.Random(0)
+    for _ in range(count):
+        first, second = rng.choices(texts, k=2)
+        cut = rng.randrange(len(first) + 1)
+        yield first[:cut] + second[rng.randrange(len(second)) :][: rng.randrange(9)] + first[cut:]
+
+
 class Vector:
     def __init__(self, amplitudes):
         self.tensor = np.reshape(amplitudes, (2,) * 3) / np.linalg.norm(amplitudes)

@@ -21,7 +21,7 @@ from qtypes._types.resolve import (
     resolve_input,
     resolve_output,
 )
-from tests.types.reference import claim, random_assertion
+from tests.types.reference import claim, mangled, random_assertion
 
 SPELLINGS = [
     ("(X → Z) ∩ (Z → X)", "X -> Z; Z -> X"),
@@ -233,12 +233,7 @@ def test_long_chains_are_not_nesting():
 
 
 def test_mangled_types_raise_only_our_errors():
-    rng = random.Random(0)
-    texts = [text for pair in SPELLINGS for text in pair] + BAD
-    for _ in range(1500):
-        first, second = rng.choices(texts, k=2)
-        cut = rng.randrange(len(first) + 1)
-        text = first[:cut] + second[rng.randrange(len(second)) :][: rng.randrange(9)] + first[cut:]
+    for text in mangled([text for pair in SPELLINGS for text in pair] + BAD, 1500):
         try:
             printed = show(parse_type(text))
         except QtypesError:

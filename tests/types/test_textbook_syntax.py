@@ -14,7 +14,7 @@ from qtypes._types.expressions import BitEvaluator
 from qtypes._types.parser import parse_state, parse_type
 from qtypes._types.printer import show
 from qtypes._types.syntax import KetSum, KetTerm
-from tests.types.reference import view
+from tests.types.reference import mangled, view
 
 SPELLINGS = [
     ("(|00⟩+|11⟩)/√2", "(|00> + |11>)/sqrt(2)"),
@@ -164,12 +164,7 @@ def test_errors(golden):
 
 
 def test_mangled_types_raise_only_our_errors():
-    rng = random.Random(0)
-    texts = [text for pair in SPELLINGS for text in pair] + BAD
-    for _ in range(2000):
-        first, second = rng.choices(texts, k=2)
-        cut = rng.randrange(len(first) + 1)
-        text = first[:cut] + second[rng.randrange(len(second)) :][: rng.randrange(9)] + first[cut:]
+    for text in mangled([text for pair in SPELLINGS for text in pair] + BAD, 2000):
         try:
             printed = show(parse_type(text))
         except QtypesError:

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from qtypes._ir.trace import Value
 from qtypes._support.limits import QUBITS
-from qtypes._types.any_states import name_of
+from qtypes._types.any_states import lone_names, name_of
 from qtypes._types.kets import names_of
 from qtypes._types.layout import has_rest, letter_count, width_of
 from qtypes._types.plain_arrows import introduced
@@ -168,25 +168,21 @@ def register_names(states: Iterable[State], known: Iterable[Sequence[str] | None
 
 
 def needs_program(arrow: Arrow, registers: Set[str]) -> bool:
-    """Whether a name in it may be a table, or a register of qubits that a fact is about."""
-    for state in filter(None, (arrow.precondition, arrow.postcondition)):
+    """Whether a name may be a table, a register that a fact is about, or a lone `|psi>`."""
+    before, after = arrow.precondition, arrow.postcondition
+    variables = introduced(before)
+    suspects = set[str]() if before else lone_names(after, ())
+    for state in filter(None, (before, after)):
         for node in descendants(state):
-            expr = expression_of(node)
-            if isinstance(node, (PauliString, ValueKet)) and (not expr or isinstance(expr, Name)):
-                continue
-            suspects = {
-                each.value.name
-                for each in (nodes_in(node, (Place,)) if not children(node) else ())
-                if isinstance(each, Subscript) and isinstance(each.value, Name)
-                if any(isinstance(part, Name) for part in nodes_in(each.index, (Length,)))
-            }
             if isinstance(node, Truth):
                 suspects |= registers & bit_names(node)
-                is_input = state is arrow.precondition
-                suspects |= _argument_sizes([node]).keys() if is_input else set()
-            if suspects and suspects - introduced(arrow.precondition):
-                return True
-    return False
+                suspects |= _argument_sizes([node]).keys() if state is before else set()
+            for each in nodes_in(node.terms if isinstance(node, KetSum) else expression_of(node)):
+                if isinstance(each, Subscript) and isinstance(each.value, Name):
+                    indices = {n.name for n in nodes_in(each.index) if isinstance(n, Name)}
+                    if indices & variables or (indices and isinstance(node, KetSum)):
+                        suspects.add(each.value.name)
+    return bool(suspects - variables)
 
 
 def register_sizes(states: Sequence[State]) -> dict[str, int]:

@@ -24,6 +24,7 @@ from qtypes._math.pure_states import ROUNDING, Reflection
 from qtypes._support.budget import Budget
 from qtypes._support.diagnostic import suggest
 from qtypes._support.errors import LimitError, UsageError
+from qtypes._types.any_states import freed, lone_names
 from qtypes._types.case import finest_parts
 from qtypes._types.chances import apart
 from qtypes._types.resolve import TooHard, Variables, resolve_input
@@ -47,6 +48,7 @@ class Structure:
         state = apart(state)[1] or Top()  # a chance rules out no state
         if denies(state) and needs_program(Arrow(None, state), register_names([state], [names])):
             raise LimitError("cannot work out the structure of this type without its program")
+        state = freed(state, lone_names(state, ()))
         sizes = register_sizes([state])
         try:
             self.names = qubit_names([state], [names], sizes)
