@@ -290,7 +290,8 @@ def _check(workspace: Workspace, traced: Trace) -> Verdict:
             verdicts.append(verdict)
         elif key is not None:
             workspace.proved[key] = asked
-    return combined([*verdicts, check_trace(replace(traced, callees=()), None, limit)])
+    own = check_trace(replace(traced, are_callees_checked=True), None, limit)
+    return combined([*verdicts, own])
 
 
 def _identity(callee: object) -> object:

@@ -21,9 +21,12 @@ from qtypes._math.sat import satisfy
 from qtypes._support.budget import Budget
 from qtypes._support.diagnostic import plural, shorten
 from qtypes._support.errors import UsageError
+from qtypes._types.any_states import plain_input
 from qtypes._types.parser import parse_state
 from qtypes._types.recognition import is_type
+from qtypes._types.register_facts import Side
 from qtypes._types.resolve import TooHard, Variables, input_view, resolve_input
+from qtypes._types.rewriting import variables_in
 from qtypes._types.syntax import State
 
 _NORM_TOLERANCE = 1e-6
@@ -72,7 +75,9 @@ def _from_array(init: object, trace: Trace) -> Initial:
 def _from_state(state: State, trace: Trace) -> Initial:
     budget, variables = Budget(), Variables(len(trace.bit_names))
     try:
-        start = resolve_input(state, input_view(trace), variables, budget).relaxed
+        view = input_view(trace)
+        state = plain_input(state, Side(view, budget, variables_in(state)))
+        start = resolve_input(state, view, variables, budget).relaxed
     except TooHard as reason:
         raise UsageError(f"`init` is too hard to solve: {reason}", help="pass an array") from None
     values = _only_values(start, trace, budget)

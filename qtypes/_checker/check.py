@@ -105,7 +105,7 @@ def _verdicts(
     with_obligations = type is None and contains(trace, Ensure)
     has_detectors = type is None and contains(trace, Detector)
     if type is None:
-        for callee in trace.callees:
+        for callee in () if trace.are_callees_checked else trace.callees:
             verdict = check_trace(read_within(budget, callee), None, budget, atol)
             yield verdict if not verdict else _quiet(verdict, trace)
         for argument in trace.arguments:

@@ -162,6 +162,7 @@ class Trace:
     ancillas: tuple[int, ...] = ()  # the inputs that the circuit itself marks as ancillas
     # Traces, each on its own, the programs called that declare a type or a `requires`.
     callees: Sequence[Callable[[], Trace]] = ()
+    are_callees_checked: bool = False  # already; their types still give names their meanings
     # Calls that pass a program for a parameter with a specification.
     arguments: Sequence[Argument] = ()
     warnings: Sequence[Diagnostic] = ()

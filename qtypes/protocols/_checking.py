@@ -169,6 +169,7 @@ class _Check:
         return Verdict("unknown", [diagnostic])
 
     def _prove(self, run: SystemRun, trace: Trace, type: TypeTree | None) -> Verdict:
+        trace = replace(trace, callees=self.automata.stage.lists.callees, are_callees_checked=True)
         return check_trace(trace, type, self.budget, self.atol, bits.all_of(run.world.assumed))
 
     def _claims(self, run: SystemRun, trace: Trace) -> Verdict:

@@ -223,3 +223,8 @@ def test_an_alias_from_another_module_still_means_a_qubit(package):
 def test_a_value_whose_edits_mypy_would_miss_is_not_followed(package):
     found = analysed(package, "[Z, X][LOOSE](q)", before="from pkg.sizes import LOOSE")
     assert "not a literal declared Final" in found.hint
+
+
+def test_a_callees_ensure_keeps_the_meaning_that_its_type_gives_a_name(tmp_path):
+    callee = '@quantum("|psi> -> |psi>")\ndef keep(q: Qbit):\n    ensure("|psi>", q)'
+    assert analysed(tmp_path, "keep(q)", before=callee, type='"X -> X"').status == "proved"

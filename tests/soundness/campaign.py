@@ -1,7 +1,7 @@
 """Checks random claims against dense simulation, through every front end and each prover alone.
 
-Some trials are of other families: Python that keeps state, OpenQASM's arithmetic, and pairs of
-programs for `equivalent`.
+Some trials are of other families: Python that keeps state, OpenQASM's arithmetic, pairs of
+programs for `equivalent`, and the forms of type that are no formula about one run.
 
 python -m tests.soundness.campaign --claims 200000 [--seed S] [--jobs J] [--only FAMILY]
 python -m tests.soundness.campaign --trial 0:417
@@ -19,7 +19,9 @@ from importlib import import_module
 
 _STATUSES = ("proved", "refuted", "unknown", "error", "fault")
 # Each is a module with a `run_trial`. A trial's number picks one.
-_FAMILIES = (*["trial"] * 7, "python_programs", "qasm_arithmetic", "equivalence")
+_FRONT_ENDS = ("python_programs", "qasm_arithmetic")
+_FORMS = ("ket_sums", "spans", "coherent", "chances")
+_FAMILIES = (*["trial"] * 7, *_FRONT_ENDS, "equivalence", *_FORMS)
 _TRIALS_AT_ONCE = 20
 _CLAIMS_AT_ONCE = 9 * _TRIALS_AT_ONCE
 _FAULTS_SHOWN = 3  # of each kind
