@@ -7,7 +7,10 @@ from functools import partial
 from math import pi
 
 from benchmarks.harness import Row, measure
-from qtypes import CCX, CNOT, CP, MCX, SWAP, H, Qbit, X, ancilla, check, quantum
+from examples.adder import add
+from qtypes import CP, MCX, SWAP, H, Qbit, X, check, quantum
+
+_ADDS = "coherent |x>[a], |y>[b] -> |x>[a], |x + y>[b]"
 
 
 @quantum("|x>[r] -> sum(exp(2j*pi*x*y/2**len(r)) * |y> for y)[r]")
@@ -18,20 +21,6 @@ def qft(r: list[Qbit]) -> None:
             CP(pi / 2 ** (high - low), r[low], r[high])
     for place in range(len(r) // 2):
         SWAP(r[place], r[~place])
-
-
-@quantum("coherent |x>[a], |y>[b] -> |x>[a], |x + y>[b]")
-def add(a: list[Qbit], b: list[Qbit]) -> None:
-    with ancilla() as carry:
-        rows = list(zip([carry, *a], b, a))
-        for c, y, x in rows:
-            CNOT(x, y)
-            CNOT(x, c)
-            CCX(c, y, x)
-        for c, y, x in reversed(rows):
-            CCX(c, y, x)
-            CNOT(x, c)
-            CNOT(c, y)
 
 
 @quantum("|x>[r] -> (-1)^(x == 7) |x>[r]")
@@ -46,11 +35,11 @@ def oracle(r: list[Qbit]) -> None:
 
 
 def rows() -> Iterator[Row]:
-    for work, program in (
+    for work, *arguments in (
         ("the QFT against its formula, 64 qubits", qft.bind(r=64)),
-        ("a coherent 256-bit adder", add.bind(a=256, b=256)),
+        ("a coherent 256-bit adder", add.bind(a=256, b=256), _ADDS),
         ("a phase oracle, 100 qubits", oracle.bind(r=100)),
     ):
-        ours = measure(partial(check, program))
+        ours = measure(partial(check, *arguments))
         met = bool(ours.answer) and ours.seconds < 5
         yield Row(work, ours, target="under 5 s", met=met, note=ours.answer.status)

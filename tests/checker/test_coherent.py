@@ -3,8 +3,8 @@ from math import pi
 import numpy as np
 import pytest
 
+from examples.adder import add
 from qtypes import (
-    CCX,
     CNOT,
     CP,
     CZ,
@@ -18,7 +18,6 @@ from qtypes import (
     TypeSyntaxError,
     X,
     Z,
-    ancilla,
     check,
     discard,
     ensure,
@@ -55,20 +54,6 @@ def mark(r: list[Qbit], item: int) -> None:
     H(r[0])
     for q in zeros:
         X(q)
-
-
-@quantum
-def add(a: list[Qbit], b: list[Qbit]) -> None:
-    with ancilla() as carry:
-        rows = list(zip([carry, *a], b, a))
-        for c, y, x in rows:
-            CNOT(x, y)
-            CNOT(x, c)
-            CCX(c, y, x)
-        for c, y, x in reversed(rows):
-            CCX(c, y, x)
-            CNOT(x, c)
-            CNOT(c, y)
 
 
 @quantum
