@@ -226,5 +226,6 @@ def test_a_value_whose_edits_mypy_would_miss_is_not_followed(package):
 
 
 def test_a_callees_ensure_keeps_the_meaning_that_its_type_gives_a_name(tmp_path):
-    callee = '@quantum("|psi> -> |psi>")\ndef keep(q: Qbit):\n    ensure("|psi>", q)'
-    assert analysed(tmp_path, "keep(q)", before=callee, type='"X -> X"').status == "proved"
+    type = '"|b> & [b < 1] -> |1>"'  # `b` is the variable, and not the qubit
+    callee = f'@quantum({type})\ndef flip(b: Qbit):\n    ensure("[b < 1]", X(b))'
+    assert analysed(tmp_path, "flip(q)", before=callee, type='"Z -> -Z"').status == "proved"
