@@ -39,6 +39,7 @@ _SCALAR = re.compile(
     r"(?=[0-9]*\.[0-9]|[0-9]+(?:\.|[eE][+-]?[0-9]|j(?!\w)))[0-9]*\.?[0-9]*(?:[eE][+-]?[0-9]+)?j?"
 )
 _MINUS_ONE_TO = re.compile(r"(\(\s*-\s*1\s*\))\s*\^")
+_NAME_BEFORE_TENSOR = re.compile(rf"(?:{'|'.join(INTEGER_FUNCTIONS)})(?=\s*\(x\))")  # of a qubit
 _SPELLINGS = {"∧": "and", "∨": "or", "¬": "not", "≠": "!=", "≤": "<=", "≥": ">=", "⊕": "^"}
 _NEAR_MISSES = {"/": "expressions are over integers: divide with `//`", "=": "compare with `==`"}
 _TRUTH_VALUES = {"True": 1, "False": 0}
@@ -219,7 +220,9 @@ def single_place(scanner: Scanner) -> Place:
     """A place with no brackets round it: a side of `<->`, or an argument of `separable`."""
     if scanner.sees("["):
         return place(scanner) or Place(())
-    item = _special_item(scanner) or primary(scanner)
+    start, found = scanner.position, scanner.match(_NAME_BEFORE_TENSOR)
+    named = Name(found[0], span=scanner.since(start)) if found else None
+    item = named or _special_item(scanner) or primary(scanner)
     return Place((item,), span=item.span)
 
 

@@ -83,11 +83,11 @@ _CONSTANT = re.compile(r"(?:pi|π)(?!\w)")
 _FUNCTION = re.compile(r"(?:sqrt|cos|sin)(?=\s*\()|√")
 _QUBIT = re.compile(r"(?:qu?bit)(?!\w)")
 _CHANCE = re.compile(r"Pr\s*\[")
-_PLACE_OF_PR = re.compile(r"Pr\s*\[[-0-9:\s]+\]\s*[!=]?=\s*(?:[$@[]|[^\W\d]\w*(?![\w(*/]))")
+_PLACE_OF_PR = re.compile(r"Pr\s*\[[-0-9:\s]+\]\s*[!=]?=\s*(?:[$@[]|[^\W\d]\w*(?![\w*/]|\((?!x)))")
 # A variable may bear a function's name, as in `(-1)^parity (X + Y)/sqrt(2)`.
 _NAME_BEFORE_PAULIS = re.compile(
     rf"(?:{'|'.join(INTEGER_FUNCTIONS)})"
-    rf"(?=\s+\((?!x\))|\((?:[-+*/(\s.0-9]|\)\^\w+\b|sqrt|pi\b|cos|sin)*{PAULI_WORD.pattern})"
+    rf"(?=\s+\((?!x\))|\((?:[-+*/(\s.0-9]|sqrt|pi\b|cos|sin)*(?:1\)\^|{PAULI_WORD.pattern}))"
 )
 _GIVEN = re.compile(r"given(?!\w)")
 _COMPARISON = re.compile(r"[<>=]=|<(?!->)|[>≤≥]")

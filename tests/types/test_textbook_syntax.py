@@ -41,6 +41,7 @@ SPELLINGS = [
     ("(-1)^parity (X + Y)/sqrt(2)", "(-1)^parity (X + Y)/sqrt(2)"),
     ("(-1)^sum (X + Y)/sqrt(2), |0>", "(-1)^sum (X + Y)/sqrt(2), |0>"),
     ("(-1)^pow ((-1)^s X) & |sum>", "(-1)^(pow ^ s) X & |sum>"),
+    ("a <-> parity (x) Z", "(a <-> parity) (x) (Z)"),
     ("coherent <-> Pr[0] and Pr[1] == q", "coherent <-> Pr[0] and Pr[1] == q"),
 ]
 
