@@ -19,10 +19,13 @@ from qtypes._checker.state_text import EITHER, signed_text
 from qtypes._checker.suggested_fix import corrections
 from qtypes._checker.verdict import Counterexample, Verdict
 from qtypes._checker.wording import BitNames, headline, listed, qubit_list
+from qtypes._engine.chances import chance_of_failure
+from qtypes._engine.flatten import has_loops
 from qtypes._engine.goal import Goal, Refutation, outcomes_in
 from qtypes._engine.job import Problem
 from qtypes._engine.refining import held_in_run, held_on_basis_inputs
 from qtypes._engine.slicing import only
+from qtypes._engine.tuning import WORK_FOR_A_CHANCE
 from qtypes._ir.formula import Eigen, Fact, Not, Read, Split
 from qtypes._ir.trace import bits_in
 from qtypes._math import bits
@@ -35,6 +38,7 @@ from qtypes._types.printer import show_operator
 
 _LONGEST_EXPRESSION = 60
 _OUTCOMES_SHOWN = 4
+_NEGLIGIBLE = 1e-10  # a chance
 _HELP = {
     "ancilla": "undo what was computed into it before the block ends, or `reset` it",
     "dropped": "uncompute it, return it, or `discard` it if the entanglement is meant",
@@ -66,7 +70,7 @@ class _Explanation:
         counterexample = self._counterexample()
         notes = [f"counterexample: {counterexample}"]
         notes += [f"with {arguments}, which has the type asked for"] if arguments else []
-        notes += self.blame.notes(self.budget)
+        notes += [*self.blame.notes(self.budget), *self._chance()]
         diagnostic = Diagnostic(
             "refuted",
             headline(self.trace, self.problem.job, self.obligation, is_refuted=True),
@@ -78,6 +82,21 @@ class _Explanation:
             kind=self.obligation.kind if self.obligation else "type",
         )
         return Verdict("refuted", [diagnostic], counterexample)
+
+    def _chance(self) -> list[str]:
+        """The runs of a few rounds, or of one branch, are only a part of it."""
+        trace, goal, witness = self.trace, self.goal, self.refutation.witness
+        if has_loops(trace) or self.problem.job.assuming != ONE or not outcomes_in(goal.ops):
+            return []
+        named = support(*bits_in(tuple(self.problem.variables.scope.values())))
+        variables = {bit: self.bits.get(bit, False) for bit in (*trace.bit_inputs, *named)}
+        chance = None
+        with contextlib.suppress(OutOfTime), self.budget.share(WORK_FOR_A_CHANCE):
+            chance = chance_of_failure(goal, witness, variables, self.budget)
+        if chance is None or not _NEGLIGIBLE < chance < 1 - _NEGLIGIBLE:
+            return []
+        where = "on that input, " if trace.inputs or variables else ""
+        return [f"{where}the claim fails with chance {chance_text(chance, 1)}"]
 
     def _focus(self) -> str:
         obligation = self.obligation

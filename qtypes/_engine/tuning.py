@@ -62,6 +62,7 @@ HALF = Share(1 / 2)
 NEARLY_ALL = Share(0.85)  # path sums cannot resume, and mostly give up by themselves
 WORK_FOR_OUTCOMES = 5 * WORK_PER_SECOND  # to complete a refutation, beyond twice what it took
 WORK_OF_A_SLOW_CASE = 0.05 * WORK_PER_SECOND  # of a precondition
+WORK_FOR_A_CHANCE = 0.2 * WORK_PER_SECOND  # of failure, which only adds to a refutation
 WORK_TO_GUESS = 2 * WORK_PER_SECOND  # for `infer`
 
 # Pairs of programs.

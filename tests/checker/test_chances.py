@@ -200,3 +200,12 @@ def test_a_protocols_chance_is_right_or_unknown():
     assert check(adaptive, "Pr[out == 1] == 1/2").status == "unknown"
     assert check(branching, "Pr[out == 1] == 1/2").status == "unknown"
     assert check(branching, "Pr[out == 1] == 1/2 & [out == 1]").status == "refuted"
+
+
+def test_an_ordinary_refutation_says_its_chance():
+    assert "on that input, the claim fails with chance 0.125" in str(
+        check(coins.bind(qs=3), "[out != 5]")
+    )
+    assert "fails with chance 0.146" in str(check(chsh, "[a ^ b == x & y]"))
+    assert "with chance" not in str(check(coin, "|+> -> [out == 1]"))
+    assert "with chance" not in str(check(until_heads, "[out == 1]"))

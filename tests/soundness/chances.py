@@ -10,9 +10,11 @@ from dataclasses import replace
 import numpy as np
 
 import qtypes
+from qtypes._ir.formula import Condition, Eigen, Fact
 from qtypes._math.bits import ONE, any_of
+from tests.oracle.formulas import is_true
 from tests.oracle.inputs import is_admitted, sample_inputs, subspace
-from tests.oracle.programs import random_bit_expr
+from tests.oracle.programs import random_bit_expr, random_pauli
 from tests.oracle.simulation import Run, product_state, value
 from tests.soundness.experiment import random_experiment
 from tests.soundness.front_ends import FRONT_ENDS, bit_names, fold
@@ -46,6 +48,10 @@ def run_trial(seed):
         except Exception as error:
             what = str(error).splitlines()[0] if isinstance(error, Mismatch) else repr(error)
             faults.append(Fault(seed, f"chances: {what}", f"{text}\n{traceback.format_exc()}"))
+    try:
+        counts["chances of failure", trial.check_failure(rng)] += 1
+    except Exception as error:
+        faults.append(Fault(seed, f"chances of failure: {error}", traceback.format_exc()))
     return counts, faults
 
 
@@ -53,7 +59,8 @@ class Trial:
     def __init__(self, rng, experiment):
         self.experiment, self.program = experiment, _DSL.load(experiment)
         names = bit_names(_DSL, experiment)
-        self.before = Speller(rng, names).input(experiment)
+        self.speller = Speller(rng, names)
+        self.before = self.speller.input(experiment)
         names |= {n: VARIABLES[n] for n in experiment.variables if n in VARIABLES}
 
         def drawn():
@@ -126,6 +133,26 @@ class Trial:
             self._replay(verdict, lambda chance: not _HOLDS[comparison](chance, bound))
         elif "superpositions" not in str(verdict):
             raise Mismatch(f"unknown on a small program\n{verdict}")
+        return verdict.status
+
+    def check_failure(self, rng):
+        """An ordinary claim's refutation says how likely it is to fail."""
+        experiment, wires = self.experiment, self.experiment.outputs
+        sign = random_bit_expr(rng, list(range(experiment.outcomes)))
+        atom = rng.choice((Fact(self.fact), Eigen(random_pauli(rng, wires), sign)))
+        formula = Condition((atom,))
+        text = f"{self.before} -> {self.speller.formula(formula)}"
+        verdict = qtypes.check(self.program, text, timeout=20)
+        if verdict.status != "refuted":
+            return verdict.status
+        stated = re.search(r"fails with chance (\S+)", str(verdict))
+        chances = [
+            sum(run.chance for run in runs if not is_true(formula, run.bits, run.state))
+            for start in inputs_in(experiment, verdict.counterexample)
+            for runs in [experiment.runs_from([start])]
+        ]
+        if not any(abs(chance - (float(stated[1]) if stated else 1)) < 1e-3 for chance in chances):
+            raise Mismatch(f"the chance of failure is wrong or missing\n{chances}\n{verdict}")
         return verdict.status
 
     def _replay(self, verdict, breaks):
