@@ -34,7 +34,7 @@ def check_with_loops(trace: Trace, job: Job, budget: Budget, atol: float) -> Ver
 
 
 def _refuted(run: RefutingRun) -> Verdict:
-    verdict = refuted(run.problem, run.goal, run.refutation)
+    verdict = refuted(run.problem, run.goal, run.refutation, is_unrolled=True)
     (diagnostic,) = diagnostics_of(verdict)
     notes = [
         f"the loop at {line_of(loop.op.site, diagnostic.site)} runs {plural(count, 'round')}"

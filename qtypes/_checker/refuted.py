@@ -20,7 +20,6 @@ from qtypes._checker.suggested_fix import corrections
 from qtypes._checker.verdict import Counterexample, Verdict
 from qtypes._checker.wording import BitNames, headline, listed, qubit_list
 from qtypes._engine.chances import chance_of_failure
-from qtypes._engine.flatten import has_loops
 from qtypes._engine.goal import Goal, Refutation, outcomes_in
 from qtypes._engine.job import Problem
 from qtypes._engine.refining import held_in_run, held_on_basis_inputs
@@ -45,10 +44,16 @@ _HELP = {
 }
 
 
-def refuted(problem: Problem, goal: Goal, refutation: Refutation, arguments: str = "") -> Verdict:
+def refuted(
+    problem: Problem,
+    goal: Goal,
+    refutation: Refutation,
+    arguments: str = "",
+    is_unrolled: bool = False,
+) -> Verdict:
     """`arguments` says which programs were passed to a higher-order one."""
     refutation = dataclasses.replace(refutation, instead=evidence(refutation))
-    return _Explanation(problem, goal, refutation).verdict(arguments)
+    return _Explanation(problem, goal, refutation).verdict(arguments, is_unrolled)
 
 
 class _Explanation:
@@ -64,13 +69,15 @@ class _Explanation:
         # The verdict is in: what follows only makes it clearer, and may be cut short.
         self.budget = problem.budget.for_details()
 
-    def verdict(self, arguments: str) -> Verdict:
+    def verdict(self, arguments: str, is_unrolled: bool) -> Verdict:
         label = self._label()
         help = "ask for more in the parameter's type" if arguments else self._help()
         counterexample = self._counterexample()
         notes = [f"counterexample: {counterexample}"]
         notes += [f"with {arguments}, which has the type asked for"] if arguments else []
-        notes += [*self.blame.notes(self.budget), *self._chance()]
+        notes += self.blame.notes(self.budget)
+        # The runs of a few rounds, or of one branch, have only a part of the chance.
+        notes += [] if is_unrolled or self.problem.job.assuming != ONE else self._chance()
         diagnostic = Diagnostic(
             "refuted",
             headline(self.trace, self.problem.job, self.obligation, is_refuted=True),
@@ -84,9 +91,8 @@ class _Explanation:
         return Verdict("refuted", [diagnostic], counterexample)
 
     def _chance(self) -> list[str]:
-        """The runs of a few rounds, or of one branch, are only a part of it."""
         trace, goal, witness = self.trace, self.goal, self.refutation.witness
-        if has_loops(trace) or self.problem.job.assuming != ONE or not outcomes_in(goal.ops):
+        if not outcomes_in(goal.ops):
             return []
         named = support(*bits_in(tuple(self.problem.variables.scope.values())))
         variables = {bit: self.bits.get(bit, False) for bit in (*trace.bit_inputs, *named)}

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import itertools
+from collections import Counter
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from fractions import Fraction
 
@@ -22,25 +24,28 @@ from qtypes._checker.verdict import (
 )
 from qtypes._checker.wording import headline, listed
 from qtypes._engine.chances import Allowed, ChanceGoal, Interval, bounds
+from qtypes._engine.chances.goal import spelling
 from qtypes._engine.flatten import has_loops
-from qtypes._engine.goal import Claim, Witness
+from qtypes._engine.goal import Claim, Witness, is_one
 from qtypes._engine.job import Job, Problem
 from qtypes._engine.reasons import Stuck
 from qtypes._ir.formula import Condition, Fact, Precondition
-from qtypes._ir.trace import Trace, bits_in
-from qtypes._math.bits import ONE, BitExpr, any_of
+from qtypes._ir.trace import Trace, Value, bits_in
+from qtypes._math.bits import ONE, ZERO, BitExpr, any_of, constant, support
+from qtypes._math.sat import satisfy
 from qtypes._support.budget import Budget
 from qtypes._support.deadlines import lent
 from qtypes._support.diagnostic import Diagnostic, shorten
 from qtypes._types.amplitudes import amplitude
 from qtypes._types.chances import apart, has_chance
 from qtypes._types.expressions import BitEvaluator
-from qtypes._types.faults import Reporting, fault
+from qtypes._types.faults import Reporting, TooHard, fault
 from qtypes._types.printer import show
 from qtypes._types.resolve import output_view, resolve_output
-from qtypes._types.syntax import Chance, Expr, Truth
+from qtypes._types.syntax import Chance, Expr, Length, Truth, names_in, subexpressions
 
 _ROUNDING = 1e-12  # of the arithmetic in a bound
+_MOST_BITS_IN_A_BOUND = 10
 _SMALLER = "check a smaller instance, or fix more of the input"
 
 
@@ -82,69 +87,85 @@ class _Question:
         self.problem, self.trace, self.job, self.chance = problem, problem.trace, job, chance
         self.view = output_view(self.trace)
         given = self._truth(chance.condition) if chance.condition else ONE
-        self.claim = Claim(Condition((Fact(self._truth(chance.fact)),)), given & job.assuming)
-        self.bound = self._bound()
-        atol, comparison = Fraction(problem.atol), chance.comparison
-        self.allowed = {
-            "<": Allowed(most=self.bound - atol, is_open=True),
-            "<=": Allowed(most=self.bound + atol),
-            "==": Allowed(self.bound - atol, self.bound + atol),
-            ">=": Allowed(least=self.bound - atol),
-            ">": Allowed(least=self.bound + atol, is_open=True),
-        }[comparison]
-
-    def _evaluator(self) -> BitEvaluator:
-        return BitEvaluator(self.view, self.problem.variables.scope, self.problem.budget)
+        self.fact, self.given = self._truth(chance.fact), given & job.assuming
+        self.limits = self._limits()
 
     def _truth(self, expr: Expr) -> BitExpr:
         """As in `[fact]`, it is false where outcomes leave it no value."""
-        evaluator = self._evaluator()
+        evaluator = BitEvaluator(self.view, self.problem.variables.scope, self.problem.budget)
         truth = evaluator.truth(expr)
         if evaluator.hazards:  # an error, if the input alone can cause one
             resolve_output(Truth(expr, span=expr.span), self.view, self.problem.variables)
         return truth & ~any_of(hazard.when for hazard in evaluator.hazards)
 
-    def _bound(self) -> Fraction:
-        value = amplitude(self.chance.bound, self._evaluator())
+    def _limits(self) -> dict[Fraction, BitExpr]:
+        """Each value of the bound, with the values of the variables that give it."""
+        variables, budget = self.problem.variables, self.problem.budget
+        known = {**self.trace.parameters, **variables.scope}
+        lengths = (each for each in subexpressions(self.chance.bound) if isinstance(each, Length))
+        names = Counter(names_in(self.chance.bound))
+        names -= Counter(name for each in lengths for name in names_in(each))
+        named = {each.name: bits_in(known.get(each.name, ())) for each in names}
+        numbers = sorted(support(*itertools.chain(*named.values())))
+        if not numbers:
+            return {self._bound({}): ONE}
+        if len(numbers) > _MOST_BITS_IN_A_BOUND:
+            raise TooHard("the bound of the chance depends on too many bits")
+        limits: dict[Fraction, BitExpr] = {}
+        for row in itertools.product((False, True), repeat=len(numbers)):
+            values = dict(zip(numbers, row))
+            if satisfy(variables.assumed & spelling(values), budget) is not None:
+                fixed = {
+                    name: tuple(constant(is_one(each, values)) for each in own)
+                    for name, own in named.items()
+                    if support(*own)
+                }
+                bound = self._bound(fixed)
+                limits[bound] = limits.get(bound, ZERO) | spelling(values)
+        return limits
+
+    def _bound(self, fixed: Mapping[str, Value]) -> Fraction:
+        scope = {**self.problem.variables.scope, **fixed}
+        value = amplitude(self.chance.bound, BitEvaluator(self.view, scope, self.problem.budget))
         if abs(value.imag) > _ROUNDING or not -_ROUNDING <= value.real <= 1 + _ROUNDING:
-            label = "" if value.imag else f"this is {value.real:.6g}"
+            label = "" if value.imag else f"this {'can be' if fixed else 'is'} {value.real:.6g}"
             raise fault("a chance is a number from 0 to 1", self.chance.bound.span, label=label)
         exact = Fraction(min(1.0, max(0.0, value.real)))
         simple = exact.limit_denominator()
         return simple if float(simple) == exact else exact  # so that 1/3 is a third
 
-    def _bounds(self, start: Precondition) -> Interval | Stuck:
-        goal = self.problem.goal(start)
-        goal = replace(goal, ops=[*goal.ops, self.claim])
-        return bounds(ChanceGoal(goal, self.allowed), self.problem.budget)
+    def _answers(self, bound: Fraction, when: BitExpr) -> Iterator[Interval | Stuck]:
+        problem, inputs, atol = self.problem, self.problem.inputs, Fraction(self.problem.atol)
+        claim = Claim(Condition((Fact(self.fact),)), self.given & when)
+        allowed = {
+            "<": Allowed(most=bound - atol, is_open=True),
+            "<=": Allowed(most=bound + atol),
+            "==": Allowed(bound - atol, bound + atol),
+            ">=": Allowed(least=bound - atol),
+            ">": Allowed(least=bound + atol, is_open=True),
+        }[self.chance.comparison]
 
-    def _answers(self) -> Iterator[Interval | Stuck]:
-        inputs = self.problem.inputs
+        def answer(start: Precondition) -> Interval | Stuck:
+            goal = replace(problem.goal(start), ops=[*problem.ops, claim])
+            return bounds(ChanceGoal(goal, allowed), problem.budget)
+
         # One precondition that holds all the cases may prove it, but its inputs are not all real.
-        loose = self._bounds(inputs.relaxed) if inputs.count > 1 else None
-        is_proved = isinstance(loose, Interval) and not loose.witness
-        if (
-            isinstance(loose, Interval)
-            and is_proved
-            and (loose.is_empty or self.claim.guard == ONE)
-        ):
+        loose = answer(inputs.relaxed) if inputs.count > 1 else None
+        if not isinstance(loose, Interval) or loose.witness:
+            yield from map(answer, inputs.cases)
+        elif not self.chance.condition or any(answer(c) != Interval() for c in inputs.cases):
             yield loose
-            return
-        for found in map(self._bounds, inputs.cases):
-            if is_proved and isinstance(loose, Interval) and found != Interval():
-                yield loose  # the condition may hold
-                return
-            yield found
 
     def verdict(self) -> Verdict:
         stuck, can_hold = None, False
-        for found in self._answers():
-            if isinstance(found, Stuck):
-                stuck = stuck or found
-            elif found.witness:
-                return self._refuted(found, found.witness)
-            else:
-                can_hold |= not found.is_empty
+        for bound, when in self.limits.items():
+            for found in self._answers(bound, when):
+                if isinstance(found, Stuck):
+                    stuck = stuck or found
+                elif found.witness:
+                    return self._refuted(found, found.witness, bound)
+                else:
+                    can_hold |= not found.is_empty
         if stuck:
             label = f"no method bounds {self._subject()} closely enough"
             notes = tuple(gave_up(*each) for each in stuck.by_method.items())
@@ -157,22 +178,21 @@ class _Question:
     def _subject(self) -> str:
         return shorten(show(self.chance).rpartition(f" {self.chance.comparison} ")[0], 80)
 
-    def _refuted(self, found: Interval, witness: Witness) -> Verdict:
+    def _refuted(self, found: Interval, witness: Witness, bound: Fraction) -> Verdict:
         trace = self.trace
         parameters = {name: value for name, value in trace.parameters.items() if bits_in(value)}
         scope = {**parameters, **self.problem.variables.scope}
         variables = {name: number_in(value, witness.bits) for name, value in scope.items()}
         numbers = [shorten(f"{name} = {value}", 60) for name, value in variables.items()]
         inputs = listed([*numbers, *input_phrases(trace, witness)]) or "|0...0>"
-        value = chance_text(float(found.low + found.high) / 2, float(self.bound))
+        value = chance_text(float(found.low + found.high) / 2, float(bound))
         output = f"{self._subject()} = {value}"
         text = f"{inputs} {'give' if ', ' in inputs else 'gives'} {output}"
         init = as_init(trace, witness)
         label = f"{self._subject()} {'can be' if trace.inputs or numbers else 'is'} {value}"
         margin = "`<` and `>` need a margin above `atol`: write `<=` or `>=`"
-        is_near = (
-            self.allowed.is_open and abs(float(found.low - self.bound)) <= 2 * self.problem.atol
-        )
+        is_strict = self.chance.comparison in ("<", ">")
+        is_near = is_strict and abs(float(found.low - bound)) <= 2 * self.problem.atol
         diagnostic = Diagnostic(
             "refuted",
             headline(trace, self.job, None, is_refuted=True),
