@@ -160,7 +160,9 @@ def standard(name: str, *angles: float) -> Gate:
 
 
 def from_steps(name: str, width: int, steps: Sequence[GateStep]) -> Gate:
-    return Gate("steps", name, width, (), tuple(steps))
+    """A phase of zero is left out: readers take every whole number of half turns for a Z."""
+    kept = tuple(step for step in steps if step.kind != "phase" or step.angle % 2)
+    return Gate("steps", name, width, (), kept)
 
 
 def opaque(

@@ -25,6 +25,7 @@ from qtypes._types.syntax import (
     ValueKet,
     children,
     descendants,
+    expression_of,
     names_in,
 )
 
@@ -69,8 +70,13 @@ def plain_arrows(arrow: Arrow) -> PlainArrows:
 
 def _has_phase(node: State, variables: set[str]) -> bool:
     terms = node.terms if isinstance(node, KetSum) else ()
-    names = (name for term in terms for name in names_in(term.amplitude) if name != term.index)
-    return any(name.name in variables for name in names)
+    for term in terms:
+        names = set(names_in(term.amplitude))
+        if term.index in names:  # the variables may choose its values
+            names.update(names_in(term.condition), names_in(expression_of(term.ket)))
+        if any(name.name in variables for name in names if name != term.index):
+            return True
+    return False
 
 
 def _without_phases(state: State, variables: set[str]) -> State:

@@ -248,3 +248,24 @@ def test_bad_arrows(type, words):
 
 def test_a_sum_out_of_reach_is_unknown():
     assert check(qft.bind(r=20), "|x>[r] -> sum(cos(x * y) * |y> for y)[r]").status == "unknown"
+
+
+@pytest.mark.parametrize(
+    "output",
+    [
+        "cos(pi*x) * |x>",
+        "(1 - 2*(x & 1)) * |x>",
+        "(3 - 5*(x & 1)) * |x>",
+        "sum((-1)^k |k> for k if k == x)",
+        "sum((-1)^k |k ^ x ^ k> for k if k == x)",
+    ],
+)
+def test_a_sign_counts_however_it_is_spelt(output):
+    @quantum
+    def oracle(r: list[Qbit], marks: bool):
+        if marks:
+            Z(r[0])
+
+    type = f"|x>[r] -> {output}[r]"
+    assert check(oracle.bind(r=2, marks=True), type)
+    assert check(oracle.bind(r=2, marks=False), type).status == "refuted"

@@ -17,7 +17,13 @@ from functools import cache, partial
 from qtypes._checker.forms import CheckJob
 from qtypes._checker.forms.incoherence import incoherent
 from qtypes._checker.forms.phases import names_read
-from qtypes._checker.forms.preparation import GuardedGate, Preparation, expressions_in, free_names
+from qtypes._checker.forms.preparation import (
+    GuardedGate,
+    Preparation,
+    expressions_in,
+    free_names,
+    names_in_factor,
+)
 from qtypes._checker.unknown import unknown
 from qtypes._checker.verdict import (
     Verdict,
@@ -83,7 +89,7 @@ def reduce_coherent(
 
 def _has_varying_factor(trace: Trace, before: State, after: State) -> bool:
     sums = (node for node in descendants(after) if isinstance(node, KetSum))
-    names = {n for each in sums for term in each.terms for n in free_names(term, [term.amplitude])}
+    names = {n for each in sums for term in each.terms for n in names_in_factor(term)}
     if not names:
         return False
     evaluator = BitEvaluator(input_view(trace), {}, Budget())

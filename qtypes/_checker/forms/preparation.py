@@ -64,6 +64,12 @@ def free_names(term: KetTerm, exprs: Sequence[Expr | None]) -> set[str]:
     return set().union(*map(names_read, exprs)) - {term.index and term.index.name}
 
 
+def names_in_factor(term: KetTerm) -> set[str]:
+    """What its amplitude depends on, also through the values that are left to a `sum`'s index."""
+    is_indexed = term.index is not None and term.index.name in names_read(term.amplitude)
+    return free_names(term, expressions_in(term) if is_indexed else [term.amplitude])
+
+
 class Preparation:
     """For one side of an arrow, and the values of its variables that `admits` allows."""
 

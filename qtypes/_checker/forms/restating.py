@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from qtypes._checker.forms import CheckJob
-from qtypes._checker.forms.preparation import free_names
+from qtypes._checker.forms.preparation import names_in_factor
 from qtypes._checker.unknown import unknown
 from qtypes._checker.verdict import PROVED, Verdict, combined, diagnostics_of, warnings_of
 from qtypes._checker.wording import headline
@@ -70,7 +70,7 @@ class Restating:
     def is_coherent(self) -> bool:
         after = self.job.postcondition
         sums = (node for node in descendants(after) if isinstance(node, KetSum)) if after else ()
-        names = {name for each in sums for t in each.terms for name in free_names(t, [t.amplitude])}
+        names = {name for each in sums for t in each.terms for name in names_in_factor(t)}
         return bool(after) and (self.job.coherent or not names.isdisjoint(self.before.variables))
 
     def side_of(self, obligation: Obligation) -> Side:
