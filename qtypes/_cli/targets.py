@@ -88,12 +88,14 @@ class Bindings:
         self._values: dict[str, list[object]] = {}
         self._offered: set[str] = set()
         for name, values in map(_binding, words):
+            if not has_instances:  # the last one wins
+                self._values.pop(name, None)
             known = self._values.setdefault(name, [])
             known += [each["value"] for each in distinct({"value": v} for v in (*known, *values))][
                 len(known) :
             ]
             if len(known) > 1 and not has_instances:
-                raise UsageError(f"--bind {name}: only `qtypes check` takes several values")
+                raise UsageError(f"--bind {name}: only `qtypes check` takes a range")
         if math.prod(map(len, self._values.values())) > MOST_INSTANCES:
             raise LimitError(f"--bind lists more than {MOST_INSTANCES:,} instances")
 
