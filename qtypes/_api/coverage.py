@@ -5,14 +5,20 @@ from __future__ import annotations
 import io
 import math
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
-from contextlib import redirect_stderr, redirect_stdout, suppress
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppress
 from functools import partial
 from typing import Any
 
-from qtypes._api.checking import at_instance, check_one, declared_instances, require_tolerance
+from qtypes._api.checking import (
+    at_instance,
+    check,
+    check_one,
+    declared_instances,
+    require_tolerance,
+)
 from qtypes._api.subject import trace_of
-from qtypes._api.written import written_cases
+from qtypes._api.written import used_cases
 from qtypes._checker.verdict import Verdict, verdict_of
 from qtypes._dsl.calling import calls_noted, identity
 from qtypes._dsl.definition import Instance, ProgramDefinition
@@ -51,16 +57,39 @@ def _is_case_of(case: ProgramDefinition, general: ProgramDefinition) -> bool:
     )
 
 
-def instances_among(program: object, peers: Iterable[object]) -> tuple[Instance, ...]:
+def instances_among(
+    program: object, peers: Iterable[object], timeout: float
+) -> tuple[Instance, ...]:
     """Those of `peers` that are this program, bound; and those that its module uses."""
     general = definition_in(program)
     if general is None or not general.unbound:
         return ()
-    return _as_instances([*filter(None, map(definition_in, peers)), *_uses(general)], general)
+    named = _as_instances(filter(None, map(definition_in, peers)), general)
+    return distinct([*named, *_used(program, general, timeout)])
 
 
-def _uses(definition: ProgramDefinition) -> list[ProgramDefinition]:
-    return [*definition.uses, *written_cases(definition)]
+def _used(program: Any, general: ProgramDefinition, timeout: float) -> Iterator[Instance]:
+    """Those that its module uses. One that it may mean to be wrong counts only if it is proved."""
+    for case, is_exhibit in used_cases(general):
+        for instance in _as_instances([case], general):
+            counts = not is_exhibit
+            if is_exhibit:
+                with _in_silence():
+                    counts = bool(check(at_instance(program, instance), timeout=timeout))
+            if counts:
+                yield instance
+
+
+@contextmanager
+def _in_silence() -> Iterator[None]:
+    with (
+        warnings.catch_warnings(),
+        suppress(Exception, SystemExit),
+        redirect_stdout(io.StringIO()),
+        redirect_stderr(io.StringIO()),
+    ):
+        warnings.simplefilter("ignore")
+        yield
 
 
 def _as_instances(
@@ -89,7 +118,7 @@ def planned(
     for name, general in list(wanting.items()):
         cases = [each for each in known.values() if _is_case_of(each, general)]
         named = _as_instances(cases, general)
-        plan[name] = distinct([*named, *_as_instances(_uses(general), general)])[len(named) :]
+        plan[name] = distinct([*named, *_used(programs[name], general, timeout)])[len(named) :]
         if plan[name]:
             del wanting[name]
         elif any(len(_values(each)) > len(_values(general)) for each in cases):
@@ -126,14 +155,9 @@ def _calls_of(
 ) -> list[ProgramDefinition]:
     """From a silent trace of a few of its instances. Its own check reports what goes wrong."""
     step = math.ceil(len(instances) / len(SMALL_SIZES)) or 1
-    with calls_noted() as calls, warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with calls_noted() as calls:
         for instance in instances[::-step] or [{}]:
-            with (
-                suppress(Exception, SystemExit),
-                redirect_stdout(io.StringIO()),
-                redirect_stderr(io.StringIO()),
-            ):
+            with _in_silence():
                 read_within(budget, partial(trace_of, at_instance(program, instance)))
     return list(calls.values())
 

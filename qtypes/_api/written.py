@@ -1,12 +1,13 @@
-"""The instances that a module spells out in code that importing it does not run."""
+"""The instances that a module uses, and which of them it may mean to be wrong."""
 
 from __future__ import annotations
 
 import ast
 import functools
 import inspect
+import itertools
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -16,16 +17,30 @@ from qtypes._dsl.program import Program, definition_of
 from qtypes._support.errors import QtypesError
 
 _Function = ast.FunctionDef | ast.AsyncFunctionDef
+_Scope = _Function | ast.ClassDef
+_QUESTIONS = ("check", "equivalent", "explain", "infer")
+_CATCHERS = ("raises", "suppress")
 
 
-def written_cases(definition: ProgramDefinition) -> Iterator[ProgramDefinition]:
-    """From each `f.bind(...)` and `f(...)` with literals, in functions and the main block."""
+def used_cases(definition: ProgramDefinition) -> Iterator[tuple[ProgramDefinition, bool]]:
+    """Those met on import, and each `f.bind(...)` or `f(...)` with literals that is not run then.
+
+    With each, whether it is an exhibit: the module is ready for it to fail.
+    """
     names = getattr(inspect.unwrap(definition.function), "__globals__", {})
-    for name, call in _calls_in("\n".join(definition.site.source.lines())):
+    written, is_exhibited = [], False
+    for name, call, is_run, is_exhibit in _calls_in("\n".join(definition.site.source.lines())):
         program: Any = names.get(name)
-        if issubclass(type(program), Program):
+        if not issubclass(type(program), Program):
+            continue
+        callee = definition_of(program)
+        if is_run:
+            is_exhibited |= is_exhibit and callee.function is definition.function
+        else:
             with suppress(QtypesError, ValueError, TypeError):
-                yield _case(definition_of(program), call)
+                written.append((_case(callee, call), is_exhibit))
+    yield from ((each, is_exhibited) for each in definition.uses)
+    yield from written
 
 
 def _case(callee: ProgramDefinition, call: ast.Call) -> ProgramDefinition:
@@ -39,7 +54,8 @@ def _case(callee: ProgramDefinition, call: ast.Call) -> ProgramDefinition:
 
 
 @functools.lru_cache(maxsize=4)
-def _calls_in(text: str) -> list[tuple[str, ast.Call]]:
+def _calls_in(text: str) -> list[tuple[str, ast.Call, bool, bool]]:
+    """The callee's name, the call, whether importing runs it, and whether it is an exhibit."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
@@ -47,8 +63,10 @@ def _calls_in(text: str) -> list[tuple[str, ast.Call]]:
     except (SyntaxError, ValueError, RecursionError):
         return []
     found = []
-    for block in (each for node in tree.body for each in _blocks(node)):
+    top = ast.Module([n for n in tree.body if not (isinstance(n, _Scope) or any(_blocks(n)))], [])
+    for block in (top, *(each for node in tree.body for each in _blocks(node))):
         nodes = list(ast.walk(block))
+        exhibits = _exhibits(nodes)
         own = {each.arg for each in nodes if isinstance(each, ast.arg)}
         own |= {n.id for n in nodes if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Store)}
         own |= {each.name for each in nodes[1:] if isinstance(each, _Function)}
@@ -60,9 +78,44 @@ def _calls_in(text: str) -> list[tuple[str, ast.Call]]:
             callee = call.func
             if isinstance(callee, ast.Attribute) and callee.attr == "bind":
                 callee = callee.value
-            if isinstance(callee, ast.Name) and callee.id not in own:
-                found.append((callee.id, call))
+            if isinstance(callee, ast.Name) and (block is top or callee.id not in own):
+                found.append((callee.id, call, block is top, call in exhibits))
     return found
+
+
+def _exhibits(nodes: list[ast.AST]) -> set[ast.AST]:
+    """What is asked about with no proof demanded, or is run where an error is expected."""
+    demanded = {each.test for each in nodes if isinstance(each, ast.Assert)}
+    roots: list[ast.AST] = []
+    for node in nodes:  # each comes before those within it
+        statements = (each for each in ast.iter_child_nodes(node) if isinstance(each, ast.stmt))
+        for one, after in itertools.pairwise(statements):
+            if isinstance(one, ast.Assign) and isinstance(after, ast.Assert):
+                is_asserted = ast.unparse(one.targets[0]) == ast.unparse(after.test)
+                demanded |= {one.value} if is_asserted else set()
+        if isinstance(node, ast.Call) and _last_name(node) in _QUESTIONS:
+            roots += [] if node in demanded and _checks(node) else [node]
+        elif (isinstance(node, ast.Try) and node.handlers) or (
+            isinstance(node, ast.With)
+            and any(_last_name(each.context_expr) in _CATCHERS for each in node.items)
+        ):
+            roots += node.body
+    used = _names_in(roots)
+    for node in nodes:
+        if isinstance(node, ast.Assign) and used & _names_in(node.targets):
+            roots.append(node.value)
+        elif isinstance(node, (ast.For, ast.comprehension)) and used & _names_in([node.target]):
+            roots.append(node.iter)
+    return {each for root in roots for each in ast.walk(root)}
+
+
+def _names_in(roots: Iterable[ast.AST]) -> set[str]:
+    return {each.id for root in roots for each in ast.walk(root) if isinstance(each, ast.Name)}
+
+
+def _last_name(node: ast.expr) -> str:
+    """`raises`, of `pytest.raises(...)`."""
+    return ast.unparse(node.func).rpartition(".")[2] if isinstance(node, ast.Call) else ""
 
 
 def _blocks(node: ast.stmt) -> Iterator[ast.stmt]:

@@ -73,7 +73,9 @@ class FileChecks:
         if targets and (self.type is not None or contents.peers):
             only = contents.chosen()
             peers = contents.peers or [each.program for each in targets]
-            return [replace(only, instances=only.instances or instances_among(only.program, peers))]
+            with only.surroundings():
+                instances = only.instances or instances_among(only.program, peers, self.timeout)
+            return [replace(only, instances=instances)]
         if not any(each.needs for each in targets):
             return targets
         programs = {t.name: t.first_instance if t.needs else t.program for t in targets}

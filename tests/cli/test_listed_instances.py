@@ -1,4 +1,5 @@
 import os
+from pathlib import Path
 
 import pytest
 
@@ -12,6 +13,8 @@ def function(body, name="f", parameters="qs: list[Qbit]", options=""):
 
 VALUED = function("H(qs[:n])", parameters="qs: list[Qbit], n: int")
 MAIN = "@quantum\ndef main(q: Qbit):\n    {}\n"
+SCRIPT = "if __name__ == '__main__': "
+GOOD = "check(f.bind(qs=2, n=2))\n"
 
 
 def results(ran):
@@ -54,6 +57,15 @@ def test_registers_of_different_sizes(qtypes, write):
         ("if __name__ == '__main__': run(f.bind(qs=2, n=1))", {"f": "refuted"}),
         ("def test(): assert check(f.bind(qs=2, n=2))", {"f": "proved"}),
         ("def test(): assert not check(f.bind(qs=2, n=1))", {"f": "error"}),
+        (GOOD + "assert not check(f.bind(qs=2, n=1))", {"f": "proved"}),
+        ("for n in (1, 2): check(f.bind(qs=2, n=n))", {"f": "proved"}),
+        (SCRIPT + "print(check(f.bind(qs=2, n=2)), check(f.bind(qs=2, n=1)))", {"f": "proved"}),
+        (GOOD + SCRIPT + "g = f.bind(qs=2, n=1); assert not check(g)", {"f": "proved"}),
+        (GOOD + SCRIPT + "v = check(f.bind(qs=2, n=1)); assert not v", {"f": "proved"}),
+        (GOOD + SCRIPT + "v = check(f.bind(qs=2, n=1)); assert v", {"f": "refuted"}),
+        (GOOD + SCRIPT + "assert check(f.bind(qs=2, n=1))", {"f": "refuted"}),
+        (GOOD + "def demo():\n try: run(f.bind(qs=2, n=1))\n except: pass", {"f": "proved"}),
+        (MAIN.format("H(q)") + "check(f.bind(qs=2, n=1))", {"f": "skipped"}),
         ("def other(f): f.bind(qs=2, n=2)", {"f": "error"}),
         (
             function("f(qs, 9) if len(qs) > 1 else H(qs)", "g", options=', over={"qs": [1, 2]}'),
@@ -72,6 +84,10 @@ def test_what_a_module_binds_or_calls(qtypes, write, rest, expected):
     assert {name: found[name] for name in found if name in expected or name == "f"} == expected
 
 
+def test_an_example_that_shows_a_refutation_passes(qtypes):
+    assert qtypes("check", Path(__file__).parents[2] / "examples/grover_oracle.py").code == 0
+
+
 def test_a_call_to_itself_checks_nothing(qtypes, write):
     script = function("n and f(qs, n - 1)", parameters="qs: list[Qbit], n: int = 1")
     assert qtypes("check", write("s.py", HEAD + script)).code == 1
@@ -88,6 +104,12 @@ def test_bind_lists_instances(qtypes, write):
     assert (ran.code, "for qs = 2..4, 6" in ran.out) == (0, True)
     ran = qtypes("check", "s.py", "--bind", "qs=2..4", "--bind", "n=4", "--bind", "n=3")
     assert (ran.code, "refuted: f(qs=4, n=3)" in ran.out) == (1, True)
+
+
+def test_other_commands_take_the_last_bind(qtypes, write):
+    write("s.py", HEAD + function("H(qs)"))
+    last = qtypes("infer", "s.py", "--bind", "qs=2")
+    assert (last.code, qtypes("infer", "s.py", "--bind", "qs=3", "--bind", "qs=2")) == (0, last)
 
 
 def test_bind_overrides_over_by_name(qtypes, write):
