@@ -47,6 +47,8 @@ def _is_case_of(case: ProgramDefinition, general: ProgramDefinition) -> bool:
     """Whether a check of `case` is one of `general`, at some of its instances."""
     if case.function is not general.function or case.requires != general.requires:
         return False
+    if case.sizes != general.sizes and not any(case.sizes.values()):
+        return False  # of empty registers, a false type may well hold
     values = _values(case)
     return (
         set(general.types) <= set(case.types)

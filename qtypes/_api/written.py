@@ -18,7 +18,7 @@ from qtypes._support.errors import QtypesError
 
 _Function = ast.FunctionDef | ast.AsyncFunctionDef
 _Scope = _Function | ast.ClassDef
-_QUESTIONS = ("check", "equivalent", "explain", "infer")
+_QUESTIONS = {"check", "draw", "equivalent", "explain", "infer"}
 _CATCHERS = ("raises", "suppress")
 
 
@@ -64,15 +64,17 @@ def _calls_in(text: str) -> list[tuple[str, ast.Call, bool, bool]]:
         return []
     found = []
     top = ast.Module([n for n in tree.body if not (isinstance(n, _Scope) or any(_blocks(n)))], [])
+    # What one of its own functions expects of an argument is not known.
+    questions = _QUESTIONS | {n.name for n in tree.body if isinstance(n, _Function)}
     for block in (top, *(each for node in tree.body for each in _blocks(node))):
         nodes = list(ast.walk(block))
-        exhibits = _exhibits(nodes)
+        exhibits = _exhibits(nodes, questions)
         own = {each.arg for each in nodes if isinstance(each, ast.arg)}
         own |= {n.id for n in nodes if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Store)}
         own |= {each.name for each in nodes[1:] if isinstance(each, _Function)}
         if isinstance(block, _Function) and block.name.startswith("test"):
             # A test may bind what is wrong on purpose.
-            tests = [each.test for each in block.body if isinstance(each, ast.Assert)]
+            tests = [_asserted(each) for each in block.body if isinstance(each, ast.Assert)]
             nodes = [each.args[0] for each in tests if isinstance(each, ast.Call) and _checks(each)]
         for call in (each for each in nodes if isinstance(each, ast.Call)):
             callee = call.func
@@ -83,18 +85,18 @@ def _calls_in(text: str) -> list[tuple[str, ast.Call, bool, bool]]:
     return found
 
 
-def _exhibits(nodes: list[ast.AST]) -> set[ast.AST]:
+def _exhibits(nodes: list[ast.AST], questions: set[str]) -> set[ast.AST]:
     """What is asked about with no proof demanded, or is run where an error is expected."""
-    demanded = {each.test for each in nodes if isinstance(each, ast.Assert)}
+    demanded = {_asserted(each) for each in nodes if isinstance(each, ast.Assert)}
     roots: list[ast.AST] = []
     for node in nodes:  # each comes before those within it
         statements = (each for each in ast.iter_child_nodes(node) if isinstance(each, ast.stmt))
         for one, after in itertools.pairwise(statements):
             if isinstance(one, ast.Assign) and isinstance(after, ast.Assert):
-                is_asserted = ast.unparse(one.targets[0]) == ast.unparse(after.test)
+                is_asserted = ast.unparse(one.targets[0]) == ast.unparse(_asserted(after))
                 demanded |= {one.value} if is_asserted else set()
-        if isinstance(node, ast.Call) and _last_name(node) in _QUESTIONS:
-            roots += [] if node in demanded and _checks(node) else [node]
+        if isinstance(node, ast.Call) and _last_name(node) in questions:
+            roots += [] if node in demanded and _checks(node) else [*node.args, *node.keywords]
         elif (isinstance(node, ast.Try) and node.handlers) or (
             isinstance(node, ast.With)
             and any(_last_name(each.context_expr) in _CATCHERS for each in node.items)
@@ -107,6 +109,14 @@ def _exhibits(nodes: list[ast.AST]) -> set[ast.AST]:
         elif isinstance(node, (ast.For, ast.comprehension)) and used & _names_in([node.target]):
             roots.append(node.iter)
     return {each for root in roots for each in ast.walk(root)}
+
+
+def _asserted(statement: ast.Assert) -> ast.expr:
+    """`v`, of `assert v` or `assert v.status == "proved"`."""
+    match statement.test:
+        case ast.Compare(ast.Attribute(verdict, "status"), [ast.Eq()], [ast.Constant("proved")]):
+            return verdict
+    return statement.test
 
 
 def _names_in(roots: Iterable[ast.AST]) -> set[str]:
@@ -128,5 +138,5 @@ def _blocks(node: ast.stmt) -> Iterator[ast.stmt]:
 
 def _checks(call: ast.Call) -> bool:
     """Whether it is `check(f)`, of the declared types."""
-    is_check = ast.unparse(call.func) in ("check", "qtypes.check")
+    is_check = _last_name(call) == "check"
     return is_check and len(call.args) == 1 and all(each.arg != "type" for each in call.keywords)
