@@ -64,5 +64,5 @@ def unfinished_type(trace: Trace) -> Diagnostic:
 
 
 def too_hard(trace: Trace, job: Job, reason: str) -> Verdict:
-    help = "mention every qubit in the input's product, or use fewer `or`s and quantifiers"
+    help = "check a smaller instance or a plainer type; an input's product should name every qubit"
     return unknown(trace, job, reason, help)

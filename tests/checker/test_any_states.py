@@ -176,3 +176,9 @@ def test_a_state_alone_is_any_state():
         circuit(2, "cx q[0], q[1];"), "I, |0>"
     )
     assert not equivalent(circuit(1, "z q[0];"), circuit(1), given="|psi>")
+
+
+@pytest.mark.parametrize("name", ["ϕ", "psi₁", "psi_1", "Psi"])
+def test_a_near_spelling_is_a_basis_state_with_a_warning(name):
+    verdict = check(Z, f"|{name}> -> |{name}>")
+    assert verdict and f"`|{name}>` is only a basis state" in str(verdict)

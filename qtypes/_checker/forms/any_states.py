@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterator, Sequence, Set
 from dataclasses import replace
 from functools import partial
@@ -14,15 +15,17 @@ from qtypes._ir.trace import Ensure, Trace, bits_in, walk, wires_in
 from qtypes._support.budget import Budget
 from qtypes._support.diagnostic import Diagnostic
 from qtypes._types import any_states
-from qtypes._types.any_states import NAMES, claimed_name, name_of
+from qtypes._types.any_states import NAMES, claimed_name
 from qtypes._types.faults import TooHard, site_in
 from qtypes._types.parser import parse_state
 from qtypes._types.register_facts import is_linear
 from qtypes._types.rewriting import standings
-from qtypes._types.syntax import Arrow, State, descendants
+from qtypes._types.syntax import Arrow, Name, State, ValueKet, descendants
 
 _HELP = "give the ket qubits of its own, and join it with `,`, `&` or `[fact] implies`"
 _LOOSE = "`|{}>` stands under `not`, `exists`, or an `or` of several states"
+
+_NEAR_MISS = re.compile(r"(?i:psi|phi|chi|[ψφϕχ])(?:_\w*|[0-9₀-₉]*)")
 
 
 def check_any_states(
@@ -140,17 +143,24 @@ def is_ensured(trace: Trace, arrow: Arrow) -> bool:
 
 
 def shadowed_names(trace: Trace, arrows: Sequence[Arrow]) -> Iterator[Diagnostic]:
-    """Warns where a ket would be any state, but that some qubits have its name."""
+    """Warns where a ket looks like any state, but is misspelt or has the name of some qubits."""
     for arrow in arrows:
         before, after = arrow.precondition, arrow.postcondition
         names = any_states.lone_names(before, [after]) - _names(trace, before, after)
-        for node in descendants(before) if before and names else ():
-            name = name_of(node)
+        for node in descendants(before) if before else ():
+            if not isinstance(node, ValueKet) or not isinstance(node.value, Name):
+                continue
+            name = node.value.name
             if name in names and wires_in(trace.parameters.get(name, trace.results.get(name, ()))):
-                yield Diagnostic(
-                    "warning",
-                    f"`|{name}>` is only a basis state, since qubits have that name",
-                    site_in(node.span, trace.site),
-                    help=f"for any state, write `|{name}0>`; for a basis state, `|x>`",
-                    kind="type",
-                )
+                cause, better = "qubits have that name", f"{name}0"
+            elif _NEAR_MISS.fullmatch(name) and not any_states.NAMES.fullmatch(name):
+                cause, better = "any state is `psi`, `phi` or `chi`, with or without digits", "psi"
+            else:
+                continue
+            yield Diagnostic(
+                "warning",
+                f"`|{name}>` is only a basis state, since {cause}",
+                site_in(node.span, trace.site),
+                help=f"for any state, write `|{better}>`; for a basis state, `|x>`",
+                kind="type",
+            )
