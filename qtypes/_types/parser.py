@@ -104,6 +104,10 @@ _IN = re.compile(r"in(?!\w)|∈")
 _SIGNED_PAULI = r"(?:\(-1\)\^([a-z_]\w{0,40}) )?(-?)([IXYZ]+)"
 _FLOW = re.compile(rf"({_SIGNED_PAULI}) -> ({_SIGNED_PAULI})\s*(?=;|\Z)")
 
+# A ket, a sign, a fact or a binder. A `[` straight after a state opens a place, not a fact.
+_AMONG_VARIABLES = re.compile(
+    r"\|[^|>⟩]*|\^(?:\([^)]*|\w+)|(?<![\w>⟩)])\[[^\]]*|(?:forall|exists|[∀∃])[^:]*"
+)
 _CHANCE_HELP = "a chance is like `Pr[out == 1] >= 0.9`; for a range, join two with `&`"
 _STATE_HELP = "a state is like `XZ`, `-Z[a]`, `|01>`, `|x + 1>[r]` or `[out == 1]`"
 
@@ -426,16 +430,25 @@ def _state_hint(scanner: Scanner) -> str:
     if re.fullmatch(r"(?:[IXYZ][0-9]+){2,}", token):
         numbered = "*".join(re.findall(r"[IXYZ][0-9]+", token))
         return f"did you mean `{shorten(numbered)}`?"
+    if _is_variable(token, scanner.text):
+        name = shorten(token)
+        return f"a variable stands in a ket, a sign or a fact: `|{name}>`, `[{name} == 1]`"
     if token.lower() in ("p", "pr", "prob"):
         return _CHANCE_HELP
-    if re.fullmatch(r"[ixyz]{1,2}", token) and re.search(r"[|^<=]|[^-]>", scanner.text):
-        return f"a variable stands in a ket, a sign or a fact: `|{token}>`, `[{token} == 1]`"
     if re.fullmatch(r"[IXYZ_]+", token.upper()):
         return f"did you mean `{shorten(token.upper().replace('_', 'I'))}`?"
     if token.isupper():
         return "the letters of a Pauli string are I, X, Y and Z"
     known = ("qbit", "forall", "exists", "separable", "basis", "sqrt", "not", "sum")
     return (token not in known and suggest(token, known)) or _STATE_HELP
+
+
+def _is_variable(token: str, text: str) -> bool:
+    """Whether the type uses the name as a variable, or is likely to mean it as one."""
+    if re.fullmatch(r"[ixyz]{1,2}", token) and re.search(r"[|^<=]|[^-]>", text):
+        return True
+    uses = _AMONG_VARIABLES.findall(text)
+    return token not in KEYWORDS and any(token in NAME.findall(use) for use in uses)
 
 
 def _stray(scanner: Scanner, wanted: str, help: str = "") -> TypeSyntaxError:

@@ -224,3 +224,19 @@ def test_a_table_leaves_its_name_to_a_variable_or_a_result():
 
     assert check(load.bind(r=1, table=[0], k=0), "|table>[r] -> |0>[r]").status == "refuted"
     assert check(read.bind(r=2, bits=[1, 1]), "|00> -> [bits == 0]")
+
+
+@pytest.mark.parametrize("name", ["xy", "xyz", "x_y", "xY", "p", "N"])
+@pytest.mark.parametrize(
+    "text",
+    ["|{0} + 1>[r] -> {0}", "(-1)^{0} X -> {0}", "Z & [{0} == 1] -> {0}", "forall {0}: {0}"],
+)
+def test_a_variable_is_not_taken_for_pauli_letters(text, name):
+    with pytest.raises(TypeSyntaxError, match="a variable stands in a ket"):
+        parse(text.format(name))
+
+
+@pytest.mark.parametrize("text", ["|000> -> xyz", "Z[xyz] -> xyz", "|0> -> xyz; |1> -> xyz"])
+def test_a_name_that_is_no_variable_may_be_pauli_letters(text):
+    with pytest.raises(TypeSyntaxError, match="did you mean `XYZ`"):
+        parse(text)
