@@ -11,7 +11,7 @@ from itertools import product
 from qtypes._checker.infer_arrows import PauliPrinter, arrows_text
 from qtypes._checker.ket_text import kets_of
 from qtypes._checker.signs import Signs
-from qtypes._checker.state_text import InferredState
+from qtypes._checker.state_text import InferredState, with_mark
 from qtypes._checker.type import Type
 from qtypes._engine.flatten import flatten, has_loops
 from qtypes._engine.goal import Goal
@@ -23,7 +23,13 @@ from qtypes._engine.refining import outcome_zeros, refined
 from qtypes._engine.simplify import rounded
 from qtypes._engine.slicing import entangling
 from qtypes._engine.stabilizer.case import StabilizerCase
-from qtypes._engine.stabilizer.summary import cases_of_each, final_cases, summarize, value_in
+from qtypes._engine.stabilizer.summary import (
+    cases_of_each,
+    disputed_wires,
+    final_cases,
+    summarize,
+    value_in,
+)
 from qtypes._engine.tuning import HALF
 from qtypes._ir.trace import Trace, bits_in, named_leaves
 from qtypes._math.bits import BitExpr, bit, substitute
@@ -80,10 +86,11 @@ def _output_text(trace: Trace, state: State | None, budget: Budget) -> str:
         tried = [rounded(each, budget)[0] for each in versions(goal, budget)]
         goal, cases = tried[0], final_cases(tried[-1], budget)
     kets, zeros, is_all = {}, list[BitExpr](), True
-    if exact := _exact_cases(goal, inputs, budget):
-        cases, summary = exact, summarize(exact, trace.outputs)
-    else:
-        summary = summarize(cases, trace.outputs)
+    exact = _exact_cases(goal, inputs, budget)
+    cases = exact or cases
+    summary = summarize(cases, trace.outputs)
+    disputed = disputed_wires(cases, summary)
+    if not exact:
         summary.lost |= _met_by_sums(goal, trace.outputs, budget)
         summary = refined(summary, goal, cases, budget)
         kets = kets_of(summary.vectors)
@@ -92,8 +99,9 @@ def _output_text(trace: Trace, state: State | None, budget: Budget) -> str:
             zeros, is_all = outcome_zeros(goal, returned, budget)
     zeros = [*summary.zeros, *(value_in(cases, zero) for zero in zeros)]
     signs = Signs(trace, variables.names, partial(value_in, cases), zeros)
-    text = signs.state(trace.outputs, summary.parts, summary.eigens, summary.lost, kets).text
-    return text if is_all or text.endswith("?") else f"{text} & ?"
+    lost = summary.lost | disputed
+    text = signs.state(trace.outputs, summary.parts, summary.eigens, lost, kets).text
+    return text if is_all else with_mark(text)
 
 
 def _exact_cases(goal: Goal, inputs: InputStates, budget: Budget) -> list[StabilizerCase]:

@@ -6,7 +6,7 @@ import itertools
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 
-from qtypes._checker.state_text import EITHER, InferredState, state_text
+from qtypes._checker.state_text import EITHER, InferredState, state_text, with_mark
 from qtypes._ir.trace import Scope, Trace, named_leaves
 from qtypes._math import bits
 from qtypes._math.bits import ZERO, BitExpr, Product, bit, substitute, support
@@ -41,6 +41,7 @@ class Signs:
         self._solved: dict[int, BitExpr] = {}
         self._fixed: list[tuple[str, str, BitExpr]] = []  # register, bit and value
         self._widths: Counter[str] = Counter()
+        self._unwritten: list[BitExpr] = []  # returned bits that depend on unnamed outcomes
         for zero in map(self._reduced, zeros):
             if (outcome := self._loose_outcome(zero)) is not None:
                 self._solved[outcome] = zero ^ bit(outcome)
@@ -51,25 +52,38 @@ class Signs:
             seen.add(expr)
             self._widths[register] += 1
             known = self._reduced(value(expr))
-            if not self._solve(known, name) and self._is_named(known):
+            if self._solve(known, name):
+                continue
+            if self._is_named(known):
                 self._fixed.append((register, name, known))
+            else:
+                self._unwritten.append(known)
 
     def texts(self, signs: Sequence[BitExpr]) -> list[str]:
-        """For the signs of one state, which share their `_` names."""
+        return self.written(signs)[0]
+
+    def written(self, signs: Sequence[BitExpr]) -> tuple[list[str], bool]:
+        """The signs of one state, which share their `_` names, and whether a `+-` says too little.
+
+        It says all only of a sign whose outcomes nothing else depends on.
+        """
         solved, first = dict(self._solved), next(self._numbers)
-        reduced = []
         for sign in signs:
             self._solve(self._reduced(sign), "")
-            reduced.append(self._reduced(sign))
-        uses = Counter(n for sign in reduced for n in support(sign) if n < first)
+        reduced = list(map(self._reduced, signs))
+        uses = Counter(n for sign in reduced for n in support(sign))
+        returned = support(*map(self._reduced, self._unwritten))
         spare = (f"_m{count if count > 1 else ''}" for count in itertools.count(1))
-        for number in sorted(uses, reverse=True):
+        for number in sorted((n for n in uses if n < first), reverse=True):
             if uses[number] > 1:
                 self._names[number] = next(name for name in spare if name not in self._taken)
             else:
                 del self._names[number]
         self._solved = solved
-        return [self._text(sign) or EITHER for sign in reduced]
+        texts = list(map(self._text, reduced))
+        hidden = support(*(sign for sign, text in zip(reduced, texts) if not text))
+        is_cut = any(uses[n] > 1 or n in self._names or n in returned for n in hidden)
+        return [text or EITHER for text in texts], is_cut
 
     def state(
         self,
@@ -79,10 +93,11 @@ class Signs:
         lost: Collection[int],
         kets: Mapping[tuple[int, ...], str],
     ) -> InferredState:
-        texts = self.texts([sign for _, sign in eigens])
+        texts, is_cut = self.written([sign for _, sign in eigens])
         signed = [(operator, text) for (operator, _), text in zip(eigens, texts)]
         qubits = state_text(wires, parts, signed, lost, kets)
         text = " & ".join(filter(None, (qubits, *self.facts())))
+        text = with_mark(text) if is_cut else text
         return InferredState(text or "?", parts, signed, lost, kets)
 
     def facts(self) -> list[str]:

@@ -81,6 +81,11 @@ def state_text(
     return ", ".join(texts)
 
 
+def with_mark(text: str) -> str:
+    """Adds that more may be true."""
+    return text if text.endswith("?") else f"{text} & ?"
+
+
 def _marked(text: str, is_needed: bool, is_lost: bool) -> str:
     return text if not is_lost else f"{text} & ?" if is_needed else "?"
 

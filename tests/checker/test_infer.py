@@ -68,7 +68,7 @@ def flip(wanted: Bit, q: Qbit) -> None:
         (CNOT, "+-Z, Z", "|_m>, |_m>"),
         (CNOT, "|00> or |11>", "+-Z, Z"),
         (CNOT, "X, Z or -X, -Z", "(-1)^_m XX & (-1)^_m ZZ"),
-        (CNOT, "Z, X or X, X", "I, X"),
+        (CNOT, "Z, X or X, X", "?, X"),
         (X, "(X + Y)/sqrt(2)", "(X - Y)/sqrt(2)"),
         (CCX, "|a>, |b>, |c>", "|a>, |b>, |c ^ a & b>"),
         (CCX, "I, I, -X", "II, -X"),

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise, permutations
 
@@ -70,6 +71,20 @@ def summarize(cases: Sequence[StabilizerCase], wires: Sequence[int]) -> Summary:
     paulis = shortened(KnownPaulis([case.tableau for case in cases], wires, budget).reduced)
     eigens: list[tuple[Operator, BitExpr]] = [(pauli, sign_in(cases, pauli)) for pauli in paulis]
     return Summary(wires, together.groups(wires), eigens, lost)
+
+
+def disputed_wires(cases: Sequence[StabilizerCase], summary: Summary) -> set[int]:
+    """The parts on which some case knows a Pauli string that another does not."""
+    part_of = {wire: number for number, part in enumerate(summary.parts) for wire in part}
+
+    def by_part(operators: Iterable[Operator]) -> Counter[int]:
+        return Counter(part_of[each.support.bit_length() - 1] for each in operators)
+
+    agreed, disputed = by_part(operator for operator, _ in summary.eigens), set[int]()
+    for case in cases if len(cases) > 1 else ():
+        known = KnownPaulis([case.tableau], summary.wires, case.resources.budget)
+        disputed.update(by_part(known.reduced) - agreed)
+    return {wire for number in disputed for wire in summary.parts[number]}
 
 
 def sign_in(cases: Sequence[StabilizerCase], pauli: Pauli) -> BitExpr:
