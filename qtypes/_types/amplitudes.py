@@ -31,6 +31,7 @@ _ARITHMETIC: dict[str, Callable[[Any, Any], complex]] = {
     "%": operator.mod,
 }
 _MAX_ANGLE = 2.0**24  # past this, rounding moves a phase by more than the default tolerance
+_CANCELLED = 1e-13  # less than this is left by rounding, as in `1 + exp(i*pi)`, and has no phase
 _BASES = (Integer(2), Unary("-", Integer(1)))
 _MAX_POWER_BITS = 1 << 16
 
@@ -86,7 +87,8 @@ def _chain(expr: Chain, values: list[complex]) -> complex:
         if symbol in ("//", "%") and not (isinstance(value, int) and isinstance(operand, int)):
             raise fault(f"`{symbol}` takes whole numbers", expr.span)
         value = _ARITHMETIC[symbol](value, operand)
-    return value
+    is_rounded_sum = expr.operators[0] in "+-" and not isinstance(value, int)
+    return 0.0 if is_rounded_sum and abs(value) < _CANCELLED * max(map(abs, values)) else value
 
 
 def _power(base: complex, exponent: complex) -> complex:
