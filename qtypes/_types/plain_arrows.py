@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from qtypes._types.any_states import any_state_names, name_of
 from qtypes._types.chances import apart
+from qtypes._types.ket_factors import has_varying_factor
 from qtypes._types.kets import alone_in
 from qtypes._types.rewriting import CONJUNCTIONS, nodes_in, substituted, variables_in
 from qtypes._types.syntax import (
@@ -25,8 +26,6 @@ from qtypes._types.syntax import (
     ValueKet,
     children,
     descendants,
-    expression_of,
-    names_in,
 )
 
 
@@ -38,21 +37,23 @@ class PlainArrows(NamedTuple):
 
 
 def introduced(before: State | None) -> set[str]:
+    """The names that an input makes variables of, unless parameters have them."""
     sums = (node for node in descendants(before) if isinstance(node, KetSum)) if before else ()
     return variables_in(before) | {name.name for node in sums for name, _ in alone_in(node, 1)}
 
 
 def is_coherent(arrow: Arrow) -> bool:
     variables = introduced(arrow.precondition)
-    phases = (_has_phase(node, variables) for node in descendants(arrow.postcondition))
-    return bool(variables) and (arrow.coherent or any(phases))
+    return bool(variables) and (
+        arrow.coherent or has_varying_factor(arrow.postcondition, variables)
+    )
 
 
 def plain_arrows(arrow: Arrow) -> PlainArrows:
     chances, rest = apart(arrow.postcondition)
     before, after = arrow.precondition, rest or Top()
     variables = introduced(before)
-    if any(_has_phase(node, variables) for node in descendants(after)):
+    if has_varying_factor(after, variables):
         return PlainArrows([Arrow(before, _without_phases(after, variables))], False)
     names = variables if arrow.coherent else any_state_names(before, after, ())
     if before is None or not names:
@@ -68,20 +69,10 @@ def plain_arrows(arrow: Arrow) -> PlainArrows:
     return PlainArrows([Arrow(before, after), turned], not chances)
 
 
-def _has_phase(node: State, variables: set[str]) -> bool:
-    terms = node.terms if isinstance(node, KetSum) else ()
-    for term in terms:
-        names = set(names_in(term.amplitude))
-        if term.index in names:  # the variables may choose its values
-            names.update(names_in(term.condition), names_in(expression_of(term.ket)))
-        if any(name.name in variables for name in names if name != term.index):
-            return True
-    return False
-
-
 def _without_phases(state: State, variables: set[str]) -> State:
     """Nothing is left of a state in which a phase is more than a factor on one ket."""
-    sums = [n for n in descendants(state) if isinstance(n, KetSum) and _has_phase(n, variables)]
+    sums = [node for node in descendants(state) if isinstance(node, KetSum)]
+    sums = [node for node in sums if has_varying_factor(node, variables)]
     if any(node.terms[1:] or node.terms[0].index for node in sums):
         return Top()
     kets: dict[Node, Node] = {n: replace(n.terms[0].ket, place=n.place) for n in sums}

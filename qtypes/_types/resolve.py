@@ -17,6 +17,7 @@ from qtypes._types.case import Empty, is_possible
 from qtypes._types.expressions import BitEvaluator, Hazard
 from qtypes._types.faults import Reporting, TooHard, fault
 from qtypes._types.inputs import InputStates, SplitInputs
+from qtypes._types.ket_factors import has_varying_factor
 from qtypes._types.kets import alone_in, names_of
 from qtypes._types.layout import Item, Located, items_in
 from qtypes._types.meaning import FormulaBuilder, binding_negations
@@ -103,7 +104,7 @@ def resolve_output(
         if eigen := _flow(state, view, variables, is_input=False):
             return Condition((eigen,))
         located = locate(state, view, BitEvaluator(view, variables.scope, variables.budget))
-        if view.results and any(_has_phase(item.node, variables) for item in items_in(located)):
+        if view.results and has_varying_factor(state, variables.scope):
             raise TooHard("no method compares the phases of this arrow")
         widths = _hidden_widths(located, view, variables, new_names_exist, inherited)
         hidden, negations = binding_negations(located, widths)
@@ -127,13 +128,6 @@ def _refuse_any_state(node: State, variables: Variables) -> None:
         if name.name in variables.scope and ANY_STATE_NAMES.fullmatch(name.name):
             message = f"`|{name.name}>` is any state, and takes no factor or sum"
             raise fault(message, node.span, help="a basis state has a name such as `x`")
-
-
-def _has_phase(node: State, variables: Variables) -> bool:
-    """A factor that makes its arrow coherent, which no formula about one run can say."""
-    terms = node.terms if isinstance(node, KetSum) else ()
-    names = (name for term in terms for name in names_in(term.amplitude) if name != term.index)
-    return any(name.name in variables.scope for name in names)
 
 
 def _zeros(view: View) -> tuple[Eigen, ...]:

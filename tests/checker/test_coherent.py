@@ -269,3 +269,13 @@ def test_a_sign_counts_however_it_is_spelt(output):
     type = f"|x>[r] -> {output}[r]"
     assert check(oracle.bind(r=2, marks=True), type)
     assert check(oracle.bind(r=2, marks=False), type).status == "refuted"
+
+
+@pytest.mark.parametrize("text", ["|x> -> (1 + exp(i*pi*x)) |x>", "|0> -> (1 + exp(i*pi)) |0>"])
+def test_a_factor_that_cancels_is_zero_despite_rounding(text):
+    with pytest.raises(TypeSyntaxError, match="is zero"):
+        check(T, text)
+
+
+def test_the_length_of_a_variable_is_a_fixed_factor():
+    assert check(T, "|x> -> |x> / sqrt(len(x))")

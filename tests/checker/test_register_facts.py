@@ -151,3 +151,20 @@ def test_loops():
 def test_a_state_alone():
     assert equivalent(circuit("ccx q[0], q[1], q[2];"), circuit(), given="[q < 3]")
     assert not equivalent(circuit("z q[0];"), circuit(), given="[q < 3]")
+
+
+@pytest.mark.parametrize(
+    ("text", "status"),
+    [
+        ("(|0> + (-1)^b |1>)[a] & |0>[b] -> [b == 0]", "refuted"),
+        ("(|0> + (-1)^b |1>)[a] & [b == 0] -> |+>[a]", "proved"),
+        ("(|0> + (-1)^s |1>)[a] & |0>[b] -> [b == s] & (-1)^s X[a]", "refuted"),
+        ("(|0> + (-1)^s |1>)[a] & |s>[b] -> [b == s] & (-1)^s X[a]", "proved"),
+    ],
+)
+def test_a_name_that_a_sum_introduces_is_a_variable(text, status):
+    @quantum
+    def idle(a: Qbit, b: Qbit) -> None:
+        pass
+
+    assert check(idle, text).status == status

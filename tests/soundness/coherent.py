@@ -32,6 +32,7 @@ _BITS = ("c", "m", "k", "j")  # a parameter, and three outcomes
 _FACTS = ("", "", "", "x != 1", "x > 0", "x != c", "x & 1", "x % 3 == c", "x == 1")
 _PYTHON = {
     "exp": cmath.exp,
+    "cos": math.cos,
     "pi": math.pi,
     "popcount": int.bit_count,
     "parity": lambda value: value.bit_count() & 1,
@@ -49,12 +50,15 @@ class Case:
     ket: str  # `y` is summed over
     tables: dict = field(default_factory=dict)
     fact: str = ""
+    condition: str = ""  # on `y`
+    word: str = "coherent "
 
     @property
     def text(self):
         term = f"({self.factor}) * |({self.ket})>"
-        after = f"sum({term} for y)" if "y" in self.ket else term
-        return f"coherent |x>[r]{f' & [{self.fact}]' if self.fact else ''} -> {after}[r]"
+        condition = f" if {self.condition}" if self.condition else ""
+        after = f"sum({term} for y{condition})" if "y" in self.ket else term
+        return f"{self.word}|x>[r]{f' & [{self.fact}]' if self.fact else ''} -> {after}[r]"
 
     def value(self, text, **names):
         return eval(text, {**_PYTHON, **self.tables, **names})
@@ -65,7 +69,8 @@ class Case:
         vector = np.zeros(size, dtype=complex)
         for y in range(size if "y" in self.ket else 1):
             place = self.value(self.ket, y=y, **names) % size
-            vector[place] += self.value(self.factor, y=y, **names)
+            if self.value(self.condition or "1", y=y, **names):
+                vector[place] += self.value(self.factor, y=y, **names)
         return vector.reshape((2,) * self.width).transpose() / norm(vector)
 
     def runs(self, x, spare, c):
@@ -183,6 +188,25 @@ def _angles(rng, width):
     return Case(width, ops, factor, "x")
 
 
+def _signs(rng, width):
+    """Factors that are no polynomial, with or without the word."""
+    marked = rng.randrange(1 << width)
+    tables = {"sg": [rng.choice((-3, -1, 1, 2)) for _ in range(1 << width)]}
+    factors = ("cos(pi*x)", "sg[x]", f"1 - 2*(x == {marked})", "2*x - 3", "1/(2*x - 1)", "x + 1")
+    case = Case(width, [], rng.choice(factors), "x", tables, word=rng.choice(("", "coherent ")))
+    for x in range(1 << width):
+        if case.value(case.factor, x=x) < 0:
+            flips = [_on("x", wire) for wire in range(width) if not x >> wire & 1]
+            case.ops += [*flips, _on("c" * (width - 1) + "z", *range(width)), *flips]
+    if rng.random() < 0.5:
+        case.factor = case.factor.replace("x", rng.choice("xy"))
+        case.ket, case.condition = "y", rng.choice(("y == x", "y >> 1 == x >> 1"))
+        if ">>" in case.condition:
+            case.ops.append(_on("h", 0))
+            case.factor = f"({case.factor}) * (1 - 2*(x & y & 1))"
+    return case
+
+
 def _harmless(rng, case):
     """Measurements and entanglement that leave the arrow true."""
     wire, spare, scratch = rng.randrange(case.width), case.width, case.width + 1
@@ -237,7 +261,7 @@ def _judge(case, verdict):
 def run_trial(seed):
     """The count of each kind of verdict, and the faults."""
     rng = random.Random(seed)
-    kind = rng.choice((_logic, _logic, _unitary, _fourier, _hadamards, _angles))
+    kind = rng.choice((_logic, _logic, _unitary, _fourier, _hadamards, _angles, _signs, _signs))
     case = kind(rng, rng.randint(1, 2 if kind is _unitary else 3))
     case.fact = rng.choice(_FACTS)
     _harmless(rng, case)

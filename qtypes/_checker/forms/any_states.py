@@ -8,6 +8,7 @@ from dataclasses import replace
 from functools import partial
 
 from qtypes._checker.forms import CheckJob
+from qtypes._checker.forms.coherent import is_coherent
 from qtypes._checker.forms.restating import Obligation, Restating
 from qtypes._checker.verdict import Verdict
 from qtypes._engine.job import Job
@@ -75,7 +76,11 @@ def _verdicts(task: Restating, names: Set[str], own: Sequence[Obligation]) -> It
         return task.check(new, restated, spanned=spanned)
 
     claimed, width = {name for name, _ in uses}, sum(map(len, wires.values()))
-    if after and task.is_coherent and not names <= set(map(claimed_name, descendants(after))):
+    if (
+        after
+        and is_coherent(task.trace, job)
+        and not names <= set(map(claimed_name, descendants(after)))
+    ):
         raise TooHard("an any-state ket of a coherent arrow does not come out again")
     for start, plus in any_states.spanning_inputs(before, names) if uses else ():
         if not plus or plus in claimed:

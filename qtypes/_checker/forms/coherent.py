@@ -16,14 +16,7 @@ from functools import cache, partial
 
 from qtypes._checker.forms import CheckJob
 from qtypes._checker.forms.incoherence import incoherent
-from qtypes._checker.forms.phases import names_read
-from qtypes._checker.forms.preparation import (
-    GuardedGate,
-    Preparation,
-    expressions_in,
-    free_names,
-    names_in_factor,
-)
+from qtypes._checker.forms.preparation import GuardedGate, Preparation
 from qtypes._checker.unknown import unknown
 from qtypes._checker.verdict import (
     Verdict,
@@ -45,10 +38,11 @@ from qtypes._support.budget import Budget
 from qtypes._support.source import NOWHERE
 from qtypes._types.expressions import BitEvaluator
 from qtypes._types.faults import Reporting, fault
-from qtypes._types.kets import alone_in
+from qtypes._types.ket_factors import has_varying_factor, names_in_term, names_read
 from qtypes._types.layout import Item, Located, Wires, everything_in, items_in
 from qtypes._types.owners import locate
-from qtypes._types.rewriting import is_identity, variables_in
+from qtypes._types.plain_arrows import introduced
+from qtypes._types.rewriting import is_identity
 from qtypes._types.syntax import (
     Chance,
     Compound,
@@ -76,7 +70,7 @@ def reduce_coherent(
 ) -> Verdict | None:
     if job.postcondition is None or job.precondition is None:
         return check(trace, replace(job, coherent=False), budget, atol) if job.coherent else None
-    if not job.coherent and not _has_varying_factor(trace, job.precondition, job.postcondition):
+    if not is_coherent(trace, job):
         return None
     with Reporting(trace.site):
         arrow = _CoherentArrow(trace, job, budget, check)
@@ -87,15 +81,15 @@ def reduce_coherent(
     return combined([arrow.by_pairs(atol) if single else single, plain])
 
 
-def _has_varying_factor(trace: Trace, before: State, after: State) -> bool:
-    sums = (node for node in descendants(after) if isinstance(node, KetSum))
-    names = {n for each in sums for term in each.terms for n in names_in_factor(term)}
-    if not names:
+def is_coherent(trace: Trace, job: Job) -> bool:
+    """With the word, or by a factor that depends on a variable."""
+    after = job.postcondition
+    if after is None or job.coherent:
+        return after is not None
+    if not any(isinstance(node, KetSum) for node in descendants(after)):
         return False
-    evaluator = BitEvaluator(input_view(trace), {}, Budget())
-    sums = (node for node in descendants(before) if isinstance(node, KetSum))
-    names &= variables_in(before) | {name.name for each in sums for name, _ in alone_in(each, 1)}
-    return any(evaluator.lookup(name) is None for name in names)
+    lookup = BitEvaluator(input_view(trace), {}, Budget()).lookup
+    return has_varying_factor(after, {n for n in introduced(job.precondition) if lookup(n) is None})
 
 
 class _CoherentArrow:
@@ -308,7 +302,7 @@ def _is_blank(item: Item) -> bool:
 def _names(located: Located) -> set[str]:
     node = located.node
     if isinstance(node, KetSum):
-        return {name for term in node.terms for name in free_names(term, expressions_in(term))}
+        return {name for term in node.terms for name in names_in_term(term)}
     return names_read(expression_of(node))
 
 

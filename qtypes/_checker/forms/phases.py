@@ -17,17 +17,15 @@ from qtypes._support.budget import Budget
 from qtypes._support.errors import TypeSyntaxError
 from qtypes._types.amplitudes import CONSTANTS, amplitude
 from qtypes._types.expressions import BitEvaluator
+from qtypes._types.ket_factors import names_read
 from qtypes._types.syntax import (
     Chain,
     Expr,
     FunctionCall,
     Integer,
-    Length,
     Name,
     Scalar,
     Unary,
-    names_in,
-    subexpressions,
 )
 
 Factors: TypeAlias = frozenset[BitExpr]
@@ -46,13 +44,6 @@ _ONE: _Polynomial = {(_NONE, 0, False): Fraction(1)}
 
 class NoPolynomial(Exception):
     """The amplitude must be worked out for one value at a time."""
-
-
-def names_read(expr: Expr | None) -> set[str]:
-    """The names whose values it uses: `len(x)` uses none."""
-    lengths = (each for each in subexpressions(expr) if isinstance(each, Length))
-    measured = {id(name) for each in lengths for name in names_in(each)}
-    return {name.name for name in names_in(expr) if id(name) not in measured}
 
 
 def angles_of(amplitude: Expr | None, evaluator: BitEvaluator, budget: Budget) -> Angles:

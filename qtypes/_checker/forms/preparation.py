@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import cmath
 import functools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from fractions import Fraction
 from typing import NamedTuple
@@ -14,7 +14,6 @@ from qtypes._checker.forms.phases import (
     Factors,
     NoPolynomial,
     angles_of,
-    names_read,
 )
 from qtypes._ir import gates
 from qtypes._ir.formula import Eigen
@@ -39,10 +38,11 @@ from qtypes._types.atoms import atoms_of, origin_of
 from qtypes._types.case import is_possible
 from qtypes._types.expressions import BitEvaluator
 from qtypes._types.faults import TooHard, fault
+from qtypes._types.ket_factors import names_in_term, names_read
 from qtypes._types.ket_terms import Terms
 from qtypes._types.kets import meaning_of
 from qtypes._types.layout import Wires
-from qtypes._types.syntax import Expr, Ket, KetSum, KetTerm, ValueKet
+from qtypes._types.syntax import Ket, KetSum, ValueKet
 from qtypes._types.view import Variables, View
 
 _MOST_CASES = 12  # bits, for a sum that is worked out value by value
@@ -54,20 +54,6 @@ class GuardedGate(NamedTuple):
     condition: BitExpr
     gate: Gate
     wires: Wires
-
-
-def expressions_in(term: KetTerm) -> list[Expr | None]:
-    return [term.amplitude, term.condition, getattr(term.ket, "value", None)]
-
-
-def free_names(term: KetTerm, exprs: Sequence[Expr | None]) -> set[str]:
-    return set().union(*map(names_read, exprs)) - {term.index and term.index.name}
-
-
-def names_in_factor(term: KetTerm) -> set[str]:
-    """What its amplitude depends on, also through the values that are left to a `sum`'s index."""
-    is_indexed = term.index is not None and term.index.name in names_read(term.amplitude)
-    return free_names(term, expressions_in(term) if is_indexed else [term.amplitude])
 
 
 class Preparation:
@@ -149,7 +135,7 @@ class Preparation:
         return {factors: angle for factors, angle in total.items() if factors and angle}
 
     def _value_by_value(self, ket: KetSum, wires: Wires) -> Iterator[GuardedGate]:
-        names = {name for term in ket.terms for name in free_names(term, expressions_in(term))}
+        names = {name for term in ket.terms for name in names_in_term(term)}
         first = ket.terms[0]
         is_lone = len(ket.terms) == 1 and not first.index
         if is_lone:

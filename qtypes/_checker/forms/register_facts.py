@@ -12,6 +12,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from qtypes._checker.forms import CheckJob
+from qtypes._checker.forms.coherent import is_coherent
 from qtypes._checker.forms.restating import Obligation, Restating
 from qtypes._checker.verdict import Verdict, diagnostics_of
 from qtypes._checker.wording import listed
@@ -202,7 +203,7 @@ def _fresh_names(state: State, side: Side, suffix: str) -> dict[Expr, Name]:
 
 def _from_span(task: Restating, before: State) -> Verdict:
     job, side = task.job, task.before
-    if task.is_coherent:
+    if is_coherent(task.trace, job):
         raise TooHard("the input of a coherent arrow has a fact about qubits, and not variables")
     wires = {wire for f in side.facts(before) for r in side.registers(f) for wire in side.wires(r)}
     items = list(items_in(side.locate(before)))

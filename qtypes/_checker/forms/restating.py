@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from qtypes._checker.forms import CheckJob
-from qtypes._checker.forms.preparation import names_in_factor
 from qtypes._checker.unknown import unknown
 from qtypes._checker.verdict import PROVED, Verdict, combined, diagnostics_of, warnings_of
 from qtypes._checker.wording import headline
@@ -18,11 +17,12 @@ from qtypes._support.budget import Budget
 from qtypes._support.deadlines import read_within
 from qtypes._types.faults import TooHard
 from qtypes._types.parser import parse_state
+from qtypes._types.plain_arrows import introduced
 from qtypes._types.printer import show
 from qtypes._types.register_facts import Side
 from qtypes._types.resolve import View, input_view, output_view
 from qtypes._types.rewriting import variables_in
-from qtypes._types.syntax import Arrow, KetSum, State, Top, descendants
+from qtypes._types.syntax import Arrow, State, Top
 
 _FINEST_TOLERANCE = 1e-11  # well above rounding error
 
@@ -59,19 +59,12 @@ class Restating:
 
     @cached_property
     def before(self) -> Side:
-        return Side(input_view(self.trace), self.budget, variables_in(self.job.precondition))
+        return Side(input_view(self.trace), self.budget, introduced(self.job.precondition))
 
     @cached_property
     def after(self) -> Side:
         unknowns = variables_in(self.job.postcondition) - self.before.variables
         return Side(output_view(self.trace), self.budget, self.before.variables, unknowns)
-
-    @property
-    def is_coherent(self) -> bool:
-        after = self.job.postcondition
-        sums = (node for node in descendants(after) if isinstance(node, KetSum)) if after else ()
-        names = {name for each in sums for t in each.terms for name in names_in_factor(t)}
-        return bool(after) and (self.job.coherent or not names.isdisjoint(self.before.variables))
 
     def side_of(self, obligation: Obligation) -> Side:
         op = obligation.op
@@ -80,7 +73,7 @@ class Restating:
         view = View(op.qubits, op.scope, live, op.site, width_phrase=phrase)
         variables = frozenset() if op.callee else self.before.variables
         inputs = [arrow.precondition for _, arrow in self.arrows_over(op)]
-        unknowns = variables_in(obligation.state).union(*map(variables_in, inputs))
+        unknowns = variables_in(obligation.state).union(*map(introduced, inputs))
         return Side(view, self.budget, variables, unknowns - variables)
 
     def arrows_over(self, op: Ensure) -> list[tuple[Trace, Arrow]]:
