@@ -23,10 +23,10 @@ from qtypes._support.diagnostic import plural, shorten
 from qtypes._support.errors import UsageError
 from qtypes._types.any_states import plain_input
 from qtypes._types.parser import parse_state
+from qtypes._types.plain_arrows import introduced
 from qtypes._types.recognition import is_type
 from qtypes._types.register_facts import Side
 from qtypes._types.resolve import TooHard, Variables, input_view, resolve_input
-from qtypes._types.rewriting import variables_in
 from qtypes._types.syntax import State
 
 _NORM_TOLERANCE = 1e-6
@@ -76,7 +76,7 @@ def _from_state(state: State, trace: Trace) -> Initial:
     budget, variables = Budget(), Variables(len(trace.bit_names))
     try:
         view = input_view(trace)
-        state = plain_input(state, Side(view, budget, variables_in(state)))
+        state = plain_input(state, Side(view, budget, introduced(state)))
         start = resolve_input(state, view, variables, budget).relaxed
     except TooHard as reason:
         raise UsageError(f"`init` is too hard to solve: {reason}", help="pass an array") from None

@@ -11,6 +11,7 @@ from qtypes._ir.trace import Apply, Trace, walk
 from qtypes._math.pauli import IDENTITY, Pauli, mask_of
 from qtypes._support.budget import Budget
 from qtypes._types.any_states import lone_names
+from qtypes._types.plain_arrows import introduced
 from qtypes._types.register_facts import Side
 from qtypes._types.resolve import (
     TooHard,
@@ -21,7 +22,6 @@ from qtypes._types.resolve import (
     resolve_input,
     resolve_output,
 )
-from qtypes._types.rewriting import variables_in
 from qtypes._types.syntax import Arrow, Chance, KetSum, Truth, ValueKet, descendants
 
 _MANY_ARROWS = 4
@@ -71,7 +71,7 @@ def _is_plain(arrow: Arrow, before: View, after: View, budget: Budget) -> bool:
     if ValueKet in kinds and lone_names(arrow.precondition, ()):
         return False
     return Truth not in kinds or not any(
-        Side(view, budget, variables_in(arrow.precondition)).facts(state)
+        Side(view, budget, introduced(arrow.precondition)).facts(state)
         for view, state in ((before, arrow.precondition), (after, arrow.postcondition))
     )
 

@@ -93,10 +93,11 @@ def _output_text(trace: Trace, state: State | None, budget: Budget) -> str:
     if not exact:
         summary.lost |= _met_by_sums(goal, trace.outputs, budget)
         summary = refined(summary, goal, cases, budget)
-        kets = kets_of(summary.vectors)
+        kets, is_all = kets_of(summary.vectors), summary.has_all_signs
         returned = list(dict.fromkeys(bits_in((*trace.results.values(), trace.returned))))
         if returned and any(case.loss for case in cases):
-            zeros, is_all = outcome_zeros(goal, returned, budget)
+            zeros, has_all_zeros = outcome_zeros(goal, returned, budget)
+            is_all &= has_all_zeros
     zeros = [*summary.zeros, *(value_in(cases, zero) for zero in zeros)]
     signs = Signs(trace, variables.names, partial(value_in, cases), zeros)
     lost = summary.lost | disputed

@@ -7,7 +7,7 @@ from functools import partial
 from typing import cast
 
 from qtypes._checker.signs import Signs
-from qtypes._checker.state_text import POSITIONAL_WIDTH, signed_text
+from qtypes._checker.state_text import POSITIONAL_WIDTH, signed_text, with_mark
 from qtypes._engine.columns import pushed_forward
 from qtypes._engine.flatten import flatten
 from qtypes._engine.goal import Goal
@@ -75,9 +75,11 @@ def _arrows(
         sign = ~sign if (pauli.x & pauli.z & ~on_outputs).bit_count() % 2 else sign
         if not own.support:
             return signs.fact_that_is_zero(sign)
-        return outputs.text(own, signs.texts([sign])[0])
+        (text,), is_cut = signs.written([sign])
+        return with_mark(outputs.text(own, text)) if is_cut else outputs.text(own, text)
 
     is_lossy = any(case.loss for case in cases)
+    by_case = [KnownPaulis([case.tableau], trace.outputs, budget) for case in cases if cases[1:]]
     lost_x = lost_z = 0
     for generator in generators:
         ((wire, letter),) = generator.letters()
@@ -87,16 +89,19 @@ def _arrows(
         text = after(found) if found else None
         if text is None and is_lossy:
             text = _as_sum(goal, generator, outputs, budget) or "?"
+        if found is None and any(each.completion(reference_of[wire], letter) for each in by_case):
+            text = text or "?"  # the cases send it to different places
         yield generator, text or outputs.anything
     # A product of generators may survive where none of them does alone.
     for pauli in paulis.extend(references):
         before = Pauli.of(map(pauli.letter, reference_of.values()), reference_of)
         if (before.x & lost_x or before.z & lost_z) and (text := after(pauli)):
             yield before, text
-    texts = signs.texts([sign_in(cases, pauli) for pauli in always])
+    texts, is_cut = signs.written([sign_in(cases, pauli) for pauli in always])
     atoms = [outputs.text(pauli, sign) for pauli, sign in zip(always, texts)]
     if atoms or signs.facts():
-        yield Pauli(0, 0), " & ".join([*atoms, *signs.facts()])
+        text = " & ".join([*atoms, *signs.facts()])
+        yield Pauli(0, 0), with_mark(text) if is_cut else text
 
 
 def _as_sum(goal: Goal, pauli: Pauli, outputs: PauliPrinter, budget: Budget) -> str | None:

@@ -59,9 +59,6 @@ class Signs:
             else:
                 self._unwritten.append(known)
 
-    def texts(self, signs: Sequence[BitExpr]) -> list[str]:
-        return self.written(signs)[0]
-
     def written(self, signs: Sequence[BitExpr]) -> tuple[list[str], bool]:
         """The signs of one state, which share their `_` names, and whether a `+-` says too little.
 

@@ -25,6 +25,7 @@ from qtypes._types import any_states
 from qtypes._types.implications import denial
 from qtypes._types.kets import names_of
 from qtypes._types.parser import parse_arrows, parse_state
+from qtypes._types.plain_arrows import introduced
 from qtypes._types.printer import show
 from qtypes._types.register_facts import Side
 from qtypes._types.resolve import (
@@ -37,7 +38,7 @@ from qtypes._types.resolve import (
     resolve_input,
     resolve_output,
 )
-from qtypes._types.rewriting import denies, variables_in
+from qtypes._types.rewriting import denies
 from qtypes._types.syntax import Arrow, State, Top, descendants
 
 ANY_STATE = Top()
@@ -175,7 +176,7 @@ def inputs_of(trace: Trace, state: State | None, variables: Variables) -> InputS
     """Of a state that stands alone, and not before an arrow."""
     if state is None:
         return _resolved_inputs(trace, state, variables)
-    side = Side(input_view(trace), variables.budget, variables_in(state))
+    side = Side(input_view(trace), variables.budget, introduced(state))
     try:
         plain = any_states.plain_input(state, side)
     except TooHard as reason:

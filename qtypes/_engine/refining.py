@@ -36,6 +36,7 @@ _DEEPEST_SIGN = 40  # levels of ANDs, which is more than is ever printed
 class Refined(Summary):
     # The state of each small part that has just one, where its operators do not fix it.
     vectors: dict[tuple[int, ...], Matrix] = field(default_factory=dict)
+    has_all_signs: bool = True  # False if one has been given up for a free bit
 
 
 def refined(
@@ -182,6 +183,7 @@ class _Refiner:
 
         for product in products_in((*(sign for _, sign in summary.eigens), *summary.zeros)):
             depths[product] = 1 + max(map(depth, product.factors))
+        summary.has_all_signs = all(depth(sign) <= _DEEPEST_SIGN for _, sign in summary.eigens)
         summary.zeros = [zero for zero in summary.zeros if depth(zero) <= _DEEPEST_SIGN]
         summary.eigens = [
             (operator, self._cases[0].resources.new_bit() if depth(sign) > _DEEPEST_SIGN else sign)

@@ -82,3 +82,36 @@ def cases_that_agree() -> list[Qbit]:
 def test_marks(program, expected):
     assert str(infer(program)) == expected
     assert check(program, f"-> {expected}").status == "proved"
+
+
+@quantum
+def maybe_turned(q: Qbit) -> Qbit:
+    with when(coin()):
+        H(q)
+    return q
+
+
+@quantum
+def masked_flip(q: Qbit) -> tuple[Bit, Qbit]:
+    shown = coin()
+    with when(shown & coin()):
+        X(q)
+    return shown, q
+
+
+def test_arrows_are_marked():
+    assert str(infer(maybe_turned)).startswith("X -> ?; Z -> ?")
+    assert str(infer(masked_flip)) == "X -> X; Z -> +-Z & ?"
+    assert check(maybe_turned, infer(maybe_turned)) and check(masked_flip, infer(masked_flip))
+
+
+def test_a_sign_too_deep_to_keep_is_marked():
+    @quantum
+    def carry() -> tuple[list[Bit], Qbit]:
+        coins = [coin() for _ in range(100)]
+        value = coins[0]
+        for a, b in zip(coins[1::2], coins[2::2]):
+            value = value & a ^ b
+        return coins, flipped(value)
+
+    assert str(infer(carry)) == "+-Z & ?"
