@@ -24,8 +24,6 @@ from qtypes._types.resolve import View, input_view, output_view
 from qtypes._types.rewriting import variables_in
 from qtypes._types.syntax import Arrow, State, Top
 
-_FINEST_TOLERANCE = 1e-11  # well above rounding error
-
 
 @dataclass(frozen=True)
 class Obligation:
@@ -110,7 +108,7 @@ class Restating:
 
         if change and self.obligations:
             trace = replace(trace, ops=rewritten(trace.ops, restated))
-        finer = max(self.atol * 0.5 ** (max(spanned - 1, 0) / 2), min(self.atol, _FINEST_TOLERANCE))
+        finer = self.atol * 0.5 ** (max(spanned - 1, 0) / 2)
         verdict = self.check_job(trace, job, self.budget, finer)
         if verdict.status == "refuted" and finer < self.atol:
             verdict = self.check_job(trace, job, self.budget, self.atol)

@@ -190,7 +190,7 @@ def test_claims_before_an_opaque_gate_are_settled():
 def test_a_description_is_true_and_its_product_is_the_finest(kind):
     for seed in range(20):
         goal = random_goal(seed, kind, formulas=("eigen", "sum"))
-        parts, eigens = dense.describe(goal, range(goal.wires), Budget())
+        parts, eigens, *_ = dense.describe(goal, range(goal.wires), Budget())
 
         def is_true(*atoms, goal=goal):
             ops = [*goal.ops[:-1], Claim(Condition(atoms))]

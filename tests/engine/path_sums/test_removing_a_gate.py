@@ -24,7 +24,9 @@ from tests import oracle
 from tests.engine.path_sums import circuits, sparse
 
 ROUNDS = int(os.environ.get("QTYPES_TEST_ROUNDS", "1"))
-EXAMPLES = sorted((Path(__file__).parents[3] / "examples").glob("*.py"))
+FOLDER = Path(__file__).parents[3] / "examples"
+# The oracle here judges formulas about one run, which chances and coherent arrows are not.
+EXAMPLES = sorted(set(FOLDER.glob("*.py")) - {FOLDER / "algorithms.py"})
 SAMPLES = 3 if ROUNDS == 1 else 12
 DENSE_WIRES = 5
 # Their states have 2^60 amplitudes or more. Smaller ones of each kind are tested.
