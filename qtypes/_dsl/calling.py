@@ -43,11 +43,13 @@ def call(
     site: Site,
 ) -> Any:
     watch = watch_for(recorder, definition, definition.match(args, kwargs, site))
-    if (calls := _CALLS.get()) is not None:
-        calls[id(definition)] = definition
     caller = recorder.callee
     try:
         wires = admit(recorder, definition, watch, site)
+        if (calls := _CALLS.get()) is not None:
+            # A call on empty registers shows nothing of its type.
+            is_empty = not wires and any(each.role == "qubits" for each in definition.parameters)
+            calls.update({} if is_empty else {id(definition): definition})
         if (required := definition.requires) is not None:
             scope = scope_of(definition, watch)
             recorder.emit(Ensure("requires", wires, site, required, scope, definition.name))

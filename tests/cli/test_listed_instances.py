@@ -69,6 +69,7 @@ def test_registers_of_different_sizes(qtypes, write):
         (SCRIPT + "assert qt.check(f.bind(qs=2, n=1)).status == 'proved'", {"f": "refuted"}),
         (GOOD + "def no(p): assert not check(p)\ndef g(): no(f.bind(qs=2, n=1))", {"f": "proved"}),
         ("g = f.bind(qs=0, n=0)", {"f": "skipped", "g": "proved"}),
+        ("@quantum\ndef g(q: Qbit): f([], 0)", {"f": "skipped", "g": "proved"}),
         ("def other(f): f.bind(qs=2, n=2)", {"f": "error"}),
         (
             function("f(qs, 9) if len(qs) > 1 else H(qs)", "g", options=', over={"qs": [1, 2]}'),
