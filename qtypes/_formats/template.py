@@ -16,9 +16,11 @@ class Template:
     free: tuple[str, ...]
     # From a value for each free name. It is no closure, so that programs pickle.
     build: Callable[[Mapping[str, Any]], Trace]
+    # Those free names that may be left without a value, or be given a `LinearForm`.
+    angles: tuple[str, ...] = ()
 
     def named(self, name: str) -> Template:
-        return Template(name, self.free, partial(_renamed, self, name))
+        return Template(name, self.free, partial(_renamed, self, name), self.angles)
 
     @staticmethod
     def of(trace: Trace) -> Template:

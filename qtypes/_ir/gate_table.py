@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from math import pi
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from qtypes._ir.steps import GateStep, conjugated, h, half_turns, phase, x
 
@@ -14,7 +14,7 @@ class Definition(NamedTuple):
     qubits: int
     steps: Callable[..., list[GateStep]]  # from the angles
     # The standard gate that undoes this one, from the angles, as (name, *angles).
-    inverse: Callable[..., tuple[str | float, ...]] | None = None
+    inverse: Callable[..., tuple[Any, ...]] | None = None
 
 
 def _rz(theta: float, qubit: int = 0) -> list[GateStep]:

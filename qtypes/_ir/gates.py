@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
 from qtypes._ir import steps as elementary
+from qtypes._ir.angles import GateAngle, LinearForm
 from qtypes._ir.gate_table import ALIASES, DEFINITIONS
 from qtypes._ir.steps import GateStep, Matrix
 from qtypes._support.errors import UsageError
@@ -26,14 +27,15 @@ class Gate:
     """Immutable. Build one with `standard`, `from_steps`, `from_matrix` or `opaque`.
 
     `name` and `angles` describe the gate on the targets, before `inverted` and `controls` apply.
-    Only where `origin` is "standard" is the name a key of the gate table.
+    Only where `origin` is "standard" or "symbolic" is the name a key of the gate table. A symbolic
+    gate has unknown angles, and is opaque to every reader that does not ask for its `forms`.
     """
 
-    origin: Literal["standard", "steps", "matrix", "opaque"]
+    origin: Literal["standard", "steps", "matrix", "opaque", "symbolic"]
     name: str
     targets: int
     angles: tuple[float, ...] = ()
-    _body: Any = None  # the steps, the matrix's bytes, or an opaque gate's specification
+    _body: Any = None  # the steps, the matrix's bytes, a specification, or the forms
     controls: int = 0
     inverted: bool = False
 
@@ -54,18 +56,31 @@ class Gate:
     def label(self) -> str:
         """For messages and drawings: `ccx`, `rz(0.3)`."""
         prefix = "c" * self.controls if self.controls < 3 else f"c{self.controls}"
-        angles = f"({', '.join(f'{a:.4g}' for a in self.angles)})" if self.angles else ""
+        angles = f"({', '.join(f'{a:.4g}' for a in self.forms)})" if self.forms else ""
         return f"{prefix}{self.name}{'_dg' if self.inverted else ''}{angles}"
 
     @property
     def is_opaque(self) -> bool:
         """An opaque gate has no steps and no matrix. It may be any channel on its targets."""
-        return self.origin == "opaque"
+        return self.origin in ("opaque", "symbolic")
+
+    @property
+    def forms(self) -> tuple[GateAngle, ...]:
+        """Its angles, known or not."""
+        forms: tuple[GateAngle, ...] = self._body if self.origin == "symbolic" else self.angles
+        return forms
+
+    def at(self, values: Mapping[str, float]) -> Gate:
+        """With values for some or all of its unknown angles."""
+        if self.origin != "symbolic":
+            return self
+        angles = (each.at(values) if isinstance(each, LinearForm) else each for each in self.forms)
+        return standard(self.name, *angles).controlled(self.controls)
 
     @property
     def specification(self) -> str | None:
         """The type that an opaque gate is known to have on its targets."""
-        return self._body if self.is_opaque and not self.inverted else None
+        return self._body if self.origin == "opaque" and not self.inverted else None
 
     def controlled(self, count: int = 1) -> Gate:
         return self._with(self.controls + count, self.inverted)
@@ -74,11 +89,11 @@ class Gate:
         return self._with(0, self.inverted)
 
     def inverse(self) -> Gate:
-        rule = DEFINITIONS[self.name].inverse if self.origin == "standard" else None
+        rule = DEFINITIONS[self.name].inverse if self.origin in ("standard", "symbolic") else None
         if rule is None:
             return self._with(self.controls, not self.inverted)
-        name, *angles = rule(*self.angles)
-        return standard(str(name), *map(float, angles)).controlled(self.controls)
+        name, *angles = rule(*self.forms)
+        return standard(name, *angles).controlled(self.controls)
 
     def _with(self, controls: int, inverted: bool) -> Gate:
         if (controls, inverted) == (self.controls, self.inverted):
@@ -146,7 +161,7 @@ def _fixed(name: str, controls: int, inverted: bool) -> Gate:
     return Gate("standard", name, DEFINITIONS[name].qubits, (), None, controls, inverted)
 
 
-def standard(name: str, *angles: float) -> Gate:
+def standard(name: str, *angles: GateAngle) -> Gate:
     """A gate of the table, by name or alias. Those without angles are shared, so `is` works."""
     name, controls = ALIASES.get(name, (name, 0))
     definition = DEFINITIONS[name]
@@ -154,9 +169,12 @@ def standard(name: str, *angles: float) -> Gate:
         raise UsageError(f"`{name}` takes {definition.angles} angles, not {len(angles)}")
     if not angles:
         return _fixed(name, controls, False)
-    if not all(map(math.isfinite, angles)):
-        raise UsageError(f"the angles of `{name}` must be finite, not {angles}")
-    return Gate("standard", name, definition.qubits, angles, None, controls)
+    constants = tuple([each.constant if isinstance(each, LinearForm) else each for each in angles])
+    if not all(map(math.isfinite, constants)):
+        raise UsageError(f"the angles of `{name}` must be finite, not {constants}")
+    if constants != angles:
+        return Gate("symbolic", name, definition.qubits, (), angles, controls)
+    return Gate("standard", name, definition.qubits, constants, None, controls)
 
 
 def from_steps(name: str, width: int, steps: Sequence[GateStep]) -> Gate:

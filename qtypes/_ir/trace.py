@@ -17,6 +17,7 @@ from typing import Literal, TypeAlias, TypeGuard, TypeVar
 
 from typing_extensions import assert_never
 
+from qtypes._ir.angles import AngleSymbol
 from qtypes._ir.gates import Gate
 from qtypes._math.bits import BitExpr
 from qtypes._math.pauli import IDENTITY, Pauli
@@ -144,6 +145,15 @@ _NOT_BLOCKS = (Apply, Measure, Detector, Reset, New, Discard, Assign, Ensure)
 _READING_NO_BITS = (Apply, Measure, Reset, New, Discard)
 
 
+@dataclass(frozen=True)
+class DeviceLayout:
+    """Where a transpiler put each qubit of its input, by wire. The device's spare ones are last."""
+
+    initial: tuple[int, ...]
+    final: tuple[int, ...]
+    spare: int
+
+
 @dataclass(eq=False)
 class Trace:
     name: str
@@ -168,6 +178,8 @@ class Trace:
     warnings: Sequence[Diagnostic] = ()
     site: Site = NOWHERE  # the definition
     return_site: Site | None = None
+    angles: tuple[AngleSymbol, ...] = ()  # the parameters that stand for every angle, used or not
+    layout: DeviceLayout | None = None
 
     @property
     def bit_inputs(self) -> list[int]:

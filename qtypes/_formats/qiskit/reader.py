@@ -23,6 +23,7 @@ from qtypes._formats.objects import (
     real_value,
 )
 from qtypes._formats.qiskit import expressions
+from qtypes._formats.qiskit.device import layout_notes, layout_of
 from qtypes._formats.qiskit.unitaries import (
     Unitaries,
     angle,
@@ -201,35 +202,15 @@ class _QiskitReader:
                 while self.unitaries.remarks:
                     remarks.setdefault(self.unitaries.remarks.pop(), site)
         builder.warnings += [replace(remark, site=site) for remark, site in remarks.items()]
-        builder.warnings += self._layout_notes()
+        layout = layout_of(self.circuit)
+        builder.warnings += layout_notes(layout, self.site)
         results = {
             register: tuple(builder[cell] for cell in cells)
             for register, cells in self.classical.items()
         }
         ancillas = tuple(self.top.wires[qubit] for qubit in self.circuit.ancillas)
         trace = builder.circuit(name, self.site, self.quantum, results, builder.warnings)
-        return replace(trace, ancillas=ancillas)
-
-    def _layout_notes(self) -> Iterator[Diagnostic]:
-        layout = self.circuit.layout
-        if layout is None:
-            return
-        try:
-            start = layout.initial_index_layout(filter_ancillas=True)
-            end = layout.final_index_layout()
-        except (AttributeError, LookupError, TypeError):
-            # Only the transpiler fills in the whole layout. Qiskit's OpenQASM loader does not.
-            start = layout.initial_index_layout()
-            moves = layout.routing_permutation() if layout.final_layout else None
-            end = [moves[place] for place in start] if moves else start
-        if not start == end == list(range(len(start))):
-            yield Diagnostic(
-                "note",
-                f"transpiling moved the qubits: the original's start at {shorten(str(start), 60)} "
-                f"and end at {shorten(str(end), 60)}",
-                self.site,
-                help="types and comparisons go by these new places, as `Operator(circuit)` does",
-            )
+        return replace(trace, ancillas=ancillas, layout=layout)
 
     def _listing(self) -> Iterator[str]:
         for instruction in self.instructions:

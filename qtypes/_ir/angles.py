@@ -1,0 +1,100 @@
+"""Angles that have no value yet: a constant plus a linear form in some unknowns."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import NamedTuple, TypeAlias
+
+_PI = Fraction(math.pi)
+_LARGEST_DENOMINATOR = 10**6
+_FLOAT_NOISE = 4 * 2.0**-53
+
+
+class AngleSymbol(NamedTuple):
+    """An unknown, which stands for every real number. Equal names are the same unknown."""
+
+    name: str
+    bits: int = 0  # if not 0, it stands only for the multiples of 2 pi / 2**bits below 2 pi
+    # If any, `name` spells an expression in these that is not linear. It need not take every
+    # value, nor be independent of other unknowns, so it serves proofs and never a refutation.
+    depends_on: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class LinearForm:
+    """In radians. Arithmetic gives a plain float once the unknowns cancel."""
+
+    terms: tuple[tuple[AngleSymbol, Fraction], ...]  # sorted, at least one, and none times 0
+    constant: float = 0.0
+
+    @staticmethod
+    def of(symbol: AngleSymbol) -> LinearForm:
+        return LinearForm(((symbol, Fraction(1)),))
+
+    def __add__(self, other: GateAngle) -> GateAngle:
+        if not isinstance(other, LinearForm):
+            return LinearForm(self.terms, self.constant + other)
+        sums = dict(self.terms)
+        for symbol, factor in other.terms:
+            sums[symbol] = sums.get(symbol, 0) + factor
+        return _form(sums, self.constant + other.constant)
+
+    def __mul__(self, number: float) -> GateAngle:
+        terms = {symbol: _rounded(factor * Fraction(number)) for symbol, factor in self.terms}
+        return _form(terms, self.constant * number)
+
+    def __truediv__(self, number: float) -> GateAngle:
+        terms = {symbol: _rounded(factor / Fraction(number)) for symbol, factor in self.terms}
+        return _form(terms, self.constant / number)
+
+    def __neg__(self) -> LinearForm:
+        return LinearForm(tuple((symbol, -factor) for symbol, factor in self.terms), -self.constant)
+
+    def __sub__(self, other: GateAngle) -> GateAngle:
+        return self + -other
+
+    def __rsub__(self, other: float) -> GateAngle:
+        return -self + other
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+    def at(self, values: Mapping[str, float]) -> GateAngle:
+        """With the unknowns that `values` names put in."""
+        left = {symbol: factor for symbol, factor in self.terms if symbol.name not in values}
+        known = (values[symbol.name] * each for symbol, each in self.terms if symbol not in left)
+        return _form(left, math.fsum((self.constant, *known)))
+
+    def __format__(self, specification: str) -> str:
+        parts = []
+        for symbol, factor in self.terms:
+            name = f"({symbol.name})" if symbol.depends_on else symbol.name
+            scale = "" if abs(factor) == 1 else f"{float(abs(factor)):{specification}}*"
+            parts.append("-" * (factor < 0) + scale + name)
+        parts += [format(self.constant, specification)] if self.constant else []
+        return " + ".join(parts).replace(" + -", " - ")
+
+    def __str__(self) -> str:
+        return format(self)
+
+
+GateAngle: TypeAlias = float | LinearForm
+
+
+def _form(terms: Mapping[AngleSymbol, Fraction], constant: float) -> GateAngle:
+    kept = tuple(sorted(term for term in terms.items() if term[1]))
+    return LinearForm(kept, constant) if kept else constant
+
+
+def _rounded(factor: Fraction) -> Fraction:
+    """`0.1 * theta` and `pi / 3 * theta` mean what they say, so that their multiples cancel."""
+    if factor.denominator <= _LARGEST_DENOMINATOR:
+        return factor
+    for unit in (1, _PI, 1 / _PI):
+        simple = (factor / unit).limit_denominator(_LARGEST_DENOMINATOR) * unit
+        if abs(simple - factor) <= _FLOAT_NOISE * abs(factor):
+            return simple
+    return factor
