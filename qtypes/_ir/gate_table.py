@@ -6,6 +6,7 @@ from collections.abc import Callable
 from math import pi
 from typing import Any, NamedTuple
 
+from qtypes._ir.angles import GateAngle, LinearForm
 from qtypes._ir.steps import GateStep, conjugated, h, half_turns, phase, x
 
 
@@ -17,7 +18,7 @@ class Definition(NamedTuple):
     inverse: Callable[..., tuple[Any, ...]] | None = None
 
 
-def _rz(theta: float, qubit: int = 0) -> list[GateStep]:
+def _rz(theta: GateAngle, qubit: int = 0) -> list[GateStep]:
     return phase(-theta / 2) + phase(theta, qubit)
 
 
@@ -25,35 +26,35 @@ def _y_to_z(qubit: int) -> list[GateStep]:
     return phase(-pi / 2, qubit) + h(qubit)
 
 
-def _ry(theta: float, qubit: int = 0) -> list[GateStep]:
+def _ry(theta: GateAngle, qubit: int = 0) -> list[GateStep]:
     return conjugated(_y_to_z(qubit), _rz(theta, qubit))
 
 
-def _rzz(theta: float) -> list[GateStep]:
+def _rzz(theta: GateAngle) -> list[GateStep]:
     return conjugated(x(0, 1), _rz(theta, 1))
 
 
-def _rxx(theta: float) -> list[GateStep]:
+def _rxx(theta: GateAngle) -> list[GateStep]:
     return conjugated(h(0) + h(1), _rzz(theta))
 
 
-def _ryy(theta: float) -> list[GateStep]:
+def _ryy(theta: GateAngle) -> list[GateStep]:
     return conjugated(_y_to_z(0) + _y_to_z(1), _rzz(theta))
 
 
-def _rzx(theta: float) -> list[GateStep]:
+def _rzx(theta: GateAngle) -> list[GateStep]:
     return conjugated(h(1), _rzz(theta))
 
 
-def _exchange(theta: float, yy_sign: int, twist: list[GateStep]) -> list[GateStep]:
+def _exchange(theta: GateAngle, yy_sign: int, twist: list[GateStep]) -> list[GateStep]:
     # After whole turns nothing is exchanged, and a twist would only hide that the gate is Clifford.
-    frame = twist if half_turns(theta) else []
+    frame = twist if isinstance(theta, LinearForm) or half_turns(theta) else []
     return conjugated(frame, _rxx(theta / 2) + _ryy(yy_sign * theta / 2))
 
 
-def _u(theta: float, phi: float, lam: float) -> list[GateStep]:
-    quarters = half_turns(theta / 2) * 4
-    if quarters.denominator > 1:
+def _u(theta: GateAngle, phi: GateAngle, lam: GateAngle) -> list[GateStep]:
+    half = theta / 2
+    if isinstance(half, LinearForm) or (quarters := half_turns(half) * 4).denominator > 1:
         return phase(lam, 0) + _ry(theta) + phase(phi, 0)
     # At the poles only phi + lam or phi - lam matters, and it may be Clifford when neither is.
     sign = phase(pi) if quarters >= 4 else []
@@ -70,7 +71,7 @@ def _fixed(qubits: int, steps: list[GateStep], undone_by: str | None) -> Definit
     return Definition(0, qubits, lambda: steps, (lambda: (undone_by,)) if undone_by else None)
 
 
-def _rotation(name: str, qubits: int, steps: Callable[[float], list[GateStep]]) -> Definition:
+def _rotation(name: str, qubits: int, steps: Callable[[GateAngle], list[GateStep]]) -> Definition:
     return Definition(1, qubits, steps, lambda theta: (name, -theta))
 
 

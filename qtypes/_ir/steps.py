@@ -8,6 +8,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
 from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias
 
+from qtypes._ir.angles import GateAngle, LinearForm
+
 if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
@@ -36,15 +38,19 @@ class GateStep(NamedTuple):
     qubits: tuple[int, ...]
     angle: Fraction = Fraction(0)  # in [0, 2)
     frame: bool = False
+    # Only in `symbolic_steps`: the phase is exp(i `unknown`) instead, and `angle` is 0.
+    unknown: LinearForm | None = None
 
     def on(self, qubits: Sequence[int]) -> GateStep:
-        return GateStep(self.kind, tuple([qubits[q] for q in self.qubits]), self.angle, self.frame)
+        moved = tuple([qubits[q] for q in self.qubits])
+        return GateStep(self.kind, moved, self.angle, self.frame, self.unknown)
 
     @property
     def is_clifford(self) -> bool:
         if self.kind != "phase":
             return len(self.qubits) <= 2
-        return not self.qubits or self.angle.denominator * len(self.qubits) <= 2
+        is_quarter = not self.unknown and self.angle.denominator * len(self.qubits) <= 2
+        return not self.qubits or is_quarter
 
 
 def h(qubit: int) -> list[GateStep]:
@@ -68,13 +74,19 @@ def half_turns(radians: float, noise: float = _FLOAT_NOISE) -> Fraction:
     return Fraction(angle) % 2
 
 
-def phase(radians: float, *qubits: int) -> list[GateStep]:
+def phase(radians: GateAngle, *qubits: int) -> list[GateStep]:
+    if isinstance(radians, LinearForm):
+        unknown = GateStep("phase", qubits, unknown=LinearForm(radians.terms))
+        return [*phase(radians.constant, *qubits), unknown]
     angle = half_turns(radians)
     return [GateStep("phase", qubits, angle)] if angle else []
 
 
 def inverse(steps: Sequence[GateStep]) -> list[GateStep]:
-    return [step._replace(angle=-step.angle % 2) for step in reversed(steps)]
+    return [
+        GateStep(kind, qubits, -angle % 2, frame, unknown and -unknown)
+        for kind, qubits, angle, frame, unknown in reversed(steps)
+    ]
 
 
 def conjugated(frame: Sequence[GateStep], inner: Sequence[GateStep]) -> list[GateStep]:
@@ -120,7 +132,7 @@ def matrix_gates(steps: Iterable[GateStep]) -> Iterator[MatrixGate]:
 
     from qtypes._math.kernel import HADAMARD, NOT, MatrixGate
 
-    for kind, qubits, angle, _ in steps:
+    for kind, qubits, angle, *_ in steps:
         if kind == "phase":
             yield MatrixGate(np.array([[unit(angle)]]), (), qubits)
         else:
