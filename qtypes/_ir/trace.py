@@ -152,6 +152,15 @@ class DeviceLayout:
     initial: tuple[int, ...]
     final: tuple[int, ...]
     spare: int
+    registers: Mapping[str, tuple[int, ...]] = field(default_factory=dict)  # the input's, by place
+
+
+@dataclass(frozen=True)
+class CirqNames:
+    """Cirq tells qubits and results apart by name. A trace's own names are made identifiers."""
+
+    qubits: tuple[str, ...]  # one for each input, as Cirq prints it
+    keys: tuple[str, ...]  # one for each of the results
 
 
 @dataclass(eq=False)
@@ -180,6 +189,7 @@ class Trace:
     return_site: Site | None = None
     angles: tuple[AngleSymbol, ...] = ()  # the parameters that stand for every angle, used or not
     layout: DeviceLayout | None = None
+    cirq_names: CirqNames | None = None
 
     @property
     def bit_inputs(self) -> list[int]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import islice
 from typing import TypeAlias
@@ -21,6 +21,7 @@ from qtypes._math.bits import ZERO, BitExpr, Product, bit, constant, substitute,
 from qtypes._math.pauli import IDENTITY, Pauli, mask_of, ones
 from qtypes._math.span import Span
 from qtypes._support.budget import Budget
+from qtypes._support.source import Site
 from qtypes._types.resolve import TooHard, Variables
 from qtypes._types.syntax import State
 
@@ -165,6 +166,10 @@ class Difference:
     distance: float = 0  # the trace distance is at least this
     unfinished: float = 0  # the chance of being still in a loop, if it would show in a message
     is_within_given: bool = False  # even if `Pair.start` spans more than the given type
+    upper_bound: float | None = None  # on the trace distance, for every input
+    angles: Mapping[str, float] = field(default_factory=dict)  # the unknown ones, in radians
+    # The first gate of each program that has no match in the other.
+    unmatched: tuple[Site | None, Site | None] | None = None
 
 
 Finding: TypeAlias = Difference | GaveUp | None  # None is a proof
