@@ -18,7 +18,7 @@ __version__ = "0.1.0"
 
 # fmt: off
 __all__ = [  # noqa: RUF022
-    "quantum", "Program", "Qbit", "Bit",
+    "quantum", "Program", "Qbit", "Bit", "Angle",
     "H", "X", "Y", "Z", "S", "Sdg", "T", "Tdg", "SX", "RX", "RY", "RZ", "P", "U",
     "CNOT", "CY", "CZ", "CP", "SWAP", "CCX", "CCZ", "CSWAP", "MCX",
     "gate", "adjoint", "controlled",
@@ -52,6 +52,7 @@ if TYPE_CHECKING:
         RZ,
         SWAP,
         SX,
+        Angle,
         Bit,
         H,
         P,

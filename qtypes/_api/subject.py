@@ -9,6 +9,7 @@ from typing import Any
 from qtypes._formats.registry import FORMAT_OF_SUFFIX, peer_template, read_text
 from qtypes._formats.template import Template
 from qtypes._formats.text import read_source
+from qtypes._ir.angles import keywords_for
 from qtypes._ir.trace import Trace
 from qtypes._support.diagnostic import shorten
 from qtypes._support.errors import UsageError
@@ -21,15 +22,11 @@ def trace_of(subject: object) -> Trace:
         trace: Trace = subject._trace()
         return trace
     template = template_of(subject)
-    if template.free:
-        # The elements of a vector are bound together, under its name.
-        stems = dict.fromkeys(name.partition("[")[0] for name in template.free)
-        values = ", ".join(
-            f"{stem}={'...' if stem in template.free else '[...]'}" for stem in stems
-        )
+    angles = set(template.angles)
+    if missing := [name for name in template.free if name not in angles]:
         raise UsageError(
-            f"`{template.name}` needs values for {shorten(', '.join(template.free))}",
-            help=f"give them with `load(circuit).bind({shorten(values)})`",
+            f"`{template.name}` needs values for {shorten(', '.join(missing))}",
+            help=f"give them with `load(circuit).bind({keywords_for(missing)})`",
         )
     return template.build({})
 

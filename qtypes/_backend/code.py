@@ -8,6 +8,7 @@ from typing import Literal, TypeAlias
 
 from typing_extensions import assert_never
 
+from qtypes._ir.angles import keywords_for
 from qtypes._ir.trace import (
     Apply,
     Assign,
@@ -29,6 +30,7 @@ from qtypes._ir.trace import (
 )
 from qtypes._math import bits
 from qtypes._math.bits import BitExpr
+from qtypes._support.diagnostic import shorten
 from qtypes._support.errors import UsageError
 from qtypes._support.source import Site
 
@@ -89,6 +91,15 @@ class SimulatorCode:
 
 def refuse_opaque_gates(trace: Trace) -> None:
     for op in walk(trace.ops):
+        if isinstance(op, Apply) and op.gate.origin == "symbolic":
+            names = [each.name for each in trace.angles]
+            raise UsageError(
+                f"`{trace.name}` needs values for {shorten(', '.join(names))} to be run",
+                op.site if op.site.line else None,
+                help=f"give them with `.bind({keywords_for(names)})`, on a program or on "
+                "`load(circuit)`, or with `--bind`",
+                kind="unbound",
+            )
         if isinstance(op, Apply) and op.gate.origin == "opaque":
             raise UsageError(
                 f"`{op.gate.name}` is opaque, so it cannot be simulated",

@@ -1,5 +1,6 @@
 """Programs written in Python, and the tracer that turns them into a `Trace`."""
 
+from qtypes._dsl.angle import PublicAngle as Angle
 from qtypes._dsl.decorator import quantum
 from qtypes._dsl.gates import (
     CCX,
@@ -36,7 +37,7 @@ from qtypes._dsl.transforms import adjoint, controlled
 # fmt: off
 __all__ = [
     "CCX", "CCZ", "CNOT", "CP", "CSWAP", "CY", "CZ", "MCX", "RX", "RY", "RZ", "SWAP", "SX",
-    "Bit", "H", "P", "Program", "Qbit", "S", "Sdg", "T", "Tdg", "U", "X", "Y", "Z",
+    "Angle", "Bit", "H", "P", "Program", "Qbit", "S", "Sdg", "T", "Tdg", "U", "X", "Y", "Z",
     "adjoint", "ancilla", "controlled", "discard", "ensure", "gate", "measure", "new", "quantum",
     "repeat_until", "reset", "when",
 ]

@@ -10,6 +10,7 @@ import typing
 from collections.abc import Callable, Mapping
 from typing import Annotated, Any, NamedTuple, TypeAlias
 
+from qtypes._dsl.angle import Angle
 from qtypes._dsl.handles import Bit, Bits, Qbit, here
 from qtypes._dsl.oracles import OracleParameter
 from qtypes._dsl.parameters import KEYWORDS, MISSING, VARIADIC, Parameter, Role
@@ -19,12 +20,13 @@ from qtypes._types.recognition import is_type
 
 Lookup: TypeAlias = Callable[[str], object]  # gives MISSING for a name that it does not know
 
-_LIST_OF: dict[Role, Role] = {"qubit": "qubits", "bit": "bits"}
+_LIST_OF: dict[Role, Role] = {"qubit": "qubits", "bit": "bits", "angle": "angles"}
 _SEQUENCES = (list, collections.abc.Sequence)
 # A name imported only for type checkers, or inside a function, still means what it says.
 _BY_SPELLING = {
     "Qbit": Qbit,
     "Bit": Bit,
+    "Angle": Angle,
     "Annotated": Annotated,
     "List": list,
     "Tuple": tuple,
@@ -89,6 +91,8 @@ def _role(annotation: object, lookup: Lookup, depth: int = 0) -> tuple[Role, str
         return _role(getattr(annotation, "__value__", None), lookup, depth + 1)
     if annotation is Qbit or annotation is Bit or annotation is Bits:
         return ("qubit" if annotation is Qbit else "bit" if annotation is Bit else "bits"), ""
+    if annotation is Angle:
+        return "angle", ""
     if not isinstance(annotation, _Subscripted):
         annotation = _Subscripted(typing.get_origin(annotation), typing.get_args(annotation))
     origin, arguments = annotation

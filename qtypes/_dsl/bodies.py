@@ -6,7 +6,8 @@ import numbers
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from qtypes._dsl.definition import ProgramDefinition
+from qtypes._dsl.angle import Angle
+from qtypes._dsl.definition import ProgramDefinition, is_list
 from qtypes._dsl.handles import Bit, Bits, Qbit, describe
 from qtypes._dsl.naming import name_at_exit
 from qtypes._dsl.parameters import Parameter
@@ -37,6 +38,15 @@ def admit(
         elif role == "bits":
             listed = _register(definition, parameter, value, site)
             values[name] = Bits(_bit(recorder, each, site) for each in listed)
+        elif role in ("angle", "angles"):
+            for each in (
+                [value] if role == "angle" else _register(definition, parameter, value, site)
+            ):
+                if not isinstance(each, (Angle, numbers.Real)):
+                    message = (
+                        f"`{name}` of `{definition.name}` needs an angle, not {describe(each)}"
+                    )
+                    raise UsageError(message, site, help="pass a real number or an Angle")
         elif role == "oracle":
             if isinstance(values, Watch):  # the argument will be traced again
                 values.start()
@@ -48,7 +58,7 @@ def admit(
 
 def _register(definition: ProgramDefinition, parameter: Parameter, value: Any, site: Site) -> Any:
     name = parameter.name
-    if not isinstance(value, (list, tuple)):
+    if not is_list(value, parameter):
         raise UsageError(
             f"`{name}` of `{definition.name}` needs a list of {parameter.role}, "
             f"not {describe(value)}",
@@ -76,6 +86,8 @@ def scope_of(definition: ProgramDefinition, values: Mapping[str, Any]) -> dict[s
     for parameter in definition.parameters:
         value = values[parameter.name]
         is_listed = isinstance(value, (list, tuple, dict))
+        if parameter.role in ("angle", "angles"):
+            continue
         if parameter.role != "value" or not is_listed or _holds_integers(value):
             named = as_value(value)
             if named is not None:

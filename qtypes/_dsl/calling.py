@@ -8,6 +8,7 @@ from contextvars import ContextVar
 from dataclasses import replace
 from typing import Any
 
+from qtypes._dsl.angle import Angle
 from qtypes._dsl.bodies import admit, run_body, scope_of, watch_for
 from qtypes._dsl.definition import ProgramDefinition
 from qtypes._dsl.handles import Bit, Qbit
@@ -87,9 +88,12 @@ def _fixed_by_call(
     sizes: dict[str, int] = {}
     for parameter in definition.parameters:
         name, value = parameter.name, values[parameter.name]
-        if parameter.role in ("qubits", "bits"):
+        is_unknown = parameter.role == "angles" and all(isinstance(each, Angle) for each in value)
+        if parameter.role in ("qubits", "bits") or is_unknown:
             sizes[name] = len(value)
-        elif parameter.role == "value":
+        elif parameter.role == "angle" and isinstance(value, Angle):
+            pass  # it is checked for every value
+        elif parameter.role in ("value", "angle", "angles"):
             fixed[name] = list(value) if type(value) is list else value
         elif parameter.role == "bit" and name in definition.fixed and value._expr.is_constant:
             fixed[name] = int(value._expr.constant)

@@ -14,7 +14,15 @@ from typing import Any, TypeAlias, cast
 from qtypes._dsl.handles import Qbit, describe, here
 from qtypes._dsl.holders import ScopeHolder, Whole
 from qtypes._dsl.outside import StateSnapshot, Watched, is_iterator, is_plain
-from qtypes._dsl.parameters import KEYWORDS, MISSING, POSITIONAL, VARIADIC, Parameter, ReadFunction
+from qtypes._dsl.parameters import (
+    KEYWORDS,
+    MISSING,
+    POSITIONAL,
+    SIZED,
+    VARIADIC,
+    Parameter,
+    ReadFunction,
+)
 from qtypes._dsl.replay import Replay, is_replayable, lists_iterators
 from qtypes._dsl.structure import leaves_of
 from qtypes._support import limits
@@ -83,6 +91,11 @@ def _kept(name: str, value: Any) -> object:
     return Replay(value, name, is_bound=True) if is_replayable(type(value)) else value
 
 
+def is_list(value: object, parameter: Parameter) -> bool:
+    is_array = parameter.role == "angles" and getattr(value, "ndim", 0) == 1
+    return is_array or isinstance(value, (list, tuple))
+
+
 def _put_default(parameter: Parameter, value: object) -> None:
     object.__setattr__(parameter, "default", value)
 
@@ -115,7 +128,7 @@ class ProgramDefinition(Watched):
     def _for_a_type(self, parameter: Parameter, value: Any) -> object:
         if parameter.role == "bit":  # one that may be either goes by its name
             return int(value._expr.constant) if value._expr.is_constant else parameter.name
-        if parameter.role in ("qubits", "bits"):
+        if parameter.role in SIZED:
             return len(value)
         return 1 if parameter.role == "qubit" else value
 
@@ -151,7 +164,7 @@ class ProgramDefinition(Watched):
         return [
             each
             for each in self.open
-            if (each.role in ("qubits", "bits") and each.name not in self.sizes)
+            if (each.role in SIZED and each.name not in self.sizes)
             or (
                 each.role == "value"
                 and each.default is MISSING
@@ -168,7 +181,7 @@ class ProgramDefinition(Watched):
                 if extras is None:
                     raise self.no_parameter(name)
                 fixed[extras] = {**fixed.get(extras, {}), name: _kept(name, value)}
-            elif known[name].role in ("qubits", "bits") and not isinstance(value, (list, tuple)):
+            elif known[name].role in SIZED and not is_list(value, known[name]):
                 sizes[name] = self._size(name, value)
             elif known[name].role == "qubit" and not isinstance(value, Qbit):
                 raise UsageError(

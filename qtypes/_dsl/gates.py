@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from qtypes._dsl.angle import Angle, form_of
 from qtypes._dsl.definition import ProgramDefinition
 from qtypes._dsl.handles import Bit, Qbit, describe, here
 from qtypes._dsl.outside import Unchanging
@@ -15,6 +16,7 @@ from qtypes._dsl.program import Program, definition_of, pickled_as
 from qtypes._dsl.recorder import ACTIVE, recorder_for
 from qtypes._dsl.structure import leaves_of
 from qtypes._ir import gates
+from qtypes._ir.angles import GateAngle
 from qtypes._ir.gates import Gate
 from qtypes._support.diagnostic import plural
 from qtypes._support.errors import UsageError, diagnostic_of
@@ -91,7 +93,9 @@ class GateProgram(Program[..., Any], Unchanging):
     def _usage(self) -> str:
         return f"{self.__name__}({', '.join((*self._angles, *self._qubits))})"
 
-    def _angle(self, value: Any, site: Site) -> float:
+    def _angle(self, value: Any, site: Site) -> GateAngle:
+        if type(value) is Angle:
+            return form_of(value)
         advice = f"angles come first, in radians: {self._usage}"
         if isinstance(value, Bit):
             advice = "write `with when(bit):` round the gate, or use int(bit) in the angle"
@@ -142,7 +146,7 @@ def gate(matrix: object, name: str | None = None) -> Program[..., Any]:
 
 
 def _standard(name: str, qubits: str = "q", angles: str = "", key: str = "") -> Any:
-    def make(*values: float) -> Gate:
+    def make(*values: GateAngle) -> Gate:
         return gates.standard(key or name.lower(), *values)
 
     return GateProgram(name, make, qubits.split(), angles.split())

@@ -319,4 +319,6 @@ def describe(value: object) -> str:
         return f"the {type(value).__name__} {shorten(repr(value), 40)}"
     if isinstance(value, (list, tuple)):
         return f"a {'list' if isinstance(value, list) else 'tuple'} of {len(value)}"
+    if type(value).__name__ == "Angle":
+        return "an Angle"
     return "None" if value is None else f"a value of type {type(value).__name__}"

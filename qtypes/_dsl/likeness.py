@@ -6,6 +6,7 @@ from collections.abc import Container
 from types import FunctionType, MethodType
 from typing import Any
 
+from qtypes._dsl.angle import Angle
 from qtypes._dsl.handles import Bit, Qbit
 from qtypes._dsl.holders import GONE
 from qtypes._dsl.outside import StateSnapshot, changed_keys, is_plain, is_same, referents
@@ -24,7 +25,7 @@ def first_difference(
             return False
         if issubclass(kind, tuple):
             return len(a) == len(b) and all(map(are_alike, a, b))
-        if is_plain(a):
+        if is_plain(a) or kind is Angle:
             return False
         if kind is Bit:
             return bool(a._owner is None and a._expr == b._expr)
@@ -57,6 +58,8 @@ def first_difference(
 
 def is_equal(a: Any, b: Any) -> bool:
     """As `==`, but for arrays as a whole."""
+    if Angle in (type(a), type(b)):
+        return is_same(a, b)
     if getattr(a, "shape", ()) != getattr(b, "shape", ()):
         return False
     equal = a == b

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import inspect
 import keyword
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+from qtypes._dsl.angle import Angle, form_of
 from qtypes._dsl.definition import ProgramDefinition
 from qtypes._dsl.handles import Bit, Bits, here
 from qtypes._dsl.parameters import Parameter
-from qtypes._dsl.program import Program, definition_of, pickled_as, transformed
+from qtypes._dsl.program import Program, pickled_as, transformed
 from qtypes._dsl.recorder import Recorder, recorder_for
 from qtypes._dsl.structure import leaves_of
 from qtypes._dsl.tracing import needs_binding
@@ -44,11 +45,14 @@ def from_trace(trace: Trace) -> Program[..., Any]:
 
 def from_template(template: Template) -> Program[..., Any]:
     make = partial(_built, template)
-    return _Parametric(template.name, template.free, make, {}) if template.free else make({})
+    angles, style = set(template.angles), inspect.Parameter.KEYWORD_ONLY
+    free = tuple(Parameter(n, "angle" if n in angles else "value", style) for n in template.free)
+    return _Parametric(template.name, free, make, {}) if free else make({})
 
 
 def _built(template: Template, values: Mapping[str, Any]) -> Program[..., Any]:
-    return from_trace(template.build(values))
+    forms = {n: form_of(v) for n, v in values.items() if type(v) is Angle and n in template.angles}
+    return from_trace(template.build({**values, **forms}))
 
 
 def _changed(make: _Make, change: _Change, values: Mapping[str, Any]) -> Program[..., Any]:
@@ -82,16 +86,19 @@ class _Loaded(Program[..., Any]):
 
 
 class _Parametric(Program[..., Any]):
-    """A circuit that cannot be built until each of its free parameters has a value."""
+    """A circuit with free parameters. Its angles need values only in a call."""
 
     def __init__(
-        self, name: str, free: Sequence[str], make: _Make, values: Mapping[str, Any]
+        self, name: str, free: tuple[Parameter, ...], make: _Make, values: Mapping[str, Any]
     ) -> None:
-        style = inspect.Parameter.KEYWORD_ONLY
-        parameters = tuple(Parameter(each, "value", style) for each in free)
-        super().__init__(ProgramDefinition(name, self, parameters, fixed=values))
-        self._free, self._make = free, make
+        super().__init__(ProgramDefinition(name, self, free, fixed=values))
+        self._free, self._make = dict.fromkeys(each.name for each in free), make
         pickled_as(self, _Parametric, name, free, make, values)
+
+    def _trace(self) -> Trace:
+        if self._definition.unbound:
+            raise needs_binding(self._definition)
+        return self._make(self._definition.fixed)._trace()
 
     def bind(self, /, **values: object) -> Program[..., Any]:
         given = dict(self._definition.fixed)
@@ -106,21 +113,25 @@ class _Parametric(Program[..., Any]):
             else:
                 others[name] = value
         self._definition.bound(given)
-        if len(given) == len(self._free) and not others.keys() & given.keys():
+        # An Angle has its meaning in the trace that calls the circuit, so building waits for that.
+        is_known = len(given) == len(self._free) and Angle not in map(type, given.values())
+        if is_known and not others.keys() & given.keys():
             return pickled_as(self._make(given).bind(**others), self.bind, **values)
         self._definition.bound(others)
-        return _Parametric(self.__name__, self._free, self._make, given)
+        return _Parametric(self.__name__, self._definition.parameters, self._make, given)
 
     def __call__(self, /, *args: Any, **kwargs: Any) -> Any:
         stems = {name.partition("[")[0] for name in self._free}.union(self._free)
         program = self.bind(**{name: kwargs.pop(name) for name in stems.intersection(kwargs)})
         if isinstance(program, _Parametric):
-            raise needs_binding(replace(definition_of(program), site=here()))
+            if missing := program._definition.open:
+                raise needs_binding(replace(program._definition, site=here()), missing)
+            program = self._make(program._definition.fixed)
         return program(*args, **kwargs)
 
     def _transformed(self, change: _Change) -> Program[Any, Any]:
         name, make = change(self._definition).name, partial(_changed, self._make, change)
-        return _Parametric(name, self._free, make, self._definition.fixed)
+        return _Parametric(name, self._definition.parameters, make, self._definition.fixed)
 
 
 def _definition(trace: Trace) -> ProgramDefinition:
@@ -165,6 +176,7 @@ def _inline(
 ) -> Any:
     site = recorder.here()
     recorder.reserve(sum(1 for _ in walk(trace.ops)), site)
+    recorder.angles.update({symbol: symbol for symbol in trace.angles})
     made = [wire for wire in range(len(trace.qubit_names)) if wire not in wires]
     for wire, qubit in zip(made, recorder.allot_wires(len(made), site)):
         wires[wire], qubit._name = qubit._wire, trace.qubit_names[wire]

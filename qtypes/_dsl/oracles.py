@@ -62,6 +62,8 @@ class OracleParameter(Parameter):
         whole = definition_of(given) if isinstance(given, Program) else None
         if whole and (whole.unbound or any(p.style is VARIADIC for p in whole.open)):
             whole = None
+        if whole and any(p.role in ("angle", "angles") for p in whole.parameters):
+            whole = None  # its type need hold only of the angles that it is called with
         if whole:
             note(recorder, whole, None)
 

@@ -33,6 +33,7 @@ from types import (
 )
 from typing import Any
 
+from qtypes._dsl.angle import Angle
 from qtypes._dsl.handles import Bit, Qbit
 from qtypes._dsl.holders import (
     GONE,
@@ -58,7 +59,7 @@ from qtypes._support.cpython import (
 from qtypes._support.origins import is_library
 
 _PLAIN = frozenset((type(None), bool, int, float, complex, str, bytes, range))
-_INERT = _PLAIN | {Qbit, Bit, type(GONE)}
+_INERT = _PLAIN | {Qbit, Bit, Angle, type(GONE)}
 _CACHED: type[Any] = type(lru_cache(len))
 
 # These never change themselves, but what they refer to may.
@@ -97,6 +98,8 @@ def _is_number(value: object) -> bool:
 
 
 def is_same(a: object, b: object) -> bool:
+    if type(a) is Angle and type(b) is Angle:
+        return a._owner is b._owner and a._form == b._form
     return a is b or (type(a) is type(b) and is_plain(a) and is_plain(b) and bool(a == b))
 
 

@@ -12,7 +12,8 @@ from qtypes._dsl.recorder import Recorder
 from qtypes._support.source import Site
 
 # An `oracle` is a program with a specification; a `value` is any ordinary one.
-Role: TypeAlias = Literal["qubit", "qubits", "bit", "bits", "oracle", "value"]
+Role: TypeAlias = Literal["qubit", "qubits", "bit", "bits", "angle", "angles", "oracle", "value"]
+SIZED: tuple[Role, ...] = ("qubits", "bits", "angles")
 
 MISSING: Any = inspect.Parameter.empty
 POSITIONAL = inspect.Parameter.POSITIONAL_OR_KEYWORD

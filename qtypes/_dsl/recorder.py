@@ -16,6 +16,7 @@ from typing_extensions import assert_never
 from qtypes._dsl.handles import OWNER, Bit, Qbit, describe, foreign, mention, origin, owner_for
 from qtypes._dsl.sites import Locator
 from qtypes._dsl.text import TextSplits
+from qtypes._ir.angles import AngleSymbol
 from qtypes._ir.gates import Gate
 from qtypes._ir.trace import (
     Apply,
@@ -111,6 +112,8 @@ class Recorder:
         self.is_first_trace = True  # rather than that of a callee or an argument, on its own
         self.warnings: dict[int, Diagnostic] = {}  # by the id of their site
         self.borrowed: dict[int, BitExpr] = {}  # by id, for a caller's Bit that a callee holds
+        # Its unknown angles. One that it borrows has its first recorder in its key.
+        self.angles: dict[Hashable, AngleSymbol] = {}
         self.text = TextSplits(self.warn)
         self.text_since_pause: set[BitExpr] = set()  # the bits that a process has as text
         self.text_piled_up = 0  # and how many from before its last `await`

@@ -6,10 +6,11 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from qtypes._dsl.angle import fresh_angle
 from qtypes._dsl.bodies import admit, run_body, scope_of, watch_for
 from qtypes._dsl.definition import ProgramDefinition
 from qtypes._dsl.handles import Bit, Bits, Qbit
-from qtypes._dsl.parameters import KEYWORDS, MISSING, Parameter
+from qtypes._dsl.parameters import KEYWORDS, MISSING, SIZED, Parameter
 from qtypes._dsl.recorder import Recorder
 from qtypes._dsl.sites import Exit, Locator
 from qtypes._dsl.structure import as_value, children, handles_within, leaves_of, rebuild
@@ -71,10 +72,10 @@ def _borrow(recorder: Recorder, borrowed: Sequence[Bit]) -> dict[str, Value]:
     return inputs
 
 
-def needs_binding(definition: ProgramDefinition) -> UsageError:
-    missing = definition.unbound
-    wanted = [f"{'a value' if p.role == 'value' else 'a size'} for `{p.name}`" for p in missing]
-    example = ", ".join(f"{p.name}={'...' if p.role == 'value' else 3}" for p in missing)
+def needs_binding(definition: ProgramDefinition, missing: Sequence[Parameter] = ()) -> UsageError:
+    missing = missing or definition.unbound
+    wanted = [f"{'a size' if p.role in SIZED else 'a value'} for `{p.name}`" for p in missing]
+    example = ", ".join(f"{p.name}={3 if p.role in SIZED else '...'}" for p in missing)
     return UsageError(
         f"`{definition.name}` needs {' and '.join(wanted)}",
         definition.site if definition.site.line else None,
@@ -94,9 +95,12 @@ def fresh_input(recorder: Recorder, definition: ProgramDefinition, parameter: Pa
         if parameter.default is not MISSING:
             return parameter.default
         return {} if parameter.style is KEYWORDS else ()
-    is_register = role in ("qubits", "bits")
+    is_register = role in SIZED
     size = definition.sizes[name] if is_register else 1
     names = [f"{name}[{index}]" for index in range(size)] if is_register else [name]
+    if role in ("angle", "angles"):
+        angles = [fresh_angle(recorder, each) for each in names]
+        return angles if is_register else angles[0]
     if role in ("bit", "bits"):
         made = Bits(recorder.bit(bits.bit(recorder.allot_bit(site, each)), site) for each in names)
         return made if is_register else made[0]
@@ -182,6 +186,7 @@ def _finish(recorder: Recorder, header: Trace, result: Any, endings: Endings) ->
         arguments=recorder.arguments,
         warnings=list(recorder.warnings.values()),
         return_site=endings.last,
+        angles=tuple(recorder.angles.values()),
     )
     # Handles and recorder refer to each other, which would keep the operations past their trace.
     recorder.ops = []

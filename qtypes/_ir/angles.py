@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import NamedTuple, TypeAlias
+
+from qtypes._support.diagnostic import shorten
 
 _PI = Fraction(math.pi)
 _LARGEST_DENOMINATOR = 10**6
@@ -82,6 +84,13 @@ class LinearForm:
 
 
 GateAngle: TypeAlias = float | LinearForm
+
+
+def keywords_for(names: Iterable[str]) -> str:
+    """What to pass to `bind`. The elements of a vector are bound together, under its name."""
+    parts = (name.partition("[") for name in names)
+    keywords = (f"{stem}={'[...]' if bracket else '...'}" for stem, bracket, _ in parts)
+    return shorten(", ".join(dict.fromkeys(keywords)))
 
 
 def _form(terms: Mapping[AngleSymbol, Fraction], constant: float) -> GateAngle:

@@ -124,6 +124,8 @@ class Gate:
     @cached_property
     def target_matrix(self) -> Matrix:
         """What happens to the targets, first most significant, where every control is 1."""
+        if self.origin == "symbolic":
+            raise UsageError(f"`{self.label}` needs values for its angles", help="`bind` them")
         if self.is_opaque:
             raise UsageError(f"`{self.name}` is opaque: what it does is not known")
         if self.origin != "matrix":
