@@ -142,6 +142,10 @@ def fresh_angle(recorder: Recorder, name: str) -> Angle | float:
     return _angle(LinearForm.of(symbol))
 
 
+def is_same_angle(a: Angle, b: Angle) -> bool:
+    return a._owner is b._owner and a._form == b._form
+
+
 def form_of(angle: Angle) -> LinearForm:
     """A callee that is traced on its own keeps its caller's unknowns apart from its own."""
     recorder = recorder_for("an Angle")

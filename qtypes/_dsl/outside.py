@@ -33,7 +33,7 @@ from types import (
 )
 from typing import Any
 
-from qtypes._dsl.angle import Angle
+from qtypes._dsl.angle import Angle, is_same_angle
 from qtypes._dsl.handles import Bit, Qbit
 from qtypes._dsl.holders import (
     GONE,
@@ -99,7 +99,7 @@ def _is_number(value: object) -> bool:
 
 def is_same(a: object, b: object) -> bool:
     if type(a) is Angle and type(b) is Angle:
-        return a._owner is b._owner and a._form == b._form
+        return is_same_angle(a, b)
     return a is b or (type(a) is type(b) and is_plain(a) and is_plain(b) and bool(a == b))
 
 
