@@ -1,8 +1,9 @@
-# What Cirq's classical conditions are made of.
+# What Cirq's classical conditions and angles are made of.
 from typing import Any
 
 And: Any
 Eq: Any
+I: Any
 Indexed: Any
 IndexedBase: Any
 Mod: Any
@@ -12,4 +13,7 @@ Xor: Any
 false: object
 true: object
 
+def exp(value: object) -> Any: ...
+def expand(value: object) -> Any: ...
+def log(value: object) -> Any: ...
 def sympify(value: object) -> Any: ...

@@ -11,6 +11,7 @@ from typing import Any, TypeAlias
 
 from qtypes._formats.cells import CellBuilder, StorageCell
 from qtypes._ir import gates
+from qtypes._ir.angles import GateAngle
 from qtypes._ir.gates import Gate
 from qtypes._ir.trace import Apply, Assign, While
 from qtypes._math import bits
@@ -106,7 +107,7 @@ def alone(gate: Gate) -> Sequenced:
     return [(gate, tuple(range(gate.arity)))]
 
 
-def global_phase(radians: float) -> Sequenced:
+def global_phase(radians: GateAngle) -> Sequenced:
     return [(gates.standard("global_phase", radians), ())] if radians else []
 
 

@@ -153,7 +153,7 @@ def test_parameters_are_given_by_bind():
     bound = program.bind(theta=0.3, x=[0.5, 0.1])
     np.testing.assert_allclose(unitary_of(trace_of(bound)), matrix(expected), atol=1e-9)
     with pytest.raises(UsageError, match="theta"):
-        trace_of(circuit)
+        qtypes.unitary(circuit)
     with pytest.raises(UsageError, match="`theta` must be a real number"):
         program.bind(theta="pi", x=[0, 0])
 

@@ -28,8 +28,10 @@ from qtypes._formats.objects import (
 )
 from qtypes._formats.subclasses import refuse_overrides
 from qtypes._formats.template import Template
+from qtypes._formats.unknowns import forms_of, from_sympy, needs_values, symbols_in
 from qtypes._ir import gates
-from qtypes._ir.trace import Discard, New, Reset, Trace, Value
+from qtypes._ir.angles import GateAngle
+from qtypes._ir.trace import CirqNames, Discard, New, Reset, Trace, Value
 from qtypes._math import bits
 from qtypes._math.bits import BitExpr
 from qtypes._support.collector import collector_paused
@@ -70,17 +72,19 @@ def from_cirq(circuit: Any) -> Template:
         raise UsageError(f"expected a Cirq circuit, not a {type(circuit).__name__}")
     frozen = circuit.freeze()
     free = tuple(sorted(cirq.parameter_names(frozen)))
-    return Template(_NAME, free, partial(_build, frozen))
+    return Template(_NAME, free, partial(_build, frozen, free), free)
 
 
-def _build(circuit: Any, values: Mapping[str, Any]) -> Trace:
-    given: dict[Any, Any] = {name: real_value(name, value) for name, value in values.items()}
+def _build(circuit: Any, free: Sequence[str], values: Mapping[str, Any]) -> Trace:
+    forms = forms_of(free, values)
+    given: dict[Any, Any] = {n: real_value(n, values[n]) for n in free if n not in forms}
     try:
-        resolved = cirq.resolve_parameters(circuit, given) if given else circuit
+        circuit = cirq.resolve_parameters(circuit, given) if given else circuit
     except (ArithmeticError, TypeError, ValueError) as error:
-        reason = " ".join(str(error).split())
-        raise UsageError(f"Cirq refuses these values of the symbols: {reason}") from None
-    return _CirqReader(resolved).read()
+        if not forms:  # Cirq cannot resolve a power in part, but the reader can
+            reason = " ".join(str(error).split())
+            raise UsageError(f"Cirq refuses these values of the symbols: {reason}") from None
+    return replace(_CirqReader(circuit, given | forms).read(), angles=symbols_in(forms.values()))
 
 
 def _labels(qubits: Sequence[Any]) -> list[str]:
@@ -92,9 +96,11 @@ def _labels(qubits: Sequence[Any]) -> list[str]:
 
 
 class _CirqReader:
-    def __init__(self, circuit: Any) -> None:
+    def __init__(self, circuit: Any, angles: Mapping[str, GateAngle]) -> None:
+        self.angles = angles
+        self.symbols: dict[str, Any] = {}
         self.operations = list(circuit.all_operations())
-        self.site = Site(CircuitListing("<cirq>", partial(map, str, self.operations)), 0)
+        self.site = Site(CircuitListing("<cirq>", partial(map, _printed, self.operations)), 0)
         qubits = sorted(circuit.all_qubits())
         self.wires = {qubit: wire for wire, qubit in enumerate(qubits)}
         self.names = NameSupply(KEYWORDS)
@@ -133,7 +139,22 @@ class _CirqReader:
         trace = self.builder.circuit(_NAME, self.site, self.parameters, results, warnings)
         own, ancillas = trace.inputs[: self.width], trace.inputs[self.width :]
         made, ended = ([kind(wire, self.site) for wire in ancillas] for kind in (New, Discard))
-        return replace(trace, ops=[*made, *trace.ops, *ended], inputs=own, outputs=own)
+        printed = tuple(str(q).removesuffix(" (d=2)") for q in list(self.wires)[: self.width])
+        return replace(
+            trace,
+            ops=[*made, *trace.ops, *ended],
+            inputs=own,
+            outputs=own,
+            cirq_names=CirqNames(printed, tuple(self.history)),
+        )
+
+    def _angle(self, symbol: Any) -> GateAngle:
+        name = shorten(symbol.name, 40)
+        if symbol.name not in self.angles:
+            raise LoadError(f"the symbol `{name}` is not among the gate's `_parameter_names_`")
+        if self.symbols.setdefault(symbol.name, symbol) != symbol:
+            raise LoadError(f"two different symbols are named `{name}`", help="rename one of them")
+        return self.angles[symbol.name]
 
     def _wire(self, qubit: Any) -> int:
         """A qubit that the circuit lacks is an ancilla that a decomposition asked for."""
@@ -184,6 +205,8 @@ class _CirqReader:
             if shows_phase and _has_users_matrix(subject):
                 sequence = _by_matrix(operation)
             parts = cirq.decompose_once(operation, None) if sequence is None else None
+            if sequence is None and (parts is None or _may_differ_from_its_parts(subject)):
+                _require_values(subject)
             if parts is not None and self._is_faithful(subject, operation, parts, site):
                 self._run(parts, controls, site)
                 return
@@ -196,7 +219,7 @@ class _CirqReader:
     def _known_sequence(self, gate: Any) -> Sequenced | None:
         """None where a decomposition should be tried first."""
         if gate is not None and id(gate) not in self.sequences:
-            sequence = standard_sequence(gate)
+            sequence = standard_sequence(gate, partial(from_sympy, value_of=self._angle))
             is_small = _has_matrix(gate) and cirq.num_qubits(gate) <= _WIDEST_BY_MATRIX
             if sequence is None and is_small and cirq.has_unitary(gate):
                 sequence = _by_matrix(gate)
@@ -283,8 +306,26 @@ class _CirqReader:
         return uses[index]
 
 
+def _printed(operation: Any) -> str:
+    try:
+        return " ".join(str(operation).split())
+    except TypeError:  # Cirq cannot draw a subcircuit whose global phase has a symbol
+        return type(operation).__name__
+
+
 def _shown(operation: Any) -> str:
-    return shorten(" ".join(str(operation).split()), 60)
+    return shorten(_printed(operation), 60)
+
+
+def _require_values(gate: Any) -> None:
+    if names := cirq.parameter_names(gate):
+        raise needs_values(_shown(gate), names)
+
+
+def _may_differ_from_its_parts(gate: Any) -> bool:
+    """Cirq's own decompositions are exact, except that some lose a `global_shift`."""
+    is_users = not type(gate).__module__.startswith("cirq.")
+    return _has_matrix(gate) and (is_users or bool(getattr(gate, "global_shift", 0)))
 
 
 def _has_users_matrix(gate: Any) -> bool:
@@ -327,5 +368,7 @@ def _unrolled_size(operation: Any) -> int:
     operation = operation.without_classical_controls().untagged
     if not isinstance(operation, cirq.CircuitOperation):
         return 1
+    if names := cirq.parameter_names(operation.repetitions):
+        raise needs_values("repetitions", names)
     size = sum(map(_unrolled_size, operation.circuit.all_operations()))
     return max(1, size) * abs(int(operation.repetitions))

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from math import pi
 from typing import Any, NamedTuple
 
 import cirq
+import sympy
 
 from qtypes._formats.objects import Sequenced, alone, global_phase, under_controls
 from qtypes._ir import gates
+from qtypes._ir.angles import GateAngle
 
 
 class Family(NamedTuple):
@@ -39,7 +42,8 @@ FAMILIES: dict[type[Any], Family] = {
 }
 
 
-def standard_sequence(gate: Any) -> Sequenced | None:
+def standard_sequence(gate: Any, angle: Callable[[Any], GateAngle]) -> Sequenced | None:
+    """`angle` reads a number or a SymPy expression."""
     # A user's subclass may have changed the meaning.
     if not type(gate).__module__.startswith("cirq."):
         return None
@@ -47,14 +51,18 @@ def standard_sequence(gate: Any) -> Sequenced | None:
         return []
     if isinstance(gate, cirq.CSwapGate):
         return alone(gates.SWAP.controlled())
+    if isinstance(gate, cirq.GlobalPhaseGate) and cirq.is_parameterized(gate):
+        base, power = gate.coefficient.as_base_exp()
+        radians = sympy.expand(power * sympy.log(base).evalf(chop=True) / sympy.I)
+        return None if base.free_symbols else global_phase(angle(radians))
     family = next((FAMILIES[kind] for kind in type(gate).__mro__ if kind in FAMILIES), None)
     if family is None:
         return None
-    exponent, shift = float(gate.exponent), float(gate.global_shift)
+    exponent, shift = angle(gate.exponent), float(gate.global_shift)
     radians = pi * exponent
     if shift == -0.5 and family.rotation and not family.controls:
         return alone(gates.standard("rz" if family is _Z else family.rotation, radians))
-    if exponent in family.named:
+    if isinstance(exponent, float) and exponent in family.named:
         inner = alone(gates.standard(family.named[exponent]))
     elif family.rotation:
         inner = alone(gates.standard(family.rotation, radians))

@@ -26,7 +26,6 @@ from qtypes._formats.qiskit import expressions
 from qtypes._formats.qiskit.device import layout_notes, layout_of
 from qtypes._formats.qiskit.unitaries import (
     Unitaries,
-    angle,
     has_users_matrix,
     is_idle,
     module_of,
@@ -35,6 +34,8 @@ from qtypes._formats.qiskit.unitaries import (
     subclassed_names,
 )
 from qtypes._formats.template import Template
+from qtypes._formats.unknowns import forms_of, symbols_in
+from qtypes._ir.angles import LinearForm
 from qtypes._ir.trace import Reset, Trace
 from qtypes._math import bits
 from qtypes._math.bits import ONE, ZERO, BitExpr
@@ -104,17 +105,22 @@ def _template(circuit: Any) -> Template:
     if angles:
         counters = set(_loop_counters(circuit))
         angles = [parameter for parameter in angles if parameter not in counters]
-    free = [each.name for each in (*angles, *_given_variables(circuit))]
+    variables = [each.name for each in _given_variables(circuit)]
+    optional = tuple(each.name for each in angles if each.name not in variables)
+    free = (*optional, *variables)
     if not free:
         return Template.of(_build(circuit, name, angles, {}))
     with bounded_depth(NOWHERE):
         circuit = circuit.copy()
-    return Template(name, tuple(free), partial(_build, circuit, name, angles))
+    return Template(name, free, partial(_build, circuit, name, angles), optional)
 
 
 def _build(circuit: Any, name: str, angles: Sequence[Any], values: Mapping[str, Any]) -> Trace:
-    given = {each: real_value(each.name, values[each.name]) for each in angles}
-    return _QiskitReader(_assigned(circuit, given)).read(name, values)
+    named = forms_of((each.name for each in angles), values)
+    forms = {each: named[each.name] for each in angles if each.name in named}
+    given = {each: real_value(each.name, values[each.name]) for each in angles if each not in forms}
+    trace = _QiskitReader(_assigned(circuit, given), forms).read(name, values)
+    return replace(trace, angles=symbols_in(forms.values()))
 
 
 def _given_variables(circuit: Any) -> list[Any]:
@@ -166,7 +172,7 @@ def _labels(groups: Mapping[str, Sequence[int]], count: int) -> list[str]:
 
 
 class _QiskitReader:
-    def __init__(self, circuit: Any) -> None:
+    def __init__(self, circuit: Any, forms: Mapping[Any, LinearForm]) -> None:
         self.circuit = circuit
         self.instructions = list(circuit.data)
         self.quantum, self.classical = _groups(circuit)
@@ -178,7 +184,7 @@ class _QiskitReader:
         )
         self.site = Site(CircuitListing("<qiskit>", self._listing), 0)
         self.builder = ObjectBuilder(self.qubit_labels, self.site)
-        self.unitaries = Unitaries()
+        self.unitaries = Unitaries(forms)
         self.plain_names = standard_classes().keys() - subclassed_names()
         self.fixed_gates: dict[str, Sequenced] = {}
         self.may_skip = False
@@ -189,7 +195,7 @@ class _QiskitReader:
         remarks: dict[Diagnostic, Site] = {}
         for variable in _given_variables(self.circuit):
             self._set_variable(variable, values[variable.name])
-        builder.apply(global_phase(angle(self.circuit.global_phase)), (), self.site)
+        builder.apply(global_phase(self.unitaries.angle(self.circuit.global_phase)), (), self.site)
         with bounded_depth(self.site), collector_paused():
             for line, instruction in enumerate(self.instructions, 1):
                 site = Site(source, line)
@@ -214,8 +220,12 @@ class _QiskitReader:
 
     def _listing(self) -> Iterator[str]:
         for instruction in self.instructions:
-            shown = [p for p in instruction.params if isinstance(p, numbers.Real)][:4]
-            angles = f"({', '.join(f'{float(p):.4g}' for p in shown)})" if shown else ""
+            shown = [
+                f"{float(p):.4g}" if isinstance(p, numbers.Real) else shorten(str(p), 40)
+                for p in instruction.params
+                if isinstance(p, (numbers.Real, qiskit.ParameterExpression))
+            ]
+            angles = f"({', '.join(shown[:4])})" if shown else ""
             qubits = ", ".join(self.qubit_labels[self.top.wires[q]] for q in instruction.qubits)
             clbits = ", ".join(self.cell_labels[self.top.cells[c]] for c in instruction.clbits)
             joint = "with" if instruction.is_control_flow() else "->"
@@ -226,9 +236,9 @@ class _QiskitReader:
         condition = getattr(instruction, "condition", None)  # Qiskit 1's `c_if`
         name = instruction.name
         if condition is None and instruction.is_standard_gate() and name in self.plain_names:
-            parameters = instruction.params
-            sequence = self.fixed_gates.get(name) or standard_sequence(name, parameters)
-            if not parameters:
+            angles = [*map(self.unitaries.angle, instruction.params)]
+            sequence = self.fixed_gates.get(name) or standard_sequence(name, angles)
+            if not angles:
                 self.fixed_gates[name] = sequence
             self.builder.apply(sequence, wires, site)
             return
@@ -278,7 +288,7 @@ class _QiskitReader:
 
     def _block(self, block: Any, wires: list[int], cells: list[int], site: Site) -> None:
         frame = _BlockOperands(dict(zip(block.qubits, wires)), dict(zip(block.clbits, cells)))
-        self.builder.apply(global_phase(angle(block.global_phase)), (), site)
+        self.builder.apply(global_phase(self.unitaries.angle(block.global_phase)), (), site)
         for instruction in block.data:
             step = partial(self._step, instruction, frame, site)
             if self.may_skip:

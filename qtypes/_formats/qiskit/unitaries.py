@@ -5,7 +5,7 @@ from __future__ import annotations
 import cmath
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache
 from typing import Any
 
@@ -24,8 +24,11 @@ from qtypes._formats.objects import (
     too_wide,
     under_controls,
 )
+from qtypes._formats.qiskit.parameters import angle
 from qtypes._formats.subclasses import is_from, overridden
+from qtypes._formats.unknowns import needs_values, real_angle
 from qtypes._ir import gates
+from qtypes._ir.angles import GateAngle, LinearForm
 from qtypes._support.diagnostic import Diagnostic, shorten
 from qtypes._support.errors import LoadError
 from qtypes._support.limits import OPERATIONS
@@ -87,15 +90,7 @@ def has_users_matrix(operation: Any) -> bool:
     return overridden(operation, "qiskit", ("__array__", "to_matrix")) is not None
 
 
-def angle(value: Any) -> float:
-    try:
-        return float(value)
-    except (TypeError, RuntimeError):
-        raise LoadError(f"the angle `{shorten(str(value), 40)}` is not a real number") from None
-
-
-def standard_sequence(name: str, parameters: Sequence[Any]) -> Sequenced:
-    angles = [angle(parameter) for parameter in parameters]
+def standard_sequence(name: str, angles: Sequence[GateAngle]) -> Sequenced:
     if name == "cu":
         return under_controls([1], standard_sequence("u", angles[:3]) + global_phase(angles[3]))
     if name == "u2":
@@ -104,12 +99,17 @@ def standard_sequence(name: str, parameters: Sequence[Any]) -> Sequenced:
 
 
 class Unitaries:
-    def __init__(self) -> None:
+    def __init__(self, forms: Mapping[Any, LinearForm]) -> None:
+        self._forms = forms
         # By identity, with the operation itself so that its id is not used again.
         self._known: dict[tuple[int, bool], tuple[Any, Sequenced]] = {}
         # In the base of a `ControlledGate`, which Qiskit builds from definitions alone.
         self._is_unrolled = False
         self.remarks: list[Diagnostic] = []  # for the reader to place and take away
+
+    def angle(self, value: Any) -> GateAngle:
+        # Assigning parameters can miss a base gate's definition, so those in it may be stale.
+        return angle(value, {} if self._is_unrolled else self._forms)
 
     def sequence(self, operation: Any) -> Sequenced:
         key = id(operation), self._is_unrolled
@@ -130,9 +130,8 @@ class Unitaries:
             return self._annotated(operation)
         if isinstance(operation, Clifford):
             return self._of_circuit(operation.to_circuit())
-        kind = getattr(operation, "base_class", None)
-        if kind is not None and standard_classes().get(operation.name) is kind:
-            return standard_sequence(operation.name, operation.params)
+        if _is_standard(operation):
+            return standard_sequence(operation.name, [*map(self.angle, operation.params)])
         if isinstance(operation, qiskit.ControlledGate):
             return self._controlled(operation)
         if isinstance(operation, library.PermutationGate):
@@ -156,7 +155,8 @@ class Unitaries:
             raise LoadError(f"the instruction `{shorten(operation.name, 40)}` is not supported")
         if _has_matrix(operation):
             return _by_matrix(operation)
-        angles = tuple(map(angle, operation.params))
+        _require_values(operation)
+        angles = tuple(map(real_angle, operation.params))
         return alone(gates.opaque(operation.name, operation.num_qubits, angles))
 
     def _lost_phase(self, gate: Any) -> Sequenced:
@@ -167,11 +167,12 @@ class Unitaries:
             if type(gate).__name__ != "PauliProductRotationGate":
                 return []
             is_identity = not (gate.pauli().x.any() or gate.pauli().z.any())
-            lost = -angle(gate.params[0]) / 2 - angle(gate.definition.global_phase)
+            lost = -self.angle(gate.params[0]) / 2 - self.angle(gate.definition.global_phase)
             return global_phase(lost) if is_identity else []
         if gate.num_qubits > _WIDEST_COMPARED:
             self.remarks.append(_UNCOMPARED_MATRIX)
             return []
+        _require_values(gate)
         try:
             matrix, defined = Operator(gate).data, Operator(gate.definition).data
         except QiskitError:  # as where the definition has an opaque gate
@@ -186,7 +187,7 @@ class Unitaries:
         place = {qubit: index for index, qubit in enumerate(circuit.qubits)}
         parts = [(self.sequence(each.operation), each.qubits) for each in circuit.data]
         OPERATIONS.enforce(sum(len(part) for part, _ in parts))
-        sequence = global_phase(angle(circuit.global_phase))
+        sequence = global_phase(self.angle(circuit.global_phase))
         for part, qubits in parts:
             wires = [place[qubit] for qubit in qubits]
             sequence += [(gate, tuple(wires[q] for q in at)) for gate, at in part]
@@ -195,9 +196,12 @@ class Unitaries:
     def _controlled(self, operation: Any) -> Sequenced:
         count, base = operation.num_ctrl_qubits, operation.base_gate
         if _is_its_base_under_controls(operation):
+            values = _state(operation.ctrl_state, count)
+            if _is_standard(base) and not has_users_matrix(base):
+                return under_controls(values, self.sequence(base))
             outer, self._is_unrolled = self._is_unrolled, True
             try:
-                return under_controls(_state(operation.ctrl_state, count), self.sequence(base))
+                return under_controls(values, self.sequence(base))
             except LoadError:
                 pass  # Assigning parameters can miss the base gate's own definition.
             finally:
@@ -214,7 +218,8 @@ class Unitaries:
                 values = _state(modifier.ctrl_state, modifier.num_ctrl_qubits)
                 sequence = under_controls(values, sequence)
                 continue
-            power = -1.0 if isinstance(modifier, qiskit.InverseModifier) else angle(modifier.power)
+            is_inverse = isinstance(modifier, qiskit.InverseModifier)
+            power = -1.0 if is_inverse else real_angle(modifier.power)
             if not power.is_integer():
                 so_far = qiskit.AnnotatedOperation(operation.base_op, operation.modifiers[:applied])
                 sequence = _by_matrix(so_far)
@@ -224,6 +229,17 @@ class Unitaries:
             OPERATIONS.enforce(len(sequence) * abs(int(power)))
             sequence = sequence * abs(int(power))
         return sequence
+
+
+def _is_standard(operation: Any) -> bool:
+    kind = getattr(operation, "base_class", None)
+    return kind is not None and standard_classes().get(operation.name) is kind
+
+
+def _require_values(operation: Any) -> None:
+    names = [each.name for p in operation.params for each in getattr(p, "parameters", ())]
+    if names:
+        raise needs_values(getattr(operation, "base_op", operation).name, names)
 
 
 def _state(ctrl_state: int, count: int) -> list[int]:
@@ -274,6 +290,7 @@ def _has_matrix(gate: Any) -> bool:
 
 
 def _by_matrix(operation: Any) -> Sequenced:
+    _require_values(operation)
     if operation.num_qubits > WIDEST_MATRIX:
         raise too_wide(operation.name, operation.num_qubits)
     return _from_matrix(Operator(operation).data, operation.name)

@@ -21,11 +21,13 @@ InverseModifier: Any
 Measure: Any
 Operation: Any
 Parameter: Any
+ParameterExpression: Any
 QuantumCircuit: Any
 QuantumRegister: Any
 Reset: Any
 Store: Any
 SwitchCaseOp: Any
 WhileLoopOp: Any
+parameterexpression: Any
 
 class CircuitError(Exception): ...
