@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 from qtypes._api.checking import (
     at_each,
@@ -83,11 +83,13 @@ def assert_equivalent(
     g: object,
     given: str | Type | None = None,
     *,
+    match: Literal["position", "name", "layout"] | None = None,
+    outputs: Literal["bits"] | Sequence[str] | None = None,
     timeout: float | None = 60,
     atol: float = 1e-8,
 ) -> None:
     """`f` and `g` are the same channel, on the span of the type `given`."""
-    _require(equivalent(f, g, given, timeout=timeout, atol=atol))
+    _require(equivalent(f, g, given, match=match, outputs=outputs, timeout=timeout, atol=atol))
 
 
 def _place(names: Sequence[str | int]) -> str:

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from functools import partial
 from numbers import Real
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar
 
 from qtypes._api.subject import trace_of
 from qtypes._checker.type import Type, tree_of
@@ -179,12 +179,17 @@ def equivalent(
     g: object,
     given: str | Type | None = None,
     *,
+    match: Literal["position", "name", "layout"] | None = None,
+    outputs: Literal["bits"] | Sequence[str] | None = None,
     timeout: float | None = 60,
     atol: float = 1e-8,
 ) -> Verdict:
     """Proves two programs equal as channels, on the span of the state type `given`.
 
-    Inputs, outputs and returned bits are matched by position, and `given` uses the names of `f`.
+    `match` says which qubits and bits correspond. By default a transpiled Qiskit circuit goes by
+    its layout, two Cirq circuits by name, and all else by position. `outputs` is "bits", or the
+    names of the qubits and bits to compare. `given` uses the names of `f`.
+
     One global phase serves all inputs. Discarded qubits and other outcomes are traced out. With
     inexact angles, "proved" means that no output differs by more than `atol` in trace distance.
 
@@ -199,10 +204,20 @@ def equivalent(
     from qtypes._checker.unknown import unread
 
     require_tolerance(atol)
+    if match not in (None, "position", "name", "layout"):
+        raise UsageError(f'`match` must be "position", "name" or "layout", not {match!r}')
+    if not (outputs is None or (isinstance(outputs, str) and outputs == "bits")):
+        is_listed = isinstance(outputs, Collection) and not isinstance(outputs, str)
+        if not (is_listed and len(outputs) and all(isinstance(name, str) for name in outputs)):
+            raise UsageError(
+                f'`outputs` must be "bits" or a list of names, not {shorten(repr(outputs), 60)}',
+                help='name qubits, bits or registers: `outputs=["q[0]", "c"]`',
+            )
+        outputs = list(outputs)
     state = None if given is None else state_of(given)
     with budget_for(timeout) as budget:
         try:
             first, second = read_within(budget, lambda: (trace_of(f), trace_of(g)))
         except OutOfTime as error:
             return verdict_of(unread(error))
-        return equivalent_traces(first, second, state, budget, atol)
+        return equivalent_traces(first, second, state, budget, atol, match, outputs)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,7 +18,6 @@ from qtypes._engine.equivalence.trials import disagreement
 from qtypes._engine.equivalence.vectors import KrausBranch, Outcome, simulations
 from qtypes._engine.reasons import OutOfReach
 from qtypes._engine.witnesses import input_vector
-from qtypes._ir.trace import Trace
 from qtypes._math.kernel import pauli_times
 from qtypes._support.budget import Budget
 from qtypes._support.diagnostic import shorten
@@ -30,13 +30,15 @@ _Sides = tuple[str, str]  # a predicate for each program: `gives b = |1>`
 
 
 def contrast(
-    f: Trace, titles: tuple[str, str], pair: Pair, found: Difference, budget: Budget
+    outputs: Sequence[str], titles: tuple[str, str], pair: Pair, found: Difference, budget: Budget
 ) -> str | None:
     def told(sides: _Sides) -> str:
         return f"{titles[0]} {sides[0]}, but {titles[1]} {sides[1]}"
 
-    names = [f.qubit_names[wire] for wire in pair.first.outputs]
-    witness = found.witness
+    names, witness = list(outputs), found.witness
+    if found.angles:
+        first, second = (each.at(found.angles) for each in pair.channels)
+        pair = replace(pair, first=first, second=second)
     if pair.width <= _WIDEST_SIMULATED:
         vector = input_vector(pair.inputs, witness)
         with suppress(OutOfReach):
@@ -57,13 +59,13 @@ def contrast(
         place, values = differing
         texts = _KETS[axis] if place < len(pair.first.outputs) else "01"
         known = next(texts[value] for value in values if value is not None)
-        first, second = (
+        own_text, other_text = (
             f"does not always give {names[place]} = {known}"
             if value is None
             else f"gives {names[place]} = {texts[value]}"
             for value in values
         )
-        return told((first, second))
+        return told((own_text, other_text))
     return None
 
 

@@ -2,29 +2,43 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
+from decimal import ROUND_UP, Context
 from itertools import takewhile
+from typing import Any
 
 from qtypes._checker.contrast import contrast
 from qtypes._checker.counterexample import as_init, bit_arguments, input_phrases
+from qtypes._checker.matching import Match, Matching, as_they_stand, matching_of
+from qtypes._checker.near_misses import Comparison, near_misses
 from qtypes._checker.reasons import clause, gave_up
 from qtypes._checker.verdict import Counterexample, Verdict, verdict_of
 from qtypes._checker.wording import listed
 from qtypes._engine.equivalence.pair import Difference, Pair
-from qtypes._engine.equivalence.portfolio import decide_pair
+from qtypes._engine.equivalence.portfolio import PairAnswer, decide_pair
 from qtypes._engine.goal import Action, Refutation, Witness, condition_of, unguarded
 from qtypes._engine.job import ANY_STATE, any_input, inputs_of
 from qtypes._engine.reasons import GaveUp, Reason, Stuck
-from qtypes._ir.trace import Apply, Trace, bits_in, qubits_of
+from qtypes._ir.trace import Apply, Trace, qubits_of
 from qtypes._support.budget import Budget, OutOfTime
 from qtypes._support.diagnostic import Diagnostic, locate, plural, shorten
-from qtypes._support.errors import UsageError
 from qtypes._support.source import Site
 from qtypes._types.printer import show
 from qtypes._types.resolve import TooHard, Variables
 from qtypes._types.syntax import State
 
 _SLIGHT = 1e-5
+_WORK_FOR_A_HINT = 100_000  # beyond what the verdict took
+_UNLIKE_OUTPUTS = "outputs are the parameters that are not discarded, then what is returned"
+_UNLIKE_NAMES = "name those that both give in `outputs`"
+_AS_THEY_STAND = Diagnostic(
+    "warning",
+    "the circuits are equal as they stand, by position, but were not proved equal by layout",
+    help='pass `match="layout"` to check a compilation, or `match="position"` if this is meant',
+)
 _SMALLER = "compare smaller instances or shorter stretches, or fix some inputs with `given`"
 _FOR_LOOPS = "compare the loop's body, or prove the program's type with `check`"
 _HELP = {
@@ -34,55 +48,71 @@ _HELP = {
 
 
 def equivalent_traces(
-    f: Trace, g: Trace, given: State | None, budget: Budget, atol: float
+    f: Trace,
+    g: Trace,
+    given: State | None,
+    budget: Budget,
+    atol: float,
+    match: Match | None = None,
+    outputs: str | Sequence[str] | None = None,
 ) -> Verdict:
-    report = _PairReport(f, g, given)
-    report.require_same_inputs()
-    try:
-        if (mismatch := report.mismatch(budget)) is not None:
-            return mismatch
-        found, pair, is_unrolled = decide_pair(f, g, given, budget, atol)
-    except OutOfTime:
-        return report.unknown(GaveUp(Reason.TIMED_OUT, budget.activity or "reading"))
-    except TooHard as reason:
-        return report.unknown(GaveUp(Reason.GIVEN_TOO_HARD, str(reason)))
+    plain = as_they_stand(f, g)
+    asked = Comparison(matching_of(plain, match), given, outputs, atol)
+    report = _PairReport(asked, plain)
+    found, pair, is_unrolled = report.answer(budget)
     if found is None:
         return report.proved(is_unrolled)
+    spare, work = budget.for_details(), _WORK_FOR_A_HINT + budget.spent
+    if match is None and asked.matching.how == "layout" and any(map(_was_moved, (f, g))):
+        standing = replace(asked, matching=replace(plain, warnings=(_AS_THEY_STAND,)))
+        # This decides the verdict, so it gets more than a hint does.
+        own = spare if budget.is_spent else budget
+        if standing.is_proved(own, math.inf if isinstance(found, GaveUp) else 4 * work):
+            return _PairReport(standing, plain).proved(is_unrolled)
     if isinstance(found, GaveUp):
         return report.unknown(found, is_unrolled)
-    assert pair is not None
-    return report.refuted(pair, found, budget)
+    return report.refuted(pair, found, budget, work)
+
+
+def _was_moved(trace: Trace) -> bool:
+    layout = trace.layout
+    return bool(layout and (layout.spare or not layout.initial == layout.final == trace.inputs))
 
 
 class _PairReport:
-    def __init__(self, f: Trace, g: Trace, given: State | None) -> None:
-        self._f, self._g = f, g
-        self._names = f.name, g.name if g.name != f.name else f"the other {g.name}"
-        self._state = ANY_STATE if given is None else given
-        self._given = "" if given is None else f", given {shorten(show(given))}"
+    def __init__(self, asked: Comparison, plain: Matching) -> None:
+        self._asked, self._plain = asked, plain
+        self._matching = asked.matching.observing(asked.outputs)
+        self._f, self._g = (side.trace for side in self._matching.sides)
+        self._names = self._matching.first.title, self._matching.second.title
+
+    def answer(self, budget: Budget) -> PairAnswer:
+        """A difference comes with no pair if the two do not even give the same things."""
+        f, given = self._f, self._asked.given
+        try:
+            if not self._matching.mismatch:
+                return decide_pair(f, self._g, given, budget, self._asked.atol)
+            variables = Variables(len(f.bit_names), budget=budget)
+            case = next(iter(inputs_of(f, given or ANY_STATE, variables).cases))
+            run = any_input(f, case, variables)
+        except OutOfTime:
+            return PairAnswer(GaveUp(Reason.TIMED_OUT, budget.activity or "reading"))
+        except TooHard as reason:
+            return PairAnswer(GaveUp(Reason.GIVEN_TOO_HARD, str(reason)))
+        return PairAnswer(Difference(run.witness if isinstance(run, Refutation) else Witness({})))
 
     def _verdict(self, diagnostic: Diagnostic, example: Counterexample | None = None) -> Verdict:
-        return verdict_of(diagnostic, example, *self._f.warnings, *self._g.warnings)
+        warnings = (*self._matching.warnings, *self._f.warnings, *self._g.warnings)
+        return verdict_of(diagnostic, example, *warnings)
 
     def _headline(self, verb: str) -> str:
-        return f"{self._names[0]} {verb} equivalent to {self._names[1]}{self._given}"
-
-    def require_same_inputs(self) -> None:
-        f, g = self._f, self._g
-        for noun, own, other in (
-            ("qubit", f.inputs, g.inputs),
-            ("bit", f.bit_inputs, g.bit_inputs),
-        ):
-            if len(own) != len(other):
-                notes = tuple(each.message for each in (*f.warnings, *g.warnings))
-                first, second = self._names
-                raise UsageError(
-                    f"{first} takes {plural(len(own), noun)}, but {second} takes {len(other):,}",
-                    g.site if g.site.line else None,
-                    notes=notes,
-                    help="inputs are matched by position: pad the narrower one, and fix the extra "
-                    'qubits with `given`, as in "Z[anc]"',
-                )
+        given, outputs = self._asked.given, self._asked.outputs
+        parts = [f"{self._names[0]} {verb} equivalent to {self._names[1]}"]
+        if self._matching.how == "layout":
+            parts.append("by layout")
+        if outputs is not None:
+            parts.append(f"on {'the returned bits' if outputs == 'bits' else listed(outputs)}")
+        return ", ".join(parts if given is None else [*parts, f"given {shorten(show(given))}"])
 
     def proved(self, is_unrolled: bool) -> Verdict:
         notes = ("loops were followed until the runs that go on had next to no chance",)
@@ -101,45 +131,58 @@ class _PairReport:
             Diagnostic("unknown", self._headline("may be"), site, label, tuple(notes), help)
         )
 
-    def mismatch(self, budget: Budget) -> Verdict | None:
-        """Programs that give different numbers of qubits or bits differ on every input."""
-        f = self._f
-        shapes = [(len(each.outputs), len(bits_in(each.returned))) for each in (f, self._g)]
-        if shapes[0] == shapes[1]:
-            return None
-        own, other = (
-            f"{plural(qubits, 'qubit')} and {plural(bits, 'bit')}" for qubits, bits in shapes
-        )
-        variables = Variables(len(f.bit_names), budget=budget)
-        case = next(iter(inputs_of(f, self._state, variables).cases))
-        any_run = any_input(f, case, variables)
-        witness = any_run.witness if isinstance(any_run, Refutation) else Witness({})
-        help = "outputs are the parameters that are not discarded, then what is returned"
-        text = f"{self._names[0]} gives {own}, but {self._names[1]} gives {other}"
-        return self._refutation(Difference(witness), text, self._f.site, (), help)
+    def refuted(self, pair: Pair | None, found: Difference, budget: Budget, work: float) -> Verdict:
+        text, site = self._matching.mismatch, self._f.site
+        notes: list[str] = []
+        helps: list[str] = []
+        if pair is not None:
+            text = self._contrast(pair, found, budget)
+            own, other = found.unmatched or _parting(pair)
+            site = own or other or site
+            if found.unmatched and (own or other):
+                notes.append(f"this is the first gate of {self._names[not own]} that has no match")
+            if own and other and other.line:
+                source = shorten(other.source.line(other.line).strip(), 60)
+                where = f"{self._names[1]} goes on at {locate(other)}: {source}"
+                notes.append(f"here they part: {where}")
+            if found.upper_bound is not None and (bound := _rounded_up(found.upper_bound)) < 1:
+                notes.append(f"on every input they differ by less than {bound:g} in trace distance")
+                helps.append(f"pass `atol={bound:g}` to allow that")
+            elif 0 < found.distance < _SLIGHT and not pair.has_exact_gates:
+                helps.append("if the angles were rounded, give a larger `atol`")
+        notes += self._unshared_angles()
+        for claim, help in near_misses(self._asked, self._plain, budget.for_details(), work):
+            notes.append(f"they are proved to agree {claim}")
+            helps.append(help)
+        if pair is None and not helps:
+            helps.append(_UNLIKE_NAMES if self._matching.keys_by_name else _UNLIKE_OUTPUTS)
+        return self._refutation(found, text, site, notes, ", or ".join(helps))
 
-    def refuted(self, pair: Pair, found: Difference, budget: Budget) -> Verdict:
-        text = "their outputs differ"
-        if found.distance:
-            text += f" by about {found.distance:.1g} or more in trace distance"
+    def _contrast(self, pair: Pair, found: Difference, budget: Budget) -> str:
+        side = self._matching.first
+        names = [name for name, _ in (*side.outputs, *side.spares)]
         if not (found.before or found.unfinished):
             with suppress(OutOfTime):
-                text = contrast(self._f, self._names, pair, found, budget.for_details()) or text
-        own, other = _parting(pair)
-        notes: tuple[str, ...] = ()
-        if own and other and other.line:
-            source = shorten(other.source.line(other.line).strip(), 60)
-            notes = (f"here they part: {self._names[1]} goes on at {locate(other)}: {source}",)
-        is_slight = 0 < found.distance < _SLIGHT and not pair.has_exact_gates
-        help = "if the angles were rounded, give a larger `atol`" if is_slight else ""
-        return self._refutation(found, text, own or other or self._f.site, notes, help)
+                if text := contrast(names, self._names, pair, found, budget.for_details()):
+                    return text
+        if found.distance:
+            return f"their outputs differ by about {found.distance:.1g} or more in trace distance"
+        return "their outputs differ"
+
+    def _unshared_angles(self) -> Iterator[str]:
+        names = [[a.name for a in each.angles if not a.depends_on] for each in (self._f, self._g)]
+        for title, own, other in zip(self._names, names, map(set, names[::-1])):
+            if strays := [name for name in own if name not in other]:
+                yield f"angles are matched by name, and only {title} has {listed(strays, ' and ')}"
 
     def _refutation(
-        self, found: Difference, output: str, site: Site, notes: tuple[str, ...], help: str = ""
+        self, found: Difference, output: str, site: Site, notes: Sequence[str], help: str
     ) -> Verdict:
         f, witness = self._f, found.witness
-        variables = bit_arguments(f, witness)
-        phrases = [*input_phrases(f, witness), *(f"{k} = {v}" for k, v in variables.items())]
+        bits = bit_arguments(f, witness)
+        variables: dict[str, Any] = {**bits, **found.angles}
+        phrases = [*input_phrases(f, witness), *(f"{k} = {v}" for k, v in bits.items())]
+        phrases += [f"{name} = {value:.6g}" for name, value in found.angles.items()]
         input = listed(phrases, " and ") or "no input"
         if found.before:
             common = plural(len(found.before), "opening gate")
@@ -150,6 +193,11 @@ class _PairReport:
         notes = (f"counterexample: {text}", *notes)
         diagnostic = Diagnostic("refuted", self._headline("is not"), site, "", notes, help)
         return self._verdict(diagnostic, example)
+
+
+def _rounded_up(bound: float) -> float:
+    """The next number of two digits that is clearly above it."""
+    return float(Context(prec=2, rounding=ROUND_UP).create_decimal(bound * (1 + 1e-6)))
 
 
 def _parting(pair: Pair) -> tuple[Site | None, Site | None]:

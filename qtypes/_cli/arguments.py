@@ -100,6 +100,14 @@ def _add_own_arguments(name: str, parser: argparse.ArgumentParser) -> None:
     elif name == "equiv":
         add("other", metavar="FILE", type=_word)
         add("--given", metavar="STATE", type=_word, help="compare only on these inputs")
+        add("--match", choices=("position", "name", "layout"), help="how qubits and bits pair up")
+        add(
+            "--outputs",
+            nargs="+",
+            action="extend",
+            metavar="NAME",
+            help="compare only these, or only the returned `bits`",
+        )
     if name in ("check", "equiv"):
         add("--atol", type=float, default=1e-8, metavar="X", help="the tolerance; 1e-8 by default")
     if name != "run":

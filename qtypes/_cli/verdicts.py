@@ -73,7 +73,11 @@ def equiv_command(options: Namespace, output: Output) -> int:
     words = options.file, options.other
     first, second = (contents_of(word, bindings, options.timeout).only_target() for word in words)
     bindings.require_all_used()
-    verdict = equivalent(first, second, options.given, timeout=options.timeout, atol=options.atol)
+    outputs = "bits" if options.outputs == ["bits"] else options.outputs
+    limits = {"timeout": options.timeout, "atol": options.atol}
+    verdict = equivalent(
+        first, second, options.given, match=options.match, outputs=outputs, **limits
+    )
     output.json(_shown(verdict, output))
     return EXIT_CODES[verdict.status]
 

@@ -408,7 +408,8 @@ def test_a_layout_that_moves_qubits_is_noted():
         transpile(circuit, coupling_map=[[0, 1]], basis_gates=["u", "cx"], initial_layout=layout)
         for layout in ([1, 0], [0, 1])
     )
-    assert "start at [1, 0] and end at [1, 0]" in str(qtypes.equivalent(circuit, moved))
+    as_it_stands = qtypes.equivalent(circuit, moved, match="position")
+    assert "start at [1, 0] and end at [1, 0]" in str(as_it_stands)
     assert "moved" not in str(qtypes.equivalent(circuit, kept))
 
 

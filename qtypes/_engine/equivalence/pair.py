@@ -62,6 +62,16 @@ class QuantumChannel:
     def with_ops(self, ops: Sequence[Action]) -> QuantumChannel:
         return replace(self, ops=ops)
 
+    def at(self, angles: Mapping[str, float]) -> QuantumChannel:
+        """With these values for its unknown angles."""
+
+        def bound(op: Apply | Measure | Reset) -> Apply | Measure | Reset:
+            return Apply(op.gate.at(angles), op.qubits, op.site) if isinstance(op, Apply) else op
+
+        return self.with_ops(
+            [replace(op, op=bound(op.op)) if isinstance(op, Guarded) else bound(op) for op in self]
+        )
+
     def renumbered(self, wires: Mapping[int, int], bits: Mapping[int, int]) -> QuantumChannel:
         """Wires and bits that the mappings leave out keep their numbers."""
         values = {old: bit(new) for old, new in bits.items()}
