@@ -8,6 +8,7 @@ from typing import Generic, TypeVar, cast
 from typing_extensions import Never, assert_never
 
 from qtypes._engine.goal import Action, Guarded
+from qtypes._ir.structure import Repeat, nodes_of, stored
 from qtypes._ir.trace import (
     Apply,
     Assign,
@@ -21,7 +22,6 @@ from qtypes._ir.trace import (
     Reset,
     Trace,
     While,
-    walk,
 )
 from qtypes._math.bits import ONE, BitExpr
 
@@ -33,10 +33,10 @@ def flatten(trace: Trace) -> list[Action]:
 
 
 def contains(trace: Trace, kind: type[Op]) -> bool:
-    kinds = set(map(type, trace.ops))
-    if kind in kinds or kinds.isdisjoint((If, While)):
+    kinds = set(map(type, nodes_of(trace.ops)))
+    if kind in kinds or kinds.isdisjoint((If, While, Repeat)):
         return kind in kinds
-    return any(type(op) is kind for op in walk(trace.ops))
+    return kind in map(type, stored(trace.ops))
 
 
 def has_loops(trace: Trace) -> bool:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 
 from typing_extensions import assert_never
 
+from qtypes._ir.noise import HeldNoise
 from qtypes._ir.trace import (
     Apply,
     Assign,
@@ -36,6 +37,8 @@ class Renumbering:
     read: Mapping[int, BitExpr] = field(default_factory=dict)  # bits that are only read
     site: Callable[[Site], Site] = lambda site: site
     _memo: dict[Product, BitExpr] = field(default_factory=dict)
+    # By id, with the original. An allocation that both branches share stays shared.
+    _allocations: dict[int, tuple[New, New]] = field(default_factory=dict)
 
     def _replacement(self, number: int) -> BitExpr | None:
         if number in self.read:
@@ -70,7 +73,14 @@ class Renumbering:
         if isinstance(op, Measure):
             bit = self.written.get(op.bit, op.bit)
             return Measure(self._wires(op.qubits), op.letters, bit, site)
-        if isinstance(op, (Reset, New, Discard)):
+        if isinstance(op, New):
+            moved = New(self.wires.get(op.qubit, op.qubit), site)
+            return self._allocations.setdefault(id(op), (op, moved))[1]
+        if isinstance(op, HeldNoise):
+            flipped = None if op.noise.bit is None else self.written.get(op.noise.bit, op.noise.bit)
+            noise = replace(op.noise, qubits=self._wires(op.noise.qubits), bit=flipped, site=site)
+            return replace(op, site=site, noise=noise)
+        if isinstance(op, (Reset, Discard)):
             return type(op)(self.wires.get(op.qubit, op.qubit), site)
         if isinstance(op, If):
             return If(self.expr(op.condition), self.ops(op.then), self.ops(op.otherwise), site)

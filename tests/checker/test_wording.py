@@ -37,12 +37,15 @@ def test_a_proof_names_each_obligation():
     ]
 
 
+OTHER_GATES = "other gates are spelt as in Clifft: `T_DAG`, `R_Z(half turns)`"
+
+
 @pytest.mark.parametrize(
     ("line", "help"),
     [
-        *((f"{name}(0.1) 0", "Stim has Clifford gates only") for name in ("R_Z", "R_X", "U3")),
-        *((f"{name} 0 1", "Stim has Clifford gates only") for name in ("R_Y", "RZZ", "TDG", "CRZ")),
-        ("RZ(0.1) 0", "`RZ` is a reset, not a rotation: Stim has Clifford gates only"),
+        *((f"{name}(0.1) 0", OTHER_GATES) for name in ("U1", "P", "R_XY")),
+        *((f"{name} 0 1", OTHER_GATES) for name in ("RZZ", "TDG", "CRZ")),
+        ("RZ(0.1) 0", f"`RZ` is a reset, not a rotation: {OTHER_GATES}"),
         ("RESET 0", "did you mean `R`?"),
         ("CNT 0 1", "did you mean `CNOT`?"),
         ("XERROR(0.1) 0", "did you mean `X_ERROR`?"),

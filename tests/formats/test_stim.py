@@ -118,7 +118,16 @@ def test_sweep_bits_are_zero_with_a_warning():
     ("line", "error", "message"),
     [
         ("CNTO 0 1", LoadError, "did you mean `CNOT`"),
-        ("T 0", LoadError, "Clifford gates only"),
+        ("TDG 0", LoadError, "`T_DAG`"),
+        ("CCZ 0 1", LoadError, "acts on triples"),
+        ("CCX 1 0 1", OwnershipError, r"q\[1\]"),
+        ("R_X 0", LoadError, "takes 1 argument"),
+        ("R_X(1e999) 0", LoadError, "finite"),
+        ("I[R_Z(theta=0.3)] 0", LoadError, "Tsim"),
+        ("I[R_Z(phi=0.3*pi)] 0", LoadError, "Tsim"),
+        ("I[U3(0.1, 0.2)] 0", LoadError, "Tsim"),
+        ("I[R_PAULI(0.1)] 0", LoadError, "Tsim"),
+        ("LEVEL_TRANSITION[up] 0", LoadError, "Clifft's `LEVEL_TRANSITION`"),
         ("CX 0 1 2", LoadError, "acts on pairs"),
         ("CX 1 1", OwnershipError, r"q\[1\]"),
         ("H -1", LoadError, "cannot be a target"),
@@ -142,8 +151,6 @@ def test_sweep_bits_are_zero_with_a_warning():
         ("REPEAT {", LoadError, "needs a count"),
         ("}", LoadError, "closes no block"),
         ("H 100000", LimitError, "QTYPES_MAX_QUBITS"),
-        ("REPEAT 1000000000000 {\nH 0\n}", LimitError, "QTYPES_MAX_OPERATIONS"),
-        ("REPEAT 1000000000000 {\n}", LimitError, "QTYPES_MAX_OPERATIONS"),
         ("REPEAT 1 { " * 201, LimitError, "QTYPES_MAX_NESTING"),
     ],
     ids=lambda value: str(value)[:24],
@@ -152,6 +159,19 @@ def test_bad_input_is_refused_at_its_line(line, error, message):
     with pytest.raises(error, match=message) as raised:
         read(f"M 0\n{line}")
     assert raised.value.line == 2
+
+
+@pytest.mark.parametrize("body", ["H 0", "M 0", "MPAD 0", "REPEAT 5 {\nX 0\n}"])
+def test_a_loop_that_is_too_long_to_unroll_is_refused_at_its_line(body):
+    program = read(f"M 0\nREPEAT 1000000000000 {{\n{body}\n}}")
+    for use in (
+        qtypes.run,
+        lambda f: qtypes.check(f, "Z -> Z"),
+        lambda f: qtypes.dumps(f, "qasm3"),
+    ):
+        with pytest.raises(LimitError, match="QTYPES_MAX_OPERATIONS") as raised:
+            use(program)
+        assert raised.value.line == 2
 
 
 def test_a_file_of_comments_is_refused_and_an_empty_circuit_is_not():

@@ -1,4 +1,4 @@
-"""Every Stim instruction: what it takes and what it does."""
+"""Every instruction of Stim, Clifft and Tsim: what it takes and what it does."""
 
 from __future__ import annotations
 
@@ -8,8 +8,8 @@ from qtypes._ir import gates
 from qtypes._ir.gates import Gate
 
 Effect: TypeAlias = Literal[
-    "gate", "rotate", "measure", "reset", "measure_reset", "pad", "herald", "noise", "detector",
-    "observable", "none",
+    "gate", "rotate", "measure", "reset", "measure_reset", "pad", "herald", "noise", "chain",
+    "other_noise", "detector", "observable", "none",
 ]  # fmt: skip
 
 _ANY_NUMBER = range(256)
@@ -21,9 +21,10 @@ class Kind(NamedTuple):
     arguments: range = range(1)  # how many may stand in parentheses
     targets: tuple[str, ...] = ("qubit",)  # of qubit, X, Y, Z, *, rec, sweep, and ! for inversion
     group: int = 1  # how many targets one operation takes
-    # The Pauli string that is measured, prepared, or (where Z can be a bit) controlled.
+    # The Pauli string that is measured, prepared, a fault, or (where Z can be a bit) controlled.
     letters: str = ""
     gate: Gate | None = None
+    rotation: str = ""  # the standard gate to make, of arguments in half turns
 
 
 # Stim's gates are defined up to a global phase. A recipe lists our standard gates in time
@@ -51,7 +52,7 @@ _BIT_CONTROLLED = {"CX": "ZX", "CY": "ZY", "CZ": "ZZ", "XCZ": "XZ", "YCZ": "YZ"}
 ALIASES = {
     "CNOT": "CX", "ZCX": "CX", "ZCY": "CY", "ZCZ": "CZ", "SWAPCZ": "CZSWAP", "H_XZ": "H",
     "SQRT_Z": "S", "SQRT_Z_DAG": "S_DAG", "MZ": "M", "MRZ": "MR", "RZ": "R",
-    "CORRELATED_ERROR": "E",
+    "CORRELATED_ERROR": "E", "U": "U3",
 }  # fmt: skip
 
 
@@ -89,7 +90,7 @@ KINDS: dict[str, Kind] = {
     **{f"MR{suffix}": _measuring("measure_reset", basis) for basis, suffix in _SUFFIXES.items()},
     **{f"R{suffix}": Kind("reset", letters=basis) for basis, suffix in _SUFFIXES.items()},
     **{f"M{basis * 2}": _measuring("measure", basis * 2) for basis in PAULIS},
-    **{f"{basis}_ERROR": Kind("noise", _exactly(1)) for basis in PAULIS},
+    **{f"{basis}_ERROR": Kind("noise", _exactly(1), letters=basis) for basis in PAULIS},
     "MPP": Kind("measure", range(2), _PRODUCTS),
     "SPP": Kind("rotate", targets=_PRODUCTS, gate=gates.S),
     "SPP_DAG": Kind("rotate", targets=_PRODUCTS, gate=gates.SDG),
@@ -100,13 +101,41 @@ KINDS: dict[str, Kind] = {
     "DEPOLARIZE2": Kind("noise", _exactly(1), group=2),
     "PAULI_CHANNEL_1": Kind("noise", _exactly(3)),
     "PAULI_CHANNEL_2": Kind("noise", _exactly(15), group=2),
-    "I_ERROR": Kind("noise", _ANY_NUMBER),
-    "II_ERROR": Kind("noise", _ANY_NUMBER, group=2),
-    "E": Kind("noise", _exactly(1), _PRODUCTS),
-    "ELSE_CORRELATED_ERROR": Kind("noise", _exactly(1), _PRODUCTS),
+    "I_ERROR": Kind("other_noise", _ANY_NUMBER),
+    "II_ERROR": Kind("other_noise", _ANY_NUMBER, group=2),
+    "E": Kind("chain", _exactly(1), _PRODUCTS),
+    "ELSE_CORRELATED_ERROR": Kind("chain", _exactly(1), _PRODUCTS),
     "DETECTOR": Kind("detector", _ANY_NUMBER, ("rec",)),
     "OBSERVABLE_INCLUDE": Kind("observable", _exactly(1), ("rec", *PAULIS, "!")),
     "QUBIT_COORDS": Kind("none", _ANY_NUMBER),
     "SHIFT_COORDS": Kind("none", _ANY_NUMBER, ()),
     "TICK": Kind("none", targets=()),
 }
+
+# What Clifft and Tsim add to Stim.
+_PLAIN_GATES = {
+    "T": "t", "T_DAG": "tdg", "CS": "cs", "CS_DAG": "csdg", "CH": "ch", "CCX": "ccx", "CCZ": "ccz",
+}  # fmt: skip
+EXTENSIONS: dict[str, Kind] = {
+    **{
+        name: Kind("gate", group=gate.arity, gate=gate)
+        for name, gate in zip(_PLAIN_GATES, map(gates.standard, _PLAIN_GATES.values()))
+    },
+    **{
+        f"R_{axis}": Kind("gate", _exactly(1), group=len(axis), rotation=f"r{axis.lower()}")
+        for axis in (*PAULIS, "XX", "YY", "ZZ")
+    },
+    "U3": Kind("gate", _exactly(3), rotation="u"),
+    "TPP": Kind("rotate", targets=_PRODUCTS, gate=gates.standard("t")),
+    "TPP_DAG": Kind("rotate", targets=_PRODUCTS, gate=gates.standard("tdg")),
+    "R_PAULI": Kind("rotate", _exactly(1), _PRODUCTS, rotation="rz"),
+    "DEPOLARIZE3": Kind("noise", _exactly(1), group=3),
+    "PAULI_CHANNEL_3": Kind("noise", _exactly(63), group=3),
+    "LEAKAGE": Kind("other_noise", _exactly(1)),
+    "LOSS": Kind("other_noise", _exactly(1)),
+    "EXP_VAL": Kind("none", targets=_PRODUCTS),
+}
+UNSUPPORTED = (
+    "LEVEL_TRANSITION", "LEAKAGE_INTERACTION", "LOSS_INTERACTION", "HERALD_LEAKAGE_EVENT",
+    "HERALD_LOSS_EVENT", "READOUT_NOISE",
+)  # fmt: skip

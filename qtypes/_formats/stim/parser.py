@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import itertools
+import math
 import re
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from qtypes._formats.stim.instructions import ALIASES, KINDS, PAULIS, Kind
+from qtypes._formats.stim.instructions import ALIASES, EXTENSIONS, KINDS, PAULIS, UNSUPPORTED, Kind
+from qtypes._formats.stim.tags import tagged_gate
 from qtypes._formats.text import LoneReturns
 from qtypes._support.deadlines import keep_time
 from qtypes._support.diagnostic import plural, shorten, suggest
@@ -14,9 +17,11 @@ from qtypes._support.errors import LoadError, OwnershipError
 from qtypes._support.limits import NESTING, QUBITS
 from qtypes._support.source import Site, Source
 
-_HEAD = re.compile(r"([A-Za-z]\w*)(?:\[[^\]]*\])?(?:\(([^)#]*)\))?", re.ASCII)
-_BEYOND_CLIFFORD = re.compile(r"T(_?DA?G)?|CC[XZ]|C?(R_?([XYZ]+|PAULI)|U[123]?|P|PHASE)")
-_ONLY_CLIFFORD = "Stim has Clifford gates only"
+_HEAD = re.compile(r"([A-Za-z]\w*)(?:\[([^\]]*)\])?(?:\(([^)#]*)\))?", re.ASCII)
+_KINDS = KINDS | EXTENSIONS
+_KINDS |= {alias: _KINDS[name] for alias, name in ALIASES.items()}
+_FOREIGN_GATE = re.compile(r"TDA?G|C?(R_?([XYZ]+|PAULI)|U[123]?|P|PHASE)")
+_OTHER_GATES = "other gates are spelt as in Clifft: `T_DAG`, `R_Z(half turns)`"
 _REPEAT = re.compile(r"\s+(\d{1,100})\s*\{", re.ASCII)
 _NUMBER_CHARACTERS = re.compile(r"[-+.,eE\d\s]*", re.ASCII)
 _TARGET = re.compile(
@@ -39,6 +44,7 @@ class StimInstruction:
     arguments: list[float]
     targets: list[StimTarget]
     site: Site
+    tag: str
 
 
 @dataclass(slots=True)
@@ -103,9 +109,9 @@ class _StimParser:
             site = Site(self.source, number, column, column + head.end(1))
             name, rest = head[1].upper(), rest[head.end() :]
             if name != "REPEAT":
-                self.open_blocks[-1].body.append(self._instruction(name, head[2], rest, site))
+                self.open_blocks[-1].body.append(self._instruction(name, head, rest, site))
                 return
-            rest = self._open_block(head[2], rest, site).lstrip()
+            rest = self._open_block(head[3], rest, site).lstrip()
 
     def _open_block(self, arguments: str | None, rest: str, site: Site) -> str:
         count = _REPEAT.match(rest)
@@ -120,10 +126,13 @@ class _StimParser:
         return rest[count.end() :]
 
     def _instruction(
-        self, name: str, arguments: str | None, rest: str, site: Site
+        self, name: str, head: re.Match[str], rest: str, site: Site
     ) -> StimInstruction:
-        kind = KINDS.get(ALIASES.get(name, name))
+        kind, tag, arguments = _KINDS.get(name), head[2] or "", head[3]
         if kind is None:
+            if name in UNSUPPORTED:
+                advice = "check the circuit as it was before this noise was added"
+                raise LoadError(f"Clifft's `{name}` is not supported", site, help=advice)
             message = f"Stim has no instruction `{shorten(name, 40)}`"
             raise LoadError(message, site, help=_meant(name, arguments is not None))
         if rest[:1] in ("(", "["):
@@ -136,9 +145,15 @@ class _StimParser:
             known.get(word) or known.setdefault(word, self._target(word, name, kind, site))
             for word in rest.replace("*", " * ").split()
         ]
-        if kind.group == 2:
-            _check_pairs(name, targets, site)
-        return StimInstruction(name, kind, _arguments(name, kind, arguments, site), targets, site)
+        if kind.group > 1:
+            _check_groups(name, kind.group, targets, site)
+        numbers = _arguments(name, kind, arguments, site)
+        if tag and (meant := tagged_gate(ALIASES.get(name, name), tag, site)):
+            name, numbers = meant
+            kind = EXTENSIONS[name]
+        if kind.rotation and not all(math.isfinite(math.pi * number) for number in numbers):
+            raise LoadError(f"the angles of `{name}` must be finite", site)
+        return StimInstruction(name, kind, numbers, targets, site, tag)
 
     def _target(self, word: str, name: str, kind: Kind, site: Site) -> StimTarget:
         target = self.targets.get(word) or self.targets.setdefault(word, _read_target(word))
@@ -182,28 +197,31 @@ def _at(word: str, site: Site) -> Site:
     return Site(site.source, site.line, *found.span()) if found else site
 
 
-def _check_pairs(name: str, targets: list[StimTarget], site: Site) -> None:
-    if len(targets) % 2:
-        raise LoadError(f"`{name}` acts on pairs, but has {plural(len(targets), 'target')}", site)
-    for first, second in zip(targets[::2], targets[1::2]):
-        if first.number == second.number and first.kind == second.kind == "qubit":
-            raise OwnershipError(
-                f"`q[{first.number}]` is given twice to one `{name}`",
-                _at(str(first.number), site),
-                help="the two qubits of a pair must differ",
-            )
+def _check_groups(name: str, size: int, targets: list[StimTarget], site: Site) -> None:
+    group = "pair" if size == 2 else "triple"
+    if len(targets) % size:
+        raise LoadError(
+            f"`{name}` acts on {group}s, but has {plural(len(targets), 'target')}", site
+        )
+    for one, other in itertools.combinations(range(size), 2):
+        for first, second in zip(targets[one::size], targets[other::size]):
+            if first.number == second.number and first.kind == second.kind == "qubit":
+                raise OwnershipError(
+                    f"`q[{first.number}]` is given twice to one `{name}`",
+                    _at(str(first.number), site),
+                    help=f"the qubits of a {group} must differ",
+                )
 
 
 def _meant(name: str, has_arguments: bool) -> str:
     """Help for an unknown instruction. A near spelling may be a very different operation."""
-    if _BEYOND_CLIFFORD.fullmatch(name):
-        return _ONLY_CLIFFORD
+    if _FOREIGN_GATE.fullmatch(name):
+        return _OTHER_GATES
     if name in ("RESET", "MEASURE"):
         return f"did you mean `{name[0]}`?"
-    known = [*KINDS, *ALIASES]
     if has_arguments:
-        return suggest(name, [k for k in known if KINDS[ALIASES.get(k, k)].arguments[-1]])
-    return suggest(name, [*known, "REPEAT"])
+        return suggest(name, [known for known, kind in _KINDS.items() if kind.arguments[-1]])
+    return suggest(name, [*_KINDS, "REPEAT"])
 
 
 def _arguments(name: str, kind: Kind, text: str | None, site: Site) -> list[float]:
@@ -217,13 +235,13 @@ def _arguments(name: str, kind: Kind, text: str | None, site: Site) -> list[floa
         most = plural(kind.arguments[-1], "argument")
         takes = most if len(kind.arguments) == 1 else f"at most {most}"
         is_reset = ALIASES.get(name, name) in ("R", "RX", "RY")
-        help = f"`{name}` is a reset, not a rotation: {_ONLY_CLIFFORD}" if is_reset else ""
+        help = f"`{name}` is a reset, not a rotation: {_OTHER_GATES}" if is_reset else ""
         message = f"`{name}` takes {takes} in parentheses, not {len(numbers)}"
         raise LoadError(message, site, help=help)
     if kind.effect == "observable":
         if not (numbers[0] >= 0 and numbers[0].is_integer()):
             raise LoadError("an observable's index must be a whole number, from 0", site)
-    elif kind.effect not in ("detector", "none") and (
+    elif kind.effect not in ("detector", "none", "gate", "rotate") and (
         min(numbers, default=0) < 0 or sum(numbers) > 1 + _PROBABILITY_SLACK
     ):
         raise LoadError(f"`{name}` takes probabilities, which sum to at most 1", site)

@@ -1,32 +1,32 @@
-"""A Stim circuit as a trace, with its blocks unrolled and its noise left out."""
+"""A Stim circuit as a trace, which keeps its noise and its loops."""
 
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Iterator, Sequence
-from functools import partial
-from typing import Any, NamedTuple, TypeAlias
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 from qtypes._formats.layout import FROM_Z, pauli_basis_change
+from qtypes._formats.stim.channels import chain_location, channel_errors, flip_alone
+from qtypes._formats.stim.instructions import EXTENSIONS
 from qtypes._formats.stim.parser import RepeatBlock, StimInstruction, StimTarget, parse
+from qtypes._formats.stim.record import MeasurementRecord, RecordedTrace, RecordEntry
 from qtypes._formats.subclasses import classes_of
 from qtypes._formats.template import Template
 from qtypes._formats.text import circuit_name
 from qtypes._ir import gates
 from qtypes._ir.builder import TraceBuilder
 from qtypes._ir.gates import Gate
+from qtypes._ir.structure import Node, Noise, Repeat, block_of, detector_name
 from qtypes._ir.trace import Apply, Detector, If, Measure, Op, Reset
 from qtypes._math import bits
 from qtypes._math.bits import ZERO, BitExpr
 from qtypes._math.pauli import IDENTITY, Pauli
 from qtypes._support.collector import collector_paused
-from qtypes._support.deadlines import keep_time
-from qtypes._support.diagnostic import Diagnostic, plural
+from qtypes._support.diagnostic import Diagnostic, plural, shorten
 from qtypes._support.errors import LoadError
 from qtypes._support.source import Site, Source
-
-# Adds an instruction's operations to the trace. A block is compiled once however often it runs.
-_Action: TypeAlias = Callable[[], object]
 
 
 class _PauliProduct(NamedTuple):
@@ -51,165 +51,226 @@ def read_stim(source: Source) -> Template:
     circuit, width = parse(source)
     if not circuit.body and any(source.lines()):
         raise LoadError("there is no circuit here: it holds only comments", circuit.site)
-    reader = _StimReader()
-    _count_operations(circuit, reader)
+    reader = _StimReader(circuit.site)
     with collector_paused():
-        reader.compile(circuit)()
+        nodes = reader.read(circuit.body)
     for index, (parity, site) in sorted(reader.observables.items()):
-        reader.ops.append(Detector(parity, observable_name(index), site, is_observable=True))
+        nodes.append(Detector(parity, observable_name(index), site, is_observable=True))
     wires = reader.add_wires(width, (f"q[{qubit}]" for qubit in range(width)), circuit.site)
-    parameters, results = {"q": tuple(wires)}, {"rec": tuple(reader.record)}
-    trace = reader.circuit(circuit_name(source), circuit.site, parameters, results, reader.notes())
-    return Template.of(trace)
+    name, parameters = circuit_name(source), {"q": tuple(wires)}
+    trace = reader.circuit(name, circuit.site, parameters, {}, reader.notes())
+    trace.ops = block_of(nodes)
+    return Template.of(RecordedTrace.of(trace, reader.record))
 
 
-def _count_operations(block: RepeatBlock, builder: TraceBuilder) -> int:
-    """About how many operations unrolling will build; too many is an error at the block."""
-    count = 0
-    for item in block.body:
-        if isinstance(item, RepeatBlock):
-            count += _count_operations(item, builder)
-        elif item.kind.effect in ("noise", "none"):
-            count += 1
-        else:
-            count += max(1, len(item.targets) // item.kind.group)
-    count = max(1, count) * block.repeats
-    builder.expect(count, block.site)
-    return count
+def _is_link(item: StimInstruction | RepeatBlock) -> bool:
+    return isinstance(item, StimInstruction) and item.kind.effect == "chain"
 
 
 class _StimReader(TraceBuilder):
-    """Appends operations without counting them, which `_count_operations` has done."""
-
-    def __init__(self) -> None:
+    def __init__(self, site: Site) -> None:
         super().__init__()
-        self.record: list[BitExpr] = []
+        self.record = MeasurementRecord(site)
         self.observables: dict[int, tuple[BitExpr, Site]] = {}  # with the last line to add to it
-        self._detector_numbers = itertools.count()
-        self._noisy: list[Site] = []
+        self._detectors = 0
+        self._depth = 0  # of loops
+        self._lowest_read = 0  # of the record, in the innermost round
+        self._noisy: dict[Site, None] = {}
+        self._extended: dict[Site, str] = {}  # the gates that Stim lacks, as they were read
         self._swept: list[Site] = []
 
     def notes(self) -> Iterator[Diagnostic]:
         if self._noisy:
             lines = plural(len(self._noisy), "line")
             message = f"noise is left out ({lines}): verdicts are about the noiseless circuit"
-            yield Diagnostic("note", message, self._noisy[0])
+            yield Diagnostic("note", message, next(iter(self._noisy)))
+        if self._extended:
+            names = ", ".join(dict.fromkeys(self._extended.values()))
+            message = f"gates that Stim lacks are read as in Clifft and Tsim: {names}"
+            yield Diagnostic("note", message, next(iter(self._extended)))
         if self._swept:
             message = "sweep bits are taken to be 0, as in Stim when no table is given"
             yield Diagnostic("warning", message, self._swept[0])
 
-    def compile(self, block: RepeatBlock) -> _Action:
-        actions: list[_Action] = []
-        for item in block.body:
-            keep_time(item.site)
-            actions += (
-                [self.compile(item)] if isinstance(item, RepeatBlock) else self._actions(item)
-            )
+    def read(self, body: Sequence[StimInstruction | RepeatBlock]) -> list[Node]:
+        nodes: list[Node] = []
+        for is_chain, items in itertools.groupby(body, _is_link):
+            if is_chain:
+                nodes += self._chains([i for i in items if isinstance(i, StimInstruction)])
+                continue
+            for item in items:
+                if isinstance(item, RepeatBlock):
+                    nodes += self._loop(item)
+                elif item.kind.effect != "none":
+                    self.spend(max(1, len(item.targets) // item.kind.group), item.site)
+                    nodes += self._nodes(item)
+        return nodes
 
-        def run() -> None:
-            for _ in range(block.repeats if actions else 0):
-                keep_time(block.site)
-                for action in actions:
-                    action()
+    def _loop(self, block: RepeatBlock) -> Iterator[Node]:
+        """Rounds are set apart while they read padding or inversions that later ones do not."""
+        record, lowest = self.record, self._lowest_read
+        self._depth += 1
+        for count in range(block.repeats, 0, -1):
+            start = self._lowest_read = record.length
+            first_detector = self._detectors
+            body = self.read(block.body)
+            period, earlier = record.length - start, range(self._lowest_read, start)
+            lowest = min(lowest, earlier.start)
+            compared = earlier if record.unusual and period else range(0)
+            self.spend(compared.stop - compared.start, block.site)
+            if count > 1 and all(record.entry(i) == record.entry(i + period) for i in compared):
+                detectors, own = self._detectors - first_detector, range(start, record.length)
+                yield Repeat(count, body, block.site, own, start - earlier.start, detectors)
+                record.repeat(start, count, block.site)
+                self._detectors += (count - 1) * detectors
+                break
+            yield from body
+        self._depth -= 1
+        self._lowest_read = lowest
 
-        return run
-
-    def _emitting(self, ops: Sequence[Op]) -> _Action:
-        return partial(self.ops.extend, ops)
-
-    def _actions(self, instruction: StimInstruction) -> Iterator[_Action]:
+    def _nodes(self, instruction: StimInstruction) -> Iterator[Node]:
         kind, targets, site = instruction.kind, instruction.targets, instruction.site
         if kind.effect == "detector":
-            yield partial(self._detect, [target.number for target in targets], site)
+            parity = self._parity([target.number for target in targets], site)
+            yield Detector(parity, detector_name(self._detectors), site)
+            self._detectors += 1
         elif kind.effect == "observable":
-            yield partial(self._include, instruction)
-        elif kind.effect != "none" and any(instruction.arguments):
-            self._noisy.append(site)
-        if kind.effect == "gate" and kind.gate:
-            yield from self._gates(instruction, kind.gate)
-        elif kind.effect == "rotate" and kind.gate:
+            yield from self._include(instruction)
+        elif kind.effect == "gate":
+            yield from self._gates(instruction, self._gate(instruction))
+        elif kind.effect == "rotate":
+            gate = self._gate(instruction)
             for product in _products(instruction):
-                yield self._emitting(_rotation(product, kind.gate, site))
-        elif kind.effect == "reset":
+                yield from _rotation(product, gate, site)
+        elif kind.effect in ("reset", "measure_reset"):
             for layer in _layers(_products(instruction)):
-                yield self._emitting(_resets(layer, kind.letters, site))
-        elif kind.effect == "measure_reset":
-            for layer in _layers(_products(instruction)):
-                yield partial(self._measure, layer, site)
-                yield self._emitting(_resets(layer, kind.letters, site))
+                if kind.effect == "measure_reset":
+                    yield from self._measure(layer, instruction)
+                yield from _resets(layer, kind.letters, site)
         elif kind.effect == "measure":
-            yield partial(self._measure, _products(instruction), site)
-        elif kind.effect in ("pad", "herald"):
-            values = [bits.constant(kind.effect == "pad" and target.number) for target in targets]
-            yield partial(self.record.extend, values)
+            yield from self._measure(_products(instruction), instruction)
+        elif kind.effect == "pad":
+            constants = [_PauliProduct((), "", bool(target.number)) for target in targets]
+            yield from self._measure(constants, instruction)
+        else:
+            yield from self._noise(instruction)
 
-    def _gates(self, instruction: StimInstruction, gate: Gate) -> Iterator[_Action]:
+    def _is_noisy(self, instruction: StimInstruction) -> bool:
+        if is_noisy := any(instruction.arguments):
+            self._noisy[instruction.site] = None
+        return is_noisy
+
+    def _noise(self, instruction: StimInstruction) -> list[Noise]:
+        kind, site, is_noisy = instruction.kind, instruction.site, self._is_noisy(instruction)
+        if kind.effect == "other_noise":
+            why = f"`{_spelled(instruction)}` is noise that is not known to be a Pauli channel"
+            return [Noise((), (), site, unsupported=why)] if is_noisy or instruction.tag else []
+        errors, groups = channel_errors(instruction), _groups(instruction)
+        if kind.effect == "noise":
+            return [Noise(qubits, errors, site) for qubits in groups] if errors else []
+        heralds = range(self.record.length, self.record.length + len(instruction.targets))
+        self.record.unusual |= dict.fromkeys(heralds, RecordEntry(False, is_noisy))
+        self.record.length = heralds.stop
+        return [Noise(q, errors, site, bit, True) for q, bit in zip(groups, heralds) if errors]
+
+    def _chains(self, links: list[StimInstruction]) -> Iterator[Noise]:
+        """Of correlated errors on consecutive lines."""
+        chains: list[list[tuple[StimInstruction, Pauli]]] = []
+        for link in links:
+            self.spend(1, link.site)
+            is_else = link.name == "ELSE_CORRELATED_ERROR"
+            if not (is_else and chains):
+                chains.append([])
+            pauli, _ = _multiplied([target for target in link.targets if target.kind != "*"])
+            chains[-1].append((link, pauli))
+            if self._is_noisy(link) and chains[-1][0][0].name == "ELSE_CORRELATED_ERROR":
+                why = "this `ELSE_CORRELATED_ERROR` does not directly follow its `E`"
+                yield Noise((), (), link.site, unsupported=why)
+        for chain in chains:
+            yield from chain_location(chain)
+
+    def _gate(self, instruction: StimInstruction) -> Gate:
+        kind, name = instruction.kind, instruction.name
+        if kind in EXTENSIONS.values():
+            spelled = _spelled(instruction)
+            is_renamed = spelled.partition("[")[0].upper() != name
+            self._extended[instruction.site] = f"{spelled} as {name}" if is_renamed else name
+        angles = (math.pi * each for each in instruction.arguments)
+        return kind.gate or gates.standard(kind.rotation, *angles)
+
+    def _gates(self, instruction: StimInstruction, gate: Gate) -> Iterator[Op]:
         targets, site = instruction.targets, instruction.site
         if all(target.kind == "qubit" for target in targets):
-            numbers = iter([target.number for target in targets])
-            yield self._emitting([Apply(gate, pair, site) for pair in zip(*[numbers] * gate.arity)])
+            yield from [Apply(gate, qubits, site) for qubits in _groups(instruction)]
             return
         for first, second in zip(targets[::2], targets[1::2]):
             letters = instruction.kind.letters
             if any(t.kind != "qubit" and at != "Z" for t, at in zip((first, second), letters)):
                 raise LoadError(f"a bit can only control `{instruction.name}`", site)
             if first.kind == second.kind == "qubit":
-                yield self._emitting([Apply(gate, (first.number, second.number), site)])
+                yield Apply(gate, (first.number, second.number), site)
             elif "sweep" in (first.kind, second.kind):
                 self._swept.append(site)
             elif second.kind == "qubit":
-                yield partial(self._feed_back, first.number, letters[1], second.number, site)
+                yield from self._feed_back(first.number, letters[1], second.number, site)
             elif first.kind == "qubit":
-                yield partial(self._feed_back, second.number, letters[0], first.number, site)
+                yield from self._feed_back(second.number, letters[0], first.number, site)
 
-    def _measure(self, products: list[_PauliProduct], site: Site) -> None:
-        ops, record, names = self.ops, self.record, self.bit_names
-        for qubits, letters, negative in products:
-            if not qubits:
-                record.append(bits.constant(negative))
-                continue
-            bit = len(names)
-            names.append(f"~rec[{len(record)}]" if negative else f"rec[{len(record)}]")
-            record.append(BitExpr(frozenset((bit,)), negative))
-            ops.append(Measure(qubits, letters, bit, site))
+    def _measure(self, products: list[_PauliProduct], instruction: StimInstruction) -> list[Node]:
+        record, site, is_noisy = self.record, instruction.site, self._is_noisy(instruction)
+        nodes: list[Node] = []
+        for bit, (qubits, letters, negative) in enumerate(products, record.length):
+            if negative or not qubits:
+                record.unusual[bit] = RecordEntry(bool(qubits), is_noisy and not qubits, negative)
+            if is_noisy:
+                nodes.append(Noise(qubits, flip_alone(len(qubits)), site, bit, not qubits))
+            if qubits:
+                nodes.append(Measure(qubits, letters, bit, site))
+        record.length += len(products)
+        return nodes
 
-    def _feed_back(self, lookback: int, letter: str, qubit: int, site: Site) -> None:
+    def _feed_back(self, lookback: int, letter: str, qubit: int, site: Site) -> Iterator[Op]:
         condition = self._parity([lookback], site)
         correction = Apply(gates.PAULI_GATES[letter], (qubit,), site)
         if condition != ZERO:
-            self.ops.append(
-                If(condition, [correction], [], site) if condition.terms else correction
-            )
+            yield If(condition, [correction], [], site) if condition.terms else correction
 
-    def _detect(self, lookbacks: list[int], site: Site) -> None:
-        name = f"detector D{next(self._detector_numbers)}"
-        self.ops.append(Detector(self._parity(lookbacks, site), name, site))
-
-    def _include(self, instruction: StimInstruction) -> None:
+    def _include(self, instruction: StimInstruction) -> Iterator[Detector]:
         index, site = int(instruction.arguments[0]), instruction.site
-        lookbacks = [target.number for target in instruction.targets if target.kind == "rec"]
-        so_far = self.observables.get(index, (ZERO, site))[0]
-        self.observables[index] = so_far ^ self._parity(lookbacks, site), site
+        parity = self._parity([t.number for t in instruction.targets if t.kind == "rec"], site)
+        piece, at_the_end = (parity, ZERO) if self._depth else (ZERO, parity)
+        self.observables[index] = self.observables.get(index, (ZERO, site))[0] ^ at_the_end, site
         pauli, _ = _multiplied([target for target in instruction.targets if target.kind != "rec"])
-        if pauli != IDENTITY:
-            self.ops.append(Detector(ZERO, observable_name(index), site, pauli, is_partial=True))
+        if pauli != IDENTITY or piece != ZERO:
+            yield Detector(piece, observable_name(index), site, pauli, is_partial=True)
 
     def _parity(self, lookbacks: list[int], site: Site) -> BitExpr:
-        record = self.record
-        if len(lookbacks) == 2:  # most detectors compare one round with the next
-            first, second = lookbacks
-            if 0 < first <= len(record) and 0 < second <= len(record):
-                a, b = record[-first], record[-second]
-                return BitExpr(a.terms ^ b.terms, a.constant != b.constant)
+        record, length = self.record, self.record.length
         for lookback in lookbacks:
-            if not 0 < lookback <= len(record):
+            if not 0 < lookback <= length:
                 raise LoadError(
                     f"`rec[-{lookback}]` is not in the record, which has "
-                    f"{plural(len(record), 'measurement')} so far",
+                    f"{plural(length, 'measurement')} so far",
                     site,
                     focus=f"rec[-{lookback}]",
                 )
-        return bits.parity([record[-lookback] for lookback in lookbacks])
+        indices = [length - lookback for lookback in lookbacks]
+        self._lowest_read = min([self._lowest_read, *indices])
+        if not record.unusual and len(terms := frozenset(indices)) == len(indices):
+            return BitExpr(terms)
+        return bits.parity(map(record.value, indices))
+
+
+def _spelled(instruction: StimInstruction) -> str:
+    """Its name as written, with as much of its tag as names something."""
+    site, tag = instruction.site, shorten(instruction.tag.partition("(")[0], 30)
+    name = site.source.line(site.line)[site.column : site.end_column]
+    return f"{name}[{tag}{'(...)' * ('(' in instruction.tag)}]" if tag else name
+
+
+def _groups(instruction: StimInstruction) -> Iterator[tuple[int, ...]]:
+    numbers = iter([target.number for target in instruction.targets])
+    return zip(*[numbers] * instruction.kind.group)
 
 
 def _products(instruction: StimInstruction) -> list[_PauliProduct]:

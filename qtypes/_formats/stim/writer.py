@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 from typing_extensions import assert_never
 
 from qtypes._formats.layout import wire_order
 from qtypes._formats.stim.instructions import KINDS
+from qtypes._formats.stim.record import RecordedTrace
 from qtypes._ir import gates
 from qtypes._ir.gates import Gate
 from qtypes._ir.steps import matrix_of
+from qtypes._ir.structure import Node, Noise, Repeat, Structured, nodes_of
 from qtypes._ir.trace import (
     Apply,
     Assign,
@@ -43,7 +45,8 @@ _ELSEWHERE = 'write it as OpenQASM instead, with the format "qasm3"'
 
 def write_stim(trace: Trace) -> str:
     """Inputs come first, then local qubits. A `Bit` parameter is a sweep bit."""
-    writer = _StimWriter(trace)
+    is_recorded = isinstance(trace, RecordedTrace) and trace.record is not None
+    writer = _RecordWriter(trace) if is_recorded else _StimWriter(trace)
     writer.write(trace.ops)
     return writer.finish()
 
@@ -53,19 +56,24 @@ class _StimWriter:
         self.qubit_of = {wire: str(index) for index, wire in enumerate(wire_order(trace))}
         self.sweep_of = {bit: index for index, bit in enumerate(trace.bit_inputs)}
         self.lines: list[tuple[str, list[str]]] = []
-        self.record: list[BitExpr] = []
-        self.entry_of: dict[int, int] = {}  # by bit, its place in the record
+        self.length = 0  # of the record
+        self.entry_of: dict[int, tuple[int, bool]] = {}  # by bit: its place, and if it is inverted
         self.mentioned: set[int] = set()
         # The conditional Paulis not yet written, by wire and letter.
         self.corrections: dict[tuple[int, str], tuple[BitExpr, Site]] = {}
+        self._plan_record(trace)
+
+    def _plan_record(self, trace: Trace) -> None:
         self.returned = bits_in(trace.returned)
         measured = [op.bit for op in walk(trace.ops) if isinstance(op, Measure)]
         # With inverted results and padding, the record can often be just what is returned.
         in_order = [value.terms for value in self.returned if value.terms]
         self.record_is_result = in_order == [{bit} for bit in measured]
 
-    def write(self, ops: Iterable[Op]) -> None:
-        for op in ops:
+    def write(self, ops: Sequence[Node]) -> None:
+        for op in nodes_of(ops):
+            if isinstance(op, Noise):
+                continue
             if isinstance(op, If):
                 if op.condition.terms:
                     self._correct(op, ONE)
@@ -82,6 +90,8 @@ class _StimWriter:
                 self._add("R", self._qubits([op.qubit]))
             elif isinstance(op, Detector):
                 self._detect(op)
+            elif isinstance(op, Repeat):
+                self._repeat(op)
             elif isinstance(op, (While, Assign)):
                 raise LoadError("Stim has no loops that test a bit", op.site, help=_ELSEWHERE)
             elif not isinstance(op, (Discard, Ensure)):
@@ -92,10 +102,30 @@ class _StimWriter:
         self._pad()
         if last := [wire for wire in [*self.qubit_of][-1:] if wire not in self.mentioned]:
             self._add("I", self._qubits(last))  # Stim counts qubits by the highest that it sees
-        lines = [" ".join([name, *targets]) for name, targets in self.lines]
+        lines, depth = [], 0
+        for name, targets in self.lines:
+            depth -= name == "}"
+            lines.append("    " * depth + " ".join([name, *targets]))
+            depth += name == "REPEAT"
         if self.returned and not self.record_is_result:
             lines += self._result_comments()
         return "\n".join(lines or ["TICK"]) + "\n"
+
+    def _repeat(self, loop: Repeat) -> None:
+        if loop.bits:  # its outcomes need not be where later rounds would look for them
+            self.write(list(Structured([loop])))
+        else:
+            self._fold(loop)
+
+    def _fold(self, loop: Repeat) -> None:
+        self.lines.append(("REPEAT", [str(loop.count), "{"]))
+        self.write(loop.body)
+        self._write_corrections()
+        self._end_round(loop)
+        self.lines.append(("}", []))
+
+    def _end_round(self, loop: Repeat) -> None:
+        """Brings the record up to the end of the loop."""
 
     def _add(self, name: str, targets: list[str]) -> None:
         if self.lines and self.lines[-1][0] == name and name != "DETECTOR":
@@ -109,22 +139,30 @@ class _StimWriter:
         return [self.qubit_of[wire] for wire in listed]
 
     def _pad(self) -> None:
-        while self.record_is_result and len(self.record) < len(self.returned):
-            value = self.returned[len(self.record)]
+        while self.record_is_result and self.length < len(self.returned):
+            value = self.returned[self.length]
             if value.terms:
                 return
             self._add("MPAD", [str(int(value.constant))])
-            self.record.append(value)
+            self.length += 1
+
+    def _place(self, bit: int) -> bool:
+        """Makes an outcome the next entry of the record, and says whether it is inverted."""
+        self._pad()
+        is_inverted = self.record_is_result and self.returned[self.length].constant
+        self.entry_of[bit] = self.length, is_inverted
+        return is_inverted
+
+    def _entry(self, bit: int) -> tuple[int, bool] | None:
+        return self.entry_of.get(bit)
 
     def _measure(self, op: Measure) -> None:
-        self._pad()
-        value = self.returned[len(self.record)] if self.record_is_result else bits.bit(op.bit)
-        self.entry_of[op.bit] = len(self.record)
-        self.record.append(value)
+        is_inverted = self._place(op.bit)
+        self.length += 1
         targets = self._qubits(op.qubits)
         if op.letters not in _MEASUREMENT_NAMES:
             targets = ["*".join(letter + qubit for letter, qubit in zip(op.letters, targets))]
-        targets[0] = "!" * value.constant + targets[0]
+        targets[0] = "!" * is_inverted + targets[0]
         self._add(_MEASUREMENT_NAMES.get(op.letters, "MPP"), targets)
 
     def _controls(self, parity: BitExpr) -> tuple[list[str], bool]:
@@ -133,9 +171,9 @@ class _StimWriter:
         for bit in sorted(bits.support(parity)):
             if bit in self.sweep_of:
                 targets.append(f"sweep[{self.sweep_of[bit]}]")
-            elif bit in self.entry_of:
-                targets.append(f"rec[{self.entry_of[bit] - len(self.record)}]")
-                inverted ^= self.record[self.entry_of[bit]].constant
+            elif entry := self._entry(bit):
+                targets.append(f"rec[{entry[0] - self.length}]")
+                inverted ^= entry[1]
         return targets, inverted
 
     def _detect(self, op: Detector) -> None:
@@ -170,11 +208,41 @@ class _StimWriter:
         def name(bit: int) -> str:
             if bit in self.sweep_of:
                 return f"sweep[{self.sweep_of[bit]}]"
-            return f"rec[{self.entry_of[bit]}]" if bit in self.entry_of else "0"
+            return f"rec[{self.entry_of[bit][0]}]" if bit in self.entry_of else "0"
 
         for index, value in enumerate(self.returned):
             formula = bits.show(value, name, max_length=10_000) or "too long to show"
             yield f"# returned bit {index} is {formula}"
+
+
+class _RecordWriter(_StimWriter):
+    """For a circuit that was read from Stim: its record is known, so every loop stays folded."""
+
+    def _plan_record(self, trace: Trace) -> None:
+        assert isinstance(trace, RecordedTrace)
+        assert trace.record is not None
+        self.record, self.returned = trace.record, []
+
+    def _pad(self, until: int | None = None) -> None:
+        while self.length < (self.record.length if until is None else until):
+            self._add("MPAD", [str(int(self.record.entry(self.length).is_inverted))])
+            self.length += 1
+
+    def _place(self, bit: int) -> bool:
+        self._pad(bit)
+        return self.record.entry(bit).is_inverted
+
+    def _entry(self, bit: int) -> tuple[int, bool] | None:
+        entry = self.record.entry(bit)
+        return (bit, entry.is_inverted) if entry.is_measured else None
+
+    def _repeat(self, loop: Repeat) -> None:
+        self._pad(loop.bits.start)
+        self._fold(loop)
+
+    def _end_round(self, loop: Repeat) -> None:
+        self._pad(loop.bits.stop)
+        self.length += (loop.count - 1) * (loop.bits.stop - loop.bits.start)
 
 
 def _instructions(gate: Gate, site: Site) -> list[tuple[str, Iterable[int]]]:
