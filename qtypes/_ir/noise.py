@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from typing_extensions import assert_never
 
-from qtypes._ir.structure import Node, Noise, block_of, stored, with_noise
+from qtypes._ir.renumbering import Renumbering
+from qtypes._ir.structure import HeldNoise, Node, Noise, block_of, stored, with_noise
 from qtypes._ir.trace import (
     Apply,
     Assign,
@@ -19,25 +20,26 @@ from qtypes._ir.trace import (
     New,
     Op,
     Reset,
+    Trace,
     While,
     qubits_of,
 )
-from qtypes._math.bits import ONE
+from qtypes._math.bits import ONE, ZERO
 from qtypes._support.errors import UsageError
 
 
-def with_fault_locations(ops: Sequence[Op]) -> Sequence[Op]:
-    """A trace's operations with its own noise, or else with the standard locations.
+def with_fault_locations(trace: Trace) -> Trace:
+    """The trace with its own noise and heralds, or else with the standard locations.
 
-    Read the result, and the body of each `If` and `While` in it, through `with_noise`.
+    Read its operations, and the body of each `If` and `While`, through `with_noise`.
     """
-    own = [node for node in stored(ops) if isinstance(node, Noise)]
+    own = [node for node in stored(trace.ops) if isinstance(node, Noise)]
     for noise in own:
         if noise.unsupported:
             advice = "faults are Pauli errors and flipped outcomes: write the noise as those"
             raise UsageError(noise.unsupported, noise.site, help=advice)
     if own:
-        return ops
+        return trace.heralded or trace
     # A `when` that is skipped lists its body's very allocations, though they do not happen.
     seen: set[int] = set()
 
@@ -54,7 +56,7 @@ def with_fault_locations(ops: Sequence[Op]) -> Sequence[Op]:
             return (op,)
         assert_never(op)
 
-    return rewritten_with_noise(ops, located)
+    return replace(trace, ops=rewritten_with_noise(trace.ops, located))
 
 
 def rewritten_with_noise(
@@ -75,21 +77,27 @@ def rewritten_with_noise(
     return block_of(result)
 
 
-@dataclass(slots=True)
-class HeldNoise(If):
-    """Noise as an empty block, which whatever traces a Python program passes along."""
-
-    noise: Noise
-
-
 def hold_noise(ops: Sequence[Op]) -> Sequence[Op]:
     return rewritten_with_noise(
         ops, lambda op: (HeldNoise(ONE, (), (), op.site, op) if isinstance(op, Noise) else op,)
     )
 
 
-def release_noise(ops: Sequence[Op]) -> Sequence[Op]:
-    is_flat = {If, While, HeldNoise}.isdisjoint(map(type, ops))
-    if is_flat or HeldNoise not in map(type, stored(ops)):
-        return ops
+def release_noise(trace: Trace) -> Trace:
+    """For a trace that may have called a noisy circuit."""
+    nodes = () if {If, While, HeldNoise}.isdisjoint(map(type, trace.ops)) else stored(trace.ops)
+    held = [node.noise for node in nodes if isinstance(node, HeldNoise)]
+    if not held:
+        return trace
+    noisy = replace(trace, ops=_released(trace.ops))
+    heralds = {noise.bit: ZERO for noise in held if noise.is_herald and noise.bit is not None}
+    if not heralds:
+        return noisy
+    quiet = Renumbering(read=heralds)
+    results = {name: quiet.value(value) for name, value in trace.results.items()}
+    ops, returned = _released(quiet.ops(trace.ops)), quiet.value(trace.returned)
+    return replace(trace, ops=ops, results=results, returned=returned, heralded=noisy)
+
+
+def _released(ops: Sequence[Op]) -> Sequence[Op]:
     return rewritten_with_noise(ops, lambda op: (op.noise if isinstance(op, HeldNoise) else op,))

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 
 from typing_extensions import assert_never
 
-from qtypes._ir.noise import HeldNoise
+from qtypes._ir.structure import HeldNoise
 from qtypes._ir.trace import (
     Apply,
     Assign,

@@ -52,6 +52,13 @@ class Noise:
     unsupported: str = ""  # why its faults are not known, as for a channel that is not Pauli
 
 
+@dataclass(slots=True)
+class HeldNoise(If):
+    """Noise as an empty block, which whatever traces a Python program passes along."""
+
+    noise: Noise
+
+
 @dataclass
 class Repeat:
     """`count` rounds, of which `body` is the first.
@@ -75,6 +82,7 @@ class Repeat:
 
 Node: TypeAlias = Op | Noise | Repeat
 _WITHOUT_BITS = (Apply, Reset, New, Discard)
+_LEAVES = (Apply, Noise, Measure, Detector, Reset, New, Discard, Assign, Ensure)
 
 
 class Structured(Sequence[Op]):
@@ -122,6 +130,8 @@ def stored(ops: Sequence[Node]) -> Iterator[Node]:
             yield from stored(node.otherwise)
         elif isinstance(node, (While, Repeat)):
             yield from stored(node.body)
+        elif not isinstance(node, _LEAVES):
+            assert_never(node)
 
 
 def unrolled_size(nodes: Sequence[Node], keeps_noise: bool = False, most: int | None = None) -> int:

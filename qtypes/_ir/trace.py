@@ -190,6 +190,8 @@ class Trace:
     angles: tuple[AngleSymbol, ...] = ()  # the parameters that stand for every angle, used or not
     layout: DeviceLayout | None = None
     cirq_names: CirqNames | None = None
+    # Without faults a herald is the constant 0. If there are any, this twin has them as bits.
+    heralded: Trace | None = None
 
     @property
     def bit_inputs(self) -> list[int]:

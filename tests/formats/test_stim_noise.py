@@ -8,6 +8,7 @@ from qtypes import CNOT, Qbit, UsageError, measure, new, quantum, reset, when
 from qtypes._api.subject import trace_of
 from qtypes._ir.noise import with_fault_locations
 from qtypes._ir.structure import Noise, stored, with_noise
+from qtypes._math.bits import ONE, ZERO, bit
 
 
 def read(text):
@@ -15,7 +16,7 @@ def read(text):
 
 
 def locations(program):
-    ops = with_fault_locations(trace_of(program).ops)
+    ops = with_fault_locations(trace_of(program)).ops
     return [node for node in stored(with_noise(ops)) if isinstance(node, Noise)]
 
 
@@ -97,10 +98,16 @@ def test_noise_changes_no_verdict_run_or_export(seed):
     text = f"{random_text(rng, length=3)}\n{noise}{uses}"
     noisy, quiet = read(text.replace("p", "0.1")), read(text.replace("p", "0"))
     assert qtypes.check(noisy)
-    assert qtypes.check(noisy, f"[rec[{len(trace_of(noisy).returned) - 6}] == 0]")
+    assert qtypes.check(noisy, f"[rec[{len(trace_of(noisy).returned) - 5}] == 0]")
     assert qtypes.equivalent(noisy, quiet)
     assert qtypes.distribution(noisy) == pytest.approx(qtypes.distribution(quiet))
     assert str(qtypes.infer(noisy, "Z[...]")) == str(qtypes.infer(quiet, "Z[...]"))
-    assert qtypes.dumps(noisy, "stim") == qtypes.dumps(quiet, "stim")
-    written = qtypes.loads(qtypes.dumps(noisy, "qasm3"))
-    assert qtypes.distribution(written) == pytest.approx(qtypes.distribution(quiet))
+    for format in ("stim", "qasm3", "qasm2"):
+        assert qtypes.dumps(noisy, format) == qtypes.dumps(quiet, format)
+
+
+def test_a_herald_is_a_bit_only_where_there_are_faults():
+    trace = trace_of(read("HERALDED_ERASE(0.1) 0\nMPAD(0.1) 1\nDETECTOR rec[-2]"))
+    assert (trace.returned, trace.ops[0].parity) == ((ZERO, ONE), ZERO)
+    faulty = with_fault_locations(trace)
+    assert (faulty.returned, faulty.ops[0].parity) == ((bit(0), ~bit(1)), bit(0))

@@ -19,7 +19,7 @@ from qtypes._ir import gates
 from qtypes._ir.builder import TraceBuilder
 from qtypes._ir.gates import Gate
 from qtypes._ir.structure import Node, Noise, Repeat, block_of, detector_name
-from qtypes._ir.trace import Apply, Detector, If, Measure, Op, Reset
+from qtypes._ir.trace import Apply, Detector, If, Measure, Op, Reset, Trace
 from qtypes._math import bits
 from qtypes._math.bits import ZERO, BitExpr
 from qtypes._math.pauli import IDENTITY, Pauli
@@ -51,16 +51,23 @@ def read_stim(source: Source) -> Template:
     circuit, width = parse(source)
     if not circuit.body and any(source.lines()):
         raise LoadError("there is no circuit here: it holds only comments", circuit.site)
-    reader = _StimReader(circuit.site)
+    trace, has_heralds = _trace(circuit, width, keeps_heralds=False)
+    if has_heralds:
+        trace.heralded, _ = _trace(circuit, width, keeps_heralds=True)
+    return Template.of(trace)
+
+
+def _trace(circuit: RepeatBlock, width: int, keeps_heralds: bool) -> tuple[Trace, bool]:
+    reader = _StimReader(circuit.site, keeps_heralds)
     with collector_paused():
         nodes = reader.read(circuit.body)
     for index, (parity, site) in sorted(reader.observables.items()):
         nodes.append(Detector(parity, observable_name(index), site, is_observable=True))
     wires = reader.add_wires(width, (f"q[{qubit}]" for qubit in range(width)), circuit.site)
-    name, parameters = circuit_name(source), {"q": tuple(wires)}
+    name, parameters = circuit_name(circuit.site.source), {"q": tuple(wires)}
     trace = reader.circuit(name, circuit.site, parameters, {}, reader.notes())
     trace.ops = block_of(nodes)
-    return Template.of(RecordedTrace.of(trace, reader.record))
+    return RecordedTrace.of(trace, reader.record), reader.has_heralds
 
 
 def _is_link(item: StimInstruction | RepeatBlock) -> bool:
@@ -68,8 +75,9 @@ def _is_link(item: StimInstruction | RepeatBlock) -> bool:
 
 
 class _StimReader(TraceBuilder):
-    def __init__(self, site: Site) -> None:
+    def __init__(self, site: Site, keeps_heralds: bool) -> None:
         super().__init__()
+        self.has_heralds, self._keeps_heralds = False, keeps_heralds
         self.record = MeasurementRecord(site)
         self.observables: dict[int, tuple[BitExpr, Site]] = {}  # with the last line to add to it
         self._detectors = 0
@@ -160,6 +168,10 @@ class _StimReader(TraceBuilder):
             self._noisy[instruction.site] = None
         return is_noisy
 
+    def _unmeasured(self, is_noisy: bool, value: bool) -> RecordEntry:
+        self.has_heralds |= is_noisy
+        return RecordEntry(False, is_noisy and self._keeps_heralds, value)
+
     def _noise(self, instruction: StimInstruction) -> list[Noise]:
         kind, site, is_noisy = instruction.kind, instruction.site, self._is_noisy(instruction)
         if kind.effect == "other_noise":
@@ -169,7 +181,7 @@ class _StimReader(TraceBuilder):
         if kind.effect == "noise":
             return [Noise(qubits, errors, site) for qubits in groups] if errors else []
         heralds = range(self.record.length, self.record.length + len(instruction.targets))
-        self.record.unusual |= dict.fromkeys(heralds, RecordEntry(False, is_noisy))
+        self.record.unusual |= dict.fromkeys(heralds, self._unmeasured(is_noisy, False))
         self.record.length = heralds.stop
         return [Noise(q, errors, site, bit, True) for q, bit in zip(groups, heralds) if errors]
 
@@ -220,8 +232,10 @@ class _StimReader(TraceBuilder):
         record, site, is_noisy = self.record, instruction.site, self._is_noisy(instruction)
         nodes: list[Node] = []
         for bit, (qubits, letters, negative) in enumerate(products, record.length):
-            if negative or not qubits:
-                record.unusual[bit] = RecordEntry(bool(qubits), is_noisy and not qubits, negative)
+            if not qubits:
+                record.unusual[bit] = self._unmeasured(is_noisy, negative)
+            elif negative:
+                record.unusual[bit] = RecordEntry(is_inverted=True)
             if is_noisy:
                 nodes.append(Noise(qubits, flip_alone(len(qubits)), site, bit, not qubits))
             if qubits:
