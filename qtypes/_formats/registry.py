@@ -1,4 +1,4 @@
-"""The formats that qtypes reads and writes. A new one needs a row here and a package."""
+"""The formats that qtypes reads and writes. A new one needs a row here and a module."""
 
 from __future__ import annotations
 
@@ -46,7 +46,7 @@ class CircuitFormat(NamedTuple):
     write_text: str = ""  # Trace -> str
     options: tuple[object, ...] = ()  # further arguments for both
     # As the objects of the library that is imported as `name`.
-    circuit_class: str = ""
+    circuit_classes: tuple[str, ...] = ()
     read_object: str = ""  # any object of the library -> Template, or None if it is no program
     write_object: str = ""  # Trace -> circuit
     distribution: str = ""  # what `pip install` takes, for `write_object`
@@ -68,7 +68,7 @@ _ROWS = (
         _starts_stim,
         "read_stim",
         "write_stim",
-        circuit_class="Circuit",
+        circuit_classes=("Circuit",),
         read_object="from_stim",
     ),
     # Any other text is taken for a term. Its reader is a layer up, with the rest of the calculus.
@@ -78,7 +78,7 @@ _ROWS = (
     CircuitFormat(
         "qiskit",
         "qtypes._formats.qiskit",
-        circuit_class="QuantumCircuit",
+        circuit_classes=("QuantumCircuit",),
         read_object="from_qiskit",
         write_object="to_qiskit",
         distribution="qiskit",
@@ -86,10 +86,19 @@ _ROWS = (
     CircuitFormat(
         "cirq",
         "qtypes._formats.cirq",
-        circuit_class="AbstractCircuit",
+        circuit_classes=("AbstractCircuit",),
         read_object="from_cirq",
         write_object="to_cirq",
         distribution="cirq-core",
+    ),
+    CircuitFormat(
+        "pennylane",
+        "qtypes._formats.pennylane",
+        circuit_classes=("QNode", "QuantumScript"),
+        read_object="from_pennylane",
+    ),
+    CircuitFormat(
+        "pytket", "qtypes._formats.pytket", circuit_classes=("Circuit",), read_object="from_pytket"
     ),
 )
 FORMATS = {row.name: row for row in _ROWS}
@@ -122,4 +131,5 @@ def peer_template(value: object) -> Template | None:
 
 
 def is_circuit(value: object) -> bool:
-    return not classes_of(value).isdisjoint((row.name, row.circuit_class) for row in _ROWS)
+    known = ((row.name, each) for row in _ROWS for each in row.circuit_classes)
+    return not classes_of(value).isdisjoint(known)
