@@ -12,8 +12,8 @@ from typing import Any
 
 from qtypes._checker.contrast import contrast
 from qtypes._checker.counterexample import as_init, bit_arguments, input_phrases
-from qtypes._checker.matching import Match, Matching, as_they_stand, matching_of
-from qtypes._checker.near_misses import Comparison, near_misses
+from qtypes._checker.matching import Match, as_they_stand, matching_of
+from qtypes._checker.near_misses import Comparison, Hint, near_misses
 from qtypes._checker.reasons import clause, gave_up
 from qtypes._checker.verdict import Counterexample, Verdict, verdict_of
 from qtypes._checker.wording import listed
@@ -58,20 +58,21 @@ def equivalent_traces(
 ) -> Verdict:
     plain = as_they_stand(f, g)
     asked = Comparison(matching_of(plain, match), given, outputs, atol)
-    report = _PairReport(asked, plain)
+    report = _PairReport(asked)
     found, pair, is_unrolled = report.answer(budget)
     if found is None:
         return report.proved(is_unrolled)
-    spare, work = budget.for_details(), _WORK_FOR_A_HINT + budget.spent
+    work = _WORK_FOR_A_HINT + budget.spent
     if match is None and asked.matching.how == "layout" and any(map(_was_moved, (f, g))):
         standing = replace(asked, matching=replace(plain, warnings=(_AS_THEY_STAND,)))
         # This decides the verdict, so it gets more than a hint does.
-        own = spare if budget.is_spent else budget
+        own = budget.for_details() if budget.is_spent else budget
         if standing.is_proved(own, math.inf if isinstance(found, GaveUp) else 4 * work):
-            return _PairReport(standing, plain).proved(is_unrolled)
+            return _PairReport(standing).proved(is_unrolled)
+    hints = list(near_misses(asked, plain, budget.for_details(), work))
     if isinstance(found, GaveUp):
-        return report.unknown(found, is_unrolled)
-    return report.refuted(pair, found, budget, work)
+        return report.unknown(found, is_unrolled, hints)
+    return report.refuted(pair, found, hints, budget)
 
 
 def _was_moved(trace: Trace) -> bool:
@@ -80,8 +81,8 @@ def _was_moved(trace: Trace) -> bool:
 
 
 class _PairReport:
-    def __init__(self, asked: Comparison, plain: Matching) -> None:
-        self._asked, self._plain = asked, plain
+    def __init__(self, asked: Comparison) -> None:
+        self._asked = asked
         self._matching = asked.matching.observing(asked.outputs)
         self._f, self._g = (side.trace for side in self._matching.sides)
         self._names = self._matching.first.title, self._matching.second.title
@@ -119,7 +120,7 @@ class _PairReport:
         headline = self._headline("is")
         return self._verdict(Diagnostic("proved", headline, self._f.site, "", notes * is_unrolled))
 
-    def unknown(self, why: GaveUp, is_unrolled: bool = False) -> Verdict:
+    def unknown(self, why: GaveUp, is_unrolled: bool, hints: Sequence[Hint]) -> Verdict:
         notes: list[str] = []
         if isinstance(why, Stuck):
             site, label, help = self._f.site, "no method settled it", None
@@ -127,11 +128,15 @@ class _PairReport:
         else:
             site, label, help = why.site or self._f.site, clause(why), _HELP.get(why.reason)
         help = help or (_FOR_LOOPS if is_unrolled else _SMALLER)
+        notes += [hint.claim for hint in hints]
+        help = ", or ".join([*(hint.help for hint in hints), help])
         return self._verdict(
             Diagnostic("unknown", self._headline("may be"), site, label, tuple(notes), help)
         )
 
-    def refuted(self, pair: Pair | None, found: Difference, budget: Budget, work: float) -> Verdict:
+    def refuted(
+        self, pair: Pair | None, found: Difference, hints: Sequence[Hint], budget: Budget
+    ) -> Verdict:
         text, site = self._matching.mismatch, self._f.site
         notes: list[str] = []
         helps: list[str] = []
@@ -151,9 +156,8 @@ class _PairReport:
             elif 0 < found.distance < _SLIGHT and not pair.has_exact_gates:
                 helps.append("if the angles were rounded, give a larger `atol`")
         notes += self._unshared_angles()
-        for claim, help in near_misses(self._asked, self._plain, budget.for_details(), work):
-            notes.append(f"they are proved to agree {claim}")
-            helps.append(help)
+        notes += [hint.claim for hint in hints]
+        helps += [hint.help for hint in hints]
         if pair is None and not helps:
             helps.append(_UNLIKE_NAMES if self._matching.keys_by_name else _UNLIKE_OUTPUTS)
         return self._refutation(found, text, site, notes, ", or ".join(helps))

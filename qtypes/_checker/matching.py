@@ -16,7 +16,7 @@ from qtypes._checker.wording import listed
 from qtypes._ir.renumbering import Renumbering
 from qtypes._ir.trace import New, Trace, Value, bits_in, named_leaves, qubits_of, walk
 from qtypes._math.bits import BitExpr
-from qtypes._support.diagnostic import Diagnostic, plural, suggest
+from qtypes._support.diagnostic import Diagnostic, plural
 from qtypes._support.errors import UsageError
 
 Match: TypeAlias = Literal["position", "name", "layout"]
@@ -79,43 +79,31 @@ class Matching:
         """With the rest of what the programs give traced out."""
         if outputs is None:
             return self
-        if outputs == "bits" and not (self.first.bits or self.second.bits):
+        if outputs != "bits":
+            inputs = ((side, *each) for side in self.sides for each in side.inputs)
+            spellings = {side.program.qubit_names[wire]: name for side, name, wire in inputs}
+            first, second = (_only(outputs, side, spellings) for side in self.sides)
+            for own, other in ((first, second), (second, first)):
+                for name in _lacking(own.outputs, other.outputs) + _lacking(own.bits, other.bits):
+                    raise _no_such_output(name, self.second if other is second else self.first)
+            qubits = _in_order_of(first.outputs, second.outputs)
+            second = replace(second, outputs=qubits, bits=_in_order_of(first.bits, second.bits))
+        elif self.first.bits or self.second.bits:
+            first, second = (replace(each, outputs=(), spares=()) for each in self.sides)
+        else:
             raise UsageError(
                 "neither program returns a bit, so there is nothing to compare",
                 help='measure the qubits, or name those that matter: `outputs=["q[0]"]`',
             )
-        if outputs == "bits":
-            first, second = (replace(each, outputs=(), spares=()) for each in self.sides)
-            return replace(self, first=first, second=second)
-        for name in outputs:
-            own, other = (_outputs_called(name, each) for each in self.sides)
-            if [type(leaf) for _, leaf in own] != [type(leaf) for _, leaf in other]:
-                raise UsageError(
-                    f"`{name}` in `outputs` is {_shape(own)} of {self.first.title}, "
-                    f"but {_shape(other)} of {self.second.title}"
-                )
-        picked = [
-            [output for name in outputs for output in _outputs_called(name, side)]
-            for side in self.sides
-        ]
-        # A qubit that is named twice is still one output.
-        pairs = list({(a[1], b[1]): (a[0], a[1], b[1]) for a, b in zip(*picked)}.values())
-        first, second = (
-            replace(
-                side,
-                outputs=[(name, it) for name, *both in pairs if isinstance(it := both[n], int)],
-                bits=[(name, it) for name, *both in pairs if isinstance(it := both[n], BitExpr)],
-                spares=(),
-            )
-            for n, side in enumerate(self.sides)
-        )
         return replace(self, first=first, second=second)
 
 
 def as_they_stand(f: Trace, g: Trace) -> Matching:
-    return Matching(
-        _side(f, f.name), _side(g, g.name if g.name != f.name else f"the other {g.name}")
-    )
+    first = _interface(f, f.name)
+    second = _interface(g, g.name if g.name != f.name else f"the other {g.name}")
+    if f.cirq_names and g.cirq_names:
+        return Matching(first, second)
+    return Matching(_indexed_like(first, second), _indexed_like(second, first))
 
 
 def matching_of(plain: Matching, match: Match | None) -> Matching:
@@ -136,7 +124,7 @@ def matching_of(plain: Matching, match: Match | None) -> Matching:
     return found
 
 
-def _side(trace: Trace, title: str) -> Interface:
+def _interface(trace: Trace, title: str) -> Interface:
     qubits = {wire: trace.qubit_names[wire] for wire in (*trace.inputs, *trace.outputs)}
     keys: Sequence[str] = list(trace.results)
     if trace.cirq_names:
@@ -149,6 +137,18 @@ def _side(trace: Trace, title: str) -> Interface:
         bits = _leaves({"out": trace.returned}, BitExpr)
     inputs, outputs = ([(qubits[w], w) for w in each] for each in (trace.inputs, trace.outputs))
     return Interface(trace, title, inputs, outputs, bits)
+
+
+def _indexed_like(side: Interface, other: Interface) -> Interface:
+    """A lone `a` is the `a[0]` of a format that has only registers."""
+
+    def indexed(own: _Named[_Leaf], theirs: _Named[_Leaf]) -> _Named[_Leaf]:
+        known = set(_names(theirs)).difference(_names(own))
+        return [(f"{name}[0]" if f"{name}[0]" in known else name, leaf) for name, leaf in own]
+
+    qubits = [*other.inputs, *other.outputs]
+    inputs, outputs = indexed(side.inputs, qubits), indexed(side.outputs, qubits)
+    return replace(side, inputs=inputs, outputs=outputs, bits=indexed(side.bits, other.bits))
 
 
 def _as_element(name: str) -> str:
@@ -284,31 +284,31 @@ def _by_layout(plain: Matching, is_required: bool) -> Matching:
     own, other = map(_unrouted, plain.sides)
     # One that was transpiled from the other has a layout that starts from the other's device.
     for first, second in ((own, other), (plain.first, other), (own, plain.second)):
-        is_plain = first is plain.first and second is plain.second
-        if not is_plain and len(first.inputs) == len(second.inputs):
+        standing = [each for each in plain.sides if each is first or each is second]
+        if len(standing) < 2 and len(first.inputs) == len(second.inputs):
+            if len(first.outputs) == len(second.outputs):  # so `outputs` goes by the first's names
+                pairs = zip(first.outputs, second.outputs)
+                second = replace(second, outputs=[(name, wire) for (name, _), (_, wire) in pairs])
+            warnings = tuple(
+                Diagnostic("warning", f"the layout of {each.title} does not fit, and was not used")
+                for each in standing
+                if each.program.layout
+            )
             first, second = _with_spares(first, second), _with_spares(second, first)
-            if len(first.outputs) == len(second.outputs):  # so `outputs` may use the first's names
-                second = replace(
-                    second,
-                    outputs=[
-                        (name, wire) for (name, _), (_, wire) in zip(first.outputs, second.outputs)
-                    ],
-                )
-            return Matching(first, second, "layout")
-    facts = [
-        f"{side.title} takes {plural(len(side.inputs), 'qubit')}"
-        + (
-            f" and has a layout for {len(it.initial) - it.spare:,} on {len(it.initial):,}"
-            if (it := side.program.layout)
-            else ""
-        )
-        for side in plain.sides
-    ]
-    message = f"the layout does not fit: {facts[0]}, but {facts[1]}"
+            return Matching(first, second, "layout", warnings)
+    message = "the layout does not fit: {}, but {}".format(*map(_width_text, plain.sides))
     if is_required or len(plain.first.inputs) != len(plain.second.inputs):
         raise UsageError(message, help="compare it with the circuit that was transpiled")
     help = 'they were compared as they stand; pass `match="position"` if this is meant'
     return replace(plain, warnings=(Diagnostic("warning", message, help=help),))
+
+
+def _width_text(side: Interface) -> str:
+    text = f"{side.title} takes {plural(len(side.inputs), 'qubit')}"
+    if layout := side.program.layout:
+        size = len(layout.initial)
+        text += f" and has a layout for {size - layout.spare:,} on {size:,}"
+    return text
 
 
 def _unrouted(side: Interface) -> Interface:
@@ -322,10 +322,8 @@ def _unrouted(side: Interface) -> Interface:
     local = range(len(trace.inputs), len(trace.qubit_names))
     wires = {old: new for new, old in enumerate([*(start for start, _ in paths), *local])}
     registers = layout.registers or {"q": tuple(range(count))}
-    names = [
-        name
-        for _, name in sorted({wire: name for name, wire in _leaves(registers, int)[::-1]}.items())
-    ]
+    labels = {wire: name for name, wire in reversed(_leaves(registers, int))}
+    names = [labels[wire] for wire in range(count)]
     names += [f"spare {trace.qubit_names[end]}" for _, end in paths[count:]]
     made = [New(wire, trace.site) for wire in range(count, len(paths))]
     program = replace(
@@ -351,26 +349,33 @@ def _with_spares(side: Interface, other: Interface) -> Interface:
     return replace(side, program=program, spares=[*side.spares, *added])
 
 
-def _outputs_called(name: str, side: Interface) -> _Named[int | BitExpr]:
-    """A qubit, a bit or a register, by the name that it is compared under or that a type uses."""
-    trace, given = side.program, {wire for _, wire in side.outputs}
-    scope = {**trace.parameters, **trace.results, "out": trace.returned}
-    own: _Named[int | BitExpr] = [*side.outputs, *side.bits]
-    in_types: _Named[int | BitExpr] = [
-        *(each for each in _leaves(scope, int) if each[1] in given and not trace.layout),
-        *_leaves({**trace.results, "out": trace.returned}, BitExpr),
-    ]
-    for named, wanted in ((own, name), (own, _as_element(name)), (in_types, name)):
-        if found := [each for each in named if f"{each[0]}[".startswith(f"{wanted}[")]:
-            return found
-    known = list(dict.fromkeys(each.partition("[")[0] for each in _names(own)))
-    raise UsageError(
-        f"`outputs` names `{name}`, but {side.title} gives no such qubit or bit",
-        help=suggest(name, known) or f"it gives {listed(known, ' and ') or 'nothing'}",
+def _only(names: Sequence[str], side: Interface, spellings: Mapping[str, str]) -> Interface:
+    """With just those qubits, bits and registers, which may also be spelt as in a type."""
+    results = {**side.program.results, "out": side.program.returned}
+    own, aliases = (side.outputs, side.bits), (_leaves(results, int), _leaves(results, BitExpr))
+    qubits: dict[int, str] = {}
+    bits: dict[str, BitExpr] = {}
+    for name in names:
+        respelt = spellings.get(name, _as_element(name))
+        for (wires, exprs), stem in ((own, name), (own, respelt), (aliases, name)):
+            wires, exprs = _under(stem, wires), _under(stem, exprs)
+            if wires or exprs:
+                break
+        else:
+            raise _no_such_output(name, side)
+        qubits.update((wire, label) for label, wire in wires)
+        bits.update(exprs)
+    outputs = [(label, wire) for wire, label in qubits.items()]
+    return replace(side, outputs=outputs, bits=list(bits.items()), spares=())
+
+
+def _under(stem: str, named: _Named[_Leaf]) -> _Named[_Leaf]:
+    return [each for each in named if f"{each[0]}[".startswith(f"{stem}[")]
+
+
+def _no_such_output(name: str, side: Interface) -> UsageError:
+    known = _names(side.outputs) + _names(side.bits)
+    return UsageError(
+        f"`outputs` asks for `{name}`, but {side.title} gives no such qubit or bit",
+        help=f"it gives {listed(known, ' and ') or 'nothing'}",
     )
-
-
-def _shape(named: _Named[int | BitExpr]) -> str:
-    qubits = sum(isinstance(leaf, int) for _, leaf in named)
-    counts = ((qubits, "qubit"), (len(named) - qubits, "bit"))
-    return " and ".join(plural(count, noun) for count, noun in counts if count)

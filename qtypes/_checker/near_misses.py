@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 from qtypes._checker.matching import Matching, matching_of
 from qtypes._engine.equivalence.portfolio import decide_pair
@@ -18,8 +19,19 @@ _ON_BITS = '`outputs="bits"`'
 _FROM_ZERO = '`given="|0...0>"`'
 
 
+class Hint(NamedTuple):
+    where: str
+    help: str
+
+    @property
+    def claim(self) -> str:
+        return f"they are proved to agree {self.where}"
+
+
 @dataclass(frozen=True)
 class Comparison:
+    """What `equivalent` is asked."""
+
     matching: Matching
     given: State | None
     outputs: str | Sequence[str] | None
@@ -35,24 +47,22 @@ class Comparison:
         return False
 
 
-def near_misses(
-    asked: Comparison, plain: Matching, budget: Budget, work: float
-) -> Iterator[tuple[str, str]]:
-    """What is proved of a refuted pair, and what to pass for it. Each try gets that much work."""
+def near_misses(asked: Comparison, plain: Matching, budget: Budget, work: float) -> Iterator[Hint]:
+    """What is proved of a pair that was not proved as asked. Each try gets that much work."""
 
-    def holds(**changes: object) -> bool:
-        return replace(asked, **changes).is_proved(budget, work)  # type: ignore[arg-type]
+    def holds(**changes: Any) -> bool:
+        return replace(asked, **changes).is_proved(budget, work)
 
     matching = asked.matching
     first, second = matching.sides
     if (matching.how == "name" or matching.keys_by_name) and _order(matching) != _order(plain):
         if holds(matching=plain):
-            yield "when matched by position", 'pass `match="position"`'
+            yield Hint("when matched by position", 'pass `match="position"`')
             return
     elif matching.how == "position" and matching.warnings:
         with suppress(QtypesError):
             if holds(matching=matching_of(plain, "name")):
-                yield "when matched by name", 'pass `match="name"`'
+                yield Hint("when matched by name", 'pass `match="name"`')
                 return
 
     has_bits = asked.outputs is None and bool(first.bits and (first.outputs or second.outputs))
@@ -61,23 +71,23 @@ def near_misses(
     if has_bits and has_inputs and holds(outputs="bits", given=_ALL_ZERO):
         on_bits, from_zero = holds(outputs="bits"), holds(given=_ALL_ZERO)
         if not (on_bits or from_zero):
-            yield "on their returned bits from all |0>", f"pass {_ON_BITS} and {_FROM_ZERO}"
-            return
+            yield Hint("on their returned bits from all |0>", f"pass {_ON_BITS} and {_FROM_ZERO}")
     else:
         on_bits = has_bits and not has_inputs and holds(outputs="bits")
         from_zero = has_inputs and not has_bits and holds(given=_ALL_ZERO)
     if on_bits:
-        yield "on their returned bits", f"pass {_ON_BITS}"
+        yield Hint("on their returned bits", f"pass {_ON_BITS}")
     if from_zero:
-        yield "from all |0>", f"pass {_FROM_ZERO}"
+        yield Hint("from all |0>", f"pass {_FROM_ZERO}")
 
-    if matching.how != "layout" and len(second.inputs) > 1 and not on_bits:
+    is_whole = asked.outputs in (None, "bits")
+    if is_whole and matching.how != "layout" and len(second.inputs) > 1 and not on_bits:
         turned = replace(second, inputs=second.inputs[::-1], outputs=second.outputs[::-1])
         options = [("qubits", turned), ("qubits and bits", replace(turned, bits=turned.bits[::-1]))]
         for what, side in options[: 1 + (len(second.bits) > 1)]:
             if holds(matching=replace(matching, second=side, how="position", keys_by_name=False)):
                 help = f"reverse the {what} of one, as Qiskit's `reverse_bits()` does"
-                yield f"with the {what} of one in reverse order", help
+                yield Hint(f"with the {what} of one in reverse order", help)
                 return
 
 
