@@ -38,7 +38,7 @@ _INSPECTING = (
 )
 _FUNCTION_PARTS = ("__code__", "__defaults__", "__kwdefaults__")
 _INSIDES = (*_FUNCTION_PARTS, "__closure__")
-_SCALARS = ("Qbit", "Bit", "list[Qbit]", "bool", "int", "float", "str")
+_SCALARS = ("Qbit", "Bit", "Angle", "list[Qbit]", "bool", "int", "float", "str")
 
 
 class Changed(Exception):

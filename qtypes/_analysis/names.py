@@ -23,13 +23,14 @@ from qtypes._analysis.machine import InterpreterState, Scope
 from qtypes._analysis.syntax import Binding, ImportNode
 from qtypes._analysis.values import Module, OnlyForTyping, Opaque, Undetermined, Unfollowed
 from qtypes._analysis.workspace import File, Namespace, Workspace
-from qtypes._dsl import Bit, Qbit, quantum
+from qtypes._dsl import Angle, Bit, Qbit, quantum
 from qtypes._dsl.parameters import MISSING
 from qtypes._dsl.recorder import Recorder
 from qtypes._support.errors import QtypesError
 
 _PLAIN_TYPE = re.compile(
-    r"((list|List|Sequence|tuple|Tuple)\[)*(\w+\.)?(Qbit|Bit|bool|int|float|str)((, \.\.\.)?\])*"
+    r"((list|List|Sequence|tuple|Tuple)\[)*(\w+\.)?(Qbit|Bit|Angle|bool|int|float|str)"
+    r"((, \.\.\.)?\])*"
 )
 
 
@@ -155,11 +156,11 @@ class Resolver(InterpreterState, ABC):
         return self._unchanged(name, scope.variables, namespace)
 
     def _may_be_a_handle_type(self, statement: ast.stmt, namespace: Namespace) -> bool:
-        """Whether an annotation that is this name could stand for qubits or bits."""
+        """Whether an annotation that is this name could stand for qubits, bits or angles."""
         nodes = ast.walk(getattr(statement, "value", ast.Pass()))
         names = (each for each in nodes if isinstance(each, (ast.Name, ast.Attribute)))
         found = (self.dotted(each, namespace) for each in names)
-        return any(each is Qbit or each is Bit for each in found)
+        return any(each is Qbit or each is Bit or each is Angle for each in found)
 
     def _unchanged(self, name: str, variables: dict[str, Any], namespace: Namespace) -> object:
         """The value that a statement gives, if other code cannot have changed it since."""

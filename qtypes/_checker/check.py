@@ -5,8 +5,10 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 
 from qtypes._checker import vacuity
+from qtypes._checker.angles import for_all_angles, refuse_angles_in
 from qtypes._checker.arguments import breaking_arguments
 from qtypes._checker.controlled import separated
 from qtypes._checker.detectors import check_detectors
@@ -29,7 +31,7 @@ from qtypes._checker.wording import proved
 from qtypes._engine.flatten import contains, has_loops
 from qtypes._engine.goal import Refutation
 from qtypes._engine.job import ANY_STATE, Job, Problem, declared_arrows
-from qtypes._ir.trace import Argument, Detector, Ensure, Trace
+from qtypes._ir.trace import Argument, Detector, Ensure, Trace, walk
 from qtypes._math.bits import ONE, BitExpr
 from qtypes._support.budget import Budget, OutOfTime
 from qtypes._support.deadlines import lent, read_within
@@ -102,6 +104,13 @@ def _verdicts(
     if type is not None:
         refuse_fat_arrows(type, None)
     arrows = declared_arrows(trace) if type is None else type.arrows
+    check_job = partial(for_all_angles, _check_job) if trace.angles else _check_job
+    if trace.angles:
+        own = (op for op in walk(trace.ops) if isinstance(op, Ensure) and not op.callee)
+        texts = [(trace.requires, trace.site), *((op.state, op.site) for op in own)]
+        states = [parse_state(text, site) for text, site in texts if text]
+        sides = [side for each in arrows for side in (each.precondition, each.postcondition)]
+        refuse_angles_in([*states, *sides], trace)
     with_obligations = type is None and contains(trace, Ensure)
     has_detectors = type is None and contains(trace, Detector)
     if type is None:
@@ -114,7 +123,7 @@ def _verdicts(
     jobs = _jobs(trace, arrows, with_obligations, budget)
     jobs = [dataclasses.replace(job, assuming=assuming) for job in jobs]
     for job in jobs:
-        yield (verdict := _check_job(trace, job, budget, atol))
+        yield (verdict := check_job(trace, job, budget, atol))
         is_proved &= bool(verdict)
     obliged = [trace] if with_obligations else []
     for probe in probes:
@@ -122,7 +131,7 @@ def _verdicts(
         for job in _jobs(probe, arrows, True, budget):
             if job.with_obligations:
                 alone = dataclasses.replace(for_obligations(probe, job), assuming=assuming)
-                yield _check_job(probe, alone, budget, atol)
+                yield check_job(probe, alone, budget, atol)
     if has_detectors:
         yield check_detectors(trace, budget)
     if is_proved:

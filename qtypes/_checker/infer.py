@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
 from itertools import product
 
+from qtypes._checker.angles import generic_instances, refuse_angles_in
+from qtypes._checker.check import check_trace
 from qtypes._checker.infer_arrows import PauliPrinter, arrows_text
 from qtypes._checker.ket_text import kets_of
 from qtypes._checker.signs import Signs
@@ -20,6 +22,7 @@ from qtypes._engine.loops import LoopAnalysis
 from qtypes._engine.loops.domain import Known, parts_around
 from qtypes._engine.portfolio import versions
 from qtypes._engine.refining import outcome_zeros, refined
+from qtypes._engine.scheduler import Share
 from qtypes._engine.simplify import rounded
 from qtypes._engine.slicing import entangling
 from qtypes._engine.stabilizer.case import StabilizerCase
@@ -34,27 +37,51 @@ from qtypes._engine.tuning import HALF
 from qtypes._ir.trace import Trace, bits_in, named_leaves
 from qtypes._math.bits import BitExpr, bit, substitute
 from qtypes._math.pauli import Pauli, ones
-from qtypes._support.budget import Budget, OutOfTime
+from qtypes._support.budget import WORK_PER_SECOND, Budget, OutOfTime
 from qtypes._support.deadlines import lent
-from qtypes._types.parser import parse_state
+from qtypes._types.parser import parse_state, parse_type
+from qtypes._types.printer import show
 from qtypes._types.resolve import InputStates, TooHard, Variables
 from qtypes._types.syntax import State
 
 _FEW_INPUTS = 8
 _ATOL = 1e-8
+_FOR_GUESSES = Share(0.5, 3 * WORK_PER_SECOND)
 
 
 def infer_trace(trace: Trace, state: State | None, budget: Budget) -> Type:
     """With no `state`, the arrow type, or the output's if there are no inputs."""
     is_arrow = state is None and bool(trace.inputs)
-    try:
+    refuse_angles_in([state], trace)
+
+    def text_of(trace: Trace) -> str:
         if has_loops(trace):
-            text = arrows_of(trace, budget) if is_arrow else output_of(trace, state, budget).text
-        else:
-            text = arrows_text(trace, budget) if is_arrow else _output_text(trace, state, budget)
-    except (OutOfTime, TooHard):
-        text = "? -> ?" if is_arrow else "?"
+            return arrows_of(trace, budget) if is_arrow else output_of(trace, state, budget).text
+        return arrows_text(trace, budget) if is_arrow else _output_text(trace, state, budget)
+
+    text = "? -> ?" if is_arrow else "?"
+    with contextlib.suppress(OutOfTime, TooHard):
+        text = text_of(trace)
+        if trace.angles and "?" in text:
+            with budget.share(_FOR_GUESSES.of(budget)):
+                text = _with_guesses(
+                    text, map(text_of, generic_instances(trace)), trace, state, budget
+                )
     return Type(text, None if is_arrow else _output_names(trace))
+
+
+def _with_guesses(
+    text: str, guesses: Iterable[str], trace: Trace, state: State | None, budget: Budget
+) -> str:
+    """Stabilizers don't see that unknown angles cancel. A guess counts once it is proved."""
+    known = {part.rpartition(" -> ")[0]: part for part in text.split("; ")}
+    first, second = (each.split("; ") for each in guesses)
+    for guess in (each for each in first if each in second and "?" not in each):
+        before = guess.rpartition(" -> ")[0]
+        if "?" in known.get(before, ""):
+            claim = parse_type(guess if state is None else f"({show(state)}) -> {guess}")
+            known[before] = guess if check_trace(trace, claim, budget) else known[before]
+    return "; ".join(known.values())
 
 
 def infer_in_time(trace: Trace, state: State | None, budget: Budget) -> tuple[Type, bool]:

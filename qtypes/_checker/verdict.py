@@ -26,8 +26,8 @@ class Counterexample:
     """The measurement outcomes of the run, by name."""
     output: str
     """What came out instead: `b = |->`."""
-    variables: Mapping[str, int] = field(default_factory=dict)
-    """The values of the type's variables and of the `Bit` parameters."""
+    variables: Mapping[str, Any] = field(default_factory=dict)
+    """The values of the type's variables, the `Bit` parameters and the unknown angles."""
     init: Any = field(default=None, compare=False, repr=False)
     """The input as `run` and `statevector` take it: a state type, or an array."""
     _text: str = field(default="", compare=False, repr=False)

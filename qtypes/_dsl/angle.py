@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, NoReturn, TypeAlias
 
 from qtypes._dsl.handles import describe, here
 from qtypes._dsl.recorder import ACTIVE, Recorder, recorder_for
+from qtypes._dsl.text import users_site
 from qtypes._ir.angles import AngleSymbol, GateAngle, LinearForm
 from qtypes._support.errors import UsageError
 
@@ -55,7 +56,7 @@ class Angle:
     def _refuse(self, what: str) -> NoReturn:
         error = UsageError(
             f"the Angle `{self._form:.6g}` stands for every real number, so it cannot {what}",
-            here(),
+            users_site(here()),
             help="an Angle adds, subtracts and scales by numbers; for more, `bind` it to a value",
         )
         if (recorder := ACTIVE.get()) and recorder.explorers:
@@ -105,12 +106,12 @@ class Angle:
 
         if ufunc.__name__ not in _LINEAR_UFUNCS:
             self._refuse(f"be passed to `numpy.{ufunc.__name__}`")
-        return getattr(ufunc, method)(*(np.array(each, object) for each in operands), **options)
+        return getattr(ufunc, method)(*(np.asarray(x).astype(object) for x in operands), **options)
 
     __bool__ = _refusal("be true or false")
     __eq__ = __ne__ = __lt__ = __le__ = __gt__ = __ge__ = _refusal("be compared")
     __hash__ = _refusal("be a key")
-    __float__ = __int__ = __complex__ = _refusal("be turned into one number")
+    __float__ = __int__ = __index__ = __complex__ = _refusal("be turned into one number")
     __round__ = __floor__ = __ceil__ = __trunc__ = _refusal("be rounded")
     __mod__ = __floordiv__ = __divmod__ = _refusal("be divided with a remainder")
     __rtruediv__ = __rmod__ = __rfloordiv__ = __rdivmod__ = _refusal("be a divisor")

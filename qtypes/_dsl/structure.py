@@ -9,6 +9,7 @@ from functools import partial
 from types import FunctionType, MethodType, ModuleType
 from typing import Any
 
+from qtypes._dsl.angle import Angle
 from qtypes._dsl.handles import Bit, Bits, Qbit
 from qtypes._dsl.holders import CellHolder
 from qtypes._dsl.outside import is_same
@@ -137,6 +138,8 @@ def as_value(value: object, plain_bits: bool = False) -> Value | None:
         return value._wire
     if isinstance(value, Bit):
         return value._expr
+    if type(value) is Angle:
+        return None
     if hasattr(type(value), "__index__") and not hasattr(value, "__len__"):
         number = int(value)  # type: ignore[call-overload]
         return constant(number) if plain_bits and number in (0, 1) else Number(number)

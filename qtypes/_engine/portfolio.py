@@ -20,6 +20,7 @@ from itertools import islice
 from typing import NamedTuple, TypeAlias
 
 from qtypes._engine import stabilizer, tuning
+from qtypes._engine.angle_grid import has_unknown_angles, linear_part, on_grid
 from qtypes._engine.footprint import footprint_of
 from qtypes._engine.goal import (
     Answer,
@@ -241,6 +242,9 @@ class _Task:
         gates = (op.gate for op in gates_in(goal.ops))
         return is_small and any(gate.angles or gate.origin == "matrix" for gate in gates)
 
+    def has_unknown_angles(self) -> bool:
+        return has_unknown_angles(self.goal)
+
     def is_local(self) -> bool:
         return footprint_of(self.open).is_local
 
@@ -253,6 +257,22 @@ class _Task:
 
 def _loaded_on_use(package: str) -> Prover:
     return lambda goal, budget: import_module(f"qtypes._engine.{package}").prove(goal, budget)
+
+
+def _for_all_angles(goal: Goal, budget: Budget) -> Answer:
+    """It only proves: a point of the grid need not be a value that the unknowns can have."""
+    gate = next(op.gate for op in gates_in(goal.ops) if op.gate.origin == "symbolic")
+    left_open = dict.fromkeys(goal.claims, GaveUp(Reason.NOT_CLIFFORD, gate.label))
+    formulas = ((claim, linear_part(claim.formula, goal)) for claim in goal.claims)
+    linear = {claim: Claim(formula, claim.guard) for claim, formula in formulas if formula}
+    if linear:
+        grid, growth = on_grid(only(goal, linear), budget)
+        ops = [linear[op] if isinstance(op, Claim) else op for op in grid.ops]
+        with suppress(RefutationFound):
+            unproved = _open_claims(replace(grid, ops=ops, atol=goal.atol / growth), budget)
+            proved = {claim for claim in linear if linear[claim] not in unproved}
+            return {claim: why for claim, why in left_open.items() if claim not in proved}
+    return left_open
 
 
 _path_sums = _loaded_on_use("path_sums")
@@ -272,6 +292,12 @@ _PAULI_SUMS = "Pauli sums"
 _DENSE = "dense vectors"
 
 _ONE_PASS = Method(_STABILIZERS, _by_one_pass)
+_ON_A_GRID = Method(
+    "a grid of angles",
+    partial(_Task.ask, prover=_for_all_angles),
+    _Task.has_unknown_angles,
+    NEARLY_ALL,
+)
 _AS_IT_COMES: _Portfolio = (
     Method(_STABILIZERS, partial(_by_one_pass, rounds=False)),
     Method(_STABILIZERS, partial(_by_few_cases, rounds=False), _Task.is_clifford),
@@ -289,6 +315,7 @@ _LAST_RESORTS: _Portfolio = (  # with all the work that is left
 # Keeping cases apart comes before path sums for nonlocal claims (splits, `or`, `not`).
 _NARROW: _Portfolio = (
     _ONE_PASS,
+    _ON_A_GRID,
     Method(_STABILIZERS, _by_few_cases, _Task.is_nonlocal, BRIEFLY),
     Method(_DENSE, _by_dense, _Task.is_tiny, BRIEFLY),
     Method(_PATH_SUMS, _by_path_sums, share=BRIEFLY),
@@ -299,6 +326,7 @@ _NARROW: _Portfolio = (
 )
 _WIDE: _Portfolio = (
     _ONE_PASS,
+    _ON_A_GRID,
     Method(_STABILIZERS, _by_few_cases, _Task.is_nonlocal, A_THIRD),
     Method(_PATH_SUMS, _by_path_sums, share=NEARLY_ALL),
     Method(_STABILIZERS, _by_few_cases, _Task.is_local, A_THIRD),

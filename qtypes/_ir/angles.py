@@ -9,9 +9,11 @@ from fractions import Fraction
 from typing import NamedTuple, TypeAlias
 
 from qtypes._support.diagnostic import shorten
+from qtypes._support.errors import UsageError
 
 _PI = Fraction(math.pi)
 _LARGEST_DENOMINATOR = 10**6
+_LARGEST_FACTOR = 1e300
 _FLOAT_NOISE = 4 * 2.0**-53
 
 
@@ -100,6 +102,8 @@ def _form(terms: Mapping[AngleSymbol, Fraction], constant: float) -> GateAngle:
 
 def _rounded(factor: Fraction) -> Fraction:
     """`0.1 * theta` and `pi / 3 * theta` mean what they say, so that their multiples cancel."""
+    if factor and not 1 / _LARGEST_FACTOR < abs(factor) < _LARGEST_FACTOR:
+        raise UsageError("an unknown angle is scaled by too large or too small a number")
     if factor.denominator <= _LARGEST_DENOMINATOR:
         return factor
     for unit in (1, _PI, 1 / _PI):

@@ -10,6 +10,7 @@ from typing import Literal, NamedTuple
 
 from typing_extensions import assert_never
 
+from qtypes._ir.angles import GateAngle, LinearForm
 from qtypes._ir.gates import Gate
 from qtypes._ir.trace import (
     Apply,
@@ -123,14 +124,16 @@ def _gate_glyphs(gate: Gate, wires: Sequence[int]) -> list[Glyph]:
 
 def _label(gate: Gate) -> str:
     name, is_inverse = gate.name, gate.inverted
-    if gate.origin == "standard":
+    if gate.origin in ("standard", "symbolic"):
         is_inverse ^= name.endswith("dg")
         name = {"id": "I", "global_phase": "P"}.get(name, name.removesuffix("dg").upper())
-    angles = f"({','.join(map(_angle, gate.angles))})" if gate.angles else ""
+    angles = f"({','.join(map(_angle, gate.forms))})" if gate.forms else ""
     return f"{clipped(name, _NAME_WIDTH)}{'†' * is_inverse}{angles}"
 
 
-def _angle(radians: float) -> str:
+def _angle(radians: GateAngle) -> str:
+    if isinstance(radians, LinearForm):
+        return clipped(f"{radians:.3g}", _NAME_WIDTH)
     turns = Fraction(radians / pi).limit_denominator(_FINEST_ANGLE)
     if not turns or abs(turns) > 8 or abs(turns * pi - radians) > 1e-12:
         return f"{radians:.3g}"

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from qtypes._engine import tuning
+from qtypes._engine.angle_grid import has_unknown_angles, on_grid
 from qtypes._engine.chances import stabilizers
 from qtypes._engine.chances.goal import Allowed, ChanceGoal, Interval, pinned
 from qtypes._engine.goal import Claim, Goal, Refutation, Witness
@@ -77,6 +78,21 @@ def _by_provers(task: ChanceGoal, budget: Budget) -> Interval | GaveUp:
     return GaveUp(Reason.NOT_CERTAIN)
 
 
+def _for_all_angles(task: ChanceGoal, budget: Budget) -> Interval | GaveUp:
+    """It can settle only a chance that hardly varies with them."""
+    grid, growth = on_grid(task.goal, budget, degree=2)
+    found = bounds(ChanceGoal(grid), budget)
+    if isinstance(found, Stuck) or found.is_empty:
+        return GaveUp(Reason.NOT_CERTAIN)
+    spread = float(found.high - found.low) * (growth - 1) / 2 if found.high > found.low else 0
+    wider = Interval(max(0, found.low - spread), min(1, found.high + spread))
+    return wider if wider.is_within(task.allowed) else GaveUp(Reason.NOT_CERTAIN)
+
+
+def _is_polynomial_in_angles(task: ChanceGoal) -> bool:
+    return _may_be_certain(task) and has_unknown_angles(task.goal)
+
+
 def _may_be_certain(task: ChanceGoal) -> bool:
     """However little a proof neglects, it could be all of an unlikely condition."""
     return task.fact is not None and task.claim.guard == ONE and task.allowed != Allowed()
@@ -96,5 +112,6 @@ _METHODS: tuple[Method[ChanceGoal, Interval], ...] = (
     Method("the provers of facts", _by_provers, _is_wide_and_may_be_certain, tuning.A_THIRD),
     Method("dense vectors", _by_dense),
     Method("the provers of facts", _by_provers, _may_be_certain),
+    Method("a grid of angles", _for_all_angles, _is_polynomial_in_angles),
     Method("stabilizers", stabilizers.bounds, after=Reason.SHARE_SPENT),
 )

@@ -16,6 +16,7 @@ from qtypes._engine.stabilizer.specification import apply_opaque
 from qtypes._engine.tuning import MERGE_CASES_ABOVE
 from qtypes._ir import gates
 from qtypes._ir.steps import GateStep
+from qtypes._ir.symbolic import symbolic_steps
 from qtypes._ir.trace import Apply, Measure, Reset
 from qtypes._math.bits import ONE, ZERO, BitExpr, all_of
 
@@ -114,15 +115,15 @@ def _apply(case: StabilizerCase, op: Apply, condition: BitExpr) -> list[Stabiliz
         return [case]
     controls = [wire for wire, sign in zip(wires, signs) if sign is None]
     targets = wires[gate.controls :]
-    if gate.is_opaque:
+    if gate.origin == "opaque":
         return _by_cases([case], partial(apply_opaque, op, controls, condition))
-    if not gate.has_few_steps:
+    if gate.origin == "matrix" and not gate.has_few_steps:
         case.scramble(targets, _not_clifford(op), controls)
         return [case]
     if len(controls) < gate.controls:
         gate, wires = gate.uncontrolled().controlled(len(controls)), (*controls, *targets)
     cases = [case]
-    for step in gate.steps:
+    for step in symbolic_steps(gate):
         when = ONE if step.frame else condition
         cases = _by_cases(cases, partial(_step, op, step.on(wires), when))
     return cases
@@ -141,7 +142,9 @@ def _step(op: Apply, step: GateStep, condition: BitExpr, case: StabilizerCase) -
     if step.kind == "x":
         letters[-1] = step.qubits[-1], "X"
     letters, condition = _without_known(case, letters, condition)
-    if letters and condition != ZERO:
+    if letters and condition != ZERO and step.unknown:
+        case.lose([[each] for each in letters], _not_clifford(op))
+    elif letters and condition != ZERO:
         _phase(op, letters, Fraction(1) if step.kind == "x" else step.angle, condition, case)
 
 
