@@ -26,6 +26,14 @@ from qtypes._math.bits import ONE, ZERO, BitExpr, bit
 from qtypes._math.pauli import Pauli
 from qtypes._support.budget import Budget
 
+_Unknown = tuple[AngleSymbol, bool]
+_SIMPLE_DENOMINATOR = 1024
+
+
+def _unknown(symbol: AngleSymbol, factor: Fraction) -> _Unknown:
+    """`t` and `pi * t` have no useful common unit, so they count as two, which is more general."""
+    return symbol, factor.denominator <= _SIMPLE_DENOMINATOR
+
 
 def has_unknown_angles(goal: Goal) -> bool:
     return any(op.gate.origin == "symbolic" for op in gates_in(goal.ops))
@@ -37,17 +45,17 @@ def on_grid(goal: Goal, budget: Budget, degree: int = 1) -> tuple[Goal, float]:
     `degree` is that of what is claimed, in the state's amplitudes.
     """
     symbolic = (op.gate for op in gates_in(goal.ops) if op.gate.origin == "symbolic")
-    factors: defaultdict[AngleSymbol, list[Fraction]] = defaultdict(list)
+    factors: defaultdict[_Unknown, list[Fraction]] = defaultdict(list)
     for step in (step for gate in budget.paced(symbolic, 50) for step in symbolic_steps(gate)):
         for symbol, factor in step.unknown.terms if step.unknown and step.qubits else ():
-            factors[symbol].append(abs(factor))
+            factors[_unknown(symbol, factor)].append(abs(factor))
     count = goal.bits
-    digits: dict[AngleSymbol, list[tuple[BitExpr, Fraction]]] = {}  # each bit, with its half turns
-    for symbol, own in factors.items():
+    digits: dict[_Unknown, list[tuple[BitExpr, Fraction]]] = {}  # each bit, with its half turns
+    for unknown, own in factors.items():
         numerator = math.gcd(*(each.numerator for each in own))
         unit = Fraction(numerator, math.lcm(*(each.denominator for each in own)))
         places = range(int(degree * sum(own) / unit).bit_length())
-        digits[symbol] = [(bit(count + place), 1 / (unit * 2**place)) for place in places]
+        digits[unknown] = [(bit(count + place), 1 / (unit * 2**place)) for place in places]
         count += len(places)
 
     def pieces(step: GateStep) -> Iterator[tuple[BitExpr, Gate]]:
@@ -56,7 +64,7 @@ def on_grid(goal: Goal, budget: Budget, degree: int = 1) -> tuple[Goal, float]:
             alone = gates.from_steps(step.kind, len(own), [GateStep(step.kind, own, step.angle)])
             yield from ((ONE, gate) for gate, _ in gates.as_standard(alone))
         for symbol, factor in step.unknown.terms if step.unknown else ():
-            for digit, turns in digits[symbol]:
+            for digit, turns in digits[_unknown(symbol, factor)]:
                 if angle := factor * turns % 2:
                     yield digit, gates.from_steps("p", len(own), [GateStep("phase", own, angle)])
 

@@ -109,8 +109,9 @@ class Automata:
 
     def __init__(self, definition: ProgramDefinition, budget: Budget) -> None:
         definition = as_root(definition)
-        if definition.unbound:
-            raise needs_binding(definition)
+        angles = [each for each in definition.open if each.role in ("angle", "angles")]
+        if missing := definition.unbound or angles:
+            raise needs_binding(definition, missing)
         self.budget = budget
         locator = FrameLocator(definition.site)
         self.stage = Stage(locator, Recorder(locator))

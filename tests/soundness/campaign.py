@@ -20,7 +20,7 @@ from importlib import import_module
 _STATUSES = ("proved", "refuted", "unknown", "error", "fault")
 # Each is a module with a `run_trial`. A trial's number picks one.
 _FRONT_ENDS = ("python_programs", "qasm_arithmetic")
-_FORMS = ("ket_sums", "spans", "coherent", "chances")
+_FORMS = ("ket_sums", "spans", "coherent", "chances", "angles")
 _FAMILIES = (*["trial"] * 7, *_FRONT_ENDS, "equivalence", *_FORMS)
 _TRIALS_AT_ONCE = 20
 _CLAIMS_AT_ONCE = 9 * _TRIALS_AT_ONCE
