@@ -25,7 +25,7 @@ def members_of(module: ModuleType, names: Mapping[str, object] | None = None) ->
 
 
 def circuits_of(module: ModuleType) -> dict[str, object]:
-    """Those of Qiskit, Cirq and Stim."""
+    """Those of other libraries."""
     return _search(module, vars(module), is_circuit)
 
 

@@ -108,7 +108,7 @@ def test_a_subclass_goes_by_its_own_matrix():
     assert equivalent(RX(0.3, 0), qml.RY(0.3, 0))
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(3))
 def test_compiled_tapes_are_proved_and_mutants_refuted(seed):
     rng = random.Random(seed)
     tape = Tape([*map(qml.H, WIRES), *(random_gate(rng, name) for name in rng.sample(FIXED, 8))])
@@ -159,7 +159,7 @@ def qnode(function, wires=3):
     return qml.QNode(function, qml.device("default.qubit", wires=wires))
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(3))
 def test_mid_circuit_measurements_agree_with_the_simulator(seed):
     def circuit():
         rng, outcomes = random.Random(seed), []

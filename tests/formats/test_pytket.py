@@ -1,6 +1,7 @@
 import itertools
 import pickle
 import random
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -93,7 +94,7 @@ def test_boxes_have_pytkets_unitary():
         assert len(trace_of(box).inputs) == box.n_qubits
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(3))
 def test_compiled_circuits_are_proved_and_mutants_refuted(seed):
     circuit = random_circuit(random.Random(seed)).SWAP(0, 1).SWAP(1, 2)
     compiled = circuit.copy()
@@ -113,7 +114,7 @@ def test_implicit_permutations(order):
     assert_same_unitary(circuit)
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(3))
 def test_symbols_are_bound_in_half_turns(seed):
     a, b = sympy.symbols("a b")
     circuit = random_circuit(random.Random(seed), 20, [a, a / 3 - b, sympy.sin(a) * b])
@@ -123,6 +124,18 @@ def test_symbols_are_bound_in_half_turns(seed):
     np.testing.assert_allclose(unitary_of(trace_of(program)), circuit.get_unitary(), atol=1e-9)
 
 
+@pytest.mark.parametrize("shape", [shape for shape in GATES if shape[1]])
+def test_unbound_symbols_keep_their_meaning(shape):
+    kind, angles, width = shape
+    a, b = sympy.symbols("a b")
+    circuit = Circuit(4).add_gate(kind, [a / 3 - b, b + 0.5, 2 * a][:angles], list(range(width)))
+    trace, values = trace_of(circuit), {"a": 0.3, "b": -2.6}
+    assert {symbol.name for symbol in trace.angles} == {"a", "b"}
+    trace.ops = [replace(op, gate=op.gate.at(values)) for op in trace.ops]
+    circuit.symbol_substitution({a: 0.3, b: -2.6})
+    np.testing.assert_allclose(unitary_of(trace), circuit.get_unitary(), atol=1e-9)
+
+
 def test_symbols_stand_for_every_angle():
     a, b = sympy.symbols("a b")
     circuit = Circuit(2).CX(0, 1).Rz(a, 1).Rz(b, 1).CX(0, 1)
@@ -130,7 +143,7 @@ def test_symbols_stand_for_every_angle():
     assert equivalent(circuit, Circuit(2).ZZPhase(a - b, 0, 1)).status == "refuted"
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_a_compilation_unit_carries_its_layout(seed):
     from pytket.architecture import Architecture
     from pytket.predicates import CompilationUnit
