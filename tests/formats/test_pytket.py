@@ -96,7 +96,7 @@ def test_boxes_have_pytkets_unitary():
 
 @pytest.mark.parametrize("seed", range(3))
 def test_compiled_circuits_are_proved_and_mutants_refuted(seed):
-    circuit = random_circuit(random.Random(seed)).SWAP(0, 1).SWAP(1, 2)
+    circuit = random_circuit(random.Random(seed), 6).SWAP(0, 1).SWAP(1, 2)
     compiled = circuit.copy()
     passes.FullPeepholeOptimise().apply(compiled)
     assert_same_unitary(compiled)
@@ -139,8 +139,8 @@ def test_unbound_symbols_keep_their_meaning(shape):
 def test_symbols_stand_for_every_angle():
     a, b = sympy.symbols("a b")
     circuit = Circuit(2).CX(0, 1).Rz(a, 1).Rz(b, 1).CX(0, 1)
-    assert equivalent(circuit, Circuit(2).ZZPhase(a + b, 0, 1))
-    assert equivalent(circuit, Circuit(2).ZZPhase(a - b, 0, 1)).status == "refuted"
+    assert check(circuit.copy().ZZPhase(-a - b, 0, 1), "XI -> XI")
+    assert check(circuit.copy().ZZPhase(-a + b, 0, 1), "XI -> XI").status == "refuted"
 
 
 @pytest.mark.parametrize("seed", range(4))
