@@ -10,10 +10,10 @@ import qtypes
 from benchmarks.harness import Row, measure
 
 
-def surface_code(distance: int) -> str:
-    """A memory experiment with as many rounds as its distance."""
+def surface_code(distance: int, rounds: int | None = None) -> str:
+    """A memory experiment, by default with as many rounds as its distance."""
     task = "surface_code:rotated_memory_z"
-    return str(stim.Circuit.generated(task, distance=distance, rounds=distance))
+    return str(stim.Circuit.generated(task, distance=distance, rounds=rounds or distance))
 
 
 def prove(text: str) -> str:
@@ -21,9 +21,9 @@ def prove(text: str) -> str:
 
 
 def rows() -> Iterator[Row]:
-    for distance in (15, 45):
-        text = surface_code(distance)
-        work = f"all detectors of a distance-{distance} surface code, {distance} rounds"
+    for distance, rounds in ((15, 15), (45, 45), (5, 10**6)):
+        text = surface_code(distance, rounds)
+        work = f"all detectors of a distance-{distance} surface code, {rounds:,} rounds"
         ours = measure(lambda text=text: prove(text), memory=True)
         # It raises an error if any detector is random.
         model = measure(lambda text=text: stim.Circuit(text).detector_error_model())
@@ -36,5 +36,9 @@ def rows() -> Iterator[Row]:
             assert len(checks) == model.answer.num_detectors + model.answer.num_observables
             met = flows.seconds >= 3 * ours.seconds
             yield Row(work, ours, "Stim `flow_generators`", flows, "3x faster", met)
-        note = "Stim's C++ also folds the repeated rounds, which qtypes unrolls"
-        yield Row(work, ours, "Stim `detector_error_model`", model, note=note)
+        target, is_met = {
+            15: ("", None),
+            45: ("within 15x; goal 3x", ours.seconds <= 15 * model.seconds),
+            5: ("under 1 s; goal 3x", ours.seconds < 1),
+        }[distance]
+        yield Row(work, ours, "Stim `detector_error_model`", model, target, is_met)

@@ -8,7 +8,7 @@ from typing import Generic, TypeVar, cast
 from typing_extensions import Never, assert_never
 
 from qtypes._engine.goal import Action, Guarded
-from qtypes._ir.structure import Repeat, nodes_of, stored
+from qtypes._ir.structure import kinds_in
 from qtypes._ir.trace import (
     Apply,
     Assign,
@@ -33,14 +33,11 @@ def flatten(trace: Trace) -> list[Action]:
 
 
 def contains(trace: Trace, kind: type[Op]) -> bool:
-    kinds = set(map(type, nodes_of(trace.ops)))
-    if kind in kinds or kinds.isdisjoint((If, While, Repeat)):
-        return kind in kinds
-    return kind in map(type, stored(trace.ops))
+    return kind in kinds_in(trace.ops)
 
 
 def has_loops(trace: Trace) -> bool:
-    return contains(trace, While) or contains(trace, Assign)
+    return not kinds_in(trace.ops).isdisjoint((While, Assign))
 
 
 class Flattener(Generic[_Mark]):

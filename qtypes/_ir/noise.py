@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing_extensions import assert_never
 
 from qtypes._ir.renumbering import Renumbering
-from qtypes._ir.structure import HeldNoise, Node, Noise, block_of, stored, with_noise
+from qtypes._ir.structure import HeldNoise, Node, Noise, block_of, kinds_in, stored, with_noise
 from qtypes._ir.trace import (
     Apply,
     Assign,
@@ -85,10 +85,9 @@ def hold_noise(ops: Sequence[Op]) -> Sequence[Op]:
 
 def release_noise(trace: Trace) -> Trace:
     """For a trace that may have called a noisy circuit."""
-    nodes = () if {If, While, HeldNoise}.isdisjoint(map(type, trace.ops)) else stored(trace.ops)
-    held = [node.noise for node in nodes if isinstance(node, HeldNoise)]
-    if not held:
+    if HeldNoise not in kinds_in(trace.ops):
         return trace
+    held = [node.noise for node in stored(trace.ops) if isinstance(node, HeldNoise)]
     noisy = replace(trace, ops=_released(trace.ops))
     heralds = {noise.bit: ZERO for noise in held if noise.is_herald and noise.bit is not None}
     if not heralds:

@@ -93,6 +93,10 @@ class Structured(Sequence[Op]):
     def _lowered(self) -> list[Op]:
         return cast("list[Op]", _unrolled(self.nodes, keeps_noise=False))
 
+    @cached_property
+    def kinds(self) -> set[type]:
+        return kinds_in(self.nodes)
+
     def __len__(self) -> int:
         return len(self._lowered)
 
@@ -125,13 +129,25 @@ def stored(ops: Sequence[Node]) -> Iterator[Node]:
     """Every node, with each block before those inside it. Nothing is unrolled."""
     for node in nodes_of(ops):
         yield node
+        if isinstance(node, _LEAVES):
+            continue
         if isinstance(node, If):
             yield from stored(node.then)
             yield from stored(node.otherwise)
         elif isinstance(node, (While, Repeat)):
             yield from stored(node.body)
-        elif not isinstance(node, _LEAVES):
+        else:
             assert_never(node)
+
+
+def kinds_in(ops: Sequence[Node]) -> set[type]:
+    """The types of the nodes, at any depth."""
+    if isinstance(ops, Structured):
+        return ops.kinds
+    kinds: set[type] = set(map(type, ops))
+    if not kinds.issubset(_LEAVES):
+        kinds.update(map(type, stored([op for op in ops if type(op) not in _LEAVES])))
+    return kinds
 
 
 def unrolled_size(nodes: Sequence[Node], keeps_noise: bool = False, most: int | None = None) -> int:

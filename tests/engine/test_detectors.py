@@ -117,4 +117,18 @@ def test_an_unknown_operation_is_not_skipped():
 def test_observables_are_counted_apart_from_detectors():
     text = "M 0 1\nDETECTOR rec[-1]\nDETECTOR rec[-2]\nOBSERVABLE_INCLUDE(0) Z0 rec[-1]"
     found = detectors.sweep_detectors(trace_of(qtypes.loads(text, "stim")), Budget())
-    assert found == detectors.AllFixed(detectors=2, observables=1)
+    assert found == detectors.DetectorFindings(detectors=2, observables=1, stopped=[])
+
+
+def test_random_observables_are_told_apart_from_proved_detectors():
+    lines = "H 0\nCX 0 1\nM 0 1\nDETECTOR rec[-1] rec[-2]\n"
+    verdict = check(lines + "OBSERVABLE_INCLUDE(0) rec[-1]\nOBSERVABLE_INCLUDE(1) rec[-2]")
+    assert verdict.status == "refuted"
+    assert "1 detector proved, but observable L0 is random" in str(verdict)
+    assert "also random: L1" in str(verdict)
+    verdict = check("RX 0\nT 0 1\nMX 0\nM 1\nDETECTOR rec[-1]\nOBSERVABLE_INCLUDE(0) rec[-2]")
+    assert verdict.status == "unknown"
+    assert "1 detector proved, but observable L0 is undecided" in str(verdict)
+    verdict = check("RX 0\nT 0\nMX 0 1\nDETECTOR rec[-2]\nOBSERVABLE_INCLUDE(0) rec[-1]")
+    assert "circuit : observable L0 is random" in str(verdict)
+    assert "undecided: D0" in str(verdict)

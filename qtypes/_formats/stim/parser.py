@@ -5,8 +5,8 @@ from __future__ import annotations
 import itertools
 import math
 import re
+from collections import defaultdict
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 from qtypes._formats.stim.instructions import ALIASES, EXTENSIONS, KINDS, PAULIS, UNSUPPORTED, Kind
 from qtypes._formats.stim.tags import tagged_gate
@@ -24,6 +24,7 @@ _FOREIGN_GATE = re.compile(r"TDA?G|C?(R_?([XYZ]+|PAULI)|U[123]?|P|PHASE)")
 _OTHER_GATES = "other gates are spelt as in Clifft: `T_DAG`, `R_Z(half turns)`"
 _REPEAT = re.compile(r"\s+(\d{1,100})\s*\{", re.ASCII)
 _NUMBER_CHARACTERS = re.compile(r"[-+.,eE\d\s]*", re.ASCII)
+_COORDINATES = re.compile(r"-?\d+(?:, ?-?\d+){0,15}", re.ASCII)
 _TARGET = re.compile(
     r"(!?)([XYZxyz]?)(\d{1,100})|rec\[-(\d{1,100})\]|sweep\[(\d{1,100})\]|\*", re.ASCII
 )
@@ -31,7 +32,8 @@ _TARGET_EXAMPLES = {"qubit": "5", "X": "X5", "*": "X5*Z6", "rec": "rec[-1]", "sw
 _PROBABILITY_SLACK = 1e-7
 
 
-class StimTarget(NamedTuple):
+@dataclass(slots=True)
+class StimTarget:
     kind: str  # qubit, X, Y, Z, *, rec or sweep
     number: int = 0  # for rec, how far back
     inverted: bool = False
@@ -60,7 +62,6 @@ def parse(source: Source) -> tuple[RepeatBlock, int]:
         _refuse_hidden_instructions(source)
     parser = _StimParser(source)
     for number, line in enumerate(source.lines(), 1):
-        keep_time(Site(source, number))
         parser.read_line(line, number)
     if len(parser.open_blocks) > 1:
         raise LoadError(
@@ -86,10 +87,10 @@ class _StimParser:
     def __init__(self, source: Source) -> None:
         self.source = source
         self.open_blocks = [RepeatBlock(1, Site(source, 0))]
-        self.width = 0
-        self.targets: dict[str, StimTarget | None] = {}
-        # By instruction, the targets already seen to suit it.
-        self.valid_targets: dict[str, dict[str, StimTarget]] = {}
+        self.width, self.most_qubits = 0, QUBITS.value
+        self.target_lists: dict[tuple[str, tuple[str, ...], bool, int], list[StimTarget]] = {}
+        # By what an instruction takes, the targets already seen to suit it.
+        self.valid_targets: defaultdict[object, dict[str, StimTarget]] = defaultdict(dict)
 
     def read_line(self, line: str, number: int) -> None:
         """Stim lets a line go on after a brace."""
@@ -107,6 +108,7 @@ class _StimParser:
                 site = Site(self.source, number, column)
                 raise LoadError("expected a Stim instruction, such as `H 0`", site)
             site = Site(self.source, number, column, column + head.end(1))
+            keep_time(site)
             name, rest = head[1].upper(), rest[head.end() :]
             if name != "REPEAT":
                 self.open_blocks[-1].body.append(self._instruction(name, head, rest, site))
@@ -140,13 +142,7 @@ class _StimParser:
         rest = rest.partition("#")[0]
         if rest[:1].strip():
             raise LoadError(f"expected a space after `{name}`, not `{rest[0]}`", site)
-        known = self.valid_targets.setdefault(name, {})
-        targets = [
-            known.get(word) or known.setdefault(word, self._target(word, name, kind, site))
-            for word in rest.replace("*", " * ").split()
-        ]
-        if kind.group > 1:
-            _check_groups(name, kind.group, targets, site)
+        targets = self._targets(rest, name, kind, site)
         numbers = _arguments(name, kind, arguments, site)
         if tag and (meant := tagged_gate(ALIASES.get(name, name), tag, site)):
             name, numbers = meant
@@ -155,8 +151,21 @@ class _StimParser:
             raise LoadError(f"the angles of `{name}` must be finite", site)
         return StimInstruction(name, kind, numbers, targets, site, tag)
 
+    def _targets(self, text: str, name: str, kind: Kind, site: Site) -> list[StimTarget]:
+        """Rounds repeat their lists of targets, and noise repeats its gate's."""
+        key = text, kind.targets, kind.effect == "pad", kind.group
+        if (targets := self.target_lists.get(key)) is None:
+            known = self.valid_targets[key[1:3]]
+            targets = self.target_lists[key] = [
+                known.get(word) or known.setdefault(word, self._target(word, name, kind, site))
+                for word in text.replace("*", " * ").split()
+            ]
+            if kind.group > 1:
+                _check_groups(name, kind.group, targets, site)
+        return targets
+
     def _target(self, word: str, name: str, kind: Kind, site: Site) -> StimTarget:
-        target = self.targets.get(word) or self.targets.setdefault(word, _read_target(word))
+        target = _read_target(word)
         if (
             target is None
             or target.kind not in kind.targets
@@ -174,11 +183,14 @@ class _StimParser:
                 raise LoadError("`MPAD` takes the bits 0 and 1", _at(word, site))
         elif target.number >= self.width and target.kind in ("qubit", *PAULIS):
             self.width = target.number + 1
-            QUBITS.enforce(self.width, site)
+            if self.width > self.most_qubits:
+                raise QUBITS.error(self.width, site)
         return target
 
 
 def _read_target(word: str) -> StimTarget | None:
+    if word.isdigit() and word.isascii() and len(word) < 100:
+        return StimTarget("qubit", int(word))
     match = _TARGET.fullmatch(word)
     if match is None:
         return None
@@ -225,6 +237,12 @@ def _meant(name: str, has_arguments: bool) -> str:
 
 
 def _arguments(name: str, kind: Kind, text: str | None, site: Site) -> list[float]:
+    if (
+        kind.effect in ("detector", "none")
+        and kind.arguments[-1]
+        and _COORDINATES.fullmatch(text or "")
+    ):
+        return []  # nothing reads them, and most lines have some
     try:
         if text is not None and not _NUMBER_CHARACTERS.fullmatch(text):
             raise ValueError  # `float` alone would let `nan` through

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from qtypes._formats.layout import FROM_Z, pauli_basis_change
 from qtypes._formats.stim.channels import chain_location, channel_errors, flip_alone
-from qtypes._formats.stim.instructions import EXTENSIONS
+from qtypes._formats.stim.instructions import ALIASES, EXTENSIONS
 from qtypes._formats.stim.parser import RepeatBlock, StimInstruction, StimTarget, parse
 from qtypes._formats.stim.record import MeasurementRecord, RecordedTrace, RecordEntry
 from qtypes._formats.subclasses import classes_of
@@ -47,6 +47,7 @@ def from_stim(value: Any) -> Template | None:
     return read_stim(Source("<stim>", str(value))) if ("stim", "Circuit") in classes else None
 
 
+@collector_paused()
 def read_stim(source: Source) -> Template:
     circuit, width = parse(source)
     if not circuit.body and any(source.lines()):
@@ -59,8 +60,7 @@ def read_stim(source: Source) -> Template:
 
 def _trace(circuit: RepeatBlock, width: int, keeps_heralds: bool) -> tuple[Trace, bool]:
     reader = _StimReader(circuit.site, keeps_heralds)
-    with collector_paused():
-        nodes = reader.read(circuit.body)
+    nodes = reader.read(circuit.body)
     for index, (parity, site) in sorted(reader.observables.items()):
         nodes.append(Detector(parity, observable_name(index), site, is_observable=True))
     wires = reader.add_wires(width, (f"q[{qubit}]" for qubit in range(width)), circuit.site)
@@ -109,6 +109,8 @@ class _StimReader(TraceBuilder):
             for item in items:
                 if isinstance(item, RepeatBlock):
                     nodes += self._loop(item)
+                elif item.kind.effect == "detector":
+                    nodes.append(self._detect(item))
                 elif item.kind.effect != "none":
                     self.spend(max(1, len(item.targets) // item.kind.group), item.site)
                     nodes += self._nodes(item)
@@ -138,11 +140,7 @@ class _StimReader(TraceBuilder):
 
     def _nodes(self, instruction: StimInstruction) -> Iterator[Node]:
         kind, targets, site = instruction.kind, instruction.targets, instruction.site
-        if kind.effect == "detector":
-            parity = self._parity([target.number for target in targets], site)
-            yield Detector(parity, detector_name(self._detectors), site)
-            self._detectors += 1
-        elif kind.effect == "observable":
+        if kind.effect == "observable":
             yield from self._include(instruction)
         elif kind.effect == "gate":
             yield from self._gates(instruction, self._gate(instruction))
@@ -203,7 +201,7 @@ class _StimReader(TraceBuilder):
 
     def _gate(self, instruction: StimInstruction) -> Gate:
         kind, name = instruction.kind, instruction.name
-        if kind in EXTENSIONS.values():
+        if ALIASES.get(name, name) in EXTENSIONS:
             spelled = _spelled(instruction)
             is_renamed = spelled.partition("[")[0].upper() != name
             self._extended[instruction.site] = f"{spelled} as {name}" if is_renamed else name
@@ -212,7 +210,7 @@ class _StimReader(TraceBuilder):
 
     def _gates(self, instruction: StimInstruction, gate: Gate) -> Iterator[Op]:
         targets, site = instruction.targets, instruction.site
-        if all(target.kind == "qubit" for target in targets):
+        if {target.kind for target in targets} == {"qubit"}:
             yield from [Apply(gate, qubits, site) for qubits in _groups(instruction)]
             return
         for first, second in zip(targets[::2], targets[1::2]):
@@ -248,6 +246,12 @@ class _StimReader(TraceBuilder):
         correction = Apply(gates.PAULI_GATES[letter], (qubit,), site)
         if condition != ZERO:
             yield If(condition, [correction], [], site) if condition.terms else correction
+
+    def _detect(self, instruction: StimInstruction) -> Detector:
+        site, name = instruction.site, detector_name(self._detectors)
+        self.spend(1, site)
+        self._detectors += 1
+        return Detector(self._parity([t.number for t in instruction.targets], site), name, site)
 
     def _include(self, instruction: StimInstruction) -> Iterator[Detector]:
         index, site = int(instruction.arguments[0]), instruction.site

@@ -253,7 +253,7 @@ def _instructions(gate: Gate, site: Site) -> list[tuple[str, Iterable[int]]]:
     if not gate.is_clifford and gate.origin == "steps" and gate.arity <= _WIDEST_RESYNTHESIZED:
         whole = gates.from_matrix(matrix_of(gate.steps, gate.arity), gate.name)
     if not whole.is_clifford:
-        what = "opaque" if gate.is_opaque else "not one"
+        what = {"opaque": "opaque", "symbolic": "not bound"}.get(gate.origin, "not one")
         raise LoadError(
             f"Stim has Clifford gates only, and `{gate.label}` is {what}", site, help=_ELSEWHERE
         )
