@@ -8,7 +8,6 @@ from contextlib import suppress
 from dataclasses import replace
 from decimal import ROUND_UP, Context
 from itertools import takewhile
-from typing import Any
 
 from qtypes._checker.contrast import contrast
 from qtypes._checker.counterexample import as_init, bit_arguments, input_phrases
@@ -184,7 +183,7 @@ class _PairReport:
     ) -> Verdict:
         f, witness = self._f, found.witness
         bits = bit_arguments(f, witness)
-        variables: dict[str, Any] = {**bits, **found.angles}
+        variables = {**bits, **found.angles}
         phrases = [*input_phrases(f, witness), *(f"{k} = {v}" for k, v in bits.items())]
         phrases += [f"{name} = {value:.6g}" for name, value in found.angles.items()]
         input = listed(phrases, " and ") or "no input"

@@ -281,7 +281,8 @@ def _by_layout(plain: Matching, is_required: bool) -> Matching:
             '`match="layout"` needs a layout, and neither program has one',
             help="pass the circuit object that Qiskit's `transpile` gave: a file keeps no layout",
         )
-    own, other = map(_unrouted, plain.sides)
+    own = _unrouted(plain.first, ())
+    other = _unrouted(plain.second, _names(own.spares))
     # One that was transpiled from the other has a layout that starts from the other's device.
     for first, second in ((own, other), (plain.first, other), (own, plain.second)):
         standing = [each for each in plain.sides if each is first or each is second]
@@ -311,20 +312,24 @@ def _width_text(side: Interface) -> str:
     return text
 
 
-def _unrouted(side: Interface) -> Interface:
-    """On the qubits that the transpiler was given, and the spare ones that it used."""
+def _unrouted(side: Interface, idle: Sequence[str]) -> Interface:
+    """On the qubits that the transpiler was given, some idle ones, and the spare ones that it used.
+
+    The idle ones face the other side's spares, so that no two spares can be wrong alike.
+    """
     trace, layout = side.program, side.program.layout
     if not layout or not sorted(layout.initial) == sorted(layout.final) == list(trace.inputs):
         return side
     count, paths = len(layout.initial) - layout.spare, list(zip(layout.initial, layout.final))
     used = {wire for op in walk(trace.ops) for wire in qubits_of(op)} if layout.spare else set()
-    paths[count:] = sorted((a, b) for a, b in paths[count:] if a != b or a in used)
+    spares = sorted((a, b) for a, b in paths[count:] if a != b or a in used)
+    paths[count:] = [*((~n, ~n) for n in range(len(idle))), *spares]  # no wire is negative
     local = range(len(trace.inputs), len(trace.qubit_names))
     wires = {old: new for new, old in enumerate([*(start for start, _ in paths), *local])}
     registers = layout.registers or {"q": tuple(range(count))}
     labels = {wire: name for name, wire in reversed(_leaves(registers, int))}
-    names = [labels[wire] for wire in range(count)]
-    names += [f"spare {trace.qubit_names[end]}" for _, end in paths[count:]]
+    names = [*(labels[wire] for wire in range(count)), *idle]
+    names += [f"spare {trace.qubit_names[end]}" for _, end in spares]
     made = [New(wire, trace.site) for wire in range(count, len(paths))]
     program = replace(
         trace,

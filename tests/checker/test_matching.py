@@ -66,6 +66,7 @@ def test_a_spare_qubit_starts_in_zero_and_must_end_there():
     dirty.x(4)
     assert equivalent(triangle(), harmless)
     assert "gives spare q[4] = |1>" in str(equivalent(triangle(), dirty).counterexample)
+    assert equivalent(dirty, dirty, match="layout").status == "refuted"
     assert equivalent(triangle(), dirty, outputs=["data", "anc"])
 
 
