@@ -17,6 +17,7 @@ from qtypes._dsl.program import Program, pickled_as, transformed
 from qtypes._dsl.recorder import Recorder, recorder_for
 from qtypes._dsl.structure import leaves_of
 from qtypes._dsl.tracing import needs_binding
+from qtypes._ir.noise import hold_noise
 from qtypes._ir.renumbering import Renumbering
 from qtypes._ir.trace import (
     Detector,
@@ -164,7 +165,7 @@ def _definition(trace: Trace) -> ProgramDefinition:
             for number in expr.terms
             if isinstance(number, int)
         }
-        return _inline(recorder, trace, wires, read)
+        return _inline(recorder, trace.heralded or trace, wires, read)
 
     return ProgramDefinition(
         trace.name, body, tuple(parameters), trace.site, sizes=sizes, any_grouping=True
@@ -195,7 +196,7 @@ def _inline(
 
     change = Renumbering(wires, written, read, called_from_here)
     # Detectors speak of the circuit's own run from all |0>, which a call is not.
-    kept = rewritten(trace.ops, lambda op: () if isinstance(op, Detector) else (op,))
+    kept = rewritten(hold_noise(trace.ops), lambda op: () if isinstance(op, Detector) else (op,))
     recorder.ops += change.ops(kept)
     outputs = set(trace.outputs)
     for wire in [wire for wire in wires if wire not in outputs]:

@@ -14,6 +14,7 @@ from qtypes._dsl.parameters import KEYWORDS, MISSING, SIZED, Parameter
 from qtypes._dsl.recorder import Recorder
 from qtypes._dsl.sites import Exit, Locator
 from qtypes._dsl.structure import as_value, children, handles_within, leaves_of, rebuild
+from qtypes._ir.noise import release_noise
 from qtypes._ir.trace import Trace, Value, is_table
 from qtypes._math import bits
 from qtypes._support.collector import collector_paused
@@ -190,7 +191,7 @@ def _finish(recorder: Recorder, header: Trace, result: Any, endings: Endings) ->
     )
     # Handles and recorder refer to each other, which would keep the operations past their trace.
     recorder.ops = []
-    return finished
+    return release_noise(finished)
 
 
 def one_shot(traced: Trace, result: Any) -> Any:
