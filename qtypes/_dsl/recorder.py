@@ -32,6 +32,7 @@ from qtypes._ir.trace import (
     Reset,
     Trace,
     While,
+    written_bits,
 )
 from qtypes._math import bits
 from qtypes._math.bits import BitExpr
@@ -358,7 +359,10 @@ class Recorder:
     def close_block(self) -> WhenBlock:
         block = self.blocks.pop()
         body, self.ops = self.ops, block.outer
-        if block.condition.is_constant:
+        # Provers take a bit that nothing writes for a variable, so such a body stays.
+        if block.condition == bits.ONE or (
+            block.condition == bits.ZERO and not [*written_bits(body)]
+        ):
             self.ops += body if block.condition.constant else lifetimes(body)
         elif body:
             self.emit(If(block.condition, body, lifetimes(body), block.site))

@@ -425,3 +425,15 @@ def test_a_gate_takes_at_most_300_bytes():
     finally:
         tracemalloc.stop()
     assert peak < 300 * len(trace.ops)
+
+
+def test_a_measurement_under_a_condition_that_is_always_false_gives_zero():
+    @quantum("[out == 0]")
+    def never(a: Qbit):
+        with qtypes.when(0):
+            m = qtypes.measure(qtypes.X(a))
+        return m ^ 0
+
+    assert qtypes.check(never)
+    assert qtypes.distribution(never) == {"0": 1.0}
+    assert qtypes.distribution(qtypes.loads(qtypes.dumps(never, "qasm3"))) == {"0": 1.0}
