@@ -30,8 +30,9 @@ _TEXT_NAME = "<text>"
 
 
 def load(source: object) -> Program[..., Any]:
-    """The program in a `.qasm`, `.stim` or `.ql` file, or in a Qiskit, Cirq or Stim circuit.
+    """The program in a `.qasm`, `.stim` or `.ql` file, or in another library's circuit.
 
+    The libraries are Qiskit, Cirq, Stim, PennyLane and pytket.
     Every qubit is a parameter, named as in its register. Classical registers start at 0 and are
     returned in the order declared. Give a circuit's free parameters with `bind`.
     """

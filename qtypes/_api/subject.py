@@ -42,7 +42,7 @@ def template_of(subject: Any) -> Template:
         help="decorate the function with `@quantum`"
         if callable(subject)
         else "pass a `@quantum` function, the path of a circuit file, "
-        "or a Qiskit, Cirq or Stim circuit",
+        "or a Qiskit, Cirq, Stim, PennyLane or pytket circuit",
     )
 
 

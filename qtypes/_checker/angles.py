@@ -125,7 +125,8 @@ def _undecided(verdict: Verdict, symbols: Sequence[AngleSymbol], proofs: int) ->
     if "opaque" in first.label:  # the angles are not the cause
         return verdict
     names = listed([each.name for each in symbols], " and ")
-    note = f"it is not proved for all values of {names}; it holds at {proofs} that were tried"
+    note = f"it is not proved for all values of {names}"
+    note += f", but holds at the {proofs} that were tried" if proofs > 1 else ""
     notes = (note, *(each for each in first.notes if "opaque" not in each))
     first = replace(first, notes=notes, help="`bind` the angles, or claim less at a time")
     return Verdict("unknown", [first, *others], warnings=warnings_of(verdict))

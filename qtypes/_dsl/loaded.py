@@ -15,7 +15,7 @@ from qtypes._dsl.handles import Bit, Bits, here
 from qtypes._dsl.parameters import Parameter
 from qtypes._dsl.program import Program, pickled_as, transformed
 from qtypes._dsl.recorder import Recorder, recorder_for
-from qtypes._dsl.structure import leaves_of
+from qtypes._dsl.structure import leaves_of, rebuild
 from qtypes._dsl.tracing import needs_binding
 from qtypes._ir.noise import hold_noise
 from qtypes._ir.renumbering import Renumbering
@@ -52,7 +52,12 @@ def from_template(template: Template) -> Program[..., Any]:
 
 
 def _built(template: Template, values: Mapping[str, Any]) -> Program[..., Any]:
-    forms = {n: form_of(v) for n, v in values.items() if type(v) is Angle and n in template.angles}
+    angles = set(template.angles)
+    forms = {
+        name: rebuild(value, (form_of(x) if type(x) is Angle else x for x in leaves_of(value)))
+        for name, value in values.items()
+        if name in angles
+    }
     return from_trace(template.build({**values, **forms}))
 
 
@@ -115,7 +120,7 @@ class _Parametric(Program[..., Any]):
                 others[name] = value
         self._definition.bound(given)
         # An Angle has its meaning in the trace that calls the circuit, so building waits for that.
-        is_known = len(given) == len(self._free) and Angle not in map(type, given.values())
+        is_known = len(given) == len(self._free) and Angle not in map(type, leaves_of(given))
         if is_known and not others.keys() & given.keys():
             return pickled_as(self._make(given).bind(**others), self.bind, **values)
         self._definition.bound(others)

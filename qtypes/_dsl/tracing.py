@@ -18,6 +18,7 @@ from qtypes._ir.noise import release_noise
 from qtypes._ir.trace import Trace, Value, is_table
 from qtypes._math import bits
 from qtypes._support.collector import collector_paused
+from qtypes._support.diagnostic import shorten
 from qtypes._support.errors import UsageError
 from qtypes._support.source import Site
 
@@ -77,9 +78,11 @@ def needs_binding(definition: ProgramDefinition, missing: Sequence[Parameter] = 
     missing = missing or definition.unbound
     wanted = [f"{'a size' if p.role in SIZED else 'a value'} for `{p.name}`" for p in missing]
     example = ", ".join(f"{p.name}={3 if p.role in SIZED else '...'}" for p in missing)
+    angles = [f"`{p.name}`" for p in definition.open if p.role == "angle" and p not in missing]
     return UsageError(
         f"`{definition.name}` needs {' and '.join(wanted)}",
         definition.site if definition.site.line else None,
+        notes=(f"to be run, it also needs {shorten(', '.join(angles))}",) if angles else (),
         help=f"write {definition.name}.bind({example})",
         kind="unbound",
     )

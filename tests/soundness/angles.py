@@ -154,6 +154,8 @@ def run_trial(seed):
     rng = random.Random(seed)
     width, bits = rng.randint(2, 3), rng.choice((0, 0, 0, 0, 2, 5))
     symbols = AngleSymbol("s", bits), AngleSymbol("t", bits)
+    is_square = not bits and rng.random() < 0.2  # then `t` stands for the square of `s`
+    symbols = (symbols[0], AngleSymbol("t", depends_on=("s",))) if is_square else symbols
     ops = _program(rng, width)
     trace, (before, sample, claims) = _trace(ops, width, symbols), _claims(rng, ops, width)
 
@@ -164,7 +166,7 @@ def run_trial(seed):
 
     def tried(start, values):
         start = start / np.linalg.norm(start)
-        return start, _runs(ops, start, values)
+        return start, _runs(ops, start, values | ({"t": values["s"] ** 2} if is_square else {}))
 
     special = {name: math.pi * rng.choice((0, 0.5, 1)) for name in "st"}
     run = tried(sample(), rng.choice((special, point())))
@@ -175,7 +177,7 @@ def run_trial(seed):
         if not all(claims[after](*tried(sample(), values)) for values in points):
             fault = "proved a false claim"
     elif found := verdict.counterexample:
-        values = {name: found.variables[name] for name in "st"}
+        values = {name: found.variables[name] for name in ("s" if is_square else "st")}
         start = qtypes.statevector(_trace([], width, ()), found.init).reshape((2,) * width)
         steps = [value / math.tau * 2**bits for value in values.values()]
         if claims[after](*tried(start, values)):
