@@ -43,7 +43,9 @@ class Comparison:
             seen = self.matching.observing(self.outputs)
             f, g = (side.trace for side in seen.sides)
             if not seen.mismatch and len(f.inputs) == len(g.inputs):
-                return decide_pair(f, g, self.given, budget, self.atol).found is None
+                return (
+                    decide_pair(f, g, self.given, budget, self.atol, with_bound=False).found is None
+                )
         return False
 
 

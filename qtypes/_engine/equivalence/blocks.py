@@ -63,7 +63,7 @@ def compare(pair: Pair, budget: Budget, widest: int = _WIDEST_BLOCK) -> GaveUp |
     if not first or not second or first[2] != second[2]:
         return GaveUp(Reason.NOT_MEASURED_LAST)
     for follows in (False, True):
-        product = _BlockProduct(first[0], second[0], pair.atol, budget, pair.has_exact_gates)
+        product = BlockProduct(first[0], second[0], pair.atol, budget, pair.has_exact_gates)
         if not (stop := product.advance(widest, follows)):
             is_unobservable = product.is_unobservable(first[1], second[1])
             return None if is_unobservable else GaveUp(Reason.GATES_DO_NOT_CANCEL)
@@ -80,10 +80,10 @@ def reduced(pair: Pair, budget: Budget, follows: bool) -> tuple[Pair, list[Apply
     if not is_plain or pair.first.outputs != pair.second.outputs:
         return None
     own, other = ([op for op in each if isinstance(op, Apply)] for each in pair.channels)
-    forward = _BlockProduct(own, other, _NEGLIGIBLE, budget, False)
+    forward = BlockProduct(own, other, _NEGLIGIBLE, budget, False)
     forward.advance(_WIDEST_WHEN_REDUCING[0], follows)
     middle = forward.rest()
-    backward = _BlockProduct(
+    backward = BlockProduct(
         _undone(middle[0], budget), _undone(middle[1], budget), _NEGLIGIBLE, budget, False
     )
     backward.advance(_WIDEST_WHEN_REDUCING[1], follows)
@@ -123,7 +123,7 @@ def _gates_and_roles(channel: QuantumChannel) -> tuple[list[Apply], _Roles, obje
     return applied, roles, [None if expr in sources else expr for expr in channel.returned]
 
 
-class _BlockProduct:
+class BlockProduct:
     """The gates so far of one circuit, times the inverse of those of the other."""
 
     def __init__(

@@ -13,7 +13,6 @@ from typing_extensions import assert_never
 from qtypes._engine.flatten import flatten
 from qtypes._engine.goal import Action, Guarded, Witness, gates_in, unguarded
 from qtypes._engine.job import ANY_STATE, inputs_of
-from qtypes._engine.path_sums.angles import is_exact, units
 from qtypes._engine.reasons import GaveUp, Reason
 from qtypes._ir.formula import Condition, Eigen, Precondition, Split
 from qtypes._ir.trace import Apply, Measure, Reset, Trace, bits_in, qubits_of
@@ -25,6 +24,7 @@ from qtypes._support.source import Site
 from qtypes._types.resolve import TooHard, Variables
 from qtypes._types.syntax import State
 
+DEFAULT_ATOL = 1e-8
 _MOST_LISTED = 2**13  # cases
 OUTSIDE = GaveUp(Reason.OUTSIDE_GIVEN)
 
@@ -113,7 +113,7 @@ class Pair:
     wires: int
     bits: int
     atol: float
-    has_exact_gates: bool
+    has_exact_gates: bool  # no angle finer than a T's, and no tolerance asked for
     flags: int = 0  # so many of the returned bits, the last, say that a run is still in a loop
 
     @property
@@ -211,14 +211,14 @@ def pair_of(f: Trace, g: Trace, given: State | None, budget: Budget, atol: float
         max(count, len(g.qubit_names)),
         variables.count + len(g.bit_names),
         atol,
-        all(_has_exact_gates(each, budget) for each in (first, second)),
+        atol <= DEFAULT_ATOL and all(_has_exact_gates(each, budget) for each in (first, second)),
     )
 
 
 def _has_exact_gates(channel: QuantumChannel, budget: Budget) -> bool:
     return all(
         gate.origin in ("standard", "steps")
-        and all(is_exact(units(step.angle)) for step in gate.uncontrolled().steps)
+        and all(step.angle.denominator <= 4 for step in gate.uncontrolled().steps)
         for gate in budget.paced({op.gate for op in gates_in(channel)}, 20)
     )
 

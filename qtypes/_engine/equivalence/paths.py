@@ -10,7 +10,7 @@ import itertools
 import random
 from collections.abc import Iterator, Mapping
 
-from qtypes._engine.equivalence.pair import Difference, Finding, Pair, QuantumChannel
+from qtypes._engine.equivalence.pair import DEFAULT_ATOL, Difference, Finding, Pair, QuantumChannel
 from qtypes._engine.equivalence.trials import disagreement
 from qtypes._engine.goal import Claim, Goal, Witness, outcomes_in, unguarded
 from qtypes._engine.path_sums import miter
@@ -39,7 +39,9 @@ def compare(pair: Pair, budget: Budget) -> Finding:
             return Difference(found)
         reason = GaveUp(Reason.DIFFER_UNSEEN)
     for witness in _basis_inputs(pair):
-        if disagreement(pair, witness, budget):
+        seen = disagreement(pair, witness, budget)
+        # A value that is only not certain may be wrong with a chance under `atol`.
+        if seen and (pair.atol <= DEFAULT_ATOL or None not in seen[1]):
             return Difference(witness)
     for way in (pair, pair.swapped()) if pair.first.returned == pair.second.returned else ():
         if _has_fixed_garbage(way, budget):
@@ -90,7 +92,7 @@ def _miter(pair: Pair, shares_garbage: bool) -> miter.Miter:
     if not shares_garbage or len(own) != len(garbage):
         own = list(range(pair.wires, pair.wires + len(garbage)))
     wires = dict(zip((*second.outputs, *garbage), (*first.outputs, *own)))
-    undone = second.renumbered(wires, _matched_outcomes(first, second))
+    undone = second.renumbered(wires, matched_outcomes(first, second))
     # Both sides' bits have been undone by the end, so only equal expressions are known to agree.
     differences = [a ^ b for a, b in zip(first.returned, undone.returned)]
     if not second.is_reversible:
@@ -138,10 +140,11 @@ def _undoing(pair: Pair, undone: QuantumChannel, wires: Mapping[int, int]) -> mi
         pair.wires + len(_garbage(pair, pair.second)),
         pair.bits,
         pair.atol,
+        not pair.has_exact_gates,
     )
 
 
-def _matched_outcomes(first: QuantumChannel, second: QuantumChannel) -> dict[int, int]:
+def matched_outcomes(first: QuantumChannel, second: QuantumChannel) -> dict[int, int]:
     """The first's bit for each of the second's: by where they are returned, and else in order."""
     own, other = (dict.fromkeys(outcomes_in(each)) for each in (first, second))
     matched = {}

@@ -15,7 +15,15 @@ from itertools import islice
 from typing import NamedTuple, TypeAlias
 
 from qtypes._engine import tuning
-from qtypes._engine.equivalence import blocks, clifford, dense, loops, paths
+from qtypes._engine.equivalence import (
+    blocks,
+    clifford,
+    dense,
+    loops,
+    paths,
+    rotations,
+    unknown_angles,
+)
 from qtypes._engine.equivalence.pair import OUTSIDE, Difference, Finding, Pair, pair_of
 from qtypes._engine.equivalence.trimming import (
     without_common_beginning,
@@ -23,6 +31,7 @@ from qtypes._engine.equivalence.trimming import (
     without_unobserved,
 )
 from qtypes._engine.flatten import has_loops
+from qtypes._engine.goal import gates_in
 from qtypes._engine.job import ANY_STATE, inputs_of
 from qtypes._engine.reasons import GaveUp, Reason, Stuck
 from qtypes._engine.scheduler import Method, schedule
@@ -41,11 +50,16 @@ class PairAnswer(NamedTuple):
     is_unrolled: bool = False
 
 
-def decide_pair(f: Trace, g: Trace, given: State | None, budget: Budget, atol: float) -> PairAnswer:
+def decide_pair(
+    f: Trace, g: Trace, given: State | None, budget: Budget, atol: float, with_bound: bool = True
+) -> PairAnswer:
     """The two take as many qubits and bits as each other, and give as many."""
     if not (has_loops(f) or has_loops(g)):
         pair = pair_of(f, g, given, budget, atol)
-        return PairAnswer(_settled(pair, budget), pair)
+        found = _settled(pair, budget)
+        if with_bound and isinstance(found, Difference) and found.distance < tuning.WORTH_BOUNDING:
+            found = dataclasses.replace(found, upper_bound=_upper_bound(pair, found, budget))
+        return PairAnswer(found, pair)
     if loops.are_identical(f, g, budget):
         inputs_of(f, given or ANY_STATE, Variables(len(f.bit_names), budget=budget))  # may raise
         return PairAnswer(None)
@@ -78,9 +92,48 @@ def _by_unrolling(
 
 
 def _settled(pair: Pair, budget: Budget) -> Finding:
+    if unknown_angles.are_in(pair):
+        return schedule(_UNKNOWN_ANGLES, pair, budget)
+    return _by_simplifying(pair, budget)
+
+
+def _by_simplifying(pair: Pair, budget: Budget) -> Finding:
     """If every simplification gives up, the reasons are those of the first."""
+    if _suits_rotations(pair) and schedule([_BY_ROTATIONS], pair, budget) is None:
+        return None
     found = schedule(_SIMPLIFICATIONS, pair, budget)
     return next(iter(found.by_method.values())) if isinstance(found, Stuck) else found
+
+
+def _upper_bound(pair: Pair, found: Difference, budget: Budget) -> float | None:
+    """An `atol` with which the two are proved, if a small one is found."""
+    least = math.inf
+    with suppress(OutOfTime, TooHard), budget.share(tuning.WORK_FOR_A_BOUND + budget.spent):
+        least = rotations.bound(pair, budget) if _suits_rotations(pair) else least
+        for atol in (found.distance * each for each in tuning.BOUNDS_OVER_A_DISTANCE):
+            if not pair.atol < atol < min(least / 2, tuning.WORTH_BOUNDING):
+                break
+            if (
+                _settled(dataclasses.replace(pair, atol=atol, has_exact_gates=False), budget)
+                is None
+            ):
+                return atol
+    return least if least < 1 else None
+
+
+def _by_trimmed_rotations(pair: Pair, budget: Budget) -> GaveUp | None:
+    """Gates that are opaque, or have many controls, may cancel or go unobserved."""
+    return rotations.compare(_core(pair, budget), budget)
+
+
+def _by_interpolation(pair: Pair, budget: Budget) -> Finding:
+    return unknown_angles.interpolate(_by_simplifying, pair, _core(pair, budget), budget)
+
+
+def _core(pair: Pair, budget: Budget) -> Pair:
+    """If these two are equal, so are the whole programs."""
+    observed = without_unobserved(pair, budget) or pair
+    return without_common_beginning(without_common_end(observed, budget), budget)[0]
 
 
 def _without_common_gates(whole: Pair, budget: Budget) -> Finding:
@@ -155,6 +208,13 @@ def _has_angles(pair: Pair, budget: Budget) -> bool:
     )
 
 
+def _suits_rotations(pair: Pair) -> bool:
+    """Stabilizers are quicker on Cliffords, and a run that is still in a loop proves nothing."""
+    return not pair.flags and not all(
+        op.gate.is_clifford for c in pair.channels for op in gates_in(c)
+    )
+
+
 def _is_beyond_dense(pair: Pair) -> bool:
     """Whether dense vectors, if they fit at all, are slow enough for other methods to go first."""
     return pair.width > tuning.QUICK_ON_EVERY_INPUT
@@ -173,6 +233,17 @@ _SIMPLIFICATIONS: _PairPortfolio = (
     # Second, since it also drops the gates that make an ancilla clean.
     Method("dropping unobserved gates", _without_unobserved_gates),
     Method("splitting the given type", _case_by_case, lambda pair: not pair.is_exact),
+)
+
+_ROTATIONS = "Pauli rotations"
+_BY_ROTATIONS: Method[Pair, Difference | None] = Method(
+    _ROTATIONS, rotations.compare, lambda pair: not pair.flags
+)
+_UNKNOWN_ANGLES: _PairPortfolio = (
+    _BY_ROTATIONS,
+    Method(_ROTATIONS, _by_trimmed_rotations, lambda pair: not pair.flags),
+    Method("trying angles", partial(unknown_angles.refute, _by_simplifying), share=tuning.HALF),
+    Method("interpolation", _by_interpolation),
 )
 
 _STABILIZERS = "stabilizers"

@@ -54,6 +54,7 @@ class Miter:
     wires: int
     bits: int
     atol: float
+    forgives: bool = False  # a difference under `atol`, even if every angle is exact
 
 
 def compare(miter: Miter, budget: Budget) -> Witness | GaveUp | None:
@@ -71,6 +72,7 @@ class _MiterCheck:
         start = replace(miter.start, admits=ONE)
         ops = [*miter.forward, *miter.mirrored, *miter.backward]
         self._execution = Execution(Goal(ops, start, miter.wires, miter.bits, miter.atol), budget)
+        self._execution.rounding.saw_inexact |= miter.forgives
         self._zeros = list(miter.zeros)
         self._ignored = self._execution.state.inputs if miter.homes is None else 0
 

@@ -58,6 +58,7 @@ def nothing(qs: list[Qbit]):
 @pytest.fixture
 def only_dense(monkeypatch):
     monkeypatch.setattr(portfolio, "_LOOP_FREE", [Method("alone", dense.compare)])
+    monkeypatch.setattr(portfolio, "_suits_rotations", lambda pair: False)
     monkeypatch.setattr(portfolio, "without_common_end", lambda pair, budget: pair)
     monkeypatch.setattr(portfolio, "without_common_beginning", lambda pair, budget: (pair, []))
     monkeypatch.setattr(blocks, "reduced", lambda *args: None)
@@ -156,7 +157,7 @@ def test_eight_qubits_with_more_kraus_operators_than_fit(only_dense):
 
 
 @pytest.mark.parametrize("width", [2, 30])
-def test_exact_gates_get_no_tolerance(monkeypatch, width):
+def test_atol_holds_for_every_angle(monkeypatch, width):
     monkeypatch.setattr(tuning, "WORK_FOR_AN_EARLIER_INPUT", 200_000)
 
     @quantum
@@ -166,8 +167,9 @@ def test_exact_gates_get_no_tolerance(monkeypatch, width):
         CP(angle, qs[0], H(qs[1]))
 
     still = nudges.bind(qs=width, angle=0)
-    assert equivalent(nudges.bind(qs=width, angle=math.pi / 2**31), still).status == "refuted"
-    assert equivalent(nudges.bind(qs=width, angle=1.5e-9), still)
+    for angle in (math.pi / 2**31, 1.5e-9):
+        assert equivalent(nudges.bind(qs=width, angle=angle), still)
+        assert equivalent(nudges.bind(qs=width, angle=angle), still, atol=1e-11).status == "refuted"
 
 
 @pytest.mark.parametrize(
@@ -264,7 +266,7 @@ def test_a_slight_difference_has_its_size():
 
     text = str(equivalent(nudges, nothing.bind(qs=1)))
     assert "5e-08 or more" in text
-    assert "`atol`" in text
+    assert "`atol=1.1e-07`" in text
 
 
 def routed_pair(seed):

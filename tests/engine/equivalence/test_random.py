@@ -48,6 +48,7 @@ def test_small_programs_are_always_settled():
 
 def test_reducing_keeps_the_answer(monkeypatch):
     monkeypatch.setattr(tuning, "QUICK_ON_EVERY_INPUT", 0)
+    monkeypatch.setattr(portfolio, "_suits_rotations", lambda pair: False)
     monkeypatch.setattr(blocks, "_WIDEST_WHEN_REDUCING", (1, 2))
     assert {"proved", "refuted"} <= set(statuses(["angles"], 60))
 
@@ -64,6 +65,7 @@ def test_reducing_keeps_the_answer(monkeypatch):
 )
 def test_one_method_on_untrimmed_programs(monkeypatch, method, kinds, answers):
     monkeypatch.setattr(portfolio, "_LOOP_FREE", [Method("alone", method.compare)])
+    monkeypatch.setattr(portfolio, "_suits_rotations", lambda pair: False)
     monkeypatch.setattr(portfolio, "without_common_end", lambda pair, budget: pair)
     monkeypatch.setattr(portfolio, "without_common_beginning", lambda pair, budget: (pair, []))
     seen = statuses(kinds, 80 // len(kinds))
@@ -81,6 +83,7 @@ def test_dropping_unobserved_gates_keeps_the_answer(monkeypatch):
 
 def test_random_settings_of_too_many_parameters_only_refute(monkeypatch):
     monkeypatch.setattr(portfolio, "_LOOP_FREE", [Method("alone", dense.compare)])
+    monkeypatch.setattr(portfolio, "_suits_rotations", lambda pair: False)
     monkeypatch.setattr(portfolio, "without_common_end", lambda pair, budget: pair)
     monkeypatch.setattr(portfolio, "without_common_beginning", lambda pair, budget: (pair, []))
     monkeypatch.setattr(portfolio, "without_unobserved", lambda pair, budget: None)

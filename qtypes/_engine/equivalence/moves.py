@@ -1,0 +1,132 @@
+"""A program as Cliffords and Pauli rotations, with its measurements deferred.
+
+A measurement copies its outcome to a wire of its own, the record, which then controls whatever the
+outcome did. A reset moves its qubit to such a wire. Global phases are left out.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from fractions import Fraction
+from functools import lru_cache
+
+from typing_extensions import assert_never
+
+from qtypes._engine.equivalence.pair import QuantumChannel
+from qtypes._engine.equivalence.rotation_product import Move, Rotation
+from qtypes._engine.goal import Guarded
+from qtypes._engine.reasons import OutOfReach, Reason
+from qtypes._ir import gates
+from qtypes._ir.angles import GateAngle
+from qtypes._ir.gates import Gate
+from qtypes._ir.symbolic import symbolic_steps
+from qtypes._ir.trace import Apply, Measure, Reset
+from qtypes._math.bits import BitExpr, Product
+
+_WIDEST_PHASE = 7  # qubits; each doubles its rotations
+_AXES = {"rx": "X", "ry": "Y", "rz": "Z", "p": "Z"}
+_LARGEST_PLAIN_ANGLE = 64  # beyond it, taking away quarter turns would lose digits
+
+
+def moves_of(
+    channel: QuantumChannel, records: Mapping[int, int], spare: Iterator[int]
+) -> list[Move]:
+    """`records` has a wire for each bit. Resets take theirs from `spare`."""
+    moves: list[Move] = []
+    measured: dict[int, int] = {}  # the wires that still agree with a record
+    for op in channel:
+        if isinstance(op, Apply):
+            moves += _applied(op, op.gate, op.qubits)
+        elif isinstance(op, Guarded):
+            if not isinstance(gate := op.op, Apply):
+                raise OutOfReach(Reason.MEASURED_OUT_OF_STEP)
+            before, controls = _controls(op.condition, records)
+            inner = _applied(gate, gate.gate.controlled(len(controls)), (*controls, *gate.qubits))
+            moves += [*before, *inner, *reversed(before)]
+            op = gate
+        elif isinstance(op, Measure):
+            for wire, letter in zip(op.qubits, op.letters):
+                turn: list[Move] = [Rotation([(wire, "X")], math.pi / 2)] if letter == "Y" else []
+                turn += [("h", (wire,))] if letter == "X" else []
+                moves += [*turn, ("x", (wire, records[op.bit])), *undone(turn)]
+            if op.letters == "Z":
+                measured[op.qubits[0]] = records[op.bit]
+                continue
+        elif isinstance(op, Reset):
+            if (record := measured.pop(op.qubit, None)) is None:
+                moves.append(("x", (op.qubit, record := next(spare))))
+            moves.append(("x", (record, op.qubit)))
+            continue
+        else:
+            assert_never(op)
+        for wire in op.qubits if measured else ():
+            measured.pop(wire, None)
+    return moves
+
+
+def undone(moves: Sequence[Move]) -> Iterator[Move]:
+    return (Rotation(m.axis, -m.angle) if isinstance(m, Rotation) else m for m in reversed(moves))
+
+
+def _controls(condition: BitExpr, records: Mapping[int, int]) -> tuple[list[Move], list[int]]:
+    """Flips of the records, after which some of them are all 1 just where the condition holds."""
+    factors: Iterable[BitExpr] = [condition]
+    match list(condition.terms):
+        case [Product() as product] if not condition.constant:
+            factors = product.factors
+    flips: list[Move] = []
+    controls, read = [], set[int]()
+    for factor in factors:
+        wires = sorted(records[term] for term in factor.terms if isinstance(term, int))
+        if not wires or len(wires) < len(factor.terms) or not read.isdisjoint(wires):
+            raise OutOfReach(Reason.NOT_A_PARITY)
+        read.update(wires)
+        controls.append(wires[0])
+        flips += [("x", (wire, wires[0])) for wire in wires[1:]]
+        flips += [("x", (wires[0],))] if factor.constant else []
+    return flips, controls
+
+
+def _applied(op: Apply, gate: Gate, wires: tuple[int, ...]) -> Sequence[Move]:
+    if gate is gates.CX:
+        return [("x", wires)]
+    letter = gate.origin == "standard" and not gate.controls and _AXES.get(gate.name)
+    if letter and abs(gate.angles[0]) < _LARGEST_PLAIN_ANGLE:  # as most of a compiled circuit is
+        return [Rotation([(wires[0], letter)], gate.angles[0])]
+    if gate.origin == "opaque":
+        raise OutOfReach(Reason.OPAQUE, gate.label, op.site)
+    if (moves := _moves_of_gate(gate, wires)) is None:
+        raise OutOfReach(Reason.TOO_MANY_CONTROLS, gate.label, op.site)
+    return moves
+
+
+@lru_cache(maxsize=4096)
+def _moves_of_gate(gate: Gate, wires: tuple[int, ...]) -> list[Move] | None:
+    if gate.origin != "symbolic" and not gate.has_few_steps:
+        return None
+    moves: list[Move] = []
+    for step in symbolic_steps(gate):
+        qubits = tuple([wires[place] for place in step.qubits])
+        if len(qubits) > _WIDEST_PHASE:
+            return None
+        if step.kind == "phase":
+            moves += _phase(qubits, step.unknown or math.pi * _signed(step.angle))
+        elif step.is_clifford:
+            moves.append((step.kind, qubits))
+        else:
+            moves += [("h", qubits[-1:]), *_phase(qubits, math.pi), ("h", qubits[-1:])]
+    return moves
+
+
+def _signed(half_turns: Fraction) -> float:
+    return float(half_turns - 2 if half_turns > 1 else half_turns)
+
+
+def _phase(wires: tuple[int, ...], angle: GateAngle) -> Iterator[Move]:
+    """The projector on all 1s is a sum over the parities of its wires."""
+    part = angle / 2 ** (len(wires) - 1) if len(wires) > 1 else angle
+    for size in range(1, len(wires) + 1):
+        for some in itertools.combinations(wires, size):
+            yield Rotation([(wire, "Z") for wire in some], part if size % 2 else -part)
