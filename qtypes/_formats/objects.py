@@ -24,6 +24,15 @@ from qtypes._support.source import Site, Source
 Sequenced: TypeAlias = list[tuple[Gate, tuple[int, ...]]]
 
 WIDEST_MATRIX = 12  # qubits; a wider matrix takes gigabytes
+# Definitions and matrices are built on demand, so a faulty gate is found only as we read it.
+FAULTS_OF_A_LIBRARY = (
+    ArithmeticError,
+    AttributeError,
+    LookupError,
+    NotImplementedError,
+    TypeError,
+    ValueError,
+)
 
 
 class CircuitListing(Source):
@@ -127,6 +136,11 @@ def too_wide(name: str, width: int) -> LoadError:
         f"{width} qubits, where the most is {WIDEST_MATRIX}",
         help="give it a decomposition into smaller gates",
     )
+
+
+def unreadable(what: str, error: Exception, site: Site | None) -> LoadError:
+    reason = shorten(" ".join(f"{type(error).__name__}: {error}".split()), 200)
+    return LoadError(f"this {what} cannot be read: {reason}", site)
 
 
 def located(error: QtypesError, site: Site) -> QtypesError:

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -29,7 +30,9 @@ class Template:
 
 
 def _renamed(template: Template, name: str, values: Mapping[str, Any]) -> Trace:
-    return replace(template.build(values), name=name)
+    trace = copy.copy(template.build(values))  # `replace` would list a folded trace's record
+    trace.name = name
+    return trace
 
 
 def _fixed(trace: Trace, _: Mapping[str, Any]) -> Trace:

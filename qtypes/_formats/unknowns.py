@@ -26,6 +26,13 @@ _FUNCTIONS: dict[str, Callable[..., float]] = {
 }
 
 
+class _Expression(str):
+    """The name of an unknown that is not linear, which keeps what it spells for the writers."""
+
+    function: str
+    operands: tuple[GateAngle, ...]
+
+
 def total(angles: Iterable[GateAngle]) -> GateAngle:
     """Their sum, in time linear in their number: a global phase may have thousands of terms."""
     factors: dict[AngleSymbol, Fraction] = defaultdict(Fraction)
@@ -55,7 +62,26 @@ def applied(function: str, *operands: GateAngle) -> GateAngle:
     else:
         name = f"{function}({', '.join(map(_spelt, operands))})"
     names = {n for form in forms for each, _ in form.terms for n in each.depends_on or [each.name]}
-    return LinearForm.of(AngleSymbol(name, depends_on=tuple(sorted(names))))
+    expression = _Expression(name)
+    expression.function, expression.operands = function, operands
+    return LinearForm.of(AngleSymbol(expression, depends_on=tuple(sorted(names))))
+
+
+def written(angle: GateAngle, variables: Mapping[str, Any], functions: Mapping[str, Any]) -> Any:
+    """As an expression in another library's variables, with its functions."""
+
+    def unknown(name: str) -> Any:
+        if not isinstance(name, _Expression):
+            return variables[name]
+        if name.function not in _OPERATORS and name.function not in functions:
+            raise LoadError(f"the angle `{shorten(name, 40)}` cannot be written", help="`bind` it")
+        function = {**functions, **_OPERATORS, "**": pow}[name.function]
+        return function(*(written(each, variables, functions) for each in name.operands))
+
+    if not isinstance(angle, LinearForm):
+        return angle
+    terms = [unknown(s.name) * (int(k) if k == int(k) else float(k)) for s, k in angle.terms]
+    return reduce(operator.add, [*terms, angle.constant] if angle.constant else terms)
 
 
 def _spelt(angle: GateAngle) -> str:

@@ -287,3 +287,24 @@ def test_a_value_that_cirq_refuses_is_a_clear_error():
 def test_a_scaled_pauli_string_is_not_called_noise():
     with pytest.raises(qtypes.LoadError, match="unitary"):
         qtypes.load(2 * cirq.X(cirq.LineQubit(0)))
+
+
+def test_a_reset_under_a_classical_control():
+    circuit = cirq.Circuit(cirq.measure(a, key="m"), cirq.reset(b).with_classical_controls("m"))
+    assert qtypes.check(circuit, "|x>, |1> -> |x>, |1 - x>")
+
+
+@pytest.mark.parametrize("inner", [cirq.reset(b), cirq.measure(b, key="m")])
+def test_only_a_unitary_can_be_under_a_quantum_control(inner):
+    class ClaimsToBeUnitary(cirq.Gate):
+        def _num_qubits_(self):
+            return 1
+
+        def _has_unitary_(self):
+            return True
+
+        def _decompose_(self, qubits):
+            return [inner]
+
+    with pytest.raises(LoadError, match="under a quantum control"):
+        qtypes.load(ClaimsToBeUnitary().on(b).controlled_by(a))

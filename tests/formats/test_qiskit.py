@@ -520,3 +520,52 @@ def test_a_circuit_with_no_name_and_a_store_with_no_circuit():
     circuit.store(circuit.clbits[0], True)
     with pytest.raises(LoadError, match="`Store` cannot be read"):
         qtypes.load(circuit.data[-1].operation)
+
+
+@pytest.mark.parametrize(
+    ("name", "claim"),
+    [
+        ("measure_2", "|x> -> |x> & [c == x]"),
+        ("measure_reset", "|x> -> |0> & [c == x]"),
+        ("measure_reset_2", "|x> -> |0> & [c == x]"),
+        ("reset_2", "|x> -> |0> & [c == 0]"),
+    ],
+)
+def test_ibms_named_measurements_and_resets(name, claim):
+    circuit, bits = QuantumCircuit(1, 1), int(name != "reset_2")
+    circuit.append(Instruction(name, 1, bits, []), [0], [0] * bits)
+    assert qtypes.check(circuit, claim)
+    assert qtypes.check(circuit, "X -> X").status == "refuted"
+
+
+def test_a_name_like_ibms_is_not_enough():
+    for shape in (("measure_x", 1, 1, []), ("measure_2", 2, 1, []), ("reset_2", 1, 0, [0.5])):
+        with pytest.raises(LoadError, match="is not supported"):
+            qtypes.load(Instruction(*shape))
+    flip = QuantumCircuit(1, name="reset_2")
+    flip.x(0)
+    assert qtypes.check(flip.to_instruction(), "Z -> -Z")
+
+
+@pytest.mark.parametrize("weights", [[1], [0, 0], [1, 2], [2, 0, 1], [5, 2]])
+def test_a_weighted_sum_does_what_its_plugin_does_with_clean_ancillas(weights):
+    gate = library.WeightedSumGate(len(weights), weights)
+    plugins = synthesis.synth_weighted_sum_carry(gate)
+    size = 2**gate.num_qubits
+    clean = Operator(Operator(plugins).data[:size, :size])
+    np.testing.assert_allclose(unitary_of(trace_of(gate)), matrix(clean), atol=1e-8)
+
+
+def test_a_weight_that_is_no_whole_number_is_refused():
+    with pytest.raises(LoadError, match="weights"):
+        qtypes.load(library.WeightedSumGate(2, [1.5, 1]))
+
+
+def test_a_gate_with_no_definition_is_read_from_its_plugin():
+    class Undefined(library.ModularAdderGate):
+        def _define(self):
+            pass
+
+    verdict = qtypes.check(Undefined(2), "|1000> -> |1010>")
+    assert verdict and "default synthesis plugin" in str(verdict)
+    assert trace_of(Gate("ModularAdder", 4, [])).ops[0].gate.is_opaque

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+import qtypes
 from qtypes import LoadError
 from qtypes._formats.registry import peer_template
 from qtypes._ir.angles import AngleSymbol, LinearForm
@@ -120,6 +121,23 @@ def random_cirq(rng, qubits=LINE, depth=1):
 def test_linear_angles_are_exact(make, seed):
     rng = random.Random(seed)
     assert_holds_at_random_values(make(rng), rng)
+
+
+@pytest.mark.parametrize("write", [qtypes.to_qiskit, qtypes.to_cirq])
+@pytest.mark.parametrize("seed", range(3))
+def test_angles_are_written_as_parameters_and_symbols(write, seed):
+    rng = random.Random(seed)
+    circuit = random_qiskit(rng)
+    circuit.append(library.RGate(a * b, (a - 2).sin() / c).control(2, annotated=True), [2, 0, 1])
+    values = {name: rng.uniform(-7, 7) for name in "abc"}
+    expected = by_library(circuit, values)
+    np.testing.assert_allclose(by_library(write(circuit), values), expected, atol=1e-8)
+
+
+def test_a_written_vector_keeps_its_order():
+    ansatz = library.real_amplitudes(3, reps=3)
+    names = [each.name for each in qtypes.to_qiskit(ansatz).parameters]
+    assert names == [each.name for each in ansatz.parameters]
 
 
 def test_a_transpiled_ansatz():

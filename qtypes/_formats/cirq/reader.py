@@ -11,10 +11,11 @@ from typing import Any
 import cirq
 import numpy as np
 
-from qtypes._formats.cirq import conditions
+from qtypes._formats.cirq import conditions, qualtran
 from qtypes._formats.cirq.unitaries import standard_sequence
 from qtypes._formats.layout import NameSupply, registers_of
 from qtypes._formats.objects import (
+    FAULTS_OF_A_LIBRARY,
     WIDEST_MATRIX,
     CircuitListing,
     ObjectBuilder,
@@ -25,6 +26,7 @@ from qtypes._formats.objects import (
     real_value,
     too_wide,
     under_controls,
+    unreadable,
 )
 from qtypes._formats.subclasses import refuse_overrides
 from qtypes._formats.template import Template
@@ -48,16 +50,19 @@ _OTHER_MATRIX = "a gate's decomposition differs from its matrix, and the matrix 
 _UNCOMPARED_MATRIX = (
     "a gate is read by its decomposition, and is too wide to compare with its matrix"
 )
+_IRREVERSIBLE = (
+    cirq.MeasurementGate,
+    cirq.PauliMeasurementGate,
+    cirq.ResetChannel,
+    cirq.StatePreparationChannel,
+)
 # These are known by their classes, and are not asked what they do.
 _READ_BY_CLASS = (
     cirq.ClassicallyControlledOperation,
     cirq.CircuitOperation,
     cirq.ControlledOperation,
     cirq.ControlledGate,
-    cirq.MeasurementGate,
-    cirq.PauliMeasurementGate,
-    cirq.ResetChannel,
-    cirq.StatePreparationChannel,
+    *_IRREVERSIBLE,
 )
 _MEANING = ("_act_on_", "_apply_unitary_", "_unitary_", "_apply_channel_", "_kraus_")
 
@@ -119,6 +124,8 @@ class _CirqReader:
         self.key_names: dict[str, str] = {}
         self.history: dict[str, list[tuple[BitExpr, ...]]] = {}
         self.looped_keys: set[str] = set()
+        # Named after an ancilla, and so anew in each decomposition. They are not returned.
+        self.private_keys: set[str] = set()
 
     def read(self) -> Trace:
         with bounded_depth(self.site), collector_paused():
@@ -130,9 +137,12 @@ class _CirqReader:
                     self._operate(operation, (), site)
                 except QtypesError as error:
                     raise located(error, site) from None
+                except FAULTS_OF_A_LIBRARY as error:
+                    raise unreadable("operation", error, site) from error
         results: dict[str, Value] = {}
-        for key, uses in self.history.items():
-            outcomes = [outcome for use in uses for outcome in use]
+        keys = tuple(key for key in self.history if key not in self.private_keys)
+        for key in keys:
+            outcomes = [outcome for use in self.history[key] for outcome in use]
             latest = self._record(key, -1)
             results[self.key_names[key]] = tuple(latest if key in self.looped_keys else outcomes)
         warnings = self.builder.warnings
@@ -145,7 +155,7 @@ class _CirqReader:
             ops=[*made, *trace.ops, *ended],
             inputs=own,
             outputs=own,
-            cirq_names=CirqNames(printed, tuple(self.history)),
+            cirq_names=CirqNames(printed, keys),
         )
 
     def _angle(self, symbol: Any) -> GateAngle:
@@ -190,11 +200,20 @@ class _CirqReader:
         elif isinstance(gate, cirq.ControlledGate):
             inner = gate.sub_gate.on(*operation.qubits[gate.num_controls() :])
             self._controlled(gate.control_values, inner, wires, controls, site)
+        elif (stand_in := qualtran.stand_in(operation, bool(controls))) is not None:
+            self._run(stand_in, controls, site)
+        elif controls and isinstance(gate, _IRREVERSIBLE):
+            raise LoadError(
+                f"`{_shown(operation)}` is under a quantum control, but is not unitary",
+                help="control only the gates round it, or use a classical control",
+            )
         elif isinstance(gate, (cirq.MeasurementGate, cirq.PauliMeasurementGate)):
+            if wires[0] >= self.width and gate.key == str(operation.qubits[0]):
+                self.private_keys.add(gate.key)
             self._measure(gate, wires, site)
-        elif isinstance(gate, cirq.ResetChannel) and not controls:
+        elif isinstance(gate, cirq.ResetChannel):
             self.builder.add(Reset(wires[0], site))
-        elif isinstance(gate, cirq.StatePreparationChannel) and not controls:
+        elif isinstance(gate, cirq.StatePreparationChannel):
             for wire in wires:
                 self.builder.add(Reset(wire, site))
             self.builder.apply(_preparation(gate), wires, site)
@@ -202,7 +221,7 @@ class _CirqReader:
             sequence = self._known_sequence(gate)
             # A user's decomposition need match the matrix only up to a phase, which controls show.
             shows_phase = sequence is None and controls and len(wires) <= WIDEST_MATRIX
-            if shows_phase and _has_users_matrix(subject):
+            if shows_phase and not qualtran.is_wrapper(gate) and _has_users_matrix(subject):
                 sequence = _by_matrix(operation)
             parts = cirq.decompose_once(operation, None) if sequence is None else None
             if sequence is None and (parts is None or _may_differ_from_its_parts(subject)):

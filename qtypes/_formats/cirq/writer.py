@@ -5,7 +5,7 @@ from __future__ import annotations
 import cmath
 import math
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import cirq
@@ -15,8 +15,10 @@ from typing_extensions import assert_never
 from qtypes._formats.cirq.unitaries import FAMILIES
 from qtypes._formats.conditions import Connectives, on_known_bits, required_values
 from qtypes._formats.layout import NO_EFFECT, BitAddress, BitLayout, NameSupply, wire_order
-from qtypes._ir import gates
+from qtypes._formats.unknowns import written
+from qtypes._ir.angles import GateAngle, LinearForm
 from qtypes._ir.gates import Gate
+from qtypes._ir.symbolic import standard_parts
 from qtypes._ir.trace import Apply, Assign, If, Measure, New, Op, Reset, Trace, While
 from qtypes._math.bits import ONE, BitExpr
 from qtypes._support.errors import LoadError, QtypesWarning
@@ -30,6 +32,10 @@ _POWERS = {
 }
 _ROTATIONS = {(family.rotation, family.controls): kind for kind, family in FAMILIES.items()}
 _ONE_QUBIT_ROTATIONS = {"rx": cirq.rx, "ry": cirq.ry, "rz": cirq.rz}
+_FUNCTIONS = {
+    name: getattr(sympy, name.replace("abs", "Abs"))
+    for name in ("sin", "cos", "tan", "asin", "acos", "atan", "exp", "log", "abs", "sign")
+}
 
 
 def to_cirq(trace: Trace) -> Any:
@@ -82,9 +88,10 @@ class _CirqWriter:
     def __init__(self, trace: Trace) -> None:
         order = wire_order(trace)
         self.qubits = dict(zip(order, cirq.LineQubit.range(len(order))))
-        self.names = NameSupply()
+        self.names = NameSupply(each.name for each in trace.angles)
         self.layout = BitLayout(trace, self.names)
         self.symbols: dict[int, Any] = {}  # by bit, a key or one place in a key
+        self.angles = {each.name: sympy.Symbol(each.name) for each in trace.angles}
         self.gates: dict[Gate, Any] = {}
         self.connectives = Connectives(self._is_set, sympy.sympify, sympy.Not, sympy.Xor, sympy.And)
 
@@ -153,30 +160,35 @@ class _CirqWriter:
             tests = [self.connectives.translate(guard, site)]
         return [each.with_classical_controls(*tests) for each in operations if each.qubits]
 
+    def _angle(self, angle: GateAngle) -> Any:
+        return written(angle, self.angles, _FUNCTIONS)
+
     def _applied(self, gate: Gate, wires: Sequence[int], site: Site) -> list[Any]:
-        if gate.is_opaque:
+        if gate.origin == "opaque":
             raise LoadError(f"Cirq has no opaque gates, such as `{gate.name}`", site)
         if gate not in self.gates:
-            self.gates[gate] = _cirq_gate(gate)
+            self.gates[gate] = _cirq_gate(gate, self._angle)
         if self.gates[gate] is not None:
             return [self.gates[gate].on(*(self.qubits[wire] for wire in wires))]
         return [
             operation
-            for part, places in gates.as_standard(gate)
+            for part, places in standard_parts(gate)
             for operation in self._applied(part, [wires[place] for place in places], site)
         ]
 
 
-def _cirq_gate(gate: Gate) -> Any:
+def _cirq_gate(gate: Gate, value_of: Callable[[GateAngle], Any]) -> Any:
     """None for a gate that is best written step by step."""
-    name, controls, angles = gate.name, gate.controls, gate.angles
+    name, controls, angles = gate.name, gate.controls, gate.forms
     if gate.origin == "matrix":
         whole = cirq.MatrixGate(gate.target_matrix, name=name)
         return cirq.ControlledGate(whole, num_controls=controls) if controls else whole
-    if gate.origin != "standard" or gate.inverted:
+    if gate.origin == "steps" or gate.inverted:
         return None
     if name == "global_phase":
         if not controls:
+            if isinstance(angles[0], LinearForm):  # a power, which Cirq resolves to a number
+                return cirq.GlobalPhaseGate(1j ** value_of(angles[0] * 2 / math.pi))
             return cirq.GlobalPhaseGate(cmath.exp(1j * angles[0]))
         name, controls = "p", controls - 1
     if (name, controls) == ("swap", 1):
@@ -186,11 +198,11 @@ def _cirq_gate(gate: Gate) -> Any:
             kind, exponent = _POWERS[name, own]
             base = kind() ** exponent
         elif name == "p" and (name, own) in _ROTATIONS:
-            base = _ROTATIONS[name, own](exponent=angles[0] / math.pi)
+            base = _ROTATIONS[name, own](exponent=value_of(angles[0] / math.pi))
         elif name in _ONE_QUBIT_ROTATIONS and not own:
-            base = _ONE_QUBIT_ROTATIONS[name](angles[0])
+            base = _ONE_QUBIT_ROTATIONS[name](value_of(angles[0]))
         elif (name, own) in _ROTATIONS and not own:
-            base = _ROTATIONS[name, own](exponent=angles[0] / math.pi, global_shift=-0.5)
+            base = _ROTATIONS[name, own](exponent=value_of(angles[0] / math.pi), global_shift=-0.5)
         else:
             continue
         return base if own == controls else cirq.ControlledGate(base, num_controls=controls)

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
+from operator import methodcaller
 from typing import Any
 
 from qiskit import circuit as qiskit
 
 from qtypes._formats.unknowns import applied, from_sympy, real_angle, total
-from qtypes._ir.angles import GateAngle, LinearForm
+from qtypes._ir.angles import AngleSymbol, GateAngle, LinearForm
 from qtypes._support.diagnostic import shorten
 from qtypes._support.errors import LoadError
 
@@ -16,6 +18,20 @@ from qtypes._support.errors import LoadError
 _LISTS_STEPS = hasattr(qiskit.parameterexpression, "OpCode")
 _BINARY = {"ADD": "+", "SUB": "-", "MUL": "*", "DIV": "/", "POW": "**"}
 _REVERSED = {"RSUB": "-", "RDIV": "/", "RPOW": "**"}
+_ELEMENT = re.compile(r"(.+)\[(0|[1-9]\d{0,5})\]", re.ASCII)
+FUNCTIONS = {
+    name: methodcaller(name) for name in ("sin", "cos", "tan", "exp", "log", "abs", "sign")
+}
+FUNCTIONS |= {f"a{name}": methodcaller(f"arc{name}") for name in ("sin", "cos", "tan")}
+
+
+def parameters_for(symbols: Sequence[AngleSymbol]) -> dict[str, Any]:
+    """`x[0]`, `x[1]` and so on are one vector, so that Qiskit lists them in that order."""
+    elements = [match for each in symbols if (match := _ELEMENT.fullmatch(each.name))]
+    sizes = {stem: index + 1 for stem, index in sorted((m[1], int(m[2])) for m in elements)}
+    vectors = {stem: qiskit.ParameterVector(stem, size) for stem, size in sizes.items()}
+    plain = {each.name: qiskit.Parameter(each.name) for each in symbols}
+    return plain | {match[0]: vectors[match[1]][int(match[2])] for match in elements}
 
 
 def angle(value: Any, forms: Mapping[Any, LinearForm]) -> GateAngle:
@@ -50,8 +66,9 @@ def _replayed(expression: Any, forms: Mapping[Any, LinearForm]) -> GateAngle:
         code = str(step.op).rpartition(".")[2]
         function = _BINARY.get(code) or _REVERSED.get(code)
         if function is None:
-            inner = operand(step.lhs)
-            stack.append(inner if code == "CONJ" else [applied(code.lower(), total(inner))])
+            inner = total(operand(step.lhs))
+            is_real = not any(each.depends_on for each, _ in getattr(inner, "terms", ()))
+            stack.append([inner if code == "CONJ" and is_real else applied(code.lower(), inner)])
             continue
         right, left = operand(step.rhs), operand(step.lhs)
         if code in _REVERSED:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numbers
+import re
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -14,6 +15,7 @@ from qiskit.exceptions import QiskitError
 
 from qtypes._formats.layout import NameSupply
 from qtypes._formats.objects import (
+    FAULTS_OF_A_LIBRARY,
     CircuitListing,
     ObjectBuilder,
     Sequenced,
@@ -21,6 +23,7 @@ from qtypes._formats.objects import (
     global_phase,
     located,
     real_value,
+    unreadable,
 )
 from qtypes._formats.qiskit import expressions
 from qtypes._formats.qiskit.device import layout_notes, layout_of
@@ -51,16 +54,8 @@ _BROKEN, _SKIPPING = "break", "continue"
 _STORED = "stored"  # with a variable, the cell that says whether it has a value
 _NAMES_BY_DEFAULT = ("circuit-", "Clifford: ")
 _READ_AS_THEY_ARE = (qiskit.QuantumCircuit, qiskit.Operation)
-# Qiskit builds definitions and matrices on demand, so it finds a faulty gate only as we read it.
-_FAULTS_OF_QISKIT = (
-    QiskitError,
-    ArithmeticError,
-    AttributeError,
-    LookupError,
-    NotImplementedError,
-    TypeError,
-    ValueError,
-)
+_IBM_NAME = re.compile(r"(measure|reset)_\d+|measure_reset(_\d+)?")
+_FAULTS_OF_QISKIT = (QiskitError, *FAULTS_OF_A_LIBRARY)
 
 
 class _BlockOperands(NamedTuple):
@@ -77,12 +72,7 @@ def from_qiskit(circuit: Any) -> Template:
     except QtypesError:
         raise
     except _FAULTS_OF_QISKIT as error:
-        raise _unreadable(f"`{type(circuit).__name__}`", error, None) from error
-
-
-def _unreadable(what: str, error: Exception, site: Site | None) -> LoadError:
-    reason = shorten(" ".join(f"{type(error).__name__}: {error}".split()), 200)
-    return LoadError(f"this {what} cannot be read: {reason}", site)
+        raise unreadable(f"`{type(circuit).__name__}`", error, None) from error
 
 
 def _template(circuit: Any) -> Template:
@@ -204,7 +194,7 @@ class _QiskitReader:
                 except QtypesError as error:
                     raise located(error, site) from None
                 except _FAULTS_OF_QISKIT as error:
-                    raise _unreadable("instruction", error, site) from error
+                    raise unreadable("instruction", error, site) from error
                 while self.unitaries.remarks:
                     remarks.setdefault(self.unitaries.remarks.pop(), site)
         builder.warnings += [replace(remark, site=site) for remark, site in remarks.items()]
@@ -259,6 +249,11 @@ class _QiskitReader:
             builder[cells[0]] = builder.measure(wires, "Z", site, self.cell_labels[cells[0]])
         elif isinstance(operation, qiskit.Reset):
             builder.add(Reset(wires[0], site))
+        elif _is_ibms_measure_or_reset(operation):
+            if cells:
+                self._operate(qiskit.Measure(), wires, cells, frame, site)
+            if operation.name.startswith(("reset", "measure_reset")):
+                builder.add(Reset(wires[0], site))
         elif isinstance(operation, qiskit.Store):
             self._store(operation.lvalue, self._value(operation.rvalue, frame), frame)
         elif isinstance(operation, (qiskit.BreakLoopOp, qiskit.ContinueLoopOp)):
@@ -419,6 +414,19 @@ class _QiskitReader:
                 f"not {shorten(repr(value), 40)}"
             )
         self._store(variable, integers.from_int(int(value)).low(width), self.top)
+
+
+def _is_ibms_measure_or_reset(operation: Any) -> bool:
+    """They have no definition, and a device's target or a saved circuit keeps only their names."""
+    name = operation.name
+    is_ibms = module_of(operation).startswith("qiskit_ibm_runtime.")
+    return (
+        bool(name.startswith(("measure_", "reset_")) if is_ibms else _IBM_NAME.fullmatch(name))
+        and (is_ibms or type(operation) is qiskit.Instruction)
+        and (operation.num_qubits, operation.num_clbits) == (1, int(name.startswith("measure")))
+        and not operation.params
+        and operation.definition is None
+    )
 
 
 def _is_subroutine(operation: Any) -> bool:

@@ -25,6 +25,7 @@ from qtypes._formats.objects import (
     under_controls,
 )
 from qtypes._formats.qiskit.parameters import angle
+from qtypes._formats.qiskit.plugins import synthesized, weighted_sum
 from qtypes._formats.subclasses import is_from, overridden
 from qtypes._formats.unknowns import needs_values, real_angle
 from qtypes._ir import gates
@@ -54,6 +55,11 @@ _REDEFINED_STANDARD = Diagnostic(
     "warning",
     "a subclass of a standard gate is read by its definition, which Qiskit may ignore",
     help="subclass `Gate` instead",
+)
+_SYNTHESIZED = Diagnostic(
+    "warning",
+    "a gate with no definition is read as its default synthesis plugin builds it",
+    help="that may be an approximation, and another plugin may build something else",
 )
 _UNCOMPARED_MATRIX = Diagnostic(
     "note", "a gate is read by its definition, and is too wide to compare with its matrix"
@@ -151,11 +157,18 @@ class Unitaries:
         """Reads an operation from its own definition or matrix, whatever its class."""
         if getattr(operation, "definition", None) is not None:
             return self._of_circuit(operation.definition) + self._lost_phase(operation)
-        if not isinstance(operation, qiskit.Gate):
-            raise LoadError(f"the instruction `{shorten(operation.name, 40)}` is not supported")
-        if _has_matrix(operation):
+        is_gate = isinstance(operation, qiskit.Gate)
+        if is_gate and _has_matrix(operation):
             return _by_matrix(operation)
-        _require_values(operation)
+        if is_gate:
+            _require_values(operation)
+        if isinstance(operation, getattr(library, "WeightedSumGate", ())):
+            return weighted_sum(operation)
+        if (circuit := synthesized(operation)) is not None:
+            self.remarks.append(_SYNTHESIZED)
+            return self._of_circuit(circuit)
+        if not is_gate:
+            raise LoadError(f"the instruction `{shorten(operation.name, 40)}` is not supported")
         angles = tuple(map(real_angle, operation.params))
         return alone(gates.opaque(operation.name, operation.num_qubits, angles))
 

@@ -13,7 +13,9 @@ from typing_extensions import assert_never
 
 from qtypes._formats import layout
 from qtypes._formats.conditions import Connectives, required_values
+from qtypes._formats.qiskit.parameters import FUNCTIONS, parameters_for
 from qtypes._formats.qiskit.unitaries import standard_classes
+from qtypes._formats.unknowns import written
 from qtypes._ir import gates
 from qtypes._ir.gates import Gate
 from qtypes._ir.trace import Apply, Assign, If, Measure, Op, Reset, Trace, While
@@ -37,7 +39,7 @@ def to_qiskit(trace: Trace) -> Any:
 class _QiskitWriter:
     def __init__(self, trace: Trace) -> None:
         # Qiskit's own exporters trip over registers that are named like gates.
-        self.names = layout.NameSupply(standard_classes())
+        self.names = layout.NameSupply([*standard_classes(), *(each.name for each in trace.angles)])
         quantum = [
             qiskit.QuantumRegister(r.size, r.name)
             for r in layout.qubit_registers(trace, self.names)
@@ -51,6 +53,7 @@ class _QiskitWriter:
             bit: self.circuit.add_input(self.names.fresh(trace.bit_names[bit]), types.Bool())
             for bit in trace.bit_inputs
         }
+        self.parameters = parameters_for(trace.angles)
         self.operations: dict[Gate, Any] = {}
         self.connectives = Connectives(
             self._bit, expr.lift, expr.logic_not, expr.bit_xor, expr.logic_and
@@ -108,7 +111,7 @@ class _QiskitWriter:
             for part, places in gates.as_standard(gate):
                 self._apply(part, [wires[place] for place in places], site)
         elif not wires:
-            self.circuit.global_phase += gate.angles[0]
+            self.circuit.global_phase += self._angles(gate)[0]
         else:
             if gate not in self.operations:
                 self.operations[gate] = self._operation(gate, site)
@@ -118,20 +121,23 @@ class _QiskitWriter:
             qubits = [self.qubits[wire] for wire in wires]
             self.circuit.append(self.operations[gate], qubits, copy=False)
 
+    def _angles(self, gate: Gate) -> list[Any]:
+        return [written(form, self.parameters, FUNCTIONS) for form in gate.forms]
+
     def _operation(self, gate: Gate, site: Site) -> Any:
-        if gate.is_opaque:
+        if gate.origin == "opaque":
             if gate.controls or gate.inverted:
                 raise LoadError(f"Qiskit cannot control or invert the opaque `{gate.name}`", site)
             name = layout.NameSupply(standard_classes()).fresh(gate.name)
             return qiskit.Gate(name, gate.targets, list(gate.angles))
-        name, angles, controls = gate.name, gate.angles, gate.controls
+        name, angles, controls = gate.name, self._angles(gate), gate.controls
         if gate.origin == "matrix":
             operation = library.UnitaryGate(gate.target_matrix, label=name)
         else:
             if name == "global_phase":
                 name, controls = "p", controls - 1
             if name == "z" and controls > 2:
-                name, angles = "p", (math.pi,)
+                name, angles = "p", [math.pi]
             if (name, controls) == ("u", 1):
                 return library.CUGate(*angles, 0)
             if named := standard_classes().get("c" * controls + name):
@@ -142,4 +148,6 @@ class _QiskitWriter:
                 operation = standard_classes()[name](*angles)
             if gate.inverted:
                 operation = operation.inverse()
-        return operation.control(controls, annotated=False) if controls else operation
+        # Qiskit cannot always build a controlled gate's definition without values.
+        is_deferred = gate.origin == "symbolic"
+        return operation.control(controls, annotated=is_deferred) if controls else operation

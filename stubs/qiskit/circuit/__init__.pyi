@@ -22,6 +22,7 @@ Measure: Any
 Operation: Any
 Parameter: Any
 ParameterExpression: Any
+ParameterVector: Any
 QuantumCircuit: Any
 QuantumRegister: Any
 Reset: Any
