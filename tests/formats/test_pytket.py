@@ -139,6 +139,8 @@ def test_unbound_symbols_keep_their_meaning(shape):
 def test_symbols_stand_for_every_angle():
     a, b = sympy.symbols("a b")
     circuit = Circuit(2).CX(0, 1).Rz(a, 1).Rz(b, 1).CX(0, 1)
+    assert equivalent(circuit, Circuit(2).ZZPhase(a + b, 0, 1))
+    assert equivalent(circuit, Circuit(2).ZZPhase(a - b, 0, 1)).status == "refuted"
     assert check(circuit.copy().ZZPhase(-a - b, 0, 1), "XI -> XI")
     assert check(circuit.copy().ZZPhase(-a + b, 0, 1), "XI -> XI").status == "refuted"
 
