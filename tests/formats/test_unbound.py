@@ -208,6 +208,7 @@ def test_two_parameters_with_one_name_are_not_confused():
     "gate",
     [
         Gate("pulse", 1, [a]),
+        library.RVGate(a, 0, 1),
         library.HamiltonianGate(np.eye(2), a),
         AnnotatedOperation(library.RXGate(a), PowerModifier(0.5)),
         library.PauliEvolutionGate(SparsePauliOp(["X", "Z"]), a),

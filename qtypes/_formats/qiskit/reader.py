@@ -176,7 +176,7 @@ class _QiskitReader:
         self.builder = ObjectBuilder(self.qubit_labels, self.site)
         self.unitaries = Unitaries(forms)
         self.plain_names = standard_classes().keys() - subclassed_names()
-        self.fixed_gates: dict[str, Sequenced] = {}
+        self.standard_gates: dict[Hashable, Sequenced] = {}  # equal gates share their steps
         self.may_skip = False
         self.open_loops = 0
 
@@ -226,10 +226,9 @@ class _QiskitReader:
         condition = getattr(instruction, "condition", None)  # Qiskit 1's `c_if`
         name = instruction.name
         if condition is None and instruction.is_standard_gate() and name in self.plain_names:
-            angles = [*map(self.unitaries.angle, instruction.params)]
-            sequence = self.fixed_gates.get(name) or standard_sequence(name, angles)
-            if not angles:
-                self.fixed_gates[name] = sequence
+            key = name, *map(self.unitaries.angle, instruction.params)
+            if (sequence := self.standard_gates.get(key)) is None:
+                sequence = self.standard_gates[key] = standard_sequence(name, key[1:])
             self.builder.apply(sequence, wires, site)
             return
         cells = [frame.cells[clbit] for clbit in instruction.clbits]

@@ -120,7 +120,11 @@ class Unitaries:
     def sequence(self, operation: Any) -> Sequenced:
         key = id(operation), self._is_unrolled
         if key not in self._known:
-            self._known[key] = operation, self._translate(operation)
+            try:
+                self._known[key] = operation, self._translate(operation)
+            except (QiskitError, TypeError):  # as where Qiskit works out a definition from numbers
+                _require_values(operation)
+                raise
         return self._known[key][1]
 
     def _translate(self, operation: Any) -> Sequenced:
@@ -250,8 +254,8 @@ def _is_standard(operation: Any) -> bool:
 
 
 def _require_values(operation: Any) -> None:
-    names = [each.name for p in operation.params for each in getattr(p, "parameters", ())]
-    if names:
+    angles = getattr(operation, "params", ())
+    if names := [each.name for value in angles for each in getattr(value, "parameters", ())]:
         raise needs_values(getattr(operation, "base_op", operation).name, names)
 
 
