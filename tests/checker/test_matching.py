@@ -11,7 +11,7 @@ from qiskit.transpiler import CouplingMap
 from qiskit.transpiler.passes import OptimizeSwapBeforeMeasure
 
 import qtypes
-from qtypes import Bit, Qbit, UsageError, equivalent, load, loads, quantum
+from qtypes import Angle, Bit, Qbit, UsageError, equivalent, load, loads, quantum
 from qtypes._api.subject import trace_of
 from qtypes._checker import equivalence
 from qtypes._cli import main
@@ -258,6 +258,23 @@ def test_the_bound_is_rounded_up(monkeypatch, bound, named):
     monkeypatch.setattr(equivalence, "decide_pair", with_bound)
     text = str(equivalent(qtypes.T, qtypes.S))
     assert f"pass `atol={named}`" in text if named else "atol" not in text
+
+
+def test_an_angle_that_only_one_side_has():
+    @quantum
+    def by_theta(q: Qbit, theta: Angle) -> None:
+        qtypes.RZ(theta, q)
+
+    @quantum
+    def by_phi(q: Qbit, phi: Angle) -> None:
+        qtypes.RZ(phi, q)
+
+    verdict = equivalent(by_theta, by_phi)
+    assert verdict.status == "refuted" and "only by_phi has phi" in str(verdict)
+    values = verdict.counterexample.variables
+    assert f"theta = {values['theta']:.6g}" in verdict.counterexample.input
+    bound = by_theta.bind(theta=values["theta"]), by_phi.bind(phi=values["phi"])
+    assert equivalent(*bound).status == "refuted"
 
 
 def test_the_command_line(tmp_path, capsys):

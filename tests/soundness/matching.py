@@ -12,12 +12,14 @@ from dataclasses import dataclass, field, replace
 import cirq
 import numpy as np
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister, transpile
+from qiskit.circuit import Parameter
 from qiskit.transpiler import CouplingMap
 
 import qtypes
 from tests.soundness.trial import Fault, Mismatch
 
 _GATES = {"h": 1, "t": 1, "x": 1, "ry": 1, "rz": 1, "cx": 2, "cz": 2, "swap": 2}
+_ANGLES = {"s": 0.83, "t": 2.17}  # at which a proof for every angle is tried
 _EQUAL, _DIFFERENT = 1e-10, 1e-6
 
 
@@ -97,6 +99,7 @@ def _qiskit_ops(circuit, qubits, clbits, condition=None):
 
 
 def _of_qiskit(circuit):
+    circuit = circuit.assign_parameters({each: _ANGLES[each.name] for each in circuit.parameters})
     qubits, clbits = list(range(circuit.num_qubits)), list(range(circuit.num_clbits))
     plain = Plain(list(_qiskit_ops(circuit, qubits, clbits)), qubits, qubits, clbits)
     if not circuit.layout:
@@ -106,9 +109,9 @@ def _of_qiskit(circuit):
     return replace(plain, inputs=starts, outputs=ends, spares=sorted({*qubits} - {*ends}))
 
 
-def _add_gate(rng, circuit, qubits):
+def _add_gate(rng, circuit, qubits, unknowns=()):
     name = rng.choice([name for name, arity in _GATES.items() if arity <= len(qubits)])
-    angles = [rng.uniform(0.3, 2.8)] * name.startswith("r")
+    angles = [rng.choice((rng.uniform(0.3, 2.8), *unknowns))] * name.startswith("r")
     getattr(circuit, name)(*angles, *rng.sample(qubits, _GATES[name]))
 
 
@@ -116,8 +119,9 @@ def _random_circuit(rng, width):
     registers = QuantumRegister(1, "a"), QuantumRegister(width - 1, "q")
     circuit = QuantumCircuit(*registers, ClassicalRegister(1, "m"), ClassicalRegister(2, "c"))
     qubits, is_dynamic = list(range(width)), rng.random() < 0.4
+    unknowns = [Parameter(name) for name in _ANGLES] if rng.random() < 0.3 else ()
     for _ in range(rng.randint(3, 9)):
-        _add_gate(rng, circuit, qubits)
+        _add_gate(rng, circuit, qubits, unknowns)
     if is_dynamic:
         circuit.measure(rng.choice(qubits), 0)
         with circuit.if_test((circuit.clbits[0], 1)):
