@@ -115,10 +115,12 @@ class PauliColumns(ABC, Generic[_Op]):
             elif (gate := op.gate) is cx:
                 control, target = op.qubits
                 x, z = xs[control], zs[target]
-                xs[target] = new_x = xs[target] ^ x
-                if keeps_signs:
-                    negative ^= x & z & (new_x ^ zs[control])
-                zs[control] ^= z
+                if x:  # XOR with 0 would copy a wide mask
+                    xs[target] ^= x
+                if z:
+                    if keeps_signs:
+                        negative ^= x & z & (xs[target] ^ zs[control])
+                    zs[control] ^= z
             elif gate is h:
                 (wire,) = op.qubits
                 zs[wire], xs[wire] = x, z = xs[wire], zs[wire]

@@ -11,6 +11,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import reduce
 from operator import or_
 from typing import NamedTuple, TypeAlias, cast
@@ -92,7 +93,8 @@ def sweep_detectors(trace: Trace, budget: Budget) -> DetectorFindings | GaveUp:
     return sweep.findings()
 
 
-class _LaneOwner(NamedTuple):
+@dataclass(slots=True)
+class _LaneOwner:
     order: int  # among the whole detectors: -1 is the last
     detector: Detector  # as it is stored
     rounds: tuple[int, ...]  # of `loops`
@@ -150,16 +152,17 @@ class _DetectorSweep(PauliColumns[Node]):
             lanes = self._awaited.pop(op.bit, 0)
             if op.letters == "Z":
                 clashing = self.xs[op.qubits[0]]
-                self.zs[op.qubits[0]] ^= lanes
+                zs = self.zs[op.qubits[0]]
+                self.zs[op.qubits[0]] = zs ^ lanes if zs else lanes
             else:
                 clashing = self.anticommuting(op.qubits, op.letters)
                 self.multiply(lanes, zip(op.qubits, op.letters))
             if clashing:
                 self._stop(clashing, op, op.qubits[0])
-        elif isinstance(op, Detector):
-            self._start(op)
         elif isinstance(op, (Reset, New)):
             self._prepare(op.qubit, op)
+        elif isinstance(op, Detector):
+            self._start(op)
         elif isinstance(op, Apply):
             self._pass_gate(op)
         elif isinstance(op, If):
@@ -224,7 +227,7 @@ class _DetectorSweep(PauliColumns[Node]):
         """
         self._clear(self._stopped_lanes)
         contents: defaultdict[int, list[int]] = defaultdict(list)
-        bits = sorted((~bit, lanes) for bit, lanes in self._awaited.items())
+        bits = [(~bit, self._awaited[bit]) for bit in sorted(self._awaited)]
         for key, lanes in (*enumerate(self.xs + self.zs), *bits):
             while lanes:  # quicker than `ones` on masks that are wide and sparse
                 lane = lanes.bit_length() - 1
@@ -251,10 +254,12 @@ class _DetectorSweep(PauliColumns[Node]):
         rounds, detectors = periods * period, periods * (before.order - now.order)
         self._order -= detectors
         depth = len(self._loops) - 1
-        for lane, (order, detector, at, loops) in self._owners.items():
-            if order < entry:
-                at = (*at[:depth], at[depth] - rounds, *at[depth + 1 :])
-                self._owners[lane] = _LaneOwner(order - detectors, detector, at, loops)
+        met = {owner.rounds for owner in self._owners.values() if owner.order < entry}
+        moved = {at: (*at[:depth], at[depth] - rounds, *at[depth + 1 :]) for at in met}
+        for owner in self._owners.values():
+            if owner.order < entry:
+                owner.order -= detectors
+                owner.rounds = moved[owner.rounds]
         return rounds
 
     def _start(self, detector: Detector) -> None:
@@ -284,16 +289,17 @@ class _DetectorSweep(PauliColumns[Node]):
     def _find_free_lanes(self) -> None:
         self._clear(self._stopped_lanes)
         self._stopped_lanes &= self._held_lanes
-        busy = reduce(or_, (*self.xs, *self.zs, *self._awaited.values()), self._held_lanes)
+        masks = (*self.xs, *self.zs, *self._awaited.values())
+        busy = reduce(or_, filter(None, masks), self._held_lanes)
         # Enough to pay for this search before the next one.
-        spare = max(_SPARE_LANES, busy.bit_count() // 2, len(self.xs) // 8)
+        spare = max(_SPARE_LANES, busy.bit_count() // 4, len(self.xs) // 2)
         self._free_lanes = list(ones(~busy & (1 << busy.bit_count() + spare) - 1))[::-1]
 
     def _include(self, parity: BitExpr, lanes: int, op: Op) -> None:
         awaited = self._awaited
         for term in parity.terms:
             if isinstance(term, int):
-                awaited[term] = awaited.get(term, 0) ^ lanes
+                awaited[term] = awaited[term] ^ lanes if term in awaited else lanes
             elif lanes:
                 raise OutOfReach(Reason.DETECTOR_ON_PRODUCT, site=op.site)
 
@@ -313,7 +319,7 @@ class _DetectorSweep(PauliColumns[Node]):
 
     def _stop(self, lanes: int, obstacle: _Obstacle, wire: int) -> None:
         for lane in ones(lanes & ~self._stopped_lanes):
-            self.stopped.append((self._owners[lane], obstacle, wire))
+            self.stopped.append((replace(self._owners[lane]), obstacle, wire))
         self._stopped_lanes |= lanes
 
 

@@ -24,7 +24,10 @@ _FOREIGN_GATE = re.compile(r"TDA?G|C?(R_?([XYZ]+|PAULI)|U[123]?|P|PHASE)")
 _OTHER_GATES = "other gates are spelt as in Clifft: `T_DAG`, `R_Z(half turns)`"
 _REPEAT = re.compile(r"\s+(\d{1,100})\s*\{", re.ASCII)
 _NUMBER_CHARACTERS = re.compile(r"[-+.,eE\d\s]*", re.ASCII)
-_COORDINATES = re.compile(r"-?\d+(?:, ?-?\d+){0,15}", re.ASCII)
+# Nearly every line of a large code has one of these forms, so they take a short cut.
+_COORDINATES = r"(?:\(-?[0-9]+(?:, -?[0-9]+){0,15}\))?"
+_PLAIN_DETECTOR = re.compile(rf" *(DETECTOR){_COORDINATES}((?: rec\[-[0-9]{{1,9}}\])+)")
+_PLAIN_QUBIT = re.compile(rf"QUBIT_COORDS{_COORDINATES} ([0-9]{{1,9}})")
 _TARGET = re.compile(
     r"(!?)([XYZxyz]?)(\d{1,100})|rec\[-(\d{1,100})\]|sweep\[(\d{1,100})\]|\*", re.ASCII
 )
@@ -62,7 +65,8 @@ def parse(source: Source) -> tuple[RepeatBlock, int]:
         _refuse_hidden_instructions(source)
     parser = _StimParser(source)
     for number, line in enumerate(source.lines(), 1):
-        parser.read_line(line, number)
+        if not parser.read_plain_line(line, number):
+            parser.read_line(line, number)
     if len(parser.open_blocks) > 1:
         raise LoadError(
             "this block is never closed", parser.open_blocks[-1].site, help="end it with `}`"
@@ -91,6 +95,19 @@ class _StimParser:
         self.target_lists: dict[tuple[str, tuple[str, ...], bool, int], list[StimTarget]] = {}
         # By what an instruction takes, the targets already seen to suit it.
         self.valid_targets: defaultdict[object, dict[str, StimTarget]] = defaultdict(dict)
+
+    def read_plain_line(self, line: str, number: int) -> bool:
+        body = self.open_blocks[-1].body
+        if found := _PLAIN_DETECTOR.fullmatch(line):
+            site = Site(self.source, number, *found.span(1))
+            keep_time(site)
+            targets = [StimTarget("rec", int(word[5:-1])) for word in found[2].split()]
+            body.append(StimInstruction("DETECTOR", KINDS["DETECTOR"], [], targets, site, ""))
+            return True
+        if body and (found := _PLAIN_QUBIT.fullmatch(line)) and int(found[1]) < self.most_qubits:
+            self.width = max(self.width, int(found[1]) + 1)
+            return True
+        return False
 
     def read_line(self, line: str, number: int) -> None:
         """Stim lets a line go on after a brace."""
@@ -237,12 +254,6 @@ def _meant(name: str, has_arguments: bool) -> str:
 
 
 def _arguments(name: str, kind: Kind, text: str | None, site: Site) -> list[float]:
-    if (
-        kind.effect in ("detector", "none")
-        and kind.arguments[-1]
-        and _COORDINATES.fullmatch(text or "")
-    ):
-        return []  # nothing reads them, and most lines have some
     try:
         if text is not None and not _NUMBER_CHARACTERS.fullmatch(text):
             raise ValueError  # `float` alone would let `nan` through

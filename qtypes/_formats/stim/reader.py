@@ -5,7 +5,8 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 from qtypes._formats.layout import FROM_Z, pauli_basis_change
 from qtypes._formats.stim.channels import chain_location, channel_errors, flip_alone
@@ -29,7 +30,8 @@ from qtypes._support.errors import LoadError
 from qtypes._support.source import Site, Source
 
 
-class _PauliProduct(NamedTuple):
+@dataclass(slots=True)
+class _PauliProduct:
     qubits: tuple[int, ...]
     letters: str
     negative: bool
@@ -229,7 +231,8 @@ class _StimReader(TraceBuilder):
     def _measure(self, products: list[_PauliProduct], instruction: StimInstruction) -> list[Node]:
         record, site, is_noisy = self.record, instruction.site, self._is_noisy(instruction)
         nodes: list[Node] = []
-        for bit, (qubits, letters, negative) in enumerate(products, record.length):
+        for bit, product in enumerate(products, record.length):
+            qubits, letters, negative = product.qubits, product.letters, product.negative
             if not qubits:
                 record.unusual[bit] = self._unmeasured(is_noisy, negative)
             elif negative:
