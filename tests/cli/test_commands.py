@@ -101,6 +101,8 @@ def test_binding(qtypes, write):
     assert "did you mean `theta`" in qtypes("check", "s.py", "--bind", "teta=1").err
     write("c.qasm", "input float t; qubit q; U(t, 0, 0) q;")
     assert qtypes("check", "c.qasm", "-Z", "--bind", "t=pi").code == 0
+    assert "with t = 0" in qtypes("check", "c.qasm", "-Z").out
+    write("c.qasm", "input int t; qubit q; U(t, 0, 0) q;")
     assert qtypes("check", "c.qasm", "-Z").code == 2
 
 

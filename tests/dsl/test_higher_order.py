@@ -304,8 +304,9 @@ def test_a_circuit_with_free_parameters_is_bound_before_or_after_a_transform():
     turn = loads('OPENQASM 3; include "stdgates.inc"; input float w; qubit q; rz(w) q;')
     assert listing(adjoint(turn).bind(w=0.5)) == listing(adjoint(turn.bind(w=0.5))) == "rz(-0.5) q"
     assert listing(quantum(lambda r: turn(r, w=0.25))) == "rz(0.25) r"
-    with pytest.raises(UsageError, match="needs a value for `w`"):
-        turn._trace()
+    assert listing(adjoint(turn)) == "rz(-w) q"
+    with pytest.raises(UsageError, match="needs values for w"):
+        distribution(turn)
     with pytest.raises(UsageError, match="no parameter `v`"):
         turn.bind(v=1)
 

@@ -7,7 +7,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, TypeAlias
 
+from qtypes._formats.qasm.values import real, unknown
 from qtypes._ir import gates
+from qtypes._ir.angles import GateAngle
 from qtypes._ir.gate_table import DEFINITIONS
 from qtypes._ir.gates import Gate
 from qtypes._ir.steps import applied
@@ -47,7 +49,11 @@ def sequence(parts: Sequence[GatePart]) -> Composite:
     return Composite(parts, max(1, sum(size_of(part.action) for part in parts)))
 
 
-def with_phase(gate: Gate, angle: float) -> Action:
+def opaque(name: str, width: int, *angles: GateAngle) -> Gate:
+    return gates.opaque(name, width, tuple(real(unknown(angle)) for angle in angles))
+
+
+def with_phase(gate: Gate, angle: GateAngle) -> Action:
     if not angle:
         return gate
     phase = gates.standard("global_phase", angle)
@@ -78,7 +84,7 @@ def power(action: Action, width: int, exponent: int | float, site: Site) -> Acti
         return _root(action, width, exponent, site)
     count = int(exponent)
     if isinstance(action, Gate) and _is_rotation(action):
-        return gates.standard(action.name, action.angles[0] * count).controlled(action.controls)
+        return gates.standard(action.name, action.forms[0] * count).controlled(action.controls)
     if count < 0:
         action, count = inverse(action), -count
     if isinstance(action, Gate) and action.origin == "standard" and not action.angles:
@@ -110,13 +116,13 @@ def unroll(
 
 
 def _controlled_gate(gate: Gate, count: int) -> Gate:
-    if gate.origin == "standard" and gate.name == "global_phase":
-        return gates.standard("p", *gate.angles).controlled(gate.controls + count - 1)
+    if _is_rotation(gate) and gate.name == "global_phase":
+        return gates.standard("p", *gate.forms).controlled(gate.controls + count - 1)
     return gate.controlled(count)
 
 
 def _is_rotation(gate: Gate) -> bool:
-    return gate.origin == "standard" and DEFINITIONS[gate.name].angles == 1
+    return gate.origin in ("standard", "symbolic") and DEFINITIONS[gate.name].angles == 1
 
 
 _PHASE_GATES = {"z": 1, "s": 1 / 2, "sdg": -1 / 2, "t": 1 / 4, "tdg": -1 / 4}  # in half turns
@@ -155,6 +161,9 @@ def _root_by_matrix(action: Action, width: int, exponent: float, site: Site) -> 
     ops: list[Op] = []
     unroll(action, tuple(range(width)), site, ops)
     calls = [op for op in ops if isinstance(op, Apply)]
+    for call in calls:
+        for angle in call.gate.forms:
+            real(unknown(angle))  # which root is the principal one depends on the value
     steps = [step.on(call.qubits) for call in calls for step in call.gate.steps]
     values, vectors = np.linalg.eig(applied(steps, np.eye(2**width, dtype=np.complex128)))
     roots = np.exp([1j * exponent * _principal(angle) for angle in np.angle(values)])

@@ -10,6 +10,7 @@ from qtypes._formats.qasm.values import (
     QasmBits,
     QasmType,
     Turn,
+    Unbound,
     Value,
     cast,
     is_angle,
@@ -25,17 +26,21 @@ _ROUNDING = 1e-12  # angles with no size that are this near are equal
 
 def type_of(operand: Operand) -> QasmType | None:
     """None if it is no angle."""
-    if isinstance(operand, Unwrapped):
+    if isinstance(operand, (Unwrapped, Unbound)):
         return operand.type if operand.type.kind == "angle" else None
     if not is_angle(operand):
         return None
     return QasmType("angle", operand.width if isinstance(operand, QasmBits) else None)
 
 
+def common_type(left: Operand, right: Operand) -> QasmType:
+    sizes = [type.size for type in map(type_of, (left, right)) if type]
+    return QasmType("angle", None if None in sizes else max(filter(None, sizes)))
+
+
 def binary(sign: str, left: Operand, right: Operand) -> Operand:
     """Applies an operator of which at least one operand is an angle."""
-    sizes = [type.size for type in map(type_of, (left, right)) if type]
-    type = QasmType("angle", None if None in sizes else max(filter(None, sizes)))
+    type = common_type(left, right)
     if sign in COMPARISONS:
         return _compared(sign, left, right, type)
     a, b = exact(left), exact(right)

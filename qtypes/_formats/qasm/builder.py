@@ -43,17 +43,17 @@ class QasmBuilder(CellBuilder[Content]):
             test = condition()
             ops, after = self.loop_body(test, body)
             missing = [cell for cell in after if cell not in carried]
-            if not missing:
-                break
-            self.roll_back(start)
-            carried += missing
-            for cell in missing:
-                if not isinstance(cell.value, (BitExpr, QasmBits)):
+            for cell, value in after.items():
+                if not all(isinstance(each, (BitExpr, QasmBits)) for each in (cell.value, value)):
                     raise LoadError(
                         f"a loop that depends on measurements cannot change `{cell.name}`, "
                         "which is a real number",
                         site,
                     )
+            if not missing:
+                break
+            self.roll_back(start)
+            carried += missing
         if carried:
             final = _bits_of(after.get(cell, cell.value) for cell in carried)
             self.ops.append(trace.Assign(numbers, before, site))
@@ -74,7 +74,7 @@ class QasmBuilder(CellBuilder[Content]):
         if isinstance(yes, QasmBits) and isinstance(no, QasmBits):
             chosen = (self.merged_bit(condition, *two, first_bit) for two in zip(yes.bits, no.bits))
             return QasmBits.of_bits(yes.kind, tuple(map(decided, chosen)))
-        assert isinstance(yes, (float, Either)) and isinstance(no, (float, Either))
+        assert not (isinstance(yes, BitExpr) or isinstance(no, BitExpr))
         return yes if yes == no else Either(condition, yes, no)
 
 

@@ -5,7 +5,7 @@ The count is a lower bound: what cannot be worked out from constants counts as n
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import TypeVar
 
 from qtypes._formats.qasm import syntax, values
@@ -90,7 +90,9 @@ class Census:
             return count
         elif isinstance(node, (syntax.While, syntax.Switch)):
             self._forget([node])
-            self._jumps |= {each.kind for each in _within([node]) if isinstance(each, syntax.Jump)}
+            self._jumps |= {
+                each.kind for each in syntax.within([node]) if isinstance(each, syntax.Jump)
+            }
             if isinstance(node, syntax.While):
                 self._jumps -= {"break", "continue"}
         return 0
@@ -103,7 +105,9 @@ class Census:
                 if self._jumps:
                     rest = body[done:]
                     self._forget(rest)
-                    self._jumps |= {s.kind for s in _within(rest) if isinstance(s, syntax.Jump)}
+                    self._jumps |= {
+                        s.kind for s in syntax.within(rest) if isinstance(s, syntax.Jump)
+                    }
                     break
         return total
 
@@ -189,26 +193,13 @@ class Census:
 
     def _forget(self, body: Sequence[Statement]) -> None:
         """Whatever these statements may assign to is no longer known."""
-        for node in _within(body):
+        for node in syntax.within(body):
             target = node.target if isinstance(node, syntax.Assignment) else None
             target = node.value if isinstance(node, syntax.Alias) else target
             while isinstance(target, syntax.Index):
                 target = target.base
             if isinstance(target, syntax.Name):
                 self._scopes.forget(target.name, _UNKNOWN)
-
-
-def _within(body: Sequence[Statement]) -> Iterator[Statement]:
-    pending = list(body)
-    while pending:
-        node = pending.pop()
-        yield node
-        if isinstance(node, (syntax.Block, syntax.For, syntax.While)):
-            pending += node.body
-        elif isinstance(node, syntax.If):
-            pending += [*node.then, *node.otherwise]
-        elif isinstance(node, syntax.Switch):
-            pending += [*node.default, *(each for _, arm in node.cases for each in arm)]
 
 
 def _length(items: Sequence[Value]) -> int:

@@ -260,5 +260,5 @@ def _is_known(content: Content) -> bool:
 def _measures_what_it_tests(node: syntax.If) -> bool:
     """As in `if (c == 0) measure q -> c;`."""
     tested = {part.name for part in syntax.parts(node.condition) if isinstance(part, syntax.Name)}
-    targets = (each.target for each in node.then if isinstance(each, syntax.Assignment))
+    targets = (each.target for each in node.then if type(each) is syntax.Assignment)
     return any(isinstance(target, syntax.Name) and target.name in tested for target in targets)

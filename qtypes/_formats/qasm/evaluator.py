@@ -9,7 +9,7 @@ from typing import TypeVar
 
 from qtypes._formats.qasm import angles, doubts, operators, syntax, values
 from qtypes._formats.qasm.builder import QasmBuilder
-from qtypes._formats.qasm.numerals import has_unknown_integer
+from qtypes._formats.qasm.numerals import COMPARISONS, has_unknown_integer
 from qtypes._formats.qasm.promotion import PROMOTED_WIDTH, Operand, Unwrapped, exact, wrapped
 from qtypes._formats.qasm.qiskit_rules import qiskit_reading
 from qtypes._formats.qasm.symbols import (
@@ -25,6 +25,8 @@ from qtypes._formats.qasm.symbols import (
 )
 from qtypes._formats.qasm.syntax import Expression
 from qtypes._formats.qasm.values import WIDEST_VARIABLE, Either, QasmBits, QasmType, Value
+from qtypes._ir.angles import GateAngle
+from qtypes._ir.trace import Reset
 from qtypes._math.bits import ONE, ZERO, BitExpr
 from qtypes._support.diagnostic import Diagnostic, plural, shorten
 from qtypes._support.errors import LoadError, OwnershipError, QtypesError, diagnostic_of
@@ -68,8 +70,8 @@ class QasmEvaluator:
         self.warnings: dict[Site, Diagnostic] = {}
         self._call = call
 
-    def warn(self, message: str, site: Site, help: str = "") -> None:
-        self.warnings.setdefault(site, Diagnostic("warning", message, site, help=help))
+    def warn(self, message: str, site: Site, help: str = "", severity: str = "warning") -> None:
+        self.warnings.setdefault(site, Diagnostic(severity, message, site, help=help))
 
     def _doubt(self, doubt: doubts.Doubt | None, site: Site) -> None:
         if doubt:
@@ -92,7 +94,7 @@ class QasmEvaluator:
         Qiskit writes such expressions, and may mean something else by them than C does.
         """
         if self.version == 2 or not (
-            theirs := qiskit_reading(node, type, self.value, self._settled)
+            theirs := qiskit_reading(node, type, self.value, self.settled)
         ):
             return self.value(node, into=type)
         try:
@@ -110,7 +112,7 @@ class QasmEvaluator:
     def _is_narrow_to_qiskit(self, node: Expression) -> bool:
         if isinstance(node, (syntax.Number, syntax.Name)):
             return False
-        theirs = qiskit_reading(node, None, self.value, self._settled)
+        theirs = qiskit_reading(node, None, self.value, self.settled)
         if theirs is None or not isinstance(theirs.value, QasmBits):
             return False
         return theirs.is_only_one or theirs.value.width < PROMOTED_WIDTH
@@ -141,6 +143,15 @@ class QasmEvaluator:
 
     def real(self, node: Expression) -> float:
         return placing(node.site, values.real, self.value(node, as_real=True))
+
+    def gate_angle(self, node: Expression) -> GateAngle:
+        return placing(node.site, values.gate_angle, self.value(node, as_real=True))
+
+    def measure(self, node: syntax.Measurement, wire: int, name: str = "") -> BitExpr:
+        outcome = self.builder.measure((wire,), "Z", node.site, name)
+        if node.resets:
+            self.builder.add(Reset(wire, node.site))
+        return outcome
 
     def whole(self, node: Expression) -> int:
         try:
@@ -209,7 +220,7 @@ class QasmEvaluator:
             return [self.value(item, as_real) for item in node.items]
         if isinstance(node, syntax.Measurement):
             qubits = self.qubits(node.qubits)
-            outcomes = [self.builder.measure((wire,), "Z", node.site) for wire in qubits.wires]
+            outcomes = [self.measure(node, wire) for wire in qubits.wires]
             return _word(outcomes, qubits.is_single)
         raise LoadError(f"{quoted(node)} has no value that qtypes can compute")
 
@@ -231,7 +242,7 @@ class QasmEvaluator:
             if sign in ("&&", "||"):
                 left = values.flag(self._logical(sign, values.truth(wrapped(left)), operand))
             elif self.version == 2:
-                left = left if sign == "==" else values.real(wrapped(left))
+                left = left if sign in COMPARISONS else values.real(wrapped(left))
                 left = operators.binary(sign, left, self._operand(operand, as_real))
             else:
                 left = self._applied(sign, left, self._operand(operand, as_real), node, as_real)
@@ -288,11 +299,11 @@ class QasmEvaluator:
 
     def _settled_operand(self, operand: Operand) -> Operand:
         if not isinstance(operand, Unwrapped):
-            return self._settled(operand)
-        settled = self._settled(operand.exact)
+            return self.settled(operand)
+        settled = self.settled(operand.exact)
         return Unwrapped(settled, operand.type) if isinstance(settled, QasmBits) else operand
 
-    def _settled(self, value: Value) -> Value:
+    def settled(self, value: Value) -> Value:
         assumed = self.builder.assumed
         if not assumed:
             return value
@@ -303,7 +314,7 @@ class QasmEvaluator:
                 value.kind, tuple(assumed.get(expr, expr) for expr in value.bits)
             )
         if isinstance(value, list):
-            return [self._settled(item) for item in value]
+            return [self.settled(item) for item in value]
         return value
 
     # Places.
@@ -372,7 +383,7 @@ class QasmEvaluator:
             chosen = self._positions(selector, len(base.cells), "bit", node)
             return BitRegister([base.cells[place] for place in chosen], is_single)
         word = self.read(base, node)
-        if isinstance(word, int):
+        if isinstance(word, (int, values.Unbound)):
             word = values.resized(word, "int", values.MACHINE_WIDTH)
         if not isinstance(word, QasmBits):
             raise LoadError(f"{quoted(node.base)} has no bits to index", node.site)
@@ -482,7 +493,8 @@ def _word(bits: Sequence[BitExpr], is_single: bool) -> QasmBits:
 
 
 def _word_in(place: BitsOf) -> QasmBits:
-    assert isinstance(place.variable.cell.value, QasmBits)
+    if not isinstance(place.variable.cell.value, QasmBits):
+        raise LoadError("these bits depend on an input that has no value", help="`bind` it")
     return place.variable.cell.value
 
 

@@ -8,6 +8,8 @@ from typing import TypeVar
 from qtypes._formats.qasm import syntax
 from qtypes._formats.qasm.syntax import Expression
 from qtypes._formats.qasm.tokens import QasmToken, QasmTokens
+from qtypes._formats.qasm.values import real
+from qtypes._formats.qasm.vendors import IBM_MEASUREMENT
 from qtypes._support.errors import LoadError
 from qtypes._support.limits import NESTING
 from qtypes._support.source import Site
@@ -115,6 +117,20 @@ class ExpressionParser:
             raise self.tokens.unexpected("a whole number")
         return self._number(self.tokens.take())
 
+    def complex_number(self) -> complex:
+        """A sum of literals, such as `0.6 - 0.8im`."""
+        sign = 1
+        while self.tokens.peek().text in ("+", "-"):
+            sign *= -1 if self.tokens.take().text == "-" else 1
+        if self.tokens.peek().kind != "number":
+            raise self.tokens.unexpected("a number")
+        term = sign * real(self._number(self.tokens.take()).value)
+        if self.tokens.accept("im"):
+            return term * 1j
+        return term + (
+            self.nested(self.complex_number) if self.tokens.peek().text in ("+", "-") else 0
+        )
+
     def size(self) -> Expression | None:
         """`[n]`, if it comes next."""
         if not self.tokens.accept("["):
@@ -190,6 +206,11 @@ class ExpressionParser:
             return self.operand()
         if token.kind == "name" and token.text not in self.keywords:
             name = self.name()
+            kind = IBM_MEASUREMENT.fullmatch(name.name)
+            after = tokens.peek()
+            if kind and after.kind in ("name", "physical") and after.text not in self.keywords:
+                qubits = self.operand()
+                return syntax.Measurement(tokens.span(token.site), qubits, bool(kind["resets"]))
             if not tokens.accept("("):
                 return self.indexed(name)
             arguments = self.enclosed(self.expression, ")")

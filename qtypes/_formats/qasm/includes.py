@@ -17,6 +17,7 @@ from qtypes._formats.qasm import syntax
 from qtypes._formats.qasm.expression_parser import KEYWORDS
 from qtypes._formats.qasm.library import INCLUDES, LIBRARY
 from qtypes._formats.qasm.parser import QasmParser
+from qtypes._formats.qasm.vendors import VENDOR_FILES
 from qtypes._formats.text import read_source, text_of
 from qtypes._support.diagnostic import Diagnostic, shorten, suggest
 from qtypes._support.errors import LoadError, QtypesError, diagnostic_of, restate
@@ -24,6 +25,7 @@ from qtypes._support.limits import NESTING, Limit
 from qtypes._support.source import Site, Source
 
 _INCLUDED_FILES = Limit("included files", "QTYPES_MAX_INCLUDES", 1000)
+_DEFINES_U = re.compile(r"^\s*gate\s+U\b", re.MULTILINE)
 _WORD = re.compile(r"\w+")
 _QUOTATION = re.compile("`[^`]*`")
 _HELP = "it is outside this file's folder, so its text is not shown; check it alone to see why"
@@ -97,6 +99,7 @@ class Files:
         while True:
             if self._skim:
                 self._skim(parser)
+            parser.is_extended = "quantinuum" in self._libraries
             if parser.tokens.peek().kind == "end":
                 break
             statement = parser.statement()
@@ -104,18 +107,29 @@ class Files:
                 yield statement
             elif (library := Path(statement.path).name.lower()) in INCLUDES:
                 self._libraries.add(library)
+            elif library in VENDOR_FILES and self._is_vendors_own(statement, parser.version):
+                self._libraries.add(VENDOR_FILES[library])
             else:
                 yield from self.statements(*self._included(statement, parser.version))
         self._open.pop()
 
-    def _included(self, node: syntax.Include, version: int) -> tuple[QasmParser, str]:
+    def _find(self, node: syntax.Include) -> str | None:
         beside = os.path.join(os.path.dirname(self._open[-1]), node.path)
-        path = next(filter(os.path.isfile, (beside, node.path)), None)
+        return next(filter(os.path.isfile, (beside, node.path)), None)
+
+    def _is_vendors_own(self, node: syntax.Include, version: int) -> bool:
+        """A user's file of the same name is read, but Quantinuum's cannot be: it defines `U`."""
+        if not self._find(node):
+            return True
+        return bool(_DEFINES_U.search(text_of(self._included(node, version)[0].tokens.source)))
+
+    def _included(self, node: syntax.Include, version: int) -> tuple[QasmParser, str]:
+        path = self._find(node)
         if path is None:
             raise LoadError(
                 f"cannot find the included file `{shorten(node.path)}`",
                 node.site,
-                help=suggest(node.path, INCLUDES)
+                help=suggest(node.path, [*INCLUDES, *VENDOR_FILES])
                 or "it is looked for beside this file, and then in the working directory",
             )
         real_paths = [*map(os.path.realpath, self._open)]

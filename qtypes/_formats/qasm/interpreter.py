@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import math
-import numbers
 import re
-import sys
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
-from qtypes._formats.qasm import operators, syntax
+from qtypes._formats.qasm import operators, registers, syntax
 from qtypes._formats.qasm.builder import QasmBuilder
 from qtypes._formats.qasm.control import Control
 from qtypes._formats.qasm.evaluator import BITS, QasmEvaluator, placed, quoted
 from qtypes._formats.qasm.gate_calls import Gates, cloned
+from qtypes._formats.qasm.inputs import InputValues
 from qtypes._formats.qasm.symbols import (
     Array,
     BitRegister,
@@ -26,22 +26,16 @@ from qtypes._formats.qasm.symbols import (
     Variable,
     cells_of,
 )
-from qtypes._formats.qasm.values import MACHINE_WIDTH, NeedsCases, QasmBits, QasmType, Value, cast
+from qtypes._formats.qasm.values import NeedsCases, QasmBits, QasmType, Value, cast
 from qtypes._ir import trace
 from qtypes._support.diagnostic import plural, shorten, suggest
-from qtypes._support.errors import LoadError, QtypesError, UsageError
+from qtypes._support.errors import LoadError, QtypesError
 from qtypes._support.source import Site
 
-# Amazon Braket's pragmas that act on qubits.
-_ACTIVE_PRAGMAS = ("braket noise", "braket unitary")
 # Qiskit stores the subject of each `switch` in an `int` of this name.
 _SWITCHED = re.compile(r"switch_dummy(_\d+)?")
 _TIMES = ("duration", "stretch")
 _TIME = Unavailable("is a length of time, which qtypes does not compute")
-
-
-class UnboundInput(Exception):
-    """An `input` has no value yet."""
 
 
 class QasmInterpreter:
@@ -51,7 +45,7 @@ class QasmInterpreter:
         self.control = Control(self.evaluator, self.execute)
         self.gates = Gates(self.evaluator, self.control.block)
         self.declarations: list[tuple[syntax.Declaration, Symbol]] = []  # the global ones
-        self._inputs = inputs
+        self.inputs = InputValues(inputs)
         self._global_bits = 0
         self._result: Symbol | None = None  # where the running subroutine's value goes
         control = self.control
@@ -60,6 +54,8 @@ class QasmInterpreter:
             syntax.GateDefinition: self.gates.define,
             syntax.Declaration: self._declare,
             syntax.Assignment: self._assign,
+            syntax.RegisterAssignment: partial(registers.assign, self.evaluator),
+            syntax.Unitary: self.gates.unitary,
             syntax.Alias: self._alias,
             syntax.Subroutine: self._define,
             syntax.Reset: self._reset,
@@ -112,9 +108,7 @@ class QasmInterpreter:
         self._global_bits += cells * evaluator.scopes.is_global
         symbol = evaluator.allocate(name, type, dimensions)
         if node.role == "input":
-            if name not in self._inputs:
-                raise UnboundInput
-            given = _input_value(name, self._inputs[name], type, len(dimensions))
+            given = self.inputs.value(node.outer_name or name, type, dimensions)
             evaluator.store(symbol, given, node.name)
             for cell in cells_of(symbol):
                 cell.is_written = False
@@ -219,7 +213,7 @@ class QasmInterpreter:
                 source.site,
             )
         for wire, cell in zip(wires, place.cells):
-            builder.write(cell, builder.measure((wire,), "Z", source.site, cell.name))
+            builder.write(cell, evaluator.measure(source, wire, cell.name))
 
     def _reset(self, node: syntax.Reset) -> None:
         wires = self.evaluator.qubits(node.qubits).wires
@@ -236,9 +230,14 @@ class QasmInterpreter:
 
     def _directive(self, node: syntax.Directive) -> None:
         text = shorten(node.text, 50)
-        if any(pragma in " ".join(node.text.split()) for pragma in _ACTIVE_PRAGMAS):
+        words = node.text.split()[1:3]
+        if "braket noise" in " ".join(node.text.split()):
             raise LoadError(f"`{text}` is not supported: it acts on qubits", node.site)
-        self.evaluator.warn(f"`{text}` is ignored", node.site)
+        if words == ["braket", "result"]:
+            message = f"`{text}` is not computed: verdicts are about the state before it"
+            self.evaluator.warn(message, node.site, severity="note")
+        elif words != ["braket", "verbatim"]:  # which only keeps a compiler out of its box
+            self.evaluator.warn(f"`{text}` is ignored", node.site)
 
     def _define(self, node: syntax.Subroutine) -> None:
         name = node.name.name
@@ -387,33 +386,3 @@ def _add_caller(ops: Sequence[trace.Op], caller: Site) -> None:
 
     for op in trace.walk(ops):
         op.site = rooted(op.site)
-
-
-def _input_value(name: str, given: Any, type: QasmType, rank: int) -> Value:
-    """Refuses what the input cannot hold. `rank` is the number of an array's dimensions."""
-    if hasattr(given, "tolist"):
-        given = given.tolist()
-    if rank and isinstance(given, (list, tuple)):
-        return [_input_value(name, item, type, rank - 1) for item in given]
-    kind, size = type
-    width = size or (1 if kind in ("bit", "bool") else MACHINE_WIDTH)
-    value = given
-    if isinstance(given, str) and given and not given.strip("01") and kind != "float":
-        if len(given) == width and not rank:
-            return QasmBits("bit", width, int(given, 2))
-        value = int(given, 2) if kind in ("int", "uint") else None
-    is_number = isinstance(value, numbers.Real)
-    if rank:
-        wanted = "a list"
-    elif kind in ("float", "angle"):
-        if is_number and abs(value) <= sys.float_info.max:
-            return float(value)
-        wanted = "a number"
-    else:
-        least = -(1 << width - 1) if kind == "int" else 0
-        most = least + (1 << width) - 1
-        if is_number and least <= value <= most and value == int(value):
-            return int(value)
-        span = f"from {least} to {most}" if width <= MACHINE_WIDTH else f"of {width} bits"
-        wanted = f"a number that is whole and {span}"
-    raise UsageError(f"the input `{name}` takes {wanted}, not {shorten(repr(given), 60)}")

@@ -8,6 +8,7 @@ from math import pi
 from typing import NamedTuple
 
 from qtypes._formats.qasm.actions import Action, GatePart, sequence, with_phase
+from qtypes._ir.angles import GateAngle
 from qtypes._ir.gate_table import ALIASES, DEFINITIONS
 from qtypes._ir.gates import ID, standard
 
@@ -17,6 +18,8 @@ class Signature(NamedTuple):
     qubits: int
     action: Callable[..., Action]  # from the angles
     is_standard: bool = False  # the action is one gate of the table, with just those angles
+    optional: int = 0  # how many of the last angles may be left out
+    effect: str = ""  # of what is only written as a gate: reset, measure or if
 
 
 # What each include file defines. Qiskit's copy of qelib1.inc has more, but its loader does not.
@@ -35,12 +38,12 @@ def _from_table(name: str) -> Signature:
     return Signature(definition.angles, qubits, partial(standard, name), is_standard=True)
 
 
-def _cu(theta: float, phi: float, lam: float, gamma: float) -> Action:
+def _cu(theta: GateAngle, phi: GateAngle, lam: GateAngle, gamma: GateAngle) -> Action:
     cu3 = standard("cu3", theta, phi, lam)
     return sequence([GatePart(standard("p", gamma), (0,)), GatePart(cu3, (0, 1))]) if gamma else cu3
 
 
-def _u3_of_version_3(theta: float, phi: float, lam: float) -> Action:
+def _u3_of_version_3(theta: GateAngle, phi: GateAngle, lam: GateAngle) -> Action:
     return with_phase(standard("u", theta, phi, lam), -(phi + lam) / 2)
 
 
@@ -60,6 +63,8 @@ _VERSION_2 = {
     "delay": IDLE,
     "u2": Signature(2, 1, partial(standard, "u", pi / 2)),
     "cu": Signature(4, 2, _cu),
+    # Only PennyLane writes this in version 2, and its phase turns the other way.
+    "gphase": Signature(1, 0, lambda angle: standard("global_phase", -angle)),
 }
 # Version 3 can control any gate, so it fixes the phases that version 2 leaves open.
 _VERSION_3 = {

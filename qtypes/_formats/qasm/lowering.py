@@ -9,7 +9,9 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from qtypes._formats.qasm.library import INCLUDES
-from qtypes._ir.gates import Gate, as_standard
+from qtypes._ir.angles import GateAngle
+from qtypes._ir.gates import Gate, as_standard, from_steps, standard
+from qtypes._ir.symbolic import symbolic_steps
 
 _QELIB, _STDGATES = INCLUDES["qelib1.inc"], INCLUDES["stdgates.inc"]
 _NAME_IN_2 = {"p": "u1", "u": "u3"}
@@ -21,7 +23,7 @@ _LARGEST_DENOMINATOR = 2**20
 
 class LibraryCall(NamedTuple):
     name: str  # with any modifiers
-    angles: tuple[float, ...]
+    angles: tuple[GateAngle, ...]
     wires: tuple[int, ...]
 
     @property
@@ -35,7 +37,8 @@ def lower(gate: Gate, wires: Sequence[int], version: int, width: int) -> Iterato
     if named is not None:
         yield from named
         return
-    for part, places in as_standard(gate):
+    parts = as_standard(gate) if gate.origin != "symbolic" else _symbolic_parts(gate)
+    for part, places in parts:
         inner = tuple(wires[place] for place in places)
         named = _named(part, inner, version)
         if named is not None:
@@ -45,6 +48,14 @@ def lower(gate: Gate, wires: Sequence[int], version: int, width: int) -> Iterato
             yield from _flip(inner[:-1], inner[-1], [*itertools.islice(idle, len(inner))])
         else:
             yield from _phase(_phase_angle(part), inner)
+
+
+def _symbolic_parts(gate: Gate) -> Iterator[tuple[Gate, tuple[int, ...]]]:
+    for step in symbolic_steps(gate):
+        if step.unknown:
+            yield standard("global_phase", step.unknown).controlled(len(step.qubits)), step.qubits
+        else:
+            yield from as_standard(from_steps("", gate.arity, [step]))
 
 
 def angle_text(angle: float) -> str:
@@ -61,9 +72,9 @@ def angle_text(angle: float) -> str:
 
 
 def _named(gate: Gate, wires: tuple[int, ...], version: int) -> list[LibraryCall] | None:
-    if gate.origin != "standard" or gate.inverted:
+    if gate.origin not in ("standard", "symbolic") or gate.inverted:
         return None
-    name, angles, controls = gate.name, gate.angles, gate.controls
+    name, angles, controls = gate.name, gate.forms, gate.controls
     if name == "global_phase":
         if not controls:
             return [LibraryCall("gphase", angles, ())]
@@ -81,7 +92,7 @@ def _named(gate: Gate, wires: tuple[int, ...], version: int) -> list[LibraryCall
 
 
 def _controlled(
-    name: str, angles: tuple[float, ...], controls: int, wires: tuple[int, ...]
+    name: str, angles: tuple[GateAngle, ...], controls: int, wires: tuple[int, ...]
 ) -> LibraryCall:
     if "c" * controls + name in _STDGATES:
         return LibraryCall("c" * controls + name, angles, wires)

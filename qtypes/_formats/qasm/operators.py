@@ -8,7 +8,7 @@ import operator
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from qtypes._formats.qasm import angles
+from qtypes._formats.qasm import angles, unknowns
 from qtypes._formats.qasm.numerals import (
     ARITHMETIC,
     COMPARISONS,
@@ -34,6 +34,7 @@ from qtypes._formats.qasm.values import (
     QasmBits,
     QasmType,
     Single,
+    Unbound,
     Value,
     flag,
     from_int,
@@ -106,6 +107,8 @@ def binary(sign: str, left: Operand, right: Operand) -> Operand:
     for each in (left, right):
         if isinstance(each, Either):
             raise NeedsCases(each.condition)
+    if isinstance(left, Unbound) or isinstance(right, Unbound):
+        return unknowns.binary(sign, left, right)
     if sign in _BITWISE:
         return _bitwise(sign, left, right)
     if sign in ("<<", ">>"):
@@ -157,6 +160,8 @@ def call(name: str, arguments: Sequence[Value]) -> Operand:
     if len(arguments) != expected:
         raise LoadError(f"`{name}` takes {plural(expected, 'argument')}, not {len(arguments)}")
     first = arguments[0]
+    if isinstance(first, Unbound):
+        return unknowns.call(name, first) if name in REAL_FUNCTIONS else number(first)
     if name in REAL_FUNCTIONS:
         try:
             return float(REAL_FUNCTIONS[name](real(first)))
@@ -189,7 +194,7 @@ def _length(arguments: Sequence[Value]) -> int:
 
 
 def _integer(value: Value, sign: str) -> int:
-    if not is_integer(value):
+    if not (is_integer(value) or isinstance(value, Unbound)):
         help = "a power is written `**` in OpenQASM 3" if sign == "^" else ""
         raise LoadError(f"`{sign}` works on bits and integers only", help=help)
     return whole(value)

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import json
 import re
 from collections.abc import Callable, Sequence
 
 from qtypes._formats.qasm import syntax
 from qtypes._formats.qasm.expression_parser import KEYWORDS, TYPES, ExpressionParser, unsupported
+from qtypes._formats.qasm.numerals import COMPARISONS
 from qtypes._formats.qasm.syntax import Expression, Statement
 from qtypes._formats.qasm.tokens import QasmToken, QasmTokens
+from qtypes._formats.qasm.vendors import IBM_MEASUREMENT
 from qtypes._formats.text import text_of
 from qtypes._support.diagnostic import suggest
 from qtypes._support.errors import LoadError
@@ -29,6 +32,11 @@ _ONLY_IN_3 = re.compile(
     r"|(?:^|[;{}])[ \t]*(?:qubit|bit|bool|u?int|float|angle|const|input|let|def|for|while)[\s\[]",
     re.MULTILINE,
 )
+_UNITARY = re.compile(r"(?:pragma)?\s+braket\s+unitary\b")
+NAME_ANNOTATION = "@qtypes_name"
+_OUTER_NAME = re.compile(
+    rf'{NAME_ANNOTATION}\s+("(?:[^"\\\0-\37]|\\["\\bfnrt]|\\u[0-9a-f]{{4}})+")'
+)
 _SIGN_OF_2 = re.compile(r"qelib1\.inc|\b(?:qreg|opaque)\b")
 
 
@@ -38,6 +46,7 @@ class QasmParser(ExpressionParser):
         tokens = QasmTokens(source)
         self.is_empty = tokens.peek().kind == "end"
         super().__init__(tokens, _version_line(tokens) or default_version or _guess(source))
+        self.is_extended = False  # by Quantinuum, with assignment and more comparisons
         self._phases = {"gphase"}  # gates on no qubits, whose calls look like those of functions
         self._by_keyword: dict[str, Callable[[QasmToken], Statement]] = {
             "include": self._include,
@@ -129,6 +138,8 @@ class QasmParser(ExpressionParser):
                 return self._idle(first)
             if following == "[" or following in _ASSIGNMENTS:
                 return self._assignment(first)
+        elif self.is_extended and following in ("[", "=", ","):
+            return self._register_assignment(first)
         try:
             return self._gate_call(syntax.Name(first.site, first.text), ())
         except LoadError as error:
@@ -154,6 +165,12 @@ class QasmParser(ExpressionParser):
         arguments = self.enclosed(self.expression, ")") if called else []
         timing = self._timing() if self.version == 3 else []
         operands = self.separated(self.operand, ";")
+        kind = IBM_MEASUREMENT.fullmatch(name.name)
+        if kind and len(operands) == 1 and not (called or modifiers) and self.tokens.accept("->"):
+            target = self.operand()
+            site = self._finish(name.site)
+            outcome = syntax.Measurement(site, operands[0], bool(kind["resets"]))
+            return syntax.Assignment(site, target, outcome)
         after = self.tokens.peek()
         if operands and after.kind == "name" and after.site.line == self.tokens.last.site.line:
             raise self.tokens.unexpected("`,` or `;`")
@@ -192,6 +209,16 @@ class QasmParser(ExpressionParser):
         if operator:
             value = syntax.Chain(site, target, [(operator, value)])
         return syntax.Assignment(site, target, value)
+
+    def _register_assignment(self, first: QasmToken) -> Statement:
+        target = self.indexed(syntax.Name(first.site, first.text))
+        if first.text == "extern" or self.tokens.peek().text == ",":
+            raise unsupported("an `extern` function", first.site, _REFUSED["extern"])
+        self.tokens.expect("=")
+        self.version = 3  # whose operators these are: `^` is no power here
+        value = self.expression()
+        self.version = 2
+        return syntax.RegisterAssignment(self._finish(first.site), target, value)
 
     def _include(self, keyword: QasmToken) -> Statement:
         if self.tokens.peek().kind != "string":
@@ -309,10 +336,12 @@ class QasmParser(ExpressionParser):
 
     def _comparison(self) -> Expression:
         register = self.operand()
-        if not self.tokens.accept("=="):
+        sign = self.tokens.peek().text
+        if sign not in (COMPARISONS if self.is_extended else ("==",)):
             raise self.tokens.unexpected("`==`", "a condition of OpenQASM 2 reads `if (c == 1)`")
+        self.tokens.take()
         value = self.integer()
-        return syntax.Chain(self.tokens.span(register.site), register, [("==", value)])
+        return syntax.Chain(self.tokens.span(register.site), register, [(sign, value)])
 
     def _switch(self, keyword: QasmToken) -> Statement:
         subject = self._parenthesized()
@@ -349,8 +378,32 @@ class QasmParser(ExpressionParser):
         return syntax.Jump(self._finish(keyword.site), keyword.text, value)
 
     def _directive(self, first: QasmToken) -> Statement:
+        tokens = self.tokens
+        if first.text != "@" and (found := _UNITARY.match(tokens.lines[tokens.row], tokens.column)):
+            tokens.column = found.end()
+            with tokens.within_line():
+                return self._unitary(first)
         gap = " " if first.text == "pragma" else ""
-        return syntax.Directive(first.site, f"{first.text}{gap}{self.tokens.rest_of_line()}")
+        text = f"{first.text}{gap}{tokens.rest_of_line()}"
+        if found := _OUTER_NAME.match(text):
+            node = self.nested(self.statement)
+            if not (isinstance(node, syntax.Declaration) and node.role == "input"):
+                raise LoadError(f"`{NAME_ANNOTATION}` belongs before an `input`", first.site)
+            node.outer_name = json.loads(found[1])
+            return node
+        return syntax.Directive(first.site, text)
+
+    def _unitary(self, first: QasmToken) -> Statement:
+        def row() -> list[complex]:
+            self.tokens.expect("[")
+            return self.enclosed(self.complex_number, "]")
+
+        self.tokens.expect("(")
+        self.tokens.expect("[")
+        matrix = self.enclosed(row, "]")
+        self.tokens.expect(")")
+        operands = self.separated(self.operand, ";")
+        return syntax.Unitary(self.tokens.span(first.site), matrix, operands)
 
 
 def _version_line(tokens: QasmTokens) -> int | None:

@@ -166,7 +166,7 @@ class PlainLines:
         # A gate's first use goes to the parser, which may have a warning for it.
         signature = self._interpreter.gates.in_use[name]
         angles = _angles(arguments) if arguments else ()
-        if len(angles) != signature.angles:
+        if len(angles) != signature.angles or signature.effect:
             raise KeyError
         wires = self._operands(operands, signature.qubits)
         action = placing(site, signature.action, *angles)

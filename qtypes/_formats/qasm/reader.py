@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
 
@@ -11,12 +12,14 @@ from qtypes._formats.qasm import syntax
 from qtypes._formats.qasm.census import Census
 from qtypes._formats.qasm.evaluator import placing
 from qtypes._formats.qasm.includes import Files
-from qtypes._formats.qasm.interpreter import QasmInterpreter, UnboundInput
+from qtypes._formats.qasm.inputs import ANGLE_KINDS, NO_VALUE, UnboundInput
+from qtypes._formats.qasm.interpreter import QasmInterpreter
 from qtypes._formats.qasm.parser import QasmParser
 from qtypes._formats.qasm.plain import PlainLines
 from qtypes._formats.qasm.symbols import BitRegister, Qubits, Symbol, Variable
 from qtypes._formats.qasm.validator import Validator
 from qtypes._formats.qasm.values import QasmBits, is_integer, whole
+from qtypes._formats.qasm.vendors import NeedsBraket
 from qtypes._formats.template import Template
 from qtypes._formats.text import circuit_name
 from qtypes._ir import trace
@@ -37,14 +40,22 @@ _FRAMES_A_LEVEL = 40
 def read_qasm(source: Source, version: int | None = None) -> Template:
     """`version` is for a file with no version line."""
     try:
-        return Template.of(_build(source, version, {}))
+        return Template.of(_build(source, version, (), {}))
     except UnboundInput:
-        free = _guarded(partial(_input_names, source, version), source)
-    return Template(circuit_name(source), free, partial(_build, source, version))
+        kinds = _guarded(partial(_input_kinds, source, version), source)
+    angles = tuple(name for name, kind in kinds.items() if kind in ANGLE_KINDS)
+    build = partial(_build, source, version, angles)
+    return Template(circuit_name(source), tuple(kinds), build, angles)
 
 
-def _build(source: Source, version: int | None, inputs: Mapping[str, Any]) -> Trace:
-    return _guarded(partial(_read, source, version, inputs), source)
+def _build(
+    source: Source, version: int | None, angles: tuple[str, ...], given: Mapping[str, Any]
+) -> Trace:
+    read = partial(_read, source, version, {**dict.fromkeys(angles, NO_VALUE), **given})
+    try:
+        return _guarded(read, source)
+    except NeedsBraket:
+        return _guarded(partial(read, "braket"), source)
 
 
 def real_value(text: str) -> float:
@@ -76,11 +87,12 @@ def _guarded(read: Callable[[], _Result], source: Source) -> _Result:
             sys.setrecursionlimit(old_limit)
 
 
-def _read(source: Source, version: int | None, inputs: Mapping[str, Any]) -> Trace:
+def _read(source: Source, version: int | None, inputs: Mapping[str, Any], *vendors: str) -> Trace:
     parser = QasmParser(source, version)
     if parser.is_empty:
         raise LoadError("there is no circuit here: it holds only comments", Site(source, 0))
     interpreter = QasmInterpreter(parser.version, inputs)
+    interpreter.gates.included.update(vendors)
     builder, control = interpreter.builder, interpreter.control
     uncounted = _UNCOUNTED_OPERATIONS + sum(map(len, source.lines())) // 2
     builder.alarm = uncounted, partial(_count, source, parser.version, inputs)
@@ -114,12 +126,13 @@ def _count(source: Source, version: int, inputs: Mapping[str, Any]) -> None:
         return  # The reading will come to this fault, or to an earlier one.
 
 
-def _input_names(source: Source, version: int | None) -> tuple[str, ...]:
+def _input_kinds(source: Source, version: int | None) -> dict[str, str]:
     files = Files(set())
     with files.discreet():
         statements = files.statements(QasmParser(source, version))
         declarations = [each for each in statements if isinstance(each, syntax.Declaration)]
-    return tuple(dict.fromkeys(each.name.name for each in declarations if each.role == "input"))
+    inputs = (each for each in declarations if each.role == "input")
+    return {each.outer_name or each.name.name: each.type.kind for each in inputs}
 
 
 def _finish(interpreter: QasmInterpreter, source: Source, files: Files) -> Trace:
@@ -150,7 +163,8 @@ def _finish(interpreter: QasmInterpreter, source: Source, files: Files) -> Trace
             interpreter.builder.qubit_names[wire] = f"{register}[{place}]"
     warnings = map(files.shown, evaluator.warnings.values())
     name, site = circuit_name(source), Site(source, 0)
-    return interpreter.builder.circuit(name, site, parameters, results, warnings)
+    circuit = interpreter.builder.circuit(name, site, parameters, results, warnings)
+    return replace(circuit, angles=tuple(dict.fromkeys(interpreter.inputs.angles)))
 
 
 def _result(symbol: Symbol) -> trace.Value | None:

@@ -99,6 +99,7 @@ class Listing(Expression):
 @dataclass(slots=True)
 class Measurement(Expression):
     qubits: Expression
+    resets: bool = False
 
 
 @dataclass(slots=True)
@@ -112,6 +113,7 @@ class Declaration(Statement):
     name: Name
     value: Expression | None = None
     role: str = ""  # const, input or output; for a parameter, readonly or mutable
+    outer_name: str = ""  # of an input, where `bind` knows it by another than its identifier
 
 
 @dataclass(slots=True)
@@ -168,6 +170,20 @@ class Idle(Statement):
 class Assignment(Statement):
     target: Expression | None  # None where the value is thrown away
     value: Expression
+
+
+class RegisterAssignment(Assignment):
+    """In Quantinuum's version 2."""
+
+    __slots__ = ()
+
+
+@dataclass(slots=True)
+class Unitary(Statement):
+    """Braket's pragma. The first operand is the most significant."""
+
+    matrix: Sequence[Sequence[complex]]
+    operands: Sequence[Expression]
 
 
 @dataclass(slots=True)
@@ -238,3 +254,16 @@ def parts(expression: Expression) -> Iterator[Expression]:
             pending += part.items
         elif isinstance(part, Measurement):
             pending.append(part.qubits)
+
+
+def within(body: Sequence[Statement]) -> Iterator[Statement]:
+    pending = list(body)
+    while pending:
+        node = pending.pop()
+        yield node
+        if isinstance(node, (Block, For, While)):
+            pending += node.body
+        elif isinstance(node, If):
+            pending += [*node.then, *node.otherwise]
+        elif isinstance(node, Switch):
+            pending += [*node.default, *(each for _, arm in node.cases for each in arm)]

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 from qtypes._support.diagnostic import shorten
@@ -42,7 +44,9 @@ class QasmToken(NamedTuple):
     site: Site
 
     def __str__(self) -> str:
-        return "the end of the file" if self.kind == "end" else f"`{shorten(self.text, 40)}`"
+        if self.kind == "end":
+            return f"the end of the {'line' if self.text else 'file'}"
+        return f"`{shorten(self.text, 40)}`"
 
 
 class QasmTokens:
@@ -51,6 +55,7 @@ class QasmTokens:
         self.lines = source.lines()
         self.row = 0  # of the next character to read, from 0
         self.column = 0
+        self._end_row = len(self.lines)
         self._ahead: QasmToken | None = None
         self.last = QasmToken("end", "", Site(source, 1, 0, 1))  # the token most recently taken
 
@@ -85,6 +90,15 @@ class QasmTokens:
         self.next_line()
         return text.strip()
 
+    @contextmanager
+    def within_line(self) -> Iterator[None]:
+        """For a pragma, which must end where its line does."""
+        self._end_row = self.row + 1
+        yield
+        if self.peek().kind != "end":
+            raise self.unexpected("the end of the line")
+        self._end_row, self._ahead = len(self.lines), None
+
     def span(self, start: Site) -> Site:
         """From `start` to the last token, or to the end of the line that `start` is on."""
         end = self.last.site
@@ -97,7 +111,7 @@ class QasmTokens:
         # What is missing at the end of a line is the fault of that line, not of the next.
         if found.kind == "end" or (site.line > last.line and wanted in ("`;`", "`)`", "`]`")):
             site = Site(self.source, last.line, last.end_column, last.end_column)
-        if found.kind == "end" and wanted != "`;`":
+        if not found.text and wanted != "`;`":
             help = "the file may have been cut off"
         return LoadError(f"expected {wanted}, but found {found}", site, help=help)
 
@@ -106,7 +120,7 @@ class QasmTokens:
         self.column = 0
 
     def _scan(self) -> QasmToken:
-        while self.row < len(self.lines):
+        while self.row < self._end_row:
             found = _TOKEN.match(self.lines[self.row], self.column)
             assert found and found.lastgroup
             kind = found.lastgroup
@@ -122,7 +136,7 @@ class QasmTokens:
             if kind != "comment":
                 return token
             self._skip_comment(token.site)
-        return QasmToken("end", "", self.last.site)
+        return QasmToken("end", "\n" * (self._end_row < len(self.lines)), self.last.site)
 
     def _skip_comment(self, opening: Site) -> None:
         while self.row < len(self.lines):

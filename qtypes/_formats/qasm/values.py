@@ -7,12 +7,15 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import NamedTuple, TypeAlias
 
+from qtypes._formats.unknowns import applied
+from qtypes._ir.angles import GateAngle, LinearForm, keywords_for
 from qtypes._math.bits import ONE, ZERO, BitExpr, any_of, constant
 from qtypes._support.errors import LoadError
 from qtypes._types import integers
 
 MACHINE_WIDTH = 64  # of an `int` or `uint` with no size
 WIDEST_VARIABLE = 4096
+_LONGEST_NAME = 100_000  # of an unknown, which a loop can double in each round
 
 
 class NeedsCases(Exception):
@@ -71,17 +74,40 @@ class Either:
     """A real number that a condition on measured bits chooses."""
 
     condition: BitExpr
-    yes: Real
-    no: Real
+    yes: Real | QasmBits
+    no: Real | QasmBits
 
 
-Real: TypeAlias = float | Either
-Value: TypeAlias = "int | float | QasmBits | Either | list[Value]"
+@dataclass(frozen=True)
+class Unbound:
+    """A `float` or an `angle` that depends on inputs which have no value."""
+
+    form: LinearForm
+    type: QasmType
+
+
+Real: TypeAlias = float | Either | Unbound
+Value: TypeAlias = "int | float | QasmBits | Either | Unbound | list[Value]"
 
 
 class QasmType(NamedTuple):
     kind: str
     size: int | None = None
+
+
+_FLOAT = QasmType("float")
+
+
+def unknown(angle: GateAngle, type: QasmType = _FLOAT) -> float | Unbound:
+    if not isinstance(angle, LinearForm):
+        return angle
+    if any(len(each.name) > _LONGEST_NAME for each, _ in angle.terms):
+        raise LoadError("this expression grows too large without values", help="`bind` its inputs")
+    return Unbound(angle, type)
+
+
+def gate_angle(value: Value) -> GateAngle:
+    return value.form if isinstance(value, Unbound) else real(value)
 
 
 def decided(expr: BitExpr) -> BitExpr:
@@ -98,6 +124,13 @@ def number(value: Value) -> int | float:
         return value
     if isinstance(value, Either):
         raise NeedsCases(value.condition)
+    if isinstance(value, Unbound):
+        names = sorted({n for each, _ in value.form.terms for n in each.depends_on or [each.name]})
+        raise LoadError(
+            f"this needs a value for {', '.join(f'`{name}`' for name in names)}: "
+            "an input that has none can only be a standard gate's angle",
+            help=f"give it with `bind({keywords_for(names)})`",
+        )
     if isinstance(value, list):
         raise LoadError("expected one value, but this is a list of them")
     if value.pattern is None:
@@ -136,6 +169,8 @@ def is_integer(value: Value) -> bool:
 
 
 def is_angle(value: object) -> bool:
+    if isinstance(value, Unbound):
+        return value.type.kind == "angle"
     return isinstance(value, Turn) or (isinstance(value, QasmBits) and value.kind == "angle")
 
 
@@ -171,11 +206,11 @@ def cast(value: Value, type: QasmType) -> QasmBits | Real:
     if kind == "bool":
         return flag(truth(value))
     if isinstance(value, Either) and kind == "float":
-        yes, no = cast(value.yes, type), cast(value.no, type)
-        assert not (isinstance(yes, QasmBits) or isinstance(no, QasmBits))
-        return Either(value.condition, yes, no)
+        return Either(value.condition, cast(value.yes, type), cast(value.no, type))
     if isinstance(value, Either):
         raise NeedsCases(value.condition)
+    if isinstance(value, Unbound):
+        return _cast_unknown(value, type)
     if kind == "float":
         return Single(real(value)) if size and size < 64 else real(value)
     if kind == "angle":
@@ -197,6 +232,16 @@ def cast(value: Value, type: QasmType) -> QasmBits | Real:
     if isinstance(value, int) and value.bit_length() > width:
         raise LoadError(f"this number does not fit in `bit[{width}]`")
     return resized(value, kind, width)
+
+
+def _cast_unknown(value: Unbound, type: QasmType) -> QasmBits | Real:
+    if type.kind == "float":
+        return Unbound(value.form, _FLOAT)
+    if type.kind != "angle":
+        return cast(number(value), type)
+    if is_angle(value) and (value.type.size or math.inf) <= (type.size or math.inf):
+        return Unbound(value.form, type)
+    return unknown(applied(f"angle[{type.size}]" if type.size else "angle", value.form), type)
 
 
 def _angle(value: Value, width: int | None) -> QasmBits | Turn:

@@ -11,7 +11,9 @@ from qtypes._formats.conditions import Connectives, on_known_bits, required_valu
 from qtypes._formats.layout import BitLayout, RegisterSpec, device_ops, registers_of
 from qtypes._formats.qasm.lowering import LibraryCall
 from qtypes._formats.qasm.spelling import QasmSpelling
+from qtypes._formats.unknowns import total
 from qtypes._ir import gates
+from qtypes._ir.angles import GateAngle, LinearForm
 from qtypes._ir.trace import Apply, Assign, If, Measure, Op, Reset, Trace, While
 from qtypes._math import bits
 from qtypes._math.bits import ONE, ZERO, BitExpr
@@ -33,7 +35,7 @@ class Qasm3Writer:
         self._bits = dict(zip(trace.bit_inputs, spelling.elements(self._inputs)))
         self._bits |= {bit: self._places[place] for bit, place in layout.places.items()}
         self._spare_bits: list[RegisterSpec] = []
-        self._phases: list[float] = []
+        self._phases: list[GateAngle] = []
         self._depth = self._open_loops = 0
         self._connectives = Connectives(
             self._bits.__getitem__,
@@ -48,12 +50,14 @@ class Qasm3Writer:
         body = list(self._lines(self._trace.ops))
         for place, value in self._layout.computed:
             body += self._compute(self._places[place], value, self._trace.site)
-        if phase := math.remainder(math.fsum(self._phases), math.tau):
+        phase = total(self._phases)
+        if isinstance(phase, LinearForm) or (phase := math.remainder(phase, math.tau)):
             body.append(spelling.text(LibraryCall("gphase", (phase,), ())))
         classical = (*self._layout.registers, *self._spare_bits)
         lines = [
             "OPENQASM 3.0;",
             'include "stdgates.inc";',
+            *spelling.angle_inputs,
             *(f"input {spelling.declaration('bit', register)}" for register in self._inputs),
             *(spelling.declaration("qubit", register) for register in spelling.registers),
             *(spelling.declaration("bit", register) for register in classical),
