@@ -2,13 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 from typing_extensions import assert_never
 
 from qtypes._ir.renumbering import Renumbering
-from qtypes._ir.structure import HeldNoise, Node, Noise, block_of, kinds_in, stored, with_noise
+from qtypes._ir.structure import (
+    HeldNoise,
+    Node,
+    Noise,
+    PauliError,
+    block_of,
+    kinds_in,
+    stored,
+    with_noise,
+)
 from qtypes._ir.trace import (
     Apply,
     Assign,
@@ -26,6 +36,27 @@ from qtypes._ir.trace import (
 )
 from qtypes._math.bits import ONE, ZERO
 from qtypes._support.errors import UsageError
+
+
+class PlacedFault(NamedTuple):
+    """What goes wrong, and where."""
+
+    location: int  # its place in `fault_locations`
+    noise: Noise
+    error: PauliError
+    visit: int = 0  # in a `While`, how often the run had come there before
+
+
+def fault_locations(ops: Sequence[Op]) -> Iterator[Noise]:
+    """In program order, with a `Repeat` unrolled, both arms of an `If`, and a `While` once."""
+    for op in with_noise(ops):
+        if isinstance(op, Noise):
+            yield op
+        elif isinstance(op, If):
+            yield from fault_locations(op.then)
+            yield from fault_locations(op.otherwise)
+        elif isinstance(op, While):
+            yield from fault_locations(op.body)
 
 
 def with_fault_locations(trace: Trace) -> Trace:
