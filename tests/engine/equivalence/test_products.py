@@ -1,0 +1,118 @@
+"""Refutation on product inputs, against plain simulation."""
+
+import dataclasses
+import os
+import random
+from collections import Counter
+
+import numpy as np
+import pytest
+
+from qtypes._engine import tuning
+from qtypes._engine.equivalence import products
+from qtypes._engine.equivalence.pair import Difference, pair_of
+from qtypes._engine.equivalence.registers import ChainRegister, DenseRegister
+from qtypes._engine.equivalence.unrouting import unrouted
+from qtypes._ir import gates
+from qtypes._ir.trace import Apply, Measure, Reset
+from qtypes._math.bits import bit
+from qtypes._support.budget import Budget
+from qtypes._support.source import NOWHERE
+from qtypes._types.parser import parse_state
+from tests.engine.equivalence.channels import Circuit, differ, random_pair, rewritten, span
+from tests.oracle import KINDS
+from tests.oracle.inputs import witness_input
+from tests.oracle.programs import random_ops
+
+ROUNDS = int(os.environ.get("QTYPES_TEST_ROUNDS", "1"))
+
+
+@pytest.fixture(params=["chain", "dense"])
+def refute(request, monkeypatch):
+    monkeypatch.setattr(tuning, "NARROW", -1 if request.param == "chain" else 99)
+
+    def run(f, g, given=None):
+        pair = pair_of(f.trace(), g.trace(), given and parse_state(given), Budget(), 1e-8)
+        found = products.refute(pair, Budget(), wires=-1 if request.param == "chain" else 16)
+        if not isinstance(found, Difference) or not pair.is_exact:
+            return None
+        state = witness_input(found.witness, f.inputs).reshape(-1, 1)
+        own, other = f.densities(state), g.densities(state)
+        gaps = (np.atleast_2d(own.get(key, 0) - other.get(key, 0)) for key in own | other)
+        distance = sum(abs(np.linalg.eigvalsh(gap)).sum() / 2 for gap in gaps)
+        assert 1e-8 < found.distance <= distance + 1e-12
+        return state
+
+    return run
+
+
+def test_random_programs(refute):
+    seen = Counter()
+    for kind in KINDS:
+        for seed in range(15 * ROUNDS):
+            f, g, given = random_pair(seed, kind)
+            columns, state = span(given, f.inputs), refute(f, g, given)
+            if state is not None:
+                assert abs(columns @ np.linalg.pinv(columns) @ state - state).max() < 1e-9
+            if given is None and all(getattr(op, "letters", "Z") == "Z" for op in f.ops):
+                seen[differ(f, g, columns), state is not None] += 1
+    assert seen[False, False] and seen[True, True] > 5 * seen[True, False]
+
+
+def routed_pair(seed):
+    """The second has swaps of three CX, a spare wire, and half the time a gate more."""
+    rng = random.Random(seed)
+    inputs = rng.randint(3, 6)
+    ops = random_ops(rng, "angles", inputs, [], rng.randint(8, 25), 0, 0, None)
+    measured = rng.sample(range(inputs), rng.choice((0, 0, 2, inputs)))
+    ops += [Measure((wire,), "Z", number, NOWHERE) for number, wire in enumerate(measured)]
+    where, moved = list(range(inputs + 1)), []
+    for op in ops:
+        if isinstance(op, Apply) and rng.random() < 0.4:
+            a, b = rng.sample(range(inputs + 1), 2)
+            ends = where[a], where[b]
+            moved += [Apply(gates.standard("cx"), ends[::s], NOWHERE) for s in (1, -1, 1)]
+            where[b], where[a] = ends
+        moved.append(dataclasses.replace(op, qubits=tuple(where[q] for q in op.qubits)))
+    if is_changed := rng.random() < 0.5:
+        place = rng.randrange(len(moved))
+        moved[place:place] = random_ops(rng, "angles", inputs + 1, [], 1, 0, 0, None)
+    outputs = rng.sample(range(inputs + 1), rng.choice((inputs + 1, inputs + 1, 2, 0)))
+    returned = tuple(map(bit, range(len(measured))))
+    first = Circuit(ops, inputs + 1, inputs, tuple(outputs), returned)
+    ends = tuple(where[wire] for wire in outputs)
+    return first, dataclasses.replace(first, ops=rewritten(rng, moved), outputs=ends), is_changed
+
+
+def test_routed_circuits(refute):
+    seen = Counter()
+    for seed in range(16 * ROUNDS):
+        f, g, is_changed = routed_pair(seed)
+        seen[is_changed, refute(f, g) is not None] += 1
+    assert not seen[False, True] and seen[True, True] > seen[True, False]
+
+
+def test_what_a_measurement_or_a_reset_hides_is_no_difference(refute):
+    bell = [Apply(gates.H, (0,), NOWHERE), Apply(gates.standard("cx"), (0, 1), NOWHERE)]
+    phase = Apply(gates.standard("cp", 0.7), (0, 1), NOWHERE)
+    for end, is_hidden in (
+        ([Measure((0,), "Z", 0, NOWHERE), Measure((1,), "Z", 1, NOWHERE)], True),
+        ([Reset(0, NOWHERE), Reset(1, NOWHERE)], True),
+        ([Measure((0,), "Z", 0, NOWHERE)], False),
+    ):
+        f, g = (Circuit([*bell, *more, *end], 2, 2, (0, 1), ()) for more in ([], [phase]))
+        assert (refute(f, g) is None) == is_hidden
+
+
+def test_a_chain_keeps_within_its_error_of_a_dense_vector():
+    for seed in range(4 * ROUNDS):
+        ops = random_ops(random.Random(seed), "angles", 8, [], 50, 0, 0, None)
+        trace = Circuit(ops, 8, 8, tuple(range(8)), ()).trace()
+        pair = pair_of(trace, trace, None, Budget(), 0)
+        kets = dict.fromkeys(range(8), np.array([0.6, 0.8j]))
+        chain, dense = ChainRegister(kets, 16, Budget()), DenseRegister(kets, 8, Budget())
+        for gate in unrouted(pair, pair.first, Budget()).gates:
+            chain.run(gate)
+            dense.run(gate)
+        for wire in range(8):
+            assert abs(chain.density(wire) - dense.density(wire)).max() < 3 * chain.error < 1e-7
