@@ -16,6 +16,7 @@ import numpy as np
 
 from qtypes._engine import tuning
 from qtypes._engine.dense.stretch import is_true
+from qtypes._engine.dense.tensors import generic
 from qtypes._engine.equivalence.pair import Difference, Pair
 from qtypes._engine.equivalence.registers import IDENTITY, ChainRegister, DenseRegister, Register
 from qtypes._engine.equivalence.unrouting import Place, Unrouted, unrouted
@@ -27,11 +28,11 @@ from qtypes._math.pauli import Pauli
 from qtypes._support.budget import Budget
 
 _Kets: TypeAlias = Mapping[int, Tensor]
+_Named: TypeAlias = tuple[str, bool]  # a ket, by its axis and sign
 _NewRegister: TypeAlias = Callable[[_Kets], Register]
 
 _ZERO, _ONE, _PLUS, _PLUS_I = ("Z", False), ("Z", True), ("X", False), ("Y", False)
 _BASES = {"Z": IDENTITY, "X": HADAMARD, "Y": HADAMARD * [1, 1j]}  # a row for each sign
-_ALPHABETS = ([_ZERO], [_ZERO, _ONE], [_ONE], *2 * [[_ZERO, _ONE, _PLUS, _PLUS_I]], [_PLUS])
 _NOISE = 1e-9
 _LEAST_CHANCE = 1e-6  # of the outcomes on which further places are compared
 _UNSEEN = GaveUp(Reason.PAIR_TOO_BIG)
@@ -55,9 +56,9 @@ def refute(pair: Pair, budget: Budget, bond: int = 16, wires: int = 16) -> Diffe
     return _UNSEEN
 
 
-def _fixed_inputs(pair: Pair) -> dict[int, tuple[str, bool]]:
+def _fixed_inputs(pair: Pair) -> dict[int, _Named]:
     """The axis and sign of each input that the given type fixes, with its variables all 0."""
-    fixed: dict[int, tuple[str, bool]] = {}
+    fixed: dict[int, _Named] = {}
     for eigen in pair.start.eigens:
         letters = eigen.operator.letters() if isinstance(eigen.operator, Pauli) else []
         if len(letters) != 1 or letters[0][0] in fixed:
@@ -69,26 +70,35 @@ def _fixed_inputs(pair: Pair) -> dict[int, tuple[str, bool]]:
 
 
 def _inputs(
-    pair: Pair, fixed: Mapping[int, tuple[str, bool]], sides: Sequence[Unrouted], budget: Budget
+    pair: Pair, fixed: Mapping[int, _Named], sides: Sequence[Unrouted], budget: Budget
 ) -> Iterator[tuple[Witness, _Kets]]:
     """Basis states come first, as they entangle least."""
-    generator = random.Random(0)
     free = [wire for wire in pair.inputs if wire not in fixed]
-    for alphabet in _ALPHABETS if free else _ALPHABETS[:1]:
-        chosen = {wire: generator.choice(alphabet) for wire in free} | dict(fixed)
-        paulis = [(Pauli.of(axis, (wire,)), sign) for wire, (axis, sign) in chosen.items()]
-        kets = {wire: _BASES[axis][int(sign)] for wire, (axis, sign) in chosen.items()}
-        yield Witness({}, paulis), kets
-        if alphabet == [_ZERO, _ONE]:
-            # What ends as a basis state shows the most to a measurement, as after a QFT.
-            side = min(sides, key=lambda side: len(side.gates))
-            with suppress(Exhausted):
-                new = partial(ChainRegister, room=2, budget=budget)
-                before = _after(new, kets, side.qubits, _undone(side.gates, {})).alone
-                if before.keys() >= set(free):
-                    given = [each for each in paulis if each[0].letters()[0][0] in fixed]
-                    vectors = [((wire,), before[wire]) for wire in free]
-                    yield Witness({}, given, vectors), kets | {w: before[w] for w in free}
+
+    def product(named: Mapping[int, _Named], vectors: _Kets) -> tuple[Witness, _Kets]:
+        named = {**named, **fixed}
+        paulis = [(Pauli.of(axis, (wire,)), sign) for wire, (axis, sign) in named.items()]
+        kets = {wire: _BASES[axis][int(sign)] for wire, (axis, sign) in named.items()}
+        witness = Witness({}, paulis, [((wire,), vector) for wire, vector in vectors.items()])
+        return witness, {**kets, **vectors}
+
+    yield product(dict.fromkeys(free, _ZERO), {})
+    if not free:
+        return
+    generator = random.Random(0)
+    for alphabet in ([_ZERO, _ONE], [_ONE]):
+        yield product({wire: generator.choice(alphabet) for wire in free}, {})
+    # What ends as a basis state shows the most to a measurement, as after a QFT.
+    side = min(sides, key=lambda side: len(side.gates))
+    ends = {wire: IDENTITY[generator.randrange(2)] for wire in free}
+    with suppress(Exhausted):
+        new = partial(ChainRegister, room=2, budget=budget)
+        before = _after(new, ends, side.qubits, _undone(side.gates, {})).alone
+        if before.keys() >= set(free):
+            yield product({}, {wire: before[wire] for wire in free})
+    yield product({wire: generator.choice([_ZERO, _ONE, _PLUS, _PLUS_I]) for wire in free}, {})
+    vectors = generic(2 * len(free)).reshape(-1, 2)
+    yield product({}, {wire: each / np.linalg.norm(each) for wire, each in zip(free, vectors)})
 
 
 def _after(
