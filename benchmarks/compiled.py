@@ -95,14 +95,12 @@ def _changed(circuit: QuantumCircuit, seed: str) -> QuantumCircuit:
     """A CX at random is dropped or turned round, or has an SX put before it."""
     generator, changed = random.Random(seed), circuit.copy()
     place = generator.choice(_places(circuit))
-    step = circuit.data[place]
-    changed.data[place : place + 1] = generator.choice(
-        (
-            [],
-            [step.replace(qubits=step.qubits[::-1])],
-            [CircuitInstruction(SXGate(), step.qubits[:1]), step],
-        )
-    )
+    step = changed.data.pop(place)
+    turned = step.replace(qubits=step.qubits[::-1])
+    for each in generator.choice(
+        ([], [turned], [step, CircuitInstruction(SXGate(), step.qubits[:1])])
+    ):
+        changed.data.insert(place, each)
     return changed
 
 

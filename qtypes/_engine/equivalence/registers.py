@@ -147,7 +147,11 @@ class ChainRegister(Register, MatrixProductState):
         """Applies the gate to two neighbours, or else swaps them. The centre ends up `there`."""
         tensors, order, first = self._tensors, self.entangled, min(here, there)
         self._move_centre(min(max(self._centre, first), first + 1))
-        left, bond, right = len(tensors[first]), len(tensors[first + 1]), tensors[first + 1].shape[2]
+        left, bond, right = (
+            len(tensors[first]),
+            len(tensors[first + 1]),
+            tensors[first + 1].shape[2],
+        )
         self._budget.tick(work=60 + left * right * (1 + min(left, right) / 100))
         both = tensors[first].reshape(-1, bond) @ tensors[first + 1].reshape(bond, -1)
         if gate is None:
