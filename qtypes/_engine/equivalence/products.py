@@ -7,7 +7,7 @@ qubits read only along Z, so gates that a measurement or a discard hides refute 
 from __future__ import annotations
 
 import random
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from typing import TypeAlias
@@ -25,7 +25,7 @@ from qtypes._engine.path_sums.algebra import Exhausted
 from qtypes._engine.reasons import GaveUp, OutOfReach, Reason
 from qtypes._math.kernel import HADAMARD, MatrixGate, Tensor
 from qtypes._math.pauli import Pauli
-from qtypes._support.budget import Budget
+from qtypes._support.budget import Budget, OutOfTime
 
 _Kets: TypeAlias = Mapping[int, Tensor]
 _Named: TypeAlias = tuple[str, bool]  # a ket, by its axis and sign
@@ -34,26 +34,43 @@ _NewRegister: TypeAlias = Callable[[_Kets], Register]
 _ZERO, _ONE, _PLUS, _PLUS_I = ("Z", False), ("Z", True), ("X", False), ("Y", False)
 _BASES = {"Z": IDENTITY, "X": HADAMARD, "Y": HADAMARD * [1, 1j]}  # a row for each sign
 _NOISE = 1e-9
+_PLAIN = 0.02  # a trace distance
 _LEAST_CHANCE = 1e-6  # of the outcomes on which further places are compared
 _UNSEEN = GaveUp(Reason.PAIR_TOO_BIG)
 
 
 def refute(pair: Pair, budget: Budget, bond: int = 16, wires: int = 16) -> Difference | GaveUp:
     """With bonds up to `bond`, or a dense vector if no more than `wires` are entangled."""
+    best: Difference | None = None
+    began = budget.spent
+    trials = _trials(pair, budget, bond, wires)
     with suppress(OutOfReach):
-        fixed = _fixed_inputs(pair)
-        sides = [unrouted(pair, channel, budget) for channel in pair.channels]
-        width = max(len({w for g in s.gates if g.wires[1:] for w in g.wires}) for s in sides)
-        registers = [partial(ChainRegister, room=bond, budget=budget)] * (width > tuning.NARROW)
-        registers += [partial(DenseRegister, room=wires, budget=budget)] * (width <= wires)
-        for witness, kets in _inputs(pair, fixed, sides, budget):
-            for new in list(registers):
-                with suppress(Exhausted):
-                    gap = _gap(sides, kets, new) - 3 * sum(side.error for side in sides)
-                    if gap > max(pair.atol, _NOISE):
-                        return Difference(witness, distance=gap)
-                    break
-    return _UNSEEN
+        best = next((each for each in trials if each.distance > max(pair.atol, _NOISE)), None)
+    if best is None:
+        return _UNSEEN
+    # A slight difference may be that of rounded angles, and hide a plain one.
+    with suppress(OutOfTime), budget.share(2 * (budget.spent - began)):
+        while best.distance < _PLAIN and (found := next(trials, None)):
+            best = max(best, found, key=lambda each: each.distance)
+    return best
+
+
+def _trials(pair: Pair, budget: Budget, bond: int, wires: int) -> Iterator[Difference]:
+    """Each with a lower bound on the distance, which may be negative."""
+    fixed = _fixed_inputs(pair)
+    sides = sorted((unrouted(pair, c, budget) for c in pair.channels), key=lambda s: len(s.gates))
+    width = max(len({w for g in side.gates if g.wires[1:] for w in g.wires}) for side in sides)
+    registers: list[_NewRegister] = []
+    if width > min(wires, tuning.NARROW):
+        registers.append(partial(ChainRegister, room=bond, budget=budget))
+    if width <= wires:
+        registers.append(partial(DenseRegister, room=wires, budget=budget))
+    compared = _echoed(*sides)
+    for witness, kets in _inputs(pair, fixed, sides[0], budget):
+        for new in registers:
+            with suppress(Exhausted):
+                yield from (Difference(witness, distance=gap) for gap in _gaps(compared, kets, new))
+                break
 
 
 def _fixed_inputs(pair: Pair) -> dict[int, _Named]:
@@ -70,7 +87,7 @@ def _fixed_inputs(pair: Pair) -> dict[int, _Named]:
 
 
 def _inputs(
-    pair: Pair, fixed: Mapping[int, _Named], sides: Sequence[Unrouted], budget: Budget
+    pair: Pair, fixed: Mapping[int, _Named], side: Unrouted, budget: Budget
 ) -> Iterator[tuple[Witness, _Kets]]:
     """Basis states come first, as they entangle least."""
     free = [wire for wire in pair.inputs if wire not in fixed]
@@ -89,25 +106,16 @@ def _inputs(
     for alphabet in ([_ZERO, _ONE], [_ONE]):
         yield product({wire: generator.choice(alphabet) for wire in free}, {})
     # What ends as a basis state shows the most to a measurement, as after a QFT.
-    side = min(sides, key=lambda side: len(side.gates))
     ends = {wire: IDENTITY[generator.randrange(2)] for wire in free}
     with suppress(Exhausted):
-        new = partial(ChainRegister, room=2, budget=budget)
-        before = _after(new, ends, side.qubits, _undone(side.gates, {})).alone
-        if before.keys() >= set(free):
-            yield product({}, {wire: before[wire] for wire in free})
+        before = ChainRegister({q: ends.get(q, IDENTITY[0]) for q in side.qubits}, 2, budget)
+        for gate in _undone(side.gates, {}):
+            before.run(gate)
+        if before.alone.keys() >= set(free):
+            yield product({}, {wire: before.alone[wire] for wire in free})
     yield product({wire: generator.choice([_ZERO, _ONE, _PLUS, _PLUS_I]) for wire in free}, {})
     vectors = generic(2 * len(free)).reshape(-1, 2)
     yield product({}, {wire: each / np.linalg.norm(each) for wire, each in zip(free, vectors)})
-
-
-def _after(
-    new: _NewRegister, kets: _Kets, qubits: Iterable[int], gates: Iterable[MatrixGate]
-) -> Register:
-    register = new({qubit: kets.get(qubit, IDENTITY[0]) for qubit in qubits})
-    for gate in gates:
-        register.run(gate)
-    return register
 
 
 def _undone(gates: Sequence[MatrixGate], names: Mapping[int, int]) -> Iterator[MatrixGate]:
@@ -115,45 +123,68 @@ def _undone(gates: Sequence[MatrixGate], names: Mapping[int, int]) -> Iterator[M
         yield MatrixGate(matrix.conj().T, *(tuple(names.get(q, q) for q in o) for o in operands))
 
 
-def _gap(sides: Sequence[Unrouted], kets: _Kets, new: _NewRegister) -> float:
-    """A lower bound on the trace distance between the outputs."""
-    places = [(a, b) for a, b in zip(sides[0].places, sides[1].places) if a and b]
-    if not any(place.is_measured for both in places for place in both):
-        for (own, other), turn in ((sides, 1), (sides[::-1], -1)):
-            names = {b.qubit: a.qubit for a, b in (both[::turn] for both in places)}
-            if names.keys() >= other.qubits:
-                # Undoing a unitary keeps the distance, and brings a difference to single qubits.
-                echo = _after(new, kets, own.qubits, [*own.gates, *_undone(other.gates, names)])
-                ends = [(Place(a, False), Place(b, False)) for b, a in names.items()]
-                return _visible_gap([echo, _after(new, kets, names, ())], ends)
-    return _visible_gap([_after(new, kets, side.qubits, side.gates) for side in sides], places)
+class _LazyRun:
+    """Runs only the light cones of the qubits that are looked at."""
+
+    def __init__(self, side: Unrouted, kets: _Kets, new: _NewRegister) -> None:
+        self.register = new({qubit: kets.get(qubit, IDENTITY[0]) for qubit in side.qubits})
+        self._gates = side.gates
+        self.last: dict[int, int] = {}  # by qubit, its last gate
+        self._waiting: dict[int, list[int]] = {}  # the gates not yet run, and those just before
+        for index, gate in enumerate(side.gates):
+            self._waiting[index] = [self.last[qubit] for qubit in gate.wires if qubit in self.last]
+            self.last.update(dict.fromkeys(gate.wires, index))
+
+    def density(self, place: Place) -> Tensor:
+        cone, pending = [], [self.last.get(place.qubit, -1)]
+        while pending:
+            if (index := pending.pop()) in self._waiting:
+                cone.append(index)
+                pending += self._waiting.pop(index)
+        for index in sorted(cone):
+            self.register.run(self._gates[index])
+        return self.register.density(place.qubit) * (IDENTITY if place.is_measured else 1)
 
 
-def _visible_gap(registers: Sequence[Register], places: Sequence[tuple[Place, Place]]) -> float:
-    """Compares each place alone, and then each given likely outcomes at those before it."""
-    order = {qubit: index for index, qubit in enumerate(registers[0].entangled)}
-    places = sorted(set(places), key=lambda both: (order.get(both[0].qubit, -1), both))
+def _echoed(own: Unrouted, other: Unrouted) -> tuple[Unrouted, Unrouted]:
+    """If one is unitary, both with that one undone after them.
 
-    def densities(both: tuple[Place, Place]) -> list[Tensor]:
-        return [
-            each.density(qubit) * (IDENTITY if is_measured else 1)
-            for each, (qubit, is_measured) in zip(registers, both)
-        ]
+    That keeps their distance, and brings any difference to single qubits.
+    """
+    for first, second in ((own, other), (other, own)):
+        places = [(a, b) for a, b in zip(first.places, second.places) if a and b]
+        names = {b.qubit: a.qubit for a, b in places}
+        if names.keys() >= second.qubits and not any(p.is_measured for ps in places for p in ps):
+            gates = [*first.gates, *_undone(second.gates, names)]
+            return first._replace(gates=gates), second._replace(gates=[])
+    return own, other
 
-    def shown(own: Tensor, other: Tensor) -> float:
-        largest = float(abs(np.linalg.eigvalsh(own - other)).max())
-        return largest - 3 * sum(each.error for each in registers)
 
-    gap = max((shown(*densities(both)) for both in places), default=0)
+def _gaps(sides: Sequence[Unrouted], kets: _Kets, new: _NewRegister) -> Iterator[float]:
+    """Lower bounds on the trace distance between the outputs.
+
+    Each place is compared alone, and then again given likely outcomes at the places before it.
+    """
+    runs = [_LazyRun(side, kets, new) for side in sides]
+    places = sorted(
+        {(a, b) for a, b in zip(sides[0].places, sides[1].places) if a and b},
+        key=lambda both: ([run.last.get(place.qubit, -1) for run, place in zip(runs, both)], both),
+    )
+
+    def gap(own: Tensor, other: Tensor) -> float:
+        error = sum(side.error + run.register.error for side, run in zip(sides, runs))
+        return float(abs(np.linalg.eigvalsh(own - other)).max()) - 3 * error
+
+    for both in places:
+        yield gap(*map(_LazyRun.density, runs, both))
     chances = [1.0, 1.0]
     for both in places:
-        own, other = densities(both)
-        gap = max(gap, shown(chances[0] * own, chances[1] * other))
+        own, other = map(_LazyRun.density, runs, both)
+        yield gap(chances[0] * own, chances[1] * other)
         value = int(own[1, 1].real > own[0, 0].real)
         odds = [float(each[value, value].real) for each in (own, other)]
         chances = [a * b for a, b in zip(chances, odds)]
         if min(chances) < _LEAST_CHANCE:
-            break
-        for register, place, chance in zip(registers, both, odds):
-            register.project(place.qubit, value, chance)
-    return gap
+            return
+        for run, place, chance in zip(runs, both, odds):
+            run.register.project(place.qubit, value, chance)
