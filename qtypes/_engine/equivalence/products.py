@@ -19,7 +19,7 @@ from qtypes._engine.dense.stretch import is_true
 from qtypes._engine.dense.tensors import generic
 from qtypes._engine.equivalence.pair import Difference, Pair
 from qtypes._engine.equivalence.registers import IDENTITY, ChainRegister, DenseRegister, Register
-from qtypes._engine.equivalence.unrouting import Place, Unrouted, unrouted
+from qtypes._engine.equivalence.unrouting import Place, Unrouted, in_step, unrouted
 from qtypes._engine.goal import Witness
 from qtypes._engine.path_sums.algebra import Exhausted
 from qtypes._engine.reasons import GaveUp, OutOfReach, Reason
@@ -65,7 +65,7 @@ def _trials(pair: Pair, budget: Budget, bond: int, wires: int) -> Iterator[Diffe
         registers.append(partial(ChainRegister, room=bond, budget=budget))
     if width <= wires:
         registers.append(partial(DenseRegister, room=wires, budget=budget))
-    compared = _echoed(*sides)
+    compared = _echoed(sides[0], in_step(sides[1], sides[0]))
     for witness, kets in _inputs(pair, fixed, sides[0], budget):
         for new in registers:
             with suppress(Exhausted):
@@ -103,8 +103,6 @@ def _inputs(
     if not free:
         return
     generator = random.Random(0)
-    for alphabet in ([_ZERO, _ONE], [_ONE]):
-        yield product({wire: generator.choice(alphabet) for wire in free}, {})
     # What ends as a basis state shows the most to a measurement, as after a QFT.
     ends = {wire: IDENTITY[generator.randrange(2)] for wire in free}
     with suppress(Exhausted):
@@ -113,7 +111,8 @@ def _inputs(
             before.run(gate)
         if before.alone.keys() >= set(free):
             yield product({}, {wire: before.alone[wire] for wire in free})
-    yield product({wire: generator.choice([_ZERO, _ONE, _PLUS, _PLUS_I]) for wire in free}, {})
+    for alphabet in ([_ZERO, _ONE], [_ZERO, _ONE, _PLUS, _PLUS_I], [_ONE]):
+        yield product({wire: generator.choice(alphabet) for wire in free}, {})
     vectors = generic(2 * len(free)).reshape(-1, 2)
     yield product({}, {wire: each / np.linalg.norm(each) for wire, each in zip(free, vectors)})
 
@@ -173,7 +172,7 @@ def _gaps(sides: Sequence[Unrouted], kets: _Kets, new: _NewRegister) -> Iterator
 
     def gap(own: Tensor, other: Tensor) -> float:
         error = sum(side.error + run.register.error for side, run in zip(sides, runs))
-        return float(abs(np.linalg.eigvalsh(own - other)).max()) - 3 * error
+        return float(abs(np.linalg.eigvalsh(own - other)).max()) - 2 * error
 
     for both in places:
         yield gap(*map(_LazyRun.density, runs, both))

@@ -14,7 +14,8 @@ from qtypes._math.kernel import MatrixGate, Tensor, apply_gate, as_matrix, work_
 from qtypes._support.budget import Budget
 
 IDENTITY = np.eye(2, dtype=np.complex128)
-_NEGLIGIBLE = 1e-9  # an amplitude; what is dropped is added to the error
+_NEGLIGIBLE = 1e-9, 1e-5  # amplitudes: in a state that is still exact, and at most
+_LARGEST_ERROR = 0.1
 _FLOAT_ERROR = 1e-14  # of one gate
 
 
@@ -28,13 +29,18 @@ def factored(matrix: Tensor) -> tuple[Tensor, Tensor, float]:
 
 
 class Register(ABC):
-    """Raises `Exhausted` once the entangled wires need more than `room`."""
+    """Raises `Exhausted` once the entangled wires need much more than `room`."""
 
     def __init__(self, kets: Mapping[int, Tensor], room: int, budget: Budget) -> None:
         self.alone = dict(kets)
         self.entangled: list[int] = []
-        self.error = 0.0  # bounds the distance from the true state
+        self.error = 0.0  # the sum of what was dropped; twice it bounds the trace distance
         self._room, self._budget = room, budget
+
+    @property
+    def _negligible(self) -> float:
+        """What is small beside the error so far may be dropped as well, and adds to it."""
+        return min(max(_NEGLIGIBLE[0], self.error / 500), _NEGLIGIBLE[1])
 
     def run(self, gate: MatrixGate) -> None:
         """The gate has one target, or two and no controls."""
@@ -51,15 +57,16 @@ class Register(ABC):
             first, second = targets
             both = matrix @ (alone[first][:, None] * alone[second]).ravel()
             own, other, error = factored(both.reshape(2, 2))
-            if error < _NEGLIGIBLE:
+            if error < self._negligible:
                 alone[first], alone[second] = own, other / math.sqrt(np.vdot(other, other).real)
-                self.error += 2 * error
+                self.error += error
                 return
         self._entangle(MatrixGate(matrix, targets, controls))
 
     def density(self, wire: int) -> Tensor:
         rows = self.alone[wire][:, None] if wire in self.alone else self._rows(wire)
-        return rows @ rows.conj().T
+        density: Tensor = rows @ rows.conj().T / np.vdot(rows, rows).real
+        return density
 
     def project(self, wire: int, value: int, chance: float) -> None:
         """The state after that outcome, which has that chance. It leaves `error` as it is."""
@@ -165,10 +172,10 @@ class ChainRegister(Register, MatrixProductState):
             u, sizes, v = np.linalg.svd(both.reshape(2 * left, -1), full_matrices=False)
         except np.linalg.LinAlgError:
             raise Exhausted from None
-        rank = int(np.count_nonzero(sizes > _NEGLIGIBLE))
-        if rank > self._room:
+        rank = min(int(np.count_nonzero(sizes > self._negligible)), self._room)
+        self.error += math.hypot(*sizes[rank:]) + _FLOAT_ERROR * rank
+        if self.error > _LARGEST_ERROR:
             raise Exhausted
-        self.error += 2 * math.hypot(*sizes[rank:]) + _FLOAT_ERROR * rank
         u, sizes, v = u[:, :rank], sizes[:rank], v[:rank]
         u, v = (u, sizes[:, None] * v) if there > here else (u * sizes, v)
         tensors[first : first + 2] = u.reshape(left, 2, rank), v.reshape(rank, 2, right)
@@ -181,8 +188,8 @@ class ChainRegister(Register, MatrixProductState):
         if left != right:
             return
         ket, rest, error = factored(self._rows(wire))
-        if error < _NEGLIGIBLE:
-            self.error += 2 * error
+        if error < self._negligible:
+            self.error += error
             self.alone[wire] = ket
             rest = rest.reshape(len(tensors[place]), -1)
             del tensors[place], self.entangled[place]

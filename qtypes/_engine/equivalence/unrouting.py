@@ -7,6 +7,7 @@ multiplied out, and a swap in it, as routing leaves, only renames the wires.
 from __future__ import annotations
 
 import itertools
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
@@ -69,6 +70,22 @@ def unrouted(pair: Pair, channel: QuantumChannel, budget: Budget) -> Unrouted:
     places = [end and end._replace(qubit=names.get(end.qubit, end.qubit)) for end in ends]
     every = {*names, *pair.inputs, *(place.qubit for place in places if place)}
     return Unrouted(gates, places, every, _ROUNDING * (len(channel.ops) + 4 * len(runs)))
+
+
+def in_step(side: Unrouted, model: Unrouted) -> Unrouted:
+    """With its gates in the order of the model's on the same qubits, which may entangle far less."""
+    turns = defaultdict(list)
+    for turn, gate in reversed(list(enumerate(model.gates))):
+        turns[frozenset(gate.wires)].append(turn)
+    reached = dict.fromkeys(side.qubits, 0)
+    keys = []
+    for gate in side.gates:
+        own = turns[frozenset(gate.wires)] if gate.wires[1:] else []
+        keys.append(max(own.pop() if own else 0, *(reached[qubit] for qubit in gate.wires)))
+        reached.update(dict.fromkeys(gate.wires, keys[-1]))
+    return side._replace(
+        gates=[side.gates[i] for i in sorted(range(len(keys)), key=keys.__getitem__)]
+    )
 
 
 def _deferred(
