@@ -109,12 +109,13 @@ class DenseRegister(Register):
 class ChainRegister(Register, MatrixProductState):
     """A matrix product state whose bonds are at most `room`.
 
-    A wire joins the chain beside its partner, moves along it to meet the next one, and stays there.
+    A wire joins the chain at its end, moves along it to meet each partner, and stays there.
     """
 
     def __init__(self, kets: Mapping[int, Tensor], room: int, budget: Budget) -> None:
         MatrixProductState.__init__(self, 0, budget)
         Register.__init__(self, kets, room, budget)
+        self._busy: tuple[int, ...] = ()  # the wires of the last gate, which are first to move
 
     def _rows(self, wire: int) -> Tensor:
         self._move_centre(self.entangled.index(wire))
@@ -124,7 +125,8 @@ class ChainRegister(Register, MatrixProductState):
         order = self.entangled
         for wire in gate.wires:
             if wire in self.alone:
-                self._insert(wire, next((order.index(w) for w in gate.wires if w in order), None))
+                self._tensors.append(self.alone.pop(wire).reshape(1, 2, 1))
+                order.append(wire)
         places = [order.index(wire) for wire in gate.wires]
         if gate.controls:
             factors = dict.fromkeys(places, np.diag(IDENTITY[1]))
@@ -133,22 +135,16 @@ class ChainRegister(Register, MatrixProductState):
             self._tensors[places[0]] = gate.matrix @ self._tensors[places[0]]
             return
         else:
-            here, there = sorted(places, key=lambda place: abs(place - self._centre))
+            here, there = sorted(
+                places, key=lambda p: (order[p] not in self._busy, abs(p - self._centre))
+            )
+            self._busy = gate.wires
             step = 1 if here < there else -1
             for place in range(here, there - step, step):
                 self._join(place, place + step, None)
             self._join(there - step, there, gate)
         for wire in sorted(gate.wires, key=lambda wire: abs(order.index(wire) - self._centre)):
             self._release(wire)
-
-    def _insert(self, wire: int, partner: int | None) -> None:
-        """On the side of the partner that is nearer an end of the chain."""
-        count = len(self._tensors)
-        place = count if partner is None else partner + (2 * partner + 1 >= count)
-        bond = self._tensors[place].shape[0] if place < count else 1
-        self._tensors.insert(place, np.eye(bond)[:, None, :] * self.alone.pop(wire)[:, None])
-        self.entangled.insert(place, wire)
-        self._centre += place <= self._centre < count
 
     def _join(self, here: int, there: int, gate: MatrixGate | None) -> None:
         """Applies the gate to two neighbours, or else swaps them. The centre ends up `there`."""
