@@ -109,13 +109,14 @@ class DenseRegister(Register):
 class ChainRegister(Register, MatrixProductState):
     """A matrix product state whose bonds are at most `room`.
 
-    A wire joins the chain at its end, moves along it to meet each partner, and stays there.
+    A wire joins the chain at its end. One at a time, a guest, moves along it to meet its partners.
     """
 
     def __init__(self, kets: Mapping[int, Tensor], room: int, budget: Budget) -> None:
         MatrixProductState.__init__(self, 0, budget)
         Register.__init__(self, kets, room, budget)
-        self._busy: tuple[int, ...] = ()  # the wires of the last gate, which are first to move
+        self._ranks: dict[int, int] = {}  # by wire; the chain is in this order, but for the guest
+        self._guest = -1
 
     def _rows(self, wire: int) -> Tensor:
         self._move_centre(self.entangled.index(wire))
@@ -126,6 +127,7 @@ class ChainRegister(Register, MatrixProductState):
         for wire in gate.wires:
             if wire in self.alone:
                 self._tensors.append(self.alone.pop(wire).reshape(1, 2, 1))
+                self._ranks[wire] = 1 + max(self._ranks.values(), default=0)
                 order.append(wire)
         places = [order.index(wire) for wire in gate.wires]
         if gate.controls:
@@ -135,16 +137,25 @@ class ChainRegister(Register, MatrixProductState):
             self._tensors[places[0]] = gate.matrix @ self._tensors[places[0]]
             return
         else:
-            here, there = sorted(
-                places, key=lambda p: (order[p] not in self._busy, abs(p - self._centre))
-            )
-            self._busy = gate.wires
-            step = 1 if here < there else -1
-            for place in range(here, there - step, step):
-                self._join(place, place + step, None)
+            here, there = sorted(places, key=lambda place: (order[place] != self._guest, place))
+            if order[here] != self._guest:
+                self._send_home()
+                here, there = sorted(map(order.index, gate.wires))
+            self._guest, step = order[here], 1 if here < there else -1
+            self._carry(here, there - step)
             self._join(there - step, there, gate)
         for wire in sorted(gate.wires, key=lambda wire: abs(order.index(wire) - self._centre)):
             self._release(wire)
+
+    def _send_home(self) -> None:
+        if self._guest in (order := self.entangled):
+            home = sorted(order, key=self._ranks.__getitem__).index(self._guest)
+            self._carry(order.index(self._guest), home)
+
+    def _carry(self, start: int, end: int) -> None:
+        step = 1 if start < end else -1
+        for place in range(start, end, step):
+            self._join(place, place + step, None)
 
     def _join(self, here: int, there: int, gate: MatrixGate | None) -> None:
         """Applies the gate to two neighbours, or else swaps them. The centre ends up `there`."""
