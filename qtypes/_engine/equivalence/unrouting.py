@@ -13,11 +13,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qtypes._engine import tuning
 from qtypes._engine.dense.stretch import is_true
 from qtypes._engine.equivalence.pair import Pair, QuantumChannel
 from qtypes._engine.equivalence.registers import IDENTITY, factored
 from qtypes._engine.goal import condition_of, unguarded
 from qtypes._engine.reasons import OutOfReach, Reason
+from qtypes._ir.gates import Gate
 from qtypes._ir.steps import matrix_gates
 from qtypes._ir.trace import Apply, Measure, Reset, qubits_of
 from qtypes._math.bits import ONE, bit, support
@@ -107,7 +109,7 @@ def _deferred(
             measured.add(records[op.bit])
             if records[op.bit] != wires[0]:
                 yield MatrixGate(NOT, (records[op.bit],), wires)
-        elif not isinstance(action, Apply) or not action.gate.has_few_steps:
+        elif not isinstance(action, Apply) or not _is_simple(action.gate):
             raise OutOfReach(Reason.PAIR_TOO_BIG)
         elif condition == ONE:
             yield from _small_gates(action, wires, ())
@@ -125,11 +127,19 @@ def _deferred(
     ends += map(outcomes.get, channel.returned)
 
 
+def _is_simple(gate: Gate) -> bool:
+    return not gate.is_opaque and (gate.targets <= tuning.SMALL_BLOCK or gate.has_few_steps)
+
+
 def _small_gates(op: Apply, wires: tuple[int, ...], controls: tuple[int, ...]) -> list[MatrixGate]:
     """Without phases on no wire, which outcomes as controls cannot show either."""
     if len(wires) == 2 == op.gate.targets and not controls:
         return [MatrixGate(op.gate.target_matrix, wires)]
-    steps = op.gate.matrix_gates(wires) if op.gate.targets < 2 else _stepwise(op, wires)
+    steps = (
+        op.gate.matrix_gates(wires)
+        if op.gate.targets < 2
+        else matrix_gates(step.on(wires) for step in op.gate.steps)
+    )
     gates = []
     for matrix, targets, own in steps:
         if own and not targets:
@@ -137,10 +147,6 @@ def _small_gates(op: Apply, wires: tuple[int, ...], controls: tuple[int, ...]) -
         if targets:
             gates.append(MatrixGate(matrix, targets, controls + own))
     return gates
-
-
-def _stepwise(op: Apply, wires: tuple[int, ...]) -> Iterable[MatrixGate]:
-    return matrix_gates(step.on(wires) for step in op.gate.steps)
 
 
 def _runs(gates: Iterable[MatrixGate], budget: Budget) -> list[MatrixGate]:
