@@ -3,13 +3,15 @@
 import dataclasses
 import os
 import random
+import re
 from collections import Counter
 
 import numpy as np
 import pytest
 
+from qtypes import equivalent, loads
 from qtypes._engine import tuning
-from qtypes._engine.equivalence import products
+from qtypes._engine.equivalence import middle, products
 from qtypes._engine.equivalence.pair import Difference, pair_of
 from qtypes._engine.equivalence.registers import ChainRegister, DenseRegister
 from qtypes._engine.equivalence.unrouting import unrouted
@@ -23,8 +25,15 @@ from tests.engine.equivalence.channels import Circuit, differ, random_pair, rewr
 from tests.oracle import KINDS
 from tests.oracle.inputs import witness_input
 from tests.oracle.programs import random_ops
+from tests.oracle.simulation import Run, simulate
 
 ROUNDS = int(os.environ.get("QTYPES_TEST_ROUNDS", "1"))
+
+
+def trace_distance(f, g, state):
+    own, other = f.densities(state), g.densities(state)
+    gaps = (np.atleast_2d(own.get(key, 0) - other.get(key, 0)) for key in own | other)
+    return sum(abs(np.linalg.eigvalsh(gap)).sum() / 2 for gap in gaps)
 
 
 @pytest.fixture(params=["chain", "dense"])
@@ -37,10 +46,7 @@ def refute(request, monkeypatch):
         if not isinstance(found, Difference) or not pair.is_exact:
             return None
         state = witness_input(found.witness, f.inputs).reshape(-1, 1)
-        own, other = f.densities(state), g.densities(state)
-        gaps = (np.atleast_2d(own.get(key, 0) - other.get(key, 0)) for key in own | other)
-        distance = sum(abs(np.linalg.eigvalsh(gap)).sum() / 2 for gap in gaps)
-        assert 1e-8 < found.distance <= distance + 1e-12
+        assert 1e-8 < found.distance <= trace_distance(f, g, state) + 1e-12
         return state
 
     return run
@@ -116,3 +122,65 @@ def test_a_chain_keeps_within_its_error_of_a_dense_vector():
             dense.run(gate)
         for wire in range(8):
             assert abs(chain.density(wire) - dense.density(wire)).max() < 3 * chain.error < 1e-7
+
+
+def test_the_middle_of_routed_circuits():
+    seen = Counter()
+    for seed in range(16 * ROUNDS):
+        f, g, is_changed = routed_pair(seed)
+        given = parse_state("Z[0]") if seed % 4 == 0 else None
+        found = middle.refute(pair_of(f.trace(), g.trace(), given, Budget(), 1e-8), Budget())
+        seen[is_changed, isinstance(found, Difference)] += 1
+        if isinstance(found, Difference):
+            state = witness_input(found.witness, f.inputs).reshape((2,) * f.inputs)
+            undone = [Apply(op.gate.inverse(), op.qubits, NOWHERE) for op in found.before[::-1]]
+            (run,) = simulate(undone, [Run({}, state)])
+            assert 0 < found.distance <= trace_distance(f, g, run.state.reshape(-1, 1)) + 1e-12
+            assert given is None or abs(run.state[1]).max() < 1e-12
+    assert not seen[False, True] and seen[True, True] > seen[True, False]
+
+
+def compiled(name):
+    qiskit = pytest.importorskip("qiskit")
+    from qiskit.circuit import library
+    from qiskit.synthesis import synth_qft_full
+
+    if name == "ansatz":
+        circuit = library.efficient_su2(30, reps=2)
+        circuit.assign_parameters(np.arange(circuit.num_parameters) * 0.7 + 0.1, inplace=True)
+    else:
+        circuit = synth_qft_full(22, approximation_degree=16)
+    circuit.measure_all()
+    device = qiskit.transpiler.CouplingMap.from_grid(6, 6)
+    options = {"basis_gates": ["rz", "sx", "x", "cx"], "seed_transpiler": 1}
+    return circuit, qiskit.transpile(circuit, coupling_map=device, optimization_level=1, **options)
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [("ansatz", {}), ("ansatz", {"given": "|0...0>", "outputs": "bits"}), ("qft", {})],
+)
+def test_a_wide_measured_circuit_with_a_gate_more(name, options):
+    original, changed = compiled(name)
+    place = [i for i, step in enumerate(changed.data) if step.name == "cx"][30]
+    changed.ry(0.625, changed.data[place].qubits[0])
+    changed.data.insert(place, changed.data.pop())
+    verdict = equivalent(original, changed, **options)
+    assert verdict.status == "refuted" and verdict.counterexample.init is not None
+    assert "has no match" in str(verdict)
+
+
+def test_the_first_gate_that_has_no_match():
+    head = 'OPENQASM 2.0; include "qelib1.inc"; qreg q[24];'
+    lines = [
+        line
+        for turn in range(3)
+        for n in range(23)
+        for line in (f"ry({n + turn + 0.5}) q[{n}];", f"cz q[{n}], q[{n + 1}];")
+    ]
+    spelt = [re.sub(r"cz (.*), (.*);", r"h \2; cx \1, \2; h \2;", line) for line in lines]
+    first = loads("\n".join([head, *lines]))
+    for place, line in ((61, ""), (60, "ry(0.1) q[7];"), (60, spelt[60] + "cx q[7], q[12];")):
+        second = loads("\n".join([head, *spelt[:place], line, *spelt[place + 1 :]]))
+        verdict = equivalent(first, second)
+        assert verdict.status == "refuted" and f":{place + 2}:" in str(verdict).splitlines()[1]
