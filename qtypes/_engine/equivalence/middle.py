@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from qtypes._engine import tuning
 from qtypes._engine.equivalence import products
-from qtypes._engine.equivalence.blocks import _BlockProduct, _swaps, _undone
+from qtypes._engine.equivalence.blocks import BlockProduct, _swaps, _undone
 from qtypes._engine.equivalence.pair import Difference, Pair, QuantumChannel
 from qtypes._engine.equivalence.trimming import _free_inputs
 from qtypes._engine.goal import Action, unguarded
@@ -25,7 +25,7 @@ def refute(pair: Pair, budget: Budget) -> Difference | GaveUp:
     gates, tail = _opening(short, short.wires.difference(_free_inputs(pair)))
     long_gates, long_tail = _opening(long, ())
     for follows in (True, False):
-        forward = _BlockProduct(long_gates, gates, _ROUGHLY, budget, False)
+        forward = BlockProduct(long_gates, gates, _ROUGHLY, budget, False)
         forward.advance(tuning.SMALL_BLOCK, follows)
         long_rest, rest = forward.rest()
         left = set(map(id, rest))
@@ -39,7 +39,7 @@ def refute(pair: Pair, budget: Budget) -> Difference | GaveUp:
         ):
             plain[0] += _swaps(dict(zip(short.outputs, long.outputs)))
             own, other = (_undone(ops, budget) for ops in plain)
-            backward = _BlockProduct(own, other, _ROUGHLY, budget, False)
+            backward = BlockProduct(own, other, _ROUGHLY, budget, False)
             backward.advance(tuning.SMALL_BLOCK, follows)
             own, other = (_undone(ops, budget) for ops in backward.rest())
             sides = replace(long, ops=own, outputs=short.outputs), short.with_ops(other)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qtypes._engine import tuning
-from qtypes._engine.equivalence.blocks import _BlockProduct, _UnitaryBlock
+from qtypes._engine.equivalence.blocks import BlockProduct, _UnitaryBlock
 from qtypes._engine.equivalence.pair import Pair
 from qtypes._engine.equivalence.trimming import Front
 from qtypes._engine.goal import gates_in
@@ -38,7 +38,7 @@ class _LoggedFront(Front):
             self.log[wire].append(_Taken(self.turn, op))
 
 
-class _LoggedProduct(_BlockProduct):
+class _LoggedProduct(BlockProduct):
     """Remembers the gates that have gone into each block and have not cancelled."""
 
     def __init__(self, own: list[Apply], other: list[Apply], atol: float, budget: Budget) -> None:
