@@ -80,3 +80,6 @@ UNROLLING_STALLS_ABOVE = 0.9  # the part of the unfinished runs that more rounds
 FIRST_TRY_ON_A_PAIR = Share(1 / 4, 3 * WORK_PER_SECOND)  # for a method that comes again later
 WORK_FOR_AN_EARLIER_INPUT = 3 * WORK_PER_SECOND  # a counterexample from before the common gates
 FOR_A_PRODUCT_INPUT = Share(1 / 4, 2 * WORK_PER_SECOND)  # a counterexample that is easy to read
+FOR_PRODUCT_INPUTS = Share(1 / 8, 2 * WORK_PER_SECOND)  # before the gates that match are taken away
+FOR_THE_MIDDLE = Share(1 / 3, 6 * WORK_PER_SECOND)  # and after
+WORK_FOR_A_POINTER = 0.5 * WORK_PER_SECOND  # to the first gate that has no match, beyond all before

@@ -37,7 +37,7 @@ _NEGLIGIBLE = 1e-11
 
 
 @dataclass(eq=False)
-class _UnitaryBlock:
+class UnitaryBlock:
     wires: tuple[list[int], list[int]]  # of the first circuit for rows, of the second for columns
     tensor: Tensor  # with an axis for each
 
@@ -84,10 +84,10 @@ def reduced(pair: Pair, budget: Budget, follows: bool) -> tuple[Pair, list[Apply
     forward.advance(_WIDEST_WHEN_REDUCING[0], follows)
     middle = forward.rest()
     backward = BlockProduct(
-        _undone(middle[0], budget), _undone(middle[1], budget), _NEGLIGIBLE, budget, False
+        undone(middle[0], budget), undone(middle[1], budget), _NEGLIGIBLE, budget, False
     )
     backward.advance(_WIDEST_WHEN_REDUCING[1], follows)
-    first, second = (_undone(ops, budget) for ops in backward.rest())
+    first, second = (undone(ops, budget) for ops in backward.rest())
     error = forward.error + backward.error
     wires = {wire for op in budget.paced((*first, *second), 0.2) for wire in op.qubits}
     if len(wires) > _WIDEST_BLOCK and any(op.gate != SWAP for op in (*first, *second)):
@@ -99,7 +99,7 @@ def reduced(pair: Pair, budget: Budget, follows: bool) -> tuple[Pair, list[Apply
     return with_ops(dataclasses.replace(pair, atol=pair.atol - error), first, second), opening
 
 
-def _undone(ops: list[Apply], budget: Budget) -> list[Apply]:
+def undone(ops: list[Apply], budget: Budget) -> list[Apply]:
     return [Apply(op.gate.inverse(), op.qubits, op.site) for op in budget.paced(reversed(ops), 2)]
 
 
@@ -136,7 +136,7 @@ class BlockProduct:
         self._threshold = min(max(atol * _SHARE_OF_TOLERANCE, _NOISE), self._largest_error)
         self._allowance = max(atol, _NOISE * (len(first) + len(second)))
         wires = {wire for op in budget.paced((*first, *second), 0.2) for wire in op.qubits}
-        self._blocks: tuple[dict[int, _UnitaryBlock], ...] = {}, {}  # by the wires of each circuit
+        self._blocks: tuple[dict[int, UnitaryBlock], ...] = {}, {}  # by the wires of each circuit
         for wire in budget.paced(wires, 5):
             self._put([wire], [wire], np.eye(2, dtype=np.complex128))
         self._ready: list[dict[int, Apply]] = [{}, {}]
@@ -180,7 +180,7 @@ class BlockProduct:
             for block in dict.fromkeys(self._blocks[0].values())
         )
 
-    def _is_harmless(self, block: _UnitaryBlock, own: _Roles, other: _Roles) -> bool:
+    def _is_harmless(self, block: UnitaryBlock, own: _Roles, other: _Roles) -> bool:
         count = len(block.wires[0])
         self._budget.tick(work=100 + block.tensor.size / 2)
         rows, columns = (
@@ -218,12 +218,12 @@ class BlockProduct:
                 left, _, right = np.linalg.svd(as_matrix(block.tensor, [*map(rows.index, ends)]))
                 kept.append(Apply(from_matrix(left @ right, "block"), tuple(columns), NOWHERE))
         first, second = ([op for op in f.rest() if isinstance(op, Apply)] for f in self._fronts)
-        return [*kept, *_swaps(sources), *first], second
+        return [*kept, *swaps(sources), *first], second
 
     def _width(self, side: int, op: Apply) -> int:
         return sum(len(block.wires[0]) for block in {self._blocks[side][w] for w in op.qubits})
 
-    def _merged(self, side: int, op: Apply) -> _UnitaryBlock:
+    def _merged(self, side: int, op: Apply) -> UnitaryBlock:
         blocks = list(dict.fromkeys(self._blocks[side][wire] for wire in op.qubits))
         matrix: Tensor = np.ones((1, 1), dtype=np.complex128)
         for block in blocks:
@@ -231,13 +231,13 @@ class BlockProduct:
         rows, columns = ([wire for block in blocks for wire in block.wires[n]] for n in (0, 1))
         return self._put(rows, columns, matrix)
 
-    def _put(self, rows: list[int], columns: list[int], entries: Tensor) -> _UnitaryBlock:
-        block = _UnitaryBlock((rows, columns), entries.reshape((2,) * 2 * len(rows)))
+    def _put(self, rows: list[int], columns: list[int], entries: Tensor) -> UnitaryBlock:
+        block = UnitaryBlock((rows, columns), entries.reshape((2,) * 2 * len(rows)))
         for blocks, wires in zip(self._blocks, block.wires):
             blocks.update(dict.fromkeys(wires, block))
         return block
 
-    def _absorb(self, block: _UnitaryBlock) -> None:
+    def _absorb(self, block: UnitaryBlock) -> None:
         """Multiplies in every gate that is ready and lies within the block."""
         for side, (front, wires) in enumerate(zip(self._fronts, block.wires)):
             inside, pending = set(wires), list(wires)
@@ -254,7 +254,7 @@ class BlockProduct:
                     apply_matrix(block.tensor, matrix.conj() if side else matrix, *axes)
             self._look(side, inside)
 
-    def _split(self, block: _UnitaryBlock) -> None:
+    def _split(self, block: UnitaryBlock) -> None:
         """Takes out each factor, which may lead from some wires to others, as a swap does."""
         count = len(block.wires[0])
         if count == 1:
@@ -303,7 +303,7 @@ def _probes(count: int, seed: int) -> Tensor:
     return np.array([np.kron(np.kron(a, generic(4, seed).reshape(2, 2)), b) for a, b in sides])
 
 
-def _swaps(sources: dict[int, int]) -> Iterator[Apply]:
+def swaps(sources: dict[int, int]) -> Iterator[Apply]:
     """They bring each wire the qubit of its source."""
     while sources:
         wire, source = sources.popitem()

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from qtypes._engine import tuning
 from qtypes._engine.equivalence import products
-from qtypes._engine.equivalence.blocks import BlockProduct, _swaps, _undone
+from qtypes._engine.equivalence.blocks import BlockProduct, swaps, undone
 from qtypes._engine.equivalence.pair import Difference, Pair, QuantumChannel
 from qtypes._engine.equivalence.trimming import _free_inputs
 from qtypes._engine.goal import Action, unguarded
@@ -37,11 +37,11 @@ def refute(pair: Pair, budget: Budget) -> Difference | GaveUp:
             plain == list(ends)
             and set(long.outputs) == set(short.outputs) >= long.wires | short.wires
         ):
-            plain[0] += _swaps(dict(zip(short.outputs, long.outputs)))
-            own, other = (_undone(ops, budget) for ops in plain)
+            plain[0] += swaps(dict(zip(short.outputs, long.outputs)))
+            own, other = (undone(ops, budget) for ops in plain)
             backward = BlockProduct(own, other, _ROUGHLY, budget, False)
             backward.advance(tuning.SMALL_BLOCK, follows)
-            own, other = (_undone(ops, budget) for ops in backward.rest())
+            own, other = (undone(ops, budget) for ops in backward.rest())
             sides = replace(long, ops=own, outputs=short.outputs), short.with_ops(other)
             error += backward.error
         core = replace(pair, first=sides[0], second=sides[1], atol=pair.atol + 2 * error)

@@ -7,17 +7,19 @@ from __future__ import annotations
 
 import itertools
 from collections import defaultdict
+from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from qtypes._engine import tuning
-from qtypes._engine.equivalence.blocks import BlockProduct, _UnitaryBlock
-from qtypes._engine.equivalence.pair import Pair
+from qtypes._engine.equivalence.blocks import BlockProduct, UnitaryBlock
+from qtypes._engine.equivalence.pair import Difference, Pair
 from qtypes._engine.equivalence.trimming import Front
-from qtypes._engine.goal import gates_in
+from qtypes._engine.goal import Guarded, gates_in
 from qtypes._ir.trace import Apply
-from qtypes._support.budget import Budget
+from qtypes._support.budget import Budget, OutOfTime
 from qtypes._support.source import Site
 
 
@@ -45,14 +47,14 @@ class _LoggedProduct(BlockProduct):
         super().__init__(own, other, atol, budget, False)
         self._fronts = self._logged = _LoggedFront(own, budget), _LoggedFront(other, budget)
 
-    def _merged(self, side: int, op: Apply) -> _UnitaryBlock:
+    def _merged(self, side: int, op: Apply) -> UnitaryBlock:
         for front in self._logged:
             front.turn += 1
         for wire in op.qubits:
             self._forget(self._blocks[side][wire])
         return super()._merged(side, op)
 
-    def _forget(self, block: _UnitaryBlock) -> None:
+    def _forget(self, block: UnitaryBlock) -> None:
         """Once a wire is by itself again, only the one-qubit gates at its end can be to blame."""
         if len(block.wires[0]) == 1:
             is_even = abs(block.tensor - block.tensor[0, 0] * np.eye(2)).max() <= self._threshold
@@ -74,17 +76,24 @@ class _LoggedProduct(BlockProduct):
         return min(found, key=lambda each: each[0])[1] if found else [[], []]
 
 
-def first_unmatched(
-    pair: Pair, distance: float, budget: Budget
-) -> tuple[Site | None, Site | None] | None:
-    """Gates that differ by far less than `distance` count as matched."""
-    own, other = (list(gates_in(channel)) for channel in pair.channels)
-    product = _LoggedProduct(own, other, max(distance, pair.atol), budget)
-    product.advance(tuning.SMALL_BLOCK, follows=pair.first.outputs != pair.second.outputs)
-    logs = product.suspects()
+def located(found: Difference, pair: Pair, budget: Budget) -> Difference:
+    """With `unmatched`, if the two are plain gates and measurements and it is quickly found."""
+    channels = [each.at(found.angles) if found.angles else each for each in pair.channels]
+    if any(each.opaque or any(isinstance(op, Guarded) for op in each) for each in channels):
+        return found
+    with suppress(OutOfTime), budget.share(tuning.WORK_FOR_A_POINTER + budget.spent):
+        own, other = (list(gates_in(each)) for each in channels)
+        # Gates that differ by far less than the circuits do count as matched.
+        product = _LoggedProduct(own, other, max(found.distance, pair.atol), budget)
+        product.advance(tuning.SMALL_BLOCK, follows=pair.first.outputs != pair.second.outputs)
+        return replace(found, unmatched=_first_unmatched(product.suspects()))
+    return found
+
+
+def _first_unmatched(logs: list[list[_Taken]]) -> tuple[Site | None, Site | None] | None:
     joining = [next((each for each in log if each.op.qubits[1:]), None) for log in logs]
-    blamed = [each and each.op for each in joining]
-    turns = {each and each.turn for each in joining}
+    blamed = [each.op if each else None for each in joining]
+    turns = {each.turn if each else None for each in joining}
     if len(turns) == 1:
         # Both joined the wires at once, or neither did. So look at the gates before.
         (turn,) = turns
@@ -94,5 +103,5 @@ def first_unmatched(
     else:
         first = min(turn for turn in turns if turn)
         blamed = [each.op if each and each.turn == first else None for each in joining]
-    sites = [op and op.site for op in blamed]
+    sites = [op.site if op else None for op in blamed]
     return (sites[0], sites[1]) if any(blamed) else None

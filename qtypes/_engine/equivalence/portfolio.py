@@ -20,7 +20,10 @@ from qtypes._engine.equivalence import (
     clifford,
     dense,
     loops,
+    middle,
+    mismatch,
     paths,
+    products,
     rotations,
     unknown_angles,
 )
@@ -59,6 +62,8 @@ def decide_pair(
         found = _settled(pair, budget)
         if with_bound and isinstance(found, Difference) and found.distance < tuning.WORTH_BOUNDING:
             found = dataclasses.replace(found, upper_bound=_upper_bound(pair, found, budget))
+        if with_bound and isinstance(found, Difference) and _is_beyond_dense(pair):
+            found = mismatch.located(found, pair, budget)
         return PairAnswer(found, pair)
     if loops.are_identical(f, g, budget):
         inputs_of(f, given or ANY_STATE, Variables(len(f.bit_names), budget=budget))  # may raise
@@ -140,6 +145,8 @@ def _without_common_gates(whole: Pair, budget: Budget) -> Finding:
     ending = without_common_end(whole, budget)
     core, common = without_common_beginning(ending, budget)
     if _is_beyond_dense(core) and _has_angles(core, budget):
+        if not whole.opaque and (difference := _quickly_refuted(ending, budget)):
+            return _lifted(difference, ending, whole)
         smaller = blocks.reduced(core, budget, False) or blocks.reduced(core, budget, True)
         core, common = (smaller[0], common + smaller[1]) if smaller else (core, common)
     found = _by_every_method(core, budget)
@@ -148,11 +155,19 @@ def _without_common_gates(whole: Pair, budget: Budget) -> Finding:
     if isinstance(found, Difference) and common:
         # That input is for the middle of the programs. One for their beginning is of more use.
         with suppress(OutOfTime), budget.share(tuning.WORK_FOR_AN_EARLIER_INPUT):
-            again = _by_every_method(ending, budget)
+            again = _quickly_refuted(ending, budget) or _by_every_method(ending, budget)
             if isinstance(again, Difference):
                 return _lifted(again, ending, whole)
         found = dataclasses.replace(found, before=common)
     return _lifted(found, core, whole)
+
+
+def _quickly_refuted(pair: Pair, budget: Budget) -> Difference | None:
+    """Stabilizers are quicker on Cliffords, and dense vectors on few wires."""
+    if not (pair.is_exact and _is_beyond_dense(pair) and _suits_rotations(pair)):
+        return None
+    found = schedule(_QUICK_REFUTERS, pair, budget)
+    return found if isinstance(found, Difference) else None
 
 
 def _without_unobserved_gates(whole: Pair, budget: Budget) -> Finding:
@@ -250,10 +265,19 @@ _STABILIZERS = "stabilizers"
 _MATCHING = "matching gates"
 _PATH_SUMS = "path sums"
 _DENSE = "dense vectors"
+_PRODUCTS = "product inputs"
+
+_QUICK_REFUTERS: _PairPortfolio = (
+    Method(_PRODUCTS, products.refute, share=tuning.FOR_PRODUCT_INPUTS),
+    Method(_MATCHING, middle.refute, share=tuning.FOR_THE_MIDDLE),
+)
+_BY_WIDER_BONDS = partial(products.refute, bond=64, wires=22)
 
 _LOOP_FREE: _PairPortfolio = (
     Method(_STABILIZERS, clifford.compare),
     Method(_MATCHING, partial(blocks.compare, widest=tuning.SMALL_BLOCK)),
+    Method(_PATH_SUMS, paths.compare, lambda pair: not dense.may_fit(pair), FIRST_TRY_ON_A_PAIR),
+    Method(_PRODUCTS, _BY_WIDER_BONDS, lambda pair: not dense.may_fit(pair), tuning.A_QUARTER),
     Method(_PATH_SUMS, paths.compare, lambda pair: not dense.may_fit(pair)),
     Method(
         _PATH_SUMS,

@@ -55,7 +55,7 @@ def unrouted(pair: Pair, channel: QuantumChannel, budget: Budget) -> Unrouted:
     for matrix, wires, controls in budget.paced(runs, 40):
         qubits = tuple(names[wire] for wire in wires)
         if len(wires) == 2:
-            # The operator Schmidt values: the less that is in the later ones, the less it entangles.
+            # The less that is in its later operator Schmidt values, the less it entangles.
             both = np.array([matrix, matrix[_SWAPPED]])
             crossed = both.reshape(2, 2, 2, 2, 2).swapaxes(2, 3).reshape(2, 4, 4)
             sizes = np.linalg.svd(crossed, compute_uv=False)[:, 1:].sum(axis=1)
@@ -75,7 +75,7 @@ def unrouted(pair: Pair, channel: QuantumChannel, budget: Budget) -> Unrouted:
 
 
 def in_step(side: Unrouted, model: Unrouted) -> Unrouted:
-    """With its gates in the order of the model's on the same qubits, which may entangle far less."""
+    """With its gates in the order of the model's, which may entangle far less on the way."""
     turns = defaultdict(list)
     for turn, gate in reversed(list(enumerate(model.gates))):
         turns[frozenset(gate.wires)].append(turn)

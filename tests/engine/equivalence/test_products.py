@@ -183,4 +183,4 @@ def test_the_first_gate_that_has_no_match():
     for place, line in ((61, ""), (60, "ry(0.1) q[7];"), (60, spelt[60] + "cx q[7], q[12];")):
         second = loads("\n".join([head, *spelt[:place], line, *spelt[place + 1 :]]))
         verdict = equivalent(first, second)
-        assert verdict.status == "refuted" and f":{place + 2}:" in str(verdict).splitlines()[1]
+        assert verdict.status == "refuted" and f"<text>:{place + 2}:" in str(verdict)
