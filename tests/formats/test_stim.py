@@ -166,6 +166,7 @@ def test_a_loop_that_is_too_long_to_unroll_is_refused_at_its_line(body):
     program = read(f"M 0\nREPEAT 1000000000000 {{\n{body}\n}}")
     for use in (
         qtypes.run,
+        qtypes.explain,
         lambda f: qtypes.check(f, "Z -> Z"),
         lambda f: qtypes.dumps(f, "qasm3"),
     ):

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import bisect
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
+from qtypes._ir.structure import Node, nodes_of, unrolled_size
 from qtypes._ir.trace import Scope, Trace, Value
 from qtypes._math.bits import BitExpr
 from qtypes._support.limits import OPERATIONS
@@ -28,6 +29,7 @@ class MeasurementRecord(Sequence[str]):
     def __init__(self, site: Site) -> None:
         self.length = 0
         self.unusual: dict[int, RecordEntry] = {}  # those that are not just an outcome
+        self.nodes: Sequence[Node] = ()  # of the whole circuit
         self._site = site  # of the latest loop
         self._copies: list[tuple[int, int, int]] = []  # start, stop and period of later rounds
 
@@ -49,10 +51,18 @@ class MeasurementRecord(Sequence[str]):
         is_measured, is_herald, is_inverted = self.entry(index)
         return BitExpr(frozenset((index,) if is_measured or is_herald else ()), is_inverted)
 
-    def __len__(self) -> int:
-        """Whoever asks is about to list them."""
+    @cached_property
+    def _listed(self) -> range:
+        """A record is listed only if its circuit can be unrolled."""
+        unrolled_size(self.nodes, most=OPERATIONS.value)
         OPERATIONS.enforce(self.length, self._site)
-        return self.length
+        return range(self.length)
+
+    def __len__(self) -> int:
+        return len(self._listed)
+
+    def __iter__(self) -> Iterator[str]:
+        return map(self.__getitem__, self._listed)
 
     def __getitem__(self, index: Any) -> Any:
         at = range(self.length)[index]
@@ -70,6 +80,7 @@ class RecordedTrace(Trace):
     def of(trace: Trace, record: MeasurementRecord) -> RecordedTrace:
         made = RecordedTrace(**vars(trace))
         made.record = made.bit_names = record
+        record.nodes = nodes_of(trace.ops)
         del made.returned, made.results
         return made
 
