@@ -170,7 +170,9 @@ def _definition(trace: Trace) -> ProgramDefinition:
             for number in expr.terms
             if isinstance(number, int)
         }
-        return _inline(recorder, trace.heralded or trace, wires, read)
+        # Only a program's trace is given its noise back, and has its heralds set to 0.
+        heralded = trace.heralded if type(recorder) is Recorder else None
+        return _inline(recorder, heralded or trace, wires, read)
 
     return ProgramDefinition(
         trace.name, body, tuple(parameters), trace.site, sizes=sizes, any_grouping=True

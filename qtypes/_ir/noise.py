@@ -64,6 +64,8 @@ def with_fault_locations(trace: Trace) -> Trace:
 
     Read its operations, and the body of each `If` and `While`, through `with_noise`.
     """
+    if held := next((node for node in stored(trace.ops) if isinstance(node, HeldNoise)), None):
+        raise UsageError("the noise of a circuit that a process calls is not supported", held.site)
     own = [node for node in stored(trace.ops) if isinstance(node, Noise)]
     for noise in own:
         if noise.unsupported:

@@ -2,6 +2,7 @@ import qtypes
 from qtypes import H, Qbit, X, adjoint, measure, quantum, when
 from qtypes._api.subject import trace_of
 from qtypes._ir.trace import Apply, Measure
+from qtypes.protocols import process
 from tests.formats.test_stim_noise import read, summary
 
 
@@ -27,6 +28,16 @@ def test_a_called_circuit_keeps_its_noise():
             X(a)
 
     assert summary(branching) == expected
+
+
+def test_a_herald_is_zero_in_a_process():
+    noisy = read("HERALDED_ERASE(0.1) 0")
+
+    @process
+    async def party(q: Qbit):
+        return noisy(q)[0]
+
+    assert qtypes.check(party, "[out == 0]")
 
 
 def test_an_inverse_keeps_its_noise():
