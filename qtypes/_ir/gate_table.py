@@ -77,6 +77,9 @@ def _rotation(name: str, qubits: int, steps: Callable[[GateAngle], list[GateStep
 
 _SWAP = conjugated(x(1, 0), x(0, 1))
 _RC3X_PHASES = phase(pi, 0, 1, 3) + phase(pi / 2, 0, 1) + phase(-pi / 2, 0, 1, 2)
+_T, _TDG = phase(pi / 4, 3), phase(-pi / 4, 3)
+# `rcccx` as compilers write it (Maslov, 2016), with other rotations than its definition has.
+COMPILED_RC3X = conjugated(h(3) + _T + x(2, 3) + _TDG + h(3), (x(0, 3) + _T + x(1, 3) + _TDG) * 2)
 
 DEFINITIONS: dict[str, Definition] = {
     "id": _fixed(1, [], "id"),

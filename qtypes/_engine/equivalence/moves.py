@@ -20,13 +20,17 @@ from qtypes._engine.goal import Guarded
 from qtypes._engine.reasons import OutOfReach, Reason
 from qtypes._ir import gates
 from qtypes._ir.angles import GateAngle
+from qtypes._ir.gate_table import COMPILED_RC3X
 from qtypes._ir.gates import Gate
+from qtypes._ir.steps import inverse
 from qtypes._ir.symbolic import symbolic_steps
 from qtypes._ir.trace import Apply, Measure, Reset
 from qtypes._math.bits import BitExpr, Product
 
 _WIDEST_PHASE = 7  # qubits; each doubles its rotations
 _AXES = {"rx": "X", "ry": "Y", "rz": "Z", "p": "Z"}
+_RC3X = gates.standard("rcccx")
+_AS_COMPILED = {_RC3X: COMPILED_RC3X, _RC3X.inverse(): inverse(COMPILED_RC3X)}
 _LARGEST_PLAIN_ANGLE = 64  # beyond it, taking away quarter turns would lose digits
 
 
@@ -107,7 +111,7 @@ def _moves_of_gate(gate: Gate, wires: tuple[int, ...]) -> list[Move] | None:
     if gate.origin != "symbolic" and not gate.has_few_steps:
         return None
     moves: list[Move] = []
-    for step in symbolic_steps(gate):
+    for step in _AS_COMPILED.get(gate) or symbolic_steps(gate):
         qubits = tuple([wires[place] for place in step.qubits])
         if len(qubits) > _WIDEST_PHASE:
             return None

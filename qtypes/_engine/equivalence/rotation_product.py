@@ -6,13 +6,14 @@ Whole quarter turns go into the Clifford, so a known angle that is kept is at mo
 
 from __future__ import annotations
 
+import itertools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple, TypeAlias
 
 from qtypes._ir.angles import GateAngle, LinearForm
+from qtypes._math.local_gates import Rotations, on_one_qubit, on_two_qubits
 from qtypes._math.pauli import ones
-from qtypes._math.quaternions import clifford_and_rest
 from qtypes._math.tableau import MINUS, Image, InverseTableau, times
 from qtypes._support.budget import Budget
 
@@ -33,6 +34,12 @@ class Rotation(NamedTuple):
 
 
 Move: TypeAlias = Rotation | tuple[str, tuple[int, ...]]  # or "h" or "x", as in a Clifford step
+
+
+class _Last(NamedTuple):
+    rotations: Rotations
+    slots: int
+    dropped: int  # the slight ones that stand in their way
 
 
 def sign_of(image: Image) -> int:
@@ -59,25 +66,28 @@ class RotationProduct:
         self._angles: list[GateAngle] = []
         self._slots: dict[_Key, list[int]] = {}
         self._unfused: set[int] = set()  # wires on which a rotation has just failed to cancel
+        self._partners: dict[int, int] = {}  # wires that are in a block of two-qubit gates
+        self._unsettled: set[int] = set()  # as `_unfused`, since that block of gates began
 
-    def run(self, moves: Iterable[Move]) -> None:
-        tableau, unfused = self.tableau, self._unfused
-        for move in self._budget.paced(moves, 2):
+    def run(self, moves: Iterable[Move], fuses_blocks: bool = False) -> None:
+        tableau = self.tableau
+        for move in self._budget.paced(moves, 3):
             if isinstance(move, Rotation):
                 axis, angle = move
-                if unfused and (len(axis) > 1 or isinstance(angle, LinearForm)):
-                    self._fuse([wire for wire, _ in axis])
-                if self.rotate(axis, angle) and len(axis) == 1:
-                    unfused.add(axis[0][0])
+                if len(axis) > 1 or isinstance(angle, LinearForm):
+                    self._reach([wire for wire, _ in axis])
+                if self.rotate(axis, angle):
+                    self._unfused.update([axis[0][0]] if len(axis) == 1 else ())
+                    self._unsettled.update([axis[0][0]] if fuses_blocks else ())
             elif move[0] == "h":
                 tableau.hadamard(*move[1])
             elif len(wires := move[1]) == 1:
                 tableau.pauli(wires[0], "X")
             else:
-                if unfused:
-                    self._fuse(wires)
+                self._reach(wires)
                 tableau.cnot(*wires)
-        self._fuse(sorted(unfused))
+        for wire in sorted(self._unfused | self._unsettled):
+            self._reach([wire])
 
     def size(self, slots: int) -> float:
         """How far, in trace distance, those rotations can move a state."""
@@ -145,51 +155,85 @@ class RotationProduct:
         self._slots[self._keys[slot]].remove(slot)
         self.alive ^= 1 << slot
 
-    def _fuse(self, wires: Iterable[int]) -> None:
-        """Undoes a change of Euler angles: multiplies out the last rotations of each wire alone."""
+    def _reach(self, wires: Sequence[int]) -> None:
+        """A gate on these wires ends the stretches that a compiler may have multiplied out."""
         for wire in wires:
             if wire in self._unfused:
                 self._unfused.remove(wire)
-                self._fuse_on(wire)
+                self._fuse_one(wire)
+            partner = self._partners.pop(wire, None)
+            if partner is not None and (len(wires) != 2 or partner not in wires):
+                del self._partners[partner]
+                if wire in self._unsettled or partner in self._unsettled:
+                    self._unsettled -= {wire, partner}
+                    self._fuse_two((wire, partner))
+        if len(wires) == 2:
+            self._partners[wires[0]], self._partners[wires[1]] = wires[1], wires[0]
 
-    def _fuse_on(self, wire: int) -> None:
-        images = {letter: self.tableau.image([(wire, letter)]) for letter in "XYZ"}
+    def _fuse_one(self, wire: int) -> None:
+        """Undoes a change of Euler angles."""
+        best, best_gain = None, 0.0
+        for last in {each.dropped: each for each in self._last_on([wire])}.values():
+            if len(last.rotations) > 2:
+                self._budget.tick(work=40)
+                fused = on_one_qubit(last.rotations)
+                before, after = (
+                    sum(abs(angle) >= self._slight for _, angle in each)
+                    for each in (last.rotations, fused[:3])
+                )
+                gain = before - after + (not last.dropped and len(last.rotations) > 3) / 2
+                if gain > best_gain and (not last.dropped or after <= 1):
+                    best, best_gain = (last, fused), gain
+        if best:
+            self._replace([wire], *best)
+
+    def _fuse_two(self, wires: Sequence[int]) -> None:
+        """Undoes a new synthesis of a two-qubit block, if at most one entangling angle is left."""
+        choices = [
+            last
+            for last in self._last_on(wires)
+            if sum("I" not in letters for letters, _ in last.rotations) > 1
+        ]
+        for last in reversed(choices):
+            self._budget.tick(work=400)
+            fused, error = on_two_qubits(last.rotations)
+            if 2 * error < self._slight:
+                self.error += error
+                self._replace(wires, last, fused)
+                self._unfused.update(wires)
+                return
+
+    def _last_on(self, wires: Sequence[int]) -> Iterator[_Last]:
+        """More and more of the known rotations on just these wires that can come to the end."""
+        self._budget.tick(work=5 * 4 ** len(wires))
+        strings = list(map("".join, itertools.product("IXYZ", repeat=len(wires))))[1:]
+        images = {letters: self.tableau.image(_axis(wires, letters)) for letters in strings}
         members = sorted(
-            (slot, letter)
-            for letter, (x, z, _, _) in images.items()
+            (slot, letters)
+            for letters, (x, z, _, _) in images.items()
             for slot in self._slots.get((x, z, False), ())[-_MOST_FUSED:]
         )
-        self._budget.tick(work=20)
-        # The rotations that can come to the end, latest first, and what is dropped to let them.
-        taken: list[tuple[str, float]] = []
-        choices = {}
-        gone = dropped = 0
-        for slot, letter in reversed(members):
-            if blocking := (images[letter][3] & self.alive & ~gone) >> slot << slot:
-                if not self._are_slight(blocking):
-                    break
-                dropped |= blocking
-            gone |= blocking | 1 << slot
-            angle = self._angles[slot]
-            assert not isinstance(angle, LinearForm)
-            taken.append((letter, angle * sign_of(images[letter])))
-            if len(taken) > 2:
-                choices[dropped] = taken[::-1], gone
-        best, best_gain = None, 0.0
-        for dropped, (rotations, gone) in choices.items():
-            self._budget.tick(work=40)
-            clifford, rest = clifford_and_rest(rotations)
-            before, after = (sum(abs(a) >= self._slight for _, a in r) for r in (rotations, rest))
-            gain = before - after + (0 if dropped else (len(rotations) > len(rest)) / 2)
-            if gain > best_gain and (not dropped or after <= 1):
-                best, best_gain = (dropped, gone, rest + clifford), gain
-        if best:
-            dropped, gone, rotations = best
-            self._drop(dropped)
-            for slot in ones(gone ^ dropped):
-                self._remove(slot)
-            for letter, angle in rotations:
-                self.rotate([(wire, letter)], angle)
+        rotations: Rotations = []
+        slots = dropped = 0
+        for slot, letters in reversed(members):
+            blocking = (images[letters][3] & self.alive & ~(slots | dropped)) >> slot << slot
+            if not blocking or self._are_slight(blocking):
+                slots, dropped = slots | 1 << slot, dropped | blocking
+                angle = self._angles[slot]
+                assert not isinstance(angle, LinearForm)
+                rotations = [(letters, angle * sign_of(images[letters])), *rotations]
+                yield _Last(rotations, slots, dropped)
+
+    def _replace(self, wires: Sequence[int], last: _Last, fused: Rotations) -> None:
+        self._drop(last.dropped)
+        for slot in ones(last.slots):
+            self._remove(slot)
+        for letters, angle in fused:
+            self.rotate(_axis(wires, letters), angle)
+
+
+def _axis(wires: Sequence[int], letters: str) -> Axis:
+    return [(wire, letter) for wire, letter in zip(wires, letters) if letter != "I"]
 
 
 def _cancels(angle: GateAngle, total: GateAngle) -> bool:

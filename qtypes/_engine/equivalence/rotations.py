@@ -109,7 +109,7 @@ class _RotationMiter:
             x, z, power, against = tableau.image(Pauli(*given[:2]).letters())
             if not against & product.alive:
                 known.append((x, z, power + 1 - sign_of(given) & 3, 0))
-        product.run(second)
+        product.run(second, fuses_blocks=True)
         observed = self._observed(known)
         xs, zs = (mask_of(own for own, _, its in observed if its == letter) for letter in "XZ")
         known = [each for each in known if not (each[0] & zs or each[1] & xs)]

@@ -1,0 +1,137 @@
+"""Compiled circuits, with unknown angles or with small rotations dropped."""
+
+import os
+import random
+import re
+from math import pi
+
+import numpy as np
+import pytest
+
+from qtypes import equivalent, loads
+from qtypes._engine.equivalence import portfolio, rotations
+
+qiskit = pytest.importorskip("qiskit")
+from qiskit import QuantumCircuit  # noqa: E402
+from qiskit.circuit import Parameter  # noqa: E402
+from qiskit.circuit.library import efficient_su2  # noqa: E402
+from qiskit.circuit.random import random_circuit  # noqa: E402
+from qiskit.quantum_info import Operator  # noqa: E402
+from qiskit.synthesis import synth_qft_full  # noqa: E402
+from qiskit.transpiler import CouplingMap  # noqa: E402
+
+ROUNDS = int(os.environ.get("QTYPES_TEST_ROUNDS", "1"))
+
+
+def compiled(circuit, level, **options):
+    return qiskit.transpile(
+        circuit,
+        basis_gates=["rz", "sx", "x", "cx"],
+        optimization_level=level,
+        seed_transpiler=1,
+        qubits_initially_zero=False,
+        **options,
+    )
+
+
+def program(body, inputs="input float a; input float b;", width=2):
+    return loads(f'OPENQASM 3.0; include "stdgates.inc"; {inputs} qubit[{width}] q; {body}')
+
+
+@pytest.fixture
+def only_rotations(monkeypatch):
+    monkeypatch.setattr(portfolio, "_SIMPLIFICATIONS", portfolio._UNKNOWN_ANGLES[:1])
+    monkeypatch.setattr(portfolio, "_UNKNOWN_ANGLES", portfolio._UNKNOWN_ANGLES[:1])
+
+
+def test_a_routed_and_measured_ansatz_for_every_angle(only_rotations):
+    ansatz = efficient_su2(14, entanglement="circular", reps=2).measure_all(inplace=False)
+    routed = compiled(ansatz, 3, coupling_map=CouplingMap.from_heavy_hex(3))
+    assert equivalent(ansatz, routed)
+    del routed.data[next(i for i, step in enumerate(routed.data) if step.is_parameterized())]
+    assert not equivalent(ansatz, routed)
+
+
+def test_blocks_that_were_synthesized_anew(only_rotations):
+    circuit = random_circuit(12, 8, max_operands=2, seed=3)
+    assert equivalent(circuit, compiled(circuit, 2, coupling_map=CouplingMap.from_grid(4, 4)))
+
+
+def test_the_bound_holds_of_compiled_circuits_with_one_angle_off(monkeypatch):
+    bounds = []
+    monkeypatch.setattr(portfolio, "_settled", lambda *args: bounds.append(rotations.bound(*args)))
+    for seed in range(20 * ROUNDS):
+        rng, circuit = random.Random(seed), random_circuit(4, 4, seed=seed)
+        other = compiled(circuit, rng.randint(1, 3))
+        place = rng.choice([i for i, step in enumerate(other.data) if step.name == "rz"])
+        step = other.data[place]
+        nudged = type(step.operation)(step.params[0] + 10 ** rng.uniform(-12, 0))
+        other.data[place] = step.replace(operation=nudged)
+        equivalent(circuit, other, match="layout" if other.layout else None)
+        values = np.linalg.eigvals(
+            Operator.from_circuit(other).data @ Operator(circuit).data.conj().T
+        )
+        assert bounds[-1] >= abs(values[:, None] - values).max() / 2 - 1e-13, seed
+    assert sum(bound < 1 for bound in bounds) > len(bounds) / 2
+
+
+def test_the_atol_that_a_refutation_names_proves_it():
+    qft = synth_qft_full(22)
+    lossy = compiled(qft, 2)
+    verdict = equivalent(qft, lossy)
+    assert verdict.status == "refuted"
+    atol = float(re.search(r"atol=([^`]+)", str(verdict))[1])
+    assert atol < 1e-3
+    assert all(equivalent(qft, lossy, atol=atol * factor) for factor in (1, 3, 1000))
+
+
+@pytest.mark.parametrize("angle", [pi / 4096, pi / 8])
+def test_no_method_refutes_a_dyadic_angle_under_atol(monkeypatch, angle):
+    monkeypatch.setattr(portfolio, "_suits_rotations", lambda pair: False)
+    for width in (2, 30):
+        plain = QuantumCircuit(width)
+        plain.cx(range(width - 1), range(1, width))
+        turned = QuantumCircuit(width)
+        turned.cp(angle, 0, 1)
+        turned.compose(compiled(plain, 0), inplace=True)
+        assert equivalent(plain, turned, atol=angle / 10).status == "refuted"
+        assert equivalent(plain, turned, atol=angle * 1.1)
+
+
+def test_a_parity_through_a_clean_ancilla(only_rotations):
+    theta, (direct, borrowed) = Parameter("theta"), (QuantumCircuit(3) for _ in range(2))
+    direct.rzz(theta, 0, 1)
+    borrowed.cx([0, 1], 2)
+    borrowed.rz(theta, 2)
+    borrowed.cx([0, 1], 2)
+    assert equivalent(direct, borrowed, "Z[2]")
+    assert not equivalent(direct, borrowed)
+
+
+def test_an_identity_that_merging_does_not_show():
+    """Conjugating by a controlled rotation, and by its two cases."""
+    own = program(
+        "cry(a) q[0], q[1]; crz(b) q[0], q[1]; x q[0]; cry(a) q[0], q[1]; crz(b) q[0], q[1]; x q[0];"
+    )
+    assert equivalent(own, program("ry(a) q[1]; rz(b) q[1];"))
+    verdict = equivalent(own, program("rz(b) q[1]; ry(a) q[1];"))
+    assert verdict.status == "refuted"
+    assert set(verdict.counterexample.variables) == {"a", "b"}
+
+
+@pytest.mark.parametrize(("bits", "status"), [(2, "proved"), (3, "refuted"), (40, "refuted")])
+def test_an_angle_takes_only_the_values_of_its_type(bits, status):
+    own, other = (program(body, f"input angle[{bits}] a;") for body in ("p(a) q[0];" * 4, ""))
+    verdict = equivalent(own, other)
+    assert verdict.status == status
+    if status == "refuted":
+        steps = verdict.counterexample.variables["a"] / (2 * pi) * 2**bits
+        assert steps == pytest.approx(round(steps), abs=1e-3)
+
+
+def test_an_expression_that_is_not_linear_never_refutes():
+    own = program("rz(a * b) q[0]; rz(a * b) q[0];")
+    assert equivalent(own, program("rz(2 * (a * b)) q[0];"))
+    verdict = equivalent(program("rz(sin(a) ** 2 + cos(a) ** 2) q[0];"), program("rz(1) q[0];"))
+    assert verdict.status == "unknown"
+    assert "not linear" in str(verdict)
