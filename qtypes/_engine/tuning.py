@@ -74,6 +74,7 @@ TRIALS_OF_ANGLES = 2  # random values, for a refutation
 MOST_VALUES_OF_ANGLES = 4000  # for a proof by interpolation
 FEW_VALUES_OF_AN_ANGLE = 64  # an `angle[n]` that has no more takes each of them
 WORTH_BOUNDING = 0.25  # a distance, under which a refutation also gives an upper bound
+SLIGHT = 1e-3  # a distance, under which even a wide pair is tried again with a larger `atol`
 BOUNDS_OVER_A_DISTANCE = (2, 8, 64)  # the multiples of a lower bound that are tried as `atol`
 WORK_FOR_A_BOUND = 2 * WORK_PER_SECOND  # beyond what the refutation took
 UNROLLING_STALLS_ABOVE = 0.9  # the part of the unfinished runs that more rounds leave unfinished

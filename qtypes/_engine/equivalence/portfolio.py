@@ -115,13 +115,18 @@ def _upper_bound(pair: Pair, found: Difference, budget: Budget) -> float | None:
     least = math.inf
     with suppress(OutOfTime, TooHard), budget.share(tuning.WORK_FOR_A_BOUND + budget.spent):
         least = rotations.bound(pair, budget) if _suits_rotations(pair) else least
-        for atol in (found.distance * each for each in tuning.BOUNDS_OVER_A_DISTANCE):
-            if not pair.atol < atol < min(least / 2, tuning.WORTH_BOUNDING):
-                break
+        is_worth_trying = not _is_beyond_dense(pair) or (
+            least >= 1 and found.distance < tuning.SLIGHT
+        )
+        for factor in tuning.BOUNDS_OVER_A_DISTANCE if is_worth_trying else ():
             if (
-                _settled(dataclasses.replace(pair, atol=atol, has_exact_gates=False), budget)
-                is None
+                not pair.atol
+                < (atol := found.distance * factor)
+                < min(least / 2, tuning.WORTH_BOUNDING)
             ):
+                break
+            lenient = dataclasses.replace(pair, atol=atol, has_exact_gates=False)
+            if _settled(lenient, budget) is None:
                 return atol
     return least if least < 1 else None
 

@@ -30,12 +30,14 @@ from qtypes._math.pauli import Pauli, mask_of, ones
 from qtypes._math.span import Span
 from qtypes._math.tableau import Image, times
 from qtypes._support.budget import Budget
+from qtypes._support.collector import collector_paused
 
 # How large a rotation, in radians, may be dropped. A compiler drops those under about 1e-4.
 _SLIGHT, _ROUNDING, _GENEROUS = 2e-3, 1e-10, 0.2
 _NOISE_OF_A_GATE = 1e-15
 
 
+@collector_paused()
 def compare(pair: Pair, budget: Budget) -> GaveUp | None:
     tolerance = max(pair.atol, _NOISE_OF_A_GATE * sum(len(each.ops) for each in pair.channels))
     try:
@@ -46,6 +48,7 @@ def compare(pair: Pair, budget: Budget) -> GaveUp | None:
     return None if is_proved else GaveUp(Reason.GATES_DO_NOT_CANCEL)
 
 
+@collector_paused()
 def bound(pair: Pair, budget: Budget) -> float:
     """`compare` proves the pair with any `atol` from this up."""
     try:

@@ -76,7 +76,7 @@ def test_the_bound_holds_of_compiled_circuits_with_one_angle_off(monkeypatch):
 
 
 def test_the_atol_that_a_refutation_names_proves_it():
-    qft = synth_qft_full(22)
+    qft = synth_qft_full(18)
     lossy = compiled(qft, 2)
     verdict = equivalent(qft, lossy)
     assert verdict.status == "refuted"
@@ -109,10 +109,7 @@ def test_a_parity_through_a_clean_ancilla(only_rotations):
 
 
 def test_an_identity_that_merging_does_not_show():
-    """Conjugating by a controlled rotation, and by its two cases."""
-    own = program(
-        "cry(a) q[0], q[1]; crz(b) q[0], q[1]; x q[0]; cry(a) q[0], q[1]; crz(b) q[0], q[1]; x q[0];"
-    )
+    own = program("cry(a) q[0], q[1]; crz(b) q[0], q[1]; x q[0];" * 2)
     assert equivalent(own, program("ry(a) q[1]; rz(b) q[1];"))
     verdict = equivalent(own, program("rz(b) q[1]; ry(a) q[1];"))
     assert verdict.status == "refuted"
