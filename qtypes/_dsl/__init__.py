@@ -2,6 +2,7 @@
 
 from qtypes._dsl.angle import PublicAngle as Angle
 from qtypes._dsl.decorator import quantum
+from qtypes._dsl.detectors import detector, observable
 from qtypes._dsl.gates import (
     CCX,
     CCZ,
@@ -38,7 +39,7 @@ from qtypes._dsl.transforms import adjoint, controlled
 __all__ = [
     "CCX", "CCZ", "CNOT", "CP", "CSWAP", "CY", "CZ", "MCX", "RX", "RY", "RZ", "SWAP", "SX",
     "Angle", "Bit", "H", "P", "Program", "Qbit", "S", "Sdg", "T", "Tdg", "U", "X", "Y", "Z",
-    "adjoint", "ancilla", "controlled", "discard", "ensure", "gate", "measure", "new", "quantum",
-    "repeat_until", "reset", "when",
+    "adjoint", "ancilla", "controlled", "detector", "discard", "ensure", "gate", "measure", "new",
+    "observable", "quantum", "repeat_until", "reset", "when",
 ]
 # fmt: on

@@ -9,6 +9,7 @@ from typing import Any
 from qtypes._dsl.angle import fresh_angle
 from qtypes._dsl.bodies import admit, run_body, scope_of, watch_for
 from qtypes._dsl.definition import ProgramDefinition
+from qtypes._dsl.detectors import with_numbered_detectors
 from qtypes._dsl.handles import Bit, Bits, Qbit
 from qtypes._dsl.parameters import KEYWORDS, MISSING, SIZED, Parameter
 from qtypes._dsl.recorder import Recorder
@@ -181,7 +182,7 @@ def _finish(recorder: Recorder, header: Trace, result: Any, endings: Endings) ->
         header,
         qubit_names=[qubit._name or f"new{wire}" for wire, qubit in enumerate(recorder.qubits)],
         bit_names=[outcome.name for outcome in recorder.outcomes],
-        ops=recorder.ops,
+        ops=with_numbered_detectors(recorder.ops),
         outputs=(*kept, *(qubit._wire for qubit in returned)),
         parameters={name: each for name, each in header.parameters.items() if name not in results},
         results=results,

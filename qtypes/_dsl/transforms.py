@@ -179,7 +179,9 @@ def _inverted(ops: Sequence[Op], name: str) -> list[Op]:
             result += Ensure("ancilla", (op.qubit,), op.site), Discard(op.qubit, op.site)
         elif isinstance(op, (Measure, Reset, While, Assign)):
             raise _impossible(name, _why_irreversible(op) or "assigns to a bit", op.site)
-        elif not isinstance(op, (Ensure, Detector)):
+        elif isinstance(op, Detector):  # of bits that the program is given
+            result.append(op)
+        elif not isinstance(op, Ensure):
             assert_never(op)
     return result
 

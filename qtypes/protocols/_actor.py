@@ -19,7 +19,7 @@ from qtypes._dsl.naming import labelled
 from qtypes._dsl.recorder import OutcomeRecord, Recorder, RecorderMark
 from qtypes._dsl.sites import FrameLocator
 from qtypes._ir.gates import Gate
-from qtypes._ir.trace import If, Op
+from qtypes._ir.trace import Detector, If, Op
 from qtypes._math import bits
 from qtypes._math.bits import BitExpr
 from qtypes._support.diagnostic import locate
@@ -107,6 +107,12 @@ class Actor(ProcessRecorder):
             self._guards = [(condition if side else ~condition, site)] * count
             return side
         return bool(self.guide(condition, site))
+
+    def emit(self, op: Op) -> None:
+        if isinstance(op, Detector):
+            advice = "return the bit, and state its value in the protocol's type"
+            raise UsageError(f"{op.name}() cannot be used in a process", op.site, help=advice)
+        super().emit(op)
 
     def apply(self, gate: Gate, qubits: Sequence[object], site: Site, user: str) -> None:
         guards, self._guards = self._guards, []
