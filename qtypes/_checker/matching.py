@@ -205,11 +205,15 @@ def _reorderings(plain: Matching) -> Iterator[Diagnostic]:
         ("returned bits", first.bits, second.bits),
     ):
         mine, theirs = _names(own), _names(other)
-        if mine != theirs and sorted(mine) == sorted(theirs):
+        # Only the indices differ if one side skips a wire, as a PennyLane tape may.
+        stems = [[name.partition("[")[0] for name in names] for names in (mine, theirs)]
+        is_reordered = sorted(mine) == sorted(theirs)
+        if mine != theirs and (is_reordered or (what == "inputs" and stems[0] == stems[1])):
             a, b = next((a, b) for a, b in zip(mine, theirs) if a != b)
+            fault = "the same names in another order" if is_reordered else "different indices"
             yield Diagnostic(
                 "warning",
-                f"the {what} have the same names in another order, and were matched by position: "
+                f"the {what} have {fault}, and were matched by position: "
                 f"`{a}` of {first.title} with `{b}` of {second.title}",
                 help='pass `match="name"`, or `match="position"` if this is meant',
             )

@@ -194,6 +194,12 @@ def test_names_in_another_order():
         equivalent(first, qtypes.CNOT, match="name")
 
 
+def test_a_skipped_wire_is_warned_of():
+    gapped = cirq.Circuit(cirq.CNOT(LINE[0], LINE[2]))
+    verdict = equivalent(gapped, loads(HEAD + "qreg q[2]; cx q[0], q[1];"))
+    assert verdict and "`q[2]` of circuit with `q[1]` of the other" in str(verdict)
+
+
 def test_a_lone_qubit_is_a_register_of_one():
     @quantum
     def entangle(a: Qbit, b: Qbit) -> None:
