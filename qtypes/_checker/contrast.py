@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -23,6 +24,7 @@ from qtypes._support.budget import Budget
 from qtypes._support.diagnostic import shorten
 
 _WIDEST_SIMULATED = 12
+_WORK_AT_FREE_ANGLES = 20_000  # where an output is seldom certain
 _VISIBLE = 2e-3
 _KETS = {"Z": ("|0>", "|1>"), "X": ("|+>", "|->"), "Y": ("Y", "-Y")}
 
@@ -54,7 +56,10 @@ def contrast(
         seen = f"the parity of {listed(parts, ' and ')}" if parts[1:] else parts[0]
         return f"measuring {seen} tells them apart"
     for axis in "ZX":
-        if not (differing := disagreement(pair, witness, budget, axis)):
+        differing = None
+        with budget.share(math.inf if pair.has_exact_gates else _WORK_AT_FREE_ANGLES):
+            differing = disagreement(pair, witness, budget, axis)
+        if not differing:
             continue
         place, values = differing
         texts = _KETS[axis] if place < len(pair.first.outputs) else "01"

@@ -30,7 +30,7 @@ from qtypes._types.resolve import TooHard, Variables
 from qtypes._types.syntax import State
 
 _SLIGHT = 1e-5
-_WORK_FOR_A_HINT = 100_000  # beyond what the verdict took
+_WORK_FOR_A_HINT, _WORK_PER_OPERATION = 100_000, 30
 _UNLIKE_OUTPUTS = "outputs are the parameters that are not discarded, then what is returned"
 _UNLIKE_NAMES = "name those that both give in `outputs`"
 _AS_THEY_STAND = Diagnostic(
@@ -61,17 +61,25 @@ def equivalent_traces(
     found, pair, is_unrolled = report.answer(budget)
     if found is None:
         return report.proved(is_unrolled)
-    work = _WORK_FOR_A_HINT + budget.spent
+    work = _WORK_FOR_A_HINT + _WORK_PER_OPERATION * (len(f.ops) + len(g.ops)) + budget.spent / 8
     if match is None and asked.matching.how == "layout" and any(map(_was_moved, (f, g))):
         standing = replace(asked, matching=replace(plain, warnings=(_AS_THEY_STAND,)))
         # This decides the verdict, so it gets more than a hint does.
         own = budget.for_details() if budget.is_spent else budget
-        if standing.is_proved(own, math.inf if isinstance(found, GaveUp) else 4 * work):
+        if standing.is_proved(
+            own, math.inf if isinstance(found, GaveUp) else 4 * (work + budget.spent)
+        ):
             return _PairReport(standing).proved(is_unrolled)
-    hints = list(near_misses(asked, plain, budget.for_details(), work))
+    hints = list(near_misses(asked, plain, _starts_at_zero(found), budget.for_details(), work))
     if isinstance(found, GaveUp):
         return report.unknown(found, is_unrolled, hints)
     return report.refuted(pair, found, hints, budget)
+
+
+def _starts_at_zero(found: Difference | GaveUp) -> bool:
+    if isinstance(found, GaveUp) or found.before or found.witness.vectors:
+        return False
+    return not any(pauli.x or negative for pauli, negative in found.witness.paulis)
 
 
 def _was_moved(trace: Trace) -> bool:
@@ -159,7 +167,7 @@ class _PairReport:
         helps += [hint.help for hint in hints]
         if pair is None and not helps:
             helps.append(_UNLIKE_NAMES if self._matching.keys_by_name else _UNLIKE_OUTPUTS)
-        return self._refutation(found, text, site, notes, ", or ".join(helps))
+        return self._refutation(pair, found, text, site, notes, ", or ".join(helps))
 
     def _contrast(self, pair: Pair, found: Difference, budget: Budget) -> str:
         side = self._matching.first
@@ -179,7 +187,13 @@ class _PairReport:
                 yield f"angles are matched by name, and only {title} has {listed(strays, ' and ')}"
 
     def _refutation(
-        self, found: Difference, output: str, site: Site, notes: Sequence[str], help: str
+        self,
+        pair: Pair | None,
+        found: Difference,
+        output: str,
+        site: Site,
+        notes: Sequence[str],
+        help: str,
     ) -> Verdict:
         f, witness = self._f, found.witness
         bits = bit_arguments(f, witness)
@@ -189,7 +203,8 @@ class _PairReport:
         input = listed(phrases, " and ") or "no input"
         if found.before:
             common = plural(len(found.before), "opening gate")
-            input = f"the state that, after {common} of {self._names[1]}, is {input}"
+            is_own = pair is not None and any(op is found.before[0] for op in pair.first.ops)
+            input = f"the state that, after {common} of {self._names[not is_own]}, is {input}"
         init = None if found.before else as_init(f, witness)
         text = f"on {input}, {output}" if phrases else output
         example = Counterexample(input, {}, output, variables, init, text, witness)

@@ -49,7 +49,9 @@ class Comparison:
         return False
 
 
-def near_misses(asked: Comparison, plain: Matching, budget: Budget, work: float) -> Iterator[Hint]:
+def near_misses(
+    asked: Comparison, plain: Matching, differ_at_zero: bool, budget: Budget, work: float
+) -> Iterator[Hint]:
     """What is proved of a pair that was not proved as asked. Each try gets that much work."""
 
     def holds(**changes: Any) -> bool:
@@ -71,12 +73,12 @@ def near_misses(asked: Comparison, plain: Matching, budget: Budget, work: float)
     has_inputs = asked.given is None and bool(first.inputs)
     # The weakest goes first: most pairs that differ fail it, and so cost one try.
     if has_bits and has_inputs and holds(outputs="bits", given=_ALL_ZERO):
-        on_bits, from_zero = holds(outputs="bits"), holds(given=_ALL_ZERO)
+        on_bits, from_zero = holds(outputs="bits"), not differ_at_zero and holds(given=_ALL_ZERO)
         if not (on_bits or from_zero):
             yield Hint("on their returned bits from all |0>", f"pass {_ON_BITS} and {_FROM_ZERO}")
     else:
         on_bits = has_bits and not has_inputs and holds(outputs="bits")
-        from_zero = has_inputs and not has_bits and holds(given=_ALL_ZERO)
+        from_zero = has_inputs and not (has_bits or differ_at_zero) and holds(given=_ALL_ZERO)
     if on_bits:
         yield Hint("on their returned bits", f"pass {_ON_BITS}")
     if from_zero:

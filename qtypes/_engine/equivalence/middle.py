@@ -9,7 +9,7 @@ from qtypes._engine import tuning
 from qtypes._engine.equivalence import products
 from qtypes._engine.equivalence.blocks import BlockProduct, swaps, undone
 from qtypes._engine.equivalence.pair import Difference, Pair, QuantumChannel
-from qtypes._engine.equivalence.trimming import _free_inputs
+from qtypes._engine.equivalence.trimming import free_inputs
 from qtypes._engine.goal import Action, unguarded
 from qtypes._engine.reasons import GaveUp, Reason
 from qtypes._ir.trace import Apply, qubits_of
@@ -22,7 +22,7 @@ def refute(pair: Pair, budget: Budget) -> Difference | GaveUp:
     """The input is what the opening gates of the shorter program turn into a product state."""
     short, long = sorted(pair.channels, key=lambda channel: len(channel.ops))
     # Those gates must keep off the qubits whose state is fixed.
-    gates, tail = _opening(short, short.wires.difference(_free_inputs(pair)))
+    gates, tail = _opening(short, short.wires.difference(free_inputs(pair)))
     long_gates, long_tail = _opening(long, ())
     for follows in (True, False):
         forward = BlockProduct(long_gates, gates, _ROUGHLY, budget, False)

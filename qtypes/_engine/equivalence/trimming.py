@@ -27,7 +27,7 @@ def without_common_end(pair: Pair, budget: Budget) -> Pair:
 
 def without_common_beginning(pair: Pair, budget: Budget) -> tuple[Pair, list[Apply]]:
     """Also gives the gates taken away, which act only on inputs that may be in any state."""
-    free = _free_inputs(pair)
+    free = free_inputs(pair)
     own, other, common = _unmatched(pair.first.ops, pair.second.ops, dict(zip(free, free)), budget)
     return with_ops(pair, own, other), common
 
@@ -46,7 +46,7 @@ def without_unobserved(pair: Pair, budget: Budget) -> Pair | None:
     return None if is_same else with_ops(pair, own, other)
 
 
-def _free_inputs(pair: Pair) -> list[int]:
+def free_inputs(pair: Pair) -> list[int]:
     bound = 0
     for eigen in pair.start.eigens:
         bound |= eigen.operator.support
@@ -57,7 +57,7 @@ def with_ops(pair: Pair, own: Sequence[Action], other: Sequence[Action]) -> Pair
     """Without the inputs that both programs now leave alone and give in the same place."""
     first, second = pair.first.with_ops(own), pair.second.with_ops(other)
     in_place = {a for a, b in zip(first.outputs, second.outputs) if a == b}
-    idle = in_place.intersection(_free_inputs(pair)) - first.wires - second.wires
+    idle = in_place.intersection(free_inputs(pair)) - first.wires - second.wires
     if not idle:
         return replace(pair, first=first, second=second)
     first, second = (
