@@ -34,7 +34,6 @@ _NewRegister: TypeAlias = Callable[[_Kets], Register]
 _ZERO, _ONE, _PLUS, _PLUS_I = ("Z", False), ("Z", True), ("X", False), ("Y", False)
 _BASES = {"Z": IDENTITY, "X": HADAMARD, "Y": HADAMARD * [1, 1j]}  # a row for each sign
 _NOISE = 1e-9
-_PLAIN = 0.02  # a trace distance
 _LEAST_CHANCE = 1e-6  # of the outcomes on which further places are compared
 _UNSEEN = GaveUp(Reason.PAIR_TOO_BIG)
 
@@ -50,7 +49,7 @@ def refute(pair: Pair, budget: Budget, bond: int = 16, wires: int = 16) -> Diffe
         return _UNSEEN
     # A slight difference may be that of rounded angles, and hide a plain one.
     with suppress(OutOfTime), budget.share(2 * (budget.spent - began)):
-        while best.distance < _PLAIN and (found := next(trials, None)):
+        while best.distance < tuning.WORTH_BOUNDING and (found := next(trials, None)):
             best = max(best, found, key=lambda each: each.distance)
     return best
 
@@ -103,14 +102,17 @@ def _inputs(
     if not free:
         return
     generator = random.Random(0)
-    # What ends as a basis state shows the most to a measurement, as after a QFT.
-    ends = {wire: IDENTITY[generator.randrange(2)] for wire in free}
-    with suppress(Exhausted):
-        before = ChainRegister({q: ends.get(q, IDENTITY[0]) for q in side.qubits}, 2, budget)
-        for gate in _undone(side.gates, {}):
-            before.run(gate)
-        if before.alone.keys() >= set(free):
-            yield product({}, {wire: before.alone[wire] for wire in free})
+    # What ends as a basis state shows the most to a measurement, as after a QFT. A slight
+    # difference shows more on a qubit that ends in between, and a late one entangles least.
+    latest = next((gate.wires for gate in reversed(side.gates) if gate.wires[1:]), ())
+    for between in ({}, *({qubit: generic(2)} for qubit in latest)):
+        ends = {wire: IDENTITY[generator.randrange(2)] for wire in free} | between
+        before = ChainRegister({q: ends.get(q, IDENTITY[0]) for q in side.qubits}, 1, budget)
+        with suppress(Exhausted):
+            for gate in _undone(side.gates, {}):
+                before.run(gate)
+            if before.alone.keys() >= set(free):
+                yield product({}, {wire: before.alone[wire] for wire in free})
     for alphabet in ([_ZERO, _ONE], [_ZERO, _ONE, _PLUS, _PLUS_I], [_ONE]):
         yield product({wire: generator.choice(alphabet) for wire in free}, {})
     vectors = generic(2 * len(free)).reshape(-1, 2)
