@@ -140,6 +140,7 @@ def _verify(first: QuantumCircuit, second: QuantumCircuit, pipe: Connection) -> 
         name = qcec.verify(first, second, timeout=_TIMEOUT).equivalence.name
     except Exception as error:  # it refuses some circuits
         name = repr(error)
+        print(f"QCEC: {name}", file=sys.stderr)
     pipe.send(Measured(_QCEC_STATUS.get(name, "unknown"), time.perf_counter() - start))
 
 
@@ -158,18 +159,23 @@ def _by_qcec(first: QuantumCircuit, second: QuantumCircuit) -> Measured[str]:
     return found
 
 
-def _result(case: Case) -> _Result:
-    """A verdict is doubtful if neither the making of the pair nor the other tool bears it out.
+def _is_explained(case: Case) -> bool:
+    """Whether a whole pair differs by dropped rotations, or the measurements hide a change."""
+    if case.column.endswith("whole"):
+        return _ours(case.original, case.compiled, atol=_DROPPED).answer == "proved"
+    bare = [each.copy() for each in (case.original, case.compiled)]
+    for each in bare:
+        each.data = [step for step in each.data if step.name != "measure"]
+    verdicts = _ours(case.original, case.compiled), _ours(*bare)
+    return [each.answer for each in verdicts] == ["proved", "refuted"]
 
-    A whole pair may truly differ by dropped rotations, and a change may be one that cannot be seen.
-    """
+
+def _result(case: Case) -> _Result:
+    """A verdict is doubtful if neither the making of the pair nor the other tool bears it out."""
     answers = _ours(case.original, case.compiled), _by_qcec(case.original, case.compiled)
     statuses = [each.answer for each in answers]
     unexpected = "refuted" if case.column.endswith("whole") else "proved"
-    is_excused = statuses.count(unexpected) != 1 or (
-        unexpected == "refuted"
-        and _ours(case.original, case.compiled, atol=_DROPPED).answer == "proved"
-    )
+    is_excused = statuses.count(unexpected) != 1 or _is_explained(case)
     are_doubtful = tuple(status == unexpected and not is_excused for status in statuses)
     told = (
         f"{tool} {each.answer}{' (doubtful)' * is_doubtful} in {each.seconds:.3g} s"

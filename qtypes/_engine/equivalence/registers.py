@@ -64,6 +64,7 @@ class Register(ABC):
         self._entangle(MatrixGate(matrix, targets, controls))
 
     def density(self, wire: int) -> Tensor:
+        self._budget.tick(work=40)
         rows = self.alone[wire][:, None] if wire in self.alone else self._rows(wire)
         density: Tensor = rows @ rows.conj().T / np.vdot(rows, rows).real
         return density
