@@ -23,7 +23,8 @@ _Key: TypeAlias = tuple[int, int, bool]  # a Pauli string, and whether its angle
 QUARTER = math.pi / 2
 NOISE = 1e-13  # radians
 _CANCELS = 1 / 4  # two angles do, if no more than this part of them is left
-_MOST_FUSED = 8
+_MOST_FUSED = 8  # rotations about one axis
+_PATIENCE = 24  # tries at fusing two qubits, beyond one for each rotation that has cancelled
 
 
 class Rotation(NamedTuple):
@@ -61,7 +62,7 @@ class RotationProduct:
         )
         self.alive = 0  # the slots whose rotations are still there
         self.error = 0.0  # in trace distance, from all that was dropped
-        self._slight, self._budget = slight, budget
+        self._slight, self._budget, self._patience = slight, budget, _PATIENCE
         self._keys: list[_Key] = []
         self._angles: list[GateAngle] = []
         self._slots: dict[_Key, list[int]] = {}
@@ -106,6 +107,7 @@ class RotationProduct:
                 if abs(angle := angle - whole * QUARTER) < NOISE:
                     self.error += abs(angle) / 2
                     self.turn(axis, sign * quarters)
+                    self._patience += slot is not None and self._patience < 4 * _PATIENCE
                     return False
             if not slots:
                 break
@@ -164,7 +166,7 @@ class RotationProduct:
             partner = self._partners.pop(wire, None)
             if partner is not None and (len(wires) != 2 or partner not in wires):
                 del self._partners[partner]
-                if wire in self._unsettled or partner in self._unsettled:
+                if self._patience > 0 and not self._unsettled.isdisjoint((wire, partner)):
                     self._unsettled -= {wire, partner}
                     self._fuse_two((wire, partner))
         if len(wires) == 2:
@@ -201,7 +203,9 @@ class RotationProduct:
                 self.error += error
                 self._replace(wires, last, fused)
                 self._unfused.update(wires)
+                self._patience = max(self._patience, _PATIENCE)
                 return
+            self._patience -= 1
 
     def _last_on(self, wires: Sequence[int]) -> Iterator[_Last]:
         """More and more of the known rotations on just these wires that can come to the end."""
