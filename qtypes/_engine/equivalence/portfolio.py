@@ -261,8 +261,8 @@ _BY_ROTATIONS: Method[Pair, Difference | None] = Method(
 )
 _UNKNOWN_ANGLES: _PairPortfolio = (
     _BY_ROTATIONS,
-    Method(_ROTATIONS, _by_trimmed_rotations, lambda pair: not pair.flags),
     Method("trying angles", partial(unknown_angles.refute, _by_simplifying), share=tuning.HALF),
+    Method(_ROTATIONS, _by_trimmed_rotations, lambda pair: not pair.flags),
     Method("interpolation", _by_interpolation),
 )
 

@@ -160,13 +160,16 @@ class _RotationMiter:
         group: list[Image] = []  # in echelon form, highest pivot first
         for given in self._budget.paced(self._given, len(self._given)):
             group = sorted([*group, reduced(given)], key=vector, reverse=True)
-        for move in moves:
+        cliffords: list[Move] = []  # that the frame has yet to take
+        for move in self._budget.paced(moves):
             if not group or not isinstance(move, Rotation) or _is_quarters(move.angle):
-                frame.run([move] if group else [])
+                cliffords.append(move)
                 yield move
                 continue
+            frame.run(cliffords)
+            cliffords.clear()
             axis, angle = move
-            self._budget.tick(work=5 + len(group))
+            self._budget.tick(work=10 + len(group))
             image = tableau.image(axis)
             if against := [each for each in group if _anticommute(each, image)]:
                 last = against.pop()
