@@ -42,6 +42,7 @@ _SMALLER = "compare smaller instances or shorter stretches, or fix some inputs w
 _FOR_LOOPS = "compare the loop's body, or prove the program's type with `check`"
 _HELP = {
     Reason.OPAQUE: "give the gate a definition",
+    Reason.ONLY_CLOSE: "pass that `atol` if a compiler may have dropped tiny rotations",
     Reason.TIMED_OUT: "give a longer `timeout`, or compare smaller instances",
 }
 

@@ -78,6 +78,7 @@ class Reason(Enum):
     INPUTS_TOO_SLOW = auto()
     PAIR_TOO_CLOSE = auto()
     OUTSIDE_GIVEN = auto()
+    ONLY_CLOSE = auto()
     ANGLE_NOT_LINEAR = auto()
     AGREE_ON_SOME_ANGLES = auto()
     TOO_MANY_ANGLES = auto()

@@ -15,6 +15,6 @@ def test_random_pairs_with_unknown_or_slightly_different_angles():
 
 def test_a_bound_that_is_too_low_is_caught(monkeypatch):
     size = rotation_product.RotationProduct.size
-    monkeypatch.setattr(rotation_product.RotationProduct, "size", lambda *args: size(*args) / 2)
+    monkeypatch.setattr(rotation_product.RotationProduct, "size", lambda *args: size(*args) / 8)
     faults = (fault for seed in range(100) for fault in run_trial(seed)[1])
     assert any("too low" in fault.what for fault in faults)

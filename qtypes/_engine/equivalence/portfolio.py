@@ -59,7 +59,7 @@ def decide_pair(
     """The two take as many qubits and bits as each other, and give as many."""
     if not (has_loops(f) or has_loops(g)):
         pair = pair_of(f, g, given, budget, atol)
-        found = _settled(pair, budget)
+        found = _settled(pair, budget, outlasts=with_bound)
         if with_bound and isinstance(found, Difference) and found.distance < tuning.WORTH_BOUNDING:
             found = dataclasses.replace(found, upper_bound=_upper_bound(pair, found, budget))
         if with_bound and isinstance(found, Difference) and _is_beyond_dense(pair):
@@ -96,18 +96,23 @@ def _by_unrolling(
     return best
 
 
-def _settled(pair: Pair, budget: Budget) -> Finding:
-    if unknown_angles.are_in(pair):
-        return schedule(_UNKNOWN_ANGLES, pair, budget)
-    return _by_simplifying(pair, budget)
-
-
-def _by_simplifying(pair: Pair, budget: Budget) -> Finding:
-    """If every simplification gives up, the reasons are those of the first."""
-    if _suits_rotations(pair) and schedule([_BY_ROTATIONS], pair, budget) is None:
-        return None
-    found = schedule(_SIMPLIFICATIONS, pair, budget)
-    return next(iter(found.by_method.values())) if isinstance(found, Stuck) else found
+def _settled(pair: Pair, budget: Budget, outlasts: bool = False) -> Finding:
+    """If it `outlasts` the budget, a small bound on the distance is still given."""
+    first = schedule([_BY_ROTATIONS], pair, budget) if _suits_rotations(pair) else _NO_HELP
+    if not isinstance(first, GaveUp):
+        return first
+    close = GaveUp(first.reason, first.subject) if first.reason is Reason.ONLY_CLOSE else None
+    found: Finding
+    try:
+        if unknown_angles.are_in(pair):
+            found = schedule(_UNKNOWN_ANGLES, pair, budget)
+        elif isinstance(found := schedule(_SIMPLIFICATIONS, pair, budget), Stuck):
+            found = next(iter(found.by_method.values()))  # the reasons of the first
+    except OutOfTime:
+        if not (close and outlasts):
+            raise
+        return close
+    return close if close and isinstance(found, GaveUp) else found
 
 
 def _upper_bound(pair: Pair, found: Difference, budget: Budget) -> float | None:
@@ -137,7 +142,7 @@ def _by_trimmed_rotations(pair: Pair, budget: Budget) -> GaveUp | None:
 
 
 def _by_interpolation(pair: Pair, budget: Budget) -> Finding:
-    return unknown_angles.interpolate(_by_simplifying, pair, _core(pair, budget), budget)
+    return unknown_angles.interpolate(_settled, pair, _core(pair, budget), budget)
 
 
 def _core(pair: Pair, budget: Budget) -> Pair:
@@ -256,12 +261,9 @@ _SIMPLIFICATIONS: _PairPortfolio = (
 )
 
 _ROTATIONS = "Pauli rotations"
-_BY_ROTATIONS: Method[Pair, Difference | None] = Method(
-    _ROTATIONS, rotations.compare, lambda pair: not pair.flags
-)
+_BY_ROTATIONS: Method[Pair, Difference | None] = Method(_ROTATIONS, rotations.compare)
 _UNKNOWN_ANGLES: _PairPortfolio = (
-    _BY_ROTATIONS,
-    Method("trying angles", partial(unknown_angles.refute, _by_simplifying), share=tuning.HALF),
+    Method("trying angles", partial(unknown_angles.refute, _settled), share=tuning.HALF),
     Method(_ROTATIONS, _by_trimmed_rotations, lambda pair: not pair.flags),
     Method("interpolation", _by_interpolation),
 )

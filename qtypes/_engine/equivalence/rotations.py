@@ -40,12 +40,16 @@ _NOISE_OF_A_GATE = 1e-15
 @collector_paused()
 def compare(pair: Pair, budget: Budget) -> GaveUp | None:
     tolerance = max(pair.atol, _NOISE_OF_A_GATE * sum(len(each.ops) for each in pair.channels))
+    least = math.inf
     try:
-        bounds = _RotationMiter(pair, budget).bounds(is_generous=pair.atol >= _SLIGHT)
-        is_proved = any(bound <= tolerance for bound in bounds)
+        for each in _RotationMiter(pair, budget).bounds(is_generous=pair.atol >= _SLIGHT):
+            if (least := min(least, each)) <= tolerance:
+                return None
     except OutOfReach as error:
         return error.why
-    return None if is_proved else GaveUp(Reason.GATES_DO_NOT_CANCEL)
+    if least < _GENEROUS:
+        return GaveUp(Reason.ONLY_CLOSE, f"{least * 1.06:.2g}")  # so as never to round down
+    return GaveUp(Reason.GATES_DO_NOT_CANCEL)
 
 
 @collector_paused()

@@ -40,8 +40,8 @@ def program(body, inputs="input float a; input float b;", width=2):
 
 @pytest.fixture
 def only_rotations(monkeypatch):
-    monkeypatch.setattr(portfolio, "_SIMPLIFICATIONS", portfolio._UNKNOWN_ANGLES[:1])
-    monkeypatch.setattr(portfolio, "_UNKNOWN_ANGLES", portfolio._UNKNOWN_ANGLES[:1])
+    for table in ("_SIMPLIFICATIONS", "_UNKNOWN_ANGLES"):
+        monkeypatch.setattr(portfolio, table, [portfolio._BY_ROTATIONS])
 
 
 def test_a_routed_and_measured_ansatz_for_every_angle(only_rotations):
@@ -59,7 +59,9 @@ def test_blocks_that_were_synthesized_anew(only_rotations):
 
 def test_the_bound_holds_of_compiled_circuits_with_one_angle_off(monkeypatch):
     bounds = []
-    monkeypatch.setattr(portfolio, "_settled", lambda *args: bounds.append(rotations.bound(*args)))
+    monkeypatch.setattr(
+        portfolio, "_settled", lambda *args, **_: bounds.append(rotations.bound(*args))
+    )
     for seed in range(20 * ROUNDS):
         rng, circuit = random.Random(seed), random_circuit(4, 4, seed=seed)
         other = compiled(circuit, rng.randint(1, 3))
@@ -83,6 +85,14 @@ def test_the_atol_that_a_refutation_names_proves_it():
     atol = float(re.search(r"atol=([^`]+)", str(verdict))[1])
     assert atol < 1e-3
     assert all(equivalent(qft, lossy, atol=atol * factor) for factor in (1, 3, 1000))
+
+
+def test_a_pair_that_is_not_refuted_still_gets_its_bound(only_rotations):
+    own, other = program("rx(0.3) q[0];", ""), program("rx(0.3002) q[0];", "")
+    verdict = equivalent(own, other)
+    assert verdict.status == "unknown"
+    assert "`atol=0.00011` proves them" in str(verdict)
+    assert equivalent(own, other, atol=0.00011)
 
 
 @pytest.mark.parametrize("angle", [pi / 4096, pi / 8])
