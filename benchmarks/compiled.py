@@ -112,8 +112,11 @@ def cases() -> Iterator[Case]:
         columns = map(", ".join, itertools.product(("bound", "unbound"), ("whole", "changed")))
         if not (picked := [each for each in columns if _PICKED.search(f"{name}, {each}")]):
             continue
+        seeded = {"seed": 1} if family == "graphstate" else {}
         try:
-            made = get_benchmark(family, BenchmarkLevel.ALG, width, random_parameters=False)
+            made = get_benchmark(
+                family, BenchmarkLevel.ALG, width, random_parameters=False, **seeded
+            )
         except ValueError:
             continue
         if len(_places(_transpiled(made, 0))) > _MOST_CX:

@@ -34,11 +34,13 @@ _NewRegister: TypeAlias = Callable[[_Kets], Register]
 _ZERO, _ONE, _PLUS, _PLUS_I = ("Z", False), ("Z", True), ("X", False), ("Y", False)
 _BASES = {"Z": IDENTITY, "X": HADAMARD, "Y": HADAMARD * [1, 1j]}  # a row for each sign
 _NOISE = 1e-9
+_PLAIN = 0.01  # a trace distance
+_BRIEFLY = 30_000  # work
 _LEAST_CHANCE = 1e-6  # of the outcomes on which further places are compared
 _UNSEEN = GaveUp(Reason.PAIR_TOO_BIG)
 
 
-def refute(pair: Pair, budget: Budget, bond: int = 16, wires: int = 16) -> Difference | GaveUp:
+def refute(pair: Pair, budget: Budget, bond: int = 32, wires: int = 16) -> Difference | GaveUp:
     """With bonds up to `bond`, or a dense vector if no more than `wires` are entangled."""
     best: Difference | None = None
     began = budget.spent
@@ -48,9 +50,10 @@ def refute(pair: Pair, budget: Budget, bond: int = 16, wires: int = 16) -> Diffe
     if best is None:
         return _UNSEEN
     # A slight difference may be that of rounded angles, and hide a plain one.
-    with suppress(OutOfTime), budget.share(2 * (budget.spent - began)):
-        while best.distance < tuning.WORTH_BOUNDING and (found := next(trials, None)):
-            best = max(best, found, key=lambda each: each.distance)
+    for enough, work in ((_PLAIN, 2 * (budget.spent - began)), (tuning.WORTH_BOUNDING, _BRIEFLY)):
+        with suppress(OutOfTime), budget.share(work):
+            while best.distance < enough and (found := next(trials, None)):
+                best = max(best, found, key=lambda each: each.distance)
     return best
 
 
