@@ -184,3 +184,17 @@ def test_the_first_gate_that_has_no_match():
         second = loads("\n".join([head, *spelt[:place], line, *spelt[place + 1 :]]))
         verdict = equivalent(first, second)
         assert verdict.status == "refuted" and f"<text>:{place + 2}:" in str(verdict)
+
+
+def test_what_narrow_bonds_drop_is_no_difference():
+    """Weak gates, in two orders that are truncated differently."""
+    for seed in range(3 * ROUNDS):
+        rng = random.Random(seed)
+        ops = [
+            Apply(gates.standard("rxx", rng.uniform(0, 0.3)), wires, NOWHERE)
+            for wires in (tuple(rng.sample(range(8), 2)) for _ in range(20))
+        ]
+        ends = [Measure((wire,), "Z", wire, NOWHERE) for wire in range(8)] * (seed % 2)
+        f, g = (Circuit([*each, *ends], 8, 8, tuple(range(8)), ()) for each in (ops, ops[::-1]))
+        pair = pair_of(f.trace(), g.trace(), None, Budget(), 1e-8)
+        assert not isinstance(products.refute(pair, Budget(), bond=2, wires=0), Difference)
