@@ -25,6 +25,7 @@ __all__ = [  # noqa: RUF022
     "new", "measure", "reset", "discard", "when", "repeat_until", "ensure", "ancilla",
     "detector", "observable",
     "check", "infer", "equivalent", "Verdict", "Counterexample", "Type", "parse",
+    "distance", "Distance",
     "explain", "draw",
     "run", "distribution", "statevector", "unitary", "Result",
     "load", "loads", "dumps", "to_qiskit", "to_cirq",
@@ -34,9 +35,11 @@ __all__ = [  # noqa: RUF022
 
 if TYPE_CHECKING:
     from qtypes._api.checking import check, equivalent, infer
+    from qtypes._api.distance import distance
     from qtypes._api.files import dumps, load, loads, to_cirq, to_qiskit
     from qtypes._api.running import Result, distribution, run, statevector, unitary
     from qtypes._api.showing import draw, explain
+    from qtypes._checker.distance import Distance
     from qtypes._checker.type import Type, parse
     from qtypes._checker.verdict import Counterexample, Verdict
     from qtypes._dsl import (
@@ -97,9 +100,11 @@ else:
     # Each part loads when first named, so that no user pays for the parts that they don't use.
     _HOMES = {
         "_api.checking": ("check", "equivalent", "infer"),
+        "_api.distance": ("distance",),
         "_api.files": ("dumps", "load", "loads", "to_cirq", "to_qiskit"),
         "_api.running": ("Result", "distribution", "run", "statevector", "unitary"),
         "_api.showing": ("draw", "explain"),
+        "_checker.distance": ("Distance",),
         "_checker.type": ("Type", "parse"),
         "_checker.verdict": ("Counterexample", "Verdict"),
         "_support.errors": [name for name in __all__ if name.endswith(("Error", "Warning"))],

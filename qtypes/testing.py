@@ -15,7 +15,9 @@ from qtypes._api.checking import (
     require_tolerance,
     state_of,
 )
+from qtypes._api.distance import distance_within, require_count
 from qtypes._api.subject import trace_of
+from qtypes._checker.distance import verdict_about
 from qtypes._checker.type import Type
 from qtypes._checker.verdict import Verdict
 from qtypes._ir.trace import Ensure, walk
@@ -24,7 +26,13 @@ from qtypes._support.errors import UsageError
 from qtypes._types.printer import show
 from qtypes._types.syntax import PauliString
 
-__all__ = ["assert_clean", "assert_equivalent", "assert_separable", "assert_type"]
+__all__ = [
+    "assert_clean",
+    "assert_distance",
+    "assert_equivalent",
+    "assert_separable",
+    "assert_type",
+]
 
 # pytest and unittest then leave this module's frames out of a failure.
 __tracebackhide__ = __unittest = True
@@ -90,6 +98,16 @@ def assert_equivalent(
 ) -> None:
     """`f` and `g` are the same channel, on the span of the type `given`."""
     _require(equivalent(f, g, given, match=match, outputs=outputs, timeout=timeout, atol=atol))
+
+
+def assert_distance(f: object, at_least: int, *, timeout: float | None = 60) -> None:
+    """No fewer faults than that flip an observable unseen. `f` is as for `distance`."""
+    require_count(at_least)
+
+    def judge(one: object, budget: Budget) -> Verdict:
+        return verdict_about(distance_within(one, budget, at_least))
+
+    _require(at_each(f, declared_instances(f), judge, timeout))
 
 
 def _place(names: Sequence[str | int]) -> str:

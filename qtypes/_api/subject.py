@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,14 @@ from qtypes._ir.angles import keywords_for
 from qtypes._ir.trace import Trace
 from qtypes._support.diagnostic import shorten
 from qtypes._support.errors import UsageError
+
+
+def is_a_file(word: str) -> bool:
+    """Whether a word is meant for a file, even a missing one, and not for a type."""
+    suffixes = (*FORMAT_OF_SUFFIX, ".py", "/")
+    path = word.partition("::")[0]
+    is_path = path.lower().endswith(suffixes) or re.fullmatch(r"[\w./-]+/[\w./-]+", path)
+    return bool(is_path) or word == "-" or os.path.exists(path)
 
 
 def trace_of(subject: object) -> Trace:

@@ -59,6 +59,8 @@ _CLAUSES = {
     Reason.DETECTOR_ON_CONDITIONAL: (
         "they depend on a conditional operation that is not a Pauli gate"
     ),
+    Reason.TOO_MANY_FAULTS: "the faults have too many different effects to list",
+    Reason.FAULT_MAY_NOT_HAPPEN: "the lightest error needs a fault that only some runs can have",
     Reason.NO_INVARIANT: "no invariant was found that proves it",
     Reason.NEEDS_MORE_ROUNDS: "a run with more rounds may break it",
     Reason.NOT_CLIFFORD_PROGRAMS: (

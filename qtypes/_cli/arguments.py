@@ -20,6 +20,7 @@ examples:
   qtypes check bell.qasm "Z, Z -> XX & ZZ"
   qtypes check adder.py::add --bind a=64 --bind b=64
   qtypes check ghz.py --bind qs=2..8 -j 4
+  qtypes distance memory.stim --at-least 5
   qtypes infer ghz.qasm "Z[...]"
   qtypes run adder.qasm --shots 100
 """
@@ -30,6 +31,7 @@ _SUMMARIES = {
     "explain": "print the source with the type after each line",
     "draw": "draw the circuit with its types",
     "equiv": "prove that two programs are equivalent",
+    "distance": "find the fewest faults that flip an observable and no detector",
 }
 # A type may start with a minus sign, and no option looks like one of these.
 _SIGNED_TYPE = re.compile(r"-(?!-|[ho]$|j[0-9]*$|j=)")
@@ -97,6 +99,8 @@ def _add_own_arguments(name: str, parser: argparse.ArgumentParser) -> None:
         add("--window", type=_span, metavar="A:B", help="the first and last operation to show")
         add("--width", type=int, metavar="N", help="fold at this many characters")
         add("--seed", type=int, metavar="N", help="picks the run of a protocol")
+    elif name == "distance":
+        add("--at-least", type=int, metavar="N", help="prove that the distance is at least this")
     elif name == "equiv":
         add("other", metavar="FILE", type=_word)
         add("--given", metavar="STATE", type=_word, help="compare only on these inputs")

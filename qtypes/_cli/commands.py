@@ -11,6 +11,7 @@ from typing import Any
 
 from qtypes._api.checking import inference, unknown_type
 from qtypes._checker.type import Type
+from qtypes._cli.distance import distance_command
 from qtypes._cli.failures import EXIT_CODES, as_json
 from qtypes._cli.output import LINE_WIDTH, Output
 from qtypes._cli.tables import outcome_lines, type_lines
@@ -157,4 +158,5 @@ COMMANDS: dict[str, Callable[[Namespace, Output], int]] = {
     "explain": _explain,
     "draw": _draw,
     "equiv": equiv_command,
+    "distance": distance_command,
 }

@@ -22,7 +22,7 @@ from qtypes._cli.surroundings import ScriptEnvironment
 from qtypes._dsl.definition import Instance, ProgramDefinition
 from qtypes._dsl.instances import MOST_INSTANCES, distinct, listed, narrowed
 from qtypes._dsl.loaded import from_template
-from qtypes._formats.registry import FORMAT_OF_SUFFIX, is_circuit, read_text
+from qtypes._formats.registry import is_circuit, read_text
 from qtypes._formats.text import decode, text_source, whole_file
 from qtypes._ir.trace import Trace
 from qtypes._support.diagnostic import Diagnostic, shorten, suggest
@@ -150,14 +150,6 @@ def _value(text: str) -> object:
         return real_value(text)
     except LoadError:
         return text
-
-
-def is_a_file(word: str) -> bool:
-    """Whether a word is meant for a file, even a missing one, and not for a type."""
-    suffixes = (*FORMAT_OF_SUFFIX, ".py", "/")
-    path = word.partition("::")[0]
-    is_path = path.lower().endswith(suffixes) or re.fullmatch(r"[\w./-]+/[\w./-]+", path)
-    return bool(is_path) or word == _STANDARD_INPUT or os.path.exists(path)
 
 
 @dataclass

@@ -11,13 +11,14 @@ from itertools import chain
 from typing import Any
 
 from qtypes._api.checking import equivalent
+from qtypes._api.subject import is_a_file
 from qtypes._checker.type import tree_of
 from qtypes._checker.verdict import Verdict, diagnostics_of, text_of, warnings_of
 from qtypes._cli.failures import EXIT_CODES, Failure, as_json
 from qtypes._cli.outcomes import CheckOutcome, CheckStep, FileChecks, in_turn, known
 from qtypes._cli.output import Output
 from qtypes._cli.survey import files_under
-from qtypes._cli.targets import Bindings, contents_of, is_a_file, no_programs
+from qtypes._cli.targets import Bindings, contents_of, no_programs
 from qtypes._dsl.instances import Skip
 from qtypes._support.diagnostic import plural, printable
 
@@ -78,7 +79,7 @@ def equiv_command(options: Namespace, output: Output) -> int:
     verdict = equivalent(
         first, second, options.given, match=options.match, outputs=outputs, **limits
     )
-    output.json(_shown(verdict, output))
+    output.json(shown_verdict(verdict, output))
     return EXIT_CODES[verdict.status]
 
 
@@ -102,7 +103,7 @@ def _result(outcome: CheckOutcome, output: Output) -> _Result:
     """Prints the outcome if the output is text, and gives its JSON form."""
     answer, place = outcome.answer, {"file": outcome.file, "name": outcome.name}
     if isinstance(answer, Verdict):
-        return {"status": answer.status, **place, **_shown(answer, output)}
+        return {"status": answer.status, **place, **shown_verdict(answer, output)}
     if isinstance(answer, Failure):
         output.failure(answer)
         message = str(answer.diagnostic)
@@ -113,7 +114,7 @@ def _result(outcome: CheckOutcome, output: Output) -> _Result:
     return {"status": "skipped", **place, "message": message}
 
 
-def _shown(verdict: Verdict, output: Output) -> _Result:
+def shown_verdict(verdict: Verdict, output: Output) -> _Result:
     """Prints the verdict if the output is text, and gives its JSON form."""
     diagnostics = (*diagnostics_of(verdict), *warnings_of(verdict))
     output.diagnostics(diagnostics)

@@ -76,11 +76,11 @@ def sweep_detectors(trace: Trace, budget: Budget) -> DetectorFindings | GaveUp:
     Once a random one is found, it stands even if time runs out.
     """
     nodes = nodes_of(trace.ops)
-    sweep = _DetectorSweep(trace, budget)
+    sweep = DetectorSweep(trace, budget)
     try:
         sweep.run(nodes)
         if sweep.stopped and sweep.is_abridged and unrolled_size(nodes) <= _WORTH_UNROLLING:
-            unrolled = _DetectorSweep(trace, budget)
+            unrolled = DetectorSweep(trace, budget)
             unrolled.run(list(trace.ops))
             sweep = unrolled
     except (OutOfTime, OutOfReach) as error:
@@ -107,7 +107,7 @@ class _LaneOwner:
         return detector
 
 
-class _DetectorSweep(PauliColumns[Node]):
+class DetectorSweep(PauliColumns[Node]):
     """Each detector under way has a lane. Signs don't decide whether a parity is fixed.
 
     Lanes are used again once their detectors end, so masks stay as wide as a round, not the run.

@@ -62,6 +62,9 @@ class Reason(Enum):
     DETECTOR_ON_PARAMETER = auto()
     DETECTOR_ON_PRODUCT = auto()
     DETECTOR_ON_CONDITIONAL = auto()
+    # Distance.
+    TOO_MANY_FAULTS = auto()
+    FAULT_MAY_NOT_HAPPEN = auto()
     # Loops.
     NO_INVARIANT = auto()
     NEEDS_MORE_ROUNDS = auto()

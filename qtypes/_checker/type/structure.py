@@ -63,6 +63,14 @@ class Structure:
         except TooHard as reason:
             raise LimitError(f"cannot work out the structure of this type: {reason}") from None
         self._cases = list(map(_case, starts))
+        self._only_start = starts[0] if inputs.count == 1 else None
+
+    def stabilizers(self) -> list[Pauli] | None:
+        """As they were written, less the dependent ones; None if the type is not just those."""
+        if (start := self._only_start) is None or start.excluded:
+            return None
+        paulis = [each.operator for each in start.eigens if isinstance(each.operator, Pauli)]
+        return paulis if len(paulis) == len(start.eigens) else None
 
     def parts(self) -> list[tuple[str, ...]]:
         joined = connected(part for case in self._cases for part in case.parts)
