@@ -5,6 +5,7 @@ from __future__ import annotations
 import importlib
 import os
 import warnings
+from numbers import Real
 from typing import Any, Literal, TypeAlias
 
 from qtypes._api.subject import template_of, trace_of
@@ -27,6 +28,7 @@ from qtypes._support.errors import LoadError, QtypesWarning, UsageError
 Format: TypeAlias = Literal["qasm", "qasm2", "qasm3", "stim", "ql"]
 
 _TEXT_NAME = "<text>"
+_HIGHEST_RATE = 0.75  # at which a depolarized qubit is fully mixed
 
 
 def load(source: object) -> Program[..., Any]:
@@ -65,8 +67,12 @@ def loads(text: str | bytes, format: Format | None = None) -> Program[..., Any]:
     return _program(_read(text, _TEXT_NAME, format))
 
 
-def dumps(f: object, format: Literal["qasm2", "qasm3", "stim"]) -> str:
+def dumps(
+    f: object, format: Literal["qasm2", "qasm3", "stim"], *, noise: float | None = None
+) -> str:
     """The program as text that other tools read. What the format can't say is a `LoadError`.
+
+    With `noise`, Stim text has the standard faults at that rate, ticks, and ancillas reused.
 
     >>> print(dumps(loads("CX 0 1", "stim"), "qasm2"), end="")
     OPENQASM 2.0;
@@ -75,8 +81,12 @@ def dumps(f: object, format: Literal["qasm2", "qasm3", "stim"]) -> str:
     cx q[0], q[1];
     """
     _require_format(format, "write", WRITTEN_AS_TEXT)
-    row = FORMATS[format]
-    text: str = row.call(row.write_text, trace_of(f))
+    if noise is not None and format != "stim":
+        raise UsageError(f'`noise` is for the format "stim", not {format!r}')
+    if noise is not None and not (isinstance(noise, Real) and 0 <= noise <= _HIGHEST_RATE):
+        raise UsageError(f"`noise` must be a rate from 0 to {_HIGHEST_RATE}, not {noise!r}")
+    row, rate = FORMATS[format], () if noise is None else (float(noise),)
+    text: str = row.call(row.write_text, trace_of(f), *rate)
     return text
 
 

@@ -51,8 +51,8 @@ class CircuitFormat(NamedTuple):
     write_object: str = ""  # Trace -> circuit
     distribution: str = ""  # what `pip install` takes, for `write_object`
 
-    def call(self, function: str, argument: object) -> Any:
-        return getattr(importlib.import_module(self.module), function)(argument, *self.options)
+    def call(self, function: str, *arguments: object) -> Any:
+        return getattr(importlib.import_module(self.module), function)(*arguments, *self.options)
 
 
 _QASM = "qtypes._formats.qasm"

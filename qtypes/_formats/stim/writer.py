@@ -9,11 +9,12 @@ from typing_extensions import assert_never
 
 from qtypes._formats.layout import wire_order
 from qtypes._formats.stim.instructions import KINDS
+from qtypes._formats.stim.layers import NoisyLayers, StimLine, reused_qubits
 from qtypes._formats.stim.record import RecordedTrace
 from qtypes._ir import gates
 from qtypes._ir.gates import Gate
 from qtypes._ir.steps import matrix_of
-from qtypes._ir.structure import Node, Noise, Repeat, Structured, nodes_of
+from qtypes._ir.structure import Node, Noise, Repeat, Structured, nodes_of, stored
 from qtypes._ir.trace import (
     Apply,
     Assign,
@@ -43,19 +44,31 @@ _WIDEST_RESYNTHESIZED = 6
 _ELSEWHERE = 'write it as OpenQASM instead, with the format "qasm3"'
 
 
-def write_stim(trace: Trace) -> str:
-    """Inputs come first, then local qubits. A `Bit` parameter is a sweep bit."""
+def write_stim(trace: Trace, noise: float | None = None) -> str:
+    """Inputs come first, then local qubits. A `Bit` parameter is a sweep bit.
+
+    `noise` is the rate of the standard faults. Those of a conditional Pauli, and a Pauli together
+    with a flip of one qubit's outcome, do what a fault of the qubit's next operation does.
+    """
     is_recorded = isinstance(trace, RecordedTrace) and trace.record is not None
-    writer = _RecordWriter(trace) if is_recorded else _StimWriter(trace)
+    writer = (_RecordWriter if is_recorded else _StimWriter)(trace, noise)
     writer.write(trace.ops)
     return writer.finish()
 
 
 class _StimWriter:
-    def __init__(self, trace: Trace) -> None:
-        self.qubit_of = {wire: str(index) for index, wire in enumerate(wire_order(trace))}
+    def __init__(self, trace: Trace, noise: float | None) -> None:
+        places = {wire: index for index, wire in enumerate(wire_order(trace))}
+        places = places if noise is None else reused_qubits(trace)
+        self.qubit_of = {wire: str(index) for wire, index in places.items()}
+        self.spare = str(max(places.values(), default=0) + 1)
         self.sweep_of = {bit: index for index, bit in enumerate(trace.bit_inputs)}
-        self.lines: list[tuple[str, list[str]]] = []
+        self.lines: list[StimLine] = []
+        self.layers = None if noise is None else NoisyLayers(self.lines, noise)
+        # Such an observable sees a fault that no later operation would.
+        self.reads_qubits = self.layers is not None and any(
+            isinstance(op, Detector) and op.pauli.support for op in stored(trace.ops)
+        )
         self.length = 0  # of the record
         self.entry_of: dict[int, tuple[int, bool]] = {}  # by bit: its place, and if it is inverted
         self.mentioned: set[int] = set()
@@ -82,11 +95,13 @@ class _StimWriter:
                 continue
             self._write_corrections()
             if isinstance(op, Apply):
+                self._begin(op.qubits, op.site)
                 for name, places in _instructions(op.gate, op.site):
                     self._add(name, self._qubits(op.qubits[place] for place in places))
             elif isinstance(op, Measure):
                 self._measure(op)
             elif isinstance(op, (Reset, New)):
+                self._begin([op.qubit], op.site)
                 self._add("R", self._qubits([op.qubit]))
             elif isinstance(op, Detector):
                 self._detect(op)
@@ -99,6 +114,7 @@ class _StimWriter:
 
     def finish(self) -> str:
         self._write_corrections()
+        self._tick()
         self._pad()
         if last := [wire for wire in [*self.qubit_of][-1:] if wire not in self.mentioned]:
             self._add("I", self._qubits(last))  # Stim counts qubits by the highest that it sees
@@ -118,14 +134,26 @@ class _StimWriter:
             self._fold(loop)
 
     def _fold(self, loop: Repeat) -> None:
+        self._tick()
         self.lines.append(("REPEAT", [str(loop.count), "{"]))
         self.write(loop.body)
         self._write_corrections()
+        self._tick()
         self._end_round(loop)
         self.lines.append(("}", []))
 
     def _end_round(self, loop: Repeat) -> None:
         """Brings the record up to the end of the loop."""
+
+    def _begin(self, wires: Iterable[int], site: Site, may_fail: bool = True) -> None:
+        if self.layers:
+            self.layers.occupy(qubits := self._qubits(wires))
+            if may_fail:
+                self.layers.fault(qubits, site, is_before=False)
+
+    def _tick(self) -> None:
+        if self.layers:
+            self.layers.tick()
 
     def _add(self, name: str, targets: list[str]) -> None:
         if self.lines and self.lines[-1][0] == name and name != "DETECTOR":
@@ -159,11 +187,23 @@ class _StimWriter:
     def _measure(self, op: Measure) -> None:
         is_inverted = self._place(op.bit)
         self.length += 1
-        targets = self._qubits(op.qubits)
-        if op.letters not in _MEASUREMENT_NAMES:
-            targets = ["*".join(letter + qubit for letter, qubit in zip(op.letters, targets))]
+        targets, letters = self._qubits(op.qubits), op.letters
+        # One fault of a product may flip both qubits and the outcome, so that takes in a spare |0>.
+        spare = self.spare if self.layers and len(targets) > 1 else ""
+        rate = f"({self.layers.rate})" if self.layers and not spare else ""
+        if self.layers:
+            self.layers.occupy([*targets, spare] if spare else targets)
+            self.layers.fault(targets, op.site, is_before=True, flip=spare)
+            if self.reads_qubits:
+                self.layers.fault(targets, op.site, is_before=False)
+        if spare:
+            targets, letters = [*targets, spare], letters + "Z"
+        if letters not in _MEASUREMENT_NAMES:
+            targets = ["*".join(letter + qubit for letter, qubit in zip(letters, targets))]
         targets[0] = "!" * is_inverted + targets[0]
-        self._add(_MEASUREMENT_NAMES.get(op.letters, "MPP"), targets)
+        self._add(_MEASUREMENT_NAMES.get(letters, "MPP") + rate, targets)
+        if spare:
+            self._add("R", [spare])
 
     def _controls(self, parity: BitExpr) -> tuple[list[str], bool]:
         """The targets whose XOR is `parity`, and whether that XOR must be inverted."""
@@ -177,7 +217,13 @@ class _StimWriter:
         return targets, inverted
 
     def _detect(self, op: Detector) -> None:
-        targets, _ = self._controls(op.parity)
+        parity = _as_parity(op.parity, op.site, "detectors and observables")
+        if not self.sweep_of.keys().isdisjoint(parity.terms):
+            message = f"Stim's {op.name} can read only outcomes, not a `Bit` parameter"
+            raise LoadError(message, op.site, help="give the parameter a value with `bind`")
+        if op.pauli.support:
+            self._tick()
+        targets, _ = self._controls(parity)
         targets += [letter + self._qubits([wire])[0] for wire, letter in op.pauli.letters()]
         kind, _, label = op.name.partition(" ")
         self._add("DETECTOR" if kind == "detector" else f"OBSERVABLE_INCLUDE({label[1:]})", targets)
@@ -198,6 +244,7 @@ class _StimWriter:
         for (wire, letter), (condition, site) in self.corrections.items():
             controls, inverted = self._controls(_as_parity(condition, site))
             (qubit,) = self._qubits([wire])
+            self._begin([wire], site, may_fail=False)
             for control in controls:
                 self._add(f"C{letter}", [control, qubit])
             if inverted:
@@ -275,7 +322,7 @@ def _pauli_factors(op: Op) -> list[tuple[int, str]]:
     )
 
 
-def _as_parity(condition: BitExpr, site: Site) -> BitExpr:
+def _as_parity(condition: BitExpr, site: Site, what: str = "conditions") -> BitExpr:
     """The cases of a correction often add up to a parity, though none of them is one."""
     if condition.is_parity:
         return condition
@@ -289,7 +336,6 @@ def _as_parity(condition: BitExpr, site: Site) -> BitExpr:
     ]
     parity = BitExpr(frozenset(flipping), at_zero)
     if satisfy(parity ^ condition, Budget()) is not None:
-        raise LoadError(
-            "Stim's conditions are XORs of bits, and this one is not", site, help=_ELSEWHERE
-        )
+        message = f"Stim's {what} are XORs of bits, and this one is not"
+        raise LoadError(message, site, help=_ELSEWHERE if what == "conditions" else "")
     return parity
