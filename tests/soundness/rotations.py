@@ -119,9 +119,8 @@ def _changed(rng, ops, wires, symbols, shape):
             )
         last = len(ops) - sum(isinstance(op, Measure) for op in ops[-wires:])
         place = rng.choice((0, last, len(ops), rng.randint(0, len(ops))))
-        ops[place : place + (rng.random() < 0.1)] = _with_unknowns(
-            rng, symbols * (shape != "near"), extra
-        )
+        replaces = rng.random() < 0.1 and all(type(op) is Apply for op in ops[place : place + 1])
+        ops[place : place + replaces] = _with_unknowns(rng, symbols * (shape != "near"), extra)
 
 
 def random_pair(rng):
@@ -130,7 +129,7 @@ def random_pair(rng):
     symbols = [AngleSymbol(name, rng.choice((0, 0, 0, 0, 1, 2, 12))) for name in "abcde"[:count]]
     inputs = rng.randint(2, 3)
     wires = inputs + rng.choice((0, 0, 1))
-    events = rng.choice((0, 0, 1, 2)), rng.choice((0, 0, 0, 1))
+    events = rng.choice((0, 0, 1, 2)), rng.choice((0, 0, 1, 2))
     guards = rng.choice(("pauli", "any"))
     ops = random_ops(rng, "angles", wires, [], rng.randint(1, 8), *events, guards, _GATES)
     last = rng.sample(range(wires), rng.choice((0, 0, 1, 2)))

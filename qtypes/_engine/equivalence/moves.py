@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
 from functools import lru_cache
@@ -39,10 +40,21 @@ def moves_of(
 ) -> list[Move]:
     """`records` has a wire for each bit. Resets take theirs from `spare`."""
     moves: list[Move] = []
-    measured: dict[int, int] = {}  # the wires that still agree with a record
+    # A qubit that is reset may agree with a record, through any swaps since it was measured. So
+    # each wire's Z is followed as a parity of the values that wires have had.
+    fresh = (1 << number for number in itertools.count())
+    values: defaultdict[int, int] = defaultdict(fresh.__next__)
+    measured: dict[int, int] = {}  # records, by value
     for op in channel:
         if isinstance(op, Apply):
             moves += _applied(op, op.gate, op.qubits)
+            if measured and op.gate is gates.CX:
+                values[op.qubits[1]] ^= values[op.qubits[0]]
+                continue
+            if measured and op.gate is gates.SWAP:
+                a, b = op.qubits
+                values[a], values[b] = values[b], values[a]
+                continue
         elif isinstance(op, Guarded):
             if not isinstance(gate := op.op, Apply):
                 raise OutOfReach(Reason.MEASURED_OUT_OF_STEP)
@@ -56,17 +68,17 @@ def moves_of(
                 turn += [("h", (wire,))] if letter == "X" else []
                 moves += [*turn, ("x", (wire, records[op.bit])), *undone(turn)]
             if op.letters == "Z":
-                measured[op.qubits[0]] = records[op.bit]
+                measured[values[op.qubits[0]]] = records[op.bit]
                 continue
         elif isinstance(op, Reset):
-            if (record := measured.pop(op.qubit, None)) is None:
+            if (record := measured.pop(values.pop(op.qubit, 0), None)) is None:
                 moves.append(("x", (op.qubit, record := next(spare))))
             moves.append(("x", (record, op.qubit)))
             continue
         else:
             assert_never(op)
-        for wire in op.qubits if measured else ():
-            measured.pop(wire, None)
+        for wire in op.qubits if values else ():
+            values.pop(wire, None)
     return moves
 
 

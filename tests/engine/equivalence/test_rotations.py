@@ -52,6 +52,14 @@ def test_a_routed_and_measured_ansatz_for_every_angle(only_rotations):
     assert not equivalent(ansatz, routed)
 
 
+def test_a_qubit_that_is_routed_between_its_measurement_and_its_reset(only_rotations):
+    start, end = "bit c; ry(a) q[0]; cx q[0], q[1]; c = measure q[0];", "ry(b) q[0]; cx q[0], q[1];"
+    swap = "cx q[0], q[1]; cx q[1], q[0]; cx q[0], q[1];"
+    own = program(f"{start} reset q[0]; {end}")
+    assert equivalent(own, program(f"{start} {swap} reset q[1]; swap q[0], q[1]; {end}"))
+    assert not equivalent(own, program(f"{start} {swap} reset q[0]; swap q[0], q[1]; {end}"))
+
+
 def test_blocks_that_were_synthesized_anew(only_rotations):
     circuit = random_circuit(12, 8, max_operands=2, seed=3)
     assert equivalent(circuit, compiled(circuit, 2, coupling_map=CouplingMap.from_grid(4, 4)))
