@@ -25,6 +25,7 @@ from qtypes._checker.forms.coherent import reduce_coherent
 from qtypes._checker.forms.register_facts import check_register_facts
 from qtypes._checker.loops import check_with_loops
 from qtypes._checker.refuted import refuted
+from qtypes._checker.suggested_fix import whole_type
 from qtypes._checker.unknown import out_of_time, stuck, too_hard, unread
 from qtypes._checker.verdict import PROVED, Verdict, combined, diagnostics_of, warnings_of
 from qtypes._checker.wording import proved
@@ -121,7 +122,8 @@ def _verdicts(
             yield _check_argument(argument, trace, budget, atol)
     before, is_proved = budget.spent, True
     jobs = _jobs(trace, arrows, with_obligations, budget)
-    jobs = [dataclasses.replace(job, assuming=assuming) for job in jobs]
+    whole = whole_type(trace, arrows, check_job, atol)
+    jobs = [dataclasses.replace(job, assuming=assuming, whole=whole) for job in jobs]
     for job in jobs:
         yield (verdict := check_job(trace, job, budget, atol))
         is_proved &= bool(verdict)

@@ -33,9 +33,11 @@ from qtypes._math.pure_states import Reflection
 from qtypes._math.spelling import shortest
 from qtypes._support.budget import OutOfTime
 from qtypes._support.diagnostic import Diagnostic, shorten
+from qtypes._support.errors import QtypesError
 from qtypes._types.printer import show_operator
 
 _LONGEST_EXPRESSION = 60
+_LONGEST_CONDITION = 400
 _OUTCOMES_SHOWN = 4
 _NEGLIGIBLE = 1e-10  # a chance
 _HELP = {
@@ -109,7 +111,7 @@ class _Explanation:
         wires = obligation.qubits if obligation and obligation.kind == "dropped" else self.wires
         return self.trace.qubit_names[wires[0]] if len(wires) == 1 else ""
 
-    def _show(self, expr: BitExpr) -> str | None:
+    def _show(self, expr: BitExpr, longest: int = _LONGEST_EXPRESSION) -> str | None:
         if len(support(expr)) > _LONGEST_EXPRESSION:
             return None
         with contextlib.suppress(OutOfTime):
@@ -118,7 +120,7 @@ class _Explanation:
         shift = self.goal.bits
         later = {n: bits.bit(n + shift) for n in support(expr) if n in self.names.measurements}
         moved = bits.substitute(expr, later.get)
-        text = bits.show(moved, lambda number: self.names(number % shift), _LONGEST_EXPRESSION)
+        text = bits.show(moved, lambda number: self.names(number % shift), longest)
         self.mentioned |= support(expr) if text else set()
         return text
 
@@ -180,18 +182,28 @@ class _Explanation:
             return bits.show(value, lambda n: names.get(n) or self.names(n), _LONGEST_EXPRESSION)
         return None
 
-    def _help(self) -> str:
-        known = {*self.names.measurements, *self.trace.bit_inputs}
-        found = None
-        with contextlib.suppress(OutOfTime):
-            found = corrections(self.goal, self.refutation, known, self.budget)
-        steps = []
-        for (wire, letter), condition in (found or {}).items():
-            text = self._show(condition ^ bits.constant(condition.constant))
+    def _fix(self) -> str:
+        found = {}
+        if isinstance(self.refutation.broken, Eigen) and self.refutation.sign is not None:
+            with contextlib.suppress(OutOfTime, QtypesError):  # a later arrow may be malformed
+                found = corrections(self.problem, self.goal, self.budget)
+        steps, told = [], set(self.mentioned)
+        for condition, pauli in sorted(found.items(), key=lambda each: each[0] == ONE):
+            text = self._show(condition ^ bits.constant(condition.constant), _LONGEST_CONDITION)
+            if text is None:
+                return ""
+            gates = (
+                f"{letter}({self.trace.qubit_names[wire]})" for wire, letter in pauli.letters()
+            )
             when = "" if condition == ONE else f" when {text} is {int(not condition.constant)}"
-            steps.append(text and f"{letter}({self.trace.qubit_names[wire]}){when}")
-        if steps and all(steps):
-            return f"apply {', and '.join(filter(None, steps))}"
+            steps.append(" and ".join(gates) + when)
+        unnamed = [n for n in support(*found) - told if self.names(n) != self.trace.bit_names[n]]
+        where = "".join(f"; {each}" for each in self.names.definitions(unnamed, self.site))
+        return f"apply {', and '.join(steps)}{where}" if steps else ""
+
+    def _help(self) -> str:
+        if fix := self._fix():
+            return fix
         if self.obligation:
             return _HELP.get(self.obligation.kind, "")
         if self.trace.requires:

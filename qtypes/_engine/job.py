@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from typing import NamedTuple
@@ -16,7 +16,7 @@ from qtypes._engine.portfolio import decide
 from qtypes._engine.reasons import GaveUp
 from qtypes._engine.starts import decide_each
 from qtypes._ir.formula import Condition, Eigen, Fact, Formula, Precondition, Split
-from qtypes._ir.trace import Apply, Ensure, Trace, qubits_of, wires_in
+from qtypes._ir.trace import Apply, Ensure, Op, Trace, qubits_of, wires_in
 from qtypes._math.bits import ONE, ZERO, BitExpr
 from qtypes._math.pauli import Pauli, mask_of
 from qtypes._support.budget import Budget
@@ -53,6 +53,14 @@ class Denied(NamedTuple):
     place: str
 
 
+class WholeType(NamedTuple):
+    """The arrows that a job is one of. A suggested fix must mend them all."""
+
+    arrows: Sequence[Arrow]
+    # Whether they hold with those operations added, in the runs where the bit is 1.
+    holds_after: Callable[[Sequence[Op], BitExpr, Budget], bool]
+
+
 @dataclass(frozen=True)
 class Job:
     precondition: State | None  # None is all |0>
@@ -61,6 +69,7 @@ class Job:
     assuming: BitExpr = ONE  # only the runs in which this is 1 count
     denied: Denied | None = None  # the one obligation is then that it never holds
     coherent: bool = False
+    whole: WholeType | None = dataclasses.field(default=None, compare=False)
 
     def __str__(self) -> str:
         before, after = self.precondition, self.postcondition
