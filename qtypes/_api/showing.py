@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING, Any
 
 from qtypes._api.checking import read_or_raise
 from qtypes._api.subject import trace_of
+from qtypes._checker.distance import Distance, circuit_of
+from qtypes._checker.fault import Fault
 from qtypes._checker.type import Type, tree_of
 from qtypes._report.as_svg import svg_of
 from qtypes._report.as_text import text_of
@@ -72,6 +74,7 @@ def draw(
     window: tuple[int, int] | None = None,
     width: int | None = None,
     seed: int | None = None,
+    faults: Iterable[Fault] = (),
     timeout: float | None = 60,
 ) -> Drawing:
     """The circuit with its types: a string, which a notebook shows as its `.svg`.
@@ -79,8 +82,12 @@ def draw(
     `state` is as for `explain`, and what fails is marked.
     `path` names a `.svg` or `.txt` file to write. `qubits` names the qubits and registers to show,
     and `window` is the first and last operation, from 1. The circuit folds at `width` characters.
-    A protocol is drawn as a chart of one run, which `seed` picks.
+    A protocol is drawn as a chart of one run, which `seed` picks. `faults`, from a `Distance` or
+    a counterexample, are marked where they happen; `f` may also be the `Distance` itself.
     """
+    if isinstance(f, Distance):
+        f, faults = circuit_of(f), f.faults
+    marked = _faults(faults)
     width = 100 if width is None else width
     if not isinstance(width, numbers.Integral) or width < 1:
         raise UsageError(f"`width` must be a number of characters, not {width!r}")
@@ -90,7 +97,7 @@ def draw(
     else:
         span = _span(window, "window")
         with budget_for(timeout) as budget:
-            picture = picture_of(*_subject(f, state, timeout), _names(qubits), span, budget)
+            picture = picture_of(*_subject(f, state, timeout), _names(qubits), span, budget, marked)
         svg = svg_of(picture, width * _PIXELS_A_COLUMN)
         drawing = Drawing(text_of(picture, width), svg, text_of(picture, width, in_ascii))
     if path is not None:
@@ -120,6 +127,17 @@ def _span(span: Any, name: str) -> tuple[int, int] | None:
     raise UsageError(
         f"`{name}` must be a first and a last number, from 1, not {shorten(repr(span), 60)}",
         help=f"for example, {name}=(10, 40)",
+    )
+
+
+def _faults(faults: Any) -> list[Fault]:
+    faults = getattr(faults, "faults", faults)
+    listed = list(faults) if isinstance(faults, Iterable) else [faults]
+    if all(isinstance(fault, Fault) for fault in listed):
+        return listed
+    raise UsageError(
+        f"`faults` must be the faults to mark, not {shorten(repr(faults), 60)}",
+        help="pass the `.faults` of a `Distance` or of a counterexample",
     )
 
 

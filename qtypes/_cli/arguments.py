@@ -99,6 +99,7 @@ def _add_own_arguments(name: str, parser: argparse.ArgumentParser) -> None:
         add("--window", type=_span, metavar="A:B", help="the first and last operation to show")
         add("--width", type=int, metavar="N", help="fold at this many characters")
         add("--seed", type=int, metavar="N", help="picks the run of a protocol")
+        add("--faults", action="store_true", help="mark the faults that `distance` finds")
     elif name == "distance":
         add("--at-least", type=int, metavar="N", help="prove that the distance is at least this")
     elif name == "equiv":

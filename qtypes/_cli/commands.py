@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from qtypes._api.checking import inference, unknown_type
+from qtypes._api.distance import distance
 from qtypes._checker.type import Type
 from qtypes._cli.distance import distance_command
 from qtypes._cli.failures import EXIT_CODES, as_json
@@ -142,6 +143,7 @@ def _draw(options: Namespace, output: Output) -> int:
             window=options.window,
             width=width,
             seed=options.seed,
+            faults=distance(program, timeout=options.timeout).faults if options.faults else (),
             timeout=options.timeout,
         )
     if options.output is not None:

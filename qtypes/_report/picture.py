@@ -8,8 +8,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from qtypes._checker.check import check_trace
+from qtypes._checker.fault import Fault
 from qtypes._checker.snapshots import TypeSnapshot, snapshots
-from qtypes._checker.verdict import diagnostics_of
+from qtypes._checker.verdict import PROVED, diagnostics_of
 from qtypes._checker.wording import BitNames
 from qtypes._engine.job import ANY_STATE, declared_arrows
 from qtypes._ir.trace import (
@@ -25,6 +26,7 @@ from qtypes._ir.trace import (
     walk,
 )
 from qtypes._math import bits
+from qtypes._report.faults import with_faults_marked
 from qtypes._report.figures import Figure, clipped, figures_of
 from qtypes._report.subject import declared_inputs, input_of, rounded, with_bits_named
 from qtypes._support.budget import Budget, OutOfTime
@@ -73,23 +75,36 @@ def picture_of(
     qubits: Sequence[str] | None,
     window: tuple[int, int] | None,
     budget: Budget,
+    faults: Sequence[Fault] = (),
 ) -> Picture:
+    """Any `faults` are marked in place of what `check` refutes. Types then need a `state`."""
+    trace, marks = with_faults_marked(trace, faults) if faults else (trace, {})
     trace = with_bits_named(trace)
     with budget.share(budget.work_left / 2):
-        verdict = check_trace(trace, None, budget)
+        verdict = PROVED if faults else check_trace(trace, None, budget)
     failure = diagnostics_of(verdict)[0] if verdict.status == "refuted" else None
+    has_types = state is not None or not faults
     if state is None:
         state = _input_to_follow(trace, failure, budget)
     failing = _failing_ops(trace, failure)
+    if marks:
+        numbered = ((n, op) for n, block in enumerate(trace.ops) for op in walk([block]))
+        failing = {id(op): number for number, op in numbered if id(op) in marks}
     first, end = _window(trace, window, next(iter(failing.values()), None))
+    if marks and window is None:
+        end = max(end, min(len(trace.ops), max(failing.values()) + _OPS_SHOWN // 4))
     wires = _wires(trace, qubits, first, end, failing)
     columns = _columns(trace, first, end, wires, failing)
+    for figure in (figure for column in columns for figure in column.figures):
+        if letter := marks.get(id(figure.op)):
+            figure.glyphs = [glyph._replace(text=letter) for glyph in figure.glyphs]
     notes = _left_out(trace, first, columns[-1].done or end, wires)
     if verdict.status == "unknown":
         notes.append("no failure is marked, but the verdict of `check` was unknown")
     stops = [column.done for column in columns if column.done is not None]
     try:
-        found = dict(zip(stops, snapshots(trace, state or ANY_STATE, stops, budget)))
+        shots = snapshots(trace, state or ANY_STATE, stops, budget) if has_types else ()
+        found = dict(zip(stops, shots))
     except OutOfTime:
         found = {}
         notes.append("the types are left out: there was no time to find them")
@@ -98,11 +113,13 @@ def picture_of(
     is_at_end = failure is not None and not failing and end == len(trace.ops)
     focus = failure.focus if failure and is_at_end else ""
     return Picture(
-        clipped(f"{trace.name}, from {start}" if trace.inputs else trace.name, _NOTE_WIDTH),
+        clipped(
+            f"{trace.name}, from {start}" if trace.inputs and has_types else trace.name, _NOTE_WIDTH
+        ),
         {wire: clipped(trace.qubit_names[wire], _LABEL_WIDTH) for wire in wires},
         columns,
         [wire for wire in trace.outputs if wire in wires and trace.qubit_names[wire] == focus],
-        _failure_lines(failure) if failure else [],
+        _failure_lines(failure) if failure else _fault_lines(faults),
         notes,
     )
 
@@ -112,6 +129,11 @@ def _failure_lines(failure: Diagnostic) -> list[str]:
     help = failure.help and f"help: {failure.help}"
     lines = (f"{place}refuted: {failure.message}", failure.label, *failure.notes, help)
     return [clipped(line, _NOTE_WIDTH) for line in lines if line]
+
+
+def _fault_lines(faults: Sequence[Fault]) -> list[str]:
+    heading = f"{plural(len(faults), 'fault')}:"
+    return [heading, *(clipped(str(fault), _NOTE_WIDTH) for fault in faults)] if faults else []
 
 
 def _input_to_follow(trace: Trace, failure: Diagnostic | None, budget: Budget) -> State | None:

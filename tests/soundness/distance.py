@@ -160,7 +160,7 @@ def _ray(state):
 
 
 def fewest_faults(circuit, choices):
-    """By record, the fewest faults of a run that gives it. Runs that come to be alike are merged."""
+    """By record, the fewest faults of a run that gives it. Runs that become alike are merged."""
     start = np.zeros((2,) * circuit.width, complex)
     start[(0,) * circuit.width] = 1
     runs = [(0, (), start)]
@@ -208,10 +208,8 @@ def _circuit_trial(rng):
         return min(bad, default=math.inf)
 
     def replays(faults):
-        listed = {
-            (frozenset(zip((int(name[2:-1]) for name in f.qubits), f.pauli)), bool(f.flipped), f.line)
-            for f in faults
-        }
+        paulis = [frozenset(zip((int(q[2:-1]) for q in f.qubits), f.pauli)) for f in faults]
+        listed = {(pauli, bool(f.flipped), f.line) for pauli, f in zip(paulis, faults)}
 
         def forced(step):
             return [e for e in step.errors if (frozenset(e.pauli), *e[1:]) in listed] or [None]

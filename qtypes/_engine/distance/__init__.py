@@ -58,7 +58,6 @@ def bound_circuit(trace: Trace, bounds: DistanceBounds, budget: Budget) -> Detec
     return None
 
 
-@collector_paused()
 def bound_model(locations: Sequence[FaultLocation], bounds: DistanceBounds, budget: Budget) -> None:
     """Always works on the sector whose bound is lowest."""
     bounds.lower = 1
@@ -123,6 +122,7 @@ class _SectorSearch:
             self.lower = self.lower + 1 if self.lower <= len(sector.detectors) else math.inf
         self._last_work = budget.spent - before
 
+    @collector_paused()
     def _begin(self) -> None:
         self._sector = sector = Sector(self._locations, self._kept, self._budget)
         self._clusters = None
@@ -137,11 +137,19 @@ class _SectorSearch:
             self.lower = math.inf
 
     def _guess(self, sector: Sector) -> bool:
-        """Tries a random information set, of light edges first. False if there is no error."""
-        spread = self._random.choice((1, 3, 10))
-        edges = sorted(
-            sector.edges, key=lambda edge: len(edge.detectors) + spread * self._random.random()
-        )
+        """Tries a random information set, and says whether the sector has any logical error.
+
+        Light edges come first, and those near some detector, since a least error is compact.
+        """
+        draw, numbers = self._random, sorted(sector.detectors) or [0]
+        centre = draw.choice([numbers[0], numbers[-1], draw.choice(numbers)])
+        reach, spread = draw.choice(numbers) - numbers[0] + 1, draw.choice((1, 3, 10))
+
+        def rank(edge: Hyperedge) -> tuple[int, float]:
+            far = max((abs(number - centre) for number in edge.detectors), default=0)
+            return far // reach, len(edge.detectors) + spread * draw.random()
+
+        edges = sorted(sector.edges, key=rank)
         errors = list(dependencies(edges, self._budget))
         for places in reversed(errors):
             self._offer(sector, [edges[place] for place in places])

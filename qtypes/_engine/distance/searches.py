@@ -124,6 +124,7 @@ class ClusterSearch:
             self._edges.append((reduce(xor, (keys[each] for each in lit), 0), lit, edge))
             for each in lit:
                 self._near[each] |= lit
+        self._tried: set[tuple[int, ...]] = set()
         self._widest = max(len(edge.detectors) for edge in edges)
         # The keys of all that 0 edges can light, then at most 1, and once it pays, at most 2.
         self._reachable = [{0}, {0, *(key for key, _, _ in self._edges)}]
@@ -140,7 +141,8 @@ class ClusterSearch:
             for each in lit:
                 around[each].setdefault(key, []).append((lit, edge))
         path: list[Hyperedge] = []
-        tried: set[tuple[int, ...]] = set()
+        tried = self._tried
+        tried.clear()
         reachable, tick, started = self._reachable, self._budget.tick, self._budget.spent
 
         def grow(key: int, lit: Effect, flipped: int, left: int) -> Iterator[list[Hyperedge]]:
