@@ -14,7 +14,7 @@ PUBLISHED = Path(__file__).parents[2] / "shared" / "circuits" / "qec"
 
 
 def graphlike(text: str) -> int:
-    return len(stim.Circuit(text).shortest_graphlike_error())
+    return len(stim.Circuit(text).shortest_graphlike_error(canonicalize_circuit_errors=True))
 
 
 def truncated(text: str) -> int:

@@ -86,7 +86,7 @@ def draw(
     a counterexample, are marked where they happen; `f` may also be the `Distance` itself.
     """
     if isinstance(f, Distance):
-        f, faults = circuit_of(f), f.faults
+        faults, f = f.faults, circuit_of(f)
     marked = _faults(faults)
     width = 100 if width is None else width
     if not isinstance(width, numbers.Integral) or width < 1:

@@ -21,7 +21,15 @@ _STATUSES = ("proved", "refuted", "unknown", "error", "fault")
 # Each is a module with a `run_trial`. A trial's number picks one.
 _FRONT_ENDS = ("python_programs", "qasm_arithmetic")
 _FORMS = ("ket_sums", "spans", "coherent", "chances", "angles")
-_FAMILIES = (*["trial"] * 7, *_FRONT_ENDS, "equivalence", "matching", "rotations", *_FORMS)
+_FAMILIES = (
+    *["trial"] * 7,
+    *_FRONT_ENDS,
+    "equivalence",
+    "matching",
+    "rotations",
+    "distance",
+    *_FORMS,
+)
 _TRIALS_AT_ONCE = 20
 _CLAIMS_AT_ONCE = 9 * _TRIALS_AT_ONCE
 _FAULTS_SHOWN = 3  # of each kind

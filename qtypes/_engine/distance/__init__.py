@@ -99,7 +99,6 @@ class _SectorSearch:
         self._locations, self._kept, self._bounds, self._budget = locations, kept, bounds, budget
         self.lower: float = 1
         self._sector: Sector | None = None
-        self._clusters: ClusterSearch | None = None
         self._is_whole = self._is_exclusive = False
         self._random, self._last_work = random.Random(0), 0.0
 
@@ -115,9 +114,10 @@ class _SectorSearch:
             return
         budget.tick(f"ruling out {self.lower} faults")
         before = budget.spent
-        self._clusters = self._clusters or ClusterSearch(sector.edges, budget)
         admits = (lambda path: bool(sector.faults(path, True))) if self._is_exclusive else None
-        if not self._settle(sector, self._clusters.errors(int(self.lower), admits)):
+        if not self._settle(
+            sector, ClusterSearch(sector.edges, admits, budget).errors(int(self.lower))
+        ):
             # A least error has no dependent part, so it has at most one fault more than the rank.
             self.lower = self.lower + 1 if self.lower <= len(sector.detectors) else math.inf
         self._last_work = budget.spent - before
@@ -125,7 +125,6 @@ class _SectorSearch:
     @collector_paused()
     def _begin(self) -> None:
         self._sector = sector = Sector(self._locations, self._kept, self._budget)
-        self._clusters = None
         cycle = shortest_cycle(sector.edges, self._budget)
         if all(len(edge.detectors) <= 2 for edge in sector.edges):
             self.lower = max(self.lower, len(cycle)) if cycle else math.inf

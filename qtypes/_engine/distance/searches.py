@@ -106,10 +106,16 @@ class ClusterSearch:
 
     Every least logical error is such a cluster, since no part of it leaves all detectors unlit.
     A syndrome's key is linear in it. Keys only rule syndromes out, so a collision does no harm.
+    What `admits` refuses, it must also refuse with more edges.
     """
 
-    def __init__(self, edges: Sequence[Hyperedge], budget: Budget) -> None:
-        self._budget = budget
+    def __init__(
+        self,
+        edges: Sequence[Hyperedge],
+        admits: Callable[[list[Hyperedge]], bool] | None,
+        budget: Budget,
+    ) -> None:
+        self._admits, self._budget = admits, budget
         degrees = Counter(each for edge in budget.paced(edges) for each in edge.detectors)
         # Renumbered so that the lowest detector is the one with the fewest ways to cancel it.
         places = {
@@ -118,67 +124,59 @@ class ClusterSearch:
         draw = random.Random(0).getrandbits
         keys = [draw(60) for _ in places]
         self._edges: list[tuple[int, Effect, Hyperedge]] = []
+        self._around: list[dict[int, list[tuple[Effect, Hyperedge]]]] = [{} for _ in places]
         self._near: list[set[int]] = [set() for _ in places]  # what one edge can light with each
-        for edge in budget.paced(sorted(edges, key=lambda edge: len(edge.detectors)), 8):
+        for edge in budget.paced(sorted(edges, key=lambda edge: len(edge.detectors)), 10):
             lit = frozenset(places[each] for each in edge.detectors)
-            self._edges.append((reduce(xor, (keys[each] for each in lit), 0), lit, edge))
+            key = reduce(xor, (keys[each] for each in lit), 0)
+            self._edges.append((key, lit, edge))
             for each in lit:
+                self._around[each].setdefault(key, []).append((lit, edge))
                 self._near[each] |= lit
-        self._tried: set[tuple[int, ...]] = set()
         self._widest = max(len(edge.detectors) for edge in edges)
+        self._path: list[Hyperedge] = []
+        self._tried: set[tuple[int, ...]] = set()
         # The keys of all that 0 edges can light, then at most 1, and once it pays, at most 2.
         self._reachable = [{0}, {0, *(key for key, _, _ in self._edges)}]
 
-    def errors(
-        self, weight: int, admits: Callable[[list[Hyperedge]], bool] | None = None
-    ) -> Iterator[list[Hyperedge]]:
-        """Some logical errors of that weight, if there are any and none is lighter.
-
-        What `admits` refuses, it must also refuse with more edges.
-        """
-        around: list[dict[int, list[tuple[Effect, Hyperedge]]]] = [{} for _ in self._near]
-        for key, lit, edge in self._budget.paced(self._edges, 3):
-            for each in lit:
-                around[each].setdefault(key, []).append((lit, edge))
-        path: list[Hyperedge] = []
-        tried = self._tried
-        tried.clear()
-        reachable, tick, started = self._reachable, self._budget.tick, self._budget.spent
-
-        def grow(key: int, lit: Effect, flipped: int, left: int) -> Iterator[list[Hyperedge]]:
-            if admits and not admits(path):
-                return
-            if not lit:
-                yield from [list(path)] if flipped else ()
-                return
-            if not self._may_cancel(lit, left):
-                return
-            if not admits:  # or else the way here matters
-                if (state := (left, flipped, *sorted(lit))) in tried:
-                    return
-                if len(tried) < _MOST_REMEMBERED:
-                    tried.add(state)
-            options = around[min(lit)]
-            tick(work=5 + len(options) / 8)
-            keys: Iterable[int] = map(key.__xor__, options)
-            if left <= len(reachable):
-                keys = reachable[left - 1].intersection(keys)
-            for rest in keys:
-                for own, edge in options[key ^ rest]:
-                    path.append(edge)
-                    yield from grow(rest, lit ^ own, flipped ^ edge.observables, left - 1)
-                    path.pop()
-
-        pairs = len(self._edges) ** 2 // 2
+    def errors(self, weight: int) -> Iterator[list[Hyperedge]]:
+        """Some logical errors of that weight, if there are any and none is lighter. Ask once."""
+        pairs, started = len(self._edges) ** 2 // 2, self._budget.spent
         for key, lit, edge in self._edges:
             if not edge.observables:
                 continue
-            if len(reachable) == 2 and pairs < min(_MOST_PAIRS, 8 * (self._budget.spent - started)):
-                reachable.append(self._pair_keys())
-            path[:] = [edge]
-            yield from grow(key, lit, edge.observables, weight - 1)
+            affordable = min(_MOST_PAIRS, 8 * (self._budget.spent - started))
+            if len(self._reachable) == 2 and pairs < affordable:
+                self._reachable.append(self._pair_keys())
+            self._path = [edge]
+            yield from self._grown(key, lit, edge.observables, weight - 1)
             for each in lit:  # every error that has this edge has been seen
-                around[each][key].remove((lit, edge))
+                self._around[each][key].remove((lit, edge))
+
+    def _grown(self, key: int, lit: Effect, flipped: int, left: int) -> Iterator[list[Hyperedge]]:
+        path, tried = self._path, self._tried
+        if self._admits and not self._admits(path):
+            return
+        if not lit:
+            yield from [list(path)] if flipped else ()
+            return
+        if not self._may_cancel(lit, left):
+            return
+        if not self._admits:  # or else the way here matters
+            if (state := (left, flipped, *sorted(lit))) in tried:
+                return
+            if len(tried) < _MOST_REMEMBERED:
+                tried.add(state)
+        options = self._around[min(lit)]
+        self._budget.tick(work=5 + len(options) / 8)
+        keys: Iterable[int] = map(key.__xor__, options)
+        if left <= len(self._reachable):
+            keys = self._reachable[left - 1].intersection(keys)
+        for rest in keys:
+            for own, edge in options[key ^ rest]:
+                path.append(edge)
+                yield from self._grown(rest, lit ^ own, flipped ^ edge.observables, left - 1)
+                path.pop()
 
     def _may_cancel(self, lit: Effect, edges: int) -> bool:
         """Detectors of which no two share an edge need one each."""
