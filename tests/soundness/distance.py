@@ -7,6 +7,7 @@ from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
+import stim
 
 import qtypes
 from tests.oracle.matrices import act, apply_letters
@@ -248,6 +249,25 @@ def _hypergraph_trial(rng):
     return "\n".join(lines), fewest[2**detectors :: 2**detectors].min(), replays
 
 
+def _replays_in_stim(text, faults):
+    """With each of the faults made certain, and the rest of the noise taken out."""
+    forced, at = [], {fault.line: fault for fault in faults}
+    for number, line in enumerate(text.splitlines(), 1):
+        fault, (name, _, targets) = at.get(number), line.partition(" ")
+        letters = zip(fault.pauli, fault.qubits) if fault else ()
+        error = "E(1) " + " ".join(letter + qubit[2:-1] for letter, qubit in letters)
+        flip = int(bool(fault and fault.flipped))
+        if name.startswith("MPP"):
+            forced += error, f"MPP({flip}) {targets}"
+        elif name.startswith("HERALDED"):
+            forced += error, f"MPAD({flip}) 0"
+        else:
+            forced += [error] if name.startswith(("E(", "ELSE", "PAULI")) else [line, error]
+    sampler = stim.Circuit("\n".join(forced)).compile_detector_sampler()
+    lit, wrong = sampler.sample(8, separate_observables=True)
+    return not lit.any() and wrong.any(axis=1).all()
+
+
 def trial_of(seed):
     """The family, Stim text, its distance, and a test of whether some faults show that."""
     rng = random.Random(seed)
@@ -262,6 +282,8 @@ def run_trial(seed):
         fault = "a bound is wrong"
     elif found.faults and (len(found.faults) != found.upper or not replays(found.faults)):
         fault = "the faults do not replay"
+    elif found.faults and not _replays_in_stim(text, found.faults):
+        fault = "the faults do not replay in Stim"
     elif found.value is None:
         fault = "unknown on a small program"
     faults = [Fault(seed, f"{name}: {fault}", f"{text}\n{truth}\n{found}")] if fault else []
