@@ -135,7 +135,7 @@ def _verdicts(
                 alone = dataclasses.replace(for_obligations(probe, job), assuming=assuming)
                 yield check_job(probe, alone, budget, atol)
     if has_detectors:
-        yield check_detectors(trace, budget)
+        yield check_detectors(trace, budget, atol, check_job)
     if is_proved:
         work = budget.spent - before
         warnings = vacuity.vacuous_implications(trace, jobs, work, budget, atol, _reduced)

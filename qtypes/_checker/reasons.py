@@ -56,6 +56,8 @@ _CLAUSES = {
     Reason.DETECTOR_ON_LOOP: "they depend on a loop",
     Reason.DETECTOR_ON_PARAMETER: "they depend on a `Bit` parameter",
     Reason.DETECTOR_ON_PRODUCT: "they depend on a condition that is not a parity",
+    Reason.DETECTOR_TOO_FAR: "the circuit is not Clifford, and is too long to unroll",
+    Reason.DETECTOR_ON_PAULI: "past Clifford, a Pauli target can't be followed by a measurement",
     Reason.DETECTOR_ON_CONDITIONAL: (
         "they depend on a conditional operation that is not a Pauli gate"
     ),

@@ -44,20 +44,27 @@ from qtypes._support.collector import collector_paused
 _SPARE_LANES = 256
 _WORTH_UNROLLING = 1_000_000  # operations, to list every detector that is not fixed
 
-_Obstacle: TypeAlias = Measure | Reset | New | Apply | None
+
+class Bias(NamedTuple):
+    """Runs were found with each value of a detector."""
+
+    chances: tuple[float, float] | None  # of 0 and of 1, if they are known
+
+
+_Obstacle: TypeAlias = Measure | Reset | New | Apply | Bias | GaveUp | None
 
 
 class StoppedDetector(NamedTuple):
     """A detector that did not reach the start as a product of Zs."""
 
     detector: Detector
-    obstacle: _Obstacle  # what it does not commute with; None is the start
-    wire: int
+    obstacle: _Obstacle  # what it does not commute with (None is the start), or what runs showed
+    wire: int = 0
 
     @property
     def is_random(self) -> bool:
         """At a gate that is not Clifford it is only undecided."""
-        return not isinstance(self.obstacle, Apply)
+        return not isinstance(self.obstacle, (Apply, GaveUp))
 
 
 class DetectorFindings(NamedTuple):

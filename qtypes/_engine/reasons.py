@@ -62,6 +62,8 @@ class Reason(Enum):
     DETECTOR_ON_PARAMETER = auto()
     DETECTOR_ON_PRODUCT = auto()
     DETECTOR_ON_CONDITIONAL = auto()
+    DETECTOR_ON_PAULI = auto()
+    DETECTOR_TOO_FAR = auto()
     # Distance.
     TOO_MANY_FAULTS = auto()
     FAULT_MAY_NOT_HAPPEN = auto()

@@ -55,6 +55,13 @@ TO_FIND_A_RUN = Share(1 / 8, at_most=3 * WORK_PER_SECOND)
 WORK_FOR_ONE_DEPTH = 10 * WORK_PER_SECOND
 WORK_TO_GUESS_AN_INVARIANT = 3 * WORK_PER_SECOND  # at one point, beyond stabilizers
 
+# Detectors and distance past Clifford.
+FEW_CONDITIONAL_STEPS = 4  # other than Paulis; a block with more forks the path
+MOST_ROUNDS_OF_A_RUN = 200
+MOST_MERGED_RUNS = 1_000_000
+MOST_CORE_AMPLITUDES = 2**23  # of all runs together
+WORK_WITHOUT_A_PROOF = 1 * WORK_PER_SECOND  # once a detector is refuted, or a run is given up
+
 # Shares of the work.
 BRIEFLY = Share(at_most=0.5 * WORK_PER_SECOND)  # for a method that comes before dense vectors
 A_THIRD = Share(1 / 3)

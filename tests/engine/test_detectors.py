@@ -92,7 +92,7 @@ def test_the_counterexample_is_a_real_run():
     assert outcomes in ({"rec[0]": bit, "rec[1]": bit, "rec[2]": 1} for bit in (0, 1))
 
 
-@pytest.mark.parametrize(("wire", "status"), [(0, "unknown"), (1, "proved")])
+@pytest.mark.parametrize(("wire", "status"), [(0, "refuted"), (1, "proved")])
 def test_a_gate_that_is_not_clifford_is_never_guessed_at(wire, status):
     trace = trace_of(qtypes.loads("RX 0 1\nMX 0\nDETECTOR rec[-1]", "stim"))
     *start, measure, detector = trace.ops
@@ -127,8 +127,8 @@ def test_random_observables_are_told_apart_from_proved_detectors():
     assert "1 detector proved, but observable L0 is random" in str(verdict)
     assert "also random: L1" in str(verdict)
     verdict = check("RX 0\nT 0 1\nMX 0\nM 1\nDETECTOR rec[-1]\nOBSERVABLE_INCLUDE(0) rec[-2]")
-    assert verdict.status == "unknown"
-    assert "1 detector proved, but observable L0 is undecided" in str(verdict)
+    assert verdict.status == "refuted"
+    assert "1 detector proved, but observable L0 is random" in str(verdict)
     verdict = check("RX 0\nT 0\nMX 0 1\nDETECTOR rec[-2]\nOBSERVABLE_INCLUDE(0) rec[-1]")
-    assert "circuit : observable L0 is random" in str(verdict)
-    assert "undecided: D0" in str(verdict)
+    assert "circuit : detector D0 is random" in str(verdict)
+    assert "also random: L0" in str(verdict)

@@ -92,7 +92,7 @@ def test_random_circuits_agree_with_clifft():
         assert abs(np.vdot(ours, theirs)) == pytest.approx(1), text
 
 
-def test_detectors_pass_only_the_gates_that_they_commute_with():
+def test_a_detector_after_any_gates_is_proved_just_if_it_is_fixed():
     statuses = []
     for seed in range(150):
         rng = random.Random(seed)
@@ -102,8 +102,7 @@ def test_detectors_pass_only_the_gates_that_they_commute_with():
         program = read("\n".join([*lines, f"M{rng.choice(['', 'X'])} 0", "DETECTOR rec[-1]"]))
         chance = abs(qtypes.distribution(program).get("1", 0) - 0.5)
         statuses.append(qtypes.check(program).status)
-        expected = {"proved": 0.5, "refuted": 0}.get(statuses[-1], chance)
-        assert chance == pytest.approx(expected, abs=1e-9), lines
+        assert statuses[-1] == ("proved" if chance > 0.5 - 1e-9 else "refuted"), lines
     assert min(map(statuses.count, ("proved", "refuted"))) > 20
 
 

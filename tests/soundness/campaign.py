@@ -28,6 +28,7 @@ _FAMILIES = (
     "matching",
     "rotations",
     "distance",
+    "near_clifford",
     *_FORMS,
 )
 _TRIALS_AT_ONCE = 20
