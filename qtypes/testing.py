@@ -39,16 +39,22 @@ __tracebackhide__ = __unittest = True
 
 
 def assert_type(
-    f: object, type: str | Type | Any = None, *, timeout: float | None = 60, atol: float = 1e-8
+    f: object,
+    type: str | Type | Any = None,
+    *,
+    faults: int = 0,
+    timeout: float | None = 60,
+    atol: float = 1e-8,
 ) -> None:
     """`f` has the type, or with none given, its declared types."""
-    _require(check(f, type, timeout=timeout, atol=atol))
+    _require(check(f, type, faults=faults, timeout=timeout, atol=atol))
 
 
 def assert_separable(
     f: object,
     *names: str | int,
     given: str | Type | None = None,
+    faults: int = 0,
     timeout: float | None = 60,
     atol: float = 1e-8,
 ) -> None:
@@ -59,7 +65,9 @@ def assert_separable(
     if not names:
         raise UsageError("name the qubits that should be separable from the rest")
     before = "" if given is None else show(state_of(given))
-    _require(check(f, f"{before} -> I{_place(names)}, I[...]", timeout=timeout, atol=atol))
+    _require(
+        check(f, f"{before} -> I{_place(names)}, I[...]", faults=faults, timeout=timeout, atol=atol)
+    )
 
 
 def assert_clean(

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any, Literal, TypeVar
 
 from qtypes._api.subject import trace_of
@@ -28,20 +29,26 @@ _LEAST_SECONDS_TO_READ = 1
 
 
 def check(
-    f: object, type: str | Type | Any = None, *, timeout: float | None = 60, atol: float = 1e-8
+    f: object,
+    type: str | Type | Any = None,
+    *,
+    faults: int = 0,
+    timeout: float | None = 60,
+    atol: float = 1e-8,
 ) -> Verdict:
     """Proves `type`, or else the program's declared types, its callees' and all obligations.
 
     `f` is a program, a gate, a protocol, a circuit or a circuit's path. `type` may also be a
     `stim.Flow`. With inexact angles, "proved" means that the chance of ending outside the type is
     under `atol` squared. After `timeout` seconds the verdict is "unknown". A program with
-    `over` is checked at each of those instances.
+    `over` is checked at each of those instances. With `faults`, the claim must hold in every run
+    that has at most that many.
 
     >>> from qtypes import H
     >>> check(H, "X -> Z").status, check(H, "Y -> Y").status
     ('proved', 'refuted')
     """
-    return check_over(f, declared_instances(f), type, timeout, atol)
+    return check_over(f, declared_instances(f), type, timeout, atol, faults)
 
 
 def declared_instances(f: object) -> tuple[Instance, ...]:
@@ -49,10 +56,18 @@ def declared_instances(f: object) -> tuple[Instance, ...]:
 
 
 def check_over(
-    f: object, instances: Sequence[Instance], type: Any, timeout: float | None, atol: float
+    f: object,
+    instances: Sequence[Instance],
+    type: Any,
+    timeout: float | None,
+    atol: float,
+    faults: int = 0,
 ) -> Verdict:
     require_tolerance(atol)
-    return at_each(f, instances, lambda one, budget: check_one(one, type, budget, atol), timeout)
+    require_faults(faults)
+    return at_each(
+        f, instances, lambda one, budget: check_one(one, type, budget, atol, int(faults)), timeout
+    )
 
 
 def at_each(
@@ -91,12 +106,15 @@ def at_instance(f: Any, instance: Instance) -> Any:
     return f.bind(**instance) if instance else f
 
 
-def check_one(f: object, type: Any, budget: Budget, atol: float) -> Verdict:
+def check_one(f: object, type: Any, budget: Budget, atol: float, faults: int = 0) -> Verdict:
     from qtypes._checker.check import check_trace
     from qtypes._checker.unknown import unread
 
     try:
         if hasattr(f, "_check"):
+            if faults:
+                help = "check the programs that its processes call"
+                raise UsageError("`faults` is for programs and circuits, not protocols", help=help)
             tree = None if type is None else tree_of(type)
             verdict: Verdict = watched(budget, partial(f._check, tree, budget, atol))
             return verdict
@@ -106,8 +124,16 @@ def check_one(f: object, type: Any, budget: Budget, atol: float) -> Verdict:
     if type.__class__.__name__ == "Flow":
         from qtypes._formats.stim import flow_claim
 
+        twin = faults and trace.heralded and flow_claim(type, trace.heralded)
         trace, type = flow_claim(type, trace)
-    return check_trace(trace, None if type is None else tree_of(type), budget, atol)
+        if twin:
+            trace, type = replace(trace, heralded=twin[0]), twin[1]
+    tree = None if type is None else tree_of(type)
+    if faults:
+        from qtypes._checker.fault_tolerance import check_with_faults
+
+        return check_with_faults(trace, tree, faults, budget, atol)
+    return check_trace(trace, tree, budget, atol)
 
 
 def infer(f: object, state: str | Type | None = None, *, timeout: float | None = 60) -> Type:
@@ -162,6 +188,11 @@ def read_or_raise(timeout: float | None, read: Callable[[], _Result], file: str 
 def require_tolerance(atol: float) -> None:
     if not isinstance(atol, Real) or not 0 <= atol < 1:
         raise UsageError(f"`atol` must be a number from 0 up to 1, not {atol!r}")
+
+
+def require_faults(faults: object) -> None:
+    if not isinstance(faults, Integral) or isinstance(faults, bool) or int(faults) < 0:
+        raise UsageError(f"`faults` must be a whole number from 0, not {shorten(repr(faults), 60)}")
 
 
 def state_of(type: object) -> State:

@@ -168,10 +168,12 @@ def may_try_sizes(program: object) -> bool:
     return isinstance(program, Program) and lacks_only_sizes(definition_of(program))
 
 
-def check_small_sizes(program: Any, type: Any, timeout: float, atol: float) -> Verdict | Skip:
+def check_small_sizes(
+    program: Any, type: Any, timeout: float, atol: float, faults: int = 0
+) -> Verdict | Skip:
     """For a program of which `may_try_sizes` holds."""
     require_tolerance(atol)
-    faults: list[str] = []
+    misfits: list[str] = []
 
     def decide(instance: Instance) -> Verdict | None:
         seconds = max(0, timeout - whole.elapsed)
@@ -182,19 +184,19 @@ def check_small_sizes(program: Any, type: Any, timeout: float, atol: float) -> V
             with budget_for(seconds) as budget:
                 trace = read_within(budget, partial(trace_of, program.bind(**instance)))
                 is_traced = True
-                return check_one(trace, type, budget, atol)
+                return check_one(trace, type, budget, atol, faults)
         except (OutOfTime, LimitError, MemoryError):
             return verdict_of(Diagnostic("unknown", "it is too large"))
         except QtypesError as error:
-            faults.append(diagnostic_of(error).message)
+            misfits.append(diagnostic_of(error).message)
         except Exception as error:
             if is_traced:
                 raise
-            faults.append(f"{error.__class__.__name__}: {error}")
+            misfits.append(f"{error.__class__.__name__}: {error}")
         return None
 
     with budget_for(timeout) as whole:
         answer = at_small_sizes(definition_of(program), decide)
-    if isinstance(answer, Skip) and faults:
-        return Skip(f"{answer.reason}; the last that did not fit gave: {shorten(faults[-1], 160)}")
+    if isinstance(answer, Skip) and misfits:
+        return Skip(f"{answer.reason}; the last that did not fit gave: {shorten(misfits[-1], 160)}")
     return answer

@@ -13,7 +13,7 @@ from qtypes._checker.arguments import breaking_arguments
 from qtypes._checker.controlled import separated
 from qtypes._checker.detectors import check_detectors
 from qtypes._checker.flows import pays_off, proved_together
-from qtypes._checker.forms import Reduction
+from qtypes._checker.forms import CheckJob, Reduction
 from qtypes._checker.forms.any_states import (
     check_any_states,
     for_obligations,
@@ -67,10 +67,14 @@ def check_trace(
     return combined([*verdicts, Verdict("proved", (), warnings=trace.warnings)])
 
 
+def job_checker(trace: Trace) -> CheckJob:
+    return partial(for_all_angles, _check_job) if trace.angles else _check_job
+
+
 def _check_job(trace: Trace, job: Job, budget: Budget, atol: float) -> Verdict:
     """A proof has no diagnostic of its own."""
     try:
-        if (verdict := _reduced(trace, job, budget, atol)) is not None:
+        if (verdict := reduced(trace, job, budget, atol)) is not None:
             return verdict
         if has_loops(trace):
             return check_with_loops(trace, job, budget, atol)
@@ -87,7 +91,7 @@ def _check_job(trace: Trace, job: Job, budget: Budget, atol: float) -> Verdict:
     return refuted(problem, goal, answer) if isinstance(answer, Refutation) else PROVED
 
 
-def _reduced(trace: Trace, job: Job, budget: Budget, atol: float) -> Verdict | None:
+def reduced(trace: Trace, job: Job, budget: Budget, atol: float) -> Verdict | None:
     for reduction in _REDUCTIONS:
         if (verdict := reduction(trace, job, budget, atol, _check_job)) is not None:
             return verdict
@@ -105,7 +109,7 @@ def _verdicts(
     if type is not None:
         refuse_fat_arrows(type, None)
     arrows = declared_arrows(trace) if type is None else type.arrows
-    check_job = partial(for_all_angles, _check_job) if trace.angles else _check_job
+    check_job = job_checker(trace)
     if trace.angles:
         own = (op for op in walk(trace.ops) if isinstance(op, Ensure) and not op.callee)
         texts = [(trace.requires, trace.site), *((op.state, op.site) for op in own)]
@@ -121,7 +125,7 @@ def _verdicts(
         for argument in trace.arguments:
             yield _check_argument(argument, trace, budget, atol)
     before, is_proved = budget.spent, True
-    jobs = _jobs(trace, arrows, with_obligations, budget)
+    jobs = jobs_of(trace, arrows, with_obligations, budget)
     whole = whole_type(trace, arrows, check_job, atol)
     jobs = [dataclasses.replace(job, assuming=assuming, whole=whole) for job in jobs]
     for job in jobs:
@@ -130,7 +134,7 @@ def _verdicts(
     obliged = [trace] if with_obligations else []
     for probe in probes:
         obliged.append(probe)
-        for job in _jobs(probe, arrows, True, budget):
+        for job in jobs_of(probe, arrows, True, budget):
             if job.with_obligations:
                 alone = dataclasses.replace(for_obligations(probe, job), assuming=assuming)
                 yield check_job(probe, alone, budget, atol)
@@ -138,7 +142,7 @@ def _verdicts(
         yield check_detectors(trace, budget, atol, check_job)
     if is_proved:
         work = budget.spent - before
-        warnings = vacuity.vacuous_implications(trace, jobs, work, budget, atol, _reduced)
+        warnings = vacuity.vacuous_implications(trace, jobs, work, budget, atol, reduced)
         yield Verdict("proved", (), warnings=[*warnings, *shadowed_names(trace, arrows)])
     if arrows or not has_detectors:
         yield Verdict("proved", [proved(trace, arrows, obliged)])
@@ -151,9 +155,10 @@ def _quiet(proof: Verdict, caller: Trace) -> Verdict:
     return Verdict("proved", (), warnings=own)
 
 
-def _jobs(
-    trace: Trace, arrows: Sequence[Arrow], with_obligations: bool, budget: Budget
+def jobs_of(
+    trace: Trace, arrows: Sequence[Arrow], with_obligations: bool, budget: Budget | None
 ) -> list[Job]:
+    """With a `budget`, it leaves out the arrows that can be proved together."""
     jobs = []
     if (with_obligations and trace.requires is not None) or (
         not arrows and (with_obligations or has_loops(trace))
@@ -168,7 +173,7 @@ def _jobs(
         # Nothing rests on it here, but a malformed one is an error.
         jobs.append(Job(parse_state(trace.requires, trace.site), None))
     settled = [False] * len(arrows)
-    if arrows and pays_off(trace, arrows) and not has_loops(trace):
+    if budget and arrows and pays_off(trace, arrows) and not has_loops(trace):
         with contextlib.suppress(OutOfTime):  # the next job will say so
             settled = proved_together(trace, arrows, budget)
     return jobs + [

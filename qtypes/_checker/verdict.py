@@ -5,11 +5,14 @@ from __future__ import annotations
 import html
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal, TypeAlias, cast
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, cast
 
 from qtypes._engine.goal import Witness
 from qtypes._support.diagnostic import Diagnostic
 from qtypes._support.encoding import for_printing
+
+if TYPE_CHECKING:
+    from qtypes._checker.fault import Fault
 
 Status: TypeAlias = Literal["proved", "refuted", "unknown"]
 
@@ -32,6 +35,8 @@ class Counterexample:
     """The input as `run` and `statevector` take it: a state type, or an array."""
     _text: str = field(default="", compare=False, repr=False)
     _witness: Witness | None = field(default=None, compare=False, repr=False)
+    faults: tuple[Fault, ...] = field(default=(), kw_only=True)
+    """The faults of the run, in a check with `faults`."""
 
     def __str__(self) -> str:
         return self._text or f"{self.input} gives {self.output}"

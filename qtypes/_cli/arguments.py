@@ -21,6 +21,7 @@ examples:
   qtypes check adder.py::add --bind a=64 --bind b=64
   qtypes check ghz.py --bind qs=2..8 -j 4
   qtypes distance memory.stim --at-least 5
+  qtypes check round.py --faults 1
   qtypes infer ghz.qasm "Z[...]"
   qtypes run adder.qasm --shots 100
 """
@@ -78,6 +79,7 @@ def _add_own_arguments(name: str, parser: argparse.ArgumentParser) -> None:
     if name == "check":
         add("words", nargs="+", metavar="FILE", type=_word, help="files or folders, then a TYPE")
         add("--type", type=_word, help="the type to prove, where it could be taken for a file")
+        add("--faults", type=int, default=0, metavar="K", help="in every run with up to K faults")
         add("-j", "--jobs", type=_count, default=1, metavar="N", help="use this many processes")
     else:
         add("file", metavar="FILE", type=_word)

@@ -43,6 +43,7 @@ class FileChecks:
     type: str | None
     timeout: float
     atol: float
+    faults: int = 0
 
     def steps(self, file: str, is_named: bool) -> Iterator[CheckStep]:
         """There are none if the file has no program."""
@@ -95,7 +96,9 @@ class FileChecks:
 
         def check_at(instance: Instance) -> Verdict:
             program = at_instance(target.program, instance)
-            return check(program, self.type, timeout=self.timeout, atol=self.atol)
+            return check(
+                program, self.type, faults=self.faults, timeout=self.timeout, atol=self.atol
+            )
 
         def outcome(answer: Verdict | Skip | Failure) -> CheckOutcome:
             made = CheckOutcome(target.file, target.name, answer)
@@ -117,7 +120,9 @@ class FileChecks:
         name = target.definition.name if target.definition else target.name
         decide: Callable[[], Verdict | Skip] = partial(check_at, {})
         if target.needs and not target.instances and may_try_sizes(target.program):
-            decide = partial(check_small_sizes, target.program, self.type, self.timeout, self.atol)
+            decide = partial(
+                check_small_sizes, target.program, self.type, self.timeout, self.atol, self.faults
+            )
         elif target.needs:
             skip = outcome(Skip(f"needs {target.needs}"))
             return known(outcome(skip.if_alone) if is_required and skip.if_alone else skip)

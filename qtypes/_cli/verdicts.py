@@ -10,8 +10,9 @@ from contextlib import closing
 from itertools import chain
 from typing import Any
 
-from qtypes._api.checking import equivalent
+from qtypes._api.checking import equivalent, require_faults
 from qtypes._api.subject import is_a_file
+from qtypes._checker.fault import fault_as_json
 from qtypes._checker.type import tree_of
 from qtypes._checker.verdict import Verdict, diagnostics_of, text_of, warnings_of
 from qtypes._cli.failures import EXIT_CODES, Failure, as_json
@@ -33,7 +34,10 @@ def check_command(options: Namespace, output: Output) -> int:
         type = words.pop()
     if type is not None:
         tree_of(type)  # so that a malformed type is reported once, and before anything is run
-    checks = FileChecks(Bindings(options.bind, True), type, options.timeout, options.atol)
+    require_faults(options.faults)
+    checks = FileChecks(
+        Bindings(options.bind, True), type, options.timeout, options.atol, options.faults
+    )
     steps = _steps(checks, words)
     if options.jobs > 1 and hasattr(os, "fork"):
         from qtypes._cli.workers import in_parallel
@@ -129,6 +133,7 @@ def shown_verdict(verdict: Verdict, output: Output) -> _Result:
             "outcomes": {name: int(value) for name, value in example.outcomes.items()},
             "variables": {name: int(value) for name, value in example.variables.items()},
             "output": example.output,
+            **({"faults": list(map(fault_as_json, example.faults))} if example.faults else {}),
         },
     }
 

@@ -70,6 +70,7 @@ class Job:
     denied: Denied | None = None  # the one obligation is then that it never holds
     coherent: bool = False
     whole: WholeType | None = dataclasses.field(default=None, compare=False)
+    coins: int = 0  # how many faults choose their round of a loop by tossing a coin
 
     def __str__(self) -> str:
         before, after = self.precondition, self.postcondition

@@ -43,6 +43,7 @@ MOST_PAULI_TERM_STEPS = 3_000_000  # the length of a sum, added up over the step
 # Loops.
 MORE_ROUNDS = (3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024)
 ROUNDS_TO_REPEAT = (2, 6, 20, 70)  # within which a loop's effect is looked for a second time
+MOST_TOSSES = 24  # of the coins that place faults, in a proof by unrolling
 ROUNDS_TO_GUESS_FROM = 3  # for `infer`
 ROUNDS_FOR_A_PAIR = (16, 56, 200, 800, 3200)
 WIDEST_REPEATING_LOOP = 12  # wires

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
-from qtypes._math.bits import ONE, BitExpr
+from qtypes._math.bits import ONE, BitExpr, substitute
 from qtypes._math.pauli import Operator, Pauli
 from qtypes._math.pauli_groups import Stabilizers
 
@@ -162,6 +162,15 @@ class Precondition:
     eigens: tuple[Eigen, ...] = ()
     admits: BitExpr = ONE  # which values of the variables occur; some do
     excluded: tuple[Formula, ...] = ()  # each is false of the input
+
+
+def with_signs_read(atom: Atom, read: Mapping[int, BitExpr]) -> Atom:
+    """With those values for the bits of earlier `Read`s."""
+    if read and isinstance(atom, Eigen):
+        return Eigen(atom.operator, substitute(atom.sign, read.get), atom.origin)
+    if read and isinstance(atom, Fact):
+        return Fact(substitute(atom.value, read.get), atom.origin)
+    return atom
 
 
 def group_of(eigens: Iterable[Eigen]) -> Stabilizers:

@@ -82,7 +82,9 @@ def input_wires(before: State, names: Set[str], side: Side) -> dict[str, Wires]:
         found.update({name: item.covers} if name in names else {})
     for node, standing in standings(before, side.is_classical):
         if name_of(node) in names and standing != "always":
-            raise TooHard(f"the input has `|{name_of(node)}>` under `or`, `not` or a quantifier")
+            raise TooHard(
+                f"the input has `|{name_of(node)}>` under `or`, `not`, `within` or a quantifier"
+            )
     is_positive = not denies(before)
     holders = {wire: name for name, wires in found.items() for wire in wires}
     for each in everything_in(located):

@@ -15,6 +15,7 @@ from qtypes._ir.formula import (
     Precondition,
     Read,
     Split,
+    with_signs_read,
 )
 from qtypes._math.bits import ONE, ZERO, BitExpr, all_of, bit, parity
 from qtypes._math.pauli import Pauli, PauliSum, mask_of, ones
@@ -248,7 +249,15 @@ class _GenericState:
     def judge(self, condition: Condition) -> tuple[BitExpr, bool]:
         """Where the condition holds of this state, and whether all the states agree on that."""
         self._budget.tick()
-        answers = [self._judge(atom) for atom in condition.atoms]
+        answers: list[tuple[BitExpr, bool]] = []
+        read: dict[int, BitExpr] = {}
+        are_reads_settled = True
+        for atom in condition.atoms:
+            value, settled = self._judge(known := with_signs_read(atom, read))
+            answers.append((value, settled and (are_reads_settled or known == atom)))
+            if isinstance(atom, Read):
+                read[atom.bit] = self._judge(Eigen(atom.operator, ONE))[0]
+                are_reads_settled &= settled
         is_settled = all(settled for _, settled in answers) or (ZERO, True) in answers
         return all_of(value for value, _ in answers), is_settled
 

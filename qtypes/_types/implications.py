@@ -21,6 +21,7 @@ from qtypes._types.syntax import (
     State,
     Truth,
     TypeTree,
+    Within,
     children,
     descendants,
 )
@@ -72,7 +73,7 @@ def denial(state: State, premise: State) -> State:
             return Negation(node, span=node.span)
         found = [within(part) for part in children(node)]
         inner = next(filter(None, found), None)
-        if inner is None or isinstance(node, Negation):
+        if inner is None or isinstance(node, (Negation, Within)):
             return inner
         if isinstance(node, Quantifier):
             return replace(node, kind="forall", state=inner)

@@ -35,6 +35,7 @@ from qtypes._types.syntax import (
     Top,
     Truth,
     ValueKet,
+    Within,
     children,
     descendants,
     places_of,
@@ -61,7 +62,7 @@ class Item:
 
 @dataclass(frozen=True, eq=False)
 class LocatedGroup:
-    kind: Literal["all", "product", "any", "not", "forall", "exists"]
+    kind: Literal["all", "product", "any", "not", "within", "forall", "exists"]
     parts: tuple[Located, ...]
     node: State
     covers: Wires  # for a quantifier, what it ranges over
@@ -211,8 +212,9 @@ class _SideLayout:
             body = self._binding(state.name)._locate(state.state, slot)
             domain = self._distinct(state.domain) if state.domain else self.live
             return LocatedGroup(state.kind, (body,), state, domain)
-        if isinstance(state, Negation):
-            return _group("not", [self._locate(state.state, slot)], state)
+        if isinstance(state, (Negation, Within)):
+            inner = [self._locate(state.state, slot)]
+            return _group("not" if isinstance(state, Negation) else "within", inner, state)
         if state.connective in (",", "⊗"):
             parts = self._side_by_side(state, slot)
             return _group("product" if state.connective == "," else "all", parts, state)
@@ -314,7 +316,7 @@ class _SideLayout:
 
 
 def _group(
-    kind: Literal["all", "product", "any", "not"], parts: Sequence[Located], node: State
+    kind: Literal["all", "product", "any", "not", "within"], parts: Sequence[Located], node: State
 ) -> LocatedGroup:
     covers = tuple(dict.fromkeys(wire for part in parts for wire in part.covers))
     return LocatedGroup(kind, tuple(parts), node, covers)

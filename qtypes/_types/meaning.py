@@ -26,7 +26,7 @@ from qtypes._math.bits import ONE, ZERO, BitExpr, all_of, any_of, support
 from qtypes._math.pauli import Pauli
 from qtypes._types.atoms import atoms_of, origin_of, pins, split, without_scalars
 from qtypes._types.expressions import BitEvaluator, Hazard
-from qtypes._types.faults import TooHard
+from qtypes._types.faults import TooHard, fault
 from qtypes._types.hidden import eliminate
 from qtypes._types.ket_terms import Terms
 from qtypes._types.kets import meaning_of, names_of
@@ -39,9 +39,10 @@ from qtypes._types.layout import (
     has_rest,
     items_in,
 )
-from qtypes._types.syntax import Ket, KetSum, PauliString, Relation, State, Sum, ValueKet
+from qtypes._types.syntax import Ket, KetSum, PauliString, Relation, State, Sum, ValueKet, Within
 from qtypes._types.tautologies import is_tautology
 from qtypes._types.view import Variables, View
+from qtypes._types.within import within
 
 _MAX_BITS_TRIED = 8
 _QUANTIFIERS = ("forall", "exists")
@@ -103,6 +104,8 @@ class FormulaBuilder:
         hidden = hidden and hidden & _names_used(located)
         if isinstance(located, Item) or self._is_conjunction(located):
             return self._conjunction(located, hidden)
+        if isinstance(located.node, Within) and located.kind == "within":
+            return self._within(located.node, self.formula(located.parts[0], hidden))
         if hidden and located.kind in ("not", "forall"):
             return self._by_cases(located, hidden, hidden)
         guarded = dataclasses.replace(self, hazards=None) if self.hazards is not None else self
@@ -114,6 +117,14 @@ class FormulaBuilder:
             return _any(parts, origin_of(located.node))
         flat = None if hidden else guarded._all_pairs(located)
         return flat or guarded._quantified(located, hidden)
+
+    def _within(self, node: Within, inner: Formula) -> Formula:
+        weight = BitEvaluator(self.view, self.values, self.variables.budget).fixed(node.weight)
+        if weight < 0:
+            raise fault("`within` takes a number of qubits, from 0", node.weight.span)
+        # Every instance of a quantifier must need as many bits.
+        reserve = None if self.bound else self.variables.reserve
+        return within(weight, inner, origin_of(node), reserve, self.variables.budget)
 
     def _is_conjunction(self, group: LocatedGroup) -> bool:
         if group.kind != "forall":

@@ -28,6 +28,7 @@ from qtypes._types.syntax import (
     Slice,
     State,
     Subscript,
+    Within,
     descendants,
     owner_of,
 )
@@ -64,7 +65,7 @@ def _unplaced(state: State) -> State:
 def _rebuilt(state: State, change: Callable[[State], State]) -> State:
     if isinstance(state, Compound):
         return replace(state, parts=tuple(map(change, state.parts)))
-    if isinstance(state, (Negation, Quantifier)):
+    if isinstance(state, (Negation, Quantifier, Within)):
         return replace(state, state=change(state.state))
     return state
 

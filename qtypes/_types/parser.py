@@ -53,6 +53,7 @@ from qtypes._types.syntax import (
     Top,
     Truth,
     TypeTree,
+    Within,
     names_in,
     places_of,
 )
@@ -93,6 +94,7 @@ _GIVEN = re.compile(r"given(?!\w)")
 _COMPARISON = re.compile(r"[<>=]=|<(?!->)|[>≤≥]")
 _COHERENT = re.compile(r"coherent(?!\w)")
 _CALL = re.compile(r"(separable|basis)\s*\(")
+_WITHIN = re.compile(r"within\s*\(")
 _RELATION = re.compile(r"<->|↔|==|!=|≠|=(?!>)")
 _BRACKETS = r"\[(?:[^][]|\[[^][]*\])*\]\s*"
 # The lookahead takes a long Pauli string whole, where `\w+` would backtrack letter by letter.
@@ -250,7 +252,7 @@ class _PlacedReal(Node):
 
 def _operand(scanner: Scanner) -> Node:
     start = scanner.position
-    if starts_kets(scanner):
+    if starts_kets(scanner) and not scanner.peek(_WITHIN):
         return kets(scanner, _group)
     if prefix := scanner.match(_PREFIX):
         scanner.descend()
@@ -333,6 +335,8 @@ def _atom(scanner: Scanner) -> Node:
         return PauliString(found[1], PLUS, where, numbered=True, span=span)
     if scanner.match(_CHANCE):
         return _chance(scanner, start)
+    if scanner.match(_WITHIN):
+        return _within(scanner, start)
     if scanner.take("["):
         value = expression(scanner)
         scanner.expect("]")
@@ -342,6 +346,18 @@ def _atom(scanner: Scanner) -> Node:
     if scanner.match(_QUBIT):
         return PauliString("I", span=scanner.since(start))
     return _number(scanner)
+
+
+def _within(scanner: Scanner, start: int) -> Within:
+    weight = None if scanner.sees("|", "[", "?") else expression(scanner)
+    if weight is None or not scanner.take(","):
+        raise scanner.unexpected("a number and `,`", "write it like `within(1, ZZI & IZZ)`")
+    scanner.descend()
+    state = _as_state(_infix(scanner))
+    if not scanner.take(")"):
+        raise _stray(scanner, "`)`")
+    scanner.ascend()
+    return Within(weight, state, span=scanner.since(start))
 
 
 def _is_relation(scanner: Scanner) -> bool:
@@ -439,7 +455,7 @@ def _state_hint(scanner: Scanner) -> str:
         return f"did you mean `{shorten(token.upper().replace('_', 'I'))}`?"
     if token.isupper():
         return "the letters of a Pauli string are I, X, Y and Z"
-    known = ("qbit", "forall", "exists", "separable", "basis", "sqrt", "not", "sum")
+    known = ("qbit", "forall", "exists", "separable", "basis", "sqrt", "not", "sum", "within")
     return (token not in known and suggest(token, known)) or _STATE_HELP
 
 

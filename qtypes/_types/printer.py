@@ -44,6 +44,7 @@ from qtypes._types.syntax import (
     TypeTree,
     Unary,
     ValueKet,
+    Within,
     factors_of,
     names_in,
     owner_of,
@@ -151,6 +152,8 @@ def _atom(state: State, pretty: bool) -> str:
         return f"{state.kind}({', '.join(places)})"
     if isinstance(state, Placed):
         return f"({_state(state.state, pretty)}){_place(state.place)}"
+    if isinstance(state, Within):
+        return f"within({_show_expression(state.weight)}, {_state(state.state, pretty)})"
     if isinstance(state, Top):
         return _symbol("?", pretty) + _place(state.place)
     if isinstance(state, Ket):

@@ -248,8 +248,18 @@ class Quantifier(Node):
     domain: Place | None = None  # `forall q in data`; by default the live qubits
 
 
+@dataclass(frozen=True)
+class Within(Node):
+    """`within(weight, state)`."""
+
+    weight: Expr
+    state: State
+
+
 Leaf: TypeAlias = PauliString | Sum | Top | Ket | ValueKet | KetSum
-State: TypeAlias = Leaf | Truth | Chance | Relation | Compound | Placed | Negation | Quantifier
+State: TypeAlias = (
+    Leaf | Truth | Chance | Relation | Compound | Placed | Negation | Quantifier | Within
+)
 
 CONNECTIVES = ("implies", "or", "and", "not", ",", "&", "⊗")  # loosest first
 
@@ -270,7 +280,7 @@ class TypeTree:
 def children(state: State) -> tuple[State, ...]:
     if isinstance(state, Compound):
         return state.parts
-    return (state.state,) if isinstance(state, (Placed, Negation, Quantifier)) else ()
+    return (state.state,) if isinstance(state, (Placed, Negation, Quantifier, Within)) else ()
 
 
 def descendants(state: State) -> Iterator[State]:
@@ -348,7 +358,7 @@ def places_of(state: State) -> tuple[Place, ...]:
         return state.places
     if isinstance(state, Quantifier):
         return (state.domain,) if state.domain else ()
-    if isinstance(state, (Truth, Chance, Compound, Negation)):
+    if isinstance(state, (Truth, Chance, Compound, Negation, Within)):
         return ()
     if state.place is None and isinstance(state, Sum):
         return tuple(pauli.place for _, pauli in state.terms if pauli.place)

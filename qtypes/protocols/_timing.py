@@ -117,7 +117,7 @@ def _exposure_of(node: syntax.State, claim: Ensure) -> int:
         return _FRAGILE if is_product or node.connective in ("or", "implies") else _FIXED
     if isinstance(node, syntax.Relation):
         return _LASTING if node.kind == "basis" else _FRAGILE
-    if isinstance(node, (syntax.Negation, syntax.Quantifier)):
+    if isinstance(node, (syntax.Negation, syntax.Quantifier, syntax.Within)):
         return _FRAGILE
     names = names_of(node)
     is_open = isinstance(node, (syntax.PauliString, syntax.Sum)) and node.sign.either

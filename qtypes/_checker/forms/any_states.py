@@ -24,7 +24,7 @@ from qtypes._types.rewriting import standings
 from qtypes._types.syntax import Arrow, Name, State, ValueKet, descendants
 
 _HELP = "give the ket qubits of its own, and join it with `,`, `&` or `[fact] implies`"
-_LOOSE = "`|{}>` stands under `not`, `exists`, or an `or` of several states"
+_LOOSE = "`|{}>` stands under `not`, `exists`, `within`, or an `or` of several states"
 
 _NEAR_MISS = re.compile(r"(?i:psi|phi|chi|[ψφϕχ])(?:_\w*|[0-9₀-₉]*)")
 

@@ -44,6 +44,7 @@ from qtypes._types.printer import show
 from qtypes._types.resolve import output_view, resolve_output
 from qtypes._types.syntax import Chance, Expr, Length, Truth, names_in, subexpressions
 
+NEVER_HOLDS = "this condition never holds"
 _ROUNDING = 1e-12  # of the arithmetic in a bound
 _MOST_BITS_IN_A_BOUND = 10
 _SMALLER = "check a smaller instance, or fix more of the input"
@@ -172,7 +173,7 @@ class _Question:
             return unknown(self.trace, self.job, label, _SMALLER, notes=notes)
         if not can_hold and self.chance.condition:
             help = "a chance given what cannot happen has no value"
-            raise fault("this condition never holds", self.chance.condition.span, help=help)
+            raise fault(NEVER_HOLDS, self.chance.condition.span, help=help)
         return PROVED
 
     def _subject(self) -> str:

@@ -143,8 +143,17 @@ def _by_unrolling(rounds: int, analysis: LoopAnalysis, budget: Budget) -> _Outco
         if not answer:
             analysis.deepest = rounds
             if is_proof(unrolled.solve(never("cut"), exactly=True)[1]):
-                return True
+                return True if _hides_no_fault(unrolled, rounds, analysis) else _NEEDS_MORE_ROUNDS
     return _NEEDS_MORE_ROUNDS
+
+
+def _hides_no_fault(unrolled: Unrolled, rounds: int, analysis: LoopAnalysis) -> bool:
+    """Each toss halves the chance of a later fault, which must stay well above the tolerance."""
+    depth = max((loop.depth for loop in analysis.nest.loops), default=0)
+    tosses = unrolled.claims.job.coins * rounds**depth
+    if tosses > tuning.MOST_TOSSES:
+        return False
+    return not tosses or is_proof(unrolled.solve(unrolled.claims.of_job, exactly=True)[1])
 
 
 def _by_deepening(analysis: LoopAnalysis, budget: Budget) -> _Outcome:

@@ -1,0 +1,1 @@
+"""Which sets of a few faults a claim must be checked against."""
