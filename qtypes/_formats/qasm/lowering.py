@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 from qtypes._formats.qasm.library import INCLUDES
 from qtypes._ir.angles import GateAngle
-from qtypes._ir.gates import Gate, as_standard, from_steps, standard
-from qtypes._ir.symbolic import symbolic_steps
+from qtypes._ir.gates import Gate
+from qtypes._ir.symbolic import standard_parts
 
 _QELIB, _STDGATES = INCLUDES["qelib1.inc"], INCLUDES["stdgates.inc"]
 _NAME_IN_2 = {"p": "u1", "u": "u3"}
@@ -37,8 +37,7 @@ def lower(gate: Gate, wires: Sequence[int], version: int, width: int) -> Iterato
     if named is not None:
         yield from named
         return
-    parts = as_standard(gate) if gate.origin != "symbolic" else _symbolic_parts(gate)
-    for part, places in parts:
+    for part, places in standard_parts(gate):
         inner = tuple(wires[place] for place in places)
         named = _named(part, inner, version)
         if named is not None:
@@ -48,14 +47,6 @@ def lower(gate: Gate, wires: Sequence[int], version: int, width: int) -> Iterato
             yield from _flip(inner[:-1], inner[-1], [*itertools.islice(idle, len(inner))])
         else:
             yield from _phase(_phase_angle(part), inner)
-
-
-def _symbolic_parts(gate: Gate) -> Iterator[tuple[Gate, tuple[int, ...]]]:
-    for step in symbolic_steps(gate):
-        if step.unknown:
-            yield standard("global_phase", step.unknown).controlled(len(step.qubits)), step.qubits
-        else:
-            yield from as_standard(from_steps("", gate.arity, [step]))
 
 
 def angle_text(angle: float) -> str:
