@@ -24,7 +24,8 @@ from qtypes._support.budget import Budget
 from qtypes._support.diagnostic import shorten
 
 _WIDEST_SIMULATED = 12
-_WORK_AT_FREE_ANGLES = 20_000  # where an output is seldom certain
+_MOST_MEASURED, _WORK_FOR_MANY_RUNS = 8, 20_000  # each outcome is simulated by itself
+_WORK_AT_FREE_ANGLES = 10_000  # where an output is seldom certain
 _VISIBLE = 2e-3
 _KETS = {"Z": ("|0>", "|1>"), "X": ("|+>", "|->"), "Y": ("Y", "-Y")}
 
@@ -43,7 +44,8 @@ def contrast(
         pair = replace(pair, first=first, second=second)
     if pair.width <= _WIDEST_SIMULATED:
         vector = input_vector(pair.inputs, witness)
-        with suppress(OutOfReach):
+        has_many_runs = min(pair.width, pair.first.branchings) > _MOST_MEASURED
+        with suppress(OutOfReach), budget.share(_WORK_FOR_MANY_RUNS if has_many_runs else math.inf):
             start = KrausBranch.of(pair.inputs, vector, witness.bits)
             both = simulations(pair.channels, pair.inputs, budget, settles=False)
             own, other = (each.run(start) for each in both)

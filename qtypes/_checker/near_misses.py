@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from qtypes._checker.matching import Matching, matching_of
-from qtypes._engine.equivalence.portfolio import decide_pair
+from qtypes._engine.equivalence.portfolio import decide_pair, is_quickly_proved
 from qtypes._support.budget import Budget, OutOfTime
 from qtypes._support.errors import QtypesError
 from qtypes._types.resolve import TooHard
@@ -37,15 +37,16 @@ class Comparison:
     outputs: str | Sequence[str] | None
     atol: float
 
-    def is_proved(self, budget: Budget, work: float) -> bool:
+    def is_proved(self, budget: Budget, work: float, is_likely: bool = True) -> bool:
         """Within that much work. A name that means nothing in this reading is no proof."""
         with suppress(OutOfTime, TooHard, QtypesError), budget.share(work):
             seen = self.matching.observing(self.outputs)
             f, g = (side.trace for side in seen.sides)
             if not seen.mismatch and len(f.inputs) == len(g.inputs):
-                return (
-                    decide_pair(f, g, self.given, budget, self.atol, with_bound=False).found is None
-                )
+                question = f, g, self.given, budget, self.atol
+                if is_likely:
+                    return decide_pair(*question, with_bound=False).found is None
+                return is_quickly_proved(*question)
         return False
 
 
@@ -55,7 +56,9 @@ def near_misses(
     """What is proved of a pair that was not proved as asked. Each try gets that much work."""
 
     def holds(**changes: Any) -> bool:
-        return replace(asked, **changes).is_proved(budget, work)
+        # Refuters try all |0> first, so two that were not seen to differ there may well agree.
+        is_likely = "given" in changes and not differ_at_zero
+        return replace(asked, **changes).is_proved(budget, work, is_likely)
 
     matching = asked.matching
     first, second = matching.sides

@@ -71,6 +71,16 @@ def decide_pair(
     return _by_unrolling(f, g, given, budget, atol)
 
 
+def is_quickly_proved(f: Trace, g: Trace, given: State | None, budget: Budget, atol: float) -> bool:
+    """For a pair that most likely differs. On a wide one, what rotations miss is slow to prove."""
+    if has_loops(f) or has_loops(g):
+        return decide_pair(f, g, given, budget, atol).found is None
+    pair = pair_of(f, g, given, budget, atol)
+    if _is_beyond_dense(pair) and _suits_rotations(pair):
+        return schedule([_BY_ROTATIONS], pair, budget) is None
+    return _settled(pair, budget) is None
+
+
 def _by_unrolling(
     f: Trace, g: Trace, given: State | None, budget: Budget, atol: float
 ) -> PairAnswer:
