@@ -13,7 +13,7 @@ from qtypes._checker.verdict import Verdict, combined, diagnostics_of, warnings_
 from qtypes._checker.wording import listed
 from qtypes._engine.job import Job
 from qtypes._engine.tuning import BRIEFLY, HALF
-from qtypes._ir.angles import AngleSymbol, LinearForm
+from qtypes._ir.angles import AngleSymbol, LinearForm, completed, unknowns_in
 from qtypes._ir.trace import Apply, Trace, rewritten, walk
 from qtypes._support.budget import Budget
 from qtypes._support.errors import TypeSyntaxError
@@ -40,7 +40,9 @@ def refuse_angles_in(states: Iterable[State | None], trace: Trace) -> None:
 
 
 def _at_values(trace: Trace, values: Mapping[str, float]) -> Trace:
-    """An unknown that depends on others stays one."""
+    """An expression that is not smooth there stays an unknown."""
+    applied = (op.gate for op in walk(trace.ops) if isinstance(op, Apply))
+    values = completed(values, unknowns_in(form for gate in applied for form in gate.forms))
     ops = rewritten(
         trace.ops, lambda op: [replace(op, gate=op.gate.at(values)) if type(op) is Apply else op]
     )

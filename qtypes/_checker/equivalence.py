@@ -11,7 +11,7 @@ from itertools import takewhile
 
 from qtypes._checker.contrast import contrast
 from qtypes._checker.counterexample import as_init, bit_arguments, input_phrases
-from qtypes._checker.matching import Match, as_they_stand, matching_of
+from qtypes._checker.matching import Match, as_they_stand, matching_of, other_readings
 from qtypes._checker.near_misses import Comparison, Hint, near_misses
 from qtypes._checker.reasons import clause, gave_up
 from qtypes._checker.verdict import Counterexample, Verdict, verdict_of
@@ -21,6 +21,7 @@ from qtypes._engine.equivalence.portfolio import PairAnswer, decide_pair
 from qtypes._engine.goal import Action, Refutation, Witness, condition_of, unguarded
 from qtypes._engine.job import ANY_STATE, any_input, inputs_of
 from qtypes._engine.reasons import GaveUp, Reason, Stuck
+from qtypes._ir.angles import Expression
 from qtypes._ir.trace import Apply, Trace, qubits_of
 from qtypes._support.budget import Budget, OutOfTime
 from qtypes._support.diagnostic import Diagnostic, locate, plural, shorten
@@ -33,11 +34,6 @@ _SLIGHT = 1e-5
 _WORK_FOR_A_HINT, _WORK_PER_OPERATION = 100_000, 30
 _UNLIKE_OUTPUTS = "outputs are the parameters that are not discarded, then what is returned"
 _UNLIKE_NAMES = "name those that both give in `outputs`"
-_AS_THEY_STAND = Diagnostic(
-    "warning",
-    "the circuits are equal as they stand, by position, but were not proved equal by layout",
-    help='pass `match="layout"` to check a compilation, or `match="position"` if this is meant',
-)
 _SMALLER = "compare smaller instances or shorter stretches, or fix some inputs with `given`"
 _FOR_LOOPS = "compare the loop's body, or prove the program's type with `check`"
 _HELP = {
@@ -63,14 +59,12 @@ def equivalent_traces(
     if found is None:
         return report.proved(is_unrolled)
     work = _WORK_FOR_A_HINT + _WORK_PER_OPERATION * (len(f.ops) + len(g.ops)) + budget.spent / 8
-    if match is None and asked.matching.how == "layout" and any(map(_was_moved, (f, g))):
-        standing = replace(asked, matching=replace(plain, warnings=(_AS_THEY_STAND,)))
-        # This decides the verdict, so it gets more than a hint does.
-        own = budget.for_details() if budget.is_spent else budget
-        if standing.is_proved(
-            own, math.inf if isinstance(found, GaveUp) else 4 * (work + budget.spent)
-        ):
-            return _PairReport(standing).proved(is_unrolled)
+    if match is None and asked.matching.how == "layout":
+        # These decide the verdict, so they get more than a hint does.
+        ample = math.inf if isinstance(found, GaveUp) else 4 * (work + budget.spent)
+        for other in (replace(asked, matching=each) for each in other_readings(plain)):
+            if other.is_proved(budget.for_details() if budget.is_spent else budget, ample):
+                return _PairReport(other).proved(is_unrolled)
     hints = list(near_misses(asked, plain, _starts_at_zero(found), budget.for_details(), work))
     if isinstance(found, GaveUp):
         return report.unknown(found, is_unrolled, hints)
@@ -81,11 +75,6 @@ def _starts_at_zero(found: Difference | GaveUp) -> bool:
     if isinstance(found, GaveUp) or found.before or found.witness.vectors:
         return False
     return not any(pauli.x or negative for pauli, negative in found.witness.paulis)
-
-
-def _was_moved(trace: Trace) -> bool:
-    layout = trace.layout
-    return bool(layout and (layout.spare or not layout.initial == layout.final == trace.inputs))
 
 
 class _PairReport:
@@ -198,9 +187,10 @@ class _PairReport:
     ) -> Verdict:
         f, witness = self._f, found.witness
         bits = bit_arguments(f, witness)
-        variables = {**bits, **found.angles}
+        angles = {k: v for k, v in found.angles.items() if not isinstance(k, Expression)}
+        variables = {**bits, **angles}
         phrases = [*input_phrases(f, witness), *(f"{k} = {v}" for k, v in bits.items())]
-        phrases += [f"{name} = {value:.6g}" for name, value in found.angles.items()]
+        phrases += [f"{name} = {value:.6g}" for name, value in angles.items()]
         input = listed(phrases, " and ") or "no input"
         if found.before:
             common = plural(len(found.before), "opening gate")

@@ -9,6 +9,7 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias, TypeVar
 
@@ -25,6 +26,11 @@ _Named: TypeAlias = Sequence[tuple[str, _Leaf]]
 
 _ON_A_LINE = re.compile(r"q\((\d+)\)")
 _BY_POSITION = 'pass `match="position"` to go by their order'
+_AS_THEY_STAND = Diagnostic(
+    "warning",
+    "the circuits are equal as they stand, by position, but were not proved equal by layout",
+    help='pass `match="layout"` to check a compilation, or `match="position"` if this is meant',
+)
 
 
 @dataclass(frozen=True)
@@ -118,10 +124,37 @@ def matching_of(plain: Matching, match: Match | None) -> Matching:
         shares_qubits = not set(f.cirq_names.qubits).isdisjoint(g.cirq_names.qubits)
         found = _qubits_by_name(plain) if shares_qubits else plain
         found = _keys_by_name(found) if own <= other or other <= own else found
+    elif match is None and f.may_omit_wires and g.may_omit_wires and _share_some_qubits(plain):
+        found = _qubits_by_name(plain)
     else:
         found = plain if match else replace(plain, warnings=tuple(_reorderings(plain)))
     _require_same_inputs(found)
     return found
+
+
+def other_readings(plain: Matching) -> Iterator[Matching]:
+    """A layout may be left over from an earlier compilation than the one that is being checked."""
+    moved = [side for side in plain.sides if _was_moved(side.program)]
+    if moved:
+        yield replace(plain, warnings=(_AS_THEY_STAND,))
+    for side in plain.sides if len(moved) == 2 else ():
+        bare = replace(side, program=replace(side.program, layout=None))
+        first, second = (bare if each is side else each for each in plain.sides)
+        note = f"{side.title} was taken as it stands, as if it had been transpiled again"
+        warning = Diagnostic("warning", note, help='pass `match="layout"` to use both layouts')
+        with suppress(UsageError):
+            found = _by_layout(Matching(first, second), is_required=True)
+            yield replace(found, warnings=(warning,))
+
+
+def _was_moved(trace: Trace) -> bool:
+    layout = trace.layout
+    return bool(layout and (layout.spare or not layout.initial == layout.final == trace.inputs))
+
+
+def _share_some_qubits(plain: Matching) -> bool:
+    own, other = (set(_names(side.inputs)) for side in plain.sides)
+    return own != other and not own.isdisjoint(other)
 
 
 def _interface(trace: Trace, title: str) -> Interface:

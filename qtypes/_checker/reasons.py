@@ -84,7 +84,7 @@ _CLAUSES = {
     Reason.PAIR_TOO_CLOSE: "they are too close to call",
     Reason.OUTSIDE_GIVEN: "they differ on an input that may lie outside the given type",
     Reason.ONLY_CLOSE: "they differ by less than {0} in trace distance, so `atol={0}` proves them",
-    Reason.ANGLE_NOT_LINEAR: "`{}` is not linear in the angles, so no value of it refutes",
+    Reason.ANGLE_NOT_LINEAR: "`{}` is not linear in the angles, and no value was found to refute",
     Reason.AGREE_ON_SOME_ANGLES: "they agree on the values that were tried",
     Reason.TOO_MANY_ANGLES: "it would take too many values of the angles",
     Reason.TOO_LONG_TO_UNROLL: "they are too long to unroll",

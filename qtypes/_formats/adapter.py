@@ -93,4 +93,4 @@ class AdapterReader:
         builder.ops += [Discard(wire, self.site) for wire in discarded]
         trace = builder.circuit(name, self.site, self.parameters, results, builder.warnings)
         outputs = tuple(wire for wire in self.inputs if wire not in discarded)
-        return replace(trace, inputs=self.inputs, outputs=outputs)
+        return replace(trace, inputs=self.inputs, outputs=outputs, may_omit_wires=True)

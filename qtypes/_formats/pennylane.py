@@ -30,7 +30,10 @@ _STANDARD = {
 _SAMPLED = {"SampleMP", "CountsMP", "ProbabilityMP", "ExpectationMP", "VarianceMP"}
 _WIDEST_COMPARED = 6  # qubits; a wider operator of PennyLane's own is taken at its decomposition
 _MOST_OUTCOMES = 12  # PennyLane keeps a condition as a Python function, which we can only tabulate
-_STATE_HELP = "for the state before it, return `state()` or pass `tape.copy(measurements=[])`"
+_STATE_HELP = (
+    "for the state before it, return `state()` or pass `tape.copy(measurements=[])`; "
+    "a QNode's tape is `pennylane.workflow.construct_tape(qnode)(*arguments)`"
+)
 
 
 def from_pennylane(value: Any) -> Template | None:
@@ -254,6 +257,8 @@ def _is_its_matrix(op: Any, kinds: set[str]) -> bool:
 
 
 def _parts(op: Any) -> Sequence[Any]:
+    if "StatePrep" in _kinds(op) and op.is_sparse:  # PennyLane would decompose it as a batch
+        op = type(op)(op.data[0].toarray()[0], op.wires)
     parts = op.decomposition()  # that of a power of `exp` is a bare operator
     return [parts] if "Operator" in _kinds(parts) else list(parts)
 

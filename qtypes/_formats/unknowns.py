@@ -11,26 +11,11 @@ from fractions import Fraction
 from functools import reduce
 from typing import Any
 
-from qtypes._ir.angles import AngleSymbol, GateAngle, LinearForm
+from qtypes._ir.angles import FUNCTIONS, OPERATORS, AngleSymbol, Expression, GateAngle, LinearForm
 from qtypes._support.diagnostic import shorten
 from qtypes._support.errors import LoadError
 
 _PLAIN_NAME = re.compile(r"[^\W\d]\w*(\[\d+\])?")
-_OPERATORS = {"*": operator.mul, "/": operator.truediv, "**": math.pow}
-_FUNCTIONS: dict[str, Callable[..., float]] = {
-    **_OPERATORS,
-    **{name: getattr(math, name) for name in ("sin", "cos", "tan", "exp", "log")},
-    **{name: getattr(math, name) for name in ("asin", "acos", "atan")},
-    "abs": abs,
-    "sign": lambda value: (value > 0) - (value < 0),
-}
-
-
-class _Expression(str):
-    """The name of an unknown that is not linear, which keeps what it spells for the writers."""
-
-    function: str
-    operands: tuple[GateAngle, ...]
 
 
 def total(angles: Iterable[GateAngle]) -> GateAngle:
@@ -51,18 +36,18 @@ def applied(function: str, *operands: GateAngle) -> GateAngle:
     is_scaled = function == "*" or (function == "/" and isinstance(operands[0], LinearForm))
     if not forms or (len(forms) == 1 and is_scaled):
         try:
-            return _FUNCTIONS[function](*operands)
+            return FUNCTIONS[function](*operands)
         except (ArithmeticError, KeyError, ValueError):
             shown = ", ".join(map(str, operands))
             raise LoadError(f"`{function}` has no real value at {shorten(shown, 40)}") from None
-    if function in _OPERATORS:
+    if function in OPERATORS:
         parts = [_spelt(each) for each in operands]
         parts = [part if _PLAIN_NAME.fullmatch(part) else f"({part})" for part in parts]
         name = function.join(sorted(parts) if function == "*" else parts)
     else:
         name = f"{function}({', '.join(map(_spelt, operands))})"
     names = {n for form in forms for each, _ in form.terms for n in each.depends_on or [each.name]}
-    expression = _Expression(name)
+    expression = Expression(name)
     expression.function, expression.operands = function, operands
     return LinearForm.of(AngleSymbol(expression, depends_on=tuple(sorted(names))))
 
@@ -71,11 +56,11 @@ def written(angle: GateAngle, variables: Mapping[str, Any], functions: Mapping[s
     """As an expression in another library's variables, with its functions."""
 
     def unknown(name: str) -> Any:
-        if not isinstance(name, _Expression):
+        if not isinstance(name, Expression):
             return variables[name]
-        if name.function not in _OPERATORS and name.function not in functions:
+        if name.function not in OPERATORS and name.function not in functions:
             raise LoadError(f"the angle `{shorten(name, 40)}` cannot be written", help="`bind` it")
-        function = {**functions, **_OPERATORS, "**": pow}[name.function]
+        function = {**functions, **OPERATORS, "**": pow}[name.function]
         return function(*(written(each, variables, functions) for each in name.operands))
 
     if not isinstance(angle, LinearForm):

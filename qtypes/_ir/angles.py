@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
+import operator
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
+from itertools import product
 from typing import NamedTuple, TypeAlias
 
 from qtypes._support.diagnostic import shorten
@@ -15,6 +18,22 @@ _PI = Fraction(math.pi)
 _LARGEST_DENOMINATOR = 10**6
 _LARGEST_FACTOR = 1e300
 _FLOAT_NOISE = 4 * 2.0**-53
+_NUDGE, _LARGEST_SLOPE, _LARGEST_VALUE = 1e-6, 1e3, 1e4  # to tell where a function is smooth
+OPERATORS = {"*": operator.mul, "/": operator.truediv, "**": math.pow}
+FUNCTIONS: dict[str, Callable[..., float]] = {
+    **OPERATORS,
+    **{name: getattr(math, name) for name in ("sin", "cos", "tan", "exp", "log")},
+    **{name: getattr(math, name) for name in ("asin", "acos", "atan")},
+    "abs": abs,
+    "sign": lambda value: (value > 0) - (value < 0),
+}
+
+
+class Expression(str):
+    """The name of an unknown that is not linear, which keeps what it spells."""
+
+    function: str
+    operands: tuple[GateAngle, ...]
 
 
 class AngleSymbol(NamedTuple):
@@ -23,7 +42,7 @@ class AngleSymbol(NamedTuple):
     name: str
     bits: int = 0  # if not 0, it stands only for the multiples of 2 pi / 2**bits below 2 pi
     # If any, `name` spells an expression in these that is not linear. It need not take every
-    # value, nor be independent of other unknowns, so it serves proofs and never a refutation.
+    # value, nor be independent of other unknowns, so a refutation takes its value from `completed`.
     depends_on: tuple[str, ...] = ()
 
 
@@ -86,6 +105,40 @@ class LinearForm:
 
 
 GateAngle: TypeAlias = float | LinearForm
+
+
+def unknowns_in(angles: Iterable[GateAngle]) -> list[AngleSymbol]:
+    """And those inside their expressions, each of which comes after its own."""
+    found: dict[AngleSymbol, None] = {}
+
+    def visit(operands: Iterable[GateAngle]) -> None:
+        for form in operands:
+            for symbol, _ in form.terms if isinstance(form, LinearForm) else ():
+                if symbol not in found:
+                    visit(symbol.name.operands if isinstance(symbol.name, Expression) else ())
+                    found[symbol] = None
+
+    visit(angles)
+    return list(found)
+
+
+def completed(values: Mapping[str, float], unknowns: Iterable[AngleSymbol]) -> dict[str, float]:
+    """With the value of each expression that is smooth there, so that rounding hardly moves it."""
+    known = dict(values)
+    for name in (each.name for each in unknowns if isinstance(each.name, Expression)):
+        operands = [x.at(known) if isinstance(x, LinearForm) else x for x in name.operands]
+        numbers = [math.inf if isinstance(x, LinearForm) else x for x in operands]
+        with suppress(ArithmeticError, KeyError, ValueError):
+            function = FUNCTIONS[name.function]
+            value = function(*numbers)
+            steps = [
+                (-_NUDGE, _NUDGE) if isinstance(x, LinearForm) else (0,) for x in name.operands
+            ]
+            near = (function(*map(operator.add, numbers, step)) for step in product(*steps))
+            is_smooth = all(abs(each - value) < _LARGEST_SLOPE * _NUDGE for each in near)
+            if is_smooth and all(abs(each) < _LARGEST_VALUE for each in (value, *numbers)):
+                known[name] = value
+    return known
 
 
 def keywords_for(names: Iterable[str]) -> str:

@@ -190,6 +190,7 @@ class Trace:
     angles: tuple[AngleSymbol, ...] = ()  # the parameters that stand for every angle, used or not
     layout: DeviceLayout | None = None
     cirq_names: CirqNames | None = None
+    may_omit_wires: bool = False  # its library names wires, and need not list an idle one
     # Without faults a herald is the constant 0. If there are any, this twin has them as bits.
     heralded: Trace | None = None
 

@@ -60,6 +60,17 @@ def test_a_circuit_that_is_transpiled_again(compiled):
     assert verdict and "the layout of circuit does not fit, and was not used" in str(verdict)
 
 
+def test_a_circuit_that_is_transpiled_again_for_as_many_qubits():
+    once = routed(triangle(), [2, 0, 1], 3)
+    twice = routed(once, [1, 2, 0], 3)
+    for pair in ((once, twice), (twice, once)):
+        verdict = equivalent(*pair)
+        assert verdict and "as if it had been transpiled again" in str(verdict)
+        assert equivalent(*pair, match="layout").status == "refuted"
+    twice.t(0)
+    assert equivalent(once, twice).status == "refuted"
+
+
 def test_a_spare_qubit_starts_in_zero_and_must_end_there():
     harmless, dirty = (routed(triangle(), [0, 1, 2]) for _ in range(2))
     harmless.cx(4, 0)

@@ -179,6 +179,35 @@ def test_mid_circuit_measurements_agree_with_the_simulator(seed):
     np.testing.assert_allclose(found, expected(), atol=1e-9)
 
 
+@pytest.mark.parametrize("wires", [(0, 1, 2), "abc"])
+def test_a_gate_that_moved_to_another_wire(wires):
+    first, *others = wires
+    before, after = (Tape([qml.H(first), qml.CNOT([first, each])]) for each in others)
+    assert equivalent(before, after).status == "refuted"
+    assert equivalent(before, Tape([*before.operations, qml.X(others[1]), qml.X(others[1])]))
+
+
+def test_a_sparse_state_is_prepared():
+    sparse = pytest.importorskip("scipy.sparse")
+    state = [0.6, 0, 0.8j, 0]
+    assert np.allclose(
+        unitary_of(trace_of(qml.StatePrep(sparse.csr_matrix([state]), [0, 1]))),
+        unitary_of(trace_of(qml.StatePrep(np.array(state), [0, 1]))),
+    )
+
+
+def test_the_help_for_a_hamiltonian_works():
+    @qml.qnode(qml.device("default.qubit"))
+    def energy(angle):
+        qml.RX(angle, 0)
+        qml.CNOT([0, 1])
+        return qml.expval(HAMILTONIAN)
+
+    with pytest.raises(LoadError, match="construct_tape"):
+        check(load(energy).bind(angle=0.3), "ZZ -> ZZ")
+    assert check(qml.workflow.construct_tape(energy)(0.3).copy(measurements=[]), "IZ -> ZZ")
+
+
 def test_final_measurements():
     def returning(*finals):
         return Tape([qml.H(0), qml.CNOT([0, 1])], finals)

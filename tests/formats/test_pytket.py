@@ -180,6 +180,7 @@ def test_a_removed_wire_is_matched_by_name():
     compiled = circuit.copy()
     compiled.remove_blank_wires()
     assert equivalent(circuit, compiled, match="name")
+    assert equivalent(circuit, compiled)
     assert equivalent(circuit.copy().X(1), compiled, match="name").status == "refuted"
 
 

@@ -165,6 +165,35 @@ def test_identical_expressions_alone_are_the_same_unknown():
     assert turned_by((a * b).sin() * c).terms[0][0].depends_on == ("a", "b", "c")
 
 
+@pytest.mark.parametrize("angle", [a * b, (a * b).sin() * c, a / (b + 1), 2**a, a * 200 * math.pi])
+def test_an_expression_refutes_at_values_of_its_parameters(angle):
+    circuit = QuantumCircuit(1)
+    circuit.rz(angle, 0)
+    for verdict in (qtypes.check(circuit, "X -> X"), qtypes.equivalent(circuit, QuantumCircuit(1))):
+        values = verdict.counterexample.variables
+        assert set(values) == {each.name for each in circuit.parameters}
+        matrix = by_library(circuit, values)
+        assert abs(matrix[0, 0] - matrix[1, 1]) > 1e-4
+
+
+@pytest.mark.parametrize(
+    "parts",
+    [
+        (a.sin() ** 2, a.cos() ** 2, -1),
+        (a * (b + c), -a * b, -a * c),
+        (a.tan(), -a.sin() / a.cos()),
+        ((9 * a + 20).exp(), -((9 * a + 19).exp()) * math.e),
+        ((2 * a).sin().sign(), -((a.sin() * a.cos() * a.exp()).sign())),
+    ],
+)
+def test_rounding_in_an_expression_refutes_nothing(parts):
+    circuit = QuantumCircuit(1)
+    for each in parts:
+        circuit.rz(each, 0)
+    assert qtypes.check(circuit, "X -> X").status != "refuted"
+    assert qtypes.equivalent(circuit, QuantumCircuit(1)).status != "refuted"
+
+
 @pytest.mark.parametrize("circuit", [library.RZGate(a * b + a), cirq.rz(s * t + s)])
 def test_a_value_may_be_a_number_or_a_form(circuit):
     x = LinearForm.of(AngleSymbol("x"))

@@ -20,7 +20,7 @@ from qtypes._engine import tuning
 from qtypes._engine.equivalence.pair import Difference, Finding, Pair, QuantumChannel
 from qtypes._engine.goal import gates_in
 from qtypes._engine.reasons import GaveUp, Reason
-from qtypes._ir.angles import AngleSymbol, LinearForm
+from qtypes._ir.angles import AngleSymbol, completed, unknowns_in
 from qtypes._ir.symbolic import symbolic_steps
 from qtypes._support.budget import Budget
 
@@ -45,15 +45,17 @@ def refute(
 ) -> Difference | GaveUp:
     """Angles at random, but for those chosen, show nearly any difference."""
     gates = (op.gate for each in pair.channels for op in gates_in(each))
-    forms = (form for gate in gates for form in gate.forms if isinstance(form, LinearForm))
-    symbols = sorted({symbol for form in forms for symbol, _ in form.terms})
-    if made_up := next((each for each in symbols if each.depends_on), None):
-        return GaveUp(Reason.ANGLE_NOT_LINEAR, made_up.name)
+    symbols = unknowns_in(form for gate in gates for form in gate.forms)
     generator = random.Random(0)
-    for _ in range(tuning.TRIALS_OF_ANGLES):
-        values = {symbol.name: _random_value(symbol, generator) for symbol in symbols}
-        if found := _at(values | dict(chosen or {}), compare, pair, budget):
+    free = sorted(each for each in symbols if not each.depends_on)
+    for trial in range(tuning.TRIALS_OF_ANGLES):
+        values = {each.name: _random_value(each, generator, 2 + 3 * trial) for each in free}
+        values |= {name: value for name, value in (chosen or {}).items() if name in values}
+        known = completed(values, symbols)
+        if len(known) == len(symbols) and (found := _at(known, compare, pair, budget)):
             return found
+    if made_up := next((each for each in reversed(symbols) if each.depends_on), None):
+        return GaveUp(Reason.ANGLE_NOT_LINEAR, made_up.name)
     return GaveUp(Reason.AGREE_ON_SOME_ANGLES)
 
 
@@ -77,10 +79,10 @@ def interpolate(compare: _Compare, pair: Pair, core: Pair, budget: Budget) -> Fi
     return None
 
 
-def _random_value(symbol: AngleSymbol, generator: random.Random) -> float:
+def _random_value(symbol: AngleSymbol, generator: random.Random, digits: int) -> float:
     if symbol.bits:
         return math.tau * (generator.getrandbits(symbol.bits) / (1 << symbol.bits))
-    return round(generator.uniform(0.1, 3), 2)
+    return round(generator.uniform(0.1, 3), digits)
 
 
 def _at(values: Mapping[str, float], compare: _Compare, pair: Pair, budget: Budget) -> Finding:

@@ -144,7 +144,7 @@ def test_an_angle_takes_only_the_values_of_its_type(bits, status):
         assert steps == pytest.approx(round(steps), abs=1e-3)
 
 
-def test_an_expression_that_is_not_linear_never_refutes():
+def test_an_expression_that_is_not_linear_is_no_free_unknown():
     own = program("rz(a * b) q[0]; rz(a * b) q[0];")
     assert equivalent(own, program("rz(2 * (a * b)) q[0];"))
     verdict = equivalent(program("rz(sin(a) ** 2 + cos(a) ** 2) q[0];"), program("rz(1) q[0];"))
