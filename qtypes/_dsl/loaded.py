@@ -19,13 +19,13 @@ from qtypes._dsl.structure import leaves_of, rebuild
 from qtypes._dsl.tracing import needs_binding
 from qtypes._ir.noise import hold_noise
 from qtypes._ir.renumbering import Renumbering
+from qtypes._ir.structure import expressions_in
 from qtypes._ir.trace import (
     Detector,
     Number,
     Trace,
     Value,
     bits_in,
-    expressions_of,
     rewritten,
     walk,
     wires_in,
@@ -86,7 +86,7 @@ class _Loaded(Program[..., Any]):
     def __reduce__(self) -> tuple[Any, ...]:
         """The AND terms go first, inside out, or `pickle` would recurse as deep as they are."""
         trace = self._loaded
-        read = [expr for op in walk(trace.ops) for expr in expressions_of(op)]
+        read = expressions_in(trace.ops)
         results = bits_in((trace.returned, *trace.results.values()))
         return _unpickled, (products_in([*read, *results]), trace)
 

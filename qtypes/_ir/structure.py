@@ -25,6 +25,7 @@ from qtypes._ir.trace import (
     Op,
     Reset,
     While,
+    expressions_of,
 )
 from qtypes._math import bits
 from qtypes._math.bits import BitExpr
@@ -140,6 +141,13 @@ def stored(ops: Sequence[Node]) -> Iterator[Node]:
             assert_never(node)
 
 
+def expressions_in(ops: Sequence[Node]) -> Iterator[BitExpr]:
+    """All that are read, at any depth; in a `Repeat`, by its first round."""
+    for node in stored(ops):
+        if not isinstance(node, (Noise, Repeat)):
+            yield from expressions_of(node)
+
+
 def kinds_in(ops: Sequence[Node]) -> set[type]:
     """The types of the nodes, at any depth."""
     if isinstance(ops, Structured):
@@ -151,20 +159,22 @@ def kinds_in(ops: Sequence[Node]) -> set[type]:
 
 
 def unrolled_size(nodes: Sequence[Node], keeps_noise: bool = False, most: int | None = None) -> int:
-    """The length of one level, unrolled. More than `most` is an error at the loop that does it."""
+    """How many operations there are, unrolled. More than `most` is an error at a block."""
     size = 0
-    for node in nodes:
-        if isinstance(node, Repeat):
-            size += node.count * unrolled_size(node.body, keeps_noise, most)
-            if most is not None and size > most:
-                raise OPERATIONS.error(size, node.site)
-        elif keeps_noise or not isinstance(node, Noise):
-            size += 1
+    for node in nodes_of(nodes):
+        if isinstance(node, _LEAVES):
+            size += keeps_noise or not isinstance(node, Noise)
+            continue
+        blocks = (node.then, node.otherwise) if isinstance(node, If) else (node.body,)
+        inner = sum(unrolled_size(block, keeps_noise, most) for block in blocks)
+        size += node.count * inner if isinstance(node, Repeat) else 1 + inner
+        if most is not None and size > most:
+            raise OPERATIONS.error(size, node.site)
     return size
 
 
 def _unrolled(nodes: Sequence[Node], keeps_noise: bool) -> list[Op | Noise]:
-    if Repeat in map(type, nodes):
+    if Repeat in kinds_in(nodes):
         unrolled_size(nodes, keeps_noise, OPERATIONS.value)
     result: list[Op | Noise] = []
     with collector_paused():

@@ -2,26 +2,32 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
-from typing import TypeAlias
+import itertools
+from collections.abc import Callable, Iterable, Sequence
+from typing import TypeAlias, cast
 
-from qtypes._formats.cells import CellBuilder, StorageCell
+from qtypes._formats.cells import CellBuilder, StorageCell, UndoMark
 from qtypes._formats.qasm.values import Either, QasmBits, Real, decided
 from qtypes._ir import trace
 from qtypes._ir.builder import TraceBuilder
+from qtypes._ir.structure import Node, Repeat, Structured, kinds_in, nodes_of
 from qtypes._math import bits
 from qtypes._math.bits import BitExpr
 from qtypes._support.errors import LoadError
+from qtypes._support.limits import Limit
 from qtypes._support.source import Site
 
 Content: TypeAlias = BitExpr | QasmBits | Real
 Cell: TypeAlias = StorageCell[Content]
+
+OUTCOMES = Limit("outcomes in folded loops", "QTYPES_MAX_OUTCOMES", 100_000_000)
 
 
 class QasmBuilder(CellBuilder[Content]):
     def __init__(self) -> None:
         super().__init__()
         self.assumed: dict[BitExpr, BitExpr] = {}  # values that a case split has fixed
+        self.may_fold = True  # not in a gate's body, whose parts go elsewhere
         # Called once, when `spent` passes the number, to count the rest before it is built.
         self.alarm: tuple[int, Callable[[], None]] | None = None
 
@@ -30,6 +36,35 @@ class QasmBuilder(CellBuilder[Content]):
         if self.alarm and self.spent > self.alarm[0]:
             ring, self.alarm = self.alarm[1], None
             ring()
+
+    def fold(self, rounds: Sequence[UndoMark], left: int, site: Site) -> bool:
+        """Takes the marks at which a loop's rounds began. True if the last can stand for the rest.
+
+        It can if it left every cell as it found it, but for the numbers of the loop's own bits.
+        """
+        first, mark = rounds[0], rounds[-1]
+        made, before = range(mark.bits, len(self.bit_names)), self.changes(mark)
+        cells = {*self.changes(first), *before}
+
+        def later(content: Content, count: int) -> Content:
+            return _moved(content, first.bits, count * len(made))
+
+        if left < len(rounds) or any(later(before.get(c, c.value), 1) != c.value for c in cells):
+            return False
+        OUTCOMES.enforce(len(self.bit_names) + left * len(made), site)
+        if names := self.bit_names[mark.bits :]:
+            self.bit_names += itertools.chain.from_iterable(itertools.repeat(names, left))
+        for cell in cells:
+            self.write(cell, later(cell.value, left))
+        body, earlier = self.ops[mark.ops :], self.ops[first.ops : mark.ops]
+        loop = Repeat(left + 1, body, site, made, mark.bits - first.bits)
+        # Most often the first round differs only in the values that it overwrites.
+        if len(rounds) == 2 and Repeat not in kinds_in(earlier) and loop.reach == len(made):
+            whole = Repeat(left + 2, earlier, site, range(first.bits, mark.bits))
+            if [whole.moved(op, 1) for op in earlier] == body:
+                loop, mark = whole, first
+        self.ops[mark.ops :] = [cast("trace.Op", loop)] if body else []
+        return True
 
     def loop(self, condition: Callable[[], BitExpr], body: Callable[[], None], site: Site) -> None:
         """Reads the body again until every cell that it changes is carried round in bits."""
@@ -76,6 +111,32 @@ class QasmBuilder(CellBuilder[Content]):
             return QasmBits.of_bits(yes.kind, tuple(map(decided, chosen)))
         assert not (isinstance(yes, BitExpr) or isinstance(no, BitExpr))
         return yes if yes == no else Either(condition, yes, no)
+
+
+def with_structure(nodes: Sequence[Node]) -> Sequence[trace.Op]:
+    """The finished operations, with each block that holds a folded loop marked as such."""
+    if Repeat not in kinds_in(nodes):
+        return cast("Sequence[trace.Op]", nodes)
+    for node in nodes:
+        if isinstance(node, trace.If):
+            node.then, node.otherwise = with_structure(node.then), with_structure(node.otherwise)
+        elif isinstance(node, trace.While):
+            node.body = with_structure(node.body)
+        elif isinstance(node, Repeat):
+            node.body = nodes_of(with_structure(node.body))
+    return Structured(nodes)
+
+
+def _moved(content: Content, lowest: int, by: int) -> Content:
+    def expr(old: BitExpr) -> BitExpr:
+        return bits.substitute(old, lambda bit: bits.bit(bit + by) if bit >= lowest else None)
+
+    if isinstance(content, QasmBits) and content.pattern is None:
+        return QasmBits.of_bits(content.kind, tuple(map(expr, content.bits)))
+    if isinstance(content, Either):
+        yes, no = (cast("Real", _moved(each, lowest, by)) for each in (content.yes, content.no))
+        return Either(expr(content.condition), yes, no)
+    return expr(content) if isinstance(content, BitExpr) else content
 
 
 def _bits_of(contents: Iterable[Content]) -> tuple[BitExpr, ...]:

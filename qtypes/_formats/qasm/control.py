@@ -25,6 +25,7 @@ from qtypes._support.limits import NESTING, PATHS, Limit
 from qtypes._support.source import Site
 
 ROUNDS = Limit("rounds of `while` loops to unroll", "QTYPES_MAX_UNROLLED_ROUNDS", 50_000)
+_ROUNDS_TO_SETTLE = 8  # before a `for` loop must repeat itself, if it is to be folded
 
 
 class Control:
@@ -37,6 +38,8 @@ class Control:
         kinds = ("break", "continue", "return", "end")
         self._flags = {kind: builder.cell(kind, ZERO) for kind in kinds}
         self._may_have_jumped = False
+        # For a dry run. It is told how many rounds are left to unroll, and what the last one cost.
+        self.skips_rounds: Callable[[syntax.For, int, int], bool] = lambda *_: False
         self._depth = 0
         self._most_depth = NESTING.value
         self._rounds = 0
@@ -109,20 +112,37 @@ class Control:
         items = evaluator.loop_values(node.values)
         type = evaluator.type(node.type) if node.type else None
 
+        unused, ignores_index = evaluator.scopes.unused, True
+
         def round(item: Value) -> None:
+            nonlocal ignores_index
             spent = builder.spent
             with evaluator.scopes.block():
                 symbol = evaluator.allocate(node.variable.name, type) if type else Constant(item)
                 if type:
                     evaluator.store(symbol, item, node.variable)
                 evaluator.scopes.declare(node.variable, symbol)
+                unused.add(id(symbol))
                 self._round(node.body, node.site)
+                ignores_index &= id(symbol) in unused
+                unused.discard(id(symbol))
             builder.spend(builder.spent == spent, node.site)  # an empty round takes time too
 
+        marks = [builder.mark()] if isinstance(items, range) else []  # while it may yet be folded
         for item in items:
             if self.running() == ZERO:
                 break
             self.unless_stopped(partial(round, item), node.site)
+            if marks and isinstance(items, range) and self.running() == ONE:
+                left = (items[-1] - items[len(marks) - 1]) // items.step
+                may_fold = ignores_index and builder.may_fold and len(marks) <= _ROUNDS_TO_SETTLE
+                if may_fold and builder.fold(marks, left, node.site):
+                    break
+                if not may_fold and self.skips_rounds(node, left, builder.spent - marks[-1].spent):
+                    break
+                marks = [*marks, builder.mark()] if may_fold else []
+            else:
+                marks = []
         self._clear("break")
 
     def while_(self, node: syntax.While) -> None:

@@ -233,7 +233,7 @@ class Gates:
         scopes, builder = self._evaluator.scopes, self._evaluator.builder
         outer, spent = self._parts, builder.spent
         parts: list[GatePart] = []
-        self._parts = parts
+        self._parts, builder.may_fold = parts, False
         try:
             with scopes.body():
                 for parameter, angle in zip(node.parameters, angles):
@@ -242,7 +242,7 @@ class Gates:
                     scopes.declare(qubit, Qubits((position,), is_single=True))
                 self._run(node.body, node.site)
         finally:
-            self._parts = outer
+            self._parts, builder.may_fold = outer, outer is None
         if outer is None:
             builder.spent = spent  # the call pays for the whole size
         action = self._expansions[name, angles] = actions.sequence(parts)

@@ -28,6 +28,7 @@ from qtypes._formats.qasm.symbols import (
 )
 from qtypes._formats.qasm.values import NeedsCases, QasmBits, QasmType, Value, cast
 from qtypes._ir import trace
+from qtypes._ir.structure import stored
 from qtypes._support.diagnostic import plural, shorten, suggest
 from qtypes._support.errors import LoadError, QtypesError
 from qtypes._support.source import Site
@@ -266,10 +267,13 @@ class QasmInterpreter:
         return definition
 
     def _call(self, node: syntax.Call) -> Value | None:
-        evaluator, builder = self.evaluator, self.builder
         definition = self.subroutine(node)
-        builder.spend(1, node.site)
-        passed = self._arguments(definition, node)
+        self.builder.spend(1, node.site)
+        return self._run(node, self._arguments(definition, node))
+
+    def _run(self, node: syntax.Call, passed: list[Symbol]) -> Value | None:
+        evaluator, builder = self.evaluator, self.builder
+        definition = evaluator.subroutines[node.name]
         first_op, outer_result = len(builder.ops), self._result
         with evaluator.scopes.body():
             for parameter, argument, given in zip(definition.parameters, node.arguments, passed):
@@ -384,5 +388,5 @@ def _add_caller(ops: Sequence[trace.Op], caller: Site) -> None:
             moved[id(site)] = site, new
         return moved[id(site)][1]
 
-    for op in trace.walk(ops):
+    for op in stored(ops):
         op.site = rooted(op.site)

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
 
 from qtypes._formats.qasm import syntax
-from qtypes._formats.qasm.census import Census
+from qtypes._formats.qasm.builder import with_structure
+from qtypes._formats.qasm.census import Census, CensusOver
 from qtypes._formats.qasm.evaluator import placing
 from qtypes._formats.qasm.includes import Files
 from qtypes._formats.qasm.inputs import ANGLE_KINDS, NO_VALUE, UnboundInput
@@ -26,7 +27,7 @@ from qtypes._ir import trace
 from qtypes._ir.trace import Trace
 from qtypes._math.bits import ONE
 from qtypes._support.collector import collector_paused
-from qtypes._support.errors import LimitError, LoadError
+from qtypes._support.errors import LimitError, LoadError, QtypesError
 from qtypes._support.limits import NESTING
 from qtypes._support.source import Site, Source
 
@@ -93,16 +94,21 @@ def _read(source: Source, version: int | None, inputs: Mapping[str, Any], *vendo
         raise LoadError("there is no circuit here: it holds only comments", Site(source, 0))
     interpreter = QasmInterpreter(parser.version, inputs)
     interpreter.gates.included.update(vendors)
-    builder, control = interpreter.builder, interpreter.control
     uncounted = _UNCOUNTED_OPERATIONS + sum(map(len, source.lines())) // 2
-    builder.alarm = uncounted, partial(_count, source, parser.version, inputs)
-    plain, validator = PlainLines(interpreter), Validator(interpreter)
+    interpreter.builder.alarm = uncounted, partial(_count, source, parser.version, inputs, vendors)
+    plain = PlainLines(interpreter)
 
     def skim(each: QasmParser) -> None:
-        if control.running() == ONE:
+        if interpreter.control.running() == ONE:
             plain.run(each.tokens)
 
     files = Files(interpreter.gates.included, skim)
+    _run(interpreter, files, parser)
+    return _finish(interpreter, source, files)
+
+
+def _run(interpreter: QasmInterpreter, files: Files, parser: QasmParser) -> None:
+    control, validator = interpreter.control, Validator(interpreter)
     with files.discreet():
         for statement in files.statements(parser):
             if isinstance(statement, syntax.Subroutine):
@@ -110,20 +116,18 @@ def _read(source: Source, version: int | None, inputs: Mapping[str, Any], *vendo
             placing(statement.site, validator.check, statement)
             if not isinstance(statement, syntax.Subroutine):
                 control.unless_stopped(partial(interpreter.execute, statement), statement.site)
-            builder.forget_writes()
+            interpreter.builder.forget_writes()
         interpreter.check_inputs()
-    return _finish(interpreter, source, files)
 
 
-def _count(source: Source, version: int, inputs: Mapping[str, Any]) -> None:
-    census = Census(QasmInterpreter(version, inputs))
+def _count(source: Source, version: int, inputs: Mapping[str, Any], vendors: Iterable[str]) -> None:
+    census = Census(version, inputs)
+    census.gates.included.update(vendors)
     try:
-        for statement in Files(set()).statements(QasmParser(source, version)):
-            census.add(statement)
-    except LimitError:
-        raise
-    except (LoadError, UnboundInput):
-        return  # The reading will come to this fault, or to an earlier one.
+        _run(census, Files(census.gates.included), QasmParser(source, version))
+    except (QtypesError, UnboundInput, NeedsBraket, CensusOver):
+        if census.builder.spent > census.builder.limit:
+            raise  # The reading will come to any other fault itself.
 
 
 def _input_kinds(source: Source, version: int | None) -> dict[str, str]:
@@ -164,7 +168,8 @@ def _finish(interpreter: QasmInterpreter, source: Source, files: Files) -> Trace
     warnings = map(files.shown, evaluator.warnings.values())
     name, site = circuit_name(source), Site(source, 0)
     circuit = interpreter.builder.circuit(name, site, parameters, results, warnings)
-    return replace(circuit, angles=tuple(dict.fromkeys(interpreter.inputs.angles)))
+    angles = tuple(dict.fromkeys(interpreter.inputs.angles))
+    return replace(circuit, ops=with_structure(circuit.ops), angles=angles)
 
 
 def _result(symbol: Symbol) -> trace.Value | None:

@@ -88,6 +88,7 @@ class Scopes:
         self._built_in: dict[str, Symbol] = {n: Constant(v) for n, v in CONSTANTS[version].items()}
         self.globals: dict[str, Symbol] = {}
         self.inputs: dict[str, Input] = {}
+        self.unused: set[int] = set()  # a local symbol's id is taken out when it is looked up
         self._sites: dict[str, Site] = {}
         self._locals: list[dict[str, Symbol]] = []
         self._in_body = False  # of a gate or subroutine, which cannot see global variables
@@ -100,6 +101,7 @@ class Scopes:
         text = name.name
         for scope in reversed(self._locals):
             if text in scope:
+                self.unused.discard(id(scope[text]))
                 return scope[text]
         symbol = self.globals.get(text) or self._built_in.get(text)
         if symbol is None:
@@ -127,14 +129,6 @@ class Scopes:
         scope[name.name] = symbol
         if self.is_global:
             self._sites[name.name] = name.site
-
-    def forget(self, name: str, reason: Unavailable) -> None:
-        """Takes the value from a classical name."""
-        for scope in (*reversed(self._locals), *([] if self._in_body else [self.globals])):
-            if name in scope:
-                if not isinstance(scope[name], Qubits):
-                    scope[name] = reason
-                return
 
     @contextmanager
     def block(self) -> Iterator[None]:

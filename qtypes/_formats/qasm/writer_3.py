@@ -9,6 +9,7 @@ from typing_extensions import assert_never
 
 from qtypes._formats.conditions import Connectives, on_known_bits, required_values, summands
 from qtypes._formats.layout import BitLayout, RegisterSpec, device_ops, registers_of
+from qtypes._formats.qasm.counted_loops import CountedLoop, with_counted_loops
 from qtypes._formats.qasm.lowering import LibraryCall
 from qtypes._formats.qasm.spelling import QasmSpelling
 from qtypes._formats.unknowns import total
@@ -26,7 +27,7 @@ _DEEPEST_CONJUNCTION = 16  # likewise, where each test has one branch
 
 class Qasm3Writer:
     def __init__(self, trace: Trace) -> None:
-        self._trace = trace
+        self._trace = trace = with_counted_loops(trace)
         self._spelling = spelling = QasmSpelling(trace, 3)
         labels = [trace.bit_names[bit] or "given" for bit in trace.bit_inputs]
         self._inputs = [r._replace(name=spelling.names.fresh(r.name)) for r in registers_of(labels)]
@@ -36,7 +37,7 @@ class Qasm3Writer:
         self._bits |= {bit: self._places[place] for bit, place in layout.places.items()}
         self._spare_bits: list[RegisterSpec] = []
         self._phases: list[GateAngle] = []
-        self._depth = self._open_loops = 0
+        self._depth = self._open_loops = self._counted_depth = 0
         self._connectives = Connectives(
             self._bits.__getitem__,
             lambda value: str(value).lower(),
@@ -73,12 +74,16 @@ class Qasm3Writer:
                         yield spelling.text(call)
                     elif not self._depth:  # under a classical condition, no run can show it
                         self._phases += call.angles
+                    elif self._depth == self._counted_depth:
+                        yield spelling.text(call)
             elif isinstance(op, Measure):
                 yield f"{self._bits[op.bit]} = measure {spelling.qubit(op.qubits[0])};"
             elif isinstance(op, Reset):
                 yield f"reset {spelling.qubit(op.qubit)};"
             elif isinstance(op, If):
                 yield from self._if(op)
+            elif isinstance(op, CountedLoop):
+                yield from self._for(op)
             elif isinstance(op, While):
                 yield from self._while(op)
             elif isinstance(op, Assign):
@@ -134,6 +139,14 @@ class Qasm3Writer:
         test = self._layout.register_test(condition)
         return f"{test[0]} == {test[1]}" if test else None
 
+    def _for(self, op: CountedLoop) -> list[str]:
+        self._open_loops += 1
+        self._counted_depth += 1
+        body = self._block(op.body)
+        self._counted_depth -= 1
+        self._open_loops -= 1
+        return _statement(f"for int {self._spelling.names.fresh('i')} in [1:{op.count}]", body)
+
     def _while(self, op: While) -> list[str]:
         condition = on_known_bits(op.condition, self._bits)
         self._open_loops += 1
@@ -180,7 +193,7 @@ def _is_pauli(op: Op) -> bool:
 
 
 def _statement(head: str, body: Sequence[str], otherwise: Sequence[str] = ()) -> list[str]:
-    if len(body) == 1 and not otherwise and not body[0].startswith(("if ", "while ")):
+    if len(body) == 1 and not otherwise and not body[0].startswith(("if ", "while ", "for ")):
         return [f"{head} {body[0]}"]
     second = ["} else {", *(_INDENT + line for line in otherwise)] if otherwise else []
     return [f"{head} {{", *(_INDENT + line for line in body), *second, "}"]

@@ -14,7 +14,7 @@ from qtypes._formats.stim.record import RecordedTrace
 from qtypes._ir import gates
 from qtypes._ir.gates import Gate
 from qtypes._ir.steps import matrix_of
-from qtypes._ir.structure import Node, Noise, Repeat, Structured, nodes_of, stored
+from qtypes._ir.structure import Node, Noise, Repeat, Structured, expressions_in, nodes_of, stored
 from qtypes._ir.trace import (
     Apply,
     Assign,
@@ -29,7 +29,6 @@ from qtypes._ir.trace import (
     Trace,
     While,
     bits_in,
-    walk,
 )
 from qtypes._math import bits
 from qtypes._math.bits import ONE, ZERO, BitExpr
@@ -78,10 +77,11 @@ class _StimWriter:
 
     def _plan_record(self, trace: Trace) -> None:
         self.returned = bits_in(trace.returned)
-        measured = [op.bit for op in walk(trace.ops) if isinstance(op, Measure)]
+        measured = [op.bit for op in stored(trace.ops) if isinstance(op, Measure)]
         # With inverted results and padding, the record can often be just what is returned.
         in_order = [value.terms for value in self.returned if value.terms]
-        self.record_is_result = in_order == [{bit} for bit in measured]
+        overwrites = any(isinstance(op, Repeat) and op.bits for op in stored(trace.ops))
+        self.record_is_result = not overwrites and in_order == [{bit} for bit in measured]
 
     def write(self, ops: Sequence[Node]) -> None:
         for op in nodes_of(ops):
@@ -128,10 +128,18 @@ class _StimWriter:
         return "\n".join(lines or ["TICK"]) + "\n"
 
     def _repeat(self, loop: Repeat) -> None:
-        if loop.bits:  # its outcomes need not be where later rounds would look for them
+        read = bits.support(*expressions_in(loop.body))
+        # An older outcome is not as far back in every round.
+        if loop.bits and any(bit < loop.bits.start for bit in read):
             self.write(list(Structured([loop])))
-        else:
-            self._fold(loop)
+            return
+        length, known = self.length, len(self.entry_of)
+        self._fold(loop)
+        entries, stride = self.length - length, len(loop.bits)
+        for bit in list(itertools.islice(reversed(self.entry_of), len(self.entry_of) - known)):
+            for round in range(loop.count - max(1, loop.reach // stride), loop.count):  # read later
+                self.entry_of[bit + round * stride] = self.entry_of[bit][0] + round * entries, False
+        self.length += (loop.count - 1) * entries
 
     def _fold(self, loop: Repeat) -> None:
         self._tick()
