@@ -81,7 +81,9 @@ def _verdicts(
         yield _observables(trace, most, budget)
     elif is_circuit and not has_claims:
         message = f"`{trace.name}` has no type and no observable, so faults have nothing to break"
-        raise UsageError(message, trace.site, help="give a type, or declare an observable")
+        raise UsageError(
+            message, trace.site, help="give a type, or declare an observable", kind="no claim"
+        )
     faultless = check_trace(trace, type, budget, atol)
     if not has_claims and is_circuit and faultless:
         faultless = Verdict("proved", (), warnings=warnings_of(faultless))

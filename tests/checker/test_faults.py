@@ -222,3 +222,22 @@ def test_the_other_doors(tmp_path, capsys):
     assert main(["check", str(path), "IZ", "--faults", "1", "--json"]) == 1
     (fault,) = json.loads(capsys.readouterr().out)["counterexample"]["faults"]
     assert (fault["pauli"], fault["qubits"], fault["line"]) == ("X", ["q[1]"], 2)
+
+
+def test_a_script_may_hold_a_noisy_part_with_no_claim(tmp_path):
+    script = tmp_path / "parts.py"
+    script.write_text(
+        "from qtypes import Qbit, loads, quantum\n"
+        "noise = loads('Z_ERROR(0.1) 0', 'stim')\n"
+        "@quantum('Z -> Z')\n"
+        "def idle(q: Qbit) -> None:\n"
+        "    noise(q)\n"
+    )
+    assert main(["check", str(script), "--faults", "1"]) == 0
+    assert main(["check", f"{script}::noise", "--faults", "1"]) == 2
+
+
+def test_many_variables_go_to_the_solver():
+    noisy = stim("I " + " ".join(map(str, range(14))) + "\nX_ERROR(0.1) 0 13\nM 0 13")
+    claim = "|x>[q] -> [x != 10922 or rec != 1]"
+    assert statuses(noisy, claim, 1, 2) == ["proved", "refuted"]
