@@ -36,7 +36,7 @@ from qtypes._engine.faults.paths import suspect_set
 from qtypes._engine.flatten import contains, has_loops
 from qtypes._engine.job import Job, Problem, declared_arrows
 from qtypes._engine.tuning import HALF
-from qtypes._ir.injection import COIN, Location, injected, marked
+from qtypes._ir.injection import COIN, FaultMark, injected, marked
 from qtypes._ir.noise import PlacedFault, with_fault_locations
 from qtypes._ir.structure import Node, Noise, stored
 from qtypes._ir.trace import Apply, Detector, Ensure, Op, Trace, rewritten, walk
@@ -136,7 +136,7 @@ class _FaultSearch:
 
     def __init__(self, trace: Trace, job: Job, budget: Budget, atol: float) -> None:
         self.trace, self.job, self.budget, self.atol = trace, job, budget, atol
-        self.locations = [op for op in walk(trace.ops) if isinstance(op, Location)]
+        self.locations = [op for op in walk(trace.ops) if isinstance(op, FaultMark)]
 
     def verdict(self, most: int) -> Verdict:
         if not any(at.is_looped for at in self.locations):

@@ -104,9 +104,9 @@ class FileChecks:
             made = CheckOutcome(target.file, target.name, answer)
             if isinstance(answer, Skip):
                 made.if_alone = Failure(target.lacking())
-            elif isinstance(answer, Failure) and not is_required:
-                if answer.diagnostic.kind == "no claim":
-                    made.answer, made.if_alone = Skip("has nothing for faults to break"), answer
+            elif isinstance(answer, Failure) and answer.diagnostic.kind == "no claim":
+                skip = Skip("has nothing for faults to break")
+                made.answer, made.if_alone = answer if is_required else skip, answer
             return made
 
         def gather(answers: Iterator[Verdict | Failure]) -> list[CheckOutcome]:

@@ -15,7 +15,7 @@ from qtypes._support.source import Site
 
 
 @dataclass(slots=True)
-class Location(Apply):
+class FaultMark(Apply):
     """Marks where a fault can happen. Its gate is opaque, so no reader takes it for nothing."""
 
     number: int
@@ -28,13 +28,13 @@ _MARK = gates.opaque("noise", 0)
 
 
 def marked(trace: Trace) -> Trace:
-    """With a `Location` for each `Noise`. A herald becomes the outcome of a qubit in |0>."""
+    """With a `FaultMark` for each `Noise`. A herald becomes the outcome of a qubit in |0>."""
     names, numbers = list(trace.qubit_names), count()
 
     def block(ops: Sequence[Op], is_looped: bool) -> Iterator[Op]:
         for op in with_noise(ops):
             if isinstance(op, Noise):
-                yield Location(_MARK, op.qubits, op.site, next(numbers), op, is_looped)
+                yield FaultMark(_MARK, op.qubits, op.site, next(numbers), op, is_looped)
                 if op.is_herald and op.bit is not None:
                     yield from _measured(names, "Z", op.bit, op.site)
             elif isinstance(op, If):
@@ -63,7 +63,7 @@ def injected(trace: Trace, faults: Sequence[PlacedFault]) -> Trace:
     wires, bits = list(trace.qubit_names), list(trace.bit_names)
     flips: dict[int, list[BitExpr]] = {}  # the conditions on which a coming outcome is flipped
 
-    def strike(at: Location) -> Iterator[Op]:
+    def strike(at: FaultMark) -> Iterator[Op]:
         is_free, site = ONE, at.site  # a location has one fault at a time
         for index, (location, noise, error, _) in enumerate(faults):
             if location != at.number:
@@ -86,7 +86,7 @@ def injected(trace: Trace, faults: Sequence[PlacedFault]) -> Trace:
 
     def block(ops: Sequence[Op]) -> Iterator[Op]:
         for op in ops:
-            if isinstance(op, Location):
+            if isinstance(op, FaultMark):
                 yield from strike(op)
             elif isinstance(op, Measure) and op.bit in flips:
                 # Between two copies of a Pauli that anticommutes with it, it reads the other way.

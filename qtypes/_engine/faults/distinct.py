@@ -12,7 +12,7 @@ from itertools import combinations_with_replacement
 from typing_extensions import assert_never
 
 from qtypes._engine.faults.frames import FaultChoice, Frames, fault_sets
-from qtypes._ir.injection import Location
+from qtypes._ir.injection import FaultMark
 from qtypes._ir.trace import (
     Apply,
     Assign,
@@ -49,7 +49,7 @@ def distinct_sets(trace: Trace, size: int, budget: Budget) -> Iterator[Sequence[
 
 def _rows(ops: Sequence[Op], frames: Frames, budget: Budget) -> Iterator[int]:
     for op in budget.paced(ops, 10):
-        if isinstance(op, Location):
+        if isinstance(op, FaultMark):
             frames.add(op)
         elif isinstance(op, Apply) and op.gate.is_clifford:
             frames.apply(op)

@@ -11,7 +11,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
-from qtypes._ir.injection import Location
+from qtypes._ir.injection import FaultMark
 from qtypes._ir.noise import PlacedFault
 from qtypes._ir.structure import PauliError
 from qtypes._ir.trace import Apply, Measure
@@ -25,7 +25,7 @@ _MOST_EFFECTS = 3_000_000
 class FaultChoice(NamedTuple):
     """One fault."""
 
-    at: Location
+    at: FaultMark
     lanes: int  # counted from the location's first
 
     def placed(self) -> PlacedFault:
@@ -48,13 +48,13 @@ class Frames:
     xs: dict[int, int] = field(default_factory=dict)  # by wire
     zs: dict[int, int] = field(default_factory=dict)
     flips: dict[int, int] = field(default_factory=dict)  # by bit
-    locations: list[tuple[Location, range]] = field(default_factory=list)
+    locations: list[tuple[FaultMark, range]] = field(default_factory=list)
     width: int = 0
 
     def copy(self) -> Frames:
         return Frames(dict(self.xs), dict(self.zs), dict(self.flips), [*self.locations], self.width)
 
-    def add(self, at: Location) -> None:
+    def add(self, at: FaultMark) -> None:
         noise, first = at.noise, self.width
         if noise.errors is None:
             errors = [([(wire, letter)], False) for wire in at.qubits for letter in "XZ"]

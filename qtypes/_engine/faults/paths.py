@@ -17,7 +17,7 @@ from qtypes._engine.stabilizer.case import Resources, StabilizerCase
 from qtypes._engine.stabilizer.execution import execute
 from qtypes._engine.stabilizer.judge import StabilizerJudge
 from qtypes._ir.formula import Formula, Junction
-from qtypes._ir.injection import Location
+from qtypes._ir.injection import FaultMark
 from qtypes._ir.trace import Apply, Measure, Reset
 from qtypes._math.bits import (
     ONE,
@@ -42,7 +42,7 @@ _BITS_AT_ONCE = 2**30  # in all the lanes of all the terms of an expression
 
 def suspect_set(goal: Goal, most: int, budget: Budget) -> Sequence[FaultChoice] | None:
     """None if no run with up to `most` faults breaks a claim. Every gate must be Clifford."""
-    pending = [_Path(goal, most, budget)]
+    pending = [_FramePath(goal, most, budget)]
     while pending:
         path = pending.pop()
         while path.index < len(goal.ops):
@@ -60,7 +60,7 @@ def suspect_set(goal: Goal, most: int, budget: Budget) -> Sequence[FaultChoice] 
     return None
 
 
-class _Path:
+class _FramePath:
     def __init__(self, goal: Goal, most: int, budget: Budget) -> None:
         self.index, self.most, self.budget = 0, most, budget
         self.case, self.frames = StabilizerCase(goal, Resources(budget, goal.bits, 0)), Frames()
@@ -86,7 +86,7 @@ class _Path:
         )
         return False if is_false else None
 
-    def branches(self, condition: BitExpr) -> Iterator[_Path]:
+    def branches(self, condition: BitExpr) -> Iterator[_FramePath]:
         for side, other in ((~condition, condition), (condition, ~condition)):
             path = copy.copy(self)
             path._taken &= self.case.resolve(side)
@@ -104,7 +104,7 @@ class _Path:
         case, frames = self.case, self.frames
         if not happens:
             case.values.update({op.bit: ZERO} if isinstance(op, Measure) else {})
-        elif isinstance(op, Location):
+        elif isinstance(op, FaultMark):
             frames.add(op)
         elif isinstance(op, Apply):
             case.tableau.apply(op.gate, op.qubits)
@@ -119,7 +119,7 @@ class _Path:
     def run_guarded(self, guarded: Guarded) -> bool:
         """Whether it needs no branch: a Pauli gate changes only signs, and a fault has a guard."""
         op = guarded.op
-        if isinstance(op, Location):
+        if isinstance(op, FaultMark):
             self.frames.add(op)
             self._guards[op.number] = guarded.condition
             return True
@@ -198,7 +198,7 @@ def _first_effect(
 class _FrameJudge(StabilizerJudge):
     """A Pauli error changes signs, but not which strings have one, nor what is entangled."""
 
-    def __init__(self, path: _Path) -> None:
+    def __init__(self, path: _FramePath) -> None:
         super().__init__(path.case, precise=False)
         self._path = path
         self._flips: dict[Pauli, BitExpr] = {}
