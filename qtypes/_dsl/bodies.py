@@ -37,7 +37,11 @@ def admit(
             values[name] = _bit(recorder, value, site)
         elif role == "bits":
             listed = _register(definition, parameter, value, site)
-            values[name] = Bits(_bit(recorder, each, site) for each in listed)
+            # One handle serves for all the 0s of a long constant, and one for all its 1s.
+            handles = {
+                key: _bit(recorder, v, site) for key, v in {id(v): v for v in listed}.items()
+            }
+            values[name] = Bits([handles[id(each)] for each in listed])
         elif role in ("angle", "angles"):
             for each in (
                 [value] if role == "angle" else _register(definition, parameter, value, site)
@@ -129,7 +133,8 @@ def run_body(
             on_exit(ending)
         return ending.result
 
-    result = Explorer(recorder, site, watch, has_caller=on_exit is None).run(one_path)
+    has_caller = on_exit is None or recorder.is_shared
+    result = Explorer(recorder, site, watch, has_caller).run(one_path)
     if watch.entry is not None and on_exit is None:
         watch.refuse_uneven_iterators()
     return result

@@ -6,6 +6,7 @@ from collections.abc import Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import replace
+from types import FunctionType
 from typing import Any
 
 from qtypes._dsl.angle import Angle
@@ -13,15 +14,18 @@ from qtypes._dsl.bodies import admit, run_body, scope_of, watch_for
 from qtypes._dsl.definition import ProgramDefinition
 from qtypes._dsl.handles import Bit, Qbit
 from qtypes._dsl.holders import cannot_go_back
-from qtypes._dsl.outside import StateSnapshot
+from qtypes._dsl.outside import StateSnapshot, package_of
 from qtypes._dsl.recorder import Recorder
 from qtypes._dsl.replay import replays_in, tape_of
+from qtypes._dsl.sharing import SharedCallee, shared_callee
 from qtypes._dsl.structure import handles_within
 from qtypes._dsl.tracing import trace
-from qtypes._dsl.watching import Watch
+from qtypes._dsl.watching import Calls, Watch
 from qtypes._ir.trace import Ensure, Trace
 from qtypes._support.source import Site
 
+# A callee with no type is shared once its calls have stored so many operations.
+_COSTLY_IN_ALL, _COSTLY_IN_ONE = 4096, 16
 _CALLS: ContextVar[dict[int, ProgramDefinition] | None] = ContextVar("calls", default=None)
 
 
@@ -54,24 +58,47 @@ def call(
         if (required := definition.requires) is not None:
             scope = scope_of(definition, watch)
             recorder.emit(Ensure("requires", wires, site, required, scope, definition.name))
+        costs = Calls.of(recorder).costs
+        total, largest = costs.get(watch.function, (0, 0))
+        later = None
         if definition.types or definition.computed or required is not None:
-            _note_callee(recorder, definition, watch)
-        recorder.callee = definition.name or "a program"
-        return run_body(recorder, definition, watch, site)
+            later = _note_callee(recorder, definition, watch)
+        elif total >= _COSTLY_IN_ALL and largest >= _COSTLY_IN_ONE:
+            later = _repeated(recorder, definition, watch)
+        if later and _can_share(recorder, later, watch):
+            shared = later.share(recorder)
+            if shared and shared.can_serve(recorder, watch):
+                return shared.call(recorder, watch, wires, site)
+        recorder.callee, room = definition.name or "a program", recorder.room
+        result = run_body(recorder, definition, watch, site)
+        total, largest = costs.get(watch.function, (0, 0))
+        costs[watch.function] = total + room - recorder.room, max(largest, room - recorder.room)
+        return result
     finally:
         watch.stop()
         recorder.callee = caller
 
 
-def _note_callee(recorder: Recorder, definition: ProgramDefinition, watch: Watch) -> None:
-    """Lists the callee, once for each choice of sizes and ordinary values, to be checked alone."""
+def _key(definition: ProgramDefinition, watch: Watch) -> Hashable:
     fixed, sizes = _fixed_by_call(definition, watch)
     stated = definition.types, definition.requires, *map(id, definition.computed)
-    key = id(definition.function), stated, identity([*sizes.items(), *fixed.items()])
-    if is_noted(recorder, key):
-        return
+    return id(definition.function), stated, identity([*sizes.items(), *fixed.items()])
+
+
+def _note_callee(
+    recorder: Recorder, definition: ProgramDefinition, watch: Watch
+) -> LaterTrace | None:
+    """Lists the callee, once for each choice of sizes and ordinary values, to be checked alone.
+
+    Gives that instance, unless what it reads has changed since.
+    """
+    known = recorder.noted.get(key := _key(definition, watch))
+    if isinstance(known, LaterTrace) and not any(known.outside.changes()):
+        return known
+    if known and not recorder.is_first_trace:
+        return None
     watch.start()  # from here on, its iterators can go back
-    fixed, _ = _fixed_by_call(definition, watch)
+    fixed, sizes = _fixed_by_call(definition, watch)
     later = recorder.noted[key] = LaterTrace(
         recorder, replace(definition, fixed=fixed, sizes=sizes)
     )
@@ -79,6 +106,44 @@ def _note_callee(recorder: Recorder, definition: ProgramDefinition, watch: Watch
     is_typed = definition.types or definition.computed
     if is_typed or not any(isinstance(each, Qbit) for each in later.held()):
         recorder.callees.append(later)
+    return later
+
+
+def _repeated(recorder: Recorder, definition: ProgramDefinition, watch: Watch) -> LaterTrace | None:
+    """The instance of a callee that has no type, from its second call on."""
+    calls, key = Calls.of(recorder), _key(definition, watch)
+    if isinstance(known := recorder.noted.get(key), LaterTrace):
+        if not any(known.outside.changes()):
+            return known
+        del recorder.noted[key], calls.costs[watch.function]  # it has to earn another attempt
+    elif hash(key) in calls.met:
+        fixed, sizes = _fixed_by_call(definition, watch)
+        instance = replace(definition, fixed=fixed, sizes=sizes)
+        later = recorder.noted[key] = LaterTrace(recorder, instance)
+        return later
+    calls.met.add(hash(key))
+    return None
+
+
+def _can_share(recorder: Recorder, later: LaterTrace, values: Mapping[str, Any]) -> bool:
+    """Whether a body that is traced on its own gets arguments that it can't tell from these."""
+    definition = later.definition
+    if type(recorder) is not Recorder or not _is_users_function(definition.function):
+        return False
+    lists = [values[each.name] for each in definition.parameters]
+    lists = [id(each) for each in lists if isinstance(each, list)]
+    if len(set(lists)) < len(lists) or not later.outside.seen.keys().isdisjoint(lists):
+        return False
+    return all(
+        each.role in ("qubit", "bit", "bits")
+        or (each.role == "qubits" and type(values[each.name]) is list)
+        for each in definition.open
+    )
+
+
+def _is_users_function(function: object) -> bool:
+    """Ours, such as an adjoint, only pass the call on."""
+    return isinstance(function, FunctionType) and package_of(function) != "qtypes"
 
 
 def _fixed_by_call(
@@ -122,6 +187,16 @@ class LaterTrace:
         self._noted, self._locator = recorder.noted, recorder.locator
         self._site = recorder.here()
         self._trace: Trace | None = None
+        self._shared: SharedCallee | None = None
+        self._was_tried = False
+
+    def share(self, caller: Recorder) -> SharedCallee | None:
+        """At a call, with the state as it was. The trace that calls share is the one checked."""
+        if not self._was_tried:
+            self._was_tried = True
+            self._shared = shared_callee(caller, self.definition, self.outside)
+            self._trace = self._shared.trace if self._shared else self._trace
+        return self._shared
 
     def held(self) -> list[Qbit | Bit]:
         return list(handles_within([self.definition.function, dict(self.definition.fixed)]))
@@ -160,8 +235,10 @@ class LaterTrace:
 
 def identity(value: object) -> Hashable:
     """Equal only for values that a body cannot tell apart. Whoever keeps it keeps the value."""
-    if type(value) in (int, float, complex, str, bool, range):
+    if type(value) in (int, str, bool, range):
         return type(value), value
+    if type(value) in (float, complex):
+        return id(type(value)), repr(value)  # which tells 0.0 from -0.0
     if isinstance(value, (list, tuple)):
         return id(type(value)), *map(identity, value)
     return id(value)

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 from qtypes._dsl.handles import Bit
 from qtypes._dsl.recorder import recorder_for
+from qtypes._ir.calls import Call, OpOrCall, block_with, walk_kept
 from qtypes._ir.structure import detector_name, kinds_in
 from qtypes._ir.trace import Detector, If, Op, While, rewritten, walk
 from qtypes._math import bits
@@ -41,25 +42,29 @@ def _declare(kind: str, bit: object) -> None:
     recorder = recorder_for(f"{kind}()", bit)
     site = recorder.here()
     parity = recorder.read(bit, site)
+    recorder.need_caller()
     # A callee is also traced alone, to check its type. Its detectors speak of its caller's run.
     if recorder.is_first_trace:
         recorder.emit(Detector(parity, kind, site, is_observable=kind == "observable"))
 
 
-def with_numbered_detectors(ops: list[Op]) -> list[Op]:
+def with_numbered_detectors(nodes: list[OpOrCall]) -> Sequence[Op]:
     """Each one outside all blocks, and named as Stim would name it."""
-    if Detector not in kinds_in(ops):
+    if Detector not in kinds_in(ops := block_with(nodes)):
         return ops
     detectors, observables = itertools.count(), itertools.count()
-    result: list[Op] = []
-    for op in ops:
+    result: list[OpOrCall] = []
+    for op in nodes:
+        if isinstance(op, Call) or not any(type(each) is Detector for each in walk_kept([op])):
+            result.append(op)
+            continue
         result += rewritten([op], lambda inner: () if isinstance(inner, Detector) else (inner,))
         for each in _in_every_run([op]):
             if each.is_observable:
                 result.append(replace(each, name=f"observable L{next(observables)}"))
             else:
                 result.append(replace(each, name=detector_name(next(detectors))))
-    return result
+    return block_with(result)
 
 
 def _in_every_run(ops: Sequence[Op]) -> Iterator[Detector]:

@@ -31,6 +31,7 @@ class HandleOwner(Protocol):
     def decide(self, condition: BitExpr, site: Site) -> bool: ...
     def digit(self, bit: Bit, site: Site) -> int | None: ...
     def warn(self, warning: Diagnostic) -> None: ...
+    def need_caller(self) -> None: ...
 
 
 # Each thread and each task has its own.
@@ -53,6 +54,8 @@ class Qbit:
         raise UsageError("a Qbit cannot be built directly", here(), help="call new() in a program")
 
     def __repr__(self) -> str:
+        if recorder := OWNER.get():
+            recorder.need_caller()  # who names it
         return f"<Qbit {self._name or self._wire}>"
 
     @property

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from qtypes._dsl.bodies import drop_locals
@@ -13,7 +13,8 @@ from qtypes._dsl.outside import StateSnapshot, is_only_written
 from qtypes._dsl.paths import Explorer
 from qtypes._dsl.recorder import Recorder, is_plain_bit, recorder_for
 from qtypes._dsl.watching import Watch, within_reach
-from qtypes._ir.trace import Assign, Measure, Op, While, written_bits
+from qtypes._ir.calls import Call, OpOrCall, are_same, bits_written, block_with
+from qtypes._ir.trace import Assign, Measure, While
 from qtypes._math import bits
 from qtypes._math.bits import BitExpr
 from qtypes._support.diagnostic import locate
@@ -49,7 +50,7 @@ def repeat_until(body: Callable[[], Bit | int]) -> None:
     between = StateSnapshot({"body()": body})
     ops, finished = _round(recorder, body, site)
     _refuse_carried_values(recorder, between, site)
-    if first != (ops, finished):
+    if first[1] != finished or not are_same(first[0], ops):
         raise UsageError(
             "the body of repeat_until() did something else in its second round",
             next((new.site for old, new in zip(first[0], ops) if old != new), site),
@@ -57,10 +58,19 @@ def repeat_until(body: Callable[[], Bit | int]) -> None:
             "for a bounded number of rounds, use a `for` loop",
         )
     # A measurement that does not happen gives 0, not what it gave in the round before.
-    stale = tuple(sorted(set(written_bits(op for op in ops if not isinstance(op, Measure)))))
-    clear: list[Op] = [Assign(stale, (bits.ZERO,) * len(stale), site)] if stale else []
+    stale = tuple(sorted(set(_sometimes_written(ops))))
+    clear: list[OpOrCall] = [Assign(stale, (bits.ZERO,) * len(stale), site)] if stale else []
     rounds = [*clear, *ops, Assign((done,), (finished,), site)]
-    recorder.emit(While(~bits.bit(done), rounds, site))
+    recorder.emit(While(~bits.bit(done), block_with(rounds), site))
+
+
+def _sometimes_written(ops: Sequence[OpOrCall]) -> Iterator[int]:
+    for op in ops:
+        if isinstance(op, Call):
+            inner = _sometimes_written(op.body.kept) if op.local_bits else ()
+            yield from (op.local_bits[number - len(op.arguments)] for number in inner)
+        elif not isinstance(op, Measure):
+            yield from bits_written([op])
 
 
 def _refuse_carried_values(recorder: Recorder, between: StateSnapshot, site: Site) -> None:
@@ -82,7 +92,9 @@ def _refuse_carried_values(recorder: Recorder, between: StateSnapshot, site: Sit
         )
 
 
-def _round(recorder: Recorder, body: Callable[[], Any], site: Site) -> tuple[list[Op], BitExpr]:
+def _round(
+    recorder: Recorder, body: Callable[[], Any], site: Site
+) -> tuple[list[OpOrCall], BitExpr]:
     start = recorder.mark()
 
     def one_path() -> Bit:

@@ -10,8 +10,15 @@ from qtypes._dsl.handles import Bit, Qbit, describe, mention
 from qtypes._dsl.likeness import is_equal
 from qtypes._dsl.recorder import OutcomeRecord, RecorderMark, is_plain_bit
 from qtypes._ir import gates
-from qtypes._ir.renumbering import Renumbering
-from qtypes._ir.trace import Apply, Discard, If, New, Op, written_bits
+from qtypes._ir.calls import (
+    CallRenumbering,
+    OpOrCall,
+    bits_written,
+    block_with,
+    calls_kept,
+    take_common,
+)
+from qtypes._ir.trace import Apply, Discard, If, New, Op
 from qtypes._math import bits
 from qtypes._math.bits import BitExpr
 from qtypes._support.diagnostic import locate
@@ -33,7 +40,7 @@ Leaf: TypeAlias = int | BitExpr | Plain
 class Arm:
     """Everything from some point of a body to its end. Both sides number from the same point."""
 
-    ops: list[Op]
+    ops: list[OpOrCall]
     qubits: list[Qbit]  # those made since, in the order of their wires
     outcomes: list[OutcomeRecord]
     leaves: list[Leaf]  # of the result
@@ -57,19 +64,19 @@ def merge(split: PathSplit, then: Arm, otherwise: Arm, first_local: int) -> Arm:
     _align(split, then, otherwise)
     _move_results(split, then, otherwise, first_local)
     head, yes, no, tail = _factor(then.ops, otherwise.ops)
-    only_yes, only_no = set(written_bits(yes)), set(written_bits(no))
+    only_yes, only_no = set(bits_written(yes)), set(bits_written(no))
     if only_yes or only_no:
-        shared = {*written_bits(head), *written_bits(tail)}
+        shared = {*bits_written(head), *bits_written(tail)}
         only_yes, only_no = only_yes - shared, only_no - shared
     if both := sorted(only_yes & only_no):
         # No bit may have two measurements. The one that does not happen gives 0, so XOR joins them.
         first = split.mark.bits + len(then.outcomes)
         twins = {number: first + index for index, number in enumerate(both)}
         then.outcomes += [then.outcomes[number - split.mark.bits] for number in both]
-        apart = Renumbering(written=twins)
-        no, otherwise.leaves = apart.ops(no), _renumbered(otherwise.leaves, apart)
-        joined = Renumbering(read={a: bits.bit(a) ^ bits.bit(b) for a, b in twins.items()})
-        tail = joined.ops(tail)
+        apart = CallRenumbering(written=twins)
+        no, otherwise.leaves = apart.nodes(no), _renumbered(otherwise.leaves, apart)
+        joined = CallRenumbering(read={a: bits.bit(a) ^ bits.bit(b) for a, b in twins.items()})
+        tail = joined.nodes(tail)
         only_no = only_no.difference(both).union(twins.values())
     places = [""] * (len(then.leaves) - len(then.places)) + then.places
     for index, (a, b) in enumerate(zip(then.leaves, otherwise.leaves)):
@@ -136,9 +143,9 @@ def _align(split: PathSplit, then: Arm, otherwise: Arm) -> None:
     then.qubits += [q for q, to in zip(otherwise.qubits, wires) if to >= len(mine)]
     known = len(then.outcomes)
     then.outcomes += [o for o, to in zip(otherwise.outcomes, outcomes) if to >= known]
-    change = Renumbering(_moved(wires, first_wire), _moved(outcomes, first_bit))
+    change = CallRenumbering(_moved(wires, first_wire), _moved(outcomes, first_bit))
     if change.wires or change.written:
-        otherwise.ops = change.ops(otherwise.ops)
+        otherwise.ops = change.nodes(otherwise.ops)
         otherwise.leaves = _renumbered(otherwise.leaves, change)
 
 
@@ -146,13 +153,13 @@ def _pair(
     mine: Sequence[Site | None], theirs: Sequence[Site | None], given: Mapping[int, int]
 ) -> list[int]:
     """For each of theirs, its partner among mine, last with last; or else a new place."""
-    by_site: dict[int, list[int]] = {}
+    by_site: dict[Site | None, list[int]] = {}
     for index, site in enumerate(mine):
         if site is not None:
-            by_site.setdefault(id(site), []).append(index)
+            by_site.setdefault(site, []).append(index)
     partners = dict(given)
     for index in reversed(range(len(theirs))):
-        if candidates := by_site.get(id(theirs[index])):
+        if candidates := by_site.get(theirs[index]):
             partners[index] = candidates.pop()
     places = iter(range(len(mine), len(mine) + len(theirs)))
     return [partners[index] if index in partners else next(places) for index in range(len(theirs))]
@@ -162,7 +169,7 @@ def _moved(places: Sequence[int], first: int) -> dict[int, int]:
     return {first + old: first + new for old, new in enumerate(places) if old != new}
 
 
-def _renumbered(leaves: Sequence[Leaf], change: Renumbering) -> list[Leaf]:
+def _renumbered(leaves: Sequence[Leaf], change: CallRenumbering) -> list[Leaf]:
     return [
         change.wires.get(leaf, leaf)
         if isinstance(leaf, int)
@@ -193,31 +200,33 @@ def _move_results(split: PathSplit, then: Arm, otherwise: Arm, first_local: int)
             arm.leaves[place] = wire
 
 
-def _factor(yes: list[Op], no: list[Op]) -> tuple[list[Op], list[Op], list[Op], list[Op]]:
+def _factor(
+    yes: list[OpOrCall], no: list[OpOrCall]
+) -> tuple[list[OpOrCall], list[OpOrCall], list[OpOrCall], list[OpOrCall]]:
     """The common head, what is left of each, and the common tail."""
-    shorter = min(len(yes), len(no))
-    tail = next((i for i in range(shorter) if yes[-1 - i] != no[-1 - i]), shorter)
-    head = next((i for i in range(shorter - tail) if yes[i] != no[i]), shorter - tail)
-    end = len(yes) - tail
-    return yes[:head], yes[head:end], no[head : len(no) - tail], yes[end:]
+    yes, no = list(yes), list(no)
+    tail = take_common(yes, no)
+    yes, no = yes[::-1], no[::-1]
+    head = take_common(yes, no, is_reversed=True)
+    return head, yes[::-1], no[::-1], tail[::-1]
 
 
-def _branch(split: PathSplit, yes: list[Op], no: list[Op]) -> list[Op]:
+def _branch(split: PathSplit, yes: list[OpOrCall], no: list[OpOrCall]) -> list[OpOrCall]:
     if not yes and not no:
         return []
     if not yes:
-        return [If(~split.condition, no, [], split.site)]
+        return [If(~split.condition, block_with(no), [], split.site)]
     (when_yes, body), (when_no, other_body) = _as_guarded(yes), _as_guarded(no)
     if body == other_body:
         # `if int(a) ^ int(b):` becomes one parity, which the provers need not split on.
         return [If(_select(split.condition, when_yes, when_no), body, [], split.site)]
-    return [If(split.condition, yes, no, split.site)]
+    return [If(split.condition, block_with(yes), block_with(no), split.site)]
 
 
-def _as_guarded(ops: list[Op]) -> tuple[BitExpr, Sequence[Op]]:
-    if len(ops) == 1 and isinstance(ops[0], If) and not ops[0].otherwise:
+def _as_guarded(ops: list[OpOrCall]) -> tuple[BitExpr, Sequence[Op]]:
+    if len(ops) == 1 and isinstance(ops[0], If) and not calls_kept(ops[0].otherwise):
         return ops[0].condition, ops[0].then
-    return bits.ONE, ops
+    return bits.ONE, block_with(ops)
 
 
 def _select(condition: BitExpr, yes: BitExpr, no: BitExpr) -> BitExpr:

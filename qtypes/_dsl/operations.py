@@ -231,4 +231,6 @@ def _variables_named(recorder: Recorder, text: str, site: Site) -> dict[str, Val
             value = as_value(variables[name])
             if value is not None and are_ours:
                 scope[name] = value
+    if wanted & placed:
+        recorder.need_caller()
     return scope

@@ -51,6 +51,7 @@ class OracleParameter(Parameter):
         function = given
 
         def note(active: Recorder, subject: ProgramDefinition, details: object) -> None:
+            active.need_caller()
             what = id(subject if details is None else function)
             key = what, id(site), self.name, identity(details)
             if not is_noted(active, key):

@@ -138,7 +138,7 @@ class StateSnapshot:
         self.reaches_libraries = False  # their state is not in the snapshot
         self._modules: dict[ModuleType, set[str]] = {}  # the user's, with the names held so far
         self._modules_loaded = len(sys.modules)
-        self._packages = {_package(each) for each in roots.values() if type(each) is FunctionType}
+        self._packages = {package_of(each) for each in roots.values() if type(each) is FunctionType}
         self._found_as: dict[str, int] = {}  # how many holders have each name
         self._pending: deque[tuple[str, object]] = deque(roots.items())
         self._unplaced: list[tuple[str, object]] = []
@@ -175,11 +175,11 @@ class StateSnapshot:
         elif issubclass(kind, type):
             self._visit_class(value)
         elif issubclass(kind, ModuleType):
-            if self._is_users(value):
+            if self.is_users(value):
                 self._modules[value] = set()
-            elif _package(value) != "qtypes":
+            elif package_of(value) != "qtypes":
                 self.reaches_libraries = True
-        elif _package(kind) == "qtypes" and not issubclass(kind, list):
+        elif package_of(kind) == "qtypes" and not issubclass(kind, list):
             self._visit_ours(name, value)
         else:
             self._visit_object(name, value)
@@ -201,7 +201,7 @@ class StateSnapshot:
     def _visit_object(self, name: str, value: Any) -> None:
         kind = type(value)
         holders = contents(name, value)
-        is_users = self._is_users(kind)
+        is_users = self.is_users(kind)
         if is_users or _is_container(kind) or (holders and kind.__dictoffset__ != 0):
             holders.append(Attributes(name, value))
         if is_users:
@@ -210,7 +210,7 @@ class StateSnapshot:
             self.reaches_libraries = True
         if not holders and _is_opaque_iterator(value):
             holders.append(IteratorProgress(name, value))
-        if kind is _CACHED and IS_KNOWN and self._is_users(value):
+        if kind is _CACHED and IS_KNOWN and self.is_users(value):
             # A cache may grow, but what it has handed out is the user's.
             self.caches.append(value)
             self._pin([(name, value.__wrapped__)])
@@ -240,20 +240,20 @@ class StateSnapshot:
             self.tuples_around.setdefault(id(item), []).append(value)
 
     def _visit_class(self, kind: type) -> None:
-        if self._is_users(kind):
+        if self.is_users(kind):
             self.hold(Attributes(kind.__name__, kind))
             self._pending += (item for item in vars(kind).items() if callable(item[1]))
             self._pending += ((base.__name__, base) for base in (*kind.__bases__, type(kind)))
-        elif _package(kind) not in ("qtypes", "builtins"):
+        elif package_of(kind) not in ("qtypes", "builtins"):
             self.reaches_libraries = True
 
     def _visit_function(self, name: str, function: FunctionType) -> None:
         code, cells = function.__code__, function.__closure__ or ()
         # Our own wrappers, such as an adjoint, lead to the user's function.
-        if _package(function) == "qtypes":
+        if package_of(function) == "qtypes":
             for cell in cells:
                 self._pin(CellHolder(name, cell).read().items())
-        elif self._is_users(function):
+        elif self.is_users(function):
             self._pending += zip(code.co_freevars, cells)
             if function.__defaults__ or function.__kwdefaults__:
                 self.hold(Defaults(name, function))
@@ -277,8 +277,8 @@ class StateSnapshot:
                 held |= names
                 self.hold(ScopeHolder(f"globals of {module.__name__}", vars(module), sorted(names)))
 
-    def _is_users(self, thing: Any) -> bool:
-        package = _package(thing)
+    def is_users(self, thing: Any) -> bool:
+        package = package_of(thing)
         if package == "builtins" and isinstance(thing, type):  # as `exec` leaves a class
             return is_made_at_run_time(thing)
         return self._is_users_package(package)
@@ -426,6 +426,6 @@ def referents(name: str, value: Any) -> list[tuple[str, object]]:
     return [(f"{name}.base", value.base)] if kind.__name__ in ("void", "flatiter") else []
 
 
-def _package(thing: object) -> str:
+def package_of(thing: object) -> str:
     attribute = "__name__" if isinstance(thing, ModuleType) else "__module__"
     return str(getattr(thing, attribute, "")).partition(".")[0]

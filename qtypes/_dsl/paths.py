@@ -24,7 +24,7 @@ from qtypes._dsl.structure import (
 )
 from qtypes._dsl.text import seems_to_print
 from qtypes._dsl.watching import Watch
-from qtypes._ir.trace import Op
+from qtypes._ir.calls import OpOrCall, are_same
 from qtypes._math import bits
 from qtypes._math.bits import BitExpr
 from qtypes._support import limits
@@ -34,6 +34,7 @@ from qtypes._support.errors import LimitError, QtypesError, UsageError, diagnost
 from qtypes._support.source import Site
 
 _Result = TypeVar("_Result")
+_MOST_PATHS_ON_ARGUMENTS = 16  # of a shared callee, whose calls may each need only one
 _FINAL = (LimitError, OutOfTime)  # errors that tracing in another way would not avoid
 
 
@@ -43,7 +44,7 @@ class _PathSegment:
 
     parent: _PathSegment | None = None
     taken: bool = True  # the side of the parent's split that leads here
-    ops: list[Op] = field(default_factory=list)
+    ops: list[OpOrCall] = field(default_factory=list)
     qubits: list[Qbit] = field(default_factory=list)
     outcomes: list[OutcomeRecord] = field(default_factory=list)
     implied: dict[BitExpr, bool] = field(default_factory=dict)  # conditions that cannot split
@@ -181,6 +182,7 @@ class Explorer:
 
     def _within_callers_reach(self, result: object) -> StateSnapshot:
         """All that the callers can read, other than by calling this function again."""
+        self._recorder.need_caller()
         outer = (each.roots for each in self._recorder.explorers[:-1])
         frames = [{"result": result}, *outer, *self._recorder.locator.variables()]
         roots = {f"{i}.{name}": v for i, frame in enumerate(frames) for name, v in frame.items()}
@@ -261,6 +263,8 @@ class Explorer:
 
     def _fork(self, segment: _PathSegment, condition: BitExpr, site: Site) -> bool:
         self._paths += 1
+        if self._recorder.has_bit_inputs and self._paths > _MOST_PATHS_ON_ARGUMENTS:
+            self._recorder.need_caller()
         if self._paths > limits.PATHS.value:
             raise _too_many_paths(self._paths, site)
         self._fill(segment)
@@ -273,7 +277,7 @@ class Explorer:
 
     def _retrace(self, segment: _PathSegment, site: Site) -> bool:
         ops = self._take_ops()
-        if ops != segment.ops:
+        if not are_same(ops, segment.ops):
             odd = next((new for old, new in zip(segment.ops, ops) if old != new), None)
             raise self._unrepeated(segment, odd.site if odd else site)
         if segment is self._root and self._isolation and not self._isolation.rejoin():
@@ -289,7 +293,7 @@ class Explorer:
             "random numbers, counters or iterators; or write `with when(bit):`, which runs once",
         )
 
-    def _take_ops(self) -> list[Op]:
+    def _take_ops(self) -> list[OpOrCall]:
         """Takes the operations since the last split. An open `when` is cut in two."""
         recorder = self._recorder
         blocks = [recorder.close_block() for _ in recorder.blocks[self._blocks :]]
@@ -350,6 +354,9 @@ class Explorer:
             raise left_different(self._root.split.site, name)
         recorder, first = self._recorder, self._start.wires
         arm = self._merged(self._root)
+        has_more = arm.qubits or arm.outcomes or BitExpr in map(type, arm.leaves)
+        if has_more and recorder.has_bit_inputs:
+            recorder.need_caller()  # whose constants would give one path's wires, and plain 0 or 1
         if any(end.types != arm.types for end in self._ends):
             self._inline()  # no one value can stand for both, so the caller has to split too
             raise UsageError(

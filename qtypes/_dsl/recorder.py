@@ -17,6 +17,7 @@ from qtypes._dsl.handles import OWNER, Bit, Qbit, describe, foreign, mention, or
 from qtypes._dsl.sites import Locator
 from qtypes._dsl.text import TextSplits
 from qtypes._ir.angles import AngleSymbol
+from qtypes._ir.calls import Call, CallSites, OpOrCall, bits_written, block_with, calls_kept
 from qtypes._ir.gates import Gate
 from qtypes._ir.trace import (
     Apply,
@@ -32,7 +33,6 @@ from qtypes._ir.trace import (
     Reset,
     Trace,
     While,
-    written_bits,
 )
 from qtypes._math import bits
 from qtypes._math.bits import BitExpr
@@ -43,7 +43,7 @@ from qtypes._support.errors import OwnershipError, UsageError, diagnostic_of
 from qtypes._support.source import Site
 
 # Python frames that one level of nested programs takes, with room for the user's helpers.
-_FRAMES_A_LEVEL = 12
+_FRAMES_A_LEVEL = 20
 _OPERATIONS_PER_TICK = 1024
 # A process cannot start again, so it has only so many bits as text at a time.
 _TEXT_IN_A_PROCESS = 8
@@ -63,7 +63,7 @@ class WhenBlock:
 
     condition: BitExpr
     site: Site
-    outer: list[Op]
+    outer: list[OpOrCall]
     first_wire: int
 
 
@@ -78,6 +78,10 @@ class RecorderMark(NamedTuple):
 
 class StartAgain(BaseException):
     """No Exception, which `logging` would catch while it formats a bit."""
+
+
+class NeedsCaller(BaseException):
+    """A callee cannot be traced apart from its call. No Exception, which its body might catch."""
 
 
 class RunningCall(Protocol):
@@ -100,7 +104,7 @@ class Recorder:
     def __init__(self, locator: Locator) -> None:
         self.locator = locator
         self.here: Callable[[], Site] = locator.here
-        self.ops: list[Op] = []  # the innermost list being written
+        self.ops: list[OpOrCall] = []  # the innermost list being written
         self.qubits: list[Qbit] = []  # by wire
         self.outcomes: list[OutcomeRecord] = []  # by bit
         self.retired: list[Qbit] = []  # in the order that they went out of reach
@@ -111,7 +115,11 @@ class Recorder:
         self.arguments: list[Argument] = []
         self.noted: dict[Hashable, object] = {}  # the callees and arguments already listed
         self.is_first_trace = True  # rather than that of a callee or an argument, on its own
-        self.warnings: dict[int, Diagnostic] = {}  # by the id of their site
+        self.is_shared = False  # it traces a callee once for all its calls
+        self.has_bit_inputs = False  # then, bits that may be constants at those calls
+        self.call_sites = CallSites()
+        self.deepest = 0  # the most levels of nesting so far
+        self.warnings: dict[Site | None, Diagnostic] = {}
         self.borrowed: dict[int, BitExpr] = {}  # by id, for a caller's Bit that a callee holds
         # Its unknown angles. One that it borrows has its first recorder in its key.
         self.angles: dict[Hashable, AngleSymbol] = {}
@@ -124,7 +132,24 @@ class Recorder:
         # How many more operations may be traced, and at what room to look at the clock next.
         self.room = self._next_pause = self._most_operations
         self._most_qubits = limits.QUBITS.value
+        self._spare_wires = 0  # those that only shared callees use
         self._most_nesting = limits.NESTING.value
+        self._outer_depth = 0
+
+    def for_callee(self, home: Site) -> Recorder:
+        """For a callee that is to be shared. It lists callees, and counts, along with this one."""
+        inner = Recorder(self.locator.fresh(home))
+        inner.noted, inner.callees, inner.is_shared = self.noted, self.callees, True
+        inner.is_first_trace = self.is_first_trace
+        inner._outer_depth = self._outer_depth + len(self.blocks) + len(self.explorers)
+        inner.refund(self.room)
+        return inner
+
+    def need_caller(self) -> None:
+        """What comes next depends on who calls, so a callee that does it is not shared."""
+        if self.is_shared and self.explorers:
+            self.explorers[0].failure = signal = NeedsCaller()  # kept, in case the body catches it
+            raise signal
 
     @contextmanager
     def active(self) -> Iterator[None]:
@@ -211,6 +236,7 @@ class Recorder:
 
     def digit(self, bit: Bit, site: Site) -> int | None:
         """A bit's value on this path, for text. None, with a warning, if it is to be described."""
+        self.need_caller()
         try:
             expr = self.read(bit, site)
         except OwnershipError as error:
@@ -229,7 +255,7 @@ class Recorder:
         return None
 
     def warn(self, warning: Diagnostic) -> None:
-        self.warnings.setdefault(id(warning.site), warning)
+        self.warnings.setdefault(warning.site, warning)
 
     # Making handles.
 
@@ -242,11 +268,17 @@ class Recorder:
     def allot_wires(self, count: int, site: Site) -> list[Qbit]:
         """Fresh wires, with no operation."""
         first = len(self.qubits)
-        if first + count > self._most_qubits:
-            raise limits.QUBITS.error(first + count, site)
+        if (total := first + count - self._spare_wires) > self._most_qubits:
+            raise limits.QUBITS.error(total, site)
         made = [self.qubit(wire, "", site) for wire in range(first, first + count)]
         self.qubits += made
         return made
+
+    def has_spare_wires(self, count: int, once_opened: int) -> bool:
+        """Whether a call's scratch qubits get numbers. If so, they take no room from the rest."""
+        fits = max(len(self.qubits) + count, once_opened) <= self._most_qubits
+        self._spare_wires += count if fits else 0
+        return fits or not count
 
     def allot_bit(self, site: Site, name: str = "") -> int:
         self.outcomes.append(OutcomeRecord(name, site))
@@ -331,9 +363,11 @@ class Recorder:
 
     # Nesting.
 
-    def descend(self, site: Site) -> None:
-        """Call before opening a block or a body."""
-        depth = len(self.blocks) + len(self.explorers)
+    def descend(self, site: Site, further: int = 0) -> None:
+        """Call before opening a block or a body, or with the depth of a shared one."""
+        depth = len(self.blocks) + len(self.explorers) + further
+        self.deepest = max(self.deepest, depth)
+        depth += self._outer_depth
         if depth > self._most_nesting:
             raise limits.NESTING.error(depth, site)
         # Python's own limit would stop a recursive program well short of ours.
@@ -341,7 +375,7 @@ class Recorder:
             sys.setrecursionlimit(needed)
 
     @contextmanager
-    def aside(self) -> Iterator[list[Op]]:
+    def aside(self) -> Iterator[list[OpOrCall]]:
         """Collects operations in a list of their own, outside the trace."""
         outer = self.ops, self.aside_at
         self.ops, self.aside_at = [], len(self.explorers)
@@ -361,11 +395,11 @@ class Recorder:
         body, self.ops = self.ops, block.outer
         # Provers take a bit that nothing writes for a variable, so such a body stays.
         if block.condition == bits.ONE or (
-            block.condition == bits.ZERO and not [*written_bits(body)]
+            block.condition == bits.ZERO and not [*bits_written(body)]
         ):
             self.ops += body if block.condition.constant else lifetimes(body)
         elif body:
-            self.emit(If(block.condition, body, lifetimes(body), block.site))
+            self.emit(If(block.condition, block_with(body), lifetimes(body), block.site))
         return block
 
     # Going back, to trace another path.
@@ -405,16 +439,16 @@ def is_plain_bit(value: object) -> bool:
     return is_whole and value in (0, 1)
 
 
-def lifetimes(ops: Sequence[Op]) -> list[New | Discard]:
+def lifetimes(ops: Sequence[OpOrCall]) -> list[New | Discard]:
     """The allocations and discards that outlast `ops`: skipping them must leave the same wires."""
     lasting: dict[int, New | Discard] = {}
-    for op in ops:
+    for op in calls_kept(ops):
         if isinstance(op, (New, Discard, If)):
             for change in lifetimes(op.otherwise) if isinstance(op, If) else (op,):
                 if lasting.pop(change.qubit, None) is None:
                     lasting[change.qubit] = change
-        # A loop's qubits last for one round.
-        elif not isinstance(op, (Apply, Measure, Reset, Ensure, Assign, Detector, While)):
+        # A loop's qubits last for one round, and a call here has only scratch ones.
+        elif not isinstance(op, (Apply, Measure, Reset, Ensure, Assign, Detector, While, Call)):
             assert_never(op)
     return list(lasting.values())
 

@@ -15,6 +15,7 @@ from qtypes._dsl.parameters import KEYWORDS, MISSING, SIZED, Parameter
 from qtypes._dsl.recorder import Recorder
 from qtypes._dsl.sites import Exit, Locator
 from qtypes._dsl.structure import as_value, children, handles_within, leaves_of, rebuild
+from qtypes._dsl.watching import Watch
 from qtypes._ir.noise import release_noise
 from qtypes._ir.trace import Trace, Value, is_table
 from qtypes._math import bits
@@ -39,12 +40,20 @@ def trace(
     recorder = Recorder(locator)
     if noted is not None:
         recorder.noted, recorder.is_first_trace = noted, False
+    return trace_with(recorder, definition, borrowed)[:2]
+
+
+def trace_with(
+    recorder: Recorder, definition: ProgramDefinition, borrowed: Sequence[Bit] = ()
+) -> tuple[Trace, Any, Watch]:
+    """Also gives the arguments that the body got."""
     endings = Endings()
-    with locator.session(), recorder.active(), collector_paused():
+    with recorder.locator.session(), recorder.active(), collector_paused():
         values = {
             each.name: fresh_input(recorder, definition, each) for each in definition.parameters
         }
         inputs = admit(recorder, definition, values, definition.site)
+        recorder.has_bit_inputs = bool(recorder.outcomes)
         header = Trace(
             definition.name,
             (),
@@ -59,7 +68,7 @@ def trace(
         watch = watch_for(recorder, definition, values)
         with watch.whole_trace(definition.iterators):
             result = run_body(recorder, definition, watch, definition.site, endings.note)
-    return _finish(recorder, header, result, endings), result
+    return _finish(recorder, header, result, endings), result, watch
 
 
 def _borrow(recorder: Recorder, borrowed: Sequence[Bit]) -> dict[str, Value]:
@@ -169,8 +178,7 @@ def _finish(recorder: Recorder, header: Trace, result: Any, endings: Endings) ->
     held = [h for h in handles_within(leaves) if isinstance(h, Qbit) and h._owner is recorder]
     kept = [wire for wire in header.inputs if recorder.qubits[wire]._owner is recorder]
     returned = [qubit for qubit in held if qubit._wire >= len(header.inputs)]
-    for index, qubit in enumerate(returned):
-        qubit._name = qubit._name or ("out" if result is qubit else f"out[{index}]")
+    outs = {q._wire: "out" if result is q else f"out[{i}]" for i, q in enumerate(returned)}
     results: dict[str, Value] = {}
     for name, places in (endings.names or {}).items():
         named = as_value(rebuild(places, (leaves[at] for at in leaves_of(places))), plain_bits=True)
@@ -180,7 +188,7 @@ def _finish(recorder: Recorder, header: Trace, result: Any, endings: Endings) ->
     value = as_value(result, plain_bits=True)
     finished = replace(
         header,
-        qubit_names=[qubit._name or f"new{wire}" for wire, qubit in enumerate(recorder.qubits)],
+        qubit_names=[q._name or outs.get(w) or f"new{w}" for w, q in enumerate(recorder.qubits)],
         bit_names=[outcome.name for outcome in recorder.outcomes],
         ops=with_numbered_detectors(recorder.ops),
         outputs=(*kept, *(qubit._wire for qubit in returned)),

@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, TypeGuard, TypeVar, overload
-
-from typing_extensions import assert_never
+from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, TypeVar, overload
 
 from qtypes._dsl.calling import call
 from qtypes._dsl.decorator import quantum
@@ -19,20 +17,14 @@ from qtypes._dsl.parameters import POSITIONAL, Parameter
 from qtypes._dsl.program import Program, pickled_as, transformed
 from qtypes._dsl.recorder import Recorder, recorder_for
 from qtypes._formats.registry import peer_template
+from qtypes._ir.calls import Call, OpOrCall, claims_in, inverted, under, walk_kept
 from qtypes._ir.gates import Gate
 from qtypes._ir.trace import (
     Apply,
     Assign,
-    Detector,
-    Discard,
-    Ensure,
-    If,
     Measure,
-    New,
-    Op,
     Reset,
     While,
-    walk,
 )
 from qtypes._support.diagnostic import Diagnostic, locate
 from qtypes._support.errors import OwnershipError, UsageError
@@ -43,6 +35,11 @@ if TYPE_CHECKING:
 
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
+_IRREVERSIBLE: dict[type, str] = {
+    Measure: "measures a qubit",
+    Reset: "resets a qubit",
+    While: "has a loop",
+}
 
 
 @overload
@@ -101,42 +98,34 @@ def as_program(f: object, user: str) -> Program[..., Any]:
 
 def _reversible_call(
     inner: ProgramDefinition, name: str, args: Sequence[Any], kwargs: dict[str, Any]
-) -> tuple[Recorder, list[Op], Any]:
+) -> tuple[Recorder, list[OpOrCall], Any]:
     """The operations of a call, kept out of the trace, and its result."""
     recorder = recorder_for(f"`{name}`")
     site, start = recorder.here(), recorder.mark()
     with recorder.aside() as ops:
         result = call(recorder, replace(inner, fixed={}, any_grouping=False), args, kwargs, site)
-    for op in walk(ops):
-        if reason := _why_irreversible(op):
-            raise _impossible(name, reason, op.site)
+    _refuse(_IRREVERSIBLE, ops, name)
     for qubit in recorder.retired[start.retired :]:
         if qubit._wire < start.wires and qubit._fate:
             raise _impossible(name, f"discards {mention(qubit)}", qubit._fate[1])
     return recorder, ops, result
 
 
-def _why_irreversible(op: Op) -> str:
-    if isinstance(op, (Apply, If, New, Discard, Ensure, Assign, Detector)):
-        return ""
-    if isinstance(op, (Measure, Reset)):
-        return "measures a qubit" if isinstance(op, Measure) else "resets a qubit"
-    if isinstance(op, While):
-        return "has a loop"
-    assert_never(op)
+def _refuse(reasons: Mapping[type, str], ops: Sequence[OpOrCall], name: str) -> None:
+    for op in walk_kept(ops):
+        if type(op) in reasons:
+            raise _impossible(name, reasons[type(op)], op.site)
+        if isinstance(op, Call) and not op.body.kinds.isdisjoint(reasons):
+            _refuse(reasons, op.opened(), name)
 
 
-def _is_stated(op: Op) -> TypeGuard[Ensure]:
-    return isinstance(op, Ensure) and op.kind in ("ensure", "requires")
-
-
-def _warn_of_lost_claims(recorder: Recorder, ops: Sequence[Op], name: str) -> None:
+def _warn_of_lost_claims(recorder: Recorder, ops: Sequence[OpOrCall], name: str) -> None:
     """An inverse is rightly used on states that the program never gives, as in a reflection."""
-    for op in filter(_is_stated, walk(ops)):
+    for op in claims_in(ops):
         claim = "this `ensure`" if op.kind == "ensure" else f"what `{op.callee}` requires"
         message = f"{claim} is not checked in `{name}`"
         advice = "check the program itself"
-        recorder.warnings[id(op.site)] = Diagnostic("warning", message, op.site, help=advice)
+        recorder.warnings[op.site] = Diagnostic("warning", message, op.site, help=advice)
 
 
 def _impossible(name: str, reason: str, site: Site) -> UsageError:
@@ -157,33 +146,11 @@ def _adjoint(inner: ProgramDefinition) -> ProgramDefinition:
             if qubit._fate is None:
                 raise _impossible(name, "returns a qubit that it makes", qubit._born)
         _warn_of_lost_claims(recorder, ops, name)
-        recorder.ops += _inverted(ops, name)
+        _refuse({Assign: "assigns to a bit"}, ops, name)
+        recorder.ops += inverted(ops)
         return result
 
     return replace(inner, name=name, function=body, types=(), computed=(), requires=None)
-
-
-def _inverted(ops: Sequence[Op], name: str) -> list[Op]:
-    """A local qubit starts in |0>, so run backward it must end there. Other claims are lost."""
-    result: list[Op] = []
-    for op in reversed(ops):
-        if isinstance(op, Apply):
-            result.append(Apply(op.gate.inverse(), op.qubits, op.site))
-        elif isinstance(op, If):
-            result.append(
-                replace(op, then=_inverted(op.then, name), otherwise=_inverted(op.otherwise, name))
-            )
-        elif isinstance(op, Discard):
-            result.append(New(op.qubit, op.site))
-        elif isinstance(op, New):
-            result += Ensure("ancilla", (op.qubit,), op.site), Discard(op.qubit, op.site)
-        elif isinstance(op, (Measure, Reset, While, Assign)):
-            raise _impossible(name, _why_irreversible(op) or "assigns to a bit", op.site)
-        elif isinstance(op, Detector):  # of bits that the program is given
-            result.append(op)
-        elif not isinstance(op, Ensure):
-            assert_never(op)
-    return result
 
 
 def _controlled(inner: ProgramDefinition) -> ProgramDefinition:
@@ -191,9 +158,8 @@ def _controlled(inner: ProgramDefinition) -> ProgramDefinition:
 
     def body(control: Qbit, /, *args: Any, **kwargs: Any) -> Any:
         recorder, ops, result = _reversible_call(inner, name, args, kwargs)
-        # Past the first gate, a stated type describes only the half where the control is 1.
-        leading = next((i for i, op in enumerate(ops) if isinstance(op, (Apply, If))), len(ops))
-        recorder.ops += ops[:leading] + _under(control, ops[leading:], recorder.here())
+        _refuse_acting_on(control, ops, recorder.here())
+        recorder.ops += under(control._wire, ops, is_first=True)
         return result
 
     only_positional = inspect.Parameter.POSITIONAL_ONLY
@@ -205,27 +171,16 @@ def _controlled(inner: ProgramDefinition) -> ProgramDefinition:
     )
 
 
-def _under(control: Qbit, ops: Sequence[Op], site: Site) -> list[Op]:
-    result: list[Op] = []
-    for op in ops:
-        if isinstance(op, Apply):
-            if control._wire in op.qubits:
-                raise OwnershipError(
-                    f"{mention(control)} controls a program that also acts on it",
-                    op.site,
-                    notes=(f"it is the control at {locate(site)}",),
-                    help="use a qubit that the program does not touch",
-                    focus=control._name,
-                    kind="clone",
-                )
-            result.append(Apply(op.gate.controlled(), (control._wire, *op.qubits), op.site))
-        elif isinstance(op, If):
-            then, otherwise = _under(control, op.then, site), _under(control, op.otherwise, site)
-            result.append(replace(op, then=then, otherwise=otherwise))
-        elif _is_stated(op):
-            result.append(replace(op, controls=(control._wire, *op.controls)))
-        elif isinstance(op, (Ensure, New, Discard, Assign, Detector, Measure, Reset, While)):
-            result.append(op)  # the last three have been refused already
-        else:
-            assert_never(op)
-    return result
+def _refuse_acting_on(control: Qbit, ops: Sequence[OpOrCall], site: Site) -> None:
+    for op in walk_kept(ops):
+        if isinstance(op, Call) and control._wire in (*op.controls, *op.qubits):
+            _refuse_acting_on(control, op.opened(), site)
+        elif isinstance(op, Apply) and control._wire in op.qubits:
+            raise OwnershipError(
+                f"{mention(control)} controls a program that also acts on it",
+                op.site,
+                notes=(f"it is the control at {locate(site)}",),
+                help="use a qubit that the program does not touch",
+                focus=control._name,
+                kind="clone",
+            )

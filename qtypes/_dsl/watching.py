@@ -38,6 +38,9 @@ class Calls:
     splits: dict[Hashable, bool] = field(default_factory=dict)  # by function
     # By id, each log that now holds the entries of all paths: its length before, and the split.
     logs: dict[int, tuple[Holder, int, Site]] = field(default_factory=dict)
+    # By function, the operations that its inlined calls have stored: in all, and the most in one.
+    costs: dict[Hashable, tuple[int, int]] = field(default_factory=dict)
+    met: set[int] = field(default_factory=set)  # the hashes of the costly ones' instances
 
     @staticmethod
     def of(recorder: Recorder) -> Calls:
@@ -174,6 +177,7 @@ def within_reach(
     skip: object = None,
 ) -> StateSnapshot:
     """All that this call and its callers can read, other than through `spent` variables."""
+    recorder.need_caller()
     calls = [*(each.roots for each in recorder.explorers), roots]
     frames = [*(dict([next(iter(each.items()))]) for each in calls), *recorder.locator.variables()]
     found = ((i, name, value) for i, frame in enumerate(frames) for name, value in frame.items())

@@ -57,6 +57,7 @@ class Call:
     site: Site
     controls: tuple[int, ...] = ()
     inversions: int = 0  # two give the same gates as none, but the obligations of an inverse
+    first_under: tuple[int, ...] = ()  # the controls under which no gate comes before it
 
     @property
     def is_inverted(self) -> bool:
@@ -85,7 +86,7 @@ class Call:
         for _ in range(self.inversions):
             nodes = inverted(nodes)
         for control in reversed(self.controls):
-            nodes = under(control, nodes)
+            nodes = under(control, nodes, control in self.first_under)
         return nodes
 
 
@@ -267,6 +268,7 @@ class CallRenumbering(Renumbering):
                 self.site(node.site),
                 self._wires(node.controls),
                 node.inversions,
+                self._wires(node.first_under),
             )
         if type(node) in (If, While):
             assert isinstance(node, (If, While))
@@ -301,16 +303,24 @@ def inverted(ops: Sequence[OpOrCall]) -> list[OpOrCall]:
     return result
 
 
-def under(control: int, ops: Sequence[OpOrCall]) -> list[OpOrCall]:
-    """They must be reversible, and leave `control` alone."""
+def under(control: int, ops: Sequence[OpOrCall], is_first: bool = False) -> list[OpOrCall]:
+    """They must be reversible, and leave `control` alone.
+
+    Past the first gate, a stated type describes only the half where the control is 1.
+    """
     result: list[OpOrCall] = []
     for op in calls_kept(ops):
+        is_first = is_first and not isinstance(op, (Apply, If))
         if isinstance(op, Apply):
             result.append(Apply(op.gate.controlled(), (control, *op.qubits), op.site))
         elif isinstance(op, If):
             then, otherwise = (block_with(under(control, body)) for body in _bodies(op))
             result.append(replace(op, then=then, otherwise=otherwise))
-        elif isinstance(op, Call) or is_stated(op):
+        elif isinstance(op, Call):
+            first_under = (control,) * is_first + op.first_under
+            result.append(replace(op, controls=(control, *op.controls), first_under=first_under))
+            is_first = is_first and op.body.kinds.isdisjoint((Apply, If))
+        elif is_stated(op) and not is_first:
             result.append(replace(op, controls=(control, *op.controls)))
         elif isinstance(op, (Ensure, New, Discard, Assign, Detector, Measure, Reset, While)):
             result.append(op)
@@ -337,13 +347,18 @@ def take_common(a: list[OpOrCall], b: list[OpOrCall], is_reversed: bool = False)
 
 
 def _may_overlap(call: Call, others: list[OpOrCall]) -> bool:
-    if not call.body.size or not others:
-        return not call.body.size
-    return call.site == others[-1].site or call.site in others[-1].site.callers()
+    sites = (others[-1].site, *others[-1].site.callers()) if others else ()
+    return call.local_wires is not None and call.site in sites
 
 
 def are_same(a: Sequence[OpOrCall], b: Sequence[OpOrCall]) -> bool:
     """Whether they are equal once their calls are opened."""
     mine, theirs = list(a), list(b)
-    take_common(mine, theirs)
-    return not mine and not theirs
+    while True:
+        take_common(mine, theirs)
+        for side in (mine, theirs):
+            if side and isinstance(call := side[-1], Call) and call.local_wires is not None:
+                side[-1:] = call.opened()  # which may give nothing
+                break
+        else:
+            return not mine and not theirs

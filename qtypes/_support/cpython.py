@@ -384,6 +384,12 @@ def global_names(code: CodeType) -> tuple[str, ...]:
     return tuple(dict.fromkeys(itertools.chain(names, *inner)))
 
 
+def uses_opcodes(code: CodeType, opnames: Sequence[str]) -> bool:
+    inner = (each for each in code.co_consts if isinstance(each, CodeType))
+    is_here = any(dis.opmap[name] in code.co_code[::2] for name in opnames)
+    return is_here or any(uses_opcodes(each, opnames) for each in inner)
+
+
 def cache_arguments(key: object, is_typed: bool) -> tuple[tuple[Any, ...], dict[str, Any]]:
     """A key is the arguments; a bare `object`, then names and values; and perhaps their types."""
     parts = key if type(key) is tuple else (key,)

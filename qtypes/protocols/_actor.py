@@ -18,6 +18,7 @@ from qtypes._dsl.handles import Bit, Qbit, describe, mention
 from qtypes._dsl.naming import labelled
 from qtypes._dsl.recorder import OutcomeRecord, Recorder, RecorderMark
 from qtypes._dsl.sites import FrameLocator
+from qtypes._ir.calls import block_with
 from qtypes._ir.gates import Gate
 from qtypes._ir.trace import Detector, If, Op
 from qtypes._math import bits
@@ -119,7 +120,7 @@ class Actor(ProcessRecorder):
         super().apply(gate, qubits, site, user)
         if guards:
             condition, where = guards.pop()
-            self.ops[-1], self._guards = If(condition, [self.ops[-1]], [], where), guards
+            self.ops[-1], self._guards = If(condition, block_with(self.ops[-1:]), [], where), guards
 
     def pick(self, values: Sequence[object], site: Site) -> int:
         if self.explorers or self.blocks:
@@ -136,7 +137,7 @@ class Actor(ProcessRecorder):
         ops, self.ops = self.ops, []
         for block in blocks[::-1]:
             self.open_block(block.condition, block.site, block.first_wire)
-        return ops
+        return list(block_with(ops))
 
     def unusable(self, qubit: object, site: Site, user: str) -> Exception:
         if not isinstance(qubit, Qbit):

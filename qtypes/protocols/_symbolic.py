@@ -10,6 +10,7 @@ from itertools import chain
 from typing import NamedTuple, TypeAlias
 
 from qtypes._dsl.merging import Arm, PathSplit, merge
+from qtypes._ir.calls import block_with
 from qtypes._ir.renumbering import Renumbering
 from qtypes._ir.trace import Discard, Op, Trace, Value, named_leaves
 from qtypes._math import bits as boolean
@@ -179,7 +180,8 @@ def _either(split: PathSplit, yes: LocalStretch, no: LocalStretch) -> LocalStret
         then.filling.channels,
     )
     end = then._replace(filling=filling)
-    return replace(yes, ops=arm.ops, qubits=arm.qubits, outcomes=arm.outcomes, end=end)
+    ops = list(block_with(arm.ops))
+    return replace(yes, ops=ops, qubits=arm.qubits, outcomes=arm.outcomes, end=end)
 
 
 def _arm(side: LocalStretch, filling: Filling) -> Arm:

@@ -19,7 +19,7 @@ from importlib import import_module
 
 _STATUSES = ("proved", "refuted", "unknown", "error", "fault")
 # Each is a module with a `run_trial`. A trial's number picks one.
-_FRONT_ENDS = ("python_programs", "qasm_arithmetic")
+_FRONT_ENDS = ("python_programs", "shared_calls", "qasm_arithmetic")
 _FORMS = ("ket_sums", "spans", "coherent", "chances", "angles", "faults")
 _FAMILIES = (
     *["trial"] * 7,
