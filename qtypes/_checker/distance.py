@@ -76,7 +76,12 @@ def circuit_distance(trace: Trace, budget: Budget, at_least: int | None) -> Dist
     bounds, located = DistanceBounds(at_least), trace
     with contextlib.suppress(OutOfTime), lent(budget):
         located = with_fault_locations(trace)
-        if found := bound_circuit(located, bounds, budget):
+        found = bound_circuit(located, bounds, budget)
+        if bounds.why_open:
+            from qtypes._engine.distance.by_runs import bound_by_runs
+
+            found = bound_by_runs(located, bounds, bounds.why_open, budget)
+        if found:
             random = diagnostics_of(verdict_on(trace, found))[0]
             message = f"{random.message} without faults, so there is no distance"
             raise UsageError(replace(random, severity="error", message=message))

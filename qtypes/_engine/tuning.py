@@ -59,8 +59,10 @@ WORK_TO_GUESS_AN_INVARIANT = 3 * WORK_PER_SECOND  # at one point, beyond stabili
 # Detectors and distance past Clifford.
 FEW_CONDITIONAL_STEPS = 4  # other than Paulis; a block with more forks the path
 MOST_ROUNDS_OF_A_RUN = 200
-MOST_MERGED_RUNS = 1_000_000
+MOST_BYTES_OF_RUNS = 300_000_000  # with one count of faults
+MOST_VARIABLES_OF_A_RUN = 150_000  # as each sign is a mask of them
 MOST_CORE_AMPLITUDES = 2**23  # of all runs together
+WORK_FOR_FEW_FAULTS = 0.5 * WORK_PER_SECOND  # before error models are searched
 WORK_WITHOUT_A_PROOF = 1 * WORK_PER_SECOND  # once a detector is refuted, or a run is given up
 
 # Shares of the work.

@@ -47,6 +47,20 @@ class PlacedFault(NamedTuple):
     visit: int = 0  # in a `While`, how often the run had come there before
 
 
+def error_mask(error: PauliError) -> int:
+    """A bit for X and one for Z on each qubit, and then one for a flip."""
+    paulis = sum("IXZY".index(letter) << 2 * place for place, letter in enumerate(error.letters))
+    return paulis | error.flips << 2 * len(error.letters)
+
+
+def error_of(noise: Noise, mask: int) -> PauliError:
+    if noise.errors is not None:
+        return noise.errors[list(map(error_mask, noise.errors)).index(mask)]
+    width = len(noise.qubits)
+    letters = "".join("IXZY"[mask >> 2 * place & 3] for place in range(width))
+    return PauliError(letters, bool(mask >> 2 * width))
+
+
 def fault_locations(ops: Sequence[Op]) -> Iterator[Noise]:
     """In program order, with a `Repeat` unrolled, both arms of an `If`, and a `While` once."""
     for op in with_noise(ops):

@@ -203,7 +203,18 @@ def test_a_parameter_is_not_taken_for_a_coin():
 
 
 def test_bounds_stand_when_the_search_gives_up(shared, monkeypatch):
-    monkeypatch.setattr(tuning, "MOST_MERGED_RUNS", 40)
+    monkeypatch.setattr(tuning, "MOST_BYTES_OF_RUNS", 12_000)
     found = distance(published(shared, "cultivation_3"))
-    assert 1 <= found.lower <= 2 < found.upper
+    assert 1 <= found.lower <= 2 < found.upper == len(found.faults) < 5
     assert "too many runs" in str(found)
+
+
+def test_a_large_code_with_a_few_other_gates_is_bounded_by_error_models(monkeypatch):
+    stim = pytest.importorskip("stim")
+    monkeypatch.setattr(tuning, "WORK_FOR_FEW_FAULTS", -1)
+    task, noise = "surface_code:rotated_memory_z", {"after_clifford_depolarization": 0.001}
+    code = stim.Circuit.generated(task, distance=7, rounds=2, **noise)
+    assert (
+        distance(read(f"RX 0; T 0; Z_ERROR(0.1) 0; T_DAG 0; MX 0; DETECTOR rec[-1]; {code}")).value
+        == 7
+    )

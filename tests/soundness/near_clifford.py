@@ -10,10 +10,15 @@ import math
 import random
 from collections import Counter
 from dataclasses import replace
+from unittest import mock
 
 import qtypes
 from qtypes._checker.fault import placement_of
-from qtypes._engine.near_clifford import fewest_faults, tally_detectors
+from qtypes._engine import tuning
+from qtypes._engine.distance import DistanceBounds
+from qtypes._engine.distance.by_runs import bound_by_runs
+from qtypes._engine.near_clifford import tally_detectors
+from qtypes._engine.reasons import GaveUp, Reason
 from qtypes._ir import gates
 from qtypes._ir.noise import fault_locations, with_fault_locations
 from qtypes._ir.structure import Noise, PauliError, block_of, nodes_of
@@ -223,23 +228,22 @@ def _replays(located, placed, chances):
 
 
 def _judge_distance(trace, chances):
-    """The search is also asked alone, since `distance` has others for Clifford programs."""
-    located, usual = (
-        with_fault_locations(trace),
-        {name: min(each) for name, each in chances.items()},
-    )
-    budget, least, placed = Budget(), 1, []
-    with budget.share(_MOST_WORK):
-        *_, (least, placed) = itertools.islice(fewest_faults(located, usual, 1, budget), 16)
-    if least < math.inf and not placed:  # to show that no faults do it, all must be tried
-        return "unknown", ""
-    if least < math.inf and not (len(placed) == least and _replays(located, placed, chances)):
-        return "refuted", f"a witness does not replay: {placed}"
+    """The search of runs is also asked alone, and with its error models first."""
+    located, budget, answers = with_fault_locations(trace), Budget(), []
+    for work in (math.inf, -1):
+        bounds = DistanceBounds()
+        with budget.share(_MOST_WORK), mock.patch.object(tuning, "WORK_FOR_FEW_FAULTS", work):
+            bound_by_runs(located, bounds, GaveUp(Reason.DETECTOR_ON_GATE), budget)
+        if bounds.lower < bounds.upper:  # to show that no faults do it, all must be tried
+            return "unknown", ""
+        answers.append((bounds.lower, bounds.faults))
     found = qtypes.distance(trace)
-    if found.value != least:
-        return "refuted", f"two searches differ: {least}, against {found}"
-    if found.faults and not _replays(located, [*map(placement_of, found.faults)], chances):
-        return "refuted", f"a witness does not replay: {found}"
+    least = found.value
+    for each, placed in (*answers, (least, [*map(placement_of, found.faults)])):
+        if each != least:
+            return "refuted", f"two searches differ: {each}, against {found}"
+        if least < math.inf and not (len(placed) == least and _replays(located, placed, chances)):
+            return "refuted", f"a witness does not replay: {placed}"
     for count in range(1, min(least, 5)):
         if any(_is_logical_error(run, chances) for run in _runs(located, count)):
             return "proved", f"fewer faults do it: {count}, against {least}"

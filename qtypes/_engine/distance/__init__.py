@@ -54,28 +54,6 @@ def bound_circuit(trace: Trace, bounds: DistanceBounds, budget: Budget) -> Detec
             raise OutOfReach(Reason.DETECTOR_ON_GATE, gate.gate.label, gate.site)
         bound_model(locations, bounds, budget)
     except OutOfReach as error:
-        return _bound_by_runs(trace, bounds, error.why, budget)
-    return None
-
-
-def _bound_by_runs(
-    trace: Trace, bounds: DistanceBounds, why: GaveUp, budget: Budget
-) -> DetectorFindings | None:
-    """Where no error model describes the circuit. It goes on from the bounds so far."""
-    from qtypes._engine.near_clifford import fewest_faults, tally_detectors
-
-    tally = tally_detectors(trace, budget)
-    if any(len(each) > 1 for each in tally.chances.values()):
-        return tally.findings(trace, why)
-    bounds.why_open = tally.why_open
-    if tally.why_open:
-        return None
-    try:
-        for lower, faults in fewest_faults(trace, tally.usual, max(1, bounds.lower), budget):
-            bounds.lower, bounds.faults = lower, faults or bounds.faults
-            if bounds.lower == bounds.upper or bounds.is_decided:
-                break
-    except OutOfReach as error:
         bounds.why_open = error.why
     return None
 

@@ -8,7 +8,7 @@ from operator import xor
 from typing import NamedTuple, TypeAlias
 
 from qtypes._engine.detectors import DetectorFindings, DetectorSweep
-from qtypes._ir.noise import fault_locations
+from qtypes._ir.noise import error_mask, error_of, fault_locations
 from qtypes._ir.structure import Node, Noise, PauliError, with_noise
 from qtypes._ir.trace import If, Measure, Trace
 from qtypes._math.pauli import Pauli, ones
@@ -30,26 +30,17 @@ class FaultLocation(NamedTuple):
     is_conditional: bool = False
 
     def error(self, mask: int) -> PauliError:
-        if self.noise.errors is not None:
-            return self.noise.errors[list(map(_mask, self.noise.errors)).index(mask)]
-        width = len(self.noise.qubits)
-        letters = "".join("IXZY"[mask >> 2 * place & 3] for place in range(width))
-        return PauliError(letters, bool(mask >> 2 * width))
+        return error_of(self.noise, mask)
 
 
 def product(generators: Sequence[Effect], mask: int) -> Effect:
     return reduce(xor, [generators[place] for place in ones(mask)], NO_EFFECT)
 
 
-def _mask(error: PauliError) -> int:
-    paulis = sum("IXZY".index(letter) << 2 * place for place, letter in enumerate(error.letters))
-    return paulis | error.flips << 2 * len(error.letters)
-
-
-def _masks(errors: tuple[PauliError, ...] | None, generators: int) -> tuple[int, ...] | None:
+def error_masks(errors: tuple[PauliError, ...] | None, generators: int) -> tuple[int, ...] | None:
     if errors is None:
         return None
-    masks = tuple(map(_mask, errors))
+    masks = tuple(map(error_mask, errors))
     return None if len(set(masks) - {0}) + 1 == 1 << generators else masks
 
 
@@ -90,7 +81,7 @@ class ModelSweep(DetectorSweep):
         elif noise.bit is not None:
             generators.append(self._flips.pop(noise.bit, NO_EFFECT))
         if (key := (id(noise.errors), len(generators))) not in self._channels:
-            self._channels[key] = _masks(noise.errors, len(generators))
+            self._channels[key] = error_masks(noise.errors, len(generators))
         errors = self._channels[key]
         self._locations.append(FaultLocation(noise, tuple(generators), errors, is_conditional))
 

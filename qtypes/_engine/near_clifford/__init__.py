@@ -7,9 +7,8 @@ differ in signs and in a small dense vector (`core`), and are followed together 
 from __future__ import annotations
 
 import collections
-import itertools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from qtypes._engine import tuning
@@ -72,32 +71,13 @@ def tally_detectors(trace: Trace, budget: Budget) -> DetectorTally:
     return DetectorTally(search.chances, search.obstacle)
 
 
-def fewest_faults(
-    trace: Trace, usual: Mapping[str, int], lower: float, budget: Budget
-) -> Iterator[tuple[float, list[PlacedFault]]]:
-    """Ever higher bounds, from a proved `lower`, the last with a logical error if there is one.
-
-    `trace` has its fault locations, and `usual` the value of each detector without faults.
-    """
-    yield lower, []
-    start, obstacle = Path(trace, usual, budget), None
-    if start.reads_parameters:
-        raise OutOfReach(Reason.DETECTOR_ON_PARAMETER, site=trace.site)
-    for count in itertools.count(int(lower)):
-        budget.tick(f"ruling out {count} faults")
-        search = RunSearch(count, budget)
-        with collector_paused():
-            run = next(search.survivors(start), None)
-        if run:
-            yield lower, [link.fault for link in run.links() if link.fault][::-1]
-            break
-        obstacle = obstacle or search.obstacle
-        lower += not obstacle
-        yield lower, []
-        # Past an obstacle nothing is proved, but a little more search may still find an error.
-        if not search.needs_more_faults or count > lower + 1:
-            break
-    if obstacle:
-        raise OutOfReach(obstacle.reason, obstacle.subject, obstacle.site)
-    if not run:
-        yield math.inf, []
+@collector_paused()
+def logical_error(start: Path, count: int, budget: Budget) -> tuple[list[PlacedFault], bool]:
+    """One of at most so many faults, if there is any, and whether more faults could do more."""
+    budget.tick(f"ruling out {count} faults")
+    search = RunSearch(count, budget)
+    run = next(search.survivors(start), None)
+    if not run and (why := search.obstacle):
+        raise OutOfReach(why.reason, why.subject, why.site)
+    faults = [link.fault for link in run.links() if link.fault] if run else []
+    return faults[::-1], search.needs_more_faults

@@ -15,6 +15,8 @@ from functools import reduce
 from operator import or_
 from typing import Literal, NamedTuple, TypeAlias
 
+from qtypes._engine import tuning
+from qtypes._engine.reasons import OutOfReach, Reason
 from qtypes._ir.steps import GateStep
 from qtypes._ir.structure import Noise
 from qtypes._ir.trace import Detector
@@ -47,14 +49,18 @@ class Location(NamedTuple):
     number: int
     noise: Noise
     visit: int
-    first: int  # its variables are X and Z on each qubit, and then the flip
+    first: int  # of its variables, which are the bits of an `error_mask`
 
 
 class RunStep(NamedTuple):
     # "toss" writes a fair coin, "and" the product of its reads; "reject" ends runs that read 1.
     action: Literal["toss", "and", "reject"] | CoreRotation | Collapse | Location | Detector
     reads: tuple[Parity, ...] = ()
-    writes: Parity = 0
+    variable: int = 0  # the one that it writes, or a location's first
+
+    def may_write(self, variables: int) -> bool:
+        later = variables >> self.variable if self.variable else 0
+        return bool(later if isinstance(self.action, Location) else later & 1)
 
 
 class _Waiting(NamedTuple):
@@ -74,7 +80,7 @@ class SymbolicFrame(InverseTableau):
         self.coins: Parity = 0  # no step reads these: see `emit`
         self._tossed: dict[int, Parity] = {}  # parities that are 0, by their highest coin
         self._pivots: Parity = 0  # those coins
-        self._products: dict[frozenset[Parity], Parity] = {}
+        self._products: dict[frozenset[Parity], int] = {}
         self._core: list[int] = []
         self._waiting: list[_Waiting] = []  # oldest first
         self._rows = itertools.count(-1, -1)
@@ -87,13 +93,15 @@ class SymbolicFrame(InverseTableau):
 
     # Classical values
 
-    def fresh(self, count: int = 1) -> Parity:
-        """The first of so many new variables."""
+    def fresh(self, count: int = 1) -> int:
+        """The number of the first of so many new variables."""
         self.variables += count
-        return 1 << self.variables - count
+        if self.variables > tuning.MOST_VARIABLES_OF_A_RUN:
+            raise OutOfReach(Reason.TOO_MANY_RUNS)
+        return self.variables - count
 
     def coin(self) -> Parity:
-        self.coins |= (coin := self.fresh())
+        self.coins |= (coin := 1 << self.fresh())
         return coin
 
     def settled(self, parity: Parity) -> Parity:
@@ -107,13 +115,13 @@ class SymbolicFrame(InverseTableau):
         for parity in step.reads:
             if coins := self.settled(parity) & self.coins:
                 self.steps.append(RunStep("toss", (), result := self.fresh()))
-                self._tossed[coins.bit_length()] = coins ^ result
+                self._tossed[coins.bit_length()] = coins ^ 1 << result
                 self._pivots |= _highest(coins)
         reads, place = tuple(map(self.settled, step.reads)), len(self.steps)
         read = reduce(or_, reads, 0)
         if read > TRUE and not isinstance(step.action, (CoreRotation, Location)):
             # An outcome that is used as soon as it is known keeps no runs apart for long.
-            while place and not self.steps[place - 1].writes & read:
+            while place and not self.steps[place - 1].may_write(read):
                 place -= 1
         self.steps.insert(place, step._replace(reads=reads))
 
@@ -124,7 +132,7 @@ class SymbolicFrame(InverseTableau):
         if factors not in self._products:
             self._products[factors] = self.fresh()
             self.emit(RunStep("and", tuple(factors), self._products[factors]))
-        return self._products[factors]
+        return 1 << self._products[factors]
 
     def signs(self) -> list[Parity]:
         """All that later steps can learn from the frame."""
@@ -155,6 +163,8 @@ class SymbolicFrame(InverseTableau):
         guard = self.all_of([guard, *(value for value in values.values() if value is not None)])
         if half_turns == 1 and len(unknown) == 1:
             self.flip(unknown[0], "Z", guard)
+        elif guard and len(unknown) > tuning.NARROW:
+            raise OutOfReach(Reason.TOO_MANY_CONTROLS, len(wires) - 1)
         elif guard:
             # The projector on all 1 is the mean of the Z strings, those of odd weight negated.
             angle = math.pi * half_turns / 2 ** len(unknown)
@@ -236,12 +246,12 @@ class SymbolicFrame(InverseTableau):
         place = self._core.index(slot.bit_length() - 1)
         self.emit(RunStep(Collapse(axis, place), (), outcome))
         del self._core[place]
-        observed = x, z, (x & z).bit_count(), outcome
+        observed = x, z, (x & z).bit_count(), 1 << outcome
         if not x:
             self.exchange((slot, 0, 0, 0), observed)
             observed = slot, 0, 0, 0
         self.exchange((0, slot, 0, 0), observed)
-        return outcome ^ sign
+        return 1 << outcome ^ sign
 
 
 def _anticommute(a: Image, b: Image) -> bool:

@@ -51,7 +51,7 @@ class _Listing:
     def __init__(self, trace: Trace, budget: Budget) -> None:
         self.lines: list[_ListedOp] = []
         self.last_read: dict[int, int] = {}  # by bit: no later line leads to one that reads it
-        self.end = 0
+        self.end = self._loops = 0
         self._locations, self._budget = itertools.count(), budget
         self._add(trace.ops, ONE)
 
@@ -61,7 +61,7 @@ class _Listing:
             start = len(lines)
             if not isinstance(op, Noise) and expressions_of(op):
                 self.last_read |= dict.fromkeys(bits.support(*expressions_of(op)), start)
-            if isinstance(op, If) and _stays_on_path(op):
+            if isinstance(op, If) and _stays_on_path(op, bool(self._loops)):
                 self._add(op.then, guard & op.condition)
                 self._add(op.otherwise, guard & ~op.condition)
             elif isinstance(op, If):
@@ -74,7 +74,9 @@ class _Listing:
                 lines[middle] = _ListedOp(op, ONE, len(lines))
             elif isinstance(op, While):
                 lines.append(_ListedOp(op, ~op.condition))
+                self._loops += 1
                 self._add(op.body, ONE)
+                self._loops -= 1
                 lines.append(_ListedOp(op, ONE, start))
                 lines[start] = _ListedOp(op, ~op.condition, len(lines))
                 self.last_read |= {b: len(lines) for b, at in self.last_read.items() if at >= start}
@@ -85,7 +87,8 @@ class _Listing:
                 self.end = len(lines) if isinstance(op, Detector) else self.end
 
 
-def _stays_on_path(block: If) -> bool:
+def _stays_on_path(block: If, is_in_loop: bool) -> bool:
+    """In a loop, only a fork keeps count of how often a location is reached."""
     others = 0  # steps that are not Paulis
     for op in stored([block]):
         if isinstance(op, Apply) and op.gate.has_few_steps:
@@ -94,7 +97,10 @@ def _stays_on_path(block: If) -> bool:
                 if step.kind == "h" and not step.frame:
                     return False
                 others += bool(step.qubits) and not (step.frame or is_pauli)
-        elif not (isinstance(op, If) or (isinstance(op, Noise) and op.bit is None)):
+        elif isinstance(op, Noise):
+            if is_in_loop or op.bit is not None:
+                return False
+        elif not isinstance(op, If):
             return False
     return others <= tuning.FEW_CONDITIONAL_STEPS
 
@@ -104,6 +110,7 @@ class Segment(NamedTuple):
     # At a fork: whether a run jumps, and then all else about it that may yet be read.
     kept: Sequence[Parity] = ()
     obstacle: GaveUp | None = None  # why it ends early
+    observables: Sequence[Parity] = ()  # at the end, with faults: whether each is right
 
 
 class Path:
@@ -120,7 +127,7 @@ class Path:
         self._flips: dict[int, Parity] = {}  # of outcomes about to be measured
         self._pieces: dict[str, Parity] = {}  # of observables
         self._visits: dict[int, int] = {}  # by line
-        self._all_right = TRUE  # the observables so far
+        self._right: dict[str, Parity] = {}  # whether each observable is
         self._peeked: Detector | None = None  # one whose Pauli string had to be measured
 
     def fork(self, jumps: bool) -> Path:
@@ -148,19 +155,23 @@ class Path:
                     raise OutOfReach(Reason.DETECTOR_ON_LOOP, site=op.site)
                 elif guard > TRUE:
                     frame.emit(RunStep("and", (guard,), jumps := frame.fresh()))
-                    return Segment(steps, [jumps, *self._live()])
+                    return Segment(steps, [1 << jumps, *self._live()])
                 elif guard:
                     self._next = number
         except OutOfReach as error:
             return Segment(steps, obstacle=error.why)
-        if self._usual is not None:
-            frame.emit(RunStep("reject", (self._all_right,)))
-        return Segment(steps)
+        return Segment(steps, observables=[frame.settled(each) for each in self._right.values()])
+
+    def judged(self, segment: Segment) -> Segment:
+        """The last segment, rejecting the runs in which no observable is wrong."""
+        if segment.observables:
+            self._frame.emit(RunStep("reject", (self._frame.all_of(segment.observables),)))
+        return segment
 
     def _live(self) -> set[Parity]:
         frame, last_read = self._frame, self._listing.last_read
         read = [value for bit, value in self._bits.items() if last_read.get(bit, -1) >= self._next]
-        live = *frame.signs(), *read, *self._pieces.values(), self._all_right
+        live = *frame.signs(), *read, *self._pieces.values(), *self._right.values()
         return {frame.settled(value) & ~frame.coins for value in live}
 
     def _value(self, expr: BitExpr) -> Parity:
@@ -215,8 +226,7 @@ class Path:
             for place, (wire, letter) in enumerate(itertools.product(noise.qubits, "XZ")):
                 frame.flip(wire, letter, 1 << location.first + place)
             flip = 1 << frame.variables - 1
-            variables = 2 * flip - (1 << location.first)
-            frame.emit(RunStep(location, () if guard == TRUE else (guard,), variables))
+            frame.emit(RunStep(location, () if guard == TRUE else (guard,), location.first))
         if noise.bit is not None:
             (self._bits if noise.is_herald else self._flips)[noise.bit] = flip
 
@@ -234,6 +244,6 @@ class Path:
             is_fair = frame.settled(value) & frame.coins
             frame.emit(RunStep(op, () if is_fair else (value,)))
         elif op.is_observable:
-            self._all_right = frame.all_of([self._all_right, value ^ self._usual[op.name] ^ TRUE])
+            self._right[op.name] = value ^ self._usual[op.name] ^ TRUE
         else:
             frame.emit(RunStep("reject", (value ^ self._usual[op.name],)))

@@ -25,11 +25,10 @@ from qtypes._engine.near_clifford.frame import (
 )
 from qtypes._engine.near_clifford.paths import Path, Segment
 from qtypes._engine.reasons import GaveUp, OutOfReach, Reason
-from qtypes._ir.noise import PlacedFault
+from qtypes._ir.noise import PlacedFault, error_mask, error_of
 from qtypes._ir.steps import Matrix
-from qtypes._ir.structure import PauliError
 from qtypes._ir.trace import Detector
-from qtypes._math.pauli import Pauli, ones
+from qtypes._math.pauli import mask_of, ones
 from qtypes._math.span import Span
 from qtypes._support.budget import Budget
 
@@ -37,7 +36,8 @@ from qtypes._support.budget import Budget
 class History(NamedTuple):
     """The variables that are 1, the latest first."""
 
-    variables: Parity
+    first: int
+    mask: int  # of the variables from that one on
     earlier: History | None = None
     fault: PlacedFault | None = None
 
@@ -67,12 +67,12 @@ class RunSearch:
 
     def survivors(self, start: Path) -> Iterator[History]:
         first: list[_Runs] = [{} for _ in range(self._most_faults + 1)]
-        first[0][0, 0] = 1, History(TRUE)
+        first[0][0, 0] = 1, History(0, TRUE)
         waiting = [(start, False, first, without_qubits())]
         while waiting:
             path, jumps, layers, vectors = waiting.pop()
             path = path.fork(jumps)
-            segment = path.segment()
+            segment = path.judged(path.segment())
             passage = _Passage(self, segment, layers, vectors, self._budget)
             try:
                 passage.run()
@@ -105,9 +105,10 @@ class _Passage:
     ) -> None:
         self._search, self._steps, self._budget = search, segment.steps, budget
         self.vectors = vectors
-        syndrome = _syndrome(segment.steps)
+        syndrome = syndrome_of(segment.steps)
         self._syndrome, self._next = (1 << len(syndrome)) - 1, len(syndrome)
         reads = [*syndrome, *(read for step in segment.steps for read in step.reads), *segment.kept]
+        self._size = 300 + len(reads) // 8  # of a run, in bytes
         self._columns: defaultdict[int, int] = defaultdict(int)
         for place, read in enumerate(reads):
             budget.tick(work=1 + read.bit_count())
@@ -116,11 +117,11 @@ class _Passage:
         self.layers: list[_Runs] = [{} for _ in layers]
         for runs, entered in zip(layers if TRUE not in syndrome else (), self.layers):
             for (_, row), (chance, history) in budget.paced(runs.items(), 20):
-                variables = reduce(xor, (link.variables for link in history.links()))
+                variables = reduce(xor, (link.mask << link.first for link in history.links()))
                 _join(entered, (self._effect(variables), row), chance, history)
 
-    def _effect(self, variables: Parity) -> int:
-        return reduce(xor, (self._columns[variable] for variable in ones(variables)), 0)
+    def _effect(self, mask: int, first: int = 0) -> int:
+        return reduce(xor, (self._columns[first + place] for place in ones(mask)), 0)
 
     def side(self, jumps: bool) -> list[_Runs]:
         at = self._next
@@ -148,20 +149,18 @@ class _Passage:
             if not isinstance(location, Location):
                 continue
             number, noise, visit, first = location
-            errors = {_variables(error) << first: error for error in noise.errors or ()}
-            by_effect = {self._effect(variables): variables for variables in errors} | {0: 0}
+            masks = [error_mask(error) for error in noise.errors or ()]
+            by_effect = {self._effect(mask, first): mask for mask in masks} | {0: 0}
             for place in range(2 * len(noise.qubits) + 1 if noise.errors is None else 0):
-                self._check(len(by_effect))
+                self._check(len(seen) + len(by_effect))
                 if (own := self._columns[first + place]) not in by_effect:
-                    by_effect |= {e ^ own: v | 1 << first + place for e, v in by_effect.items()}
+                    by_effect |= {e ^ own: mask | 1 << place for e, mask in by_effect.items()}
             found, span = {}, Span()
-            for effect, variables in self._budget.paced(by_effect.items(), 5):
+            for effect, mask in self._budget.paced(by_effect.items(), 10):
                 span.add(effect)
                 if effect not in seen:
-                    error = errors.get(variables) or _error(variables >> first, len(noise.qubits))
-                    found[effect] = History(
-                        variables, None, PlacedFault(number, noise, error, visit)
-                    )
+                    fault = PlacedFault(number, noise, error_of(noise, mask), visit)
+                    found[effect] = History(first, mask, None, fault)
             yield at, found
             if not reads and len(by_effect) == 1 << span.rank:
                 seen.update(by_effect)
@@ -185,12 +184,12 @@ class _Passage:
                         continue
                     key = effect ^ change, row
                     if not any(key in runs for runs in layers[: used + 2]):
-                        variables, _, fault = faults[change]
-                        struck[key] = 0, History(variables, history, fault)
+                        first, mask, _, fault = faults[change]
+                        struck[key] = 0, History(first, mask, history, fault)
                         self._check(len(struck))
 
     def _check(self, runs: int) -> None:
-        if runs > tuning.MOST_MERGED_RUNS:
+        if runs * self._size > tuning.MOST_BYTES_OF_RUNS:
             raise OutOfReach(Reason.TOO_MANY_RUNS)
         if self._budget.spent > self._search.patience:
             raise OutOfReach(Reason.SHARE_SPENT)
@@ -217,7 +216,7 @@ class _Passage:
         if isinstance(action, Detector):
             self._tally(action, at if step.reads else None)
         branches = {c: b for c, b in zip(cases, found) if not (action == "reject" and c[0])}
-        written, layers = self._effect(step.writes), self.layers
+        written, layers = self._columns[step.variable], self.layers
         for used, runs in enumerate(layers):
             merged: _Runs = {}
             layers[used] = merged
@@ -225,7 +224,7 @@ class _Passage:
                 read = effect >> at & mask
                 for outcome, after, share in branches.get((read, row), ()):
                     key = effect ^ read << at ^ (written if outcome else 0), after
-                    link = History(step.writes, history) if outcome else history
+                    link = History(step.variable, 1, history) if outcome else history
                     _join(merged, key, chance * share, link)
             for fewer in layers[:used]:
                 for key in fewer.keys() & merged.keys():
@@ -237,22 +236,11 @@ def _join(runs: _Runs, key: tuple[int, int], chance: float, history: History) ->
     runs[key] = (chance + runs[key][0] if key in runs else chance), history
 
 
-def _syndrome(steps: Sequence[RunStep]) -> list[Parity]:
+def syndrome_of(steps: Sequence[RunStep]) -> list[Parity]:
     """Eliminates what the steps write from what they reject."""
     rejected = [step.reads[0] for step in steps if step.action == "reject"]
-    written = reduce(xor, (step.writes for step in steps if type(step.action) is not Location), 0)
+    written = mask_of(s.variable for s in steps if s.variable and type(s.action) is not Location)
     width = max(rejected, default=0).bit_length()
     span = Span(width)
     found = (span.add((parity & written) << width | parity) for parity in rejected)
     return [parity for parity in found if parity]
-
-
-def _variables(error: PauliError) -> Parity:
-    """As if its location's were the first."""
-    x, z = Pauli.of(error.letters, range(0, 2 * len(error.letters), 2))
-    return x | z << 1 | error.flips << 2 * len(error.letters)
-
-
-def _error(variables: Parity, qubits: int) -> PauliError:
-    letters = "".join("IXZY"[variables >> 2 * place & 3] for place in range(qubits))
-    return PauliError(letters, bool(variables >> 2 * qubits))
