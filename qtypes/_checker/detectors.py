@@ -12,7 +12,7 @@ from qtypes._checker.forms import CheckJob
 from qtypes._checker.reasons import clause
 from qtypes._checker.refuted import chance_text
 from qtypes._checker.verdict import Counterexample, Verdict
-from qtypes._checker.wording import quoted
+from qtypes._checker.wording import BitNames, quoted
 from qtypes._engine.detectors import Bias, DetectorFindings, StoppedDetector, sweep_detectors
 from qtypes._engine.job import Job
 from qtypes._engine.reasons import GaveUp, Reason
@@ -131,7 +131,7 @@ class _OutcomesBefore(Mapping[str, int]):
         prefix = _before(self._trace, self._name)
         measured = [op.bit for op in walk(prefix.ops) if isinstance(op, Measure)]
         prefix = dataclasses.replace(prefix, returned=tuple(map(bits.bit, measured)))
-        return dict(zip((self._trace.bit_names[bit] for bit in measured), run_once(prefix, seed=0)))
+        return dict(zip(map(BitNames(self._trace, {}), measured), run_once(prefix, seed=0)))
 
     def __getitem__(self, name: str) -> int:
         return self._values[name]
@@ -160,7 +160,8 @@ def _refuted(
     first, *others = random
     detector = first.detector
     parity = bits.show(detector.parity, trace.bit_names.__getitem__, max_length=80)
-    what = parity if parity and _is_whole(trace, detector) else detector.name
+    is_named = all(trace.bit_names[bit] for bit in bits.support(detector.parity))
+    what = parity if parity and is_named and _is_whole(trace, detector) else detector.name
     bias = first.obstacle if isinstance(first.obstacle, Bias) else None
     output = f"{what} is {_spread(bias.chances if bias else (0.5, 0.5))}"
     text = f"from all |0>, {output}"

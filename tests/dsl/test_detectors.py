@@ -60,6 +60,8 @@ def test_detectors_and_each_observable_are_proved_or_refuted_as_in_stim():
 def test_a_random_detector_is_shown_at_its_line_with_a_run():
     verdict = check(pair.bind(is_entangled=False, is_random=False))
     assert "detector(first ^ measure(b))" in str(verdict)
+    assert "from all |0>, detector D0 is 0 in half of the runs" in str(verdict)
+    assert list(verdict.counterexample.outcomes) == ["first", "m"]
 
 
 @quantum("X -> X")
