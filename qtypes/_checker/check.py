@@ -22,10 +22,12 @@ from qtypes._checker.forms.any_states import (
 )
 from qtypes._checker.forms.chances import check_chances
 from qtypes._checker.forms.coherent import reduce_coherent
+from qtypes._checker.forms.conserved import check_conserved
 from qtypes._checker.forms.register_facts import check_register_facts
 from qtypes._checker.loops import check_with_loops
 from qtypes._checker.refuted import refuted
 from qtypes._checker.suggested_fix import whole_type
+from qtypes._checker.tableaux import with_short_cliffords
 from qtypes._checker.unknown import out_of_time, stuck, too_hard, unread
 from qtypes._checker.verdict import PROVED, Verdict, combined, diagnostics_of, warnings_of
 from qtypes._checker.wording import proved
@@ -45,6 +47,7 @@ from qtypes._types.syntax import Arrow, TypeTree
 # In the order in which they see a job.
 _REDUCTIONS: tuple[Reduction, ...] = (
     check_any_states,
+    check_conserved,
     check_register_facts,
     reduce_coherent,
     check_chances,
@@ -56,8 +59,9 @@ def check_trace(
 ) -> Verdict:
     """With no `type`: the declared types, the obligations, and the same of the callees."""
     verdicts = []
-    trace, probes = separated(trace) if type is None else (trace, ())
     try:
+        short = with_short_cliffords(trace, budget)
+        trace, probes = separated(short) if type is None else (short, ())
         for verdict in _verdicts(trace, probes, type, budget, atol, assuming):
             verdicts.append(verdict)
             if verdict.status == "refuted" or (not verdict and budget.is_spent):

@@ -14,6 +14,7 @@ from qtypes._checker.infer_arrows import PauliPrinter, arrows_text
 from qtypes._checker.ket_text import kets_of
 from qtypes._checker.signs import Signs
 from qtypes._checker.state_text import InferredState, with_mark
+from qtypes._checker.tableaux import with_short_cliffords
 from qtypes._checker.type import Type
 from qtypes._engine.flatten import flatten, has_loops
 from qtypes._engine.goal import Goal
@@ -61,6 +62,7 @@ def infer_trace(trace: Trace, state: State | None, budget: Budget) -> Type:
 
     text = "? -> ?" if is_arrow else "?"
     with contextlib.suppress(OutOfTime, TooHard):
+        trace = with_short_cliffords(trace, budget)
         text = text_of(trace)
         if trace.angles and "?" in text:
             with budget.share(_FOR_GUESSES.of(budget)):

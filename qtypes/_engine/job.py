@@ -69,6 +69,7 @@ class Job:
     assuming: BitExpr = ONE  # only the runs in which this is 1 count
     denied: Denied | None = None  # the one obligation is then that it never holds
     coherent: bool = False
+    keeps_every_op: bool = False  # even those that conserve what the claim counts
     whole: WholeType | None = dataclasses.field(default=None, compare=False)
     coins: int = 0  # how many faults choose their round of a loop by tossing a coin
 

@@ -73,6 +73,7 @@ NEARLY_ALL = Share(0.85)  # path sums cannot resume, and mostly give up by thems
 WORK_FOR_OUTCOMES = 5 * WORK_PER_SECOND  # to complete a refutation, beyond twice what it took
 WORK_OF_A_SLOW_CASE = 0.05 * WORK_PER_SECOND  # of a precondition
 WORK_FOR_A_CHANCE = 0.2 * WORK_PER_SECOND  # of failure, which only adds to a refutation
+FOR_SPARSE_RUNS = Share(1 / 4, 4 * WORK_PER_SECOND)  # to refute that a quantity is conserved
 WORK_TO_GUESS = 2 * WORK_PER_SECOND  # for `infer`
 
 # Pairs of programs.

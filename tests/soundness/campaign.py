@@ -29,6 +29,7 @@ _FAMILIES = (
     "rotations",
     "distance",
     "near_clifford",
+    "parts",
     *_FORMS,
 )
 _TRIALS_AT_ONCE = 20

@@ -29,6 +29,7 @@ from qtypes._types.register_facts import Side, is_linear
 from qtypes._types.rewriting import (
     CONJUNCTIONS,
     denies,
+    is_identity,
     meet,
     nodes_in,
     standings,
@@ -99,7 +100,12 @@ def _claims(task: Restating, obligations: Sequence[Obligation]) -> Iterator[Verd
             probed = replace(probe.trace, ops=[*trace.ops, *probe.ops], results=results)
             alone = replace(job, postcondition=probe.facts, with_obligations=False, coherent=False)
             yield probe.explained(task.check(alone, trace=probed))
-    yield task.check(replace(job, postcondition=rest), lambda op: [others.get(id(op), op)])
+    says_more = rest and not all(
+        is_identity(node) or getattr(node, "connective", "") in ("&", "and")
+        for node in descendants(rest)
+    )
+    if job.with_obligations or says_more:
+        yield task.check(replace(job, postcondition=rest), lambda op: [others.get(id(op), op)])
 
 
 def _probed_obligation(task: Restating, obligation: Obligation, facts: State) -> Verdict:
@@ -168,12 +174,12 @@ class _Probe:
             kets += [f"{_text(register)} = |{shorten(digits, 60)}>"] if digits.strip("?") else []
         own = {n: v for n, v in found.outcomes.items() if not n.startswith(_PROBE.format(""))}
         output = f"a state that has a part with {listed(kets, ' and ')}" if kets else found.output
-        causes = [found.input, *(f"{name} = {value}" for name, value in own.items())]
-        text = f"{listed(causes, ' and ')} {'give' if own else 'gives'} {output}"
         first, *others = diagnostics_of(verdict)
         label = first.label
         for register, name in self._names.items():
-            label = label.replace(name.name, _text(register))
+            label, output = (each.replace(name.name, _text(register)) for each in (label, output))
+        causes = [found.input, *(f"{name} = {value}" for name, value in own.items())]
+        text = f"{listed(causes, ' and ')} {'give' if own else 'gives'} {output}"
         first = replace(first, label=label, notes=(f"counterexample: {text}", *first.notes[1:]))
         return Verdict(
             "refuted", [first, *others], replace(found, outcomes=own, output=output, _text=text)

@@ -66,7 +66,7 @@ class Trials:
         generator, tried = random.Random(0), []
         for density in _DENSITIES:
             wanted = {number: generator.random() < density for number in self._bits}
-            true_bits = _admitted(self._goal.precondition.admits, wanted, self._budget)
+            true_bits = admitted(self._goal.precondition.admits, wanted, self._budget)
             if true_bits not in tried:
                 tried.append(true_bits)
                 yield true_bits
@@ -127,7 +127,7 @@ class Trials:
                 state.apply(step, [self._places[wires[qubit]] for qubit in step.qubits])
 
 
-def _admitted(admits: BitExpr, wanted: dict[int, bool], budget: Budget) -> set[int]:
+def admitted(admits: BitExpr, wanted: dict[int, bool], budget: Budget) -> set[int]:
     """The bits that are 1 in an admitted input, in which many have the value wanted."""
     literals = [bit(number) ^ constant(not value) for number, value in wanted.items()]
     while (model := satisfy(admits & all_of(literals), budget, LEMMA_CONFLICTS)) is None:
