@@ -6,10 +6,12 @@ from collections.abc import Sequence
 
 from qtypes._engine.columns import SignedPauli, pulled_back
 from qtypes._engine.flatten import flatten
+from qtypes._ir.calls import WithCalls
 from qtypes._ir.formula import Condition, Eigen, Fact, Formula, Precondition, group_of
 from qtypes._ir.trace import Apply, Trace, walk
 from qtypes._math.pauli import IDENTITY, Pauli, mask_of
 from qtypes._support.budget import Budget
+from qtypes._support.limits import OPERATIONS
 from qtypes._types.any_states import lone_names
 from qtypes._types.plain_arrows import introduced
 from qtypes._types.register_facts import Side
@@ -30,6 +32,8 @@ _MANY_OPERATIONS = 500
 
 def pays_off(trace: Trace, arrows: Sequence[Arrow]) -> bool:
     """This pass is linear in the program, where a tableau is not, but it reads each type again."""
+    if isinstance(trace.ops, WithCalls) and trace.ops.size > OPERATIONS.value:
+        return False
     if len(arrows) >= _MANY_ARROWS:
         return True
     gates = (op.gate for op in walk(trace.ops) if isinstance(op, Apply))

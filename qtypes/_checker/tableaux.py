@@ -25,23 +25,24 @@ _WORTH_SHORTENING = 50_000  # operations; with fewer, messages can point at the 
 def with_short_cliffords(trace: Trace, budget: Budget) -> Trace:
     if not isinstance(trace.ops, WithCalls) or trace.ops.size < _WORTH_SHORTENING:
         return trace
-    return _Shortening(budget).program(trace)
+    return replace(trace, ops=_Shortening(budget).block(trace.ops))
 
 
 class _Shortening:
     def __init__(self, budget: Budget) -> None:
         self._budget = budget
-        self._programs: dict[Trace, Trace] = {}
+        self._callees: dict[Trace, Trace] = {}
         self._circuits: dict[Trace, list[Apply] | None] = {}
 
-    def program(self, trace: Trace) -> Trace:
+    def _callee(self, trace: Trace) -> Trace:
         """The same object, if nothing in it changes."""
-        if trace not in self._programs:
-            ops = self._block(trace.ops)
-            self._programs[trace] = trace if ops is trace.ops else replace(trace, ops=ops)
-        return self._programs[trace]
+        if trace not in self._callees:
+            ops = self.block(trace.ops)
+            kept = WithCalls(calls_kept(ops))
+            self._callees[trace] = trace if ops is trace.ops else replace(trace, ops=kept)
+        return self._callees[trace]
 
-    def _block(self, ops: Sequence[Op]) -> Sequence[Op]:
+    def block(self, ops: Sequence[Op]) -> Sequence[Op]:
         if not isinstance(ops, WithCalls):
             return ops
         new: list[OpOrCall] = []
@@ -59,11 +60,11 @@ class _Shortening:
     def _inside(self, op: OpOrCall) -> OpOrCall:
         parts: dict[str, object] = {}
         if isinstance(op, If):
-            parts = {"then": self._block(op.then), "otherwise": self._block(op.otherwise)}
+            parts = {"then": self.block(op.then), "otherwise": self.block(op.otherwise)}
         elif isinstance(op, While):
-            parts = {"body": self._block(op.body)}
+            parts = {"body": self.block(op.body)}
         elif isinstance(op, Call) and not op.controls:
-            parts = {"callee": self.program(op.callee)}
+            parts = {"callee": self._callee(op.callee)}
         is_same = all(part is getattr(op, name) for name, part in parts.items())
         return op if is_same else replace(op, **parts)  # type: ignore[arg-type]
 
@@ -82,9 +83,8 @@ class _Shortening:
                 or self._is_clifford(op)
                 for op in ops
             )
-            self._circuits[callee] = (
-                self._short(ops, callee.inputs, callee.site) if is_plain else None
-            )
+            short = self._short(ops, callee.inputs, callee.site) if is_plain else None
+            self._circuits[callee] = short
         return self._circuits[callee]
 
     def _gates(self, ops: Iterable[OpOrCall]) -> Iterator[Apply | Ensure]:

@@ -72,7 +72,8 @@ def remainder(
     pending, kept, breaks = list(calls_kept(ops)), list[OpOrCall](), list[OpOrCall]()
     error, cone, is_shorter = 0.0, set[int](), False
     while pending and len(breaks) < _MOST_BREAKS:
-        length, own = carrier.last_run(pending, (slack - error) * 2 / math.pi)
+        is_held = not cone.isdisjoint(_wires(pending[-1:]))
+        length, own = (1, 0.0) if is_held else carrier.last_run(pending, slack - error)
         if not length and isinstance(call := pending[-1], Call):
             pending[-1:] = call.opened()
             continue
@@ -80,7 +81,7 @@ def remainder(
         breaks += [] if length else run
         wires = set(_wires(run))
         if length and not (kept and (wires & cone or set(bits_written(run)))):
-            error, is_shorter = error + own * math.pi / 2, True
+            error, is_shorter = error + own, True
         else:
             kept += run
             cone |= wires
@@ -116,7 +117,8 @@ class _Carrier:
         try:
             for length, op in enumerate(reversed(ops), 1):
                 drift = self._before(op, drift)
-                if (error := self._error + _size(drift)) < best[1] / (2 if best[0] else 1):
+                error = (self._error + _size(drift)) * math.pi / 2
+                if error < best[1] / (2 if best[0] else 1):
                     best = length, error
                 if not drift or (best[0] and length > best[0] + _LOOK_AHEAD):
                     break

@@ -58,7 +58,7 @@ def check_conserved(
         return None
     state, side, end = claim
     wires: dict[int, int] = {}
-    while end and isinstance(op := ops[end - 1], (Measure, Discard)):
+    while end and isinstance(op := ops[end - 1], (Measure, Discard, Ensure)):
         if isinstance(op, Measure) and op.letters != "Z":
             break
         wires |= {op.bit: op.qubits[0]} if isinstance(op, Measure) else {}

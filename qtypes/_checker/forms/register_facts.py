@@ -17,6 +17,7 @@ from qtypes._checker.forms.restating import Obligation, Restating
 from qtypes._checker.verdict import Verdict, diagnostics_of
 from qtypes._checker.wording import listed
 from qtypes._engine.job import Job
+from qtypes._ir.calls import block_with, calls_kept
 from qtypes._ir.trace import Ensure, Measure, Op, Trace, Value, While, walk
 from qtypes._math.bits import bit
 from qtypes._support.budget import Budget
@@ -97,7 +98,8 @@ def _claims(task: Restating, obligations: Sequence[Obligation]) -> Iterator[Verd
         if facts:
             probe = _Probe(trace, facts, task.after, trace.return_site or trace.site)
             results = {**trace.results, **probe.scope}
-            probed = replace(probe.trace, ops=[*trace.ops, *probe.ops], results=results)
+            ops = block_with([*calls_kept(trace.ops), *probe.ops])
+            probed = replace(probe.trace, ops=ops, results=results)
             alone = replace(job, postcondition=probe.facts, with_obligations=False, coherent=False)
             yield probe.explained(task.check(alone, trace=probed))
     says_more = rest and not all(
