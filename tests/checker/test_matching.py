@@ -1,5 +1,6 @@
 """`match` and `outputs`, and what a refutation says of other readings."""
 
+import math
 import pickle
 from dataclasses import replace
 
@@ -69,6 +70,19 @@ def test_a_circuit_that_is_transpiled_again_for_as_many_qubits():
         assert equivalent(*pair, match="layout").status == "refuted"
     twice.t(0)
     assert equivalent(once, twice).status == "refuted"
+
+
+def test_borrowed_ancillas_after_a_layer_of_rotations():
+    def controlled(angle):
+        circuit = QuantumCircuit(21)
+        circuit.ry(angle, range(10))
+        circuit.mcx(list(range(10)), 10)
+        return circuit
+
+    compiled = transpile(controlled(0.3), basis_gates=["rz", "sx", "cx"], optimization_level=1)
+    assert equivalent(controlled(0.3), compiled, "Z[q[11:21]]")
+    for other in (0.31, 0.3 + math.pi / 4):
+        assert equivalent(controlled(other), compiled, "Z[q[11:21]]").status == "refuted"
 
 
 def test_a_spare_qubit_starts_in_zero_and_must_end_there():

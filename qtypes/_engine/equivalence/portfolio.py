@@ -29,6 +29,7 @@ from qtypes._engine.equivalence import (
 )
 from qtypes._engine.equivalence.pair import OUTSIDE, Difference, Finding, Pair, pair_of
 from qtypes._engine.equivalence.trimming import (
+    with_opening_undone,
     without_common_beginning,
     without_common_end,
     without_unobserved,
@@ -167,6 +168,8 @@ def _without_common_gates(whole: Pair, budget: Budget) -> Finding:
     if _is_beyond_dense(core) and _has_angles(core, budget):
         if not whole.opaque and (difference := _quickly_refuted(ending, budget)):
             return _lifted(difference, ending, whole)
+        if not (whole.opaque or whole.flags) and schedule(_PAST_THE_OPENING, core, budget) is None:
+            return None
         smaller = blocks.reduced(core, budget, False) or blocks.reduced(core, budget, True)
         core, common = (smaller[0], common + smaller[1]) if smaller else (core, common)
     found = _by_every_method(core, budget)
@@ -180,6 +183,21 @@ def _without_common_gates(whole: Pair, budget: Budget) -> Finding:
                 return _lifted(again, ending, whole)
         found = dataclasses.replace(found, before=common)
     return _lifted(found, core, whole)
+
+
+def _past_the_opening(pair: Pair, budget: Budget) -> GaveUp | None:
+    """Proves reversible logic after a layer of rotations, at which path sums would stick."""
+
+    def is_logic(candidate: Pair) -> bool:
+        gates = {op.gate.uncontrolled() for each in candidate.channels for op in gates_in(each)}
+        return all(
+            gate.has_few_steps and all(s.angle.denominator <= 4 for s in gate.steps if s.qubits)
+            for gate in budget.paced(gates, 20)
+        )
+
+    if is_logic(pair) or not is_logic(rest := with_opening_undone(pair, budget)):
+        return _NO_HELP
+    return None if paths.compare(rest, budget) is None else _NO_HELP
 
 
 def _quickly_refuted(pair: Pair, budget: Budget) -> Difference | None:
@@ -284,6 +302,7 @@ _PATH_SUMS = "path sums"
 _DENSE = "dense vectors"
 _PRODUCTS = "product inputs"
 
+_PAST_THE_OPENING: _PairPortfolio = (Method(_PATH_SUMS, _past_the_opening, share=tuning.A_THIRD),)
 _QUICK_REFUTERS: _PairPortfolio = (
     Method(_PRODUCTS, products.refute, share=tuning.FOR_PRODUCT_INPUTS),
     Method(_MATCHING, middle.refute, share=tuning.FOR_THE_MIDDLE),

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import chain, compress
 
@@ -11,10 +11,14 @@ from qtypes._engine.equivalence.pair import Pair, QuantumChannel
 from qtypes._engine.goal import Action, Claim, Goal, unguarded
 from qtypes._engine.slicing import light_cone, restricted
 from qtypes._ir.formula import Condition, Eigen, Fact
+from qtypes._ir.gates import from_steps
+from qtypes._ir.steps import GateStep, inverse, matrix_of
+from qtypes._ir.synthesis import synthesize
 from qtypes._ir.trace import Apply, qubits_of
 from qtypes._math.bits import ZERO
 from qtypes._math.pauli import Pauli
 from qtypes._support.budget import Budget
+from qtypes._support.source import NOWHERE
 
 
 def without_common_end(pair: Pair, budget: Budget) -> Pair:
@@ -30,6 +34,22 @@ def without_common_beginning(pair: Pair, budget: Budget) -> tuple[Pair, list[App
     free = free_inputs(pair)
     own, other, common = _unmatched(pair.first.ops, pair.second.ops, dict(zip(free, free)), budget)
     return with_ops(pair, own, other), common
+
+
+def with_opening_undone(pair: Pair, budget: Budget) -> Pair:
+    """With the first's opening one-qubit gates undone in the second, which may have merged them."""
+
+    def taken(front: Front, wire: int) -> Iterator[GateStep]:
+        while (found := front.ready(wire)) and found[1].qubits == (wire,):
+            budget.tick()
+            front.take(found[1])
+            yield from found[1].gate.steps
+
+    mine, theirs, merged = Front(pair.first.ops, budget), Front(pair.second.ops, budget), []
+    for wire in budget.paced(free_inputs(pair), 200):
+        matrix = matrix_of([*inverse([*taken(mine, wire)]), *taken(theirs, wire)], 1)
+        merged.append(Apply(from_steps("u", 1, synthesize(matrix)), (wire,), NOWHERE))
+    return with_ops(pair, mine.rest(), [*merged, *theirs.rest()])
 
 
 def without_unobserved(pair: Pair, budget: Budget) -> Pair | None:
