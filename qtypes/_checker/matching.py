@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias, TypeVar
@@ -121,7 +121,7 @@ def matching_of(plain: Matching, match: Match | None) -> Matching:
         found = _keys_by_name(_qubits_by_name(plain))
     elif match is None and f.cirq_names and g.cirq_names:
         own, other = set(f.cirq_names.keys), set(g.cirq_names.keys)
-        shares_qubits = not set(f.cirq_names.qubits).isdisjoint(g.cirq_names.qubits)
+        shares_qubits = _overlap(f.cirq_names.qubits, g.cirq_names.qubits)
         found = _qubits_by_name(plain) if shares_qubits else plain
         found = _keys_by_name(found) if own <= other or other <= own else found
     elif match is None and f.may_omit_wires and g.may_omit_wires and _share_some_qubits(plain):
@@ -154,7 +154,12 @@ def _was_moved(trace: Trace) -> bool:
 
 def _share_some_qubits(plain: Matching) -> bool:
     own, other = (set(_names(side.inputs)) for side in plain.sides)
-    return own != other and not own.isdisjoint(other)
+    return own != other and _overlap(own, other)
+
+
+def _overlap(own: Collection[str], other: Collection[str]) -> bool:
+    """A circuit whose gates all cancelled has no qubits left to share."""
+    return not (own and other and set(own).isdisjoint(other))
 
 
 def _interface(trace: Trace, title: str) -> Interface:

@@ -188,6 +188,12 @@ def test_cirq_qubits_go_by_name_if_any_is_shared():
         assert equivalent(far, far + cirq.X(LINE[1]), outputs=[name])
 
 
+def test_a_cirq_circuit_whose_gates_all_cancelled():
+    flip = cirq.X(LINE[1])
+    assert equivalent(cirq.Circuit(flip, flip), cirq.Circuit())
+    assert equivalent(cirq.Circuit(), cirq.Circuit(flip)).status == "refuted"
+
+
 def test_cirq_keys_go_by_name_if_one_side_has_them_all():
     def measured(*keys):
         return cirq.Circuit(cirq.Moment(cirq.measure(LINE[n], key=key)) for key, n in keys)
