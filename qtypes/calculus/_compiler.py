@@ -7,13 +7,14 @@ from numbers import Integral
 from typing import Any
 
 from qtypes._ir import trace as ir
-from qtypes._math.bits import BitExpr, bit
+from qtypes._math.bits import ZERO, BitExpr, bit
 from qtypes._support.diagnostic import shorten
 from qtypes._support.errors import LimitError, LoadError, UsageError
 from qtypes._support.source import Site
 from qtypes.calculus._inference import Inference, TypeSkeleton
 from qtypes.calculus._machine import TermMachine
 from qtypes.calculus._recursion import STEPS, Deep, results_of, unwind
+from qtypes.calculus._script import Script
 from qtypes.calculus._syntax import (
     Bang,
     Binder,
@@ -21,10 +22,10 @@ from qtypes.calculus._syntax import (
     Lambda,
     Node,
     Pattern,
-    Script,
     TuplePattern,
     cell_fields,
     numeral,
+    qubits_in,
     sequence,
 )
 from qtypes.calculus._values import Choice, Closure, Value, describe, holdings, settled
@@ -48,6 +49,7 @@ class Compiler:
         self.machine = TermMachine(script.term.site)
         self.inputs: list[int] = []
         self.parameters: dict[str, ir.Value] = {}
+        self.held: dict[str, int] = {}  # the qubits of a reduced term that are not inputs
         self.demands: list[str] = []  # of the ⋄ patterns among the parameters
         self.arguments = 0
         try:
@@ -58,9 +60,7 @@ class Compiler:
 
     def _run(self) -> Deep[Value]:
         machine, inference = self.machine, self.inference
-        scope: dict[Binder, Value] = {each: self._qubit(each.name) for each in self.script.qubits}
-        self.parameters = {each.name: wire for each, wire in zip(scope, self.inputs)}
-        value = yield machine.evaluate(self.script.term, scope)
+        value = yield machine.evaluate(self.script.term, self._register())
         shape = inference.shape.root() if inference and not inference.error else None
         while (value := (yield machine.force(value))) is not None:
             node = value.node if isinstance(value, Closure) else None
@@ -81,6 +81,18 @@ class Compiler:
             value = yield machine.apply(value, argument)
             shape = shape.parts[1].root() if shape else None
         return (yield from self._read(value))
+
+    def _register(self) -> dict[Binder, Value]:
+        """The wire of each quantum variable, in the state that reduction has left it in."""
+        machine, script = self.machine, self.script
+        wires = {each: self._qubit(each.name) for each in script.qubits}
+        self.parameters = {each.name: wire for each, wire in wires.items()}
+        for qubit in script.register.qubits(qubits_in(script.term)):
+            if qubit not in wires:
+                wires[qubit] = self.held[qubit.name] = machine.allocate(ZERO, qubit.site)
+        for gate, qubits in script.register.circuit():
+            machine.add(ir.Apply(gate, tuple(wires[each] for each in qubits), script.term.site))
+        return dict(wires)
 
     def _takes_argument(self, value: Value, shape: TypeSkeleton | None) -> bool:
         if isinstance(value, Choice):
@@ -226,7 +238,8 @@ class Compiler:
         for index, leaf in enumerate(leaves):
             if isinstance(leaf, int) and leaf not in inputs:
                 names[leaf] = f"out[{index}]" if isinstance(self.result, tuple) else "out"
-        left = set(range(len(names))) - machine.discarded - set(outputs)
+        gone = set(range(len(names))).difference(outputs)
+        left = gone - machine.discarded
         demands = self.demands + ([script.requires] if declared and script.requires else [])
         if len(demands) > 1:
             demands = [f"({each})" for each in demands]
@@ -238,6 +251,7 @@ class Compiler:
             outputs,
             machine.bit_names,
             self.parameters,
+            results={name: wire for name, wire in self.held.items() if wire not in gone},
             returned=leaves if isinstance(self.result, tuple) else leaves[0],
             types=script.types if declared else (),
             requires=" and ".join(demands) or None,

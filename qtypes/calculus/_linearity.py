@@ -8,7 +8,8 @@ from typing import NamedTuple
 from qtypes._support.errors import OwnershipError
 from qtypes._support.source import Site
 from qtypes.calculus._inference import Inference
-from qtypes.calculus._syntax import Bang, Binder, Conditional, Lambda, Node, Script, Variable, nodes
+from qtypes.calculus._script import Script
+from qtypes.calculus._syntax import Bang, Binder, Conditional, Lambda, Node, Variable, nodes
 
 
 def check_linearity(script: Script) -> None:

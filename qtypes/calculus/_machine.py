@@ -250,7 +250,7 @@ class TermMachine(TraceBuilder):
         if operator.site.source is site.source:
             site = self.site = operator.site
         if action == "new":
-            return self._allocate((yield self._as_bit(argument, "new")), site)
+            return self.allocate((yield self._as_bit(argument, "new")), site)
         argument = settled(argument, self.known)
         arity = action.arity if isinstance(action, Gate) else 1
         items = argument if isinstance(argument, tuple) and arity > 1 else (argument,)
@@ -280,7 +280,7 @@ class TermMachine(TraceBuilder):
             self.discarded.add(wires[0])
         return outcome
 
-    def _allocate(self, value: BitExpr, site: Site) -> int:
+    def allocate(self, value: BitExpr, site: Site) -> int:
         wire = self.wire()
         self.allocations.append(New(wire, site))
         flip = Apply(gates.X, (wire,), site)

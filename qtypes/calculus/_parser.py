@@ -12,6 +12,7 @@ from qtypes._support.errors import LoadError
 from qtypes._support.source import Site, Source
 from qtypes._types.parser import parse_state, parse_type
 from qtypes.calculus._recursion import STEPS, Deep, unwind
+from qtypes.calculus._script import Script
 from qtypes.calculus._simple_type import read_type
 from qtypes.calculus._syntax import (
     Application,
@@ -24,7 +25,6 @@ from qtypes.calculus._syntax import (
     Operator,
     Pattern,
     QuantumVariable,
-    Script,
     Tuple,
     TuplePattern,
     Variable,

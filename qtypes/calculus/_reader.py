@@ -17,7 +17,8 @@ from qtypes._support.source import Source
 from qtypes.calculus._compiler import Compiler, UnboundParameters
 from qtypes.calculus._linearity import check_linearity
 from qtypes.calculus._parser import TermParser
-from qtypes.calculus._syntax import Node, Script
+from qtypes.calculus._script import Script
+from qtypes.calculus._syntax import Node
 
 
 @cache

@@ -6,18 +6,15 @@ import itertools
 import random
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from qtypes._ir import gates
 from qtypes._ir.gates import Gate
 from qtypes.calculus._machine import endless
 from qtypes.calculus._recursion import STEPS, Deep, unwind
 from qtypes.calculus._rules import RANKS, contracted, rules_at, surface
-from qtypes.calculus._syntax import Binder, Constant, Node, QuantumVariable, Script, Tuple
-
-if TYPE_CHECKING:
-    from qtypes._backend.comparable import ComparableState
+from qtypes.calculus._script import Script
+from qtypes.calculus._syntax import Binder, Constant, Node, QuantumVariable, Tuple
 
 _NODES = replace(STEPS, counts="nodes rebuilt by reduction steps")
 _NODES_A_STEP = 4
@@ -56,27 +53,25 @@ class _Ancestor(NamedTuple):
 
 
 class Configuration:
-    """A term, and what has been done to its qubits. Declared qubits start in |0>."""
+    """A term and its register. For a measurement, declared qubits start in |0>."""
 
     def __init__(self, script: Script, generator: random.Random, is_standard: bool) -> None:
         self.generator, self.is_standard = generator, is_standard
         self._focus, self._site = script.term, script.term.site
         self._path: list[_Ancestor] = []  # from the root, so that a deep step costs no more
         self._work = 0
-        self.qubits = list(script.qubits)
-        self.applied: list[tuple[Gate, tuple[Binder, ...]]] = []
-        taken = {qubit.name for qubit in script.qubits}
+        self._start, self._inputs, self._register = script, script.qubits, script.register
+        taken = {qubit.name for qubit in (*script.qubits, *script.term.free)}
         self._names = (name for name in map("r{}".format, itertools.count()) if name not in taken)
-        self._simulated = 0
-        self._labels: dict[Binder, int] = {}
 
     @property
-    def term(self) -> Node:
+    def script(self) -> Script:
         node = self._focus
         for frame in reversed(self._path):
             node = frame.around(node)
         self._work += len(self._path)
-        return node
+        start = replace(self._start, types=(), requires=None, ignores_main=False)
+        return replace(start, term=node, qubits=self._inputs, register=self._register)
 
     def steps(self) -> Iterator[tuple[str, float]]:
         """Takes each step as it gives its rule and its chance."""
@@ -129,34 +124,21 @@ class Configuration:
         assert isinstance(operator, Constant)
         action, site = operator.value, node.site
         if isinstance(argument, Constant):
-            self.qubits.append(qubit := Binder(next(self._names), site))
-            self.applied += [(gates.X, (qubit,))] if argument.value else []
+            qubit = Binder(next(self._names), site)
+            if argument.value:
+                self._register = self._register.applied(gates.X, (qubit,))
             return QuantumVariable(qubit, site), 1
         operands = argument.parts or (argument,)
         qubits = tuple(each.binder for each in operands if isinstance(each, QuantumVariable))
         if isinstance(action, Gate):
-            self.applied.append((action, qubits))
+            self._register = self._register.applied(action, qubits)
             return argument, 1
         if action == "discard":
             return Tuple((), site), 1
-        outcome, chance = self._measure(qubits[0])
+        outcome, chance, register = self._register.measured(qubits[0], self.generator.random())
+        # The outcome was drawn for |0> on the inputs that it depends on: they are inputs no more.
+        fixed = {qubit for group in register.collapsed for qubit in group.qubits}
+        self._inputs = tuple(qubit for qubit in self._inputs if qubit not in fixed)
+        self._register = register if action == "meas" else register.without(qubits[0])
         bit = Constant(bool(outcome), site)
         return (Tuple((argument, bit), site) if action == "meas" else bit), chance
-
-    @cached_property
-    def _register(self) -> ComparableState:
-        """Only a measurement needs the state, so only a term with one is ever simulated."""
-        from qtypes._backend.comparable import ComparableState, Vector
-
-        return ComparableState(Vector.zero())
-
-    def _measure(self, qubit: Binder) -> tuple[int, float]:
-        register, labels = self._register, self._labels
-        for each in self.qubits[len(labels) :]:
-            (labels[each],) = register.add(register.zero)
-        for gate, operands in self.applied[self._simulated :]:
-            register.apply(gate, [labels[each] for each in operands])
-        self._simulated = len(self.applied)
-        outcomes = register.measured("Z", [labels[qubit]])
-        outcome, chance, self._register = outcomes[-(self.generator.random() >= outcomes[0][1])]
-        return outcome, chance

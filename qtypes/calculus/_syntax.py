@@ -116,18 +116,6 @@ class Conditional(Node):
     __slots__ = ()
 
 
-@dataclass(frozen=True)
-class Script:
-    """The content of a `.ql` file."""
-
-    term: Node
-    definitions: dict[str, Node]
-    qubits: tuple[Binder, ...]
-    types: tuple[str, ...]
-    requires: str | None
-    ignores_main: bool = False  # it defines `main`, but its term is another
-
-
 def nodes(*terms: Node) -> Iterator[Node]:
     """Every node once, however often it is shared, in the order of the text."""
     seen: set[Node] = set()
@@ -140,12 +128,18 @@ def nodes(*terms: Node) -> Iterator[Node]:
             pending += reversed(node.parts)
 
 
+def qubits_in(term: Node) -> list[Binder]:
+    """In the order of the text."""
+    found = (node for node in nodes(term) if isinstance(node, QuantumVariable)) if term.free else ()
+    return list(dict.fromkeys(node.binder for node in found))
+
+
 def _cell(fields: Sequence[Node], site: Site) -> Node:
     """`λ!x.λ!y. x fields`, or `λ!x.λ!y. y` at the end of a numeral or list."""
     more, end = Binder("x", site, True), Binder("y", site, True)
     body: Node = Variable(more if fields else end, site)
-    for field in fields:
-        body = Application((body, field), site)
+    for each in fields:
+        body = Application((body, each), site)
     return Lambda(more, Lambda(end, body, site), site)
 
 
@@ -172,8 +166,8 @@ def cell_fields(node: Node) -> list[Node] | None:
         return None
     head, fields = inner.parts[0], list[Node]()
     while isinstance(head, Application) and len(fields) < 2:
-        head, field = head.parts
-        fields.insert(0, field)
+        head, last = head.parts
+        fields.insert(0, last)
     if not isinstance(head, Variable) or head.binder is not (more if fields else end):
         return None
     return None if any(more in each.free or end in each.free for each in fields) else fields

@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 import random
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
@@ -13,17 +12,20 @@ from qtypes._formats.text import read_source, text_source
 from qtypes._ir.trace import Trace
 from qtypes._support.budget import Budget
 from qtypes._support.diagnostic import shorten
-from qtypes._support.errors import UsageError
+from qtypes._support.errors import LimitError, UsageError
 from qtypes.calculus._printer import show
 from qtypes.calculus._reader import read_script, template_of
 from qtypes.calculus._rewriting import Configuration
+from qtypes.calculus._script import Script
 from qtypes.calculus._simple_type import SimpleType
-from qtypes.calculus._syntax import Script
+from qtypes.calculus._syntax import qubits_in
 
 if TYPE_CHECKING:
     from qtypes._dsl import Program
+    from qtypes._ir.steps import Matrix
 
-_SECONDS_FOR_A_TYPE = 60
+_SECONDS_TO_DECIDE = 60
+_STATE_TOLERANCE = 1e-8
 
 
 class Step(NamedTuple):
@@ -34,9 +36,18 @@ class Step(NamedTuple):
     probability: float
     """Of the outcome that was drawn, if the step is a measurement; otherwise 1."""
 
+    @property
+    def state(self) -> Matrix:
+        """The register: the term's qubits as they occur in it, the first most significant.
+
+        Declared qubits start in |0>. Discarded ones that are still entangled come last.
+        """
+        script = self.term._script
+        return script.register.vector(qubits_in(script.term))
+
 
 class Term:
-    """A well-formed λ-term. `==` ignores the names of variables and of qubits.
+    """A well-formed λ-term with its register. `==` ignores names and the global phase.
 
     `check`, `infer`, `run` and `draw` take a term as they take its `program`.
     """
@@ -67,7 +78,7 @@ class Term:
         """
         from qtypes.calculus._typing import type_of
 
-        return type_of(self._script, Budget(_SECONDS_FOR_A_TYPE))
+        return type_of(self._script, Budget(_SECONDS_TO_DECIDE))
 
     def steps(
         self, order: Literal["standard", "random"] = "standard", seed: int | None = None
@@ -77,21 +88,15 @@ class Term:
             raise UsageError(f"`order` is 'standard' or 'random', not {shorten(repr(order))}")
         configuration = Configuration(self._script, random.Random(seed), order == "standard")
         return (
-            Step(rule, self._become(configuration), chance)
-            for rule, chance in configuration.steps()
+            Step(rule, Term(configuration.script), chance) for rule, chance in configuration.steps()
         )
 
-    def _become(self, configuration: Configuration) -> Term:
-        term = configuration.term
-        qubits = sorted(term.free, key=lambda qubit: (len(qubit.name), qubit.name))
-        return Term(replace(self._script, term=term, qubits=tuple(qubits), types=(), requires=None))
-
     def reduce(self, seed: int | None = None) -> Term:
-        """Its normal form. The qubits that it made appear as `r0`, `r1` and so on."""
+        """Its normal form, with its register. The qubits that it made are `r0`, `r1` and so on."""
         configuration = Configuration(self._script, random.Random(seed), True)
         for _ in configuration.steps():
             pass
-        return self._become(configuration)
+        return Term(configuration.script)
 
     def __str__(self) -> str:
         return show(self._script.term)
@@ -108,7 +113,19 @@ class Term:
         return show(self._script.term, canonical=True)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Term) and self._canonical == other._canonical
+        if not isinstance(other, Term) or self._canonical != other._canonical:
+            return False
+        scripts = self._script, other._script
+        if self is other or all(each.register.is_blank for each in scripts):
+            return True
+        from qtypes._checker.equivalence import equivalent_traces
+
+        first, second = (each.register.trace(qubits_in(each.term)) for each in scripts)
+        budget = Budget(_SECONDS_TO_DECIDE)
+        verdict = equivalent_traces(first, second, None, budget, _STATE_TOLERANCE, "position", None)
+        if verdict.status == "unknown":
+            raise LimitError(f"the registers of these terms cannot be compared: {verdict}")
+        return bool(verdict)
 
     def __hash__(self) -> int:
         return hash(self._canonical)

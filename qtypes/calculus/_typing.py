@@ -11,8 +11,9 @@ from qtypes.calculus._compiler import Compiler, NotACircuit, UnboundParameters, 
 from qtypes.calculus._inference import Inference, written
 from qtypes.calculus._reader import name_of
 from qtypes.calculus._recursion import Deep, results_of, unwind
+from qtypes.calculus._script import Script
 from qtypes.calculus._simple_type import SimpleType, TypeTree, simple_type
-from qtypes.calculus._syntax import Lambda, Node, Script, TuplePattern, nodes, subpatterns
+from qtypes.calculus._syntax import Lambda, Node, TuplePattern, nodes, subpatterns
 from qtypes.calculus._values import Value, holdings
 
 
@@ -28,7 +29,8 @@ def type_of(script: Script, budget: Budget) -> SimpleType:
     else:
         found = unwind(_Refinement(compiler, budget).function(found, compiler.arguments))
     found = unwind(_tidied(found))
-    return simple_type(TypeTree("!", [found]) if found.head == "⊸" and not script.qubits else found)
+    is_duplicable = found.head == "⊸" and not script.term.free
+    return simple_type(TypeTree("!", [found]) if is_duplicable else found)
 
 
 def _refuse_inner_demands(term: Node) -> None:

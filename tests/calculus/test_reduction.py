@@ -1,4 +1,3 @@
-import random
 import re
 
 import numpy as np
@@ -15,20 +14,8 @@ PHASES = {"new": "n", "Uq": "q", "q.β": "q"}
 
 def normalised(term, seed, is_standard):
     """The rules taken, the normal form, and the state of its qubits in their order there."""
-    configuration = Configuration(term._script, random.Random(seed), is_standard)
-    rules = [rule for rule, _ in configuration.steps()]
-    order = [part.binder for part in configuration.term.parts]
-    state = np.zeros((2,) * len(order), complex)
-    state.flat[0] = 1
-    for gate, qubits in configuration.applied:
-        matrix = np.eye(2**gate.arity, dtype=complex)
-        matrix[-2:, -2:] = gate.target_matrix
-        axes, count = [order.index(each) for each in qubits], gate.arity
-        state = np.tensordot(
-            matrix.reshape((2,) * 2 * count), state, (range(count, 2 * count), axes)
-        )
-        state = np.moveaxis(state, range(count), axes)
-    return rules, term._become(configuration), state.reshape(-1)
+    steps = list(term.steps("standard" if is_standard else "random", seed))
+    return [step.rule for step in steps], steps[-1].term, steps[-1].state
 
 
 @pytest.mark.parametrize("seed", range(25))
@@ -39,6 +26,7 @@ def test_every_order_reaches_the_same_configuration(seed):
     assert re.fullmatch("c*n*q*", "".join(PHASES.get(rule, "c") for rule in rules))
     assert np.allclose(state, expected)
     assert np.allclose(statevector(term), expected)
+    assert np.allclose(statevector(normal), expected)
     for order in range(3):
         others, reached, state = normalised(term, order, False)
         assert reached == normal
@@ -50,9 +38,67 @@ def test_every_order_reaches_the_same_configuration(seed):
 @pytest.mark.parametrize("seed", range(4))
 def test_each_step_leaves_a_well_formed_term_that_prints_and_parses_back(seed):
     for step in list(parse(random_term(seed)[0]).steps("random", seed))[::3]:
-        qubits = ", ".join(each.name for each in step.term._script.qubits)
+        qubits = ", ".join(each.name for each in step.term._script.term.free)
         for text in (str(step.term), step.term.pretty()):
-            assert parse(f"qubits {qubits}; {text}" if qubits else text) == step.term
+            read = parse(f"qubits {qubits}; {text}" if qubits else text)
+            assert read._canonical == step.term._canonical
+            # The text leaves the register out.
+            assert (read == step.term) == np.isclose(abs(step.state[0]), 1)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_term_runs_and_reduces_on_from_any_step(seed):
+    text, expected = random_term(seed)
+    for step in list(parse(text).steps("random", seed))[::7]:
+        assert np.allclose(statevector(step.term), expected)
+        assert np.allclose(statevector(step.term.reduce()), expected)
+
+
+def test_a_normal_form_has_its_state():
+    bell = parse("CNOT <H (new 0), new 0>").reduce()
+    assert check(bell, "XX & ZZ") and check(bell, "ZZ[r0, r1]")
+    assert check(bell, "|00>").status == "refuted"
+    assert str(bell.type) == "qbit * qbit"
+    assert parse("X (new 0)").reduce() == parse("new 1").reduce() != parse("new 0").reduce()
+    assert parse("Z (new 1)").reduce() == parse("new 1").reduce()
+
+
+def test_wide_registers_are_checked_and_compared():
+    ghz = r"repeat !#40 !(\l. l !(\h t. let <a, b> = CNOT <h, new 0> in cons b (cons a t)) ![])"
+    plus, minus = (parse(f"{ghz} [H (new {bit})]").reduce() for bit in (0, 1))
+    assert check(plus, "X" * 41)
+    assert plus == parse(f"{ghz} [RY(pi/2) (new 0)]").reduce() != minus
+
+
+def test_declared_qubits_stay_inputs_until_an_outcome_depends_on_them():
+    assert check(parse("qubits a, b; CNOT <H a, b>").reduce(), "X, -Z -> |01>")
+    reduced = parse("qubits a, b; <meas (X a), H b>").reduce()
+    assert check(reduced, "X -> |1>, Z")
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_measurement_collapses_the_register(seed):
+    text, before = random_term(seed)
+    names = "abc"[: len(before).bit_length() - 1]
+    rest = ", ".join(names[1:])
+    steps = list(parse(f"let <a, {rest}> = {text} in <meas (H a), {rest}>").steps(seed=seed))
+    outcome = int(re.match(r"<<r\d+, (\d)>", str(steps[-1].term))[1])
+    half = np.array([1, (-1) ** outcome]) @ before.reshape(2, -1) / 2**0.5
+    chance = np.linalg.norm(half) ** 2
+    assert np.prod([step.probability for step in steps]) == pytest.approx(chance)
+    expected = np.kron(np.eye(2)[outcome], half) / chance**0.5
+    for state in (steps[-1].state, statevector(steps[-1].term)):
+        assert abs(np.vdot(expected, state)) == pytest.approx(1)
+
+
+def test_a_discarded_qubit_stays_in_the_register_while_it_is_entangled():
+    half = "let <a, b> = CNOT <H (new 0), new {}> in <a, discard b>"
+    *_, last = parse(half.format(0)).steps()
+    assert np.allclose(last.state, [0.5**0.5, 0, 0, 0.5**0.5])
+    assert check(last.term, "+-Z").status == "refuted"
+    assert last.term == parse(half.format(1)).reduce() != parse("<H (new 0), <>>").reduce()
+    *_, last = parse("<new 1, discard (H (new 0)), measure (H (new 0))>").steps()
+    assert np.allclose(abs(last.state), [0, 1])
 
 
 class Scripted:
@@ -72,7 +118,7 @@ def chances_by_rewriting(term):
         outcomes = pending.pop()
         configuration = Configuration(term._script, Scripted(outcomes), True)
         drawn = [chance for rule, chance in configuration.steps() if rule == "meas"]
-        key = "".join(str(int(part.value)) for part in configuration.term.parts)
+        key = "".join(str(int(part.value)) for part in configuration.script.term.parts)
         chances[key] = chances.get(key, 0) + np.prod(drawn)
         padded = outcomes + (0,) * len(drawn)
         pending += [(*padded[:i], 1) for i in range(len(outcomes), len(drawn)) if drawn[i] < 1]
