@@ -9,7 +9,7 @@ from functools import partial
 from numbers import Integral, Real
 from typing import Any, Literal, TypeVar
 
-from qtypes._api.subject import trace_of
+from qtypes._api.subject import inlined_trace_of, trace_of
 from qtypes._checker.type import Type, tree_of
 from qtypes._checker.verdict import Verdict, verdict_of
 from qtypes._dsl.definition import Instance
@@ -161,7 +161,7 @@ def inference(
 
     with budget_for(timeout) as budget:
         try:
-            trace = read_within(budget, partial(trace_of, f))
+            trace = read_within(budget, partial(inlined_trace_of, f))
         except OutOfTime as error:
             return unknown_type(state), unread(error)
         type, is_late = infer_in_time(trace, None if state is None else state_of(state), budget)
@@ -248,7 +248,7 @@ def equivalent(
     state = None if given is None else state_of(given)
     with budget_for(timeout) as budget:
         try:
-            first, second = read_within(budget, lambda: (trace_of(f), trace_of(g)))
+            first, second = read_within(budget, lambda: [*map(inlined_trace_of, (f, g))])
         except OutOfTime as error:
             return verdict_of(unread(error))
         return equivalent_traces(first, second, state, budget, atol, match, outputs)

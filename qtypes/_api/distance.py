@@ -6,7 +6,7 @@ from functools import partial
 from numbers import Integral
 
 from qtypes._api.checking import state_of
-from qtypes._api.subject import is_a_file, trace_of
+from qtypes._api.subject import inlined_trace_of, is_a_file
 from qtypes._checker.distance import Distance, circuit_distance, code_distance, unread_distance
 from qtypes._checker.type import Type
 from qtypes._checker.type.structure import Structure
@@ -37,7 +37,7 @@ def distance_within(f: object, budget: Budget, at_least: int | None) -> Distance
             with Reporting(None):
                 code = read_within(budget, partial(Structure, state_of(f), None))
             return code_distance(code, budget, at_least)
-        return circuit_distance(read_within(budget, partial(trace_of, f)), budget, at_least)
+        return circuit_distance(read_within(budget, partial(inlined_trace_of, f)), budget, at_least)
     except OutOfTime as error:
         return unread_distance(error)
 

@@ -10,7 +10,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from qtypes._api.checking import read_or_raise
-from qtypes._api.subject import trace_of
+from qtypes._api.subject import inlined_trace_of
 from qtypes._checker.distance import Distance, circuit_of
 from qtypes._checker.fault import Fault
 from qtypes._checker.type import Type, tree_of
@@ -109,7 +109,7 @@ def _subject(
     f: object, state: str | Type | None, timeout: float | None
 ) -> tuple[Trace, State | None]:
     """An arrow stands in for the declared types."""
-    trace = read_or_raise(timeout, partial(trace_of, f))
+    trace = read_or_raise(timeout, partial(inlined_trace_of, f))
     if state is None:
         return trace, None
     tree = tree_of(state)

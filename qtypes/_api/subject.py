@@ -11,6 +11,7 @@ from qtypes._formats.registry import FORMAT_OF_SUFFIX, peer_template, read_text
 from qtypes._formats.template import Template
 from qtypes._formats.text import read_source
 from qtypes._ir.angles import keywords_for
+from qtypes._ir.structure import nodes_of
 from qtypes._ir.trace import Trace
 from qtypes._support.diagnostic import shorten
 from qtypes._support.errors import UsageError
@@ -38,6 +39,13 @@ def trace_of(subject: object) -> Trace:
             help=f"give them with `load(circuit).bind({keywords_for(missing)})`",
         )
     return template.build({})
+
+
+def inlined_trace_of(subject: object) -> Trace:
+    """For a reader with a timeout: opening the calls is part of reading the program."""
+    trace = trace_of(subject)
+    nodes_of(trace.ops)
+    return trace
 
 
 def template_of(subject: Any) -> Template:

@@ -24,7 +24,7 @@ _PURE_PACKAGES = {
 _IMPURE_NAMES = {
     *("print", "open", "input", "breakpoint", "help", "eval", "exec", "__import__", "__builtins__"),
     *("globals", "vars", "getattr", "setattr", "__dict__", "__globals__", "__traceback__"),
-    *("id", "hash", "set", "frozenset", "tofile", "dump"),
+    *("id", "hash", "set", "frozenset", "tofile", "dump", "attrgetter", "__getattribute__"),
 }
 _IMPURE_OPCODES = ("IMPORT_NAME", "BUILD_SET")
 _IMPURE_IN_NUMPY = ("load", "save", "from", "genfrom", "memmap", "set", "get", "datetime")

@@ -274,9 +274,9 @@ class Recorder:
         self.qubits += made
         return made
 
-    def has_spare_wires(self, count: int, once_opened: int) -> bool:
+    def has_spare_wires(self, count: int, unnumbered: int) -> bool:
         """Whether a call's scratch qubits get numbers. If so, they take no room from the rest."""
-        fits = max(len(self.qubits) + count, once_opened) <= self._most_qubits
+        fits = not unnumbered and len(self.qubits) + count <= self._most_qubits
         self._spare_wires += count if fits else 0
         return fits or not count
 

@@ -106,7 +106,7 @@ class SharedCallee:
         outcomes = self._outcomes[self._first_bit :]
         local_bits = tuple([recorder.allot_bit(moved(each.born), each.name) for each in outcomes])
         count, local_wires = len(self._qubits) - len(wires), None
-        if not self._is_balanced or recorder.has_spare_wires(count, self._body.allocations):
+        if not self._is_balanced or recorder.has_spare_wires(count, self._body.unnumbered):
             made = recorder.allot_wires(count, site)
             for qubit, model in zip(made, self._qubits[len(wires) :]):
                 qubit._name, qubit._born = model._name, moved(model._born)

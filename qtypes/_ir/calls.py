@@ -67,6 +67,11 @@ class Call:
     def body(self) -> WithCalls:
         return cast("WithCalls", self.callee.ops)
 
+    @property
+    def unnumbered(self) -> int:
+        own = len(self.callee.qubit_names) - len(self.qubits) if self.local_wires is None else 0
+        return own + self.body.unnumbered
+
     def renumbering(self, sites: CallSites | None = None) -> CallRenumbering:
         """From the callee's wires, bits and sites to the caller's."""
         chains = sites or CallSites()
@@ -81,7 +86,7 @@ class Call:
         """What it stands for, with the callee's own calls kept."""
         keep_time(self.site)
         if self.local_wires is None:
-            raise QUBITS.error(max(QUBITS.value + 1, self.body.allocations), self.site)
+            raise QUBITS.error(max(QUBITS.value + 1, self.unnumbered), self.site)
         nodes = self.renumbering(sites).inside(self.body.kept, self.callee.name or "a program")
         for _ in range(self.inversions):
             nodes = inverted(nodes)
@@ -116,9 +121,11 @@ class WithCalls(Structured):
 
     @cached_property
     def nodes(self) -> Sequence[Node]:  # type: ignore[override]
-        if self.size > OPERATIONS.value:
-            calls = (node for node in walk_kept(self.kept) if isinstance(node, Call))
-            raise OPERATIONS.error(self.size, max(calls, key=lambda call: call.body.size).site)
+        if self.size > OPERATIONS.value or self.unnumbered:
+            calls = [node for node in walk_kept(self.kept) if isinstance(node, Call)]
+            site = max(calls, key=lambda call: call.body.size).site if calls else None
+            OPERATIONS.enforce(self.size, site)
+            raise QUBITS.error(max(QUBITS.value + 1, self.unnumbered), site)
         with collector_paused():
             return _inlined(self.kept, CallSites())
 
@@ -148,6 +155,11 @@ class WithCalls(Structured):
     def allocations(self) -> int:
         nodes = walk_kept(self.kept)
         return sum(n.body.allocations if type(n) is Call else type(n) is New for n in nodes)
+
+    @cached_property
+    def unnumbered(self) -> int:
+        """The wires of its calls that were too many to number."""
+        return sum(node.unnumbered for node in walk_kept(self.kept) if type(node) is Call)
 
     @cached_property
     def claims(self) -> list[Ensure]:

@@ -35,10 +35,10 @@ def measured(a, b, c, k):
 """
 
 
-def run_trial(seed):
+def run_trial(seed, writing=Writer):
     """The number of each status, and the faults."""
     rng = random.Random(seed)
-    writer = Writer(rng)
+    writer = writing(rng)
     trial = Trial(writer.program(), "".join(rng.choices("01", k=3)) + "0", writer.may_be_refused)
     tests = [lambda t, claim=claim: t.check(*claim) for claim in trial.claims(rng)]
     tests += [Trial.compare_chances] + [Trial.check_callees] * writer.has_types

@@ -1,7 +1,7 @@
 """One random program made of parts: sharing the parts' traces is held against inlining them.
 
 Both must print the same, fail alike, and lower to the very same operations, sites and names.
-Every other trial is one of `python_programs`, with all that can be shared, shared.
+Some trials are those of `python_programs`, with repeated calls and all that can be shared, shared.
 """
 
 import contextlib
@@ -18,6 +18,7 @@ from qtypes._ir.calls import Call, walk_kept
 from qtypes._ir.trace import If, While
 from qtypes._math import bits
 from tests.soundness import python_programs
+from tests.soundness.python_writer import Writer
 from tests.soundness.trial import Fault
 
 _PRELUDE = """\
@@ -43,6 +44,28 @@ _STATEFUL = [
 ]
 
 
+class _RepeatingWriter(Writer):
+    """Each callee tosses no coins, may call the one before, and is called in a loop."""
+
+    def callee(self, name):
+        self.coins, rng = 2, self.rng
+        body = [f"if {self.read()}:", *_indented(self.gate()), *self.gate()]
+        body += self.statement(1) if rng.random() < 0.3 else []
+        body += [self.call(each) for each in self.callees]
+        values = "".join(f", {each}=None" for each in self.passed)
+        self.callees.append(name)
+        self.tosses[name] = self.coins = 0
+        head = ["@quantum", f"def {name}(a, b, c, k, r0: Bit, r1: Bit{values}):"]
+        return head + _indented(["qs = [a, b, c]", *body, "return r0"])
+
+    def gate(self):
+        if not (self.is_in_main and self.callees):
+            return super().gate()
+        calls = [self.call(self.callees[-1]) for _ in range(3)]
+        between = self.write() if self.stores else []
+        return ["for _ in range(2):", *_indented([*calls, *between])]
+
+
 def eagerly():
     return mock.patch.multiple(calling, _COSTLY_IN_ALL=0, _COSTLY_IN_ONE=0)
 
@@ -55,7 +78,7 @@ def run_trial(seed):
     rng = random.Random(seed)
     if rng.random() < 0.2:
         with eagerly():
-            return python_programs.run_trial(seed)
+            return python_programs.run_trial(seed, _RepeatingWriter)
     text = _program(rng)
     with inlining():
         expected, _ = traced(text)
