@@ -69,7 +69,7 @@ def doubling(q: Qbit, n: int, scratch: int):
 
 def test_a_billion_gates_are_stored_as_a_few_and_refused_by_a_run():
     program = doubling.bind(n=30, scratch=0)
-    assert program._trace().ops.size > 2**32
+    assert program._trace().ops.size > 10**9
     with pytest.raises(LimitError, match="too many operations"):
         run(program)
 

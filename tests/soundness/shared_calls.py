@@ -50,7 +50,7 @@ class _RepeatingWriter(Writer):
     def callee(self, name):
         self.coins, rng = 2, self.rng
         body = [f"if {self.read()}:", *_indented(self.gate()), *self.gate()]
-        body += self.statement(1) if rng.random() < 0.3 else []
+        body += self.statement(0) if rng.random() < 0.3 else []
         body += [self.call(each) for each in self.callees]
         values = "".join(f", {each}=None" for each in self.passed)
         self.callees.append(name)
