@@ -13,7 +13,7 @@ from qtypes._dsl.outside import StateSnapshot, is_only_written
 from qtypes._dsl.paths import Explorer
 from qtypes._dsl.recorder import Recorder, is_plain_bit, recorder_for
 from qtypes._dsl.watching import Watch, within_reach
-from qtypes._ir.calls import Call, OpOrCall, are_same, bits_written, block_with
+from qtypes._ir.calls import Call, OpOrCall, are_same, bits_written, block_with, where_they_part
 from qtypes._ir.trace import Assign, Measure, While
 from qtypes._math import bits
 from qtypes._math.bits import BitExpr
@@ -53,7 +53,7 @@ def repeat_until(body: Callable[[], Bit | int]) -> None:
     if first[1] != finished or not are_same(first[0], ops):
         raise UsageError(
             "the body of repeat_until() did something else in its second round",
-            next((new.site for old, new in zip(first[0], ops) if old != new), site),
+            where_they_part(first[0], ops) or site,
             help="it must not depend on Python counters or random numbers; "
             "for a bounded number of rounds, use a `for` loop",
         )

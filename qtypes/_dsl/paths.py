@@ -24,7 +24,7 @@ from qtypes._dsl.structure import (
 )
 from qtypes._dsl.text import seems_to_print
 from qtypes._dsl.watching import Watch
-from qtypes._ir.calls import OpOrCall, are_same
+from qtypes._ir.calls import OpOrCall, are_same, where_they_part
 from qtypes._math import bits
 from qtypes._math.bits import BitExpr
 from qtypes._support import limits
@@ -278,8 +278,7 @@ class Explorer:
     def _retrace(self, segment: _PathSegment, site: Site) -> bool:
         ops = self._take_ops()
         if not are_same(ops, segment.ops):
-            odd = next((new for old, new in zip(segment.ops, ops) if old != new), None)
-            raise self._unrepeated(segment, odd.site if odd else site)
+            raise self._unrepeated(segment, where_they_part(segment.ops, ops) or site)
         if segment is self._root and self._isolation and not self._isolation.rejoin():
             raise self._unrepeated(segment, site)
         return self._replay.pop()

@@ -363,6 +363,13 @@ def _may_overlap(call: Call, others: list[OpOrCall]) -> bool:
     return call.local_wires is not None and call.site in sites
 
 
+def where_they_part(old: Sequence[OpOrCall], new: Sequence[OpOrCall]) -> Site | None:
+    """The first of the new operations that differs, unless one list only ends sooner."""
+    mine, theirs = list(reversed(old)), list(reversed(new))
+    take_common(mine, theirs, is_reversed=True)
+    return theirs[-1].site if mine and theirs else None
+
+
 def are_same(a: Sequence[OpOrCall], b: Sequence[OpOrCall]) -> bool:
     """Whether they are equal once their calls are opened."""
     mine, theirs = list(a), list(b)
