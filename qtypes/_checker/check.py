@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 
 from qtypes._checker import vacuity
 from qtypes._checker.angles import for_all_angles, refuse_angles_in
 from qtypes._checker.arguments import breaking_arguments
+from qtypes._checker.callees import ProvedTypes, of_instance, size_of
 from qtypes._checker.controlled import separated
 from qtypes._checker.detectors import check_detectors
 from qtypes._checker.flows import pays_off, proved_together
@@ -58,11 +59,21 @@ def check_trace(
     trace: Trace, type: TypeTree | None, budget: Budget, atol: float = 1e-8, assuming: BitExpr = ONE
 ) -> Verdict:
     """With no `type`: the declared types, the obligations, and the same of the callees."""
+    parts = ProvedTypes(budget, _check_job)
+    return _check(trace, type, budget, atol, assuming, parts if parts.serves(trace) else None)
+
+
+def _check(
+    trace: Trace,
+    type: TypeTree | None,
+    budget: Budget,
+    atol: float,
+    assuming: BitExpr,
+    parts: ProvedTypes | None,
+) -> Verdict:
     verdicts = []
     try:
-        short = with_short_cliffords(trace, budget)
-        trace, probes = separated(short) if type is None else (short, ())
-        for verdict in _verdicts(trace, probes, type, budget, atol, assuming):
+        for verdict in _verdicts(trace, type, budget, atol, assuming, parts):
             verdicts.append(verdict)
             if verdict.status == "refuted" or (not verdict and budget.is_spent):
                 break
@@ -104,12 +115,15 @@ def reduced(trace: Trace, job: Job, budget: Budget, atol: float) -> Verdict | No
 
 def _verdicts(
     trace: Trace,
-    probes: Iterable[Trace],
     type: TypeTree | None,
     budget: Budget,
     atol: float,
     assuming: BitExpr,
+    parts: ProvedTypes | None,
 ) -> Iterator[Verdict]:
+    is_by_parts = parts is not None and parts.serves(trace)
+    trace = trace if is_by_parts else with_short_cliffords(trace, budget)
+    trace, probes = separated(trace) if type is None and not is_by_parts else (trace, ())
     if type is not None:
         refuse_fat_arrows(type, None)
     arrows = declared_arrows(trace) if type is None else type.arrows
@@ -123,18 +137,23 @@ def _verdicts(
     with_obligations = type is None and contains(trace, Ensure)
     has_detectors = type is None and contains(trace, Detector)
     if type is None:
-        for callee in () if trace.are_callees_checked else trace.callees:
-            verdict = check_trace(read_within(budget, callee), None, budget, atol)
-            yield verdict if not verdict else _quiet(verdict, trace)
+        listed = () if trace.are_callees_checked else trace.callees
+        callees = (read_within(budget, each) for each in listed)
+        # The smallest go first, so that a wrong part is blamed, and not all that call it.
+        for callee in sorted(callees, key=size_of) if parts else callees:
+            verdict = _check(callee, None, budget, atol, ONE, parts)
+            yield of_instance(verdict, callee) if not verdict else _quiet(verdict, trace)
         for argument in trace.arguments:
             yield _check_argument(argument, trace, budget, atol)
     before, is_proved = budget.spent, True
-    jobs = jobs_of(trace, arrows, with_obligations, budget)
+    jobs = jobs_of(trace, arrows, with_obligations, None if is_by_parts else budget)
     whole = whole_type(trace, arrows, check_job, atol)
     jobs = [dataclasses.replace(job, assuming=assuming, whole=whole) for job in jobs]
+    check_whole = parts.check if parts and not trace.angles else check_job
     for job in jobs:
-        yield (verdict := check_job(trace, job, budget, atol))
+        yield (verdict := check_whole(trace, job, budget, atol))
         is_proved &= bool(verdict)
+    trace = parts.outline(trace) if parts and is_by_parts else trace
     obliged = [trace] if with_obligations else []
     for probe in probes:
         obliged.append(probe)

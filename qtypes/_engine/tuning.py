@@ -65,6 +65,14 @@ MOST_CORE_AMPLITUDES = 2**23  # of all runs together
 WORK_FOR_FEW_FAULTS = 0.5 * WORK_PER_SECOND  # before error models are searched
 WORK_WITHOUT_A_PROOF = 1 * WORK_PER_SECOND  # once a detector is refuted, or a run is given up
 
+# Callers, from the types of their callees.
+FEW_OPERATIONS = 100  # with calls inlined; no more are checked so at once
+FEW_NARROW_OPERATIONS = 10_000
+MOST_OPENED = 10_000  # operations, of a callee that no type serves
+DEEPEST_SPLIT = 6  # on comparisons and controls
+SAMPLED_INPUTS = 24
+REPLAYS = 2
+
 # Shares of the work.
 BRIEFLY = Share(at_most=0.5 * WORK_PER_SECOND)  # for a method that comes before dense vectors
 A_THIRD = Share(1 / 3)

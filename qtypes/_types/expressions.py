@@ -236,7 +236,7 @@ class BitEvaluator:
         )
         return fault(f"unknown name `{name}`", expr.span, help=help)
 
-    def _is_bit(self, expr: Expr) -> bool:
+    def is_bit(self, expr: Expr) -> bool:
         """Whether `~` means NOT on it."""
         if isinstance(expr, Subscript) and self._table(expr):
             return False
@@ -245,21 +245,21 @@ class BitEvaluator:
         if isinstance(expr, FunctionCall):
             return expr.function == "parity"
         if isinstance(expr, Unary):
-            return expr.operator == "not" or (expr.operator == "~" and self._is_bit(expr.operand))
+            return expr.operator == "not" or (expr.operator == "~" and self.is_bit(expr.operand))
         if not isinstance(expr, Chain):
             return False
         if expr.operators[0] in COMPARISONS:
             return True
         others = [each for each in expr.operands if each not in (Integer(0), Integer(1))]
         is_bitwise = expr.operators[0] in (*_BITWISE, "and", "or")
-        return is_bitwise and bool(others) and all(map(self._is_bit, others))
+        return is_bitwise and bool(others) and all(map(self.is_bit, others))
 
     def _unary(self, expr: Unary, keep: int | None) -> Int:
         if expr.operator == "not":
             return from_bits([~self.truth(expr.operand)])
         value = self.value(expr.operand, keep)
         if expr.operator == "~":
-            is_bit = self._is_bit(expr.operand)
+            is_bit = self.is_bit(expr.operand)
             return from_bits([~value.low(1)[0]]) if is_bit else integers.invert(value)
         return integers.subtract(Int(()), value, keep) if expr.operator == "-" else value
 

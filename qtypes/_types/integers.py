@@ -12,7 +12,7 @@ from qtypes._math.bits import ONE, ZERO, BitExpr, all_of, any_of, constant, sele
 from qtypes._support.budget import Budget
 from qtypes._support.limits import Limit
 
-_INTEGER_BITS = Limit("bits in one integer of a type", "QTYPES_MAX_INTEGER_BITS", 2**17)
+INTEGER_BITS = Limit("bits in one integer of a type", "QTYPES_MAX_INTEGER_BITS", 2**17)
 _ARITHMETIC = Limit("one-bit steps in one operation of a type", "QTYPES_MAX_ARITHMETIC", 2**18)
 
 
@@ -43,7 +43,7 @@ def from_bits(bits: Sequence[BitExpr], sign: BitExpr = ZERO) -> Int:
 
 def from_int(value: int) -> Int:
     length = value.bit_length()
-    _INTEGER_BITS.enforce(length)
+    INTEGER_BITS.enforce(length)
     digits = bin(value % (1 << length))[:1:-1].ljust(length, "0")[:length]
     return from_bits([constant(digit == "1") for digit in digits], constant(value < 0))
 
@@ -151,10 +151,10 @@ def divide(left: Int, right: Int, budget: Budget) -> tuple[Int, Int]:
 def shift_left(value: Int, count: Int, keep: int | None, budget: Budget) -> Int:
     """`count` is not negative."""
     if (fixed := count.fixed) is not None:
-        _INTEGER_BITS.enforce(len(value.bits) + max(0, fixed))
+        INTEGER_BITS.enforce(len(value.bits) + max(0, fixed))
         return from_bits((ZERO,) * fixed + value.bits, value.sign)
     stages = count.bits if keep is None else count.bits[: keep.bit_length()]
-    _INTEGER_BITS.enforce(len(value.bits) + (1 << len(stages)))
+    INTEGER_BITS.enforce(len(value.bits) + (1 << len(stages)))
     for place, each in enumerate(stages):
         budget.tick(work=8 * len(value.bits))
         moved = Int(((ZERO,) * (1 << place) + value.bits)[:keep], value.sign)
@@ -205,10 +205,10 @@ def power(base: Int, exponent: Int, keep: int | None, budget: Budget) -> Int:
     if fixed_base == 2:
         return shift_left(from_int(1), exponent, keep, budget)
     if fixed_base is not None and fixed_exponent is not None:
-        _INTEGER_BITS.enforce((abs(fixed_base) >> 1).bit_length() * fixed_exponent)
+        INTEGER_BITS.enforce((abs(fixed_base) >> 1).bit_length() * fixed_exponent)
         return from_int(fixed_base ** max(0, fixed_exponent))
     if keep is None:
-        _INTEGER_BITS.enforce(len(base.bits) << len(exponent.bits))
+        INTEGER_BITS.enforce(len(base.bits) << len(exponent.bits))
     result = from_int(1)
     for each in reversed(exponent.bits):
         result = multiply(result, result, keep, budget)

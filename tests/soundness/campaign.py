@@ -30,6 +30,8 @@ _FAMILIES = (
     "distance",
     "near_clifford",
     "parts",
+    "callees",
+    "words",
     *_FORMS,
 )
 _TRIALS_AT_ONCE = 20

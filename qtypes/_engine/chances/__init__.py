@@ -63,6 +63,12 @@ def _by_dense(task: ChanceGoal, budget: Budget) -> Interval | GaveUp:
     return vectors.bounds(task, budget)
 
 
+def _by_sparse(task: ChanceGoal, budget: Budget) -> Interval | GaveUp:
+    from qtypes._engine.chances import sparse
+
+    return sparse.bounds(task, budget)
+
+
 def _by_provers(task: ChanceGoal, budget: Budget) -> Interval | GaveUp:
     """A fact that is always true, or always false, is within the reach of every prover."""
     assert task.fact is not None
@@ -109,6 +115,7 @@ def _is_wide_and_may_be_certain(task: ChanceGoal) -> bool:
 _METHODS: tuple[Method[ChanceGoal, Interval], ...] = (
     Method("stabilizers", stabilizers.bounds, share=tuning.BRIEFLY),
     Method("stabilizers", stabilizers.bounds, _is_wide, tuning.HALF, Reason.SHARE_SPENT),
+    Method("dense vectors", _by_sparse, _is_wide, tuning.A_THIRD),
     Method("the provers of facts", _by_provers, _is_wide_and_may_be_certain, tuning.A_THIRD),
     Method("dense vectors", _by_dense),
     Method("the provers of facts", _by_provers, _may_be_certain),

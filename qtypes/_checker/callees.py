@@ -1,0 +1,244 @@
+"""Checks a caller from the proved types of its callees, and failing that with the calls inlined."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+from itertools import islice, product
+from typing import Any
+
+from qtypes._checker.controlled import separated
+from qtypes._checker.forms import CheckJob
+from qtypes._checker.forms.any_states import for_obligations
+from qtypes._checker.forms.restating import Restating
+from qtypes._checker.tableaux import with_short_cliffords
+from qtypes._checker.unknown import out_of_time, unknown
+from qtypes._checker.verdict import PROVED, Verdict, combined, diagnostics_of, warnings_of
+from qtypes._checker.wording import line_of
+from qtypes._engine import tuning
+from qtypes._engine.callees import is_shown, sampled_runs
+from qtypes._engine.callees.run import Run, Task, Use
+from qtypes._engine.callees.summaries import NOT_UNDERSTOOD, Callees, Summary
+from qtypes._engine.flatten import has_loops
+from qtypes._engine.job import ANY_STATE, Job
+from qtypes._ir.calls import WithCalls, walk_kept
+from qtypes._ir.trace import Ensure, Number, Trace, bits_in, wires_in
+from qtypes._math import bits
+from qtypes._math.word_bounds import Impossible
+from qtypes._math.words import OutOfReach
+from qtypes._support.budget import Budget, OutOfTime
+from qtypes._support.diagnostic import shorten
+from qtypes._support.errors import LimitError, QtypesError, diagnostic_of
+from qtypes._types.any_states import NAMES
+from qtypes._types.rewriting import meet
+from qtypes._types.syntax import Arrow, Chain, Integer, Name, Place, Truth, ValueKet
+
+
+class ProvedTypes:
+    """What one check has found of its programs. Each job is decided once."""
+
+    def __init__(self, budget: Budget, check_job: CheckJob) -> None:
+        self._budget, self._check_job, self._callees = budget, check_job, Callees(budget)
+        self._verdicts: dict[Use, list[tuple[float, Verdict]]] = {}  # with their tolerances
+        self._inlined: dict[Trace, Trace] = {}  # as the provers saw them
+
+    def serves(self, trace: Trace) -> bool:
+        """Whether the program has typed parts, and is too large to be inlined at once."""
+        if not isinstance(trace.ops, WithCalls) or trace.angles or has_loops(trace):
+            return False
+        is_narrow = len(trace.qubit_names) <= tuning.NARROW
+        few = tuning.FEW_NARROW_OPERATIONS if is_narrow else tuning.FEW_OPERATIONS
+        return trace.ops.size > few and self._callees[trace].has_typed_parts
+
+    def outline(self, trace: Trace) -> Trace:
+        """For messages: without its calls, if they are many and no proof had to open them."""
+        if trace in self._inlined or size_of(trace) <= tuning.FEW_OPERATIONS:
+            return self._inlined.get(trace, trace)
+        return replace(trace, ops=[op for op in walk_kept(trace.ops) if isinstance(op, Ensure)])
+
+    def check(self, trace: Trace, job: Job, budget: Budget, atol: float) -> Verdict:
+        known = self._verdicts.setdefault(Use(trace, job), [])
+        for tolerance, verdict in known:
+            if (
+                (tolerance <= atol)
+                if verdict
+                else (tolerance == atol and verdict.status == "refuted")
+            ):
+                return verdict
+        if self.serves(trace) and job.postcondition is None and not job.with_obligations:
+            trace = replace(trace, ops=(), outputs=trace.inputs)  # only its input is to be read
+        try:
+            verdict = self._by_parts(trace, job, atol) if self.serves(trace) else None
+            if verdict is None:
+                verdict = self._check_inlined(trace, job, budget, atol)
+        except OutOfTime:
+            return out_of_time(trace, job, budget)
+        known.append((atol, verdict))
+        return verdict
+
+    def unproved(self, uses: Mapping[Use, float], atol: float) -> set[Use]:
+        """None of them, if they hold with errors that sum to under `atol`, each at its weight."""
+        inexact = {use: weight for use, weight in uses.items() if not self._is_exact(use)}
+        share = atol / max(1, sum(inexact.values()))
+        for use in uses:
+            if not self._is_proved(use, share if use in inexact else atol):
+                return {use}
+        return set()
+
+    def _is_exact(self, use: Use) -> bool:
+        """If it takes basis states to basis states, its chance of failing is 0 or 1."""
+        return "h" not in self._callees[use.callee].steps and not use.job.coherent
+
+    def _is_proved(self, use: Use, atol: float) -> bool:
+        callee, job = use
+        for obliged, coherent in product((True, job.with_obligations), (True, job.coherent)):
+            stronger = Use(callee, replace(job, with_obligations=obliged, coherent=coherent))
+            if any(verdict and t <= atol for t, verdict in self._verdicts.get(stronger, ())):
+                return True
+        if not atol or any(not verdict and t >= atol for t, verdict in self._verdicts.get(use, ())):
+            return False
+        with suppress(QtypesError):
+            return bool(self.check(callee, job, self._budget, atol))
+        return False
+
+    def _by_parts(self, trace: Trace, job: Job, atol: float) -> Verdict | None:
+        budget, verdict, task = self._budget, None, None
+        with suppress(*NOT_UNDERSTOOD), budget.share(tuning.NEARLY_ALL.of(budget)):
+            task = self._task(trace, job)
+            if self._is_proved_by_parts(task, atol):
+                return PROVED
+            verdict = self._refuted(task, atol)
+        if verdict is not None or task is None:
+            return verdict
+        try:
+            verdict = self._check_inlined(trace, job, budget, atol)
+        except LimitError as error:
+            said = diagnostic_of(error)
+            verdict = unknown(
+                trace, job, f"with its calls inlined, there are {said.message}", said.help
+            )
+        if verdict.status != "unknown" or not task.weakness:
+            return verdict
+        call, why = task.weakness
+        note = f"the type of {instance_name(call.callee)}, called at {line_of(call.site, trace.site)}, {why}"
+        first = diagnostics_of(verdict)[0]
+        help = f"give `{call.callee.name}` a type that says more, or meet its input at that call"
+        return with_first(verdict, notes=(note, *first.notes), help=help)
+
+    def _task(self, trace: Trace, job: Job) -> Task:
+        goal = Summary(trace, Arrow(job.precondition, job.postcondition or ANY_STATE), self._budget)
+        hidden = goal.after.names
+        is_plain = job.assuming == bits.ONE and not any(map(NAMES.fullmatch, goal.before.names))
+        is_read = goal.after.is_whole and all(
+            name[0] == "_" and not job.coherent for name in hidden
+        )
+        task = Task(goal, job, self._callees, set())
+        # An input type that holds no state is an error, and no proof.
+        if not (is_plain and is_read and goal.before.is_whole and next(sampled_runs(task), None)):
+            raise OutOfReach
+        return task
+
+    def _is_proved_by_parts(self, task: Task, atol: float) -> bool:
+        while True:
+            task.uses.clear()
+            if is_shown(task):
+                if not (unproved := self.unproved(task.uses, atol)):
+                    return True
+                task.distrusted |= unproved
+            elif task.weakness and task.takes_weak_types:
+                task.takes_weak_types = False
+            else:
+                return False
+
+    def _refuted(self, task: Task, atol: float) -> Verdict | None:
+        """By the real gates, on an input with which the types say that the job fails."""
+        trace, job, budget = task.goal.trace, task.job, self._budget
+        if size_of(trace) <= tuning.FEW_NARROW_OPERATIONS:  # what holds of all inputs tells more
+            with budget.share(tuning.BRIEFLY.of(budget)):
+                if (verdict := self._check_inlined(trace, job, budget, atol)).status != "unknown":
+                    return verdict
+        plain = replace(task, job=replace(job, coherent=False))
+        runs = filter(_fails, islice(sampled_runs(plain), tuning.SAMPLED_INPUTS))
+        restating = Restating(trace, job, budget, atol, self._check_inlined)
+        for run in islice(runs, tuning.REPLAYS):
+            if (verdict := restating.check(_on_input(run))).status == "refuted":
+                # A correction for one input need not suit the others.
+                return (
+                    with_first(verdict, help="")
+                    if diagnostics_of(verdict)[0].kind == "type"
+                    else verdict
+                )
+        return None
+
+    def _check_inlined(self, trace: Trace, job: Job, budget: Budget, atol: float) -> Verdict:
+        if trace not in self._inlined:
+            self._inlined[trace] = with_short_cliffords(trace, budget)
+        trace = self._inlined[trace]
+        plain, probes = separated(trace) if job.with_obligations else (trace, ())
+        verdict = self._check_job(plain, job, budget, atol)
+        for probe in probes if verdict.status != "refuted" else ():
+            alone = replace(for_obligations(probe, job), values=job.values)
+            verdict = combined([verdict, self._check_job(probe, alone, budget, atol)])
+        return verdict
+
+
+def size_of(trace: Trace) -> int:
+    return trace.ops.size if isinstance(trace.ops, WithCalls) else len(trace.ops)
+
+
+def instance_name(trace: Trace) -> str:
+    """`add(a=32, k=5)`, with the sizes of its registers and its numbers."""
+    shown = [
+        f"{name}={shorten(str(value.value if isinstance(value, Number) else len(value)), 24)}"
+        for name, value in trace.parameters.items()
+        if isinstance(value, Number)
+        or (isinstance(value, tuple) and (wires_in(value) or bits_in(value)))
+    ]
+    return f"{trace.name}({', '.join(shown)})" if shown else trace.name
+
+
+def of_instance(verdict: Verdict, callee: Trace) -> Verdict:
+    """A callee's failure, which says for which of its instances."""
+    name, message = instance_name(callee), diagnostics_of(verdict)[0].message
+    if not message.startswith(f"{callee.name} "):
+        return verdict
+    return with_first(verdict, message=name + message.removeprefix(callee.name))
+
+
+def with_first(verdict: Verdict, **changes: Any) -> Verdict:
+    first, *others = diagnostics_of(verdict)
+    diagnostics = [replace(first, **changes), *others]
+    return Verdict(verdict.status, diagnostics, verdict.counterexample, warnings_of(verdict))
+
+
+def _fails(run: Run) -> bool:
+    try:
+        run.finish()
+    except NOT_UNDERSTOOD:
+        return True
+    except Impossible:
+        pass
+    return False
+
+
+def _on_input(run: Run) -> Job:
+    goal, job = run.task.goal, run.task.job
+    numbers = {wires: word.fixed or 0 for wires, word in run.inputs.items()}
+    values = tuple(
+        (name, tuple(bits.constant(numbers[wires] >> place & 1) for place in range(len(wires))))
+        for name, wires in goal.before.names.items()
+        if wires
+    )
+    position = {wire: Integer(index) for index, wire in enumerate(goal.trace.inputs)}
+    kets = [
+        ValueKet(Integer(number), Place(tuple(position[wire] for wire in wires)))
+        for wires, number in numbers.items()
+        if not goal.before.covered.issuperset(wires)
+    ]
+    facts = [
+        Truth(Chain((Name(name), Integer(word.fixed or 0)), ("==",)))
+        for name, word in run.parameters.items()
+    ]
+    before = job.precondition and meet(job.precondition, *kets, *facts)
+    return replace(job, precondition=before, values=values, whole=None)

@@ -1,0 +1,60 @@
+"""Shows a job of basis kets and facts from the types of callees, or finds inputs that may fail it.
+
+Neither is a verdict: the types that a run uses must be proved, and an input must be replayed.
+"""
+
+from __future__ import annotations
+
+import random
+from collections.abc import Hashable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+
+from qtypes._engine import tuning
+from qtypes._engine.callees.run import Run, Task
+from qtypes._engine.callees.summaries import NOT_UNDERSTOOD
+from qtypes._math.word_arithmetic import Arithmetic
+from qtypes._math.word_bounds import Atoms, Bounds, Impossible
+from qtypes._math.words import ONE, Word, constant, product
+
+
+def is_shown(task: Task) -> bool:
+    """Where a run fails, it is split on the first comparison, or else control, that it met."""
+    atoms, pending = Atoms(), list[tuple[Word, ...]]([()])
+    marks = set()
+    while pending:
+        arithmetic = Arithmetic(bounds := Bounds(atoms, task.callees.budget))
+        with suppress(Impossible):
+            for assumption in (case := pending.pop()):
+                bounds.assume(assumption)
+            run = Run(task, arithmetic, arithmetic.variable)
+            try:
+                run.finish()
+                marks.add(tuple(run.marks))
+            except NOT_UNDERSTOOD:
+                words = (*arithmetic.doubts, *run.controls)
+                bits = (product(atom) for word in words for atom in word.atoms if atom < 0)
+                doubt = next((bit for bit in bits if bounds.of(bit) == (0, 1)), None)
+                if doubt is None or len(case) == tuning.DEEPEST_SPLIT:
+                    return False
+                pending += (*case, ONE - doubt), (*case, doubt)
+    return len(marks) <= 1
+
+
+def sampled_runs(task: Task) -> Iterator[Run]:
+    """Unfinished ones, on inputs of the type: the least, the greatest, and then any."""
+    task, chance = replace(task, takes_weak_types=False), random.Random(0)
+    arithmetic = Arithmetic(bounds := Bounds(Atoms(), task.callees.budget))
+    with suppress(Impossible):
+        Run(task, arithmetic, arithmetic.variable)
+        for attempt in range(4 * tuning.SAMPLED_INPUTS):
+            drawn: dict[Hashable, Word] = {}
+
+            def draw(name: Hashable, largest: int, attempt: int = attempt) -> Word:
+                low, high = ends = bounds.of(arithmetic.variable(name, largest))
+                value = chance.choice([low, high, *[chance.randint(low, high)] * 4])
+                return drawn.setdefault(name, constant(ends[attempt] if attempt < 2 else value))
+
+            with suppress(Impossible):
+                if (run := Run(task, Arithmetic(Bounds(Atoms(), bounds.budget)), draw)).is_admitted:
+                    yield run

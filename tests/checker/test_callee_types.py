@@ -1,0 +1,366 @@
+"""Callers that are proved from their callees' types, at widths where inlining them is hopeless."""
+
+import re
+
+import pytest
+
+from examples.shor import add, add_mod, exponentiate, find_order, load, multiply, multiply_add
+from qtypes import (
+    CCX,
+    CNOT,
+    RX,
+    SWAP,
+    Bit,
+    H,
+    Qbit,
+    S,
+    X,
+    Z,
+    adjoint,
+    ancilla,
+    check,
+    controlled,
+    discard,
+    ensure,
+    measure,
+    new,
+    quantum,
+    when,
+)
+from qtypes._checker.callees import ProvedTypes
+from qtypes._engine import tuning
+
+N = 64507
+XY = "|x>[a] & |y>[b]"
+
+
+@pytest.fixture
+def inlined(monkeypatch):
+    """The names of the programs that were checked gate by gate. A `caller` may not be."""
+    names, real = set(), ProvedTypes._check_inlined
+
+    def spy(self, trace, *others):
+        assert trace.name != "caller" or not trace.ops
+        names.add(trace.name)
+        return real(self, trace, *others)
+
+    monkeypatch.setattr(ProvedTypes, "_check_inlined", spy)
+    return names
+
+
+@pytest.fixture
+def always(monkeypatch):
+    monkeypatch.setattr(tuning, "FEW_OPERATIONS", 0)
+    monkeypatch.setattr(tuning, "FEW_NARROW_OPERATIONS", 0)
+    monkeypatch.setattr(tuning, "NARROW", 0)
+
+
+def program(body, width=16, *types):
+    @quantum(*types)
+    def caller(c: Qbit, a: list[Qbit], b: list[Qbit]) -> None:
+        body(c, a, b)
+
+    return caller.bind(a=width, b=width)
+
+
+def adder_of(k, text):
+    @quantum(text.format(k=k, N=N))
+    def add_constant(c: Qbit, b: list[Qbit]) -> None:
+        with ancilla(len(b)) as addend:
+            load(k, addend, c)
+            add_mod(addend, b, N)
+            load(k, addend, c)
+
+    return add_constant
+
+
+@quantum("|y>[b] & [y < N] -> |(y + k) % N>[b]")
+def shift(b: list[Qbit], k: int, N: int) -> None:
+    with ancilla(len(b)) as addend:
+        load(k, addend)
+        add_mod(addend, b, N)
+        load(k, addend)
+
+
+def test_only_the_adder_is_looked_at(inlined):
+    assert check(exponentiate.bind(e=8, r=8, a=3, N=251))
+    assert inlined == {"add"}
+
+
+@pytest.mark.parametrize(
+    "after",
+    [
+        "(y + s * {k}) % {N}",
+        "({k} * s + y) % {N}",
+        "(y - s * ({N} - {k})) % {N}",
+        "s * ((y + {k}) % {N}) + (1 - s) * y",
+        "(y + (s and {k})) % {N}",
+        "y + s * {k} - {N} * (y + s * {k} >= {N})",
+    ],
+)
+def test_spellings_of_a_controlled_sum(inlined, after):
+    text = f"|s>[c] & |y>[b] & [y < {{N}}] -> |s>[c] & |({after})>[b]"
+    parts = [adder_of((777 << place) % N, text) for place in range(16)]
+
+    def body(c, a, b):
+        for qubit, part in zip(a, parts):
+            part(qubit, b)
+
+    assert check(program(body), f"{XY} & [y < {N}] -> |(y + 777 * x) % {N}>[b]")
+
+
+def sums(c, a, b):
+    for _ in range(32):
+        add_mod(a, b, N)
+
+
+def under_controls(c, a, b):
+    for place, qubit in enumerate(a):
+        controlled(controlled(shift))(c, qubit, b, (5 << place) % N, N)
+
+
+def fibonacci(c, a, b):
+    for _ in range(10):
+        add(a, b)
+        for pair in zip(a, b):
+            SWAP(*pair)
+
+
+def complemented(c, a, b):
+    for _ in range(2):
+        for qubit in b:
+            X(qubit)
+        for _ in range(9):
+            add(a, b)
+
+
+def rows(c, a, b):
+    with ancilla(len(a)) as copy:
+        for pair in zip(a, copy):
+            CNOT(*pair)
+        for place, qubit in enumerate(copy):
+            controlled(add)(qubit, a[: len(a) - place], b[place:])
+        for pair in zip(a, copy):
+            CNOT(*pair)
+
+
+def in_place(c, a, b):
+    for factor in (3, 5, 7, 11):
+        with ancilla(len(b)) as product:
+            multiply_add(c, b, product, factor, N)
+            for pair in zip(b, product):
+                controlled(SWAP)(c, *pair)
+            multiply_add(c, b, product, N - pow(factor, -1, N), N)
+
+
+def powers(c, a, b):
+    for place in reversed(range(8)):
+        multiply(a[place], b, pow(3, 2**place, N), N)
+
+
+def undone(c, a, b):
+    powers(c, a, b)
+    for place in range(8):
+        adjoint(multiply)(a[place], b, pow(3, 2**place, N), N)
+
+
+SMALL = f"|s>[c] & {XY} & [x < {N} and y < {N}]"
+
+
+@pytest.mark.parametrize(
+    ("body", "text"),
+    [
+        (sums, f"{SMALL} -> |(y + 32 * x) % {N}>[b]"),
+        (sums, f"{SMALL} -> |_z>[b] & [_z < {N}]"),
+        (sums, f"[a < {N}] & [b < {N}] -> [b < {N}]"),
+        (sums, f"coherent {SMALL} -> |s>[c] & |x>[a] & |(y + 32 * x) % {N}>[b]"),
+        (under_controls, f"coherent {SMALL} -> |s>, |x>[a], |(y + 5 * s * x) % {N}>[b]"),
+        (fibonacci, f"{XY} -> |89 * x + 55 * y>[a] & |55 * x + 34 * y>[b]"),
+        (complemented, f"{XY} -> |y>[b]"),
+        (rows, f"{XY} -> |y + x * x>[b]"),
+        (in_place, f"{SMALL} -> |y * 1155 ** s % {N}>[b]"),
+        (powers, f"{SMALL} -> |pow(3, x[:8], {N}) * y % {N}>[b]"),
+        (powers, f"{SMALL} -> |y * pow(3, x % 256, {N}) % {N}>[b]"),
+        (undone, f"{SMALL} -> |y>[b]"),
+    ],
+)
+def test_callers(inlined, body, text):
+    assert check(program(body), text.replace("|s>, ", "|s>[c], "))
+
+
+def test_a_modulus_and_an_addend_that_are_bits(inlined):
+    @quantum("|y>[b] & [y < m] & [k < m] -> |(y + k) % m>[b]")
+    def shift_by(b: list[Qbit], k: list[Bit], m: list[Bit]) -> None:
+        def put(bits, register):
+            for each, qubit in zip(bits, register):
+                with when(each):
+                    X(qubit)
+
+        with ancilla(len(b) + 1) as x, ancilla(len(b) + 1) as modulus, ancilla(2) as (sign, wraps):
+            y = [*b, sign]
+            put(k, x), put(m, modulus)
+            add(x, y), adjoint(add)(modulus, y), CNOT(sign, wraps)
+            controlled(add)(wraps, modulus, y)
+            adjoint(add)(x, y), CNOT(X(sign), wraps), X(sign), add(x, y)
+            put(k, x), put(m, modulus)
+
+    def body(c, a, b):
+        for place, qubit in enumerate(a):
+            number = [(9 << place) % N >> each & 1 for each in range(16)]
+            controlled(shift_by)(qubit, b, number, [N >> each & 1 for each in range(16)])
+
+    assert check(program(body, 16, f"{SMALL} -> |(y + 9 * x) % {N}>[b]"))
+    assert inlined == {"add"}
+
+
+def test_requires_and_ensure_are_proved_from_types(inlined):
+    @quantum(
+        f"{XY} & [x < {N}] & [y < {N}] -> |x>[a] & |(x + y) % {N}>[b]",
+        requires=f"[a < {N}] & [b < {N}]",
+    )
+    def step(a: list[Qbit], b: list[Qbit]) -> None:
+        add_mod(a, b, N)
+        ensure(f"[b < {N}]", b)
+
+    def body(c, a, b):
+        for _ in range(8):
+            controlled(step)(H(c), a, b)
+
+    assert check(program(body, 16, f"{SMALL} -> [b < {N}]"))
+
+
+@pytest.mark.parametrize("wrong", [0, 13, 31])
+def test_one_wrong_constant_is_refuted_with_an_input(wrong):
+    modulus = 2**31 + 11
+
+    @quantum(f"{XY} & [y < {modulus}] -> |x>[a] & |(y + 12345 * x) % {modulus}>[b]")
+    def faulty(a: list[Qbit], b: list[Qbit]) -> None:
+        with ancilla(32) as addend:
+            for place, qubit in enumerate(a):
+                number = ((12345 << place) + (place == wrong)) % modulus
+                load(number, addend, qubit)
+                add_mod(addend, b, modulus)
+                load(number, addend, qubit)
+
+    found = check(faulty.bind(a=32, b=32)).counterexample
+    x, y = found.variables["x"], found.variables["y"]
+    right = (y + 12345 * x) % modulus
+    assert x >> wrong & 1
+    assert found.output == f"b = {(right + 1) % modulus}, not {right}"
+
+
+def test_a_false_part_is_reported_once_with_its_instance():
+    @quantum(f"{XY} -> |x>[a] & |x + y>[b]")
+    def careless(a: list[Qbit], b: list[Qbit], k: int) -> None:
+        add(a, b)
+        if k == 2:
+            CCX(a[0], a[1], b[0])
+
+    def body(c, a, b):
+        for k in (1, 2, 2, 3):
+            careless(a, b, k)
+
+    text = f"{XY} -> |y + 4 * x>[b]"
+    said = str(check(program(body, 16, text)))
+    assert re.findall(r"refuted: [^:]*", said) == ["refuted: careless(a=16, b=16, k=2) "]
+    assert check(program(body), text).status == "refuted"
+
+
+def test_an_unknown_names_the_call_whose_type_is_too_weak(monkeypatch):
+    @quantum(f"{XY} -> |x>[a]")
+    def vague(a: list[Qbit], b: list[Qbit]) -> None:
+        add.__wrapped__(a, b)
+
+    def body(c, a, b):
+        for _ in range(50):
+            vague(a, b)
+
+    caller = program(body)
+    monkeypatch.setenv("QTYPES_MAX_OPERATIONS", "2000")
+    verdict = check(caller, f"{XY} -> |y + 50 * x>[b]")
+    assert verdict.status == "unknown"
+    assert re.search(r"type of vague\(a=16, b=16\), called at line \d+, does not say", str(verdict))
+    assert check(caller, f"{XY} -> |x>[a]")
+
+
+def repeated(part, times):
+    @quantum
+    def many(q: Qbit) -> None:
+        for _ in range(times):
+            part(q)
+
+    return many
+
+
+@pytest.mark.parametrize(("angle", "status"), [(1.5e-8, "refuted"), (1e-12, "proved")])
+def test_errors_add_up(always, angle, status):
+    @quantum("Z -> Z")
+    def drift(q: Qbit) -> None:
+        RX(angle, q)
+
+    assert check(drift)
+    assert check(repeated(drift, 1000), "Z -> Z").status == status
+
+
+def test_a_type_of_kets_says_nothing_of_phases(always):
+    @quantum("|x> -> |x>")
+    def turn(q: Qbit) -> None:
+        S(q)
+
+    assert check(repeated(turn, 2), "coherent |x> -> |x>").status == "refuted"
+    assert check(repeated(turn, 4), "coherent |x> -> |x>")
+
+
+def test_a_control_shows_the_global_phase(always):
+    @quantum("coherent |x> -> |x>")
+    def negate(q: Qbit) -> None:
+        X(Z(X(Z(q))))
+
+    assert check(repeated(negate, 3), "coherent |x> -> |x>")
+    under = controlled(repeated(negate, 3))
+    assert check(under, "coherent |c>, |x> -> |c>, |x>").status == "refuted"
+    assert check(under, "|c>, |x> -> |c>, |x>")
+
+
+def test_an_obligation_that_holds_of_basis_states_may_fail_of_their_sum(always):
+    @quantum("|x> -> |x>")
+    def peek(q: Qbit) -> None:
+        CNOT(q, new())
+
+    @quantum("Z -> ?")
+    def spread(q: Qbit) -> None:
+        peek(H(q))
+
+    assert check(peek)
+    assert check(spread).status == "refuted"
+
+
+def test_parts_that_make_and_measure_qubits(always):
+    @quantum("|x> -> |x>[q] & |x>[out]")
+    def copy(q: Qbit) -> Qbit:
+        return CNOT(q, new())[1]
+
+    @quantum("|x> -> [out == x]")
+    def read(q: Qbit) -> Bit:
+        outcome = measure(q)
+        discard(q)
+        return outcome
+
+    @quantum
+    def caller(q: Qbit) -> Bit:
+        return read(X(copy(q)))
+
+    assert check(caller, "|x> -> |x> & [out != x]")
+    assert check(caller, "|x> -> |x> & [out == x]").status == "refuted"
+
+
+def test_an_empty_input_is_still_an_error():
+    with pytest.raises(Exception, match="holds no state"):
+        check(program(fibonacci), f"{XY} & [x < 0] -> |y>[b]")
+
+
+def test_the_chance_of_an_order():
+    found = find_order.bind(a=2, N=7, digits=3)
+    # Of the eight exponents, three give 1, three give 2 and two give 4.
+    assert check(found, "Pr[out == 0] == (9 + 9 + 4) / 64")
+    assert check(found, "Pr[out == 0] == 1/3").status == "refuted"
