@@ -1,6 +1,6 @@
-"""Shor's arithmetic, after Vedral, Barenco and Ekert. Each part is proved from the types of the last.
+"""Shor's arithmetic, after Vedral, Barenco and Ekert.
 
-Only the adder is ever looked at gate by gate.
+Only the adder is proved gate by gate. Each other part is proved from the types of those it calls.
 """
 
 from math import pi
@@ -114,7 +114,7 @@ if __name__ == "__main__":
     assert verdict
     print(verdict)
 
-    # 7 has the order 4 modulo 15, which the outcomes 2/8 and 6/8 show.
-    verdict = check(find_order.bind(a=7, N=15, digits=3), "Pr[out == 2 or out == 6] == 1/2")
+    # 7 has the order 4 modulo 15, which the outcomes 64/256 and 192/256 show.
+    verdict = check(find_order.bind(a=7, N=15, digits=8), "Pr[out == 64 or out == 192] == 1/2")
     assert verdict
     print(verdict)

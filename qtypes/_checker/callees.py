@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from itertools import islice, product
@@ -18,15 +18,15 @@ from qtypes._checker.verdict import PROVED, Verdict, combined, diagnostics_of, w
 from qtypes._checker.wording import line_of
 from qtypes._engine import tuning
 from qtypes._engine.callees import is_shown, sampled_runs
-from qtypes._engine.callees.run import Run, Task, Use
-from qtypes._engine.callees.summaries import NOT_UNDERSTOOD, Callees, Summary
+from qtypes._engine.callees.run import Run, Use, WordTask
+from qtypes._engine.callees.summaries import NOT_UNDERSTOOD, CalleeTable, WordArrow
 from qtypes._engine.flatten import has_loops
 from qtypes._engine.job import ANY_STATE, Job
 from qtypes._ir.calls import WithCalls, walk_kept
 from qtypes._ir.trace import Ensure, Number, Trace, bits_in, wires_in
 from qtypes._math import bits
 from qtypes._math.word_bounds import Impossible
-from qtypes._math.words import OutOfReach
+from qtypes._math.words import NotShown
 from qtypes._support.budget import Budget, OutOfTime
 from qtypes._support.diagnostic import shorten
 from qtypes._support.errors import LimitError, QtypesError, diagnostic_of
@@ -39,7 +39,7 @@ class ProvedTypes:
     """What one check has found of its programs. Each job is decided once."""
 
     def __init__(self, budget: Budget, check_job: CheckJob) -> None:
-        self._budget, self._check_job, self._callees = budget, check_job, Callees(budget)
+        self._budget, self._check_job, self._callees = budget, check_job, CalleeTable(budget)
         self._verdicts: dict[Use, list[tuple[float, Verdict]]] = {}  # with their tolerances
         self._inlined: dict[Trace, Trace] = {}  # as the provers saw them
 
@@ -60,116 +60,107 @@ class ProvedTypes:
     def check(self, trace: Trace, job: Job, budget: Budget, atol: float) -> Verdict:
         known = self._verdicts.setdefault(Use(trace, job), [])
         for tolerance, verdict in known:
-            if (
-                (tolerance <= atol)
-                if verdict
-                else (tolerance == atol and verdict.status == "refuted")
-            ):
+            if (verdict and tolerance <= atol) or (verdict.counterexample and tolerance == atol):
                 return verdict
         if self.serves(trace) and job.postcondition is None and not job.with_obligations:
             trace = replace(trace, ops=(), outputs=trace.inputs)  # only its input is to be read
+        decide = self._check_by_parts if self.serves(trace) else self._check_inlined
         try:
-            verdict = self._by_parts(trace, job, atol) if self.serves(trace) else None
-            if verdict is None:
-                verdict = self._check_inlined(trace, job, budget, atol)
+            known.append((atol, decide(trace, job, budget, atol)))
         except OutOfTime:
             return out_of_time(trace, job, budget)
-        known.append((atol, verdict))
-        return verdict
+        return known[-1][1]
 
-    def unproved(self, uses: Mapping[Use, float], atol: float) -> set[Use]:
-        """None of them, if they hold with errors that sum to under `atol`, each at its weight."""
-        inexact = {use: weight for use, weight in uses.items() if not self._is_exact(use)}
-        share = atol / max(1, sum(inexact.values()))
-        for use in uses:
-            if not self._is_proved(use, share if use in inexact else atol):
-                return {use}
-        return set()
+    def unproved(self, uses: Mapping[Use, float], atol: float) -> Use | None:
+        """None if they all hold, with errors that sum to under `atol`, each at its weight."""
+        # What takes basis states to basis states fails with chance 0 or 1, and so has no error.
+        inexact = {
+            use for use in uses if use.job.coherent or "h" in self._callees[use.callee].steps
+        }
+        share = atol / max(1, sum(uses[use] for use in inexact))
+        return next((u for u in uses if not self._holds(u, share if u in inexact else atol)), None)
 
-    def _is_exact(self, use: Use) -> bool:
-        """If it takes basis states to basis states, its chance of failing is 0 or 1."""
-        return "h" not in self._callees[use.callee].steps and not use.job.coherent
-
-    def _is_proved(self, use: Use, atol: float) -> bool:
+    def _holds(self, use: Use, atol: float) -> bool:
         callee, job = use
         for obliged, coherent in product((True, job.with_obligations), (True, job.coherent)):
             stronger = Use(callee, replace(job, with_obligations=obliged, coherent=coherent))
             if any(verdict and t <= atol for t, verdict in self._verdicts.get(stronger, ())):
                 return True
-        if not atol or any(not verdict and t >= atol for t, verdict in self._verdicts.get(use, ())):
-            return False
-        with suppress(QtypesError):
-            return bool(self.check(callee, job, self._budget, atol))
+        if atol and all(verdict or t < atol for t, verdict in self._verdicts.get(use, ())):
+            with suppress(QtypesError), self._budget.share(tuning.HALF.of(self._budget)):
+                return bool(self.check(callee, job, self._budget, atol))
         return False
 
-    def _by_parts(self, trace: Trace, job: Job, atol: float) -> Verdict | None:
-        budget, verdict, task = self._budget, None, None
+    def _check_by_parts(self, trace: Trace, job: Job, budget: Budget, atol: float) -> Verdict:
+        task = None
         with suppress(*NOT_UNDERSTOOD), budget.share(tuning.NEARLY_ALL.of(budget)):
             task = self._task(trace, job)
-            if self._is_proved_by_parts(task, atol):
-                return PROVED
-            verdict = self._refuted(task, atol)
-        if verdict is not None or task is None:
-            return verdict
+            if (verdict := next(filter(_is_settled, self._attempts(task, atol)), None)) is not None:
+                return verdict
         try:
             verdict = self._check_inlined(trace, job, budget, atol)
         except LimitError as error:
+            if task is None:
+                raise
             said = diagnostic_of(error)
             verdict = unknown(
-                trace, job, f"with its calls inlined, there are {said.message}", said.help
+                trace, job, f"with its calls inlined, it has {said.message}", said.help
             )
-        if verdict.status != "unknown" or not task.weakness:
+        if _is_settled(verdict) or not task or not task.weakness:
             return verdict
         call, why = task.weakness
-        note = f"the type of {instance_name(call.callee)}, called at {line_of(call.site, trace.site)}, {why}"
-        first = diagnostics_of(verdict)[0]
-        help = f"give `{call.callee.name}` a type that says more, or meet its input at that call"
-        return with_first(verdict, notes=(note, *first.notes), help=help)
+        place = line_of(call.site, trace.site)
+        note = f"the type of {instance_name(call.callee)}, called at {place}, {why}"
+        help = f"give `{call.callee.name}` a type that says more, and meet its input at that call"
+        return with_first(verdict, notes=(note, *diagnostics_of(verdict)[0].notes), help=help)
 
-    def _task(self, trace: Trace, job: Job) -> Task:
-        goal = Summary(trace, Arrow(job.precondition, job.postcondition or ANY_STATE), self._budget)
-        hidden = goal.after.names
-        is_plain = job.assuming == bits.ONE and not any(map(NAMES.fullmatch, goal.before.names))
-        is_read = goal.after.is_whole and all(
-            name[0] == "_" and not job.coherent for name in hidden
+    def _task(self, trace: Trace, job: Job) -> WordTask:
+        goal = WordArrow(
+            trace, Arrow(job.precondition, job.postcondition or ANY_STATE), self._budget
         )
-        task = Task(goal, job, self._callees, set())
-        # An input type that holds no state is an error, and no proof.
-        if not (is_plain and is_read and goal.before.is_whole and next(sampled_runs(task), None)):
-            raise OutOfReach
+        task = WordTask(goal, job, self._callees, set())
+        if (
+            job.assuming != bits.ONE
+            or not (goal.before.is_whole and goal.after.is_whole)
+            or any(map(NAMES.fullmatch, goal.before.names))
+            or any(name[0] != "_" or job.coherent for name in goal.after.names)
+            or not next(sampled_runs(task), None)  # an empty input type is an error, and no proof
+        ):
+            raise NotShown
         return task
 
-    def _is_proved_by_parts(self, task: Task, atol: float) -> bool:
+    def _attempts(self, task: WordTask, atol: float) -> Iterator[Verdict]:
+        trace, job, budget = task.goal.trace, task.job, self._budget
+
+        def briefly() -> list[Verdict]:
+            with budget.share(tuning.BRIEFLY.of(budget)):
+                return [self._check_inlined(trace, job, budget, atol)]
+            return []
+
+        # Until a callee is proved, that may well be harder than what is asked of a short caller.
+        is_first = len(self._verdicts) == 1 and size_of(trace) <= tuning.INLINED_FIRST
+        yield from briefly() if is_first else ()
+        yield from [PROVED] if self._is_proved(task, atol) else ()
+        # What the provers find for all inputs at once makes the better message.
+        yield from briefly() if not is_first and size_of(trace) <= tuning.MOST_OPENED else ()
+        runs = islice(sampled_runs(replace(task, job=replace(job, coherent=False))), tuning.SAMPLES)
+        for run in islice(filter(_fails, runs), tuning.REPLAYS):
+            verdict = Restating(trace, job, budget, atol, self._check_inlined).check(_on_input(run))
+            if verdict.status == "refuted":
+                label = f"on one input, {diagnostics_of(verdict)[0].label}"
+                yield with_first(verdict, label=label)
+
+    def _is_proved(self, task: WordTask, atol: float) -> bool:
         while True:
             task.uses.clear()
             if is_shown(task):
                 if not (unproved := self.unproved(task.uses, atol)):
                     return True
-                task.distrusted |= unproved
+                task.distrusted.add(unproved)
             elif task.weakness and task.takes_weak_types:
                 task.takes_weak_types = False
             else:
                 return False
-
-    def _refuted(self, task: Task, atol: float) -> Verdict | None:
-        """By the real gates, on an input with which the types say that the job fails."""
-        trace, job, budget = task.goal.trace, task.job, self._budget
-        if size_of(trace) <= tuning.FEW_NARROW_OPERATIONS:  # what holds of all inputs tells more
-            with budget.share(tuning.BRIEFLY.of(budget)):
-                if (verdict := self._check_inlined(trace, job, budget, atol)).status != "unknown":
-                    return verdict
-        plain = replace(task, job=replace(job, coherent=False))
-        runs = filter(_fails, islice(sampled_runs(plain), tuning.SAMPLED_INPUTS))
-        restating = Restating(trace, job, budget, atol, self._check_inlined)
-        for run in islice(runs, tuning.REPLAYS):
-            if (verdict := restating.check(_on_input(run))).status == "refuted":
-                # A correction for one input need not suit the others.
-                return (
-                    with_first(verdict, help="")
-                    if diagnostics_of(verdict)[0].kind == "type"
-                    else verdict
-                )
-        return None
 
     def _check_inlined(self, trace: Trace, job: Job, budget: Budget, atol: float) -> Verdict:
         if trace not in self._inlined:
@@ -212,6 +203,10 @@ def with_first(verdict: Verdict, **changes: Any) -> Verdict:
     return Verdict(verdict.status, diagnostics, verdict.counterexample, warnings_of(verdict))
 
 
+def _is_settled(verdict: Verdict) -> bool:
+    return verdict.status != "unknown"
+
+
 def _fails(run: Run) -> bool:
     try:
         run.finish()
@@ -241,4 +236,4 @@ def _on_input(run: Run) -> Job:
         for name, word in run.parameters.items()
     ]
     before = job.precondition and meet(job.precondition, *kets, *facts)
-    return replace(job, precondition=before, values=values, whole=None)
+    return replace(job, precondition=before, values=values)

@@ -142,7 +142,8 @@ def _verdicts(
         # The smallest go first, so that a wrong part is blamed, and not all that call it.
         for callee in sorted(callees, key=size_of) if parts else callees:
             verdict = _check(callee, None, budget, atol, ONE, parts)
-            yield of_instance(verdict, callee) if not verdict else _quiet(verdict, trace)
+            verdict = of_instance(verdict, callee) if parts and not verdict else verdict
+            yield verdict if not verdict else _quiet(verdict, trace)
         for argument in trace.arguments:
             yield _check_argument(argument, trace, budget, atol)
     before, is_proved = budget.spent, True

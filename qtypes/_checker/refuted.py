@@ -202,7 +202,8 @@ class _Explanation:
         return f"apply {', and '.join(steps)}{where}" if steps else ""
 
     def _help(self) -> str:
-        if fix := self._fix():
+        # A correction that suits one input need not suit the others.
+        if self.problem.job.values is None and (fix := self._fix()):
             return fix
         if self.obligation:
             return _HELP.get(self.obligation.kind, "")

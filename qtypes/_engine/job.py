@@ -70,7 +70,8 @@ class Job:
     denied: Denied | None = None  # the one obligation is then that it never holds
     coherent: bool = False
     keeps_every_op: bool = False  # even those that conserve what the claim counts
-    values: tuple[tuple[str, tuple[BitExpr, ...]], ...] = ()  # constants, for some variables
+    # If it is the replay of one input: constants for the variables.
+    values: tuple[tuple[str, tuple[BitExpr, ...]], ...] | None = None
     whole: WholeType | None = dataclasses.field(default=None, compare=False)
     coins: int = 0  # how many faults choose their round of a loop by tossing a coin
 
@@ -91,7 +92,8 @@ class Problem:
         for name in any_states.lone_names(job.precondition, [job.postcondition]):
             raise TooHard(f"no method reads `|{name}>` as any state here")
         self.variables = Variables(len(trace.bit_names), budget=budget)
-        self.variables.scope |= {name: bits if bits[1:] else bits[0] for name, bits in job.values}
+        for name, bits in job.values or ():
+            self.variables.scope[name] = bits if bits[1:] else bits[0]
         self.inputs = _resolved_inputs(trace, job.precondition, self.variables)
         self.obligations: dict[Claim, Ensure] = {}
         maker = self.claim_for if job.with_obligations else None

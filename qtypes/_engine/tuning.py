@@ -68,10 +68,11 @@ WORK_WITHOUT_A_PROOF = 1 * WORK_PER_SECOND  # once a detector is refuted, or a r
 # Callers, from the types of their callees.
 FEW_OPERATIONS = 100  # with calls inlined; no more are checked so at once
 FEW_NARROW_OPERATIONS = 10_000
-MOST_OPENED = 10_000  # operations, of a callee that no type serves
+INLINED_FIRST = 1000  # briefly
+MOST_OPENED = 10_000  # of a callee that no type serves
 DEEPEST_SPLIT = 6  # on comparisons and controls
-SAMPLED_INPUTS = 24
-REPLAYS = 2
+SAMPLES = 24  # inputs, that are run on the types
+REPLAYS = 2  # of those that fail, through the gates
 
 # Shares of the work.
 BRIEFLY = Share(at_most=0.5 * WORK_PER_SECOND)  # for a method that comes before dense vectors

@@ -1,7 +1,7 @@
 """Python's integer operators on words, with remainders kept in a normal form.
 
 Inside a remainder, inner remainders are dropped, a word's bits are put together again, and factors
-that single bits pick are kept apart. So a chain of modular steps is one remainder of one polynomial.
+that single bits pick are kept apart. So a chain of modular steps is one remainder.
 """
 
 from __future__ import annotations
@@ -17,7 +17,7 @@ from qtypes._math.words import (
     ONE,
     ZERO,
     Monomial,
-    OutOfReach,
+    NotShown,
     Word,
     constant,
     product,
@@ -118,7 +118,7 @@ class Arithmetic:
     def remainder(self, word: Word, divisor: Word) -> Word:
         least, greatest = self.bounds.of(divisor)
         if least < 1:
-            raise OutOfReach
+            raise NotShown
         if least < greatest:
             for rest in (word, word - divisor, word + divisor):
                 if (self.is_negative(rest), self.is_negative(rest - divisor)) == (ZERO, ONE):
@@ -137,7 +137,7 @@ class Arithmetic:
 
         low, high = self.bounds.of(exponent)
         if low < 0 or (high > _HIGHEST_DEGREE and (modulus is None or base.fixed is None)):
-            raise OutOfReach
+            raise NotShown
         result = kept(ONE)
         for place in range(high.bit_length()):
             base = kept(base * base if place else base)
@@ -158,7 +158,7 @@ class Arithmetic:
         """Of each, as many as the widest has."""
         ends = [end for word in words for end in self.bounds.of(word)]
         if min(ends) < 0:
-            raise OutOfReach
+            raise NotShown
         return [list(map(self.bit, digits_of(word, max(ends).bit_length()))) for word in words]
 
     def moduli(self, word: Word) -> list[int]:
@@ -202,7 +202,7 @@ class Arithmetic:
                 return self._factored(word, modulus)
             word += total(changes)
             if any(len(set(m)) + _HIGHEST_DEGREE < len(m) for m in word.terms):
-                raise OutOfReach
+                raise NotShown
 
     def _gathered(self, word: Word, modulus: int = 0) -> Word:
         """With words in place of their bits, where that is shorter. The newest go first."""

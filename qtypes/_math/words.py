@@ -10,7 +10,7 @@ Monomial: TypeAlias = tuple[int, ...]  # sorted, with no bit twice
 _LARGEST_PRODUCT = 20_000  # terms
 
 
-class OutOfReach(Exception):
+class NotShown(Exception):
     """Words do not show the claim, which may still be true."""
 
 
@@ -43,7 +43,7 @@ class Word:
         if other is ONE or self is ONE:
             return self if other is ONE else other
         if len(self.terms) * len(other.terms) > _LARGEST_PRODUCT:
-            raise OutOfReach
+            raise NotShown
         terms: dict[Monomial, int] = {}
         for mine, factor in self.terms.items():
             for theirs, coefficient in other.terms.items():

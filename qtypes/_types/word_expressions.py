@@ -11,7 +11,7 @@ from qtypes._ir.trace import bits_in
 from qtypes._math import words
 from qtypes._math.bits import ZERO, BitExpr, Product, products_in
 from qtypes._math.word_arithmetic import Arithmetic, Digit
-from qtypes._math.words import ONE, OutOfReach, Word, constant, total
+from qtypes._math.words import ONE, NotShown, Word, constant, total
 from qtypes._types.expressions import BitEvaluator
 from qtypes._types.integers import INTEGER_BITS
 from qtypes._types.ket_factors import names_read
@@ -36,9 +36,11 @@ class Values(NamedTuple):
         def xor(part: BitExpr) -> Word:
             word = constant(int(part.constant))
             for term in part.terms:
-                word ^= self.arithmetic.bit(self.digit(term)) if type(term) is int else known[term]
+                word ^= (
+                    self.arithmetic.bit(self.digit(term)) if isinstance(term, int) else known[term]
+                )
                 if len(word.terms) > LONGEST_BIT:
-                    raise OutOfReach
+                    raise NotShown
             return word
 
         for each in products_in([expr]):
@@ -63,7 +65,7 @@ def truth_of(expr: Expr, evaluator: BitEvaluator) -> WordExpr:
 
 
 def word_of(expr: Expr, evaluator: BitEvaluator) -> WordExpr:
-    """Where an operation may have no value, this or its result raises `OutOfReach`."""
+    """Where an operation may have no value, this or its result raises `NotShown`."""
     meanings = map(evaluator.lookup, names_read(expr))
     varies = any(each is not None and bits_in(each) for each in meanings)
     if varies and isinstance(expr, Unary):
@@ -82,7 +84,7 @@ def word_of(expr: Expr, evaluator: BitEvaluator) -> WordExpr:
     if (fixed := value.fixed) is not None and not evaluator.hazards:
         return lambda _: constant(fixed)
     if evaluator.hazards or value.sign != ZERO:
-        raise OutOfReach
+        raise NotShown
     return from_bits(value.bits)
 
 
@@ -90,7 +92,7 @@ def _call(arithmetic: Arithmetic, function: str, arguments: list[Word]) -> Word:
     if function == "pow":
         return arithmetic.power(*arguments)
     if function not in ("popcount", "parity"):
-        raise OutOfReach
+        raise NotShown
     count = total((1, each) for each in arithmetic.bits(*arguments)[0])
     return count if function == "popcount" else arithmetic.remainder(count, constant(2))
 
@@ -132,7 +134,7 @@ def _binary(arithmetic: Arithmetic, symbol: str, left: Word, right: Word) -> Wor
     if symbol == "//" and size is not None and size > 0 and size.bit_count() == 1:
         symbol, size = ">>", size.bit_length() - 1
     if symbol not in ("<<", ">>") or size is None or not 0 <= size <= INTEGER_BITS.value:
-        raise OutOfReach
+        raise NotShown
     return (
         left * (1 << size) if symbol == "<<" else arithmetic.number(arithmetic.bits(left)[0][size:])
     )

@@ -1,7 +1,7 @@
 """A state of basis kets and facts, as equations between the words that its wires hold.
 
-Its bits are the program's, then one for each wire before the arrow, and then one for each wire after
-it. A variable is just the bits of the wires whose ket introduces it.
+Its bits are the program's, then one for each wire before the arrow, and then one for each after it.
+A variable is just the bits of the wires whose ket introduces it.
 """
 
 from __future__ import annotations
@@ -14,7 +14,7 @@ from qtypes._ir.trace import Value
 from qtypes._math.bits import bit
 from qtypes._math.pauli import Pauli
 from qtypes._math.word_arithmetic import Digit, digits_of
-from qtypes._math.words import ONE, OutOfReach, Word, constant
+from qtypes._math.words import ONE, NotShown, Word, constant
 from qtypes._support.budget import Budget
 from qtypes._support.errors import QtypesError
 from qtypes._types.atoms import atoms_of
@@ -67,18 +67,18 @@ class WordState:
         for item in items_in(located) if inherited is not None else ():
             hidden = (self.names[n.name] for n in names_of(item.node) if n.name in self.names)
             if any(len(wires) < len(item.covers) for wires in hidden):
-                raise OutOfReach  # the name is wider than the ket in which it stands alone
+                raise NotShown  # the name is wider than the ket in which it stands alone
         if len({w for own in self.names.values() for w in own}) < sum(
             map(len, self.names.values())
         ):
-            raise OutOfReach  # two names for one qubit
+            raise NotShown  # two names for one qubit
         known = frozenset(self.scope if inherited is None else inherited)
         side = Side(view, budget, known, variables_in(state) - known)
         # Otherwise a sum of its states need not be one of them.
         self.is_linear = is_linear(state, side) and (inherited is None or not self.names)
         for item in items:
             is_read = False
-            with suppress(OutOfReach, QtypesError):
+            with suppress(NotShown, QtypesError):
                 is_read = self._read(item, side)
             self.is_whole &= is_read
 

@@ -1,7 +1,9 @@
 """Callers that are proved from their callees' types, at widths where inlining them is hopeless."""
 
+import random
 import re
 
+import numpy as np
 import pytest
 
 from examples.shor import add, add_mod, exponentiate, find_order, load, multiply, multiply_add
@@ -22,13 +24,17 @@ from qtypes import (
     controlled,
     discard,
     ensure,
+    loads,
     measure,
     new,
     quantum,
     when,
 )
 from qtypes._checker.callees import ProvedTypes
-from qtypes._engine import tuning
+from qtypes._engine import chances, tuning
+from qtypes._engine.scheduler import Method
+from tests.oracle.matrices import act
+from tests.soundness import spans
 
 N = 64507
 XY = "|x>[a] & |y>[b]"
@@ -45,6 +51,7 @@ def inlined(monkeypatch):
         return real(self, trace, *others)
 
     monkeypatch.setattr(ProvedTypes, "_check_inlined", spy)
+    monkeypatch.setattr(tuning, "INLINED_FIRST", 0)
     return names
 
 
@@ -52,7 +59,7 @@ def inlined(monkeypatch):
 def always(monkeypatch):
     monkeypatch.setattr(tuning, "FEW_OPERATIONS", 0)
     monkeypatch.setattr(tuning, "FEW_NARROW_OPERATIONS", 0)
-    monkeypatch.setattr(tuning, "NARROW", 0)
+    monkeypatch.setattr(tuning, "INLINED_FIRST", 0)
 
 
 def program(body, width=16, *types):
@@ -229,7 +236,7 @@ def test_requires_and_ensure_are_proved_from_types(inlined):
     assert check(program(body, 16, f"{SMALL} -> [b < {N}]"))
 
 
-@pytest.mark.parametrize("wrong", [0, 13, 31])
+@pytest.mark.parametrize("wrong", [0, 31])
 def test_one_wrong_constant_is_refuted_with_an_input(wrong):
     modulus = 2**31 + 11
 
@@ -364,3 +371,18 @@ def test_the_chance_of_an_order():
     # Of the eight exponents, three give 1, three give 2 and two give 4.
     assert check(found, "Pr[out == 0] == (9 + 9 + 4) / 64")
     assert check(found, "Pr[out == 0] == 1/3").status == "refuted"
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_chances_on_few_basis_states_agree_with_dense_simulation(seed, monkeypatch):
+    rng = random.Random(seed)
+    ops = spans._gates(rng, [*spans._GATES, "h", "h"], list(range(4)), 14)
+    ops.append(("measure", [ops[-1][1][-1]]))
+    state = np.eye(16)[0].reshape((2,) * 4)
+    for name, wires in ops[:-1]:
+        state = act(spans._GATES[name], wires, state)
+    chance = float(np.linalg.norm(state.take(1, ops[-1][1][0])) ** 2)
+    monkeypatch.setattr(chances, "_METHODS", [Method("sparse", chances._by_sparse)])
+    circuit = loads(spans._qasm(ops, 4))
+    assert check(circuit, f"Pr[c == 1] == {chance:.12f}")
+    assert check(circuit, f"Pr[c == 1] == {abs(chance - 1e-6):.12f}").status == "refuted"

@@ -229,6 +229,7 @@ def _check(program, text, few):
         mock.patch.multiple(
             tuning, FEW_OPERATIONS=few, FEW_NARROW_OPERATIONS=few, DEEPEST_SPLIT=12
         ),
+        mock.patch.multiple(tuning, INLINED_FIRST=0, MOST_OPENED=100, DEEPEST_SPLIT=12),
         mock.patch.object(ProvedTypes, "_check_inlined", spy),
     ):
         return qtypes.check(program, text, timeout=30), "body" not in inlined and bool(inlined)
@@ -251,8 +252,8 @@ def run_trial(seed):
     elif verdict.status != ("proved" if are_parts_true and not wrong else "refuted"):
         fault = f"wrongly {verdict.status}"
     elif not verdict and are_parts_true and text[0] == "|":
-        if tuple(verdict.counterexample.variables[name] for name in "kjxy") not in wrong:
-            fault = "a counterexample does not break its claim"
+        found = tuple(verdict.counterexample.variables[name] for name in "kjxy")
+        fault = "" if found in wrong else "a counterexample does not break its claim"
     details = "\n".join([*names, text, f"{is_declared=}", str(verdict), str(without)])
     source = "typed parts" + (", not inlined" if is_by_parts else "")
     counts = Counter({(source, "fault" if fault else verdict.status): 1})

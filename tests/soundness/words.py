@@ -7,7 +7,7 @@ from collections import Counter
 from qtypes._math.bits import bit
 from qtypes._math.word_arithmetic import Arithmetic, digits_of
 from qtypes._math.word_bounds import Atoms, Bounds, Impossible
-from qtypes._math.words import OutOfReach
+from qtypes._math.words import NotShown
 from qtypes._support.budget import Budget
 from qtypes._support.errors import TypeSyntaxError
 from qtypes._types.expressions import BitEvaluator
@@ -74,7 +74,7 @@ def run_trial(seed):
         low, high = bounds.of(word)
     except Impossible:
         word = None
-    except (OutOfReach, TypeSyntaxError):
+    except (NotShown, TypeSyntaxError):
         return Counter({("words", "unknown"): 1}), []
     *conditions, code = (compile(each, "<word>", "eval") for each in (*facts, text))
     for _ in range(60):

@@ -9,16 +9,17 @@ import random
 from collections.abc import Hashable, Iterator
 from contextlib import suppress
 from dataclasses import replace
+from functools import cache, partial
 
 from qtypes._engine import tuning
-from qtypes._engine.callees.run import Run, Task
+from qtypes._engine.callees.run import Run, WordTask
 from qtypes._engine.callees.summaries import NOT_UNDERSTOOD
 from qtypes._math.word_arithmetic import Arithmetic
 from qtypes._math.word_bounds import Atoms, Bounds, Impossible
 from qtypes._math.words import ONE, Word, constant, product
 
 
-def is_shown(task: Task) -> bool:
+def is_shown(task: WordTask) -> bool:
     """Where a run fails, it is split on the first comparison, or else control, that it met."""
     atoms, pending = Atoms(), list[tuple[Word, ...]]([()])
     marks = set()
@@ -41,20 +42,20 @@ def is_shown(task: Task) -> bool:
     return len(marks) <= 1
 
 
-def sampled_runs(task: Task) -> Iterator[Run]:
+def sampled_runs(task: WordTask) -> Iterator[Run]:
     """Unfinished ones, on inputs of the type: the least, the greatest, and then any."""
     task, chance = replace(task, takes_weak_types=False), random.Random(0)
     arithmetic = Arithmetic(bounds := Bounds(Atoms(), task.callees.budget))
+
+    def drawn(attempt: int, name: Hashable, largest: int) -> Word:
+        low, high = ends = bounds.of(arithmetic.variable(name, largest))
+        value = chance.choice([low, high, *[chance.randint(low, high)] * 4])
+        return constant(ends[attempt] if attempt < 2 else value)
+
     with suppress(Impossible):
         Run(task, arithmetic, arithmetic.variable)
-        for attempt in range(4 * tuning.SAMPLED_INPUTS):
-            drawn: dict[Hashable, Word] = {}
-
-            def draw(name: Hashable, largest: int, attempt: int = attempt) -> Word:
-                low, high = ends = bounds.of(arithmetic.variable(name, largest))
-                value = chance.choice([low, high, *[chance.randint(low, high)] * 4])
-                return drawn.setdefault(name, constant(ends[attempt] if attempt < 2 else value))
-
+        for attempt in range(4 * tuning.SAMPLES):
+            draw = cache(partial(drawn, attempt))
             with suppress(Impossible):
                 if (run := Run(task, Arithmetic(Bounds(Atoms(), bounds.budget)), draw)).is_admitted:
                     yield run

@@ -17,9 +17,9 @@ from typing_extensions import assert_never
 
 from qtypes._engine import tuning
 from qtypes._engine.callees.summaries import (
-    Callees,
+    CalleeTable,
     Held,
-    Summary,
+    WordArrow,
     registers_of,
     stated,
     step_kinds,
@@ -44,10 +44,9 @@ from qtypes._ir.trace import (
 )
 from qtypes._math import bits
 from qtypes._math.word_arithmetic import Arithmetic, Digit, digits_of
-from qtypes._math.words import ONE, ZERO, OutOfReach, Word
+from qtypes._math.words import ONE, ZERO, NotShown, Word
 from qtypes._types.layout import Wires
-from qtypes._types.syntax import Top
-from qtypes._types.word_expressions import LONGEST_BIT, Values
+from qtypes._types.word_expressions import LONGEST_BIT
 from qtypes._types.word_states import WordState
 
 _Path = tuple[int, ...]  # where an operation is, through blocks and calls
@@ -62,10 +61,10 @@ class Use(NamedTuple):
 
 
 @dataclass
-class Task:
-    goal: Summary
+class WordTask:
+    goal: WordArrow
     job: Job
-    callees: Callees
+    callees: CalleeTable
     distrusted: set[Use]
     takes_weak_types: bool = True
     # With how many times its error may count.
@@ -75,10 +74,10 @@ class Task:
 
 
 class Run:
-    """Where a claim is not shown, it raises `OutOfReach`."""
+    """Where a claim is not shown, it raises `NotShown`."""
 
     def __init__(
-        self, task: Task, arithmetic: Arithmetic, variable: Callable[[Hashable, int], Word]
+        self, task: WordTask, arithmetic: Arithmetic, variable: Callable[[Hashable, int], Word]
     ) -> None:
         self.task, self.arithmetic, self._variable = task, arithmetic, variable
         self.controls: list[Word] = []  # that were neither 0 nor 1
@@ -131,7 +130,7 @@ class Run:
 
     def _write(self, wire: int, word: Word) -> None:
         if len(word.terms) > LONGEST_BIT:
-            raise OutOfReach
+            raise NotShown
         self._held[wire] = word
 
     def _mark(self, word: Word, place: Hashable) -> None:
@@ -168,7 +167,7 @@ class Run:
                 if self.task.job.with_obligations and self._and(ONE, op.controls) != ZERO:
                     self._ensure(op)
             elif isinstance(op, (While, Assign)):
-                raise OutOfReach
+                raise NotShown
             elif not isinstance(op, (New, Discard, Detector)):
                 assert_never(op)
 
@@ -182,7 +181,8 @@ class Run:
         if guard is not ONE:
             self.controls.append(guard)
         if "h" in step_kinds(op.gate):
-            return self._scramble(targets, path)
+            self._scramble(targets, path)
+            return
         for index, step in enumerate(op.gate.uncontrolled().steps):
             wires = [targets[place] for place in step.qubits]
             if step.kind == "x":
@@ -219,7 +219,7 @@ class Run:
         _require(is_short or self.task.callees[call.callee].has_typed_parts)
         self._block(call.opened(), guard, path)
 
-    def _needed(self, call: Call, summary: Summary, control: Word, guard: Word) -> Job | str:
+    def _needed(self, call: Call, summary: WordArrow, control: Word, guard: Word) -> Job | str:
         """What must be proved of the callee for the summary to serve, or why it cannot."""
         job, callee, arrow = self.task.job, self.task.callees[call.callee], summary.arrow
         is_coherent = job.coherent and not (callee.steps <= {"x"} and callee.is_clean)
@@ -242,7 +242,7 @@ class Run:
         return Job(arrow.precondition, arrow.postcondition, obliged, coherent=is_coherent)
 
     def _summarise(
-        self, call: Call, summary: Summary, control: Word, guard: Word, path: _Path
+        self, call: Call, summary: WordArrow, control: Word, guard: Word, path: _Path
     ) -> str:
         """Why the summary does not serve, or else nothing."""
         task, arithmetic, callee = self.task, self.arithmetic, call.callee
@@ -267,7 +267,8 @@ class Run:
         if not summary.before.holds(values) or (
             call.is_inverted and not summary.after.holds(values)
         ):
-            return f"has an {'output' if call.is_inverted else 'input'} that this call is not shown to meet"
+            side = "output" if call.is_inverted else "input"
+            return f"has an {side} that this call is not shown to meet"
         width = min(self._spread, len(call.qubits))
         weight = 2 ** (width / 2) if width <= _WIDEST_SUM else math.inf
         task.uses[Use(callee, job)] += weight * (1 + call.body.allocations * bool(call.inversions))
@@ -298,4 +299,4 @@ class Run:
 
 def _require(is_shown: bool) -> None:
     if not is_shown:
-        raise OutOfReach
+        raise NotShown

@@ -12,7 +12,7 @@ from qtypes._ir.calls import Call, OpOrCall, is_stated, walk_kept
 from qtypes._ir.gates import Gate
 from qtypes._ir.trace import Apply, Ensure, Measure, New, Reset, Trace, Value, wires_in
 from qtypes._math.word_arithmetic import Arithmetic, Digit, digits_of
-from qtypes._math.words import ONE, ZERO, OutOfReach, Word, constant
+from qtypes._math.words import ONE, ZERO, NotShown, Word, constant
 from qtypes._support.budget import Budget
 from qtypes._support.errors import QtypesError
 from qtypes._types.faults import TooHard
@@ -24,11 +24,11 @@ from qtypes._types.view import View, input_view, output_view
 from qtypes._types.word_expressions import Values, WordExpr
 from qtypes._types.word_states import WordState
 
-NOT_UNDERSTOOD = (OutOfReach, QtypesError, TooHard)  # a check without summaries reports the errors
+NOT_UNDERSTOOD = (NotShown, QtypesError, TooHard)  # a check without summaries reports the errors
 Held = dict[int, Digit]  # by wire
 
 
-class Summary:
+class WordArrow:
     """An arrow of a program, as words."""
 
     def __init__(self, trace: Trace, arrow: Arrow, budget: Budget) -> None:
@@ -104,7 +104,7 @@ def step_kinds(gate: Gate) -> set[str]:
 
 def stated(op: Ensure, first: int, budget: Budget, variables: Mapping[str, Value]) -> WordState:
     if not _is_about_named_qubits(state := parse_state(op.state, op.site)):
-        raise OutOfReach
+        raise NotShown
     return WordState(state, View(op.qubits, op.scope, op.qubits, op.site), first, budget, variables)
 
 
@@ -112,7 +112,7 @@ def _is_about_named_qubits(state: State) -> bool:
     return not any(isinstance(node, (Rest, Quantifier)) for node in nodes_in(state))
 
 
-class Callees(dict[Trace, "Callee"]):
+class CalleeTable(dict[Trace, "Callee"]):
     def __init__(self, budget: Budget) -> None:
         self.budget = budget
 
@@ -125,15 +125,15 @@ class Callee:
     """Each property holds of its own callees too."""
 
     trace: Trace
-    table: Callees
+    table: CalleeTable
 
     @cached_property
-    def summaries(self) -> list[Summary]:
+    def summaries(self) -> list[WordArrow]:
         """The strong ones first."""
         found = []
         for arrow in declared_arrows(self.trace):
             with suppress(*NOT_UNDERSTOOD):
-                found.append(Summary(self.trace, arrow, self.table.budget))
+                found.append(WordArrow(self.trace, arrow, self.table.budget))
         return sorted((each for each in found if each.before.is_linear), key=lambda s: s.is_weak)
 
     @cached_property
