@@ -110,7 +110,7 @@ def find_order(a: int, N: int, digits: int) -> list[Bit]:
 
 
 if __name__ == "__main__":
-    verdict = check(exponentiate.bind(e=32, r=16, a=3, N=64507))
+    verdict = check(exponentiate.bind(e=16, r=8, a=3, N=247))
     assert verdict
     print(verdict)
 

@@ -226,9 +226,7 @@ def _check(program, text, few):
         return real(self, trace, *others)
 
     with (
-        mock.patch.multiple(
-            tuning, FEW_OPERATIONS=few, FEW_NARROW_OPERATIONS=few, DEEPEST_SPLIT=12
-        ),
+        mock.patch.multiple(tuning, FEW_OPERATIONS=few, FEW_NARROW_OPERATIONS=few),
         mock.patch.multiple(tuning, INLINED_FIRST=0, MOST_OPENED=100, DEEPEST_SPLIT=12),
         mock.patch.object(ProvedTypes, "_check_inlined", spy),
     ):
