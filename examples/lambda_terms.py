@@ -19,7 +19,7 @@ assert teleport.type <= SimpleType("qbit × (qbit ⊗ qbit) ⊸ (qbit ⊗ qbit) 
 print("teleport :", teleport.type.pretty())
 
 # The program of Prost and Zerrari, whose result is 1 with chance 7/9.
-choice = parse("qubits q1, q2; (λq. if meas q1 then let <> = discard q in 1 else measure (T q)) q2")
+choice = parse("affine; qubits q1, q2; (λq:B°. if (meas q1) then 1 else (meas (T q))) q2")
 start = [amplitude / 3 / 2**0.5 for amplitude in (2, 5**0.5, 2, 5**0.5)]
 assert abs(distribution(choice, init=start)["1"] - 7 / 9) < 1e-12
 

@@ -39,10 +39,10 @@ def check(
     """Proves `type`, or else the program's declared types, its callees' and all obligations.
 
     `f` is a program, a gate, a protocol, a circuit or a circuit's path. `type` may also be a
-    `stim.Flow`. With inexact angles, "proved" means that the chance of ending outside the type is
-    under `atol` squared. After `timeout` seconds the verdict is "unknown". A program with
-    `over` is checked at each of those instances. With `faults`, the claim must hold in every run
-    that has at most that many.
+    `stim.Flow` or a first-order `SimpleType`. With inexact angles, "proved" means that the chance
+    of ending outside the type is under `atol` squared. After `timeout` seconds the verdict is
+    "unknown". A program with `over` is checked at each of those instances. With `faults`, the
+    claim must hold in every run that has at most that many.
 
     >>> from qtypes import H
     >>> check(H, "X -> Z").status, check(H, "Y -> Y").status
@@ -128,7 +128,13 @@ def check_one(f: object, type: Any, budget: Budget, atol: float, faults: int = 0
         trace, type = flow_claim(type, trace)
         if twin:
             trace, type = replace(trace, heralded=twin[0]), twin[1]
+    if type.__class__.__name__ == "SimpleType":
+        from qtypes.calculus._claims import as_claim
+
+        trace, type = as_claim(type, trace)
     tree = None if type is None else tree_of(type)
+    if tree and hasattr(trace, "keeping"):  # a term's claim may name qubits that it never mentions
+        trace = trace.keeping(tree.arrows)
     if faults:
         from qtypes._checker.fault_tolerance import check_with_faults
 

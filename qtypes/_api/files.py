@@ -68,7 +68,7 @@ def loads(text: str | bytes, format: Format | None = None) -> Program[..., Any]:
 
 
 def dumps(
-    f: object, format: Literal["qasm2", "qasm3", "stim"], *, noise: float | None = None
+    f: object, format: Literal["qasm2", "qasm3", "stim", "ql"], *, noise: float | None = None
 ) -> str:
     """The program as text that other tools read. What the format can't say is a `LoadError`.
 

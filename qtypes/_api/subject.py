@@ -32,8 +32,8 @@ def trace_of(subject: object) -> Trace:
         trace: Trace = subject._trace()
         return trace
     template = template_of(subject)
-    angles = set(template.angles)
-    if missing := [name for name in template.free if name not in angles]:
+    optional = {*template.angles, *(n for n, role in template.roles.items() if role == "oracle")}
+    if missing := [name for name in template.free if name not in optional]:
         raise UsageError(
             f"`{template.name}` needs values for {shorten(', '.join(missing))}",
             help=f"give them with `load(circuit).bind({keywords_for(missing)})`",

@@ -47,7 +47,10 @@ def from_trace(trace: Trace) -> Program[..., Any]:
 def from_template(template: Template) -> Program[..., Any]:
     make = partial(_built, template)
     angles, style = set(template.angles), inspect.Parameter.KEYWORD_ONLY
-    free = tuple(Parameter(n, "angle" if n in angles else "value", style) for n in template.free)
+    free = tuple(
+        Parameter(name, "angle" if name in angles else template.roles.get(name, "value"), style)
+        for name in template.free
+    )
     return _Parametric(template.name, free, make, {}) if free else make({})
 
 

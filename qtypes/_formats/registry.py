@@ -17,6 +17,9 @@ _STIM_LINE = re.compile(
     r"|[A-Z][A-Z_\d]+(?:\[[^\]]*\])?(?:\([-+.,\deE\s]*\))?"
 )
 _LAMBDA_TERM = re.compile(r"[\\λ]|^(?:let|def)\b(?!.*[\[{])|^\w+\s*=|^--")
+_TERM_DECLARATION = re.compile(
+    r'affine\s*;|gate\s+\w+\s*=|qubits\s+\w+\s*[,;]|(?:type|requires)\s*"'
+)
 
 
 def _code(line: str) -> str:
@@ -24,6 +27,8 @@ def _code(line: str) -> str:
 
 
 def _starts_qasm(line: str) -> bool:
+    if _TERM_DECLARATION.match(line):
+        return False
     if _QASM_START.match(line):
         return True
     code = _code(line)
@@ -71,9 +76,14 @@ _ROWS = (
         circuit_classes=("Circuit",),
         read_object="from_stim",
     ),
-    # Any other text is taken for a term. Its reader is a layer up, with the rest of the calculus.
+    # Any other text is taken for a term. Its module is a layer up, with the rest of the calculus.
     CircuitFormat(
-        "ql", "qtypes.calculus._reader", (".ql",), lambda line: bool(_code(line)), "read_term"
+        "ql",
+        "qtypes.calculus._format",
+        (".ql",),
+        lambda line: bool(_code(line)),
+        "read_term",
+        "write_term",
     ),
     CircuitFormat(
         "qiskit",

@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
+from typing import Any, Literal, TypeAlias
 
 from qtypes._ir.trace import Trace
+
+# An ordinary value; the size of a register; or a program, which may be left out.
+FreeRole: TypeAlias = Literal["value", "qubits", "oracle"]
 
 
 @dataclass(frozen=True)
@@ -19,9 +22,10 @@ class Template:
     build: Callable[[Mapping[str, Any]], Trace]
     # Those free names that may be left without a value, or be given a `LinearForm`.
     angles: tuple[str, ...] = ()
+    roles: Mapping[str, FreeRole] = field(default_factory=dict)  # of the others; "value" if absent
 
     def named(self, name: str) -> Template:
-        return Template(name, self.free, partial(_renamed, self, name), self.angles)
+        return replace(self, name=name, build=partial(_renamed, self, name))
 
     @staticmethod
     def of(trace: Trace) -> Template:

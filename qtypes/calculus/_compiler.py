@@ -6,13 +6,19 @@ from collections.abc import Mapping
 from numbers import Integral
 from typing import Any
 
+from qtypes._formats.template import FreeRole
 from qtypes._ir import trace as ir
+from qtypes._ir.noise import release_noise
 from qtypes._math.bits import ZERO, BitExpr, bit
 from qtypes._support.diagnostic import shorten
 from qtypes._support.errors import LimitError, LoadError, UsageError
 from qtypes._support.source import Site
+from qtypes._types.parser import parse_type
+from qtypes.calculus._claims import TermTrace, product_of
 from qtypes.calculus._inference import Inference, TypeSkeleton
-from qtypes.calculus._machine import TermMachine
+from qtypes.calculus._machine import TakenForAList, TermMachine, taken_for_a_list
+from qtypes.calculus._obligations import arguments_of
+from qtypes.calculus._programs import program_of, width_taken
 from qtypes.calculus._recursion import STEPS, Deep, results_of, unwind
 from qtypes.calculus._script import Script
 from qtypes.calculus._syntax import (
@@ -23,19 +29,33 @@ from qtypes.calculus._syntax import (
     Node,
     Pattern,
     TuplePattern,
+    Variable,
+    cell,
     cell_fields,
     numeral,
     qubits_in,
     sequence,
 )
-from qtypes.calculus._values import Choice, Closure, Value, describe, holdings, settled
+from qtypes.calculus._values import (
+    Choice,
+    Closure,
+    External,
+    Passed,
+    Value,
+    describe,
+    flattened,
+    holdings,
+    settled,
+)
+
+ANY_FUNCTION = object()  # as the value of a parameter
 
 
 class UnboundParameters(Exception):
-    """The term has parameters under `!` that need values before it is a circuit."""
+    """The term needs values before it is a circuit. These are its parameters, as far as known."""
 
-    def __init__(self, names: tuple[str, ...]) -> None:
-        self.names = names
+    def __init__(self, roles: Mapping[str, FreeRole]) -> None:
+        self.roles = roles
 
 
 class NotACircuit(LoadError):
@@ -43,10 +63,14 @@ class NotACircuit(LoadError):
 
 
 class Compiler:
-    def __init__(self, script: Script, values: Mapping[str, Any]) -> None:
+    def __init__(
+        self, script: Script, values: Mapping[str, Any], most_steps: int | None = None
+    ) -> None:
         self.script = script
         self.values = values
-        self.machine = TermMachine(script.term.site)
+        self.roles: dict[str, FreeRole] = {}  # of the parameters that `bind` may give
+        self.machine = TermMachine(script.term.site, most_steps)
+        self._variables: dict[int, str] = {}  # the parameters that were taken for qubits, by wire
         self.inputs: list[int] = []
         self.parameters: dict[str, ir.Value] = {}
         self.held: dict[str, int] = {}  # the qubits of a reduced term that are not inputs
@@ -56,7 +80,12 @@ class Compiler:
             self.inference: Inference | None = Inference(script.term)
         except LimitError:
             self.inference = None
-        self.result = unwind(self._run())
+        try:
+            self.result = unwind(self._run())
+        except TakenForAList as error:
+            if error.wire not in self._variables:
+                raise
+            raise UnboundParameters({**self.roles, self._variables[error.wire]: "qubits"}) from None
 
     def _run(self) -> Deep[Value]:
         machine, inference = self.machine, self.inference
@@ -99,25 +128,35 @@ class Compiler:
             return self._takes_argument(value.then, shape) and shape is not None
         if isinstance(value, Closure):
             return cell_fields(value.node) is None
-        return isinstance(value, Constant)
+        return isinstance(value, (Constant, External, Passed))
 
     def _needs_value(self, pattern: Pattern) -> bool:
-        if not isinstance(pattern, Binder) or not pattern.duplicable:
+        if not isinstance(pattern, Binder) or not (pattern.duplicable or pattern.specification):
             return False
         return not (self.inference and self.inference.is_bit(pattern))
 
-    def _bound(self, node: Lambda) -> Closure:
-        assert isinstance(node.pattern, Binder)
-        name, site = node.pattern.name, node.pattern.site
-        if name not in self.values:
-            names = list(self.values)
+    def _bound(self, node: Lambda) -> Value:
+        binder = node.pattern
+        assert isinstance(binder, Binder)
+        name, site = binder.name, binder.site
+        if name not in self.values and not binder.specification:
             inner: Node = node
             while isinstance(inner, Lambda) and cell_fields(inner) is None:
-                if isinstance(inner.pattern, Binder) and self._needs_value(inner.pattern):
-                    names.append(inner.pattern.name)
+                if isinstance(each := inner.pattern, Binder) and self._needs_value(each):
+                    self.roles[each.name] = "oracle" if each.specification else "value"
                 inner = inner.parts[0]
-            raise UnboundParameters(tuple(dict.fromkeys(names)))
-        given = self.values[name]
+            raise UnboundParameters(self.roles)
+        self.roles[name] = "oracle" if binder.specification else "value"
+        given = self.values.get(name, ANY_FUNCTION)
+        if given is ANY_FUNCTION:
+            return External(binder, None)
+        if program := program_of(given):
+            if self.inference and (width := width_taken(program)):
+                self.inference.takes_qubits(binder, width)
+            self.machine.site = site
+            return External(binder, program)
+        if binder.specification:
+            raise UsageError(f"`{name}` takes a gate or a program, not {_shown(given)}", site)
         if isinstance(given, Integral) and int(given) >= 0:
             STEPS.enforce(int(given), site)
             self.parameters[name] = ir.Number(int(given))
@@ -126,9 +165,26 @@ class Compiler:
             items = [Bang([Constant(bool(each), site)], site) for each in given]
             return Closure(Bang([sequence(items, site)], site), {})
         raise UsageError(
-            f"`{name}` takes a natural number or a list of bits, not {shorten(repr(given), 60)}",
+            f"`{name}` takes a natural number, a list of bits, a gate or a program, "
+            f"not {_shown(given)}",
             site,
         )
+
+    def _list(self, binder: Binder) -> Value:
+        """A list of new inputs."""
+        name, site = binder.name, binder.site
+        self.roles[name] = "qubits"
+        if name not in self.values:
+            raise UnboundParameters(self.roles)
+        if not isinstance(size := self.values[name], Integral):
+            raise UsageError(f"the list `{name}` takes a size, not {_shown(size)}", site)
+        self.parameters[name] = wires = tuple(self._qubit(f"{name}[{i}]") for i in range(int(size)))
+        head, tail = Binder("head", site), Binder("tail", site)
+        longer = cell([Variable(head, site), Variable(tail, site)], site)
+        items = Closure(cell([], site), {})
+        for wire in reversed(wires):
+            items = Closure(longer, {head: wire, tail: items})
+        return items
 
     def _qubit(self, name: str) -> int:
         self.inputs.append(self.machine.wire(name))
@@ -150,6 +206,13 @@ class Compiler:
             head = head or "bit"
         groups: list[list[int]] = []
         value: Any
+        if (
+            isinstance(pattern, Binder)
+            and not pattern.duplicable
+            and (name in self.values or _is_list(shape))
+        ):
+            first, value = len(self.inputs), self._list(pattern)
+            return value, [list(range(first, len(self.inputs)))] * (len(self.inputs) > first)
         if isinstance(pattern, TuplePattern) or head in ("⊗", "1"):
             patterns = pattern.items if isinstance(pattern, TuplePattern) else None
             demanded = shape.demanded if shape else getattr(pattern, "separable", False)
@@ -171,11 +234,12 @@ class Compiler:
             value = bit(self.machine.add_bit(name))
         elif head in ("qbit", ""):
             groups, value = [[len(self.inputs)]], self._qubit(name)
+            self._variables |= {value: name} if isinstance(pattern, Binder) else {}
         else:
             raise NotACircuit(
                 f"the term is not a circuit: `{name}` stands for a function or a term under `!`",
                 site,
-                help="apply the term to that argument first",
+                help="apply the term to that argument first, or make it a parameter under `!`",
             )
         if is_named and not isinstance(pattern, TuplePattern):
             self.parameters[name] = value
@@ -211,7 +275,7 @@ class Compiler:
                 value = yield machine.evaluate(fields[1], value.captured)
             elif in_list or not isinstance(value, (int, BitExpr, tuple)):
                 where = "a list ends in" if in_list else "it holds"
-                raise self._no_circuit(f"{where} {describe(value)}")
+                raise taken_for_a_list(self._no_circuit(f"{where} {describe(value)}"), value)
             elif isinstance(value, tuple):
                 return tuple((yield from results_of(map(self._read, value))))
             else:
@@ -231,47 +295,53 @@ class Compiler:
         """Unless `declared`, without the types and the `requires` that the file states."""
         machine, script = self.machine, self.script
         site: Site = script.term.site
-        leaves = tuple(_flattened(self.result))
+        leaves: tuple[Any, ...] = tuple(flattened(self.result))
         outputs = tuple(leaf for leaf in leaves if isinstance(leaf, int))
         names = [each or f"r{wire}" for wire, each in enumerate(machine.qubit_names)]
-        inputs = set(self.inputs)
+        inputs, kept = set(self.inputs), set(outputs)
         for index, leaf in enumerate(leaves):
             if isinstance(leaf, int) and leaf not in inputs:
                 names[leaf] = f"out[{index}]" if isinstance(self.result, tuple) else "out"
-        gone = set(range(len(names))).difference(outputs)
-        left = gone - machine.discarded
+        calls = machine.calls.values()
         demands = self.demands + ([script.requires] if declared and script.requires else [])
         if len(demands) > 1:
             demands = [f"({each})" for each in demands]
-        return ir.Trace(
+        unused = (
+            pair for pair in zip(script.qubits, self.inputs) if pair[0] not in script.term.free
+        )
+        trace = TermTrace(
             name,
-            [*machine.allocations, *machine.ops, *(ir.Discard(w, site) for w in sorted(left))],
+            machine.finished(outputs, site),
             names,
             tuple(self.inputs),
             outputs,
             machine.bit_names,
             self.parameters,
-            results={name: wire for name, wire in self.held.items() if wire not in gone},
+            results={name: wire for name, wire in self.held.items() if wire in kept},
             returned=leaves if isinstance(self.result, tuple) else leaves[0],
             types=script.types if declared else (),
             requires=" and ".join(demands) or None,
             site=site,
             return_site=site,
+            callees=[each for call in calls for each in call.callees],
+            arguments=[*arguments_of(machine), *(each for x in calls for each in x.arguments)],
+            warnings=[each for call in calls for each in call.warnings],
+            angles=machine.angles,
+            declared=len(script.qubits),
+            bystanders={qubit.name: wire for qubit, wire in unused if script.is_affine},
         )
+        arrows = (arrow for each in trace.types for arrow in parse_type(each).arrows)
+        return release_noise(trace.keeping(arrows))
 
 
-def _flattened(value: Value) -> list[int | BitExpr]:
-    leaves: list[int | BitExpr] = []
-    pending = [value]
-    while pending:
-        value = pending.pop()
-        if isinstance(value, tuple):
-            pending += reversed(value)
-        elif isinstance(value, (int, BitExpr)):
-            leaves.append(value)
-    return leaves
+def _shown(value: object) -> str:
+    return shorten(repr(value), 60)
 
 
-def product_of(groups: list[list[int]]) -> str:
-    """The state type that separates these groups of positions."""
-    return ", ".join(f"{'I' * len(group)}[{', '.join(map(str, group))}]" for group in groups)
+def _is_list(shape: TypeSkeleton | None) -> bool:
+    """Whether it takes two terms under `!`, as a list takes its two cases."""
+    for _ in range(2):
+        if not shape or shape.head != "⊸" or shape.parts[0].root().head != "!":
+            return False
+        shape = shape.parts[1].root()
+    return True

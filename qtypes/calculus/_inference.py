@@ -5,10 +5,13 @@ from __future__ import annotations
 from collections.abc import Sequence
 from string import ascii_uppercase
 
+from qtypes._ir.gate_table import ALIASES, DEFINITIONS
 from qtypes._ir.gates import Gate
 from qtypes._support.diagnostic import shorten
 from qtypes._support.errors import QuantumTypeError
 from qtypes._support.source import Site
+from qtypes._types.layout import width_of
+from qtypes._types.parser import parse_type
 from qtypes.calculus._recursion import STEPS, Deep, results_of, unwind
 from qtypes.calculus._simple_type import TypeTree
 from qtypes.calculus._syntax import (
@@ -22,6 +25,7 @@ from qtypes.calculus._syntax import (
     Operator,
     Pattern,
     QuantumVariable,
+    Rotation,
     Variable,
 )
 
@@ -56,7 +60,9 @@ class TypeSkeleton:
 class Inference:
     """Goes on after a mismatch, so that even a term without a type learns which names are bits."""
 
-    def __init__(self, term: Node) -> None:
+    def __init__(self, term: Node, leaves_meas_open: bool = False) -> None:
+        self._leaves_meas_open = leaves_meas_open
+        self.measurements: dict[Constant, list[TypeSkeleton]] = {}  # then, what each must give
         self.shapes: list[TypeSkeleton] = []
         # A binder has a shape for each use of the definition that it is in.
         self.uses: dict[Binder, list[TypeSkeleton]] = {}
@@ -70,6 +76,21 @@ class Inference:
     def is_bit(self, binder: Binder) -> bool:
         shapes = [shape.root() for shape in self.uses.get(binder, ())]
         return bool(shapes) and all(shape.head in ("bit", "1") for shape in shapes)
+
+    def takes_qubits(self, binder: Binder, width: int) -> None:
+        """Learns it of a function parameter."""
+        site = binder.site
+        for shape in self.uses.get(binder, ()):
+            function = self._new(site, "⊸", self._qubits(width, site), self._new(site))
+            self._unify(shape, function, site)
+
+    def _qubits(self, width: int, site: Site) -> TypeSkeleton:
+        qubit = self._new(site, "qbit")
+        return qubit if width == 1 else self._tuple(site, [qubit] * width)
+
+    def _gate(self, width: int, site: Site) -> TypeSkeleton:
+        # Two tuples, so that what is asked of the result is not asked of the operands.
+        return self._new(site, "⊸", self._qubits(width, site), self._qubits(width, site))
 
     def _new(self, site: Site, head: str = "", *parts: TypeSkeleton) -> TypeSkeleton:
         self.shapes.append(TypeSkeleton(head, parts, site))
@@ -86,6 +107,9 @@ class Inference:
             return self._new(site, "qbit")
         if isinstance(node, Variable):
             return self._scope[node.binder]
+        if isinstance(node, Constant) and node.value == "meas" and self._leaves_meas_open:
+            self.measurements.setdefault(node, []).append(result := self._new(site))
+            return self._new(site, "⊸", self._new(site, "qbit"), result)
         if isinstance(node, Constant):
             return self._constant(node.value, site)
         if isinstance(node, Lambda):
@@ -102,6 +126,9 @@ class Inference:
                 self._unify(function, parts[0], site)
             self._unify(function.parts[0], parts[1], node.parts[1].site)
             return function.parts[1]
+        if isinstance(node, Rotation):
+            name, controls = ALIASES.get(node.gate, (node.gate, 0))
+            return self._gate(DEFINITIONS[name].qubits + controls, site)
         if isinstance(node, Conditional):
             self._unify(self._new(site, "bit"), parts[0], node.parts[0].site)
             self._unify(parts[1], parts[2], node.parts[2].site)
@@ -111,11 +138,9 @@ class Inference:
     def _constant(self, value: bool | Operator, site: Site) -> TypeSkeleton:
         if isinstance(value, bool):
             return self._new(site, "bit")
-        qubit, bit = self._new(site, "qbit"), self._new(site, "bit")
         if isinstance(value, Gate):
-            # Two tuples, so that what is asked of the result is not asked of the operands.
-            sides = [self._tuple(site, [qubit] * value.arity) for _ in range(2)]
-            return self._new(site, "⊸", *(sides if value.arity > 1 else [qubit, qubit]))
+            return self._gate(value.arity, site)
+        qubit, bit = self._new(site, "qbit"), self._new(site, "bit")
         if value == "new":
             return self._new(site, "⊸", bit, qubit)
         result = {"meas": [qubit, bit], "discard": []}.get(value)
@@ -127,6 +152,8 @@ class Inference:
             shape: TypeSkeleton = self._new(site)
             if pattern.annotation:
                 shape = yield self._annotation(pattern.annotation, site)
+            elif width := specified_width(pattern):
+                shape = self._gate(width, site)
             self._scope[pattern] = shape
             self.uses.setdefault(pattern, []).append(shape)
             return self._new(site, "!", shape) if pattern.duplicable else shape
@@ -184,6 +211,21 @@ class Inference:
         for shape in self.shapes:
             if shape.root() not in finished:
                 unwind(visit(shape.root()))
+
+
+def specified_width(binder: Binder) -> int | None:
+    """How many qubits its specification takes, if that says."""
+    arrows = parse_type(binder.specification).arrows if binder.specification else ()
+    widths = (width_of(each.precondition or each.postcondition) for each in arrows)
+    return next((width.qubits for width in widths if width and not width.stretches), None)
+
+
+def read_meas_as_outcome(term: Node) -> None:
+    """Prost and Zerrari's `meas` gives only the bit. So does ours, where only a bit can stand."""
+    inference = Inference(term, leaves_meas_open=True)
+    for constant, results in () if inference.error else inference.measurements.items():
+        if all(each.root().head in ("bit", "!") for each in results):
+            constant.value = "measure"
 
 
 def written(

@@ -1,4 +1,4 @@
-"""The well-forming rules: a variable without `!` is used exactly once, and never under `!`."""
+"""Well-formed terms use a variable without `!` once (if affine, at most), and never under `!`."""
 
 from __future__ import annotations
 
@@ -26,9 +26,10 @@ def check_linearity(script: Script) -> None:
                 if body.parts and body.parts[0] in unused
             ]
         knowing = [inference for inference in inferences if binder in inference.uses]
-        if not knowing or not knowing[0].is_bit(binder):
+        if knowing and knowing[0].is_bit(binder):
+            binder.duplicable = True
+        elif not (script.is_affine and fault.problem in _WEAKENINGS):
             raise fault.error()
-        binder.duplicable = True
 
 
 class _LinearityFault(NamedTuple):
@@ -45,12 +46,14 @@ class _LinearityFault(NamedTuple):
             earlier = _use(self.binder, self.first)
             notes.append(f"it is used at line {earlier.line}, column {(earlier.column or 0) + 1}")
         label, fix = _EXPLANATIONS[self.problem]
+        fix += ", or start the file with `affine;`" * (self.problem in _WEAKENINGS)
+        fix += f"; if it holds no qubit, bind it as `!{name}`" * self.binder.is_in_pattern
         return OwnershipError(
             f"`{name}` {self.problem}",
             site,
             label=label,
             notes=tuple(notes),
-            help=f"{fix}; if it holds no qubit, bind it as `!{name}`",
+            help=fix,
             kind="ownership",
         )
 
@@ -59,9 +62,10 @@ _COPIED = "is copied"
 _DROPPED = "is dropped"
 _UNDER_BANG = "is used under `!`, which may copy or drop it"
 _ONE_BRANCH = "is dropped by the other branch of this `if`"
+_WEAKENINGS = (_DROPPED, _ONE_BRANCH)
 _EXPLANATIONS = {
     _COPIED: ("its second use", "use it once"),
-    _DROPPED: ("never used", "return it, or give it to `discard`"),
+    _DROPPED: ("never used", "return it, give it to `discard`"),
     _UNDER_BANG: ("", "pass it as an argument instead"),
     _ONE_BRANCH: ("used in this branch only", "use it in both branches"),
 }
@@ -92,13 +96,13 @@ def _faults(script: Script) -> Iterator[_LinearityFault]:
             for branch, other in (parts[1:], parts[:0:-1]):
                 for binder in _linear(branch.free - other.free):
                     yield _LinearityFault(binder, _ONE_BRANCH, branch)
-            parts = parts[:2]
         if len(parts) > 1 and sum(len(part.free) for part in node.parts) > len(node.free):
             users: dict[Binder, Node] = {}
-            for part in parts:
+            for index, part in enumerate(parts):
                 for binder in _linear(part.free.intersection(users)):
                     yield _LinearityFault(binder, _COPIED, part, users[binder])
-                users.update(dict.fromkeys(part.free, part))
+                if not (isinstance(node, Conditional) and index):  # only one branch is taken
+                    users.update(dict.fromkeys(part.free, part))
     for qubit in script.qubits:
         if qubit not in script.term.free:
             yield _LinearityFault(qubit, _DROPPED)

@@ -7,20 +7,32 @@ evaluated, under an `If`, and their values merged.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import repeat
 
 from qtypes._ir import gates
+from qtypes._ir.angles import AngleSymbol
 from qtypes._ir.builder import TraceBuilder
 from qtypes._ir.gates import Gate
-from qtypes._ir.trace import Apply, Discard, Ensure, If, New, Op
+from qtypes._ir.trace import (
+    Apply,
+    Discard,
+    Ensure,
+    If,
+    New,
+    Op,
+    Trace,
+    walk,
+)
 from qtypes._math.bits import ONE, BitExpr, constant
 from qtypes._support import limits
 from qtypes._support.diagnostic import plural
 from qtypes._support.errors import LimitError, LoadError, diagnostic_of
 from qtypes._support.source import Site
+from qtypes.calculus._arithmetic import gate_of
 from qtypes.calculus._printer import constant_name
+from qtypes.calculus._programs import call_of, inlined
 from qtypes.calculus._recursion import STEPS, Deep, results_of
 from qtypes.calculus._syntax import (
     Application,
@@ -31,10 +43,24 @@ from qtypes.calculus._syntax import (
     Lambda,
     Node,
     Pattern,
+    Rotation,
     TuplePattern,
     Variable,
+    cell_fields,
 )
-from qtypes.calculus._values import Choice, Closure, Value, describe, holdings, merge, settled
+from qtypes.calculus._values import (
+    Choice,
+    Closure,
+    External,
+    Passed,
+    Value,
+    describe,
+    flattened,
+    holdings,
+    merge,
+    regrouped,
+    settled,
+)
 
 _Environment = dict[Binder, Value]
 
@@ -45,15 +71,25 @@ def endless(
     return LimitError(replace(diagnostic_of(limit.error(count, site)), label=label))
 
 
+class TakenForAList(LoadError):
+    """The term is stuck on a qubit that it uses as a list."""
+
+    wire: int
+
+
 class TermMachine(TraceBuilder):
-    def __init__(self, site: Site) -> None:
+    def __init__(self, site: Site, most_steps: int | None = None) -> None:
         super().__init__()
         self.allocations: list[Op] = []  # the standard order puts them before every gate
         self.discarded: set[int] = set()
         self.known: dict[BitExpr, bool] = {}  # the conditions of the branches that are open
         self.site = site  # the latest application in the user's own text
+        # Each function that owes a specification, with its operands' grouping at each call.
+        self.obligations: dict[Passed, dict[Value, None]] = {}
+        self._passed: dict[tuple[Binder, object], Passed] = {}
+        self.calls: dict[tuple[External, Value], Trace] = {}  # of programs, by that grouping too
         self._steps = 0
-        self._step_limit = STEPS.value
+        self._step_limit = min(most_steps or STEPS.value, STEPS.value)
 
     def wire(self, name: str = "") -> int:
         return self.add_wires(1, [name], self.site)[0]
@@ -79,6 +115,9 @@ class TermMachine(TraceBuilder):
                 result = yield self.force(scope[node.binder])
             elif isinstance(node, Conditional):
                 result = yield self._conditional(node, scope)
+            elif isinstance(node, Rotation):
+                operands = yield results_of(map(self.evaluate, node.parts, repeat(scope)))
+                result = yield self._rotation(node, operands, [0] * len(operands))
             elif (value := self._immediate(node, scope)) is not None:
                 result = value
             else:
@@ -117,9 +156,33 @@ class TermMachine(TraceBuilder):
         while not isinstance(value, BitExpr):
             forced = yield self.force(value)
             if forced is value or isinstance(forced, Choice):
-                raise self._stuck(f"`{user}` takes a bit, but is given {describe(forced)}")
+                help = "`measure` gives the outcome without the qubit" * isinstance(forced, tuple)
+                raise self._stuck(f"`{user}` takes a bit, but is given {describe(forced)}", help)
             value = forced
         return value
+
+    def _rotation(self, node: Rotation, rests: list[Value], counts: list[int]) -> Deep[Value]:
+        """Its gate, where each operand is its count plus the numeral that is left."""
+        for index in range(len(rests)):
+            while True:
+                rest = rests[index] = settled(rests[index], self.known)
+                if isinstance(rest, Choice):
+                    both = self.branch(
+                        rest.condition, lambda _: self._rotation(node, [*rests], [*counts])
+                    )
+                    return (yield from both)
+                if isinstance(rest, Closure) and isinstance(rest.node, Bang):
+                    rests[index] = yield self.force(rest)
+                    continue
+                fields = cell_fields(rest.node) if isinstance(rest, Closure) else None
+                if not isinstance(rest, Closure) or fields is None or len(fields) > 1:
+                    self.site = node.site
+                    raise self._stuck(f"an angle takes numerals, but is given {describe(rest)}")
+                if not fields:
+                    break
+                counts[index] += 1
+                rests[index] = yield self.evaluate(fields[0], rest.captured)
+        return Constant(gate_of(node, counts), node.site)
 
     def _conditional(self, node: Conditional, scope: _Environment) -> Deep[Value]:
         value = yield self.evaluate(node.parts[0], scope)
@@ -164,10 +227,67 @@ class TermMachine(TraceBuilder):
                 call = self.evaluate(function.node.parts[0], scope)
             else:
                 call = self.branch(scope, lambda _: self.apply(function, argument))
+        elif isinstance(function, (External, Passed)):
+            call = self._call(function, argument)
         else:
-            raise self._stuck(f"{describe(function)} is applied as if it were a function")
+            error = self._stuck(f"{describe(function)} is applied as if it were a function")
+            is_case = isinstance(argument, Closure) and isinstance(argument.node, Bang)
+            raise taken_for_a_list(error, function) if is_case else error
         result: Value = yield call
         return result
+
+    def _call(self, function: External | Passed, argument: Value) -> Deep[Value]:
+        """Such a function takes qubits, alone or in tuples."""
+        name, specification = function.parameter.name, function.parameter.specification
+        items = [settled(item, self.known) for item in flattened(argument)]
+        argument = regrouped(argument, iter(items))
+        for item in items:
+            if isinstance(item, Choice):
+                both = self.branch(item.condition, lambda _: self._call(function, argument))
+                return (yield from both)
+            if isinstance(item, tuple):
+                return (yield from self._call(function, argument))
+            if not isinstance(item, int):
+                raise self._stuck(f"`{name}` takes qubits, but is given {describe(item)}")
+        wires = tuple(item for item in items if isinstance(item, int))
+        grouping = regrouped(argument, repeat(0))
+        if isinstance(function, Passed):
+            self.obligations.setdefault(function, {})[grouping] = None
+            return (yield from self.apply((yield self.force(function.function)), argument))
+        if function.program is None:
+            gate = gates.opaque(name, len(wires), specification=specification or None)
+            self.add(Apply(gate, wires, self.site))
+            return argument
+        if (function, grouping) not in self.calls:
+            operands = grouping if isinstance(grouping, tuple) else (grouping,)
+            self.calls[function, grouping] = call_of(function.program, name, operands, self.site)
+        allocations, ops, results = inlined(self.calls[function, grouping], wires, self)
+        self.allocations += allocations
+        self.ops += ops
+        self.discarded.update(op.qubit for op in walk(ops) if isinstance(op, Discard))
+        if len(results) == len(wires) and all(isinstance(each, int) for each in results):
+            return regrouped(argument, iter(results))
+        return results[0] if len(results) == 1 else results
+
+    def _specified(self, parameter: Binder, value: Value) -> Value:
+        """The value, which from now on owes the parameter's specification."""
+        match value:
+            case Passed(earlier) | External(earlier, None):
+                if earlier.specification == parameter.specification:
+                    return value
+        if holdings(value, self.known)[0]:
+            raise LoadError(
+                f"`{parameter.name}` has a specification, so its argument may hold no qubit",
+                self.site,
+            )
+        key: object = value
+        site = self.site
+        if isinstance(value, Closure):
+            key = value if value.captured else value.node
+            site = value.node.site if value.node.site.source is site.source else site
+        passed = self._passed.setdefault((parameter, key), Passed(parameter, value, site))
+        self.obligations.setdefault(passed, {})
+        return passed
 
     def _bind(self, function: Closure, pattern: Pattern, value: Value) -> _Environment | BitExpr:
         """The function's scope, or a condition that must be known before the value can match."""
@@ -178,14 +298,14 @@ class TermMachine(TraceBuilder):
         while pending:
             pattern, value = pending.pop()
             if isinstance(pattern, Binder) and not pattern.duplicable:
-                scope[pattern] = value
+                scope[pattern] = self._specified(pattern, value) if pattern.specification else value
                 self._name(value, pattern)
                 continue
             value = settled(value, self.known)
             if isinstance(pattern, Binder):
                 self._check_duplicable(pattern, value)
                 self._name(value, pattern)
-                scope[pattern] = value
+                scope[pattern] = self._specified(pattern, value) if pattern.specification else value
             elif isinstance(value, Choice):
                 return value.condition
             elif not isinstance(value, tuple) or len(value) != len(pattern.items):
@@ -203,7 +323,7 @@ class TermMachine(TraceBuilder):
 
     def _name(self, value: Value, binder: Binder) -> None:
         """A wire or an outcome is called after the first of the user's variables to hold it."""
-        if binder.site.source is not self.site.source:
+        if binder.site.source is not self.site.source or not binder.is_in_pattern:
             return
         if isinstance(value, int):
             self.qubit_names[value] = self.qubit_names[value] or binder.name
@@ -220,7 +340,7 @@ class TermMachine(TraceBuilder):
             if isinstance(value, Choice):
                 pending += () if value in seen else (value.then, value.otherwise)
                 seen.add(value)
-            elif isinstance(value, BitExpr):
+            elif isinstance(value, (BitExpr, External, Passed)):
                 continue
             elif value != () and not (isinstance(value, Closure) and isinstance(value.node, Bang)):
                 raise self._stuck(
@@ -290,8 +410,26 @@ class TermMachine(TraceBuilder):
             self.add(If(value, [flip], [], site))
         return wire
 
+    @property
+    def angles(self) -> tuple[AngleSymbol, ...]:
+        """Those that the programs it has called leave unknown."""
+        return tuple(dict.fromkeys(each for call in self.calls.values() for each in call.angles))
+
+    def finished(self, outputs: Sequence[int], site: Site) -> list[Op]:
+        """All the operations, with every other qubit discarded at the end."""
+        left = set(range(len(self.qubit_names))) - self.discarded - set(outputs)
+        return [*self.allocations, *self.ops, *(Discard(wire, site) for wire in sorted(left))]
+
     def _stuck(self, problem: str, help: str = "") -> LoadError:
         return LoadError(f"the term is stuck: {problem}", self.site, help=help)
+
+
+def taken_for_a_list(error: LoadError, value: Value) -> LoadError:
+    if not isinstance(value, int):
+        return error
+    taken = TakenForAList(diagnostic_of(error))
+    taken.wire = value
+    return taken
 
 
 def _swaps(moves: dict[int, int], site: Site) -> list[Op]:

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Mapping, Sequence
+import unicodedata
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
 
 from qtypes._ir import gates
 from qtypes._ir.gate_table import ALIASES, DEFINITIONS
 from qtypes._support.diagnostic import plural, shorten, suggest
-from qtypes._support.errors import LoadError
+from qtypes._support.errors import LoadError, UsageError, diagnostic_of
 from qtypes._support.source import Site, Source
 from qtypes._types.parser import parse_state, parse_type
+from qtypes.calculus._arithmetic import ArithmeticReader, gate_of, value_of
 from qtypes.calculus._recursion import STEPS, Deep, unwind
 from qtypes.calculus._script import Script
 from qtypes.calculus._simple_type import read_type
@@ -24,7 +27,9 @@ from qtypes.calculus._syntax import (
     Node,
     Operator,
     Pattern,
+    Postfix,
     QuantumVariable,
+    Rotation,
     Tuple,
     TuplePattern,
     Variable,
@@ -39,6 +44,9 @@ _GATE_NAMES = "H X Y Z S Sdg T Tdg SX RX RY RZ P U CNOT CY CZ CP SWAP CCX CCZ CS
 # The name in terms of each gate of the table.
 GATES = {name: "cx" if name == "CNOT" else name.lower() for name in _GATE_NAMES.split()}
 _GATE_SPELLINGS = {"cnot": "CNOT", "Cnot": "CNOT", "CNot": "CNOT", "CX": "CNOT", "swap": "SWAP"}
+# Perdrix's gates, of which only the width is known.
+_ABSTRACT_GATES = {name: gates.opaque(name, width) for width, name in enumerate(("U1", "U2"), 1)}
+_PROJECTIONS = {f"{stem}{place + 1}": place for stem in ("π", "π_", "pi") for place in (0, 1)}
 _ATOM_STARTS = {"name", "number", "numeral", "(", "<", "[", "!"}
 _BLOCK_STARTS = {"\\", "let", "if"}
 _DECLARATIONS = ("def", "type", "requires", "qubits")
@@ -56,16 +64,21 @@ class TermParser:
     def script(self, needs_term: bool = True) -> Script:
         tokens = self.tokens
         types: list[str] = []
-        requires = None
-        while keyword := tokens.accept(*_DECLARATIONS):
-            if keyword.kind == "def":
+        requires, is_affine = None, False
+        while kind := self.declaration():
+            keyword = tokens.take()
+            if kind == "affine":
+                is_affine = True
+            elif kind == "gate":
+                self.declare_gate()
+            elif kind == "def":
                 self.definition()
-            elif keyword.kind == "qubits":
+            elif kind == "qubits":
                 self.declare_qubits()
             else:
                 string = tokens.expect("string", "a type in double quotes")
                 text = string.text[1:-1]
-                if keyword.kind == "type":
+                if kind == "type":
                     parse_type(text, string.site)
                     types.append(text)
                 elif requires is not None:
@@ -73,7 +86,7 @@ class TermParser:
                 else:
                     parse_state(text, string.site)
                     requires = text
-            if not tokens.accept(";") and tokens.next.kind not in (*_DECLARATIONS, "end"):
+            if not tokens.accept(";") and tokens.next.kind != "end" and not self.declaration():
                 raise tokens.unexpected("`;`")
         if tokens.next.kind == "end" and (not needs_term or "main" in self.definitions):
             term = self.definitions.get("main") or Tuple((), tokens.next.site)
@@ -83,12 +96,58 @@ class TermParser:
         tokens.expect("end", "the end of the term")
         ignores_main = self.definitions.get("main", term) is not term and "main" not in self.used
         qubits = tuple(self.qubits.values())
-        return Script(term, self.definitions, qubits, tuple(types), requires, ignores_main)
+        return Script(
+            term, self.definitions, qubits, tuple(types), requires, ignores_main, is_affine
+        )
 
-    def definition(self) -> None:
+    def declaration(self) -> str:
+        """The kind that starts here. Where a term can have them, `gate` and `affine` are names."""
+        tokens, token = self.tokens, self.tokens.next
+        if token.text == "gate" and tokens.ahead(2) == ["name", "="]:
+            return "gate"
+        if token.text == "affine" and (after := tokens.ahead(2))[0] == ";":
+            return "" if after[1] == "end" and self.is_defined("affine") else "affine"
+        return token.kind if token.kind in _DECLARATIONS else ""
+
+    def is_defined(self, name: str) -> bool:
+        return bool(self.scopes.get(name)) or any(
+            name in each for each in (self.qubits, self.definitions, self.known)
+        )
+
+    def new_name(self) -> TermToken:
         name = self.tokens.expect("name", "a name")
         if name.text in self.definitions:
             raise LoadError(f"`{name.text}` is defined twice", name.site)
+        return name
+
+    def declare_gate(self) -> None:
+        tokens, name = self.tokens, self.new_name()
+        reader = ArithmeticReader(tokens, lambda: False, self.operand)
+
+        def number(read: Callable[[], Deep[Postfix]] = reader.sum) -> complex:
+            site = tokens.next.site
+            return value_of(unwind(read()), iter(()), site, "entry")
+
+        def listed(item: Callable[[], Any]) -> list[Any]:
+            tokens.expect("[", "a matrix such as `[[0, 1], [1, 0]]`")
+            items = [item()]
+            while tokens.accept(",") and tokens.next.kind != "]":
+                items.append(item())
+            tokens.expect("]", "`,` or `]`")
+            return items
+
+        tokens.expect("=")
+        rows = listed(lambda: listed(number))
+        if tokens.accept("/"):
+            divisor = number(reader.power) or float("nan")
+            rows = [[entry / divisor for entry in row] for row in rows]
+        try:
+            self.definitions[name.text] = Constant(gates.from_matrix(rows, name.text), name.site)
+        except UsageError as error:
+            raise LoadError(replace(diagnostic_of(error), site=name.site)) from None
+
+    def definition(self) -> None:
+        name = self.new_name()
         patterns = unwind(self.patterns("="))
         body = unwind(self.abstraction(patterns, name.site))
         for qubit in body.free:
@@ -106,7 +165,7 @@ class TermParser:
             name = self.tokens.expect("name", "a qubit's name")
             if name.text in self.qubits:
                 raise LoadError(f"the qubit `{name.text}` is declared twice", name.site)
-            self.qubits[name.text] = Binder(name.text, name.site)
+            self.qubits[name.text] = Binder(name.text, name.site, is_in_pattern=False)
             if not self.tokens.accept(","):
                 return
 
@@ -178,7 +237,14 @@ class TermParser:
         while not self.tokens.accept(*ends):
             if self.tokens.next.kind not in ("name", "!", "<", "("):
                 raise self.tokens.unexpected(f"a pattern or `{ends[0]}`")
-            patterns.append((yield self.pattern()))
+            items = [(yield self.pattern())]
+            while self.tokens.accept(","):  # `λy, z: σ.` takes a pair, and σ is the type of both
+                items.append((yield self.pattern()))
+            for item in items[:-1]:
+                if isinstance(item, Binder) and isinstance(items[-1], Binder):
+                    item.annotation = item.annotation or items[-1].annotation
+            site = _span(items[0].site, items[-1].site)
+            patterns.append(TuplePattern(tuple(items), False, site) if items[1:] else items[0])
         return patterns
 
     def pattern(self) -> Deep[Pattern]:
@@ -196,7 +262,11 @@ class TermParser:
         duplicable = tokens.accept("!") is not None
         name = tokens.expect("name", "a variable")
         binder = Binder(name.text, name.site, duplicable)
-        if colon := tokens.accept(":"):
+        colon = tokens.accept(":")
+        if colon and (string := tokens.accept("string")):
+            binder.specification = string.text[1:-1]
+            parse_type(binder.specification, string.site)
+        elif colon:
             binder.annotation = annotation = yield read_type(tokens, in_pattern=True)
             if any(each.head == "×" for each in annotation.subtrees()):
                 raise LoadError(
@@ -215,7 +285,7 @@ class TermParser:
             raise tokens.unexpected("a term")
         token = tokens.take()
         if token.kind == "name":
-            return self.named(token)
+            return (yield from self.named(token))
         if token.kind == "!":
             return Bang([(yield self.atom())], token.site)
         if token.kind in ("number", "numeral"):
@@ -229,7 +299,7 @@ class TermParser:
             return sequence(items, site)
         return items[0] if len(items) == 1 else Tuple(items, site)
 
-    def named(self, token: TermToken) -> Node:
+    def named(self, token: TermToken) -> Deep[Node]:
         name, site = token.text, token.site
         if self.scopes.get(name):
             return Variable(self.scopes[name][-1], site)
@@ -241,8 +311,13 @@ class TermParser:
         for primitive in _PRIMITIVES:
             if name == primitive:
                 return Constant(primitive, site)
-        if gate := GATES.get(_GATE_SPELLINGS.get(name, name)):
-            return Constant(gates.standard(gate, *self.angles(token, gate)), site)
+        plain = unicodedata.normalize("NFKC", name)  # `ℌ` is `H`, and `π₁` is `π1`
+        if gate := GATES.get(_GATE_SPELLINGS.get(plain, plain)):
+            return (yield from self.standard_gate(token, gate))
+        if plain in _ABSTRACT_GATES:
+            return Constant(_ABSTRACT_GATES[plain], site)
+        if plain in _PROJECTIONS:
+            return _projection(_PROJECTIONS[plain], site)
         bound = [each for each, binders in self.scopes.items() if binders]
         # A small letter that is applied to nothing is a variable, not a misspelt gate.
         is_variable = (
@@ -257,34 +332,33 @@ class TermParser:
             or "bind it with `\\`, `let` or an earlier `def`, or declare it with `qubits`",
         )
 
-    def angles(self, name: TermToken, gate: str) -> list[float]:
-        count = DEFINITIONS[ALIASES.get(gate, (gate,))[0]].angles
-        angles = []
+    def standard_gate(self, name: TermToken, gate: str) -> Deep[Node]:
+        tokens, count = self.tokens, DEFINITIONS[ALIASES.get(gate, (gate,))[0]].angles
+        reader, angles = ArithmeticReader(tokens, self.starts_operand, self.operand), []
         for index in range(count):
-            self.tokens.expect(
+            tokens.expect(
                 "," if index else "(", f"{plural(count, 'angle')} in parentheses for `{name.text}`"
             )
-            angles.append(self.angle())
+            site = tokens.next.site
+            angles.append(((yield reader.sum()), site))
         if count:
-            self.tokens.expect(")")
-        return angles
+            tokens.expect(")")
+        rotation = Rotation(gate, angles, reader.operands, name.site)
+        return rotation if rotation.parts else Constant(gate_of(rotation, ()), name.site)
 
-    def angle(self) -> float:
-        tokens = self.tokens
-        site = tokens.next.site
-        value = (-1 if tokens.accept("-") else 1) * self.angle_factor()
-        while operator := tokens.accept("*", "/"):
-            factor = self.angle_factor()
-            value = value * factor if operator.kind == "*" else value / (factor or math.nan)
-        if not math.isfinite(value):
-            raise LoadError("this angle is not a finite number", site)
-        return value
+    def starts_operand(self) -> bool:
+        token = self.tokens.next
+        return token.kind in ("numeral", "!", *_BLOCK_STARTS) or self.is_defined(token.text)
 
-    def angle_factor(self) -> float:
-        if self.tokens.next.text in ("pi", "π"):
-            self.tokens.take()
-            return math.pi
-        return float(self.tokens.expect("number", "a number or `pi`").text)
+    def operand(self, start: Node | None) -> Deep[Node]:
+        return self.arguments(start) if start else self.term()
+
+
+def _projection(place: int, site: Site) -> Node:
+    items = tuple(Binder(name, site, is_in_pattern=False) for name in ("first", "second"))
+    projection = Lambda(TuplePattern(items, False, site), Variable(items[place], site), site)
+    projection.name = f"π{place + 1}"
+    return projection
 
 
 def _mentioned(definition: Node, site: Site) -> Node:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from qtypes._ir.gates import Gate
+from qtypes.calculus._arithmetic import infix
 from qtypes.calculus._parser import GATES
 from qtypes.calculus._recursion import Deep, unwind
 from qtypes.calculus._syntax import (
@@ -15,6 +16,7 @@ from qtypes.calculus._syntax import (
     Node,
     Operator,
     Pattern,
+    Rotation,
     Variable,
     cell_fields,
     nodes,
@@ -24,11 +26,21 @@ _BLOCK, _APPLICATION, _ATOM = range(3)
 _PRETTY = {"\\": "λ", "<": "⟨", ">": "⟩", " | ": " ⋄ "}
 
 
-def constant_name(value: bool | Operator) -> str:
+_GATE_NAMES = {key: name for name, key in GATES.items()}
+
+
+def gate_name(gate: Gate) -> str | None:
+    """If terms have it built in."""
+    is_standard = gate.origin == "standard" and not gate.inverted
+    return _GATE_NAMES.get("c" * gate.controls + gate.name) if is_standard else None
+
+
+def constant_name(value: bool | Operator, canonical: bool = False) -> str:
     if not isinstance(value, Gate):
         return value if isinstance(value, str) else str(int(value))
-    label = f"{'c' * value.controls}{value.name}"
-    name = next(name for name, key in GATES.items() if key == label)
+    if canonical and value.origin == "matrix":
+        return str((value.target_matrix.round(10) + 0.0).tolist())
+    name = gate_name(value) or value.name
     return f"{name}({', '.join(map(repr, value.angles))})" if value.angles else name
 
 
@@ -65,9 +77,11 @@ class _Printer:
         if isinstance(node, Variable):
             write(self.name_of(node.binder))
         elif isinstance(node, Constant):
-            write(constant_name(node.value))
+            write(constant_name(node.value, self.canonical))
         elif node.name and not self.canonical:
             write(node.name)
+        elif isinstance(node, Rotation):
+            yield self.rotation(node)
         elif isinstance(node, Bang):
             write("!")
             yield self.term(node.parts[0], _ATOM)
@@ -92,6 +106,16 @@ class _Printer:
                     write(word)
                     yield self.term(part, _BLOCK)
             write(")" * wrapped)
+
+    def rotation(self, node: Rotation) -> Deep[None]:
+        operands = iter(node.parts)
+        for index, (formula, _) in enumerate(node.angles):
+            first, *rest = infix(formula)
+            self.pieces += (", " if index else f"{_GATE_NAMES[node.gate]}(", first)
+            for text in rest:
+                yield self.term(next(operands), _ATOM)
+                self.pieces.append(text)
+        self.pieces.append(")")
 
     def items(self, opening: str, items: list[Node], closing: str) -> Deep[None]:
         self.pieces.append(opening)
@@ -137,6 +161,7 @@ class _Printer:
     def pattern(self, pattern: Pattern) -> Deep[None]:
         if isinstance(pattern, Binder):
             self.pieces.append("!" * pattern.duplicable + self.names[pattern])
+            self.pieces += [f': "{pattern.specification}"'] * bool(pattern.specification)
             return
         self.pieces.append("<")
         for index, item in enumerate(pattern.items):

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from qtypes._ir.gates import Gate
+from qtypes.calculus._arithmetic import gate_of, shifted
 from qtypes.calculus._recursion import Deep, results_of, unwind
 from qtypes.calculus._syntax import (
     Application,
@@ -17,17 +18,20 @@ from qtypes.calculus._syntax import (
     Node,
     Pattern,
     QuantumVariable,
+    Rotation,
     Tuple,
     Variable,
+    cell_fields,
 )
 
 # The standard order takes the lowest rank first.
 RANKS = {
-    **dict.fromkeys(("l.β", "c.β", "p.β", "if", "der"), 0),
+    **dict.fromkeys(("l.β", "c.β", "p.β", "if", "der", "angle"), 0),
     **dict.fromkeys(("l.cm", "r.cm"), 1),
     "new": 2,
     **dict.fromkeys(("Uq", "q.β", "meas", "discard"), 3),
 }
+_CLASSICAL = (Lambda, Bang, Constant, Rotation, Tuple)
 
 
 def surface(node: Node) -> tuple[Node, ...]:
@@ -41,6 +45,9 @@ def rules_at(node: Node) -> list[str]:
     """The rules by which this very node is a redex."""
     if isinstance(node, Conditional):
         return _taking_a_bit(node.parts[0], "if")
+    if isinstance(node, Rotation):
+        rests = tuple(_counted(part)[1] for part in node.parts)
+        return ["angle"] * (rests != node.parts or all(cell_fields(each) == [] for each in rests))
     if not isinstance(node, Application):
         return []
     function, argument = node.parts
@@ -54,8 +61,16 @@ def rules_at(node: Node) -> list[str]:
     if all(isinstance(part, QuantumVariable) for part in argument.parts) and argument.parts:
         return ["q.β", *rules]
     # A tuple that may yet become one of qubits waits, as in the paper.
-    classical = any(isinstance(part, (Lambda, Bang, Constant, Tuple)) for part in argument.parts)
+    classical = any(isinstance(part, _CLASSICAL) for part in argument.parts)
     return ["p.β", *rules] if classical or not argument.parts else rules
+
+
+def _counted(node: Node) -> tuple[int, Node]:
+    """How many successors a numeral is seen to start with, and the term under them."""
+    count = 0
+    while len(fields := node.parts if isinstance(node, Bang) else cell_fields(node) or ()) == 1:
+        count, node = count + (not isinstance(node, Bang)), fields[0]
+    return count, node
 
 
 def _is_let(node: Node) -> bool:
@@ -109,6 +124,13 @@ def _is_unit(node: Node) -> bool:
 
 def contracted(node: Node, rule: str) -> Node:
     """The result of a rule that leaves the register alone."""
+    if isinstance(node, Rotation):
+        counts, rests = zip(*map(_counted, node.parts))
+        if all(cell_fields(each) == [] for each in rests):
+            return Constant(gate_of(node, counts), node.site)
+        offsets = iter(counts)
+        angles = [(shifted(formula, offsets), site) for formula, site in node.angles]
+        return Rotation(node.gate, angles, rests, node.site)
     if rule == "if":
         condition, then, otherwise = node.parts
         return then if isinstance(condition, Constant) and condition.value else otherwise

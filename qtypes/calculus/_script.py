@@ -18,4 +18,5 @@ class Script:
     types: tuple[str, ...]
     requires: str | None
     ignores_main: bool = False  # it defines `main`, but its term is another
+    is_affine: bool = False  # its variables may go unused
     register: TermRegister = field(default_factory=TermRegister)

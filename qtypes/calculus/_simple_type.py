@@ -97,7 +97,7 @@ class SimpleType:
             low, high = pending.pop()
             if high.head == "!" and low.head != "!" and not low.is_classical:
                 return False
-            low, high = _stripped(low), _stripped(high)
+            low, high = stripped(low), stripped(high)
             if len(low.parts) != len(high.parts):
                 return False
             heads = {low.head, high.head}
@@ -116,7 +116,11 @@ def simple_type(tree: TypeTree) -> SimpleType:
     return wrapper
 
 
-def _stripped(node: TypeTree) -> TypeTree:
+def tree_in(type: SimpleType) -> TypeTree:
+    return type._type_tree
+
+
+def stripped(node: TypeTree) -> TypeTree:
     while node.head == "!":
         node = node.parts[0]
     return node

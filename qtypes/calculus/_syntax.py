@@ -19,6 +19,8 @@ class Binder:
     site: Site
     duplicable: bool = False
     annotation: TypeTree | None = None
+    specification: str = ""  # the type that the function given for it must have
+    is_in_pattern: bool = True  # one that the user wrote, and so could put `!` in
 
 
 @dataclass(eq=False)
@@ -116,6 +118,25 @@ class Conditional(Node):
     __slots__ = ()
 
 
+# Arithmetic with each operator after its operands. None stands for the next operand that is a term.
+Postfix: TypeAlias = tuple[float | str | None, ...]
+
+
+class Rotation(Node):
+    """A gate of the table whose angles wait for its parts to become numerals."""
+
+    __slots__ = ("angles", "gate")
+
+    def __init__(
+        self, gate: str, angles: Sequence[tuple[Postfix, Site]], parts: Sequence[Node], site: Site
+    ) -> None:
+        super().__init__(parts, site)
+        self.gate, self.angles = gate, angles
+
+    def rebuilt(self, parts: Sequence[Node]) -> Node:
+        return Rotation(self.gate, self.angles, parts, self.site)
+
+
 def nodes(*terms: Node) -> Iterator[Node]:
     """Every node once, however often it is shared, in the order of the text."""
     seen: set[Node] = set()
@@ -134,7 +155,7 @@ def qubits_in(term: Node) -> list[Binder]:
     return list(dict.fromkeys(node.binder for node in found))
 
 
-def _cell(fields: Sequence[Node], site: Site) -> Node:
+def cell(fields: Sequence[Node], site: Site) -> Lambda:
     """`λ!x.λ!y. x fields`, or `λ!x.λ!y. y` at the end of a numeral or list."""
     more, end = Binder("x", site, True), Binder("y", site, True)
     body: Node = Variable(more if fields else end, site)
@@ -144,16 +165,16 @@ def _cell(fields: Sequence[Node], site: Site) -> Node:
 
 
 def numeral(value: int, site: Site) -> Node:
-    term = _cell([], site)
+    term = cell([], site)
     for _ in range(value):
-        term = _cell([Bang((term,), site)], site)
+        term = cell([Bang((term,), site)], site)
     return term
 
 
 def sequence(items: Sequence[Node], site: Site) -> Node:
-    term = _cell([], site)
+    term = cell([], site)
     for item in reversed(items):
-        term = _cell([item, term], site)
+        term = cell([item, term], site)
     return term
 
 

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
+from itertools import islice, tee
 from typing import NamedTuple
 
 from qtypes._support.diagnostic import shorten
 from qtypes._support.errors import LoadError
 from qtypes._support.source import Site, Source
 
-_KEYWORDS = {"let", "in", "if", "then", "else", "def", "type", "requires", "qubits"}
+KEYWORDS = {"let", "in", "if", "then", "else", "def", "type", "requires", "qubits"}
 _SPELLINGS = {
     **dict.fromkeys(("λ", "fun", "lambda"), "\\"),
     **dict.fromkeys("⟨〈", "<"),
@@ -21,6 +22,7 @@ _SPELLINGS = {
     "⊗": "*",
     "×": ",",
     "−": "-",
+    "**": "^",
 }
 _TOKEN = re.compile(
     r"""(?P<skip>\s+|--.*|//.*|\#(?![0-9]).*)
@@ -28,7 +30,7 @@ _TOKEN = re.compile(
       | (?P<number>[0-9]+(?:\.[0-9]+)?(?:[eE][-+]?[0-9]+)?)
       | (?P<name>[^\W\dλ][^\Wλ]*['′°]*)
       | (?P<string>"[^"]*")
-      | (?P<symbol>->|-o\b|[-\\λ.,;:=!|()\[\]<>*/⟨〈⟩〉⋄⬦◇◊→⊸⊗×−])
+      | (?P<symbol>->|-o\b|\*\*|[-+^\\λ.,;:=!|()\[\]<>*/⟨〈⟩〉⋄⬦◇◊→⊸⊗×−])
       | (?P<stray>.)""",
     re.VERBOSE,
 )
@@ -51,7 +53,7 @@ def _scan(source: Source) -> Iterator[TermToken]:
             if kind == "stray":
                 problem = "this string does not end" if text == '"' else f"unexpected {text!r}"
                 raise LoadError(problem, site)
-            if kind == "symbol" or text in _SPELLINGS or text in _KEYWORDS:
+            if kind == "symbol" or text in _SPELLINGS or text in KEYWORDS:
                 kind = _SPELLINGS.get(text, text)
             yield TermToken(kind, text, site)
             end = Site(source, number, match.end(), match.end() + 1)
@@ -67,6 +69,11 @@ class TermTokens:
         token = self.next
         self.next = next(self._rest, token)
         return token
+
+    def ahead(self, count: int) -> list[str]:
+        """The kinds of the tokens after the next."""
+        self._rest, copy = tee(self._rest)
+        return [token.kind for token in islice(copy, count)]
 
     def accept(self, *kinds: str) -> TermToken | None:
         return self.take() if self.next.kind in kinds else None

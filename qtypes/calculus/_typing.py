@@ -7,7 +7,8 @@ from qtypes._checker.verdict import diagnostics_of
 from qtypes._support.budget import Budget
 from qtypes._support.errors import QuantumTypeError
 from qtypes._types.parser import parse_type
-from qtypes.calculus._compiler import Compiler, NotACircuit, UnboundParameters, product_of
+from qtypes.calculus._claims import product_of
+from qtypes.calculus._compiler import Compiler, NotACircuit, UnboundParameters
 from qtypes.calculus._inference import Inference, written
 from qtypes.calculus._reader import name_of
 from qtypes.calculus._recursion import Deep, results_of, unwind

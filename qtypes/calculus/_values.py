@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from qtypes._math.bits import BitExpr, select
 from qtypes._support.diagnostic import plural
+from qtypes._support.source import Site
 from qtypes.calculus._recursion import Deep, results_of, unwind
 from qtypes.calculus._syntax import Bang, Binder, Constant, Lambda
+
+if TYPE_CHECKING:
+    from qtypes._dsl import Program
 
 
 @dataclass(eq=False, slots=True)
@@ -29,8 +33,27 @@ class Choice:
     otherwise: Value
 
 
+@dataclass(eq=False, slots=True)
+class External:
+    """A function from outside the term: a program, or else every one that the parameter admits."""
+
+    parameter: Binder
+    program: Program[..., Any] | None
+
+
+@dataclass(eq=False, slots=True)
+class Passed:
+    """A function that was passed, at `site`, for a parameter with a specification."""
+
+    parameter: Binder
+    function: Value
+    site: Site
+
+
 # An int is a qubit's wire, and a `Constant` is an operator.
-Value: TypeAlias = "int | BitExpr | tuple[Value, ...] | Closure | Constant | Choice"
+Value: TypeAlias = (
+    "int | BitExpr | tuple[Value, ...] | Closure | Constant | Choice | External | Passed"
+)
 
 
 def describe(value: Value) -> str:
@@ -65,6 +88,28 @@ def holdings(value: Value, known: Mapping[BitExpr, bool]) -> tuple[list[int], Bi
             open_condition = value.condition
             pending += (value.then, value.otherwise)
     return wires, open_condition
+
+
+def flattened(value: Value) -> list[Value]:
+    leaves: list[Value] = []
+    pending = [value]
+    while pending:
+        if isinstance(value := pending.pop(), tuple):
+            pending += reversed(value)
+        else:
+            leaves.append(value)
+    return leaves
+
+
+def regrouped(model: Value, leaves: Iterator[Value]) -> Value:
+    """The leaves in tuples like the model's."""
+
+    def build(part: Value) -> Deep[Value]:
+        if not isinstance(part, tuple):
+            return next(leaves)
+        return tuple((yield from results_of(map(build, part))))
+
+    return unwind(build(model))
 
 
 def merge(condition: BitExpr, then: Value, otherwise: Value) -> tuple[Value, dict[int, int]]:

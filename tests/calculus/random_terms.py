@@ -60,7 +60,7 @@ def random_term(seed):
     return f"(\\x. x) ({body})", state.transpose(order).reshape(-1)
 
 
-def random_measuring_term(seed):
+def random_measuring_term(seed, is_affine=False):
     """A term whose branches on outcomes permute, replace and close over qubits."""
     generator = random.Random(seed)
     both = [
@@ -72,6 +72,14 @@ def random_measuring_term(seed):
         "<new (measure b), a>",
         r"(if measure (H (new 0)) then \x. <x, a> else \x. <X a, x>) b",
     ]
+    if is_affine:
+        both += [
+            "<b, new 1>",
+            "<H (new 0), a>",
+            "<π2 (CNOT <H a, b>), new 0>",
+            r"(\x y. <new (measure y), new 0>) a b",
+            "<if meas (H a) then b else new 0, new 1>",
+        ]
     steps = [
         "let <a, b> = if m then {0} else {1} in",
         r"let <a, b> = (if m then \<a, b>. {0} else \<a, b>. {1}) <a, b> in",
@@ -87,6 +95,7 @@ def random_measuring_term(seed):
         for _ in range(generator.randint(1, 3))
     ]
     return (
+        f"{'affine;' * is_affine}"
         r"def pair list = list !(\h t. t !(\k u a. let <> = u !id !<> in <a, k>) !id h) !id;"
         f"let !m = measure (H (new 0)) in let <a, b> = <new 1, RY(1) (new 0)> in {' '.join(lines)}"
         " <m, measure a, measure b>"

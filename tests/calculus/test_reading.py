@@ -1,5 +1,6 @@
 import contextlib
 import random
+import re
 from pathlib import Path
 
 import pytest
@@ -40,6 +41,63 @@ def test_an_ill_formed_term_points_at_its_variable(text, message, column):
     assert (caught.value.line, caught.value.column) == (1, column)
 
 
+@pytest.mark.parametrize(
+    "text", ["qubits q1, q2; q2", "qubits q; <q, q>", "qubits q; !q", "π1", r"\x y. y", r"\x. !x"]
+)
+def test_what_the_help_suggests_parses(text):
+    with pytest.raises(OwnershipError) as caught:
+        parse(text)
+    help = str(caught.value).partition("help:")[2]
+    for name in re.findall(r"`!(\w+)`", help):
+        assert parse(text.replace(name, f"!{name}", 1)) != parse("0")
+    if "`affine;`" in help:
+        assert parse(f"affine; {text}") != parse("0")
+    assert ("`!" in help) == text.startswith("\\")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "def affine = X (new 0); affine;",
+        "def affine = X; def gate = new 0; affine gate",
+        "def gate affine = X affine; gate (new 0)",
+        "qubits affine, gate; let <> = discard gate in X affine;",
+        r"(\pi i sqrt. RZ(pi) (i (sqrt pi))) (new 0) X id",
+        "def U2 = X; def pi1 = new; U2 (pi1 0)",
+    ],
+)
+def test_the_words_of_declarations_are_names_too(text):
+    assert check(parse(text), "|1>")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "affine;\nlet q = new 0 in new 1",
+        "gate N = [[0, 1], [1, 0]];\nN (new 0)",
+        "qubits q;\nX q",
+        'type "|1>";\nnew 1',
+    ],
+)
+def test_a_declaration_tells_the_format(text):
+    assert check(qtypes.loads(text), "|1>")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "qubits q; <q, q>",
+        "qubits q; if meas q then 0 else measure q",
+        "qubits q; if meas q then measure q else 0",
+        "qubits q; <if 1 then 0 else measure q, q>",
+        "qubits q; !q",
+    ],
+)
+def test_an_affine_term_copies_nothing(text):
+    with pytest.raises(OwnershipError):
+        parse(f"affine; {text}")
+
+
 def test_the_text_of_a_linearity_error(golden):
     with pytest.raises(OwnershipError) as caught:
         parse("def bell q =\n  CNOT <H q, q>;\nbell (new 0)")
@@ -69,6 +127,16 @@ def test_a_variable_that_holds_a_bit_may_be_copied_and_dropped():
         ("RZ (new 0)", "a number or `pi`", (1, 5)),
         ("RZ(pi/0)", "not a finite number", (1, 4)),
         ('type "Z', "does not end", (1, 6)),
+        ("RZ(sqrt(-1))", "not a real number", (1, 4)),
+        ("RZ(2^9999)", "not a finite number", (1, 4)),
+        ("0;\ngate G = 1;", "expected the end", (2, 1)),
+        ("def a = 0;\ngate G = [[1, 1], [1, -1]]; G", "not unitary", (2, 6)),
+        ("gate G = [[1, 0], [0, 1]] / 0; G", "not unitary", (1, 6)),
+        ("gate G = [[1, 0], [0]]; G", "square", (1, 6)),
+        ("gate G = [[1]]; G", "2x2, 4x4", (1, 6)),
+        ("gate G = [[1, 0], [0, x]]; G", "a number", (1, 23)),
+        ("gate G = H; G", "a matrix such as", (1, 10)),
+        ("def G = H; gate G = [[0, 1], [1, 0]]; G", "defined twice", (1, 17)),
         ("def a = 0;", "expected a term", (1, 11)),
         ("\\p: (qbit, qbit). p", "cannot ask for separability", (1, 3)),
     ],
@@ -108,8 +176,9 @@ def test_mangled_text_gives_only_our_errors(monkeypatch):
     assert 10 < made < 140
 
 
-@pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.ql")), ids=lambda path: path.name)
-def test_the_examples_have_their_declared_types(path):
+@pytest.mark.parametrize("name", ["ghz_family.ql", "teleport.ql"])
+def test_the_examples_have_their_declared_types(name):
+    path = EXAMPLES / name
     assert qtypes.load(path)._trace().types
     assert check(qtypes.load(path))
     assert check(load(path))

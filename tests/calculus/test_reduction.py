@@ -125,9 +125,9 @@ def chances_by_rewriting(term):
     return chances
 
 
-@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("seed", range(40))
 def test_the_program_has_the_chances_that_the_rules_give(seed):
-    term = parse(random_measuring_term(seed))
+    term = parse(random_measuring_term(seed, is_affine=seed >= 25))
     assert distribution(term) == pytest.approx(chances_by_rewriting(term))
 
 
