@@ -184,11 +184,14 @@ class ProgramDefinition(Watched):
             elif known[name].role in SIZED and not is_list(value, known[name]):
                 sizes[name] = self._size(name, value)
             elif known[name].role == "qubit" and not isinstance(value, Qbit):
+                help = (
+                    f"a parameter with no annotation is a Qbit: write `{name}: list[Qbit]` "
+                    f"for a register, or `{name}: {type(value).__name__}` for a plain value"
+                )
                 raise UsageError(
                     f"`{name}` of `{self.name}` is a qubit, and cannot be {describe(value)}",
                     here(),
-                    help=f"a parameter with no annotation is a Qbit: write `{name}: list[Qbit]` "
-                    f"for a register, or `{name}: {type(value).__name__}` for a plain value",
+                    help="" if self.any_grouping else help,  # a loaded circuit has no annotations
                 )
             else:
                 fixed[name] = _kept(name, value)

@@ -96,8 +96,11 @@ def _built(script: Script, values: Mapping[str, Any]) -> Trace:
     try:
         return _trace_of(Compiler(script, values))
     except UnboundParameters as unbound:
+        name, role = [*unbound.roles.items()][-1]
+        if role == "qubits":  # its trial runs failed, and this may say why
+            _built(script, {**values, name: 2})
         raise LoadError(
-            f"once bound, the term asks for `{[*unbound.roles][-1]}` too",
+            f"once bound, the term asks for `{name}` too",
             script.term.site,
             help="write its parameters together, as in `\\!n !m. ...`",
         ) from None

@@ -146,6 +146,7 @@ def test_a_parameter_may_be_passed_on_if_its_type_is_enough():
         (r'\!f: "Z -> Z". f 0', {}, LoadError, "`f` takes qubits, but is given a bit"),
         (r'\q. (\f: "Z -> Z". f (new 0)) (\p. <p, q>)', {}, LoadError, "may hold no qubit"),
         (r"\qs. map !H qs", {"qs": [0, 1]}, UsageError, "takes a size"),
+        (r"\!n qs. map !CNOT qs", {"n": 1, "qs": 2}, LoadError, "takes a tuple of 2 qubits"),
         (r"\q. RZ(q) (new 0)", {}, LoadError, "an angle takes numerals, but is given a qubit"),
         (r"\!n. RZ(pi / n) (new 0)", {"n": 0}, LoadError, "not a finite number"),
         (r'\!f: "Z -> ". f', {}, qtypes.TypeSyntaxError, "expected"),
@@ -177,6 +178,12 @@ def test_a_list_of_qubits_takes_its_size_from_bind(text, values, type):
     program = pickle.loads(pickle.dumps(parse(text).program))
     assert {name for name in values if f"`{name}`" in str(_refusal(program))} == set(values)
     assert check(program.bind(**values), type)
+
+
+def test_a_term_is_not_told_to_use_pythons_annotations():
+    with pytest.raises(UsageError, match="is a qubit") as caught:
+        parse(r"\qs. qs").program.bind(qs=3)
+    assert "list[Qbit]" not in str(caught.value)
 
 
 def _refusal(program):
