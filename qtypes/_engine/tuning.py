@@ -70,7 +70,8 @@ FEW_OPERATIONS = 100  # with calls inlined; no more are checked so at once
 FEW_NARROW_OPERATIONS = 10_000
 INLINED_FIRST = 1000  # briefly
 MOST_OPENED = 10_000  # of a callee that no type serves
-DEEPEST_SPLIT = 6  # on comparisons and controls
+DEEPEST_SPLIT = 7  # on comparisons and controls
+FEW_CONTROLS = 3
 SAMPLES = 24  # inputs, that are run on the types
 REPLAYS = 2  # of those that fail, through the gates
 

@@ -20,7 +20,7 @@ from qtypes._math.words import ONE, Word, constant, product
 
 
 def is_shown(task: WordTask) -> bool:
-    """Where a run fails, it is split on the first comparison, or else control, that it met."""
+    """Where a run fails, it is split on a control, if it has few, or else on a comparison."""
     atoms, pending = Atoms(), list[tuple[Word, ...]]([()])
     marks = set()
     while pending:
@@ -33,13 +33,20 @@ def is_shown(task: WordTask) -> bool:
                 run.finish()
                 marks.add(tuple(run.marks))
             except NOT_UNDERSTOOD:
-                words = (*arithmetic.doubts, *run.controls)
-                bits = (product(atom) for word in words for atom in word.atoms if atom < 0)
-                doubt = next((bit for bit in bits if bounds.of(bit) == (0, 1)), None)
-                if doubt is None or len(case) == tuning.DEEPEST_SPLIT:
+                controls = _open_bits(run.controls, bounds)
+                given = [bit for bit in controls if atoms[bit].kind == "variable"]
+                given = given if len(given) <= tuning.FEW_CONTROLS else []
+                bits = [*given, *_open_bits(arithmetic.doubts, bounds), *controls]
+                if not bits or len(case) == tuning.DEEPEST_SPLIT:
                     return False
+                doubt = product(bits[0])
                 pending += (*case, ONE - doubt), (*case, doubt)
     return len(marks) <= 1
+
+
+def _open_bits(words: list[Word], bounds: Bounds) -> list[int]:
+    bits = dict.fromkeys(atom for word in words for atom in word.atoms if atom < 0)
+    return [bit for bit in bits if bounds.of(product(bit)) == (0, 1)]
 
 
 def sampled_runs(task: WordTask) -> Iterator[Run]:

@@ -231,7 +231,7 @@ class Run:
         if is_coherent and not arrow.coherent:
             return "says nothing of phases, as it is not `coherent`"
         if is_coherent and call.controls and control != guard:
-            return "does not give the global phase, which a control shows"
+            return "does not give the global phase: only a type of its controlled form can"
         if guard != ONE and Measure in call.body.kinds:
             return "speaks of outcomes that may not happen"
         if job.with_obligations and not (
