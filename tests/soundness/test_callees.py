@@ -17,6 +17,6 @@ def test_words_agree_with_python():
 
 
 def test_summaries_agree_with_inlining_and_with_dense_matrices():
-    total = counted(callees, 10)
+    total = counted(callees, 14)
     assert {status for _, status in total} == {"proved", "refuted"}
     assert total["typed parts, not inlined", "proved"]

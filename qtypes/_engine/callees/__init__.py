@@ -34,7 +34,7 @@ def is_shown(task: WordTask) -> bool:
                 marks.add(tuple(run.marks))
             except NOT_UNDERSTOOD:
                 controls = _open_bits(run.controls, bounds)
-                given = [bit for bit in controls if atoms[bit].kind == "variable"]
+                given = [bit for bit in controls if _is_of_variables(bit, atoms)]
                 given = given if len(given) <= tuning.FEW_CONTROLS else []
                 bits = [*given, *_open_bits(arithmetic.doubts, bounds), *controls]
                 if not bits or len(case) == tuning.DEEPEST_SPLIT:
@@ -42,6 +42,14 @@ def is_shown(task: WordTask) -> bool:
                 doubt = product(bits[0])
                 pending += (*case, ONE - doubt), (*case, doubt)
     return len(marks) <= 1
+
+
+def _is_of_variables(bit: int, atoms: Atoms) -> bool:
+    """Whether it is a variable or one of its bits, and so no result of the arithmetic."""
+    kind, word, *_ = atoms[bit]
+    return kind == "variable" or (
+        kind == "bit" and word.is_atom and atoms[word.atoms[0]].kind == "variable"
+    )
 
 
 def _open_bits(words: list[Word], bounds: Bounds) -> list[int]:
