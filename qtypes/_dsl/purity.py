@@ -77,6 +77,8 @@ def _is_pure_export(value: object, package: str) -> bool:
 def _is_pure_module(module: ModuleType, snapshot: StateSnapshot, names: Set[str]) -> bool:
     if module.__name__ not in (*_PURE_PACKAGES, "qtypes"):
         return False
+    for name in names & {*module.__all__} if module.__name__ == "qtypes" else ():
+        getattr(module, name)  # which loads it on first use
     loaded = vars(module)
     return all(
         name in loaded

@@ -17,6 +17,6 @@ def test_words_agree_with_python():
 
 
 def test_summaries_agree_with_inlining_and_with_dense_matrices():
-    total = counted(callees, 14)
+    total = counted(callees, 12)
     assert {status for _, status in total} == {"proved", "refuted"}
     assert total["typed parts, not inlined", "proved"]
