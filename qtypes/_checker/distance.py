@@ -119,7 +119,8 @@ def _worded(trace: Trace, bounds: DistanceBounds, harm: str) -> Distance:
         widest = max(zip(bounds.faults, faults), key=lambda pair: len(pair[0].noise.qubits))[1]
         label = "this fault is enough" if upper == 1 else f"one of the {upper} faults is here"
         message += f", less than {wanted}"
-        said = replace(said, severity="refuted", message=message, site=site_of(widest), label=label)
+        said = replace(said, severity="refuted", message=message, site=site_of(widest))
+        said = replace(said, label=label if widest.line else "")
     elif lower < (upper if wanted is None else wanted):
         why = bounds.why_open
         label, help = (clause(why), "") if why else ("time ran out", "give a longer `timeout`")

@@ -35,6 +35,10 @@ from qtypes._engine.faults.frames import FaultChoice
 from qtypes._engine.faults.paths import suspect_set
 from qtypes._engine.flatten import contains, has_loops
 from qtypes._engine.job import Job, Problem, declared_arrows
+from qtypes._engine.loops.claims import ops_of
+from qtypes._engine.loops.paths import LoopNest
+from qtypes._engine.loops.unrolling import Unrolled
+from qtypes._engine.reasons import OutOfReach
 from qtypes._engine.tuning import HALF
 from qtypes._ir.injection import COIN, FaultMark, injected, marked
 from qtypes._ir.noise import PlacedFault, with_fault_locations
@@ -85,8 +89,10 @@ def _verdicts(
             message, trace.site, help="give a type, or declare an observable", kind="no claim"
         )
     faultless = check_trace(trace, type, budget, atol)
-    if not has_claims and is_circuit and faultless:
-        faultless = Verdict("proved", (), warnings=warnings_of(faultless))
+    if not has_claims and faultless:
+        note = "it has no type or `ensure` of its own, so this is proved without faults"
+        proofs = [replace(each, notes=(*each.notes, note)) for each in diagnostics_of(faultless)]
+        faultless = Verdict("proved", () if is_circuit else proofs, warnings=warnings_of(faultless))
     if not has_claims or not faultless:
         yield faultless
         return
@@ -160,23 +166,32 @@ class _FaultSearch:
 
     def _suits_frames(self) -> bool:
         gates = (op.gate for op in walk(self.trace.ops) if type(op) is Apply)
-        if has_loops(self.trace) or not all(gate.is_clifford for gate in gates):
+        if not all(gate.is_clifford for gate in gates):
             return False
         return reduced(injected(self.trace, ()), self.job, self.budget, self.atol) is None
 
     def _verdicts(self, size: int, has_frames: bool) -> Iterator[Verdict]:
         if has_frames:
-            with contextlib.suppress(TooHard), self.budget.share(HALF.of(self.budget)):
-                if (suspect := self._suspect(size)) is None:
+            with contextlib.suppress(TooHard, OutOfReach), self.budget.share(HALF.of(self.budget)):
+                if (suspect := self._suspect(size)) is None and not has_loops(self.trace):
                     return
-                if (verdict := self._check(suspect)).status == "refuted":
+                if suspect is not None and (verdict := self._check(suspect)).status == "refuted":
                     yield verdict
         self.budget.tick("trying each set of faults")
         yield from map(self._check, distinct_sets(self.trace, size, self.budget))
 
     def _suspect(self, size: int) -> Sequence[FaultChoice] | None:
+        """Among the runs in which no loop has a second round."""
         with lent(self.budget):
-            problem = Problem(self.trace, self.job, self.budget, self.atol)
+            if has_loops(self.trace):
+                nest = LoopNest(self.trace)
+                once = Unrolled(
+                    nest, self.job, dict.fromkeys(nest.loops, 1), self.budget, self.atol
+                )
+                problem = once.claims.problem
+                problem.ops = ops_of(once.path, once.claims.of_job)
+            else:
+                problem = Problem(self.trace, self.job, self.budget, self.atol)
             for start in problem.inputs.cases:
                 if (found := suspect_set(problem.goal(start), size, self.budget)) is not None:
                     return found
@@ -184,7 +199,8 @@ class _FaultSearch:
 
     def _check(self, choices: Sequence[FaultChoice]) -> Verdict:
         self.budget.tick()
-        faults = sorted((choice.placed() for choice in choices), key=lambda each: each.location)
+        placed = (PlacedFault.of(at.number, at.noise, mask) for at, mask in choices)
+        faults = sorted(placed, key=lambda each: each.location)
         trace = injected(self.trace, faults)
         job = replace(self.job, coins=sum(choice.at.is_looped for choice in choices))
         try:

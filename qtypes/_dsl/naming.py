@@ -41,6 +41,14 @@ def name_at_birth(recorder: Recorder, made: Qbit | Bit | Sequence[Qbit | Bit]) -
             outcome.name = name
 
 
+def name_at_discard(recorder: Recorder, qubits: Sequence[Qbit]) -> None:
+    """A plain function's variables are gone by the time that its caller's body ends."""
+    if unnamed := {id(qubit) for qubit in qubits if not qubit._name}:
+        for name, value in next(recorder.locator.variables(), {}).items():
+            if id(value) in unnamed and name != "_":
+                value._name = name
+
+
 def _outcome(recorder: Recorder, handle: Bit, first: int) -> OutcomeRecord | None:
     """The record of the bit that `handle` is, if it is a single one from `first` on."""
     expr = handle._expr

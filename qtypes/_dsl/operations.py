@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar, overload
 from qtypes._dsl.definition import parsed_type
 from qtypes._dsl.handles import Bit, Bits, Qbit, describe
 from qtypes._dsl.jumps import refuse_jumps
-from qtypes._dsl.naming import name_at_birth
+from qtypes._dsl.naming import name_at_birth, name_at_discard
 from qtypes._dsl.recorder import Recorder, recorder_for
 from qtypes._dsl.structure import as_value, leaves_of
 from qtypes._ir.trace import Ensure, Reset, Value
@@ -126,6 +126,7 @@ def discard(*qs: Qbit | Sequence[Qbit]) -> None:
     site = recorder.here()
     qubits = leaves_of(qs)
     recorder.wires(qubits, site, "discard()")
+    name_at_discard(recorder, qubits)
     recorder.discard(qubits, site)
 
 

@@ -168,8 +168,8 @@ class _SignedColumns(PauliColumns[GoalOp]):
 
     def __init__(self, paulis: Sequence[SignedPauli], wires: int) -> None:
         self._count = len(paulis)
-        xs = _transposed([pauli.x for pauli, _ in paulis], wires)
-        zs = _transposed([pauli.z for pauli, _ in paulis], wires)
+        xs = transposed([pauli.x for pauli, _ in paulis], wires)
+        zs = transposed([pauli.z for pauli, _ in paulis], wires)
         super().__init__(xs, zs, keeps_signs=True)
         self.failed = 0
         self._terms: defaultdict[int | Product, int] = defaultdict(int)  # the signs that have each
@@ -182,7 +182,7 @@ class _SignedColumns(PauliColumns[GoalOp]):
         for term, lanes in self._terms.items():
             for lane in ones(lanes):
                 terms[lane].append(term)
-        xs, zs = _transposed(self.xs, self._count), _transposed(self.zs, self._count)
+        xs, zs = transposed(self.xs, self._count), transposed(self.zs, self._count)
         return [
             None
             if self.failed >> lane & 1
@@ -242,7 +242,7 @@ class _SignedColumns(PauliColumns[GoalOp]):
         self.negative ^= high
 
 
-def _transposed(rows: Sequence[int], width: int) -> list[int]:
+def transposed(rows: Sequence[int], width: int) -> list[int]:
     """The columns of a matrix of bits."""
     if sum(row.bit_count() for row in rows) <= 8 * (len(rows) + width):
         columns = [0] * width

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import reduce
+from operator import xor
 from typing import NamedTuple
 
 from typing_extensions import assert_never
@@ -35,6 +37,7 @@ from qtypes._ir.trace import (
     qubits_of,
 )
 from qtypes._math.bits import ONE, ZERO
+from qtypes._math.pauli import ones
 from qtypes._support.errors import UsageError
 
 
@@ -46,6 +49,17 @@ class PlacedFault(NamedTuple):
     error: PauliError
     visit: int = 0  # in a `While`, how often the run had come there before
 
+    @staticmethod
+    def of(location: int, noise: Noise, mask: int, visit: int = 0) -> PlacedFault:
+        """With the error that has this `error_mask`."""
+        if noise.errors is not None:
+            error = next(each for each in noise.errors if error_mask(each) == mask)
+        else:
+            width = len(noise.qubits)
+            letters = "".join("IXZY"[mask >> 2 * place & 3] for place in range(width))
+            error = PauliError(letters, bool(mask >> 2 * width))
+        return PlacedFault(location, noise, error, visit)
+
 
 def error_mask(error: PauliError) -> int:
     """A bit for X and one for Z on each qubit, and then one for a flip."""
@@ -53,12 +67,26 @@ def error_mask(error: PauliError) -> int:
     return paulis | error.flips << 2 * len(error.letters)
 
 
-def error_of(noise: Noise, mask: int) -> PauliError:
-    if noise.errors is not None:
-        return noise.errors[list(map(error_mask, noise.errors)).index(mask)]
-    width = len(noise.qubits)
-    letters = "".join("IXZY"[mask >> 2 * place & 3] for place in range(width))
-    return PauliError(letters, bool(mask >> 2 * width))
+def error_width(noise: Noise) -> int:
+    """The number of bits in an `error_mask`."""
+    return 2 * len(noise.qubits) + (noise.bit is not None)
+
+
+def errors_by_effect(
+    noise: Noise, generators: Sequence[int], check: Callable[[int], None]
+) -> dict[int, int]:
+    """An `error_mask` for each XOR of `generators` that a fault there can make, and 0 for 0.
+
+    `check` is told how many there are so far.
+    """
+    found = {0: 0}
+    for mask in map(error_mask, noise.errors or ()):
+        found.setdefault(reduce(xor, (generators[place] for place in ones(mask)), 0), mask)
+    for place, own in enumerate(generators if noise.errors is None else ()):
+        if own not in found:
+            found |= {effect ^ own: mask | 1 << place for effect, mask in found.items()}
+            check(len(found))
+    return found
 
 
 def fault_locations(ops: Sequence[Op]) -> Iterator[Noise]:

@@ -241,3 +241,48 @@ def test_many_variables_go_to_the_solver():
     noisy = stim("I " + " ".join(map(str, range(14))) + "\nX_ERROR(0.1) 0 13\nM 0 13")
     claim = "|x>[q] -> [x != 10922 or rec != 1]"
     assert statuses(noisy, claim, 1, 2) == ["proved", "refuted"]
+
+
+def test_two_faults_in_one_round_of_a_loop_are_found_among_many():
+    @quantum
+    def cat() -> list[Qbit]:
+        q = new(6)
+
+        def attempt():
+            reset(q)
+            H(q[0])
+            for i in range(5):
+                CNOT(q[i], q[i + 1])
+            return ~measure(q[0], q[-1], pauli="ZZ")
+
+        repeat_until(attempt)
+        return q
+
+    claim = f"within(2, {' & '.join(f'Z{i}*Z{i + 1}' for i in range(5))})"
+    assert len(check(cat, claim, faults=2).counterexample.faults) == 2
+
+
+def test_a_proof_that_tried_no_faults_says_so():
+    @quantum
+    def borrow(a: Qbit) -> None:
+        with ancilla() as spare:
+            CNOT(a, spare)
+            CNOT(a, spare)
+
+    assert "proved without faults" in str(check(borrow, faults=1))
+
+
+def test_a_fault_names_a_qubit_that_a_plain_function_discards():
+    def parity(q):
+        probe, spare = new(), new()
+        CNOT(q, probe)
+        outcome = measure(probe)
+        discard(probe, spare)
+        return outcome
+
+    @quantum
+    def read(q: Qbit) -> Bit:
+        return parity(q)
+
+    (fault,) = check(read, "Z -> [out == 0]", faults=1).counterexample.faults
+    assert fault.qubits == ("probe",)

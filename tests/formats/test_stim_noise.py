@@ -111,3 +111,9 @@ def test_a_herald_is_a_bit_only_where_there_are_faults():
     assert (trace.returned, trace.ops[0].parity) == ((ZERO, ONE), ZERO)
     faulty = with_fault_locations(trace)
     assert (faulty.returned, faulty.ops[0].parity) == ((bit(0), ~bit(1)), bit(0))
+
+
+def test_a_loop_that_only_reads_outcomes_is_written_as_a_for():
+    circuit = qtypes.loads("X 0\nM 0\nREPEAT 101 {\nCX rec[-1] 1\n}", "stim")
+    text = qtypes.dumps(circuit, "qasm3")
+    assert "for " in text and qtypes.check(qtypes.loads(text), "|11>")

@@ -24,6 +24,7 @@ from qtypes._engine.near_clifford.frame import TRUE, Location, Parity, RunStep
 from qtypes._engine.near_clifford.paths import Path, Segment
 from qtypes._engine.near_clifford.runs import syndrome_of
 from qtypes._engine.reasons import GaveUp, OutOfReach, Reason
+from qtypes._ir.noise import error_width
 from qtypes._ir.trace import Trace
 from qtypes._math.pauli import ones
 from qtypes._support.budget import Budget
@@ -95,9 +96,8 @@ def _searched(
             flipped[variable].append(number)
     model, bounds = [], DistanceBounds(enough)
     for _, noise, _, first in budget.paced(places, 20):
-        count = 2 * len(noise.qubits) + (noise.bit is not None)
-        effects = tuple(frozenset(flipped[first + place]) for place in range(count))
-        model.append(FaultLocation(noise, effects, error_masks(noise.errors, count)))
+        effects = tuple(frozenset(flipped[first + place]) for place in range(error_width(noise)))
+        model.append(FaultLocation(noise, effects, error_masks(noise)))
     with budget.share(budget.work_left / 8), contextlib.suppress(OutOfReach):
         bound_model(model, bounds, budget)
     return bounds

@@ -8,8 +8,8 @@ from operator import xor
 from typing import NamedTuple, TypeAlias
 
 from qtypes._engine.detectors import DetectorFindings, DetectorSweep
-from qtypes._ir.noise import error_mask, error_of, fault_locations
-from qtypes._ir.structure import Node, Noise, PauliError, with_noise
+from qtypes._ir.noise import error_mask, error_width, fault_locations
+from qtypes._ir.structure import Node, Noise, with_noise
 from qtypes._ir.trace import If, Measure, Trace
 from qtypes._math.pauli import Pauli, ones
 from qtypes._math.span import Span
@@ -29,19 +29,16 @@ class FaultLocation(NamedTuple):
     errors: tuple[int, ...] | None
     is_conditional: bool = False
 
-    def error(self, mask: int) -> PauliError:
-        return error_of(self.noise, mask)
-
 
 def product(generators: Sequence[Effect], mask: int) -> Effect:
     return reduce(xor, [generators[place] for place in ones(mask)], NO_EFFECT)
 
 
-def error_masks(errors: tuple[PauliError, ...] | None, generators: int) -> tuple[int, ...] | None:
-    if errors is None:
+def error_masks(noise: Noise) -> tuple[int, ...] | None:
+    if noise.errors is None:
         return None
-    masks = tuple(map(error_mask, errors))
-    return None if len(set(masks) - {0}) + 1 == 1 << generators else masks
+    masks = tuple(map(error_mask, noise.errors))
+    return None if len(set(masks) - {0}) + 1 == 1 << error_width(noise) else masks
 
 
 class ModelSweep(DetectorSweep):
@@ -81,7 +78,7 @@ class ModelSweep(DetectorSweep):
         elif noise.bit is not None:
             generators.append(self._flips.pop(noise.bit, NO_EFFECT))
         if (key := (id(noise.errors), len(generators))) not in self._channels:
-            self._channels[key] = error_masks(noise.errors, len(generators))
+            self._channels[key] = error_masks(noise)
         errors = self._channels[key]
         self._locations.append(FaultLocation(noise, tuple(generators), errors, is_conditional))
 

@@ -59,7 +59,7 @@ def lone_fault(locations: Sequence[FaultLocation], budget: Budget) -> list[Place
         if len(location.generators) > 8 and location.errors is None and not location.is_conditional:
             observables = frozenset(n for each in location.generators for n in each if n < 0)
             for places in dependencies(hyperedges(location.generators, observables), budget):
-                return [PlacedFault(number, location.noise, location.error(mask_of(places)))]
+                return [PlacedFault.of(number, location.noise, mask_of(places))]
     return None
 
 
@@ -109,10 +109,8 @@ class Sector:
         self._budget.tick(work=5 * len(edges))
         if not all(place(edge.effect, set()) for edge in edges):
             return None
-        chosen = ((n, self._locations[n], self._faults[holders[n]][n]) for n in sorted(holders))
-        return [
-            PlacedFault(n, location.noise, location.error(mask)) for n, location, mask in chosen
-        ]
+        masks = ((n, self._faults[holders[n]][n]) for n in sorted(holders))
+        return [PlacedFault.of(n, self._locations[n].noise, mask) for n, mask in masks]
 
     def _causes(self, effect: Effect) -> dict[int, int]:
         """By location, an error with just that effect."""

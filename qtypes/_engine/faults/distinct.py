@@ -34,8 +34,8 @@ from qtypes._support.budget import Budget
 
 def distinct_sets(trace: Trace, size: int, budget: Budget) -> Iterator[Sequence[FaultChoice]]:
     """Of a `marked` trace: the sets of that many faults that no smaller set stands for."""
-    frames = Frames()
-    rows = [*_rows(trace.ops, frames, budget), *frames.take(list(frames.xs | frames.zs))]
+    frames = Frames(len(trace.qubit_names))
+    rows = [*_rows(trace.ops, frames, budget), *frames.take(range(len(frames.xs)))]
     singles = frames.singles(list(set(rows) - {0}), size, budget)
     if not any(at.is_looped for at, _ in frames.locations):
         yield from (each for _, each in fault_sets(singles, size, budget) if len(each) == size)
@@ -49,10 +49,8 @@ def distinct_sets(trace: Trace, size: int, budget: Budget) -> Iterator[Sequence[
 
 def _rows(ops: Sequence[Op], frames: Frames, budget: Budget) -> Iterator[int]:
     for op in budget.paced(ops, 10):
-        if isinstance(op, FaultMark):
-            frames.add(op)
-        elif isinstance(op, Apply) and op.gate.is_clifford:
-            frames.apply(op)
+        if isinstance(op, Apply) and (isinstance(op, FaultMark) or op.gate.is_clifford):
+            frames.carry([op], backward=False)
         elif isinstance(op, Apply):
             yield from frames.take(op.qubits)
         elif isinstance(op, Measure):
@@ -60,7 +58,7 @@ def _rows(ops: Sequence[Op], frames: Frames, budget: Budget) -> Iterator[int]:
         elif isinstance(op, (Reset, Discard)):
             frames.take([op.qubit])
         elif isinstance(op, Ensure):
-            yield from frames.take(list(frames.xs | frames.zs))
+            yield from frames.take(range(len(frames.xs)))
         elif isinstance(op, (If, While)):
             wires = {wire for inner in walk([op]) for wire in qubits_of(inner)}
             for body in (op.then, op.otherwise) if isinstance(op, If) else (op.body,):

@@ -6,16 +6,15 @@ rows has a bit for each, and the effect of several faults is the XOR of theirs.
 
 from __future__ import annotations
 
+import copy
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
+from qtypes._engine.columns import PauliColumns, transposed
 from qtypes._ir.injection import FaultMark
-from qtypes._ir.noise import PlacedFault
-from qtypes._ir.structure import PauliError
+from qtypes._ir.noise import error_width, errors_by_effect
 from qtypes._ir.trace import Apply, Measure
-from qtypes._math.tableau import Letters
 from qtypes._support.budget import Budget
 from qtypes._types.faults import TooHard
 
@@ -26,80 +25,46 @@ class FaultChoice(NamedTuple):
     """One fault."""
 
     at: FaultMark
-    lanes: int  # counted from the location's first
-
-    def placed(self) -> PlacedFault:
-        noise, width = self.at.noise, len(self.at.qubits)
-        if noise.errors is not None:
-            return PlacedFault(self.at.number, noise, noise.errors[self.lanes.bit_length() - 1])
-        letters = "".join("IXZY"[self.lanes >> 2 * place & 3] for place in range(width))
-        return PlacedFault(
-            self.at.number, noise, PauliError(letters, bool(self.lanes >> 2 * width))
-        )
+    mask: int  # an `error_mask`
 
 
 Singles: TypeAlias = list[dict[int, FaultChoice]]  # for each location, a fault for each effect
 
 
-@dataclass
-class Frames:
-    """A location that allows any Pauli has lanes only for X and Z on each qubit, and its flip."""
+class Frames(PauliColumns[Apply]):
+    """A location has a lane for each bit of an `error_mask`."""
 
-    xs: dict[int, int] = field(default_factory=dict)  # by wire
-    zs: dict[int, int] = field(default_factory=dict)
-    flips: dict[int, int] = field(default_factory=dict)  # by bit
-    locations: list[tuple[FaultMark, range]] = field(default_factory=list)
-    width: int = 0
+    def __init__(self, wires: int) -> None:
+        super().__init__([0] * wires, [0] * wires, keeps_signs=False)
+        self.flip = 0  # the lane that flips the outcome of the next measurement
+        self.locations: list[tuple[FaultMark, int]] = []  # each with its first lane
+        self.width = 0
 
     def copy(self) -> Frames:
-        return Frames(dict(self.xs), dict(self.zs), dict(self.flips), [*self.locations], self.width)
+        twin = Frames(0)
+        vars(twin).update({name: copy.copy(value) for name, value in vars(self).items()})
+        return twin
 
-    def add(self, at: FaultMark) -> None:
-        noise, first = at.noise, self.width
-        if noise.errors is None:
-            errors = [([(wire, letter)], False) for wire in at.qubits for letter in "XZ"]
-            errors += [([], True)] * (noise.bit is not None)
-        else:
-            errors = [(list(zip(at.qubits, each.letters)), each.flips) for each in noise.errors]
-        for lane, (letters, flips) in enumerate(errors, first):
-            for wire, letter in letters:
-                self.xs[wire] = self.xs.get(wire, 0) | (letter in "XY") << lane
-                self.zs[wire] = self.zs.get(wire, 0) | (letter in "ZY") << lane
-            if flips and noise.bit is not None:
-                self.flips[noise.bit] = self.flips.get(noise.bit, 0) | 1 << lane
-        self.width += len(errors)
-        self.locations.append((at, range(first, self.width)))
-
-    def apply(self, op: Apply) -> None:
-        """Of a Clifford gate."""
-        xs, zs = self.xs, self.zs
-        for step in (step for step in op.gate.steps if step.qubits):
-            first, last = op.qubits[step.qubits[0]], op.qubits[step.qubits[-1]]
-            if step.kind == "h":
-                xs[last], zs[last] = zs.get(last, 0), xs.get(last, 0)
-            elif first != last and step.kind == "x":
-                xs[last] = xs.get(last, 0) ^ xs.get(first, 0)
-                zs[first] = zs.get(first, 0) ^ zs.get(last, 0)
-            elif first != last and step.angle:
-                zs[last] = zs.get(last, 0) ^ xs.get(first, 0)
-                zs[first] = zs.get(first, 0) ^ xs.get(last, 0)
-            elif step.angle.denominator == 2:
-                zs[last] = zs.get(last, 0) ^ xs.get(last, 0)
-
-    def against(self, letters: Letters) -> int:
-        """The row of the faults that flip the sign of a Pauli string."""
-        row = 0
-        for wire, letter in letters:
-            row ^= self.xs.get(wire, 0) if letter != "X" else 0
-            row ^= self.zs.get(wire, 0) if letter != "Z" else 0
-        return row
+    def meet(self, op: Apply) -> None:
+        assert isinstance(op, FaultMark)
+        self.locations.append((op, self.width))
+        for place, wire in enumerate(op.qubits):
+            self.xs[wire] |= 1 << self.width + 2 * place
+            self.zs[wire] |= 2 << self.width + 2 * place
+        self.width += error_width(op.noise)
+        self.flip = 0 if op.noise.bit is None else 1 << self.width - 1
 
     def measure(self, op: Measure) -> int:
-        return self.against(zip(op.qubits, op.letters)) ^ self.flips.pop(op.bit, 0)
+        flip, self.flip = self.flip, 0
+        return self.anticommuting(op.qubits, op.letters) ^ flip
 
     def take(self, wires: Iterable[int]) -> list[int]:
         """The rows of the errors on these wires, which then have none."""
-        return [masks.pop(wire, 0) for wire in wires for masks in (self.xs, self.zs)]
+        rows: list[int] = []
+        for wire in wires:
+            rows += self.xs[wire], self.zs[wire]
+            self.xs[wire] = self.zs[wire] = 0
+        return rows
 
     def singles(
         self, rows: Sequence[int], most: int, budget: Budget, marks: Mapping[int, int] | None = None
@@ -111,14 +76,10 @@ class Frames:
         effects, marks = transposed(rows, self.width), marks or {}
         kept: Singles = []
         seen = Counter({0: most})
-        for at, lanes in sorted(self.locations, key=lambda each: each[0].number in marks):
-            found = {0: 0}
-            for place, effect in enumerate(effects[lanes.start : lanes.stop]):
-                budget.tick(work=len(found))
-                if effect not in found:
-                    combined = found.items() if at.noise.errors is None else [(0, 0)]
-                    found |= {effect ^ other: own | 1 << place for other, own in combined}
-                    _limit(len(found))
+        for at, first in sorted(self.locations, key=lambda each: each[0].number in marks):
+            generators = effects[first : first + error_width(at.noise)]
+            found = errors_by_effect(at.noise, generators, _limit)
+            budget.tick(work=len(generators) + len(found) + len(at.noise.errors or ()))
             mark = marks.get(at.number, 0)
             new = (e for e in found if seen[e] < most and seen[e | mark] < most)
             if choices := {effect | mark: FaultChoice(at, found[effect]) for effect in new}:
@@ -152,11 +113,3 @@ def fault_sets(
 def _limit(effects: int) -> None:
     if effects > _MOST_EFFECTS:
         raise TooHard(f"the faults have over {_MOST_EFFECTS:,} different effects")
-
-
-def transposed(rows: Sequence[int], width: int) -> list[int]:
-    """The columns of a matrix of bits."""
-    if not rows or not width:
-        return [0] * width
-    digits = "".join([f"{row:0{width}b}" for row in reversed(rows)])
-    return [int(digits[column::width], 2) for column in reversed(range(width))]

@@ -11,7 +11,8 @@ from __future__ import annotations
 import copy
 from collections.abc import Iterator, Sequence
 
-from qtypes._engine.faults.frames import FaultChoice, Frames, fault_sets, transposed
+from qtypes._engine.columns import transposed
+from qtypes._engine.faults.frames import FaultChoice, Frames, fault_sets
 from qtypes._engine.goal import Claim, Goal, Guarded, condition_of, is_one, unguarded
 from qtypes._engine.stabilizer.case import Resources, StabilizerCase
 from qtypes._engine.stabilizer.execution import execute
@@ -32,7 +33,7 @@ from qtypes._math.bits import (
     support,
 )
 from qtypes._math.bits import bit as bit_of
-from qtypes._math.pauli import Operator, Pauli, mask_of
+from qtypes._math.pauli import Operator, Pauli, mask_of, ones
 from qtypes._math.sat import satisfy
 from qtypes._support.budget import Budget
 
@@ -63,7 +64,8 @@ def suspect_set(goal: Goal, most: int, budget: Budget) -> Sequence[FaultChoice] 
 class _FramePath:
     def __init__(self, goal: Goal, most: int, budget: Budget) -> None:
         self.index, self.most, self.budget = 0, most, budget
-        self.case, self.frames = StabilizerCase(goal, Resources(budget, goal.bits, 0)), Frames()
+        self.case = StabilizerCase(goal, Resources(budget, goal.bits, 0))
+        self.frames = Frames(goal.wires)
         self._rows: dict[int, int] = {}  # by flip
         self._guards: dict[int, BitExpr] = {}  # by location, where the path does not settle them
         self._taken = self.case.admits
@@ -103,12 +105,13 @@ class _FramePath:
     def run(self, op: Apply | Measure | Reset, happens: bool) -> None:
         case, frames = self.case, self.frames
         if not happens:
-            case.values.update({op.bit: ZERO} if isinstance(op, Measure) else {})
+            if isinstance(op, Measure):
+                case.values[op.bit], frames.flip = ZERO, 0
         elif isinstance(op, FaultMark):
-            frames.add(op)
+            frames.meet(op)
         elif isinstance(op, Apply):
             case.tableau.apply(op.gate, op.qubits)
-            frames.apply(op)
+            frames.carry([op], backward=False)
         else:
             next(execute([op], [case]), None)
             if isinstance(op, Measure):
@@ -120,7 +123,7 @@ class _FramePath:
         """Whether it needs no branch: a Pauli gate changes only signs, and a fault has a guard."""
         op = guarded.op
         if isinstance(op, FaultMark):
-            self.frames.add(op)
+            self.frames.meet(op)
             self._guards[op.number] = guarded.condition
             return True
         is_pauli = isinstance(op, Apply) and all(
@@ -208,7 +211,9 @@ class _FrameJudge(StabilizerJudge):
         if not isinstance(operator, Pauli):
             return is_eigen, sign
         if operator not in self._flips:
-            self._flips[operator] = self._path.flip(self._path.frames.against(operator.letters()))
+            wires = list(ones(operator.support))
+            row = self._path.frames.anticommuting(wires, "".join(map(operator.letter, wires)))
+            self._flips[operator] = self._path.flip(row)
         return is_eigen, sign ^ self._flips[operator]
 
     def _parts_of(self, junction: Junction) -> Iterator[Formula]:

@@ -25,7 +25,7 @@ from qtypes._engine.near_clifford.frame import (
 )
 from qtypes._engine.near_clifford.paths import Path, Segment
 from qtypes._engine.reasons import GaveUp, OutOfReach, Reason
-from qtypes._ir.noise import PlacedFault, error_mask, error_of
+from qtypes._ir.noise import PlacedFault, error_width, errors_by_effect
 from qtypes._ir.steps import Matrix
 from qtypes._ir.trace import Detector
 from qtypes._math.pauli import mask_of, ones
@@ -149,17 +149,13 @@ class _Passage:
             if not isinstance(location, Location):
                 continue
             number, noise, visit, first = location
-            masks = [error_mask(error) for error in noise.errors or ()]
-            by_effect = {self._effect(mask, first): mask for mask in masks} | {0: 0}
-            for place in range(2 * len(noise.qubits) + 1 if noise.errors is None else 0):
-                self._check(len(seen) + len(by_effect))
-                if (own := self._columns[first + place]) not in by_effect:
-                    by_effect |= {e ^ own: mask | 1 << place for e, mask in by_effect.items()}
+            generators = [self._columns[first + place] for place in range(error_width(noise))]
+            by_effect = errors_by_effect(noise, generators, lambda n: self._check(len(seen) + n))
             found, span = {}, Span()
             for effect, mask in self._budget.paced(by_effect.items(), 10):
                 span.add(effect)
                 if effect not in seen:
-                    fault = PlacedFault(number, noise, error_of(noise, mask), visit)
+                    fault = PlacedFault.of(number, noise, mask, visit)
                     found[effect] = History(first, mask, None, fault)
             yield at, found
             if not reads and len(by_effect) == 1 << span.rank:

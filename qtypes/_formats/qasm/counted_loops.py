@@ -75,7 +75,7 @@ class _Rewriter:
     def _loop(self, loop: Repeat) -> CountedLoop:
         """Each round ends by moving what later ones read back by one round's bits."""
         start, stride = loop.bits.start, len(loop.bits)
-        lowest, last = start - loop.reach, (loop.count - 1) * stride
+        lowest, last = start - (loop.reach if stride else 0), (loop.count - 1) * stride
         window, homes = range(lowest, start + last + stride), []
         for number in [
             n for n in min(window, self._read, key=len) if n in window and n in self._read
