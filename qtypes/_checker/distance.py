@@ -118,9 +118,9 @@ def _worded(trace: Trace, bounds: DistanceBounds, harm: str) -> Distance:
         # A fault at a gate that does the work of several is what a schedule can avoid.
         widest = max(zip(bounds.faults, faults), key=lambda pair: len(pair[0].noise.qubits))[1]
         label = "this fault is enough" if upper == 1 else f"one of the {upper} faults is here"
-        message += f", less than {wanted}"
-        said = replace(said, severity="refuted", message=message, site=site_of(widest))
-        said = replace(said, label=label if widest.line else "")
+        message, site = f"{message}, less than {wanted}", site_of(widest)
+        label = label if site.line else ""
+        said = replace(said, severity="refuted", message=message, site=site, label=label)
     elif lower < (upper if wanted is None else wanted):
         why = bounds.why_open
         label, help = (clause(why), "") if why else ("time ran out", "give a longer `timeout`")

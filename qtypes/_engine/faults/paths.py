@@ -107,10 +107,9 @@ class _FramePath:
         if not happens:
             if isinstance(op, Measure):
                 case.values[op.bit], frames.flip = ZERO, 0
-        elif isinstance(op, FaultMark):
-            frames.meet(op)
         elif isinstance(op, Apply):
-            case.tableau.apply(op.gate, op.qubits)
+            if not isinstance(op, FaultMark):
+                case.tableau.apply(op.gate, op.qubits)
             frames.carry([op], backward=False)
         else:
             next(execute([op], [case]), None)
