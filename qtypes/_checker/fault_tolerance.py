@@ -168,7 +168,8 @@ class _FaultSearch:
         gates = (op.gate for op in walk(self.trace.ops) if type(op) is Apply)
         if not all(gate.is_clifford for gate in gates):
             return False
-        return reduced(injected(self.trace, ()), self.job, self.budget, self.atol) is None
+        job = replace(self.job, keeps_every_op=True)  # so that only its form can get it reduced
+        return reduced(injected(self.trace, ()), job, self.budget, self.atol) is None
 
     def _verdicts(self, size: int, has_frames: bool) -> Iterator[Verdict]:
         if has_frames:

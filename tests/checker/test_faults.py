@@ -286,3 +286,9 @@ def test_a_fault_names_a_qubit_that_a_plain_function_discards():
 
     (fault,) = check(read, "Z -> [out == 0]", faults=1).counterexample.faults
     assert fault.qubits == ("probe",)
+
+
+def test_a_fact_about_outcomes_is_settled_for_all_faults_at_once(monkeypatch):
+    monkeypatch.delattr("qtypes._checker.fault_tolerance.distinct_sets")
+    claim = "[rec[0] ^ rec[1] == 1 or rec[1] ^ rec[2] == 1 or rec[2] == 0]"
+    assert check(stim(f"R 0 1 2\nCZ 0 1{MEMORY}"), claim, faults=2)
