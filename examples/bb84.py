@@ -67,7 +67,6 @@ if __name__ == "__main__":
     assert explore(bb84(2, tapped=False)).probability(lambda keys: keys[0] == keys[1]) == (1, 1)
     assert check(bb84(2, tapped=True))
     model = explore(bb84(1, tapped=True))
-    kept, _ = model.probability(lambda keys: len(keys[0]) == 1)
-    spoilt, _ = model.probability(lambda keys: keys[0] != keys[1])
-    assert spoilt / kept == 1 / 4
-    print(f"a sifted bit is spoilt with chance {spoilt / kept}")
+    spoilt = model.probability(lambda keys: keys[0] != keys[1], given=lambda keys: keys[0] != [])
+    assert spoilt == (1 / 4, 1 / 4)
+    print(f"a sifted bit is spoilt with chance {spoilt[0]}")

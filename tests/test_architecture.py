@@ -99,7 +99,7 @@ def private_names_defined_in(tree):
 # slow every gate down.
 HANDLE_FIELDS = {"_wire", "_name", "_born", "_owner", "_fate", "_expr"}
 # The methods by which the public functions ask a program, a system or a term to do its part.
-HOOKS = {"_trace", "_check", "_run", "_draw"}
+HOOKS = {"_trace", "_channel", "_check", "_run", "_draw"}
 PYTHONS_OWN = {"_replace", "_asdict", "_fields", "_make", "_getframe", "_current_frames"}
 
 

@@ -10,26 +10,36 @@ import ast
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from qtypes._analysis.reports import Finding, report_of
 from qtypes._analysis.syntax import FUNCTIONS, last_name
 from qtypes._analysis.values import Unfollowed
 from qtypes._analysis.workspace import Namespace, Workspace
+from qtypes._dsl.definition import parsed_type
 from qtypes._dsl.sites import site_at
 from qtypes._support.diagnostic import Diagnostic
+from qtypes._support.errors import QtypesError, diagnostic_of
 from qtypes._support.source import Site
 
 _ONE_QUBIT_GATES = ("H", "X", "Y", "Z", "S", "Sdg", "T", "Tdg", "SX", "RX", "RY", "RZ", "P", "U")
 _LONGEST_CHAIN_OF_IMPORTS = 8
+_MOST_INDICES = 64
 
 
 @dataclass(eq=False)
 class _Qubit:
-    """One qubit, or a register of them, whose items are told apart by constant indices."""
+    """One qubit, or a register of them, whose items are told apart by their indices."""
 
-    items: dict[int, _Qubit] | None = None
+    items: dict[int | _LoopIndex, _Qubit] | None = None
     register: _Qubit | None = None
+
+
+@dataclass(eq=False)
+class _LoopIndex:
+    """The index in one round of a loop, which goes through a whole register or these constants."""
+
+    covers: object = None
 
 
 class _TypedChannel(NamedTuple):
@@ -69,12 +79,32 @@ class _State:
 
 def process_at(workspace: Workspace, line: int) -> Finding:
     """The faults of the process whose decorator is on this line."""
-    namespace = workspace.home.top.around(line)[-1]
+    around = workspace.home.top.around(line)
+    namespace = around[-1]
     if not isinstance(namespace.node, ast.AsyncFunctionDef):
         return Finding("")
     walk = _OwnershipWalk(workspace, namespace, namespace.node)
     home = Site(namespace.file.source, line)
-    return Finding("", [report_of(each, home) for each in walk.faults.values()])
+    faults = list(walk.faults.values())
+    for each in namespace.node.decorator_list:
+        if isinstance(each, ast.Call) and walk.meaning(each.func, around[-2]) == "process":
+            faults += _declared_types(each, walk.name, Site(home.source, each.lineno))
+    return Finding("", [report_of(each, home) for each in faults])
+
+
+def _declared_types(decorator: ast.Call, name: str, site: Site) -> Iterator[Diagnostic]:
+    """Only their syntax is checked: to prove one, the system must run."""
+    types = [*decorator.args, *(k.value for k in decorator.keywords if k.arg in ("type", None))]
+    for each in types:
+        try:
+            if isinstance(each, ast.Constant) and isinstance(each.value, str):
+                parsed_type(each.value, site)
+        except QtypesError as error:
+            yield diagnostic_of(error)
+    if types:
+        message = f"unchecked: the plugin does not prove the type of the process `{name}`"
+        help = "use `qtypes check` or `pytest --qtypes`"
+        yield Diagnostic("error", message, site, help=help, kind="unchecked")
 
 
 class _NameMeanings:
@@ -206,17 +236,61 @@ class _OwnershipWalk(_NameMeanings):
 
     def loop(self, node: ast.For | ast.While) -> None:
         """Two rounds show a qubit that one round gives away and the next uses."""
-        self.evaluate(node.iter if isinstance(node, ast.For) else node.test)
         target = node.target if isinstance(node, ast.For) else None
+        rounds = self.rounds(source := node.iter if isinstance(node, ast.For) else node.test)
         before, self.state = self.state, self.state.under_a_condition()
-        for _ in range(2):
-            self.assign(target, None)
+        for value in rounds if target else [None, None]:
+            self.assign(target, value)
             if not self.block(node.body):
                 break
+        else:
+            is_whole = not any(isinstance(n, (ast.Break, ast.Continue)) for n in ast.walk(node))
+            met = {use.qubit for use in self._qubits(source, tuple(rounds))} if target else set()
+            before.fates = {**dict(self.given_in_turn(met, is_whole)), **before.fates}
         self.state = before
         for each in ast.walk(node):
             if isinstance(each, ast.Name) and not isinstance(each.ctx, ast.Load):
                 before.variables[each.id] = None
+
+    def rounds(self, node: ast.expr, is_whole: bool = True) -> list[object]:
+        """What a loop's target is in turn: each item of a tuple, or else two of the items."""
+        match node:
+            case ast.Call(ast.Name("range"), [ast.Call(ast.Name("len"), [sized])]):
+                register = self.evaluate(sized)
+                return [_LoopIndex(register if is_whole else None) for _ in range(2)]
+            case ast.Call(ast.Name("range"), bounds):
+                values: list[Any] = [getattr(each, "value", None) for each in bounds]
+                is_known = 0 < len(values) < 3 and all(type(each) is int for each in values)
+                self.evaluate(node)
+                return [
+                    _LoopIndex(range(*values) if is_known and is_whole else None) for _ in range(2)
+                ]
+            case ast.Call(ast.Name("reversed"), [inner]):
+                return self.rounds(inner, is_whole)[::-1]
+            case ast.Call(ast.Name("enumerate"), [inner]):
+                return [(None, each) for each in self.rounds(inner, is_whole)]
+            case ast.Call(ast.Name("zip"), columns):  # it may stop short of a register's end
+                return [*zip(*(self.rounds(each, False) for each in columns))]
+        value = self.evaluate(ast.Tuple(node.elts) if isinstance(node, ast.List) else node)
+        if type(value) is tuple:
+            return list(value) if is_whole else [None, None]
+        return [self.item(value, _LoopIndex(value if is_whole else None)) for _ in range(2)]
+
+    def given_in_turn(self, met: set[_Qubit], is_whole: bool) -> Iterator[tuple[_Qubit, _Fate]]:
+        """The items that a loop has given away, and the registers that it has emptied."""
+        for qubit, fate in self.state.fates.items():
+            register, is_each = qubit.register, is_whole and fate.is_certain
+            items = (register and register.items) or {}
+            index = next((key for key, item in items.items() if item is qubit), None)
+            if not isinstance(index, _LoopIndex):
+                yield from [(qubit, fate)] * (is_each and qubit in met)
+            elif is_each and register and index.covers is register:
+                yield register, fate
+            else:
+                yield qubit, fate._replace(is_certain=False)
+                known = index.covers if is_each and isinstance(index.covers, range) else ()
+                for each in known[:_MOST_INDICES]:
+                    yield items.setdefault(each, _Qubit(register=register)), fate
 
     def assign(self, target: ast.expr | None, value: object) -> None:
         if isinstance(target, ast.Name):
@@ -230,9 +304,9 @@ class _OwnershipWalk(_NameMeanings):
             self.forget(target)
 
     def item(self, value: object, index: object) -> object:
-        if not isinstance(index, int):
+        if not isinstance(index, (int, _LoopIndex)):
             return None
-        if type(value) is tuple:
+        if type(value) is tuple and isinstance(index, int):
             return value[index] if index < len(value) else None
         if not isinstance(value, _Qubit) or value.items is None or value in self.unfollowed:
             return None
@@ -245,7 +319,8 @@ class _OwnershipWalk(_NameMeanings):
             return tuple(map(self.evaluate, node.elts))
         if isinstance(node, ast.Subscript):
             index = node.slice.value if isinstance(node.slice, ast.Constant) else None
-            return self.item(self.evaluate(node.value), index)
+            held = self.state.variables.get(getattr(node.slice, "id", ""), index)
+            return self.item(self.evaluate(node.value), held)
         if isinstance(node, ast.NamedExpr):
             self.assign(node.target, value := self.evaluate(node.value))
             return value

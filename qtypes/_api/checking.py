@@ -9,12 +9,12 @@ from functools import partial
 from numbers import Integral, Real
 from typing import Any, Literal, TypeVar
 
-from qtypes._api.subject import inlined_trace_of, trace_of
+from qtypes._api.subject import channel_of, inlined_trace_of, trace_of
 from qtypes._checker.type import Type, tree_of
 from qtypes._checker.verdict import Verdict, verdict_of
-from qtypes._dsl.definition import Instance
+from qtypes._dsl.definition import Instance, ProgramDefinition
 from qtypes._dsl.instances import instance_of, label, verdict_at, verdict_over
-from qtypes._dsl.program import Program, definition_of
+from qtypes._dsl.program import transformed
 from qtypes._formats.text import whole_file
 from qtypes._support.budget import Budget, OutOfTime
 from qtypes._support.deadlines import read_within, watched
@@ -52,7 +52,8 @@ def check(
 
 
 def declared_instances(f: object) -> tuple[Instance, ...]:
-    return definition_of(f).over if isinstance(f, Program) else ()
+    definition = getattr(f, "_definition", None)
+    return definition.over if isinstance(definition, ProgramDefinition) else ()
 
 
 def check_over(
@@ -102,7 +103,7 @@ def at_each(
 
 def at_instance(f: Any, instance: Instance) -> Any:
     if declared_instances(f):
-        return Program(instance_of(definition_of(f), instance))
+        return transformed(f, partial(instance_of, instance=instance))
     return f.bind(**instance) if instance else f
 
 
@@ -254,7 +255,10 @@ def equivalent(
     state = None if given is None else state_of(given)
     with budget_for(timeout) as budget:
         try:
-            first, second = read_within(budget, lambda: [*map(inlined_trace_of, (f, g))])
+            if isinstance(first := channel_of(f, budget, state, match, outputs), Verdict):
+                return first
+            if isinstance(second := channel_of(g, budget, None, match, outputs), Verdict):
+                return second
         except OutOfTime as error:
             return verdict_of(unread(error))
         return equivalent_traces(first, second, state, budget, atol, match, outputs)

@@ -18,12 +18,12 @@ from qtypes._api.checking import (
     require_tolerance,
 )
 from qtypes._api.subject import trace_of
-from qtypes._api.written import used_cases
+from qtypes._api.written import used_cases, with_instances
 from qtypes._checker.verdict import Verdict, verdict_of
 from qtypes._dsl.calling import calls_noted, identity
 from qtypes._dsl.definition import Instance, ProgramDefinition
 from qtypes._dsl.instances import SMALL_SIZES, Skip, at_small_sizes, distinct, lacks_only_sizes
-from qtypes._dsl.program import Program, definition_of
+from qtypes._dsl.program import definition_of
 from qtypes._support.budget import Budget, OutOfTime
 from qtypes._support.deadlines import read_within
 from qtypes._support.diagnostic import Diagnostic, shorten
@@ -35,7 +35,7 @@ _SECONDS_FOR_A_LARGE_SIZE = 5
 
 
 def definition_in(program: object) -> ProgramDefinition | None:
-    return getattr(program, "_definition", None)
+    return with_instances(program) or getattr(program, "_definition", None)
 
 
 def _values(definition: ProgramDefinition) -> dict[str, Any]:
@@ -165,7 +165,8 @@ def _calls_of(
 
 
 def may_try_sizes(program: object) -> bool:
-    return isinstance(program, Program) and lacks_only_sizes(definition_of(program))
+    definition = with_instances(program)
+    return definition is not None and lacks_only_sizes(definition)
 
 
 def check_small_sizes(
@@ -182,9 +183,10 @@ def check_small_sizes(
         is_traced = False
         try:
             with budget_for(seconds) as budget:
-                trace = read_within(budget, partial(trace_of, program.bind(**instance)))
-                is_traced = True
-                return check_one(trace, type, budget, atol, faults)
+                subject = program.bind(**instance)
+                if not hasattr(subject, "_check"):
+                    subject, is_traced = read_within(budget, partial(trace_of, subject)), True
+                return check_one(subject, type, budget, atol, faults)
         except (OutOfTime, LimitError, MemoryError):
             return verdict_of(Diagnostic("unknown", "it is too large"))
         except QtypesError as error:
@@ -196,7 +198,7 @@ def check_small_sizes(
         return None
 
     with budget_for(timeout) as whole:
-        answer = at_small_sizes(definition_of(program), decide)
+        answer = at_small_sizes(definition_in(program) or definition_of(program), decide)
     if isinstance(answer, Skip) and misfits:
         return Skip(f"{answer.reason}; the last that did not fit gave: {shorten(misfits[-1], 160)}")
     return answer

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import re
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,8 @@ from qtypes._formats.text import read_source
 from qtypes._ir.angles import keywords_for
 from qtypes._ir.structure import nodes_of
 from qtypes._ir.trace import Trace
+from qtypes._support.budget import Budget
+from qtypes._support.deadlines import read_within, watched
 from qtypes._support.diagnostic import shorten
 from qtypes._support.errors import UsageError
 
@@ -46,6 +49,13 @@ def inlined_trace_of(subject: object) -> Trace:
     trace = trace_of(subject)
     nodes_of(trace.ops)
     return trace
+
+
+def channel_of(subject: Any, budget: Budget, *asked: object) -> Any:
+    """The trace that `equivalent` compares, or for a protocol with choices, perhaps "unknown"."""
+    if hasattr(subject, "_channel"):
+        return watched(budget, partial(subject._channel, budget, *asked))
+    return read_within(budget, partial(inlined_trace_of, subject))
 
 
 def template_of(subject: Any) -> Template:

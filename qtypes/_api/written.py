@@ -22,6 +22,18 @@ _QUESTIONS = {"check", "draw", "equivalent", "explain", "infer"}
 _CATCHERS = ("raises", "suppress")
 
 
+def with_instances(value: Any) -> ProgramDefinition | None:
+    """Of a program, or of a process that has a type: the tools look for their instances."""
+    if issubclass(type(value), Program):
+        return definition_of(value)
+    if type(value).__module__ != "qtypes.protocols" or not hasattr(value, "_definition"):
+        return None
+    from qtypes.protocols._calls import as_root
+
+    definition = definition_of(value)
+    return as_root(definition) if definition.types or definition.computed else None
+
+
 def used_cases(definition: ProgramDefinition) -> Iterator[tuple[ProgramDefinition, bool]]:
     """Those met on import, and each `f.bind(...)` or `f(...)` with literals that is not run then.
 
@@ -30,10 +42,8 @@ def used_cases(definition: ProgramDefinition) -> Iterator[tuple[ProgramDefinitio
     names = getattr(inspect.unwrap(definition.function), "__globals__", {})
     written, is_exhibited = [], False
     for name, call, is_run, is_exhibit in _calls_in("\n".join(definition.site.source.lines())):
-        program: Any = names.get(name)
-        if not issubclass(type(program), Program):
+        if (callee := with_instances(names.get(name))) is None:
             continue
-        callee = definition_of(program)
         if is_run:
             is_exhibited |= is_exhibit and callee.function is definition.function
         else:

@@ -16,7 +16,7 @@ from typing import Any
 from qtypes._api.checking import at_instance, declared_instances, read_or_raise
 from qtypes._api.coverage import definition_in
 from qtypes._api.members import is_held, members_of
-from qtypes._api.subject import template_of, trace_of
+from qtypes._api.subject import channel_of, template_of, trace_of
 from qtypes._cli import scripts
 from qtypes._cli.surroundings import ScriptEnvironment
 from qtypes._dsl.definition import Instance, ProgramDefinition
@@ -43,6 +43,10 @@ class NamedProgram:
     surroundings: Callable[[], AbstractContextManager[None]] = nullcontext  # in which to run it
     is_held: bool = False  # by a collection or an instance
     instances: Sequence[Instance] = ()  # at which to check it
+
+    def _channel(self, *asked: Any) -> object:
+        with self.surroundings():
+            return channel_of(self.program, *asked)
 
     def _trace(self) -> Trace:
         """So that it can stand for its program, beside one of another script."""

@@ -47,9 +47,7 @@ class QuantumDecorator:
                 raise UsageError(
                     f"`{inner.name}` already has a `requires`", here(), help="join them with `and`"
                 )
-            if self.over and inner.over:
-                raise UsageError(f"`{inner.name}` already has an `over`", here(), help="keep one")
-            typed = named_like(Program(self._added_to(inner)), function)
+            typed = named_like(Program(self.added_to(inner)), function)
             return pickled_as(typed, self, function)
         _check_decorable(function)
         site, parameters = _outline(function, nearby)
@@ -57,12 +55,14 @@ class QuantumDecorator:
             if parameter.specification:
                 parsed_type(parameter.specification, site)
         name = getattr(function, "__name__", type(function).__name__)
-        definition = self._added_to(ProgramDefinition(name, function, parameters, site))
+        definition = self.added_to(ProgramDefinition(name, function, parameters, site))
         program = named_like(Program(definition), function)
         program.__wrapped__ = function  # type: ignore[attr-defined]
         return pickled_as(program, self, function)
 
-    def _added_to(self, definition: ProgramDefinition) -> ProgramDefinition:
+    def added_to(self, definition: ProgramDefinition) -> ProgramDefinition:
+        if self.over and definition.over:
+            raise UsageError(f"`{definition.name}` already has an `over`", here(), help="keep one")
         known = {each.name for each in definition.parameters}
         for each in (each for type in self.computed for each in type.parameters):
             is_needed = each.default is MISSING and each.style not in (VARIADIC, KEYWORDS)

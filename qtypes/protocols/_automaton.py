@@ -27,10 +27,10 @@ from qtypes._support.diagnostic import shorten
 from qtypes._support.errors import LimitError, QtypesError
 from qtypes._support.source import NOWHERE, Site
 from qtypes.protocols._actor import Actor, Serials, Stage
-from qtypes.protocols._calls import as_root
+from qtypes.protocols._calls import as_root, as_system
 from qtypes.protocols._pausing import Filling, Pause, packed
 from qtypes.protocols._repeatable import OuterVariables, unrepeatable
-from qtypes.protocols._requests import Begin, Done, Packet, Parcel, Reply, Request
+from qtypes.protocols._requests import Begin, Done, Packet, Parcel, Reply, Request, Talk
 
 _WORK_OF_A_NEW_STRETCH = 500  # mostly pickling the paused coroutine
 _WORK_OF_A_REPLAY = 100
@@ -118,6 +118,8 @@ class Automata:
         self.has_obligations = False
         self._places: dict[Hashable, WaitState] = {}
         self.beginnings: dict[str, WaitState] = {}  # by the name of the process
+        self.typed_parts: dict[Packet, Site] = {}  # each as a system, with its first call
+        self.has_outside_channels = False
         self._paused: list[WaitState] = []
         self._latest: dict[LocalStretch, LocalStretch] = {}  # for each start, a stretch far from it
         self.outer_variables = OuterVariables(self.stage.look)
@@ -136,6 +138,7 @@ class Automata:
                 inputs,
                 [outcome.name for outcome in maker.outcomes],
                 scope_of(definition, values),
+                types=definition.types_at(values),
                 site=site,
             )
             packet, slots = packed(maker, (definition, values, {}), site)
@@ -182,6 +185,11 @@ class Automata:
         self.outer_variables.look_again()
         for launch in actor.calls:
             self.outer_variables.admit(launch.definition)
+            if launch.definition.types or launch.definition.computed:
+                alone = packed(actor, as_system(launch), launch.site)[0]
+                self.typed_parts.setdefault(alone, launch.site)
+        if isinstance(request, Talk):
+            self.has_outside_channels |= any(offer.channel < 0 for offer in request.offers)
         origin = stretch.start.origin or stretch.lineage()[0]
         self._latest[origin] = stretch
         place = self._places.get(key) if key else None

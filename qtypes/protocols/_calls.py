@@ -11,6 +11,7 @@ from weakref import WeakSet
 
 from qtypes._dsl.annotations import parameters_of
 from qtypes._dsl.definition import ProgramDefinition
+from qtypes._dsl.handles import Qbit
 from qtypes._support.cpython import signature_of
 from qtypes._support.errors import UsageError
 from qtypes._support.source import Site
@@ -88,6 +89,19 @@ def as_root(definition: ProgramDefinition) -> ProgramDefinition:
     bare = {each.name for each in definition.unbound} - _annotated(definition.function)
     parameters = (replace(p, role="qubit") if p.name in bare else p for p in definition.parameters)
     return replace(definition, parameters=tuple(parameters))
+
+
+def as_system(launch: Launch) -> ProgramDefinition:
+    """The called process with its sizes and ordinary values. Its qubits and bits are left open."""
+    definition, values = launch.definition, launch.values
+    given = {}
+    for each in as_root(definition).open:
+        value = values[each.name]
+        if each.role in ("qubits", "bits"):
+            given[each.name] = len(value)
+        elif each.role != "bit" and not (each.role == "qubit" and isinstance(value, Qbit)):
+            given[each.name] = value
+    return definition.bound(given)
 
 
 async def _perform(action: Awaitable[_R]) -> _R:

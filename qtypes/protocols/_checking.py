@@ -21,13 +21,12 @@ from qtypes._checker.verdict import (
     warnings_of,
     witness_of,
 )
-from qtypes._dsl.definition import ProgramDefinition
-from qtypes._engine.job import ANY_STATE
+from qtypes._engine.job import ANY_STATE, declared_arrows
 from qtypes._ir.trace import Trace
 from qtypes._math import bits
 from qtypes._math.bits import BitExpr
 from qtypes._support import limits
-from qtypes._support.budget import Budget, OutOfTime
+from qtypes._support.budget import OutOfTime
 from qtypes._support.diagnostic import Diagnostic, locate, plural, shorten
 from qtypes._support.errors import LimitError, OwnershipError, TypeSyntaxError, diagnostic_of
 from qtypes._types.chances import apart, has_chance
@@ -45,30 +44,35 @@ from qtypes.protocols._timing import racing_obligation
 _STEPS_SHOWN = 40
 
 
-def check_system(
-    definition: ProgramDefinition, type: TypeTree | None, budget: Budget, atol: float
-) -> Verdict:
-    with Automata(definition, budget) as automata:
-        check = _Check(automata, type, atol)
-        try:
-            verdict = check.verdict()
-            warnings = list(automata.stage.lists.warnings.values())
-            return combined([verdict, Verdict("proved", (), warnings=warnings)])
-        except OutOfTime:
-            return check.unknown(
-                f"time ran out while {budget.activity or 'following the system'}",
-                "pass a larger `timeout`, or check a smaller system",
-            )
+def check_system(automata: Automata, type: TypeTree | None, atol: float) -> Verdict:
+    """With no `type`: its declared types, its obligations, and the programs that it calls."""
+    check = _Check(automata, type, atol)
+    try:
+        verdict = check.verdict()
+        warnings = list(automata.stage.lists.warnings.values())
+        return combined([verdict, Verdict("proved", (), warnings=warnings)])
+    except OutOfTime:
+        return check.unknown(
+            f"time ran out while {automata.budget.activity or 'following the system'}",
+            "pass a larger `timeout`, or check a smaller system",
+        )
 
 
 class _Check:
     def __init__(self, automata: Automata, type: TypeTree | None, atol: float) -> None:
+        self.is_whole = type is None
+        if type is None and (declared := declared_arrows(automata.header)):
+            type = TypeTree(tuple(declared), len(declared) == 1 and not declared[0].precondition)
         self.automata, self.type, self.atol = automata, type, atol
         self.header, self.budget = automata.header, automata.budget
         self.subject = self.header.name + (f" : {shorten(show(type), 160)}" if type else "")
         self.may_go_on = False
         self.has_chances = bool(type and any(has_chance(a.postcondition) for a in type.arrows))
         self.vacuous: list[Diagnostic] | None = None  # the warnings that every run so far has had
+
+    @property
+    def with_obligations(self) -> bool:
+        return self.is_whole and self.automata.has_obligations
 
     def unknown(self, reason: str, help: str = "") -> Verdict:
         notes = tuple(self.automata.stage.hindrances.values())
@@ -105,6 +109,7 @@ class _Check:
             endless = Diagnostic("refuted", message, self.header.site, kind="loop")
             return Verdict("refuted", [endless])
         claim = self.subject if self.type else f"{self.subject} meets its obligations"
+        claim += ", and its obligations" if self.type and self.with_obligations else ""
         scope = "in every run that ends" if self.may_go_on else "under every schedule"
         proof = Diagnostic("proved", f"{claim}, {scope}, with no deadlock", self.header.site)
         return Verdict("proved", [proof], warnings=self.vacuous or ())
@@ -114,7 +119,8 @@ class _Check:
         semantics = Concrete(self.automata, is_exact=True)
         graph = build(semantics, semantics.starts_from_every_input)
         self.may_go_on = any(map(graph.is_cyclic, graph.components))
-        edges = graph.returns if self.automata.has_obligations and not self.type else []
+        names_owners = self.type is not None and "@" in show(self.type)
+        edges = graph.returns if self.with_obligations and not names_owners else []
         limits.PATHS.enforce(len(graph.endings) + len(edges), self.header.site)
         logged = chain(map(graph.logged_ending, graph.endings), map(graph.logged, edges))
         runs = [retraced(self.automata, run) for run in logged]
@@ -123,7 +129,7 @@ class _Check:
                 f"the loop at {semantics.cut_short} may go on for any number of rounds",
                 "give each round an `await`, so that equal states are found",
             )
-        if self.type and "@" in show(self.type):
+        if names_owners:
             reason = "who holds what is not followed round cycles, nor through so many runs"
             return runs, self.unknown(reason, "name the qubits instead of their owners")
         return runs, None
@@ -139,8 +145,8 @@ class _Check:
 
     def _verdicts(self, runs: Sequence[SystemRun]) -> Iterator[Verdict]:
         lists = self.automata.stage.lists
-        if self.type is None and (lists.callees or lists.arguments):
-            alone = replace(self.header, callees=lists.callees, arguments=lists.arguments)
+        if self.is_whole and (lists.callees or lists.arguments):
+            alone = replace(self.header, types=(), callees=lists.callees, arguments=lists.arguments)
             yield check_trace(alone, None, self.budget, self.atol)
         for run in sorted(runs, key=_urgency):
             trace = trace_of_run(self.automata, run)
@@ -148,9 +154,9 @@ class _Check:
                 yield self._failure(run, trace, run.failure)
             elif run.is_stalled or (not run.result and not moves_of(run.parties)):
                 yield self._unless_unreachable(run, trace, deadlock_diagnostic)
-            if run.result or (self.type is None and self.automata.has_obligations):
+            if run.result or self.with_obligations:
                 yield self._claims(run, trace)
-            if self.type is None and self.automata.has_obligations:
+            if self.with_obligations:
                 yield self._timing(run)
 
     def _timing(self, run: SystemRun) -> Verdict:
@@ -174,14 +180,17 @@ class _Check:
 
     def _claims(self, run: SystemRun, trace: Trace) -> Verdict:
         type = self.type
-        if type and self.has_chances and run.world.assumed:  # it is only a part of each chance
+        if type and (not run.result or (self.has_chances and run.world.assumed)):
+            # It has no outputs yet, or is only a part of each chance.
+            rests = (apart(a.postcondition)[1] if run.result else None for a in type.arrows)
             arrows = (
-                replace(a, postcondition=apart(a.postcondition)[1] or ANY_STATE)
-                for a in type.arrows
+                replace(a, postcondition=rest) if rest else Arrow(a.precondition, ANY_STATE)
+                for a, rest in zip(type.arrows, rests)
             )
             type = replace(type, arrows=tuple(arrows))
+            trace = replace(trace, types=tuple(map(show, type.arrows))) if self.is_whole else trace
         try:
-            verdict = self._prove(run, trace, type)
+            verdict = self._prove(run, trace, None if self.is_whole else type)
         except TypeSyntaxError as error:
             # The type may misfit only what a run that cannot happen returns.
             if diagnostic_of(error).kind != "holder":

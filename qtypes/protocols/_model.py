@@ -8,7 +8,7 @@ from functools import cached_property, partial
 from typing import Any
 
 from qtypes._backend.initial import initial_of
-from qtypes._dsl.handles import describe
+from qtypes._dsl.handles import describe, here
 from qtypes._report.drawing import Drawing
 from qtypes._support.budget import OutOfTime
 from qtypes._support.collector import collector_paused
@@ -20,7 +20,7 @@ from qtypes.protocols._automaton import Automata
 from qtypes.protocols._chart import chart
 from qtypes.protocols._concrete import Concrete, Cost
 from qtypes.protocols._graph import Graph, build
-from qtypes.protocols._probability import extreme
+from qtypes.protocols._probability import best_shares, extreme
 from qtypes.protocols._process import ProcessSystem, root_of
 from qtypes.protocols._story import Story, value_of
 
@@ -89,25 +89,41 @@ class Model:
                 results.setdefault((done.parcel.packet, *bits), (value, []))[1].append(state)
         return list(results.values())
 
-    def _satisfying(self, predicate: Callable[[Any], object]) -> set[int]:
+    def _satisfying(
+        self, predicate: Callable[[Any], object], among: set[int] | None = None
+    ) -> set[int]:
         if not callable(predicate):
             raise UsageError(
                 f"a predicate is a function of the returned value, not {describe(predicate)}",
                 help="write it as `lambda out: out == 1`",
             )
-        return {state for value, states in self._results if predicate(value()) for state in states}
+        asked = (each for each in self._results if among is None or each[1][0] in among)
+        return {state for value, states in asked if predicate(value()) for state in states}
 
     @collector_paused()
-    def probability(self, predicate: Callable[[Any], object]) -> tuple[float, float]:
+    def probability(
+        self, predicate: Callable[[Any], object], given: Callable[[Any], object] | None = None
+    ) -> tuple[float, float]:
         """The least and the greatest chance that the system returns a value that satisfies it.
 
         Bits are ints. A scheduler sees the outcomes so far, and none that are yet to come.
+        With `given`, it is the chance among the runs that return a value that satisfies that,
+        under the schedulers that have such runs.
         """
-        goals = self._satisfying(predicate)
-        least, most = (
-            float(f"{extreme(self._graph, goals, best):.{_DIGITS}g}") for best in (min, max)
-        )
-        return least, most
+        among = None if given is None else self._satisfying(given)
+        goals = self._satisfying(predicate, among)
+        if among is None:
+            least, most = (extreme(self._graph, goals, best) for best in (min, max))
+        elif among:
+            _, least = best_shares(self._graph, among - goals, goals)
+            most, _ = best_shares(self._graph, goals, among - goals)
+        else:
+            raise UsageError(
+                f"`{self._automata.header.name}` never returns a value that satisfies `given`",
+                here(),
+                help="a chance given what cannot happen has no value",
+            )
+        return float(f"{least:.{_DIGITS}g}"), float(f"{most:.{_DIGITS}g}")
 
     def to_prism(self, **labels: Callable[[Any], object]) -> str:
         """The model as an MDP in PRISM's language.

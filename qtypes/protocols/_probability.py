@@ -7,6 +7,8 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from qtypes.protocols._graph import Choice, Graph
 
 _IMPROVEMENT = 1e-14
+# Relative, so that a rare condition is told from one that cannot hold.
+_BETTER_ODDS = 1e-12
 
 
 def extreme(graph: Graph, goals: Collection[int], best: Callable[..., float]) -> float:
@@ -24,6 +26,60 @@ def extreme(graph: Graph, goals: Collection[int], best: Callable[..., float]) ->
     return values[0]
 
 
+def best_shares(graph: Graph, wins: set[int], losses: set[int]) -> tuple[float, float]:
+    """Of the runs that win or lose, the shares that do each, where the first is the greatest.
+
+    By Dinkelbach's method: a scheduler has better odds than the best so far just if it gains from
+    a bet at those odds.
+    """
+    # From any other state, a scheduler can see to it that no bet is settled.
+    settled = [float(state in wins or state in losses) for state in range(len(graph.choices))]
+    options = {state: choices for state, choices in enumerate(graph.choices) if choices}
+    bound = set(_may_succeed(options, settled))
+    shares = 0.0, 1.0
+    while shares[1]:
+        stakes = shares[1], shares[0] * (1 + _BETTER_ODDS)
+        won, lost = ([float(s in own) for s in range(len(settled))] for own in (wins, losses))
+        for component in graph.components:
+            if component[0] in options:
+                own = {s: options[s] if s in bound else ((), *options[s]) for s in component}
+                _bet(own, graph.is_cyclic(component), won, lost, stakes)
+        if won[0] * stakes[0] <= lost[0] * stakes[1]:
+            break
+        shares = won[0] / (won[0] + lost[0]), lost[0] / (won[0] + lost[0])
+    return shares
+
+
+def _bet(
+    options: Mapping[int, Sequence[Choice]],
+    is_cyclic: bool,
+    won: list[float],
+    lost: list[float],
+    stakes: tuple[float, float],
+) -> None:
+    """Fills in the chances of the scheduler that gains most. The empty choice gives up."""
+
+    def gain(choice: Choice, doubt: float = 0) -> float:
+        hope, risk = _expected(choice, won) * stakes[0], _expected(choice, lost) * stakes[1]
+        return hope - risk + doubt * (hope + risk)
+
+    policy = {state: max(choices, key=gain) for state, choices in options.items()}
+    better = policy
+    while better:
+        for values in (won, lost):
+            _follow(policy, values)
+        best = {state: max(options[state], key=gain) for state in options if is_cyclic}
+        better = {s: c for s, c in best.items() if gain(c) > gain(policy[s], _IMPROVEMENT)}
+        policy |= better
+
+
+def _follow(policy: Mapping[int, Choice], values: list[float]) -> None:
+    for state in policy:
+        values[state] = 0
+    live = _may_succeed({state: (choice,) for state, choice in policy.items()}, values)
+    _evaluate({state: policy[state] for state in live}, values)
+
+
 def _expected(choice: Choice, values: Sequence[float]) -> float:
     return sum([chance * values[target] for target, chance, _ in choice])
 
@@ -39,10 +95,7 @@ def _solve(
     policy = {state: choices[0] for state, choices in options.items()}
     sign = 1 if best is max else -1
     while True:
-        for state in policy:
-            values[state] = 0
-        live = _may_succeed({state: (choice,) for state, choice in policy.items()}, values)
-        _evaluate({state: policy[state] for state in live}, values)
+        _follow(policy, values)
         improved = False
         for state, choices in options.items():
             choice = max(choices, key=lambda each: sign * _expected(each, values))

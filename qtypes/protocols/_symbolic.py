@@ -189,16 +189,23 @@ def _arm(side: LocalStretch, filling: Filling) -> Arm:
     return Arm([*side.ops], [*side.qubits], [*side.outcomes], [*leaves], None, {})
 
 
-def list_runs(automata: Automata, found: list[SystemRun], most: int) -> None:
-    """Fills `found` with runs that have returned, failed or got stuck, which stand for all."""
+def list_runs(
+    automata: Automata, found: list[SystemRun], most: int, has_chances: bool = False
+) -> None:
+    """Fills `found` with runs that have returned, failed or got stuck, which stand for all.
+
+    With `has_chances`, a choice is also made after each outcome that it could wait for.
+    """
     for reduction in (_ASSUMING, _REDUCING, _PLAIN):
         found.clear()
         with contextlib.suppress(Unreducible):
-            return _search(automata, found, most, reduction)
+            return _search(automata, found, most, reduction, has_chances)
     return None
 
 
-def _search(automata: Automata, found: list[SystemRun], most: int, reduction: int) -> None:
+def _search(
+    automata: Automata, found: list[SystemRun], most: int, reduction: int, has_chances: bool
+) -> None:
     semantics = Symbolic(automata)
     network = Network(automata, semantics, logs=True)
     meetings: Mapping[int, tuple[int, int]] = {}
@@ -219,7 +226,7 @@ def _search(automata: Automata, found: list[SystemRun], most: int, reduction: in
             raise TooManyRuns from None
         refuse_intruders(run.parties, meetings)
         if reduction >= _REDUCING:
-            moves = reduced(run.parties, moves, has_chances=False)
+            moves = reduced(run.parties, moves, has_chances)
         if run.result or not moves:
             if len(found) >= most:
                 raise TooManyRuns
@@ -259,6 +266,12 @@ def ops_since(before: SymbolicWorld, after: SymbolicWorld) -> list[Op]:
     return [op for each in _records(after.record, before.record) for op in each[1]]
 
 
+def shared_ops(one: SymbolicWorld, other: SymbolicWorld) -> list[Op]:
+    """Those from before two runs parted."""
+    pairs = zip(_records(one.record, None), _records(other.record, None))
+    return [op for own, its in pairs if own is its for op in own[1]]
+
+
 def trace_of_run(automata: Automata, run: SystemRun) -> Trace:
     """It is what happens where `run.world.assumed` holds. Unless it returns, it has no outputs."""
     world: SymbolicWorld = run.world
@@ -288,7 +301,7 @@ def trace_of_run(automata: Automata, run: SystemRun) -> Trace:
         bit_names=bit_names,
         outputs=outputs,
         parameters={**header.parameters, **_owners(automata, header.inputs, world.started_with)},
-        results={**results, **_owners(automata, outputs, world.returned_by)},
+        results={**_owners(automata, outputs, world.returned_by), **results},
         returned=returned,
         return_site=done.site if done else None,
     )

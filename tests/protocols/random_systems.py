@@ -6,6 +6,7 @@ dense vector, and nothing is left out.
 
 import random
 from functools import cache
+from itertools import product
 
 import numpy as np
 
@@ -55,7 +56,7 @@ def random_system(seed, loops=False):
     return bodies
 
 
-def source(bodies):
+def source(bodies, result="out"):
     lines = [
         "from qtypes import CNOT, H, T, X, Bit, Qbit, measure, new",
         "from qtypes.protocols import Chan, choose, either, parallel, process",
@@ -73,18 +74,58 @@ def source(bodies):
         lines.append("    return b")
     calls = ", ".join(f"p{number}(*cs, line)" for number in range(len(bodies)))
     lines += ["@process", "async def system():", "    cs = [Chan[Bit]() for _ in range(3)]"]
-    lines += ["    line = Chan[Qbit]()", f"    return await parallel({calls})"]
+    lines += [
+        "    line = Chan[Qbit]()",
+        f"    out = await parallel({calls})",
+        f"    return {result}",
+    ]
     return "\n".join(lines)
 
 
-def built(bodies):
+def built(bodies, result="out"):
     space = {}
-    exec(compile(source(bodies), "<random system>", "exec"), space)
+    exec(compile(source(bodies, result), "<random system>", "exec"), space)
     return space["system"]
 
 
 def plain_search(bodies, predicate):
     """The least and greatest chance, the results, and the fewest steps to a deadlock."""
+
+    def ending(bits):
+        if bits is None:
+            return 0, 0, frozenset(), 0
+        return (float(bool(predicate(bits))),) * 2 + (frozenset([bits]), np.inf)
+
+    def joined(options):
+        lows, highs, results, shortest = [], [], frozenset(), np.inf
+        for length, found in options:
+            lows.append(sum(chance * each[0] for chance, each in found))
+            highs.append(sum(chance * each[1] for chance, each in found))
+            results = results.union(*(each[2] for _, each in found))
+            shortest = min(shortest, *(length + each[3] for _, each in found))
+        return min(lows), max(highs), results, shortest
+
+    return folded(bodies, ending, joined)
+
+
+def plain_chances(bodies, *predicates):
+    """For each scheduler, the chances of the predicates."""
+
+    def ending(bits):
+        return {tuple(float(bits is not None and each(bits)) for each in predicates)}
+
+    def joined(options):
+        return {
+            tuple(np.dot([chance for chance, _ in found], picked).round(13))
+            for _, found in options
+            for picked in product(*(each for _, each in found))
+        }
+
+    return folded(bodies, ending, joined)
+
+
+def folded(bodies, ending, joined):
+    """Sums up every interleaving, from its ends. A deadlock ends with None."""
 
     def changed(items, index, value):
         return (*items[:index], value, *items[index + 1 :])
@@ -142,17 +183,8 @@ def plain_search(bodies, predicate):
     def search(places, bits, key):
         options = list(steps(places, bits, states[key]))
         if not options:
-            if all(place == len(body) for place, body in zip(places, bodies)):
-                return (float(bool(predicate(bits))),) * 2 + (frozenset([bits]), np.inf)
-            return 0, 0, frozenset(), 0
-        lows, highs, results, shortest = [], [], frozenset(), np.inf
-        for length, ways in options:
-            found = [(chance, visit(*rest)) for chance, *rest in ways]
-            lows.append(sum(chance * each[0] for chance, each in found))
-            highs.append(sum(chance * each[1] for chance, each in found))
-            results = results.union(*(each[2] for _, each in found))
-            shortest = min(shortest, *(length + each[3] for _, each in found))
-        return min(lows), max(highs), results, shortest
+            return ending(bits if places == tuple(map(len, bodies)) else None)
+        return joined([(n, [(p, visit(*rest)) for p, *rest in ways]) for n, ways in options])
 
     start = np.zeros((2,) * len(bodies), complex)
     start.flat[0] = 1

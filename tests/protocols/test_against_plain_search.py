@@ -3,14 +3,14 @@ import os
 import numpy as np
 import pytest
 
-from qtypes import check, run
+from qtypes import RY, UsageError, check, equivalent, measure, new, quantum, run
 from qtypes._support.budget import Budget
 from qtypes._types.parser import parse_type
-from qtypes.protocols import explore
+from qtypes.protocols import explore, process
 from qtypes.protocols._automaton import Automata
 from qtypes.protocols._checking import _Check
 from qtypes.protocols._model import model_of
-from tests.protocols.random_systems import built, plain_search, random_system
+from tests.protocols.random_systems import built, plain_chances, plain_search, random_system
 
 SEEDS = int(os.environ.get("QTYPES_TEST_SEEDS", 30))
 CLAIM = "[out[0] == out[1]]"
@@ -48,6 +48,69 @@ def compare(seed):
 def test_the_reduced_search_agrees_with_every_interleaving():
     kinds = np.array([compare(seed) for seed in range(SEEDS)])
     assert all(0 < count < SEEDS for count in kinds.sum(axis=0))
+
+
+def compare_declared(seed):
+    bodies = random_system(seed)
+    _, _, results, shortest = plain_search(bodies, agree)
+    holds = shortest == np.inf and all(map(agree, results))
+    part = process(CLAIM)(built(bodies))
+
+    @process
+    async def larger():
+        await part()
+
+    assert check(part).status == check(larger).status == ("proved" if holds else "refuted")
+    return holds
+
+
+def test_a_declared_type_agrees_with_every_interleaving():
+    assert 0 < sum(map(compare_declared, range(SEEDS // 2))) < SEEDS // 2
+
+
+def compare_conditional(seed):
+    def given(out):
+        return out[seed % 2] | out[-1]
+
+    bodies = random_system(seed)
+    chances = plain_chances(bodies, lambda out: agree(out) and given(out), given)
+    ratios = [both / total for both, total in chances if total]
+    model = explore(built(bodies))
+    if not ratios:
+        with pytest.raises(UsageError, match="never"):
+            model.probability(agree, given)
+        return False
+    assert model.probability(agree, given) == pytest.approx((min(ratios), max(ratios)))
+    return min(ratios) < max(ratios) - 1e-9
+
+
+def test_a_conditional_chance_agrees_with_every_scheduler():
+    assert 0 < sum(map(compare_conditional, range(SEEDS))) < SEEDS
+
+
+def compare_channels(seed):
+    """Gives what came of it. A system that branches on an outcome across a wait is refused."""
+    bodies = [[(s[0] and s[1] != "pick", *s[1:]) for s in body] for body in random_system(seed)]
+    least, most, _, shortest = plain_search(bodies, lambda out: not agree(out))
+    system = built(bodies, "out[0] ^ out[1]")
+
+    def coin(chance):
+        return quantum(lambda: measure(RY(2 * np.arcsin(np.sqrt(round(chance, 14))), new())))
+
+    try:
+        verdict = equivalent(system, coin(least), atol=1e-6)
+    except UsageError as error:
+        if "not one channel" not in str(error):
+            return "refused"
+        assert least < most - 1e-9
+        return "differs"
+    assert verdict and least == pytest.approx(most) and shortest == np.inf
+    assert equivalent(system, coin((least + 0.3) % 1)).status == "refuted"
+    return "chooses" if any(step[1] == "pick" for body in bodies for step in body) else "plain"
+
+
+def test_equivalent_agrees_with_every_scheduler():
+    assert {"differs", "chooses"} <= set(map(compare_channels, range(SEEDS // 2)))
 
 
 def compare_with_cycles(seed):

@@ -56,6 +56,18 @@ FAULTY = [
     "await alice(qs[0])\nH(qs[1])\nH(qs)  # handed",
     "await parallel(holder(qs), alice(qs[2]))  # both",
     "a, b = new(2)\nawait line.send(a)\nCNOT(b, a)  # sent",
+    "for each in qs:\n    await line.send(each)\nH(qs)  # was sent",
+    "for each in qs:\n    await line.send(H(each))\nH(qs[0])  # was sent",
+    "for each in reversed(qs):\n    await alice(each)\nreturn qs  # was handed",
+    "for i, each in enumerate(qs):\n    await line.send(each)\nX(qs[1])  # was sent",
+    "for i in range(len(qs)):\n    await line.send(qs[i])\nmeasure(qs[2])  # was sent",
+    "for i in range(2):\n    await line.send(qs[i])\nH(qs[2])\nH(qs[1])  # was sent",
+    "for each, _ in zip(qs, 'ab'):\n    await line.send(each)\nH(qs)  # may have been sent",
+    "for each in qs:\n    if either(0, 1):\n        await line.send(each)\nH(qs)  # may have",
+    "for each in qs:\n    await line.send(each)\n    H(each)  # was sent",
+    "for each in qs:\n    await line.send(each)\nfor each in qs:\n    H(each)  # was sent",
+    "for _ in range(2):\n    for each in qs:\n        await line.send(each)  # was sent",
+    "r = new()\nfor each in [q, r]:\n    await line.send(each)\nH(r)  # was sent",
     "CNOT(q, q)  # twice",
     "discard(q)\nH(q)  # discarded",
     "async def f() -> None:\n    H(q)\nasync def g() -> None:\n    X(q)  # both\n"
@@ -68,6 +80,17 @@ SOUND = [
     "for _ in range(2):\n    await line.send(q)\n    q = await line.recv()",
     "for each in qs:\n    await line.send(each)",
     "for _ in range(2):\n    await line.send(qs.pop())\nH(qs)",
+    "for each in qs:\n    await line.send(each)\nqs.clear()\nqs.append(q)\nH(qs[0])",
+    "for each in qs:\n    await line.send(each)\nqs = new(len(qs))\nH(qs)",
+    "for each in qs[1:]:\n    await line.send(each)\nH(qs[0])",
+    "for each in qs:\n    await line.send(each)\n    break\nH(qs[1])",
+    "for i, each in enumerate(qs):\n    if i:\n        await line.send(each)\nH(qs[0])",
+    "for i, r in enumerate(qs):\n    if not i:\n        continue\n    await alice(r)\nH(qs[0])",
+    "for i in range(1, 3):\n    await line.send(qs[i])\nH(qs[0])",
+    "for i in range(3):\n    qs[i] = await alice(qs[i])\nH(qs)",
+    "for i, each in enumerate(qs):\n    qs[i] = await alice(each)\nH(qs)",
+    "for each, _ in zip(qs, 'ab'):\n    await line.send(each)\nH(qs[2])",
+    "for each in [q]:\n    await line.send(each)\nH(qs)",
     "await line.send(qs[0])\nqs[0] = new()\nH(qs)",
     "c = either(0, 1)\nif c:\n    await line.send(q)\nif not c:\n    H(q)",
     "c = either(0, 1)\nif c:\n    await line.send(q)\nif c:\n    return 0\nH(q)",
@@ -113,6 +136,16 @@ def test_a_sound_process_is_left_alone(body, tmp_path):
     (tmp_path / "m.py").write_text(text := text_of(body))
     assert reports_in(tmp_path / "m.py") == []
     assert explored(text).deadlock is None
+
+
+def test_a_declared_type_is_said_to_be_unchecked_and_its_syntax_is_read(tmp_path):
+    def kinds(arguments):
+        (tmp_path / "m.py").write_text(text_of("pass").replace("@process", arguments, 1))
+        return [report.kind for report in reports_in(tmp_path / "m.py")]
+
+    assert kinds('@process("Z -> Z")') == kinds("@process(type=lambda: 'Z')") == ["unchecked"]
+    assert kinds('@process("Z -> (")') == ["syntax", "unchecked"]
+    assert kinds("@process(server=False)") == []
 
 
 def test_the_examples_have_no_faults():
