@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from qtypes._ir.formula import Condition, Eigen, Formula, Precondition, Read
 from qtypes._math.bits import BitExpr, constant, support
-from qtypes._math.pauli import IDENTITY, Pauli
+from qtypes._math.pauli import IDENTITY, Operator, Pauli, PauliSum, summands
 
 
 class ArrowFlow(NamedTuple):
@@ -27,6 +27,7 @@ def flows_of(
     flows: list[ArrowFlow] = []
     absorbed: set[int] = set()
     halves: list[tuple[int, ArrowFlow, bool]] = []  # known for one eigenspace of `before` only
+    partners: list[tuple[Pauli, Operator]] = []
     for index, (precondition, result, own_bits) in enumerate(rules):
         inputs, outputs = signed_paulis(precondition.eigens), paulis_of(result)
         is_narrowed = precondition.excluded or not precondition.admits.is_constant
@@ -35,6 +36,9 @@ def flows_of(
         is_whole = isinstance(result, Condition) and len(outputs) == len(result.atoms) == 1
         if len(inputs) == 1 and inputs[0][1].is_constant:
             (before, sign), minus = inputs[0], inputs[0][1].constant
+            atoms = result.atoms if isinstance(result, Condition) else ()
+            operators = (atom.operator for atom in atoms if isinstance(atom, Eigen))
+            partners += [(before, each) for each in operators if type(each) is PauliSum]
             halves += [
                 (index if is_whole else -1, ArrowFlow(before, after, sign ^ after_sign), minus)
                 for after, after_sign in outputs
@@ -46,11 +50,11 @@ def flows_of(
         if is_whole and found and not found[0].needs:
             absorbed.add(index)
     sides = {(flow, minus) for _, flow, minus in halves}
-    partners = [flow for _, flow, _ in halves] + [flow for flow in flows if not flow.needs]
+    partners += [flow[:2] for _, flow, _ in halves] + [f[:2] for f in flows if not f.needs]
     for index, flow, minus in halves:
         # Eigenspaces of anticommuting Pauli strings meet at 45 degrees, and a program keeps
         # inner products. If their images do too, it has no freedom on the other eigenspaces.
-        if (flow, not minus) in sides or any(_both_anticommute(flow, p) for p in partners):
+        if (flow, not minus) in sides or any(_both_anticommute(flow, *p) for p in partners):
             flows.append(flow)
             absorbed.add(index)
         # Both eigenspaces map into the same one, so every input does.
@@ -59,8 +63,10 @@ def flows_of(
     return flows, absorbed
 
 
-def _both_anticommute(first: ArrowFlow, second: ArrowFlow) -> bool:
-    return not first.before.commutes(second.before) and not first.after.commutes(second.after)
+def _both_anticommute(flow: ArrowFlow, before: Pauli, after: Operator) -> bool:
+    if flow.before.commutes(before):
+        return False
+    return not any(flow.after.commutes(pauli) for _, pauli in summands(after))
 
 
 def signed_paulis(atoms: Sequence[object]) -> list[tuple[Pauli, BitExpr]]:

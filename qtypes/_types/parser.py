@@ -78,7 +78,9 @@ _PREFIX = re.compile(
     r"|(?P<either>\+-(?!>)|±)|(?P<power>\(\s*-\s*1\s*\)\s*(?:\^|\*\*))|(?P<sign>\+|-(?!>))"
 )
 _LETTERS = re.compile(r"[IXYZ]+(?!\w)")
-_NUMBERED = re.compile(r"([IXYZ])([0-9]{1,18})(?!\w)")
+_NUMBERED = re.compile(r"([IXYZ])([0-9]{1,18}|[₀-₉]{1,18})(?!\w)")
+_SUBSCRIPTS = str.maketrans("₀₁₂₃₄₅₆₇₈₉", "0123456789")
+_IMAGINARY_UNIT = re.compile(rf"i(?={PAULI_WORD.pattern}|(?!\w))")
 _REAL = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
 _CONSTANT = re.compile(r"(?:pi|π)(?!\w)")
 _FUNCTION = re.compile(r"(?:sqrt|cos|sin)(?=\s*\()|√")
@@ -174,8 +176,13 @@ def _arrows(scanner: Scanner) -> Node:
             first = None if scanner.sees(*_ARROWS) else _infix(scanner)
             if first is None or scanner.sees(*_ARROWS):
                 scanner.take(*_ARROWS)
+                after = None
+                if isinstance(first, sums.Imaginary):
+                    after = _infix(scanner)
+                    if isinstance(after, sums.Imaginary):  # `iA -> iB` is `A -> B`
+                        first, after = first.operator, after.operator
                 before = None if first is None else _as_state(first)
-                arrows.append(Arrow(before, _as_state(_infix(scanner)), coherent))
+                arrows.append(Arrow(before, _as_state(after or _infix(scanner)), coherent))
             elif coherent:
                 raise _stray(scanner, "`->`", "`coherent` is said of an arrow")
             elif isinstance(first, _GroupedArrows):
@@ -210,7 +217,7 @@ def _infix(scanner: Scanner, loosest: int = 0) -> Node:
             if _LEVEL[operator] < loosest:
                 break
             scanner.move_to(found.end())
-        elif isinstance(operands[-1], sums.Real) and _starts_pauli(scanner):
+        elif isinstance(operands[-1], sums.Number) and _starts_pauli(scanner):
             operator = "*"
         else:
             break
@@ -229,24 +236,23 @@ def _join(operands: list[Node], operators: list[str]) -> Node:
         return sums.add(operands, operators, span)
     if _LEVEL[operators[0]] == _PRODUCT:
         last = operands[-1]
-        if isinstance(last, _PlacedReal):
+        if isinstance(last, _PlacedNumber):
             product = sums.multiply([*operands[:-1], last.number], operators, span)
             return _put(_as_state(product), last.place, span)
         return sums.multiply(operands, operators, span)
     groups = [operand.arrows for operand in operands if isinstance(operand, _GroupedArrows)]
     if operators[0] == "&" and len(groups) == len(operands):
         return _GroupedArrows(tuple(arrow for group in groups for arrow in group), span=span)
-    parts = tuple(map(_as_state, operands))
-    if operators[0] == "⊗":
-        return sums.tensor(parts, span)
-    return Compound(cast(Any, operators[0]), parts, span=span)
+    if operators[0] == "⊗" and len(operands := sums.tensor(operands, span)) == 1:
+        return operands[0]
+    return Compound(cast(Any, operators[0]), tuple(map(_as_state, operands)), span=span)
 
 
 @dataclass(frozen=True)
-class _PlacedReal(Node):
+class _PlacedNumber(Node):
     """The end of `(X + Y)/sqrt(2)[a]`, where the place belongs to the whole quotient."""
 
-    number: sums.Real
+    number: sums.Number
     place: Place
 
 
@@ -261,8 +267,8 @@ def _operand(scanner: Scanner) -> Node:
         return node
     node = _group(scanner) if scanner.sees("(") else _atom(scanner)
     where = None if isinstance(node, (Truth, Chance, Relation)) else place(scanner)
-    if where and isinstance(node, sums.Real):
-        return _PlacedReal(node, where, span=scanner.since(start))
+    if where and isinstance(node, sums.Number):
+        return _PlacedNumber(node, where, span=scanner.since(start))
     if where:
         node = _put(_as_state(node), where, scanner.since(start))
     is_first_term = isinstance(node, Kets) and continues_kets(scanner)
@@ -331,7 +337,10 @@ def _atom(scanner: Scanner) -> Node:
         return PauliString(found[0], span=scanner.since(start))
     if found := scanner.match(_NUMBERED):
         span = scanner.since(start)
-        where = Place((Integer(int(found[2]), span=span),), span=span)
+        position = int(found[2].translate(_SUBSCRIPTS)) - (not found[2].isascii())
+        if position < 0:
+            raise fault("subscripts count from 1", span, help="the first qubit is `Z₁`, or `Z0`")
+        where = Place((Integer(position, span=span),), span=span)
         return PauliString(found[1], PLUS, where, numbered=True, span=span)
     if scanner.match(_CHANCE):
         return _chance(scanner, start)
@@ -389,12 +398,14 @@ def _chance(scanner: Scanner, start: int) -> Chance:
     return Chance(fact, condition, comparison, bound, span=scanner.since(start))
 
 
-def _number(scanner: Scanner) -> sums.Real:
+def _number(scanner: Scanner) -> sums.Number:
     start = scanner.position
     if found := scanner.match(_REAL):
-        return sums.real(float(found[0]), scanner.since(start))
+        return sums.number(float(found[0]), scanner.since(start))
     if scanner.match(_CONSTANT):
-        return sums.real(math.pi, scanner.since(start))
+        return sums.number(math.pi, scanner.since(start))
+    if scanner.match(_IMAGINARY_UNIT):
+        return sums.number(1j, scanner.since(start))
     function = scanner.match(_FUNCTION)
     if function is None:
         raise scanner.unexpected("a state", _state_hint(scanner))
@@ -437,14 +448,19 @@ def _as_state(node: Node) -> State:
     if isinstance(node, _GroupedArrows):
         help = 'give a function argument its type with `Annotated[Program, "A -> B"]`'
         raise fault("an arrow cannot stand inside a state", node.span, help=help)
+    if isinstance(node, sums.Imaginary):
+        help = "its factors of `i` must cancel: `Y` is `i*X*Z`; `XZ` is X and Z on two qubits"
+        raise fault(
+            "this is `i` times a Hermitian operator, and holds no state", node.span, help=help
+        )
     help = "a basis state is a ket, like `|0>`; a coefficient needs its Pauli string, like `0.6*X`"
     raise fault("expected a state, found a number", node.span, help=help)
 
 
 def _state_hint(scanner: Scanner) -> str:
     token = scanner.next_token().text
-    if re.fullmatch(r"(?:[IXYZ][0-9]+){2,}", token):
-        numbered = "*".join(re.findall(r"[IXYZ][0-9]+", token))
+    if re.fullmatch(r"(?:[IXYZ][0-9₀-₉]+){2,}", token):
+        numbered = "*".join(re.findall(r"[IXYZ][0-9₀-₉]+", token))
         return f"did you mean `{shorten(numbered)}`?"
     if _is_variable(token, scanner.text):
         name = shorten(token)

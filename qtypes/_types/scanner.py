@@ -15,7 +15,7 @@ from qtypes._types.faults import fault, site_of
 from qtypes._types.syntax import Span
 
 NAME = re.compile(r"[^\W\d]\w*|\$[0-9]+")
-PAULI_WORD = re.compile(r"(?:[IXYZ]+|[IXYZ][0-9]+|qu?bit)(?!\w)")
+PAULI_WORD = re.compile(r"(?:[IXYZ]+|[IXYZ][0-9₀-₉]+|qu?bit)(?!\w)")
 KEYWORDS = frozenset(("and", "or", "not", "implies", "forall", "exists", "in"))
 _SPACE = re.compile(r"\s*")
 _TOKEN = re.compile(r"\w+(?:\.\d+)?|<->|->|[=!<>]=|\S")

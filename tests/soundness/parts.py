@@ -1,9 +1,10 @@
-"""Programs made of parts that conserve a quantity, or are Clifford, against their matrices."""
+"""Programs made of parts, against their matrices: conserved quantities, tableaux, and `then`."""
 
 import random
+import re
 from collections import Counter
 from functools import reduce
-from itertools import pairwise
+from itertools import pairwise, product
 from unittest import mock
 
 import numpy as np
@@ -18,6 +19,8 @@ _PAULIS = {"I": _I, "X": _X, "Y": 1j * _X @ _Z, "Z": _Z}
 _FIXED = {"H": (_X + _Z) / np.sqrt(2), "S": np.diag([1, 1j]), "Sdg": np.diag([1, -1j]), **_PAULIS}
 _FIXED["SWAP"] = np.eye(4)[[0, 2, 1, 3]]
 _WIDTH, _IDLE = 4, 8  # with so many idle qubits, a program is not run whole on dense vectors
+_STRINGS = ["".join(each) for each in product("IXYZ", repeat=_WIDTH)][1:]
+_OPERATORS = np.array([reduce(np.kron, map(_PAULIS.get, each)) for each in _STRINGS])
 _FACTS = (
     "popcount(q) == {k}",
     "popcount(q) <= {k}",
@@ -32,7 +35,7 @@ _FACTS = (
 )
 
 
-# An operation is (gate, angle, wires, controls); with no gate, it measures and then flips if 1.
+# An operation is (gate, angle, wires, controls); "measure" swaps its other wires if it finds 1.
 
 
 def _matrix(name, angle, controls):
@@ -157,7 +160,7 @@ def _conserved(rng):
         start = qt.statevector(_idle.bind(q=_WIDTH, idle=_IDLE), found.init)[:: 1 << _IDLE, None]
         if abs(start[~given]).sum() > 1e-9 or leak(found.variables.get("theta", 0), start) < 1e-8:
             fault = "a counterexample does not break its claim"
-    return verdict, fault, f"{runs}\n{text}"
+    return verdict.status, fault, f"{runs}\n{text}\n{verdict}"
 
 
 def _clifford(rng):
@@ -181,22 +184,16 @@ def _clifford(rng):
         qt.controlled(program)(q[3], *q[:3]) if is_controlled else program(*q[:3])
 
     (matrix,) = _kraus([(*op[:3], [3] * is_controlled + op[3]) for op in ops])
-    strings = [format(n, "08b") for n in range(1, 256)]
-    strings = ["".join("IXYZ"[int(s[at : at + 2], 2)] for at in range(0, 8, 2)) for s in strings]
-
-    def operator(letters):
-        return reduce(np.kron, [_PAULIS[letter] for letter in letters])
-
-    before = "IIIX" if is_controlled else rng.choice(strings)
-    image = matrix @ operator(before) @ matrix.conj().T
-    after = max(strings, key=lambda each: abs(np.vdot(operator(each), image)))
+    before = "IIIX" if is_controlled else rng.choice(_STRINGS)
+    image = matrix @ _operator(before) @ matrix.conj().T
+    after = _STRINGS[np.argmax(abs(_OPERATORS.conj().reshape(len(_STRINGS), -1) @ image.ravel()))]
     sign = rng.choice("+-")
-    holds = np.allclose(image, operator(after) * (-1 if sign == "-" else 1))
+    holds = np.allclose(image, _operator(sign + after))
     text = f"{before} -> {sign}{after}"
     with mock.patch("qtypes._checker.tableaux._WORTH_SHORTENING", 0):
         verdict = qt.check(main.bind(q=_WIDTH), text, timeout=20)
     is_right = verdict.status == ("proved" if holds else "refuted")
-    return verdict, "" if is_right else "a wrong verdict", f"{ops}\n{text}"
+    return verdict.status, "" if is_right else "a wrong verdict", f"{ops}\n{text}\n{verdict}"
 
 
 def _level(steps):
@@ -225,11 +222,72 @@ def _level(steps):
     return part, ops
 
 
+def _operator(text):
+    """Of a signed Pauli string."""
+    return (-1) ** text.count("-") * reduce(np.kron, [_PAULIS[each] for each in text.lstrip("+-")])
+
+
+def _projector(strings):
+    whole = np.eye(1 << _WIDTH)
+    return reduce(np.matmul, [(whole + _operator(each)) / 2 for each in strings], whole)
+
+
+def _some_ops(rng):
+    names = rng.choices(("H", "S", "X", "Z", "RZ", "measure"), (4, 3, 5, 2, 0.7, 0.7), k=6)
+    wires = [rng.sample(range(_WIDTH), 2) for _ in names]
+    return [
+        (name, 0.5 if name == "RZ" else None, [a], [b] * (name in "XZ"))
+        for name, (a, b) in zip(names, wires)
+    ]
+
+
+def _some_type(rng, ops):
+    """Some arrows that hold of the operations, as their matrices show."""
+    kraus, arrows = _kraus(ops), []
+    singles = ["I" * at + p + "I" * (_WIDTH - at - 1) for p in "XZ" for at in range(_WIDTH)]
+    for before in [*singles, *rng.sample(_STRINGS, 3)]:
+        image = sum(each @ _operator(before) @ each.conj().T for each in kraus)
+        overlaps = _OPERATORS.conj().reshape(len(_STRINGS), -1) @ image.ravel() / len(image)
+        best = np.argmax(abs(overlaps))
+        if abs(abs(overlaps[best]) - 1) < 1e-9 and rng.random() < 0.85:
+            sign = rng.choice(("", "", "(-1)^s "))
+            arrows.append(
+                f"{sign}{before} -> {sign}{'-' * int(overlaps[best].real < 0)}{_STRINGS[best]}"
+            )
+    return qt.parse("; ".join(arrows) or "IIII -> IIII")
+
+
+def _composed(rng):
+    first, second = _some_ops(rng), _some_ops(rng)
+    types = _some_type(rng, first), _some_type(rng, second)
+    start = [rng.choice("+-") + "I" * at + rng.choice("XYZ") + "I" * (3 - at) for at in range(4)]
+    start = rng.sample(start, rng.randint(1, 4))
+    try:
+        whole = types[0].then(types[1])
+        results = [
+            types[1].apply(types[0].apply(" & ".join(start))),
+            whole.apply(" & ".join(start)),
+        ]
+    except qt.TypeSyntaxError:  # no arrow applies
+        return "unknown", "", ""
+    text = "; ".join([str(whole), *(f"{' & '.join(start)} -> {each}" for each in results)])
+    fault, kraus = "", _kraus(first + second)
+    for arrow in [
+        *text.replace("(-1)^s ", "").split("; "),
+        *text.replace("(-1)^s ", "-").split("; "),
+    ]:
+        before, after = (re.findall(r"[-+]*[IXYZ]{4}", side) for side in arrow.split(" -> "))
+        outside = np.eye(1 << _WIDTH) - _projector(after)
+        if max(np.linalg.norm(outside @ each @ _projector(before)) for each in kraus) > 1e-9:
+            fault = f"gives the false arrow {arrow}"
+    return "proved", fault, f"{first}\n{second}\n{types}\n{text}"
+
+
 def run_trial(seed):
     """The number of each verdict by form, and the faults."""
     rng = random.Random(seed)
-    form = rng.choice((_conserved, _clifford))
-    verdict, fault, source = form(rng)
+    form = rng.choice((_conserved, _clifford, _composed))
+    status, fault, source = form(rng)
     name = f"{form.__name__[1:]} parts"
-    faults = [Fault(seed, f"{name}: {fault}", f"{source}\n{verdict}")] if fault else []
-    return Counter({(name, "fault" if fault else verdict.status): 1}), faults
+    faults = [Fault(seed, f"{name}: {fault}", source)] if fault else []
+    return Counter({(name, "fault" if fault else status): 1}), faults

@@ -118,6 +118,29 @@ class Type:
         # Equal types share nothing that is cheap to find: `?`, `II` and `Z or not Z` are equal.
         return hash(Type)
 
+    def then(self, other: Type | str) -> Type:
+        """The type of a program of this type, followed by one of the other.
+
+        >>> s = parse("X -> Y; Z -> Z")
+        >>> print(s.then(s))
+        X -> -X; Z -> Z
+        """
+        from qtypes._checker.type.composition import composed
+
+        with Reporting(None):
+            return Type(composed(self._tree, parse(other)._tree))
+
+    def apply(self, state: Type | str) -> Type:
+        """The type of what a program of this type makes of that input.
+
+        >>> print(parse("ZI -> XX; IZ -> ZZ").apply("Z, Z"))
+        XX & ZZ
+        """
+        if not parse(state)._tree.is_state:
+            message = f"expected the type of a state, but {shorten(str(state), 60)} is an arrow"
+            raise UsageError(message, help="compose two arrow types with `.then`")
+        return parse(state).then(self)
+
     @functools.cached_property
     def _structure(self) -> Structure:
         from qtypes._checker.type.structure import Structure

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 
 from qtypes._engine.goal import Claim, Goal, GoalOp
-from qtypes._ir.formula import Condition, Eigen, Formula, Precondition
+from qtypes._engine.stabilizer.summary import shortened
+from qtypes._ir.formula import Condition, Eigen, Formula, Precondition, group_of
 from qtypes._ir.trace import Measure
 from qtypes._math.bits import ZERO, BitExpr, all_of, bit, constant
 from qtypes._math.pauli import IDENTITY, Pauli
 from qtypes._math.pauli_groups import Stabilizers
+from qtypes._math.span import Span
+from qtypes._support.budget import Budget
 from qtypes._support.source import NOWHERE
 from qtypes._types.flows import ArrowFlow, paulis_of, signed_paulis
 from qtypes._types.resolve import Variables
@@ -41,6 +45,34 @@ def implies_flows(group: Stabilizers, width: int, start: Precondition, result: F
         return False
     pauli, transposed = _choi_pauli(inputs[0][0], outputs[0][0], width)
     return group.sign_of(pauli) == inputs[0][1] ^ outputs[0][1] ^ transposed
+
+
+def images_of(
+    known: Sequence[tuple[Pauli, BitExpr]], flows: Sequence[ArrowFlow], width: int
+) -> list[tuple[Pauli, BitExpr]]:
+    """What the flows make of an input's Pauli strings, and of their products."""
+    given = group_of(Eigen(*each) for each in known)
+    flows = [f for f in flows if all(given.sign_of(pauli) == sign for pauli, sign in f.needs)]
+    size = max([width, *(flow.after.support.bit_length() for flow in flows)])
+    choi, _ = choi_state(flows, size)
+    inputs, images = Span(4 * size), Stabilizers()
+
+    def packed(*paulis: Pauli) -> int:
+        return sum(mask << size * at for at, mask in enumerate(itertools.chain(*paulis)))
+
+    for pauli, _ in known:
+        inputs.add(packed(IDENTITY, IDENTITY, pauli))
+    for before, after, _, _ in flows:
+        # Where the inputs of some flows multiply to a known one, the tag is the product of those.
+        if tag := inputs.add(packed(after, before, before)):
+            x, z, *masks = (tag >> size * at & (1 << size) - 1 for at in range(4))
+            pauli, transposed = _choi_pauli(Pauli(*masks), Pauli(x, z), size)
+            own, sign = given.sign_of(Pauli(*masks)), choi.sign_of(pauli)
+            if own is not None and sign is not None and images.commutes(Pauli(x, z)):
+                images.add(Pauli(x, z), own ^ sign ^ transposed)
+    found = shortened(images.reduced_paulis(Budget()))
+    found.sort(key=lambda pauli: (not pauli.x, pauli.support & -pauli.support))
+    return [(pauli, sign) for pauli in found if (sign := images.sign_of(pauli)) is not None]
 
 
 def choi_goal(

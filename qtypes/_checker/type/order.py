@@ -46,7 +46,7 @@ def is_plain_subtype(lower: TypeTree, upper: TypeTree, names: Names) -> bool:
             )
         given = set(lower.arrows)
         wanted = [arrow for arrow in upper.arrows if arrow not in given]
-        return not wanted or _ArrowSubtyping(lower.arrows, wanted, names, budget).imply_wanted()
+        return not wanted or ArrowSubtyping(lower.arrows, wanted, names, budget).imply_wanted()
     except Mismatch:
         return False
     except (TooHard, OutOfTime) as reason:
@@ -90,7 +90,7 @@ def _holds(goal: Goal, budget: Budget) -> bool:
     return not answer
 
 
-def _free_names(arrow: Arrow) -> set[str]:
+def free_names(arrow: Arrow) -> set[str]:
     used = set().union(*map(bit_names, filter(None, (arrow.precondition, arrow.postcondition))))
     return {name for name in used - introduced(arrow.precondition) if name[0] != "_"}
 
@@ -106,44 +106,50 @@ class _Rule:
     own_bits: frozenset[int]
 
 
-class _ArrowSubtyping:
+class ArrowSubtyping:
     """The inputs are the first wires, and the outputs come after room for a copy of them."""
 
     def __init__(
         self, given: Sequence[Arrow], wanted: Sequence[Arrow], names: Names, budget: Budget
     ) -> None:
         arrows = [*given, *wanted]
-        preconditions = [arrow.precondition for arrow in arrows if arrow.precondition]
+        self.preconditions = preconditions = [a.precondition for a in arrows if a.precondition]
         postconditions = [arrow.postcondition for arrow in arrows]
         sizes = register_sizes([*preconditions, *postconditions])
         self._wanted, self._budget = wanted, budget
-        self._inputs = qubit_names(preconditions, names, sizes)
-        self._outputs = qubit_names(postconditions, names, sizes)
-        self._width, first = len(self._inputs), Variables(0)
-        free = set().union(*map(_free_names, arrows))
+        self.inputs = qubit_names(preconditions, names, sizes)
+        self.outputs = qubit_names(postconditions, names, sizes)
+        self._width, first = len(self.inputs), Variables(0)
+        free = set().union(*map(free_names, arrows))
         self._free = free_bits([*preconditions, *postconditions], free, sizes, first)
-        self._next_bit = first.count
+        self.next_bit, self.bit_names = first.count, first.names
         self._views = functools.cache(self._make_views)
         self._rules = [rule for arrow in given for rule in self._cases(arrow)]
-        self._flows, self._absorbed = flows_of(
+        self.flows, self._absorbed = flows_of(
             [(rule.start, rule.result, rule.own_bits) for rule in self._rules]
         )
 
+    @property
+    def absorbed(self) -> set[Arrow]:
+        """The given arrows that say no more than the flows."""
+        others = {rule.arrow for at, rule in enumerate(self._rules) if at not in self._absorbed}
+        return {rule.arrow for rule in self._rules} - others
+
     def _make_views(self, names: frozenset[str]) -> tuple[View, View]:
         bits: dict[str, Value] = {name: self._free[name] for name in names}
-        return view_of(self._inputs, 0, bits), view_of(self._outputs, 2 * self._width, bits)
+        return view_of(self.inputs, 0, bits), view_of(self.outputs, 2 * self._width, bits)
 
     def _cases(self, arrow: Arrow) -> Iterator[_Rule]:
-        before, after = self._views(frozenset(_free_names(arrow)))
-        variables = Variables(self._next_bit)
+        before, after = self._views(frozenset(free_names(arrow)))
+        variables = Variables(self.next_bit)
         inputs = resolve_input(arrow.precondition, before, variables, self._budget)
-        own_bits = frozenset(range(self._next_bit, variables.count))
+        own_bits = frozenset(range(self.next_bit, variables.count))
         result = resolve_output(arrow.postcondition, after, variables)
-        self._next_bit = variables.count
+        self.next_bit = variables.count
         return (_Rule(arrow, start, result, variables, own_bits) for start in inputs.cases)
 
     def imply_wanted(self) -> bool:
-        always, _ = choi_state([flow for flow in self._flows if not flow.needs], self._width)
+        always, _ = choi_state([flow for flow in self.flows if not flow.needs], self._width)
         return all(
             implies_flows(always, self._width, case.start, case.result) or self._derives(case)
             for arrow in self._wanted
@@ -152,7 +158,7 @@ class _ArrowSubtyping:
 
     def _derives(self, case: _Rule) -> bool:
         """Tries what the arrows that apply say of the output, and then the flows as well."""
-        variables = Variables(self._next_bit, budget=self._budget)
+        variables = Variables(self.next_bit, budget=self._budget)
         known = [
             found
             for index, rule in enumerate(self._rules)
@@ -168,7 +174,7 @@ class _ArrowSubtyping:
         group = group_of(case.start.eigens)
         flows = [
             flow
-            for flow in self._flows
+            for flow in self.flows
             if all(group.sign_of(pauli) == sign for pauli, sign in flow.needs)
         ]
         if not flows:
@@ -201,7 +207,7 @@ class _ArrowSubtyping:
         when = substitute(all_of((rule.start.admits, *(~each for each in equations))), values.get)
         if when == ZERO:
             return None
-        before, after = self._views(frozenset(_free_names(rule.arrow)))
+        before, after = self._views(frozenset(free_names(rule.arrow)))
         variables.scope = {
             name: tuple(substitute(each, values.get) for each in bits_in(value))
             for name, value in rule.variables.scope.items()
