@@ -257,6 +257,10 @@ def _some_type(rng, ops):
     return qt.parse("; ".join(arrows) or "IIII -> IIII")
 
 
+def _at_sign(text, s):
+    return text.replace("(-1)^s ", "-" * s).replace("(-1)^(s ^ 1) ", "-" * (1 - s))
+
+
 def _composed(rng):
     first, second = _some_ops(rng), _some_ops(rng)
     types = _some_type(rng, first), _some_type(rng, second)
@@ -272,10 +276,7 @@ def _composed(rng):
         return "unknown", "", ""
     text = "; ".join([str(whole), *(f"{' & '.join(start)} -> {each}" for each in results)])
     fault, kraus = "", _kraus(first + second)
-    for arrow in [
-        *text.replace("(-1)^s ", "").split("; "),
-        *text.replace("(-1)^s ", "-").split("; "),
-    ]:
+    for arrow in f"{_at_sign(text, 0)}; {_at_sign(text, 1)}".split("; "):
         before, after = (re.findall(r"[-+]*[IXYZ]{4}", side) for side in arrow.split(" -> "))
         outside = np.eye(1 << _WIDTH) - _projector(after)
         if max(np.linalg.norm(outside @ each @ _projector(before)) for each in kraus) > 1e-9:
