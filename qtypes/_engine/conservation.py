@@ -11,6 +11,7 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from functools import lru_cache
 from typing import NamedTuple, TypeAlias
 
@@ -35,7 +36,7 @@ from qtypes._ir.trace import (
     qubits_of,
 )
 from qtypes._math.pauli import Pauli, mask_of, ones
-from qtypes._support.budget import Budget
+from qtypes._support.budget import WORK_PER_SECOND, Budget
 
 Quantity: TypeAlias = Mapping[int, int]  # the weight of each Z string: one string, or lone Zs
 # (n, x, z, a) is exp(i a) X**x Z**z in the nth quantity, where `a` is 0 or an unknown angle.
@@ -47,6 +48,7 @@ _NEGLIGIBLE = 1e-13  # a smaller term is dropped, and counted as error
 _SLIGHT = 1e-7  # a callee with more error is opened, as its neighbours may undo that
 _LOOK_AHEAD = 64  # operations, for a run that conserves better than the one found
 _LONGEST_DRIFT = 600  # terms, besides those that the quantities allow for
+_WORK_FOR_A_RUN = 0.5 * WORK_PER_SECOND
 _WIDEST_STEP = 8
 _MOST_BREAKS = 12  # after which the rest of the program is kept as it is
 
@@ -73,7 +75,7 @@ def remainder(
     error, cone, is_shorter = 0.0, set[int](), False
     while pending and len(breaks) < _MOST_BREAKS:
         is_held = not cone.isdisjoint(_wires(pending[-1:]))
-        length, own = (1, 0.0) if is_held else carrier.last_run(pending, slack - error)
+        length, own = (1, 0.0) if is_held else carrier.last_run(pending, slack - error, not breaks)
         if not length and isinstance(call := pending[-1], Call):
             pending[-1:] = call.opened()
             continue
@@ -108,22 +110,25 @@ class _Carrier:
                 for wire in ones(mask):
                     self._on[wire][number, 0, mask, 0.0] = weight
         self._longest = _LONGEST_DRIFT + 8 * len(self._on)
-        self._error = 0.0
+        self._error, self._usual_work = 0.0, _WORK_FOR_A_RUN / 10
 
-    def last_run(self, ops: Sequence[OpOrCall], slack: float) -> tuple[int, float]:
-        """The length and error of the shortest run that conserves, or else of the nearest to it."""
+    def last_run(self, ops: Sequence[OpOrCall], slack: float, insists: bool) -> tuple[int, float]:
+        """The length and error of the shortest run that conserves, or else of the nearest to it.
+
+        Unless it `insists`, it tries not much longer than it took to find any run before.
+        """
         drift: _Sum = {}
         best, self._error = (0, math.nextafter(max(slack, 0), math.inf)), 0.0
-        try:
+        start, extra = self._budget.spent, _WORK_FOR_A_RUN + 20 * len(self._on) ** 2
+        with suppress(_Lost), self._budget.share(self._usual_work + extra * insists):
             for length, op in enumerate(reversed(ops), 1):
                 drift = self._before(op, drift)
                 error = (self._error + _size(drift)) * math.pi / 2
                 if error < best[1] / (2 if best[0] else 1):
                     best = length, error
+                    self._usual_work = max(self._usual_work, 2 * (self._budget.spent - start))
                 if not drift or (best[0] and length > best[0] + _LOOK_AHEAD):
                     break
-        except _Lost:
-            pass
         return best
 
     def _through(self, ops: Sequence[OpOrCall], drift: _Sum) -> _Sum:
@@ -155,11 +160,12 @@ class _Carrier:
                 raise _Lost
         elif not isinstance(op, (Discard, Assign, Ensure, Detector)):
             assert_never(op)
-        large = {term: value for term, value in drift.items() if abs(value) > _NEGLIGIBLE}
-        self._error += sum(abs(drift[term]) for term in drift.keys() - large.keys())
-        if len(large) > self._longest:
+        if drift and min(map(abs, drift.values())) < _NEGLIGIBLE:
+            self._neglect({t: value for t, value in drift.items() if abs(value) < _NEGLIGIBLE})
+            drift = {term: value for term, value in drift.items() if abs(value) >= _NEGLIGIBLE}
+        if len(drift) > self._longest:
             raise _Lost
-        return large
+        return drift
 
     def _neglect(self, terms: _Sum) -> None:
         self._error += 2 * _size(terms)
@@ -172,20 +178,19 @@ class _Carrier:
         own = {term: weight for wire in wires for term, weight in self._on.get(wire, {}).items()}
         return _plus(own, (each for each in drift.items() if (each[0][1] | each[0][2]) & mask))
 
-    def _before_gate(self, gate: Gate, wires: Sequence[int], drift: _Sum) -> _Sum:
-        old, others = self._acting(wires, drift), ~mask_of(wires)
-        controls = mask_of(wires[: gate.controls])
-        if gate.controls > 2 and not any(x & controls for _, x, _, _ in old):
+    def _before_gate(self, gate: Gate, wires: tuple[int, ...], drift: _Sum) -> _Sum:
+        old, mask = self._acting(wires, drift), mask_of(wires)
+        if gate.controls > 2 and not any(t[1] & mask_of(wires[: gate.controls]) for t in old):
             bare = self._before_gate(gate.uncontrolled(), wires[gate.controls :], drift)
             if not _plus(bare, drift.items(), -1):
                 return drift
-        self._budget.tick(work=30 * len(old))
-        new = (
-            ((n, x & others | _spread(x2, wires), z & others | _spread(z2, wires), a + a2), c * c2)
-            for (n, x, z, a), c in old.items()
-            for (_, x2, z2, a2), c2 in _image(gate, _gather(x, wires), _gather(z, wires)).items()
-        )
-        return _plus(drift, _plus(_plus({}, new), old.items(), -1).items())
+        self._budget.tick(work=8 * len(old))
+        new = [
+            ((n, x & ~mask | x2, z & ~mask | z2, a + a2), value * factor)
+            for (n, x, z, a), value in old.items()
+            for x2, z2, a2, factor in _placed_image(gate, wires, x & mask, z & mask)
+        ]
+        return _plus(_plus(drift, old.items(), -1), new)
 
     def _before_call(self, call: Call, drift: _Sum) -> _Sum:
         """What commutes with a quantity also does so inverted, and under controls."""
@@ -229,6 +234,14 @@ def _gather(mask: int, wires: Sequence[int]) -> int:
 
 def _spread(mask: int, wires: Sequence[int]) -> int:
     return mask and sum([(mask >> place & 1) << wire for place, wire in enumerate(wires)])
+
+
+@lru_cache(maxsize=2**13)
+def _placed_image(
+    gate: Gate, wires: tuple[int, ...], x: int, z: int
+) -> list[tuple[int, int, GateAngle, complex]]:
+    terms = _image(gate, _gather(x, wires), _gather(z, wires)).items()
+    return [(_spread(x, wires), _spread(z, wires), a, value) for (_, x, z, a), value in terms]
 
 
 @lru_cache(maxsize=1024)

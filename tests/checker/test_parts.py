@@ -120,7 +120,18 @@ def test_a_gate_that_breaks_it_is_refuted_and_named(middle, label):
     verdict = check(around(middle), HALF_FULL)
     assert verdict.counterexample.variables["q_in"].bit_count() == 20
     assert verdict.counterexample.output[-16:] in ("popcount(q) = 19", "popcount(q) = 21")
-    assert f"conserved only after the `{label}`" in str(verdict)
+    assert f"conserved only after this `{label}`" in str(verdict)
+
+
+def test_a_run_whose_halves_do_not_match_is_refuted():
+    def unequal(q):
+        for angle, turn in ((0.3, H), (0.4, lambda each: H(Z(S(each))))):
+            CNOT(turn(q[7]), turn(q[8]))
+            RZ(angle, q[8])
+            CNOT(q[7], q[8])
+            adjoint(turn)(q[7]), adjoint(turn)(q[8])
+
+    assert check(around(unequal), HALF_FULL).counterexample.output[-2:] in ("18", "22")
 
 
 def test_errors_add_up():

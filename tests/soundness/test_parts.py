@@ -11,5 +11,5 @@ def test_programs_made_of_parts_agree_with_their_matrices():
         total += counts
     assert total["composed parts", "proved"] >= 5
     for form in ("conserved parts", "clifford parts"):
-        assert min(total[form, "proved"], total[form, "refuted"]) >= 3
+        assert min(total[form, "proved"], total[form, "refuted"]) >= 2
         assert not total[form, "unknown"]

@@ -18,7 +18,7 @@ from qtypes._checker.forms.register_facts import check_register_facts
 from qtypes._checker.forms.restating import Restating
 from qtypes._checker.refuted import refuted
 from qtypes._checker.verdict import Verdict, diagnostics_of, verdict_of, warnings_of, witness_of
-from qtypes._checker.wording import listed, quoted
+from qtypes._checker.wording import listed
 from qtypes._engine import tuning
 from qtypes._engine.conservation import Quantity, Remainder, remainder
 from qtypes._engine.flatten import has_loops
@@ -65,7 +65,7 @@ def check_conserved(
         end -= 1
     reader, left = _Reader(state, side, wires), None
     quantities = reader.quantities
-    with budget.share(tuning.A_THIRD.of(budget)):
+    with budget.share(tuning.HALF.of(budget)):
         left = remainder(ops[:end], quantities, atol, budget) if quantities else None
     if left is None:
         return None
@@ -145,9 +145,9 @@ def _with_input_alone(verdict: Verdict, reader: _Reader) -> Verdict:
 def _naming_the_break(verdict: Verdict, left: Remainder) -> Verdict:
     first, *others = diagnostics_of(verdict)
     for op in left.breaks[:1]:
-        what = f"the `{op.gate.label}`" if isinstance(op, Apply) else "the operation"
-        note = f"what the fact counts is conserved only after {what} at "
-        first = replace(first, notes=(*first.notes, note + quoted(op.site, first.site)))
+        what = f"`{op.gate.label}`" if isinstance(op, Apply) else "operation"
+        note = f"what the fact counts is conserved only after this {what}"
+        first = replace(first, site=op.site, focus="", notes=(*first.notes, note))
     return Verdict(verdict.status, [first, *others], verdict.counterexample, warnings_of(verdict))
 
 
