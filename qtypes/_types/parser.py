@@ -217,7 +217,7 @@ def _infix(scanner: Scanner, loosest: int = 0) -> Node:
             if _LEVEL[operator] < loosest:
                 break
             scanner.move_to(found.end())
-        elif isinstance(operands[-1], sums.Number) and _starts_pauli(scanner):
+        elif isinstance(operands[-1], sums.Coefficient) and _starts_pauli(scanner):
             operator = "*"
         else:
             break
@@ -252,7 +252,7 @@ def _join(operands: list[Node], operators: list[str]) -> Node:
 class _PlacedNumber(Node):
     """The end of `(X + Y)/sqrt(2)[a]`, where the place belongs to the whole quotient."""
 
-    number: sums.Number
+    number: sums.Coefficient
     place: Place
 
 
@@ -267,7 +267,7 @@ def _operand(scanner: Scanner) -> Node:
         return node
     node = _group(scanner) if scanner.sees("(") else _atom(scanner)
     where = None if isinstance(node, (Truth, Chance, Relation)) else place(scanner)
-    if where and isinstance(node, sums.Number):
+    if where and isinstance(node, sums.Coefficient):
         return _PlacedNumber(node, where, span=scanner.since(start))
     if where:
         node = _put(_as_state(node), where, scanner.since(start))
@@ -398,7 +398,7 @@ def _chance(scanner: Scanner, start: int) -> Chance:
     return Chance(fact, condition, comparison, bound, span=scanner.since(start))
 
 
-def _number(scanner: Scanner) -> sums.Number:
+def _number(scanner: Scanner) -> sums.Coefficient:
     start = scanner.position
     if found := scanner.match(_REAL):
         return sums.number(float(found[0]), scanner.since(start))

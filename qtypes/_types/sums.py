@@ -34,7 +34,7 @@ _Terms: TypeAlias = list[tuple[complex, PauliString]]
 
 
 @dataclass(frozen=True)
-class Number(Node):
+class Coefficient(Node):
     """A coefficient that has not met its Pauli string yet."""
 
     value: complex
@@ -50,14 +50,14 @@ class Imaginary(Node):
 _OPERATORS = (PauliString, Sum, Imaginary)
 
 
-def number(value: complex, span: Span) -> Number:
+def number(value: complex, span: Span) -> Coefficient:
     if not cmath.isfinite(value):
         raise fault("this number is too large", span)
-    return Number(value, span=span)
+    return Coefficient(value, span=span)
 
 
-def call(function: str, argument: Node, span: Span) -> Number:
-    if not isinstance(argument, Number) or argument.value.imag:
+def call(function: str, argument: Node, span: Span) -> Coefficient:
+    if not isinstance(argument, Coefficient) or argument.value.imag:
         raise fault(f"`{function}` takes a number", argument.span)
     try:
         return number(FUNCTIONS[function](argument.value.real), span)
@@ -66,8 +66,8 @@ def call(function: str, argument: Node, span: Span) -> Number:
 
 
 def signed(sign: Sign, operand: Node, span: Span) -> Node:
-    if isinstance(operand, Number) and sign in (PLUS, MINUS):
-        return Number(-operand.value if sign.negative else operand.value, span=span)
+    if isinstance(operand, Coefficient) and sign in (PLUS, MINUS):
+        return Coefficient(-operand.value if sign.negative else operand.value, span=span)
     if isinstance(operand, Imaginary):
         return Imaginary(cast(Any, signed(sign, operand.operator, span)), span=span)
     if not isinstance(operand, (PauliString, Sum)):
@@ -79,7 +79,7 @@ def signed(sign: Sign, operand: Node, span: Span) -> Node:
 
 def add(operands: Sequence[Node], operators: Sequence[str], span: Span) -> Node:
     signs = [1.0] + [-1.0 if operator == "-" else 1.0 for operator in operators]
-    numbers = [operand.value for operand in operands if isinstance(operand, Number)]
+    numbers = [operand.value for operand in operands if isinstance(operand, Coefficient)]
     if len(numbers) == len(operands):
         return number(sum(sign * each for sign, each in zip(signs, numbers)), span)
     terms: _Terms = []
@@ -95,7 +95,7 @@ def multiply(operands: Sequence[Node], operators: Sequence[str], span: Span) -> 
     scale: complex = 1.0
     factors: list[Node] = []
     for operator, operand in zip(["*", *operators], operands):
-        if not isinstance(operand, Number):
+        if not isinstance(operand, Coefficient):
             if operator == "/":
                 raise fault("only a number can divide", operand.span)
             factors.append(operand)
@@ -153,7 +153,9 @@ def _terms(operand: Node) -> tuple[Sign, _Terms]:
         terms = [(c, replace(pauli, place=place or pauli.place)) for c, pauli in operand.terms]
     else:
         help = (
-            "a multiple of the identity is written `0.5*I`" if isinstance(operand, Number) else ""
+            "a multiple of the identity is written `0.5*I`"
+            if isinstance(operand, Coefficient)
+            else ""
         )
         raise fault("only Pauli strings can be added or scaled", operand.span, help=help)
     if operand.sign.negative:
