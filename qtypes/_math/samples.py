@@ -56,6 +56,14 @@ class Samples:
             self._ones = (1 << (1 << len(every))) - 1
             self._lanes = {b: _counting_lanes(place, len(every)) for place, b in enumerate(every)}
 
+    @classmethod
+    def of_each_weight(cls, budget: Budget, bits: Sequence[int]) -> Samples:
+        """The nth input has the first n bits set. Random ones seldom have a given count."""
+        samples = cls(budget, ())
+        samples._ones = (2 << len(bits)) - 1
+        samples._lanes = {b: samples._ones & -2 << place for place, b in enumerate(bits)}
+        return samples
+
     def where(self, expr: BitExpr) -> int:
         """The lanes in which `expr` is 1."""
         for product in products_in((expr,), self._memo)[_PER_TICK - 1 :: _PER_TICK]:

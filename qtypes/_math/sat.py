@@ -27,6 +27,7 @@ from qtypes._support.budget import Budget
 Model = dict[int, bool]
 _Questions = list[tuple[int, BitExpr]]  # each with the index of the expression that it is part of
 
+_WORTH_COUNTING = range(64, 2**13)  # bits, among which SAT is slow to find a given number of ones
 _SMALL_TABLE_INPUTS = 12  # a truth table on so few is quicker than the solver
 _TABLE_INPUTS = 24
 _TABLE_BITS = 2**31  # in all the columns of a table
@@ -132,6 +133,10 @@ class Search:
                 return
         if harder:
             yield from self._tried(self._samples, self._admitted, harder)
+            bits = sorted(support(self._assuming, *(expr for _, expr in harder)))
+            if len(bits) in _WORTH_COUNTING and conflicts == math.inf:
+                counted = Samples.of_each_weight(self._budget, bits)
+                yield from self._tried(counted, counted.where(self._assuming), harder)
             yield from self._solved(harder, conflicts)
 
     def _table(self, exprs: list[BitExpr], inputs: int) -> Samples | None:
