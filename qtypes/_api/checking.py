@@ -16,6 +16,7 @@ from qtypes._dsl.definition import Instance, ProgramDefinition
 from qtypes._dsl.instances import instance_of, label, verdict_at, verdict_over
 from qtypes._dsl.program import transformed
 from qtypes._formats.text import whole_file
+from qtypes._ir.structure import nodes_of
 from qtypes._support.budget import Budget, OutOfTime
 from qtypes._support.deadlines import read_within, watched
 from qtypes._support.diagnostic import Diagnostic, shorten
@@ -164,11 +165,13 @@ def inference(
 ) -> tuple[Type, Diagnostic | None]:
     """The type, and if time ran out, a diagnostic that says so."""
     from qtypes._checker.infer import infer_in_time
+    from qtypes._checker.tableaux import with_short_cliffords
     from qtypes._checker.unknown import unfinished_type, unread
 
     with budget_for(timeout) as budget:
         try:
-            trace = read_within(budget, partial(inlined_trace_of, f))
+            trace = with_short_cliffords(read_within(budget, partial(trace_of, f)), budget)
+            read_within(budget, partial(nodes_of, trace.ops))  # opens the calls that are left
         except OutOfTime as error:
             return unknown_type(state), unread(error)
         type, is_late = infer_in_time(trace, None if state is None else state_of(state), budget)

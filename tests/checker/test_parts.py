@@ -134,6 +134,14 @@ def test_a_run_whose_halves_do_not_match_is_refuted():
     assert check(around(unequal), HALF_FULL).counterexample.output[-2:] in ("18", "22")
 
 
+def test_an_input_of_a_given_count_is_found_among_many_qubits():
+    @quantum("[popcount(q) == 77] -> [popcount(q) == 77]")
+    def idle(q: list[Qbit]) -> None:
+        pass
+
+    assert check(idle.bind(q=500))
+
+
 def test_errors_add_up():
     def slips(count):
         return around(lambda q: [RX(1e-9, q[7]) for _ in range(count)])
