@@ -9,7 +9,7 @@ from functools import partial
 from numbers import Integral, Real
 from typing import Any, Literal, TypeVar
 
-from qtypes._api.subject import channel_of, inlined_trace_of, trace_of
+from qtypes._api.subject import channel_of, trace_of
 from qtypes._checker.type import Type, tree_of
 from qtypes._checker.verdict import Verdict, verdict_of
 from qtypes._dsl.definition import Instance, ProgramDefinition

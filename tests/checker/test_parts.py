@@ -235,8 +235,9 @@ def test_an_ancilla_that_a_clifford_part_leaves_dirty_is_found():
     assert "not give its ancilla" in str(check(program.bind(q=5)))
 
 
-def test_a_billion_gates_keep_particle_number():
-    @quantum
+@pytest.mark.parametrize("type", ["? -> ?", HALF_FULL])
+def test_a_billion_gates_keep_particle_number(type):
+    @quantum(type)
     def step(q: list[Qbit]) -> None:
         layers(q, count=2)
         RZ(0.1, S(q[0]))

@@ -85,6 +85,13 @@ def check_conserved(
     return _naming_the_break(verdict, left) if verdict.status == "unknown" else verdict
 
 
+def has_count(state: State | None) -> bool:
+    """Whether a fact in it has `popcount` or `parity`."""
+    facts = [node for node in descendants(state) if isinstance(node, Truth)] if state else []
+    nodes = (node for fact in facts for node in subexpressions(fact.value))
+    return any(isinstance(node, FunctionCall) and node.function != "pow" for node in nodes)
+
+
 def _claim(task: Restating) -> tuple[State, Side, int] | None:
     """The postcondition, or else the only obligation, if it is about bits; and where it stands."""
     ops, state = calls_kept(task.trace.ops), task.job.postcondition
