@@ -9,8 +9,7 @@ def bell(a: Qbit, b: Qbit) -> None:
     CNOT(a, b)
 
 
-# A channel that keeps both X and Z, whatever their signs, keeps every state.
-@quantum("(-1)^s X -> (-1)^s X; |s> -> |s>")
+@quantum("|psi> -> |psi>")
 def teleport(msg: Qbit) -> Qbit:
     a, b = new(2)
     bell(a, b)

@@ -3,7 +3,7 @@
 from qtypes import CNOT, H, Qbit, X, check, discard, measure, new, quantum
 
 
-@quantum("(-1)^s X -> (-1)^s X; |s> -> |s>")
+@quantum("|psi> -> |psi>")
 def teleport(msg: Qbit) -> Qbit:
     a, b = new(2)
     CNOT(H(a), b)
