@@ -13,6 +13,6 @@ def send(msg: Qbit) -> Qbit:
     discard(msg, alice)
     if flip:
         X(bob)
-    if flip:
+    elif phase:
         Z(bob)
     return bob
