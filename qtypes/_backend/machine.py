@@ -104,7 +104,7 @@ class LaneMachine:
         for holder, wires in wires_by_holder.items():
             outcomes |= holder.read_out(wires)
         self.bits |= {number: outcomes[wire] for number, wire in self._final.items()}
-        return [self._evaluate(expr) for expr in self._code.key]
+        return [self._evaluate(expr) if expr.terms else expr for expr in self._code.key]
 
     def _evaluate(self, expr: BitExpr) -> BitExpr:
         if len(expr.terms) == 1:

@@ -14,7 +14,7 @@ from qtypes._backend.initial import Initial
 from qtypes._backend.lanes import OUTCOMES, Histories, Lanes, Shots
 from qtypes._backend.machine import LaneMachine, Ledger
 from qtypes._backend.plan import StoragePlan
-from qtypes._backend.tally import Packed, counts_of, keys_of, likeliest
+from qtypes._backend.tally import Packed, counts_of, keys_of, likeliest, numbered
 from qtypes._ir.steps import Matrix
 from qtypes._ir.trace import Discard, Measure, Reset, Trace, While, walk
 from qtypes._support.diagnostic import plural
@@ -58,7 +58,8 @@ def sample(trace: Trace, initial: Initial, shots: int, random: Random) -> list[P
             was_random |= str(random.bit_generator.state) != str(before)
             key, lanes = machine.key(), machine.lanes
             assert isinstance(lanes, Shots)
-            pieces.append(Packed(lanes.packed(key), lanes.count))
+            values, places = numbered(key)
+            pieces.append(Packed(lanes.packed(values), lanes.count, places))
         return pieces, was_random
 
     pieces, was_random = plan.first_that_fits(attempt)
@@ -84,9 +85,10 @@ def exact_distribution(trace: Trace, initial: Initial, tolerance: float) -> dict
         for machine in _machines(trace, code, initial, Histories(), plan, tolerance / 2):
             lanes = machine.lanes
             assert isinstance(lanes, Histories)
-            key = [lanes.toss(value) for value in machine.key()]
+            values, places = numbered(machine.key())
+            key = [lanes.toss(value) for value in values]
             rows = np.array([lanes.read(value) for value in key]).reshape(len(key), lanes.count)
-            for text, chance in zip(keys_of(rows), lanes.chances.tolist()):
+            for text, chance in zip(keys_of(rows[places]), lanes.chances.tolist()):
                 totals[text] = totals.get(text, 0) + chance
             OUTCOMES.enforce(len(totals))
         return totals
