@@ -80,6 +80,28 @@ class Control:
             condition, partial(self.block, node.then, node.site), otherwise, node.site
         )
 
+    def if_chain(self, node: syntax.IfChain) -> None:
+        """A few arms nest, and the next few follow them, for the runs in which none was taken."""
+        builder, failed = self._builder, list[BitExpr]()
+
+        def attempt(arms: Sequence[syntax.If]) -> None:
+            site, then = arms[0].site, partial(self.block, arms[0].then, arms[0].site)
+            self._descend(site)
+            try:
+                condition = self._evaluator.condition(arms[0].condition)
+                failed.append(~condition)
+                builder.branch(
+                    condition, then, partial(attempt, arms[1:]) if arms[1:] else None, site
+                )
+            finally:
+                self._depth -= 1
+
+        starts = range(0, len(node.arms), syntax.NESTED_ARMS)
+        steps = [partial(attempt, node.arms[at : at + syntax.NESTED_ARMS]) for at in starts]
+        for step in (*steps, partial(self.block, node.otherwise, node.site)):
+            run = partial(self._with_flags_clear, step)
+            builder.branch(bits.all_of(failed), run, None, node.site)
+
     def switch(self, node: syntax.Switch) -> None:
         """The cases exclude one another, so they follow one another and need not nest."""
         subject = self._evaluator.value(node.subject)

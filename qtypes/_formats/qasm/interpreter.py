@@ -65,6 +65,7 @@ class QasmInterpreter:
             syntax.Jump: self._jump,
             syntax.Block: lambda node: control.block(node.body, node.site),
             syntax.If: control.if_,
+            syntax.IfChain: control.if_chain,
             syntax.Switch: control.switch,
             syntax.For: control.for_,
             syntax.While: control.while_,

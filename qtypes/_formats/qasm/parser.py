@@ -318,11 +318,22 @@ class QasmParser(ExpressionParser):
         return syntax.Block(keyword.site, [*self._timing(), *self._block()])
 
     def _if(self, keyword: QasmToken) -> Statement:
+        arms, otherwise = [self._arm(keyword)], list[Statement]()
+        while self.version == 3 and self.tokens.accept("else"):
+            if self.tokens.peek().text != "if":
+                otherwise = self._body()
+                break
+            arms.append(self._arm(self.tokens.take()))
+        if len(arms) > syntax.NESTED_ARMS:
+            return syntax.IfChain(arms[0].site, arms, otherwise)
+        for arm in reversed(arms):
+            arm.otherwise, otherwise = otherwise, [arm]
+        return arms[0]
+
+    def _arm(self, keyword: QasmToken) -> syntax.If:
         condition = self._parenthesized() if self.version == 3 else self._comparisons()
         site = self.tokens.span(keyword.site)
-        then = self._body()
-        otherwise = self._body() if self.version == 3 and self.tokens.accept("else") else []
-        return syntax.If(site, condition, then, otherwise)
+        return syntax.If(site, condition, self._body(), ())
 
     def _comparisons(self) -> Expression:
         """Cirq joins several with `&&`, even in version 2."""

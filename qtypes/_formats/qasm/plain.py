@@ -28,7 +28,7 @@ _Found = TypeVar("_Found")
 
 _PI = {"pi": math.pi, "-pi": -math.pi, " pi": math.pi, " -pi": -math.pi}
 _LONGEST_REPEATED = 16  # longer angles are seldom seen twice, so their gates are not kept
-_LINES_PER_TICK = 20_000
+_GATES_PER_TICK = 20_000
 
 # A statement with no comment or block in it, if any, and then the end of the line, if it comes.
 _STATEMENT = re.compile(r"\s*(?:((?:[^;{}/]|/(?![/*])){1,4000};)|(?=//|$))(\s*(?://.*)?$)?")
@@ -64,8 +64,7 @@ class PlainLines:
     def run(self, tokens: QasmTokens) -> None:
         """Reads up to the first statement that is not plain."""
         while tokens.is_between_statements and tokens.row < len(tokens.lines):
-            if not tokens.column:
-                self._gate_lines(tokens)
+            self._standard_gates(tokens)
             if tokens.row == len(tokens.lines):
                 return
             found = _STATEMENT.match(tokens.lines[tokens.row], tokens.column)
@@ -80,17 +79,18 @@ class PlainLines:
             else:
                 tokens.next_line()
 
-    def _gate_lines(self, tokens: QasmTokens) -> None:
-        """The innermost loop: lines of one standard gate each, of a kind that was met before."""
+    def _standard_gates(self, tokens: QasmTokens) -> None:
+        """The innermost loop: standard gates of a kind that was met before."""
         builder, lines, source, row = self._builder, tokens.lines, tokens.source, tokens.row
         append, gate_of, models = builder.ops.append, self._gates.get, self._models
         wires, last_wires, alone = self._wires, self._last_wires, self._alone
-        stop = min(len(lines), row + min(_LINES_PER_TICK, builder.limit - builder.spent))
+        column, before = tokens.column, len(builder.ops)
         keep_time(Site(source, row + 1))
         try:
-            while row < stop:
+            for _step in range(min(_GATES_PER_TICK, builder.limit - builder.spent)):
                 line = lines[row]
-                text = line.lstrip()
+                end = line.find(";", column) + 1
+                text = line[column:end].lstrip()
                 head, _, operands = text.partition(" ")
                 gate = gate_of(head)
                 if gate is None:
@@ -112,12 +112,12 @@ class PlainLines:
                         break
                 else:
                     qubits = self._operands(operands, gate.arity)
-                row += 1
-                append(Apply(gate, qubits, Site(source, row, len(line) - len(text), len(line) - 1)))
+                append(Apply(gate, qubits, Site(source, row + 1, end - len(text), end - 1)))
+                row, column = (row + 1, 0) if end == len(line) else (row, end)
         except LookupError:
             pass
-        builder.spent += row - tokens.row
-        tokens.row = row
+        builder.spent += len(builder.ops) - before
+        tokens.row, tokens.column = row, column
 
     def _read(self, text: str, site: Site) -> bool:
         """Any plain statement. Nothing has changed if the answer is no."""

@@ -198,6 +198,17 @@ class If(Statement):
     otherwise: Sequence[Statement]
 
 
+NESTED_ARMS = 32
+
+
+@dataclass(slots=True)
+class IfChain(Statement):
+    """More than `NESTED_ARMS` `else if`s in a row. The arms have no `otherwise` of their own."""
+
+    arms: Sequence[If]
+    otherwise: Sequence[Statement]
+
+
 @dataclass(slots=True)
 class Switch(Statement):
     subject: Expression
@@ -265,5 +276,7 @@ def within(body: Sequence[Statement]) -> Iterator[Statement]:
             pending += node.body
         elif isinstance(node, If):
             pending += [*node.then, *node.otherwise]
+        elif isinstance(node, IfChain):
+            pending += [*node.arms, *node.otherwise]
         elif isinstance(node, Switch):
             pending += [*node.default, *(each for _, arm in node.cases for each in arm)]

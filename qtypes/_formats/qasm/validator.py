@@ -20,6 +20,7 @@ _ALLOWED_IN_A_GATE = (
     syntax.Idle,
     syntax.For,
     syntax.If,
+    syntax.IfChain,
     syntax.Block,
     syntax.Directive,
 )
@@ -82,6 +83,9 @@ class Validator:
         elif isinstance(node, syntax.If):
             self._expressions([node.condition])
             self._block(node.then)
+            self._block(node.otherwise)
+        elif isinstance(node, syntax.IfChain):
+            self._block(node.arms)
             self._block(node.otherwise)
         elif isinstance(node, syntax.Switch):
             self._expressions([node.subject])
