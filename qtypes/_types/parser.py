@@ -105,7 +105,10 @@ _RELATED = re.compile(
 )
 _RELATIONS = {"↔": "<->", "≠": "!=", "=": "=="}
 _IN = re.compile(r"in(?!\w)|∈")
-_SIGNED_PAULI = r"(?:\(-1\)\^([a-z_]\w{0,40}) )?(-?)([IXYZ]+)"
+_SIGNED_PAULI = (
+    r"(?:\(-1\)\^([a-z_]\w{0,40}) )?(-?)([IXYZ]+|[IXYZ][0-9]{1,9}(?:\*[IXYZ][0-9]{1,9})*)"
+)
+_NO_NUMBERS = str.maketrans("", "", "0123456789*")
 _FLOW = re.compile(rf"({_SIGNED_PAULI}) -> ({_SIGNED_PAULI})\s*(?=;|\Z)")
 
 # A ket, a sign, a fact or a binder. A `[` straight after a state opens a place, not a fact.
@@ -166,9 +169,16 @@ def _arrows(scanner: Scanner) -> Node:
     """Arrows joined by `;`, or else whatever stands there alone."""
     start = scanner.position
     arrows: list[Arrow] = []
+    inputs, outputs = _Positions(scanner), _Positions(scanner)
     while True:
-        if flow := scanner.match(_FLOW):
-            arrows.append(Arrow(_flow_side(scanner, flow, 1), _flow_side(scanner, flow, 5)))
+        flow = scanner.peek(_FLOW)
+        if (
+            flow
+            and (left := _flow_side(inputs, flow, 1))
+            and (right := _flow_side(outputs, flow, 5))
+        ):
+            arrows.append(Arrow(left, right))
+            scanner.move_to(flow.end())
         else:
             coherent = bool(scanner.peek(_COHERENT)) and not scanner.peek(_RELATED)
             if coherent:
@@ -197,15 +207,39 @@ def _arrows(scanner: Scanner) -> Node:
             return _GroupedArrows(tuple(arrows), span=scanner.since(start))
 
 
-def _flow_side(scanner: Scanner, flow: re.Match[str], group: int) -> PauliString:
+class _Positions(dict[str, Integer]):
+    """By `X3`, its 3, as first written on one side of the flows: that is where an error is met."""
+
+    def __init__(self, scanner: Scanner) -> None:
+        self.source, self.start = scanner.source, 0
+
+    def __missing__(self, word: str) -> Integer:
+        self.start = self.source.index(word, self.start)
+        while self.source[(end := self.start + len(word)) : end + 1].isdigit():
+            self.start = self.source.index(word, end)
+        self[word] = Integer(int(word[1:]), span=Span(self.source, self.start, end))
+        return self[word]
+
+
+def _flow_side(positions: _Positions, flow: re.Match[str], group: int) -> PauliString | None:
+    """None if two letters are on one qubit, and must be multiplied."""
     name, minus, letters = flow.group(group + 1, group + 2, group + 3)
     sign = MINUS if minus else PLUS
     if name:
-        span = Span(scanner.source, *flow.span(group + 1))
+        span = Span(positions.source, *flow.span(group + 1))
         if name in KEYWORDS:
             raise fault(f"expected a number or a name, found `{name}`", span)
         sign = Sign(bool(minus), Name(name, span=span))
-    return PauliString(letters, sign, span=Span(scanner.source, *flow.span(group)))
+    span = Span(positions.source, *flow.span(group))
+    if letters.isalpha():
+        return PauliString(letters, sign, span=span)
+    product = Span(positions.source, *flow.span(group + 3))
+    positions.start = product.start
+    items = tuple(map(positions.__getitem__, letters.split("*")))
+    if len({item.value for item in items}) < len(items):
+        return None
+    where = Place(items, span=product)
+    return PauliString(letters.translate(_NO_NUMBERS), sign, where, numbered=True, span=span)
 
 
 def _infix(scanner: Scanner, loosest: int = 0) -> Node:

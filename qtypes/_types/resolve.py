@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Iterable, Sequence
+from typing import cast
 
 from qtypes._ir.formula import Condition, Eigen, Fact, Formula, Junction, Origin, Precondition
 from qtypes._ir.trace import bits_in
@@ -11,6 +12,7 @@ from qtypes._math.bits import ZERO, BitExpr, all_of, support
 from qtypes._math.pauli import Pauli
 from qtypes._math.pauli_groups import consecutive_pauli, pauli_on
 from qtypes._support.budget import Budget
+from qtypes._support.errors import QtypesError
 from qtypes._types.any_states import NAMES as ANY_STATE_NAMES
 from qtypes._types.atoms import Spanned, origin_of, sign_value
 from qtypes._types.case import Empty, is_possible
@@ -24,9 +26,11 @@ from qtypes._types.meaning import FormulaBuilder, binding_negations
 from qtypes._types.owners import locate
 from qtypes._types.syntax import (
     Chain,
+    Integer,
     KetSum,
     Name,
     PauliString,
+    Place,
     Span,
     State,
     Truth,
@@ -48,6 +52,7 @@ __all__ = [
     "resolve_output",
 ]
 
+_FEW_QUBITS = 32
 _INHERITED_BITS = 64  # for a callee's variable that only a fact mentions
 
 
@@ -135,10 +140,11 @@ def _zeros(view: View) -> tuple[Eigen, ...]:
 
 
 def _flow(state: State | None, view: View, variables: Variables, is_input: bool) -> Eigen | None:
-    """A fast path for one Pauli string on all the qubits, as in a list of thousands of flows."""
-    if not isinstance(state, PauliString) or state.place or state.sign.either:
+    """A fast path for one Pauli string, as in a list of thousands of flows."""
+    if not isinstance(state, PauliString) or state.sign.either or not state.letters.strip("I"):
         return None
-    if len(state.letters) != len(view.qubits) or not state.letters.strip("I"):
+    wires = _placed_wires(state, state.place, view) if state.place else view.qubits
+    if len(state.letters) != len(wires):
         return None
     exponent = state.sign.exponent
     if is_input and isinstance(exponent, Name):
@@ -151,9 +157,23 @@ def _flow(state: State | None, view: View, variables: Variables, is_input: bool)
         sign = sign_value(state.sign, evaluator)
         if evaluator.hazards:
             return None
-    if view.first_wire is None:
-        return Eigen(pauli_on(state.letters, view.qubits), sign, origin_of(state))
+    if state.place or view.first_wire is None:
+        return Eigen(pauli_on(state.letters, wires), sign, origin_of(state))
     return Eigen(consecutive_pauli(state.letters, view.first_wire), sign, origin_of(state))
+
+
+def _placed_wires(state: PauliString, place: Place, view: View) -> Sequence[int]:
+    """None, on few qubits or where anything is amiss: the long way serves then."""
+    qubits = view.qubits
+    if len(qubits) <= _FEW_QUBITS:
+        return ()
+    try:
+        if not state.numbered:
+            return locate(state, view, BitEvaluator(view, {}, Budget())).covers
+        wires = [qubits[item.value] for item in cast("Sequence[Integer]", place.items)]
+    except (IndexError, QtypesError, TooHard):
+        return ()
+    return wires if len(set(wires)) == len(wires) else ()
 
 
 def _standing_alone(located: Located) -> list[tuple[Name, int]]:
