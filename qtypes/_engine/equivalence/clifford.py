@@ -100,9 +100,20 @@ class _Choi:
         goal = Goal(channel.ops, Precondition(()), self._references.stop, pair.bits)
         case = StabilizerCase(goal, Resources(budget, pair.bits, splits=0, patience=0))
         self._tableau = tableau = case.tableau
+        # A wire that is left one state needs no pair, whose measurement would visit every row.
+        alone = {
+            eigen.operator.support.bit_length() - 1: (eigen.operator, eigen.sign)
+            for eigen in pair.start.eigens
+            if isinstance(eigen.operator, Pauli) and eigen.operator.support.bit_count() == 1
+        }
         for reference, wire in zip(self._references, pair.inputs):
-            tableau.apply(gates.H, (reference,))
-            tableau.apply(gates.CX, (reference, wire))
+            if wire in alone:
+                letter, sign = alone[wire][0].letter(wire), alone[wire][1]
+                tableau.prepare(wire, letter, sign)
+                tableau.prepare(reference, letter, ~sign if letter == "Y" else sign)
+            else:
+                tableau.apply(gates.H, (reference,))
+                tableau.apply(gates.CX, (reference, wire))
         for eigen in pair.start.eigens:
             budget.tick()
             assert isinstance(eigen.operator, Pauli)

@@ -324,3 +324,13 @@ def test_bad_input():
         equivalent(X, X, "Z -> Z")
     with pytest.raises(UsageError, match="atol"):
         equivalent(X, X, atol=-1)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_clifford_circuits_from_one_product_state(seed):
+    rng = random.Random(seed)
+    given = ", ".join(rng.choices(["X", "Y", "Z", "-X", "-Y", "-Z"], k=3))
+    gates = ["H 0", "S 1", "CX 0 1", "CZ 1 2", "CY 2 0", "X 2", "Y 0", "Z 1", "S 0"]
+    f, g = (loads("\n".join(["I 2", *rng.sample(gates, 2)]), "stim") for _ in "fg")
+    overlap = abs(statevector(f, given).conj() @ statevector(g, given))
+    assert equivalent(f, g, given=given).status == ("proved" if overlap > 0.99 else "refuted")
