@@ -277,6 +277,8 @@ class FormulaBuilder:
                     map(_is_transitive, formula.atoms)
                 ):
                     return None
+                if Fact(ZERO) in formula.atoms:
+                    return formula
                 atoms += formula.atoms
         splits = [atom for atom in atoms if isinstance(atom, Split)]
         atoms = [atom for atom in dict.fromkeys(atoms) if not isinstance(atom, Split)]
