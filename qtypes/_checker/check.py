@@ -25,6 +25,7 @@ from qtypes._checker.forms.chances import check_chances
 from qtypes._checker.forms.coherent import reduce_coherent
 from qtypes._checker.forms.conserved import check_conserved
 from qtypes._checker.forms.register_facts import check_register_facts
+from qtypes._checker.idle import narrowed, widened
 from qtypes._checker.loops import check_with_loops
 from qtypes._checker.refuted import refuted
 from qtypes._checker.suggested_fix import whole_type
@@ -89,6 +90,12 @@ def job_checker(trace: Trace) -> CheckJob:
 def _check_job(trace: Trace, job: Job, budget: Budget, atol: float) -> Verdict:
     """A proof has no diagnostic of its own."""
     try:
+        narrow = narrowed(trace, job.precondition, job.postcondition, budget)
+        if narrow.twins:
+            whole = job.whole and job.whole._replace(arrows=())
+            job = dataclasses.replace(job, whole=whole, written=str(job))
+            job = dataclasses.replace(job, precondition=narrow.before, postcondition=narrow.after)
+            return widened(_check_job(narrow.trace, job, budget, atol), narrow, trace)
         if (verdict := reduced(trace, job, budget, atol)) is not None:
             return verdict
         if has_loops(trace):

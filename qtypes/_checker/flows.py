@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from qtypes._checker.idle import VERY_MANY, idle_wires
 from qtypes._engine.columns import SignedPauli, pulled_back
 from qtypes._engine.flatten import flatten
 from qtypes._ir.calls import WithCalls
@@ -45,9 +46,12 @@ def proved_together(trace: Trace, arrows: Sequence[Arrow], budget: Budget) -> li
     before, after = input_view(trace), output_view(trace)
     paulis: list[SignedPauli] = []
     demands: list[tuple[Precondition, range] | None] = []
+    is_mostly_idle = len(idle_wires(trace)) > VERY_MANY
     for arrow in arrows:
         budget.tick("reading the arrows")
-        if not _is_plain(arrow, before, after, budget):
+        sides = arrow.precondition, arrow.postcondition
+        is_costly = is_mostly_idle and not all(getattr(side, "numbered", False) for side in sides)
+        if is_costly or not _is_plain(arrow, before, after, budget):
             demands.append(None)
             continue
         variables = Variables(len(trace.bit_names))

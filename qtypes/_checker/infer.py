@@ -10,6 +10,7 @@ from itertools import product
 
 from qtypes._checker.angles import generic_instances, refuse_angles_in
 from qtypes._checker.check import check_trace
+from qtypes._checker.idle import VERY_MANY, idle_wires, narrowed
 from qtypes._checker.infer_arrows import PauliPrinter, arrows_text
 from qtypes._checker.ket_text import kets_of
 from qtypes._checker.signs import Signs
@@ -18,7 +19,7 @@ from qtypes._checker.tableaux import with_short_cliffords
 from qtypes._checker.type import Type
 from qtypes._engine.flatten import flatten, has_loops
 from qtypes._engine.goal import Goal
-from qtypes._engine.job import Job, inputs_of
+from qtypes._engine.job import ANY_STATE, Job, inputs_of
 from qtypes._engine.loops import LoopAnalysis
 from qtypes._engine.loops.domain import Known, parts_around
 from qtypes._engine.portfolio import versions
@@ -58,7 +59,7 @@ def infer_trace(trace: Trace, state: State | None, budget: Budget) -> Type:
     def text_of(trace: Trace) -> str:
         if has_loops(trace):
             return arrows_of(trace, budget) if is_arrow else output_of(trace, state, budget).text
-        return arrows_text(trace, budget) if is_arrow else _output_text(trace, state, budget)
+        return _arrows_text(trace, budget) if is_arrow else _output_text(trace, state, budget)
 
     text = "? -> ?" if is_arrow else "?"
     with contextlib.suppress(OutOfTime, TooHard):
@@ -105,7 +106,19 @@ def _output_names(trace: Trace) -> list[str]:
     return list(names.values())
 
 
-def _output_text(trace: Trace, state: State | None, budget: Budget) -> str:
+def _arrows_text(whole: Trace, budget: Budget) -> str:
+    """The arrows of very many idle qubits come last."""
+    if len(idle_wires(whole)) <= VERY_MANY:
+        return arrows_text(whole, budget)
+    trace = narrowed(whole, ANY_STATE, None, budget, {*whole.outputs} - {*whole.inputs}).trace
+    kept, after = set(trace.inputs), {wire: index for index, wire in enumerate(whole.outputs)}
+    idle = [(index, after[wire]) for index, wire in enumerate(whole.inputs) if wire not in kept]
+    others = (f"{letter}{start} -> {letter}{end}" for letter in "XZ" for start, end in idle)
+    return "; ".join((arrows_text(trace, budget, whole=whole), *others))
+
+
+def _output_text(whole: Trace, state: State | None, budget: Budget) -> str:
+    trace, state, _, twins, _ = narrowed(whole, state, None, budget)
     variables = Variables(len(trace.bit_names), budget=budget)
     with lent(budget):
         inputs = inputs_of(trace, state, variables)
@@ -130,7 +143,7 @@ def _output_text(trace: Trace, state: State | None, budget: Budget) -> str:
     zeros = [*summary.zeros, *(value_in(cases, zero) for zero in zeros)]
     signs = Signs(trace, variables.names, partial(value_in, cases), zeros)
     lost = summary.lost | disputed
-    text = signs.state(trace.outputs, summary.parts, summary.eigens, lost, kets).text
+    text = signs.state(whole.outputs, summary.parts, summary.eigens, lost, kets, twins).text
     return text if is_all else with_mark(text)
 
 

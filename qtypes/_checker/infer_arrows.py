@@ -24,15 +24,23 @@ from qtypes._types.printer import show_operator
 _TERMS_SHOWN = 8
 
 
-def arrows_text(trace: Trace, budget: Budget, outcomes: Mapping[int, str] | None = None) -> str:
-    """With `outcomes`, signs use those names for them, as no type of the program could."""
+def arrows_text(
+    trace: Trace,
+    budget: Budget,
+    outcomes: Mapping[int, str] | None = None,
+    whole: Trace | None = None,
+) -> str:
+    """With `outcomes`, signs use those names for them, as no type of the program could.
+
+    Positions are those of `whole`, if some of its qubits were left out of `trace`.
+    """
     goal = Goal(
         flatten(trace), Precondition((trace.inputs,)), len(trace.qubit_names), len(trace.bit_names)
     )
     generators = [Pauli.of(letter, [wire]) for letter in "XZ" for wire in trace.inputs]
     is_unitary = trace.outputs == trace.inputs == tuple(range(goal.wires))
     is_unitary = is_unitary and set(map(type, goal.ops)) <= {Apply}
-    inputs = PauliPrinter(trace.inputs)
+    inputs, outputs = PauliPrinter((whole or trace).inputs), PauliPrinter((whole or trace).outputs)
     if is_unitary:
         gates = cast("Sequence[Apply]", goal.ops)
         images = pushed_forward(gates, [(pauli, ZERO) for pauli in generators], goal.wires, budget)
@@ -43,7 +51,7 @@ def arrows_text(trace: Trace, budget: Budget, outcomes: Mapping[int, str] | None
                 if image
             )
     goal = rounded(cancelled(goal, budget), budget)[0]
-    arrows = _arrows(trace, goal, generators, outcomes or {}, budget)
+    arrows = _arrows(trace, goal, generators, outcomes or {}, outputs, budget)
     return "; ".join(f"{inputs.text(pauli)} -> {after}" for pauli, after in arrows)
 
 
@@ -52,6 +60,7 @@ def _arrows(
     goal: Goal,
     generators: Sequence[Pauli],
     outcomes: Mapping[int, str],
+    outputs: PauliPrinter,
     budget: Budget,
 ) -> Iterator[tuple[Pauli, str]]:
     """From the Choi state: a Pauli string on the reference qubits stands for one on the inputs."""
@@ -60,7 +69,7 @@ def _arrows(
     reference_of = dict(zip(sorted(trace.inputs), references))
     paulis = KnownPaulis([case.tableau for case in cases], trace.outputs, budget)
     signs = Signs(trace, outcomes, partial(value_in, cases))
-    outputs, on_outputs = PauliPrinter(trace.outputs), mask_of(trace.outputs)
+    on_outputs = mask_of(trace.outputs)
 
     always = shortened(paulis.reduced)
 

@@ -89,10 +89,11 @@ class Signs:
         eigens: Sequence[tuple[Operator, BitExpr]],
         lost: Collection[int],
         kets: Mapping[tuple[int, ...], str],
+        twins: Mapping[int, Sequence[int]] | None = None,
     ) -> InferredState:
         texts, is_cut = self.written([sign for _, sign in eigens])
         signed = [(operator, text) for (operator, _), text in zip(eigens, texts)]
-        qubits = state_text(wires, parts, signed, lost, kets)
+        qubits = state_text(wires, parts, signed, lost, kets, twins)
         text = " & ".join(filter(None, (qubits, *self.facts())))
         text = with_mark(text) if is_cut else text
         return InferredState(text or "?", parts, signed, lost, kets)

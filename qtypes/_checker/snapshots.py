@@ -6,12 +6,13 @@ import dataclasses
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from qtypes._checker.idle import narrowed
 from qtypes._checker.infer import arrows_of, output_of
 from qtypes._checker.infer_arrows import arrows_text
 from qtypes._checker.ket_text import kets_of
 from qtypes._checker.state_text import EITHER, InferredState, state_text
 from qtypes._checker.wording import BitNames
-from qtypes._engine.flatten import Flattener
+from qtypes._engine.flatten import Flattener, has_loops
 from qtypes._engine.goal import Claim, Goal
 from qtypes._engine.job import ANY_STATE, inputs_of
 from qtypes._engine.refining import refined
@@ -37,12 +38,21 @@ class TypeSnapshot(InferredState):
 
 
 def snapshots(
-    trace: Trace, state: State | None, after: Sequence[int], budget: Budget
+    whole: Trace,
+    state: State | None,
+    after: Sequence[int],
+    budget: Budget,
+    keep: Sequence[int] = (),
 ) -> list[TypeSnapshot]:
-    """After each of these numbers of operations. With no `state`, the text is the arrow so far."""
-    variables = Variables(len(trace.bit_names), budget=budget)
-    is_arrow = state is None and bool(trace.inputs)
-    state = ANY_STATE if state is None else state
+    """After each of these numbers of operations. With no `state`, the text is the arrow so far.
+
+    Of many idle qubits, only a few and those to `keep` are sure to be in the parts.
+    """
+    variables = Variables(len(whole.bit_names), budget=budget)
+    is_arrow = state is None and bool(whole.inputs)
+    keep = whole.outputs if has_loops(whole) else keep
+    trace, state, _, twins, _ = narrowed(whole, state or ANY_STATE, None, budget, keep)
+    own = set(map(id, trace.ops))
     with lent(budget):
         start = inputs_of(trace, state, variables).relaxed
     naming = BitNames(trace, variables.names)
@@ -54,7 +64,8 @@ def snapshots(
     taken: dict[int, TypeSnapshot] = {}
     done, allowance = 0, float(_WORK_TO_REFINE)
     for count in sorted(set(after)):
-        if any(isinstance(op, (While, Assign)) for op in walk(trace.ops[done:count])):
+        ops = [op for op in whole.ops[done:count] if id(op) in own]
+        if any(isinstance(op, (While, Assign)) for op in walk(ops)):
             wires = tuple(live_after(trace, count))
             so_far = _prefix(trace, count, wires)
             found = output_of(so_far, state, budget)
@@ -62,7 +73,7 @@ def snapshots(
             taken[count] = TypeSnapshot(text, found.parts, found.eigens, found.lost, {}, wires)
             continue
         resume = len(flattener.ops)
-        list(execute(flattener.extend(trace.ops[done:count]), cases, resume))
+        list(execute(flattener.extend(ops), cases, resume))
         done, wires = count, tuple(flattener.live)
         summary = summarize(cases, wires)
         before = budget.spent
@@ -71,11 +82,14 @@ def snapshots(
         allowance -= budget.spent - before
         eigens = [(operator, _sign_text(sign, names)) for operator, sign in summary.eigens]
         kets = kets_of(summary.vectors)
+        live = tuple(live_after(whole, count)) if twins else wires
         if is_arrow:
-            text = arrows_text(_prefix(trace, count, wires), budget, outcomes)
+            so_far = _prefix(trace, sum(id(op) in own for op in whole.ops[:count]), wires)
+            text = arrows_text(so_far, budget, outcomes, _prefix(whole, count, live))
+            text += "; ..." if twins else ""
         else:
-            text = state_text(wires, summary.parts, eigens, summary.lost, kets)
-        taken[count] = TypeSnapshot(text, summary.parts, eigens, summary.lost, kets, wires)
+            text = state_text(live, summary.parts, eigens, summary.lost, kets, twins)
+        taken[count] = TypeSnapshot(text, summary.parts, eigens, summary.lost, kets, live)
     return [taken[count] for count in after]
 
 

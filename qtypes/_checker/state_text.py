@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
-from qtypes._math.pauli import Operator, Pauli, mask_of, ones
+from qtypes._math.pauli import Operator, Pauli, ones
 from qtypes._types.printer import show_operator
 
 EITHER = "+-"
@@ -41,8 +41,12 @@ def state_text(
     eigens: Iterable[Signed],
     lost: Collection[int] = (),
     kets: Mapping[tuple[int, ...], str] | None = None,
+    twins: Mapping[int, Sequence[int]] | None = None,
 ) -> str:
-    """By position where that is short and the parts are in order, and by number otherwise."""
+    """By position where that is short and the parts are in order, and by number otherwise.
+
+    The `twins` of a wire are in no part: what is said of it is said of them.
+    """
     part_of = {wire: number for number, part in enumerate(parts) for wire in part}
     held: list[list[Signed]] = [[] for _ in parts]
     for eigen in eigens:
@@ -61,23 +65,29 @@ def state_text(
     for number, (part, own) in enumerate(zip(parts, held)):
         is_pinned = len(part) == len(own) == 1 and isinstance(own[0][0], Pauli)
         key = (show_operator(own[0][0], part), own[0][1]) if is_pinned else number
-        factors.setdefault(key, []).extend(position[wire] for wire in part)
+        places = factors.setdefault(key, [])
+        places += (position[wire] for wire in part)
+        if twins:
+            places += (position[w] for wire in part for w in twins.get(wire, ()) if w in position)
     texts = []
     for key, places in _with_registers(factors).items():
+        is_whole = isinstance(key, int) and len(places) == len(parts[key])
+        if twins and not is_whole and not (isinstance(key, tuple) and not key[0]):
+            places.sort()
         if isinstance(key, tuple) and not key[0]:
-            texts.append(f"|{key[1]}>{_place(places)}")
+            texts.append(f"|{key[1]}>{place_text(places)}")
         elif isinstance(key, tuple):
-            texts.append(signed_text(*key, is_ket=len(places) == 1) + _place(places))
+            texts.append(signed_text(*key, is_ket=len(places) == 1) + place_text(places))
         elif sums[key]:
-            texts.append(f"({sums[key]}){_place(places)}")
+            texts.append(f"({sums[key]}){place_text(places)}")
         elif not held[key]:
-            texts.append(("?" if is_lost[key] else "I") + _place(places))
-        elif len(places) <= _DENSE_PART:
+            texts.append(("?" if is_lost[key] else "I") + place_text(places))
+        elif is_whole and len(places) <= _DENSE_PART:
             text = _marked(meet_text(parts[key], held[key]), True, is_lost[key])
-            texts.append(f"({text}){_place(places)}")
+            texts.append(f"({text}){place_text(places)}")
         else:
-            mark = f" & ?{_place(places)}" if is_lost[key] else ""
-            texts.append(_sparse_meet(parts[key], held[key], position) + mark)
+            mark = f" & ?{place_text(places)}" if is_lost[key] else ""
+            texts.append(_sparse_meet(places, held[key], position) + mark)
     return ", ".join(texts)
 
 
@@ -120,20 +130,20 @@ def signed_text(operator: str, sign: str, is_ket: bool = True) -> str:
     return f"(-1)^{sign if sign.isidentifier() else f'({sign})'} {operator}"
 
 
-def _sparse_meet(part: Sequence[int], eigens: Sequence[Signed], position: dict[int, int]) -> str:
-    atoms, unmentioned = [], mask_of(part)
+def _sparse_meet(places: Sequence[int], eigens: Sequence[Signed], position: dict[int, int]) -> str:
+    atoms, unmentioned = [], set(places)
     for operator, sign in eigens:
         own = sorted(ones(operator.support), key=position.__getitem__)
         text = signed_text(show_operator(operator, own), sign, is_ket=False)
-        place = _place([position[wire] for wire in own])
+        place = place_text([position[wire] for wire in own])
         atoms.append(text + place if isinstance(operator, Pauli) else f"({text}){place}")
-        unmentioned &= ~operator.support
+        unmentioned.difference_update(position[wire] for wire in own)
     if unmentioned:
-        atoms.append("I" + _place(sorted(position[wire] for wire in ones(unmentioned))))
+        atoms.append("I" + place_text(sorted(unmentioned)))
     return " & ".join(atoms)
 
 
-def _place(positions: Sequence[int]) -> str:
+def place_text(positions: Sequence[int]) -> str:
     items: list[str] = []
     for _, pairs in groupby(enumerate(positions), lambda pair: pair[1] - pair[0]):
         run = [position for _, position in pairs]

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+from qtypes._checker.idle import narrowed
 from qtypes._checker.verdict import Verdict
 from qtypes._engine.flatten import has_loops
 from qtypes._engine.job import Denied, Job, Problem
@@ -96,6 +97,11 @@ def _denials(state: State | None, any_name: bool = False) -> Iterator[tuple[Stat
 
 def _is_proved(trace: Trace, job: Job, budget: Budget, atol: float, reduce: _Reduce) -> bool:
     with contextlib.suppress(TooHard, LimitError, TypeSyntaxError):
+        if not job.denied:
+            trace, before, after, _, _ = narrowed(
+                trace, job.precondition, job.postcondition, budget
+            )
+            job = replace(job, precondition=before, postcondition=after)
         # A reduction would rewrite the `ensure` in which the premise is to be found.
         if not job.denied and (verdict := reduce(trace, job, budget, atol)) is not None:
             return bool(verdict)

@@ -74,8 +74,11 @@ class Job:
     values: tuple[tuple[str, tuple[BitExpr, ...]], ...] | None = None
     whole: WholeType | None = dataclasses.field(default=None, compare=False)
     coins: int = 0  # how many faults choose their round of a loop by tossing a coin
+    written: str = ""  # for messages, if its types have been restated
 
     def __str__(self) -> str:
+        if self.written:
+            return self.written
         before, after = self.precondition, self.postcondition
         if after is None:
             return "|0...0>" if before is None else show(before)

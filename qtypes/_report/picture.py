@@ -103,7 +103,7 @@ def picture_of(
         notes.append("no failure is marked, but the verdict of `check` was unknown")
     stops = [column.done for column in columns if column.done is not None]
     try:
-        shots = snapshots(trace, state or ANY_STATE, stops, budget) if has_types else ()
+        shots = snapshots(trace, state or ANY_STATE, stops, budget, wires) if has_types else ()
         found = dict(zip(stops, shots))
     except OutOfTime:
         found = {}

@@ -32,7 +32,7 @@ from qtypes._types.syntax import (
 )
 
 _ROUNDING = 1e-12  # what the arithmetic on coefficients may have lost
-_KET_LETTERS = {"0": "Z", "1": "Z", "+": "X", "-": "X"}
+KET_LETTERS = {"0": "Z", "1": "Z", "+": "X", "-": "X"}
 
 
 @dataclass(frozen=True, slots=True)
@@ -74,8 +74,8 @@ def atoms_of(
         return split(places, origin)
     if isinstance(node, Ket):
         return [
-            Eigen(Pauli.of(_KET_LETTERS[each], (wire,)), constant(each in "1-"), origin)
-            for each, wire in zip(_ket_characters(node, len(places[0])), places[0])
+            Eigen(Pauli.of(KET_LETTERS[each], (wire,)), constant(each in "1-"), origin)
+            for each, wire in zip(ket_characters(node, len(places[0])), places[0])
         ]
     sign = sign_value(node.sign, evaluator)
     operators = _operators(node, places)
@@ -127,7 +127,7 @@ def without_scalars(atoms: Iterable[Atom]) -> list[Atom]:
     return kept
 
 
-def _ket_characters(ket: Ket, count: int) -> str:
+def ket_characters(ket: Ket, count: int) -> str:
     characters = ket.characters
     if len(characters) == count:
         return characters
