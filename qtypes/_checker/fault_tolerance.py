@@ -203,7 +203,7 @@ class _FaultSearch:
         placed = (PlacedFault.of(at.number, at.noise, mask) for at, mask in choices)
         faults = sorted(placed, key=lambda each: each.location)
         trace = injected(self.trace, faults)
-        job = replace(self.job, coins=sum(choice.at.is_looped for choice in choices))
+        job = replace(self.job, coins=sum(at.is_looped for at, _ in choices))
         try:
             verdict = job_checker(trace)(trace, job, self.budget, self.atol)
         except TypeSyntaxError as error:

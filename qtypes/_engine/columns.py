@@ -244,6 +244,9 @@ class _SignedColumns(PauliColumns[GoalOp]):
 
 def transposed(rows: Sequence[int], width: int) -> list[int]:
     """The columns of a matrix of bits."""
+    if 0 < len(rows) <= 64 and width:
+        digits = "".join([f"{row:0{width}b}" for row in reversed(rows)])
+        return [int(digits[column::width], 2) for column in reversed(range(width))]
     if sum(row.bit_count() for row in rows) <= 8 * (len(rows) + width):
         columns = [0] * width
         for index, row in enumerate(rows):

@@ -53,8 +53,7 @@ class ModelSweep(DetectorSweep):
 
     def model(self) -> tuple[list[FaultLocation], DetectorFindings]:
         """The locations mean something only if no detector was stopped."""
-        nodes = with_noise(self._trace.ops)
-        self._carry_back(nodes)
+        self._carry_back(with_noise(self._trace.ops))
         self.run(())
         return self._locations[::-1], self.findings()
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import copy
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple, TypeAlias
 
 from qtypes._engine.columns import PauliColumns, transposed
@@ -58,11 +58,10 @@ class Frames(PauliColumns[Apply]):
         flip, self.flip = self.flip, 0
         return self.anticommuting(op.qubits, op.letters) ^ flip
 
-    def take(self, wires: Iterable[int]) -> list[int]:
+    def take(self, wires: Collection[int]) -> list[int]:
         """The rows of the errors on these wires, which then have none."""
-        rows: list[int] = []
+        rows = [masks[wire] for wire in wires for masks in (self.xs, self.zs)]
         for wire in wires:
-            rows += self.xs[wire], self.zs[wire]
             self.xs[wire] = self.zs[wire] = 0
         return rows
 
