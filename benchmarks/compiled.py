@@ -1,8 +1,9 @@
 """Transpiled circuits against their originals, beside MQT QCEC.
 
 The pairs are each family of `_FAMILIES` at each width that it has, short of `_MOST_CX`. The level
-and the device go round in turn. `PAIRS` is a regular expression that picks some by their labels,
-as in `PAIRS='qft 16|unbound, whole'`; `PEER=0` leaves QCEC out. Each pair is logged to stderr.
+and the device go round in turn. Only every third width of a family is run, unless `PAIRS` is set:
+a regular expression that picks pairs by their labels, as in `PAIRS='qft 16|unbound, whole'`.
+`PAIRS=.` picks all, and `PEER=0` leaves QCEC out. Each pair is logged to stderr.
 """
 
 from __future__ import annotations
@@ -106,8 +107,10 @@ def _changed(circuit: QuantumCircuit, seed: str) -> QuantumCircuit:
 
 def cases() -> Iterator[Case]:
     settings = itertools.cycle(itertools.product(("heavy-hex", "grid"), (1, 2, 3)))
-    sizes = itertools.product(_FAMILIES.split(), _WIDTHS)
-    for (family, width), (device, level) in zip(sizes, settings):
+    sizes = itertools.product(enumerate(_FAMILIES.split()), enumerate(_WIDTHS))
+    for ((row, family), (place, width)), (device, level) in zip(sizes, settings):
+        if not _PICKED.pattern and (row + place) % 3:
+            continue
         name = f"{family} {width}, level {level}, {device}"
         columns = map(", ".join, itertools.product(("bound", "unbound"), ("whole", "changed")))
         if not (picked := [each for each in columns if _PICKED.search(f"{name}, {each}")]):

@@ -67,6 +67,13 @@ def _u(theta: GateAngle, phi: GateAngle, lam: GateAngle) -> list[GateStep]:
     return ([] if sign else phase(pi)) + phase(lam, 0) + h(0) + phase(phi + pi, 0)
 
 
+def compiled_cu(theta: GateAngle, phi: GateAngle, lam: GateAngle) -> list[GateStep]:
+    """A controlled `u` as compilers write it (Barenco et al., 1995)."""
+    opening = phase((lam + phi) / 2, 0) + phase((lam - phi) / 2, 1)
+    flipped = conjugated(x(0, 1), phase(-(lam + phi) / 2, 1) + _ry(-theta / 2, 1))
+    return opening + flipped + _ry(theta / 2, 1) + phase(phi, 1)
+
+
 def _fixed(qubits: int, steps: list[GateStep], undone_by: str | None) -> Definition:
     return Definition(0, qubits, lambda: steps, (lambda: (undone_by,)) if undone_by else None)
 

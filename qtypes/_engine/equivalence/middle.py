@@ -18,14 +18,14 @@ from qtypes._support.budget import Budget
 _ROUGHLY = 1e-2  # a tolerance within which gates match though tiny rotations were dropped
 
 
-def refute(pair: Pair, budget: Budget) -> Difference | GaveUp:
+def refute(pair: Pair, budget: Budget, tolerance: float = _ROUGHLY) -> Difference | GaveUp:
     """The input is what the opening gates of the shorter program turn into a product state."""
     short, long = sorted(pair.channels, key=lambda channel: len(channel.ops))
     # Those gates must keep off the qubits whose state is fixed.
     gates, tail = _opening(short, short.wires.difference(free_inputs(pair)))
     long_gates, long_tail = _opening(long, ())
     for follows in (True, False):
-        forward = BlockProduct(long_gates, gates, _ROUGHLY, budget, False)
+        forward = BlockProduct(long_gates, gates, tolerance, budget, False)
         forward.advance(tuning.SMALL_BLOCK, follows)
         long_rest, rest = forward.rest()
         left = set(map(id, rest))
@@ -39,7 +39,7 @@ def refute(pair: Pair, budget: Budget) -> Difference | GaveUp:
         ):
             plain[0] += swaps(dict(zip(short.outputs, long.outputs)))
             own, other = (undone(ops, budget) for ops in plain)
-            backward = BlockProduct(own, other, _ROUGHLY, budget, False)
+            backward = BlockProduct(own, other, tolerance, budget, False)
             backward.advance(tuning.SMALL_BLOCK, follows)
             own, other = (undone(ops, budget) for ops in backward.rest())
             sides = replace(long, ops=own, outputs=short.outputs), short.with_ops(other)

@@ -15,18 +15,20 @@ from functools import lru_cache
 
 from typing_extensions import assert_never
 
+from qtypes._engine.equivalence.conditioned import as_rotations
 from qtypes._engine.equivalence.pair import QuantumChannel
 from qtypes._engine.equivalence.rotation_product import Move, Rotation
-from qtypes._engine.goal import Guarded
+from qtypes._engine.goal import Action, Guarded, condition_of, unguarded
 from qtypes._engine.reasons import OutOfReach, Reason
 from qtypes._ir import gates
 from qtypes._ir.angles import GateAngle
-from qtypes._ir.gate_table import COMPILED_RC3X
+from qtypes._ir.gate_table import COMPILED_RC3X, compiled_cu
 from qtypes._ir.gates import Gate
 from qtypes._ir.steps import inverse
 from qtypes._ir.symbolic import symbolic_steps
-from qtypes._ir.trace import Apply, Measure, Reset
+from qtypes._ir.trace import Apply, Measure, Reset, qubits_of
 from qtypes._math.bits import BitExpr, Product
+from qtypes._support.budget import Budget
 
 _WIDEST_PHASE = 7  # qubits; each doubles its rotations
 _AXES = {"rx": "X", "ry": "Y", "rz": "Z", "p": "Z"}
@@ -36,7 +38,7 @@ _LARGEST_PLAIN_ANGLE = 64  # beyond it, taking away quarter turns would lose dig
 
 
 def moves_of(
-    channel: QuantumChannel, records: Mapping[int, int], spare: Iterator[int]
+    channel: QuantumChannel, records: Mapping[int, int], spare: Iterator[int], as_compiled: bool
 ) -> list[Move]:
     """`records` has a wire for each bit. Resets take theirs from `spare`."""
     moves: list[Move] = []
@@ -45,9 +47,14 @@ def moves_of(
     fresh = (1 << number for number in itertools.count())
     values: defaultdict[int, int] = defaultdict(fresh.__next__)
     measured: dict[int, int] = {}  # records, by value
-    for op in channel:
+    for op in _in_blocks(channel):
+        if isinstance(op, list):
+            moves += _conditioned(op, records, as_compiled, channel.budget)
+            for wire in (wire for each in op for wire in qubits_of(unguarded(each))):
+                values.pop(wire, None)
+            continue
         if isinstance(op, Apply):
-            moves += _applied(op, op.gate, op.qubits)
+            moves += _applied(op, op.gate, op.qubits, as_compiled)
             if measured and op.gate is gates.CX:
                 values[op.qubits[1]] ^= values[op.qubits[0]]
                 continue
@@ -55,13 +62,6 @@ def moves_of(
                 a, b = op.qubits
                 values[a], values[b] = values[b], values[a]
                 continue
-        elif isinstance(op, Guarded):
-            if not isinstance(gate := op.op, Apply):
-                raise OutOfReach(Reason.MEASURED_OUT_OF_STEP)
-            before, controls = _controls(op.condition, records)
-            inner = _applied(gate, gate.gate.controlled(len(controls)), (*controls, *gate.qubits))
-            moves += [*before, *inner, *reversed(before)]
-            op = gate
         elif isinstance(op, Measure):
             for wire, letter in zip(op.qubits, op.letters):
                 turn: list[Move] = [Rotation([(wire, "X")], math.pi / 2)] if letter == "Y" else []
@@ -82,8 +82,46 @@ def moves_of(
     return moves
 
 
+def has_two_spellings(op: Action) -> bool:
+    return isinstance(op, Guarded) or (isinstance(op, Apply) and _is_unbound_cu(op.gate))
+
+
 def undone(moves: Sequence[Move]) -> Iterator[Move]:
     return (Rotation(m.axis, -m.angle) if isinstance(m, Rotation) else m for m in reversed(moves))
+
+
+def _in_blocks(channel: QuantumChannel) -> Iterator[Apply | Measure | Reset | list[Guarded]]:
+    """Each run of operations under one condition is a list."""
+    for _, run in itertools.groupby(channel, condition_of):
+        block = []
+        for op in run:
+            if isinstance(op, Guarded):
+                block.append(op)
+            else:
+                yield op
+        if block:
+            yield block
+
+
+def _conditioned(
+    block: Sequence[Guarded], records: Mapping[int, int], as_compiled: bool, budget: Budget
+) -> list[Move]:
+    """A phase that depends only on the records cannot be seen."""
+    ops = [each.op for each in block if isinstance(each.op, Apply)]
+    if len(ops) < len(block):
+        raise OutOfReach(Reason.MEASURED_OUT_OF_STEP)
+    flips, controls = _controls(block[0].condition, records)
+    moves: list[Move] = []
+    if as_compiled and len(controls) < _WIDEST_PHASE:
+        plain = (move for op in ops for move in _applied(op, op.gate, op.qubits, True))
+        for axis, angle in as_rotations(plain, {w for op in ops for w in op.qubits}, budget):
+            moves.append(Rotation(axis, angle / 2 ** len(controls)))
+            parities = _phase(tuple(controls), -angle / 2)
+            moves += [Rotation([*axis, *parity], part) for parity, part in budget.paced(parities)]
+    else:
+        for op in budget.paced(ops):
+            moves += _applied(op, op.gate.controlled(len(controls)), (*controls, *op.qubits), False)
+    return [*flips, *moves, *reversed(flips)]
 
 
 def _controls(condition: BitExpr, records: Mapping[int, int]) -> tuple[list[Move], list[int]]:
@@ -105,7 +143,11 @@ def _controls(condition: BitExpr, records: Mapping[int, int]) -> tuple[list[Move
     return flips, controls
 
 
-def _applied(op: Apply, gate: Gate, wires: tuple[int, ...]) -> Sequence[Move]:
+def _is_unbound_cu(gate: Gate) -> bool:
+    return gate.origin == "symbolic" and gate.name == "u" and gate.controls == 1
+
+
+def _applied(op: Apply, gate: Gate, wires: tuple[int, ...], as_compiled: bool) -> Sequence[Move]:
     if gate is gates.CX:
         return [("x", wires)]
     letter = gate.origin == "standard" and not gate.controls and _AXES.get(gate.name)
@@ -113,17 +155,18 @@ def _applied(op: Apply, gate: Gate, wires: tuple[int, ...]) -> Sequence[Move]:
         return [Rotation([(wires[0], letter)], gate.angles[0])]
     if gate.origin == "opaque":
         raise OutOfReach(Reason.OPAQUE, gate.label, op.site)
-    if (moves := _moves_of_gate(gate, wires)) is None:
+    if (moves := _moves_of_gate(gate, wires, as_compiled and _is_unbound_cu(gate))) is None:
         raise OutOfReach(Reason.TOO_MANY_CONTROLS, gate.label, op.site)
     return moves
 
 
 @lru_cache(maxsize=4096)
-def _moves_of_gate(gate: Gate, wires: tuple[int, ...]) -> list[Move] | None:
+def _moves_of_gate(gate: Gate, wires: tuple[int, ...], is_cu: bool) -> list[Move] | None:
     if gate.origin != "symbolic" and not gate.has_few_steps:
         return None
     moves: list[Move] = []
-    for step in _AS_COMPILED.get(gate) or symbolic_steps(gate):
+    compiled = compiled_cu(*gate.forms) if is_cu else _AS_COMPILED.get(gate)
+    for step in compiled or symbolic_steps(gate):
         qubits = tuple([wires[place] for place in step.qubits])
         if len(qubits) > _WIDEST_PHASE:
             return None
@@ -140,7 +183,7 @@ def _signed(half_turns: Fraction) -> float:
     return float(half_turns - 2 if half_turns > 1 else half_turns)
 
 
-def _phase(wires: tuple[int, ...], angle: GateAngle) -> Iterator[Move]:
+def _phase(wires: tuple[int, ...], angle: GateAngle) -> Iterator[Rotation]:
     """The projector on all 1s is a sum over the parities of its wires."""
     part = angle / 2 ** (len(wires) - 1) if len(wires) > 1 else angle
     for size in range(1, len(wires) + 1):

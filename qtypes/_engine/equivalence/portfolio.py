@@ -117,6 +117,8 @@ def _settled(pair: Pair, budget: Budget, outlasts: bool = False) -> Finding:
     try:
         if unknown_angles.are_in(pair):
             found = schedule(_UNKNOWN_ANGLES, pair, budget)
+        elif close and (slight := _quickly_refuted(pair, budget, _SLIGHT_REFUTERS)):
+            found = slight
         elif isinstance(found := schedule(_SIMPLIFICATIONS, pair, budget), Stuck):
             found = next(iter(found.by_method.values()))  # the reasons of the first
     except OutOfTime:
@@ -152,6 +154,16 @@ def _by_trimmed_rotations(pair: Pair, budget: Budget) -> GaveUp | None:
     return rotations.compare(_core(pair, budget), budget)
 
 
+def _at_quarter_turns(pair: Pair, budget: Budget) -> Difference | GaveUp:
+    """Those angles make Cliffords of most ansatzes, however deep."""
+
+    def by_stabilizers(bound: Pair, budget: Budget) -> Finding:
+        is_fit = bound.is_exact and not (bound.flags or bound.opaque or _suits_rotations(bound))
+        return clifford.compare(bound, budget) if is_fit else _NO_HELP
+
+    return unknown_angles.refute(by_stabilizers, pair, budget, in_quarters=True)
+
+
 def _by_interpolation(pair: Pair, budget: Budget) -> Finding:
     return unknown_angles.interpolate(_settled, pair, _core(pair, budget), budget)
 
@@ -166,7 +178,7 @@ def _without_common_gates(whole: Pair, budget: Budget) -> Finding:
     ending = without_common_end(whole, budget)
     core, common = without_common_beginning(ending, budget)
     if _is_beyond_dense(core) and _has_angles(core, budget):
-        if not whole.opaque and (difference := _quickly_refuted(ending, budget)):
+        if not whole.opaque and (difference := _quickly_refuted(ending, budget, _QUICK_REFUTERS)):
             return _lifted(difference, ending, whole)
         if not (whole.opaque or whole.flags) and schedule(_PAST_THE_OPENING, core, budget) is None:
             return None
@@ -178,7 +190,9 @@ def _without_common_gates(whole: Pair, budget: Budget) -> Finding:
     if isinstance(found, Difference) and common:
         # That input is for the middle of the programs. One for their beginning is of more use.
         with suppress(OutOfTime), budget.share(tuning.WORK_FOR_AN_EARLIER_INPUT):
-            again = _quickly_refuted(ending, budget) or _by_every_method(ending, budget)
+            again = _quickly_refuted(ending, budget, _QUICK_REFUTERS) or _by_every_method(
+                ending, budget
+            )
             if isinstance(again, Difference):
                 return _lifted(again, ending, whole)
         found = dataclasses.replace(found, before=common)
@@ -200,11 +214,11 @@ def _past_the_opening(pair: Pair, budget: Budget) -> GaveUp | None:
     return None if paths.compare(rest, budget) is None else _NO_HELP
 
 
-def _quickly_refuted(pair: Pair, budget: Budget) -> Difference | None:
+def _quickly_refuted(pair: Pair, budget: Budget, refuters: _PairPortfolio) -> Difference | None:
     """Stabilizers are quicker on Cliffords, and dense vectors on few wires."""
     if not (pair.is_exact and _is_beyond_dense(pair) and _suits_rotations(pair)):
         return None
-    found = schedule(_QUICK_REFUTERS, pair, budget)
+    found = schedule(refuters, pair, budget)
     return found if isinstance(found, Difference) else None
 
 
@@ -291,6 +305,7 @@ _SIMPLIFICATIONS: _PairPortfolio = (
 _ROTATIONS = "Pauli rotations"
 _BY_ROTATIONS: Method[Pair, Difference | None] = Method(_ROTATIONS, rotations.compare)
 _UNKNOWN_ANGLES: _PairPortfolio = (
+    Method("trying quarter turns", _at_quarter_turns, _is_beyond_dense, tuning.A_QUARTER),
     Method("trying angles", partial(unknown_angles.refute, _settled), share=tuning.HALF),
     Method(_ROTATIONS, _by_trimmed_rotations, lambda pair: not pair.flags),
     Method("interpolation", _by_interpolation),
@@ -306,6 +321,11 @@ _PAST_THE_OPENING: _PairPortfolio = (Method(_PATH_SUMS, _past_the_opening, share
 _QUICK_REFUTERS: _PairPortfolio = (
     Method(_PRODUCTS, products.refute, share=tuning.FOR_PRODUCT_INPUTS),
     Method(_MATCHING, middle.refute, share=tuning.FOR_THE_MIDDLE),
+)
+# For circuits that are known to be close, where gates that roughly match are what differs.
+_SLIGHT_REFUTERS: _PairPortfolio = (
+    Method(_PRODUCTS, products.refute, share=tuning.FOR_PRODUCT_INPUTS),
+    Method(_MATCHING, partial(middle.refute, tolerance=1e-7), share=tuning.FOR_THE_MIDDLE),
 )
 _BY_WIDER_BONDS = partial(products.refute, bond=64, wires=22)
 

@@ -33,6 +33,7 @@ _NewRegister: TypeAlias = Callable[[_Kets], Register]
 
 _ZERO, _ONE, _PLUS, _PLUS_I = ("Z", False), ("Z", True), ("X", False), ("Y", False)
 _BASES = {"Z": IDENTITY, "X": HADAMARD, "Y": HADAMARD * [1, 1j]}  # a row for each sign
+_BETWEEN = np.array([1, np.exp(1j)]) / 2**0.5  # a slight turn about X or Y tips it
 _NOISE = 1e-9
 _PLAIN = 0.01  # a trace distance
 _BRIEFLY = 30_000  # work
@@ -108,7 +109,7 @@ def _inputs(
     # What ends as a basis state shows the most to a measurement, as after a QFT. A slight
     # difference shows more on a qubit that ends in between, and a late one entangles least.
     latest = next((gate.wires for gate in reversed(side.gates) if gate.wires[1:]), ())
-    for between in ({}, *({qubit: generic(2)} for qubit in latest)):
+    for between in ({}, *({qubit: _BETWEEN} for qubit in latest)):
         ends = {wire: IDENTITY[generator.randrange(2)] for wire in free} | between
         before = ChainRegister({q: ends.get(q, IDENTITY[0]) for q in side.qubits}, 1, budget)
         with suppress(Exhausted):

@@ -47,6 +47,10 @@ def sign_of(image: Image) -> int:
     return 1 - (image[2] - (image[0] & image[1]).bit_count() & 2)
 
 
+def anticommute(a: Image, b: Image) -> bool:
+    return bool((a[0] & b[1] ^ a[1] & b[0]).bit_count() & 1)
+
+
 class RotationProduct:
     """Each rotation has a slot, and later ones have higher slots.
 

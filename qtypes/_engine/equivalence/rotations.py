@@ -9,9 +9,10 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from functools import reduce
 
-from qtypes._engine.equivalence.moves import moves_of, undone
+from qtypes._engine.equivalence.moves import has_two_spellings, moves_of, undone
 from qtypes._engine.equivalence.pair import Pair
 from qtypes._engine.equivalence.paths import matched_outcomes
 from qtypes._engine.equivalence.rotation_product import (
@@ -20,6 +21,7 @@ from qtypes._engine.equivalence.rotation_product import (
     Move,
     Rotation,
     RotationProduct,
+    anticommute,
     sign_of,
 )
 from qtypes._engine.goal import outcomes_in
@@ -71,13 +73,12 @@ class _RotationMiter:
         bits = (*pair.parameters, *outcomes_in(first), *outcomes_in(second))
         records = dict(zip((b for b in bits if b not in partners), itertools.count(pair.wires)))
         self._classical = [records[b] for b in support(*first.returned).union(pair.parameters)]
-        spare = [itertools.count(pair.wires + len(records)) for _ in pair.channels]
+        self._records, self._first_spare = records, pair.wires + len(records)
         records |= {theirs: records[mine] for theirs, mine in partners.items()}
         renamed = {theirs: bit(mine) for theirs, mine in partners.items()}
         if first.returned != tuple(substitute(each, renamed.get, {}) for each in second.returned):
             raise OutOfReach(Reason.MEASURED_OUT_OF_STEP)
-        self._moves = [moves_of(c, records, each) for c, each in zip(pair.channels, spare)]
-        self._wires = max(map(next, spare))
+        self._moves, self._wires = self._spelled(as_compiled=True)
         inputs = {*pair.inputs, *(records[number] for number in pair.parameters)}
         # Signed Pauli strings that fix every input. To leave some out only asks for more.
         self._given: list[Image] = [
@@ -98,11 +99,23 @@ class _RotationMiter:
             if is_generous and bound > _SLIGHT:
                 yield max(self._bound(_GENEROUS, *moves)[0], _SLIGHT)
 
+    def _spelled(self, as_compiled: bool) -> tuple[list[list[Move]], int]:
+        """Also gives the number of wires."""
+        sides = [(channel, itertools.count(self._first_spare)) for channel in self._pair.channels]
+        moves = [moves_of(each, self._records, spare, as_compiled) for each, spare in sides]
+        return moves, max(next(spare) for _, spare in sides)
+
     def _spellings(self) -> Iterator[list[list[Move]]]:
-        yield self._moves
+        yield from self._with_reduced_axes(self._moves)
+        if any(has_two_spellings(op) for each in self._pair.channels for op in each):
+            with suppress(OutOfReach):
+                yield from self._with_reduced_axes(self._spelled(as_compiled=False)[0])
+
+    def _with_reduced_axes(self, sides: list[list[Move]]) -> Iterator[list[list[Move]]]:
+        yield sides
         if self._pair.start.eigens or len(self._pair.inputs) < self._pair.width:
-            reduced = [list(self._on_the_span(moves)) for moves in self._moves]
-            if reduced != self._moves:
+            reduced = [list(self._on_the_span(moves)) for moves in sides]
+            if reduced != sides:
                 yield reduced
 
     def _bound(self, slight: float, first: list[Move], second: list[Move]) -> tuple[float, float]:
@@ -175,7 +188,7 @@ class _RotationMiter:
             axis, angle = move
             self._budget.tick(work=10 + len(group))
             image = tableau.image(axis)
-            if against := [each for each in group if _anticommute(each, image)]:
+            if against := [each for each in group if anticommute(each, image)]:
                 last = against.pop()
                 group = [times(g, last) if g in against else g for g in group if g is not last]
             if (new := reduced(image)) == image:
@@ -183,7 +196,7 @@ class _RotationMiter:
             elif vector(new):
                 self._budget.tick(work=width)
                 x, z = (
-                    mask_of(wire for wire, row in rows.items() if _anticommute(row, new))
+                    mask_of(wire for wire, row in rows.items() if anticommute(row, new))
                     for rows in (tableau.zs, tableau.xs)
                 )
                 letters = Pauli(x, z).letters()
@@ -192,7 +205,3 @@ class _RotationMiter:
 
 def _is_quarters(angle: GateAngle) -> bool:
     return not isinstance(angle, LinearForm) and abs(math.remainder(angle, QUARTER)) < NOISE
-
-
-def _anticommute(a: Image, b: Image) -> bool:
-    return bool((a[0] & b[1] ^ a[1] & b[0]).bit_count() & 1)

@@ -41,7 +41,11 @@ def are_in(pair: Pair) -> bool:
 
 
 def refute(
-    compare: _Compare, pair: Pair, budget: Budget, chosen: Mapping[str, float] | None = None
+    compare: _Compare,
+    pair: Pair,
+    budget: Budget,
+    chosen: Mapping[str, float] | None = None,
+    in_quarters: bool = False,
 ) -> Difference | GaveUp:
     """Angles at random, but for those chosen, show nearly any difference."""
     gates = (op.gate for each in pair.channels for op in gates_in(each))
@@ -50,6 +54,8 @@ def refute(
     free = sorted(each for each in symbols if not each.depends_on)
     for trial in range(tuning.TRIALS_OF_ANGLES):
         values = {each.name: _random_value(each, generator, 2 + 3 * trial) for each in free}
+        if in_quarters:
+            values |= {s.name: math.pi / 2 * generator.randrange(4) for s in free if not s.bits}
         values |= {name: value for name, value in (chosen or {}).items() if name in values}
         known = completed(values, symbols)
         if len(known) == len(symbols) and (found := _at(known, compare, pair, budget)):

@@ -115,6 +115,8 @@ class Gates:
             raise LoadError(f"`{name}` takes {wanted}, not {len(node.arguments)}", node.site)
         if controls is None or (not signature.qubits and len(node.operands) >= controls):
             return signature
+        if signature is LIBRARY[2]["id"] and self._evaluator.version == 2 and node.operands:
+            return signature  # PennyLane writes one for several qubits
         if len(node.operands) != signature.qubits + controls:
             wanted = plural(signature.qubits + controls, "qubit")
             with_controls = f" with {plural(controls, 'control')}" if controls else ""
@@ -128,7 +130,7 @@ class Gates:
         wanted = self._control_values(node.modifiers) if node.modifiers else ()
         signature = self.checked_signature(node, len(wanted))
         operands = [evaluator.qubits(operand) for operand in node.operands]
-        del operands[signature.qubits + len(wanted) :]  # `gphase` may name qubits that it ignores
+        del operands[signature.qubits + len(wanted) :]  # `gphase` and `id` ignore further qubits
         rounds = _broadcast_length(operands, node)
         action = signature.action(*map(evaluator.gate_angle, node.arguments))
         if signature.effect:

@@ -16,7 +16,7 @@ from qiskit import QuantumCircuit  # noqa: E402
 from qiskit.circuit import Parameter  # noqa: E402
 from qiskit.circuit.library import efficient_su2  # noqa: E402
 from qiskit.circuit.random import random_circuit  # noqa: E402
-from qiskit.quantum_info import Operator  # noqa: E402
+from qiskit.quantum_info import Operator, Statevector  # noqa: E402
 from qiskit.synthesis import synth_qft_full  # noqa: E402
 from qiskit.transpiler import CouplingMap  # noqa: E402
 
@@ -150,3 +150,67 @@ def test_an_expression_that_is_not_linear_is_no_free_unknown():
     verdict = equivalent(program("rz(sin(a) ** 2 + cos(a) ** 2) q[0];"), program("rz(1) q[0];"))
     assert verdict.status == "unknown"
     assert "not linear" in str(verdict)
+
+
+@pytest.mark.parametrize("level", [1, 2, 3])
+def test_an_unbound_cu_in_either_spelling(only_rotations, level):
+    a, b, c, d = map(Parameter, "abcd")
+    own, parts, wrong = (QuantumCircuit(2) for _ in range(3))
+    own.cu(a, b + 0.4, c, d, 0, 1)
+    wrong.cu(a, c, b + 0.4, d, 0, 1)
+    parts.p(d, 0)
+    parts.cp(c, 0, 1)
+    parts.cry(a, 0, 1)
+    parts.cp(b + 0.4, 0, 1)
+    assert equivalent(own, parts)
+    assert equivalent(own, compiled(own, level))
+    assert not equivalent(own, compiled(wrong, level))
+
+
+def conditioned(block, value):
+    circuit = QuantumCircuit(5, 2)
+    circuit.h([3, 4])
+    circuit.measure([3, 4], [0, 1])
+    with circuit.if_test((circuit.cregs[0], value) if value > 1 else (circuit.clbits[0], value)):
+        circuit.compose(block, range(3), inplace=True)
+    return circuit
+
+
+@pytest.mark.parametrize("seed", range(12 * ROUNDS))
+def test_blocks_under_a_condition_against_their_matrices(only_rotations, seed):
+    rng, block = random.Random(seed), QuantumCircuit(3)
+    for number in range(6):
+        name = rng.choice(["h", "s", "t", "y", "rx", "ry", "cx", "swap", "iswap", "cry", "rzz"])
+        angles = [Parameter(f"a{number}")] * ("r" in name)
+        width = 1 if name in ["h", "s", "t", "y", "rx", "ry"] else 2
+        getattr(block, name)(*angles, *rng.sample(range(3), width))
+    whole, value = compiled(block, 1), rng.randrange(4)
+    short = whole.copy()
+    del short.data[rng.randrange(len(short.data))]
+    values = {each: rng.uniform(0, 6) for each in block.parameters}
+    for other in (whole, short):
+        own, theirs = (Operator(c.assign_parameters(values, strict=False)) for c in (block, other))
+        verdict = equivalent(conditioned(block, value), conditioned(other, value))
+        assert bool(verdict) == own.equiv(theirs)
+
+
+def test_a_deep_ansatz_is_refuted_at_quarter_turns(monkeypatch):
+    monkeypatch.setattr(portfolio, "_UNKNOWN_ANGLES", portfolio._UNKNOWN_ANGLES[:1])
+    ansatz = efficient_su2(9, reps=3)
+    other = compiled(ansatz, 2)
+    del other.data[[i for i, step in enumerate(other.data) if step.name == "cx"][11]]
+    values = equivalent(ansatz, other).counterexample.variables
+    own, theirs = (Statevector(each.assign_parameters(values)) for each in (ansatz, other))
+    assert not own.equiv(theirs)
+    monkeypatch.setattr(portfolio, "_suits_rotations", lambda pair: False)
+    assert equivalent(ansatz, compiled(ansatz, 2)).status == "unknown"
+
+
+def test_a_dropped_rotation_behind_an_entangling_opening(monkeypatch):
+    monkeypatch.setattr(portfolio, "_SIMPLIFICATIONS", [portfolio._BY_ROTATIONS])
+    monkeypatch.setattr(portfolio, "_SLIGHT_REFUTERS", portfolio._SLIGHT_REFUTERS[1:])
+    circuit = random_circuit(9, 3, max_operands=2, seed=1)
+    other = compiled(circuit, 1)
+    circuit.cp(1e-4, 0, 1)
+    distance = re.search(r"about (\S+) or more", str(equivalent(circuit, other)))[1]
+    assert 0 < float(distance) <= 5e-5
