@@ -161,6 +161,8 @@ def _verdicts(
     for job in jobs:
         yield (verdict := check_whole(trace, job, budget, atol))
         is_proved &= bool(verdict)
+    if has_detectors:
+        yield check_detectors(trace, budget, atol, check_job)
     trace = parts.outline(trace) if parts and is_by_parts else trace
     obliged = [trace] if with_obligations else []
     for probe in probes:
@@ -169,8 +171,6 @@ def _verdicts(
             if job.with_obligations:
                 alone = dataclasses.replace(for_obligations(probe, job), assuming=assuming)
                 yield check_job(probe, alone, budget, atol)
-    if has_detectors:
-        yield check_detectors(trace, budget, atol, check_job)
     if is_proved:
         work = budget.spent - before
         warnings = vacuity.vacuous_implications(trace, jobs, work, budget, atol, reduced)

@@ -14,7 +14,7 @@ from qtypes._dsl.bodies import admit, run_body, scope_of, watch_for
 from qtypes._dsl.definition import ProgramDefinition
 from qtypes._dsl.handles import Bit, Qbit
 from qtypes._dsl.holders import cannot_go_back
-from qtypes._dsl.outside import StateSnapshot, package_of
+from qtypes._dsl.outside import StateSnapshot, is_plain, is_same, package_of
 from qtypes._dsl.recorder import Recorder
 from qtypes._dsl.replay import replays_in, tape_of
 from qtypes._dsl.sharing import SharedCallee, shared_callee
@@ -93,7 +93,7 @@ def _note_callee(
     Gives that instance, unless what it reads has changed since.
     """
     known = recorder.noted.get(key := _key(definition, watch))
-    if isinstance(known, LaterTrace) and not any(known.outside.changes()):
+    if isinstance(known, LaterTrace) and not any(known.outside.changes(_are_alike)):
         return known
     if known and not recorder.is_first_trace:
         return None
@@ -113,7 +113,7 @@ def _repeated(recorder: Recorder, definition: ProgramDefinition, watch: Watch) -
     """The instance of a callee that has no type, from its second call on."""
     calls, key = Calls.of(recorder), _key(definition, watch)
     if isinstance(known := recorder.noted.get(key), LaterTrace):
-        if not any(known.outside.changes()):
+        if not any(known.outside.changes(_are_alike)):
             return known
         del recorder.noted[key], calls.costs[watch.function]  # it has to earn another attempt
     elif hash(key) in calls.met:
@@ -170,7 +170,7 @@ def is_noted(recorder: Recorder, key: Hashable) -> bool:
     later = recorder.noted.get(key)
     if not isinstance(later, LaterTrace):
         return False
-    return not recorder.is_first_trace or not any(later.outside.changes())
+    return not recorder.is_first_trace or not any(later.outside.changes(_are_alike))
 
 
 class LaterTrace:
@@ -233,12 +233,19 @@ class LaterTrace:
                 holder.write(after)
 
 
-def identity(value: object) -> Hashable:
+def identity(value: Any) -> Hashable:
     """Equal only for values that a body cannot tell apart. Whoever keeps it keeps the value."""
-    if type(value) in (int, str, bool, range):
-        return type(value), value
-    if type(value) in (float, complex):
-        return id(type(value)), repr(value)  # which tells 0.0 from -0.0
-    if isinstance(value, (list, tuple)):
-        return id(type(value)), *map(identity, value)
-    return id(value)
+    kind = type(value)
+    if kind in (int, str, bool, bytes):
+        return kind, value
+    if kind in (float, complex):
+        return id(kind), repr(value)  # which tells 0.0 from -0.0
+    if isinstance(value, range):
+        return kind, value.start, value.stop, value.step
+    if isinstance(value, (list, tuple)) and not getattr(value, "__dict__", None):
+        return id(kind), *map(identity, value)
+    return (kind, value.tobytes()) if package_of(kind) == "numpy" and is_plain(value) else id(value)
+
+
+def _are_alike(a: object, b: object) -> bool:
+    return is_same(a, b) and (not is_plain(a) or identity(a) == identity(b))

@@ -8,6 +8,7 @@ import sys
 import weakref
 from collections import defaultdict, deque
 from collections.abc import (
+    Callable,
     Collection,
     Hashable,
     Iterable,
@@ -103,14 +104,16 @@ def is_same(a: object, b: object) -> bool:
     return a is b or (type(a) is type(b) and is_plain(a) and is_plain(b) and bool(a == b))
 
 
-def changed_keys(before: Mapping[Any, Any], after: Mapping[Any, Any]) -> list[Hashable]:
+def changed_keys(
+    before: Mapping[Any, Any], after: Mapping[Any, Any], same: Callable[..., bool] = is_same
+) -> list[Hashable]:
     are_identical = len(before) == len(after) and all(
         map(operator.is_, before.values(), after.values())
     )
     if are_identical and list(before) == list(after):
         return []
     keys = {**before, **after}
-    return [key for key in keys if not is_same(before.get(key, GONE), after.get(key, GONE))]
+    return [key for key in keys if not same(before.get(key, GONE), after.get(key, GONE))]
 
 
 class StateSnapshot:
@@ -338,11 +341,13 @@ class StateSnapshot:
             if holder.can_write or not where_possible:
                 holder.write(before)
 
-    def changes(self) -> Iterator[tuple[str, list[Hashable], Slots]]:
+    def changes(
+        self, same: Callable[..., bool] = is_same
+    ) -> Iterator[tuple[str, list[Hashable], Slots]]:
         """Each holder that is no longer as it was: its name, the keys that differ, its slots."""
         for name, (holder, before) in self.holders.items():
             after = holder.read()
-            keys = changed_keys(before, after)
+            keys = changed_keys(before, after, same)
             if keys or (holder.is_ordered and list(before) != list(after)):
                 yield name, keys, after
 

@@ -25,6 +25,7 @@ _IMPURE_NAMES = {
     *("print", "open", "input", "breakpoint", "help", "eval", "exec", "__import__", "__builtins__"),
     *("globals", "vars", "getattr", "setattr", "__dict__", "__globals__", "__traceback__"),
     *("id", "hash", "set", "frozenset", "tofile", "dump", "attrgetter", "__getattribute__"),
+    *("hasattr", "dir", "__subclasses__", "default_factory"),
 }
 _IMPURE_OPCODES = ("IMPORT_NAME", "BUILD_SET")
 _IMPURE_IN_NUMPY = ("load", "save", "from", "genfrom", "memmap", "set", "get", "datetime")

@@ -158,10 +158,12 @@ class WordState:
         filled = {}
         free = [(wires, None) for wires in (*self.registers, *registers)]
         for wires, ket in (*((each, None) for each in self.names.values()), *self.kets, *free):
-            if wires and held.keys().isdisjoint(wires):
+            # A ket that overlaps another still gives the value of its other wires.
+            if (missing := {*wires} - held.keys()) and (ket or len(missing) == len(wires)):
                 word = ket(values) if ket else unknown(wires)
                 filled[wires] = values.arithmetic.remainder(word, constant(1 << len(wires)))
-                held.update(zip(wires, digits_of(filled[wires], len(wires))))
+                digits = zip(wires, digits_of(filled[wires], len(wires)))
+                held.update(each for each in digits if each[0] in missing)
         return filled
 
     def assume(self, values: Values) -> None:

@@ -22,6 +22,7 @@ from qtypes import (
     ancilla,
     check,
     controlled,
+    detector,
     discard,
     ensure,
     loads,
@@ -373,6 +374,26 @@ def test_parts_that_make_and_measure_qubits(always):
 
     assert check(caller, "|x> -> |x> & [out != x]")
     assert check(caller, "|x> -> |x> & [out == x]").status == "refuted"
+
+
+def test_kets_that_overlap(always):
+    @quantum("|x>[r] -> |x>[r[:2]] & |x // 2>[r[1:]]")
+    def idle(r: list[Qbit]) -> None:
+        Z(r[0])
+
+    caller = program(lambda c, a, b: idle(a), 3)
+    assert check(caller, "|x>[a] -> |x>[a]")
+    assert check(caller, "|x>[a] -> |x % 4>[a]").status == "refuted"
+
+
+def test_detectors_are_checked_beside_a_proof_from_types(always):
+    @quantum(f"{XY} -> |x + y>[b]")
+    def caller(a: list[Qbit], b: list[Qbit]) -> None:
+        add(a, b)
+        detector(measure(coin := H(new())))
+        discard(coin)
+
+    assert check(caller.bind(a=2, b=2)).status == "refuted"
 
 
 def test_an_empty_input_is_still_an_error():

@@ -178,6 +178,40 @@ def test_a_callee_that_changes_nothing_is_shared_while_what_it_reads_stays(text)
     assert shared_calls.traced(text) == (expected, 4)
 
 
+@pytest.mark.parametrize("is_passed", [False, True])
+@pytest.mark.parametrize(
+    ("first", "second", "read"),
+    [
+        ("range(0, 0)", "range(1, 1)", "{}.start"),
+        ("(1,)", "(1.0,)", "isinstance({}[0], float)"),
+        ("0.0", "-0.0", "math.atan2({}, -1) < 0"),
+        ("labelled(int, 0)", "labelled(int, 1)", "{}.label"),
+        ("labelled(list, 0)", "labelled(list, 1)", "{}.label"),
+    ],
+)
+def test_values_that_are_equal_may_still_differ(first, second, read, is_passed):
+    text = f"""
+import math
+KINDS = {{base: type("Kind", (base,), {{}}) for base in (int, list)}}
+def labelled(base, label):
+    value = KINDS[base]()
+    value.label = label
+    return value
+VALUES, STATE = [{first}, {second}], [None]
+@quantum("? -> ?")
+def part(qs: list[Qbit], given):
+    X(qs[{read.format("given" if is_passed else "STATE[0]")}])
+@quantum
+def main(a, b, k):
+    for value in VALUES:
+        STATE[0] = value
+        part([a, b], {"value" if is_passed else None})
+"""
+    with shared_calls.inlining():
+        expected, _ = shared_calls.traced(text)
+    assert shared_calls.traced(text)[0] == expected
+
+
 def test_sharing_what_draws_random_numbers_is_caught(monkeypatch):
     text = program("X(qs[randrange(2)])")
     expected, _ = shared_calls.traced(text)
