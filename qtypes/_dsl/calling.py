@@ -235,7 +235,7 @@ class LaterTrace:
 
 def identity(value: Any) -> Hashable:
     """Equal only for values that a body cannot tell apart. Whoever keeps it keeps the value."""
-    kind = type(value)
+    kind: Any = type(value)
     if kind in (int, str, bool, bytes):
         return kind, value
     if kind in (float, complex):
