@@ -215,8 +215,8 @@ def _restated(located: Located, position: Mapping[int, int]) -> State | None:
         return replace(node, state=parts[0])
     if located.kind == "not":
         return syntax.Negation(parts[0], span=span)
-    if isinstance(node, syntax.Placed) and (whole := place(located.covers)).items:
-        parts.append(Top(whole, span=span))  # it is a factor with all of its place
+    if isinstance(node, syntax.Placed) and len(located.covers) > len(located.parts[0].covers):
+        parts.append(Top(place(located.covers), span=span))  # it is a factor with all of its place
     if not parts[1:]:
         return parts[0]
     return syntax.Compound(_CONNECTIVES[located.kind], tuple(parts), span=span)

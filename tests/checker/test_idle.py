@@ -95,6 +95,27 @@ def test_inferred_types_are_those_of_the_whole_program(seed, monkeypatch):
     assert str(whole) == str(narrow) or whole == narrow
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_reductions_and_loops_give_the_same_verdicts(seed, monkeypatch):
+    rng = random.Random(seed)
+    a, b, c = rng.sample(range(WIDTH), 3)
+    steps = [f"h q[{a}];", f"z q[{a}];", f"cx q[{a}], q[{b}];", f"swap q[{a}], q[{b}];"]
+    steps += [f"m = measure q[{b}];", f"while (m) {{ h q[{b}]; m = measure q[{b}]; }}"]
+    head = f'OPENQASM 3; include "stdgates.inc"; qubit[{WIDTH}] q; bit m;'
+    program, rest = loads(head + "".join(rng.choices(steps, k=3))), rng.choice("ZXI") + "[...]"
+    text = rng.choice(
+        [
+            f"|psi>[{a}], {rest} -> |psi>[{rng.choice((a, b))}]",
+            f"|psi>[{c}] & {rest} -> |psi>[{c}] & I[{a}, {b}] & Z[...]",
+            f"coherent (|x>, |0>)[{a}, {b}] & |+>[...] -> |x>[{a}]",
+            f"{rest} -> Pr[m == 1] <= {rng.choice((0, 0.5))}",
+            f"{rest} -> |m>[{b}] & I[{a}] & {rest}",
+        ]
+    )
+    whole, narrow = both_ways(monkeypatch, lambda: check(program, text, timeout=5))
+    assert whole.status in (narrow.status, "unknown")
+
+
 @quantum
 def bell(q: list[Qbit]) -> None:
     CNOT(H(q[0]), q[-1])
