@@ -34,6 +34,7 @@ from qtypes._support.errors import LimitError, QtypesError, UsageError, diagnost
 from qtypes._support.source import Site
 
 _Result = TypeVar("_Result")
+_LONGEST_CHAIN = 300  # its branches still nest in the trace, and so on Python's stack
 _MOST_PATHS_ON_ARGUMENTS = 16  # of a shared callee, whose calls may each need only one
 _FINAL = (LimitError, OutOfTime)  # errors that tracing in another way would not avoid
 
@@ -193,10 +194,13 @@ class Explorer:
         self._since, self._segment, self._first_split = self._start, self._root, None
         self.assumed, self.assumed_bits = [], set()
         self._text_on_path, self._printed = {}, 0
+        lines = set()  # a chain of `elif`s is long, but unlike a loop it keeps to no few lines
         while target.parent is not None:
             self._replay.append(target.taken)
             split, target = target.parent.split, target.parent
-            if split and len(self._replay) > limits.NESTING.default:
+            lines.add(split and split.site.line)
+            is_chain = len(self._replay) <= min(2 * len(lines), _LONGEST_CHAIN)
+            if split and len(self._replay) > limits.NESTING.default and not is_chain:
                 limits.NESTING.enforce(len(self._replay), split.site)
 
     def decide(self, condition: BitExpr, site: Site, is_text: bool = False) -> bool:
