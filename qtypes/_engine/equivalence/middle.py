@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from dataclasses import replace
 
 from qtypes._engine import tuning
 from qtypes._engine.equivalence import products
 from qtypes._engine.equivalence.blocks import BlockProduct, swaps, undone
-from qtypes._engine.equivalence.pair import Difference, Pair, QuantumChannel
-from qtypes._engine.equivalence.trimming import free_inputs
-from qtypes._engine.goal import Action, unguarded
+from qtypes._engine.equivalence.pair import Difference, Pair
+from qtypes._engine.equivalence.trimming import free_inputs, opening
 from qtypes._engine.reasons import GaveUp, Reason
-from qtypes._ir.trace import Apply, qubits_of
+from qtypes._ir.trace import Apply
 from qtypes._support.budget import Budget
 
 _ROUGHLY = 1e-2  # a tolerance within which gates match though tiny rotations were dropped
@@ -22,8 +20,8 @@ def refute(pair: Pair, budget: Budget, tolerance: float = _ROUGHLY) -> Differenc
     """The input is what the opening gates of the shorter program turn into a product state."""
     short, long = sorted(pair.channels, key=lambda channel: len(channel.ops))
     # Those gates must keep off the qubits whose state is fixed.
-    gates, tail = _opening(short, short.wires.difference(free_inputs(pair)))
-    long_gates, long_tail = _opening(long, ())
+    gates, tail = opening(short, short.wires.difference(free_inputs(pair)))
+    long_gates, long_tail = opening(long, ())
     for follows in (True, False):
         forward = BlockProduct(long_gates, gates, tolerance, budget, False)
         forward.advance(tuning.SMALL_BLOCK, follows)
@@ -48,17 +46,3 @@ def refute(pair: Pair, budget: Budget, tolerance: float = _ROUGHLY) -> Differenc
         if isinstance(found := products.refute(core, budget), Difference):
             return replace(found, before=before, distance=found.distance - 2 * error)
     return GaveUp(Reason.PAIR_TOO_BIG)
-
-
-def _opening(channel: QuantumChannel, blocked: Iterable[int]) -> tuple[list[Apply], list[Action]]:
-    """The gates that can go before all other operations and keep off those wires; and the rest."""
-    closed = set(blocked)
-    gates: list[Apply] = []
-    tail: list[Action] = []
-    for op in channel:
-        if isinstance(op, Apply) and closed.isdisjoint(op.qubits):
-            gates.append(op)
-        else:
-            closed.update(qubits_of(unguarded(op)))
-            tail.append(op)
-    return gates, tail

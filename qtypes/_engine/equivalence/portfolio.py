@@ -22,6 +22,7 @@ from qtypes._engine.equivalence import (
     loops,
     middle,
     mismatch,
+    opening,
     paths,
     products,
     rotations,
@@ -29,7 +30,6 @@ from qtypes._engine.equivalence import (
 )
 from qtypes._engine.equivalence.pair import OUTSIDE, Difference, Finding, Pair, pair_of
 from qtypes._engine.equivalence.trimming import (
-    with_opening_undone,
     without_common_beginning,
     without_common_end,
     without_unobserved,
@@ -199,21 +199,6 @@ def _without_common_gates(whole: Pair, budget: Budget) -> Finding:
     return _lifted(found, core, whole)
 
 
-def _past_the_opening(pair: Pair, budget: Budget) -> GaveUp | None:
-    """Proves reversible logic after a layer of rotations, at which path sums would stick."""
-
-    def is_logic(candidate: Pair) -> bool:
-        gates = {op.gate.uncontrolled() for each in candidate.channels for op in gates_in(each)}
-        return all(
-            gate.has_few_steps and all(s.angle.denominator <= 4 for s in gate.steps if s.qubits)
-            for gate in budget.paced(gates, 20)
-        )
-
-    if is_logic(pair) or not is_logic(rest := with_opening_undone(pair, budget)):
-        return _NO_HELP
-    return None if paths.compare(rest, budget) is None else _NO_HELP
-
-
 def _quickly_refuted(pair: Pair, budget: Budget, refuters: _PairPortfolio) -> Difference | None:
     """Stabilizers are quicker on Cliffords, and dense vectors on few wires."""
     if not (pair.is_exact and _is_beyond_dense(pair) and _suits_rotations(pair)):
@@ -317,7 +302,7 @@ _PATH_SUMS = "path sums"
 _DENSE = "dense vectors"
 _PRODUCTS = "product inputs"
 
-_PAST_THE_OPENING: _PairPortfolio = (Method(_PATH_SUMS, _past_the_opening, share=tuning.A_THIRD),)
+_PAST_THE_OPENING: _PairPortfolio = (Method(_PATH_SUMS, opening.compare, share=tuning.A_THIRD),)
 _QUICK_REFUTERS: _PairPortfolio = (
     Method(_PRODUCTS, products.refute, share=tuning.FOR_PRODUCT_INPUTS),
     Method(_MATCHING, middle.refute, share=tuning.FOR_THE_MIDDLE),

@@ -70,6 +70,7 @@ class RotationProduct:
         self._keys: list[_Key] = []
         self._angles: list[GateAngle] = []
         self._slots: dict[_Key, list[int]] = {}
+        self._log: list[Move | tuple[Axis, int, int]] = []  # a slot is its axis, number and sign
         self._unfused: set[int] = set()  # wires on which a rotation has just failed to cancel
         self._partners: dict[int, int] = {}  # wires that are in a block of two-qubit gates
         self._unsettled: set[int] = set()  # as `_unfused`, since that block of gates began
@@ -84,15 +85,25 @@ class RotationProduct:
                 if self.rotate(axis, angle):
                     self._unfused.update([axis[0][0]] if len(axis) == 1 else ())
                     self._unsettled.update([axis[0][0]] if fuses_blocks else ())
-            elif move[0] == "h":
+                continue
+            if move[0] == "h":
                 tableau.hadamard(*move[1])
             elif len(wires := move[1]) == 1:
                 tableau.pauli(wires[0], "X")
             else:
                 self._reach(wires)
                 tableau.cnot(*wires)
+            self._log.append(move)
         for wire in sorted(self._unfused | self._unsettled):
             self._reach([wire])
+
+    def circuit(self) -> Iterator[Move]:
+        """The Cliffords as they came, with each rotation that is left where its slot began."""
+        for entry in self._log:
+            if len(entry) == 2:
+                yield entry
+            elif self.alive >> entry[1] & 1:
+                yield Rotation(entry[0], self._angles[entry[1]] * entry[2])
 
     def size(self, slots: int) -> float:
         """How far, in trace distance, those rotations can move a state."""
@@ -125,6 +136,7 @@ class RotationProduct:
         if slot is None:
             slot = len(self._keys)
             self._keys.append(key)
+            self._log.append((axis, slot, sign))
             self._angles.append(angle)
             self._multiply_rows(axis, (0, 0, 0, 1 << slot))
         self._angles[slot] = angle
@@ -134,6 +146,8 @@ class RotationProduct:
         return not is_unknown
 
     def turn(self, axis: Axis, quarters: int) -> None:
+        if quarters & 3:
+            self._log.append(Rotation(axis, quarters * QUARTER))
         if quarters & 1:
             self._multiply_rows(axis, self.tableau.image(axis), -quarters)
         elif quarters & 2:

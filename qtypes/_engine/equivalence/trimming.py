@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import chain, compress
 
@@ -11,14 +12,10 @@ from qtypes._engine.equivalence.pair import Pair, QuantumChannel
 from qtypes._engine.goal import Action, Claim, Goal, unguarded
 from qtypes._engine.slicing import light_cone, restricted
 from qtypes._ir.formula import Condition, Eigen, Fact
-from qtypes._ir.gates import from_steps
-from qtypes._ir.steps import GateStep, inverse, matrix_of
-from qtypes._ir.synthesis import synthesize
 from qtypes._ir.trace import Apply, qubits_of
 from qtypes._math.bits import ZERO
 from qtypes._math.pauli import Pauli
 from qtypes._support.budget import Budget
-from qtypes._support.source import NOWHERE
 
 
 def without_common_end(pair: Pair, budget: Budget) -> Pair:
@@ -36,20 +33,20 @@ def without_common_beginning(pair: Pair, budget: Budget) -> tuple[Pair, list[App
     return with_ops(pair, own, other), common
 
 
-def with_opening_undone(pair: Pair, budget: Budget) -> Pair:
-    """With the first's opening one-qubit gates undone in the second, which may have merged them."""
-
-    def taken(front: Front, wire: int) -> Iterator[GateStep]:
-        while (found := front.ready(wire)) and found[1].qubits == (wire,):
-            budget.tick()
-            front.take(found[1])
-            yield from found[1].gate.steps
-
-    mine, theirs, merged = Front(pair.first.ops, budget), Front(pair.second.ops, budget), []
-    for wire in budget.paced(free_inputs(pair), 200):
-        matrix = matrix_of([*inverse([*taken(mine, wire)]), *taken(theirs, wire)], 1)
-        merged.append(Apply(from_steps("u", 1, synthesize(matrix)), (wire,), NOWHERE))
-    return with_ops(pair, mine.rest(), [*merged, *theirs.rest()])
+def opening(
+    channel: QuantumChannel, blocked: Iterable[int], widest: float = math.inf
+) -> tuple[list[Apply], list[Action]]:
+    """The gates that can go before all other operations and keep off those wires; and the rest."""
+    closed = set(blocked)
+    gates: list[Apply] = []
+    tail: list[Action] = []
+    for op in channel:
+        if isinstance(op, Apply) and len(op.qubits) <= widest and closed.isdisjoint(op.qubits):
+            gates.append(op)
+        else:
+            closed.update(qubits_of(unguarded(op)))
+            tail.append(op)
+    return gates, tail
 
 
 def without_unobserved(pair: Pair, budget: Budget) -> Pair | None:

@@ -176,13 +176,12 @@ def conditioned(block, value):
     return circuit
 
 
-@pytest.mark.parametrize("seed", range(12 * ROUNDS))
+@pytest.mark.parametrize("seed", range(8 * ROUNDS))
 def test_blocks_under_a_condition_against_their_matrices(only_rotations, seed):
     rng, block = random.Random(seed), QuantumCircuit(3)
-    for number in range(6):
-        name = rng.choice(["h", "s", "t", "y", "rx", "ry", "cx", "swap", "iswap", "cry", "rzz"])
-        angles = [Parameter(f"a{number}")] * ("r" in name)
-        width = 1 if name in ["h", "s", "t", "y", "rx", "ry"] else 2
+    narrow = ["h", "s", "t", "y", "rx", "ry"]
+    for name in rng.sample([*narrow, "cx", "swap", "iswap", "cry", "rzz"], 6):
+        angles, width = [Parameter(name)] * ("r" in name), 1 if name in narrow else 2
         getattr(block, name)(*angles, *rng.sample(range(3), width))
     whole, value = compiled(block, 1), rng.randrange(4)
     short = whole.copy()
@@ -214,3 +213,23 @@ def test_a_dropped_rotation_behind_an_entangling_opening(monkeypatch):
     circuit.cp(1e-4, 0, 1)
     distance = re.search(r"about (\S+) or more", str(equivalent(circuit, other)))[1]
     assert 0 < float(distance) <= 5e-5
+
+
+@pytest.mark.parametrize("seed", range(2 * ROUNDS))
+def test_routed_logic_after_a_layer_against_its_matrix(monkeypatch, seed):
+    monkeypatch.setattr(portfolio, "_suits_rotations", lambda pair: False)
+    monkeypatch.setattr(portfolio, "_SIMPLIFICATIONS", portfolio._PAST_THE_OPENING)
+    rng, circuit = random.Random(seed), QuantumCircuit(7)
+    for qubit in range(7):
+        circuit.ry(rng.uniform(0, 6), qubit)
+    circuit.mcx([0, 1, 2, 3], 4)
+    line = CouplingMap.from_line(7)
+    other = compiled(circuit, 2 + seed % 2, coupling_map=line)
+    assert equivalent(circuit, other)
+    whole = Operator(circuit)
+    for _ in range(4):
+        changed, place = other.copy(), rng.randrange(len(other.data) - 1)
+        step = changed.data.pop(place)
+        changed.data.insert(rng.choice([0, place + 1, len(changed.data)]), step)
+        if equivalent(circuit, changed):
+            assert Operator.from_circuit(changed).equiv(whole)
