@@ -115,8 +115,10 @@ class Gates:
             raise LoadError(f"`{name}` takes {wanted}, not {len(node.arguments)}", node.site)
         if controls is None or (not signature.qubits and len(node.operands) >= controls):
             return signature
-        if signature is LIBRARY[2]["id"] and self._evaluator.version == 2 and node.operands:
-            return signature  # PennyLane writes one for several qubits
+        if signature is LIBRARY[2]["id"] and self._evaluator.version == 2:
+            # PennyLane writes one for any number of qubits.
+            nothing = Signature(0, 0, partial(gates.standard, "global_phase", 0.0))
+            return signature if node.operands else nothing
         if len(node.operands) != signature.qubits + controls:
             wanted = plural(signature.qubits + controls, "qubit")
             with_controls = f" with {plural(controls, 'control')}" if controls else ""

@@ -171,8 +171,8 @@ def test_pennylanes_global_phase():
     np.testing.assert_allclose(unitary(loads(text)), np.exp(-0.75j) * np.eye(2))
 
 
-def test_pennylanes_identity_on_several_qubits():
-    text = 'OPENQASM 2.0; include "qelib1.inc"; qreg q[3]; id q[0],q[1],q[2];'
+def test_pennylanes_identity_on_any_number_of_qubits():
+    text = 'OPENQASM 2.0; include "qelib1.inc"; qreg q[3]; id q[0],q[1],q[2]; id ;'
     np.testing.assert_allclose(unitary(loads(text)), np.eye(8))
     with pytest.raises(LoadError):
         loads(text.replace("q[2]", "q[3]"))
