@@ -31,6 +31,7 @@ from qtypes._types.resolve import TooHard, Variables
 from qtypes._types.syntax import State
 
 _SLIGHT = 1e-5
+_LARGEST_SUGGESTED_ATOL = 0.1  # a larger one would hide a real fault
 _WORK_FOR_A_HINT, _WORK_PER_OPERATION = 100_000, 30
 _UNLIKE_OUTPUTS = "outputs are the parameters that are not discarded, then what is returned"
 _UNLIKE_NAMES = "name those that both give in `outputs`"
@@ -149,7 +150,8 @@ class _PairReport:
                 notes.append(f"here they part: {where}")
             if found.upper_bound is not None and (bound := _rounded_up(found.upper_bound)) < 1:
                 notes.append(f"on every input they differ by less than {bound:g} in trace distance")
-                helps.append(f"pass `atol={bound:g}` to allow that")
+                if bound <= _LARGEST_SUGGESTED_ATOL:
+                    helps.append(f"pass `atol={bound:g}` to allow that")
             elif 0 < found.distance < _SLIGHT and not pair.has_exact_gates:
                 helps.append("if the angles were rounded, give a larger `atol`")
         notes += self._unshared_angles()

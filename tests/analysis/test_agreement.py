@@ -14,6 +14,7 @@ from qtypes import Program
 from qtypes._analysis.statements import PythonInterpreter
 from qtypes._analysis.verdicts import follow
 from qtypes._analysis.workspace import Subject
+from qtypes._ir.structure import Structured
 from qtypes._support.source import Site
 from tests.analysis import random_python
 from tests.analysis.reading import HEADER, outcome, read_outcome, subjects, verdicts
@@ -143,7 +144,7 @@ def plain(value):
         return [site.line for site in (value, *value.callers())]
     if dataclasses.is_dataclass(value):
         return [plain(getattr(value, field.name)) for field in dataclasses.fields(value)]
-    if isinstance(value, (list, tuple)):
+    if isinstance(value, (list, tuple, Structured)):
         return [plain(each) for each in value]
     return plain(value().ops) if callable(value) else value
 
@@ -238,6 +239,7 @@ def test_random_python_gets_the_verdict_of_check_or_none(tmp_path, patient, writ
 
 def test_the_examples_get_the_verdicts_of_check(patient, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(EXAMPLES)
     statuses = []
     for path in sorted(EXAMPLES.glob("*.py")):
         if "\n@quantum" not in path.read_text(encoding="utf-8"):

@@ -253,7 +253,7 @@ def test_an_annotation_that_may_mean_something_else_at_run_time(
     [
         (f"{TEXT}Q = Qbit", "q: Q"),
         (f"{TEXT}{TYPING} import qtypes as other", "q: other.Qbit"),
-        (f"{TEXT}{TYPING} Angle = float", "q: Qbit, angle: Angle = 0"),
+        (f"{TEXT}{TYPING} Turn = float", "q: Qbit, angle: Turn = 0"),
         ("if random.random() < 1: Q = Qbit", "q: Q"),
         ("class Bit: pass", "q: Qbit, other: Bit = None"),
         pytest.param(

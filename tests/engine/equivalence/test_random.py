@@ -49,6 +49,7 @@ def test_small_programs_are_always_settled():
 def test_reducing_keeps_the_answer(monkeypatch):
     monkeypatch.setattr(tuning, "QUICK_ON_EVERY_INPUT", 0)
     monkeypatch.setattr(portfolio, "_suits_rotations", lambda pair: False)
+    monkeypatch.setattr(portfolio, "_quickly_refuted", lambda *_: None)
     monkeypatch.setattr(blocks, "_WIDEST_WHEN_REDUCING", (1, 2))
     assert {"proved", "refuted"} <= set(statuses(["angles"], 60))
 

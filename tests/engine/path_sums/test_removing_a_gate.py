@@ -26,7 +26,9 @@ from tests.engine.path_sums import circuits, sparse
 ROUNDS = int(os.environ.get("QTYPES_TEST_ROUNDS", "1"))
 FOLDER = Path(__file__).parents[3] / "examples"
 # The oracle here judges formulas about one run, which chances and coherent arrows are not.
-EXAMPLES = sorted(set(FOLDER.glob("*.py")) - {FOLDER / "algorithms.py"})
+# These state more than plain arrows at one size: instances, faults, or the types of their parts.
+LEFT_OUT = "algorithms audit_qiskit distillation flagged_round hook_error shor verified_preparation"
+EXAMPLES = sorted(path for path in FOLDER.glob("*.py") if path.stem not in LEFT_OUT.split())
 SAMPLES = 3 if ROUNDS == 1 else 12
 DENSE_WIRES = 5
 # Their states have 2^60 amplitudes or more. Smaller ones of each kind are tested.
@@ -123,7 +125,8 @@ def test_examples(monkeypatch):
             is_opaque = any(isinstance(op, Apply) and op.gate.is_opaque for op in trace.ops)
             is_spread = (trace.name, len(trace.qubit_names)) in TOO_SPREAD
             if not (has_loops(trace) or is_opaque or is_spread):
-                subjects.append((trace, type))
+                is_identity = type is None and trace.types == ("|psi> -> |psi>",)
+                subjects.append((trace, "X -> X; Z -> Z" if is_identity else type))
         return verdict
 
     monkeypatch.setattr(qtypes, "check", noting)
