@@ -233,7 +233,8 @@ class _FaultSearch:
     def _which(self, fault: PlacedFault) -> str:
         """Tells apart the locations that one line makes."""
         alike = [at.number for at in self.locations if str(at.site) == str(fault.noise.site)]
-        return f" ({alike.index(fault.location) + 1} of {len(alike)} there)" if alike[1:] else ""
+        which = f" (that line's location {alike.index(fault.location) + 1} of {len(alike)})"
+        return which if alike[1:] else ""
 
 
 def _toss(name: str) -> tuple[int, str]:

@@ -16,14 +16,13 @@ FILE is a circuit (.qasm, .stim or .ql), a Python script, or script.py::name.
 Exit codes: 0 proved or done, 1 refuted, 2 bad input, 3 unknown.
 
 examples:
-  qtypes check teleport.py
-  qtypes check bell.qasm "Z, Z -> XX & ZZ"
-  qtypes check adder.py::add --bind a=64 --bind b=64
-  qtypes check ghz.py --bind qs=2..8 -j 4
-  qtypes distance memory.stim --at-least 5
-  qtypes check round.py --faults 1
-  qtypes infer ghz.qasm "Z[...]"
-  qtypes run adder.qasm --shots 100
+  qtypes check examples/teleport.py
+  qtypes check examples/adder.py::add --bind a=64 --bind b=64
+  qtypes check examples/flagged_round.py::steane_round --faults 1
+  qtypes equiv examples/qft.qasm examples/qft_transpiled.qasm
+  qtypes distance examples/hook_error.stim --at-least 3
+  qtypes infer examples/qft.qasm "Z[...]"
+  qtypes run examples/qft.qasm --shots 100
 """
 _SUMMARIES = {
     "check": "prove a type, or the declared types and obligations",
