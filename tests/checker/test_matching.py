@@ -294,7 +294,8 @@ def test_the_bound_is_rounded_up(monkeypatch, bound, named):
 
     monkeypatch.setattr(equivalence, "decide_pair", with_bound)
     text = str(equivalent(qtypes.T, qtypes.S))
-    assert f"pass `atol={named}`" in text if named else "atol" not in text
+    assert f"less than {named} in" in text if named else "less than" not in text
+    assert f"pass `atol={named}`" in text if bound < 0.1 else "atol" not in text
 
 
 def test_an_angle_that_only_one_side_has():
