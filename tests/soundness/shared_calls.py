@@ -63,6 +63,7 @@ class _RepeatingWriter(Writer):
             return super().gate()
         calls = [self.call(self.callees[-1]) for _ in range(3)]
         between = self.write() if self.stores else []
+        self.may_be_refused |= self.has_loop and bool(between)  # it may be in a round
         return ["for _ in range(2):", *_indented([*calls, *between])]
 
 

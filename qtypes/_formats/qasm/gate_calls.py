@@ -97,11 +97,11 @@ class Gates:
             return vendors.QUANTINUUM.get(text)
         if evaluator.version == 2 or (text == "U" and "braket" not in self.included):
             return None
-        if text in vendors.BRAKET and not self._is_brakets():
+        if text in vendors.BRAKET and not self.is_brakets():
             evaluator.warn(f"`{text}` is not defined, so Amazon Braket's gate is used", name.site)
         return vendors.BRAKET.get(text)
 
-    def _is_brakets(self) -> bool:
+    def is_brakets(self) -> bool:
         """For a file that has something of Braket's. Braket's own files include nothing."""
         if not self.included:
             raise vendors.NeedsBraket
@@ -188,7 +188,7 @@ class Gates:
         self._evaluator.warn(f"`U` under a modifier is read {reading}", site, help, "note")
 
     def unitary(self, node: syntax.Unitary) -> None:
-        self._is_brakets()
+        self.is_brakets()
         wires = tuple(wire for each in node.operands for wire in self._evaluator.qubits(each).wires)
         try:
             gate = gates.from_matrix(node.matrix, "unitary")

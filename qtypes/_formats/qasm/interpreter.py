@@ -235,6 +235,8 @@ class QasmInterpreter:
         words = node.text.split()[1:3]
         if "braket noise" in " ".join(node.text.split()):
             raise LoadError(f"`{text}` is not supported: it acts on qubits", node.site)
+        if words[:1] == ["braket"]:
+            self.gates.is_brakets()  # which may start the reading again
         if words == ["braket", "result"]:
             message = f"`{text}` is not computed: verdicts are about the state before it"
             self.evaluator.warn(message, node.site, severity="note")

@@ -51,6 +51,7 @@ def test_brakets_own_gates(call, matrix):
     ("head", "tail", "phase", "reading"),
     [
         ("", "", 1j, "as the specification means it"),
+        ("", "\n#pragma braket result state_vector", 1, "as Amazon Braket means it"),
         ("", "i q[0];", 1, "as Amazon Braket means it"),
         ('include "braket_gates.inc";', "", 1, "as Amazon Braket means it"),
     ],
