@@ -254,7 +254,7 @@ class _Explanation:
                 for name, value in results.items()
                 if bits_in(value) and support(*bits_in(value)) <= known
             ]
-            return listed(values) or "a run in which it is false"
+            return listed(values) or "a result for which it is false"
         if isinstance(broken, Split):
             return "an entangled state"
         if chance is not None and isinstance(broken, (Eigen, Read)):

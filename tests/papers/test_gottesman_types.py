@@ -204,6 +204,41 @@ def test_types_that_do_not_compose(first, second, message):
         parse(first).then(second)
 
 
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        ("Z, Z, Z, Z, X", "|0...0> -> |+...+>"),
+        ("Z0 & Z1 & Z2 & Z3", "Z[...] -> X[...]"),
+        ("Z[r[0:4]]", "Z[r] -> X[r[0]]"),
+        ("Z0 & Z1", "Z[0:] -> X0"),
+        ("Z[-1]", "Z3 -> X3"),
+        ("|x>[r] -> |x + 1>[r]", "|x>[r] & [x < 21] -> |2 * x % 21>[r]"),
+        ("|x>[r] -> |x>[r]", "|x>[r] & [x < 21] -> |x>[r] & Z[flag]"),
+    ],
+)
+def test_no_arrow_applies_by_a_guess_at_a_size(first, second):
+    with pytest.raises(TypeSyntaxError, match="no arrow applies"):
+        parse(first).then(second)
+
+
+@pytest.mark.parametrize(
+    ("state", "type", "output"),
+    [
+        ("|0...0>", "|0...0> -> |0...0> + |1...1>", "|0...0> + |1...1>"),
+        ("Z[r[-1]]", "Z[r[-1]] -> X[r[-1]]; X[r[-1]] -> Z[r[-1]]", "X[r[-1]]"),
+        ("Z[r]", "Z[r[0]] -> X[r[0]]; X[r[0]] -> Z[r[0]]", "X[r[0]]"),
+        ("Y[r[0]]", "Z[r[0]] -> X[r[0]]; X[r[0]] -> Z[r[0]]", "-Y[r[0]]"),
+    ],
+)
+def test_no_guessed_size_shows_in_an_output(state, type, output):
+    assert str(parse(type).apply(state)) == output
+
+
+def test_a_slice_wraps_between_two_arrows():
+    type = parse("|x>[r[0:2]] -> |x + 1>[r[0:2]]").then("|y>[r[0:2]] -> |(y >> 1)>[r[0:2]]")
+    assert type == parse("|x>[r[0:2]] -> |((x + 1) % 4 >> 1)>[r[0:2]]")
+
+
 def test_a_register_wraps_between_two_arrows():
     @quantum
     def both(r: list[Qbit]) -> None:

@@ -20,6 +20,7 @@ from qtypes._checker.type.shapes import (
     Mismatch,
     bit_names,
     free_bits,
+    is_rigid,
     qubit_names,
     register_sizes,
     view_of,
@@ -54,7 +55,10 @@ from qtypes._types.syntax import (
     Node,
     PauliString,
     Place,
+    Rest,
+    Slice,
     State,
+    Subscript,
     Top,
     Truth,
     TypeTree,
@@ -76,9 +80,8 @@ def composed(first: TypeTree, second: TypeTree) -> TypeTree:
         raise UsageError(message, help="put `->` before it, if it is the output from all |0>")
     arrows = _plain(first.arrows)
     _refuse_misfits(arrows, second.arrows)
-    rules = _Rules(
-        _plain([replace(a, precondition=a.precondition or _ZEROS) for a in second.arrows])
-    )
+    given = _plain([replace(a, precondition=a.precondition or _ZEROS) for a in second.arrows])
+    rules = _Rules(given, register_sizes(_sides([*arrows, *given])))
     outputs = [list(rules.outputs(arrow)) for arrow in arrows]
     is_lost = all(isinstance(arrow.postcondition, Top) for arrow in arrows)
     if not (any(outputs) or rules.has_flows or is_lost):
@@ -91,6 +94,10 @@ def composed(first: TypeTree, second: TypeTree) -> TypeTree:
         )
     states = (meet(*dict.fromkeys(each)) if each else Top() for each in outputs)
     return replace(first, arrows=tuple(Arrow(a.precondition, s) for a, s in zip(arrows, states)))
+
+
+def _sides(arrows: Sequence[Arrow]) -> list[State]:
+    return [each for arrow in arrows for each in (arrow.precondition, arrow.postcondition) if each]
 
 
 def _plain(arrows: Sequence[Arrow]) -> list[Arrow]:
@@ -115,8 +122,7 @@ def _refuse_misfits(first: Sequence[Arrow], second: Sequence[Arrow]) -> None:
             label = f"this is {plural(gives.qubits, 'qubit')}, and the next takes {takes.qubits}"
             raise fault("these types do not compose", state.span, label=label)
     # A name that the input has too is a parameter, and any other is a returned bit.
-    states = [each for arrow in first for each in (arrow.precondition, arrow.postcondition) if each]
-    taken = set().union(*map(bit_names, states))
+    taken = set().union(*map(bit_names, _sides(first)))
     variables = set().union(*(introduced(arrow.precondition) for arrow in first))
     for arrow in second:
         given = bit_names(arrow.precondition) - variables if arrow.precondition else set()
@@ -138,13 +144,14 @@ def _is_bitwise(state: State) -> bool:
 
 
 class _Rules:
-    def __init__(self, arrows: Sequence[Arrow]) -> None:
+    def __init__(self, arrows: Sequence[Arrow], sizes: dict[str, int]) -> None:
         self._others, self._paulis = list(arrows), None
         plain = [
             each
             for each in arrows
             if each.precondition and _is_bitwise(meet(each.precondition, each.postcondition))
             if Truth not in map(type, descendants(each.precondition))
+            if is_rigid(_sides([each]), sizes)  # a flow is about just so many qubits
         ]
         with suppress(*_OUT_OF_REACH):
             self._paulis = ArrowSubtyping(plain, (), (), Budget())
@@ -241,9 +248,7 @@ def _slots(state: State, start: int = 0) -> Iterator[tuple[tuple[object, Expr], 
             width = width_of(part) if state.connective in (",", "⊗") else None
             start += width.qubits if width else 0
     elif isinstance(state, ValueKet) and state.place:
-        sizes = [
-            Length(item) if isinstance(item, Name) else Integer(1) for item in state.place.items
-        ]
+        sizes = [_size(item) for item in state.place.items]
         size = Chain(tuple(sizes), ("+",) * (len(sizes) - 1)) if sizes[1:] else sizes[0]
         yield (state.place, Chain((Integer(2), size), ("**",))), state.value
     elif isinstance(state, ValueKet):
@@ -261,6 +266,13 @@ def _slots(state: State, start: int = 0) -> Iterator[tuple[tuple[object, Expr], 
         yield (tuple(p for p in zip(state.letters, places) if p[0] != "I"), Integer(2)), value
         if state.place and state.letters == "Z" and value == Integer(0):
             yield from _slots(ValueKet(value, state.place))
+
+
+def _size(item: Expr | Slice | Rest) -> Expr:
+    index = item.index if isinstance(item, Subscript) else item
+    if isinstance(index, Slice) and index.stop:
+        return Chain((index.stop, index.start or Integer(0)), ("-",))
+    return Length(item) if isinstance(item, Name) else Integer(1)
 
 
 def _with_values(state: State, values: Mapping[str, Expr]) -> State:

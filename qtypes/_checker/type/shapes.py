@@ -89,12 +89,15 @@ def qubit_names(
         raise Mismatch
     QUBITS.enforce(numbered + sum(sizes[root] for root in roots))
     names = [str(position) for position in range(max(least, numbered))]
+    indexed = {_root(item) for item in items if isinstance(item, Subscript)}
     for root in roots:
-        names += [f"{root}[{i}]" for i in range(sizes[root])] if sizes[root] > 1 else [root]
+        is_register = sizes[root] > 1 or root in indexed
+        names += [f"{root}[{i}]" for i in range(sizes[root])] if is_register else [root]
     nodes = [node for state in states for node in descendants(state)]
     is_open = any(isinstance(n, Quantifier) or any(map(has_rest, places_of(n))) for n in nodes)
+    ends = [_reach_from_end(item) for item in items if not _root(item) and _is_open(item)]
     # What is said of every qubit is also said of some that neither type names.
-    others = 0 if exact else 3 if is_open else int(not names)
+    others = 0 if exact else 3 + max(ends, default=0) if is_open or ends else int(not names)
     for node in () if exact else filter(_is_elastic, nodes):
         others = max(others, 0 if places_of(node) else _size_for(node))
     return [*names, *(str(len(names) + index) for index in range(others))]
@@ -130,9 +133,7 @@ def _reach_from_end(index: Expr | Slice | Rest) -> int:
 
 def _is_open(item: Expr | Slice | Rest) -> bool:
     """Whether the qubits that this names depend on the length of the register."""
-    if not isinstance(item, Subscript):
-        return False
-    index = item.index
+    index = item.index if isinstance(item, Subscript) else item
     return _reach_from_end(index) > 0 or (isinstance(index, Slice) and index.stop is None)
 
 
@@ -142,6 +143,17 @@ def _is_elastic(node: State) -> bool:
         return isinstance(node, Ket) and node.repeats
     width = width_of(replace(node, place=None))
     return bool(width and width.stretches)
+
+
+def is_rigid(states: Sequence[State], sizes: dict[str, int]) -> bool:
+    """Whether they say which qubits they cover, among types that give registers those sizes."""
+    own = register_sizes(states)
+    items = [item for state in states for _, place in _places(state) for item in place.items]
+    return not (
+        any(isinstance(item, Name) and own[item.name] != sizes[item.name] for item in items)
+        or any(isinstance(item, Rest) or _is_open(item) for item in items)
+        or any(isinstance(n, Quantifier) or _is_elastic(n) for s in states for n in descendants(s))
+    )
 
 
 def _size_for(*trees: object) -> int:
@@ -192,6 +204,10 @@ def register_sizes(states: Sequence[State]) -> dict[str, int]:
     from_end: dict[str, int] = {}  # for each name that has a subscript
     stated, open_ended = set[str](), set[str]()
     arguments = _argument_sizes(states)
+    # `[x < 21]` must not hold just because the register is short.
+    for fact in (n for state in states for n in descendants(state) if isinstance(n, Truth)):
+        for name in bit_names(fact) if _widest_number(expression_of(fact) or _FIRST) > 1 else ():
+            arguments[name] = max(_size_for(fact), arguments.get(name, 0))
     for node, place in (each for state in states for each in _places(state)):
         for item in place.items:
             if (root := _root(item)) is None:
