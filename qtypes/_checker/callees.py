@@ -111,8 +111,12 @@ class ProvedTypes:
             verdict = unknown(
                 trace, job, f"with its calls inlined, it has {said.message}", said.help
             )
-        if _is_settled(verdict) or not task or not task.weakness:
+        if _is_settled(verdict) or not task:
             return verdict
+        if not task.weakness:
+            note = f"its callees' types do not give this {task.suspect}, and no real run finished"
+            notes = diagnostics_of(verdict)[0].notes
+            return with_first(verdict, notes=(note, *notes)) if task.suspect else verdict
         call, why = task.weakness
         place = line_of(call.site, trace.site)
         note = f"the type of {instance_name(call.callee)}, called at {place}, {why}"
@@ -150,7 +154,9 @@ class ProvedTypes:
         yield from briefly() if not is_first and size_of(trace) <= tuning.MOST_OPENED else ()
         runs = islice(sampled_runs(replace(task, job=replace(job, coherent=False))), tuning.SAMPLES)
         for run in islice(filter(_fails, runs), tuning.REPLAYS):
+            task.suspect = _input_text(run)
             verdict = Restating(trace, job, budget, atol, self._check_inlined).check(_on_input(run))
+            task.suspect = "" if verdict else task.suspect
             if verdict.status == "refuted":
                 label = f"on one input, {diagnostics_of(verdict)[0].label}"
                 yield with_first(verdict, label=label)
@@ -220,6 +226,12 @@ def _fails(run: Run) -> bool:
     except Impossible:
         pass
     return False
+
+
+def _input_text(run: Run) -> str:
+    named = {name: run.inputs.get(wires) for name, wires in run.task.goal.before.names.items()}
+    values = [f"{name} = {word.fixed}" for name, word in (named | run.parameters).items() if word]
+    return f"for {shorten(', '.join(values), 200)}" if values else "for some input"
 
 
 def _on_input(run: Run) -> Job:

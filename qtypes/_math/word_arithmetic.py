@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from itertools import repeat
 from typing import TypeAlias
 
@@ -36,6 +36,14 @@ def digits_of(word: Word, width: int) -> list[Digit]:
     return list(zip(repeat(word), range(width)))
 
 
+def _of_one_bit(word: Word, function: Callable[[Word], Word]) -> Word | None:
+    """The function of a word that depends on one bit alone, from its two values."""
+    if len(atoms := set(word.atoms)) != 1 or (only := atoms.pop()) > 0:
+        return None
+    off, on = map(function, word.cases(only))
+    return off + product(only) * (on - off)
+
+
 class Arithmetic:
     """Its results are right wherever the assumptions of `bounds` hold."""
 
@@ -61,9 +69,8 @@ class Arithmetic:
             return self._bits[word][place]
         if (low, high, place) == (0, 1, 0):
             return word
-        if len(atoms := set(word.atoms)) == 1 and (only := atoms.pop()) < 0:
-            off, on = (self.bit((each, place)) for each in word.cases(only))
-            return off + product(only) * (on - off)
+        if found := _of_one_bit(word, lambda each: self.bit((each, place))):
+            return found
         if not word.is_atom and (high >> place) - (low >> place) == 1:
             self.is_negative(word - (high >> place << place))
         return self._word(Atom("bit", word, place))
@@ -98,6 +105,8 @@ class Arithmetic:
         low, high = self.bounds.of(word)
         if low >= 0 or high < 0:
             return constant(int(high < 0))
+        if found := _of_one_bit(word, self.is_negative):
+            return found
         if word.terms[max(word.terms)] < 0:
             return ONE - self.is_negative(ZERO - word - 1)
         self.doubts.append(self._word(Atom("negative", word)))
@@ -107,12 +116,14 @@ class Arithmetic:
         low, high = self.bounds.of(word)
         if low > 0 or high < 0 or low == high:
             return constant(int(low == high == 0))
+        if found := _of_one_bit(word, self.is_zero):
+            return found
         word = self._gathered(word)
         moduli = (m for m in self.moduli(word) if -m < low and high < m)
         if word == ZERO or any(self._reduced(word, m) == ZERO for m in moduli):
             return ONE
-        if (low, high) == (0, 1):
-            return ONE - word
+        if high - low == 1:
+            return ONE - word * (low + high)
         return self._word(Atom("zero", word if word.terms[max(word.terms)] > 0 else ZERO - word))
 
     def remainder(self, word: Word, divisor: Word) -> Word:

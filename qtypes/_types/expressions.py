@@ -34,6 +34,7 @@ from qtypes._types.syntax import (
 from qtypes._types.view import View
 
 _QUICK_POWER = 2**24  # bits of exponent times bits of modulus, which Python's `pow` takes at once
+_NARROW = 2  # bits of an exponent
 _BITWISE = {"^": operator.xor, "&": operator.and_, "|": operator.or_}
 _KEEP_LOW_BITS = frozenset(("+", "-", "*", *_BITWISE))  # low bits depend only on low bits
 _EXACT = {
@@ -263,8 +264,25 @@ class BitEvaluator:
             return from_bits([~value.low(1)[0]]) if is_bit else integers.invert(value)
         return integers.subtract(Int(()), value, keep) if expr.operator == "-" else value
 
+    def with_modular_powers(self, expr: Chain) -> Chain:
+        """`y * a**x % N` as `y * pow(a, x, N) % N`, if `x` is too wide to write the power out."""
+        *factors, modulus = expr.operands
+
+        def reduced(part: Expr) -> Expr:
+            if isinstance(part, Chain) and {*part.operators} <= {"+", "-", "*"}:
+                return dataclasses.replace(part, operands=tuple(map(reduced, part.operands)))
+            if isinstance(part, Chain) and part.operators == ("**",):
+                name = part.operands[1]
+                if isinstance(name, Name) and len(bits_in(self.lookup(name.name) or ())) > _NARROW:
+                    return FunctionCall("pow", (*part.operands, modulus), span=part.span)
+            return part
+
+        if expr.operators != ("*",) * (len(factors) - 1) + ("%",):
+            return expr
+        return dataclasses.replace(expr, operands=(*map(reduced, factors), modulus))
+
     def _chain(self, expr: Chain, keep: int | None) -> Int:
-        first = expr.operators[0]
+        first, expr = expr.operators[0], self.with_modular_powers(expr)
         if "/" in expr.operators:
             raise fault("this must be a whole number", expr.span, help="divide with `//`")
         if first in ("and", "or"):

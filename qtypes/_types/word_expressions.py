@@ -75,7 +75,7 @@ def word_of(expr: Expr, evaluator: BitEvaluator) -> WordExpr:
         offset = (1 if evaluator.is_bit(expr.operand) else -1) if expr.operator == "~" else 0
         return inner if expr.operator == "+" else lambda values: constant(offset) - inner(values)
     if varies and isinstance(expr, Chain):
-        parts = [word_of(each, evaluator) for each in expr.operands]
+        parts = [word_of(each, evaluator) for each in evaluator.with_modular_powers(expr).operands]
         return lambda v: _chain(v.arithmetic, expr.operators, [part(v) for part in parts])
     if varies and isinstance(expr, FunctionCall):
         parts = [word_of(each, evaluator) for each in expr.arguments]

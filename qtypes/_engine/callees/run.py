@@ -71,6 +71,7 @@ class WordTask:
     uses: dict[Use, float] = field(default_factory=lambda: defaultdict(float))
     # The first call whose type was of no help, and why, as a clause.
     weakness: tuple[Call, str] | None = None
+    suspect: str = ""  # an input on which the types fail it, and whose replay did not finish
 
 
 class Run:
