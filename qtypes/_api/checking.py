@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 from numbers import Integral, Real
@@ -18,7 +19,7 @@ from qtypes._dsl.program import transformed
 from qtypes._formats.text import whole_file
 from qtypes._ir.structure import nodes_of
 from qtypes._support.budget import Budget, OutOfTime
-from qtypes._support.deadlines import read_within, watched
+from qtypes._support.deadlines import lent, read_within, watched
 from qtypes._support.diagnostic import Diagnostic, shorten
 from qtypes._support.errors import LimitError, QtypesError, QtypesWarning, UsageError
 from qtypes._support.progress import budget_for
@@ -111,6 +112,7 @@ def at_instance(f: Any, instance: Instance) -> Any:
 def check_one(f: object, type: Any, budget: Budget, atol: float, faults: int = 0) -> Verdict:
     from qtypes._checker.check import check_trace
     from qtypes._checker.unknown import unread
+    from qtypes._ir.calls import WithCalls
 
     try:
         if hasattr(f, "_check"):
@@ -137,11 +139,16 @@ def check_one(f: object, type: Any, budget: Budget, atol: float, faults: int = 0
     tree = None if type is None else tree_of(type)
     if tree and hasattr(trace, "keeping"):  # a term's claim may name qubits that it never mentions
         trace = trace.keeping(tree.arrows)
-    if faults:
-        from qtypes._checker.fault_tolerance import check_with_faults
+    try:
+        # Any prover may open the calls, which can take longer than the timeout.
+        with lent(budget) if isinstance(trace.ops, WithCalls) else nullcontext():
+            if faults:
+                from qtypes._checker.fault_tolerance import check_with_faults
 
-        return check_with_faults(trace, tree, faults, budget, atol)
-    return check_trace(trace, tree, budget, atol)
+                return check_with_faults(trace, tree, faults, budget, atol)
+            return check_trace(trace, tree, budget, atol)
+    except OutOfTime as error:
+        return verdict_of(unread(error))
 
 
 def infer(f: object, state: str | Type | None = None, *, timeout: float | None = 60) -> Type:

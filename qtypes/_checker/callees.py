@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -11,7 +12,6 @@ from typing import Any
 from qtypes._checker.controlled import separated
 from qtypes._checker.forms import CheckJob
 from qtypes._checker.forms.any_states import for_obligations
-from qtypes._checker.forms.conserved import has_count
 from qtypes._checker.forms.restating import Restating
 from qtypes._checker.tableaux import with_short_cliffords
 from qtypes._checker.unknown import out_of_time, unknown
@@ -23,7 +23,7 @@ from qtypes._engine.callees.run import Run, Use, WordTask
 from qtypes._engine.callees.summaries import NOT_UNDERSTOOD, CalleeTable, WordArrow
 from qtypes._engine.flatten import has_loops
 from qtypes._engine.job import ANY_STATE, Job
-from qtypes._ir.calls import WithCalls, walk_kept
+from qtypes._ir.calls import Call, WithCalls, walk_kept
 from qtypes._ir.trace import Ensure, Number, Trace, bits_in, wires_in
 from qtypes._math import bits
 from qtypes._math.word_bounds import Impossible
@@ -31,7 +31,6 @@ from qtypes._math.words import NotShown
 from qtypes._support.budget import Budget, OutOfTime
 from qtypes._support.diagnostic import shorten
 from qtypes._support.errors import LimitError, QtypesError, diagnostic_of
-from qtypes._types.any_states import NAMES
 from qtypes._types.rewriting import meet
 from qtypes._types.syntax import Arrow, Chain, Integer, Name, Place, Truth, ValueKet
 
@@ -88,22 +87,22 @@ class ProvedTypes:
             if any(verdict and t <= atol for t, verdict in self._verdicts.get(stronger, ())):
                 return True
         if atol and all(verdict or t < atol for t, verdict in self._verdicts.get(use, ())):
-            with suppress(QtypesError), self._budget.share(tuning.HALF.of(self._budget)):
+            # Halving it at each level would leave nothing for the parts of parts.
+            share = math.inf if self.serves(callee) else tuning.HALF.of(self._budget)
+            with suppress(QtypesError), self._budget.share(share):
                 return bool(self.check(callee, job, self._budget, atol))
         return False
 
     def _check_by_parts(self, trace: Trace, job: Job, budget: Budget, atol: float) -> Verdict:
         task = None
-        if has_count(job.postcondition):  # what the gates conserve needs no call to be opened
-            with suppress(LimitError), budget.share(tuning.HALF.of(budget)):
-                if _is_settled(inlined := self._check_inlined(trace, job, budget, atol)):
-                    return inlined
-        with suppress(*NOT_UNDERSTOOD), budget.share(tuning.NEARLY_ALL.of(budget)):
-            task = self._task(trace, job)
-            if (verdict := next(filter(_is_settled, self._attempts(task, atol)), None)) is not None:
-                return verdict
         try:
+            with suppress(*NOT_UNDERSTOOD), budget.share(tuning.NEARLY_ALL.of(budget)):
+                task = self._task(trace, job)
+                for verdict in filter(_is_settled, self._attempts(task, job, atol)):
+                    return verdict
             verdict = self._check_inlined(trace, job, budget, atol)
+        except OutOfTime:
+            verdict = out_of_time(trace, job, budget)
         except LimitError as error:
             if task is None:
                 raise
@@ -111,35 +110,26 @@ class ProvedTypes:
             verdict = unknown(
                 trace, job, f"with its calls inlined, it has {said.message}", said.help
             )
-        if _is_settled(verdict) or not task:
-            return verdict
-        if not task.weakness:
-            note = f"its callees' types do not give this {task.suspect}, and no real run finished"
-            notes = diagnostics_of(verdict)[0].notes
-            return with_first(verdict, notes=(note, *notes)) if task.suspect else verdict
-        call, why = task.weakness
-        place = line_of(call.site, trace.site)
-        note = f"the type of {instance_name(call.callee)}, called at {place}, {why}"
-        help = f"give `{call.callee.name}` a type that says more, and meet its input at that call"
-        return with_first(verdict, notes=(note, *diagnostics_of(verdict)[0].notes), help=help)
+        return verdict if _is_settled(verdict) or not task else _with_cause(verdict, task)
 
     def _task(self, trace: Trace, job: Job) -> WordTask:
         goal = WordArrow(
             trace, Arrow(job.precondition, job.postcondition or ANY_STATE), self._budget
         )
+        job = replace(job, coherent=job.coherent or bool(goal.states))
         task = WordTask(goal, job, self._callees, set())
         if (
             job.assuming != bits.ONE
             or not (goal.before.is_whole and goal.after.is_whole)
-            or any(map(NAMES.fullmatch, goal.before.names))
+            or not goal.carries_states
             or any(name[0] != "_" or job.coherent for name in goal.after.names)
             or not next(sampled_runs(task), None)  # an empty input type is an error, and no proof
         ):
             raise NotShown
         return task
 
-    def _attempts(self, task: WordTask, atol: float) -> Iterator[Verdict]:
-        trace, job, budget = task.goal.trace, task.job, self._budget
+    def _attempts(self, task: WordTask, job: Job, atol: float) -> Iterator[Verdict]:
+        trace, budget = task.goal.trace, self._budget
 
         def briefly() -> list[Verdict]:
             with budget.share(tuning.BRIEFLY.of(budget)):
@@ -212,6 +202,23 @@ def with_first(verdict: Verdict, **changes: Any) -> Verdict:
     first, *others = diagnostics_of(verdict)
     diagnostics = [replace(first, **changes), *others]
     return Verdict(verdict.status, diagnostics, verdict.counterexample, warnings_of(verdict))
+
+
+def _with_cause(verdict: Verdict, task: WordTask) -> Verdict:
+    """Why the types of its callees did not settle it."""
+    notes = diagnostics_of(verdict)[0].notes
+    if task.suspect and not task.weakness:
+        note = f"its callees' types do not give this {task.suspect}, and no real run finished"
+        notes = (note, *notes)
+    calls = (op for op in walk_kept(task.goal.trace.ops) if isinstance(op, Call))
+    untyped = (c for c in calls if not c.callee.types and c.body.size > tuning.MOST_OPENED)
+    if not (cause := task.weakness or next(((call, "is missing") for call in untyped), None)):
+        return with_first(verdict, notes=notes)
+    call, why = cause
+    place = line_of(call.site, task.goal.trace.site)
+    note = f"the type of {instance_name(call.callee)}, called at {place}, {why}"
+    help = f"give `{call.callee.name}` a type that says more, and meet its input at that call"
+    return with_first(verdict, notes=(note, *notes), help=help)
 
 
 def _is_settled(verdict: Verdict) -> bool:

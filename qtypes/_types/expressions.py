@@ -272,8 +272,8 @@ class BitEvaluator:
             if isinstance(part, Chain) and {*part.operators} <= {"+", "-", "*"}:
                 return dataclasses.replace(part, operands=tuple(map(reduced, part.operands)))
             if isinstance(part, Chain) and part.operators == ("**",):
-                name = part.operands[1]
-                if isinstance(name, Name) and len(bits_in(self.lookup(name.name) or ())) > _NARROW:
+                bits = self.lookup(e.name) if isinstance(e := part.operands[1], Name) else None
+                if isinstance(bits, tuple) and len(bits_in(bits)) > _NARROW:
                     return FunctionCall("pow", (*part.operands, modulus), span=part.span)
             return part
 

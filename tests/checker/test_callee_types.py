@@ -396,6 +396,64 @@ def test_detectors_are_checked_beside_a_proof_from_types(always):
     assert check(caller.bind(a=2, b=2)).status == "refuted"
 
 
+def test_a_wide_power_may_be_written_with_stars(inlined):
+    found = exponentiate.bind(e=9, r=4, a=2, N=13)
+    assert check(found, "|x>[e] & Z[r] -> |(5 * 2**x - 4 * 2**x) % 13>[r]")
+    assert inlined == {"add"}
+    assert check(found, "|x>[e] & Z[r] -> |3**x % 13>[r]").status == "refuted"
+
+
+@quantum(f"{XY} -> |x>[a] & |y + 2**n * x>[b]")
+def doubling(a: list[Qbit], b: list[Qbit], n: int) -> None:
+    for _ in range(2):
+        doubling(a, b, n - 1) if n > 1 else add(a, b)
+
+
+def test_programs_that_are_too_long_to_run(monkeypatch):
+    monkeypatch.setenv("QTYPES_MAX_QUBITS", "500")
+    deep = doubling.bind(a=40, b=40, n=30)
+    assert check(deep, f"coherent {XY} -> |x>[a] & |y + 2**30 * x>[b]")
+    false = check(deep, "|x>[a] & Z[b] & [x < 6] -> |x>[b]")
+    assert false.status == "unknown"
+    assert "types do not give this for x = 5," in str(false)
+
+
+def test_an_unknown_names_a_long_call_with_no_type(monkeypatch):
+    @quantum
+    def untyped(a: list[Qbit], b: list[Qbit], n: int) -> None:
+        for _ in range(2):
+            untyped(a, b, n - 1) if n else add.__wrapped__(a, b)
+
+    monkeypatch.setenv("QTYPES_MAX_QUBITS", "500")
+    verdict = check(program(lambda c, a, b: (add(a, b), untyped(a, b, 30))), f"{XY} -> |x>[a]")
+    assert re.search(r"type of untyped\(.*\), called at line \d+, is missing", str(verdict))
+
+
+def test_any_states_are_carried_by_parts(inlined):
+    def there_and_back(c, a, b):
+        for part in (add, adjoint(add)) * 20:
+            part(a, b)
+
+    assert check(program(there_and_back), "Z[c] & |x>[a] & |psi>[b] -> |x>[a] & |psi>[b]")
+
+
+@pytest.mark.parametrize(
+    ("body", "text", "status"),
+    [
+        (lambda c, a, b: add(a, b), "|psi>[a] & Z[b] -> |psi>[a]", "refuted"),
+        (lambda c, a, b: add(a, b), "|psi>[a] & Z[b] -> |psi>[a] & |psi>[b]", "refuted"),
+        (lambda c, a, b: add(a, b), "Z[a] & |psi>[b] -> Z[a] & |psi>[b]", "proved"),
+        (lambda c, a, b: (add(a, b), Z(b[0])), "Z[a] & |psi>[b] -> |psi>[b]", "refuted"),
+        (lambda c, a, b: (add(a, b), measure(b[0])), "Z[a] & |psi>[b] -> |psi>[b]", "refuted"),
+        (lambda c, a, b: (add(a, b), X(b[0])), "Z[a] & |psi>[b] -> |psi>[b]", "refuted"),
+        (lambda c, a, b: (add(a, b), ensure("|_y>[b]")), "Z[a] & |psi>[b] -> |psi>[b]", "refuted"),
+    ],
+)
+def test_any_states_beside_calls(always, body, text, status):
+    caller = program(body, 2, "Z[c] & " + text.replace("->", "-> Z[c] &"))
+    assert check(caller).status == status
+
+
 def test_an_empty_input_is_still_an_error():
     with pytest.raises(Exception, match="holds no state"):
         check(program(fibonacci), f"{XY} & [x < 0] -> |y>[b]")

@@ -202,6 +202,12 @@ def _claim(rng, held, operators, kind):
         wrong = [s for s in _STATES if s[3] < _N]
         wrong = [s for s in wrong if any(abs(k[leaks, _INDEX[s]]).max() > 1e-7 for k in operators)]
         return f"[b < {_N}] -> [b < {_N}]", wrong
+    if kind == "psi":
+        c, d, a, _ = first = rng.choice(_STATES[::_SIZE])
+        blocks = np.array(operators)[:, :, _INDEX[first] :][:, :, :_SIZE].reshape(-1, _SIZE, _SIZE)
+        is_carried = np.allclose(blocks, blocks[:, :1, :1] * np.eye(_SIZE))
+        before = f"|{c}>[c] & |{d}>[d] & |({a})>[a] & |psi>[b]"
+        return f"{before} -> |psi>[b]", [] if is_carried else [None]
     held["b"] += rng.choice([""] * 6 + [" + (x == 2)"])
     named = "ab" if kind == "some" else "cdab"
     after = " & ".join(f"|({held[name]})>[{name}]" for name in named)
@@ -235,8 +241,8 @@ def _check(program, text, few):
 
 def run_trial(seed):
     rng = random.Random(seed)
-    kind = rng.choice(("kets", "some", "coherent", "coherent", "span"))
-    flaws = ("", "global", rng.choice(_FLAWS)) if kind == "coherent" else _FLAWS
+    kind = rng.choice(("kets", "some", "coherent", "coherent", "span", "psi"))
+    flaws = ("", "global", rng.choice(_FLAWS)) if kind in ("coherent", "psi") else _FLAWS
     body, names, operators, held, used = _program(rng, [_part(rng, flaws), _part(rng, flaws)])
     text, wrong = _claim(rng, held, operators, kind)
     is_declared = rng.random() < 0.4
@@ -249,7 +255,7 @@ def run_trial(seed):
         fault = f"{verdict.status} with summaries, and {without.status} without"
     elif verdict.status != ("proved" if are_parts_true and not wrong else "refuted"):
         fault = f"wrongly {verdict.status}"
-    elif not verdict and are_parts_true and text[0] == "|":
+    elif not verdict and are_parts_true and kind in ("kets", "some"):
         found = tuple(verdict.counterexample.variables[name] for name in "kjxy")
         fault = "" if found in wrong else "a counterexample does not break its claim"
     details = "\n".join([*names, text, f"{is_declared=}", str(verdict), str(without)])

@@ -82,7 +82,8 @@ class Run:
     ) -> None:
         self.task, self.arithmetic, self._variable = task, arithmetic, variable
         self.controls: list[Word] = []  # that were neither 0 nor 1
-        self._spread = 0  # the number of bits that a run may be a superposition over
+        # The number of bits that a run may be a superposition over.
+        self._spread = sum(task.goal.states.values())
         # All that could bear on a coherent run's phase. Each case of a proof must have the same.
         self.marks: list[Hashable] = []
         self._bits: dict[int, Digit] = {}
@@ -110,7 +111,7 @@ class Run:
         self._block(goal.trace.ops, ONE, ())
         self._claim(goal.after)
         if self.task.job.coherent:
-            _require(not self._spread)
+            _require(self._spread == sum(goal.states.values()))
             for wire in sorted(self._held.keys() - goal.after.covered):
                 self._mark(self._and(ONE, (wire,)), wire)
 
@@ -229,7 +230,7 @@ class Run:
             return "does not give every qubit a ket"
         if must_be_clean and not callee.is_clean:
             return "says nothing of the qubits that the callee makes"
-        if is_coherent and not arrow.coherent:
+        if is_coherent and not (arrow.coherent or summary.states):
             return "says nothing of phases, as it is not `coherent`"
         if is_coherent and call.controls and control != guard:
             return "does not give the global phase: only a type of its controlled form can"

@@ -15,11 +15,12 @@ from qtypes._math.word_arithmetic import Arithmetic, Digit, digits_of
 from qtypes._math.words import ONE, ZERO, NotShown, Word, constant
 from qtypes._support.budget import Budget
 from qtypes._support.errors import QtypesError
+from qtypes._types.any_states import NAMES, name_of
 from qtypes._types.faults import TooHard
 from qtypes._types.layout import Wires
 from qtypes._types.parser import parse_state
 from qtypes._types.rewriting import nodes_in
-from qtypes._types.syntax import Arrow, Ket, Place, Quantifier, Rest, State, Top
+from qtypes._types.syntax import Arrow, Ket, Place, Quantifier, Rest, State, Top, descendants
 from qtypes._types.view import View, input_view, output_view
 from qtypes._types.word_expressions import Values, WordExpr
 from qtypes._types.word_states import WordState
@@ -40,6 +41,16 @@ class WordArrow:
         self.after = WordState(arrow.postcondition, view, first, budget, self.before.scope)
         self.is_weak = bool(self.after.names) or self.after.covered != set(trace.outputs)
         self.is_complete = not self.is_weak and self.before.covered == set(trace.inputs)
+        # Those such as `psi`. To carry every state is to carry the basis states coherently.
+        self.states = {n: len(own) for n, own in self.before.names.items() if NAMES.fullmatch(n)}
+
+    @property
+    def carries_states(self) -> bool:
+        """Whether each stands once on each side, at one width."""
+        sides = self.arrow.precondition or Top(), self.arrow.postcondition
+        names = [name_of(node) for side in sides for node in descendants(side)]
+        widths = {name: len(self.after.copies.get(name, ())) for name in self.states}
+        return widths == self.states and all(names.count(name) == 2 for name in self.states)
 
     def values(
         self, arithmetic: Arithmetic, bit: Callable[[int], Digit], before: Held, after: Held
