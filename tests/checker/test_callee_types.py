@@ -288,6 +288,15 @@ def test_a_false_part_is_reported_once_with_its_instance():
     assert check(program(body), text).status == "refuted"
 
 
+def test_a_short_program_names_the_false_instance_too():
+    @quantum("|y>[b] -> |y ^ k>[b]")
+    def flip(b: list[Qbit], k: int) -> None:
+        load(k % 3, b)
+
+    caller = program(lambda c, a, b: [flip(b, k) for k in (1, 3, 3, 2)], 2)
+    assert re.findall(r"refuted: [^:]*", str(check(caller))) == ["refuted: flip(b=2, k=3) "]
+
+
 def test_an_unknown_names_the_call_whose_type_is_too_weak(monkeypatch):
     @quantum(f"{XY} -> |x>[a]")
     def vague(a: list[Qbit], b: list[Qbit]) -> None:
