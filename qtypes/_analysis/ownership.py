@@ -328,6 +328,11 @@ class _OwnershipWalk(_NameMeanings):
             return self.wait(self.evaluate(node.value), node)
         if isinstance(node, ast.Call):
             return self.call(node)
+        if isinstance(node, ast.List) and node.elts and all(map(self.makes_a_qubit, node.elts)):
+            return _Qubit({})
+        if isinstance(node, ast.ListComp) and self.makes_a_qubit(node.elt):
+            self.forget(node)
+            return _Qubit({})
         if isinstance(node, (ast.BinOp, ast.UnaryOp, ast.Compare, ast.List, ast.Starred)):
             for child in ast.iter_child_nodes(node):
                 if isinstance(child, ast.expr):
@@ -335,6 +340,12 @@ class _OwnershipWalk(_NameMeanings):
         else:
             self.forget(node)
         return None
+
+    def makes_a_qubit(self, node: ast.expr) -> bool:
+        """As `H(new())` does, with no variable."""
+        if any(getattr(each, "id", "") in self.state.variables for each in ast.walk(node)):
+            return False
+        return isinstance(value := self.evaluate(node), _Qubit) and value.items is None
 
     def uses(self, node: ast.expr, value: object) -> list[_QubitUse]:
         """The qubits in a value, each of which must still be this process's."""

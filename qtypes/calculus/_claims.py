@@ -18,6 +18,8 @@ from qtypes.calculus._simple_type import SimpleType, TypeTree, stripped, tree_in
 class TermTrace(Trace):
     declared: int = 0  # how many inputs come from `qubits`, and so are no part of its simple type
     bystanders: Mapping[str, int] = field(default_factory=dict)  # those that go unused
+    takes: Sequence[str] = ()  # "qbit" or "bit" for each argument in turn
+    gives: Sequence[str] = ()  # and for each result
 
     def keeping(self, arrows: Iterable[Arrow]) -> TermTrace:
         """With the bystanders that are named after an arrow as its last outputs."""
@@ -57,6 +59,11 @@ def as_claim(type: SimpleType, trace: Trace) -> tuple[Trace, str | None]:
     claim = f"{before.state} -> {after.state or '?'}"
     if not isinstance(trace, TermTrace):
         return trace, claim
+    for verb, side, kinds in (("takes", before, trace.takes), ("gives", after, trace.gives)):
+        if side.kinds != list(kinds):
+            has, says = (shorten(", ".join(each)) for each in (kinds, side.kinds))
+            message = f"`{trace.name}` {verb} <{has}>, but `{shorten(str(type))}` {verb} <{says}>"
+            raise TypeSyntaxError(message, trace.site)
     # A term has the type only if its ⋄ patterns, and its functions' specifications, are met too.
     state, scope = trace.requires, trace.parameters
     demands = (
@@ -69,6 +76,7 @@ class _FlatType:
     def __init__(self, type: SimpleType, trees: Sequence[TypeTree], first: int) -> None:
         self._type, self.first = type, first
         self.qubits, self.bits = first, 0
+        self.kinds: list[str] = []
         self._products: list[str] = []
         unwind(results_of(map(self._positions, trees)))
         self.state = " and ".join(f"({each})" for each in self._products) or "I" * self.qubits
@@ -76,8 +84,10 @@ class _FlatType:
     def _positions(self, tree: TypeTree) -> Deep[range]:
         bare, start = stripped(tree), self.qubits
         groups = yield from results_of(map(self._positions, bare.parts))
-        self.qubits += bare.head == "qbit" or bare.is_variable
-        self.bits += bare.head == "bit"
+        kind = "qbit" if bare.is_variable else bare.head
+        self.kinds += [kind] if kind in ("qbit", "bit") else []
+        self.qubits += kind == "qbit"
+        self.bits += kind == "bit"
         if bare.head == "⊸" or (tree.head == "!" and self.qubits > start):
             raise UsageError(
                 f"`{shorten(str(self._type))}` is not first-order: it has "

@@ -72,6 +72,7 @@ class Compiler:
         self.machine = TermMachine(script.term.site, most_steps)
         self._variables: dict[int, str] = {}  # the parameters that were taken for qubits, by wire
         self.inputs: list[int] = []
+        self.kinds: list[str] = []  # "qbit" or "bit" for each input
         self.parameters: dict[str, ir.Value] = {}
         self.held: dict[str, int] = {}  # the qubits of a reduced term that are not inputs
         self.demands: list[str] = []  # of the ⋄ patterns among the parameters
@@ -187,6 +188,7 @@ class Compiler:
         return items
 
     def _qubit(self, name: str) -> int:
+        self.kinds.append("qbit")
         self.inputs.append(self.machine.wire(name))
         return self.inputs[-1]
 
@@ -231,6 +233,7 @@ class Compiler:
             if not demanded and len(self.inputs) > first:
                 groups = [list(range(first, len(self.inputs)))]
         elif head == "bit":
+            self.kinds.append("bit")
             value = bit(self.machine.add_bit(name))
         elif head in ("qbit", ""):
             groups, value = [[len(self.inputs)]], self._qubit(name)
@@ -328,6 +331,8 @@ class Compiler:
             warnings=[each for call in calls for each in call.warnings],
             angles=machine.angles,
             declared=len(script.qubits),
+            takes=self.kinds[len(script.qubits) :],
+            gives=["qbit" if isinstance(leaf, int) else "bit" for leaf in leaves],
             bystanders={qubit.name: wire for qubit, wire in unused if script.is_affine},
         )
         arrows = (arrow for each in trace.types for arrow in parse_type(each).arrows)

@@ -108,7 +108,7 @@ class TermRegister:
             ops.append(Apply(gate, tuple(wires[each] for each in qubits), qubits[0].site))
         ops += [Discard(wire, sites[wire]) for wire in range(len(outputs), len(wires))]
         names = [qubit.name for qubit in wires]
-        return Trace("the register", ops, names, (), tuple(range(len(outputs))))
+        return Trace("register", ops, names, (), tuple(range(len(outputs))))
 
     def vector(self, live: Sequence[Binder]) -> Matrix:
         """Of these qubits, and then of the discarded ones that are entangled with them."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import random
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
@@ -12,7 +13,7 @@ from qtypes._formats.text import read_source, text_source
 from qtypes._ir.trace import Trace
 from qtypes._support.budget import Budget
 from qtypes._support.diagnostic import shorten
-from qtypes._support.errors import LimitError, UsageError
+from qtypes._support.errors import LimitError, UsageError, diagnostic_of
 from qtypes.calculus._printer import show
 from qtypes.calculus._reader import read_script, template_of
 from qtypes.calculus._rewriting import Configuration
@@ -68,7 +69,13 @@ class Term:
         return from_template(template) if template.free else from_trace(template.build({}))
 
     def _trace(self) -> Trace:
-        return self.program._trace()
+        try:
+            return self.program._trace()
+        except UsageError as error:
+            if (found := diagnostic_of(error)).kind != "unbound":
+                raise
+            help = found.help.replace(".bind(", ".program.bind(")  # a term has no `bind`
+            raise UsageError(replace(found, help=help)) from None
 
     @cached_property
     def type(self) -> SimpleType:

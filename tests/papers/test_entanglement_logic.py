@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from qtypes import CNOT, H, OwnershipError, S, check, distribution, infer, loads
+from qtypes import CNOT, H, OwnershipError, S, UsageError, check, distribution, infer, loads
 from qtypes.calculus import parse
 
 EXAMPLE_1 = """affine; qubits q1, q2, q3, q4;
@@ -118,3 +118,8 @@ def test_an_evaluation_formula_about_base_states_and_separability():
     local = parse(r'\!f: "I, I -> I, I". \<x, y>. f (f <x, y>)')
     assert check(local, "¬(x ↔ y) -> ¬(x ↔ y)")
     assert check(local.program.bind(f=CNOT)).status == "refuted"
+
+
+def test_help_for_a_missing_function_can_be_followed():
+    with pytest.raises(UsageError, match=r"write term\.program\.bind\(f=\.\.\.\)"):
+        check(parse(r"\!f. \x. f (f x)"), "Z -> Z")

@@ -196,6 +196,8 @@ def test_other_arrows_compose(first, second, both):
     [
         ("X -> Z", "X -> Y", r"X -> Z\n +\| +\^ no arrow applies to this"),
         ("X -> Z", "XI -> XX", r"X -> Z\n +\| +\^ this is 1 qubit, and the next takes 2"),
+        ("X[a] -> Z[a]", "X -> Z; Z -> X", "the same names in both"),
+        ("X[a] -> Z[a]", "X[b] -> Z[b]; Z[b] -> X[b]", "the same names in both"),
         ("|s> -> |s> & [out == s]", "I -> [out == 0]", "`out` may mean one thing in each"),
     ],
 )
@@ -271,3 +273,8 @@ def test_a_state_and_an_arrow_in_each_others_place():
 def test_ill_formed_types(text, message):
     with pytest.raises(TypeSyntaxError, match=message):
         parse(text)
+
+
+def test_a_bound_on_a_register_does_not_hold_by_a_guess_at_its_size():
+    bounded, whole = parse("|x>[r] & [x < 21] -> |x>[r]"), parse("|x>[r] -> |x>[r]")
+    assert whole < bounded

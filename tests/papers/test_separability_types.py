@@ -163,3 +163,12 @@ def test_any_program_is_checked_against_a_simple_type():
     ):
         with pytest.raises(UsageError, match="not first-order"):
             check(CNOT, SimpleType(type))
+
+
+def test_a_simple_type_has_a_terms_bits_and_qubits_in_order():
+    term = parse(r"\x. \b: bit. <b, x>")
+    assert check(term, SimpleType("qbit ⊸ bit ⊸ bit ⊗ qbit"))
+    with pytest.raises(TypeSyntaxError, match="gives <bit, qbit>, but"):
+        check(term, SimpleType("qbit ⊸ bit ⊸ qbit ⊗ bit"))
+    with pytest.raises(TypeSyntaxError, match="takes <qbit, bit>, but"):
+        check(term, SimpleType("bit ⊸ qbit ⊸ bit ⊗ qbit"))

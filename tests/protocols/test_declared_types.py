@@ -183,3 +183,11 @@ def test_the_command_line_and_pytest(pytester, monkeypatch, capsys):
     monkeypatch.setenv("PYTEST_DISABLE_PLUGIN_AUTOLOAD", "1")
     result = pytester.runpytest_subprocess("-p", "_qtypes_pytest", "--qtypes")
     result.assert_outcomes(passed=2, failed=1)
+
+
+def test_a_false_fact_with_no_bits_to_show_reads_well():
+    @process("[out == 1]")
+    async def two() -> int:
+        return 2
+
+    assert "every run gives a result for which it is false" in str(check(two))

@@ -68,6 +68,8 @@ FAULTY = [
     "for each in qs:\n    await line.send(each)\nfor each in qs:\n    H(each)  # was sent",
     "for _ in range(2):\n    for each in qs:\n        await line.send(each)  # was sent",
     "r = new()\nfor each in [q, r]:\n    await line.send(each)\nH(r)  # was sent",
+    "rs = [new() for _ in 'ab']\nfor r in rs:\n    await line.send(r)\nreturn rs  # was sent",
+    "rs = [new(), H(new())]\nfor r in rs:\n    await line.send(r)\nH(rs[1])  # was sent",
     "CNOT(q, q)  # twice",
     "discard(q)\nH(q)  # discarded",
     "async def f() -> None:\n    H(q)\nasync def g() -> None:\n    X(q)  # both\n"
@@ -90,6 +92,8 @@ SOUND = [
     "for i in range(3):\n    qs[i] = await alice(qs[i])\nH(qs)",
     "for i, each in enumerate(qs):\n    qs[i] = await alice(each)\nH(qs)",
     "for each, _ in zip(qs, 'ab'):\n    await line.send(each)\nH(qs[2])",
+    "rs = [new(), H(new())]\nawait line.send(rs.pop())\nreturn rs",
+    "rs = [H(q) for q in qs]\nawait line.send(rs[0])\nH(q)",
     "for each in [q]:\n    await line.send(each)\nH(qs)",
     "await line.send(qs[0])\nqs[0] = new()\nH(qs)",
     "c = either(0, 1)\nif c:\n    await line.send(q)\nif not c:\n    H(q)",

@@ -22,6 +22,7 @@ from qtypes._checker.type.shapes import (
     free_bits,
     is_rigid,
     qubit_names,
+    register_names,
     register_sizes,
     view_of,
 )
@@ -84,13 +85,17 @@ def composed(first: TypeTree, second: TypeTree) -> TypeTree:
     rules = _Rules(given, register_sizes(_sides([*arrows, *given])))
     outputs = [list(rules.outputs(arrow)) for arrow in arrows]
     is_lost = all(isinstance(arrow.postcondition, Top) for arrow in arrows)
-    if not (any(outputs) or rules.has_flows or is_lost):
+    gives = register_names([arrow.postcondition for arrow in arrows], ())
+    takes = register_names([arrow.precondition or _ZEROS for arrow in given], ())
+    do_meet = gives == takes or not gives.isdisjoint(takes)
+    if not (any(outputs) or (rules.has_flows and do_meet) or is_lost):
+        help = "an arrow speaks only of its own input; `infer` gives a program's whole type"
         inputs = "; ".join(show(arrow.precondition or _ZEROS) for arrow in second.arrows)
         raise fault(
             "these types do not compose",
             first.arrows[0].postcondition.span,
             label=f"no arrow applies to this; the inputs are {shorten(inputs, 80)}",
-            help="an arrow speaks only of its own input; `infer` gives a program's whole type",
+            help=help if do_meet else "give the qubits the same names in both, or none in either",
         )
     states = (meet(*dict.fromkeys(each)) if each else Top() for each in outputs)
     return replace(first, arrows=tuple(Arrow(a.precondition, s) for a, s in zip(arrows, states)))
