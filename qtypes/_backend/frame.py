@@ -41,10 +41,8 @@ class CliffordFrame(InverseTableau):
         self._groups = groups
         self.wires = wires  # bit i of a Pauli string is the inner qubit on wires[i]
         self._first_spare = first_spare
-        super().__init__(
-            {wire: (1 << i, 0, 0, 0) for i, wire in enumerate(wires)},
-            {wire: (0, 1 << i, 0, 0) for i, wire in enumerate(wires)},
-        )
+        self.xs = {wire: (1 << i, 0, 0, 0) for i, wire in enumerate(wires)}
+        self.zs = {wire: (0, 1 << i, 0, 0) for i, wire in enumerate(wires)}
         # The inner qubits that may not be plain bits.
         self._quantum = mask_of(i for i, wire in enumerate(wires) if groups.blocks([wire]))
         self._maybe_nonzero = self._quantum  # and those that may not be in |0>

@@ -102,10 +102,7 @@ class _Shortening:
         first = list(itertools.islice(self._gates(ops), len(wires) ** 2 + 1))
         if not new and len(first) <= len(wires) ** 2 and Ensure not in map(type, first):
             return cast("list[Apply]", first)
-        every, own = (*wires, *new), mask_of(wires)
-        tableau = InverseTableau(
-            {w: (1 << w, 0, 0, 0) for w in every}, {w: (0, 1 << w, 0, 0) for w in every}
-        )
+        tableau, own = InverseTableau((*wires, *new)), mask_of(wires)
         last = Ensure("ancilla", tuple(new), at)
         for op in self._budget.paced(itertools.chain(self._gates(ops), [last]), 4):
             if isinstance(op, Apply):

@@ -16,7 +16,7 @@ from qtypes._ir.gates import Gate
 from qtypes._ir.steps import GateStep
 from qtypes._ir.trace import Apply
 from qtypes._math.bits import ONE, BitExpr, Product
-from qtypes._math.pauli import ones
+from qtypes._math.pauli import highest_bit, ones
 from qtypes._math.tableau import Image, InverseTableau, Letters, times
 
 
@@ -43,7 +43,7 @@ class Tableau(InverseTableau):
     """Starts as all |0>. Wires from `spare` up are its own, for qubits that are out of reach."""
 
     def __init__(self, spare: int) -> None:
-        super().__init__(*_on_demand({}, {}))
+        self.xs, self.zs = _on_demand({}, {})
         self.spare = spare
         self.lost = 0  # a mask of slots
         self.factors: list[int] = []  # disjoint masks; a lost slot in none is a factor alone
@@ -142,14 +142,11 @@ class Tableau(InverseTableau):
         observed = times(image, self._scalar(outcome))
         x, z = image[0], image[1]
         if x & ~self.lost:
-            self.exchange((0, _highest(x & ~self.lost), 0, 0), observed)
+            self.exchange((0, highest_bit(x & ~self.lost), 0, 0), observed)
             return outcome
         self._merge((x | z) & self.lost)
-        slot = _highest(x or z & self.lost)
-        if not x:
-            self.exchange((slot, 0, 0, 0), observed)
-            observed = slot, 0, 0, 0
-        self.exchange((0, slot, 0, 0), observed)
+        slot = highest_bit(x or z & self.lost)
+        self.collapse(slot, observed)
         self.lost ^= slot
         self.factors = [factor & ~slot for factor in self.factors]
         return outcome
@@ -178,7 +175,7 @@ class Tableau(InverseTableau):
         for axis in axes:
             x, z, _, _ = self.image(axis)
             if x & ~self.lost:
-                slot = _highest(x & ~self.lost)
+                slot = highest_bit(x & ~self.lost)
                 # The control is in |0>, so the state stays as it is.
                 self.conjugate_by_controlled(slot, x & ~slot, z & ~slot)
                 self.lost |= slot
@@ -230,7 +227,3 @@ class Tableau(InverseTableau):
         if x or z & self.lost:
             return None
         return BitExpr(frozenset([self._terms[number] for number in ones(mask)]), power == 2)
-
-
-def _highest(mask: int) -> int:
-    return 1 << mask.bit_length() - 1

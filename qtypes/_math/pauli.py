@@ -29,6 +29,11 @@ def mask_of(positions: Iterable[int]) -> int:
     return mask
 
 
+def highest_bit(mask: int) -> int:
+    """As a mask; 0 if there is none."""
+    return 1 << mask.bit_length() >> 1
+
+
 class Pauli(NamedTuple):
     """A Pauli string with no sign. Bit w of `x` and `z` is wire w, and both together are Y."""
 

@@ -24,9 +24,19 @@ def times(a: Image, b: Image, power: int = 0) -> Image:
     return ax ^ bx, az ^ bz, (power + ak + bk + 2 * (az & bx).bit_count()) & 3, a_signs ^ b_signs
 
 
+def sign_of(image: Image) -> int:
+    return 1 - (image[2] - (image[0] & image[1]).bit_count() & 2)
+
+
+def anticommute(a: Image, b: Image) -> bool:
+    return bool((a[0] & b[1] ^ a[1] & b[0]).bit_count() & 1)
+
+
 class InverseTableau:
-    def __init__(self, xs: dict[int, Image], zs: dict[int, Image]) -> None:
-        self.xs, self.zs = xs, zs  # by wire
+    def __init__(self, wires: Sequence[int] = ()) -> None:
+        """The identity on these wires."""
+        self.xs: dict[int, Image] = {wire: (1 << wire, 0, 0, 0) for wire in wires}
+        self.zs: dict[int, Image] = {wire: (0, 1 << wire, 0, 0) for wire in wires}
 
     def image(self, letters: Letters) -> Image:
         """U† P U, for the Pauli string P."""
@@ -102,6 +112,13 @@ class InverseTableau:
                 factor = factors[against_a + 2 * against_b]
                 if factor:
                     images[wire] = times(image, factor)
+
+    def collapse(self, slot: int, observed: Image) -> None:
+        """Turns a measured string into Z on one of its qubits, the one in the mask `slot`."""
+        if not observed[0]:
+            self.exchange((slot, 0, 0, 0), observed)
+            observed = slot, 0, 0, 0
+        self.exchange((0, slot, 0, 0), observed)
 
     def conjugate_by_controlled(self, control: int, x: int, z: int) -> None:
         """By the Pauli string (x, z), controlled on the one qubit in the mask `control`."""

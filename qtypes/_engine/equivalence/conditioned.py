@@ -14,12 +14,10 @@ from qtypes._engine.equivalence.rotation_product import (
     Move,
     Rotation,
     RotationProduct,
-    anticommute,
-    sign_of,
 )
 from qtypes._ir.angles import LinearForm
 from qtypes._math.pauli import Pauli
-from qtypes._math.tableau import Image, InverseTableau, times
+from qtypes._math.tableau import Image, InverseTableau, anticommute, sign_of, times
 from qtypes._support.budget import Budget
 
 

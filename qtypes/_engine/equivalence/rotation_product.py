@@ -14,7 +14,7 @@ from typing import NamedTuple, TypeAlias
 from qtypes._ir.angles import GateAngle, LinearForm
 from qtypes._math.local_gates import Rotations, on_one_qubit, on_two_qubits
 from qtypes._math.pauli import ones
-from qtypes._math.tableau import MINUS, Image, InverseTableau, times
+from qtypes._math.tableau import MINUS, Image, InverseTableau, sign_of, times
 from qtypes._support.budget import Budget
 
 Axis: TypeAlias = Sequence[tuple[int, str]]  # (wire, letter) for each qubit of a Pauli string
@@ -43,14 +43,6 @@ class _Last(NamedTuple):
     dropped: int  # the slight ones that stand in their way
 
 
-def sign_of(image: Image) -> int:
-    return 1 - (image[2] - (image[0] & image[1]).bit_count() & 2)
-
-
-def anticommute(a: Image, b: Image) -> bool:
-    return bool((a[0] & b[1] ^ a[1] & b[0]).bit_count() & 1)
-
-
 class RotationProduct:
     """Each rotation has a slot, and later ones have higher slots.
 
@@ -60,10 +52,7 @@ class RotationProduct:
 
     def __init__(self, wires: int, slight: float, budget: Budget) -> None:
         """Rotations by less than `slight` in all are dropped where they hold up a cancellation."""
-        self.tableau = InverseTableau(
-            {wire: (1 << wire, 0, 0, 0) for wire in range(wires)},
-            {wire: (0, 1 << wire, 0, 0) for wire in range(wires)},
-        )
+        self.tableau = InverseTableau(range(wires))
         self.alive = 0  # the slots whose rotations are still there
         self.error = 0.0  # in trace distance, from all that was dropped
         self._slight, self._budget, self._patience = slight, budget, _PATIENCE

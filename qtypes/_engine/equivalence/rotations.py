@@ -21,8 +21,6 @@ from qtypes._engine.equivalence.rotation_product import (
     Move,
     Rotation,
     RotationProduct,
-    anticommute,
-    sign_of,
 )
 from qtypes._engine.goal import outcomes_in
 from qtypes._engine.reasons import GaveUp, OutOfReach, Reason
@@ -30,7 +28,7 @@ from qtypes._ir.angles import GateAngle, LinearForm
 from qtypes._math.bits import bit, substitute, support
 from qtypes._math.pauli import Pauli, mask_of, ones
 from qtypes._math.span import Span
-from qtypes._math.tableau import Image, times
+from qtypes._math.tableau import Image, anticommute, sign_of, times
 from qtypes._support.budget import Budget
 from qtypes._support.collector import collector_paused
 

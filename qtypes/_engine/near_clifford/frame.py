@@ -20,8 +20,8 @@ from qtypes._engine.reasons import OutOfReach, Reason
 from qtypes._ir.steps import GateStep
 from qtypes._ir.structure import Noise
 from qtypes._ir.trace import Detector
-from qtypes._math.pauli import Pauli, mask_of, ones
-from qtypes._math.tableau import Image, InverseTableau, Letters
+from qtypes._math.pauli import Pauli, highest_bit, mask_of, ones
+from qtypes._math.tableau import Image, InverseTableau, Letters, anticommute
 from qtypes._support.budget import Budget
 
 Parity: TypeAlias = int  # a mask of variables, of which the lowest is always 1
@@ -71,10 +71,7 @@ class _Waiting(NamedTuple):
 
 class SymbolicFrame(InverseTableau):
     def __init__(self, wires: int, budget: Budget) -> None:
-        super().__init__(
-            {wire: (1 << wire, 0, 0, 0) for wire in range(wires)},
-            {wire: (0, 1 << wire, 0, 0) for wire in range(wires)},
-        )
+        super().__init__(range(wires))
         self.steps: list[RunStep] = []
         self.variables = 1
         self.coins: Parity = 0  # no step reads these: see `emit`
@@ -116,7 +113,7 @@ class SymbolicFrame(InverseTableau):
             if coins := self.settled(parity) & self.coins:
                 self.steps.append(RunStep("toss", (), result := self.fresh()))
                 self._tossed[coins.bit_length()] = coins ^ 1 << result
-                self._pivots |= _highest(coins)
+                self._pivots |= highest_bit(coins)
         reads, place = tuple(map(self.settled, step.reads)), len(self.steps)
         read = reduce(or_, reads, 0)
         if read > TRUE and not isinstance(step.action, (CoreRotation, Location)):
@@ -178,7 +175,7 @@ class SymbolicFrame(InverseTableau):
         place = len(self._waiting)
         for at in reversed(range(place)):
             other = self.zs[self._waiting[at].row]
-            if _anticommute(axis, other):
+            if anticommute(axis, other):
                 break
             if other[0] == axis[0]:
                 place = at + 1
@@ -190,7 +187,7 @@ class SymbolicFrame(InverseTableau):
         """Applies the rotations that a measurement cannot be moved ahead of."""
         axes, due, waiting = [measured], [], []
         for each in self._budget.paced(reversed(self._waiting), 5):
-            if any(_anticommute(self.zs[each.row], later) for later in reversed(axes)):
+            if any(anticommute(self.zs[each.row], later) for later in reversed(axes)):
                 axes.append(self.zs[each.row])
                 due.append(each)
             else:
@@ -206,7 +203,7 @@ class SymbolicFrame(InverseTableau):
     def _widen_core(self, axis: Image) -> None:
         """So that the axis flips no slot outside it."""
         x, z, _, sign = axis
-        if slot := _highest(x & ~mask_of(self._core)):
+        if slot := highest_bit(x & ~mask_of(self._core)):
             # A slot in |0> controls nothing and feels no Z. The Z spares the runs a sign to read.
             self.conjugate_by_controlled(slot, x & ~slot, z & ~slot)
             for images in (self.xs, self.zs):
@@ -226,7 +223,7 @@ class SymbolicFrame(InverseTableau):
     def known(self, letters: Letters) -> Parity | None:
         """The value of a Pauli string, if it takes no measurement to tell."""
         image = self.image(letters)
-        if image[0] or any(_anticommute(image, self.zs[each.row]) for each in self._waiting):
+        if image[0] or any(anticommute(image, self.zs[each.row]) for each in self._waiting):
             return None
         axis, sign = self._on_core(image)
         return None if axis else sign
@@ -237,26 +234,14 @@ class SymbolicFrame(InverseTableau):
         core = mask_of(self._core)
         if x & ~core:
             coin = self.coin()
-            self.exchange((0, _highest(x & ~core), 0, 0), (x, z, power, signs ^ coin))
+            self.exchange((0, highest_bit(x & ~core), 0, 0), (x, z, power, signs ^ coin))
             return coin
         axis, sign = self._on_core(image)
         if not axis:
             return sign
-        slot, outcome = _highest(x or z & core), self.fresh()
+        slot, outcome = highest_bit(x or z & core), self.fresh()
         place = self._core.index(slot.bit_length() - 1)
         self.emit(RunStep(Collapse(axis, place), (), outcome))
         del self._core[place]
-        observed = x, z, (x & z).bit_count(), 1 << outcome
-        if not x:
-            self.exchange((slot, 0, 0, 0), observed)
-            observed = slot, 0, 0, 0
-        self.exchange((0, slot, 0, 0), observed)
+        self.collapse(slot, (x, z, (x & z).bit_count(), 1 << outcome))
         return 1 << outcome ^ sign
-
-
-def _anticommute(a: Image, b: Image) -> bool:
-    return bool(((a[0] & b[1]) ^ (a[1] & b[0])).bit_count() & 1)
-
-
-def _highest(mask: int) -> int:
-    return 1 << mask.bit_length() >> 1
