@@ -61,32 +61,29 @@ def resolve_input(
     view: View,
     variables: Variables,
     budget: Budget,
-    also: Sequence[State] = (),
     holds_state: Callable[[Precondition], bool] | None = None,
 ) -> InputStates:
-    """The inputs in `state` and in each of `also`. None stands for all |0>."""
+    """The inputs in `state`. None stands for all |0>."""
     variables.budget = budget
-    if state is None and not also:
-        return InputStates(Precondition(tuple(zip(view.qubits)), _zeros(view)))
+    if state is None:
+        zeros = tuple(Eigen(Pauli(0, 1 << wire), ZERO) for wire in view.qubits)
+        return InputStates(Precondition(tuple(zip(view.qubits)), zeros))
     with Reporting(view.site):
-        if not also and (eigen := _flow(state, view, variables, is_input=True)):
+        if eigen := _flow(state, view, variables, is_input=True):
             return InputStates(Precondition((tuple(view.qubits),), (eigen,)))
-        states = [*([] if state is None else [state]), *also]
-        located = [locate(each, view, BitEvaluator(view, {}, budget)) for each in states]
-        _introduce([use for each in located for use in _standing_alone(each)], view, variables)
-        for item in (item for each in located for item in items_in(each)):
+        located = locate(state, view, BitEvaluator(view, {}, budget))
+        _introduce(list(_standing_alone(located)), view, variables)
+        for item in items_in(located):
             _refuse_any_state(item.node, variables)
         hazards: list[Hazard] = []
         builder = FormulaBuilder(view, variables, variables.scope, {}, {}, hazards)
-        formulas = [builder.formula(each) for each in located]
-        if state is None:
-            formulas.append(Condition(_zeros(view)))
-        facts = [fact for formula in formulas for fact in _outer_facts(formula)]
+        formula = builder.formula(located)
+        facts = list(_outer_facts(formula))
         _refuse_hazards(hazards, facts, budget)
         try:
-            inputs = SplitInputs(Junction(True, formulas), view.qubits, variables, holds_state)
+            inputs = SplitInputs(Junction(True, [formula]), view.qubits, variables, holds_state)
         except Empty as empty:
-            span = empty.origin.span if isinstance(empty.origin, Spanned) else states[0].span
+            span = empty.origin.span if isinstance(empty.origin, Spanned) else state.span
             message = f"the input type holds no state: {empty}"
             help = empty.help or "any claim about no inputs would hold, and would mean nothing"
             raise fault(message, span, help=help) from None
@@ -135,11 +132,7 @@ def _refuse_any_state(node: State, variables: Variables) -> None:
             raise fault(message, node.span, help="a basis state has a name such as `x`")
 
 
-def _zeros(view: View) -> tuple[Eigen, ...]:
-    return tuple(Eigen(Pauli(0, 1 << wire), ZERO) for wire in view.qubits)
-
-
-def _flow(state: State | None, view: View, variables: Variables, is_input: bool) -> Eigen | None:
+def _flow(state: State, view: View, variables: Variables, is_input: bool) -> Eigen | None:
     """A fast path for one Pauli string, as in a list of thousands of flows."""
     if not isinstance(state, PauliString) or state.sign.either or not state.letters.strip("I"):
         return None

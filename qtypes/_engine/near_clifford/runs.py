@@ -120,8 +120,8 @@ class _Passage:
                 variables = reduce(xor, (link.mask << link.first for link in history.links()))
                 _join(entered, (self._effect(variables), row), chance, history)
 
-    def _effect(self, mask: int, first: int = 0) -> int:
-        return reduce(xor, (self._columns[first + place] for place in ones(mask)), 0)
+    def _effect(self, mask: int) -> int:
+        return reduce(xor, (self._columns[place] for place in ones(mask)), 0)
 
     def side(self, jumps: bool) -> list[_Runs]:
         at = self._next
