@@ -21,14 +21,10 @@ from qtypes._math.pauli import Pauli, mask_of, ones
 from qtypes._math.tableau import Image, InverseTableau, times
 
 
-def _is_pauli(step: GateStep) -> bool:
-    return len(step.qubits) == 1 and (step.kind == "x" or step.angle == 1)
-
-
 @lru_cache(maxsize=1024)
 def can_be_conditional(gate: Gate) -> bool:
     """Whether a frame can apply the gate in some lanes only. All lanes share its Clifford."""
-    return all(s.frame or not s.qubits or _is_pauli(s) or not s.is_clifford for s in gate.steps)
+    return all(s.frame or not s.qubits or s.is_pauli or not s.is_clifford for s in gate.steps)
 
 
 class CliffordFrame(InverseTableau):
@@ -77,7 +73,7 @@ class CliffordFrame(InverseTableau):
     def _step(self, step: GateStep, wires: list[int], condition: BitExpr) -> None:
         if not step.is_clifford:
             self._beyond_clifford(step, wires, condition)
-        elif condition is not ONE and _is_pauli(step):
+        elif condition is not ONE and step.is_pauli:
             self._flip(wires[0], "X" if step.kind == "x" else "Z", condition)
         else:
             self.clifford_step(step.kind, wires, step.angle)

@@ -16,8 +16,8 @@ from fractions import Fraction
 
 from qtypes._engine.goal import Claim, Goal, GoalOp, Guarded, condition_of, gates_in, unguarded
 from qtypes._ir import gates
-from qtypes._ir.angles import AngleSymbol
-from qtypes._ir.formula import Condition, Eigen, Fact, Formula, Not, Split
+from qtypes._ir.angles import AngleSymbol, common_unit
+from qtypes._ir.formula import Condition, Eigen, Fact, Formula, Not, Split, atoms_in
 from qtypes._ir.gates import Gate
 from qtypes._ir.steps import GateStep
 from qtypes._ir.symbolic import symbolic_steps
@@ -52,8 +52,7 @@ def on_grid(goal: Goal, budget: Budget, degree: int = 1) -> tuple[Goal, float]:
     count = goal.bits
     digits: dict[_Unknown, list[tuple[BitExpr, Fraction]]] = {}  # each bit, with its half turns
     for unknown, own in factors.items():
-        numerator = math.gcd(*(each.numerator for each in own))
-        unit = Fraction(numerator, math.lcm(*(each.denominator for each in own)))
+        unit = common_unit(own)
         places = range(int(degree * sum(own) / unit).bit_length())
         digits[unknown] = [(bit(count + place), 1 / (unit * 2**place)) for place in places]
         count += len(places)
@@ -112,8 +111,4 @@ def linear_part(formula: Formula, goal: Goal) -> Formula | None:
 
 
 def _is_classical(formula: Formula) -> bool:
-    if isinstance(formula, Condition):
-        return all(isinstance(atom, Fact) for atom in formula.atoms)
-    return all(
-        map(_is_classical, [formula.formula] if isinstance(formula, Not) else formula.formulas)
-    )
+    return all(isinstance(atom, Fact) for atom in atoms_in(formula))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import operator
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
@@ -139,6 +139,12 @@ def completed(values: Mapping[str, float], unknowns: Iterable[AngleSymbol]) -> d
             if is_smooth and all(abs(each) < _LARGEST_VALUE for each in (value, *numbers)):
                 known[name] = value
     return known
+
+
+def common_unit(factors: Sequence[Fraction]) -> Fraction:
+    """Their greatest common divisor."""
+    numerator = math.gcd(*(each.numerator for each in factors))
+    return Fraction(numerator, math.lcm(*(each.denominator for each in factors)))
 
 
 def keywords_for(names: Iterable[str]) -> str:

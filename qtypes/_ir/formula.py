@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
@@ -162,6 +162,14 @@ class Precondition:
     eigens: tuple[Eigen, ...] = ()
     admits: BitExpr = ONE  # which values of the variables occur; some do
     excluded: tuple[Formula, ...] = ()  # each is false of the input
+
+
+def atoms_in(formula: Formula) -> Iterator[Atom]:
+    if isinstance(formula, Condition):
+        yield from formula.atoms
+    else:
+        for part in [formula.formula] if isinstance(formula, Not) else formula.formulas:
+            yield from atoms_in(part)
 
 
 def with_signs_read(atom: Atom, read: Mapping[int, BitExpr]) -> Atom:

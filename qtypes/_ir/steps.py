@@ -46,6 +46,10 @@ class GateStep(NamedTuple):
         return GateStep(self.kind, moved, self.angle, self.frame, self.unknown)
 
     @property
+    def is_pauli(self) -> bool:
+        return len(self.qubits) == 1 and (self.kind == "x" or self.angle == 1)
+
+    @property
     def is_clifford(self) -> bool:
         if self.kind != "phase":
             return len(self.qubits) <= 2

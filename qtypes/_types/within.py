@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
 from qtypes._ir.formula import (
-    Atom,
     Condition,
     Eigen,
     Fact,
@@ -15,6 +14,7 @@ from qtypes._ir.formula import (
     Not,
     Origin,
     Read,
+    atoms_in,
     with_signs_read,
 )
 from qtypes._math.bits import BitExpr, any_of, bit, constant, equals, support
@@ -34,7 +34,7 @@ def within(
     budget: Budget,
 ) -> Formula:
     """With bits to `reserve`, a code becomes one fact about its syndrome, and not an `or`."""
-    atoms = list(_atoms_in(formula))
+    atoms = list(atoms_in(formula))
     eigens = [atom for atom in atoms if isinstance(atom, Eigen)]
     used = support(*(e.sign for e in eigens), *(a.value for a in atoms if isinstance(a, Fact)))
     signed: list[Eigen | Read] = [a for a in atoms if isinstance(a, Read) and a.bit in used]
@@ -52,14 +52,6 @@ def within(
     others = (atom for atom in atoms if not isinstance(atom, Eigen))
     facts = [] if len(errors) == 1 << len(eigens) else [Fact(is_near, origin)]
     return Condition((*reads, *others, *facts))
-
-
-def _atoms_in(formula: Formula) -> Iterator[Atom]:
-    if isinstance(formula, Condition):
-        yield from formula.atoms
-    else:
-        for part in [formula.formula] if isinstance(formula, Not) else formula.formulas:
-            yield from _atoms_in(part)
 
 
 def _tests(atom: Eigen | Read) -> Iterable[Pauli]:

@@ -20,7 +20,7 @@ from qtypes._engine import tuning
 from qtypes._engine.equivalence.pair import Difference, Finding, Pair, QuantumChannel
 from qtypes._engine.goal import gates_in
 from qtypes._engine.reasons import GaveUp, Reason
-from qtypes._ir.angles import AngleSymbol, completed, unknowns_in
+from qtypes._ir.angles import AngleSymbol, common_unit, completed, unknowns_in
 from qtypes._ir.symbolic import symbolic_steps
 from qtypes._support.budget import Budget
 
@@ -110,10 +110,7 @@ def _factors(channel: QuantumChannel, budget: Budget) -> defaultdict[AngleSymbol
 
 def _grid(symbol: AngleSymbol, *sides: Sequence[Fraction]) -> _Grid:
     factors = [factor for side in sides for factor in side] or [Fraction(1)]
-    unit = Fraction(
-        math.gcd(*(each.numerator for each in factors)),
-        math.lcm(*(each.denominator for each in factors)),
-    )
+    unit = common_unit(factors)
     points = 2 * int(max(sum(side, Fraction()) for side in sides) / unit) + 1
     if symbol.bits and 2**symbol.bits <= max(points, tuning.FEW_VALUES_OF_AN_ANGLE):
         return _Grid(2**symbol.bits, Fraction(1), is_all=True)

@@ -93,10 +93,9 @@ def _stays_on_path(block: If, is_in_loop: bool) -> bool:
     for op in stored([block]):
         if isinstance(op, Apply) and op.gate.has_few_steps:
             for step in op.gate.steps:
-                is_pauli = len(step.qubits) == 1 and (step.kind == "x" or step.angle == 1)
                 if step.kind == "h" and not step.frame:
                     return False
-                others += bool(step.qubits) and not (step.frame or is_pauli)
+                others += bool(step.qubits) and not (step.frame or step.is_pauli)
         elif isinstance(op, Noise):
             if is_in_loop or op.bit is not None:
                 return False
