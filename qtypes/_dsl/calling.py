@@ -115,7 +115,8 @@ def _repeated(recorder: Recorder, definition: ProgramDefinition, watch: Watch) -
     if isinstance(known := recorder.noted.get(key), LaterTrace):
         if not any(known.outside.changes(_are_alike)):
             return known
-        del recorder.noted[key], calls.costs[watch.function]  # it has to earn another attempt
+        del recorder.noted[key]
+        calls.costs[watch.function] = 0, 0  # it has to earn another attempt
     elif hash(key) in calls.met:
         fixed, sizes = _fixed_by_call(definition, watch)
         instance = replace(definition, fixed=fixed, sizes=sizes)
