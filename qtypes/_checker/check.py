@@ -11,7 +11,7 @@ from qtypes._checker import vacuity
 from qtypes._checker.angles import for_all_angles, refuse_angles_in
 from qtypes._checker.arguments import breaking_arguments
 from qtypes._checker.callees import ProvedTypes, of_instance, size_of
-from qtypes._checker.controlled import separated
+from qtypes._checker.controlled import left_unchecked, separated
 from qtypes._checker.detectors import check_detectors
 from qtypes._checker.flows import pays_off, proved_together
 from qtypes._checker.forms import CheckJob, Reduction
@@ -130,6 +130,8 @@ def _verdicts(
 ) -> Iterator[Verdict]:
     is_by_parts = parts is not None and parts.serves(trace)
     trace = trace if is_by_parts else with_short_cliffords(trace, budget)
+    if type is None:
+        yield Verdict("proved", (), warnings=left_unchecked(trace))
     trace, probes = separated(trace) if type is None and not is_by_parts else (trace, ())
     if type is not None:
         refuse_fat_arrows(type, None)

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import TypeGuard
 
-from qtypes._engine.flatten import contains
+from qtypes._engine.flatten import contains, has_loops
 from qtypes._ir.trace import (
     Apply,
     Ensure,
@@ -31,16 +31,21 @@ def separated(trace: Trace) -> tuple[Trace, Iterable[Trace]]:
     """The trace without its controlled obligations, and the copies on which to check them."""
     if not contains(trace, Ensure) or not any(map(_is_controlled, walk(trace.ops))):
         return trace, ()
-    bodies = (op.body for op in walk(trace.ops) if isinstance(op, While))
-    # A measurement in one round would change what the next round starts from.
-    looped = {id(op): op for body in bodies for op in filter(_is_controlled, walk(body))}
-    plain = replace(
-        trace,
-        ops=rewritten(trace.ops, lambda op: () if _is_controlled(op) else (op,)),
-        warnings=[*trace.warnings, *map(_unchecked, looped.values())],
-    )
+    plain = replace(trace, ops=rewritten(trace.ops, lambda op: () if _is_controlled(op) else (op,)))
+    looped = _in_loops(trace)
     groups = _groups(op for op in walk(trace.ops) if id(op) not in looped)
     return plain, (_with_controls_measured(trace, group) for group in groups)
+
+
+def left_unchecked(trace: Trace) -> list[Diagnostic]:
+    """A warning for each obligation that `separated` puts on no copy."""
+    return [*map(_unchecked, _in_loops(trace).values())] if has_loops(trace) else []
+
+
+def _in_loops(trace: Trace) -> dict[int, Ensure]:
+    """There, a measurement in one round would change what the next round starts from."""
+    bodies = (op.body for op in walk(trace.ops) if isinstance(op, While))
+    return {id(op): op for body in bodies for op in filter(_is_controlled, walk(body))}
 
 
 def _is_controlled(op: Op) -> TypeGuard[Ensure]:
