@@ -36,6 +36,7 @@ from qtypes._ir.trace import (
     qubits_of,
 )
 from qtypes._math.pauli import Pauli, mask_of, ones
+from qtypes._math.pure_states import on_wires
 from qtypes._support.budget import WORK_PER_SECOND, Budget
 
 Quantity: TypeAlias = Mapping[int, int]  # the weight of each Z string: one string, or lone Zs
@@ -232,16 +233,12 @@ def _gather(mask: int, wires: Sequence[int]) -> int:
     return mask and sum([(mask >> wire & 1) << place for place, wire in enumerate(wires)])
 
 
-def _spread(mask: int, wires: Sequence[int]) -> int:
-    return mask and sum([(mask >> place & 1) << wire for place, wire in enumerate(wires)])
-
-
 @lru_cache(maxsize=2**13)
 def _placed_image(
     gate: Gate, wires: tuple[int, ...], x: int, z: int
 ) -> list[tuple[int, int, GateAngle, complex]]:
     terms = _image(gate, _gather(x, wires), _gather(z, wires)).items()
-    return [(_spread(x, wires), _spread(z, wires), a, value) for (_, x, z, a), value in terms]
+    return [(*on_wires(Pauli(x, z), wires), a, value) for (_, x, z, a), value in terms]
 
 
 @lru_cache(maxsize=1024)
@@ -283,7 +280,8 @@ def _factor(step: GateStep, against: int) -> list[tuple[int, GateAngle, complex]
         raise _Lost
     u = 0j if step.unknown else -1 + 0j if step.kind == "x" else unit(step.angle)
     found: list[tuple[int, GateAngle, complex]] = []
-    for part in (_spread(subset, step.qubits) for subset in range(1 << len(step.qubits))):
+    for subset in range(1 << len(step.qubits)):
+        part = mask_of(step.qubits[place] for place in ones(subset))
         scale = (-1) ** part.bit_count() / 2 ** len(step.qubits)
         sign = (-1) ** (part & against).bit_count()
         found.append((part, 0.0, (not part) + scale * (u - 1 + sign * (u.conjugate() - 1))))

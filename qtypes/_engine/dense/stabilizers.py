@@ -9,6 +9,7 @@ import numpy as np
 
 from qtypes._engine.dense.tensors import Tensor, generic, operator_times, weight
 from qtypes._math.pauli import Operator, Pauli, PauliSum
+from qtypes._math.pure_states import on_wires
 from qtypes._math.span import Span
 
 EXACT = 1e-12  # the distance from an eigenvector that rounding can account for
@@ -45,7 +46,7 @@ def stabilizers_of(vector: Tensor, wires: Sequence[int]) -> list[tuple[Pauli, bo
         for phases in sorted(np.flatnonzero(abs(means) > 1 - 1e-9).tolist(), key=int.bit_count):
             if not spanned.residue(flip << width | phases):
                 continue
-            pauli = Pauli(_spread(flip, wires), _spread(phases, wires))
+            pauli = on_wires(Pauli(flip, phases), wires[::-1])
             if (negative := sign_of(pauli, vector, wires)) is not None:
                 found.append((pauli, negative))
                 spanned.add(flip << width | phases)
@@ -75,7 +76,3 @@ def _walsh(values: Tensor) -> Tensor:
     for _ in range(len(values).bit_length() - 1):
         values = (values.reshape(2, -1).T @ _SIGNS).ravel()
     return values
-
-
-def _spread(index: int, wires: Sequence[int]) -> int:
-    return sum((index >> place & 1) << wire for place, wire in enumerate(reversed(wires)))

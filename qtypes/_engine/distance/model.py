@@ -11,7 +11,7 @@ from qtypes._engine.detectors import DetectorFindings, DetectorSweep
 from qtypes._ir.noise import error_mask, error_width, fault_locations
 from qtypes._ir.structure import Node, Noise, with_noise
 from qtypes._ir.trace import If, Measure, Trace
-from qtypes._math.pauli import Pauli, ones
+from qtypes._math.pauli import Pauli, mask_of, ones
 from qtypes._math.span import Span
 from qtypes._support.budget import Budget
 from qtypes._support.source import NOWHERE
@@ -111,7 +111,7 @@ def code_model(stabilizers: Sequence[Pauli], width: int, budget: Budget) -> list
     for x, z in budget.paced(stabilizers, width):
         known.add(x | z << width)
     for column, numbers in enumerate(budget.paced(flipped(stabilizers), width)):
-        unseen = syndromes.add(sum(1 << number for number in numbers) << 2 * width | 1 << column)
+        unseen = syndromes.add(mask_of(numbers) << 2 * width | 1 << column)
         if unseen and known.add(unseen) is None:
             logicals.append(Pauli(unseen & (1 << width) - 1, unseen >> width))
     pairs = zip(flipped(stabilizers), flipped(logicals))

@@ -14,6 +14,7 @@ import numpy as np
 from qtypes._engine.path_sums.algebra import Exhausted
 from qtypes._engine.tuning import WIDEST_BOND
 from qtypes._ir.steps import GateStep, Matrix, unit
+from qtypes._math.kernel import HADAMARD, NOT
 from qtypes._support.budget import Budget
 
 _NEGLIGIBLE = 1e-13
@@ -21,7 +22,7 @@ _FLOAT_ERROR = 1e-15  # of one product, or of one factoring for each column
 _WORK_OF_A_FACTORING = 50  # of the smallest matrix
 _IDENTITY = np.eye(2, dtype=np.complex128)
 _WHERE_ONE = np.diag([0, 1 + 0j])
-_FIXED = {"h": np.array([[1, 1], [1, -1 + 0j]]) * math.sqrt(0.5), "x": _IDENTITY[::-1]}
+_FIXED = {"h": HADAMARD, "x": NOT}
 
 
 def _norm(array: Matrix) -> float:
