@@ -71,12 +71,12 @@ def remainder(
     ops: Sequence[OpOrCall], quantities: Sequence[Quantity], slack: float, budget: Budget
 ) -> Remainder:
     """Drops the conserving runs that can move to the end. Their errors may add up to `slack`."""
-    carrier = _Carrier(quantities, budget, {})
+    tracker = _DriftTracker(quantities, budget, {})
     pending, kept, breaks = list(calls_kept(ops)), list[OpOrCall](), list[OpOrCall]()
     error, cone, is_shorter = 0.0, set[int](), False
     while pending and len(breaks) < _MOST_BREAKS:
         is_held = not cone.isdisjoint(_wires(pending[-1:]))
-        length, own = (1, 0.0) if is_held else carrier.last_run(pending, slack - error, not breaks)
+        length, own = (1, 0.0) if is_held else tracker.last_run(pending, slack - error, not breaks)
         if not length and isinstance(call := pending[-1], Call):
             pending[-1:] = call.opened()
             continue
@@ -99,7 +99,7 @@ def _wires(ops: Sequence[OpOrCall]) -> Iterator[int]:
             yield from qubits_of(op)
 
 
-class _Carrier:
+class _DriftTracker:
     def __init__(
         self, quantities: Sequence[Quantity], budget: Budget, calls: dict[object, float]
     ) -> None:
@@ -204,7 +204,7 @@ class _Carrier:
                 parts[number][_gather(z, wires)] = int(weight.real)
             key = call.callee, *(frozenset(part.items()) for part in parts.values())
             if key not in self._calls:
-                inner = _Carrier(list(parts.values()), self._budget, self._calls)
+                inner = _DriftTracker(list(parts.values()), self._budget, self._calls)
                 try:
                     self._calls[key] = _size(inner._through(call.body, {})) + inner._error
                 except _Lost:

@@ -68,7 +68,7 @@ def _trials(pair: Pair, budget: Budget, bond: int, wires: int) -> Iterator[Diffe
         registers.append(partial(ChainRegister, room=bond, budget=budget))
     if width <= wires:
         registers.append(partial(DenseRegister, room=wires, budget=budget))
-    compared = _echoed(sides[0], in_step(sides[1], sides[0]))
+    compared = _as_miter(sides[0], in_step(sides[1], sides[0]))
     for witness, kets in _inputs(pair, fixed, sides[0], budget):
         for new in registers:
             with suppress(Exhausted):
@@ -151,7 +151,7 @@ class _LazyRun:
         return self.register.density(place.qubit) * (IDENTITY if place.is_measured else 1)
 
 
-def _echoed(own: Unrouted, other: Unrouted) -> tuple[Unrouted, Unrouted]:
+def _as_miter(own: Unrouted, other: Unrouted) -> tuple[Unrouted, Unrouted]:
     """If one is unitary, both with that one undone after them.
 
     That keeps their distance, and brings any difference to single qubits.

@@ -37,7 +37,7 @@ class Rotation(NamedTuple):
 Move: TypeAlias = Rotation | tuple[str, tuple[int, ...]]  # or "h" or "x", as in a Clifford step
 
 
-class _Last(NamedTuple):
+class _Suffix(NamedTuple):
     rotations: Rotations
     slots: int
     dropped: int  # the slight ones that stand in their way
@@ -214,7 +214,7 @@ class RotationProduct:
                 return
             self._patience -= 1
 
-    def _last_on(self, wires: Sequence[int]) -> Iterator[_Last]:
+    def _last_on(self, wires: Sequence[int]) -> Iterator[_Suffix]:
         """More and more of the known rotations on just these wires that can come to the end."""
         self._budget.tick(work=5 * 4 ** len(wires))
         strings = list(map("".join, itertools.product("IXYZ", repeat=len(wires))))[1:]
@@ -233,9 +233,9 @@ class RotationProduct:
                 angle = self._angles[slot]
                 assert not isinstance(angle, LinearForm)
                 rotations = [(letters, angle * sign_of(images[letters])), *rotations]
-                yield _Last(rotations, slots, dropped)
+                yield _Suffix(rotations, slots, dropped)
 
-    def _replace(self, wires: Sequence[int], last: _Last, fused: Rotations) -> None:
+    def _replace(self, wires: Sequence[int], last: _Suffix, fused: Rotations) -> None:
         self._drop(last.dropped)
         for slot in ones(last.slots):
             self._remove(slot)

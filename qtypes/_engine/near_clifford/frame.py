@@ -63,7 +63,7 @@ class RunStep(NamedTuple):
         return bool(later if isinstance(self.action, Location) else later & 1)
 
 
-class _Waiting(NamedTuple):
+class _DeferredRotation(NamedTuple):
     row: int  # its axis is kept among the images, under a number that is no wire's
     angle: float
     guard: Parity
@@ -79,7 +79,7 @@ class SymbolicFrame(InverseTableau):
         self._pivots: Parity = 0  # those coins
         self._products: dict[frozenset[Parity], int] = {}
         self._core: list[int] = []
-        self._waiting: list[_Waiting] = []  # oldest first
+        self._waiting: list[_DeferredRotation] = []  # oldest first
         self._rows = itertools.count(-1, -1)
         self._budget = budget
 
@@ -180,7 +180,7 @@ class SymbolicFrame(InverseTableau):
             if other[0] == axis[0]:
                 place = at + 1
                 break
-        self._waiting.insert(place, _Waiting(next(self._rows), angle, guard))
+        self._waiting.insert(place, _DeferredRotation(next(self._rows), angle, guard))
         self.zs[self._waiting[place].row] = axis
 
     def _catch_up(self, measured: Image) -> None:

@@ -73,24 +73,24 @@ class RunSearch:
             path, jumps, layers, vectors = waiting.pop()
             path = path.fork(jumps)
             segment = path.judged(path.segment())
-            passage = _Passage(self, segment, layers, vectors, self._budget)
+            inside = _SegmentRuns(self, segment, layers, vectors, self._budget)
             try:
-                passage.run()
+                inside.run()
             except OutOfReach as error:
                 self.obstacle = self.obstacle or error.why
                 return
             if segment.kept:
                 for side in (False, True):  # a loop's exit is taken first
-                    if any(chosen := passage.side(side)):
-                        waiting.append((path, side, chosen, passage.vectors))
-            elif segment.obstacle and any(passage.layers):
+                    if any(chosen := inside.side(side)):
+                        waiting.append((path, side, chosen, inside.vectors))
+            elif segment.obstacle and any(inside.layers):
                 self.obstacle = segment.obstacle
                 self.wind_down()
             else:
-                yield from (history for runs in passage.layers for _, history in runs.values())
+                yield from (history for runs in inside.layers for _, history in runs.values())
 
 
-class _Passage:
+class _SegmentRuns:
     """The runs in one segment. The lowest bits of an effect are its *syndrome*: parities of what
     is rejected in which no coin or outcome to come has a part, so that only faults can mend them.
     """
