@@ -9,7 +9,9 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Callable, Hashable, Sequence
+from functools import reduce
 from itertools import repeat
+from operator import mul
 from typing import TypeAlias
 
 from qtypes._math.word_bounds import Atom, Bounds
@@ -243,11 +245,20 @@ class Arithmetic:
                 word += total(changes) * (nothing - (low >> len(places) << len(places)))
                 word = word % modulus if modulus else word
 
+    def _without_powers(self, word: Word, powers: set[int]) -> Word | None:
+        """Multiplied out, where other terms have the same bits and so are no shorter."""
+        factors = {n: self.atoms[n].word * (self.atoms[n].number - 1) + 1 for n in powers}
+        if not powers or not {b for each in factors.values() for b in each.atoms} <= {*word.atoms}:
+            return None
+        spelt = ([factors.get(n) or product(n) for n in monomial] for monomial in word.terms)
+        return total(zip(word.terms.values(), (reduce(mul, each, ONE) for each in spelt)))
+
     def _factored(self, word: Word, modulus: int) -> Word:
         """A product of many factors `1 + bit * k` has too many terms to be multiplied out."""
         powers = {tuple(n for n in m if self.atoms[n].kind == "power") for m in word.terms}
         if len(powers) != 1:
-            return word
+            spelt = self._without_powers(word, set().union(*powers))
+            return word if spelt is None else self._factored(spelt % modulus, modulus)
         bases: dict[int, int] = {}  # by the bit that picks it
         for _, exponent, base, _ in map(self.atoms.__getitem__, common := powers.pop()):
             bases[exponent.atoms[0]] = bases.get(exponent.atoms[0], 1) * base % modulus

@@ -124,6 +124,10 @@ class Bounds:
         found = [(low, high)]
         if known := self._known.get(word - offset if offset else word):
             found.append((known[0] + offset, known[1] + offset))
+        if depth == _SEARCH_DEPTH and (newest := min(word.atoms, default=0)) < 0:
+            # It may choose between two words that were met before, as a control does.
+            met = [self._found[each] for each in word.cases(newest) if each in self._found]
+            found += [(min(map(min, met)), max(map(max, met)))] if len(met) == 2 else []
         if depth and len(word.terms) <= _SHORT:
             bits = [atom for atom in word.atoms if atom < 0]
             bits += [bit for bit in bits if self.atoms[bit].kind == "negative"] * len(bits)

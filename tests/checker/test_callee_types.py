@@ -117,6 +117,22 @@ def test_spellings_of_a_controlled_sum(inlined, after):
     assert check(program(body), f"{XY} & [y < {N}] -> |(y + 777 * x[:6]) % {N}>[b]")
 
 
+@pytest.mark.parametrize(
+    "after", ["(s == 1) * (m * u % N) + (s == 0) * u", "(s and m or 1) * u % N"]
+)
+def test_spellings_of_a_controlled_product(inlined, after):
+    @quantum(f"|s>[c] & |u>[r] & [u < N] -> |s>[c] & |({after})>[r]")
+    def times(c: Qbit, r: list[Qbit], m: int, N: int) -> None:
+        multiply(c, r, m, N)
+
+    def body(c, a, b):
+        X(b[0])
+        for place, qubit in enumerate(a):
+            times(qubit, b, pow(5, 2**place, 247), 247)
+
+    assert check(program(body, 8), "|x>[a] & Z[b] -> |pow(5, x, 247)>[b]")
+
+
 def sums(c, a, b):
     for _ in range(32):
         add_mod(a, b, N)
