@@ -190,12 +190,16 @@ def instance_name(trace: Trace) -> str:
     return f"{trace.name}({', '.join(shown)})" if shown else trace.name
 
 
-def of_instance(verdict: Verdict, callee: Trace) -> Verdict:
+def of_instance(verdict: Verdict, callee: Trace, is_by_parts: bool) -> Verdict:
     """A callee's failure, which says for which of its instances."""
-    name, message = instance_name(callee), diagnostics_of(verdict)[0].message
-    if not message.startswith(f"{callee.name} "):
+    name, first = instance_name(callee), diagnostics_of(verdict)[0]
+    if not first.message.startswith(f"{callee.name} "):
         return verdict
-    return with_first(verdict, message=name + message.removeprefix(callee.name))
+    if is_by_parts:
+        return with_first(verdict, message=name + first.message.removeprefix(callee.name))
+    if any(isinstance(each, Number) for each in callee.parameters.values()):
+        return with_first(verdict, notes=(*first.notes, f"called as {name}"))
+    return verdict
 
 
 def with_first(verdict: Verdict, **changes: Any) -> Verdict:

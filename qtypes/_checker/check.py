@@ -36,7 +36,7 @@ from qtypes._checker.wording import proved
 from qtypes._engine.flatten import contains, has_loops
 from qtypes._engine.goal import Refutation
 from qtypes._engine.job import ANY_STATE, Job, Problem, declared_arrows
-from qtypes._ir.trace import Argument, Detector, Ensure, Number, Trace, walk
+from qtypes._ir.trace import Argument, Detector, Ensure, Trace, walk
 from qtypes._math.bits import ONE, BitExpr
 from qtypes._support.budget import Budget, OutOfTime
 from qtypes._support.deadlines import lent, read_within
@@ -151,11 +151,7 @@ def _verdicts(
         # The smallest go first, so that a wrong part is blamed, and not all that call it.
         for callee in sorted(callees, key=size_of) if parts else callees:
             verdict = _check(callee, None, budget, atol, ONE, parts)
-            # A counterexample shows the sizes of registers, but not the numbers.
-            has_numbers = any(isinstance(each, Number) for each in callee.parameters.values())
-            if not verdict and (parts or has_numbers):
-                verdict = of_instance(verdict, callee)
-            yield verdict if not verdict else _quiet(verdict, trace)
+            yield _quiet(verdict, trace) if verdict else of_instance(verdict, callee, bool(parts))
         for argument in trace.arguments:
             yield _check_argument(argument, trace, budget, atol)
     before, is_proved = budget.spent, True

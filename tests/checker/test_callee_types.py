@@ -310,7 +310,7 @@ def test_a_short_program_names_the_false_instance_too():
         load(k % 3, b)
 
     caller = program(lambda c, a, b: [flip(b, k) for k in (1, 3, 3, 2)], 2)
-    assert re.findall(r"refuted: [^:]*", str(check(caller))) == ["refuted: flip(b=2, k=3) "]
+    assert re.findall(r"called as .*", str(check(caller))) == ["called as flip(b=2, k=3)"]
 
 
 def test_an_unknown_names_the_call_whose_type_is_too_weak(monkeypatch):
