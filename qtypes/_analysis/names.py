@@ -62,13 +62,28 @@ class Resolver(InterpreterState, ABC):
         if key not in self._known:
             self._known[key] = MISSING  # in case its value depends on itself
             try:
-                self._known[key] = self._search(name, namespace)
+                self._known[key] = self._shared(name, namespace)
             finally:
                 if self._known[key] is MISSING:
                     del self._known[key]
         if self._known.get(key, MISSING) is MISSING:
             raise Unfollowed(f"`{name}` is not followed")
         return self._known[key]
+
+    def _shared(self, name: str, namespace: Namespace) -> object:
+        """What a module takes from a library is the same for all of its programs."""
+        workspace, key = self.workspace, (namespace, name, self.may_be_script)
+        if key in workspace.library_names:
+            value, answers = workspace.library_names[key]
+            if all(workspace.ask(*question) == answer for question, answer in answers.items()):
+                return value
+        bindings = (*namespace.bindings.get(name, ()), *namespace.bindings.get("*", ()))
+        if namespace.parent or not all(library.covers(each.source) for each in bindings):
+            return self._search(name, namespace)
+        with workspace.noting() as asked:
+            value = self._search(name, namespace)
+        workspace.library_names[key] = value, {each: workspace.answer(each) for each in asked}
+        return value
 
     def _search(self, name: str, namespace: Namespace) -> object:
         found = self._own(name, namespace)

@@ -158,6 +158,7 @@ class Workspace:
         self._answers: dict[Question, object] = {}
         self.names_read: set[tuple[str, str]] = set()  # (module, name) from other modules
         self.proved: dict[object, set[Question]] = {}  # callees, and what each proof rests on
+        self.library_names: dict[object, tuple[object, dict[Question, object]]] = {}
         self.home = self._read(home)
 
     @property

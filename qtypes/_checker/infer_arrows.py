@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from functools import partial
+from functools import lru_cache, partial
 from typing import cast
 
 from qtypes._checker.signs import Signs
@@ -72,14 +72,17 @@ def _arrows(
     on_outputs = mask_of(trace.outputs)
 
     always = shortened(paulis.reduced)
+    sign_of = lru_cache(partial(sign_in, cases))
 
     def cost(pauli: Pauli) -> tuple[int, int]:
-        return len(sign_in(cases, pauli).terms), pauli.support.bit_count()
+        return len(sign_of(pauli).terms), pauli.support.bit_count()
 
     def after(pauli: Pauli) -> str | None:
         for other in always if len(always) <= POSITIONAL_WIDTH else ():
-            pauli = min(pauli, pauli.times(other)[0], key=cost)
-        own, sign = Pauli(pauli.x & on_outputs, pauli.z & on_outputs), sign_in(cases, pauli)
+            product = Pauli(pauli.x ^ other.x, pauli.z ^ other.z)
+            if sign_of(pauli).terms or product.support.bit_count() < pauli.support.bit_count():
+                pauli = min(pauli, product, key=cost)
+        own, sign = Pauli(pauli.x & on_outputs, pauli.z & on_outputs), sign_of(pauli)
         # A Bell pair has -YY.
         sign = ~sign if (pauli.x & pauli.z & ~on_outputs).bit_count() % 2 else sign
         if not own.support:
@@ -106,7 +109,7 @@ def _arrows(
         before = Pauli.of(map(pauli.letter, reference_of.values()), reference_of)
         if (before.x & lost_x or before.z & lost_z) and (text := after(pauli)):
             yield before, text
-    texts, is_cut = signs.written([sign_in(cases, pauli) for pauli in always])
+    texts, is_cut = signs.written(list(map(sign_of, always)))
     atoms = [outputs.text(pauli, sign) for pauli, sign in zip(always, texts)]
     if atoms or signs.facts():
         text = " & ".join([*atoms, *signs.facts()])

@@ -64,6 +64,8 @@ class Signs:
 
         It says all only of a sign whose outcomes nothing else depends on.
         """
+        if all(sign.is_constant for sign in signs):
+            return [str(int(sign.constant)) for sign in signs], False
         solved, first = dict(self._solved), next(self._numbers)
         for sign in signs:
             self._solve(self._reduced(sign), "")

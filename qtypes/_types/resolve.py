@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
 from typing import cast
 
 from qtypes._ir.formula import Condition, Eigen, Fact, Formula, Junction, Origin, Precondition
@@ -25,8 +27,12 @@ from qtypes._types.layout import Item, Located, items_in
 from qtypes._types.meaning import FormulaBuilder, binding_negations
 from qtypes._types.owners import locate
 from qtypes._types.syntax import (
+    MINUS,
+    PLUS,
     Chain,
+    Compound,
     Integer,
+    Ket,
     KetSum,
     Name,
     PauliString,
@@ -35,8 +41,10 @@ from qtypes._types.syntax import (
     State,
     Truth,
     ValueKet,
+    descendants,
     expression_of,
     names_in,
+    places_of,
     subexpressions,
 )
 from qtypes._types.view import Variables, View, input_view, output_view
@@ -53,6 +61,7 @@ __all__ = [
 ]
 
 _FEW_QUBITS = 32
+_FEW_NODES = 64
 _INHERITED_BITS = 64  # for a callee's variable that only a fact mentions
 
 
@@ -71,6 +80,8 @@ def resolve_input(
     with Reporting(view.site):
         if eigen := _flow(state, view, variables, is_input=True):
             return InputStates(Precondition((tuple(view.qubits),), (eigen,)))
+        if (known := _literal(state, view)) and known.start:
+            return InputStates(known.start)
         located = locate(state, view, BitEvaluator(view, {}, budget))
         _introduce(list(_standing_alone(located)), view, variables)
         for item in items_in(located):
@@ -105,6 +116,8 @@ def resolve_output(
     with Reporting(view.site):
         if eigen := _flow(state, view, variables, is_input=False):
             return Condition((eigen,))
+        if known := _literal(state, view):
+            return known.condition
         located = locate(state, view, BitEvaluator(view, variables.scope, variables.budget))
         if view.results and has_varying_factor(state, variables.scope):
             raise TooHard("no method compares the phases of this arrow")
@@ -153,6 +166,52 @@ def _flow(state: State, view: View, variables: Variables, is_input: bool) -> Eig
     if state.place or view.first_wire is None:
         return Eigen(pauli_on(state.letters, wires), sign, origin_of(state))
     return Eigen(consecutive_pauli(state.letters, view.first_wire), sign, origin_of(state))
+
+
+@dataclass
+class _LiteralState:
+    """The meaning of a state that has no names in it, and so is the same for every program."""
+
+    condition: Condition
+    qubits: tuple[int, ...]
+
+    @cached_property
+    def start(self) -> Precondition | None:
+        try:
+            return SplitInputs(self.condition, self.qubits, Variables(0)).relaxed
+        except Empty:
+            return None
+
+
+def _literal(state: State, view: View) -> _LiteralState | None:
+    """A fast path for a small state such as `XX & ZZ, |0>`. With None, the long way serves."""
+    if len(view.qubits) > _FEW_QUBITS:
+        return None
+    spans: list[Span] = []
+    for node in descendants(state):
+        is_pauli = isinstance(node, PauliString) and node.sign in (PLUS, MINUS)
+        is_literal = (is_pauli or isinstance(node, Ket)) and not places_of(node)
+        is_joint = isinstance(node, Compound) and node.connective in (",", "&")
+        if not (is_literal or is_joint) or len(spans) == _FEW_NODES:
+            return None
+        spans.append(node.span)
+    return _literal_on(state, tuple(view.qubits), tuple(spans))
+
+
+@lru_cache(maxsize=256)
+def _literal_on(
+    state: State, qubits: tuple[int, ...], spans: tuple[Span, ...]
+) -> _LiteralState | None:
+    """`spans` are in the key since messages quote them, and equal states may differ in them."""
+    view = View(qubits, {}, qubits)
+    try:
+        located = locate(state, view, BitEvaluator(view, {}, Budget()))
+        formula = FormulaBuilder(view, Variables(0), {}, {}, {}, None).formula(located)
+    except QtypesError:
+        return None
+    if isinstance(formula, Condition) and all(isinstance(each, Eigen) for each in formula.atoms):
+        return _LiteralState(formula, qubits)
+    return None
 
 
 def _placed_wires(state: PauliString, place: Place, view: View) -> Sequence[int]:

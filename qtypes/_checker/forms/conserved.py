@@ -95,6 +95,8 @@ def has_count(state: State | None) -> bool:
 def _claim(task: Restating) -> tuple[State, Side, int] | None:
     """The postcondition, or else the only obligation, if it is about bits; and where it stands."""
     ops, state = calls_kept(task.trace.ops), task.job.postcondition
+    if state is not None and not any(isinstance(node, Truth) for node in descendants(state)):
+        return None
     side, end = task.after, len(ops)
     if state is None and task.job.with_obligations:
         own = [at for at, op in enumerate(ops) if isinstance(op, Ensure) and "[" in op.state]

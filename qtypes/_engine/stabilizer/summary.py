@@ -99,7 +99,9 @@ def value_in(cases: Sequence[StabilizerCase], expr: BitExpr) -> BitExpr:
 
 
 def _by_case(cases: Sequence[StabilizerCase], values: Sequence[BitExpr]) -> BitExpr:
-    pairs = zip(cases, values, strict=True)
+    pairs = [pair for pair in zip(cases, values, strict=True) if pair[1] != values[0]]
+    if not pairs:
+        return values[0]
     return values[0] ^ parity(all_of((*case.path, value ^ values[0])) for case, value in pairs)
 
 
