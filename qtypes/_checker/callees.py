@@ -12,6 +12,7 @@ from typing import Any
 from qtypes._checker.controlled import separated
 from qtypes._checker.forms import CheckJob
 from qtypes._checker.forms.any_states import for_obligations
+from qtypes._checker.forms.conserved import has_count
 from qtypes._checker.forms.restating import Restating
 from qtypes._checker.tableaux import with_short_cliffords
 from qtypes._checker.unknown import out_of_time, unknown
@@ -95,6 +96,10 @@ class ProvedTypes:
 
     def _check_by_parts(self, trace: Trace, job: Job, budget: Budget, atol: float) -> Verdict:
         task = None
+        if has_count(job.postcondition):  # what the gates conserve needs no call to be opened
+            with suppress(LimitError), budget.share(tuning.HALF.of(budget)):
+                if _is_settled(inlined := self._check_inlined(trace, job, budget, atol)):
+                    return inlined
         try:
             with suppress(*NOT_UNDERSTOOD), budget.share(tuning.NEARLY_ALL.of(budget)):
                 task = self._task(trace, job)

@@ -15,10 +15,12 @@ from typing import Literal, NamedTuple
 from qtypes._checker.state_text import place_text, signed_text
 from qtypes._checker.verdict import Verdict
 from qtypes._engine.job import ANY_STATE
+from qtypes._ir.calls import WithCalls
 from qtypes._ir.trace import Detector, Ensure, New, Trace, qubits_of, walk, wires_in
 from qtypes._math.pauli import ones
 from qtypes._support.budget import Budget
 from qtypes._support.errors import QtypesError
+from qtypes._support.limits import OPERATIONS
 from qtypes._types import syntax
 from qtypes._types.atoms import KET_LETTERS, ket_characters
 from qtypes._types.expressions import BitEvaluator
@@ -46,6 +48,8 @@ class Narrowed(NamedTuple):
 
 def idle_wires(trace: Trace) -> set[int]:
     """None at all, unless they are many."""
+    if isinstance(trace.ops, WithCalls) and trace.ops.size > OPERATIONS.value:
+        return set()  # its calls cannot all be opened
     idle = set(trace.outputs)
     for op in walk(op for op in trace.ops if not isinstance(op, New)):
         if len(idle) < MANY:
