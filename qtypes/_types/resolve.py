@@ -81,6 +81,7 @@ def resolve_input(
         if eigen := _flow(state, view, variables, is_input=True):
             return InputStates(Precondition((tuple(view.qubits),), (eigen,)))
         if (known := _literal(state, view)) and known.start:
+            budget.tick()
             return InputStates(known.start)
         located = locate(state, view, BitEvaluator(view, {}, budget))
         _introduce(list(_standing_alone(located)), view, variables)
