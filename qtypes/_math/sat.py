@@ -77,6 +77,7 @@ class Search:
         self._reduced: dict[Product, BitExpr] = {}
         self._polynomials = Polynomials(budget)
         self._is_small = True  # every question so far has had a small truth table
+        self._has_counted = False
 
     def first(
         self, exprs: Iterable[BitExpr], conflicts: float = math.inf
@@ -133,10 +134,12 @@ class Search:
                 return
         if harder:
             yield from self._tried(self._samples, self._admitted, harder)
-            bits = sorted(support(self._assuming, *(expr for _, expr in harder)))
-            if len(bits) in _WORTH_COUNTING and conflicts == math.inf:
-                counted = Samples.of_each_weight(self._budget, bits)
-                yield from self._tried(counted, counted.where(self._assuming), harder)
+            if conflicts == math.inf and not self._has_counted:
+                self._has_counted = True  # once, since it shares no work between questions
+                bits = sorted(support(self._assuming, *(expr for _, expr in harder)))
+                if len(bits) in _WORTH_COUNTING:
+                    counted = Samples.of_each_weight(self._budget, bits)
+                    yield from self._tried(counted, counted.where(self._assuming), harder)
             yield from self._solved(harder, conflicts)
 
     def _table(self, exprs: list[BitExpr], inputs: int) -> Samples | None:
