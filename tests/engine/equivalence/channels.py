@@ -125,7 +125,8 @@ def rewritten(rng, ops):
             other.append(Apply(hidden, qubits_of(op), NOWHERE))
         is_small = isinstance(op, Apply) and op.gate.origin != "matrix"
         other += _spelt_out(op) if is_small and rng.random() < 0.3 else [op]
-    for index in (rng.randrange(len(other) - 1) for _ in range(5 * len(other))):
+    tries = 5 * len(other) if len(other) > 1 else 0
+    for index in (rng.randrange(len(other) - 1) for _ in range(tries)):
         first, second = unguarded(other[index]), other[index + 1]
         is_read = isinstance(first, Measure) and first.bit in support(condition_of(second))
         if not is_read and set(qubits_of(first)).isdisjoint(qubits_of(unguarded(second))):
