@@ -21,7 +21,6 @@ from tests.soundness import python_programs
 from tests.soundness.python_writer import Writer
 from tests.soundness.trial import Fault
 
-_WARNINGS = 8  # their place in what `traced` gives
 _PRELUDE = """\
 import itertools, math, random
 import numpy as np
@@ -86,9 +85,6 @@ def run_trial(seed):
         expected, _ = traced(text)
     with eagerly():
         found, calls = traced(text)
-    if calls and len(expected) > _WARNINGS and set(expected[_WARNINGS]) < set(found[_WARNINGS]):
-        # A shared trace also warns of a branch that a constant `Bit` argument rules out.
-        expected[_WARNINGS] = found[_WARNINGS]
     if found != expected:
         odd = next((pair for pair in zip(expected, found) if pair[0] != pair[1]), "lengths")
         return Counter(), [Fault(seed, "shared calls: another trace", f"{text}\n{odd}")]
